@@ -1,0 +1,64 @@
+"""Queirós' q-ARCH: a volatility model whose memory decays as a q-exponential."""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING, Any
+
+from qarch_econ._version import __version__ as __version__
+
+if TYPE_CHECKING:
+    from qarch_econ import diagnostics as diagnostics
+    from qarch_econ import exceptions as exceptions
+    from qarch_econ import theory as theory
+    from qarch_econ._data import download as download
+    from qarch_econ._data import read_prices as read_prices
+    from qarch_econ._data import read_returns as read_returns
+    from qarch_econ._data import sample_returns as sample_returns
+    from qarch_econ._evaluation import Backtest as Backtest
+    from qarch_econ._evaluation import Comparison as Comparison
+    from qarch_econ._evaluation import backtest as backtest
+    from qarch_econ._evaluation import compare as compare
+    from qarch_econ._evaluation import fit_many as fit_many
+    from qarch_econ._forecast import QARCHForecast as QARCHForecast
+    from qarch_econ._model import QARCH as QARCH
+    from qarch_econ._model import load as load
+    from qarch_econ._reporting import Report as Report
+    from qarch_econ._reporting import report as report
+    from qarch_econ._result import QARCHResult as QARCHResult
+    from qarch_econ._volatility import QARCHVolatility as QARCHVolatility
+
+# Names load on first use, so that `qarch --help` does not wait for the numerical stack.
+_HOMES = {
+    "Backtest": "_evaluation",
+    "Comparison": "_evaluation",
+    "QARCH": "_model",
+    "QARCHForecast": "_forecast",
+    "QARCHResult": "_result",
+    "QARCHVolatility": "_volatility",
+    "Report": "_reporting",
+    "backtest": "_evaluation",
+    "compare": "_evaluation",
+    "download": "_data",
+    "fit_many": "_evaluation",
+    "load": "_model",
+    "read_prices": "_data",
+    "read_returns": "_data",
+    "report": "_reporting",
+    "sample_returns": "_data",
+}
+_MODULES = ("diagnostics", "exceptions", "theory")
+
+__all__ = [*_HOMES, *_MODULES]
+
+
+def __dir__() -> list[str]:
+    return sorted([*__all__, "__version__"])
+
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name in _MODULES:
+            return _import_module(f"{__name__}.{name}")
+        if name in _HOMES:
+            return getattr(_import_module(f"{__name__}.{_HOMES[name]}"), name)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

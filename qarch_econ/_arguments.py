@@ -1,0 +1,47 @@
+"""Checks of scalar arguments, with errors that name the argument and its range."""
+
+import math
+from collections.abc import Iterable
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from qarch_econ.exceptions import ParameterError
+
+Seed = int | np.random.Generator | None
+
+
+def whole_number(name: str, value: Any, minimum: int = 1) -> int:
+    """Return ``value`` as an int of at least ``minimum``."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
+        raise ParameterError(f"{name} must be a whole number, {minimum} or more; got {value!r}.")
+    return int(value)
+
+
+def real_number(name: str, value: Any, above: float = -math.inf, below: float = math.inf) -> float:
+    """Return ``value`` as a finite float strictly between ``above`` and ``below``."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not above < float(value) < below:
+        raise ParameterError(
+            f"{name} must be a number with {above:g} < {name} < {below:g}; got {value!r}."
+        )
+    return float(value)
+
+
+def one_of(name: str, value: Any, options: Iterable[str]) -> str:
+    """Return ``value`` in lower case, if it is among ``options``."""
+    known = list(options)
+    if not isinstance(value, str) or value.lower() not in known:
+        raise ParameterError(f"{name} must be one of {', '.join(map(repr, known))}; got {value!r}.")
+    return value.lower()
+
+
+def random_generator(seed: Seed) -> np.random.Generator:
+    """Return the generator that ``seed`` stands for."""
+    if seed is None or isinstance(seed, np.random.Generator):
+        return np.random.default_rng(seed)
+    if isinstance(seed, bool) or not isinstance(seed, Integral) or seed < 0:
+        raise ParameterError(
+            f"seed must be a whole number, 0 or more, or a numpy.random.Generator; got {seed!r}."
+        )
+    return np.random.default_rng(seed)
