@@ -1,0 +1,187 @@
+"""Turning what a user passes as returns into a checked series."""
+
+import datetime
+import re
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from qarch_econ.exceptions import DataError, DataWarning, SizeLimitError
+
+MAX_OBSERVATIONS = 50_000_000
+LONG_RUN = 10
+# Fourth powers of the returns, and of their inverse scale, must stay within floating point.
+_MAGNITUDES = (1e-60, 1e60)
+_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
+
+
+def as_returns(y: Any, name: str = "y") -> pd.Series:
+    """Return a checked float copy of ``y`` without its leading and trailing NaN."""
+    series = as_series(y, name)
+    series = series.iloc[observed_span(series, name)]
+    check_variation(series, name)
+    return series
+
+
+def as_series(y: Any, name: str = "y") -> pd.Series:
+    """Return a float copy of ``y`` whose dates, if it has any, run forward."""
+    if isinstance(y, pd.DataFrame):
+        if y.shape[1] != 1:
+            raise DataError(
+                f"{name} has {y.shape[1]} columns. Pass one of them, or use fit_many for all."
+            )
+        y = y.iloc[:, 0]
+    if not isinstance(y, pd.Series):
+        y = _wrap(y, name)
+    if len(y) > MAX_OBSERVATIONS:
+        raise SizeLimitError(f"{name} has {len(y):,} values; the limit is {MAX_OBSERVATIONS:,}.")
+    check_dates(y.index, name)
+    return pd.Series(as_floats(y, name), index=y.index, name=y.name, copy=False)
+
+
+def as_floats(values: pd.Series, name: str) -> np.ndarray:
+    """Return a float copy of ``values``, with NaN for whatever is missing."""
+    kind = values.dtype.kind
+    if kind == "O":
+        kind = "f" if pd.api.types.infer_dtype(values) in _NUMERIC_OBJECTS else "O"
+    if kind not in "fiu":
+        raise DataError(
+            f"{name} must hold real numbers, but its type is {values.dtype}. "
+            "Convert text with pandas.to_numeric, or read a file with read_returns."
+        )
+    return values.to_numpy(dtype=float, na_value=np.nan, copy=True)
+
+
+_NUMERIC_OBJECTS = ("floating", "integer", "mixed-integer-float", "decimal", "empty")
+
+
+def _wrap(y: Any, name: str) -> pd.Series:
+    if isinstance(y, np.ma.MaskedArray):
+        y = y.astype(float).filled(np.nan)
+    try:
+        array = np.asarray(y)
+    except ValueError as error:
+        raise DataError(f"{name} must be one sequence of numbers: {error}") from None
+    if array.ndim == 0:
+        raise DataError(f"{name} must be a sequence of returns; got {y!r}.")
+    if sum(size > 1 for size in array.shape) > 1:
+        raise DataError(f"{name} must be one series, but its shape is {array.shape}.")
+    if array.dtype == np.float16:
+        array = array.astype(float)
+    return pd.Series(array.reshape(-1), copy=False)
+
+
+def is_dated(index: pd.Index) -> bool:
+    """Tell whether the labels are dates, counting those a CSV reader left as ISO text."""
+    if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
+        return True
+    if index.dtype.kind != "O" or len(index) == 0:
+        return False
+    first = index[0]
+    return isinstance(first, datetime.date) or (
+        isinstance(first, str) and _ISO_DATE.fullmatch(first) is not None
+    )
+
+
+def check_dates(index: pd.Index, name: str) -> None:
+    """Raise unless dates are distinct and oldest first."""
+    if not is_dated(index):
+        return
+    if index.hasnans:
+        raise DataError(f"{name} has missing dates in its index. Drop or date those rows.")
+    steps = index.asi8 if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex) else index.to_numpy()
+    if (steps[1:] > steps[:-1]).all():
+        return
+    if not index.is_unique:
+        raise DataError(
+            f"{name} has repeated dates, the first at {label(index[index.duplicated()][0])}. "
+            f"Keep one row a date, for example with {name}[~{name}.index.duplicated()]."
+        )
+    order = "newest first" if index.is_monotonic_decreasing else "out of order"
+    raise DataError(
+        f"The dates of {name} are {order}. Sort the prices with sort_index() before taking "
+        "returns: returns taken from reversed prices have the wrong sign."
+    )
+
+
+def label(value: Any) -> str:
+    """Spell an index label for a message."""
+    if isinstance(value, pd.Timestamp) and value == value.normalize():
+        return str(value.date())
+    return str(value)
+
+
+def observed_span(series: pd.Series, name: str = "y") -> slice:
+    """Return the positions between the leading and the trailing NaN, all of which are finite."""
+    values = series.to_numpy()
+    present = ~np.isnan(values)
+    if not present.any():
+        raise DataError(f"{name} has no values." if len(values) == 0 else f"{name} is all NaN.")
+    span = slice(int(present.argmax()), len(values) - int(present[::-1].argmax()))
+    check_finite(series.iloc[span], name)
+    return span
+
+
+def check_finite(series: pd.Series, name: str) -> None:
+    """Raise at NaN, inf, and values whose powers would overflow."""
+    values = series.to_numpy()
+    bad = ~np.isfinite(values)
+    if bad.any():
+        raise DataError(
+            f"{name} has {bad.sum()} NaN or infinite value{'s' if bad.sum() > 1 else ''}, the "
+            f"first at {label(series.index[bad.argmax()])}. Drop missing or zero prices before "
+            "taking returns."
+        )
+    if len(values) and np.abs(values).max() > _MAGNITUDES[1]:
+        where = label(series.index[np.abs(values).argmax()])
+        raise DataError(f"{name} is larger than {_MAGNITUDES[1]:g} at {where}. Rescale or mend it.")
+
+
+def check_variation(series: pd.Series, name: str = "y", *, levels_expected: bool = False) -> None:
+    """Raise at a constant series; warn of one that looks like prices or has stale stretches."""
+    values = series.to_numpy()
+    if len(values) < 2:
+        return
+    spread, size = np.ptp(values), np.abs(values).max()
+    if spread <= 1e-12 * size:
+        raise DataError(f"{name} is constant, so it has no volatility to model.")
+    if size < _MAGNITUDES[0]:
+        raise DataError(f"{name} is smaller than {_MAGNITUDES[0]:g} throughout. Rescale it.")
+    if not levels_expected and _looks_like_prices(values):
+        warnings.warn(
+            f"{name} looks like prices, not returns: it is always positive or moves like a random "
+            "walk. Pass 100 * np.log(prices).diff(), or read the file with read_returns.",
+            DataWarning,
+            stacklevel=4,
+        )
+    _warn_of_zeros(series, name)
+
+
+def _looks_like_prices(values: np.ndarray) -> bool:
+    if len(values) < 30:
+        return False
+    # The variance of the changes is 2 (1 - autocorrelation) times that of the levels.
+    return bool(values.min() > 0 or np.diff(values).var() < 0.1 * values.var())
+
+
+def _warn_of_zeros(series: pd.Series, name: str) -> None:
+    zero = series.to_numpy() == 0
+    if zero.sum() < LONG_RUN:
+        return
+    edges = np.flatnonzero(np.diff(zero, prepend=False, append=False))
+    lengths = edges[1::2] - edges[::2]
+    if lengths.max() >= LONG_RUN:
+        start = label(series.index[edges[2 * lengths.argmax()]])
+        found = f"a run of {lengths.max()} zeros from {start}"
+    elif zero.mean() > 0.2:
+        found = f"zeros on {zero.mean():.0%} of its days"
+    else:
+        return
+    warnings.warn(
+        f"{name} has {found}. Stale or coarsely rounded prices bias the fit: drop the days "
+        "without trading, or use returns over longer periods.",
+        DataWarning,
+        stacklevel=5,
+    )
