@@ -1,0 +1,226 @@
+"""Tests of the standardised residuals of a fitted model."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from arch.univariate.base import ARCHModelFixedResult
+from scipy import stats
+from statsmodels.regression.linear_model import OLS
+from statsmodels.tsa.stattools import acf, q_stat
+
+from qarch_econ._arguments import whole_number
+from qarch_econ.diagnostics._goodness import ks_distance
+from qarch_econ.diagnostics._inputs import MIN_OBSERVATIONS, require_length, require_variation
+from qarch_econ.diagnostics._nyblom import nyblom_p_value, nyblom_statistic, whiten
+from qarch_econ.diagnostics._record import Record, labelled_axes
+from qarch_econ.diagnostics._scores import noise_parameters, observation_scores
+from qarch_econ.exceptions import DataError, EstimationError, ParameterError, SizeLimitError
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MAX_LAGS = 500
+_PER_BIN = 25
+_LAG_NAME = re.compile(r"\[\d+(:\d+)?\]$")
+
+
+class _Row(NamedTuple):
+    test: str
+    statistic: float
+    df: float
+    p_value: float
+    null: str
+
+
+@dataclass(frozen=True, eq=False)
+class ResidualTests(Record):
+    """The outcome of `residual_tests`.
+
+    Attributes
+    ----------
+    nobs : int
+        The number of residuals tested.
+    transform : ndarray
+        The probability transform: the fitted CDF at each standardised residual.
+    """
+
+    nobs: int
+    transform: np.ndarray = field(repr=False)
+    _rows: tuple[_Row, ...] = field(repr=False)
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row a test, with its ``statistic``, ``df``, ``p_value`` and ``null`` hypothesis."""
+        return pd.DataFrame(self._rows).set_index("test")
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the p-values on a log scale against the 5% level, and return the axes."""
+        ax = labelled_axes(ax, "p-value (those under $10^{-6}$ are drawn there)", "Test")
+        p_values = self.table["p_value"].clip(lower=1e-6)
+        rows = np.arange(len(p_values))
+        ax.semilogx(p_values.to_numpy(), rows, "o")
+        ax.axvline(0.05, color="0.5", linestyle=":", label="5% level")
+        ax.set_yticks(rows, [name.replace("$", r"\$") for name in p_values.index])
+        ax.set(xlim=(5e-7, 2), ylim=(len(rows) - 0.5, -0.5))
+        ax.grid(axis="y", color="0.92")
+        ax.legend()
+        return ax
+
+
+def residual_tests(
+    result: ARCHModelFixedResult, *, lags: int = 10, bins: int | None = None
+) -> ResidualTests:
+    """Test what a fitted model leaves in its standardised residuals.
+
+    The tests are Ljung-Box on the residuals and on their squares; Engle's ARCH-LM; Engle and Ng's
+    sign and size bias; Nyblom's stability, jointly and by parameter; and two of the uniformity of
+    the probability transform. Of those two the chi-square test allows for the estimated
+    parameters, while Kolmogorov-Smirnov does not and so rejects too rarely.
+
+    Parameters
+    ----------
+    result : QARCHResult or ARCHModelResult
+        From ``fit`` or ``fix``, of this package or of ``arch``. It needs 100 observations, and
+        five for each lag.
+    lags : int
+        Of the Ljung-Box and ARCH-LM tests: at most 500, and more than the mean has lag terms.
+    bins : int, optional
+        Of the chi-square test, with 25 observations to each. By default 20, if there are enough.
+
+    Returns
+    -------
+    ResidualTests
+    """
+    if not isinstance(result, ARCHModelFixedResult):
+        raise ParameterError(
+            f"result must come from a model's fit() or fix(); got a {type(result).__name__}."
+        )
+    if whole_number("lags", lags) > _MAX_LAGS:
+        raise SizeLimitError(f"lags is {lags:,}; the limit is {_MAX_LAGS}.")
+    sample = np.flatnonzero(~np.isnan(np.asarray(result.resid)))
+    require_length(sample, MIN_OBSERVATIONS, "residual tests")
+    require_length(sample, 5 * lags, f"residual tests with {lags} lags", "use fewer lags")
+    bins = min(20, len(sample) // _PER_BIN) if bins is None else whole_number("bins", bins, 2)
+    require_length(sample, _PER_BIN * bins, f"a test with {bins} bins", "use fewer bins")
+    lag_terms = _lag_terms(result)
+    if lags <= lag_terms:
+        raise ParameterError(f"lags must exceed the mean's {lag_terms} lag terms; got {lags}.")
+
+    resid = np.asarray(result.resid)[sample]
+    z = resid / np.asarray(result.conditional_volatility)[sample]
+    if not np.isfinite(z).all():
+        raise DataError("Some standardised residuals are not finite. Check the parameters.")
+    require_variation(z**2, "the squared standardised residuals")
+    transform = np.asarray(result.model.distribution.cdf(z, noise_parameters(result)))
+    names, scores = observation_scores(result, sample)
+    if not np.isfinite(scores).all():
+        raise EstimationError("The likelihood has no derivative at these parameters. Refit.")
+    whitened = whiten(scores)
+    rows = (
+        _ljung_box("Ljung-Box", z, lags, lags - lag_terms, "no autocorrelation"),
+        _ljung_box("Ljung-Box, squares", z**2, lags, lags, "no autocorrelation in the squares"),
+        _arch_lm(z**2, lags),
+        *_sign_bias(resid, z),
+        *_stability(names, scores, whitened),
+        _uniform_counts(transform, bins, whitened),
+        _uniform_cdf(transform),
+    )
+    return ResidualTests(len(z), transform, rows)
+
+
+def _lag_terms(result: Any) -> int:
+    """Count the autoregressive terms of the mean, which arch names ``y[1]`` or ``y[0:5]``."""
+    others = result.model.volatility.num_params + result.model.distribution.num_params
+    names = result.params.index[: len(result.params) - others]
+    return sum(_LAG_NAME.search(str(name)) is not None for name in names)
+
+
+def _chi_square_row(test: str, statistic: float, df: int, null: str) -> _Row:
+    return _Row(test, float(statistic), float(df), float(stats.chi2.sf(statistic, df)), null)
+
+
+def _ljung_box(test: str, series: np.ndarray, lags: int, df: int, null: str) -> _Row:
+    # acorr_ljungbox takes time quadratic in the series, so go through the FFT.
+    statistic = q_stat(acf(series, nlags=lags, fft=True)[1:], len(series))[0][-1]
+    return _chi_square_row(test, statistic, df, null)
+
+
+def _arch_lm(squares: np.ndarray, lags: int) -> _Row:
+    """Return n R^2 of the squares on their lags, without holding all lags in memory at once."""
+    windows = np.lib.stride_tricks.sliding_window_view(squares - squares.mean(), lags + 1)
+    means = windows.mean(axis=0)
+    products = np.zeros((lags + 1, lags + 1))
+    for start in range(0, len(windows), 10_000):
+        block = windows[start : start + 10_000] - means
+        products += block.T @ block
+    slopes = np.linalg.lstsq(products[:-1, :-1], products[:-1, -1])[0]
+    statistic = len(windows) * (slopes @ products[:-1, -1]) / products[-1, -1]
+    return _chi_square_row("ARCH-LM", statistic, lags, "no ARCH effect is left")
+
+
+def _sign_bias(resid: np.ndarray, z: np.ndarray) -> Iterator[_Row]:
+    previous = resid[:-1] / resid.std()
+    fell = previous < 0
+    if min(fell.sum(), (~fell).sum()) < 2:
+        raise DataError("The residuals are nearly all of one sign. Fit returns, with a mean.")
+    design = np.column_stack([np.ones(len(fell)), fell, fell * previous, ~fell * previous])
+    fit = OLS(z[1:] ** 2, design).fit()
+    effects = {
+        "Sign bias": "the last shock's sign",
+        "Negative size bias": "the size of a fall",
+        "Positive size bias": "the size of a rise",
+    }
+    for column, (test, effect) in enumerate(effects.items(), 1):
+        statistic, p_value = float(fit.tvalues[column]), float(fit.pvalues[column])
+        yield _Row(test, statistic, np.nan, p_value, f"no effect is left of {effect}")
+    null = "no effect is left of sign or size"
+    yield _chi_square_row("Sign bias, joint", fit.nobs * fit.rsquared, 3, null)
+
+
+def _stability(names: list[str], scores: np.ndarray, whitened: np.ndarray) -> Iterator[_Row]:
+    def row(label: str, columns: np.ndarray, null: str) -> _Row:
+        size = columns.shape[1]
+        if not size:
+            return _Row(f"Nyblom, {label}", np.nan, 0.0, np.nan, null)
+        statistic = nyblom_statistic(columns)
+        return _Row(f"Nyblom, {label}", statistic, size, nyblom_p_value(statistic, size), null)
+
+    if names:
+        yield row("joint", whitened, "all parameters are constant")
+    for index, name in enumerate(names):
+        yield row(name, whiten(scores[:, [index]]), f"{name} is constant")
+
+
+def _uniform_counts(transform: np.ndarray, bins: int, whitened: np.ndarray) -> _Row:
+    """Test the counts in equal bins, net of the part of them that the scores explain.
+
+    Estimation moves the counts only along the scores, so what is left of the bin indicators
+    after regression on the scores has the same law as at the true parameters.
+    """
+    size = len(transform)
+    cells = np.minimum((transform * bins).astype(np.intp), bins - 1)
+    shares = np.bincount(cells, minlength=bins) / size
+    drift = whitened.mean(axis=0)
+    loadings = np.zeros((bins, len(drift)))
+    np.add.at(loadings, cells, (whitened - drift) / size)
+    excess = shares - 1 / bins - loadings @ drift
+    # The sample's own covariance is sure to stay positive when the loadings are taken out. An
+    # empty bin is given the variance of one count, so that it still weighs against the model.
+    covariance = np.diag(np.maximum(shares, 1 / size)) - np.outer(shares, shares)
+    covariance -= loadings @ loadings.T
+    statistic = size * excess[1:] @ np.linalg.solve(covariance[1:, 1:], excess[1:])
+    return _chi_square_row(
+        "Uniformity, chi-square", statistic, bins - 1, "the distribution is right"
+    )
+
+
+def _uniform_cdf(transform: np.ndarray) -> _Row:
+    distance = ks_distance(transform, lambda p: p)
+    p_value = float(stats.kstwo.sf(distance, len(transform)))
+    return _Row("Uniformity, KS", distance, np.nan, p_value, "the distribution is right")

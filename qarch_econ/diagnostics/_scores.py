@@ -1,0 +1,55 @@
+"""The derivatives of each observation's log-likelihood, for our results and for arch's."""
+
+import copy
+from typing import Any
+
+import numpy as np
+
+
+def noise_parameters(result: Any) -> np.ndarray:
+    """Return the parameters of a result's distribution."""
+    params = np.asarray(result.params, dtype=float)
+    return params[len(params) - result.model.distribution.num_params :]
+
+
+def observation_scores(result: Any, sample: np.ndarray) -> tuple[list[str], np.ndarray]:
+    """Return the parameters' names, and their scores at the positions in ``sample``."""
+    if hasattr(type(result), "scores"):
+        frame = result.scores
+        scores = frame.to_numpy(dtype=float)
+        return list(frame.columns), scores if len(scores) == len(sample) else scores[sample]
+    return list(result.params.index), _differentiate(result, sample)
+
+
+def _differentiate(result: Any, sample: np.ndarray) -> np.ndarray:
+    # fix() resets the sample of the model it is called on.
+    model = copy.deepcopy(result.model)
+    first, last = _sample_limits(result, model, sample)
+
+    def loglikelihoods(params: np.ndarray) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            fixed = model.fix(params, first_obs=first, last_obs=last)
+            resid = np.asarray(fixed.resid)[sample]
+            variance = np.asarray(fixed.conditional_volatility)[sample] ** 2
+            return model.distribution.loglikelihood(
+                noise_parameters(fixed), resid, variance, individual=True
+            )
+
+    params = np.asarray(result.params, dtype=float)
+    center = loglikelihoods(params)
+    scores = np.empty((len(sample), len(params)))
+    for index, step in enumerate(np.maximum(1e-5 * np.abs(params), 1e-10)):
+        shift = step * (np.arange(len(params)) == index)
+        sides = (loglikelihoods(params + shift) - center, center - loglikelihoods(params - shift))
+        # On a bound, the step outwards may leave the likelihood undefined.
+        usable = [side for side in sides if np.isfinite(side).all()]
+        scores[:, index] = np.mean(usable, axis=0) / step if usable else np.nan
+    return scores
+
+
+def _sample_limits(result: Any, model: Any, sample: np.ndarray) -> tuple[int, int]:
+    """Return the ``first_obs`` and ``last_obs`` that give the result's sample."""
+    last = int(sample[-1]) + 1
+    # arch starts the sample some lags after first_obs, and does not say how many.
+    lost = int(np.isfinite(np.asarray(model.fix(result.params, last_obs=last).resid)).argmax())
+    return int(sample[0]) - lost, last

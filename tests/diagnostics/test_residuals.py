@@ -1,0 +1,135 @@
+import numpy as np
+import pandas as pd
+import pytest
+from arch import arch_model
+from numpy.testing import assert_allclose
+from scipy import stats
+from statsmodels.stats.diagnostic import acorr_ljungbox, het_arch
+
+from qarch_econ.diagnostics import residual_tests
+from qarch_econ.diagnostics._nyblom import nyblom_p_value
+from qarch_econ.diagnostics._scores import observation_scores
+from qarch_econ.exceptions import DataError, ParameterError
+from tests.diagnostics.processes import gjr, normal
+
+
+def garch_table(y, **options):
+    return residual_tests(arch_model(y, **options).fit(disp="off")).table
+
+
+def sample_of(result):
+    return np.flatnonzero(np.isfinite(np.asarray(result.resid)))
+
+
+def test_statistics_equal_statsmodels_and_scipy(sp500):
+    result = arch_model(sp500, mean="AR", lags=2, dist="t").fit(disp="off")
+    z, table = result.std_resid.dropna(), residual_tests(result, lags=7).table
+    nu = result.params["nu"]
+    expected = {
+        "Ljung-Box": acorr_ljungbox(z, [7], model_df=2).iloc[0],
+        "Ljung-Box, squares": acorr_ljungbox(z**2, [7]).iloc[0],
+        "ARCH-LM": tuple(het_arch(z, nlags=7))[:2],
+        "Uniformity, KS": stats.kstest(z, stats.t(nu, scale=np.sqrt(1 - 2 / nu)).cdf)[:2],
+    }
+    for test, pair in expected.items():
+        assert_allclose(table.loc[test, ["statistic", "p_value"]].astype(float), pair, rtol=1e-7)
+
+
+def test_nyblom_statistic_of_a_constant_model_by_hand():
+    y = normal(400)
+    errors = y - y.mean()
+    scores = np.column_stack([errors, errors**2 - errors.var()])
+    sums = scores.cumsum(axis=0)
+    joint = np.trace(np.linalg.solve(scores.T @ scores, sums.T @ sums)) / 400
+    each = (sums**2).sum(axis=0) / (scores**2).sum(axis=0) / 400
+    found = garch_table(y, vol="constant").filter(like="Nyblom", axis=0)
+    assert_allclose(found["statistic"], [joint, *each], rtol=1e-5)
+
+
+@pytest.mark.parametrize("statistic", [0.02, 0.1, 0.33, 1, 5, 40])
+def test_nyblom_p_value_has_a_closed_form_in_two_dimensions(statistic):
+    j = np.arange(1, 200)
+    exact = 2 * np.sum((-1.0) ** (j + 1) * np.exp(-((j * np.pi) ** 2) * statistic / 2))
+    assert nyblom_p_value(statistic, 2) == pytest.approx(exact, rel=1e-6, abs=0)
+
+
+@pytest.mark.parametrize("dimension", [1, 5, 12, 60, 300])
+def test_nyblom_p_values_are_uniform_over_simulated_bridges(dimension):
+    weights = 1 / (np.pi * np.arange(1, 101)) ** 2
+    draws = np.random.default_rng(0).chisquare(dimension, (20_000, 100)) @ weights
+    draws += dimension * (1 / 6 - weights.sum())
+    levels = np.array([0.001, 0.05, 0.5, 0.95, 0.999])
+    found = [nyblom_p_value(x, dimension) for x in np.quantile(draws, 1 - levels)]
+    assert (np.abs(found - levels) < 4 * np.sqrt(levels * (1 - levels) / 20_000)).all()
+
+
+@pytest.mark.parametrize(
+    ("model", "window", "unit"),
+    [
+        ({}, {}, 1),
+        ({"mean": "AR", "lags": 3, "dist": "t"}, {"first_obs": 500, "last_obs": 3000}, 1),
+        ({"vol": "EGARCH", "o": 1, "hold_back": 20}, {"first_obs": 5}, 1),
+        ({"rescale": True}, {}, 0.01),
+    ],
+)
+def test_numerical_scores_give_archs_robust_covariance(sp500, model, window, unit):
+    robust, classic = (
+        arch_model(sp500 * unit, **model).fit(disp="off", cov_type=kind, **window)
+        for kind in ("robust", "classic")
+    )
+    scores = observation_scores(robust, sample_of(robust))[1]
+    bread = classic.param_cov.to_numpy()
+    sandwich = bread @ np.cov(scores.T) @ bread * len(scores)
+    assert_allclose(np.sqrt(np.diag(sandwich)), robust.std_err, rtol=1e-3)
+
+
+def test_the_result_is_left_as_it_was(sp500):
+    result = arch_model(sp500).fit(disp="off", first_obs=100, last_obs=2000)
+    before = result.forecast(horizon=2).variance
+    residual_tests(result)
+    pd.testing.assert_frame_equal(result.forecast(horizon=2).variance, before)
+
+
+def test_size_under_a_true_model():
+    p_values = pd.DataFrame(
+        [garch_table(gjr(normal(1000, seed), 0.15, 0.7))["p_value"] for seed in range(150)]
+    )
+    # Counts of a test of size 10%, to three standard deviations.
+    low, high = stats.binom.interval(0.997, 150, 0.1)
+    rejections = (p_values < 0.1).sum()
+    assert (rejections <= high).all()
+    exact = rejections.filter(regex="^Ljung-Box$|^Sign bias$|Nyblom|chi-square")
+    assert len(exact) == 8
+    assert (exact >= low).all()
+
+
+@pytest.mark.parametrize(
+    ("y", "model", "tests"),
+    [
+        (np.convolve(gjr(normal(3000)), [1, 0.2], "valid"), {}, ["Ljung-Box"]),
+        (gjr(normal(3000)), {"vol": "constant"}, ["Ljung-Box, squares", "ARCH-LM"]),
+        (gjr(normal(20_000), 0, 0.7, 0.4), {}, ["Negative size bias", "Sign bias, joint"]),
+        (gjr(normal(3000)) + 0.4 * (np.arange(3000) > 1500), {}, ["Nyblom, joint", "Nyblom, mu"]),
+        (
+            gjr(stats.t.rvs(4, scale=0.5**0.5, size=3000, random_state=0)),
+            {},
+            ["Uniformity, chi-square", "Uniformity, KS"],
+        ),
+    ],
+)
+def test_each_fault_is_caught_by_its_tests(y, model, tests):
+    assert (garch_table(y, **model).loc[tests, "p_value"] < 0.001).all()
+
+
+def test_fixed_parameters_and_a_bound():
+    table = residual_tests(arch_model(normal(1000)).fix([0, 1, 0, 0])).table
+    assert table["p_value"].between(0.001, 1).all()
+
+
+def test_bad_arguments(sp500):
+    with pytest.raises(ParameterError, match="fit"):
+        residual_tests(sp500)
+    with pytest.raises(DataError, match="too short"):
+        residual_tests(arch_model(sp500[:60]).fix([0, 0.1, 0.1, 0.8]))
+    with pytest.raises(ParameterError, match="3 lag terms"):
+        residual_tests(arch_model(sp500, mean="HAR", lags=[1, 5, 22]).fit(disp="off"), lags=3)
