@@ -1,7 +1,34 @@
 """Checks and conversions of a series of prices, wherever it came from."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
+
+from qarch_econ.exceptions import DataError
+
+
+def label_text(label: Any) -> str:
+    """Return a date without its midnight, or any other label as it prints."""
+    if isinstance(label, pd.Timestamp) and label.tz is None and label == label.normalize():
+        return str(label.date())
+    return str(label)
+
+
+def check_positive(prices: pd.Series, lines: np.ndarray | None = None, cure: str = "") -> None:
+    """Refuse a price that has no logarithm, and say where it is."""
+    bad = np.flatnonzero(prices.to_numpy() <= 0)
+    if not len(bad):
+        return
+    first = bad[0]
+    dated = isinstance(prices.index, pd.DatetimeIndex)
+    where = [f"on {label_text(prices.index[first])}"] if dated else []
+    where += [] if lines is None else [f"in line {lines[first]}"]
+    more = f" (and {len(bad) - 1:,} more are not positive)" if len(bad) > 1 else ""
+    raise DataError(
+        f"The price {' '.join(where)} is {prices.iloc[first]:g}{more}, and a zero or negative "
+        f"price has no log return. Leave it out with start= or end=.{cure}"
+    )
 
 
 def log_returns(prices: pd.Series) -> pd.Series:

@@ -1,0 +1,188 @@
+# ruff: noqa: RUF001
+"""What column headings mean, in the languages that exporters use."""
+
+import re
+import unicodedata
+from enum import Enum, auto
+from functools import lru_cache
+
+
+class Role(Enum):
+    """What a heading says that its column holds."""
+
+    ADJUSTED = auto()
+    CLOSE = auto()
+    LAST = auto()
+    PRICE = auto()
+    VALUE = auto()
+    RETURN = auto()
+    CHANGE = auto()
+    BAR = auto()  # open, high or low
+    DATE = auto()
+    TIME = auto()
+    OTHER = auto()
+    UNKNOWN = auto()
+
+
+PRICE_ROLES = (Role.ADJUSTED, Role.CLOSE, Role.LAST, Role.PRICE, Role.VALUE)  # best first
+_UNSPACED = re.compile("[\u0e00-\u0e7f\u3040-\u9fff\uac00-\ud7af]")  # Thai, CJK
+
+
+def fold(text: str) -> str:
+    """Return ``text`` in lower case, without accents or punctuation."""
+    letters = unicodedata.normalize("NFKD", text.casefold().replace("ı", "i"))
+    bare = unicodedata.normalize("NFC", re.sub("[\u0300-\u036f]", "", letters))
+    return " ".join(
+        "".join(c if unicodedata.category(c)[0] in "LMN" else " " for c in bare).split()
+    )
+
+
+class _Words:
+    """Words to look for in a folded heading: ``_`` joins a phrase and ``*`` ends a stem."""
+
+    def __init__(self, english: str, others: str = "") -> None:
+        self.english = frozenset(fold(word) for word in english.split())
+        self.accented = [word.rstrip("*") for word in others.split() if not word.isascii()]
+        patterns = []
+        for word in f"{english} {others}".split():
+            edge = "" if _UNSPACED.search(word) else r"\b"
+            patterns.append(edge + re.escape(fold(word)) + (r"\w*" if word[-1] == "*" else edge))
+        self._pattern = re.compile("|".join(patterns))
+
+    def within(self, heading: str) -> bool:
+        return self._pattern.search(heading) is not None
+
+    def equal(self, heading: str) -> bool:
+        return self._pattern.fullmatch(heading) is not None
+
+
+_ADJUSTED = _Words(
+    "adj adjusted adjclose adjustedclose closeadj",
+    "ajust* aj bereinigt* angepasst* adjustiert* korrigiert* rettificat* aggiustat* aangepast* "
+    "gecorrigeerd* just juster* oikaistu* skorygowan* upraven* korrigált düzeltilmiş düz "
+    "disesuaikan điều_chỉnh скорр* скориг* προσαρμ* 調整 调整 复权 復權 還原 經調整 수정 조정",
+)
+_UNADJUSTED = _Words(
+    "unadj* not_adj* non_adj* raw", "unbereinigt* non_ajust* no_ajust* 不复权 調整前"
+)
+_CLOSE = _Words(
+    "close closing closeprice clse cls",
+    "schluss* tagesschluss* clôture fermeture fermer dernier_cours cierre cerrar fechamento fecho "
+    "fechar chiusura slot slotkoers* sluiting* slut* stängning* stäng* sluttkurs* lukke* luk "
+    "päätös* zamknięci* závěr* zavírací záró* închidere kapanış* penutupan tutup đóng_cửa "
+    "закрыт* закрит* κλείσιμο* κλεισίματος إغلاق الإغلاق סגירה נעילה ปิด "
+    "終値 收盘 收盤 收市 종가",
+)
+_LAST = _Words(
+    "last latest settle settlement ltp",
+    "zuletzt letzte* dernier* último última ult laatste senast* siste sidste seneste viimeisin "
+    "ostatnio ostatni poslední utolsó şimdi son terakhir lần_cuối послед* τελευταία ล่าสุด 最新 현재가",
+)
+_PRICE = _Words(
+    "price prices px prc nav net_asset_value spot",
+    "kurs preis cours prix precio cotización preço cotação prezzo quotazione koers prijs pris "
+    "kurssi hinta cena kurz árfolyam preț fiyat harga giá цена курс ціна τιμή سعر שער ราคา "
+    "价格 價格 価格 株価 基準価額 净值 淨值 가격",
+)
+_VALUE = _Words(
+    "value level rate index",
+    "wert valeur valor valore waarde värde wartość hodnota значение indice 指数",
+)
+_RETURN = _Words(
+    "return returns ret rets retx logret* log_ret* mkt_rf r",
+    "rendite* tagesrendite* rendement* rendimiento* rendimento* rendimenti retorno* rentabili* "
+    "avkastning afkast tuotto stopa_zwrotu výnos hozam getiri доходност* 收益率 報酬率 収益率 "
+    "リターン 수익률",
+)
+_CHANGE = _Words(
+    "change chg pct percent diff",
+    "var variation variación variação variazione veränderung änderung zmiana fark изм* 涨跌 漲跌 "
+    "前日比 変化率 등락 변동 대비",
+)
+_BAR = _Words(
+    "open opening high low",
+    "eröffn* erster hoch tief höchst* tiefst* tageshoch tagestief ouv* haut bas apertura abrir "
+    "abertura máx* mín* massimo minimo hoog* laag* öppn* högst* lägst* åpning høy lav otwarci* "
+    "najwyższ* najniższ* açılış yüksek düşük откр* макс* мин* 始値 高値 安値 开盘 開盤 開市 最高 "
+    "最低 시가 고가 저가",
+)
+_OTHER = _Words(
+    "volume vol turnover shares qty quantity trades dividend* split* gains factor interest "
+    "openint cap marketcap prev* prior lag* log ln abs* squared id count spread unnamed",
+    "volum* umsatz stück* vortag* veille précédent* anterior precedente vorige wolumen obrót hacim "
+    "объем* объём* пред* 出来高 前日 成交 前收 昨收 거래량 전일",
+)
+_DATE = _Words(
+    "date dates datetime timestamp day dt month year period week tradedate yyyymmdd dtyyyymmdd",
+    "datum handelstag tag monat jahr fecha data datahora jour séance dato dag päivä* pvm tarih "
+    "tanggal ngày дата ημερομηνία تاريخ التاريخ תאריך วันที่ 日付 日期 年月日 日時 날짜 일자",
+)
+_TIME = _Words(
+    "time hour unix epoch",
+    "zeit uhrzeit heure hora ora tijd tid czas godzina saat время 時刻 時間 时间 시간",
+)
+_SUMMARY = _Words(
+    "total sum mean average avg median min max minimum maximum highest lowest std stdev count",
+    "summe gesamt mittelwert durchschnitt moyenne somme promedio media totale итого 合計 合计 平均",
+)
+_PLAIN = {
+    Role.CLOSE: _CLOSE,
+    Role.LAST: _LAST,
+    Role.PRICE: _PRICE,
+    Role.VALUE: _VALUE,
+    Role.DATE: _DATE,
+}
+
+
+def _spaced(heading: str) -> str:
+    return fold(re.sub("(?<=[a-z])(?=[A-Z])", " ", heading))
+
+
+@lru_cache(maxsize=4096)
+def role_of(heading: str) -> Role:
+    """Return what ``heading`` names: "Prev Close", for one, is not a close."""
+    words = _spaced(heading[:200])
+    if _RETURN.within(words) and not (words != "r" and re.search(r"\br\b", words)):
+        if _VALUE.within(words) and "rate" not in words:
+            return Role.UNKNOWN  # a total return index
+        return Role.OTHER if re.search(r"\b(abs|squared|cum)", words) else Role.RETURN
+    if _CHANGE.within(words) or "%" in heading:
+        return Role.CHANGE
+    closing = _CLOSE.within(words)
+    if _TIME.within(words) and not _DATE.within(words) and not _PRICE.within(words):
+        return Role.TIME
+    if _DATE.within(words) and not closing and not _PRICE.within(words):
+        return Role.DATE
+    # Words such as "dividend" may only say what a close was adjusted for.
+    if closing and _ADJUSTED.within(words) and re.search(r"\b(dividend|split)", words):
+        return Role.ADJUSTED
+    if _OTHER.within(words):
+        return Role.OTHER
+    if _BAR.within(words) and not closing:
+        return Role.BAR
+    if _ADJUSTED.within(words) and not _UNADJUSTED.within(words):
+        return Role.ADJUSTED
+    return next((role for role, known in _PLAIN.items() if known.within(words)), Role.UNKNOWN)
+
+
+def is_plain(heading: str) -> bool:
+    """Say whether ``heading`` is a known word alone: "Price (USD)", but not "Gold price"."""
+    words = _spaced(re.sub(r"[(\[].*", "", heading))
+    return any(known.equal(words) for known in _PLAIN.values())
+
+
+def is_foreign(heading: str) -> bool:
+    """Say whether ``heading`` is a known word in a language other than English."""
+    words = set(_spaced(heading).split())
+    known = _PLAIN.get(role_of(heading))
+    return known is not None and not words & known.english
+
+
+def is_well_spelled(heading: str) -> bool:
+    """Say whether ``heading`` has a known word with exactly its accents."""
+    return any(word in heading.lower() for known in _PLAIN.values() for word in known.accented)
+
+
+def is_summary(label: str) -> bool:
+    """Say whether ``label`` starts a row of totals or averages."""
+    return _SUMMARY.equal(fold(label))
