@@ -12,8 +12,8 @@ from qarch_econ.exceptions import DataError, DataWarning, SizeLimitError
 
 MAX_OBSERVATIONS = 50_000_000
 LONG_RUN = 10
-# Fourth powers of the returns, and of their inverse scale, must stay within floating point.
-_MAGNITUDES = (1e-60, 1e60)
+# Tenth powers of the returns must stay well within floating point.
+_MAGNITUDES = (1e-20, 1e20)
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 
 
@@ -139,7 +139,7 @@ def check_finite(series: pd.Series, name: str) -> None:
         raise DataError(f"{name} is larger than {_MAGNITUDES[1]:g} at {where}. Rescale or mend it.")
 
 
-def check_variation(series: pd.Series, name: str = "y", *, levels_expected: bool = False) -> None:
+def check_variation(series: pd.Series, name: str = "y") -> None:
     """Raise at a constant series; warn of one that looks like prices or has stale stretches."""
     values = series.to_numpy()
     if len(values) < 2:
@@ -149,7 +149,7 @@ def check_variation(series: pd.Series, name: str = "y", *, levels_expected: bool
         raise DataError(f"{name} is constant, so it has no volatility to model.")
     if size < _MAGNITUDES[0]:
         raise DataError(f"{name} is smaller than {_MAGNITUDES[0]:g} throughout. Rescale it.")
-    if not levels_expected and _looks_like_prices(values):
+    if _looks_like_prices(values):
         warnings.warn(
             f"{name} looks like prices, not returns: it is always positive or moves like a random "
             "walk. Pass 100 * np.log(prices).diff(), or read the file with read_returns.",

@@ -7,6 +7,7 @@ __all__ = [
     "DivergenceError",
     "DownloadError",
     "EstimationError",
+    "ForecastWarning",
     "ParameterError",
     "QARCHError",
     "RateLimitError",
@@ -57,3 +58,7 @@ class DataWarning(UserWarning):
 
 class ConvergenceWarning(UserWarning):
     """The optimiser stopped away from a maximum."""
+
+
+class ForecastWarning(UserWarning):
+    """A simulated forecast rests on too few of its paths."""

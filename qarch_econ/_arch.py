@@ -1,0 +1,134 @@
+"""Every use of ``arch``'s private names. A test fails if one of them changes."""
+
+from collections.abc import Callable
+from typing import Any
+
+import arch.univariate.mean
+import numpy as np
+import pandas as pd
+from arch.univariate import HARX
+from arch.univariate.base import ARCHModelResult
+from arch.univariate.volatility import VarianceForecast, VolatilityProcess
+from arch.utility._validation import check_index
+
+from qarch_econ.exceptions import ParameterError
+
+
+def position(name: str, value: Any, index: pd.Index, default: int) -> int:
+    """Return the position of a date or a whole number, by ``arch``'s rules."""
+    try:
+        return int(check_index(name, value, len(index), index=index, default=default) or 0)
+    except (TypeError, ValueError) as error:
+        raise ParameterError(str(error)) from None
+
+
+def hold_back(model: HARX) -> int:
+    """Return how many observations a mean model sets aside."""
+    return int(model._hold_back)
+
+
+def autoregression(model: HARX, params: np.ndarray) -> np.ndarray:
+    """Return a mean model's coefficient on each lag."""
+    return np.asarray(model._har_to_ar(params)[int(model.constant) :])
+
+
+def future_regressors(model: HARX, x: Any, horizon: int, start: int) -> np.ndarray:
+    """Return ``forecast``'s ``x`` as an array of regressors by origins by steps."""
+    return model._reformat_forecast_x(x, horizon, start)
+
+
+class ResultBase(ARCHModelResult):
+    """``arch``'s result with the state that its inherited members read.
+
+    Its own constructor takes an ``arch`` model, so it is not called.
+    """
+
+    def __init__(
+        self,
+        y: pd.Series,
+        is_pandas: bool,
+        names: list[str],
+        params: np.ndarray,
+        errors: np.ndarray,
+        volatility: np.ndarray,
+        loglikelihood: float,
+        span: tuple[int, int],
+    ) -> None:
+        self._dep_var, self._dep_name, self._index = y, str(y.name), y.index
+        self._is_pandas, self._names, self._params = is_pandas, names, params
+        self._resid, self._volatility, self._loglikelihood = errors, volatility, loglikelihood
+        self._fit_indices, self._nobs = span, span[1] - span[0]
+
+
+class VolatilityBase(VolatilityProcess):
+    """A volatility process that turns ``arch``'s private hooks into three methods of ours."""
+
+    # Asks the mean model for the share of the noise's variance that lies below zero.
+    _asym = True
+    _forecast_exactly: Callable[..., VarianceForecast]
+    _forecast_paths: Callable[..., VarianceForecast]
+    _warning: Callable[..., str | None]
+
+    def __init__(self, name: str, num_params: int, updater: "InMeanUpdater") -> None:
+        super().__init__()
+        self._name, self._num_params, self._updater = name, num_params, updater
+
+    @property
+    def volatility_updater(self) -> Any:
+        """The recursion for ``ARCHInMean``, which asks for it just before it wraps it."""
+        _let_updaters_run_themselves()
+        return self._updater
+
+    def _check_forecasting_method(self, method: Any, horizon: int) -> None:
+        """Leave the check to `_forecast_exactly`, which has the parameters."""
+
+    def _analytic_forecast(
+        self,
+        parameters: Any,
+        resids: Any,
+        backcast: Any,
+        var_bounds: Any,
+        start: int,
+        horizon: int,
+        asym_weight: float = 0.5,
+    ) -> VarianceForecast:
+        return self._forecast_exactly(parameters, resids, backcast, start, horizon, asym_weight)
+
+    def _simulation_forecast(
+        self,
+        parameters: Any,
+        resids: Any,
+        backcast: Any,
+        var_bounds: Any,
+        start: int,
+        horizon: int,
+        simulations: int,
+        rng: Any,
+    ) -> VarianceForecast:
+        return self._forecast_paths(
+            parameters, resids, backcast, start, (simulations, horizon), rng
+        )
+
+    def _fit_warning(self, parameters: Any) -> str | None:
+        return self._warning(parameters)
+
+
+class InMeanUpdater:
+    """An updater that has the ``recursion`` method of ``arch``'s ``ARCHInMeanRecursion``."""
+
+
+def _let_updaters_run_themselves() -> None:
+    """Make ``ARCHInMean`` use an `InMeanUpdater` as its own recursion.
+
+    ``arch``'s compiled recursion calls a C method that Python cannot override: given a subclass of
+    its updater, it would leave every variance at zero. ``arch``'s own updaters pass through.
+    """
+    module: Any = arch.univariate.mean
+    original = module.ARCHInMeanRecursion
+    if getattr(original, "__module__", None) == __name__:
+        return
+
+    def recursion_for(updater: Any) -> Any:
+        return updater if isinstance(updater, InMeanUpdater) else original(updater)
+
+    module.ARCHInMeanRecursion = recursion_for

@@ -1,0 +1,38 @@
+"""What an estimator found."""
+
+import datetime
+from dataclasses import dataclass, field
+
+import numpy as np
+
+METHOD_NAMES = {
+    "mle": "Maximum Likelihood",
+    "moments": "Method of Moments",
+    "fixed": "User-specified Parameters",
+}
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """Parameters in the user's units, and how they came about. A result adds the data."""
+
+    method: str
+    params: np.ndarray
+    # The positions that were fitted: the first, and the one after the last.
+    span: tuple[int, int]
+    backcast: float
+    fixed: tuple[str, ...] = ()
+    bounds: dict[str, tuple[float, float]] = field(default_factory=dict)
+    # "lower", "upper" or "unidentified", by name.
+    irregular: dict[str, str] = field(default_factory=dict)
+    converged: bool = True
+    message: str = ""
+    iterations: int = 0
+    cov_type: str = "none"
+    # None while maximum likelihood has not been asked for it.
+    covariance: np.ndarray | None = None
+    # The sample's and the model's value of each moment that was matched.
+    moments: dict[str, tuple[float, float]] = field(default_factory=dict)
+    time: datetime.datetime = field(
+        default_factory=lambda: datetime.datetime.now().replace(microsecond=0)
+    )

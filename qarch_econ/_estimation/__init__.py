@@ -1,0 +1,1 @@
+"""Estimators: maximum likelihood and the method of moments."""

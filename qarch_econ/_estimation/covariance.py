@@ -1,0 +1,86 @@
+"""Standard errors of maximum likelihood, and which parameters can have none."""
+
+import numpy as np
+
+from qarch_econ._estimation.problem import Evaluation, Problem
+from qarch_econ._process.noise import GENERALIZED
+
+# A direction is flat if its standard error is over a hundred of the optimiser's strides.
+_FLAT = 1e-4
+
+
+def irregular_parameters(problem: Problem, top: Evaluation) -> dict[str, str]:
+    """Return the estimated parameters for which the usual asymptotics fail, each with a reason."""
+    reasons = dict.fromkeys(np.flatnonzero(problem.free & (top.point >= problem.upper)), "upper")
+    reasons |= dict.fromkeys(np.flatnonzero(problem.free & (top.point <= problem.lower)), "lower")
+    a, b = problem.means, problem.means + 1
+    information = top.information
+    # With b within two standard errors of 0, the data say nothing of what b multiplies.
+    precision = information[b, b] - problem.free[a] * information[a, b] ** 2 / information[a, a]
+    if problem.free[b] and top.point[b] ** 2 * precision < 4:
+        for index in range(b + 1, a + len(problem.equation.parameters)):
+            if problem.free[index]:
+                reasons[index] = "unidentified"
+    regular = [index for index in np.flatnonzero(problem.free) if index not in reasons]
+    for index in set(regular) - set(_curved(information, problem.strides, regular)):
+        reasons[index] = "unidentified"
+    return {problem.names[index]: reasons[index] for index in sorted(reasons)}
+
+
+def _curved(curvature: np.ndarray, strides: np.ndarray, indices: list[int]) -> list[int]:
+    """Drop the parameter that leads the flattest direction, until none is flat."""
+    scaled, kept = curvature * np.outer(strides, strides), list(indices)
+    while kept:
+        eigenvalues, vectors = np.linalg.eigh(scaled[np.ix_(kept, kept)])
+        if eigenvalues[0] > _FLAT:
+            break
+        kept.pop(int(np.abs(vectors[:, 0]).argmax()))
+    return kept
+
+
+def _observed_information(problem: Problem, top: Evaluation, indices: list[int]) -> np.ndarray:
+    """Difference the analytic gradient, over a small part of each standard error."""
+    kinked = problem.noise.kind == GENERALIZED or problem.equation.power != 2
+    information = np.zeros(top.information.shape)
+    for index in indices:
+        # Powers of |e| have a spike of curvature at each residual's zero: average over many.
+        share = 1.0 if kinked and index < problem.means else 1e-3
+        step = np.zeros(len(top.point))
+        step[index] = share * min(top.information[index, index] ** -0.5, problem.strides[index])
+        below, above = problem.clip(top.point - step), problem.clip(top.point + step)
+        change = problem.evaluate(below).gradient - problem.evaluate(above).gradient
+        information[index] = change / (above[index] - below[index])
+    if kinked:
+        information[:, : problem.means] = information[: problem.means].T.copy()
+    return np.nan_to_num((information + information.T) / 2, posinf=0, neginf=0)
+
+
+def covariances(problem: Problem, point: np.ndarray, irregular: list[str]) -> dict[str, np.ndarray]:
+    """Return the "robust", "classic" and "opg" covariances of the user's parameters.
+
+    Fixed and ``irregular`` parameters count as known, and their rows are NaN; so are those of any
+    in whose direction the likelihood does not curve down.
+    """
+    top = problem.evaluate(point)
+    values, jacobian = problem.values(point)
+    regular = [
+        i for i, name in enumerate(problem.names) if problem.free[i] and name not in irregular
+    ]
+    observed = _observed_information(problem, top, regular)
+    scores = problem.scores(values)
+    outer = jacobian.T @ (scores @ scores.T) @ jacobian
+    to_user = problem.units[:, None] * jacobian
+
+    def sandwich(bread: np.ndarray, filling: np.ndarray) -> np.ndarray:
+        kept = _curved(bread, problem.strides, regular)
+        block = np.ix_(kept, kept)
+        side = to_user[block] @ np.linalg.inv(bread[block])
+        full = np.full(bread.shape, np.nan)
+        full[block] = side @ filling[block] @ side.T
+        return (full + full.T) / 2
+
+    return {
+        "robust": sandwich(observed, outer),
+        "classic": sandwich(observed, observed),
+        "opg": sandwich(outer, outer),
+    }

@@ -1,0 +1,40 @@
+"""The observations of a fit, with what least squares says of them."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Sample(NamedTuple):
+    """The observations of a fit, in the user's units."""
+
+    y: np.ndarray
+    # A column for each of the mean's parameters, and the root mean square of each.
+    regressors: np.ndarray
+    sizes: np.ndarray
+    collinear: bool
+    least_squares: np.ndarray
+    # The root mean square of the least-squares residuals.
+    scale: float
+    backcast: float
+
+
+def least_squares_sample(y: np.ndarray, regressors: np.ndarray, backcast: float | None) -> Sample:
+    """Regress ``y`` on ``regressors``. The backcast, unless given, is ``arch``'s."""
+    sizes = np.sqrt(np.einsum("ij,ij->j", regressors, regressors) / len(y))
+    sizes[sizes == 0] = 1.0
+    count = regressors.shape[1]
+    if count == 1 and (regressors == 1).all():
+        coefficients, rank = np.array([y.mean()]), 1
+    else:
+        coefficients, _, rank, _ = np.linalg.lstsq(regressors / sizes, y, rcond=1e-7)
+        coefficients /= sizes
+    errors = y - np.einsum("ij,j->i", regressors, coefficients)
+    scale = math.sqrt(np.einsum("i,i->", errors, errors) / len(y))
+    if backcast is None:
+        weights = 0.94 ** np.arange(min(75, len(y)))
+        backcast = float(weights @ errors[:75] ** 2 / weights.sum())
+        # It is zero if the series opens with 75 zeros, and its logarithm is needed.
+        backcast = max(backcast, 1e-16 * scale**2, 1e-60)
+    return Sample(y, regressors, sizes, bool(rank < count), coefficients, scale, backcast)

@@ -1,0 +1,90 @@
+"""Maximum likelihood, from a user's arguments to an estimate."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from qarch_econ._arguments import one_of, real_number, whole_number
+from qarch_econ._estimate import Estimate
+from qarch_econ._estimation import search
+from qarch_econ._estimation.covariance import irregular_parameters
+from qarch_econ._estimation.problem import Problem
+from qarch_econ._estimation.sample import Sample
+from qarch_econ._specification import Bounds, Specification
+from qarch_econ.exceptions import EstimationError, ParameterError
+
+
+def fit_likelihood(
+    specification: Specification,
+    sample: Sample,
+    span: tuple[int, int],
+    bounds: Bounds,
+    *,
+    starting_values: Any = None,
+    cov_type: str = "robust",
+    tol: float | None = None,
+    options: Mapping[str, Any] | None = None,
+) -> Estimate:
+    """Maximise the likelihood of ``sample`` within ``bounds``."""
+    cov_type = one_of("cov_type", cov_type, ("robust", "classic", "opg"))
+    tolerance, most_iterations = _stopping_rule(tol, options)
+    problem = specification.problem(sample, bounds)
+    start = (
+        {} if starting_values is None else specification.given(starting_values, "starting_values")
+    )
+    found = search.maximize(problem, _scaled_start(problem, start), tolerance, most_iterations)
+    if not np.isfinite(found.top.value):
+        raise EstimationError(
+            "The likelihood is not finite at any start. Check fixed= and bounds= against the units "
+            "of the data; with Student t noise, the power must be below the degrees of freedom."
+        )
+    return Estimate(
+        "mle",
+        problem.params(found.top.point),
+        span,
+        sample.backcast,
+        fixed=tuple(
+            name for name, free in zip(problem.names, problem.free, strict=True) if not free
+        ),
+        bounds=bounds,
+        irregular=irregular_parameters(problem, found.top),
+        converged=found.converged,
+        message=found.message,
+        iterations=found.iterations,
+        cov_type=cov_type,
+    )
+
+
+def _stopping_rule(tol: float | None, options: Mapping[str, Any] | None) -> tuple[float, int]:
+    if options is not None and not isinstance(options, Mapping):
+        raise ParameterError(f"options must be a dict; got {options!r}.")
+    options = options or {}
+    for key in options:
+        one_of("A key of options", key, ("maxiter", "ftol", "disp"))
+    tol = options.get("ftol", tol)
+    return (
+        search.GAIN_TOLERANCE if tol is None else real_number("tol", tol, above=0),
+        whole_number("maxiter", options.get("maxiter", search.MOST_ITERATIONS), 0),
+    )
+
+
+def _scaled_start(problem: Problem, start: Mapping[str, float]) -> dict[str, float]:
+    """Scale starting values, and refuse those that the search could not return to."""
+    scaled = {}
+    for index, parameter in enumerate(problem.parameters):
+        name, unit = parameter.name, problem.units[index]
+        if name not in start or not problem.free[index]:
+            continue
+        lower, upper = problem.bounds.get(name, np.multiply(parameter.search, unit))
+        # Some default bounds move with the sample, so an earlier fit can lie just past them.
+        movable = name not in problem.bounds and (
+            parameter.unit or (name == "b" and problem.capped)
+        )
+        if not movable and not lower <= start[name] <= upper:
+            raise ParameterError(
+                f"{name} = {start[name]:g} in starting_values is outside the range searched, "
+                f"{lower:g} to {upper:g}. Change it, or widen the range with bounds=."
+            )
+        scaled[name] = start[name] / unit
+    return scaled

@@ -1,0 +1,181 @@
+"""The method of moments, from a user's arguments to an estimate."""
+
+import math
+
+import numpy as np
+
+from qarch_econ import theory
+from qarch_econ._arguments import Seed, one_of, random_generator, whole_number
+from qarch_econ._estimate import Estimate
+from qarch_econ._estimation.ascent import Ascent
+from qarch_econ._estimation.moments import MomentRule, SampleMoments, sample_moments
+from qarch_econ._estimation.sample import Sample, least_squares_sample
+from qarch_econ._estimation.search import starting_point
+from qarch_econ._process.kernel import TOLERANCE
+from qarch_econ._process.parameters import Q_M
+from qarch_econ._process.process import Process
+from qarch_econ._progress import progress_bar
+from qarch_econ._specification import Bounds, Specification
+from qarch_econ.exceptions import DataError, EstimationError, ParameterError, SizeLimitError
+
+_MOST_LAGS = 2000
+
+
+class _Estimator:
+    """The mean by least squares, the variance by moments, and the noise's shape by likelihood."""
+
+    def __init__(self, specification: Specification, bounds: Bounds, acf: str, lags: int) -> None:
+        self.specification, self.bounds = specification, bounds
+        self.fixed = {name: lower for name, (lower, upper) in bounds.items() if lower == upper}
+        lower, upper = bounds.get("q_m", Q_M.search)
+        span = (max(lower, -10.0), min(upper, 1.999))
+        self.rule = MomentRule(acf, lags, self.fixed, span)
+
+    def __call__(self, sample: Sample, *, strict: bool) -> tuple[np.ndarray, SampleMoments, bool]:
+        """Return the parameters, the sample's moments, and whether the iteration settled."""
+        mean = self._mean(sample)
+        moments = sample_moments(sample.y - sample.regressors @ mean, self.rule.lags)
+        noise = self.specification.noise
+        # Thin tails to begin with, so that the first b exists.
+        shape = np.array([self.fixed.get(p.name, 0.0) for p in noise.parameters])
+        unknown = any(p.name not in self.fixed for p in noise.parameters)
+        kappa = 3.0 if unknown else noise.absolute_moment(4, shape)
+        for _ in range(100 if unknown else 0):
+            variance = self.rule.solve(moments, kappa, strict=False)
+            shape = self._shape(sample, np.concatenate((mean, variance)))
+            # Averaging reciprocals damps the swing between b and the tails, even from infinity.
+            last, kappa = kappa, 2 / (1 / kappa + 1 / noise.absolute_moment(4, shape))
+            if math.isclose(last, kappa, rel_tol=1e-5):
+                unknown = False
+                break
+        kappa = noise.absolute_moment(4, shape)
+        if strict and math.isinf(kappa):
+            raise EstimationError(
+                f"The noise has no fourth moment ({noise.parameters[0].name} = {shape[0]:.3g}), so "
+                "no b can give the sample kurtosis. Use method='mle', or fix it above 4."
+            )
+        variance = self.rule.solve(moments, min(kappa, 1e12), strict=strict)
+        return np.concatenate((mean, variance, shape)), moments, not unknown
+
+    def _mean(self, sample: Sample) -> np.ndarray:
+        mean = np.array([self.fixed.get(name, np.nan) for name in self.specification.mean.names])
+        free = np.isnan(mean)
+        if free.all():
+            return sample.least_squares
+        rest = sample.y - sample.regressors[:, ~free] @ mean[~free]
+        mean[free] = least_squares_sample(rest, sample.regressors[:, free], None).least_squares
+        return mean
+
+    def _shape(self, sample: Sample, others: np.ndarray) -> np.ndarray:
+        held = {name: (v, v) for name, v in zip(self.specification.names, others, strict=False)}
+        problem = self.specification.problem(sample, {**self.bounds, **held})
+        ascent = Ascent(problem, starting_point(problem, {}), TOLERANCE)
+        ascent.climb(1e-9, 100)
+        return problem.params(ascent.here.point)[len(others) :]
+
+
+def fit_moments(
+    specification: Specification,
+    sample: Sample,
+    span: tuple[int, int],
+    bounds: Bounds,
+    *,
+    acf: str = "exact",
+    acf_lags: int = 100,
+    bootstrap: int = 0,
+    seed: Seed = None,
+) -> Estimate:
+    """Match the variance, kurtosis and autocorrelation of ``sample``."""
+    bounds = {"t_m": (1.0, 1.0), **bounds}
+    acf = one_of("acf", acf, ("exact", "asymptotic"))
+    estimator = _Estimator(specification, bounds, acf, whole_number("acf_lags", acf_lags, 4))
+    _check(estimator, len(sample.y))
+    rng = random_generator(seed)
+    if whole_number("bootstrap", bootstrap, 0) in range(1, 10):
+        raise ParameterError(
+            f"bootstrap is the number of samples, 0 or 10 and up; got {bootstrap}."
+        )
+
+    params, moments, settled = estimator(sample, strict=True)
+    names = specification.names
+    ends = {"q_m": estimator.rule.q_m_span} | {
+        p.name: p.search for p in specification.noise.parameters
+    }
+    irregular = {
+        name: ("lower", "upper")[ends[name].index(value)]
+        for name, value in zip(names, params, strict=True)
+        if value in ends.get(name, ()) and name not in estimator.fixed
+    }
+    covariance = np.full((len(names), len(names)), np.nan)
+    if bootstrap:
+        regular = [name not in estimator.fixed and name not in irregular for name in names]
+        draws = _bootstrap(estimator, sample, params, bootstrap, rng)
+        covariance[np.ix_(regular, regular)] = np.cov(draws[:, regular].T)
+    return Estimate(
+        "moments",
+        params,
+        span,
+        sample.backcast,
+        fixed=tuple(name for name in names if name in estimator.fixed),
+        bounds=bounds,
+        irregular=irregular,
+        converged=settled,
+        message=f"Matched the {acf} autocorrelation over {acf_lags} lags."
+        if settled
+        else "b and the shape of the noise did not settle. Fix the shape, or use method='mle'.",
+        cov_type="bootstrap" if bootstrap else "none",
+        covariance=covariance,
+        moments=_matched(specification, params, moments),
+    )
+
+
+def _check(estimator: _Estimator, nobs: int) -> None:
+    equation, lags = estimator.specification.equation, estimator.rule.lags
+    if equation.leverage or equation.power != 2:
+        raise ParameterError(
+            "method='moments' is for the symmetric model with power=2. Use method='mle'."
+        )
+    if bounded := sorted(estimator.bounds.keys() - estimator.fixed.keys() - {"q_m"}):
+        raise ParameterError(f"With method='moments', bounds on {bounded[0]} have no effect.")
+    if estimator.fixed.get("b", 0) >= 1:
+        raise ParameterError("With method='moments' a fixed b must be below 1.")
+    if lags > _MOST_LAGS:
+        raise SizeLimitError(f"acf_lags is {lags:,}; the limit is {_MOST_LAGS:,}.")
+    if nobs < 2 * lags:
+        raise DataError(
+            f"{nobs} observations are too few for an autocorrelation over {lags} lags. Use at "
+            f"least {2 * lags}, a smaller acf_lags, or method='mle'."
+        )
+
+
+def _bootstrap(
+    estimator: _Estimator, sample: Sample, params: np.ndarray, count: int, rng: np.random.Generator
+) -> np.ndarray:
+    """Estimate again on series simulated from the fit, with the regressors held as they are.
+
+    Resampling blocks would cut the long memory that the estimator measures.
+    """
+    specification = estimator.specification
+    mean, variance, shape = specification.split(params)
+    process = Process.fresh(specification.equation, variance, specification.noise, shape)
+    draws, burn = [], 1000
+    for _ in progress_bar(range(count), description="bootstrap"):
+        errors, _ = process.simulate(specification.noise.draw(shape, (burn + len(sample.y),), rng))
+        y = sample.regressors @ mean + errors[burn:]
+        draws.append(estimator(least_squares_sample(y, sample.regressors, None), strict=False)[0])
+    return np.array(draws)
+
+
+def _matched(
+    specification: Specification, params: np.ndarray, moments: SampleMoments
+) -> dict[str, tuple[float, float]]:
+    _, (a, b, q_m, t_m), shape = specification.split(params)
+    kappa = specification.noise.absolute_moment(4, shape)
+    lags = [lag for lag in (1, 10, 100) if lag <= len(moments.acf)]
+    return {
+        "variance": (moments.variance, float(theory.variance(a, b))),
+        "kurtosis": (moments.kurtosis, theory.kurtosis(b, q_m, t_m, kappa)),
+    } | {
+        f"acf({lag})": (float(moments.acf[lag - 1]), float(value))
+        for lag, value in zip(lags, theory.acf(lags, b, q_m, t_m), strict=True)
+    }

@@ -1,0 +1,384 @@
+"""The q-ARCH model."""
+
+import os
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from arch.univariate import Distribution
+
+from qarch_econ._arguments import Seed, one_of, real_number
+from qarch_econ._estimate import Estimate
+from qarch_econ._estimation.sample import Sample
+from qarch_econ._fit_likelihood import fit_likelihood
+from qarch_econ._mean import Mean
+from qarch_econ._process.equation import Equation
+from qarch_econ._result import QARCHResult
+from qarch_econ._returns import check_variation
+from qarch_econ._simulation import simulate
+from qarch_econ._specification import Specification, noise_named
+from qarch_econ._storage import read_fit
+from qarch_econ._volatility import QARCHVolatility
+from qarch_econ.exceptions import ConvergenceWarning, DataError, DataWarning, ParameterError
+
+_FEWEST_OBSERVATIONS = 30
+_FEW_OBSERVATIONS = 100
+
+
+class QARCH:
+    r"""Queirós' q-ARCH, with the means and distributions of ``arch_model``.
+
+    .. math::
+
+        y_t = \mu_t + e_t, \quad e_t = \sigma_t w_t, \quad
+        \sigma_t^2 = a + b (S_t - \gamma R_t)^2
+
+        S_t^\delta = \sum_j k_j x_{t-1-j}^{\delta/2} \Big/ \sum_j k_j, \quad
+        k_j = [1 + (q_m - 1) j / t_m]_+^{1 / (1 - q_m)}
+
+        R_t = l R_{t-1} + \sqrt{1 - l^2} e_{t-1}, \quad l = \exp(-1 / t_{trend})
+
+    Parameters
+    ----------
+    y : Series or array_like, optional
+        Returns in any units, oldest first. Leading and trailing NaN are left out. Not needed to
+        simulate.
+    x : DataFrame or array_like, optional
+        Regressors, for the means "LS", "ARX" and "HARX".
+    mean : {"constant", "zero", "AR", "ARX", "HAR", "HARX", "LS"}
+        The model of the mean.
+    lags : int or list of int
+        The mean's lags.
+    dist : {"normal", "t", "skewt", "ged"}
+        The distribution of :math:`w_t`.
+    hold_back : int, optional
+        Observations at the start to leave out of the likelihood.
+    leverage : {None, "queiros", "threshold", "trend"}
+        None has :math:`x = e^2`; "queiros" (or True) :math:`x = (e (1 - c e))^2`; "threshold"
+        :math:`x = e^2 (1 - \theta\, \mathrm{sign}\, e)`. Only "trend" has :math:`\gamma \ne 0`.
+    power : float or "estimate"
+        :math:`\delta`.
+    presample : int
+        How many pseudo-observations, each equal to the backcast, open the history.
+    fixed : dict, optional
+        Parameters that every `fit` holds, as in ``{"t_m": 1}`` for the paper's model.
+    rescale : bool, optional
+        Accepted for ``arch``'s sake. The fit always scales the data inside, and always reports in
+        the units given.
+
+    Examples
+    --------
+    >>> from qarch_econ import QARCH, sample_returns
+    >>> result = QARCH(sample_returns(), leverage="trend", dist="t").fit()
+    >>> result.converged
+    True
+    """
+
+    def __init__(
+        self,
+        y: Any = None,
+        x: Any = None,
+        mean: str = "constant",
+        lags: Any = 0,
+        dist: str = "normal",
+        hold_back: int | None = None,
+        leverage: str | bool | None = None,
+        power: float | str = 2.0,
+        presample: int = 250,
+        *,
+        fixed: Mapping[str, float] | None = None,
+        rescale: bool | None = None,
+    ) -> None:
+        equation, noise = Equation.from_options(leverage, power, presample), noise_named(dist)
+        self._specification = Specification(Mean(y, x, mean, lags, hold_back), equation, noise)
+        self._fixed = self._specification.named(fixed, "fixed")
+
+    def _with_data(self, y: Any, x: Any) -> "QARCH":
+        return QARCH(y, x, **self._options())
+
+    def _options(self) -> dict[str, Any]:
+        mean = self._specification.mean
+        return {
+            "mean": mean.kind,
+            "lags": 0 if mean.lags is None else np.asarray(mean.lags).tolist(),
+            "dist": self._specification.noise.name,
+            "hold_back": mean.hold_back,
+            "leverage": self.leverage,
+            "power": self.power,
+            "presample": self.presample,
+            "fixed": dict(self._fixed) or None,
+        }
+
+    def __repr__(self) -> str:
+        options = [
+            f"{key}={value!r}" for key, value in self._options().items() if value is not None
+        ]
+        return f"QARCH({', '.join(options)})"
+
+    @property
+    def y(self) -> pd.Series | np.ndarray | None:
+        """A copy of the returns."""
+        mean = self._specification.mean
+        if mean.y.empty:
+            return None
+        return mean.y.copy() if mean.is_pandas else mean.y.to_numpy(copy=True)
+
+    @property
+    def x(self) -> pd.DataFrame | None:
+        """A copy of the regressors."""
+        x = self._specification.mean.x
+        return None if x is None else x.copy()
+
+    @property
+    def name(self) -> str:
+        """The name of the mean model, as in ``arch``."""
+        return self._specification.mean.name
+
+    @property
+    def num_params(self) -> int:
+        """The number of the mean's parameters, as in ``arch``."""
+        return len(self._specification.mean.names)
+
+    @property
+    def leverage(self) -> str | None:
+        """The leverage form."""
+        return self._specification.equation.leverage
+
+    @property
+    def power(self) -> float | str:
+        """The power, or "estimate"."""
+        return self._specification.equation.power or "estimate"
+
+    @property
+    def presample(self) -> int:
+        """The number of pseudo-observations."""
+        return self._specification.equation.presample
+
+    @property
+    def distribution(self) -> Distribution:
+        """The noise, as an ``arch`` distribution."""
+        return self._specification.distribution
+
+    @property
+    def volatility(self) -> QARCHVolatility:
+        """The variance equation, as an ``arch`` volatility process."""
+        return QARCHVolatility(self.leverage, self.power, self.presample)
+
+    def parameter_names(self) -> list[str]:
+        """Return the names of all the parameters, in the order that `fix` takes them."""
+        return list(self._specification.names)
+
+    def fit(
+        self,
+        method: str = "mle",
+        fixed: Mapping[str, float] | None = None,
+        bounds: Mapping[str, tuple[float | None, float | None]] | None = None,
+        *,
+        starting_values: Any = None,
+        cov_type: str | None = None,
+        show_warning: bool = True,
+        first_obs: Any = None,
+        last_obs: Any = None,
+        tol: float | None = None,
+        options: Mapping[str, Any] | None = None,
+        backcast: float | None = None,
+        acf: str | None = None,
+        acf_lags: int | None = None,
+        bootstrap: int | None = None,
+        seed: Seed = None,
+        update_freq: int = 1,
+        disp: str | bool = "off",
+        rescale: bool | None = None,
+    ) -> QARCHResult:
+        """Estimate the parameters.
+
+        Parameters
+        ----------
+        method : {"mle", "moments"}
+            Maximum likelihood, or the method of moments: ``q_m`` from the autocorrelation of
+            squares, ``b`` from the kurtosis and ``a`` from the variance, with ``t_m = 1``.
+        fixed : dict, optional
+            Parameters to hold at given values.
+        bounds : dict, optional
+            ``(lower, upper)`` by name, in place of the default search range. None is the end of
+            the parameter's own range. Bounds on ``b`` replace the cap on the persistence.
+        starting_values : array_like, dict or Series, optional
+            Where the search begins; by name, some are enough. "mle" only.
+        cov_type : {"robust", "classic", "opg"}, optional
+            The sandwich (the default), the inverse Hessian, or the outer product of the scores.
+            "mle" only.
+        show_warning : bool
+            Whether to warn if the search does not converge.
+        first_obs, last_obs : int or date, optional
+            The sample to fit. ``last_obs`` itself is left out, as in ``arch``.
+        tol : float, optional
+            Stop when a step would add less than this to the log-likelihood; 1e-6 by default.
+            "mle" only.
+        options : dict, optional
+            "maxiter", the most steps from each start, and "ftol", the same as ``tol``. "mle" only.
+        backcast : float, optional
+            The variance that fills the presample, in place of ``arch``'s backcast.
+        acf : {"exact", "asymptotic"}, optional
+            Match the exact autocorrelation (the default), or use the paper's rule
+            ``q_m = 2 - 1 / q_c``. "moments" only.
+        acf_lags : int, optional
+            The lags to match; 100 by default. "moments" only.
+        bootstrap : int, optional
+            The number of simulated samples behind the standard errors; none by default.
+            "moments" only.
+        seed : int or Generator, optional
+            The seed of the bootstrap.
+        update_freq, disp, rescale
+            Accepted for ``arch``'s sake. Nothing is printed.
+
+        Returns
+        -------
+        QARCHResult
+            The fitted model.
+        """
+        specification = self._specification
+        method = one_of("method", method, ("mle", "moments"))
+        likelihood_options: dict[str, Any] = {"starting_values": starting_values, "tol": tol}
+        likelihood_options |= {"cov_type": cov_type, "options": options}
+        moment_options: dict[str, Any] = {"acf": acf, "acf_lags": acf_lags, "bootstrap": bootstrap}
+        moment_options["seed"] = seed
+        used, unused = (likelihood_options, moment_options)[:: 1 if method == "mle" else -1]
+        for name, value in unused.items():
+            if value is not None:
+                raise ParameterError(f"{name} has no effect with method={method!r}.")
+        used = {name: value for name, value in used.items() if value is not None}
+
+        limits = specification.bounds(bounds, self._fixed | specification.named(fixed, "fixed"))
+        span, sample = self._sample(first_obs, last_obs, backcast)
+        self._check_estimable(sample)
+        if method == "mle":
+            estimate = fit_likelihood(specification, sample, span, limits, **used)
+        else:
+            # statsmodels' time series tools are slow to import, and only this method needs them.
+            from qarch_econ._fit_moments import fit_moments
+
+            estimate = fit_moments(specification, sample, span, limits, **used)
+        if show_warning and not estimate.converged:
+            warnings.warn(f"The fit did not converge. {estimate.message}", ConvergenceWarning, 2)
+        return QARCHResult(self, estimate, span[1])
+
+    def fix(
+        self,
+        params: Any,
+        first_obs: Any = None,
+        last_obs: Any = None,
+        *,
+        backcast: float | None = None,
+    ) -> QARCHResult:
+        """Return the result at given parameters, without estimating anything.
+
+        Parameters
+        ----------
+        params : array_like, dict or Series
+            Every parameter, by position (see `parameter_names`) or by name.
+        first_obs, last_obs, backcast
+            As for `fit`.
+
+        Returns
+        -------
+        QARCHResult
+            A result without standard errors.
+        """
+        values = self._specification.vector(params, self._fixed)
+        span, sample = self._sample(first_obs, last_obs, backcast)
+        fixed = tuple(name for name in self._specification.names if name in self._fixed)
+        return QARCHResult(self, Estimate("fixed", values, span, sample.backcast, fixed), span[1])
+
+    def simulate(
+        self,
+        params: Any,
+        nobs: int,
+        burn: int = 500,
+        initial_value: Any = None,
+        x: Any = None,
+        initial_value_vol: float | None = None,
+        *,
+        seed: Seed = None,
+    ) -> pd.DataFrame:
+        """Simulate returns.
+
+        Parameters
+        ----------
+        params : array_like, dict or Series
+            Every parameter, by position (see `parameter_names`) or by name.
+        nobs : int
+            The number of returns.
+        burn : int
+            Steps to simulate and drop before them.
+        initial_value : float or array_like, optional
+            The first returns, for a mean with lags.
+        x : DataFrame or array_like, optional
+            Regressors, with ``nobs + burn`` rows.
+        initial_value_vol : float, optional
+            The variance that fills the presample; by default ``a / (1 - persistence)``.
+        seed : int or Generator, optional
+            The source of randomness.
+
+        Returns
+        -------
+        DataFrame
+            The columns ``data``, ``volatility`` and ``errors``.
+
+        Raises
+        ------
+        DivergenceError
+            If the variance runs away, as it does under the paper's leverage.
+        """
+        start = (initial_value, x, initial_value_vol)
+        return simulate(self._specification, params, self._fixed, nobs, burn, *start, seed)
+
+    def _sample(
+        self, first_obs: Any, last_obs: Any, backcast: float | None
+    ) -> tuple[tuple[int, int], Sample]:
+        mean = self._specification.mean
+        first, stop = mean.fit_span(first_obs, last_obs)
+        check_variation(mean.y.iloc[first:stop])
+        if backcast is not None:
+            backcast = real_number("backcast", backcast, above=0)
+        return (first, stop), mean.sample(first, stop, backcast)
+
+    def _check_estimable(self, sample: Sample) -> None:
+        nobs, needed = len(sample.y), max(_FEWEST_OBSERVATIONS, 3 * len(self._specification.names))
+        if nobs < needed:
+            raise DataError(
+                f"The series is too short: {nobs} observations, where this model needs at least "
+                f"{needed}. Useful estimates need several hundred."
+            )
+        if sample.collinear:
+            raise DataError(
+                "The mean's regressors are collinear. Drop a column of x that is constant or "
+                "follows from the others: the mean has its own intercept."
+            )
+        if sample.scale < 1e-10 * np.abs(sample.y).max():
+            raise DataError("The mean explains y exactly, which leaves no volatility to model.")
+        if nobs < _FEW_OBSERVATIONS:
+            message = f"The series is short: {nobs} observations say little of a long memory."
+            warnings.warn(f"{message} Useful estimates need several hundred.", DataWarning, 3)
+
+
+def load(path: str | os.PathLike[str]) -> QARCHResult:
+    """Read a fit that `QARCHResult.save` wrote.
+
+    Parameters
+    ----------
+    path : str or path
+        The JSON file.
+
+    Returns
+    -------
+    QARCHResult
+        The fit, with the same summary and forecasts.
+
+    Raises
+    ------
+    SavedFitError
+        If the file is damaged, or was written in a later format.
+    """
+    return read_fit(path, QARCH, QARCHResult)

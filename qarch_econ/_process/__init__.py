@@ -1,0 +1,1 @@
+"""The variance process on plain arrays: kernel, leverage forms, recursion and moments."""

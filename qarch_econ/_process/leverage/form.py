@@ -1,0 +1,38 @@
+"""What a leverage form must say about itself."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from qarch_econ._process.parameters import Parameter
+
+
+@dataclass(frozen=True)
+class Form:
+    """A rule for how a residual ``e`` becomes the news ``x`` that the kernel averages.
+
+    Attributes
+    ----------
+    name : str or None
+        The value of ``leverage=`` that selects it.
+    news : callable
+        ``news(e, parameters, slopes)`` returns ``x >= 0``. It writes ``dx/de`` to ``slopes[0]``
+        and the derivative by parameter ``i`` to ``slopes[1 + i]``. numba compiles it.
+    parameters : tuple of Parameter
+        The parameters of ``news``, in order.
+    trend : tuple of Parameter
+        ``gamma`` and ``t_trend``, if the trend term enters.
+    expected_news : callable or None
+        ``expected_news(parameters, downside)`` is ``E[x] / sigma^2``, given the share of the
+        noise's variance that lies below zero. With it forecasts are exact; with None, simulated.
+    explosive : bool
+        Whether ``x`` grows faster than ``e^2``, so that simulated paths can run away.
+    """
+
+    name: str | None
+    news: Callable[[float, np.ndarray, np.ndarray], float]
+    parameters: tuple[Parameter, ...] = ()
+    trend: tuple[Parameter, ...] = ()
+    expected_news: Callable[[np.ndarray, float], float] | None = None
+    explosive: bool = False

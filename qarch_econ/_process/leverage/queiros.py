@@ -1,0 +1,21 @@
+"""The paper's leverage: ``x = (e (1 - c e))^2``."""
+
+import math
+
+import numpy as np
+
+from qarch_econ._process.leverage.form import Form
+from qarch_econ._process.parameters import Parameter
+
+
+def news(error: float, parameters: np.ndarray, slopes: np.ndarray) -> float:
+    """Return the square of the residual, stretched if it is a loss."""
+    c = parameters[0]
+    stretched = error * (1 - c * error)
+    slopes[0] = 2 * stretched * (1 - 2 * c * error)
+    slopes[1] = -2 * stretched * error * error
+    return stretched * stretched
+
+
+C = Parameter("c", (0, math.inf), (True, False), (0, 10), (0.03, 0.3, 1.0), unit=-1, axis="angle")
+FORM = Form("queiros", news, (C,), explosive=True)

@@ -1,0 +1,182 @@
+"""Variance forecasts from a run of origins, exact or by simulated paths."""
+
+import math
+import warnings
+from typing import Any
+
+import numpy as np
+
+from qarch_econ._process.compiler import call_news, compiled
+from qarch_econ._process.kernel import kernel_values
+from qarch_econ._process.process import DIVERGED, Process, run
+from qarch_econ._process.recursion import State, advance, convolve, variance_of
+from qarch_econ.exceptions import ForecastWarning, ParameterError, SizeLimitError
+
+MAX_HORIZON = 10_000
+# Origins times horizon, times paths if they are kept. Up to five arrays have this size.
+MAX_CELLS = 100_000_000
+MAX_SIMULATED_STEPS = 20_000_000_000
+_LANES = 128
+
+
+def check_size(origins: int, horizon: int, paths: int = 1, *, kept: bool = False) -> None:
+    """Refuse a forecast that is past the limits, before any memory is taken."""
+    if horizon > MAX_HORIZON:
+        raise SizeLimitError(f"horizon is {horizon:,}; the limit is {MAX_HORIZON:,}.")
+    steps = origins * horizon * paths
+    request = f"{origins:,} origins x {horizon:,} steps x {paths:,} paths"
+    if max(origins, paths) * horizon > MAX_CELLS or steps > MAX_SIMULATED_STEPS:
+        raise SizeLimitError(
+            f"The forecast of {request} is past the limits of {MAX_CELLS:,} values in memory and "
+            f"{MAX_SIMULATED_STEPS:,} steps. Use a later start, or fewer steps or simulations."
+        )
+    if kept and steps > MAX_CELLS:
+        raise SizeLimitError(
+            f"Keeping {request} is past the limit of {MAX_CELLS:,} values. Pass paths=False to "
+            "QARCHResult.forecast to keep only the means, or use fewer origins or simulations."
+        )
+
+
+def checked_noise(draws: Any, size: tuple[int, ...]) -> np.ndarray:
+    """Return a copy of what a user's ``rng`` drew."""
+    noise = np.array(draws, dtype=float, order="C")
+    if noise.shape != size or not np.isfinite(noise).all():
+        raise ParameterError(f"rng must return finite numbers in the shape asked for, {size}.")
+    return noise
+
+
+class Outlook:
+    """What the past adds to each step ahead, from every origin.
+
+    The first origin has seen ``known`` of the ``errors``, and the last has seen them all. The
+    kernel's sum at a future step is this share of the past, plus the news since the origin.
+    """
+
+    def __init__(self, process: Process, errors: np.ndarray, known: int, horizon: int) -> None:
+        self._process = process
+        self._state = process.start(len(errors) + horizon)
+        self._kernel = kernel_values(np.arange(horizon, dtype=float), *process.values[2:4])
+        origins = len(errors) - known + 1
+        self._sums, self._counts = np.zeros((origins, horizon)), np.zeros((origins, horizon))
+        self._trends = np.zeros(origins)
+        earlier = run(self._state, errors[:known], is_noise=False)
+        later = np.zeros(origins)
+        rest = np.array(errors[known:], dtype=float)
+        _look_ahead(self._state, rest, self._sums, self._counts, self._trends, later)
+        # The variance of each residual, then of the next; and from each origin, the next.
+        self.variances = np.concatenate((earlier[:-1], later))
+        self.next_variances = later
+
+    def expected(self, downside: float) -> np.ndarray:
+        """Return exact forecasts, given the share of the noise's variance that lies below zero."""
+        equation, values = self._process.equation, self._process.values
+        multiple = 1.0 if len(self._kernel) == 1 else equation.news_multiple(values, downside)
+        if multiple is None:
+            raise ParameterError(
+                f"Analytic forecasts of {equation.name} are not available for horizon > 1. Use "
+                "method='simulation' or 'bootstrap'."
+            )
+        a, b = values[:2]
+        forecasts = np.empty(self._sums.shape)
+        forecasts[:, 0] = self.next_variances
+        backwards = multiple * self._kernel[::-1]
+        limit = DIVERGED * self.next_variances
+        for step in range(1, len(backwards)):
+            total = self._sums[:, step] + forecasts[:, :step] @ backwards[-step:]
+            forecasts[:, step] = a + b * total / self._counts[:, step]
+            if b * multiple > 1 and (forecasts[:, step] > limit).any():
+                raise self._process.divergence(f"The forecast diverged at step {step + 1}")
+        return forecasts
+
+    def simulate(self, origin: int, noise: np.ndarray, variances: np.ndarray) -> np.ndarray:
+        """Fill ``variances`` with paths from one origin, and return their mean at each step.
+
+        ``noise`` has a row a path, and becomes the residuals.
+        """
+        past = (self._sums[origin], self._counts[origin], self._trends[origin])
+        means, peaks = np.zeros((2, noise.shape[1]))
+        _simulate_paths(self._state, self._kernel, *past, noise, variances, means, peaks)
+        means[0] = self.next_variances[origin]
+        contained = means < DIVERGED * max(means[0], self._process.backcast) / len(noise)
+        if not contained.all():
+            raise self._process.divergence(
+                f"The forecast diverged at step {contained.argmin() + 1}"
+            )
+        if self._process.equation.form.explosive and len(noise) >= 100:
+            dominated = peaks > 0.25 * len(noise) * means
+            if dominated.any():
+                warnings.warn(
+                    f"From step {dominated.argmax() + 1} one path on its way to diverging makes up "
+                    "over a quarter of the mean variance, which is therefore unreliable. Use a "
+                    "shorter horizon, or leverage='threshold' or 'trend'.",
+                    ForecastWarning,
+                    stacklevel=4,
+                )
+        return means
+
+
+@compiled
+def _look_ahead(
+    state: State,
+    errors: np.ndarray,
+    sums: np.ndarray,
+    counts: np.ndarray,
+    trends: np.ndarray,
+    variances: np.ndarray,
+) -> None:
+    horizon = sums.shape[1]
+    zeros, ones, scratch = np.zeros(horizon), np.zeros(horizon), np.zeros(len(state.sums))
+    for step in range(horizon):
+        ones[step] = 1.0
+    for origin in range(len(sums)):
+        for node in range(len(scratch)):
+            scratch[node] = state.sums[node]
+        convolve(state.memory, scratch, zeros, sums[origin : origin + 1])
+        for node in range(len(scratch)):
+            scratch[node] = state.counts[node]
+        convolve(state.memory, scratch, ones, counts[origin : origin + 1])
+        trends[origin] = state.trend[0]
+        advance(state, errors[origin : origin + 1], False, variances[origin:])
+
+
+@compiled
+def _simulate_paths(
+    state: State,
+    kernel: np.ndarray,
+    sums: np.ndarray,
+    counts: np.ndarray,
+    trend: float,
+    noise: np.ndarray,
+    variances: np.ndarray,
+    means: np.ndarray,
+    peaks: np.ndarray,
+) -> None:
+    """Take a batch of paths through each step together, so that the loops vectorise."""
+    terms, parameters = state.terms, state.news_parameters
+    paths, horizon = noise.shape
+    news, slopes = np.zeros((horizon, _LANES)), np.zeros(1 + len(parameters))
+    totals, trends = np.zeros(_LANES), np.zeros(_LANES)
+    for first in range(0, paths, _LANES):
+        lanes = min(_LANES, paths - first)
+        for lane in range(lanes):
+            trends[lane] = trend
+        for step in range(horizon):
+            for lane in range(lanes):
+                totals[lane] = sums[step]
+            for earlier in range(step):
+                weight = kernel[step - 1 - earlier]
+                for lane in range(lanes):
+                    totals[lane] += weight * news[earlier, lane]
+            total, peak = 0.0, peaks[step]
+            for lane in range(lanes):
+                variance = variance_of(terms, totals[lane], counts[step], trends[lane])
+                error = noise[first + lane, step] * math.sqrt(variance)
+                noise[first + lane, step], variances[first + lane, step] = error, variance
+                trends[lane] = terms.trend_decay * trends[lane] + terms.trend_gain * error
+                totals[lane] = error
+                total, peak = total + variance, max(peak, variance)
+            for lane in range(lanes):
+                value = call_news(state.news, totals[lane], parameters, slopes)
+                news[step, lane] = value if terms.delta == 2 else value ** (terms.delta / 2)
+            means[step] += total / paths
+            peaks[step] = peak

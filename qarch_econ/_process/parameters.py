@@ -1,0 +1,68 @@
+"""What each parameter may be, and where a fit looks for it."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+from qarch_econ.exceptions import ParameterError
+
+PERSISTENCE_CAP = 0.9999
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """One parameter's range, and how the optimiser treats it.
+
+    ``search``, ``starts`` and ``stride`` are for returns scaled to unit variance.
+    """
+
+    name: str
+    valid: tuple[float, float] = (-math.inf, math.inf)
+    # Whether each end of `valid` is itself allowed.
+    closed: tuple[bool, bool] = (False, False)
+    search: tuple[float, float] = (-math.inf, math.inf)
+    # The first is used first; the others when a fit tries further starts.
+    starts: tuple[float, ...] = (0.0,)
+    # The parameter is in the units of the returns, raised to this power.
+    unit: int = 0
+    # The optimiser moves along this function of the parameter, by at most `stride` a step.
+    axis: Literal["linear", "log", "inverse", "angle"] = "linear"
+    stride: float = 1.0
+
+    def allows(self, value: float) -> bool:
+        """Tell whether ``value`` is in range."""
+        lower, upper = self.valid
+        above = value >= lower if self.closed[0] else value > lower
+        below = value <= upper if self.closed[1] else value < upper
+        return above and below
+
+    def describe(self) -> str:
+        """Spell the range, as in ``0 <= b``."""
+        lower, upper = self.valid
+        if math.isinf(lower) and math.isinf(upper):
+            return "finite"
+        if math.isinf(upper):
+            return f"{self.name} {'>=' if self.closed[0] else '>'} {lower:g}"
+        left = "" if math.isinf(lower) else f"{lower:g} {'<=' if self.closed[0] else '<'} "
+        return f"{left}{self.name} {'<=' if self.closed[1] else '<'} {upper:g}"
+
+    def check(self, value: float, source: str = "params") -> float:
+        """Return ``value`` as a float, or raise an error that names the range."""
+        try:
+            number = math.nan if isinstance(value, str | bool) else float(value)
+        except (TypeError, ValueError):
+            number = math.nan
+        if not self.allows(number):
+            shown = repr(value) if math.isnan(number) and not isinstance(value, float) else number
+            raise ParameterError(
+                f"{self.name} = {shown} in {source} is out of range: it must be a number, "
+                f"{self.describe()}."
+            )
+        return number
+
+
+A = Parameter("a", (0, math.inf), search=(1e-8, math.inf), unit=2, stride=2.0)
+B = Parameter("b", (0, math.inf), (True, False), search=(0, PERSISTENCE_CAP), stride=0.5)
+Q_M = Parameter("q_m", (-math.inf, 2), search=(1, 1.99), stride=0.4)
+T_M = Parameter("t_m", (0, math.inf), search=(0.01, 1e4), axis="log", stride=1.5)
+DELTA = Parameter("delta", (0.05, 10), (True, True), (0.5, 4), (1.6, 1.0, 3.0), axis="log")

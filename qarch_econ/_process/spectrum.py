@@ -1,0 +1,61 @@
+"""Exact moments of the symmetric model, from the spectrum of its squared returns.
+
+The squares are an autoregression with impulse response ``psi(L) = 1 / (1 - b L K(L))``. Sums of
+``psi`` converge too slowly to add up when the memory is long, so they are taken as integrals of
+``|psi(exp(-i omega))|^2`` instead.
+"""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from qarch_econ._process.kernel import build_memory, kernel_sum
+
+_LOWEST = 1e-13
+
+
+@lru_cache(maxsize=8)
+def frequencies(longest_lag: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return nodes in ``(0, pi)`` and weights that average over them.
+
+    Gauss-Legendre panels follow ``cos(longest_lag * omega)``, and shrink towards the peak at 0.
+    """
+    panels = max(8, math.ceil(longest_lag / 4))
+    first = math.pi / panels
+    shrinking = np.geomspace(_LOWEST, first, math.ceil(math.log(first / _LOWEST, 2.5)) + 1)
+    edges = np.concatenate(([0], shrinking[:-1], np.linspace(first, math.pi, panels)))
+    nodes, weights = np.polynomial.legendre.leggauss(12)
+    half = np.diff(edges)[:, None] / 2
+    return (edges[:-1, None] + half * (1 + nodes)).ravel(), (half * weights).ravel() / math.pi
+
+
+def resolution(q_m: float, t_m: float, longest_lag: int) -> int:
+    """Return the lag to give `frequencies`: a kernel's cut-off puts ripples in the spectrum."""
+    ripples = min(4 * t_m / (1 - q_m), 8000) if q_m < 0.9 else 0
+    return int(longest_lag + ripples)
+
+
+def transfer(q_m: float, t_m: float, omega: np.ndarray) -> np.ndarray:
+    """Return ``L K(L)`` at ``L = exp(-i omega)``."""
+    memory = build_memory(float(q_m), float(t_m), 1 / _LOWEST, 1e-12)
+    shift = np.exp(-1j * omega)
+    if memory.finite:
+        total = np.polynomial.polynomial.polyval(shift, memory.weights[0])
+    else:
+        total = np.zeros(len(omega), complex)
+        for rate, weight in zip(memory.rates, memory.weights[0], strict=True):
+            total -= weight / np.expm1(-rate - 1j * omega)
+    return shift * total / kernel_sum(q_m, t_m)
+
+
+def density(b: float, response: np.ndarray) -> np.ndarray:
+    """Return ``|psi|^2``, given `transfer`."""
+    return 1 / ((1 - b * response.real) ** 2 + (b * response.imag) ** 2)
+
+
+def impulse_products(lags: np.ndarray, b: float, q_m: float, t_m: float) -> np.ndarray:
+    """Return ``sum_j psi_j psi_{j+h}`` for each lag ``h``; at lag 0 it is ``P``."""
+    omega, weights = frequencies(resolution(q_m, t_m, int(lags.max(initial=0))))
+    weighted = weights * density(b, transfer(q_m, t_m, omega))
+    return np.array([np.cos(lag * omega) @ weighted for lag in lags])

@@ -1,0 +1,44 @@
+"""Simulated returns."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from qarch_econ._arguments import Seed, random_generator, real_number, whole_number
+from qarch_econ._process.process import Process
+from qarch_econ._returns import MAX_OBSERVATIONS
+from qarch_econ._specification import Specification
+from qarch_econ.exceptions import SizeLimitError
+
+
+def simulate(
+    specification: Specification,
+    params: Any,
+    defaults: Mapping[str, float],
+    nobs: int,
+    burn: int,
+    initial_value: Any,
+    x: Any,
+    initial_value_vol: float | None,
+    seed: Seed,
+) -> pd.DataFrame:
+    """Do the work of `QARCH.simulate`."""
+    length = whole_number("nobs", nobs) + whole_number("burn", burn, 0)
+    if max(nobs, burn) > MAX_OBSERVATIONS:
+        raise SizeLimitError(f"nobs and burn must each be at most {MAX_OBSERVATIONS:,}.")
+    regressors = specification.mean.simulated_regressors(x, length)
+    if regressors is not None and specification.mean.x is None:
+        specification = replace(specification, extra_names=tuple(regressors.columns))
+    mean, variance, shape = specification.split(specification.vector(params, defaults))
+    process = Process.fresh(specification.equation, variance, specification.noise, shape)
+    if initial_value_vol is not None:
+        backcast = real_number("initial_value_vol", initial_value_vol, above=0)
+        process = replace(process, backcast=backcast)
+
+    noise = specification.noise.draw(shape, (length,), random_generator(seed))
+    errors, variances = process.simulate(noise)
+    data = specification.mean.simulate(mean, errors, regressors, initial_value)
+    columns = {"data": data[burn:], "volatility": variances[burn:] ** 0.5, "errors": errors[burn:]}
+    return pd.DataFrame(columns, copy=False)

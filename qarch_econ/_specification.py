@@ -1,0 +1,148 @@
+"""A model's three parts, and parameters as users name, order, fix and bound them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from arch.univariate import Distribution, GeneralizedError, Normal, SkewStudent, StudentsT
+
+from qarch_econ._arguments import one_of
+from qarch_econ._estimation.problem import Problem
+from qarch_econ._estimation.sample import Sample
+from qarch_econ._mean import Mean
+from qarch_econ._process.equation import Equation
+from qarch_econ._process.noise import NOISES, Noise
+from qarch_econ._process.parameters import Parameter
+from qarch_econ.exceptions import ParameterError
+
+Bounds = dict[str, tuple[float, float]]
+
+_DISTRIBUTIONS = {"normal": Normal, "t": StudentsT, "skewt": SkewStudent, "ged": GeneralizedError}
+_SYNONYMS = {
+    "gaussian": "normal",
+    "studentst": "t",
+    "skewstudent": "skewt",
+    "generalized error": "ged",
+}
+
+
+def noise_named(dist: Any) -> Noise:
+    """Return the distribution that ``arch_model`` knows by this name."""
+    name = one_of("dist", dist, [*NOISES, *_SYNONYMS])
+    return NOISES[_SYNONYMS.get(name, name)]
+
+
+@dataclass(frozen=True)
+class Specification:
+    """The mean with its data, the variance equation, and the noise."""
+
+    mean: Mean
+    equation: Equation
+    noise: Noise
+    # Regressors that only a simulation has.
+    extra_names: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        repeated = {name for name in self.names if self.names.count(name) > 1}
+        if repeated:
+            raise ParameterError(
+                f"Two parameters would be named {min(repeated)!r}. Rename that column of x."
+            )
+
+    @cached_property
+    def parameters(self) -> tuple[Parameter, ...]:
+        """Every parameter, in order."""
+        means = [Parameter(name, stride=0.5) for name in (*self.mean.names, *self.extra_names)]
+        return (*means, *self.equation.parameters, *self.noise.parameters)
+
+    @cached_property
+    def names(self) -> list[str]:
+        """Every parameter's name, in order."""
+        return [parameter.name for parameter in self.parameters]
+
+    @cached_property
+    def distribution(self) -> Distribution:
+        """The noise as ``arch`` has it."""
+        return _DISTRIBUTIONS[self.noise.name]()
+
+    def split(self, params: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return the parameters of the mean, of the variance and of the noise."""
+        means = len(self.mean.names) + len(self.extra_names)
+        dynamic = means + len(self.equation.parameters)
+        return params[:means], params[means:dynamic], params[dynamic:]
+
+    def problem(self, sample: Sample, bounds: Bounds) -> Problem:
+        """Return the likelihood to maximise."""
+        return Problem(self.equation, self.noise, self.parameters, sample, bounds)
+
+    def named(self, values: Any, source: str) -> dict[str, float]:
+        """Check some parameters, given by name."""
+        return {p.name: p.check(value, source) for p, value in self._entries(values, source)}
+
+    def given(self, values: Any, source: str) -> dict[str, float]:
+        """Check some parameters given by name, or all of them given by position."""
+        if isinstance(values, pd.Series) and values.index.dtype.kind in "iu":
+            values = values.to_numpy()
+        if not isinstance(values, Mapping | pd.Series):
+            listed = np.ravel(np.asarray(values, dtype=object)).tolist()
+            if len(listed) != len(self.names):
+                raise ParameterError(
+                    f"{source} must have {len(self.names)} values ({', '.join(self.names)}); "
+                    f"got {len(listed)}."
+                )
+            values = dict(zip(self.names, listed, strict=True))
+        return self.named(values, source)
+
+    def vector(self, values: Any, defaults: Mapping[str, float] | None = None) -> np.ndarray:
+        """Check a whole set of parameters; ``defaults`` fill in for names that are left out."""
+        named = {**(defaults or {}), **self.given(values, "params")}
+        missing = [name for name in self.names if name not in named]
+        if missing:
+            raise ParameterError(
+                f"params lacks {', '.join(missing)}. This model has {', '.join(self.names)}."
+            )
+        return np.array([named[name] for name in self.names])
+
+    def bounds(self, bounds: Any, fixed: Mapping[str, float]) -> Bounds:
+        """Check search ranges; a fixed parameter gets one of no width."""
+        checked = {name: (value, value) for name, value in fixed.items()}
+        for parameter, limits in self._entries(bounds, "bounds"):
+            if parameter.name in fixed:
+                raise ParameterError(f"{parameter.name} is fixed, so its bounds have no effect.")
+            checked[parameter.name] = _search_range(parameter, limits)
+        return checked
+
+    def _entries(self, values: Any, source: str) -> list[tuple[Parameter, Any]]:
+        if values is None:
+            return []
+        if not isinstance(values, Mapping | pd.Series):
+            raise ParameterError(f"{source} must be a dict by parameter name; got {values!r}.")
+        for name in dict(values):
+            if name not in self.names:
+                raise ParameterError(
+                    f"{source} names {name!r}, which this model does not have. Its parameters are "
+                    f"{', '.join(self.names)}."
+                )
+        return [(self.parameters[self.names.index(name)], value) for name, value in values.items()]
+
+
+def _search_range(parameter: Parameter, limits: Any) -> tuple[float, float]:
+    """Check one pair of bounds. None stands for the end of the parameter's range."""
+    if not isinstance(limits, Sequence | np.ndarray) or len(limits) != 2:
+        raise ParameterError(f"The bounds of {parameter.name} must be a pair; got {limits!r}.")
+    ends = []
+    for side, limit in enumerate(limits):
+        end = parameter.valid[side]
+        if limit is not None and limit != end:
+            ends.append(parameter.check(limit, "bounds"))
+        else:
+            ends.append(float(end))
+    if not ends[0] < ends[1]:
+        raise ParameterError(
+            f"The bounds of {parameter.name} are {tuple(limits)}: the lower must be below the "
+            "upper. To hold it at one value, use fixed=."
+        )
+    return ends[0], ends[1]

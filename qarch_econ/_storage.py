@@ -1,0 +1,170 @@
+"""Saved fits: versioned JSON with the model, its data and its estimate."""
+
+import datetime
+import hashlib
+import json
+import math
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from qarch_econ._estimate import METHOD_NAMES, Estimate
+from qarch_econ._files import write_atomically
+from qarch_econ._stored_index import read_index, read_label, write_index, write_label
+from qarch_econ._version import __version__
+from qarch_econ.exceptions import SavedFitError, SizeLimitError
+
+if TYPE_CHECKING:
+    from qarch_econ._model import QARCH
+
+Result = TypeVar("Result")
+
+_FORMAT = "qarch_econ fit"
+_VERSION = 1
+_MAX_BYTES = 4 * 2**30
+
+
+def _plain(values: Any) -> Any:
+    """Return nested lists for strict JSON: NaN as null, and infinities as text."""
+    array = np.asarray(values, dtype=float)
+    cells = array.astype(object)
+    cells[np.isnan(array)], cells[array == math.inf], cells[array == -math.inf] = (
+        None,
+        "inf",
+        "-inf",
+    )
+    return cells.tolist()
+
+
+def _pairs(stored: dict[str, list[Any]]) -> dict[str, tuple[float, float]]:
+    pairs = {name: np.array(pair, dtype=float).tolist() for name, pair in stored.items()}
+    return {name: (first, second) for name, (first, second) in pairs.items()}
+
+
+def _checksum(content: dict[str, Any]) -> str:
+    text = json.dumps(content, sort_keys=True, separators=(",", ":"))
+    return hashlib.sha256(text.encode()).hexdigest()
+
+
+def write_fit(path: str | os.PathLike[str], model: "QARCH", estimate: Estimate, stop: int) -> None:
+    """Write a fit; ``stop`` is the position after the last that its result has filtered."""
+    mean = model._specification.mean
+    content = {
+        "model": model._options(),
+        "estimate": {
+            "method": estimate.method,
+            "names": model.parameter_names(),
+            "params": estimate.params.tolist(),
+            "covariance": _plain(estimate.covariance),
+            "cov_type": estimate.cov_type,
+            "span": [int(position) for position in estimate.span],
+            "backcast": estimate.backcast,
+            "fixed": list(estimate.fixed),
+            "bounds": {name: _plain(pair) for name, pair in estimate.bounds.items()},
+            "at_bound": [list(entry) for entry in estimate.irregular.items()],
+            "converged": bool(estimate.converged),
+            "message": estimate.message,
+            "iterations": estimate.iterations,
+            "moments": [[name, _plain(pair)] for name, pair in estimate.moments.items()],
+            "time": estimate.time.isoformat(),
+        },
+        "data": {
+            "name": write_label(mean.y.name),
+            "index": write_index(mean.y.index) if mean.is_pandas else None,
+            "stop": int(stop),
+            "y": _plain(mean.y),
+            "x": None
+            if mean.x is None
+            else [[name, _plain(column)] for name, column in mean.x.items()],
+        },
+    }
+    header = {"format": _FORMAT, "version": _VERSION, "written_by": __version__}
+    document = {**header, "checksum": _checksum(content), **content}
+    write_atomically(path, json.dumps(document, allow_nan=False) + "\n")
+
+
+def read_fit(
+    path: str | os.PathLike[str],
+    make_model: Callable[..., "QARCH"],
+    make_result: Callable[["QARCH", Estimate, int], Result],
+) -> Result:
+    """Read what `write_fit` wrote."""
+    document = _read_document(Path(path).expanduser())
+    try:
+        content = {key: document[key] for key in ("model", "estimate", "data")}
+        if document["checksum"] != _checksum(content):
+            raise ValueError("its checksum does not match, so it was changed after it was saved")
+        model = make_model(*_read_data(content["data"]), **content["model"])
+        estimate, stop = _read_estimate(content["estimate"], model), content["data"]["stop"]
+        observed = model._specification.mean.span
+        if not observed.start <= estimate.span[0] < estimate.span[1] <= stop <= observed.stop:
+            raise ValueError("its sample lies outside its data")
+        return make_result(model, estimate, stop)
+    except KeyError as error:
+        raise SavedFitError(f"{path} is damaged: it lacks {error}. Save the fit again.") from error
+    except (ArithmeticError, AttributeError, IndexError, TypeError, ValueError) as error:
+        raise SavedFitError(f"{path} is damaged: {error}. Save the fit again.") from error
+
+
+def _read_document(path: Path) -> dict[str, Any]:
+    if path.stat().st_size > _MAX_BYTES:
+        raise SizeLimitError(
+            f"{path} is over the limit of {_MAX_BYTES // 2**30} GiB for a saved fit."
+        )
+    try:
+        document = json.loads(path.read_bytes())
+    except (ValueError, RecursionError) as error:
+        raise SavedFitError(
+            f"{path} is damaged or is not a saved fit: it is not JSON ({error})."
+        ) from None
+    if not isinstance(document, dict) or document.get("format") != _FORMAT:
+        raise SavedFitError(f"{path} is not a fit saved by qarch_econ.")
+    version = document.get("version")
+    if type(version) is not int or version < 1:
+        raise SavedFitError(f"{path} is damaged: its format version is {version!r}.")
+    if version > _VERSION:
+        raise SavedFitError(
+            f"{path} has format version {version}, from a later qarch_econ; this one reads up to "
+            f"version {_VERSION}. Upgrade qarch_econ."
+        )
+    return document
+
+
+def _read_data(data: dict[str, Any]) -> tuple[Any, pd.DataFrame | None]:
+    y: Any = np.array(data["y"], dtype=float)
+    index = None
+    if data["index"] is not None:
+        index = read_index(data["index"])
+        y = pd.Series(y, index, name=read_label(data["name"]))
+    if data["x"] is None:
+        return y, None
+    return y, pd.DataFrame(
+        {name: np.array(column, dtype=float) for name, column in data["x"]}, index
+    )
+
+
+def _read_estimate(stored: dict[str, Any], model: "QARCH") -> Estimate:
+    params = model._specification.vector(stored["params"])
+    first, stop = stored["span"]
+    if stored["method"] not in METHOD_NAMES:
+        raise ValueError(f"its method, {stored['method']!r}, is unknown")
+    return Estimate(
+        stored["method"],
+        params,
+        (first, stop),
+        float(stored["backcast"]),
+        fixed=tuple(stored["fixed"]),
+        bounds=_pairs(stored["bounds"]),
+        irregular=dict(stored["at_bound"]),
+        converged=stored["converged"],
+        message=stored["message"],
+        iterations=stored["iterations"],
+        cov_type=stored["cov_type"],
+        covariance=np.array(stored["covariance"], dtype=float).reshape(len(params), len(params)),
+        moments=_pairs(dict(stored["moments"])),
+        time=datetime.datetime.fromisoformat(stored["time"]),
+    )

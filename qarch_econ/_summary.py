@@ -1,0 +1,187 @@
+"""The summary table of a fit."""
+
+import html
+import math
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any
+
+from statsmodels.iolib.summary import Summary
+from statsmodels.iolib.table import SimpleTable
+
+from qarch_econ._estimate import METHOD_NAMES
+
+if TYPE_CHECKING:
+    from qarch_econ._inference import Inference
+
+_WIDTH = 78
+_REASONS = {
+    "lower": "on its lower bound",
+    "upper": "on its upper bound",
+    "unidentified": "not identified",
+}
+_LATEX = {character: f"\\{character}" for character in "&%$#_{}"} | {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+}
+
+
+def _number(value: float, missing: str = "--") -> str:
+    if math.isnan(value):
+        return missing
+    return f"{value:.4f}" if value == 0 or 0.01 <= abs(value) < 1e5 else f"{value:.3e}"
+
+
+def _table(title: str, headers: Sequence[str] | None, rows: list[list[str]]) -> SimpleTable:
+    """Lay out rows whose first cell is a label, across the summary's width."""
+    every = [*rows, ["", *headers]] if headers else rows
+    widths = [max(len(row[column]) for row in every) + 1 for column in range(len(rows[0]))]
+    spare = max(_WIDTH - sum(widths) - len(widths) + 1, 0)
+    widths = [width + (spare + column) // len(widths) for column, width in enumerate(widths)]
+    aligns = "r" if headers else "rlr"
+    layout = {
+        "colwidths": widths,
+        "data_aligns": aligns,
+        "stubs_align": "l",
+        "table_dec_below": "-",
+    }
+    cells, stubs = [row[1:] for row in rows], [row[0] for row in rows]
+    return SimpleTable(cells, headers, stubs, title, txt_fmt=layout, ltx_fmt={"replacements": {}})
+
+
+def _overview(result: "Inference", escape: Callable[[str], str]) -> SimpleTable:
+    specification, estimate = result._specification, result._estimate
+    name = specification.mean.y.name
+    left = {
+        "Dep. Variable:": escape("y" if name is None else str(name)),
+        "Mean Model:": specification.mean.name,
+        "Vol Model:": specification.equation.name,
+        "Distribution:": specification.distribution.name.removeprefix("Standardized "),
+        "Method:": METHOD_NAMES[estimate.method],
+        "Date:": f"{estimate.time:%Y-%m-%d %H:%M:%S}",
+    }
+    right = {
+        "R-squared:": _number(round(result.rsquared, 4) + 0.0),
+        "Log-Likelihood:": f"{result.loglikelihood:.2f}",
+        "AIC:": f"{result.aic:.2f}",
+        "BIC:": f"{result.bic:.2f}",
+        "No. Observations:": str(result.nobs),
+        "Converged:": "--" if estimate.method == "fixed" else "yes" if result.converged else "NO",
+    }
+    rows = [
+        [*one, f"  {label}", value]
+        for one, (label, value) in zip(left.items(), right.items(), strict=True)
+    ]
+    return _table(
+        f"{specification.mean.name} - {specification.equation.name} Model Results", None, rows
+    )
+
+
+def _parameter_tables(result: "Inference", escape: Callable[[str], str]) -> list[SimpleTable]:
+    estimate, limits = result._estimate, result.conf_int()
+    rows = []
+    for name, value in result.params.items():
+        row = [escape(name), _number(value), "--", "--", "--", "--"]
+        if math.isfinite(result.std_err[name]):
+            interval = "[{:.4g}, {:.4g}]".format(*limits.loc[name])
+            test = [f"{result.tvalues[name]:.3f}", f"{result.pvalues[name]:.3f}"]
+            row[2:] = [_number(result.std_err[name]), *test, interval]
+        elif name in estimate.fixed:
+            row[-1] = "fixed"
+        elif name in estimate.irregular:
+            row[-1] = "not identified" if estimate.irregular[name] == "unidentified" else "at bound"
+        rows.append(row)
+    headers = ["coef", "std err", "t", "P>|t|", "95.0% Conf. Int."]
+    titles = ("Mean Model", "Volatility Model", "Distribution")
+    tables = []
+    for title, part in zip(titles, result._specification.split(estimate.params), strict=True):
+        if len(part):
+            tables.append(_table(title, [escape(header) for header in headers], rows[: len(part)]))
+            del rows[: len(part)]
+    return tables
+
+
+def _properties(result: "Inference") -> SimpleTable:
+    fourth = {True: "finite", False: "infinite", None: "no formula"}[result.has_fourth_moment]
+    rows = [
+        [
+            "Persistence:",
+            _number(result.persistence),
+            "  Half-life of memory:",
+            _number(result.half_life),
+        ],
+        [
+            "Long-run variance:",
+            _number(result.long_run_variance, "no formula"),
+            "  Fourth moment:",
+            fourth,
+        ],
+    ]
+    return _table("Properties", None, rows)
+
+
+def _notes(result: "Inference", escape: Callable[[str], str]) -> list[str]:
+    estimate = result._estimate
+    notes = [] if result.converged else [f"WARNING: the fit did not converge. {estimate.message}"]
+    if estimate.method == "fixed":
+        notes.append("The parameters were given, not estimated: they have no standard errors.")
+    elif estimate.cov_type == "none":
+        notes.append(f"{estimate.message} For standard errors, pass bootstrap=200.")
+    else:
+        notes.append(f"Covariance estimator: {estimate.cov_type}")
+        flat = dict.fromkeys(result.std_err.index[result.std_err.isna()], "unidentified")
+        reasons = {**flat, **estimate.irregular}
+        notes += [
+            f"{name} is {_REASONS[reason]}, so it has no standard error."
+            for name, reason in reasons.items()
+            if name not in estimate.fixed
+        ]
+    if estimate.irregular.get("b") == "upper" and "b" not in estimate.bounds:
+        notes.append("The bound on b is the cap on the persistence.")
+    if result._stop > estimate.span[1]:
+        notes.append(f"The last {result._stop - estimate.span[1]} observations came after the fit.")
+    return [escape(note) for note in notes]
+
+
+def _build(result: "Inference", escape: Callable[[str], str]) -> Summary:
+    summary = Summary()
+    summary.tables += [
+        _overview(result, escape),
+        *_parameter_tables(result, escape),
+        _properties(result),
+    ]
+    if moments := result._estimate.moments:
+        rows = [[name, *map(_number, pair)] for name, pair in moments.items()]
+        summary.tables.append(_table("Moments", ["sample", "model"], rows))
+    summary.add_extra_txt(_notes(result, escape))
+    return summary
+
+
+class _EscapedSummary(Summary):
+    """statsmodels writes cells as they are, so names from the user are escaped for each format."""
+
+    def __init__(self, result: "Inference") -> None:
+        super().__init__()
+        plain = _build(result, str)
+        self.tables, self.extra_txt, self._result = plain.tables, plain.extra_txt, result
+
+    def as_text(self) -> str:
+        return "\n".join([*(table.as_text() for table in self.tables), self.extra_txt])
+
+    def as_html(self) -> Any:
+        return _build(self._result, html.escape).as_html()
+
+    def as_latex(self) -> Any:
+        return _build(self._result, lambda text: text.translate(str.maketrans(_LATEX))).as_latex()
+
+    def as_csv(self) -> Any:
+        def escape(text: str) -> str:
+            text = " ".join(text.replace(",", " ").replace('"', "'").split())
+            return f"'{text}" if text.startswith(("=", "+", "-", "@")) else text
+
+        return _build(self._result, escape).as_csv()
+
+
+def summarize(result: "Inference") -> Summary:
+    """Return the summary of ``result``."""
+    return _EscapedSummary(result)
