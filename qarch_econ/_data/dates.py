@@ -28,16 +28,24 @@ _SEASONAL_ZONES = (
 _COMPACT = r"(?:1[89]|2[01])\d\d(?:0[1-9]|1[0-2])"
 
 
+def _digits(table: Table, position: int) -> list[str]:
+    """Return a column with its whole numbers bare: a spreadsheet may write 20,200,131."""
+    return [
+        f"{value:.0f}" if value.is_integer() and not cell.isdecimal() else cell
+        for cell, value in zip(table.cells(position), rough_numbers(table, position), strict=True)
+    ]
+
+
 def _numeric_format(table: Table, position: int, named: bool) -> str | None:
     """Return how a column of plain numbers spells dates, or None if it does not."""
-    cells = [cell for cell in spread(table.cells(position)) if kind_of(cell) is Kind.NUMBER]
+    cells = [cell for cell in spread(_digits(table, position)) if kind_of(cell) is Kind.NUMBER]
     if not cells:
         return None
 
     def mostly(pattern: str) -> bool:
         return sum(bool(re.fullmatch(pattern, cell)) for cell in cells) >= 0.7 * len(cells)
 
-    if mostly(_COMPACT + r"[0-3]\d(\d{4}|\d{6})?(\.0)?"):
+    if mostly(_COMPACT + r"[0-3]\d(\d{4}|\d{6})?"):
         return "written"
     values = rough_numbers(table, position)
     values = values[~np.isnan(values)]
@@ -73,10 +81,13 @@ def date_columns(table: Table) -> list[int]:
     if parts := _calendar_columns(table):
         return parts[:1]
     for position in numbers:
-        role = role_of(table.heading(position))
-        named = role in (Role.DATE, Role.TIME)
-        leading = position in numbers[:2] and position != numbers[-1] and role is Role.UNKNOWN
-        if (named or leading) and _numeric_format(table, position, named):
+        roles = {role_of(cell) for row in table.above[-3:] for cell in row[position:][:1]}
+        named = bool(roles & {Role.DATE, Role.TIME})
+        leading = position in numbers[:2] and position != numbers[-1]
+        # In a short table, prices too can happen to be in order.
+        likely = leading or (position in numbers[:3] + numbers[-2:] and len(table.rows) >= 20)
+        likely = likely and role_of(table.heading(position)) is Role.UNKNOWN
+        if (named or likely) and _numeric_format(table, position, named):
             found.append(position)
     return [i for i in found if role_of(table.heading(i)) is Role.DATE] or found[:1]
 
@@ -156,9 +167,9 @@ def _clock(found: re.Match[str] | None, line: int) -> tuple[float, float]:
 
 def _spelled_out(cell: str) -> str:
     """Rewrite 20200131093000 or 20200131T0930 with colons."""
-    found = re.fullmatch(r"(\d{8})(?:\.0|[T ]?(\d\d)(\d\d)(\d\d)?(Z?))", cell)
-    if found is None or found[2] is None:
-        return found[1] if found else cell
+    found = re.fullmatch(r"(\d{8})[T ]?(\d\d)(\d\d)(\d\d)?(Z?)", cell)
+    if found is None:
+        return cell
     return f"{found[1]} {found[2]}:{found[3]}:{found[4] or '00'}{found[5]}"
 
 
@@ -176,6 +187,8 @@ def _written(
         cells = ["-".join(table.rows[i][part] for part in parts) for i in rows]
     elif table.kinds[position] is Kind.NUMBER:
         spelling = _numeric_format(table, position, named=True)
+        digits = _digits(table, position)
+        cells = [digits[i] for i in rows]
         if spelling in ("months", "years"):
             cells = [f"{cell[:4]}-{cell[4:] or 1}" for cell in cells]
         elif spelling == "written":

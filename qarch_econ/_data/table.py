@@ -151,11 +151,18 @@ class _Finder:
         dates = [i for i, kind in common if kind == "DATE"]
         self.kind = Kind.DATE if dates else Kind.NUMBER
         self.anchors = dates or self.numbers[:1] or [0]
+        stamps = [self.stamp(row) for row in spread(grid.rows)]
+        stamps = [stamp for stamp in stamps if kind_of(stamp) is Kind.NUMBER]
+        # Whole numbers may count or date the rows. Others are one series of several, with gaps.
+        self.keyed = bool(dates) or all(map(str.isdecimal, stamps))
+        if not self.keyed:
+            self.anchors = self.numbers or [0]
 
     def is_data(self, row: list[str]) -> bool:
         for position in self.anchors:
             if kind_of(_cell(row, position)) is self.kind:
-                return position == 0 or not is_summary(row[0])
+                labelled = not self.keyed and kind_of(self.stamp(row)) is Kind.TEXT
+                return not labelled and (position == 0 or not is_summary(row[0]))
         return False
 
     def stamp(self, row: list[str]) -> str:
@@ -227,9 +234,9 @@ class _Finder:
         for line, row in outside:
             stamp = self.stamp(row)
             digits = sum(map(str.isdigit, stamp))
-            if not any(row) or 2 * digits < len(stamp) or (not stamp and self.kind is Kind.NUMBER):
-                break
-            if self.kind is Kind.DATE and (digits < 4 if stamp else any(row[: self.anchors[0]])):
+            mistyped = 2 * digits >= len(stamp) and digits >= (4 if self.kind is Kind.DATE else 1)
+            lost = kind_of(stamp) is Kind.MISSING or re.fullmatch(r"#+|#[A-Z/0]+[!?]|-?inf", stamp)
+            if not any(row) or not (mistyped or (lost and not any(row[: self.anchors[0]]))):
                 break
             if not stamp and "".join(row).isdecimal():
                 break  # headings that are numbers, as pandas gives to unnamed columns

@@ -76,7 +76,8 @@ _CLOSE = _Words(
 _LAST = _Words(
     "last latest settle settlement ltp",
     "zuletzt letzte* dernier* último última ult laatste senast* siste sidste seneste viimeisin "
-    "ostatnio ostatni poslední utolsó şimdi son terakhir lần_cuối послед* τελευταία ล่าสุด 最新 현재가",
+    "ostatnio ostatni poslední utolsó şimdi son terakhir lần_cuối послед* τελευταία ล่าสุด "
+    "最新 현재가",
 )
 _PRICE = _Words(
     "price prices px prc nav net_asset_value spot",

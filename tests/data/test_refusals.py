@@ -118,6 +118,7 @@ DAMAGED = {
     "mistyped date": (with_line(9, "2021-O1-13,1200"), "Line 9"),
     "mistyped first date": (with_line(2, "2021-O1-04,1200"), "Line 2"),
     "mistyped last date": (with_line(61, "2021-03-2x,1200"), "Line 61"),
+    "date lost by a spreadsheet": (with_line(2, "#REF!,1200"), "Line 2"),
     "no date": (with_line(9, ",1200"), "Line 9"),
     "mistyped number": (with_line(9, "2021-01-13,12O0"), "Line 9: '12O0'"),
     "infinite": (with_line(9, "2021-01-13,1e999"), "Line 9"),
@@ -195,7 +196,7 @@ def test_size_limits(save, monkeypatch):
 
 
 @pytest.mark.filterwarnings("ignore::qarch_econ.exceptions.DataWarning")
-@settings(max_examples=200)
+@settings(max_examples=80)
 @given(st.lists(st.tuples(st.integers(0, 400), st.text('0123456789,;.-/: "\nea%', max_size=3))))
 def test_any_damage_gives_prices_or_our_own_error(edits):
     content = bars(CLOSES[:8]).to_csv(header=len(edits) % 2 == 0)

@@ -77,6 +77,11 @@ LAYOUTS = {
     "angle brackets": rows("A,D,{d:%Y%m%d},000000,{v}", "<TICKER>,<PER>,<DATE>,<TIME>,<CLOSE>"),
     "calendar columns": rows("{d.year},{d.month},{d.day},{v}", "Year,Month,Day,Close"),
     "empty adjusted close": rows("{d:%F},{v},", "Date,Close,Adj Close"),
+    "compact dates last": rows("{v},{d:%Y%m%d}", None),
+    "compact dates as amounts": text(CLOSES, ";X", lambda d, v: f"{int(f'{d:%Y%m%d}'):,};{v}"),
+    "serial days under three headings": text(
+        CLOSES, "Price,Close\nTicker,A\nDate,", lambda d, v: f"{d.toordinal() - 693594},{v}"
+    ),
     "serial days": text(CLOSES, row=lambda d, v: f"{d.toordinal() - 693594},{v}"),
     "epoch seconds": text(CLOSES, "time,close", lambda d, v: f"{d.timestamp():.0f},{v}"),
     "epoch milliseconds": text(CLOSES, None, lambda d, v: f"{d.timestamp():.0f}000,{v}"),
@@ -107,26 +112,8 @@ def test_spellings_of_dates(save, pattern):
 @pytest.mark.parametrize(
     "locale",
     [
-        "en_US",
-        "en_IN",
-        "de",
-        "de_CH",
-        "fr",
-        "es",
-        "pt",
-        "it",
-        "nl",
-        "sv",
-        "da",
-        "fi",
-        "pl",
-        "cs",
-        "hu",
-        "tr",
-        "ru",
-        "ja",
-        "zh",
-        "ko",
+        *("en_US", "en_IN", "de", "de_CH", "fr", "es", "pt", "it", "nl", "sv"),
+        *("da", "fi", "pl", "cs", "hu", "tr", "ru", "ja", "zh", "ko"),
     ],
 )
 def test_each_country_s_dates_and_money(save, locale):
@@ -192,6 +179,11 @@ def test_any_mix_of_habits(seed, separator, date, number, level, header, step):
 def test_a_file_without_dates(save, header, number):
     content = text(CLOSES, header, lambda _, value: number(value))
     assert_same(read_prices(save(content)), CLOSES.reset_index(drop=True))
+
+
+def test_undated_series_that_start_on_different_rows(save):
+    frame = pd.DataFrame({"A": CLOSES[10:50], "B": CLOSES})
+    assert_same(read_prices(save(frame.to_csv(index=False)), "B"), CLOSES.reset_index(drop=True))
 
 
 def test_two_digit_years_across_a_century(save):
