@@ -166,7 +166,7 @@ def choose_column(table: Table, among: list[int], kind: str | None, order: NDArr
     ]
     if not positions:
         raise DataError("It has no column of numbers besides the dates.")
-    if len(positions) == 1 and roles[positions[0]] is not Role.OTHER:
+    if len(positions) == 1 and (kind == "returns" or roles[positions[0]] is not Role.OTHER):
         return positions[0]
     unknown = [i for i in numeric if roles[i] is Role.UNKNOWN]
     returns = [i for i in numeric if roles[i] is Role.RETURN]
@@ -175,8 +175,10 @@ def choose_column(table: Table, among: list[int], kind: str | None, order: NDArr
     changes = [i for i in numeric if roles[i] is Role.CHANGE and "%" in table.heading(i)]
     found = (market or returns or changes) if kind == "returns" else []
     found = found or _by_heading(table, positions, unknown) or market
-    if not found or set(found) & set(unknown):
-        found = _by_numbers(table, found or unknown, kind, order) or returns
+    if not found or any(roles[i] in (Role.UNKNOWN, Role.VALUE) for i in found):
+        found = _by_numbers(table, found or unknown, kind, order)
+        if returns and len(found) <= 12:
+            found = _beside_returns(table, found, returns, kind)
     if len(found) == 1:
         found += _rival_tickers(table, numeric, found[0])
     if len(found) != 1:
@@ -197,6 +199,23 @@ def _by_numbers(
         return [i for i in values if _looks_like(values[i]) != "prices"] or list(values)
     close = _close_of_bars(table, values, order)
     return list(values) if close is None else [close]
+
+
+def _beside_returns(
+    table: Table, others: list[int], returns: list[int], kind: str | None
+) -> list[int]:
+    """Take a column for the prices behind named returns only if it moves with them."""
+    levels = [i for i in others if _looks_like(rough_numbers(table, i)) != "returns"]
+    if len(levels) != 1 or kind == "prices":
+        return levels or returns
+    moves = pd.Series(rough_numbers(table, levels[0])).diff().rank()
+    for position in returns:
+        ranks = pd.Series(rough_numbers(table, position)).rank()
+        for shift in (0, 1):  # oldest first, or newest first
+            pairs = pd.concat([moves, ranks.shift(shift)], axis=1)
+            if abs(pairs.corr().iloc[0, 1]) > 0.8:
+                return levels
+    return levels + returns
 
 
 def _rival_tickers(table: Table, numeric: list[int], chosen: int) -> list[int]:

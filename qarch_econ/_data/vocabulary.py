@@ -109,7 +109,8 @@ _BAR = _Words(
 )
 _OTHER = _Words(
     "volume vol turnover shares qty quantity trades dividend* split* gains factor interest "
-    "openint cap marketcap prev* prior lag* log ln abs* squared id count spread unnamed",
+    "openint cap marketcap prev* prior lag* log ln abs* squared id count spread unnamed "
+    "volatilit* variance sigma",
     "volum* umsatz stück* vortag* veille précédent* anterior precedente vorige wolumen obrót hacim "
     "объем* объём* пред* 出来高 前日 成交 前收 昨收 거래량 전일",
 )

@@ -84,6 +84,8 @@ def _fetch(symbol: str, span: Span) -> pd.Series:
     end = None if span.last is None else str((span.last + pd.Timedelta(days=1)).date())
     logger, complaints = logging.getLogger("yfinance"), _Complaints()
     logger.addFilter(complaints)
+    # yfinance remembers failed replies too, which would defeat a second try.
+    YfData.cache_get.cache_clear()
     cause = None
     try:
         quote = yfinance.Ticker(symbol)
@@ -98,8 +100,6 @@ def _fetch(symbol: str, span: Span) -> pd.Series:
         cause = error
     finally:
         logger.removeFilter(complaints)
-    # yfinance remembers failed replies too, which would defeat a second try.
-    YfData.cache_get.cache_clear()
     if isinstance(cause, YFRateLimitError):
         raise RateLimitError(
             f"Yahoo Finance refused {symbol}: too many requests (a rate limit). Wait some "

@@ -86,6 +86,7 @@ def test_thousands_or_decimals(save, mark, first):
     ],
     ids=["gross", "absolute", "index"],
 )
+@pytest.mark.filterwarnings("ignore:.*change of unit")
 def test_prices_or_returns(save, values, heading):
     path = save(text(values, f"Date,{heading}"))
     with pytest.raises(DataError, match="kind="):
@@ -98,6 +99,20 @@ def test_an_interest_rate_beside_returns_is_not_taken_for_their_price(save):
     frame = pd.DataFrame({"Fund": CLOSES.pct_change(), "Bill": OTHER / 1e5})
     with pytest.raises(DataError, match="column="):
         read_returns(save(frame.to_csv()))
+
+
+@pytest.mark.parametrize("step", [1, -1])
+def test_a_level_beside_returns_is_their_price_only_if_it_moves_with_them(save, step):
+    returns = CLOSES.pct_change()
+
+    def read(**levels):
+        return read_returns(save(pd.DataFrame({**levels, "Return": returns})[::step].to_csv()))
+
+    assert read(Fund=CLOSES).name == "Fund"
+    assert_same(read(Volatility=OTHER), returns.dropna())
+    assert_same(read(index=range(60)), returns.dropna())
+    with pytest.raises(DataError, match="'Fear', 'Return'"):
+        read(Fear=OTHER)
 
 
 def test_an_unnamed_adjusted_close_is_not_passed_over(save):

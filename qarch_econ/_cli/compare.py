@@ -1,0 +1,95 @@
+"""``qarch compare``."""
+
+from argparse import Namespace
+from typing import Any
+
+import pandas as pd
+
+from qarch_econ._arguments import real_number
+from qarch_econ._cli import inputs, output
+from qarch_econ._cli.messages import given, refuse
+from qarch_econ._cli.models import number
+from qarch_econ._data.options import Options
+from qarch_econ._data.reading import read_file
+from qarch_econ._data.series import label_text
+from qarch_econ._data.span import Span
+from qarch_econ._evaluation import Comparison, compare
+from qarch_econ.exceptions import DataError, ParameterError
+
+_PASSED_ON = (
+    *("models", "dist", "refit_every", "window", "loss", "benchmark", "level", "var_p", "es_p"),
+    *("simulations", "reps", "seed"),
+)
+_STEPS_SHOWN = 5
+
+
+def run(arguments: Namespace) -> None:
+    """Compare models, and show their estimates, their forecasts and the verdict."""
+    settings = given(arguments, _PASSED_ON)
+    if settings.get("models") == ["all"]:
+        settings["models"] = "all"
+    if arguments.horizon is not None:
+        settings["horizon"] = [number(text, "horizon", int) for text in arguments.horizon]
+    if arguments.realized is None:
+        refuse(arguments, ["realized_column", "realized_scale"], "without --realized")
+    reading = inputs.read_series(arguments)
+    returns = reading.returns()
+    start, realized = _first_origin(arguments.forecast_start, returns), _realized(arguments)
+    try:
+        comparison = compare(
+            returns, start=start, realized=realized, n_jobs=arguments.jobs, **settings
+        )
+    except (DataError, ParameterError) as error:
+        # In the command, --start is the start of the data.
+        message = str(error).replace("start=", "--forecast-start ")
+        raise type(error)(message.replace("by 10,000", "with --realized-scale 10000")) from None
+    output.show(
+        arguments,
+        comparison.table.reset_index(),
+        lambda: {"data": inputs.described(reading), **comparison.to_dict()},
+        comparison.to_latex if arguments.latex else lambda: _text(comparison),
+    )
+
+
+def _first_origin(text: str | None, returns: pd.Series) -> Any:
+    """Return a share, a position where there are no dates, or else a date."""
+    if text is None:
+        return None
+    if text.startswith(("0.", ".")):
+        return number(text, "forecast_start")
+    if not isinstance(returns.index, pd.DatetimeIndex) and text.isdecimal():
+        return int(text)
+    try:
+        return Span.of(text, None).first
+    except ParameterError as error:
+        raise ParameterError(f"--forecast-{error}") from None
+
+
+def _realized(arguments: Namespace) -> pd.Series | None:
+    if arguments.realized is None:
+        return None
+    scale = 1 if arguments.realized_scale is None else arguments.realized_scale
+    options = Options(column=arguments.realized_column, kind="returns")  # that is, left as it is
+    try:
+        reading = read_file(arguments.realized, options, Span())
+    except DataError as error:
+        raise DataError(str(error).replace(" column=", " --realized-column")) from None
+    reading.kind = "variances"
+    return real_number("--realized-scale", scale, above=0) * inputs.announced(reading).values
+
+
+def _text(comparison: Comparison) -> str:
+    ahead = comparison.next_volatility
+    ahead = ahead[(ahead.index <= _STEPS_SHOWN) | ahead.index.isin(comparison.horizons)]
+    return "\n\n".join(
+        [
+            "Estimates on the whole sample\n" + _side_by_side(comparison.estimates),
+            f"Volatility of each step after {label_text(comparison.settings['last'])}, in the "
+            "returns' unit\n" + _side_by_side(ahead),
+            comparison.summary(),
+        ]
+    )
+
+
+def _side_by_side(table: pd.DataFrame) -> str:
+    return output.as_text(table.rename_axis(columns=None).reset_index())

@@ -1,0 +1,35 @@
+"""``qarch fit``."""
+
+from argparse import Namespace
+
+import pandas as pd
+
+from qarch_econ._cli import inputs, models, output
+from qarch_econ._cli.messages import refuse
+
+_FIGURES = (
+    *("loglikelihood", "aic", "bic", "num_params", "fixed", "convergence_message"),
+    *("persistence", "long_run_variance", "half_life", "has_fourth_moment"),
+)
+
+
+def run(arguments: Namespace) -> None:
+    """Fit a model, and show its estimates."""
+    if arguments.bootstrap is None:
+        refuse(arguments, ["seed"], "without --bootstrap")
+    reading = inputs.read_series(arguments)
+    result = models.fitted(arguments, reading)
+    models.save(arguments, result)
+    errors = {"std_err": result.std_err, "tvalues": result.tvalues, "pvalues": result.pvalues}
+    table = pd.DataFrame({"estimate": result.params, **errors})
+    output.show(
+        arguments,
+        table.rename_axis("parameter").reset_index(),
+        lambda: {
+            "data": inputs.described(reading),
+            **models.summarized(result),
+            **{name: column.to_dict() for name, column in errors.items()},
+            **{name: getattr(result, name) for name in _FIGURES},
+        },
+        lambda: str(result.summary()),
+    )

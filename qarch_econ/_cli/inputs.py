@@ -1,0 +1,90 @@
+"""The series that a command works on."""
+
+import sys
+import warnings
+from argparse import Namespace
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from qarch_econ._cli.messages import given, note, refuse
+from qarch_econ._cli.options import FILE_OPTIONS
+from qarch_econ._data import download, sample_returns
+from qarch_econ._data.options import Options
+from qarch_econ._data.reading import Reading, read_file
+from qarch_econ._data.series import label_text
+from qarch_econ._data.span import Span
+from qarch_econ.exceptions import DataError, DataWarning, ParameterError
+
+
+def _file_options(arguments: Namespace) -> Options:
+    settings = given(arguments, FILE_OPTIONS)
+    if settings.pop("no_dates", False):
+        settings["date_column"] = False
+    return Options(**settings)
+
+
+def read_series(arguments: Namespace) -> Reading:
+    """Read the file, the ticker or the bundled sample, and say what was read."""
+    span = Span.of(arguments.start, arguments.end)
+    if arguments.ticker is None:
+        refuse(arguments, ["no_cache"], "without --ticker")
+    elif arguments.file is not None:
+        raise ParameterError("Give a file or --ticker, not both.")
+    if arguments.file is not None:
+        source = sys.stdin.buffer if arguments.file == "-" else arguments.file
+        return announced(read_file(source, _file_options(arguments), span))
+    refuse(arguments, FILE_OPTIONS, "without a file")
+    if arguments.ticker is not None:
+        cache = not arguments.no_cache
+        prices = download(arguments.ticker, arguments.start, arguments.end, cache=cache)
+        origin = f"Yahoo Finance's adjusted closes of {prices.name}"
+        return announced(Reading(prices, "prices", origin))
+    returns = sample_returns()
+    inside = span.covers(returns.index)
+    if not inside.any():
+        first, last = label_text(returns.index[0]), label_text(returns.index[-1])
+        raise DataError(f"The bundled sample runs from {first} to {last}; check --start and --end.")
+    origin = "the bundled S&P 500 sample, as no file or --ticker was given"
+    skipped = {"outside the range of dates": int((~inside).sum())}
+    return announced(Reading(returns[inside], "returns", origin, skipped))
+
+
+def announced(reading: Reading) -> Reading:
+    """Say what was read, and pass on any doubts about it."""
+    note(reading.account())
+    for doubt in reading.doubts:
+        warnings.warn(doubt, DataWarning, stacklevel=1)
+    return reading
+
+
+def read_regressors(arguments: Namespace, index: pd.Index) -> pd.DataFrame | None:
+    """Return the file's columns named by ``--regressor``, as they are, on the returns' dates."""
+    if not getattr(arguments, "regressor", None):
+        return None
+    if arguments.file in (None, "-") or not isinstance(index, pd.DatetimeIndex):
+        raise ParameterError("--regressor needs a named file with dates, to match the rows by.")
+    columns = {}
+    for name in arguments.regressor:
+        options = replace(_file_options(arguments), column=name, kind="returns")
+        column = read_file(arguments.file, options, Span()).values.reindex(index)
+        if column.hasnans:
+            raise DataError(f"{name!r} has no value on {label_text(column.isna().idxmax())}.")
+        columns[column.name or name] = column
+    return pd.DataFrame(columns)
+
+
+def described(reading: Reading) -> dict[str, Any]:
+    """Return what was read, for JSON."""
+    index = reading.values.index
+    dated = isinstance(index, pd.DatetimeIndex)
+    return {
+        "source": reading.origin,
+        "name": reading.values.name,
+        "kind": reading.kind,
+        "count": len(index),
+        "first": index[0] if dated else None,
+        "last": index[-1] if dated else None,
+        "skipped": sum(reading.skipped.values()),
+    }

@@ -1,0 +1,129 @@
+"""From the model's and the estimator's options to a fit."""
+
+from argparse import Namespace
+from typing import Any
+
+from qarch_econ._cli.inputs import read_regressors
+from qarch_econ._cli.messages import flag, given, note, refuse
+from qarch_econ._cli.options import ESTIMATION_OPTIONS, MODEL_OPTIONS
+from qarch_econ._data.reading import Reading
+from qarch_econ._evaluation.models import OUR_MODELS, RIVAL_MODELS
+from qarch_econ._model import QARCH, load
+from qarch_econ._result import QARCHResult
+from qarch_econ.exceptions import ParameterError
+
+
+def number(text: str, option: str, convert: type = float) -> Any:
+    """Return ``text`` as a number, or raise an error that names the option."""
+    try:
+        return convert(text)
+    except ValueError:
+        wanted = "whole numbers" if convert is int else "numbers"
+        raise ParameterError(f"{flag(option)} takes {wanted}; got {text!r}.") from None
+
+
+def _pairs(items: list[str], option: str, example: str) -> dict[str, str]:
+    pairs: dict[str, str] = {}
+    for item in items:
+        name, _, value = (part.strip() for part in item.rpartition("="))
+        if not name:
+            raise ParameterError(f"{flag(option)} takes items such as {example}; got {item!r}.")
+        if name in pairs:
+            raise ParameterError(f"{flag(option)} names {name} twice.")
+        pairs[name] = value
+    return pairs
+
+
+def named_numbers(items: list[str], option: str) -> dict[str, float]:
+    """Return items such as ``t_m=1`` as a dict."""
+    return {name: number(text, option) for name, text in _pairs(items, option, "t_m=1").items()}
+
+
+def _bounds(items: list[str]) -> dict[str, tuple[float | None, ...]]:
+    bounds = {}
+    for name, text in _pairs(items, "bounds", "q_m=0.5:1.9").items():
+        if text.count(":") != 1:
+            raise ParameterError(f"--bounds takes ranges such as q_m=0.5:1.9; got {text!r}.")
+        bounds[name] = tuple(number(end, "bounds") if end else None for end in text.split(":"))
+    return bounds
+
+
+def model_settings(arguments: Namespace, default: str = "qarch") -> dict[str, Any]:
+    """Return the arguments of ``QARCH``: those of the named model, and the user's own."""
+    settings = given(arguments, MODEL_OPTIONS)
+    name = settings.pop("model", default).lower()
+    if name not in OUR_MODELS:
+        rival = f" To set {name} beside them, use 'qarch compare'." if name in RIVAL_MODELS else ""
+        raise ParameterError(
+            f"--model must be one of {', '.join(OUR_MODELS)}; got {name!r}.{rival}"
+        )
+    preset = dict(OUR_MODELS[name])
+    if settings.get("leverage", "").lower() == "none":
+        settings["leverage"] = None
+    if "lags" in settings:
+        lags = [number(text, "lags", int) for text in settings["lags"]]
+        settings["lags"] = lags[0] if len(lags) == 1 else lags
+    if "fixed" in settings:
+        settings["fixed"] = preset.pop("fixed", {}) | named_numbers(settings["fixed"], "fixed")
+    if arguments.model is not None:
+        clashes = [key for key in preset if settings.get(key, preset[key]) != preset[key]]
+        if clashes:
+            raise ParameterError(f"--model {name} already sets {flag(clashes[0])}; give only one.")
+    return preset | settings
+
+
+def fitted(arguments: Namespace, reading: Reading) -> QARCHResult:
+    """Fit the model that the options describe."""
+    settings = given(arguments, ESTIMATION_OPTIONS)
+    if "bounds" in settings:
+        settings["bounds"] = _bounds(settings["bounds"])
+    if "starting_values" in settings:
+        settings["starting_values"] = named_numbers(settings["starting_values"], "starting_values")
+    if arguments.method == "moments":
+        refuse(arguments, ["max_iterations"], "with --method moments")
+    if "max_iterations" in settings:
+        settings["options"] = {"maxiter": settings.pop("max_iterations")}
+    if "bootstrap" in settings:
+        settings["seed"] = arguments.seed
+    returns = reading.returns()
+    regressors = read_regressors(arguments, returns.index)
+    return QARCH(returns, regressors, **model_settings(arguments)).fit(**settings)
+
+
+def loaded(arguments: Namespace) -> QARCHResult:
+    """Return the fit that ``--load`` names."""
+    refuse(arguments, (*MODEL_OPTIONS, *ESTIMATION_OPTIONS), "with --load, which sets the model")
+    result = load(arguments.load)
+    if result.model.x is not None:
+        raise ParameterError(
+            f"{arguments.load} has regressors, whose future values the command cannot know. "
+            "Use qarch_econ.load in Python, and pass them as x."
+        )
+    if not result.converged:
+        note(f"qarch: warning: the saved fit did not converge. {result.convergence_message}")
+    return result
+
+
+def save(arguments: Namespace, result: QARCHResult) -> None:
+    """Save the fit if ``--save`` was given."""
+    if arguments.save is not None:
+        result.save(arguments.save)
+        note(f"Saved the fit to {arguments.save}.")
+
+
+def summarized(result: QARCHResult) -> dict[str, Any]:
+    """Return the model and its parameters, for JSON."""
+    model = result.model
+    return {
+        "model": {
+            "mean": model.name,
+            "dist": model.distribution.name,
+            "leverage": model.leverage,
+            "power": model.power,
+            "presample": model.presample,
+        },
+        "nobs": result.nobs,
+        "params": result.params.to_dict(),
+        "converged": result.converged,
+        "at_bound": result.at_bound,
+    }

@@ -1,0 +1,131 @@
+"""The groups of options that the commands share. None always means "not given"."""
+
+from argparse import Action, ArgumentParser, ArgumentTypeError, Namespace
+from pathlib import Path
+from typing import Any
+
+FILE_OPTIONS = (
+    *("column", "kind", "date_column", "no_dates", "dayfirst", "date_format", "timezone"),
+    *("decimal", "missing", "separator", "encoding", "sheet", "table"),
+)
+DATA_OPTIONS = ("file", "ticker", "no_cache", "start", "end", *FILE_OPTIONS)
+MODEL_OPTIONS = (
+    *("model", "leverage", "power", "presample", "mean", "lags", "dist", "hold_back", "fixed"),
+)
+ESTIMATION_OPTIONS = (
+    *("method", "bounds", "starting_values", "cov_type", "tol", "max_iterations", "backcast"),
+    *("acf", "acf_lags", "bootstrap"),
+)
+SWITCH: dict[str, Any] = {"action": "store_const", "const": True}
+COUNT: dict[str, Any] = {"type": int, "metavar": "N"}
+NUMBER: dict[str, Any] = {"type": float, "metavar": "X"}
+
+
+class _Items(Action):
+    """Collects items given with commas, with spaces, or by repeating the option."""
+
+    def __call__(self, _: ArgumentParser, space: Namespace, words: Any, __: Any = None) -> None:
+        # The list ends where the file's name begins.
+        if len(words) > 1 and (Path(words[-1]).suffix[1:2].isalpha() or "/" in words[-1]):
+            space.trailing_file = words.pop()
+        items = [item.strip() for word in words for item in word.split(",") if item.strip()]
+        setattr(space, self.dest, (getattr(space, self.dest) or []) + items)
+
+
+ITEMS: dict[str, Any] = {"action": _Items, "nargs": "+"}
+
+
+def _power(text: str) -> float | str:
+    try:
+        return text if text == "estimate" else float(text)
+    except ValueError:
+        raise ArgumentTypeError(f"give a number or 'estimate', not {text!r}") from None
+
+
+def _separator(text: str) -> str:
+    return {"tab": "\t", r"\t": "\t", "space": " "}.get(text, text)
+
+
+def add_data(parser: ArgumentParser) -> None:
+    """Add the source of the series, and the options that settle an ambiguous file."""
+    add = parser.add_argument_group("data (by default, the bundled S&P 500 sample)").add_argument
+    add("file", nargs="?", help="prices or returns as CSV, TSV or xlsx; - is standard input")
+    add("--ticker", metavar="SYMBOL", help="download from Yahoo Finance, such as ^GSPC")
+    add("--no-cache", **SWITCH, help="download afresh, and keep no copy")
+    add("--start", metavar="DATE", help="first row to use: 2020, 2020-03 or 2020-03-31")
+    add("--end", metavar="DATE", help="last row to use, included")
+
+    group = parser.add_argument_group("reading a file (needed only when an error asks for them)")
+    add = group.add_argument
+    add("--column", metavar="NAME", help="heading, or position from 0 (default: adjusted close)")
+    add("--kind", choices=("prices", "returns"), help="what the column holds")
+    dates = group.add_mutually_exclusive_group().add_argument
+    dates("--date-column", metavar="NAME", help="heading or position of the dates")
+    dates("--no-dates", **SWITCH, help="take the rows in the file's order")
+    order = group.add_mutually_exclusive_group().add_argument
+    order("--dayfirst", **SWITCH, help="01/02/2024 is in February")
+    order("--monthfirst", dest="dayfirst", action="store_const", const=False, help="or January")
+    order("--date-format", metavar="CODES", help="as for strptime, such as %%y/%%m/%%d")
+    add("--timezone", metavar="ZONE", help="the market's zone, for times in UTC")
+    add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark: . or ,")
+    add("--missing", action="append", metavar="TEXT", help="another mark for a missing value")
+    add("--separator", type=_separator, metavar="CHAR", help="a character, tab or space")
+    add("--encoding", metavar="NAME", help="such as utf-8 or cp1252")
+    add("--sheet", metavar="NAME", help="a workbook's sheet")
+    add("--table", **COUNT, help="which of several tables, from 0")
+
+
+def add_distribution(group: Any, default: str) -> None:
+    """Add ``--dist``."""
+    group.add_argument(
+        "--dist", metavar="NAME", help=f"normal, t, skewt or ged (default: {default})"
+    )
+
+
+def add_model(parser: ArgumentParser, model: str = "qarch", dist: str = "normal") -> None:
+    """Add the arguments of ``QARCH``."""
+    group = parser.add_argument_group("model")
+    add = group.add_argument
+    add(
+        "--model",
+        metavar="NAME",
+        help="qarch, qarch-paper, qarch-queiros, qarch-threshold, qarch-trend or "
+        f"qarch-trend-power (default: {model})",
+    )
+    add("--leverage", metavar="FORM", help="none, queiros, threshold or trend")
+    add("--power", type=_power, metavar="X", help="a number, or estimate (default: 2)")
+    add_distribution(group, dist)
+    add("--mean", metavar="NAME", help="constant (the default), zero, AR, HAR, LS, ARX or HARX")
+    add("--lags", **ITEMS, metavar="N", help="the mean's lags: 2 is lags 1 to 2; or a list, 1,5,22")
+    add("--hold-back", **COUNT, help="first returns to leave out of the likelihood")
+    add("--presample", **COUNT, help="pseudo-observations that open the history (default: 250)")
+    add("--fixed", **ITEMS, metavar="NAME=X", help="parameters to hold, such as t_m=1")
+
+
+def add_estimation(parser: ArgumentParser) -> Any:
+    """Add the arguments of ``QARCH.fit``, and return their group."""
+    group = parser.add_argument_group("estimation")
+    add = group.add_argument
+    add("--method", choices=("mle", "moments"), help="the estimator (default: mle)")
+    add("--bounds", **ITEMS, metavar="NAME=LOW:HIGH", help="search ranges; an end may be empty")
+    add("--starting-values", **ITEMS, metavar="NAME=X", help="where the search begins")
+    add("--cov-type", choices=("robust", "classic", "opg"), help="(default: robust)")
+    add("--tol", **NUMBER, help="smallest gain in log-likelihood worth a step")
+    add("--max-iterations", **COUNT, help="most steps from each start")
+    add("--backcast", **NUMBER, help="the variance that fills the presample")
+    add("--acf", choices=("exact", "asymptotic"), help="for moments (default: exact)")
+    add("--acf-lags", **COUNT, help="for moments: lags to match (default: 100)")
+    add("--bootstrap", **COUNT, help="for moments: samples behind the standard errors")
+    return group
+
+
+def add_output(parser: ArgumentParser, table: str, *, save: bool = False) -> Any:
+    """Add the formats, and return the group of those that exclude each other."""
+    group = parser.add_argument_group("output")
+    formats = group.add_mutually_exclusive_group()
+    formats.add_argument("--json", action="store_true", help="print JSON, and nothing else")
+    formats.add_argument("--csv", action="store_true", help=f"print {table} as CSV")
+    group.add_argument("-o", "--output", metavar="FILE", help=f"write {table} to a CSV file")
+    if save:
+        group.add_argument("--save", metavar="FILE", help="save the fit as JSON, for --load")
+    return formats

@@ -1,0 +1,182 @@
+"""The commands, their own options and their help."""
+
+import sys
+from argparse import ArgumentParser, Namespace, RawDescriptionHelpFormatter
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from qarch_econ._cli import options
+from qarch_econ._cli.options import COUNT, ITEMS, NUMBER
+from qarch_econ._version import __version__
+from qarch_econ.exceptions import ParameterError
+
+
+class _Parser(ArgumentParser):
+    def __init__(self, *, examples: Sequence[str], **settings: Any) -> None:
+        super().__init__(
+            epilog="examples:\n" + "\n".join(f"  qarch {example}" for example in examples),
+            formatter_class=RawDescriptionHelpFormatter,
+            allow_abbrev=False,  # A new option would change what an abbreviation means.
+            **settings,
+        )
+
+    def error(self, message: str) -> NoReturn:
+        raise ParameterError(f"{message}; see '{self.prog} --help'.")
+
+
+def _command(commands: Any, name: str, purpose: str, *examples: str) -> ArgumentParser:
+    parser = commands.add_parser(
+        name,
+        prog=f"qarch {name}",
+        usage="%(prog)s [file | --ticker SYMBOL] [options]",
+        help=purpose,
+        description=f"{purpose[0].upper()}{purpose[1:]}.",
+        examples=[f"{name} {example}".strip() for example in examples],
+    )
+    options.add_data(parser)
+    return parser
+
+
+def _add_fit(commands: Any) -> None:
+    parser = _command(
+        commands,
+        "fit",
+        "estimate a q-ARCH model",
+        "prices.csv --leverage trend --dist t --save fit.json",
+        "--ticker ^GSPC --start 1950 --end 2007-02 --fixed t_m=1",
+        "prices.xlsx --method moments --json",
+    )
+    options.add_model(parser)
+    add = options.add_estimation(parser).add_argument
+    add("--regressor", action="append", metavar="NAME", help="a column of the file, for the mean")
+    add("--seed", **COUNT, help="seed of --bootstrap")
+    options.add_output(parser, "the estimates", save=True)
+
+
+def _add_forecast(commands: Any) -> None:
+    parser = _command(
+        commands,
+        "forecast",
+        "forecast volatility, value at risk and expected shortfall",
+        "prices.csv --model qarch-trend --dist t --horizon 22",
+        "newer-prices.csv --load fit.json --json",
+    )
+    add = parser.add_argument_group("forecast").add_argument
+    add("--load", metavar="FILE", help="use a saved fit, and append the data's new returns")
+    add("--horizon", **COUNT, default=10, help="steps ahead (default: 10)")
+    add(
+        "--forecast-method",
+        choices=("analytic", "simulation", "bootstrap"),
+        help="(default: analytic where that is exact)",
+    )
+    add("--level", **NUMBER, default=0.9, help="coverage of the interval (default: 0.9)")
+    add("--var-p", **NUMBER, default=0.01, help="tail of the value at risk (default: 0.01)")
+    add("--es-p", **NUMBER, default=0.025, help="tail of the expected shortfall (default: 0.025)")
+    add("--periods", **NUMBER, help="observations in a year (default: from the dates)")
+    add("--simulations", **COUNT, default=20_000, help="paths (default: 20000)")
+    add("--seed", **COUNT, default=0, help="(default: 0)")
+    options.add_model(parser)
+    options.add_estimation(parser)
+    options.add_output(parser, "the forecasts", save=True)
+
+
+def _add_compare(commands: Any) -> None:
+    parser = _command(
+        commands,
+        "compare",
+        "set q-ARCH beside GARCH and others, in and out of sample",
+        "",
+        "prices.csv --models qarch-trend,garch,gjr --forecast-start 2015 -o table.csv",
+    )
+    group = parser.add_argument_group("comparison")
+    add = group.add_argument
+    add(
+        "--models",
+        **ITEMS,
+        metavar="NAME",
+        help="all, or some of: qarch, qarch-paper, qarch-queiros, qarch-threshold, qarch-trend, "
+        "qarch-trend-power, garch, gjr, egarch, aparch, ngarch, figarch, fiaparch",
+    )
+    options.add_distribution(group, "t")
+    add("--forecast-start", metavar="DATE", help="first origin, or a share (default: 0.6)")
+    add("--horizon", **ITEMS, metavar="N", help="steps to score, besides 1 (default: 5,22)")
+    add("--refit-every", **COUNT, help="returns between refits (default: 250)")
+    add("--window", **COUNT, help="returns in a moving window (default: all so far)")
+    add("--realized", metavar="FILE", help="score against this realized variance")
+    add("--realized-column", metavar="NAME", help="its column")
+    add("--realized-scale", **NUMBER, help="its multiplier: 10000 from decimal to percent")
+    add("--loss", choices=("qlike", "mse"), help="the loss that is tested (default: qlike)")
+    add("--benchmark", metavar="NAME", help="the model to test against (default: garch)")
+    add("--level", **NUMBER, help="of the model confidence set (default: 0.9)")
+    add("--var-p", **NUMBER, help="tail of the value at risk (default: 0.01)")
+    add("--es-p", **NUMBER, help="tail of the expected shortfall (default: 0.025)")
+    add("--simulations", **COUNT, help="paths behind a simulated forecast")
+    add("--reps", **COUNT, help="bootstrap samples for the confidence set")
+    add("--seed", **COUNT, help="(default: 0)")
+    add("--jobs", **COUNT, help="processes; -1 is one a core")
+    formats = options.add_output(parser, "the comparison")
+    formats.add_argument("--latex", action="store_true", help="print the tables as LaTeX")
+
+
+def _add_report(commands: Any) -> None:
+    parser = _command(
+        commands,
+        "report",
+        "write one HTML page on q-ARCH, GARCH and the data",
+        "",
+        'prices.csv -o gold.html --title "Gold" --model qarch',
+    )
+    options.add_model(parser, "qarch-trend", "t")
+    add = parser.add_argument_group("output").add_argument
+    add("-o", "--output", metavar="FILE", default="report.html", help="(default: report.html)")
+    add("--title", metavar="TEXT", help="the page's title")
+    add("--seed", **COUNT, default=0, help="(default: 0)")
+    add("--json", action="store_true", help="print the path and the verdict as JSON")
+
+
+def _add_simulate(commands: Any) -> None:
+    parser = _command(
+        commands,
+        "simulate",
+        "simulate returns from given parameters, a saved fit, or a fit to the data",
+        "--params mu=0,a=0.1,b=0.875,q_m=1.5,t_m=1 --nobs 5000 --seed 1",
+        "--load fit.json -o simulated.csv",
+    )
+    add = parser.add_argument_group("simulation").add_argument
+    add("--params", **ITEMS, metavar="NAME=X", help="every parameter, by name or in order")
+    add("--load", metavar="FILE", help="take the model from a saved fit")
+    add("-n", "--nobs", **COUNT, default=1000, help="returns to simulate (default: 1000)")
+    add("--burn", **COUNT, default=500, help="steps to drop before them (default: 500)")
+    add("--seed", **COUNT, help="(default: a new series each time)")
+    options.add_model(parser)
+    options.add_estimation(parser)
+    options.add_output(parser, "the series")
+
+
+def parse(argv: Sequence[str] | None) -> Namespace:
+    """Return the parsed arguments; with none, show the help."""
+    parser = _Parser(
+        prog="qarch",
+        description="Fit, forecast and compare q-ARCH volatility models.\n"
+        "A command takes a file or --ticker; with neither it uses a bundled S&P 500 sample.",
+        examples=(
+            "report",
+            "compare --ticker AAPL --start 2010",
+            "fit prices.csv --model qarch-trend --dist t --save fit.json",
+            "forecast newer-prices.csv --load fit.json --json",
+            "fit --help",
+        ),
+    )
+    parser.add_argument("--version", action="version", version=f"qarch {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, title="commands")
+    for add in (_add_fit, _add_forecast, _add_compare, _add_report, _add_simulate):
+        add(commands)
+    words = list(sys.argv[1:] if argv is None else argv)
+    arguments, unknown = parser.parse_known_args(words or ["--help"])
+    command = commands.choices[arguments.command]
+    if trailing := getattr(arguments, "trailing_file", None):
+        unknown += [trailing] if arguments.file else []
+        arguments.file = arguments.file or trailing
+    if unknown:
+        command.error(f"unrecognized arguments: {' '.join(unknown)}")
+    return arguments

@@ -1,0 +1,36 @@
+"""``qarch report``."""
+
+from argparse import Namespace
+from functools import partial
+from typing import Any
+
+import qarch_econ
+from qarch_econ._cli import inputs, models, output
+from qarch_econ._cli.messages import given, note
+from qarch_econ._cli.options import MODEL_OPTIONS
+
+
+def run(arguments: Namespace) -> None:
+    """Write the report, and show its verdict."""
+    name, dist = arguments.model or "qarch-trend", arguments.dist or "t"
+    settings = models.model_settings(arguments, name)
+    settings["dist"] = dist
+    qarch_econ.QARCH(**settings)  # A mistake in the options should not wait for the data.
+    model: Any = name.lower()
+    if set(given(arguments, MODEL_OPTIONS)) - {"model", "dist"}:
+        model = partial(qarch_econ.QARCH, **settings)
+    reading = inputs.read_series(arguments)
+    page = qarch_econ.report(
+        reading.returns(),
+        arguments.output,
+        model=model,
+        dist=dist,
+        title=arguments.title,
+        seed=arguments.seed,
+    )
+    if arguments.json:
+        described = inputs.described(reading)
+        output.print_json({"data": described, "path": str(page.path), "verdict": page.verdict})
+    else:
+        print("\n".join(page.verdict))
+    note(f"Wrote the report to {page.path}.")

@@ -1,0 +1,38 @@
+"""``qarch simulate``."""
+
+from argparse import Namespace
+from typing import Any
+
+from qarch_econ._cli import inputs, models, output
+from qarch_econ._cli.messages import refuse
+from qarch_econ._cli.options import DATA_OPTIONS, ESTIMATION_OPTIONS
+from qarch_econ._model import QARCH
+from qarch_econ.exceptions import SizeLimitError
+
+MAX_ROWS = 10_000_000  # As text, a row takes far more memory than as numbers.
+
+
+def run(arguments: Namespace) -> None:
+    """Simulate returns, and print or write them."""
+    if arguments.nobs > MAX_ROWS:
+        raise SizeLimitError(f"--nobs is at most {MAX_ROWS:,}; for more, simulate in Python.")
+    size = {"nobs": arguments.nobs, "burn": arguments.burn, "seed": arguments.seed}
+    if arguments.params is not None:
+        unused = ("load", "hold_back", *DATA_OPTIONS, *ESTIMATION_OPTIONS)
+        refuse(arguments, unused, "with --params")
+        model = QARCH(**models.model_settings(arguments))
+        series = model.simulate(_parameters(arguments.params), **size)
+    elif arguments.load is not None:
+        refuse(arguments, DATA_OPTIONS, "on a simulation from --load")
+        series = models.loaded(arguments).simulate(**size)
+    else:
+        series = models.fitted(arguments, inputs.read_series(arguments)).simulate(**size)
+    # Under this heading, the other commands read the file back without being told the column.
+    table = series.rename(columns={"data": "return"})
+    output.show(arguments, table, lambda: table.to_dict("list"), None)
+
+
+def _parameters(items: list[str]) -> Any:
+    if any("=" in item for item in items):
+        return models.named_numbers(items, "params")
+    return [models.number(item, "params") for item in items]
