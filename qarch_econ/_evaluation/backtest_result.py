@@ -1,0 +1,217 @@
+"""What a backtest produced, and the scores that follow from it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import permutations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from qarch_econ._arguments import Seed, one_of, random_generator, whole_number
+from qarch_econ._evaluation.accuracy import confidence_set, diebold_mariano
+from qarch_econ._evaluation.losses import LOSSES, MIN_SCORED, aligned_proxy, by_model, loss_of
+from qarch_econ._evaluation.risk import risk_tests
+from qarch_econ.exceptions import DataError, ParameterError
+
+MIN_REPS = 100
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Backtest:
+    """Out-of-sample forecasts, as `backtest` returns them.
+
+    After a backtest of a wide frame, every table has ``series`` as its first column or index
+    level, and ``realized`` is a frame with the same columns.
+
+    Attributes
+    ----------
+    forecasts : DataFrame
+        A row a ``model``, ``origin`` and ``horizon``: the ``target`` day, its forecast ``mean`` and
+        ``variance``, and the ``realized`` return. At horizon 1 also ``value_at_risk`` and
+        ``expected_shortfall``, as positive losses, and ``pit``, the forecast probability of a
+        return below the realized one.
+    refits : DataFrame
+        A row a ``model`` and refit: its ``origin``, ``nobs``, ``loglikelihood``, ``converged``,
+        whether later steps were ``simulated``, any ``error``, and the estimates.
+    var_p, es_p : float
+        The tail probabilities of the value at risk and the expected shortfall.
+    """
+
+    forecasts: pd.DataFrame
+    refits: pd.DataFrame
+    var_p: float = 0.01
+    es_p: float = 0.025
+
+    @property
+    def failures(self) -> pd.DataFrame:
+        """The rows of `refits` that have an error."""
+        keys = [key for key in ("series", "model", "origin", "error") if key in self.refits]
+        return self.refits.loc[self.refits["error"].notna(), keys]
+
+    def losses(
+        self, horizon: int = 1, *, loss: str = "qlike", realized: Any = None
+    ) -> pd.DataFrame:
+        """Return each day's loss, targets by models, on the days that all models are scored on.
+
+        Parameters
+        ----------
+        horizon : int
+            One of the backtest's horizons.
+        loss : {"qlike", "mse"}
+            ``log v + s / v`` or ``(s - v)^2``, for a forecast variance ``v`` and the target day's
+            squared return ``s``.
+        realized : Series, optional
+            A realized variance to use for ``s``, in the square of the returns' unit. Days that it
+            lacks are not scored.
+        """
+        loss = one_of("loss", loss, LOSSES)
+        horizons = sorted(map(int, self.forecasts["horizon"].unique()))
+        if whole_number("horizon", horizon) not in horizons:
+            raise ParameterError(
+                f"horizon must be one of the backtest's, {horizons}; got {horizon}."
+            )
+        return self._each_series(
+            lambda rows, proxy: _losses(rows[rows["horizon"] == horizon], proxy, loss), realized
+        )
+
+    def scores(
+        self, *, loss: str = "qlike", realized: Any = None, reps: int = 1000, seed: Seed = 0
+    ) -> pd.DataFrame:
+        """Return mean losses and the model confidence set, a row a horizon and model.
+
+        Parameters
+        ----------
+        loss, realized
+            As in `losses`. Both losses are reported, and ``loss`` is the one that is tested.
+        reps : int
+            Bootstrap samples.
+        seed : int or Generator
+            Seeds the bootstrap.
+
+        Returns
+        -------
+        DataFrame
+            ``days`` scored, ``qlike``, ``mse`` and ``mcs_pvalue``. The 90% confidence set is the
+            models with ``mcs_pvalue >= 0.1``. A model with a missing forecast has no score.
+        """
+        loss = one_of("loss", loss, LOSSES)
+        reps = whole_number("reps", reps, MIN_REPS)
+        entropy = int(random_generator(seed).integers(2**63))
+
+        def score(rows: pd.DataFrame, proxy: pd.Series, horizon: int) -> pd.DataFrame:
+            daily = {name: _losses(rows, proxy, name) for name in LOSSES}
+            with np.errstate(over="ignore"):
+                table = pd.DataFrame({name: daily[name].mean(skipna=False) for name in LOSSES})
+            table.insert(0, "days", daily[loss].count())
+            table["mcs_pvalue"] = np.nan
+            if len(daily[loss]) >= MIN_SCORED:
+                table["mcs_pvalue"] = confidence_set(daily[loss], horizon, reps, entropy)
+            return table
+
+        return self._each_horizon(score, realized)
+
+    def diebold_mariano(self, *, loss: str = "qlike", realized: Any = None) -> pd.DataFrame:
+        """Test every pair of models for equal accuracy, with HAC errors.
+
+        Parameters
+        ----------
+        loss, realized
+            As in `losses`.
+
+        Returns
+        -------
+        DataFrame
+            By ``horizon``, ``model`` and ``against``: the mean ``difference`` in loss, the
+            ``statistic`` and its two-sided ``pvalue``. Negative values favour ``model``.
+        """
+        loss = one_of("loss", loss, LOSSES)
+
+        def test(rows: pd.DataFrame, proxy: pd.Series, horizon: int) -> pd.DataFrame:
+            daily = _losses(rows, proxy, loss)
+            pairs = list(permutations(daily.columns, 2))
+            values = np.full((len(pairs), 3), np.nan)
+            for row, (model, against) in enumerate(pairs if len(daily) >= MIN_SCORED else []):
+                difference = (daily[model] - daily[against]).to_numpy()
+                if np.isfinite(difference).all():
+                    values[row] = difference.mean(), *diebold_mariano(difference, horizon)
+            index = pd.MultiIndex.from_tuples(pairs, names=["model", "against"])
+            return pd.DataFrame(values, index=index, columns=["difference", "statistic", "pvalue"])
+
+        return self._each_horizon(test, realized)
+
+    def risk_tests(self) -> pd.DataFrame:
+        """Test the one-step value at risk and expected shortfall, a row a model.
+
+        Returns
+        -------
+        DataFrame
+            ``var_rate``, the share of losses beyond the value at risk; the p-values of Kupiec's
+            coverage test and of Christoffersen's independence and conditional coverage tests; and
+            Du and Escanciano's ``es_statistic``, positive if the shortfall is understated, with
+            ``es_pvalue``.
+        """
+        if not (self.forecasts["horizon"] == 1).any():
+            raise ParameterError("The risk tests need horizon 1 among the backtest's horizons.")
+
+        def test(rows: pd.DataFrame, proxy: pd.Series) -> pd.DataFrame:
+            rows = rows[rows["horizon"] == 1]
+            limits, pit = by_model(rows, "value_at_risk"), by_model(rows, "pit")
+            returns = _returns(rows).loc[limits.index].to_numpy()
+            tests = [
+                risk_tests(returns, limit.to_numpy(), pit[model].to_numpy(), self.var_p, self.es_p)
+                for model, limit in limits.items()
+            ]
+            return pd.DataFrame(tests, index=limits.columns.rename("model"))
+
+        return self._each_series(test, None)
+
+    def __repr__(self) -> str:
+        models = ", ".join(self.refits["model"].unique())
+        return (
+            f"<Backtest of {models}: {len(self.forecasts):,} forecasts, {len(self.refits):,} "
+            f"refits, {len(self.failures):,} failures>"
+        )
+
+    def _each_horizon(self, table: Callable[..., pd.DataFrame], realized: Any) -> pd.DataFrame:
+        def stack(rows: pd.DataFrame, proxy: pd.Series) -> pd.DataFrame:
+            parts = {step: table(part, proxy, step) for step, part in rows.groupby("horizon")}
+            return pd.concat(parts, names=["horizon"])
+
+        return self._each_series(stack, realized)
+
+    def _each_series(self, table: Callable[..., pd.DataFrame], realized: Any) -> pd.DataFrame:
+        if self.forecasts.empty:
+            raise DataError("The backtest made no forecasts. Its `failures` say why.")
+        if "series" not in self.forecasts:
+            return table(self.forecasts, _proxy(self.forecasts, realized))
+        groups = list(self.forecasts.groupby("series", sort=False))
+        if realized is not None and not (
+            isinstance(realized, pd.DataFrame) and all(name in realized for name, _ in groups)
+        ):
+            raise DataError("realized must be a frame with a column for each series.")
+        parts = [
+            table(rows, _proxy(rows, None if realized is None else realized[name]))
+            for name, rows in groups
+        ]
+        names = pd.Index([name for name, _ in groups], name="series", tupleize_cols=False)
+        stacked = pd.concat(parts, keys=range(len(parts)), names=["series"])
+        return stacked.set_axis(stacked.index.set_levels([names], level=["series"]))
+
+
+def _returns(rows: pd.DataFrame) -> pd.Series:
+    first = rows.sort_values("horizon", kind="stable").drop_duplicates("target")
+    return first.set_index("target")["realized"]
+
+
+def _proxy(rows: pd.DataFrame, realized: Any) -> pd.Series:
+    returns = _returns(rows)
+    return returns**2 if realized is None else aligned_proxy(realized, returns)
+
+
+def _losses(rows: pd.DataFrame, proxy: pd.Series, loss: str) -> pd.DataFrame:
+    variance = by_model(rows, "variance")
+    outcome = proxy.reindex(variance.index).to_numpy()
+    known = ~np.isnan(outcome)
+    values = loss_of(loss, variance.to_numpy()[known], outcome[known, None])
+    return pd.DataFrame(values, variance.index[known], variance.columns.rename("model"))

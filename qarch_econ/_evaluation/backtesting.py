@@ -1,0 +1,187 @@
+"""Walk-forward forecasts of one series or many."""
+
+import warnings
+from collections.abc import Hashable, Iterable
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from qarch_econ._arguments import Seed
+from qarch_econ._evaluation.backtest_result import Backtest
+from qarch_econ._evaluation.columns import checked_columns, text_or_none, wide_frame
+from qarch_econ._evaluation.fitting import describe
+from qarch_econ._evaluation.models import Candidate, Models, candidates
+from qarch_econ._evaluation.parallel import Lost, Workers
+from qarch_econ._evaluation.schedule import Plan, Start, make_plan
+from qarch_econ._evaluation.walk import FORECAST_COLUMNS, REFIT_COLUMNS, walk
+from qarch_econ._progress import progress_bar
+from qarch_econ._returns import as_returns
+from qarch_econ.exceptions import ConvergenceWarning, DataError, QARCHError
+
+# A series with the position of its first origin, or the reason it cannot be used.
+Sample = tuple[pd.Series, int] | QARCHError
+
+
+def backtest(
+    y: Any,
+    models: Models = ("qarch-trend", "garch"),
+    *,
+    start: Start = None,
+    horizon: int | Iterable[int] = 1,
+    refit_every: int | None = 250,
+    window: int | None = None,
+    dist: str = "normal",
+    warm_start: bool = True,
+    var_p: float = 0.01,
+    es_p: float = 0.025,
+    simulations: int = 1000,
+    seed: Seed = 0,
+    n_jobs: int | None = None,
+    client: Any = None,
+    progress: bool | None = None,
+) -> Backtest:
+    """Forecast from each day after ``start`` with only what was known on that day.
+
+    Parameters
+    ----------
+    y : Series, array or DataFrame
+        Returns in any unit. A frame holds a series a column, with NaN before and after each.
+    models : str, list of str or dict
+        Names: "qarch", "qarch-paper", "qarch-queiros", "qarch-threshold", "qarch-trend",
+        "qarch-trend-power", "garch", "gjr", "egarch", "aparch", "ngarch", "figarch", "fiaparch", or
+        "all". A dict maps labels to names, or to functions from returns to a `QARCH` or an arch
+        model.
+    start : date, int or float, optional
+        The first origin: the first day on or after a date, a position, or the share of the sample
+        that the first fit takes (0.6 by default).
+    horizon : int or list of int
+        Forecast every step up to this one, or only those listed.
+    refit_every : int or None
+        Origins between refits. None fits once.
+    window : int, optional
+        Fit on this many of the latest returns. By default, on all so far.
+    dist : str
+        The distribution of the named models, as in ``arch_model``.
+    warm_start : bool
+        Also start each refit from the previous estimates.
+    var_p, es_p : float
+        Tail probabilities of the one-step value at risk and expected shortfall.
+    simulations : int
+        Paths from each origin, for models without a formula beyond one step.
+    seed : int or Generator
+        Seeds those paths.
+    n_jobs : int, optional
+        Processes to use, each taking one model on one series at a time; -1 is one a core.
+    client : dask.distributed.Client, optional
+        Run on this client's cluster.
+    progress : bool, optional
+        Show a progress bar. By default, only on a terminal or in a notebook.
+
+    Returns
+    -------
+    Backtest
+        The forecasts and the record of refits. A refit that fails is recorded, the previous
+        estimates are kept, and one `ConvergenceWarning` at the end gives the count.
+    """
+    plan = make_plan(
+        start=start,
+        horizon=horizon,
+        refit_every=refit_every,
+        window=window,
+        warm_start=warm_start,
+        var_p=var_p,
+        es_p=es_p,
+        simulations=simulations,
+        seed=seed,
+    )
+    entrants = candidates(models, dist, "normal")
+    workers = Workers(n_jobs, client)
+    wide = isinstance(y, pd.DataFrame)
+    samples: dict[Hashable, Sample]
+    samples = _samples(wide_frame(y, "y"), plan) if wide else {None: sample_of(y, plan)}
+    result = run_backtest(samples, entrants, plan, workers, progress, wide=wide)
+    if len(failures := result.failures):
+        first = failures.iloc[0]
+        warnings.warn(
+            f"{len(failures)} of {len(result.refits)} refits had a failure; the backtest's "
+            f"`failures` lists them. The first, of {first['model']}: {first['error']}",
+            ConvergenceWarning,
+            stacklevel=2,
+        )
+    return result
+
+
+def sample_of(y: Any, plan: Plan) -> tuple[pd.Series, int]:
+    """Return the checked returns and the position of their first origin."""
+    returns = as_returns(y)
+    _check_labels(returns.index)
+    return returns, plan.first_origin(returns.index)
+
+
+def _check_labels(index: pd.Index) -> None:
+    if not index.is_unique:
+        raise DataError(
+            "y has repeated labels in its index, so a forecast's target would be ambiguous. Use "
+            "reset_index(drop=True)."
+        )
+
+
+def _samples(frame: pd.DataFrame, plan: Plan) -> dict[Hashable, Sample]:
+    _check_labels(frame.index)
+    samples: dict[Hashable, Any] = checked_columns(frame)
+    for column, returns in samples.items():
+        if isinstance(returns, pd.Series):
+            try:
+                samples[column] = returns, plan.first_origin(returns.index, may_start_late=True)
+            except QARCHError as error:
+                samples[column] = error
+    if all(isinstance(sample, QARCHError) for sample in samples.values()):
+        raise next(iter(samples.values()))
+    return samples
+
+
+def run_backtest(
+    samples: dict[Hashable, Sample],
+    entrants: list[Candidate],
+    plan: Plan,
+    workers: Workers,
+    progress: bool | None,
+    *,
+    wide: bool = False,
+) -> Backtest:
+    """Walk every model through every usable series."""
+    usable = {name: sample for name, sample in samples.items() if isinstance(sample, tuple)}
+    plan.check_size(len(entrants) * sum(len(returns) - first for returns, first in usable.values()))
+    jobs = [(name, entrant) for name in usable for entrant in entrants]
+    refits = {name: len(plan.blocks(first, len(y))) for name, (y, first) in usable.items()}
+    total = len(entrants) * sum(refits.values())
+    with progress_bar(description="Refits", total=total, show=progress) as bar:
+        tick = bar.update if workers.in_process else None
+        tasks = [partial(walk, entrant, *usable[name], plan, tick) for name, entrant in jobs]
+        outcomes = iter(workers.run(tasks, lambda job: tick or bar.update(refits[jobs[job][0]])))
+
+    forecasts, records = [], []
+    for name, sample in samples.items():
+        for entrant in entrants:
+            outcome = next(outcomes) if name in usable else sample
+            keys = {"series": name, "model": entrant.label} if wide else {"model": entrant.label}
+            if isinstance(outcome, tuple):
+                forecasts.append(_keyed(outcome[0], keys))
+                records += [keys | record for record in outcome[1]]
+            else:
+                cause = outcome.message if isinstance(outcome, Lost) else describe(outcome)
+                records.append(keys | {"converged": False, "simulated": False, "error": cause})
+    record = pd.DataFrame(records)
+    leading = [*keys, *REFIT_COLUMNS]
+    record = record.reindex(columns=[*leading, *record.columns.difference(leading, sort=False)])
+    forecasts = forecasts or [pd.DataFrame(columns=[*keys, *FORECAST_COLUMNS])]
+    record = record.assign(nobs=record["nobs"].astype("Int64"), error=text_or_none(record["error"]))
+    return Backtest(pd.concat(forecasts, ignore_index=True), record, plan.var_p, plan.es_p)
+
+
+def _keyed(frame: pd.DataFrame, keys: dict[str, Any]) -> pd.DataFrame:
+    for position, (column, key) in enumerate(keys.items()):
+        # A list, because the label of a column of a MultiIndex is a tuple.
+        frame.insert(position, column, [key] * len(frame))
+    return frame

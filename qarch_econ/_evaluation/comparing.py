@@ -1,0 +1,239 @@
+"""Comparing models on one series, in and out of sample."""
+
+import warnings
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from arch.univariate import EGARCH, SkewStudent, StudentsT
+
+from qarch_econ._arguments import Seed, one_of, real_number, whole_number
+from qarch_econ._evaluation.backtest_result import MIN_REPS, Backtest
+from qarch_econ._evaluation.backtesting import run_backtest, sample_of
+from qarch_econ._evaluation.comparison import Comparison
+from qarch_econ._evaluation.fitting import Fit
+from qarch_econ._evaluation.forecasting import forecast_block
+from qarch_econ._evaluation.full_sample import fit_all
+from qarch_econ._evaluation.losses import LOSSES, MIN_SCORED, aligned_proxy
+from qarch_econ._evaluation.models import Candidate, Models, candidates
+from qarch_econ._evaluation.nesting import likelihood_ratio_tests
+from qarch_econ._evaluation.parallel import Workers
+from qarch_econ._evaluation.schedule import Plan, Start, make_plan
+from qarch_econ.exceptions import ConvergenceWarning, DataError, EstimationError, ParameterError
+
+_IN_SAMPLE = ("num_params", "loglikelihood", "aic", "bic")
+_FEW_DAYS = 250
+
+
+def compare(
+    y: Any,
+    models: Models = None,
+    dist: str = "t",
+    *,
+    start: Start = None,
+    horizon: int | Iterable[int] = (1, 5, 22),
+    refit_every: int | None = 250,
+    window: int | None = None,
+    realized: Any = None,
+    loss: str = "qlike",
+    benchmark: str | None = None,
+    level: float = 0.9,
+    var_p: float = 0.01,
+    es_p: float = 0.025,
+    simulations: int = 1000,
+    reps: int = 1000,
+    seed: Seed = 0,
+    n_jobs: int | None = None,
+    client: Any = None,
+    progress: bool | None = None,
+) -> Comparison:
+    """Compare models by their fit to the whole sample and by their forecasts out of it.
+
+    Parameters
+    ----------
+    y : Series or array
+        Returns, in any unit.
+    models : list of str or dict, optional
+        As in `backtest`. By default "qarch", "qarch-threshold", "qarch-trend", "garch", "gjr",
+        "egarch", "ngarch" and "figarch"; "all" is every name.
+    dist : str
+        The distribution of the named models, as in ``arch_model``.
+    start, refit_every, window
+        As in `backtest`: by default the last 40% is forecast, with a refit every 250 days.
+    horizon : int or list of int
+        Score every step up to this one, or only those listed. One step is always scored.
+    realized : Series, optional
+        A realized variance to score against in place of squared returns, in the square of the
+        returns' unit. Days that it lacks are not scored.
+    loss : {"qlike", "mse"}
+        The loss that the tests and the verdict use. Both are reported.
+    benchmark : str, optional
+        The model that the table's Diebold-Mariano tests are against: by default "garch" if it is
+        there, or else the first.
+    level : float
+        Confidence level of the model confidence set.
+    var_p, es_p, simulations, n_jobs, client, progress
+        As in `backtest`.
+    reps : int
+        Bootstrap samples for the model confidence set.
+    seed : int or Generator
+        Seeds the simulated forecasts and the bootstrap.
+
+    Returns
+    -------
+    Comparison
+        Print it, or use its ``table``, ``to_latex()`` or ``to_dict()``.
+    """
+    plan = make_plan(
+        start=start,
+        horizon=horizon,
+        refit_every=refit_every,
+        window=window,
+        warm_start=True,
+        var_p=var_p,
+        es_p=es_p,
+        simulations=simulations,
+        seed=seed,
+    )
+    plan = replace(plan, horizons=tuple(sorted({1, *plan.horizons})))
+    entrants = candidates(models, dist, "t")
+    labels = [entrant.label for entrant in entrants]
+    if benchmark is not None and benchmark not in labels:
+        raise ParameterError(f"benchmark must be one of the models, {labels}; got {benchmark!r}.")
+    loss, level = one_of("loss", loss, LOSSES), real_number("level", level, 0, 1)
+    reps = whole_number("reps", reps, MIN_REPS)
+    workers = Workers(n_jobs, client)
+    returns, first_origin = sample_of(y, plan)
+    _check_scored_days(returns, first_origin, plan, realized)
+
+    fits, errors = fit_all(returns, entrants, workers, progress)
+    if not fits:
+        raise EstimationError(f"No model could be fitted. {labels[0]}: {errors[labels[0]]}")
+    walked = run_backtest({None: (returns, first_origin)}, entrants, plan, workers, progress)
+    scores = walked.scores(loss=loss, realized=realized, reps=reps, seed=plan.request.seed)
+    pairs = walked.diebold_mariano(loss=loss, realized=realized)
+    benchmark = benchmark or ("garch" if "garch" in labels else labels[0])
+    table = _table(labels, fits, walked, scores, pairs, benchmark)
+    results = {label: fit.result for label, fit in fits.items()}
+
+    if problems := _problems(fits, errors, walked, table, plan):
+        warnings.warn(" ".join(problems), ConvergenceWarning, stacklevel=2)
+    return Comparison(
+        table=table,
+        results=results,
+        next_volatility=_next_volatility(entrants, results, returns, plan),
+        likelihood_ratio=likelihood_ratio_tests(results),
+        diebold_mariano=pairs,
+        backtest=walked,
+        horizons=plan.horizons,
+        notes=(*problems, *_cautions(results, scores, plan)),
+        settings={
+            "nobs": int(next(iter(results.values())).nobs),
+            "first": returns.index[0],
+            "last": returns.index[-1],
+            "first_origin": returns.index[first_origin],
+            "days_scored": int(scores.loc[1, "days"].max()),
+            "refit_every": plan.refit_every,
+            "window": plan.window,
+            "proxy": "squared returns" if realized is None else "realized variance",
+            "loss": loss,
+            "benchmark": benchmark,
+            "level": level,
+            "var_p": plan.var_p,
+            "es_p": plan.es_p,
+        },
+    )
+
+
+def _check_scored_days(returns: pd.Series, first_origin: int, plan: Plan, realized: Any) -> None:
+    scored = returns.iloc[first_origin + plan.horizons[-1] :]
+    if len(scored) < MIN_SCORED:
+        raise DataError(
+            f"Only {len(scored)} forecasts at horizon {plan.horizons[-1]} could be scored, and a "
+            f"comparison needs {MIN_SCORED}. Use more returns, an earlier start or a shorter "
+            "horizon."
+        )
+    if realized is not None:
+        aligned_proxy(realized, scored)
+
+
+def _table(
+    labels: list[str],
+    fits: dict[str, Fit],
+    walked: Backtest,
+    scores: pd.DataFrame,
+    pairs: pd.DataFrame,
+    benchmark: str,
+) -> pd.DataFrame:
+    table = pd.DataFrame(index=pd.Index(labels, name="model"))
+    for column in _IN_SAMPLE:
+        table[column] = pd.Series({name: getattr(fit.result, column) for name, fit in fits.items()})
+    table["num_params"] = table["num_params"].astype("Int64")
+    table["converged"] = [label in fits and bool(fits[label].converged) for label in labels]
+    for step in scores.index.unique("horizon"):
+        for column in LOSSES:
+            table[f"{column}_{step}"] = scores.loc[step, column]
+        tests = pairs.reindex([(step, label, benchmark) for label in labels])
+        table[f"dm_{step}"] = tests["statistic"].to_numpy()
+        table[f"dm_pvalue_{step}"] = tests["pvalue"].to_numpy()
+        table[f"mcs_pvalue_{step}"] = scores.loc[step, "mcs_pvalue"]
+    table = table.join(walked.risk_tests())
+    table["failed_refits"] = walked.failures["model"].value_counts().reindex(labels, fill_value=0)
+    return table
+
+
+def _next_volatility(
+    entrants: list[Candidate], results: dict[str, Any], returns: pd.Series, plan: Plan
+) -> pd.DataFrame:
+    columns = {}
+    for entrant in entrants:
+        if (result := results.get(entrant.label)) is not None:
+            known = returns.iloc[len(returns) - len(result.resid) :]
+            made = forecast_block(entrant, result, known, 0, len(returns) - 1, plan.request)
+            columns[entrant.label] = np.sqrt(made.variance[0])
+    steps = pd.RangeIndex(1, plan.request.horizon + 1, name="horizon")
+    return pd.DataFrame(columns, index=steps).rename_axis(columns="model")
+
+
+def _problems(
+    fits: dict[str, Fit], errors: dict[str, str], walked: Backtest, table: pd.DataFrame, plan: Plan
+) -> list[str]:
+    notes = [f"{label} could not be fitted. {error}" for label, error in errors.items()]
+    notes += [
+        f"{label} did not converge on the whole sample. {fit.message}"
+        for label, fit in fits.items()
+        if not fit.converged
+    ]
+    for label, failures in walked.failures.groupby("model", sort=False):
+        notes.append(
+            f"{label} had a failure at {len(failures)} of its refits. The first: "
+            f"{failures['error'].iloc[0]}"
+        )
+    for label, row in table.iterrows():
+        if missing := [str(step) for step in plan.horizons if pd.isna(row[f"qlike_{step}"])]:
+            notes.append(
+                f"{label} lacks forecasts, and so a score, at horizon {', '.join(missing)}."
+            )
+    return notes
+
+
+def _cautions(results: dict[str, Any], scores: pd.DataFrame, plan: Plan) -> list[str]:
+    notes = []
+    if len({result.model.distribution.name for result in results.values()}) > 1:
+        notes.append(
+            "The models' distributions differ, so the likelihoods compare those as well as the "
+            "variance equations."
+        )
+    for label, result in results.items():
+        fat = isinstance(result.model.distribution, StudentsT | SkewStudent)
+        if fat and plan.request.horizon > 1 and isinstance(result.model.volatility, EGARCH):
+            notes.append(
+                f"With t errors, {label}'s expected variance is infinite beyond one step. Like all "
+                f"simulated forecasts here, its own use {plan.request.simulations:,} quantiles of "
+                "the distribution, which keeps them finite."
+            )
+    if (days := int(scores.loc[1, "days"].max())) < _FEW_DAYS:
+        notes.append(f"Only {days} days were scored, so the tests can tell little apart.")
+    return notes

@@ -1,0 +1,133 @@
+"""The outcome of `compare`."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from qarch_econ._arguments import whole_number
+from qarch_econ._evaluation import typesetting
+from qarch_econ._evaluation.backtest_result import Backtest
+from qarch_econ._evaluation.verdict import verdict
+from qarch_econ._returns import label
+from qarch_econ.exceptions import ParameterError
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Comparison:
+    """Models side by side, as `compare` returns them. Printing it gives tables and a verdict.
+
+    Attributes
+    ----------
+    table : DataFrame
+        A row a model. On the whole sample: ``num_params``, ``loglikelihood``, ``aic``, ``bic`` and
+        ``converged``. For each horizon h: ``qlike_h``, ``mse_h``, the Diebold-Mariano ``dm_h`` and
+        ``dm_pvalue_h`` against the benchmark (negative is better than it), and ``mcs_pvalue_h``.
+        Then the columns of `Backtest.risk_tests`, and ``failed_refits``.
+    results : dict
+        Each model's fit to the whole sample, in the units of the returns.
+    next_volatility : DataFrame
+        Those fits' volatility forecasts from the last day, steps by models.
+    likelihood_ratio : DataFrame
+        Tests between the nested q-ARCH forms, with the ``reference`` distribution of each.
+    diebold_mariano : DataFrame
+        Tests between every two models, as in `Backtest.diebold_mariano`.
+    backtest : Backtest
+        The forecasts behind the scores.
+    horizons : tuple of int
+        The horizons scored.
+    notes : tuple of str
+        Failures, and what else a reader should know.
+    settings : dict
+        The sample and the options.
+    """
+
+    table: pd.DataFrame
+    results: dict[str, Any]
+    next_volatility: pd.DataFrame
+    likelihood_ratio: pd.DataFrame
+    diebold_mariano: pd.DataFrame
+    backtest: Backtest
+    horizons: tuple[int, ...]
+    notes: tuple[str, ...]
+    settings: dict[str, Any]
+
+    @property
+    def estimates(self) -> pd.DataFrame:
+        """The estimates on the whole sample, parameters by models; NaN where a model has none."""
+        shapes = dict.fromkeys(
+            name
+            for result in self.results.values()
+            for name in result.model.distribution.parameter_names()
+        )
+        frame = pd.concat({name: result.params for name, result in self.results.items()}, axis=1)
+        order = [*frame.index.difference(list(shapes), sort=False), *shapes]
+        return frame.loc[order].rename_axis(index="parameter", columns="model")
+
+    @property
+    def winners(self) -> dict[str, str | None]:
+        """The best model by ``"bic"`` and by the loss at each horizon, such as ``"qlike_1"``."""
+        columns = ["bic", *(f"{self.settings['loss']}_{step}" for step in self.horizons)]
+        scored = {column: self.table[column].dropna() for column in columns}
+        return {column: row.idxmin() if len(row) else None for column, row in scored.items()}
+
+    @property
+    def verdict(self) -> str:
+        """Who wins, in words: a line for the fit, and one for each horizon."""
+        return "\n".join(verdict(self))
+
+    def confidence_set(self, horizon: int = 1) -> list[str]:
+        """Return the models that cannot be told from the best at ``horizon``, best first."""
+        if whole_number("horizon", horizon) not in self.horizons:
+            raise ParameterError(f"horizon must be one of {self.horizons}; got {horizon}.")
+        table = self.table.sort_values(f"{self.settings['loss']}_{horizon}", kind="stable")
+        size = round(1 - self.settings["level"], 12)
+        return list(table.index[table[f"mcs_pvalue_{horizon}"] >= size])
+
+    def summary(self) -> str:
+        """Return the tables, the verdict and the notes as text."""
+        return typesetting.as_text(self)
+
+    def to_latex(self) -> str:
+        """Return the tables as LaTeX, which needs the booktabs package."""
+        return typesetting.as_latex(self)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return everything but the daily forecasts, ready for ``json.dumps``.
+
+        A number that is missing or infinite becomes None, and a date becomes text.
+        """
+        return _plain(
+            {
+                "settings": self.settings,
+                "table": self.table.to_dict("index"),
+                "winners": self.winners,
+                "confidence_set": {step: self.confidence_set(step) for step in self.horizons},
+                "verdict": verdict(self),
+                "estimates": {name: fit.params.to_dict() for name, fit in self.results.items()},
+                "next_volatility": self.next_volatility.to_dict("list"),
+                "likelihood_ratio": self.likelihood_ratio.to_dict("records"),
+                "diebold_mariano": self.diebold_mariano.reset_index().to_dict("records"),
+                "failures": self.backtest.failures.to_dict("records"),
+                "notes": self.notes,
+            }
+        )
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, np.generic):
+        value = value.item()
+    if value is None or value is pd.NA or value is pd.NaT:
+        return None
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    return value if isinstance(value, int | str) else label(value)

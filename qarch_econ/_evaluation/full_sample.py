@@ -1,0 +1,57 @@
+"""Fits of all candidates to one common sample."""
+
+from functools import partial
+
+import pandas as pd
+
+from qarch_econ._evaluation.fitting import Fit, describe, fit_candidate
+from qarch_econ._evaluation.models import Candidate, UnusableModelError
+from qarch_econ._evaluation.nesting import nested_pairs
+from qarch_econ._evaluation.parallel import Lost, Workers
+from qarch_econ._progress import progress_bar
+
+
+def fit_all(
+    returns: pd.Series, entrants: list[Candidate], workers: Workers, progress: bool | None
+) -> tuple[dict[str, Fit], dict[str, str]]:
+    """Return the fits and, for models that have none, the errors; both by label."""
+    by_label = {entrant.label: entrant for entrant in entrants}
+    fits: dict[str, Fit] = {}
+    errors: dict[str, str] = {}
+
+    def fit_on(samples: dict[str, pd.Series]) -> None:
+        tasks = [partial(_attempt, by_label[label], sample) for label, sample in samples.items()]
+        with progress_bar(description="Fitting", total=len(tasks), show=progress) as bar:
+            outcomes = workers.run(tasks, lambda _: bar.update())
+        for label, outcome in zip(samples, outcomes, strict=True):
+            if isinstance(outcome, Fit):
+                fits[label] = outcome
+            else:
+                fits.pop(label, None)
+                errors[label] = outcome.message if isinstance(outcome, Lost) else outcome
+
+    samples = dict.fromkeys(by_label, returns)
+    fit_on(samples)
+    # Lags cost a model its first observations, and likelihoods compare only on the same ones.
+    common = min((fit.result.nobs for fit in fits.values()), default=0)
+    spare = {label: fit.result.nobs - common for label, fit in fits.items()}
+    if shorter := {label: returns.iloc[count:] for label, count in spare.items() if count}:
+        samples |= shorter
+        fit_on(shorter)
+
+    # A form that fits worse than its own special case has stopped at a local maximum.
+    for (small, large), found in nested_pairs({k: fit.result for k, fit in fits.items()}).items():
+        if fits[large].result.loglikelihood < fits[small].result.loglikelihood:
+            start = found.params.to_numpy()
+            again = fit_candidate(by_label[large], samples[large], warm_start=start)
+            fits[large] = max(fits[large], again, key=lambda fit: fit.result.loglikelihood)
+    return fits, errors
+
+
+def _attempt(candidate: Candidate, returns: pd.Series) -> Fit | str:
+    try:
+        return fit_candidate(candidate, returns, thorough=True, covariance=True)
+    except UnusableModelError:
+        raise
+    except Exception as error:
+        return describe(error)

@@ -1,0 +1,78 @@
+"""Losses of variance forecasts, on a sample that all models share."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from qarch_econ._returns import as_series, is_dated, label
+from qarch_econ.exceptions import DataError
+
+LOSSES = ("qlike", "mse")
+MIN_SCORED = 20
+# A realized variance this many times off the squared returns is in other units.
+_UNIT_MISMATCH = 20.0
+
+
+def loss_of(name: str, variance: Any, proxy: Any) -> Any:
+    """Return QLIKE, ``log v + proxy / v``, or the squared error ``(proxy - v)^2``."""
+    with np.errstate(over="ignore"):
+        return np.log(variance) + proxy / variance if name == "qlike" else (proxy - variance) ** 2
+
+
+def aligned_proxy(realized: Any, returns: pd.Series) -> pd.Series:
+    """Return a user's realized variance on the labels of ``returns``, NaN where it has none."""
+    if not isinstance(realized, pd.Series | pd.DataFrame):
+        raise DataError("realized must be a Series, with the same kind of index as the returns.")
+    given = as_series(realized, "realized")
+    if not given.index.is_unique:
+        raise DataError("realized has repeated labels in its index. Keep one value a day.")
+    proxy = given.set_axis(_comparable(given.index)).reindex(_comparable(returns.index))
+    proxy = proxy.set_axis(returns.index)
+    shared = proxy.notna()
+    if shared.sum() < MIN_SCORED:
+        raise DataError(
+            f"realized has values on only {shared.sum()} of the days that are forecast "
+            f"({label(returns.index[0])} to {label(returns.index[-1])}); at least {MIN_SCORED} "
+            "are needed. Give it the same dates as the returns."
+        )
+    bad = shared & ~proxy.between(0, np.inf, inclusive="left")
+    if bad.any():
+        raise DataError(
+            f"realized is negative or infinite at {label(bad.idxmax())}. It must be a variance, "
+            "not its logarithm."
+        )
+    ratio = proxy[shared].mean() / (returns[shared] ** 2).mean()
+    if not 1 / _UNIT_MISMATCH < ratio < _UNIT_MISMATCH:
+        raise DataError(
+            f"realized averages {ratio:.3g} times the squared returns, so its units differ. It "
+            "must be one period's variance in the square of the returns' unit: for percent "
+            "returns, multiply a decimal variance by 10,000."
+        )
+    return proxy
+
+
+def _comparable(index: pd.Index) -> pd.Index:
+    """Let dates match whether they are text, periods, or local times with a zone."""
+    if not is_dated(index):
+        return index
+    dates = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else pd.DatetimeIndex(index)
+    local = dates.tz_localize(None)
+    return local if (local == local.normalize()).all() else dates
+
+
+def by_model(rows: pd.DataFrame, column: str) -> pd.DataFrame:
+    """Return one horizon's ``column``, targets by models, on the days that models are scored on.
+
+    Days before a model's first forecast (its first fits failed) are left out for all, unless they
+    are more than half. Later gaps are not: forecasts diverge on turbulent days, and leaving those
+    out would favour the model that failed.
+    """
+    wide = pd.DataFrame(
+        {
+            model: group.set_index("target")[column]
+            for model, group in rows.groupby("model", sort=False)
+        }
+    )
+    firsts = wide.notna().to_numpy().argmax(axis=0)
+    return wide.iloc[firsts[firsts <= len(wide) // 2].max(initial=0) :]

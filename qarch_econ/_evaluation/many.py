@@ -1,0 +1,126 @@
+"""Fitting one model to every column of a frame."""
+
+import warnings
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from qarch_econ._evaluation.columns import checked_columns, text_or_none, wide_frame
+from qarch_econ._evaluation.fitting import describe, fit_candidate
+from qarch_econ._evaluation.models import Builder, Candidate, UnusableModelError, candidates
+from qarch_econ._evaluation.parallel import Lost, Workers
+from qarch_econ._progress import progress_bar
+from qarch_econ.exceptions import ConvergenceWarning, ParameterError
+
+_SUMMARY = (
+    "loglikelihood",
+    "aic",
+    "bic",
+    "nobs",
+    "first",
+    "last",
+    "next_volatility",
+    "converged",
+    "at_bound",
+    "error",
+)
+
+
+def fit_many(
+    frame: pd.DataFrame,
+    model: str | Builder = "qarch",
+    *,
+    dist: str = "normal",
+    std_err: bool = False,
+    n_jobs: int | None = None,
+    client: Any = None,
+    progress: bool | None = None,
+) -> pd.DataFrame:
+    """Fit one model to each column of a frame.
+
+    Parameters
+    ----------
+    frame : DataFrame
+        Returns, a column a series. Columns may start and end on different dates, with NaN outside.
+    model : str or callable
+        A model's name, as in `backtest`, or a function from returns to a `QARCH` or an arch model.
+    dist : str
+        The distribution of a named model, as in ``arch_model``.
+    std_err : bool
+        Add a column ``<parameter>_std_err`` for each parameter.
+    n_jobs : int, optional
+        Processes to use; -1 is one a core. By default one, or what ``joblib.parallel_config`` says.
+    client : dask.distributed.Client, optional
+        Run on this client's cluster.
+    progress : bool, optional
+        Show a progress bar. By default, only on a terminal or in a notebook.
+
+    Returns
+    -------
+    DataFrame
+        A row a column of ``frame``: the parameters, ``loglikelihood``, ``aic``, ``bic``, ``nobs``,
+        the ``first`` and ``last`` date, ``next_volatility`` (the one-step forecast), ``converged``,
+        ``at_bound`` (names joined by commas, for our models) and ``error``. A series that cannot be
+        fitted has its cause in ``error``, which is otherwise None, and stops no other.
+    """
+    frame = wide_frame(frame, "frame")
+    if not (isinstance(model, str) or callable(model)):
+        raise ParameterError(
+            "model must be one name, or one function such as lambda y: QARCH(y); got "
+            f"{type(model).__name__}."
+        )
+    (candidate,) = candidates({"model": model}, dist, "normal")
+    workers = Workers(n_jobs, client)
+    rows: dict[Any, Any] = checked_columns(frame)
+    usable = [column for column, returns in rows.items() if isinstance(returns, pd.Series)]
+    tasks = [partial(_fit_one, candidate, rows[column], std_err) for column in usable]
+    with progress_bar(description="Fitting", total=len(tasks), show=progress) as bar:
+        rows.update(zip(usable, workers.run(tasks, lambda _: bar.update()), strict=True))
+
+    table = pd.DataFrame([_as_row(row) for row in rows.values()], index=frame.columns)
+    table = table.reindex(columns=[*table.columns.difference(_SUMMARY, sort=False), *_SUMMARY])
+    if failed := int((~table["converged"]).sum()):
+        warnings.warn(
+            f"{failed} of {len(table)} series could not be fitted, or did not converge. The "
+            "column 'error' says why.",
+            ConvergenceWarning,
+            stacklevel=2,
+        )
+    texts = {column: text_or_none(table[column]) for column in ("at_bound", "error")}
+    return table.assign(nobs=table["nobs"].astype("Int64"), **texts)
+
+
+def _fit_one(candidate: Candidate, returns: pd.Series, std_err: bool) -> dict[str, Any]:
+    try:
+        fit = fit_candidate(candidate, returns, thorough=True, covariance=std_err)
+        result = fit.result
+        row = dict(result.params.items())
+        if std_err:
+            row.update(result.std_err.add_suffix("_std_err").items())
+        variance = result.forecast(horizon=1).variance.iloc[-1, 0]
+    except UnusableModelError:
+        raise
+    except Exception as error:
+        return _as_row(error)
+    summary = (
+        result.loglikelihood,
+        result.aic,
+        result.bic,
+        result.nobs,
+        returns.index[0],
+        returns.index[-1],
+        np.sqrt(variance),
+        fit.converged,
+        ", ".join(result.at_bound) if hasattr(result, "at_bound") else None,
+        None if fit.converged else f"Not converged: {fit.message}",
+    )
+    return row | dict(zip(_SUMMARY, summary, strict=True))
+
+
+def _as_row(outcome: dict[str, Any] | Exception | Lost) -> dict[str, Any]:
+    if isinstance(outcome, dict):
+        return outcome
+    cause = outcome.message if isinstance(outcome, Lost) else describe(outcome)
+    return {"converged": False, "error": cause}

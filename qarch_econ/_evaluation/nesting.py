@@ -1,0 +1,153 @@
+"""Likelihood-ratio tests between nested q-ARCH forms."""
+
+from dataclasses import dataclass
+from itertools import permutations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from arch.univariate import Normal
+from scipy import special, stats
+
+from qarch_econ._evaluation.rival_search import TOLERANCE
+from qarch_econ._model import QARCH
+from qarch_econ._process.leverage import FORMS
+from qarch_econ._process.leverage.trend import T_TREND
+from qarch_econ._process.parameters import DELTA, Q_M, T_M, A, B
+from qarch_econ.exceptions import QARCHError
+
+_COLUMNS = ["null", "alternative", "restriction", "statistic", "df", "pvalue", "reference"]
+_PROFILE_POINTS = 17
+
+
+@dataclass(frozen=True)
+class Nesting:
+    """How one fit is a special case of another."""
+
+    # The smaller fit, as parameters of the larger model.
+    params: pd.Series
+    restricted: tuple[str, ...]
+    on_boundary: int
+    loses_t_trend: bool
+
+
+def nesting(small: Any, large: Any) -> Nesting | None:
+    """Return the restriction that turns the fit ``large`` into ``small``, if there is one."""
+    if not (isinstance(small.model, QARCH) and isinstance(large.model, QARCH)):
+        return None
+    form = FORMS[large.model.leverage]
+    neutral: dict[str, Any] = {parameter.name: 0.0 for parameter in (*form.parameters, *form.trend)}
+    neutral |= {"t_trend": large.params.get("t_trend"), "delta": small.model.power}
+    values = neutral | small.params.to_dict()
+    names = list(large.params.index)
+    if not set(small.params.index) <= set(names) <= set(values):
+        return None
+    params = pd.Series({name: values[name] for name in names}, dtype=float)
+    free = [name for name in names if name not in large.fixed]
+    estimated = set(small.params.index) - set(small.fixed)
+    if not estimated <= set(free) or params["b"] == 0:
+        return None
+    if any(params[name] != large.params[name] for name in large.fixed):
+        return None
+    restricted = [name for name in free if name not in estimated]
+    loses_t_trend = "gamma" in restricted and params["gamma"] == 0 and "t_trend" in restricted
+    if loses_t_trend:
+        restricted.remove("t_trend")
+    # The likelihood settles all else: the same sample, mean, distribution and start-up.
+    if not restricted or not _same_likelihood(large.model, params, small):
+        return None
+    searched = (A, B, Q_M, T_M, DELTA, *form.parameters, *form.trend)
+    edges = sum(p.name in restricted and params[p.name] in p.search for p in searched)
+    return Nesting(params, tuple(restricted), edges, bool(loses_t_trend))
+
+
+def _same_likelihood(model: Any, params: pd.Series, result: Any) -> bool:
+    try:
+        fixed = model.fix(params)
+    except QARCHError:
+        return False
+    return fixed.nobs == result.nobs and abs(fixed.loglikelihood - result.loglikelihood) < 1e-4
+
+
+def nested_pairs(results: dict[str, Any]) -> dict[tuple[str, str], Nesting]:
+    """Return the nested pairs, small then large, that have no third model between them."""
+    pairs = {
+        (small, large): found
+        for small, large in permutations(results, 2)
+        if (found := nesting(results[small], results[large]))
+    }
+    return {
+        (small, large): found
+        for (small, large), found in pairs.items()
+        if not any((small, other) in pairs and (other, large) in pairs for other in results)
+    }
+
+
+def likelihood_ratio_tests(results: dict[str, Any]) -> pd.DataFrame:
+    """Return a test for each pair of `nested_pairs`."""
+    rows = []
+    for (small, large), found in nested_pairs(results).items():
+        restriction = ", ".join(f"{name} = {found.params[name]:g}" for name in found.restricted)
+        rows.append((small, large, restriction, *_test(results[small], results[large], found)))
+    return pd.DataFrame(rows, columns=_COLUMNS)
+
+
+def _test(small: Any, large: Any, found: Nesting) -> tuple[float, int, float, str]:
+    df = len(found.restricted)
+    gain = large.loglikelihood - small.loglikelihood
+    if gain < -TOLERANCE or not (small.converged and large.converged):
+        return np.nan, df, np.nan, "none: a fit is not at its maximum"
+    scale = _excess_spread(large)
+    statistic = 2 * max(gain, 0.0) / scale
+    if found.loses_t_trend:
+        profile = np.maximum(2 * (_profile(large, found) - small.loglikelihood) / scale, 0.0)
+        statistic = max(statistic, profile.max())
+        pvalue, reference = davies_bound(statistic, profile, df), "Davies' bound"
+    elif found.on_boundary:
+        pvalue, reference = boundary_pvalue(statistic, df), "chi-bar-squared"
+    else:
+        pvalue, reference = stats.chi2.sf(statistic, df), "chi-squared"
+    return statistic, df, float(pvalue), reference + (", scaled" if scale != 1 else "")
+
+
+def _excess_spread(result: Any) -> float:
+    """Return (kurtosis - 1) / 2, by which fat tails inflate a Gaussian likelihood ratio."""
+    if not isinstance(result.model.distribution, Normal):
+        return 1.0
+    squares = pd.Series(result.std_resid).dropna() ** 2
+    return float(squares.var(ddof=0) / squares.mean() ** 2 / 2)
+
+
+def _profile(large: Any, found: Nesting) -> np.ndarray:
+    """Return the highest log-likelihood at each ``t_trend`` of a grid, the estimate among them."""
+    held = {name: large.params[name] for name in large.fixed}
+    levels = {large.params["t_trend"]: large.loglikelihood}
+    for t_trend in np.geomspace(*T_TREND.search, _PROFILE_POINTS):
+        # From the null's estimates, so that no point of the profile can end below the null.
+        fit = large.model.fit(
+            fixed=held | {"t_trend": t_trend}, starting_values=found.params, show_warning=False
+        )
+        levels[t_trend] = max(fit.loglikelihood, levels.get(t_trend, -np.inf))
+    return pd.Series(levels).sort_index().to_numpy()
+
+
+def boundary_pvalue(statistic: float, df: int) -> float:
+    """Return the tail of the even mixture of chi-squared with ``df - 1`` and ``df`` degrees.
+
+    It is the limit when one of ``df`` restrictions is on a boundary, and a bound when more are.
+    """
+    if statistic < 1e-6:
+        return 1.0
+    fewer = stats.chi2.sf(statistic, df - 1) if df > 1 else 0.0
+    return float((fewer + stats.chi2.sf(statistic, df)) / 2)
+
+
+def davies_bound(statistic: float, profile: np.ndarray, df: int) -> float:
+    """Return Davies' (1987) bound on the p-value of the highest of a profile of ratios.
+
+    It is ``P(chi2 > M) + V M^((df - 1) / 2) exp(-M / 2) 2^(-df / 2) / Gamma(df / 2)``, where ``M``
+    is the statistic and ``V`` the total variation of the square root of the profile.
+    """
+    variation = np.abs(np.diff(np.sqrt(profile))).sum()
+    density = statistic ** ((df - 1) / 2) * np.exp(-statistic / 2) / special.gamma(df / 2)
+    return float(min(stats.chi2.sf(statistic, df) + variation * density / 2 ** (df / 2), 1.0))

@@ -1,0 +1,154 @@
+"""When a backtest refits and what it forecasts."""
+
+import datetime
+from collections.abc import Iterable
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from qarch_econ._arguments import Seed, random_generator, real_number, whole_number
+from qarch_econ._evaluation.forecasting import Request
+from qarch_econ._returns import is_dated, label
+from qarch_econ.exceptions import DataError, ParameterError, SizeLimitError
+
+Start: TypeAlias = int | float | str | datetime.date | np.datetime64 | pd.Period | None
+
+DEFAULT_START = 0.6
+# The backcast reads the first 75 returns, which must all lie before the first origin.
+MIN_HISTORY = 100
+LATE_HISTORY = 250
+MIN_SIMULATIONS = 100
+MAX_FORECASTS = 100_000_000
+MAX_VALUES_AT_ONE_ORIGIN = 20_000_000
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The checked options of a backtest."""
+
+    start: Any
+    horizons: tuple[int, ...]
+    refit_every: int | None
+    window: int | None
+    warm_start: bool
+    var_p: float
+    es_p: float
+    request: Request
+
+    def first_origin(self, index: pd.Index, *, may_start_late: bool = False) -> int:
+        """Return the position of the first origin among the labels ``index``."""
+        position = _position(self.start, index)
+        needed = self.window or MIN_HISTORY
+        if position + 1 < needed and (may_start_late or self.start is None):
+            position = (self.window or (LATE_HISTORY if may_start_late else MIN_HISTORY)) - 1
+            if position + self.horizons[-1] >= len(index):
+                raise DataError(
+                    f"{len(index)} returns are too few: the first fit takes {position + 1}, and "
+                    f"the longest horizon {self.horizons[-1]} more."
+                )
+        if position + 1 < needed:
+            cure = "Start later" + (", or shorten the window." if self.window else ".")
+            raise ParameterError(
+                f"start={self.start!r} leaves {position + 1} returns for the first fit, which "
+                f"needs {needed}. {cure}"
+            )
+        if position + self.horizons[-1] >= len(index):
+            raise ParameterError(
+                f"The returns end at {label(index[-1])}, too soon after the start to check a "
+                f"forecast at horizon {self.horizons[-1]}. Start earlier, or shorten the horizon."
+            )
+        return position
+
+    def blocks(self, first_origin: int, count: int) -> list[range]:
+        """Return the runs of origins that share a fit, for a series of ``count`` returns."""
+        stop = count - self.horizons[0]
+        step = self.refit_every or count
+        return [range(begin, min(begin + step, stop)) for begin in range(first_origin, stop, step)]
+
+    def check_size(self, origins: int) -> None:
+        """Refuse a run whose forecasts would not fit in memory."""
+        if origins * self.horizons[-1] > MAX_FORECASTS:
+            raise SizeLimitError(
+                f"Series x models x origins x horizon is {origins * self.horizons[-1]:,}; the "
+                f"limit is {MAX_FORECASTS:,}. Start later, shorten the horizon, or split the run."
+            )
+
+
+def make_plan(
+    *,
+    start: Start,
+    horizon: int | Iterable[int],
+    refit_every: int | None,
+    window: int | None,
+    warm_start: bool,
+    var_p: float,
+    es_p: float,
+    simulations: int,
+    seed: Seed,
+) -> Plan:
+    """Check the options that do not depend on the data."""
+    simulations = whole_number("simulations", simulations, MIN_SIMULATIONS)
+    several = isinstance(horizon, Iterable) and not isinstance(horizon, str)
+    steps = sorted({whole_number("horizon", step) for step in (horizon if several else [horizon])})  # type: ignore[union-attr]
+    if not steps:
+        raise ParameterError("horizon is empty. Give a number of steps, or several.")
+    if steps[-1] * simulations > MAX_VALUES_AT_ONE_ORIGIN:
+        raise SizeLimitError(
+            f"horizon x simulations is {steps[-1] * simulations:,}; the limit is "
+            f"{MAX_VALUES_AT_ONE_ORIGIN:,}. Lower one of them."
+        )
+    if not isinstance(warm_start, bool | np.bool_):
+        raise ParameterError(f"warm_start must be True or False; got {warm_start!r}.")
+    _check_start(start)
+    return Plan(
+        start=start,
+        horizons=tuple(steps if several else range(1, steps[0] + 1)),
+        refit_every=None if refit_every is None else whole_number("refit_every", refit_every),
+        window=None if window is None else whole_number("window", window, MIN_HISTORY),
+        warm_start=bool(warm_start),
+        var_p=real_number("var_p", var_p, 0, 0.5),
+        es_p=real_number("es_p", es_p, 0, 0.5),
+        request=Request(steps[-1], simulations, int(random_generator(seed).integers(2**63))),
+    )
+
+
+def _check_start(start: Any) -> None:
+    if start is None or (isinstance(start, Integral) and not isinstance(start, bool)):
+        return
+    if isinstance(start, Real):
+        real_number("start, as a share of the sample,", start, 0, 1)
+    else:
+        _moment(start)
+
+
+def _moment(start: Any) -> pd.Timestamp:
+    try:
+        moment = start.start_time if isinstance(start, pd.Period) else pd.Timestamp(start)
+    except (TypeError, ValueError):
+        moment = pd.NaT
+    if moment is pd.NaT:
+        raise ParameterError(
+            f'start must be a date such as "2010-01-04", a position, or a share of the sample '
+            f"such as 0.6; got {start!r}."
+        )
+    return moment
+
+
+def _position(start: Any, index: pd.Index) -> int:
+    if isinstance(start, Integral):
+        return int(start) if int(start) >= 0 else max(len(index) + int(start), -1)
+    if start is None or isinstance(start, Real):
+        return round(float(DEFAULT_START if start is None else start) * len(index)) - 1
+    if not is_dated(index):
+        raise ParameterError(
+            f"start={start!r} is a date, but the returns have none. Give a position or a share."
+        )
+    dates = index.end_time if isinstance(index, pd.PeriodIndex) else pd.DatetimeIndex(index)
+    moment = _moment(start)
+    if moment.tz is None or dates.tz is None:
+        dates, moment = dates.tz_localize(None), moment.tz_localize(None)
+    reached = np.asarray(dates >= moment)
+    return int(reached.argmax()) if reached.any() else len(index)

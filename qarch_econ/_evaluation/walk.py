@@ -1,0 +1,156 @@
+"""Walking one model forward through one series."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from qarch_econ._evaluation.fitting import describe, fit_candidate
+from qarch_econ._evaluation.forecasting import Forecasts, forecast_block, shape_parameters
+from qarch_econ._evaluation.models import Candidate, UnusableModelError
+from qarch_econ._evaluation.schedule import Plan
+
+# A chain of warm starts can follow a local maximum, so it is checked against a cold fit this often.
+_COLD_FIT_EVERY = 100
+RISK_COLUMNS = ("value_at_risk", "expected_shortfall", "pit")
+FORECAST_COLUMNS = ("origin", "target", "horizon", "mean", "variance", "realized", *RISK_COLUMNS)
+REFIT_COLUMNS = ("origin", "nobs", "loglikelihood", "converged", "simulated", "error")
+
+
+def walk(
+    candidate: Candidate,
+    returns: pd.Series,
+    first_origin: int,
+    plan: Plan,
+    tick: Callable[[], Any] | None = None,
+) -> tuple[pd.DataFrame, list[dict[str, Any]]]:
+    """Return the forecasts and the record of refits; ``tick`` is called after each refit."""
+    blocks = plan.blocks(first_origin, len(returns))
+    count = blocks[-1].stop - first_origin
+    mean, variance = np.full((2, count, len(plan.horizons)), np.nan)
+    risk = np.full((count, len(RISK_COLUMNS)), np.nan)
+    steps = np.array(plan.horizons) - 1
+    refitter = _Refitter(candidate, plan)
+    records = []
+    for block in blocks:
+        begin = 0 if plan.window is None else block.start + 1 - plan.window
+        result, record = refitter.refit(returns.iloc[begin : block.start + 1], block.start)
+        if result is not None:
+            rows = slice(block.start - first_origin, block.stop - first_origin)
+            known = returns.iloc[begin : block.stop]
+            try:
+                made = forecast_block(
+                    candidate, result, known, len(block) - 1, block.start, plan.request
+                )
+                outcomes = returns.to_numpy()[block.start + 1 : block.stop + 1]
+                risk[rows] = _risk(result, made, outcomes, plan)
+            except UnusableModelError:
+                raise
+            except Exception as error:
+                _add_error(record, f"No forecasts. {describe(error)}")
+            else:
+                mean[rows], variance[rows] = made.mean[:, steps], made.variance[:, steps]
+                record["simulated"] = made.simulated
+                if lost := int(np.isnan(variance[rows]).any(axis=1).sum()):
+                    _add_error(record, f"The forecasts diverged from {lost} of its origins.")
+        records.append(record)
+        if tick:
+            tick()
+    forecasts = _long_frame(returns, first_origin, plan, mean, variance, risk)
+    return forecasts, records
+
+
+class _Refitter:
+    """Fits one window after another, and remembers the last estimates."""
+
+    def __init__(self, candidate: Candidate, plan: Plan) -> None:
+        self._candidate = candidate
+        self._warm = plan.warm_start
+        self._params: np.ndarray | None = None
+        self._last_cold = -_COLD_FIT_EVERY
+
+    def refit(self, sample: pd.Series, origin: int) -> tuple[Any, dict[str, Any]]:
+        """Return the result to forecast with, if any, and its row of the record."""
+        values = (sample.index[-1], len(sample), np.nan, False, False, None)
+        record = dict(zip(REFIT_COLUMNS, values, strict=True))
+        trusted = origin - self._last_cold < _COLD_FIT_EVERY
+        try:
+            fit = fit_candidate(
+                self._candidate,
+                sample,
+                warm_start=self._params if self._warm else None,
+                trust_warm_start=trusted,
+            )
+        except UnusableModelError:
+            raise
+        except Exception as error:
+            record["error"] = describe(error)
+            return self._held(sample, record), record
+        if not trusted:
+            self._last_cold = origin
+        self._params = fit.result.params.to_numpy()
+        record.update(
+            nobs=fit.result.nobs, loglikelihood=fit.result.loglikelihood, converged=fit.converged
+        )
+        if not fit.converged:
+            record["error"] = f"Not converged: {fit.message}"
+        return fit.result, _with_parameters(record, fit.result)
+
+    def _held(self, sample: pd.Series, record: dict[str, Any]) -> Any:
+        """Return the last estimates applied to this window, if that can be done."""
+        if self._params is not None:
+            try:
+                result = self._candidate.build(sample).fix(self._params)
+            except Exception:  # The record already has the cause.
+                pass
+            else:
+                _add_error(record, "The previous estimates were kept.")
+                _with_parameters(record, result)
+                return result
+        _add_error(record, "No forecasts until the next refit.")
+        return None
+
+
+def _with_parameters(record: dict[str, Any], result: Any) -> dict[str, Any]:
+    record.update(result.params.items())
+    return record
+
+
+def _add_error(record: dict[str, Any], text: str) -> None:
+    record["error"] = f"{record['error'].rstrip('.')}. {text}" if record["error"] else text
+
+
+def _risk(result: Any, made: Forecasts, outcomes: np.ndarray, plan: Plan) -> np.ndarray:
+    """Return one-step value at risk, expected shortfall, and the outcome's probability."""
+    distribution, shape = result.model.distribution, shape_parameters(result)
+    mean, volatility = made.mean[:, 0], np.sqrt(made.variance[:, 0])
+    quantile, edge = distribution.ppf(np.array([plan.var_p, plan.es_p]), shape)
+    tail_mean = distribution.partial_moment(1, float(edge), shape) / plan.es_p
+    shocks = (outcomes - mean) / volatility
+    pit = np.where(np.isnan(shocks), np.nan, distribution.cdf(np.nan_to_num(shocks), shape))
+    return np.column_stack([-mean - quantile * volatility, -mean - tail_mean * volatility, pit])
+
+
+def _long_frame(
+    returns: pd.Series,
+    first_origin: int,
+    plan: Plan,
+    mean: np.ndarray,
+    variance: np.ndarray,
+    risk: np.ndarray,
+) -> pd.DataFrame:
+    horizons = np.array(plan.horizons)
+    targets = first_origin + np.arange(len(mean))[:, None] + horizons
+    row, column = np.nonzero(targets < len(returns))
+    target = targets[row, column]
+    values = (
+        returns.index[first_origin + row],
+        returns.index[target],
+        horizons[column],
+        mean[row, column],
+        variance[row, column],
+        returns.to_numpy()[target],
+        *np.where(horizons[column] == 1, risk[row].T, np.nan),
+    )
+    return pd.DataFrame(dict(zip(FORECAST_COLUMNS, values, strict=True)))

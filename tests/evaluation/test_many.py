@@ -1,0 +1,105 @@
+import os
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import pytest
+from arch import arch_model
+
+from qarch_econ import QARCH, backtest, fit_many
+from qarch_econ._evaluation.parallel import Lost, Workers
+from qarch_econ.exceptions import ConvergenceWarning, DataError, ParameterError
+from tests.evaluation.frames import ragged_frame
+
+pytestmark = pytest.mark.filterwarnings("ignore::qarch_econ.exceptions.ConvergenceWarning")
+
+
+@pytest.fixture(scope="module")
+def frame(sp500):
+    return ragged_frame(sp500)
+
+
+def test_each_row_is_the_single_fit(frame):
+    with pytest.warns(ConvergenceWarning, match="2 of 5 series"):
+        table = fit_many(frame, "qarch-threshold", dist="t", std_err=True)
+    assert list(table.index) == list(frame.columns)
+    for name in ("whole", "late", "early"):
+        fit, row = QARCH(frame[name], leverage="threshold", dist="t").fit(), table.loc[name]
+        np.testing.assert_array_equal(row[fit.params.index].astype(float), fit.params)
+        np.testing.assert_array_equal(row[fit.params.index + "_std_err"].astype(float), fit.std_err)
+        assert (row["bic"], row["nobs"]) == (fit.bic, fit.nobs)
+        assert row["next_volatility"] ** 2 == pytest.approx(fit.forecast().variance.iloc[-1, 0])
+        assert row["first"] == frame[name].first_valid_index()
+        assert row["at_bound"] == ", ".join(fit.at_bound)
+        assert pd.isna(row["error"])
+    assert "constant" in table.loc["flat", "error"]
+    assert "NaN" in table.loc["holed", "error"]
+    assert list(table["converged"]) == [True, True, True, False, False]
+
+
+def test_lagged_parameters_share_columns_and_text_is_an_error_row(frame):
+    mixed = frame[["whole", "early"]].assign(text="x")
+    table = fit_many(mixed, lambda y: arch_model(y, mean="ar", lags=1))
+    assert table["y[1]"].notna().tolist() == [True, True, False]
+    assert "real numbers" in table.loc["text", "error"]
+
+
+def test_each_series_of_a_backtest_is_its_single_backtest(frame):
+    models, options = ["qarch-trend", "garch"], {"horizon": 2, "simulations": 100}
+    result = backtest(frame, models, start="2000-06", **options)
+    # The late series has too short a past by then, so it starts after 250 returns.
+    for name, start in (("whole", "2000-06"), ("early", "2000-06"), ("late", 249)):
+        single = backtest(frame[name], models, start=start, **options)
+        rows = result.forecasts[result.forecasts["series"] == name]
+        rows = rows.drop(columns="series").reset_index(drop=True)
+        pd.testing.assert_frame_equal(rows, single.forecasts, check_exact=True)
+    assert {"flat", "holed"} <= set(result.failures["series"])
+    scores = result.scores(reps=100, realized=frame**2)
+    pd.testing.assert_frame_equal(scores.loc["late"], single.scores(reps=100))
+    pd.testing.assert_frame_equal(result.risk_tests().loc["late"], single.risk_tests())
+
+
+def test_columns_with_two_levels(frame):
+    nested = pd.concat({"close": frame[["whole", "early"]]}, axis=1)
+    assert fit_many(nested).index.equals(nested.columns)
+    scores = backtest(nested, "qarch").scores()
+    assert list(scores.index.get_level_values("series")) == list(nested.columns)
+
+
+def test_processes_give_the_same(frame):
+    pd.testing.assert_frame_equal(fit_many(frame, n_jobs=2), fit_many(frame))
+    pd.testing.assert_frame_equal(
+        backtest(frame, n_jobs=2, horizon=2, simulations=100).forecasts,
+        backtest(frame, horizon=2, simulations=100).forecasts,
+    )
+
+
+def test_a_task_that_kills_its_process_is_the_only_one_lost():
+    tasks = [partial(abs, -1), partial(os._exit, 1), *(partial(abs, -n) for n in range(2, 9))]
+    assert Workers(2, None).run(tasks, lambda _: None) == [1, Lost(), *range(2, 9)]
+
+
+def test_a_lost_task_becomes_an_error_row(frame, monkeypatch):
+    def lose_the_first(self, tasks, done):
+        return [Lost(), *(task() for task in tasks[1:])]
+
+    monkeypatch.setattr(Workers, "run", lose_the_first)
+    pair = frame[["whole", "early"]]
+    for table in (fit_many(pair), backtest(pair, "qarch", refit_every=None).refits):
+        assert list(table["error"]) == [Lost().message, None]
+
+
+@pytest.mark.parametrize(
+    ("change", "options", "error", "message"),
+    [
+        (lambda f: f[["whole", "whole"]], {}, DataError, "more than one column"),
+        (lambda f: f[::-1], {}, DataError, "newest first"),
+        (lambda f: f[[]], {}, DataError, "no columns"),
+        (lambda f: [1.0, 2.0], {}, DataError, "DataFrame"),
+        (lambda f: f, {"model": ["qarch", "garch"]}, ParameterError, "one name"),
+        (lambda f: f, {"model": lambda y: y}, ParameterError, "must return a QARCH"),
+    ],
+)
+def test_mistakes(frame, change, options, error, message):
+    with pytest.raises(error, match=message):
+        fit_many(change(frame), **options)
