@@ -10,9 +10,9 @@ from qarch_econ._estimate import Estimate
 from qarch_econ._estimation.ascent import Ascent
 from qarch_econ._estimation.moments import MomentRule, SampleMoments, sample_moments
 from qarch_econ._estimation.sample import Sample, least_squares_sample
-from qarch_econ._estimation.search import starting_point
+from qarch_econ._estimation.starts import starting_point
 from qarch_econ._process.kernel import TOLERANCE
-from qarch_econ._process.parameters import Q_M
+from qarch_econ._process.parameters import Q_M, B
 from qarch_econ._process.process import Process
 from qarch_econ._progress import progress_bar
 from qarch_econ._specification import Bounds, Specification
@@ -98,7 +98,7 @@ def fit_moments(
 
     params, moments, settled = estimator(sample, strict=True)
     names = specification.names
-    ends = {"q_m": estimator.rule.q_m_span} | {
+    ends = {"b": B.search, "q_m": estimator.rule.q_m_span} | {
         p.name: p.search for p in specification.noise.parameters
     }
     irregular = {

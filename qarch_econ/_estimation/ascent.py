@@ -22,11 +22,6 @@ class Ascent:
         self._history = np.zeros((0, 2, len(start)))
         self._reach = 1.0
 
-    def sharpen(self, accuracy: float) -> None:
-        """Go on with a more accurate kernel."""
-        self.accuracy, self.gain = accuracy, math.inf
-        self.here = self.problem.evaluate(self.here.point, accuracy)
-
     def climb(self, tolerance: float, most_iterations: int) -> None:
         """Step until the expected gain is below ``tolerance``, or no step gains anything."""
         while math.isfinite(self.here.value):

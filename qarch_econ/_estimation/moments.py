@@ -89,8 +89,12 @@ class MomentRule:
             )
         q_m = self._index(moments.acf, t_m, target)
         omega, weights = spectrum.frequencies(spectrum.resolution(q_m, t_m, 0))
-        b = self._weight(spectrum.transfer(q_m, t_m, omega), weights, target)
-        if strict and "b" not in self.fixed and b == PERSISTENCE_CAP:
+        response = spectrum.transfer(q_m, t_m, omega)
+        b = self._weight(response, weights, target)
+        if "b" not in self.fixed and b > PERSISTENCE_CAP - 1e-5:
+            b = PERSISTENCE_CAP
+        reached = weights @ spectrum.density(b, response)
+        if strict and "b" not in self.fixed and reached < target * (1 - 1e-2):
             raise EstimationError(
                 f"No b below 1 gives the sample kurtosis, {moments.kurtosis:.3g}, at the q_m of "
                 f"{q_m:.3f} from the autocorrelation. A few large returns can dominate the "
@@ -121,4 +125,13 @@ class MomentRule:
             # With a free amplitude, least squares seeks the smallest angle.
             return -float(curve @ correlations) / math.sqrt(curve @ curve)
 
-        return _minimize(loss, self.q_m_span)
+        def shortfall(q_m: float) -> float:
+            return float(weights @ spectrum.density(PERSISTENCE_CAP, responses(q_m))) - target
+
+        # The longer the memory, the less kurtosis it can give: search only where there is enough.
+        lower, upper = self.q_m_span
+        if "b" not in self.fixed and shortfall(upper) < 0:
+            if shortfall(lower) <= 0:
+                return lower
+            upper = optimize.brentq(shortfall, lower, upper, xtol=1e-7)
+        return _minimize(loss, (lower, upper))

@@ -85,7 +85,6 @@ class Problem:
         self.backcast = sample.backcast / sample.scale**2
         self.least_squares = sample.least_squares / self.units[: self.means]
         self.strides = np.array([parameter.stride for parameter in parameters])
-        self.evaluations = 0
         self._set_bounds(bounds)
 
     def _set_bounds(self, bounds: Mapping[str, tuple[float, float]]) -> None:
@@ -111,6 +110,24 @@ class Problem:
         held = copy.copy(self)
         held._set_bounds({**self.bounds, name: (value, value)})
         return held
+
+    def pinned(self, point: np.ndarray, indices: Sequence[int]) -> "Problem":
+        """Return this problem with some coordinates held where ``point`` has them."""
+        held = copy.copy(self)
+        held.lower, held.upper = self.lower.copy(), self.upper.copy()
+        held.lower[indices] = held.upper[indices] = point[indices]
+        held.free = held.lower < held.upper
+        return held
+
+    def spread(self, index: int) -> tuple[float, float]:
+        """Return the coordinates between which to scatter starts."""
+        parameter, (lower, upper) = self.parameters[index], (self.lower[index], self.upper[index])
+        low, high = map(self._axes[index].forward, parameter.spread or parameter.search)
+        if parameter.name in self.bounds:
+            # A user's range may lie anywhere: cover it, as far as it has ends.
+            low = lower if math.isfinite(lower) else min(low, upper) - 3 * parameter.stride
+            high = upper if math.isfinite(upper) else max(high, low) + parameter.stride
+        return max(low, lower), min(high, upper)
 
     def factor(self, values: np.ndarray) -> float:
         """Return the persistence over ``b``."""
@@ -165,7 +182,6 @@ class Problem:
 
     def evaluate(self, point: np.ndarray, accuracy: float = TOLERANCE) -> Evaluation:
         """Return the likelihood at ``point``: minus infinity where it cannot be computed."""
-        self.evaluations += 1
         values, jacobian = self.values(point)
         value, gradient, information = self._run(values, accuracy, _NO_SCORES)
         if not math.isfinite(value + information.trace() + jacobian[self.means + 1].sum()):

@@ -6,7 +6,7 @@ import numpy as np
 
 from qarch_econ._estimation.ascent import Ascent
 from qarch_econ._estimation.problem import Evaluation, Problem
-from qarch_econ._estimation.search import starting_point
+from qarch_econ._estimation.starts import starting_point
 from qarch_econ._process.kernel import TOLERANCE
 
 
@@ -21,6 +21,9 @@ def profile_interval(problem: Problem, top: Evaluation, index: int, drop: float)
 def _limit(problem: Problem, top: Evaluation, index: int, target: float, side: int) -> float:
     origin = top.point[index]
     room = problem.upper[index] - origin if side > 0 else origin - problem.lower[index]
+    if side > 0 and problem.capped and problem.names[index] == "b":
+        # The cap is on a product, which other parameters can offset.
+        room = math.inf
 
     def parameter(distance: float) -> float:
         point = top.point.copy()

@@ -69,11 +69,11 @@ class Noise:
 
 def _degrees(name: str, most: float) -> Parameter:
     span = (2.05, most)
-    return Parameter(name, span, (True, True), span, (7.0,), axis="inverse", stride=0.15)
+    return Parameter(name, span, (True, True), span, 7.0, axis="inverse", stride=0.15)
 
 
 _SKEW = Parameter("lambda", (-1, 1), search=(-0.99, 0.99), stride=0.3)
-_POWER = Parameter("nu", (1.01, 500), (True, True), (1.01, 500), (1.4,), axis="inverse", stride=0.3)
+_POWER = Parameter("nu", (1.01, 500), (True, True), (1.01, 500), 1.4, axis="inverse", stride=0.3)
 NOISES = {
     "normal": Noise("normal", NORMAL),
     "t": Noise("t", STUDENT, (_degrees("nu", 500),)),

@@ -13,7 +13,7 @@ PERSISTENCE_CAP = 0.9999
 class Parameter:
     """One parameter's range, and how the optimiser treats it.
 
-    ``search``, ``starts`` and ``stride`` are for returns scaled to unit variance.
+    ``search``, ``start``, ``spread`` and ``stride`` are for returns scaled to unit variance.
     """
 
     name: str
@@ -21,8 +21,9 @@ class Parameter:
     # Whether each end of `valid` is itself allowed.
     closed: tuple[bool, bool] = (False, False)
     search: tuple[float, float] = (-math.inf, math.inf)
-    # The first is used first; the others when a fit tries further starts.
-    starts: tuple[float, ...] = (0.0,)
+    start: float = 0.0
+    # Further starts, when a fit needs them, are spread over this range.
+    spread: tuple[float, float] | None = None
     # The parameter is in the units of the returns, raised to this power.
     unit: int = 0
     # The optimiser moves along this function of the parameter, by at most `stride` a step.
@@ -61,8 +62,14 @@ class Parameter:
         return number
 
 
-A = Parameter("a", (0, math.inf), search=(1e-8, math.inf), unit=2, stride=2.0)
-B = Parameter("b", (0, math.inf), (True, False), search=(0, PERSISTENCE_CAP), stride=0.5)
-Q_M = Parameter("q_m", (-math.inf, 2), search=(1, 1.99), stride=0.4)
-T_M = Parameter("t_m", (0, math.inf), search=(0.01, 1e4), axis="log", stride=1.5)
-DELTA = Parameter("delta", (0.05, 10), (True, True), (0.5, 4), (1.6, 1.0, 3.0), axis="log")
+A = Parameter("a", (0, math.inf), search=(1e-8, math.inf), start=0.07, unit=2, stride=2.0)
+B = Parameter(
+    "b", (0, math.inf), (True, False), (0, PERSISTENCE_CAP), 0.93, (0.05, 0.99), stride=0.5
+)
+Q_M = Parameter("q_m", (-math.inf, 2), search=(1, 1.99), start=1.45, spread=(1, 1.99), stride=0.4)
+T_M = Parameter(
+    "t_m", (0, math.inf), search=(0.01, 1e4), start=5, spread=(0.1, 3000), axis="log", stride=1.5
+)
+DELTA = Parameter(
+    "delta", (0.05, 10), (True, True), (0.5, 4), 1.6, (0.5, 4), axis="log", stride=0.6
+)

@@ -17,5 +17,7 @@ def news(error: float, parameters: np.ndarray, slopes: np.ndarray) -> float:
     return stretched * stretched
 
 
-C = Parameter("c", (0, math.inf), (True, False), (0, 10), (0.03, 0.3, 1.0), unit=-1, axis="angle")
+C = Parameter(
+    "c", (0, math.inf), (True, False), (0, 10), 0.03, (0, 5), unit=-1, axis="angle", stride=0.5
+)
 FORM = Form("queiros", news, (C,), explosive=True)

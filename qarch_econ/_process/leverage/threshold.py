@@ -19,5 +19,5 @@ def expected_news(parameters: np.ndarray, downside: float) -> float:
     return float(1 + parameters[0] * (2 * downside - 1))
 
 
-THETA = Parameter("theta", (-1, 1), (True, True), (-1, 1), (0.3, 0.9, -0.7))
+THETA = Parameter("theta", (-1, 1), (True, True), (-1, 1), 0.3, (-1, 1))
 FORM = Form("threshold", news, (THETA,), expected_news=expected_news)

@@ -6,8 +6,14 @@ from qarch_econ._process.leverage import symmetric
 from qarch_econ._process.leverage.form import Form
 from qarch_econ._process.parameters import Parameter
 
-GAMMA = Parameter("gamma", search=(-10, 10), starts=(0.15, -0.2, 0.6), axis="angle", stride=0.4)
+GAMMA = Parameter("gamma", search=(-10, 10), start=0.15, spread=(-3, 3), axis="angle", stride=0.4)
 T_TREND = Parameter(
-    "t_trend", (0, math.inf), search=(0.1, 1000), starts=(6, 1, 50), axis="log", stride=1.5
+    "t_trend",
+    (0, math.inf),
+    search=(0.1, 1000),
+    start=6,
+    spread=(0.4, 1000),
+    axis="log",
+    stride=1.5,
 )
 FORM = Form("trend", symmetric.news, trend=(GAMMA, T_TREND))

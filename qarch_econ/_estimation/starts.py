@@ -1,0 +1,64 @@
+"""Where a search begins."""
+
+from collections.abc import Iterator, Mapping
+from functools import cache
+
+import numpy as np
+from scipy.stats import qmc
+
+from qarch_econ._estimation.problem import Problem
+
+
+def starting_point(problem: Problem, chosen: Mapping[str, float]) -> np.ndarray:
+    """Return a point in the box with the ``chosen`` scaled values, and the usual others."""
+    values = np.array([parameter.start for parameter in problem.parameters], float)
+    values[: problem.means] = problem.least_squares
+    for index, name in enumerate(problem.names):
+        values[index] = chosen.get(name, values[index])
+    b = problem.means + 1
+    point = problem.point(values)
+    if "b" not in chosen:
+        point[b] = values[b]
+    point = problem.clip(point)
+    return point if "a" in chosen else _with_unit_variance(problem, point)
+
+
+def _with_unit_variance(problem: Problem, point: np.ndarray) -> np.ndarray:
+    point[problem.means] = max(1 - point[problem.means + 1], 0.01)
+    return problem.clip(point)
+
+
+def _explored(problem: Problem) -> list[int]:
+    return [i for i, p in enumerate(problem.parameters) if p.spread and problem.free[i]]
+
+
+@cache
+def _halton(dimensions: int) -> np.ndarray:
+    return qmc.Halton(dimensions, scramble=False).random(257)[1:]
+
+
+def scattered(problem: Problem, near: np.ndarray) -> Iterator[np.ndarray]:
+    """Yield starts that cover the variance parameters evenly; the rest stay as in ``near``."""
+    # The first dimensions of a Halton sequence are the most even; the last parameters need it most.
+    indices = _explored(problem)[::-1]
+    lower, upper = np.array([problem.spread(index) for index in indices]).reshape(-1, 2).T
+    for shares in _halton(len(indices)) if indices else ():
+        point = near.copy()
+        point[: problem.means] = problem.least_squares
+        point[indices] = lower + shares * (upper - lower)
+        yield _with_unit_variance(problem, problem.clip(point))
+
+
+def variations(problem: Problem, best: np.ndarray) -> Iterator[np.ndarray]:
+    """Yield ``best`` with one parameter at a time moved to a far end of its spread."""
+    b = problem.means + 1
+    for index in _explored(problem):
+        for end in problem.spread(index) if index != b else ():
+            if abs(end - best[index]) > problem.strides[index]:
+                point = best.copy()
+                point[index] = end
+                if problem.free[b] and point[b] < 0.05:
+                    # With b at zero no other parameter has a slope.
+                    point[b] = 0.2
+                    point = _with_unit_variance(problem, point)
+                yield point
