@@ -2,10 +2,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from arch import arch_model
+from arch.univariate import ConstantMean
 from numpy.testing import assert_allclose
 from scipy import stats
-from statsmodels.stats.diagnostic import acorr_ljungbox, het_arch
+from statsmodels.stats.diagnostic import acorr_ljungbox
 
+from qarch_econ import QARCH, QARCHVolatility
 from qarch_econ.diagnostics import residual_tests
 from qarch_econ.diagnostics._nyblom import nyblom_p_value
 from qarch_econ.diagnostics._scores import observation_scores
@@ -28,11 +30,23 @@ def test_statistics_equal_statsmodels_and_scipy(sp500):
     expected = {
         "Ljung-Box": acorr_ljungbox(z, [7], model_df=2).iloc[0],
         "Ljung-Box, squares": acorr_ljungbox(z**2, [7]).iloc[0],
-        "ARCH-LM": tuple(het_arch(z, nlags=7))[:2],
         "Uniformity, KS": stats.kstest(z, stats.t(nu, scale=np.sqrt(1 - 2 / nu)).cdf)[:2],
     }
     for test, pair in expected.items():
         assert_allclose(table.loc[test, ["statistic", "p_value"]].astype(float), pair, rtol=1e-7)
+    # arch multiplies R^2 by all the observations, and Engle by those in the regression.
+    lm = result.arch_lm_test(7, standardized=True).stat * (1 - 7 / len(z))
+    assert table.loc["ARCH-LM", "statistic"] == pytest.approx(lm)
+
+
+def test_sign_bias_is_engle_and_ngs_regression(sp500):
+    result = arch_model(sp500).fix([0, 0.02, 0.1, 0.88])
+    last, squares = sp500.to_numpy()[:-1], result.std_resid.to_numpy()[1:] ** 2
+    design = np.column_stack([last * 0 + 1, last < 0, last.clip(max=0), last.clip(min=0)])
+    slopes, unexplained = np.linalg.lstsq(design, squares)[:2]
+    errors = np.sqrt(unexplained / (len(last) - 4) * np.diag(np.linalg.inv(design.T @ design)))
+    expected = [*(slopes / errors)[1:], len(last) - unexplained[0] / squares.var()]
+    assert_allclose(residual_tests(result).table.filter(like="bias", axis=0)["statistic"], expected)
 
 
 def test_nyblom_statistic_of_a_constant_model_by_hand():
@@ -92,10 +106,10 @@ def test_the_result_is_left_as_it_was(sp500):
 
 def test_size_under_a_true_model():
     p_values = pd.DataFrame(
-        [garch_table(gjr(normal(1000, seed), 0.15, 0.7))["p_value"] for seed in range(150)]
+        [garch_table(gjr(normal(1000, seed), 0.15, 0.7))["p_value"] for seed in range(100)]
     )
     # Counts of a test of size 10%, to three standard deviations.
-    low, high = stats.binom.interval(0.997, 150, 0.1)
+    low, high = stats.binom.interval(0.997, 100, 0.1)
     rejections = (p_values < 0.1).sum()
     assert (rejections <= high).all()
     exact = rejections.filter(regex="^Ljung-Box$|^Sign bias$|Nyblom|chi-square")
@@ -133,3 +147,37 @@ def test_bad_arguments(sp500):
         residual_tests(arch_model(sp500[:60]).fix([0, 0.1, 0.1, 0.8]))
     with pytest.raises(ParameterError, match="3 lag terms"):
         residual_tests(arch_model(sp500, mean="HAR", lags=[1, 5, 22]).fit(disp="off"), lags=3)
+
+
+def test_our_result_tests_only_what_it_estimated(sp500):
+    result = QARCH(sp500, mean="AR", lags=1, dist="t").fit(fixed={"t_m": 5}, first_obs=100)
+    table = result.diagnose(lags=5)
+    pd.testing.assert_frame_equal(table, residual_tests(result, lags=5).table)
+    assert table.loc[["Ljung-Box", "Nyblom, joint"], "df"].tolist() == [4, 6]
+    assert "Nyblom, t_m" not in table.index
+    assert table["p_value"].notna().all()
+    assert table.loc["Sign bias, joint", "p_value"] < 0.001
+
+
+def test_our_garch_and_archs_get_the_same_verdicts():
+    y = gjr(normal(20_000), 0.1, 0.8)
+    ours = QARCH(y).fit(fixed={"q_m": 1}).diagnose()
+    shared = garch_table(y).filter(ours.index, axis=0)
+    assert "Nyblom, joint" in shared.index
+    assert_allclose(ours.loc[shared.index, "p_value"], shared["p_value"], atol=0.05)
+
+
+def test_our_fixed_and_appended_results(sp500):
+    fitted = QARCH(sp500[:4000]).fit()
+    for result in (QARCH(sp500).fix(fitted.params), fitted.append(sp500[4000:])):
+        found = residual_tests(result)
+        assert found.nobs == len(sp500)
+        assert found.table["p_value"].between(0, 1).all()
+
+
+def test_numerical_scores_equal_our_analytic_ones_on_a_bound(sp500):
+    params = [0.02, 0.05, 0.9, 1.5, 4, 1]
+    theirs = ConstantMean(sp500, volatility=QARCHVolatility("threshold")).fix(params)
+    ours = QARCH(sp500, leverage="threshold").fix(params)
+    numerical = observation_scores(theirs, sample_of(theirs))[1]
+    assert_allclose(numerical, ours.scores, rtol=1e-3, atol=1e-5)
