@@ -97,7 +97,7 @@ def compare(
         simulations=simulations,
         seed=seed,
     )
-    plan = replace(plan, horizons=tuple(sorted({1, *plan.horizons})))
+    plan = replace(plan, request=replace(plan.request, horizons=tuple(sorted({1, *plan.horizons}))))
     entrants = candidates(models, dist, "t")
     labels = [entrant.label for entrant in entrants]
     if benchmark is not None and benchmark not in labels:

@@ -20,11 +20,16 @@ _VALUES_AT_ONCE = 4_000_000
 
 @dataclass(frozen=True)
 class Request:
-    """How far to forecast, and how to simulate where that is needed."""
+    """Which steps to forecast, and how to simulate where that is needed."""
 
-    horizon: int
+    horizons: tuple[int, ...]
     simulations: int
     seed: int
+
+    @property
+    def horizon(self) -> int:
+        """The longest horizon."""
+        return self.horizons[-1]
 
 
 @dataclass(frozen=True)
@@ -74,24 +79,32 @@ def _simulate(
     shocks = representative_shocks(result.model.distribution, shape_parameters(result), paths)
     mean, variance = np.full((2, count, horizon), np.nan)
     mean[:, :1], variance[:, :1] = source.forecast(0, count, 1, method="analytic")
-    group = max(_VALUES_AT_ONCE // (paths * horizon), 1)
-    pending = [(begin, min(begin + group, count), horizon) for begin in range(0, count, group)]
-    while pending:
-        begin, end, steps = pending.pop()
+
+    def fill(begin: int, end: int, steps: int) -> bool:
         rng = ShockStream(shocks, request.seed, first_origin + begin)
         try:
             means, variances = source.forecast(
                 begin, end, steps, method="simulation", simulations=paths, rng=rng
             )
         except DivergenceError:
-            # One explosive origin must not take its neighbours' forecasts with it, nor an
-            # explosive late step the early ones.
-            if end - begin > 1:
-                pending += [(origin, origin + 1, steps) for origin in range(begin, end)]
-            elif steps > 2:
-                pending.append((begin, end, steps // 2 + 1))
-            continue
+            return False
         mean[begin:end, 1:steps], variance[begin:end, 1:steps] = means[:, 1:], variances[:, 1:]
+        return True
+
+    group = max(_VALUES_AT_ONCE // (paths * horizon), 1)
+    for begin in range(0, count, group):
+        end = min(begin + group, count)
+        if fill(begin, end, horizon):
+            continue
+        # An explosive origin must not take its neighbours' forecasts with it, nor an explosive
+        # late step the early ones.
+        for origin in range(begin, end):
+            if not fill(origin, origin + 1, horizon):
+                shorter = [steps for steps in request.horizons[:-1] if steps > 1]
+                while shorter:
+                    middle = len(shorter) // 2
+                    reached = fill(origin, origin + 1, shorter[middle])
+                    shorter = shorter[middle + 1 :] if reached else shorter[:middle]
     return mean, variance
 
 

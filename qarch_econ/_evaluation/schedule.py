@@ -30,7 +30,6 @@ class Plan:
     """The checked options of a backtest."""
 
     start: Any
-    horizons: tuple[int, ...]
     refit_every: int | None
     window: int | None
     warm_start: bool
@@ -38,12 +37,17 @@ class Plan:
     es_p: float
     request: Request
 
+    @property
+    def horizons(self) -> tuple[int, ...]:
+        """The steps that are kept, in order."""
+        return self.request.horizons
+
     def first_origin(self, index: pd.Index, *, may_start_late: bool = False) -> int:
         """Return the position of the first origin among the labels ``index``."""
         position = _position(self.start, index)
         needed = self.window or MIN_HISTORY
         if position + 1 < needed and (may_start_late or self.start is None):
-            position = (self.window or (LATE_HISTORY if may_start_late else MIN_HISTORY)) - 1
+            position = (self.window or (MIN_HISTORY if self.start is None else LATE_HISTORY)) - 1
             if position + self.horizons[-1] >= len(index):
                 raise DataError(
                     f"{len(index)} returns are too few: the first fit takes {position + 1}, and "
@@ -103,15 +107,15 @@ def make_plan(
     if not isinstance(warm_start, bool | np.bool_):
         raise ParameterError(f"warm_start must be True or False; got {warm_start!r}.")
     _check_start(start)
+    horizons = tuple(steps if several else range(1, steps[0] + 1))
     return Plan(
         start=start,
-        horizons=tuple(steps if several else range(1, steps[0] + 1)),
         refit_every=None if refit_every is None else whole_number("refit_every", refit_every),
         window=None if window is None else whole_number("window", window, MIN_HISTORY),
         warm_start=bool(warm_start),
         var_p=real_number("var_p", var_p, 0, 0.5),
         es_p=real_number("es_p", es_p, 0, 0.5),
-        request=Request(steps[-1], simulations, int(random_generator(seed).integers(2**63))),
+        request=Request(horizons, simulations, int(random_generator(seed).integers(2**63))),
     )
 
 
