@@ -62,7 +62,7 @@ _NUMERIC_DAY = re.compile(
     r"(\d{4}|\d\d?) ?[-/. ] ?\d\d? ?[-/. ] ?(\d{4}|\d\d?)\.?|\d{4}[-/]\d\d?|\d\d?[-/]\d{4}"
 )
 PERIOD = re.compile(r"(?P<year>\d{4})[- :]?(?P<unit>[QM])(?P<count>\d\d?)|Q(\d)[- /](\d{4})")
-_NINES = str.maketrans("012345678", "9" * 9)
+_NINES = bytes.maketrans(b"012345678", b"9" * 9)
 _PLAIN_MARKS = str.maketrans(
     {"−": "-", "–": "-", "‑": "-", "٫": ".", "٬": ","}
     | dict.fromkeys("\u200b\u200e\u200f\u202a\u202b\u202c\ufeff")
@@ -81,7 +81,9 @@ def clean(cell: str) -> str:
 
 def shape_of(cell: str) -> str:
     """Return ``cell`` with every digit as 9, so that a column has only a few shapes."""
-    return cell.translate(_NINES)
+    if cell.isascii():
+        return cell.encode().translate(_NINES).decode()  # several times as fast as str.translate
+    return re.sub("[0-8]", "9", cell)
 
 
 def number_parts(cell: str) -> NumberParts | None:

@@ -139,9 +139,8 @@ def time_column(table: Table, date: int) -> int | None:
     if clocks:
         return min(clocks, key=lambda i: abs(i - date - 0.5))
     for position in table.positions(Kind.NUMBER):
-        cells = spread(table.cells(position))
         named = position != date and role_of(table.heading(position)) is Role.TIME
-        if named and all(re.fullmatch(r"\d{1,6}", cell) for cell in cells):
+        if named and all(re.fullmatch(r"\d{1,6}", cell) for cell in spread(table.cells(position))):
             return position
     return None
 

@@ -12,6 +12,7 @@ from qarch_econ.exceptions import DataError
 
 _Item = TypeVar("_Item")
 _ONE_COLUMN = "\n"
+_BARE = re.compile(r"[-+.,;:/0-9A-Za-z]*(?:\d \d[-+.,;:/0-9A-Za-z]*)?")
 _SEPARATORS = ("\t", ";", "|", ",", _ONE_COLUMN, " ")  # The first wins a tie.
 
 
@@ -72,6 +73,8 @@ def _split(line: str, separator: str) -> list[str]:
         return [clean(line.strip().strip('"'))]
     if separator == " ":
         line = " ".join(line.split())
+    if _BARE.fullmatch(line):  # the usual line, with nothing to clean
+        return line.split(separator)
     if '"' not in line:
         return [clean(cell) for cell in line.split(separator)]
     # One line at a time, so that a stray quote cannot swallow the rows after it.

@@ -117,7 +117,8 @@ def _columns_in(table: Table, options: Options) -> tuple[int, int | None]:
     else:
         order = np.arange(len(table.rows))
         if calendars and options.date_column is not False:
-            among = [i for i in among if i != dates.time_column(table, calendars[0])]
+            clock = dates.time_column(table, calendars[0])
+            among = [i for i in among if i != clock]
             if not any(role_of(table.heading(i)) in (Role.CLOSE, Role.ADJUSTED) for i in among):
                 order = _order_of(table, calendars[0], options)
         among = [i for i in among if i not in calendars]
@@ -154,8 +155,9 @@ def _series_in(table: Table, options: Options, span: Span) -> Reading:
         # Rows without a value still help to tell day from month.
         cells = table.cells(calendar)
         rows = [i for i, cell in enumerate(cells) if present[i] or kind_of(cell) is Kind.DATE]
-        frame = frame.iloc[rows].set_axis(dates.read_index(table, calendar, rows, options))
-        frame = frame.dropna().rename_axis("date")
+        # pandas infers a frequency for a short run of days, which would misdate forecasts.
+        index = pd.DatetimeIndex(dates.read_index(table, calendar, rows, options), freq=None)
+        frame = frame.iloc[rows].set_axis(index).dropna().rename_axis("date")
         if not is_ordered(frame.index.asi8):
             doubts.append("Its dates are out of order and were sorted; check for a mistyped one.")
         frame = frame.sort_index(kind="stable")

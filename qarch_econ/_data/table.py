@@ -287,6 +287,11 @@ def check_rows(table: Table, position: int, missing: frozenset[str]) -> None:
     if table.separator is None:
         return
     named = len(table.header[0]) if table.header else 0
+    if table.separator == " " and named not in (0, table.width):
+        raise DataError(
+            f"It has {named} headings over {table.width} columns, as spaces both separate cells "
+            "and occur inside them. Save it with commas or tabs, or put such cells in quotes."
+        )
     for line, row in zip(table.lines, table.rows, strict=True):
         limit = named if table.separator in ", " and named > position else max(named, table.width)
         if len(row) > limit and any(kind_of(cell) is Kind.NUMBER for cell in row[limit:]):

@@ -110,7 +110,7 @@ _BAR = _Words(
 _OTHER = _Words(
     "volume vol turnover shares qty quantity trades dividend* split* gains factor interest "
     "openint cap marketcap prev* prior lag* log ln abs* squared id count spread unnamed "
-    "volatilit* variance sigma",
+    "pre volatilit* variance sigma",
     "volum* umsatz stück* vortag* veille précédent* anterior precedente vorige wolumen obrót hacim "
     "объем* объём* пред* 出来高 前日 成交 前收 昨收 거래량 전일",
 )
@@ -157,7 +157,7 @@ def role_of(heading: str) -> Role:
         return Role.DATE
     # Words such as "dividend" may only say what a close was adjusted for.
     if closing and _ADJUSTED.within(words) and re.search(r"\b(dividend|split)", words):
-        return Role.ADJUSTED
+        return Role.ADJUSTED if "dividend" in words or words.startswith("adj") else Role.CLOSE
     if _OTHER.within(words):
         return Role.OTHER
     if _BAR.within(words) and not closing:

@@ -142,6 +142,10 @@ DAMAGED = {
     "abbreviated": (with_line(9, "2021-01-13,1.2K"), "abbreviated"),
     "bare thousands": (with_line(9, "2021-01-13,1,200.5"), "Line 9 has 3 cells"),
     "bare decimal commas": (CLEAN.replace(".", ","), "Line 2 has 3 cells"),
+    "headings with spaces": (
+        text(CLOSES, "Trade Date Close Volume", lambda d, v: f"{d:%F} {v} 77"),
+        "4 headings over 3 columns",
+    ),
     "cut short": (bars(CLOSES).to_csv()[:-11], "Line 61 .* cut short"),
     "swapped by a spreadsheet": (text(CLOSES, row=swapped), "swapped"),
     "no year": (text(CLOSES, row=lambda d, v: f"{d:%b %d},{v}"), "Line 2.*no year"),

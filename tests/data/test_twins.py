@@ -136,6 +136,7 @@ def test_each_country_s_dates_and_money(save, locale):
         ("utf-8", "date;close;adjClose"),
         ("utf-8", "Index;A.Close;A.Adjusted"),
         ("utf-8", "Date;Close*;Adj Close**"),
+        ("utf-8", "Date;Close adjusted for splits;Adj Close adjusted for splits and dividends"),
         ("cp1252", "Datum;Schluss;Bereinigter Schlusskurs"),
         ("cp1252", "Date;Clôture;Clôture ajustée"),
         ("mac_roman", "Date;Ouverture;Clôture"),
@@ -275,6 +276,10 @@ def test_workbooks(tmp_path):
         read_prices(path)
     assert_same(read_prices(path, sheet="Pasted"), CLOSES)
     assert_same(read_prices(path, sheet=2), CLOSES)
+
+
+def test_a_few_days_in_a_row_imply_no_frequency(save):
+    assert read_prices(save(text(CLOSES[:3]))).index.freq is None
 
 
 def test_packed_files(save, tmp_path):
