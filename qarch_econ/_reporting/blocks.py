@@ -1,0 +1,70 @@
+"""What a page is made of."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from qarch_econ.exceptions import QARCHError
+
+_Result = TypeVar("_Result")
+
+
+@dataclass(frozen=True)
+class Chart:
+    """A figure, and how to read it."""
+
+    name: str
+    title: str
+    figure: Figure
+    caption: str
+
+
+@dataclass(frozen=True)
+class Table:
+    """Numbers for Python, and the same as text for the page.
+
+    The first column of ``cells`` heads the rows. ``prose`` names the columns that hold sentences,
+    and ``marks`` gives single cells, by row and column, a style of the page.
+    """
+
+    name: str
+    title: str
+    frame: pd.DataFrame
+    cells: pd.DataFrame
+    caption: str
+    prose: tuple[str, ...] = ()
+    marks: Mapping[tuple[int, str], str] | None = None
+
+
+@dataclass(frozen=True)
+class Gap:
+    """Stands where a figure or a table could not be made."""
+
+    title: str
+    reason: str
+
+
+Block = Chart | Table | Gap
+
+
+@dataclass(frozen=True)
+class Section:
+    """A heading, with its paragraphs above the blocks and its notes below."""
+
+    anchor: str
+    title: str
+    blocks: list[Block]
+    paragraphs: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+
+
+def attempt(title: str, function: Callable[..., _Result], *arguments: object) -> _Result | Gap:
+    """Return the function's result, or the reason that these data give none."""
+    try:
+        return function(*arguments)
+    except (QARCHError, np.linalg.LinAlgError) as error:
+        return Gap(title, " ".join(str(error).split()))

@@ -1,0 +1,100 @@
+"""The look of the figures, set on each one so that no global style is touched."""
+
+import io
+from typing import Any
+
+import numpy as np
+from matplotlib import dates, ticker
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+
+from qarch_econ._reporting.study import GARCH, OURS, Study, dates_of
+
+# Blue and vermilion stay apart for colour-blind readers, and the dashes do so in grey print.
+COLORS = {OURS: "#0072b2", GARCH: "#d55e00"}
+DASHES = {OURS: "-", GARCH: (0, (4, 1.5))}
+INK, FAINT = "#1c2128", "#c4c9cf"
+NARROW, WIDE = (4.5, 3.3), (9.3, 3.3)
+_PLAIN: dict[str, Any] = {"fontsize": 9, "color": INK, "parse_math": False, "usetex": False}
+
+
+class ReportFigure(Figure):
+    """A figure that a notebook can show although pyplot has never seen it."""
+
+    def _repr_png_(self) -> bytes:
+        image = io.BytesIO()
+        self.savefig(image, format="png", dpi=110)
+        return image.getvalue()
+
+
+def new_axes(xlabel: str, ylabel: str, *, wide: bool = False) -> tuple[Figure, Axes]:
+    """Return a figure and its one labelled axes. Labels are never read as mathematics."""
+    figure = ReportFigure(WIDE if wide else NARROW, layout="constrained", facecolor="white")
+    ax = figure.add_subplot(facecolor="white", axisbelow=True)
+    ax.set_xlabel(xlabel, **_PLAIN)
+    ax.set_ylabel(ylabel, **_PLAIN)
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.spines[["left", "bottom"]].set_color("#8a929b")
+    ax.tick_params(which="both", labelsize=8.5, color="#8a929b", labelcolor=INK)
+    ax.grid(color="#eceef1", linewidth=0.7)
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.set_major_formatter(_tick)
+    return figure, ax
+
+
+def time_axes(study: Study, ylabel: str) -> tuple[Figure, Axes, np.ndarray]:
+    """Return a wide figure over time, and where each return goes on it."""
+    moments = dates_of(study.returns.index)
+    figure, ax = new_axes("Observation" if moments is None else "Date", ylabel, wide=True)
+    ax.margins(x=0.005)
+    if moments is None:
+        ax.xaxis.set_major_formatter("{x:,.0f}")
+        return figure, ax, np.arange(len(study.returns))
+    locator = dates.AutoDateLocator(minticks=3, maxticks=7)
+    ax.xaxis.set_major_locator(locator)
+    ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, usetex=False))
+    return figure, ax, moments.to_numpy()
+
+
+def logarithmic(ax: Axes, which: str, low: float, high: float) -> None:
+    """Give the "x" or "y" axis a log scale between two limits, with plain numbers."""
+    ax.set(**{f"{which}scale": "log", f"{which}lim": (low, high)})
+    axis: Axis = getattr(ax, f"{which}axis")
+    axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if high / low < 400 else (1,)))
+    axis.set_major_formatter(_tick)
+    axis.set_minor_locator(ticker.NullLocator())
+
+
+def model_line(ax: Axes, x: Any, y: Any, name: str, **options: Any) -> None:
+    """Draw a line in a model's colour."""
+    style = {"color": COLORS[name], "linestyle": DASHES[name], "linewidth": 1.5, "label": name}
+    ax.plot(x, y, **(style | options))
+
+
+def model_band(ax: Axes, x: Any, lower: Any, upper: Any, name: str) -> None:
+    """Shade a band in a model's colour, with edges that show where two bands overlap."""
+    ax.fill_between(x, lower, upper, color=COLORS[name], alpha=0.13, linewidth=0)
+    for edge in (lower, upper):
+        model_line(ax, x, edge, name, linewidth=0.6, alpha=0.7, label=None)
+
+
+def add_legend(figure: Figure, columns: int = 3) -> None:
+    """Put the legend above the axes, where it hides nothing."""
+    legend = figure.legend(
+        loc="outside upper center",
+        ncols=columns,
+        frameon=False,
+        fontsize=8.5,
+        labelcolor=INK,
+        columnspacing=1.2,
+        handlelength=1.9,
+        handletextpad=0.5,
+    )
+    for line in legend.get_lines():
+        line.set_linewidth(max(line.get_linewidth(), 1.5))
+
+
+def _tick(value: float, _: object = None) -> str:
+    # Rounding error would show a tick at 0 as 1e-17.
+    return ticker.Formatter.fix_minus(f"{0 if abs(value) < 1e-15 else value:g}")

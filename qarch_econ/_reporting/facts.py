@@ -1,0 +1,147 @@
+"""The stylised facts, each measured in the same way on the data and on a simulation.
+
+Every grid depends on the length of the series alone. One chosen from the data would set the data
+apart from the simulations, and the p-values would not hold.
+"""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from qarch_econ import diagnostics
+from qarch_econ.diagnostics._goodness import histogram_density
+from qarch_econ.diagnostics._inputs import require_length, require_variation
+
+# In standard deviations: narrow bins at the peak, and wide ones in the thin tails.
+RETURN_EDGES = np.sinh(np.linspace(-3, 3, 26))
+# In multiples of the mean variance, with 1 in the middle of a bin.
+VARIANCE_EDGES = np.geomspace(1 / 32, 32, 22)
+_DEPENDENCE_LAGS = (1, 2, 5, 10, 20, 50, 100, 200)
+_ORDERS = (0.5, 1, 1.5, 2, 3, 4, 5)
+
+
+class Sample(NamedTuple):
+    """Returns with mean 0 and variance 1, their former spread, and a model's variances for them."""
+
+    z: np.ndarray
+    spread: float
+    variances: np.ndarray
+
+    @classmethod
+    def of(cls, returns: np.ndarray, variances: np.ndarray) -> "Sample":
+        """Standardise ``returns``."""
+        spread = float(returns.std())
+        return cls((returns - returns.mean()) / spread, spread, variances)
+
+
+class Measurement(NamedTuple):
+    """Curves on the grid ``x``, a row a figure, and single numbers that sum them up."""
+
+    x: np.ndarray
+    curves: np.ndarray
+    numbers: dict[str, float]
+
+
+class Fact(NamedTuple):
+    """A title for headings, a phrase for sentences, and the measurement."""
+
+    title: str
+    phrase: str
+    measure: Callable[[Sample], Measurement]
+
+
+def longest_lag(sample: Sample) -> int:
+    """Return how far the functions of the lag reach."""
+    return min(200, len(sample.z) // 5)
+
+
+def pooled(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Average values at lags 1, 2, ... over widening runs, since single long lags are noise."""
+    edges = np.unique(np.geomspace(1, len(values) + 1, 16).round().astype(int))
+    means = np.add.reduceat(values, edges[:-1] - 1) / np.diff(edges)
+    return (edges[:-1] + edges[1:] - 1) / 2, means
+
+
+def dependence_options(sample: Sample) -> dict:
+    """Return lags and bins that leave five pairs in a cell."""
+    lags = [lag for lag in _DEPENDENCE_LAGS if lag <= longest_lag(sample)]
+    return {"lags": lags, "bins": min(8, math.isqrt((len(sample.z) - lags[-1]) // 5))}
+
+
+def _distribution(sample: Sample) -> Measurement:
+    fit = diagnostics.fit_q_gaussian(sample.z, bins=RETURN_EDGES)
+    numbers = {
+        "Standard deviation": sample.spread,
+        "Kurtosis": float(np.mean(np.square(sample.z**2))),
+        "q-Gaussian index q": fit.q,
+    }
+    return Measurement(fit.centers, fit.density[None], numbers)
+
+
+def _variance_law(sample: Sample) -> Measurement:
+    require_variation(sample.variances, "the model's variances")
+    density = histogram_density(sample.variances / sample.variances.mean(), VARIANCE_EDGES)
+    return Measurement(np.sqrt(VARIANCE_EDGES[1:] * VARIANCE_EDGES[:-1]), density[None], {})
+
+
+def _autocorrelation(of: str, sample: Sample) -> Measurement:
+    values = diagnostics.autocorrelation(sample.z, lags=longest_lag(sample), of=of).values
+    lags, means = pooled(values)
+    name = f"Autocorrelation of {of} returns, lags 1 to 10"
+    return Measurement(lags, means[None], {name: float(values[:10].mean())})
+
+
+def _dependence(sample: Sample) -> Measurement:
+    found = diagnostics.dependence(sample.z, shuffles=0, **dependence_options(sample))
+    return Measurement(found.lags, found.q_op[None], {"Dependence q_op, lag 1": found.q_op[0]})
+
+
+def _first_passage(sample: Sample) -> Measurement:
+    times = np.unique(np.geomspace(1, min(len(sample.z) // 4, 2000), 24).round())
+    found = diagnostics.first_passage(sample.z, times=times)
+    # Without a second visit to a region, the wait is longer than any.
+    return Measurement(found.times, np.nan_to_num(found.survival, nan=1.0), {})
+
+
+def _multiscaling(sample: Sample) -> Measurement:
+    require_length(sample.z, 256, "MF-DFA")
+    scales = np.unique(np.geomspace(16, len(sample.z) // 8, 8).round())
+    signed, absolute = (
+        diagnostics.multiscaling(sample.z, of=of, orders=_ORDERS, scales=scales)
+        for of in ("returns", "absolute")
+    )
+    numbers = {
+        "Hurst exponent of returns": signed.hurst,
+        "Hurst exponent of absolute returns": absolute.hurst,
+    }
+    curves = np.array([signed.generalized_hurst, absolute.generalized_hurst])
+    return Measurement(signed.orders, curves, numbers)
+
+
+def _leverage(sample: Sample) -> Measurement:
+    values = diagnostics.leverage(sample.z, lags=longest_lag(sample)).values
+    lags, means = pooled(values)
+    return Measurement(lags, means[None], {"Leverage, lags 1 to 10": float(values[:10].mean())})
+
+
+FACTS = {
+    "distribution": Fact("Distribution of returns", "the distribution of returns", _distribution),
+    "variance_law": Fact("Law of the variance", "the law of the variance", _variance_law),
+    "acf_squared": Fact(
+        "Memory of squared returns",
+        "the memory of squared returns",
+        partial(_autocorrelation, "squared"),
+    ),
+    "acf_absolute": Fact(
+        "Memory of absolute returns",
+        "the memory of absolute returns",
+        partial(_autocorrelation, "absolute"),
+    ),
+    "dependence": Fact("Dependence degree", "the dependence degree", _dependence),
+    "leverage": Fact("Leverage function", "the leverage function", _leverage),
+    "multiscaling": Fact("Multiscaling", "multiscaling", _multiscaling),
+    "first_passage": Fact("First-passage times", "first-passage times", _first_passage),
+}

@@ -1,0 +1,151 @@
+"""Tables of the fits, the forecasts' scores and the residuals."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from qarch_econ import diagnostics
+from qarch_econ._evaluation import Comparison
+from qarch_econ._reporting import garch
+from qarch_econ._reporting.blocks import Block, Gap, Table, attempt
+from qarch_econ._reporting.study import GARCH, OURS, PAIR, Study
+from qarch_econ._reporting.words import MISSING, SIGNIFICANCE, counted, listed, number
+
+_MEANINGS = {
+    "mu": "mean return",
+    "a": "floor of the variance",
+    "b": "weight of the past",
+    "q_m": "length of memory; 1 is GARCH's",
+    "t_m": "time scale of memory",
+    "c": "leverage",
+    "theta": "extra weight of falls",
+    "gamma": "pull of the trend",
+    "t_trend": "time scale of the trend",
+    "delta": "power",
+    "omega": "constant",
+    "alpha[1]": "weight of the last square",
+    "beta[1]": "weight of the last variance",
+    "nu": "shape of the noise",
+    "eta": "shape of the noise",
+    "lambda": "skew of the noise",
+}
+
+
+def comparison_table(study: Study, comparison: Comparison) -> Table:
+    """Show each model's fit and forecast loss; the frame is the whole of `compare`'s table."""
+    table = comparison.table
+    cells = pd.DataFrame({"Model": table.index})
+    marks = {}
+
+    def add(heading: str, column: str, style: str, *, ranked: bool = False) -> None:
+        cells[heading] = [number(value, style) for value in table[column]]
+        if ranked and table[column].notna().any():
+            marks[int(np.nanargmin(table[column])), heading] = "best"
+
+    add("BIC", "bic", ",.1f", ranked=True)
+    for step in comparison.horizons:
+        heading, members = f"QLIKE, {counted(step, study.step)}", comparison.confidence_set(step)
+        add(heading, f"qlike_{step}", ".4f", ranked=True)
+        cells[heading] += ["*" if name in members else "\N{FIGURE SPACE}" for name in table.index]
+    add("Log-likelihood", "loglikelihood", ",.1f")
+    add("Parameters", "num_params", "d")
+    settings = comparison.settings
+    caption = (
+        "Lower is better for BIC and QLIKE, and the best is bold. BIC is on the whole sample. "
+        f"QLIKE is the mean loss of variance forecasts over the last {settings['days_scored']:,} "
+        f"returns, each made from earlier ones only, with a refit every "
+        f"{settings['refit_every']:,}. A star marks the {settings['level']:.0%} model confidence "
+        "set: the models that cannot be told from the best."
+    )
+    return Table("comparison", "Fit and forecast loss", table, cells, caption, marks=marks)
+
+
+def risk_table(comparison: Comparison) -> Table:
+    """Show the backtests of the value at risk and the expected shortfall."""
+    tests = {
+        "Rate, p": "var_coverage_pvalue",
+        "Clusters, p": "var_independence_pvalue",
+        "Shortfall, p": "es_pvalue",
+    }
+    frame = comparison.table.loc[:, "var_rate":"es_pvalue"]
+    rates = [number(rate, ".2%") for rate in frame["var_rate"]]
+    cells = pd.DataFrame({"Model": frame.index, "Breaches": rates})
+    marks = _add_pvalues(cells, {heading: frame[column] for heading, column in tests.items()})
+    caption = (
+        f"Breaches should be {comparison.settings['var_p']:.0%}. The tests are Kupiec's of their "
+        "rate, Christoffersen's of their independence, and Du and Escanciano's of the "
+        f"{comparison.settings['es_p']:.1%} expected shortfall; a shaded p-value rejects at 5%."
+    )
+    return Table("risk", "Tests of the risk forecasts", frame, cells, caption, marks=marks)
+
+
+def estimates(study: Study, name: str) -> Table:
+    """Show one model's parameters, with no standard error where none holds."""
+    result = study.results[name]
+    if name == OURS:
+        irregular, fixed = result.at_bound, result.fixed
+        persistence, half_life = result.persistence, result.half_life
+    else:
+        irregular, fixed = garch.at_bound(result), []
+        _, alpha, beta = garch.coefficients(result)
+        persistence = alpha + beta
+        half_life = math.log(0.5) / math.log(beta) if 0 < beta < 1 else math.nan
+    status = dict.fromkeys(irregular, "bound") | dict.fromkeys(fixed, "fixed")
+    frame = pd.DataFrame({"estimate": result.params, "std_err": result.std_err})
+    frame["status"] = [status.get(key, "free") for key in frame.index]
+    frame["std_err"] = frame["std_err"].where(frame["status"] == "free")
+    rows = [
+        [key, number(value), status.get(key) or number(error, "#.3g"), _MEANINGS.get(key, "")]
+        for key, value, error, _ in frame.itertuples()
+    ]
+    caption = f"Persistence is {persistence:.4f}"
+    if math.isfinite(half_life) and result.params["b" if name == OURS else "alpha[1]"] > 1e-4:
+        caption += f", and a return's weight halves in its first {half_life:,.1f} {study.step}s"
+    caption += f". Noise: {result.model.distribution.name}. Standard errors are robust."
+    if irregular:
+        caption += " A parameter marked “bound” is at a limit or not identified, and has none."
+    cells = pd.DataFrame(rows, columns=["Parameter", "Estimate", "Std. error", "Meaning"])
+    key = "estimates" if name == OURS else "garch_estimates"
+    title = study.form if name == OURS else f"{GARCH}(1,1)"
+    return Table(key, title, frame.rename_axis("parameter"), cells, caption, prose=("Meaning",))
+
+
+def residual_tests(study: Study) -> list[Block]:
+    """Show both models' residual tests side by side."""
+    found = {
+        name: attempt(f"Residual tests of {name}", diagnostics.residual_tests, study.results[name])
+        for name in PAIR
+    }
+    gaps = [each for each in found.values() if isinstance(each, Gap)]
+    tables = {name: each.table for name, each in found.items() if not isinstance(each, Gap)}
+    if not tables:
+        return [*gaps]
+    first = next(iter(tables.values()))
+    shared = [test for test in first.index if not _parameter_of(test)]
+    cells = pd.DataFrame({"Test": shared})
+    pvalues = {f"{name}, p": table["p_value"].reindex(shared) for name, table in tables.items()}
+    marks = _add_pvalues(cells, pvalues)
+    cells["Hypothesis"] = list(first.loc[shared, "null"].fillna(MISSING))
+    caption = "A shaded p-value rejects the hypothesis at 5%: the model has missed something."
+    for name, table in tables.items():
+        rejected = table.index[table["p_value"] < SIGNIFICANCE]
+        if unstable := list(filter(None, map(_parameter_of, rejected))):
+            caption += f" Tested singly, {name} is unstable in {listed(unstable)}."
+    frame = pd.concat(tables, names=["model"])
+    title = "Tests of the standardised residuals"
+    return [Table("residual_tests", title, frame, cells, caption, ("Hypothesis",), marks), *gaps]
+
+
+def _parameter_of(test: str) -> str:
+    """Return the parameter that a test of stability is about, if it is about one."""
+    single = test.startswith("Nyblom, ") and test != "Nyblom, joint"
+    return test.removeprefix("Nyblom, ") if single else ""
+
+
+def _add_pvalues(cells: pd.DataFrame, columns: dict[str, pd.Series]) -> dict[tuple[int, str], str]:
+    marks = {}
+    for heading, pvalues in columns.items():
+        cells[heading] = [number(pvalue, "p") for pvalue in pvalues]
+        marks |= {(int(row), heading): "fail" for row in np.flatnonzero(pvalues < SIGNIFICANCE)}
+    return marks

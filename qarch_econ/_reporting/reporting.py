@@ -1,0 +1,198 @@
+"""From returns to the report."""
+
+import os
+import re
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from qarch_econ._arguments import Seed, one_of, random_generator, whole_number
+from qarch_econ._evaluation.models import DEFAULT_MODELS, OUR_MODELS, RIVAL_MODELS, candidates
+from qarch_econ._evaluation.parallel import Workers
+from qarch_econ._model import QARCH
+from qarch_econ._reporting.blocks import Chart, Gap, Table
+from qarch_econ._reporting.page import Heading
+from qarch_econ._reporting.result import Report
+from qarch_econ._reporting.sections import make_sections
+from qarch_econ._reporting.study import GARCH, OURS, PAIR, Study, dates_of, make_study
+from qarch_econ._reporting.trials import FEWEST_SIMULATIONS, run_trials
+from qarch_econ._reporting.verdict import verdict
+from qarch_econ._returns import as_returns, label
+from qarch_econ._version import __version__
+from qarch_econ.exceptions import DataError, ParameterError, SizeLimitError
+
+MIN_RETURNS = 100
+MAX_RETURNS = 1_000_000
+MAX_SIMULATIONS = 9_999
+_LONG_SERIES = 20_000
+# No UTF-8 file or SVG can hold these; a file name with odd bytes brings the surrogates.
+_UNWRITABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff]")
+
+
+def report(
+    y: Any,
+    path: str | os.PathLike[str] | None = None,
+    *,
+    model: str | Callable[[pd.Series], QARCH] = "qarch-trend",
+    dist: str = "t",
+    title: str | None = None,
+    units: str | None = None,
+    rivals: str | Iterable[str] | None = None,
+    simulations: int | None = None,
+    seed: Seed = 0,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+) -> Report:
+    """Set a q-ARCH beside GARCH and the data, in one self-contained HTML page.
+
+    The page has a verdict, the comparison of `compare`, both models' estimates, forecasts and
+    tests, and the stylised facts of the data among simulations from each model. A part that these
+    data do not allow says why, and the rest stands.
+
+    Parameters
+    ----------
+    y : Series or array
+        From 100 to 1,000,000 returns, in any unit.
+    path : str or path, optional
+        The file to write. By default, none.
+    model : str or callable
+        The name of a q-ARCH form, as in `backtest`, or a function from returns to a `QARCH`.
+    dist : str
+        The distribution of the named models, rivals included. A function chooses its own.
+    title : str, optional
+        The heading; by default it is made from the name of ``y``.
+    units : str, optional
+        The unit of the returns, such as "%", for the axes. It is never guessed.
+    rivals : str or list of str, optional
+        The models of ``arch`` in the comparison. By default "gjr", "egarch", "ngarch" and
+        "figarch"; "garch" is always there.
+    simulations : int, optional
+        Series to simulate from each model, 19 to 9,999. By default 199, or 99 for more than
+        20,000 returns. One less than a multiple of 20 gives the tests their exact level.
+    seed : int or Generator
+        Seeds everything simulated.
+    n_jobs : int, optional
+        Processes for the comparison, as in `compare`.
+    progress : bool, optional
+        Show progress bars. By default, only on a terminal or in a notebook.
+
+    Returns
+    -------
+    Report
+        The verdict, the scorecard, and the page's figures and tables.
+    """
+    target = _target(path)
+    title, units = _text("title", title), _text("units", units)
+    models = {OURS: _our_model(model), **_rivals(rivals)}
+    ours = candidates(models, dist, "t")[0]
+    generator = random_generator(seed)
+    Workers(n_jobs, None)  # Checked here, or a mistake would pass for a limit of the data.
+    returns = _returns(y)
+    simulations = _simulations(simulations, len(returns))
+    if not isinstance(built := ours.build(returns), QARCH):
+        raise ParameterError(
+            f"model must return a QARCH; got {type(built).__name__}. Name arch's models in rivals."
+        )
+
+    study = make_study(returns, models, dist, units, seed, n_jobs, progress)
+    # A stream each, so that one model's bands do not depend on the other model.
+    *streams, spare = map(np.random.default_rng, generator.integers(2**63, size=3))
+    trials = {
+        name: run_trials(study, name, simulations, stream, progress)
+        for name, stream in zip(PAIR, streams, strict=True)
+    }
+    sections = make_sections(study, trials, spare)
+    blocks = [block for section in sections for block in section.blocks]
+    made = Report(
+        verdict=verdict(study, trials),
+        path=target,
+        figures={block.name: block.figure for block in blocks if isinstance(block, Chart)},
+        tables={block.name: block.frame for block in blocks if isinstance(block, Table)},
+        omitted={block.title: block.reason for block in blocks if isinstance(block, Gap)},
+        comparison=None if isinstance(study.comparison, Gap) else study.comparison,
+        _heading=_heading(study, title, seed),
+        _sections=sections,
+    )
+    if target is not None:
+        made.save(target, progress=progress)
+    return made
+
+
+def _target(path: Any) -> Path | None:
+    """Refuse now a file that could not be written after the work."""
+    if path is None:
+        return None
+    if not isinstance(path, str | os.PathLike):
+        raise ParameterError(f"path must name a file, such as 'report.html'; got {path!r}.")
+    target = Path(path).expanduser()
+    folder = target.resolve().parent
+    if not folder.is_dir():
+        raise FileNotFoundError(f"Cannot write {path}: the folder {folder} does not exist.")
+    if target.exists() and not target.is_file():
+        raise OSError(f"Cannot write {path}: it is a folder or a device, not a file.")
+    if not os.access(folder, os.W_OK):
+        raise PermissionError(f"Cannot write {path}: the folder {folder} is read-only.")
+    return target
+
+
+def _text(name: str, value: Any) -> str | None:
+    if value is not None and not isinstance(value, str):
+        raise ParameterError(f"{name} must be text; got {value!r}.")
+    return value and _UNWRITABLE.sub("\N{REPLACEMENT CHARACTER}", value)
+
+
+def _our_model(model: Any) -> Any:
+    if isinstance(model, QARCH):
+        raise ParameterError(
+            "The model is refitted on many samples, so give the function that makes it, such as "
+            "lambda y: QARCH(y), and not the model itself."
+        )
+    return model if callable(model) else one_of("model", model, OUR_MODELS)
+
+
+def _rivals(rivals: Any) -> dict[str, str]:
+    if rivals is None:
+        rivals = [name for name in DEFAULT_MODELS if name in RIVAL_MODELS]
+    if isinstance(rivals, str) or not isinstance(rivals, Iterable):
+        rivals = [rivals]
+    names = [one_of("A rival", name, RIVAL_MODELS) for name in rivals]
+    return {GARCH: "garch"} | {name.upper(): name for name in names}
+
+
+def _returns(y: Any) -> pd.Series:
+    returns = as_returns(y)
+    if len(returns) < MIN_RETURNS:
+        raise DataError(f"y has {len(returns)} returns, and a report needs {MIN_RETURNS}.")
+    if len(returns) > MAX_RETURNS:
+        raise SizeLimitError(
+            f"y has {len(returns):,} returns; a report's limit is {MAX_RETURNS:,}. Pass the latest."
+        )
+    # Labels that are not dates are never shown, and the backtest needs them distinct.
+    return returns if returns.index.is_unique else returns.reset_index(drop=True)
+
+
+def _simulations(simulations: int | None, count: int) -> int:
+    if simulations is None:
+        return 199 if count <= _LONG_SERIES else 99
+    if whole_number("simulations", simulations, FEWEST_SIMULATIONS) > MAX_SIMULATIONS:
+        raise SizeLimitError(f"simulations is {simulations:,}; the limit is {MAX_SIMULATIONS:,}.")
+    return int(simulations)
+
+
+def _heading(study: Study, title: str | None, seed: Seed) -> Heading:
+    returns = study.returns
+    name = _text("The name of y", returns.name if isinstance(returns.name, str) else None)
+    title = title or (f"{name}: {OURS} against {GARCH}" if name else f"{OURS} against {GARCH}")
+    subtitle = f"{len(returns):,} returns"
+    if dates_of(returns.index) is not None:
+        subtitle += f", {label(returns.index[0])} to {label(returns.index[-1])}"
+    seeded = "" if seed is None or isinstance(seed, np.random.Generator) else f", with seed {seed}"
+    footer = (
+        f"Made by qarch_econ {__version__}{seeded}. “The paper” is S. M. Duarte Queirós, On "
+        "discrete stochastic processes with long-lasting time dependence in the variance (2008), "
+        "arXiv:0806.2617."
+    )
+    return Heading(title, subtitle, footer)

@@ -1,0 +1,56 @@
+"""The order of the page."""
+
+import numpy as np
+
+from qarch_econ._reporting import model_charts, model_tables, scorecard
+from qarch_econ._reporting.blocks import Block, Gap, Section, attempt
+from qarch_econ._reporting.fact_charts import fact_blocks
+from qarch_econ._reporting.study import PAIR, Study
+from qarch_econ._reporting.trials import Trials
+
+
+def make_sections(
+    study: Study, trials: dict[str, Trials], generator: np.random.Generator
+) -> list[Section]:
+    """Return every section after the verdict."""
+    comparison = study.comparison
+    scores: list[Block]
+    risk: list[Block]
+    notes: tuple[str, ...] = ()
+    if isinstance(comparison, Gap):
+        scores = [comparison]
+        risk = [Gap("Breaches of the value at risk", f"There is no backtest. {comparison.reason}")]
+    else:
+        scores, notes = [model_tables.comparison_table(study, comparison)], comparison.notes
+        risk = [
+            attempt("Breaches of the value at risk", model_charts.breaches, study, comparison),
+            model_tables.risk_table(comparison),
+        ]
+    volatility = [model_charts.volatility(study), *model_charts.forecast(study, generator)]
+    memory: list[Block] = [
+        attempt("Memory kernel", model_charts.memory_kernel, study),
+        attempt("News impact", model_charts.news_impact, study),
+    ]
+    bands = (
+        f"Each fitted model simulated {trials[PAIR[0]].simulations:,} series as long as the data, "
+        "and each series was measured as the data were. Black dots are the data, a coloured line "
+        "is the median of a model's simulations, and its band is their 95% global envelope: one "
+        "dot outside a band rejects that model. Grey lines are the paper's laws fitted to the "
+        "data, or the level of pure noise."
+    )
+    return [
+        Section("comparison", "Comparison", scores, notes=notes),
+        Section("estimates", "Estimates", [model_tables.estimates(study, name) for name in PAIR]),
+        Section("volatility", "Volatility", volatility),
+        Section("memory", "Memory and news", memory),
+        Section("risk", "Value at risk", risk),
+        Section("residuals", "Residuals", model_tables.residual_tests(study)),
+        Section(
+            "facts",
+            "Stylised facts",
+            [*fact_blocks(study, trials, generator), scorecard.statistics(trials)],
+            (bands,),
+            tuple(note for name in PAIR for note in trials[name].notes),
+        ),
+        Section("scorecard", "Scorecard", [scorecard.scorecard(trials)], scorecard.RULE),
+    ]

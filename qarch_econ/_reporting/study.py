@@ -1,0 +1,124 @@
+"""The fits and the comparison that every section draws on."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from qarch_econ._arguments import Seed
+from qarch_econ._evaluation import Comparison, compare
+from qarch_econ._evaluation.full_sample import fit_all
+from qarch_econ._evaluation.models import candidates
+from qarch_econ._evaluation.parallel import Workers
+from qarch_econ._reporting.blocks import Gap, attempt
+from qarch_econ._reporting.words import listed
+from qarch_econ._returns import is_dated
+from qarch_econ.exceptions import EstimationError
+
+OURS, GARCH = "q-ARCH", "GARCH"
+PAIR = (OURS, GARCH)
+HORIZONS = (1, 5, 22)
+# A long series is forecast over its end only, with fewer refits, to bound the time taken.
+_MOST_FORECASTS = 5_000
+_REFITTED_RETURNS = 75_000
+_SHORTEST_REFIT = 250
+_STEPS = {"day": (1, 1), "week": (7, 7), "month": (28, 31)}
+
+
+@dataclass(frozen=True)
+class Study:
+    """Returns, the fits of q-ARCH and GARCH to all of them, and the comparison with the rivals."""
+
+    returns: pd.Series
+    results: dict[str, Any]
+    comparison: Comparison | Gap
+    units: str
+    step: str
+
+    @property
+    def form(self) -> str:
+        """The q-ARCH in words."""
+        result = self.results[OURS]
+        model = result.model
+        parts = [f"{model.leverage or 'no'} leverage"]
+        if model.power != 2:
+            parts.append(
+                "an estimated power" if model.power == "estimate" else f"power {model.power:g}"
+            )
+        parts += [f"{name} = {result.params[name]:g}" for name in result.fixed]
+        return f"{OURS} with {listed(parts)}"
+
+    def volatility(self, name: str) -> np.ndarray:
+        """Return a model's volatility at each return; NaN where lags leave it none."""
+        values = np.asarray(self.results[name].conditional_volatility)
+        return np.concatenate([np.full(len(self.returns) - len(values), np.nan), values])
+
+
+def make_study(
+    returns: pd.Series,
+    models: dict[str, Any],
+    dist: str,
+    units: str | None,
+    seed: Seed,
+    n_jobs: int | None,
+    progress: bool | None,
+) -> Study:
+    """Fit and compare the models. The page can do without the comparison, but not the two fits."""
+    start, refit_every = schedule(len(returns))
+    comparison = attempt(
+        "Comparison of models",
+        lambda: compare(
+            returns,
+            models,
+            dist,
+            start=start,
+            horizon=HORIZONS,
+            refit_every=refit_every,
+            benchmark=GARCH,
+            seed=seed,
+            n_jobs=n_jobs,
+            progress=progress,
+        ),
+    )
+    if isinstance(comparison, Comparison) and set(PAIR) <= set(comparison.results):
+        results = {name: comparison.results[name] for name in PAIR}
+    else:
+        pair = candidates({name: models[name] for name in PAIR}, dist, "t")
+        fits, errors = fit_all(returns, pair, Workers(None, None), progress)
+        for name, error in errors.items():
+            raise EstimationError(f"{name} could not be fitted, so there is no report. {error}")
+        results = {name: fits[name].result for name in PAIR}
+    return Study(
+        returns, results, comparison, units or "units of the returns", _step(returns.index)
+    )
+
+
+def schedule(count: int) -> tuple[int | None, int]:
+    """Return the backtest's first origin (None for its default) and the returns between refits."""
+    forecasts = min(round(0.4 * count), _MOST_FORECASTS)
+    refits = max(_REFITTED_RETURNS // count, 1)
+    start = count - forecasts - 1 if forecasts == _MOST_FORECASTS else None
+    return start, max(math.ceil(forecasts / refits), _SHORTEST_REFIT)
+
+
+def dates_of(index: pd.Index) -> pd.DatetimeIndex | None:
+    """Return the labels as dates on the local clock, if they are dates."""
+    if isinstance(index, pd.PeriodIndex):
+        return index.to_timestamp()
+    if not is_dated(index):
+        return None
+    try:
+        return pd.DatetimeIndex(index).tz_localize(None)
+    except (TypeError, ValueError):  # Only the first label looked like a date.
+        return None
+
+
+def _step(index: pd.Index) -> str:
+    if (dates := dates_of(index)) is not None:
+        days = np.median(np.diff(dates.to_numpy()) / np.timedelta64(1, "D"))
+        for name, (shortest, longest) in _STEPS.items():
+            if shortest <= days <= longest:
+                return name
+    return "step"

@@ -1,0 +1,124 @@
+"""Each stylised fact of the data, among simulations from a fitted model."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from qarch_econ._progress import progress_bar
+from qarch_econ._reporting import garch
+from qarch_econ._reporting.blocks import Gap, attempt
+from qarch_econ._reporting.envelope import Envelope, global_envelope
+from qarch_econ._reporting.facts import FACTS, Measurement, Sample
+from qarch_econ._reporting.study import OURS, Study
+from qarch_econ._reporting.words import SIGNIFICANCE
+from qarch_econ.exceptions import DivergenceError
+
+BURN = 500
+# With fewer, no p-value can be as small as the level of the test.
+FEWEST_SIMULATIONS = round(1 / SIGNIFICANCE) - 1
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One fact and one model. Without an ``envelope``, ``reason`` says why there is none."""
+
+    observed: Measurement | None = None
+    envelope: Envelope | None = None
+    numbers: pd.DataFrame = field(default_factory=pd.DataFrame)
+    reason: str = ""
+
+    @property
+    def pvalue(self) -> float:
+        """The p-value of the data; NaN if there was no test."""
+        return math.nan if self.envelope is None else self.envelope.pvalue
+
+
+@dataclass(frozen=True)
+class Trials:
+    """All facts for one model, and what a reader should know of its simulations."""
+
+    by_fact: dict[str, Trial]
+    simulations: int
+    diverged: int
+    notes: tuple[str, ...]
+
+
+def observed_sample(study: Study, name: str) -> Sample:
+    """Return the data, with the variances that a model gives them."""
+    volatility = study.volatility(name)
+    return Sample.of(study.returns.to_numpy(), volatility[~np.isnan(volatility)] ** 2)
+
+
+def run_trials(
+    study: Study, name: str, simulations: int, generator: np.random.Generator, progress: bool | None
+) -> Trials:
+    """Simulate series as long as the data, one at a time, and test each fact."""
+    data = observed_sample(study, name)
+    observed = {key: attempt(key, fact.measure, data) for key, fact in FACTS.items()}
+    found: dict[str, list[Measurement]] = {key: [] for key in FACTS}
+    failures: dict[str, str] = {}
+    divergences = []
+    with progress_bar(range(simulations), description=f"Simulating {name}", show=progress) as bar:
+        for _ in bar:
+            sample = attempt(name, _simulate, study, name, generator)
+            if isinstance(sample, Gap):
+                divergences.append(sample.reason)
+                continue
+            for key, fact in FACTS.items():
+                if isinstance(observed[key], Measurement):
+                    outcome = attempt(key, fact.measure, sample)
+                    if isinstance(outcome, Gap):
+                        failures.setdefault(key, outcome.reason)
+                    else:
+                        found[key].append(outcome)
+
+    # The data neither diverged nor failed to be measured, so they are exchangeable with the paths
+    # that did not either. But a minority of survivors no longer stands for the model.
+    needed = max(math.ceil(simulations / 2), FEWEST_SIMULATIONS)
+    survivors = simulations - len(divergences)
+    notes = []
+    lost = f"{len(divergences)} of {simulations} simulations of {name} diverged"
+    if divergences:
+        effect = "its bands rest on the others" if survivors >= needed else "it has no bands"
+        notes.append(f"{lost}, so {effect}. The first: {divergences[0]}")
+    trials = {}
+    for key, measured in observed.items():
+        if isinstance(measured, Gap):
+            trials[key] = Trial(reason=measured.reason)
+        elif survivors < needed:
+            trials[key] = Trial(measured, reason=f"{lost}.")
+        else:
+            problem = ""
+            if key in failures:
+                problem = (
+                    f"{FACTS[key].title} could be measured on only {len(found[key])} simulations "
+                    f"of {name}. {failures[key]}"
+                )
+                notes.append(problem)
+            enough = len(found[key]) >= needed
+            trials[key] = _test(measured, found[key]) if enough else Trial(measured, reason=problem)
+    return Trials(trials, simulations, len(divergences), tuple(notes))
+
+
+def _simulate(study: Study, name: str, generator: np.random.Generator) -> Sample:
+    result, count = study.results[name], len(study.returns)
+    with np.errstate(over="ignore", invalid="ignore"):
+        if name == OURS:
+            path = result.simulate(count, BURN, seed=generator)
+            returns, variances = path["data"].to_numpy(), path["volatility"].to_numpy() ** 2
+        else:
+            shocks = garch.noise(result, generator)(BURN + count)
+            returns, variances = (part[BURN:] for part in garch.simulate(result, shocks))
+        if not np.isfinite(returns.var()):
+            raise DivergenceError("The simulated returns grew past floating point.")
+    # Scaled, since the diagnostics refuse the magnitudes that a wild path can reach.
+    return Sample.of(returns, variances / variances.max())
+
+
+def _test(observed: Measurement, simulated: list[Measurement]) -> Trial:
+    curves = np.array([each.curves.ravel() for each in simulated])
+    pvalue, *band = global_envelope(observed.curves.ravel(), curves, SIGNIFICANCE)
+    envelope = Envelope(pvalue, *(part.reshape(observed.curves.shape) for part in band))
+    return Trial(observed, envelope, pd.DataFrame([each.numbers for each in simulated]))

@@ -1,0 +1,119 @@
+"""The findings in plain sentences."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+from statsmodels.tsa.stattools import q_stat
+
+from qarch_econ import diagnostics
+from qarch_econ._evaluation import Comparison
+from qarch_econ._reporting.blocks import Gap, attempt
+from qarch_econ._reporting.facts import FACTS
+from qarch_econ._reporting.study import GARCH, OURS, PAIR, Study
+from qarch_econ._reporting.trials import Trials
+from qarch_econ._reporting.words import SIGNIFICANCE, counted, listed, p_equals
+
+# Under this difference in BIC the evidence is, by the usual scale, not worth a mention.
+_CLOSE = 2
+
+
+def verdict(study: Study, trials: dict[str, Trials]) -> list[str]:
+    """Return the cautions that bear on everything, then fit, forecasts, risk and stylised facts."""
+    sentences = list(_cautions(study))
+    comparison = study.comparison
+    if isinstance(comparison, Gap):
+        bic = pd.Series({name: result.bic for name, result in study.results.items()})
+        sentences += [on_fit(bic, study.form), f"Forecasts were not compared. {comparison.reason}"]
+    else:
+        sentences.append(on_fit(comparison.table["bic"], study.form))
+        for step in comparison.horizons:
+            losses = comparison.table[f"qlike_{step}"]
+            pvalues = comparison.diebold_mariano["pvalue"].xs(step).xs(OURS)
+            sentences.append(f"{counted(step, study.step)} ahead, {on_forecasts(losses, pvalues)}.")
+        sentences += _on_risk(comparison, study.step)
+    return [*sentences, *(_on_facts(name, trials[name]) for name in PAIR)]
+
+
+def on_fit(bic: pd.Series, form: str) -> str:
+    """Say who has the lowest BIC, and where q-ARCH stands against GARCH."""
+    rival = bic.drop(OURS).idxmin()
+    lead = bic[rival] - bic[OURS]
+    if abs(lead) < _CLOSE:
+        text = f"{form} and {rival} fit about equally well: their BICs differ by {abs(lead):.1f}"
+    elif lead > 0:
+        text = f"{form} fits best: its BIC is {lead:,.1f} below {rival}'s"
+    else:
+        text = f"{rival} fits better than {form}: its BIC is lower by {-lead:,.1f}"
+    if rival != GARCH:
+        gap = bic[GARCH] - bic[OURS]
+        subject = " and" if lead >= _CLOSE else f"; {OURS}'s is"
+        text += f"{subject} {abs(gap):,.1f} {'below' if gap > 0 else 'above'} {GARCH}'s"
+    return text + "."
+
+
+def on_forecasts(losses: pd.Series, pvalues: pd.Series) -> str:
+    """Say who has the lowest loss; ``pvalues`` are of q-ARCH against each rival."""
+    rivals = losses.drop(OURS).dropna()
+    if rivals.empty:
+        return "no rival has a full set of forecasts, so there is no ranking"
+    rival = rivals.idxmin()
+    if pd.isna(losses[OURS]):
+        return f"{rival} forecasts best; {OURS} failed to give some forecasts, and has no score"
+    winner, loser = (OURS, rival) if losses[OURS] < rivals[rival] else (rival, OURS)
+    pvalue = pvalues[rival]
+    if pd.isna(pvalue):
+        text = f"{winner} forecasts best, but its lead over {loser} could not be tested"
+    elif pvalue < SIGNIFICANCE:
+        text = f"{winner} forecasts best, clearly ahead of {loser} ({p_equals(pvalue)})"
+    else:
+        text = f"{winner} forecasts best, but its lead over {loser} could be chance"
+        text += f" ({p_equals(pvalue)})"
+    if rival != GARCH and pd.notna(pvalue := pvalues[GARCH]):
+        if pvalue >= SIGNIFICANCE:
+            text += f"; {OURS} and {GARCH} cannot be told apart"
+        else:
+            text += "; {} beats {}".format(*(PAIR if losses[OURS] < losses[GARCH] else PAIR[::-1]))
+        text += f" ({p_equals(pvalue)})"
+    return text
+
+
+def _cautions(study: Study) -> Iterator[str]:
+    sizes = attempt("", lambda: diagnostics.autocorrelation(study.returns, lags=10, of="absolute"))
+    if not isinstance(sizes, Gap):
+        pvalue = q_stat(sizes.values, len(study.returns))[1][-1]
+        if pvalue >= SIGNIFICANCE:
+            yield (
+                "These returns show no clear clustering of volatility (Ljung-Box on their sizes, "
+                f"{p_equals(pvalue)}), so the models have little to explain."
+            )
+    for name, result in study.results.items():
+        if result.convergence_flag:
+            yield f"The fit of {name} did not converge, so treat its results with care."
+
+
+def _on_risk(comparison: Comparison, step: str) -> Iterator[str]:
+    chance = comparison.settings["var_p"]
+    parts = []
+    for name in PAIR:
+        rate, pvalue = comparison.table.loc[name, ["var_rate", "var_coverage_pvalue"]]
+        if pd.notna(rate):
+            judged = "too often" if rate > chance else "too seldom"
+            judged = judged if pvalue < SIGNIFICANCE else "within chance"
+            parts.append(f"{name}'s on {rate:.1%}{'' if parts else f' of {step}s'} ({judged})")
+    if parts:
+        yield f"Losses broke the {chance:.0%} value at risk: {listed(parts)}."
+
+
+def _on_facts(name: str, trials: Trials) -> str:
+    tested = {key: t.pvalue for key, t in trials.by_fact.items() if t.envelope is not None}
+    lost = f"{trials.diverged} of its {trials.simulations} simulations diverged"
+    if not tested:
+        return f"{name} could not be tested on the stylised facts" + (
+            f": {lost}." if trials.diverged else "."
+        )
+    missed = [FACTS[key].phrase for key, pvalue in tested.items() if pvalue <= SIGNIFICANCE]
+    share = f"{len(tested) - len(missed)} of the" if missed else "all"
+    text = f"{name} reproduces {share} {len(tested)} stylised facts tested"
+    if 0 < len(missed) < len(tested):
+        text += f"; it misses {listed(missed)}"
+    return text + (f" (but {lost})." if trials.diverged else ".")

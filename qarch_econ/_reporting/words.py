@@ -1,0 +1,35 @@
+"""Numbers and lists as they are written on the page."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import pandas as pd
+
+MISSING = "\N{EN DASH}"
+SIGNIFICANCE = 0.05
+
+
+def number(value: Any, style: str = "#.4g") -> str:
+    """Format a number with a true minus sign. The style "p" is for p-values."""
+    if pd.isna(value):
+        return MISSING
+    if style == "p":
+        return "< 0.001" if value < 0.001 else f"{value:.3f}"
+    text = format(value, style if abs(value) < 1e9 else ".3e")
+    return text.removesuffix(".").replace("-", "\N{MINUS SIGN}")
+
+
+def p_equals(pvalue: float) -> str:
+    """Spell a p-value for a sentence."""
+    return "p < 0.001" if pvalue < 0.001 else f"p = {pvalue:.3f}"
+
+
+def listed(items: Iterable[str]) -> str:
+    """Join as "a, b and c"."""
+    *others, last = items
+    return f"{', '.join(others)} and {last}" if others else last
+
+
+def counted(count: int, noun: str) -> str:
+    """Spell "1 day" or "5 days"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
