@@ -27,6 +27,6 @@ def _pattern(recent: pd.DatetimeIndex) -> str | pd.DateOffset | None:
         return None
     gaps = np.diff(recent.tz_localize(None).to_numpy()) / np.timedelta64(1, "D")
     if np.median(gaps) == 1:
-        traded = np.bincount(recent.dayofweek, minlength=7)
+        traded = np.bincount(recent.day_of_week, minlength=7)
         return pd.offsets.CustomBusinessDay(weekmask=(traded > traded.max() / 3).tolist())
     return pd.infer_freq(recent)

@@ -47,8 +47,10 @@ class QARCHForecast(ARCHModelForecast):
         self._labels, self._first_origin = forecaster.index, forecaster.start
         self._layout = {"align": align, "reindex": reindex}
         mean, variance, residual_variance, _ = (table.copy() for table in self._columns.values())
-        rows = (self._labels, self._first_origin)
-        super().__init__(*rows, mean, variance, residual_variance, **paths, **self._layout)
+        options: dict[str, Any] = {**paths, **self._layout}
+        super().__init__(
+            forecaster.index, forecaster.start, mean, variance, residual_variance, **options
+        )
 
     @property
     def volatility(self) -> pd.DataFrame:

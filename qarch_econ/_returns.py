@@ -59,7 +59,7 @@ _NUMERIC_OBJECTS = ("floating", "integer", "mixed-integer-float", "decimal", "em
 
 def _wrap(y: Any, name: str) -> pd.Series:
     if isinstance(y, np.ma.MaskedArray):
-        y = y.astype(float).filled(np.nan)
+        y = np.ma.filled(y.astype(float), np.nan)
     try:
         array = np.asarray(y)
     except ValueError as error:

@@ -1,6 +1,6 @@
 """A model's three parts, and parameters as users name, order, fix and bound them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -20,7 +20,12 @@ from qarch_econ.exceptions import ParameterError
 
 Bounds = dict[str, tuple[float, float]]
 
-_DISTRIBUTIONS = {"normal": Normal, "t": StudentsT, "skewt": SkewStudent, "ged": GeneralizedError}
+_DISTRIBUTIONS: dict[str, Callable[[], Distribution]] = {
+    "normal": Normal,
+    "t": StudentsT,
+    "skewt": SkewStudent,
+    "ged": GeneralizedError,
+}
 _SYNONYMS = {
     "gaussian": "normal",
     "studentst": "t",

@@ -46,13 +46,13 @@ def _zone_name(index: pd.DatetimeIndex) -> str | None:
     """Return a name that pandas reads back as the same time zone."""
     if index.tz is None:
         return None
+    if "zoneinfo/" in (file := str(getattr(index.tz, "_filename", ""))):
+        return "dateutil/" + file.split("zoneinfo/")[-1]
     name = getattr(index.tz, "key", None) or getattr(index.tz, "zone", None)
     if name:
         return str(name)
     if (offset := index.tz.utcoffset(None)) is not None:
         return str(datetime.timezone(offset))
-    if "zoneinfo/" in (file := str(getattr(index.tz, "_filename", ""))):
-        return "dateutil/" + file.split("zoneinfo/")[-1]
     raise DataError(f"The time zone {index.tz!r} has no name to save. Use tz_convert with a name.")
 
 
@@ -69,8 +69,8 @@ def write_index(index: pd.Index) -> dict[str, Any]:
     if isinstance(index, pd.RangeIndex):
         return stored | {"kind": "range", "values": [index.start, index.stop, index.step]}
     if isinstance(index, pd.DatetimeIndex):
-        # The values of a zoned index are in UTC.
-        values = np.datetime_as_string(index.values, unit="auto").tolist()
+        in_utc = index if index.tz is None else index.tz_convert(None)
+        values = np.datetime_as_string(in_utc.to_numpy(), unit="auto").tolist()
         clock = {"unit": index.unit, "zone": _zone_name(index), "frequency": _frequency(index)}
         return stored | {"kind": "datetime", **clock, "values": values}
     if isinstance(index, pd.PeriodIndex):

@@ -11,8 +11,9 @@ _FLAT = 1e-4
 
 def irregular_parameters(problem: Problem, top: Evaluation) -> dict[str, str]:
     """Return the estimated parameters for which the usual asymptotics fail, each with a reason."""
-    reasons = dict.fromkeys(np.flatnonzero(problem.free & (top.point >= problem.upper)), "upper")
-    reasons |= dict.fromkeys(np.flatnonzero(problem.free & (top.point <= problem.lower)), "lower")
+    free: list[int] = np.flatnonzero(problem.free).tolist()
+    reasons = {index: "upper" for index in free if top.point[index] >= problem.upper[index]}
+    reasons |= {index: "lower" for index in free if top.point[index] <= problem.lower[index]}
     a, b = problem.means, problem.means + 1
     information = top.information
     # With b within two standard errors of 0, the data say nothing of what b multiplies.
@@ -21,7 +22,7 @@ def irregular_parameters(problem: Problem, top: Evaluation) -> dict[str, str]:
         for index in range(b + 1, a + len(problem.equation.parameters)):
             if problem.free[index]:
                 reasons[index] = "unidentified"
-    regular = [index for index in np.flatnonzero(problem.free) if index not in reasons]
+    regular = [index for index in free if index not in reasons]
     for index in set(regular) - set(_curved(information, problem.strides, regular)):
         reasons[index] = "unidentified"
     return {problem.names[index]: reasons[index] for index in sorted(reasons)}

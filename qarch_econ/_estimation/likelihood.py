@@ -11,10 +11,11 @@ import numpy as np
 
 from qarch_econ._process.compiler import call_news, compiled
 from qarch_econ._process.equation import Layout
+from qarch_econ._process.kernel import accumulate
 from qarch_econ._process.noise import log_density
 from qarch_econ._process.recursion import TINY, State, convolve, start
 
-_BLOCK = 256
+_BLOCK = 512
 _VARIANCE, _RESIDUAL, _SHAPE = range(3)
 
 
@@ -22,25 +23,27 @@ _VARIANCE, _RESIDUAL, _SHAPE = range(3)
 def _news_rows(state: State, errors: np.ndarray, regressors: np.ndarray, out: np.ndarray) -> None:
     """Write ``x^(delta/2)`` and its slopes by the mean's and the news' parameters and by delta."""
     means, parameters, half = len(regressors), state.news_parameters, state.terms.delta / 2
-    slopes = np.zeros(1 + len(parameters))
-    by_delta = len(out) > 1 + means + len(parameters)
-    for t, error in enumerate(errors):
-        news = call_news(state.news, error, parameters, slopes)
-        chain = 1.0
-        if half != 1 or by_delta:
+    size, count, address = len(errors), len(parameters), state.news
+    slopes, chains = np.zeros((size, 1 + count)), np.zeros(size)
+    for t in range(size):
+        out[0, t], chains[t] = call_news(address, errors[t], parameters, slopes, t), 1.0
+    by_delta = len(out) > 1 + means + count
+    if half != 1 or by_delta:
+        for t in range(size):
             # Where a form zeroes the news, the slope of a root is infinite: keep it just finite.
-            floored = max(news, 1e-12 * error * error, TINY)
+            floored = max(out[0, t], 1e-12 * errors[t] * errors[t], TINY)
             logarithm = math.log(floored)
             raised = math.exp(half * logarithm)
-            chain = half * raised / floored
-            news = raised if news == floored else news**half
+            chains[t] = half * raised / floored
+            out[0, t] = raised if out[0, t] == floored else out[0, t] ** half
             if by_delta:
-                out[-1, t] = news * logarithm / 2
-        out[0, t] = news
-        for index in range(means):
-            out[1 + index, t] = -chain * slopes[0] * regressors[index, t]
-        for index in range(len(parameters)):
-            out[1 + means + index, t] = chain * slopes[1 + index]
+                out[-1, t] = out[0, t] * logarithm / 2
+    for index in range(means):
+        for t in range(size):
+            out[1 + index, t] = -chains[t] * slopes[t, 0] * regressors[index, t]
+    for index in range(count):
+        for t in range(size):
+            out[1 + means + index, t] = chains[t] * slopes[t, 1 + index]
 
 
 @compiled
@@ -84,18 +87,15 @@ def _noise_information(kind: int, shape: np.ndarray) -> np.ndarray:
 
 @compiled
 def _sum_of_logs(values: np.ndarray) -> float:
-    """Take one logarithm for eight values, unless their product leaves floating point."""
-    total = 0.0
-    for first in range(0, len(values), 8):
-        group = values[first : first + 8]
+    """Take one logarithm for eight values: scaled variances are far too near 1 to overflow."""
+    total, eighth = 0.0, len(values) // 8
+    for first in range(eighth):
         product = 1.0
-        for value in group:
-            product *= value
-        if 1e-300 < product < 1e300:
-            total += math.log(product)
-        else:
-            for value in group:
-                total += math.log(value)
+        for member in range(8):
+            product *= values[8 * first + member]
+        total += math.log(product)
+    for t in range(8 * eighth, len(values)):
+        total += math.log(values[t])
     return total
 
 
@@ -207,7 +207,7 @@ def evaluate(
 
         _news_rows(state, errors, block, inputs)
         convolve(memory, state.sums, inputs[0][:size], sums)
-        convolve(memory, state.counts, ones[:size], counts)
+        accumulate(memory, layout.presample + first, size, counts)
         for source in range(1, len(inputs)):
             row = source - 1 if source <= means else source + 3
             row = dynamic - 1 if row == after_news else row

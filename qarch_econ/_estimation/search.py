@@ -82,7 +82,7 @@ def _is_sharp(problem: Problem, top: Evaluation) -> bool:
     variances = np.linalg.inv(
         scaled + 1e-9 * (1 + scaled.diagonal()) * np.eye(len(free))
     ).diagonal()
-    explored = [bool(problem.parameters[index].spread) for index in free]
+    explored = [bool(problem.parameters[index].spread) for index in free.tolist()]
     return bool(variances[explored].max(initial=0) < (0.28 if _has_trend(problem) else 0.5) ** 2)
 
 

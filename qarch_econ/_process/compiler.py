@@ -63,15 +63,15 @@ def news_address(function: Callable[..., float]) -> int:
 
 
 @intrinsic
-def call_news(_: Any, address: Any, error: Any, parameters: Any, slopes: Any) -> Any:
-    """Call the function at ``address``, from compiled code."""
+def call_news(_: Any, address: Any, error: Any, parameters: Any, slopes: Any, row: Any) -> Any:
+    """Call the function at ``address`` from compiled code, with ``slopes[row]`` for its slopes."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        pointers = [
-            context.make_array(kind)(context, builder, value).data
-            for kind, value in zip(signature.args[2:], values[2:], strict=True)
-        ]
-        kind = ir.FunctionType(ir.DoubleType(), [ir.DoubleType(), *(p.type for p in pointers)])
-        return builder.call(builder.inttoptr(values[0], kind.as_pointer()), [values[1], *pointers])
+        given = context.make_array(parameters)(context, builder, values[2])
+        table = context.make_array(slopes)(context, builder, values[3])
+        offset = builder.mul(values[4], builder.extract_value(table.shape, 1))
+        arguments = [values[1], given.data, builder.gep(table.data, [offset])]
+        kind = ir.FunctionType(ir.DoubleType(), [argument.type for argument in arguments])
+        return builder.call(builder.inttoptr(values[0], kind.as_pointer()), arguments)
 
-    return types.float64(address, types.float64, parameters, slopes), generate
+    return types.float64(address, types.float64, parameters, slopes, types.intp), generate

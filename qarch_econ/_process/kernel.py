@@ -165,3 +165,46 @@ def build_memory(q_m: float, t_m: float, length: float, tolerance: float) -> Mem
     if q_m < 1:
         return _cut_off(q_m, t_m, length)
     return _gamma_mixture(q_m, t_m, length, tolerance)
+
+
+@compiled
+def accumulate(memory: Memory, length: int, size: int, out: np.ndarray) -> None:
+    """Write to ``out[:, t]`` the sums of the first ``length + t`` lags, for ``t`` below ``size``.
+
+    Over an eighth of their length the sums are polynomials of degree nine, to within 1e-10. That
+    is far cheaper than running the recursion on ones.
+    """
+    weights, series = memory.weights, np.zeros((3, 10))
+    if memory.finite:
+        for row in range(3):
+            total = 0.0
+            for lag in range(min(length, weights.shape[1])):
+                total += weights[row, lag]
+            for t in range(size):
+                out[row, t] = total
+                total += weights[row, length + t] if length + t < weights.shape[1] else 0.0
+        return
+    first = 0
+    while first < size:
+        count = min(1 + (length + first) // 8, size - first)
+        for row in range(3):
+            for order in range(10):
+                series[row, order] = 0.0
+        for node, rate in enumerate(memory.rates):
+            age, limit = rate * (length + first), -1 / math.expm1(-rate)
+            fallen = math.expm1(-age) if age < 37 else -1.0
+            for row in range(3):
+                series[row, 0] -= weights[row, node] * limit * fallen
+            term = -limit * (1 + fallen)
+            for order in range(1, 10 if age < 37 else 1):
+                term *= -rate / order
+                for row in range(3):
+                    series[row, order] += weights[row, node] * term
+        for row in range(3):
+            target, terms = out[row][first:], series[row]
+            for t in range(count):
+                total = 0.0
+                for order in range(9, -1, -1):
+                    total = total * t + terms[order]
+                target[t] = total
+        first += count

@@ -16,7 +16,7 @@ MAX_HORIZON = 10_000
 # Origins times horizon, times paths if they are kept. Up to five arrays have this size.
 MAX_CELLS = 100_000_000
 MAX_SIMULATED_STEPS = 20_000_000_000
-_LANES = 128
+_LANES = 64
 
 
 def check_size(origins: int, horizon: int, paths: int = 1, *, kept: bool = False) -> None:
@@ -152,12 +152,12 @@ def _simulate_paths(
     peaks: np.ndarray,
 ) -> None:
     """Take a batch of paths through each step together, so that the loops vectorise."""
-    terms, parameters = state.terms, state.news_parameters
+    terms, address, parameters = state.terms, state.news, state.news_parameters
     paths, horizon = noise.shape
-    news, slopes = np.zeros((horizon, _LANES)), np.zeros(1 + len(parameters))
-    totals, trends = np.zeros(_LANES), np.zeros(_LANES)
+    news, slopes = np.zeros((horizon, _LANES)), np.zeros((1, 1 + len(parameters)))
+    totals, trends, errors = np.zeros(_LANES), np.zeros(_LANES), np.zeros(_LANES)
     for first in range(0, paths, _LANES):
-        lanes = min(_LANES, paths - first)
+        lanes, shocks, kept = min(_LANES, paths - first), noise[first:], variances[first:]
         for lane in range(lanes):
             trends[lane] = trend
         for step in range(horizon):
@@ -167,16 +167,20 @@ def _simulate_paths(
                 weight = kernel[step - 1 - earlier]
                 for lane in range(lanes):
                     totals[lane] += weight * news[earlier, lane]
+            count = counts[step]
+            for lane in range(lanes):
+                totals[lane] = variance_of(terms, totals[lane], count, trends[lane])
+            for lane in range(lanes):
+                errors[lane] = math.sqrt(totals[lane])
             total, peak = 0.0, peaks[step]
             for lane in range(lanes):
-                variance = variance_of(terms, totals[lane], counts[step], trends[lane])
-                error = noise[first + lane, step] * math.sqrt(variance)
-                noise[first + lane, step], variances[first + lane, step] = error, variance
+                variance, error = totals[lane], errors[lane] * shocks[lane, step]
+                shocks[lane, step], kept[lane, step] = error, variance
                 trends[lane] = terms.trend_decay * trends[lane] + terms.trend_gain * error
-                totals[lane] = error
+                news[step, lane] = call_news(address, error, parameters, slopes, 0)
                 total, peak = total + variance, max(peak, variance)
-            for lane in range(lanes):
-                value = call_news(state.news, totals[lane], parameters, slopes)
-                news[step, lane] = value if terms.delta == 2 else value ** (terms.delta / 2)
+            if terms.delta != 2:
+                for lane in range(lanes):
+                    news[step, lane] **= terms.delta / 2
             means[step] += total / paths
             peaks[step] = peak

@@ -85,35 +85,35 @@ def advance(state: State, inputs: np.ndarray, is_noise: bool, variances: np.ndar
     """
     terms, sums, counts = state.terms, state.sums, state.counts
     decays, weights = state.memory.decays, state.memory.weights[0]
-    parameters, slopes = state.news_parameters, np.zeros(1 + len(state.news_parameters))
-    trend = state.trend[0]
+    parameters, slopes = state.news_parameters, np.zeros((1, 1 + len(state.news_parameters)))
+    trend, address, finite = state.trend[0], state.news, state.memory.finite
     total = count = 0.0
     for node in range(len(weights)):
         total += weights[node] * sums[node]
         count += weights[node] * counts[node]
     for t in range(len(inputs)):
-        variances[t] = variance_of(terms, total, count, trend)
-        error = inputs[t] * math.sqrt(variances[t]) if is_noise else inputs[t]
-        news = call_news(state.news, error, parameters, slopes)
+        variances[t] = variance = variance_of(terms, total, count, trend)
+        error = inputs[t] * math.sqrt(variance) if is_noise else inputs[t]
+        news = call_news(address, error, parameters, slopes, 0)
         if terms.delta != 2:
             news **= terms.delta / 2
         trend = terms.trend_decay * trend + terms.trend_gain * error
-        total = count = 0.0
-        if state.memory.finite:
-            for node in range(len(weights) - 1, -1, -1):
-                sums[node] = sums[node - 1] if node else news
-                counts[node] = counts[node - 1] if node else 1.0
-                total += weights[node] * sums[node]
-                count += weights[node] * counts[node]
+        # The newest lag has weight 1. Adding it last lets the processor sum the older ones while
+        # it is still working out the news.
+        older = older_count = 0.0
+        if finite:
+            for node in range(len(weights) - 1, 0, -1):
+                sums[node], counts[node] = sums[node - 1], counts[node - 1]
+                older += weights[node] * sums[node]
+                older_count += weights[node] * counts[node]
+            sums[0], counts[0] = news, 1.0
         else:
             for node in range(len(weights)):
-                new_sum, new_count = (
-                    decays[node] * sums[node] + news,
-                    decays[node] * counts[node] + 1,
-                )
-                total += weights[node] * new_sum
-                count += weights[node] * new_count
-                sums[node], counts[node] = new_sum, new_count
+                faded, faded_count = decays[node] * sums[node], decays[node] * counts[node]
+                older += weights[node] * faded
+                older_count += weights[node] * faded_count
+                sums[node], counts[node] = faded + news, faded_count + 1
+        total, count = older + news, older_count + 1
     variances[len(inputs)] = variance_of(terms, total, count, trend)
     state.trend[0] = trend
 

@@ -1,0 +1,65 @@
+import numpy as np
+import pytest
+from arch.univariate import ConstantMean, StudentsT
+from numpy.testing import assert_allclose
+from scipy import stats
+
+from qarch_econ import QARCH, QARCHVolatility
+from qarch_econ.exceptions import ParameterError
+
+
+@pytest.mark.parametrize("leverage", ["queiros", "trend"])
+@pytest.mark.parametrize("cov_type", ["robust", "classic"])
+def test_standard_errors_match_archs_numerical_ones(sp500, leverage, cov_type):
+    result = QARCH(sp500, leverage=leverage, dist="t").fit(cov_type=cov_type)
+    theirs = ConstantMean(sp500, volatility=QARCHVolatility(leverage), distribution=StudentsT())
+    covariance = theirs.compute_param_cov(result.params.to_numpy(), robust=cov_type == "robust")
+    assert_allclose(result.std_err, np.sqrt(np.diag(covariance)), rtol=5e-3)
+
+
+def test_the_outer_product_covariance(sp500):
+    result = QARCH(sp500, leverage="trend", power="estimate").fit(cov_type="opg")
+    assert_allclose(result.param_cov, np.linalg.inv(result.scores.T @ result.scores), rtol=1e-6)
+
+
+def test_fixed_and_bounded_parameters_have_no_standard_error(sp500):
+    result = QARCH(sp500, leverage="threshold", dist="t").fit(fixed={"t_m": 4})
+    assert (result.fixed, result.at_bound) == (["t_m"], ["theta"])
+    assert list(result.std_err.index[result.std_err.isna()]) == ["t_m", "theta"]
+    assert result.aic == -2 * result.loglikelihood + 2 * 6
+    assert result.bic == -2 * result.loglikelihood + np.log(5030) * 6
+    assert "theta is on its upper bound" in str(result.summary())
+
+
+def test_without_b_the_kernel_is_not_identified(sp500):
+    result = QARCH(sp500).fit(fixed={"b": 0})
+    assert result.at_bound == ["q_m", "t_m"]
+    assert_allclose(result.params["a"], sp500.var(ddof=0), rtol=1e-4)
+    assert "q_m is not identified" in str(result.summary())
+
+
+def test_without_gamma_the_trends_time_is_not_identified(sp500):
+    assert QARCH(sp500, leverage="trend").fit(fixed={"gamma": 0}).at_bound == ["t_trend"]
+
+
+def test_profile_limits_are_where_the_likelihood_has_fallen(sp500):
+    model = QARCH(sp500[:2000], leverage="trend")
+    result = model.fit(cov_type="classic", fixed={"mu": 0})
+    limits = result.conf_int(0.1, method="profile")
+    assert limits.loc["mu"].isna().all()
+    for name in ("t_m", "gamma", "t_trend"):
+        assert limits.loc[name, "lower"] < result.params[name] < limits.loc[name, "upper"]
+        for limit in limits.loc[name]:
+            fall = result.loglikelihood - model.fit(fixed={"mu": 0, name: limit}).loglikelihood
+            assert_allclose(2 * fall, stats.chi2.ppf(0.9, 1), rtol=5e-3)
+
+
+def test_a_profile_interval_reaches_the_bound_that_the_estimate_is_on(sp500):
+    result = QARCH(sp500, leverage="threshold").fit()
+    lower, upper = result.conf_int(method="profile").loc["theta"]
+    assert 0.5 < lower < upper == 1
+
+
+def test_a_profile_needs_a_maximum(sp500):
+    with pytest.raises(ParameterError, match="maximum likelihood"):
+        QARCH(sp500).fix([0, 0.1, 0.9, 1.4, 4]).conf_int(method="profile")
