@@ -67,6 +67,7 @@ class Multiscaling(Record):
         ax = labelled_axes(ax, "Scale (observations)", f"Fluctuation ({unit} of the data)")
         for order, curve in zip(self.orders, self.fluctuations, strict=True):
             ax.loglog(self.scales, curve, ".-", label=f"h = {order:g}")
+        ax.tick_params(axis="x", which="minor", labelbottom=False)
         ax.legend(ncols=2)
         return ax
 

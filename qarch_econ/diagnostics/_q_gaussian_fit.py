@@ -84,10 +84,10 @@ class QGaussianFit(Record):
         ax = labelled_axes(ax, "Return (standard deviations)", "Density (per standard deviation)")
         seen = self.density > 0
         ax.semilogy(self.centers[seen], self.density[seen], ".", label="Data")
-        ax.plot(self.centers, self.fitted_density, label=f"q-Gaussian, q = {self.q:.3f}")
+        ax.plot(self.centers, self.fitted_density, label=f"Fit, q = {self.q:.3f}")
         ax.plot(self.centers, q_gaussian.pdf(self.centers, 1), ":", color="0.5", label="Normal")
         ax.set_ylim(self.density[seen].min() / 5, self.density.max() * 2)
-        ax.legend()
+        ax.legend(loc="upper left", fontsize="small")
         return ax
 
 
