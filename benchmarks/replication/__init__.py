@@ -1,0 +1,1 @@
+"""The parts of replicate.py: one module for each section of the paper."""
