@@ -16,6 +16,7 @@ COLORS = {OURS: "#0072b2", GARCH: "#d55e00"}
 DASHES = {OURS: "-", GARCH: (0, (4, 1.5))}
 INK, FAINT = "#1c2128", "#c4c9cf"
 NARROW, WIDE = (4.5, 3.3), (9.3, 3.3)
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _PLAIN: dict[str, Any] = {"fontsize": 9, "color": INK, "parse_math": False, "usetex": False}
 
 
@@ -58,18 +59,20 @@ def time_axes(study: Study, ylabel: str) -> tuple[Figure, Axes, np.ndarray]:
 
 
 def logarithmic(ax: Axes, which: str, low: float, high: float) -> None:
-    """Give the "x" or "y" axis a log scale between two limits, with plain numbers."""
+    """Give the "x" or "y" axis a log scale between two limits."""
     ax.set(**{f"{which}scale": "log", f"{which}lim": (low, high)})
     axis: Axis = getattr(ax, f"{which}axis")
-    axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if high / low < 400 else (1,)))
-    axis.set_major_formatter(_tick)
+    decades = high / low > 400
+    axis.set_major_locator(ticker.LogLocator(subs=(1,) if decades else (1, 2, 5)))
+    axis.set_major_formatter(_power_of_ten if decades and low < 1e-3 else _tick)
     axis.set_minor_locator(ticker.NullLocator())
 
 
 def model_line(ax: Axes, x: Any, y: Any, name: str, **options: Any) -> None:
     """Draw a line in a model's colour."""
     style = {"color": COLORS[name], "linestyle": DASHES[name], "linewidth": 1.5, "label": name}
-    ax.plot(x, y, **(style | options))
+    options = style | options
+    ax.plot(x, y, **options)
 
 
 def model_band(ax: Axes, x: Any, lower: Any, upper: Any, name: str) -> None:
@@ -93,6 +96,10 @@ def add_legend(figure: Figure, columns: int = 3) -> None:
     )
     for line in legend.get_lines():
         line.set_linewidth(max(line.get_linewidth(), 1.5))
+
+
+def _power_of_ten(value: float, _: object = None) -> str:
+    return "10" + str(round(np.log10(value))).translate(_RAISED)
 
 
 def _tick(value: float, _: object = None) -> str:

@@ -36,7 +36,7 @@ def fact_blocks(
 ) -> list[Block]:
     """Return the figures of every fact, then a table of the laws fitted in them."""
     blocks: list[Block] = []
-    fitted = {}
+    fitted: dict[tuple[str, str, str], dict[str, float]] = {}
     for key, fact in FACTS.items():
         for position, panel in enumerate(_panels(key, study)):
             shown = {name: trials[name].by_fact[key] for name in panel.models}
@@ -78,13 +78,16 @@ def _panels(key: str, study: Study) -> Iterator[_Panel]:
         yield _Panel(key, title, lag, "Index q_op (no unit)", "x", caption)
     elif key == "leverage":
         caption = "Below zero, falls are followed by more volatility than rises are."
-        yield _Panel(key, title, lag, "Leverage (per standard deviation)", "x", caption)
+        labels = lag, "Leverage (per standard deviation)"
+        yield _Panel(key, title, *labels, "x", caption)
+        caption = "The same with returns replaced by normal scores, so that no crash can dominate."
+        yield _Panel(f"{key}_ranks", f"{title} of ranks", *labels, "x", caption, 1)
     elif key == "multiscaling":
         labels = "Order h of the moment (no unit)", "Hurst exponent H(h) (no unit)"
         caption = "A level line is a single scaling; a falling one is multiscaling."
-        yield _Panel(key, f"{title} of returns", *labels, "", caption)
+        yield _Panel(key, "Multiscaling of returns", *labels, "", caption)
         caption = "Above 1/2, the sizes of returns persist over long spans."
-        yield _Panel(f"{key}_absolute", f"{title} of absolute returns", *labels, "", caption, 1)
+        yield _Panel(f"{key}_absolute", "Multiscaling of absolute returns", *labels, "", caption, 1)
     else:
         yield from _passage_panels(study)
 

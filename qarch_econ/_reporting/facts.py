@@ -10,16 +10,18 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special, stats
 
 from qarch_econ import diagnostics
+from qarch_econ._reporting.blocks import Gap, attempt
 from qarch_econ.diagnostics._goodness import histogram_density
-from qarch_econ.diagnostics._inputs import require_length, require_variation
+from qarch_econ.diagnostics._inputs import require_length
 
 # In standard deviations: narrow bins at the peak, and wide ones in the thin tails.
 RETURN_EDGES = np.sinh(np.linspace(-3, 3, 26))
 # In multiples of the mean variance, with 1 in the middle of a bin.
 VARIANCE_EDGES = np.geomspace(1 / 32, 32, 22)
-_DEPENDENCE_LAGS = (1, 2, 5, 10, 20, 50, 100, 200)
+_DEPENDENCE_LAGS = (1, 3, 10, 30, 100, 200)
 _ORDERS = (0.5, 1, 1.5, 2, 3, 4, 5)
 
 
@@ -46,10 +48,9 @@ class Measurement(NamedTuple):
 
 
 class Fact(NamedTuple):
-    """A title for headings, a phrase for sentences, and the measurement."""
+    """A name for the page, and the measurement."""
 
     title: str
-    phrase: str
     measure: Callable[[Sample], Measurement]
 
 
@@ -72,17 +73,18 @@ def dependence_options(sample: Sample) -> dict:
 
 
 def _distribution(sample: Sample) -> Measurement:
-    fit = diagnostics.fit_q_gaussian(sample.z, bins=RETURN_EDGES)
+    # The test is of the histogram, so it stands where no q-Gaussian fits.
+    fit = attempt("", lambda: diagnostics.fit_q_gaussian(sample.z, bins=RETURN_EDGES))
     numbers = {
         "Standard deviation": sample.spread,
         "Kurtosis": float(np.mean(np.square(sample.z**2))),
-        "q-Gaussian index q": fit.q,
+        "q-Gaussian index q": math.nan if isinstance(fit, Gap) else fit.q,
     }
-    return Measurement(fit.centers, fit.density[None], numbers)
+    density = histogram_density(sample.z, RETURN_EDGES)
+    return Measurement((RETURN_EDGES[1:] + RETURN_EDGES[:-1]) / 2, density[None], numbers)
 
 
 def _variance_law(sample: Sample) -> Measurement:
-    require_variation(sample.variances, "the model's variances")
     density = histogram_density(sample.variances / sample.variances.mean(), VARIANCE_EDGES)
     return Measurement(np.sqrt(VARIANCE_EDGES[1:] * VARIANCE_EDGES[:-1]), density[None], {})
 
@@ -122,26 +124,28 @@ def _multiscaling(sample: Sample) -> Measurement:
 
 
 def _leverage(sample: Sample) -> Measurement:
-    values = diagnostics.leverage(sample.z, lags=longest_lag(sample)).values
-    lags, means = pooled(values)
-    return Measurement(lags, means[None], {"Leverage, lags 1 to 10": float(values[:10].mean())})
+    # The paper's function is a third moment. Without a sixth, its noise is so wild that even a
+    # symmetric model would pass; the same function of the ranks keeps the test's power.
+    scores = special.ndtri((stats.rankdata(sample.z) - 0.5) / len(sample.z))
+    plain, ranked = (
+        diagnostics.leverage(series, lags=longest_lag(sample)).values
+        for series in (sample.z, scores)
+    )
+    numbers = {
+        "Leverage, lags 1 to 10": float(plain[:10].mean()),
+        "Leverage of ranks, lags 1 to 10": float(ranked[:10].mean()),
+    }
+    lags, means = pooled(plain)
+    return Measurement(lags, np.array([means, pooled(ranked)[1]]), numbers)
 
 
 FACTS = {
-    "distribution": Fact("Distribution of returns", "the distribution of returns", _distribution),
-    "variance_law": Fact("Law of the variance", "the law of the variance", _variance_law),
-    "acf_squared": Fact(
-        "Memory of squared returns",
-        "the memory of squared returns",
-        partial(_autocorrelation, "squared"),
-    ),
-    "acf_absolute": Fact(
-        "Memory of absolute returns",
-        "the memory of absolute returns",
-        partial(_autocorrelation, "absolute"),
-    ),
-    "dependence": Fact("Dependence degree", "the dependence degree", _dependence),
-    "leverage": Fact("Leverage function", "the leverage function", _leverage),
-    "multiscaling": Fact("Multiscaling", "multiscaling", _multiscaling),
-    "first_passage": Fact("First-passage times", "first-passage times", _first_passage),
+    "acf_squared": Fact("Memory of squared returns", partial(_autocorrelation, "squared")),
+    "acf_absolute": Fact("Memory of absolute returns", partial(_autocorrelation, "absolute")),
+    "dependence": Fact("Dependence degree", _dependence),
+    "distribution": Fact("Distribution of returns", _distribution),
+    "variance_law": Fact("Law of the variance", _variance_law),
+    "leverage": Fact("Leverage function", _leverage),
+    "multiscaling": Fact("Multiscaling exponents", _multiscaling),
+    "first_passage": Fact("First-passage times", _first_passage),
 }

@@ -63,6 +63,8 @@ def _dependence(study: Study, x: np.ndarray, row: int, seed: np.random.Generator
 
 
 def _leverage(study: Study, x: np.ndarray, row: int, _: np.random.Generator) -> list[Law]:
+    if row:  # The paper has no law for the function of the ranks.
+        return []
     sample = observed_sample(study, OURS)
     found = diagnostics.leverage(sample.z, lags=facts.longest_lag(sample))
     return _decay("q-exponential", found.q_exponential, "q") + _decay(

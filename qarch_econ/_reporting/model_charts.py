@@ -56,6 +56,9 @@ def forecast(study: Study, generator: np.random.Generator) -> list[Block]:
         f"Fitted values, then the forecast; on each {study.step}, {_LEVEL:.0%} of simulated "
         "futures lie within the band."
     )
+    for name, frame in frames.items():
+        if (frame["forecast"] > 1.01 * frame["upper"]).any():
+            caption += f" {name}'s forecast leaves its band: a few huge paths carry the mean."
     table = pd.concat(frames, names=["model"])
     rows = [
         [name, str(step), *map(number, frame.loc[step])]
@@ -96,9 +99,9 @@ def memory_kernel(study: Study) -> Chart:
     ours, rival = (study.results[name] for name in PAIR)
     lags = min(len(study.returns), 1000)
     kernels = {}
-    if ours.params["b"] >= garch.NEAR_BOUND:
+    if study.has_memory(OURS):
         kernels[OURS] = ours.memory_kernel(lags - 1).to_numpy()
-    if garch.coefficients(rival)[1] >= garch.NEAR_BOUND:
+    if study.has_memory(GARCH):
         kernels[GARCH] = garch.memory_kernel(rival, lags - 1)
     if not kernels:
         raise EstimationError("Neither fit gives past returns any weight, so there is no kernel.")
@@ -111,9 +114,7 @@ def memory_kernel(study: Study) -> Chart:
     canvas.logarithmic(ax, "x", 1, lags)
     canvas.logarithmic(ax, "y", 1e-5 * top, top)
     canvas.add_legend(figure)
-    caption = (
-        "A straight tail is a power law, and so a long memory; an exponential bends and drops."
-    )
+    caption = "A straight tail is a power law, which forgets slowly; an exponential drops away."
     for name in set(PAIR) - set(kernels):
         caption += f" {name} gives past returns no weight, so it has no line."
     return Chart("memory_kernel", "Memory kernel", figure, caption)

@@ -16,7 +16,7 @@ _MEANINGS = {
     "mu": "mean return",
     "a": "floor of the variance",
     "b": "weight of the past",
-    "q_m": "length of memory; 1 is GARCH's",
+    "q_m": "tail of memory",
     "t_m": "time scale of memory",
     "c": "leverage",
     "theta": "extra weight of falls",
@@ -100,12 +100,12 @@ def estimates(study: Study, name: str) -> Table:
         for key, value, error, _ in frame.itertuples()
     ]
     caption = f"Persistence is {persistence:.4f}"
-    if math.isfinite(half_life) and result.params["b" if name == OURS else "alpha[1]"] > 1e-4:
+    if math.isfinite(half_life) and study.has_memory(name):
         caption += f", and a return's weight halves in its first {half_life:,.1f} {study.step}s"
     caption += f". Noise: {result.model.distribution.name}. Standard errors are robust."
     if irregular:
         caption += " A parameter marked “bound” is at a limit or not identified, and has none."
-    cells = pd.DataFrame(rows, columns=["Parameter", "Estimate", "Std. error", "Meaning"])
+    cells = pd.DataFrame(rows, columns=["Parameter", "Estimate", "Std.\xa0error", "Meaning"])
     key = "estimates" if name == OURS else "garch_estimates"
     title = study.form if name == OURS else f"{GARCH}(1,1)"
     return Table(key, title, frame.rename_axis("parameter"), cells, caption, prose=("Meaning",))
@@ -144,7 +144,7 @@ def _parameter_of(test: str) -> str:
 
 
 def _add_pvalues(cells: pd.DataFrame, columns: dict[str, pd.Series]) -> dict[tuple[int, str], str]:
-    marks = {}
+    marks: dict[tuple[int, str], str] = {}
     for heading, pvalues in columns.items():
         cells[heading] = [number(pvalue, "p") for pvalue in pvalues]
         marks |= {(int(row), heading): "fail" for row in np.flatnonzero(pvalues < SIGNIFICANCE)}

@@ -51,7 +51,7 @@ def statistics(trials: dict[str, Trials]) -> Table:
             for key, value in trial.observed.numbers.items() if trial.observed else ():
                 points = np.full(3, np.nan)
                 if key in trial.numbers:
-                    points = np.quantile(trial.numbers[key], [0.025, 0.5, 0.975], method="nearest")
+                    points = trial.numbers[key].quantile([0.025, 0.5, 0.975], "nearest").to_numpy()
                 columns = (f"{prefix}_{part}" for part in ("lower", "median", "upper"))
                 rows.setdefault(key, {"data": value}).update(zip(columns, points, strict=True))
     frame = pd.DataFrame.from_dict(rows, orient="index").rename_axis("statistic")

@@ -13,7 +13,7 @@ from qarch_econ._evaluation.full_sample import fit_all
 from qarch_econ._evaluation.models import candidates
 from qarch_econ._evaluation.parallel import Workers
 from qarch_econ._reporting.blocks import Gap, attempt
-from qarch_econ._reporting.words import listed
+from qarch_econ._reporting.garch import NEAR_BOUND
 from qarch_econ._returns import is_dated
 from qarch_econ.exceptions import EstimationError
 
@@ -45,10 +45,14 @@ class Study:
         parts = [f"{model.leverage or 'no'} leverage"]
         if model.power != 2:
             parts.append(
-                "an estimated power" if model.power == "estimate" else f"power {model.power:g}"
+                "estimated power" if model.power == "estimate" else f"power {model.power:g}"
             )
         parts += [f"{name} = {result.params[name]:g}" for name in result.fixed]
-        return f"{OURS} with {listed(parts)}"
+        return f"{OURS} ({', '.join(parts)})"
+
+    def has_memory(self, name: str) -> bool:
+        """Tell whether past returns move a model's variance at all."""
+        return bool(self.results[name].params["b" if name == OURS else "alpha[1]"] >= NEAR_BOUND)
 
     def volatility(self, name: str) -> np.ndarray:
         """Return a model's volatility at each return; NaN where lags leave it none."""

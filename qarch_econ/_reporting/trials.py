@@ -57,6 +57,8 @@ def run_trials(
     """Simulate series as long as the data, one at a time, and test each fact."""
     data = observed_sample(study, name)
     observed = {key: attempt(key, fact.measure, data) for key, fact in FACTS.items()}
+    if not study.has_memory(name):  # All that would be tested is how the recursion starts up.
+        observed["variance_law"] = Gap("", f"The fitted {name} gives past returns no weight.")
     found: dict[str, list[Measurement]] = {key: [] for key in FACTS}
     failures: dict[str, str] = {}
     divergences = []

@@ -78,14 +78,15 @@ def on_forecasts(losses: pd.Series, pvalues: pd.Series) -> str:
 
 
 def _cautions(study: Study) -> Iterator[str]:
-    sizes = attempt("", lambda: diagnostics.autocorrelation(study.returns, lags=10, of="absolute"))
-    if not isinstance(sizes, Gap):
-        pvalue = q_stat(sizes.values, len(study.returns))[1][-1]
-        if pvalue >= SIGNIFICANCE:
-            yield (
-                "These returns show no clear clustering of volatility (Ljung-Box on their sizes, "
-                f"{p_equals(pvalue)}), so the models have little to explain."
-            )
+    # Ranks, because one crash can hide any clustering from the sizes themselves.
+    ranks = (study.returns - study.returns.median()).abs().rank()
+    found = attempt("", lambda: diagnostics.autocorrelation(ranks, lags=10, of="returns"))
+    pvalue = 0.0 if isinstance(found, Gap) else q_stat(found.values, len(ranks))[1][-1]
+    if pvalue >= SIGNIFICANCE:
+        yield (
+            "These returns show no clear clustering of volatility (Ljung-Box on the ranks of their "
+            f"sizes, {p_equals(pvalue)}), so the models have little to explain."
+        )
     for name, result in study.results.items():
         if result.convergence_flag:
             yield f"The fit of {name} did not converge, so treat its results with care."
@@ -93,15 +94,16 @@ def _cautions(study: Study) -> Iterator[str]:
 
 def _on_risk(comparison: Comparison, step: str) -> Iterator[str]:
     chance = comparison.settings["var_p"]
-    parts = []
+    parts: list[str] = []
     for name in PAIR:
         rate, pvalue = comparison.table.loc[name, ["var_rate", "var_coverage_pvalue"]]
         if pd.notna(rate):
             judged = "too often" if rate > chance else "too seldom"
             judged = judged if pvalue < SIGNIFICANCE else "within chance"
-            parts.append(f"{name}'s on {rate:.1%}{'' if parts else f' of {step}s'} ({judged})")
+            full = f"{chance:.0%} value at risk was breached on {rate:.1%} of {step}s"
+            parts.append(f"{name}'s {f'on {rate:.1%}' if parts else full} ({judged})")
     if parts:
-        yield f"Losses broke the {chance:.0%} value at risk: {listed(parts)}."
+        yield f"{', and '.join(parts)}."
 
 
 def _on_facts(name: str, trials: Trials) -> str:
@@ -111,7 +113,7 @@ def _on_facts(name: str, trials: Trials) -> str:
         return f"{name} could not be tested on the stylised facts" + (
             f": {lost}." if trials.diverged else "."
         )
-    missed = [FACTS[key].phrase for key, pvalue in tested.items() if pvalue <= SIGNIFICANCE]
+    missed = [f"the {FACTS[key].title.lower()}" for key, p in tested.items() if p <= SIGNIFICANCE]
     share = f"{len(tested) - len(missed)} of the" if missed else "all"
     text = f"{name} reproduces {share} {len(tested)} stylised facts tested"
     if 0 < len(missed) < len(tested):
