@@ -71,8 +71,7 @@ def logarithmic(ax: Axes, which: str, low: float, high: float) -> None:
 def model_line(ax: Axes, x: Any, y: Any, name: str, **options: Any) -> None:
     """Draw a line in a model's colour."""
     style = {"color": COLORS[name], "linestyle": DASHES[name], "linewidth": 1.5, "label": name}
-    options = style | options
-    ax.plot(x, y, **options)
+    ax.plot(x, y)[0].update(style | options)
 
 
 def model_band(ax: Axes, x: Any, lower: Any, upper: Any, name: str) -> None:

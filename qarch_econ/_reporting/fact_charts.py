@@ -12,7 +12,7 @@ from qarch_econ._reporting import canvas
 from qarch_econ._reporting.blocks import Block, Chart, Gap, Table, attempt
 from qarch_econ._reporting.facts import FACTS, Measurement
 from qarch_econ._reporting.laws import LAWS, Law
-from qarch_econ._reporting.study import PAIR, Study
+from qarch_econ._reporting.study import GARCH, OURS, PAIR, Study
 from qarch_econ._reporting.trials import Trial, Trials
 from qarch_econ._reporting.words import number
 
@@ -29,6 +29,7 @@ class _Panel(NamedTuple):
     row: int = 0
     models: tuple[str, ...] = PAIR
     missing: str = ""
+    zoom: bool = False
 
 
 def fact_blocks(
@@ -60,12 +61,12 @@ def _panels(key: str, study: Study) -> Iterator[_Panel]:
         yield _Panel(key, title, "Return (standard deviations)", "Density (per s.d.)", "y", caption)
     elif key == "variance_law":
         labels = "Variance (multiples of its mean)", "Density (per mean variance)"
+        caption = "The dots are q-ARCH's variances on the data, beside the law that q implies."
+        yield _Panel(key, f"{title}: {OURS}", *labels, "xy", caption, models=(OURS,))
         caption = (
-            "The dots are the model's variances on the data. The inverse Gamma is what the "
-            "q-Gaussian implies for normal noise; heavy-tailed noise needs less spread."
+            "The same for GARCH. The law assumes normal noise; heavier noise needs less spread."
         )
-        for name, suffix in zip(PAIR, ("", "_garch"), strict=True):
-            yield _Panel(key + suffix, f"{title}: {name}", *labels, "xy", caption, models=(name,))
+        yield _Panel(f"{key}_garch", f"{title}: {GARCH}", *labels, "xy", caption, models=(GARCH,))
     elif key.startswith("acf_"):
         caption = (
             "The slower the dots fall to zero, the longer volatility lasts. Long lags are averaged."
@@ -77,10 +78,13 @@ def _panels(key: str, study: Study) -> Iterator[_Panel]:
         caption = "Lower means more dependence of any kind; at the shuffled level there is none."
         yield _Panel(key, title, lag, "Index q_op (no unit)", "x", caption)
     elif key == "leverage":
-        caption = "Below zero, falls are followed by more volatility than rises are."
+        caption = (
+            "Below zero, falls are followed by more volatility than rises are. Heavy tails make "
+            "this curve too noisy to score."
+        )
         labels = lag, "Leverage (per standard deviation)"
-        yield _Panel(key, title, *labels, "x", caption)
-        caption = "The same with returns replaced by normal scores, so that no crash can dominate."
+        yield _Panel(key, title, *labels, "x", caption, zoom=True)
+        caption = "The same on normal scores, where no crash can dominate. This curve is scored."
         yield _Panel(f"{key}_ranks", f"{title} of ranks", *labels, "x", caption, 1)
     elif key == "multiscaling":
         labels = "Order h of the moment (no unit)", "Hurst exponent H(h) (no unit)"
@@ -125,13 +129,18 @@ def _chart(
         canvas.model_band(ax, x, lower, upper, name)
         reach.append(upper)
     if isinstance(laws, Gap):
-        caption += f" The paper's law is not drawn. {laws.reason}"
+        # The cure that follows the cause is for callers of the diagnostic.
+        caption += f" The paper's law is not drawn. {laws.reason.split('. ')[0].rstrip('.')}."
         laws = []
     for law, dashes in zip(laws, ((0, (1, 1.3)), (0, (5, 1.5, 1, 1.5))), strict=False):
         color = canvas.COLORS[law.model] if law.model else "#4b535c"
         values = np.maximum(law.values, floor)
         ax.plot(x, values, color=color, linestyle=dashes, linewidth=1.2, zorder=4, label=law.label)
     _set_scales(ax, panel.log, x, y, np.max(reach, axis=0))
+    if panel.zoom:  # A few wild simulations would flatten the data.
+        low, high = ax.get_ylim()
+        limit = 2.5 * np.abs(y).max()
+        ax.set_ylim(max(low, -limit), min(high, limit))
     entries = len(ax.get_legend_handles_labels()[1])
     canvas.add_legend(figure, entries if entries <= 4 else 3)
     return Chart(panel.name, panel.title, figure, caption)
@@ -161,8 +170,8 @@ def _law_table(fitted: dict[tuple[str, str, str], dict[str, float]]) -> Table:
         for (_, title, law), numbers in fitted.items()
     ]
     caption = (
-        "The grey curves above, fitted to returns of unit variance. A decay that explains under a "
-        "tenth of its values is left out. Very different mixtures draw nearly the same curve, so "
+        "The grey curves above, fitted to returns of unit variance. A decay that explains little "
+        "or only one lag is left out. Very different mixtures draw nearly the same curve, so "
         "read little into their parameters."
     )
     cells = pd.DataFrame(rows, columns=["Figure", "Law", "Fit"])

@@ -48,10 +48,11 @@ class Measurement(NamedTuple):
 
 
 class Fact(NamedTuple):
-    """A name for the page, and the measurement."""
+    """A name for the page, the measurement, and the one curve to score if not all of them."""
 
     title: str
     measure: Callable[[Sample], Measurement]
+    scored: int | None = None
 
 
 def longest_lag(sample: Sample) -> int:
@@ -145,7 +146,7 @@ FACTS = {
     "dependence": Fact("Dependence degree", _dependence),
     "distribution": Fact("Distribution of returns", _distribution),
     "variance_law": Fact("Law of the variance", _variance_law),
-    "leverage": Fact("Leverage function", _leverage),
+    "leverage": Fact("Leverage function", _leverage, scored=1),
     "multiscaling": Fact("Multiscaling exponents", _multiscaling),
     "first_passage": Fact("First-passage times", _first_passage),
 }

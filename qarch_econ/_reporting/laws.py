@@ -83,7 +83,8 @@ def _first_passage(study: Study, x: np.ndarray, row: int, _: np.random.Generator
 
 
 def _decay(label: str, fit: diagnostics.DecayFit, index: str | None) -> list[Law]:
-    if not fit.r_squared >= _LEAST_EXPLAINED:
+    one_lag_only = abs(fit.fitted[1]) < 0.1 * abs(fit.fitted[0])
+    if one_lag_only or not fit.r_squared >= _LEAST_EXPLAINED:
         return []
     numbers = {index: fit.q} if index else {}
     numbers |= {"amplitude": fit.amplitude, "scale": fit.scale, "R²": fit.r_squared}

@@ -124,7 +124,7 @@ def residual_tests(study: Study) -> list[Block]:
     first = next(iter(tables.values()))
     shared = [test for test in first.index if not _parameter_of(test)]
     cells = pd.DataFrame({"Test": shared})
-    pvalues = {f"{name}, p": table["p_value"].reindex(shared) for name, table in tables.items()}
+    pvalues = {name: table["p_value"].reindex(shared) for name, table in tables.items()}
     marks = _add_pvalues(cells, pvalues)
     cells["Hypothesis"] = list(first.loc[shared, "null"].fillna(MISSING))
     caption = "A shaded p-value rejects the hypothesis at 5%: the model has missed something."
@@ -133,7 +133,7 @@ def residual_tests(study: Study) -> list[Block]:
         if unstable := list(filter(None, map(_parameter_of, rejected))):
             caption += f" Tested singly, {name} is unstable in {listed(unstable)}."
     frame = pd.concat(tables, names=["model"])
-    title = "Tests of the standardised residuals"
+    title = "Tests of the standardised residuals: p-values"
     return [Table("residual_tests", title, frame, cells, caption, ("Hypothesis",), marks), *gaps]
 
 

@@ -14,7 +14,8 @@ RULE = (
     "A model reproduces a fact unless a global envelope test rejects it at 5%. The test ranks the "
     "data's whole curve among the simulated curves by extreme rank length (Myllymäki and others, "
     "2017). The p-value is the share of all curves, the data's included, that are at least as "
-    "extreme. A fact with several figures is tested on all of them at once.",
+    "extreme. A fact with several figures is tested on all of them at once, and the leverage "
+    "function on its ranks alone.",
     "“Reproduced” means not rejected, and no more: a short series or a wide band rejects little, "
     "and fitting a model to these same data favours it. The rows are not corrected for their "
     "number, so even a true model can fail one by chance.",
@@ -74,4 +75,4 @@ def _range(lower: float, median: float, upper: float) -> str:
     if np.isnan(median):
         return MISSING
     low, middle, high = (number(value, "#.3g") for value in (lower, median, upper))
-    return f"{middle} ({low}\xa0to\xa0{high})"
+    return f"{middle} ({low} to\xa0{high})"

@@ -10,7 +10,7 @@ from qarch_econ._progress import progress_bar
 from qarch_econ._reporting import garch
 from qarch_econ._reporting.blocks import Gap, attempt
 from qarch_econ._reporting.envelope import Envelope, global_envelope
-from qarch_econ._reporting.facts import FACTS, Measurement, Sample
+from qarch_econ._reporting.facts import FACTS, Fact, Measurement, Sample
 from qarch_econ._reporting.study import OURS, Study
 from qarch_econ._reporting.words import SIGNIFICANCE
 from qarch_econ.exceptions import DivergenceError
@@ -92,15 +92,15 @@ def run_trials(
         elif survivors < needed:
             trials[key] = Trial(measured, reason=f"{lost}.")
         else:
-            problem = ""
             if key in failures:
-                problem = (
+                notes.append(
                     f"{FACTS[key].title} could be measured on only {len(found[key])} simulations "
                     f"of {name}. {failures[key]}"
                 )
-                notes.append(problem)
-            enough = len(found[key]) >= needed
-            trials[key] = _test(measured, found[key]) if enough else Trial(measured, reason=problem)
+            if len(found[key]) >= needed:
+                trials[key] = _test(FACTS[key], measured, found[key])
+            else:
+                trials[key] = Trial(measured, reason=notes[-1])
     return Trials(trials, simulations, len(divergences), tuple(notes))
 
 
@@ -119,8 +119,14 @@ def _simulate(study: Study, name: str, generator: np.random.Generator) -> Sample
     return Sample.of(returns, variances / variances.max())
 
 
-def _test(observed: Measurement, simulated: list[Measurement]) -> Trial:
-    curves = np.array([each.curves.ravel() for each in simulated])
-    pvalue, *band = global_envelope(observed.curves.ravel(), curves, SIGNIFICANCE)
-    envelope = Envelope(pvalue, *(part.reshape(observed.curves.shape) for part in band))
+def _test(fact: Fact, observed: Measurement, simulated: list[Measurement]) -> Trial:
+    curves = np.array([each.curves for each in simulated])
+    if fact.scored is None:
+        joined = curves.reshape(len(curves), -1)
+        pvalue, *band = global_envelope(observed.curves.ravel(), joined, SIGNIFICANCE)
+    else:
+        rows = zip(observed.curves, curves.swapaxes(0, 1), strict=True)
+        pvalues, *band = zip(*(global_envelope(*row, SIGNIFICANCE) for row in rows), strict=True)
+        pvalue = pvalues[fact.scored]
+    envelope = Envelope(pvalue, *(np.reshape(part, observed.curves.shape) for part in band))
     return Trial(observed, envelope, pd.DataFrame([each.numbers for each in simulated]))

@@ -1,0 +1,187 @@
+import base64
+from pathlib import Path
+from xml.etree import ElementTree
+
+import matplotlib
+import numpy as np
+import pandas as pd
+import pytest
+from arch import arch_model
+from matplotlib import pyplot
+from numpy.testing import assert_allclose
+from scipy import stats
+
+from qarch_econ import QARCH, report
+from qarch_econ._reporting import canvas, page
+from qarch_econ._reporting.study import _step
+from qarch_econ.exceptions import DataError, ParameterError, SizeLimitError
+from tests.reporting.pages import HOSTILE, Parsed, study_of
+
+QUICK = {"model": "qarch", "dist": "normal", "rivals": [], "simulations": 19}
+
+
+@pytest.fixture(scope="module")
+def parsed(made):
+    return Parsed(made.path.read_text(encoding="utf-8"))
+
+
+def drawn(figure, label):
+    (line,) = (line for line in figure.axes[0].lines if line.get_label() == label)
+    return line
+
+
+def test_the_page_has_every_section_figure_and_table(made, parsed):
+    order = "verdict comparison estimates volatility memory risk residuals facts scorecard"
+    assert [section["id"] for section in parsed.every("section")] == order.split()
+    assert not made.omitted
+    assert len(parsed.every("img")) == len(made.figures) == 20
+    assert len(parsed.every("table")) == len(made.tables) == 9
+    assert len(parsed.every("figcaption")) == 29
+    assert set(made.verdict) <= set(parsed.texts)
+
+
+def test_the_manual_names_every_figure_and_table(made):
+    manual = (Path(__file__).parents[2] / "docs" / "report.md").read_text(encoding="utf-8")
+    names = [*made.figures, *made.tables, *made.scorecard.index]
+    assert [name for name in names if f"`{name}`" not in manual] == []
+
+
+def test_the_page_needs_nothing_else(made, parsed):
+    for _, attributes in parsed.tags:
+        for key in {"src", "srcset", "href"} & set(attributes):
+            assert attributes[key].startswith(("data:", "#"))
+    assert not any("url(" in text or "@import" in text for text in parsed.texts)
+    for image in parsed.every("img"):
+        svg = ElementTree.fromstring(base64.b64decode(image["src"].split(",")[1]))
+        known = {f"#{node.get('id')}" for node in svg.iter()}
+        links = {node.get("{http://www.w3.org/1999/xlink}href") for node in svg.iter()}
+        assert links - {None} <= known
+
+
+def test_text_from_the_user_stays_text(made, parsed):
+    assert not parsed.every("script")
+    assert not parsed.every("b")
+    assert parsed.texts.count(f"{HOSTILE}: q-ARCH against GARCH") == 2
+    assert made.figures["volatility"].axes[0].get_ylabel() == r"Volatility ($\oops{$<b>)"
+
+
+def test_axes_are_labelled_and_a_model_keeps_its_colour(made):
+    colors = set()
+    for figure in made.figures.values():
+        (ax,) = figure.axes
+        assert ax.get_xlabel()
+        assert ax.get_ylabel()
+        colors |= {
+            (x.get_label(), x.get_color()) for x in ax.lines if x.get_label() in canvas.COLORS
+        }
+    assert colors == set(canvas.COLORS.items())
+
+
+def test_the_numbers_are_those_of_separate_fits(made, sp500):
+    returns = sp500.iloc[-1500:]
+    ours = QARCH(returns, leverage="threshold", dist="t").fit()
+    rival = arch_model(returns, dist="t").fit(disp="off")
+    assert_allclose(made.tables["estimates"]["estimate"], ours.params, rtol=1e-3)
+    assert_allclose(made.tables["garch_estimates"]["estimate"], rival.params, rtol=0.01)
+    assert made.tables["estimates"].loc["theta", "status"] == "bound"
+    assert np.isnan(made.tables["estimates"].loc["theta", "std_err"])
+    assert f"{rival.bic - ours.bic:.1f} below GARCH's" in made.verdict[0]
+    for name, result in {"q-ARCH": ours, "GARCH": rival}.items():
+        line = drawn(made.figures["volatility"], name)
+        assert_allclose(line.get_ydata(), result.conditional_volatility, rtol=0.01)
+        expected = np.sqrt(result.forecast(horizon=22).variance.iloc[-1])
+        assert_allclose(made.tables["forecast"].loc[name, "forecast"], expected, rtol=0.01)
+    kurtosis = made.tables["statistics"].loc["Kurtosis", "data"]
+    assert kurtosis == pytest.approx(stats.kurtosis(returns, fisher=False))
+
+
+def test_the_breaches_drawn_are_those_tested(made):
+    for name, rate in made.tables["risk"].loc[["q-ARCH", "GARCH"], "var_rate"].items():
+        count = round(rate * 600)
+        marks = drawn(made.figures["var_breaches"], f"Breaches of {name}: {count}")
+        assert len(marks.get_xdata()) == count > 0
+
+
+def test_a_symmetric_garch_misses_the_leverage_of_stocks(made):
+    assert not made.scorecard.loc["leverage", "garch_reproduces"]
+    assert made.scorecard.loc["leverage", "qarch_reproduces"]
+    assert "the leverage function" in made.verdict[-1]
+
+
+def test_units_change_nothing_and_nothing_global_is_touched(sp500, capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    style, open_figures = matplotlib.rcParams.copy(), pyplot.get_fignums()
+    returns = sp500.iloc[2300:2600]
+    percent, decimal = report(returns, **QUICK), report(returns.to_numpy() / 100, **QUICK)
+    pd.testing.assert_frame_equal(percent.scorecard, decimal.scorecard)
+    assert percent.verdict[0] == decimal.verdict[0]
+    assert_allclose(percent.tables["forecast"], 100 * decimal.tables["forecast"], rtol=0.01)
+    assert decimal.figures["volatility"].axes[0].get_xlabel() == "Observation"
+    assert (percent.path, list(tmp_path.iterdir())) == (None, [])
+    assert (matplotlib.rcParams.copy(), pyplot.get_fignums()) == (style, open_figures)
+    assert capsys.readouterr() == ("", "")
+
+
+def test_short_white_noise_says_what_cannot_be_computed(capsys, monkeypatch):
+    made = report(np.random.default_rng(0).normal(size=110), progress=True, **QUICK)
+    assert "Simulating GARCH" in capsys.readouterr().err
+    assert "no clear clustering" in made.verdict[0]
+    assert made.verdict[1].startswith("GARCH fits better")
+    assert made.comparison is None
+    assert "needs 256" in made.omitted["Multiscaling of returns"]
+    assert made.scorecard.loc["multiscaling"].isna().all()
+    assert made.scorecard.loc["distribution"].notna().all()
+    monkeypatch.setattr(page, "_data_address", lambda figure: "")
+    text = "".join(Parsed(made.to_html()).texts)
+    assert all(reason in text for reason in made.omitted.values())
+
+
+def test_the_same_figure_gives_the_same_bytes():
+    def address():
+        figure, ax = canvas.new_axes("x", "y")
+        ax.plot([1, 2], "o")
+        return page._data_address(figure)
+
+    assert address() == address()
+
+
+@pytest.mark.parametrize(
+    ("index", "step", "xlabel"),
+    [
+        (pd.bdate_range("2020", periods=9, tz="Asia/Tokyo"), "day", "Date"),
+        (pd.period_range("2020", periods=9, freq="M"), "month", "Date"),
+        (pd.date_range("2020", periods=9, freq="W").strftime("%Y-%m-%d"), "week", "Date"),
+        (pd.date_range("2020", periods=9, freq="5min"), "step", "Date"),
+        (pd.Index(list("abcdefghi")), "step", "Observation"),
+    ],
+)
+def test_kinds_of_index(index, step, xlabel):
+    assert _step(index) == step
+    assert canvas.time_axes(study_of(pd.Series(0.0, index)), "y")[1].get_xlabel() == xlabel
+
+
+@pytest.mark.parametrize(
+    ("options", "error", "words"),
+    [
+        ({"model": "garch"}, ParameterError, "model must be one of 'qarch'"),
+        ({"model": QARCH()}, ParameterError, "give the function"),
+        ({"model": arch_model}, ParameterError, "must return a QARCH"),
+        ({"dist": "nope"}, ParameterError, "nope"),
+        ({"rivals": ["qarch"]}, ParameterError, "rival must be one of"),
+        ({"simulations": 18}, ParameterError, "19 or more"),
+        ({"simulations": 10_000}, SizeLimitError, "limit is 9,999"),
+        ({"title": 3}, ParameterError, "title must be text"),
+        ({"seed": -1}, ParameterError, "seed"),
+        ({"n_jobs": 0}, ParameterError, "n_jobs"),
+        ({"path": 3}, ParameterError, "path must name a file"),
+        ({"path": "missing/page.html"}, FileNotFoundError, "does not exist"),
+        ({"path": "."}, OSError, "is a folder"),
+        ({"y": np.sin(np.arange(99))}, DataError, "needs 100"),
+        ({"y": np.sin(np.arange(1_000_001))}, SizeLimitError, "limit is 1,000,000"),
+    ],
+)
+def test_mistakes_are_refused_before_any_fit(sp500, monkeypatch, tmp_path, options, error, words):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("qarch_econ._reporting.reporting.make_study", None)
+    with pytest.raises(error, match=words):
+        report(**({"y": sp500} | options))

@@ -1,0 +1,45 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from qarch_econ._reporting.verdict import on_fit, on_forecasts
+
+MODELS = ["q-ARCH", "GARCH", "GJR"]
+
+
+@pytest.mark.parametrize(
+    ("bic", "expected"),
+    [
+        ([10, 50, 30], "Ours fits best: its BIC is 20.0 below GJR's and 40.0 below GARCH's."),
+        ([30, 10, 50], "GARCH fits better than Ours: its BIC is lower by 20.0."),
+        (
+            [30, 35, 10],
+            "GJR fits better than Ours: its BIC is lower by 20.0; q-ARCH's is 5.0 below",
+        ),
+        (
+            [30, 25, 10],
+            "GJR fits better than Ours: its BIC is lower by 20.0; q-ARCH's is 5.0 above",
+        ),
+        ([10, 11, np.nan], "Ours and GARCH fit about equally well: their BICs differ by 1.0."),
+    ],
+)
+def test_the_fit(bic, expected):
+    assert on_fit(pd.Series(bic, MODELS), "Ours").startswith(expected)
+
+
+@pytest.mark.parametrize(
+    ("losses", "pvalues", "expected"),
+    [
+        ([1, 2, 3], [0.01, 0.5], "q-ARCH forecasts best, clearly ahead of GARCH (p = 0.010)"),
+        ([2, 1, 3], [1e-5, 0.5], "GARCH forecasts best, clearly ahead of q-ARCH (p < 0.001)"),
+        ([1, 2, 3], [0.2, 0.01], "its lead over GARCH could be chance (p = 0.200)"),
+        ([2, 3, 1], [0.01, 0.02], "ahead of q-ARCH (p = 0.020); q-ARCH beats GARCH (p = 0.010)"),
+        ([3, 2, 1], [0.01, 0.02], "; GARCH beats q-ARCH (p = 0.010)"),
+        ([3, 2, 1], [0.3, 0.02], "; q-ARCH and GARCH cannot be told apart (p = 0.300)"),
+        ([np.nan, 2, 1], [np.nan] * 2, "GJR forecasts best; q-ARCH failed to give some"),
+        ([1, np.nan, np.nan], [np.nan] * 2, "there is no ranking"),
+        ([1, 2, 3], [np.nan] * 2, "could not be tested"),
+    ],
+)
+def test_the_forecasts(losses, pvalues, expected):
+    assert expected in on_forecasts(pd.Series(losses, MODELS), pd.Series(pvalues, MODELS[1:]))
