@@ -41,7 +41,7 @@ for rule in ("exact", "asymptotic"):
 
 
 def replicate(design: Design, nobs: int, seed: list[int]) -> pd.DataFrame | None:
-    """Return each parameter's error, and whether its intervals cover; one that is missing does not."""
+    """Return each parameter's error, and whether its intervals cover; a missing one does not."""
     rng, truth = np.random.default_rng(seed), pd.Series(design.truth)
     y = QARCH(dist="t" if "nu" in truth else "normal").simulate(truth, nobs, 5000, seed=rng)["data"]
     is_moments = "method" in design.options
@@ -74,9 +74,7 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--jobs", type=int, default=-1)
     arguments = parser.parse_args()
-    print(
-        "| estimator, noise | n | bias | RMSE | Wald coverage, % | profile coverage, % | no answer |"
-    )
+    print("| estimator, noise | n | bias | RMSE | Wald cover, % | profile cover, % | no answer |")
     print("|---|---|---|---|---|---|---|")
     for name, design in DESIGNS.items():
         replications = arguments.replications // (2 if "method" in design.options else 1)

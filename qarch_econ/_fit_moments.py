@@ -19,6 +19,11 @@ from qarch_econ._specification import Bounds, Specification
 from qarch_econ.exceptions import DataError, EstimationError, ParameterError, SizeLimitError
 
 _MOST_LAGS = 2000
+_MESSAGES = {
+    "exact": "Matched the exact autocorrelation over {} lags.",
+    "asymptotic": "The paper's rule, over {} lags: it is biased, mostly towards a low q_m.",
+    "unsettled": "b and the shape of the noise did not settle. Fix the shape, or use method='mle'.",
+}
 
 
 class _Estimator:
@@ -120,9 +125,7 @@ def fit_moments(
         bounds=bounds,
         irregular=irregular,
         converged=settled,
-        message=f"Matched the {acf} autocorrelation over {acf_lags} lags."
-        if settled
-        else "b and the shape of the noise did not settle. Fix the shape, or use method='mle'.",
+        message=_MESSAGES[acf if settled else "unsettled"].format(acf_lags),
         cov_type="bootstrap" if bootstrap else "none",
         covariance=covariance,
         moments=_matched(specification, params, moments),

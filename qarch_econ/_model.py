@@ -1,7 +1,6 @@
 """The q-ARCH model."""
 
 import os
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -21,6 +20,7 @@ from qarch_econ._simulation import simulate
 from qarch_econ._specification import Specification, noise_named
 from qarch_econ._storage import read_fit
 from qarch_econ._volatility import QARCHVolatility
+from qarch_econ._warn import warn
 from qarch_econ.exceptions import ConvergenceWarning, DataError, DataWarning, ParameterError
 
 _FEWEST_OBSERVATIONS = 30
@@ -261,7 +261,7 @@ class QARCH:
 
             estimate = fit_moments(specification, sample, span, limits, **used)
         if show_warning and not estimate.converged:
-            warnings.warn(f"The fit did not converge. {estimate.message}", ConvergenceWarning, 2)
+            warn(f"The fit did not converge. {estimate.message}", ConvergenceWarning)
         return QARCHResult(self, estimate, span[1])
 
     def fix(
@@ -360,7 +360,7 @@ class QARCH:
             raise DataError("The mean explains y exactly, which leaves no volatility to model.")
         if nobs < _FEW_OBSERVATIONS:
             message = f"The series is short: {nobs} observations say little of a long memory."
-            warnings.warn(f"{message} Useful estimates need several hundred.", DataWarning, 3)
+            warn(f"{message} Useful estimates need several hundred.", DataWarning)
 
 
 def load(path: str | os.PathLike[str]) -> QARCHResult:

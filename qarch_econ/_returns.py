@@ -2,12 +2,12 @@
 
 import datetime
 import re
-import warnings
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from qarch_econ._warn import warn
 from qarch_econ.exceptions import DataError, DataWarning, SizeLimitError
 
 MAX_OBSERVATIONS = 50_000_000
@@ -150,11 +150,10 @@ def check_variation(series: pd.Series, name: str = "y") -> None:
     if size < _MAGNITUDES[0]:
         raise DataError(f"{name} is smaller than {_MAGNITUDES[0]:g} throughout. Rescale it.")
     if _looks_like_prices(values):
-        warnings.warn(
+        warn(
             f"{name} looks like prices, not returns: it is always positive or moves like a random "
             "walk. Pass 100 * np.log(prices).diff(), or read the file with read_returns.",
             DataWarning,
-            stacklevel=4,
         )
     _warn_of_zeros(series, name)
 
@@ -179,9 +178,8 @@ def _warn_of_zeros(series: pd.Series, name: str) -> None:
         found = f"zeros on {zero.mean():.0%} of its days"
     else:
         return
-    warnings.warn(
+    warn(
         f"{name} has {found}. Stale or coarsely rounded prices bias the fit: drop the days "
         "without trading, or use returns over longer periods.",
         DataWarning,
-        stacklevel=5,
     )

@@ -123,10 +123,12 @@ def _properties(result: "Inference") -> SimpleTable:
 def _notes(result: "Inference", escape: Callable[[str], str]) -> list[str]:
     estimate = result._estimate
     notes = [] if result.converged else [f"WARNING: the fit did not converge. {estimate.message}"]
+    if estimate.method == "moments" and result.converged:
+        notes.append(estimate.message)
     if estimate.method == "fixed":
         notes.append("The parameters were given, not estimated: they have no standard errors.")
     elif estimate.cov_type == "none":
-        notes.append(f"{estimate.message} For standard errors, pass bootstrap=200.")
+        notes.append("For standard errors, pass bootstrap=200.")
     else:
         notes.append(f"Covariance estimator: {estimate.cov_type}")
         flat = dict.fromkeys(result.std_err.index[result.std_err.isna()], "unidentified")

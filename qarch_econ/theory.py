@@ -240,7 +240,7 @@ def fourth_moment_limits(
 def q_c(q_m: float) -> float:
     """Return the paper's index of the autocorrelation's decay, :math:`1 / (2 - q_m)`.
 
-    It is an approximation with a real bias: `acf` is exact.
+    It is a biased approximation: the far tail of the exact `acf` has the index ``q_m`` itself.
 
     Parameters
     ----------

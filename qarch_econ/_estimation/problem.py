@@ -188,6 +188,14 @@ class Problem:
             return Evaluation(point, -math.inf, gradient, information)
         return Evaluation(point, value, gradient @ jacobian, jacobian.T @ information @ jacobian)
 
+    def variances(self, top: Evaluation) -> np.ndarray:
+        """Return rough variances of the coordinates: huge where it is flat, and 0 if fixed."""
+        block = top.information[np.ix_(self.free, self.free)]
+        ridge = 1e-9 * (block.diagonal() + self.strides[self.free] ** -2)
+        variances = np.zeros(len(self.free))
+        variances[self.free] = np.abs(np.linalg.inv(block + np.diag(ridge)).diagonal())
+        return variances
+
     def scores(self, values: np.ndarray) -> np.ndarray:
         """Return each observation's derivatives by the values, a row a parameter."""
         scores = np.zeros((len(values), self.nobs))

@@ -36,7 +36,7 @@ def maximize(
     then further starts look for the highest.
     """
     first = _finish(problem, starting_point(problem, start), tolerance, most_iterations)
-    if most_iterations == 0 or (first.converged and _is_sharp(problem, first.top)):
+    if most_iterations == 0 or (first.converged and is_sharp(problem, first.top)):
         return first
     tops = _explore(problem, first.top, min(most_iterations, _ROUGH_ITERATIONS))
     # Rough values can misorder near ties, and cusps can lift a hill further.
@@ -75,15 +75,11 @@ def _finish(problem: Problem, start: np.ndarray, tolerance: float, most_iteratio
     return Maximum(top, False, message, steps)
 
 
-def _is_sharp(problem: Problem, top: Evaluation) -> bool:
+def is_sharp(problem: Problem, top: Evaluation) -> bool:
     """Tell whether every variance parameter is known to a small part of a stride."""
-    free = np.flatnonzero(problem.free)
-    scaled = (top.information * np.outer(problem.strides, problem.strides))[np.ix_(free, free)]
-    variances = np.linalg.inv(
-        scaled + 1e-9 * (1 + scaled.diagonal()) * np.eye(len(free))
-    ).diagonal()
-    explored = [bool(problem.parameters[index].spread) for index in free.tolist()]
-    return bool(variances[explored].max(initial=0) < (0.28 if _has_trend(problem) else 0.5) ** 2)
+    shares = np.sqrt(problem.variances(top)) / problem.strides
+    explored = [parameter.spread is not None for parameter in problem.parameters]
+    return bool(shares[explored].max() < (0.28 if _has_trend(problem) else 0.5))
 
 
 def _has_trend(problem: Problem) -> bool:

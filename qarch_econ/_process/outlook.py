@@ -1,7 +1,6 @@
 """Variance forecasts from a run of origins, exact or by simulated paths."""
 
 import math
-import warnings
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ from qarch_econ._process.compiler import call_news, compiled
 from qarch_econ._process.kernel import kernel_values
 from qarch_econ._process.process import DIVERGED, Process, run
 from qarch_econ._process.recursion import State, advance, convolve, variance_of
+from qarch_econ._warn import warn
 from qarch_econ.exceptions import ForecastWarning, ParameterError, SizeLimitError
 
 MAX_HORIZON = 10_000
@@ -53,7 +53,7 @@ class Outlook:
     """
 
     def __init__(self, process: Process, errors: np.ndarray, known: int, horizon: int) -> None:
-        self._process = process
+        self._process, self._may_warn = process, process.equation.form.explosive
         self._state = process.start(len(errors) + horizon)
         self._kernel = kernel_values(np.arange(horizon, dtype=float), *process.values[2:4])
         origins = len(errors) - known + 1
@@ -102,15 +102,15 @@ class Outlook:
             raise self._process.divergence(
                 f"The forecast diverged at step {contained.argmin() + 1}"
             )
-        if self._process.equation.form.explosive and len(noise) >= 100:
+        if self._may_warn and len(noise) >= 100:
             dominated = peaks > 0.25 * len(noise) * means
             if dominated.any():
-                warnings.warn(
+                self._may_warn = False
+                warn(
                     f"From step {dominated.argmax() + 1} one path on its way to diverging makes up "
                     "over a quarter of the mean variance, which is therefore unreliable. Use a "
                     "shorter horizon, or leverage='threshold' or 'trend'.",
                     ForecastWarning,
-                    stacklevel=4,
                 )
         return means
 

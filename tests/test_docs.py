@@ -1,0 +1,72 @@
+"""The examples in the README, the docs and the docstrings run."""
+
+import doctest
+import re
+import shlex
+from importlib import import_module
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import pytest
+
+import qarch_econ
+from qarch_econ._cli import main
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"(<!-- not run:[^\n]*-->\s*)?```(\w*)\n(.*?)```", re.DOTALL)
+
+
+def examples(page):
+    blocks = BLOCK.findall(page.read_text(encoding="utf-8"))
+    return [
+        (kind, code)
+        for skipped, kind, code in blocks
+        if not skipped and kind in ("python", "console")
+    ]
+
+
+def run_command(line, capsys):
+    command, _, target = line.partition(" > ")
+    capsys.readouterr()
+    assert main(shlex.split(command, comments=True)[1:]) == 0, line
+    if target:
+        Path(target.strip()).write_text(capsys.readouterr().out, encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if examples(page)], ids=lambda page: page.name
+)
+def test_examples_run(page, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    namespace = {"__name__": "__main__"}
+    for kind, code in examples(page):
+        if kind == "python":
+            exec(compile(code, str(page), "exec"), namespace)
+        else:
+            for line in re.findall(r"^\$ (qarch .*)", code.replace("\\\n", " "), re.MULTILINE):
+                run_command(line, capsys)
+    plt.close("all")
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    text = BLOCK.sub("", page.read_text(encoding="utf-8"))
+    targets = re.findall(r"\]\((?!https?:)([^)#]+)", text)
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_reference_names_everything_public():
+    reference = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    names = list(qarch_econ.__all__)
+    for module in (qarch_econ.theory, qarch_econ.diagnostics, qarch_econ.exceptions):
+        names += module.__all__
+    for kind in (qarch_econ.QARCH, qarch_econ.QARCHResult, qarch_econ.QARCHForecast):
+        names += [name for name in dir(kind) if not name.startswith("_")]
+    assert [name for name in names if not re.search(rf"[`.]{name}\b", reference)] == []
+
+
+@pytest.mark.parametrize("module", ["_model", "_volatility"])
+def test_docstring_examples_run(module):
+    failed, attempted = doctest.testmod(import_module(f"qarch_econ.{module}"))
+    assert (failed, attempted > 0) == (0, True)

@@ -1,0 +1,40 @@
+"""Small, seeded versions of the convergence and Monte Carlo studies."""
+
+import numpy as np
+import pytest
+from arch.data import nasdaq
+from scipy import stats
+
+from benchmarks import convergence, monte_carlo
+from tests.conftest import percent_log_returns
+
+REPLICATIONS = 60
+
+
+@pytest.mark.parametrize("number", range(12))
+def test_a_default_fit_is_as_high_as_a_slow_search(number):
+    series = {"nasdaq": percent_log_returns(nasdaq.load()["Adj Close"]).to_numpy()}
+    ours, _ = convergence.run_case(series, number, seed=0, starts=10)
+    assert ours["raised"] == ""
+    assert ours["converged"]
+    assert max(ours["shortfall"], ours["nearby"]) < convergence.CLOSE_ENOUGH
+
+
+@pytest.mark.parametrize(
+    ("design", "interval"),
+    [("MLE, Gaussian", "wald"), ("Gaussian MLE on t(6)", "profile")],
+)
+def test_intervals_cover_the_truth(design, interval):
+    summary = monte_carlo.study(monte_carlo.DESIGNS[design], 5000, REPLICATIONS, seed=0)
+    # The fewest hits that a true coverage of 92% gives 999 times in 1,000.
+    fewest = stats.binom.ppf(0.001, REPLICATIONS, 0.92)
+    assert (summary[interval] * REPLICATIONS >= fewest).all()
+    assert (summary["rmse"] < [0.1, 0.15, 0.2, 2.5]).all()
+
+
+@pytest.mark.parametrize("rule", ["exact", "asymptotic"])
+def test_only_the_exact_moment_rule_is_centred(rule):
+    design = monte_carlo.DESIGNS[f"{rule} moments, Gaussian"]
+    design = design._replace(options={**design.options, "bootstrap": 0})
+    bias = monte_carlo.study(design, 20_000, 30, seed=0).loc["q_m", "bias"]
+    assert np.abs(bias) < 0.05 if rule == "exact" else bias < -0.05
