@@ -6,6 +6,7 @@ from arch.data import nasdaq
 from scipy import stats
 
 from benchmarks import convergence, monte_carlo
+from qarch_econ import QARCH
 from tests.conftest import percent_log_returns
 
 REPLICATIONS = 60
@@ -25,11 +26,18 @@ def test_a_default_fit_is_as_high_as_a_slow_search(number):
     [("MLE, Gaussian", "wald"), ("Gaussian MLE on t(6)", "profile")],
 )
 def test_intervals_cover_the_truth(design, interval):
-    summary = monte_carlo.study(monte_carlo.DESIGNS[design], 5000, REPLICATIONS, seed=0)
+    design = monte_carlo.DESIGNS[design]
+    summary = monte_carlo.study(design, 5000, REPLICATIONS, seed=0)
     # The fewest hits that a true coverage of 92% gives 999 times in 1,000.
     fewest = stats.binom.ppf(0.001, REPLICATIONS, 0.92)
     assert (summary[interval] * REPLICATIONS >= fewest).all()
-    assert (summary["rmse"] < [0.1, 0.15, 0.2, 2.5]).all()
+
+    # The errors are of the asymptotic size, which a sample 64 times as long shows.
+    long = QARCH(dist="t" if "nu" in design.truth else "normal").simulate(
+        design.truth, 320_000, seed=0
+    )
+    asymptotic = 8 * QARCH(long["data"], dist=design.dist).fit().std_err[summary.index]
+    assert (summary["rmse"] / asymptotic).between(0.5, 2).all()
 
 
 @pytest.mark.parametrize("rule", ["exact", "asymptotic"])
