@@ -20,12 +20,15 @@ def run(arguments: Namespace) -> None:
     if set(given(arguments, MODEL_OPTIONS)) - {"model", "dist"}:
         model = partial(qarch_econ.QARCH, **settings)
     reading = inputs.read_series(arguments)
+    # A file of returns may be in any unit; prices and the bundled sample give percent.
+    in_percent = reading.kind == "prices" or arguments.file is None
     page = qarch_econ.report(
         reading.returns(),
         arguments.output,
         model=model,
         dist=dist,
         title=arguments.title,
+        units="%" if in_percent else None,
         seed=arguments.seed,
     )
     if arguments.json:

@@ -146,7 +146,13 @@ def test_report_gets_the_options(qarch, monkeypatch, returns):
 
     monkeypatch.setitem(vars(qarch_econ), "report", report)
     assert qarch("report prices.csv --title Gold").out == "One.\nTwo.\n"
-    assert calls[0] == {"model": "qarch-trend", "dist": "t", "title": "Gold", "seed": 0}
+    assert calls[0] == {
+        "model": "qarch-trend",
+        "dist": "t",
+        "title": "Gold",
+        "units": "%",
+        "seed": 0,
+    }
     assert qarch("report prices.csv -o a.html --power 1 --json").json["path"] == "a.html"
     model = calls[1]["model"](returns)
     assert (model.leverage, model.power, model.distribution.num_params) == ("trend", 1, 1)
