@@ -88,7 +88,9 @@ def _panels(key: str, study: Study) -> Iterator[_Panel]:
         yield _Panel(f"{key}_ranks", f"{title} of ranks", *labels, "x", caption, 1)
     elif key == "multiscaling":
         labels = "Order h of the moment (no unit)", "Hurst exponent H(h) (no unit)"
-        caption = "A level line is a single scaling; a falling one is multiscaling."
+        caption = (
+            "A level line is a single scaling; a falling one is multiscaling. MF-DFA, 8 scales."
+        )
         yield _Panel(key, "Multiscaling of returns", *labels, "", caption)
         caption = "Above 1/2, the sizes of returns persist over long spans."
         yield _Panel(f"{key}_absolute", "Multiscaling of absolute returns", *labels, "", caption, 1)

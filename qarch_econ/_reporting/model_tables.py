@@ -51,12 +51,13 @@ def comparison_table(study: Study, comparison: Comparison) -> Table:
     add("Log-likelihood", "loglikelihood", ",.1f")
     add("Parameters", "num_params", "d")
     settings = comparison.settings
+    every = settings["refit_every"]
+    refits = f"a refit every {every:,}" if every < settings["days_scored"] else "no refit"
     caption = (
         "Lower is better for BIC and QLIKE, and the best is bold. BIC is on the whole sample. "
         f"QLIKE is the mean loss of variance forecasts over the last {settings['days_scored']:,} "
-        f"returns, each made from earlier ones only, with a refit every "
-        f"{settings['refit_every']:,}. A star marks the {settings['level']:.0%} model confidence "
-        "set: the models that cannot be told from the best."
+        f"returns, each made from earlier ones only, with {refits}. A star marks the "
+        f"{settings['level']:.0%} model confidence set: those that cannot be told from the best."
     )
     return Table("comparison", "Fit and forecast loss", table, cells, caption, marks=marks)
 
