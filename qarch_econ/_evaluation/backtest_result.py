@@ -33,7 +33,7 @@ class Backtest:
         return below the realized one.
     refits : DataFrame
         A row a ``model`` and refit: its ``origin``, ``nobs``, ``loglikelihood``, ``converged``,
-        whether later steps were ``simulated``, any ``error``, and the estimates.
+        whether later steps were ``simulated``, any ``error`` or ``warning``, and the estimates.
     var_p, es_p : float
         The tail probabilities of the value at risk and the expected shortfall.
     """

@@ -1,6 +1,5 @@
 """Walk-forward forecasts of one series or many."""
 
-import warnings
 from collections.abc import Hashable, Iterable
 from functools import partial
 from typing import Any
@@ -9,14 +8,15 @@ import pandas as pd
 
 from qarch_econ._arguments import Seed
 from qarch_econ._evaluation.backtest_result import Backtest
-from qarch_econ._evaluation.columns import checked_columns, text_or_none, wide_frame
-from qarch_econ._evaluation.fitting import describe
+from qarch_econ._evaluation.columns import checked_columns, wide_frame
+from qarch_econ._evaluation.messages import describe, repeat_warnings, tidy
 from qarch_econ._evaluation.models import Candidate, Models, candidates
 from qarch_econ._evaluation.parallel import Lost, Workers
 from qarch_econ._evaluation.schedule import Plan, Start, make_plan
 from qarch_econ._evaluation.walk import FORECAST_COLUMNS, REFIT_COLUMNS, walk
 from qarch_econ._progress import progress_bar
 from qarch_econ._returns import as_returns
+from qarch_econ._warn import warn
 from qarch_econ.exceptions import ConvergenceWarning, DataError, QARCHError
 
 # A series with the position of its first origin, or the reason it cannot be used.
@@ -103,11 +103,10 @@ def backtest(
     result = run_backtest(samples, entrants, plan, workers, progress, wide=wide)
     if len(failures := result.failures):
         first = failures.iloc[0]
-        warnings.warn(
+        warn(
             f"{len(failures)} of {len(result.refits)} refits had a failure; the backtest's "
             f"`failures` lists them. The first, of {first['model']}: {first['error']}",
             ConvergenceWarning,
-            stacklevel=2,
         )
     return result
 
@@ -176,8 +175,8 @@ def run_backtest(
     leading = [*keys, *REFIT_COLUMNS]
     record = record.reindex(columns=[*leading, *record.columns.difference(leading, sort=False)])
     forecasts = forecasts or [pd.DataFrame(columns=[*keys, *FORECAST_COLUMNS])]
-    record = record.assign(nobs=record["nobs"].astype("Int64"), error=text_or_none(record["error"]))
-    return Backtest(pd.concat(forecasts, ignore_index=True), record, plan.var_p, plan.es_p)
+    repeat_warnings(record["warning"], "refits")
+    return Backtest(pd.concat(forecasts, ignore_index=True), tidy(record), plan.var_p, plan.es_p)
 
 
 def _keyed(frame: pd.DataFrame, keys: dict[str, Any]) -> pd.DataFrame:

@@ -39,8 +39,3 @@ def checked_columns(frame: pd.DataFrame) -> dict[Hashable, pd.Series | QARCHErro
         except QARCHError as error:
             columns[column] = error
     return columns
-
-
-def text_or_none(column: pd.Series) -> pd.Series:
-    """Return a column of text whose type does not depend on which of its cells are filled."""
-    return column.astype(object).where(column.notna(), None)

@@ -1,6 +1,5 @@
 """Comparing models on one series, in and out of sample."""
 
-import warnings
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
@@ -21,6 +20,8 @@ from qarch_econ._evaluation.models import Candidate, Models, candidates
 from qarch_econ._evaluation.nesting import likelihood_ratio_tests
 from qarch_econ._evaluation.parallel import Workers
 from qarch_econ._evaluation.schedule import Plan, Start, make_plan
+from qarch_econ._process.leverage import FORMS
+from qarch_econ._warn import collected, warn
 from qarch_econ.exceptions import ConvergenceWarning, DataError, EstimationError, ParameterError
 
 _IN_SAMPLE = ("num_params", "loglikelihood", "aic", "bic")
@@ -108,7 +109,9 @@ def compare(
     returns, first_origin = sample_of(y, plan)
     _check_scored_days(returns, first_origin, plan, realized)
 
-    fits, errors = fit_all(returns, entrants, workers, progress)
+    # These fits, and those below, could only repeat the warnings of the checks and the backtest.
+    with collected():
+        fits, errors = fit_all(returns, entrants, workers, progress)
     if not fits:
         raise EstimationError(f"No model could be fitted. {labels[0]}: {errors[labels[0]]}")
     walked = run_backtest({None: (returns, first_origin)}, entrants, plan, workers, progress)
@@ -117,14 +120,17 @@ def compare(
     benchmark = benchmark or ("garch" if "garch" in labels else labels[0])
     table = _table(labels, fits, walked, scores, pairs, benchmark)
     results = {label: fit.result for label, fit in fits.items()}
+    with collected():
+        ahead = _next_volatility(entrants, results, returns, plan)
+        ratios = likelihood_ratio_tests(results)
 
     if problems := _problems(fits, errors, walked, table, plan):
-        warnings.warn(" ".join(problems), ConvergenceWarning, stacklevel=2)
+        warn(" ".join(problems), ConvergenceWarning)
     return Comparison(
         table=table,
         results=results,
-        next_volatility=_next_volatility(entrants, results, returns, plan),
-        likelihood_ratio=likelihood_ratio_tests(results),
+        next_volatility=ahead,
+        likelihood_ratio=ratios,
         diebold_mariano=pairs,
         backtest=walked,
         horizons=plan.horizons,
@@ -233,6 +239,12 @@ def _cautions(results: dict[str, Any], scores: pd.DataFrame, plan: Plan) -> list
                 f"With t errors, {label}'s expected variance is infinite beyond one step. Like all "
                 f"simulated forecasts here, its own use {plan.request.simulations:,} quantiles of "
                 "the distribution, which keeps them finite."
+            )
+        explosive = FORMS[getattr(result.model, "leverage", None)].explosive
+        if explosive and plan.request.horizon > 1:
+            notes.append(
+                f"Simulated paths of {label} can run away, so beyond a few steps its forecasts may "
+                "rest on a single path and are unreliable."
             )
     if (days := int(scores.loc[1, "days"].max())) < _FEW_DAYS:
         notes.append(f"Only {days} days were scored, so the tests can tell little apart.")

@@ -51,8 +51,3 @@ def fit_candidate(
         results.append(model.fit(show_warning=False))
     best = max(results, key=lambda result: result.loglikelihood + 1e-3 * result.converged)
     return Fit(best, best.converged, "" if best.converged else best.convergence_message)
-
-
-def describe(error: BaseException) -> str:
-    """Spell an error for a cell of a table."""
-    return f"{type(error).__name__}: {' '.join(str(error).split())}"

@@ -4,11 +4,13 @@ from functools import partial
 
 import pandas as pd
 
-from qarch_econ._evaluation.fitting import Fit, describe, fit_candidate
+from qarch_econ._evaluation.fitting import Fit, fit_candidate
+from qarch_econ._evaluation.messages import describe
 from qarch_econ._evaluation.models import Candidate, UnusableModelError
 from qarch_econ._evaluation.nesting import nested_pairs
 from qarch_econ._evaluation.parallel import Lost, Workers
 from qarch_econ._progress import progress_bar
+from qarch_econ._warn import collected
 
 
 def fit_all(
@@ -50,7 +52,8 @@ def fit_all(
 
 def _attempt(candidate: Candidate, returns: pd.Series) -> Fit | str:
     try:
-        return fit_candidate(candidate, returns, thorough=True, covariance=True)
+        with collected():  # The series was checked once already.
+            return fit_candidate(candidate, returns, thorough=True, covariance=True)
     except UnusableModelError:
         raise
     except Exception as error:

@@ -1,17 +1,18 @@
 """Fitting one model to every column of a frame."""
 
-import warnings
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from qarch_econ._evaluation.columns import checked_columns, text_or_none, wide_frame
-from qarch_econ._evaluation.fitting import describe, fit_candidate
+from qarch_econ._evaluation.columns import checked_columns, wide_frame
+from qarch_econ._evaluation.fitting import fit_candidate
+from qarch_econ._evaluation.messages import describe, repeat_warnings, tidy, warning_cell
 from qarch_econ._evaluation.models import Builder, Candidate, UnusableModelError, candidates
 from qarch_econ._evaluation.parallel import Lost, Workers
 from qarch_econ._progress import progress_bar
+from qarch_econ._warn import collected, warn
 from qarch_econ.exceptions import ConvergenceWarning, ParameterError
 
 _SUMMARY = (
@@ -25,6 +26,7 @@ _SUMMARY = (
     "converged",
     "at_bound",
     "error",
+    "warning",
 )
 
 
@@ -62,8 +64,9 @@ def fit_many(
     DataFrame
         A row a column of ``frame``: the parameters, ``loglikelihood``, ``aic``, ``bic``, ``nobs``,
         the ``first`` and ``last`` date, ``next_volatility`` (the one-step forecast), ``converged``,
-        ``at_bound`` (names joined by commas, for our models) and ``error``. A series that cannot be
-        fitted has its cause in ``error``, which is otherwise None, and stops no other.
+        ``at_bound`` (names joined by commas, for our models), ``error`` and ``warning``. A series
+        that cannot be fitted has its cause in ``error``, which is otherwise None, and stops no
+        other.
     """
     frame = wide_frame(frame, "frame")
     if not (isinstance(model, str) or callable(model)):
@@ -82,19 +85,19 @@ def fit_many(
     table = pd.DataFrame([_as_row(row) for row in rows.values()], index=frame.columns)
     table = table.reindex(columns=[*table.columns.difference(_SUMMARY, sort=False), *_SUMMARY])
     if failed := int((~table["converged"]).sum()):
-        warnings.warn(
+        warn(
             f"{failed} of {len(table)} series could not be fitted, or did not converge. The "
             "column 'error' says why.",
             ConvergenceWarning,
-            stacklevel=2,
         )
-    texts = {column: text_or_none(table[column]) for column in ("at_bound", "error")}
-    return table.assign(nobs=table["nobs"].astype("Int64"), **texts)
+    repeat_warnings(table["warning"], "series")
+    return tidy(table)
 
 
 def _fit_one(candidate: Candidate, returns: pd.Series, std_err: bool) -> dict[str, Any]:
     try:
-        fit = fit_candidate(candidate, returns, thorough=True, covariance=std_err)
+        with collected() as caught:
+            fit = fit_candidate(candidate, returns, thorough=True, covariance=std_err)
         result = fit.result
         row = dict(result.params.items())
         if std_err:
@@ -115,6 +118,7 @@ def _fit_one(candidate: Candidate, returns: pd.Series, std_err: bool) -> dict[st
         fit.converged,
         ", ".join(result.at_bound) if hasattr(result, "at_bound") else None,
         None if fit.converged else f"Not converged: {fit.message}",
+        warning_cell(caught),
     )
     return row | dict(zip(_SUMMARY, summary, strict=True))
 

@@ -6,16 +6,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from qarch_econ._evaluation.fitting import describe, fit_candidate
+from qarch_econ._evaluation.fitting import fit_candidate
 from qarch_econ._evaluation.forecasting import Forecasts, forecast_block, shape_parameters
+from qarch_econ._evaluation.messages import describe, warning_cell
 from qarch_econ._evaluation.models import Candidate, UnusableModelError
 from qarch_econ._evaluation.schedule import Plan
+from qarch_econ._warn import collected
 
 # A chain of warm starts can follow a local maximum, so it is checked against a cold fit this often.
 _COLD_FIT_EVERY = 100
 RISK_COLUMNS = ("value_at_risk", "expected_shortfall", "pit")
 FORECAST_COLUMNS = ("origin", "target", "horizon", "mean", "variance", "realized", *RISK_COLUMNS)
-REFIT_COLUMNS = ("origin", "nobs", "loglikelihood", "converged", "simulated", "error")
+REFIT_COLUMNS = ("origin", "nobs", "loglikelihood", "converged", "simulated", "error", "warning")
 
 
 def walk(
@@ -35,25 +37,27 @@ def walk(
     records = []
     for block in blocks:
         begin = 0 if plan.window is None else block.start + 1 - plan.window
-        result, record = refitter.refit(returns.iloc[begin : block.start + 1], block.start)
-        if result is not None:
-            rows = slice(block.start - first_origin, block.stop - first_origin)
-            known = returns.iloc[begin : block.stop]
-            try:
-                made = forecast_block(
-                    candidate, result, known, len(block) - 1, block.start, plan.request
-                )
-                outcomes = returns.to_numpy()[block.start + 1 : block.stop + 1]
-                risk[rows] = _risk(result, made, outcomes, plan)
-            except UnusableModelError:
-                raise
-            except Exception as error:
-                _add_error(record, f"No forecasts. {describe(error)}")
-            else:
-                mean[rows], variance[rows] = made.mean[:, steps], made.variance[:, steps]
-                record["simulated"] = made.simulated
-                if lost := int(np.isnan(variance[rows]).any(axis=1).sum()):
-                    _add_error(record, f"The forecasts diverged from {lost} of its origins.")
+        with collected() as caught:
+            result, record = refitter.refit(returns.iloc[begin : block.start + 1], block.start)
+            if result is not None:
+                rows = slice(block.start - first_origin, block.stop - first_origin)
+                known = returns.iloc[begin : block.stop]
+                try:
+                    made = forecast_block(
+                        candidate, result, known, len(block) - 1, block.start, plan.request
+                    )
+                    outcomes = returns.to_numpy()[block.start + 1 : block.stop + 1]
+                    risk[rows] = _risk(result, made, outcomes, plan)
+                except UnusableModelError:
+                    raise
+                except Exception as error:
+                    _add_error(record, f"No forecasts. {describe(error)}")
+                else:
+                    mean[rows], variance[rows] = made.mean[:, steps], made.variance[:, steps]
+                    record["simulated"] = made.simulated
+                    if lost := int(np.isnan(variance[rows]).any(axis=1).sum()):
+                        _add_error(record, f"The forecasts diverged from {lost} of its origins.")
+        record["warning"] = warning_cell(caught)
         records.append(record)
         if tick:
             tick()
@@ -72,7 +76,7 @@ class _Refitter:
 
     def refit(self, sample: pd.Series, origin: int) -> tuple[Any, dict[str, Any]]:
         """Return the result to forecast with, if any, and its row of the record."""
-        values = (sample.index[-1], len(sample), np.nan, False, False, None)
+        values = (sample.index[-1], len(sample), np.nan, False, False, None, None)
         record = dict(zip(REFIT_COLUMNS, values, strict=True))
         trusted = origin - self._last_cold < _COLD_FIT_EVERY
         try:

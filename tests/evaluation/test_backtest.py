@@ -10,6 +10,7 @@ from qarch_econ._evaluation import forecasting
 from qarch_econ.exceptions import (
     ConvergenceWarning,
     DataError,
+    DataWarning,
     DivergenceError,
     ParameterError,
     SizeLimitError,
@@ -69,7 +70,7 @@ def test_ours_equals_a_fit_by_hand(returns, window):
 )
 def test_a_rival_equals_arch_given_only_the_past(returns, options):
     result = backtest(returns, {"m": lambda y: arch_model(y, **options)}, start=799, horizon=4)
-    params = result.refits.iloc[0, 7:].to_numpy(dtype=float)
+    params = result.refits.iloc[0, 8:].to_numpy(dtype=float)
     for origin in (799, 850):
         expected = arch_model(returns[: origin + 1], **options).fix(params).forecast(horizon=4)
         for column in ("mean", "variance"):
@@ -179,6 +180,15 @@ def test_ways_to_give_the_start(returns, index, start):
     result = backtest(labelled, ["qarch", "garch"], start=start)
     assert result.forecasts["origin"].iloc[0] == labelled.index[875]
     assert result.scores()["qlike"].notna().all()
+
+
+def test_a_warning_from_every_refit_is_given_once(returns):
+    stale = returns.mask((returns.index > "2000-03") & (returns.index < "2000-03-20"), 0.0)
+    with pytest.warns(DataWarning) as caught:
+        result = backtest(stale, "qarch", start=869, refit_every=10)
+    messages = [str(warning.message) for warning in caught if warning.category is DataWarning]
+    assert [message[:14] for message in messages] == ["y has a run of", "3 of 3 refits "]
+    assert result.refits["warning"].str.contains("zeros").all()
 
 
 def test_progress_bar(returns, capsys):

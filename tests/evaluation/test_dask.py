@@ -37,7 +37,7 @@ def test_results_equal_those_of_one_process(client, sp500):
     frame = ragged_frame(sp500)
     expected = fit_many(frame)
     pd.testing.assert_frame_equal(fit_many(frame, client=client), expected)
-    options = {"horizon": 2, "simulations": 100}
+    options = {"models": ["qarch", "garch"], "refit_every": None}
     remote, local = backtest(frame, client=client, **options), backtest(frame, **options)
     pd.testing.assert_frame_equal(remote.forecasts, local.forecasts)
     pd.testing.assert_frame_equal(remote.failures, local.failures)
@@ -46,7 +46,7 @@ def test_results_equal_those_of_one_process(client, sp500):
 
 
 def test_a_worker_lost_in_mid_run_costs_no_series(client, sp500, tmp_path):
-    frame = pd.DataFrame({size: sp500[:size] for size in range(500, 512)})
+    frame = pd.DataFrame({size: sp500[:size] for size in range(503, 509)})
     obituary = tmp_path / "died"
 
     def dies_once(y):

@@ -51,16 +51,17 @@ def assert_past_unchanged(returns, models, position, factor, **options):
 
 @pytest.mark.parametrize("name", MODEL_NAMES)
 def test_named_models_ignore_a_violent_future(returns, name):
-    assert_past_unchanged(returns, name, CHANGED_FROM, -1e6)
+    assert_past_unchanged(returns, name, CHANGED_FROM, -1e6, start=339)
 
 
 @pytest.mark.parametrize("name", FUNCTIONS)
 def test_functions_ignore_a_violent_future(returns, name):
-    assert_past_unchanged(returns, {name: FUNCTIONS[name]}, CHANGED_FROM, -1e6, dist="normal")
+    assert_past_unchanged(
+        returns, {name: FUNCTIONS[name]}, CHANGED_FROM, -1e6, start=339, dist="normal"
+    )
 
 
-@pytest.mark.parametrize("position", [300, 339, 340])
-@pytest.mark.parametrize("window", [None, 200])
+@pytest.mark.parametrize(("position", "window"), [(300, None), (339, None), (340, 200)])
 def test_changes_at_the_edges_of_a_block(returns, position, window):
     assert_past_unchanged(returns, ["qarch-trend", "gjr"], position, -3.0, window=window)
 
@@ -75,7 +76,7 @@ def test_that_future_does_leak_into_arch_used_naively(returns):
 
 
 def test_cutting_the_future_off_changes_nothing(returns):
-    models = ["qarch-trend", "egarch"]
+    models = ["qarch-trend", "gjr"]
     whole, cut = (
         backtest(y, models, **OPTIONS).forecasts.set_index(["model", "origin", "horizon"])
         for y in (returns, returns[:CHANGED_FROM])

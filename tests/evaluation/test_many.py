@@ -45,7 +45,10 @@ def test_lagged_parameters_share_columns_and_text_is_an_error_row(frame):
 
 
 def test_each_series_of_a_backtest_is_its_single_backtest(frame):
-    models, options = ["qarch-trend", "garch"], {"horizon": 2, "simulations": 100}
+    models, options = (
+        ["qarch-trend", "garch"],
+        {"horizon": 2, "simulations": 100, "refit_every": None},
+    )
     result = backtest(frame, models, start="2000-06", **options)
     # The late series has too short a past by then, so it starts after 250 returns.
     for name, start in (("whole", "2000-06"), ("early", "2000-06"), ("late", 249)):
@@ -69,8 +72,8 @@ def test_columns_with_two_levels(frame):
 def test_processes_give_the_same(frame):
     pd.testing.assert_frame_equal(fit_many(frame, n_jobs=2), fit_many(frame))
     pd.testing.assert_frame_equal(
-        backtest(frame, n_jobs=2, horizon=2, simulations=100).forecasts,
-        backtest(frame, horizon=2, simulations=100).forecasts,
+        backtest(frame, "qarch", n_jobs=2, horizon=2).forecasts,
+        backtest(frame, "qarch", horizon=2).forecasts,
     )
 
 

@@ -32,9 +32,11 @@ def test_each_pair_gets_its_own_reference(results):
 
 
 def test_several_restrictions_at_once(results):
-    pair = {name: results[name] for name in ("qarch-paper", "qarch-trend-power")}
+    pair = {name: results[name] for name in ("qarch-paper", "qarch-queiros")}
     (test,) = likelihood_ratio_tests(pair).itertuples()
-    assert (test.restriction, test.df) == ("t_m = 1, gamma = 0, delta = 2", 3)
+    assert (test.restriction, test.df, test.reference) == ("t_m = 1, c = 0", 2, "chi-bar-squared")
+    found = nesting(results["qarch-paper"], results["qarch-trend-power"])
+    assert (found.restricted, found.loses_t_trend) == (("t_m", "gamma", "delta"), True)
 
 
 def test_an_exponential_kernel_is_on_the_edge_of_the_search(sp500, results):
