@@ -22,6 +22,7 @@ from qarch_econ._reporting.trials import FEWEST_SIMULATIONS, run_trials
 from qarch_econ._reporting.verdict import verdict
 from qarch_econ._returns import as_returns, label
 from qarch_econ._version import __version__
+from qarch_econ._warn import collected, warn
 from qarch_econ.exceptions import DataError, ParameterError, SizeLimitError
 
 MIN_RETURNS = 100
@@ -90,7 +91,10 @@ def report(
     ours = candidates(models, dist, "t")[0]
     generator = random_generator(seed)
     Workers(n_jobs, None)  # Checked here, or a mistake would pass for a limit of the data.
-    returns = _returns(y)
+    with collected() as doubts:
+        returns = _returns(y)
+    for doubt in doubts:
+        warn(str(doubt), type(doubt))
     simulations = _simulations(simulations, len(returns))
     if not isinstance(built := ours.build(returns), QARCH):
         raise ParameterError(
@@ -107,7 +111,8 @@ def report(
     sections = make_sections(study, trials, spare)
     blocks = [block for section in sections for block in section.blocks]
     made = Report(
-        verdict=verdict(study, trials),
+        # Whoever reads the page later has not seen the warnings.
+        verdict=[*(f"Warning: {doubt}" for doubt in doubts), *verdict(study, trials)],
         path=target,
         figures={block.name: block.figure for block in blocks if isinstance(block, Chart)},
         tables={block.name: block.frame for block in blocks if isinstance(block, Table)},

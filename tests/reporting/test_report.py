@@ -14,7 +14,7 @@ from scipy import stats
 from qarch_econ import QARCH, report
 from qarch_econ._reporting import canvas, page
 from qarch_econ._reporting.study import _step
-from qarch_econ.exceptions import DataError, ParameterError, SizeLimitError
+from qarch_econ.exceptions import DataError, DataWarning, ParameterError, SizeLimitError
 from tests.reporting.pages import HOSTILE, Parsed, study_of
 
 QUICK = {"model": "qarch", "dist": "normal", "rivals": [], "simulations": 19}
@@ -185,3 +185,10 @@ def test_mistakes_are_refused_before_any_fit(sp500, monkeypatch, tmp_path, optio
     monkeypatch.setattr("qarch_econ._reporting.reporting.make_study", None)
     with pytest.raises(error, match=words):
         report(**({"y": sp500} | options))
+
+
+def test_a_doubt_about_the_data_opens_the_verdict():
+    prices = 100 + np.random.default_rng(0).normal(size=110).cumsum()
+    with pytest.warns(DataWarning, match="looks like prices"):
+        made = report(prices, **QUICK)
+    assert made.verdict[0].startswith("Warning: y looks like prices")
