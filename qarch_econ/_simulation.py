@@ -38,7 +38,7 @@ def simulate(
         process = replace(process, backcast=backcast)
 
     noise = specification.noise.draw(shape, (length,), random_generator(seed))
-    errors, variances = process.simulate(noise)
+    errors, volatility = process.simulate(noise)
     data = specification.mean.simulate(mean, errors, regressors, initial_value)
-    columns = {"data": data[burn:], "volatility": variances[burn:] ** 0.5, "errors": errors[burn:]}
+    columns = {"data": data[burn:], "volatility": volatility[burn:], "errors": errors[burn:]}
     return pd.DataFrame(columns, copy=False)

@@ -145,8 +145,8 @@ class QARCHVolatility(VolatilityBase):
         if initial_value is not None:
             process = replace(process, backcast=real_number("initial_value", initial_value, 0))
         length = whole_number("nobs", nobs) + whole_number("burn", burn, 0)
-        errors, variances = process.simulate(checked_noise(rng(length), (length,)))
-        return errors[burn:], variances[burn:]
+        errors, volatility = process.simulate(checked_noise(rng(length), (length,)))
+        return errors[burn:], volatility[burn:] ** 2
 
     def _forecast_exactly(
         self,

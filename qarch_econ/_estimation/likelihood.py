@@ -13,9 +13,11 @@ from qarch_econ._process.compiler import call_news, compiled
 from qarch_econ._process.equation import Layout
 from qarch_econ._process.kernel import accumulate
 from qarch_econ._process.noise import log_density
-from qarch_econ._process.recursion import TINY, State, convolve, start
+from qarch_econ._process.recursion import State, convolve, start
 
 _BLOCK = 512
+# A floor under the news and its average, whose roots and logarithms are taken.
+_TINY = 1e-100
 _VARIANCE, _RESIDUAL, _SHAPE = range(3)
 
 
@@ -31,7 +33,7 @@ def _news_rows(state: State, errors: np.ndarray, regressors: np.ndarray, out: np
     if half != 1 or by_delta:
         for t in range(size):
             # Where a form zeroes the news, the slope of a root is infinite: keep it just finite.
-            floored = max(out[0, t], 1e-12 * errors[t] * errors[t], TINY)
+            floored = max(out[0, t], 1e-12 * errors[t] * errors[t], _TINY)
             logarithm = math.log(floored)
             raised = math.exp(half * logarithm)
             chains[t] = half * raised / floored
@@ -124,7 +126,7 @@ def _variance_rows(
     a, b, gamma, _, _, delta, _ = state.terms
     size = len(variances)
     for t in range(size):
-        sums[0, t] = max(sums[0, t] / counts[0, t], TINY)
+        sums[0, t] = max(sums[0, t] / counts[0, t], _TINY)
     if delta == 2:
         for t in range(size):
             chains[2, t] = math.sqrt(sums[0, t])
@@ -181,10 +183,9 @@ def evaluate(
     # Inputs of the kernel: the news, then its slopes. Only that by delta has a presample.
     inputs = np.zeros((1 + means + layout.news_count + estimates_power, _BLOCK))
     states = np.zeros((len(inputs), len(state.sums)))
-    opening_by_delta = terms.opening * math.log(backcast) / 2
     if estimates_power:
         for node in range(len(state.sums)):
-            states[-1, node] = state.counts[node] * opening_by_delta
+            states[-1, node] = state.sums[node] * math.log(backcast) / 2
     ones, block = np.zeros(_BLOCK), np.zeros((means, _BLOCK))
     for t in range(_BLOCK):
         ones[t] = 1.0
@@ -215,7 +216,7 @@ def evaluate(
         if first == 0 and layout.presample == 0:
             sums[0, 0], counts[0, 0] = terms.opening, 1.0
             if estimates_power:
-                rows[dynamic - 1, 0] = opening_by_delta
+                rows[dynamic - 1, 0] = terms.opening * math.log(backcast) / 2
         if layout.has_trend:
             _trend_rows(state, errors, block, carried, trends)
         _variance_rows(state, sums, counts, trends[0], variances, chains, rows[means:])

@@ -172,11 +172,11 @@ def accumulate(memory: Memory, length: int, size: int, out: np.ndarray) -> None:
     """Write to ``out[:, t]`` the sums of the first ``length + t`` lags, for ``t`` below ``size``.
 
     Over an eighth of their length the sums are polynomials of degree nine, to within 1e-10. That
-    is far cheaper than running the recursion on ones.
+    is far cheaper than running the recursion on ones. Further rows take the derivatives.
     """
     weights, series = memory.weights, np.zeros((3, 10))
     if memory.finite:
-        for row in range(3):
+        for row in range(len(out)):
             total = 0.0
             for lag in range(min(length, weights.shape[1])):
                 total += weights[row, lag]
@@ -187,20 +187,20 @@ def accumulate(memory: Memory, length: int, size: int, out: np.ndarray) -> None:
     first = 0
     while first < size:
         count = min(1 + (length + first) // 8, size - first)
-        for row in range(3):
+        for row in range(len(out)):
             for order in range(10):
                 series[row, order] = 0.0
         for node, rate in enumerate(memory.rates):
             age, limit = rate * (length + first), -1 / math.expm1(-rate)
             fallen = math.expm1(-age) if age < 37 else -1.0
-            for row in range(3):
+            for row in range(len(out)):
                 series[row, 0] -= weights[row, node] * limit * fallen
             term = -limit * (1 + fallen)
             for order in range(1, 10 if age < 37 else 1):
                 term *= -rate / order
-                for row in range(3):
+                for row in range(len(out)):
                     series[row, order] += weights[row, node] * term
-        for row in range(3):
+        for row in range(len(out)):
             target, terms = out[row][first:], series[row]
             for t in range(count):
                 total = 0.0

@@ -7,7 +7,7 @@ import numpy as np
 
 from qarch_econ._process.compiler import call_news, compiled
 from qarch_econ._process.kernel import kernel_values
-from qarch_econ._process.process import DIVERGED, Process, run
+from qarch_econ._process.process import DIVERGED, Process
 from qarch_econ._process.recursion import State, advance, convolve, variance_of
 from qarch_econ._warn import warn
 from qarch_econ.exceptions import ForecastWarning, ParameterError, SizeLimitError
@@ -55,14 +55,14 @@ class Outlook:
     def __init__(self, process: Process, errors: np.ndarray, known: int, horizon: int) -> None:
         self._process, self._may_warn = process, process.equation.form.explosive
         self._state = process.start(len(errors) + horizon)
-        self._kernel = kernel_values(np.arange(horizon, dtype=float), *process.values[2:4])
+        self._kernel = kernel_values(np.arange(horizon + 3.0), *process.values[2:4])
         origins = len(errors) - known + 1
-        self._sums, self._counts = np.zeros((origins, horizon)), np.zeros((origins, horizon))
-        self._trends = np.zeros(origins)
-        earlier = run(self._state, errors[:known], is_noise=False)
-        later = np.zeros(origins)
-        rest = np.array(errors[known:], dtype=float)
-        _look_ahead(self._state, rest, self._sums, self._counts, self._trends, later)
+        self._sums, self._trends = np.zeros((origins, horizon)), np.zeros(origins)
+        # Step h from origin i has the same length of history as step 0 from origin i + h.
+        self._counts = process.counts(self._state, known, known + origins + horizon)
+        earlier = process.run(self._state, errors[:known], is_noise=False)
+        later, rest = np.zeros(origins), np.array(errors[known:], dtype=float)
+        _look_ahead(self._state, rest, self._counts, self._sums, self._trends, later)
         # The variance of each residual, then of the next; and from each origin, the next.
         self.variances = np.concatenate((earlier[:-1], later))
         self.next_variances = later
@@ -70,7 +70,8 @@ class Outlook:
     def expected(self, downside: float) -> np.ndarray:
         """Return exact forecasts, given the share of the noise's variance that lies below zero."""
         equation, values = self._process.equation, self._process.values
-        multiple = 1.0 if len(self._kernel) == 1 else equation.news_multiple(values, downside)
+        horizon = self._sums.shape[1]
+        multiple = 1.0 if horizon == 1 else equation.news_multiple(values, downside)
         if multiple is None:
             raise ParameterError(
                 f"Analytic forecasts of {equation.name} are not available for horizon > 1. Use "
@@ -79,11 +80,11 @@ class Outlook:
         a, b = values[:2]
         forecasts = np.empty(self._sums.shape)
         forecasts[:, 0] = self.next_variances
-        backwards = multiple * self._kernel[::-1]
+        backwards = multiple * self._kernel[:horizon][::-1]
         limit = DIVERGED * self.next_variances
-        for step in range(1, len(backwards)):
+        for step in range(1, horizon):
             total = self._sums[:, step] + forecasts[:, :step] @ backwards[-step:]
-            forecasts[:, step] = a + b * total / self._counts[:, step]
+            forecasts[:, step] = a + b * total / self._counts[step : step + len(total)]
             if b * multiple > 1 and (forecasts[:, step] > limit).any():
                 raise self._process.divergence(f"The forecast diverged at step {step + 1}")
         return forecasts
@@ -93,9 +94,9 @@ class Outlook:
 
         ``noise`` has a row a path, and becomes the residuals.
         """
-        past = (self._sums[origin], self._counts[origin], self._trends[origin])
-        means, peaks = np.zeros((2, noise.shape[1]))
-        _simulate_paths(self._state, self._kernel, *past, noise, variances, means, peaks)
+        past = (self._sums[origin], self._counts[origin:], self._trends[origin])
+        means = np.zeros(noise.shape[1])
+        _simulate_paths(self._state, self._kernel, *past, noise, variances, means)
         means[0] = self.next_variances[origin]
         contained = means < DIVERGED * max(means[0], self._process.backcast) / len(noise)
         if not contained.all():
@@ -103,7 +104,7 @@ class Outlook:
                 f"The forecast diverged at step {contained.argmin() + 1}"
             )
         if self._may_warn and len(noise) >= 100:
-            dominated = peaks > 0.25 * len(noise) * means
+            dominated = variances.max(axis=0) > 0.25 * len(noise) * means
             if dominated.any():
                 self._may_warn = False
                 warn(
@@ -119,24 +120,18 @@ class Outlook:
 def _look_ahead(
     state: State,
     errors: np.ndarray,
-    sums: np.ndarray,
     counts: np.ndarray,
+    sums: np.ndarray,
     trends: np.ndarray,
     variances: np.ndarray,
 ) -> None:
-    horizon = sums.shape[1]
-    zeros, ones, scratch = np.zeros(horizon), np.zeros(horizon), np.zeros(len(state.sums))
-    for step in range(horizon):
-        ones[step] = 1.0
+    no_news, scratch = np.zeros(sums.shape[1]), np.zeros(len(state.sums))
     for origin in range(len(sums)):
         for node in range(len(scratch)):
             scratch[node] = state.sums[node]
-        convolve(state.memory, scratch, zeros, sums[origin : origin + 1])
-        for node in range(len(scratch)):
-            scratch[node] = state.counts[node]
-        convolve(state.memory, scratch, ones, counts[origin : origin + 1])
+        convolve(state.memory, scratch, no_news, sums[origin : origin + 1])
         trends[origin] = state.trend[0]
-        advance(state, errors[origin : origin + 1], False, variances[origin:])
+        advance(state, errors[origin : origin + 1], False, counts[origin:], variances[origin:])
 
 
 @compiled
@@ -149,38 +144,40 @@ def _simulate_paths(
     noise: np.ndarray,
     variances: np.ndarray,
     means: np.ndarray,
-    peaks: np.ndarray,
 ) -> None:
     """Take a batch of paths through each step together, so that the loops vectorise."""
     terms, address, parameters = state.terms, state.news, state.news_parameters
     paths, horizon = noise.shape
-    news, slopes = np.zeros((horizon, _LANES)), np.zeros((1, 1 + len(parameters)))
+    news, slopes = np.zeros((horizon + 3, _LANES)), np.zeros((1, 1 + len(parameters)))
     totals, trends, errors = np.zeros(_LANES), np.zeros(_LANES), np.zeros(_LANES)
     for first in range(0, paths, _LANES):
         lanes, shocks, kept = min(_LANES, paths - first), noise[first:], variances[first:]
-        for lane in range(lanes):
+        for lane in range(_LANES):
             trends[lane] = trend
         for step in range(horizon):
-            for lane in range(lanes):
-                totals[lane] = sums[step]
-            for earlier in range(step):
-                weight = kernel[step - 1 - earlier]
-                for lane in range(lanes):
-                    totals[lane] += weight * news[earlier, lane]
-            count = counts[step]
-            for lane in range(lanes):
-                totals[lane] = variance_of(terms, totals[lane], count, trends[lane])
-            for lane in range(lanes):
+            past = sums[step] / counts[step] if counts[step] > 0 else terms.opening
+            for lane in range(_LANES):
+                totals[lane] = past
+            # Four lags a pass; the three rows of zeros before the first news round it off.
+            for lag in range(0, step, 4):
+                row, share = max(step - 1 - lag, 0), 1 / counts[step]
+                one, two = share * kernel[lag], share * kernel[lag + 1]
+                three, four = share * kernel[lag + 2], share * kernel[lag + 3]
+                for lane in range(_LANES):
+                    near = one * news[row + 3, lane] + two * news[row + 2, lane]
+                    totals[lane] += near + three * news[row + 1, lane] + four * news[row, lane]
+            for lane in range(_LANES):
+                totals[lane] = variance_of(terms, totals[lane], trends[lane])
+            for lane in range(_LANES):
                 errors[lane] = math.sqrt(totals[lane])
-            total, peak = 0.0, peaks[step]
+            total = 0.0
             for lane in range(lanes):
                 variance, error = totals[lane], errors[lane] * shocks[lane, step]
                 shocks[lane, step], kept[lane, step] = error, variance
                 trends[lane] = terms.trend_decay * trends[lane] + terms.trend_gain * error
-                news[step, lane] = call_news(address, error, parameters, slopes, 0)
-                total, peak = total + variance, max(peak, variance)
+                news[step + 3, lane] = call_news(address, error, parameters, slopes, 0)
+                total += variance
             if terms.delta != 2:
                 for lane in range(lanes):
-                    news[step, lane] **= terms.delta / 2
+                    news[step + 3, lane] **= terms.delta / 2
             means[step] += total / paths
-            peaks[step] = peak

@@ -7,7 +7,7 @@ import numpy as np
 
 from qarch_econ._process.compiler import compiled
 from qarch_econ._process.equation import Equation
-from qarch_econ._process.kernel import TOLERANCE
+from qarch_econ._process.kernel import TOLERANCE, accumulate
 from qarch_econ._process.noise import Noise
 from qarch_econ._process.recursion import State, advance, start
 from qarch_econ.exceptions import DivergenceError
@@ -43,27 +43,46 @@ class Process:
         values = np.array(self.values, dtype=float)
         return start(self.equation.layout(), values, float(self.backcast), length, TOLERANCE)
 
+    def counts(self, state: State, first: int, stop: int) -> np.ndarray:
+        """Return the kernel's sum over the history after ``first`` steps, up to ``stop - 1``."""
+        counts = np.empty((1, stop - first))
+        accumulate(state.memory, self.equation.presample + first, stop - first, counts)
+        return counts[0]
+
+    def run(self, state: State, inputs: np.ndarray, *, is_noise: bool) -> np.ndarray:
+        """Move a new ``state`` through ``inputs``; return the variances, the next one included."""
+        # One array type, so that one compiled version serves.
+        inputs = np.require(inputs, float, ("C", "W", "A", "E"))
+        variances = np.empty(len(inputs) + 1)
+        for first in range(0, max(len(inputs), 1), _CHUNK):
+            chunk = inputs[first : first + _CHUNK]
+            counts = self.counts(state, first, first + len(chunk) + 1)
+            advance(state, chunk, is_noise, counts, variances[first:])
+        return variances
+
     def variances(self, errors: np.ndarray) -> np.ndarray:
         """Return the variance of each residual, and of the next."""
-        return run(self.start(len(errors)), errors, is_noise=False)
+        return self.run(self.start(len(errors)), errors, is_noise=False)
 
     def variances_in_mean(self, errors: np.ndarray, premium: float, power: float) -> np.ndarray:
         """Return the variances if the mean also has ``premium * variance^power``.
 
         That term, with a logarithm where ``power`` is 0, is taken from ``errors`` in place.
         """
-        variances = np.zeros(len(errors) + 1)
-        _advance_in_mean(self.start(len(errors)), errors, premium, power, variances)
+        state, variances = self.start(len(errors)), np.zeros(len(errors) + 1)
+        counts = self.counts(state, 0, len(variances))
+        _advance_in_mean(state, errors, premium, power, counts, variances)
         return variances[:-1]
 
     def simulate(self, noise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the residuals and the variances that ``noise`` drives."""
-        variances = run(self.start(len(noise)), noise, is_noise=True)[:-1]
+        """Scale ``noise`` into residuals, in place; return them and their volatilities."""
+        variances = self.run(self.start(len(noise)), noise, is_noise=True)[:-1]
         contained = variances < DIVERGED * max(self.backcast, self.values[0])
         if not contained.all():
             step = int(contained.argmin()) + 1
             raise self.divergence(f"The simulation diverged at step {step:,}, counting the burn-in")
-        return noise * np.sqrt(variances), variances
+        volatility = np.sqrt(variances, out=variances)
+        return np.multiply(noise, volatility, out=noise), volatility
 
     def divergence(self, where: str) -> DivergenceError:
         """Return the error for a variance that ran away."""
@@ -89,21 +108,16 @@ def persistence(equation: Equation, values: np.ndarray, noise: Noise, shape: np.
     return float(values[1] * multiple)
 
 
-def run(state: State, inputs: np.ndarray, *, is_noise: bool) -> np.ndarray:
-    """Move ``state`` through ``inputs``, and return the variances, the next one included."""
-    # One array type, so that one compiled version serves.
-    inputs = np.require(inputs, float, ("C", "W", "A", "E"))
-    variances = np.empty(len(inputs) + 1)
-    for first in range(0, max(len(inputs), 1), _CHUNK):
-        advance(state, inputs[first : first + _CHUNK], is_noise, variances[first:])
-    return variances
-
-
 @compiled
 def _advance_in_mean(
-    state: State, errors: np.ndarray, premium: float, power: float, variances: np.ndarray
+    state: State,
+    errors: np.ndarray,
+    premium: float,
+    power: float,
+    counts: np.ndarray,
+    variances: np.ndarray,
 ) -> None:
-    advance(state, errors[:0], False, variances)
+    advance(state, errors[:0], False, counts, variances)
     for t in range(len(errors)):
         errors[t] -= premium * (math.log(variances[t]) if power == 0 else variances[t] ** power)
-        advance(state, errors[t : t + 1], False, variances[t:])
+        advance(state, errors[t : t + 1], False, counts[t:], variances[t:])

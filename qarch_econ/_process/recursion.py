@@ -9,9 +9,6 @@ from qarch_econ._process.compiler import call_news, compiled
 from qarch_econ._process.equation import Layout
 from qarch_econ._process.kernel import Memory, build_memory
 
-# A relative floor under the kernel's average, which is zero after a long enough run of zeros.
-TINY = 1e-100
-
 
 class Terms(NamedTuple):
     """The numbers in ``sigma^2 = a + b (S - gamma R)^2``."""
@@ -33,9 +30,8 @@ class State(NamedTuple):
     news: int
     news_parameters: np.ndarray
     memory: Memory
-    # The kernel's states for x^(delta / 2), and for the ones that normalise them.
+    # The kernel's states for x^(delta / 2).
     sums: np.ndarray
-    counts: np.ndarray
     # R, as an array so that it can change.
     trend: np.ndarray
 
@@ -54,23 +50,22 @@ def start(
     terms = Terms(values[0], values[1], gamma, decay, gain, delta, backcast ** (delta / 2))
 
     memory = build_memory(values[2], values[3], float(length + layout.presample), tolerance)
-    sums, counts = np.zeros(len(memory.rates)), np.zeros(len(memory.rates))
+    sums = np.zeros(len(memory.rates))
     for node, rate in enumerate(memory.rates):
         if memory.finite:
-            counts[node] = node < layout.presample
+            sums[node] = terms.opening * (node < layout.presample)
         else:
-            counts[node] = math.expm1(-rate * layout.presample) / math.expm1(-rate)
-        sums[node] = counts[node] * terms.opening
+            sums[node] = terms.opening * math.expm1(-rate * layout.presample) / math.expm1(-rate)
     parameters = np.zeros(layout.news_count)
     for index in range(layout.news_count):
         parameters[index] = values[4 + index]
-    return State(terms, layout.news, parameters, memory, sums, counts, np.zeros(1))
+    return State(terms, layout.news, parameters, memory, sums, np.zeros(1))
 
 
 @compiled
-def variance_of(terms: Terms, total: float, count: float, trend: float) -> float:
-    """Return the variance, given the kernel's two sums and the trend."""
-    average = max(total / count, TINY * terms.opening) if count > 0 else terms.opening
+def variance_of(terms: Terms, average: float, trend: float) -> float:
+    """Return the variance, given the kernel's average of ``x^(delta/2)`` and the trend."""
+    average = max(average, 0.0)
     if terms.delta == 2 and terms.gamma == 0:
         return terms.a + terms.b * average
     level = math.sqrt(average) if terms.delta == 2 else average ** (1 / terms.delta)
@@ -78,21 +73,25 @@ def variance_of(terms: Terms, total: float, count: float, trend: float) -> float
 
 
 @compiled
-def advance(state: State, inputs: np.ndarray, is_noise: bool, variances: np.ndarray) -> None:
+def advance(
+    state: State, inputs: np.ndarray, is_noise: bool, counts: np.ndarray, variances: np.ndarray
+) -> None:
     """Move ``state`` through residuals, or through noise that it scales into residuals.
 
     ``variances[t]`` is the variance before ``inputs[t]``; the last, one more, is the next.
+    ``counts`` has the sum of the kernel over the history at each of those dates.
     """
-    terms, sums, counts = state.terms, state.sums, state.counts
-    decays, weights = state.memory.decays, state.memory.weights[0]
+    terms, sums, address = state.terms, state.sums, state.news
+    decays, weights, finite = state.memory.decays, state.memory.weights[0], state.memory.finite
     parameters, slopes = state.news_parameters, np.zeros((1, 1 + len(state.news_parameters)))
-    trend, address, finite = state.trend[0], state.news, state.memory.finite
-    total = count = 0.0
+    trend, total = state.trend[0], 0.0
     for node in range(len(weights)):
         total += weights[node] * sums[node]
-        count += weights[node] * counts[node]
-    for t in range(len(inputs)):
-        variances[t] = variance = variance_of(terms, total, count, trend)
+    for t in range(len(inputs) + 1):
+        average = total / counts[t] if counts[t] > 0 else terms.opening
+        variances[t] = variance = variance_of(terms, average, trend)
+        if t == len(inputs):
+            break
         error = inputs[t] * math.sqrt(variance) if is_noise else inputs[t]
         news = call_news(address, error, parameters, slopes, 0)
         if terms.delta != 2:
@@ -100,21 +99,18 @@ def advance(state: State, inputs: np.ndarray, is_noise: bool, variances: np.ndar
         trend = terms.trend_decay * trend + terms.trend_gain * error
         # The newest lag has weight 1. Adding it last lets the processor sum the older ones while
         # it is still working out the news.
-        older = older_count = 0.0
+        older = 0.0
         if finite:
             for node in range(len(weights) - 1, 0, -1):
-                sums[node], counts[node] = sums[node - 1], counts[node - 1]
+                sums[node] = sums[node - 1]
                 older += weights[node] * sums[node]
-                older_count += weights[node] * counts[node]
-            sums[0], counts[0] = news, 1.0
+            sums[0] = news
         else:
             for node in range(len(weights)):
-                faded, faded_count = decays[node] * sums[node], decays[node] * counts[node]
+                faded = decays[node] * sums[node]
                 older += weights[node] * faded
-                older_count += weights[node] * faded_count
-                sums[node], counts[node] = faded + news, faded_count + 1
-        total, count = older + news, older_count + 1
-    variances[len(inputs)] = variance_of(terms, total, count, trend)
+                sums[node] = faded + news
+        total = older + news
     state.trend[0] = trend
 
 
