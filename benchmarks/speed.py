@@ -148,9 +148,14 @@ def main() -> None:
         )
         scaling()
         everything = f"{fit}; result.forecast(horizon=2, method='simulation'); result.simulate(9)"
-        start = time.perf_counter()
-        new_process(path, everything, NUMBA_CACHE_DIR=folder)()
-        print(f"First import, fit, forecast and simulation: {time.perf_counter() - start:.1f} s.")
+        times = [time.perf_counter()]
+        for code in (fit, everything, everything):
+            new_process(path, code, NUMBA_CACHE_DIR=folder)()
+            times.append(time.perf_counter())
+        first, more, warm = np.diff(times)
+        print(
+            f"Compiling: {first - warm:.1f} s for the first fit, {more - warm:.1f} s for the rest."
+        )
 
 
 if __name__ == "__main__":

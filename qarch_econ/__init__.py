@@ -18,12 +18,12 @@ if TYPE_CHECKING:
     from qarch_econ._evaluation import backtest as backtest
     from qarch_econ._evaluation import compare as compare
     from qarch_econ._evaluation import fit_many as fit_many
-    from qarch_econ._forecast import QARCHForecast as QARCHForecast
     from qarch_econ._model import QARCH as QARCH
     from qarch_econ._model import load as load
     from qarch_econ._reporting import Report as Report
     from qarch_econ._reporting import report as report
     from qarch_econ._result import QARCHResult as QARCHResult
+    from qarch_econ._results.forecast import QARCHForecast as QARCHForecast
     from qarch_econ._volatility import QARCHVolatility as QARCHVolatility
 
 # Names load on first use, so that `qarch --help` does not wait for the numerical stack.
@@ -31,7 +31,7 @@ _HOMES = {
     "Backtest": "_evaluation",
     "Comparison": "_evaluation",
     "QARCH": "_model",
-    "QARCHForecast": "_forecast",
+    "QARCHForecast": "_results.forecast",
     "QARCHResult": "_result",
     "QARCHVolatility": "_volatility",
     "Report": "_reporting",

@@ -11,13 +11,13 @@ import pandas as pd
 from statsmodels.iolib.summary import Summary
 
 from qarch_econ._arguments import Seed
-from qarch_econ._forecast import QARCHForecast, make_forecast
-from qarch_econ._forecaster import Forecaster
-from qarch_econ._hedgehog import hedgehog
-from qarch_econ._inference import Inference
-from qarch_econ._risk import interval, tail_losses
-from qarch_econ._storage import write_fit
-from qarch_econ._summary import summarize
+from qarch_econ._results.forecast import QARCHForecast, make_forecast
+from qarch_econ._results.forecaster import Forecaster
+from qarch_econ._results.hedgehog import hedgehog
+from qarch_econ._results.inference import Inference
+from qarch_econ._results.risk import interval, tail_losses
+from qarch_econ._results.storage import write_fit
+from qarch_econ._results.summary import summarize
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

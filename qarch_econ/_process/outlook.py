@@ -126,12 +126,14 @@ def _look_ahead(
     variances: np.ndarray,
 ) -> None:
     no_news, scratch = np.zeros(sums.shape[1]), np.zeros(len(state.sums))
+    # For a literal False, numba would compile `advance` a second time.
+    is_noise = np.bool_(False)
     for origin in range(len(sums)):
         for node in range(len(scratch)):
             scratch[node] = state.sums[node]
         convolve(state.memory, scratch, no_news, sums[origin : origin + 1])
         trends[origin] = state.trend[0]
-        advance(state, errors[origin : origin + 1], False, counts[origin:], variances[origin:])
+        advance(state, errors[origin : origin + 1], is_noise, counts[origin:], variances[origin:])
 
 
 @compiled

@@ -74,7 +74,11 @@ def variance_of(terms: Terms, average: float, trend: float) -> float:
 
 @compiled
 def advance(
-    state: State, inputs: np.ndarray, is_noise: bool, counts: np.ndarray, variances: np.ndarray
+    state: State,
+    inputs: np.ndarray,
+    is_noise: bool | np.bool_,
+    counts: np.ndarray,
+    variances: np.ndarray,
 ) -> None:
     """Move ``state`` through residuals, or through noise that it scales into residuals.
 

@@ -13,7 +13,7 @@ from scipy.optimize import OptimizeResult
 from qarch_econ import theory
 from qarch_econ._arch import ResultBase
 from qarch_econ._arguments import whole_number
-from qarch_econ._estimate import Estimate
+from qarch_econ._modelling.estimate import Estimate
 from qarch_econ._process.process import Process, persistence
 from qarch_econ.exceptions import DataError, DivergenceError
 

@@ -12,7 +12,7 @@ from arch.univariate import Distribution, GeneralizedError, Normal, SkewStudent,
 from qarch_econ._arguments import one_of
 from qarch_econ._estimation.problem import Problem
 from qarch_econ._estimation.sample import Sample
-from qarch_econ._mean import Mean
+from qarch_econ._modelling.mean import Mean
 from qarch_econ._process.equation import Equation
 from qarch_econ._process.noise import NOISES, Noise
 from qarch_econ._process.parameters import Parameter

@@ -9,11 +9,11 @@ from scipy import signal
 
 from qarch_econ import _arch
 from qarch_econ._arguments import one_of, whole_number
-from qarch_econ._estimate import Estimate
+from qarch_econ._modelling.estimate import Estimate
+from qarch_econ._modelling.specification import Specification
 from qarch_econ._process.outlook import Outlook, check_size, checked_noise
 from qarch_econ._process.process import Process
 from qarch_econ._returns import label
-from qarch_econ._specification import Specification
 from qarch_econ.exceptions import DataError, DivergenceError, ParameterError
 
 # Gives the noise of a number of paths, for the origin with a given number.

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from qarch_econ._arguments import Seed, one_of, random_generator, whole_number
-from qarch_econ._forecaster import Forecaster
 from qarch_econ._process.outlook import check_size
+from qarch_econ._results.forecaster import Forecaster
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -8,10 +8,10 @@ import pandas as pd
 from arch.univariate.base import ARCHModelForecast
 
 from qarch_econ._arguments import Seed, one_of, random_generator, real_number, whole_number
-from qarch_econ._calendar import extended
-from qarch_econ._forecaster import Draw, Forecaster
 from qarch_econ._process.outlook import check_size
 from qarch_econ._progress import progress_bar
+from qarch_econ._results.calendar import extended
+from qarch_econ._results.forecaster import Draw, Forecaster
 from qarch_econ.exceptions import ParameterError
 
 

@@ -11,7 +11,7 @@ from qarch_econ._arguments import one_of, real_number
 from qarch_econ._estimation.covariance import covariances
 from qarch_econ._estimation.problem import Problem
 from qarch_econ._estimation.profile import profile_interval
-from qarch_econ._fitted import Fitted
+from qarch_econ._results.fitted import Fitted
 from qarch_econ.exceptions import ParameterError
 
 

@@ -11,7 +11,7 @@ from qarch_econ import QARCH, load
 from qarch_econ.exceptions import SavedFitError
 from tests import oracle
 
-VERSION_1 = Path(__file__).parent / "fixtures" / "fit_version_1.json"
+VERSION_1 = Path(__file__).parents[1] / "fixtures" / "fit_version_1.json"
 
 
 def reloaded(result, folder):

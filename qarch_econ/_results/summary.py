@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 
-from qarch_econ._estimate import METHOD_NAMES
+from qarch_econ._modelling.estimate import METHOD_NAMES
 
 if TYPE_CHECKING:
-    from qarch_econ._inference import Inference
+    from qarch_econ._results.inference import Inference
 
 _WIDTH = 78
 _REASONS = {

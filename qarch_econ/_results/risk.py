@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from qarch_econ._arguments import Seed, one_of, random_generator, real_number, whole_number
-from qarch_econ._forecaster import Forecaster
 from qarch_econ._process.outlook import check_size
 from qarch_econ._progress import progress_bar
+from qarch_econ._results.forecaster import Forecaster
 from qarch_econ.exceptions import DataError, ParameterError
 
 _FEWEST_TAIL_PATHS = 10
