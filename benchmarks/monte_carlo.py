@@ -69,7 +69,7 @@ def study(design: Design, nobs: int, replications: int, seed: int, jobs: int = 1
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--replications", type=int, default=400, help="half as many for moments")
+    parser.add_argument("--replications", type=int, default=400, help="a quarter as many for moments")
     parser.add_argument("--only", default="", help="run the designs whose names contain this")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--jobs", type=int, default=-1)
@@ -77,7 +77,7 @@ def main() -> None:
     print("| estimator, noise | n | bias | RMSE | Wald cover, % | profile cover, % | no answer |")
     print("|---|---|---|---|---|---|---|")
     for name, design in DESIGNS.items():
-        replications = arguments.replications // (2 if "method" in design.options else 1)
+        replications = arguments.replications // (4 if "method" in design.options else 1)
         for nobs in (1000, 5000, 20_000) if arguments.only in name else ():
             summary = study(design, nobs, replications, arguments.seed, arguments.jobs)
             cells = [", ".join(f"{v:.3f}" for v in summary[column]) for column in ("bias", "rmse")]

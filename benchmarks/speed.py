@@ -153,9 +153,7 @@ def main() -> None:
             new_process(path, code, NUMBA_CACHE_DIR=folder)()
             times.append(time.perf_counter())
         first, more, warm = np.diff(times)
-        print(
-            f"Compiling: {first - warm:.1f} s for the first fit, {more - warm:.1f} s for the rest."
-        )
+        print(f"Compiling: {first - warm:.1f} s for a fit, {more - warm:.1f} s for the rest.")
 
 
 if __name__ == "__main__":

@@ -43,9 +43,9 @@ def transfer(q_m: float, t_m: float, omega: np.ndarray) -> np.ndarray:
     if memory.finite:
         total = np.polynomial.polynomial.polyval(shift, memory.weights[0])
     else:
-        total = np.zeros(len(omega), complex)
-        for rate, weight in zip(memory.rates, memory.weights[0], strict=True):
-            total -= weight / np.expm1(-rate - 1j * omega)
+        # 1 - decay * shift, in a form that stays accurate when both are near 1.
+        gaps = -np.expm1(-memory.rates) - np.outer(np.expm1(-1j * omega), memory.decays)
+        total = (memory.weights[0] / gaps).sum(axis=1)
     return shift * total / kernel_sum(q_m, t_m)
 
 
