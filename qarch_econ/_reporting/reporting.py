@@ -28,7 +28,6 @@ from qarch_econ.exceptions import DataError, ParameterError, SizeLimitError
 MIN_RETURNS = 100
 MAX_RETURNS = 1_000_000
 MAX_SIMULATIONS = 9_999
-_LONG_SERIES = 20_000
 # No UTF-8 file or SVG can hold these; a file name with odd bytes brings the surrogates.
 _UNWRITABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff]")
 
@@ -42,7 +41,7 @@ def report(
     title: str | None = None,
     units: str | None = None,
     rivals: str | Iterable[str] | None = None,
-    simulations: int | None = None,
+    simulations: int = 99,
     seed: Seed = 0,
     n_jobs: int | None = None,
     progress: bool | None = None,
@@ -70,9 +69,9 @@ def report(
     rivals : str or list of str, optional
         The models of ``arch`` in the comparison. By default "gjr", "egarch", "ngarch" and
         "figarch"; "garch" is always there.
-    simulations : int, optional
-        Series to simulate from each model, 19 to 9,999. By default 199, or 99 for more than
-        20,000 returns. One less than a multiple of 20 gives the tests their exact level.
+    simulations : int
+        Series to simulate from each model, 19 to 9,999. One less than a multiple of 20 gives the
+        tests their exact level.
     seed : int or Generator
         Seeds everything simulated.
     n_jobs : int, optional
@@ -95,7 +94,7 @@ def report(
         returns = _returns(y)
     for doubt in doubts:
         warn(str(doubt), type(doubt))
-    simulations = _simulations(simulations, len(returns))
+    simulations = _simulations(simulations)
     if not isinstance(built := ours.build(returns), QARCH):
         raise ParameterError(
             f"model must return a QARCH; got {type(built).__name__}. Name arch's models in rivals."
@@ -179,9 +178,7 @@ def _returns(y: Any) -> pd.Series:
     return returns if returns.index.is_unique else returns.reset_index(drop=True)
 
 
-def _simulations(simulations: int | None, count: int) -> int:
-    if simulations is None:
-        return 199 if count <= _LONG_SERIES else 99
+def _simulations(simulations: int) -> int:
     if whole_number("simulations", simulations, FEWEST_SIMULATIONS) > MAX_SIMULATIONS:
         raise SizeLimitError(f"simulations is {simulations:,}; the limit is {MAX_SIMULATIONS:,}.")
     return int(simulations)
