@@ -81,7 +81,7 @@ class MomentRule:
         """
         t_m = self.fixed.get("t_m", 1.0)
         # The kurtosis formula, solved for P.
-        target = noise_kurtosis * (1 - 1 / moments.kurtosis) / (noise_kurtosis - 1)
+        target = (1 - 1 / moments.kurtosis) / (1 - 1 / noise_kurtosis)
         if strict and "b" not in self.fixed and target <= 1:
             raise EstimationError(
                 f"The sample kurtosis, {moments.kurtosis:.3g}, is not above that of the noise, "

@@ -1,5 +1,6 @@
 """Where a search begins."""
 
+import math
 from collections.abc import Iterator, Mapping
 from functools import cache
 
@@ -15,6 +16,10 @@ def starting_point(problem: Problem, chosen: Mapping[str, float]) -> np.ndarray:
     values[: problem.means] = problem.least_squares
     for index, name in enumerate(problem.names):
         values[index] = chosen.get(name, values[index])
+    if math.isinf(problem.factor(values)):
+        # The noise must have a moment of the order of the power.
+        delta = problem.equation.delta(values[problem.means :][: len(problem.equation.parameters)])
+        values[-len(problem.noise.parameters)] = 2 * delta
     b = problem.means + 1
     point = problem.point(values)
     if "b" not in chosen:

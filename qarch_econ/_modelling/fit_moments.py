@@ -3,16 +3,15 @@
 import math
 
 import numpy as np
+from scipy.optimize import minimize
 
 from qarch_econ import theory
 from qarch_econ._arguments import Seed, one_of, random_generator, whole_number
-from qarch_econ._estimation.ascent import Ascent
 from qarch_econ._estimation.moments import MomentRule, SampleMoments, sample_moments
 from qarch_econ._estimation.sample import Sample, least_squares_sample
 from qarch_econ._estimation.starts import starting_point
 from qarch_econ._modelling.estimate import Estimate
 from qarch_econ._modelling.specification import Bounds, Specification
-from qarch_econ._process.kernel import TOLERANCE
 from qarch_econ._process.parameters import Q_M, B
 from qarch_econ._process.process import Process
 from qarch_econ._progress import progress_bar
@@ -22,7 +21,7 @@ _MOST_LAGS = 2000
 _MESSAGES = {
     "exact": "Matched the exact autocorrelation over {} lags.",
     "asymptotic": "The paper's rule, over {} lags: it is biased, mostly towards a low q_m.",
-    "unsettled": "b and the shape of the noise did not settle. Fix the shape, or use method='mle'.",
+    "unsettled": "The search for the noise's shape did not end. Fix it, or use method='mle'.",
 }
 
 
@@ -37,30 +36,21 @@ class _Estimator:
         self.rule = MomentRule(acf, lags, self.fixed, span)
 
     def __call__(self, sample: Sample, *, strict: bool) -> tuple[np.ndarray, SampleMoments, bool]:
-        """Return the parameters, the sample's moments, and whether the iteration settled."""
+        """Return the parameters, the sample's moments, and whether the search for a shape ended."""
         mean = self._mean(sample)
         moments = sample_moments(sample.y - sample.regressors @ mean, self.rule.lags)
         noise = self.specification.noise
-        # Thin tails to begin with, so that the first b exists.
-        shape = np.array([self.fixed.get(p.name, 0.0) for p in noise.parameters])
-        unknown = any(p.name not in self.fixed for p in noise.parameters)
-        kappa = 3.0 if unknown else noise.absolute_moment(4, shape)
-        for _ in range(100 if unknown else 0):
-            variance = self.rule.solve(moments, kappa, strict=False)
-            shape = self._shape(sample, np.concatenate((mean, variance)))
-            # Averaging reciprocals damps the swing between b and the tails, even from infinity.
-            last, kappa = kappa, 2 / (1 / kappa + 1 / noise.absolute_moment(4, shape))
-            if math.isclose(last, kappa, rel_tol=1e-5):
-                unknown = False
-                break
+        shape, settled = np.array([self.fixed.get(p.name, np.nan) for p in noise.parameters]), True
+        if np.isnan(shape).any():
+            shape, settled = self._shape(sample, mean, moments)
         kappa = noise.absolute_moment(4, shape)
         if strict and math.isinf(kappa):
             raise EstimationError(
                 f"The noise has no fourth moment ({noise.parameters[0].name} = {shape[0]:.3g}), so "
                 "no b can give the sample kurtosis. Use method='mle', or fix it above 4."
             )
-        variance = self.rule.solve(moments, min(kappa, 1e12), strict=strict)
-        return np.concatenate((mean, variance, shape)), moments, not unknown
+        variance = self.rule.solve(moments, kappa, strict=strict)
+        return np.concatenate((mean, variance, shape)), moments, settled
 
     def _mean(self, sample: Sample) -> np.ndarray:
         mean = np.array([self.fixed.get(name, np.nan) for name in self.specification.mean.names])
@@ -71,12 +61,31 @@ class _Estimator:
         mean[free] = least_squares_sample(rest, sample.regressors[:, free], None).least_squares
         return mean
 
-    def _shape(self, sample: Sample, others: np.ndarray) -> np.ndarray:
-        held = {name: (v, v) for name, v in zip(self.specification.names, others, strict=False)}
-        problem = self.specification.problem(sample, {**self.bounds, **held})
-        ascent = Ascent(problem, starting_point(problem, {}), TOLERANCE)
-        ascent.climb(1e-9, 100)
-        return problem.params(ascent.here.point)[len(others) :]
+    def _shape(
+        self, sample: Sample, mean: np.ndarray, moments: SampleMoments
+    ) -> tuple[np.ndarray, bool]:
+        """Return the likeliest shape, when each brings the variance parameters that it implies."""
+        noise, problem = self.specification.noise, self.specification.problem(sample, self.bounds)
+        tail = slice(-len(noise.parameters), None)
+        point = starting_point(problem, {})
+
+        def shape_at(coordinates: np.ndarray) -> np.ndarray:
+            point[tail] = coordinates
+            return problem.params(point)[tail]
+
+        def loss(coordinates: np.ndarray) -> float:
+            shape = shape_at(coordinates)
+            variance = self.rule.solve(moments, noise.absolute_moment(4, shape), strict=False)
+            params = np.concatenate((mean, variance, shape))
+            return -problem.evaluate(problem.point(params / problem.units)).value
+
+        start = point[tail].copy()
+        # Towards thinner tails first, where more of the kurtosis is left for b.
+        simplex = np.vstack((start, start + np.diag(problem.strides[tail]) / 2))
+        box = list(zip(problem.lower[tail], problem.upper[tail], strict=True))
+        options = {"initial_simplex": simplex, "xatol": 1e-4, "fatol": 1e-2}
+        found = minimize(loss, start, method="Nelder-Mead", bounds=box, options=options)
+        return shape_at(found.x), bool(found.success)
 
 
 def fit_moments(

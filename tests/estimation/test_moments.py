@@ -75,3 +75,15 @@ def test_what_moments_cannot_do_is_refused(sp500):
         QARCH(sp500).fit(method="moments", bounds={"b": (0, 0.5)})
     with pytest.raises(DataError, match="too few"):
         QARCH(sp500[:150]).fit(method="moments")
+
+
+@pytest.mark.parametrize("dist", ["t", "skewt", "ged"])
+def test_the_shape_is_the_likeliest_that_matches_the_moments(sp500, dist):
+    model = QARCH(sp500, dist=dist)
+    result = model.fit(method="moments")
+    assert result.converged
+    assert_allclose(*result.moments.loc["kurtosis"], rtol=1e-5)
+    shape = result.params.iloc[5:]
+    for factor in (0.97, 1.03):
+        other = model.fit(method="moments", fixed=shape * factor)
+        assert other.loglikelihood < result.loglikelihood

@@ -119,3 +119,9 @@ def test_every_parameter_can_be_fixed(sp500):
     assert result.params.to_dict() == params
     assert result.num_params == 0
     assert result.std_err.isna().all()
+
+
+def test_a_power_above_the_usual_degrees_of_freedom(sp500):
+    result = QARCH(sp500, power=8, dist="t").fit()
+    assert result.converged
+    assert result.params["nu"] > 8
