@@ -69,7 +69,9 @@ def study(design: Design, nobs: int, replications: int, seed: int, jobs: int = 1
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--replications", type=int, default=400, help="a quarter as many for moments")
+    parser.add_argument(
+        "--replications", type=int, default=400, help="a quarter as many for moments"
+    )
     parser.add_argument("--only", default="", help="run the designs whose names contain this")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--jobs", type=int, default=-1)

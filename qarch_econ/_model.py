@@ -356,7 +356,7 @@ class QARCH:
                 "The mean's regressors are collinear. Drop a column of x that is constant or "
                 "follows from the others: the mean has its own intercept."
             )
-        if sample.scale < 1e-10 * np.abs(sample.y).max():
+        if sample.scale < 1e-10 * max(sample.y.max(), -sample.y.min()):
             raise DataError("The mean explains y exactly, which leaves no volatility to model.")
         if nobs < _FEW_OBSERVATIONS:
             message = f"The series is short: {nobs} observations say little of a long memory."

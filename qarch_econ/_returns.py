@@ -134,7 +134,7 @@ def check_finite(series: pd.Series, name: str) -> None:
             f"first at {label(series.index[bad.argmax()])}. Drop missing or zero prices before "
             "taking returns."
         )
-    if len(values) and np.abs(values).max() > _MAGNITUDES[1]:
+    if len(values) and max(values.max(), -values.min()) > _MAGNITUDES[1]:
         where = label(series.index[np.abs(values).argmax()])
         raise DataError(f"{name} is larger than {_MAGNITUDES[1]:g} at {where}. Rescale or mend it.")
 
@@ -144,7 +144,8 @@ def check_variation(series: pd.Series, name: str = "y") -> None:
     values = series.to_numpy()
     if len(values) < 2:
         return
-    spread, size = np.ptp(values), np.abs(values).max()
+    highest, lowest = values.max(), values.min()
+    spread, size = highest - lowest, max(highest, -lowest)
     if spread <= 1e-12 * size:
         raise DataError(f"{name} is constant, so it has no volatility to model.")
     if size < _MAGNITUDES[0]:
@@ -162,7 +163,8 @@ def _looks_like_prices(values: np.ndarray) -> bool:
     if len(values) < 30:
         return False
     # The variance of the changes is 2 (1 - autocorrelation) times that of the levels.
-    return bool(values.min() > 0 or np.diff(values).var() < 0.1 * values.var())
+    latest = values[-100_000:]
+    return bool(values.min() > 0 or np.diff(latest).var() < 0.1 * latest.var())
 
 
 def _warn_of_zeros(series: pd.Series, name: str) -> None:

@@ -30,7 +30,8 @@ def least_squares_sample(y: np.ndarray, regressors: np.ndarray, backcast: float 
     else:
         coefficients, _, rank, _ = np.linalg.lstsq(regressors / sizes, y, rcond=1e-7)
         coefficients /= sizes
-    errors = y - np.einsum("ij,j->i", regressors, coefficients)
+    errors = np.einsum("ij,j->i", regressors, -coefficients)
+    errors += y
     scale = math.sqrt(np.einsum("i,i->", errors, errors) / len(y))
     if backcast is None:
         weights = 0.94 ** np.arange(min(75, len(y)))

@@ -37,10 +37,11 @@ class Fitted(ResultBase):
         variances = self._process.variances(errors[first:stop])[:-1]
         if not np.isfinite(variances).all():
             raise DivergenceError("The variance overflows at these parameters: check their units.")
-        volatility[first:stop] = np.sqrt(variances)
-        likelihood = specification.distribution.loglikelihood(
-            self._shape, errors[first:stop], variances
-        )
+        np.sqrt(variances, out=volatility[first:stop])
+        # In pieces, since arch makes several copies of what it is given.
+        pieces = (np.array_split(v, 1 + len(v) // 2**16) for v in (errors[first:stop], variances))
+        density = specification.distribution.loglikelihood
+        likelihood = sum(density(self._shape, *piece) for piece in zip(*pieces, strict=True))
         y = mean.y if mean.is_pandas else mean.y.rename("y")
         names, params = list(specification.names), estimate.params.copy()
         super().__init__(
