@@ -59,7 +59,8 @@ class Outlook:
         origins = len(errors) - known + 1
         self._sums, self._trends = np.zeros((origins, horizon)), np.zeros(origins)
         # Step h from origin i has the same length of history as step 0 from origin i + h.
-        self._counts = process.counts(self._state, known, known + origins + horizon)
+        # They are counted from the start, so that their rounding does not depend on the origins.
+        self._counts = process.counts(self._state, 0, known + origins + horizon)[known:].copy()
         earlier = process.run(self._state, errors[:known], is_noise=False)
         later, rest = np.zeros(origins), np.array(errors[known:], dtype=float)
         _look_ahead(self._state, rest, self._counts, self._sums, self._trends, later)
