@@ -36,7 +36,11 @@ def maximize(
     then further starts look for the highest.
     """
     first = _finish(problem, starting_point(problem, start), tolerance, most_iterations)
-    if most_iterations == 0 or (first.converged and is_sharp(problem, first.top)):
+    # A form with a higher power of e can have a second sharp peak, where that power rules.
+    is_sure = (
+        first.converged and not problem.equation.form.explosive and is_sharp(problem, first.top)
+    )
+    if most_iterations == 0 or is_sure:
         return first
     tops = _explore(problem, first.top, min(most_iterations, _ROUGH_ITERATIONS))
     # Rough values can misorder near ties, and cusps can lift a hill further.

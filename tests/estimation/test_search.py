@@ -125,3 +125,10 @@ def test_a_power_above_the_usual_degrees_of_freedom(sp500):
     result = QARCH(sp500, power=8, dist="t").fit()
     assert result.converged
     assert result.params["nu"] > 8
+
+
+def test_a_second_sharp_peak_of_the_papers_leverage_is_found(paper_sample):
+    model = QARCH(paper_sample[1748:3268], leverage="queiros")
+    lower = model.fit(bounds={"c": (0, 0.3)})
+    assert "c" not in lower.at_bound
+    assert model.fit().loglikelihood > lower.loglikelihood + 10
