@@ -92,6 +92,7 @@ def test_names_stay_text_in_every_format(sp500):
     assert r"\evil" not in summary.as_latex()
     assert r"q\_m" in summary.as_latex()
     assert "'=cmd" in summary.as_csv()
+    assert ";=" not in QARCH(sp500.rename("a;=A1")).fix(oracle.BASE).summary().as_csv()
 
 
 @pytest.mark.parametrize("form", oracle.FORMS)

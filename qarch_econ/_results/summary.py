@@ -178,7 +178,7 @@ class _EscapedSummary(Summary):
 
     def as_csv(self) -> Any:
         def escape(text: str) -> str:
-            text = " ".join(text.replace(",", " ").replace('"', "'").split())
+            text = " ".join(text.replace(",", " ").replace(";", " ").replace('"', "'").split())
             return f"'{text}" if text.startswith(("=", "+", "-", "@")) else text
 
         return _build(self._result, escape).as_csv()
