@@ -21,8 +21,8 @@ _MOST_CUSPS = 60
 
 def has_cusps(problem: Problem, point: np.ndarray) -> bool:
     """Tell whether a zero residual can be a maximum of its own in the mean's parameters."""
-    variance = problem.values(point)[0][problem.means :][: len(problem.equation.parameters)]
-    return bool(problem.equation.delta(variance) < 1.05 and problem.free[: problem.means].any())
+    delta = problem.delta(problem.values(point)[0])
+    return bool(delta < 1.05 and problem.free[: problem.means].any())
 
 
 def _standard_error(problem: Problem, here: Evaluation, index: int) -> float:

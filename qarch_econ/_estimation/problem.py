@@ -129,6 +129,10 @@ class Problem:
             high = upper if math.isfinite(upper) else max(high, low) + parameter.stride
         return max(low, lower), min(high, upper)
 
+    def delta(self, values: np.ndarray) -> float:
+        """Return the power, fixed or estimated."""
+        return self.equation.delta(values[self.means : self._dynamic])
+
     def factor(self, values: np.ndarray) -> float:
         """Return the persistence over ``b``."""
         variance, shape = values[self.means : self._dynamic], values[self._dynamic :]

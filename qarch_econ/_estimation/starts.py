@@ -18,8 +18,7 @@ def starting_point(problem: Problem, chosen: Mapping[str, float]) -> np.ndarray:
         values[index] = chosen.get(name, values[index])
     if math.isinf(problem.factor(values)):
         # The noise must have a moment of the order of the power.
-        delta = problem.equation.delta(values[problem.means :][: len(problem.equation.parameters)])
-        values[-len(problem.noise.parameters)] = 2 * delta
+        values[-len(problem.noise.parameters)] = 2 * problem.delta(values)
     b = problem.means + 1
     point = problem.point(values)
     if "b" not in chosen:

@@ -12,6 +12,7 @@ import pandas as pd
 from qarch_econ._arguments import Seed, one_of, random_generator, whole_number
 from qarch_econ._evaluation.models import DEFAULT_MODELS, OUR_MODELS, RIVAL_MODELS, candidates
 from qarch_econ._evaluation.parallel import Workers
+from qarch_econ._files import checked_target
 from qarch_econ._model import QARCH
 from qarch_econ._reporting.blocks import Chart, Gap, Table
 from qarch_econ._reporting.page import Heading
@@ -131,15 +132,10 @@ def _target(path: Any) -> Path | None:
         return None
     if not isinstance(path, str | os.PathLike):
         raise ParameterError(f"path must name a file, such as 'report.html'; got {path!r}.")
-    target = Path(path).expanduser()
-    folder = target.resolve().parent
-    if not folder.is_dir():
-        raise FileNotFoundError(f"Cannot write {path}: the folder {folder} does not exist.")
-    if target.exists() and not target.is_file():
-        raise OSError(f"Cannot write {path}: it is a folder or a device, not a file.")
+    folder = checked_target(path).parent
     if not os.access(folder, os.W_OK):
         raise PermissionError(f"Cannot write {path}: the folder {folder} is read-only.")
-    return target
+    return Path(path).expanduser()
 
 
 def _text(name: str, value: Any) -> str | None:
