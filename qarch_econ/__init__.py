@@ -18,28 +18,28 @@ if TYPE_CHECKING:
     from qarch_econ._evaluation import backtest as backtest
     from qarch_econ._evaluation import compare as compare
     from qarch_econ._evaluation import fit_many as fit_many
-    from qarch_econ._model import QARCH as QARCH
-    from qarch_econ._model import load as load
+    from qarch_econ._model.forecast.tables import QARCHForecast as QARCHForecast
+    from qarch_econ._model.qarch import QARCH as QARCH
+    from qarch_econ._model.qarch import load as load
+    from qarch_econ._model.result import QARCHResult as QARCHResult
+    from qarch_econ._model.volatility import QARCHVolatility as QARCHVolatility
     from qarch_econ._reporting import Report as Report
     from qarch_econ._reporting import report as report
-    from qarch_econ._result import QARCHResult as QARCHResult
-    from qarch_econ._results.forecast import QARCHForecast as QARCHForecast
-    from qarch_econ._volatility import QARCHVolatility as QARCHVolatility
 
 # Names load on first use, so that `qarch --help` does not wait for the numerical stack.
 _HOMES = {
     "Backtest": "_evaluation",
     "Comparison": "_evaluation",
-    "QARCH": "_model",
-    "QARCHForecast": "_results.forecast",
-    "QARCHResult": "_result",
-    "QARCHVolatility": "_volatility",
+    "QARCH": "_model.qarch",
+    "QARCHForecast": "_model.forecast.tables",
+    "QARCHResult": "_model.result",
+    "QARCHVolatility": "_model.volatility",
     "Report": "_reporting",
     "backtest": "_evaluation",
     "compare": "_evaluation",
     "download": "_data",
     "fit_many": "_evaluation",
-    "load": "_model",
+    "load": "_model.qarch",
     "read_prices": "_data",
     "read_returns": "_data",
     "report": "_reporting",

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from qarch_econ._arguments import real_number
+from qarch_econ._common.arguments import real_number
 from qarch_econ._process import kernel as _kernel
 from qarch_econ._process.parameters import Q_M, T_M, A, B
 from qarch_econ._process.spectrum import impulse_products

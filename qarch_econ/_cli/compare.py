@@ -5,10 +5,10 @@ from typing import Any
 
 import pandas as pd
 
-from qarch_econ._arguments import real_number
 from qarch_econ._cli import inputs, output
 from qarch_econ._cli.messages import given, refuse
 from qarch_econ._cli.models import number
+from qarch_econ._common.arguments import real_number
 from qarch_econ._data.options import Options
 from qarch_econ._data.reading import read_file
 from qarch_econ._data.series import label_text

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from qarch_econ._arguments import real_number
 from qarch_econ._cli import inputs, models, output
 from qarch_econ._cli.messages import note, refuse
 from qarch_econ._cli.options import DATA_OPTIONS
 from qarch_econ._cli.update import new_returns
+from qarch_econ._common.arguments import real_number
 from qarch_econ._data.series import label_text
-from qarch_econ._result import QARCHResult
+from qarch_econ._model.result import QARCHResult
 
 
 def run(arguments: Namespace) -> None:

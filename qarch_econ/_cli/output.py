@@ -11,8 +11,9 @@ import numpy as np
 import pandas as pd
 
 from qarch_econ._cli.messages import note
+from qarch_econ._common.escaping import spreadsheet_text
+from qarch_econ._common.files import write_atomically
 from qarch_econ._data.series import label_text
-from qarch_econ._files import write_atomically
 
 
 def _strict(value: Any) -> Any:
@@ -35,13 +36,7 @@ def print_json(document: dict[str, Any]) -> None:
 
 
 def _inert(cell: Any) -> Any:
-    """Mark as text a cell that a spreadsheet would run as a formula."""
-    if not isinstance(cell, str):
-        return cell
-    # Some spreadsheets split at these, which would start a new cell inside the text.
-    parts = cell.replace("\t", " ").replace("\r", " ").replace("\n", " ").split(";")
-    risky = ("=", "+", "-", "@")
-    return ";".join(f"'{part}" if part.lstrip(' "').startswith(risky) else part for part in parts)
+    return spreadsheet_text(cell) if isinstance(cell, str) else cell
 
 
 def as_csv(table: pd.DataFrame) -> str:

@@ -6,7 +6,7 @@ from typing import Any
 from qarch_econ._cli import inputs, models, output
 from qarch_econ._cli.messages import refuse
 from qarch_econ._cli.options import DATA_OPTIONS, ESTIMATION_OPTIONS
-from qarch_econ._model import QARCH
+from qarch_econ._model.qarch import QARCH
 from qarch_econ.exceptions import SizeLimitError
 
 MAX_ROWS = 10_000_000  # As text, a row takes far more memory than as numbers.

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 import platformdirs
 
+from qarch_econ._common.files import write_atomically
 from qarch_econ._data.span import Span
-from qarch_econ._files import write_atomically
 
 _OPEN_RANGE_SECONDS = 15 * 60
 _CLOSED_RANGE_SECONDS = 30 * 86400  # Later dividends rescale past adjusted prices.

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from numbers import Integral
 from zoneinfo import ZoneInfo
 
-from qarch_econ._arguments import whole_number
+from qarch_econ._common.arguments import whole_number
 from qarch_econ.exceptions import ParameterError
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from qarch_econ._arguments import Seed, one_of, random_generator, whole_number
+from qarch_econ._common.arguments import Seed, one_of, random_generator, whole_number
 from qarch_econ._evaluation.accuracy import confidence_set, diebold_mariano
 from qarch_econ._evaluation.losses import LOSSES, MIN_SCORED, aligned_proxy, by_model, loss_of
 from qarch_econ._evaluation.risk import risk_tests

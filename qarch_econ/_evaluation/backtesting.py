@@ -6,7 +6,10 @@ from typing import Any
 
 import pandas as pd
 
-from qarch_econ._arguments import Seed
+from qarch_econ._common.arguments import Seed
+from qarch_econ._common.progress import progress_bar
+from qarch_econ._common.returns import as_returns
+from qarch_econ._common.warn import warn
 from qarch_econ._evaluation.backtest_result import Backtest
 from qarch_econ._evaluation.columns import checked_columns, wide_frame
 from qarch_econ._evaluation.messages import describe, repeat_warnings, tidy
@@ -14,9 +17,6 @@ from qarch_econ._evaluation.models import Candidate, Models, candidates
 from qarch_econ._evaluation.parallel import Lost, Workers
 from qarch_econ._evaluation.schedule import Plan, Start, make_plan
 from qarch_econ._evaluation.walk import FORECAST_COLUMNS, REFIT_COLUMNS, walk
-from qarch_econ._progress import progress_bar
-from qarch_econ._returns import as_returns
-from qarch_econ._warn import warn
 from qarch_econ.exceptions import ConvergenceWarning, DataError, QARCHError
 
 # A series with the position of its first origin, or the reason it cannot be used.

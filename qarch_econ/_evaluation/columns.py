@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from qarch_econ._returns import as_returns, check_dates
+from qarch_econ._common.returns import as_returns, check_dates
 from qarch_econ.exceptions import DataError, QARCHError
 
 

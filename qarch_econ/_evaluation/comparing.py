@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 from arch.univariate import EGARCH, SkewStudent, StudentsT
 
-from qarch_econ._arguments import Seed, one_of, real_number, whole_number
+from qarch_econ._common.arguments import Seed, one_of, real_number, whole_number
+from qarch_econ._common.warn import collected, warn
 from qarch_econ._evaluation.backtest_result import MIN_REPS, Backtest
 from qarch_econ._evaluation.backtesting import run_backtest, sample_of
 from qarch_econ._evaluation.comparison import Comparison
@@ -21,7 +22,6 @@ from qarch_econ._evaluation.nesting import likelihood_ratio_tests
 from qarch_econ._evaluation.parallel import Workers
 from qarch_econ._evaluation.schedule import Plan, Start, make_plan
 from qarch_econ._process.leverage import FORMS
-from qarch_econ._warn import collected, warn
 from qarch_econ.exceptions import ConvergenceWarning, DataError, EstimationError, ParameterError
 
 _IN_SAMPLE = ("num_params", "loglikelihood", "aic", "bic")

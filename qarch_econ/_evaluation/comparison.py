@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from qarch_econ._arguments import whole_number
+from qarch_econ._common.arguments import whole_number
+from qarch_econ._common.returns import label
 from qarch_econ._evaluation import typesetting
 from qarch_econ._evaluation.backtest_result import Backtest
 from qarch_econ._evaluation.verdict import verdict
-from qarch_econ._returns import label
 from qarch_econ.exceptions import ParameterError
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from qarch_econ._evaluation.models import Candidate
 from qarch_econ._evaluation.rival_fit import fit_rival
-from qarch_econ._model import QARCH
+from qarch_econ._model.qarch import QARCH
 from qarch_econ.exceptions import QARCHError
 
 

@@ -11,7 +11,7 @@ from arch.univariate import ConstantVariance
 from qarch_econ._evaluation.models import Candidate
 from qarch_econ._evaluation.rival_search import split_parameters
 from qarch_econ._evaluation.shocks import ShockStream, representative_shocks
-from qarch_econ._model import QARCH
+from qarch_econ._model.qarch import QARCH
 from qarch_econ.exceptions import DivergenceError
 
 # arch keeps every simulated path, so origins go to it in groups of this many values.

@@ -4,13 +4,13 @@ from functools import partial
 
 import pandas as pd
 
+from qarch_econ._common.progress import progress_bar
+from qarch_econ._common.warn import collected
 from qarch_econ._evaluation.fitting import Fit, fit_candidate
 from qarch_econ._evaluation.messages import describe
 from qarch_econ._evaluation.models import Candidate, UnusableModelError
 from qarch_econ._evaluation.nesting import nested_pairs
 from qarch_econ._evaluation.parallel import Lost, Workers
-from qarch_econ._progress import progress_bar
-from qarch_econ._warn import collected
 
 
 def fit_all(

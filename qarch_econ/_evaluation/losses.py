@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from qarch_econ._returns import as_series, is_dated, label
+from qarch_econ._common.returns import as_series, is_dated, label
 from qarch_econ.exceptions import DataError
 
 LOSSES = ("qlike", "mse")

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from qarch_econ._common.progress import progress_bar
+from qarch_econ._common.warn import collected, warn
 from qarch_econ._evaluation.columns import checked_columns, wide_frame
 from qarch_econ._evaluation.fitting import fit_candidate
 from qarch_econ._evaluation.messages import describe, repeat_warnings, tidy, warning_cell
 from qarch_econ._evaluation.models import Builder, Candidate, UnusableModelError, candidates
 from qarch_econ._evaluation.parallel import Lost, Workers
-from qarch_econ._progress import progress_bar
-from qarch_econ._warn import collected, warn
 from qarch_econ.exceptions import ConvergenceWarning, ParameterError
 
 _SUMMARY = (

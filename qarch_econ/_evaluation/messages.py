@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from qarch_econ._warn import warn
+from qarch_econ._common.warn import warn
 from qarch_econ.exceptions import DataWarning, ForecastWarning
 
 

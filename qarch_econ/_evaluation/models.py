@@ -12,8 +12,8 @@ from arch import arch_model
 from arch.univariate import ARCHInMean
 from arch.univariate.base import ARCHModel
 
-from qarch_econ._arguments import one_of
-from qarch_econ._model import QARCH
+from qarch_econ._common.arguments import one_of
+from qarch_econ._model.qarch import QARCH
 from qarch_econ._process.leverage import FORMS
 from qarch_econ.exceptions import ParameterError
 

@@ -10,7 +10,7 @@ from arch.univariate import Normal
 from scipy import special, stats
 
 from qarch_econ._evaluation.rival_search import TOLERANCE
-from qarch_econ._model import QARCH
+from qarch_econ._model.qarch import QARCH
 from qarch_econ._process.leverage import FORMS
 from qarch_econ._process.leverage.trend import T_TREND
 from qarch_econ._process.parameters import DELTA, Q_M, T_M, A, B

@@ -6,25 +6,14 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from qarch_econ._common.escaping import latex_text
+from qarch_econ._common.returns import label
 from qarch_econ._evaluation.verdict import steps_ahead, verdict
-from qarch_econ._returns import label
 
 if TYPE_CHECKING:
     from qarch_econ._evaluation.comparison import Comparison
 
 _WIDTH = 80
-_LATEX = str.maketrans(
-    {character: "\\" + character for character in "&%$#_{}"}
-    | {character: "{" + character + "}" for character in "[]*"}
-    | {
-        "\\": r"\textbackslash{}",
-        "~": r"\textasciitilde{}",
-        "^": r"\textasciicircum{}",
-        "<": r"\textless{}",
-        ">": r"\textgreater{}",
-        "|": r"\textbar{}",
-    }
-)
 
 
 def as_text(comparison: "Comparison") -> str:
@@ -69,7 +58,7 @@ def as_latex(comparison: "Comparison") -> str:
 
 
 def _escape(text: str) -> str:
-    escaped = text.translate(_LATEX)
+    escaped = latex_text(text)
     return "$-$" + escaped[1:] if text[:1] == "-" and text[1:2].isdigit() else escaped
 
 

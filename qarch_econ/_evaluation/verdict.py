@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from qarch_econ._volatility import QARCHVolatility
+from qarch_econ._model.volatility import QARCHVolatility
 
 if TYPE_CHECKING:
     from qarch_econ._evaluation.comparison import Comparison

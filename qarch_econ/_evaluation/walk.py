@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from qarch_econ._common.warn import collected
 from qarch_econ._evaluation.fitting import fit_candidate
 from qarch_econ._evaluation.forecasting import Forecasts, forecast_block, shape_parameters
 from qarch_econ._evaluation.messages import describe, warning_cell
 from qarch_econ._evaluation.models import Candidate, UnusableModelError
 from qarch_econ._evaluation.schedule import Plan
-from qarch_econ._warn import collected
 
 # A chain of warm starts can follow a local maximum, so it is checked against a cold fit this often.
 _COLD_FIT_EVERY = 100

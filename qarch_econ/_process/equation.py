@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qarch_econ._arguments import one_of, whole_number
+from qarch_econ._common.arguments import one_of, whole_number
 from qarch_econ._process.compiler import news_address
 from qarch_econ._process.leverage import FORMS, Form
 from qarch_econ._process.noise import Noise

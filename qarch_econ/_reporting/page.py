@@ -8,7 +8,7 @@ from typing import NamedTuple
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
 
-from qarch_econ._progress import progress_bar
+from qarch_econ._common.progress import progress_bar
 from qarch_econ._reporting import canvas
 from qarch_econ._reporting.blocks import Chart, Gap, Section, Table
 from qarch_econ._reporting.scorecard import PREFIXES

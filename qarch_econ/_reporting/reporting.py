@@ -9,11 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from qarch_econ._arguments import Seed, one_of, random_generator, whole_number
+from qarch_econ._common.arguments import Seed, one_of, random_generator, whole_number
+from qarch_econ._common.files import checked_target
+from qarch_econ._common.returns import as_returns, label
+from qarch_econ._common.warn import collected, warn
 from qarch_econ._evaluation.models import DEFAULT_MODELS, OUR_MODELS, RIVAL_MODELS, candidates
 from qarch_econ._evaluation.parallel import Workers
-from qarch_econ._files import checked_target
-from qarch_econ._model import QARCH
+from qarch_econ._model.qarch import QARCH
 from qarch_econ._reporting.blocks import Chart, Gap, Table
 from qarch_econ._reporting.page import Heading
 from qarch_econ._reporting.result import Report
@@ -21,9 +23,7 @@ from qarch_econ._reporting.sections import make_sections
 from qarch_econ._reporting.study import GARCH, OURS, PAIR, Study, dates_of, make_study
 from qarch_econ._reporting.trials import FEWEST_SIMULATIONS, run_trials
 from qarch_econ._reporting.verdict import verdict
-from qarch_econ._returns import as_returns, label
 from qarch_econ._version import __version__
-from qarch_econ._warn import collected, warn
 from qarch_econ.exceptions import DataError, ParameterError, SizeLimitError
 
 MIN_RETURNS = 100

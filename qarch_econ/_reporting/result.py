@@ -7,8 +7,8 @@ from pathlib import Path
 import pandas as pd
 from matplotlib.figure import Figure
 
+from qarch_econ._common.files import write_atomically
 from qarch_econ._evaluation import Comparison
-from qarch_econ._files import write_atomically
 from qarch_econ._reporting.blocks import Section
 from qarch_econ._reporting.page import Heading, render
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from qarch_econ._progress import progress_bar
+from qarch_econ._common.progress import progress_bar
 from qarch_econ._reporting import garch
 from qarch_econ._reporting.blocks import Gap, attempt
 from qarch_econ._reporting.envelope import Envelope, global_envelope

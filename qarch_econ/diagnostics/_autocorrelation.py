@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from statsmodels.tsa.stattools import acf
 
 from qarch_econ import theory
-from qarch_econ._result import QARCHResult
+from qarch_econ._model.result import QARCHResult
 from qarch_econ.diagnostics import _inputs
 from qarch_econ.diagnostics._decay import FREE_PARAMETERS, DecayFit, draw_decay, fit_decay
 from qarch_econ.diagnostics._record import LAG_LABEL, Record, labelled_axes

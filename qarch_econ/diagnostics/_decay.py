@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qarch_econ import theory
-from qarch_econ._arguments import real_number
+from qarch_econ._common.arguments import real_number
 from qarch_econ._estimation.decay import fit_q_exponential
 from qarch_econ.diagnostics import _goodness
 from qarch_econ.diagnostics._record import Record

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import optimize
 
-from qarch_econ._arguments import one_of, whole_number
+from qarch_econ._common.arguments import one_of, whole_number
 from qarch_econ.diagnostics import _goodness
 from qarch_econ.diagnostics._inputs import real_grid, standardize, values_of, whole_grid
 from qarch_econ.diagnostics._record import Record, labelled_axes

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qarch_econ._arguments import one_of, whole_number
-from qarch_econ._returns import as_series, observed_span
+from qarch_econ._common.arguments import one_of, whole_number
+from qarch_econ._common.returns import as_series, observed_span
 from qarch_econ.exceptions import DataError, ParameterError, SizeLimitError
 
 MIN_OBSERVATIONS = 100

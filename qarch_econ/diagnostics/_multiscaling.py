@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qarch_econ._arguments import whole_number
+from qarch_econ._common.arguments import whole_number
 from qarch_econ.diagnostics import _inputs
 from qarch_econ.diagnostics._record import Record, labelled_axes
 from qarch_econ.exceptions import DataError, ParameterError

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import special, stats
 
-from qarch_econ._arguments import real_number
+from qarch_econ._common.arguments import real_number
 from qarch_econ.exceptions import ParameterError
 
 

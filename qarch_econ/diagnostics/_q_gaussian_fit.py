@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import optimize, special
 
-from qarch_econ._arguments import one_of
+from qarch_econ._common.arguments import one_of
 from qarch_econ.diagnostics import _goodness
 from qarch_econ.diagnostics._inputs import bin_edges, standardize, values_of
 from qarch_econ.diagnostics._q_gaussian import (

@@ -14,7 +14,7 @@ from scipy import stats
 from statsmodels.regression.linear_model import OLS
 from statsmodels.tsa.stattools import acf, q_stat
 
-from qarch_econ._arguments import whole_number
+from qarch_econ._common.arguments import whole_number
 from qarch_econ.diagnostics._goodness import ks_distance
 from qarch_econ.diagnostics._inputs import MIN_OBSERVATIONS, require_length, require_variation
 from qarch_econ.diagnostics._nyblom import nyblom_p_value, nyblom_statistic, whiten

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from qarch_econ._result import QARCHResult
+from qarch_econ._model.result import QARCHResult
 
 
 def noise_parameters(result: Any) -> np.ndarray:

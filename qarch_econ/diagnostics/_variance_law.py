@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import stats
 
-from qarch_econ._arguments import real_number
+from qarch_econ._common.arguments import real_number
 from qarch_econ.diagnostics import _goodness
 from qarch_econ.diagnostics._inputs import bin_edges, values_of
 from qarch_econ.diagnostics._q_gaussian import q_to_degrees_of_freedom

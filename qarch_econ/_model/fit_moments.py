@@ -6,15 +6,15 @@ import numpy as np
 from scipy.optimize import minimize
 
 from qarch_econ import theory
-from qarch_econ._arguments import Seed, one_of, random_generator, whole_number
+from qarch_econ._common.arguments import Seed, one_of, random_generator, whole_number
+from qarch_econ._common.progress import progress_bar
 from qarch_econ._estimation.moments import MomentRule, SampleMoments, sample_moments
 from qarch_econ._estimation.sample import Sample, least_squares_sample
 from qarch_econ._estimation.starts import starting_point
-from qarch_econ._modelling.estimate import Estimate
-from qarch_econ._modelling.specification import Bounds, Specification
+from qarch_econ._model.estimate import Estimate
+from qarch_econ._model.specification import Bounds, Specification
 from qarch_econ._process.parameters import Q_M, B
 from qarch_econ._process.process import Process
-from qarch_econ._progress import progress_bar
 from qarch_econ.exceptions import DataError, EstimationError, ParameterError, SizeLimitError
 
 _MOST_LAGS = 2000

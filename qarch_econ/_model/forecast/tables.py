@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from arch.univariate.base import ARCHModelForecast
 
-from qarch_econ._arguments import Seed, one_of, random_generator, real_number, whole_number
-from qarch_econ._process.outlook import check_size
-from qarch_econ._progress import progress_bar
-from qarch_econ._results.calendar import extended
-from qarch_econ._results.forecaster import Draw, Forecaster
+from qarch_econ._common.arguments import Seed, one_of, random_generator, real_number, whole_number
+from qarch_econ._common.progress import progress_bar
+from qarch_econ._model.forecast.calendar import extended
+from qarch_econ._model.forecast.predictive import Draw, Predictive
+from qarch_econ._process.multistep import check_size
 from qarch_econ.exceptions import ParameterError
 
 
@@ -30,7 +30,7 @@ class QARCHForecast(ARCHModelForecast):
 
     def __init__(
         self,
-        forecaster: Forecaster,
+        predictive: Predictive,
         method: str,
         variances: np.ndarray,
         paths: dict[str, np.ndarray],
@@ -39,17 +39,17 @@ class QARCHForecast(ARCHModelForecast):
     ) -> None:
         self.method = method
         self._columns = {
-            "mean": forecaster.means,
-            "variance": forecaster.return_variances(variances),
+            "mean": predictive.means,
+            "variance": predictive.return_variances(variances),
             "residual_variance": variances,
-            "cumulative_variance": forecaster.return_variances(variances, cumulative=True),
+            "cumulative_variance": predictive.return_variances(variances, cumulative=True),
         }
-        self._labels, self._first_origin = forecaster.index, forecaster.start
+        self._labels, self._first_origin = predictive.index, predictive.start
         self._layout = {"align": align, "reindex": reindex}
         mean, variance, residual_variance, _ = (table.copy() for table in self._columns.values())
         options: dict[str, Any] = {**paths, **self._layout}
         super().__init__(
-            forecaster.index, forecaster.start, mean, variance, residual_variance, **options
+            predictive.index, predictive.start, mean, variance, residual_variance, **options
         )
 
     @property
@@ -117,7 +117,7 @@ class QARCHForecast(ARCHModelForecast):
 
 
 def make_forecast(
-    forecaster: Forecaster,
+    predictive: Predictive,
     method: str | None,
     simulations: int,
     rng: Callable[[tuple[int, int]], Any] | None,
@@ -130,22 +130,22 @@ def make_forecast(
 ) -> QARCHForecast:
     """Do the work of `QARCHResult.forecast`."""
     align = one_of("align", align, ("origin", "target", "horizon"))
-    method = "simulation" if method is None and rng is not None else forecaster.method(method)
+    method = "simulation" if method is None and rng is not None else predictive.method(method)
     count = whole_number("simulations", simulations)
-    draw = _source_of_noise(forecaster, method, rng, random_state, seed)
+    draw = _source_of_noise(predictive, method, rng, random_state, seed)
     paths: dict[str, np.ndarray] = {}
     if method == "analytic":
-        variances = forecaster.expected_variances()
+        variances = predictive.expected_variances()
     else:
         # With reindex, arch pads the paths to the whole sample.
-        rows = len(forecaster.index) if reindex and keep_paths else forecaster.origins
-        check_size(rows, forecaster.horizon, count, kept=keep_paths)
-        variances, paths = _simulate(forecaster, count, draw, keep_paths)
-    return QARCHForecast(forecaster, method, variances, paths, align, bool(reindex))
+        rows = len(predictive.index) if reindex and keep_paths else predictive.origins
+        check_size(rows, predictive.horizon, count, kept=keep_paths)
+        variances, paths = _simulate(predictive, count, draw, keep_paths)
+    return QARCHForecast(predictive, method, variances, paths, align, bool(reindex))
 
 
 def _source_of_noise(
-    forecaster: Forecaster, method: str, rng: Any, random_state: Any, seed: Seed
+    predictive: Predictive, method: str, rng: Any, random_state: Any, seed: Seed
 ) -> Draw:
     if sum(source is not None for source in (rng, random_state, seed)) > 1:
         raise ParameterError("Pass only one of seed, rng and random_state.")
@@ -155,33 +155,33 @@ def _source_of_noise(
                 "rng is a function that draws noise for method='simulation'. To make a forecast "
                 "repeatable, use seed."
             )
-        return forecaster.sampler_of(rng)
+        return predictive.sampler_of(rng)
     if random_state is not None:
         if not isinstance(random_state, np.random.RandomState):
             raise ParameterError("random_state must be a numpy.random.RandomState; or use seed.")
         seed = int(random_state.randint(2**62, dtype=np.int64))
-    return forecaster.sampler(random_generator(seed), resample=method == "bootstrap")
+    return predictive.sampler(random_generator(seed), resample=method == "bootstrap")
 
 
 def _simulate(
-    forecaster: Forecaster, count: int, draw: Draw, keep_paths: bool
+    predictive: Predictive, count: int, draw: Draw, keep_paths: bool
 ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-    means = np.empty((forecaster.origins, forecaster.horizon))
-    if forecaster.origins == 1:
+    means = np.empty((predictive.origins, predictive.horizon))
+    if predictive.origins == 1:
         # The usual case needs no copy.
-        errors, variances, means[0] = forecaster.paths(0, count, draw)
+        errors, variances, means[0] = predictive.paths(0, count, draw)
         errors, variances = errors[None], variances[None]
     else:
-        size = (forecaster.origins if keep_paths else 1, count, forecaster.horizon)
+        size = (predictive.origins if keep_paths else 1, count, predictive.horizon)
         errors, variances = np.empty(size), np.empty(size)
-        for origin in progress_bar(range(forecaster.origins), description="forecast"):
+        for origin in progress_bar(range(predictive.origins), description="forecast"):
             row = origin if keep_paths else 0
-            errors[row], variances[row], means[origin] = forecaster.paths(origin, count, draw)
+            errors[row], variances[row], means[origin] = predictive.paths(origin, count, draw)
     if not keep_paths:
         return means, {}
     return means, {
-        "simulated_paths": forecaster.means[:, None] + forecaster.through_mean(errors),
-        "simulated_variances": forecaster.return_variances(variances),
+        "simulated_paths": predictive.means[:, None] + predictive.through_mean(errors),
+        "simulated_variances": predictive.return_variances(variances),
         "simulated_residual_variances": variances,
         "simulated_residuals": errors,
     }

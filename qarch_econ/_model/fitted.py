@@ -11,14 +11,14 @@ from arch.univariate import var_ratio
 from scipy.optimize import OptimizeResult
 
 from qarch_econ import theory
-from qarch_econ._arch import ResultBase
-from qarch_econ._arguments import whole_number
-from qarch_econ._modelling.estimate import Estimate
+from qarch_econ._common.arguments import whole_number
+from qarch_econ._model.arch_private import ResultBase
+from qarch_econ._model.estimate import Estimate
 from qarch_econ._process.process import Process, persistence
 from qarch_econ.exceptions import DataError, DivergenceError
 
 if TYPE_CHECKING:
-    from qarch_econ._model import QARCH
+    from qarch_econ._model.qarch import QARCH
 
 
 class Fitted(ResultBase):

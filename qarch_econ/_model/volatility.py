@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 from arch.univariate.volatility import VarianceForecast
 
-from qarch_econ._arch import InMeanUpdater, VolatilityBase
-from qarch_econ._arguments import real_number, whole_number
+from qarch_econ._common.arguments import real_number, whole_number
 from qarch_econ._estimation import search
 from qarch_econ._estimation.problem import Problem
 from qarch_econ._estimation.sample import least_squares_sample
+from qarch_econ._model.arch_private import InMeanUpdater, VolatilityBase
 from qarch_econ._process.equation import Equation
+from qarch_econ._process.multistep import MultiStep, check_size, checked_noise
 from qarch_econ._process.noise import NOISES
-from qarch_econ._process.outlook import Outlook, check_size, checked_noise
 from qarch_econ._process.process import Process, persistence
 from qarch_econ.exceptions import ParameterError
 
@@ -159,7 +159,7 @@ class QARCHVolatility(VolatilityBase):
     ) -> VarianceForecast:
         check_size(len(resids) - start, horizon)
         process = Process(self._equation, _values(self._equation, values), backcast)
-        return VarianceForecast(Outlook(process, resids, start + 1, horizon).expected(downside))
+        return VarianceForecast(MultiStep(process, resids, start + 1, horizon).expected(downside))
 
     def _forecast_paths(
         self,
@@ -173,12 +173,12 @@ class QARCHVolatility(VolatilityBase):
         origins = len(resids) - start
         check_size(origins, size[1], size[0], kept=True)
         process = Process(self._equation, _values(self._equation, values), backcast)
-        outlook = Outlook(process, resids, start + 1, size[1])
+        multistep = MultiStep(process, resids, start + 1, size[1])
         shocks, paths = np.empty((origins, *size)), np.empty((origins, *size))
         means = np.empty((origins, size[1]))
         for origin in range(origins):
             shocks[origin] = checked_noise(rng(size), size)
-            means[origin] = outlook.simulate(origin, shocks[origin], paths[origin])
+            means[origin] = multistep.simulate(origin, shocks[origin], paths[origin])
         return VarianceForecast(means, paths, shocks)
 
     def _warning(self, values: np.ndarray) -> str | None:

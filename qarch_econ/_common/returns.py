@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from qarch_econ._warn import warn
+from qarch_econ._common.warn import warn
 from qarch_econ.exceptions import DataError, DataWarning, SizeLimitError
 
 MAX_OBSERVATIONS = 50_000_000

@@ -8,19 +8,19 @@ import numpy as np
 import pandas as pd
 from arch.univariate import Distribution
 
-from qarch_econ._arguments import Seed, one_of, real_number
+from qarch_econ._common.arguments import Seed, one_of, real_number
+from qarch_econ._common.returns import check_variation
+from qarch_econ._common.warn import warn
 from qarch_econ._estimation.sample import Sample
-from qarch_econ._modelling.estimate import Estimate
-from qarch_econ._modelling.fit_likelihood import fit_likelihood
-from qarch_econ._modelling.mean import Mean
-from qarch_econ._modelling.simulation import simulate
-from qarch_econ._modelling.specification import Specification, noise_named
+from qarch_econ._model.estimate import Estimate
+from qarch_econ._model.fit_likelihood import fit_likelihood
+from qarch_econ._model.mean import Mean
+from qarch_econ._model.result import QARCHResult
+from qarch_econ._model.simulation import simulate
+from qarch_econ._model.specification import Specification, noise_named
+from qarch_econ._model.storage.document import read_fit
+from qarch_econ._model.volatility import QARCHVolatility
 from qarch_econ._process.equation import Equation
-from qarch_econ._result import QARCHResult
-from qarch_econ._results.storage import read_fit
-from qarch_econ._returns import check_variation
-from qarch_econ._volatility import QARCHVolatility
-from qarch_econ._warn import warn
 from qarch_econ.exceptions import ConvergenceWarning, DataError, DataWarning, ParameterError
 
 _FEWEST_OBSERVATIONS = 30
@@ -257,7 +257,7 @@ class QARCH:
             estimate = fit_likelihood(specification, sample, span, limits, **used)
         else:
             # statsmodels' time series tools are slow to import, and only this method needs them.
-            from qarch_econ._modelling.fit_moments import fit_moments
+            from qarch_econ._model.fit_moments import fit_moments
 
             estimate = fit_moments(specification, sample, span, limits, **used)
         if show_warning and not estimate.converged:

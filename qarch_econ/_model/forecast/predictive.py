@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from scipy import signal
 
-from qarch_econ import _arch
-from qarch_econ._arguments import one_of, whole_number
-from qarch_econ._modelling.estimate import Estimate
-from qarch_econ._modelling.specification import Specification
-from qarch_econ._process.outlook import Outlook, check_size, checked_noise
+from qarch_econ._common.arguments import one_of, whole_number
+from qarch_econ._common.returns import label
+from qarch_econ._model import arch_private
+from qarch_econ._model.estimate import Estimate
+from qarch_econ._model.specification import Specification
+from qarch_econ._process.multistep import MultiStep, check_size, checked_noise
 from qarch_econ._process.process import Process
-from qarch_econ._returns import label
 from qarch_econ.exceptions import DataError, DivergenceError, ParameterError
 
 # Gives the noise of a number of paths, for the origin with a given number.
@@ -22,7 +22,7 @@ Draw = Callable[[int, int], np.ndarray]
 _FEWEST_RESIDUALS = 100
 
 
-class Forecaster:
+class Predictive:
     """The forecasts from ``start`` to the last observation; ``stop`` ends the result's sample."""
 
     def __init__(
@@ -37,7 +37,7 @@ class Forecaster:
         mean, first = specification.mean, estimate.span[0]
         self.specification, self.horizon = specification, whole_number("horizon", horizon)
         self.index = mean.y.index[: mean.span.stop]
-        self.start = _arch.position("start", start, mean.y.index, stop - 1)
+        self.start = arch_private.position("start", start, mean.y.index, stop - 1)
         if not first - 1 <= self.start < mean.span.stop:
             raise ParameterError(
                 f"start must be from {label(self.index[max(first - 1, 0)])} to "
@@ -52,9 +52,9 @@ class Forecaster:
         self._polynomial = mean.autoregression(self._mean)
 
     @cached_property
-    def outlook(self) -> Outlook:
+    def multistep(self) -> MultiStep:
         """The variance's side of the forecasts."""
-        return Outlook(self._process, self._errors, self._known, self.horizon)
+        return MultiStep(self._process, self._errors, self._known, self.horizon)
 
     @cached_property
     def means(self) -> np.ndarray:
@@ -74,7 +74,7 @@ class Forecaster:
 
     def expected_variances(self) -> np.ndarray:
         """Return the exact expected variances of the residuals."""
-        return self.outlook.expected(self.specification.noise.downside(self.shape))
+        return self.multistep.expected(self.specification.noise.downside(self.shape))
 
     def through_mean(self, errors: np.ndarray) -> np.ndarray:
         """Return the surprises in the returns that residuals along the last axis bring."""
@@ -97,7 +97,7 @@ class Forecaster:
                 f"Resampling needs {_FEWEST_RESIDUALS} residuals up to the first origin, and there "
                 f"are {self._known}. Use a later start."
             )
-        return self._errors / np.sqrt(self.outlook.variances[:-1])
+        return self._errors / np.sqrt(self.multistep.variances[:-1])
 
     def past_noise(self, origin: int) -> np.ndarray:
         """Return the standardised residuals that were known at an origin."""
@@ -121,7 +121,7 @@ class Forecaster:
         """Return simulated residuals, their variances, and the mean variance at each step."""
         errors = draw(origin, count)
         variances = np.empty(errors.shape)
-        return errors, variances, self.outlook.simulate(origin, errors, variances)
+        return errors, variances, self.multistep.simulate(origin, errors, variances)
 
     def returns(self, origin: int, errors: np.ndarray) -> np.ndarray:
         """Return the returns along simulated paths of residuals."""

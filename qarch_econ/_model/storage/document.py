@@ -12,14 +12,14 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from qarch_econ._files import write_atomically
-from qarch_econ._modelling.estimate import METHOD_NAMES, Estimate
-from qarch_econ._results.stored_index import read_index, read_label, write_index, write_label
+from qarch_econ._common.files import write_atomically
+from qarch_econ._model.estimate import METHOD_NAMES, Estimate
+from qarch_econ._model.storage.index import read_index, read_label, write_index, write_label
 from qarch_econ._version import __version__
 from qarch_econ.exceptions import SavedFitError, SizeLimitError
 
 if TYPE_CHECKING:
-    from qarch_econ._model import QARCH
+    from qarch_econ._model.qarch import QARCH
 
 Result = TypeVar("Result")
 

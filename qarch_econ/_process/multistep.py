@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from qarch_econ._common.warn import warn
 from qarch_econ._process.compiler import call_news, compiled
 from qarch_econ._process.kernel import kernel_values
 from qarch_econ._process.process import DIVERGED, Process
 from qarch_econ._process.recursion import State, advance, convolve, variance_of
-from qarch_econ._warn import warn
 from qarch_econ.exceptions import ForecastWarning, ParameterError, SizeLimitError
 
 MAX_HORIZON = 10_000
@@ -45,7 +45,7 @@ def checked_noise(draws: Any, size: tuple[int, ...]) -> np.ndarray:
     return noise
 
 
-class Outlook:
+class MultiStep:
     """What the past adds to each step ahead, from every origin.
 
     The first origin has seen ``known`` of the ``errors``, and the last has seen them all. The

@@ -18,7 +18,8 @@ from arch.univariate.base import ARCHModelResult
 from arch.univariate.volatility import VolatilityProcess
 from numpy.testing import assert_allclose
 
-from qarch_econ import QARCH, QARCHVolatility, _arch
+from qarch_econ import QARCH, QARCHVolatility
+from qarch_econ._model import arch_private
 from qarch_econ.exceptions import ParameterError
 from tests import oracle
 
@@ -106,10 +107,12 @@ def test_bad_parameters_are_named(sp500):
 
 def test_archs_private_names_are_as_we_use_them(sp500):
     model = HARX(sp500, lags=[1, 2], hold_back=9)
-    assert _arch.hold_back(model) == 9
-    assert _arch.autoregression(model, np.array([9, 0.5, 0.2])).tolist() == [0.6, 0.1]
-    assert _arch.position("start", "1999-01-07", sp500.index, 0) == 2
-    assert _arch.future_regressors(HARX(sp500, sp500), [1, 2], 2, 5029).tolist() == [[[1, 2]]]
+    assert arch_private.hold_back(model) == 9
+    assert arch_private.autoregression(model, np.array([9, 0.5, 0.2])).tolist() == [0.6, 0.1]
+    assert arch_private.position("start", "1999-01-07", sp500.index, 0) == 2
+    assert arch_private.future_regressors(HARX(sp500, sp500), [1, 2], 2, 5029).tolist() == [
+        [[1, 2]]
+    ]
 
     for hook in (
         "_check_forecasting_method",
@@ -119,11 +122,11 @@ def test_archs_private_names_are_as_we_use_them(sp500):
     ):
         theirs, ours = (
             list(inspect.signature(getattr(kind, hook)).parameters)
-            for kind in (VolatilityProcess, _arch.VolatilityBase)
+            for kind in (VolatilityProcess, arch_private.VolatilityBase)
         )
         assert ours[: len(theirs)] == theirs
 
     fitted = ConstantMean(sp500).fit()
     assert type(fitted) is ARCHModelResult
-    state = vars(_arch.ResultBase(sp500, True, [], *[np.zeros(0)] * 3, 0.0, (0, 1)))
+    state = vars(arch_private.ResultBase(sp500, True, [], *[np.zeros(0)] * 3, 0.0, (0, 1)))
     assert state.keys() <= vars(fitted).keys()

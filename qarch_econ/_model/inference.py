@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from qarch_econ._arguments import one_of, real_number
+from qarch_econ._common.arguments import one_of, real_number
 from qarch_econ._estimation.covariance import covariances
 from qarch_econ._estimation.problem import Problem
 from qarch_econ._estimation.profile import profile_interval
-from qarch_econ._results.fitted import Fitted
+from qarch_econ._model.fitted import Fitted
 from qarch_econ.exceptions import ParameterError
 
 

@@ -5,10 +5,10 @@ import math
 import numpy as np
 import pandas as pd
 
-from qarch_econ._arguments import Seed, one_of, random_generator, real_number, whole_number
-from qarch_econ._process.outlook import check_size
-from qarch_econ._progress import progress_bar
-from qarch_econ._results.forecaster import Forecaster
+from qarch_econ._common.arguments import Seed, one_of, random_generator, real_number, whole_number
+from qarch_econ._common.progress import progress_bar
+from qarch_econ._model.forecast.predictive import Predictive
+from qarch_econ._process.multistep import check_size
 from qarch_econ.exceptions import DataError, ParameterError
 
 _FEWEST_TAIL_PATHS = 10
@@ -25,19 +25,19 @@ def _tail(outcomes: np.ndarray, p: float, shortfall: bool) -> float:
     return float((worst[:whole].sum() + (share - whole) * worst[whole]) / share)
 
 
-def _path_count(forecaster: Forecaster, simulations: int, tail: float) -> int:
+def _path_count(predictive: Predictive, simulations: int, tail: float) -> int:
     count = whole_number("simulations", simulations)
     if count * tail < _FEWEST_TAIL_PATHS - 1e-6:
         raise ParameterError(
             f"{count:,} simulations leave fewer than {_FEWEST_TAIL_PATHS} in a tail of {tail:g}. "
             f"Use at least {math.ceil(_FEWEST_TAIL_PATHS / tail):,}."
         )
-    check_size(forecaster.origins, forecaster.horizon, count)
+    check_size(predictive.origins, predictive.horizon, count)
     return count
 
 
 def tail_losses(
-    forecaster: Forecaster,
+    predictive: Predictive,
     p: float,
     method: str,
     simulations: int | None,
@@ -49,37 +49,37 @@ def tail_losses(
     if real_number("p", p, 0, 1) > 0.5:
         raise ParameterError(f"p is the tail's probability, at most 0.5: for {p:g} pass {1 - p:g}.")
     historical = one_of("method", method, ("parametric", "historical")) == "historical"
-    draw = forecaster.sampler(random_generator(seed), resample=historical)
-    origins = range(forecaster.origins)
-    if forecaster.horizon > 1:
+    draw = predictive.sampler(random_generator(seed), resample=historical)
+    origins = range(predictive.origins)
+    if predictive.horizon > 1:
         if simulations is None:
-            usual = 100_000 if forecaster.origins == 1 else 10_000
+            usual = 100_000 if predictive.origins == 1 else 10_000
             simulations = max(usual, math.ceil(_FEWEST_TAIL_PATHS / p))
-        count = _path_count(forecaster, simulations, p)
-        losses = np.empty(forecaster.origins)
+        count = _path_count(predictive, simulations, p)
+        losses = np.empty(predictive.origins)
         for origin in progress_bar(origins, description="risk"):
-            returns = forecaster.returns(origin, forecaster.paths(origin, count, draw)[0])
+            returns = predictive.returns(origin, predictive.paths(origin, count, draw)[0])
             losses[origin] = -_tail(returns.sum(axis=1), p, shortfall)
         return losses
 
     if historical:
-        if len(forecaster.past_noise(0)) * p < 1:
+        if len(predictive.past_noise(0)) * p < 1:
             raise DataError(
-                f"{len(forecaster.past_noise(0))} residuals say nothing of a tail of {p:g}. Use "
+                f"{len(predictive.past_noise(0))} residuals say nothing of a tail of {p:g}. Use "
                 "method='parametric', a larger p or a later start."
             )
-        noise = np.array([_tail(forecaster.past_noise(origin), p, shortfall) for origin in origins])
+        noise = np.array([_tail(predictive.past_noise(origin), p, shortfall) for origin in origins])
     else:
-        distribution = forecaster.specification.distribution
-        level = float(distribution.ppf(p, forecaster.shape))
+        distribution = predictive.specification.distribution
+        level = float(distribution.ppf(p, predictive.shape))
         noise = np.array(
-            distribution.partial_moment(1, level, forecaster.shape) / p if shortfall else level
+            distribution.partial_moment(1, level, predictive.shape) / p if shortfall else level
         )
-    return -(forecaster.means[:, 0] + np.sqrt(forecaster.outlook.next_variances) * noise)
+    return -(predictive.means[:, 0] + np.sqrt(predictive.multistep.next_variances) * noise)
 
 
 def interval(
-    forecaster: Forecaster, level: float, of: str, method: str | None, simulations: int, seed: Seed
+    predictive: Predictive, level: float, of: str, method: str | None, simulations: int, seed: Seed
 ) -> pd.DataFrame:
     """Return the central interval of simulated paths from the one origin."""
     tail = (1 - real_number("level", level, 0, 1)) / 2
@@ -87,14 +87,14 @@ def interval(
     method = one_of(
         "method", "simulation" if method is None else method, ("simulation", "bootstrap")
     )
-    count = _path_count(forecaster, simulations, tail)
-    draw = forecaster.sampler(random_generator(seed), resample=method == "bootstrap")
-    errors, paths, _ = forecaster.paths(0, count, draw)
+    count = _path_count(predictive, simulations, tail)
+    draw = predictive.sampler(random_generator(seed), resample=method == "bootstrap")
+    errors, paths, _ = predictive.paths(0, count, draw)
     if of == "volatility":
         paths = np.sqrt(paths)
     elif of != "variance":
-        paths = forecaster.returns(0, errors)
+        paths = predictive.returns(0, errors)
         paths = paths if of == "return" else paths.cumsum(axis=1)
-    steps = pd.RangeIndex(1, forecaster.horizon + 1, name="horizon")
+    steps = pd.RangeIndex(1, predictive.horizon + 1, name="horizon")
     quantiles = np.quantile(paths, [tail, 0.5, 1 - tail], axis=0)
     return pd.DataFrame(quantiles.T, steps, ["lower", "median", "upper"])

@@ -8,21 +8,17 @@ from typing import TYPE_CHECKING, Any
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 
-from qarch_econ._modelling.estimate import METHOD_NAMES
+from qarch_econ._common.escaping import latex_text, spreadsheet_text
+from qarch_econ._model.estimate import METHOD_NAMES
 
 if TYPE_CHECKING:
-    from qarch_econ._results.inference import Inference
+    from qarch_econ._model.inference import Inference
 
 _WIDTH = 78
 _REASONS = {
     "lower": "on its lower bound",
     "upper": "on its upper bound",
     "unidentified": "not identified",
-}
-_LATEX = {character: f"\\{character}" for character in "&%$#_{}"} | {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
 }
 
 
@@ -174,12 +170,13 @@ class _EscapedSummary(Summary):
         return _build(self._result, html.escape).as_html()
 
     def as_latex(self) -> Any:
-        return _build(self._result, lambda text: text.translate(str.maketrans(_LATEX))).as_latex()
+        return _build(self._result, latex_text).as_latex()
 
     def as_csv(self) -> Any:
         def escape(text: str) -> str:
-            text = " ".join(text.replace(",", " ").replace(";", " ").replace('"', "'").split())
-            return f"'{text}" if text.startswith(("=", "+", "-", "@")) else text
+            # statsmodels quotes no cell, so a name can hold neither a separator nor a quote.
+            words = text.replace(",", " ").replace(";", " ").replace('"', "'").split()
+            return spreadsheet_text(" ".join(words))
 
         return _build(self._result, escape).as_csv()
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import pandas as pd
 
-from qarch_econ._arguments import Seed, random_generator, real_number, whole_number
-from qarch_econ._modelling.specification import Specification
+from qarch_econ._common.arguments import Seed, random_generator, real_number, whole_number
+from qarch_econ._common.returns import MAX_OBSERVATIONS
+from qarch_econ._model.specification import Specification
 from qarch_econ._process.process import Process
-from qarch_econ._returns import MAX_OBSERVATIONS
 from qarch_econ.exceptions import SizeLimitError
 
 

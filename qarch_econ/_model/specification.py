@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 from arch.univariate import Distribution, GeneralizedError, Normal, SkewStudent, StudentsT
 
-from qarch_econ._arguments import one_of
+from qarch_econ._common.arguments import one_of
 from qarch_econ._estimation.problem import Problem
 from qarch_econ._estimation.sample import Sample
-from qarch_econ._modelling.mean import Mean
+from qarch_econ._model.mean import Mean
 from qarch_econ._process.equation import Equation
 from qarch_econ._process.noise import NOISES, Noise
 from qarch_econ._process.parameters import Parameter

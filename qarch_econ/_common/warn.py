@@ -18,7 +18,7 @@ def warn(message: str, category: type[Warning]) -> None:
         return
     level = 1
     frame: FrameType | None = sys._getframe()
-    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == __package__:
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "qarch_econ":
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
 

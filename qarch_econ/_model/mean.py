@@ -8,10 +8,10 @@ import pandas as pd
 from arch.univariate import ARX, HARX, LS, ConstantMean, ZeroMean
 from scipy import signal
 
-from qarch_econ import _arch
-from qarch_econ._arguments import one_of, real_number, whole_number
+from qarch_econ._common.arguments import one_of, real_number, whole_number
+from qarch_econ._common.returns import as_floats, as_series, check_finite, observed_span
 from qarch_econ._estimation.sample import Sample, least_squares_sample
-from qarch_econ._returns import as_floats, as_series, check_finite, observed_span
+from qarch_econ._model import arch_private
 from qarch_econ.exceptions import DataError, DivergenceError, ParameterError
 
 _KINDS = ("constant", "zero", "ar", "arx", "har", "harx", "ls")
@@ -91,9 +91,10 @@ class Mean:
         """Return the first position of the likelihood, and the one after its last."""
         if self.y.empty:
             raise DataError("This model has no data. Pass the returns as QARCH(y).")
-        first = max(_arch.position("first_obs", first_obs, self.y.index, 0), self.span.start)
-        stop = min(_arch.position("last_obs", last_obs, self.y.index, len(self.y)), self.span.stop)
-        first += _arch.hold_back(self._model)
+        index = self.y.index
+        first = max(arch_private.position("first_obs", first_obs, index, 0), self.span.start)
+        stop = min(arch_private.position("last_obs", last_obs, index, len(index)), self.span.stop)
+        first += arch_private.hold_back(self._model)
         if stop <= first:
             raise DataError(
                 "No observations are left between first_obs and last_obs after lags and hold_back."
@@ -115,7 +116,7 @@ class Mean:
 
     def autoregression(self, params: np.ndarray) -> np.ndarray:
         """Return the mean's lag polynomial, ``1 - phi_1 L - ...``."""
-        return np.concatenate(([1.0], -_arch.autoregression(self._model, params)))
+        return np.concatenate(([1.0], -arch_private.autoregression(self._model, params)))
 
     def forecast(self, params: np.ndarray, start: int, horizon: int, x: Any) -> np.ndarray:
         """Return the expected returns from each origin from ``start`` on, a row an origin."""
@@ -140,7 +141,7 @@ class Mean:
         # A model with the leading NaN rows too, so that x may have a row for each of the user's.
         rows = slice(self.span.stop)
         whole = LS(self.y.iloc[rows].fillna(0.0), pd.DataFrame(self.x).iloc[rows].fillna(0.0))
-        future = _arch.future_regressors(whole, x, horizon, start)
+        future = arch_private.future_regressors(whole, x, horizon, start)
         if not np.isfinite(future).all():
             raise DataError("x has NaN or infinite values among those that the forecast needs.")
         return future

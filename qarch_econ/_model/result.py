@@ -10,14 +10,14 @@ import numpy as np
 import pandas as pd
 from statsmodels.iolib.summary import Summary
 
-from qarch_econ._arguments import Seed
-from qarch_econ._results.forecast import QARCHForecast, make_forecast
-from qarch_econ._results.forecaster import Forecaster
-from qarch_econ._results.hedgehog import hedgehog
-from qarch_econ._results.inference import Inference
-from qarch_econ._results.risk import interval, tail_losses
-from qarch_econ._results.storage import write_fit
-from qarch_econ._results.summary import summarize
+from qarch_econ._common.arguments import Seed
+from qarch_econ._model.forecast.hedgehog import hedgehog
+from qarch_econ._model.forecast.predictive import Predictive
+from qarch_econ._model.forecast.risk import interval, tail_losses
+from qarch_econ._model.forecast.tables import QARCHForecast, make_forecast
+from qarch_econ._model.inference import Inference
+from qarch_econ._model.storage.document import write_fit
+from qarch_econ._model.summary import summarize
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -33,11 +33,11 @@ class QARCHResult(Inference):
         """Return the estimates and the model's properties, as text, HTML or LaTeX."""
         return summarize(self)
 
-    def _forecaster(self, start: Any, horizon: int, x: Any, params: Any = None) -> Forecaster:
+    def _predictive(self, start: Any, horizon: int, x: Any, params: Any = None) -> Predictive:
         estimate = self._estimate
         if params is not None:
             estimate = replace(estimate, params=self._specification.vector(params))
-        return Forecaster(self._specification, estimate, self._stop, start, horizon, x)
+        return Predictive(self._specification, estimate, self._stop, start, horizon, x)
 
     def forecast(
         self,
@@ -91,10 +91,10 @@ class QARCHResult(Inference):
         QARCHForecast
             The forecasts.
         """
-        forecaster = self._forecaster(start, horizon, x, params)
+        predictive = self._predictive(start, horizon, x, params)
         sources = (rng, random_state, seed)
         return make_forecast(
-            forecaster,
+            predictive,
             method,
             simulations,
             *sources,
@@ -136,8 +136,8 @@ class QARCHResult(Inference):
         DataFrame
             ``lower``, ``median`` and ``upper``, by horizon.
         """
-        forecaster = self._forecaster(self._last_observation(), horizon, x)
-        return interval(forecaster, level, of, method, simulations, seed)
+        predictive = self._predictive(self._last_observation(), horizon, x)
+        return interval(predictive, level, of, method, simulations, seed)
 
     def _last_observation(self) -> int:
         return int(self._specification.mean.span.stop) - 1
@@ -215,14 +215,14 @@ class QARCHResult(Inference):
         seed: Seed,
         x: Any,
     ) -> Any:
-        forecaster = self._forecaster(
+        predictive = self._predictive(
             self._last_observation() if start is None else start, horizon, x
         )
         shortfall = name == "expected_shortfall"
-        losses = tail_losses(forecaster, p, method, simulations, seed, shortfall=shortfall)
+        losses = tail_losses(predictive, p, method, simulations, seed, shortfall=shortfall)
         if start is None:
             return float(losses[0])
-        return pd.Series(losses, forecaster.index[forecaster.start :], name=name)
+        return pd.Series(losses, predictive.index[predictive.start :], name=name)
 
     def append(self, y: Any, x: Any = None) -> "QARCHResult":
         """Return a new result that has also seen later returns, without a refit.
@@ -296,8 +296,8 @@ class QARCHResult(Inference):
         """
         if start is None:
             start = self.fit_start + (100 if method == "bootstrap" else 0)
-        forecaster = self._forecaster(start, horizon, None, params)
-        return hedgehog(forecaster, step, plot_type, method, simulations, seed)
+        predictive = self._predictive(start, horizon, None, params)
+        return hedgehog(predictive, step, plot_type, method, simulations, seed)
 
     def diagnose(self, **options: Any) -> pd.DataFrame:
         """Test the residuals: Ljung-Box, ARCH-LM, sign bias, stability and uniformity.

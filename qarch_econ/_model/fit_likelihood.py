@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from qarch_econ._arguments import one_of, real_number, whole_number
+from qarch_econ._common.arguments import one_of, real_number, whole_number
 from qarch_econ._estimation import search
 from qarch_econ._estimation.covariance import irregular_parameters
 from qarch_econ._estimation.problem import Problem
 from qarch_econ._estimation.sample import Sample
-from qarch_econ._modelling.estimate import Estimate
-from qarch_econ._modelling.specification import Bounds, Specification
+from qarch_econ._model.estimate import Estimate
+from qarch_econ._model.specification import Bounds, Specification
 from qarch_econ.exceptions import EstimationError, ParameterError
 
 

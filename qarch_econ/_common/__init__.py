@@ -1,0 +1,1 @@
+"""What every layer needs: checks, warnings, progress, safe writing and escaping."""

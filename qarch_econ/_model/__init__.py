@@ -1,0 +1,1 @@
+"""The objects that users hold: `QARCH`, its result, and `QARCHVolatility`."""

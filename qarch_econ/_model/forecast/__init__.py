@@ -1,0 +1,1 @@
+"""What a result says of the future: forecasts, risk and intervals."""

@@ -1,1 +1,0 @@
-"""The parts of a result: inference, forecasts, risk, the summary and the saved file."""
