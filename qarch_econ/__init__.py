@@ -9,10 +9,12 @@ if TYPE_CHECKING:
     from qarch_econ import diagnostics as diagnostics
     from qarch_econ import exceptions as exceptions
     from qarch_econ import theory as theory
-    from qarch_econ._data import download as download
-    from qarch_econ._data import read_prices as read_prices
-    from qarch_econ._data import read_returns as read_returns
-    from qarch_econ._data import sample_returns as sample_returns
+    from qarch_econ._data.bars import true_range as true_range
+    from qarch_econ._data.files import read_prices as read_prices
+    from qarch_econ._data.files import read_returns as read_returns
+    from qarch_econ._data.sample import sample_bars as sample_bars
+    from qarch_econ._data.sample import sample_returns as sample_returns
+    from qarch_econ._data.yahoo import download as download
     from qarch_econ._evaluation import Backtest as Backtest
     from qarch_econ._evaluation import Comparison as Comparison
     from qarch_econ._evaluation import backtest as backtest
@@ -37,13 +39,15 @@ _HOMES = {
     "Report": "_reporting",
     "backtest": "_evaluation",
     "compare": "_evaluation",
-    "download": "_data",
+    "download": "_data.yahoo",
     "fit_many": "_evaluation",
     "load": "_model.qarch",
-    "read_prices": "_data",
-    "read_returns": "_data",
+    "read_prices": "_data.files",
+    "read_returns": "_data.files",
     "report": "_reporting",
-    "sample_returns": "_data",
+    "sample_bars": "_data.sample",
+    "sample_returns": "_data.sample",
+    "true_range": "_data.bars",
 }
 _MODULES = ("diagnostics", "exceptions", "theory")
 

@@ -10,11 +10,12 @@ import pandas as pd
 
 from qarch_econ._cli.messages import given, note, refuse
 from qarch_econ._cli.options import FILE_OPTIONS
-from qarch_econ._data import download, sample_returns
 from qarch_econ._data.options import Options
 from qarch_econ._data.reading import Reading, read_file
+from qarch_econ._data.sample import sample_returns
 from qarch_econ._data.series import label_text
 from qarch_econ._data.span import Span
+from qarch_econ._data.yahoo import download
 from qarch_econ.exceptions import DataError, DataWarning, ParameterError
 
 

@@ -221,7 +221,7 @@ def _check_values(values: pd.Series, lines: np.ndarray, kind: str) -> list[str]:
     cure = ' If it marks a missing price, set missing="0".' if (numbers == 0).any() else ""
     if np.mean(numbers < 0) > 0.15:
         cure = ' If the column holds returns, use read_returns with kind="returns".'
-    check_positive(values, lines, cure)
+    check_positive(values, f"Leave it out with start= or end=.{cure}", lines)
     return [
         f"The price goes from {numbers[i]:g} to {numbers[i + 1]:g} in line {lines[i + 1]}; "
         "check for a slip or a change of unit."

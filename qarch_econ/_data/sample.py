@@ -2,7 +2,22 @@
 
 import pandas as pd
 
-from qarch_econ._data.series import log_returns
+from qarch_econ._data.bars import as_bars, returns_and_range
+
+
+def sample_bars() -> pd.DataFrame:
+    """Return the S&P 500's daily bars from 1999 to 2018, which ship with ``arch``.
+
+    Returns
+    -------
+    pandas.DataFrame
+        5,031 rows of open, high, low and close, by date. The closes give :func:`sample_returns`.
+    """
+    from arch.data import sp500  # Importing arch takes seconds, which reading a file need not pay.
+
+    bars = as_bars(sp500.load())
+    bars.attrs["name"] = "S&P 500"
+    return bars
 
 
 def sample_returns() -> pd.Series:
@@ -13,6 +28,4 @@ def sample_returns() -> pd.Series:
     pandas.Series
         5,030 percent log returns of the adjusted close, by date.
     """
-    from arch.data import sp500  # Importing arch takes seconds, which reading a file need not pay.
-
-    return log_returns(sp500.load()["Adj Close"]).rename("S&P 500")
+    return returns_and_range(sample_bars())[0]

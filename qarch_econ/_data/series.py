@@ -15,7 +15,7 @@ def label_text(label: Any) -> str:
     return str(label)
 
 
-def check_positive(prices: pd.Series, lines: np.ndarray | None = None, cure: str = "") -> None:
+def check_positive(prices: pd.Series, cure: str, lines: np.ndarray | None = None) -> None:
     """Refuse a price that has no logarithm, and say where it is."""
     bad = np.flatnonzero(prices.to_numpy() <= 0)
     if not len(bad):
@@ -23,11 +23,13 @@ def check_positive(prices: pd.Series, lines: np.ndarray | None = None, cure: str
     first = bad[0]
     dated = isinstance(prices.index, pd.DatetimeIndex)
     where = [f"on {label_text(prices.index[first])}"] if dated else []
-    where += [] if lines is None else [f"in line {lines[first]}"]
+    if lines is not None:
+        where.append(f"in line {lines[first]}")
+    where = where or [f"at {prices.index[first]}"]
     more = f" (and {len(bad) - 1:,} more are not positive)" if len(bad) > 1 else ""
     raise DataError(
         f"The price {' '.join(where)} is {prices.iloc[first]:g}{more}, and a zero or negative "
-        f"price has no log return. Leave it out with start= or end=.{cure}"
+        f"price has no log return. {cure}"
     )
 
 

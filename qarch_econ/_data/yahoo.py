@@ -52,7 +52,7 @@ def download(
     prices = disk.recall(symbol, span) if cache else None
     if prices is None:
         prices = _fetch(symbol, span)
-        check_positive(prices)
+        check_positive(prices, "Leave it out with start= or end=.")
         if cache:
             disk.keep(symbol, span, prices)
     days = pd.DatetimeIndex(prices.index, freq=None, name="date").as_unit("us")
