@@ -1,0 +1,235 @@
+"""Turning what a user passes as a measure of each day's variance into one that a model can use."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import ndimage
+
+from qarch_econ._common.returns import as_series, is_dated, label
+from qarch_econ._common.warn import warn
+from qarch_econ.exceptions import DataError, DataWarning
+
+_FEWEST_DAYS = 30
+# A day is judged against the median of this many earlier ones.
+_RECENT = 23
+# Times what the recent days and the day's own return support: past the first a value is capped,
+# and past the second, or below its inverse, it is no reading of this market in these units.
+CAP, _IMPLAUSIBLE = 40.0, 500.0
+# True ranges equal the return on a few days in a row by chance, and for longer only on flat bars.
+_ECHOES = 3
+_BLOCK = 40
+
+
+class Measure(NamedTuple):
+    """A measure on the returns' index: as it was ``given``, and its ``usable`` values."""
+
+    given: pd.Series
+    # NaN on days without one.
+    usable: np.ndarray
+    capped: np.ndarray
+    implausible: np.ndarray
+
+
+def usable_measure(measure: Any, returns: pd.Series) -> pd.Series:
+    """Return ``measure`` on the index of ``returns``, mended, with NaN on days without one."""
+    checked = checked_measure(measure, returns)
+    return pd.Series(checked.usable, returns.index, name=checked.given.name)
+
+
+def checked_measure(measure: Any, returns: pd.Series, *, known: int = 0) -> Measure:
+    """Align and mend ``measure``, and raise or warn of flaws that cannot be mended.
+
+    The first ``known`` days have been checked before, and are not warned of again.
+    """
+    given, y = aligned_measure(measure, returns.index), returns.to_numpy()
+    mended = _mended(given, y)
+    days = np.flatnonzero(np.isfinite(mended.usable))
+    observed = int(np.isfinite(y).sum())
+    if len(days) < min(_FEWEST_DAYS, observed / 2):
+        raise DataError(
+            f"measure is usable on only {len(days)} of the {observed} days of the returns: on the "
+            "others it is missing, zero, or just a multiple of the squared return, as it is when "
+            "high equals low. Check its dates, or leave it out."
+        )
+    roots, sizes = np.sqrt(mended.usable[days]), np.abs(y[days])
+    _check_units(roots, sizes, returns.index, days)
+    if not known:
+        _check_timing(roots, sizes)
+        _warn_of_volatility(roots, sizes)
+    _warn_of_gaps(mended, np.isfinite(y), known)
+    return mended
+
+
+def aligned_measure(measure: Any, index: pd.Index) -> pd.Series:
+    """Return ``measure`` on ``index``: by label if both have labels, and else by position."""
+    series = as_series(measure, "measure")
+    unlabelled = not isinstance(measure, pd.Series | pd.DataFrame) or (
+        isinstance(index, pd.RangeIndex) and is_dated(series.index)
+    )
+    if unlabelled or series.index.equals(index):
+        if len(series) != len(index):
+            raise DataError(
+                f"measure has {len(series)} values and the returns have {len(index)}. Give one for "
+                "each return, or give both as Series with dates."
+            )
+        series.index = index
+    else:
+        series = _by_label(series, index)
+    bad = (series.to_numpy() < 0) | np.isinf(series.to_numpy())
+    if bad.any():
+        raise DataError(
+            f"measure is {series.iloc[bad.argmax()]:g} at {label(index[bad.argmax()])}. It must be "
+            "a variance, not its logarithm or a return; mark a missing day with NaN."
+        )
+    return series
+
+
+def _by_label(series: pd.Series, index: pd.Index) -> pd.Series:
+    own, wanted = series.index, index
+    if is_dated(own) and is_dated(index):
+        own, wanted = _timestamps(own), _timestamps(index)
+        days = [dates.tz_localize(None).normalize() for dates in (own, wanted)]
+        # Daily data are stamped at midnight or at the close, with a zone or without.
+        if days[0].is_unique and days[1].is_unique:
+            own, wanted = days
+    if not own.is_unique:
+        raise DataError("measure has repeated labels in its index. Keep one row for each return.")
+    positions = own.get_indexer(wanted)
+    if len(index) and (positions < 0).all():
+        span = f" from {label(series.index[0])} to {label(series.index[-1])}" if len(series) else ""
+        raise DataError(
+            f"measure has no date in common with the returns: it has {len(series)} values{span}, "
+            f"and they run from {label(index[0])} to {label(index[-1])}."
+        )
+    values = np.append(series.to_numpy(), np.nan)[positions]
+    return pd.Series(values, index, name=series.name)
+
+
+def _timestamps(index: pd.Index) -> pd.DatetimeIndex:
+    return index.to_timestamp() if isinstance(index, pd.PeriodIndex) else pd.DatetimeIndex(index)
+
+
+def _recent_median(values: np.ndarray, count: int) -> np.ndarray:
+    """Return the median of the ``count`` values before each; the first ones share theirs."""
+    if len(values) <= count:
+        return np.full(len(values), np.median(values) if len(values) else np.nan)
+    centred = ndimage.median_filter(values, count)[count // 2 : len(values) - count // 2 - 1]
+    return np.concatenate((np.full(count, centred[0]), centred))
+
+
+def _mended(given: pd.Series, y: np.ndarray) -> Measure:
+    """Set aside values that say nothing, and cap wild ones, each by the days up to its own."""
+    usable = np.where((given.to_numpy() > 0) & np.isfinite(y), given.to_numpy(), np.nan)
+    days = np.flatnonzero(np.isfinite(usable))
+    # The true range of a flat bar is the return again, but on another scale than other days'.
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        ratios = y[days] ** 2 / usable[days]
+        repeats = (np.abs(np.diff(ratios, prepend=np.nan)) < 1e-4 * ratios).cumsum()
+    is_echo = repeats[_ECHOES:] - repeats[:-_ECHOES] == _ECHOES
+    usable[days[_ECHOES:][is_echo]] = np.nan
+
+    kept = np.isfinite(usable[days])
+    days, ratios = days[kept], ratios[kept]
+    values = usable[days]
+    level = _recent_median(values, _RECENT)
+    # The squared return over a measure in the same units has a median near one half.
+    with np.errstate(divide="ignore", invalid="ignore"):
+        from_return = y[days] ** 2 / (2 * _recent_median(ratios, _RECENT))
+    supported = np.fmax(level, from_return)
+    capped, implausible = np.zeros((2, len(usable)), dtype=bool)
+    implausible[days] = (values > _IMPLAUSIBLE * supported) | (values < level / _IMPLAUSIBLE)
+    capped[days] = (values > CAP * supported) & ~implausible[days]
+    usable[days] = np.where(implausible[days], np.nan, np.minimum(values, CAP * supported))
+    return Measure(given, usable, capped, implausible)
+
+
+def _block_logs(values: np.ndarray) -> np.ndarray:
+    """Return the log of the mean of each block of days, with the last block at the last day."""
+    blocks = values[len(values) % _BLOCK :].reshape(-1, _BLOCK)
+    with np.errstate(divide="ignore"):
+        return np.log([blocks[:, ::2].mean(axis=1), blocks[:, 1::2].mean(axis=1)])
+
+
+def _check_units(roots: np.ndarray, sizes: np.ndarray, index: pd.Index, days: np.ndarray) -> None:
+    """Raise if the measure's size relative to the returns' shifts, and stays shifted."""
+    ratios = 2 * (_block_logs(roots) - _block_logs(sizes))
+    blocks = np.flatnonzero(np.isfinite(ratios).all(axis=0))
+    if len(blocks) < 2:
+        return
+    lowest, highest = ratios[:, blocks].min(axis=0), ratios[:, blocks].max(axis=0)
+    factor = math.exp(lowest.max() - highest.min())
+    if factor > 60:
+        starts = days[len(days) % _BLOCK + _BLOCK * blocks[[lowest.argmax(), highest.argmin()]]]
+        raise DataError(
+            f"measure changes its units: beside the squared returns it is {factor:,.0f} times as "
+            f"large around {label(index[starts[0]])} as around {label(index[starts[1]])}. Put all "
+            "of it in one unit, or set the wrong part to NaN."
+        )
+
+
+def _surprises(values: np.ndarray) -> np.ndarray:
+    """Return ranks less their local mean, scaled to a sum of squares of 1."""
+    ranks = values.argsort().argsort().astype(float)
+    ranks -= ndimage.uniform_filter1d(ranks, 11)
+    return ranks / math.sqrt(ranks @ ranks)
+
+
+def _check_timing(roots: np.ndarray, sizes: np.ndarray) -> None:
+    """Object if the measure moves with the return of the day before or after, not its own."""
+    if len(roots) < _FEWEST_DAYS:
+        return
+    measure, returns = _surprises(roots), _surprises(sizes)
+    chance = measure @ returns + 5 / math.sqrt(len(roots))
+    cure = "Give each value the date of its own return: the model does the lagging."
+    if measure[:-1] @ returns[1:] > chance + 0.03:
+        raise DataError(
+            "measure is dated a day early, so forecasts would look ahead: it moves with the next "
+            f"day's return, and not with its own. {cure}"
+        )
+    # A large return does raise the next day's measure, so this needs more evidence.
+    if measure[1:] @ returns[:-1] > chance + 0.12:
+        warn(
+            "measure seems to be dated a day late: it moves with the return of the day before, "
+            f"and not with its own. {cure}",
+            DataWarning,
+        )
+
+
+def _warn_of_volatility(roots: np.ndarray, sizes: np.ndarray) -> None:
+    """Warn if the squared returns grow as the square of the measure."""
+    measure, returns = _block_logs(roots), _block_logs(sizes)
+    if measure.shape[1] < 8 or not np.isfinite(returns).all():
+        return
+    measure, returns = (logs - logs.mean() for logs in (measure, returns))
+    # Alternate days are instruments for each other, so that noise does not bias the slope.
+    instrument = measure[::-1]
+    evidence = instrument * (returns - 1.5 * measure)
+    if evidence.sum() > 2 * math.sqrt(np.square(evidence.sum(axis=0) - 2 * evidence.mean()).sum()):
+        warn(
+            "measure looks like a volatility: the squared returns grow as its square. The model "
+            "takes a variance, so pass measure ** 2.",
+            DataWarning,
+        )
+
+
+def _warn_of_gaps(measure: Measure, observed: np.ndarray, known: int) -> None:
+    index = measure.given.index
+    if (wrong := known + np.flatnonzero(measure.implausible[known:])).size:
+        warn(
+            f"measure is over {_IMPLAUSIBLE:g} times larger or smaller than on the days before on "
+            f"{len(wrong)} day{'s' * (len(wrong) > 1)}, first at {label(index[wrong[0]])}: a bad "
+            "tick, or other units. The squared return stands in there.",
+            DataWarning,
+        )
+    days = known + np.flatnonzero(observed[known:])
+    gaps = days[np.isnan(measure.usable[days]) & ~measure.implausible[days]]
+    # The last day has the most weight in a forecast.
+    if len(gaps) > 0.05 * len(days) or (len(gaps) and gaps[-1] == days[-1]):
+        warn(
+            f"measure is missing, zero or no more than the return on {len(gaps)} of {len(days)} "
+            f"days, from {label(index[gaps[0]])} to {label(index[gaps[-1]])}. The squared return "
+            "stands in there, and forecasts less well.",
+            DataWarning,
+        )
