@@ -19,7 +19,7 @@ import pandas as pd
 
 from qarch_econ import Backtest, backtest, fit_many
 from qarch_econ._common.files import write_atomically
-from qarch_econ._evaluation.models import OUR_MODELS, RIVAL_MODELS
+from qarch_econ._evaluation.engine.catalog import OUR_MODELS, RIVAL_MODELS
 from qarch_econ.exceptions import ConvergenceWarning, DataWarning, ForecastWarning
 
 # The design, fixed before any result was seen.

@@ -7,7 +7,7 @@ from qarch_econ._cli.inputs import read_regressors
 from qarch_econ._cli.messages import flag, given, note, refuse
 from qarch_econ._cli.options import ESTIMATION_OPTIONS, MODEL_OPTIONS
 from qarch_econ._data.reading import Reading
-from qarch_econ._evaluation.models import OUR_MODELS, RIVAL_MODELS
+from qarch_econ._evaluation import OUR_MODELS, RIVAL_MODELS
 from qarch_econ._model.qarch import QARCH, load
 from qarch_econ._model.result import QARCHResult
 from qarch_econ.exceptions import ParameterError

@@ -1,9 +1,19 @@
 """Backtests, comparisons of models, and fits to many series."""
 
-from qarch_econ._evaluation.backtest_result import Backtest
-from qarch_econ._evaluation.backtesting import backtest
-from qarch_econ._evaluation.comparing import compare
-from qarch_econ._evaluation.comparison import Comparison
-from qarch_econ._evaluation.many import fit_many
+from qarch_econ._evaluation.backtesting.backtest import backtest
+from qarch_econ._evaluation.backtesting.scoreboard import Backtest
+from qarch_econ._evaluation.comparison.compare import compare
+from qarch_econ._evaluation.comparison.standings import Comparison
+from qarch_econ._evaluation.engine.catalog import MODEL_NAMES, OUR_MODELS, RIVAL_MODELS
+from qarch_econ._evaluation.many_series import fit_many
 
-__all__ = ["Backtest", "Comparison", "backtest", "compare", "fit_many"]
+__all__ = [
+    "MODEL_NAMES",
+    "OUR_MODELS",
+    "RIVAL_MODELS",
+    "Backtest",
+    "Comparison",
+    "backtest",
+    "compare",
+    "fit_many",
+]

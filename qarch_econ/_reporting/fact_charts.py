@@ -8,13 +8,13 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from qarch_econ import diagnostics
+from qarch_econ._common.words import number
 from qarch_econ._reporting import canvas
 from qarch_econ._reporting.blocks import Block, Chart, Gap, Table, attempt
 from qarch_econ._reporting.facts import FACTS, Measurement
-from qarch_econ._reporting.laws import LAWS, Law
+from qarch_econ._reporting.monte_carlo import FactCheck, FactChecks
+from qarch_econ._reporting.paper_curves import PAPER_CURVES, Curve
 from qarch_econ._reporting.study import GARCH, OURS, PAIR, Study
-from qarch_econ._reporting.trials import Trial, Trials
-from qarch_econ._reporting.words import number
 
 
 class _Panel(NamedTuple):
@@ -33,19 +33,21 @@ class _Panel(NamedTuple):
 
 
 def fact_blocks(
-    study: Study, trials: dict[str, Trials], generator: np.random.Generator
+    study: Study, checks: dict[str, FactChecks], generator: np.random.Generator
 ) -> list[Block]:
     """Return the figures of every fact, then a table of the laws fitted in them."""
     blocks: list[Block] = []
     fitted: dict[tuple[str, str, str], dict[str, float]] = {}
     for key, fact in FACTS.items():
         for position, panel in enumerate(_panels(key, study)):
-            shown = {name: trials[name].by_fact[key] for name in panel.models}
+            shown = {name: checks[name].by_fact[key] for name in panel.models}
             first = shown[panel.models[0]]
             if first.observed is None or panel.missing:
                 blocks.append(Gap(panel.title, panel.missing or first.reason))
                 continue
-            laws = attempt(fact.title, LAWS[key], study, first.observed.x, position, generator)
+            laws = attempt(
+                fact.title, PAPER_CURVES[key], study, first.observed.x, position, generator
+            )
             blocks.append(_chart(panel, first.observed, shown, laws))
             if not isinstance(laws, Gap):
                 fitted |= {(panel.name, panel.title, law.label): law.numbers for law in laws}
@@ -113,7 +115,7 @@ def _passage_panels(study: Study) -> Iterator[_Panel]:
 
 
 def _chart(
-    panel: _Panel, observed: Measurement, trials: dict[str, Trial], laws: list[Law] | Gap
+    panel: _Panel, observed: Measurement, checks: dict[str, FactCheck], laws: list[Curve] | Gap
 ) -> Chart:
     figure, ax = canvas.new_axes(panel.xlabel, panel.ylabel)
     x, y, caption = observed.x, observed.curves[panel.row], panel.caption
@@ -122,11 +124,11 @@ def _chart(
     seen = y > floor
     ax.plot(x[seen], y[seen], "o", color=canvas.INK, markersize=3.5, zorder=5, label="Data")
     reach = [y]
-    for name, trial in trials.items():
-        if trial.envelope is None:
-            caption += f" {name} has no band. {trial.reason}"
+    for name, check in checks.items():
+        if check.envelope is None:
+            caption += f" {name} has no band. {check.reason}"
             continue
-        lower, median, upper = (np.maximum(part[panel.row], floor) for part in trial.envelope[1:])  # type: ignore[index]
+        lower, median, upper = (np.maximum(part[panel.row], floor) for part in check.envelope[1:])  # type: ignore[index]
         canvas.model_line(ax, x, np.where(median > floor, median, np.nan), name)
         canvas.model_band(ax, x, lower, upper, name)
         reach.append(upper)

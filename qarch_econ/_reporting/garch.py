@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from qarch_econ._evaluation.forecasting import shape_parameters
+from qarch_econ._common.arch_parameters import shape_parameters
 
 NEAR_BOUND = 1e-4
 

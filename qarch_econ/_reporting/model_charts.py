@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.ticker import MaxNLocator
 
+from qarch_econ._common.words import number
 from qarch_econ._evaluation import Comparison
 from qarch_econ._reporting import canvas, garch
 from qarch_econ._reporting.blocks import Block, Chart, Gap, Table, attempt
 from qarch_econ._reporting.study import GARCH, HORIZONS, OURS, PAIR, Study
-from qarch_econ._reporting.words import number
 from qarch_econ.exceptions import EstimationError
 
 _PATHS = 10_000

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from qarch_econ import diagnostics
+from qarch_econ._common.words import MISSING, SIGNIFICANCE, counted, listed, number
 from qarch_econ._evaluation import Comparison
 from qarch_econ._reporting import garch
 from qarch_econ._reporting.blocks import Block, Gap, Table, attempt
 from qarch_econ._reporting.study import GARCH, OURS, PAIR, Study
-from qarch_econ._reporting.words import MISSING, SIGNIFICANCE, counted, listed, number
 
 _MEANINGS = {
     "mu": "mean return",

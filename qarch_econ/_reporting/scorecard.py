@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from qarch_econ._common.words import MISSING, SIGNIFICANCE, number
 from qarch_econ._reporting.blocks import Table
 from qarch_econ._reporting.facts import FACTS
+from qarch_econ._reporting.monte_carlo import FactChecks
 from qarch_econ._reporting.study import GARCH, OURS, PAIR
-from qarch_econ._reporting.trials import Trials
-from qarch_econ._reporting.words import MISSING, SIGNIFICANCE, number
 
 PREFIXES = {OURS: "qarch", GARCH: "garch"}
 RULE = (
@@ -22,13 +22,13 @@ RULE = (
 )
 
 
-def scorecard(trials: dict[str, Trials]) -> Table:
+def scorecard(checks: dict[str, FactChecks]) -> Table:
     """Return a row a fact, with each model's p-value and whether it passes."""
     frame = pd.DataFrame(index=pd.Index(list(FACTS), name="fact"))
     cells = pd.DataFrame({"Fact": [fact.title for fact in FACTS.values()]})
     marks = {}
     for name, prefix in PREFIXES.items():
-        pvalues = pd.Series({key: trial.pvalue for key, trial in trials[name].by_fact.items()})
+        pvalues = pd.Series({key: check.pvalue for key, check in checks[name].by_fact.items()})
         frame[f"{prefix}_reproduces"] = (
             (pvalues > SIGNIFICANCE).astype("boolean").mask(pvalues.isna())
         )
@@ -37,22 +37,22 @@ def scorecard(trials: dict[str, Trials]) -> Table:
         for row, pvalue in enumerate(pvalues):
             if pd.notna(pvalue):
                 marks[row, name] = "pass" if pvalue > SIGNIFICANCE else "fail"
-    count = trials[OURS].simulations
+    count = checks[OURS].simulations
     caption = f"With {count:,} simulations the smallest p-value is {1 / (count + 1):.3g}."
     if frame.isna().any(axis=None):
         caption += " Where a fact was not tested, its figure says why."
     return Table("scorecard", "Facts reproduced", frame, cells, caption, PAIR, marks)
 
 
-def statistics(trials: dict[str, Trials]) -> Table:
+def statistics(checks: dict[str, FactChecks]) -> Table:
     """Return single numbers of the data, beside their range in each model's simulations."""
     rows: dict[str, dict[str, float]] = {}
     for name, prefix in PREFIXES.items():
-        for trial in trials[name].by_fact.values():
-            for key, value in trial.observed.numbers.items() if trial.observed else ():
+        for check in checks[name].by_fact.values():
+            for key, value in check.observed.numbers.items() if check.observed else ():
                 points = np.full(3, np.nan)
-                if key in trial.numbers:
-                    points = trial.numbers[key].quantile([0.025, 0.5, 0.975], "nearest").to_numpy()
+                if key in check.numbers:
+                    points = check.numbers[key].quantile([0.025, 0.5, 0.975], "nearest").to_numpy()
                 columns = (f"{prefix}_{part}" for part in ("lower", "median", "upper"))
                 rows.setdefault(key, {"data": value}).update(zip(columns, points, strict=True))
     frame = pd.DataFrame.from_dict(rows, orient="index").rename_axis("statistic")

@@ -5,12 +5,12 @@ import numpy as np
 from qarch_econ._reporting import model_charts, model_tables, scorecard
 from qarch_econ._reporting.blocks import Block, Gap, Section, attempt
 from qarch_econ._reporting.fact_charts import fact_blocks
+from qarch_econ._reporting.monte_carlo import FactChecks
 from qarch_econ._reporting.study import PAIR, Study
-from qarch_econ._reporting.trials import Trials
 
 
 def make_sections(
-    study: Study, trials: dict[str, Trials], generator: np.random.Generator
+    study: Study, checks: dict[str, FactChecks], generator: np.random.Generator
 ) -> list[Section]:
     """Return every section after the verdict."""
     comparison = study.comparison
@@ -32,7 +32,7 @@ def make_sections(
         attempt("News impact", model_charts.news_impact, study),
     ]
     bands = (
-        f"Each fitted model simulated {trials[PAIR[0]].simulations:,} series as long as the data, "
+        f"Each fitted model simulated {checks[PAIR[0]].simulations:,} series as long as the data, "
         "and each series was measured as the data were. Black dots are the data, a coloured line "
         "is the median of a model's simulations, and its band is their 95% global envelope: one "
         "dot outside a band rejects that model. Grey lines are the paper's laws fitted to the "
@@ -48,9 +48,9 @@ def make_sections(
         Section(
             "facts",
             "Stylised facts",
-            [*fact_blocks(study, trials, generator), scorecard.statistics(trials)],
+            [*fact_blocks(study, checks, generator), scorecard.statistics(checks)],
             (bands,),
-            tuple(note for name in PAIR for note in trials[name].notes),
+            tuple(note for name in PAIR for note in checks[name].notes),
         ),
-        Section("scorecard", "Scorecard", [scorecard.scorecard(trials)], scorecard.RULE),
+        Section("scorecard", "Scorecard", [scorecard.scorecard(checks)], scorecard.RULE),
     ]

@@ -10,9 +10,9 @@ import pandas as pd
 from qarch_econ._common.arguments import Seed
 from qarch_econ._common.returns import is_dated
 from qarch_econ._evaluation import Comparison, compare
-from qarch_econ._evaluation.full_sample import fit_all
-from qarch_econ._evaluation.models import candidates
-from qarch_econ._evaluation.parallel import Workers
+from qarch_econ._evaluation.comparison.full_sample import fit_all
+from qarch_econ._evaluation.engine.catalog import candidates
+from qarch_econ._evaluation.engine.workers import Workers
 from qarch_econ._reporting.blocks import Gap, attempt
 from qarch_econ._reporting.garch import NEAR_BOUND
 from qarch_econ.exceptions import EstimationError

@@ -6,18 +6,18 @@ import pandas as pd
 from statsmodels.tsa.stattools import q_stat
 
 from qarch_econ import diagnostics
+from qarch_econ._common.words import SIGNIFICANCE, counted, listed, p_equals
 from qarch_econ._evaluation import Comparison
 from qarch_econ._reporting.blocks import Gap, attempt
 from qarch_econ._reporting.facts import FACTS
+from qarch_econ._reporting.monte_carlo import FactChecks
 from qarch_econ._reporting.study import GARCH, OURS, PAIR, Study
-from qarch_econ._reporting.trials import Trials
-from qarch_econ._reporting.words import SIGNIFICANCE, counted, listed, p_equals
 
 # Under this difference in BIC the evidence is, by the usual scale, not worth a mention.
 _CLOSE = 2
 
 
-def verdict(study: Study, trials: dict[str, Trials]) -> list[str]:
+def verdict(study: Study, checks: dict[str, FactChecks]) -> list[str]:
     """Return the cautions that bear on everything, then fit, forecasts, risk and stylised facts."""
     sentences = list(_cautions(study))
     comparison = study.comparison
@@ -31,7 +31,7 @@ def verdict(study: Study, trials: dict[str, Trials]) -> list[str]:
             pvalues = comparison.diebold_mariano["pvalue"].xs(step).xs(OURS)
             sentences.append(f"{counted(step, study.step)} ahead, {on_forecasts(losses, pvalues)}.")
         sentences += _on_risk(comparison, study.step)
-    return [*sentences, *(_on_facts(name, trials[name]) for name in PAIR)]
+    return [*sentences, *(_on_facts(name, checks[name]) for name in PAIR)]
 
 
 def on_fit(bic: pd.Series, form: str) -> str:
@@ -106,16 +106,16 @@ def _on_risk(comparison: Comparison, step: str) -> Iterator[str]:
         yield f"{', and '.join(parts)}."
 
 
-def _on_facts(name: str, trials: Trials) -> str:
-    tested = {key: t.pvalue for key, t in trials.by_fact.items() if t.envelope is not None}
-    lost = f"{trials.diverged} of its {trials.simulations} simulations diverged"
+def _on_facts(name: str, checks: FactChecks) -> str:
+    tested = {key: t.pvalue for key, t in checks.by_fact.items() if t.envelope is not None}
+    lost = f"{checks.diverged} of its {checks.simulations} simulations diverged"
     if not tested:
         return f"{name} could not be tested on the stylised facts" + (
-            f": {lost}." if trials.diverged else "."
+            f": {lost}." if checks.diverged else "."
         )
     missed = [f"the {FACTS[key].title.lower()}" for key, p in tested.items() if p <= SIGNIFICANCE]
     share = f"{len(tested) - len(missed)} of the" if missed else "all"
     text = f"{name} reproduces {share} {len(tested)} stylised facts tested"
     if 0 < len(missed) < len(tested):
         text += f"; it misses {listed(missed)}"
-    return text + (f" (but {lost})." if trials.diverged else ".")
+    return text + (f" (but {lost})." if checks.diverged else ".")

@@ -9,15 +9,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from arch.univariate.base import ARCHModelFixedResult
 from numpy.typing import ArrayLike
 from statsmodels.tsa.stattools import acf
 
 from qarch_econ import theory
-from qarch_econ._model.result import QARCHResult
+from qarch_econ._common.arch_parameters import shape_parameters
 from qarch_econ.diagnostics import _inputs
 from qarch_econ.diagnostics._decay import FREE_PARAMETERS, DecayFit, draw_decay, fit_decay
 from qarch_econ.diagnostics._record import LAG_LABEL, Record, labelled_axes
-from qarch_econ.diagnostics._scores import noise_parameters
 from qarch_econ.exceptions import ParameterError
 
 if TYPE_CHECKING:
@@ -76,7 +76,7 @@ def autocorrelation(
     *,
     lags: ArrayLike = 100,
     of: str = "squared",
-    model: QARCHResult | Mapping[str, float] | pd.Series | None = None,
+    model: ARCHModelFixedResult | Mapping[str, float] | pd.Series | None = None,
 ) -> Autocorrelation:
     """Compute the autocorrelation of squared or of absolute returns.
 
@@ -109,9 +109,9 @@ def autocorrelation(
 
 def _exact_curve(model: Any, lags: np.ndarray) -> np.ndarray:
     params, power, kurtosis = model, 2, 3.0
-    if isinstance(model, QARCHResult):
+    if hasattr(model, "memory_kernel"):  # A q-ARCH result.
         params, power = model.params, model.model.power
-        kurtosis = float(model.model.distribution.moment(4, noise_parameters(model)))
+        kurtosis = float(model.model.distribution.moment(4, shape_parameters(model)))
     elif not isinstance(model, Mapping | pd.Series) or "b" not in model or "q_m" not in model:
         raise ParameterError("model must be a q-ARCH result, or a mapping with b and q_m.")
     elif "nu" in model or "eta" in model:

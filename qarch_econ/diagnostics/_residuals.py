@@ -12,14 +12,16 @@ import pandas as pd
 from arch.univariate.base import ARCHModelFixedResult
 from scipy import stats
 from statsmodels.regression.linear_model import OLS
-from statsmodels.tsa.stattools import acf, q_stat
+from statsmodels.stats.diagnostic import het_arch
+from statsmodels.tsa.stattools import acf, levinson_durbin, q_stat
 
+from qarch_econ._common.arch_parameters import shape_parameters
 from qarch_econ._common.arguments import whole_number
 from qarch_econ.diagnostics._goodness import ks_distance
 from qarch_econ.diagnostics._inputs import MIN_OBSERVATIONS, require_length, require_variation
 from qarch_econ.diagnostics._nyblom import nyblom_p_value, nyblom_statistic, whiten
 from qarch_econ.diagnostics._record import Record, labelled_axes
-from qarch_econ.diagnostics._scores import noise_parameters, observation_scores
+from qarch_econ.diagnostics._scores import observation_scores
 from qarch_econ.exceptions import DataError, EstimationError, ParameterError, SizeLimitError
 
 if TYPE_CHECKING:
@@ -27,6 +29,7 @@ if TYPE_CHECKING:
 
 _MAX_LAGS = 500
 _PER_BIN = 25
+_LARGEST_REGRESSION = 10_000_000
 _LAG_NAME = re.compile(r"\[\d+(:\d+)?\]$")
 
 
@@ -117,7 +120,7 @@ def residual_tests(
     if not np.isfinite(z).all():
         raise DataError("Some standardised residuals are not finite. Check the parameters.")
     require_variation(z**2, "the squared standardised residuals")
-    transform = np.asarray(result.model.distribution.cdf(z, noise_parameters(result)))
+    transform = np.asarray(result.model.distribution.cdf(z, shape_parameters(result)))
     names, scores = observation_scores(result, sample)
     if not np.isfinite(scores).all():
         raise EstimationError("The likelihood has no derivative at these parameters. Refit.")
@@ -125,7 +128,7 @@ def residual_tests(
     rows = (
         _ljung_box("Ljung-Box", z, lags, lags - lag_terms, "no autocorrelation"),
         _ljung_box("Ljung-Box, squares", z**2, lags, lags, "no autocorrelation in the squares"),
-        _arch_lm(z**2, lags),
+        _arch_lm(z, lags),
         *_sign_bias(resid, z),
         *_stability(names, scores, whitened),
         _uniform_counts(transform, bins, whitened),
@@ -151,16 +154,14 @@ def _ljung_box(test: str, series: np.ndarray, lags: int, df: int, null: str) -> 
     return _chi_square_row(test, statistic, df, null)
 
 
-def _arch_lm(squares: np.ndarray, lags: int) -> _Row:
-    """Return n R^2 of the squares on their lags, without holding all lags in memory at once."""
-    windows = np.lib.stride_tricks.sliding_window_view(squares - squares.mean(), lags + 1)
-    means = windows.mean(axis=0)
-    products = np.zeros((lags + 1, lags + 1))
-    for start in range(0, len(windows), 10_000):
-        block = windows[start : start + 10_000] - means
-        products += block.T @ block
-    slopes = np.linalg.lstsq(products[:-1, :-1], products[:-1, -1])[0]
-    statistic = len(windows) * (slopes @ products[:-1, -1]) / products[-1, -1]
+def _arch_lm(z: np.ndarray, lags: int) -> _Row:
+    if len(z) * lags <= _LARGEST_REGRESSION:
+        # With store, every version of statsmodels answers alike, and none warns.
+        statistic = het_arch(z, nlags=lags, store=True)[0]
+    else:
+        # The lags would fill memory, and at this length Yule-Walker gives the regression's R^2.
+        unexplained = levinson_durbin(acf(z**2, nlags=lags, fft=True), lags, isacov=True)[0]
+        statistic = (len(z) - lags) * (1 - unexplained)
     return _chi_square_row("ARCH-LM", statistic, lags, "no ARCH effect is left")
 
 

@@ -5,19 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from qarch_econ._model.result import QARCHResult
-
-
-def noise_parameters(result: Any) -> np.ndarray:
-    """Return the parameters of a result's distribution."""
-    params = np.asarray(result.params, dtype=float)
-    return params[len(params) - result.model.distribution.num_params :]
+from qarch_econ._common.arch_parameters import Constraints, numerical_scores, shape_parameters
 
 
 def observation_scores(result: Any, sample: np.ndarray) -> tuple[list[str], np.ndarray]:
     """Return the parameters' names, and their scores at the positions in ``sample``."""
-    if isinstance(result, QARCHResult):
-        frame = result.scores
+    if (frame := getattr(result, "scores", None)) is not None:
         return list(frame.columns), frame.to_numpy(dtype=float)
     return list(result.params.index), _differentiate(result, sample)
 
@@ -33,33 +26,13 @@ def _differentiate(result: Any, sample: np.ndarray) -> np.ndarray:
             resid = np.asarray(fixed.resid)[sample]
             variance = np.asarray(fixed.conditional_volatility)[sample] ** 2
             return model.distribution.loglikelihood(
-                noise_parameters(fixed), resid, variance, individual=True
+                shape_parameters(fixed), resid, variance, individual=True
             )
 
     params = np.asarray(result.params, dtype=float)
-    loadings, limits = _constraints(model, np.asarray(result.resid)[sample], len(params))
-    slack = loadings @ params - limits
-    scores = np.empty((len(sample), len(params)))
-    for index, step in enumerate(np.maximum(1e-5 * np.abs(params), 1e-10)):
-        shift = step * (np.arange(len(params)) == index)
-        # Past a constraint the likelihood may have a kink, or no value: step inwards only.
-        moves = loadings @ shift
-        up, down = (bool(np.all(slack + move >= 0, where=move < 0)) for move in (moves, -moves))
-        if not (up or down):
-            up = down = True
-        change = loglikelihoods(params + up * shift) - loglikelihoods(params - down * shift)
-        scores[:, index] = change / ((up + down) * step)
-    return scores
-
-
-def _constraints(model: Any, resid: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
-    """Return the volatility's constraints and bounds as ``loadings @ params >= limits``."""
-    volatility, stop = model.volatility, size - model.distribution.num_params
-    own = np.eye(size)[stop - volatility.num_params : stop]
-    loadings, limits = volatility.constraints()
-    loadings = np.reshape(loadings, (np.size(limits), len(own))) @ own
-    lower, upper = np.reshape(volatility.bounds(resid), (len(own), 2)).T
-    return np.vstack([loadings, own, -own]), np.concatenate([limits, lower, -upper])
+    steps = np.maximum(1e-5 * np.abs(params), 1e-10)
+    allowed = Constraints(model, np.asarray(result.resid)[sample])
+    return numerical_scores(loglikelihoods, params, steps, allowed, central=True)
 
 
 def _sample_limits(result: Any, model: Any, sample: np.ndarray) -> tuple[int, int]:

@@ -8,7 +8,7 @@ from scipy import stats
 from statsmodels.stats.diagnostic import acorr_ljungbox
 
 from qarch_econ import QARCH, QARCHVolatility
-from qarch_econ.diagnostics import residual_tests
+from qarch_econ.diagnostics import _residuals, residual_tests
 from qarch_econ.diagnostics._nyblom import nyblom_p_value
 from qarch_econ.diagnostics._scores import observation_scores
 from qarch_econ.exceptions import DataError, ParameterError
@@ -181,3 +181,10 @@ def test_numerical_scores_equal_our_analytic_ones_on_a_bound(sp500):
     ours = QARCH(sp500, leverage="threshold").fix(params)
     numerical = observation_scores(theirs, sample_of(theirs))[1]
     assert_allclose(numerical, ours.scores, rtol=1e-3, atol=1e-5)
+
+
+def test_arch_lm_of_a_very_long_series_is_the_regression_still(monkeypatch):
+    z = gjr(normal(50_000))
+    regression = _residuals._arch_lm(z, 10).statistic
+    monkeypatch.setattr(_residuals, "_LARGEST_REGRESSION", 0)
+    assert _residuals._arch_lm(z, 10).statistic == pytest.approx(regression, rel=1e-3)

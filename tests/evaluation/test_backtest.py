@@ -6,7 +6,7 @@ from arch.univariate import ARCHInMean
 from scipy import stats
 
 from qarch_econ import QARCH, backtest
-from qarch_econ._evaluation import forecasting
+from qarch_econ._evaluation.engine import origins as engine
 from qarch_econ.exceptions import (
     ConvergenceWarning,
     DataError,
@@ -99,7 +99,7 @@ def test_grouping_of_origins_and_seed(returns, monkeypatch):
     whole = backtest(returns, models, **options).forecasts
     other = backtest(returns, models, **options, seed=np.random.default_rng(1)).forecasts
     assert ((whole["variance"] == other["variance"]) == (whole["horizon"] == 1)).all()
-    monkeypatch.setattr(forecasting, "_VALUES_AT_ONCE", 2000)
+    monkeypatch.setattr(engine, "_VALUES_AT_ONCE", 2000)
     pd.testing.assert_frame_equal(backtest(returns, models, **options).forecasts, whole, rtol=1e-12)
 
 
@@ -146,14 +146,14 @@ def test_one_divergent_origin_loses_only_its_own_late_steps(returns, monkeypatch
     options = {"start": 859, "horizon": 8, "simulations": 100}
     models = ["qarch-trend", "garch"]
     healthy = backtest(returns, models, **options).forecasts
-    original = forecasting._Ours.forecast
+    original = engine._Ours.forecast
 
     def explosive(self, begin, end, horizon, **options):
         if begin <= 10 < end and horizon > 5:
             raise DivergenceError("exploded")
         return original(self, begin, end, horizon, **options)
 
-    monkeypatch.setattr(forecasting._Ours, "forecast", explosive)
+    monkeypatch.setattr(engine._Ours, "forecast", explosive)
     with pytest.warns(ConvergenceWarning, match="1 of its origins"):
         result = backtest(returns, models, **options)
     lost = result.forecasts["variance"].isna()

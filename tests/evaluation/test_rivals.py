@@ -9,10 +9,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from qarch_econ import backtest
-from qarch_econ._evaluation.fitting import fit_candidate
-from qarch_econ._evaluation.models import RIVAL_MODELS, candidates
-from qarch_econ._evaluation.rival_search import Search
-from qarch_econ._evaluation.shocks import ShockStream, representative_shocks
+from qarch_econ._evaluation.engine.best_fit import fit_candidate
+from qarch_econ._evaluation.engine.catalog import RIVAL_MODELS, candidates
+from qarch_econ._evaluation.engine.shocks import ShockStream, representative_shocks
+from qarch_econ._evaluation.rivals.arch_search import Search
 
 
 def fit(model, returns, dist="t", **options):

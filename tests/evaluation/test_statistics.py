@@ -6,10 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from qarch_econ._evaluation.accuracy import confidence_set, diebold_mariano
-from qarch_econ._evaluation.losses import loss_of
-from qarch_econ._evaluation.nesting import boundary_pvalue, davies_bound
-from qarch_econ._evaluation.risk import risk_tests, shortfall_test
+from qarch_econ._evaluation.backtesting.accuracy import confidence_set, diebold_mariano
+from qarch_econ._evaluation.backtesting.coverage import risk_tests, shortfall_test
+from qarch_econ._evaluation.backtesting.losses import loss_of
+from qarch_econ._evaluation.comparison.likelihood_ratio import boundary_pvalue, davies_bound
 
 
 def test_diebold_mariano_is_a_regression_on_a_constant():

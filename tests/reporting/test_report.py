@@ -182,7 +182,7 @@ def test_kinds_of_index(index, step, xlabel):
 )
 def test_mistakes_are_refused_before_any_fit(sp500, monkeypatch, tmp_path, options, error, words):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("qarch_econ._reporting.reporting.make_study", None)
+    monkeypatch.setattr("qarch_econ._reporting.assembly.make_study", None)
     with pytest.raises(error, match=words):
         report(**({"y": sp500} | options))
 

@@ -9,9 +9,15 @@ import numpy as np
 import pandas as pd
 
 from qarch_econ._common.arguments import Seed, one_of, random_generator, whole_number
-from qarch_econ._evaluation.accuracy import confidence_set, diebold_mariano
-from qarch_econ._evaluation.losses import LOSSES, MIN_SCORED, aligned_proxy, by_model, loss_of
-from qarch_econ._evaluation.risk import risk_tests
+from qarch_econ._evaluation.backtesting.accuracy import confidence_set, diebold_mariano
+from qarch_econ._evaluation.backtesting.coverage import risk_tests
+from qarch_econ._evaluation.backtesting.losses import (
+    LOSSES,
+    MIN_SCORED,
+    aligned_proxy,
+    by_model,
+    loss_of,
+)
 from qarch_econ.exceptions import DataError, ParameterError
 
 MIN_REPS = 100

@@ -11,7 +11,7 @@ import pandas as pd
 
 from qarch_econ._common.arguments import Seed, random_generator, real_number, whole_number
 from qarch_econ._common.returns import is_dated, label
-from qarch_econ._evaluation.forecasting import Request
+from qarch_econ._evaluation.engine.origins import Request
 from qarch_econ.exceptions import DataError, ParameterError, SizeLimitError
 
 Start: TypeAlias = int | float | str | datetime.date | np.datetime64 | pd.Period | None

@@ -9,14 +9,14 @@ import numpy as np
 from qarch_econ import diagnostics
 from qarch_econ._reporting import facts
 from qarch_econ._reporting.blocks import Gap, attempt
+from qarch_econ._reporting.monte_carlo import observed_sample
 from qarch_econ._reporting.study import OURS, PAIR, Study
-from qarch_econ._reporting.trials import observed_sample
 
 # Under this R², a decay's parameters describe noise.
 _LEAST_EXPLAINED = 0.1
 
 
-class Law(NamedTuple):
+class Curve(NamedTuple):
     """A curve on a fact's grid, with the numbers of its fit. One model's own is in its colour."""
 
     label: str
@@ -25,44 +25,44 @@ class Law(NamedTuple):
     model: str | None = None
 
 
-Laws = Callable[[Study, np.ndarray, int, np.random.Generator], list[Law]]
+CurveFinder = Callable[[Study, np.ndarray, int, np.random.Generator], list[Curve]]
 
 
-def _distribution(study: Study, x: np.ndarray, row: int, _: np.random.Generator) -> list[Law]:
+def _distribution(study: Study, x: np.ndarray, row: int, _: np.random.Generator) -> list[Curve]:
     fit = diagnostics.fit_q_gaussian(observed_sample(study, OURS).z, bins=facts.RETURN_EDGES)
     numbers = {"q": fit.q, "KS distance": fit.ks_distance}
-    return [Law("q-Gaussian", fit.fitted_density, numbers)]
+    return [Curve("q-Gaussian", fit.fitted_density, numbers)]
 
 
-def _variance_law(study: Study, x: np.ndarray, row: int, _: np.random.Generator) -> list[Law]:
+def _variance_law(study: Study, x: np.ndarray, row: int, _: np.random.Generator) -> list[Curve]:
     sample = observed_sample(study, PAIR[row])
     fit = diagnostics.fit_q_gaussian(sample.z)
     variances = sample.variances / sample.spread**2
     law = diagnostics.variance_law(variances, fit, bins=facts.VARIANCE_EDGES)
     numbers = {"c": law.c, "theta": law.theta, "KS distance": law.ks_distance}
-    return [Law("Inverse Gamma", law.implied_density, numbers)]
+    return [Curve("Inverse Gamma", law.implied_density, numbers)]
 
 
 def _autocorrelation(
     of: str, study: Study, x: np.ndarray, row: int, _: np.random.Generator
-) -> list[Law]:
+) -> list[Curve]:
     sample = observed_sample(study, OURS)
     measure = partial(diagnostics.autocorrelation, sample.z, lags=facts.longest_lag(sample), of=of)
     laws = _decay("q-exponential", measure().q_exponential, "q_c")
     # Only the squares of a symmetric model with a fourth moment have an exact curve.
     known = attempt("", lambda: measure(model=study.results[OURS]))
     if not isinstance(known, Gap) and known.exact is not None:
-        laws.append(Law(f"{OURS}, exact", facts.pooled(known.exact)[1], {}, OURS))
+        laws.append(Curve(f"{OURS}, exact", facts.pooled(known.exact)[1], {}, OURS))
     return laws
 
 
-def _dependence(study: Study, x: np.ndarray, row: int, seed: np.random.Generator) -> list[Law]:
+def _dependence(study: Study, x: np.ndarray, row: int, seed: np.random.Generator) -> list[Curve]:
     sample = observed_sample(study, OURS)
     found = diagnostics.dependence(sample.z, seed=seed, **facts.dependence_options(sample))
-    return [Law("Shuffled", np.full(len(x), found.noise_level), {"q_op": found.noise_level})]
+    return [Curve("Shuffled", np.full(len(x), found.noise_level), {"q_op": found.noise_level})]
 
 
-def _leverage(study: Study, x: np.ndarray, row: int, _: np.random.Generator) -> list[Law]:
+def _leverage(study: Study, x: np.ndarray, row: int, _: np.random.Generator) -> list[Curve]:
     if row:  # The paper has no law for the function of the ranks.
         return []
     sample = observed_sample(study, OURS)
@@ -72,26 +72,26 @@ def _leverage(study: Study, x: np.ndarray, row: int, _: np.random.Generator) -> 
     )
 
 
-def _multiscaling(study: Study, x: np.ndarray, row: int, _: np.random.Generator) -> list[Law]:
-    return [Law("White noise", np.full(len(x), 0.5), {})]
+def _multiscaling(study: Study, x: np.ndarray, row: int, _: np.random.Generator) -> list[Curve]:
+    return [Curve("White noise", np.full(len(x), 0.5), {})]
 
 
-def _first_passage(study: Study, x: np.ndarray, row: int, _: np.random.Generator) -> list[Law]:
+def _first_passage(study: Study, x: np.ndarray, row: int, _: np.random.Generator) -> list[Curve]:
     fit = diagnostics.first_passage(observed_sample(study, OURS).z).fit(row + 1)
     numbers = {name: getattr(fit, name) for name in ("epsilon", "nu", "t_1", "phi", "t_2")}
-    return [Law("Paper's mixture", fit(x), numbers | {"R²": fit.r_squared})]
+    return [Curve("Paper's mixture", fit(x), numbers | {"R²": fit.r_squared})]
 
 
-def _decay(label: str, fit: diagnostics.DecayFit, index: str | None) -> list[Law]:
+def _decay(label: str, fit: diagnostics.DecayFit, index: str | None) -> list[Curve]:
     one_lag_only = abs(fit.fitted[1]) < 0.1 * abs(fit.fitted[0])
     if one_lag_only or not fit.r_squared >= _LEAST_EXPLAINED:
         return []
     numbers = {index: fit.q} if index else {}
     numbers |= {"amplitude": fit.amplitude, "scale": fit.scale, "R²": fit.r_squared}
-    return [Law(label, facts.pooled(fit.fitted)[1], numbers)]
+    return [Curve(label, facts.pooled(fit.fitted)[1], numbers)]
 
 
-LAWS: dict[str, Laws] = {
+PAPER_CURVES: dict[str, CurveFinder] = {
     "distribution": _distribution,
     "variance_law": _variance_law,
     "acf_squared": partial(_autocorrelation, "squared"),

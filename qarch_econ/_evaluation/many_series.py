@@ -8,25 +8,16 @@ import pandas as pd
 
 from qarch_econ._common.progress import progress_bar
 from qarch_econ._common.warn import collected, warn
-from qarch_econ._evaluation.columns import checked_columns, wide_frame
-from qarch_econ._evaluation.fitting import fit_candidate
-from qarch_econ._evaluation.messages import describe, repeat_warnings, tidy, warning_cell
-from qarch_econ._evaluation.models import Builder, Candidate, UnusableModelError, candidates
-from qarch_econ._evaluation.parallel import Lost, Workers
+from qarch_econ._evaluation.engine.best_fit import fit_candidate
+from qarch_econ._evaluation.engine.catalog import Builder, Candidate, UnusableModelError, candidates
+from qarch_econ._evaluation.engine.columns import checked_columns, wide_frame
+from qarch_econ._evaluation.engine.messages import describe, repeat_warnings, tidy, warning_cell
+from qarch_econ._evaluation.engine.workers import Lost, Workers
 from qarch_econ.exceptions import ConvergenceWarning, ParameterError
 
 _SUMMARY = (
-    "loglikelihood",
-    "aic",
-    "bic",
-    "nobs",
-    "first",
-    "last",
-    "next_volatility",
-    "converged",
-    "at_bound",
-    "error",
-    "warning",
+    *("loglikelihood", "aic", "bic", "nobs", "first", "last", "next_volatility"),
+    *("converged", "at_bound", "error", "warning"),
 )
 
 
@@ -108,12 +99,8 @@ def _fit_one(candidate: Candidate, returns: pd.Series, std_err: bool) -> dict[st
     except Exception as error:
         return _as_row(error)
     summary = (
-        result.loglikelihood,
-        result.aic,
-        result.bic,
-        result.nobs,
-        returns.index[0],
-        returns.index[-1],
+        *(result.loglikelihood, result.aic, result.bic, result.nobs),
+        *(returns.index[0], returns.index[-1]),
         np.sqrt(variance),
         fit.converged,
         ", ".join(result.at_bound) if hasattr(result, "at_bound") else None,
@@ -126,5 +113,4 @@ def _fit_one(candidate: Candidate, returns: pd.Series, std_err: bool) -> dict[st
 def _as_row(outcome: dict[str, Any] | Exception | Lost) -> dict[str, Any]:
     if isinstance(outcome, dict):
         return outcome
-    cause = outcome.message if isinstance(outcome, Lost) else describe(outcome)
-    return {"converged": False, "error": cause}
+    return {"converged": False, "error": describe(outcome)}

@@ -1,4 +1,4 @@
-"""Numbers and lists as they are written on the page."""
+"""Numbers and lists as they are written in verdicts and tables."""
 
 from collections.abc import Iterable
 from typing import Any

@@ -6,11 +6,11 @@ import pandas as pd
 
 from qarch_econ._common.progress import progress_bar
 from qarch_econ._common.warn import collected
-from qarch_econ._evaluation.fitting import Fit, fit_candidate
-from qarch_econ._evaluation.messages import describe
-from qarch_econ._evaluation.models import Candidate, UnusableModelError
-from qarch_econ._evaluation.nesting import nested_pairs
-from qarch_econ._evaluation.parallel import Lost, Workers
+from qarch_econ._evaluation.comparison.likelihood_ratio import nested_pairs
+from qarch_econ._evaluation.engine.best_fit import Fit, fit_candidate
+from qarch_econ._evaluation.engine.catalog import Candidate, UnusableModelError
+from qarch_econ._evaluation.engine.messages import describe
+from qarch_econ._evaluation.engine.workers import Lost, Workers
 
 
 def fit_all(

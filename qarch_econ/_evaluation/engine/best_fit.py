@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from qarch_econ._evaluation.models import Candidate
-from qarch_econ._evaluation.rival_fit import fit_rival
+from qarch_econ._evaluation.engine.catalog import Candidate
+from qarch_econ._evaluation.rivals.arch_fit import fit_arch
 from qarch_econ._model.qarch import QARCH
 from qarch_econ.exceptions import QARCHError
 
@@ -37,7 +37,9 @@ def fit_candidate(
     """
     model = candidate.build(returns)
     if not isinstance(model, QARCH):
-        result = fit_rival(candidate, returns, warm_start, thorough=thorough, covariance=covariance)
+        result = fit_arch(
+            candidate.build, returns, warm_start, thorough=thorough, covariance=covariance
+        )
         outcome = result.optimization_result
         return Fit(result, outcome.success, outcome.message)
 

@@ -10,17 +10,17 @@ from arch.univariate import EGARCH, SkewStudent, StudentsT
 
 from qarch_econ._common.arguments import Seed, one_of, real_number, whole_number
 from qarch_econ._common.warn import collected, warn
-from qarch_econ._evaluation.backtest_result import MIN_REPS, Backtest
-from qarch_econ._evaluation.backtesting import run_backtest, sample_of
-from qarch_econ._evaluation.comparison import Comparison
-from qarch_econ._evaluation.fitting import Fit
-from qarch_econ._evaluation.forecasting import forecast_block
-from qarch_econ._evaluation.full_sample import fit_all
-from qarch_econ._evaluation.losses import LOSSES, MIN_SCORED, aligned_proxy
-from qarch_econ._evaluation.models import Candidate, Models, candidates
-from qarch_econ._evaluation.nesting import likelihood_ratio_tests
-from qarch_econ._evaluation.parallel import Workers
-from qarch_econ._evaluation.schedule import Plan, Start, make_plan
+from qarch_econ._evaluation.backtesting.backtest import run_backtest, sample_of
+from qarch_econ._evaluation.backtesting.losses import LOSSES, MIN_SCORED, aligned_proxy
+from qarch_econ._evaluation.backtesting.schedule import Plan, Start, make_plan
+from qarch_econ._evaluation.backtesting.scoreboard import MIN_REPS, Backtest
+from qarch_econ._evaluation.comparison.full_sample import fit_all
+from qarch_econ._evaluation.comparison.likelihood_ratio import likelihood_ratio_tests
+from qarch_econ._evaluation.comparison.standings import Comparison
+from qarch_econ._evaluation.engine.best_fit import Fit
+from qarch_econ._evaluation.engine.catalog import Candidate, Models, candidates
+from qarch_econ._evaluation.engine.origins import forecast_block
+from qarch_econ._evaluation.engine.workers import Workers
 from qarch_econ._process.leverage import FORMS
 from qarch_econ.exceptions import ConvergenceWarning, DataError, EstimationError, ParameterError
 

@@ -1,25 +1,24 @@
 """A comparison's tables, as plain text and as LaTeX."""
 
 import textwrap
-from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
 
 import pandas as pd
 
 from qarch_econ._common.escaping import latex_text
 from qarch_econ._common.returns import label
-from qarch_econ._evaluation.verdict import steps_ahead, verdict
-
-if TYPE_CHECKING:
-    from qarch_econ._evaluation.comparison import Comparison
+from qarch_econ._common.words import counted
 
 _WIDTH = 80
+# Each has a title, and cells of text.
+Tables = Iterable[tuple[str, pd.DataFrame]]
 
 
-def as_text(comparison: "Comparison") -> str:
+def as_text(opening: str, tables: Tables, verdict: Sequence[str], notes: Sequence[str]) -> str:
     """Return the tables, then the verdict and the notes."""
-    parts = [_wrap(_preamble(comparison))]
-    for title, cells in _tables(comparison):
+    parts = [_wrap(opening)]
+    for title, cells in tables:
         rows = _rows(cells)
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         lines = [
@@ -28,16 +27,16 @@ def as_text(comparison: "Comparison") -> str:
         ]
         lines.insert(1, "-" * (sum(widths) + 2 * len(widths) - 2))
         parts.append("\n".join([_wrap(title), *lines]))
-    for title, items in (("Verdict", verdict(comparison)), ("Notes", comparison.notes)):
+    for title, items in (("Verdict", verdict), ("Notes", notes)):
         if items:
             parts.append("\n".join([title, *(_wrap(f"- {item}", "  ") for item in items)]))
     return "\n\n".join(parts)
 
 
-def as_latex(comparison: "Comparison") -> str:
+def as_latex(tables: Tables, notes: Sequence[str]) -> str:
     """Return a ``table`` environment for each of the tables."""
     parts = []
-    for title, cells in _tables(comparison):
+    for title, cells in tables:
         header, *body = (" & ".join(map(_escape, row)) + r" \\" for row in _rows(cells))
         lines = [
             r"\begin{table}[htbp]",
@@ -53,7 +52,7 @@ def as_latex(comparison: "Comparison") -> str:
             r"\end{table}",
         ]
         parts.append("\n".join(lines))
-    parts += [_escape(note) for note in comparison.notes]
+    parts += [_escape(note) for note in notes]
     return "\n\n".join(parts) + "\n"
 
 
@@ -70,9 +69,9 @@ def _rows(cells: pd.DataFrame) -> list[list[str]]:
     return [[cells.index.name, *cells.columns], *map(list, cells.itertuples())]
 
 
-def _preamble(comparison: "Comparison") -> str:
-    settings = comparison.settings
-    names = dict.fromkeys(result.model.distribution.name for result in comparison.results.values())
+def preamble(settings: dict[str, Any], results: dict[str, Any]) -> str:
+    """Describe the sample and the backtest."""
+    names = dict.fromkeys(result.model.distribution.name for result in results.values())
     every, window = settings["refit_every"], settings["window"]
     return (
         f"{settings['nobs']:,} returns, {label(settings['first'])} to {label(settings['last'])}. "
@@ -99,8 +98,10 @@ def _select(table: pd.DataFrame, columns: dict[str, tuple[str, str]]) -> pd.Data
     return pd.DataFrame(cells, index=table.index)
 
 
-def _tables(comparison: "Comparison") -> Iterator[tuple[str, pd.DataFrame]]:
-    table, settings = comparison.table, comparison.settings
+def tables(
+    table: pd.DataFrame, settings: dict[str, Any], sets: dict[int, list[str]], tests: pd.DataFrame
+) -> Iterator[tuple[str, pd.DataFrame]]:
+    """Yield the tables to print, given each horizon's confidence set and the likelihood ratios."""
     fit = {
         "parameters": ("num_params", "d"),
         "log-likelihood": ("loglikelihood", ".2f"),
@@ -109,7 +110,7 @@ def _tables(comparison: "Comparison") -> Iterator[tuple[str, pd.DataFrame]]:
     }
     yield "Fit to the whole sample (lower AIC and BIC are better)", _select(table, fit)
 
-    for step in comparison.horizons:
+    for step, members in sets.items():
         columns = {
             "QLIKE": (f"qlike_{step}", ".4f"),
             "MSE": (f"mse_{step}", "#.5g"),
@@ -118,12 +119,11 @@ def _tables(comparison: "Comparison") -> Iterator[tuple[str, pd.DataFrame]]:
             "MCS p": (f"mcs_pvalue_{step}", "p"),
         }
         cells = _select(table, columns)
-        members = comparison.confidence_set(step)
         cells[f"in {100 * settings['level']:g}% set"] = [
             "yes" if name in members else "no" for name in table.index
         ]
-        tests = f"DM tests {settings['loss'].upper()} against {settings['benchmark']}"
-        yield f"Forecasts {steps_ahead(step)} (lower is better; {tests})", cells
+        against = f"DM tests {settings['loss'].upper()} against {settings['benchmark']}"
+        yield f"Forecasts {counted(step, 'step')} ahead (lower is better; {against})", cells
 
     risk = {
         "beyond VaR": ("var_rate", ".2%"),
@@ -135,7 +135,7 @@ def _tables(comparison: "Comparison") -> Iterator[tuple[str, pd.DataFrame]]:
     levels = f"{100 * settings['var_p']:g}% value at risk and {100 * settings['es_p']:g}%"
     yield f"One-step {levels} expected shortfall (a small p rejects)", _select(table, risk)
 
-    if len(comparison.likelihood_ratio):
+    if len(tests):
         ratios = {
             "alternative": ("alternative", "s"),
             "restriction": ("restriction", "s"),
@@ -143,7 +143,4 @@ def _tables(comparison: "Comparison") -> Iterator[tuple[str, pd.DataFrame]]:
             "p": ("pvalue", "p"),
             "reference": ("reference", "s"),
         }
-        yield (
-            "Likelihood-ratio tests",
-            _select(comparison.likelihood_ratio.set_index("null"), ratios),
-        )
+        yield "Likelihood-ratio tests", _select(tests.set_index("null"), ratios)

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from qarch_econ._common.progress import progress_bar
+from qarch_econ._common.words import SIGNIFICANCE
 from qarch_econ._reporting import garch
 from qarch_econ._reporting.blocks import Gap, attempt
 from qarch_econ._reporting.envelope import Envelope, global_envelope
 from qarch_econ._reporting.facts import FACTS, Fact, Measurement, Sample
 from qarch_econ._reporting.study import OURS, Study
-from qarch_econ._reporting.words import SIGNIFICANCE
 from qarch_econ.exceptions import DivergenceError
 
 BURN = 500
@@ -21,7 +21,7 @@ FEWEST_SIMULATIONS = round(1 / SIGNIFICANCE) - 1
 
 
 @dataclass(frozen=True)
-class Trial:
+class FactCheck:
     """One fact and one model. Without an ``envelope``, ``reason`` says why there is none."""
 
     observed: Measurement | None = None
@@ -36,10 +36,10 @@ class Trial:
 
 
 @dataclass(frozen=True)
-class Trials:
+class FactChecks:
     """All facts for one model, and what a reader should know of its simulations."""
 
-    by_fact: dict[str, Trial]
+    by_fact: dict[str, FactCheck]
     simulations: int
     diverged: int
     notes: tuple[str, ...]
@@ -51,9 +51,9 @@ def observed_sample(study: Study, name: str) -> Sample:
     return Sample.of(study.returns.to_numpy(), volatility[~np.isnan(volatility)] ** 2)
 
 
-def run_trials(
+def check_facts(
     study: Study, name: str, simulations: int, generator: np.random.Generator, progress: bool | None
-) -> Trials:
+) -> FactChecks:
     """Simulate series as long as the data, one at a time, and test each fact."""
     data = observed_sample(study, name)
     observed = {key: attempt(key, fact.measure, data) for key, fact in FACTS.items()}
@@ -85,12 +85,12 @@ def run_trials(
     if divergences:
         effect = "its bands rest on the others" if survivors >= needed else "it has no bands"
         notes.append(f"{lost}, so {effect}. The first: {divergences[0]}")
-    trials = {}
+    checks = {}
     for key, measured in observed.items():
         if isinstance(measured, Gap):
-            trials[key] = Trial(reason=measured.reason)
+            checks[key] = FactCheck(reason=measured.reason)
         elif survivors < needed:
-            trials[key] = Trial(measured, reason=f"{lost}.")
+            checks[key] = FactCheck(measured, reason=f"{lost}.")
         else:
             if key in failures:
                 notes.append(
@@ -98,10 +98,10 @@ def run_trials(
                     f"of {name}. {failures[key]}"
                 )
             if len(found[key]) >= needed:
-                trials[key] = _test(FACTS[key], measured, found[key])
+                checks[key] = _test(FACTS[key], measured, found[key])
             else:
-                trials[key] = Trial(measured, reason=notes[-1])
-    return Trials(trials, simulations, len(divergences), tuple(notes))
+                checks[key] = FactCheck(measured, reason=notes[-1])
+    return FactChecks(checks, simulations, len(divergences), tuple(notes))
 
 
 def _simulate(study: Study, name: str, generator: np.random.Generator) -> Sample:
@@ -119,7 +119,7 @@ def _simulate(study: Study, name: str, generator: np.random.Generator) -> Sample
     return Sample.of(returns, variances / variances.max())
 
 
-def _test(fact: Fact, observed: Measurement, simulated: list[Measurement]) -> Trial:
+def _test(fact: Fact, observed: Measurement, simulated: list[Measurement]) -> FactCheck:
     curves = np.array([each.curves for each in simulated])
     if fact.scored is None:
         joined = curves.reshape(len(curves), -1)
@@ -129,4 +129,4 @@ def _test(fact: Fact, observed: Measurement, simulated: list[Measurement]) -> Tr
         pvalues, *band = zip(*(global_envelope(*row, SIGNIFICANCE) for row in rows), strict=True)
         pvalue = pvalues[fact.scored]
     envelope = Envelope(pvalue, *(np.reshape(part, observed.curves.shape) for part in band))
-    return Trial(observed, envelope, pd.DataFrame([each.numbers for each in simulated]))
+    return FactCheck(observed, envelope, pd.DataFrame([each.numbers for each in simulated]))

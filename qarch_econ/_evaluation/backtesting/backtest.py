@@ -10,13 +10,17 @@ from qarch_econ._common.arguments import Seed
 from qarch_econ._common.progress import progress_bar
 from qarch_econ._common.returns import as_returns
 from qarch_econ._common.warn import warn
-from qarch_econ._evaluation.backtest_result import Backtest
-from qarch_econ._evaluation.columns import checked_columns, wide_frame
-from qarch_econ._evaluation.messages import describe, repeat_warnings, tidy
-from qarch_econ._evaluation.models import Candidate, Models, candidates
-from qarch_econ._evaluation.parallel import Lost, Workers
-from qarch_econ._evaluation.schedule import Plan, Start, make_plan
-from qarch_econ._evaluation.walk import FORECAST_COLUMNS, REFIT_COLUMNS, walk
+from qarch_econ._evaluation.backtesting.schedule import Plan, Start, make_plan
+from qarch_econ._evaluation.backtesting.scoreboard import Backtest
+from qarch_econ._evaluation.backtesting.walk_forward import (
+    FORECAST_COLUMNS,
+    REFIT_COLUMNS,
+    walk_forward,
+)
+from qarch_econ._evaluation.engine.catalog import Candidate, Models, candidates
+from qarch_econ._evaluation.engine.columns import checked_columns, wide_frame
+from qarch_econ._evaluation.engine.messages import describe, repeat_warnings, tidy
+from qarch_econ._evaluation.engine.workers import Workers
 from qarch_econ.exceptions import ConvergenceWarning, DataError, QARCHError
 
 # A series with the position of its first origin, or the reason it cannot be used.
@@ -157,7 +161,9 @@ def run_backtest(
     total = len(entrants) * sum(refits.values())
     with progress_bar(description="Refits", total=total, show=progress) as bar:
         tick = bar.update if workers.in_process else None
-        tasks = [partial(walk, entrant, *usable[name], plan, tick) for name, entrant in jobs]
+        tasks = [
+            partial(walk_forward, entrant, *usable[name], plan, tick) for name, entrant in jobs
+        ]
         outcomes = iter(workers.run(tasks, lambda job: tick or bar.update(refits[jobs[job][0]])))
 
     forecasts, records = [], []
@@ -169,7 +175,7 @@ def run_backtest(
                 forecasts.append(_keyed(outcome[0], keys))
                 records += [keys | record for record in outcome[1]]
             else:
-                cause = outcome.message if isinstance(outcome, Lost) else describe(outcome)
+                cause = describe(outcome)
                 records.append(keys | {"converged": False, "simulated": False, "error": cause})
     record = pd.DataFrame(records)
     leading = [*keys, *REFIT_COLUMNS]

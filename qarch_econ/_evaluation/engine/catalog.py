@@ -37,14 +37,8 @@ RIVAL_MODELS: dict[str, dict[str, Any]] = {
 }
 MODEL_NAMES = (*OUR_MODELS, *RIVAL_MODELS)
 DEFAULT_MODELS = (
-    "qarch",
-    "qarch-threshold",
-    "qarch-trend",
-    "garch",
-    "gjr",
-    "egarch",
-    "ngarch",
-    "figarch",
+    *("qarch", "qarch-threshold", "qarch-trend"),
+    *("garch", "gjr", "egarch", "ngarch", "figarch"),
 )
 
 

@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from qarch_econ._common.arch_parameters import shape_parameters
 from qarch_econ._common.warn import collected
-from qarch_econ._evaluation.fitting import fit_candidate
-from qarch_econ._evaluation.forecasting import Forecasts, forecast_block, shape_parameters
-from qarch_econ._evaluation.messages import describe, warning_cell
-from qarch_econ._evaluation.models import Candidate, UnusableModelError
-from qarch_econ._evaluation.schedule import Plan
+from qarch_econ._evaluation.backtesting.schedule import Plan
+from qarch_econ._evaluation.engine.best_fit import fit_candidate
+from qarch_econ._evaluation.engine.catalog import Candidate, UnusableModelError
+from qarch_econ._evaluation.engine.messages import describe, warning_cell
+from qarch_econ._evaluation.engine.origins import Forecasts, forecast_block
 
 # A chain of warm starts can follow a local maximum, so it is checked against a cold fit this often.
 _COLD_FIT_EVERY = 100
@@ -20,7 +21,7 @@ FORECAST_COLUMNS = ("origin", "target", "horizon", "mean", "variance", "realized
 REFIT_COLUMNS = ("origin", "nobs", "loglikelihood", "converged", "simulated", "error", "warning")
 
 
-def walk(
+def walk_forward(
     candidate: Candidate,
     returns: pd.Series,
     first_origin: int,
@@ -99,7 +100,7 @@ class _Refitter:
         )
         if not fit.converged:
             record["error"] = f"Not converged: {fit.message}"
-        return fit.result, _with_parameters(record, fit.result)
+        return fit.result, record | dict(fit.result.params)
 
     def _held(self, sample: pd.Series, record: dict[str, Any]) -> Any:
         """Return the last estimates applied to this window, if that can be done."""
@@ -110,15 +111,10 @@ class _Refitter:
                 pass
             else:
                 _add_error(record, "The previous estimates were kept.")
-                _with_parameters(record, result)
+                record.update(result.params.items())
                 return result
         _add_error(record, "No forecasts until the next refit.")
         return None
-
-
-def _with_parameters(record: dict[str, Any], result: Any) -> dict[str, Any]:
-    record.update(result.params.items())
-    return record
 
 
 def _add_error(record: dict[str, Any], text: str) -> None:

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from arch.univariate import ConstantVariance
 
-from qarch_econ._evaluation.models import Candidate
-from qarch_econ._evaluation.rival_search import split_parameters
-from qarch_econ._evaluation.shocks import ShockStream, representative_shocks
+from qarch_econ._common.arch_parameters import shape_parameters, split_parameters
+from qarch_econ._evaluation.engine.catalog import Candidate
+from qarch_econ._evaluation.engine.shocks import ShockStream, representative_shocks
 from qarch_econ._model.qarch import QARCH
 from qarch_econ.exceptions import DivergenceError
 
@@ -39,12 +39,6 @@ class Forecasts:
     mean: np.ndarray
     variance: np.ndarray
     simulated: bool
-
-
-def shape_parameters(result: Any) -> np.ndarray:
-    """Return the parameters of the result's distribution."""
-    params = result.params.to_numpy()
-    return params[len(params) - result.model.distribution.num_params :]
 
 
 def forecast_block(

@@ -9,7 +9,7 @@ import pandas as pd
 from arch.univariate import Normal
 from scipy import special, stats
 
-from qarch_econ._evaluation.rival_search import TOLERANCE
+from qarch_econ._evaluation.rivals.arch_search import TOLERANCE
 from qarch_econ._model.qarch import QARCH
 from qarch_econ._process.leverage import FORMS
 from qarch_econ._process.leverage.trend import T_TREND

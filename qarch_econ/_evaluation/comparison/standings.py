@@ -9,9 +9,9 @@ import pandas as pd
 
 from qarch_econ._common.arguments import whole_number
 from qarch_econ._common.returns import label
-from qarch_econ._evaluation import typesetting
-from qarch_econ._evaluation.backtest_result import Backtest
-from qarch_econ._evaluation.verdict import verdict
+from qarch_econ._evaluation.backtesting.scoreboard import Backtest
+from qarch_econ._evaluation.comparison import ranking, typesetting
+from qarch_econ._model.volatility import QARCHVolatility
 from qarch_econ.exceptions import ParameterError
 
 
@@ -76,7 +76,7 @@ class Comparison:
     @property
     def verdict(self) -> str:
         """Who wins, in words: a line for the fit, and one for each horizon."""
-        return "\n".join(verdict(self))
+        return "\n".join(self._verdict())
 
     def confidence_set(self, horizon: int = 1) -> list[str]:
         """Return the models that cannot be told from the best at ``horizon``, best first."""
@@ -88,11 +88,12 @@ class Comparison:
 
     def summary(self) -> str:
         """Return the tables, the verdict and the notes as text."""
-        return typesetting.as_text(self)
+        opening = typesetting.preamble(self.settings, self.results)
+        return typesetting.as_text(opening, self._tables(), self._verdict(), self.notes)
 
     def to_latex(self) -> str:
         """Return the tables as LaTeX, which needs the booktabs package."""
-        return typesetting.as_latex(self)
+        return typesetting.as_latex(self._tables(), self.notes)
 
     def to_dict(self) -> dict[str, Any]:
         """Return everything but the daily forecasts, ready for ``json.dumps``.
@@ -104,8 +105,8 @@ class Comparison:
                 "settings": self.settings,
                 "table": self.table.to_dict("index"),
                 "winners": self.winners,
-                "confidence_set": {step: self.confidence_set(step) for step in self.horizons},
-                "verdict": verdict(self),
+                "confidence_set": self._sets(),
+                "verdict": self._verdict(),
                 "estimates": {name: fit.params.to_dict() for name, fit in self.results.items()},
                 "next_volatility": self.next_volatility.to_dict("list"),
                 "likelihood_ratio": self.likelihood_ratio.to_dict("records"),
@@ -117,6 +118,20 @@ class Comparison:
 
     def __repr__(self) -> str:
         return self.summary()
+
+    def _sets(self) -> dict[int, list[str]]:
+        return {step: self.confidence_set(step) for step in self.horizons}
+
+    def _tables(self) -> typesetting.Tables:
+        return typesetting.tables(self.table, self.settings, self._sets(), self.likelihood_ratio)
+
+    def _verdict(self) -> list[str]:
+        ours = {
+            name: isinstance(result.model.volatility, QARCHVolatility)
+            for name, result in self.results.items()
+        }
+        pvalues = self.diebold_mariano["pvalue"]
+        return ranking.verdict(self.table, self.settings, pvalues, self._sets(), ours)
 
 
 def _plain(value: Any) -> Any:

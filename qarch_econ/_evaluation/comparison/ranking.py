@@ -1,31 +1,27 @@
 """Saying in words which model wins."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
-from qarch_econ._model.volatility import QARCHVolatility
-
-if TYPE_CHECKING:
-    from qarch_econ._evaluation.comparison import Comparison
-
-_SIGNIFICANCE = 0.05
+from qarch_econ._common.words import SIGNIFICANCE, counted, p_equals
 
 
-def steps_ahead(horizon: int) -> str:
-    """Spell a horizon."""
-    return f"{horizon} step{'s' if horizon > 1 else ''} ahead"
+def verdict(
+    table: pd.DataFrame,
+    settings: dict[str, Any],
+    pvalues: pd.Series,
+    sets: dict[int, list[str]],
+    ours: dict[str, bool],
+) -> list[str]:
+    """Return a sentence or two on the fit, and on each horizon.
 
-
-def verdict(comparison: "Comparison") -> list[str]:
-    """Return a sentence or two on the fit, and on each horizon."""
-    if len(comparison.table) == 1:
+    ``pvalues`` are Diebold-Mariano's, ``sets`` has each horizon's confidence set, and ``ours``
+    tells the q-ARCH forms from their rivals.
+    """
+    if len(table) == 1:
         return ["There is only one model, so nothing to rank."]
-    table, loss = comparison.table, comparison.settings["loss"]
-    ours = {
-        name: isinstance(result.model.volatility, QARCHVolatility)
-        for name, result in comparison.results.items()
-    }
+    loss = settings["loss"]
     winner, challenger = _leaders(table["bic"], ours)
     line = f"In sample: {_winner(winner, ours)} wins on BIC"
     if challenger is not None:
@@ -33,21 +29,20 @@ def verdict(comparison: "Comparison") -> list[str]:
         line += f", by {margin:.1f} over {_challenger(challenger, winner, ours)}"
     lines = [line + "."]
 
-    for step in comparison.horizons:
+    for step, members in sets.items():
         winner, challenger = _leaders(table[f"{loss}_{step}"], ours)
         if winner is None:
-            lines.append(f"{steps_ahead(step)}: no model has a score.")
+            lines.append(f"{counted(step, 'step')} ahead: no model has a score.")
             continue
-        line = f"{steps_ahead(step)}: {_winner(winner, ours)} wins on {loss.upper()}."
+        line = f"{counted(step, 'step')} ahead: {_winner(winner, ours)} wins on {loss.upper()}."
         if challenger is not None:
-            pvalue = comparison.diebold_mariano["pvalue"].get((step, winner, challenger))
+            pvalue = pvalues.get((step, winner, challenger))
             if pd.notna(pvalue):
-                judged = "is significant" if pvalue < _SIGNIFICANCE else "could be chance"
-                shown = "p < 0.001" if pvalue < 0.001 else f"p = {pvalue:.3f}"
+                judged = "is significant" if pvalue < SIGNIFICANCE else "could be chance"
                 over = _challenger(challenger, winner, ours)
-                line += f" Its lead over {over} {judged} (Diebold-Mariano {shown})."
-            if members := comparison.confidence_set(step):
-                percent = f"{100 * comparison.settings['level']:g}%"
+                line += f" Its lead over {over} {judged} (Diebold-Mariano {p_equals(pvalue)})."
+            if members:
+                percent = f"{100 * settings['level']:g}%"
                 line += f" The {percent} confidence set: {', '.join(members)}."
         lines.append(line)
     return lines

@@ -3,39 +3,39 @@ import pytest
 from arch import arch_model
 
 from qarch_econ import QARCH
-from qarch_econ._reporting import trials as module
+from qarch_econ._reporting import monte_carlo as module
 from qarch_econ._reporting.fact_charts import fact_blocks
 from qarch_econ._reporting.facts import pooled
 from qarch_econ._reporting.model_charts import _outline
+from qarch_econ._reporting.monte_carlo import check_facts
 from qarch_econ._reporting.scorecard import scorecard
 from qarch_econ._reporting.study import GARCH, OURS, schedule
-from qarch_econ._reporting.trials import run_trials
 from qarch_econ._reporting.verdict import _on_facts
 from qarch_econ.exceptions import DivergenceError
 from tests.reporting.pages import study_of
 
 
-def trials_of(study, name, count):
-    return run_trials(study, name, count, np.random.default_rng(0), False)
+def checks_of(study, name, count):
+    return check_facts(study, name, count, np.random.default_rng(0), False)
 
 
 def test_white_noise_is_rejected_on_clustered_returns(sp500):
     noise = arch_model(sp500).fix([0, sp500.var(), 0, 0])
-    found = trials_of(study_of(sp500, garch=noise), GARCH, 19).by_fact
+    found = checks_of(study_of(sp500, garch=noise), GARCH, 19).by_fact
     assert "no weight" in found.pop("variance_law").reason
-    assert {key: trial.pvalue for key, trial in found.items()} == dict.fromkeys(found, 0.05)
+    assert {key: check.pvalue for key, check in found.items()} == dict.fromkeys(found, 0.05)
 
 
 def test_a_model_that_diverges_has_no_bands_and_the_other_stands(sp500):
     returns = sp500.iloc[:600]
     explosive = QARCH(returns, leverage="queiros").fix([0, 2, 0.95, 1.65, 1, 0.5])
     study = study_of(returns, explosive, arch_model(returns).fix([0, 0.1, 0.08, 0.87]))
-    trials = {name: trials_of(study, name, 19) for name in (OURS, GARCH)}
-    card = scorecard(trials).frame
+    checks = {name: checks_of(study, name, 19) for name in (OURS, GARCH)}
+    card = scorecard(checks).frame
     assert card.filter(like="qarch").isna().all(axis=None)
     assert card.filter(like="garch").notna().all(axis=None)
-    assert "19 of its 19 simulations diverged" in _on_facts(OURS, trials[OURS])
-    chart = fact_blocks(study, trials, np.random.default_rng(0))[0]
+    assert "19 of its 19 simulations diverged" in _on_facts(OURS, checks[OURS])
+    chart = fact_blocks(study, checks, np.random.default_rng(0))[0]
     assert "q-ARCH has no band. 19 of 19 simulations of q-ARCH diverged" in chart.caption
     assert {"Data", GARCH} <= set(chart.figure.axes[0].get_legend_handles_labels()[1])
 
@@ -50,7 +50,7 @@ def test_a_few_diverged_paths_are_left_out_and_counted(sp500, monkeypatch):
 
     monkeypatch.setattr(module, "_simulate", sometimes)
     returns = sp500.iloc[:300]
-    found = trials_of(
+    found = checks_of(
         study_of(returns, garch=arch_model(returns).fix([0, 0.1, 0.1, 0.8])), GARCH, 22
     )
     assert found.notes[0].startswith("3 of 22 simulations of GARCH diverged, so its bands rest")

@@ -1,22 +1,26 @@
 """Fitting arch's models at the scale its optimiser needs, with results in the units given."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from arch.univariate import EGARCH
 from arch.univariate.base import ARCHModelResult
 from scipy.optimize import OptimizeResult
 from statsmodels.tools.numdiff import approx_fprime
 
-from qarch_econ._evaluation.models import Candidate
-from qarch_econ._evaluation.rival_search import TOLERANCE, Search
-from qarch_econ._evaluation.rival_units import rescaled
+from qarch_econ._evaluation.rivals.arch_search import TOLERANCE, Search
+from qarch_econ._process.leverage import FORMS
+from qarch_econ._process.parameters import A
 
 STALLED = "The optimiser stopped away from a maximum, from every start."
+# The power of the returns' unit in which a parameter is measured. Ours carry their own.
+_UNITS = {"mu": 1, "Const": 1, "sigma2": 2}
 
 
-def fit_rival(
-    candidate: Candidate,
+def fit_arch(
+    build: Callable[[pd.Series], Any],
     returns: pd.Series,
     warm_start: np.ndarray | None,
     *,
@@ -30,10 +34,10 @@ def fit_rival(
     """
     with np.errstate(all="ignore"):
         for factor in (1 / float(returns.std()), 1.0):
-            model = candidate.build(factor * returns)
+            model = build(factor * returns)
             start = None if warm_start is None else rescaled(model, warm_start, factor)
             optimum = Search(model).maximize(start, thorough=thorough)
-            fixed = candidate.build(returns).fix(rescaled(model, optimum.params, 1 / factor))
+            fixed = build(returns).fix(rescaled(model, optimum.params, 1 / factor))
             expected = optimum.loglikelihood + fixed.nobs * np.log(factor)
             if abs(fixed.loglikelihood - expected) < TOLERANCE:
                 break
@@ -66,6 +70,25 @@ def fit_rival(
         len(returns),
         fixed.model,
     )
+
+
+def rescaled(model: Any, params: np.ndarray, factor: float) -> np.ndarray:
+    """Return the parameters that describe ``factor`` times the returns."""
+    volatility = model.volatility
+    ours = (A, *(parameter for form in FORMS.values() for parameter in form.parameters))
+    units = _UNITS | {parameter.name: parameter.unit for parameter in ours}
+    names = [
+        *model.parameter_names(),
+        *volatility.parameter_names(),
+        *model.distribution.parameter_names(),
+    ]
+    values = pd.Series(params, names, dtype=float) * [factor ** units.get(n, 0) for n in names]
+    if "omega" in values and isinstance(volatility, EGARCH):
+        values["omega"] += 2 * np.log(factor) * (1 - values.filter(like="beta[").sum())
+    elif "omega" in values:
+        preset = getattr(volatility, "delta", getattr(volatility, "power", 2.0))
+        values["omega"] *= factor ** values.get("delta", preset)
+    return values.to_numpy(copy=True)
 
 
 def _covariance(model: Any, params: np.ndarray, factor: float) -> np.ndarray:

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.linalg import block_diag
 from scipy.optimize import Bounds, LinearConstraint, minimize, nnls
 
+from qarch_econ._common.arch_parameters import Constraints, numerical_scores, split_parameters
 from qarch_econ.exceptions import EstimationError
 
 # Differences in log-likelihood below this count as none.
@@ -35,25 +35,11 @@ class Search:
     def __init__(self, model: Any) -> None:
         self._model = model
         model.rescale = False
-        volatility, distribution = model.volatility, model.distribution
         self._mean_start = model.starting_values()
         self._resids = resids = np.asarray(model.resids(self._mean_start))
-        self._backcast = volatility.backcast(resids)
-        self._variance_bounds = volatility.variance_bounds(resids)
-
-        parts = (model, volatility, distribution)
-        blocks, floors = [], []
-        for part in parts:
-            rows, floor = part.constraints()
-            blocks.append(np.reshape(rows, (len(floor), part.num_params)))
-            floors.append(floor)
-        # The constraints are matrix @ params >= floors; rows and limits add the bounds to them.
-        self._matrix, self._floors = block_diag(*blocks), np.concatenate(floors)
-        bounds = model.bounds() + volatility.bounds(resids) + distribution.bounds(resids)
-        self._lower, self._upper = np.array(bounds, dtype=float).reshape(-1, 2).T
-        identity = np.eye(len(bounds))
-        self._rows = np.vstack([self._matrix, identity, -identity])
-        self._limits = np.concatenate([self._floors, self._lower, -self._upper])
+        self._backcast = model.volatility.backcast(resids)
+        self._variance_bounds = model.volatility.variance_bounds(resids)
+        self._allowed = Constraints(model, resids)
 
     def maximize(self, warm_start: np.ndarray | None, *, thorough: bool) -> Optimum:
         """Return the better of the cold and the warm search, so that warmth can only help."""
@@ -83,7 +69,10 @@ class Search:
         if not np.isfinite(level):
             return None
         for _ in range(_RESTARTS):
-            scores = self._scores(params)
+            steps = _STEP * np.maximum(np.abs(params), 0.01)
+            scores = numerical_scores(
+                self._contributions, params, steps, self._allowed, central=False
+            )
             if not np.isfinite(scores).all():
                 break
             sizes = np.maximum(np.linalg.norm(scores, axis=0), 1e-6)
@@ -110,9 +99,9 @@ class Search:
             loss,
             params * sizes,
             method="SLSQP",
-            bounds=Bounds(self._lower * sizes, self._upper * sizes),
-            constraints=[LinearConstraint(self._matrix / sizes, lb=self._floors)]
-            if len(self._floors)
+            bounds=Bounds(self._allowed.lower * sizes, self._allowed.upper * sizes),
+            constraints=[LinearConstraint(self._allowed.matrix / sizes, lb=self._allowed.floors)]
+            if len(self._allowed.floors)
             else [],
             options={"maxiter": 100, "ftol": 1e-5, "eps": 1e-6},
         )
@@ -120,32 +109,21 @@ class Search:
     def _settle(self, params: np.ndarray) -> tuple[np.ndarray, float]:
         """Return a nearby point that keeps the constraints, and its log-likelihood."""
         for _ in range(200):
-            params = np.clip(params, self._lower, self._upper)
-            slack = self._rows @ params - self._limits
+            params = np.clip(params, self._allowed.lower, self._allowed.upper)
+            slack = self._allowed.slack(params)
             if slack.min() >= -1e-12:
                 return params, float(self._contributions(params).sum())
-            row = self._rows[slack.argmin()]
+            row = self._allowed.rows[slack.argmin()]
             params = params - row * slack.min() / (row @ row)
         return params, -np.inf
-
-    def _scores(self, params: np.ndarray) -> np.ndarray:
-        base = self._contributions(params)
-        scores = np.empty((len(base), len(params)))
-        for position, value in enumerate(params):
-            step = _STEP * max(abs(value), 0.01)
-            step = step if value + step <= self._upper[position] else -step
-            moved = params.copy()
-            moved[position] += step
-            scores[:, position] = (self._contributions(moved) - base) / step
-        return scores
 
     def _promised_gain(self, params: np.ndarray, scores: np.ndarray, sizes: np.ndarray) -> float:
         """Return the log-likelihood that a feasible scoring step from ``params`` would add."""
         scores = scores / sizes
         root = np.linalg.cholesky(scores.T @ scores + 1e-6 * np.eye(len(params)))
         gradient = np.linalg.solve(root, scores.sum(axis=0))
-        rows = self._rows / sizes
-        distances = (self._rows @ params - self._limits) / np.linalg.norm(rows, axis=1)
+        rows = self._allowed.rows / sizes
+        distances = self._allowed.slack(params) / np.linalg.norm(rows, axis=1)
         active = rows[distances < _ON_BOUND]
         if len(active) == 0:
             return float(gradient @ gradient / 2)
@@ -154,7 +132,9 @@ class Search:
 
     def _contributions(self, params: np.ndarray) -> np.ndarray:
         model = self._model
-        mean, volatility, shape = split_parameters(model, np.clip(params, self._lower, self._upper))
+        mean, volatility, shape = split_parameters(
+            model, np.clip(params, self._allowed.lower, self._allowed.upper)
+        )
         resids = np.asarray(model.resids(mean))
         variance = self._variance(volatility, resids)
         return model.distribution.loglikelihood(shape, resids, variance, individual=True)
@@ -163,11 +143,6 @@ class Search:
         return self._model.volatility.compute_variance(
             params, resids, np.zeros(len(resids)), self._backcast, self._variance_bounds
         )
-
-
-def split_parameters(model: Any, params: np.ndarray) -> list[np.ndarray]:
-    """Return the parameters of the mean, the volatility and the distribution."""
-    return np.split(params, np.cumsum([model.num_params, model.volatility.num_params]))
 
 
 def _better(first: Optimum | None, second: Optimum | None) -> Optimum | None:

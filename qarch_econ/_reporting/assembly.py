@@ -13,15 +13,19 @@ from qarch_econ._common.arguments import Seed, one_of, random_generator, whole_n
 from qarch_econ._common.files import checked_target
 from qarch_econ._common.returns import as_returns, label
 from qarch_econ._common.warn import collected, warn
-from qarch_econ._evaluation.models import DEFAULT_MODELS, OUR_MODELS, RIVAL_MODELS, candidates
-from qarch_econ._evaluation.parallel import Workers
+from qarch_econ._evaluation.engine.catalog import (
+    DEFAULT_MODELS,
+    OUR_MODELS,
+    RIVAL_MODELS,
+    candidates,
+)
+from qarch_econ._evaluation.engine.workers import Workers
 from qarch_econ._model.qarch import QARCH
 from qarch_econ._reporting.blocks import Chart, Gap, Table
-from qarch_econ._reporting.page import Heading
-from qarch_econ._reporting.result import Report
+from qarch_econ._reporting.monte_carlo import FEWEST_SIMULATIONS, check_facts
+from qarch_econ._reporting.page import Heading, Report
 from qarch_econ._reporting.sections import make_sections
 from qarch_econ._reporting.study import GARCH, OURS, PAIR, Study, dates_of, make_study
-from qarch_econ._reporting.trials import FEWEST_SIMULATIONS, run_trials
 from qarch_econ._reporting.verdict import verdict
 from qarch_econ._version import __version__
 from qarch_econ.exceptions import DataError, ParameterError, SizeLimitError
@@ -87,7 +91,8 @@ def report(
     """
     target = _target(path)
     title, units = _text("title", title), _text("units", units)
-    models = {OURS: _our_model(model), **_rivals(rivals)}
+    model = one_of("model", model, OUR_MODELS) if isinstance(model, str) else model
+    models = {OURS: model, **_rivals(rivals)}
     ours = candidates(models, dist, "t")[0]
     generator = random_generator(seed)
     Workers(n_jobs, None)  # Checked here, or a mistake would pass for a limit of the data.
@@ -104,15 +109,15 @@ def report(
     study = make_study(returns, models, dist, units, seed, n_jobs, progress)
     # A stream each, so that one model's bands do not depend on the other model.
     *streams, spare = map(np.random.default_rng, generator.integers(2**63, size=3))
-    trials = {
-        name: run_trials(study, name, simulations, stream, progress)
+    checks = {
+        name: check_facts(study, name, simulations, stream, progress)
         for name, stream in zip(PAIR, streams, strict=True)
     }
-    sections = make_sections(study, trials, spare)
+    sections = make_sections(study, checks, spare)
     blocks = [block for section in sections for block in section.blocks]
     made = Report(
         # Whoever reads the page later has not seen the warnings.
-        verdict=[*(f"Warning: {doubt}" for doubt in doubts), *verdict(study, trials)],
+        verdict=[*(f"Warning: {doubt}" for doubt in doubts), *verdict(study, checks)],
         path=target,
         figures={block.name: block.figure for block in blocks if isinstance(block, Chart)},
         tables={block.name: block.frame for block in blocks if isinstance(block, Table)},
@@ -142,15 +147,6 @@ def _text(name: str, value: Any) -> str | None:
     if value is not None and not isinstance(value, str):
         raise ParameterError(f"{name} must be text; got {value!r}.")
     return value and _UNWRITABLE.sub("\N{REPLACEMENT CHARACTER}", value)
-
-
-def _our_model(model: Any) -> Any:
-    if isinstance(model, QARCH):
-        raise ParameterError(
-            "The model is refitted on many samples, so give the function that makes it, such as "
-            "lambda y: QARCH(y), and not the model itself."
-        )
-    return model if callable(model) else one_of("model", model, OUR_MODELS)
 
 
 def _rivals(rivals: Any) -> dict[str, str]:

@@ -4,8 +4,8 @@ from arch import arch_model
 from scipy import stats
 
 from qarch_econ import QARCH
-from qarch_econ._evaluation.models import OUR_MODELS
-from qarch_econ._evaluation.nesting import likelihood_ratio_tests, nesting
+from qarch_econ._evaluation.comparison.likelihood_ratio import likelihood_ratio_tests, nesting
+from qarch_econ._evaluation.engine.catalog import OUR_MODELS
 
 
 @pytest.fixture(scope="module")

@@ -1,0 +1,1 @@
+"""Out-of-sample forecasts, their losses and their tests."""

@@ -1,0 +1,1 @@
+"""What backtests, comparisons and `fit_many` share: named models, fits, forecasts and workers."""
