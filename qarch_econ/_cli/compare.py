@@ -6,12 +6,12 @@ from typing import Any
 import pandas as pd
 
 from qarch_econ._cli import inputs, output
+from qarch_econ._cli.estimator import number
 from qarch_econ._cli.messages import given, refuse
-from qarch_econ._cli.models import number
 from qarch_econ._common.arguments import real_number
+from qarch_econ._common.returns import label
 from qarch_econ._data.options import Options
 from qarch_econ._data.reading import read_file
-from qarch_econ._data.series import label_text
 from qarch_econ._data.span import Span
 from qarch_econ._evaluation import Comparison, compare
 from qarch_econ.exceptions import DataError, ParameterError
@@ -84,7 +84,7 @@ def _text(comparison: Comparison) -> str:
     return "\n\n".join(
         [
             "Estimates on the whole sample\n" + _side_by_side(comparison.estimates),
-            f"Volatility of each step after {label_text(comparison.settings['last'])}, in the "
+            f"Volatility of each step after {label(comparison.settings['last'])}, in the "
             "returns' unit\n" + _side_by_side(ahead),
             comparison.summary(),
         ]

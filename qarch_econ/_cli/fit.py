@@ -4,7 +4,7 @@ from argparse import Namespace
 
 import pandas as pd
 
-from qarch_econ._cli import inputs, models, output
+from qarch_econ._cli import estimator, inputs, output
 from qarch_econ._cli.messages import refuse
 
 _FIGURES = (
@@ -18,8 +18,8 @@ def run(arguments: Namespace) -> None:
     if arguments.bootstrap is None:
         refuse(arguments, ["seed"], "without --bootstrap")
     reading = inputs.read_series(arguments)
-    result = models.fitted(arguments, reading)
-    models.save(arguments, result)
+    result = estimator.fitted(arguments, reading)
+    estimator.save(arguments, result)
     errors = {"std_err": result.std_err, "tvalues": result.tvalues, "pvalues": result.pvalues}
     table = pd.DataFrame({"estimate": result.params, **errors})
     output.show(
@@ -27,7 +27,7 @@ def run(arguments: Namespace) -> None:
         table.rename_axis("parameter").reset_index(),
         lambda: {
             "data": inputs.described(reading),
-            **models.summarized(result),
+            **estimator.summarized(result),
             **{name: column.to_dict() for name, column in errors.items()},
             **{name: getattr(result, name) for name in _FIGURES},
         },

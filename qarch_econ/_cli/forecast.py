@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from qarch_econ._cli import inputs, models, output
+from qarch_econ._cli import estimator, inputs, output
 from qarch_econ._cli.messages import note, refuse
 from qarch_econ._cli.options import DATA_OPTIONS
 from qarch_econ._cli.update import new_returns
 from qarch_econ._common.arguments import real_number
-from qarch_econ._data.series import label_text
+from qarch_econ._common.returns import label
 from qarch_econ._model.result import QARCHResult
 
 
@@ -21,7 +21,7 @@ def run(arguments: Namespace) -> None:
         real_number(name, getattr(arguments, name), 0, 0.5)
     if arguments.load is None:
         reading = inputs.read_series(arguments)
-        result, about = models.fitted(arguments, reading), {"data": inputs.described(reading)}
+        result, about = estimator.fitted(arguments, reading), {"data": inputs.described(reading)}
     else:
         result, about = _updated(arguments)
     returns = pd.Series(result.model.y)
@@ -29,14 +29,14 @@ def run(arguments: Namespace) -> None:
     periods = _periods(returns.index) if arguments.periods is None else arguments.periods
     table, method = _steps(result, position, periods, arguments)
     risk = _risk(result, arguments)
-    models.save(arguments, result)
+    estimator.save(arguments, result)
     settings = {name: getattr(arguments, name) for name in ("level", "var_p", "es_p", "seed")}
     output.show(
         arguments,
         table,
         lambda: {
             **about,
-            **models.summarized(result),
+            **estimator.summarized(result),
             "origin": returns.index[position],
             "method": method,
             "periods": periods,
@@ -49,10 +49,10 @@ def run(arguments: Namespace) -> None:
 
 
 def _updated(arguments: Namespace) -> tuple[QARCHResult, dict[str, Any]]:
-    result = models.loaded(arguments)
+    result = estimator.loaded(arguments)
     saved = pd.Series(result.model.y).dropna()
     if isinstance(saved.index, pd.DatetimeIndex):
-        end = f"on {label_text(saved.index[-1])}"
+        end = f"on {label(saved.index[-1])}"
     else:
         end = f"after {len(saved):,} returns"
     if arguments.file is None and arguments.ticker is None:
@@ -133,7 +133,7 @@ def _text(
     return "\n".join(
         [
             repr(result.model),
-            f"Forecast from {label_text(table['origin'].iloc[0])} ({method}), in the returns' unit",
+            f"Forecast from {label(table['origin'].iloc[0])} ({method}), in the returns' unit",
             "",
             output.as_text(shown.rename(columns=names)),
             "",

@@ -10,10 +10,10 @@ import pandas as pd
 
 from qarch_econ._cli.messages import given, note, refuse
 from qarch_econ._cli.options import FILE_OPTIONS
+from qarch_econ._common.returns import label
 from qarch_econ._data.options import Options
 from qarch_econ._data.reading import Reading, read_file
 from qarch_econ._data.sample import sample_returns
-from qarch_econ._data.series import label_text
 from qarch_econ._data.span import Span
 from qarch_econ._data.yahoo import download
 from qarch_econ.exceptions import DataError, DataWarning, ParameterError
@@ -45,7 +45,7 @@ def read_series(arguments: Namespace) -> Reading:
     returns = sample_returns()
     inside = span.covers(returns.index)
     if not inside.any():
-        first, last = label_text(returns.index[0]), label_text(returns.index[-1])
+        first, last = label(returns.index[0]), label(returns.index[-1])
         raise DataError(f"The bundled sample runs from {first} to {last}; check --start and --end.")
     origin = "the bundled S&P 500 sample, as no file or --ticker was given"
     skipped = {"outside the range of dates": int((~inside).sum())}
@@ -71,7 +71,7 @@ def read_regressors(arguments: Namespace, index: pd.Index) -> pd.DataFrame | Non
         options = replace(_file_options(arguments), column=name, kind="returns")
         column = read_file(arguments.file, options, Span()).values.reindex(index)
         if column.hasnans:
-            raise DataError(f"{name!r} has no value on {label_text(column.isna().idxmax())}.")
+            raise DataError(f"{name!r} has no value on {label(column.isna().idxmax())}.")
         columns[column.name or name] = column
     return pd.DataFrame(columns)
 

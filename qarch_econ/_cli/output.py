@@ -13,7 +13,7 @@ import pandas as pd
 from qarch_econ._cli.messages import note
 from qarch_econ._common.escaping import spreadsheet_text
 from qarch_econ._common.files import write_atomically
-from qarch_econ._data.series import label_text
+from qarch_econ._common.returns import label
 
 
 def _strict(value: Any) -> Any:
@@ -27,7 +27,9 @@ def _strict(value: Any) -> Any:
         return value
     if isinstance(value, float):
         return value if math.isfinite(value) else None
-    return None if pd.isna(value) else label_text(value)
+    if getattr(value, "tz", None) is not None:
+        return str(value)  # with its offset, even at midnight
+    return None if pd.isna(value) else label(value)
 
 
 def print_json(document: dict[str, Any]) -> None:

@@ -4,6 +4,7 @@ from argparse import Namespace
 from pathlib import Path
 
 from qarch_econ._cli.messages import flag, given
+from qarch_econ._common.files import checked_target
 from qarch_econ.exceptions import ParameterError
 
 
@@ -13,10 +14,10 @@ def check_paths(arguments: Namespace) -> None:
     paths = {name: Path(text).expanduser().resolve() for name, text in named.items()}
     for name in given(arguments, ("save", "output")):
         path, option = paths[name], f"{flag(name)} {named[name]}"
-        if not path.parent.is_dir():
-            raise ParameterError(f"{option}: the folder {path.parent} does not exist.")
-        if path.is_dir():
-            raise ParameterError(f"{option} is a folder; name a file.")
+        try:
+            checked_target(named[name])
+        except OSError as error:
+            raise ParameterError(f"{flag(name)}: {error}") from None
         for other, taken in paths.items():
             # Saving over the loaded fit is how a nightly job keeps it up to date.
             if other != name and taken == path and {name, other} != {"save", "load"}:

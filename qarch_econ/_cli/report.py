@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 import qarch_econ
-from qarch_econ._cli import inputs, models, output
+from qarch_econ._cli import estimator, inputs, output
 from qarch_econ._cli.messages import given, note
 from qarch_econ._cli.options import MODEL_OPTIONS
 
@@ -13,7 +13,7 @@ from qarch_econ._cli.options import MODEL_OPTIONS
 def run(arguments: Namespace) -> None:
     """Write the report, and show its verdict."""
     name, dist = arguments.model or "qarch-trend", arguments.dist or "t"
-    settings = models.model_settings(arguments, name)
+    settings = estimator.model_settings(arguments, name)
     settings["dist"] = dist
     qarch_econ.QARCH(**settings)  # A mistake in the options should not wait for the data.
     model: Any = name.lower()

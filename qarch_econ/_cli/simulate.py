@@ -3,7 +3,7 @@
 from argparse import Namespace
 from typing import Any
 
-from qarch_econ._cli import inputs, models, output
+from qarch_econ._cli import estimator, inputs, output
 from qarch_econ._cli.messages import refuse
 from qarch_econ._cli.options import DATA_OPTIONS, ESTIMATION_OPTIONS
 from qarch_econ._model.qarch import QARCH
@@ -20,13 +20,13 @@ def run(arguments: Namespace) -> None:
     if arguments.params is not None:
         unused = ("load", "hold_back", *DATA_OPTIONS, *ESTIMATION_OPTIONS)
         refuse(arguments, unused, "with --params")
-        model = QARCH(**models.model_settings(arguments))
+        model = QARCH(**estimator.model_settings(arguments))
         series = model.simulate(_parameters(arguments.params), **size)
     elif arguments.load is not None:
         refuse(arguments, DATA_OPTIONS, "on a simulation from --load")
-        series = models.loaded(arguments).simulate(**size)
+        series = estimator.loaded(arguments).simulate(**size)
     else:
-        series = models.fitted(arguments, inputs.read_series(arguments)).simulate(**size)
+        series = estimator.fitted(arguments, inputs.read_series(arguments)).simulate(**size)
     # Under this heading, the other commands read the file back without being told the column.
     table = series.rename(columns={"data": "return"})
     output.show(arguments, table, lambda: table.to_dict("list"), None)
@@ -34,5 +34,5 @@ def run(arguments: Namespace) -> None:
 
 def _parameters(items: list[str]) -> Any:
     if any("=" in item for item in items):
-        return models.named_numbers(items, "params")
-    return [models.number(item, "params") for item in items]
+        return estimator.named_numbers(items, "params")
+    return [estimator.number(item, "params") for item in items]

@@ -5,8 +5,8 @@ import warnings
 import numpy as np
 import pandas as pd
 
+from qarch_econ._common.returns import label
 from qarch_econ._data.reading import Reading
-from qarch_econ._data.series import label_text
 from qarch_econ.exceptions import DataError, DataWarning
 
 # In standard deviations of the saved returns. Vendors round adjusted prices anew after a dividend.
@@ -69,7 +69,7 @@ def _check_dates(saved: pd.Series, shared: pd.Series) -> None:
         owner = "saved fit has" if odd[0] in saved.index else "new data have"
         raise DataError(
             f"The new data disagree with the saved fit on which dates there are: only the {owner} "
-            f"{label_text(odd[0])} ({len(odd):,} such in all). {_REFIT}"
+            f"{label(odd[0])} ({len(odd):,} such in all). {_REFIT}"
         )
 
 
@@ -79,7 +79,7 @@ def _check_values(saved: pd.Series, shared: pd.Series, spread: float) -> None:
     if not (apart > _ROUNDING).any():
         return
     i = int(wrong.argmax() if wrong.any() else apart.argmax())
-    example = f"at {label_text(saved.index[i])}: {shared.iloc[i]:.6g} against {saved.iloc[i]:.6g}"
+    example = f"at {label(saved.index[i])}: {shared.iloc[i]:.6g} against {saved.iloc[i]:.6g}"
     if wrong.any():
         raise DataError(
             f"The new data disagree with the saved fit in {wrong.sum():,} of the {len(wrong):,} "
@@ -105,14 +105,14 @@ def _check_joint(saved: pd.Series, new: pd.Series, first_row: pd.Timestamp, kind
         follows = first_row.tz_localize(None) <= expected
     if not follows:
         raise DataError(
-            f"There is a gap: the saved fit ends on {label_text(last)} and the new {kind} start on "
-            f"{label_text(first_row)}. Pass data that begin on or before {label_text(last)}."
+            f"There is a gap: the saved fit ends on {label(last)} and the new {kind} start on "
+            f"{label(first_row)}. Pass data that begin on or before {label(last)}."
         )
     ratio = float(np.sqrt(np.mean(new**2) / np.mean(saved.iloc[-250:] ** 2)))
     if ratio > _OTHER_UNIT or (len(new) >= 3 and ratio < 1 / _OTHER_UNIT):
         raise DataError(
             f"The new returns are {ratio:.3g} times the size of the saved ones, so their unit may "
-            f"differ. Pass data that begin before {label_text(last)}, so that this can be checked."
+            f"differ. Pass data that begin before {label(last)}, so that this can be checked."
         )
     warnings.warn(
         "The new data share no return with the saved fit, so nothing confirms that they are the "
@@ -128,7 +128,7 @@ def _warn_of_holes(saved: pd.Series, new: pd.Series) -> None:
     if len(steps) and steps.max() > usual.max() + 2 * usual.median():
         i = int(steps.argmax())
         warnings.warn(
-            f"The new data have a gap from {label_text(joined[i])} to {label_text(joined[i + 1])}, "
+            f"The new data have a gap from {label(joined[i])} to {label(joined[i + 1])}, "
             "longer than any of late; it counts as one step.",
             DataWarning,
             stacklevel=1,

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from qarch_econ._common.returns import label
 from qarch_econ._data import dates, source
 from qarch_econ._data.cells import Kind, kind_of
 from qarch_econ._data.columns import choose_column, kind_of_column, named_columns
@@ -13,7 +14,7 @@ from qarch_econ._data.days import is_ordered
 from qarch_econ._data.grid import grid_from_sheet, grid_from_text
 from qarch_econ._data.numbers import read_numbers
 from qarch_econ._data.options import Options
-from qarch_econ._data.series import check_positive, label_text, log_returns
+from qarch_econ._data.series import check_positive, log_returns
 from qarch_econ._data.span import Span
 from qarch_econ._data.table import NoTableError, Table, check_rows, find_table
 from qarch_econ._data.vocabulary import Role, role_of
@@ -46,7 +47,7 @@ class Reading:
         index = self.values.index
         when = "no dates, taken as oldest first"
         if isinstance(index, pd.DatetimeIndex):
-            when = f"{label_text(index[0])} to {label_text(index[-1])}"
+            when = f"{label(index[0])} to {label(index[-1])}"
         skipped = ", ".join(f"{count:,} {why}" for why, count in self.skipped.items() if count)
         return (
             f"Read {len(index):,} {self.kind} from {self.origin}: {when}; "
@@ -164,7 +165,7 @@ def _series_in(table: Table, options: Options, span: Span) -> Reading:
     kind = options.kind or kind_of_column(table, position, frame["value"].to_numpy())
     inside = span.covers(frame.index)
     if not inside.any():
-        first, last = label_text(frame.index[0]), label_text(frame.index[-1])
+        first, last = label(frame.index[0]), label(frame.index[-1])
         raise DataError(f"Its dates run from {first} to {last}, all outside start= and end=.")
     skipped["outside the range of dates"] = int((~inside).sum())
     frame = _without_repeats(frame[inside])
@@ -199,7 +200,7 @@ def _without_repeats(frame: pd.DataFrame) -> pd.DataFrame:
     for i in np.flatnonzero(repeated[1:] & (values[1:] != values[:-1]))[:1]:
         lines = frame["line"].to_numpy()
         raise DataError(
-            f"The date {label_text(frame.index[i])} is repeated with different values: "
+            f"The date {label(frame.index[i])} is repeated with different values: "
             f"{values[i]:.10g} in line {lines[i]} and {values[i + 1]:.10g} in line {lines[i + 1]}. "
             "Delete the wrong row; if the file stacks several assets, give each its own column."
         )

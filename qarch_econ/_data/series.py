@@ -1,18 +1,10 @@
 """Checks and conversions of a series of prices, wherever it came from."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
+from qarch_econ._common.returns import label
 from qarch_econ.exceptions import DataError
-
-
-def label_text(label: Any) -> str:
-    """Return a date without its midnight, or any other label as it prints."""
-    if isinstance(label, pd.Timestamp) and label.tz is None and label == label.normalize():
-        return str(label.date())
-    return str(label)
 
 
 def check_positive(prices: pd.Series, cure: str, lines: np.ndarray | None = None) -> None:
@@ -22,7 +14,7 @@ def check_positive(prices: pd.Series, cure: str, lines: np.ndarray | None = None
         return
     first = bad[0]
     dated = isinstance(prices.index, pd.DatetimeIndex)
-    where = [f"on {label_text(prices.index[first])}"] if dated else []
+    where = [f"on {label(prices.index[first])}"] if dated else []
     if lines is not None:
         where.append(f"in line {lines[first]}")
     where = where or [f"at {prices.index[first]}"]
