@@ -1,221 +1,211 @@
-"""A walk-forward contest between our forms and arch's models, printed as Markdown.
+"""A walk-forward contest on a panel of markets, printed as Markdown.
 
-    python benchmarks/contest.py SERIES_FOLDER --cache FOLDER [--rerun ours]
+    python benchmarks/contest.py DATA_FOLDER --cache FOLDER [--picture contest.png]
 
-SERIES_FOLDER holds files of ``date,close`` named as in SERIES, and may hold
-sp500_realized_variance.csv (``date,rv5``, in decimal units). Each run of one model on one series is
-kept in the cache, so the contest resumes where it stopped. The cache holds the returns: keep it
-wherever their licence lets you keep them.
+DATA_FOLDER holds panel/KIND-NAME.csv (date, open, high, low, close), and may hold
+series/realized-indices.csv (date, symbol, rv5, ret; in decimals). The losses of each model on each
+series are kept in the cache, so the contest resumes where it stopped.
 """
 
 import argparse
+import json
 import sys
 import time
 import warnings
+from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 
-from qarch_econ import Backtest, backtest, fit_many
+from qarch_econ import backtest, true_range
 from qarch_econ._common.files import write_atomically
-from qarch_econ._evaluation.engine.catalog import OUR_MODELS, RIVAL_MODELS
 from qarch_econ.exceptions import ConvergenceWarning, DataWarning, ForecastWarning
 
-# The design, fixed before any result was seen.
-SERIES = {
-    "sp500": "S&P 500",
-    "nikkei": "Nikkei 225",
-    "dax": "DAX",
-    "brent": "Brent",
-    "btc": "Bitcoin",
-    "gbpusd": "GBP/USD",
-}
-DAYS_A_YEAR = {"btc": 365}
-FIRST_FIT = 0.6
 HORIZONS = (1, 5, 22)
-DIST = "t"
-SIZE = 0.1
-REPS = 10_000
-OURS, RIVALS = list(OUR_MODELS), list(RIVAL_MODELS)
-GROUPS = {"ours": OURS, "rivals": RIVALS}
+PROTOCOLS = {"long": {"refit_every": 750}, "short": {"refit_every": 500, "window": 750}}
+SIMULATIONS = 250
+# Each entrant's model, and whether it is given the measure.
+ENTRANTS = {
+    "garch": ("garch", False),
+    "ewma": ("ewma", False),
+    "gjr": ("gjr", False),
+    "mf2": ("mf2", False),
+    "qarch-trend": ("qarch-trend", False),
+    "auto-closes": ("qarch-auto", False),
+    "log-har": ("log-har", True),
+    "auto-measure": ("qarch-auto", True),
+}
+DUELS = {"auto-measure": "log-har", "auto-closes": "mf2"}
 
 
-def read_column(path: Path) -> pd.Series:
-    return pd.read_csv(path, index_col=0, parse_dates=True).iloc[:, 0]
+class Market(NamedTuple):
+    """Percent returns and their measure; ``realized`` if that is a realized variance."""
+
+    name: str
+    returns: pd.Series
+    measure: pd.Series
+    realized: bool = False
 
 
-def cache_files(cache: Path, name: str, model: str) -> dict[str, Path]:
-    return {part: cache / f"{name}.{model}.{part}.csv" for part in ("forecasts", "refits", "fit")}
+def markets(folder: Path) -> Iterator[Market]:
+    for path in sorted((folder / "panel").glob("*.csv")):
+        bars = pd.read_csv(path, index_col=0, parse_dates=True)
+        yield Market(path.stem, 100 * np.log(bars["close"]).diff()[1:], true_range(bars)[1:])
+    if (path := folder / "series" / "realized-indices.csv").exists():
+        for symbol, rows in pd.read_csv(path, index_col=0, parse_dates=True).groupby("symbol"):
+            name = f"realized-{symbol.lstrip('.')}"
+            yield Market(name, 100 * rows["ret"], 1e4 * rows["rv5"], realized=True)
 
 
-def run(returns: pd.Series, name: str, model: str, cache: Path) -> None:
-    began = time.process_time()
+def run(market: Market, protocol: str, entrant: str) -> dict[str, float]:
+    """Return the mean QLIKE of the summed variance at each horizon, and the failed refits."""
+    model, measured = ENTRANTS[entrant]
+    y = market.returns
+    first = max(len(y) // 2, 1000)
     walked = backtest(
-        returns,
+        y,
         model,
-        start=FIRST_FIT,
+        measure=market.measure if measured else None,
+        start=first - 1,
         horizon=HORIZONS,
-        refit_every=DAYS_A_YEAR.get(name, 250),
-        dist=DIST,
+        **({} if model == "qarch-auto" else {"dist": "t"}),
+        **PROTOCOLS[protocol],
+        simulations=SIMULATIONS,
         progress=False,
     )
-    fit = fit_many(returns.to_frame(model), model, dist=DIST, progress=False)
-    tables = (walked.forecasts, walked.refits, fit.rename_axis("model").reset_index())
-    for path, table in zip(cache_files(cache, name, model).values(), tables, strict=True):
-        write_atomically(path, table.to_csv(index=False))
-    print(f"{name} {model}: {time.process_time() - began:.0f} s of CPU", file=sys.stderr)
+    # All horizons are scored from the same origins.
+    rows = walked.forecasts
+    walked = replace(walked, forecasts=rows[rows["origin"] < y.index[-HORIZONS[-1]]])
+    proxies = {"squares": None}
+    if market.realized:
+        # It misses the night, so one constant lifts its mean to that of the squared returns.
+        proxies["realized"] = market.measure * (y**2)[first:].mean() / market.measure[first:].mean()
+    found = {"failures": len(walked.failures)}
+    for proxy, realized in proxies.items():
+        for step in HORIZONS:
+            losses = walked.losses(step, realized=realized, cumulative=True)[model]
+            found[f"{proxy}_{step}"] = float(losses.mean(skipna=False))
+    return found
 
 
-def load(cache: Path, name: str) -> tuple[Backtest, pd.DataFrame]:
-    """Return one series' backtest of all models, and their fits to the whole of it."""
+def gains(results: pd.DataFrame, protocol: str, proxy: str = "squares") -> pd.DataFrame:
+    """Return 1,000 times GARCH's loss less each entrant's: series by (entrant, horizon)."""
+    losses = results.xs(protocol, level="protocol")[[f"{proxy}_{step}" for step in HORIZONS]]
+    # A model that failed to forecast has lost.
+    losses = losses.set_axis(HORIZONS, axis=1).fillna(np.inf)
+    entrants = [name for name in ENTRANTS if name in losses.index.unique("entrant")]
+    return pd.concat(
+        {name: 1000 * (losses.loc["garch"] - losses.loc[name]) for name in entrants}, axis=1
+    )
 
-    def joined(part: str, dates: list[str]) -> pd.DataFrame:
-        paths = (cache_files(cache, name, model)[part] for model in OURS + RIVALS)
-        return pd.concat((pd.read_csv(p, parse_dates=dates) for p in paths), ignore_index=True)
 
-    walked = Backtest(joined("forecasts", ["origin", "target"]), joined("refits", ["origin"]))
-    return walked, joined("fit", []).set_index("model")
+def triples(values: pd.Series) -> pd.Series:
+    """Join each entrant's three horizons in one cell."""
+    return values.round().add(0.0).map("{:.0f}".format).groupby(level=0, sort=False).agg(" / ".join)
 
 
-def print_table(title: str, table: pd.DataFrame) -> None:
-    print(f"### {title}\n")
-    print("| " + " | ".join([table.index.name or "model", *table.columns]) + " |")
+def wins(table: pd.DataFrame) -> pd.Series:
+    played = {ours: rival for ours, rival in DUELS.items() if ours in table and rival in table}
+    shares = {f"{a} beats {b}": (table[a] > table[b]).mean() for a, b in played.items()}
+    return pd.Series({duel: " / ".join(map("{:.0%}".format, row)) for duel, row in shares.items()})
+
+
+def print_table(title: str, corner: str, columns: dict[str, pd.Series]) -> None:
+    table = pd.DataFrame(columns)
+    print(f"### {title}\n\n| " + " | ".join([corner, *table.columns]) + " |")
     print("|---|" + "--:|" * table.shape[1])
     for row in table.itertuples():
         print("| " + " | ".join(map(str, row)) + " |")
     print()
 
 
-def above_best(values: pd.Series, scale: float, members: pd.Series | None = None) -> pd.Series:
-    """Spell each value's distance from the lowest, in bold if it is among ``members``."""
-    cells = (scale * (values - values.min())).map("{:.1f}".format)
-    cells = cells.mask(values == values.min(), "best").mask(values.isna(), "none")
-    return cells if members is None else cells.mask(members, "**" + cells + "**")
+def print_tables(results: pd.DataFrame) -> None:
+    realized = results.index.get_level_values("series").str.startswith("realized-")
+    panel = {protocol: gains(results[~realized], protocol) for protocol in PROTOCOLS}
+    fields = dict(panel)
+    if realized.any():
+        fields["indices, on squares"] = gains(results[realized], "long")
+        fields["indices, on realized variance"] = gains(results[realized], "long", "realized")
+    medians = {name: triples(table.median()).drop("garch") for name, table in fields.items()}
+    print_table("Median gain", "model", medians)
+    print_table("Share of series won", "duel", {k: wins(table) for k, table in fields.items()})
+    shown = [name for pair in DUELS.items() for name in pair if name in panel["long"]]
+    for protocol, table in panel.items():
+        kinds = table.groupby(lambda series: series.split("-")[0])
+        rows = {f"{kind} ({len(part)})": triples(part.median()) for kind, part in kinds}
+        columns = {name: pd.DataFrame(rows).loc[name] for name in shown}
+        print_table(f"By kind of asset, {protocol} protocol", "kind", columns)
+    lost = results.filter(like="squares").isna().any(axis=1)
+    trouble = {"failed refits": results["failures"], "runs without a score": lost}
+    totals = {name: count.groupby("entrant", sort=False).sum() for name, count in trouble.items()}
+    print_table("Failures", "model", totals)
 
 
-def loss_cells(scores: pd.DataFrame) -> pd.Series:
-    return above_best(scores["qlike"], 1000, scores["mcs_pvalue"] >= SIZE)
-
-
-def duel(walked: Backtest, scores: pd.DataFrame, **options: object) -> dict[str, str]:
-    """Test the trend form against the best rival, at each horizon."""
-    tests = walked.diebold_mariano(**options)
-    cells = {}
-    for step in HORIZONS:
-        rival = scores.loc[step].loc[RIVALS, "qlike"].idxmin()
-        test = tests.loc[(step, "qarch-trend", rival)]
-        cells[f"{step}-day"] = f"{1000 * test['difference']:+.1f} {rival} (p {test['pvalue']:.3f})"
-    return cells
-
-
-def print_tables(folder: Path, cache: Path, names: list[str]) -> None:
-    loaded = {SERIES[name]: load(cache, name) for name in names}
-    walks = {title: walked for title, (walked, _) in loaded.items()}
-    fits = {title: fit for title, (_, fit) in loaded.items()}
-    scores = {title: walked.scores(reps=REPS) for title, walked in walks.items()}
-    samples = {
-        title: {
-            "returns": f"{fits[title]['nobs'].max():,}",
-            "from": fits[title]["first"].iloc[0],
-            "first origin": walked.forecasts["origin"].min().date(),
-            "to": fits[title]["last"].iloc[0],
-            "days scored": f"{scores[title].loc[1, 'days'].max():,}",
-            "refits": walked.refits["origin"].nunique(),
-        }
-        for title, walked in walks.items()
-    }
-    print_table("Samples", pd.DataFrame(samples).T.rename_axis("series"))
-    bic = {title: above_best(fit["bic"], 1) for title, fit in fits.items()}
-    print_table("BIC", pd.DataFrame(bic))
-    for step in HORIZONS:
-        cells = {title: loss_cells(table.loc[step]) for title, table in scores.items()}
-        print_table(f"QLIKE, {step}-day", pd.DataFrame(cells))
-
-    duels = {title: duel(walks[title], scores[title]) for title in walks}
-    path = folder / "sp500_realized_variance.csv"
-    if "sp500" in names and path.exists():
-        duels["S&P 500, realized"] = print_realized(walks[SERIES["sp500"]], read_column(path))
-    print_table("qarch-trend against the best rival", pd.DataFrame(duels).T.rename_axis("series"))
-
-    risk = {title: walked.risk_tests() for title, walked in walks.items()}
-    cells = {
-        title: tests["var_rate"].map("{:.2%}".format)
-        + np.where(tests["var_conditional_pvalue"] < 0.05, " V", "")
-        + np.where(tests["es_pvalue"] < 0.05, " E", "")
-        for title, tests in risk.items()
-    }
-    print_table("Value at risk", pd.DataFrame(cells))
-    print_target(fits, scores)
-    print("### Failures\n")
-    for title, walked in walks.items():
-        for model, rows in walked.failures.groupby("model", sort=False):
-            print(f"- {title}, {model}: {len(rows)} refits. The first: {rows['error'].iloc[0]}")
-        for model, error in fits[title]["error"].dropna().items():
-            print(f"- {title}, {model}, on the whole series: {error}")
-
-
-def print_realized(walked: Backtest, decimal: pd.Series) -> dict[str, str]:
-    returns = walked.forecasts.drop_duplicates("target").set_index("target")["realized"]
-    realized = (1e4 * decimal).reindex(returns.index).dropna()
-    # It misses the night, so one constant lifts its mean to that of the squared returns.
-    lift = (returns[realized.index] ** 2).mean() / realized.mean()
-    scores = walked.scores(realized=lift * realized, reps=REPS)
-    cells = {f"{step}-day": loss_cells(scores.loc[step]) for step in HORIZONS}
-    cells["1-day, not lifted"] = loss_cells(walked.scores(realized=realized, reps=REPS).loc[1])
-    title = f"S&P 500 against realized variance ({len(realized):,} days, lifted by {lift:.3f})"
-    print_table(title, pd.DataFrame(cells))
-    return duel(walked, scores, realized=lift * realized)
-
-
-def print_target(fits: dict[str, pd.DataFrame], scores: dict[str, pd.DataFrame]) -> None:
-    """Print which parts of the goal were met, series by series."""
-    rows = {}
-    for title, table in scores.items():
-        member = (table["mcs_pvalue"] >= SIZE).unstack("horizon")
-        field = ["qarch-trend", *RIVALS]
-        met = {
-            "trend's BIC below every rival's": fits[title]["bic"][field].idxmin() == field[0],
-            "trend's 1-day QLIKE too": table.loc[1, "qlike"][field].idxmin() == field[0],
-            "trend in the set": member.loc[field[0]],
-            "one of ours in the set": member.loc[OURS].any(),
-        }
-        rows[title] = {goal: spell(outcome) for goal, outcome in met.items()}
-    print_table("The goal", pd.DataFrame(rows).T.rename_axis("series"))
-
-
-def spell(outcome: bool | pd.Series) -> str:
-    if not isinstance(outcome, pd.Series):
-        return "yes" if outcome else "no"
-    missed = ", ".join(str(step) for step in outcome.index[~outcome])
-    return f"not at {missed}" if missed else "yes"
+def draw(results: pd.DataFrame, path: Path) -> None:
+    """Draw the median and the middle half of the panel's gains."""
+    panel = results[~results.index.get_level_values("series").str.startswith("realized-")]
+    figure = Figure((9.5, 5.4), layout="constrained")
+    grid = figure.subplots(2, len(HORIZONS), sharex=True, sharey=True)
+    for axes, protocol in zip(grid, PROTOCOLS, strict=True):
+        table = gains(panel, protocol).drop(columns="garch", level=0)
+        for ax, step in zip(axes, HORIZONS, strict=True):
+            quartiles = table.xs(step, axis=1, level=1).quantile(
+                [0.25, 0.5, 0.75], interpolation="nearest"
+            )
+            for name, (low, median, high) in quartiles.items():
+                color = "#0072b2" if ENTRANTS[name][0].startswith("qarch") else "#d55e00"
+                ax.plot([low, high], [name, name], color=color, linewidth=2, alpha=0.45)
+                ax.plot(median, name, "s" if ENTRANTS[name][1] else "o", color=color)
+            ax.axvline(0, color="0.3", linewidth=0.8)
+            ax.grid(axis="x", color="0.92")
+            ax.spines[["top", "right"]].set_visible(False)
+            ax.set_title(f"{step} day{'s' * (step > 1)}, {protocol} protocol", fontsize=10)
+    figure.supxlabel(
+        "Gain over GARCH(1,1)-t in QLIKE x 1,000: median and middle half of the series. "
+        "Squares saw the daily range.",
+        fontsize=10,
+    )
+    figure.savefig(path, dpi=110)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("folder", type=Path, help="the folder of price series")
+    parser.add_argument("folder", type=Path, help="the data's folder")
     parser.add_argument("--cache", type=Path, required=True, help="where finished runs are kept")
-    parser.add_argument("--rerun", choices=GROUPS, help="first discard this group's kept runs")
-    parser.add_argument("--only", choices=GROUPS, help="run this group, and print nothing")
-    parser.add_argument("--series", nargs="+", choices=SERIES, default=list(SERIES))
+    parser.add_argument("--models", nargs="+", choices=ENTRANTS, default=list(ENTRANTS))
+    parser.add_argument("--discard", nargs="+", choices=ENTRANTS, default=[], help="run anew")
+    parser.add_argument("--minutes", type=float, default=np.inf, help="stop after this long")
+    parser.add_argument("--picture", type=Path, help="the image to write")
     options = parser.parse_args()
     # Failures are counted in the tables, and the data are used as they are.
-    warnings.simplefilter("ignore", ConvergenceWarning)
-    warnings.simplefilter("ignore", DataWarning)
-    warnings.simplefilter("ignore", ForecastWarning)
+    for category in (ConvergenceWarning, DataWarning, ForecastWarning):
+        warnings.simplefilter("ignore", category)
 
     options.cache.mkdir(parents=True, exist_ok=True)
-    for name in options.series:
-        for model in GROUPS.get(options.rerun, []):
-            for path in cache_files(options.cache, name, model).values():
-                path.unlink(missing_ok=True)
-    for name in options.series:
-        returns = 100 * np.log(read_column(options.folder / f"{name}.csv")).diff().dropna()
-        for model in GROUPS.get(options.only, OURS + RIVALS):
-            if not all(path.exists() for path in cache_files(options.cache, name, model).values()):
-                run(returns, name, model, options.cache)
-    if not options.only:
-        print_tables(options.folder, options.cache, options.series)
+    for entrant in options.discard:
+        for path in options.cache.glob(f"*.{entrant}.json"):
+            path.unlink()
+    deadline, results = time.monotonic() + 60 * options.minutes, {}
+    for market in markets(options.folder):
+        for protocol in ["long"] if market.realized else PROTOCOLS:
+            for entrant in dict.fromkeys(["garch", *options.models]):
+                path = options.cache / f"{market.name}.{protocol}.{entrant}.json"
+                if not path.exists():
+                    if time.monotonic() > deadline:
+                        sys.exit(f"Stopped at {market.name}. The same command goes on from there.")
+                    write_atomically(path, json.dumps(run(market, protocol, entrant)))
+                results[entrant, protocol, market.name] = json.loads(path.read_text())
+    if not results:
+        sys.exit(f"There are no files in {options.folder / 'panel'}.")
+    table = pd.DataFrame.from_dict(results, orient="index")
+    table = table.rename_axis(["entrant", "protocol", "series"])
+    print_tables(table)
+    if options.picture:
+        draw(table, options.picture)
 
 
 if __name__ == "__main__":

@@ -32,6 +32,14 @@ def sp500():
 
 
 @pytest.fixture(scope="session")
+def sp500_range():
+    """The true range of those days."""
+    from qarch_econ import sample_bars, true_range
+
+    return true_range(sample_bars()).iloc[1:]
+
+
+@pytest.fixture(scope="session")
 def paper_sample(market_data):
     """The paper's 14,379 returns."""
     closes = pd.read_csv(market_data / "series" / "sp500.csv", index_col=0, parse_dates=True)

@@ -28,6 +28,13 @@ def real_number(name: str, value: Any, above: float = -math.inf, below: float = 
     return float(value)
 
 
+def true_or_false(name: str, value: Any) -> bool:
+    """Return ``value``, if it is a bool."""
+    if not isinstance(value, bool | np.bool_):
+        raise ParameterError(f"{name} must be True or False; got {value!r}.")
+    return bool(value)
+
+
 def one_of(name: str, value: Any, options: Iterable[str]) -> str:
     """Return ``value`` in lower case, if it is among ``options``."""
     known = list(options)

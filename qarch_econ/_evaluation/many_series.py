@@ -10,8 +10,9 @@ from qarch_econ._common.progress import progress_bar
 from qarch_econ._common.warn import collected, warn
 from qarch_econ._evaluation.engine.best_fit import fit_candidate
 from qarch_econ._evaluation.engine.catalog import Builder, Candidate, UnusableModelError, candidates
-from qarch_econ._evaluation.engine.columns import checked_columns, wide_frame
+from qarch_econ._evaluation.engine.history import History, histories, wide_frame
 from qarch_econ._evaluation.engine.messages import describe, repeat_warnings, tidy, warning_cell
+from qarch_econ._evaluation.engine.origins import Request, forecast_block
 from qarch_econ._evaluation.engine.workers import Lost, Workers
 from qarch_econ.exceptions import ConvergenceWarning, ParameterError
 
@@ -19,12 +20,14 @@ _SUMMARY = (
     *("loglikelihood", "aic", "bic", "nobs", "first", "last", "next_volatility"),
     *("converged", "at_bound", "error", "warning"),
 )
+_NEXT_STEP = Request(horizons=(1,), simulations=0, seed=0)
 
 
 def fit_many(
     frame: pd.DataFrame,
     model: str | Builder = "qarch",
     *,
+    measure: Any = None,
     dist: str = "normal",
     std_err: bool = False,
     n_jobs: int | None = None,
@@ -36,9 +39,12 @@ def fit_many(
     Parameters
     ----------
     frame : DataFrame
-        Returns, a column a series. Columns may start and end on different dates, with NaN outside.
+        Returns, a column a series. NaN marks the days on which a series did not trade.
     model : str or callable
         A model's name, as in `backtest`, or a function from returns to a `QARCH` or an arch model.
+    measure : DataFrame, optional
+        Each day's `true_range` or realized variance, with the same columns, for a model that takes
+        one. A column of NaN stands for a series that has none.
     dist : str
         The distribution of a named model, as in ``arch_model``.
     std_err : bool
@@ -65,10 +71,10 @@ def fit_many(
             "model must be one name, or one function such as lambda y: QARCH(y); got "
             f"{type(model).__name__}."
         )
-    (candidate,) = candidates({"model": model}, dist, "normal")
+    (candidate,) = candidates({"model": model}, dist, "normal", measured=measure is not None)
     workers = Workers(n_jobs, client)
-    rows: dict[Any, Any] = checked_columns(frame)
-    usable = [column for column, returns in rows.items() if isinstance(returns, pd.Series)]
+    rows: dict[Any, Any] = histories(frame, measure)
+    usable = [column for column, history in rows.items() if isinstance(history, History)]
     tasks = [partial(_fit_one, candidate, rows[column], std_err) for column in usable]
     with progress_bar(description="Fitting", total=len(tasks), show=progress) as bar:
         rows.update(zip(usable, workers.run(tasks, lambda _: bar.update()), strict=True))
@@ -85,22 +91,23 @@ def fit_many(
     return tidy(table)
 
 
-def _fit_one(candidate: Candidate, returns: pd.Series, std_err: bool) -> dict[str, Any]:
+def _fit_one(candidate: Candidate, history: History, std_err: bool) -> dict[str, Any]:
     try:
         with collected() as caught:
-            fit = fit_candidate(candidate, returns, thorough=True, covariance=std_err)
+            fit = fit_candidate(candidate, history, thorough=True, covariance=std_err)
         result = fit.result
         row = dict(result.params.items())
         if std_err:
             row.update(result.std_err.add_suffix("_std_err").items())
-        variance = result.forecast(horizon=1).variance.iloc[-1, 0]
+        with collected():
+            variance = forecast_block(candidate, result, history, 0, 0, _NEXT_STEP).variance.item()
     except UnusableModelError:
         raise
     except Exception as error:
         return _as_row(error)
     summary = (
         *(result.loglikelihood, result.aic, result.bic, result.nobs),
-        *(returns.index[0], returns.index[-1]),
+        *(history.returns.index[0], history.returns.index[-1]),
         np.sqrt(variance),
         fit.converged,
         ", ".join(result.at_bound) if hasattr(result, "at_bound") else None,

@@ -7,18 +7,18 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from qarch_econ._common.arguments import Seed, one_of, random_generator, whole_number
 from qarch_econ._common.files import checked_target
-from qarch_econ._common.returns import as_returns, label
+from qarch_econ._common.returns import label
 from qarch_econ._common.warn import collected, warn
 from qarch_econ._evaluation.engine.catalog import (
-    DEFAULT_MODELS,
     OUR_MODELS,
     RIVAL_MODELS,
     candidates,
+    default_models,
 )
+from qarch_econ._evaluation.engine.history import History, history_of
 from qarch_econ._evaluation.engine.workers import Workers
 from qarch_econ._model.qarch import QARCH
 from qarch_econ._reporting.blocks import Chart, Gap, Table
@@ -41,7 +41,8 @@ def report(
     y: Any,
     path: str | os.PathLike[str] | None = None,
     *,
-    model: str | Callable[[pd.Series], QARCH] = "qarch-trend",
+    measure: Any = None,
+    model: str | Callable[..., QARCH] = "qarch-trend",
     dist: str = "t",
     title: str | None = None,
     units: str | None = None,
@@ -63,6 +64,8 @@ def report(
         From 100 to 1,000,000 returns, in any unit.
     path : str or path, optional
         The file to write. By default, none.
+    measure : Series or array, optional
+        Each day's `true_range` or realized variance, as in `backtest`.
     model : str or callable
         The name of a q-ARCH form, as in `backtest`, or a function from returns to a `QARCH`.
     dist : str
@@ -72,8 +75,8 @@ def report(
     units : str, optional
         The unit of the returns, such as "%", for the axes. It is never guessed.
     rivals : str or list of str, optional
-        The models of ``arch`` in the comparison. By default "gjr", "egarch", "ngarch" and
-        "figarch"; "garch" is always there.
+        The other models in the comparison. By default "gjr", "egarch", "ngarch" and "figarch",
+        and with a measure "log-har"; "garch" is always there.
     simulations : int
         Series to simulate from each model, 19 to 9,999. One less than a multiple of 20 gives the
         tests their exact level.
@@ -92,21 +95,24 @@ def report(
     target = _target(path)
     title, units = _text("title", title), _text("units", units)
     model = one_of("model", model, OUR_MODELS) if isinstance(model, str) else model
-    models = {OURS: model, **_rivals(rivals)}
-    ours = candidates(models, dist, "t")[0]
+    measured = measure is not None
+    models = {OURS: model, **_rivals(rivals, measured)}
+    ours = candidates(models, dist, "t", measured=measured)[0]
     generator = random_generator(seed)
     Workers(n_jobs, None)  # Checked here, or a mistake would pass for a limit of the data.
     with collected() as doubts:
-        returns = _returns(y)
+        history = _history(y, measure)
     for doubt in doubts:
         warn(str(doubt), type(doubt))
     simulations = _simulations(simulations)
-    if not isinstance(built := ours.build(returns), QARCH):
+    with collected():
+        built = ours.build(history)
+    if not isinstance(built, QARCH):
         raise ParameterError(
             f"model must return a QARCH; got {type(built).__name__}. Name arch's models in rivals."
         )
 
-    study = make_study(returns, models, dist, units, seed, n_jobs, progress)
+    study = make_study(history, models, dist, units, seed, n_jobs, progress)
     # A stream each, so that one model's bands do not depend on the other model.
     *streams, spare = map(np.random.default_rng, generator.integers(2**63, size=3))
     checks = {
@@ -149,17 +155,18 @@ def _text(name: str, value: Any) -> str | None:
     return value and _UNWRITABLE.sub("\N{REPLACEMENT CHARACTER}", value)
 
 
-def _rivals(rivals: Any) -> dict[str, str]:
+def _rivals(rivals: Any, measured: bool) -> dict[str, str]:
     if rivals is None:
-        rivals = [name for name in DEFAULT_MODELS if name in RIVAL_MODELS]
+        rivals = [name for name in default_models(measured) if name in RIVAL_MODELS]
     if isinstance(rivals, str) or not isinstance(rivals, Iterable):
         rivals = [rivals]
     names = [one_of("A rival", name, RIVAL_MODELS) for name in rivals]
     return {GARCH: "garch"} | {name.upper(): name for name in names}
 
 
-def _returns(y: Any) -> pd.Series:
-    returns = as_returns(y)
+def _history(y: Any, measure: Any) -> History:
+    history = history_of(y, measure)
+    returns, measure = history.returns, history.measure
     if len(returns) < MIN_RETURNS:
         raise DataError(f"y has {len(returns)} returns, and a report needs {MIN_RETURNS}.")
     if len(returns) > MAX_RETURNS:
@@ -167,7 +174,10 @@ def _returns(y: Any) -> pd.Series:
             f"y has {len(returns):,} returns; a report's limit is {MAX_RETURNS:,}. Pass the latest."
         )
     # Labels that are not dates are never shown, and the backtest needs them distinct.
-    return returns if returns.index.is_unique else returns.reset_index(drop=True)
+    if returns.index.is_unique:
+        return history
+    measure = None if measure is None else measure.reset_index(drop=True)
+    return History(returns.reset_index(drop=True), measure)
 
 
 def _simulations(simulations: int) -> int:

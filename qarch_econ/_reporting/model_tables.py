@@ -55,7 +55,8 @@ def comparison_table(study: Study, comparison: Comparison) -> Table:
     refits = f"a refit every {every:,}" if every < settings["days_scored"] else "no refit"
     caption = (
         "Lower is better for BIC and QLIKE, and the best is bold. BIC is on the whole sample. "
-        f"QLIKE is the mean loss of variance forecasts over the last {settings['days_scored']:,} "
+        "QLIKE is the mean loss of forecasts of the variance summed over that many "
+        f"{study.step}s, in the last {settings['days_scored']:,} "
         f"returns, each made from earlier ones only, with {refits}. A star marks the "
         f"{settings['level']:.0%} model confidence set: those that cannot be told from the best."
     )

@@ -12,6 +12,7 @@ from qarch_econ._common.returns import is_dated
 from qarch_econ._evaluation import Comparison, compare
 from qarch_econ._evaluation.comparison.full_sample import fit_all
 from qarch_econ._evaluation.engine.catalog import candidates
+from qarch_econ._evaluation.engine.history import History
 from qarch_econ._evaluation.engine.workers import Workers
 from qarch_econ._reporting.blocks import Gap, attempt
 from qarch_econ._reporting.garch import NEAR_BOUND
@@ -61,7 +62,7 @@ class Study:
 
 
 def make_study(
-    returns: pd.Series,
+    history: History,
     models: dict[str, Any],
     dist: str,
     units: str | None,
@@ -70,6 +71,7 @@ def make_study(
     progress: bool | None,
 ) -> Study:
     """Fit and compare the models. The page can do without the comparison, but not the two fits."""
+    returns, measured = history.returns, history.measure is not None
     start, refit_every = schedule(len(returns))
     comparison = attempt(
         "Comparison of models",
@@ -77,6 +79,8 @@ def make_study(
             returns,
             models,
             dist,
+            measure=history.measure,
+            cumulative=True,
             start=start,
             horizon=HORIZONS,
             refit_every=refit_every,
@@ -89,8 +93,10 @@ def make_study(
     if isinstance(comparison, Comparison) and set(PAIR) <= set(comparison.results):
         results = {name: comparison.results[name] for name in PAIR}
     else:
-        pair = candidates({name: models[name] for name in PAIR}, dist, "t")
-        fits, errors = fit_all(returns, pair, Workers(None, None), progress)
+        pair = [
+            each for each in candidates(models, dist, "t", measured=measured) if each.label in PAIR
+        ]
+        fits, errors = fit_all(history, pair, Workers(None, None), progress)
         for name, error in errors.items():
             raise EstimationError(f"{name} could not be fitted, so there is no report. {error}")
         results = {name: fits[name].result for name in PAIR}

@@ -6,8 +6,9 @@ import pandas as pd
 from statsmodels.tsa.stattools import q_stat
 
 from qarch_econ import diagnostics
-from qarch_econ._common.words import SIGNIFICANCE, counted, listed, p_equals
+from qarch_econ._common.words import SIGNIFICANCE, listed, p_equals
 from qarch_econ._evaluation import Comparison
+from qarch_econ._evaluation.comparison.ranking import horizon_words, on_inputs
 from qarch_econ._reporting.blocks import Gap, attempt
 from qarch_econ._reporting.facts import FACTS
 from qarch_econ._reporting.monte_carlo import FactChecks
@@ -29,7 +30,9 @@ def verdict(study: Study, checks: dict[str, FactChecks]) -> list[str]:
         for step in comparison.horizons:
             losses = comparison.table[f"qlike_{step}"]
             pvalues = comparison.diebold_mariano["pvalue"].xs(step).xs(OURS)
-            sentences.append(f"{counted(step, study.step)} ahead, {on_forecasts(losses, pvalues)}.")
+            span = horizon_words(step, study.step, cumulative=True).capitalize()
+            sentences.append(f"{span}, {on_forecasts(losses, pvalues)}.")
+        sentences.append(on_inputs(list(comparison.results), comparison.settings["measures"]))
         sentences += _on_risk(comparison, study.step)
     return [*sentences, *(_on_facts(name, checks[name]) for name in PAIR)]
 

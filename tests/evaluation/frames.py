@@ -7,6 +7,6 @@ def ragged_frame(sp500):
     frame = pd.DataFrame(
         {"whole": sp500[:700], "late": sp500[350:700] / 100, "early": -sp500[:600], "flat": 0.0}
     )
-    frame["holed"] = frame["whole"]
-    frame.iloc[300, -1] = np.nan
+    frame["infinite"] = frame["whole"]
+    frame.iloc[300, -1] = np.inf
     return frame

@@ -103,6 +103,25 @@ def test_grouping_of_origins_and_seed(returns, monkeypatch):
     pd.testing.assert_frame_equal(backtest(returns, models, **options).forecasts, whole, rtol=1e-12)
 
 
+@pytest.mark.parametrize("gap", [None, 860])
+def test_cumulative_losses_sum_the_days_up_to_the_target(returns, gap):
+    realized = None if gap is None else (returns**2 + 0.5).drop(returns.index[gap])
+    daily = returns**2 if gap is None else realized.reindex(returns.index)
+    steps = backtest(returns, "garch", start=799, horizon=5).forecasts
+    summed = steps.groupby("origin")["variance"].sum().to_numpy()[:96]
+    outcome = daily.rolling(5).sum()[804:]
+    expected = (np.log(summed) + outcome / summed).dropna()
+    assert len(expected) == (96 if gap is None else 91)
+
+    result = backtest(returns, ["garch", "ewma"], start=799, horizon=[5])
+    options = {"realized": realized, "cumulative": True}
+    losses = result.losses(5, **options)
+    pd.testing.assert_series_equal(losses["garch"], expected, check_names=False)
+    assert result.scores(**options).loc[(5, "garch"), "qlike"] == pytest.approx(expected.mean())
+    difference = result.diebold_mariano(**options).loc[(5, "garch", "ewma"), "difference"]
+    assert difference == pytest.approx(expected.mean() - losses["ewma"].mean())
+
+
 def test_risk_columns_match_scipy(returns):
     result = backtest(returns, "garch", start=889, dist="t", var_p=0.05, es_p=0.1)
     row, nu = result.forecasts.iloc[3], result.refits.loc[0, "nu"]

@@ -46,6 +46,16 @@ def test_the_table_agrees_with_fits_and_losses_by_hand(returns, comparison):
     assert comparison.confidence_set(5)[0] == comparison.winners["qlike_5"]
 
 
+def test_cumulative_scores_are_used_and_named(returns):
+    result = compare(returns, ["qarch", "garch"], cumulative=True, **QUICK)
+    expected = result.backtest.losses(5, cumulative=True).mean()
+    np.testing.assert_allclose(result.table["qlike_5"], expected)
+    test = result.backtest.diebold_mariano(cumulative=True).loc[(5, "qarch", "garch")]
+    assert result.table.loc["qarch", "dm_pvalue_5"] == test["pvalue"]
+    assert "Over the next 5 steps" in result.verdict
+    assert "Forecasts over the next 5 steps" in str(result)
+
+
 def test_units_change_no_ranking(returns, comparison):
     factor = 0.01
     other = compare(factor * returns, MODELS, **QUICK)
@@ -148,6 +158,8 @@ def test_one_model_on_an_array(returns):
         (lambda y: {"realized": y}, DataError, "negative"),
         (lambda y: {"realized": y[:500] ** 2}, DataError, "only 0 of the days"),
         (lambda y: {"realized": y.to_numpy() ** 2}, DataError, "must be a Series"),
+        (lambda y: {"realized": y[::2] ** 2, "cumulative": True}, DataError, "no run of 22"),
+        (lambda y: {"cumulative": "yes"}, ParameterError, "True or False"),
         (lambda y: {"benchmark": "aparch"}, ParameterError, "benchmark"),
         (lambda y: {"loss": "mae"}, ParameterError, "loss"),
         (lambda y: {"level": 90}, ParameterError, "level"),

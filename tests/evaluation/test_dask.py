@@ -1,6 +1,7 @@
 """The same calls on a real cluster of worker processes, on loopback."""
 
 import os
+from contextlib import nullcontext
 from functools import partial
 
 import joblib
@@ -63,13 +64,16 @@ def test_a_worker_lost_in_mid_run_costs_no_series(client, sp500, tmp_path):
     pd.testing.assert_frame_equal(table, fit_many(frame))
 
 
-def test_a_task_that_kills_every_worker_is_the_only_one_lost(client):
+@pytest.mark.parametrize("through_joblib", [False, True])
+def test_a_task_that_kills_every_worker_is_the_only_one_lost(client, through_joblib):
     def forgive_nothing(dask_scheduler):
         dask_scheduler.allowed_failures = 0
 
     client.run_on_scheduler(forgive_nothing)
     tasks = [partial(abs, -1), partial(os._exit, 1), *(partial(abs, -n) for n in range(2, 9))]
-    assert Workers(None, client).run(tasks, lambda _: None) == [1, Lost(), *range(2, 9)]
+    with joblib.parallel_config(backend="dask", client=client) if through_joblib else nullcontext():
+        outcomes = Workers(None, None if through_joblib else client).run(tasks, lambda _: None)
+    assert outcomes == [1, Lost(), *range(2, 9)]
 
 
 def test_n_jobs_with_a_client_is_refused(client, sp500):

@@ -66,6 +66,13 @@ def test_an_estimate_on_the_boundary_is_no_evidence(sp500):
     assert likelihood_ratio_tests(fits)["pvalue"].item() == 1
 
 
+def test_a_restriction_on_the_mean_agrees_with_the_robust_wald_test(sp500):
+    fits = {"zero": QARCH(sp500, fixed={"mu": 0}).fit(), "free": QARCH(sp500).fit()}
+    (test,) = likelihood_ratio_tests(fits).itertuples()
+    assert test.restriction == "mu = 0"
+    assert test.statistic == pytest.approx(fits["free"].tvalues["mu"] ** 2, rel=0.02)
+
+
 def test_a_gaussian_ratio_is_scaled_for_fat_tails():
     truth = {"mu": 0, "a": 0.2, "b": 0.8, "q_m": 1.3, "t_m": 5, "nu": 6}
     statistics, raw = [], []

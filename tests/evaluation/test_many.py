@@ -1,6 +1,7 @@
 import os
 from functools import partial
 
+import joblib
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,7 +9,7 @@ from arch import arch_model
 
 from qarch_econ import QARCH, backtest, fit_many
 from qarch_econ._evaluation.engine.workers import Lost, Workers
-from qarch_econ.exceptions import ConvergenceWarning, DataError, ParameterError
+from qarch_econ.exceptions import ConvergenceWarning, DataError, DataWarning, ParameterError
 from tests.evaluation.frames import ragged_frame
 
 pytestmark = pytest.mark.filterwarnings("ignore::qarch_econ.exceptions.ConvergenceWarning")
@@ -33,7 +34,7 @@ def test_each_row_is_the_single_fit(frame):
         assert row["at_bound"] == ", ".join(fit.at_bound)
         assert pd.isna(row["error"])
     assert "constant" in table.loc["flat", "error"]
-    assert "NaN" in table.loc["holed", "error"]
+    assert "infinite" in table.loc["infinite", "error"]
     assert list(table["converged"]) == [True, True, True, False, False]
 
 
@@ -56,10 +57,27 @@ def test_each_series_of_a_backtest_is_its_single_backtest(frame):
         rows = result.forecasts[result.forecasts["series"] == name]
         rows = rows.drop(columns="series").reset_index(drop=True)
         pd.testing.assert_frame_equal(rows, single.forecasts, check_exact=True)
-    assert {"flat", "holed"} <= set(result.failures["series"])
+    assert {"flat", "infinite"} <= set(result.failures["series"])
     scores = result.scores(reps=100, realized=frame**2)
     pd.testing.assert_frame_equal(scores.loc["late"], single.scores(reps=100))
     pd.testing.assert_frame_equal(result.risk_tests().loc["late"], single.risk_tests())
+
+
+def test_each_column_keeps_its_own_holidays(sp500):
+    series = {
+        "a": sp500[:500].drop(sp500.index[:500:20]),
+        "b": sp500[:500].drop(sp500.index[7:500:30]),
+    }
+    frame = pd.DataFrame(series)
+    table, run = fit_many(frame), backtest(frame, "qarch", horizon=3, refit_every=None)
+    for name, y in series.items():
+        assert table.loc[name, "loglikelihood"] == QARCH(y).fit().loglikelihood
+        alone = backtest(y, "qarch", horizon=3, refit_every=None)
+        found = run.losses(3, realized=frame**2, cumulative=True).loc[name]
+        pd.testing.assert_frame_equal(found, alone.losses(3, cumulative=True))
+    frame.iloc[100:130, 0] = np.nan
+    with pytest.warns(DataWarning, match="'a' has no return on the 30 rows after 1999-05-27"):
+        fit_many(frame)
 
 
 def test_columns_with_two_levels(frame):
@@ -75,6 +93,13 @@ def test_processes_give_the_same(frame):
         backtest(frame, "qarch", n_jobs=2, horizon=2).forecasts,
         backtest(frame, "qarch", horizon=2).forecasts,
     )
+
+
+def test_the_multiprocessing_backend_takes_a_lambda(frame):
+    with joblib.parallel_config(backend="multiprocessing", n_jobs=2):
+        assert os.getpid() not in Workers(None, None).run([lambda: os.getpid()], lambda _: None)
+        table = fit_many(frame, lambda y: QARCH(y))
+    pd.testing.assert_frame_equal(table, fit_many(frame))
 
 
 def test_a_task_that_kills_its_process_is_the_only_one_lost():

@@ -10,24 +10,25 @@ from hypothesis import strategies as st
 
 from qarch_econ import backtest
 from qarch_econ._evaluation.engine.best_fit import fit_candidate
-from qarch_econ._evaluation.engine.catalog import RIVAL_MODELS, candidates
+from qarch_econ._evaluation.engine.catalog import ARCH_MODELS, candidates
+from qarch_econ._evaluation.engine.history import History
 from qarch_econ._evaluation.engine.shocks import ShockStream, representative_shocks
 from qarch_econ._evaluation.rivals.arch_search import Search
 
 
 def fit(model, returns, dist="t", **options):
-    return fit_candidate(candidates({"m": model}, dist, dist)[0], returns, **options)
+    return fit_candidate(candidates({"m": model}, dist, dist)[0], History(returns), **options)
 
 
-@pytest.mark.parametrize("name", RIVAL_MODELS)
+@pytest.mark.parametrize("name", ARCH_MODELS)
 def test_decimal_returns_fit_as_well_as_arch_fits_percent(sp500, name):
     percent = sp500[1500:2100]
-    reference = arch_model(percent, dist="t", **RIVAL_MODELS[name]).fit(disp="off")
+    reference = arch_model(percent, dist="t", **ARCH_MODELS[name]).fit(disp="off")
     found = fit(name, percent / 100)
     result = found.result
     assert found.converged
     assert result.loglikelihood - 600 * np.log(100) > reference.loglikelihood - 0.01
-    again = arch_model(percent / 100, dist="t", **RIVAL_MODELS[name]).fix(result.params)
+    again = arch_model(percent / 100, dist="t", **ARCH_MODELS[name]).fix(result.params)
     assert again.loglikelihood == pytest.approx(result.loglikelihood)
 
 

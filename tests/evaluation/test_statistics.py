@@ -1,27 +1,31 @@
 import numpy as np
 import pandas as pd
 import pytest
-import statsmodels.api as sm
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
+from benchmarks.diebold_mariano import loss_differences
 from qarch_econ._evaluation.backtesting.accuracy import confidence_set, diebold_mariano
 from qarch_econ._evaluation.backtesting.coverage import risk_tests, shortfall_test
 from qarch_econ._evaluation.backtesting.losses import loss_of
 from qarch_econ._evaluation.comparison.likelihood_ratio import boundary_pvalue, davies_bound
 
 
-def test_diebold_mariano_is_a_regression_on_a_constant():
-    difference = np.convolve(np.random.default_rng(0).normal(0.05, 1, 504), np.ones(5), "valid")
-    fit = sm.OLS(difference, np.ones(500)).fit(cov_type="HAC", cov_kwds={"maxlags": 4 + 5})
-    assert diebold_mariano(difference, 5) == pytest.approx((fit.tvalues[0], fit.pvalues[0]))
+@pytest.mark.parametrize(("horizon", "waves"), [(1, 25), (22, 4)])
+def test_diebold_mariano_is_a_t_test_of_the_slowest_waves(horizon, waves):
+    difference = np.random.default_rng(0).normal(0.05, 1, 500)
+    cosines = np.cos(np.pi * np.outer(np.arange(1, waves + 1), np.arange(500) + 0.5) / 500)
+    variance = np.mean((np.sqrt(2 / 500) * cosines @ difference) ** 2)
+    statistic = difference.mean() / np.sqrt(variance / 500)
+    expected = statistic, 2 * stats.t.sf(abs(statistic), waves)
+    assert diebold_mariano(difference, horizon) == pytest.approx(expected)
 
 
-def test_diebold_mariano_holds_its_size_when_forecasts_overlap():
-    noise = np.random.default_rng(0).standard_normal((600, 1504))
-    pvalues = [diebold_mariano(np.convolve(row, np.ones(5), "valid"), 5)[1] for row in noise]
-    assert 0.03 < np.mean(np.array(pvalues) < 0.05) < 0.10
+@pytest.mark.parametrize("days", [100, 250, 1000])
+def test_diebold_mariano_holds_its_size_over_22_overlapping_steps(days):
+    rows = loss_differences(1000, days, 22, memory=0.9)
+    assert 0.02 < np.mean([diebold_mariano(row, 22)[1] < 0.05 for row in rows]) < 0.07
 
 
 @given(scale=st.floats(1e-100, 1e200), seed=st.integers(0, 1000))

@@ -3,15 +3,16 @@
 import numpy as np
 import pandas as pd
 from arch.bootstrap import MCS
-from scipy import stats
-from statsmodels.stats.sandwich_covariance import S_hac_simple
+from scipy import fft, stats
 
 
 def diebold_mariano(difference: np.ndarray, horizon: int) -> tuple[float, float]:
     """Return the statistic and two-sided p-value for a mean loss difference of zero.
 
-    The variance is Newey and West's. Its lags are the usual ``4 (n / 100)^(2/9)`` and the
-    ``horizon - 1`` by which forecasts overlap.
+    The long-run variance is the mean square of the series' slowest cosine waves, and the statistic
+    is then Student's t with a degree of freedom for each wave: a fixed-b test. Their number is
+    ``0.4 n^(2/3)``, after Lazarus, Lewis, Stock and Watson (2018), but no wave is shorter than
+    ten horizons, since forecasts that overlap make the faster waves too small.
     """
     size = np.abs(difference).max()
     if not np.isfinite(size):
@@ -20,14 +21,14 @@ def diebold_mariano(difference: np.ndarray, horizon: int) -> tuple[float, float]
         return 0.0, 1.0
     difference = difference / size
     count = len(difference)
-    lags = min(horizon - 1 + int(4 * (count / 100) ** (2 / 9)), count - 1)
-    variance = S_hac_simple(difference - difference.mean(), nlags=lags).item() / count**2
+    waves = max(int(min(0.4 * count ** (2 / 3), count / (5 * horizon))), 1)
+    variance = np.mean(fft.dct(difference, norm="ortho")[1 : waves + 1] ** 2) / count
     with np.errstate(divide="ignore"):
         statistic = difference.mean() / np.sqrt(variance)
-    return float(statistic), float(2 * stats.norm.sf(abs(statistic)))
+    return float(statistic), float(2 * stats.t.sf(abs(statistic), waves))
 
 
-def confidence_set(losses: pd.DataFrame, horizon: int, reps: int, seed: int) -> pd.Series:
+def confidence_set(losses: pd.DataFrame, overlap: int, reps: int, seed: int) -> pd.Series:
     """Return each model's p-value in the model confidence set; NaN if a loss is not finite."""
     # arch squares the losses' differences, which must not overflow either.
     usable = losses.loc[:, (losses.abs() < 1e150).all()]
@@ -39,7 +40,7 @@ def confidence_set(losses: pd.DataFrame, horizon: int, reps: int, seed: int) -> 
     distinct = usable[list(dict.fromkeys(twins.values()))]
     pvalues = pd.Series(1.0, index=distinct.columns)
     if distinct.shape[1] > 1:
-        block = min(max(int(np.sqrt(len(distinct))), horizon), len(distinct) // 2)
+        block = min(max(int(np.sqrt(len(distinct))), overlap), len(distinct) // 2)
         test = MCS(distinct, size=0.1, reps=reps, block_size=block, method="r", seed=seed)
         test.compute()
         pvalues = test.pvalues["Pvalue"]

@@ -8,7 +8,6 @@ import pandas as pd
 
 from qarch_econ._common.arguments import Seed
 from qarch_econ._common.progress import progress_bar
-from qarch_econ._common.returns import as_returns
 from qarch_econ._common.warn import warn
 from qarch_econ._evaluation.backtesting.schedule import Plan, Start, make_plan
 from qarch_econ._evaluation.backtesting.scoreboard import Backtest
@@ -18,19 +17,20 @@ from qarch_econ._evaluation.backtesting.walk_forward import (
     walk_forward,
 )
 from qarch_econ._evaluation.engine.catalog import Candidate, Models, candidates
-from qarch_econ._evaluation.engine.columns import checked_columns, wide_frame
+from qarch_econ._evaluation.engine.history import History, histories, history_of, wide_frame
 from qarch_econ._evaluation.engine.messages import describe, repeat_warnings, tidy
 from qarch_econ._evaluation.engine.workers import Workers
 from qarch_econ.exceptions import ConvergenceWarning, DataError, QARCHError
 
 # A series with the position of its first origin, or the reason it cannot be used.
-Sample = tuple[pd.Series, int] | QARCHError
+Sample = tuple[History, int] | QARCHError
 
 
 def backtest(
     y: Any,
     models: Models = ("qarch-trend", "garch"),
     *,
+    measure: Any = None,
     start: Start = None,
     horizon: int | Iterable[int] = 1,
     refit_every: int | None = 250,
@@ -50,12 +50,16 @@ def backtest(
     Parameters
     ----------
     y : Series, array or DataFrame
-        Returns in any unit. A frame holds a series a column, with NaN before and after each.
+        Returns in any unit. A frame holds a series a column, with NaN on the days that it did not
+        trade.
     models : str, list of str or dict
         Names: "qarch", "qarch-paper", "qarch-queiros", "qarch-threshold", "qarch-trend",
-        "qarch-trend-power", "garch", "gjr", "egarch", "aparch", "ngarch", "figarch", "fiaparch", or
-        "all". A dict maps labels to names, or to functions from returns to a `QARCH` or an arch
-        model.
+        "qarch-trend-power", "garch", "gjr", "egarch", "aparch", "ngarch", "figarch", "fiaparch",
+        "ewma", "mf2", "log-har", or "all". A dict maps labels to names, or to functions from
+        returns to a `QARCH` or an arch model.
+    measure : Series, array or DataFrame, optional
+        Each day's `true_range` or realized variance, in any unit; a frame for a frame. It goes to
+        "log-har" and to functions with a ``measure`` parameter. The others see only returns.
     start : date, int or float, optional
         The first origin: the first day on or after a date, a position, or the share of the sample
         that the first fit takes (0.6 by default).
@@ -99,11 +103,11 @@ def backtest(
         simulations=simulations,
         seed=seed,
     )
-    entrants = candidates(models, dist, "normal")
+    entrants = candidates(models, dist, "normal", measured=measure is not None)
     workers = Workers(n_jobs, client)
     wide = isinstance(y, pd.DataFrame)
     samples: dict[Hashable, Sample]
-    samples = _samples(wide_frame(y, "y"), plan) if wide else {None: sample_of(y, plan)}
+    samples = _samples(y, measure, plan) if wide else {None: sample_of(y, measure, plan)}
     result = run_backtest(samples, entrants, plan, workers, progress, wide=wide)
     if len(failures := result.failures):
         first = failures.iloc[0]
@@ -115,11 +119,11 @@ def backtest(
     return result
 
 
-def sample_of(y: Any, plan: Plan) -> tuple[pd.Series, int]:
-    """Return the checked returns and the position of their first origin."""
-    returns = as_returns(y)
-    _check_labels(returns.index)
-    return returns, plan.first_origin(returns.index)
+def sample_of(y: Any, measure: Any, plan: Plan) -> tuple[History, int]:
+    """Return the checked series and the position of its first origin."""
+    history = history_of(y, measure)
+    _check_labels(history.returns.index)
+    return history, plan.first_origin(history.returns.index)
 
 
 def _check_labels(index: pd.Index) -> None:
@@ -130,13 +134,14 @@ def _check_labels(index: pd.Index) -> None:
         )
 
 
-def _samples(frame: pd.DataFrame, plan: Plan) -> dict[Hashable, Sample]:
-    _check_labels(frame.index)
-    samples: dict[Hashable, Any] = checked_columns(frame)
-    for column, returns in samples.items():
-        if isinstance(returns, pd.Series):
+def _samples(frame: pd.DataFrame, measures: Any, plan: Plan) -> dict[Hashable, Sample]:
+    _check_labels(wide_frame(frame, "y").index)
+    samples: dict[Hashable, Any] = histories(frame, measures)
+    for column, history in samples.items():
+        if isinstance(history, History):
             try:
-                samples[column] = returns, plan.first_origin(returns.index, may_start_late=True)
+                first = plan.first_origin(history.returns.index, may_start_late=True)
+                samples[column] = history, first
             except QARCHError as error:
                 samples[column] = error
     if all(isinstance(sample, QARCHError) for sample in samples.values()):

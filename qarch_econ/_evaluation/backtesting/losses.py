@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from qarch_econ._common.arguments import true_or_false
 from qarch_econ._common.returns import as_series, is_dated, label
 from qarch_econ.exceptions import DataError
 
@@ -18,6 +19,48 @@ def loss_of(name: str, variance: Any, proxy: Any) -> Any:
     """Return QLIKE, ``log v + proxy / v``, or the squared error ``(proxy - v)^2``."""
     with np.errstate(over="ignore"):
         return np.log(variance) + proxy / variance if name == "qlike" else (proxy - variance) ** 2
+
+
+def running_sums(values: np.ndarray, starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+    """Return the sum of ``lengths`` values from each of ``starts``; NaN where one is missing."""
+    sums = np.full(len(starts), np.nan)
+    # Not differences of one running total, in which a huge day would drown all later ones.
+    for length in np.unique(lengths):
+        chosen = (lengths == length) & (starts + length <= len(values))
+        if chosen.any():
+            sums[chosen] = np.convolve(values, np.ones(length), "valid")[starts[chosen]]
+    return sums
+
+
+def with_outcomes(rows: pd.DataFrame, realized: Any, cumulative: bool) -> pd.DataFrame:
+    """Add to one series' forecasts the ``forecast`` that is scored, and its ``outcome``."""
+    cumulative = true_or_false("cumulative", cumulative)
+    forecast = rows["cumulative_variance" if cumulative else "variance"]
+    if realized is None:
+        squares = rows["cumulative_squares"] if cumulative else rows["realized"] ** 2
+        return rows.assign(forecast=forecast, outcome=squares)
+    # The days before the first target are origins, and their returns are not in the table.
+    labels = pd.concat([rows["origin"], rows.sort_values("horizon", kind="stable")["target"]])
+    days = pd.Index(labels.drop_duplicates(), tupleize_cols=False)
+    returns = rows.drop_duplicates("target").set_index("target")["realized"].reindex(days)
+    proxy = aligned_proxy(realized, returns.iloc[1:]).to_numpy()
+    ends, steps = days.get_indexer(rows["target"]), rows["horizon"].to_numpy()
+    if cumulative:
+        starts = days.get_indexer(rows["origin"])
+        outcome = np.where(ends - starts == steps, running_sums(proxy, starts, steps), np.nan)
+    else:
+        outcome = proxy[ends - 1]
+    return rows.assign(forecast=forecast, outcome=outcome)
+
+
+def daily_losses(rows: pd.DataFrame, loss: str) -> pd.DataFrame:
+    """Return one horizon's losses, targets by models, from rows `with_outcomes`."""
+    forecast = by_model(rows, "forecast")
+    outcomes = rows.drop_duplicates("target").set_index("target")["outcome"]
+    outcome = outcomes.reindex(forecast.index).to_numpy()
+    known = ~np.isnan(outcome)
+    values = loss_of(loss, forecast.to_numpy()[known], outcome[known, None])
+    return pd.DataFrame(values, forecast.index[known], forecast.columns.rename("model"))
 
 
 def aligned_proxy(realized: Any, returns: pd.Series) -> pd.Series:

@@ -9,7 +9,13 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from qarch_econ._common.arguments import Seed, random_generator, real_number, whole_number
+from qarch_econ._common.arguments import (
+    Seed,
+    random_generator,
+    real_number,
+    true_or_false,
+    whole_number,
+)
 from qarch_econ._common.returns import is_dated, label
 from qarch_econ._evaluation.engine.origins import Request
 from qarch_econ.exceptions import DataError, ParameterError, SizeLimitError
@@ -104,15 +110,13 @@ def make_plan(
             f"horizon x simulations is {steps[-1] * simulations:,}; the limit is "
             f"{MAX_VALUES_AT_ONE_ORIGIN:,}. Lower one of them."
         )
-    if not isinstance(warm_start, bool | np.bool_):
-        raise ParameterError(f"warm_start must be True or False; got {warm_start!r}.")
     _check_start(start)
     horizons = tuple(steps if several else range(1, steps[0] + 1))
     return Plan(
         start=start,
         refit_every=None if refit_every is None else whole_number("refit_every", refit_every),
         window=None if window is None else whole_number("window", window, MIN_HISTORY),
-        warm_start=bool(warm_start),
+        warm_start=true_or_false("warm_start", warm_start),
         var_p=real_number("var_p", var_p, 0, 0.5),
         es_p=real_number("es_p", es_p, 0, 0.5),
         request=Request(horizons, simulations, int(random_generator(seed).integers(2**63))),

@@ -14,9 +14,9 @@ from qarch_econ._evaluation.backtesting.coverage import risk_tests
 from qarch_econ._evaluation.backtesting.losses import (
     LOSSES,
     MIN_SCORED,
-    aligned_proxy,
     by_model,
-    loss_of,
+    daily_losses,
+    with_outcomes,
 )
 from qarch_econ.exceptions import DataError, ParameterError
 
@@ -36,7 +36,8 @@ class Backtest:
         A row a ``model``, ``origin`` and ``horizon``: the ``target`` day, its forecast ``mean`` and
         ``variance``, and the ``realized`` return. At horizon 1 also ``value_at_risk`` and
         ``expected_shortfall``, as positive losses, and ``pit``, the forecast probability of a
-        return below the realized one.
+        return below the realized one. Last, the sums over all steps up to the target:
+        ``cumulative_variance``, and ``cumulative_squares`` of the returns.
     refits : DataFrame
         A row a ``model`` and refit: its ``origin``, ``nobs``, ``loglikelihood``, ``converged``,
         whether later steps were ``simulated``, any ``error`` or ``warning``, and the estimates.
@@ -56,7 +57,12 @@ class Backtest:
         return self.refits.loc[self.refits["error"].notna(), keys]
 
     def losses(
-        self, horizon: int = 1, *, loss: str = "qlike", realized: Any = None
+        self,
+        horizon: int = 1,
+        *,
+        loss: str = "qlike",
+        realized: Any = None,
+        cumulative: bool = False,
     ) -> pd.DataFrame:
         """Return each day's loss, targets by models, on the days that all models are scored on.
 
@@ -70,6 +76,9 @@ class Backtest:
         realized : Series, optional
             A realized variance to use for ``s``, in the square of the returns' unit. Days that it
             lacks are not scored.
+        cumulative : bool
+            Sum ``v`` and ``s`` over all the days from the origin to the target, to score the
+            variance over the next week or month in place of that of its last day.
         """
         loss = one_of("loss", loss, LOSSES)
         horizons = sorted(map(int, self.forecasts["horizon"].unique()))
@@ -78,17 +87,23 @@ class Backtest:
                 f"horizon must be one of the backtest's, {horizons}; got {horizon}."
             )
         return self._each_series(
-            lambda rows, proxy: _losses(rows[rows["horizon"] == horizon], proxy, loss), realized
+            lambda rows: daily_losses(rows[rows["horizon"] == horizon], loss), realized, cumulative
         )
 
     def scores(
-        self, *, loss: str = "qlike", realized: Any = None, reps: int = 1000, seed: Seed = 0
+        self,
+        *,
+        loss: str = "qlike",
+        realized: Any = None,
+        cumulative: bool = False,
+        reps: int = 1000,
+        seed: Seed = 0,
     ) -> pd.DataFrame:
         """Return mean losses and the model confidence set, a row a horizon and model.
 
         Parameters
         ----------
-        loss, realized
+        loss, realized, cumulative
             As in `losses`. Both losses are reported, and ``loss`` is the one that is tested.
         reps : int
             Bootstrap samples.
@@ -105,24 +120,28 @@ class Backtest:
         reps = whole_number("reps", reps, MIN_REPS)
         entropy = int(random_generator(seed).integers(2**63))
 
-        def score(rows: pd.DataFrame, proxy: pd.Series, horizon: int) -> pd.DataFrame:
-            daily = {name: _losses(rows, proxy, name) for name in LOSSES}
+        def score(rows: pd.DataFrame, horizon: int) -> pd.DataFrame:
+            daily = {name: daily_losses(rows, name) for name in LOSSES}
             with np.errstate(over="ignore"):
                 table = pd.DataFrame({name: daily[name].mean(skipna=False) for name in LOSSES})
             table.insert(0, "days", daily[loss].count())
             table["mcs_pvalue"] = np.nan
+            # Sums share their days, and blocks must span several times that overlap.
+            overlap = 3 * horizon - 2 if cumulative else horizon
             if len(daily[loss]) >= MIN_SCORED:
-                table["mcs_pvalue"] = confidence_set(daily[loss], horizon, reps, entropy)
+                table["mcs_pvalue"] = confidence_set(daily[loss], overlap, reps, entropy)
             return table
 
-        return self._each_horizon(score, realized)
+        return self._each_horizon(score, realized, cumulative)
 
-    def diebold_mariano(self, *, loss: str = "qlike", realized: Any = None) -> pd.DataFrame:
-        """Test every pair of models for equal accuracy, with HAC errors.
+    def diebold_mariano(
+        self, *, loss: str = "qlike", realized: Any = None, cumulative: bool = False
+    ) -> pd.DataFrame:
+        """Test every pair of models for equal accuracy, allowing for forecasts that overlap.
 
         Parameters
         ----------
-        loss, realized
+        loss, realized, cumulative
             As in `losses`.
 
         Returns
@@ -133,8 +152,8 @@ class Backtest:
         """
         loss = one_of("loss", loss, LOSSES)
 
-        def test(rows: pd.DataFrame, proxy: pd.Series, horizon: int) -> pd.DataFrame:
-            daily = _losses(rows, proxy, loss)
+        def test(rows: pd.DataFrame, horizon: int) -> pd.DataFrame:
+            daily = daily_losses(rows, loss)
             pairs = list(permutations(daily.columns, 2))
             values = np.full((len(pairs), 3), np.nan)
             for row, (model, against) in enumerate(pairs if len(daily) >= MIN_SCORED else []):
@@ -144,7 +163,7 @@ class Backtest:
             index = pd.MultiIndex.from_tuples(pairs, names=["model", "against"])
             return pd.DataFrame(values, index=index, columns=["difference", "statistic", "pvalue"])
 
-        return self._each_horizon(test, realized)
+        return self._each_horizon(test, realized, cumulative)
 
     def risk_tests(self) -> pd.DataFrame:
         """Test the one-step value at risk and expected shortfall, a row a model.
@@ -160,17 +179,18 @@ class Backtest:
         if not (self.forecasts["horizon"] == 1).any():
             raise ParameterError("The risk tests need horizon 1 among the backtest's horizons.")
 
-        def test(rows: pd.DataFrame, proxy: pd.Series) -> pd.DataFrame:
+        def test(rows: pd.DataFrame) -> pd.DataFrame:
             rows = rows[rows["horizon"] == 1]
             limits, pit = by_model(rows, "value_at_risk"), by_model(rows, "pit")
-            returns = _returns(rows).loc[limits.index].to_numpy()
+            returns = rows.drop_duplicates("target").set_index("target")["realized"]
+            returns = returns.reindex(limits.index).to_numpy()
             tests = [
                 risk_tests(returns, limit.to_numpy(), pit[model].to_numpy(), self.var_p, self.es_p)
                 for model, limit in limits.items()
             ]
             return pd.DataFrame(tests, index=limits.columns.rename("model"))
 
-        return self._each_series(test, None)
+        return self._each_series(test, None, False)
 
     def __repr__(self) -> str:
         models = ", ".join(self.refits["model"].unique())
@@ -179,45 +199,31 @@ class Backtest:
             f"refits, {len(self.failures):,} failures>"
         )
 
-    def _each_horizon(self, table: Callable[..., pd.DataFrame], realized: Any) -> pd.DataFrame:
-        def stack(rows: pd.DataFrame, proxy: pd.Series) -> pd.DataFrame:
-            parts = {step: table(part, proxy, step) for step, part in rows.groupby("horizon")}
+    def _each_horizon(
+        self, table: Callable[..., pd.DataFrame], realized: Any, cumulative: bool
+    ) -> pd.DataFrame:
+        def stack(rows: pd.DataFrame) -> pd.DataFrame:
+            parts = {step: table(part, step) for step, part in rows.groupby("horizon")}
             return pd.concat(parts, names=["horizon"])
 
-        return self._each_series(stack, realized)
+        return self._each_series(stack, realized, cumulative)
 
-    def _each_series(self, table: Callable[..., pd.DataFrame], realized: Any) -> pd.DataFrame:
+    def _each_series(
+        self, table: Callable[..., pd.DataFrame], realized: Any, cumulative: bool
+    ) -> pd.DataFrame:
         if self.forecasts.empty:
             raise DataError("The backtest made no forecasts. Its `failures` say why.")
         if "series" not in self.forecasts:
-            return table(self.forecasts, _proxy(self.forecasts, realized))
+            return table(with_outcomes(self.forecasts, realized, cumulative))
         groups = list(self.forecasts.groupby("series", sort=False))
         if realized is not None and not (
             isinstance(realized, pd.DataFrame) and all(name in realized for name, _ in groups)
         ):
             raise DataError("realized must be a frame with a column for each series.")
         parts = [
-            table(rows, _proxy(rows, None if realized is None else realized[name]))
+            table(with_outcomes(rows, None if realized is None else realized[name], cumulative))
             for name, rows in groups
         ]
         names = pd.Index([name for name, _ in groups], name="series", tupleize_cols=False)
         stacked = pd.concat(parts, keys=range(len(parts)), names=["series"])
         return stacked.set_axis(stacked.index.set_levels([names], level=["series"]))
-
-
-def _returns(rows: pd.DataFrame) -> pd.Series:
-    first = rows.sort_values("horizon", kind="stable").drop_duplicates("target")
-    return first.set_index("target")["realized"]
-
-
-def _proxy(rows: pd.DataFrame, realized: Any) -> pd.Series:
-    returns = _returns(rows)
-    return returns**2 if realized is None else aligned_proxy(realized, returns)
-
-
-def _losses(rows: pd.DataFrame, proxy: pd.Series, loss: str) -> pd.DataFrame:
-    variance = by_model(rows, "variance")
-    outcome = proxy.reindex(variance.index).to_numpy()
-    known = ~np.isnan(outcome)
-    values = loss_of(loss, variance.to_numpy()[known], outcome[known, None])
-    return pd.DataFrame(values, variance.index[known], variance.columns.rename("model"))

@@ -8,30 +8,36 @@ import pandas as pd
 
 from qarch_econ._common.arch_parameters import shape_parameters
 from qarch_econ._common.warn import collected
+from qarch_econ._evaluation.backtesting.losses import running_sums
 from qarch_econ._evaluation.backtesting.schedule import Plan
 from qarch_econ._evaluation.engine.best_fit import fit_candidate
 from qarch_econ._evaluation.engine.catalog import Candidate, UnusableModelError
+from qarch_econ._evaluation.engine.history import History
 from qarch_econ._evaluation.engine.messages import describe, warning_cell
 from qarch_econ._evaluation.engine.origins import Forecasts, forecast_block
 
 # A chain of warm starts can follow a local maximum, so it is checked against a cold fit this often.
 _COLD_FIT_EVERY = 100
 RISK_COLUMNS = ("value_at_risk", "expected_shortfall", "pit")
-FORECAST_COLUMNS = ("origin", "target", "horizon", "mean", "variance", "realized", *RISK_COLUMNS)
+FORECAST_COLUMNS = (
+    *("origin", "target", "horizon", "mean", "variance", "realized", *RISK_COLUMNS),
+    *("cumulative_variance", "cumulative_squares"),
+)
 REFIT_COLUMNS = ("origin", "nobs", "loglikelihood", "converged", "simulated", "error", "warning")
 
 
 def walk_forward(
     candidate: Candidate,
-    returns: pd.Series,
+    history: History,
     first_origin: int,
     plan: Plan,
     tick: Callable[[], Any] | None = None,
 ) -> tuple[pd.DataFrame, list[dict[str, Any]]]:
     """Return the forecasts and the record of refits; ``tick`` is called after each refit."""
+    history, returns = candidate.view(history), history.returns
     blocks = plan.blocks(first_origin, len(returns))
     count = blocks[-1].stop - first_origin
-    mean, variance = np.full((2, count, len(plan.horizons)), np.nan)
+    mean, variance, total = np.full((3, count, len(plan.horizons)), np.nan)
     risk = np.full((count, len(RISK_COLUMNS)), np.nan)
     steps = np.array(plan.horizons) - 1
     refitter = _Refitter(candidate, plan)
@@ -39,10 +45,12 @@ def walk_forward(
     for block in blocks:
         begin = 0 if plan.window is None else block.start + 1 - plan.window
         with collected() as caught:
-            result, record = refitter.refit(returns.iloc[begin : block.start + 1], block.start)
+            sample = history[begin : block.start + 1].for_fitting()
+            result, record = refitter.refit(sample, block.start)
             if result is not None:
                 rows = slice(block.start - first_origin, block.stop - first_origin)
-                known = returns.iloc[begin : block.stop]
+                known = history[begin : block.stop]
+                known = History(known.returns) if sample.measure is None else known
                 try:
                     made = forecast_block(
                         candidate, result, known, len(block) - 1, block.start, plan.request
@@ -55,6 +63,7 @@ def walk_forward(
                     _add_error(record, f"No forecasts. {describe(error)}")
                 else:
                     mean[rows], variance[rows] = made.mean[:, steps], made.variance[:, steps]
+                    total[rows] = made.variance.cumsum(axis=1)[:, steps]
                     record["simulated"] = made.simulated
                     if lost := int(np.isnan(variance[rows]).any(axis=1).sum()):
                         _add_error(record, f"The forecasts diverged from {lost} of its origins.")
@@ -62,7 +71,7 @@ def walk_forward(
         records.append(record)
         if tick:
             tick()
-    forecasts = _long_frame(returns, first_origin, plan, mean, variance, risk)
+    forecasts = _long_frame(returns, first_origin, plan, mean, variance, total, risk)
     return forecasts, records
 
 
@@ -75,9 +84,9 @@ class _Refitter:
         self._params: np.ndarray | None = None
         self._last_cold = -_COLD_FIT_EVERY
 
-    def refit(self, sample: pd.Series, origin: int) -> tuple[Any, dict[str, Any]]:
+    def refit(self, sample: History, origin: int) -> tuple[Any, dict[str, Any]]:
         """Return the result to forecast with, if any, and its row of the record."""
-        values = (sample.index[-1], len(sample), np.nan, False, False, None, None)
+        values = (sample.returns.index[-1], len(sample), np.nan, False, False, None, None)
         record = dict(zip(REFIT_COLUMNS, values, strict=True))
         trusted = origin - self._last_cold < _COLD_FIT_EVERY
         try:
@@ -102,7 +111,7 @@ class _Refitter:
             record["error"] = f"Not converged: {fit.message}"
         return fit.result, record | dict(fit.result.params)
 
-    def _held(self, sample: pd.Series, record: dict[str, Any]) -> Any:
+    def _held(self, sample: History, record: dict[str, Any]) -> Any:
         """Return the last estimates applied to this window, if that can be done."""
         if self._params is not None:
             try:
@@ -138,12 +147,14 @@ def _long_frame(
     plan: Plan,
     mean: np.ndarray,
     variance: np.ndarray,
+    total: np.ndarray,
     risk: np.ndarray,
 ) -> pd.DataFrame:
     horizons = np.array(plan.horizons)
     targets = first_origin + np.arange(len(mean))[:, None] + horizons
     row, column = np.nonzero(targets < len(returns))
     target = targets[row, column]
+    squares = returns.to_numpy()[first_origin + 1 :] ** 2
     values = (
         returns.index[first_origin + row],
         returns.index[target],
@@ -152,5 +163,7 @@ def _long_frame(
         variance[row, column],
         returns.to_numpy()[target],
         *np.where(horizons[column] == 1, risk[row].T, np.nan),
+        total[row, column],
+        running_sums(squares, row, horizons[column]),
     )
     return pd.DataFrame(dict(zip(FORECAST_COLUMNS, values, strict=True)))

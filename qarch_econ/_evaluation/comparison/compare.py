@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 from arch.univariate import EGARCH, SkewStudent, StudentsT
 
-from qarch_econ._common.arguments import Seed, one_of, real_number, whole_number
+from qarch_econ._common.arguments import Seed, one_of, real_number, true_or_false, whole_number
 from qarch_econ._common.warn import collected, warn
+from qarch_econ._common.words import listed
 from qarch_econ._evaluation.backtesting.backtest import run_backtest, sample_of
 from qarch_econ._evaluation.backtesting.losses import LOSSES, MIN_SCORED, aligned_proxy
 from qarch_econ._evaluation.backtesting.schedule import Plan, Start, make_plan
@@ -17,8 +18,9 @@ from qarch_econ._evaluation.backtesting.scoreboard import MIN_REPS, Backtest
 from qarch_econ._evaluation.comparison.full_sample import fit_all
 from qarch_econ._evaluation.comparison.likelihood_ratio import likelihood_ratio_tests
 from qarch_econ._evaluation.comparison.standings import Comparison
-from qarch_econ._evaluation.engine.best_fit import Fit
+from qarch_econ._evaluation.engine.best_fit import Fit, maximizes_likelihood
 from qarch_econ._evaluation.engine.catalog import Candidate, Models, candidates
+from qarch_econ._evaluation.engine.history import History
 from qarch_econ._evaluation.engine.origins import forecast_block
 from qarch_econ._evaluation.engine.workers import Workers
 from qarch_econ._process.leverage import FORMS
@@ -33,11 +35,13 @@ def compare(
     models: Models = None,
     dist: str = "t",
     *,
+    measure: Any = None,
     start: Start = None,
     horizon: int | Iterable[int] = (1, 5, 22),
     refit_every: int | None = 250,
     window: int | None = None,
     realized: Any = None,
+    cumulative: bool = False,
     loss: str = "qlike",
     benchmark: str | None = None,
     level: float = 0.9,
@@ -58,9 +62,11 @@ def compare(
         Returns, in any unit.
     models : list of str or dict, optional
         As in `backtest`. By default "qarch", "qarch-threshold", "qarch-trend", "garch", "gjr",
-        "egarch", "ngarch" and "figarch"; "all" is every name.
+        "egarch", "ngarch" and "figarch", and with a measure "log-har"; "all" is every name.
     dist : str
         The distribution of the named models, as in ``arch_model``.
+    measure : Series or array, optional
+        As in `backtest`: an input of the models that take one, never what they are scored against.
     start, refit_every, window
         As in `backtest`: by default the last 40% is forecast, with a refit every 250 days.
     horizon : int or list of int
@@ -68,6 +74,8 @@ def compare(
     realized : Series, optional
         A realized variance to score against in place of squared returns, in the square of the
         returns' unit. Days that it lacks are not scored.
+    cumulative : bool
+        Score the variance summed over all steps up to each horizon, in place of the last step's.
     loss : {"qlike", "mse"}
         The loss that the tests and the verdict use. Both are reported.
     benchmark : str, optional
@@ -99,29 +107,33 @@ def compare(
         seed=seed,
     )
     plan = replace(plan, request=replace(plan.request, horizons=tuple(sorted({1, *plan.horizons}))))
-    entrants = candidates(models, dist, "t")
+    entrants = candidates(models, dist, "t", measured=measure is not None)
     labels = [entrant.label for entrant in entrants]
     if benchmark is not None and benchmark not in labels:
         raise ParameterError(f"benchmark must be one of the models, {labels}; got {benchmark!r}.")
     loss, level = one_of("loss", loss, LOSSES), real_number("level", level, 0, 1)
     reps = whole_number("reps", reps, MIN_REPS)
     workers = Workers(n_jobs, client)
-    returns, first_origin = sample_of(y, plan)
-    _check_scored_days(returns, first_origin, plan, realized)
+    cumulative = true_or_false("cumulative", cumulative)
+    history, first_origin = sample_of(y, measure, plan)
+    returns = history.returns
+    _check_scored_days(returns, first_origin, plan, realized, cumulative)
 
     # These fits, and those below, could only repeat the warnings of the checks and the backtest.
     with collected():
-        fits, errors = fit_all(returns, entrants, workers, progress)
+        fits, errors = fit_all(history, entrants, workers, progress)
     if not fits:
         raise EstimationError(f"No model could be fitted. {labels[0]}: {errors[labels[0]]}")
-    walked = run_backtest({None: (returns, first_origin)}, entrants, plan, workers, progress)
-    scores = walked.scores(loss=loss, realized=realized, reps=reps, seed=plan.request.seed)
-    pairs = walked.diebold_mariano(loss=loss, realized=realized)
+    walked = run_backtest({None: (history, first_origin)}, entrants, plan, workers, progress)
+    scores = walked.scores(
+        loss=loss, realized=realized, cumulative=cumulative, reps=reps, seed=plan.request.seed
+    )
+    pairs = walked.diebold_mariano(loss=loss, realized=realized, cumulative=cumulative)
     benchmark = benchmark or ("garch" if "garch" in labels else labels[0])
     table = _table(labels, fits, walked, scores, pairs, benchmark)
     results = {label: fit.result for label, fit in fits.items()}
     with collected():
-        ahead = _next_volatility(entrants, results, returns, plan)
+        ahead = _next_volatility(entrants, results, history, plan)
         ratios = likelihood_ratio_tests(results)
 
     if problems := _problems(fits, errors, walked, table, plan):
@@ -144,6 +156,8 @@ def compare(
             "refit_every": plan.refit_every,
             "window": plan.window,
             "proxy": "squared returns" if realized is None else "realized variance",
+            "cumulative": cumulative,
+            "measures": _measures(results),
             "loss": loss,
             "benchmark": benchmark,
             "level": level,
@@ -153,7 +167,9 @@ def compare(
     )
 
 
-def _check_scored_days(returns: pd.Series, first_origin: int, plan: Plan, realized: Any) -> None:
+def _check_scored_days(
+    returns: pd.Series, first_origin: int, plan: Plan, realized: Any, cumulative: bool
+) -> None:
     scored = returns.iloc[first_origin + plan.horizons[-1] :]
     if len(scored) < MIN_SCORED:
         raise DataError(
@@ -162,7 +178,22 @@ def _check_scored_days(returns: pd.Series, first_origin: int, plan: Plan, realiz
             "horizon."
         )
     if realized is not None:
-        aligned_proxy(realized, scored)
+        known = aligned_proxy(realized, scored).notna().rolling(plan.horizons[-1]).min()
+        if cumulative and not known.sum():
+            raise DataError(
+                f"realized has no run of {plan.horizons[-1]} days without a gap, so its sums "
+                "cannot be scored. Fill its gaps, shorten the horizon, or use cumulative=False."
+            )
+
+
+def _measures(results: dict[str, Any]) -> dict[str, str]:
+    """Return what each model that had a measure saw, in words."""
+    given = {label: getattr(result.model, "measure", None) for label, result in results.items()}
+    return {
+        label: "the range" if measure.name == "true_range" else "the measure"
+        for label, measure in given.items()
+        if measure is not None
+    }
 
 
 def _table(
@@ -191,13 +222,13 @@ def _table(
 
 
 def _next_volatility(
-    entrants: list[Candidate], results: dict[str, Any], returns: pd.Series, plan: Plan
+    entrants: list[Candidate], results: dict[str, Any], history: History, plan: Plan
 ) -> pd.DataFrame:
     columns = {}
     for entrant in entrants:
         if (result := results.get(entrant.label)) is not None:
-            known = returns.iloc[len(returns) - len(result.resid) :]
-            made = forecast_block(entrant, result, known, 0, len(returns) - 1, plan.request)
+            known = history[len(history) - len(result.resid) :]
+            made = forecast_block(entrant, result, known, 0, len(history) - 1, plan.request)
             columns[entrant.label] = np.sqrt(made.variance[0])
     steps = pd.RangeIndex(1, plan.request.horizon + 1, name="horizon")
     return pd.DataFrame(columns, index=steps).rename_axis(columns="model")
@@ -232,9 +263,15 @@ def _cautions(results: dict[str, Any], scores: pd.DataFrame, plan: Plan) -> list
             "The models' distributions differ, so the likelihoods compare those as well as the "
             "variance equations."
         )
+    if others := [name for name, fit in results.items() if not maximizes_likelihood(fit.model)]:
+        notes.append(
+            f"For {listed(others)}, the log-likelihood is that of the returns, but the fit does "
+            "not maximise it. AIC and BIC are then only a rough guide."
+        )
     for label, result in results.items():
+        volatility = getattr(result.model, "volatility", None)
         fat = isinstance(result.model.distribution, StudentsT | SkewStudent)
-        if fat and plan.request.horizon > 1 and isinstance(result.model.volatility, EGARCH):
+        if fat and plan.request.horizon > 1 and isinstance(volatility, EGARCH):
             notes.append(
                 f"With t errors, {label}'s expected variance is infinite beyond one step. Like all "
                 f"simulated forecasts here, its own use {plan.request.simulations:,} quantiles of "

@@ -2,26 +2,25 @@
 
 from functools import partial
 
-import pandas as pd
-
 from qarch_econ._common.progress import progress_bar
 from qarch_econ._common.warn import collected
 from qarch_econ._evaluation.comparison.likelihood_ratio import nested_pairs
 from qarch_econ._evaluation.engine.best_fit import Fit, fit_candidate
 from qarch_econ._evaluation.engine.catalog import Candidate, UnusableModelError
+from qarch_econ._evaluation.engine.history import History
 from qarch_econ._evaluation.engine.messages import describe
 from qarch_econ._evaluation.engine.workers import Lost, Workers
 
 
 def fit_all(
-    returns: pd.Series, entrants: list[Candidate], workers: Workers, progress: bool | None
+    history: History, entrants: list[Candidate], workers: Workers, progress: bool | None
 ) -> tuple[dict[str, Fit], dict[str, str]]:
     """Return the fits and, for models that have none, the errors; both by label."""
     by_label = {entrant.label: entrant for entrant in entrants}
     fits: dict[str, Fit] = {}
     errors: dict[str, str] = {}
 
-    def fit_on(samples: dict[str, pd.Series]) -> None:
+    def fit_on(samples: dict[str, History]) -> None:
         tasks = [partial(_attempt, by_label[label], sample) for label, sample in samples.items()]
         with progress_bar(description="Fitting", total=len(tasks), show=progress) as bar:
             outcomes = workers.run(tasks, lambda _: bar.update())
@@ -32,12 +31,12 @@ def fit_all(
                 fits.pop(label, None)
                 errors[label] = outcome.message if isinstance(outcome, Lost) else outcome
 
-    samples = dict.fromkeys(by_label, returns)
+    samples = dict.fromkeys(by_label, history)
     fit_on(samples)
     # Lags cost a model its first observations, and likelihoods compare only on the same ones.
     common = min((fit.result.nobs for fit in fits.values()), default=0)
     spare = {label: fit.result.nobs - common for label, fit in fits.items()}
-    if shorter := {label: returns.iloc[count:] for label, count in spare.items() if count}:
+    if shorter := {label: history[count:] for label, count in spare.items() if count}:
         samples |= shorter
         fit_on(shorter)
 
@@ -50,10 +49,10 @@ def fit_all(
     return fits, errors
 
 
-def _attempt(candidate: Candidate, returns: pd.Series) -> Fit | str:
+def _attempt(candidate: Candidate, history: History) -> Fit | str:
     try:
         with collected():  # The series was checked once already.
-            return fit_candidate(candidate, returns, thorough=True, covariance=True)
+            return fit_candidate(candidate, history, thorough=True, covariance=True)
     except UnusableModelError:
         raise
     except Exception as error:

@@ -9,6 +9,7 @@ import pandas as pd
 from arch.univariate import Normal
 from scipy import special, stats
 
+from qarch_econ._evaluation.engine.best_fit import maximizes_likelihood
 from qarch_econ._evaluation.rivals.arch_search import TOLERANCE
 from qarch_econ._model.qarch import QARCH
 from qarch_econ._process.leverage import FORMS
@@ -33,7 +34,8 @@ class Nesting:
 
 def nesting(small: Any, large: Any) -> Nesting | None:
     """Return the restriction that turns the fit ``large`` into ``small``, if there is one."""
-    if not (isinstance(small.model, QARCH) and isinstance(large.model, QARCH)):
+    models = small.model, large.model
+    if not all(isinstance(model, QARCH) and maximizes_likelihood(model) for model in models):
         return None
     form = FORMS[large.model.leverage]
     neutral: dict[str, Any] = {parameter.name: 0.0 for parameter in (*form.parameters, *form.trend)}
@@ -97,7 +99,7 @@ def _test(small: Any, large: Any, found: Nesting) -> tuple[float, int, float, st
     gain = large.loglikelihood - small.loglikelihood
     if gain < -TOLERANCE or not (small.converged and large.converged):
         return np.nan, df, np.nan, "none: a fit is not at its maximum"
-    scale = _excess_spread(large)
+    scale = _inflation(large, found.restricted)
     statistic = 2 * max(gain, 0.0) / scale
     if found.loses_t_trend:
         profile = np.maximum(2 * (_profile(large, found) - small.loglikelihood) / scale, 0.0)
@@ -110,12 +112,31 @@ def _test(small: Any, large: Any, found: Nesting) -> tuple[float, int, float, st
     return statistic, df, float(pvalue), reference + (", scaled" if scale != 1 else "")
 
 
-def _excess_spread(result: Any) -> float:
-    """Return (kurtosis - 1) / 2, by which fat tails inflate a Gaussian likelihood ratio."""
+def _inflation(result: Any, restricted: tuple[str, ...]) -> float:
+    """Return the mean of a Gaussian likelihood ratio under the null, for each degree of freedom.
+
+    Fat tails inflate it by (kurtosis - 1) / 2 for a parameter of the variance. That does not hold
+    for the mean, whose parameters count with their robust variance over their classic one.
+    """
     if not isinstance(result.model.distribution, Normal):
         return 1.0
     squares = pd.Series(result.std_resid).dropna() ** 2
-    return float(squares.var(ddof=0) / squares.mean() ** 2 / 2)
+    spread = float(squares.var(ddof=0) / squares.mean() ** 2 / 2)
+    of_mean = [
+        name for name in result.params.index[: result.model.num_params] if name in restricted
+    ]
+    total = spread * (len(restricted) - len(of_mean))
+    if of_mean:
+        options = {"fixed": dict(result.params[result.fixed]), "starting_values": result.params}
+        robust, classic = (
+            result.model.fit(cov_type=kind, show_warning=False, **options)
+            .param_cov.loc[of_mean, of_mean]
+            .to_numpy()
+            for kind in ("robust", "classic")
+        )
+        known = np.isfinite(robust + classic).all()
+        total += np.trace(np.linalg.solve(classic, robust)) if known else len(of_mean)
+    return total / len(restricted)
 
 
 def _profile(large: Any, found: Nesting) -> np.ndarray:

@@ -4,7 +4,8 @@ from typing import Any
 
 import pandas as pd
 
-from qarch_econ._common.words import SIGNIFICANCE, counted, p_equals
+from qarch_econ._common.words import SIGNIFICANCE, counted, listed, p_equals
+from qarch_econ._model.volatility import QARCHVolatility
 
 
 def verdict(
@@ -12,18 +13,20 @@ def verdict(
     settings: dict[str, Any],
     pvalues: pd.Series,
     sets: dict[int, list[str]],
-    ours: dict[str, bool],
+    results: dict[str, Any],
 ) -> list[str]:
     """Return a sentence or two on the fit, and on each horizon.
 
-    ``pvalues`` are Diebold-Mariano's, ``sets`` has each horizon's confidence set, and ``ours``
-    tells the q-ARCH forms from their rivals.
+    ``pvalues`` are Diebold-Mariano's, and ``sets`` has each horizon's confidence set.
     """
     if len(table) == 1:
         return ["There is only one model, so nothing to rank."]
     loss = settings["loss"]
+    processes = {name: getattr(fit.model, "volatility", None) for name, fit in results.items()}
+    ours = {name: isinstance(process, QARCHVolatility) for name, process in processes.items()}
+    arch = [name for name in processes if type(processes[name]).__module__.startswith("arch.")]
     winner, challenger = _leaders(table["bic"], ours)
-    line = f"In sample: {_winner(winner, ours)} wins on BIC"
+    line = f"In sample: {_winner(winner, arch)} wins on BIC"
     if challenger is not None:
         margin = table.loc[challenger, "bic"] - table.loc[winner, "bic"]
         line += f", by {margin:.1f} over {_challenger(challenger, winner, ours)}"
@@ -31,10 +34,11 @@ def verdict(
 
     for step, members in sets.items():
         winner, challenger = _leaders(table[f"{loss}_{step}"], ours)
+        span = horizon_words(step, "step", settings["cumulative"])
         if winner is None:
-            lines.append(f"{counted(step, 'step')} ahead: no model has a score.")
+            lines.append(f"{span.capitalize()}: no model has a score.")
             continue
-        line = f"{counted(step, 'step')} ahead: {_winner(winner, ours)} wins on {loss.upper()}."
+        line = f"{span.capitalize()}: {_winner(winner, arch)} wins on {loss.upper()}."
         if challenger is not None:
             pvalue = pvalues.get((step, winner, challenger))
             if pd.notna(pvalue):
@@ -45,7 +49,25 @@ def verdict(
                 percent = f"{100 * settings['level']:g}%"
                 line += f" The {percent} confidence set: {', '.join(members)}."
         lines.append(line)
-    return lines
+    return [*lines, on_inputs(list(results), settings["measures"])]
+
+
+def horizon_words(horizon: int, step: str, cumulative: bool) -> str:
+    """Spell what is scored at a horizon."""
+    steps = counted(horizon, step)
+    return f"over the next {steps}" if cumulative and horizon > 1 else f"{steps} ahead"
+
+
+def on_inputs(models: list[str], measures: dict[str, str]) -> str:
+    """Say which models saw a measure, since that counts for more than their equations."""
+    if not measures:
+        return "Every model saw only closes."
+    seen = {name: measures.get(name, "only closes") for name in models}
+    parts = (
+        f"{listed(name for name in models if seen[name] == what)} saw {what}"
+        for what in dict.fromkeys([*measures.values(), *seen.values()])
+    )
+    return f"Inputs: {'; '.join(parts)}."
 
 
 def _leaders(scores: pd.Series, ours: dict[str, bool]) -> tuple[Any, Any]:
@@ -61,11 +83,11 @@ def _opposed(first: str, second: str, ours: dict[str, bool]) -> bool:
     return {ours.get(first), ours.get(second)} == {True, False}
 
 
-def _winner(name: str, ours: dict[str, bool]) -> str:
-    return f"arch's {name}" if ours.get(name) is False else name
+def _winner(name: str, arch: list[str]) -> str:
+    return f"arch's {name}" if name in arch else name
 
 
 def _challenger(name: str, winner: str, ours: dict[str, bool]) -> str:
     if not _opposed(name, winner, ours):
         return name
-    return f"{name} (the best {'q-ARCH form' if ours[name] else 'arch model'} here)"
+    return f"{name} (the best {'q-ARCH form' if ours[name] else 'rival'} here)"

@@ -11,7 +11,6 @@ from qarch_econ._common.arguments import whole_number
 from qarch_econ._common.returns import label
 from qarch_econ._evaluation.backtesting.scoreboard import Backtest
 from qarch_econ._evaluation.comparison import ranking, typesetting
-from qarch_econ._model.volatility import QARCHVolatility
 from qarch_econ.exceptions import ParameterError
 
 
@@ -41,7 +40,7 @@ class Comparison:
     notes : tuple of str
         Failures, and what else a reader should know.
     settings : dict
-        The sample and the options.
+        The sample and the options; ``measures`` names the models that saw one.
     """
 
     table: pd.DataFrame
@@ -75,7 +74,7 @@ class Comparison:
 
     @property
     def verdict(self) -> str:
-        """Who wins, in words: a line for the fit, and one for each horizon."""
+        """Who wins, in words: a line for the fit, one for each horizon, and one on the inputs."""
         return "\n".join(self._verdict())
 
     def confidence_set(self, horizon: int = 1) -> list[str]:
@@ -126,12 +125,8 @@ class Comparison:
         return typesetting.tables(self.table, self.settings, self._sets(), self.likelihood_ratio)
 
     def _verdict(self) -> list[str]:
-        ours = {
-            name: isinstance(result.model.volatility, QARCHVolatility)
-            for name, result in self.results.items()
-        }
         pvalues = self.diebold_mariano["pvalue"]
-        return ranking.verdict(self.table, self.settings, pvalues, self._sets(), ours)
+        return ranking.verdict(self.table, self.settings, pvalues, self._sets(), self.results)
 
 
 def _plain(value: Any) -> Any:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from qarch_econ._common.escaping import latex_text
 from qarch_econ._common.returns import label
-from qarch_econ._common.words import counted
+from qarch_econ._evaluation.comparison.ranking import horizon_words
 
 _WIDTH = 80
 # Each has a title, and cells of text.
@@ -123,7 +123,8 @@ def tables(
             "yes" if name in members else "no" for name in table.index
         ]
         against = f"DM tests {settings['loss'].upper()} against {settings['benchmark']}"
-        yield f"Forecasts {counted(step, 'step')} ahead (lower is better; {against})", cells
+        span = horizon_words(step, "step", settings["cumulative"])
+        yield f"Forecasts {span} (lower is better; {against})", cells
 
     risk = {
         "beyond VaR": ("var_rate", ".2%"),

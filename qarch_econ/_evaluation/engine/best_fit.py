@@ -1,13 +1,14 @@
 """One way to fit any candidate, ours or arch's."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from qarch_econ._evaluation.engine.catalog import Candidate
+from qarch_econ._evaluation.engine.history import History
 from qarch_econ._evaluation.rivals.arch_fit import fit_arch
+from qarch_econ._evaluation.rivals.log_har import LogHAR
 from qarch_econ._model.qarch import QARCH
 from qarch_econ.exceptions import QARCHError
 
@@ -21,9 +22,15 @@ class Fit:
     message: str
 
 
+def maximizes_likelihood(model: Any) -> bool:
+    """Tell whether a fit is the top of its ``loglikelihood``; with a measure or prior it is not."""
+    others = (getattr(model, name, None) for name in ("measure", "prior"))
+    return not isinstance(model, LogHAR) and all(other is None for other in others)
+
+
 def fit_candidate(
     candidate: Candidate,
-    returns: pd.Series,
+    history: History,
     *,
     warm_start: np.ndarray | None = None,
     trust_warm_start: bool = False,
@@ -35,16 +42,22 @@ def fit_candidate(
     With ``trust_warm_start``, a QARCH that converges from the warm start is not also fitted cold.
     ``thorough`` gives arch's models further starts even when the first converges.
     """
-    model = candidate.build(returns)
+    model = candidate.build(history)
+    if isinstance(model, LogHAR):
+        return Fit(model.fit(), True, "")
     if not isinstance(model, QARCH):
         result = fit_arch(
-            candidate.build, returns, warm_start, thorough=thorough, covariance=covariance
+            lambda y: candidate.build(replace(history, returns=y)),
+            history.returns,
+            warm_start,
+            thorough=thorough,
+            covariance=covariance,
         )
         outcome = result.optimization_result
         return Fit(result, outcome.success, outcome.message)
 
     results = []
-    if warm_start is not None:
+    if warm_start is not None and maximizes_likelihood(model):
         try:
             results.append(model.fit(starting_values=warm_start, show_warning=False))
         except QARCHError:  # The old estimates may be out of range for the new window.

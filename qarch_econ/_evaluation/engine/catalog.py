@@ -1,6 +1,7 @@
 """The models that can be asked for by name, and the user's own."""
 
 import copy
+import inspect
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -9,15 +10,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from arch import arch_model
-from arch.univariate import ARCHInMean
+from arch.univariate import ARCHInMean, EWMAVariance
 from arch.univariate.base import ARCHModel
 
 from qarch_econ._common.arguments import one_of
+from qarch_econ._evaluation.engine.history import History
+from qarch_econ._evaluation.rivals.log_har import LogHAR
+from qarch_econ._evaluation.rivals.mf2 import MF2GARCH
 from qarch_econ._model.qarch import QARCH
 from qarch_econ._process.leverage import FORMS
 from qarch_econ.exceptions import ParameterError
 
-Builder = Callable[[pd.Series], Any]
+Builder = Callable[..., Any]
 Models = str | Iterable[str] | Mapping[str, str | Builder] | None
 
 OUR_MODELS: dict[str, dict[str, Any]] = {
@@ -26,7 +30,7 @@ OUR_MODELS: dict[str, dict[str, Any]] = {
     **{f"qarch-{form}": {"leverage": form} for form in FORMS if form},
     "qarch-trend-power": {"leverage": "trend", "power": "estimate"},
 }
-RIVAL_MODELS: dict[str, dict[str, Any]] = {
+ARCH_MODELS: dict[str, dict[str, Any]] = {
     "garch": {"vol": "garch"},
     "gjr": {"vol": "garch", "o": 1},
     "egarch": {"vol": "egarch", "o": 1},
@@ -35,6 +39,9 @@ RIVAL_MODELS: dict[str, dict[str, Any]] = {
     "figarch": {"vol": "figarch"},
     "fiaparch": {"vol": "fiaparch", "o": 1},
 }
+RIVAL_MODELS = (*ARCH_MODELS, "ewma", "mf2", "log-har")
+# The other names keep to closes, whatever measure is given.
+MEASURED_MODELS = ("log-har",)
 MODEL_NAMES = (*OUR_MODELS, *RIVAL_MODELS)
 DEFAULT_MODELS = (
     *("qarch", "qarch-threshold", "qarch-trend"),
@@ -53,11 +60,19 @@ class Candidate:
     label: str
     function: Builder
     required_distribution: str | None = None
+    takes_measure: bool = False
 
-    def build(self, returns: pd.Series) -> Any:
-        """Return a model of ``returns`` that is ours to change."""
-        model = self.function(returns.copy())
-        if not isinstance(model, QARCH | ARCHModel):
+    def view(self, history: History) -> History:
+        """Return the inputs that this model is given."""
+        return history if self.takes_measure else History(history.returns)
+
+    def build(self, history: History) -> Any:
+        """Return a model of ``history`` that is ours to change."""
+        returns, measure = history.returns, copy.deepcopy(history.measure)
+        model = self.function(
+            returns.copy(), **({"measure": measure} if self.takes_measure else {})
+        )
+        if not isinstance(model, QARCH | ARCHModel | LogHAR):
             raise self._unusable(
                 f"must return a QARCH or an arch model, not yet fitted; got {type(model).__name__}"
             )
@@ -77,27 +92,53 @@ class Candidate:
                 "no effect. Set it inside the function"
             )
         # A function may hand every model the same volatility object, and arch writes to it.
-        return model if isinstance(model, QARCH) else copy.deepcopy(model)
+        return copy.deepcopy(model) if isinstance(model, ARCHModel) else model
 
     def _unusable(self, problem: str) -> UnusableModelError:
         return UnusableModelError(f"The function for model {self.label!r} {problem}.")
 
 
-def candidates(models: Models, dist: str, default_dist: str) -> list[Candidate]:
-    """Return the models that a ``models`` argument stands for."""
+def candidates(
+    models: Models, dist: str, default_dist: str, *, measured: bool = False
+) -> list[Candidate]:
+    """Return the models that a ``models`` argument stands for, with a measure or without."""
     distribution = QARCH(dist=dist).distribution.name
-    entries = _entries(models)
+    entries = _entries(default_models(measured) if models is None else models)
     only_functions = all(callable(entry) for entry in entries.values())
     required = distribution if only_functions and dist != default_dist else None
-    return [
-        Candidate(label, entry if callable(entry) else _named(entry, dist), required)
-        for label, entry in entries.items()
-    ]
+    found = []
+    for label, entry in entries.items():
+        if callable(entry):
+            found.append(Candidate(label, entry, required, _takes_measure(label, entry, measured)))
+        else:
+            function = _named(entry, dist)
+            takes_measure = measured and entry.lower() in MEASURED_MODELS
+            found.append(Candidate(label, function, required, takes_measure))
+    if measured and not any(candidate.takes_measure for candidate in found):
+        raise ParameterError(
+            f"measure would have no effect, since none of the models takes one. Name "
+            f"{' or '.join(map(repr, MEASURED_MODELS))}, or give a function such as "
+            "lambda y, measure: QARCH(y, measure=measure)."
+        )
+    return found
+
+
+def default_models(measured: bool) -> tuple[str, ...]:
+    """Return the usual field, which with a measure has a rival that sees it too."""
+    return (*DEFAULT_MODELS, "log-har") if measured else DEFAULT_MODELS
+
+
+def _takes_measure(label: str, function: Builder, measured: bool) -> bool:
+    try:
+        parameter = inspect.signature(function).parameters.get("measure")
+    except ValueError:  # A built-in that does not say.
+        return False
+    if parameter is not None and parameter.default is parameter.empty and not measured:
+        raise ParameterError(f"The function for model {label!r} needs a measure. Pass measure=.")
+    return measured and parameter is not None
 
 
 def _entries(models: Models) -> dict[str, Any]:
-    if models is None:
-        models = DEFAULT_MODELS
     if isinstance(models, str):
         models = MODEL_NAMES if models.lower() == "all" else [models]
     if isinstance(models, Mapping):
@@ -131,4 +172,14 @@ def _named(name: Any, dist: str) -> Builder:
     name = one_of("A model's name", name, MODEL_NAMES)
     if name in OUR_MODELS:
         return partial(QARCH, dist=dist, **OUR_MODELS[name])
-    return partial(arch_model, dist=dist, rescale=False, **RIVAL_MODELS[name])  # type: ignore[arg-type]
+    if name == "log-har":
+        return partial(LogHAR, dist=dist)
+    return partial(_arch_model, name=name, dist=dist)
+
+
+def _arch_model(y: pd.Series, name: str, dist: Any) -> Any:
+    if name in ARCH_MODELS:
+        return arch_model(y, dist=dist, rescale=False, **ARCH_MODELS[name])
+    model = arch_model(y, mean="zero" if name == "ewma" else "constant", dist=dist, rescale=False)
+    model.volatility = EWMAVariance(0.94) if name == "ewma" else MF2GARCH()
+    return model

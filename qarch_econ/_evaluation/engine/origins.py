@@ -5,12 +5,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from arch.univariate import ConstantVariance
 
 from qarch_econ._common.arch_parameters import shape_parameters, split_parameters
 from qarch_econ._evaluation.engine.catalog import Candidate
+from qarch_econ._evaluation.engine.history import History
 from qarch_econ._evaluation.engine.shocks import ShockStream, representative_shocks
+from qarch_econ._evaluation.rivals.log_har import LogHAR
 from qarch_econ._model.qarch import QARCH
 from qarch_econ.exceptions import DivergenceError
 
@@ -44,7 +45,7 @@ class Forecasts:
 def forecast_block(
     candidate: Candidate,
     result: Any,
-    known: pd.Series,
+    known: History,
     later: int,
     first_origin: int,
     request: Request,
@@ -54,14 +55,22 @@ def forecast_block(
     ``known`` is the fitted sample followed by those returns. ``first_origin`` is the position of
     the first origin in the whole series, and decides only how shocks are dealt.
     """
-    ours = isinstance(result.model, QARCH)
-    source = (_Ours if ours else _Rival)(candidate, result, known, later)
     with np.errstate(all="ignore"):
-        simulated = request.horizon > 1 and not source.has_formula()
-        if simulated:
-            mean, variance = _simulate(source, result, later + 1, first_origin, request)
+        if isinstance(result.model, LogHAR):
+            variance = result.variance_forecasts(request.horizon, candidate.build(known))
+            mean, simulated = np.full_like(variance, result.params["mu"]), False
         else:
-            mean, variance = source.forecast(0, later + 1, request.horizon, method="analytic")
+            ours = isinstance(result.model, QARCH)
+            source = (_Ours if ours else _Arch)(candidate, result, known, later)
+            simulated = request.horizon > 1 and not source.has_formula()
+            if getattr(
+                result, "_resamples", False
+            ):  # It draws on its own past, and needs no shocks.
+                mean, variance = source.forecast(0, later + 1, request.horizon)
+            elif simulated:
+                mean, variance = _simulate(source, result, later + 1, first_origin, request)
+            else:
+                mean, variance = source.forecast(0, later + 1, request.horizon, method="analytic")
     usable = np.isfinite(variance) & (variance > 0)
     return Forecasts(mean, np.where(usable, variance, np.nan), simulated)
 
@@ -105,10 +114,12 @@ def _simulate(
 class _Ours:
     """``append`` keeps the parameters and the backcast, which is all a QARCH takes from a fit."""
 
-    def __init__(self, candidate: Candidate, result: Any, known: pd.Series, later: int) -> None:
+    def __init__(self, candidate: Candidate, result: Any, known: History, later: int) -> None:
         self._result = result
-        self._known = known
         self._fitted = len(known) - later
+        # From the model, since a user's function may make or bring its own measure.
+        measured = later and getattr(result.model, "measure", None) is not None
+        self._known = History(known.returns, candidate.build(known).measure if measured else None)
 
     def has_formula(self) -> bool:
         return _accepts(lambda: self._result.forecast(horizon=2, method="analytic"))
@@ -116,15 +127,16 @@ class _Ours:
     def forecast(
         self, begin: int, end: int, horizon: int, **options: Any
     ) -> tuple[np.ndarray, np.ndarray]:
-        new = self._known.iloc[self._fitted : self._fitted + end - 1]
-        result = self._result.append(new) if len(new) else self._result
-        if options["method"] == "simulation":
+        new = self._known[self._fitted : self._fitted + end - 1]
+        inputs = {} if new.measure is None else {"measure": new.measure}
+        result = self._result.append(new.returns, **inputs) if len(new) else self._result
+        if options.get("method") != "analytic":
             options["paths"] = False
         forecast = result.forecast(horizon=horizon, start=self._fitted - 1 + begin, **options)
         return forecast.mean.to_numpy(), forecast.variance.to_numpy()
 
 
-class _Rival:
+class _Arch:
     """arch's volatility process, driven directly.
 
     A model's own ``forecast`` bounds every variance by the variance and the largest square of all
@@ -132,7 +144,7 @@ class _Rival:
     the fitted sample.
     """
 
-    def __init__(self, candidate: Candidate, result: Any, known: pd.Series, later: int) -> None:
+    def __init__(self, candidate: Candidate, result: Any, known: History, later: int) -> None:
         model = candidate.build(known)
         mean, self._params, shape = split_parameters(model, result.params.to_numpy())
         self._volatility = copy.deepcopy(model.volatility)

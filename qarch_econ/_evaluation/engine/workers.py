@@ -9,7 +9,7 @@ from numbers import Integral
 from typing import Any
 
 from joblib import Parallel, delayed, effective_n_jobs
-from joblib.parallel import get_active_backend
+from joblib.parallel import MultiprocessingBackend, get_active_backend
 
 from qarch_econ.exceptions import ParameterError
 
@@ -55,12 +55,12 @@ class Workers:
     @property
     def in_process(self) -> bool:
         """Whether tasks run here, one after another."""
-        return self.client is None and effective_n_jobs(self.n_jobs) == 1 and not _dask_backend()
+        return self._cluster() is None and effective_n_jobs(self.n_jobs) == 1
 
     def run(self, tasks: Sequence[Task], done: Callable[[int], Any]) -> list[Any]:
         """Return the tasks' outcomes in order, calling ``done`` with each position as it ends."""
-        if self.client is not None:
-            finished = _on_dask(tasks, self.client)
+        if (client := self._cluster()) is not None:
+            finished = _on_dask(tasks, client)
         elif self.in_process:
             finished = ((position, task()) for position, task in enumerate(tasks))
         else:
@@ -71,20 +71,24 @@ class Workers:
             done(position)
         return outcomes
 
-
-def _dask_backend() -> bool:
-    return type(get_active_backend()[0]).__name__ == "DaskDistributedBackend"
+    def _cluster(self) -> Any:
+        """Return the client, also of joblib's Dask backend, which hangs if a worker is lost."""
+        return self.client or getattr(get_active_backend()[0], "client", None)
 
 
 def _on_joblib(tasks: Sequence[Task], n_jobs: int | None) -> Iterator[tuple[int, Any]]:
-    streams = get_active_backend()[0].supports_return_generator
+    backend, n_jobs = get_active_backend()[0], effective_n_jobs(n_jobs)
+    # multiprocessing cannot send a lambda, and waits for ever on a worker that dies.
+    options = {"backend": "loky"} if isinstance(backend, MultiprocessingBackend) else {}
+    if options or backend.supports_return_generator:
+        options["return_as"] = "generator_unordered"
     pending = dict(enumerate(tasks))
 
     def numbered(position: int, task: Task) -> tuple[int, Any]:
         return position, task()
 
     def run(positions: list[int]) -> Iterator[tuple[int, Any]]:
-        pool = Parallel(n_jobs=n_jobs, return_as="generator_unordered" if streams else "list")
+        pool = Parallel(n_jobs=n_jobs, **options)
         for position, outcome in pool(delayed(numbered)(p, pending[p]) for p in positions):
             del pending[position]
             yield position, outcome
@@ -94,7 +98,7 @@ def _on_joblib(tasks: Sequence[Task], n_jobs: int | None) -> Iterator[tuple[int,
             yield from run(list(pending))
         except BrokenExecutor:
             # A dead worker takes the pool with it. The culprit is among the earliest tasks left.
-            for position in list(pending)[: 2 * effective_n_jobs(n_jobs)]:
+            for position in list(pending)[: 2 * n_jobs]:
                 try:
                     yield from run([position])
                 except BrokenExecutor:

@@ -16,7 +16,7 @@ from qarch_econ._process.parameters import A
 
 STALLED = "The optimiser stopped away from a maximum, from every start."
 # The power of the returns' unit in which a parameter is measured. Ours carry their own.
-_UNITS = {"mu": 1, "Const": 1, "sigma2": 2}
+_UNITS = {"mu": 1, "Const": 1, "sigma2": 2, "lambda_0": 2}
 
 
 def fit_arch(
@@ -93,7 +93,8 @@ def rescaled(model: Any, params: np.ndarray, factor: float) -> np.ndarray:
 
 def _covariance(model: Any, params: np.ndarray, factor: float) -> np.ndarray:
     """Use the delta method: arch's finite differences are too coarse for an omega of 1e-6."""
-    count = len(params)
+    if not (count := len(params)):
+        return np.empty((0, 0))
     try:
         jacobian = approx_fprime(params, lambda values: rescaled(model, values, 1 / factor))
         jacobian = jacobian.reshape(count, count)
