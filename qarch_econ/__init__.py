@@ -10,11 +10,14 @@ if TYPE_CHECKING:
     from qarch_econ import exceptions as exceptions
     from qarch_econ import theory as theory
     from qarch_econ._data.bars import true_range as true_range
+    from qarch_econ._data.files import read_bars as read_bars
+    from qarch_econ._data.files import read_panel as read_panel
     from qarch_econ._data.files import read_prices as read_prices
     from qarch_econ._data.files import read_returns as read_returns
     from qarch_econ._data.sample import sample_bars as sample_bars
     from qarch_econ._data.sample import sample_returns as sample_returns
     from qarch_econ._data.yahoo import download as download
+    from qarch_econ._data.yahoo import download_bars as download_bars
     from qarch_econ._evaluation import Backtest as Backtest
     from qarch_econ._evaluation import Comparison as Comparison
     from qarch_econ._evaluation import backtest as backtest
@@ -40,8 +43,11 @@ _HOMES = {
     "backtest": "_evaluation",
     "compare": "_evaluation",
     "download": "_data.yahoo",
+    "download_bars": "_data.yahoo",
     "fit_many": "_evaluation",
     "load": "_model.qarch",
+    "read_bars": "_data.files",
+    "read_panel": "_data.files",
     "read_prices": "_data.files",
     "read_returns": "_data.files",
     "report": "_reporting",

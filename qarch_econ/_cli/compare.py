@@ -11,7 +11,7 @@ from qarch_econ._cli.messages import given, refuse
 from qarch_econ._common.arguments import real_number
 from qarch_econ._common.returns import label
 from qarch_econ._data.options import Options
-from qarch_econ._data.reading import read_file
+from qarch_econ._data.reader import read_file
 from qarch_econ._data.span import Span
 from qarch_econ._evaluation import Comparison, compare
 from qarch_econ.exceptions import DataError, ParameterError

@@ -16,7 +16,7 @@ _WHOLE_PHRASES = {
     "n_jobs": "--jobs",
 }
 _KEYWORDS = re.compile(
-    r"(?<![\w/\\.-])(column|kind|start|end|date_column|dayfirst|date_format|timezone|decimal|"
+    r"(?<![\w/\\.-])(asset|column|kind|start|end|date_column|dayfirst|date_format|timezone|decimal|"
     r"missing|separator|encoding|sheet|table|method|mean|fixed|bounds|leverage|power)=(?=(\S?))"
 )
 _NAMES = re.compile(

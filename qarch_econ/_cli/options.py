@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 FILE_OPTIONS = (
-    *("column", "kind", "date_column", "no_dates", "dayfirst", "date_format", "timezone"),
+    *("column", "asset", "kind", "date_column", "no_dates", "dayfirst", "date_format", "timezone"),
     *("decimal", "missing", "separator", "encoding", "sheet", "table"),
 )
 DATA_OPTIONS = ("file", "ticker", "no_cache", "start", "end", *FILE_OPTIONS)
@@ -49,8 +49,13 @@ def _separator(text: str) -> str:
 def add_data(parser: ArgumentParser) -> None:
     """Add the source of the series, and the options that settle an ambiguous file."""
     add = parser.add_argument_group("data (by default, the bundled S&P 500 sample)").add_argument
-    add("file", nargs="?", help="prices or returns as CSV, TSV or xlsx; - is standard input")
+    add(
+        "file",
+        nargs="?",
+        help="prices or returns, such as CSV, xlsx or Parquet; - is standard input",
+    )
     add("--ticker", metavar="SYMBOL", help="download from Yahoo Finance, such as ^GSPC")
+    add("--asset", metavar="NAME", help="which asset of a file that holds several")
     add("--no-cache", **SWITCH, help="download afresh, and keep no copy")
     add("--start", metavar="DATE", help="first row to use: 2020, 2020-03 or 2020-03-31")
     add("--end", metavar="DATE", help="last row to use, included")

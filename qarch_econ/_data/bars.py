@@ -17,7 +17,7 @@ _SPELLINGS = {name: name for name in (*FIELDS, "date")} | dict.fromkeys(
 )
 
 
-def _fields(frame: pd.DataFrame) -> dict[str, list[int]]:
+def field_columns(frame: pd.DataFrame) -> dict[str, list[int]]:
     """Return the columns of each field. yfinance heads a column with a field and a ticker."""
     found: dict[str, list[int]] = {}
     for level in range(frame.columns.nlevels):
@@ -33,7 +33,7 @@ def looks_like_bars(frame: Any) -> bool:
     """Say whether ``frame`` is a DataFrame with a close and an open, a high or a low."""
     if not isinstance(frame, pd.DataFrame):
         return False
-    found = _fields(frame).keys()
+    found = field_columns(frame).keys()
     return bool(found & {"close", "adjusted"} and found & {"open", "high", "low"})
 
 
@@ -50,7 +50,7 @@ def as_bars(frame: Any) -> pd.DataFrame:
             "bars must be a DataFrame with the columns high, low and close, as read_bars gives; "
             f"got {type(frame).__name__}."
         )
-    found = _fields(frame)
+    found = field_columns(frame)
     if absent := [name for name in FIELDS[1:] if name not in found]:
         raise DataError(
             f"bars has no column {' or '.join(absent)}; its columns are {list(frame.columns[:12])}."

@@ -12,6 +12,7 @@ import pandas as pd
 import platformdirs
 
 from qarch_econ._common.files import write_atomically
+from qarch_econ._data.bars import FIELDS
 from qarch_econ._data.span import Span
 
 _OPEN_RANGE_SECONDS = 15 * 60
@@ -24,25 +25,25 @@ def _path(symbol: str, span: Span) -> Path:
     return Path(folder).expanduser() / f"yahoo-{key}.json"
 
 
-def recall(symbol: str, span: Span) -> pd.Series | None:
-    """Return the prices kept for this request, if they are whole and still fresh."""
+def recall(symbol: str, span: Span) -> pd.DataFrame | None:
+    """Return the bars kept for this request, if they are whole and still fresh."""
     try:
         copy = json.loads(_path(symbol, span).read_text(encoding="utf-8"))
         saved = float(copy["saved"])
-        prices = pd.Series(copy["prices"], index=pd.DatetimeIndex(copy["dates"]), dtype=float)
+        bars = pd.DataFrame(copy["bars"], pd.DatetimeIndex(copy["dates"]), list(FIELDS), float)
     except (OSError, ValueError, LookupError, TypeError):
         return None
     closed = span.last is not None and span.last.timestamp() < saved - 2 * 86400
     fresh = 0 <= time.time() - saved < (_CLOSED_RANGE_SECONDS if closed else _OPEN_RANGE_SECONDS)
-    sound = len(prices) and (np.isfinite(prices) & (prices > 0)).all()
-    return prices if fresh and sound else None
+    sound = len(bars) and (np.isfinite(bars["close"]) & (bars["close"] > 0)).all()
+    return bars if fresh and sound else None
 
 
-def keep(symbol: str, span: Span, prices: pd.Series) -> None:
-    """Keep ``prices`` for this request, and delete the copies that have expired."""
+def keep(symbol: str, span: Span, bars: pd.DataFrame) -> None:
+    """Keep ``bars`` for this request, and delete the copies that have expired."""
     path, now = _path(symbol, span), time.time()
-    dates = prices.index.strftime("%Y-%m-%d").tolist()
-    copy = {"ticker": symbol, "saved": now, "dates": dates, "prices": prices.tolist()}
+    dates = bars.index.strftime("%Y-%m-%d").tolist()
+    copy = {"ticker": symbol, "saved": now, "dates": dates, "bars": bars.to_numpy().tolist()}
     with contextlib.suppress(OSError):
         path.parent.mkdir(parents=True, exist_ok=True)
         write_atomically(path, json.dumps(copy))

@@ -3,7 +3,7 @@
 
 import re
 import unicodedata
-from enum import Enum, auto
+from enum import IntEnum, auto
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -17,7 +17,7 @@ class Stored(str):
     __slots__ = ()
 
 
-class Kind(Enum):
+class Kind(IntEnum):
     """The look of a cell."""
 
     MISSING = auto()
@@ -32,7 +32,7 @@ class NumberParts(NamedTuple):
 
     negative: bool
     digits: str  # with its points and commas
-    exponent: str
+    place: range  # of the digits and their exponent in the cell
     unit: str
 
 
@@ -57,12 +57,14 @@ _CLOCK = (
 )
 CLOCK = re.compile(_CLOCK)
 _STAMP = re.compile(rf"(?P<day>.*?\S)(?:T|,? +|_){_CLOCK}(?P<year> \d{{4}})?")
-_DAY_WITH_OFFSET = re.compile(r"(\d{4}-\d\d-\d\d) ?(?:Z|UTC|[-+]\d\d:?\d\d)")
+_DAY_WITH_OFFSET = re.compile(r"(?P<day>\d{4}-\d\d-\d\d) ?(?:Z|UTC|[-+]\d\d:?\d\d)")
+COMPACT_CLOCK = re.compile(r"(?P<hour>\d\d)(?P<minute>\d\d)(?P<second>\d\d)?(?P<zone>Z)?")
+_COMPACT_STAMP = re.compile(rf"(?P<day>\d{{8}})[T ]?{COMPACT_CLOCK.pattern}")
 _NUMERIC_DAY = re.compile(
     r"(\d{4}|\d\d?) ?[-/. ] ?\d\d? ?[-/. ] ?(\d{4}|\d\d?)\.?|\d{4}[-/]\d\d?|\d\d?[-/]\d{4}"
 )
 PERIOD = re.compile(r"(?P<year>\d{4})[- :]?(?P<unit>[QM])(?P<count>\d\d?)|Q(\d)[- /](\d{4})")
-_NINES = bytes.maketrans(b"012345678", b"9" * 9)
+NINES = bytes.maketrans(b"012345678", b"9" * 9)
 _PLAIN_MARKS = str.maketrans(
     {"−": "-", "–": "-", "‑": "-", "٫": ".", "٬": ","}
     | dict.fromkeys("\u200b\u200e\u200f\u202a\u202b\u202c\ufeff")
@@ -73,6 +75,7 @@ def clean(cell: str) -> str:
     """Return ``cell`` without padding, invisible marks, or a spreadsheet's marks for text."""
     if not cell.isascii():
         cell = unicodedata.normalize("NFKC", cell).translate(_PLAIN_MARKS)
+        cell = re.sub(r"(?![0-9])\d", lambda digit: str(int(digit[0])), cell)
     cell = cell.strip()
     if cell.startswith("'"):
         return cell.strip("'")
@@ -81,9 +84,7 @@ def clean(cell: str) -> str:
 
 def shape_of(cell: str) -> str:
     """Return ``cell`` with every digit as 9, so that a column has only a few shapes."""
-    if cell.isascii():
-        return cell.encode().translate(_NINES).decode()  # several times as fast as str.translate
-    return re.sub("[0-8]", "9", cell)
+    return cell.encode(errors="replace").translate(NINES).decode()
 
 
 def number_parts(cell: str) -> NumberParts | None:
@@ -98,24 +99,22 @@ def number_parts(cell: str) -> NumberParts | None:
     return NumberParts(
         negative=minuses == 1,
         digits=re.sub("[ '’]", "", found["digits"]),
-        exponent=found["exponent"] or "",
+        place=range(found.start("digits"), max(found.end("digits"), found.end("exponent"))),
         unit=(found["before"] or "") + (found["after"] or ""),
     )
 
 
-def split_stamp(cell: str) -> tuple[str, re.Match[str] | None]:
-    """Return the part of ``cell`` that gives the day, and the match of its time of day."""
-    if len(cell) > 10 and (found := _DAY_WITH_OFFSET.fullmatch(cell)):
-        return found[1], None
-    if ":" in cell and (found := _STAMP.fullmatch(cell)):
-        return found["day"] + (found["year"] or ""), found
-    return cell, None
+def match_stamp(cell: str) -> re.Match[str] | None:
+    """Find the day in ``cell`` and its time of day, or return None if it is all one day."""
+    found = _DAY_WITH_OFFSET.fullmatch(cell) or _COMPACT_STAMP.fullmatch(cell)
+    return found or (_STAMP.fullmatch(cell) if ":" in cell else None)
 
 
-def day_parts(day: str) -> tuple[list[str], tuple[str, ...]]:
-    """Return the numbers and the folded words in a written day."""
-    day = re.sub(r".曜日|星期.|.요일|[年月日년월일]|\(.\)", " ", day)
-    numbers = re.findall(r"\d+", day)
+@lru_cache(maxsize=4096)
+def day_parts(day: str) -> tuple[list[range], tuple[str, ...]]:
+    """Return the places of the numbers in a written day, and its folded words."""
+    day = re.sub(r".曜日|星期.|.요일|[年月日년월일]|\(.\)", lambda mark: " " * len(mark[0]), day)
+    numbers = [range(*found.span()) for found in re.finditer(r"\d+", day)]
     has_words = any(map(str.isalpha, day))
     return numbers, tuple(fold(re.sub(r"\d+", " ", day)).split()) if has_words else ()
 
@@ -147,8 +146,9 @@ def _kind_of_shape(shape: str) -> Kind:
         return Kind.TEXT
     if CLOCK.fullmatch(shape):
         return Kind.TIME
-    day, clock = split_stamp(shape)
-    if re.fullmatch(r"9{8}[T ]9{4,6}Z?", shape) or (clock and day == "9" * 8):
+    stamp = match_stamp(shape)
+    day = stamp["day"] + (stamp.groupdict().get("year") or "") if stamp else shape
+    if re.fullmatch(r"9{8}[T ]9{4,6}Z?", shape) or (":" in shape and day == "9" * 8):
         return Kind.DATE
     parts = number_parts(shape)
     if (parts is None or parts.unit.isalpha() or _NUMERIC_DAY.fullmatch(shape)) and _is_day(day):

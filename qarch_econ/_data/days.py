@@ -3,73 +3,80 @@
 import datetime as dt
 import re
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from qarch_econ._data.cells import PERIOD, day_parts
+from qarch_econ._data.column import Column
 from qarch_econ._data.months import Language, languages
 from qarch_econ.exceptions import DataError
 
 Days = NDArray[np.datetime64]
-_Parts = tuple[list[str], tuple[str, ...]]
 _DAY = np.timedelta64(1, "D")
 
 
-def is_ordered(values: NDArray[np.generic]) -> bool:
+class _Places(NamedTuple):
+    """Where the year, the month and the day stand in a cell."""
+
+    y: range = range(0)
+    m: range = range(0)
+    d: range = range(0)
+    named: int = 0  # the month, if a word gives it
+    quarterly: bool = False
+
+
+def is_ordered(values: np.ndarray) -> bool:
     """Say whether ``values`` never fall, or never rise."""
-    steps = np.diff(values).astype(float)
-    return bool((steps >= 0).all() or (steps <= 0).all())
+    return bool((values[1:] >= values[:-1]).all() or (values[1:] <= values[:-1]).all())
 
 
-def _fields(text: str, parts: _Parts, order: str, language: Language | None) -> dict[str, str]:
-    """Return the year, month and day of one cell, or nothing if ``order`` cannot apply."""
-    numbers, words = parts
-    if words and (period := PERIOD.fullmatch(text)):
-        count = int(period["count"] or period[4])
-        month = count if period["unit"] == "M" else 3 * count - 2
-        return {"y": period["year"] or period[5], "m": str(month), "d": "1"}
+def _places(shape: str, order: str, language: Language | None) -> _Places:
+    """Return the places of a shape's parts, or none if ``order`` cannot apply."""
+    numbers, words = day_parts(shape)
+    if words and PERIOD.fullmatch(shape):
+        count, year = sorted(numbers, key=len)
+        return _Places(year, count, quarterly="Q" in shape)
     named = language.month(words) if words and language else 0
     if named is None:
-        return {}
+        return _Places()
     if len(numbers) == 1 and len(numbers[0]) in (6, 8) and not named:
         digits = numbers[0]
         size = len(digits) - 4
         cuts = (size, size + 2) if order == "ymd" else (2, 4)
         numbers = [digits[: cuts[0]], digits[cuts[0] : cuts[1]], digits[cuts[1] :]]
     if len(numbers) + bool(named) == 2:
-        year, *rest = sorted(numbers, key=len, reverse=True)
-        return {"y": year, "m": str(named or rest[0]), "d": "1"} if named or len(year) == 4 else {}
+        year, month, *_ = [*sorted(numbers, key=len, reverse=True), range(0)]
+        return _Places(year, month, named=named) if named or len(year) == 4 else _Places()
     if len(numbers) + bool(named) != 3:
-        return {}
+        return _Places()
     if len(numbers[0]) == 4:
         order = "ymd"
-    elif named and (len(numbers[1]) == 4 or not text[0].isdigit()):
+    elif named and (len(numbers[1]) == 4 or not shape[0].isdigit()):
         order = "dmy"
-    if named:
-        return dict(zip(order.replace("m", ""), numbers, strict=True)) | {"m": str(named)}
-    return dict(zip(order, numbers, strict=True))
+    at = dict(zip(order.replace("m", "") if named else order, numbers, strict=True))
+    return _Places(at["y"], at.get("m", range(0)), at["d"], named)
 
 
-def _read(texts: list[str], parts: list[_Parts], order: str, language: Language | None) -> Days:
+def _calendar(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> Days:
+    """Return the days with these numbers, or NaT where there is no such day."""
+    valid = (year >= 1678) & (year <= 2261) & (month >= 1) & (month <= 12) & (day <= 31)
+    months = np.where(valid, 12 * (year - 1970) + month - 1, 0).astype(int).astype("M8[M]")
+    days = months + np.where(valid, day - 1, 0).astype(int) * _DAY
+    return np.where(valid & (days.astype("M8[M]") == months), days, np.datetime64("NaT", "D"))
+
+
+def _read(cells: Column, order: str, language: Language | None) -> Days:
     """Return the days under one reading, with NaT where it gives no day."""
+    at = {shape: _places(shape, order, language) for shape in cells.shapes}
+    year, short = cells.number(lambda s: at[s].y), cells.each(lambda s: len(at[s].y) == 2)
     latest = dt.date.today().year + 1
-    days: list[dt.date | None] = []
-    short = True
-    for text, part in zip(texts, parts, strict=True):
-        fields = _fields(text, part, order, language)
-        try:
-            year = int(fields["y"])
-            if len(fields["y"]) == 2:
-                year = latest - (latest - year) % 100
-            else:
-                short = False
-            day = dt.date(year, int(fields["m"]), int(fields["d"]))
-            days.append(day if 1678 <= year <= 2261 else None)
-        except (KeyError, ValueError, OverflowError):
-            days.append(None)
-    read = np.array(days, dtype="datetime64[D]")
-    return _across_centuries(read) if short and None not in days else read
+    year = np.where(short, latest - (latest - year) % 100, year)
+    month = np.fmax(cells.number(lambda s: at[s].m), cells.each(lambda s: at[s].named, int))
+    month = np.where(cells.each(lambda s: at[s].quarterly), 3 * month - 2, month)
+    days = _calendar(year, month, np.nan_to_num(cells.number(lambda s: at[s].d), nan=1))
+    return _across_centuries(days) if short.all() and not np.isnat(days).any() else days
 
 
 def _across_centuries(days: Days) -> Days:
@@ -86,7 +93,7 @@ def _across_centuries(days: Days) -> Days:
     return mended if is_ordered(mended) else days
 
 
-def _languages_for(parts: list[_Parts]) -> Iterator[Language | None]:
+def _languages_for(parts: list[tuple[list[range], tuple[str, ...]]]) -> Iterator[Language | None]:
     """Yield English if it knows every word, or else each language that knows most of them."""
     phrases = {words for _, words in parts if words and words not in (("q",), ("m",))}
     if not phrases:
@@ -106,7 +113,7 @@ def _typical_step(days: Days) -> float:
     return float(np.median(np.abs(np.diff(days) / _DAY))) if len(days) > 1 else 0.0
 
 
-def _check_not_swapped(days: Days, texts: list[str], lines: list[int]) -> None:
+def _check_not_swapped(days: Days, cells: Column) -> None:
     """Refuse a column in which a spreadsheet swapped day and month wherever it could."""
     if is_ordered(days) or len(days) < 6:
         return
@@ -115,50 +122,43 @@ def _check_not_swapped(days: Days, texts: list[str], lines: list[int]) -> None:
     if is_ordered(mended):
         i = int(np.argmax(mended != days))
         raise DataError(
-            f"Line {lines[i]}: {texts[i]!r} is in order only as {mended[i]}. Day and month seem "
+            f"{cells.cite(i)} is in order only as {mended[i]}. Day and month seem "
             "swapped wherever both are 12 or less, as when a spreadsheet opens a file from "
             "another country. Export it again, or use the original file."
         )
 
 
-def read_days(cells: list[str], all_lines: list[int], dayfirst: bool | None) -> Days:
-    """Return the one reading that fits every cell, or raise an error that says why none does."""
-    first_lines: dict[str, int] = {}
-    for cell, line in zip(cells, all_lines, strict=True):
-        first_lines.setdefault(cell, line)
-    texts, lines = list(first_lines), list(first_lines.values())
-    parts = [day_parts(text) for text in texts]
+def read_days(cells: Column, dayfirst: bool | None) -> Days:
+    """Return the one reading that fits all these distinct cells, or say why none does."""
+    parts = [day_parts(shape) for shape in cells.shapes]
     orders = {None: ("dmy", "mdy", "ymd"), True: ("dmy",), False: ("mdy",)}[dayfirst]
     if all(numbers and len(numbers[0]) == 4 for numbers, _ in parts):
         orders = ("ymd",)
-    elif dayfirst is not None and all(re.fullmatch(r"(18|19|20)\d{6}", text) for text in texts):
+    elif dayfirst is not None and cells.matches(r"(18|19|20)\d{6}").all():
         orders = (*orders, "ymd")
     readings = [
-        (order, _read(texts, parts, order, language))
+        (order, _read(cells, order, language))
         for language in _languages_for(parts)
         for order in orders
     ]
-    valid = [(order, days) for order, days in readings if not np.isnat(days).any()]
-    if not valid:
-        i = int(np.argmax(min((np.isnat(days) for _, days in readings), key=np.sum)))
-        raise DataError(
-            f"Line {lines[i]}: {texts[i][:40]!r} is not a date in the format of the rest of its "
-            "column. Mend it, or set dayfirst= or date_format= to match the file."
-        )
-    days = _choose(valid, texts, lines)
+    cells.refuse(
+        min((np.isnat(days) for _, days in readings), key=np.sum),
+        "is not a date in the format of the rest of its column. Mend it, or set dayfirst= or "
+        "date_format= to match the file.",
+    )
+    days = _choose([(order, days) for order, days in readings if not np.isnat(days).any()], cells)
     month_and_number = all(len(n) == 1 and len(n[0]) <= 2 for n, _ in parts)
     if month_and_number and _typical_step(days) > 100:
-        raise DataError(f"Line {lines[0]}: {texts[0]!r} has no year. Export the dates in full.")
-    _check_not_swapped(days, texts, lines)
-    position = {text: i for i, text in enumerate(texts)}
-    return days[[position[cell] for cell in cells]]
+        raise DataError(f"{cells.cite(0)} has no year. Export the dates in full.")
+    _check_not_swapped(days, cells)
+    return days.astype("M8[us]")
 
 
-def _choose(valid: list[tuple[str, Days]], texts: list[str], lines: list[int]) -> Days:
+def _choose(valid: list[tuple[str, Days]], cells: Column) -> Days:
     """Keep the readings that are in order and do not take the day for the year."""
     valid = [reading for reading in valid if is_ordered(reading[1])] or valid
     valid = [reading for reading in valid if _typical_step(reading[1]) < 360] or valid
-    if all(re.match(r"\d\d?\. ?\d\d?\. ?\d", text) for text in texts):
+    if all(re.match(r"\d\d?\. ?\d\d?\. ?\d", shape) for shape in cells.shapes):
         # No country writes the month first with points.
         valid = [reading for reading in valid if reading[0] != "mdy"] or valid
     (order, days), *others = valid
@@ -169,7 +169,7 @@ def _choose(valid: list[tuple[str, Days]], texts: list[str], lines: list[int]) -
             if {order, other_order} == {"dmy", "mdy"}:
                 cure = "dayfirst=True if the day comes first, or dayfirst=False if the month does"
             raise DataError(
-                f"Line {lines[i]}: {texts[i]!r} could be {days[i]} or {other[i]}, and no other "
+                f"{cells.cite(i)} could be {days[i]} or {other[i]}, and no other "
                 f"date tells day from month. Set {cure}."
             )
     return days

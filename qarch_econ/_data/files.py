@@ -1,21 +1,25 @@
 """Prices and returns from files as people save them."""
 
-import warnings
 from collections.abc import Sequence
+from typing import Any
 
 import pandas as pd
 
+from qarch_econ._common.warn import warn
 from qarch_econ._data.options import Options
-from qarch_econ._data.reading import Reading, read_file
+from qarch_econ._data.reader import read_assets, read_file
+from qarch_econ._data.reading import Reading, panel_of
 from qarch_econ._data.source import Source
 from qarch_econ._data.span import DateLike, Span
-from qarch_econ.exceptions import DataWarning
+from qarch_econ.exceptions import DataError, DataWarning
 
 
-def _read(path: Source, start: DateLike, end: DateLike, options: Options) -> Reading:
-    reading = read_file(path, options, Span.of(start, end))
+def _read(
+    path: Source, start: DateLike, end: DateLike, bars: bool = False, **options: Any
+) -> Reading:
+    reading = read_file(path, Options(**options), Span.of(start, end), bars=bars)
     for doubt in reading.doubts:
-        warnings.warn(doubt, DataWarning, stacklevel=3)
+        warn(doubt, DataWarning)
     return reading
 
 
@@ -23,6 +27,7 @@ def read_prices(
     path: Source,
     column: str | int | None = None,
     *,
+    asset: str | int | None = None,
     start: DateLike = None,
     end: DateLike = None,
     date_column: str | int | bool | None = None,
@@ -36,7 +41,7 @@ def read_prices(
     sheet: str | int | None = None,
     table: int | None = None,
 ) -> pd.Series:
-    """Read one column of prices from a CSV, TSV or xlsx file.
+    """Read one column of prices from text, a workbook, or a Parquet, Feather or Stata file.
 
     Each format is decided from its whole column. Where a file can be read in two ways, the
     error names the option that settles it; no option is needed otherwise.
@@ -44,9 +49,11 @@ def read_prices(
     Parameters
     ----------
     path : str, path or open file
-        At most 256 MiB, 2,000,000 lines and 30,000,000 cells. It may be gzipped or zipped.
+        At most 2 GB and 20,000,000 rows. It may be gzipped or zipped.
     column : str or int, optional
         A heading, or a position from 0. The default is the adjusted close, or else the close.
+    asset : str or int, optional
+        Which asset to read, such as a ticker or a PERMNO, from a file that holds several.
     start, end : str or date, optional
         The first and last dates to keep, both included: "2020", "2020-03" or "2020-03-31".
     date_column : str, int or False, optional
@@ -81,12 +88,7 @@ def read_prices(
     SizeLimitError
         If the file is past a limit.
     """
-    options = Options(
-        column=column, kind="prices", date_column=date_column, dayfirst=dayfirst,
-        date_format=date_format, timezone=timezone, decimal=decimal, missing=missing,
-        separator=separator, encoding=encoding, sheet=sheet, table=table,
-    )  # fmt: skip
-    return _read(path, start, end, options).values
+    return _read(kind="prices", **locals()).values
 
 
 def read_returns(
@@ -94,6 +96,7 @@ def read_returns(
     column: str | int | None = None,
     *,
     kind: str | None = None,
+    asset: str | int | None = None,
     start: DateLike = None,
     end: DateLike = None,
     date_column: str | int | bool | None = None,
@@ -110,11 +113,12 @@ def read_returns(
     """Read returns from a file of prices or of returns.
 
     Prices become percent log returns, ``100 * (log(p[t]) - log(p[t-1]))``, dated ``t``. Returns
-    are left as they are, and "0.26%" is 0.26. A file with both is read by its prices.
+    are left as they are, and "0.26%" is 0.26. A file with both is read by its prices, unless they
+    are raw and the returns differ from theirs, as in CRSP.
 
     Parameters
     ----------
-    path, column
+    path, column, asset
         As in :func:`read_prices`.
     kind : {"prices", "returns"}, optional
         What the column holds. By default its heading and its numbers decide.
@@ -130,9 +134,75 @@ def read_returns(
     pandas.Series
         Floats, oldest first.
     """
-    options = Options(
-        column=column, kind=kind, date_column=date_column, dayfirst=dayfirst,
-        date_format=date_format, timezone=timezone, decimal=decimal, missing=missing,
-        separator=separator, encoding=encoding, sheet=sheet, table=table,
-    )  # fmt: skip
-    return _read(path, start, end, options).returns()
+    return _read(**locals()).returns()
+
+
+def read_bars(
+    path: Source,
+    column: str | int | None = None,
+    *,
+    asset: str | int | None = None,
+    start: DateLike = None,
+    end: DateLike = None,
+    **options: Any,
+) -> pd.DataFrame:
+    """Read the open, the high, the low and the close from a file, on one adjusted scale.
+
+    Where the file has an adjusted close beside raw prices, each row is multiplied by
+    ``adjusted close / close``.
+
+    Parameters
+    ----------
+    path, column, asset, start, end
+        As in :func:`read_prices`; ``column`` is that of the closes.
+    **options
+        Any other option of :func:`read_prices`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The columns open, high, low and close. The last is what :func:`read_prices` gives. In the
+        others, a price that is missing, zero or negative is NaN.
+
+    Raises
+    ------
+    DataError
+        If the file has no highs and lows, or they cannot be put on the scale of the closes.
+    """
+    reading = _read(path, start, end, True, column=column, asset=asset, kind="prices", **options)
+    if reading.bars is None:
+        raise DataError(f"{reading.no_bars} read_prices reads the closes alone.")
+    return reading.bars
+
+
+def read_panel(
+    path: Source,
+    column: str | int | None = None,
+    *,
+    kind: str | None = None,
+    start: DateLike = None,
+    end: DateLike = None,
+    **options: Any,
+) -> pd.DataFrame:
+    """Read the returns of every asset in a file, whether they are stacked or side by side.
+
+    Parameters
+    ----------
+    path, kind, start, end
+        As in :func:`read_returns`.
+    column : str or int, optional
+        The field to read for each asset, such as "Close".
+    **options
+        Any other option of :func:`read_prices`, but for ``asset``.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A column an asset, oldest first. Each return runs from that asset's own last price, and is
+        NaN on the dates when only others traded. ``fit_many`` and ``backtest`` take it as it is.
+    """
+    settings = Options(column=column, kind=kind, **options)
+    readings, doubts = read_assets(path, settings, Span.of(start, end))
+    for doubt in doubts:
+        warn(doubt, DataWarning)
+    return panel_of({name: reading.returns() for name, reading in readings.items()})

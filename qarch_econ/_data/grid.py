@@ -1,143 +1,241 @@
-"""From text to rows of cells."""
+"""A file as rows and columns of cells."""
 
-import csv
 import re
-from collections.abc import Sequence
-from itertools import pairwise
-from typing import NamedTuple, TypeVar
+from collections import Counter
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
 
-from qarch_econ._data.cells import Kind, clean, kind_of
-from qarch_econ._data.source import MAX_CELLS, MAX_LINES, check_size
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyarrow import csv
+
+from qarch_econ._data import source
+from qarch_econ._data.cells import Kind, Stored, clean, kind_of
+from qarch_econ._data.column import Column, as_numpy, buffers, pick, strings
+from qarch_econ._data.separator import ONE_COLUMN, find_separator, split_line
+from qarch_econ._data.source import check_size
 from qarch_econ.exceptions import DataError
 
-_Item = TypeVar("_Item")
-_ONE_COLUMN = "\n"
-_BARE = re.compile(r"[-+.,;:/0-9A-Za-z]*(?:\d \d[-+.,;:/0-9A-Za-z]*)?")
-_SEPARATORS = ("\t", ";", "|", ",", _ONE_COLUMN, " ")  # The first wins a tie.
+_BLOCK = 2**20  # Bytes that are scanned or parsed at a time.
+_HEADINGS = 1000  # Lines allowed besides the limit of rows.
 
 
-class Grid(NamedTuple):
-    """Cleaned cells; row ``i`` is line ``i + 1`` of the file."""
-
-    rows: list[list[str]]
-    separator: str | None  # None for a sheet
+def spread(size: int, count: int = 400) -> np.ndarray:
+    """Return about ``count`` positions from all over ``size`` of them."""
+    return np.arange(0, size, max(1, size // count) | 1)
 
 
-def spread(items: Sequence[_Item], count: int = 400) -> Sequence[_Item]:
-    """Return about ``count`` items from all over ``items``."""
-    return items[:: max(1, len(items) // count) | 1]
+def cell_at(row: list[str], position: int) -> str:
+    """Return a row's cell, or "" past its end."""
+    return row[position] if position < len(row) else ""
 
 
-def grid_from_text(text: str, separator: str | None) -> Grid:
-    """Split ``text`` at ``separator``, or else at the one that gives most dates and numbers."""
-    check_size(max(text.count("\n"), text.count("\r")), MAX_LINES, "lines")
-    text = text.lstrip("\ufeff").rstrip("\x00\x1a")
-    if not text.strip():
-        raise DataError("It is empty.")
-    if "\x00" in text:
-        raise DataError("It is not text; save it as CSV or xlsx, or set encoding=.")
-    if re.match(r"(?i)\s*(<(!doctype|html|\?xml|table)|\[?\s*\{\s*\")", text[:200]):
-        raise DataError("It holds HTML, XML or JSON, as a failed download may; save it as CSV.")
-    lines = text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
-    if declared := re.fullmatch(r'"?sep=(.)"?[,;\s]*', lines[0], re.IGNORECASE):
-        separator, lines[0] = separator or declared[1], ""
-    chosen = separator or _find_separator(lines)
-    check_size(text.count(chosen) if chosen != " " else 0, MAX_CELLS, "cells")
-    if '"' in text:
-        _join_wrapped_cells(lines, chosen)
-    rows = [_split(line, chosen) for line in lines]
-    return _unwrapped(rows) or Grid(rows, chosen)
+def filled_width(row: list[str]) -> int:
+    """Return the number of cells up to the last one that is not empty."""
+    return next((i + 1 for i in reversed(range(len(row))) if row[i]), 0)
 
 
-def grid_from_sheet(rows: list[list[str]]) -> Grid:
+def _gathered(cells: pa.ChunkedArray, rows: np.ndarray) -> pa.Array:
+    """Return the rising ``rows``. Arrow's own ``take`` would first copy the whole column."""
+    edges = np.cumsum([0, *map(len, cells.chunks)])
+    owned = zip(cells.chunks, edges, np.split(rows, rows.searchsorted(edges[1:-1])), strict=False)
+    parts = [pick(chunk, own - start) for chunk, start, own in owned if len(own)]
+    return parts[0] if len(parts) == 1 else pa.concat_arrays(parts)
+
+
+@dataclass
+class Grid:
+    """Cells by row; row ``i`` is line ``i + 1``. Arrow holds the regular rows, Python the rest."""
+
+    filled: np.ndarray  # which rows have anything in them
+    separator: str | None  # None if the file is not text
+    loose: dict[int, list[str]]
+    regular: np.ndarray
+    columns: list[pa.ChunkedArray] = field(default_factory=list)
+    uncalculated: list[tuple[int, int]] = field(default_factory=list)  # formulas without a value
+
+    @cached_property
+    def _slots(self) -> np.ndarray:
+        """Each row's position in ``columns``, or -1."""
+        slots = self.regular.cumsum(dtype=np.int32)
+        slots *= self.regular
+        return np.subtract(slots, 1, out=slots)
+
+    @cached_property
+    def lengths(self) -> np.ndarray:
+        """The number of cells in each row."""
+        lengths = np.where(self._slots < 0, np.int32(0), np.int32(len(self.columns)))
+        lengths[list(self.loose)] = [len(row) for row in self.loose.values()]
+        return lengths
+
+    def row(self, row: Any) -> list[str]:
+        """Return one row."""
+        if (slot := int(self._slots[row])) < 0:
+            return self.loose.get(int(row), [])
+        return [clean(cells[slot].cast(pa.string()).as_py() or "") for cells in self.columns]
+
+    def column(self, position: int, rows: np.ndarray) -> Column:
+        """Return one column's cells in the rising ``rows``."""
+        slots = pick(self._slots, rows)
+        held = (slots >= 0) & (position < len(self.columns))
+        text, stored = pa.array([], pa.string()), np.zeros(len(rows), bool)
+        if held.any():
+            cells = _gathered(self.columns[position], slots if held.all() else slots[held])
+            text = cells.cast(pa.string())
+            text = text.fill_null("") if text.null_count else text
+            stored[held] = pa.types.is_floating(cells.type) or pa.types.is_decimal(cells.type)
+        if not held.all():
+            others = [cell_at(self.loose.get(row, []), position) for row in rows[~held].tolist()]
+            stored[~held] = [isinstance(cell, Stored) for cell in others]
+            order = np.empty(len(rows), np.int32)
+            order[held], order[~held] = np.arange(len(text)), np.arange(len(text), len(rows))
+            text = pa.concat_arrays([text, pa.array(others, pa.string())]).take(order)
+        return Column.of(text, rows + 1, stored)
+
+
+def grid_from_rows(rows: list[list[str]]) -> Grid:
     """Return the grid of a sheet."""
-    return _unwrapped(rows) or Grid(rows, None)
+    loose = {i: row[: filled_width(row)] for i, row in enumerate(rows)}
+    return Grid(np.array([any(row) for row in rows], bool), None, loose, np.zeros(len(rows), bool))
 
 
-def _unwrapped(rows: list[list[str]]) -> Grid | None:
+def grid_from_text(text: bytes, separator: str | None) -> Grid:
+    """Split UTF-8 text at ``separator``, or else at the one that gives most dates and numbers."""
+    start = re.match(rb"(\xef\xbb\xbf)*", text).end()  # type: ignore[union-attr]
+    text = text[start:].rstrip(b"\x00\x1a")
+    check_size(len(text), source.MAX_BYTES, "bytes")
+    if not text or text.isspace():
+        raise DataError("It is empty.")
+    if b"\x00" in text:
+        raise DataError("It is not text; save it as CSV or xlsx, or set encoding=.")
+    if re.match(rb"(?i)\s*(<(!doctype|html|\?xml|table)|\[?\s*\{\s*\")", text[:200]):
+        raise DataError("It holds HTML, XML or JSON, as a failed download may; save it as CSV.")
+    if declared := re.match(
+        r'(?i)"?sep=(.)"?[,; \t]*(?=[\r\n])', text[:999].decode(errors="ignore")
+    ):
+        separator, text = separator or declared[1], text[len(declared[0].encode()) :]
+    lines = _lines(text)
+    return _parse(lines, separator or _separator_of(lines), quoted=b'"' in text)
+
+
+def unwrapped(grid: Grid) -> Grid:
     """Split again a CSV file that a spreadsheet took in as a single column."""
-    sample = [row for row in spread(rows) if any(row)]
-    if not sample or any(any(row[1:]) for row in sample):
-        return None
-    if sum(kind_of(row[0]) is Kind.TEXT for row in sample) <= len(sample) / 2:
-        return None
-    lines = [row[0] if row else "" for row in rows]
-    separator = _find_separator(lines)
-    if separator in (" ", _ONE_COLUMN):
-        return None
-    return Grid([_split(line, separator) for line in lines], separator)
+    rows, texts = np.flatnonzero(grid.filled), []
+    for row in filter(any, map(grid.row, rows[spread(len(rows))])):
+        if any(row[1:]):
+            return grid
+        texts.append(kind_of(row[0]) is Kind.TEXT)
+    if sum(texts) <= len(texts) / 2:
+        return grid
+    cells = grid.column(0, np.arange(len(grid.filled)))
+    lines = _ended(pc.replace_substring_regex(cells.text, r"[\r\n]", " "))
+    separator = _separator_of(lines)
+    return grid if separator in (" ", ONE_COLUMN) else _parse(lines, separator, quoted=True)
 
 
-def _split(line: str, separator: str) -> list[str]:
-    if separator == _ONE_COLUMN:
-        return [clean(line.strip().strip('"'))]
+def _lines(text: bytes) -> pa.Array:
+    """Return the lines of ``text`` with their ends, which are LF, CR LF or CR."""
+    data, ends, count = np.frombuffer(text, np.uint8), [np.zeros(1, np.int32)], 0
+    for start in range(0, len(data), _BLOCK):
+        found = start + np.flatnonzero(data[start : start + _BLOCK] <= 13)
+        found = found[(data[found] == 10) | (data[found] == 13)]
+        following = data[np.minimum(found + 1, len(data) - 1)]
+        ends.append((found[(data[found] == 10) | (following != 10)] + 1).astype(np.int32))
+        count += len(ends[-1])
+        check_size(count - _HEADINGS, source.MAX_ROWS, "rows")
+    return strings(np.concatenate([*ends, np.array([len(data)], np.int32)]), text)
+
+
+def _ended(lines: pa.Array) -> pa.Array:
+    return pc.binary_join_element_wise(lines, "", "\n")
+
+
+def _bare(lines: pa.Array) -> list[str]:
+    return [line.rstrip("\r\n") for line in lines.to_pylist()]
+
+
+def _separator_of(lines: pa.Array) -> str:
+    scattered = lines.take(spread(len(lines), 100))
+    return find_separator(_bare(scattered), _bare(lines[:2000]))
+
+
+def _parse(lines: pa.Array, separator: str, quoted: bool) -> Grid:
+    """Let Arrow split the lines that have the usual number of cells and sound quotes."""
     if separator == " ":
-        line = " ".join(line.split())
-    if _BARE.fullmatch(line):  # the usual line, with nothing to clean
-        return line.split(separator)
-    if '"' not in line:
-        return [clean(cell) for cell in line.split(separator)]
-    # One line at a time, so that a stray quote cannot swallow the rows after it.
-    try:
-        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-    except csv.Error:
-        cells = [line]
-    return [clean(cell) for cell in cells]
+        words = pc.utf8_split_whitespace(pc.utf8_trim_whitespace(lines))
+        lines = _ended(pc.binary_join(words, " "))
+    delimiter = "\x1f" if separator == ONE_COLUMN else separator
+    mark = rf"\x{{{ord(delimiter):x}}}"
+    offsets, data = buffers(lines)
+    firsts = np.frombuffer(data, np.uint8).take(offsets[:-1], mode="clip")
+    regular = (np.diff(offsets) > 0) & (firsts != 10) & (firsts != 13)
+    filled = regular & (firsts >= ord("0")) & (firsts <= ord("9"))
+    unsure = np.flatnonzero(regular & ~filled)
+    filled[unsure] = as_numpy(pc.match_substring_regex(pick(lines, unsure), rf'[^{mark}\s"]'))
+
+    sound = (np.diff(offsets) < _BLOCK // 2) & delimiter.isascii()
+    if quoted:
+        cell = rf'(?:"(?:[^"]|"")*"|="[^"{mark}]*"|[^"{mark}]*)'
+        sound &= as_numpy(pc.match_substring_regex(lines, rf"^{cell}(?:{mark}{cell})*\r?\n?$"))
+    odd = _join_wrapped_cells(lines, np.flatnonzero(regular & ~sound), separator)
+    regular[list(odd)] = False
+    grid = Grid(filled, separator, {}, regular)
+    if len(rows := np.flatnonzero(regular)):
+        sample = _bare(lines.take(rows[spread(len(rows), 50)]))
+        width = Counter(len(split_line(line, separator)) for line in sample).most_common(1)[0][0]
+        check_size(width * len(rows), source.MAX_CELLS, "cells")
+        offsets, data = buffers(pick(lines, rows) if odd else lines)
+        grid.columns, skipped = _read_csv(data[offsets[0] : offsets[-1]], delimiter, width)
+        odd |= dict(zip(rows[skipped].tolist(), _bare(lines.take(rows[skipped])), strict=True))
+    cells = sum(line.count(separator) + 4 for line in odd.values())  # A row costs some too.
+    check_size(cells, source.MAX_LOOSE_CELLS, "cells in irregular lines")
+    grid.loose = {row: split_line(line, separator) for row, line in odd.items()}
+    regular[list(odd)] = False
+    filled[list(odd)] = [any(row) for row in grid.loose.values()]
+    return grid
 
 
-def _join_wrapped_cells(lines: list[str], separator: str) -> None:
-    """Move the rest of a quoted cell that runs over several lines up to its first line."""
-    for first, line in enumerate(lines):
-        if line.count('"') % 2 == 0:
+def _read_csv(
+    data: pa.Buffer, delimiter: str, width: int
+) -> tuple[list[pa.ChunkedArray], list[int]]:
+    """Return the columns of the lines with ``width`` cells, and the positions of the others."""
+    names, skipped = [str(i) for i in range(width)], []
+
+    def skip(row: Any) -> str:
+        skipped.append(row.number - 1)  # Arrow counts from 1, and only lines that are not empty.
+        return "skip"
+
+    def read(handler: Any) -> list[pa.ChunkedArray]:
+        return csv.read_csv(
+            pa.BufferReader(data),
+            csv.ReadOptions(column_names=names, use_threads=handler is None, block_size=_BLOCK),
+            csv.ParseOptions(delimiter=delimiter, invalid_row_handler=handler),
+            csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
+        ).columns
+
+    if data.size > 4 * _BLOCK:
+        with suppress(pa.ArrowInvalid):  # On several threads, Arrow cannot number the others.
+            return read(None), []
+    return read(skip), skipped
+
+
+def _join_wrapped_cells(lines: pa.Array, rows: np.ndarray, separator: str) -> dict[int, str]:
+    """Return the lines at ``rows``, with a quoted cell that runs on moved up to its first line."""
+    odd = dict(zip(rows.tolist(), _bare(lines.take(rows)), strict=True))
+    for first in rows.tolist():
+        if odd[first].count('"') % 2 == 0:
             continue
-        for last in range(first + 1, min(first + 12, len(lines))):
-            inside = lines[last].lstrip('"') if lines[last].count('"') % 2 == 0 else lines[last]
-            cells = _split(inside.split('"')[0], separator)
+        below = _bare(lines[first + 1 : first + 12])
+        for count, line in enumerate(below, start=1):
+            inside = line.lstrip('"') if line.count('"') % 2 == 0 else line
+            cells = split_line(inside.split('"')[0], separator)
             if len(cells) > 1 and {Kind.DATE, Kind.NUMBER} & set(map(kind_of, cells)):
                 break
-            if lines[last].count('"') % 2:
-                lines[first : last + 1] = [" ".join(lines[first : last + 1])] + [""] * (
-                    last - first
-                )
+            if line.count('"') % 2:
+                odd[first] = " ".join([odd[first], *below[:count]])
+                odd |= dict.fromkeys(range(first + 1, first + count + 1), "")
                 break
-
-
-def _understood(line: str, separator: str) -> int:
-    """Count the digits of ``line`` that end up in a date, a time or a number."""
-    cells = _split(line, separator)
-    return sum(sum(map(str.isdigit, cell)) for cell in cells if kind_of(cell) is not Kind.TEXT)
-
-
-def _find_separator(lines: list[str]) -> str:
-    sample = [line[:2000] for line in spread(lines, 100) if re.search(r"\d", line)]
-    scores = {}
-    for separator in _SEPARATORS:
-        holding = sum(separator in line for line in sample)
-        if separator == _ONE_COLUMN or holding > len(sample) / 3:
-            scores[separator] = sum(_understood(line, separator) for line in sample)
-    # Spaces also cut titles and names into numbers, so they must do much better to win.
-    scores[" "] = scores.get(" ", 0) * 2 // 3
-    best = max(scores, key=scores.__getitem__)
-    if best == "," and _commas_are_in_numbers(lines):
-        return _ONE_COLUMN
-    if best == _ONE_COLUMN and "," in scores and not _commas_are_in_numbers(lines):
-        return ","
-    return best
-
-
-def _commas_are_in_numbers(lines: list[str]) -> bool:
-    """Tell a column of numbers such as ``12,5`` from two columns."""
-    filled = [clean(line) for line in lines[:2000] if line.strip()]
-    numbers = [line for line in filled if kind_of(line) is Kind.NUMBER]
-    if len(numbers) < len(filled) / 2 or any(line.count(".") > 1 for line in numbers):
-        return False
-    above = filled[: filled.index(numbers[0])]
-    if above:
-        return len(_split(above[-1], ",")) == 1
-    if any(re.search(r"\.\d{0,2},|\.\d{4,},|,(\d{0,2}|\d{4,})[.,]", line) for line in numbers):
-        return False
-    starts = [line.split(",")[0] for line in numbers]
-    if not all(start.isdecimal() for start in starts):
-        return True
-    counts_up = len(starts) > 2 and all(int(b) - int(a) == 1 for a, b in pairwise(starts))
-    return not counts_up and not all(re.fullmatch(r"(19|20)\d{6}|\d{10,}", s) for s in starts)
+    return odd

@@ -15,6 +15,7 @@ class Options:
     """The arguments of ``read_returns``, checked."""
 
     column: str | int | None = None
+    asset: str | int | None = None
     kind: str | None = None
     date_column: str | int | bool | None = None
     dayfirst: bool | None = None
@@ -34,6 +35,8 @@ class Options:
                 continue
             if isinstance(value, bool) or not isinstance(value, str | Integral):
                 raise ParameterError(f"{name} must be a name or a position from 0; got {value!r}.")
+        if isinstance(self.asset, bool) or not isinstance(self.asset, str | Integral | None):
+            raise ParameterError(f"asset must be one name or number; got {self.asset!r}.")
         choices = {"kind": ("prices", "returns"), "decimal": (".", ","), "dayfirst": (True, False)}
         for name, (first, second) in choices.items():
             if (value := getattr(self, name)) not in (None, first, second):
@@ -71,7 +74,7 @@ class Options:
     def missing_marks(self) -> frozenset[str]:
         """The user's own marks for a missing value, in lower case."""
         marks = self.missing if isinstance(self.missing, list | tuple | set) else [self.missing]
-        return frozenset(str(mark).strip().casefold() for mark in marks)
+        return frozenset(str(mark).strip().lower() for mark in marks)
 
     def refuse(self, reason: str, *names: str) -> None:
         """Raise if any of the named options was given, as it would have no effect."""

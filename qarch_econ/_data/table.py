@@ -1,59 +1,85 @@
-"""Finding the table among titles, notes and other tables."""
+"""One table of a file: its columns, and the headings above them."""
 
 import re
+import weakref
 from collections import Counter
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
-from qarch_econ._data.cells import Kind, kind_of, shape_of
-from qarch_econ._data.grid import Grid, spread
-from qarch_econ._data.vocabulary import PRICE_ROLES, Role, fold, is_summary, role_of
+import numpy as np
+
+from qarch_econ._data.cells import Kind, kind_of
+from qarch_econ._data.column import Column
+from qarch_econ._data.grid import Grid, cell_at, filled_width, spread
+from qarch_econ._data.vocabulary import PRICE_ROLES, Role, fold, role_of
 from qarch_econ.exceptions import DataError
 
-
-class NoTableError(DataError):
-    """A file or a sheet has no rows of numbers."""
-
-
-def _cell(row: list[str], position: int) -> str:
-    return row[position] if position < len(row) else ""
-
-
-def _filled_width(row: list[str]) -> int:
-    return next((i + 1 for i in reversed(range(len(row))) if row[i]), 0)
+_EXCERPT = 20_000  # Rows enough to tell what a column holds.
 
 
 @dataclass
 class Table:
-    """The rows of one table, with their line numbers and headings."""
+    """The rows of one table in a grid."""
 
-    rows: list[list[str]]
-    lines: list[int]
-    separator: str | None
-    above: list[list[str]]  # the lines between the previous table and this one
+    grid: Grid
+    rows: np.ndarray
+    above: list[list[str]] = field(default_factory=list)  # the lines since the previous table
     strays: list[tuple[int, list[str]]] = field(default_factory=list)  # neither data nor notes
     other_lines: int = 0
     later_rows: int = 0  # in a table below that may be this one's continuation
+    whole: "Table | None" = None  # the table of which this is a part
+    columns: dict[int, Column] = field(default_factory=dict)
+    memo: dict[Any, Any] = field(default_factory=dict)  # what was read from the columns
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def part(self, rows: np.ndarray) -> "Table":
+        """Return the rows at the rising positions ``rows``, under the same headings."""
+        if len(rows) == len(self):
+            return self
+        columns = {position: cells.take(rows) for position, cells in self.columns.items()}
+        whole = self.whole or weakref.proxy(self)  # A cycle would keep a large file in memory.
+        return Table(self.grid, self.rows[rows], self.above, whole=whole, columns=columns)
+
+    @cached_property
+    def sample(self) -> "Table":
+        """A few hundred rows from all over the table."""
+        return self.part(spread(len(self)))
+
+    @cached_property
+    def excerpt(self) -> "Table":
+        """A run of rows from the middle of a long table, or all of a short one."""
+        first = max(0, (len(self) - _EXCERPT) // 2)
+        return self.part(np.arange(first, min(first + _EXCERPT, len(self))))
+
+    def column(self, position: int) -> Column:
+        """Return one column."""
+        if position not in self.columns:
+            self.columns[position] = self.grid.column(position, self.rows)
+        return self.columns[position]
 
     @cached_property
     def width(self) -> int:
         """The usual number of cells in a row."""
-        if self.separator is None:
-            return max(map(_filled_width, self.rows))
-        counts = Counter(map(len, self.rows))
-        return max(counts, key=lambda width: (counts[width], width))
-
-    def cells(self, position: int) -> list[str]:
-        """Return one column."""
-        return [_cell(row, position) for row in self.rows]
+        if self.whole:
+            return self.whole.width
+        counts = np.bincount(self.grid.lengths[self.rows])
+        return len(counts) - 1 - (int(counts[::-1].argmax()) if self.grid.separator else 0)
 
     @cached_property
     def kinds(self) -> list[Kind]:
         """What most of the filled cells of each column look like."""
+        if self.whole:
+            return self.whole.kinds
         kinds = []
-        for position in range(max(self.width, *map(len, spread(self.rows)))):
-            for rows in (spread(self.rows), self.rows):
-                counts = Counter(kind_of(_cell(row, position)) for row in rows)
+        for position in range(max(self.width, self.grid.lengths[self.sample.rows].max())):
+            for table in (self.sample, self):
+                cells = table.column(position)
+                counts: Counter[Kind] = Counter()
+                for shape, count in zip(cells.shapes, np.bincount(cells.codes), strict=True):
+                    counts[kind_of(shape)] += count
                 del counts[Kind.MISSING]
                 if counts:
                     break
@@ -68,49 +94,74 @@ class Table:
     @cached_property
     def header(self) -> list[list[str]]:
         """The rows of headings, the one that names the columns best first."""
+        if self.whole:
+            return self.whole.header
         numbers = self.positions(Kind.NUMBER)
         rows: list[list[str]] = []
         for row in reversed(self.above[-30:]):
             if not any(row) and rows:
                 break
-            row = self._aligned(row)
-            labels = [_cell(row, i) for i in numbers]
+            row = self._aligned(self._respaced(row)) if any(row) else row
+            labels = [cell_at(row, i) for i in numbers]
             # A title has one cell, and so cannot head a table of several columns.
-            is_title = self.width > 1 and _filled_width(row) == 1
+            is_title = self.width > 1 and filled_width(row) == 1
             if not is_title and any(kind_of(label) is not Kind.MISSING for label in labels):
                 rows.append(row)
 
         def merit(row: list[str]) -> tuple[bool, bool, int, bool]:
-            roles = [role_of(_cell(row, i)) for i in numbers]
-            full = 2 * sum(bool(_cell(row, i)) for i in numbers) > len(numbers)
+            roles = [role_of(cell_at(row, i)) for i in numbers]
+            full = 2 * sum(bool(cell_at(row, i)) for i in numbers) > len(numbers)
             priced = any(role in PRICE_ROLES for role in roles)
             known = sum(role_of(cell) is not Role.UNKNOWN for cell in row if cell)
             return full, fold(row[0]) not in ("ticker", "symbol"), known, priced
 
         return sorted(rows, key=merit, reverse=True)
 
+    def _respaced(self, row: list[str]) -> list[str]:
+        """Give each column one heading, where they were lined up by eye with tabs and spaces."""
+        used = [i for i, kind in enumerate(self.kinds) if kind is not Kind.MISSING]
+        named = [i for i, cell in enumerate(row) if cell]
+        fits = set(used[1:]) <= set(named) and (used[0] in named or len(row) >= self.width)
+        if self.grid.separator != "\t" or fits:
+            return row
+        line = "\t".join(row).strip()
+        for gap in (r"\t+", r"\s{2,}|\t", r"(?i)(?<!adj)(?<!adj\.)\s+"):
+            words = re.split(gap, line)
+            # Single spaces part headings only where each word is one: not in "Close Price".
+            roles = [role_of(word) for word in words if word not in row]
+            vague = {Role.UNKNOWN, Role.PRICE, Role.VALUE} & set(roles) and "adj" in gap
+            known = sum(role_of(word) is not Role.UNKNOWN for word in words) > len(words) / 2
+            if len(words) == len(used) and not vague and (known or len(named) > 1):
+                headings = dict(zip(used, words, strict=True))
+                return [headings.get(i, "") for i in range(self.width)]
+        return row
+
     def _aligned(self, row: list[str]) -> list[str]:
         """Put headings over their columns where the first column has none, as R writes them."""
-        if self.separator == " " and row and row[0] == "#":
-            row = row[1:]
-        if self.separator == " ":
+        separator = self.grid.separator
+        if separator == " ":
+            row = row[1:] if row[0] == "#" else row
             row = re.sub(r"(?i)\b(adj\.?)\n", r"\1 ", "\n".join(row)).split("\n")
             if self.kinds[:2] == [Kind.DATE, Kind.TIME] and len(row) == self.width - 1:
                 return [row[0], "", *row[1:]] if role_of(row[0]) is Role.DATE else row
-        if self.separator is None or len(row) != self.width - 1 or not row:
+        if separator is None or len(row) != self.width - 1:
             return row
-        first = [cells[0] for cells in self.rows[:50]]
-        counts = first == [str(i + 1) for i in range(len(first))] and len(first) > 2
+        top = [self.grid.row(i) for i in self.rows[:50]]
+        counts = all(cells[0] == str(i + 1) for i, cells in enumerate(top)) and len(top) > 2
         named = role_of(row[0]) is not Role.UNKNOWN or self.width > 2
         dated = self.kinds[0] is Kind.DATE and role_of(row[0]) not in (Role.DATE, Role.TIME)
         # Decimal commas in a comma-separated file also make rows longer than their heading.
-        split = self.separator == "," and all(r[-1].isdecimal() for r in self.rows[:50])
-        whole = split and not any("." in cell for r in self.rows[:50] for cell in r[1:])
+        split = separator == "," and all(cells[-1].isdecimal() for cells in top)
+        whole = split and not any("." in cell for cells in top for cell in cells[1:])
         return ["", *row] if (counts or dated) and named and not whole else row
 
     def heading(self, position: int) -> str:
         """Return a column's main heading, or "" if it has none."""
-        return _cell(self.header[0], position) if self.header else ""
+        return cell_at(self.header[0], position) if self.header else ""
+
+    def role(self, position: int) -> Role:
+        """Return what a column's main heading says that it holds."""
+        return role_of(self.heading(position))
 
     def labels(self, position: int) -> list[str]:
         """Return a column's headings in every row; a merged cell spans the blanks after it."""
@@ -129,179 +180,40 @@ class Table:
         name = self.name(position)
         return repr(name[:60]) if name else f"{position} (counting from 0)"
 
-
-class _Finder:
-    """Cuts a grid into tables. A row of data has a date, or a number where there are no dates."""
-
-    def __init__(self, grid: Grid) -> None:
-        self.grid = grid
-        counts: Counter[tuple[Kind, int]] = Counter()
-        numeric = 0
-        for row in spread([row for row in grid.rows if any(row)]):
-            kinds = [kind_of(cell) for cell in row]
-            if Kind.NUMBER in kinds:
-                numeric += 1
-                counts.update(zip(kinds, range(len(kinds)), strict=True))
-        if not numeric:
-            raise NoTableError(
-                "It has no rows of numbers. If it should, check separator= and encoding=."
-            )
-        common = sorted((i, kind.name) for (kind, i), n in counts.items() if n > numeric / 3)
-        self.numbers = [i for i, kind in common if kind == "NUMBER"]
-        dates = [i for i, kind in common if kind == "DATE"]
-        self.kind = Kind.DATE if dates else Kind.NUMBER
-        self.anchors = dates or self.numbers[:1] or [0]
-        stamps = [self.stamp(row) for row in spread(grid.rows)]
-        stamps = [stamp for stamp in stamps if kind_of(stamp) is Kind.NUMBER]
-        # Whole numbers may count or date the rows. Others are one series of several, with gaps.
-        self.keyed = bool(dates) or all(map(str.isdecimal, stamps))
-        if not self.keyed:
-            self.anchors = self.numbers or [0]
-
-    def is_data(self, row: list[str]) -> bool:
-        for position in self.anchors:
-            if kind_of(_cell(row, position)) is self.kind:
-                labelled = not self.keyed and kind_of(self.stamp(row)) is Kind.TEXT
-                return not labelled and (position == 0 or not is_summary(row[0]))
-        return False
-
-    def stamp(self, row: list[str]) -> str:
-        return _cell(row, self.anchors[0])
-
-    def layout(self, row: list[str]) -> tuple[int, str]:
-        """Return what two rows of one table have in common."""
-        shape = shape_of(self.stamp(row))
-        if self.kind is Kind.DATE:
-            shape = ""
-        elif not re.fullmatch(r"(18|19|20)\d\d(\d\d){0,2}", self.stamp(row)):
-            shape = "number"
-        return _filled_width(row), shape
-
-    def starts_table(self, table: Table, gap: list[list[str]], row: list[str]) -> bool:
-        """Say whether the lines in ``gap`` end ``table``, or only interrupt it."""
-        texts = [line for line in gap if any(kind_of(cell) is Kind.TEXT for cell in line)]
-        if not texts:
-            return False
-        if not any(kind_of(_cell(r, i)) is Kind.NUMBER for r in table.rows for i in self.numbers):
-            return True  # The "table" so far is a title with a date in it.
-        spaced = not all(map(any, gap))
-        overlaps = self.kind is Kind.DATE or self.layout(row)[1] != "number"
-        overlaps = overlaps and any(self.stamp(row) == self.stamp(old) for old in table.rows)
-        same_layout = self.layout(row) in {self.layout(old) for old in table.rows[-50:]}
-        if texts[-1] in table.above:  # The heading again: joined files, or a printed page.
-            titled = any(line not in table.above for line in texts)
-            return not same_layout or (overlaps and spaced) or (titled and spaced)
-        heading = texts[-1]
-        if not any(kind_of(_cell(heading, i)) is Kind.TEXT for i in self.numbers) or (
-            _filled_width(heading) == 1 and len(row) > 1
-        ):
-            return spaced and (not same_layout or overlaps)
-        if any(kind_of(cell) is Kind.NUMBER for cell in heading) and not spaced:
-            return False
-        names_dates = role_of(self.stamp(heading)) in (Role.DATE, Role.TIME)
-        if self.kind is Kind.NUMBER:
-            return spaced or names_dates or not same_layout
-        return names_dates or overlaps or not same_layout
-
-    def tables(self) -> list[Table]:
-        tables: list[Table] = []
-        gap: list[tuple[int, list[str]]] = []
-        for line, row in enumerate(self.grid.rows, start=1):
-            if not self.is_data(row):
-                gap.append((line, row))
+    def check_rows(self, position: int, missing: frozenset[str]) -> None:
+        """Refuse rows whose cells have shifted, and values that belong to no row of the table."""
+        for line, row in (self.whole or self).strays:
+            value = cell_at(row, position)
+            if value.lower() in missing:
                 continue
-            if gap or not tables:
-                between = [cells for _, cells in gap]
-                if not tables or self.starts_table(tables[-1], between, row):
-                    if tables:
-                        tables[-1].strays += self.broken(gap)
-                    tables.append(Table([], [], self.grid.separator, between))
-                    tables[-1].strays += self.broken(gap[::-1])
-                else:
-                    above = tables[-1].above
-                    tables[-1].strays += [(n, r) for n, r in gap if any(r) and r not in above]
-                gap = []
-            tables[-1].rows.append(row)
-            tables[-1].lines.append(line)
-        if not tables:
-            raise NoTableError("It has no rows of numbers.")
-        tables[-1].strays += self.broken(gap)
-        return tables
-
-    def broken(self, outside: list[tuple[int, list[str]]]) -> list[tuple[int, list[str]]]:
-        """Return the rows next to a table's edge that look like its own, with a mistyped start."""
-        rows = []
-        for line, row in outside:
-            stamp = self.stamp(row)
-            digits = sum(map(str.isdigit, stamp))
-            mistyped = 2 * digits >= len(stamp) and digits >= (4 if self.kind is Kind.DATE else 1)
-            lost = kind_of(stamp) is Kind.MISSING or re.fullmatch(r"#+|#[A-Z/0]+[!?]|-?inf", stamp)
-            if not any(row) or not (mistyped or (lost and not any(row[: self.anchors[0]]))):
-                break
-            if not stamp and "".join(row).isdecimal():
-                break  # headings that are numbers, as pandas gives to unnamed columns
-            rows.append((line, row))
-        return rows
-
-
-def find_table(grid: Grid, wanted: int | None) -> Table:
-    """Return the table at position ``wanted``, or else the file's main one."""
-    finder = _Finder(grid)
-    found = finder.tables()
-    largest = max(len(table.rows) for table in found)
-    # A line or two of export details can look like a table.
-    tables = [
-        table
-        for table in found
-        if len(table.rows) >= min(largest, 10) or (len(table.rows) >= 3 and table.header)
-    ]
-    listing = ", ".join(
-        f"{i} (lines {table.lines[0]} to {table.lines[-1]})" for i, table in enumerate(tables[:8])
-    )
-    if wanted is not None and wanted >= len(tables):
-        raise DataError(f"It has no table {wanted}; set table= to one of {listing}.")
-    if wanted is None and len(tables[0].rows) < largest / 2:
-        raise DataError(f"It holds several tables; set table= to one of {listing}.")
-    table = tables[wanted or 0]
-    if wanted is None and len(tables) > 1 and finder.kind is Kind.DATE:
-        below = tables[1]
-        stamps = set(map(finder.stamp, table.rows))
-        if below.width == table.width and stamps.isdisjoint(map(finder.stamp, below.rows)):
-            table.later_rows = len(below.rows)
-    table.other_lines = sum(map(any, grid.rows)) - len(table.rows) - bool(table.header)
-    return table
-
-
-def check_rows(table: Table, position: int, missing: frozenset[str]) -> None:
-    """Refuse rows whose cells have shifted, and values that belong to no row of the table."""
-    for line, row in table.strays:
-        value = _cell(row, position)
-        if value.casefold() in missing:
-            continue
-        alone = table.positions(Kind.NUMBER) == [position] and not table.positions(Kind.DATE)
-        if kind_of(value) is Kind.NUMBER or (alone and kind_of(value) is not Kind.MISSING):
+            alone = self.positions(Kind.NUMBER) == [position] and not self.positions(Kind.DATE)
+            if kind_of(value) is Kind.NUMBER or (alone and kind_of(value) is not Kind.MISSING):
+                raise DataError(
+                    f"Line {line} ({', '.join(row)[:60]!r}) is in the table, but has no date or "
+                    "number that can be read where the other rows do. Mend or delete it."
+                )
+        if (separator := self.grid.separator) is None:
+            return
+        named = len(self.header[0]) if self.header else 0
+        if separator == " " and named not in (0, self.width):
             raise DataError(
-                f"Line {line} ({', '.join(row)[:60]!r}) is in the table, but has no date or "
-                "number that can be read where the other rows do. Mend or delete it."
+                f"It has {named} headings over {self.width} columns, as spaces both separate cells "
+                "and occur inside them. Save it with commas or tabs, or put such cells in quotes."
             )
-    if table.separator is None:
-        return
-    named = len(table.header[0]) if table.header else 0
-    if table.separator == " " and named not in (0, table.width):
-        raise DataError(
-            f"It has {named} headings over {table.width} columns, as spaces both separate cells "
-            "and occur inside them. Save it with commas or tabs, or put such cells in quotes."
-        )
-    for line, row in zip(table.lines, table.rows, strict=True):
-        limit = named if table.separator in ", " and named > position else max(named, table.width)
-        if len(row) > limit and any(kind_of(cell) is Kind.NUMBER for cell in row[limit:]):
-            raise DataError(
-                f"Line {line} has {len(row)} cells where {limit} are expected. A number or a name "
-                "that contains the separator must be in quotes; or set separator=."
-            )
-        short = position < len(row) < table.width and kind_of(row[position]) is Kind.NUMBER
-        if short and (table.separator == " " or position == len(row) - 1):
-            raise DataError(
-                f"Line {line} has {len(row)} cells where the others have {table.width}, so it may "
-                "be cut short or shifted. Mend or delete it."
-            )
+        limit = named if separator in ", " and named > position else max(named, self.width)
+        suspect = self.grid.lengths[self.rows] != self.width
+        for beyond in range(limit, self.width):
+            suspect |= self.column(beyond).holds(Kind.NUMBER)
+        for i in self.rows[suspect]:
+            row = self.grid.row(i)
+            if any(kind_of(cell) is Kind.NUMBER for cell in row[limit:]):
+                raise DataError(
+                    f"Line {i + 1} has {len(row)} cells where {limit} are expected. A number or a "
+                    "name that contains the separator must be in quotes; or set separator=."
+                )
+            short = position < len(row) < self.width and kind_of(row[position]) is Kind.NUMBER
+            if short and (separator == " " or position == len(row) - 1):
+                raise DataError(
+                    f"Line {i + 1} has {len(row)} cells where the others have {self.width}, so it "
+                    "may be cut short or shifted. Mend or delete it."
+                )

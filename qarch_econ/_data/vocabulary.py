@@ -17,7 +17,9 @@ class Role(Enum):
     VALUE = auto()
     RETURN = auto()
     CHANGE = auto()
-    BAR = auto()  # open, high or low
+    OPEN = auto()
+    HIGH = auto()
+    LOW = auto()
     DATE = auto()
     TIME = auto()
     OTHER = auto()
@@ -100,17 +102,33 @@ _CHANGE = _Words(
     "var variation variación variação variazione veränderung änderung zmiana fark изм* 涨跌 漲跌 "
     "前日比 変化率 등락 변동 대비",
 )
-_BAR = _Words(
-    "open opening high low",
-    "eröffn* erster hoch tief höchst* tiefst* tageshoch tagestief ouv* haut bas apertura abrir "
-    "abertura máx* mín* massimo minimo hoog* laag* öppn* högst* lägst* åpning høy lav otwarci* "
-    "najwyższ* najniższ* açılış yüksek düşük откр* макс* мин* 始値 高値 安値 开盘 開盤 開市 最高 "
-    "最低 시가 고가 저가",
+_OPEN = _Words(
+    "open opening",
+    "eröffn* erster ouv* apertura abrir abertura öppn* åpning otwarci* açılış откр* 始値 开盘 開盤 "
+    "開市 시가",
+)
+_HIGH = _Words(
+    "high",
+    "hoch höchst* tageshoch haut máx* massimo hoog* högst* høy najwyższ* yüksek макс* "
+    "高値 最高 고가",
+)
+_LOW = _Words(
+    "low",
+    "tief tiefst* tagestief bas mín* minimo laag* lägst* lav najniższ* düşük мин* 安値 最低 저가",
+)
+_BAR = {Role.OPEN: _OPEN, Role.HIGH: _HIGH, Role.LOW: _LOW}
+# CRSP's own names for a day's high and low.
+_WHOLE_HEADINGS = {"openprc": Role.OPEN, "askhi": Role.HIGH, "bidlo": Role.LOW}
+_IDENTIFIER = _Words("permno gvkey secid isin cusip sedol figi")  # These outlast a change of name.
+_ASSET = _Words(
+    "ticker tic symbol sym ric code id asset instrument security stock company name permco",
+    "wkn symbole símbolo activo ativo titre тикер 代码 代碼 コード 銘柄 종목",
 )
 _OTHER = _Words(
     "volume vol turnover shares qty quantity trades dividend* split* gains factor interest "
     "openint cap marketcap prev* prior lag* log ln abs* squared id count spread unnamed "
-    "pre volatilit* variance sigma",
+    "pre volatilit* variance sigma yest* close_1d permno permco gvkey sic siccd fyear shrout "
+    "shrcd exchcd cfacpr cfacshr",
     "volum* umsatz stück* vortag* veille précédent* anterior precedente vorige wolumen obrót hacim "
     "объем* объём* пред* 出来高 前日 成交 前收 昨收 거래량 전일",
 )
@@ -144,6 +162,8 @@ def _spaced(heading: str) -> str:
 def role_of(heading: str) -> Role:
     """Return what ``heading`` names: "Prev Close", for one, is not a close."""
     words = _spaced(heading[:200])
+    if words in _WHOLE_HEADINGS:
+        return _WHOLE_HEADINGS[words]
     if _RETURN.within(words) and not (words != "r" and re.search(r"\br\b", words)):
         if _VALUE.within(words) and "rate" not in words:
             return Role.UNKNOWN  # a total return index
@@ -160,11 +180,45 @@ def role_of(heading: str) -> Role:
         return Role.ADJUSTED if "dividend" in words or words.startswith("adj") else Role.CLOSE
     if _OTHER.within(words):
         return Role.OTHER
-    if _BAR.within(words) and not closing:
-        return Role.BAR
-    if _ADJUSTED.within(words) and not _UNADJUSTED.within(words):
+    for role, known in _BAR.items():
+        if known.within(words) and not closing:
+            return role
+    if is_adjusted(heading):
         return Role.ADJUSTED
     return next((role for role, known in _PLAIN.items() if known.within(words)), Role.UNKNOWN)
+
+
+def is_adjusted(heading: str) -> bool:
+    """Say whether ``heading`` has a word for "adjusted"."""
+    words = _spaced(heading)
+    return _ADJUSTED.within(words) and not _UNADJUSTED.within(words)
+
+
+def is_closing(heading: str) -> bool:
+    """Say whether ``heading`` has a word for "close", or ends as R's adjusted closes do."""
+    return _CLOSE.within(_spaced(heading)) or heading.endswith(".Adjusted")
+
+
+@lru_cache(maxsize=4096)
+def subject_of(heading: str) -> str:
+    """Return what a heading says besides its field: "AAPL" in "AAPL.Close", "" in "PX_LAST"."""
+    bare = re.sub(r"[(\[].*", "", heading[:200])
+    mixed = not bare.isupper()
+    others = [
+        word
+        for word in re.finditer(r"\^?[^\W_]+", bare)
+        if role_of(word[0]) in (Role.UNKNOWN, Role.VALUE)
+        or (mixed and re.fullmatch(r"(?!NAV|PX)[A-Z]{1,4}", word[0]))  # a ticker such as LOW
+    ]
+    return bare[others[0].start() : others[-1].end()] if others else ""
+
+
+def asset_rank(heading: str) -> int:
+    """Return 2 if ``heading`` names a lasting identifier of assets, 1 if any other, or else 0."""
+    words = _spaced(heading)
+    if role_of(heading) not in (Role.UNKNOWN, Role.OTHER):
+        return 0
+    return 2 if _IDENTIFIER.within(words) else int(_ASSET.within(words))
 
 
 def is_plain(heading: str) -> bool:

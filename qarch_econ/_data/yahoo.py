@@ -8,12 +8,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from qarch_econ._common.returns import label
+from qarch_econ._common.warn import warn
 from qarch_econ._data import cache as disk
+from qarch_econ._data import jumps
+from qarch_econ._data.bars import FIELDS, field_columns, on_adjusted_scale
 from qarch_econ._data.series import check_positive
 from qarch_econ._data.span import DateLike, Span
-from qarch_econ.exceptions import DownloadError, ParameterError, RateLimitError
+from qarch_econ.exceptions import DataWarning, DownloadError, ParameterError, RateLimitError
 
 _EARLIEST = "1900-01-01"  # Without a start, yfinance gives one month.
+_LONGEST_CLOSURE = pd.Timedelta(days=14)  # Longer than any market's holidays.
+_DELAY = pd.Timedelta(hours=2)  # Quotes come late, and closing auctions run on past the bell.
 
 
 def download(
@@ -45,21 +51,53 @@ def download(
         If there are no prices for that symbol and range, or no connection.
     DataError
         If a price is zero or negative.
+
+    Warns
+    -----
+    DataWarning
+        If the reply lacks some of its prices; no copy of it is kept. If a move looks like a split
+        or a bad tick.
+    """
+    bars = download_bars(ticker, start, end, cache=cache)
+    symbol = bars.attrs.pop("name")
+    return bars["close"].rename(symbol)
+
+
+def download_bars(
+    ticker: str, start: DateLike = None, end: DateLike = None, *, cache: bool = True
+) -> pd.DataFrame:
+    """Download daily bars from Yahoo Finance, on the scale of the adjusted close.
+
+    Parameters
+    ----------
+    ticker, start, end, cache
+        As in :func:`download`, which also lists the errors and warnings.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The columns open, high, low and close. The last is what :func:`download` gives. In the
+        others, a price that is missing, zero or negative is NaN.
     """
     if not isinstance(ticker, str) or not re.fullmatch(r"[\w^][\w^.=&-]{0,31}", ticker.strip()):
         raise ParameterError(f"ticker must be one Yahoo symbol, such as '^GSPC'; got {ticker!r}.")
     symbol, span = ticker.strip().upper(), Span.of(start, end)
-    prices = disk.recall(symbol, span) if cache else None
-    if prices is None:
-        prices = _fetch(symbol, span)
-        check_positive(prices, "Leave it out with start= or end=.")
-        if cache:
-            disk.keep(symbol, span, prices)
-    days = pd.DatetimeIndex(prices.index, freq=None, name="date").as_unit("us")
-    return prices.set_axis(days).rename(symbol)
+    bars = disk.recall(symbol, span) if cache else None
+    if bars is None:
+        bars, gaps = _adjusted(symbol, _fetch(symbol, span))
+        check_positive(bars["close"], "Leave it out with start= or end=.")
+        for gap in gaps:
+            warn(f"Yahoo Finance's reply for {symbol} {gap}. Try again later.", DataWarning)
+        if cache and not gaps:
+            disk.keep(symbol, span, bars)
+    bars.index = pd.DatetimeIndex(bars.index, freq=None, name="date").as_unit("us")
+    for doubt in jumps.doubts_about(bars["close"]):
+        warn(f"{symbol}: {doubt}", DataWarning)
+    bars.attrs["name"] = symbol
+    return bars
 
 
-class _Complaints(logging.Filter):
+class _LogCapture(logging.Filter):
     """Collects what yfinance logs in this thread, which is how it reports most failures."""
 
     def __init__(self) -> None:
@@ -74,7 +112,8 @@ class _Complaints(logging.Filter):
         return False
 
 
-def _fetch(symbol: str, span: Span) -> pd.Series:
+def _fetch(symbol: str, span: Span) -> pd.DataFrame:
+    """Return the finished sessions as Yahoo gives them, the empty ones too."""
     import yfinance
     from yfinance.data import YfData
     from yfinance.exceptions import YFRateLimitError
@@ -82,30 +121,29 @@ def _fetch(symbol: str, span: Span) -> pd.Series:
     start = _EARLIEST if span.first is None else str(span.first.date())
     # yfinance leaves out the day given as its end.
     end = None if span.last is None else str((span.last + pd.Timedelta(days=1)).date())
-    logger, complaints = logging.getLogger("yfinance"), _Complaints()
-    logger.addFilter(complaints)
+    logger, logged = logging.getLogger("yfinance"), _LogCapture()
+    logger.addFilter(logged)
     # yfinance remembers failed replies too, which would defeat a second try.
     YfData.cache_get.cache_clear()
     cause = None
     try:
         quote = yfinance.Ticker(symbol)
-        frame = quote.history(start=start, end=end, auto_adjust=False, actions=False)
-        prices = _closes(frame)
-        prices = prices[span.covers(prices.index)]
-        if len(prices) and _in_progress(quote, prices.index[-1]):
-            prices = prices.iloc[:-1]
-        if len(prices):
-            return prices
+        frame = quote.history(start=start, end=end, auto_adjust=False, keepna=True)
+        if not frame.empty:
+            rows = _finished(_by_field(frame), quote)
+            rows = rows[span.covers(rows.index)]
+            if rows[["close", "adjusted"]].notna().any(axis=None):
+                return rows
     except Exception as error:  # yfinance passes on whatever its transport and parsers raise
         cause = error
     finally:
-        logger.removeFilter(complaints)
+        logger.removeFilter(logged)
     if isinstance(cause, YFRateLimitError):
         raise RateLimitError(
             f"Yahoo Finance refused {symbol}: too many requests (a rate limit). Wait some "
             "minutes and try again, or use a file."
         ) from cause
-    said = complaints.messages[:1] or ([f"{type(cause).__name__}: {cause}"] if cause else [])
+    said = logged.messages[:1] or ([f"{type(cause).__name__}: {cause}"] if cause else [])
     detail = "".join(f" (yfinance: {' '.join(text.split())[:200]})" for text in said)
     dates = "" if span.first is None else f" from {start}"
     dates += "" if span.last is None else f" to {span.last.date()}"
@@ -115,28 +153,72 @@ def _fetch(symbol: str, span: Span) -> pd.Series:
     ) from cause
 
 
-def _closes(frame: pd.DataFrame) -> pd.Series:
-    """Return the adjusted closes, from flat columns or from columns by field and ticker."""
-    if frame.empty:
-        return pd.Series(index=pd.DatetimeIndex([]), dtype=float)
-    fields = [set(label) if isinstance(label, tuple) else {label} for label in frame.columns]
-    days = pd.DatetimeIndex(frame.index).tz_localize(None).normalize()
-    for name in ("Adj Close", "Close"):  # With auto_adjust, "Close" is the adjusted one.
-        for position in [i for i, field in enumerate(fields) if name in field]:
-            prices = pd.Series(frame.iloc[:, position].to_numpy(dtype=float), index=days)
-            prices = prices[np.isfinite(prices)]
-            if len(prices):
-                return prices[~prices.index.duplicated(keep="last")].sort_index()
-    return pd.Series(index=days[:0], dtype=float)
+def _by_field(frame: pd.DataFrame) -> pd.DataFrame:
+    """Return the prices by local day, and whether each day paid a dividend."""
+    columns = {
+        name: frame.iloc[:, at[0]].astype(float) for name, at in field_columns(frame).items()
+    }
+    columns.setdefault("adjusted", columns["close"])  # With auto_adjust, that is the adjusted one.
+    rows = pd.DataFrame(columns).reindex(columns=[*FIELDS, "adjusted"])
+    rows = rows.where(np.isfinite(rows)).assign(paid=frame.get("Dividends", 0) > 0)
+    rows.index = pd.DatetimeIndex(frame.index).tz_localize(None).normalize()
+    return rows[~rows.index.duplicated(keep="last")].sort_index()
 
 
-def _in_progress(quote: Any, day: pd.Timestamp) -> bool:
-    """Say whether the bar of ``day`` holds a live price, which is not yet a close."""
-    now = pd.Timestamp.now("UTC")
-    if day < now.tz_localize(None) - pd.Timedelta(days=3):
-        return False
-    session = quote.get_history_metadata().get("currentTradingPeriod", {}).get("regular", {})
+def _finished(rows: pd.DataFrame, quote: Any) -> pd.DataFrame:
+    """Drop the last row if its price is not yet a close, and mend it if a null has replaced it."""
+    now, day, last = pd.Timestamp.now("UTC"), rows.index[-1], rows.iloc[-1]
+    if day < now.tz_localize(None) - pd.Timedelta(days=3) and pd.notna(last["close"]):
+        return rows
+    facts = quote.get_history_metadata()
+    session = facts.get("currentTradingPeriod", {}).get("regular", {})
     opens, closes = session.get("start"), session.get("end")
-    if not isinstance(opens, pd.Timestamp) or not isinstance(closes, pd.Timestamp):
-        return False
-    return bool(opens <= now < closes and day.date() >= opens.date())
+    if opens is not None and closes is not None and day.date() >= opens.date():
+        quoted = facts.get("regularMarketTime") or closes
+        is_live = opens <= now < closes or (quoted < closes <= now < closes + _DELAY)
+        if is_live or now < opens:
+            return rows.iloc[:-1]
+    # Of two last rows on one day, yfinance keeps the second, and only the close of the first.
+    twin = facts.get("lastTrade") or {}
+    if pd.isna(last["close"]) and twin and twin["Time"].date() == day.date() and not last["paid"]:
+        factors = (rows["adjusted"] / rows["close"]).iloc[-2:-1]
+        if len(factors):
+            rows.loc[day, ["close", "adjusted"]] = twin["Price"], twin["Price"] * factors.iloc[0]
+    return rows
+
+
+def _adjusted(symbol: str, rows: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+    """Return the bars that have an adjusted close, and what the reply lacks."""
+    kept = rows.dropna(subset="adjusted")
+    # Where a reply has no adjusted closes at all, yfinance copies the closes in their place.
+    copied = kept["paid"].iloc[1:].any() and kept["adjusted"].equals(kept["close"])
+    if kept.empty or copied:
+        raise DownloadError(
+            f"Yahoo Finance gave closes for {symbol}, but no adjusted closes. Try again later, or "
+            "use a file."
+        )
+    prices = kept[list(FIELDS)]
+    bars, gaps = on_adjusted_scale(prices.where(prices > 0), kept["adjusted"]), []
+    unadjusted = rows.index[rows["adjusted"].isna() & rows["close"].notna()]
+    steps = kept.index[1:] - kept.index[:-1]
+    if len(unadjusted):
+        gaps.append(
+            f"has no adjusted close on {len(unadjusted):,} of its days, from "
+            f"{label(unadjusted[0])} to {label(unadjusted[-1])}; they are left out"
+        )
+    elif len(steps) and steps.max() > _LONGEST_CLOSURE:
+        before, after = kept.index[steps.argmax() :][:2]
+        gaps.append(
+            f"has no price between {label(before)} and {label(after)}; one return spans that"
+        )
+    if kept.index[0] - rows.index[0] > _LONGEST_CLOSURE and not len(unadjusted):
+        gaps.append(
+            f"starts on {label(rows.index[0])}, but has no price before {label(kept.index[0])}"
+        )
+    if rows[["close", "adjusted"]].iloc[-1].isna().all():
+        gaps.append(
+            f"has no price after {label(kept.index[-1])}, though it runs to {label(rows.index[-1])}"
+        )
+    elif bars[["high", "low"]].iloc[-1].isna().all() and bars["high"].notna().any():
+        gaps.append(f"has a close, but no high or low, on {label(bars.index[-1])}")
+    return bars, gaps

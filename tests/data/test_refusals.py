@@ -206,8 +206,8 @@ def test_bad_or_idle_options(save, options):
 
 
 def test_size_limits(save, monkeypatch):
-    with pytest.raises(SizeLimitError, match="2,000,000 lines"):
-        read_prices(save(b"1\n" * 2_000_001))
+    with pytest.raises(SizeLimitError, match="20,000,000 rows"):
+        read_prices(save(b"1\n" * 20_002_000))
     monkeypatch.setattr(source, "MAX_BYTES", 500)
     for content in (CLEAN, gzip.compress(b"1" * 10_000)):
         with pytest.raises(SizeLimitError, match="500 bytes"):

@@ -5,8 +5,14 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from qarch_econ import download
-from qarch_econ.exceptions import DataError, DownloadError, ParameterError, RateLimitError
+from qarch_econ import download, download_bars
+from qarch_econ.exceptions import (
+    DataError,
+    DataWarning,
+    DownloadError,
+    ParameterError,
+    RateLimitError,
+)
 from tests.data import made_up, yahoo_stub
 from tests.data.made_up import assert_same
 
@@ -45,14 +51,86 @@ def test_holidays_are_left_out(yahoo):
     assert_same(download("X"), yahoo.closes.dropna())
 
 
-@pytest.mark.parametrize(("closes_in", "count"), [(3600, 4), (-1, 5)])
-def test_a_session_in_progress_is_not_a_close(yahoo, closes_in, count):
+def test_bars_are_on_the_scale_of_the_adjusted_close(yahoo):
+    expected = np.outer(yahoo.closes, [1, 1.02, 0.99, 1])
+    for _ in ("downloaded", "kept"):
+        bars = download_bars("X")
+        assert list(bars) == ["open", "high", "low", "close"]
+        np.testing.assert_allclose(bars, expected, rtol=1e-14)
+        yahoo.failure = (429, "Too Many Requests")
+
+
+def blank(rows, *, closes_too):
+    def edit(result):
+        quote, (adjusted,) = result["indicators"]["quote"][0], result["indicators"]["adjclose"]
+        for column in [adjusted["adjclose"], *(quote.values() if closes_too else ())]:
+            column[rows] = [None] * len(column[rows])
+
+    return edit
+
+
+@pytest.mark.parametrize(
+    ("rows", "closes_too", "words"),
+    [
+        (slice(100, 160), False, "no adjusted close on 60 .* from 2021-05-24"),
+        (slice(399, 400), False, "no adjusted close on 1 "),
+        (slice(100, 160), True, "no price between 2021-05-21 and 2021-08-16"),
+        (slice(0, 60), True, "no price before 2021-03-29"),
+        (slice(398, 400), True, "no price after 2022-07-13"),
+    ],
+)
+def test_a_partial_reply_warns_and_is_not_kept(yahoo, tmp_path, rows, closes_too, words):
+    yahoo.edit = blank(rows, closes_too=closes_too)
+    with pytest.warns(DataWarning, match=words):
+        assert_same(download("X", end="2022"), yahoo.closes.drop(yahoo.closes.index[rows]))
+    assert not list(tmp_path.glob("cache/*"))
+
+
+def without_adjusted_closes(result):
+    del result["indicators"]["adjclose"]
+    result["events"] = {"dividends": {"1": {"amount": 1, "date": result["timestamp"][50]}}}
+
+
+@pytest.mark.parametrize("edit", [blank(slice(None), closes_too=False), without_adjusted_closes])
+def test_raw_closes_are_not_passed_off_as_adjusted(yahoo, tmp_path, edit):
+    yahoo.edit = edit
+    with pytest.raises(DownloadError, match="no adjusted closes"):
+        download("X")
+    assert not list(tmp_path.glob("cache/*"))
+
+
+def test_a_null_twin_of_the_last_row_does_not_lose_its_close(yahoo, tmp_path):
+    def edit(result):
+        quote, (adjusted,) = result["indicators"]["quote"][0], result["indicators"]["adjclose"]
+        result["timestamp"].append(result["timestamp"][-1] + 3600)
+        adjusted["adjclose"] = [0.9 * close for close in quote["close"]] + [None]
+        quote.update({name: [*column, None] for name, column in quote.items()})
+
+    yahoo.edit = edit
+    with pytest.warns(DataWarning, match="no high or low, on 2022-07-15"):
+        np.testing.assert_allclose(download("X"), 0.9 * (yahoo.closes + 10))
+    assert not list(tmp_path.glob("cache/*"))
+
+
+def test_a_split_that_yahoo_missed_is_reported(yahoo):
+    yahoo.closes["2021-04-20":] /= 4
+    for _ in ("downloaded", "kept"):
+        with pytest.warns(DataWarning, match="2021-04-20.*4-for-1"):
+            download("X")
+
+
+@pytest.mark.parametrize(
+    ("closes_in", "quoted", "count"), [(3600, -5, 4), (-60, -300, 4), (-60, -60, 5), (-1, None, 5)]
+)
+def test_a_price_from_before_the_bell_is_not_a_close(yahoo, closes_in, quoted, count):
     now = pd.Timestamp.now("UTC")
     hours = 12 - now.hour  # a zone in which it is now about noon
     yahoo.zone = f"Etc/GMT{-hours:+d}"
     today = now.tz_convert(yahoo.zone).tz_localize(None).normalize()
     yahoo.closes = made_up.prices(5).set_axis(pd.date_range(end=today, periods=5))
     yahoo.session = (int(now.timestamp()) - 3600, int(now.timestamp()) + closes_in)
+    time_of_quote = quoted and int(now.timestamp()) + quoted
+    yahoo.edit = lambda result: result["meta"].update(regularMarketTime=time_of_quote)
     assert len(download("X")) == count
 
 

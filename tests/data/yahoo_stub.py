@@ -22,6 +22,7 @@ class Yahoo:
         self.failure = None
         self.fail_only_prices = False
         self.charts = []
+        self.edit = lambda result: None  # changes a chart before it is served
 
     def request(self, method, url, params=None, **options):
         params = dict(params or {})
@@ -63,8 +64,12 @@ class Yahoo:
             "currentTradingPeriod": dict.fromkeys(("pre", "regular", "post"), period),
         }
         quote = dict.fromkeys(("open", "high", "low", "close", "volume"), raw) if raw else {}
+        for name, factor in (("high", 1.02), ("low", 0.99)) if raw else ():
+            quote[name] = [value and value * factor for value in raw]
         indicators = {"quote": [quote], "adjclose": [{"adjclose": adjusted}]}
         result = {"meta": meta, "timestamp": stamps[inside].tolist(), "indicators": indicators}
+        if "period1" in params:
+            self.edit(result)
         return {"chart": {"result": [result], "error": None}}
 
 

@@ -1,0 +1,115 @@
+"""Files of several assets: stacked, with a column that names them, or side by side."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from qarch_econ._data import dates
+from qarch_econ._data.cells import Kind
+from qarch_econ._data.choice import asset_of, listing, ticker_columns
+from qarch_econ._data.evidence import is_counter
+from qarch_econ._data.numbers import rough_numbers
+from qarch_econ._data.table import Table
+from qarch_econ._data.vocabulary import PRICE_ROLES, Role, asset_rank
+
+
+class Stack(NamedTuple):
+    """The assets that one column names."""
+
+    position: int
+    names: list[str]
+    codes: np.ndarray  # each row's position in names
+
+    @classmethod
+    def of(cls, table: Table, position: int) -> "Stack":
+        """Return the assets named in column ``position``, in the file's order."""
+        names, codes = table.column(position).distinct()
+        return cls(position, names.text.to_pylist(), codes)
+
+    def listing(self) -> str:
+        """Return the names, for a message."""
+        return listing([repr(name[:40]) for name in self.names])
+
+
+def name_columns(table: Table, calendars: list[int]) -> list[int]:
+    """Return the columns that could name assets, the likeliest first."""
+    found = []
+    for position, kind in enumerate(table.kinds):
+        if position in calendars or kind not in (Kind.TEXT, Kind.NUMBER):
+            continue
+        whole = all(map(str.isdecimal, table.sample.column(position).shapes))
+        unknown = table.role(position) is Role.UNKNOWN
+        if kind is Kind.TEXT or asset_rank(table.heading(position)) or (whole and unknown):
+            found.append(position)
+    return sorted(
+        found, key=lambda i: (-asset_rank(table.heading(i)), table.kinds[i] is Kind.NUMBER)
+    )
+
+
+def _repeats(*codes: np.ndarray) -> int:
+    """Count the rows that equal an earlier one in all of ``codes``."""
+    order = np.lexsort(codes)
+    return int(np.all([np.diff(column[order]) == 0 for column in codes], axis=0).sum())
+
+
+def find_stack(table: Table, calendars: list[int], by_heading: bool = False) -> Stack | None:
+    """Return the assets that share the table's dates, or ``by_heading`` any that it names."""
+    stamps = [*calendars[:1], *dates.calendar_columns(table)[1:]]
+    if calendars and (clock := dates.time_column(table, calendars[0])) is not None:
+        stamps.append(clock)
+    when = [table.column(i).distinct()[1] for i in stamps]
+    repeats = _repeats(*when) if when else 0
+    fallback = None
+    for position in name_columns(table, stamps):
+        named, stack = asset_rank(table.heading(position)) > 0, Stack.of(table, position)
+        if len(stack.names) > len(table) / 2:
+            continue  # It names the rows.
+        if named and by_heading:
+            fallback = fallback or stack
+        if (
+            repeats > (0 if named else len(table) / 10)
+            and _repeats(*when, stack.codes) <= repeats / 10
+        ):
+            return stack
+    return fallback
+
+
+def find_asset(
+    table: Table, calendars: list[int], asset: str | int
+) -> tuple[Stack, np.ndarray] | None:
+    """Return the column that names ``asset``, and the asset's rows."""
+    stacks = [Stack.of(table, i) for i in name_columns(table, calendars)]
+    # A spreadsheet drops the zeros that lead an identifier.
+    for same in (str.strip, lambda name: name.strip().casefold().lstrip("0")):
+        for stack in stacks:
+            is_name = (
+                asset_rank(table.heading(stack.position)) or len(stack.names) <= len(table) / 2
+            )
+            found = [i for i, name in enumerate(stack.names) if same(name) == same(str(asset))]
+            if found and is_name:
+                return stack, np.flatnonzero(np.isin(stack.codes, found))
+    return None
+
+
+def side_by_side(table: Table, among: list[int]) -> dict[str, list[int]]:
+    """Return each asset's columns, or nothing if they are all one asset's."""
+    numeric = [i for i in among if table.kinds[i] is Kind.NUMBER]
+    tickers = ticker_columns(table, numeric) if len(table.header) == 1 else []
+    groups: dict[str, list[int]] = {}
+    for i in numeric:
+        name = table.heading(i) if i in tickers else asset_of(table, i)
+        if not table.heading(i):
+            name = str(i)
+        groups.setdefault(name, []).append(i)
+    fields = [table.role(i) for i in groups.pop("", [])]
+    closes = [i for group in groups.values() for i in group if table.role(i) is Role.CLOSE]
+    if set(fields) & set(PRICE_ROLES[:4]) and not closes:
+        return {}
+    assets = {}
+    for name, group in groups.items():
+        first = group[0]
+        if len(group) > 1 or table.role(first) in PRICE_ROLES[:4] or len(table.labels(first)) > 1:
+            assets[name] = group
+        elif not is_counter(rough_numbers(table, first)) and not asset_rank(table.heading(first)):
+            assets[table.heading(first) or name] = group  # "High yield" is a name, not a field.
+    return assets

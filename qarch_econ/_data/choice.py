@@ -1,0 +1,250 @@
+"""Choosing the column to read, and telling prices from returns."""
+
+import re
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from qarch_econ._data import evidence
+from qarch_econ._data.cells import Kind
+from qarch_econ._data.evidence import is_counter, looks_like, move_together, share_inside
+from qarch_econ._data.numbers import Values, rough_numbers
+from qarch_econ._data.table import Table
+from qarch_econ._data.vocabulary import (
+    PRICE_ROLES,
+    Role,
+    fold,
+    is_closing,
+    is_plain,
+    subject_of,
+)
+from qarch_econ.exceptions import DataError
+
+Numbers = Callable[[int], Values]  # a column's likely values, oldest first
+_ENOUGH = 20_000  # values that tell prices from returns
+
+
+def listing(names: list[str]) -> str:
+    """Return the first few of ``names``, and a count of the rest."""
+    return ", ".join(names[:12]) + (f" and {len(names) - 12:,} more" if len(names) > 12 else "")
+
+
+def _listing(table: Table, positions: list[int]) -> str:
+    names = [table.name(i) for i in positions]
+    if all(names) and len(set(names)) == len(names):
+        return listing([repr(name[:60]) for name in names])
+    cells = (table.sample.column(i).text.to_pylist() for i in positions)
+    starts = (next(filter(None, column), "")[:20] for column in cells)
+    return listing([f"{i} (starts {start})" for i, start in zip(positions, starts, strict=True)])
+
+
+def named_columns(table: Table, wanted: str | int, option: str) -> list[int]:
+    """Return the columns that answer to a heading or a position."""
+    everything = list(range(len(table.kinds)))
+    if isinstance(wanted, str):
+        for same in (str.strip, str.casefold, fold):
+            for names in (
+                lambda i: [table.name(i)],
+                lambda i: [*table.labels(i), " ".join(table.labels(i)[::-1])],
+            ):
+                found = [i for i in everything if same(wanted) in filter(None, map(same, names(i)))]
+                if found:
+                    return found
+    if str(wanted).removeprefix("-").isdecimal() and -table.width <= int(wanted) < table.width:
+        return [int(wanted) % table.width]
+    filled = [i for i in everything if table.kinds[i] is not Kind.MISSING]
+    raise DataError(
+        f"It has no column {wanted!r}; set {option}= to one of {_listing(table, filled)}."
+    )
+
+
+def kind_of_column(table: Table, position: int, values: Values) -> str:
+    """Say whether a column holds "prices" or "returns", from its heading and its numbers."""
+    role, look = table.role(position), looks_like(values[-_ENOUGH:])
+    percent = any("%" in shape for shape in table.column(position).shapes)
+    if role in (Role.RETURN, Role.CHANGE) or percent:
+        wanders = len(values) >= 20 and evidence.persistence(values[-_ENOUGH:]) > 0.8
+        if look != "prices" and not wanders and (len(values) < 20 or (values < 0).any()):
+            return "returns"
+    elif role in PRICE_ROLES[:-1]:
+        # Returns computed in pandas keep the heading of their prices.
+        centred = abs(np.mean(values)) < np.std(values) / 2
+        return "returns" if look == "returns" and len(values) >= 10 and centred else "prices"
+    elif look == "prices" or (look == "returns" and abs(np.median(values)) < 25):
+        return look
+    elif look == "returns" and len(values) >= 20:
+        return "returns"
+    raise DataError(
+        f"Column {table.describe(position)}, from {values.min():g} to {values.max():g}, could hold "
+        'prices or returns. Set kind="prices" or kind="returns".'
+    )
+
+
+def _ask(table: Table, positions: list[int], doubt: str = "") -> DataError:
+    names = _listing(table, sorted(positions))
+    return DataError(f"It is not clear which column to read{doubt}; set column= to one of {names}.")
+
+
+def _credible(table: Table, positions: list[int], unknown: list[int]) -> list[int]:
+    """Drop the columns that only borrow a word from a price's heading, as "Adj EPS" does."""
+    priced = [i for i in positions if table.role(i) in PRICE_ROLES[:4]]
+    rank = {i: PRICE_ROLES.index(table.role(i)) for i in priced}
+    subject = {i: subject_of(table.heading(i)) for i in priced}
+    sure = [i for i in priced if is_closing(table.heading(i)) or (rank[i] and not subject[i])]
+    sure.sort(key=lambda i: (rank[i], bool(subject[i])))
+    dropped = []
+    for i in priced:
+        anchor = next((j for j in sure if j != i), None)
+        if anchor is None and rank[i] == 0 and subject[i] and i not in sure:
+            columns = {j: rough_numbers(table, j) for j in unknown}
+            others = [
+                j for j, v in columns.items() if looks_like(v) == "prices" and not is_counter(v)
+            ]
+            if others:
+                raise _ask(table, [i, *others])
+        outranks = anchor is not None and (
+            rank[i] < rank[anchor] or (rank[i] == 0 and i not in sure)
+        )
+        if anchor is not None and outranks and not _is_price_beside(table, i, anchor):
+            dropped.append(i)
+    return [i for i in positions if i not in dropped]
+
+
+def _is_price_beside(table: Table, claimant: int, anchor: int) -> bool:
+    """Say whether ``claimant`` is another price of the asset in ``anchor``; raise if in doubt."""
+    own, theirs = (subject_of(table.heading(i)).casefold() for i in (claimant, anchor))
+    closing = is_closing(table.heading(claimant))
+    if closing and (theirs or not own):
+        return True
+    values, prices = rough_numbers(table, claimant), rough_numbers(table, anchor)
+    pair = evidence.logs(values, prices)
+    still = (np.diff(pair, axis=0) == 0).mean(axis=0) if len(pair) >= 12 else (0, 0)
+    if not closing and still[0] > 0.8 and still[1] < 0.5:
+        return False  # "Adj" alone may be the factor by which prices are adjusted.
+    if own in ("", theirs):
+        return True
+    together = len(pair) > 0 and move_together(values, prices)
+    # An adjusted price meets the raw one at some time; a ratio such as P/E does not.
+    if together and (closing or np.abs(np.diff(pair)).min() < 0.05):
+        return True
+    if together or closing:
+        raise _ask(table, [claimant, anchor])
+    return False
+
+
+def _by_heading(table: Table, positions: list[int], unknown: list[int]) -> list[int]:
+    """Return the columns with the best heading for a price."""
+    for role in PRICE_ROLES:
+        found = [i for i in positions if table.role(i) is role]
+        plain = [i for i in found if is_plain(table.heading(i))]
+        if role is Role.LAST:  # such as PX_LAST
+            plain = plain or [i for i in found if not subject_of(table.heading(i))]
+        if found and role in (Role.ADJUSTED, Role.CLOSE):
+            return found
+        if plain and role is not Role.VALUE:
+            return plain
+        if found:  # "Gold price" says no more than "Silver" beside it does.
+            return sorted([i for i in positions if table.role(i) in PRICE_ROLES[2:]] + unknown)
+    return []
+
+
+def choose_column(table: Table, among: list[int], kind: str | None, numbers: Numbers) -> int:
+    """Return the best of the columns ``among``."""
+    roles = {i: table.role(i) for i in among}
+    numeric = [i for i in among if table.kinds[i] is Kind.NUMBER]
+    # A close that is full of text must give an error, not yield to another column.
+    positions = [
+        i
+        for i in among
+        if i in numeric or (roles[i] in PRICE_ROLES[:2] and table.kinds[i] is Kind.TEXT)
+    ]
+    if not positions:
+        raise DataError("It has no column of numbers besides the dates.")
+    if len(positions) == 1 and (kind == "returns" or roles[positions[0]] is not Role.OTHER):
+        return positions[0]
+    unknown = [i for i in numeric if roles[i] is Role.UNKNOWN]
+    returns = [i for i in numeric if roles[i] is Role.RETURN]
+    # Kenneth French's files give the market first, and then factors.
+    market = [i for i in returns if fold(table.heading(i)) == "mkt rf"]
+    changes = [i for i in numeric if roles[i] is Role.CHANGE and "%" in table.heading(i)]
+    found = (market or returns or changes) if kind == "returns" else []
+    found = found or _by_heading(table, _credible(table, positions, unknown), unknown) or market
+    if not found or any(roles[i] in (Role.UNKNOWN, Role.VALUE) for i in found):
+        found = _by_numbers(table, found or unknown, kind, numbers)
+        if returns and len(found) <= 12:
+            found = _beside_returns(table, found, returns, kind)
+    if len(found) == 1 and found[0] in (tickers := ticker_columns(table, numeric)):
+        found += [i for i in tickers if i != found[0] and looks_like(numbers(i)) == "prices"]
+    if len(found) != 1:
+        raise _ask(table, found or numeric)
+    if roles[found[0]] in PRICE_ROLES[:4]:
+        _check_against_range(table, numeric, found[0])
+    return found[0]
+
+
+def _check_against_range(table: Table, numeric: list[int], chosen: int) -> None:
+    """Refuse a close that is not near the high and the low, as when the headings have shifted."""
+    highs, lows = ([i for i in numeric if table.role(i) is role] for role in (Role.HIGH, Role.LOW))
+    if len(highs) != 1 or len(lows) != 1 or subject_of(table.heading(highs[0])):
+        return
+    close, high, low = (rough_numbers(table, i) for i in (chosen, highs[0], lows[0]))
+    shifted = np.mean(high < low) > 0.5 and share_inside(close, high, low) < 0.9
+    if shifted or not move_together(close, (high + low) / 2):
+        raise _ask(
+            table, numeric, f", as {table.describe(chosen)} does not fit the high and the low"
+        )
+
+
+def _by_numbers(
+    table: Table, positions: list[int], kind: str | None, numbers: Numbers
+) -> list[int]:
+    """Narrow down columns whose headings say nothing."""
+    if len(positions) > 12:
+        return positions
+    left = [i for i in positions if not is_counter(rough_numbers(table, i))]
+    if kind == "returns":
+        return [i for i in left if looks_like(rough_numbers(table, i)) != "prices"] or left
+    bars = bars_by_numbers(table, left, numbers)
+    others = set(left) - set(bars.values())
+    # Another column that moves with the close may be the adjusted one.
+    if not bars or any(evidence.rescales(numbers(i), numbers(bars["close"])) for i in others):
+        return left
+    return [bars["close"]]
+
+
+def bars_by_numbers(table: Table, positions: list[int], numbers: Numbers) -> dict[str, int]:
+    """Return the open, high, low and close among ``positions``, if they are there."""
+    moving = [i for i in positions[:12] if not is_counter(rough_numbers(table, i))]
+    columns = {i: numbers(i) for i in moving} if len(moving) >= 4 else {}
+    return evidence.find_bars(columns, headed=bool(table.header))
+
+
+def _beside_returns(
+    table: Table, others: list[int], returns: list[int], kind: str | None
+) -> list[int]:
+    """Take a column for the prices behind named returns only if it moves with them."""
+    levels = [i for i in others if looks_like(rough_numbers(table, i)) != "returns"]
+    if len(levels) != 1 or kind == "prices":
+        return levels or returns
+    moves = pd.Series(rough_numbers(table, levels[0])).diff().rank()
+    for position in returns:
+        ranks = pd.Series(rough_numbers(table, position)).rank()
+        for shift in (0, 1):  # oldest first, or newest first
+            pairs = pd.concat([moves, ranks.shift(shift)], axis=1)
+            if abs(pairs.corr().iloc[0, 1]) > 0.8:
+                return levels
+    return levels + returns
+
+
+def ticker_columns(table: Table, numeric: list[int]) -> list[int]:
+    """Return the columns of a table headed by tickers, some of which are words: LOW, SPOT."""
+    tickers = [i for i in numeric if re.fullmatch("[A-Z]{1,4}", table.heading(i))]
+    headings = {table.heading(i) for i in tickers}
+    is_bar = any(pair <= headings for pair in ({"HIGH", "LOW"}, {"BID", "ASK"}, {"PRC", "RET"}))
+    return tickers if Role.UNKNOWN in map(table.role, tickers) and not is_bar else []
+
+
+def asset_of(table: Table, position: int) -> str:
+    """Return whose prices a column holds, as far as its headings say."""
+    return " ".join(table.labels(position)[1:]) or subject_of(table.heading(position))

@@ -1,0 +1,253 @@
+"""From a table's chosen columns to a checked series."""
+
+from dataclasses import dataclass, field, replace
+from functools import cache
+
+import numpy as np
+import pandas as pd
+
+from qarch_econ._common.returns import label
+from qarch_econ._data import dates, jumps
+from qarch_econ._data.bars import FIELDS, on_adjusted_scale
+from qarch_econ._data.cells import Kind
+from qarch_econ._data.choice import Numbers, choose_column, named_columns
+from qarch_econ._data.column import pick
+from qarch_econ._data.days import is_ordered
+from qarch_econ._data.high_low import bar_columns
+from qarch_econ._data.numbers import Values, read_numbers, rough_numbers
+from qarch_econ._data.options import Options
+from qarch_econ._data.reading import Reading
+from qarch_econ._data.series import check_positive
+from qarch_econ._data.span import Span
+from qarch_econ._data.table import Table
+from qarch_econ._data.times import read_index
+from qarch_econ._data.vocabulary import PRICE_ROLES, Role, fold
+from qarch_econ.exceptions import DataError
+
+_MISSING_CODES = (-99.99, -999.0, -9999.0, -999.99)
+_CRSP_CODES = ("a", "b", "c", "d", "e", "-44", "-55", "-66", "-77", "-88", "-99")
+
+
+@dataclass
+class Selection:
+    """The columns to read."""
+
+    position: int
+    calendar: int | None
+    bars: dict[str, int] = field(default_factory=dict)
+    no_bars: DataError | None = None  # why not, which need not stop the closes from being read
+    doubts: list[str] = field(default_factory=list)
+
+
+def calendars_of(table: Table, options: Options) -> list[int]:
+    """Return the columns that could date the rows."""
+    if options.date_column is not None and options.date_column is not False:
+        return named_columns(table, options.date_column, "date_column")
+    calendars = dates.date_columns(table)
+    if options.date_format is not None and not calendars and table.width > 1:
+        return [i for i in range(table.width) if table.role(i) is Role.DATE] or [0]
+    return calendars
+
+
+def value_columns(table: Table, calendars: list[int]) -> list[int]:
+    """Return the columns that are no part of a date."""
+    taken = [*calendars, dates.time_column(table, calendars[0])] if calendars else []
+    if (parts := dates.calendar_columns(table))[:1] == calendars:
+        taken += parts
+    return [i for i in range(len(table.kinds)) if i not in taken]
+
+
+def _index(table: Table, calendar: int, wanted: np.ndarray, options: Options) -> pd.DatetimeIndex:
+    key = ("index", calendar, np.packbits(wanted).tobytes())
+    if key not in table.memo:
+        index = read_index(table, calendar, np.flatnonzero(wanted), options)
+        # pandas infers a frequency for a short run of days, which would misdate forecasts.
+        table.memo[key] = pd.DatetimeIndex(index, freq=None, name="date")
+    return table.memo[key]
+
+
+def numbers_by_date(table: Table, calendars: list[int], options: Options) -> Numbers:
+    """Return a function that gives a stretch of any column's likely values, oldest first."""
+
+    @cache
+    def order() -> np.ndarray:
+        rows = table.rows.searchsorted(table.excerpt.rows)
+        if not calendars or options.date_column is False:
+            return np.arange(len(rows))
+        dated, ticks = ~table.column(calendars[0]).holds(Kind.MISSING), np.zeros(len(table), int)
+        if dated.any():
+            ticks[dated] = _index(table, calendars[0], dated, options).asi8
+        kept = np.flatnonzero(dated[rows])
+        return kept[ticks[rows[kept]].argsort(kind="stable")]
+
+    return lambda position: rough_numbers(table.excerpt, position)[order()]
+
+
+def select(table: Table, options: Options, bars: bool, group: list[int] | None = None) -> Selection:
+    """Choose the values, among ``group`` if it is given, their dates and perhaps their bars."""
+    calendars = calendars_of(table, options)
+    free, numbers = value_columns(table, calendars), numbers_by_date(table, calendars, options)
+    among = group or free
+    if options.column is not None and group is None:
+        among = named_columns(table, options.column, "column")
+    if len(among) == 1 and (group or options.column is not None):
+        position = among[0]
+        if position in calendars and options.date_column is not False:
+            raise DataError(f"Column {table.describe(position)} holds the dates; check column=.")
+    else:
+        among = [i for i in among if i in free]
+        position = choose_column(table.excerpt, among, options.kind, numbers)
+    if options.date_column is False or not calendars:
+        options.refuse("no dates are read", "dayfirst", "date_format", "timezone")
+        if options.date_column is not False:
+            dates.check_undated(table, position)
+        selection = Selection(position, None)
+    else:
+        selection = Selection(position, dates.choose_date_column(table, calendars, position))
+    if bars:
+        try:
+            selection.bars = bar_columns(table.excerpt, free, position, numbers)
+        except DataError as error:
+            selection.bars, selection.no_bars = {}, error.with_traceback(None)
+    return selection
+
+
+def _numbers(table: Table, position: int, options: Options) -> Values:
+    """Read a column, with CRSP's conventions if the table is CRSP's."""
+    heading = fold(table.heading(position))
+    is_crsp = bool(table.header) and "permno" in map(fold, table.header[0])
+    if is_crsp and heading in ("ret", "retx"):
+        options = replace(options, missing=[*options.missing_marks, *_CRSP_CODES])
+    table.check_rows(position, options.missing_marks)
+    values = read_numbers(table, position, options)
+    if is_crsp and heading in ("prc", "askhi", "bidlo"):  # A minus marks a quote without a trade.
+        return np.where(values == 0, np.nan, np.abs(values))
+    return values
+
+
+def extract(table: Table, selection: Selection, options: Options) -> pd.DataFrame:
+    """Return the values and their ``row`` in the table, by date but in the file's order."""
+    position, calendar = selection.position, selection.calendar
+    values = _numbers(table, position, options)
+    present = ~np.isnan(values)
+    if not present.any():
+        raise DataError(f"Column {table.describe(position)} has no numbers.")
+    selection.doubts += _doubts_about(table, selection, present)
+    rows, index = np.flatnonzero(present), None
+    if calendar is not None:
+        # Rows without a value still help to tell day from month.
+        dated = present | table.column(calendar).holds(Kind.DATE)
+        index = _index(table, calendar, dated, options)
+        index = index if len(index) == len(rows) else index[present[dated]]
+    columns = {"value": values, "row": np.arange(len(table), dtype=np.int32)}
+    try:
+        columns |= {name: _numbers(table, i, options) for name, i in selection.bars.items()}
+    except DataError as error:
+        selection.bars, selection.no_bars = {}, error.with_traceback(None)
+    return pd.DataFrame({name: pick(c, rows) for name, c in columns.items()}, index, copy=False)
+
+
+def _doubts_about(table: Table, selection: Selection, present: np.ndarray) -> list[str]:
+    doubts, position = [], selection.position
+    if later := (table.whole or table).later_rows:
+        doubts.append(
+            f"A second table with {later:,} other dates was left out. If it continues "
+            "the first, delete the lines between them; table=0 silences this warning."
+        )
+    used = {position, selection.calendar, *selection.bars.values()}
+    unused = {i for _, i in table.grid.uncalculated} - used
+    used |= {i for i in unused if table.role(i) in PRICE_ROLES[:2]}  # It might have been chosen.
+    if lost_rows := sorted({row for row, i in table.grid.uncalculated if i in used}):
+        doubts.append(
+            f"{len(lost_rows):,} rows, from line {lost_rows[0] + 1} on, have formulas that were "
+            "never calculated, which count as empty. Open the workbook in a spreadsheet and save "
+            "it, so that their values are stored."
+        )
+    if table.role(position) is Role.ADJUSTED and not present.all() and len(table.header) == 1:
+        for other in table.positions(Kind.NUMBER):
+            if table.role(other) is Role.CLOSE and (
+                lost := (table.column(other).holds(Kind.NUMBER) & ~present).sum()
+            ):
+                doubts.append(
+                    f"{lost:,} rows have a close but no adjusted close, and were skipped; "
+                    f'column="{table.name(other)}" reads the close.'
+                )
+    return doubts
+
+
+def oldest_first(frame: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+    """Return the rows in order, and a doubt if they were in none."""
+    if not isinstance(frame.index, pd.DatetimeIndex):
+        return frame.reset_index(drop=True), []
+    doubt = "Its dates are out of order and were sorted; check for a mistyped one."
+    doubts = [] if is_ordered(frame.index.asi8) else [doubt]
+    return frame if frame.index.is_monotonic_increasing else frame.sort_index(kind="stable"), doubts
+
+
+def finish(
+    table: Table, selection: Selection, frame: pd.DataFrame, kind: str, span: Span
+) -> Reading:
+    """Check one asset's rows, which are in order, and keep those in ``span``."""
+    inside = span.covers(frame.index)
+    if not inside.any():
+        first, last = label(frame.index[0]), label(frame.index[-1])
+        raise DataError(f"Its dates run from {first} to {last}, all outside start= and end=.")
+    frame = _without_repeats(table, selection, frame if inside.all() else frame[inside])
+    skipped = {
+        "outside the range of dates": int((~inside).sum()),
+        "repeated": int(inside.sum()) - len(frame),
+    }
+    values = frame["value"].rename(table.name(selection.position) or None)
+    doubts = _check_values(values, table.rows[frame["row"].to_numpy()] + 1, kind)
+    origin = f"column {table.describe(selection.position)}"
+    reading = Reading(values, kind, origin, skipped, doubts, no_bars=selection.no_bars)
+    if selection.bars and kind == "prices":
+        bars = frame.reindex(columns=list(FIELDS))
+        reading.bars = on_adjusted_scale(bars.where(bars > 0), values)
+        reading.bars.attrs["name"] = values.name
+    return reading
+
+
+def _without_repeats(table: Table, selection: Selection, frame: pd.DataFrame) -> pd.DataFrame:
+    if selection.calendar is None or frame.index.is_unique:
+        return frame
+    repeated, values, rows = frame.index.duplicated(), frame["value"].to_numpy(), frame["row"]
+    clashes = np.flatnonzero(repeated[1:] & (values[1:] != values[:-1]))
+    if not len(clashes):
+        return frame[~repeated]
+    i, written = clashes[0], dates.written_dates(table, selection.calendar)
+    one, other = rows.iloc[i], rows.iloc[i + 1]
+    if written[one] != written[other]:
+        fault = f"The times {written[one]!r} and {written[other]!r} count as one date,"
+        cure = "If they are different days where the market is, set timezone= to its zone."
+    else:
+        fault, cure = f"The date {written[one]} is repeated", "If one of them is wrong, mend it."
+    if len(clashes) > max(2, len(frame) / 100):
+        cure = (
+            f"As {len(clashes):,} rows are like this, part of the date or time may not have been "
+            "read: see date_column= and timezone=. Stacked assets need a column that names them."
+        )
+    raise DataError(
+        f"{fault} with different values: {values[i]:.10g} in line {written.lines[one]} and "
+        f"{values[i + 1]:.10g} in line {written.lines[other]}. {cure}"
+    )
+
+
+def _check_values(values: pd.Series, lines: np.ndarray, kind: str) -> list[str]:
+    """Raise for values that cannot be right, and return doubts about those that may not be."""
+    numbers = values.to_numpy()
+    if kind == "returns":
+        coded = np.isin(numbers, _MISSING_CODES)
+        if coded.any() and (coded.all() or np.abs(numbers[~coded]).max() < 99):
+            i = int(coded.argmax())
+            raise DataError(
+                f"Line {lines[i]}: {numbers[i]:g} looks like a code for a missing return. "
+                f'To skip such rows set missing="{numbers[i]:g}".'
+            )
+        return []
+    first = numbers[(numbers <= 0).argmax()]
+    cure = f'Skip that row with missing="{first:.15g}", or leave it out with start= or end=.'
+    if np.mean(numbers < 0) > 0.15:
+        cure += ' If the column holds returns, use read_returns with kind="returns".'
+    check_positive(values, cure, lines)
+    return jumps.doubts_about(values, lines)

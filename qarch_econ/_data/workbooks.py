@@ -1,0 +1,106 @@
+"""The sheets of a workbook: xlsx through openpyxl, and xls, xlsb and ods through calamine."""
+
+import datetime as dt
+import io
+import re
+import zipfile
+from collections.abc import Iterable
+from typing import Any
+
+from qarch_econ._data import source
+from qarch_econ._data.cells import Stored, clean
+from qarch_econ._data.grid import Grid, grid_from_rows, unwrapped
+from qarch_econ.exceptions import DataError, SizeLimitError
+
+
+def sheets(content: bytes, wanted: str | int | None) -> dict[str, Grid]:
+    """Return the wanted sheet, or else every visible one."""
+    try:
+        packed = content.startswith(b"PK")
+        if packed and "xl/workbook.xml" in zipfile.ZipFile(io.BytesIO(content)).namelist():
+            return _xlsx_sheets(content, wanted)
+        return _other_sheets(content, wanted)
+    except (DataError, SizeLimitError):
+        raise
+    except Exception as error:  # Both pass on whatever their zip and XML parsers raise.
+        raise DataError(
+            f"The workbook is damaged or has a password ({error}); save it again as xlsx."
+        ) from error
+
+
+def _chosen(visible: dict[str, bool], wanted: str | int | None) -> list[str]:
+    if wanted is None:
+        return [title for title in visible if visible[title]]
+    chosen = [title for title in visible if title.casefold() == str(wanted).casefold()]
+    if not (isinstance(wanted, str) and chosen):
+        chosen = [title for i, title in enumerate(visible) if str(i) == str(wanted)]
+    if not chosen:
+        raise DataError(f"It has no sheet {wanted!r}; set sheet= to one of {list(visible)}.")
+    return chosen
+
+
+def _cell_text(value: Any) -> str:
+    if value is None:
+        return ""
+    if isinstance(value, dt.datetime):
+        # A workbook holds a time as a fraction of a day, which can fall just short of the second.
+        nearest = (value + dt.timedelta(milliseconds=2)).replace(microsecond=0)
+        return str(nearest if abs(nearest - value) <= dt.timedelta(milliseconds=2) else value)
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return Stored(str(value).removesuffix(".0"))
+    return clean(str(value))
+
+
+def _grid(sheet: Iterable[Any]) -> Grid:
+    rows, cells = [], 0
+    for values in sheet:
+        rows.append([_cell_text(value) for value in values])
+        cells += len(values) + 4  # A row costs as much as a few cells.
+        source.check_size(cells, source.MAX_LOOSE_CELLS, "cells in a sheet")
+    return unwrapped(grid_from_rows(rows))
+
+
+def _xlsx_sheets(content: bytes, wanted: str | int | None) -> dict[str, Grid]:
+    import openpyxl
+
+    def opened(data_only: bool) -> dict[str, Any]:
+        book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=data_only)
+        for sheet in book.worksheets:
+            sheet.reset_dimensions()  # Some exporters declare a wrong size, which would hide rows.
+        return {sheet.title: sheet for sheet in book.worksheets}
+
+    values = opened(data_only=True)
+    titles = _chosen({title: s.sheet_state == "visible" for title, s in values.items()}, wanted)
+    grids = {title: _grid(values[title].iter_rows(values_only=True)) for title in titles}
+    archive = zipfile.ZipFile(io.BytesIO(content))
+    parts = (archive.read(name) for name in archive.namelist() if "worksheets/" in name)
+    # Only a formula that no value follows is worth a second pass.
+    if any(re.search(rb"(</(\w+:)?f>|<(\w+:)?f [^>]*/>)(?!\s*<(\w+:)?v>[^<])", p) for p in parts):
+        formulas = opened(data_only=False)
+        for title, grid in grids.items():
+            for row, pair in enumerate(zip(formulas[title].rows, values[title].rows, strict=True)):
+                grid.uncalculated += [
+                    (row, position)
+                    for position, (written, kept) in enumerate(zip(*pair, strict=True))
+                    # A formula that gave "" is kept as a string.
+                    if written.data_type == "f" and kept.value is None and kept.data_type != "str"
+                ]
+    return grids
+
+
+def _other_sheets(content: bytes, wanted: str | int | None) -> dict[str, Grid]:
+    from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+    book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+    visible = {
+        sheet.name: sheet.visible == SheetVisibleEnum.Visible
+        for sheet in book.sheets_metadata
+        if sheet.typ == SheetTypeEnum.WorkSheet
+    }
+    grids = {}
+    for title in _chosen(visible, wanted):
+        sheet = book.get_sheet_by_name(title)
+        last_row, last_column = sheet.end or (0, 0)
+        source.check_size(last_row * last_column, source.MAX_LOOSE_CELLS, "cells in a sheet")
+        grids[title] = _grid(sheet.to_python(skip_empty_area=False))
+    return grids

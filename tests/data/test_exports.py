@@ -1,0 +1,235 @@
+"""Files as vendors, databases and statistical programs write them."""
+
+import io
+import json
+from contextlib import nullcontext
+from pathlib import Path
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+
+import qarch_econ
+from qarch_econ import read_bars, read_prices, read_returns
+from qarch_econ.exceptions import DataError, DataWarning
+from tests.data.made_up import assert_same, bars, continental, prices, text
+
+pytestmark = pytest.mark.filterwarnings("error")
+FOLDER = Path(__file__).parents[1] / "fixtures" / "exports"
+EXPECTED = json.loads((FOLDER / "expected.json").read_text())
+CLOSES, OTHER = prices(), prices(level=1.5, seed=5)
+BARS = bars(CLOSES).rename_axis("Date")
+FOUR = BARS.iloc[:, :4]
+FACTOR = np.where(np.arange(60) < 25, 0.97, 1)
+
+
+def table(columns):
+    return pd.DataFrame(columns).to_csv(index_label="Date")
+
+
+def assert_bars(read, expected):
+    assert list(read) == ["open", "high", "low", "close"]
+    assert read.index.tolist() == expected.index.tolist()
+    np.testing.assert_allclose(read, expected, rtol=1e-12)
+
+
+@pytest.mark.parametrize(("name", "case"), EXPECTED.items(), ids=EXPECTED)
+def test_look_alikes_of_public_exports(name, case):
+    with pytest.warns(DataWarning, match="split") if "split" in name else nullcontext():
+        read = getattr(qarch_econ, case["function"])(FOLDER / name, **case["arguments"])
+    assert len(read) == case["count"]
+    for position, end in ((0, "first"), (-1, "last")):
+        assert read.iloc[position] == case[f"{end}_value"]
+        assert read.index[position] == pd.Timestamp(case[f"{end}_date"])
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"Adjusted Beta": OTHER, "Close": CLOSES},
+        {"Last Price": CLOSES, "EQY_DVD_ADJ_FUND": OTHER},
+        {"Price": CLOSES, "Last EPS": OTHER},
+        {"Close": CLOSES, "Adj": FACTOR},
+        {"Close": CLOSES / FACTOR, "Adj Close": CLOSES, "Adj. EBITDA": OTHER},
+        {"Close": CLOSES / FACTOR, "Fully adjusted price": CLOSES},
+        {"Schluss": CLOSES, "Bereinigter Gewinn": OTHER},
+        {"PX_BID": CLOSES - 1, "PX_LAST": CLOSES, "PX_CLOSE_1D": CLOSES.shift()},
+        {"BID": CLOSES - 1, "ASK": CLOSES + 1, "PRC": CLOSES, "VOL": BARS["Volume"]},
+        {"BID": CLOSES - 1, "ASK": CLOSES + 1, "LAST_PRICE": CLOSES},
+    ],
+    ids=lambda columns: ",".join(columns),
+)
+def test_a_word_in_a_heading_does_not_outrank_the_price(save, columns):
+    assert_same(read_prices(save(table(columns))), CLOSES)
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"Close": CLOSES, "Adj P/E": CLOSES / 70},
+        {"AAPL": CLOSES, "Adj EPS": OTHER},
+        {"Price": CLOSES, "Close Yield": OTHER},
+        {**FOUR, "Close": OTHER},
+        {"Date 2": 1, "Open": FOUR["High"], "High": FOUR["Low"], "Low": CLOSES, "Close": OTHER},
+    ],
+    ids=lambda columns: ",".join(columns),
+)
+def test_a_heading_that_the_numbers_do_not_bear_out_is_a_question(save, columns):
+    with pytest.raises(DataError, match="column="):
+        read_prices(save(table(columns)))
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "Date    Open\tHigh\tLow\tClose",
+        "Date Open\tHigh\tLow\tClose",
+        "Date\tOpen High Low\tClose",
+        "Date\t\tOpen\tHigh\tLow\tClose",
+        "Date\tOpen\t\tHigh  Low\tClose",
+        "Date  Open  High  Low  Close",
+        "Open\tHigh\tLow\tClose",
+    ],
+)
+def test_headings_lined_up_with_tabs_and_spaces(save, header):
+    path = save(f"{header}\n{FOUR.to_csv(sep=chr(9), header=False)}")
+    assert read_prices(path).name == "Close"
+    assert_bars(read_bars(path), FOUR)
+
+
+@pytest.mark.parametrize(
+    ("header", "pattern"),
+    [
+        ("yr,mon,dy,rate", "%Y,%m,%d"),
+        ("Y,M,D,X", "%Y,%m,%d"),
+        ("d,mth,year,X", "%d,%m,%Y"),
+        ("year,maand,dag,X", "%Y,%m,%d"),
+        ("year,mon,day,X", "%Y,%b,%d"),
+        ("mon,day,yy,X", "%m,%d,%y"),
+    ],
+)
+def test_dates_in_columns_with_short_headings(save, header, pattern):
+    content = text(CLOSES, header, lambda d, v: f"{d:{pattern}},{v}")
+    assert_same(read_prices(save(content)), CLOSES)
+
+
+def test_an_error_cites_the_date_as_it_is_written(save):
+    content = text(CLOSES, "year,month,note,close", lambda d, v: f"{d:%Y,%m},x,{v}")
+    with pytest.raises(DataError, match=r"date 2021-01 is repeated.*date_column=") as caught:
+        read_prices(save(content))
+    assert "elete" not in str(caught.value)
+
+
+@pytest.mark.parametrize("suffix", ["", " GMT+0200", "Z"])
+@pytest.mark.parametrize("step", ["B", "D"])
+def test_bars_that_start_at_23_for_some_weeks(save, suffix, step):
+    closes = CLOSES.set_axis(pd.date_range("2021-03-01", periods=60, freq=step))
+    early = (closes.index >= "2021-03-15") & (closes.index < "2021-03-28")
+    starts = closes.set_axis(closes.index - pd.to_timedelta(early * 1, unit="h"))
+    content = text(starts, row=lambda d, v: f"{d:%d.%m.%Y %H:%M:%S}{suffix},{v}")
+    assert_same(read_prices(save(content)), closes)
+
+
+def test_a_last_quote_at_23_keeps_its_day(save):
+    content = text(CLOSES[:-1], row=lambda d, v: f"{d:%F} 00:00,{v}")
+    assert_same(read_prices(save(f"{content}2021-03-26 23:00,{CLOSES.iloc[-1]}\n")), CLOSES)
+
+
+WRITERS = {
+    "parquet": lambda path: BARS.to_parquet(path),
+    "parquet in a zone": lambda path: BARS.tz_localize("Asia/Tokyo").to_parquet(path),
+    "parquet of days": lambda path: BARS.set_axis(BARS.index.date).to_parquet(path),
+    "parquet of periods": lambda path: BARS.to_period("D").to_parquet(path),
+    "parquet by ticker": lambda p: pd.concat({"A": BARS}, axis=1).swaplevel(axis=1).to_parquet(p),
+    "feather": lambda path: BARS.reset_index().to_feather(path),
+    "stata": lambda path: BARS.to_stata(path, convert_dates={"Date": "td"}, version=118),
+    "old stata, single precision": lambda path: BARS.astype("float32").to_stata(path),
+    "xls": lambda path: path.write_bytes((FOLDER / "bars.xls").read_bytes()),
+    "ods": lambda path: path.write_bytes((FOLDER / "bars.ods").read_bytes()),
+}
+
+
+@pytest.mark.parametrize("write", WRITERS.values(), ids=WRITERS)
+def test_other_formats_whatever_the_extension(tmp_path, write):
+    write(path := tmp_path / "prices.dat")
+    assert_bars(read_bars(path), FOUR)
+    assert_same(read_prices(path), CLOSES)
+    path.write_bytes(path.read_bytes()[:900])
+    with pytest.raises(DataError, match="damaged"):
+        read_prices(path)
+
+
+def test_stored_numbers_have_no_decimal_mark_in_doubt():
+    closes = (CLOSES / 1000).round(3).where(np.arange(60) != 7)
+    content = io.BytesIO(closes.to_frame("Kurs").to_parquet())
+    assert_same(read_prices(content), closes.dropna())
+
+
+@pytest.mark.parametrize("last", [["=A61+1", "=B61*1.01"], [pd.Timestamp("2021-03-29"), "=B61"]])
+def test_uncalculated_formulas_are_reported(tmp_path, last):
+    book = openpyxl.Workbook()
+    for row in [("Date", "Close", "Note"), *((*item, "=1+1") for item in CLOSES.items())]:
+        book.active.append(row)
+    book.save(path := tmp_path / "book.xlsx")
+    assert_same(read_prices(path), CLOSES)
+    book.active.append(last)
+    book.save(path)
+    with pytest.warns(DataWarning, match="line 62.*never calculated"):
+        assert_same(read_prices(path), CLOSES)
+
+
+RAW = FOUR.div(FACTOR, axis=0)
+BAR_FILES = {
+    "plain": BARS.to_csv(),
+    "adjusted close": RAW.assign(**{"Adj Close": CLOSES}).to_csv(),
+    "both sets": RAW.join(FOUR.add_prefix("adj")).to_csv(),
+    "no header": BARS[::-1].to_csv(header=False),
+    "one letter": BARS[["Open", "Close", "High", "Low"]].to_csv(header=list("ochl")),
+    "price first": BARS[["Close", "Open", "High", "Low"]].to_csv(header=["Price", *FOUR][:4]),
+    "bloomberg": FOUR.to_csv(header=["PX_OPEN", "PX_HIGH", "PX_LOW", "PX_LAST"]),
+    "german": FOUR.map(continental).to_csv(sep=";", header=["Erster", "Hoch", "Tief", "Schluss"]),
+    "R": RAW.assign(Adjusted=CLOSES).add_prefix("SPY.").to_csv(),
+    "yearly extremes too": FOUR.assign(**{"52 Week High": 1400, "52 Week Low": 900}).to_csv(),
+}
+
+
+@pytest.mark.parametrize("content", BAR_FILES.values(), ids=BAR_FILES)
+def test_bars_come_on_the_scale_of_the_closes(save, content):
+    assert_bars(read_bars(save(content)), FOUR)
+    assert_same(read_bars(save(content))["close"], read_prices(save(content)))
+
+
+def test_bars_with_gaps(save):
+    frame = FOUR.drop(columns="Open")
+    frame.iloc[3, 0], frame.iloc[5, 1], frame.iloc[8, 2] = np.nan, 0, np.nan
+    expected = frame.reindex(columns=list(FOUR)).replace(0, np.nan).drop(FOUR.index[8])
+    assert_bars(read_bars(save(frame.to_csv()), end="2021-02"), expected[:"2021-02"])
+
+
+@pytest.mark.parametrize(
+    ("columns", "words"),
+    [
+        ({"Close": CLOSES}, "no high and low"),
+        ({"High": RAW["High"], "Low": RAW["Low"], "Adj Close": CLOSES}, "not on the scale"),
+        ({**FOUR, "Low": [*FOUR["Low"][:-1], "oops"]}, "not a number"),
+    ],
+    ids=["closes", "scale", "text"],
+)
+def test_bars_that_cannot_be_had(save, columns, words):
+    with pytest.raises(DataError, match=words):
+        read_bars(save(table(columns)))
+    assert len(read_returns(save(table(columns)))) == 59
+
+
+@pytest.mark.parametrize("pattern", ["%F %T", "%d/%m/%Y %I:%M %p", "%FT%T.%f+01:00"])
+def test_a_long_file_reads_as_pandas_reads_it(save, pattern):
+    """It spans several of the blocks in which text is parsed, with irregular lines among them."""
+    times = pd.date_range("2021-01-04", periods=40_000, freq="min")
+    closes = pd.Series(990 + np.sin(np.arange(40_000) / 300) * 20, times).round(4)
+    frame = pd.DataFrame({"Close": closes, "Note": "a, b " * 22})
+    lines = frame.to_csv(index_label="Date", date_format=pattern).splitlines()
+    lines[20_000:20_000] = ["", "Halted for a while"]
+    read = read_prices(save("\r\n".join(["Made up", *lines])))
+    assert np.array_equal(read, closes)
+    assert np.array_equal(read.index.tz_localize(None), times)

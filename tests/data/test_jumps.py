@@ -1,0 +1,50 @@
+"""Warnings about splits and bad ticks, and silence about crashes."""
+
+import numpy as np
+import pytest
+
+from qarch_econ import read_prices, sample_returns
+from qarch_econ._data.jumps import find_jumps
+from qarch_econ.exceptions import DataWarning
+from tests.data.made_up import prices, text
+
+pytestmark = pytest.mark.filterwarnings("error")
+CLOSES = prices()
+DAYS = np.arange(60)
+
+
+@pytest.mark.parametrize("day", [1, 30, 59])
+@pytest.mark.parametrize(
+    ("factor", "words"),
+    [(1 / 4, "4-for-1"), (1 / 2, "2-for-1"), (2 / 3, "3-for-2"), (10, "1-for-10"), (100, "unit")],
+)
+def test_a_split_is_reported_with_its_date(save, day, factor, words):
+    content = text(CLOSES * np.where(day <= DAYS, factor, 1))
+    with pytest.warns(DataWarning, match=f"on {CLOSES.index[day]:%F}.*{words}") as caught:
+        read_prices(save(content))
+    assert len(caught) == 1
+
+
+@pytest.mark.parametrize("factor", [1.25, 0.5, 0.1])
+def test_a_spike_is_reported_once(save, factor):
+    with pytest.warns(DataWarning, match="on 2021-02-15.*back on the next") as caught:
+        read_prices(save(text(CLOSES * np.where(DAYS == 30, factor, 1))))
+    assert len(caught) == 1
+
+
+def test_one_flaw_does_not_hide_another():
+    moves = np.diff(np.log(CLOSES * np.where(np.isin(DAYS, (20, 24)), 1.3, 1) / (1 + (DAYS > 27))))
+    assert [jump[:2] for jump in find_jumps(moves)] == [(19, 2), (23, 2), (27, 1)]
+
+
+def test_crashes_and_wild_markets_pass():
+    moves = np.diff(np.log(CLOSES))
+    assert not find_jumps(np.r_[moves, np.log([0.795, 1.053, 1.091]), moves])  # as in October 1987
+    assert not find_jumps(np.r_[moves, np.log(0.6), moves])
+    assert not find_jumps(np.r_[12 * moves, np.log(0.5), 12 * moves])
+    assert not find_jumps(sample_returns().to_numpy() / 100)
+
+
+def test_no_alarm_on_real_series(market_data):
+    for name in ("sp500", "nikkei", "brent", "btc", "vix"):
+        assert len(read_prices(market_data / "series" / f"{name}.csv")) > 3000
