@@ -18,7 +18,7 @@ from qarch_econ.exceptions import DataError, ParameterError
 
 _PASSED_ON = (
     *("models", "dist", "refit_every", "window", "loss", "benchmark", "level", "var_p", "es_p"),
-    *("simulations", "reps", "seed"),
+    *("simulations", "reps", "seed", "cumulative"),
 )
 _STEPS_SHOWN = 5
 

@@ -4,8 +4,9 @@ from argparse import Namespace
 
 import pandas as pd
 
-from qarch_econ._cli import estimator, inputs, output
+from qarch_econ._cli import batch, estimator, inputs, output
 from qarch_econ._cli.messages import refuse
+from qarch_econ._model.result import QARCHResult
 
 _FIGURES = (
     *("loglikelihood", "aic", "bic", "num_params", "fixed", "convergence_message"),
@@ -17,6 +18,9 @@ def run(arguments: Namespace) -> None:
     """Fit a model, and show its estimates."""
     if arguments.bootstrap is None:
         refuse(arguments, ["seed"], "without --bootstrap")
+    if arguments.all_assets:
+        return batch.run(arguments, _row)
+    refuse(arguments, ["jobs"], "without --all-assets")
     reading = inputs.read_series(arguments)
     result = estimator.fitted(arguments, reading)
     estimator.save(arguments, result)
@@ -33,3 +37,11 @@ def run(arguments: Namespace) -> None:
         },
         lambda: str(result.summary()),
     )
+
+
+def _row(result: QARCHResult, _: Namespace) -> pd.DataFrame:
+    returns = pd.Series(result.model.y)
+    row = {**result.params, **result.std_err.add_suffix("_std_err")}
+    row |= {name: getattr(result, name) for name in ("loglikelihood", "aic", "bic", "nobs")}
+    row |= {"first": returns.index[0], "last": returns.index[-1]}
+    return pd.DataFrame([row | {"at_bound": ", ".join(result.at_bound)}])

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from qarch_econ._cli import estimator, inputs, output
+from qarch_econ._cli import batch, estimator, inputs, output
 from qarch_econ._cli.messages import note, refuse
 from qarch_econ._cli.options import DATA_OPTIONS
-from qarch_econ._cli.update import new_returns
+from qarch_econ._cli.update import check_jumps, new_returns
 from qarch_econ._common.arguments import real_number
 from qarch_econ._common.returns import label
 from qarch_econ._model.result import QARCHResult
@@ -20,14 +20,17 @@ def run(arguments: Namespace) -> None:
     for name in ("var_p", "es_p"):
         real_number(name, getattr(arguments, name), 0, 0.5)
     if arguments.load is None:
+        refuse(arguments, ["accept_jumps"], "without --load")
+    if arguments.all_assets:
+        return batch.run(arguments, _rows)
+    refuse(arguments, ["jobs"], "without --all-assets")
+    if arguments.load is None:
         reading = inputs.read_series(arguments)
         result, about = estimator.fitted(arguments, reading), {"data": inputs.described(reading)}
     else:
         result, about = _updated(arguments)
-    returns = pd.Series(result.model.y)
-    position = int(np.flatnonzero(returns.notna())[-1])
-    periods = _periods(returns.index) if arguments.periods is None else arguments.periods
-    table, method = _steps(result, position, periods, arguments)
+    periods = _periods(result, arguments)
+    table, method = _steps(result, periods, arguments)
     risk = _risk(result, arguments)
     estimator.save(arguments, result)
     settings = {name: getattr(arguments, name) for name in ("level", "var_p", "es_p", "seed")}
@@ -37,7 +40,7 @@ def run(arguments: Namespace) -> None:
         lambda: {
             **about,
             **estimator.summarized(result),
-            "origin": returns.index[position],
+            "origin": table["origin"].iloc[0],
             "method": method,
             "periods": periods,
             **settings,
@@ -48,6 +51,11 @@ def run(arguments: Namespace) -> None:
     )
 
 
+def _rows(result: QARCHResult, arguments: Namespace) -> pd.DataFrame:
+    table, _ = _steps(result, _periods(result, arguments), arguments)
+    return table.merge(_risk(result, arguments), "left", "horizon")
+
+
 def _updated(arguments: Namespace) -> tuple[QARCHResult, dict[str, Any]]:
     result = estimator.loaded(arguments)
     saved = pd.Series(result.model.y).dropna()
@@ -56,11 +64,13 @@ def _updated(arguments: Namespace) -> tuple[QARCHResult, dict[str, Any]]:
     else:
         end = f"after {len(saved):,} returns"
     if arguments.file is None and arguments.ticker is None:
-        refuse(arguments, DATA_OPTIONS, "with --load and no file or --ticker")
+        refuse(arguments, (*DATA_OPTIONS, "accept_jumps"), "with --load and no file or --ticker")
         note(f"No new data were given; the saved fit ends {end}.")
         return result, {"data": None, "appended": 0}
     reading = inputs.read_series(arguments)
     new = new_returns(saved, reading)
+    if not arguments.accept_jumps:
+        check_jumps(saved, new, reading.kind)
     if len(new):
         result = result.append(new if isinstance(new.index, pd.DatetimeIndex) else new.to_numpy())
         plural = "s" * (len(new) > 1)
@@ -70,10 +80,11 @@ def _updated(arguments: Namespace) -> tuple[QARCHResult, dict[str, Any]]:
     return result, {"data": inputs.described(reading), "appended": len(new)}
 
 
-def _periods(index: pd.Index) -> float | None:
+def _periods(result: QARCHResult, arguments: Namespace) -> float | None:
     """Return the observations in a year, where the dates make that plain."""
-    if not isinstance(index, pd.DatetimeIndex):
-        return None
+    index = pd.Series(result.model.y).index
+    if arguments.periods is not None or not isinstance(index, pd.DatetimeIndex):
+        return arguments.periods
     recent = index[-500:].tz_localize(None)
     days = (recent[1:] - recent[:-1]).median() / pd.Timedelta(days=1)
     if days == 1:
@@ -82,8 +93,9 @@ def _periods(index: pd.Index) -> float | None:
 
 
 def _steps(
-    result: QARCHResult, origin: int, periods: float | None, arguments: Namespace
+    result: QARCHResult, periods: float | None, arguments: Namespace
 ) -> tuple[pd.DataFrame, str]:
+    origin = int(np.flatnonzero(pd.Series(result.model.y).notna())[-1])
     method = arguments.forecast_method
     common = {name: getattr(arguments, name) for name in ("horizon", "simulations", "seed")}
     forecast = result.forecast(start=origin, method=method, paths=False, **common)

@@ -12,7 +12,7 @@ from qarch_econ._cli.messages import given, note, refuse
 from qarch_econ._cli.options import FILE_OPTIONS
 from qarch_econ._common.returns import label
 from qarch_econ._data.options import Options
-from qarch_econ._data.reader import read_file
+from qarch_econ._data.reader import read_assets, read_file
 from qarch_econ._data.reading import Reading
 from qarch_econ._data.sample import sample_returns
 from qarch_econ._data.span import Span
@@ -27,6 +27,21 @@ def _file_options(arguments: Namespace) -> Options:
     return Options(**settings)
 
 
+def _source(arguments: Namespace) -> Any:
+    return sys.stdin.buffer if arguments.file == "-" else arguments.file
+
+
+def read_all(arguments: Namespace) -> dict[str, Reading]:
+    """Read every asset of the file, and say what was read."""
+    span = Span.of(arguments.start, arguments.end)
+    readings, doubts = read_assets(_source(arguments), _file_options(arguments), span)
+    first, count = next(iter(readings.values())), sum(len(one.values) for one in readings.values())
+    note(f"Read {count:,} {first.kind} of {len(readings):,} assets from {first.origin}.")
+    for doubt in doubts:
+        warnings.warn(doubt, DataWarning, stacklevel=1)
+    return readings
+
+
 def read_series(arguments: Namespace) -> Reading:
     """Read the file, the ticker or the bundled sample, and say what was read."""
     span = Span.of(arguments.start, arguments.end)
@@ -35,8 +50,7 @@ def read_series(arguments: Namespace) -> Reading:
     elif arguments.file is not None:
         raise ParameterError("Give a file or --ticker, not both.")
     if arguments.file is not None:
-        source = sys.stdin.buffer if arguments.file == "-" else arguments.file
-        return announced(read_file(source, _file_options(arguments), span))
+        return announced(read_file(_source(arguments), _file_options(arguments), span))
     refuse(arguments, FILE_OPTIONS, "without a file")
     if arguments.ticker is not None:
         cache = not arguments.no_cache

@@ -13,6 +13,7 @@ _WHOLE_PHRASES = {
     "dayfirst=False": "--monthfirst",
     "date_column=False": "--no-dates",
     "use read_returns with": "set",
+    "with read_panel": "with --all-assets, in fit or forecast",
     "n_jobs": "--jobs",
 }
 _KEYWORDS = re.compile(
@@ -37,10 +38,15 @@ def as_flags(message: str) -> str:
     return _KEYWORDS.sub(lambda found: flag(found[1]) + " " * (found[2] not in ".,;"), message)
 
 
-def note(text: str) -> None:
-    """Print one line, free of control characters that a file may have put in it."""
+def printable(text: str) -> str:
+    """Return ``text`` as one line, free of control characters that a file may have put in it."""
     line = re.sub(r"\s*\n\s*", " ", text.strip())
-    print("".join(c if c.isprintable() else repr(c)[1:-1] for c in line), file=sys.stderr)
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in line)
+
+
+def note(text: str) -> None:
+    """Print one line on standard error."""
+    print(printable(text), file=sys.stderr)
 
 
 def given(arguments: Namespace, names: Iterable[str]) -> dict[str, Any]:

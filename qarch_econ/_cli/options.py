@@ -80,6 +80,13 @@ def add_data(parser: ArgumentParser) -> None:
     add("--table", **COUNT, help="which of several tables, from 0")
 
 
+def add_batch(parser: ArgumentParser) -> None:
+    """Add the options that run a command for every asset of a file."""
+    add = parser.add_argument_group("many assets").add_argument
+    add("--all-assets", **SWITCH, help="every asset of the file, stacked or side by side")
+    add("--jobs", **COUNT, help="processes for --all-assets; -1 is one a core")
+
+
 def add_distribution(group: Any, default: str) -> None:
     """Add ``--dist``."""
     group.add_argument(

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from qarch_econ._cli import options
-from qarch_econ._cli.options import COUNT, ITEMS, NUMBER
+from qarch_econ._cli.options import COUNT, ITEMS, NUMBER, SWITCH
 from qarch_econ._version import __version__
 from qarch_econ.exceptions import ParameterError
 
@@ -50,6 +50,7 @@ def _add_fit(commands: Any) -> None:
     add = options.add_estimation(parser).add_argument
     add("--regressor", action="append", metavar="NAME", help="a column of the file, for the mean")
     add("--seed", **COUNT, help="seed of --bootstrap")
+    options.add_batch(parser)
     options.add_output(parser, "the estimates", save=True)
 
 
@@ -60,9 +61,11 @@ def _add_forecast(commands: Any) -> None:
         "forecast volatility, value at risk and expected shortfall",
         "prices.csv --model qarch-trend --dist t --horizon 22",
         "newer-prices.csv --load fit.json --json",
+        "panel.csv --all-assets --jobs -1 -o forecasts.csv",
     )
     add = parser.add_argument_group("forecast").add_argument
     add("--load", metavar="FILE", help="use a saved fit, and append the data's new returns")
+    add("--accept-jumps", **SWITCH, help="append even a move that looks like a split or a bad tick")
     add("--horizon", **COUNT, default=10, help="steps ahead (default: 10)")
     add(
         "--forecast-method",
@@ -77,6 +80,7 @@ def _add_forecast(commands: Any) -> None:
     add("--seed", **COUNT, default=0, help="(default: 0)")
     options.add_model(parser)
     options.add_estimation(parser)
+    options.add_batch(parser)
     options.add_output(parser, "the forecasts", save=True)
 
 
@@ -95,11 +99,12 @@ def _add_compare(commands: Any) -> None:
         **ITEMS,
         metavar="NAME",
         help="all, or some of: qarch, qarch-paper, qarch-queiros, qarch-threshold, qarch-trend, "
-        "qarch-trend-power, garch, gjr, egarch, aparch, ngarch, figarch, fiaparch",
+        "qarch-trend-power, garch, gjr, egarch, aparch, ngarch, figarch, fiaparch, ewma, mf2, log-har",
     )
     options.add_distribution(group, "t")
     add("--forecast-start", metavar="DATE", help="first origin, or a share (default: 0.6)")
     add("--horizon", **ITEMS, metavar="N", help="steps to score, besides 1 (default: 5,22)")
+    add("--cumulative", **SWITCH, help="score the variance summed up to each horizon")
     add("--refit-every", **COUNT, help="returns between refits (default: 250)")
     add("--window", **COUNT, help="returns in a moving window (default: all so far)")
     add("--realized", metavar="FILE", help="score against this realized variance")

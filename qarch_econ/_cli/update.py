@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from qarch_econ._common.returns import label
+from qarch_econ._data.jumps import find_jumps
 from qarch_econ._data.reading import Reading
 from qarch_econ.exceptions import DataError, DataWarning
 
@@ -42,6 +43,23 @@ def new_returns(saved: pd.Series, reading: Reading) -> pd.Series:
         _check_joint(saved, new, first_row, reading.kind)
     _warn_of_holes(saved, new)
     return new
+
+
+def check_jumps(saved: pd.Series, new: pd.Series, kind: str) -> None:
+    """Refuse a new return that looks like a split or a bad tick, or that undoes a saved one."""
+    joined = pd.concat([saved.iloc[-60:], new])
+    first = len(joined) - len(new)
+    readings = [joined.to_numpy() / 100]
+    if kind == "returns":  # These may be decimals, and simple returns.
+        decimals = joined.to_numpy() / (1 if saved.std() < 0.1 else 100)
+        readings = [decimals, *([np.log1p(decimals)] if (decimals > -1).all() else [])]
+    for i, steps, cause in (jump for moves in readings for jump in find_jumps(moves)):
+        if i + steps > first:
+            cure = "Mend the data" if i >= first else "Mend the data and fit again"
+            raise DataError(
+                f"The return at {label(joined.index[i])} is {joined.iloc[i]:.4g}, {cause}. Nothing "
+                f"was appended or saved. {cure}, or if the move is real set --accept-jumps."
+            )
 
 
 def _in_zone(index: pd.DatetimeIndex, saved: pd.DatetimeIndex) -> pd.DatetimeIndex:

@@ -40,7 +40,7 @@ def _cause(moves: np.ndarray, i: int) -> Jump | None:
         usual, left = _usual_move(moves, i, 2), abs(moves[i] + moves[i + 1])
         if size > _FAR * usual and left < min(size / 4, 4 * usual):
             return Jump(
-                i, 2, "and back on the next step, as from a bad tick or a brief change of unit"
+                i, 2, "which the next step undoes, as with a bad tick or a brief change of unit"
             )
     if size > np.log(_UNIT) + 0.1:
         return Jump(i, 1, "as from a slip or a change of unit")

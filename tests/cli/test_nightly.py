@@ -114,3 +114,31 @@ def test_a_fit_that_stopped_early_forecasts_from_its_last_return(nightly, qarch,
     done = qarch("forecast --load fit.json --json")
     assert pd.Timestamp(done.json["origin"]) == returns.index[-1]
     assert next_variance(done) == expected
+
+
+@pytest.mark.parametrize("first", [300, 599])
+@pytest.mark.parametrize("day", [600, 650, 699])
+def test_a_split_is_not_appended_and_the_mended_file_is(nightly, closes, expected, first, day):
+    raw = closes.where(closes.index < closes.index[day], closes / 4)
+    refused = nightly(raw.iloc[first:], "--save fit.json")
+    refused.failed_with(f"{closes.index[day]:%F}", "4-for-1", "--accept-jumps")
+    assert next_variance(nightly(closes, "--save fit.json")) == expected
+
+
+def test_a_jump_is_appended_when_told_and_not_questioned_again(nightly, closes):
+    raw = closes.where(closes.index < closes.index[650], closes / 2)
+    assert nightly(raw.iloc[:660], "--save fit.json --accept-jumps").json["appended"] == 60
+    assert nightly(raw).json["appended"] == 40
+
+
+def test_a_tick_is_refused_also_when_only_its_reversal_is_new(nightly, closes):
+    raw = closes.where(closes.index != closes.index[650], closes * 1.3)
+    nightly(raw).failed_with("bad tick")
+    assert nightly(raw.iloc[:651], "--save fit.json").json["appended"] == 51
+    nightly(raw).failed_with(f"{closes.index[650]:%F}", "fit again")
+
+
+def test_a_split_in_a_file_of_simple_returns(nightly, closes):
+    raw = closes.where(closes.index < closes.index[650], closes / 4).pct_change().rename("ret")
+    QARCH(raw.iloc[:600]).fit().save("fit.json")
+    nightly(raw).failed_with("4-for-1")

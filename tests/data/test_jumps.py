@@ -27,7 +27,7 @@ def test_a_split_is_reported_with_its_date(save, day, factor, words):
 
 @pytest.mark.parametrize("factor", [1.25, 0.5, 0.1])
 def test_a_spike_is_reported_once(save, factor):
-    with pytest.warns(DataWarning, match="on 2021-02-15.*back on the next") as caught:
+    with pytest.warns(DataWarning, match="on 2021-02-15.*next step undoes") as caught:
         read_prices(save(text(CLOSES * np.where(DAYS == 30, factor, 1))))
     assert len(caught) == 1
 

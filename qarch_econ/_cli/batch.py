@@ -1,0 +1,71 @@
+"""``--all-assets``: one command for every asset of a file, into one table."""
+
+from argparse import Namespace
+from collections.abc import Callable
+from functools import partial
+
+import pandas as pd
+
+from qarch_econ._cli import estimator, inputs, output
+from qarch_econ._cli.messages import as_flags, note, printable, refuse
+from qarch_econ._common.progress import progress_bar
+from qarch_econ._common.warn import collected
+from qarch_econ._data.reading import Reading
+from qarch_econ._evaluation.engine.workers import Lost, Workers
+from qarch_econ._model.result import QARCHResult
+from qarch_econ.exceptions import EstimationError, ParameterError, QARCHError
+
+Tabulate = Callable[[QARCHResult, Namespace], pd.DataFrame]
+_REMARKS = ["converged", "error", "warning"]
+
+
+def run(arguments: Namespace, tabulate: Tabulate) -> None:
+    """Fit each asset, and show what ``tabulate`` makes of the fits. One failure stops no other."""
+    unused = ("asset", "ticker", "no_cache", "load", "save", "regressor")
+    refuse(arguments, unused, "with --all-assets")
+    if arguments.file is None:
+        raise ParameterError("--all-assets needs a file.")
+    workers = Workers(arguments.jobs, None)
+    readings = inputs.read_all(arguments)
+    tasks = [partial(_rows, arguments, reading, tabulate) for reading in readings.values()]
+    with progress_bar(description="Fitting", total=len(tasks), show=None) as bar:
+        outcomes = workers.run(tasks, lambda _: bar.update())
+    parts = [_failure(one.message) if isinstance(one, Lost) else one for one in outcomes]
+    table = pd.concat(parts, keys=list(readings), names=["asset", None]).reset_index("asset")
+    table = table.reindex(columns=[*table.columns.difference(_REMARKS, sort=False), *_REMARKS])
+    table = table.astype(dict.fromkeys(table.columns.intersection(["nobs", "horizon"]), "Int64"))
+    assets = table.drop_duplicates("asset")
+    if assets["error"].notna().all():
+        first = assets.iloc[0]
+        raise EstimationError(f"No asset could be fitted. {first['asset']}: {first['error']}")
+    for column, what in (("error", "could not be fitted"), ("warning", "gave a warning")):
+        if len(found := assets.dropna(subset=column)):
+            first = found.iloc[0]
+            note(
+                f"qarch: warning: {len(found):,} of {len(assets):,} assets {what}; see the column "
+                f"{column!r} of --csv. {first['asset']}: {first[column]}"
+            )
+    shown = table.drop(columns=["error", "warning"]).dropna(axis=1, how="all")
+    output.show(
+        arguments,
+        table,
+        lambda: {"source": arguments.file, "assets": table.to_dict("records")},
+        lambda: output.as_text(shown.assign(asset=shown["asset"].map(printable))),
+    )
+
+
+def _rows(arguments: Namespace, reading: Reading, tabulate: Tabulate) -> pd.DataFrame:
+    try:
+        with collected() as caught:
+            result = estimator.fitted(arguments, reading)
+            rows = tabulate(result, arguments)
+    except ParameterError:
+        raise  # a mistake in the options, which no other asset would cure
+    except QARCHError as error:
+        return _failure(str(error))
+    warnings = dict.fromkeys([*reading.doubts, *map(str, caught)])
+    return rows.assign(converged=result.converged, warning=as_flags(" ".join(warnings)) or None)
+
+
+def _failure(cause: str) -> pd.DataFrame:
+    return pd.DataFrame({"converged": [False], "error": [as_flags(cause)]})
