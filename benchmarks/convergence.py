@@ -49,8 +49,8 @@ def nearby_gain(
 
 def qarch_case(y: np.ndarray, form: str, dist: str, starts: int, rng: np.random.Generator) -> dict:
     result = QARCH(y, dist=dist, **FORMS[form]).fit()
-    problem, point = result._problem()
-    variance = slice(2, 1 + len(problem.equation.parameters))
+    problem, point = result._inference.problem()
+    variance = slice(2, 1 + len(problem.layout.equation.parameters))
 
     def objective(x: np.ndarray) -> tuple[float, np.ndarray]:
         there = problem.evaluate(x)

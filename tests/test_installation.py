@@ -12,8 +12,8 @@ from hatchling.builders.wheel import WheelBuilder
 ROOT = Path(__file__).parents[1]
 CODE = """
 import qarch_econ
-from qarch_econ._process.kernel import _node_spacing
-print(qarch_econ.__file__, _node_spacing(1.0, 1e-9), _node_spacing.stats.cache_path, sep="|")
+from qarch_econ._process.variance import raised
+print(qarch_econ.__file__, raised(8.0, 1 / 3), raised.stats.cache_path, sep="|")
 """
 
 
@@ -50,7 +50,7 @@ def test_a_read_only_install_compiles(installed, tmp_path, has_home):
         [sys.executable, "-c", CODE], cwd=tmp_path, env=environment, capture_output=True, text=True
     )
     assert run.returncode == 0, run.stderr
-    file, spacing, cache = run.stdout.strip().split("|")
+    file, root, cache = run.stdout.strip().split("|")
     assert Path(file).parent == installed
-    assert float(spacing) == pytest.approx(0.41, abs=0.01)
+    assert float(root) == pytest.approx(2)
     assert cache.startswith(str(home)) if has_home else cache == "None"

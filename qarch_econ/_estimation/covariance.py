@@ -3,7 +3,6 @@
 import numpy as np
 
 from qarch_econ._estimation.problem import Evaluation, Problem
-from qarch_econ._process.noise import GENERALIZED
 
 # A direction is flat if its standard error is over a hundred of the optimiser's strides.
 _FLAT = 1e-4
@@ -14,12 +13,12 @@ def irregular_parameters(problem: Problem, top: Evaluation) -> dict[str, str]:
     free: list[int] = np.flatnonzero(problem.free).tolist()
     reasons = {index: "upper" for index in free if top.point[index] >= problem.upper[index]}
     reasons |= {index: "lower" for index in free if top.point[index] <= problem.lower[index]}
-    a, b = problem.means, problem.means + 1
+    a, b = problem.a, problem.b
     information = top.information
     # With b within two standard errors of 0, the data say nothing of what b multiplies.
     precision = information[b, b] - problem.free[a] * information[a, b] ** 2 / information[a, a]
     if problem.free[b] and top.point[b] ** 2 * precision < 4:
-        for index in range(b + 1, a + len(problem.equation.parameters)):
+        for index in problem.layout.positions(problem.layout.equation.inner_parameters):
             if problem.free[index]:
                 reasons[index] = "unidentified"
     regular = [index for index in free if index not in reasons]
@@ -41,18 +40,19 @@ def _curved(curvature: np.ndarray, strides: np.ndarray, indices: list[int]) -> l
 
 def _observed_information(problem: Problem, top: Evaluation, indices: list[int]) -> np.ndarray:
     """Difference the analytic gradient, over a small part of each standard error."""
-    kinked = problem.noise.kind == GENERALIZED or problem.equation.power != 2
+    layout = problem.layout
+    kinked = layout.noise.has_cusp or layout.equation.power != 2
     information = np.zeros(top.information.shape)
     for index in indices:
         # Powers of |e| have a spike of curvature at each residual's zero: average over many.
-        share = 1.0 if kinked and index < problem.means else 1e-3
+        share = 1.0 if kinked and index < layout.mean.stop else 1e-3
         step = np.zeros(len(top.point))
         step[index] = share * min(top.information[index, index] ** -0.5, problem.strides[index])
         below, above = problem.clip(top.point - step), problem.clip(top.point + step)
         change = problem.evaluate(below).gradient - problem.evaluate(above).gradient
         information[index] = change / (above[index] - below[index])
     if kinked:
-        information[:, : problem.means] = information[: problem.means].T.copy()
+        information[:, layout.mean] = information[layout.mean].T.copy()
     return np.nan_to_num((information + information.T) / 2, posinf=0, neginf=0)
 
 

@@ -16,13 +16,16 @@ from qarch_econ._process.kernel import TOLERANCE
 _WORTH = 1e-5
 # Probes, in conditional standard errors.
 _DISTANCES = (1e-3, 1e-2, 0.1, 0.5)
-_MOST_CUSPS = 60
+# Of the nearest cusps this many are evaluated, and the highest few are climbed from.
+_MOST_CUSPS, _CLIMBED_CUSPS = 60, 3
+# Just above 1, a power of |e| is still nearly a cusp.
+_CUSP_POWER = 1.05
 
 
 def has_cusps(problem: Problem, point: np.ndarray) -> bool:
     """Tell whether a zero residual can be a maximum of its own in the mean's parameters."""
     delta = problem.delta(problem.values(point)[0])
-    return bool(delta < 1.05 and problem.free[: problem.means].any())
+    return bool(delta < _CUSP_POWER and problem.free[problem.layout.mean].any())
 
 
 def _standard_error(problem: Problem, here: Evaluation, index: int) -> float:
@@ -47,7 +50,7 @@ def _kinked(problem: Problem, here: Evaluation) -> list[int]:
     for index in np.flatnonzero(problem.free).tolist():
         step = math.copysign(1e-3 * _standard_error(problem, here, index), here.gradient[index])
         promised = step * here.gradient[index]
-        if index < problem.means or (
+        if index < problem.layout.mean.stop or (
             promised > 1e-6 and _moved(problem, here, index, step).value - here.value < promised / 2
         ):
             kinked.append(index)
@@ -56,12 +59,13 @@ def _kinked(problem: Problem, here: Evaluation) -> list[int]:
 
 def _cusps(problem: Problem, here: Evaluation) -> list[Evaluation]:
     """Evaluate the nearest points along each of the mean's parameters where a residual is zero."""
-    errors = problem.y - here.point[: problem.means] @ problem.regressors
+    regressors = problem.likelihood.regressors.T
+    errors = problem.likelihood.y - here.point[problem.layout.mean] @ regressors
     found = []
-    for index in np.flatnonzero(problem.free[: problem.means]).tolist():
-        regressor = problem.regressors[index]
+    for index in np.flatnonzero(problem.free[problem.layout.mean]).tolist():
+        regressor = regressors[index]
         offsets = np.unique(errors[regressor != 0] / regressor[regressor != 0])
-        offsets = offsets[np.argsort(np.abs(offsets))[: _MOST_CUSPS // problem.means]]
+        offsets = offsets[np.argsort(np.abs(offsets))[: _MOST_CUSPS // len(regressors)]]
         reach = 3 * _standard_error(problem, here, index)
         found += [_moved(problem, here, index, o) for o in offsets if 1e-12 < abs(o) < reach]
     return sorted(found, key=lambda there: -there.value)
@@ -73,16 +77,16 @@ def settle(problem: Problem, here: Evaluation, tolerance: float) -> tuple[Evalua
         kinked = _kinked(problem, here)
         ascent = _climb_rest(problem, here.point, kinked, tolerance)
         risen, here = ascent.here.value - here.value, ascent.here
-        rivals = [
+        probes = [
             _moved(problem, here, index, side * distance * _standard_error(problem, here, index))
             for index in kinked
             for distance in _DISTANCES
             for side in (-1, 1)
         ]
         if has_cusps(problem, here.point):
-            for cusp in _cusps(problem, here)[:3]:
-                rivals.append(_climb_rest(problem, cusp.point, kinked, 1e-4).here)
-        best = max(rivals, key=lambda rival: rival.value, default=here)
+            for cusp in _cusps(problem, here)[:_CLIMBED_CUSPS]:
+                probes.append(_climb_rest(problem, cusp.point, kinked, 1e-4).here)
+        best = max(probes, key=lambda probe: probe.value, default=here)
         if best.value > here.value + _WORTH:
             here = _climb_rest(problem, best.point, [], tolerance).here
         elif ascent.gain < max(tolerance, 10 * _WORTH):

@@ -2,34 +2,16 @@
 
 import copy
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from qarch_econ._estimation.likelihood import evaluate
+from qarch_econ._estimation.likelihood import Likelihood
 from qarch_econ._estimation.sample import Sample
-from qarch_econ._process.equation import Equation
 from qarch_econ._process.kernel import TOLERANCE
-from qarch_econ._process.noise import Noise
-from qarch_econ._process.parameters import Parameter
-
-_NO_SCORES = np.zeros((0, 0))
-
-
-class _Axis(NamedTuple):
-    forward: Callable[[float], float]
-    back: Callable[[float], float]
-    # The slope of `back`, as a function of the parameter's value.
-    slope: Callable[[float], float]
-
-
-_AXES = {
-    "linear": _Axis(float, float, lambda value: 1.0),
-    "log": _Axis(math.log, math.exp, float),
-    "inverse": _Axis(lambda value: -1 / value, lambda x: -1 / x, lambda value: value * value),
-    "angle": _Axis(math.atan, math.tan, lambda value: 1 + value * value),
-}
+from qarch_econ._process.layout import Layout
+from qarch_econ._process.parameters import LINEAR, Parameter
 
 
 class Evaluation(NamedTuple):
@@ -63,28 +45,21 @@ class Problem:
     """
 
     def __init__(
-        self,
-        equation: Equation,
-        noise: Noise,
-        parameters: Sequence[Parameter],
-        sample: Sample,
-        bounds: Mapping[str, tuple[float, float]],
+        self, layout: Layout, sample: Sample, bounds: Mapping[str, tuple[float, float]]
     ) -> None:
-        self.equation, self.noise, self.parameters = equation, noise, parameters
-        self.names = [parameter.name for parameter in parameters]
-        self.nobs, self.means = sample.regressors.shape
-        self._dynamic = self.means + len(equation.parameters)
-        self._layout = equation.layout()
-        self._axes = [_AXES[parameter.axis] for parameter in parameters]
-        self._bent = [i for i, parameter in enumerate(parameters) if parameter.axis != "linear"]
+        self.layout, self.parameters, self.names = layout, layout.parameters, layout.names
+        self.a, self.b = layout.position["a"], layout.position["b"]
+        self._axes = [parameter.axis for parameter in self.parameters]
+        self._bent = [index for index, axis in enumerate(self._axes) if axis is not LINEAR]
+        self._identity = np.eye(len(self.names))
+        self.strides = np.array([parameter.stride for parameter in self.parameters])
 
-        self.units = sample.scale ** np.array([float(p.unit) for p in parameters])
-        self.units[: self.means] = sample.scale / sample.sizes
-        self.y = sample.y / sample.scale
-        self.regressors = np.ascontiguousarray((sample.regressors / sample.sizes).T)
-        self.backcast = sample.backcast / sample.scale**2
-        self.least_squares = sample.least_squares / self.units[: self.means]
-        self.strides = np.array([parameter.stride for parameter in parameters])
+        self.units = sample.scale ** np.array([float(p.unit) for p in self.parameters])
+        self.units[layout.mean] = sample.scale / sample.sizes
+        self.least_squares = sample.least_squares / self.units[layout.mean]
+        regressors = np.asfortranarray(sample.regressors / sample.sizes)
+        backcast = sample.backcast / sample.scale**2
+        self.likelihood = Likelihood(layout, sample.y / sample.scale, regressors, backcast)
         self._set_bounds(bounds)
 
     def _set_bounds(self, bounds: Mapping[str, tuple[float, float]]) -> None:
@@ -100,9 +75,9 @@ class Problem:
         self.lower, self.upper = np.array(box).T.copy()
         self.free = self.lower < self.upper
         in_factor = {"gamma", "delta"}
-        if self.equation.power != 2:
-            in_factor.update(parameter.name for parameter in self.noise.parameters)
-        self.capped = "b" not in bounds and (self.equation.power != 2 or "gamma" in self.names)
+        if has_power := self.layout.equation.power != 2:
+            in_factor.update(self.names[self.layout.shape])
+        self.capped = "b" not in bounds and (has_power or "gamma" in self.names)
         self._in_factor = [i for i, name in enumerate(self.names) if name in in_factor]
 
     def holding(self, name: str, value: float) -> "Problem":
@@ -131,18 +106,19 @@ class Problem:
 
     def delta(self, values: np.ndarray) -> float:
         """Return the power, fixed or estimated."""
-        return self.equation.delta(values[self.means : self._dynamic])
+        return self.layout.equation.delta(self.layout.split(values).variance)
 
-    def factor(self, values: np.ndarray) -> float:
+    def factor(self, values: Sequence[float] | np.ndarray) -> float:
         """Return the persistence over ``b``."""
-        variance, shape = values[self.means : self._dynamic], values[self._dynamic :]
-        return self.equation.persistence_factor(variance, self.noise, shape)
+        layout = self.layout
+        variance = layout.equation.named(values[layout.variance])
+        return layout.equation.persistence_factor(variance, layout.noise, values[layout.shape])
 
     def point(self, values: np.ndarray) -> np.ndarray:
         """Return the point of ``values``, which may lie outside the box."""
         point = np.array([axis.forward(v) for axis, v in zip(self._axes, values, strict=True)])
-        if self.capped and point[self.means + 1] > 0:
-            point[self.means + 1] *= self.factor(values)
+        if self.capped and point[self.b] > 0:
+            point[self.b] *= self.factor(values)
         return point
 
     def clip(self, point: np.ndarray) -> np.ndarray:
@@ -151,23 +127,27 @@ class Problem:
 
     def values(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the values at ``point``, and their Jacobian."""
-        values, jacobian = point.copy(), np.eye(len(point))
+        values, jacobian = point.tolist(), self._identity.copy()
         for index in self._bent:
             axis, (lower, upper) = self._axes[index], self._limits[index]
             # Rounding on the way back must not leave the range.
-            values[index] = value = min(max(axis.back(point[index]), lower), upper)
+            values[index] = value = min(max(axis.back(values[index]), lower), upper)
             jacobian[index, index] = axis.slope(value)
         if self.capped:
-            b, factor = self.means + 1, self.factor(values)
+            b, factor = self.b, self.factor(values)
             values[b] /= factor
-            jacobian[b, b] = 1 / factor
+            jacobian[b, b] /= factor
             for index in self._in_factor:
-                step = np.zeros(len(point))
-                step[index] = 1e-6 * max(1.0, abs(values[index]))
-                change = self.factor(values + step) - self.factor(values - step)
-                slope = change / (2 * step[index]) / factor if math.isfinite(change) else math.nan
+                slope = self._factor_slope(values, index) / factor
                 jacobian[b, index] = -values[b] * slope * jacobian[index, index]
-        return values, jacobian
+        return np.array(values), jacobian
+
+    def _factor_slope(self, values: list[float], index: int) -> float:
+        step, above, below = 1e-6 * max(1.0, abs(values[index])), values.copy(), values.copy()
+        above[index] += step
+        below[index] -= step
+        change = self.factor(above) - self.factor(below)
+        return change / (2 * step) if math.isfinite(change) else math.nan
 
     def params(self, point: np.ndarray) -> np.ndarray:
         """Return the user's parameters at ``point``; those on a bound take its exact value."""
@@ -180,17 +160,21 @@ class Problem:
                 self.bounds[parameter.name][side]
             ):
                 params[index] = self.bounds[parameter.name][side]
-            elif parameter.axis != "linear":
+            elif parameter.axis is not LINEAR:
                 params[index] = self._limits[index][side] * self.units[index]
         return params
 
     def evaluate(self, point: np.ndarray, accuracy: float = TOLERANCE) -> Evaluation:
         """Return the likelihood at ``point``: minus infinity where it cannot be computed."""
         values, jacobian = self.values(point)
-        value, gradient, information = self._run(values, accuracy, _NO_SCORES)
-        if not math.isfinite(value + information.trace() + jacobian[self.means + 1].sum()):
+        value, gradient, information = self.likelihood.evaluate(values, accuracy)
+        if not math.isfinite(
+            sum(information.diagonal().tolist() + jacobian[self.b].tolist(), value)
+        ):
             return Evaluation(point, -math.inf, gradient, information)
-        return Evaluation(point, value, gradient @ jacobian, jacobian.T @ information @ jacobian)
+        return Evaluation(
+            point, value, gradient.dot(jacobian), jacobian.T.dot(information).dot(jacobian)
+        )
 
     def variances(self, top: Evaluation) -> np.ndarray:
         """Return rough variances of the coordinates: huge where it is flat, and 0 if fixed."""
@@ -202,12 +186,6 @@ class Problem:
 
     def scores(self, values: np.ndarray) -> np.ndarray:
         """Return each observation's derivatives by the values, a row a parameter."""
-        scores = np.zeros((len(values), self.nobs))
-        self._run(values, TOLERANCE, scores)
+        scores = np.zeros((len(values), len(self.likelihood.y)))
+        self.likelihood.evaluate(values, TOLERANCE, scores)
         return scores
-
-    def _run(
-        self, values: np.ndarray, accuracy: float, scores: np.ndarray
-    ) -> tuple[float, np.ndarray, np.ndarray]:
-        data = (self.y, self.regressors, self.backcast)
-        return evaluate(self._layout, self.noise.kind, *data, values, accuracy, scores)

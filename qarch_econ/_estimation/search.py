@@ -16,6 +16,30 @@ GAIN_TOLERANCE = 1e-6
 MOST_ITERATIONS = 300
 # Further starts need only tell one hill from another.
 _ROUGH_KERNEL, _ROUGH_GAIN, _ROUGH_ITERATIONS = 1e-5, 1e-3, 60
+# However small the tolerance, rounding hides gains below this.
+_VISIBLE_GAIN = 1e-5
+
+# The rest trade time against missed peaks; benchmarks/convergence.py measures both.
+# A peak is sharp, and taken to be the only one, if no standard error is over this share of a
+# stride. A trend can follow the price over a day or over years, in either direction, which makes
+# many hills: it needs a sharper peak, and more starts.
+_SHARP, _SHARP_WITH_TREND = 0.5, 0.28
+_STARTS, _STARTS_A_PARAMETER, _STARTS_WITH_TREND = 3, 2, 16
+# Each peak within this much of the highest makes a hidden one likelier, and earns another round of
+# starts, up to a limit.
+_CLOSE_PEAK, _MOST_ROUNDS = 8, 4
+# A climb is dropped, once past its first steps, if many times the gain that it expects would still
+# leave it clearly below the highest peak.
+_FIRST_STEPS, _OPTIMISM, _CLEARLY_BELOW = 4, 20, 2
+# Within this squared distance, in standard errors, a climb can only lead to the known peak.
+_SAME_HILL = 0.3
+# The highest peak is varied again, a few times, while that gains this much.
+_VARIATION_ROUNDS, _WORTH_VARYING = 3, 0.01
+# The few highest are climbed accurately if they are this close: rough values can misorder near
+# ties, and cusps can lift a hill further.
+_FINALISTS, _NEAR_TIE, _NEAR_TIE_WITH_CUSPS = 3, 0.05, 0.5
+# Peaks this close are one, and the first to have converged stands.
+_TIE = 1e-4
 
 
 class Maximum(NamedTuple):
@@ -37,20 +61,18 @@ def maximize(
     """
     first = _finish(problem, starting_point(problem, start), tolerance, most_iterations)
     # A form with a higher power of e can have a second sharp peak, where that power rules.
-    is_sure = (
-        first.converged and not problem.equation.form.explosive and is_sharp(problem, first.top)
-    )
+    is_explosive = problem.layout.equation.form.explosive
+    is_sure = first.converged and not is_explosive and is_sharp(problem, first.top)
     if most_iterations == 0 or is_sure:
         return first
     tops = _explore(problem, first.top, min(most_iterations, _ROUGH_ITERATIONS))
-    # Rough values can misorder near ties, and cusps can lift a hill further.
-    margin = 0.5 if has_cusps(problem, tops[0].point) else 0.05
-    finalists = [top for top in tops[:3] if top.value > tops[0].value - margin]
+    margin = _NEAR_TIE_WITH_CUSPS if has_cusps(problem, tops[0].point) else _NEAR_TIE
+    finalists = [top for top in tops[:_FINALISTS] if top.value > tops[0].value - margin]
     best = first
     for top in finalists:
         if top is not first.top:
             found = _finish(problem, top.point, tolerance, most_iterations)
-            if found.top.value > best.top.value + (1e-4 if best.converged else -1e-4):
+            if found.top.value > best.top.value + (_TIE if best.converged else -_TIE):
                 best = found
     return best
 
@@ -62,8 +84,7 @@ def _finish(problem: Problem, start: np.ndarray, tolerance: float, most_iteratio
     top, steps = ascent.here, ascent.iterations
     if not math.isfinite(top.value):
         return Maximum(top, False, "The likelihood is not finite at the start.", steps)
-    # However small the tolerance, rounding hides gains below this.
-    is_level = ascent.gain < max(tolerance, 1e-5)
+    is_level = ascent.gain < max(tolerance, _VISIBLE_GAIN)
     if is_level and not has_cusps(problem, top.point):
         return Maximum(top, True, "The projected gradient is zero.", steps)
     if not is_level and steps >= most_iterations and most_iterations < MOST_ITERATIONS:
@@ -83,12 +104,11 @@ def is_sharp(problem: Problem, top: Evaluation) -> bool:
     """Tell whether every variance parameter is known to a small part of a stride."""
     shares = np.sqrt(problem.variances(top)) / problem.strides
     explored = [parameter.spread is not None for parameter in problem.parameters]
-    return bool(shares[explored].max() < (0.28 if _has_trend(problem) else 0.5))
+    return bool(shares[explored].max() < (_SHARP_WITH_TREND if _has_trend(problem) else _SHARP))
 
 
 def _has_trend(problem: Problem) -> bool:
-    names = [parameter.name for parameter in problem.equation.form.trend]
-    return any(problem.free[problem.names.index(name)] for name in names)
+    return bool(problem.free[problem.layout.positions(problem.layout.equation.form.trend)].any())
 
 
 def _explore(problem: Problem, first: Evaluation, most_iterations: int) -> list[Evaluation]:
@@ -102,27 +122,27 @@ def _explore(problem: Problem, first: Evaluation, most_iterations: int) -> list[
             here = ascent.here
             if not math.isfinite(here.value) or any(_is_below(problem, here, top) for top in tops):
                 return
-            is_hopeless = steps > 4 and here.value + 20 * ascent.gain + 2 < tops[0].value
+            hope = here.value + _OPTIMISM * ascent.gain
+            is_hopeless = steps > _FIRST_STEPS and hope + _CLEARLY_BELOW < tops[0].value
             if ascent.iterations < steps or is_hopeless:
                 break
         tops.append(ascent.here)
         tops.sort(key=lambda top: -top.value)
 
-    # A trend can follow the price over a day or over years, in either direction: many hills.
-    extras = len(problem.equation.parameters) - 4
-    fewest = 16 if _has_trend(problem) else 3 + 2 * extras
+    equation = problem.layout.equation
+    extras = len(equation.form.parameters) + len(equation.form.trend) + (equation.power is None)
+    fewest = _STARTS_WITH_TREND if _has_trend(problem) else _STARTS + _STARTS_A_PARAMETER * extras
     near = first.point if math.isfinite(first.value) else starting_point(problem, {})
     for count, start in enumerate(scattered(problem, near), 1):
         climb(start)
-        # The more close rivals have turned up, the likelier that another is still hidden.
-        rivals = sum(top.value > tops[0].value - 8 for top in tops)
-        if count >= fewest * min(rivals, 4):
+        close_peaks = sum(top.value > tops[0].value - _CLOSE_PEAK for top in tops)
+        if count >= fewest * min(close_peaks, _MOST_ROUNDS):
             break
-    for _ in range(3):
+    for _ in range(_VARIATION_ROUNDS):
         best = tops[0]
         for start in variations(problem, best.point):
             climb(start)
-        if not tops[0].value > best.value + 0.01:
+        if not tops[0].value > best.value + _WORTH_VARYING:
             break
     return tops
 
@@ -132,4 +152,5 @@ def _is_below(problem: Problem, here: Evaluation, top: Evaluation) -> bool:
     if here.value > top.value + _ROUGH_GAIN:
         return False
     gap = here.point - top.point
-    return bool(gap @ top.information @ gap < 0.3 and (np.abs(gap) < problem.strides / 2).all())
+    is_near = top.information.dot(gap).dot(gap) < _SAME_HILL
+    return bool(is_near and (np.abs(gap) < problem.strides / 2).all())

@@ -9,17 +9,24 @@ from scipy.stats import qmc
 
 from qarch_econ._estimation.problem import Problem
 
+# At the cap, a start with unit variance would have a at its bound, where steps are poor.
+_LEAST_A = 0.01
+# With b near zero no other parameter has a slope, so a variation raises it first.
+_IDLE_B, _WAKING_B = 0.05, 0.2
+# More than any search uses.
+_MOST_STARTS = 256
+
 
 def starting_point(problem: Problem, chosen: Mapping[str, float]) -> np.ndarray:
     """Return a point in the box with the ``chosen`` scaled values, and the usual others."""
     values = np.array([parameter.start for parameter in problem.parameters], float)
-    values[: problem.means] = problem.least_squares
+    values[problem.layout.mean] = problem.least_squares
     for index, name in enumerate(problem.names):
         values[index] = chosen.get(name, values[index])
-    if math.isinf(problem.factor(values)):
+    if (tail_index := problem.layout.noise.tail_index) and math.isinf(problem.factor(values)):
         # The noise must have a moment of the order of the power.
-        values[-len(problem.noise.parameters)] = 2 * problem.delta(values)
-    b = problem.means + 1
+        values[problem.layout.position[tail_index]] = 2 * problem.delta(values)
+    b = problem.b
     point = problem.point(values)
     if "b" not in chosen:
         point[b] = values[b]
@@ -28,7 +35,7 @@ def starting_point(problem: Problem, chosen: Mapping[str, float]) -> np.ndarray:
 
 
 def _with_unit_variance(problem: Problem, point: np.ndarray) -> np.ndarray:
-    point[problem.means] = max(1 - point[problem.means + 1], 0.01)
+    point[problem.a] = max(1 - point[problem.b], _LEAST_A)
     return problem.clip(point)
 
 
@@ -38,7 +45,7 @@ def _explored(problem: Problem) -> list[int]:
 
 @cache
 def _halton(dimensions: int) -> np.ndarray:
-    return qmc.Halton(dimensions, scramble=False).random(257)[1:]
+    return qmc.Halton(dimensions, scramble=False).random(1 + _MOST_STARTS)[1:]
 
 
 def scattered(problem: Problem, near: np.ndarray) -> Iterator[np.ndarray]:
@@ -48,21 +55,20 @@ def scattered(problem: Problem, near: np.ndarray) -> Iterator[np.ndarray]:
     lower, upper = np.array([problem.spread(index) for index in indices]).reshape(-1, 2).T
     for shares in _halton(len(indices)) if indices else ():
         point = near.copy()
-        point[: problem.means] = problem.least_squares
+        point[problem.layout.mean] = problem.least_squares
         point[indices] = lower + shares * (upper - lower)
         yield _with_unit_variance(problem, problem.clip(point))
 
 
 def variations(problem: Problem, best: np.ndarray) -> Iterator[np.ndarray]:
     """Yield ``best`` with one parameter at a time moved to a far end of its spread."""
-    b = problem.means + 1
+    b = problem.b
     for index in _explored(problem):
         for end in problem.spread(index) if index != b else ():
             if abs(end - best[index]) > problem.strides[index]:
                 point = best.copy()
                 point[index] = end
-                if problem.free[b] and point[b] < 0.05:
-                    # With b at zero no other parameter has a slope.
-                    point[b] = 0.2
+                if problem.free[b] and point[b] < _IDLE_B:
+                    point[b] = _WAKING_B
                     point = _with_unit_variance(problem, point)
                 yield point

@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from typing import Any
 
-import arch.univariate.mean
 import numpy as np
 import pandas as pd
-from arch.univariate import HARX
+from arch.univariate import HARX, ARCHInMean
 from arch.univariate.base import ARCHModelResult
+from arch.univariate.mean import VolatilityUpdater
 from arch.univariate.volatility import VarianceForecast, VolatilityProcess
 from arch.utility._validation import check_index
 
@@ -75,8 +75,7 @@ class VolatilityBase(VolatilityProcess):
 
     @property
     def volatility_updater(self) -> Any:
-        """The recursion for ``ARCHInMean``, which asks for it just before it wraps it."""
-        _let_updaters_run_themselves()
+        """The recursion for ``ARCHInMean``."""
         return self._updater
 
     def _check_forecasting_method(self, method: Any, horizon: int) -> None:
@@ -113,22 +112,21 @@ class VolatilityBase(VolatilityProcess):
         return self._warning(parameters)
 
 
-class InMeanUpdater:
+class InMeanUpdater(VolatilityUpdater):
     """An updater that has the ``recursion`` method of ``arch``'s ``ARCHInMeanRecursion``."""
 
+    def update(self, *arguments: Any, **named: Any) -> None:
+        """Refuse a single step, which only ``arch``'s own recursion would ask for."""
+        raise NotImplementedError("This updater runs a whole recursion, not single steps.")
 
-def _let_updaters_run_themselves() -> None:
-    """Make ``ARCHInMean`` use an `InMeanUpdater` as its own recursion.
+    def replace_recursion(self, model: Any) -> None:
+        """Make one ``ARCHInMean`` run this updater's recursion. Nothing else in ``arch`` changes.
 
-    ``arch``'s compiled recursion calls a C method that Python cannot override: given a subclass of
-    its updater, it would leave every variance at zero. ``arch``'s own updaters pass through.
-    """
-    module: Any = arch.univariate.mean
-    original = module.ARCHInMeanRecursion
-    if getattr(original, "__module__", None) == __name__:
-        return
-
-    def recursion_for(updater: Any) -> Any:
-        return updater if isinstance(updater, InMeanUpdater) else original(updater)
-
-    module.ARCHInMeanRecursion = recursion_for
+        ``arch``'s compiled recursion calls a C method that Python cannot override: with an outside
+        updater, it would leave every variance at zero.
+        """
+        if not isinstance(model, ARCHInMean) or not hasattr(model, "_recursion"):
+            raise NotImplementedError(
+                "This updater serves only arch's ARCHInMean, as version 9 of arch writes it."
+            )
+        model._recursion = self  # type: ignore[assignment]

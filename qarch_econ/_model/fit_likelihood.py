@@ -29,7 +29,7 @@ def fit_likelihood(
     """Maximise the likelihood of ``sample`` within ``bounds``."""
     cov_type = one_of("cov_type", cov_type, ("robust", "classic", "opg"))
     tolerance, most_iterations = _stopping_rule(tol, options)
-    problem = specification.problem(sample, bounds)
+    problem = Problem(specification.layout, sample, bounds)
     start = (
         {} if starting_values is None else specification.given(starting_values, "starting_values")
     )

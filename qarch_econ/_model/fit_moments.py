@@ -9,6 +9,7 @@ from qarch_econ import theory
 from qarch_econ._common.arguments import Seed, one_of, random_generator, whole_number
 from qarch_econ._common.progress import progress_bar
 from qarch_econ._estimation.moments import MomentRule, SampleMoments, sample_moments
+from qarch_econ._estimation.problem import Problem
 from qarch_econ._estimation.sample import Sample, least_squares_sample
 from qarch_econ._estimation.starts import starting_point
 from qarch_econ._model.estimate import Estimate
@@ -65,8 +66,8 @@ class _Estimator:
         self, sample: Sample, mean: np.ndarray, moments: SampleMoments
     ) -> tuple[np.ndarray, bool]:
         """Return the likeliest shape, when each brings the variance parameters that it implies."""
-        noise, problem = self.specification.noise, self.specification.problem(sample, self.bounds)
-        tail = slice(-len(noise.parameters), None)
+        layout = self.specification.layout
+        noise, tail, problem = layout.noise, layout.shape, Problem(layout, sample, self.bounds)
         point = starting_point(problem, {})
 
         def shape_at(coordinates: np.ndarray) -> np.ndarray:
@@ -168,7 +169,7 @@ def _bootstrap(
     Resampling blocks would cut the long memory that the estimator measures.
     """
     specification = estimator.specification
-    mean, variance, shape = specification.split(params)
+    mean, variance, shape = specification.layout.split(params)
     process = Process.fresh(specification.equation, variance, specification.noise, shape)
     draws, burn = [], 1000
     for _ in progress_bar(range(count), description="bootstrap"):
@@ -181,7 +182,8 @@ def _bootstrap(
 def _matched(
     specification: Specification, params: np.ndarray, moments: SampleMoments
 ) -> dict[str, tuple[float, float]]:
-    _, (a, b, q_m, t_m), shape = specification.split(params)
+    _, values, shape = specification.layout.split(params)
+    a, b, q_m, t_m = (values[name] for name in ("a", "b", "q_m", "t_m"))
     kappa = specification.noise.absolute_moment(4, shape)
     lags = [lag for lag in (1, 10, 100) if lag <= len(moments.acf)]
     return {

@@ -17,10 +17,11 @@ from qarch_econ._model.fit_likelihood import fit_likelihood
 from qarch_econ._model.mean import Mean
 from qarch_econ._model.result import QARCHResult
 from qarch_econ._model.simulation import simulate
-from qarch_econ._model.specification import Specification, noise_named
+from qarch_econ._model.specification import Specification
 from qarch_econ._model.storage.document import read_fit
 from qarch_econ._model.volatility import QARCHVolatility
 from qarch_econ._process.equation import Equation
+from qarch_econ._process.noise import noise_named
 from qarch_econ.exceptions import ConvergenceWarning, DataError, DataWarning, ParameterError
 
 _FEWEST_OBSERVATIONS = 30

@@ -1,43 +1,243 @@
 """The result of a fit."""
 
+import math
 import os
 from collections.abc import Callable
 from dataclasses import replace
-from importlib import import_module
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from arch.univariate import var_ratio
+from scipy.optimize import OptimizeResult
 from statsmodels.iolib.summary import Summary
 
-from qarch_econ._common.arguments import Seed
+from qarch_econ import theory
+from qarch_econ._common.arguments import Seed, one_of, real_number, whole_number
+from qarch_econ._model.arch_private import ResultBase
+from qarch_econ._model.estimate import Estimate
+from qarch_econ._model.filtered import Filtered
 from qarch_econ._model.forecast.hedgehog import hedgehog
 from qarch_econ._model.forecast.predictive import Predictive
 from qarch_econ._model.forecast.risk import interval, tail_losses
 from qarch_econ._model.forecast.tables import QARCHForecast, make_forecast
 from qarch_econ._model.inference import Inference
+from qarch_econ._model.specification import Specification
 from qarch_econ._model.storage.document import write_fit
 from qarch_econ._model.summary import summarize
+from qarch_econ.exceptions import DataError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class QARCHResult(Inference):
+class QARCHResult(ResultBase):
     """A fitted q-ARCH: an ``ARCHModelResult``, with what this model adds.
 
     `QARCH.fit`, `QARCH.fix` and `load` make it. Every figure is in the units of the data.
     """
 
+    def __init__(self, model: Any, estimate: Estimate, stop: int) -> None:
+        self._qarch, self._estimate, self.cov_type = model, estimate, estimate.cov_type
+        self._specification: Specification = model._specification
+        self._filtered = Filtered(self._specification, estimate, stop)
+        self._inference = Inference(self._specification, estimate)
+        mean, names = self._specification.mean, list(self._specification.names)
+        y = mean.y if mean.is_pandas else mean.y.rename("y")
+        series, span = self._filtered.series(), (estimate.span[0], stop)
+        super().__init__(y, mean.is_pandas, names, estimate.params.copy(), *series, span)
+
+    @property
+    def model(self) -> Any:
+        """The `QARCH` that was fitted."""
+        return self._qarch
+
+    @property
+    def converged(self) -> bool:
+        """Whether the estimator reached its solution; true after `QARCH.fix`."""
+        return self._estimate.converged
+
+    @property
+    def convergence_message(self) -> str:
+        """Why the estimator stopped."""
+        return self._estimate.message
+
+    @property
+    def convergence_flag(self) -> int:
+        """0 if it converged, and otherwise 1."""
+        return int(not self.converged)
+
+    @property
+    def optimization_result(self) -> OptimizeResult:
+        """The outcome of the search, in SciPy's form."""
+        return OptimizeResult(
+            x=self._estimate.params.copy(),
+            fun=-self.loglikelihood,
+            success=self.converged,
+            status=self.convergence_flag,
+            message=self.convergence_message,
+            nit=self._estimate.iterations,
+        )
+
+    @property
+    def at_bound(self) -> list[str]:
+        """The parameters that are on a bound or not identified. They have no standard errors."""
+        return list(self._estimate.irregular)
+
+    @property
+    def fixed(self) -> list[str]:
+        """The parameters that ``fixed=`` held."""
+        return list(self._estimate.fixed)
+
+    @property
+    def num_params(self) -> int:
+        """The number of parameters that AIC and BIC count: all but the `fixed` ones."""
+        return len(self._estimate.params) - len(self._estimate.fixed)
+
+    @property
+    def scale(self) -> float:
+        """Always 1: results are in the units of the data."""
+        return 1.0
+
+    @property
+    def backcast(self) -> float:
+        """The variance that fills the presample."""
+        return self._estimate.backcast
+
+    @cached_property
+    def rsquared(self) -> float:
+        """The share of the returns' variance that the mean explains."""
+        return self._filtered.rsquared()
+
+    @cached_property
+    def rsquared_adj(self) -> float:
+        """`rsquared`, adjusted for the number of the mean's parameters."""
+        total = self.nobs - self._specification.mean.has_constant
+        residual = self.nobs - self.model.num_params
+        return 1 - (1 - self.rsquared) * total / residual if residual > 0 else math.nan
+
+    @property
+    def moments(self) -> pd.DataFrame | None:
+        """The sample's moments beside the model's, after ``fit(method="moments")``."""
+        moments = self._estimate.moments
+        return pd.DataFrame(moments, ["sample", "model"]).T if moments else None
+
+    @property
+    def persistence(self) -> float:
+        r"""How much of today's variance carries on.
+
+        It is :math:`b`, times :math:`E[x] / \sigma^2` with a threshold, or times
+        :math:`(1 + \gamma^2) (E|w|^\delta)^{2/\delta}` with a trend or a power. In the latter case
+        a value below 1 is a guard, and not a proof of stationarity. The paper's leverage adds a
+        feedback that this number leaves out.
+        """
+        return self._filtered.persistence
+
+    @property
+    def long_run_variance(self) -> float:
+        """``a / (1 - persistence)``; infinite if that is 1 or more, NaN where it is not exact."""
+        return self._filtered.long_run_variance
+
+    @property
+    def half_life(self) -> float:
+        """The lag at which the kernel has fallen to one half."""
+        return self._filtered.half_life
+
+    @property
+    def has_fourth_moment(self) -> bool | None:
+        """Whether the returns' fourth moment is finite; None where no formula tells."""
+        return self._filtered.has_fourth_moment
+
+    def var_ratio(self, p: float | None = None) -> float:
+        """Return ``arch``'s ratio of tail quantiles for the fitted distribution."""
+        return var_ratio(p, distribution=self.model.distribution, parameters=self._filtered.shape)
+
+    def memory_kernel(self, lags: int = 250) -> pd.Series:
+        """Return the weight of each past return in the variance.
+
+        Parameters
+        ----------
+        lags : int
+            The last lag. Lag 0 is the latest return.
+
+        Returns
+        -------
+        Series
+            ``k_j / sum(k)`` by lag, with the sum over the infinite past.
+        """
+        q_m, t_m = self._filtered.values["q_m"], self._filtered.values["t_m"]
+        weights = theory.kernel(whole_number("lags", lags, 0), q_m, t_m)
+        return pd.Series(weights, name="weight").rename_axis("lag")
+
+    def news_impact(self, shocks: Any = None) -> pd.Series:
+        """Return the next variance as a function of today's residual.
+
+        The past is as long as the sample, at the residuals' average size, and without a trend.
+
+        Parameters
+        ----------
+        shocks : array_like, optional
+            Residuals, in the units of the data; by default five standard deviations either way.
+
+        Returns
+        -------
+        Series
+            The variance, indexed by the shock.
+        """
+        if shocks is None:
+            shocks = np.linspace(-5, 5, 201) * math.sqrt(np.mean(self._filtered.errors() ** 2))
+        grid = np.array(shocks, dtype=float).ravel()
+        if not np.isfinite(grid).all():
+            raise DataError("shocks must be finite numbers.")
+        variances = self._filtered.news_impact(grid)
+        return pd.Series(variances, pd.Index(grid, name="shock"), name="variance")
+
+    @cached_property
+    def param_cov(self) -> pd.DataFrame:
+        """The covariance of the estimates; NaN for parameters in `fixed` or `at_bound`."""
+        names = self._specification.names
+        return pd.DataFrame(self._inference.covariance(), names, names, copy=True)
+
+    @property
+    def scores(self) -> pd.DataFrame:
+        """The derivative of each observation's log-likelihood by each parameter not in `fixed`."""
+        return self._inference.scores(self._filtered.stop)
+
+    def conf_int(self, alpha: float = 0.05, *, method: str = "wald") -> pd.DataFrame:
+        r"""Return confidence intervals for the parameters.
+
+        Parameters
+        ----------
+        alpha : float
+            One less the level.
+        method : {"wald", "profile"}
+            "wald" is the estimate give or take its standard errors. "profile" is every value with
+            :math:`2 (\ell_{max} - \ell_{profile}) \le r \chi^2_{1, 1 - \alpha}`. It follows the
+            ridge between ``q_m`` and ``t_m``, stays in the search range, and serves parameters on
+            a bound. With robust errors :math:`r` is the robust variance over the classic one;
+            otherwise it is 1.
+
+        Returns
+        -------
+        DataFrame
+            ``lower`` and ``upper``; NaN for a parameter without an interval.
+        """
+        alpha = real_number("alpha", alpha, 0, 1)
+        if one_of("method", method, ("wald", "profile")) == "wald":
+            return super().conf_int(alpha)
+        return self._inference.profile_intervals(alpha)
+
     def summary(self) -> Summary:
         """Return the estimates and the model's properties, as text, HTML or LaTeX."""
-        return summarize(self)
+        return summarize(self, self._filtered)
 
     def _predictive(self, start: Any, horizon: int, x: Any, params: Any = None) -> Predictive:
-        estimate = self._estimate
+        filtered = self._filtered
         if params is not None:
-            estimate = replace(estimate, params=self._specification.vector(params))
-        return Predictive(self._specification, estimate, self._stop, start, horizon, x)
+            estimate = replace(self._estimate, params=self._specification.vector(params))
+            filtered = Filtered(self._specification, estimate, filtered.stop)
+        return Predictive(filtered, start, horizon, x)
 
     def forecast(
         self,
@@ -263,7 +463,7 @@ class QARCHResult(Inference):
         DataFrame
             The columns ``data``, ``volatility`` and ``errors``.
         """
-        params, usual = self._estimate.params, self._usual_news()
+        params, usual = self._estimate.params, self._filtered.usual_news()
         return self.model.simulate(params, nobs, burn, x=x, initial_value_vol=usual, seed=seed)
 
     def hedgehog_plot(
@@ -312,8 +512,10 @@ class QARCHResult(Inference):
         DataFrame
             A row a test.
         """
-        # The diagnostics build on results, so they are loaded only here.
-        return import_module("qarch_econ.diagnostics").residual_tests(self, **options).table
+        # The diagnostics are slow to import, and most fits never need them.
+        from qarch_econ.diagnostics import residual_tests
+
+        return residual_tests(self, **options).table
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit and its data as JSON, for `load`. A failure leaves an old file whole.
@@ -323,6 +525,5 @@ class QARCHResult(Inference):
         path : str or path
             The file.
         """
-        write_fit(
-            path, self.model, replace(self._estimate, covariance=self._covariance()), self._stop
-        )
+        estimate = replace(self._estimate, covariance=self._inference.covariance())
+        write_fit(path, self._specification, self.model._options(), estimate, self._filtered.stop)

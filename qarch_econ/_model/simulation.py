@@ -31,7 +31,7 @@ def simulate(
     regressors = specification.mean.simulated_regressors(x, length)
     if regressors is not None and specification.mean.x is None:
         specification = replace(specification, extra_names=tuple(regressors.columns))
-    mean, variance, shape = specification.split(specification.vector(params, defaults))
+    mean, variance, shape = specification.layout.split(specification.vector(params, defaults))
     process = Process.fresh(specification.equation, variance, specification.noise, shape)
     if initial_value_vol is not None:
         backcast = real_number("initial_value_vol", initial_value_vol, above=0)

@@ -1,43 +1,22 @@
 """A model's three parts, and parameters as users name, order, fix and bound them."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from arch.univariate import Distribution, GeneralizedError, Normal, SkewStudent, StudentsT
+from arch.univariate import Distribution
 
-from qarch_econ._common.arguments import one_of
-from qarch_econ._estimation.problem import Problem
-from qarch_econ._estimation.sample import Sample
 from qarch_econ._model.mean import Mean
 from qarch_econ._process.equation import Equation
-from qarch_econ._process.noise import NOISES, Noise
+from qarch_econ._process.layout import Layout
+from qarch_econ._process.noise import Noise
 from qarch_econ._process.parameters import Parameter
 from qarch_econ.exceptions import ParameterError
 
 Bounds = dict[str, tuple[float, float]]
-
-_DISTRIBUTIONS: dict[str, Callable[[], Distribution]] = {
-    "normal": Normal,
-    "t": StudentsT,
-    "skewt": SkewStudent,
-    "ged": GeneralizedError,
-}
-_SYNONYMS = {
-    "gaussian": "normal",
-    "studentst": "t",
-    "skewstudent": "skewt",
-    "generalized error": "ged",
-}
-
-
-def noise_named(dist: Any) -> Noise:
-    """Return the distribution that ``arch_model`` knows by this name."""
-    name = one_of("dist", dist, [*NOISES, *_SYNONYMS])
-    return NOISES[_SYNONYMS.get(name, name)]
 
 
 @dataclass(frozen=True)
@@ -58,30 +37,19 @@ class Specification:
             )
 
     @cached_property
-    def parameters(self) -> tuple[Parameter, ...]:
-        """Every parameter, in order."""
-        means = [Parameter(name, stride=0.5) for name in (*self.mean.names, *self.extra_names)]
-        return (*means, *self.equation.parameters, *self.noise.parameters)
+    def layout(self) -> Layout:
+        """The parameters, and where each stands."""
+        return Layout([*self.mean.names, *self.extra_names], self.equation, self.noise)
 
-    @cached_property
+    @property
     def names(self) -> list[str]:
         """Every parameter's name, in order."""
-        return [parameter.name for parameter in self.parameters]
+        return self.layout.names
 
     @cached_property
     def distribution(self) -> Distribution:
         """The noise as ``arch`` has it."""
-        return _DISTRIBUTIONS[self.noise.name]()
-
-    def split(self, params: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Return the parameters of the mean, of the variance and of the noise."""
-        means = len(self.mean.names) + len(self.extra_names)
-        dynamic = means + len(self.equation.parameters)
-        return params[:means], params[means:dynamic], params[dynamic:]
-
-    def problem(self, sample: Sample, bounds: Bounds) -> Problem:
-        """Return the likelihood to maximise."""
-        return Problem(self.equation, self.noise, self.parameters, sample, bounds)
+        return self.noise.distribution()
 
     def named(self, values: Any, source: str) -> dict[str, float]:
         """Check some parameters, given by name."""
@@ -131,7 +99,8 @@ class Specification:
                     f"{source} names {name!r}, which this model does not have. Its parameters are "
                     f"{', '.join(self.names)}."
                 )
-        return [(self.parameters[self.names.index(name)], value) for name, value in values.items()]
+        layout = self.layout
+        return [(layout.parameters[layout.position[name]], value) for name, value in values.items()]
 
 
 def _search_range(parameter: Parameter, limits: Any) -> tuple[float, float]:

@@ -3,16 +3,15 @@
 import html
 import math
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from arch.univariate.base import ARCHModelResult
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 
 from qarch_econ._common.escaping import latex_text, spreadsheet_text
 from qarch_econ._model.estimate import METHOD_NAMES
-
-if TYPE_CHECKING:
-    from qarch_econ._model.inference import Inference
+from qarch_econ._model.filtered import Filtered
 
 _WIDTH = 78
 _REASONS = {
@@ -45,8 +44,10 @@ def _table(title: str, headers: Sequence[str] | None, rows: list[list[str]]) -> 
     return SimpleTable(cells, headers, stubs, title, txt_fmt=layout, ltx_fmt={"replacements": {}})
 
 
-def _overview(result: "Inference", escape: Callable[[str], str]) -> SimpleTable:
-    specification, estimate = result._specification, result._estimate
+def _overview(
+    result: ARCHModelResult, filtered: Filtered, escape: Callable[[str], str]
+) -> SimpleTable:
+    specification, estimate = filtered.specification, filtered.estimate
     name = specification.mean.y.name
     left = {
         "Dep. Variable:": escape("y" if name is None else str(name)),
@@ -62,7 +63,7 @@ def _overview(result: "Inference", escape: Callable[[str], str]) -> SimpleTable:
         "AIC:": f"{result.aic:.2f}",
         "BIC:": f"{result.bic:.2f}",
         "No. Observations:": str(result.nobs),
-        "Converged:": "--" if estimate.method == "fixed" else "yes" if result.converged else "NO",
+        "Converged:": "--" if estimate.method == "fixed" else "yes" if estimate.converged else "NO",
     }
     rows = [
         [*one, f"  {label}", value]
@@ -73,8 +74,10 @@ def _overview(result: "Inference", escape: Callable[[str], str]) -> SimpleTable:
     )
 
 
-def _parameter_tables(result: "Inference", escape: Callable[[str], str]) -> list[SimpleTable]:
-    estimate, limits = result._estimate, result.conf_int()
+def _parameter_tables(
+    result: ARCHModelResult, filtered: Filtered, escape: Callable[[str], str]
+) -> list[SimpleTable]:
+    estimate, limits = filtered.estimate, result.conf_int()
     rows = []
     for name, value in result.params.items():
         row = [escape(name), _number(value), "--", "--", "--", "--"]
@@ -88,27 +91,28 @@ def _parameter_tables(result: "Inference", escape: Callable[[str], str]) -> list
             row[-1] = "not identified" if estimate.irregular[name] == "unidentified" else "at bound"
         rows.append(row)
     headers = ["coef", "std err", "t", "P>|t|", "95.0% Conf. Int."]
-    titles = ("Mean Model", "Volatility Model", "Distribution")
-    tables = []
-    for title, part in zip(titles, result._specification.split(estimate.params), strict=True):
-        if len(part):
-            tables.append(_table(title, [escape(header) for header in headers], rows[: len(part)]))
-            del rows[: len(part)]
-    return tables
+    layout = filtered.specification.layout
+    parts = {
+        "Mean Model": rows[layout.mean],
+        "Volatility Model": rows[layout.variance],
+        "Distribution": rows[layout.shape],
+    }
+    headers = [escape(header) for header in headers]
+    return [_table(title, headers, part) for title, part in parts.items() if part]
 
 
-def _properties(result: "Inference") -> SimpleTable:
-    fourth = {True: "finite", False: "infinite", None: "no formula"}[result.has_fourth_moment]
+def _properties(filtered: Filtered) -> SimpleTable:
+    fourth = {True: "finite", False: "infinite", None: "no formula"}[filtered.has_fourth_moment]
     rows = [
         [
             "Persistence:",
-            _number(result.persistence),
+            _number(filtered.persistence),
             "  Half-life of memory:",
-            _number(result.half_life),
+            _number(filtered.half_life),
         ],
         [
             "Long-run variance:",
-            _number(result.long_run_variance, "no formula"),
+            _number(filtered.long_run_variance, "no formula"),
             "  Fourth moment:",
             fourth,
         ],
@@ -116,10 +120,10 @@ def _properties(result: "Inference") -> SimpleTable:
     return _table("Properties", None, rows)
 
 
-def _notes(result: "Inference", escape: Callable[[str], str]) -> list[str]:
-    estimate = result._estimate
-    notes = [] if result.converged else [f"WARNING: the fit did not converge. {estimate.message}"]
-    if estimate.method == "moments" and result.converged:
+def _notes(result: ARCHModelResult, filtered: Filtered, escape: Callable[[str], str]) -> list[str]:
+    estimate = filtered.estimate
+    notes = [] if estimate.converged else [f"WARNING: the fit did not converge. {estimate.message}"]
+    if estimate.method == "moments" and estimate.converged:
         notes.append(estimate.message)
     if estimate.method == "fixed":
         notes.append("The parameters were given, not estimated: they have no standard errors.")
@@ -136,41 +140,43 @@ def _notes(result: "Inference", escape: Callable[[str], str]) -> list[str]:
         ]
     if estimate.irregular.get("b") == "upper" and "b" not in estimate.bounds:
         notes.append("The bound on b is the cap on the persistence.")
-    if result._stop > estimate.span[1]:
-        notes.append(f"The last {result._stop - estimate.span[1]} observations came after the fit.")
+    if filtered.stop > estimate.span[1]:
+        notes.append(
+            f"The last {filtered.stop - estimate.span[1]} observations came after the fit."
+        )
     return [escape(note) for note in notes]
 
 
-def _build(result: "Inference", escape: Callable[[str], str]) -> Summary:
+def _build(result: ARCHModelResult, filtered: Filtered, escape: Callable[[str], str]) -> Summary:
     summary = Summary()
     summary.tables += [
-        _overview(result, escape),
-        *_parameter_tables(result, escape),
-        _properties(result),
+        _overview(result, filtered, escape),
+        *_parameter_tables(result, filtered, escape),
+        _properties(filtered),
     ]
-    if moments := result._estimate.moments:
+    if moments := filtered.estimate.moments:
         rows = [[name, *map(_number, pair)] for name, pair in moments.items()]
         summary.tables.append(_table("Moments", ["sample", "model"], rows))
-    summary.add_extra_txt(_notes(result, escape))
+    summary.add_extra_txt(_notes(result, filtered, escape))
     return summary
 
 
 class _EscapedSummary(Summary):
     """statsmodels writes cells as they are, so names from the user are escaped for each format."""
 
-    def __init__(self, result: "Inference") -> None:
+    def __init__(self, result: ARCHModelResult, filtered: Filtered) -> None:
         super().__init__()
-        plain = _build(result, str)
-        self.tables, self.extra_txt, self._result = plain.tables, plain.extra_txt, result
+        plain = _build(result, filtered, str)
+        self.tables, self.extra_txt, self._fit = plain.tables, plain.extra_txt, (result, filtered)
 
     def as_text(self) -> str:
         return "\n".join([*(table.as_text() for table in self.tables), self.extra_txt])
 
     def as_html(self) -> Any:
-        return _build(self._result, html.escape).as_html()
+        return _build(*self._fit, html.escape).as_html()
 
     def as_latex(self) -> Any:
-        return _build(self._result, latex_text).as_latex()
+        return _build(*self._fit, latex_text).as_latex()
 
     def as_csv(self) -> Any:
         def escape(text: str) -> str:
@@ -178,9 +184,9 @@ class _EscapedSummary(Summary):
             words = text.replace(",", " ").replace(";", " ").replace('"', "'").split()
             return spreadsheet_text(" ".join(words))
 
-        return _build(self._result, escape).as_csv()
+        return _build(*self._fit, escape).as_csv()
 
 
-def summarize(result: "Inference") -> Summary:
+def summarize(result: ARCHModelResult, filtered: Filtered) -> Summary:
     """Return the summary of ``result``."""
-    return _EscapedSummary(result)
+    return _EscapedSummary(result, filtered)

@@ -1,6 +1,7 @@
 """q-ARCH as a volatility process for ``arch``'s own mean models."""
 
 import math
+import sys
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -13,10 +14,11 @@ from qarch_econ._estimation import search
 from qarch_econ._estimation.problem import Problem
 from qarch_econ._estimation.sample import least_squares_sample
 from qarch_econ._model.arch_private import InMeanUpdater, VolatilityBase
-from qarch_econ._process.equation import Equation
+from qarch_econ._process.equation import Equation, Values
+from qarch_econ._process.layout import Layout
 from qarch_econ._process.multistep import MultiStep, check_size, checked_noise
 from qarch_econ._process.noise import NOISES
-from qarch_econ._process.process import Process, persistence
+from qarch_econ._process.process import Process
 from qarch_econ.exceptions import ParameterError
 
 _NORMAL, _NO_SHAPE = NOISES["normal"], np.zeros(0)
@@ -24,25 +26,30 @@ _NORMAL, _NO_SHAPE = NOISES["normal"], np.zeros(0)
 _LARGEST_B_WITH_POWER = 5.0
 
 
-def _values(equation: Equation, parameters: Any, *, slack: float = 0.0) -> np.ndarray:
+def _values(equation: Equation, parameters: Any, *, slack: float = 0.0) -> Values:
     """Check the parameters. ``arch``'s numerical Hessian steps past bounds, so it needs slack."""
     values = np.array(parameters, dtype=float).ravel()
     if len(values) != len(equation.parameters):
-        names = ", ".join(parameter.name for parameter in equation.parameters)
+        names = ", ".join(equation.names)
         raise ParameterError(f"There must be a value for each of {names}; got {len(values)}.")
     for parameter, value in zip(equation.parameters, values, strict=True):
         forgiven = parameter.name == "a" or any(parameter.closed)
         if not (forgiven and (parameter.allows(value - slack) or parameter.allows(value + slack))):
             parameter.check(value)
-    return values
+    return equation.named(values)
 
 
 class _Updater(InMeanUpdater):
     def __init__(self, equation: Equation) -> None:
         self._equation, self._backcast = equation, math.nan
 
-    def initialize_update(self, parameters: np.ndarray, backcast: float, nobs: int) -> None:
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Updater, (self._equation,)
+
+    def initialize_update(self, parameters: np.ndarray, backcast: Any, nobs: int) -> None:
         self._backcast = backcast
+        # The model calls this just before its recursion, but does not pass itself.
+        self.replace_recursion(sys._getframe(1).f_locals.get("self"))
 
     def recursion(
         self,
@@ -101,18 +108,18 @@ class QARCHVolatility(VolatilityBase):
 
     def parameter_names(self) -> list[str]:
         """Return the names of the variance parameters."""
-        return [parameter.name for parameter in self._equation.parameters]
+        return list(self._equation.names)
 
     def bounds(self, resids: Any) -> list[tuple[float, float]]:
         """Return the range to search for each parameter, in the units of ``resids``."""
         scale = math.sqrt(np.mean(np.square(resids)))
-        bounds = [
-            (p.search[0] * scale**p.unit, p.search[1] * scale**p.unit)
+        bounds = {
+            p.name: (p.search[0] * scale**p.unit, p.search[1] * scale**p.unit)
             for p in self._equation.parameters
-        ]
+        }
         if self._equation.power != 2:
-            bounds[1] = (0.0, _LARGEST_B_WITH_POWER)
-        return bounds
+            bounds["b"] = (0.0, _LARGEST_B_WITH_POWER)
+        return list(bounds.values())
 
     def constraints(self) -> tuple[np.ndarray, np.ndarray]:
         """Return no linear constraints: the bounds say it all."""
@@ -122,7 +129,7 @@ class QARCHVolatility(VolatilityBase):
         """Return the Gaussian maximum for ``resids``, which leaves ``arch`` little to do."""
         errors = np.asarray(resids, dtype=float)
         sample = least_squares_sample(errors, np.zeros((len(errors), 0)), None)
-        problem = Problem(self._equation, _NORMAL, self._equation.parameters, sample, {})
+        problem = Problem(Layout([], self._equation, _NORMAL), sample, {})
         found = search.maximize(problem, {}, search.GAIN_TOLERANCE, search.MOST_ITERATIONS)
         return np.clip(problem.params(found.top.point), *np.array(self.bounds(errors)).T)
 
@@ -182,7 +189,9 @@ class QARCHVolatility(VolatilityBase):
         return VarianceForecast(means, paths, shocks)
 
     def _warning(self, values: np.ndarray) -> str | None:
-        level = persistence(self._equation, values, _NORMAL, _NO_SHAPE)
+        level = self._equation.persistence(
+            self._equation.named(np.asarray(values)), _NORMAL, _NO_SHAPE
+        )
         if level <= 1:
             return None
         return (

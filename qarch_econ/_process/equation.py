@@ -1,31 +1,23 @@
 """Which terms of the variance equation a model has."""
 
-import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from qarch_econ._common.arguments import one_of, whole_number
-from qarch_econ._process.compiler import news_address
 from qarch_econ._process.leverage import FORMS, Form
 from qarch_econ._process.noise import Noise
 from qarch_econ._process.parameters import DELTA, Q_M, T_M, A, B, Parameter
 from qarch_econ.exceptions import ParameterError
 
+# The variance parameters, by name.
+Values = dict[str, float]
+
 _MAX_PRESAMPLE = 10**9
-
-
-class Layout(NamedTuple):
-    """An `Equation` as compiled code takes it. It holds an address, so it is never stored."""
-
-    news: int
-    news_count: int
-    has_trend: bool
-    # NaN if it is a parameter.
-    power: float
-    presample: int
 
 
 @dataclass(frozen=True)
@@ -59,10 +51,20 @@ class Equation:
         return FORMS[self.leverage]
 
     @cached_property
+    def inner_parameters(self) -> tuple[Parameter, ...]:
+        """The parameters of what ``b`` multiplies."""
+        power = (DELTA,) if self.power is None else ()
+        return (Q_M, T_M, *self.form.parameters, *self.form.trend, *power)
+
+    @cached_property
     def parameters(self) -> tuple[Parameter, ...]:
         """The variance parameters, in order."""
-        power = (DELTA,) if self.power is None else ()
-        return (A, B, Q_M, T_M, *self.form.parameters, *self.form.trend, *power)
+        return (A, B, *self.inner_parameters)
+
+    @cached_property
+    def names(self) -> list[str]:
+        """The names of the variance parameters."""
+        return [parameter.name for parameter in self.parameters]
 
     @property
     def name(self) -> str:
@@ -72,29 +74,36 @@ class Equation:
             terms.append("power" if self.power is None else f"power {self.power:g}")
         return f"q-ARCH ({', '.join(terms)})" if terms else "q-ARCH"
 
-    def layout(self) -> Layout:
-        """Return the options for compiled code."""
-        form, power = self.form, math.nan if self.power is None else self.power
-        return Layout(
-            news_address(form.news), len(form.parameters), bool(form.trend), power, self.presample
-        )
+    def named(self, vector: Iterable[float]) -> Values:
+        """Return the variance parameters by name, given them in order."""
+        return dict(zip(self.names, map(float, vector), strict=True))
 
-    def delta(self, values: np.ndarray) -> float:
-        """Return the power, given the variance parameters."""
-        return float(values[-1]) if self.power is None else self.power
+    def news_values(self, values: Values) -> np.ndarray:
+        """Return the parameters that the form's ``news`` takes."""
+        return np.array([values[parameter.name] for parameter in self.form.parameters], float)
 
-    def gamma(self, values: np.ndarray) -> float:
-        """Return the weight of the trend, given the variance parameters."""
-        return float(values[4 + len(self.form.parameters)]) if self.form.trend else 0.0
+    def delta(self, values: Values) -> float:
+        """Return the power, fixed or estimated."""
+        return values["delta"] if self.power is None else self.power
 
-    def persistence_factor(self, values: np.ndarray, noise: Noise, shape: np.ndarray) -> float:
+    def persistence_factor(self, values: Values, noise: Noise, shape: ArrayLike) -> float:
         """Return ``(1 + gamma^2) (E|w|^delta)^(2/delta)``: times ``b``, it is what a fit caps."""
-        delta = self.delta(values)
-        return (1 + self.gamma(values) ** 2) * noise.absolute_moment(delta, shape) ** (2 / delta)
+        delta, gamma = self.delta(values), values.get("gamma", 0.0)
+        size = 1.0 if delta == 2 else noise.absolute_moment(delta, np.asarray(shape)) ** (2 / delta)
+        return (1 + gamma**2) * size
 
-    def news_multiple(self, values: np.ndarray, downside: float) -> float | None:
+    def news_multiple(self, values: Values, downside: float) -> float | None:
         """Return ``E[x] / sigma^2`` if the expected variance follows from it, or else None."""
         form = self.form
         if form.expected_news is None or form.trend or self.delta(values) != 2:
             return None
-        return form.expected_news(values[4 : 4 + len(form.parameters)], downside)
+        return form.expected_news(self.news_values(values), downside)
+
+    def persistence(self, values: Values, noise: Noise, shape: np.ndarray) -> float:
+        """Return how much of today's variance carries into the future."""
+        if values["b"] == 0:
+            return 0.0
+        multiple = self.news_multiple(values, noise.downside(shape))
+        if multiple is None:
+            multiple = self.persistence_factor(values, noise, shape)
+        return values["b"] * multiple

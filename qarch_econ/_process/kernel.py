@@ -12,6 +12,11 @@ from qarch_econ._process.compiler import compiled
 TOLERANCE = 1e-9
 # Within this distance of q_m = 1, first order in q_m - 1 is exact to 1e-9.
 _NEAR_ONE = 2e-6
+# exp(-45) is below the rounding error of any sum that has a term of 1.
+_NEGLIGIBLE = 45
+_MOST_NODES = 256
+# The length of the Taylor series for sums of weights.
+TERMS = 10
 
 
 class Memory(NamedTuple):
@@ -25,6 +30,8 @@ class Memory(NamedTuple):
     decays: np.ndarray
     weights: np.ndarray
     finite: bool
+    # Room for the series of `total_weights`.
+    scratch: np.ndarray
 
 
 def q_exponential(x: np.ndarray, q: float) -> np.ndarray:
@@ -47,7 +54,7 @@ def kernel_sum(q_m: float, t_m: float, power: int = 1) -> float:
     excess, scale = (q_m - 1) / power, t_m / power
     count = 4096
     if excess < 0:
-        count = max(count, math.ceil(scale * min(-1 / excess, 45)) + 1)
+        count = max(count, math.ceil(scale * min(-1 / excess, _NEGLIGIBLE)) + 1)
     terms = kernel_values(np.arange(count + 1.0), 1 + excess, scale)
     total = float(terms[:-1].sum())
     if terms[-1] > 0:
@@ -56,155 +63,101 @@ def kernel_sum(q_m: float, t_m: float, power: int = 1) -> float:
     return float(total)
 
 
-@compiled
-def _allocate(count: int, finite: bool) -> Memory:
-    # Whole vectors are quicker than a remainder; the spare places have no weight.
-    size = (count + 3) // 4 * 4
-    return Memory(np.ones(size), np.zeros(size), np.zeros((3, size)), finite)
+def build_memory(q_m: float, t_m: float, length: float, tolerance: float) -> Memory:
+    """Return the kernel in a form that holds to ``tolerance`` for ``length`` lags."""
+    if q_m < 1 - _NEAR_ONE:
+        return _cut_off(q_m, t_m, length)
+    # The rows are the rates, the decays, and the three rows of weights.
+    if q_m <= 1 + _NEAR_ONE:
+        table = _nearly_exponential(q_m, t_m)
+    else:
+        table = np.empty((5, _MOST_NODES))
+        count = _gamma_mixture(1 / (q_m - 1), t_m, float(length), tolerance, table)
+        table = table[:, :count].copy()
+    scratch = np.empty((TERMS + 2, table.shape[1] + TERMS))
+    return Memory(table[0], table[1], table[2:], False, scratch)
 
 
-@compiled
 def _cut_off(q_m: float, t_m: float, length: float) -> Memory:
     """List the kernel lag by lag, until it ends or falls below rounding error."""
     excess = q_m - 1
-    count = int(min(length, t_m * math.expm1(45 * excess) / excess)) + 1
-    memory = _allocate(count, True)
-    for lag in range(count):
-        x = lag / t_m
-        base = 1 + excess * x
-        if base > 0:
-            logarithm = math.log1p(excess * x) / excess
-            value = math.exp(-logarithm)
-            memory.weights[0, lag] = value
-            memory.weights[1, lag] = value * (logarithm - x / base) / excess
-            memory.weights[2, lag] = value * x / (t_m * base)
-    return memory
+    x = np.arange(int(min(length, t_m * math.expm1(_NEGLIGIBLE * excess) / excess)) + 1) / t_m
+    x = x[1 + excess * x > 0]
+    base, logarithm = 1 + excess * x, np.log1p(excess * x) / excess
+    values = np.exp(-logarithm)
+    by_q, by_t = values * (logarithm - x / base) / excess, values * x / (t_m * base)
+    return Memory(
+        np.ones(len(x)), np.zeros(len(x)), np.array([values, by_q, by_t]), True, np.empty((0, 0))
+    )
 
 
-@compiled
-def _nearly_exponential(q_m: float, t_m: float) -> Memory:
+def _nearly_exponential(q_m: float, t_m: float) -> np.ndarray:
     """Write ``exp(-x) (1 + (q_m - 1) x^2 / 2)`` with central differences in the rate."""
     spread = 5e-4
-    memory = _allocate(3, False)
-    for node in range(3):
-        side = node - 1
-        curvature = (1.5 * side * side - 1) / spread**2
-        memory.rates[node] = (1 + side * spread) / t_m
-        memory.decays[node] = math.exp(-memory.rates[node])
-        memory.weights[0, node] = 1 - side * side + (q_m - 1) * curvature
-        memory.weights[1, node] = curvature
-        memory.weights[2, node] = -side / (2 * spread * t_m)
-    return memory
+    slow, middle, fast = (1 - spread) / t_m, 1 / t_m, (1 + spread) / t_m
+    bend, tilt = 0.5 / spread**2, 1 / (2 * spread * t_m)
+    side = (q_m - 1) * bend
+    return np.array(
+        [
+            (slow, middle, fast, 1.0),
+            (math.exp(-slow), math.exp(-middle), math.exp(-fast), 0.0),
+            (side, 1 - 2 * side, side, 0.0),
+            (bend, -2 * bend, bend, 0.0),
+            (tilt, 0.0, -tilt, 0.0),
+        ]
+    )
 
 
 @compiled
-def _node_spacing(shape: float, tolerance: float) -> float:
-    """Solve ``2 |Gamma(shape + 2 pi i / h)| = tolerance * Gamma(shape)``, the rule's error."""
-    target = math.log(2 / tolerance)
-    frequency = target + math.sqrt(2 * shape * target)
-    for _ in range(4):
-        ratio = frequency / shape
-        angle = math.atan(ratio)
-        frequency -= (frequency * angle - (shape - 0.5) / 2 * math.log1p(ratio**2) - target) / angle
-    return 2 * math.pi / frequency
-
-
-@compiled
-def _gamma_mixture(q_m: float, t_m: float, length: float, tolerance: float) -> Memory:
+def _gamma_mixture(
+    shape: float, t_m: float, length: float, tolerance: float, table: np.ndarray
+) -> int:
     """Apply the trapezoid rule to ``k_j = E exp(-s j)``, with ``s`` Gamma-distributed.
 
     With ``log(s t_m) = u - exp(bend - u)`` the nodes are even in ``log s`` where that matters,
     and thin out doubly exponentially among rates too slow to show within ``length`` lags.
     """
-    shape = 1 / (q_m - 1)
     # The derivative by q_m magnifies errors by about `shape`.
-    tolerance /= max(1.0, shape / 10)
-    spacing = _node_spacing(shape, tolerance)
-    bend = -math.log(shape + length / t_m) - 0.5
-    depth = -math.log(tolerance)
+    if shape > 10:
+        tolerance /= shape / 10
+    # Newton's method for the rule's error: 2 |Gamma(shape + i frequency)| = tolerance Gamma(shape).
+    target = math.log(2 / tolerance)
+    frequency = target + math.sqrt(2 * shape * target)
+    for _ in range(4):
+        ratio = frequency / shape
+        angle = math.atan(ratio)
+        gap = frequency * angle - (shape - 0.5) / 2 * math.log1p(ratio * ratio) - target
+        frequency -= gap / angle
+    spacing = 2 * math.pi / frequency
+
+    bend, depth = -math.log(shape + length / t_m) - 0.5, -math.log(tolerance)
     highest = math.log(1 + math.sqrt(2 * depth / shape) + depth / shape)
-    nodes = np.empty((2, 512))
-    count = 0
-    for step in range(nodes.shape[1]):
-        u = highest - step * spacing
+    oldest = math.exp(-shape * math.log1p(length / (shape * t_m)))
+    count, total, by_q, by_t = 0, 0.0, 0.0, 0.0
+    while count < table.shape[1]:
+        u = highest - count * spacing
         squeeze = math.exp(bend - u)
         v = u - squeeze
-        weight = spacing * math.sqrt(shape) * (1 + squeeze) * math.exp(shape * (v - math.expm1(v)))
+        rate, rise = math.exp(v) / t_m, math.expm1(v)
+        weight = spacing * math.sqrt(shape) * (1 + squeeze) * math.exp(shape * (v - rise))
         # Stop once a node adds nothing to the oldest lag, or next to nothing to the whole sum.
-        oldest = math.exp(-shape * math.log1p(length / (shape * t_m)))
-        reach = min(length, t_m * math.exp(-v)) / t_m
+        reach = (length if length * rate < 1 else 1 / rate) / t_m
         if v < 0 and (weight < tolerance * oldest or weight * reach < 1e-5 * tolerance):
             break
-        nodes[0, count], nodes[1, count] = v, weight
+        table[0, count], table[1, count], table[2, count] = rate, math.exp(-rate), weight
+        table[3, count], table[4, count] = shape * shape * (rise - v), -shape * rise / t_m
+        total += weight
+        by_q += weight * table[3, count]
+        by_t += weight * table[4, count]
         count += 1
 
-    memory = _allocate(count, False)
-    total = by_q = by_t = 0.0
-    for node in range(count):
-        v, weight = nodes[0, node], nodes[1, node]
-        memory.rates[node] = math.exp(v) / t_m
-        memory.decays[node] = math.exp(-memory.rates[node])
-        memory.weights[1, node] = shape**2 * (math.expm1(v) - v)
-        memory.weights[2, node] = -shape * math.expm1(v) / t_m
-        total += weight
-        by_q += weight * memory.weights[1, node]
-        by_t += weight * memory.weights[2, node]
-    for node in range(count):
-        weight = nodes[1, node] / total
-        memory.weights[0, node] = weight
-        memory.weights[1, node] = weight * (memory.weights[1, node] - by_q / total)
-        memory.weights[2, node] = weight * (memory.weights[2, node] - by_t / total)
-    return memory
-
-
-@compiled
-def build_memory(q_m: float, t_m: float, length: float, tolerance: float) -> Memory:
-    """Return the kernel in a form that holds to ``tolerance`` for ``length`` lags."""
-    if abs(q_m - 1) <= _NEAR_ONE:
-        return _nearly_exponential(q_m, t_m)
-    if q_m < 1:
-        return _cut_off(q_m, t_m, length)
-    return _gamma_mixture(q_m, t_m, length, tolerance)
-
-
-@compiled
-def accumulate(memory: Memory, length: int, size: int, out: np.ndarray) -> None:
-    """Write to ``out[:, t]`` the sums of the first ``length + t`` lags, for ``t`` below ``size``.
-
-    Over an eighth of their length the sums are polynomials of degree nine, to within 1e-10. That
-    is far cheaper than running the recursion on ones. Further rows take the derivatives.
-    """
-    weights, series = memory.weights, np.zeros((3, 10))
-    if memory.finite:
-        for row in range(len(out)):
-            total = 0.0
-            for lag in range(min(length, weights.shape[1])):
-                total += weights[row, lag]
-            for t in range(size):
-                out[row, t] = total
-                total += weights[row, length + t] if length + t < weights.shape[1] else 0.0
-        return
-    first = 0
-    while first < size:
-        count = min(1 + (length + first) // 8, size - first)
-        for row in range(len(out)):
-            for order in range(10):
-                series[row, order] = 0.0
-        for node, rate in enumerate(memory.rates):
-            age, limit = rate * (length + first), -1 / math.expm1(-rate)
-            fallen = math.expm1(-age) if age < 37 else -1.0
-            for row in range(len(out)):
-                series[row, 0] -= weights[row, node] * limit * fallen
-            term = -limit * (1 + fallen)
-            for order in range(1, 10 if age < 37 else 1):
-                term *= -rate / order
-                for row in range(len(out)):
-                    series[row, order] += weights[row, node] * term
-        for row in range(len(out)):
-            target, terms = out[row][first:], series[row]
-            for t in range(count):
-                total = 0.0
-                for order in range(9, -1, -1):
-                    total = total * t + terms[order]
-                target[t] = total
-        first += count
+    # Whole vectors of four are quicker than a remainder; the spare places have no weight.
+    size = (count + 3) // 4 * 4
+    for node in range(size):
+        if node >= count:
+            table[0, node] = 1.0
+            table[1, node] = table[2, node] = table[3, node] = table[4, node] = 0.0
+        table[2, node] = weight = table[2, node] / total
+        table[3, node] = weight * (table[3, node] - by_q / total)
+        table[4, node] = weight * (table[4, node] - by_t / total)
+    return size

@@ -8,8 +8,9 @@ import numpy as np
 from qarch_econ._common.warn import warn
 from qarch_econ._process.compiler import call_news, compiled
 from qarch_econ._process.kernel import kernel_values
-from qarch_econ._process.process import DIVERGED, Process
-from qarch_econ._process.recursion import State, advance, convolve, variance_of
+from qarch_econ._process.process import DIVERGED, Process, plain
+from qarch_econ._process.recursion import State, advance
+from qarch_econ._process.variance import next_trend, raised, variance_after
 from qarch_econ.exceptions import ForecastWarning, ParameterError, SizeLimitError
 
 MAX_HORIZON = 10_000
@@ -52,18 +53,27 @@ class MultiStep:
     kernel's sum at a future step is this share of the past, plus the news since the origin.
     """
 
-    def __init__(self, process: Process, errors: np.ndarray, known: int, horizon: int) -> None:
+    def __init__(
+        self,
+        process: Process,
+        errors: np.ndarray,
+        known: int,
+        horizon: int,
+        roots: np.ndarray | None = None,
+    ) -> None:
         self._process, self._may_warn = process, process.equation.form.explosive
-        self._state = process.start(len(errors) + horizon)
-        self._kernel = kernel_values(np.arange(horizon + 3.0), *process.values[2:4])
+        self._state = state = process.start(len(errors) + horizon)
+        q_m, t_m = process.values["q_m"], process.values["t_m"]
+        self._kernel = kernel_values(np.arange(horizon + 3.0), q_m, t_m)
         origins = len(errors) - known + 1
         self._sums, self._trends = np.zeros((origins, horizon)), np.zeros(origins)
         # Step h from origin i has the same length of history as step 0 from origin i + h.
         # They are counted from the start, so that their rounding does not depend on the origins.
-        self._counts = process.counts(self._state, 0, known + origins + horizon)[known:].copy()
-        earlier = process.run(self._state, errors[:known], is_noise=False)
-        later, rest = np.zeros(origins), np.array(errors[known:], dtype=float)
-        _look_ahead(self._state, rest, self._counts, self._sums, self._trends, later)
+        self._counts = process.counts(state, 0, known + origins + horizon)[known:].copy()
+        roots = errors if roots is None else roots
+        earlier = process.run(state, errors[:known], roots[:known], is_noise=False)
+        later, rest = np.zeros(origins), (plain(errors[known:]), plain(roots[known:]))
+        _look_ahead(state, *rest, self._counts, state.sums.copy(), self._sums, self._trends, later)
         # The variance of each residual, then of the next; and from each origin, the next.
         self.variances = np.concatenate((earlier[:-1], later))
         self.next_variances = later
@@ -78,7 +88,7 @@ class MultiStep:
                 f"Analytic forecasts of {equation.name} are not available for horizon > 1. Use "
                 "method='simulation' or 'bootstrap'."
             )
-        a, b = values[:2]
+        a, b = values["a"], values["b"]
         forecasts = np.empty(self._sums.shape)
         forecasts[:, 0] = self.next_variances
         backwards = multiple * self._kernel[:horizon][::-1]
@@ -90,14 +100,18 @@ class MultiStep:
                 raise self._process.divergence(f"The forecast diverged at step {step + 1}")
         return forecasts
 
-    def simulate(self, origin: int, noise: np.ndarray, variances: np.ndarray) -> np.ndarray:
+    def simulate(
+        self, origin: int, noise: np.ndarray, variances: np.ndarray, roots: np.ndarray | None = None
+    ) -> np.ndarray:
         """Fill ``variances`` with paths from one origin, and return their mean at each step.
 
-        ``noise`` has a row a path, and becomes the residuals.
+        ``noise`` has a row a path, and becomes the residuals. ``roots`` are standardised like it.
         """
         past = (self._sums[origin], self._counts[origin:], self._trends[origin])
         means = np.zeros(noise.shape[1])
-        _simulate_paths(self._state, self._kernel, *past, noise, variances, means)
+        draws = (noise, noise if roots is None else roots)
+        room = (np.zeros((len(self._kernel), _LANES)), np.empty(_LANES), np.empty(_LANES))
+        _simulate_paths(self._state, self._kernel, *past, *draws, *room, variances, means)
         means[0] = self.next_variances[origin]
         contained = means < DIVERGED * max(means[0], self._process.backcast) / len(noise)
         if not contained.all():
@@ -121,20 +135,33 @@ class MultiStep:
 def _look_ahead(
     state: State,
     errors: np.ndarray,
+    roots: np.ndarray,
     counts: np.ndarray,
+    faded: np.ndarray,
     sums: np.ndarray,
     trends: np.ndarray,
     variances: np.ndarray,
 ) -> None:
-    no_news, scratch = np.zeros(sums.shape[1]), np.zeros(len(state.sums))
+    """Write, for each origin, the kernel's sums as they would fade if no more news came."""
+    decays, weights = state.memory.decays, state.memory.weights
     # For a literal False, numba would compile `advance` a second time.
     is_noise = np.bool_(False)
-    for origin in range(len(sums)):
-        for node in range(len(scratch)):
-            scratch[node] = state.sums[node]
-        convolve(state.memory, scratch, no_news, sums[origin : origin + 1])
+    for origin in range(trends.size):
+        for node in range(faded.size):
+            faded[node] = state.sums[node]
+        for step in range(sums.shape[1]):
+            total = 0.0
+            if state.memory.finite:
+                for lag in range(faded.size - step):
+                    total += weights[0, step + lag] * faded[lag]
+            else:
+                for node in range(faded.size):
+                    total += weights[0, node] * faded[node]
+                    faded[node] *= decays[node]
+            sums[origin, step] = total
         trends[origin] = state.trend[0]
-        advance(state, errors[origin : origin + 1], is_noise, counts[origin:], variances[origin:])
+        day = slice(origin, origin + 1)
+        advance(state, errors[day], roots[day], is_noise, counts[origin:], variances[origin:])
 
 
 @compiled
@@ -145,42 +172,42 @@ def _simulate_paths(
     counts: np.ndarray,
     trend: float,
     noise: np.ndarray,
+    roots: np.ndarray,
+    news: np.ndarray,
+    totals: np.ndarray,
+    trends: np.ndarray,
     variances: np.ndarray,
     means: np.ndarray,
 ) -> None:
     """Take a batch of paths through each step together, so that the loops vectorise."""
     terms, address, parameters = state.terms, state.news, state.news_parameters
     paths, horizon = noise.shape
-    news, slopes = np.zeros((horizon + 3, _LANES)), np.zeros((1, 1 + len(parameters)))
-    totals, trends, errors = np.zeros(_LANES), np.zeros(_LANES), np.zeros(_LANES)
     for first in range(0, paths, _LANES):
-        lanes, shocks, kept = min(_LANES, paths - first), noise[first:], variances[first:]
+        lanes = _LANES if first + _LANES < paths else paths - first
         for lane in range(_LANES):
             trends[lane] = trend
         for step in range(horizon):
-            past = sums[step] / counts[step] if counts[step] > 0 else terms.opening
+            past = sums[step] / counts[step] if counts[step] > 0 else state.opening
             for lane in range(_LANES):
                 totals[lane] = past
             # Four lags a pass; the three rows of zeros before the first news round it off.
             for lag in range(0, step, 4):
-                row, share = max(step - 1 - lag, 0), 1 / counts[step]
+                row, share = step - 1 - lag, 1 / counts[step]
                 one, two = share * kernel[lag], share * kernel[lag + 1]
                 three, four = share * kernel[lag + 2], share * kernel[lag + 3]
                 for lane in range(_LANES):
                     near = one * news[row + 3, lane] + two * news[row + 2, lane]
                     totals[lane] += near + three * news[row + 1, lane] + four * news[row, lane]
             for lane in range(_LANES):
-                totals[lane] = variance_of(terms, totals[lane], trends[lane])
-            for lane in range(_LANES):
-                errors[lane] = math.sqrt(totals[lane])
+                totals[lane] = variance_after(terms, totals[lane], trends[lane])
             total = 0.0
             for lane in range(lanes):
-                variance, error = totals[lane], errors[lane] * shocks[lane, step]
-                shocks[lane, step], kept[lane, step] = error, variance
-                trends[lane] = terms.trend_decay * trends[lane] + terms.trend_gain * error
-                news[step + 3, lane] = call_news(address, error, parameters, slopes, 0)
-                total += variance
-            if terms.delta != 2:
-                for lane in range(lanes):
-                    news[step + 3, lane] **= terms.delta / 2
+                path, volatility = first + lane, math.sqrt(totals[lane])
+                error, root = volatility * noise[path, step], volatility * roots[path, step]
+                noise[path, step], variances[path, step] = error, totals[lane]
+                trends[lane] = next_trend(terms, trends[lane], error)
+                news[step + 3, lane] = call_news(address, root, parameters, state.news_slopes)
+                total += totals[lane]
+            for lane in range(0 if terms.delta == 2 else lanes):
+                news[step + 3, lane] = raised(news[step + 3, lane], terms.delta / 2)
             means[step] += total / paths

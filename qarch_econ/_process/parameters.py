@@ -1,12 +1,44 @@
 """What each parameter may be, and where a fit looks for it."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal
 
 from qarch_econ.exceptions import ParameterError
 
 PERSISTENCE_CAP = 0.9999
+
+
+@dataclass(frozen=True)
+class Axis:
+    """An increasing function of a parameter, its inverse, and the inverse's slope at a value."""
+
+    forward: Callable[[float], float]
+    back: Callable[[float], float]
+    slope: Callable[[float], float]
+
+
+def _one(value: float) -> float:
+    return 1.0
+
+
+def _reciprocal(value: float) -> float:
+    return -1 / value
+
+
+def _square(value: float) -> float:
+    return value * value
+
+
+def _one_and_square(value: float) -> float:
+    return 1 + value * value
+
+
+# No lambdas, so that a model pickles.
+LINEAR = Axis(float, float, _one)
+LOG = Axis(math.log, math.exp, float)
+INVERSE = Axis(_reciprocal, _reciprocal, _square)
+ANGLE = Axis(math.atan, math.tan, _one_and_square)
 
 
 @dataclass(frozen=True)
@@ -27,7 +59,7 @@ class Parameter:
     # The parameter is in the units of the returns, raised to this power.
     unit: int = 0
     # The optimiser moves along this function of the parameter, by at most `stride` a step.
-    axis: Literal["linear", "log", "inverse", "angle"] = "linear"
+    axis: Axis = LINEAR
     stride: float = 1.0
 
     def allows(self, value: float) -> bool:
@@ -68,8 +100,6 @@ B = Parameter(
 )
 Q_M = Parameter("q_m", (-math.inf, 2), search=(1, 1.99), start=1.45, spread=(1, 1.99), stride=0.4)
 T_M = Parameter(
-    "t_m", (0, math.inf), search=(0.01, 1e4), start=5, spread=(0.1, 3000), axis="log", stride=1.5
+    "t_m", (0, math.inf), search=(0.01, 1e4), start=5, spread=(0.1, 3000), axis=LOG, stride=1.5
 )
-DELTA = Parameter(
-    "delta", (0.05, 10), (True, True), (0.5, 4), 1.6, (0.5, 4), axis="log", stride=0.6
-)
+DELTA = Parameter("delta", (0.05, 10), (True, True), (0.5, 4), 1.6, (0.5, 4), axis=LOG, stride=0.6)

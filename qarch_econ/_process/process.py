@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from qarch_econ._process.compiler import compiled
-from qarch_econ._process.equation import Equation
-from qarch_econ._process.kernel import TOLERANCE, accumulate
+from qarch_econ._process.convolution import total_weights
+from qarch_econ._process.equation import Equation, Values
+from qarch_econ._process.kernel import TOLERANCE
 from qarch_econ._process.noise import Noise
-from qarch_econ._process.recursion import State, advance, start
+from qarch_econ._process.recursion import State, advance, first_state
 from qarch_econ.exceptions import DivergenceError
 
 # A variance this many times its usual size has diverged. A stationary process passes it on fewer
@@ -19,50 +20,59 @@ DIVERGED = 1e12
 _CHUNK = 2**16
 
 
+def plain(values: np.ndarray) -> np.ndarray:
+    """Return ``values`` as the one type of array that the loops are compiled for."""
+    return np.require(values, float, ("C", "W", "A", "E"))
+
+
 @dataclass(frozen=True)
 class Process:
-    """An equation, its parameters' ``values``, and the ``backcast`` that fills its presample."""
+    """An equation, its parameters' ``values``, and the ``backcast`` that fills its presample.
+
+    The form turns a *root* into news. That is the residual, unless ``roots`` are given.
+    """
 
     equation: Equation
-    values: np.ndarray
+    values: Values
     backcast: float
 
     @classmethod
     def fresh(
-        cls, equation: Equation, values: np.ndarray, noise: Noise, shape: np.ndarray
+        cls, equation: Equation, values: Values, noise: Noise, shape: np.ndarray
     ) -> "Process":
         """Start at the unconditional variance, or as near to it as the persistence tells."""
-        level = persistence(equation, values, noise, shape)
-        return cls(equation, values, float(values[0] / (1 - level) if level < 1 else values[0]))
+        level = equation.persistence(values, noise, shape)
+        return cls(equation, values, values["a"] / (1 - level) if level < 1 else values["a"])
 
     def start(self, length: int) -> State:
         """Return the state after the presample, good for ``length`` steps."""
-        if self.values[2] >= 1:
+        if self.values["q_m"] >= 1:
             # Series of any daily length share a kernel, so more data changes no earlier digit.
             length = max(length, 2**16)
-        values = np.array(self.values, dtype=float)
-        return start(self.equation.layout(), values, float(self.backcast), length, TOLERANCE)
+        return first_state(self.equation, self.values, self.backcast, length, TOLERANCE)
 
     def counts(self, state: State, first: int, stop: int) -> np.ndarray:
         """Return the kernel's sum over the history after ``first`` steps, up to ``stop - 1``."""
         counts = np.empty((1, stop - first))
-        accumulate(state.memory, self.equation.presample + first, stop - first, counts)
+        total_weights(state.memory, self.equation.presample + first, stop - first, counts)
         return counts[0]
 
-    def run(self, state: State, inputs: np.ndarray, *, is_noise: bool) -> np.ndarray:
-        """Move a new ``state`` through ``inputs``; return the variances, the next one included."""
-        # One array type, so that one compiled version serves.
-        inputs = np.require(inputs, float, ("C", "W", "A", "E"))
-        variances = np.empty(len(inputs) + 1)
-        for first in range(0, max(len(inputs), 1), _CHUNK):
-            chunk = inputs[first : first + _CHUNK]
-            counts = self.counts(state, first, first + len(chunk) + 1)
-            advance(state, chunk, is_noise, counts, variances[first:])
+    def run(
+        self, state: State, errors: np.ndarray, roots: np.ndarray | None, *, is_noise: bool
+    ) -> np.ndarray:
+        """Move a new ``state`` through ``errors``; return the variances, the next one included."""
+        errors = plain(errors)
+        roots = errors if roots is None else plain(roots)
+        variances = np.empty(len(errors) + 1)
+        for first in range(0, max(len(errors), 1), _CHUNK):
+            chunk = slice(first, min(first + _CHUNK, len(errors)))
+            counts = self.counts(state, first, chunk.stop + 1)
+            advance(state, errors[chunk], roots[chunk], is_noise, counts, variances[first:])
         return variances
 
-    def variances(self, errors: np.ndarray) -> np.ndarray:
+    def variances(self, errors: np.ndarray, roots: np.ndarray | None = None) -> np.ndarray:
         """Return the variance of each residual, and of the next."""
-        return self.run(self.start(len(errors)), errors, is_noise=False)
+        return self.run(self.start(len(errors)), errors, roots, is_noise=False)
 
     def variances_in_mean(self, errors: np.ndarray, premium: float, power: float) -> np.ndarray:
         """Return the variances if the mean also has ``premium * variance^power``.
@@ -74,10 +84,12 @@ class Process:
         _advance_in_mean(state, errors, premium, power, counts, variances)
         return variances[:-1]
 
-    def simulate(self, noise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def simulate(
+        self, noise: np.ndarray, roots: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Scale ``noise`` into residuals, in place; return them and their volatilities."""
-        variances = self.run(self.start(len(noise)), noise, is_noise=True)[:-1]
-        contained = variances < DIVERGED * max(self.backcast, self.values[0])
+        variances = self.run(self.start(len(noise)), noise, roots, is_noise=True)[:-1]
+        contained = variances < DIVERGED * max(self.backcast, self.values["a"])
         if not contained.all():
             step = int(contained.argmin()) + 1
             raise self.divergence(f"The simulation diverged at step {step:,}, counting the burn-in")
@@ -94,18 +106,9 @@ class Process:
                 f"{form.parameters[0].name}, fewer steps, or leverage='threshold' or 'trend'"
             )
         else:
-            cause = f"the persistence is too high for a stationary process (b = {self.values[1]:g})"
+            b = self.values["b"]
+            cause = f"the persistence is too high for a stationary process (b = {b:g})"
         return DivergenceError(f"{where}: {cause}.")
-
-
-def persistence(equation: Equation, values: np.ndarray, noise: Noise, shape: np.ndarray) -> float:
-    """Return how much of today's variance carries into the future."""
-    if values[1] == 0:
-        return 0.0
-    multiple = equation.news_multiple(values, noise.downside(shape))
-    if multiple is None:
-        multiple = equation.persistence_factor(values, noise, shape)
-    return float(values[1] * multiple)
 
 
 @compiled
@@ -117,7 +120,10 @@ def _advance_in_mean(
     counts: np.ndarray,
     variances: np.ndarray,
 ) -> None:
-    advance(state, errors[:0], False, counts, variances)
-    for t in range(len(errors)):
+    # For a literal False, numba would compile `advance` a second time.
+    is_noise = np.bool_(False)
+    advance(state, errors[:0], errors[:0], is_noise, counts, variances)
+    for t in range(errors.size):
         errors[t] -= premium * (math.log(variances[t]) if power == 0 else variances[t] ** power)
-        advance(state, errors[t : t + 1], False, counts[t:], variances[t:])
+        error = errors[t : t + 1]
+        advance(state, error, error, is_noise, counts[t:], variances[t:])

@@ -53,7 +53,7 @@ def test_scores_of_lags_and_regressors(form):
 def test_the_optimisers_likelihood_is_archs_and_its_gradient_follows_the_axes(form, dist):
     options, params = oracle.case(form, dist, b=0.5)
     result = QARCH(RETURNS, **options).fix(params)
-    problem, point = result._problem()
+    problem, point = result._inference.problem()
     here = problem.evaluate(point)
     assert_allclose(here.value - len(RETURNS) * np.log(RETURNS.std()), result.loglikelihood, 1e-10)
     steps = 1e-6 * np.eye(len(point))

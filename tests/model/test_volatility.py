@@ -1,6 +1,8 @@
 import copy
 import inspect
+import pickle
 
+import arch.univariate.mean
 import numpy as np
 import pytest
 from arch.univariate import (
@@ -89,10 +91,21 @@ def test_arch_in_mean_recovers_its_premium():
 
 
 def test_archs_own_in_mean_models_are_untouched(sp500):
-    ARCHInMean(sp500, volatility=QARCHVolatility())
+    original = arch.univariate.mean.ARCHInMeanRecursion
+    ARCHInMean(sp500, volatility=QARCHVolatility()).fix([0.05, 0.0, 0.1, 0.8, 1.5, 4.0])
+    assert arch.univariate.mean.ARCHInMeanRecursion is original
+    assert isinstance(original, type)
     plain = ConstantMean(sp500, volatility=GARCH()).fix([0.05, 0.02, 0.1, 0.88])
     in_mean = ARCHInMean(sp500, volatility=GARCH()).fix([0.05, 0.0, 0.02, 0.1, 0.88])
     assert_allclose(in_mean.loglikelihood, plain.loglikelihood)
+
+
+def test_arch_in_mean_pickles_before_and_after_use(sp500):
+    model, params = ARCHInMean(sp500, volatility=QARCHVolatility()), [0.05, 0.1, 0.1, 0.8, 1.5, 4]
+    before = pickle.dumps(model)
+    expected = model.fix(params).loglikelihood
+    for pickled in (before, pickle.dumps(model)):
+        assert pickle.loads(pickled).fix(params).loglikelihood == expected
 
 
 def test_a_moving_average_mean_fits(sp500):

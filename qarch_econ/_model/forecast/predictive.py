@@ -10,10 +10,8 @@ from scipy import signal
 from qarch_econ._common.arguments import one_of, whole_number
 from qarch_econ._common.returns import label
 from qarch_econ._model import arch_private
-from qarch_econ._model.estimate import Estimate
-from qarch_econ._model.specification import Specification
+from qarch_econ._model.filtered import Filtered
 from qarch_econ._process.multistep import MultiStep, check_size, checked_noise
-from qarch_econ._process.process import Process
 from qarch_econ.exceptions import DataError, DivergenceError, ParameterError
 
 # Gives the noise of a number of paths, for the origin with a given number.
@@ -23,18 +21,11 @@ _FEWEST_RESIDUALS = 100
 
 
 class Predictive:
-    """The forecasts from ``start`` to the last observation; ``stop`` ends the result's sample."""
+    """The distribution of the next returns, from each origin from ``start`` to the last."""
 
-    def __init__(
-        self,
-        specification: Specification,
-        estimate: Estimate,
-        stop: int,
-        start: Any,
-        horizon: int,
-        x: Any = None,
-    ) -> None:
-        mean, first = specification.mean, estimate.span[0]
+    def __init__(self, filtered: Filtered, start: Any, horizon: int, x: Any = None) -> None:
+        specification, first, stop = filtered.specification, filtered.first, filtered.stop
+        mean = specification.mean
         self.specification, self.horizon = specification, whole_number("horizon", horizon)
         self.index = mean.y.index[: mean.span.stop]
         self.start = arch_private.position("start", start, mean.y.index, stop - 1)
@@ -45,9 +36,9 @@ class Predictive:
             )
         self.origins = mean.span.stop - self.start
         check_size(self.origins, horizon)
-        self._mean, self._variance, self.shape = specification.split(estimate.params)
-        self._process = Process(specification.equation, self._variance, estimate.backcast)
-        self._errors = mean.residuals(self._mean, first, mean.span.stop)
+        self._mean, self._variance = filtered.mean_params, filtered.values
+        self.shape, self._process = filtered.shape, filtered.process
+        self._errors = filtered.errors(mean.span.stop)
         self._known, self._x = self.start + 1 - first, x
         self._polynomial = mean.autoregression(self._mean)
 

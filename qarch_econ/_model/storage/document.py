@@ -7,19 +7,17 @@ import math
 import os
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from qarch_econ._common.files import write_atomically
 from qarch_econ._model.estimate import METHOD_NAMES, Estimate
+from qarch_econ._model.specification import Specification
 from qarch_econ._model.storage.index import read_index, read_label, write_index, write_label
 from qarch_econ._version import __version__
 from qarch_econ.exceptions import SavedFitError, SizeLimitError
-
-if TYPE_CHECKING:
-    from qarch_econ._model.qarch import QARCH
 
 Result = TypeVar("Result")
 
@@ -50,14 +48,20 @@ def _checksum(content: dict[str, Any]) -> str:
     return hashlib.sha256(text.encode()).hexdigest()
 
 
-def write_fit(path: str | os.PathLike[str], model: "QARCH", estimate: Estimate, stop: int) -> None:
+def write_fit(
+    path: str | os.PathLike[str],
+    specification: Specification,
+    options: dict[str, Any],
+    estimate: Estimate,
+    stop: int,
+) -> None:
     """Write a fit; ``stop`` is the position after the last that its result has filtered."""
-    mean = model._specification.mean
+    mean = specification.mean
     content = {
-        "model": model._options(),
+        "model": options,
         "estimate": {
             "method": estimate.method,
-            "names": model.parameter_names(),
+            "names": specification.names,
             "params": estimate.params.tolist(),
             "covariance": _plain(estimate.covariance),
             "cov_type": estimate.cov_type,
@@ -89,8 +93,8 @@ def write_fit(path: str | os.PathLike[str], model: "QARCH", estimate: Estimate, 
 
 def read_fit(
     path: str | os.PathLike[str],
-    make_model: Callable[..., "QARCH"],
-    make_result: Callable[["QARCH", Estimate, int], Result],
+    make_model: Callable[..., Any],
+    make_result: Callable[[Any, Estimate, int], Result],
 ) -> Result:
     """Read what `write_fit` wrote."""
     document = _read_document(Path(path).expanduser())
@@ -99,7 +103,8 @@ def read_fit(
         if document["checksum"] != _checksum(content):
             raise ValueError("its checksum does not match, so it was changed after it was saved")
         model = make_model(*_read_data(content["data"]), **content["model"])
-        estimate, stop = _read_estimate(content["estimate"], model), content["data"]["stop"]
+        estimate = _read_estimate(content["estimate"], model._specification)
+        stop = content["data"]["stop"]
         observed = model._specification.mean.span
         if not observed.start <= estimate.span[0] < estimate.span[1] <= stop <= observed.stop:
             raise ValueError("its sample lies outside its data")
@@ -147,8 +152,8 @@ def _read_data(data: dict[str, Any]) -> tuple[Any, pd.DataFrame | None]:
     )
 
 
-def _read_estimate(stored: dict[str, Any], model: "QARCH") -> Estimate:
-    params = model._specification.vector(stored["params"])
+def _read_estimate(stored: dict[str, Any], specification: Specification) -> Estimate:
+    params = specification.vector(stored["params"])
     first, stop = stored["span"]
     if stored["method"] not in METHOD_NAMES:
         raise ValueError(f"its method, {stored['method']!r}, is unknown")

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from qarch_econ._process.leverage.form import Form
-from qarch_econ._process.parameters import Parameter
+from qarch_econ._process.parameters import ANGLE, Parameter
 
 
 def news(error: float, parameters: np.ndarray, slopes: np.ndarray) -> float:
@@ -18,6 +18,6 @@ def news(error: float, parameters: np.ndarray, slopes: np.ndarray) -> float:
 
 
 C = Parameter(
-    "c", (0, math.inf), (True, False), (0, 10), 0.03, (0, 5), unit=-1, axis="angle", stride=0.5
+    "c", (0, math.inf), (True, False), (0, 10), 0.03, (0, 5), unit=-1, axis=ANGLE, stride=0.5
 )
 FORM = Form("queiros", news, (C,), explosive=True)

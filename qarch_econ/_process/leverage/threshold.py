@@ -8,10 +8,11 @@ from qarch_econ._process.parameters import Parameter
 
 def news(error: float, parameters: np.ndarray, slopes: np.ndarray) -> float:
     """Return the squared residual, weighted by its sign."""
-    signed_square = error * abs(error)
-    slopes[0] = 2 * (error - parameters[0] * abs(error))
-    slopes[1] = -signed_square
-    return max(error * error - parameters[0] * signed_square, 0.0)
+    size = abs(error)
+    weighted = size - parameters[0] * error
+    slopes[0] = 2 * (error - parameters[0] * size)
+    slopes[1] = -error * size
+    return size * weighted
 
 
 def expected_news(parameters: np.ndarray, downside: float) -> float:

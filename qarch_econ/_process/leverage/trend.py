@@ -4,16 +4,16 @@ import math
 
 from qarch_econ._process.leverage import symmetric
 from qarch_econ._process.leverage.form import Form
-from qarch_econ._process.parameters import Parameter
+from qarch_econ._process.parameters import ANGLE, LOG, Parameter
 
-GAMMA = Parameter("gamma", search=(-10, 10), start=0.15, spread=(-3, 3), axis="angle", stride=0.4)
+GAMMA = Parameter("gamma", search=(-10, 10), start=0.15, spread=(-3, 3), axis=ANGLE, stride=0.4)
 T_TREND = Parameter(
     "t_trend",
     (0, math.inf),
     search=(0.1, 1000),
     start=6,
     spread=(0.4, 1000),
-    axis="log",
+    axis=LOG,
     stride=1.5,
 )
 FORM = Form("trend", symmetric.news, trend=(GAMMA, T_TREND))

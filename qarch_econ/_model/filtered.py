@@ -1,0 +1,91 @@
+"""An estimate run over its data, and the properties of the process that it describes."""
+
+import math
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from qarch_econ import theory
+from qarch_econ._model.estimate import Estimate
+from qarch_econ._model.specification import Specification
+from qarch_econ._process.process import Process
+from qarch_econ.exceptions import DivergenceError
+
+
+class Filtered:
+    """The estimate, filtered from its ``first`` observation up to ``stop``."""
+
+    def __init__(self, specification: Specification, estimate: Estimate, stop: int) -> None:
+        self.specification, self.estimate = specification, estimate
+        self.first, self.stop = estimate.span[0], stop
+        self.mean_params, self.values, self.shape = specification.layout.split(estimate.params)
+        self.process = Process(specification.equation, self.values, estimate.backcast)
+
+    def errors(self, stop: int | None = None) -> np.ndarray:
+        """Return the residuals, up to another ``stop`` if one is given."""
+        return self.specification.mean.residuals(self.mean_params, self.first, stop or self.stop)
+
+    def series(self) -> tuple[np.ndarray, np.ndarray, float]:
+        """Return residuals and volatilities, NaN outside the sample, and their log-likelihood."""
+        sample = slice(self.first, self.stop)
+        errors, volatility = (np.full(len(self.specification.mean.y), np.nan) for _ in range(2))
+        errors[sample] = self.errors()
+        variances = self.process.variances(errors[sample])[:-1]
+        if not np.isfinite(variances).all():
+            raise DivergenceError("The variance overflows at these parameters: check their units.")
+        np.sqrt(variances, out=volatility[sample])
+        # In pieces, since arch makes several copies of what it is given.
+        pieces = (np.array_split(v, 1 + len(v) // 2**16) for v in (errors[sample], variances))
+        density = self.specification.distribution.loglikelihood
+        likelihood = sum(density(self.shape, *piece) for piece in zip(*pieces, strict=True))
+        return errors, volatility, float(likelihood)
+
+    def usual_news(self) -> float:
+        """Return the ``S^2`` of a past with the residuals' average size."""
+        delta = self.process.equation.delta(self.values)
+        return float(np.mean(np.abs(self.errors()) ** delta)) ** (2 / delta)
+
+    def rsquared(self) -> float:
+        """Return the share of the returns' variance that the mean explains."""
+        mean = self.specification.mean
+        if mean.kind == "constant":
+            return 0.0
+        y = mean.y.to_numpy()[self.first : self.stop]
+        total = float(np.square(y - y.mean() * mean.has_constant).sum())
+        return 1 - float(np.square(self.errors()).sum()) / total if total else math.nan
+
+    @property
+    def persistence(self) -> float:
+        """How much of today's variance carries on."""
+        return self.process.equation.persistence(self.values, self.specification.noise, self.shape)
+
+    @property
+    def long_run_variance(self) -> float:
+        """The unconditional variance, where there is a formula."""
+        if self.process.equation.news_multiple(self.values, 0.5) is None:
+            return math.nan
+        return theory.variance(self.values["a"], self.persistence)
+
+    @property
+    def half_life(self) -> float:
+        """The lag at which the kernel has fallen to one half."""
+        return theory.half_life(self.values["q_m"], self.values["t_m"])
+
+    @cached_property
+    def has_fourth_moment(self) -> bool | None:
+        """Whether the returns' fourth moment is finite; None where no formula tells."""
+        kappa = self.specification.noise.absolute_moment(4, self.shape)
+        if math.isinf(kappa):
+            return False
+        equation, values = self.process.equation, self.values
+        if equation.leverage or equation.delta(values) != 2:
+            return None
+        return theory.has_fourth_moment(values["b"], values["q_m"], values["t_m"], kappa)
+
+    def news_impact(self, shocks: np.ndarray) -> list[float]:
+        """Return the variance after each shock, when the past is long, even and without a trend."""
+        equation = self.process.equation
+        equation = replace(equation, presample=equation.presample + self.stop - self.first)
+        steady = Process(equation, self.values, self.usual_news())
+        return [steady.variances(shock)[1] for shock in shocks[:, None]]
