@@ -83,7 +83,7 @@ def run(market: Market, protocol: str, entrant: str) -> dict[str, float]:
     proxies = {"squares": None}
     if market.realized:
         # It misses the night, so one constant lifts its mean to that of the squared returns.
-        proxies["realized"] = market.measure * (y**2)[first:].mean() / market.measure[first:].mean()
+        proxies["realized"] = market.measure * (y**2).mean() / market.measure.mean()
     found = {"failures": len(walked.failures)}
     for proxy, realized in proxies.items():
         for step in HORIZONS:

@@ -63,14 +63,14 @@ class MF2GARCH(VolatilityBase):
         return float(np.mean(np.square(resids)))
 
     def bounds(self, resids: Any) -> list[tuple[float, float]]:
-        """Return the ranges of arch's GJR, and the like for the slow component."""
+        """Keep every coefficient positive: on short samples a negative gamma forecasts worse."""
         level = self.backcast(resids)
-        return [(0, 1), (-1, 2), (0, 1), (1e-8 * level, 10 * level), (0, 1), (0, 1)]
+        return [(0, 1), (0, 2), (0, 1), (1e-8 * level, 10 * level), (0, 1), (0, 1)]
 
     def constraints(self) -> tuple[np.ndarray, np.ndarray]:
-        """Keep falls from lowering the variance, and each component's persistence under 1."""
-        rows = [[1, 1, 0, 0, 0, 0], [-1, -0.5, -1, 0, 0, 0], [0, 0, 0, 0, -1, -1]]
-        return np.array(rows), np.array([0, -0.9999, -0.9999])
+        """Keep each component's persistence under 1."""
+        rows = [[-1, -0.5, -1, 0, 0, 0], [0, 0, 0, 0, -1, -1]]
+        return np.array(rows), np.array([-0.9999, -0.9999])
 
     def starting_values(self, resids: Any) -> np.ndarray:
         """Return the point of a small grid with the highest Gaussian likelihood."""
