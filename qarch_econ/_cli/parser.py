@@ -99,7 +99,8 @@ def _add_compare(commands: Any) -> None:
         **ITEMS,
         metavar="NAME",
         help="all, or some of: qarch, qarch-paper, qarch-queiros, qarch-threshold, qarch-trend, "
-        "qarch-trend-power, garch, gjr, egarch, aparch, ngarch, figarch, fiaparch, ewma, mf2, log-har",
+        "qarch-trend-power, garch, gjr, egarch, aparch, ngarch, figarch, fiaparch, "
+        "ewma, mf2, log-har",
     )
     options.add_distribution(group, "t")
     add("--forecast-start", metavar="DATE", help="first origin, or a share (default: 0.6)")

@@ -1,5 +1,6 @@
 """Files of several assets: stacked, with a column that names them, or side by side."""
 
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -24,7 +25,8 @@ class Stack(NamedTuple):
     def of(cls, table: Table, position: int) -> "Stack":
         """Return the assets named in column ``position``, in the file's order."""
         names, codes = table.column(position).distinct()
-        return cls(position, names.text.to_pylist(), codes)
+        bare = [re.sub(r"^(\d+)\.0$", r"\1", name) for name in names.text.to_pylist()]
+        return cls(position, bare, codes)
 
     def listing(self) -> str:
         """Return the names, for a message."""
@@ -35,11 +37,10 @@ def name_columns(table: Table, calendars: list[int]) -> list[int]:
     """Return the columns that could name assets, the likeliest first."""
     found = []
     for position, kind in enumerate(table.kinds):
-        if position in calendars or kind not in (Kind.TEXT, Kind.NUMBER):
-            continue
-        whole = all(map(str.isdecimal, table.sample.column(position).shapes))
-        unknown = table.role(position) is Role.UNKNOWN
-        if kind is Kind.TEXT or asset_rank(table.heading(position)) or (whole and unknown):
+        shapes = table.sample.column(position).shapes
+        whole = kind is Kind.NUMBER and not any(re.search(r"\.99|,", shape) for shape in shapes)
+        free = asset_rank(table.heading(position)) or table.role(position) is Role.UNKNOWN
+        if position not in calendars and (kind is Kind.TEXT or (whole and free)):
             found.append(position)
     return sorted(
         found, key=lambda i: (-asset_rank(table.heading(i)), table.kinds[i] is Kind.NUMBER)
@@ -101,15 +102,18 @@ def side_by_side(table: Table, among: list[int]) -> dict[str, list[int]]:
         if not table.heading(i):
             name = str(i)
         groups.setdefault(name, []).append(i)
-    fields = [table.role(i) for i in groups.pop("", [])]
+    fields = {i: table.role(i) for i in groups.pop("", [])}
     closes = [i for group in groups.values() for i in group if table.role(i) is Role.CLOSE]
-    if set(fields) & set(PRICE_ROLES[:4]) and not closes:
+    if set(fields.values()) & set(PRICE_ROLES[:4]) and not closes:
         return {}
-    assets = {}
-    for name, group in groups.items():
+    if groups and not {Role.HIGH, Role.LOW} <= set(fields.values()):  # "low" is a ticker too.
+        words = [i for i in fields if len(table.heading(i)) <= 4 and fields[i] is not Role.OTHER]
+        groups |= {table.heading(i): [i] for i in words}
+    assets, identifiers = {}, [i for i in name_columns(table, []) if asset_rank(table.heading(i))]
+    for name, group in sorted(groups.items(), key=lambda item: item[1]):
         first = group[0]
         if len(group) > 1 or table.role(first) in PRICE_ROLES[:4] or len(table.labels(first)) > 1:
             assets[name] = group
-        elif not is_counter(rough_numbers(table, first)) and not asset_rank(table.heading(first)):
+        elif not is_counter(rough_numbers(table, first)) and first not in identifiers:
             assets[table.heading(first) or name] = group  # "High yield" is a name, not a field.
     return assets

@@ -178,22 +178,24 @@ def choose_column(table: Table, among: list[int], kind: str | None, numbers: Num
         found += [i for i in tickers if i != found[0] and looks_like(numbers(i)) == "prices"]
     if len(found) != 1:
         raise _ask(table, found or numeric)
-    if roles[found[0]] in PRICE_ROLES[:4]:
-        _check_against_range(table, numeric, found[0])
+    if roles[found[0]] in PRICE_ROLES[:4] and not _fits_its_bar(table, numeric, found[0], numbers):
+        doubt = f", as {table.describe(found[0])} does not fit the high and the low"
+        raise _ask(table, numeric, doubt)
     return found[0]
 
 
-def _check_against_range(table: Table, numeric: list[int], chosen: int) -> None:
-    """Refuse a close that is not near the high and the low, as when the headings have shifted."""
+def _fits_its_bar(table: Table, numeric: list[int], chosen: int, numbers: Numbers) -> bool:
+    """Say whether a close is near the high and the low, as it is not if headings have shifted."""
+    if not all(map(table.heading, numeric)) or len(table.header[0]) > table.width:
+        bars = bars_by_numbers(table, numeric, numbers)
+        if chosen in (bars.get("high"), bars.get("low")):
+            return False
     highs, lows = ([i for i in numeric if table.role(i) is role] for role in (Role.HIGH, Role.LOW))
     if len(highs) != 1 or len(lows) != 1 or subject_of(table.heading(highs[0])):
-        return
+        return True
     close, high, low = (rough_numbers(table, i) for i in (chosen, highs[0], lows[0]))
     shifted = np.mean(high < low) > 0.5 and share_inside(close, high, low) < 0.9
-    if shifted or not move_together(close, (high + low) / 2):
-        raise _ask(
-            table, numeric, f", as {table.describe(chosen)} does not fit the high and the low"
-        )
+    return not shifted and move_together(close, (high + low) / 2)
 
 
 def _by_numbers(
@@ -247,4 +249,6 @@ def ticker_columns(table: Table, numeric: list[int]) -> list[int]:
 
 def asset_of(table: Table, position: int) -> str:
     """Return whose prices a column holds, as far as its headings say."""
-    return " ".join(table.labels(position)[1:]) or subject_of(table.heading(position))
+    heading = table.heading(position)
+    own = heading if table.role(position) is Role.UNKNOWN else subject_of(heading)
+    return " ".join(table.labels(position)[1:]) or own

@@ -115,12 +115,13 @@ def select(table: Table, options: Options, bars: bool, group: list[int] | None =
 def _numbers(table: Table, position: int, options: Options) -> Values:
     """Read a column, with CRSP's conventions if the table is CRSP's."""
     heading = fold(table.heading(position))
-    is_crsp = bool(table.header) and "permno" in map(fold, table.header[0])
+    is_crsp = heading in ("ret", "retx", "prc", "askhi", "bidlo")
+    is_crsp = is_crsp and "permno" in map(fold, table.header[0])
     if is_crsp and heading in ("ret", "retx"):
         options = replace(options, missing=[*options.missing_marks, *_CRSP_CODES])
     table.check_rows(position, options.missing_marks)
     values = read_numbers(table, position, options)
-    if is_crsp and heading in ("prc", "askhi", "bidlo"):  # A minus marks a quote without a trade.
+    if is_crsp and heading not in ("ret", "retx"):  # A minus marks a quote without a trade.
         return np.where(values == 0, np.nan, np.abs(values))
     return values
 
@@ -246,8 +247,9 @@ def _check_values(values: pd.Series, lines: np.ndarray, kind: str) -> list[str]:
             )
         return []
     first = numbers[(numbers <= 0).argmax()]
-    cure = f'Skip that row with missing="{first:.15g}", or leave it out with start= or end=.'
+    advice = "Skip"
     if np.mean(numbers < 0) > 0.15:
-        cure += ' If the column holds returns, use read_returns with kind="returns".'
+        advice = 'If the column holds returns, use read_returns with kind="returns". If not, skip'
+    cure = f'{advice} that row with missing="{first:.15g}", or leave it out with start= or end=.'
     check_positive(values, cure, lines)
     return jumps.doubts_about(values, lines)

@@ -60,8 +60,12 @@ def find_jumps(moves: np.ndarray) -> list[Jump]:
     large = np.flatnonzero(sizes > _SMALLEST_SPIKE)
     following = moves[np.minimum(large + 1, len(moves) - 1)]
     large = large[(sizes[large] > 0.35) | (np.abs(moves[large] + following) < sizes[large] / 4)]
+    large = np.sort(large[np.argsort(-sizes[large])[:_MOST]])
+    # A usual move is over half the median of those before, which rules most out at little cost.
+    before = sizes.take(large[:, None] - np.arange(1, _WINDOW + 1), mode="clip")
+    floor = np.minimum(_FAR / 2 * np.median(before, axis=1), np.log(_UNIT))
     jumps: list[Jump] = []
-    for i in np.sort(large[np.argsort(-sizes[large])[:_MOST]]).tolist():
+    for i in large[(sizes[large] > floor) | (large < _WINDOW)].tolist():
         is_reversal = jumps and i < jumps[-1].position + jumps[-1].steps
         if not is_reversal and (jump := _cause(moves, i)):
             jumps.append(jump)

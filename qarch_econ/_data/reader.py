@@ -77,15 +77,15 @@ def _only_asset(table: Table, options: Options, span: Span, bars: bool) -> Readi
             f"It stacks {len(stack.names):,} assets in column {table.describe(stack.position)}. "
             f"Set asset= to one of {stack.listing()}, or read them all with read_panel."
         ) from None
-    for position in range(len(table.kinds)):
-        if asset_rank(table.heading(position)) and len(table) > 1:
-            stack = Stack.of(table.sample, position)
-            if 1 < len(stack.names) <= len(table.sample) / 4 and all(stack.names):
-                reading.doubts.append(
-                    f"Column {table.describe(position)} names several assets ({stack.listing()}), "
-                    "which were read as one series; asset= picks one."
-                )
-            break  # A ticker may change while the identifier before it stays.
+    # Only the likeliest column counts: a ticker may change while the identifier beside it stays.
+    for position in assets.name_columns(table, [])[:1]:
+        stack = Stack.of(table.sample, position)
+        several = 1 < len(stack.names) <= len(table.sample) / 4 and all(stack.names)
+        if several and asset_rank(table.heading(position)):
+            reading.doubts.append(
+                f"Column {table.describe(position)} names several assets ({stack.listing()}), "
+                "which were read as one series; asset= picks one."
+            )
     return reading
 
 

@@ -15,6 +15,7 @@ from qarch_econ._data.grid import Grid, cell_at, filled_width, spread
 from qarch_econ._data.vocabulary import PRICE_ROLES, Role, fold, role_of
 from qarch_econ.exceptions import DataError
 
+_ANY_SPACE = r"(?i)(?<!adj)(?<!adj\.)\s+"
 _EXCERPT = 20_000  # Rows enough to tell what a column holds.
 
 
@@ -121,15 +122,24 @@ class Table:
         """Give each column one heading, where they were lined up by eye with tabs and spaces."""
         used = [i for i, kind in enumerate(self.kinds) if kind is not Kind.MISSING]
         named = [i for i, cell in enumerate(row) if cell]
-        fits = set(used[1:]) <= set(named) and (used[0] in named or len(row) >= self.width)
-        if self.grid.separator != "\t" or fits:
+        covers = set(used[1:]) <= set(named) and (used[0] in named or len(row) >= self.width)
+        spills = named[-1] >= self.width and role_of(cell_at(row, 1)) is Role.DATE
+        if self.grid.separator != "\t" or (covers and not spills):
             return row
         line = "\t".join(row).strip()
-        for gap in (r"\t+", r"\s{2,}|\t", r"(?i)(?<!adj)(?<!adj\.)\s+"):
+        for gap in (r"\t+", r"\s{2,}|\t", _ANY_SPACE):
             words = re.split(gap, line)
+            extra = len(words) - len(used)
+            if extra > 0 and self.kinds[used[0]] is Kind.DATE:  # as in "Month Day Year"
+                first = [role_of(word) for word in words[: extra + 1]]
+                if (
+                    set(first) <= {Role.DATE, Role.TIME, Role.UNKNOWN}
+                    and first[-1] is not Role.UNKNOWN
+                ):
+                    words[: extra + 1] = [" ".join(words[: extra + 1])]
             # Single spaces part headings only where each word is one: not in "Close Price".
-            roles = [role_of(word) for word in words if word not in row]
-            vague = {Role.UNKNOWN, Role.PRICE, Role.VALUE} & set(roles) and "adj" in gap
+            roles = {role_of(word) for word in words if word not in row}
+            vague = gap == _ANY_SPACE and roles & {Role.UNKNOWN, Role.PRICE, Role.VALUE}
             known = sum(role_of(word) is not Role.UNKNOWN for word in words) > len(words) / 2
             if len(words) == len(used) and not vague and (known or len(named) > 1):
                 headings = dict(zip(used, words, strict=True))

@@ -30,6 +30,7 @@ PRICE_ROLES = (Role.ADJUSTED, Role.CLOSE, Role.LAST, Role.PRICE, Role.VALUE)  # 
 _UNSPACED = re.compile("[\u0e00-\u0e7f\u3040-\u9fff\uac00-\ud7af]")  # Thai, CJK
 
 
+@lru_cache(maxsize=65536)
 def fold(text: str) -> str:
     """Return ``text`` in lower case, without accents or punctuation."""
     letters = unicodedata.normalize("NFKD", text.casefold().replace("ı", "i"))
@@ -158,7 +159,7 @@ def _spaced(heading: str) -> str:
     return fold(re.sub("(?<=[a-z])(?=[A-Z])", " ", heading))
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=65536)
 def role_of(heading: str) -> Role:
     """Return what ``heading`` names: "Prev Close", for one, is not a close."""
     words = _spaced(heading[:200])
@@ -199,7 +200,7 @@ def is_closing(heading: str) -> bool:
     return _CLOSE.within(_spaced(heading)) or heading.endswith(".Adjusted")
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=65536)
 def subject_of(heading: str) -> str:
     """Return what a heading says besides its field: "AAPL" in "AAPL.Close", "" in "PX_LAST"."""
     bare = re.sub(r"[(\[].*", "", heading[:200])

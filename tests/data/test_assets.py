@@ -71,8 +71,12 @@ def test_one_asset_s_bars_are_one_column(save, header):
     np.testing.assert_allclose(panel, EXPECTED[["AAA"]])
 
 
-def test_names_that_sound_like_fields_and_returns_as_they_are(save):
-    returns = EXPECTED.set_axis(["Gold", "High yield", "Small cap"], axis=1)
+@pytest.mark.parametrize(
+    "names",
+    [("Gold", "High yield", "Small cap"), ("low", "aapl", "r"), ("Stock 1", "Oil ($)", "Oil (€)")],
+)
+def test_names_that_sound_like_fields_and_returns_as_they_are(save, names):
+    returns = EXPECTED.set_axis(list(names), axis=1)
     panel = read_panel(save(returns.to_csv()))
     assert list(panel) == list(returns)
     np.testing.assert_array_equal(panel, returns)

@@ -90,12 +90,20 @@ def test_a_heading_that_the_numbers_do_not_bear_out_is_a_question(save, columns)
         "Date\tOpen\t\tHigh  Low\tClose",
         "Date  Open  High  Low  Close",
         "Open\tHigh\tLow\tClose",
+        "Year Mon Day\tOpen High\tLow\tClose",
+        "Year\tMonth\tDay\tOpen\tHigh\tLow\tClose",
+        "\tDate\tOpen\tHigh\tLow\tClose",
     ],
 )
 def test_headings_lined_up_with_tabs_and_spaces(save, header):
     path = save(f"{header}\n{FOUR.to_csv(sep=chr(9), header=False)}")
     assert read_prices(path).name == "Close"
     assert_bars(read_bars(path), FOUR)
+
+
+def test_shifted_headings_that_cannot_be_set_right_are_a_question(save):
+    with pytest.raises(DataError, match="does not fit"):
+        read_prices(save(f"Date,First Top,Bottom,Close\n{FOUR.to_csv(header=False)}"))
 
 
 @pytest.mark.parametrize(
