@@ -25,8 +25,11 @@ class Stack(NamedTuple):
     def of(cls, table: Table, position: int) -> "Stack":
         """Return the assets named in column ``position``, in the file's order."""
         names, codes = table.column(position).distinct()
-        bare = [re.sub(r"^(\d+)\.0$", r"\1", name) for name in names.text.to_pylist()]
-        return cls(position, bare, codes)
+        written = names.text.to_pylist()
+        if table.kinds[position] is Kind.NUMBER:  # 10107.0 and 10,107 are 10107.
+            bare = [re.sub(r"\.0$|[,. '](?=\d{3}\b)", "", name) for name in written]
+            written = bare if len(set(bare)) == len(bare) else written
+        return cls(position, written, codes)
 
     def listing(self) -> str:
         """Return the names, for a message."""
@@ -39,8 +42,9 @@ def name_columns(table: Table, calendars: list[int]) -> list[int]:
     for position, kind in enumerate(table.kinds):
         shapes = table.sample.column(position).shapes
         whole = kind is Kind.NUMBER and not any(re.search(r"\.99|,", shape) for shape in shapes)
-        free = asset_rank(table.heading(position)) or table.role(position) is Role.UNKNOWN
-        if position not in calendars and (kind is Kind.TEXT or (whole and free)):
+        rank = asset_rank(table.heading(position))
+        free = whole and (rank or table.role(position) is Role.UNKNOWN)
+        if position not in calendars and (kind is Kind.TEXT or free or rank == 2):
             found.append(position)
     return sorted(
         found, key=lambda i: (-asset_rank(table.heading(i)), table.kinds[i] is Kind.NUMBER)

@@ -59,6 +59,13 @@ def test_a_stacked_file_lists_its_assets(save):
         read_panel(save(FILES["by date"]), asset="AAA")
 
 
+@pytest.mark.parametrize("pattern", ["{}.0", "{:,}", "00{}"])
+def test_an_identifier_that_a_spreadsheet_has_reformatted(save, pattern):
+    numbers = LONG["ticker"].map({"AAA": 10001, "LOW": 10002, "NEW": 10003})
+    frame = LONG.drop(columns="ticker").assign(gvkey=numbers.map(pattern.format))
+    assert_same(read_prices(save(frame.to_csv(index=False)), asset=10002), CLOSES["LOW"])
+
+
 def test_assets_one_after_the_other_are_reported(save):
     frame = pd.DataFrame({"Symbol": ["A"] * 30 + ["B"] * 30, "Close": prices()})
     with pytest.warns(DataWarning, match="asset="):
