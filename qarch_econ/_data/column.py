@@ -5,7 +5,7 @@ shapes. Python decides what each shape means and where its parts lie. Arrow then
 out of every cell and converts them.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -46,19 +46,28 @@ def pick(values: Any, rows: np.ndarray) -> Any:
     return values.take(rows)
 
 
-def _shapes(text: pa.Array) -> tuple[list[str], np.ndarray]:
-    known: dict[str, int] = {}
-    codes = np.empty(len(text), np.int32)
+def _batches(text: pa.Array) -> Iterator[tuple[slice, pa.Array]]:
     for start in range(0, len(text), _BATCH):
-        offsets, data = buffers(text[start : start + _BATCH])
-        nines = data[offsets[0] : offsets[-1]].to_pybytes().translate(NINES)
-        widths = np.diff(offsets)
-        if (widths == widths[0]).all() and nines == nines[: widths[0]] * len(widths):
-            offsets = offsets[:2]  # One shape, as most dates have, needs no hashing.
-        encoded = strings(offsets - offsets[0], nines).dictionary_encode()
-        places = [known.setdefault(shape, len(known)) for shape in encoded.dictionary.to_pylist()]
-        codes[start : start + _BATCH] = np.take(places, as_numpy(encoded.indices))
-    return list(known), codes
+        yield slice(start, start + _BATCH), text[start : start + _BATCH]
+
+
+def _encoded(batches: Iterable[pa.Array]) -> tuple[pa.Array, np.ndarray]:
+    """Return the distinct texts as they first come, and each text's position among them."""
+    chunks = [batch.dictionary_encode() for batch in batches]
+    if not chunks:
+        return pa.array([], pa.string()), np.zeros(0, np.int32)
+    chunks = pa.chunked_array(chunks).unify_dictionaries().chunks
+    return chunks[0].dictionary, np.concatenate([as_numpy(chunk.indices) for chunk in chunks])
+
+
+def _shapes(text: pa.Array) -> tuple[list[str], np.ndarray]:
+    def nines(batch: pa.Array) -> pa.Array:
+        offsets, data = buffers(batch)
+        digits = data[offsets[0] : offsets[-1]].to_pybytes()
+        return strings(offsets - offsets[0], digits.translate(NINES))
+
+    shapes, codes = _encoded(nines(batch) for _, batch in _batches(text))
+    return shapes.to_pylist(), codes
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,14 +116,11 @@ class Column:
         text, lines, stored = (pick(part, rows) for part in (self.text, self.lines, self.stored))
         return Column(text, lines, stored, shapes, codes)
 
-    def distinct(self, text: pa.Array | None = None) -> tuple["Column", np.ndarray]:
-        """Return the first of each cell, or of each ``text`` for them, and where all are in it."""
-        encoded = (self.text if text is None else text.fill_null("")).dictionary_encode()
-        codes = as_numpy(encoded.indices)
-        firsts = np.maximum.accumulate(codes).searchsorted(
-            np.arange(len(encoded.dictionary), dtype=codes.dtype)
-        )
-        return Column.of(encoded.dictionary, self.lines[firsts]), codes
+    def distinct(self, parts: Iterable[pa.Array] | None = None) -> tuple["Column", np.ndarray]:
+        """Return the first of each cell, or of its part, and each cell's position among those."""
+        texts, codes = _encoded(part.fill_null("") for part in parts or [self.text])
+        firsts = np.maximum.accumulate(codes).searchsorted(np.arange(len(texts), dtype=np.int32))
+        return Column.of(texts, self.lines[firsts]), codes
 
     def each(self, meaning: Callable[[str], Any], dtype: Any = bool) -> np.ndarray:
         """Return ``meaning`` of every cell's shape."""
@@ -132,31 +138,31 @@ class Column:
         """Return which cells match ``pattern`` as a whole."""
         return as_numpy(pc.match_substring_regex(self.text, f"^(?:{pattern})$"))
 
-    def cut(self, place: Callable[[str], range]) -> pa.Array:
-        """Return the part of each cell at ``place`` of its shape, or null where that is empty."""
+    def cut(self, place: Callable[[str], range]) -> Iterator[pa.Array]:
+        """Yield, in batches, each cell's part at ``place`` of its shape; null if that is empty."""
         places = [(shape, place(shape) or range(0)) for shape in self.shapes]
         ends = [[len(shape[:i].encode()) for i in (at.start, at.stop)] for shape, at in places]
-        if not np.any(ends):
-            return pa.nulls(len(self), pa.string())
-        if all(at == range(len(shape)) and shape for shape, at in places):
-            return self.text
-        spans, pieces = np.array(ends, np.int32), []
-        evens = np.arange(0, 2 * min(len(self), _BATCH), 2, dtype=np.int32)
-        for start in range(0, len(self), _BATCH):
-            offsets, data = buffers(self.text[start : start + _BATCH])
-            edges = spans.take(self.codes[start : start + _BATCH], axis=0)
-            parts = pa.array(evens[: len(edges)], mask=edges[:, 0] == edges[:, 1])
-            pieces.append(strings((edges + offsets[:-1, None]).ravel(), data).take(parts))
-        return pa.concat_arrays(pieces)
+        whole = all(shape and at == range(len(shape)) for shape, at in places)
+        for rows, batch in _batches(self.text):
+            if whole or not np.any(ends):
+                yield batch if whole else pa.nulls(len(batch), pa.string())
+                continue
+            # Between these edges, the parts alternate with the rest of the text.
+            edges = np.array(ends, np.int32).take(self.codes[rows], axis=0)
+            parts = pa.array(np.arange(0, 2 * len(batch), 2), mask=edges[:, 0] == edges[:, 1])
+            offsets, data = buffers(batch)
+            yield strings((edges + offsets[:-1, None]).ravel(), data).take(parts)
 
     def number(self, place: Callable[[str], range], drop: str = "", mark: str = ".") -> np.ndarray:
         """Return the number at ``place`` in each cell, or NaN, less the characters ``drop``."""
-        text = self.cut(place)
         written = {shape[i] for shape in self.shapes for i in place(shape)}
-        for old, new in (dict.fromkeys(drop, "") | {mark: "."}).items():
-            if old in written and old != new:
-                text = pc.replace_substring(text, old, new)
-        return as_numpy(text.cast(pa.float64()))
+        values = np.empty(len(self))
+        for (rows, _), text in zip(_batches(self.text), self.cut(place), strict=True):
+            for old, new in (dict.fromkeys(drop, "") | {mark: "."}).items():
+                if old in written and old != new:
+                    text = pc.replace_substring(text, old, new)
+            values[rows] = as_numpy(text.cast(pa.float64()))
+        return values
 
     def cite(self, row: Any) -> str:
         """Return a cell and its line, to begin a message."""

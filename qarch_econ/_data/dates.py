@@ -142,19 +142,15 @@ def check_undated(table: Table, position: int) -> None:
             )
 
 
-def day_part(cells: Column) -> pa.Array:
-    """Return the cells without their times of day."""
-    stamps = {shape: match_stamp(shape) for shape in cells.shapes}
-    if not any(stamps.values()):
-        return cells.text
-    days = cells.cut(lambda s: range(*found.span("day")) if (found := stamps[s]) else range(len(s)))
-    years = {
-        s: range(*at.span("year")) for s, at in stamps.items() if at and at.lastgroup == "year"
-    }
+def day_part(cells: Column) -> tuple[Column, np.ndarray]:
+    """Return the distinct days, without their times, and each cell's position among them."""
+    stamps = {shape: found for shape in cells.shapes if (found := match_stamp(shape))}
+    days = cells.cut(lambda s: range(*stamps[s].span("day")) if s in stamps else range(len(s)))
+    years = {s: range(*at.span("year")) for s, at in stamps.items() if at.lastgroup == "year"}
     if years:  # as in "Mon Jan 4 16:00:00 EST 2021"
-        ends = cells.cut(lambda shape: years.get(shape, range(0)))
-        days = pc.binary_join_element_wise(days, ends.fill_null(""), "")
-    return days.fill_null("")
+        pairs = zip(days, cells.cut(lambda shape: years.get(shape, range(0))), strict=True)
+        days = (pc.binary_join_element_wise(day, year.fill_null(""), "") for day, year in pairs)
+    return cells.distinct(days)
 
 
 def choose_date_column(table: Table, candidates: list[int], position: int) -> int:
@@ -167,10 +163,11 @@ def choose_date_column(table: Table, candidates: list[int], position: int) -> in
     if before and alike and any(candidates[0] < i < candidates[-1] for i in numbers):
         return before[-1]  # series side by side, each with its own dates
     days = {i: day_part(table.column(i)) for i in candidates}
-    counts = {i: len(column.unique()) for i, column in days.items()}
+    counts = {i: len(distinct) for i, (distinct, _) in days.items()}
     varied = [i for i in candidates if counts[i] > max(counts.values()) / 2]  # not a date of expiry
     plain = [i for i in varied if is_plain(table.heading(i))]
-    if all(days[i].equals(days[varied[0]]) for i in varied):
+    first, *others = (days[i][0].text.take(days[i][1]) for i in varied)
+    if all(map(first.equals, others)):
         return max(varied, key=lambda i: len(table.column(i).text.unique()))
     if len(plain) == 1 and not any(plain[0] < i < position for i in varied if i > min(numbers)):
         return plain[0]

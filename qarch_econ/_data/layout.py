@@ -4,6 +4,7 @@ import re
 from functools import cached_property
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from qarch_econ._data import source, workbooks
@@ -39,6 +40,7 @@ def table_in(path: source.Source, options: Options) -> tuple[Table, str]:
         content = source.as_utf8(content, options.encoding)
         grid = grid_from_text(content, options.separator)
     del content  # The grid has a copy, and it may be large.
+    pa.default_memory_pool().release_unused()
     return _find_table(unwrapped(grid), options.table), ""
 
 

@@ -74,7 +74,7 @@ def _clocks(cells: Column, positions: np.ndarray) -> _Times:
         )
         size = 3600 * (digits // 100) + 60 * (digits % 100)
         size = np.where(cells.each(lambda s: signs[s][:1] == "-"), -size, size)
-        offsets = np.where(np.isnan(size), offsets, size)
+        offsets = np.where(np.isnan(size), offsets, size.astype(np.float32))
     return elapsed[positions], offsets[positions]
 
 
@@ -116,7 +116,7 @@ def _written(table: Table, position: int, rows: np.ndarray, options: Options) ->
     if (stamps := _iso_times(cells)) is not None:
         return stamps, np.full(len(rows), np.nan, np.float32)
     elapsed, offsets = _clocks(*cells.distinct(cells.cut(_clock_place)))
-    days, positions = cells.distinct(dates.day_part(cells))
+    days, positions = dates.day_part(cells)
     return read_days(days, options.dayfirst)[positions] + elapsed, offsets
 
 
