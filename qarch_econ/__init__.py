@@ -23,6 +23,8 @@ if TYPE_CHECKING:
     from qarch_econ._evaluation import backtest as backtest
     from qarch_econ._evaluation import compare as compare
     from qarch_econ._evaluation import fit_many as fit_many
+    from qarch_econ._model.auto import auto_qarch as auto_qarch
+    from qarch_econ._model.auto import learn_prior as learn_prior
     from qarch_econ._model.forecast.tables import QARCHForecast as QARCHForecast
     from qarch_econ._model.qarch import QARCH as QARCH
     from qarch_econ._model.qarch import load as load
@@ -40,11 +42,13 @@ _HOMES = {
     "QARCHResult": "_model.result",
     "QARCHVolatility": "_model.volatility",
     "Report": "_reporting",
+    "auto_qarch": "_model.auto",
     "backtest": "_evaluation",
     "compare": "_evaluation",
     "download": "_data.yahoo",
     "download_bars": "_data.yahoo",
     "fit_many": "_evaluation",
+    "learn_prior": "_model.auto",
     "load": "_model.qarch",
     "read_bars": "_data.files",
     "read_panel": "_data.files",

@@ -66,7 +66,7 @@ def test_the_reference_names_everything_public():
     assert [name for name in names if not re.search(rf"[`.]{name}\b", reference)] == []
 
 
-@pytest.mark.parametrize("module", ["_model.qarch", "_model.volatility"])
+@pytest.mark.parametrize("module", ["_model.auto", "_model.qarch", "_model.volatility"])
 def test_docstring_examples_run(module):
     failed, attempted = doctest.testmod(import_module(f"qarch_econ.{module}"))
     assert (failed, attempted > 0) == (0, True)

@@ -11,7 +11,7 @@ from qarch_econ._common.returns import as_series, is_dated, label
 from qarch_econ._common.warn import warn
 from qarch_econ.exceptions import DataError, DataWarning
 
-_FEWEST_DAYS = 30
+FEWEST_DAYS = 30
 # A day is judged against the median of this many earlier ones.
 _RECENT = 23
 # Times what the recent days and the day's own return support: past the first a value is capped,
@@ -22,6 +22,10 @@ _ECHOES = 3
 _BLOCK = 40
 
 
+class NoMeasureError(DataError):
+    """A measure says nothing on nearly every day."""
+
+
 class Measure(NamedTuple):
     """A measure on the returns' index: as it was ``given``, and its ``usable`` values."""
 
@@ -30,6 +34,17 @@ class Measure(NamedTuple):
     usable: np.ndarray
     capped: np.ndarray
     implausible: np.ndarray
+
+    def describe(self, days: slice) -> str:
+        """Say what was mended on some days."""
+        missing, capped = np.isnan(self.usable[days]), int(self.capped[days].sum())
+        name = "" if self.given.name is None else f" ({self.given.name})"
+        text = f"The news is a measure{name}; the log-likelihood is the returns' part alone."
+        if missing.any():
+            text += f" The squared residual stands in on {missing.sum()} of {len(missing)} days."
+        if capped:
+            text += f" Days on which it is capped at {CAP:g} times its recent size: {capped}."
+        return text
 
 
 def usable_measure(measure: Any, returns: pd.Series) -> pd.Series:
@@ -44,14 +59,14 @@ def checked_measure(measure: Any, returns: pd.Series, *, known: int = 0) -> Meas
     The first ``known`` days have been checked before, and are not warned of again.
     """
     given, y = aligned_measure(measure, returns.index), returns.to_numpy()
-    mended = _mended(given, y)
+    mended = mended_measure(given, y)
     days = np.flatnonzero(np.isfinite(mended.usable))
     observed = int(np.isfinite(y).sum())
-    if len(days) < min(_FEWEST_DAYS, observed / 2):
-        raise DataError(
+    if len(days) < min(FEWEST_DAYS, observed / 2):
+        raise NoMeasureError(
             f"measure is usable on only {len(days)} of the {observed} days of the returns: on the "
             "others it is missing, zero, or just a multiple of the squared return, as it is when "
-            "high equals low. Check its dates, or leave it out."
+            "high equals low."
         )
     roots, sizes = np.sqrt(mended.usable[days]), np.abs(y[days])
     _check_units(roots, sizes, returns.index, days)
@@ -119,7 +134,7 @@ def _recent_median(values: np.ndarray, count: int) -> np.ndarray:
     return np.concatenate((np.full(count, centred[0]), centred))
 
 
-def _mended(given: pd.Series, y: np.ndarray) -> Measure:
+def mended_measure(given: pd.Series, y: np.ndarray) -> Measure:
     """Set aside values that say nothing, and cap wild ones, each by the days up to its own."""
     usable = np.where((given.to_numpy() > 0) & np.isfinite(y), given.to_numpy(), np.nan)
     days = np.flatnonzero(np.isfinite(usable))
@@ -178,7 +193,7 @@ def _surprises(values: np.ndarray) -> np.ndarray:
 
 def _check_timing(roots: np.ndarray, sizes: np.ndarray) -> None:
     """Object if the measure moves with the return of the day before or after, not its own."""
-    if len(roots) < _FEWEST_DAYS:
+    if len(roots) < FEWEST_DAYS:
         return
     measure, returns = _surprises(roots), _surprises(sizes)
     chance = measure @ returns + 5 / math.sqrt(len(roots))

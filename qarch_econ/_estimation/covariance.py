@@ -17,7 +17,7 @@ def irregular_parameters(problem: Problem, top: Evaluation) -> dict[str, str]:
     information = top.information
     # With b within two standard errors of 0, the data say nothing of what b multiplies.
     precision = information[b, b] - problem.free[a] * information[a, b] ** 2 / information[a, a]
-    if problem.free[b] and top.point[b] ** 2 * precision < 4:
+    if problem.free[b] and not problem.has_prior and top.point[b] ** 2 * precision < 4:
         for index in problem.layout.positions(problem.layout.equation.inner_parameters):
             if problem.free[index]:
                 reasons[index] = "unidentified"
@@ -41,7 +41,8 @@ def _curved(curvature: np.ndarray, strides: np.ndarray, indices: list[int]) -> l
 def _observed_information(problem: Problem, top: Evaluation, indices: list[int]) -> np.ndarray:
     """Difference the analytic gradient, over a small part of each standard error."""
     layout = problem.layout
-    kinked = layout.noise.has_cusp or layout.equation.power != 2
+    has_powers = layout.equation.power != 2 and not problem.likelihood.has_measure
+    kinked = layout.noise.has_cusp or has_powers
     information = np.zeros(top.information.shape)
     for index in indices:
         # Powers of |e| have a spike of curvature at each residual's zero: average over many.
@@ -60,7 +61,8 @@ def covariances(problem: Problem, point: np.ndarray, irregular: list[str]) -> di
     """Return the "robust", "classic" and "opg" covariances of the user's parameters.
 
     Fixed and ``irregular`` parameters count as known, and their rows are NaN; so are those of any
-    in whose direction the likelihood does not curve down.
+    in whose direction the likelihood does not curve down. A prior's precision is added to both
+    the curvature and the scores' outer product, so that all three tend to the posterior's.
     """
     top = problem.evaluate(point)
     values, jacobian = problem.values(point)
@@ -69,7 +71,7 @@ def covariances(problem: Problem, point: np.ndarray, irregular: list[str]) -> di
     ]
     observed = _observed_information(problem, top, regular)
     scores = problem.scores(values)
-    outer = jacobian.T @ (scores @ scores.T) @ jacobian
+    outer = jacobian.T @ (scores @ scores.T) @ jacobian + np.diag(problem.precisions)
     to_user = problem.units[:, None] * jacobian
 
     def sandwich(bread: np.ndarray, filling: np.ndarray) -> np.ndarray:

@@ -24,6 +24,8 @@ _CUSP_POWER = 1.05
 
 def has_cusps(problem: Problem, point: np.ndarray) -> bool:
     """Tell whether a zero residual can be a maximum of its own in the mean's parameters."""
+    if problem.likelihood.has_measure:
+        return False
     delta = problem.delta(problem.values(point)[0])
     return bool(delta < _CUSP_POWER and problem.free[problem.layout.mean].any())
 

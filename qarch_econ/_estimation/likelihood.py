@@ -6,19 +6,22 @@ of its slope on the channel times the channel's own score.
 """
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
+from qarch_econ._estimation.measure_term import MeasureTerm
 from qarch_econ._estimation.stages import Block, Carried, Rows, run_stages
 from qarch_econ._process.compiler import compiled, stage
 from qarch_econ._process.layout import Layout
 from qarch_econ._process.recursion import first_state
+from qarch_econ._process.roots import Roots
 
 # The series goes through in blocks that fit the processor's cache, so memory does not grow with it.
 _BLOCK = 3000
 _VARIANCE, _RESIDUAL, _SHAPE = range(3)
-_NO_SCORES = np.zeros((0, 0))
+_NONE = np.zeros((0, 0))
 
 # The trapezoid rule for an expectation over the noise, after the substitution z = sinh(u) / 2.
 _STEPS = 0.14 * (np.arange(64) - 31.5)
@@ -36,15 +39,27 @@ class Derivatives(NamedTuple):
 class Likelihood:
     """The likelihood of ``y``; ``regressors`` has a column for each of the mean's parameters.
 
+    With the ``roots`` of a measure, they make the news and the measure's own term is added.
     It reuses its arrays, so only one thread may evaluate it at a time.
     """
 
     def __init__(
-        self, layout: Layout, y: np.ndarray, regressors: np.ndarray, backcast: float
+        self,
+        layout: Layout,
+        y: np.ndarray,
+        regressors: np.ndarray,
+        backcast: float,
+        roots: Roots | None = None,
     ) -> None:
         self.layout, self.y, self.regressors, self.backcast = layout, y, regressors, backcast
+        self.has_measure = roots is not None
+        if roots is not None:
+            self._measure, self._roots_at = np.nan_to_num(roots.measure), lru_cache(1)(roots.at)
         width = min(len(y), _BLOCK) + len(_NODES)
-        self._rows, self._block = Rows.of(layout), Block.of(layout, width)
+        self._rows, self._block = (
+            Rows.of(layout, has_measure=self.has_measure),
+            Block.of(layout, width),
+        )
         positions = range(len(layout.names))
         shapes = positions[layout.shape]
         # Each parameter with each of its channels.
@@ -56,23 +71,27 @@ class Likelihood:
         self._channels, self._ones = np.empty((_SHAPE + len(shapes), width)), np.ones(width)
 
     def evaluate(
-        self, vector: np.ndarray, tolerance: float, scores: np.ndarray = _NO_SCORES
+        self, vector: np.ndarray, tolerance: float, scores: np.ndarray = _NONE
     ) -> Derivatives:
         """Return the likelihood at ``vector``, and add each observation's scores to ``scores``."""
         equation, rows, block = self.layout.equation, self._rows, self._block
         mean, values, shape = self.layout.split(vector)
         value, gradient, information = 0.0, np.zeros(len(vector)), np.zeros((len(vector),) * 2)
+        dynamic = slice(self.layout.variance.stop)
+        measure = MeasureTerm(dynamic.stop, keep=scores.size > 0) if self.has_measure else None
         with np.errstate(all="ignore"):
             state = first_state(equation, values, self.backcast, len(self.y), tolerance)
             carried = Carried.at_start(rows, block, state, values.get("t_trend", 1.0))
             for first in range(0, len(self.y), _BLOCK):
-                y = self.y[first : first + _BLOCK]
-                regressors = np.ascontiguousarray(self.regressors[first : first + _BLOCK].T)
-                history = equation.presample + first
-                value -= run_stages(state, carried, rows, history, y, regressors, mean, block) / 2
-                log_density = self._density(shape, len(y))
+                days = slice(first, first + _BLOCK)
+                y, regressors = self.y[days], np.ascontiguousarray(self.regressors[days].T)
+                roots = self._roots_at(state.terms.delta)[:, days].copy() if measure else _NONE
+                past = equation.presample + first
+                value -= (
+                    run_stages(state, carried, rows, past, y, regressors, mean, roots, block) / 2
+                )
                 value += _add_block(
-                    log_density,
+                    self._density(shape, len(y)),
                     block.z,
                     self._channels,
                     self._routes,
@@ -83,6 +102,16 @@ class Likelihood:
                     scores,
                     first,
                 )
+                if measure:
+                    slopes = block.variance_slopes[:, : len(y)]
+                    measure.add(self._measure[days], block.variance[: len(y)], slopes)
+            if measure:
+                term = Derivatives(*measure.total())
+                value += term.value
+                gradient[dynamic] += term.gradient
+                information[dynamic, dynamic] += term.information
+                if scores.size:
+                    scores[dynamic] += measure.scores()
         return Derivatives(value, gradient, information)
 
     def _density(self, shape: np.ndarray, size: int) -> np.ndarray:

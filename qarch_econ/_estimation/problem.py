@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qarch_econ._estimation.likelihood import Likelihood
+from qarch_econ._estimation.prior import Prior, prior_name, under_prior
 from qarch_econ._estimation.sample import Sample
 from qarch_econ._process.kernel import TOLERANCE
 from qarch_econ._process.layout import Layout
@@ -32,6 +33,8 @@ def _scaled_limits(
         lower += min(1e-8, (upper - lower) / 2)
     if math.isfinite(upper) and not parameter.allows(limits[1]):
         upper -= min(1e-8, (upper - lower) / 2)
+    if parameter.axis.domain[1] < math.inf:
+        lower, upper = np.clip([lower, upper], *parameter.search).tolist()
     return lower, upper
 
 
@@ -41,16 +44,28 @@ class Problem:
     *Values* are the parameters for data scaled to unit variance; times ``units`` they are the
     user's. A *point* has each value on its parameter's axis. Unless the user has fixed or bounded
     ``b``, its coordinate is the persistence, so that the cap is a side of the box. A fixed
-    parameter has equal bounds.
+    parameter has equal bounds. Under a ``prior`` the axes are its scales, so that its log-density,
+    which is added to the likelihood, is a quadratic.
     """
 
     def __init__(
-        self, layout: Layout, sample: Sample, bounds: Mapping[str, tuple[float, float]]
+        self,
+        layout: Layout,
+        sample: Sample,
+        bounds: Mapping[str, tuple[float, float]],
+        prior: Prior | None = None,
     ) -> None:
-        self.layout, self.parameters, self.names = layout, layout.parameters, layout.names
+        self.layout, self.parameters, self.names = layout, list(layout.parameters), layout.names
+        self.has_prior = bool(prior)
+        self.centres, self.precisions = np.zeros((2, len(self.names)))
+        for index in range(layout.mean.stop, len(self.names)):
+            if prior and (normal := prior.get(prior_name(self.parameters[index]))):
+                self.parameters[index] = parameter = under_prior(self.parameters[index], *normal)
+                self.centres[index] = parameter.axis.forward(normal[0])
+                self.precisions[index] = normal[1] ** -2
         self.a, self.b = layout.position["a"], layout.position["b"]
         self._axes = [parameter.axis for parameter in self.parameters]
-        self._bent = [index for index, axis in enumerate(self._axes) if axis is not LINEAR]
+        self._bent = [index for index, axis in enumerate(self._axes) if axis != LINEAR]
         self._identity = np.eye(len(self.names))
         self.strides = np.array([parameter.stride for parameter in self.parameters])
 
@@ -59,7 +74,10 @@ class Problem:
         self.least_squares = sample.least_squares / self.units[layout.mean]
         regressors = np.asfortranarray(sample.regressors / sample.sizes)
         backcast = sample.backcast / sample.scale**2
-        self.likelihood = Likelihood(layout, sample.y / sample.scale, regressors, backcast)
+        y, roots = sample.y / sample.scale, None
+        if sample.roots is not None:
+            roots = sample.roots.in_units_of(sample.scale)
+        self.likelihood = Likelihood(layout, y, regressors, backcast, roots)
         self._set_bounds(bounds)
 
     def _set_bounds(self, bounds: Mapping[str, tuple[float, float]]) -> None:
@@ -116,10 +134,10 @@ class Problem:
 
     def point(self, values: np.ndarray) -> np.ndarray:
         """Return the point of ``values``, which may lie outside the box."""
-        point = np.array([axis.forward(v) for axis, v in zip(self._axes, values, strict=True)])
-        if self.capped and point[self.b] > 0:
-            point[self.b] *= self.factor(values)
-        return point
+        plain = values.tolist()
+        if self.capped and plain[self.b] > 0:
+            plain[self.b] *= self.factor(values)
+        return np.array([axis.forward(v) for axis, v in zip(self._axes, plain, strict=True)])
 
     def clip(self, point: np.ndarray) -> np.ndarray:
         """Return the nearest point in the box."""
@@ -160,7 +178,7 @@ class Problem:
                 self.bounds[parameter.name][side]
             ):
                 params[index] = self.bounds[parameter.name][side]
-            elif parameter.axis is not LINEAR:
+            elif parameter.axis != LINEAR and index != self.b:
                 params[index] = self._limits[index][side] * self.units[index]
         return params
 
@@ -172,9 +190,12 @@ class Problem:
             sum(information.diagonal().tolist() + jacobian[self.b].tolist(), value)
         ):
             return Evaluation(point, -math.inf, gradient, information)
-        return Evaluation(
-            point, value, gradient.dot(jacobian), jacobian.T.dot(information).dot(jacobian)
-        )
+        gradient, information = gradient.dot(jacobian), jacobian.T.dot(information).dot(jacobian)
+        if self.has_prior:
+            pull = self.precisions * (point - self.centres)
+            value -= pull.dot(point - self.centres) / 2
+            gradient, information = gradient - pull, information + np.diag(self.precisions)
+        return Evaluation(point, value, gradient, information)
 
     def variances(self, top: Evaluation) -> np.ndarray:
         """Return rough variances of the coordinates: huge where it is flat, and 0 if fixed."""

@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qarch_econ._process.roots import Roots
+
 
 class Sample(NamedTuple):
     """The observations of a fit, in the user's units."""
@@ -18,6 +20,8 @@ class Sample(NamedTuple):
     # The root mean square of the least-squares residuals.
     scale: float
     backcast: float
+    # Those of a measure, if there is one.
+    roots: Roots | None = None
 
 
 def least_squares_sample(y: np.ndarray, regressors: np.ndarray, backcast: float | None) -> Sample:

@@ -24,6 +24,8 @@ _VISIBLE_GAIN = 1e-5
 # stride. A trend can follow the price over a day or over years, in either direction, which makes
 # many hills: it needs a sharper peak, and more starts.
 _SHARP, _SHARP_WITH_TREND = 0.5, 0.28
+# The same goes for a prior whose precisions, in strides, are all above this.
+_ANCHORED = 0.5
 _STARTS, _STARTS_A_PARAMETER, _STARTS_WITH_TREND = 3, 2, 16
 # Each peak within this much of the highest makes a hidden one likelier, and earns another round of
 # starts, up to a limit.
@@ -62,7 +64,8 @@ def maximize(
     first = _finish(problem, starting_point(problem, start), tolerance, most_iterations)
     # A form with a higher power of e can have a second sharp peak, where that power rules.
     is_explosive = problem.layout.equation.form.explosive
-    is_sure = first.converged and not is_explosive and is_sharp(problem, first.top)
+    is_single = _is_anchored(problem) or is_sharp(problem, first.top)
+    is_sure = first.converged and is_single and not is_explosive
     if most_iterations == 0 or is_sure:
         return first
     tops = _explore(problem, first.top, min(most_iterations, _ROUGH_ITERATIONS))
@@ -105,6 +108,14 @@ def is_sharp(problem: Problem, top: Evaluation) -> bool:
     shares = np.sqrt(problem.variances(top)) / problem.strides
     explored = [parameter.spread is not None for parameter in problem.parameters]
     return bool(shares[explored].max() < (_SHARP_WITH_TREND if _has_trend(problem) else _SHARP))
+
+
+def _is_anchored(problem: Problem) -> bool:
+    """Tell whether a prior holds every variance parameter within a stride or so of its centre."""
+    explored = [parameter.spread is not None for parameter in problem.parameters] & problem.free
+    return problem.has_prior and bool(
+        (problem.precisions * problem.strides**2 > _ANCHORED)[explored].all()
+    )
 
 
 def _has_trend(problem: Problem) -> bool:

@@ -36,12 +36,12 @@ class Rows(NamedTuple):
     news: np.ndarray
 
     @classmethod
-    def of(cls, layout: Layout) -> "Rows":
+    def of(cls, layout: Layout, *, has_measure: bool) -> "Rows":
         """Look the rows up by name."""
         named = [layout.position.get(name, -1) for name in cls._fields[:-2]]
         form = layout.positions(layout.equation.form.parameters)
         power = [layout.position["delta"]] if layout.equation.power is None else []
-        news = [*range(layout.mean.stop), *form, *power]
+        news = [*range(0 if has_measure else layout.mean.stop), *form, *power]
         return cls._make([*named, np.array(form, int), np.array(news, int)])
 
 
@@ -113,12 +113,16 @@ def run_stages(
     y: np.ndarray,
     regressors: np.ndarray,
     mean: np.ndarray,
+    roots: np.ndarray,
     block: Block,
 ) -> float:
-    """Fill ``block`` for ``y``, after ``history`` steps; return the sum of the log variances."""
+    """Fill ``block`` for ``y``, after ``history`` steps; return the sum of the log variances.
+
+    ``roots`` has those of a measure and their slopes by ``delta``; without one it is empty.
+    """
     size = y.size
     _residuals(y, regressors, mean, block.errors)
-    _news(state, rows, regressors, size, block)
+    _news(state, rows, regressors, roots, size, block)
     _kernel_average(state, carried, rows, history, size, block)
     if rows.gamma >= 0:
         _trend(state, carried, regressors, size, block)
@@ -138,10 +142,13 @@ def _residuals(y: np.ndarray, regressors: np.ndarray, mean: np.ndarray, errors: 
 
 
 @stage
-def _news(state: State, rows: Rows, regressors: np.ndarray, size: int, block: Block) -> None:
-    """Write ``x^(delta/2)``, where the leverage form makes ``x`` of the residual."""
+def _news(
+    state: State, rows: Rows, regressors: np.ndarray, roots: np.ndarray, size: int, block: Block
+) -> None:
+    """Write ``x^(delta/2)``, where the leverage form makes ``x`` of a residual or root."""
     address, parameters, by_form = state.news, state.news_parameters, state.news_slopes
-    errors, news, by_x, by_error = block.errors, block.news, block.by_x, block.by_error
+    errors = roots[0] if roots.size else block.errors
+    news, by_x, by_error = block.news, block.by_x, block.by_error
     half, form, slopes = state.terms.delta / 2, rows.form, block.news_slopes
     for t in range(size):
         news[t] = call_news(address, errors[t], parameters, by_form)
@@ -164,7 +171,10 @@ def _news(state: State, rows: Rows, regressors: np.ndarray, size: int, block: Bl
         for index in range(form.size):
             for t in range(size):
                 slopes[form[index], t] *= by_x[t]
-    for row in range(regressors.shape[0]):
+    if roots.size and rows.delta >= 0:
+        for t in range(size):
+            slopes[rows.delta, t] += by_error[t] * roots[1, t]
+    for row in range(0 if roots.size else regressors.shape[0]):
         for t in range(size):
             slopes[row, t] = -by_error[t] * regressors[row, t]
 

@@ -26,16 +26,22 @@ def starting_point(problem: Problem, chosen: Mapping[str, float]) -> np.ndarray:
     if (tail_index := problem.layout.noise.tail_index) and math.isinf(problem.factor(values)):
         # The noise must have a moment of the order of the power.
         values[problem.layout.position[tail_index]] = 2 * problem.delta(values)
-    b = problem.b
     point = problem.point(values)
     if "b" not in chosen:
-        point[b] = values[b]
+        # The usual start is a persistence.
+        point[problem.b] = problem.parameters[problem.b].axis.forward(values[problem.b])
     point = problem.clip(point)
-    return point if "a" in chosen else _with_unit_variance(problem, point)
+    is_set = "a" in chosen or problem.precisions[problem.a]
+    return point if is_set else _with_unit_variance(problem, point)
+
+
+def _persistence(problem: Problem, point: np.ndarray) -> float:
+    return problem.parameters[problem.b].axis.back(point[problem.b])
 
 
 def _with_unit_variance(problem: Problem, point: np.ndarray) -> np.ndarray:
-    point[problem.a] = max(1 - point[problem.b], _LEAST_A)
+    a = max(1 - _persistence(problem, point), _LEAST_A)
+    point[problem.a] = problem.parameters[problem.a].axis.forward(a)
     return problem.clip(point)
 
 
@@ -68,7 +74,7 @@ def variations(problem: Problem, best: np.ndarray) -> Iterator[np.ndarray]:
             if abs(end - best[index]) > problem.strides[index]:
                 point = best.copy()
                 point[index] = end
-                if problem.free[b] and point[b] < _IDLE_B:
-                    point[b] = _WAKING_B
+                if problem.free[b] and _persistence(problem, point) < _IDLE_B:
+                    point[b] = problem.parameters[b].axis.forward(_WAKING_B)
                     point = _with_unit_variance(problem, point)
                 yield point

@@ -33,6 +33,9 @@ class Estimate:
     covariance: np.ndarray | None = None
     # The sample's and the model's value of each moment that was matched.
     moments: dict[str, tuple[float, float]] = field(default_factory=dict)
+    # The centres and spreads of the prior, if there was one, and its name, if it has one.
+    prior: dict[str, tuple[float, float]] = field(default_factory=dict)
+    prior_name: str | None = None
     time: datetime.datetime = field(
         default_factory=lambda: datetime.datetime.now().replace(microsecond=0)
     )

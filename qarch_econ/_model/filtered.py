@@ -9,7 +9,9 @@ import numpy as np
 from qarch_econ import theory
 from qarch_econ._model.estimate import Estimate
 from qarch_econ._model.specification import Specification
+from qarch_econ._process.pairs import Pairs
 from qarch_econ._process.process import Process
+from qarch_econ._process.roots import Roots
 from qarch_econ.exceptions import DivergenceError
 
 
@@ -21,17 +23,51 @@ class Filtered:
         self.first, self.stop = estimate.span[0], stop
         self.mean_params, self.values, self.shape = specification.layout.split(estimate.params)
         self.process = Process(specification.equation, self.values, estimate.backcast)
+        self._delta = specification.equation.delta(self.values)
 
     def errors(self, stop: int | None = None) -> np.ndarray:
         """Return the residuals, up to another ``stop`` if one is given."""
         return self.specification.mean.residuals(self.mean_params, self.first, stop or self.stop)
+
+    def roots(self, stop: int | None = None) -> np.ndarray | None:
+        """Return what the news is made of, if that is a measure and not the residuals."""
+        if self._roots is None:
+            return None
+        return self._roots.at(self._delta)[0, : (stop or self.stop) - self.first]
+
+    @cached_property
+    def _roots(self) -> Roots | None:
+        specification, estimate = self.specification, self.estimate
+        if specification.measure is None:
+            return None
+        return specification.sample(estimate.span, None, specification.mean.span.stop).roots
+
+    @property
+    def measure_scale(self) -> float:
+        """``k``, which puts the measure in the units of the squared returns; NaN without one."""
+        return math.nan if self._roots is None else self._roots.scale(self._delta)[0] ** 2
+
+    @cached_property
+    def pairs(self) -> Pairs:
+        """The standardised residuals and roots of the days that were fitted and measured."""
+        errors, roots = self.errors(self.estimate.span[1]), self.roots(self.estimate.span[1])
+        volatility = np.sqrt(self.process.variances(errors, roots)[:-1])
+        days = slice(None) if self._roots is None else self._roots.is_measured[: len(errors)]
+        noise = (errors / volatility)[days]
+        return Pairs(noise, noise if roots is None else (roots / volatility)[days])
+
+    def partners(self, noise: np.ndarray) -> np.ndarray | None:
+        """Return the standardised roots that go with draws of noise, if there is a measure."""
+        if self._roots is None:
+            return None
+        return self.pairs.partners(noise, self.specification.noise.absolute_moment(1, self.shape))
 
     def series(self) -> tuple[np.ndarray, np.ndarray, float]:
         """Return residuals and volatilities, NaN outside the sample, and their log-likelihood."""
         sample = slice(self.first, self.stop)
         errors, volatility = (np.full(len(self.specification.mean.y), np.nan) for _ in range(2))
         errors[sample] = self.errors()
-        variances = self.process.variances(errors[sample])[:-1]
+        variances = self.process.variances(errors[sample], self.roots())[:-1]
         if not np.isfinite(variances).all():
             raise DivergenceError("The variance overflows at these parameters: check their units.")
         np.sqrt(variances, out=volatility[sample])
@@ -43,8 +79,7 @@ class Filtered:
 
     def usual_news(self) -> float:
         """Return the ``S^2`` of a past with the residuals' average size."""
-        delta = self.process.equation.delta(self.values)
-        return float(np.mean(np.abs(self.errors()) ** delta)) ** (2 / delta)
+        return float(np.mean(np.abs(self.errors()) ** self._delta)) ** (2 / self._delta)
 
     def rsquared(self) -> float:
         """Return the share of the returns' variance that the mean explains."""
@@ -61,9 +96,15 @@ class Filtered:
         return self.process.equation.persistence(self.values, self.specification.noise, self.shape)
 
     @property
+    def is_linear(self) -> bool:
+        """Whether expected variances follow from a formula, at every horizon."""
+        multiple = self.process.equation.news_multiple(self.values, 0.5)
+        return multiple is not None and self.specification.measure is None
+
+    @property
     def long_run_variance(self) -> float:
         """The unconditional variance, where there is a formula."""
-        if self.process.equation.news_multiple(self.values, 0.5) is None:
+        if not self.is_linear:
             return math.nan
         return theory.variance(self.values["a"], self.persistence)
 
@@ -79,7 +120,7 @@ class Filtered:
         if math.isinf(kappa):
             return False
         equation, values = self.process.equation, self.values
-        if equation.leverage or equation.delta(values) != 2:
+        if equation.leverage or not self.is_linear:
             return None
         return theory.has_fourth_moment(values["b"], values["q_m"], values["t_m"], kappa)
 

@@ -11,6 +11,7 @@ from qarch_econ._estimation.covariance import irregular_parameters
 from qarch_econ._estimation.problem import Problem
 from qarch_econ._estimation.sample import Sample
 from qarch_econ._model.estimate import Estimate
+from qarch_econ._model.priors import Normals, normals
 from qarch_econ._model.specification import Bounds, Specification
 from qarch_econ.exceptions import EstimationError, ParameterError
 
@@ -21,15 +22,22 @@ def fit_likelihood(
     span: tuple[int, int],
     bounds: Bounds,
     *,
+    prior: str | Normals | None = None,
     starting_values: Any = None,
     cov_type: str = "robust",
     tol: float | None = None,
     options: Mapping[str, Any] | None = None,
 ) -> Estimate:
-    """Maximise the likelihood of ``sample`` within ``bounds``."""
+    """Maximise the likelihood of ``sample``, times any ``prior``, within ``bounds``."""
     cov_type = one_of("cov_type", cov_type, ("robust", "classic", "opg"))
     tolerance, most_iterations = _stopping_rule(tol, options)
-    problem = Problem(specification.layout, sample, bounds)
+    if specification.measure is not None and cov_type != "robust":
+        raise ParameterError(
+            f"With a measure the fit is by quasi-likelihood, so cov_type={cov_type!r} would be "
+            "wrong. Use 'robust'."
+        )
+    chosen = normals(prior, specification, bounds)
+    problem = Problem(specification.layout, sample, bounds, chosen)
     start = (
         {} if starting_values is None else specification.given(starting_values, "starting_values")
     )
@@ -53,6 +61,8 @@ def fit_likelihood(
         message=found.message,
         iterations=found.iterations,
         cov_type=cov_type,
+        prior=chosen,
+        prior_name=prior if isinstance(prior, str) and chosen else None,
     )
 
 
@@ -81,6 +91,9 @@ def _scaled_start(problem: Problem, start: Mapping[str, float]) -> dict[str, flo
         movable = name not in problem.bounds and (
             parameter.unit or (name == "b" and problem.capped)
         )
+        # An earlier fit without this prior may lie at an end of its range, where it has no slope.
+        if problem.precisions[index] and not lower < start[name] < upper:
+            continue
         if not movable and not lower <= start[name] <= upper:
             raise ParameterError(
                 f"{name} = {start[name]:g} in starting_values is outside the range searched, "

@@ -24,9 +24,8 @@ class Inference:
     def problem(self, stop: int | None = None) -> tuple[Problem, np.ndarray]:
         """Return the likelihood of the sample that was fitted, and the estimate's point in it."""
         estimate, specification = self._estimate, self._specification
-        first, fitted_stop = estimate.span
-        sample = specification.mean.sample(first, stop or fitted_stop, estimate.backcast)
-        problem = Problem(specification.layout, sample, estimate.bounds)
+        sample = specification.sample(estimate.span, estimate.backcast, stop)
+        problem = Problem(specification.layout, sample, estimate.bounds, estimate.prior)
         return problem, problem.clip(problem.point(estimate.params / problem.units))
 
     @cached_property
@@ -53,6 +52,8 @@ class Inference:
         """Return intervals of level ``1 - alpha`` from the profile likelihood."""
         if self._estimate.method != "mle" or not self._estimate.converged:
             raise ParameterError("method='profile' needs a converged fit by maximum likelihood.")
+        if self._estimate.prior:
+            raise ParameterError("method='profile' is for a fit without a prior. Use 'wald'.")
         problem, point = self.problem()
         top, drop = problem.evaluate(point), stats.chi2.isf(alpha, 1) / 2
         inflation = np.ones(len(point))

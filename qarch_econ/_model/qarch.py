@@ -1,5 +1,6 @@
 """The q-ARCH model."""
 
+import copy
 import os
 from collections.abc import Mapping
 from typing import Any
@@ -9,12 +10,15 @@ import pandas as pd
 from arch.univariate import Distribution
 
 from qarch_econ._common.arguments import Seed, one_of, real_number
-from qarch_econ._common.returns import check_variation
+from qarch_econ._common.measure import Measure, aligned_measure, checked_measure
+from qarch_econ._common.returns import as_series, check_variation
 from qarch_econ._common.warn import warn
+from qarch_econ._estimation.empirical_bayes import Case
 from qarch_econ._estimation.sample import Sample
 from qarch_econ._model.estimate import Estimate
 from qarch_econ._model.fit_likelihood import fit_likelihood
 from qarch_econ._model.mean import Mean
+from qarch_econ._model.priors import checked_prior
 from qarch_econ._model.result import QARCHResult
 from qarch_econ._model.simulation import simulate
 from qarch_econ._model.specification import Specification
@@ -68,6 +72,16 @@ class QARCH:
     rescale : bool, optional
         Accepted for ``arch``'s sake. The fit always scales the data inside, and always reports in
         the units given.
+    measure : Series or array_like, optional
+        A reading of each day's variance that is known at its close, in any units: a realized
+        variance, or `true_range`. The news is then made of :math:`\pm\sqrt{k m_t}` in place of
+        :math:`e_t`, and the fit adds :math:`-\sum (\log \sigma_t^2 + m_t / c \sigma_t^2)` to the
+        log-likelihood. Give each value the date of its own return, not shifted. Where it is
+        missing or zero, the squared residual stands in.
+    prior : "daily" or dict, optional
+        The prior of every `fit`.
+    calibrate : bool
+        Whether to correct the level of forecasts, and so of risk figures, by the model's record.
 
     Examples
     --------
@@ -91,13 +105,38 @@ class QARCH:
         *,
         fixed: Mapping[str, float] | None = None,
         rescale: bool | None = None,
+        measure: Any = None,
+        prior: Any = None,
+        calibrate: bool = False,
     ) -> None:
         equation, noise = Equation.from_options(leverage, power, presample), noise_named(dist)
-        self._specification = Specification(Mean(y, x, mean, lags, hold_back), equation, noise)
+        returns = Mean(y, x, mean, lags, hold_back)
+        if measure is not None and not isinstance(measure, Measure):
+            if y is None:
+                raise ParameterError("measure has no effect without y.")
+            measure = checked_measure(measure, returns.y)
+        if not isinstance(calibrate, bool | np.bool_):
+            raise ParameterError(f"calibrate must be True or False; got {calibrate!r}.")
+        self._specification = Specification(returns, equation, noise, measure, bool(calibrate))
         self._fixed = self._specification.named(fixed, "fixed")
+        self._prior = checked_prior(prior, self._specification)
 
-    def _with_data(self, y: Any, x: Any) -> "QARCH":
-        return QARCH(y, x, **self._options())
+    def _appended(self, y: Any, x: Any, measure: Any) -> "QARCH":
+        """Return this model on its data and the later rows."""
+        mean, earlier = self._specification.mean, self._specification.measure
+        if (measure is None) != (earlier is None):
+            raise ParameterError(
+                "Pass measure to append if, and only if, the model has one. NaN marks a gap in it."
+            )
+        returns, regressors = mean.joined(y, x)
+        if earlier is not None:
+            index = as_series([y] if np.ndim(y) == 0 else y).index
+            new = aligned_measure([measure] if np.ndim(measure) == 0 else measure, index)
+            joined = as_series(returns)
+            values = np.concatenate((earlier.given.to_numpy()[: mean.span.stop], new))
+            given = pd.Series(values, joined.index, name=earlier.given.name)
+            measure = checked_measure(given, joined, known=mean.span.stop)
+        return QARCH(returns, regressors, measure=measure, **self._options())
 
     def _options(self) -> dict[str, Any]:
         mean = self._specification.mean
@@ -110,12 +149,17 @@ class QARCH:
             "power": self.power,
             "presample": self.presample,
             "fixed": dict(self._fixed) or None,
+            "prior": self.prior,
+            "calibrate": self._specification.calibrate,
         }
 
     def __repr__(self) -> str:
         options = [
-            f"{key}={value!r}" for key, value in self._options().items() if value is not None
+            f"{key}={value!r}"
+            for key, value in self._options().items()
+            if value is not None and value is not False
         ]
+        options += ["measure=..."] * (self._specification.measure is not None)
         return f"QARCH({', '.join(options)})"
 
     @property
@@ -131,6 +175,17 @@ class QARCH:
         """A copy of the regressors."""
         x = self._specification.mean.x
         return None if x is None else x.copy()
+
+    @property
+    def measure(self) -> pd.Series | None:
+        """A copy of the measure as it was given, on the index of the returns."""
+        measure = self._specification.measure
+        return None if measure is None else measure.given.copy()
+
+    @property
+    def prior(self) -> str | dict[str, tuple[float, float]] | None:
+        """The prior of every `fit`."""
+        return copy.copy(self._prior) or None
 
     @property
     def name(self) -> str:
@@ -177,6 +232,7 @@ class QARCH:
         fixed: Mapping[str, float] | None = None,
         bounds: Mapping[str, tuple[float | None, float | None]] | None = None,
         *,
+        prior: Any = None,
         starting_values: Any = None,
         cov_type: str | None = None,
         show_warning: bool = True,
@@ -205,6 +261,11 @@ class QARCH:
         bounds : dict, optional
             ``(lower, upper)`` by name, in place of the default search range. None is the end of
             the parameter's own range. Bounds on ``b`` replace the cap on the persistence.
+        prior : "daily" or dict, optional
+            Find the posterior mode under a prior, in place of the model's own. "daily" was learned
+            from the daily returns of many markets. A dict gives ``(centre, spread)`` by name, as
+            `learn_prior` does: ``a`` is relative to the sample variance, and "persistence" stands
+            for ``b``. An empty one means none. "mle" only.
         starting_values : array_like, dict or Series, optional
             Where the search begins; by name, some are enough. "mle" only.
         cov_type : {"robust", "classic", "opg"}, optional
@@ -243,6 +304,8 @@ class QARCH:
         method = one_of("method", method, ("mle", "moments"))
         likelihood_options: dict[str, Any] = {"starting_values": starting_values, "tol": tol}
         likelihood_options |= {"cov_type": cov_type, "options": options}
+        prior = checked_prior(self._prior if prior is None else prior, specification)
+        likelihood_options["prior"] = prior or None
         moment_options: dict[str, Any] = {"acf": acf, "acf_lags": acf_lags, "bootstrap": bootstrap}
         moment_options["seed"] = seed
         used, unused = (likelihood_options, moment_options)[:: 1 if method == "mle" else -1]
@@ -325,7 +388,8 @@ class QARCH:
         Returns
         -------
         DataFrame
-            The columns ``data``, ``volatility`` and ``errors``.
+            The columns ``data``, ``volatility`` and ``errors``; and ``measure`` if the model has
+            one, which goes with each return as it does in the model's data.
 
         Raises
         ------
@@ -333,7 +397,8 @@ class QARCH:
             If the variance runs away, as it does under the paper's leverage.
         """
         start = (initial_value, x, initial_value_vol)
-        return simulate(self._specification, params, self._fixed, nobs, burn, *start, seed)
+        own = None if self._specification.measure is None else self.fix(params)._filtered
+        return simulate(self._specification, params, self._fixed, nobs, burn, *start, seed, own)
 
     def _sample(
         self, first_obs: Any, last_obs: Any, backcast: float | None
@@ -343,7 +408,13 @@ class QARCH:
         check_variation(mean.y.iloc[first:stop])
         if backcast is not None:
             backcast = real_number("backcast", backcast, above=0)
-        return (first, stop), mean.sample(first, stop, backcast)
+        return (first, stop), self._specification.sample((first, stop), backcast)
+
+    def _case(self) -> Case:
+        """Return what a fit to all the data would start from."""
+        specification, (_, sample) = self._specification, self._sample(None, None, None)
+        self._check_estimable(sample)
+        return Case(specification.layout, sample, specification.bounds(None, self._fixed))
 
     def _check_estimable(self, sample: Sample) -> None:
         nobs, needed = len(sample.y), max(_FEWEST_OBSERVATIONS, 3 * len(self._specification.names))

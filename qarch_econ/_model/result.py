@@ -23,6 +23,7 @@ from qarch_econ._model.forecast.predictive import Predictive
 from qarch_econ._model.forecast.risk import interval, tail_losses
 from qarch_econ._model.forecast.tables import QARCHForecast, make_forecast
 from qarch_econ._model.inference import Inference
+from qarch_econ._model.simulation import simulate
 from qarch_econ._model.specification import Specification
 from qarch_econ._model.storage.document import write_fit
 from qarch_econ._model.summary import summarize
@@ -89,6 +90,20 @@ class QARCHResult(ResultBase):
     def fixed(self) -> list[str]:
         """The parameters that ``fixed=`` held."""
         return list(self._estimate.fixed)
+
+    @property
+    def prior(self) -> dict[str, tuple[float, float]] | None:
+        """The centre and spread of each parameter that had a prior; None for maximum likelihood."""
+        return dict(self._estimate.prior) or None
+
+    @property
+    def measure_scale(self) -> float:
+        """``k``, by which the measure is multiplied to make the news; NaN without a measure."""
+        return self._filtered.measure_scale
+
+    @property
+    def _resamples(self) -> bool:
+        return self._specification.resamples
 
     @property
     def num_params(self) -> int:
@@ -268,9 +283,12 @@ class QARCHResult(ResultBase):
             an origin too. A forecast uses the data up to and including its origin.
         align : {"origin", "target"}
             Whether a row is the day on which a forecast is made, or the day that it is for.
-        method : {"analytic", "simulation", "bootstrap"}, optional
-            By default "analytic" where that is exact: at one step, or with power 2 and no leverage
-            or a threshold. "bootstrap" draws from the standardised residuals up to each origin.
+        method : {"analytic", "simulation", "bootstrap", "stratified"}, optional
+            By default "analytic" where that is exact: at one step, or with power 2, no measure, and
+            no leverage or a threshold. "bootstrap" draws from the standardised residuals up to each
+            origin. "stratified" deals the fitted sample's residuals, each with its measure, evenly
+            to the paths, and alike from every origin. It is the default with a measure or
+            ``calibrate``, and their seed is 0 unless one is given.
         simulations : int
             The number of paths from each origin.
         rng : callable, optional
@@ -326,7 +344,7 @@ class QARCHResult(ResultBase):
             The probability between the limits.
         of : {"volatility", "variance", "return", "cumulative_return"}
             The quantity; the first two are conditional on the day before each step.
-        method : {"simulation", "bootstrap"}, optional
+        method : {"simulation", "bootstrap", "stratified"}, optional
             Draw from the fitted distribution (the default) or from the standardised residuals.
         simulations, seed, x
             As for `forecast`.
@@ -424,7 +442,7 @@ class QARCHResult(ResultBase):
             return float(losses[0])
         return pd.Series(losses, predictive.index[predictive.start :], name=name)
 
-    def append(self, y: Any, x: Any = None) -> "QARCHResult":
+    def append(self, y: Any, x: Any = None, *, measure: Any = None) -> "QARCHResult":
         """Return a new result that has also seen later returns, without a refit.
 
         The parameters, their standard errors and the backcast stay as they are, so earlier
@@ -436,13 +454,15 @@ class QARCHResult(ResultBase):
             The returns after the last one. They need dates if the fitted returns have them.
         x : DataFrame or array_like, optional
             Their regressors.
+        measure : Series, array_like or float, optional
+            Their measure, in the units of the fitted one. Its scale ``k`` stays as it was fitted.
 
         Returns
         -------
         QARCHResult
             The result on the joined series. This one is unchanged.
         """
-        model = self.model._with_data(*self._specification.mean.joined(y, x))
+        model = self.model._appended(y, x, measure)
         return QARCHResult(model, self._estimate, model._specification.mean.span.stop)
 
     def simulate(
@@ -461,10 +481,11 @@ class QARCHResult(ResultBase):
         Returns
         -------
         DataFrame
-            The columns ``data``, ``volatility`` and ``errors``.
+            The columns ``data``, ``volatility`` and ``errors``, and ``measure`` if there is one.
         """
         params, usual = self._estimate.params, self._filtered.usual_news()
-        return self.model.simulate(params, nobs, burn, x=x, initial_value_vol=usual, seed=seed)
+        start = (None, x, usual)
+        return simulate(self._specification, params, {}, nobs, burn, *start, seed, self._filtered)
 
     def hedgehog_plot(
         self,

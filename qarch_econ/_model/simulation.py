@@ -8,6 +8,7 @@ import pandas as pd
 
 from qarch_econ._common.arguments import Seed, random_generator, real_number, whole_number
 from qarch_econ._common.returns import MAX_OBSERVATIONS
+from qarch_econ._model.filtered import Filtered
 from qarch_econ._model.specification import Specification
 from qarch_econ._process.process import Process
 from qarch_econ.exceptions import SizeLimitError
@@ -23,8 +24,9 @@ def simulate(
     x: Any,
     initial_value_vol: float | None,
     seed: Seed,
+    filtered: Filtered | None,
 ) -> pd.DataFrame:
-    """Do the work of `QARCH.simulate`."""
+    """Do the work of `QARCH.simulate`. A measure is drawn from the ``filtered`` days."""
     length = whole_number("nobs", nobs) + whole_number("burn", burn, 0)
     if max(nobs, burn) > MAX_OBSERVATIONS:
         raise SizeLimitError(f"nobs and burn must each be at most {MAX_OBSERVATIONS:,}.")
@@ -38,7 +40,10 @@ def simulate(
         process = replace(process, backcast=backcast)
 
     noise = specification.noise.draw(shape, (length,), random_generator(seed))
-    errors, volatility = process.simulate(noise)
+    roots = None if filtered is None else filtered.partners(noise)
+    errors, volatility = process.simulate(noise, roots)
     data = specification.mean.simulate(mean, errors, regressors, initial_value)
     columns = {"data": data[burn:], "volatility": volatility[burn:], "errors": errors[burn:]}
+    if filtered is not None and roots is not None:
+        columns["measure"] = (roots * volatility)[burn:] ** 2 / filtered.measure_scale
     return pd.DataFrame(columns, copy=False)

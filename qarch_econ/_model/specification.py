@@ -9,12 +9,15 @@ import numpy as np
 import pandas as pd
 from arch.univariate import Distribution
 
+from qarch_econ._common.measure import FEWEST_DAYS, Measure
+from qarch_econ._estimation.sample import Sample
 from qarch_econ._model.mean import Mean
 from qarch_econ._process.equation import Equation
 from qarch_econ._process.layout import Layout
 from qarch_econ._process.noise import Noise
 from qarch_econ._process.parameters import Parameter
-from qarch_econ.exceptions import ParameterError
+from qarch_econ._process.roots import Roots
+from qarch_econ.exceptions import DataError, ParameterError
 
 Bounds = dict[str, tuple[float, float]]
 
@@ -26,6 +29,9 @@ class Specification:
     mean: Mean
     equation: Equation
     noise: Noise
+    measure: Measure | None = None
+    # Whether forecasts are calibrated.
+    calibrate: bool = False
     # Regressors that only a simulation has.
     extra_names: tuple[str, ...] = ()
 
@@ -50,6 +56,26 @@ class Specification:
     def distribution(self) -> Distribution:
         """The noise as ``arch`` has it."""
         return self.noise.distribution()
+
+    @property
+    def resamples(self) -> bool:
+        """Whether forecasts without a formula draw on the fitted sample, and repeat by default."""
+        return self.measure is not None or self.calibrate
+
+    def sample(
+        self, span: tuple[int, int], backcast: float | None, stop: int | None = None
+    ) -> Sample:
+        """Return the observations of a fit to ``span``, and those after it up to ``stop``."""
+        first, stop = span[0], stop or span[1]
+        sample = self.mean.sample(first, stop, backcast)
+        if self.measure is None:
+            return sample
+        measure, fitted = self.measure.usable[first:stop], span[1] - first
+        if (count := np.isfinite(measure[:fitted]).sum()) < min(FEWEST_DAYS, fitted / 2):
+            raise DataError(f"measure is usable on only {count} of the {fitted} days to be fitted.")
+        own = sample if stop == span[1] else self.mean.sample(*span, backcast)
+        errors = self.mean.residuals(own.least_squares, first, stop)
+        return sample._replace(roots=Roots(measure, errors, fitted))
 
     def named(self, values: Any, source: str) -> dict[str, float]:
         """Check some parameters, given by name."""

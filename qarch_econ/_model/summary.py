@@ -2,6 +2,7 @@
 
 import html
 import math
+import textwrap
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -12,6 +13,8 @@ from statsmodels.iolib.table import SimpleTable
 from qarch_econ._common.escaping import latex_text, spreadsheet_text
 from qarch_econ._model.estimate import METHOD_NAMES
 from qarch_econ._model.filtered import Filtered
+from qarch_econ._model.forecast.calibration import CALIBRATION_NOTE
+from qarch_econ._process.pairs import LIMIT
 
 _WIDTH = 78
 _REASONS = {
@@ -54,7 +57,7 @@ def _overview(
         "Mean Model:": specification.mean.name,
         "Vol Model:": specification.equation.name,
         "Distribution:": specification.distribution.name.removeprefix("Standardized "),
-        "Method:": METHOD_NAMES[estimate.method],
+        "Method:": "Posterior Mode" if estimate.prior else METHOD_NAMES[estimate.method],
         "Date:": f"{estimate.time:%Y-%m-%d %H:%M:%S}",
     }
     right = {
@@ -144,7 +147,28 @@ def _notes(result: ARCHModelResult, filtered: Filtered, escape: Callable[[str], 
         notes.append(
             f"The last {filtered.stop - estimate.span[1]} observations came after the fit."
         )
+    notes += [line for note in _inputs(filtered) for line in textwrap.wrap(note, _WIDTH)]
     return [escape(note) for note in notes]
+
+
+def _inputs(filtered: Filtered) -> list[str]:
+    """Say what the fit and its forecasts use besides the returns."""
+    specification, estimate, notes = filtered.specification, filtered.estimate, []
+    if specification.measure is not None:
+        notes.append(specification.measure.describe(slice(filtered.first, filtered.stop)))
+    if estimate.prior:
+        name = "The prior for daily returns" if estimate.prior_name else "A prior"
+        notes.append(
+            f"{name} was used, on {', '.join(estimate.prior)}. The errors and intervals describe "
+            "the posterior: they draw on the prior too, so P>|t| tests nothing about this series "
+            "alone. The log-likelihood, AIC and BIC leave the prior out."
+        )
+    if specification.resamples and not filtered.is_linear:
+        notes.append(
+            "Beyond one step, forecasts draw on the fitted days, capped at "
+            f"{LIMIT:g} standard deviations."
+        )
+    return [*notes, CALIBRATION_NOTE] if specification.calibrate else notes
 
 
 def _build(result: ARCHModelResult, filtered: Filtered, escape: Callable[[str], str]) -> Summary:

@@ -3,6 +3,9 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+
+from scipy import special
 
 from qarch_econ.exceptions import ParameterError
 
@@ -16,6 +19,7 @@ class Axis:
     forward: Callable[[float], float]
     back: Callable[[float], float]
     slope: Callable[[float], float]
+    domain: tuple[float, float] = (-math.inf, math.inf)
 
 
 def _one(value: float) -> float:
@@ -34,9 +38,27 @@ def _one_and_square(value: float) -> float:
     return 1 + value * value
 
 
+def _log_odds(lower: float, upper: float, value: float) -> float:
+    return float(special.logit(min(max((value - lower) / (upper - lower), 0.0), 1.0)))
+
+
+def _logistic(lower: float, upper: float, coordinate: float) -> float:
+    return lower + (upper - lower) * float(special.expit(coordinate))
+
+
+def _logistic_slope(lower: float, upper: float, value: float) -> float:
+    return (value - lower) * (upper - value) / (upper - lower)
+
+
+def logit(lower: float, upper: float) -> Axis:
+    """Return the axis ``log((x - lower) / (upper - x))``."""
+    forward, back = partial(_log_odds, lower, upper), partial(_logistic, lower, upper)
+    return Axis(forward, back, partial(_logistic_slope, lower, upper), (lower, upper))
+
+
 # No lambdas, so that a model pickles.
 LINEAR = Axis(float, float, _one)
-LOG = Axis(math.log, math.exp, float)
+LOG = Axis(math.log, math.exp, float, (0, math.inf))
 INVERSE = Axis(_reciprocal, _reciprocal, _square)
 ANGLE = Axis(math.atan, math.tan, _one_and_square)
 
@@ -61,6 +83,8 @@ class Parameter:
     # The optimiser moves along this function of the parameter, by at most `stride` a step.
     axis: Axis = LINEAR
     stride: float = 1.0
+    # A prior is normal in this function of the parameter.
+    prior_scale: Axis = LINEAR
 
     def allows(self, value: float) -> bool:
         """Tell whether ``value`` is in range."""
@@ -94,12 +118,46 @@ class Parameter:
         return number
 
 
-A = Parameter("a", (0, math.inf), search=(1e-8, math.inf), start=0.07, unit=2, stride=2.0)
+A = Parameter(
+    "a", (0, math.inf), search=(1e-8, math.inf), start=0.07, unit=2, stride=2.0, prior_scale=LOG
+)
 B = Parameter(
-    "b", (0, math.inf), (True, False), (0, PERSISTENCE_CAP), 0.93, (0.05, 0.99), stride=0.5
+    "b",
+    (0, math.inf),
+    (True, False),
+    (0, PERSISTENCE_CAP),
+    0.93,
+    (0.05, 0.99),
+    stride=0.5,
+    prior_scale=logit(0, PERSISTENCE_CAP),
 )
-Q_M = Parameter("q_m", (-math.inf, 2), search=(1, 1.99), start=1.45, spread=(1, 1.99), stride=0.4)
+Q_M = Parameter(
+    "q_m",
+    (-math.inf, 2),
+    search=(1, 1.99),
+    start=1.45,
+    spread=(1, 1.99),
+    stride=0.4,
+    prior_scale=logit(1, 1.99),
+)
 T_M = Parameter(
-    "t_m", (0, math.inf), search=(0.01, 1e4), start=5, spread=(0.1, 3000), axis=LOG, stride=1.5
+    "t_m",
+    (0, math.inf),
+    search=(0.01, 1e4),
+    start=5,
+    spread=(0.1, 3000),
+    axis=LOG,
+    stride=1.5,
+    prior_scale=LOG,
 )
-DELTA = Parameter("delta", (0.05, 10), (True, True), (0.5, 4), 1.6, (0.5, 4), axis=LOG, stride=0.6)
+DELTA = Parameter(
+    "delta",
+    (0.05, 10),
+    (True, True),
+    (0.5, 4),
+    1.6,
+    (0.5, 4),
+    axis=LOG,
+    stride=0.6,
+    prior_scale=logit(0.5, 3),
+)

@@ -85,7 +85,7 @@ def test_version_1_opens_forecasts_and_appends():
         (lambda text: text[: len(text) // 2], "not JSON"),
         (lambda text: "", "not JSON"),
         (lambda text: "[1, 2]", "not a fit"),
-        (lambda text: text.replace('"version": 1', '"version": 2'), "version 2, from a later"),
+        (lambda text: text.replace('"version": 1', '"version": 3'), "version 3, from a later"),
         (lambda text: text.replace('"version": 1', '"version": "one"'), "damaged"),
         (lambda text: text.replace('"estimate"', '"guess"'), "lacks 'estimate'"),
         (lambda text: text.replace('"presample": 250', '"presample": 25'), "checksum"),

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from qarch_econ._common.arguments import Seed, one_of, random_generator, whole_number
+from qarch_econ._common.arguments import Seed, one_of, whole_number
 from qarch_econ._model.forecast.predictive import Predictive
 from qarch_econ._process.multistep import check_size
 
@@ -39,7 +39,7 @@ def hedgehog(
             spines = np.sqrt(predictive.expected_variances()[origins])
         else:
             check_size(len(origins), horizon, count)
-            draw = predictive.sampler(random_generator(seed), resample=method == "bootstrap")
+            draw = predictive.sampler(method, seed)
             spines = np.sqrt([predictive.paths(origin, count, draw)[2] for origin in origins])
 
     index = predictive.index

@@ -1,21 +1,25 @@
 """Forecasts of returns from a run of origins: the mean and the variance together."""
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
 from scipy import signal
 
-from qarch_econ._common.arguments import one_of, whole_number
+from qarch_econ._common.arguments import Seed, one_of, random_generator, whole_number
 from qarch_econ._common.returns import label
 from qarch_econ._model import arch_private
 from qarch_econ._model.filtered import Filtered
+from qarch_econ._model.forecast.calibration import CALIBRATION_NOTE, calibration
 from qarch_econ._process.multistep import MultiStep, check_size, checked_noise
+from qarch_econ._process.pairs import LIMIT
 from qarch_econ.exceptions import DataError, DivergenceError, ParameterError
 
-# Gives the noise of a number of paths, for the origin with a given number.
-Draw = Callable[[int, int], np.ndarray]
+# Gives the noise of a number of paths, for the origin with a given number, and the roots that go
+# with it if there is a measure.
+Draw = Callable[[int, int], tuple[np.ndarray, np.ndarray | None]]
+SIMULATED = ("simulation", "bootstrap", "stratified")
 
 _FEWEST_RESIDUALS = 100
 
@@ -36,8 +40,7 @@ class Predictive:
             )
         self.origins = mean.span.stop - self.start
         check_size(self.origins, horizon)
-        self._mean, self._variance = filtered.mean_params, filtered.values
-        self.shape, self._process = filtered.shape, filtered.process
+        self._filtered, self._mean, self.shape = filtered, filtered.mean_params, filtered.shape
         self._errors = filtered.errors(mean.span.stop)
         self._known, self._x = self.start + 1 - first, x
         self._polynomial = mean.autoregression(self._mean)
@@ -45,7 +48,31 @@ class Predictive:
     @cached_property
     def multistep(self) -> MultiStep:
         """The variance's side of the forecasts."""
-        return MultiStep(self._process, self._errors, self._known, self.horizon)
+        roots = self._filtered.roots(len(self.index))
+        return MultiStep(self._filtered.process, self._errors, self._known, self.horizon, roots)
+
+    @cached_property
+    def _calibration(self) -> tuple[np.ndarray, float]:
+        first, stop = self._filtered.estimate.span
+        factors, addition = calibration(self._errors, self.multistep.variances[:-1], stop - first)
+        return factors[self._known :, None], addition
+
+    def _calibrated(self, variances: np.ndarray, origins: int | slice) -> np.ndarray:
+        if not self.specification.calibrate:
+            return variances
+        factors, addition = self._calibration
+        return factors[origins] * variances + addition
+
+    def notes(self, method: str) -> list[str]:
+        """Say what forecasts by ``method`` have capped or rescaled."""
+        notes = [CALIBRATION_NOTE] if self.specification.calibrate else []
+        is_paired = method != "analytic" and self.specification.measure is not None
+        if (is_paired or method == "stratified") and (capped := self._filtered.pairs.capped):
+            notes.append(
+                f"Of the days that paths are drawn from, {capped} had a residual or a measure "
+                f"beyond {LIMIT:g} standard deviations, and were capped there."
+            )
+        return notes
 
     @cached_property
     def means(self) -> np.ndarray:
@@ -59,13 +86,20 @@ class Predictive:
     def method(self, asked: str | None) -> str:
         """Return the method asked for, or else the exact one where it exists."""
         if asked is not None:
-            return one_of("method", asked, ("analytic", "simulation", "bootstrap"))
-        multiple = self.specification.equation.news_multiple(self._variance, 0.5)
-        return "analytic" if self.horizon == 1 or multiple is not None else "simulation"
+            return one_of("method", asked, ("analytic", *SIMULATED))
+        if self.horizon == 1 or self._filtered.is_linear:
+            return "analytic"
+        return "stratified" if self.specification.resamples else "simulation"
 
     def expected_variances(self) -> np.ndarray:
         """Return the exact expected variances of the residuals."""
-        return self.multistep.expected(self.specification.noise.downside(self.shape))
+        if self.horizon > 1 and self.specification.measure is not None:
+            raise ParameterError(
+                "Analytic forecasts with a measure are not available for horizon > 1. Leave method "
+                "out, or use 'stratified', 'simulation' or 'bootstrap'."
+            )
+        expected = self.multistep.expected(self.specification.noise.downside(self.shape))
+        return self._calibrated(expected, slice(None))
 
     def through_mean(self, errors: np.ndarray) -> np.ndarray:
         """Return the surprises in the returns that residuals along the last axis bring."""
@@ -94,25 +128,41 @@ class Predictive:
         """Return the standardised residuals that were known at an origin."""
         return self._standardized[: self._known + origin]
 
-    def sampler(self, rng: np.random.Generator, *, resample: bool) -> Draw:
-        """Return a source of noise: past residuals, or else the fitted distribution."""
-        if resample:
-            return lambda origin, paths: rng.choice(self.past_noise(origin), (paths, self.horizon))
-        return lambda _, paths: self.specification.noise.draw(
-            self.shape, (paths, self.horizon), rng
-        )
+    def sampler(self, method: str, seed: Seed) -> Draw:
+        """Return the source of noise of a simulated ``method``."""
+        rng = random_generator(0 if seed is None and self.specification.resamples else seed)
+        if method == "stratified":
+            deal = cache(lambda paths: self._filtered.pairs.stratified(paths, self.horizon, rng))
+            return lambda _, paths: (deal(paths)[0].copy(), deal(paths)[1])
+        if method == "bootstrap":
+            return self._paired(lambda origin, size: rng.choice(self.past_noise(origin), size))
+        return self._paired(lambda _, size: self.specification.noise.draw(self.shape, size, rng))
 
     def sampler_of(self, rng: Callable[[tuple[int, int]], Any]) -> Draw:
         """Return a source of noise that calls a user's function."""
-        return lambda _, paths: checked_noise(rng((paths, self.horizon)), (paths, self.horizon))
+        return self._paired(lambda _, size: checked_noise(rng(size), size))
+
+    def _paired(self, source: Callable[[int, tuple[int, int]], np.ndarray]) -> Draw:
+        def draw(origin: int, paths: int) -> tuple[np.ndarray, np.ndarray | None]:
+            noise = source(origin, (paths, self.horizon))
+            return noise, self._filtered.partners(noise)
+
+        return draw
 
     def paths(
         self, origin: int, count: int, draw: Draw
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return simulated residuals, their variances, and the mean variance at each step."""
-        errors = draw(origin, count)
+        errors, roots = draw(origin, count)
         variances = np.empty(errors.shape)
-        return errors, variances, self.multistep.simulate(origin, errors, variances)
+        means = self.multistep.simulate(origin, errors, variances, roots)
+        if not self.specification.calibrate:
+            return errors, variances, means
+        # Each step is stretched as its mean is, so that risk and intervals agree with the forecast.
+        calibrated = self._calibrated(means, origin)
+        errors *= np.sqrt(calibrated / means)
+        variances *= calibrated / means
+        return errors, variances, calibrated
 
     def returns(self, origin: int, errors: np.ndarray) -> np.ndarray:
         """Return the returns along simulated paths of residuals."""

@@ -5,9 +5,9 @@ import math
 import numpy as np
 import pandas as pd
 
-from qarch_econ._common.arguments import Seed, one_of, random_generator, real_number, whole_number
+from qarch_econ._common.arguments import Seed, one_of, real_number, whole_number
 from qarch_econ._common.progress import progress_bar
-from qarch_econ._model.forecast.predictive import Predictive
+from qarch_econ._model.forecast.predictive import SIMULATED, Predictive
 from qarch_econ._process.multistep import check_size
 from qarch_econ.exceptions import DataError, ParameterError
 
@@ -49,7 +49,7 @@ def tail_losses(
     if real_number("p", p, 0, 1) > 0.5:
         raise ParameterError(f"p is the tail's probability, at most 0.5: for {p:g} pass {1 - p:g}.")
     historical = one_of("method", method, ("parametric", "historical")) == "historical"
-    draw = predictive.sampler(random_generator(seed), resample=historical)
+    draw = predictive.sampler("bootstrap" if historical else "simulation", seed)
     origins = range(predictive.origins)
     if predictive.horizon > 1:
         if simulations is None:
@@ -75,7 +75,7 @@ def tail_losses(
         noise = np.array(
             distribution.partial_moment(1, level, predictive.shape) / p if shortfall else level
         )
-    return -(predictive.means[:, 0] + np.sqrt(predictive.multistep.next_variances) * noise)
+    return -(predictive.means[:, 0] + np.sqrt(predictive.expected_variances()[:, 0]) * noise)
 
 
 def interval(
@@ -84,11 +84,9 @@ def interval(
     """Return the central interval of simulated paths from the one origin."""
     tail = (1 - real_number("level", level, 0, 1)) / 2
     of = one_of("of", of, ("volatility", "variance", "return", "cumulative_return"))
-    method = one_of(
-        "method", "simulation" if method is None else method, ("simulation", "bootstrap")
-    )
+    method = one_of("method", "simulation" if method is None else method, SIMULATED)
     count = _path_count(predictive, simulations, tail)
-    draw = predictive.sampler(random_generator(seed), resample=method == "bootstrap")
+    draw = predictive.sampler(method, seed)
     errors, paths, _ = predictive.paths(0, count, draw)
     if of == "volatility":
         paths = np.sqrt(paths)

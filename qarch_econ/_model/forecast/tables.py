@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from arch.univariate.base import ARCHModelForecast
 
-from qarch_econ._common.arguments import Seed, one_of, random_generator, real_number, whole_number
+from qarch_econ._common.arguments import Seed, one_of, real_number, whole_number
 from qarch_econ._common.progress import progress_bar
 from qarch_econ._model.forecast.calendar import extended
 from qarch_econ._model.forecast.predictive import Draw, Predictive
@@ -20,8 +20,10 @@ class QARCHForecast(ARCHModelForecast):
 
     Attributes
     ----------
-    method : {"analytic", "simulation", "bootstrap"}
+    method : {"analytic", "simulation", "bootstrap", "stratified"}
         How it was made.
+    notes : list of str
+        What was capped or rescaled, if anything.
     mean, variance, residual_variance : DataFrame
         A row an origin and a column a step, as in ``arch``.
     simulations
@@ -37,7 +39,7 @@ class QARCHForecast(ARCHModelForecast):
         align: Any,
         reindex: bool,
     ) -> None:
-        self.method = method
+        self.method, self.notes = method, predictive.notes(method)
         self._columns = {
             "mean": predictive.means,
             "variance": predictive.return_variances(variances),
@@ -160,7 +162,7 @@ def _source_of_noise(
         if not isinstance(random_state, np.random.RandomState):
             raise ParameterError("random_state must be a numpy.random.RandomState; or use seed.")
         seed = int(random_state.randint(2**62, dtype=np.int64))
-    return predictive.sampler(random_generator(seed), resample=method == "bootstrap")
+    return predictive.sampler(method, seed)
 
 
 def _simulate(

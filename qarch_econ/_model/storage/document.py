@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from qarch_econ._common.files import write_atomically
+from qarch_econ._common.measure import Measure, mended_measure
 from qarch_econ._model.estimate import METHOD_NAMES, Estimate
 from qarch_econ._model.specification import Specification
 from qarch_econ._model.storage.index import read_index, read_label, write_index, write_label
@@ -22,7 +23,7 @@ from qarch_econ.exceptions import SavedFitError, SizeLimitError
 Result = TypeVar("Result")
 
 _FORMAT = "qarch_econ fit"
-_VERSION = 1
+_VERSION = 2
 _MAX_BYTES = 4 * 2**30
 
 
@@ -56,7 +57,7 @@ def write_fit(
     stop: int,
 ) -> None:
     """Write a fit; ``stop`` is the position after the last that its result has filtered."""
-    mean = specification.mean
+    mean, measure = specification.mean, specification.measure
     content = {
         "model": options,
         "estimate": {
@@ -74,6 +75,8 @@ def write_fit(
             "message": estimate.message,
             "iterations": estimate.iterations,
             "moments": [[name, _plain(pair)] for name, pair in estimate.moments.items()],
+            "prior": [[name, _plain(pair)] for name, pair in estimate.prior.items()],
+            "prior_name": estimate.prior_name,
             "time": estimate.time.isoformat(),
         },
         "data": {
@@ -84,6 +87,9 @@ def write_fit(
             "x": None
             if mean.x is None
             else [[name, _plain(column)] for name, column in mean.x.items()],
+            "measure": None
+            if measure is None
+            else [write_label(measure.given.name), _plain(measure.given)],
         },
     }
     header = {"format": _FORMAT, "version": _VERSION, "written_by": __version__}
@@ -102,7 +108,10 @@ def read_fit(
         content = {key: document[key] for key in ("model", "estimate", "data")}
         if document["checksum"] != _checksum(content):
             raise ValueError("its checksum does not match, so it was changed after it was saved")
-        model = make_model(*_read_data(content["data"]), **content["model"])
+        if document["version"] == 1:
+            _migrate_from_version_1(content)
+        y, x = _read_data(content["data"])
+        model = make_model(y, x, measure=_read_measure(content["data"], y), **content["model"])
         estimate = _read_estimate(content["estimate"], model._specification)
         stop = content["data"]["stop"]
         observed = model._specification.mean.span
@@ -113,6 +122,12 @@ def read_fit(
         raise SavedFitError(f"{path} is damaged: it lacks {error}. Save the fit again.") from error
     except (ArithmeticError, AttributeError, IndexError, TypeError, ValueError) as error:
         raise SavedFitError(f"{path} is damaged: {error}. Save the fit again.") from error
+
+
+def _migrate_from_version_1(content: dict[str, Any]) -> None:
+    """Say that the fit has none of what version 2 added."""
+    content["data"]["measure"] = None
+    content["estimate"] |= {"prior": [], "prior_name": None}
 
 
 def _read_document(path: Path) -> dict[str, Any]:
@@ -152,6 +167,15 @@ def _read_data(data: dict[str, Any]) -> tuple[Any, pd.DataFrame | None]:
     )
 
 
+def _read_measure(data: dict[str, Any], y: Any) -> Measure | None:
+    """Mend the measure again, but leave out the checks that it passed when it was given."""
+    if data["measure"] is None:
+        return None
+    returns, (name, values) = pd.Series(y), data["measure"]
+    given = pd.Series(np.array(values, dtype=float), returns.index, name=read_label(name))
+    return mended_measure(given, returns.to_numpy())
+
+
 def _read_estimate(stored: dict[str, Any], specification: Specification) -> Estimate:
     params = specification.vector(stored["params"])
     first, stop = stored["span"]
@@ -171,5 +195,7 @@ def _read_estimate(stored: dict[str, Any], specification: Specification) -> Esti
         cov_type=stored["cov_type"],
         covariance=np.array(stored["covariance"], dtype=float).reshape(len(params), len(params)),
         moments=_pairs(dict(stored["moments"])),
+        prior=_pairs(dict(stored["prior"])),
+        prior_name=stored["prior_name"],
         time=datetime.datetime.fromisoformat(stored["time"]),
     )

@@ -15,5 +15,6 @@ T_TREND = Parameter(
     spread=(0.4, 1000),
     axis=LOG,
     stride=1.5,
+    prior_scale=LOG,
 )
 FORM = Form("trend", symmetric.news, trend=(GAMMA, T_TREND))

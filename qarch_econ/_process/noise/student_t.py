@@ -8,13 +8,15 @@ from scipy.special import digamma
 
 from qarch_econ._process.noise import normal
 from qarch_econ._process.noise.base import Noise
-from qarch_econ._process.parameters import INVERSE, Parameter
+from qarch_econ._process.parameters import INVERSE, Parameter, logit
 
 
 def degrees_of_freedom(name: str, most: float) -> Parameter:
     """Return the parameter, in ``arch``'s range."""
     span = (2.05, most)
-    return Parameter(name, span, (True, True), span, 7.0, axis=INVERSE, stride=0.15)
+    return Parameter(
+        name, span, (True, True), span, 7.0, axis=INVERSE, stride=0.15, prior_scale=logit(2.05, 100)
+    )
 
 
 def log_constant(degrees: float) -> tuple[float, float]:

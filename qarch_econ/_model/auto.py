@@ -1,0 +1,134 @@
+"""The recommended model, and learning a prior for it."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from qarch_econ._common.arguments import real_number
+from qarch_econ._common.measure import NoMeasureError
+from qarch_econ._common.progress import progress_bar
+from qarch_econ._common.warn import warn
+from qarch_econ._data.bars import looks_like_bars, returns_and_range
+from qarch_econ._estimation.empirical_bayes import ROUNDS, improved_prior, vague_prior
+from qarch_econ._model.qarch import QARCH
+from qarch_econ._model.result import QARCHResult
+from qarch_econ.exceptions import DataError, DataWarning, QARCHError
+
+# The backcast rests on a few weeks of returns: a longer presample of it weighs on a short sample.
+_PRESAMPLE = 50
+_FEWEST_SERIES = 5
+
+
+def _recipe(*, has_measure: bool) -> dict[str, Any]:
+    power = 1.0 if has_measure else "estimate"
+    return {"leverage": "trend", "power": power, "dist": "t", "presample": _PRESAMPLE}
+
+
+def auto_model(y: Any, measure: Any = None, prior: Any = "daily") -> QARCH:
+    """Return `auto_qarch`'s model of the returns ``y``, not yet fitted."""
+    try:
+        recipe = _recipe(has_measure=measure is not None)
+        return QARCH(y, **recipe, measure=measure, prior=prior, calibrate=True)
+    except NoMeasureError as error:
+        warn(f"{error} The model uses the returns alone.", DataWarning)
+        return auto_model(y, None, prior)
+
+
+def auto_qarch(
+    data: Any,
+    measure: Any = None,
+    *,
+    prior: Any = "daily",
+    first_obs: Any = None,
+    last_obs: Any = None,
+) -> QARCHResult:
+    r"""Fit the model that forecasts best, with nothing to choose.
+
+    It is `QARCH` with a trend, Student's t, the daily prior and calibrated forecasts:
+
+    .. math:: \sigma_t^2 = a + b (S_t - \gamma R_t)^2
+
+    With a measure, :math:`S_t` is the kernel's average of its square root; without one, a power
+    mean of the residuals, with the power estimated. Forecasts repeat from run to run.
+
+    Parameters
+    ----------
+    data : DataFrame, Series or array_like
+        Daily bars, as from `read_bars`, whose percent log returns and `true_range` are used; or
+        returns in any units.
+    measure : Series, array_like or False, optional
+        A variance of each day, such as a realized variance, in any units. With bars it takes the
+        place of their range, and False uses their closes alone.
+    prior : "daily" or dict
+        As for `QARCH.fit`; for instance, from `learn_prior`.
+    first_obs, last_obs : int or date, optional
+        As for `QARCH.fit`.
+
+    Returns
+    -------
+    QARCHResult
+        The fit. Its summary says what it used.
+
+    Examples
+    --------
+    >>> from qarch_econ import auto_qarch, sample_bars
+    >>> auto_qarch(sample_bars()).forecast(horizon=5).volatility.shape
+    (1, 5)
+    """
+    if isinstance(data, pd.DataFrame) and looks_like_bars(data):
+        data, true_range = returns_and_range(data)
+        measure = true_range if measure is None else measure
+    model = auto_model(data, None if measure is False else measure, prior)
+    return model.fit(first_obs=first_obs, last_obs=last_obs)
+
+
+def learn_prior(
+    returns: pd.DataFrame | Mapping[Any, Any],
+    measure: pd.DataFrame | Mapping[Any, Any] | None = None,
+    *,
+    tightness: float = 2.0,
+    **options: Any,
+) -> dict[str, tuple[float, float]]:
+    """Learn a prior from many series of the same frequency, by empirical Bayes.
+
+    Each round fits every series under the last round's prior. A centre is then the median of the
+    modes, and a spread adds their robust variance to the median of their posterior variances.
+
+    Parameters
+    ----------
+    returns : DataFrame or dict
+        At least five series. Days that a series lacks are left out of it.
+    measure : DataFrame or dict, optional
+        A measure for each, under the same name.
+    tightness : float
+        The spreads are divided by this. A market changes between a fit and its forecasts, so a
+        prior forecasts best when it is tighter than the differences among markets suggest.
+    **options
+        Arguments of `QARCH`, in place of those of `auto_qarch`.
+
+    Returns
+    -------
+    dict
+        ``(centre, spread)`` by name, for ``prior=``.
+    """
+    tightness = real_number("tightness", tightness, above=0)
+    if not isinstance(returns, pd.DataFrame | Mapping) or len(returns.keys()) < _FEWEST_SERIES:
+        raise DataError(f"returns must be a frame or a dict of {_FEWEST_SERIES} series or more.")
+    options = _recipe(has_measure=measure is not None) | options
+    cases = []
+    for name, y in returns.items():
+        if measure is not None and name not in measure:
+            raise DataError(f"measure has nothing for {name!r}.")
+        try:
+            y = y.dropna() if isinstance(y, pd.Series) else np.asarray(y)
+            model = QARCH(y, measure=None if measure is None else measure[name], **options)
+            cases.append(model._case())
+        except QARCHError as error:
+            raise type(error)(f"In the series {name!r}: {error}") from None
+
+    prior = vague_prior(cases[0])
+    for _ in progress_bar(range(ROUNDS), description="prior"):
+        prior = improved_prior(cases, prior)
+    return {name: (centre, spread / tightness) for name, (centre, spread) in prior.items()}

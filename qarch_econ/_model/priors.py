@@ -1,0 +1,118 @@
+"""Priors as users give them, and the one for daily returns."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from qarch_econ._common.arguments import one_of, real_number
+from qarch_econ._common.returns import is_dated
+from qarch_econ._common.warn import warn
+from qarch_econ._estimation.prior import prior_name
+from qarch_econ._model.specification import Bounds, Specification
+from qarch_econ._process.parameters import Parameter
+from qarch_econ.exceptions import DataWarning, ParameterError
+
+Normals = dict[str, tuple[float, float]]
+
+# What benchmarks/prior.py prints.
+DAILY: dict[str, Normals] = {
+    "closes": {
+        "a": (0.0848, 0.13),
+        "persistence": (0.877, 0.11),
+        "q_m": (1.32, 0.15),
+        "t_m": (10.5, 0.18),
+        "gamma": (0.0916, 0.032),
+        "t_trend": (7.9, 0.37),
+        "delta": (1.49, 0.13),
+        "nu": (7.64, 0.31),
+    },
+    "measure": {
+        "a": (0.0585, 0.26),
+        "persistence": (0.892, 0.12),
+        "q_m": (1.44, 0.34),
+        "t_m": (3.24, 0.39),
+        "gamma": (0.0603, 0.02),
+        "t_trend": (3.63, 0.42),
+        "nu": (8.69, 0.31),
+        "delta": (1.06, 0.45),
+    },
+}
+
+
+def checked_prior(prior: Any, specification: Specification) -> str | Normals | None:
+    """Return a ``prior`` argument as its name, or as centres and spreads."""
+    if prior is None or isinstance(prior, str):
+        return prior if prior is None else one_of("prior", prior, ("daily",))
+    if not isinstance(prior, Mapping):
+        raise ParameterError(
+            f"prior must be 'daily', or a dict of (centre, spread) by parameter; got {prior!r}."
+        )
+    known = _by_prior_name(specification)
+    for name in prior:
+        if name not in known:
+            raise ParameterError(
+                f"prior names {name!r}, but this model can have a prior only on {', '.join(known)}."
+            )
+    return {name: _normal(name, pair, known[name]) for name, pair in prior.items()}
+
+
+def _by_prior_name(specification: Specification) -> dict[str, Parameter]:
+    parameters = (*specification.equation.parameters, *specification.noise.parameters)
+    return {prior_name(parameter): parameter for parameter in parameters}
+
+
+def _normal(name: str, pair: Any, parameter: Parameter) -> tuple[float, float]:
+    if not isinstance(pair, Sequence | np.ndarray) or len(pair) != 2:
+        raise ParameterError(f"The prior of {name} must be (centre, spread); got {pair!r}.")
+    scale = parameter.prior_scale
+    ends = scale.domain if math.isfinite(scale.domain[0]) else parameter.valid
+    centre = real_number(f"the centre of {name}", pair[0], *ends)
+    return centre, real_number(f"the spread of {name}", pair[1], 1e-6)
+
+
+def normals(prior: str | Normals | None, specification: Specification, bounds: Bounds) -> Normals:
+    """Return a checked prior's centres and spreads, for the parameters that a fit is to find."""
+    known = _by_prior_name(specification)
+    if isinstance(prior, str):
+        _warn_unless_daily(specification.mean.y.index)
+        prior = dict(DAILY["closes" if specification.measure is None else "measure"])
+        degrees = prior.pop("nu")
+        if specification.noise.tail_index:
+            prior[specification.noise.tail_index] = degrees
+    fixed = {name for name, (lower, upper) in bounds.items() if lower == upper}
+    chosen = {
+        name: pair
+        for name, pair in (prior or {}).items()
+        if name in known and known[name].name not in fixed
+    }
+    if "persistence" in chosen and "b" in bounds:
+        raise ParameterError(
+            "Bounds on b replace the cap on the persistence, but the prior is on the persistence "
+            "below that cap. Leave out one of them."
+        )
+    for name in chosen.keys() & bounds.keys():
+        lower, upper = known[name].prior_scale.domain
+        if bounds[name][1] <= lower or bounds[name][0] >= upper:
+            raise ParameterError(
+                f"The bounds of {name} lie outside its prior's range, {lower:g} to {upper:g}."
+            )
+    return chosen
+
+
+def _warn_unless_daily(index: pd.Index) -> None:
+    if not is_dated(index) or len(index) < 2:
+        return
+    dates = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else pd.DatetimeIndex(index)
+    step = float(np.median(np.diff(dates.values) / np.timedelta64(1, "D")))
+    # Wide enough for a clock change, and for a thinly traded asset.
+    if not 0.7 < step < 3:
+        apart = f"{step:.3g} days" if step > 1 else f"{step * 1440:.3g} minutes"
+        warn(
+            f"The prior 'daily' was learned from daily returns, and these are {apart} apart: it "
+            "pulls their memory towards the same number of steps. Learn one from such series with "
+            "learn_prior, or fit QARCH without a prior.",
+            DataWarning,
+        )

@@ -1,0 +1,48 @@
+"""A measure in the place of the residual, as the argument of the news."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+
+class Roots:
+    """The signed root of ``k m``, which a leverage form takes as it would a residual.
+
+    The signs are those of the least-squares residuals ``errors``, which also stand in where the
+    measure is NaN: the likelihood would jump if they moved with the mean's parameters. ``k`` comes
+    from the first ``fitted`` days alone.
+    """
+
+    def __init__(self, measure: np.ndarray, errors: np.ndarray, fitted: int) -> None:
+        self.measure, self.errors, self._fitted = measure, errors, fitted
+        self.is_measured = ~np.isnan(measure)
+        self._signed = np.where(self.is_measured, np.copysign(np.sqrt(measure), errors), 0.0)
+        self._stand_ins = np.where(self.is_measured, 0.0, errors)
+
+    def in_units_of(self, scale: float) -> "Roots":
+        """Return the roots for returns divided by ``scale``, from a measure of mean 1."""
+        return Roots(self.measure / np.nanmean(self.measure), self.errors / scale, self._fitted)
+
+    @cached_property
+    def _log_sizes(self) -> np.ndarray:
+        days = np.flatnonzero(self.is_measured[: self._fitted])
+        return np.log(np.abs([self.errors[days], self._signed[days]]) + 1e-300)
+
+    def scale(self, delta: float) -> tuple[float, float]:
+        """Return ``sqrt(k)``, at which ``|root|^delta`` has the mean of ``|e|^delta``.
+
+        The second value is the slope of its logarithm by ``delta``.
+        """
+        highest = self._log_sizes.max(axis=1)
+        powers = np.exp(delta * (self._log_sizes - highest[:, None]))
+        sums = powers.sum(axis=1)
+        log_scale = highest[0] - highest[1] + math.log(sums[0] / sums[1]) / delta
+        slopes = (powers * self._log_sizes).sum(axis=1) / sums
+        return math.exp(log_scale), (slopes[0] - slopes[1] - log_scale) / delta
+
+    def at(self, delta: float) -> np.ndarray:
+        """Return two rows: the roots, and their slopes by ``delta``."""
+        scale, slope = self.scale(delta)
+        scaled = scale * self._signed
+        return np.array([scaled + self._stand_ins, slope * scaled])
