@@ -72,7 +72,7 @@ def run(market: Market, protocol: str, entrant: str) -> dict[str, float]:
         measure=market.measure if measured else None,
         start=first - 1,
         horizon=HORIZONS,
-        **({} if model == "qarch-auto" else {"dist": "t"}),
+        dist="t",
         **PROTOCOLS[protocol],
         simulations=SIMULATIONS,
         progress=False,

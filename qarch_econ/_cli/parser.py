@@ -98,7 +98,8 @@ def _add_compare(commands: Any) -> None:
         "--models",
         **ITEMS,
         metavar="NAME",
-        help="all, or some of: qarch, qarch-paper, qarch-queiros, qarch-threshold, qarch-trend, "
+        help="all, or some of: qarch-auto, qarch, qarch-paper, qarch-queiros, qarch-threshold, "
+        "qarch-trend, "
         "qarch-trend-power, garch, gjr, egarch, aparch, ngarch, figarch, fiaparch, "
         "ewma, mf2, log-har",
     )

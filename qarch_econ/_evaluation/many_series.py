@@ -20,7 +20,7 @@ _SUMMARY = (
     *("loglikelihood", "aic", "bic", "nobs", "first", "last", "next_volatility"),
     *("converged", "at_bound", "error", "warning"),
 )
-_NEXT_STEP = Request(horizons=(1,), simulations=0, seed=0)
+_NEXT_STEP = Request(horizons=(1,), simulations=100, seed=0)
 
 
 def fit_many(
@@ -46,7 +46,8 @@ def fit_many(
         Each day's `true_range` or realized variance, with the same columns, for a model that takes
         one. A column of NaN stands for a series that has none.
     dist : str
-        The distribution of a named model, as in ``arch_model``.
+        The distribution of a named model, as in ``arch_model``. "qarch-auto" picks its own,
+        and names it in a column ``distribution``.
     std_err : bool
         Add a column ``<parameter>_std_err`` for each parameter.
     n_jobs : int, optional
@@ -96,7 +97,7 @@ def _fit_one(candidate: Candidate, history: History, std_err: bool) -> dict[str,
         with collected() as caught:
             fit = fit_candidate(candidate, history, thorough=True, covariance=std_err)
         result = fit.result
-        row = dict(result.params.items())
+        row: dict[str, Any] = candidate.choices(result) | dict(result.params)
         if std_err:
             row.update(result.std_err.add_suffix("_std_err").items())
         with collected():

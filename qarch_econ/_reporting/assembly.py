@@ -7,12 +7,14 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from arch.univariate import StudentsT
 
 from qarch_econ._common.arguments import Seed, one_of, random_generator, whole_number
 from qarch_econ._common.files import checked_target
 from qarch_econ._common.returns import label
 from qarch_econ._common.warn import collected, warn
 from qarch_econ._evaluation.engine.catalog import (
+    AUTO,
     OUR_MODELS,
     RIVAL_MODELS,
     candidates,
@@ -42,7 +44,7 @@ def report(
     path: str | os.PathLike[str] | None = None,
     *,
     measure: Any = None,
-    model: str | Callable[..., QARCH] = "qarch-trend",
+    model: str | Callable[..., QARCH] | None = None,
     dist: str = "t",
     title: str | None = None,
     units: str | None = None,
@@ -66,8 +68,10 @@ def report(
         The file to write. By default, none.
     measure : Series or array, optional
         Each day's `true_range` or realized variance, as in `backtest`.
-    model : str or callable
+    model : str or callable, optional
         The name of a q-ARCH form, as in `backtest`, or a function from returns to a `QARCH`.
+        By default "qarch-auto". That picks its own distribution, so with another ``dist`` than "t"
+        and no measure, the default is "qarch-trend".
     dist : str
         The distribution of the named models, rivals included. A function chooses its own.
     title : str, optional
@@ -94,8 +98,12 @@ def report(
     """
     target = _target(path)
     title, units = _text("title", title), _text("units", units)
-    model = one_of("model", model, OUR_MODELS) if isinstance(model, str) else model
     measured = measure is not None
+    if model is None:
+        usual = isinstance(QARCH(dist=dist).distribution, StudentsT)
+        model = AUTO if usual or measured else "qarch-trend"
+    elif isinstance(model, str):
+        model = one_of("model", model, (*OUR_MODELS, AUTO))
     models = {OURS: model, **_rivals(rivals, measured)}
     ours = candidates(models, dist, "t", measured=measured)[0]
     generator = random_generator(seed)

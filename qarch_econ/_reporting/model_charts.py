@@ -27,7 +27,7 @@ def volatility(study: Study) -> Chart:
     ax.set_ylim(bottom=0)
     canvas.add_legend(figure)
     caption = (
-        f"Each line is a model's standard deviation for a {study.step}, given the returns before "
+        f"Each line is a model's standard deviation for a {study.step}, given the days before "
         "it; it should rise and fall with the grey sizes of the returns."
     )
     return Chart("volatility", "Fitted volatility", figure, caption)
@@ -70,6 +70,8 @@ def forecast(study: Study, generator: np.random.Generator) -> list[Block]:
         f"The root of the expected variance for that {study.step} ({study.units}), and the "
         f"{_LEVEL:.0%} band, which takes the estimates as known."
     )
+    for name, frame in frames.items():
+        note += f" {name}: {frame.attrs['notes']}" if frame.attrs["notes"] else ""
     return [
         Chart("forecast", "Volatility forecast", figure, caption),
         Table("forecast", "Forecast values", table, pd.DataFrame(rows, columns=headings), note),
@@ -82,16 +84,20 @@ def _forecast(study: Study, name: str, generator: np.random.Generator) -> pd.Dat
     if name == OURS:
         band = result.forecast_interval(steps, _LEVEL, simulations=_PATHS, seed=generator)
         lower, upper = band["lower"].to_numpy(), band["upper"].to_numpy()
-        expected = result.forecast(horizon=steps, simulations=_PATHS, seed=generator)
+        seed = None if result._resamples else generator
+        expected = result.forecast(horizon=steps, simulations=_PATHS, seed=seed)
+        notes = expected.notes
     else:
         draw = garch.noise(result, generator)
         paths = result.forecast(horizon=steps, method="simulation", simulations=_PATHS, rng=draw)
         tails = [(1 - _LEVEL) / 2, (1 + _LEVEL) / 2]
         lower, upper = np.quantile(np.sqrt(paths.simulations.variances[-1]), tails, axis=0)
-        expected = result.forecast(horizon=steps)
+        expected, notes = result.forecast(horizon=steps), ()
     centre = np.sqrt(expected.residual_variance.to_numpy()[-1])
     index = pd.RangeIndex(1, steps + 1, name="horizon")
-    return pd.DataFrame({"forecast": centre, "lower": lower, "upper": upper}, index)
+    frame = pd.DataFrame({"forecast": centre, "lower": lower, "upper": upper}, index)
+    frame.attrs["notes"] = " ".join(notes)
+    return frame
 
 
 def memory_kernel(study: Study) -> Chart:

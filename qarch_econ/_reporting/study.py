@@ -11,6 +11,7 @@ from qarch_econ._common.arguments import Seed
 from qarch_econ._common.returns import is_dated
 from qarch_econ._evaluation import Comparison, compare
 from qarch_econ._evaluation.comparison.full_sample import fit_all
+from qarch_econ._evaluation.comparison.ranking import form_words
 from qarch_econ._evaluation.engine.catalog import candidates
 from qarch_econ._evaluation.engine.history import History
 from qarch_econ._evaluation.engine.workers import Workers
@@ -41,15 +42,7 @@ class Study:
     @property
     def form(self) -> str:
         """The q-ARCH in words."""
-        result = self.results[OURS]
-        model = result.model
-        parts = [f"{model.leverage or 'no'} leverage"]
-        if model.power != 2:
-            parts.append(
-                "estimated power" if model.power == "estimate" else f"power {model.power:g}"
-            )
-        parts += [f"{name} = {result.params[name]:g}" for name in result.fixed]
-        return f"{OURS} ({', '.join(parts)})"
+        return f"{OURS} ({', '.join(form_words(self.results[OURS]))})"
 
     def has_memory(self, name: str) -> bool:
         """Tell whether past returns move a model's variance at all."""

@@ -11,6 +11,12 @@ from tests.compatibility import outputs, surface
 
 RELEASES = sorted((Path(__file__).parents[1] / "fixtures").glob("release_*"))
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
+# Defaults that were changed on purpose: every call still runs, and the old value can be asked for.
+CHANGED_DEFAULTS = {
+    # The page shows the recommended model, which is now qarch-auto. A call that asks for a
+    # distribution that qarch-auto would not use still gets qarch-trend.
+    "report": ["model has another default"],
+}
 
 
 def recorded(kind):
@@ -48,7 +54,8 @@ def test_every_name_takes_the_calls_that_it_took():
         assert name in now
         assert set(old.get("bases", ())) <= set(now[name].get("bases", ())), name
         if "arguments" in old:
-            assert broken_calls(old["arguments"], now[name]["arguments"]) == [], name
+            faults = broken_calls(old["arguments"], now[name]["arguments"])
+            assert faults == CHANGED_DEFAULTS.get(name, []), name
 
 
 def test_every_flag_takes_the_values_that_it_took():

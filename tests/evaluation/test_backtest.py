@@ -220,7 +220,7 @@ def test_progress_bar(returns, capsys):
 @pytest.mark.parametrize(
     ("options", "error", "message"),
     [
-        ({"models": ["garhc"]}, ParameterError, "must be one of 'qarch'"),
+        ({"models": ["garhc"]}, ParameterError, "must be one of 'qarch-auto'"),
         ({"models": []}, ParameterError, "empty"),
         ({"models": ["garch", "GARCH"]}, ParameterError, "twice"),
         ({"models": [QARCH]}, ParameterError, "dict from label"),
@@ -235,6 +235,7 @@ def test_progress_bar(returns, capsys):
             "volatility in its mean",
         ),
         ({"models": {"m": QARCH}, "dist": "t"}, ParameterError, "no effect"),
+        ({"models": "qarch-auto", "dist": "ged"}, ParameterError, "chooses its own"),
         ({"start": 20}, ParameterError, "leaves 21 returns"),
         ({"start": "2030"}, ParameterError, "too soon"),
         ({"start": "soon"}, ParameterError, "must be a date"),

@@ -61,6 +61,36 @@ def test_functions_ignore_a_violent_future(returns, name):
     )
 
 
+@pytest.mark.parametrize(("position", "window"), [(CHANGED_FROM, None), (340, 200), (300, None)])
+@pytest.mark.parametrize("changed", ["returns", "measure"])
+def test_no_future_leaks_through_the_measure_its_scale_or_the_prior(
+    returns, sp500_range, changed, position, window
+):
+    def run(y, m):
+        models = {
+            "auto": "qarch-auto",
+            "log-har": "log-har",
+            "given": lambda y, measure: QARCH(y, measure=measure, dist="t"),
+            "closed over": lambda y: QARCH(y, measure=m, leverage="trend", prior="daily"),
+        }
+        return backtest(y, models, measure=m, window=window, **OPTIONS).forecasts
+
+    # Larger factors would be refused as a change of units.
+    y, m = returns, sp500_range[:370]
+    before = run(y, m)
+    after = (
+        run(shaken(y, position, -3), m) if changed == "returns" else run(y, shaken(m, position, 9))
+    )
+    earlier = before["origin"] < returns.index[position]
+    assert before["variance"].notna().all()
+    columns = [*OUTPUTS, "cumulative_variance"]
+    pd.testing.assert_frame_equal(
+        before[earlier][columns], after[earlier][columns], check_exact=True
+    )
+    if changed == "measure":
+        assert (before["variance"] != after["variance"])[~earlier].all()
+
+
 @pytest.mark.parametrize(("position", "window"), [(300, None), (339, None), (340, 200)])
 def test_changes_at_the_edges_of_a_block(returns, position, window):
     assert_past_unchanged(returns, ["qarch-trend", "gjr"], position, -3.0, window=window)
@@ -76,7 +106,7 @@ def test_that_future_does_leak_into_arch_used_naively(returns):
 
 
 def test_cutting_the_future_off_changes_nothing(returns):
-    models = ["qarch-trend", "gjr"]
+    models = ["qarch-auto", "qarch-trend", "gjr", "log-har"]
     whole, cut = (
         backtest(y, models, **OPTIONS).forecasts.set_index(["model", "origin", "horizon"])
         for y in (returns, returns[:CHANGED_FROM])

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from arch import arch_model
 
-from qarch_econ import backtest, compare, fit_many
+from qarch_econ import QARCH, auto_qarch, backtest, compare, fit_many
 from qarch_econ.exceptions import DataError, DataWarning, ParameterError
 
 QUICK = {"horizon": [1, 3], "refit_every": None, "simulations": 100}
@@ -33,6 +33,37 @@ def test_a_function_is_handed_the_measure_of_its_own_days(y, sp500_range):
     assert set(seen) == {True}
     with pytest.raises(ParameterError, match="needs a measure"):
         backtest(y, {"m": model})
+
+
+@pytest.mark.parametrize("measured", [True, False])
+def test_qarch_auto_is_auto_qarch(y, sp500_range, measured):
+    def measure(days):
+        return sp500_range[days] if measured else None
+
+    everything = measure(slice(None))
+    run = backtest(y, "qarch-auto", measure=everything, start=399, horizon=5, refit_every=100)
+    fit = auto_qarch(y[:500], measure(slice(500)))
+    later = fit.append(y[500:540], measure=measure(slice(500, 540)))
+    found = run.forecasts.loc[run.forecasts["origin"] == y.index[539], "variance"]
+    np.testing.assert_allclose(found, later.forecast(horizon=5).variance.iloc[-1], rtol=1e-9)
+    limits = run.forecasts.loc[run.forecasts["origin"] == y.index[539], "value_at_risk"]
+    assert limits.iloc[0] == pytest.approx(later.value_at_risk())
+    row = fit_many(y[:500].to_frame("a"), "qarch-auto", measure=everything).loc["a"]
+    assert row["next_volatility"] ** 2 == pytest.approx(fit.forecast().variance.iloc[-1, 0])
+    assert {row["distribution"], *run.refits["distribution"]} == {fit.model.distribution.name}
+
+
+def test_a_function_may_bring_its_own_measure(y, sp500_range):
+    models = {
+        "given": lambda y, measure: QARCH(y, measure=measure),
+        "own": lambda y: QARCH(y, measure=sp500_range),
+    }
+    found = compare(y, models | {"none": "qarch"}, "normal", measure=sp500_range, reps=100, **QUICK)
+    pd.testing.assert_series_equal(
+        found.table.loc["given", :"mse_1"], found.table.loc["own", :"mse_1"], check_names=False
+    )
+    assert "given and own saw the range; none saw only closes" in found.verdict
+    assert found.likelihood_ratio.empty
 
 
 def test_an_array_has_a_value_for_each_row_given(y, sp500_range):
@@ -68,8 +99,10 @@ def test_a_frame_of_measures_goes_with_a_frame_of_returns(y, sp500_range):
 
 
 def test_the_verdict_says_who_saw_what(y, sp500_range):
-    found = compare(y, ["garch", "log-har", "ewma"], measure=sp500_range, reps=100, **QUICK)
-    assert found.verdict.endswith("log-har saw the range; garch and ewma saw only closes.")
+    found = compare(y, ["garch", "qarch-auto", "log-har"], measure=sp500_range, reps=100, **QUICK)
+    assert found.verdict.endswith("qarch-auto and log-har saw the range; garch saw only closes.")
+    assert found.notes[0].startswith("qarch-auto chose trend leverage")
+    assert "Student's t errors" in found.notes[0]
     assert compare(y, ["garch", "log-har"], **QUICK).verdict.endswith("model saw only closes.")
 
 

@@ -11,7 +11,7 @@ from matplotlib import pyplot
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from qarch_econ import QARCH, report
+from qarch_econ import QARCH, auto_qarch, report
 from qarch_econ._reporting import canvas, page
 from qarch_econ._reporting.study import _step
 from qarch_econ.exceptions import DataError, DataWarning, ParameterError, SizeLimitError
@@ -122,6 +122,29 @@ def test_units_change_nothing_and_nothing_global_is_touched(sp500, capsys, tmp_p
     assert capsys.readouterr() == ("", "")
 
 
+def test_the_default_is_the_recommended_model_with_the_measure(sp500, sp500_range):
+    returns = sp500.iloc[-500:]
+    made = report(returns, measure=sp500_range, rivals="log-har", simulations=19)
+    fit = auto_qarch(returns, sp500_range)
+    assert_allclose(made.tables["estimates"]["estimate"], fit.params)
+    expected = fit.forecast(horizon=22, simulations=10_000).volatility.iloc[-1]
+    assert_allclose(made.tables["forecast"].loc["q-ARCH", "forecast"], expected)
+    assert "Inputs: q-ARCH and LOG-HAR saw the range; GARCH saw only closes." in made.verdict
+    losses = made.comparison.backtest.losses(22, cumulative=True).mean()
+    assert_allclose(made.tables["comparison"]["qlike_22"], losses)
+    assert not made.omitted
+
+
+@pytest.mark.parametrize(("dist", "model"), [("t", "qarch-auto"), ("skewt", "qarch-trend")])
+def test_a_distribution_that_is_asked_for_is_used(sp500, monkeypatch, dist, model):
+    def stop(history, models, *_):
+        raise LookupError(models["q-ARCH"])
+
+    monkeypatch.setattr("qarch_econ._reporting.assembly.make_study", stop)
+    with pytest.raises(LookupError, match=model):
+        report(sp500, dist=dist)
+
+
 def test_short_white_noise_says_what_cannot_be_computed(capsys, monkeypatch):
     made = report(np.random.default_rng(0).normal(size=110), progress=True, **QUICK)
     assert "Simulating GARCH" in capsys.readouterr().err
@@ -170,6 +193,7 @@ def test_kinds_of_index(index, step, xlabel):
         ({"rivals": ["qarch"]}, ParameterError, "rival must be one of"),
         ({"simulations": 18}, ParameterError, "19 or more"),
         ({"simulations": 10_000}, SizeLimitError, "limit is 9,999"),
+        ({"model": "qarch", "rivals": [], "measure": 1}, ParameterError, "no effect"),
         ({"title": 3}, ParameterError, "title must be text"),
         ({"seed": -1}, ParameterError, "seed"),
         ({"n_jobs": 0}, ParameterError, "n_jobs"),

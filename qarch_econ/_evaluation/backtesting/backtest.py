@@ -53,13 +53,14 @@ def backtest(
         Returns in any unit. A frame holds a series a column, with NaN on the days that it did not
         trade.
     models : str, list of str or dict
-        Names: "qarch", "qarch-paper", "qarch-queiros", "qarch-threshold", "qarch-trend",
-        "qarch-trend-power", "garch", "gjr", "egarch", "aparch", "ngarch", "figarch", "fiaparch",
-        "ewma", "mf2", "log-har", or "all". A dict maps labels to names, or to functions from
-        returns to a `QARCH` or an arch model.
+        Names: "qarch-auto", "qarch", "qarch-paper", "qarch-queiros", "qarch-threshold",
+        "qarch-trend", "qarch-trend-power", "garch", "gjr", "egarch", "aparch", "ngarch", "figarch",
+        "fiaparch", "ewma", "mf2", "log-har", or "all". A dict maps labels to names, or to functions
+        from returns to a `QARCH` or an arch model.
     measure : Series, array or DataFrame, optional
         Each day's `true_range` or realized variance, in any unit; a frame for a frame. It goes to
-        "log-har" and to functions with a ``measure`` parameter. The others see only returns.
+        "qarch-auto", "log-har" and functions with a ``measure`` parameter. The others see only
+        the returns.
     start : date, int or float, optional
         The first origin: the first day on or after a date, a position, or the share of the sample
         that the first fit takes (0.6 by default).
@@ -70,7 +71,7 @@ def backtest(
     window : int, optional
         Fit on this many of the latest returns. By default, on all so far.
     dist : str
-        The distribution of the named models, as in ``arch_model``.
+        The distribution of the named models, as in ``arch_model``. "qarch-auto" picks its own.
     warm_start : bool
         Also start each refit from the previous estimates.
     var_p, es_p : float
@@ -183,7 +184,7 @@ def run_backtest(
                 cause = describe(outcome)
                 records.append(keys | {"converged": False, "simulated": False, "error": cause})
     record = pd.DataFrame(records)
-    leading = [*keys, *REFIT_COLUMNS]
+    leading = [*keys, *REFIT_COLUMNS, *record.columns.intersection(["distribution"])]
     record = record.reindex(columns=[*leading, *record.columns.difference(leading, sort=False)])
     forecasts = forecasts or [pd.DataFrame(columns=[*keys, *FORECAST_COLUMNS])]
     repeat_warnings(record["warning"], "refits")

@@ -41,6 +41,7 @@ class Backtest:
     refits : DataFrame
         A row a ``model`` and refit: its ``origin``, ``nobs``, ``loglikelihood``, ``converged``,
         whether later steps were ``simulated``, any ``error`` or ``warning``, and the estimates.
+        "qarch-auto" adds the ``distribution`` that it chose.
     var_p, es_p : float
         The tail probabilities of the value at risk and the expected shortfall.
     """

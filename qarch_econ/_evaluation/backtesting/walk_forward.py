@@ -109,7 +109,7 @@ class _Refitter:
         )
         if not fit.converged:
             record["error"] = f"Not converged: {fit.message}"
-        return fit.result, record | dict(fit.result.params)
+        return fit.result, record | self._candidate.choices(fit.result) | dict(fit.result.params)
 
     def _held(self, sample: History, record: dict[str, Any]) -> Any:
         """Return the last estimates applied to this window, if that can be done."""

@@ -1,6 +1,6 @@
 """Comparing models on one series, in and out of sample."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -17,6 +17,7 @@ from qarch_econ._evaluation.backtesting.schedule import Plan, Start, make_plan
 from qarch_econ._evaluation.backtesting.scoreboard import MIN_REPS, Backtest
 from qarch_econ._evaluation.comparison.full_sample import fit_all
 from qarch_econ._evaluation.comparison.likelihood_ratio import likelihood_ratio_tests
+from qarch_econ._evaluation.comparison.ranking import form_words, measure_words
 from qarch_econ._evaluation.comparison.standings import Comparison
 from qarch_econ._evaluation.engine.best_fit import Fit, maximizes_likelihood
 from qarch_econ._evaluation.engine.catalog import Candidate, Models, candidates
@@ -61,10 +62,10 @@ def compare(
     y : Series or array
         Returns, in any unit.
     models : list of str or dict, optional
-        As in `backtest`. By default "qarch", "qarch-threshold", "qarch-trend", "garch", "gjr",
-        "egarch", "ngarch" and "figarch", and with a measure "log-har"; "all" is every name.
+        As in `backtest`. By default "qarch-auto", "qarch", "qarch-threshold", "qarch-trend",
+        "garch", "gjr", "egarch", "ngarch" and "figarch", and with a measure "log-har".
     dist : str
-        The distribution of the named models, as in ``arch_model``.
+        The distribution of the named models, as in ``arch_model``. "qarch-auto" picks its own.
     measure : Series or array, optional
         As in `backtest`: an input of the models that take one, never what they are scored against.
     start, refit_every, window
@@ -146,7 +147,7 @@ def compare(
         diebold_mariano=pairs,
         backtest=walked,
         horizons=plan.horizons,
-        notes=(*problems, *_cautions(results, scores, plan)),
+        notes=(*problems, *_choices(entrants, results), *_cautions(results, scores, plan)),
         settings={
             "nobs": int(next(iter(results.values())).nobs),
             "first": returns.index[0],
@@ -157,7 +158,7 @@ def compare(
             "window": plan.window,
             "proxy": "squared returns" if realized is None else "realized variance",
             "cumulative": cumulative,
-            "measures": _measures(results),
+            "measures": {k: words for k, fit in results.items() if (words := measure_words(fit))},
             "loss": loss,
             "benchmark": benchmark,
             "level": level,
@@ -184,16 +185,6 @@ def _check_scored_days(
                 f"realized has no run of {plan.horizons[-1]} days without a gap, so its sums "
                 "cannot be scored. Fill its gaps, shorten the horizon, or use cumulative=False."
             )
-
-
-def _measures(results: dict[str, Any]) -> dict[str, str]:
-    """Return what each model that had a measure saw, in words."""
-    given = {label: getattr(result.model, "measure", None) for label, result in results.items()}
-    return {
-        label: "the range" if measure.name == "true_range" else "the measure"
-        for label, measure in given.items()
-        if measure is not None
-    }
 
 
 def _table(
@@ -254,6 +245,15 @@ def _problems(
                 f"{label} lacks forecasts, and so a score, at horizon {', '.join(missing)}."
             )
     return notes
+
+
+def _choices(entrants: list[Candidate], results: dict[str, Any]) -> Iterator[str]:
+    for entrant in entrants:
+        if (result := results.get(entrant.label)) is not None and entrant.choices(result):
+            yield (
+                f"{entrant.label} chose {listed(form_words(result))}, with "
+                f"{result.model.distribution.name} errors."
+            )
 
 
 def _cautions(results: dict[str, Any], scores: pd.DataFrame, plan: Plan) -> list[str]:

@@ -58,6 +58,25 @@ def horizon_words(horizon: int, step: str, cumulative: bool) -> str:
     return f"over the next {steps}" if cumulative and horizon > 1 else f"{steps} ahead"
 
 
+def measure_words(result: Any) -> str | None:
+    """Spell the measure that a fit saw, if it saw one."""
+    if (measure := getattr(result.model, "measure", None)) is None:
+        return None
+    return "the range" if measure.name == "true_range" else "the measure"
+
+
+def form_words(result: Any) -> list[str]:
+    """Spell what sets a fitted q-ARCH apart from the others."""
+    model = result.model
+    parts = [f"{model.leverage or 'no'} leverage"]
+    if model.power != 2:
+        parts.append("estimated power" if model.power == "estimate" else f"power {model.power:g}")
+    parts += [f"{name} = {result.params[name]:g}" for name in result.fixed]
+    if measure := measure_words(result):
+        parts.append(measure)
+    return parts if model.prior is None else [*parts, "a prior"]
+
+
 def on_inputs(models: list[str], measures: dict[str, str]) -> str:
     """Say which models saw a measure, since that counts for more than their equations."""
     if not measures:

@@ -3,7 +3,7 @@
 import copy
 import inspect
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -17,6 +17,7 @@ from qarch_econ._common.arguments import one_of
 from qarch_econ._evaluation.engine.history import History
 from qarch_econ._evaluation.rivals.log_har import LogHAR
 from qarch_econ._evaluation.rivals.mf2 import MF2GARCH
+from qarch_econ._model.auto import auto_model
 from qarch_econ._model.qarch import QARCH
 from qarch_econ._process.leverage import FORMS
 from qarch_econ.exceptions import ParameterError
@@ -24,6 +25,8 @@ from qarch_econ.exceptions import ParameterError
 Builder = Callable[..., Any]
 Models = str | Iterable[str] | Mapping[str, str | Builder] | None
 
+AUTO = "qarch-auto"
+# The arguments of QARCH that each of our other names stands for.
 OUR_MODELS: dict[str, dict[str, Any]] = {
     "qarch": {},
     "qarch-paper": {"fixed": {"t_m": 1.0}},
@@ -41,10 +44,10 @@ ARCH_MODELS: dict[str, dict[str, Any]] = {
 }
 RIVAL_MODELS = (*ARCH_MODELS, "ewma", "mf2", "log-har")
 # The other names keep to closes, whatever measure is given.
-MEASURED_MODELS = ("log-har",)
-MODEL_NAMES = (*OUR_MODELS, *RIVAL_MODELS)
+MEASURED_MODELS = (AUTO, "log-har")
+MODEL_NAMES = (AUTO, *OUR_MODELS, *RIVAL_MODELS)
 DEFAULT_MODELS = (
-    *("qarch", "qarch-threshold", "qarch-trend"),
+    *(AUTO, "qarch", "qarch-threshold", "qarch-trend"),
     *("garch", "gjr", "egarch", "ngarch", "figarch"),
 )
 
@@ -59,8 +62,8 @@ class Candidate:
 
     label: str
     function: Builder
-    required_distribution: str | None = None
     takes_measure: bool = False
+    required_distribution: str | None = None
 
     def view(self, history: History) -> History:
         """Return the inputs that this model is given."""
@@ -87,12 +90,18 @@ class Candidate:
                 "returns alone. Use a zero, constant or autoregressive mean"
             )
         if self.required_distribution not in (None, model.distribution.name):
-            raise self._unusable(
-                f"chooses its own distribution ({model.distribution.name}), so dist would have "
-                "no effect. Set it inside the function"
+            raise UnusableModelError(
+                f"Model {self.label!r} chooses its own distribution ({model.distribution.name}), "
+                "so dist would have no effect. For another, give a function that sets it."
             )
         # A function may hand every model the same volatility object, and arch writes to it.
         return copy.deepcopy(model) if isinstance(model, ARCHModel) else model
+
+    def choices(self, result: Any) -> dict[str, str]:
+        """Return what the model chose for itself, as cells of a table."""
+        return (
+            {"distribution": result.model.distribution.name} if self.function is auto_model else {}
+        )
 
     def _unusable(self, problem: str) -> UnusableModelError:
         return UnusableModelError(f"The function for model {self.label!r} {problem}.")
@@ -104,16 +113,16 @@ def candidates(
     """Return the models that a ``models`` argument stands for, with a measure or without."""
     distribution = QARCH(dist=dist).distribution.name
     entries = _entries(default_models(measured) if models is None else models)
-    only_functions = all(callable(entry) for entry in entries.values())
-    required = distribution if only_functions and dist != default_dist else None
     found = []
     for label, entry in entries.items():
         if callable(entry):
-            found.append(Candidate(label, entry, required, _takes_measure(label, entry, measured)))
+            found.append(Candidate(label, entry, _takes_measure(label, entry, measured)))
         else:
             function = _named(entry, dist)
-            takes_measure = measured and entry.lower() in MEASURED_MODELS
-            found.append(Candidate(label, function, required, takes_measure))
+            found.append(Candidate(label, function, measured and entry.lower() in MEASURED_MODELS))
+    own = all(callable(entry) or entry.lower() == AUTO for entry in entries.values())
+    if own and dist != default_dist:
+        found = [replace(each, required_distribution=distribution) for each in found]
     if measured and not any(candidate.takes_measure for candidate in found):
         raise ParameterError(
             f"measure would have no effect, since none of the models takes one. Name "
@@ -170,6 +179,8 @@ def _named(name: Any, dist: str) -> Builder:
             "lambda y: QARCH(y), and not the model itself."
         )
     name = one_of("A model's name", name, MODEL_NAMES)
+    if name == AUTO:
+        return auto_model
     if name in OUR_MODELS:
         return partial(QARCH, dist=dist, **OUR_MODELS[name])
     if name == "log-har":

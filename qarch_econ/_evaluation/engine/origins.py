@@ -2,6 +2,7 @@
 
 import copy
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -63,10 +64,9 @@ def forecast_block(
             ours = isinstance(result.model, QARCH)
             source = (_Ours if ours else _Arch)(candidate, result, known, later)
             simulated = request.horizon > 1 and not source.has_formula()
-            if getattr(
-                result, "_resamples", False
-            ):  # It draws on its own past, and needs no shocks.
-                mean, variance = source.forecast(0, later + 1, request.horizon)
+            if ours and result._resamples:  # It draws on its own past, and needs no shocks.
+                paths = request.simulations
+                mean, variance = source.forecast(0, later + 1, request.horizon, simulations=paths)
             elif simulated:
                 mean, variance = _simulate(source, result, later + 1, first_origin, request)
             else:
@@ -118,18 +118,18 @@ class _Ours:
         self._result = result
         self._fitted = len(known) - later
         # From the model, since a user's function may make or bring its own measure.
-        measured = later and getattr(result.model, "measure", None) is not None
+        measured = later and result.model.measure is not None
         self._known = History(known.returns, candidate.build(known).measure if measured else None)
 
     def has_formula(self) -> bool:
-        return _accepts(lambda: self._result.forecast(horizon=2, method="analytic"))
+        exact = partial(self._result.forecast, horizon=2, method="analytic")
+        return not self._result._resamples and _accepts(exact)
 
     def forecast(
         self, begin: int, end: int, horizon: int, **options: Any
     ) -> tuple[np.ndarray, np.ndarray]:
         new = self._known[self._fitted : self._fitted + end - 1]
-        inputs = {} if new.measure is None else {"measure": new.measure}
-        result = self._result.append(new.returns, **inputs) if len(new) else self._result
+        result = self._result.append(new.returns, measure=new.measure) if len(new) else self._result
         if options.get("method") != "analytic":
             options["paths"] = False
         forecast = result.forecast(horizon=horizon, start=self._fitted - 1 + begin, **options)
