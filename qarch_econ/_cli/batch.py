@@ -6,7 +6,7 @@ from functools import partial
 
 import pandas as pd
 
-from qarch_econ._cli import estimator, inputs, output
+from qarch_econ._cli import estimator, inputs, news, output
 from qarch_econ._cli.messages import as_flags, note, printable, refuse
 from qarch_econ._common.progress import progress_bar
 from qarch_econ._common.warn import collected
@@ -14,21 +14,25 @@ from qarch_econ._data.reading import Reading
 from qarch_econ._evaluation import Workers
 from qarch_econ._evaluation.engine.workers import Lost
 from qarch_econ._model.result import QARCHResult
-from qarch_econ.exceptions import EstimationError, ParameterError, QARCHError
+from qarch_econ.exceptions import DataError, EstimationError, ParameterError, QARCHError
 
 Tabulate = Callable[[QARCHResult, Namespace], pd.DataFrame]
-_REMARKS = ["converged", "error", "warning"]
+_REMARKS = ["measure", "converged", "error", "warning"]
 
 
 def run(arguments: Namespace, tabulate: Tabulate) -> None:
     """Fit each asset, and show what ``tabulate`` makes of the fits. One failure stops no other."""
-    unused = ("asset", "ticker", "no_cache", "load", "save", "regressor")
+    unused = ("asset", "ticker", "no_cache", "load", "save", "regressor", "measure_asset")
     refuse(arguments, unused, "with --all-assets")
     if arguments.file is None:
         raise ParameterError("--all-assets needs a file.")
     workers = Workers(arguments.jobs, None)
-    readings = inputs.read_all(arguments)
-    tasks = [partial(_rows, arguments, reading, tabulate) for reading in readings.values()]
+    readings = inputs.read_all(arguments, news.wants_range(arguments, estimator.is_auto(arguments)))
+    measures = news.all_from_file(arguments, list(readings))
+    tasks = [
+        partial(_rows, arguments, one, measures.get(name), tabulate)
+        for name, one in readings.items()
+    ]
     with progress_bar(description="Fitting", total=len(tasks), show=None) as bar:
         outcomes = workers.run(tasks, lambda _: bar.update())
     parts = [_failure(one.message) if isinstance(one, Lost) else one for one in outcomes]
@@ -39,6 +43,9 @@ def run(arguments: Namespace, tabulate: Tabulate) -> None:
     if assets["error"].notna().all():
         first = assets.iloc[0]
         raise EstimationError(f"No asset could be fitted. {first['asset']}: {first['error']}")
+    if measured := assets["measure"].notna().sum():
+        source = arguments.measure or "the highs and lows"
+        note(f"Used {source} too, for {measured:,} of {len(assets):,} assets.")
     for column, what in (("error", "could not be fitted"), ("warning", "gave a warning")):
         if len(found := assets.dropna(subset=column)):
             first = found.iloc[0]
@@ -55,17 +62,27 @@ def run(arguments: Namespace, tabulate: Tabulate) -> None:
     )
 
 
-def _rows(arguments: Namespace, reading: Reading, tabulate: Tabulate) -> pd.DataFrame:
+def _rows(
+    arguments: Namespace, reading: Reading, measure: pd.Series | None, tabulate: Tabulate
+) -> pd.DataFrame:
     try:
         with collected() as caught:
-            result = estimator.fitted(arguments, reading)
+            if news.wants_range(arguments, estimator.is_auto(arguments)):
+                measure = news.usable_range(reading, required=bool(arguments.range))
+            elif arguments.measure is not None and measure is None:
+                raise DataError(f"{arguments.measure} has no values for this asset.")
+            result = estimator.fitted(arguments, reading, measure)
             rows = tabulate(result, arguments)
     except ParameterError:
         raise  # a mistake in the options, which no other asset would cure
     except QARCHError as error:
         return _failure(str(error))
     warnings = dict.fromkeys([*reading.doubts, *map(str, caught)])
-    return rows.assign(converged=result.converged, warning=as_flags(" ".join(warnings)) or None)
+    return rows.assign(
+        measure=estimator.measure_name(result),
+        converged=result.converged,
+        warning=as_flags(" ".join(warnings)) or None,
+    )
 
 
 def _failure(cause: str) -> pd.DataFrame:

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from qarch_econ._cli import inputs, output
+from qarch_econ._cli import inputs, news, output
 from qarch_econ._cli.estimator import number
 from qarch_econ._cli.messages import given, refuse
 from qarch_econ._common.arguments import real_number
@@ -13,7 +13,7 @@ from qarch_econ._common.returns import label
 from qarch_econ._data.options import Options
 from qarch_econ._data.reader import read_file
 from qarch_econ._data.span import Span
-from qarch_econ._evaluation import Comparison, compare
+from qarch_econ._evaluation import MEASURED_MODELS, Comparison, compare
 from qarch_econ.exceptions import DataError, ParameterError
 
 _PASSED_ON = (
@@ -32,7 +32,8 @@ def run(arguments: Namespace) -> None:
         settings["horizon"] = [number(text, "horizon", int) for text in arguments.horizon]
     if arguments.realized is None:
         refuse(arguments, ["realized_column", "realized_scale"], "without --realized")
-    reading = inputs.read_series(arguments)
+    names = {name.lower() for name in arguments.models or ["all"]}
+    reading, settings["measure"] = news.read(arguments, bool(names & {"all", *MEASURED_MODELS}))
     returns = reading.returns()
     start, realized = _first_origin(arguments.forecast_start, returns), _realized(arguments)
     try:

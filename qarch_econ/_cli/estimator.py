@@ -3,11 +3,14 @@
 from argparse import Namespace
 from typing import Any
 
+import pandas as pd
+
 from qarch_econ._cli.inputs import read_regressors
 from qarch_econ._cli.messages import flag, given, note, refuse
-from qarch_econ._cli.options import ESTIMATION_OPTIONS, MODEL_OPTIONS
+from qarch_econ._cli.options import AUTO, ESTIMATION_OPTIONS, MODEL_OPTIONS
 from qarch_econ._data.reading import Reading
 from qarch_econ._evaluation import OUR_MODELS, RIVAL_MODELS
+from qarch_econ._model.auto import auto_model
 from qarch_econ._model.qarch import QARCH, load
 from qarch_econ._model.result import QARCHResult
 from qarch_econ.exceptions import ParameterError
@@ -48,6 +51,15 @@ def _bounds(items: list[str]) -> dict[str, tuple[float | None, ...]]:
     return bounds
 
 
+def is_auto(arguments: Namespace) -> bool:
+    """Say whether ``--model`` names the recommended recipe, which takes no other model option."""
+    if (arguments.model or "").lower() != AUTO:
+        return False
+    others = [name for name in (*MODEL_OPTIONS, "regressor", "params") if name != "model"]
+    refuse(arguments, others, f"with --model {AUTO}, which sets the whole model from the data")
+    return True
+
+
 def model_settings(arguments: Namespace, default: str = "qarch") -> dict[str, Any]:
     """Return the arguments of ``QARCH``: those of the named model, and the user's own."""
     settings = given(arguments, MODEL_OPTIONS)
@@ -55,7 +67,7 @@ def model_settings(arguments: Namespace, default: str = "qarch") -> dict[str, An
     if name not in OUR_MODELS:
         rival = f" To set {name} beside them, use 'qarch compare'." if name in RIVAL_MODELS else ""
         raise ParameterError(
-            f"--model must be one of {', '.join(OUR_MODELS)}; got {name!r}.{rival}"
+            f"--model must be one of {', '.join([AUTO, *OUR_MODELS])}; got {name!r}.{rival}"
         )
     preset = dict(OUR_MODELS[name])
     if settings.get("leverage", "").lower() == "none":
@@ -72,7 +84,7 @@ def model_settings(arguments: Namespace, default: str = "qarch") -> dict[str, An
     return preset | settings
 
 
-def fitted(arguments: Namespace, reading: Reading) -> QARCHResult:
+def fitted(arguments: Namespace, reading: Reading, measure: pd.Series | None) -> QARCHResult:
     """Fit the model that the options describe."""
     settings = given(arguments, ESTIMATION_OPTIONS)
     if "bounds" in settings:
@@ -86,8 +98,10 @@ def fitted(arguments: Namespace, reading: Reading) -> QARCHResult:
     if "bootstrap" in settings:
         settings["seed"] = arguments.seed
     returns = reading.returns()
+    if is_auto(arguments):
+        return auto_model(returns, measure).fit(**settings)
     regressors = read_regressors(arguments, returns.index)
-    return QARCH(returns, regressors, **model_settings(arguments)).fit(**settings)
+    return QARCH(returns, regressors, measure=measure, **model_settings(arguments)).fit(**settings)
 
 
 def loaded(arguments: Namespace) -> QARCHResult:
@@ -111,6 +125,12 @@ def save(arguments: Namespace, result: QARCHResult) -> None:
         note(f"Saved the fit to {arguments.save}.")
 
 
+def measure_name(result: QARCHResult) -> str | None:
+    """Return the name of the fit's measure, or None if it saw only returns."""
+    measure = result.model.measure
+    return None if measure is None else str(measure.name or "measure")
+
+
 def summarized(result: QARCHResult) -> dict[str, Any]:
     """Return the model and its parameters, for JSON."""
     model = result.model
@@ -121,6 +141,8 @@ def summarized(result: QARCHResult) -> dict[str, Any]:
             "leverage": model.leverage,
             "power": model.power,
             "presample": model.presample,
+            "measure": measure_name(result),
+            "prior": model.prior is not None,
         },
         "nobs": result.nobs,
         "params": result.params.to_dict(),

@@ -4,7 +4,7 @@ from argparse import Namespace
 
 import pandas as pd
 
-from qarch_econ._cli import batch, estimator, inputs, output
+from qarch_econ._cli import batch, estimator, inputs, news, output
 from qarch_econ._cli.messages import refuse
 from qarch_econ._model.result import QARCHResult
 
@@ -21,8 +21,8 @@ def run(arguments: Namespace) -> None:
     if arguments.all_assets:
         return batch.run(arguments, _row)
     refuse(arguments, ["jobs"], "without --all-assets")
-    reading = inputs.read_series(arguments)
-    result = estimator.fitted(arguments, reading)
+    reading, measure = news.read(arguments, estimator.is_auto(arguments))
+    result = estimator.fitted(arguments, reading, measure)
     estimator.save(arguments, result)
     errors = {"std_err": result.std_err, "tvalues": result.tvalues, "pvalues": result.pvalues}
     table = pd.DataFrame({"estimate": result.params, **errors})

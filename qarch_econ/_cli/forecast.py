@@ -6,13 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from qarch_econ._cli import batch, estimator, inputs, output
-from qarch_econ._cli.messages import note, refuse
-from qarch_econ._cli.options import DATA_OPTIONS
-from qarch_econ._cli.update import check_jumps, new_returns
+from qarch_econ._cli import batch, estimator, inputs, news, output
+from qarch_econ._cli.messages import given, note, refuse
+from qarch_econ._cli.options import DATA_OPTIONS, MEASURE_OPTIONS
+from qarch_econ._cli.update import check_jumps, new_measure, new_returns
 from qarch_econ._common.arguments import real_number
+from qarch_econ._common.measure import aligned_measure
 from qarch_econ._common.returns import label
+from qarch_econ._data.reading import Reading
 from qarch_econ._model.result import QARCHResult
+from qarch_econ.exceptions import DataError, ParameterError
 
 
 def run(arguments: Namespace) -> None:
@@ -25,8 +28,9 @@ def run(arguments: Namespace) -> None:
         return batch.run(arguments, _rows)
     refuse(arguments, ["jobs"], "without --all-assets")
     if arguments.load is None:
-        reading = inputs.read_series(arguments)
-        result, about = estimator.fitted(arguments, reading), {"data": inputs.described(reading)}
+        reading, measure = news.read(arguments, estimator.is_auto(arguments))
+        result = estimator.fitted(arguments, reading, measure)
+        about = {"data": inputs.described(reading)}
     else:
         result, about = _updated(arguments)
     periods = _periods(result, arguments)
@@ -67,17 +71,49 @@ def _updated(arguments: Namespace) -> tuple[QARCHResult, dict[str, Any]]:
         refuse(arguments, (*DATA_OPTIONS, "accept_jumps"), "with --load and no file or --ticker")
         note(f"No new data were given; the saved fit ends {end}.")
         return result, {"data": None, "appended": 0}
-    reading = inputs.read_series(arguments)
+    name = estimator.measure_name(result)
+    if name is None:
+        refuse(arguments, MEASURE_OPTIONS, "with a saved fit that uses only closes")
+    elif name != "true_range" and not given(arguments, MEASURE_OPTIONS):
+        raise ParameterError(
+            f"The saved fit has the measure {name!r}. Give its new values with --measure FILE, or "
+            "set --range if it is the true range, or --no-range to go on without."
+        )
+    reading = inputs.read_series(arguments, bars=news.wants_range(arguments, name is not None))
     new = new_returns(saved, reading)
     if not arguments.accept_jumps:
         check_jumps(saved, new, reading.kind)
     if len(new):
-        result = result.append(new if isinstance(new.index, pd.DatetimeIndex) else new.to_numpy())
+        measure = None if name is None else _measure_of(new, result, reading, arguments)
+        dated = isinstance(new.index, pd.DatetimeIndex)
+        result = result.append(new if dated else new.to_numpy(), measure=measure)
         plural = "s" * (len(new) > 1)
-        note(f"Appended {len(new):,} new return{plural} to the saved fit, which ended {end}.")
+        what = f"{len(new):,} new return{plural}"
+        what += "" if name is None or arguments.no_range else f", with the measure {name!r},"
+        note(f"Appended {what} to the saved fit, which ended {end}.")
     else:
         note(f"qarch: warning: there are no new returns; the saved fit ends {end}.")
     return result, {"data": inputs.described(reading), "appended": len(new)}
+
+
+def _measure_of(
+    new: pd.Series, result: QARCHResult, reading: Reading, arguments: Namespace
+) -> np.ndarray:
+    """Return the measure on the days of the ``new`` returns."""
+    if arguments.no_range:
+        return np.full(len(new), np.nan)
+    if (measure := news.from_file(arguments)) is None:
+        try:
+            measure = news.range_of(reading)
+        except DataError as error:
+            raise DataError(
+                f"The saved fit uses each day's true range. {error} Pass data with highs and lows, "
+                "or set --no-range to let the squared returns stand in."
+            ) from None
+    saved = np.asarray(result.model.measure)[pd.Series(result.model.y).notna()]
+    return new_measure(
+        saved, aligned_measure(measure, reading.returns().index).to_numpy(), len(new)
+    )
 
 
 def _periods(result: QARCHResult, arguments: Namespace) -> float | None:

@@ -14,9 +14,9 @@ from qarch_econ._common.returns import label
 from qarch_econ._data.options import Options
 from qarch_econ._data.reader import read_assets, read_file
 from qarch_econ._data.reading import Reading
-from qarch_econ._data.sample import sample_returns
+from qarch_econ._data.sample import sample_bars, sample_returns
 from qarch_econ._data.span import Span
-from qarch_econ._data.yahoo import download
+from qarch_econ._data.yahoo import download_bars
 from qarch_econ.exceptions import DataError, DataWarning, ParameterError
 
 
@@ -31,10 +31,10 @@ def _source(arguments: Namespace) -> Any:
     return sys.stdin.buffer if arguments.file == "-" else arguments.file
 
 
-def read_all(arguments: Namespace) -> dict[str, Reading]:
+def read_all(arguments: Namespace, bars: bool) -> dict[str, Reading]:
     """Read every asset of the file, and say what was read."""
     span = Span.of(arguments.start, arguments.end)
-    readings, doubts = read_assets(_source(arguments), _file_options(arguments), span)
+    readings, doubts = read_assets(_source(arguments), _file_options(arguments), span, bars)
     first, count = next(iter(readings.values())), sum(len(one.values) for one in readings.values())
     note(f"Read {count:,} {first.kind} of {len(readings):,} assets from {first.origin}.")
     for doubt in doubts:
@@ -42,7 +42,7 @@ def read_all(arguments: Namespace) -> dict[str, Reading]:
     return readings
 
 
-def read_series(arguments: Namespace) -> Reading:
+def read_series(arguments: Namespace, bars: bool) -> Reading:
     """Read the file, the ticker or the bundled sample, and say what was read."""
     span = Span.of(arguments.start, arguments.end)
     if arguments.ticker is None:
@@ -50,13 +50,14 @@ def read_series(arguments: Namespace) -> Reading:
     elif arguments.file is not None:
         raise ParameterError("Give a file or --ticker, not both.")
     if arguments.file is not None:
-        return announced(read_file(_source(arguments), _file_options(arguments), span))
+        return announced(read_file(_source(arguments), _file_options(arguments), span, bars))
     refuse(arguments, FILE_OPTIONS, "without a file")
     if arguments.ticker is not None:
         cache = not arguments.no_cache
-        prices = download(arguments.ticker, arguments.start, arguments.end, cache=cache)
+        frame = download_bars(arguments.ticker, arguments.start, arguments.end, cache=cache)
+        prices = frame["close"].rename(frame.attrs["name"])
         origin = f"Yahoo Finance's adjusted closes of {prices.name}"
-        return announced(Reading(prices, "prices", origin))
+        return announced(Reading(prices, "prices", origin, bars=frame))
     returns = sample_returns()
     inside = span.covers(returns.index)
     if not inside.any():
@@ -64,7 +65,9 @@ def read_series(arguments: Namespace) -> Reading:
         raise DataError(f"The bundled sample runs from {first} to {last}; check --start and --end.")
     origin = "the bundled S&P 500 sample, as no file or --ticker was given"
     skipped = {"outside the range of dates": int((~inside).sum())}
-    return announced(Reading(returns[inside], "returns", origin, skipped))
+    return announced(
+        Reading(returns[inside], "returns", origin, skipped, bars=sample_bars() if bars else None)
+    )
 
 
 def announced(reading: Reading) -> Reading:

@@ -8,14 +8,17 @@ FILE_OPTIONS = (
     *("column", "asset", "kind", "date_column", "no_dates", "dayfirst", "date_format", "timezone"),
     *("decimal", "missing", "separator", "encoding", "sheet", "table"),
 )
-DATA_OPTIONS = ("file", "ticker", "no_cache", "start", "end", *FILE_OPTIONS)
+MEASURE_OPTIONS = ("range", "no_range", "measure", "measure_column", "measure_asset")
+DATA_OPTIONS = ("file", "ticker", "no_cache", "start", "end", *FILE_OPTIONS, *MEASURE_OPTIONS)
 MODEL_OPTIONS = (
     *("model", "leverage", "power", "presample", "mean", "lags", "dist", "hold_back", "fixed"),
+    "prior",
 )
 ESTIMATION_OPTIONS = (
     *("method", "bounds", "starting_values", "cov_type", "tol", "max_iterations", "backcast"),
     *("acf", "acf_lags", "bootstrap"),
 )
+AUTO = "qarch-auto"
 SWITCH: dict[str, Any] = {"action": "store_const", "const": True}
 COUNT: dict[str, Any] = {"type": int, "metavar": "N"}
 NUMBER: dict[str, Any] = {"type": float, "metavar": "X"}
@@ -60,6 +63,16 @@ def add_data(parser: ArgumentParser) -> None:
     add("--start", metavar="DATE", help="first row to use: 2020, 2020-03 or 2020-03-31")
     add("--end", metavar="DATE", help="last row to use, included")
 
+    group = parser.add_argument_group("a measure of each day's variance, as the model's news")
+    source = group.add_mutually_exclusive_group().add_argument
+    source("--range", **SWITCH, help=f"use the data's highs and lows, as {AUTO} does unasked")
+    source("--no-range", **SWITCH, help="use closes only")
+    source("--measure", metavar="FILE", help="take it from this file, such as a realized variance")
+    group.add_argument("--measure-column", metavar="NAME", help="its column")
+    group.add_argument(
+        "--measure-asset", metavar="NAME", help="its asset, if that file has several"
+    )
+
     group = parser.add_argument_group("reading a file (needed only when an error asks for them)")
     add = group.add_argument
     add("--column", metavar="NAME", help="heading, or position from 0 (default: adjusted close)")
@@ -101,8 +114,8 @@ def add_model(parser: ArgumentParser, model: str = "qarch", dist: str = "normal"
     add(
         "--model",
         metavar="NAME",
-        help="qarch, qarch-paper, qarch-queiros, qarch-threshold, qarch-trend or "
-        f"qarch-trend-power (default: {model})",
+        help=f"{AUTO} (recommended), qarch, qarch-paper, qarch-queiros, qarch-threshold, "
+        f"qarch-trend or qarch-trend-power (default: {model})",
     )
     add("--leverage", metavar="FORM", help="none, queiros, threshold or trend")
     add("--power", type=_power, metavar="X", help="a number, or estimate (default: 2)")
@@ -112,6 +125,7 @@ def add_model(parser: ArgumentParser, model: str = "qarch", dist: str = "normal"
     add("--hold-back", **COUNT, help="first returns to leave out of the likelihood")
     add("--presample", **COUNT, help="pseudo-observations that open the history (default: 250)")
     add("--fixed", **ITEMS, metavar="NAME=X", help="parameters to hold, such as t_m=1")
+    add("--prior", metavar="NAME", help="daily: draw the estimates toward other markets'")
 
 
 def add_estimation(parser: ArgumentParser) -> Any:

@@ -42,7 +42,8 @@ def _add_fit(commands: Any) -> None:
         commands,
         "fit",
         "estimate a q-ARCH model",
-        "prices.csv --leverage trend --dist t --save fit.json",
+        "prices.csv --model qarch-auto --save fit.json",
+        "prices.csv --leverage trend --dist t --prior daily",
         "--ticker ^GSPC --start 1950 --end 2007-02 --fixed t_m=1",
         "prices.xlsx --method moments --json",
     )
@@ -59,7 +60,7 @@ def _add_forecast(commands: Any) -> None:
         commands,
         "forecast",
         "forecast volatility, value at risk and expected shortfall",
-        "prices.csv --model qarch-trend --dist t --horizon 22",
+        "prices.csv --model qarch-auto --horizon 22",
         "newer-prices.csv --load fit.json --json",
         "panel.csv --all-assets --jobs -1 -o forecasts.csv",
     )
@@ -99,8 +100,7 @@ def _add_compare(commands: Any) -> None:
         **ITEMS,
         metavar="NAME",
         help="all, or some of: qarch-auto, qarch, qarch-paper, qarch-queiros, qarch-threshold, "
-        "qarch-trend, "
-        "qarch-trend-power, garch, gjr, egarch, aparch, ngarch, figarch, fiaparch, "
+        "qarch-trend, qarch-trend-power, garch, gjr, egarch, aparch, ngarch, figarch, fiaparch, "
         "ewma, mf2, log-har",
     )
     options.add_distribution(group, "t")
@@ -133,7 +133,7 @@ def _add_report(commands: Any) -> None:
         "",
         'prices.csv -o gold.html --title "Gold" --model qarch',
     )
-    options.add_model(parser, "qarch-trend", "t")
+    options.add_model(parser, options.AUTO, "t")
     add = parser.add_argument_group("output").add_argument
     add("-o", "--output", metavar="FILE", default="report.html", help="(default: report.html)")
     add("--title", metavar="TEXT", help="the page's title")
@@ -169,7 +169,7 @@ def parse(argv: Sequence[str] | None) -> Namespace:
         examples=(
             "report",
             "compare --ticker AAPL --start 2010",
-            "fit prices.csv --model qarch-trend --dist t --save fit.json",
+            "fit prices.csv --model qarch-auto --save fit.json",
             "forecast newer-prices.csv --load fit.json --json",
             "fit --help",
         ),

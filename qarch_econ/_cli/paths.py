@@ -10,7 +10,7 @@ from qarch_econ.exceptions import ParameterError
 
 def check_paths(arguments: Namespace) -> None:
     """Refuse an output that cannot be written, or that would replace an input."""
-    named = given(arguments, ("file", "realized", "load", "save", "output"))
+    named = given(arguments, ("file", "realized", "measure", "load", "save", "output"))
     paths = {name: Path(text).expanduser().resolve() for name, text in named.items()}
     for name in given(arguments, ("save", "output")):
         path, option = paths[name], f"{flag(name)} {named[name]}"

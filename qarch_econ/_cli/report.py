@@ -5,27 +5,30 @@ from functools import partial
 from typing import Any
 
 import qarch_econ
-from qarch_econ._cli import estimator, inputs, output
+from qarch_econ._cli import estimator, inputs, news, output
 from qarch_econ._cli.messages import given, note
-from qarch_econ._cli.options import MODEL_OPTIONS
+from qarch_econ._cli.options import AUTO, MODEL_OPTIONS
 
 
 def run(arguments: Namespace) -> None:
     """Write the report, and show its verdict."""
-    name, dist = arguments.model or "qarch-trend", arguments.dist or "t"
-    settings = estimator.model_settings(arguments, name)
-    settings["dist"] = dist
-    qarch_econ.QARCH(**settings)  # A mistake in the options should not wait for the data.
-    model: Any = name.lower()
-    if set(given(arguments, MODEL_OPTIONS)) - {"model", "dist"}:
-        model = partial(qarch_econ.QARCH, **settings)
-    reading = inputs.read_series(arguments)
+    dist, chosen = arguments.dist or "t", given(arguments, MODEL_OPTIONS)
+    is_auto = not chosen or estimator.is_auto(arguments)
+    model: Any = AUTO
+    if not is_auto:  # Options that describe a model start from the trend form.
+        model = (arguments.model or "qarch-trend").lower()
+        settings = estimator.model_settings(arguments, model) | {"dist": dist}
+        qarch_econ.QARCH(**settings)  # A mistake in the options should not wait for the data.
+        if set(chosen) - {"model", "dist"} or arguments.range or arguments.measure:
+            model = partial(qarch_econ.QARCH, **settings)
+    reading, measure = news.read(arguments, is_auto)
     # A file of returns may be in any unit; prices and the bundled sample give percent.
     in_percent = reading.kind == "prices" or arguments.file is None
     page = qarch_econ.report(
         reading.returns(),
         arguments.output,
         model=model,
+        measure=measure,
         dist=dist,
         title=arguments.title,
         units="%" if in_percent else None,

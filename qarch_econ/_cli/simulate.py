@@ -3,7 +3,7 @@
 from argparse import Namespace
 from typing import Any
 
-from qarch_econ._cli import estimator, inputs, output
+from qarch_econ._cli import estimator, news, output
 from qarch_econ._cli.messages import refuse
 from qarch_econ._cli.options import DATA_OPTIONS, ESTIMATION_OPTIONS
 from qarch_econ._model.qarch import QARCH
@@ -17,8 +17,9 @@ def run(arguments: Namespace) -> None:
     if arguments.nobs > MAX_ROWS:
         raise SizeLimitError(f"--nobs is at most {MAX_ROWS:,}; for more, simulate in Python.")
     size = {"nobs": arguments.nobs, "burn": arguments.burn, "seed": arguments.seed}
+    is_auto = estimator.is_auto(arguments)
     if arguments.params is not None:
-        unused = ("load", "hold_back", *DATA_OPTIONS, *ESTIMATION_OPTIONS)
+        unused = ("load", "hold_back", "prior", *DATA_OPTIONS, *ESTIMATION_OPTIONS)
         refuse(arguments, unused, "with --params")
         model = QARCH(**estimator.model_settings(arguments))
         series = model.simulate(_parameters(arguments.params), **size)
@@ -26,7 +27,8 @@ def run(arguments: Namespace) -> None:
         refuse(arguments, DATA_OPTIONS, "on a simulation from --load")
         series = estimator.loaded(arguments).simulate(**size)
     else:
-        series = estimator.fitted(arguments, inputs.read_series(arguments)).simulate(**size)
+        reading, measure = news.read(arguments, is_auto)
+        series = estimator.fitted(arguments, reading, measure).simulate(**size)
     # Under this heading, the other commands read the file back without being told the column.
     table = series.rename(columns={"data": "return"})
     output.show(arguments, table, lambda: table.to_dict("list"), None)

@@ -13,6 +13,7 @@ from qarch_econ.exceptions import DataError, DataWarning
 # In standard deviations of the saved returns. Vendors round adjusted prices anew after a dividend.
 _ROUNDING, _DISAGREEMENT = 1e-3, 1e-2
 _OTHER_UNIT = 20
+_OTHER_MEASURE = 0.1  # Relative. A range of rounded prices moves by a few percent.
 _REFIT = "If the new data are right, fit again with 'qarch fit --save'."
 
 
@@ -43,6 +44,20 @@ def new_returns(saved: pd.Series, reading: Reading) -> pd.Series:
         _check_joint(saved, new, first_row, reading.kind)
     _warn_of_holes(saved, new)
     return new
+
+
+def new_measure(saved: np.ndarray, fresh: np.ndarray, count: int) -> np.ndarray:
+    """Return the last ``count`` of ``fresh``, once those before are seen to be the saved ones."""
+    shared = min(len(fresh) - count, len(saved))
+    old, again = saved[len(saved) - shared :], fresh[-count - shared : -count]
+    both = (old > 0) & (again > 0)
+    if both.any() and np.median(np.abs(np.log(again[both] / old[both]))) > _OTHER_MEASURE:
+        raise DataError(
+            f"The new measure is not the saved fit's: on the {both.sum():,} days that they share it "
+            f"differs, with a median ratio of {np.median(again[both] / old[both]):.3g}. It may be "
+            f"another column or unit. {_REFIT}"
+        )
+    return fresh[-count:]
 
 
 def check_jumps(saved: pd.Series, new: pd.Series, kind: str) -> None:

@@ -24,7 +24,7 @@ class Outcome(NamedTuple):
         assert self.status != 0
         assert not self.out
         *before, last = self.err.splitlines()
-        assert all(line.startswith(("Read ", "qarch: warning")) for line in before)
+        assert all(line.startswith(("Read ", "Using ", "qarch: warning")) for line in before)
         assert last.startswith("qarch: error: ")
         for phrase in phrases:
             assert phrase in last

@@ -147,7 +147,8 @@ def test_report_gets_the_options(qarch, monkeypatch, returns):
     monkeypatch.setitem(vars(qarch_econ), "report", report)
     assert qarch("report prices.csv --title Gold").out == "One.\nTwo.\n"
     assert calls[0] == {
-        "model": "qarch-trend",
+        "model": "qarch-auto",
+        "measure": None,
         "dist": "t",
         "title": "Gold",
         "units": "%",

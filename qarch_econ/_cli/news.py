@@ -1,0 +1,105 @@
+"""The measure that a model takes as its news: the data's true range, or another file's values."""
+
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import pandas as pd
+
+from qarch_econ._cli import inputs
+from qarch_econ._cli.messages import note, refuse
+from qarch_econ._common.measure import usable_measure
+from qarch_econ._common.warn import collected, warn
+from qarch_econ._data.bars import true_range
+from qarch_econ._data.high_low import NoBarsError
+from qarch_econ._data.options import Options
+from qarch_econ._data.reader import read_assets, read_file
+from qarch_econ._data.reading import Reading
+from qarch_econ._data.span import Span
+from qarch_econ.exceptions import DataError, DataWarning
+
+
+def wants_range(arguments: Namespace, by_default: bool) -> bool:
+    """Say whether the data's highs and lows are to be read, for a model that may want them."""
+    if arguments.measure is None:
+        refuse(arguments, ["measure_column", "measure_asset"], "without --measure")
+    if not by_default:
+        refuse(arguments, ["no_range"], "with a model that uses only closes")
+    return bool(
+        arguments.range or (by_default and not arguments.no_range and not arguments.measure)
+    )
+
+
+def read(arguments: Namespace, by_default: bool) -> tuple[Reading, pd.Series | None]:
+    """Read the series and its measure, and say which measure that is."""
+    wanted = wants_range(arguments, by_default)
+    reading = inputs.read_series(arguments, bars=wanted)
+    if not wanted:
+        return reading, from_file(arguments)
+    measure = usable_range(reading, required=bool(arguments.range))
+    if measure is None:
+        note("Using closes only. Data with highs and lows would forecast better.")
+    else:
+        refusal = "" if arguments.range else "; --no-range leaves them out"
+        note(f"Using the highs and lows too, as each day's true range{refusal}.")
+    return reading, measure
+
+
+def range_of(reading: Reading) -> pd.Series:
+    """Return the true range on the dates of the returns, or raise an error that says why not."""
+    if reading.bars is None:
+        raise reading.no_bars or NoBarsError("The data are returns, without highs and lows.")
+    return true_range(reading.bars).reindex(reading.returns().index)
+
+
+def usable_range(reading: Reading, required: bool) -> pd.Series | None:
+    """Return the true range; unless it is ``required``, None if a model could not use it."""
+    returns = reading.returns()
+    try:
+        measure = range_of(reading)
+        with collected():  # The model gives the same warnings.
+            usable_measure(measure, returns)
+    except DataError as error:
+        if required:
+            raise
+        if not isinstance(error, NoBarsError):
+            warn(f"The highs and lows cannot be used. {error}", DataWarning)
+        return None
+    return measure
+
+
+@contextmanager
+def _measure_flags() -> Iterator[None]:
+    try:
+        yield
+    except DataError as error:
+        message = str(error).replace(" column=", " --measure-column")
+        message = message.replace(" asset=", " --measure-asset")
+        raise DataError(message.replace(", or read them all with read_panel", "")) from None
+
+
+def from_file(arguments: Namespace) -> pd.Series | None:
+    """Return the values that ``--measure`` names, as they are."""
+    if arguments.measure is None:
+        return None
+    options = Options(
+        column=arguments.measure_column, asset=arguments.measure_asset, kind="returns"
+    )
+    with _measure_flags():
+        reading = read_file(arguments.measure, options, Span())
+    reading.kind = "values of the measure"
+    return inputs.announced(reading).values
+
+
+def all_from_file(arguments: Namespace, assets: list[str]) -> dict[str, pd.Series]:
+    """Return each asset's values in the file that ``--measure`` names."""
+    if arguments.measure is None:
+        return {}
+    with _measure_flags():
+        options = Options(column=arguments.measure_column, kind="returns")
+        readings, doubts = read_assets(arguments.measure, options, Span())
+    if not readings.keys() & set(assets):
+        raise DataError(f"{arguments.measure} has none of the assets, such as {assets[0]!r}.")
+    for doubt in doubts:
+        warn(doubt, DataWarning)
+    return {name: reading.values for name, reading in readings.items()}
