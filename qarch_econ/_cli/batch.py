@@ -10,7 +10,7 @@ from qarch_econ._cli import estimator, inputs, news, output
 from qarch_econ._cli.messages import as_flags, note, printable, refuse
 from qarch_econ._common.progress import progress_bar
 from qarch_econ._common.warn import collected
-from qarch_econ._data.reading import Reading
+from qarch_econ._data.provenance import Reading
 from qarch_econ._evaluation import Workers
 from qarch_econ._evaluation.engine.workers import Lost
 from qarch_econ._model.result import QARCHResult

@@ -8,7 +8,7 @@ import pandas as pd
 from qarch_econ._cli.inputs import read_regressors
 from qarch_econ._cli.messages import flag, given, note, refuse
 from qarch_econ._cli.options import AUTO, ESTIMATION_OPTIONS, MODEL_OPTIONS
-from qarch_econ._data.reading import Reading
+from qarch_econ._data.provenance import Reading
 from qarch_econ._evaluation import OUR_MODELS, RIVAL_MODELS
 from qarch_econ._model.auto import auto_model
 from qarch_econ._model.qarch import QARCH, load

@@ -13,7 +13,7 @@ from qarch_econ._cli.update import check_jumps, new_measure, new_returns
 from qarch_econ._common.arguments import real_number
 from qarch_econ._common.measure import aligned_measure
 from qarch_econ._common.returns import label
-from qarch_econ._data.reading import Reading
+from qarch_econ._data.provenance import Reading
 from qarch_econ._model.result import QARCHResult
 from qarch_econ.exceptions import DataError, ParameterError
 

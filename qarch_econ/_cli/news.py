@@ -14,7 +14,7 @@ from qarch_econ._data.bars import true_range
 from qarch_econ._data.high_low import NoBarsError
 from qarch_econ._data.options import Options
 from qarch_econ._data.reader import read_assets, read_file
-from qarch_econ._data.reading import Reading
+from qarch_econ._data.provenance import Reading
 from qarch_econ._data.span import Span
 from qarch_econ.exceptions import DataError, DataWarning
 

@@ -17,7 +17,8 @@ def run(arguments: Namespace) -> None:
     model: Any = AUTO
     if not is_auto:  # Options that describe a model start from the trend form.
         model = (arguments.model or "qarch-trend").lower()
-        settings = estimator.model_settings(arguments, model) | {"dist": dist}
+        settings = estimator.model_settings(arguments, model)
+        settings["dist"] = dist
         qarch_econ.QARCH(**settings)  # A mistake in the options should not wait for the data.
         if set(chosen) - {"model", "dist"} or arguments.range or arguments.measure:
             model = partial(qarch_econ.QARCH, **settings)

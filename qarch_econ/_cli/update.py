@@ -7,7 +7,7 @@ import pandas as pd
 
 from qarch_econ._common.returns import label
 from qarch_econ._data.jumps import find_jumps
-from qarch_econ._data.reading import Reading
+from qarch_econ._data.provenance import Reading
 from qarch_econ.exceptions import DataError, DataWarning
 
 # In standard deviations of the saved returns. Vendors round adjusted prices anew after a dividend.

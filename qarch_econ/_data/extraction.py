@@ -16,7 +16,7 @@ from qarch_econ._data.days import is_ordered
 from qarch_econ._data.high_low import bar_columns
 from qarch_econ._data.numbers import Values, read_numbers, rough_numbers
 from qarch_econ._data.options import Options
-from qarch_econ._data.reading import Reading
+from qarch_econ._data.provenance import Reading
 from qarch_econ._data.series import check_positive
 from qarch_econ._data.span import Span
 from qarch_econ._data.table import Table

@@ -24,7 +24,7 @@ from qarch_econ._data.extraction import (
 from qarch_econ._data.layout import table_in
 from qarch_econ._data.numbers import rough_numbers
 from qarch_econ._data.options import Options
-from qarch_econ._data.reading import Reading
+from qarch_econ._data.provenance import Reading
 from qarch_econ._data.source import Source
 from qarch_econ._data.span import Span
 from qarch_econ._data.table import Table

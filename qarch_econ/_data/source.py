@@ -24,7 +24,7 @@ MAX_WORKBOOK_BYTES = 256 * 2**20
 MAX_LOOSE_CELLS = 30_000_000
 
 _ZIP, _OLD_WORKBOOK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
-_WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
+_WORKBOOK_PARTS = {"xl/workbook.xml", "content.xml"}
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -99,7 +99,7 @@ def _unpack(content: bytes) -> bytes:
 
 
 def is_workbook(content: bytes) -> bool:
-    """Say whether ``content`` starts as xlsx, xlsb, ods or xls does."""
+    """Say whether ``content`` starts as xlsx, ods or xls does."""
     return content.startswith((_ZIP, _OLD_WORKBOOK))
 
 

@@ -14,7 +14,7 @@ from qarch_econ.exceptions import DataError, SizeLimitError
 
 _STARTS = {
     "Parquet": rb"PAR1",
-    "Feather": rb"ARROW1|FEA1",
+    "Feather": rb"(ARROW1|FEA1)\x00",
     "Stata": rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01",  # release, byte order and kind of file
 }
 
@@ -45,7 +45,8 @@ def _cells(values: pd.Series) -> pa.ChunkedArray:
     """Return a column in a type that Arrow can write as text."""
     is_plain = values.dtype.kind in "fiuM" and not isinstance(values.dtype, pd.PeriodDtype)
     if not is_plain:
-        values = values.astype(str).where(values.notna(), "")
+        texts = values.map(str) if values.dtype == object else values.astype(str)
+        values = texts.where(values.notna(), "")
     return pa.table([pa.array(values, None if is_plain else pa.string())], ["cells"])[0]
 
 

@@ -1,4 +1,4 @@
-"""The sheets of a workbook: xlsx through openpyxl, and xls, xlsb and ods through calamine."""
+"""The sheets of a workbook: xlsx through openpyxl, and xls and ods through calamine."""
 
 import datetime as dt
 import io

@@ -150,6 +150,9 @@ WRITERS = {
     "parquet of days": lambda path: BARS.set_axis(BARS.index.date).to_parquet(path),
     "parquet of periods": lambda path: BARS.to_period("D").to_parquet(path),
     "parquet by ticker": lambda p: pd.concat({"A": BARS}, axis=1).swaplevel(axis=1).to_parquet(p),
+    "parquet with other types": lambda p: BARS.assign(a=b"\xff", b=[[1]] * 60, c=True).to_parquet(
+        p
+    ),
     "feather": lambda path: BARS.reset_index().to_feather(path),
     "stata": lambda path: BARS.to_stata(path, convert_dates={"Date": "td"}, version=118),
     "old stata, single precision": lambda path: BARS.astype("float32").to_stata(path),
