@@ -14,6 +14,7 @@ from qarch_econ._common.arguments import real_number
 from qarch_econ._common.measure import aligned_measure
 from qarch_econ._common.returns import label
 from qarch_econ._data.provenance import Reading
+from qarch_econ._model.forecast.tables import QARCHForecast
 from qarch_econ._model.result import QARCHResult
 from qarch_econ.exceptions import DataError, ParameterError
 
@@ -34,7 +35,7 @@ def run(arguments: Namespace) -> None:
     else:
         result, about = _updated(arguments)
     periods = _periods(result, arguments)
-    table, method = _steps(result, periods, arguments)
+    table, forecast = _steps(result, periods, arguments)
     risk = _risk(result, arguments)
     estimator.save(arguments, result)
     settings = {name: getattr(arguments, name) for name in ("level", "var_p", "es_p", "seed")}
@@ -45,13 +46,14 @@ def run(arguments: Namespace) -> None:
             **about,
             **estimator.summarized(result),
             "origin": table["origin"].iloc[0],
-            "method": method,
+            "method": forecast.method,
+            "notes": forecast.notes,
             "periods": periods,
             **settings,
             "forecast": table.drop(columns="origin").to_dict("records"),
             "risk": risk.to_dict("records"),
         },
-        lambda: _text(result, table, risk, method, periods, arguments),
+        lambda: _text(result, table, risk, forecast, periods, arguments),
     )
 
 
@@ -130,7 +132,7 @@ def _periods(result: QARCHResult, arguments: Namespace) -> float | None:
 
 def _steps(
     result: QARCHResult, periods: float | None, arguments: Namespace
-) -> tuple[pd.DataFrame, str]:
+) -> tuple[pd.DataFrame, QARCHForecast]:
     origin = int(np.flatnonzero(pd.Series(result.model.y).notna())[-1])
     method = arguments.forecast_method
     common = {name: getattr(arguments, name) for name in ("horizon", "simulations", "seed")}
@@ -146,7 +148,7 @@ def _steps(
         annualized_volatility=np.sqrt(yearly * steps["variance"]),
         cumulative_volatility=np.sqrt(steps["cumulative_variance"]),
     )
-    return table, forecast.method
+    return table, forecast
 
 
 def _risk(result: QARCHResult, arguments: Namespace) -> pd.DataFrame:
@@ -167,13 +169,14 @@ def _text(
     result: QARCHResult,
     table: pd.DataFrame,
     risk: pd.DataFrame,
-    method: str,
+    forecast: QARCHForecast,
     periods: float | None,
     arguments: Namespace,
 ) -> str:
     shown = table.drop(columns=["origin", "variance"]).dropna(axis=1, how="all")
     names = {"annualized_volatility": "annualized", "cumulative_volatility": "cumulative"}
     yearly = "" if periods is None else f"; a year is {periods:g} steps"
+    origin = label(table["origin"].iloc[0])
     losses = {
         "value_at_risk": f"{100 * arguments.var_p:g}% value at risk",
         "expected_shortfall": f"{100 * arguments.es_p:g}% expected shortfall",
@@ -181,11 +184,12 @@ def _text(
     return "\n".join(
         [
             repr(result.model),
-            f"Forecast from {label(table['origin'].iloc[0])} ({method}), in the returns' unit",
+            f"Forecast from {origin} ({forecast.method}), in the returns' unit",
             "",
             output.as_text(shown.rename(columns=names)),
             "",
             f"lower and upper hold {100 * arguments.level:g}% of simulated volatilities{yearly}.",
+            *forecast.notes,
             "",
             "Losses up to the horizon",
             output.as_text(risk.rename(columns=losses)),

@@ -12,8 +12,8 @@ from qarch_econ._cli.messages import given, note, refuse
 from qarch_econ._cli.options import FILE_OPTIONS
 from qarch_econ._common.returns import label
 from qarch_econ._data.options import Options
-from qarch_econ._data.reader import read_assets, read_file
 from qarch_econ._data.provenance import Reading
+from qarch_econ._data.reader import read_assets, read_file
 from qarch_econ._data.sample import sample_bars, sample_returns
 from qarch_econ._data.span import Span
 from qarch_econ._data.yahoo import download_bars

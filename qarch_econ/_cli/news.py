@@ -13,8 +13,8 @@ from qarch_econ._common.warn import collected, warn
 from qarch_econ._data.bars import true_range
 from qarch_econ._data.high_low import NoBarsError
 from qarch_econ._data.options import Options
-from qarch_econ._data.reader import read_assets, read_file
 from qarch_econ._data.provenance import Reading
+from qarch_econ._data.reader import read_assets, read_file
 from qarch_econ._data.span import Span
 from qarch_econ.exceptions import DataError, DataWarning
 
@@ -82,9 +82,9 @@ def from_file(arguments: Namespace) -> pd.Series | None:
     """Return the values that ``--measure`` names, as they are."""
     if arguments.measure is None:
         return None
-    options = Options(
-        column=arguments.measure_column, asset=arguments.measure_asset, kind="returns"
-    )
+    same_file = arguments.measure == arguments.file
+    asset = arguments.measure_asset or (arguments.asset if same_file else None)
+    options = Options(column=arguments.measure_column, asset=asset, kind="returns")
     with _measure_flags():
         reading = read_file(arguments.measure, options, Span())
     reading.kind = "values of the measure"

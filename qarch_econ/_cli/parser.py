@@ -70,8 +70,8 @@ def _add_forecast(commands: Any) -> None:
     add("--horizon", **COUNT, default=10, help="steps ahead (default: 10)")
     add(
         "--forecast-method",
-        choices=("analytic", "simulation", "bootstrap"),
-        help="(default: analytic where that is exact)",
+        choices=("analytic", "simulation", "bootstrap", "stratified"),
+        help="(default: analytic where that is exact; stratified for qarch-auto)",
     )
     add("--level", **NUMBER, default=0.9, help="coverage of the interval (default: 0.9)")
     add("--var-p", **NUMBER, default=0.01, help="tail of the value at risk (default: 0.01)")

@@ -29,8 +29,8 @@ def run(arguments: Namespace) -> None:
     else:
         reading, measure = news.read(arguments, is_auto)
         series = estimator.fitted(arguments, reading, measure).simulate(**size)
-    # Under this heading, the other commands read the file back without being told the column.
-    table = series.rename(columns={"data": "return"})
+    # Under these headings, the other commands read the file back without being told the column.
+    table = series.rename(columns={"data": "return", "measure": "measured_variance"})
     output.show(arguments, table, lambda: table.to_dict("list"), None)
 
 

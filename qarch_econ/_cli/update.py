@@ -53,7 +53,7 @@ def new_measure(saved: np.ndarray, fresh: np.ndarray, count: int) -> np.ndarray:
     both = (old > 0) & (again > 0)
     if both.any() and np.median(np.abs(np.log(again[both] / old[both]))) > _OTHER_MEASURE:
         raise DataError(
-            f"The new measure is not the saved fit's: on the {both.sum():,} days that they share it "
+            f"The new measure is not the saved fit's: on the {both.sum():,} days in common it "
             f"differs, with a median ratio of {np.median(again[both] / old[both]):.3g}. It may be "
             f"another column or unit. {_REFIT}"
         )

@@ -59,6 +59,7 @@ def test_auto_on_closes(qarch, bars, y, data):
     assert ("cannot be used" in done.err) == (data == "flat.csv")
 
 
+@pytest.mark.filterwarnings("ignore:measure looks like")  # The stub's range hardly varies.
 def test_a_ticker_s_highs_and_lows(qarch, monkeypatch, tmp_path, bars):
     yahoo = yahoo_stub.install(monkeypatch, tmp_path)
     yahoo.closes = bars["close"]
@@ -84,8 +85,10 @@ def test_forecast_and_simulate(qarch, bars):
     shown = qarch(f"forecast bars.csv {AUTO} --horizon 3 --simulations 2000 --json").json
     expected = result.forecast(horizon=3, simulations=2000, seed=0).variance.iloc[-1]
     np.testing.assert_allclose([step["variance"] for step in shown["forecast"]], expected, 1e-6)
-    made = qarch(f"simulate bars.csv {AUTO} -n 5 --seed 1 --json").json["return"]
-    np.testing.assert_allclose(made, result.simulate(5, seed=1)["data"], 1e-6)
+    assert shown["notes"] == result.forecast(horizon=3).notes
+    qarch(f"simulate bars.csv {AUTO} -n 200 --seed 1 -o made.csv")
+    made = qarch_econ.read_returns("made.csv")
+    np.testing.assert_allclose(made, result.simulate(200, seed=1)["data"], 1e-6)
 
 
 @pytest.mark.parametrize("flags", ["", "--measure rv.csv"])
@@ -145,6 +148,8 @@ def test_each_asset_of_a_file_has_its_own_measure(qarch, bars, y, variance):
     first, second = qarch(f"fit panel.csv --all-assets {AUTO} --json").json["assets"]
     assert (first["measure"], second["measure"]) == ("true_range", None)
     assert first["a"] == pytest.approx(auto_qarch(bars).params["a"])
+    line = f"fit panel.csv --asset A {AUTO} --measure panel.csv --measure-column high"
+    assert "measure from column 'high' for A" in qarch(line).err
     variance.rename("B").to_csv("rv.csv")
     first, second = qarch(f"fit panel.csv --all-assets {AUTO} --measure rv.csv --json").json[
         "assets"
