@@ -61,4 +61,4 @@ class ConvergenceWarning(UserWarning):
 
 
 class ForecastWarning(UserWarning):
-    """A simulated forecast rests on too few of its paths."""
+    """A forecast or a risk figure may not mean what it seems to."""

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import ndimage
 
+from qarch_econ._common.dates import index_dates
 from qarch_econ._common.returns import as_series, is_dated, label
 from qarch_econ._common.warn import warn
 from qarch_econ.exceptions import DataError, DataWarning
@@ -102,13 +103,16 @@ def aligned_measure(measure: Any, index: pd.Index) -> pd.Series:
 
 
 def _by_label(series: pd.Series, index: pd.Index) -> pd.Series:
-    own, wanted = series.index, index
-    if is_dated(own) and is_dated(index):
-        own, wanted = _timestamps(own), _timestamps(index)
+    own, wanted = index_dates(series.index), index_dates(index)
+    if own is None or wanted is None:
+        own, wanted = series.index, index
+    else:
         days = [dates.tz_localize(None).normalize() for dates in (own, wanted)]
         # Daily data are stamped at midnight or at the close, with a zone or without.
         if days[0].is_unique and days[1].is_unique:
             own, wanted = days
+        elif own.tz is None or wanted.tz is None:
+            own, wanted = own.tz_localize(None), wanted.tz_localize(None)
     if not own.is_unique:
         raise DataError("measure has repeated labels in its index. Keep one row for each return.")
     positions = own.get_indexer(wanted)
@@ -120,10 +124,6 @@ def _by_label(series: pd.Series, index: pd.Index) -> pd.Series:
         )
     values = np.append(series.to_numpy(), np.nan)[positions]
     return pd.Series(values, index, name=series.name)
-
-
-def _timestamps(index: pd.Index) -> pd.DatetimeIndex:
-    return index.to_timestamp() if isinstance(index, pd.PeriodIndex) else pd.DatetimeIndex(index)
 
 
 def _recent_median(values: np.ndarray, count: int) -> np.ndarray:

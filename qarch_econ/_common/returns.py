@@ -1,12 +1,15 @@
 """Turning what a user passes as returns into a checked series."""
 
-import datetime
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from qarch_econ._common.dates import index_dates
 from qarch_econ._common.warn import warn
 from qarch_econ.exceptions import DataError, DataWarning, SizeLimitError
 
@@ -15,6 +18,7 @@ LONG_RUN = 10
 # Tenth powers of the returns must stay well within floating point.
 _MAGNITUDES = (1e-20, 1e20)
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
+_IS_SAVED = ContextVar("is_saved", default=False)
 
 
 def as_returns(y: Any, name: str = "y") -> pd.Series:
@@ -74,35 +78,63 @@ def _wrap(y: Any, name: str) -> pd.Series:
 
 
 def is_dated(index: pd.Index) -> bool:
-    """Tell whether the labels are dates, counting those a CSV reader left as ISO text."""
-    if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
-        return True
-    if index.dtype.kind != "O" or len(index) == 0:
-        return False
-    first = index[0]
-    return isinstance(first, datetime.date) or (
-        isinstance(first, str) and _ISO_DATE.fullmatch(first) is not None
-    )
+    """Tell whether the labels are dates, in any spelling."""
+    return index_dates(index) is not None
+
+
+@contextmanager
+def dates_as_saved() -> Iterator[None]:
+    """Only warn of disorder: a saved fit must open, though it was made before that was noticed."""
+    token = _IS_SAVED.set(True)
+    try:
+        yield
+    finally:
+        _IS_SAVED.reset(token)
 
 
 def check_dates(index: pd.Index, name: str) -> None:
     """Raise unless dates are distinct and oldest first."""
-    if not is_dated(index):
+    dates = index_dates(index)
+    if dates is None or (fault := _disorder(index, dates, name)) is None:
         return
-    if index.hasnans:
-        raise DataError(f"{name} has missing dates in its index. Drop or date those rows.")
-    steps = index.asi8 if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex) else index.to_numpy()
-    if (steps[1:] > steps[:-1]).all():
-        return
-    if not index.is_unique:
-        raise DataError(
+    if not _IS_SAVED.get():
+        raise DataError(fault)
+    warn(f"{fault} This fit was made on them as they are: fit again.", DataWarning)
+
+
+def _disorder(index: pd.Index, dates: pd.DatetimeIndex, name: str) -> str | None:
+    if dates.hasnans:
+        return f"{name} has missing dates in its index. Drop or date those rows."
+    steps = np.diff(dates.asi8)
+    if (steps > 0).all():
+        return None
+    if isinstance(index, pd.MultiIndex) and not dates.is_unique and _has_names(index):
+        return f"{name} holds several series, one on top of another. Pick one, or use unstack()."
+    # A day may label each of its bars, unless the labels are of a kind that could say more.
+    is_exact = isinstance(index, pd.DatetimeIndex | pd.PeriodIndex) or _ISO_DATE.fullmatch(
+        str(index[0])
+    )
+    if is_exact and not index.is_unique:
+        return (
             f"{name} has repeated dates, the first at {label(index[index.duplicated()][0])}. "
             f"Keep one row a date, for example with {name}[~{name}.index.duplicated()]."
         )
-    order = "newest first" if index.is_monotonic_decreasing else "out of order"
-    raise DataError(
-        f"The dates of {name} are {order}. Sort the prices with sort_index() before taking "
-        "returns: returns taken from reversed prices have the wrong sign."
+    if (steps >= 0).all():
+        return None
+    order = "newest first" if (steps <= 0).all() else "out of order"
+    convert = "" if isinstance(index, pd.DatetimeIndex) else "Give them a DatetimeIndex. "
+    return (
+        f"The dates of {name} are {order}. {convert}Sort the prices with sort_index() before "
+        "taking returns: returns taken from reversed prices have the wrong sign."
+    )
+
+
+def _has_names(index: pd.MultiIndex) -> bool:
+    """Tell whether a level has several words, such as tickers, and not times of day."""
+    return any(
+        sum(isinstance(value, str) and ":" not in value for value in level) > 1
+        and not is_dated(level)
+        for level in index.remove_unused_levels().levels
     )
 
 

@@ -92,10 +92,13 @@ class Problem:
         ]
         self.lower, self.upper = np.array(box).T.copy()
         self.free = self.lower < self.upper
-        in_factor = {"gamma", "delta"}
-        if has_power := self.layout.equation.power != 2:
+        equation, in_factor = self.layout.equation, {"gamma", "delta"} & set(self.names)
+        feels_skew = equation.feels_skew(self.layout.noise)
+        if feels_skew or equation.power != 2:
             in_factor.update(self.names[self.layout.shape])
-        self.capped = "b" not in bounds and (has_power or "gamma" in self.names)
+        if feels_skew:
+            in_factor.update(parameter.name for parameter in equation.form.parameters)
+        self.capped = "b" not in bounds and (equation.power != 2 or bool(in_factor))
         self._in_factor = [i for i, name in enumerate(self.names) if name in in_factor]
 
     def holding(self, name: str, value: float) -> "Problem":

@@ -1,6 +1,10 @@
 """Every use of ``arch``'s private names. A test fails if one of them changes."""
 
+import copy
+import datetime
 from collections.abc import Callable
+from contextlib import suppress
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -11,11 +15,30 @@ from arch.univariate.mean import VolatilityUpdater
 from arch.univariate.volatility import VarianceForecast, VolatilityProcess
 from arch.utility._validation import check_index
 
+from qarch_econ._common.dates import date_position, index_dates, packing, plot_axis
+from qarch_econ._common.returns import label
 from qarch_econ.exceptions import ParameterError
 
 
 def position(name: str, value: Any, index: pd.Index, default: int) -> int:
-    """Return the position of a date or a whole number, by ``arch``'s rules."""
+    """Return the position of a date or a whole number, by ``arch``'s rules.
+
+    But a date is read in the zone of the index, where ``arch`` would read it in UTC.
+    """
+    is_label = (
+        isinstance(value, Integral) and abs(int(value)) > len(index) and index.dtype.kind in "iu"
+    )
+    is_date = isinstance(value, str | datetime.date | np.datetime64 | pd.Period)
+    has_periods = isinstance(index, pd.PeriodIndex)
+    if (is_label or is_date) and not has_periods and (dates := index_dates(index)) is not None:
+        with suppress(ValueError):
+            when = pd.to_datetime(str(value), format=packing(index)) if is_label else value
+            if (found := date_position(when, dates)) is not None:
+                return found
+        raise ParameterError(
+            f"{name} must be a position, or a date within the index, from {label(dates[0])} to "
+            f"{label(dates[-1])}; got {value!r}."
+        )
     try:
         return int(check_index(name, value, len(index), index=index, default=default) or 0)
     except (TypeError, ValueError) as error:
@@ -58,6 +81,25 @@ class ResultBase(ARCHModelResult):
         self._is_pandas, self._names, self._params = is_pandas, names, params
         self._resid, self._volatility, self._loglikelihood = errors, volatility, loglikelihood
         self._fit_indices, self._nobs = span, span[1] - span[0]
+
+    def plot(self, annualize: Any = None, scale: float | None = None) -> Any:
+        """Plot the standardised residuals and the conditional volatility, against any index.
+
+        Parameters
+        ----------
+        annualize : {"D", "W", "M"}, optional
+            The frequency of the data, to show the volatility at a yearly rate.
+        scale : float, optional
+            The observations in a year, in place of ``annualize``.
+
+        Returns
+        -------
+        Figure
+            The plot.
+        """
+        shown = copy.copy(self)
+        shown._index = plot_axis(self._index)
+        return ARCHModelResult.plot(shown, annualize, scale)
 
 
 class VolatilityBase(VolatilityProcess):

@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
+from scipy import stats
 
 from qarch_econ import theory
 from qarch_econ._model.estimate import Estimate
@@ -12,7 +13,12 @@ from qarch_econ._model.specification import Specification
 from qarch_econ._process.pairs import Pairs
 from qarch_econ._process.process import Process
 from qarch_econ._process.roots import Roots
+from qarch_econ._process.spectrum import shock_half_life
 from qarch_econ.exceptions import DivergenceError
+
+# A quantile is plainly wrong if it is breached this many times too often or too rarely, and chance
+# would do that less often than this. A Gaussian 1%, breached twice too often, passes.
+_PLAINLY, _BY_CHANCE = 3, 1e-4
 
 
 class Filtered:
@@ -50,8 +56,8 @@ class Filtered:
     @cached_property
     def pairs(self) -> Pairs:
         """The standardised residuals and roots of the days that were fitted and measured."""
-        errors, roots = self.errors(self.estimate.span[1]), self.roots(self.estimate.span[1])
-        volatility = np.sqrt(self.process.variances(errors, roots)[:-1])
+        errors, volatility = self._fitted_days
+        roots = self.roots(self.estimate.span[1])
         days = slice(None) if self._roots is None else self._roots.is_measured[: len(errors)]
         noise = (errors / volatility)[days]
         return Pairs(noise, noise if roots is None else (roots / volatility)[days])
@@ -94,6 +100,45 @@ class Filtered:
     def persistence(self) -> float:
         """How much of today's variance carries on."""
         return self.process.equation.persistence(self.values, self.specification.noise, self.shape)
+
+    @property
+    def is_on_cap(self) -> bool:
+        """Whether the cap on the persistence, and not the data, decided ``b``."""
+        return self.estimate.irregular.get("b") == "upper" and self.persistence > 0.9998
+
+    @cached_property
+    def shock_half_life(self) -> float:
+        """The steps until a shock's effect on the forecast halves, if it acts linearly."""
+        history = self.process.equation.presample + self.stop - self.first
+        return shock_half_life(self.persistence, self.values["q_m"], self.values["t_m"], history)
+
+    @cached_property
+    def _fitted_days(self) -> tuple[np.ndarray, np.ndarray]:
+        """Their residuals and volatilities."""
+        errors, roots = self.errors(self.estimate.span[1]), self.roots(self.estimate.span[1])
+        return errors, np.sqrt(self.process.variances(errors, roots)[:-1])
+
+    def contradiction(self, p: float) -> str | None:
+        """Say so if the fitted days breach the distribution's ``p``-quantile at another rate."""
+        noise = np.divide(*self._fitted_days)
+        breaches = int((noise < self.specification.distribution.ppf(p, self.shape)).sum())
+        share = breaches / len(noise)
+        if p / _PLAINLY < share < p * _PLAINLY:
+            return None
+        if stats.binomtest(breaches, len(noise), p).pvalue > _BY_CHANCE:
+            return None
+        zeros = np.mean(self.specification.mean.y.to_numpy()[self.first : self.stop] == 0)
+        cure = (
+            f"The returns are zero on {zeros:.0%} of the days: drop those without trading, or use "
+            "returns over longer periods"
+            if zeros > 0.1
+            else "Try another dist"
+        )
+        return (
+            f"The residuals contradict the fitted distribution: its {100 * p:g}% value at risk was "
+            f"breached on {share:.2%} of the fitted days. {cure}; or take the risk from the "
+            "residuals themselves, with method='historical'."
+        )
 
     @property
     def is_linear(self) -> bool:

@@ -1,6 +1,7 @@
 """The conditional mean: ``arch``'s mean models, on returns whose missing ends are set aside."""
 
 import copy
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,8 @@ from arch.univariate import ARX, HARX, LS, ConstantMean, ZeroMean
 from scipy import signal
 
 from qarch_econ._common.arguments import one_of, real_number, whole_number
-from qarch_econ._common.returns import as_floats, as_series, check_finite, observed_span
+from qarch_econ._common.dates import index_dates
+from qarch_econ._common.returns import as_floats, as_series, check_finite, is_dated, observed_span
 from qarch_econ._estimation.sample import Sample, least_squares_sample
 from qarch_econ._model import arch_private
 from qarch_econ.exceptions import DataError, DivergenceError, ParameterError
@@ -141,10 +143,27 @@ class Mean:
         # A model with the leading NaN rows too, so that x may have a row for each of the user's.
         rows = slice(self.span.stop)
         whole = LS(self.y.iloc[rows].fillna(0.0), pd.DataFrame(self.x).iloc[rows].fillna(0.0))
+        is_by_name = isinstance(x, pd.DataFrame) and set(x) == set(pd.DataFrame(self.x))
+        if isinstance(x, Mapping) or (is_by_name and horizon == 1):
+            x = {name: self._by_origin(values, horizon) for name, values in x.items()}
+        else:
+            x = self._by_origin(x, horizon)
         future = arch_private.future_regressors(whole, x, horizon, start)
-        if not np.isfinite(future).all():
+        # A shifted column cannot know the days after the data. Only those forecasts are then NaN.
+        targets = np.add.outer(np.arange(start, self.span.stop), np.arange(1, horizon + 1))
+        is_known = np.isfinite(future).all(axis=0)
+        is_excused = (targets >= self.span.stop) & ~np.isinf(future).any(axis=0)
+        if not is_known.any() or not (is_known | is_excused).all():
             raise DataError("x has NaN or infinite values among those that the forecast needs.")
         return future
+
+    def _by_origin(self, values: Any, horizon: int) -> Any:
+        """Give a row to each origin, where a value for each day can mean nothing else."""
+        if horizon == 1 and np.ndim(values) == 1:
+            values = np.asarray(values)[:, None]
+        if np.ndim(values) == 2 and len(values) == len(self.y):
+            return np.asarray(values)[: self.span.stop]
+        return values
 
     def simulated_regressors(self, x: Any, length: int) -> pd.DataFrame | None:
         """Check the regressors of a simulation."""
@@ -220,7 +239,7 @@ class Mean:
 def _continued_index(old: pd.Index, new: pd.Index | int) -> pd.Index:
     """Return labels for appended rows: their own if they follow on, or the next whole numbers."""
     if isinstance(new, int):
-        if old.dtype.kind not in "iu":
+        if old.dtype.kind not in "iu" or is_dated(old):
             raise DataError("The fitted returns have dates: append a Series that has dates too.")
         return pd.RangeIndex(old[-1] + 1, old[-1] + 1 + new)
     if len(new) == 0:
@@ -233,7 +252,12 @@ def _continued_index(old: pd.Index, new: pd.Index | int) -> pd.Index:
     ):
         new = new.tz_convert(old.tz)
     try:
-        follows = bool(new[0] > old[-1]) or not old.is_monotonic_increasing
+        # Text such as 01/02/2020 does not sort as its dates do.
+        dates = index_dates(old.append(new)) if old.dtype == new.dtype else None
+        if dates is not None and dates[len(old)] != dates[len(old) - 1]:
+            follows = bool(dates[len(old)] > dates[len(old) - 1])
+        else:
+            follows = bool(new[0] > old[-1]) or (dates is None and not old.is_monotonic_increasing)
     except (TypeError, ValueError):
         raise DataError(
             f"The new index ({new.dtype}) is of another kind than the fitted one ({old.dtype})."

@@ -15,8 +15,10 @@ from qarch_econ._common.returns import as_series, check_variation
 from qarch_econ._common.warn import warn
 from qarch_econ._estimation.empirical_bayes import Case
 from qarch_econ._estimation.sample import Sample
+from qarch_econ._model.arch_arguments import refuse
 from qarch_econ._model.estimate import Estimate
 from qarch_econ._model.fit_likelihood import fit_likelihood
+from qarch_econ._model.forecast.tables import QARCHForecast
 from qarch_econ._model.mean import Mean
 from qarch_econ._model.priors import checked_prior
 from qarch_econ._model.result import QARCHResult
@@ -82,6 +84,8 @@ class QARCH:
         The prior of every `fit`.
     calibrate : bool
         Whether to correct the level of forecasts, and so of risk figures, by the model's record.
+    **others
+        Refused. For ``arch``'s ``vol``, ``p``, ``o`` and ``q``, the error says what to write.
 
     Examples
     --------
@@ -108,7 +112,9 @@ class QARCH:
         measure: Any = None,
         prior: Any = None,
         calibrate: bool = False,
+        **others: Any,
     ) -> None:
+        refuse("QARCH", others)
         equation, noise = Equation.from_options(leverage, power, presample), noise_named(dist)
         returns = Mean(y, x, mean, lags, hold_back)
         if measure is not None and not isinstance(measure, Measure):
@@ -355,6 +361,24 @@ class QARCH:
         fixed = tuple(name for name in self._specification.names if name in self._fixed)
         return QARCHResult(self, Estimate("fixed", values, span, sample.backcast, fixed), span[1])
 
+    def forecast(self, params: Any, *arguments: Any, **options: Any) -> QARCHForecast:
+        """Forecast at given parameters: short for ``fix(params).forecast(...)``.
+
+        Parameters
+        ----------
+        params : array_like, dict or Series
+            Every parameter, by position (see `parameter_names`) or by name.
+        *arguments, **options
+            Those of `QARCHResult.forecast`, from ``horizon`` on. A model remembers no fit, so the
+            default origin is the last observation.
+
+        Returns
+        -------
+        QARCHForecast
+            The forecasts.
+        """
+        return self.fix(params).forecast(None, *arguments, **options)
+
     def simulate(
         self,
         params: Any,
@@ -381,7 +405,8 @@ class QARCH:
         x : DataFrame or array_like, optional
             Regressors, with ``nobs + burn`` rows.
         initial_value_vol : float, optional
-            The variance that fills the presample; by default ``a / (1 - persistence)``.
+            The variance that fills the presample; by default ``a / (1 - persistence)``, or above a
+            persistence of 0.99, where that mean is far above most days, a typical variance.
         seed : int or Generator, optional
             The source of randomness.
 

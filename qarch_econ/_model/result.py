@@ -15,6 +15,8 @@ from statsmodels.iolib.summary import Summary
 
 from qarch_econ import theory
 from qarch_econ._common.arguments import Seed, one_of, real_number, whole_number
+from qarch_econ._common.returns import label
+from qarch_econ._common.warn import warn
 from qarch_econ._model.arch_private import ResultBase
 from qarch_econ._model.estimate import Estimate
 from qarch_econ._model.filtered import Filtered
@@ -27,7 +29,7 @@ from qarch_econ._model.simulation import simulate
 from qarch_econ._model.specification import Specification
 from qarch_econ._model.storage.document import write_fit
 from qarch_econ._model.summary import summarize
-from qarch_econ.exceptions import DataError
+from qarch_econ.exceptions import DataError, ForecastWarning
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -140,24 +142,40 @@ class QARCHResult(ResultBase):
 
     @property
     def persistence(self) -> float:
-        r"""How much of today's variance carries on.
+        r"""The share of the variance that comes from past news; not GARCH's ``alpha + beta``.
 
         It is :math:`b`, times :math:`E[x] / \sigma^2` with a threshold, or times
         :math:`(1 + \gamma^2) (E|w|^\delta)^{2/\delta}` with a trend or a power. In the latter case
         a value below 1 is a guard, and not a proof of stationarity. The paper's leverage adds a
-        feedback that this number leaves out.
+        feedback that this number leaves out. For GARCH(1,1) it is ``alpha / (1 - beta)``.
         """
         return self._filtered.persistence
 
     @property
     def long_run_variance(self) -> float:
         """``a / (1 - persistence)``; infinite if that is 1 or more, NaN where it is not exact."""
+        if self._filtered.is_on_cap and self._filtered.is_linear:
+            warn(
+                "The long-run variance is not identified: the persistence is on its cap, which "
+                "alone sets this number. Use the sample variance.",
+                ForecastWarning,
+            )
         return self._filtered.long_run_variance
 
     @property
     def half_life(self) -> float:
-        """The lag at which the kernel has fallen to one half."""
+        """The lag at which the kernel has fallen to one half; see also `shock_half_life`."""
         return self._filtered.half_life
+
+    @property
+    def shock_half_life(self) -> float:
+        r"""The steps until a shock's effect on the variance forecast halves.
+
+        For GARCH(1,1) this is the familiar :math:`\log 0.5 / \log(\alpha + \beta)`. Unlike
+        `half_life`, it counts the later news that a shock brings about. With a trend, a power or a
+        measure it is that of the linear model with the same kernel and `persistence`.
+        """
+        return self._filtered.shock_half_life
 
     @property
     def has_fourth_moment(self) -> bool | None:
@@ -331,8 +349,9 @@ class QARCHResult(ResultBase):
         *,
         seed: Seed = None,
         x: Any = None,
+        start: Any = None,
     ) -> pd.DataFrame:
-        """Return the range of simulated futures from the last observation.
+        """Return the range of simulated futures from one origin.
 
         It takes the parameters as known.
 
@@ -348,17 +367,31 @@ class QARCHResult(ResultBase):
             Draw from the fitted distribution (the default) or from the standardised residuals.
         simulations, seed, x
             As for `forecast`.
+        start : int or date, optional
+            The origin; by default the last observation.
 
         Returns
         -------
         DataFrame
             ``lower``, ``median`` and ``upper``, by horizon.
         """
-        predictive = self._predictive(self._last_observation(), horizon, x)
+        predictive = self._predictive(self._origin(start), horizon, x)
         return interval(predictive, level, of, method, simulations, seed)
 
-    def _last_observation(self) -> int:
-        return int(self._specification.mean.span.stop) - 1
+    def _origin(self, start: Any) -> Any:
+        """Return ``start``, or else the last observation."""
+        mean, stop = self._specification.mean, self._filtered.stop
+        if start is not None:
+            return start
+        if stop < mean.span.stop:
+            fitted, last = (label(mean.y.index[end - 1]) for end in (stop, mean.span.stop))
+            warn(
+                f"This figure is from the last observation, {last}, but the fit ends at {fitted}, "
+                "where forecast() starts. In a rolling loop that looks ahead. Say which origin you "
+                "mean: start=result.fit_stop - 1, or start=-1.",
+                ForecastWarning,
+            )
+        return mean.span.stop - 1
 
     def value_at_risk(
         self,
@@ -433,9 +466,7 @@ class QARCHResult(ResultBase):
         seed: Seed,
         x: Any,
     ) -> Any:
-        predictive = self._predictive(
-            self._last_observation() if start is None else start, horizon, x
-        )
+        predictive = self._predictive(self._origin(start), horizon, x)
         shortfall = name == "expected_shortfall"
         losses = tail_losses(predictive, p, method, simulations, seed, shortfall=shortfall)
         if start is None:

@@ -106,19 +106,23 @@ def _parameter_tables(
 
 def _properties(filtered: Filtered) -> SimpleTable:
     fourth = {True: "finite", False: "infinite", None: "no formula"}[filtered.has_fourth_moment]
+    long_run = _number(filtered.long_run_variance, "no formula")
+    if filtered.is_on_cap and filtered.is_linear:
+        long_run = "not identified"
     rows = [
         [
-            "Persistence:",
+            "Persistence of news:",
             _number(filtered.persistence),
             "  Half-life of memory:",
             _number(filtered.half_life),
         ],
         [
             "Long-run variance:",
-            _number(filtered.long_run_variance, "no formula"),
-            "  Fourth moment:",
-            fourth,
+            long_run,
+            "  Half-life of a shock:",
+            _number(filtered.shock_half_life),
         ],
+        ["Fourth moment:", fourth, "", ""],
     ]
     return _table("Properties", None, rows)
 
@@ -147,8 +151,27 @@ def _notes(result: ARCHModelResult, filtered: Filtered, escape: Callable[[str], 
         notes.append(
             f"The last {filtered.stop - estimate.span[1]} observations came after the fit."
         )
-    notes += [line for note in _inputs(filtered) for line in textwrap.wrap(note, _WIDTH)]
+    longer = [*_cautions(result, filtered), *_inputs(filtered)]
+    notes += [line for note in longer for line in textwrap.wrap(note, _WIDTH)]
     return [escape(note) for note in notes]
+
+
+def _cautions(result: ARCHModelResult, filtered: Filtered) -> list[str]:
+    """Say which figures could be taken for more than they are."""
+    notes = [
+        "The persistence is not GARCH's alpha + beta, and the half-life of memory is that of the "
+        "kernel's weights. GARCH's half-life is that of a shock."
+    ]
+    if filtered.is_linear and filtered.is_on_cap:
+        notes.append("The long-run variance is not identified: the cap, not the data, sets it.")
+    elif filtered.is_linear and 1 - filtered.persistence < 2 * result.std_err["b"]:
+        notes.append(
+            "The persistence is within two standard errors of 1, so the long-run variance could be "
+            "far larger."
+        )
+    if contradiction := filtered.contradiction(0.01):
+        notes.append(f"WARNING: {contradiction}")
+    return notes
 
 
 def _inputs(filtered: Filtered) -> list[str]:

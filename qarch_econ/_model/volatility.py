@@ -13,6 +13,7 @@ from qarch_econ._common.arguments import real_number, whole_number
 from qarch_econ._estimation import search
 from qarch_econ._estimation.problem import Problem
 from qarch_econ._estimation.sample import least_squares_sample
+from qarch_econ._model.arch_arguments import refuse
 from qarch_econ._model.arch_private import InMeanUpdater, VolatilityBase
 from qarch_econ._process.equation import Equation, Values
 from qarch_econ._process.layout import Layout
@@ -86,6 +87,8 @@ class QARCHVolatility(VolatilityBase):
         The power :math:`\delta`.
     presample : int
         How many pseudo-observations open the history.
+    **others
+        Refused, as by `QARCH`.
 
     Notes
     -----
@@ -101,8 +104,13 @@ class QARCHVolatility(VolatilityBase):
     """
 
     def __init__(
-        self, leverage: str | bool | None = None, power: float | str = 2.0, presample: int = 250
+        self,
+        leverage: str | bool | None = None,
+        power: float | str = 2.0,
+        presample: int = 250,
+        **others: Any,
     ) -> None:
+        refuse("QARCHVolatility", others)
         self._equation = equation = Equation.from_options(leverage, power, presample)
         super().__init__(equation.name, len(equation.parameters), _Updater(equation))
 

@@ -87,10 +87,22 @@ class Equation:
         return values["delta"] if self.power is None else self.power
 
     def persistence_factor(self, values: Values, noise: Noise, shape: ArrayLike) -> float:
-        """Return ``(1 + gamma^2) (E|w|^delta)^(2/delta)``: times ``b``, it is what a fit caps."""
-        delta, gamma = self.delta(values), values.get("gamma", 0.0)
-        size = 1.0 if delta == 2 else noise.absolute_moment(delta, np.asarray(shape)) ** (2 / delta)
-        return (1 + gamma**2) * size
+        """Return the persistence over ``b``, which a fit caps.
+
+        It is ``(1 + gamma^2) (E|w|^delta)^(2/delta)``; or with power 2, ``E[x] / sigma^2`` for the
+        last factor.
+        """
+        delta, factor = self.delta(values), 1 + values.get("gamma", 0.0) ** 2
+        if delta != 2:
+            factor *= noise.absolute_moment(delta, np.asarray(shape)) ** (2 / delta)
+        elif self.feels_skew(noise) and self.form.expected_news:
+            downside = noise.downside(np.asarray(shape))
+            factor *= self.form.expected_news(self.news_values(values), downside)
+        return factor
+
+    def feels_skew(self, noise: Noise) -> bool:
+        """Tell whether the mean of the news depends on the parameters of the form and the noise."""
+        return noise.is_skewed and bool(self.form.parameters and self.form.expected_news)
 
     def news_multiple(self, values: Values, downside: float) -> float | None:
         """Return ``E[x] / sigma^2`` if the expected variance follows from it, or else None."""
@@ -101,9 +113,4 @@ class Equation:
 
     def persistence(self, values: Values, noise: Noise, shape: np.ndarray) -> float:
         """Return how much of today's variance carries into the future."""
-        if values["b"] == 0:
-            return 0.0
-        multiple = self.news_multiple(values, noise.downside(shape))
-        if multiple is None:
-            multiple = self.persistence_factor(values, noise, shape)
-        return values["b"] * multiple
+        return values["b"] and values["b"] * self.persistence_factor(values, noise, shape)

@@ -8,7 +8,7 @@ import numpy as np
 from qarch_econ._process.compiler import compiled
 from qarch_econ._process.convolution import total_weights
 from qarch_econ._process.equation import Equation, Values
-from qarch_econ._process.kernel import TOLERANCE
+from qarch_econ._process.kernel import TOLERANCE, kernel_values
 from qarch_econ._process.noise import Noise
 from qarch_econ._process.recursion import State, advance, first_state
 from qarch_econ.exceptions import DivergenceError
@@ -18,6 +18,9 @@ from qarch_econ.exceptions import DivergenceError
 DIVERGED = 1e12
 # Compiled loops return to Python this often, so that Ctrl-C works.
 _CHUNK = 2**16
+# Above this persistence the mean variance is that of rare bursts, which no sample has held, and a
+# path that starts there takes thousands of steps to come down.
+_NEARLY_INTEGRATED = 0.99
 
 
 def plain(values: np.ndarray) -> np.ndarray:
@@ -40,9 +43,16 @@ class Process:
     def fresh(
         cls, equation: Equation, values: Values, noise: Noise, shape: np.ndarray
     ) -> "Process":
-        """Start at the unconditional variance, or as near to it as the persistence tells."""
+        """Start at the unconditional variance, or near the cap at a typical one."""
         level = equation.persistence(values, noise, shape)
-        return cls(equation, values, values["a"] / (1 - level) if level < 1 else values["a"])
+        if level >= 1:
+            return cls(equation, values, values["a"])
+        decay = 1 - level
+        if level > _NEARLY_INTEGRATED:
+            # The noise in an average drags its logarithm down by about the sum of squared weights.
+            weights = kernel_values(np.arange(1000.0), values["q_m"], values["t_m"])
+            decay += weights @ weights / weights.sum() ** 2
+        return cls(equation, values, values["a"] / float(decay))
 
     def start(self, length: int) -> State:
         """Return the state after the presample, good for ``length`` steps."""

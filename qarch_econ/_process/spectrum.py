@@ -10,9 +10,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from qarch_econ._process.kernel import build_memory, kernel_sum
+from qarch_econ._process.kernel import build_memory, kernel_sum, kernel_values
 
 _LOWEST = 1e-13
+_LONGEST_RESPONSE = 2**20
 
 
 @lru_cache(maxsize=8)
@@ -59,3 +60,24 @@ def impulse_products(lags: np.ndarray, b: float, q_m: float, t_m: float) -> np.n
     omega, weights = frequencies(resolution(q_m, t_m, int(lags.max(initial=0))))
     weighted = weights * density(b, transfer(q_m, t_m, omega))
     return np.array([np.cos(lag * omega) @ weighted for lag in lags])
+
+
+def shock_half_life(persistence: float, q_m: float, t_m: float, history: int) -> float:
+    """Return the steps that ``psi`` takes to fall from ``psi_1`` to half of it; infinite if never.
+
+    The kernel is normalised over ``history`` lags, as a forecast's is, or over more if need be.
+    """
+    if persistence == 0 or persistence >= 1:
+        return math.inf if persistence else 0.0
+    total = kernel_values(np.arange(min(history, _LONGEST_RESPONSE)), q_m, t_m).sum()
+    for length in (2**10, 2**15, _LONGEST_RESPONSE):
+        # Damping keeps the far end of the response from wrapping around to its start.
+        damping = 1e-10 ** (np.arange(2 * length) / (2 * length))
+        weights = np.concatenate(([0], kernel_values(np.arange(2.0 * length - 1), q_m, t_m)))
+        weights *= damping * persistence / max(total, weights @ damping)
+        response = np.fft.irfft(1 / (1 - np.fft.rfft(weights)))[1:length] / damping[1:length]
+        shares = response / response[0]
+        if (step := int(np.argmax(shares <= 0.5))) > 0:
+            before, after = np.log(np.maximum(shares[step - 1 : step + 1], 1e-300))
+            return float(step - 1 + (before - math.log(0.5)) / (before - after))
+    return math.inf

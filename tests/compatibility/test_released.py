@@ -67,9 +67,12 @@ def test_every_flag_takes_the_values_that_it_took():
             assert set(old["choices"]) <= set(now[flag]["choices"]), flag
 
 
-OUTPUTS = list(recorded("outputs"))
+# Its persistence was past the cap; tests/model/test_misleading.py has the right value.
+CORRECTED = {"fit threshold skewt LS"}
+OUTPUTS = [(case, values) for case, values in recorded("outputs") if case not in CORRECTED]
 
 
+@pytest.mark.filterwarnings("ignore::qarch_econ.exceptions.ForecastWarning")
 @pytest.mark.parametrize(("case", "expected"), OUTPUTS, ids=[case for case, _ in OUTPUTS])
 def test_numbers_are_unchanged(case, expected):
     # A search stops within 1e-6 of the top, which leaves its estimates that much room.

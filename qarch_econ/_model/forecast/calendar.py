@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from qarch_econ._common.dates import packing
+
 
 def extended(index: pd.Index, steps: int) -> pd.Index:
     """Return ``index`` with ``steps`` more labels, or missing ones if it has no pattern.
@@ -12,7 +14,7 @@ def extended(index: pd.Index, steps: int) -> pd.Index:
     if isinstance(index, pd.PeriodIndex):
         return index.append(pd.period_range(index[-1] + 1, periods=steps))
     if index.dtype.kind in "iu":
-        return index.append(pd.RangeIndex(index[-1] + 1, index[-1] + 1 + steps))
+        return index.append(_next_numbers(index, steps))
     if not isinstance(index, pd.DatetimeIndex):
         return index.append(pd.Index([None] * steps, dtype=object))
     step = index.freq or _pattern(index[-60:])
@@ -22,6 +24,19 @@ def extended(index: pd.Index, steps: int) -> pd.Index:
     return index.append(future[future > index[-1]][:steps])
 
 
+def _next_numbers(index: pd.Index, steps: int) -> pd.Index:
+    if not isinstance(index, pd.RangeIndex) and (spelling := packing(index)):
+        dates = extended(pd.to_datetime(index.astype(str), format=spelling), steps)[len(index) :]
+        if not dates.hasnans:
+            return dates.strftime(spelling).astype("int64")
+    else:
+        gaps = np.diff(index[-60:].astype("int64")) if len(index) > 1 else np.ones(1, int)
+        # Row numbers stay row numbers when a few rows have been dropped.
+        if (gaps == gaps[-1]).all() or np.median(abs(gaps)) == 1:
+            return pd.Index(index[-1] + int(np.median(gaps)) * np.arange(1, steps + 1))
+    return pd.Index([None] * steps, dtype="Int64")
+
+
 def _pattern(recent: pd.DatetimeIndex) -> str | pd.DateOffset | None:
     if len(recent) < 10:
         return None
@@ -29,4 +44,4 @@ def _pattern(recent: pd.DatetimeIndex) -> str | pd.DateOffset | None:
     if np.median(gaps) == 1:
         traded = np.bincount(recent.day_of_week, minlength=7)
         return pd.offsets.CustomBusinessDay(weekmask=(traded > traded.max() / 3).tolist())
-    return pd.infer_freq(recent)
+    return recent.inferred_freq

@@ -3,9 +3,9 @@
 from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 
 from qarch_econ._common.arguments import Seed, one_of, whole_number
+from qarch_econ._common.dates import plot_axis
 from qarch_econ._model.forecast.predictive import Predictive
 from qarch_econ._process.multistep import check_size
 
@@ -42,8 +42,7 @@ def hedgehog(
             draw = predictive.sampler(method, seed)
             spines = np.sqrt([predictive.paths(origin, count, draw)[2] for origin in origins])
 
-    index = predictive.index
-    times = (index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index).to_numpy()
+    times = plot_axis(predictive.index).to_numpy()
     figure, axes = plt.subplots()
     axes.plot(times, series, linewidth=0.8)
     for origin, spine in zip(origins, spines, strict=True):

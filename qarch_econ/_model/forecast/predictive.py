@@ -9,12 +9,13 @@ from scipy import signal
 
 from qarch_econ._common.arguments import Seed, one_of, random_generator, whole_number
 from qarch_econ._common.returns import label
+from qarch_econ._common.warn import warn
 from qarch_econ._model import arch_private
 from qarch_econ._model.filtered import Filtered
 from qarch_econ._model.forecast.calibration import CALIBRATION_NOTE, calibration
 from qarch_econ._process.multistep import MultiStep, check_size, checked_noise
 from qarch_econ._process.pairs import LIMIT
-from qarch_econ.exceptions import DataError, DivergenceError, ParameterError
+from qarch_econ.exceptions import DataError, DivergenceError, ForecastWarning, ParameterError
 
 # Gives the noise of a number of paths, for the origin with a given number, and the roots that go
 # with it if there is a measure.
@@ -79,7 +80,8 @@ class Predictive:
         """The expected returns, a row an origin."""
         with np.errstate(over="ignore", invalid="ignore"):
             means = self.specification.mean.forecast(self._mean, self.start, self.horizon, self._x)
-        if not np.abs(means).max() < 1e100:
+        # NaN is no sign of it: that can come from a regressor's unknown future.
+        if (np.abs(means) > 1e100).any():
             raise DivergenceError("The forecast diverged: the mean's autoregression is explosive.")
         return means
 
@@ -127,6 +129,11 @@ class Predictive:
     def past_noise(self, origin: int) -> np.ndarray:
         """Return the standardised residuals that were known at an origin."""
         return self._standardized[: self._known + origin]
+
+    def warn_if_contradicted(self, p: float) -> None:
+        """Warn if the fitted days plainly contradict the distribution, at ``p`` or at 1%."""
+        if message := self._filtered.contradiction(p) or self._filtered.contradiction(0.01):
+            warn(message, ForecastWarning)
 
     def sampler(self, method: str, seed: Seed) -> Draw:
         """Return the source of noise of a simulated ``method``."""

@@ -50,6 +50,8 @@ def tail_losses(
         raise ParameterError(f"p is the tail's probability, at most 0.5: for {p:g} pass {1 - p:g}.")
     historical = one_of("method", method, ("parametric", "historical")) == "historical"
     draw = predictive.sampler("bootstrap" if historical else "simulation", seed)
+    if not historical:
+        predictive.warn_if_contradicted(p)
     origins = range(predictive.origins)
     if predictive.horizon > 1:
         if simulations is None:
@@ -87,6 +89,8 @@ def interval(
     method = one_of("method", "simulation" if method is None else method, SIMULATED)
     count = _path_count(predictive, simulations, tail)
     draw = predictive.sampler(method, seed)
+    if method == "simulation":
+        predictive.warn_if_contradicted(tail)
     errors, paths, _ = predictive.paths(0, count, draw)
     if of == "volatility":
         paths = np.sqrt(paths)

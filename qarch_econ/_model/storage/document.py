@@ -14,6 +14,7 @@ import pandas as pd
 
 from qarch_econ._common.files import write_atomically
 from qarch_econ._common.measure import Measure, mended_measure
+from qarch_econ._common.returns import dates_as_saved
 from qarch_econ._model.estimate import METHOD_NAMES, Estimate
 from qarch_econ._model.specification import Specification
 from qarch_econ._model.storage.index import read_index, read_label, write_index, write_label
@@ -111,7 +112,8 @@ def read_fit(
         if document["version"] == 1:
             _migrate_from_version_1(content)
         y, x = _read_data(content["data"])
-        model = make_model(y, x, measure=_read_measure(content["data"], y), **content["model"])
+        with dates_as_saved():
+            model = make_model(y, x, measure=_read_measure(content["data"], y), **content["model"])
         estimate = _read_estimate(content["estimate"], model._specification)
         stop = content["data"]["stop"]
         observed = model._specification.mean.span

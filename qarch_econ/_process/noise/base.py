@@ -24,6 +24,8 @@ class Noise(ABC):
         The parameter at and above which moments are infinite.
     has_cusp : bool
         Whether the log-density can have unbounded curvature at zero.
+    is_skewed : bool
+        Whether `downside` depends on the parameters.
     """
 
     name: str
@@ -31,7 +33,7 @@ class Noise(ABC):
     distribution: Callable[[], Distribution]
     parameters: tuple[Parameter, ...] = ()
     tail_index: str | None = None
-    has_cusp = False
+    has_cusp = is_skewed = False
 
     @abstractmethod
     def log_density(self, z: np.ndarray, shape: np.ndarray) -> tuple[np.ndarray, ...]:

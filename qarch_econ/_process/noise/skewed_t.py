@@ -61,7 +61,7 @@ class _SkewedT(Noise):
         student_t.degrees_of_freedom("eta", 300),
         Parameter("lambda", (-1, 1), search=(-0.99, 0.99), stride=0.3),
     )
-    tail_index = "eta"
+    tail_index, is_skewed = "eta", True
 
     def log_density(self, z: np.ndarray, shape: np.ndarray) -> tuple[np.ndarray, ...]:
         degrees, skew = shape.tolist()

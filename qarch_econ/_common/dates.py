@@ -1,0 +1,121 @@
+"""The dates in an index, however it spells them."""
+
+import datetime
+import re
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+_ISO = re.compile(r"\d{4}-\d\d-\d\d")
+_CLOCK = re.compile(r"[ T](\d\d?:\d\d)(:\d\d)?( ?[AP]M)?$", re.IGNORECASE)
+_SPELLINGS = (
+    *(s.join(order) for s in "/.-" for order in (("%m", "%d", "%Y"), ("%d", "%m", "%Y"))),
+    *(s.join(order) for s in "/.-" for order in (("%m", "%d", "%y"), ("%d", "%m", "%y"))),
+    *("%Y-%m-%d", "%Y/%m/%d", "%Y.%m.%d", "%Y-%m", "%b %d, %Y", "%B %d, %Y", "%b %Y"),
+    *("%d-%b-%Y", "%d-%b-%y", "%d %b %Y", "%d %B %Y", "%d%b%Y"),
+)
+# Whole numbers are dates only if every one is, within these years.
+_YEARS = (1700, 2200)
+_PACKED = {"%Y%m%d": 10**4, "%Y%m": 100}
+
+
+def index_dates(index: pd.Index) -> pd.DatetimeIndex | None:
+    """Return the date of each label, or None if the labels are not dates.
+
+    Dates may be periods, text, numbers such as 20181231, or levels of a MultiIndex.
+    """
+    if isinstance(index, pd.DatetimeIndex):
+        return index
+    if isinstance(index, pd.PeriodIndex):
+        return index.to_timestamp()
+    if isinstance(index, pd.RangeIndex) or len(index) == 0:
+        return None
+    if isinstance(index, pd.MultiIndex):
+        return _level_dates(index)
+    if isinstance(index, pd.CategoricalIndex):
+        return index_dates(pd.Index(np.asarray(index)))
+    if index.dtype.kind in "iu":
+        return _parsed(index.astype(str), spelling) if (spelling := packing(index)) else None
+    if isinstance(index[0], datetime.date):
+        return _parsed(index, None)
+    return _text_dates(index) if isinstance(index[0], str) else None
+
+
+def packing(index: pd.Index) -> str | None:
+    """Return the format in which whole numbers spell dates, if they all do."""
+    if index.hasnans:
+        return None
+    for spelling, year in _PACKED.items():
+        if _YEARS[0] * year <= index.min() and index.max() < _YEARS[1] * year:
+            return spelling if _parsed(index.astype(str), spelling) is not None else None
+    return None
+
+
+def _parsed(labels: Any, spelling: str | None) -> pd.DatetimeIndex | None:
+    # Offsets that change with the seasons can be read only into UTC.
+    for utc in (False, True):
+        with suppress(ValueError, TypeError, OverflowError):
+            return pd.DatetimeIndex(pd.to_datetime(labels, format=spelling, utc=utc))
+    return None
+
+
+def _text_dates(index: pd.Index) -> pd.DatetimeIndex | None:
+    first = index[0]
+    if _ISO.match(first):
+        return _parsed(index, "ISO8601")
+    if first.isdigit():
+        numbers = pd.to_numeric(index, errors="coerce")
+        return index_dates(numbers) if numbers.dtype.kind in "iu" else None
+    time = ""
+    if clock := _CLOCK.search(first):
+        time = f" {'%I' if clock[3] else '%H'}:%M{':%S' if clock[2] else ''}"
+        time += re.sub(r"(?i)[AP]M", "%p", clock[3] or "")
+    readings = [_parsed(index, s + time) for s in _SPELLINGS if _spells(first, s + time)]
+    # 01/02/2020 reads both ways: the order of the other labels tells which is meant.
+    return max(
+        (dates for dates in readings if dates is not None),
+        key=lambda dates: (dates.is_monotonic_increasing, dates.is_monotonic_decreasing),
+        default=None,
+    )
+
+
+def _spells(text: str, spelling: str) -> bool:
+    try:
+        datetime.datetime.strptime(text, spelling)
+    except ValueError:
+        return False
+    return True
+
+
+def _level_dates(index: pd.MultiIndex) -> pd.DatetimeIndex | None:
+    levels = [index.get_level_values(level) for level in range(index.nlevels)]
+    found = [dates for level in levels if (dates := index_dates(level)) is not None]
+    if found:
+        return max(found, key=pd.Index.nunique)
+    numbers = [level for level in levels if level.dtype.kind in "iu"]
+    if len(numbers) not in (2, 3) or not _YEARS[0] <= numbers[0].min() <= _YEARS[1]:
+        return None
+    parts = {"day": 1} | dict(zip(("year", "month", "day"), numbers, strict=False))
+    return _parsed(pd.DataFrame(parts), None)
+
+
+def plot_axis(index: pd.Index) -> pd.Index:
+    """Return what to plot a series against: its dates, its numbers, or else its positions."""
+    if (dates := index_dates(index)) is not None:
+        return dates
+    return index if index.dtype.kind in "iufm" else pd.RangeIndex(len(index))
+
+
+def date_position(value: Any, dates: pd.DatetimeIndex) -> int | None:
+    """Return the first position on or after a date, or None if that is outside the dates.
+
+    A date without a zone is read in that of ``dates``.
+    """
+    moment = value.start_time if isinstance(value, pd.Period) else pd.Timestamp(value)
+    if moment.tz is None or dates.tz is None:
+        dates, moment = dates.tz_localize(None), moment.tz_localize(None)
+    if len(dates) == 0 or not dates[0].normalize() <= moment <= dates[-1]:
+        return None
+    return int(np.argmax(dates >= moment))
