@@ -111,6 +111,7 @@ def triples(values: pd.Series) -> pd.Series:
 def wins(table: pd.DataFrame) -> pd.Series:
     played = {ours: rival for ours, rival in DUELS.items() if ours in table and rival in table}
     shares = {f"{a} beats {b}": (table[a] > table[b]).mean() for a, b in played.items()}
+    shares |= {f"{name} beats garch": (table[name] > 0).mean() for name in DUELS if name in table}
     return pd.Series({duel: " / ".join(map("{:.0%}".format, row)) for duel, row in shares.items()})
 
 
@@ -141,8 +142,7 @@ def print_tables(results: pd.DataFrame) -> None:
         print_table(f"By kind of asset, {protocol} protocol", "kind", columns)
     lost = results.filter(like="squares").isna().any(axis=1)
     trouble = {"failed refits": results["failures"], "runs without a score": lost}
-    totals = {name: count.groupby("entrant", sort=False).sum() for name, count in trouble.items()}
-    print_table("Failures", "model", totals)
+    print(", ".join(f"{count.sum()} {name}" for name, count in trouble.items()))
 
 
 def draw(results: pd.DataFrame, path: Path) -> None:
@@ -157,16 +157,17 @@ def draw(results: pd.DataFrame, path: Path) -> None:
                 [0.25, 0.5, 0.75], interpolation="nearest"
             )
             for name, (low, median, high) in quartiles.items():
-                color = "#0072b2" if ENTRANTS[name][0].startswith("qarch") else "#d55e00"
-                ax.plot([low, high], [name, name], color=color, linewidth=2, alpha=0.45)
-                ax.plot(median, name, "s" if ENTRANTS[name][1] else "o", color=color)
+                model, measured = ENTRANTS[name]
+                color = "#0072b2" if model.startswith("qarch") else "#d55e00"
+                label = f"{model}, {'range' if measured else 'closes'}"
+                ax.plot([low, high], [label, label], color=color, linewidth=2, alpha=0.45)
+                ax.plot(median, label, "s" if measured else "o", color=color)
             ax.axvline(0, color="0.3", linewidth=0.8)
             ax.grid(axis="x", color="0.92")
             ax.spines[["top", "right"]].set_visible(False)
             ax.set_title(f"{step} day{'s' * (step > 1)}, {protocol} protocol", fontsize=10)
     figure.supxlabel(
-        "Gain over GARCH(1,1)-t in QLIKE x 1,000: median and middle half of the series. "
-        "Squares saw the daily range.",
+        "Gain over GARCH(1,1)-t in QLIKE x 1,000: median and middle half of the series",
         fontsize=10,
     )
     figure.savefig(path, dpi=110)

@@ -108,18 +108,18 @@ def autocorrelation(
 
 
 def _exact_curve(model: Any, lags: np.ndarray) -> np.ndarray:
-    params, power, kurtosis = model, 2, 3.0
+    params, power, kurtosis, measure = model, 2, 3.0, None
     if hasattr(model, "memory_kernel"):  # A q-ARCH result.
-        params, power = model.params, model.model.power
+        params, power, measure = model.params, model.model.power, model.model.measure
         kurtosis = float(model.model.distribution.moment(4, shape_parameters(model)))
     elif not isinstance(model, Mapping | pd.Series) or "b" not in model or "q_m" not in model:
         raise ParameterError("model must be a q-ARCH result, or a mapping with b and q_m.")
     elif "nu" in model or "eta" in model:
         raise ParameterError("A mapping stands for normal noise. Pass the result itself.")
-    if power != 2 or any(name in params for name in _ASYMMETRIC_OR_POWER):
+    if power != 2 or measure is not None or any(name in params for name in _ASYMMETRIC_OR_POWER):
         raise ParameterError(
-            "The exact curve is known without leverage and with power 2 only. For this model, "
-            "take the autocorrelation of a long simulation."
+            "The exact curve is known only with power 2, and without leverage or a measure. For "
+            "this model, take the autocorrelation of a long simulation."
         )
     shape = params["b"], params["q_m"], params.get("t_m", 1.0)
     # arch gives NaN for a moment that does not exist.

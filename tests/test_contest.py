@@ -1,0 +1,33 @@
+"""The contest's script, on the bundled sample."""
+
+import json
+import sys
+
+import numpy as np
+import pytest
+
+from benchmarks import contest
+from qarch_econ import backtest, sample_bars
+
+
+def test_the_contest_scores_as_its_page_says_and_resumes(sp500, tmp_path, monkeypatch, capsys):
+    (tmp_path / "panel").mkdir()
+    sample_bars()[:1101].to_csv(tmp_path / "panel" / "index-SP.csv")
+    models = ["--models", "log-har", "auto-measure"]
+    files = ["--cache", str(tmp_path), "--picture", str(tmp_path / "contest.png")]
+    monkeypatch.setattr(sys, "argv", ["contest", str(tmp_path), *models, *files])
+    contest.main()
+    printed = capsys.readouterr().out
+    assert "auto-measure beats log-har" in printed
+    assert "| index (1) |" in printed
+
+    rows = backtest(sp500[:1100], "garch", start=999, horizon=5, window=750, dist="t").forecasts
+    rows = rows[rows["origin"] <= sp500.index[1099 - 22]].assign(square=rows["realized"] ** 2)
+    sums = rows.groupby("origin")[["variance", "square"]].sum()
+    kept = json.loads((tmp_path / "index-SP.short.garch.json").read_text())
+    expected = np.mean(np.log(sums["variance"]) + sums["square"] / sums["variance"])
+    assert kept["squares_5"] == pytest.approx(expected)
+
+    monkeypatch.setattr(contest, "run", None)
+    contest.main()
+    assert capsys.readouterr().out == printed
