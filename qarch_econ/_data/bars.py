@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from qarch_econ._common.returns import as_floats, check_dates, label
-from qarch_econ._data.series import check_positive, log_returns
+from qarch_econ._data.series import check_positive
 from qarch_econ.exceptions import DataError
 
 FIELDS = ("open", "high", "low", "close")
@@ -22,7 +22,7 @@ def field_columns(frame: pd.DataFrame) -> dict[str, list[int]]:
     found: dict[str, list[int]] = {}
     for level in range(frame.columns.nlevels):
         named: dict[str, list[int]] = {}
-        for position, heading in enumerate(frame.columns.get_level_values(level)):
+        for position, heading in enumerate(frame.columns.get_level_values(level).tolist()):
             if field := _SPELLINGS.get(re.sub(r"[\W_]", "", str(heading).casefold())):
                 named.setdefault(field, []).append(position)
         found = max(found, named, key=len)
@@ -43,8 +43,8 @@ def on_adjusted_scale(bars: pd.DataFrame, adjusted: pd.Series) -> pd.DataFrame:
     return bars.mul(factor, axis=0).assign(close=adjusted)
 
 
-def as_bars(frame: Any) -> pd.DataFrame:
-    """Return the four fields of ``frame`` as floats on one scale, with NaN where one is unknown."""
+def _prices(frame: Any) -> np.ndarray:
+    """Return a row for each of the four fields, on one scale, with NaN for an unknown price."""
     if not isinstance(frame, pd.DataFrame):
         raise DataError(
             "bars must be a DataFrame with the columns high, low and close, as read_bars gives; "
@@ -68,20 +68,27 @@ def as_bars(frame: Any) -> pd.DataFrame:
         columns[name] = as_floats(frame.iloc[:, position], f"The {name} of bars")
         for row in np.flatnonzero(np.isinf(columns[name]))[:1]:
             raise DataError(f"The {name} of bars is infinite at {label(frame.index[row])}.")
-    prices = pd.DataFrame(columns, index=frame.index)
-    bars = prices.reindex(columns=list(FIELDS))
-    if "adjusted" in found:
-        bars = on_adjusted_scale(bars, prices["adjusted"])
-    check_positive(bars["close"], cure="Drop that row, or set its close to NaN.")
-    return bars.where(bars > 0)  # Vendors write 0 for an open, high or low that they lack.
+    prices = np.array([columns.get(name, np.full(len(frame), np.nan)) for name in FIELDS])
+    closes = columns.get("adjusted", columns["close"])
+    if (closes <= 0).any():
+        check_positive(pd.Series(closes, frame.index), "Drop that row, or set its close to NaN.")
+    prices[prices <= 0] = np.nan  # Vendors write 0 for an open, high or low that they lack.
+    prices[:3] *= closes / prices[3] if "adjusted" in found else 1
+    prices[3] = closes
+    return prices
 
 
-def _true_range(bars: pd.DataFrame) -> pd.Series:
-    prices = bars.assign(previous=bars["close"].ffill().shift()).to_numpy()
-    width = 100 * np.log(np.fmax.reduce(prices, axis=1) / np.fmin.reduce(prices, axis=1))
-    whole = bars[["high", "low", "close"]].notna().all(axis=1).to_numpy()
-    variance = np.where(whole, width**2 / (4 * np.log(2)), np.nan)
-    return pd.Series(variance, index=bars.index, name="true_range")
+def as_bars(frame: Any) -> pd.DataFrame:
+    """Return the four fields of ``frame``, checked and on one scale."""
+    return pd.DataFrame(_prices(frame).T, frame.index, list(FIELDS))
+
+
+def _true_range(prices: np.ndarray) -> np.ndarray:
+    days, previous = np.flatnonzero(~np.isnan(prices[3])), np.full(prices.shape[1], np.nan)
+    previous[days[1:]] = prices[3, days[:-1]]
+    five = np.vstack([prices, previous])
+    width = 100 * np.log(np.fmax.reduce(five) / np.fmin.reduce(five))
+    return np.where(np.isnan(prices[1:]).any(axis=0), np.nan, width**2 / (4 * np.log(2)))
 
 
 def true_range(bars: pd.DataFrame) -> pd.Series:
@@ -110,11 +117,16 @@ def true_range(bars: pd.DataFrame) -> pd.Series:
     DataError
         If a column is absent, the dates are out of order, or a close is not positive.
     """
-    return _true_range(as_bars(bars))
+    return pd.Series(_true_range(_prices(bars)), bars.index, name="true_range")
 
 
 def returns_and_range(bars: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
     """Return the percent returns and their true range on one index; rows without a close go."""
-    checked = as_bars(bars).dropna(subset="close")
-    returns = log_returns(checked["close"]).rename(bars.attrs.get("name", "close"))
-    return returns, _true_range(checked).iloc[1:]
+    prices = _prices(bars)
+    closed = ~np.isnan(prices[3])
+    index = (bars.index if closed.all() else bars.index[closed])[1:]
+    returns = 100 * np.diff(np.log(prices[3, closed]))
+    return (
+        pd.Series(returns, index, name=bars.attrs.get("name", "close")),
+        pd.Series(_true_range(prices)[closed][1:], index, name="true_range"),
+    )
