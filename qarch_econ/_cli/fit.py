@@ -10,7 +10,7 @@ from qarch_econ._model.result import QARCHResult
 
 _FIGURES = (
     *("loglikelihood", "aic", "bic", "num_params", "fixed", "convergence_message"),
-    *("persistence", "long_run_variance", "half_life", "has_fourth_moment"),
+    *("persistence", "half_life", "shock_half_life", "has_fourth_moment"),
 )
 
 
@@ -34,6 +34,8 @@ def run(arguments: Namespace) -> None:
             **estimator.summarized(result),
             **{name: column.to_dict() for name, column in errors.items()},
             **{name: getattr(result, name) for name in _FIGURES},
+            # On its cap, the persistence alone would set this number.
+            "long_run_variance": None if result._filtered.is_on_cap else result.long_run_variance,
         },
         lambda: str(result.summary()),
     )

@@ -64,6 +64,13 @@ def test_the_sample_is_the_default_and_says_so(qarch):
     assert done.json["data"]["first"] == "2017-01-03"
 
 
+def test_a_long_run_variance_that_the_cap_sets_is_null(qarch, returns):
+    assert qarch("fit --dist t --json").json["long_run_variance"] is None
+    shown, result = qarch("fit prices.csv --json").json, QARCH(returns).fit()
+    assert shown["long_run_variance"] == pytest.approx(result.long_run_variance)
+    assert shown["shock_half_life"] == pytest.approx(result.shock_half_life)
+
+
 def test_a_ticker(qarch, monkeypatch, tmp_path, closes):
     yahoo = yahoo_stub.install(monkeypatch, tmp_path)
     yahoo.closes = closes
