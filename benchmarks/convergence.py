@@ -3,7 +3,9 @@
 Each case is a random window of a real series. Its default fit is set against a slow search from
 many random starts, and a derivative-free search around it checks any claim to have converged.
 
-    python benchmarks/convergence.py FOLDER_OF_DATE_CLOSE_FILES
+    python benchmarks/convergence.py FOLDER_OF_PRICE_FILES
+
+In a quarter of the cases one return is replaced by a huge one, of 8 to 100 standard deviations.
 """
 
 import argparse
@@ -50,7 +52,7 @@ def nearby_gain(
 def qarch_case(y: np.ndarray, form: str, dist: str, starts: int, rng: np.random.Generator) -> dict:
     result = QARCH(y, dist=dist, **FORMS[form]).fit()
     problem, point = result._inference.problem()
-    variance = slice(2, 1 + len(problem.layout.equation.parameters))
+    variance = slice(problem.b, problem.layout.variance.stop)
 
     def objective(x: np.ndarray) -> tuple[float, np.ndarray]:
         there = problem.evaluate(x)
@@ -61,7 +63,8 @@ def qarch_case(y: np.ndarray, form: str, dist: str, starts: int, rng: np.random.
         # Anywhere in the box, and with none of the default search's shortcuts.
         start = point.copy()
         start[variance] = rng.uniform(problem.lower[variance], problem.upper[variance])
-        start[:2] = problem.least_squares[0] + rng.normal() / np.sqrt(len(y)), 1.01 - start[2]
+        start[problem.layout.mean] = problem.least_squares + rng.normal() / np.sqrt(len(y))
+        start[problem.a] = 1.01 - start[problem.b]
         if count % 10 == 0:
             box = np.column_stack((problem.lower, problem.upper))
             start = minimize(objective, start, jac=True, bounds=box, options={"maxfun": 100}).x
@@ -120,13 +123,18 @@ def run_case(series: dict[str, np.ndarray], number: int, seed: int, starts: int)
     y = series[name][first : first + length]
     form = list(FORMS)[number % len(FORMS)]
     dist = DISTRIBUTIONS[number // len(FORMS) % len(DISTRIBUTIONS)]
+    has_huge_day = number // (len(FORMS) * len(DISTRIBUTIONS)) % 4 == 3
+    if has_huge_day:
+        y = y.copy()
+        y[rng.integers(length)] = rng.choice([-1, 1]) * 8 * 12.5 ** rng.random() * y.std()
     cases = {
         form: lambda: qarch_case(y, form, dist, starts, rng),
-        "arch's GARCH(1,1)": lambda: garch_case(y, dist, max(starts // 8, 1), rng),
+        "arch's GARCH(1,1)": lambda: garch_case(y, dist, max(starts // 16, 1), rng),
     }
     rows = []
     for model, case in cases.items():
         row = {"model": model, "dist": dist, "series": name, "first": first, "length": length}
+        row["huge day"] = has_huge_day
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             try:
@@ -150,7 +158,9 @@ def table(fits: pd.DataFrame) -> str:
         "|---|---|---|---|---|---|---|",
     ]
     groups = {name: fits[fits["model"] == name] for name in FORMS}
-    groups["**all q-ARCH**"] = fits[fits["model"].isin(list(FORMS))]
+    ours = fits[fits["model"].isin(list(FORMS))]
+    groups["**all q-ARCH**"] = ours
+    groups["of which with a huge day"] = ours[ours["huge day"]]
     groups["arch's GARCH(1,1)"] = fits[~fits["model"].isin(list(FORMS))]
     for name, rows in groups.items():
         false_claims = rows["converged"] & (rows["nearby"] > CLOSE_ENOUGH)
@@ -165,13 +175,13 @@ def table(fits: pd.DataFrame) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--cases", type=int, default=2016)
+    parser.add_argument("--cases", type=int, default=1536)
     parser.add_argument("--starts", type=int, default=32)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--jobs", type=int, default=-1)
     parser.add_argument("--csv", type=Path, help="write a row a fit to this file")
     arguments = parser.parse_args()
-    paths = [path for path in arguments.folder.glob("*.csv") if "variance" not in path.name]
+    paths = arguments.folder.glob("*.csv")
     series = {path.stem: read_returns(path).to_numpy() for path in paths}
     fits = study(series, arguments.cases, arguments.seed, arguments.starts, arguments.jobs)
     if arguments.csv:

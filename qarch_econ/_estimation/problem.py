@@ -78,6 +78,7 @@ class Problem:
         if sample.roots is not None:
             roots = sample.roots.in_units_of(sample.scale)
         self.likelihood = Likelihood(layout, y, regressors, backcast, roots)
+        self.largest_error = sample.largest_error / sample.scale
         self._set_bounds(bounds)
 
     def _set_bounds(self, bounds: Mapping[str, tuple[float, float]]) -> None:

@@ -17,8 +17,9 @@ class Sample(NamedTuple):
     sizes: np.ndarray
     collinear: bool
     least_squares: np.ndarray
-    # The root mean square of the least-squares residuals.
+    # The root mean square of the least-squares residuals, and the size of the largest.
     scale: float
+    largest_error: float
     backcast: float
     # Those of a measure, if there is one.
     roots: Roots | None = None
@@ -42,4 +43,5 @@ def least_squares_sample(y: np.ndarray, regressors: np.ndarray, backcast: float 
         backcast = float(weights @ errors[:75] ** 2 / weights.sum())
         # It is zero if the series opens with 75 zeros, and its logarithm is needed.
         backcast = max(backcast, 1e-16 * scale**2, 1e-60)
-    return Sample(y, regressors, sizes, bool(rank < count), coefficients, scale, backcast)
+    largest = float(max(errors.max(), -errors.min()))
+    return Sample(y, regressors, sizes, bool(rank < count), coefficients, scale, largest, backcast)

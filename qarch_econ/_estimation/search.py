@@ -9,7 +9,7 @@ import numpy as np
 from qarch_econ._estimation.ascent import Ascent
 from qarch_econ._estimation.kinks import has_cusps, settle
 from qarch_econ._estimation.problem import Evaluation, Problem
-from qarch_econ._estimation.starts import scattered, starting_point, variations
+from qarch_econ._estimation.starts import corners, scattered, starting_point, variations
 from qarch_econ._process.kernel import TOLERANCE
 
 GAIN_TOLERANCE = 1e-6
@@ -33,6 +33,10 @@ _CLOSE_PEAK, _MOST_ROUNDS = 8, 4
 # A climb is dropped, once past its first steps, if many times the gain that it expects would still
 # leave it clearly below the highest peak.
 _FIRST_STEPS, _OPTIMISM, _CLEARLY_BELOW = 4, 20, 2
+# One day dominates if it has this share of the sum of squares, and this many standard deviations.
+# Any pattern in the days before it can then be made to foretell it, and each is a sharp peak: so
+# the search is several times as wide, and drops no climb.
+_DOMINANT_SHARE, _DOMINANT_SIZE, _WIDER = 0.05, 7, 4
 # Within this squared distance, in standard errors, a climb can only lead to the known peak.
 _SAME_HILL = 0.3
 # The highest peak is varied again, a few times, while that gains this much.
@@ -105,9 +109,16 @@ def _finish(problem: Problem, start: np.ndarray, tolerance: float, most_iteratio
 
 def is_sharp(problem: Problem, top: Evaluation) -> bool:
     """Tell whether every variance parameter is known to a small part of a stride."""
+    if _is_dominated(problem):
+        return False
     shares = np.sqrt(problem.variances(top)) / problem.strides
     explored = [parameter.spread is not None for parameter in problem.parameters]
     return bool(shares[explored].max() < (_SHARP_WITH_TREND if _has_trend(problem) else _SHARP))
+
+
+def _is_dominated(problem: Problem) -> bool:
+    least = max(_DOMINANT_SHARE * len(problem.likelihood.y), _DOMINANT_SIZE**2)
+    return problem.largest_error**2 > least
 
 
 def _is_anchored(problem: Problem) -> bool:
@@ -124,7 +135,7 @@ def _has_trend(problem: Problem) -> bool:
 
 def _explore(problem: Problem, first: Evaluation, most_iterations: int) -> list[Evaluation]:
     """Return the tops of the hills that further starts find, the highest first."""
-    tops = [first]
+    tops, is_dominated = [first], _is_dominated(problem)
 
     def climb(start: np.ndarray) -> None:
         ascent = Ascent(problem, start, _ROUGH_KERNEL)
@@ -135,7 +146,7 @@ def _explore(problem: Problem, first: Evaluation, most_iterations: int) -> list[
                 return
             hope = here.value + _OPTIMISM * ascent.gain
             is_hopeless = steps > _FIRST_STEPS and hope + _CLEARLY_BELOW < tops[0].value
-            if ascent.iterations < steps or is_hopeless:
+            if ascent.iterations < steps or (is_hopeless and not is_dominated):
                 break
         tops.append(ascent.here)
         tops.sort(key=lambda top: -top.value)
@@ -144,7 +155,11 @@ def _explore(problem: Problem, first: Evaluation, most_iterations: int) -> list[
     extras = len(equation.form.parameters) + len(equation.form.trend) + (equation.power is None)
     fewest = _STARTS_WITH_TREND if _has_trend(problem) else _STARTS + _STARTS_A_PARAMETER * extras
     near = first.point if math.isfinite(first.value) else starting_point(problem, {})
-    for count, start in enumerate(scattered(problem, near), 1):
+    if is_dominated:
+        fewest *= _WIDER
+        for start in corners(problem, near):
+            climb(start)
+    for count, start in enumerate(scattered(problem, near, with_mean=is_dominated), 1):
         climb(start)
         close_peaks = sum(top.value > tops[0].value - _CLOSE_PEAK for top in tops)
         if count >= fewest * min(close_peaks, _MOST_ROUNDS):

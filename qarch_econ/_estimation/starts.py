@@ -1,5 +1,6 @@
 """Where a search begins."""
 
+import itertools
 import math
 from collections.abc import Iterator, Mapping
 from functools import cache
@@ -13,6 +14,9 @@ from qarch_econ._estimation.problem import Problem
 _LEAST_A = 0.01
 # With b near zero no other parameter has a slope, so a variation raises it first.
 _IDLE_B, _WAKING_B = 0.05, 0.2
+# Through a slow trend, an error in the mean acts as a drift in the variance. Starts that vary the
+# mean go this many standard errors either way.
+_MEAN_ERRORS = 3
 # More than any search uses.
 _MOST_STARTS = 256
 
@@ -54,16 +58,32 @@ def _halton(dimensions: int) -> np.ndarray:
     return qmc.Halton(dimensions, scramble=False).random(1 + _MOST_STARTS)[1:]
 
 
-def scattered(problem: Problem, near: np.ndarray) -> Iterator[np.ndarray]:
-    """Yield starts that cover the variance parameters evenly; the rest stay as in ``near``."""
+def _placed(problem: Problem, near: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    """Return ``near`` with the explored parameters at these shares of their spreads."""
     # The first dimensions of a Halton sequence are the most even; the last parameters need it most.
-    indices = _explored(problem)[::-1]
-    lower, upper = np.array([problem.spread(index) for index in indices]).reshape(-1, 2).T
-    for shares in _halton(len(indices)) if indices else ():
-        point = near.copy()
-        point[problem.layout.mean] = problem.least_squares
-        point[indices] = lower + shares * (upper - lower)
-        yield _with_unit_variance(problem, problem.clip(point))
+    point = near.copy()
+    point[problem.layout.mean] = problem.least_squares
+    for index, share in zip(_explored(problem)[::-1], shares.tolist(), strict=True):
+        lower, upper = problem.spread(index)
+        point[index] = lower + share * (upper - lower)
+    return _with_unit_variance(problem, problem.clip(point))
+
+
+def scattered(problem: Problem, near: np.ndarray, *, with_mean: bool) -> Iterator[np.ndarray]:
+    """Yield starts that cover the variance parameters evenly; the noise's stay as in ``near``."""
+    count, mean = len(_explored(problem)), problem.layout.mean
+    for shares in _halton(count + 1) if count else ():
+        point = _placed(problem, near, shares[:-1])
+        if with_mean:
+            error = (2 * shares[-1] - 1) / math.sqrt(len(problem.likelihood.y))
+            point[mean] += _MEAN_ERRORS * error
+        yield problem.clip(point)
+
+
+def corners(problem: Problem, near: np.ndarray) -> Iterator[np.ndarray]:
+    """Yield the corners of the variance parameters' spreads."""
+    for shares in itertools.product((0.0, 1.0), repeat=len(_explored(problem))):
+        yield _placed(problem, near, np.array(shares))
 
 
 def variations(problem: Problem, best: np.ndarray) -> Iterator[np.ndarray]:

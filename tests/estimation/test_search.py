@@ -132,3 +132,17 @@ def test_a_second_sharp_peak_of_the_papers_leverage_is_found(paper_sample):
     lower = model.fit(bounds={"c": (0, 0.3)})
     assert "c" not in lower.at_bound
     assert model.fit().loglikelihood > lower.loglikelihood + 10
+
+
+@pytest.mark.parametrize("seed", range(20, 35))
+def test_one_huge_day_does_not_end_the_search_at_a_lower_peak(seed):
+    y = (
+        QARCH(dist="t")
+        .simulate([0, 0.33, 0.67, 1, 6, 8], 1500, seed=seed)["data"]
+        .to_numpy()
+        .copy()
+    )
+    y[700] = -50
+    model = QARCH(y)
+    nested = [model.fit(fixed=fixed) for fixed in ({"b": 0}, {"q_m": 1.99, "t_m": 0.01})]
+    assert model.fit().loglikelihood > max(result.loglikelihood for result in nested) - 0.01
