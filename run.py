@@ -14,7 +14,13 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent
 ENVIRONMENT = ROOT / ".venv"
 PROGRAMS = ENVIRONMENT / ("Scripts" if os.name == "nt" else "bin")
-EXTRAS = {"pytest": "[test]", "ruff": "[lint]", "mypy": "[lint]", "python": "[benchmark]"}
+EXTRAS = {
+    "pytest": "[test]",
+    "ruff": "[lint]",
+    "mypy": "[lint]",
+    "lint-imports": "[lint]",
+    "python": "[benchmark]",
+}
 
 
 def install(extra: str) -> None:
