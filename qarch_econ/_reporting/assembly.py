@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from arch.univariate import StudentsT
 
 from qarch_econ._common.arguments import Seed, one_of, random_generator, whole_number
@@ -27,7 +28,7 @@ from qarch_econ._reporting.blocks import Chart, Gap, Table
 from qarch_econ._reporting.monte_carlo import FEWEST_SIMULATIONS, check_facts
 from qarch_econ._reporting.page import Heading, Report
 from qarch_econ._reporting.sections import make_sections
-from qarch_econ._reporting.study import GARCH, OURS, PAIR, Study, dates_of, make_study
+from qarch_econ._reporting.study import GARCH, OURS, PAIR, Study, dates_of, make_study, may_be_daily
 from qarch_econ._reporting.verdict import verdict
 from qarch_econ._version import __version__
 from qarch_econ.exceptions import DataError, ParameterError, SizeLimitError
@@ -70,8 +71,8 @@ def report(
         Each day's `true_range` or realized variance, as in `backtest`.
     model : str or callable, optional
         The name of a q-ARCH form, as in `backtest`, or a function from returns to a `QARCH`.
-        By default "qarch-auto". That picks its own distribution, so with another ``dist`` than "t"
-        and no measure, the default is "qarch-trend".
+        By default "qarch-auto", which is for daily returns and picks its own distribution. Without
+        a measure, other steps or another ``dist`` than "t" make the default "qarch-trend".
     dist : str
         The distribution of the named models, rivals included. A function chooses its own.
     title : str, optional
@@ -98,14 +99,6 @@ def report(
     """
     target = _target(path)
     title, units = _text("title", title), _text("units", units)
-    measured = measure is not None
-    if model is None:
-        usual = isinstance(QARCH(dist=dist).distribution, StudentsT)
-        model = AUTO if usual or measured else "qarch-trend"
-    elif isinstance(model, str):
-        model = one_of("model", model, (*OUR_MODELS, AUTO))
-    models = {OURS: model, **_rivals(rivals, measured)}
-    ours = candidates(models, dist, "t", measured=measured)[0]
     generator = random_generator(seed)
     Workers(n_jobs, None)  # Checked here, or a mistake would pass for a limit of the data.
     with collected() as doubts:
@@ -113,6 +106,16 @@ def report(
     for doubt in doubts:
         warn(str(doubt), type(doubt))
     simulations = _simulations(simulations)
+    measured = measure is not None
+    if model is None:
+        usual = isinstance(QARCH(dist=dist).distribution, StudentsT)
+        model = (
+            AUTO if measured or (usual and may_be_daily(history.returns.index)) else "qarch-trend"
+        )
+    elif isinstance(model, str):
+        model = one_of("model", model, (*OUR_MODELS, AUTO))
+    models = {OURS: model, **_rivals(rivals, measured)}
+    ours = candidates(models, dist, "t", measured=measured)[0]
     with collected():
         built = ours.build(history)
     if not isinstance(built, QARCH):
@@ -199,8 +202,9 @@ def _heading(study: Study, title: str | None, seed: Seed) -> Heading:
     name = _text("The name of y", returns.name if isinstance(returns.name, str) else None)
     title = title or (f"{name}: {OURS} against {GARCH}" if name else f"{OURS} against {GARCH}")
     subtitle = f"{len(returns):,} returns"
-    if dates_of(returns.index) is not None:
-        subtitle += f", {label(returns.index[0])} to {label(returns.index[-1])}"
+    if (dates := dates_of(returns.index)) is not None:
+        shown = returns.index if isinstance(returns.index, pd.PeriodIndex) else dates
+        subtitle += f", {label(shown[0])} to {label(shown[-1])}"
     seeded = "" if seed is None or isinstance(seed, np.random.Generator) else f", with seed {seed}"
     footer = (
         f"Made by qarch_econ {__version__}{seeded}. “The paper” is S. M. Duarte Queirós, On "

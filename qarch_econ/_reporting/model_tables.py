@@ -87,12 +87,15 @@ def estimates(study: Study, name: str) -> Table:
     result = study.results[name]
     if name == OURS:
         irregular, fixed = result.at_bound, result.fixed
-        persistence, half_life = result.persistence, result.half_life
+        shock, memory = result.shock_half_life, result.half_life
+        persistence = (
+            f"Persistence of news, which is not GARCH's alpha + beta, is {result.persistence:.4f}"
+        )
     else:
         irregular, fixed = garch.at_bound(result), []
         _, alpha, beta = garch.coefficients(result)
-        persistence = alpha + beta
-        half_life = math.log(0.5) / math.log(beta) if 0 < beta < 1 else math.nan
+        shock, memory = _half_life(alpha + beta), _half_life(beta)
+        persistence = f"Persistence, alpha + beta, is {alpha + beta:.4f}"
     status = dict.fromkeys(irregular, "bound") | dict.fromkeys(fixed, "fixed")
     frame = pd.DataFrame({"estimate": result.params, "std_err": result.std_err})
     frame["status"] = [status.get(key, "free") for key in frame.index]
@@ -101,16 +104,27 @@ def estimates(study: Study, name: str) -> Table:
         [key, number(value), status.get(key) or number(error, "#.3g"), _MEANINGS.get(key, "")]
         for key, value, error, _ in frame.itertuples()
     ]
-    caption = f"Persistence is {persistence:.4f}"
-    if math.isfinite(half_life) and study.has_memory(name):
-        caption += f", and a return's weight halves in its first {half_life:,.1f} {study.step}s"
-    caption += f". Noise: {result.model.distribution.name}. Standard errors are robust."
+    caption = ""
+    if study.has_memory(name):
+        halves = f"halves in {shock:,.1f} {study.step}s" if math.isfinite(shock) else "never halves"
+        caption = f"A shock's effect on the forecast {halves}: compare the models by this. "
+        if math.isfinite(memory):
+            caption += f"A return's weight in the memory halves in {memory:,.1f}. "
+    caption += f"{persistence}. Noise: {result.model.distribution.name}. "
+    if name == OURS and result.model.prior is not None:
+        caption += "The estimates and their errors draw on a prior as well as on these data."
+    else:
+        caption += "Standard errors are robust."
     if irregular:
         caption += " A parameter marked “bound” is at a limit or not identified, and has none."
     cells = pd.DataFrame(rows, columns=["Parameter", "Estimate", "Std.\xa0error", "Meaning"])
     key = "estimates" if name == OURS else "garch_estimates"
     title = study.form if name == OURS else f"{GARCH}(1,1)"
     return Table(key, title, frame.rename_axis("parameter"), cells, caption, prose=("Meaning",))
+
+
+def _half_life(decay: float) -> float:
+    return math.log(0.5) / math.log(decay) if 0 < decay < 1 else (math.inf if decay else 0.0)
 
 
 def residual_tests(study: Study) -> list[Block]:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from qarch_econ._common.arguments import Seed
-from qarch_econ._common.returns import is_dated
+from qarch_econ._common.dates import index_dates
 from qarch_econ._evaluation import Comparison, compare
 from qarch_econ._evaluation.comparison.full_sample import fit_all
 from qarch_econ._evaluation.comparison.ranking import form_words
@@ -108,14 +108,13 @@ def schedule(count: int) -> tuple[int | None, int]:
 
 def dates_of(index: pd.Index) -> pd.DatetimeIndex | None:
     """Return the labels as dates on the local clock, if they are dates."""
-    if isinstance(index, pd.PeriodIndex):
-        return index.to_timestamp()
-    if not is_dated(index):
-        return None
-    try:
-        return pd.DatetimeIndex(index).tz_localize(None)
-    except (TypeError, ValueError):  # Only the first label looked like a date.
-        return None
+    dates = index_dates(index)
+    return None if dates is None else dates.tz_localize(None)
+
+
+def may_be_daily(index: pd.Index) -> bool:
+    """Tell whether the labels are days, or say nothing of the step."""
+    return dates_of(index) is None or _step(index) == "day"
 
 
 def _step(index: pd.Index) -> str:

@@ -12,7 +12,7 @@ from qarch_econ._evaluation.comparison.ranking import horizon_words, on_inputs
 from qarch_econ._reporting.blocks import Gap, attempt
 from qarch_econ._reporting.facts import FACTS
 from qarch_econ._reporting.monte_carlo import FactChecks
-from qarch_econ._reporting.study import GARCH, OURS, PAIR, Study
+from qarch_econ._reporting.study import GARCH, OURS, PAIR, Study, may_be_daily
 
 # Under this difference in BIC the evidence is, by the usual scale, not worth a mention.
 _CLOSE = 2
@@ -90,6 +90,8 @@ def _cautions(study: Study) -> Iterator[str]:
             "These returns show no clear clustering of volatility (Ljung-Box on the ranks of their "
             f"sizes, {p_equals(pvalue)}), so the models have little to explain."
         )
+    if study.results[OURS].model.prior == "daily" and not may_be_daily(study.returns.index):
+        yield f"The prior of {OURS} is for daily returns, and these are not."
     for name, result in study.results.items():
         if result.convergence_flag:
             yield f"The fit of {name} did not converge, so treat its results with care."

@@ -13,8 +13,8 @@ RELEASES = sorted((Path(__file__).parents[1] / "fixtures").glob("release_*"))
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 # Defaults that were changed on purpose: every call still runs, and the old value can be asked for.
 CHANGED_DEFAULTS = {
-    # The page shows the recommended model, which is now qarch-auto. A call that asks for a
-    # distribution that qarch-auto would not use still gets qarch-trend.
+    # The page shows the recommended model, which is now qarch-auto. A call with a
+    # distribution or a frequency that qarch-auto is not for still gets qarch-trend.
     "report": ["model has another default"],
 }
 

@@ -53,7 +53,7 @@ def test_a_simulation_follows_the_exact_curve():
         ({"dist": "t"}, {"nu": 3.5}, "fourth moment"),
         ({"dist": "t"}, {"nu": 4.2}, "fourth moment"),
         ({"leverage": "threshold"}, {"theta": 0.3}, "without leverage"),
-        ({"measure": normal(300, 1) ** 2}, {}, "or a measure"),
+        ({"measure": 1 + normal(300) ** 2}, {}, "or a measure"),
         ({"power": 1.3}, {}, "power 2"),
     ],
 )

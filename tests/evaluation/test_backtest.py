@@ -189,6 +189,10 @@ def test_one_divergent_origin_loses_only_its_own_late_steps(returns, monkeypatch
         (lambda dates: dates.tz_localize("America/New_York"), "2002-07-01"),
         (lambda dates: dates.to_period("D"), pd.Timestamp("2002-07-01")),
         (lambda dates: dates.strftime("%Y-%m-%d"), "2002-07"),
+        (lambda dates: dates.tz_localize("Europe/Berlin"), "2002-07-01"),
+        (lambda dates: dates.strftime("%m/%d/%Y"), "2002-07-01"),
+        (lambda dates: dates.strftime("%Y%m%d").astype(int), "2002-07-01"),
+        (lambda dates: pd.MultiIndex.from_product([["A"], dates]), "2002-07-01"),
         (lambda dates: pd.RangeIndex(len(dates)), 875),
         (lambda dates: dates, -25),
         (lambda dates: dates, 876 / 900),
@@ -199,6 +203,9 @@ def test_ways_to_give_the_start(returns, index, start):
     result = backtest(labelled, ["qarch", "garch"], start=start)
     assert result.forecasts["origin"].iloc[0] == labelled.index[875]
     assert result.scores()["qlike"].notna().all()
+    dated = not isinstance(labelled.index, pd.RangeIndex)
+    for realized in (labelled**2, returns**2)[: 1 + dated]:
+        np.testing.assert_allclose(result.losses(realized=realized), result.losses())
 
 
 def test_a_warning_from_every_refit_is_given_once(returns):

@@ -82,6 +82,14 @@ def test_fits_from_before_the_measure_begins_see_only_closes(y, sp500_range):
     assert "saw only closes" in late.refits.loc[0, "warning"]
 
 
+def test_the_range_of_flat_bars_is_set_aside_with_a_warning(y):
+    closes = backtest(y, "qarch-auto").forecasts
+    with pytest.warns(DataWarning, match="see only closes"):
+        pd.testing.assert_frame_equal(backtest(y, "qarch-auto", measure=y**2).forecasts, closes)
+    with pytest.warns(DataWarning, match="'a' has no measure to use"):
+        assert fit_many(y.to_frame("a"), "qarch-auto", measure=y**2)["converged"].all()
+
+
 def test_a_frame_of_measures_goes_with_a_frame_of_returns(y, sp500_range):
     holidays = y.index[::17]
     frame = pd.DataFrame({"a": y.drop(holidays), "bare": y, "wrong": y})

@@ -108,9 +108,11 @@ def test_log_har_is_a_regression_for_each_horizon(sp500, sp500_range, measured):
 def test_log_har_fills_missing_days_and_reaches_any_horizon(sp500, sp500_range):
     y, measure = sp500[:200], sp500_range[:200].copy()
     measure.iloc[[50, 120]] = np.nan
-    filled = measure.fillna(y**2 * measure.sum() / (y[measure.notna()] ** 2).sum())
+    stand_in = (y**2 + (y**2).rolling(22).mean()) / 2
+    filled = measure.fillna(stand_in * measure.sum() / (y[measure.notna()] ** 2).sum())
     gapped, whole = (LogHAR(y, "t", m).fit().variance_forecasts(300) for m in (measure, filled))
-    assert_allclose(gapped, whole)
+    # The filled days count in the scale of the second, which moves its floor a little.
+    assert_allclose(gapped, whole, rtol=1e-4)
     assert gapped.shape == (1, 300)
     assert (gapped > 0).all()
 

@@ -11,7 +11,7 @@ from matplotlib import pyplot
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from qarch_econ import QARCH, auto_qarch, report
+from qarch_econ import QARCH, auto_qarch, report, sample_bars, true_range
 from qarch_econ._reporting import canvas, page
 from qarch_econ._reporting.study import _step
 from qarch_econ.exceptions import DataError, DataWarning, ParameterError, SizeLimitError
@@ -95,6 +95,16 @@ def test_the_numbers_are_those_of_separate_fits(made, sp500):
     assert kurtosis == pytest.approx(stats.kurtosis(returns, fisher=False))
 
 
+def test_the_half_life_of_a_shock_is_given_for_both_models(made, parsed):
+    ours, garch = (made.comparison.results[name] for name in ("q-ARCH", "GARCH"))
+    theirs = np.log(0.5) / np.log(garch.params["alpha[1]"] + garch.params["beta[1]"])
+    text = "".join(parsed.texts)
+    assert all(
+        f"forecast halves in {days:.1f} days" in text for days in (ours.shock_half_life, theirs)
+    )
+    assert f"not GARCH's alpha + beta, is {ours.persistence:.4f}" in text
+
+
 def test_the_breaches_drawn_are_those_tested(made):
     for name, rate in made.tables["risk"].loc[["q-ARCH", "GARCH"], "var_rate"].items():
         count = round(rate * 600)
@@ -124,7 +134,8 @@ def test_units_change_nothing_and_nothing_global_is_touched(sp500, capsys, tmp_p
 
 def test_the_default_is_the_recommended_model_with_the_measure(sp500, sp500_range):
     returns = sp500.iloc[-500:]
-    made = report(returns, measure=sp500_range, rivals="log-har", simulations=19)
+    stacked = pd.concat({"SPX": returns})
+    made = report(stacked, measure=sp500_range, rivals="log-har", simulations=19)
     fit = auto_qarch(returns, sp500_range)
     assert_allclose(made.tables["estimates"]["estimate"], fit.params)
     expected = fit.forecast(horizon=22, simulations=10_000).volatility.iloc[-1]
@@ -133,16 +144,21 @@ def test_the_default_is_the_recommended_model_with_the_measure(sp500, sp500_rang
     losses = made.comparison.backtest.losses(22, cumulative=True).mean()
     assert_allclose(made.tables["comparison"]["qlike_22"], losses)
     assert not made.omitted
+    assert made.figures["var_breaches"].axes[0].get_xlabel() == "Date"
+    assert "500 returns, 2017-01-05 to 2018-12-31" in str(made.comparison)
 
 
-@pytest.mark.parametrize(("dist", "model"), [("t", "qarch-auto"), ("skewt", "qarch-trend")])
-def test_a_distribution_that_is_asked_for_is_used(sp500, monkeypatch, dist, model):
+@pytest.mark.parametrize(
+    ("dist", "every", "model"),
+    [("t", 1, "qarch-auto"), ("skewt", 1, "qarch-trend"), ("t", 5, "qarch-trend")],
+)
+def test_the_default_suits_the_distribution_and_the_step(sp500, monkeypatch, dist, every, model):
     def stop(history, models, *_):
         raise LookupError(models["q-ARCH"])
 
     monkeypatch.setattr("qarch_econ._reporting.assembly.make_study", stop)
     with pytest.raises(LookupError, match=model):
-        report(sp500, dist=dist)
+        report(sp500[::every], dist=dist)
 
 
 def test_short_white_noise_says_what_cannot_be_computed(capsys, monkeypatch):
@@ -175,6 +191,9 @@ def test_the_same_figure_gives_the_same_bytes():
         (pd.period_range("2020", periods=9, freq="M"), "month", "Date"),
         (pd.date_range("2020", periods=9, freq="W").strftime("%Y-%m-%d"), "week", "Date"),
         (pd.date_range("2020", periods=9, freq="5min"), "step", "Date"),
+        (pd.MultiIndex.from_product([["A"], pd.bdate_range("2020", periods=9)]), "day", "Date"),
+        (pd.Index(np.arange(20200101, 20200110)), "day", "Date"),
+        (pd.MultiIndex.from_product([["a"], range(9)]), "step", "Observation"),
         (pd.Index(list("abcdefghi")), "step", "Observation"),
     ],
 )
@@ -193,7 +212,11 @@ def test_kinds_of_index(index, step, xlabel):
         ({"rivals": ["qarch"]}, ParameterError, "rival must be one of"),
         ({"simulations": 18}, ParameterError, "19 or more"),
         ({"simulations": 10_000}, SizeLimitError, "limit is 9,999"),
-        ({"model": "qarch", "rivals": [], "measure": 1}, ParameterError, "no effect"),
+        (
+            {"model": "qarch", "rivals": [], "measure": true_range(sample_bars())},
+            ParameterError,
+            "no effect",
+        ),
         ({"title": 3}, ParameterError, "title must be text"),
         ({"seed": -1}, ParameterError, "seed"),
         ({"n_jobs": 0}, ParameterError, "n_jobs"),

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from qarch_econ._common.arguments import true_or_false
-from qarch_econ._common.returns import as_series, is_dated, label
+from qarch_econ._common.dates import index_dates
+from qarch_econ._common.returns import as_series, label
 from qarch_econ.exceptions import DataError
 
 LOSSES = ("qlike", "mse")
@@ -43,6 +44,8 @@ def with_outcomes(rows: pd.DataFrame, realized: Any, cumulative: bool) -> pd.Dat
     labels = pd.concat([rows["origin"], rows.sort_values("horizon", kind="stable")["target"]])
     days = pd.Index(labels.drop_duplicates(), tupleize_cols=False)
     returns = rows.drop_duplicates("target").set_index("target")["realized"].reindex(days)
+    if isinstance(days[0], tuple):
+        returns.index = pd.MultiIndex.from_tuples(days)
     proxy = aligned_proxy(realized, returns.iloc[1:]).to_numpy()
     ends, steps = days.get_indexer(rows["target"]), rows["horizon"].to_numpy()
     if cumulative:
@@ -70,8 +73,8 @@ def aligned_proxy(realized: Any, returns: pd.Series) -> pd.Series:
     given = as_series(realized, "realized")
     if not given.index.is_unique:
         raise DataError("realized has repeated labels in its index. Keep one value a day.")
-    proxy = given.set_axis(_comparable(given.index)).reindex(_comparable(returns.index))
-    proxy = proxy.set_axis(returns.index)
+    own, wanted = _comparable(given.index, returns.index)
+    proxy = given.set_axis(own).reindex(wanted).set_axis(returns.index)
     shared = proxy.notna()
     if shared.sum() < MIN_SCORED:
         raise DataError(
@@ -95,13 +98,14 @@ def aligned_proxy(realized: Any, returns: pd.Series) -> pd.Series:
     return proxy
 
 
-def _comparable(index: pd.Index) -> pd.Index:
-    """Let dates match whether they are text, periods, or local times with a zone."""
-    if not is_dated(index):
-        return index
-    dates = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else pd.DatetimeIndex(index)
-    local = dates.tz_localize(None)
-    return local if (local == local.normalize()).all() else dates
+def _comparable(own: pd.Index, wanted: pd.Index) -> tuple[pd.Index, pd.Index]:
+    """Match dates in any spelling: days by the local calendar, and times as instants."""
+    first, second = index_dates(own), index_dates(wanted)
+    if first is None or second is None or not first.is_unique:
+        return own, wanted
+    local = first.tz_localize(None), second.tz_localize(None)
+    is_daily = all((dates == dates.normalize()).all() for dates in local)
+    return local if is_daily else (first, second)
 
 
 def by_model(rows: pd.DataFrame, column: str) -> pd.DataFrame:

@@ -16,7 +16,8 @@ from qarch_econ._common.arguments import (
     true_or_false,
     whole_number,
 )
-from qarch_econ._common.returns import is_dated, label
+from qarch_econ._common.dates import index_dates
+from qarch_econ._common.returns import label
 from qarch_econ._evaluation.engine.origins import Request
 from qarch_econ.exceptions import DataError, ParameterError, SizeLimitError
 
@@ -150,11 +151,11 @@ def _position(start: Any, index: pd.Index) -> int:
         return int(start) if int(start) >= 0 else max(len(index) + int(start), -1)
     if start is None or isinstance(start, Real):
         return round(float(DEFAULT_START if start is None else start) * len(index)) - 1
-    if not is_dated(index):
+    dates = index.end_time if isinstance(index, pd.PeriodIndex) else index_dates(index)
+    if dates is None:
         raise ParameterError(
             f"start={start!r} is a date, but the returns have none. Give a position or a share."
         )
-    dates = index.end_time if isinstance(index, pd.PeriodIndex) else pd.DatetimeIndex(index)
     moment = _moment(start)
     if moment.tz is None or dates.tz is None:
         dates, moment = dates.tz_localize(None), moment.tz_localize(None)

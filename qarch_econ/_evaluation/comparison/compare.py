@@ -9,6 +9,7 @@ import pandas as pd
 from arch.univariate import EGARCH, SkewStudent, StudentsT
 
 from qarch_econ._common.arguments import Seed, one_of, real_number, true_or_false, whole_number
+from qarch_econ._common.dates import index_dates
 from qarch_econ._common.warn import collected, warn
 from qarch_econ._common.words import listed
 from qarch_econ._evaluation.backtesting.backtest import run_backtest, sample_of
@@ -139,6 +140,9 @@ def compare(
 
     if problems := _problems(fits, errors, walked, table, plan):
         warn(" ".join(problems), ConvergenceWarning)
+    days = returns.index
+    if isinstance(days, pd.MultiIndex) and (dates := index_dates(days)) is not None:
+        days = dates
     return Comparison(
         table=table,
         results=results,
@@ -150,9 +154,9 @@ def compare(
         notes=(*problems, *_choices(entrants, results), *_cautions(results, scores, plan)),
         settings={
             "nobs": int(next(iter(results.values())).nobs),
-            "first": returns.index[0],
-            "last": returns.index[-1],
-            "first_origin": returns.index[first_origin],
+            "first": days[0],
+            "last": days[-1],
+            "first_origin": days[first_origin],
             "days_scored": int(scores.loc[1, "days"].max()),
             "refit_every": plan.refit_every,
             "window": plan.window,

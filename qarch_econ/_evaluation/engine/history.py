@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from qarch_econ._common.measure import aligned_measure, usable_measure
+from qarch_econ._common.measure import NoMeasureError, aligned_measure, usable_measure
 from qarch_econ._common.returns import as_returns, as_series, check_dates, label
 from qarch_econ._common.warn import collected, warn
 from qarch_econ.exceptions import DataError, DataWarning, QARCHError
@@ -42,16 +42,20 @@ class History:
         return self
 
 
-def history_of(y: Any, measure: Any, name: str = "y") -> History:
+def history_of(y: Any, measure: Any) -> History:
     """Return the checked returns, and the measure on their days."""
-    given = as_series(y, name)
-    returns = as_returns(given, name)
+    given = as_series(y)
+    returns = as_returns(given)
     if measure is None:
         return History(returns)
     # Aligned before the ends are cut, since an array has a value for each row that was given.
     first = int(given.notna().argmax())
     measure = aligned_measure(measure, given.index).iloc[first : first + len(returns)]
-    usable_measure(measure, returns)
+    try:
+        usable_measure(measure, returns)
+    except NoMeasureError as error:
+        warn(f"The models see only closes. {error}", DataWarning)
+        return History(returns)
     return History(returns, measure)
 
 
@@ -84,14 +88,17 @@ def histories(frame: pd.DataFrame, measures: Any) -> dict[Hashable, History | QA
         try:
             traded = _trading_days(as_series(values, name), name)
             # One name for all, since autoregressive parameters are named after the series.
-            returns, measure = as_returns(values[traded], name).rename("y"), None
-            if measures is not None and measures[column].notna().any():
-                measure = aligned_measure(measures[column], frame.index)[traded]
-                with collected():  # Each fit gives its own, in the row of its series.
-                    usable_measure(measure, returns)
-            elif measures is not None:
-                warn(f"{name} has no measure, so its models see only closes.", DataWarning)
-            columns[column] = History(returns, measure)
+            history = History(as_returns(values[traded], name).rename("y"))
+            if measures is not None:
+                if measures[column].notna().any():
+                    measure = aligned_measure(measures[column], frame.index)[traded]
+                    with collected():  # Each fit gives its own, in the row of its series.
+                        history = history_of(history.returns, measure)
+                if history.measure is None:
+                    warn(
+                        f"{name} has no measure to use, so its models see only closes.", DataWarning
+                    )
+            columns[column] = history
         except QARCHError as error:
             columns[column] = error
     return columns

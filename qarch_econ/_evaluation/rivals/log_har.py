@@ -75,6 +75,9 @@ class LogHARResult:
         self.aic = 2 * (self.num_params - self.loglikelihood)
         self.bic = math.log(self.nobs) * self.num_params - 2 * self.loglikelihood
 
+    def __repr__(self) -> str:
+        return f"Log-HAR on {self.nobs:,} returns\n{self.params.to_string()}"
+
     @cached_property
     def std_err(self) -> pd.Series:
         """White's errors of the slopes; NaN for the parameters that are set in later stages."""
@@ -98,7 +101,11 @@ class LogHARResult:
     def _regressors(self, y: np.ndarray, readings: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the measure in units of the sample's variance, and a row of regressors a day."""
         returns = y / math.sqrt(self._unit)
-        news = np.where(np.isnan(readings), returns**2, self._scale * readings) + FLOOR
+        stand_in = returns**2
+        if self.model.measure is not None:
+            # A lone square is often near zero, where no measure goes: its log would be an outlier.
+            stand_in = (stand_in + _trailing_mean(stand_in, 22)) / 2
+        news = np.where(np.isnan(readings), stand_in, self._scale * readings) + FLOOR
         levels = {span: _trailing_mean(news, span) for span in SPANS}
         falls = [
             np.minimum(_trailing_mean(returns, span), 0) * np.sqrt(span / levels[22])
