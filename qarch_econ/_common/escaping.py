@@ -1,8 +1,20 @@
 """Users' text, kept as text in LaTeX and in a spreadsheet."""
 
+import re
+import unicodedata
+
+# pdfLaTeX has Greek only in mathematics.
+_GREEK = {
+    letter: unicodedata.name(letter).split()[-1].lower().replace("lamda", "lambda")
+    for letter in "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ"
+}
 _LATEX = str.maketrans(
     {character: "\\" + character for character in "&%$#_{}"}
     | {character: "{" + character + "}" for character in "[]*"}
+    | {
+        letter: rf"\ensuremath{{\{name.title() if letter.isupper() else name}}}"
+        for letter, name in _GREEK.items()
+    }
     | {
         "\\": r"\textbackslash{}",
         "~": r"\textasciitilde{}",
@@ -17,7 +29,8 @@ _FORMULA_SIGNS = ("=", "+", "-", "@")
 
 def latex_text(text: str) -> str:
     """Return ``text`` as LaTeX that prints it."""
-    return text.translate(_LATEX)
+    # A blank line would end a cell, and TeX joins two hyphens into a dash.
+    return re.sub("-(?=-)", "-{}", " ".join(text.split()).translate(_LATEX))
 
 
 def spreadsheet_text(text: str) -> str:

@@ -11,6 +11,7 @@ from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 
 from qarch_econ._common.escaping import latex_text, spreadsheet_text
+from qarch_econ._common.latex import tabular
 from qarch_econ._model.estimate import METHOD_NAMES
 from qarch_econ._model.filtered import Filtered
 from qarch_econ._model.forecast.calibration import CALIBRATION_NOTE
@@ -44,7 +45,7 @@ def _table(title: str, headers: Sequence[str] | None, rows: list[list[str]]) -> 
         "table_dec_below": "-",
     }
     cells, stubs = [row[1:] for row in rows], [row[0] for row in rows]
-    return SimpleTable(cells, headers, stubs, title, txt_fmt=layout, ltx_fmt={"replacements": {}})
+    return SimpleTable(cells, headers, stubs, title, txt_fmt=layout)
 
 
 def _overview(
@@ -223,7 +224,17 @@ class _EscapedSummary(Summary):
         return _build(*self._fit, html.escape).as_html()
 
     def as_latex(self) -> Any:
-        return _build(*self._fit, latex_text).as_latex()
+        # statsmodels joins the tables into one, which loses their titles, and fails if they differ.
+        parts = []
+        for table in self.tables:
+            rows = [[str(cell.data).strip() for cell in row] for row in table]
+            has_header = not rows[0][0]
+            aligns = "l" + "r" * (len(rows[0]) - 1) if has_header else "lrlr"
+            title = rf"\textbf{{{latex_text(table.title)}}}\\*[0.5ex]"
+            body = tabular(rows, aligns, has_header=has_header)
+            parts.append("\n".join([r"\begin{center}", title, body, r"\end{center}"]))
+        notes = " \\\\\n".join(map(latex_text, self.extra_txt.splitlines()))
+        return "\n\n".join([*parts, rf"{{\noindent\footnotesize {notes}\par}}"]) + "\n"
 
     def as_csv(self) -> Any:
         def escape(text: str) -> str:

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from qarch_econ._common.escaping import latex_text
+from qarch_econ._common.latex import tabular
 from qarch_econ._common.returns import label
 from qarch_econ._evaluation.comparison.ranking import horizon_words
 
@@ -37,28 +38,16 @@ def as_latex(tables: Tables, notes: Sequence[str]) -> str:
     """Return a ``table`` environment for each of the tables."""
     parts = []
     for title, cells in tables:
-        header, *body = (" & ".join(map(_escape, row)) + r" \\" for row in _rows(cells))
         lines = [
             r"\begin{table}[htbp]",
             r"\centering",
-            rf"\caption{{{_escape(title)}}}",
-            rf"\begin{{tabular}}{{l{'r' * cells.shape[1]}}}",
-            r"\toprule",
-            header,
-            r"\midrule",
-            *body,
-            r"\bottomrule",
-            r"\end{tabular}",
+            rf"\caption{{{latex_text(title)}}}\smallskip",
+            tabular(_rows(cells), "l" + "r" * cells.shape[1]),
             r"\end{table}",
         ]
         parts.append("\n".join(lines))
-    parts += [_escape(note) for note in notes]
+    parts += [latex_text(note) for note in notes]
     return "\n\n".join(parts) + "\n"
-
-
-def _escape(text: str) -> str:
-    escaped = latex_text(text)
-    return "$-$" + escaped[1:] if text[:1] == "-" and text[1:2].isdigit() else escaped
 
 
 def _wrap(text: str, indent: str = "") -> str:
