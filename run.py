@@ -19,6 +19,7 @@ EXTRAS = {
     "ruff": "[lint]",
     "mypy": "[lint]",
     "lint-imports": "[lint]",
+    "sphinx-build": "[docs]",
     "python": "[benchmark]",
 }
 

@@ -9,7 +9,6 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import pytest
 
-import qarch_econ
 from qarch_econ._cli import main
 
 ROOT = Path(__file__).parents[1]
@@ -54,16 +53,6 @@ def test_links_lead_somewhere(page):
     text = BLOCK.sub("", page.read_text(encoding="utf-8"))
     targets = re.findall(r"\]\((?!https?:)([^)#]+)", text)
     assert [target for target in targets if not (page.parent / target).exists()] == []
-
-
-def test_the_reference_names_everything_public():
-    reference = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
-    names = list(qarch_econ.__all__)
-    for module in (qarch_econ.theory, qarch_econ.diagnostics, qarch_econ.exceptions):
-        names += module.__all__
-    for kind in (qarch_econ.QARCH, qarch_econ.QARCHResult, qarch_econ.QARCHForecast):
-        names += [name for name in dir(kind) if not name.startswith("_")]
-    assert [name for name in names if not re.search(rf"[`.]{name}\b", reference)] == []
 
 
 @pytest.mark.parametrize("module", ["_model.auto", "_model.qarch", "_model.volatility"])

@@ -1,0 +1,57 @@
+"""The sidebar and the home page. The Markdown files hold neither, so they read well as they are."""
+
+import shutil
+from pathlib import Path
+
+from sphinx.application import Sphinx
+
+# A page that is not listed joins the first section.
+SECTIONS = {
+    "Using the model": [
+        "choosing",
+        "from-arch",
+        "data",
+        "estimation",
+        "measure",
+        "prior",
+        "regressors",
+        "forecasting",
+        "risk",
+        "comparing",
+        "many-series",
+        "diagnostics",
+        "report",
+        "command",
+    ],
+    "Measurements": ["contest", "speed", "reliability", "replication"],
+    "Reference": ["model", "api", "internals"],
+}
+
+
+def _add_sidebar(app: Sphinx, name: str, source: list[str]) -> None:
+    if name != app.config.root_doc:
+        return
+    found = {path.stem for path in Path(app.confdir).glob("*.md")}
+    sections = {
+        title: [f"docs/{page}" for page in pages if page in found]
+        for title, pages in SECTIONS.items()
+    }
+    first, *_, last = sections.values()
+    first += [f"docs/{page}" for page in sorted(found.difference(*SECTIONS.values()))]
+    last += app.env.found_docs & {"CHANGELOG"}
+    for title, pages in sections.items():
+        lines = ["", "```{toctree}", ":hidden:", f":caption: {title}", "", *pages, "```", ""]
+        source[0] += "\n".join(lines)
+
+
+def _add_index(app: Sphinx, error: Exception | None) -> None:
+    if error is None and app.builder.name == "html":
+        shutil.copy(app.outdir / f"{app.config.root_doc}.html", app.outdir / "index.html")
+
+
+def setup(app: Sphinx) -> None:
+    """Register the hooks."""
+    app.connect("source-read", _add_sidebar)
+    # A new page changes the sidebar, though the README is as it was.
+    app.connect("env-get-outdated", lambda app, *_: [app.config.root_doc])
+    app.connect("build-finished", _add_index)
