@@ -14,16 +14,35 @@ from typing import Any, TypeVar
 import numba
 from llvmlite import ir
 from numba import types
-from numba.core.caching import FunctionCache, NullCache
-from numba.core.ccallback import CFunc
 from numba.extending import intrinsic
 
 from qarch_econ._common.progress import announce
+from qarch_econ._common.warn import warn
+
+# These are private to numba. Without them the loops still run, but each process compiles its own.
+try:
+    from numba.core.caching import FunctionCache, NullCache
+    from numba.core.ccallback import CFunc
+    from numba.core.cpu import CPUTargetOptions
+except ImportError:
+    FunctionCache = NullCache = CPUTargetOptions = object
+    CFunc = None  # type: ignore[assignment,misc]
+    warn(
+        f"qarch_econ cannot cache its compiled code with numba {numba.__version__}, so each "
+        "process will compile it again. Results are the same. An older numba avoids the wait.",
+        RuntimeWarning,
+    )
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Sums may be reordered, so that they vectorise; NaN and inf keep their meaning.
 _OPTIONS = {"fastmath": {"reassoc", "contract", "nsz"}, "error_model": "numpy"}
+# Private too, and they only shorten the compiling.
+_LEAN = {
+    name: value
+    for name, value in {"_nrt": False, "no_cfunc_wrapper": True}.items()
+    if hasattr(CPUTargetOptions, name)
+}
 _POINTER = types.CPointer(types.float64)
 _NEWS_SIGNATURE = ((types.float64, _POINTER, _POINTER), types.float64)
 _CALLBACKS: dict[Callable[..., Any], Any] = {}
@@ -59,7 +78,7 @@ class _ForgivingCache(FunctionCache):
         try:
             found = super().load_overload(*request)
         except Exception:  # Unpickling a damaged file can raise anything.
-            with suppress(OSError):
+            with suppress(Exception):
                 self.flush()
         if found is None:
             _explain_wait()
@@ -71,11 +90,13 @@ class _ForgivingCache(FunctionCache):
             super().save_overload(*entry)
 
 
-def _cache_for(function: Callable[..., Any]) -> Any:
+def _attach_cache(target: Any, function: Callable[..., Any]) -> None:
+    if CFunc is None:
+        return
     try:
-        return _ForgivingCache(function)
-    except RuntimeError:  # numba found no folder that it may write to.
-        return _NoCache()
+        target._cache = _ForgivingCache(function)
+    except Exception:  # numba found no folder that it may write to, or its class has changed.
+        target._cache = _NoCache()
 
 
 def compiled(function: Function) -> Function:
@@ -83,14 +104,25 @@ def compiled(function: Function) -> Function:
     # numba checks only a function's own file for changes, though it copies in the functions that
     # it calls. The cache is filed under this name, so a change to any of them retires it.
     function.__qualname__ += f"_{_source_digest()}"
-    dispatcher = numba.njit(nogil=True, no_cfunc_wrapper=True, _nrt=False, **_OPTIONS)(function)
-    dispatcher._cache = _cache_for(function)
+    dispatcher = numba.njit(nogil=True, **_LEAN, **_OPTIONS)(function)
+    _attach_cache(dispatcher, function)
     return dispatcher
 
 
 def stage(function: Function) -> Function:
     """Mark a part of a `compiled` function: it is copied into its caller, and optimised once."""
-    return numba.njit(inline="always", _nrt=False, **_OPTIONS)(function)
+    return numba.njit(inline="always", **_LEAN, **_OPTIONS)(function)
+
+
+def _callback(function: Callable[..., Any]) -> Any:
+    arguments, returned = _NEWS_SIGNATURE
+    try:
+        made = CFunc(function, _NEWS_SIGNATURE, {}, _OPTIONS)
+    except TypeError:  # The class is gone or has changed; the public way cannot take our cache.
+        return numba.cfunc(returned(*arguments), **_OPTIONS)(function)
+    _attach_cache(made, function)
+    made.compile()
+    return made
 
 
 def news_address(function: Callable[..., Any]) -> int:
@@ -100,11 +132,8 @@ def news_address(function: Callable[..., Any]) -> int:
     one compiled recursion serves every form, including those added later.
     """
     if function not in _CALLBACKS:
-        made: Any = CFunc(function, _NEWS_SIGNATURE, {}, _OPTIONS)
-        made._cache = _cache_for(function)
-        made.compile()
         # If two threads get here at once, the first callback stays: its address may be in use.
-        _CALLBACKS.setdefault(function, made)
+        _CALLBACKS.setdefault(function, _callback(function))
     return int(_CALLBACKS[function].address)
 
 

@@ -1,7 +1,9 @@
 """Whatever happens to numba's cache costs only time, and a user who waits is told why."""
 
+import ctypes
 import errno
 import io
+import runpy
 import sys
 from pathlib import Path
 
@@ -58,3 +60,20 @@ def test_only_a_watcher_is_told_and_only_while_compiling(new_process, monkeypatc
     double = new_process()
     assert (double(1.0), double(1), new_process()(1.0)) == (2, 2, 2)
     assert screen.getvalue().count("compiling") == is_terminal
+
+
+def test_a_changed_cache_class_costs_only_time(new_process, monkeypatch):
+    monkeypatch.setattr(compiler.FunctionCache, "__init__", lambda self, function, more: None)
+    assert new_process()(2.0) == 4
+
+
+def test_the_loops_run_without_numbas_private_names(monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.delattr("numba.core.caching.FunctionCache")
+        with pytest.warns(RuntimeWarning, match="cannot cache"):
+            bare = runpy.run_path(compiler.__file__)
+    half = bare["stage"](lambda x: x / 2)
+    assert bare["compiled"](lambda x: half(x) + 1)(3.0) == 2.5
+    address = bare["news_address"](lambda error, parameters, slopes: error * error)
+    kind = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_double, ctypes.c_void_p, ctypes.c_void_p)
+    assert kind(address)(3.0, None, None) == 9
