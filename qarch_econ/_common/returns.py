@@ -156,15 +156,16 @@ def observed_span(series: pd.Series, name: str = "y") -> slice:
     return span
 
 
-def check_finite(series: pd.Series, name: str) -> None:
+def check_finite(
+    series: pd.Series, name: str, cure: str = "Drop missing or zero prices before taking returns."
+) -> None:
     """Raise at NaN, inf, and values whose powers would overflow."""
     values = series.to_numpy()
     bad = ~np.isfinite(values)
     if bad.any():
         raise DataError(
             f"{name} has {bad.sum()} NaN or infinite value{'s' if bad.sum() > 1 else ''}, the "
-            f"first at {label(series.index[bad.argmax()])}. Drop missing or zero prices before "
-            "taking returns."
+            f"first at {label(series.index[bad.argmax()])}. {cure}"
         )
     if len(values) and max(values.max(), -values.min()) > _MAGNITUDES[1]:
         where = label(series.index[np.abs(values).argmax()])

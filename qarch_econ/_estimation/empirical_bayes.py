@@ -31,7 +31,7 @@ def vague_prior(case: Case) -> dict[str, tuple[float, float]]:
     return {
         prior_name(p): (p.start, p.stride if p.prior_scale == LINEAR else 1.5)
         for p in (*layout.equation.parameters, *layout.noise.parameters)
-        if p.name not in case.bounds
+        if p.name not in (*case.bounds, *layout.equation.regressors)
     }
 
 

@@ -37,7 +37,7 @@ class Derivatives(NamedTuple):
 
 
 class Likelihood:
-    """The likelihood of ``y``; ``regressors`` has a column for each of the mean's parameters.
+    """The likelihood of ``y``; ``regressors`` and ``x_variance`` have a column a coefficient.
 
     With the ``roots`` of a measure, they make the news and the measure's own term is added.
     It reuses its arrays, so only one thread may evaluate it at a time.
@@ -48,10 +48,12 @@ class Likelihood:
         layout: Layout,
         y: np.ndarray,
         regressors: np.ndarray,
+        x_variance: np.ndarray,
         backcast: float,
         roots: Roots | None = None,
     ) -> None:
         self.layout, self.y, self.regressors, self.backcast = layout, y, regressors, backcast
+        self._x_variance = x_variance
         self.has_measure = roots is not None
         if roots is not None:
             self._measure, self._roots_at = np.nan_to_num(roots.measure), lru_cache(1)(roots.at)
@@ -75,7 +77,7 @@ class Likelihood:
     ) -> Derivatives:
         """Return the likelihood at ``vector``, and add each observation's scores to ``scores``."""
         equation, rows, block = self.layout.equation, self._rows, self._block
-        mean, values, shape = self.layout.split(vector)
+        _, values, shape = self.layout.split(vector)
         value, gradient, information = 0.0, np.zeros(len(vector)), np.zeros((len(vector),) * 2)
         dynamic = slice(self.layout.variance.stop)
         measure = MeasureTerm(dynamic.stop, keep=scores.size > 0) if self.has_measure else None
@@ -86,9 +88,9 @@ class Likelihood:
                 days = slice(first, first + _BLOCK)
                 y, regressors = self.y[days], np.ascontiguousarray(self.regressors[days].T)
                 roots = self._roots_at(state.terms.delta)[:, days].copy() if measure else _NONE
-                past = equation.presample + first
+                inputs = (y, regressors, self._x_variance[days].T.copy(), vector, roots)
                 value -= (
-                    run_stages(state, carried, rows, past, y, regressors, mean, roots, block) / 2
+                    run_stages(state, carried, rows, equation.presample + first, *inputs, block) / 2
                 )
                 value += _add_block(
                     self._density(shape, len(y)),

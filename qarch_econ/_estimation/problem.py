@@ -77,7 +77,10 @@ class Problem:
         y, roots = sample.y / sample.scale, None
         if sample.roots is not None:
             roots = sample.roots.in_units_of(sample.scale)
-        self.likelihood = Likelihood(layout, y, regressors, backcast, roots)
+        x_variance = np.empty((len(y), 0)) if sample.x_variance is None else sample.x_variance
+        sizes = np.sqrt(np.square(x_variance).mean(axis=0))
+        self.units[layout.regressors] = sample.scale**2 / sizes
+        self.likelihood = Likelihood(layout, y, regressors, x_variance / sizes, backcast, roots)
         self.largest_error = sample.largest_error / sample.scale
         self._set_bounds(bounds)
 
@@ -93,7 +96,8 @@ class Problem:
         ]
         self.lower, self.upper = np.array(box).T.copy()
         self.free = self.lower < self.upper
-        equation, in_factor = self.layout.equation, {"gamma", "delta"} & set(self.names)
+        equation = self.layout.equation
+        in_factor = {"gamma", "delta"} & set(equation.names)
         feels_skew = equation.feels_skew(self.layout.noise)
         if feels_skew or equation.power != 2:
             in_factor.update(self.names[self.layout.shape])

@@ -23,6 +23,8 @@ class Sample(NamedTuple):
     backcast: float
     # Those of a measure, if there is one.
     roots: Roots | None = None
+    # A column for each regressor of the variance, if there are any.
+    x_variance: np.ndarray | None = None
 
 
 def least_squares_sample(y: np.ndarray, regressors: np.ndarray, backcast: float | None) -> Sample:

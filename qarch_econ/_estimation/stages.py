@@ -31,6 +31,8 @@ class Rows(NamedTuple):
     gamma: int
     t_trend: int
     delta: int
+    # The first coefficient on a regressor of the variance.
+    regressors: int
     # The leverage form's parameters, and all that move the news.
     form: np.ndarray
     news: np.ndarray
@@ -38,11 +40,14 @@ class Rows(NamedTuple):
     @classmethod
     def of(cls, layout: Layout, *, has_measure: bool) -> "Rows":
         """Look the rows up by name."""
-        named = [layout.position.get(name, -1) for name in cls._fields[:-2]]
+        own = {name: layout.position[name] for name in layout.equation.names}
+        named = [own.get(name, -1) for name in cls._fields[:-3]]
         form = layout.positions(layout.equation.form.parameters)
         power = [layout.position["delta"]] if layout.equation.power is None else []
         news = [*range(0 if has_measure else layout.mean.stop), *form, *power]
-        return cls._make([*named, np.array(form, int), np.array(news, int)])
+        return cls._make(
+            [*named, layout.regressors.start, np.array(form, int), np.array(news, int)]
+        )
 
 
 class Block(NamedTuple):
@@ -112,33 +117,37 @@ def run_stages(
     history: int,
     y: np.ndarray,
     regressors: np.ndarray,
-    mean: np.ndarray,
+    x_variance: np.ndarray,
+    vector: np.ndarray,
     roots: np.ndarray,
     block: Block,
 ) -> float:
     """Fill ``block`` for ``y``, after ``history`` steps; return the sum of the log variances.
 
-    ``roots`` has those of a measure and their slopes by ``delta``; without one it is empty.
+    ``regressors`` and ``x_variance`` have a row each for the mean's and the variance's. ``roots``
+    has those of a measure and their slopes by ``delta``, or is empty.
     """
     size = y.size
-    _residuals(y, regressors, mean, block.errors)
+    _residuals(y, regressors, vector, block.errors)
     _news(state, rows, regressors, roots, size, block)
     _kernel_average(state, carried, rows, history, size, block)
     if rows.gamma >= 0:
         _trend(state, carried, regressors, size, block)
-    _variance(state, carried, rows, size, block)
+    _variance(state, carried, rows, x_variance, vector, size, block)
     _standardize(regressors, size, block)
     return _sum_of_logs(block.variance, size)
 
 
 @stage
-def _residuals(y: np.ndarray, regressors: np.ndarray, mean: np.ndarray, errors: np.ndarray) -> None:
+def _residuals(
+    y: np.ndarray, regressors: np.ndarray, vector: np.ndarray, errors: np.ndarray
+) -> None:
     """Write ``e = y - mean``."""
     for t in range(y.size):
         errors[t] = y[t]
-    for row in range(mean.size):
+    for row in range(regressors.shape[0]):
         for t in range(y.size):
-            errors[t] -= mean[row] * regressors[row, t]
+            errors[t] -= vector[row] * regressors[row, t]
 
 
 @stage
@@ -229,8 +238,16 @@ def _trend(state: State, carried: Carried, regressors: np.ndarray, size: int, bl
 
 
 @stage
-def _variance(state: State, carried: Carried, rows: Rows, size: int, block: Block) -> None:
-    """Write ``a + b (S - gamma R)^2``, and the slopes of its logarithm."""
+def _variance(
+    state: State,
+    carried: Carried,
+    rows: Rows,
+    x_variance: np.ndarray,
+    vector: np.ndarray,
+    size: int,
+    block: Block,
+) -> None:
+    """Write ``a + b (S - gamma R)^2`` plus the regressors' part, and the slopes of its log."""
     terms, level, trend, variance = state.terms, block.level, block.trend, block.variance
     by_level, slopes = block.by_level, block.variance_slopes
     by_a, by_b = slopes[rows.a], slopes[rows.b]
@@ -242,9 +259,11 @@ def _variance(state: State, carried: Carried, rows: Rows, size: int, block: Bloc
             level[t] = raised(block.average[t], 1 / terms.delta)
     for t in range(size):
         variance[t] = variance_of(terms, level[t], trend[0, t])
-        by_a[t] = 1 / variance[t]
+    for column in range(x_variance.shape[0]):
+        for t in range(size):
+            variance[t] += vector[rows.regressors + column] * x_variance[column, t]
     for t in range(size):
-        gap = level[t] - terms.gamma * trend[0, t]
+        by_a[t], gap = 1 / variance[t], level[t] - terms.gamma * trend[0, t]
         by_b[t], by_level[t] = gap * gap * by_a[t], 2 * terms.b * gap * by_a[t]
     for t in range(size):
         block.by_average[t] = by_level[t] * level[t] / (terms.delta * block.average[t])
@@ -252,6 +271,9 @@ def _variance(state: State, carried: Carried, rows: Rows, size: int, block: Bloc
         if row != rows.a and row != rows.b:
             for t in range(size):
                 slopes[row, t] = block.by_average[t] * block.average_slopes[row, t]
+    for column in range(x_variance.shape[0]):
+        for t in range(size):
+            slopes[rows.regressors + column, t] = by_a[t] * x_variance[column, t]
 
     # gamma R enters as S does, with the other sign.
     if rows.gamma >= 0:

@@ -62,7 +62,7 @@ def _placed(problem: Problem, near: np.ndarray, shares: np.ndarray) -> np.ndarra
     """Return ``near`` with the explored parameters at these shares of their spreads."""
     # The first dimensions of a Halton sequence are the most even; the last parameters need it most.
     point = near.copy()
-    point[problem.layout.mean] = problem.least_squares
+    point[problem.layout.mean], point[problem.layout.regressors] = problem.least_squares, 0.0
     for index, share in zip(_explored(problem)[::-1], shares.tolist(), strict=True):
         lower, upper = problem.spread(index)
         point[index] = lower + share * (upper - lower)

@@ -26,14 +26,14 @@ def _recipe(*, has_measure: bool) -> dict[str, Any]:
     return {"leverage": "trend", "power": power, "dist": "t", "presample": _PRESAMPLE}
 
 
-def auto_model(y: Any, measure: Any = None, prior: Any = "daily") -> QARCH:
-    """Return `auto_qarch`'s model of the returns ``y``, not yet fitted."""
+def auto_model(y: Any, measure: Any = None, prior: Any = "daily", **regression: Any) -> QARCH:
+    """Return `auto_qarch`'s model of ``y``, not yet fitted; ``regression`` adds regressors."""
     try:
         recipe = _recipe(has_measure=measure is not None)
-        return QARCH(y, **recipe, measure=measure, prior=prior, calibrate=True)
+        return QARCH(y, **recipe, measure=measure, prior=prior, calibrate=True, **regression)
     except NoMeasureError as error:
         warn(f"{error} The model uses the returns alone.", DataWarning)
-        return auto_model(y, None, prior)
+        return auto_model(y, None, prior, **regression)
 
 
 def auto_qarch(
@@ -41,6 +41,7 @@ def auto_qarch(
     measure: Any = None,
     *,
     prior: Any = "daily",
+    x_variance: Any = None,
     first_obs: Any = None,
     last_obs: Any = None,
 ) -> QARCHResult:
@@ -63,6 +64,8 @@ def auto_qarch(
         place of their range, and False uses their closes alone.
     prior : "daily" or dict
         As for `QARCH.fit`; for instance, from `learn_prior`.
+    x_variance : DataFrame or array_like, optional
+        As for `QARCH`, with a row for each return.
     first_obs, last_obs : int or date, optional
         As for `QARCH.fit`.
 
@@ -80,7 +83,7 @@ def auto_qarch(
     if isinstance(data, pd.DataFrame) and looks_like_bars(data):
         data, true_range = returns_and_range(data)
         measure = true_range if measure is None else measure
-    model = auto_model(data, None if measure is False else measure, prior)
+    model = auto_model(data, None if measure is False else measure, prior, x_variance=x_variance)
     return model.fit(first_obs=first_obs, last_obs=last_obs)
 
 

@@ -11,7 +11,7 @@ from qarch_econ import theory
 from qarch_econ._model.estimate import Estimate
 from qarch_econ._model.specification import Specification
 from qarch_econ._process.pairs import Pairs
-from qarch_econ._process.process import Process
+from qarch_econ._process.process import Process, check_positive
 from qarch_econ._process.roots import Roots
 from qarch_econ._process.spectrum import shock_half_life
 from qarch_econ.exceptions import DivergenceError
@@ -30,6 +30,10 @@ class Filtered:
         self.mean_params, self.values, self.shape = specification.layout.split(estimate.params)
         self.process = Process(specification.equation, self.values, estimate.backcast)
         self._delta = specification.equation.delta(self.values)
+
+    def at(self, params: np.ndarray) -> "Filtered":
+        """Return the same data filtered at other parameters."""
+        return Filtered(self.specification, replace(self.estimate, params=params), self.stop)
 
     def errors(self, stop: int | None = None) -> np.ndarray:
         """Return the residuals, up to another ``stop`` if one is given."""
@@ -68,12 +72,27 @@ class Filtered:
             return None
         return self.pairs.partners(noise, self.specification.noise.absolute_moment(1, self.shape))
 
+    def shifts(self, stop: int | None = None) -> np.ndarray:
+        """Return what the regressors add to each variance: a single 0 if there are none."""
+        if (regressors := self.specification.x_variance) is None:
+            return np.zeros(1)
+        rows = regressors.frame.to_numpy()[self.first : stop or self.stop]
+        return rows @ self.process.equation.coefficients(self.values)
+
+    def variances(self, errors: np.ndarray) -> np.ndarray:
+        """Return the variances of ``errors``, which are the residuals from the first on."""
+        stop = self.first + len(errors)
+        variances = self.process.variances(errors, self.roots(stop))[:-1]
+        variances += self.shifts(stop)
+        check_positive(variances, "on these data")
+        return variances
+
     def series(self) -> tuple[np.ndarray, np.ndarray, float]:
         """Return residuals and volatilities, NaN outside the sample, and their log-likelihood."""
         sample = slice(self.first, self.stop)
         errors, volatility = (np.full(len(self.specification.mean.y), np.nan) for _ in range(2))
         errors[sample] = self.errors()
-        variances = self.process.variances(errors[sample], self.roots())[:-1]
+        variances = self.variances(errors[sample])
         if not np.isfinite(variances).all():
             raise DivergenceError("The variance overflows at these parameters: check their units.")
         np.sqrt(variances, out=volatility[sample])
@@ -115,8 +134,8 @@ class Filtered:
     @cached_property
     def _fitted_days(self) -> tuple[np.ndarray, np.ndarray]:
         """Their residuals and volatilities."""
-        errors, roots = self.errors(self.estimate.span[1]), self.roots(self.estimate.span[1])
-        return errors, np.sqrt(self.process.variances(errors, roots)[:-1])
+        errors = self.errors(self.estimate.span[1])
+        return errors, np.sqrt(self.variances(errors))
 
     def contradiction(self, p: float) -> str | None:
         """Say so if the fitted days breach the distribution's ``p``-quantile at another rate."""
@@ -151,7 +170,8 @@ class Filtered:
         """The unconditional variance, where there is a formula."""
         if not self.is_linear:
             return math.nan
-        return theory.variance(self.values["a"], self.persistence)
+        level = self.values["a"] + float(self.shifts().mean())
+        return theory.variance(level, self.persistence) if level > 0 else math.nan
 
     @property
     def half_life(self) -> float:
@@ -165,7 +185,7 @@ class Filtered:
         if math.isinf(kappa):
             return False
         equation, values = self.process.equation, self.values
-        if equation.leverage or not self.is_linear:
+        if equation.leverage or equation.regressors or not self.is_linear:
             return None
         return theory.has_fourth_moment(values["b"], values["q_m"], values["t_m"], kappa)
 
@@ -173,5 +193,5 @@ class Filtered:
         """Return the variance after each shock, when the past is long, even and without a trend."""
         equation = self.process.equation
         equation = replace(equation, presample=equation.presample + self.stop - self.first)
-        steady = Process(equation, self.values, self.usual_news())
-        return [steady.variances(shock)[1] for shock in shocks[:, None]]
+        steady, shift = Process(equation, self.values, self.usual_news()), self.shifts().mean()
+        return [steady.variances(shock)[1] + shift for shock in shocks[:, None]]

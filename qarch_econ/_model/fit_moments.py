@@ -144,10 +144,11 @@ def fit_moments(
 
 def _check(estimator: _Estimator, nobs: int) -> None:
     equation, lags = estimator.specification.equation, estimator.rule.lags
-    if equation.leverage or equation.power != 2 or estimator.specification.measure is not None:
+    has_inputs = equation.regressors or estimator.specification.measure is not None
+    if equation.leverage or equation.power != 2 or has_inputs:
         raise ParameterError(
-            "method='moments' is for the symmetric model with power=2, and without a measure. Use "
-            "method='mle'."
+            "method='moments' is for the symmetric model with power=2, and without a measure or "
+            "x_variance. Use method='mle'."
         )
     if bounded := sorted(estimator.bounds.keys() - estimator.fixed.keys() - {"q_m"}):
         raise ParameterError(f"With method='moments', bounds on {bounded[0]} have no effect.")

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy import stats
 
 from qarch_econ._estimation.covariance import covariances
+from qarch_econ._estimation.draws import parameter_draws
 from qarch_econ._estimation.problem import Problem
 from qarch_econ._estimation.profile import profile_interval
 from qarch_econ._model.estimate import Estimate
@@ -47,6 +48,15 @@ class Inference:
         scores = problem.scores(self._estimate.params / problem.units).T / problem.units
         index = self._specification.mean.y.index[self._estimate.span[0] : stop]
         return pd.DataFrame(scores, index, problem.names).drop(columns=list(self._estimate.fixed))
+
+    def draws(self, count: int, rng: np.random.Generator) -> list[np.ndarray]:
+        """Return sets of parameters that scatter as the estimate's error does."""
+        if self._estimate.method != "mle" or not self._estimate.converged:
+            raise ParameterError(
+                "uncertainty='parameters' needs a converged fit by likelihood, with or without a "
+                "prior."
+            )
+        return parameter_draws(*self.problem(), count, rng)
 
     def profile_intervals(self, alpha: float) -> pd.DataFrame:
         """Return intervals of level ``1 - alpha`` from the profile likelihood."""

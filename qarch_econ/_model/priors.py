@@ -61,7 +61,11 @@ def checked_prior(prior: Any, specification: Specification) -> str | Normals | N
 
 def _by_prior_name(specification: Specification) -> dict[str, Parameter]:
     parameters = (*specification.equation.parameters, *specification.noise.parameters)
-    return {prior_name(parameter): parameter for parameter in parameters}
+    return {
+        prior_name(parameter): parameter
+        for parameter in parameters
+        if parameter.name not in specification.equation.regressors
+    }
 
 
 def _normal(name: str, pair: Any, parameter: Parameter) -> tuple[float, float]:
@@ -79,6 +83,9 @@ def normals(prior: str | Normals | None, specification: Specification, bounds: B
     if isinstance(prior, str):
         _warn_unless_daily(specification.mean.y.index)
         prior = dict(DAILY["closes" if specification.measure is None else "measure"])
+        if specification.x_variance is not None:
+            # Regressors can take over any part of the level.
+            del prior["a"], prior["persistence"]
         degrees = prior.pop("nu")
         if specification.noise.tail_index:
             prior[specification.noise.tail_index] = degrees

@@ -3,6 +3,7 @@
 import copy
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,13 +15,14 @@ from qarch_econ._common.measure import Measure, aligned_measure, checked_measure
 from qarch_econ._common.returns import as_series, check_variation
 from qarch_econ._common.warn import warn
 from qarch_econ._estimation.empirical_bayes import Case
-from qarch_econ._estimation.sample import Sample
+from qarch_econ._estimation.sample import Sample, least_squares_sample
 from qarch_econ._model.arch_arguments import refuse
 from qarch_econ._model.estimate import Estimate
 from qarch_econ._model.fit_likelihood import fit_likelihood
 from qarch_econ._model.forecast.tables import QARCHForecast
 from qarch_econ._model.mean import Mean
 from qarch_econ._model.priors import checked_prior
+from qarch_econ._model.regressors import appended
 from qarch_econ._model.result import QARCHResult
 from qarch_econ._model.simulation import simulate
 from qarch_econ._model.specification import Specification
@@ -80,6 +82,10 @@ class QARCH:
         :math:`e_t`, and the fit adds :math:`-\sum (\log \sigma_t^2 + m_t / c \sigma_t^2)` to the
         log-likelihood. Give each value the date of its own return, not shifted. Where it is
         missing or zero, the squared residual stands in.
+    x_variance : DataFrame or array_like, optional
+        Regressors of the variance, in any units: each column, times a coefficient of its name, is
+        added to :math:`\sigma_t^2`. **A row goes with the return of the same date**, as in ``x``,
+        so shift whatever is known only at the close: ``x_variance=vix.shift(1) ** 2``.
     prior : "daily" or dict, optional
         The prior of every `fit`.
     calibrate : bool
@@ -110,6 +116,7 @@ class QARCH:
         fixed: Mapping[str, float] | None = None,
         rescale: bool | None = None,
         measure: Any = None,
+        x_variance: Any = None,
         prior: Any = None,
         calibrate: bool = False,
         **others: Any,
@@ -123,26 +130,37 @@ class QARCH:
             measure = checked_measure(measure, returns.y)
         if not isinstance(calibrate, bool | np.bool_):
             raise ParameterError(f"calibrate must be True or False; got {calibrate!r}.")
-        self._specification = Specification(returns, equation, noise, measure, bool(calibrate))
+        specification = Specification(returns, equation, noise, measure, bool(calibrate))
+        if x_variance is not None:
+            if y is None:
+                raise ParameterError("x_variance has no effect without y. Pass it to simulate.")
+            regressors = returns.checked_regressors("x_variance", x_variance)
+            specification = specification.with_variance_regressors(regressors.frame)
+            specification = replace(specification, x_variance=regressors)
+        self._specification = specification
         self._fixed = self._specification.named(fixed, "fixed")
         self._prior = checked_prior(prior, self._specification)
 
-    def _appended(self, y: Any, x: Any, measure: Any) -> "QARCH":
+    def _appended(self, y: Any, x: Any, measure: Any, x_variance: Any) -> "QARCH":
         """Return this model on its data and the later rows."""
         mean, earlier = self._specification.mean, self._specification.measure
         if (measure is None) != (earlier is None):
             raise ParameterError(
                 "Pass measure to append if, and only if, the model has one. NaN marks a gap in it."
             )
-        returns, regressors = mean.joined(y, x)
+        joined = mean.joined(y)
+        x = appended("x", mean.regressors, x, y, joined.index)
+        x_variance = appended(
+            "x_variance", self._specification.x_variance, x_variance, y, joined.index
+        )
         if earlier is not None:
             index = as_series([y] if np.ndim(y) == 0 else y).index
             new = aligned_measure([measure] if np.ndim(measure) == 0 else measure, index)
-            joined = as_series(returns)
             values = np.concatenate((earlier.given.to_numpy()[: mean.span.stop], new))
             given = pd.Series(values, joined.index, name=earlier.given.name)
             measure = checked_measure(given, joined, known=mean.span.stop)
-        return QARCH(returns, regressors, measure=measure, **self._options())
+        returns = joined if mean.is_pandas else joined.to_numpy()
+        return QARCH(returns, x, measure=measure, x_variance=x_variance, **self._options())
 
     def _options(self) -> dict[str, Any]:
         mean = self._specification.mean
@@ -181,6 +199,12 @@ class QARCH:
         """A copy of the regressors."""
         x = self._specification.mean.x
         return None if x is None else x.copy()
+
+    @property
+    def x_variance(self) -> pd.DataFrame | None:
+        """A copy of the regressors of the variance."""
+        regressors = self._specification.x_variance
+        return None if regressors is None else regressors.frame.copy()
 
     @property
     def measure(self) -> pd.Series | None:
@@ -389,6 +413,7 @@ class QARCH:
         initial_value_vol: float | None = None,
         *,
         seed: Seed = None,
+        x_variance: Any = None,
     ) -> pd.DataFrame:
         """Simulate returns.
 
@@ -409,6 +434,8 @@ class QARCH:
             persistence of 0.99, where that mean is far above most days, a typical variance.
         seed : int or Generator, optional
             The source of randomness.
+        x_variance : DataFrame or array_like, optional
+            Regressors of the variance, with ``nobs + burn`` rows.
 
         Returns
         -------
@@ -421,9 +448,19 @@ class QARCH:
         DivergenceError
             If the variance runs away, as it does under the paper's leverage.
         """
-        start = (initial_value, x, initial_value_vol)
-        own = None if self._specification.measure is None else self.fix(params)._filtered
-        return simulate(self._specification, params, self._fixed, nobs, burn, *start, seed, own)
+        return simulate(
+            self._specification,
+            params,
+            nobs,
+            burn,
+            seed,
+            x=x,
+            x_variance=x_variance,
+            initial_value_vol=initial_value_vol,
+            initial_value=initial_value,
+            defaults=self._fixed,
+            filtered=None if self._specification.measure is None else self.fix(params)._filtered,
+        )
 
     def _sample(
         self, first_obs: Any, last_obs: Any, backcast: float | None
@@ -453,6 +490,13 @@ class QARCH:
                 "The mean's regressors are collinear. Drop a column of x that is constant or "
                 "follows from the others: the mean has its own intercept."
             )
+        if sample.x_variance is not None:
+            columns = np.column_stack((np.ones(nobs), sample.x_variance))
+            if least_squares_sample(sample.y, columns, None).collinear:
+                raise DataError(
+                    "The columns of x_variance are collinear. Drop one that is constant or follows "
+                    "from the others: a is the variance's own intercept."
+                )
         if sample.scale < 1e-10 * max(sample.y.max(), -sample.y.min()):
             raise DataError("The mean explains y exactly, which leaves no volatility to model.")
         if nobs < _FEW_OBSERVATIONS:

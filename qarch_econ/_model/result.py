@@ -265,12 +265,13 @@ class QARCHResult(ResultBase):
         """Return the estimates and the model's properties, as text, HTML or LaTeX."""
         return summarize(self, self._filtered)
 
-    def _predictive(self, start: Any, horizon: int, x: Any, params: Any = None) -> Predictive:
+    def _predictive(
+        self, start: Any, horizon: int, x: Any, x_variance: Any, params: Any = None
+    ) -> Predictive:
         filtered = self._filtered
         if params is not None:
-            estimate = replace(self._estimate, params=self._specification.vector(params))
-            filtered = Filtered(self._specification, estimate, filtered.stop)
-        return Predictive(filtered, start, horizon, x)
+            filtered = filtered.at(self._specification.vector(params))
+        return Predictive(filtered, start, horizon, x, x_variance)
 
     def forecast(
         self,
@@ -287,6 +288,7 @@ class QARCHResult(ResultBase):
         x: Any = None,
         seed: Seed = None,
         paths: bool = True,
+        x_variance: Any = None,
     ) -> QARCHForecast:
         """Forecast the mean and the variance.
 
@@ -321,13 +323,16 @@ class QARCHResult(ResultBase):
             The source of randomness.
         paths : bool
             Whether to keep the simulated paths. Without them, many origins need little memory.
+        x_variance : dict, DataFrame or array_like, optional
+            Future values of the variance's regressors, given as ``x`` is: the first is for the day
+            after the origin. From one origin, a single number is held at every step.
 
         Returns
         -------
         QARCHForecast
             The forecasts.
         """
-        predictive = self._predictive(start, horizon, x, params)
+        predictive = self._predictive(start, horizon, x, x_variance, params)
         sources = (rng, random_state, seed)
         return make_forecast(
             predictive,
@@ -350,10 +355,10 @@ class QARCHResult(ResultBase):
         seed: Seed = None,
         x: Any = None,
         start: Any = None,
+        x_variance: Any = None,
+        uncertainty: str = "future",
     ) -> pd.DataFrame:
         """Return the range of simulated futures from one origin.
-
-        It takes the parameters as known.
 
         Parameters
         ----------
@@ -365,18 +370,24 @@ class QARCHResult(ResultBase):
             The quantity; the first two are conditional on the day before each step.
         method : {"simulation", "bootstrap", "stratified"}, optional
             Draw from the fitted distribution (the default) or from the standardised residuals.
-        simulations, seed, x
+        simulations, seed, x, x_variance
             As for `forecast`.
         start : int or date, optional
             The origin; by default the last observation.
+        uncertainty : {"future", "parameters"}
+            "future" takes the parameters as known, so the one-step volatility is a point.
+            "parameters" adds the error of the estimates: paths come from 400 sets of them, drawn by
+            their likelihood (or posterior) within the fit's bounds.
 
         Returns
         -------
         DataFrame
             ``lower``, ``median`` and ``upper``, by horizon.
         """
-        predictive = self._predictive(self._origin(start), horizon, x)
-        return interval(predictive, level, of, method, simulations, seed)
+        predictive = self._predictive(self._origin(start), horizon, x, x_variance)
+        is_known = one_of("uncertainty", uncertainty, ("future", "parameters")) == "future"
+        inference = None if is_known else self._inference
+        return interval(predictive, level, of, method, simulations, seed, inference)
 
     def _origin(self, start: Any) -> Any:
         """Return ``start``, or else the last observation."""
@@ -403,6 +414,7 @@ class QARCHResult(ResultBase):
         simulations: int | None = None,
         seed: Seed = None,
         x: Any = None,
+        x_variance: Any = None,
     ) -> Any:
         r"""Return the loss :math:`v` with :math:`P(y_{t+1} + \dots + y_{t+h} < -v) = p`.
 
@@ -412,14 +424,16 @@ class QARCHResult(ResultBase):
             The probability of a worse loss.
         horizon : int
             The number of returns summed. One step is exact; more are simulated.
-        method : {"parametric", "historical"}
+        method : {"parametric", "historical", "adaptive"}
             Use the fitted distribution, or the standardised residuals up to each origin (filtered
-            historical simulation).
+            historical simulation). "adaptive", which is recommended, multiplies the historical
+            figure by :math:`e^{g_t}`, where :math:`g_{t+1} = g_t + 0.02 (\mathrm{breach}_t - p)`
+            follows the one-step breaches up to the origin.
         start : int or date, optional
             The first of a run of origins. By default the only origin is the last observation.
         simulations : int, optional
             Paths from each origin: by default 100,000 for one origin, and 10,000 for several.
-        seed, x
+        seed, x, x_variance
             As for `forecast`.
 
         Returns
@@ -428,7 +442,9 @@ class QARCHResult(ResultBase):
             A positive loss; with ``start``, one for each origin. To set it against the returns
             that followed, shift it by ``horizon``.
         """
-        return self._tail("value_at_risk", p, horizon, method, start, simulations, seed, x)
+        predictive = self._predictive(self._origin(start), horizon, x, x_variance)
+        losses = tail_losses(predictive, p, method, simulations, seed, shortfall=False)
+        return _by_origin(losses, predictive, start, "value_at_risk")
 
     def expected_shortfall(
         self,
@@ -440,12 +456,13 @@ class QARCHResult(ResultBase):
         simulations: int | None = None,
         seed: Seed = None,
         x: Any = None,
+        x_variance: Any = None,
     ) -> Any:
         r"""Return the mean loss beyond the value at risk, :math:`-E[Y \mid Y < -v]`.
 
         Parameters
         ----------
-        p, horizon, method, start, simulations, seed, x
+        p, horizon, method, start, simulations, seed, x, x_variance
             As for `value_at_risk`.
 
         Returns
@@ -453,27 +470,13 @@ class QARCHResult(ResultBase):
         float or Series
             A positive loss; with ``start``, one for each origin.
         """
-        return self._tail("expected_shortfall", p, horizon, method, start, simulations, seed, x)
+        predictive = self._predictive(self._origin(start), horizon, x, x_variance)
+        losses = tail_losses(predictive, p, method, simulations, seed, shortfall=True)
+        return _by_origin(losses, predictive, start, "expected_shortfall")
 
-    def _tail(
-        self,
-        name: str,
-        p: float,
-        horizon: int,
-        method: str,
-        start: Any,
-        simulations: int | None,
-        seed: Seed,
-        x: Any,
-    ) -> Any:
-        predictive = self._predictive(self._origin(start), horizon, x)
-        shortfall = name == "expected_shortfall"
-        losses = tail_losses(predictive, p, method, simulations, seed, shortfall=shortfall)
-        if start is None:
-            return float(losses[0])
-        return pd.Series(losses, predictive.index[predictive.start :], name=name)
-
-    def append(self, y: Any, x: Any = None, *, measure: Any = None) -> "QARCHResult":
+    def append(
+        self, y: Any, x: Any = None, *, measure: Any = None, x_variance: Any = None
+    ) -> "QARCHResult":
         """Return a new result that has also seen later returns, without a refit.
 
         The parameters, their standard errors and the backcast stay as they are, so earlier
@@ -487,17 +490,25 @@ class QARCHResult(ResultBase):
             Their regressors.
         measure : Series, array_like or float, optional
             Their measure, in the units of the fitted one. Its scale ``k`` stays as it was fitted.
+        x_variance : DataFrame or array_like, optional
+            Their regressors of the variance.
 
         Returns
         -------
         QARCHResult
             The result on the joined series. This one is unchanged.
         """
-        model = self.model._appended(y, x, measure)
+        model = self.model._appended(y, x, measure, x_variance)
         return QARCHResult(model, self._estimate, model._specification.mean.span.stop)
 
     def simulate(
-        self, nobs: int, burn: int = 500, *, x: Any = None, seed: Seed = None
+        self,
+        nobs: int,
+        burn: int = 500,
+        *,
+        x: Any = None,
+        seed: Seed = None,
+        x_variance: Any = None,
     ) -> pd.DataFrame:
         """Simulate a fresh series at these parameters.
 
@@ -506,7 +517,7 @@ class QARCHResult(ResultBase):
 
         Parameters
         ----------
-        nobs, burn, x, seed
+        nobs, burn, x, seed, x_variance
             As for `QARCH.simulate`.
 
         Returns
@@ -514,9 +525,17 @@ class QARCHResult(ResultBase):
         DataFrame
             The columns ``data``, ``volatility`` and ``errors``, and ``measure`` if there is one.
         """
-        params, usual = self._estimate.params, self._filtered.usual_news()
-        start = (None, x, usual)
-        return simulate(self._specification, params, {}, nobs, burn, *start, seed, self._filtered)
+        return simulate(
+            self._specification,
+            self._estimate.params,
+            nobs,
+            burn,
+            seed,
+            x=x,
+            x_variance=x_variance,
+            initial_value_vol=self._filtered.usual_news(),
+            filtered=self._filtered,
+        )
 
     def hedgehog_plot(
         self,
@@ -548,7 +567,7 @@ class QARCHResult(ResultBase):
         """
         if start is None:
             start = self.fit_start + (100 if method == "bootstrap" else 0)
-        predictive = self._predictive(start, horizon, None, params)
+        predictive = self._predictive(start, horizon, None, None, params)
         return hedgehog(predictive, step, plot_type, method, simulations, seed)
 
     def diagnose(self, **options: Any) -> pd.DataFrame:
@@ -579,3 +598,9 @@ class QARCHResult(ResultBase):
         """
         estimate = replace(self._estimate, covariance=self._inference.covariance())
         write_fit(path, self._specification, self.model._options(), estimate, self._filtered.stop)
+
+
+def _by_origin(losses: np.ndarray, predictive: Predictive, start: Any, name: str) -> Any:
+    if start is None:
+        return float(losses[0])
+    return pd.Series(losses, predictive.index[predictive.start :], name=name)

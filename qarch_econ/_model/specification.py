@@ -1,7 +1,7 @@
 """A model's three parts, and parameters as users name, order, fix and bound them."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,6 +12,7 @@ from arch.univariate import Distribution
 from qarch_econ._common.measure import FEWEST_DAYS, Measure
 from qarch_econ._estimation.sample import Sample
 from qarch_econ._model.mean import Mean
+from qarch_econ._model.regressors import Regressors
 from qarch_econ._process.equation import Equation
 from qarch_econ._process.layout import Layout
 from qarch_econ._process.noise import Noise
@@ -20,6 +21,8 @@ from qarch_econ._process.roots import Roots
 from qarch_econ.exceptions import DataError, ParameterError
 
 Bounds = dict[str, tuple[float, float]]
+# The variance equation knows these by name, whether a model has them or not.
+_RESERVED = ("gamma", "t_trend", "delta", "persistence")
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,7 @@ class Specification:
     measure: Measure | None = None
     # Whether forecasts are calibrated.
     calibrate: bool = False
+    x_variance: Regressors | None = None
     # Regressors that only a simulation has.
     extra_names: tuple[str, ...] = ()
 
@@ -39,8 +43,14 @@ class Specification:
         repeated = {name for name in self.names if self.names.count(name) > 1}
         if repeated:
             raise ParameterError(
-                f"Two parameters would be named {min(repeated)!r}. Rename that column of x."
+                f"Two parameters would be named {min(repeated)!r}. Rename that column."
             )
+
+    def with_variance_regressors(self, headings: Iterable[str]) -> "Specification":
+        """Give the variance a coefficient for each column, named after it if that name is free."""
+        taken = {*self.names, *_RESERVED}
+        names = tuple(f"{name}_variance" if name in taken else name for name in headings)
+        return replace(self, equation=replace(self.equation, regressors=names))
 
     @cached_property
     def layout(self) -> Layout:
@@ -68,6 +78,8 @@ class Specification:
         """Return the observations of a fit to ``span``, and those after it up to ``stop``."""
         first, stop = span[0], stop or span[1]
         sample = self.mean.sample(first, stop, backcast)
+        if self.x_variance is not None:
+            sample = sample._replace(x_variance=self.x_variance.frame.to_numpy()[first:stop])
         if self.measure is None:
             return sample
         measure, fitted = self.measure.usable[first:stop], span[1] - first

@@ -180,6 +180,11 @@ def _inputs(filtered: Filtered) -> list[str]:
     specification, estimate, notes = filtered.specification, filtered.estimate, []
     if specification.measure is not None:
         notes.append(specification.measure.describe(slice(filtered.first, filtered.stop)))
+    if specification.x_variance is not None:
+        notes.append(
+            "Each row of x_variance enters the variance of the return of its own date. Whatever is "
+            "known only at that day's close must have been shifted, or the fit looks ahead."
+        )
     if estimate.prior:
         name = "The prior for daily returns" if estimate.prior_name else "A prior"
         notes.append(

@@ -27,6 +27,8 @@ class Equation:
     leverage: str | None
     power: float | None
     presample: int
+    # The names of the coefficients on regressors.
+    regressors: tuple[str, ...] = ()
 
     @classmethod
     def from_options(cls, leverage: Any, power: Any, presample: Any) -> "Equation":
@@ -59,7 +61,7 @@ class Equation:
     @cached_property
     def parameters(self) -> tuple[Parameter, ...]:
         """The variance parameters, in order."""
-        return (A, B, *self.inner_parameters)
+        return (A, B, *self.inner_parameters, *(Parameter(name) for name in self.regressors))
 
     @cached_property
     def names(self) -> list[str]:
@@ -81,6 +83,10 @@ class Equation:
     def news_values(self, values: Values) -> np.ndarray:
         """Return the parameters that the form's ``news`` takes."""
         return np.array([values[parameter.name] for parameter in self.form.parameters], float)
+
+    def coefficients(self, values: Values) -> np.ndarray:
+        """Return the coefficients on the regressors."""
+        return np.array([values[name] for name in self.regressors], float)
 
     def delta(self, values: Values) -> float:
         """Return the power, fixed or estimated."""

@@ -29,6 +29,7 @@ class Layout:
         self.position = {name: index for index, name in enumerate(self.names)}
         self.mean = slice(0, len(means))
         self.variance = slice(self.mean.stop, self.mean.stop + len(equation.parameters))
+        self.regressors = slice(self.variance.stop - len(equation.regressors), self.variance.stop)
         self.shape = slice(self.variance.stop, len(self.names))
 
     def positions(self, parameters: Sequence[Parameter]) -> list[int]:

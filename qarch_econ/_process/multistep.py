@@ -8,7 +8,7 @@ import numpy as np
 from qarch_econ._common.warn import warn
 from qarch_econ._process.compiler import call_news, compiled
 from qarch_econ._process.kernel import kernel_values
-from qarch_econ._process.process import DIVERGED, Process, plain
+from qarch_econ._process.process import DIVERGED, Process, check_positive, plain
 from qarch_econ._process.recursion import State, advance
 from qarch_econ._process.variance import next_trend, raised, variance_after
 from qarch_econ.exceptions import ForecastWarning, ParameterError, SizeLimitError
@@ -51,6 +51,7 @@ class MultiStep:
 
     The first origin has seen ``known`` of the ``errors``, and the last has seen them all. The
     kernel's sum at a future step is this share of the past, plus the news since the origin.
+    ``shifts`` has what regressors add, by origin and step; `variances` is without them.
     """
 
     def __init__(
@@ -60,6 +61,7 @@ class MultiStep:
         known: int,
         horizon: int,
         roots: np.ndarray | None = None,
+        shifts: np.ndarray | None = None,
     ) -> None:
         self._process, self._may_warn = process, process.equation.form.explosive
         self._state = state = process.start(len(errors) + horizon)
@@ -76,7 +78,9 @@ class MultiStep:
         _look_ahead(state, *rest, self._counts, state.sums.copy(), self._sums, self._trends, later)
         # The variance of each residual, then of the next; and from each origin, the next.
         self.variances = np.concatenate((earlier[:-1], later))
-        self.next_variances = later
+        self._shifts = np.zeros(self._sums.shape) if shifts is None else plain(shifts)
+        self.next_variances = later + self._shifts[:, 0]
+        check_positive(self.next_variances, "in the forecast")
 
     def expected(self, downside: float) -> np.ndarray:
         """Return exact forecasts, given the share of the noise's variance that lies below zero."""
@@ -95,9 +99,12 @@ class MultiStep:
         limit = DIVERGED * self.next_variances
         for step in range(1, horizon):
             total = self._sums[:, step] + forecasts[:, :step] @ backwards[-step:]
-            forecasts[:, step] = a + b * total / self._counts[step : step + len(total)]
+            forecasts[:, step] = (
+                a + self._shifts[:, step] + b * total / self._counts[step : step + len(total)]
+            )
             if b * multiple > 1 and (forecasts[:, step] > limit).any():
                 raise self._process.divergence(f"The forecast diverged at step {step + 1}")
+        check_positive(forecasts, "in the forecast")
         return forecasts
 
     def simulate(
@@ -108,12 +115,16 @@ class MultiStep:
         ``noise`` has a row a path, and becomes the residuals. ``roots`` are standardised like it.
         """
         past = (self._sums[origin], self._counts[origin:], self._trends[origin])
+        shifts = self._shifts[origin]
         means = np.zeros(noise.shape[1])
         draws = (noise, noise if roots is None else roots)
         room = (np.zeros((len(self._kernel), _LANES)), np.empty(_LANES), np.empty(_LANES))
-        _simulate_paths(self._state, self._kernel, *past, *draws, *room, variances, means)
+        _simulate_paths(self._state, self._kernel, *past, shifts, *draws, *room, variances, means)
         means[0] = self.next_variances[origin]
+        if (shifts < 0).any():
+            check_positive(variances, "on a path of the forecast")
         contained = means < DIVERGED * max(means[0], self._process.backcast) / len(noise)
+        contained |= np.isnan(shifts.cumsum())
         if not contained.all():
             raise self._process.divergence(
                 f"The forecast diverged at step {contained.argmin() + 1}"
@@ -160,8 +171,8 @@ def _look_ahead(
                     faded[node] *= decays[node]
             sums[origin, step] = total
         trends[origin] = state.trend[0]
-        day = slice(origin, origin + 1)
-        advance(state, errors[day], roots[day], is_noise, counts[origin:], variances[origin:])
+        day, rest = slice(origin, origin + 1), slice(origin, None)
+        advance(state, errors[day], roots[day], is_noise, counts[rest], errors[:0], variances[rest])
 
 
 @compiled
@@ -171,6 +182,7 @@ def _simulate_paths(
     sums: np.ndarray,
     counts: np.ndarray,
     trend: float,
+    shifts: np.ndarray,
     noise: np.ndarray,
     roots: np.ndarray,
     news: np.ndarray,
@@ -199,7 +211,7 @@ def _simulate_paths(
                     near = one * news[row + 3, lane] + two * news[row + 2, lane]
                     totals[lane] += near + three * news[row + 1, lane] + four * news[row, lane]
             for lane in range(_LANES):
-                totals[lane] = variance_after(terms, totals[lane], trends[lane])
+                totals[lane] = variance_after(terms, totals[lane], trends[lane]) + shifts[step]
             total = 0.0
             for lane in range(lanes):
                 path, volatility = first + lane, math.sqrt(totals[lane])

@@ -11,7 +11,7 @@ from qarch_econ._process.equation import Equation, Values
 from qarch_econ._process.kernel import TOLERANCE, kernel_values
 from qarch_econ._process.noise import Noise
 from qarch_econ._process.recursion import State, advance, first_state
-from qarch_econ.exceptions import DivergenceError
+from qarch_econ.exceptions import DivergenceError, ParameterError
 
 # A variance this many times its usual size has diverged. A stationary process passes it on fewer
 # than one step in 1e12 (Markov's inequality).
@@ -28,11 +28,22 @@ def plain(values: np.ndarray) -> np.ndarray:
     return np.require(values, float, ("C", "W", "A", "E"))
 
 
+def check_positive(variances: np.ndarray, where: str) -> None:
+    """Raise at a variance that regressors have taken to zero or below."""
+    if (variances <= 0).any():
+        raise ParameterError(
+            f"x_variance takes a variance to {variances[variances <= 0][0]:.3g} {where}, but it "
+            "must stay positive. Check its units; or use columns that are never negative, and fit "
+            "with bounds of (0, None) on their coefficients."
+        )
+
+
 @dataclass(frozen=True)
 class Process:
     """An equation, its parameters' ``values``, and the ``backcast`` that fills its presample.
 
     The form turns a *root* into news. That is the residual, unless ``roots`` are given.
+    ``shifts`` are what regressors add to the variance; they move later ones only by simulation.
     """
 
     equation: Equation
@@ -68,16 +79,31 @@ class Process:
         return counts[0]
 
     def run(
-        self, state: State, errors: np.ndarray, roots: np.ndarray | None, *, is_noise: bool
+        self,
+        state: State,
+        errors: np.ndarray,
+        roots: np.ndarray | None,
+        shifts: np.ndarray | None = None,
+        *,
+        is_noise: bool,
     ) -> np.ndarray:
         """Move a new ``state`` through ``errors``; return the variances, the next one included."""
         errors = plain(errors)
         roots = errors if roots is None else plain(roots)
+        shifts = np.zeros(0) if shifts is None else plain(shifts)
         variances = np.empty(len(errors) + 1)
         for first in range(0, max(len(errors), 1), _CHUNK):
             chunk = slice(first, min(first + _CHUNK, len(errors)))
             counts = self.counts(state, first, chunk.stop + 1)
-            advance(state, errors[chunk], roots[chunk], is_noise, counts, variances[first:])
+            advance(
+                state,
+                errors[chunk],
+                roots[chunk],
+                is_noise,
+                counts,
+                shifts[first:],
+                variances[first:],
+            )
         return variances
 
     def variances(self, errors: np.ndarray, roots: np.ndarray | None = None) -> np.ndarray:
@@ -95,10 +121,11 @@ class Process:
         return variances[:-1]
 
     def simulate(
-        self, noise: np.ndarray, roots: np.ndarray | None = None
+        self, noise: np.ndarray, roots: np.ndarray | None = None, shifts: np.ndarray | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
         """Scale ``noise`` into residuals, in place; return them and their volatilities."""
-        variances = self.run(self.start(len(noise)), noise, roots, is_noise=True)[:-1]
+        variances = self.run(self.start(len(noise)), noise, roots, shifts, is_noise=True)[:-1]
+        check_positive(variances, "in the simulation")
         contained = variances < DIVERGED * max(self.backcast, self.values["a"])
         if not contained.all():
             step = int(contained.argmin()) + 1
@@ -132,8 +159,8 @@ def _advance_in_mean(
 ) -> None:
     # For a literal False, numba would compile `advance` a second time.
     is_noise = np.bool_(False)
-    advance(state, errors[:0], errors[:0], is_noise, counts, variances)
+    advance(state, errors[:0], errors[:0], is_noise, counts, errors[:0], variances)
     for t in range(errors.size):
         errors[t] -= premium * (math.log(variances[t]) if power == 0 else variances[t] ** power)
         error = errors[t : t + 1]
-        advance(state, error, error, is_noise, counts[t:], variances[t:])
+        advance(state, error, error, is_noise, counts[t:], errors[:0], variances[t:])

@@ -51,12 +51,14 @@ def advance(
     roots: np.ndarray,
     is_noise: bool | np.bool_,
     counts: np.ndarray,
+    shifts: np.ndarray,
     variances: np.ndarray,
 ) -> None:
     """Move ``state`` through residuals and the roots of their news, or through noise for both.
 
     ``variances[t]`` is the variance before ``errors[t]``; the last, one more, is the next.
-    ``counts`` has the sum of the kernel over the history at each of those dates.
+    ``counts`` has the sum of the kernel over the history at each of those dates. ``shifts`` has
+    what regressors add to the variances, for as many as it is long.
     """
     terms, sums, trend = state.terms, state.sums, state.trend[0]
     decays, weights, finite = state.memory.decays, state.memory.weights, state.memory.finite
@@ -66,7 +68,8 @@ def advance(
         total += weights[0, node] * sums[node]
     for t in range(errors.size + 1):
         average = total / counts[t] if counts[t] > 0 else state.opening
-        variances[t] = variance = variance_after(terms, average, trend)
+        variance = variance_after(terms, average, trend)
+        variances[t] = variance = variance + shifts[t] if t < shifts.size else variance
         if t == errors.size:
             break
         scale = math.sqrt(variance) if is_noise else 1.0

@@ -1,10 +1,13 @@
 import numpy as np
 import pytest
 from arch.univariate import kupiec_pof
+from hypothesis import given
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
-from qarch_econ import QARCH
+from qarch_econ import QARCH, auto_qarch, load
+from qarch_econ._model.forecast.tails import expanding_tails
 from qarch_econ.exceptions import ParameterError
 from tests import oracle
 
@@ -75,3 +78,36 @@ def test_a_confidence_level_is_not_taken_for_a_tail(sp500):
         result.value_at_risk(0.99)
     with pytest.raises(ParameterError, match="at least 10,000"):
         result.value_at_risk(0.001, 5, simulations=500)
+
+
+@given(seed=st.integers(0, 99), first=st.integers(2, 40), p=st.floats(0.01, 0.5))
+def test_expanding_tails_are_those_of_each_sample(seed, first, p):
+    values = np.random.default_rng(seed).standard_normal(150).round(1)
+    quantiles, means = expanding_tails(values, first, p)
+    for count in range(first, 151):
+        assert_allclose(quantiles[count - first], np.quantile(values[:count], p), atol=1e-12)
+        weights = np.clip(p * count - np.arange(count), 0, 1)
+        expected = weights @ np.sort(values[:count]) / weights.sum()
+        assert_allclose(means[count - first], expected, atol=1e-12)
+
+
+@pytest.mark.parametrize("fit", [lambda y: QARCH(y, mean="zero").fit(), auto_qarch])
+def test_adaptive_risk_follows_its_own_breaches(sp500, fit, tmp_path):
+    first = fit(sp500[:1000])
+    result = first.append(sp500[1000:])
+    historical = result.value_at_risk(0.02, method="historical", start=99).to_numpy()
+    g, factors = 0.0, []
+    for figure, outcome in zip(historical, [*sp500[100:], 0], strict=True):
+        factors.append(np.exp(g))
+        g += 0.02 * ((outcome < -figure * np.exp(g)) - 0.02)
+    adaptive = result.value_at_risk(0.02, method="adaptive", start=99)
+    assert_allclose(adaptive, historical * factors)
+    for ask, horizon in [(result.expected_shortfall, 1), (result.value_at_risk, 5)]:
+        one, other = (ask(0.02, horizon, method=m, seed=0) for m in ("adaptive", "historical"))
+        assert_allclose(one / other, factors[-1])
+
+    # Later days change nothing, and a saved fit carries on where it was.
+    assert_allclose(first.value_at_risk(0.02, method="adaptive"), adaptive.iloc[900])
+    first.append(sp500[1000:3000]).save(tmp_path / "fit.json")
+    again = load(tmp_path / "fit.json").append(sp500[3000:])
+    assert_allclose(again.value_at_risk(0.02, method="adaptive"), adaptive.iloc[-1])

@@ -33,7 +33,7 @@ def hedgehog(
         series, spines = y.to_numpy()[: len(predictive.index)], predictive.means[origins]
     else:
         series = np.full(len(predictive.index), np.nan)
-        past = predictive.multistep.variances[:-1]
+        past = predictive.past_variances
         series[len(series) - len(past) :] = np.sqrt(past)
         if method == "analytic":
             spines = np.sqrt(predictive.expected_variances()[origins])

@@ -1,5 +1,6 @@
 """Forecasts of returns from a run of origins: the mean and the variance together."""
 
+import math
 from collections.abc import Callable
 from functools import cache, cached_property
 from typing import Any
@@ -13,8 +14,10 @@ from qarch_econ._common.warn import warn
 from qarch_econ._model import arch_private
 from qarch_econ._model.filtered import Filtered
 from qarch_econ._model.forecast.calibration import CALIBRATION_NOTE, calibration
+from qarch_econ._model.forecast.tails import expanding_tails
 from qarch_econ._process.multistep import MultiStep, check_size, checked_noise
 from qarch_econ._process.pairs import LIMIT
+from qarch_econ._process.process import check_positive
 from qarch_econ.exceptions import DataError, DivergenceError, ForecastWarning, ParameterError
 
 # Gives the noise of a number of paths, for the origin with a given number, and the roots that go
@@ -28,7 +31,9 @@ _FEWEST_RESIDUALS = 100
 class Predictive:
     """The distribution of the next returns, from each origin from ``start`` to the last."""
 
-    def __init__(self, filtered: Filtered, start: Any, horizon: int, x: Any = None) -> None:
+    def __init__(
+        self, filtered: Filtered, start: Any, horizon: int, x: Any = None, x_variance: Any = None
+    ) -> None:
         specification, first, stop = filtered.specification, filtered.first, filtered.stop
         mean = specification.mean
         self.specification, self.horizon = specification, whole_number("horizon", horizon)
@@ -44,25 +49,45 @@ class Predictive:
         self._filtered, self._mean, self.shape = filtered, filtered.mean_params, filtered.shape
         self._errors = filtered.errors(mean.span.stop)
         self._known, self._x = self.start + 1 - first, x
+        if x_variance is not None and specification.x_variance is None:
+            raise ParameterError(
+                "x_variance has no effect: this model's variance has no regressors."
+            )
+        self._x_variance = x_variance
         self._polynomial = mean.autoregression(self._mean)
 
     @cached_property
     def multistep(self) -> MultiStep:
         """The variance's side of the forecasts."""
-        roots = self._filtered.roots(len(self.index))
-        return MultiStep(self._filtered.process, self._errors, self._known, self.horizon, roots)
+        process, roots, shifts = self._filtered.process, self._filtered.roots(len(self.index)), None
+        if (regressors := self.specification.x_variance) is not None:
+            future = regressors.future(self._x_variance, self.start, self.horizon)
+            shifts = np.tensordot(process.equation.coefficients(process.values), future, 1)
+        return MultiStep(process, self._errors, self._known, self.horizon, roots, shifts)
+
+    def at(self, params: np.ndarray) -> "Predictive":
+        """Return the same forecasts at other parameters."""
+        filtered = self._filtered.at(params)
+        return Predictive(filtered, self.start, self.horizon, self._x, self._x_variance)
+
+    @cached_property
+    def past_variances(self) -> np.ndarray:
+        """The variance of each residual from the first fitted one, before any calibration."""
+        variances = self.multistep.variances[:-1] + self._filtered.shifts(len(self.index))
+        check_positive(variances, "on these data")
+        return variances
 
     @cached_property
     def _calibration(self) -> tuple[np.ndarray, float]:
         first, stop = self._filtered.estimate.span
-        factors, addition = calibration(self._errors, self.multistep.variances[:-1], stop - first)
-        return factors[self._known :, None], addition
+        factors, addition = calibration(self._errors, self.past_variances, stop - first)
+        return factors, addition
 
     def _calibrated(self, variances: np.ndarray, origins: int | slice) -> np.ndarray:
         if not self.specification.calibrate:
             return variances
         factors, addition = self._calibration
-        return factors[origins] * variances + addition
+        return factors[self._known :, None][origins] * variances + addition
 
     def notes(self, method: str) -> list[str]:
         """Say what forecasts by ``method`` have capped or rescaled."""
@@ -124,20 +149,38 @@ class Predictive:
                 f"Resampling needs {_FEWEST_RESIDUALS} residuals up to the first origin, and there "
                 f"are {self._known}. Use a later start."
             )
-        return self._errors / np.sqrt(self.multistep.variances[:-1])
+        return self._errors / np.sqrt(self.past_variances)
 
     def past_noise(self, origin: int) -> np.ndarray:
         """Return the standardised residuals that were known at an origin."""
         return self._standardized[: self._known + origin]
+
+    def record(self, p: float) -> tuple[np.ndarray, np.ndarray]:
+        """Return the one-step historical value at risk of each past return, and the returns.
+
+        Each figure is from the residuals before it, and NaN while they are too few.
+        """
+        first, variances = max(_FEWEST_RESIDUALS, math.ceil(1 / p)), self.past_variances
+        returns = self.specification.mean.y.to_numpy()[self._filtered.first : len(self.index)]
+        if self.specification.calibrate:
+            variances = self._calibration[0][:-1] * variances + self._calibration[1]
+        quantiles = np.full(len(returns), np.nan)
+        if first < len(returns):
+            quantiles[first:] = expanding_tails(self._standardized[:-1], first, p)[0]
+        return self._errors - returns - np.sqrt(variances) * quantiles, returns
 
     def warn_if_contradicted(self, p: float) -> None:
         """Warn if the fitted days plainly contradict the distribution, at ``p`` or at 1%."""
         if message := self._filtered.contradiction(p) or self._filtered.contradiction(0.01):
             warn(message, ForecastWarning)
 
+    def generator(self, seed: Seed) -> np.random.Generator:
+        """Return the source of randomness, which for some models repeats unless told otherwise."""
+        return random_generator(0 if seed is None and self.specification.resamples else seed)
+
     def sampler(self, method: str, seed: Seed) -> Draw:
         """Return the source of noise of a simulated ``method``."""
-        rng = random_generator(0 if seed is None and self.specification.resamples else seed)
+        rng = self.generator(seed)
         if method == "stratified":
             deal = cache(lambda paths: self._filtered.pairs.stratified(paths, self.horizon, rng))
             return lambda _, paths: (deal(paths)[0].copy(), deal(paths)[1])

@@ -8,10 +8,15 @@ import pandas as pd
 from qarch_econ._common.arguments import Seed, one_of, real_number, whole_number
 from qarch_econ._common.progress import progress_bar
 from qarch_econ._model.forecast.predictive import SIMULATED, Predictive
+from qarch_econ._model.forecast.tails import adapted, adaptive_factors, expanding_tails
+from qarch_econ._model.inference import Inference
 from qarch_econ._process.multistep import check_size
 from qarch_econ.exceptions import DataError, ParameterError
 
+RISK_METHODS = ("parametric", "historical", "adaptive")
 _FEWEST_TAIL_PATHS = 10
+# Sets of parameters behind a band; each has an equal share of its paths.
+_PARAMETER_DRAWS = 400
 
 
 def _tail(outcomes: np.ndarray, p: float, shortfall: bool) -> float:
@@ -48,7 +53,11 @@ def tail_losses(
     """Return the value at risk or the expected shortfall from each origin."""
     if real_number("p", p, 0, 1) > 0.5:
         raise ParameterError(f"p is the tail's probability, at most 0.5: for {p:g} pass {1 - p:g}.")
-    historical = one_of("method", method, ("parametric", "historical")) == "historical"
+    method = one_of("method", method, RISK_METHODS)
+    if method == "adaptive":
+        losses = tail_losses(predictive, p, "historical", simulations, seed, shortfall=shortfall)
+        return adapted(losses, adaptive_factors(*predictive.record(p), p)[-len(losses) :])
+    historical = method == "historical"
     draw = predictive.sampler("bootstrap" if historical else "simulation", seed)
     if not historical:
         predictive.warn_if_contradicted(p)
@@ -61,7 +70,8 @@ def tail_losses(
         losses = np.empty(predictive.origins)
         for origin in progress_bar(origins, description="risk"):
             returns = predictive.returns(origin, predictive.paths(origin, count, draw)[0])
-            losses[origin] = -_tail(returns.sum(axis=1), p, shortfall)
+            totals = returns.sum(axis=1)
+            losses[origin] = math.nan if np.isnan(totals[0]) else -_tail(totals, p, shortfall)
         return losses
 
     if historical:
@@ -70,7 +80,8 @@ def tail_losses(
                 f"{len(predictive.past_noise(0))} residuals say nothing of a tail of {p:g}. Use "
                 "method='parametric', a larger p or a later start."
             )
-        noise = np.array([_tail(predictive.past_noise(origin), p, shortfall) for origin in origins])
+        known = predictive.past_noise(origins[-1])
+        noise = expanding_tails(known, len(predictive.past_noise(0)), p)[shortfall]
     else:
         distribution = predictive.specification.distribution
         level = float(distribution.ppf(p, predictive.shape))
@@ -81,22 +92,39 @@ def tail_losses(
 
 
 def interval(
-    predictive: Predictive, level: float, of: str, method: str | None, simulations: int, seed: Seed
+    predictive: Predictive,
+    level: float,
+    of: str,
+    method: str | None,
+    simulations: int,
+    seed: Seed,
+    inference: Inference | None,
 ) -> pd.DataFrame:
-    """Return the central interval of simulated paths from the one origin."""
+    """Return the central interval of paths from the first origin.
+
+    With an ``inference``, the parameters vary from path to path.
+    """
     tail = (1 - real_number("level", level, 0, 1)) / 2
     of = one_of("of", of, ("volatility", "variance", "return", "cumulative_return"))
     method = one_of("method", "simulation" if method is None else method, SIMULATED)
     count = _path_count(predictive, simulations, tail)
-    draw = predictive.sampler(method, seed)
     if method == "simulation":
         predictive.warn_if_contradicted(tail)
-    errors, paths, _ = predictive.paths(0, count, draw)
-    if of == "volatility":
-        paths = np.sqrt(paths)
-    elif of != "variance":
-        paths = predictive.returns(0, errors)
-        paths = paths if of == "return" else paths.cumsum(axis=1)
+    if inference is None:
+        paths = _outcomes(predictive, of, method, count, seed)
+    else:
+        rng = predictive.generator(seed)
+        drawn = inference.draws(_PARAMETER_DRAWS, rng)
+        each = math.ceil(count / len(drawn))
+        paths = np.vstack([_outcomes(predictive.at(v), of, method, each, rng) for v in drawn])
     steps = pd.RangeIndex(1, predictive.horizon + 1, name="horizon")
     quantiles = np.quantile(paths, [tail, 0.5, 1 - tail], axis=0)
     return pd.DataFrame(quantiles.T, steps, ["lower", "median", "upper"])
+
+
+def _outcomes(predictive: Predictive, of: str, method: str, count: int, seed: Seed) -> np.ndarray:
+    errors, variances, _ = predictive.paths(0, count, predictive.sampler(method, seed))
+    if of in ("volatility", "variance"):
+        return np.sqrt(variances) if of == "volatility" else variances
+    returns = predictive.returns(0, errors)
+    return returns if of == "return" else returns.cumsum(axis=1)

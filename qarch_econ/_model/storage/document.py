@@ -16,6 +16,7 @@ from qarch_econ._common.files import write_atomically
 from qarch_econ._common.measure import Measure, mended_measure
 from qarch_econ._common.returns import dates_as_saved
 from qarch_econ._model.estimate import METHOD_NAMES, Estimate
+from qarch_econ._model.regressors import Regressors
 from qarch_econ._model.specification import Specification
 from qarch_econ._model.storage.index import read_index, read_label, write_index, write_label
 from qarch_econ._version import __version__
@@ -48,6 +49,10 @@ def _pairs(stored: dict[str, list[Any]]) -> dict[str, tuple[float, float]]:
 def _checksum(content: dict[str, Any]) -> str:
     text = json.dumps(content, sort_keys=True, separators=(",", ":"))
     return hashlib.sha256(text.encode()).hexdigest()
+
+
+def _write_regressors(regressors: Regressors | None) -> Any:
+    return regressors and [[name, _plain(column)] for name, column in regressors.frame.items()]
 
 
 def write_fit(
@@ -85,9 +90,8 @@ def write_fit(
             "index": write_index(mean.y.index) if mean.is_pandas else None,
             "stop": int(stop),
             "y": _plain(mean.y),
-            "x": None
-            if mean.x is None
-            else [[name, _plain(column)] for name, column in mean.x.items()],
+            "x": _write_regressors(mean.regressors),
+            "x_variance": _write_regressors(specification.x_variance),
             "measure": None
             if measure is None
             else [write_label(measure.given.name), _plain(measure.given)],
@@ -111,9 +115,8 @@ def read_fit(
             raise ValueError("its checksum does not match, so it was changed after it was saved")
         if document["version"] == 1:
             _migrate_from_version_1(content)
-        y, x = _read_data(content["data"])
         with dates_as_saved():
-            model = make_model(y, x, measure=_read_measure(content["data"], y), **content["model"])
+            model = make_model(**_read_data(content["data"]), **content["model"])
         estimate = _read_estimate(content["estimate"], model._specification)
         stop = content["data"]["stop"]
         observed = model._specification.mean.span
@@ -128,7 +131,7 @@ def read_fit(
 
 def _migrate_from_version_1(content: dict[str, Any]) -> None:
     """Say that the fit has none of what version 2 added."""
-    content["data"]["measure"] = None
+    content["data"] |= {"measure": None, "x_variance": None}
     content["estimate"] |= {"prior": [], "prior_name": None}
 
 
@@ -156,17 +159,18 @@ def _read_document(path: Path) -> dict[str, Any]:
     return document
 
 
-def _read_data(data: dict[str, Any]) -> tuple[Any, pd.DataFrame | None]:
+def _read_data(data: dict[str, Any]) -> dict[str, Any]:
     y: Any = np.array(data["y"], dtype=float)
     index = None
     if data["index"] is not None:
         index = read_index(data["index"])
         y = pd.Series(y, index, name=read_label(data["name"]))
-    if data["x"] is None:
-        return y, None
-    return y, pd.DataFrame(
-        {name: np.array(column, dtype=float) for name, column in data["x"]}, index
-    )
+    regressors = {
+        key: pd.DataFrame({name: np.array(column, float) for name, column in data[key]}, index)
+        for key in ("x", "x_variance")
+        if data[key] is not None
+    }
+    return {"y": y, "measure": _read_measure(data, y), **regressors}
 
 
 def _read_measure(data: dict[str, Any], y: Any) -> Measure | None:

@@ -1,0 +1,78 @@
+"""Parameters drawn by how well they fit: a Markov chain over the likelihood, within its box.
+
+Normal errors would cross the bounds, and cut across the curved ridge between ``q_m`` and ``t_m``.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from qarch_econ._estimation.problem import Evaluation, Problem
+from qarch_econ._estimation.step import propose
+
+_KERNEL_ACCURACY = 1e-6
+# A proposal goes this share of the way to the local quadratic's top, and scatters to match. Longer
+# ones leave the box too often where the estimate is on several bounds.
+_PULL = 0.3
+_BURN, _THINNING = 100, 6
+
+
+class _Proposal(NamedTuple):
+    """A normal distribution of the free coordinates, by the Cholesky root of its precision."""
+
+    centre: np.ndarray
+    root: np.ndarray
+
+    def log_density(self, point: np.ndarray) -> float:
+        gap = (point - self.centre).dot(self.root)
+        return float(np.log(self.root.diagonal()).sum() - gap.dot(gap) / 2)
+
+
+def parameter_draws(
+    problem: Problem, point: np.ndarray, count: int, rng: np.random.Generator
+) -> list[np.ndarray]:
+    """Return ``count`` sets of the user's parameters, by the Metropolis-Hastings algorithm.
+
+    The density is the likelihood, times any prior, along the optimiser's axes. It is widened as the
+    sandwich would widen the errors, so the distribution of the noise need not be right.
+    """
+    free, here = problem.free, problem.evaluate(point, _KERNEL_ACCURACY)
+    if not free.any():
+        return [problem.params(point)] * count
+    block, history = np.ix_(free, free), np.zeros((0, 2, len(point)))
+    # Where the likelihood is flat, a proposal still stays within a stride or so.
+    ridge = np.diag(problem.strides**-2.0)
+    inflation = _inflation(problem, here, ridge)
+
+    def proposal(at: Evaluation) -> _Proposal:
+        precision = at.information / inflation + ridge
+        box = (problem.lower, problem.upper, problem.strides)
+        top, _ = propose(at.point, at.gradient / inflation, precision, history, *box)
+        root = np.linalg.cholesky(precision[block] / (_PULL * (2 - _PULL)))
+        return _Proposal((at.point + _PULL * (top - at.point))[free], root)
+
+    forth, draws = proposal(here), []
+    for step in range(-_BURN, count * _THINNING):
+        target = here.point.copy()
+        target[free] = forth.centre + np.linalg.solve(forth.root.T, rng.standard_normal(free.sum()))
+        if (target == problem.clip(target)).all():
+            there = problem.evaluate(target, _KERNEL_ACCURACY)
+            if math.isfinite(there.value):
+                back = proposal(there)
+                odds = (there.value - here.value) / inflation
+                odds += back.log_density(here.point[free]) - forth.log_density(target[free])
+                if odds > -rng.standard_exponential():
+                    here, forth = there, back
+        if step >= 0 and step % _THINNING == 0:
+            draws.append(problem.params(here.point))
+    return draws
+
+
+def _inflation(problem: Problem, top: Evaluation, ridge: np.ndarray) -> float:
+    """Return the mean ratio of the scores' variance to the information, over all directions."""
+    values, jacobian = problem.values(top.point)
+    scores, block = problem.scores(values), np.ix_(problem.free, problem.free)
+    outer = jacobian.T @ (scores @ scores.T) @ jacobian + np.diag(problem.precisions)
+    ratios = np.linalg.solve((top.information + ridge)[block], (outer + ridge)[block])
+    return float(ratios.diagonal().mean())

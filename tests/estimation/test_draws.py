@@ -1,0 +1,52 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from qarch_econ import QARCH
+from qarch_econ.exceptions import ParameterError
+from tests import oracle
+
+
+def test_draws_follow_the_likelihood_of_one_parameter():
+    truth = {**oracle.BASE, "b": 0.97}
+    y = QARCH().simulate(truth, 300, seed=0)["data"]
+    model = QARCH(y, fixed={name: value for name, value in truth.items() if name != "b"})
+    result = model.fit()
+    draws = np.array(result._inference.draws(1500, np.random.default_rng(0)))[:, 2]
+    problem, point = result._inference.problem()
+    inflation = np.square(result.scores["b"]).sum() / problem.evaluate(point).information[2, 2]
+    grid = np.linspace(0.6, 0.9999, 200)
+    logs = np.array([model.fix({"b": b}).loglikelihood for b in grid])
+    shares = np.cumsum(np.exp((logs - logs.max()) / inflation))
+    expected = np.interp([0.1, 0.5, 0.9], shares / shares[-1], grid)
+    assert draws.max() <= 0.9999
+    assert_allclose(np.quantile(draws, [0.1, 0.5, 0.9]), expected, atol=0.2 * draws.std())
+
+
+def test_in_a_long_sample_the_band_is_the_delta_methods():
+    result = QARCH(QARCH().simulate(oracle.BASE, 8000, seed=0)["data"]).fit()
+    errors = result.std_err.to_numpy()
+
+    def volatility(params):
+        return result.forecast(params).volatility.iloc[0, 0]
+
+    steps = 1e-4 * np.diag(errors)
+    slopes = [volatility(result.params + s) - volatility(result.params - s) for s in steps]
+    slopes = np.array(slopes) / (2e-4 * errors)
+    band = result.forecast_interval(1, uncertainty="parameters", seed=0).iloc[0]
+    error = np.sqrt(slopes @ result.param_cov @ slopes)
+    assert_allclose(band["upper"] - band["lower"], 2 * 1.645 * error, rtol=0.25)
+    assert band["lower"] < volatility(None) < band["upper"]
+
+
+def test_draws_keep_the_bounds_and_the_cap(sp500):
+    result = QARCH(sp500[:750], leverage="trend", dist="t").fit(bounds={"t_m": (2, 4)})
+    for params in result._inference.draws(40, np.random.default_rng(0)):
+        drawn = result.model.fix(params)
+        assert 2 <= drawn.params["t_m"] <= 4
+        assert drawn.persistence <= 0.9999 + 1e-12
+
+
+def test_given_parameters_have_no_error(sp500):
+    with pytest.raises(ParameterError, match="needs a converged fit"):
+        QARCH(sp500).fix(oracle.BASE).forecast_interval(uncertainty="parameters")
