@@ -36,7 +36,7 @@ def test_variances_and_scores(data, form):
 
 
 def test_coefficients_of_either_sign_are_recovered_in_any_units():
-    truth, x = oracle.BASE | {"a": 0.2} | COEFFICIENTS, columns(30_500)
+    truth, x = oracle.BASE | {"a": 0.5, "fear": 0.002, "holiday": -0.4}, columns(30_500)
     y = QARCH().simulate(truth, 30_000, x_variance=x, seed=0)["data"].to_numpy()
     result, other = (QARCH(k * y, x_variance=x[500:] / k).fit() for k in (1, 1e-3))
     assert result.converged
