@@ -172,7 +172,7 @@ def breaches(study: Study, comparison: Comparison) -> Chart:
     canvas.add_legend(figure, 2)
     chance = comparison.settings["var_p"]
     caption = (
-        f"The lines are the {chance:.0%} value at risk, forecast one {study.step} ahead; about "
+        f"The lines are the adaptive {chance:.0%} value at risk, one {study.step} ahead; about "
         f"{chance * len(returns):.0f} of the {len(returns):,} grey returns should fall below "
         "each, and not in clusters."
     )

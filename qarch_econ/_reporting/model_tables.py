@@ -70,14 +70,21 @@ def risk_table(comparison: Comparison) -> Table:
         "Clusters, p": "var_independence_pvalue",
         "Shortfall, p": "es_pvalue",
     }
-    frame = comparison.table.loc[:, "var_rate":"es_pvalue"]
+    frame = comparison.table.loc[:, "var_rate":"green_share"]
     rates = [number(rate, ".2%") for rate in frame["var_rate"]]
     cells = pd.DataFrame({"Model": frame.index, "Breaches": rates})
     marks = _add_pvalues(cells, {heading: frame[column] for heading, column in tests.items()})
+    cells["Pinball"] = [number(loss, "#.4g") for loss in frame["pinball"]]
+    cells["Joint loss"] = [number(loss, ".3f") for loss in frame["fissler_ziegel"]]
+    cells["Basel"] = frame["traffic_light"].fillna(MISSING).to_numpy()
     caption = (
-        f"Breaches should be {comparison.settings['var_p']:.0%}. The tests are Kupiec's of their "
-        "rate, Christoffersen's of their independence, and Du and Escanciano's of the "
-        f"{comparison.settings['es_p']:.1%} expected shortfall; a shaded p-value rejects at 5%."
+        "Every model has the adaptive method: the quantile of its own residuals, raised after each "
+        f"breach and lowered otherwise. That holds breaches near {comparison.settings['var_p']:.0%}"
+        " almost by construction, so judge by the losses, where lower is better: pinball for the "
+        "value at risk, and Fissler and Ziegel's joint loss with the "
+        f"{comparison.settings['es_p']:.1%} expected shortfall. The tests are Kupiec's of the rate "
+        "of breaches, Christoffersen's of their independence, and one of their depth for the "
+        "shortfall; a shaded p-value rejects at 5%. Basel's light is of the last 250 forecasts."
     )
     return Table("risk", "Tests of the risk forecasts", frame, cells, caption, marks=marks)
 

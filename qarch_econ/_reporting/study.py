@@ -78,6 +78,7 @@ def make_study(
             horizon=HORIZONS,
             refit_every=refit_every,
             benchmark=GARCH,
+            var_method="adaptive",
             seed=seed,
             n_jobs=n_jobs,
             progress=progress,

@@ -105,7 +105,7 @@ def _on_risk(comparison: Comparison, step: str) -> Iterator[str]:
         if pd.notna(rate):
             judged = "too often" if rate > chance else "too seldom"
             judged = judged if pvalue < SIGNIFICANCE else "within chance"
-            full = f"{chance:.0%} value at risk was breached on {rate:.1%} of {step}s"
+            full = f"adaptive {chance:.0%} value at risk was breached on {rate:.1%} of {step}s"
             parts.append(f"{name}'s {f'on {rate:.1%}' if parts else full} ({judged})")
     if parts:
         yield f"{', and '.join(parts)}."

@@ -102,7 +102,7 @@ def test_latex_keeps_labels_as_text_and_twins_tie(returns):
     for layout, body in re.findall(r"begin\{tabular\}\{(\w+)\}(.*?)\\end", latex, re.DOTALL):
         rows = [line for line in body.splitlines() if line.endswith(r"\\")]
         assert [row.count(" & ") + 1 for row in rows] == [len(layout)] * 3
-    assert latex.count(r"\begin{table}") == latex.count(r"\end{table}") == 4
+    assert latex.count(r"\begin{table}") == latex.count(r"\end{table}") == 5
     assert list(result.table["mcs_pvalue_1"]) == [1, 1]
 
 

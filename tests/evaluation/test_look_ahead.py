@@ -9,7 +9,9 @@ from qarch_econ import QARCH, QARCHVolatility, backtest
 from qarch_econ._evaluation.engine.catalog import MODEL_NAMES
 
 pytestmark = pytest.mark.filterwarnings(
-    "ignore::qarch_econ.exceptions.ConvergenceWarning", "ignore::qarch_econ.exceptions.DataWarning"
+    "ignore::qarch_econ.exceptions.ConvergenceWarning",
+    "ignore::qarch_econ.exceptions.DataWarning",
+    "ignore:.*residuals contradict",
 )
 
 FUNCTIONS = {

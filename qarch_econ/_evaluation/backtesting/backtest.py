@@ -1,6 +1,7 @@
 """Walk-forward forecasts of one series or many."""
 
 from collections.abc import Hashable, Iterable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -8,15 +9,18 @@ import pandas as pd
 
 from qarch_econ._common.arguments import Seed
 from qarch_econ._common.progress import progress_bar
+from qarch_econ._common.returns import as_series
 from qarch_econ._common.warn import warn
 from qarch_econ._evaluation.backtesting.schedule import Plan, Start, make_plan
 from qarch_econ._evaluation.backtesting.scoreboard import Backtest
 from qarch_econ._evaluation.backtesting.walk_forward import (
     FORECAST_COLUMNS,
+    PERIOD_COLUMNS,
     REFIT_COLUMNS,
     walk_forward,
 )
 from qarch_econ._evaluation.engine.catalog import Candidate, Models, candidates
+from qarch_econ._evaluation.engine.covariates import Regression
 from qarch_econ._evaluation.engine.history import History, histories, history_of, wide_frame
 from qarch_econ._evaluation.engine.messages import describe, repeat_warnings, tidy
 from qarch_econ._evaluation.engine.workers import Workers
@@ -31,6 +35,9 @@ def backtest(
     models: Models = ("qarch-trend", "garch"),
     *,
     measure: Any = None,
+    x: Any = None,
+    x_variance: Any = None,
+    known_ahead: str | Iterable[str] = (),
     start: Start = None,
     horizon: int | Iterable[int] = 1,
     refit_every: int | None = 250,
@@ -39,6 +46,8 @@ def backtest(
     warm_start: bool = True,
     var_p: float = 0.01,
     es_p: float = 0.025,
+    var_method: str = "parametric",
+    var_horizon: int = 1,
     simulations: int = 1000,
     seed: Seed = 0,
     n_jobs: int | None = None,
@@ -56,11 +65,20 @@ def backtest(
         Names: "qarch-auto", "qarch", "qarch-paper", "qarch-queiros", "qarch-threshold",
         "qarch-trend", "qarch-trend-power", "garch", "gjr", "egarch", "aparch", "ngarch", "figarch",
         "fiaparch", "ewma", "mf2", "log-har", or "all". A dict maps labels to names, or to functions
-        from returns to a `QARCH` or an arch model.
+        from returns to a `QARCH` or an arch model. A name followed by "-plain" is that model
+        without the regressors.
     measure : Series, array or DataFrame, optional
         Each day's `true_range` or realized variance, in any unit; a frame for a frame. It goes to
         "qarch-auto", "log-har" and functions with a ``measure`` parameter. The others see only
         the returns.
+    x, x_variance : DataFrame or array, optional
+        Regressors of the mean and of the variance, the same for every series. A row goes with the
+        return of its own date, so it must be known at the close before: ``shift`` yesterday's VIX.
+        The q-ARCH forms take both, arch's models and "mf2" only ``x``, and "ewma" and "log-har"
+        neither. A function takes those for which it has a parameter.
+    known_ahead : str or list of str
+        The columns whose whole future is known, such as an event's date. Beyond one step, all
+        others are held at the last value that was known at the origin.
     start : date, int or float, optional
         The first origin: the first day on or after a date, a position, or the share of the sample
         that the first fit takes (0.6 by default).
@@ -75,7 +93,13 @@ def backtest(
     warm_start : bool
         Also start each refit from the previous estimates.
     var_p, es_p : float
-        Tail probabilities of the one-step value at risk and expected shortfall.
+        Tail probabilities of the value at risk and the expected shortfall.
+    var_method : {"parametric", "historical", "adaptive"}
+        Take both from each model's distribution; from its standardised residuals up to the origin;
+        or from those, times a factor that rises after each breach and carries across refits.
+    var_horizon : int
+        Above 1, also forecast the risk of the return summed over this many steps, in periods that
+        do not overlap.
     simulations : int
         Paths from each origin, for models without a formula beyond one step.
     seed : int or Generator
@@ -101,14 +125,20 @@ def backtest(
         warm_start=warm_start,
         var_p=var_p,
         es_p=es_p,
+        var_method=var_method,
+        var_horizon=var_horizon,
         simulations=simulations,
         seed=seed,
     )
-    entrants = candidates(models, dist, "normal", measured=measure is not None)
+    regression = Regression.checked(x, x_variance, known_ahead)
+    entrants = candidates(
+        models, dist, "normal", measured=measure is not None, regressors=regression.frames
+    )
     workers = Workers(n_jobs, client)
     wide = isinstance(y, pd.DataFrame)
     samples: dict[Hashable, Sample]
-    samples = _samples(y, measure, plan) if wide else {None: sample_of(y, measure, plan)}
+    inputs = (y, measure, regression, plan)
+    samples = _samples(*inputs) if wide else {None: sample_of(*inputs)}
     result = run_backtest(samples, entrants, plan, workers, progress, wide=wide)
     if len(failures := result.failures):
         first = failures.iloc[0]
@@ -120,11 +150,19 @@ def backtest(
     return result
 
 
-def sample_of(y: Any, measure: Any, plan: Plan) -> tuple[History, int]:
+def sample_of(y: Any, measure: Any, regression: Regression, plan: Plan) -> tuple[History, int]:
     """Return the checked series and the position of its first origin."""
     history = history_of(y, measure)
     _check_labels(history.returns.index)
+    history = _with_regressors(history, regression, as_series(y).index)
     return history, plan.first_origin(history.returns.index)
+
+
+def _with_regressors(history: History, regression: Regression, given: pd.Index) -> History:
+    # arch names a coefficient after its column, and the record of refits has both.
+    if taken := {"series", "model", *REFIT_COLUMNS} & set(regression.frames.get("x", ())):
+        raise DataError(f"x has a column {taken.pop()!r}, as the table of refits has. Rename it.")
+    return replace(history, regressors=regression.on(given, history.returns.index))
 
 
 def _check_labels(index: pd.Index) -> None:
@@ -135,14 +173,16 @@ def _check_labels(index: pd.Index) -> None:
         )
 
 
-def _samples(frame: pd.DataFrame, measures: Any, plan: Plan) -> dict[Hashable, Sample]:
+def _samples(
+    frame: pd.DataFrame, measures: Any, regression: Regression, plan: Plan
+) -> dict[Hashable, Sample]:
     _check_labels(wide_frame(frame, "y").index)
     samples: dict[Hashable, Any] = histories(frame, measures)
     for column, history in samples.items():
         if isinstance(history, History):
             try:
                 first = plan.first_origin(history.returns.index, may_start_late=True)
-                samples[column] = history, first
+                samples[column] = _with_regressors(history, regression, frame.index), first
             except QARCHError as error:
                 samples[column] = error
     if all(isinstance(sample, QARCHError) for sample in samples.values()):
@@ -172,14 +212,15 @@ def run_backtest(
         ]
         outcomes = iter(workers.run(tasks, lambda job: tick or bar.update(refits[jobs[job][0]])))
 
-    forecasts, records = [], []
+    forecasts, periods, records = [], [], []
     for name, sample in samples.items():
         for entrant in entrants:
             outcome = next(outcomes) if name in usable else sample
             keys = {"series": name, "model": entrant.label} if wide else {"model": entrant.label}
             if isinstance(outcome, tuple):
                 forecasts.append(_keyed(outcome[0], keys))
-                records += [keys | record for record in outcome[1]]
+                periods.append(_keyed(outcome[1], keys))
+                records += [keys | record for record in outcome[2]]
             else:
                 cause = describe(outcome)
                 records.append(keys | {"converged": False, "simulated": False, "error": cause})
@@ -187,8 +228,17 @@ def run_backtest(
     leading = [*keys, *REFIT_COLUMNS, *record.columns.intersection(["distribution"])]
     record = record.reindex(columns=[*leading, *record.columns.difference(leading, sort=False)])
     forecasts = forecasts or [pd.DataFrame(columns=[*keys, *FORECAST_COLUMNS])]
+    periods = periods or [pd.DataFrame(columns=[*keys, *PERIOD_COLUMNS])]
     repeat_warnings(record["warning"], "refits")
-    return Backtest(pd.concat(forecasts, ignore_index=True), tidy(record), plan.var_p, plan.es_p)
+    return Backtest(
+        pd.concat(forecasts, ignore_index=True),
+        tidy(record),
+        plan.var_p,
+        plan.es_p,
+        plan.var_method,
+        plan.var_horizon,
+        pd.concat(periods, ignore_index=True) if plan.var_horizon > 1 else None,
+    )
 
 
 def _keyed(frame: pd.DataFrame, keys: dict[str, Any]) -> pd.DataFrame:

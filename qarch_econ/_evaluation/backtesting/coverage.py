@@ -1,4 +1,4 @@
-"""Backtests of one-step value at risk and expected shortfall."""
+"""Tests and scores of value at risk and expected shortfall."""
 
 from typing import Any
 
@@ -18,12 +18,24 @@ RISK_TESTS = (
     "es_statistic",
     "es_pvalue",
 )
+RISK_SCORES = ("pinball", "fissler_ziegel", "traffic_light", "green_share")
+# Basel's zones end where this much of the binomial distribution of a year's breaches has passed.
+_YEAR, _ZONES, _ZONE_ENDS = 250, ("green", "yellow", "red"), (0.95, 0.9999)
 
 
 def risk_tests(
-    returns: np.ndarray, value_at_risk: np.ndarray, pit: np.ndarray, var_p: float, es_p: float
+    returns: np.ndarray,
+    value_at_risk: np.ndarray,
+    pit: np.ndarray,
+    var_p: float,
+    es_p: float,
+    *,
+    steered: bool = False,
 ) -> dict[str, float]:
-    """Return the share of losses beyond the value at risk, and the tests of it and of the tail."""
+    """Return the share of losses beyond the value at risk, and the tests of it and of the tail.
+
+    ``steered`` says that the forecasts were adapted to their own breaches.
+    """
     if len(returns) < 2 or not np.isfinite(value_at_risk).all():
         return dict.fromkeys(RISK_TESTS, np.nan)
     values: tuple[Any, ...] = (
@@ -31,7 +43,7 @@ def risk_tests(
         kupiec_pof(returns, value_at_risk, var_p).pval,
         christoffersen_independence(returns, value_at_risk).pval,
         christoffersen_conditional_coverage(returns, value_at_risk, var_p).pval,
-        *shortfall_test(pit, es_p),
+        *(depth_test if steered else shortfall_test)(pit, es_p),
     )
     return dict(zip(RISK_TESTS, map(float, values), strict=True))
 
@@ -46,3 +58,48 @@ def shortfall_test(pit: np.ndarray, p: float) -> tuple[float, float]:
     violations = np.maximum(p - pit, 0) / p
     statistic = (violations.mean() - p / 2) / np.sqrt(p * (1 / 3 - p / 4) / len(pit))
     return float(statistic), float(2 * stats.norm.sf(abs(statistic)))
+
+
+def depth_test(pit: np.ndarray, p: float) -> tuple[float, float]:
+    """Return `shortfall_test`'s statistic given the number of breaches, and its p-value.
+
+    Adapting holds that number near ``p n``, which takes three quarters of the variance out of the
+    unconditional statistic. The depth ``1 - u / p`` of each breach is still uniform if the tail is
+    right.
+    """
+    depths = 1 - pit[pit < p] / p
+    if not len(depths):
+        return np.nan, np.nan
+    statistic = (depths.mean() - 1 / 2) * np.sqrt(12 * len(depths))
+    return float(statistic), float(2 * stats.norm.sf(abs(statistic)))
+
+
+def risk_scores(
+    returns: np.ndarray,
+    value_at_risk: np.ndarray,
+    edge: np.ndarray,
+    shortfall: np.ndarray,
+    var_p: float,
+    es_p: float,
+) -> dict[str, Any]:
+    """Return `RISK_SCORES`. ``edge`` is the value at risk at the shortfall's own probability."""
+    if not np.isfinite(value_at_risk).all():
+        return dict.fromkeys(RISK_SCORES, np.nan) | {"traffic_light": None}
+    is_breach = -returns > value_at_risk
+    pinball = np.mean((var_p - is_breach) * (returns + value_at_risk))
+    joint = np.nan
+    if (shortfall > 0).all():  # The loss has no meaning where the tail is a gain.
+        beyond = np.maximum(-returns - edge, 0)
+        joint = np.mean((edge + beyond / es_p) / shortfall + np.log(shortfall) - 1)
+    zones = _zones(is_breach, var_p)
+    values = float(pinball), float(joint), _ZONES[zones[-1]], float(np.mean(zones == 0))
+    return dict(zip(RISK_SCORES, values, strict=True))
+
+
+def _zones(is_breach: np.ndarray, p: float) -> np.ndarray:
+    """Return the zone of each run of 250 forecasts, or of all if they are fewer."""
+    days = min(len(is_breach), _YEAR)
+    counts = np.convolve(is_breach, np.ones(days, dtype=int), "valid")
+    zones = np.searchsorted(_ZONE_ENDS, stats.binom.cdf(np.arange(days + 1), days, p), "right")
+    # In a short run, even no breach at all can be that likely.
+    return np.where(counts == 0, 0, zones[counts])

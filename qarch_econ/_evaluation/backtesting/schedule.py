@@ -1,6 +1,7 @@
 """When a backtest refits and what it forecasts."""
 
 import datetime
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from numbers import Integral, Real
@@ -11,6 +12,7 @@ import pandas as pd
 
 from qarch_econ._common.arguments import (
     Seed,
+    one_of,
     random_generator,
     real_number,
     true_or_false,
@@ -19,6 +21,7 @@ from qarch_econ._common.arguments import (
 from qarch_econ._common.dates import index_dates
 from qarch_econ._common.returns import label
 from qarch_econ._evaluation.engine.origins import Request
+from qarch_econ._model.forecast.risk import RISK_METHODS
 from qarch_econ.exceptions import DataError, ParameterError, SizeLimitError
 
 Start: TypeAlias = int | float | str | datetime.date | np.datetime64 | pd.Period | None
@@ -28,6 +31,8 @@ DEFAULT_START = 0.6
 MIN_HISTORY = 100
 LATE_HISTORY = 250
 MIN_SIMULATIONS = 100
+# Paths beyond a value at risk of several steps. With 50, its noise is about 4%.
+_TAIL_PATHS = 50
 MAX_FORECASTS = 100_000_000
 MAX_VALUES_AT_ONE_ORIGIN = 20_000_000
 
@@ -43,11 +48,23 @@ class Plan:
     var_p: float
     es_p: float
     request: Request
+    var_method: str
+    var_horizon: int
 
     @property
     def horizons(self) -> tuple[int, ...]:
         """The steps that are kept, in order."""
         return self.request.horizons
+
+    @property
+    def risk_paths(self) -> int:
+        """The number of paths behind a value at risk of several steps."""
+        return max(self.request.simulations, math.ceil(_TAIL_PATHS / min(self.var_p, self.es_p)))
+
+    def periods(self, first_origin: int, count: int) -> range:
+        """Return the origins of the sums over ``var_horizon``, which follow on without overlap."""
+        stop = count - max(self.var_horizon, self.horizons[0])
+        return range(first_origin, stop if self.var_horizon > 1 else 0, self.var_horizon)
 
     def first_origin(self, index: pd.Index, *, may_start_late: bool = False) -> int:
         """Return the position of the first origin among the labels ``index``."""
@@ -70,6 +87,17 @@ class Plan:
             raise ParameterError(
                 f"The returns end at {label(index[-1])}, too soon after the start to check a "
                 f"forecast at horizon {self.horizons[-1]}. Start earlier, or shorten the horizon."
+            )
+        if position + self.var_horizon >= len(index):
+            raise ParameterError(
+                f"The returns end at {label(index[-1])}, too soon after the start to check a value "
+                f"at risk over {self.var_horizon} steps. Start earlier, or shorten var_horizon."
+            )
+        fitted, tail = self.window or position + 1, min(self.var_p, self.es_p)
+        if self.var_method != "parametric" and fitted * tail < 1:
+            raise ParameterError(
+                f"The first fit's {fitted} returns say nothing of a tail of {tail:g}. Use "
+                "var_method='parametric', a larger probability or a longer first fit."
             )
         return position
 
@@ -97,6 +125,8 @@ def make_plan(
     warm_start: bool,
     var_p: float,
     es_p: float,
+    var_method: str,
+    var_horizon: int,
     simulations: int,
     seed: Seed,
 ) -> Plan:
@@ -113,7 +143,7 @@ def make_plan(
         )
     _check_start(start)
     horizons = tuple(steps if several else range(1, steps[0] + 1))
-    return Plan(
+    plan = Plan(
         start=start,
         refit_every=None if refit_every is None else whole_number("refit_every", refit_every),
         window=None if window is None else whole_number("window", window, MIN_HISTORY),
@@ -121,7 +151,15 @@ def make_plan(
         var_p=real_number("var_p", var_p, 0, 0.5),
         es_p=real_number("es_p", es_p, 0, 0.5),
         request=Request(horizons, simulations, int(random_generator(seed).integers(2**63))),
+        var_method=one_of("var_method", var_method, RISK_METHODS),
+        var_horizon=whole_number("var_horizon", var_horizon),
     )
+    if plan.var_horizon > 1 and plan.var_horizon * plan.risk_paths > MAX_VALUES_AT_ONE_ORIGIN:
+        raise SizeLimitError(
+            f"var_horizon x {plan.risk_paths:,} paths is over the limit of "
+            f"{MAX_VALUES_AT_ONE_ORIGIN:,}. Shorten it, or raise var_p and es_p."
+        )
+    return plan
 
 
 def _check_start(start: Any) -> None:

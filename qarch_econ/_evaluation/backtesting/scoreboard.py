@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from itertools import permutations
 from typing import Any
 
@@ -10,7 +11,7 @@ import pandas as pd
 
 from qarch_econ._common.arguments import Seed, one_of, random_generator, whole_number
 from qarch_econ._evaluation.backtesting.accuracy import confidence_set, diebold_mariano
-from qarch_econ._evaluation.backtesting.coverage import risk_tests
+from qarch_econ._evaluation.backtesting.coverage import risk_scores, risk_tests
 from qarch_econ._evaluation.backtesting.losses import (
     LOSSES,
     MIN_SCORED,
@@ -37,19 +38,30 @@ class Backtest:
         ``variance``, and the ``realized`` return. At horizon 1 also ``value_at_risk`` and
         ``expected_shortfall``, as positive losses, and ``pit``, the forecast probability of a
         return below the realized one. Last, the sums over all steps up to the target:
-        ``cumulative_variance``, and ``cumulative_squares`` of the returns.
+        ``cumulative_variance``, and ``cumulative_squares`` of the returns; and
+        ``es_value_at_risk``, the value at risk at ``es_p``, beyond which the shortfall is the mean.
     refits : DataFrame
         A row a ``model`` and refit: its ``origin``, ``nobs``, ``loglikelihood``, ``converged``,
         whether later steps were ``simulated``, any ``error`` or ``warning``, and the estimates.
         "qarch-auto" adds the ``distribution`` that it chose.
     var_p, es_p : float
         The tail probabilities of the value at risk and the expected shortfall.
+    var_method : str
+        How both were forecast.
+    var_horizon : int
+        The number of steps in each of the ``periods``.
+    periods : DataFrame or None
+        If ``var_horizon`` is above 1, a row a ``model`` and period, from its ``origin`` to its last
+        day ``target``: the ``realized`` sum of the returns, and the four columns of its risk.
     """
 
     forecasts: pd.DataFrame
     refits: pd.DataFrame
     var_p: float = 0.01
     es_p: float = 0.025
+    var_method: str = "parametric"
+    var_horizon: int = 1
+    periods: pd.DataFrame | None = None
 
     @property
     def failures(self) -> pd.DataFrame:
@@ -166,8 +178,13 @@ class Backtest:
 
         return self._each_horizon(test, realized, cumulative)
 
-    def risk_tests(self) -> pd.DataFrame:
-        """Test the one-step value at risk and expected shortfall, a row a model.
+    def risk_tests(self, horizon: int = 1) -> pd.DataFrame:
+        """Test the value at risk and the expected shortfall, a row a model.
+
+        Parameters
+        ----------
+        horizon : int
+            1, or the backtest's ``var_horizon`` for the sums over its periods.
 
         Returns
         -------
@@ -175,23 +192,61 @@ class Backtest:
             ``var_rate``, the share of losses beyond the value at risk; the p-values of Kupiec's
             coverage test and of Christoffersen's independence and conditional coverage tests; and
             Du and Escanciano's ``es_statistic``, positive if the shortfall is understated, with
-            ``es_pvalue``.
+            ``es_pvalue``. The adaptive method steers the number of one-step breaches, so there
+            that statistic is of their depth alone.
         """
-        if not (self.forecasts["horizon"] == 1).any():
-            raise ParameterError("The risk tests need horizon 1 among the backtest's horizons.")
+        steered = self.var_method == "adaptive" and horizon == 1
+        test = partial(risk_tests, var_p=self.var_p, es_p=self.es_p, steered=steered)
+        return self._each_model(test, ("value_at_risk", "pit"), horizon)
 
-        def test(rows: pd.DataFrame) -> pd.DataFrame:
-            rows = rows[rows["horizon"] == 1]
-            limits, pit = by_model(rows, "value_at_risk"), by_model(rows, "pit")
+    def risk_scores(self, horizon: int = 1) -> pd.DataFrame:
+        r"""Score the value at risk and the expected shortfall, a row a model; lower is better.
+
+        With the loss :math:`L = -r`, and its value at risk :math:`V` and shortfall :math:`E` at a
+        probability :math:`p`, the pinball loss and Fissler and Ziegel's are the means of
+
+        .. math:: (1[L > V] - p)(L - V), \qquad \frac{V + \max(L - V, 0) / p}{E} + \log E - 1
+
+        Parameters
+        ----------
+        horizon : int
+            1, or the backtest's ``var_horizon`` for the sums over its periods.
+
+        Returns
+        -------
+        DataFrame
+            ``pinball`` at ``var_p``; ``fissler_ziegel`` at ``es_p``; Basel's ``traffic_light``
+            ("green", "yellow" or "red") for the last 250 forecasts; and ``green_share``, the share
+            of all runs of 250 that were green.
+        """
+        score = partial(risk_scores, var_p=self.var_p, es_p=self.es_p)
+        columns = ("value_at_risk", "es_value_at_risk", "expected_shortfall")
+        return self._each_model(score, columns, horizon)
+
+    def _each_model(
+        self, judge: Callable[..., dict[str, Any]], columns: tuple[str, ...], horizon: int
+    ) -> pd.DataFrame:
+        if whole_number("horizon", horizon) not in (1, self.var_horizon):
+            raise ParameterError(
+                f"The risk over {horizon} steps needs a backtest with var_horizon={horizon}."
+            )
+        rows = self.periods
+        if horizon == 1 or rows is None:
+            rows = self.forecasts[self.forecasts["horizon"] == 1]
+            if rows.empty:
+                raise ParameterError("The risk tests need horizon 1 among the backtest's horizons.")
+
+        def table(rows: pd.DataFrame, _: Any) -> pd.DataFrame:
+            first, *others = (by_model(rows, column) for column in columns)
             returns = rows.drop_duplicates("target").set_index("target")["realized"]
-            returns = returns.reindex(limits.index).to_numpy()
-            tests = [
-                risk_tests(returns, limit.to_numpy(), pit[model].to_numpy(), self.var_p, self.es_p)
-                for model, limit in limits.items()
+            returns = returns.reindex(first.index).to_numpy()
+            judged = [
+                judge(returns, *(wide[model].to_numpy() for wide in (first, *others)))
+                for model in first
             ]
-            return pd.DataFrame(tests, index=limits.columns.rename("model"))
+            return pd.DataFrame(judged, index=first.columns.rename("model"))
 
-        return self._each_series(test, None, False)
+        return _by_series(rows, table, None)
 
     def __repr__(self) -> str:
         models = ", ".join(self.refits["model"].unique())
@@ -212,19 +267,25 @@ class Backtest:
     def _each_series(
         self, table: Callable[..., pd.DataFrame], realized: Any, cumulative: bool
     ) -> pd.DataFrame:
-        if self.forecasts.empty:
-            raise DataError("The backtest made no forecasts. Its `failures` say why.")
-        if "series" not in self.forecasts:
-            return table(with_outcomes(self.forecasts, realized, cumulative))
-        groups = list(self.forecasts.groupby("series", sort=False))
-        if realized is not None and not (
-            isinstance(realized, pd.DataFrame) and all(name in realized for name, _ in groups)
-        ):
-            raise DataError("realized must be a frame with a column for each series.")
-        parts = [
-            table(with_outcomes(rows, None if realized is None else realized[name], cumulative))
-            for name, rows in groups
-        ]
-        names = pd.Index([name for name, _ in groups], name="series", tupleize_cols=False)
-        stacked = pd.concat(parts, keys=range(len(parts)), names=["series"])
-        return stacked.set_axis(stacked.index.set_levels([names], level=["series"]))
+        return _by_series(
+            self.forecasts, lambda rows, own: table(with_outcomes(rows, own, cumulative)), realized
+        )
+
+
+def _by_series(
+    rows: pd.DataFrame, table: Callable[[pd.DataFrame, Any], pd.DataFrame], realized: Any
+) -> pd.DataFrame:
+    """Stack the ``table`` of each series' rows and realized variance."""
+    if rows.empty:
+        raise DataError("The backtest made no forecasts. Its `failures` say why.")
+    if "series" not in rows:
+        return table(rows, realized)
+    groups = list(rows.groupby("series", sort=False))
+    if realized is not None and not (
+        isinstance(realized, pd.DataFrame) and all(name in realized for name, _ in groups)
+    ):
+        raise DataError("realized must be a frame with a column for each series.")
+    parts = [table(own, None if realized is None else realized[name]) for name, own in groups]
+    names = pd.Index([name for name, _ in groups], name="series", tupleize_cols=False)
+    stacked = pd.concat(parts, keys=range(len(parts)), names=["series"])
+    return stacked.set_axis(stacked.index.set_levels([names], level=["series"]))

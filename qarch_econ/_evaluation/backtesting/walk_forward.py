@@ -1,28 +1,29 @@
 """Walking one model forward through one series."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from qarch_econ._common.arch_parameters import shape_parameters
 from qarch_econ._common.warn import collected
 from qarch_econ._evaluation.backtesting.losses import running_sums
+from qarch_econ._evaluation.backtesting.risk_forecasts import RISK_COLUMNS, RiskForecaster
 from qarch_econ._evaluation.backtesting.schedule import Plan
 from qarch_econ._evaluation.engine.best_fit import fit_candidate
 from qarch_econ._evaluation.engine.catalog import Candidate, UnusableModelError
 from qarch_econ._evaluation.engine.history import History
 from qarch_econ._evaluation.engine.messages import describe, warning_cell
-from qarch_econ._evaluation.engine.origins import Forecasts, forecast_block
+from qarch_econ._evaluation.engine.origins import forecast_block
 
 # A chain of warm starts can follow a local maximum, so it is checked against a cold fit this often.
 _COLD_FIT_EVERY = 100
-RISK_COLUMNS = ("value_at_risk", "expected_shortfall", "pit")
 FORECAST_COLUMNS = (
-    *("origin", "target", "horizon", "mean", "variance", "realized", *RISK_COLUMNS),
-    *("cumulative_variance", "cumulative_squares"),
+    *("origin", "target", "horizon", "mean", "variance", "realized", *RISK_COLUMNS[:3]),
+    *("cumulative_variance", "cumulative_squares", *RISK_COLUMNS[3:]),
 )
+PERIOD_COLUMNS = ("origin", "target", "realized", *RISK_COLUMNS)
 REFIT_COLUMNS = ("origin", "nobs", "loglikelihood", "converged", "simulated", "error", "warning")
 
 
@@ -32,31 +33,34 @@ def walk_forward(
     first_origin: int,
     plan: Plan,
     tick: Callable[[], Any] | None = None,
-) -> tuple[pd.DataFrame, list[dict[str, Any]]]:
-    """Return the forecasts and the record of refits; ``tick`` is called after each refit."""
+) -> tuple[pd.DataFrame, pd.DataFrame, list[dict[str, Any]]]:
+    """Return the forecasts, the risk over periods, and the refits, each followed by ``tick``."""
     history, returns = candidate.view(history), history.returns
     blocks = plan.blocks(first_origin, len(returns))
     count = blocks[-1].stop - first_origin
     mean, variance, total = np.full((3, count, len(plan.horizons)), np.nan)
-    risk = np.full((count, len(RISK_COLUMNS)), np.nan)
+    risk, sums = np.full((2, count, len(RISK_COLUMNS)), np.nan)
+    forecaster = RiskForecaster(plan, returns.to_numpy(), first_origin)
+    periods = np.array(plan.periods(first_origin, len(returns)), dtype=int)
     steps = np.array(plan.horizons) - 1
     refitter = _Refitter(candidate, plan)
-    records = []
+    records: list[dict[str, Any]] = []
     for block in blocks:
         begin = 0 if plan.window is None else block.start + 1 - plan.window
         with collected() as caught:
             sample = history[begin : block.start + 1].for_fitting()
             result, record = refitter.refit(sample, block.start)
+            if result is None and not records:
+                _check_definition(candidate, history)
             if result is not None:
                 rows = slice(block.start - first_origin, block.stop - first_origin)
                 known = history[begin : block.stop]
-                known = History(known.returns) if sample.measure is None else known
+                known = replace(known, measure=None) if sample.measure is None else known
                 try:
                     made = forecast_block(
                         candidate, result, known, len(block) - 1, block.start, plan.request
                     )
-                    outcomes = returns.to_numpy()[block.start + 1 : block.stop + 1]
-                    risk[rows] = _risk(result, made, outcomes, plan)
+                    risk[rows], sums[rows] = forecaster.block(result, made, block)
                 except UnusableModelError:
                     raise
                 except Exception as error:
@@ -65,14 +69,34 @@ def walk_forward(
                     mean[rows], variance[rows] = made.mean[:, steps], made.variance[:, steps]
                     total[rows] = made.variance.cumsum(axis=1)[:, steps]
                     record["simulated"] = made.simulated
-                    if lost := int(np.isnan(variance[rows]).any(axis=1).sum()):
+                    has_target = np.add.outer(block, plan.horizons) < len(returns)
+                    if lost := int((np.isnan(variance[rows]) & has_target).any(axis=1).sum()):
                         _add_error(record, f"The forecasts diverged from {lost} of its origins.")
+                    due = periods[(periods >= block.start) & (periods < block.stop)]
+                    if lost := int(np.isnan(sums[due - first_origin, 0]).sum()):
+                        _add_error(record, f"The paths for {lost} of its periods' risk diverged.")
         record["warning"] = warning_cell(caught)
         records.append(record)
         if tick:
             tick()
     forecasts = _long_frame(returns, first_origin, plan, mean, variance, total, risk)
-    return forecasts, records
+    lengths = np.full(len(periods), plan.var_horizon)
+    values = (
+        *(returns.index[periods], returns.index[periods + lengths]),
+        running_sums(returns.to_numpy(), periods + 1, lengths),
+        *sums[periods - first_origin].T,
+    )
+    return forecasts, pd.DataFrame(dict(zip(PERIOD_COLUMNS, values, strict=True))), records
+
+
+def _check_definition(candidate: Candidate, history: History) -> None:
+    """Refuse a function tied to the whole series' own regressors, which no window could fit."""
+    try:
+        candidate.build(history)
+    except UnusableModelError:
+        raise
+    except Exception:  # Any other cause is in the record of the refit.
+        return
 
 
 class _Refitter:
@@ -130,17 +154,6 @@ def _add_error(record: dict[str, Any], text: str) -> None:
     record["error"] = f"{record['error'].rstrip('.')}. {text}" if record["error"] else text
 
 
-def _risk(result: Any, made: Forecasts, outcomes: np.ndarray, plan: Plan) -> np.ndarray:
-    """Return one-step value at risk, expected shortfall, and the outcome's probability."""
-    distribution, shape = result.model.distribution, shape_parameters(result)
-    mean, volatility = made.mean[:, 0], np.sqrt(made.variance[:, 0])
-    quantile, edge = distribution.ppf(np.array([plan.var_p, plan.es_p]), shape)
-    tail_mean = distribution.partial_moment(1, float(edge), shape) / plan.es_p
-    shocks = (outcomes - mean) / volatility
-    pit = np.where(np.isnan(shocks), np.nan, distribution.cdf(np.nan_to_num(shocks), shape))
-    return np.column_stack([-mean - quantile * volatility, -mean - tail_mean * volatility, pit])
-
-
 def _long_frame(
     returns: pd.Series,
     first_origin: int,
@@ -155,6 +168,7 @@ def _long_frame(
     row, column = np.nonzero(targets < len(returns))
     target = targets[row, column]
     squares = returns.to_numpy()[first_origin + 1 :] ** 2
+    one_step = np.where(horizons[column] == 1, risk[row].T, np.nan)
     values = (
         returns.index[first_origin + row],
         returns.index[target],
@@ -162,8 +176,9 @@ def _long_frame(
         mean[row, column],
         variance[row, column],
         returns.to_numpy()[target],
-        *np.where(horizons[column] == 1, risk[row].T, np.nan),
+        *one_step[:3],
         total[row, column],
         running_sums(squares, row, horizons[column]),
+        *one_step[3:],
     )
     return pd.DataFrame(dict(zip(FORECAST_COLUMNS, values, strict=True)))

@@ -18,10 +18,11 @@ from qarch_econ._evaluation.backtesting.schedule import Plan, Start, make_plan
 from qarch_econ._evaluation.backtesting.scoreboard import MIN_REPS, Backtest
 from qarch_econ._evaluation.comparison.full_sample import fit_all
 from qarch_econ._evaluation.comparison.likelihood_ratio import likelihood_ratio_tests
-from qarch_econ._evaluation.comparison.ranking import form_words, measure_words
+from qarch_econ._evaluation.comparison.ranking import form_words, measure_words, regressor_words
 from qarch_econ._evaluation.comparison.standings import Comparison
 from qarch_econ._evaluation.engine.best_fit import Fit, maximizes_likelihood
 from qarch_econ._evaluation.engine.catalog import Candidate, Models, candidates
+from qarch_econ._evaluation.engine.covariates import Regression
 from qarch_econ._evaluation.engine.history import History
 from qarch_econ._evaluation.engine.origins import forecast_block
 from qarch_econ._evaluation.engine.workers import Workers
@@ -38,6 +39,9 @@ def compare(
     dist: str = "t",
     *,
     measure: Any = None,
+    x: Any = None,
+    x_variance: Any = None,
+    known_ahead: str | Iterable[str] = (),
     start: Start = None,
     horizon: int | Iterable[int] = (1, 5, 22),
     refit_every: int | None = 250,
@@ -49,6 +53,8 @@ def compare(
     level: float = 0.9,
     var_p: float = 0.01,
     es_p: float = 0.025,
+    var_method: str = "parametric",
+    var_horizon: int = 1,
     simulations: int = 1000,
     reps: int = 1000,
     seed: Seed = 0,
@@ -69,6 +75,8 @@ def compare(
         The distribution of the named models, as in ``arch_model``. "qarch-auto" picks its own.
     measure : Series or array, optional
         As in `backtest`: an input of the models that take one, never what they are scored against.
+    x, x_variance, known_ahead
+        As in `backtest`. ``next_volatility`` needs their rows for the days after the last return.
     start, refit_every, window
         As in `backtest`: by default the last 40% is forecast, with a refit every 250 days.
     horizon : int or list of int
@@ -85,7 +93,7 @@ def compare(
         there, or else the first.
     level : float
         Confidence level of the model confidence set.
-    var_p, es_p, simulations, n_jobs, client, progress
+    var_p, es_p, var_method, var_horizon, simulations, n_jobs, client, progress
         As in `backtest`.
     reps : int
         Bootstrap samples for the model confidence set.
@@ -105,11 +113,16 @@ def compare(
         warm_start=True,
         var_p=var_p,
         es_p=es_p,
+        var_method=var_method,
+        var_horizon=var_horizon,
         simulations=simulations,
         seed=seed,
     )
     plan = replace(plan, request=replace(plan.request, horizons=tuple(sorted({1, *plan.horizons}))))
-    entrants = candidates(models, dist, "t", measured=measure is not None)
+    regression = Regression.checked(x, x_variance, known_ahead)
+    entrants = candidates(
+        models, dist, "t", measured=measure is not None, regressors=regression.frames
+    )
     labels = [entrant.label for entrant in entrants]
     if benchmark is not None and benchmark not in labels:
         raise ParameterError(f"benchmark must be one of the models, {labels}; got {benchmark!r}.")
@@ -117,7 +130,7 @@ def compare(
     reps = whole_number("reps", reps, MIN_REPS)
     workers = Workers(n_jobs, client)
     cumulative = true_or_false("cumulative", cumulative)
-    history, first_origin = sample_of(y, measure, plan)
+    history, first_origin = sample_of(y, measure, regression, plan)
     returns = history.returns
     _check_scored_days(returns, first_origin, plan, realized, cumulative)
 
@@ -151,7 +164,12 @@ def compare(
         diebold_mariano=pairs,
         backtest=walked,
         horizons=plan.horizons,
-        notes=(*problems, *_choices(entrants, results), *_cautions(results, scores, plan)),
+        notes=(
+            *problems,
+            *_choices(entrants, results),
+            *_cautions(results, scores, plan),
+            *_unserved(results, ahead),
+        ),
         settings={
             "nobs": int(next(iter(results.values())).nobs),
             "first": days[0],
@@ -163,11 +181,15 @@ def compare(
             "proxy": "squared returns" if realized is None else "realized variance",
             "cumulative": cumulative,
             "measures": {k: words for k, fit in results.items() if (words := measure_words(fit))},
+            "regressors": {k: seen for k, fit in results.items() if (seen := regressor_words(fit))},
+            "known_ahead": regression.known_ahead,
             "loss": loss,
             "benchmark": benchmark,
             "level": level,
             "var_p": plan.var_p,
             "es_p": plan.es_p,
+            "var_method": plan.var_method,
+            "var_horizon": plan.var_horizon,
         },
     )
 
@@ -211,7 +233,9 @@ def _table(
         table[f"dm_{step}"] = tests["statistic"].to_numpy()
         table[f"dm_pvalue_{step}"] = tests["pvalue"].to_numpy()
         table[f"mcs_pvalue_{step}"] = scores.loc[step, "mcs_pvalue"]
-    table = table.join(walked.risk_tests())
+    for step in sorted({1, walked.var_horizon}):
+        risk = walked.risk_tests(step).join(walked.risk_scores(step))
+        table = table.join(risk.add_suffix(f"_{step}" * (step > 1)))
     table["failed_refits"] = walked.failures["model"].value_counts().reindex(labels, fill_value=0)
     return table
 
@@ -249,6 +273,15 @@ def _problems(
                 f"{label} lacks forecasts, and so a score, at horizon {', '.join(missing)}."
             )
     return notes
+
+
+def _unserved(results: dict[str, Any], ahead: pd.DataFrame) -> Iterator[str]:
+    short = [k for k, fit in results.items() if regressor_words(fit) and ahead[k].isna().any()]
+    if short:
+        yield (
+            f"next_volatility is incomplete for {listed(short)}: it needs the regressors' rows for "
+            "the days after the last return."
+        )
 
 
 def _choices(entrants: list[Candidate], results: dict[str, Any]) -> Iterator[str]:

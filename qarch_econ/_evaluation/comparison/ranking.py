@@ -5,6 +5,7 @@ from typing import Any
 import pandas as pd
 
 from qarch_econ._common.words import SIGNIFICANCE, counted, listed, p_equals
+from qarch_econ._evaluation.engine.covariates import EQUATIONS
 from qarch_econ._model.volatility import QARCHVolatility
 
 
@@ -49,7 +50,7 @@ def verdict(
                 percent = f"{100 * settings['level']:g}%"
                 line += f" The {percent} confidence set: {', '.join(members)}."
         lines.append(line)
-    return [*lines, on_inputs(list(results), settings["measures"])]
+    return [*lines, on_inputs(list(results), settings["measures"], settings["regressors"])]
 
 
 def horizon_words(horizon: int, step: str, cumulative: bool) -> str:
@@ -65,6 +66,16 @@ def measure_words(result: Any) -> str | None:
     return "the range" if measure.name == "true_range" else "the measure"
 
 
+def regressor_words(result: Any) -> str | None:
+    """Spell the regressors that a fit saw, if it saw any."""
+    parts = [
+        f"{', '.join(map(str, pd.DataFrame(columns)))} in the {equation}"
+        for name, equation in EQUATIONS.items()
+        if (columns := getattr(result.model, name, None)) is not None
+    ]
+    return " and ".join(parts) or None
+
+
 def form_words(result: Any) -> list[str]:
     """Spell what sets a fitted q-ARCH apart from the others."""
     model = result.model
@@ -77,14 +88,19 @@ def form_words(result: Any) -> list[str]:
     return parts if model.prior is None else [*parts, "a prior"]
 
 
-def on_inputs(models: list[str], measures: dict[str, str]) -> str:
-    """Say which models saw a measure, since that counts for more than their equations."""
-    if not measures:
+def on_inputs(
+    models: list[str], measures: dict[str, str], regressors: dict[str, str] | None = None
+) -> str:
+    """Say which models saw a measure or regressors, which counts for more than their equations."""
+    more = dict(measures)
+    for name, words in (regressors or {}).items():
+        more[name] = f"{measures.get(name, 'closes')}, with {words}"
+    if not more:
         return "Every model saw only closes."
-    seen = {name: measures.get(name, "only closes") for name in models}
+    seen = {name: more.get(name, "only closes") for name in models}
     parts = (
         f"{listed(name for name in models if seen[name] == what)} saw {what}"
-        for what in dict.fromkeys([*measures.values(), *seen.values()])
+        for what in dict.fromkeys([*more.values(), *seen.values()])
     )
     return f"Inputs: {'; '.join(parts)}."
 

@@ -24,7 +24,8 @@ class Comparison:
         A row a model. On the whole sample: ``num_params``, ``loglikelihood``, ``aic``, ``bic`` and
         ``converged``. For each horizon h: ``qlike_h``, ``mse_h``, the Diebold-Mariano ``dm_h`` and
         ``dm_pvalue_h`` against the benchmark (negative is better than it), and ``mcs_pvalue_h``.
-        Then the columns of `Backtest.risk_tests`, and ``failed_refits``.
+        Then the columns of `Backtest.risk_tests` and `Backtest.risk_scores`, again with a suffix
+        such as ``_10`` for a ``var_horizon`` above 1, and ``failed_refits``.
     results : dict
         Each model's fit to the whole sample, in the units of the returns.
     next_volatility : DataFrame
@@ -40,7 +41,7 @@ class Comparison:
     notes : tuple of str
         Failures, and what else a reader should know.
     settings : dict
-        The sample and the options; ``measures`` names the models that saw one.
+        The sample and the options; ``measures`` and ``regressors`` name the models that saw any.
     """
 
     table: pd.DataFrame

@@ -87,6 +87,31 @@ def _select(table: pd.DataFrame, columns: dict[str, tuple[str, str]]) -> pd.Data
     return pd.DataFrame(cells, index=table.index)
 
 
+def _risk_tables(table: pd.DataFrame, settings: dict[str, Any], step: int) -> Tables:
+    tests = {
+        "beyond VaR": ("var_rate", ".2%"),
+        "coverage p": ("var_coverage_pvalue", "p"),
+        "independence p": ("var_independence_pvalue", "p"),
+        "both p": ("var_conditional_pvalue", "p"),
+        "ES p": ("es_pvalue", "p"),
+    }
+    scores = {
+        "pinball": ("pinball", "#.4g"),
+        "Fissler-Ziegel": ("fissler_ziegel", ".4f"),
+        "traffic light": ("traffic_light", "s"),
+        "time in green": ("green_share", ".0%"),
+    }
+    span, suffix = ("One-step", "") if step == 1 else (f"{step}-step", f"_{step}")
+    levels = f"{100 * settings['var_p']:g}% value at risk and {100 * settings['es_p']:g}%"
+    how = settings["var_method"] + ", in periods without overlap" * (step > 1)
+    titles = (
+        f"{span} {levels} expected shortfall ({how}; a small p rejects)",
+        f"{span} risk scores (lower losses are better; the light is of the last 250)",
+    )
+    for title, columns in zip(titles, (tests, scores), strict=True):
+        yield title, _select(table, {k: (v + suffix, style) for k, (v, style) in columns.items()})
+
+
 def tables(
     table: pd.DataFrame, settings: dict[str, Any], sets: dict[int, list[str]], tests: pd.DataFrame
 ) -> Iterator[tuple[str, pd.DataFrame]]:
@@ -115,15 +140,8 @@ def tables(
         span = horizon_words(step, "step", settings["cumulative"])
         yield f"Forecasts {span} (lower is better; {against})", cells
 
-    risk = {
-        "beyond VaR": ("var_rate", ".2%"),
-        "coverage p": ("var_coverage_pvalue", "p"),
-        "independence p": ("var_independence_pvalue", "p"),
-        "both p": ("var_conditional_pvalue", "p"),
-        "ES p": ("es_pvalue", "p"),
-    }
-    levels = f"{100 * settings['var_p']:g}% value at risk and {100 * settings['es_p']:g}%"
-    yield f"One-step {levels} expected shortfall (a small p rejects)", _select(table, risk)
+    for step in sorted({1, settings["var_horizon"]}):
+        yield from _risk_tables(table, settings, step)
 
     if len(tests):
         ratios = {

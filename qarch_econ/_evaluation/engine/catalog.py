@@ -2,7 +2,7 @@
 
 import copy
 import inspect
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -14,6 +14,7 @@ from arch.univariate import ARCHInMean, EWMAVariance
 from arch.univariate.base import ARCHModel
 
 from qarch_econ._common.arguments import one_of
+from qarch_econ._evaluation.engine.covariates import EQUATIONS, Covariates
 from qarch_econ._evaluation.engine.history import History
 from qarch_econ._evaluation.rivals.log_har import LogHAR
 from qarch_econ._evaluation.rivals.mf2 import MF2GARCH
@@ -46,6 +47,8 @@ RIVAL_MODELS = (*ARCH_MODELS, "ewma", "mf2", "log-har")
 # The other names keep to closes, whatever measure is given.
 MEASURED_MODELS = (AUTO, "log-har")
 MODEL_NAMES = (AUTO, *OUR_MODELS, *RIVAL_MODELS)
+# After a name, it withholds the regressors.
+PLAIN = "-plain"
 DEFAULT_MODELS = (
     *(AUTO, "qarch", "qarch-threshold", "qarch-trend"),
     *("garch", "gjr", "egarch", "ngarch", "figarch"),
@@ -64,17 +67,20 @@ class Candidate:
     function: Builder
     takes_measure: bool = False
     required_distribution: str | None = None
+    takes_regressors: tuple[str, ...] = ()
 
     def view(self, history: History) -> History:
         """Return the inputs that this model is given."""
-        return history if self.takes_measure else History(history.returns)
+        regressors = {name: history.regressors[name] for name in self.takes_regressors}
+        return History(history.returns, history.measure if self.takes_measure else None, regressors)
 
     def build(self, history: History) -> Any:
         """Return a model of ``history`` that is ours to change."""
-        returns, measure = history.returns, copy.deepcopy(history.measure)
-        model = self.function(
-            returns.copy(), **({"measure": measure} if self.takes_measure else {})
-        )
+        returns = history.returns
+        inputs: dict[str, Any] = {k: history.regressors[k].frame() for k in self.takes_regressors}
+        if self.takes_measure:
+            inputs["measure"] = copy.deepcopy(history.measure)
+        model = self.function(returns.copy(), **inputs)
         if not isinstance(model, QARCH | ARCHModel | LogHAR):
             raise self._unusable(
                 f"must return a QARCH or an arch model, not yet fitted; got {type(model).__name__}"
@@ -84,11 +90,12 @@ class Candidate:
                 "must model the returns it is given, neither rescaled nor replaced by others, "
                 "as in lambda y: arch_model(y)"
             )
-        if isinstance(model, ARCHInMean) or getattr(model, "x", None) is not None:
+        if isinstance(model, ARCHInMean):
             raise self._unusable(
-                "has regressors or volatility in its mean, so it cannot be forecast from past "
-                "returns alone. Use a zero, constant or autoregressive mean"
+                "has volatility in its mean, so it cannot be forecast from past returns alone. "
+                "Use a zero, constant or autoregressive mean"
             )
+        self.regressors_of(model, history)
         if self.required_distribution not in (None, model.distribution.name):
             raise UnusableModelError(
                 f"Model {self.label!r} chooses its own distribution ({model.distribution.name}), "
@@ -97,30 +104,61 @@ class Candidate:
         # A function may hand every model the same volatility object, and arch writes to it.
         return copy.deepcopy(model) if isinstance(model, ARCHModel) else model
 
+    def regressors_of(
+        self, model: Any, history: History
+    ) -> dict[str, list[tuple[Covariates, int]]]:
+        """Return where each of a model's regressors is found among those that it was given."""
+        found: dict[str, list[tuple[Covariates, int]]] = {}
+        for name in EQUATIONS:
+            if (own := getattr(model, name, None)) is None:
+                continue
+            given = sorted(self.takes_regressors, key=lambda other: other != name)
+            for heading, values in pd.DataFrame(own).items():
+                places = (
+                    (history.regressors[k], history.regressors[k].find(heading, values.to_numpy()))
+                    for k in given
+                )
+                place = next(((of, at) for of, at in places if at is not None), None)
+                if place is None:
+                    raise self._unusable(
+                        "has regressors of its own, so what was known of their future cannot be "
+                        f"told. Pass them as {name}=, already transformed, and give the function a "
+                        f"parameter {name}, from which it may choose columns"
+                    )
+                found.setdefault(name, []).append(place)
+        return found
+
     def choices(self, result: Any) -> dict[str, str]:
         """Return what the model chose for itself, as cells of a table."""
-        return (
-            {"distribution": result.model.distribution.name} if self.function is auto_model else {}
-        )
+        return {"distribution": result.model.distribution.name} if self.function is _auto else {}
 
     def _unusable(self, problem: str) -> UnusableModelError:
         return UnusableModelError(f"The function for model {self.label!r} {problem}.")
 
 
 def candidates(
-    models: Models, dist: str, default_dist: str, *, measured: bool = False
+    models: Models,
+    dist: str,
+    default_dist: str,
+    *,
+    measured: bool = False,
+    regressors: Collection[str] = (),
 ) -> list[Candidate]:
-    """Return the models that a ``models`` argument stands for, with a measure or without."""
+    """Return the models that a ``models`` argument stands for, given these inputs."""
     distribution = QARCH(dist=dist).distribution.name
     entries = _entries(default_models(measured) if models is None else models)
     found = []
     for label, entry in entries.items():
         if callable(entry):
-            found.append(Candidate(label, entry, _takes_measure(label, entry, measured)))
+            takes = _takes(label, entry, [*regressors, *["measure"] * measured])
         else:
-            function = _named(entry, dist)
-            found.append(Candidate(label, function, measured and entry.lower() in MEASURED_MODELS))
-    own = all(callable(entry) or entry.lower() == AUTO for entry in entries.values())
+            name, is_plain = _split(entry)
+            takes = ["measure"] * (measured and name in MEASURED_MODELS)
+            takes += [each for each in regressors if not is_plain and _has_room(name, each)]
+        function = entry if callable(entry) else _named(name, dist)
+        taken = tuple(each for each in takes if each in EQUATIONS)
+        found.append(Candidate(label, function, "measure" in takes, takes_regressors=taken))
+    own = all(each.function is _auto or callable(entries[each.label]) for each in found)
     if own and dist != default_dist:
         found = [replace(each, required_distribution=distribution) for each in found]
     if measured and not any(candidate.takes_measure for candidate in found):
@@ -129,6 +167,13 @@ def candidates(
             f"{' or '.join(map(repr, MEASURED_MODELS))}, or give a function such as "
             "lambda y, measure: QARCH(y, measure=measure)."
         )
+    for name in regressors:
+        if not any(name in candidate.takes_regressors for candidate in found):
+            named = "a q-ARCH form" + " or one of arch's models" * (name == "x")
+            raise ParameterError(
+                f"{name} would have no effect, since none of the models takes regressors of the "
+                f"{EQUATIONS[name]}. Name {named}, or give a function with a parameter {name}."
+            )
     return found
 
 
@@ -137,14 +182,26 @@ def default_models(measured: bool) -> tuple[str, ...]:
     return (*DEFAULT_MODELS, "log-har") if measured else DEFAULT_MODELS
 
 
-def _takes_measure(label: str, function: Builder, measured: bool) -> bool:
+def _takes(label: str, function: Builder, given: list[str]) -> list[str]:
+    """Return the inputs that a user's function has parameters for."""
     try:
-        parameter = inspect.signature(function).parameters.get("measure")
+        parameters = dict(inspect.signature(function).parameters)
     except ValueError:  # A built-in that does not say.
-        return False
-    if parameter is not None and parameter.default is parameter.empty and not measured:
-        raise ParameterError(f"The function for model {label!r} needs a measure. Pass measure=.")
-    return measured and parameter is not None
+        return []
+    # The first is for the returns, even if it is called x.
+    parameters.pop(next(iter(parameters), ""), None)
+    for name in ("measure", *EQUATIONS):
+        is_needed = name in parameters and parameters[name].default is inspect.Parameter.empty
+        if is_needed and name not in given:
+            what = "a measure" if name == "measure" else "regressors"
+            raise ParameterError(f"The function for model {label!r} needs {what}. Pass {name}=.")
+    return [name for name in given if name in parameters]
+
+
+def _has_room(model: str, regressors: str) -> bool:
+    if model not in RIVAL_MODELS:
+        return True
+    return regressors == "x" and model not in ("ewma", "log-har")
 
 
 def _entries(models: Models) -> dict[str, Any]:
@@ -163,7 +220,7 @@ def _entries(models: Models) -> dict[str, Any]:
                 "models must be names, or a dict from label to a name or a function, such as "
                 '{"mine": lambda y: QARCH(y, power=1.0)}.'
             )
-        names = [one_of("A model's name", name, MODEL_NAMES) for name in names]
+        names = [name + PLAIN * is_plain for name, is_plain in map(_split, names)]
         entries = {name: name for name in names}
         if len(entries) < len(names):
             raise ParameterError(f"models names a model twice: {names!r}.")
@@ -172,25 +229,44 @@ def _entries(models: Models) -> dict[str, Any]:
     return entries
 
 
-def _named(name: Any, dist: str) -> Builder:
+def _split(name: Any) -> tuple[str, bool]:
+    """Return a model's checked name, and whether it is to do without regressors."""
     if isinstance(name, QARCH | ARCHModel):
         raise ParameterError(
             "A model is refitted on many samples, so give the function that makes it, such as "
             "lambda y: QARCH(y), and not the model itself."
         )
-    name = one_of("A model's name", name, MODEL_NAMES)
+    is_plain = isinstance(name, str) and name.lower().endswith(PLAIN)
+    return one_of(
+        "A model's name", name[: -len(PLAIN)] if is_plain else name, MODEL_NAMES
+    ), is_plain
+
+
+def _named(name: str, dist: str) -> Builder:
     if name == AUTO:
-        return auto_model
+        return _auto
     if name in OUR_MODELS:
-        return partial(QARCH, dist=dist, **OUR_MODELS[name])
+        return partial(_qarch, dist=dist, **OUR_MODELS[name])
     if name == "log-har":
         return partial(LogHAR, dist=dist)
     return partial(_arch_model, name=name, dist=dist)
 
 
-def _arch_model(y: pd.Series, name: str, dist: Any) -> Any:
-    if name in ARCH_MODELS:
-        return arch_model(y, dist=dist, rescale=False, **ARCH_MODELS[name])
-    model = arch_model(y, mean="zero" if name == "ewma" else "constant", dist=dist, rescale=False)
-    model.volatility = EWMAVariance(0.94) if name == "ewma" else MF2GARCH()
+def _mean(x: pd.DataFrame | None) -> dict[str, Any]:
+    return {} if x is None else {"x": x, "mean": "LS"}
+
+
+def _auto(y: pd.Series, x: pd.DataFrame | None = None, **inputs: Any) -> QARCH:
+    return auto_model(y, **_mean(x), **inputs)
+
+
+def _qarch(y: pd.Series, x: pd.DataFrame | None = None, **options: Any) -> QARCH:
+    return QARCH(y, **_mean(x), **options)
+
+
+def _arch_model(y: pd.Series, name: str, dist: Any, x: pd.DataFrame | None = None) -> Any:
+    mean: dict[str, Any] = {"mean": "zero"} if name == "ewma" else _mean(x)
+    model = arch_model(y, dist=dist, rescale=False, **mean, **ARCH_MODELS.get(name, {}))
+    if name not in ARCH_MODELS:
+        model.volatility = EWMAVariance(0.94) if name == "ewma" else MF2GARCH()
     return model

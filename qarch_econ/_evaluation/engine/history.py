@@ -1,7 +1,7 @@
 """What a model may know of a series, and the series of a wide frame."""
 
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ import pandas as pd
 from qarch_econ._common.measure import NoMeasureError, aligned_measure, usable_measure
 from qarch_econ._common.returns import as_returns, as_series, check_dates, label
 from qarch_econ._common.warn import collected, warn
+from qarch_econ._evaluation.engine.covariates import Covariates
 from qarch_econ.exceptions import DataError, DataWarning, QARCHError
 
 # More rows than this without a return are no run of holidays.
@@ -22,13 +23,15 @@ class History:
 
     returns: pd.Series
     measure: pd.Series | None = None
+    regressors: dict[str, Covariates] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.returns)
 
     def __getitem__(self, days: slice) -> "History":
         measure = None if self.measure is None else self.measure.iloc[days]
-        return History(self.returns.iloc[days], measure)
+        regressors = {name: columns[days] for name, columns in self.regressors.items()}
+        return History(self.returns.iloc[days], measure, regressors)
 
     def for_fitting(self) -> "History":
         """Return this sample, without its measure if these days have too little of it."""

@@ -77,8 +77,11 @@ def rescaled(model: Any, params: np.ndarray, factor: float) -> np.ndarray:
     volatility = model.volatility
     ours = (A, *(parameter for form in FORMS.values() for parameter in form.parameters))
     units = _UNITS | {parameter.name: parameter.unit for parameter in ours}
+    # A regressor's coefficient is in the returns' unit, whatever its column is called.
+    count = 0 if getattr(model, "x", None) is None else pd.DataFrame(model.x).shape[1]
     names = [
-        *model.parameter_names(),
+        *model.parameter_names()[: model.num_params - count],
+        *["mu"] * count,
         *volatility.parameter_names(),
         *model.distribution.parameter_names(),
     ]

@@ -1,0 +1,134 @@
+"""A backtest's regressors, and what is known of their future at each origin."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from qarch_econ._common.dates import index_dates
+from qarch_econ._common.returns import as_floats, check_finite, is_dated
+from qarch_econ.exceptions import DataError, ParameterError
+
+# The arguments that hold regressors, and the part of a model that each enters.
+EQUATIONS = {"x": "mean", "x_variance": "variance"}
+_CURE = (
+    "It needs a value on the date of every return. Fill it, or drop those returns; a shift leaves "
+    "its first row empty."
+)
+
+
+@dataclass(frozen=True)
+class Covariates:
+    """Regressors on the days ``index``. A row is known at the close before its own day.
+
+    ``values`` goes on past those days, as far as rows were given. Only `ahead` reads that part.
+    """
+
+    values: np.ndarray
+    index: pd.Index
+    columns: tuple[str, ...]
+    is_known_ahead: np.ndarray
+
+    def __getitem__(self, days: slice) -> "Covariates":
+        first = days.indices(len(self.index))[0]
+        return replace(self, values=self.values[first:], index=self.index[days])
+
+    def frame(self) -> pd.DataFrame:
+        """Return a copy of the rows of these days."""
+        return pd.DataFrame(self.values[: len(self.index)], self.index, self.columns, copy=True)
+
+    def ahead(self, column: int, origins: np.ndarray, horizon: int) -> np.ndarray:
+        """Return a column as it is known at each origin, origins by steps.
+
+        Past the last row that was given, that row stands in; `reach` says where this begins.
+        """
+        steps = 1 + np.arange(horizon) * self.is_known_ahead[column]
+        return self.values[np.minimum(origins[:, None] + steps, len(self.values) - 1), column]
+
+    def reach(self, column: int, origins: np.ndarray) -> np.ndarray:
+        """Return how many steps from each origin the given rows can serve."""
+        left = len(self.values) - 1 - origins
+        return left if self.is_known_ahead[column] else np.where(left > 0, np.inf, 0)
+
+    def find(self, heading: Any, values: np.ndarray) -> int | None:
+        """Return the column that has these values, the one of this name before any other."""
+        order = sorted(range(len(self.columns)), key=lambda i: self.columns[i] != heading)
+        own = self.values[: len(self.index)]
+        return next((i for i in order if np.array_equal(own[:, i], values)), None)
+
+
+@dataclass(frozen=True)
+class Regression:
+    """The arguments ``x`` and ``x_variance`` that were given, not yet matched to any returns."""
+
+    frames: dict[str, pd.DataFrame]
+    known_ahead: tuple[str, ...]
+
+    @classmethod
+    def checked(cls, x: Any, x_variance: Any, known_ahead: Any) -> "Regression":
+        """Check what does not depend on the returns."""
+        given = zip(EQUATIONS, (x, x_variance), strict=True)
+        frames = {name: _as_frame(name, value) for name, value in given if value is not None}
+        several = isinstance(known_ahead, Iterable) and not isinstance(known_ahead, str)
+        names = () if known_ahead is None else known_ahead if several else [known_ahead]
+        known = tuple(map(str, names))
+        columns = [column for frame in frames.values() for column in frame]
+        if absent := [name for name in known if name not in columns]:
+            raise ParameterError(
+                f"known_ahead must name columns of x or x_variance, {columns}; got {absent[0]!r}."
+            )
+        return cls(frames, known)
+
+    def on(self, given: pd.Index, days: pd.Index) -> dict[str, Covariates]:
+        """Return the regressors of the ``days`` that have returns, among the labels ``given``."""
+        found = {}
+        for name, frame in self.frames.items():
+            rows = _rows(name, frame.index, given)[given.get_indexer(days)]
+            values = np.where(rows[:, None] < 0, np.nan, frame.to_numpy()[rows])
+            for heading, column in zip(frame, values.T, strict=True):
+                check_finite(pd.Series(column, days), f"{name}[{heading!r}]", _CURE)
+            later = frame.to_numpy()[rows[-1] + 1 :]
+            usable = np.isfinite(later).all(axis=1).cumprod() * (np.diff(rows) > 0).all()
+            found[name] = Covariates(
+                np.vstack([values, later[: usable.sum()]]),
+                days,
+                tuple(frame),
+                frame.columns.isin(self.known_ahead),
+            )
+        return found
+
+
+def _as_frame(name: str, given: Any) -> pd.DataFrame:
+    if isinstance(given, pd.Series | pd.DataFrame):
+        frame = pd.DataFrame(given)
+    elif np.ndim(given) in (1, 2):
+        frame = pd.DataFrame(np.asarray(given)).add_prefix("x")
+    else:
+        raise DataError(f"{name} must be a frame or an array, with a row for each return.")
+    headings = pd.Index([str(heading) for heading in frame])
+    if frame.empty or not headings.is_unique:
+        raise DataError(f"{name} must have rows, and columns with distinct names.")
+    columns = [as_floats(column, f"{name}[{heading!r}]") for heading, column in frame.items()]
+    return pd.DataFrame(np.column_stack(columns), frame.index, headings)
+
+
+def _rows(name: str, own: pd.Index, wanted: pd.Index) -> np.ndarray:
+    """Return the row for each label that is wanted, or -1: by label if both have labels."""
+    unlabelled = own.equals(pd.RangeIndex(len(own))) and not wanted.isin(own).all()
+    if own.equals(wanted) or unlabelled or (isinstance(wanted, pd.RangeIndex) and is_dated(own)):
+        if len(own) != len(wanted):
+            raise DataError(
+                f"{name} has {len(own)} rows and y has {len(wanted)}. Give one for each return, "
+                "or give both with dates."
+            )
+        return np.arange(len(own))
+    first, second = index_dates(own), index_dates(wanted)
+    if first is not None and second is not None:
+        local = first.tz_localize(None), second.tz_localize(None)
+        is_daily = all((dates == dates.normalize()).all() for dates in local)
+        own, wanted = local if is_daily else (first, second)
+    if not own.is_unique:
+        raise DataError(f"{name} has repeated labels in its index. Keep one row a day.")
+    return own.get_indexer(wanted)
