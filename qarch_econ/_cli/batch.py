@@ -6,7 +6,7 @@ from functools import partial
 
 import pandas as pd
 
-from qarch_econ._cli import estimator, inputs, news, output
+from qarch_econ._cli import estimator, inputs, news, output, regressors
 from qarch_econ._cli.messages import as_flags, note, printable, refuse
 from qarch_econ._common.progress import progress_bar
 from qarch_econ._common.warn import collected
@@ -16,21 +16,22 @@ from qarch_econ._evaluation.engine.workers import Lost
 from qarch_econ._model.result import QARCHResult
 from qarch_econ.exceptions import DataError, EstimationError, ParameterError, QARCHError
 
-Tabulate = Callable[[QARCHResult, Namespace], pd.DataFrame]
+Tabulate = Callable[[QARCHResult, Namespace, list[regressors.Regressor]], pd.DataFrame]
 _REMARKS = ["measure", "converged", "error", "warning"]
 
 
 def run(arguments: Namespace, tabulate: Tabulate) -> None:
     """Fit each asset, and show what ``tabulate`` makes of the fits. One failure stops no other."""
-    unused = ("asset", "ticker", "no_cache", "load", "save", "regressor", "measure_asset")
+    unused = ("asset", "ticker", "no_cache", "load", "save", "measure_asset")
     refuse(arguments, unused, "with --all-assets")
     if arguments.file is None:
         raise ParameterError("--all-assets needs a file.")
     workers = Workers(arguments.jobs, None)
     readings = inputs.read_all(arguments, news.wants_range(arguments, estimator.is_auto(arguments)))
     measures = news.all_from_file(arguments, list(readings))
+    terms = regressors.read(arguments)
     tasks = [
-        partial(_rows, arguments, one, measures.get(name), tabulate)
+        partial(_rows, arguments, one, measures.get(name), terms, tabulate)
         for name, one in readings.items()
     ]
     with progress_bar(description="Fitting", total=len(tasks), show=None) as bar:
@@ -53,7 +54,11 @@ def run(arguments: Namespace, tabulate: Tabulate) -> None:
                 f"qarch: warning: {len(found):,} of {len(assets):,} assets {what}; see the column "
                 f"{column!r} of --csv. {first['asset']}: {first[column]}"
             )
-    shown = table.drop(columns=["error", "warning"]).dropna(axis=1, how="all")
+    if "assumed" in assets:
+        first = assets.dropna(subset="assumed").iloc[0]
+        note(f"For {first['asset']}, {first['assumed']} See the column 'assumed' of --csv.")
+    shown = table.drop(columns=["error", "warning", "assumed"], errors="ignore")
+    shown = shown.dropna(axis=1, how="all")
     output.show(
         arguments,
         table,
@@ -63,7 +68,11 @@ def run(arguments: Namespace, tabulate: Tabulate) -> None:
 
 
 def _rows(
-    arguments: Namespace, reading: Reading, measure: pd.Series | None, tabulate: Tabulate
+    arguments: Namespace,
+    reading: Reading,
+    measure: pd.Series | None,
+    terms: list[regressors.Regressor],
+    tabulate: Tabulate,
 ) -> pd.DataFrame:
     try:
         with collected() as caught:
@@ -71,8 +80,8 @@ def _rows(
                 measure = news.usable_range(reading, required=bool(arguments.range))
             elif arguments.measure is not None and measure is None:
                 raise DataError(f"{arguments.measure} has no values for this asset.")
-            result = estimator.fitted(arguments, reading, measure)
-            rows = tabulate(result, arguments)
+            result = estimator.fitted(arguments, reading, measure, terms)
+            rows = tabulate(result, arguments, terms)
     except ParameterError:
         raise  # a mistake in the options, which no other asset would cure
     except QARCHError as error:

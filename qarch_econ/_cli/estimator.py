@@ -1,11 +1,12 @@
 """From the model's and the estimator's options to a fit."""
 
 from argparse import Namespace
+from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
 
-from qarch_econ._cli.inputs import read_regressors
+from qarch_econ._cli import regressors
 from qarch_econ._cli.messages import flag, given, note, refuse
 from qarch_econ._cli.options import AUTO, ESTIMATION_OPTIONS, MODEL_OPTIONS
 from qarch_econ._data.provenance import Reading
@@ -84,7 +85,12 @@ def model_settings(arguments: Namespace, default: str = "qarch") -> dict[str, An
     return preset | settings
 
 
-def fitted(arguments: Namespace, reading: Reading, measure: pd.Series | None) -> QARCHResult:
+def fitted(
+    arguments: Namespace,
+    reading: Reading,
+    measure: pd.Series | None,
+    terms: Sequence[regressors.Regressor] = (),
+) -> QARCHResult:
     """Fit the model that the options describe."""
     settings = given(arguments, ESTIMATION_OPTIONS)
     if "bounds" in settings:
@@ -97,22 +103,17 @@ def fitted(arguments: Namespace, reading: Reading, measure: pd.Series | None) ->
         settings["options"] = {"maxiter": settings.pop("max_iterations")}
     if "bootstrap" in settings:
         settings["seed"] = arguments.seed
-    returns = reading.returns()
+    returns, frames = regressors.aligned(list(terms), reading)
     if is_auto(arguments):
-        return auto_model(returns, measure).fit(**settings)
-    regressors = read_regressors(arguments, returns.index)
-    return QARCH(returns, regressors, measure=measure, **model_settings(arguments)).fit(**settings)
+        return auto_model(returns, measure, **frames).fit(**settings)
+    options = model_settings(arguments) | frames
+    return QARCH(returns, measure=measure, **options).fit(**settings)
 
 
 def loaded(arguments: Namespace) -> QARCHResult:
     """Return the fit that ``--load`` names."""
     refuse(arguments, (*MODEL_OPTIONS, *ESTIMATION_OPTIONS), "with --load, which sets the model")
     result = load(arguments.load)
-    if result.model.x is not None:
-        raise ParameterError(
-            f"{arguments.load} has regressors, whose future values the command cannot know. "
-            "Use qarch_econ.load in Python, and pass them as x."
-        )
     if not result.converged:
         note(f"qarch: warning: the saved fit did not converge. {result.convergence_message}")
     return result

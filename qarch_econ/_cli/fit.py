@@ -4,7 +4,7 @@ from argparse import Namespace
 
 import pandas as pd
 
-from qarch_econ._cli import batch, estimator, inputs, news, output
+from qarch_econ._cli import batch, estimator, inputs, news, output, regressors
 from qarch_econ._cli.messages import refuse
 from qarch_econ._model.result import QARCHResult
 
@@ -22,7 +22,7 @@ def run(arguments: Namespace) -> None:
         return batch.run(arguments, _row)
     refuse(arguments, ["jobs"], "without --all-assets")
     reading, measure = news.read(arguments, estimator.is_auto(arguments))
-    result = estimator.fitted(arguments, reading, measure)
+    result = estimator.fitted(arguments, reading, measure, regressors.read(arguments))
     estimator.save(arguments, result)
     errors = {"std_err": result.std_err, "tvalues": result.tvalues, "pvalues": result.pvalues}
     table = pd.DataFrame({"estimate": result.params, **errors})
@@ -41,7 +41,7 @@ def run(arguments: Namespace) -> None:
     )
 
 
-def _row(result: QARCHResult, _: Namespace) -> pd.DataFrame:
+def _row(result: QARCHResult, *_: object) -> pd.DataFrame:
     returns = pd.Series(result.model.y)
     row = {**result.params, **result.std_err.add_suffix("_std_err")}
     row |= {name: getattr(result, name) for name in ("loglikelihood", "aic", "bic", "nobs")}

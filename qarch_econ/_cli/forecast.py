@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from qarch_econ._cli import batch, estimator, inputs, news, output
-from qarch_econ._cli.messages import given, note, refuse
+from qarch_econ._cli import batch, estimator, inputs, news, output, regressors
+from qarch_econ._cli.messages import given, note, printable, refuse
 from qarch_econ._cli.options import DATA_OPTIONS, MEASURE_OPTIONS
+from qarch_econ._cli.regressors import Regressor
 from qarch_econ._cli.update import check_jumps, new_measure, new_returns
-from qarch_econ._common.arguments import real_number
+from qarch_econ._common.arguments import real_number, whole_number
 from qarch_econ._common.measure import aligned_measure
 from qarch_econ._common.returns import label
 from qarch_econ._data.provenance import Reading
@@ -18,11 +19,18 @@ from qarch_econ._model.forecast.tables import QARCHForecast
 from qarch_econ._model.result import QARCHResult
 from qarch_econ.exceptions import DataError, ParameterError
 
+# The future values of x and of x_variance, by name.
+Future = dict[str, dict[str, np.ndarray]]
+
 
 def run(arguments: Namespace) -> None:
     """Forecast from a new fit, or from a saved one brought up to date."""
     for name in ("var_p", "es_p"):
         real_number(name, getattr(arguments, name), 0, 0.5)
+    whole_number("horizon", arguments.horizon)
+    if arguments.var_method is None:
+        resamples = arguments.forecast_method == "bootstrap"
+        arguments.var_method = "historical" if resamples else "parametric"
     if arguments.load is None:
         refuse(arguments, ["accept_jumps"], "without --load")
     if arguments.all_assets:
@@ -30,15 +38,23 @@ def run(arguments: Namespace) -> None:
     refuse(arguments, ["jobs"], "without --all-assets")
     if arguments.load is None:
         reading, measure = news.read(arguments, estimator.is_auto(arguments))
-        result = estimator.fitted(arguments, reading, measure)
+        terms = regressors.read(arguments)
+        result = estimator.fitted(arguments, reading, measure, terms)
         about = {"data": inputs.described(reading)}
     else:
-        result, about = _updated(arguments)
+        result = estimator.loaded(arguments)
+        terms = regressors.as_saved(regressors.read(arguments), result)
+        result, about = _updated(result, terms, arguments)
+    future, assumptions = regressors.assumed(terms, result, arguments.horizon)
     periods = _periods(result, arguments)
-    table, forecast = _steps(result, periods, arguments)
-    risk = _risk(result, arguments)
+    table, forecast = _steps(result, periods, future, arguments)
+    risk = _risk(result, future, arguments)
+    notes = [*forecast.notes, *assumptions]
+    if arguments.csv:  # The table has no room for them.
+        for sentence in assumptions:
+            note(sentence)
     estimator.save(arguments, result)
-    settings = {name: getattr(arguments, name) for name in ("level", "var_p", "es_p", "seed")}
+    settings = given(arguments, ("level", "uncertainty", "var_p", "es_p", "var_method", "seed"))
     output.show(
         arguments,
         table,
@@ -47,23 +63,28 @@ def run(arguments: Namespace) -> None:
             **estimator.summarized(result),
             "origin": table["origin"].iloc[0],
             "method": forecast.method,
-            "notes": forecast.notes,
+            "notes": notes,
+            "future_regressors": future,
             "periods": periods,
             **settings,
             "forecast": table.drop(columns="origin").to_dict("records"),
             "risk": risk.to_dict("records"),
         },
-        lambda: _text(result, table, risk, forecast, periods, arguments),
+        lambda: _text(result, table, risk, forecast.method, notes, periods, arguments),
     )
 
 
-def _rows(result: QARCHResult, arguments: Namespace) -> pd.DataFrame:
-    table, _ = _steps(result, _periods(result, arguments), arguments)
-    return table.merge(_risk(result, arguments), "left", "horizon")
+def _rows(result: QARCHResult, arguments: Namespace, terms: list[Regressor]) -> pd.DataFrame:
+    future, assumptions = regressors.assumed(terms, result, arguments.horizon)
+    table, _ = _steps(result, _periods(result, arguments), future, arguments)
+    table = table.merge(_risk(result, future, arguments), "left", "horizon")
+    table["var_method"] = arguments.var_method
+    return table.assign(assumed=" ".join(assumptions)) if terms else table
 
 
-def _updated(arguments: Namespace) -> tuple[QARCHResult, dict[str, Any]]:
-    result = estimator.loaded(arguments)
+def _updated(
+    result: QARCHResult, terms: list[Regressor], arguments: Namespace
+) -> tuple[QARCHResult, dict[str, Any]]:
     saved = pd.Series(result.model.y).dropna()
     if isinstance(saved.index, pd.DatetimeIndex):
         end = f"on {label(saved.index[-1])}"
@@ -88,7 +109,8 @@ def _updated(arguments: Namespace) -> tuple[QARCHResult, dict[str, Any]]:
     if len(new):
         measure = None if name is None else _measure_of(new, result, reading, arguments)
         dated = isinstance(new.index, pd.DatetimeIndex)
-        result = result.append(new if dated else new.to_numpy(), measure=measure)
+        frames = regressors.appended(terms, saved.index, new.index)
+        result = result.append(new if dated else new.to_numpy(), measure=measure, **frames)
         plural = "s" * (len(new) > 1)
         what = f"{len(new):,} new return{plural}"
         what += "" if name is None or arguments.no_range else f", with the measure {name!r},"
@@ -131,14 +153,18 @@ def _periods(result: QARCHResult, arguments: Namespace) -> float | None:
 
 
 def _steps(
-    result: QARCHResult, periods: float | None, arguments: Namespace
+    result: QARCHResult, periods: float | None, future: Future, arguments: Namespace
 ) -> tuple[pd.DataFrame, QARCHForecast]:
     origin = int(np.flatnonzero(pd.Series(result.model.y).notna())[-1])
     method = arguments.forecast_method
     common = {name: getattr(arguments, name) for name in ("horizon", "simulations", "seed")}
+    common |= _first_steps(future, arguments.horizon)
     forecast = result.forecast(start=origin, method=method, paths=False, **common)
     band = result.forecast_interval(
-        level=arguments.level, method="bootstrap" if method == "bootstrap" else None, **common
+        level=arguments.level,
+        uncertainty=arguments.uncertainty,
+        method="bootstrap" if method == "bootstrap" else None,
+        **common,
     )
     steps = forecast.to_frame().iloc[: arguments.horizon]
     yearly = np.nan if periods is None else real_number("periods", periods, above=0)
@@ -151,32 +177,38 @@ def _steps(
     return table, forecast
 
 
-def _risk(result: QARCHResult, arguments: Namespace) -> pd.DataFrame:
-    method = "historical" if arguments.forecast_method == "bootstrap" else "parametric"
-    common: dict[str, Any] = {"method": method, "seed": arguments.seed}
-    common["simulations"] = arguments.simulations
-    return pd.DataFrame(
-        {
-            "horizon": horizon,
-            "value_at_risk": result.value_at_risk(arguments.var_p, horizon, **common),
-            "expected_shortfall": result.expected_shortfall(arguments.es_p, horizon, **common),
-        }
-        for horizon in sorted({1, arguments.horizon})
-    )
+def _first_steps(future: Future, horizon: int) -> dict[str, Any]:
+    """Return the arguments ``x`` and ``x_variance`` of a forecast from one origin."""
+    return {
+        argument: {name: values[None, :horizon] for name, values in named.items()}
+        for argument, named in future.items()
+    }
+
+
+def _risk(result: QARCHResult, future: Future, arguments: Namespace) -> pd.DataFrame:
+    rows = []
+    for horizon in sorted({1, arguments.horizon}):
+        common = given(arguments, ("seed", "simulations")) | _first_steps(future, horizon)
+        common |= {"horizon": horizon, "method": arguments.var_method}
+        loss = result.value_at_risk(arguments.var_p, **common)
+        rows.append((horizon, loss, result.expected_shortfall(arguments.es_p, **common)))
+    return pd.DataFrame(rows, columns=["horizon", "value_at_risk", "expected_shortfall"])
 
 
 def _text(
     result: QARCHResult,
     table: pd.DataFrame,
     risk: pd.DataFrame,
-    forecast: QARCHForecast,
+    method: str,
+    notes: list[str],
     periods: float | None,
     arguments: Namespace,
 ) -> str:
     shown = table.drop(columns=["origin", "variance"]).dropna(axis=1, how="all")
     names = {"annualized_volatility": "annualized", "cumulative_volatility": "cumulative"}
     yearly = "" if periods is None else f"; a year is {periods:g} steps"
-    origin = label(table["origin"].iloc[0])
+    error = ", with the error of the estimates" * (arguments.uncertainty == "parameters")
+    origin, share = label(table["origin"].iloc[0]), f"{100 * arguments.level:g}%"
     losses = {
         "value_at_risk": f"{100 * arguments.var_p:g}% value at risk",
         "expected_shortfall": f"{100 * arguments.es_p:g}% expected shortfall",
@@ -184,14 +216,14 @@ def _text(
     return "\n".join(
         [
             repr(result.model),
-            f"Forecast from {origin} ({forecast.method}), in the returns' unit",
+            f"Forecast from {origin} ({method}), in the returns' unit",
             "",
             output.as_text(shown.rename(columns=names)),
             "",
-            f"lower and upper hold {100 * arguments.level:g}% of simulated volatilities{yearly}.",
-            *forecast.notes,
+            f"lower and upper hold {share} of simulated volatilities{error}{yearly}.",
+            *map(printable, notes),
             "",
-            "Losses up to the horizon",
+            f"Losses up to the horizon ({arguments.var_method})",
             output.as_text(risk.rename(columns=losses)),
         ]
     )

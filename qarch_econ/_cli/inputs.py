@@ -3,7 +3,6 @@
 import sys
 import warnings
 from argparse import Namespace
-from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -20,7 +19,13 @@ from qarch_econ._data.yahoo import download_bars
 from qarch_econ.exceptions import DataError, DataWarning, ParameterError
 
 
-def _file_options(arguments: Namespace) -> Options:
+def is_batch(arguments: Namespace) -> bool:
+    """Say whether the command runs on every asset of its file."""
+    return bool(getattr(arguments, "all_assets", None))
+
+
+def file_options(arguments: Namespace) -> Options:
+    """Return the options for reading the data's file."""
     settings = given(arguments, FILE_OPTIONS)
     if settings.pop("no_dates", False):
         settings["date_column"] = False
@@ -34,7 +39,7 @@ def _source(arguments: Namespace) -> Any:
 def read_all(arguments: Namespace, bars: bool) -> dict[str, Reading]:
     """Read every asset of the file, and say what was read."""
     span = Span.of(arguments.start, arguments.end)
-    readings, doubts = read_assets(_source(arguments), _file_options(arguments), span, bars)
+    readings, doubts = read_assets(_source(arguments), file_options(arguments), span, bars)
     first, count = next(iter(readings.values())), sum(len(one.values) for one in readings.values())
     note(f"Read {count:,} {first.kind} of {len(readings):,} assets from {first.origin}.")
     for doubt in doubts:
@@ -50,7 +55,7 @@ def read_series(arguments: Namespace, bars: bool) -> Reading:
     elif arguments.file is not None:
         raise ParameterError("Give a file or --ticker, not both.")
     if arguments.file is not None:
-        return announced(read_file(_source(arguments), _file_options(arguments), span, bars))
+        return announced(read_file(_source(arguments), file_options(arguments), span, bars))
     refuse(arguments, FILE_OPTIONS, "without a file")
     if arguments.ticker is not None:
         cache = not arguments.no_cache
@@ -76,22 +81,6 @@ def announced(reading: Reading) -> Reading:
     for doubt in reading.doubts:
         warnings.warn(doubt, DataWarning, stacklevel=1)
     return reading
-
-
-def read_regressors(arguments: Namespace, index: pd.Index) -> pd.DataFrame | None:
-    """Return the file's columns named by ``--regressor``, as they are, on the returns' dates."""
-    if not getattr(arguments, "regressor", None):
-        return None
-    if arguments.file in (None, "-") or not isinstance(index, pd.DatetimeIndex):
-        raise ParameterError("--regressor needs a named file with dates, to match the rows by.")
-    columns = {}
-    for name in arguments.regressor:
-        options = replace(_file_options(arguments), column=name, kind="returns")
-        column = read_file(arguments.file, options, Span()).values.reindex(index)
-        if column.hasnans:
-            raise DataError(f"{name!r} has no value on {label(column.isna().idxmax())}.")
-        columns[column.name or name] = column
-    return pd.DataFrame(columns)
 
 
 def described(reading: Reading) -> dict[str, Any]:

@@ -15,13 +15,16 @@ _WHOLE_PHRASES = {
     "use read_returns with": "set",
     "with read_panel": "with --all-assets, in fit or forecast",
     "n_jobs": "--jobs",
+    "columns of x_variance": "regressors of the variance",
+    "x_variance takes": "A regressor takes",
 }
 _KEYWORDS = re.compile(
     r"(?<![\w/\\.-])(asset|column|kind|start|end|date_column|dayfirst|date_format|timezone|decimal|"
     r"missing|separator|encoding|sheet|table|method|mean|fixed|bounds|leverage|power)=(?=(\S?))"
 )
 _NAMES = re.compile(
-    r"(?<![\w/\\.'-])(acf_lags|cov_type|hold_back|starting_values|refit_every|var_p|es_p)(?= )"
+    r"(?<![\w/\\.'-])"
+    r"(acf_lags|cov_type|hold_back|starting_values|refit_every|var_p|es_p|var_method)(?= )"
 )
 
 

@@ -93,6 +93,27 @@ def add_data(parser: ArgumentParser) -> None:
     add("--table", **COUNT, help="which of several tables, from 0")
 
 
+def add_regressors(parser: ArgumentParser) -> None:
+    """Add the regressors of the mean and of the variance."""
+    add = parser.add_argument_group(
+        "regressors",
+        "A TERM is a column of the data's file, another FILE (its close) or FILE:COLUMN. Then\n"
+        ":lag if it is known only at the close, or :known if in advance; then perhaps :square.\n"
+        "For example, vix.csv:lag:square or Earnings:known. Repeat an option for more.",
+    ).add_argument
+    add("--variance-regressor", action="append", metavar="TERM", help="added to the variance")
+    add("--regressor", action="append", metavar="TERM", help="added to the mean")
+
+
+def add_var_method(group: Any, default: str) -> None:
+    """Add ``--var-method``."""
+    group.add_argument(
+        "--var-method",
+        choices=("parametric", "historical", "adaptive"),
+        help=f"of both risk figures; adaptive is recommended (default: {default})",
+    )
+
+
 def add_batch(parser: ArgumentParser) -> None:
     """Add the options that run a command for every asset of a file."""
     add = parser.add_argument_group("many assets").add_argument

@@ -20,7 +20,7 @@ def _strict(value: Any) -> Any:
     """Return ``value`` in JSON's own types: what is missing or infinite becomes None."""
     if isinstance(value, dict):
         return {str(key): _strict(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
+    if isinstance(value, list | tuple | np.ndarray):
         return [_strict(item) for item in value]
     value = value.item() if isinstance(value, np.generic) else value
     if isinstance(value, str | int):

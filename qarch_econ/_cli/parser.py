@@ -49,8 +49,8 @@ def _add_fit(commands: Any) -> None:
     )
     options.add_model(parser)
     add = options.add_estimation(parser).add_argument
-    add("--regressor", action="append", metavar="NAME", help="a column of the file, for the mean")
     add("--seed", **COUNT, help="seed of --bootstrap")
+    options.add_regressors(parser)
     options.add_batch(parser)
     options.add_output(parser, "the estimates", save=True)
 
@@ -60,11 +60,13 @@ def _add_forecast(commands: Any) -> None:
         commands,
         "forecast",
         "forecast volatility, value at risk and expected shortfall",
-        "prices.csv --model qarch-auto --horizon 22",
+        "prices.csv --model qarch-auto --var-method adaptive --horizon 22",
+        "prices.csv --model qarch-auto --variance-regressor vix.csv:lag:square",
         "newer-prices.csv --load fit.json --json",
         "panel.csv --all-assets --jobs -1 -o forecasts.csv",
     )
-    add = parser.add_argument_group("forecast").add_argument
+    group = parser.add_argument_group("forecast")
+    add = group.add_argument
     add("--load", metavar="FILE", help="use a saved fit, and append the data's new returns")
     add("--accept-jumps", **SWITCH, help="append even a move that looks like a split or a bad tick")
     add("--horizon", **COUNT, default=10, help="steps ahead (default: 10)")
@@ -74,6 +76,13 @@ def _add_forecast(commands: Any) -> None:
         help="(default: analytic where that is exact; stratified for qarch-auto)",
     )
     add("--level", **NUMBER, default=0.9, help="coverage of the interval (default: 0.9)")
+    add(
+        "--uncertainty",
+        choices=("future", "parameters"),
+        default="future",
+        help="parameters adds the estimates' error to the interval (default: future)",
+    )
+    options.add_var_method(group, "parametric, or historical with --forecast-method bootstrap")
     add("--var-p", **NUMBER, default=0.01, help="tail of the value at risk (default: 0.01)")
     add("--es-p", **NUMBER, default=0.025, help="tail of the expected shortfall (default: 0.025)")
     add("--periods", **NUMBER, help="observations in a year (default: from the dates)")
@@ -81,6 +90,7 @@ def _add_forecast(commands: Any) -> None:
     add("--seed", **COUNT, default=0, help="(default: 0)")
     options.add_model(parser)
     options.add_estimation(parser)
+    options.add_regressors(parser)
     options.add_batch(parser)
     options.add_output(parser, "the forecasts", save=True)
 

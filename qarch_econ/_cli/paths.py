@@ -4,6 +4,7 @@ from argparse import Namespace
 from pathlib import Path
 
 from qarch_econ._cli.messages import flag, given
+from qarch_econ._cli.terms import terms_in
 from qarch_econ._common.files import checked_target
 from qarch_econ.exceptions import ParameterError
 
@@ -11,6 +12,7 @@ from qarch_econ.exceptions import ParameterError
 def check_paths(arguments: Namespace) -> None:
     """Refuse an output that cannot be written, or that would replace an input."""
     named = given(arguments, ("file", "realized", "measure", "load", "save", "output"))
+    named |= {f"regressor {i}": one.file for i, one in enumerate(terms_in(arguments)) if one.file}
     paths = {name: Path(text).expanduser().resolve() for name, text in named.items()}
     for name in given(arguments, ("save", "output")):
         path, option = paths[name], f"{flag(name)} {named[name]}"

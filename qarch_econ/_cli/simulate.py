@@ -7,7 +7,7 @@ from qarch_econ._cli import estimator, news, output
 from qarch_econ._cli.messages import refuse
 from qarch_econ._cli.options import DATA_OPTIONS, ESTIMATION_OPTIONS
 from qarch_econ._model.qarch import QARCH
-from qarch_econ.exceptions import SizeLimitError
+from qarch_econ.exceptions import ParameterError, SizeLimitError
 
 MAX_ROWS = 10_000_000  # As text, a row takes far more memory than as numbers.
 
@@ -25,7 +25,13 @@ def run(arguments: Namespace) -> None:
         series = model.simulate(_parameters(arguments.params), **size)
     elif arguments.load is not None:
         refuse(arguments, DATA_OPTIONS, "on a simulation from --load")
-        series = estimator.loaded(arguments).simulate(**size)
+        result = estimator.loaded(arguments)
+        if result.model.x is not None or result.model.x_variance is not None:
+            raise ParameterError(
+                f"{arguments.load} has regressors, which the command cannot simulate. Use "
+                "qarch_econ.load in Python, and pass their values to simulate."
+            )
+        series = result.simulate(**size)
     else:
         reading, measure = news.read(arguments, is_auto)
         series = estimator.fitted(arguments, reading, measure).simulate(**size)

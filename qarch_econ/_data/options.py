@@ -27,6 +27,7 @@ class Options:
     encoding: str | None = None
     sheet: str | int | None = None
     table: int | None = None
+    as_is: bool = False  # The column is chosen by its kind, but may hold any numbers.
 
     def __post_init__(self) -> None:
         for name in ("column", "date_column", "sheet"):

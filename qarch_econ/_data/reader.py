@@ -113,7 +113,7 @@ def _named_asset(
 def _series(table: Table, selection: Selection, options: Options, span: Span) -> Reading:
     frame, doubts = oldest_first(extract(table, selection, options))
     kind = options.kind or kind_of_column(table, selection.position, frame["value"].to_numpy())
-    reading = finish(table, selection, frame, kind, span)
+    reading = finish(table, selection, frame, "returns" if options.as_is else kind, span)
     outside = {"with no value": len(table) - len(frame), "outside the table": table.other_lines}
     reading.skipped = outside | reading.skipped
     reading.doubts = selection.doubts + doubts + reading.doubts

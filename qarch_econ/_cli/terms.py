@@ -1,0 +1,67 @@
+"""How a regressor is written on the command line: ``vix.csv:Close:lag:square``."""
+
+import re
+from argparse import Namespace
+from pathlib import Path
+from typing import NamedTuple
+
+from qarch_econ._cli.messages import flag
+from qarch_econ.exceptions import ParameterError
+
+# The option that gives each of the library's arguments.
+OPTIONS = {"x": "regressor", "x_variance": "variance_regressor"}
+_WORDS = ("lag", "known", "square")
+_FILE_NAME = re.compile(r"(?i).+\.(csv|tsv|txt|xlsx?|ods|parquet|feather|dta|gz|zip)")
+
+
+class Term(NamedTuple):
+    """One regressor: where its values are, when they are known, and whether they are squared."""
+
+    argument: str  # "x" or "x_variance"
+    file: str | None  # None for the data's own
+    column: str | None  # None for that file's close
+    words: tuple[str, ...]
+
+    @property
+    def is_lagged(self) -> bool:
+        """Whether a return gets the value from the close before it."""
+        return "lag" in self.words
+
+
+def split_words(text: str) -> tuple[str, tuple[str, ...]]:
+    """Return ``text`` without the words that end it, and those words in their usual order."""
+    parts, found = text.split(":"), set()
+    while len(parts) > 1 and parts[-1].lower() in _WORDS:
+        found.add(parts.pop().lower())
+    return ":".join(parts), tuple(word for word in _WORDS if word in found)
+
+
+def _place(text: str) -> tuple[str | None, str | None]:
+    """Part a file from a column. Either may have a colon in it."""
+    parts = text.split(":")
+    for count in range(1, len(parts) + 1):
+        name = ":".join(parts[:count])
+        is_path = re.search(r"[./\\]", name) and Path(name).expanduser().is_file()
+        if is_path or _FILE_NAME.fullmatch(name):
+            return name, ":".join(parts[count:]) or None
+    return None, text
+
+
+def terms_in(arguments: Namespace) -> list[Term]:
+    """Return the regressors that the options name, those of the mean first."""
+    terms = []
+    for argument, option in OPTIONS.items():
+        for text in getattr(arguments, option, None) or []:
+            place, words = split_words(text)
+            timings = len({"lag", "known"} & set(words))
+            # A fit may explain the mean by another asset's return of the same day.
+            if timings != 1 and (timings or (argument, arguments.command) != ("x", "fit")):
+                raise ParameterError(
+                    f"{flag(option)} {text} must say when its values are known. End it with :lag "
+                    "if only at the close, as the VIX is, or with :known if in advance, as an "
+                    "event's date is. :square may follow."
+                )
+            if (term := Term(argument, *_place(place), words)) in terms:
+                raise ParameterError(f"{flag(option)} names {text} twice.")
+            terms.append(term)
+    return terms
