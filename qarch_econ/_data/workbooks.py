@@ -22,7 +22,10 @@ def sheets(content: bytes, wanted: str | int | None) -> dict[str, Grid]:
         return _other_sheets(content, wanted)
     except (DataError, SizeLimitError):
         raise
-    except Exception as error:  # Both pass on whatever their zip and XML parsers raise.
+    except BaseException as error:  # Both pass on whatever their zip and XML parsers raise.
+        # A panic in calamine's Rust is no Exception, and its class cannot be imported.
+        if not isinstance(error, Exception) and type(error).__name__ != "PanicException":
+            raise
         raise DataError(
             f"The workbook is damaged or has a password ({error}); save it again as xlsx."
         ) from error
