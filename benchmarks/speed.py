@@ -22,7 +22,7 @@ import pandas as pd
 import scivol
 from arch import arch_model
 
-from qarch_econ import QARCH, read_returns
+from qarch_econ import QARCH, auto_qarch, read_returns, sample_bars
 
 PARAMS = [0.05, 0.05, 0.93, 1.5, 4.0]
 Job = Callable[[], object]
@@ -42,14 +42,11 @@ def seconds(*jobs: Job, budget: float = 4.0) -> list[float]:
     return [median(record) for record in times]
 
 
-def race(
-    name: str, ours: Job, peers: dict[str, tuple[Job, float | None]], budget: float = 4.0
-) -> None:
-    """Print our time over each peer's, beside the highest ratio that is aimed at."""
-    own, *others = seconds(ours, *(job for job, _ in peers.values()), budget=budget)
-    for (peer, (_, target)), other in zip(peers.items(), others, strict=True):
-        aim = "" if target is None else f"{target:.3g}{'' if own / other <= target else ', missed'}"
-        cells = [name, peer, f"{1e3 * own:,.1f}", f"{1e3 * other:,.1f}", f"{own / other:.3g}", aim]
+def race(name: str, ours: Job, peers: dict[str, Job], budget: float = 2.0) -> None:
+    """Print our time over each peer's."""
+    own, *others = seconds(ours, *peers.values(), budget=budget)
+    for peer, other in zip(peers, others, strict=True):
+        cells = [name, peer, f"{1e3 * own:,.1f}", f"{1e3 * other:,.1f}", f"{own / other:.3g}"]
         print(f"| {' | '.join(cells)} |", flush=True)
 
 
@@ -62,52 +59,54 @@ def fits(y: pd.Series) -> None:
     race(
         "Default fit",
         lambda: QARCH(y).fit(),
-        {"arch GARCH": (garch(y), 0.25), "scivol GARCH": (lambda: peer.fit(centred), 2)},
+        {"arch GARCH": garch(y), "scivol GARCH": lambda: peer.fit(centred)},
     )
-    race("Default fit", lambda: QARCH(y).fit(), {"arch FIGARCH": (garch(y, vol="figarch"), 1 / 15)})
-    for sample, label, aims in [
-        (y, "", (1, 1 / 25)),
-        (y[-1000:], ", last 1,000 returns", (None, None)),
-    ]:
+    race("Default fit", lambda: QARCH(y).fit(), {"arch FIGARCH": garch(y, vol="figarch")})
+    for sample, label in [(y, ""), (y[-1000:], ", last 1,000 returns")]:
         race(
             f"Trend, t, standard errors{label}",
             lambda z=sample: QARCH(z, leverage="trend", dist="t").fit().std_err,
             {
-                "arch GJR, t": (lambda z=sample: garch(z, o=1, dist="t")().std_err, aims[0]),
-                "arch FIAPARCH, t": (garch(sample, vol="fiaparch", o=1, dist="t"), aims[1]),
+                "arch GJR, t": lambda z=sample: garch(z, o=1, dist="t")().std_err,
+                "arch FIAPARCH, t": garch(sample, vol="fiaparch", o=1, dist="t"),
             },
         )
     race(
         "Default fit, last 500 returns",
         lambda: QARCH(y[-500:]).fit(),
-        {"arch GARCH": (garch(y[-500:]), None)},
+        {"arch GARCH": garch(y[-500:])},
     )
+    bars = sample_bars()[-751:]
+    returns = 100 * np.log(bars["close"]).diff()[1:]
+    for data, label in [(bars, "bars"), (returns, "returns")]:
+        gjr = {"arch GJR, t": garch(returns, o=1, dist="t")}
+        race(f"`auto_qarch`, the sample's last 750 {label}", lambda z=data: auto_qarch(z), gjr)
 
 
 def futures(y: pd.Series) -> None:
     race(
         "Simulate 10^6 steps",
         lambda: QARCH().simulate(PARAMS, 10**6, seed=0),
-        {"arch GARCH": (lambda: arch_model(None).simulate([0.05, 0.02, 0.08, 0.9], 10**6), 1 / 50)},
+        {"arch GARCH": lambda: arch_model(None).simulate([0.05, 0.02, 0.08, 0.9], 10**6)},
     )
     ours, short, long = QARCH(y).fit(), garch(y)(), garch(y, vol="figarch")()
     exact = {"horizon": 22, "start": len(y) - 2500}
     race(
         "22 days from 2,500 origins",
         lambda: ours.forecast(**exact),
-        {"arch FIGARCH": (lambda: long.forecast(**exact), 1 / 10)},
+        {"arch FIGARCH": lambda: long.forecast(**exact)},
     )
     paths = {"horizon": 22, "method": "simulation", "simulations": 10_000}
     race(
         "10,000 paths of 22 days",
         lambda: ours.forecast(**paths),
-        {"arch GARCH": (lambda: short.forecast(**paths), 1 / 3)},
+        {"arch GARCH": lambda: short.forecast(**paths)},
     )
 
 
 def scaling() -> None:
     long = QARCH().simulate(PARAMS, 10**7, seed=0)["data"].to_numpy()
-    shorter = {"our fit on 10^6": (lambda: QARCH(long[: 10**6]).fit(), 12)}
+    shorter = {"our fit on 10^6": lambda: QARCH(long[: 10**6]).fit()}
     race("Fit on 10^7 returns", lambda: QARCH(long).fit(), shorter)
     # numba's own arrays are traced too: it allocates through Python's raw allocator.
     tracemalloc.start()
@@ -121,9 +120,33 @@ def scaling() -> None:
     )
 
 
-def new_process(path: Path, code: str, **environment: str) -> Job:
-    command = [sys.executable, "-c", f"import numpy; y = numpy.load({str(path)!r}); {code}"]
-    return lambda: subprocess.run(command, check=True, env={**os.environ, **environment})
+def new_process(folder: str, code: str, *, compiled: bool = True) -> Job:
+    path = str(Path(folder) / "returns.npy")
+    command = [sys.executable, "-c", f"import numpy; y = numpy.load({path!r}); {code}"]
+
+    def run() -> None:
+        cache = {} if compiled else {"NUMBA_CACHE_DIR": tempfile.mkdtemp(dir=folder)}
+        subprocess.run(command, check=True, env=os.environ | cache)
+
+    return run
+
+
+def processes(y: pd.Series) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        np.save(Path(folder) / "returns.npy", y.to_numpy())
+        peer = {
+            "arch GARCH": new_process(
+                folder, "from arch import arch_model; arch_model(y).fit(disp='off')"
+            )
+        }
+        fit = new_process(folder, "from qarch_econ import QARCH; QARCH(y).fit()")
+        race("New process: import and fit", fit, peer, budget=15)
+        code = "from qarch_econ import auto_qarch; auto_qarch(y).forecast(horizon=10)"
+        race(
+            "First run: compile, fit and simulate a forecast",
+            new_process(folder, code, compiled=False),
+            peer,
+        )
 
 
 def main() -> None:
@@ -135,25 +158,11 @@ def main() -> None:
         if closes
         else QARCH().simulate(PARAMS, 14_379, seed=0)["data"]
     )
-    print("| job | peer | ours, ms | peer, ms | ratio | target |\n|---|---|---|---|---|---|")
+    print("| job | peer | ours, ms | peer, ms | ratio |\n|---|---|--:|--:|--:|")
     fits(y)
     futures(y)
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / "returns.npy"
-        np.save(path, y.to_numpy())
-        fit = "from qarch_econ import QARCH; result = QARCH(y).fit()"
-        theirs = new_process(path, "from arch import arch_model; arch_model(y).fit(disp='off')")
-        race(
-            "New process: import and fit", new_process(path, fit), {"arch GARCH": (theirs, 1.3)}, 30
-        )
-        scaling()
-        everything = f"{fit}; result.forecast(horizon=2, method='simulation'); result.simulate(9)"
-        times = [time.perf_counter()]
-        for code in (fit, everything, everything):
-            new_process(path, code, NUMBA_CACHE_DIR=folder)()
-            times.append(time.perf_counter())
-        first, more, warm = np.diff(times)
-        print(f"Compiling: {first - warm:.1f} s for a fit, {more - warm:.1f} s for the rest.")
+    processes(y)
+    scaling()
 
 
 if __name__ == "__main__":

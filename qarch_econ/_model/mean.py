@@ -16,7 +16,8 @@ from qarch_econ._model import arch_private
 from qarch_econ._model.regressors import Regressors
 from qarch_econ.exceptions import DataError, DivergenceError, ParameterError
 
-_KINDS = ("constant", "zero", "ar", "arx", "har", "harx", "ls")
+_PLAIN = ("constant", "zero")
+_KINDS = (*_PLAIN, "ar", "arx", "har", "harx", "ls")
 
 
 class Mean:
@@ -58,11 +59,12 @@ class Mean:
             )
 
     def _arch_model(self, *, has_data: bool) -> HARX:
+        if self.kind in _PLAIN:
+            # Without the data, whose checks and copies would take a tenth of a short fit.
+            return (ConstantMean if self.has_constant else ZeroMean)(None, self.hold_back)
         observed = self.y.iloc[self.span] if self.is_pandas else self.y.to_numpy()[self.span]
         y = observed if has_data else None
         x = None if self.x is None else self.x.iloc[self.span]
-        if self.kind in ("constant", "zero"):
-            return (ConstantMean if self.kind == "constant" else ZeroMean)(y, self.hold_back)
         if self.kind == "ls":
             return LS(y, x, hold_back=self.hold_back)
         try:
@@ -90,6 +92,8 @@ class Mean:
         return first, stop
 
     def _design(self, first: int, stop: int) -> np.ndarray:
+        if self.kind in _PLAIN:
+            return np.ones((stop - first, int(self.has_constant)))
         return self._model.regressors[first - self.span.start : stop - self.span.start]
 
     def sample(self, first: int, stop: int, backcast: float | None) -> Sample:

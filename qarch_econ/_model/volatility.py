@@ -37,7 +37,7 @@ def _values(equation: Equation, parameters: Any, *, slack: float = 0.0) -> Value
         forgiven = parameter.name == "a" or any(parameter.closed)
         if not (forgiven and (parameter.allows(value - slack) or parameter.allows(value + slack))):
             parameter.check(value)
-    return equation.named(values)
+    return equation.named(values.tolist())
 
 
 class _Updater(InMeanUpdater):
@@ -198,7 +198,7 @@ class QARCHVolatility(VolatilityBase):
 
     def _warning(self, values: np.ndarray) -> str | None:
         level = self._equation.persistence(
-            self._equation.named(np.asarray(values)), _NORMAL, _NO_SHAPE
+            self._equation.named(np.asarray(values).tolist()), _NORMAL, _NO_SHAPE
         )
         if level <= 1:
             return None

@@ -9,11 +9,13 @@ from qarch_econ._process.kernel import TERMS, Memory
 
 
 @compiled
-def fill_presample(memory: Memory, presample: int, value: float, states: np.ndarray) -> None:
+def fill_presample(
+    rates: np.ndarray, finite: bool, presample: int, value: float, states: np.ndarray
+) -> None:
     """Write the kernel's states after ``presample`` inputs of ``value``."""
     for node in range(states.size):
-        rate = memory.rates[node]
-        if memory.finite:
+        rate = rates[node]
+        if finite:
             states[node] = value if node < presample else 0.0
         else:
             states[node] = value * math.expm1(-rate * presample) / math.expm1(-rate)

@@ -47,7 +47,7 @@ class Equation:
             raise ParameterError(f"presample must be at most {_MAX_PRESAMPLE:,}; got {presample}.")
         return cls(leverage, power, int(presample))
 
-    @property
+    @cached_property
     def form(self) -> Form:
         """The leverage form."""
         return FORMS[self.leverage]
@@ -78,7 +78,7 @@ class Equation:
 
     def named(self, vector: Iterable[float]) -> Values:
         """Return the variance parameters by name, given them in order."""
-        return dict(zip(self.names, map(float, vector), strict=True))
+        return dict(zip(self.names, vector, strict=True))
 
     def news_values(self, values: Values) -> np.ndarray:
         """Return the parameters that the form's ``news`` takes."""

@@ -39,7 +39,7 @@ def first_state(
     memory = build_memory(values["q_m"], values["t_m"], length + equation.presample, tolerance)
     opening = float(np.float64(backcast) ** (terms.delta / 2))
     sums, slopes = np.empty(len(memory.rates)), np.empty(1 + len(parameters))
-    fill_presample(memory, equation.presample, opening, sums)
+    fill_presample(memory.rates, memory.finite, equation.presample, opening, sums)
     news = news_address(equation.form.news)
     return State(terms, news, parameters, slopes, memory, sums, opening, np.zeros(1))
 
