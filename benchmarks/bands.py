@@ -24,13 +24,14 @@ class Design(NamedTuple):
     truth: dict[str, float]
     simulated: dict[str, Any]
     fitted: dict[str, Any]
+    method: str = "simulation"
 
 
 BASE = {"mu": 0.05, "a": 0.1, "b": 0.9, "q_m": 1.45, "t_m": 5.0}
 TREND = {"leverage": "trend", "dist": "t"}
 DESIGNS = {
     "Symmetric, Gaussian": Design(BASE, {}, {}),
-    "Gaussian fit to t(6)": Design(BASE | {"nu": 6.0}, {"dist": "t"}, {}),
+    "Gaussian fit to t(6), bootstrap": Design(BASE | {"nu": 6.0}, {"dist": "t"}, {}, "bootstrap"),
     "Trend, t(7)": Design(BASE | {"gamma": 0.15, "t_trend": 6.0, "nu": 7.0}, TREND, TREND),
 }
 
@@ -43,7 +44,9 @@ def hits(design: Design, nobs: int, replication: int) -> list[bool]:
     with warnings.catch_warnings(action="ignore"):
         result = QARCH(path["data"][:nobs], **design.fitted).fit()
         wide, plain = (
-            result.forecast_interval(HORIZON, simulations=2000, uncertainty=kind, seed=rng)
+            result.forecast_interval(
+                HORIZON, method=design.method, simulations=2000, uncertainty=kind, seed=rng
+            )
             for kind in ("parameters", "future")
         )
     held = [

@@ -37,18 +37,18 @@ def parameter_draws(
     The density is the likelihood, times any prior, along the optimiser's axes. It is widened as the
     sandwich would widen the errors, so the distribution of the noise need not be right.
     """
-    free, here = problem.free, problem.evaluate(point, _KERNEL_ACCURACY)
+    free = problem.free
     if not free.any():
         return [problem.params(point)] * count
+    problem = problem.tempered(1 / _inflation(problem, point))
+    here = problem.evaluate(point, _KERNEL_ACCURACY)
     block, history = np.ix_(free, free), np.zeros((0, 2, len(point)))
     # Where the likelihood is flat, a proposal still stays within a stride or so.
     ridge = np.diag(problem.strides**-2.0)
-    inflation = _inflation(problem, here, ridge)
 
     def proposal(at: Evaluation) -> _Proposal:
-        precision = at.information / inflation + ridge
-        box = (problem.lower, problem.upper, problem.strides)
-        top, _ = propose(at.point, at.gradient / inflation, precision, history, *box)
+        precision, box = at.information + ridge, (problem.lower, problem.upper, problem.strides)
+        top, _ = propose(at.point, at.gradient, precision, history, *box)
         root = np.linalg.cholesky(precision[block] / (_PULL * (2 - _PULL)))
         return _Proposal((at.point + _PULL * (top - at.point))[free], root)
 
@@ -60,7 +60,7 @@ def parameter_draws(
             there = problem.evaluate(target, _KERNEL_ACCURACY)
             if math.isfinite(there.value):
                 back = proposal(there)
-                odds = (there.value - here.value) / inflation
+                odds = there.value - here.value
                 odds += back.log_density(here.point[free]) - forth.log_density(target[free])
                 if odds > -rng.standard_exponential():
                     here, forth = there, back
@@ -69,10 +69,12 @@ def parameter_draws(
     return draws
 
 
-def _inflation(problem: Problem, top: Evaluation, ridge: np.ndarray) -> float:
-    """Return the mean ratio of the scores' variance to the information, over all directions."""
-    values, jacobian = problem.values(top.point)
-    scores, block = problem.scores(values), np.ix_(problem.free, problem.free)
-    outer = jacobian.T @ (scores @ scores.T) @ jacobian + np.diag(problem.precisions)
-    ratios = np.linalg.solve((top.information + ridge)[block], (outer + ridge)[block])
-    return float(ratios.diagonal().mean())
+def _inflation(problem: Problem, point: np.ndarray) -> float:
+    """Return the variance of the scores over their expected information, in ``a`` and ``b``.
+
+    The ratio is much the same for every variance parameter, and these two move every day's.
+    """
+    values, level = problem.values(point)[0], [problem.a, problem.b]
+    information = problem.likelihood.evaluate(values, _KERNEL_ACCURACY).information
+    squares = np.square(problem.scores(values)[level]).sum(axis=1)
+    return float(np.mean(squares / information.diagonal()[level]))

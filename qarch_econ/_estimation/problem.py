@@ -56,7 +56,7 @@ class Problem:
         prior: Prior | None = None,
     ) -> None:
         self.layout, self.parameters, self.names = layout, list(layout.parameters), layout.names
-        self.has_prior = bool(prior)
+        self.has_prior, self._weight = bool(prior), 1.0
         self.centres, self.precisions = np.zeros((2, len(self.names)))
         for index in range(layout.mean.stop, len(self.names)):
             if prior and (normal := prior.get(prior_name(self.parameters[index]))):
@@ -119,6 +119,12 @@ class Problem:
         held.lower[indices] = held.upper[indices] = point[indices]
         held.free = held.lower < held.upper
         return held
+
+    def tempered(self, weight: float) -> "Problem":
+        """Return this problem with its log-likelihood, but not its prior, times ``weight``."""
+        other = copy.copy(self)
+        other._weight = weight
+        return other
 
     def spread(self, index: int) -> tuple[float, float]:
         """Return the coordinates between which to scatter starts."""
@@ -199,6 +205,8 @@ class Problem:
         ):
             return Evaluation(point, -math.inf, gradient, information)
         gradient, information = gradient.dot(jacobian), jacobian.T.dot(information).dot(jacobian)
+        if (weight := self._weight) != 1:
+            value, gradient, information = weight * value, weight * gradient, weight * information
         if self.has_prior:
             pull = self.precisions * (point - self.centres)
             value -= pull.dot(point - self.centres) / 2

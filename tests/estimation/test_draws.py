@@ -3,6 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from qarch_econ import QARCH
+from qarch_econ._estimation.draws import _inflation
 from qarch_econ.exceptions import ParameterError
 from tests import oracle
 
@@ -13,8 +14,7 @@ def test_draws_follow_the_likelihood_of_one_parameter():
     model = QARCH(y, fixed={name: value for name, value in truth.items() if name != "b"})
     result = model.fit()
     draws = np.array(result._inference.draws(1500, np.random.default_rng(0)))[:, 2]
-    problem, point = result._inference.problem()
-    inflation = np.square(result.scores["b"]).sum() / problem.evaluate(point).information[2, 2]
+    inflation = _inflation(*result._inference.problem())
     grid = np.linspace(0.6, 0.9999, 200)
     logs = np.array([model.fix({"b": b}).loglikelihood for b in grid])
     shares = np.cumsum(np.exp((logs - logs.max()) / inflation))
@@ -37,6 +37,11 @@ def test_in_a_long_sample_the_band_is_the_delta_methods():
     error = np.sqrt(slopes @ result.param_cov @ slopes)
     assert_allclose(band["upper"] - band["lower"], 2 * 1.645 * error, rtol=0.25)
     assert band["lower"] < volatility(None) < band["upper"]
+
+
+def test_a_gaussian_fit_to_fat_tails_is_widened_by_their_kurtosis():
+    y = QARCH(dist="t").simulate({**oracle.BASE, "nu": 10}, 50_000, seed=0)["data"]
+    assert_allclose(_inflation(*QARCH(y).fit()._inference.problem()), (4 - 1) / 2, rtol=0.1)
 
 
 def test_draws_keep_the_bounds_and_the_cap(sp500):

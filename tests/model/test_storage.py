@@ -79,6 +79,21 @@ def test_version_1_opens_forecasts_and_appends():
     assert_allclose(longer.forecast(x=[0.0]).variance.iloc[0, 0], expected, rtol=1e-8)
 
 
+def test_version_2_opens_and_filters_as_the_double_loop_does():
+    path = VERSION_1.with_name("fit_version_2.json")
+    stored, result = json.loads(path.read_text()), load(path)
+    data, params = stored["data"], result.params.to_dict()
+    assert list(params.values()) == stored["estimate"]["params"]
+    assert result.prior == {name: tuple(pair) for name, pair in stored["estimate"]["prior"]}
+    assert "calibrated" in result.forecast(x_variance=1.0).notes[0]
+
+    y, fitted = np.array(data["y"]), stored["estimate"]["span"][1]
+    roots = oracle.roots(y - y[:fitted].mean(), np.array(data["measure"][1], float), 1, fitted)
+    backcast, shifts = result.backcast, params["event"] * np.array(data["x_variance"][0][1])
+    plain = oracle.variances(y - params["mu"], params | {"delta": 1}, backcast, 50, roots)
+    assert_allclose(result.conditional_volatility**2, plain[:-1] + shifts, rtol=1e-8)
+
+
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
