@@ -19,12 +19,13 @@ _RECENT = 23
 # and past the second, or below its inverse, it is no reading of this market in these units.
 CAP, _IMPLAUSIBLE = 40.0, 500.0
 # True ranges equal the return on a few days in a row by chance, and for longer only on flat bars.
-_ECHOES = 3
+# So may a value recur, and for longer only if it was carried forward.
+_REPEATS = 3
 _BLOCK = 40
 
 
 class NoMeasureError(DataError):
-    """A measure says nothing on nearly every day."""
+    """A measure has next to no days with a value."""
 
 
 class Measure(NamedTuple):
@@ -35,6 +36,8 @@ class Measure(NamedTuple):
     usable: np.ndarray
     capped: np.ndarray
     implausible: np.ndarray
+    # Whether it is only a multiple of the squared return throughout, and so was left as it is.
+    is_squared_return: bool = False
 
     def describe(self, days: slice) -> str:
         """Say what was mended on some days."""
@@ -66,11 +69,13 @@ def checked_measure(measure: Any, returns: pd.Series, *, known: int = 0) -> Meas
     if len(days) < min(FEWEST_DAYS, observed / 2):
         raise NoMeasureError(
             f"measure is usable on only {len(days)} of the {observed} days of the returns: on the "
-            "others it is missing, zero, or just a multiple of the squared return, as it is when "
-            "high equals low."
+            "others it is missing, zero, or the same from day to day."
         )
+    if mended.is_squared_return:
+        return mended
     roots, sizes = np.sqrt(mended.usable[days]), np.abs(y[days])
     _check_units(roots, sizes, returns.index, days)
+    _warn_of_last_value(roots, returns.index[days[-1]])
     if not known:
         _check_timing(roots, sizes)
         _warn_of_volatility(roots, sizes)
@@ -134,18 +139,27 @@ def _recent_median(values: np.ndarray, count: int) -> np.ndarray:
     return np.concatenate((np.full(count, centred[0]), centred))
 
 
+def _is_repeated(values: np.ndarray) -> np.ndarray:
+    """Tell which values equal each of the few before them."""
+    with np.errstate(invalid="ignore"):
+        count = (np.abs(np.diff(values, prepend=np.nan)) < 1e-4 * values).cumsum()
+    return count - np.concatenate((np.zeros(_REPEATS), count))[: len(count)] == _REPEATS
+
+
 def mended_measure(given: pd.Series, y: np.ndarray) -> Measure:
     """Set aside values that say nothing, and cap wild ones, each by the days up to its own."""
     usable = np.where((given.to_numpy() > 0) & np.isfinite(y), given.to_numpy(), np.nan)
     days = np.flatnonzero(np.isfinite(usable))
-    # The true range of a flat bar is the return again, but on another scale than other days'.
+    capped, implausible = np.zeros((2, len(usable)), dtype=bool)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         ratios = y[days] ** 2 / usable[days]
-        repeats = (np.abs(np.diff(ratios, prepend=np.nan)) < 1e-4 * ratios).cumsum()
-    is_echo = repeats[_ECHOES:] - repeats[:-_ECHOES] == _ECHOES
-    usable[days[_ECHOES:][is_echo]] = np.nan
+    # The true range of a flat bar is the return again, but on another scale than other days'.
+    is_echo = _is_repeated(ratios)
+    if (~is_echo).sum() < min(FEWEST_DAYS, is_echo.sum()):
+        return Measure(given, usable, capped, implausible, is_squared_return=True)
+    kept = ~is_echo & ~_is_repeated(usable[days])
+    usable[days[~kept]] = np.nan
 
-    kept = np.isfinite(usable[days])
     days, ratios = days[kept], ratios[kept]
     values = usable[days]
     level = _recent_median(values, _RECENT)
@@ -153,8 +167,8 @@ def mended_measure(given: pd.Series, y: np.ndarray) -> Measure:
     with np.errstate(divide="ignore", invalid="ignore"):
         from_return = y[days] ** 2 / (2 * _recent_median(ratios, _RECENT))
     supported = np.fmax(level, from_return)
-    capped, implausible = np.zeros((2, len(usable)), dtype=bool)
-    implausible[days] = (values > _IMPLAUSIBLE * supported) | (values < level / _IMPLAUSIBLE)
+    is_low = values * _IMPLAUSIBLE < np.fmin(level, from_return)
+    implausible[days] = is_low | (values > _IMPLAUSIBLE * supported)
     capped[days] = (values > CAP * supported) & ~implausible[days]
     usable[days] = np.where(implausible[days], np.nan, np.minimum(values, CAP * supported))
     return Measure(given, usable, capped, implausible)
@@ -184,15 +198,29 @@ def _check_units(roots: np.ndarray, sizes: np.ndarray, index: pd.Index, days: np
         )
 
 
+def _warn_of_last_value(roots: np.ndarray, day: Any) -> None:
+    """Warn of a tiny last value that a tiny return has let pass: it weighs most in a forecast."""
+    if roots[-1] ** 2 * _IMPLAUSIBLE < np.median(roots[-_RECENT:]) ** 2:
+        warn(
+            f"measure is over {_IMPLAUSIBLE:g} times smaller at {label(day)} than on the days "
+            "before. Check that it is not in other units.",
+            DataWarning,
+        )
+
+
+def _ranks(values: np.ndarray) -> np.ndarray:
+    return values.argsort().argsort().astype(float)
+
+
 def _surprises(values: np.ndarray) -> np.ndarray:
     """Return ranks less their local mean, scaled to a sum of squares of 1."""
-    ranks = values.argsort().argsort().astype(float)
+    ranks = _ranks(values)
     ranks -= ndimage.uniform_filter1d(ranks, 11)
     return ranks / math.sqrt(ranks @ ranks)
 
 
 def _check_timing(roots: np.ndarray, sizes: np.ndarray) -> None:
-    """Object if the measure moves with the return of the day before or after, not its own."""
+    """Object if the measure moves with another day's return and not its own, or with none."""
     if len(roots) < FEWEST_DAYS:
         return
     measure, returns = _surprises(roots), _surprises(sizes)
@@ -208,6 +236,12 @@ def _check_timing(roots: np.ndarray, sizes: np.ndarray) -> None:
         warn(
             "measure seems to be dated a day late: it moves with the return of the day before, "
             f"and not with its own. {cure}",
+            DataWarning,
+        )
+    elif np.corrcoef(_ranks(roots), _ranks(sizes))[0, 1] + 2 / math.sqrt(len(roots)) < 0.15:
+        warn(
+            "measure hardly moves with the size of the returns. Check that it is a variance of "
+            "this series, on these dates.",
             DataWarning,
         )
 
@@ -243,7 +277,7 @@ def _warn_of_gaps(measure: Measure, observed: np.ndarray, known: int) -> None:
     # The last day has the most weight in a forecast.
     if len(gaps) > 0.05 * len(days) or (len(gaps) and gaps[-1] == days[-1]):
         warn(
-            f"measure is missing, zero or no more than the return on {len(gaps)} of {len(days)} "
+            f"measure is missing, zero, stale or just the return on {len(gaps)} of {len(days)} "
             f"days, from {label(index[gaps[0]])} to {label(index[gaps[-1]])}. The squared return "
             "stands in there, and forecasts less well.",
             DataWarning,

@@ -29,14 +29,6 @@ def field_columns(frame: pd.DataFrame) -> dict[str, list[int]]:
     return found
 
 
-def looks_like_bars(frame: Any) -> bool:
-    """Say whether ``frame`` is a DataFrame with a close and an open, a high or a low."""
-    if not isinstance(frame, pd.DataFrame):
-        return False
-    found = field_columns(frame).keys()
-    return bool(found & {"close", "adjusted"} and found & {"open", "high", "low"})
-
-
 def on_adjusted_scale(bars: pd.DataFrame, adjusted: pd.Series) -> pd.DataFrame:
     """Return ``bars`` with each row scaled so that its close is the adjusted one."""
     factor = (adjusted / bars["close"].where(bars["close"] > 0)).to_numpy()

@@ -16,6 +16,9 @@ _KERNEL_ACCURACY = 1e-6
 # ones leave the box too often where the estimate is on several bounds.
 _PULL = 0.3
 _BURN, _THINNING = 100, 6
+# In a short sample the likelihood is too sure of itself, by about this many times the parameters
+# over the observations. Without it, a 90% band held 84% to 90% in simulations of 750 days.
+_BARTLETT = 30
 
 
 class _Proposal(NamedTuple):
@@ -40,7 +43,8 @@ def parameter_draws(
     free = problem.free
     if not free.any():
         return [problem.params(point)] * count
-    problem = problem.tempered(1 / _inflation(problem, point))
+    short_sample = min(1 + _BARTLETT * free.sum() / len(problem.likelihood.y), 2)
+    problem = problem.tempered(1 / (short_sample * _inflation(problem, point)))
     here = problem.evaluate(point, _KERNEL_ACCURACY)
     block, history = np.ix_(free, free), np.zeros((0, 2, len(point)))
     # Where the likelihood is flat, a proposal still stays within a stride or so.

@@ -9,8 +9,10 @@ import pandas as pd
 from qarch_econ._common.arguments import real_number
 from qarch_econ._common.measure import NoMeasureError
 from qarch_econ._common.progress import progress_bar
+from qarch_econ._common.returns import as_series
 from qarch_econ._common.warn import warn
-from qarch_econ._data.bars import looks_like_bars, returns_and_range
+from qarch_econ._data.bars import field_columns, returns_and_range
+from qarch_econ._data.series import log_returns
 from qarch_econ._estimation.empirical_bayes import ROUNDS, improved_prior, vague_prior
 from qarch_econ._model.qarch import QARCH
 from qarch_econ._model.result import QARCHResult
@@ -28,12 +30,29 @@ def _recipe(*, has_measure: bool) -> dict[str, Any]:
 
 def auto_model(y: Any, measure: Any = None, prior: Any = "daily", **regression: Any) -> QARCH:
     """Return `auto_qarch`'s model of ``y``, not yet fitted; ``regression`` adds regressors."""
+    recipe = _recipe(has_measure=measure is not None)
     try:
-        recipe = _recipe(has_measure=measure is not None)
-        return QARCH(y, **recipe, measure=measure, prior=prior, calibrate=True, **regression)
+        model = QARCH(y, **recipe, measure=measure, prior=prior, calibrate=True, **regression)
     except NoMeasureError as error:
-        warn(f"{error} The model uses the returns alone.", DataWarning)
-        return auto_model(y, None, prior, **regression)
+        fault = str(error)
+    else:
+        if (checked := model._specification.measure) is None or not checked.is_squared_return:
+            return model
+        fault = "measure is only a multiple of the squared return, as when high equals low."
+    warn(f"{fault} The model uses the returns alone.", DataWarning)
+    return auto_model(y, None, prior, **regression)
+
+
+def _returns_and_measure(data: Any) -> tuple[Any, pd.Series | None]:
+    """Return the returns and the range of a frame of prices; anything else is returns already."""
+    fields = field_columns(data) if isinstance(data, pd.DataFrame) else {}
+    closes = fields.get("adjusted") or fields.get("close") or []
+    if closes and {"high", "low"} <= fields.keys():
+        return returns_and_range(data)
+    # Returns are often named after the closes that they came from, but are not all positive.
+    if len(closes) == 1 and ((prices := as_series(data.iloc[:, closes[0]]).dropna()) > 0).all():
+        return log_returns(prices), None
+    return data, None
 
 
 def auto_qarch(
@@ -57,8 +76,8 @@ def auto_qarch(
     Parameters
     ----------
     data : DataFrame, Series or array_like
-        Daily bars, as from `read_bars`, whose percent log returns and `true_range` are used; or
-        returns in any units.
+        Daily bars, as from `read_bars`, whose percent log returns and `true_range` are used; a
+        frame with a column of closes alone; or returns in any units.
     measure : Series, array_like or False, optional
         A variance of each day, such as a realized variance, in any units. With bars it takes the
         place of their range, and False uses their closes alone.
@@ -80,9 +99,8 @@ def auto_qarch(
     >>> auto_qarch(sample_bars()).forecast(horizon=5).volatility.shape
     (1, 5)
     """
-    if isinstance(data, pd.DataFrame) and looks_like_bars(data):
-        data, true_range = returns_and_range(data)
-        measure = true_range if measure is None else measure
+    data, true_range = _returns_and_measure(data)
+    measure = true_range if measure is None else measure
     model = auto_model(data, None if measure is False else measure, prior, x_variance=x_variance)
     return model.fit(first_obs=first_obs, last_obs=last_obs)
 

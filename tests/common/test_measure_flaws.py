@@ -42,11 +42,17 @@ def test_a_sound_measure_is_aligned_and_left_as_it_is(measure):
     assert_array_equal(usable_measure(measure, Y), RANGE)
 
 
-@pytest.mark.parametrize("gap", [np.nan, 0.0, Y[200:700] ** 2 / (4 * np.log(2))])
+@pytest.mark.parametrize("gap", [np.nan, 0.0, 0.5, Y[200:700] ** 2 / (4 * np.log(2))])
 def test_years_without_a_range_are_named_and_do_little_harm(gap):
     with pytest.warns(DataWarning, match=r"on (49\d|500) of 1500 days"):
         variance = next_variance(changed(slice(200, 700), gap))
     assert_allclose(variance, next_variance(RANGE), rtol=0.1)
+
+
+def test_the_squared_return_as_a_measure_is_the_plain_model():
+    params = [0.1, 0.8, 1.4, 5.0]
+    measured, plain = (QARCH(Y, mean="zero", measure=m).fix(params) for m in (3 * Y**2, None))
+    assert_allclose(measured.conditional_volatility, plain.conditional_volatility)
 
 
 def test_a_missing_last_day_is_named():
@@ -79,7 +85,11 @@ def test_appending_in_other_units_is_named(factor):
 
 @pytest.mark.parametrize(
     ("measure", "message"),
-    [(RANGE.shift(), "a day late"), (np.sqrt(RANGE), "looks like a volatility")],
+    [
+        (RANGE.shift(), "a day late"),
+        (np.sqrt(RANGE), "looks like a volatility"),
+        (np.random.default_rng(0).permutation(RANGE), "hardly moves"),
+    ],
 )
 def test_a_doubtful_measure_gets_a_warning(measure, message):
     with pytest.warns(DataWarning, match=message):
@@ -96,6 +106,7 @@ def test_a_doubtful_measure_gets_a_warning(measure, message):
         (true_range(sample_bars())[:100], "no date in common"),
         (RANGE[::-1], "newest first"),
         (0 * RANGE, "usable on only 0"),
+        (0 * RANGE + 1, "the same from day to day"),
         (changed(slice(700, None), 1e-4 * RANGE[700:]), "changes its units"),
     ],
 )

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from qarch_econ import sample_bars, sample_returns, true_range
-from qarch_econ._data.bars import looks_like_bars, returns_and_range
+from qarch_econ._data.bars import returns_and_range
 from qarch_econ.exceptions import DataError
 from tests.data import made_up
 
@@ -74,8 +74,7 @@ def test_the_sample(sp500):
     assert (bars["high"] >= bars["low"]).all()
     assert (100 * np.log(bars["close"]).diff()).iloc[1:].equals(sp500)
     assert sample_returns().equals(sp500)
-    assert looks_like_bars(bars)
-    assert not any(map(looks_like_bars, (sp500, sp500.to_frame("close"), bars.to_numpy())))
+    assert not any(map((sp500, sp500.to_frame("close"), bars.to_numpy())))
 
 
 def test_bars_need_no_reader():

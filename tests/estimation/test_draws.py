@@ -14,7 +14,7 @@ def test_draws_follow_the_likelihood_of_one_parameter():
     model = QARCH(y, fixed={name: value for name, value in truth.items() if name != "b"})
     result = model.fit()
     draws = np.array(result._inference.draws(1500, np.random.default_rng(0)))[:, 2]
-    inflation = _inflation(*result._inference.problem())
+    inflation = _inflation(*result._inference.problem()) * (1 + 30 / 300)
     grid = np.linspace(0.6, 0.9999, 200)
     logs = np.array([model.fix({"b": b}).loglikelihood for b in grid])
     shares = np.cumsum(np.exp((logs - logs.max()) / inflation))

@@ -15,7 +15,11 @@ def test_bars_give_their_returns_and_range():
     closes = QARCH(Y, power="estimate", **recipe).fit(prior="daily")
     for result in (auto_qarch(BARS.rename(columns=str.title)), auto_qarch(Y, RANGE)):
         assert_allclose(result.params, ranged.params)
-    for result in (auto_qarch(BARS, measure=False), auto_qarch(Y)):
+    for result in (
+        auto_qarch(BARS, measure=False),
+        auto_qarch(BARS[["open", "close"]]),
+        auto_qarch(Y.to_frame()),
+    ):
         assert_allclose(result.params, closes.params)
 
 
