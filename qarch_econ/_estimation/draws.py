@@ -44,7 +44,7 @@ def parameter_draws(
     if not free.any():
         return [problem.params(point)] * count
     short_sample = min(1 + _BARTLETT * free.sum() / len(problem.likelihood.y), 2)
-    problem = problem.tempered(1 / (short_sample * _inflation(problem, point)))
+    problem = problem.tempered(1 / (short_sample * problem.inflation(point)))
     here = problem.evaluate(point, _KERNEL_ACCURACY)
     block, history = np.ix_(free, free), np.zeros((0, 2, len(point)))
     # Where the likelihood is flat, a proposal still stays within a stride or so.
@@ -71,14 +71,3 @@ def parameter_draws(
         if step >= 0 and step % _THINNING == 0:
             draws.append(problem.params(here.point))
     return draws
-
-
-def _inflation(problem: Problem, point: np.ndarray) -> float:
-    """Return the variance of the scores over their expected information, in ``a`` and ``b``.
-
-    The ratio is much the same for every variance parameter, and these two move every day's.
-    """
-    values, level = problem.values(point)[0], [problem.a, problem.b]
-    information = problem.likelihood.evaluate(values, _KERNEL_ACCURACY).information
-    squares = np.square(problem.scores(values)[level]).sum(axis=1)
-    return float(np.mean(squares / information.diagonal()[level]))

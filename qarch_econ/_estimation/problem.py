@@ -221,6 +221,15 @@ class Problem:
         variances[self.free] = np.abs(np.linalg.inv(block + np.diag(ridge)).diagonal())
         return variances
 
+    def inflation(self, point: np.ndarray) -> float:
+        """Return the variance of the scores over their expected information, in ``a`` and ``b``.
+
+        The ratio is much the same for every variance parameter, and these two move every day's.
+        """
+        scores, level = np.zeros((len(point), len(self.likelihood.y))), [self.a, self.b]
+        information = self.likelihood.evaluate(self.values(point)[0], TOLERANCE, scores).information
+        return float(np.mean(np.square(scores[level]).sum(axis=1) / information.diagonal()[level]))
+
     def scores(self, values: np.ndarray) -> np.ndarray:
         """Return each observation's derivatives by the values, a row a parameter."""
         scores = np.zeros((len(values), len(self.likelihood.y)))

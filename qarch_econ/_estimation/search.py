@@ -9,7 +9,13 @@ import numpy as np
 from qarch_econ._estimation.ascent import Ascent
 from qarch_econ._estimation.kinks import has_cusps, settle
 from qarch_econ._estimation.problem import Evaluation, Problem
-from qarch_econ._estimation.starts import corners, scattered, starting_point, variations
+from qarch_econ._estimation.starts import (
+    corners,
+    exponential_starts,
+    scattered,
+    starting_point,
+    variations,
+)
 from qarch_econ._process.kernel import TOLERANCE
 
 GAIN_TOLERANCE = 1e-6
@@ -113,7 +119,11 @@ def is_sharp(problem: Problem, top: Evaluation) -> bool:
         return False
     shares = np.sqrt(problem.variances(top)) / problem.strides
     explored = [parameter.spread is not None for parameter in problem.parameters]
-    return bool(shares[explored].max() < (_SHARP_WITH_TREND if _has_trend(problem) else _SHARP))
+    if not _has_trend(problem):
+        return bool(shares[explored].max() < _SHARP)
+    # Fat tails make a Gaussian peak look sharper than it is, and a trend can exploit them.
+    inflation = 1.0 if problem.layout.noise.parameters else max(problem.inflation(top.point), 1.0)
+    return bool(shares[explored].max() * math.sqrt(inflation) < _SHARP_WITH_TREND)
 
 
 def _is_dominated(problem: Problem) -> bool:
@@ -164,6 +174,9 @@ def _explore(problem: Problem, first: Evaluation, most_iterations: int) -> list[
         close_peaks = sum(top.value > tops[0].value - _CLOSE_PEAK for top in tops)
         if count >= fewest * min(close_peaks, _MOST_ROUNDS):
             break
+    if not _has_trend(problem):
+        for start in exponential_starts(problem, near):
+            climb(start)
     for _ in range(_VARIATION_ROUNDS):
         best = tops[0]
         for start in variations(problem, best.point):

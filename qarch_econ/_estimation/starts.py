@@ -17,6 +17,8 @@ _IDLE_B, _WAKING_B = 0.05, 0.2
 # Through a slow trend, an error in the mean acts as a drift in the variance. Starts that vary the
 # mean go this many standard errors either way.
 _MEAN_ERRORS = 3
+# Near ARCH(1), and a usual GARCH(1,1).
+_EXPONENTIAL = ({"b": 0.1, "q_m": 1.0, "t_m": 0.3}, {"b": 0.6, "q_m": 1.0, "t_m": 15.0})
 # More than any search uses.
 _MOST_STARTS = 256
 
@@ -84,6 +86,14 @@ def corners(problem: Problem, near: np.ndarray) -> Iterator[np.ndarray]:
     """Yield the corners of the variance parameters' spreads."""
     for shares in itertools.product((0.0, 1.0), repeat=len(_explored(problem))):
         yield _placed(problem, near, np.array(shares))
+
+
+def exponential_starts(problem: Problem, near: np.ndarray) -> Iterator[np.ndarray]:
+    """Yield starts at ``q_m = 1``, where short samples have peaks that even starts can miss."""
+    for chosen in _EXPONENTIAL:
+        point = starting_point(problem, chosen)
+        point[problem.layout.shape] = near[problem.layout.shape]
+        yield point
 
 
 def variations(problem: Problem, best: np.ndarray) -> Iterator[np.ndarray]:

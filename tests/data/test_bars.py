@@ -74,7 +74,6 @@ def test_the_sample(sp500):
     assert (bars["high"] >= bars["low"]).all()
     assert (100 * np.log(bars["close"]).diff()).iloc[1:].equals(sp500)
     assert sample_returns().equals(sp500)
-    assert not any(map((sp500, sp500.to_frame("close"), bars.to_numpy())))
 
 
 def test_bars_need_no_reader():

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from qarch_econ import QARCH
-from qarch_econ._estimation.draws import _inflation
+from qarch_econ._estimation.problem import Problem
 from qarch_econ.exceptions import ParameterError
 from tests import oracle
 
@@ -14,7 +14,7 @@ def test_draws_follow_the_likelihood_of_one_parameter():
     model = QARCH(y, fixed={name: value for name, value in truth.items() if name != "b"})
     result = model.fit()
     draws = np.array(result._inference.draws(1500, np.random.default_rng(0)))[:, 2]
-    inflation = _inflation(*result._inference.problem()) * (1 + 30 / 300)
+    inflation = Problem.inflation(*result._inference.problem()) * (1 + 30 / 300)
     grid = np.linspace(0.6, 0.9999, 200)
     logs = np.array([model.fix({"b": b}).loglikelihood for b in grid])
     shares = np.cumsum(np.exp((logs - logs.max()) / inflation))
@@ -41,7 +41,7 @@ def test_in_a_long_sample_the_band_is_the_delta_methods():
 
 def test_a_gaussian_fit_to_fat_tails_is_widened_by_their_kurtosis():
     y = QARCH(dist="t").simulate({**oracle.BASE, "nu": 10}, 50_000, seed=0)["data"]
-    assert_allclose(_inflation(*QARCH(y).fit()._inference.problem()), (4 - 1) / 2, rtol=0.1)
+    assert_allclose(Problem.inflation(*QARCH(y).fit()._inference.problem()), (4 - 1) / 2, rtol=0.1)
 
 
 def test_draws_keep_the_bounds_and_the_cap(sp500):
