@@ -5,22 +5,24 @@ from typing import Any
 
 import pandas as pd
 
-from qarch_econ._cli import inputs, news, output
+from qarch_econ._cli import inputs, news, output, regressors
 from qarch_econ._cli.estimator import number
-from qarch_econ._cli.messages import given, refuse
+from qarch_econ._cli.messages import given, printable, refuse
 from qarch_econ._common.arguments import real_number
 from qarch_econ._common.returns import label
 from qarch_econ._data.options import Options
 from qarch_econ._data.reader import read_file
 from qarch_econ._data.span import Span
 from qarch_econ._evaluation import MEASURED_MODELS, Comparison, compare
+from qarch_econ._evaluation.engine.catalog import PLAIN
 from qarch_econ.exceptions import DataError, ParameterError
 
 _PASSED_ON = (
     *("models", "dist", "refit_every", "window", "loss", "benchmark", "level", "var_p", "es_p"),
-    *("simulations", "reps", "seed", "cumulative"),
+    *("simulations", "reps", "seed", "cumulative", "var_method", "var_horizon"),
 )
 _STEPS_SHOWN = 5
+_LONGEST_DEFAULT = 22
 
 
 def run(arguments: Namespace) -> None:
@@ -32,9 +34,13 @@ def run(arguments: Namespace) -> None:
         settings["horizon"] = [number(text, "horizon", int) for text in arguments.horizon]
     if arguments.realized is None:
         refuse(arguments, ["realized_column", "realized_scale"], "without --realized")
-    names = {name.lower() for name in arguments.models or ["all"]}
+    names = {name.lower().removesuffix(PLAIN) for name in arguments.models or ["all"]}
     reading, settings["measure"] = news.read(arguments, bool(names & {"all", *MEASURED_MODELS}))
-    returns = reading.returns()
+    terms = regressors.read(arguments)
+    returns, frames = regressors.aligned(terms, reading)
+    steps = min(max([1, *settings.get("horizon", [_LONGEST_DEFAULT])]), len(returns))
+    frames, assumptions = regressors.extended(terms, frames, returns.index, steps)
+    settings |= {**frames, "known_ahead": [one.name for one in terms if not one.term.is_lagged]}
     start, realized = _first_origin(arguments.forecast_start, returns), _realized(arguments)
     try:
         comparison = compare(
@@ -47,8 +53,8 @@ def run(arguments: Namespace) -> None:
     output.show(
         arguments,
         comparison.table.reset_index(),
-        lambda: {"data": inputs.described(reading), **comparison.to_dict()},
-        comparison.to_latex if arguments.latex else lambda: _text(comparison),
+        lambda: {"data": inputs.described(reading), **comparison.to_dict(), "assumed": assumptions},
+        comparison.to_latex if arguments.latex else lambda: _text(comparison, assumptions),
     )
 
 
@@ -79,14 +85,14 @@ def _realized(arguments: Namespace) -> pd.Series | None:
     return real_number("--realized-scale", scale, above=0) * inputs.announced(reading).values
 
 
-def _text(comparison: Comparison) -> str:
+def _text(comparison: Comparison, assumptions: list[str]) -> str:
     ahead = comparison.next_volatility
     ahead = ahead[(ahead.index <= _STEPS_SHOWN) | ahead.index.isin(comparison.horizons)]
     return "\n\n".join(
         [
             "Estimates on the whole sample\n" + _side_by_side(comparison.estimates),
             f"Volatility of each step after {label(comparison.settings['last'])}, in the "
-            "returns' unit\n" + _side_by_side(ahead),
+            "returns' unit\n" + "\n".join([_side_by_side(ahead), *map(printable, assumptions)]),
             comparison.summary(),
         ]
     )

@@ -24,7 +24,7 @@ _KEYWORDS = re.compile(
 )
 _NAMES = re.compile(
     r"(?<![\w/\\.'-])"
-    r"(acf_lags|cov_type|hold_back|starting_values|refit_every|var_p|es_p|var_method)(?= )"
+    r"(acf_lags|cov_type|hold_back|starting_values|refit_every|es_p|var_(?:p|method|horizon))(?= )"
 )
 
 

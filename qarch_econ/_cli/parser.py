@@ -111,7 +111,7 @@ def _add_compare(commands: Any) -> None:
         metavar="NAME",
         help="all, or some of: qarch-auto, qarch, qarch-paper, qarch-queiros, qarch-threshold, "
         "qarch-trend, qarch-trend-power, garch, gjr, egarch, aparch, ngarch, figarch, fiaparch, "
-        "ewma, mf2, log-har",
+        "ewma, mf2, log-har. Add -plain for a model without the regressors",
     )
     options.add_distribution(group, "t")
     add("--forecast-start", metavar="DATE", help="first origin, or a share (default: 0.6)")
@@ -125,12 +125,15 @@ def _add_compare(commands: Any) -> None:
     add("--loss", choices=("qlike", "mse"), help="the loss that is tested (default: qlike)")
     add("--benchmark", metavar="NAME", help="the model to test against (default: garch)")
     add("--level", **NUMBER, help="of the model confidence set (default: 0.9)")
+    options.add_var_method(group, "parametric")
+    add("--var-horizon", **COUNT, help="also test the risk of the sum of N returns, such as 10")
     add("--var-p", **NUMBER, help="tail of the value at risk (default: 0.01)")
     add("--es-p", **NUMBER, help="tail of the expected shortfall (default: 0.025)")
     add("--simulations", **COUNT, help="paths behind a simulated forecast")
     add("--reps", **COUNT, help="bootstrap samples for the confidence set")
     add("--seed", **COUNT, help="(default: 0)")
     add("--jobs", **COUNT, help="processes; -1 is one a core")
+    options.add_regressors(parser)
     formats = options.add_output(parser, "the comparison")
     formats.add_argument("--latex", action="store_true", help="print the tables as LaTeX")
 

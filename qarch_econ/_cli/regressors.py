@@ -74,7 +74,7 @@ class Regressor:
         return values[~values.index.duplicated()].reindex(clock).to_numpy()
 
     def future(self, dates: pd.DatetimeIndex, horizon: int) -> tuple[np.ndarray, str]:
-        """Return the values of the steps after ``dates``, and a sentence on what they are."""
+        """Return the values of up to ``horizon`` steps after ``dates``, and a sentence on them."""
         if self.term.is_lagged:
             held = self.last_known(dates[-1:], not dates.is_normalized)[0]
             if np.isnan(held):
@@ -85,12 +85,8 @@ class Regressor:
         if _step(recent) <= _DAY:  # A calendar may list the weekends too.
             values = values[values.index.day_of_week.isin(recent.day_of_week)]
         ahead = values[values.index > recent[-1]].iloc[:horizon]
-        if len(ahead) < horizon:
-            raise DataError(
-                f"{self.name!r} has {len(ahead):,} values after {label(dates[-1])}, and --horizon "
-                f"is {horizon:,}. Add rows for the days ahead (their prices may be empty), or "
-                "shorten --horizon."
-            )
+        if ahead.empty:
+            return np.zeros(0), f"{self.name} has no rows after {label(dates[-1])}."
         steps, usual = ahead.index - recent[-1:].append(ahead.index[:-1]), recent[1:] - recent[:-1]
         if steps.min() < usual.min() / 2 or steps.max() > usual.max() + 2 * usual.median():
             raise DataError(
@@ -98,7 +94,9 @@ class Regressor:
                 "are. It needs one row for each step ahead."
             )
         span = f"{label(ahead.index[0])} to {label(ahead.index[-1])}"
-        listed = ", ".join(f"{value:.6g}" for value in ahead.iloc[:22]) + ", ..." * (horizon > 22)
+        listed = ", ".join(f"{value:.6g}" for value in ahead.iloc[:22]) + ", ..." * (
+            len(ahead) > 22
+        )
         return ahead.to_numpy(), f"{self.name} takes its rows of {span}: {listed}."
 
 
@@ -247,6 +245,20 @@ def appended(
     return _frames(regressors, columns, new)
 
 
+def extended(
+    regressors: list[Regressor], frames: dict[str, pd.DataFrame], dates: pd.Index, horizon: int
+) -> tuple[dict[str, pd.DataFrame], list[str]]:
+    """Return the frames with rows for the steps after ``dates``, and a sentence on each column."""
+    if not regressors:
+        return {}, []
+    futures, sentences = zip(*(one.future(dates, horizon) for one in regressors), strict=True)
+    padded = [np.append(own, np.full(horizon - len(own), np.nan)) for own in futures]
+    # These labels only keep the rows in order.
+    later = _frames(regressors, padded, dates[-1] + pd.to_timedelta(range(1, horizon + 1), "D"))
+    joined = {argument: pd.concat([frame, later[argument]]) for argument, frame in frames.items()}
+    return joined, list(dict.fromkeys(sentences))
+
+
 def assumed(
     regressors: list[Regressor], result: QARCHResult, horizon: int
 ) -> tuple[dict[str, dict[str, np.ndarray]], list[str]]:
@@ -256,6 +268,12 @@ def assumed(
     sentences = []
     for one in regressors:
         future, sentence = one.future(dates, horizon)
+        if len(future) < horizon:
+            raise DataError(
+                f"{one.name!r} has {len(future):,} values after {label(dates[-1])}, and --horizon "
+                f"is {horizon:,}. Add rows for the days ahead (their prices may be empty), or "
+                "shorten --horizon."
+            )
         values.setdefault(one.term.argument, {})[one.name] = future
         sentences.append(sentence)
     return values, list(dict.fromkeys(sentences))

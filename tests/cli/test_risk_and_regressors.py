@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from qarch_econ import QARCH, load
+from qarch_econ import QARCH, compare, load
 
 QUICK = "--horizon 3 --simulations 2000 --json"
 FEAR = "--variance-regressor fear.csv:lag:square"
@@ -117,6 +117,28 @@ def test_every_asset_gets_the_method_and_the_regressor(qarch, closes, fear):
     assert table["value_at_risk"][1] == pytest.approx(alone["risk"][0]["value_at_risk"])
     assert list(table["var_method"]) == ["adaptive"] * 2
     assert f"{fear.iloc[-6] ** 2:.6g}" in table["assumed"][1]
+
+
+def test_compare_takes_regressors_and_shows_the_risk_scores(qarch, returns, fear, events):
+    line = (
+        f"compare both.csv --models qarch,qarch-plain {FEAR} --regressor Event:known --horizon 3 "
+        "--refit-every 1000 --reps 100 --var-method adaptive --var-horizon 2 --simulations 200"
+    )
+    expected = compare(
+        returns,
+        ["qarch", "qarch-plain"],
+        x=events,
+        x_variance=(fear**2).reindex(events.index).shift().ffill().to_frame(),
+        known_ahead="Event",
+        **{"horizon": [3], "refit_every": 1000, "reps": 100, "simulations": 200},
+        **{"var_method": "adaptive", "var_horizon": 2},
+    )
+    outcome = qarch(f"{line} -o table.csv")
+    table = pd.read_csv("table.csv", index_col=0).select_dtypes(float)
+    assert {"pinball", "fissler_ziegel", "pinball_2"} <= set(table)
+    np.testing.assert_allclose(table, expected.table[table.columns].astype(float), 1e-4, 1e-6)
+    for phrase in ("adaptive", "assumed to stay", f"{expected.next_volatility['qarch'][3]:#.4g}"):
+        assert phrase in outcome.out
 
 
 def test_holidays_a_late_start_and_an_early_end(qarch, fear):
