@@ -4,6 +4,7 @@ import re
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from qarch_econ._data import dates
 from qarch_econ._data.cells import Kind
@@ -53,8 +54,7 @@ def name_columns(table: Table, calendars: list[int]) -> list[int]:
 
 def _repeats(*codes: np.ndarray) -> int:
     """Count the rows that equal an earlier one in all of ``codes``."""
-    order = np.lexsort(codes)
-    return int(np.all([np.diff(column[order]) == 0 for column in codes], axis=0).sum())
+    return int(pd.DataFrame(dict(enumerate(codes))).duplicated().sum())
 
 
 def find_stack(table: Table, calendars: list[int], by_heading: bool = False) -> Stack | None:

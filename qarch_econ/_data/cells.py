@@ -64,7 +64,7 @@ _NUMERIC_DAY = re.compile(
     r"(\d{4}|\d\d?) ?[-/. ] ?\d\d? ?[-/. ] ?(\d{4}|\d\d?)\.?|\d{4}[-/]\d\d?|\d\d?[-/]\d{4}"
 )
 PERIOD = re.compile(r"(?P<year>\d{4})[- :]?(?P<unit>[QM])(?P<count>\d\d?)|Q(\d)[- /](\d{4})")
-NINES = bytes.maketrans(b"012345678", b"9" * 9)
+_NINES = bytes.maketrans(b"012345678", b"9" * 9)
 _PLAIN_MARKS = str.maketrans(
     {"−": "-", "–": "-", "‑": "-", "٫": ".", "٬": ","}
     | dict.fromkeys("\u200b\u200e\u200f\u202a\u202b\u202c\ufeff")
@@ -84,7 +84,7 @@ def clean(cell: str) -> str:
 
 def shape_of(cell: str) -> str:
     """Return ``cell`` with every digit as 9, so that a column has only a few shapes."""
-    return cell.encode(errors="replace").translate(NINES).decode()
+    return cell.encode(errors="replace").translate(_NINES).decode()
 
 
 def number_parts(cell: str) -> NumberParts | None:

@@ -5,7 +5,8 @@ shapes. Python decides what each shape means and where its parts lie. Arrow then
 out of every cell and converts them.
 """
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -14,10 +15,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from qarch_econ._data.cells import NINES, Kind, clean, kind_of
+from qarch_econ._data.cells import Kind, clean, kind_of
 from qarch_econ.exceptions import DataError
 
 _BATCH = 2**15  # Cells worked on at a time, so that their copies stay in the cache.
+_MOST_THREADS = 4
+Parts = Callable[[slice], pa.Array]  # gives the text of a run of cells
 
 
 def as_numpy(array: pa.Array) -> np.ndarray:
@@ -46,27 +49,51 @@ def pick(values: Any, rows: np.ndarray) -> Any:
     return values.take(rows)
 
 
-def _batches(text: pa.Array) -> Iterator[tuple[slice, pa.Array]]:
-    for start in range(0, len(text), _BATCH):
-        yield slice(start, start + _BATCH), text[start : start + _BATCH]
+def in_batches(work: Callable[[slice], Any], size: int, batch: int = _BATCH) -> list[Any]:
+    """Return ``work`` of each run of positions, on threads: Arrow and NumPy let go of the GIL."""
+    runs = [slice(start, min(start + batch, size)) for start in range(0, max(size, 1), batch)]
+    if len(runs) < 4:
+        return list(map(work, runs))
+    with ThreadPoolExecutor(min(pa.cpu_count(), _MOST_THREADS)) as threads:
+        return list(threads.map(work, runs))
 
 
-def _encoded(batches: Iterable[pa.Array]) -> tuple[pa.Array, np.ndarray]:
+def matching(text: pa.Array, pattern: str) -> np.ndarray:
+    """Return which texts have ``pattern`` in them."""
+    found = in_batches(lambda rows: pc.match_substring_regex(text[rows], pattern), len(text))
+    return as_numpy(pa.concat_arrays(found))
+
+
+def _encoded(parts: Parts, size: int) -> tuple[pa.Array, np.ndarray]:
     """Return the distinct texts as they first come, and each text's position among them."""
-    chunks = [batch.dictionary_encode() for batch in batches]
-    if not chunks:
-        return pa.array([], pa.string()), np.zeros(0, np.int32)
-    chunks = pa.chunked_array(chunks).unify_dictionaries().chunks
-    return chunks[0].dictionary, np.concatenate([as_numpy(chunk.indices) for chunk in chunks])
+    codes = np.empty(size, np.int32)
+
+    def encode(rows: slice) -> tuple[slice, pa.Array]:
+        text = parts(rows).fill_null("")
+        if len(text) and text[1:].equals(text[:-1]):
+            codes[rows] = 0
+            return rows, text.take([0])
+        encoded = text.dictionary_encode()
+        codes[rows] = as_numpy(encoded.indices)
+        return rows, encoded.dictionary
+
+    batches = in_batches(encode, size)
+    whole, start = pa.concat_arrays([own for _, own in batches]).dictionary_encode(), 0
+    for rows, own in batches:
+        codes[rows] = as_numpy(whole.indices[start:]).take(codes[rows])
+        start += len(own)
+    return whole.dictionary, codes
 
 
 def _shapes(text: pa.Array) -> tuple[list[str], np.ndarray]:
-    def nines(batch: pa.Array) -> pa.Array:
-        offsets, data = buffers(batch)
-        digits = data[offsets[0] : offsets[-1]].to_pybytes()
-        return strings(offsets - offsets[0], digits.translate(NINES))
+    def nines(rows: slice) -> pa.Array:
+        offsets, data = buffers(text[rows])
+        written = np.frombuffer(data[offsets[0] : offsets[-1]], np.uint8)
+        digits = (written - ord("0") < 10).view(np.uint8)
+        digits *= ord("9")
+        return strings(offsets - offsets[0], np.maximum(written, digits, out=digits))
 
-    shapes, codes = _encoded(nines(batch) for _, batch in _batches(text))
+    shapes, codes = _encoded(nines, len(text))
     return shapes.to_pylist(), codes
 
 
@@ -110,21 +137,24 @@ class Column:
         if len(rows) == len(self):
             return self
         codes = pick(self.codes, rows)
-        used = np.bincount(codes, minlength=len(self.shapes)) > 0
+        used = np.zeros(len(self.shapes), bool)
+        used[codes] = True
         shapes = [shape for shape, is_used in zip(self.shapes, used, strict=True) if is_used]
-        codes = (used.cumsum(dtype=np.int32) - 1)[codes]
+        codes = codes if used.all() else (used.cumsum(dtype=np.int32) - 1)[codes]
         text, lines, stored = (pick(part, rows) for part in (self.text, self.lines, self.stored))
         return Column(text, lines, stored, shapes, codes)
 
-    def distinct(self, parts: Iterable[pa.Array] | None = None) -> tuple["Column", np.ndarray]:
+    def distinct(self, parts: Parts | None = None) -> tuple["Column", np.ndarray]:
         """Return the first of each cell, or of its part, and each cell's position among those."""
-        texts, codes = _encoded(part.fill_null("") for part in parts or [self.text])
-        firsts = np.maximum.accumulate(codes).searchsorted(np.arange(len(texts), dtype=np.int32))
+        texts, codes = _encoded(parts or self.text.__getitem__, len(self))
+        head = codes[: np.argmax(codes == len(texts) - 1) + 1] if len(codes) else codes
+        firsts = np.maximum.accumulate(head).searchsorted(np.arange(len(texts), dtype=np.int32))
         return Column.of(texts, self.lines[firsts]), codes
 
     def each(self, meaning: Callable[[str], Any], dtype: Any = bool) -> np.ndarray:
         """Return ``meaning`` of every cell's shape."""
-        return np.array([meaning(shape) for shape in self.shapes], dtype)[self.codes]
+        meanings = np.array([meaning(shape) for shape in self.shapes], dtype)
+        return np.full(len(self), meanings[0]) if len(set(meanings)) == 1 else meanings[self.codes]
 
     @cached_property
     def _kinds(self) -> np.ndarray:
@@ -136,32 +166,41 @@ class Column:
 
     def matches(self, pattern: str) -> np.ndarray:
         """Return which cells match ``pattern`` as a whole."""
-        return as_numpy(pc.match_substring_regex(self.text, f"^(?:{pattern})$"))
+        return matching(self.text, f"^(?:{pattern})$")
 
-    def cut(self, place: Callable[[str], range]) -> Iterator[pa.Array]:
-        """Yield, in batches, each cell's part at ``place`` of its shape; null if that is empty."""
+    def cut(self, place: Callable[[str], range]) -> Parts:
+        """Return each cell's part at ``place`` of its shape; null if that is empty."""
         places = [(shape, place(shape) or range(0)) for shape in self.shapes]
-        ends = [[len(shape[:i].encode()) for i in (at.start, at.stop)] for shape, at in places]
-        whole = all(shape and at == range(len(shape)) for shape, at in places)
-        for rows, batch in _batches(self.text):
-            if whole or not np.any(ends):
-                yield batch if whole else pa.nulls(len(batch), pa.string())
-                continue
+        if all(shape and at == range(len(shape)) for shape, at in places):
+            return self.text.__getitem__
+        if not any(at for _, at in places):
+            return lambda rows: pa.nulls(rows.stop - rows.start, pa.string())
+        ends = np.array(
+            [[len(s[:i].encode()) for i in (at.start, at.stop)] for s, at in places], np.int32
+        )
+
+        def parts(rows: slice) -> pa.Array:
             # Between these edges, the parts alternate with the rest of the text.
-            edges = np.array(ends, np.int32).take(self.codes[rows], axis=0)
-            parts = pa.array(np.arange(0, 2 * len(batch), 2), mask=edges[:, 0] == edges[:, 1])
-            offsets, data = buffers(batch)
-            yield strings((edges + offsets[:-1, None]).ravel(), data).take(parts)
+            edges = ends.take(self.codes[rows], axis=0)
+            wanted = pa.array(np.arange(0, edges.size, 2), mask=edges[:, 0] == edges[:, 1])
+            offsets, data = buffers(self.text[rows])
+            return strings(edges.ravel() + offsets[:-1].repeat(2), data).take(wanted)
+
+        return parts
 
     def number(self, place: Callable[[str], range], drop: str = "", mark: str = ".") -> np.ndarray:
         """Return the number at ``place`` in each cell, or NaN, less the characters ``drop``."""
         written = {shape[i] for shape in self.shapes for i in place(shape)}
-        values = np.empty(len(self))
-        for (rows, _), text in zip(_batches(self.text), self.cut(place), strict=True):
+        values, parts = np.empty(len(self)), self.cut(place)
+
+        def convert(rows: slice) -> None:
+            text = parts(rows)
             for old, new in (dict.fromkeys(drop, "") | {mark: "."}).items():
                 if old in written and old != new:
                     text = pc.replace_substring(text, old, new)
             values[rows] = as_numpy(text.cast(pa.float64()))
+
+        in_batches(convert, len(self))
         return values
 
     def cite(self, row: Any) -> str:

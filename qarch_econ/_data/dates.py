@@ -147,10 +147,12 @@ def day_part(cells: Column) -> tuple[Column, np.ndarray]:
     stamps = {shape: found for shape in cells.shapes if (found := match_stamp(shape))}
     days = cells.cut(lambda s: range(*stamps[s].span("day")) if s in stamps else range(len(s)))
     years = {s: range(*at.span("year")) for s, at in stamps.items() if at.lastgroup == "year"}
-    if years:  # as in "Mon Jan 4 16:00:00 EST 2021"
-        pairs = zip(days, cells.cut(lambda shape: years.get(shape, range(0))), strict=True)
-        days = (pc.binary_join_element_wise(day, year.fill_null(""), "") for day, year in pairs)
-    return cells.distinct(days)
+    if not years:
+        return cells.distinct(days)
+    year = cells.cut(lambda shape: years.get(shape, range(0)))  # as in "Jan 4 16:00:00 EST 2021"
+    return cells.distinct(
+        lambda rows: pc.binary_join_element_wise(days(rows), year(rows).fill_null(""), "")
+    )
 
 
 def choose_date_column(table: Table, candidates: list[int], position: int) -> int:

@@ -62,7 +62,7 @@ def _index(table: Table, calendar: int, wanted: np.ndarray, options: Options) ->
     if key not in table.memo:
         index = read_index(table, calendar, np.flatnonzero(wanted), options)
         # pandas infers a frequency for a short run of days, which would misdate forecasts.
-        table.memo[key] = pd.DatetimeIndex(index, freq=None, name="date")
+        table.memo[key] = pd.DatetimeIndex(index, freq=None, name="date", copy=False)
     return table.memo[key]
 
 

@@ -14,7 +14,7 @@ from pyarrow import csv
 
 from qarch_econ._data import source
 from qarch_econ._data.cells import Kind, Stored, clean, kind_of
-from qarch_econ._data.column import Column, as_numpy, buffers, pick, strings
+from qarch_econ._data.column import Column, buffers, in_batches, matching, pick, strings
 from qarch_econ._data.separator import ONE_COLUMN, find_separator, split_line
 from qarch_econ._data.source import check_size
 from qarch_econ.exceptions import DataError
@@ -56,6 +56,7 @@ class Grid:
     regular: np.ndarray
     columns: list[pa.ChunkedArray] = field(default_factory=list)
     uncalculated: list[tuple[int, int]] = field(default_factory=list)  # formulas without a value
+    guessed_page: str | None = None  # the code page, if others fit the text as well
 
     @cached_property
     def _slots(self) -> np.ndarray:
@@ -77,12 +78,22 @@ class Grid:
             return self.loose.get(int(row), [])
         return [clean(cells[slot].cast(pa.string()).as_py() or "") for cells in self.columns]
 
+    def forget(self, row: int, position: int) -> None:
+        """Empty a sheet's cell, whose formula was never calculated."""
+        self.uncalculated.append((row, position))
+        if position < len(cells := self.loose.get(row, [])):
+            cells[position] = ""
+            self.filled[row] = any(cells)
+
     def column(self, position: int, rows: np.ndarray) -> Column:
         """Return one column's cells in the rising ``rows``."""
         slots = pick(self._slots, rows)
         held = (slots >= 0) & (position < len(self.columns))
         text, stored = pa.array([], pa.string()), np.zeros(len(rows), bool)
         if held.any():
+            if 2 * len(rows) > len(self.filled) and self.columns[position].num_chunks > 1:
+                # One piece in place of many, whose memory then serves again.
+                self.columns[position] = pa.chunked_array([self.columns[position].combine_chunks()])
             cells = _gathered(self.columns[position], slots if held.all() else slots[held])
             text = cells.cast(pa.string())
             text = text.fill_null("") if text.null_count else text
@@ -102,23 +113,25 @@ def grid_from_rows(rows: list[list[str]]) -> Grid:
     return Grid(np.array([any(row) for row in rows], bool), None, loose, np.zeros(len(rows), bool))
 
 
-def grid_from_text(text: bytes, separator: str | None) -> Grid:
+def grid_from_text(text: source.Bytes, separator: str | None) -> Grid:
     """Split UTF-8 text at ``separator``, or else at the one that gives most dates and numbers."""
     start = re.match(rb"(\xef\xbb\xbf)*", text).end()  # type: ignore[union-attr]
-    text = text[start:].rstrip(b"\x00\x1a")
+    text = text[start:]
+    if text[-1:] in (b"\x00", b"\x1a"):
+        text = bytes(text).rstrip(b"\x00\x1a")
     check_size(len(text), source.MAX_BYTES, "bytes")
-    if not text or text.isspace():
+    if re.fullmatch(rb"\s*", text):
         raise DataError("It is empty.")
-    if b"\x00" in text:
+    if np.frombuffer(text, np.uint8).min() == 0:
         raise DataError("It is not text; save it as CSV or xlsx, or set encoding=.")
     if re.match(rb"(?i)\s*(<(!doctype|html|\?xml|table)|\[?\s*\{\s*\")", text[:200]):
         raise DataError("It holds HTML, XML or JSON, as a failed download may; save it as CSV.")
     if declared := re.match(
-        r'(?i)"?sep=(.)"?[,; \t]*(?=[\r\n])', text[:999].decode(errors="ignore")
+        r'(?i)"?sep=(.)"?[,; \t]*(?=[\r\n])', str(text[:999], "utf-8", "ignore")
     ):
         separator, text = separator or declared[1], text[len(declared[0].encode()) :]
-    lines = _lines(text)
-    return _parse(lines, separator or _separator_of(lines), quoted=b'"' in text)
+    lines, quoted = _lines(text)
+    return _parse(lines, separator or _separator_of(lines), quoted)
 
 
 def unwrapped(grid: Grid) -> Grid:
@@ -136,17 +149,20 @@ def unwrapped(grid: Grid) -> Grid:
     return grid if separator in (" ", ONE_COLUMN) else _parse(lines, separator, quoted=True)
 
 
-def _lines(text: bytes) -> pa.Array:
-    """Return the lines of ``text`` with their ends, which are LF, CR LF or CR."""
-    data, ends, count = np.frombuffer(text, np.uint8), [np.zeros(1, np.int32)], 0
-    for start in range(0, len(data), _BLOCK):
-        found = start + np.flatnonzero(data[start : start + _BLOCK] <= 13)
-        found = found[(data[found] == 10) | (data[found] == 13)]
-        following = data[np.minimum(found + 1, len(data) - 1)]
-        ends.append((found[(data[found] == 10) | (following != 10)] + 1).astype(np.int32))
-        count += len(ends[-1])
-        check_size(count - _HEADINGS, source.MAX_ROWS, "rows")
-    return strings(np.concatenate([*ends, np.array([len(data)], np.int32)]), text)
+def _lines(text: source.Bytes) -> tuple[pa.Array, bool]:
+    """Return the lines with their ends, which are LF, CR LF or CR, and whether any has a quote."""
+    data, counts = np.frombuffer(text, np.uint8), []
+
+    def scan(block: slice) -> tuple[np.ndarray, bool]:
+        found = block.start + np.flatnonzero(data[block] <= 13)
+        marks, following = data[found], data.take(found + 1, mode="clip")
+        ends = found[(marks == 10) | ((marks == 13) & (following != 10))] + 1
+        counts.append(len(ends))
+        check_size(sum(counts) - _HEADINGS, source.MAX_ROWS, "rows")
+        return ends.astype(np.int32), (data[block] == ord('"')).any()
+
+    ends, quoted = zip(*in_batches(scan, len(data), _BLOCK), strict=True)
+    return strings(np.concatenate([[0], *ends, [len(data)]], dtype=np.int32), text), any(quoted)
 
 
 def _ended(lines: pa.Array) -> pa.Array:
@@ -174,12 +190,12 @@ def _parse(lines: pa.Array, separator: str, quoted: bool) -> Grid:
     regular = (np.diff(offsets) > 0) & (firsts != 10) & (firsts != 13)
     filled = regular & (firsts >= ord("0")) & (firsts <= ord("9"))
     unsure = np.flatnonzero(regular & ~filled)
-    filled[unsure] = as_numpy(pc.match_substring_regex(pick(lines, unsure), rf'[^{mark}\s"]'))
+    filled[unsure] = matching(pick(lines, unsure), rf'[^{mark}\s"]')
 
     sound = (np.diff(offsets) < _BLOCK // 2) & delimiter.isascii()
     if quoted:
         cell = rf'(?:"(?:[^"]|"")*"|="[^"{mark}]*"|[^"{mark}]*)'
-        sound &= as_numpy(pc.match_substring_regex(lines, rf"^{cell}(?:{mark}{cell})*\r?\n?$"))
+        sound &= matching(lines, rf"^{cell}(?:{mark}{cell})*\r?\n?$")
     odd = _join_wrapped_cells(lines, np.flatnonzero(regular & ~sound), separator)
     regular[list(odd)] = False
     grid = Grid(filled, separator, {}, regular)

@@ -4,6 +4,7 @@ import re
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -26,22 +27,26 @@ class _NoTableError(DataError):
 def table_in(path: source.Source, options: Options) -> tuple[Table, str]:
     """Return the file's table, and words for its sheet if there are several."""
     content = source.load(path)
-    if isinstance(content, bytes) and source.is_workbook(content):
+    if not isinstance(content, str) and source.is_workbook(content):
         options.refuse("the file is a workbook", "encoding", "separator")
-        return _table_among(workbooks.sheets(content, options.sheet), options.table)
+        return _table_among(workbooks.sheets(bytes(content), options.sheet), options.table)
     options.refuse("the file is not a workbook", "sheet")
+    page = None
     if isinstance(content, str):
         options.refuse("the file is already open as text", "encoding")
         grid = grid_from_text(content.encode(errors="replace"), options.separator)
     elif name := typed_format(content):
         options.refuse(f"the file is in {name}'s format", "encoding", "separator")
-        grid = grid_from_typed(content, name)
+        grid = grid_from_typed(bytes(content), name)
     else:
-        content = source.as_utf8(content, options.encoding)
+        names = [name for name in (options.asset, options.column) if isinstance(name, str)]
+        content, page = source.as_utf8(content, options.encoding, names)
         grid = grid_from_text(content, options.separator)
     del content  # The grid has a copy, and it may be large.
     pa.default_memory_pool().release_unused()
-    return _find_table(unwrapped(grid), options.table), ""
+    grid = unwrapped(grid)
+    grid.guessed_page = page
+    return _find_table(grid, options.table), ""
 
 
 def _table_among(sheets: dict[str, Grid], wanted: int | None) -> tuple[Table, str]:
@@ -106,9 +111,7 @@ class _Finder:
     def last_seen(self) -> np.ndarray:
         """For each row of data, the latest one before it with the same stamp, or -1."""
         _, codes = self.data.column(self.anchors[0]).distinct()
-        order, seen = codes.argsort(kind="stable"), np.full(len(codes), -1)
-        seen[order[1:]] = np.where(np.diff(codes[order]) == 0, order[:-1], -1)
-        return seen
+        return pd.Series(range(len(codes))).groupby(codes).shift(fill_value=-1).to_numpy()
 
     def layout(self, row: list[str]) -> tuple[int, str]:
         """Return what two rows of one table have in common."""

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, field
 
-import numpy as np
 import pandas as pd
 
 from qarch_econ._common.returns import label
@@ -55,7 +54,4 @@ def panel_of(series: dict[str, pd.Series]) -> pd.DataFrame:
             f"{len(series):,} assets on {len(index):,} dates are past the limit of "
             f"{source.MAX_CELLS:,} cells. Narrow the dates with start= and end=."
         )
-    values = np.full((len(series), len(index)), np.nan)
-    for row, one in zip(values, series.values(), strict=True):
-        row[index.get_indexer(one.index)] = one.to_numpy()
-    return pd.DataFrame(values.T, index, list(series), copy=False)
+    return pd.DataFrame(series, index)

@@ -28,7 +28,7 @@ from qarch_econ._data.provenance import Reading
 from qarch_econ._data.source import Source
 from qarch_econ._data.span import Span
 from qarch_econ._data.table import Table
-from qarch_econ._data.vocabulary import PRICE_ROLES, Role, asset_rank, fold
+from qarch_econ._data.vocabulary import PRICE_ROLES, Role, asset_rank, fold, role_of
 from qarch_econ.exceptions import DataError, SizeLimitError
 
 _MOST_DOUBTS = 10  # of a file's assets
@@ -49,15 +49,31 @@ def _name_of(path: Source) -> str:
     return str(path if isinstance(path, str | os.PathLike) else getattr(path, "name", "the file"))
 
 
+def _garbled(table: Table, texts: list[str]) -> list[str]:
+    """Return a doubt if the letters of ``texts`` rest on a guess at the code page."""
+    if (page := table.grid.guessed_page) is None or all(map(str.isascii, texts)):
+        return []
+    return [
+        f"It is not UTF-8, and was taken to be {page}, so names outside ASCII may be garbled. "
+        'Set encoding="cp1252" if it is Western European, or "cp1251", "gbk", "cp932" and so on.'
+    ]
+
+
 def read_file(path: Source, options: Options, span: Span, bars: bool = False) -> Reading:
     """Read one series, and with ``bars`` its highs and lows if they are there."""
     with _about(name := _name_of(path)):
         table, place = table_in(path, options)
-        if options.asset is None:
-            reading = _only_asset(table, options, span, bars)
-        else:
-            reading = _named_asset(table, options.asset, options, span, bars)
-            reading.origin += f" for {options.asset}"
+        try:
+            if options.asset is None:
+                reading = _only_asset(table, options, span, bars)
+            else:
+                reading = _named_asset(table, options.asset, options, span, bars)
+                reading.origin += f" for {options.asset}"
+        except DataError as error:
+            error.args = (" ".join([str(error), *_garbled(table, [str(error)])]),)
+            raise
+    if role_of(heading := str(reading.values.name)) is Role.UNKNOWN:
+        reading.doubts += _garbled(table, [heading])
     reading.origin += f" of {place}{name}"
     reading.doubts = [f"{name}: {doubt}" for doubt in reading.doubts]
     if reading.no_bars is not None:
@@ -188,6 +204,7 @@ def read_assets(
             doubts += [f"{asset}: {doubt}" for doubt in unsorted + reading.doubts]
         if not readings:
             raise DataError("No asset has a return; check start= and end=, if they are set.")
+    doubts[:0] = _garbled(table, list(parts))
     if idle:
         doubts.insert(
             0, f"These have no return in the dates read, and were left out: {listing(idle)}."
@@ -218,13 +235,8 @@ def _parts(table: Table, options: Options, bars: bool) -> _Parts:
         table.column(stack.position).refuse(
             np.isin(np.arange(len(table)), unnamed), "names no asset."
         )
-    ends = np.bincount(codes, minlength=len(stack.names)).cumsum()
-    rows = np.split(codes.argsort(kind="stable"), ends[:-1])
-    return {
-        name: (selection, frame.iloc[own])
-        for name, own in zip(stack.names, rows, strict=True)
-        if name
-    }
+    rows = frame.groupby(codes).indices
+    return {n: (selection, frame.iloc[rows.get(i, [])]) for i, n in enumerate(stack.names) if n}
 
 
 def _kind_of(table: Table, parts: list[tuple[Selection, pd.DataFrame]]) -> str:

@@ -2,9 +2,10 @@
 
 import csv
 import re
+from collections import Counter
 from itertools import pairwise
 
-from qarch_econ._data.cells import Kind, clean, kind_of
+from qarch_econ._data.cells import Kind, clean, kind_of, shape_of
 
 ONE_COLUMN = "\n"
 _SEPARATORS = ("\t", ";", "|", ",", ONE_COLUMN, " ")  # The first wins a tie.
@@ -33,12 +34,14 @@ def _understood(line: str, separator: str) -> int:
 
 def find_separator(scattered: list[str], lines: list[str]) -> str:
     """Return the separator that gives most dates and numbers; ``lines`` are the file's first."""
-    sample = [line[:2000] for line in scattered if re.search(r"\d", line)]
+    sample = [shape_of(line[:2000]) for line in scattered if re.search(r"\d", line)]
     scores = {}
     for separator in _SEPARATORS:
         holding = sum(separator in line for line in sample)
         if separator == ONE_COLUMN or holding > len(sample) / 3:
-            scores[separator] = sum(_understood(line, separator) for line in sample)
+            scores[separator] = sum(
+                n * _understood(s, separator) for s, n in Counter(sample).items()
+            )
     # Spaces also cut titles and names into numbers, so they must do much better to win.
     scores[" "] = scores.get(" ", 0) * 2 // 3
     best = max(scores, key=scores.__getitem__)

@@ -7,14 +7,19 @@ import os
 import re
 import zipfile
 import zlib
+from contextlib import suppress
+from itertools import product
 from pathlib import Path
 from typing import IO, Any
+
+import numpy as np
 
 from qarch_econ._data.cells import Kind, clean, kind_of
 from qarch_econ._data.vocabulary import Role, is_well_spelled, role_of
 from qarch_econ.exceptions import DataError, ParameterError, SizeLimitError
 
 Source = str | os.PathLike[str] | IO[bytes] | IO[str]
+Bytes = bytes | memoryview
 
 MAX_BYTES = 2_000_000_000  # Arrow's offsets into text have 31 bits.
 MAX_ROWS = 20_000_000
@@ -57,7 +62,7 @@ def _limited(stream: Any) -> Any:
     return content.getvalue()
 
 
-def load(source: Source) -> bytes | str:
+def load(source: Source) -> Bytes | str:
     """Return the content of ``source``, unpacked if it is gzip or a zip of one file."""
     if isinstance(source, str | os.PathLike):
         path = Path(source).expanduser()
@@ -67,7 +72,8 @@ def load(source: Source) -> bytes | str:
             raise IsADirectoryError(f"{source} is a folder; name a file in it.")
         check_size(path.stat().st_size, MAX_BYTES, "bytes")
         with path.open("rb") as stream:
-            content = stream.read() if path.is_file() else _limited(stream)
+            # NumPy asks the system for large pages, which fill several times faster.
+            content = np.fromfile(stream, np.uint8).data if path.is_file() else _limited(stream)
     elif hasattr(source, "read"):
         content = _limited(source)
     else:
@@ -78,10 +84,14 @@ def load(source: Source) -> bytes | str:
         raise DataError(f"It is damaged or cut short ({error}); save it again.") from error
 
 
-def _unpack(content: bytes) -> bytes:
-    if content.startswith(b"\x1f\x8b"):
+def _starts(content: Bytes, *marks: bytes) -> bool:
+    return bytes(content[:8]).startswith(marks)
+
+
+def _unpack(content: Bytes) -> Bytes:
+    if _starts(content, b"\x1f\x8b"):
         return _limited(gzip.GzipFile(fileobj=io.BytesIO(content)))
-    if not content.startswith(_ZIP):
+    if not _starts(content, _ZIP):
         return content
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         size = sum(item.file_size for item in archive.infolist())
@@ -98,27 +108,33 @@ def _unpack(content: bytes) -> bytes:
     return inner
 
 
-def is_workbook(content: bytes) -> bool:
+def is_workbook(content: Bytes) -> bool:
     """Say whether ``content`` starts as xlsx, ods or xls does."""
-    return content.startswith((_ZIP, _OLD_WORKBOOK))
+    return _starts(content, _ZIP, _OLD_WORKBOOK)
 
 
-def as_utf8(content: bytes, encoding: str | None) -> bytes:
-    """Return the text in ``content`` as UTF-8."""
-    if content.startswith(b"%PDF"):
+def as_utf8(content: Bytes, encoding: str | None, names: list[str]) -> tuple[Bytes, str | None]:
+    """Return the text as UTF-8, and its code page if that is a guess. ``names`` may be in it."""
+    if _starts(content, b"%PDF"):
         raise DataError("It is a PDF; save its table as CSV or xlsx.")
-    encoding = encoding or _wide_encoding(content)
-    if encoding is None and content.isascii():
-        return content
+    head = bytes(content[:200_000])
+    encoding = encoding or _wide_encoding(head)
+    if encoding is None and np.frombuffer(content, np.uint8).max(initial=0) < 128:
+        return content, None
     try:
-        return content.decode(encoding or "utf-8").encode()
+        return str(content, encoding or "utf-8").encode(), None
     except UnicodeError as error:
         if encoding is not None:
             raise DataError(f"It is not {encoding} text ({error}); set encoding=.") from error
     # Digits are the same in every code page, so the choice rests on the words that we know.
-    lines = [line for line in content[:200_000].splitlines() if not line.isascii()][:400]
-    best = max(_CODE_PAGES, key=lambda page: _known_cells(b"\n".join(lines), page))
-    return content.decode(best, errors="replace").encode()
+    sample = b"\n".join([line for line in head.splitlines() if not line.isascii()][:400])
+    scores = {page: _known_cells(sample, page) for page in _CODE_PAGES}
+    best = [page for page in _CODE_PAGES if scores[page] == max(scores.values())]
+    for name, page in product([name for name in names if not name.isascii()], best):
+        with suppress(UnicodeError):
+            if re.search(re.escape(name.encode(page)), content):
+                return str(content, page, "replace").encode(), None
+    return str(content, best[0], "replace").encode(), best[0] if len(best) > 1 else None
 
 
 def _wide_encoding(content: bytes) -> str | None:

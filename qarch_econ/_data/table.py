@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from qarch_econ._data.cells import Kind, kind_of
-from qarch_econ._data.column import Column
+from qarch_econ._data.column import Column, pick
 from qarch_econ._data.grid import Grid, cell_at, filled_width, spread
 from qarch_econ._data.vocabulary import PRICE_ROLES, Role, fold, role_of
 from qarch_econ.exceptions import DataError
@@ -66,7 +66,7 @@ class Table:
         """The usual number of cells in a row."""
         if self.whole:
             return self.whole.width
-        counts = np.bincount(self.grid.lengths[self.rows])
+        counts = np.bincount(pick(self.grid.lengths, self.rows))
         return len(counts) - 1 - (int(counts[::-1].argmax()) if self.grid.separator else 0)
 
     @cached_property
@@ -211,7 +211,7 @@ class Table:
                 "and occur inside them. Save it with commas or tabs, or put such cells in quotes."
             )
         limit = named if separator in ", " and named > position else max(named, self.width)
-        suspect = self.grid.lengths[self.rows] != self.width
+        suspect = pick(self.grid.lengths, self.rows) != self.width
         for beyond in range(limit, self.width):
             suspect |= self.column(beyond).holds(Kind.NUMBER)
         for i in self.rows[suspect]:

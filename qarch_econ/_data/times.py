@@ -29,7 +29,8 @@ _Times = tuple[np.ndarray, np.ndarray]  # local times, and their UTC offsets in 
 
 
 def _elapsed(seconds: np.ndarray) -> np.ndarray:
-    return np.rint(seconds * 1e6).astype(np.int64).view("m8[us]")
+    ticks = np.multiply(seconds, 1e6, dtype=float)
+    return np.rint(ticks, out=ticks).astype(np.int64).view("m8[us]")
 
 
 def _match_clock(shape: str) -> re.Match[str] | None:
@@ -153,7 +154,8 @@ def _times_of_day(column: Column, rows: np.ndarray) -> _Times:
 
 
 def _midnights(times: np.ndarray) -> np.ndarray:
-    return (times.view(np.int64) // _DAY * _DAY).view(times.dtype)
+    days = times.view(np.int64) // _DAY
+    return np.multiply(days, _DAY, out=days).view(times.dtype)
 
 
 def _count(times: np.ndarray) -> int:
@@ -174,22 +176,24 @@ def read_index(table: Table, position: int, rows: np.ndarray, options: Options) 
     if not known.all():
         options.refuse("the file's dates have no UTC offsets", "timezone")
     if known.all():
-        instants = pd.DatetimeIndex(local - _elapsed(offsets.astype(float)), tz="UTC")
+        instants = pd.DatetimeIndex(local - _elapsed(offsets), copy=False).tz_localize("UTC")
     if options.timezone is not None:
         local = instants.tz_convert(options.timezone).tz_localize(None).to_numpy()
     else:
         local = _past_clock_changes(local)
-    if _count(days := _midnights(local)) > 0.9 * _count(local):
+    if _count(_midnights(local)) > 0.9 * _count(local):
         if options.timezone is None and (offsets == 0).all():
             _check_local_days(pd.DatetimeIndex(local))
-        return pd.DatetimeIndex(days)
+        return pd.DatetimeIndex(_midnights(local))
     if not known.any():
-        return pd.DatetimeIndex(local)
+        return pd.DatetimeIndex(local, copy=False)
     if not known.all():
         line = table.rows[rows[known.argmin()]] + 1
         raise DataError(f"Line {line} has no UTC offset, though other times do. Mend it.")
     fixed = dt.timezone(dt.timedelta(seconds=float(offsets[0]) if abs(offsets[0]) < 86400 else 0))
-    for zone in [options.timezone] if options.timezone else [fixed, *_SEASONAL_ZONES]:
+    if options.timezone or (offsets == fixed.utcoffset(None).total_seconds()).all():
+        return instants.tz_convert(options.timezone or fixed)
+    for zone in _SEASONAL_ZONES:
         if (instants.tz_convert(zone).tz_localize(None) == local).all():
             return instants.tz_convert(zone)
     return instants

@@ -19,7 +19,7 @@ _STARTS = {
 }
 
 
-def typed_format(content: bytes) -> str | None:
+def typed_format(content: source.Bytes) -> str | None:
     """Return the name of the format that ``content`` starts as, if it is one of these."""
     return next((name for name, start in _STARTS.items() if re.match(start, content)), None)
 

@@ -2,12 +2,11 @@
 
 import datetime as dt
 import io
-import re
 import zipfile
 from collections.abc import Iterable
 from typing import Any
 
-from qarch_econ._data import source
+from qarch_econ._data import formulas, source
 from qarch_econ._data.cells import Stored, clean
 from qarch_econ._data.grid import Grid, grid_from_rows, unwrapped
 from qarch_econ.exceptions import DataError, SizeLimitError
@@ -18,8 +17,14 @@ def sheets(content: bytes, wanted: str | int | None) -> dict[str, Grid]:
     try:
         packed = content.startswith(b"PK")
         if packed and "xl/workbook.xml" in zipfile.ZipFile(io.BytesIO(content)).namelist():
-            return _xlsx_sheets(content, wanted)
-        return _other_sheets(content, wanted)
+            grids, uncalculated = _xlsx_sheets(content, wanted), formulas.in_xlsx
+        else:
+            grids = _other_sheets(content, wanted)
+            uncalculated = formulas.in_ods if packed else formulas.in_xls
+        for title, row, position in uncalculated(content):
+            if title in grids:
+                grids[title].forget(row, position)
+        return grids
     except (DataError, SizeLimitError):
         raise
     except BaseException as error:  # Both pass on whatever their zip and XML parsers raise.
@@ -66,29 +71,11 @@ def _grid(sheet: Iterable[Any]) -> Grid:
 def _xlsx_sheets(content: bytes, wanted: str | int | None) -> dict[str, Grid]:
     import openpyxl
 
-    def opened(data_only: bool) -> dict[str, Any]:
-        book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=data_only)
-        for sheet in book.worksheets:
-            sheet.reset_dimensions()  # Some exporters declare a wrong size, which would hide rows.
-        return {sheet.title: sheet for sheet in book.worksheets}
-
-    values = opened(data_only=True)
-    titles = _chosen({title: s.sheet_state == "visible" for title, s in values.items()}, wanted)
-    grids = {title: _grid(values[title].iter_rows(values_only=True)) for title in titles}
-    archive = zipfile.ZipFile(io.BytesIO(content))
-    parts = (archive.read(name) for name in archive.namelist() if "worksheets/" in name)
-    # Only a formula that no value follows is worth a second pass.
-    if any(re.search(rb"(</(\w+:)?f>|<(\w+:)?f [^>]*/>)(?!\s*<(\w+:)?v>[^<])", p) for p in parts):
-        formulas = opened(data_only=False)
-        for title, grid in grids.items():
-            for row, pair in enumerate(zip(formulas[title].rows, values[title].rows, strict=True)):
-                grid.uncalculated += [
-                    (row, position)
-                    for position, (written, kept) in enumerate(zip(*pair, strict=True))
-                    # A formula that gave "" is kept as a string.
-                    if written.data_type == "f" and kept.value is None and kept.data_type != "str"
-                ]
-    return grids
+    book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+    for sheet in book.worksheets:
+        sheet.reset_dimensions()  # Some exporters declare a wrong size, which would hide rows.
+    titles = _chosen({s.title: s.sheet_state == "visible" for s in book.worksheets}, wanted)
+    return {title: _grid(book[title].iter_rows(values_only=True)) for title in titles}
 
 
 def _other_sheets(content: bytes, wanted: str | int | None) -> dict[str, Grid]:

@@ -190,6 +190,39 @@ def test_uncalculated_formulas_are_reported(tmp_path, last):
         assert_same(read_prices(path), CLOSES)
 
 
+@pytest.mark.parametrize("name", ["ods", "xls", "xlsx"])
+def test_uncalculated_formulas_in_other_writers_workbooks(name):
+    # From odfpy, xlwt and XlsxWriter, which leave no value, empty text and zero.
+    path = FOLDER.parent / "formulas" / f"uncalculated.{name}"
+    with pytest.warns(DataWarning, match="2 rows, from line 14.*never calculated"):
+        assert list(read_prices(path)) == [100.5 + i for i in range(12)]
+
+
+@pytest.mark.parametrize(
+    ("page", "names"), [("cp1251", ["Газпром", "Лукойл"]), ("gbk", ["茅台", "平安"])]
+)
+def test_names_in_an_old_code_page_are_not_garbled_in_silence(save, page, names):
+    wide = pd.concat([CLOSES, OTHER], axis=1, keys=names).rename_axis("date", columns="name")
+    path = save(wide.stack().rename("close").to_csv(), page)
+    with pytest.warns(DataWarning, match="garbled.*encoding="):
+        qarch_econ.read_panel(path)
+    with pytest.raises(DataError, match="garbled"):
+        read_prices(path)
+    assert list(qarch_econ.read_panel(path, encoding=page)) == names
+    np.testing.assert_allclose(read_prices(path, asset=names[1]), OTHER)
+
+
+def test_a_file_that_is_read_on_threads_keeps_its_rows_together(save):
+    times = pd.date_range("2023-02-01", periods=140_000, freq="min", tz="America/New_York")
+    closes = np.round(990 + np.arange(len(times)) / 4000, 2)  # Their width changes on the way.
+    lines = [f'"{time}","{close:,}"' for time, close in zip(times, closes, strict=True)]
+    lines[100_000] = lines[100_000].replace('","', '", "') + ","
+    found = read_prices(save("\r\n".join(["Date,Close", *lines])))
+    assert (found.index == times).all()
+    assert str(found.index.tz) == "America/New_York"
+    np.testing.assert_array_equal(found, closes)
+
+
 RAW = FOUR.div(FACTOR, axis=0)
 BAR_FILES = {
     "plain": BARS.to_csv(),
