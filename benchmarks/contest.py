@@ -47,7 +47,7 @@ class Market(NamedTuple):
 
     name: str
     returns: pd.Series
-    measure: pd.Series
+    measure: pd.Series | None
     realized: bool = False
 
 
@@ -61,16 +61,19 @@ def markets(folder: Path) -> Iterator[Market]:
             yield Market(name, 100 * rows["ret"], 1e4 * rows["rv5"], realized=True)
 
 
+def first_origin(market: Market) -> int:
+    return max(len(market.returns) // 2, 1000) - 1
+
+
 def run(market: Market, protocol: str, entrant: str) -> dict[str, float]:
     """Return the mean QLIKE of the summed variance at each horizon, and the failed refits."""
     model, measured = ENTRANTS[entrant]
     y = market.returns
-    first = max(len(y) // 2, 1000)
     walked = backtest(
         y,
         model,
         measure=market.measure if measured else None,
-        start=first - 1,
+        start=first_origin(market),
         horizon=HORIZONS,
         dist="t",
         **PROTOCOLS[protocol],
