@@ -1,6 +1,7 @@
 """Measure the residual tests' size, and the diagnostics' time and memory.
 
 python benchmarks/diagnostics.py size [--samples 1000] [--nobs 2000]
+python benchmarks/diagnostics.py auto [--samples 300] [--nobs 2000]
 python benchmarks/diagnostics.py speed [--nobs 1000000]
 """
 
@@ -13,7 +14,7 @@ import pandas as pd
 from MFDFA import MFDFA
 from scipy import stats
 
-from qarch_econ import QARCH, diagnostics
+from qarch_econ import QARCH, auto_qarch, diagnostics, sample_bars
 
 PARAMS = {"mu": 0.0, "a": 0.15, "b": 0.85, "q_m": 1.4, "t_m": 3.0}
 
@@ -30,6 +31,21 @@ def rejection_rates(dist: str, samples: int, nobs: int) -> pd.Series:
 
 def size(samples: int, nobs: int) -> None:
     rates = {dist: rejection_rates(dist, samples, nobs) for dist in ("t", "normal")}
+    print(f"Rejections at 5%, in percent of {samples} fits of the true model to {nobs} points")
+    print(pd.concat(rates, axis=1).round(1).to_string())
+
+
+def size_of_auto(samples: int, nobs: int) -> None:
+    """Simulate from auto_qarch's own fits, whose estimates do not maximise the likelihood."""
+    rates = {}
+    for name, measure in (("prior", False), ("prior and measure", None)):
+        truth, p_values = auto_qarch(sample_bars(), measure), []
+        for seed in range(samples):
+            made = truth.simulate(nobs, seed=seed)
+            fit = auto_qarch(made["data"], made.get("measure"))
+            p_values.append(fit.diagnose()["p_value"])
+        frame = pd.DataFrame(p_values)
+        rates[name] = 100 * (frame < 0.05).sum() / frame.count()
     print(f"Rejections at 5%, in percent of {samples} fits of the true model to {nobs} points")
     print(pd.concat(rates, axis=1).round(1).to_string())
 
@@ -76,6 +92,10 @@ def main() -> None:
     sizes, speeds = commands.add_parser("size"), commands.add_parser("speed")
     sizes.add_argument("--samples", type=int, default=1000)
     sizes.add_argument("--nobs", type=int, default=2000)
+    autos = commands.add_parser("auto")
+    autos.add_argument("--samples", type=int, default=300)
+    autos.add_argument("--nobs", type=int, default=2000)
+    autos.set_defaults(run=size_of_auto)
     speeds.add_argument("--nobs", type=int, default=1_000_000)
     sizes.set_defaults(run=size)
     speeds.set_defaults(run=speed)

@@ -70,6 +70,7 @@ def main() -> None:
     parser.add_argument("--cache", type=Path, required=True, help="where finished runs are kept")
     parser.add_argument("--days", type=int, default=1, help="the horizon of the value at risk")
     parser.add_argument("--protocols", nargs="+", choices=PROTOCOLS, default=list(PROTOCOLS))
+    parser.add_argument("--methods", nargs="+", choices=METHODS, default=METHODS)
     parser.add_argument("--minutes", type=float, default=float("inf"), help="stop after this long")
     options = parser.parse_args()
     # Failures are counted below, and the data are used as they are.
@@ -81,9 +82,10 @@ def main() -> None:
     if not panel:
         sys.exit(f"There are no files in {options.folder / 'panel'}.")
     deadline, days = time.monotonic() + 60 * options.minutes, options.days
+    chosen = list(product(("garch", "auto-measure"), options.methods))
     for protocol in options.protocols:
         tables = {}
-        for entrant, method in product(("garch", "auto-measure"), METHODS):
+        for entrant, method in dict.fromkeys([("garch", "parametric"), *chosen]):
             rows = []
             for market in panel:
                 path = options.cache / f"{market.name}.{protocol}.{entrant}.{method}.{days}.json"

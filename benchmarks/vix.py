@@ -2,9 +2,8 @@
 
     python benchmarks/vix.py DATA_FOLDER
 
-DATA_FOLDER holds series/sp500.csv and series/vix.csv (date, close),
-series/sp500_realized_variance.csv (date, rv5; in decimals) and panel/etf-SPY.csv (date, open, high,
-low, close).
+DATA_FOLDER holds series/sp500.csv and series/vix.csv (date, close), series/realized-indices.csv
+(date, symbol, rv5; in decimals) and panel/etf-SPY.csv (date, open, high, low, close).
 """
 
 import argparse
@@ -34,7 +33,8 @@ def cases(folder: Path, since: pd.Timestamp) -> Iterator[Market]:
     bars = read(folder / "panel" / "etf-SPY.csv")
     yield Market("SPY, closes", percent_returns(bars), None)
     yield Market("SPY, range", percent_returns(bars), true_range(bars)[1:])
-    realized = 1e4 * read(folder / "series" / "sp500_realized_variance.csv")["rv5"]
+    library = read(folder / "series" / "realized-indices.csv")
+    realized = 1e4 * library.loc[library["symbol"] == ".SPX", "rv5"]
     index = index[realized.index[0] : realized.index[-1]]
     yield Market("index, realized variance", index, realized.reindex(index.index), realized=True)
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 from arch.univariate import ConstantVariance
-from scipy import signal
+from scipy import linalg
 
 from qarch_econ._common.arch_parameters import shape_parameters, split_parameters
 from qarch_econ._evaluation.engine.catalog import Candidate
@@ -272,7 +272,7 @@ class _Arch(_Source):
         means, response = self._responses[horizon]
         options = {"method": "simulation", "simulations": paths, "rng": rng}
         errors = self._residuals(origin, origin + 1, horizon, **options).shocks[0]
-        return means[origin] + signal.lfilter(response, [1.0], errors)
+        return means[origin] + errors @ np.triu(linalg.toeplitz(response))
 
     def _unit_forecast(self, begin: int, horizon: int, **options: Any) -> Any:
         options |= self._ahead(begin, self._count, horizon)

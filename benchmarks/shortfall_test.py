@@ -1,0 +1,50 @@
+"""How often the expected shortfall's tests reject a true model, under each method.
+
+    python benchmarks/shortfall_test.py [--samples 400]
+
+Returns are Student's t with 5 degrees of freedom, and the volatility is known. The tail comes from
+that distribution, or from 1,000 earlier returns and all since. 2,500 days are tested.
+"""
+
+import argparse
+from types import SimpleNamespace
+
+import numpy as np
+import pandas as pd
+from arch.univariate import ConstantVariance, StudentsT, ZeroMean
+
+from qarch_econ._evaluation.backtesting.coverage import depth_test, shortfall_test
+from qarch_econ._evaluation.backtesting.risk_forecasts import RISK_COLUMNS, RiskForecaster
+from qarch_econ._evaluation.backtesting.schedule import make_plan
+
+FITTED, TESTED, NU, P = 1000, 2500, 5.0, 0.025
+OPTIONS = {"start": None, "horizon": 1, "refit_every": None, "window": None, "warm_start": True}
+OPTIONS |= {"var_p": P, "es_p": P, "var_horizon": 1, "simulations": 100, "seed": 0}
+
+
+def pvalues(seed: int) -> dict[tuple[str, str], float]:
+    y = np.random.default_rng(seed).standard_t(NU, FITTED + TESTED) * np.sqrt(1 - 2 / NU)
+    truth = ZeroMean(y[:FITTED], volatility=ConstantVariance(), distribution=StudentsT())
+    result, ones = truth.fix([1.0, NU]), np.ones((TESTED, 1))
+    made = SimpleNamespace(
+        mean=0 * ones, variance=ones, source=SimpleNamespace(noise=lambda _: y[:-1])
+    )
+    found = {}
+    for method in ("parametric", "historical", "adaptive"):
+        forecaster = RiskForecaster(make_plan(**OPTIONS, var_method=method), y, FITTED - 1)
+        risk = forecaster.block(result, made, range(FITTED - 1, len(y) - 1))[0]
+        for name, test in (("unconditional", shortfall_test), ("depth", depth_test)):
+            found[method, name] = test(risk[:, RISK_COLUMNS.index("pit")], P)[1]
+    return found
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--samples", type=int, default=400)
+    table = pd.DataFrame(map(pvalues, range(parser.parse_args().samples)))
+    print("Percent rejected at the 5% level")
+    print((100 * (table < 0.05).mean()).round(1).to_string())
+
+
+if __name__ == "__main__":
+    main()
