@@ -1,7 +1,9 @@
 """The contest's script, on the bundled sample."""
 
+import importlib
 import json
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -31,3 +33,20 @@ def test_the_contest_scores_as_its_page_says_and_resumes(sp500, tmp_path, monkey
     monkeypatch.setattr(contest, "run", None)
     contest.main()
     assert capsys.readouterr().out == printed
+
+
+def test_the_risk_study_counts_as_its_page_says(sp500, tmp_path, monkeypatch, capsys):
+    (tmp_path / "panel").mkdir()
+    sample_bars()[:1301].to_csv(tmp_path / "panel" / "index-SP.csv")
+    monkeypatch.syspath_prepend(Path(contest.__file__).parent)
+    options = ["--cache", str(tmp_path), "--methods", "adaptive", "--protocols", "long"]
+    monkeypatch.setattr(sys, "argv", ["risk_backtests", str(tmp_path), *options])
+    importlib.import_module("risk_backtests").main()
+
+    plain, adaptive = (
+        backtest(sp500[:1300], "garch", start=999, refit_every=750, dist="t", var_method=method)
+        for method in ("parametric", "adaptive")
+    )
+    ratio = adaptive.risk_scores()["pinball"].item() / plain.risk_scores()["pinball"].item()
+    (row,) = (line for line in capsys.readouterr().out.splitlines() if "garch, adaptive" in line)
+    assert f"| {ratio:.3f} |" in row

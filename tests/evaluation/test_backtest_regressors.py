@@ -70,6 +70,11 @@ def test_with_and_without_side_by_side(y, x):
     assert any("next_volatility is incomplete for qarch:" in note for note in made.notes)
 
 
+def test_the_verdict_names_a_rivals_regressors(y, x):
+    made = compare(y, ["garch", "ewma"], x=x, start=399, horizon=1, reps=100)
+    assert "garch saw closes, with fear, event in the mean; ewma saw only" in made.verdict
+
+
 def test_units_arrays_and_wide_frames(y, x):
     expected = backtest(y, "gjr", x=x, **OPTIONS).forecasts["mean"]
     decimals = backtest(y.to_numpy() / 100, "gjr", x=x.to_numpy()[:450], **OPTIONS)
@@ -98,5 +103,6 @@ def test_refusals(y, x):
             backtest(y, x=gappy)
     with pytest.raises(DataError, match="460 rows"):
         backtest(y, x=x.to_numpy())
-    with pytest.raises(DataError, match="Rename"):
-        backtest(y, x=x.rename(columns={"fear": "error"}))
+    for name, error in (("error", DataError), ("omega", ParameterError)):
+        with pytest.raises(error, match="Rename"):
+            backtest(y, "garch", x=x.rename(columns={"fear": name}))

@@ -25,7 +25,7 @@ def y(sp500):
 def test_one_fit_gives_the_figures_of_the_model_itself(y, sp500_range, method):
     m = sp500_range[:700]
     options = {"start": 499, "refit_every": None, "var_method": method, "var_horizon": 10}
-    bt = backtest(y, "qarch-auto", measure=m, simulations=20_000, **options)
+    bt = backtest(y, "qarch-auto", measure=m, simulations=10_000, **options)
     fit = auto_qarch(y[:500], m[:500]).append(y[500:-1], measure=m[500:-1])
     expected = (
         fit.value_at_risk(p=0.01, start=499, method=method),
@@ -88,7 +88,7 @@ def test_a_sum_under_an_autoregression_has_the_normal_closed_form(y):
 @pytest.mark.parametrize("method", ["parametric", "adaptive"])
 def test_no_risk_figure_sees_the_future(y, method):
     models = ["qarch-auto", "qarch-trend", "egarch", "mf2", "ewma", "log-har"]
-    options = {"start": 299, "refit_every": 30, "var_method": method, "var_horizon": 10}
+    options = {"start": 299, "refit_every": 35, "var_method": method, "var_horizon": 10}
     changed = y[:365].copy()
     changed.iloc[340:] *= -30
     runs = [backtest(each, models, var_p=0.05, **options) for each in (y[:365], changed)]

@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from qarch_econ._common.words import SIGNIFICANCE, counted, listed, p_equals
-from qarch_econ._evaluation.engine.covariates import EQUATIONS
+from qarch_econ._evaluation.engine.covariates import EQUATIONS, own_regressors
 from qarch_econ._model.volatility import QARCHVolatility
 
 
@@ -69,9 +69,9 @@ def measure_words(result: Any) -> str | None:
 def regressor_words(result: Any) -> str | None:
     """Spell the regressors that a fit saw, if it saw any."""
     parts = [
-        f"{', '.join(map(str, pd.DataFrame(columns)))} in the {equation}"
+        f"{', '.join(map(str, columns))} in the {equation}"
         for name, equation in EQUATIONS.items()
-        if (columns := getattr(result.model, name, None)) is not None
+        if (columns := own_regressors(result.model, name)) is not None
     ]
     return " and ".join(parts) or None
 

@@ -14,7 +14,7 @@ from arch.univariate import ARCHInMean, EWMAVariance
 from arch.univariate.base import ARCHModel
 
 from qarch_econ._common.arguments import one_of
-from qarch_econ._evaluation.engine.covariates import EQUATIONS, Covariates
+from qarch_econ._evaluation.engine.covariates import EQUATIONS, Covariates, own_regressors
 from qarch_econ._evaluation.engine.history import History
 from qarch_econ._evaluation.rivals.log_har import LogHAR
 from qarch_econ._evaluation.rivals.mf2 import MF2GARCH
@@ -95,7 +95,14 @@ class Candidate:
                 "has volatility in its mean, so it cannot be forecast from past returns alone. "
                 "Use a zero, constant or autoregressive mean"
             )
-        self.regressors_of(model, history)
+        if self.regressors_of(model, history) and isinstance(model, ARCHModel):
+            parts = (model, model.volatility, model.distribution)
+            names = pd.Index([name for part in parts for name in part.parameter_names()])
+            if not names.is_unique:
+                raise UnusableModelError(
+                    f"x has a column {names[names.duplicated()][0]!r}, which is also a parameter "
+                    f"of model {self.label!r}. Rename it."
+                )
         if self.required_distribution not in (None, model.distribution.name):
             raise UnusableModelError(
                 f"Model {self.label!r} chooses its own distribution ({model.distribution.name}), "
@@ -110,10 +117,10 @@ class Candidate:
         """Return where each of a model's regressors is found among those that it was given."""
         found: dict[str, list[tuple[Covariates, int]]] = {}
         for name in EQUATIONS:
-            if (own := getattr(model, name, None)) is None:
+            if (own := own_regressors(model, name)) is None:
                 continue
             given = sorted(self.takes_regressors, key=lambda other: other != name)
-            for heading, values in pd.DataFrame(own).items():
+            for heading, values in own.items():
                 places = (
                     (history.regressors[k], history.regressors[k].find(heading, values.to_numpy()))
                     for k in given

@@ -100,6 +100,14 @@ class Regression:
         return found
 
 
+def own_regressors(model: Any, name: str) -> pd.DataFrame | None:
+    """Return a model's ``x`` or ``x_variance`` with its names, which arch drops in a fit."""
+    if (own := getattr(model, name, None)) is None or isinstance(own, pd.DataFrame):
+        return own
+    frame = pd.DataFrame(own)
+    return frame.set_axis(model.parameter_names()[-frame.shape[1] :], axis=1)
+
+
 def _as_frame(name: str, given: Any) -> pd.DataFrame:
     if isinstance(given, pd.Series | pd.DataFrame):
         frame = pd.DataFrame(given)
