@@ -16,6 +16,10 @@ _WHOLE_PHRASES = {
     "with read_panel": "with --all-assets, in fit or forecast",
     "n_jobs": "--jobs",
     "columns of x_variance": "regressors of the variance",
+    "x_variance would": "--variance-regressor would",
+    "x would have": "--regressor would have",
+    "x has no effect with": "--regressor has no effect with",
+    ", or give a function with a parameter x_variance": "",
     "x_variance takes": "A regressor takes",
 }
 _KEYWORDS = re.compile(

@@ -175,6 +175,7 @@ def test_a_daily_close_is_not_used_during_its_own_day(qarch, closes, fear):
         (f"fit prices.csv {FEAR} -o fear.csv", "overwrite"),
         (f"fit prices.csv {FEAR} --no-dates", "no dates"),
         (f"fit {FEAR}", "no value before the returns end"),
+        (f"compare prices.csv {FEAR} --models garch,ewma", "--variance-regressor would have no"),
         ("fit --variance-regressor VIX:lag", "FILE:VIX"),
     ],
 )
