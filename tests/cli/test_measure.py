@@ -59,7 +59,9 @@ def test_auto_on_closes(qarch, bars, y, data):
     assert ("cannot be used" in done.err) == (data == "flat.csv")
 
 
-@pytest.mark.filterwarnings("ignore:measure looks like")  # The stub's range hardly varies.
+@pytest.mark.filterwarnings(
+    "ignore:measure (looks like|is missing)"
+)  # The stub's range hardly varies.
 def test_a_ticker_s_highs_and_lows(qarch, monkeypatch, tmp_path, bars):
     yahoo = yahoo_stub.install(monkeypatch, tmp_path)
     yahoo.closes = bars["close"]
