@@ -431,7 +431,7 @@ class QARCH:
             Regressors, with ``nobs + burn`` rows.
         initial_value_vol : float, optional
             The variance that fills the presample; by default ``a / (1 - persistence)``, or above a
-            persistence of 0.99, where that mean is far above most days, a typical variance.
+            persistence of 0.997, where that mean is far above most days, a typical variance.
         seed : int or Generator, optional
             The source of randomness.
         x_variance : DataFrame or array_like, optional

@@ -19,8 +19,8 @@ DIVERGED = 1e12
 # Compiled loops return to Python this often, so that Ctrl-C works.
 _CHUNK = 2**16
 # Above this persistence the mean variance is that of rare bursts, which no sample has held, and a
-# path that starts there takes thousands of steps to come down.
-_NEARLY_INTEGRATED = 0.99
+# path that starts there takes thousands of steps to come down. The paper's 0.99635 is below.
+_NEARLY_INTEGRATED = 0.997
 
 
 def plain(values: np.ndarray) -> np.ndarray:
