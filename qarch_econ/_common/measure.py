@@ -127,8 +127,27 @@ def _by_label(series: pd.Series, index: pd.Index) -> pd.Series:
             f"measure has no date in common with the returns: it has {len(series)} values{span}, "
             f"and they run from {label(index[0])} to {label(index[-1])}."
         )
+    _warn_of_strays(series, positions)
     values = np.append(series.to_numpy(), np.nan)[positions]
     return pd.Series(values, index, name=series.name)
+
+
+def _warn_of_strays(series: pd.Series, positions: np.ndarray) -> None:
+    """Warn if it both lacks many of the returns' dates and has many others among them."""
+    matched = np.flatnonzero(positions >= 0)
+    if not len(matched):
+        return
+    lacking = int((positions[matched[0] : matched[-1]] < 0).sum())
+    among = np.arange(positions[matched[0]], positions[matched[-1]])
+    strays = np.setdiff1d(among[series.notna().to_numpy()[among]], positions)
+    # Two markets' holidays differ on fewer days than this.
+    if min(lacking, len(strays)) > max(0.05 * len(matched), 5):
+        warn(
+            f"The dates of measure do not line up with the returns': it lacks {lacking} of theirs, "
+            f"and has {len(strays)} others, the first {label(series.index[strays[0]])}. If it was "
+            "dated in another time zone, some of it may be a day early and look ahead.",
+            DataWarning,
+        )
 
 
 def _recent_median(values: np.ndarray, count: int) -> np.ndarray:

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from qarch_econ import QARCH, auto_qarch, sample_bars, sample_returns, true_range
-from qarch_econ._common.measure import mended_measure, usable_measure
+from qarch_econ._common.measure import aligned_measure, mended_measure, usable_measure
 from qarch_econ.exceptions import DataError, DataWarning
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -53,6 +53,13 @@ def test_the_squared_return_as_a_measure_is_the_plain_model():
     params = [0.1, 0.8, 1.4, 5.0]
     measured, plain = (QARCH(Y, mean="zero", measure=m).fix(params) for m in (3 * Y**2, None))
     assert_allclose(measured.conditional_volatility, plain.conditional_volatility)
+
+
+def test_summer_days_dated_in_utc_are_named():
+    # London's midnight is 23:00 of the day before, in summer.
+    dates = RANGE.index.tz_localize("Europe/London").tz_convert(None).normalize()
+    with pytest.warns(DataWarning, match="do not line up.*look ahead"):
+        aligned_measure(RANGE.set_axis(dates), Y.index)
 
 
 def test_a_missing_last_day_is_named():
