@@ -156,7 +156,7 @@ class Filtered:
         return (
             f"The residuals contradict the fitted distribution: its {100 * p:g}% value at risk was "
             f"breached on {share:.2%} of the fitted days. {cure}; or take the risk from the "
-            "residuals themselves, with method='historical'."
+            "residuals themselves, with method='historical' or 'adaptive'."
         )
 
     @property
