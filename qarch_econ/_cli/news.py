@@ -8,7 +8,7 @@ import pandas as pd
 
 from qarch_econ._cli import inputs
 from qarch_econ._cli.messages import note, refuse
-from qarch_econ._common.measure import checked_measure
+from qarch_econ._common.measure import usable_measure
 from qarch_econ._common.warn import collected, warn
 from qarch_econ._data.bars import true_range
 from qarch_econ._data.high_low import NoBarsError
@@ -58,9 +58,7 @@ def usable_range(reading: Reading, required: bool) -> pd.Series | None:
     try:
         measure = range_of(reading)
         with collected():  # The model gives the same warnings.
-            is_flat = checked_measure(measure, returns).is_squared_return
-        if is_flat:
-            raise DataError("Each day's range is only its return again, as when high equals low.")
+            usable_measure(measure, returns)
     except DataError as error:
         if required:
             raise

@@ -25,7 +25,7 @@ _BLOCK = 40
 
 
 class NoMeasureError(DataError):
-    """A measure has next to no days with a value."""
+    """A measure has next to no days on which it says more than the return."""
 
 
 class Measure(NamedTuple):
@@ -38,6 +38,13 @@ class Measure(NamedTuple):
     implausible: np.ndarray
     # Whether it is only a multiple of the squared return throughout, and so was left as it is.
     is_squared_return: bool = False
+
+    def check_informative(self) -> None:
+        """Raise if it says no more than the returns do."""
+        if self.is_squared_return:
+            raise NoMeasureError(
+                "measure is only a multiple of the squared return, as when high equals low."
+            )
 
     def describe(self, days: slice) -> str:
         """Say what was mended on some days."""
@@ -54,6 +61,7 @@ class Measure(NamedTuple):
 def usable_measure(measure: Any, returns: pd.Series) -> pd.Series:
     """Return ``measure`` on the index of ``returns``, mended, with NaN on days without one."""
     checked = checked_measure(measure, returns)
+    checked.check_informative()
     return pd.Series(checked.usable, returns.index, name=checked.given.name)
 
 

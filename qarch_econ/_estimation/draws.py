@@ -17,8 +17,8 @@ _KERNEL_ACCURACY = 1e-6
 _PULL = 0.3
 _BURN, _THINNING = 100, 6
 # In a short sample the likelihood is too sure of itself, by about this many times the parameters
-# over the observations. Without it, a 90% band held 84% to 90% in simulations of 750 days.
-_BARTLETT = 30
+# over the observations. benchmarks/bands.py measures the coverage.
+_BARTLETT = 20
 
 
 class _Proposal(NamedTuple):
@@ -27,9 +27,13 @@ class _Proposal(NamedTuple):
     centre: np.ndarray
     root: np.ndarray
 
+    def log_volume(self) -> float:
+        """Return the log of the root of the precision's determinant: Jeffreys' prior."""
+        return float(np.log(self.root.diagonal()).sum())
+
     def log_density(self, point: np.ndarray) -> float:
         gap = (point - self.centre).dot(self.root)
-        return float(np.log(self.root.diagonal()).sum() - gap.dot(gap) / 2)
+        return self.log_volume() - float(gap.dot(gap)) / 2
 
 
 def parameter_draws(
@@ -37,8 +41,8 @@ def parameter_draws(
 ) -> list[np.ndarray]:
     """Return ``count`` sets of the user's parameters, by the Metropolis-Hastings algorithm.
 
-    The density is the likelihood, times any prior, along the optimiser's axes. It is widened as the
-    sandwich would widen the errors, so the distribution of the noise need not be right.
+    The density is the likelihood times the fit's prior, or else Jeffreys', which depends on no
+    choice of axes. The likelihood is widened as the sandwich would widen the errors.
     """
     free = problem.free
     if not free.any():
@@ -65,6 +69,8 @@ def parameter_draws(
             if math.isfinite(there.value):
                 back = proposal(there)
                 odds = there.value - here.value
+                if not problem.has_prior:
+                    odds += back.log_volume() - forth.log_volume()
                 odds += back.log_density(here.point[free]) - forth.log_density(target[free])
                 if odds > -rng.standard_exponential():
                     here, forth = there, back

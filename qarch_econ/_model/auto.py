@@ -33,14 +33,12 @@ def auto_model(y: Any, measure: Any = None, prior: Any = "daily", **regression: 
     recipe = _recipe(has_measure=measure is not None)
     try:
         model = QARCH(y, **recipe, measure=measure, prior=prior, calibrate=True, **regression)
+        if model._specification.measure is not None:
+            model._specification.measure.check_informative()
     except NoMeasureError as error:
-        fault = str(error)
-    else:
-        if (checked := model._specification.measure) is None or not checked.is_squared_return:
-            return model
-        fault = "measure is only a multiple of the squared return, as when high equals low."
-    warn(f"{fault} The model uses the returns alone.", DataWarning)
-    return auto_model(y, None, prior, **regression)
+        warn(f"{error} The model uses the returns alone.", DataWarning)
+        return auto_model(y, None, prior, **regression)
+    return model
 
 
 def _returns_and_measure(data: Any) -> tuple[Any, pd.Series | None]:

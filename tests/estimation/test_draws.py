@@ -14,10 +14,13 @@ def test_draws_follow_the_likelihood_of_one_parameter():
     model = QARCH(y, fixed={name: value for name, value in truth.items() if name != "b"})
     result = model.fit()
     draws = np.array(result._inference.draws(1500, np.random.default_rng(0)))[:, 2]
-    inflation = Problem.inflation(*result._inference.problem()) * (1 + 30 / 300)
+    inflation = Problem.inflation(*result._inference.problem()) * (1 + 20 / 300)
     grid = np.linspace(0.6, 0.9999, 200)
     logs = np.array([model.fix({"b": b}).loglikelihood for b in grid])
-    shares = np.cumsum(np.exp((logs - logs.max()) / inflation))
+    variances = [model.fix({"b": b}).conditional_volatility ** 2 for b in grid]
+    slopes = [(v - truth["a"]) / (b * v) for b, v in zip(grid, variances, strict=True)]
+    jeffreys = np.sqrt(np.square(slopes).sum(axis=1))
+    shares = np.cumsum(jeffreys * np.exp((logs - logs.max()) / inflation))
     expected = np.interp([0.1, 0.5, 0.9], shares / shares[-1], grid)
     assert draws.max() <= 0.9999
     assert_allclose(np.quantile(draws, [0.1, 0.5, 0.9]), expected, atol=0.2 * draws.std())
