@@ -11,8 +11,7 @@ from qarch_econ._cli.messages import as_flags, note, printable, refuse
 from qarch_econ._common.progress import progress_bar
 from qarch_econ._common.warn import collected
 from qarch_econ._data.provenance import Reading
-from qarch_econ._evaluation import Workers
-from qarch_econ._evaluation.engine.workers import Lost
+from qarch_econ._evaluation.engine.workers import Lost, Workers
 from qarch_econ._model.result import QARCHResult
 from qarch_econ.exceptions import DataError, EstimationError, ParameterError, QARCHError
 

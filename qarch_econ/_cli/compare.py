@@ -6,15 +6,15 @@ from typing import Any
 import pandas as pd
 
 from qarch_econ._cli import inputs, news, output, regressors
-from qarch_econ._cli.estimator import number
+from qarch_econ._cli.estimator import parsed_number
 from qarch_econ._cli.messages import given, printable, refuse
 from qarch_econ._common.arguments import real_number
 from qarch_econ._common.returns import label
 from qarch_econ._data.options import Options
 from qarch_econ._data.reader import read_file
 from qarch_econ._data.span import Span
-from qarch_econ._evaluation import MEASURED_MODELS, Comparison, compare
-from qarch_econ._evaluation.engine.catalog import PLAIN
+from qarch_econ._evaluation import Comparison, compare
+from qarch_econ._evaluation.engine.catalog import MEASURED_MODELS, PLAIN
 from qarch_econ.exceptions import DataError, ParameterError
 
 _PASSED_ON = (
@@ -31,7 +31,7 @@ def run(arguments: Namespace) -> None:
     if settings.get("models") == ["all"]:
         settings["models"] = "all"
     if arguments.horizon is not None:
-        settings["horizon"] = [number(text, "horizon", int) for text in arguments.horizon]
+        settings["horizon"] = [parsed_number(text, "horizon", int) for text in arguments.horizon]
     if arguments.realized is None:
         refuse(arguments, ["realized_column", "realized_scale"], "without --realized")
     names = {name.lower().removesuffix(PLAIN) for name in arguments.models or ["all"]}
@@ -63,7 +63,7 @@ def _first_origin(text: str | None, returns: pd.Series) -> Any:
     if text is None:
         return None
     if text.startswith(("0.", ".")):
-        return number(text, "forecast_start")
+        return parsed_number(text, "forecast_start")
     if not isinstance(returns.index, pd.DatetimeIndex) and text.isdecimal():
         return int(text)
     try:

@@ -10,14 +10,14 @@ from qarch_econ._cli import regressors
 from qarch_econ._cli.messages import flag, given, note, refuse
 from qarch_econ._cli.options import AUTO, ESTIMATION_OPTIONS, MODEL_OPTIONS
 from qarch_econ._data.provenance import Reading
-from qarch_econ._evaluation import OUR_MODELS, RIVAL_MODELS
+from qarch_econ._evaluation.engine.catalog import OUR_MODELS, RIVAL_MODELS
 from qarch_econ._model.auto import auto_model
 from qarch_econ._model.qarch import QARCH, load
 from qarch_econ._model.result import QARCHResult
 from qarch_econ.exceptions import ParameterError
 
 
-def number(text: str, option: str, convert: type = float) -> Any:
+def parsed_number(text: str, option: str, convert: type = float) -> Any:
     """Return ``text`` as a number, or raise an error that names the option."""
     try:
         return convert(text)
@@ -40,7 +40,9 @@ def _pairs(items: list[str], option: str, example: str) -> dict[str, str]:
 
 def named_numbers(items: list[str], option: str) -> dict[str, float]:
     """Return items such as ``t_m=1`` as a dict."""
-    return {name: number(text, option) for name, text in _pairs(items, option, "t_m=1").items()}
+    return {
+        name: parsed_number(text, option) for name, text in _pairs(items, option, "t_m=1").items()
+    }
 
 
 def _bounds(items: list[str]) -> dict[str, tuple[float | None, ...]]:
@@ -48,7 +50,9 @@ def _bounds(items: list[str]) -> dict[str, tuple[float | None, ...]]:
     for name, text in _pairs(items, "bounds", "q_m=0.5:1.9").items():
         if text.count(":") != 1:
             raise ParameterError(f"--bounds takes ranges such as q_m=0.5:1.9; got {text!r}.")
-        bounds[name] = tuple(number(end, "bounds") if end else None for end in text.split(":"))
+        bounds[name] = tuple(
+            parsed_number(end, "bounds") if end else None for end in text.split(":")
+        )
     return bounds
 
 
@@ -74,7 +78,7 @@ def model_settings(arguments: Namespace, default: str = "qarch") -> dict[str, An
     if settings.get("leverage", "").lower() == "none":
         settings["leverage"] = None
     if "lags" in settings:
-        lags = [number(text, "lags", int) for text in settings["lags"]]
+        lags = [parsed_number(text, "lags", int) for text in settings["lags"]]
         settings["lags"] = lags[0] if len(lags) == 1 else lags
     if "fixed" in settings:
         settings["fixed"] = preset.pop("fixed", {}) | named_numbers(settings["fixed"], "fixed")

@@ -12,8 +12,10 @@ from qarch_econ._cli.options import DATA_OPTIONS, MEASURE_OPTIONS
 from qarch_econ._cli.regressors import Regressor
 from qarch_econ._cli.update import check_jumps, new_measure, new_returns
 from qarch_econ._common.arguments import real_number, whole_number
+from qarch_econ._common.dates import DAY, usual_step
 from qarch_econ._common.measure import aligned_measure
 from qarch_econ._common.returns import label
+from qarch_econ._common.words import counted
 from qarch_econ._data.provenance import Reading
 from qarch_econ._model.forecast.tables import QARCHForecast
 from qarch_econ._model.result import QARCHResult
@@ -111,8 +113,7 @@ def _updated(
         dated = isinstance(new.index, pd.DatetimeIndex)
         frames = regressors.appended(terms, saved.index, new.index)
         result = result.append(new if dated else new.to_numpy(), measure=measure, **frames)
-        plural = "s" * (len(new) > 1)
-        what = f"{len(new):,} new return{plural}"
+        what = counted(len(new), "new return")
         what += "" if name is None or arguments.no_range else f", with the measure {name!r},"
         note(f"Appended {what} to the saved fit, which ended {end}.")
     else:
@@ -145,8 +146,8 @@ def _periods(result: QARCHResult, arguments: Namespace) -> float | None:
     index = pd.Series(result.model.y).index
     if arguments.periods is not None or not isinstance(index, pd.DatetimeIndex):
         return arguments.periods
-    recent = index[-500:].tz_localize(None)
-    days = (recent[1:] - recent[:-1]).median() / pd.Timedelta(days=1)
+    recent = index[-500:]
+    days = usual_step(recent) / DAY
     if days == 1:
         return 365 if np.mean(recent.day_of_week >= 5) > 0.25 else 252
     return next((count for count in (52, 12, 4, 1) if abs(days * count / 365 - 1) < 0.05), None)

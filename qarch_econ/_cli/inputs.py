@@ -1,7 +1,6 @@
 """The series that a command works on."""
 
 import sys
-import warnings
 from argparse import Namespace
 from typing import Any
 
@@ -10,6 +9,7 @@ import pandas as pd
 from qarch_econ._cli.messages import given, note, refuse
 from qarch_econ._cli.options import FILE_OPTIONS
 from qarch_econ._common.returns import label
+from qarch_econ._common.warn import warn
 from qarch_econ._data.options import Options
 from qarch_econ._data.provenance import Reading
 from qarch_econ._data.reader import read_assets, read_file
@@ -43,7 +43,7 @@ def read_all(arguments: Namespace, bars: bool) -> dict[str, Reading]:
     first, count = next(iter(readings.values())), sum(len(one.values) for one in readings.values())
     note(f"Read {count:,} {first.kind} of {len(readings):,} assets from {first.origin}.")
     for doubt in doubts:
-        warnings.warn(doubt, DataWarning, stacklevel=1)
+        warn(doubt, DataWarning)
     return readings
 
 
@@ -79,7 +79,7 @@ def announced(reading: Reading) -> Reading:
     """Say what was read, and pass on any doubts about it."""
     note(reading.account())
     for doubt in reading.doubts:
-        warnings.warn(doubt, DataWarning, stacklevel=1)
+        warn(doubt, DataWarning)
     return reading
 
 

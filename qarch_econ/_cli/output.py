@@ -1,40 +1,28 @@
 """Results as text, JSON and CSV."""
 
 import json
-import math
 import sys
 from argparse import Namespace
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from qarch_econ._cli.messages import note
 from qarch_econ._common.escaping import spreadsheet_text
 from qarch_econ._common.files import write_atomically
+from qarch_econ._common.json_values import json_value
 from qarch_econ._common.returns import label
 
 
-def _strict(value: Any) -> Any:
-    """Return ``value`` in JSON's own types: what is missing or infinite becomes None."""
-    if isinstance(value, dict):
-        return {str(key): _strict(item) for key, item in value.items()}
-    if isinstance(value, list | tuple | np.ndarray):
-        return [_strict(item) for item in value]
-    value = value.item() if isinstance(value, np.generic) else value
-    if isinstance(value, str | int):
-        return value
-    if isinstance(value, float):
-        return value if math.isfinite(value) else None
-    if getattr(value, "tz", None) is not None:
-        return str(value)  # with its offset, even at midnight
-    return None if pd.isna(value) else label(value)
+def _spelled(date: Any) -> str:
+    """Keep an offset from UTC, even at midnight."""
+    return label(date) if getattr(date, "tz", None) is None else str(date)
 
 
 def print_json(document: dict[str, Any]) -> None:
     """Print strict JSON."""
-    print(json.dumps(_strict(document), indent=2, allow_nan=False))
+    print(json.dumps(json_value(document, _spelled), indent=2, allow_nan=False))
 
 
 def _inert(cell: Any) -> Any:

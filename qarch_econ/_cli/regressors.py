@@ -11,6 +11,7 @@ import pandas as pd
 from qarch_econ._cli import inputs
 from qarch_econ._cli.messages import flag, note
 from qarch_econ._cli.terms import OPTIONS, Term, split_words, terms_in
+from qarch_econ._common.dates import DAY, is_weekdaily, usual_step
 from qarch_econ._common.returns import label
 from qarch_econ._common.warn import warn
 from qarch_econ._data.options import Options
@@ -20,13 +21,8 @@ from qarch_econ._data.span import Span
 from qarch_econ._model.result import QARCHResult
 from qarch_econ.exceptions import DataError, DataWarning, ParameterError
 
-_DAY = pd.Timedelta(days=1)
-_LONGEST_CLOSURE = 10 * _DAY
+_LONGEST_CLOSURE = 10 * DAY
 _ROUNDING = 0.01  # Relative, and of values that may be squared.
-
-
-def _step(index: pd.DatetimeIndex) -> pd.Timedelta:
-    return (index[1:] - index[:-1]).median() if len(index) > 1 else _DAY
 
 
 @dataclass(frozen=True)
@@ -47,9 +43,9 @@ class Regressor:
     def last_known(self, closes: pd.DatetimeIndex, is_intraday: bool) -> np.ndarray:
         """Return the latest value at each of ``closes``: NaN before the first."""
         values, clock = self._beside(closes)
-        stamps, step = values.index, _step(values.index)
+        stamps, step = values.index, usual_step(values.index)
         if is_intraday and stamps.is_normalized:
-            stamps = stamps + _DAY  # A day's close is not known during that day.
+            stamps = stamps + DAY  # A day's close is not known during that day.
         rows = stamps.searchsorted(clock, side="right") - 1
         ages = (clock - stamps[rows]).where(rows >= 0)
         if (stale := ages > _LONGEST_CLOSURE + 2 * step).any():
@@ -82,7 +78,7 @@ class Regressor:
             later = ", and is assumed to stay there" * (horizon > 1)
             return np.full(horizon, held), f"{self.name} is {held:.6g} for the first step{later}."
         values, recent = self._beside(dates[-60:])
-        if _step(recent) <= _DAY:  # A calendar may list the weekends too.
+        if usual_step(recent) <= DAY:  # A calendar may list the weekends too.
             values = values[values.index.day_of_week.isin(recent.day_of_week)]
         ahead = values[values.index > recent[-1]].iloc[:horizon]
         if ahead.empty:
@@ -94,9 +90,7 @@ class Regressor:
                 "are. It needs one row for each step ahead."
             )
         span = f"{label(ahead.index[0])} to {label(ahead.index[-1])}"
-        listed = ", ".join(f"{value:.6g}" for value in ahead.iloc[:22]) + ", ..." * (
-            len(ahead) > 22
-        )
+        listed = ", ".join([*map("{:.6g}".format, ahead.iloc[:22]), *["..."] * (len(ahead) > 22)])
         return ahead.to_numpy(), f"{self.name} takes its rows of {span}: {listed}."
 
 
@@ -165,8 +159,8 @@ def aligned(
         raise DataError("Regressors are matched by date, and the returns have no dates.")
     closes = reading.values.index[:-1]
     if reading.kind == "returns":  # Nothing says when the first one began.
-        daily = _step(dates) == _DAY and (dates.day_of_week < 5).all()
-        closes = closes.insert(0, dates[0] - (pd.offsets.BDay() if daily else _step(dates)))
+        step = pd.offsets.BDay() if is_weekdaily(dates) else usual_step(dates)
+        closes = closes.insert(0, dates[0] - step)
     columns, first = [one.rows(dates, closes) for one in regressors], 0
     for one, column in zip(regressors, columns, strict=True):
         if not one.term.is_lagged:
@@ -174,7 +168,7 @@ def aligned(
         if (count := int(np.isnan(column).sum())) == len(dates):
             raise DataError(f"{one.name!r} has no value before the returns end; check its dates.")
         first = max(first, count)
-        if _step(one.values.index) > max(4 * _DAY, 2 * _step(dates)):
+        if usual_step(one.values.index) > max(4 * DAY, 2 * usual_step(dates)):
             warn(
                 f"{one.name!r} changes less often than the returns, and each value counts as known "
                 "from its date on. If it is published later, the fit looks ahead.",
@@ -219,7 +213,7 @@ def _check_agrees(one: Regressor, saved: pd.Series) -> None:
     values, dates = one._beside(saved.index)
     own = dates[:-1] if one.term.is_lagged else dates[1:]
     if one.term.is_lagged and values.index.is_normalized and not dates.is_normalized:
-        own = own.normalize() - _DAY
+        own = own.normalize() - DAY
     old, again = saved.to_numpy()[1:], values[~values.index.duplicated()].reindex(own).to_numpy()
     telling = ~np.isnan(again) & ((old != 0) | (again != 0))
     wrong = telling & ~np.isclose(again, old, rtol=_ROUNDING, atol=0)

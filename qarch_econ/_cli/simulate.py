@@ -43,4 +43,4 @@ def run(arguments: Namespace) -> None:
 def _parameters(items: list[str]) -> Any:
     if any("=" in item for item in items):
         return estimator.named_numbers(items, "params")
-    return [estimator.number(item, "params") for item in items]
+    return [estimator.parsed_number(item, "params") for item in items]

@@ -1,11 +1,11 @@
 """Which returns in newer data follow on from a saved fit."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 
+from qarch_econ._common.dates import is_weekdaily, usual_step
 from qarch_econ._common.returns import label
+from qarch_econ._common.warn import warn
 from qarch_econ._data.jumps import find_jumps
 from qarch_econ._data.provenance import Reading
 from qarch_econ.exceptions import DataError, DataWarning
@@ -122,7 +122,7 @@ def _check_values(saved: pd.Series, shared: pd.Series, spread: float) -> None:
     message = (
         f"The new data differ slightly from the saved returns, which are kept; most {example}."
     )
-    warnings.warn(message, DataWarning, stacklevel=1)
+    warn(message, DataWarning)
 
 
 def _check_joint(saved: pd.Series, new: pd.Series, first_row: pd.Timestamp, kind: str) -> None:
@@ -132,10 +132,8 @@ def _check_joint(saved: pd.Series, new: pd.Series, first_row: pd.Timestamp, kind
         follows = first_row == last  # The first new return needs that day's price.
     else:
         recent = saved.index[-60:].tz_localize(None)
-        step = (recent[1:] - recent[:-1]).median()
-        weekend = step == pd.Timedelta(days=1) and (recent.day_of_week < 5).all()
-        expected = recent[-1] + (pd.offsets.BDay() if weekend else 1.15 * step)
-        follows = first_row.tz_localize(None) <= expected
+        step = pd.offsets.BDay() if is_weekdaily(recent) else 1.15 * usual_step(recent)
+        follows = first_row.tz_localize(None) <= recent[-1] + step
     if not follows:
         raise DataError(
             f"There is a gap: the saved fit ends on {label(last)} and the new {kind} start on "
@@ -147,11 +145,10 @@ def _check_joint(saved: pd.Series, new: pd.Series, first_row: pd.Timestamp, kind
             f"The new returns are {ratio:.3g} times the size of the saved ones, so their unit may "
             f"differ. Pass data that begin before {label(last)}, so that this can be checked."
         )
-    warnings.warn(
+    warn(
         "The new data share no return with the saved fit, so nothing confirms that they are the "
         "same series.",
         DataWarning,
-        stacklevel=1,
     )
 
 
@@ -160,9 +157,8 @@ def _warn_of_holes(saved: pd.Series, new: pd.Series) -> None:
     steps, usual = joined[1:] - joined[:-1], old[1:] - old[:-1]
     if len(steps) and steps.max() > usual.max() + 2 * usual.median():
         i = int(steps.argmax())
-        warnings.warn(
+        warn(
             f"The new data have a gap from {label(joined[i])} to {label(joined[i + 1])}, "
             "longer than any of late; it counts as one step.",
             DataWarning,
-            stacklevel=1,
         )

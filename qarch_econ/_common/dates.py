@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+DAY = pd.Timedelta(days=1)
 _ISO = re.compile(r"\d{4}-\d\d-\d\d")
 _CLOCK = re.compile(r"[ T](\d\d?:\d\d)(:\d\d)?( ?[AP]M)?$", re.IGNORECASE)
 _SPELLINGS = (
@@ -108,14 +109,48 @@ def plot_axis(index: pd.Index) -> pd.Index:
     return index if index.dtype.kind in "iufm" else pd.RangeIndex(len(index))
 
 
-def date_position(value: Any, dates: pd.DatetimeIndex) -> int | None:
-    """Return the first position on or after a date, or None if that is outside the dates.
+def as_moment(value: Any) -> pd.Timestamp:
+    """Return a date in any spelling as a moment: of a period, its first."""
+    return value.start_time if isinstance(value, pd.Period) else pd.Timestamp(value)
+
+
+def first_from(value: Any, dates: pd.DatetimeIndex) -> int:
+    """Return the first position on or after a date, or else the number of dates.
 
     A date without a zone is read in that of ``dates``.
     """
-    moment = value.start_time if isinstance(value, pd.Period) else pd.Timestamp(value)
-    if moment.tz is None or dates.tz is None:
-        dates, moment = dates.tz_localize(None), moment.tz_localize(None)
-    if len(dates) == 0 or not dates[0].normalize() <= moment <= dates[-1]:
-        return None
-    return int(np.argmax(dates >= moment))
+    moment, dates = _on_one_clock(as_moment(value), dates)
+    return int(np.argmax(np.append(dates >= moment, True)))
+
+
+def date_position(value: Any, dates: pd.DatetimeIndex) -> int | None:
+    """Return `first_from`, or None if the date is outside the dates."""
+    moment, dates = _on_one_clock(as_moment(value), dates)
+    is_inside = len(dates) and dates[0].normalize() <= moment <= dates[-1]
+    return first_from(moment, dates) if is_inside else None
+
+
+def _on_one_clock(first: Any, second: Any) -> tuple[Any, Any]:
+    if first.tz is None or second.tz is None:
+        return first.tz_localize(None), second.tz_localize(None)
+    return first, second
+
+
+def comparable(own: pd.Index, wanted: pd.Index) -> tuple[pd.Index, pd.Index]:
+    """Spell two indexes alike: days by the local calendar, and times as instants."""
+    first, second = index_dates(own), index_dates(wanted)
+    if first is None or second is None:
+        return own, wanted
+    local = first.tz_localize(None), second.tz_localize(None)
+    return local if all(dates.is_normalized for dates in local) else (first, second)
+
+
+def usual_step(dates: pd.DatetimeIndex) -> pd.Timedelta:
+    """Return the median step between dates on the local clock; of one date, a day."""
+    local = dates.tz_localize(None)
+    return (local[1:] - local[:-1]).median() if len(dates) > 1 else DAY
+
+
+def is_weekdaily(dates: pd.DatetimeIndex) -> bool:
+    """Tell whether the dates are daily, and leave out weekends."""
+    return bool(usual_step(dates) == DAY and (dates.day_of_week < 5).all())

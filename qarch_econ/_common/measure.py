@@ -10,6 +10,7 @@ from scipy import ndimage
 from qarch_econ._common.dates import index_dates
 from qarch_econ._common.returns import as_series, is_dated, label
 from qarch_econ._common.warn import warn
+from qarch_econ._common.words import counted
 from qarch_econ.exceptions import DataError, DataWarning
 
 FEWEST_DAYS = 30
@@ -295,7 +296,7 @@ def _warn_of_gaps(measure: Measure, observed: np.ndarray, known: int) -> None:
     if (wrong := known + np.flatnonzero(measure.implausible[known:])).size:
         warn(
             f"measure is over {_IMPLAUSIBLE:g} times larger or smaller than on the days before on "
-            f"{len(wrong)} day{'s' * (len(wrong) > 1)}, first at {label(index[wrong[0]])}: a bad "
+            f"{counted(len(wrong), 'day')}, first at {label(index[wrong[0]])}: a bad "
             "tick, or other units. The squared return stands in there.",
             DataWarning,
         )

@@ -9,7 +9,12 @@ import pandas as pd
 from qarch_econ._common.progress import progress_bar
 from qarch_econ._common.warn import collected, warn
 from qarch_econ._evaluation.engine.best_fit import fit_candidate
-from qarch_econ._evaluation.engine.catalog import Builder, Candidate, UnusableModelError, candidates
+from qarch_econ._evaluation.engine.catalog import (
+    Builder,
+    Candidate,
+    UnusableModelError,
+    make_candidates,
+)
 from qarch_econ._evaluation.engine.history import History, histories, wide_frame
 from qarch_econ._evaluation.engine.messages import describe, repeat_warnings, tidy, warning_cell
 from qarch_econ._evaluation.engine.origins import Request, forecast_block
@@ -72,7 +77,7 @@ def fit_many(
             "model must be one name, or one function such as lambda y: QARCH(y); got "
             f"{type(model).__name__}."
         )
-    (candidate,) = candidates({"model": model}, dist, "normal", measured=measure is not None)
+    (candidate,) = make_candidates({"model": model}, dist, "normal", measured=measure is not None)
     workers = Workers(n_jobs, client)
     rows: dict[Any, Any] = histories(frame, measure)
     usable = [column for column, history in rows.items() if isinstance(history, History)]

@@ -18,8 +18,8 @@ from qarch_econ._evaluation.engine.catalog import (
     AUTO,
     OUR_MODELS,
     RIVAL_MODELS,
-    candidates,
     default_models,
+    make_candidates,
 )
 from qarch_econ._evaluation.engine.history import History, history_of
 from qarch_econ._evaluation.engine.workers import Workers
@@ -115,7 +115,7 @@ def report(
     elif isinstance(model, str):
         model = one_of("model", model, (*OUR_MODELS, AUTO))
     models = {OURS: model, **_rivals(rivals, measured)}
-    ours = candidates(models, dist, "t", measured=measured)[0]
+    ours = make_candidates(models, dist, "t", measured=measured)[0]
     with collected():
         built = ours.build(history)
     if not isinstance(built, QARCH):

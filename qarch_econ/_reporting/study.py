@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from qarch_econ._common.arguments import Seed
-from qarch_econ._common.dates import index_dates
+from qarch_econ._common.dates import DAY, index_dates, usual_step
 from qarch_econ._evaluation import Comparison, compare
 from qarch_econ._evaluation.comparison.full_sample import fit_all
 from qarch_econ._evaluation.comparison.ranking import form_words
-from qarch_econ._evaluation.engine.catalog import candidates
+from qarch_econ._evaluation.engine.catalog import make_candidates
 from qarch_econ._evaluation.engine.history import History
 from qarch_econ._evaluation.engine.workers import Workers
 from qarch_econ._reporting.blocks import Gap, attempt
@@ -88,7 +88,9 @@ def make_study(
         results = {name: comparison.results[name] for name in PAIR}
     else:
         pair = [
-            each for each in candidates(models, dist, "t", measured=measured) if each.label in PAIR
+            each
+            for each in make_candidates(models, dist, "t", measured=measured)
+            if each.label in PAIR
         ]
         fits, errors = fit_all(history, pair, Workers(None, None), progress)
         for name, error in errors.items():
@@ -120,7 +122,7 @@ def may_be_daily(index: pd.Index) -> bool:
 
 def _step(index: pd.Index) -> str:
     if (dates := dates_of(index)) is not None:
-        days = np.median(np.diff(dates.to_numpy()) / np.timedelta64(1, "D"))
+        days = usual_step(dates) / DAY
         for name, (shortest, longest) in _STEPS.items():
             if shortest <= days <= longest:
                 return name

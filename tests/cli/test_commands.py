@@ -13,7 +13,7 @@ import pytest
 import qarch_econ
 from qarch_econ import QARCH, compare
 from qarch_econ._cli.output import as_csv
-from qarch_econ._evaluation import MODEL_NAMES, OUR_MODELS
+from qarch_econ._evaluation.engine.catalog import MODEL_NAMES, OUR_MODELS
 from tests.data import yahoo_stub
 
 PARAMS = "mu=0,a=0.1,b=0.8,q_m=1.5,t_m=1"

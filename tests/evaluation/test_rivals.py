@@ -10,14 +10,14 @@ from hypothesis import strategies as st
 
 from qarch_econ import backtest
 from qarch_econ._evaluation.engine.best_fit import fit_candidate
-from qarch_econ._evaluation.engine.catalog import ARCH_MODELS, candidates
+from qarch_econ._evaluation.engine.catalog import ARCH_MODELS, make_candidates
 from qarch_econ._evaluation.engine.history import History
 from qarch_econ._evaluation.engine.shocks import ShockStream, representative_shocks
 from qarch_econ._evaluation.rivals.arch_search import Search
 
 
 def fit(model, returns, dist="t", **options):
-    return fit_candidate(candidates({"m": model}, dist, dist)[0], History(returns), **options)
+    return fit_candidate(make_candidates({"m": model}, dist, dist)[0], History(returns), **options)
 
 
 @pytest.mark.parametrize("name", ARCH_MODELS)

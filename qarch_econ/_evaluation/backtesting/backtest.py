@@ -19,7 +19,7 @@ from qarch_econ._evaluation.backtesting.walk_forward import (
     REFIT_COLUMNS,
     walk_forward,
 )
-from qarch_econ._evaluation.engine.catalog import Candidate, Models, candidates
+from qarch_econ._evaluation.engine.catalog import Candidate, Models, make_candidates
 from qarch_econ._evaluation.engine.covariates import Regression
 from qarch_econ._evaluation.engine.history import History, histories, history_of, wide_frame
 from qarch_econ._evaluation.engine.messages import describe, repeat_warnings, tidy
@@ -131,7 +131,7 @@ def backtest(
         seed=seed,
     )
     regression = Regression.checked(x, x_variance, known_ahead)
-    entrants = candidates(
+    candidates = make_candidates(
         models, dist, "normal", measured=measure is not None, regressors=regression.frames
     )
     workers = Workers(n_jobs, client)
@@ -139,7 +139,7 @@ def backtest(
     samples: dict[Hashable, Sample]
     inputs = (y, measure, regression, plan)
     samples = _samples(*inputs) if wide else {None: sample_of(*inputs)}
-    result = run_backtest(samples, entrants, plan, workers, progress, wide=wide)
+    result = run_backtest(samples, candidates, plan, workers, progress, wide=wide)
     if len(failures := result.failures):
         first = failures.iloc[0]
         warn(
@@ -192,7 +192,7 @@ def _samples(
 
 def run_backtest(
     samples: dict[Hashable, Sample],
-    entrants: list[Candidate],
+    candidates: list[Candidate],
     plan: Plan,
     workers: Workers,
     progress: bool | None,
@@ -201,22 +201,26 @@ def run_backtest(
 ) -> Backtest:
     """Walk every model through every usable series."""
     usable = {name: sample for name, sample in samples.items() if isinstance(sample, tuple)}
-    plan.check_size(len(entrants) * sum(len(returns) - first for returns, first in usable.values()))
-    jobs = [(name, entrant) for name in usable for entrant in entrants]
+    plan.check_size(
+        len(candidates) * sum(len(returns) - first for returns, first in usable.values())
+    )
+    jobs = [(name, candidate) for name in usable for candidate in candidates]
     refits = {name: len(plan.blocks(first, len(y))) for name, (y, first) in usable.items()}
-    total = len(entrants) * sum(refits.values())
+    total = len(candidates) * sum(refits.values())
     with progress_bar(description="Refits", total=total, show=progress) as bar:
         tick = bar.update if workers.in_process else None
         tasks = [
-            partial(walk_forward, entrant, *usable[name], plan, tick) for name, entrant in jobs
+            partial(walk_forward, candidate, *usable[name], plan, tick) for name, candidate in jobs
         ]
         outcomes = iter(workers.run(tasks, lambda job: tick or bar.update(refits[jobs[job][0]])))
 
     forecasts, periods, records = [], [], []
     for name, sample in samples.items():
-        for entrant in entrants:
+        for candidate in candidates:
             outcome = next(outcomes) if name in usable else sample
-            keys = {"series": name, "model": entrant.label} if wide else {"model": entrant.label}
+            keys = (
+                {"series": name, "model": candidate.label} if wide else {"model": candidate.label}
+            )
             if isinstance(outcome, tuple):
                 forecasts.append(_keyed(outcome[0], keys))
                 periods.append(_keyed(outcome[1], keys))

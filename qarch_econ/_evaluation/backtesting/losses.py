@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from qarch_econ._common.arguments import true_or_false
-from qarch_econ._common.dates import index_dates
+from qarch_econ._common.dates import comparable
 from qarch_econ._common.returns import as_series, label
 from qarch_econ.exceptions import DataError
 
@@ -71,9 +71,9 @@ def aligned_proxy(realized: Any, returns: pd.Series) -> pd.Series:
     if not isinstance(realized, pd.Series | pd.DataFrame):
         raise DataError("realized must be a Series, with the same kind of index as the returns.")
     given = as_series(realized, "realized")
-    if not given.index.is_unique:
+    own, wanted = comparable(given.index, returns.index)
+    if not own.is_unique:
         raise DataError("realized has repeated labels in its index. Keep one value a day.")
-    own, wanted = _comparable(given.index, returns.index)
     proxy = given.set_axis(own).reindex(wanted).set_axis(returns.index)
     shared = proxy.notna()
     if shared.sum() < MIN_SCORED:
@@ -96,16 +96,6 @@ def aligned_proxy(realized: Any, returns: pd.Series) -> pd.Series:
             "returns, multiply a decimal variance by 10,000."
         )
     return proxy
-
-
-def _comparable(own: pd.Index, wanted: pd.Index) -> tuple[pd.Index, pd.Index]:
-    """Match dates in any spelling: days by the local calendar, and times as instants."""
-    first, second = index_dates(own), index_dates(wanted)
-    if first is None or second is None or not first.is_unique:
-        return own, wanted
-    local = first.tz_localize(None), second.tz_localize(None)
-    is_daily = all((dates == dates.normalize()).all() for dates in local)
-    return local if is_daily else (first, second)
 
 
 def by_model(rows: pd.DataFrame, column: str) -> pd.DataFrame:

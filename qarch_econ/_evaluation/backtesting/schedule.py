@@ -18,7 +18,7 @@ from qarch_econ._common.arguments import (
     true_or_false,
     whole_number,
 )
-from qarch_econ._common.dates import index_dates
+from qarch_econ._common.dates import as_moment, first_from, index_dates
 from qarch_econ._common.returns import label
 from qarch_econ._evaluation.engine.origins import Request
 from qarch_econ._model.forecast.risk import RISK_METHODS
@@ -167,13 +167,9 @@ def _check_start(start: Any) -> None:
         return
     if isinstance(start, Real):
         real_number("start, as a share of the sample,", start, 0, 1)
-    else:
-        _moment(start)
-
-
-def _moment(start: Any) -> pd.Timestamp:
+        return
     try:
-        moment = start.start_time if isinstance(start, pd.Period) else pd.Timestamp(start)
+        moment = as_moment(start)
     except (TypeError, ValueError):
         moment = pd.NaT
     if moment is pd.NaT:
@@ -181,7 +177,6 @@ def _moment(start: Any) -> pd.Timestamp:
             f'start must be a date such as "2010-01-04", a position, or a share of the sample '
             f"such as 0.6; got {start!r}."
         )
-    return moment
 
 
 def _position(start: Any, index: pd.Index) -> int:
@@ -194,8 +189,4 @@ def _position(start: Any, index: pd.Index) -> int:
         raise ParameterError(
             f"start={start!r} is a date, but the returns have none. Give a position or a share."
         )
-    moment = _moment(start)
-    if moment.tz is None or dates.tz is None:
-        dates, moment = dates.tz_localize(None), moment.tz_localize(None)
-    reached = np.asarray(dates >= moment)
-    return int(reached.argmax()) if reached.any() else len(index)
+    return first_from(start, dates)

@@ -21,7 +21,7 @@ from qarch_econ._evaluation.comparison.likelihood_ratio import likelihood_ratio_
 from qarch_econ._evaluation.comparison.ranking import form_words, measure_words, regressor_words
 from qarch_econ._evaluation.comparison.standings import Comparison
 from qarch_econ._evaluation.engine.best_fit import Fit, maximizes_likelihood
-from qarch_econ._evaluation.engine.catalog import Candidate, Models, candidates
+from qarch_econ._evaluation.engine.catalog import Candidate, Models, make_candidates
 from qarch_econ._evaluation.engine.covariates import Regression
 from qarch_econ._evaluation.engine.history import History
 from qarch_econ._evaluation.engine.origins import forecast_block
@@ -120,10 +120,10 @@ def compare(
     )
     plan = replace(plan, request=replace(plan.request, horizons=tuple(sorted({1, *plan.horizons}))))
     regression = Regression.checked(x, x_variance, known_ahead)
-    entrants = candidates(
+    candidates = make_candidates(
         models, dist, "t", measured=measure is not None, regressors=regression.frames
     )
-    labels = [entrant.label for entrant in entrants]
+    labels = [candidate.label for candidate in candidates]
     if benchmark is not None and benchmark not in labels:
         raise ParameterError(f"benchmark must be one of the models, {labels}; got {benchmark!r}.")
     loss, level = one_of("loss", loss, LOSSES), real_number("level", level, 0, 1)
@@ -136,10 +136,10 @@ def compare(
 
     # These fits, and those below, could only repeat the warnings of the checks and the backtest.
     with collected():
-        fits, errors = fit_all(history, entrants, workers, progress)
+        fits, errors = fit_all(history, candidates, workers, progress)
     if not fits:
         raise EstimationError(f"No model could be fitted. {labels[0]}: {errors[labels[0]]}")
-    walked = run_backtest({None: (history, first_origin)}, entrants, plan, workers, progress)
+    walked = run_backtest({None: (history, first_origin)}, candidates, plan, workers, progress)
     scores = walked.scores(
         loss=loss, realized=realized, cumulative=cumulative, reps=reps, seed=plan.request.seed
     )
@@ -148,7 +148,7 @@ def compare(
     table = _table(labels, fits, walked, scores, pairs, benchmark)
     results = {label: fit.result for label, fit in fits.items()}
     with collected():
-        ahead = _next_volatility(entrants, results, history, plan)
+        ahead = _next_volatility(candidates, results, history, plan)
         ratios = likelihood_ratio_tests(results)
 
     if problems := _problems(fits, errors, walked, table, plan):
@@ -166,7 +166,7 @@ def compare(
         horizons=plan.horizons,
         notes=(
             *problems,
-            *_choices(entrants, results),
+            *_choices(candidates, results),
             *_cautions(results, scores, plan),
             *_unserved(results, ahead),
         ),
@@ -241,14 +241,14 @@ def _table(
 
 
 def _next_volatility(
-    entrants: list[Candidate], results: dict[str, Any], history: History, plan: Plan
+    candidates: list[Candidate], results: dict[str, Any], history: History, plan: Plan
 ) -> pd.DataFrame:
     columns = {}
-    for entrant in entrants:
-        if (result := results.get(entrant.label)) is not None:
+    for candidate in candidates:
+        if (result := results.get(candidate.label)) is not None:
             known = history[len(history) - len(result.resid) :]
-            made = forecast_block(entrant, result, known, 0, len(history) - 1, plan.request)
-            columns[entrant.label] = np.sqrt(made.variance[0])
+            made = forecast_block(candidate, result, known, 0, len(history) - 1, plan.request)
+            columns[candidate.label] = np.sqrt(made.variance[0])
     steps = pd.RangeIndex(1, plan.request.horizon + 1, name="horizon")
     return pd.DataFrame(columns, index=steps).rename_axis(columns="model")
 
@@ -284,11 +284,11 @@ def _unserved(results: dict[str, Any], ahead: pd.DataFrame) -> Iterator[str]:
         )
 
 
-def _choices(entrants: list[Candidate], results: dict[str, Any]) -> Iterator[str]:
-    for entrant in entrants:
-        if (result := results.get(entrant.label)) is not None and entrant.choices(result):
+def _choices(candidates: list[Candidate], results: dict[str, Any]) -> Iterator[str]:
+    for candidate in candidates:
+        if (result := results.get(candidate.label)) is not None and candidate.choices(result):
             yield (
-                f"{entrant.label} chose {listed(form_words(result))}, with "
+                f"{candidate.label} chose {listed(form_words(result))}, with "
                 f"{result.model.distribution.name} errors."
             )
 

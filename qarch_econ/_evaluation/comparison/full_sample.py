@@ -13,10 +13,10 @@ from qarch_econ._evaluation.engine.workers import Lost, Workers
 
 
 def fit_all(
-    history: History, entrants: list[Candidate], workers: Workers, progress: bool | None
+    history: History, candidates: list[Candidate], workers: Workers, progress: bool | None
 ) -> tuple[dict[str, Fit], dict[str, str]]:
     """Return the fits and, for models that have none, the errors; both by label."""
-    by_label = {entrant.label: entrant for entrant in entrants}
+    by_label = {candidate.label: candidate for candidate in candidates}
     fits: dict[str, Fit] = {}
     errors: dict[str, str] = {}
 

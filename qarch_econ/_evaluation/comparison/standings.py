@@ -1,13 +1,12 @@
 """The outcome of `compare`."""
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from qarch_econ._common.arguments import whole_number
+from qarch_econ._common.json_values import json_value
 from qarch_econ._common.returns import label
 from qarch_econ._evaluation.backtesting.scoreboard import Backtest
 from qarch_econ._evaluation.comparison import ranking, typesetting
@@ -100,21 +99,20 @@ class Comparison:
 
         A number that is missing or infinite becomes None, and a date becomes text.
         """
-        return _plain(
-            {
-                "settings": self.settings,
-                "table": self.table.to_dict("index"),
-                "winners": self.winners,
-                "confidence_set": self._sets(),
-                "verdict": self._verdict(),
-                "estimates": {name: fit.params.to_dict() for name, fit in self.results.items()},
-                "next_volatility": self.next_volatility.to_dict("list"),
-                "likelihood_ratio": self.likelihood_ratio.to_dict("records"),
-                "diebold_mariano": self.diebold_mariano.reset_index().to_dict("records"),
-                "failures": self.backtest.failures.to_dict("records"),
-                "notes": self.notes,
-            }
-        )
+        document = {
+            "settings": self.settings,
+            "table": self.table.to_dict("index"),
+            "winners": self.winners,
+            "confidence_set": self._sets(),
+            "verdict": self._verdict(),
+            "estimates": {name: fit.params.to_dict() for name, fit in self.results.items()},
+            "next_volatility": self.next_volatility.to_dict("list"),
+            "likelihood_ratio": self.likelihood_ratio.to_dict("records"),
+            "diebold_mariano": self.diebold_mariano.reset_index().to_dict("records"),
+            "failures": self.backtest.failures.to_dict("records"),
+            "notes": self.notes,
+        }
+        return json_value(document, label)
 
     def __repr__(self) -> str:
         return self.summary()
@@ -128,17 +126,3 @@ class Comparison:
     def _verdict(self) -> list[str]:
         pvalues = self.diebold_mariano["pvalue"]
         return ranking.verdict(self.table, self.settings, pvalues, self._sets(), self.results)
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {str(key): _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    if isinstance(value, np.generic):
-        value = value.item()
-    if value is None or value is pd.NA or value is pd.NaT:
-        return None
-    if isinstance(value, float):
-        return value if math.isfinite(value) else None
-    return value if isinstance(value, int | str) else label(value)

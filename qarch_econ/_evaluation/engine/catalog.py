@@ -143,7 +143,7 @@ class Candidate:
         return UnusableModelError(f"The function for model {self.label!r} {problem}.")
 
 
-def candidates(
+def make_candidates(
     models: Models,
     dist: str,
     default_dist: str,

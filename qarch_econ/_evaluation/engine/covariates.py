@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from qarch_econ._common.dates import index_dates
+from qarch_econ._common.dates import comparable
 from qarch_econ._common.returns import as_floats, check_finite, is_dated
 from qarch_econ.exceptions import DataError, ParameterError
 
@@ -132,11 +132,7 @@ def _rows(name: str, own: pd.Index, wanted: pd.Index) -> np.ndarray:
                 "or give both with dates."
             )
         return np.arange(len(own))
-    first, second = index_dates(own), index_dates(wanted)
-    if first is not None and second is not None:
-        local = first.tz_localize(None), second.tz_localize(None)
-        is_daily = all((dates == dates.normalize()).all() for dates in local)
-        own, wanted = local if is_daily else (first, second)
+    own, wanted = comparable(own, wanted)
     if not own.is_unique:
         raise DataError(f"{name} has repeated labels in its index. Keep one row a day.")
     return own.get_indexer(wanted)
