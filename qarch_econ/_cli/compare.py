@@ -10,8 +10,7 @@ from qarch_econ._cli.estimator import parsed_number
 from qarch_econ._cli.messages import given, printable, refuse
 from qarch_econ._common.arguments import real_number
 from qarch_econ._common.returns import label
-from qarch_econ._data.options import Options
-from qarch_econ._data.reader import read_file
+from qarch_econ._data.provenance import Reading
 from qarch_econ._data.span import Span
 from qarch_econ._evaluation import Comparison, compare
 from qarch_econ._evaluation.engine.catalog import MEASURED_MODELS, PLAIN
@@ -41,7 +40,8 @@ def run(arguments: Namespace) -> None:
     steps = min(max([1, *settings.get("horizon", [_LONGEST_DEFAULT])]), len(returns))
     frames, assumptions = regressors.extended(terms, frames, returns.index, steps)
     settings |= {**frames, "known_ahead": [one.name for one in terms if not one.term.is_lagged]}
-    start, realized = _first_origin(arguments.forecast_start, returns), _realized(arguments)
+    start = _first_origin(arguments.forecast_start, returns)
+    realized = _realized(arguments, reading)
     try:
         comparison = compare(
             returns, start=start, realized=realized, n_jobs=arguments.jobs, **settings
@@ -72,17 +72,15 @@ def _first_origin(text: str | None, returns: pd.Series) -> Any:
         raise ParameterError(f"--forecast-{error}") from None
 
 
-def _realized(arguments: Namespace) -> pd.Series | None:
+def _realized(arguments: Namespace, data: Reading) -> pd.Series | None:
     if arguments.realized is None:
         return None
     scale = 1 if arguments.realized_scale is None else arguments.realized_scale
-    options = Options(column=arguments.realized_column, kind="returns")  # that is, left as it is
     try:
-        reading = read_file(arguments.realized, options, Span())
+        values = inputs.read_beside(arguments, data, "realized", "variances")
     except DataError as error:
         raise DataError(str(error).replace(" column=", " --realized-column")) from None
-    reading.kind = "variances"
-    return real_number("--realized-scale", scale, above=0) * inputs.announced(reading).values
+    return real_number("--realized-scale", scale, above=0) * values
 
 
 def _text(comparison: Comparison, assumptions: list[str]) -> str:

@@ -127,7 +127,7 @@ def _measure_of(
     """Return the measure on the days of the ``new`` returns."""
     if arguments.no_range:
         return np.full(len(new), np.nan)
-    if (measure := news.from_file(arguments)) is None:
+    if (measure := news.from_file(arguments, reading)) is None:
         try:
             measure = news.range_of(reading)
         except DataError as error:

@@ -2,6 +2,7 @@
 
 import sys
 from argparse import Namespace
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -19,17 +20,40 @@ from qarch_econ._data.yahoo import download_bars
 from qarch_econ.exceptions import DataError, DataWarning, ParameterError
 
 
-def is_batch(arguments: Namespace) -> bool:
-    """Say whether the command runs on every asset of its file."""
-    return bool(getattr(arguments, "all_assets", None))
-
-
 def file_options(arguments: Namespace) -> Options:
     """Return the options for reading the data's file."""
     settings = given(arguments, FILE_OPTIONS)
     if settings.pop("no_dates", False):
         settings["date_column"] = False
     return Options(**settings)
+
+
+def options_for(path: str, arguments: Namespace, **changes: Any) -> Options:
+    """Return the options for another column: in the data's own file, those of the data hold."""
+    return replace(file_options(arguments) if path == arguments.file else Options(), **changes)
+
+
+def read_beside(arguments: Namespace, data: Reading, option: str, kind: str) -> pd.Series:
+    """Read the column of "measure" or "realized" as it is, to go with the data's returns."""
+    path, column = getattr(arguments, option), getattr(arguments, f"{option}_column")
+    options = options_for(path, arguments, column=column, kind="returns")
+    # An asset that is itself a column of the file has no others.
+    is_column = str(options.asset).casefold() == str(data.values.name).casefold()
+    asset = getattr(arguments, f"{option}_asset", None) or (None if is_column else options.asset)
+    reading = read_file(path, replace(options, asset=asset), Span())
+    reading.kind = kind
+    values, rows, days = announced(reading).values, data.values.index, data.returns().index
+    if isinstance(values.index, pd.DatetimeIndex) or isinstance(rows, pd.DatetimeIndex):
+        return values
+    # Rows without dates are numbered as they are kept, so one that is skipped moves all later ones.
+    if len(values) == len(rows):
+        return values
+    if len(values) == len(days) and not any(reading.skipped.values()):
+        return values.set_axis(days)
+    raise DataError(
+        f"There are {len(values):,} {kind} for {len(rows):,} {data.kind}, and no dates to match "
+        "them by. Add dates, or give a value on every row."
+    )
 
 
 def _source(arguments: Namespace) -> Any:

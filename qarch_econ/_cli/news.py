@@ -12,9 +12,8 @@ from qarch_econ._common.measure import usable_measure
 from qarch_econ._common.warn import collected, warn
 from qarch_econ._data.bars import true_range
 from qarch_econ._data.high_low import NoBarsError
-from qarch_econ._data.options import Options
 from qarch_econ._data.provenance import Reading
-from qarch_econ._data.reader import read_assets, read_file
+from qarch_econ._data.reader import read_assets
 from qarch_econ._data.span import Span
 from qarch_econ.exceptions import DataError, DataWarning
 
@@ -35,7 +34,7 @@ def read(arguments: Namespace, by_default: bool) -> tuple[Reading, pd.Series | N
     wanted = wants_range(arguments, by_default)
     reading = inputs.read_series(arguments, bars=wanted)
     if not wanted:
-        return reading, from_file(arguments)
+        return reading, from_file(arguments, reading)
     measure = usable_range(reading, required=bool(arguments.range))
     if measure is None:
         note("Using closes only. Data with highs and lows would forecast better.")
@@ -78,25 +77,21 @@ def _measure_flags() -> Iterator[None]:
         raise DataError(message.replace(", or read them all with read_panel", "")) from None
 
 
-def from_file(arguments: Namespace) -> pd.Series | None:
+def from_file(arguments: Namespace, data: Reading) -> pd.Series | None:
     """Return the values that ``--measure`` names, as they are."""
     if arguments.measure is None:
         return None
-    same_file = arguments.measure == arguments.file
-    asset = arguments.measure_asset or (arguments.asset if same_file else None)
-    options = Options(column=arguments.measure_column, asset=asset, kind="returns")
     with _measure_flags():
-        reading = read_file(arguments.measure, options, Span())
-    reading.kind = "values of the measure"
-    return inputs.announced(reading).values
+        return inputs.read_beside(arguments, data, "measure", "values of the measure")
 
 
 def all_from_file(arguments: Namespace, assets: list[str]) -> dict[str, pd.Series]:
     """Return each asset's values in the file that ``--measure`` names."""
     if arguments.measure is None:
         return {}
+    column = arguments.measure_column
+    options = inputs.options_for(arguments.measure, arguments, column=column, kind="returns")
     with _measure_flags():
-        options = Options(column=arguments.measure_column, kind="returns")
         readings, doubts = read_assets(arguments.measure, options, Span())
     if not readings.keys() & set(assets):
         raise DataError(f"{arguments.measure} has none of the assets, such as {assets[0]!r}.")

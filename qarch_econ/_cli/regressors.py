@@ -14,7 +14,6 @@ from qarch_econ._cli.terms import OPTIONS, Term, split_words, terms_in
 from qarch_econ._common.dates import DAY, is_weekdaily, usual_step
 from qarch_econ._common.returns import label
 from qarch_econ._common.warn import warn
-from qarch_econ._data.options import Options
 from qarch_econ._data.provenance import Reading
 from qarch_econ._data.reader import read_file
 from qarch_econ._data.span import Span
@@ -96,16 +95,16 @@ class Regressor:
 
 def _read(term: Term, arguments: Namespace) -> Regressor:
     option = flag(OPTIONS[term.argument])
-    if term.file is None and (arguments.file in (None, "-") or inputs.is_batch(arguments)):
+    if term.file is None and (
+        arguments.file in (None, "-") or getattr(arguments, "all_assets", None)
+    ):
         raise ParameterError(
             f"{option} needs a named file with dates, to match the rows by. Write it before the "
             f"column, as in FILE:{term.column}."
         )
     path = term.file or arguments.file
-    is_own = path == arguments.file and not inputs.is_batch(arguments)
-    options = inputs.file_options(arguments) if is_own else Options()
+    options = inputs.options_for(path, arguments, column=term.column, kind="prices", as_is=True)
     try:
-        options = replace(options, column=term.column, kind="prices", as_is=True)
         reading = read_file(path, options, Span())
     except DataError as error:
         message = str(error).replace("column= to", f"COLUMN, in {option} {path}:COLUMN, to")

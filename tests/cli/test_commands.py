@@ -154,7 +154,7 @@ def test_report_gets_the_options(qarch, monkeypatch, returns):
     monkeypatch.setitem(vars(qarch_econ), "report", report)
     assert qarch("report prices.csv --title Gold").out == "One.\nTwo.\n"
     assert calls[0] == {
-        "model": "qarch-auto",
+        "model": None,
         "measure": None,
         "dist": "t",
         "title": "Gold",

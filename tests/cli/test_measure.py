@@ -138,9 +138,9 @@ def test_report_shows_auto_with_the_range_unless_a_model_is_described(qarch, mon
         return SimpleNamespace(path=Path(path), verdict=[])
 
     monkeypatch.setitem(vars(qarch_econ), "report", report)
-    for flags in ("", "--no-range", "--dist normal"):
+    for flags in ("", "--no-range", "--dist normal", AUTO):
         qarch(f"report bars.csv {flags}")
-    assert [call["model"] for call in calls] == ["qarch-auto", "qarch-auto", "qarch-trend"]
+    assert [call["model"] for call in calls] == [None, None, "qarch-trend", "qarch-auto"]
     np.testing.assert_allclose(calls[0]["measure"], true_range(bars).iloc[1:])
     assert calls[1]["measure"] is calls[2]["measure"] is None
 
@@ -177,3 +177,37 @@ MISTAKES = {
 @pytest.mark.parametrize(("line", "phrase"), MISTAKES.items(), ids=MISTAKES)
 def test_mistakes(qarch, line, phrase):
     qarch(line).failed_with(phrase)
+
+
+SCORE = "compare {} --models garch --horizon 1 --realized {} --realized-column rv --json"
+FIT = "fit {} --measure {} --measure-column rv --json"
+
+
+@pytest.fixture
+def beside(qarch, bars):
+    """Closes and their range, which are also in dated.csv."""
+    frame = pd.DataFrame({"close": bars["close"], "rv": true_range(bars)})
+    frame.to_csv("dated.csv")
+    return frame
+
+
+@pytest.mark.parametrize(("line", "key"), [(SCORE, "table"), (FIT, "params")])
+def test_a_column_without_dates_is_never_matched_a_row_off(qarch, beside, line, key):
+    expected = qarch(line.format("dated.csv", "dated.csv")).json[key]
+    beside.to_csv("whole.csv", index=False)
+    beside[["rv"]].iloc[1:].to_csv("by-return.csv", index=False)
+    for name in ("whole.csv", "by-return.csv"):
+        assert qarch(line.format("whole.csv", name)).json[key] == expected
+    beside.iloc[500, 1] = np.nan
+    beside.to_csv("gap.csv", index=False)
+    qarch(line.format("gap.csv", "gap.csv")).failed_with("699", "700 prices", "no dates")
+
+
+@pytest.mark.parametrize(("line", "key"), [(SCORE, "table"), (FIT, "params")])
+def test_a_column_of_the_data_s_file_is_read_with_its_options(qarch, beside, line, key):
+    expected = qarch(line.format("dated.csv", "dated.csv")).json[key]
+    stack = pd.concat({"A": beside, "B": beside**2}, names=["ticker"])
+    stack.to_csv("stack.csv", date_format="%d_%Y_%m")
+    beside.rename(columns={"close": "A"}).assign(B=beside["close"] ** 2).to_csv("wide.csv")
+    for name, flags in (("stack.csv", "--date-format %d_%Y_%m"), ("wide.csv", "")):
+        assert qarch(line.format(f"{name} --asset A {flags}", name)).json[key] == expected
