@@ -108,18 +108,19 @@ def autocorrelation(
 
 
 def _exact_curve(model: Any, lags: np.ndarray) -> np.ndarray:
-    params, power, kurtosis, measure = model, 2, 3.0, None
+    params, kurtosis, is_plain = model, 3.0, True
     if hasattr(model, "memory_kernel"):  # A q-ARCH result.
-        params, power, measure = model.params, model.model.power, model.model.measure
-        kurtosis = float(model.model.distribution.moment(4, shape_parameters(model)))
+        params, own = model.params, model.model
+        is_plain = own.power == 2 and own.measure is None and own.x_variance is None
+        kurtosis = float(own.distribution.moment(4, shape_parameters(model)))
     elif not isinstance(model, Mapping | pd.Series) or "b" not in model or "q_m" not in model:
         raise ParameterError("model must be a q-ARCH result, or a mapping with b and q_m.")
     elif "nu" in model or "eta" in model:
         raise ParameterError("A mapping stands for normal noise. Pass the result itself.")
-    if power != 2 or measure is not None or any(name in params for name in _ASYMMETRIC_OR_POWER):
+    if not is_plain or any(name in params for name in _ASYMMETRIC_OR_POWER):
         raise ParameterError(
-            "The exact curve is known only with power 2, and without leverage or a measure. For "
-            "this model, take the autocorrelation of a long simulation."
+            "The exact curve is known only with power 2, and without leverage, regressors of the "
+            "variance or a measure. For this model, take the autocorrelation of a long simulation."
         )
     shape = params["b"], params["q_m"], params.get("t_m", 1.0)
     # arch gives NaN for a moment that does not exist.

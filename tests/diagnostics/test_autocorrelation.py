@@ -54,6 +54,7 @@ def test_a_simulation_follows_the_exact_curve():
         ({"dist": "t"}, {"nu": 4.2}, "fourth moment"),
         ({"leverage": "threshold"}, {"theta": 0.3}, "without leverage"),
         ({"measure": 1 + normal(300) ** 2}, {}, "or a measure"),
+        ({"x_variance": normal(300) ** 2}, {"x0": 0.5}, "regressors"),
         ({"power": 1.3}, {}, "power 2"),
     ],
 )

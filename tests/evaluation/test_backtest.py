@@ -265,3 +265,10 @@ def test_too_many_forecasts_are_refused_at_once():
     y = np.random.default_rng(0).standard_normal(200_000)
     with pytest.raises(SizeLimitError, match="origins"):
         backtest(y, horizon=1000)
+
+
+def test_weekly_forecasts_are_not_scored_on_one_day_s_variance(sp500, sp500_range):
+    run = backtest(sp500.resample("W-FRI").sum(), "garch", refit_every=None)
+    with pytest.raises(DataError, match="Sum it over each return's period"):
+        run.losses(realized=sp500_range)
+    assert len(run.losses(realized=sp500_range.rolling(5).sum())) > 300

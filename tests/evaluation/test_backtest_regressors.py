@@ -7,7 +7,7 @@ from arch import arch_model
 from numpy.testing import assert_allclose
 
 from qarch_econ import QARCH, backtest, compare
-from qarch_econ.exceptions import DataError, ParameterError
+from qarch_econ.exceptions import DataError, DataWarning, ParameterError
 
 OPTIONS = {"start": 399, "refit_every": 30, "horizon": 3, "simulations": 100}
 
@@ -106,3 +106,18 @@ def test_refusals(y, x):
     for name, error in (("error", DataError), ("omega", ParameterError)):
         with pytest.raises(error, match="Rename"):
             backtest(y, "garch", x=x.rename(columns={"fear": name}))
+
+
+def test_a_column_shifted_on_a_finer_calendar_is_warned_of(y, x):
+    frame = pd.DataFrame({"open daily": y, "with a holiday": y.drop(y.index[420])})
+    with pytest.warns(DataWarning, match="changes on dates that have no return") as caught:
+        backtest(frame, "garch", x=x, known_ahead="event", start=399)
+    assert len(caught) == 1
+    assert "x['fear']" in (message := str(caught[0].message))
+    assert f"before 1 of the returns, first that of {y.index[421].date()}" in message
+
+
+@pytest.mark.filterwarnings("error")
+def test_rows_between_returns_that_say_nothing_new_pass(y, x):
+    for fill in ("bfill", None):
+        backtest(y, "garch", x=x.asfreq("D", fill), start=399)

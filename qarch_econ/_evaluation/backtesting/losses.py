@@ -95,6 +95,13 @@ def aligned_proxy(realized: Any, returns: pd.Series) -> pd.Series:
             "must be one period's variance in the square of the returns' unit: for percent "
             "returns, multiply a decimal variance by 10,000."
         )
+    ends = np.flatnonzero(own.isin(wanted))[[0, -1]]
+    # A day's variance has a fifth of a week's size, which is too near for a mistake of units.
+    if ratio < 1 / 2 and given.iloc[ends[0] : ends[1]].count() > 3 * len(returns):
+        raise DataError(
+            "realized has several values to each return, and those on the returns' dates average "
+            f"only {ratio:.2g} times their squares. Sum it over each return's period."
+        )
     return proxy
 
 

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from qarch_econ._common.dates import comparable
-from qarch_econ._common.returns import as_floats, check_finite, is_dated
-from qarch_econ.exceptions import DataError, ParameterError
+from qarch_econ._common.returns import as_floats, check_finite, is_dated, label
+from qarch_econ._common.warn import warn
+from qarch_econ.exceptions import DataError, DataWarning, ParameterError
 
 # The arguments that hold regressors, and the part of a model that each enters.
 EQUATIONS = {"x": "mean", "x_variance": "variance"}
@@ -89,6 +90,8 @@ class Regression:
             values = np.where(rows[:, None] < 0, np.nan, frame.to_numpy()[rows])
             for heading, column in zip(frame, values.T, strict=True):
                 check_finite(pd.Series(column, days), f"{name}[{heading!r}]", _CURE)
+                if heading not in self.known_ahead:
+                    _warn_of_rows_between(f"{name}[{heading!r}]", frame[heading], rows)
             later = frame.to_numpy()[rows[-1] + 1 :]
             usable = np.isfinite(later).all(axis=1).cumprod() * (np.diff(rows) > 0).all()
             found[name] = Covariates(
@@ -120,6 +123,20 @@ def _as_frame(name: str, given: Any) -> pd.DataFrame:
         raise DataError(f"{name} must have rows, and columns with distinct names.")
     columns = [as_floats(column, f"{name}[{heading!r}]") for heading, column in frame.items()]
     return pd.DataFrame(np.column_stack(columns), frame.index, headings)
+
+
+def _warn_of_rows_between(name: str, column: pd.Series, rows: np.ndarray) -> None:
+    """Warn if a column changes on dates between two returns, and so after the first one's close."""
+    values, steps = column.to_numpy(), np.flatnonzero(np.diff(rows) > 1)
+    known, used = values[rows[steps] + 1], values[rows[steps + 1]]
+    if len(late := steps[np.isfinite(known) & (known != used)]):
+        warn(
+            f"{name} changes on dates that have no return, before {len(late):,} of the returns, "
+            f"first that of {label(column.index[rows[late[0] + 1]])}. If it was shifted on its own "
+            "dates, those forecasts look ahead: put it on the returns' dates, and then shift it. "
+            "If its future is known, name it in known_ahead.",
+            DataWarning,
+        )
 
 
 def _rows(name: str, own: pd.Index, wanted: pd.Index) -> np.ndarray:
