@@ -8,7 +8,6 @@ import pandas as pd
 
 from qarch_econ._cli import estimator, inputs, news, output, regressors
 from qarch_econ._cli.messages import as_flags, note, printable, refuse
-from qarch_econ._common.progress import progress_bar
 from qarch_econ._common.warn import collected
 from qarch_econ._data.provenance import Reading
 from qarch_econ._evaluation.engine.workers import Lost, Workers
@@ -33,8 +32,7 @@ def run(arguments: Namespace, tabulate: Tabulate) -> None:
         partial(_rows, arguments, one, measures.get(name), terms, tabulate)
         for name, one in readings.items()
     ]
-    with progress_bar(description="Fitting", total=len(tasks), show=None) as bar:
-        outcomes = workers.run(tasks, lambda _: bar.update())
+    outcomes = workers.run_fits(tasks, None)
     parts = [_failure(one.message) if isinstance(one, Lost) else one for one in outcomes]
     table = pd.concat(parts, keys=list(readings), names=["asset", None]).reset_index("asset")
     table = table.reindex(columns=[*table.columns.difference(_REMARKS, sort=False), *_REMARKS])

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from qarch_econ._common.progress import progress_bar
 from qarch_econ._common.warn import collected, warn
 from qarch_econ._evaluation.engine.best_fit import fit_candidate
 from qarch_econ._evaluation.engine.catalog import (
@@ -82,8 +81,7 @@ def fit_many(
     rows: dict[Any, Any] = histories(frame, measure)
     usable = [column for column, history in rows.items() if isinstance(history, History)]
     tasks = [partial(_fit_one, candidate, rows[column], std_err) for column in usable]
-    with progress_bar(description="Fitting", total=len(tasks), show=progress) as bar:
-        rows.update(zip(usable, workers.run(tasks, lambda _: bar.update()), strict=True))
+    rows.update(zip(usable, workers.run_fits(tasks, progress), strict=True))
 
     table = pd.DataFrame([_as_row(row) for row in rows.values()], index=frame.columns)
     table = table.reindex(columns=[*table.columns.difference(_SUMMARY, sort=False), *_SUMMARY])

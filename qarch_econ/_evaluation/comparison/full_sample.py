@@ -2,7 +2,6 @@
 
 from functools import partial
 
-from qarch_econ._common.progress import progress_bar
 from qarch_econ._common.warn import collected
 from qarch_econ._evaluation.comparison.likelihood_ratio import nested_pairs
 from qarch_econ._evaluation.engine.best_fit import Fit, fit_candidate
@@ -22,9 +21,7 @@ def fit_all(
 
     def fit_on(samples: dict[str, History]) -> None:
         tasks = [partial(_attempt, by_label[label], sample) for label, sample in samples.items()]
-        with progress_bar(description="Fitting", total=len(tasks), show=progress) as bar:
-            outcomes = workers.run(tasks, lambda _: bar.update())
-        for label, outcome in zip(samples, outcomes, strict=True):
+        for label, outcome in zip(samples, workers.run_fits(tasks, progress), strict=True):
             if isinstance(outcome, Fit):
                 fits[label] = outcome
             else:

@@ -11,6 +11,7 @@ from typing import Any
 from joblib import Parallel, delayed, effective_n_jobs
 from joblib.parallel import MultiprocessingBackend, get_active_backend
 
+from qarch_econ._common.progress import progress_bar
 from qarch_econ.exceptions import ParameterError
 
 Task = Callable[[], Any]
@@ -70,6 +71,11 @@ class Workers:
             outcomes[position] = outcome
             done(position)
         return outcomes
+
+    def run_fits(self, tasks: Sequence[Task], progress: bool | None) -> list[Any]:
+        """Return the outcomes of `run`, with a bar that counts the tasks."""
+        with progress_bar(description="Fitting", total=len(tasks), show=progress) as bar:
+            return self.run(tasks, lambda _: bar.update())
 
     def _cluster(self) -> Any:
         """Return the client, also of joblib's Dask backend, which hangs if a worker is lost."""
