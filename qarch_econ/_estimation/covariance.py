@@ -6,6 +6,9 @@ from qarch_econ._estimation.problem import Evaluation, Problem
 
 # A direction is flat if its standard error is over a hundred of the optimiser's strides.
 _FLAT = 1e-4
+# The share of a standard error over which the gradient is differenced. A one-sided difference
+# errs by about this much, and rounding by less.
+_STEP = 1e-5
 
 
 def irregular_parameters(problem: Problem, top: Evaluation) -> dict[str, str]:
@@ -38,22 +41,30 @@ def _curved(curvature: np.ndarray, strides: np.ndarray, indices: list[int]) -> l
     return kept
 
 
+def _kinked(problem: Problem) -> list[int]:
+    """Return the parameters that move a zero of the density's argument, or of a powered news."""
+    layout = problem.layout
+    has_powers, form = layout.equation.power != 2, layout.equation.form
+    in_mean = layout.noise.has_cusp or (has_powers and not problem.likelihood.has_measure)
+    in_form = form.parameters if has_powers and form.has_moving_zero else ()
+    return [*range(layout.mean.stop if in_mean else 0), *layout.positions(in_form)]
+
+
 def _observed_information(problem: Problem, top: Evaluation, indices: list[int]) -> np.ndarray:
     """Difference the analytic gradient, over a small part of each standard error."""
-    layout = problem.layout
-    has_powers = layout.equation.power != 2 and not problem.likelihood.has_measure
-    kinked = layout.noise.has_cusp or has_powers
-    information = np.zeros(top.information.shape)
+    kinked, information = _kinked(problem), np.zeros(top.information.shape)
     for index in indices:
-        # Powers of |e| have a spike of curvature at each residual's zero: average over many.
-        share = 1.0 if kinked and index < layout.mean.stop else 1e-3
         step = np.zeros(len(top.point))
-        step[index] = share * min(top.information[index, index] ** -0.5, problem.strides[index])
-        below, above = problem.clip(top.point - step), problem.clip(top.point + step)
-        change = problem.evaluate(below).gradient - problem.evaluate(above).gradient
-        information[index] = change / (above[index] - below[index])
-    if kinked:
-        information[:, layout.mean] = information[layout.mean].T.copy()
+        step[index] = min(top.information[index, index] ** -0.5, problem.strides[index])
+        if index in kinked:
+            # There is a spike of curvature at each zero, often at the top itself: average many.
+            near, far = (problem.evaluate(problem.clip(top.point + s)) for s in (-step, step))
+        else:
+            step *= _STEP
+            step *= 1 if top.point[index] + step[index] <= problem.upper[index] else -1
+            near, far = top, problem.evaluate(problem.clip(top.point + step))
+        information[index] = (near.gradient - far.gradient) / (far.point - near.point)[index]
+    information[:, kinked] = information[kinked].T.copy()
     return np.nan_to_num((information + information.T) / 2, posinf=0, neginf=0)
 
 
@@ -64,13 +75,12 @@ def covariances(problem: Problem, point: np.ndarray, irregular: list[str]) -> di
     in whose direction the likelihood does not curve down. A prior's precision is added to both
     the curvature and the scores' outer product, so that all three tend to the posterior's.
     """
-    top = problem.evaluate(point)
-    values, jacobian = problem.values(point)
+    scores = np.zeros((len(point), len(problem.likelihood.y)))
+    top, jacobian = problem.evaluate(point, scores=scores), problem.values(point)[1]
     regular = [
         i for i, name in enumerate(problem.names) if problem.free[i] and name not in irregular
     ]
     observed = _observed_information(problem, top, regular)
-    scores = problem.scores(values)
     outer = jacobian.T @ (scores @ scores.T) @ jacobian + np.diag(problem.precisions)
     to_user = problem.units[:, None] * jacobian
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qarch_econ._estimation.measure_term import MeasureTerm
-from qarch_econ._estimation.stages import Block, Carried, Rows, run_stages
+from qarch_econ._estimation.stages import Block, Rows, first_slopes, run_stages
 from qarch_econ._process.compiler import compiled, stage
 from qarch_econ._process.layout import Layout
 from qarch_econ._process.recursion import first_state
@@ -53,60 +53,50 @@ class Likelihood:
         roots: Roots | None = None,
     ) -> None:
         self.layout, self.y, self.regressors, self.backcast = layout, y, regressors, backcast
-        self._x_variance = x_variance
+        self._runs = [
+            (days, (y[days], *(np.ascontiguousarray(x[days].T) for x in (regressors, x_variance))))
+            for days in (slice(first, first + _BLOCK) for first in range(0, len(y), _BLOCK))
+        ]
         self.has_measure = roots is not None
         if roots is not None:
             self._measure, self._roots_at = np.nan_to_num(roots.measure), lru_cache(1)(roots.at)
         width = min(len(y), _BLOCK) + len(_NODES)
-        self._rows, self._block = (
-            Rows.of(layout, has_measure=self.has_measure),
-            Block.of(layout, width),
-        )
+        self._rows = Rows.of(layout, has_measure=self.has_measure)
+        self._block = block = Block.of(layout, width)
+        self._fields = (tuple(self._rows), tuple(block))
         positions = range(len(layout.names))
         shapes = positions[layout.shape]
         # Each parameter with each of its channels.
-        self._routes = np.array(
+        routes = np.array(
             [(index, _VARIANCE) for index in range(layout.variance.stop)]
             + [(index, _RESIDUAL) for index in positions[layout.mean]]
             + [(index, channel) for channel, index in enumerate(shapes, _SHAPE)]
         )
-        self._channels, self._ones = np.empty((_SHAPE + len(shapes), width)), np.ones(width)
+        self._channels = np.empty((_SHAPE + len(shapes), width))
+        by_channel = (block.variance_slopes, block.z_slopes)
+        self._slopes = (block.z, self._channels, routes, by_channel, np.ones(width))
 
     def evaluate(
-        self, vector: np.ndarray, tolerance: float, scores: np.ndarray = _NONE
+        self, vector: np.ndarray, tolerance: float, scores: np.ndarray | None = None
     ) -> Derivatives:
         """Return the likelihood at ``vector``, and add each observation's scores to ``scores``."""
-        equation, rows, block = self.layout.equation, self._rows, self._block
-        _, values, shape = self.layout.split(vector)
+        layout, equation, block = self.layout, self.layout.equation, self._block
+        values, shape = equation.named(vector[layout.variance].tolist()), vector[layout.shape]
         value, gradient, information = 0.0, np.zeros(len(vector)), np.zeros((len(vector),) * 2)
-        dynamic = slice(self.layout.variance.stop)
+        dynamic, scores = slice(layout.variance.stop), _NONE if scores is None else scores
         measure = MeasureTerm(dynamic.stop, keep=scores.size > 0) if self.has_measure else None
         with np.errstate(all="ignore"):
             state = first_state(equation, values, self.backcast, len(self.y), tolerance)
-            carried = Carried.at_start(rows, block, state, values.get("t_trend", 1.0))
-            for first in range(0, len(self.y), _BLOCK):
-                days = slice(first, first + _BLOCK)
-                y, regressors = self.y[days], np.ascontiguousarray(self.regressors[days].T)
+            carried = first_slopes(layout, self._rows, state)
+            for days, inputs in self._runs:
+                size, history = len(inputs[0]), equation.presample + days.start
                 roots = self._roots_at(state.terms.delta)[:, days].copy() if measure else _NONE
-                inputs = (y, regressors, self._x_variance[days].T.copy(), vector, roots)
-                value -= (
-                    run_stages(state, carried, rows, equation.presample + first, *inputs, block) / 2
-                )
-                value += _add_block(
-                    self._density(shape, len(y)),
-                    block.z,
-                    self._channels,
-                    self._routes,
-                    (block.variance_slopes, block.z_slopes),
-                    self._ones,
-                    gradient,
-                    information,
-                    scores,
-                    first,
-                )
+                logs = run_stages(state, carried, vector, history, *inputs, roots, *self._fields)
+                sums = (gradient, information, scores, days.start)
+                value += _add_block(self._density(shape, size), *self._slopes, *sums) - logs / 2
                 if measure:
-                    slopes = block.variance_slopes[:, : len(y)]
-                    measure.add(self._measure[days], block.variance[: len(y)], slopes)
+                    slopes = block.variance_slopes[:, :size]
+                    measure.add(self._measure[days], block.variance[:size], slopes)
             if measure:
                 term = Derivatives(*measure.total())
                 value += term.value

@@ -65,7 +65,6 @@ class Problem:
                 self.precisions[index] = normal[1] ** -2
         self.a, self.b = layout.position["a"], layout.position["b"]
         self._axes = [parameter.axis for parameter in self.parameters]
-        self._bent = [index for index, axis in enumerate(self._axes) if axis != LINEAR]
         self._identity = np.eye(len(self.names))
         self.strides = np.array([parameter.stride for parameter in self.parameters])
 
@@ -93,6 +92,11 @@ class Problem:
         box = [
             [axis.forward(limit) for limit in limits]
             for axis, limits in zip(self._axes, self._limits, strict=True)
+        ]
+        self._bent = [
+            (index, axis.back, axis.slope, *self._limits[index])
+            for index, axis in enumerate(self._axes)
+            if axis != LINEAR
         ]
         self.lower, self.upper = np.array(box).T.copy()
         self.free = self.lower < self.upper
@@ -142,9 +146,8 @@ class Problem:
 
     def factor(self, values: Sequence[float] | np.ndarray) -> float:
         """Return the persistence over ``b``."""
-        layout = self.layout
-        variance = layout.equation.named(values[layout.variance])
-        return layout.equation.persistence_factor(variance, layout.noise, values[layout.shape])
+        layout, named = self.layout, dict(zip(self.names, values))  # noqa: B905 - strict is slow
+        return layout.equation.persistence_factor(named, layout.noise, values[layout.shape])
 
     def point(self, values: np.ndarray) -> np.ndarray:
         """Return the point of ``values``, which may lie outside the box."""
@@ -160,18 +163,18 @@ class Problem:
     def values(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the values at ``point``, and their Jacobian."""
         values, jacobian = point.tolist(), self._identity.copy()
-        for index in self._bent:
-            axis, (lower, upper) = self._axes[index], self._limits[index]
+        for index, back, slope, lower, upper in self._bent:
+            value = back(values[index])
             # Rounding on the way back must not leave the range.
-            values[index] = value = min(max(axis.back(values[index]), lower), upper)
-            jacobian[index, index] = axis.slope(value)
+            values[index] = value = lower if value < lower else upper if value > upper else value
+            jacobian[index, index] = slope(value)
         if self.capped:
             b, factor = self.b, self.factor(values)
             values[b] /= factor
             jacobian[b, b] /= factor
             for index in self._in_factor:
-                slope = self._factor_slope(values, index) / factor
-                jacobian[b, index] = -values[b] * slope * jacobian[index, index]
+                by_value = -values[b] * self._factor_slope(values, index) / factor
+                jacobian[b, index] = by_value * jacobian[index, index]
         return np.array(values), jacobian
 
     def _factor_slope(self, values: list[float], index: int) -> float:
@@ -196,10 +199,15 @@ class Problem:
                 params[index] = self._limits[index][side] * self.units[index]
         return params
 
-    def evaluate(self, point: np.ndarray, accuracy: float = TOLERANCE) -> Evaluation:
-        """Return the likelihood at ``point``: minus infinity where it cannot be computed."""
+    def evaluate(
+        self, point: np.ndarray, accuracy: float = TOLERANCE, scores: np.ndarray | None = None
+    ) -> Evaluation:
+        """Return the likelihood at ``point``: minus infinity where it cannot be computed.
+
+        Each observation's derivatives by the values are added to any ``scores``.
+        """
         values, jacobian = self.values(point)
-        value, gradient, information = self.likelihood.evaluate(values, accuracy)
+        value, gradient, information = self.likelihood.evaluate(values, accuracy, scores)
         if not math.isfinite(
             sum(information.diagonal().tolist() + jacobian[self.b].tolist(), value)
         ):

@@ -5,7 +5,7 @@ has a row for each parameter of the mean and of the variance.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -89,51 +89,46 @@ class Block(NamedTuple):
         )
 
 
-class Carried(NamedTuple):
-    """What the slopes carry from one block to the next, as a `State` does for the values."""
+def first_slopes(layout: Layout, rows: Rows, state: State) -> np.ndarray:
+    """Return what the slopes carry from block to block, as it is after the presample.
 
-    # The kernel's states for each row of the news' slopes, and the first column of the trend.
-    states: np.ndarray
-    trend: np.ndarray
-    decay_by_time: float
-    opening_by_delta: float
-
-    @classmethod
-    def at_start(cls, rows: Rows, block: Block, state: State, t_trend: float) -> "Carried":
-        """Return the slopes after the presample, whose news only the power moves."""
-        states = np.zeros((len(block.news_slopes), len(state.sums)))
-        by_delta = math.log(state.opening) / state.terms.delta
-        if rows.delta >= 0:
-            states[rows.delta] = by_delta * state.sums
-        decay_by_time = state.terms.trend_decay / t_trend**2
-        return cls(states, np.zeros(len(block.trend)), decay_by_time, by_delta * state.opening)
+    It has the kernel's states for each row of the news' slopes, and last a column of the trend.
+    """
+    width = max(len(state.sums), _BY_MEAN + layout.mean.stop)
+    carried = np.zeros((layout.variance.stop + 1, width))
+    if rows.delta >= 0:
+        # Only the power moves the presample's news.
+        by_delta = np.log(state.opening) / state.terms.delta
+        carried[rows.delta, : len(state.sums)] = by_delta * state.sums
+    return carried
 
 
 @compiled
 def run_stages(
     state: State,
-    carried: Carried,
-    rows: Rows,
+    carried: np.ndarray,
+    vector: np.ndarray,
     history: int,
     y: np.ndarray,
     regressors: np.ndarray,
     x_variance: np.ndarray,
-    vector: np.ndarray,
     roots: np.ndarray,
-    block: Block,
+    row_fields: tuple[Any, ...],
+    block_fields: tuple[np.ndarray, ...],
 ) -> float:
-    """Fill ``block`` for ``y``, after ``history`` steps; return the sum of the log variances.
+    """Fill a block for ``y``, after ``history`` steps; return the sum of the log variances.
 
     ``regressors`` and ``x_variance`` have a row each for the mean's and the variance's. ``roots``
-    has those of a measure and their slopes by ``delta``, or is empty.
+    has those of a measure and their slopes by ``delta``, or is empty. The `Rows` and the `Block`
+    come as plain tuples, whose types numba tells much sooner.
     """
-    size = y.size
+    size, rows, block = y.size, Rows(*row_fields), Block(*block_fields)
     _residuals(y, regressors, vector, block.errors)
     _news(state, rows, regressors, roots, size, block)
     _kernel_average(state, carried, rows, history, size, block)
     if rows.gamma >= 0:
-        _trend(state, carried, regressors, size, block)
-    _variance(state, carried, rows, x_variance, vector, size, block)
+        _trend(state, carried[-1], regressors, size, block)
+    _variance(state, rows, x_variance, vector, size, block)
     _standardize(regressors, size, block)
     return _sum_of_logs(block.variance, size)
 
@@ -190,7 +185,7 @@ def _news(
 
 @stage
 def _kernel_average(
-    state: State, carried: Carried, rows: Rows, history: int, size: int, block: Block
+    state: State, carried: np.ndarray, rows: Rows, history: int, size: int, block: Block
 ) -> None:
     """Write ``S^delta``: the kernel's sum of earlier news, over the sum of its weights."""
     sums, weights, average, slopes = block.sums, block.weights, block.average, block.average_slopes
@@ -198,12 +193,12 @@ def _kernel_average(
     for index in range(rows.news.size):
         row = rows.news[index]
         inputs = block.news_slopes[row][:size]
-        convolve(state.memory, carried.states[row], inputs, slopes[row : row + 1])
+        convolve(state.memory, carried[row][: state.sums.size], inputs, slopes[row : row + 1])
     total_weights(state.memory, history, size, weights)
     if history == 0:
         sums[0, 0], weights[0, 0] = state.opening, 1.0
         if rows.delta >= 0:
-            slopes[rows.delta, 0] = carried.opening_by_delta
+            slopes[rows.delta, 0] = state.opening * math.log(state.opening) / state.terms.delta
 
     inverse = block.inverse_weight
     for t in range(size):
@@ -220,27 +215,28 @@ def _kernel_average(
 
 
 @stage
-def _trend(state: State, carried: Carried, regressors: np.ndarray, size: int, block: Block) -> None:
+def _trend(
+    state: State, carried: np.ndarray, regressors: np.ndarray, size: int, block: Block
+) -> None:
     """Write ``R``, the fading sum of earlier residuals."""
     decay, gain, out = state.terms.trend_decay, state.terms.trend_gain, block.trend
-    trend, by_decay = carried.trend[0], carried.trend[_BY_DECAY]
+    trend, by_decay = carried[0], carried[_BY_DECAY]
     for t in range(size):
         out[0, t], out[_BY_DECAY, t] = trend, by_decay
         by_decay = decay * by_decay + (trend - decay / gain * block.errors[t])
         trend = next_trend(state.terms, trend, block.errors[t])
-    carried.trend[0], carried.trend[_BY_DECAY] = trend, by_decay
+    carried[0], carried[_BY_DECAY] = trend, by_decay
     for row in range(regressors.shape[0]):
-        by_mean = carried.trend[_BY_MEAN + row]
+        by_mean = carried[_BY_MEAN + row]
         for t in range(size):
             out[_BY_MEAN + row, t] = by_mean
             by_mean = decay * by_mean - gain * regressors[row, t]
-        carried.trend[_BY_MEAN + row] = by_mean
+        carried[_BY_MEAN + row] = by_mean
 
 
 @stage
 def _variance(
     state: State,
-    carried: Carried,
     rows: Rows,
     x_variance: np.ndarray,
     vector: np.ndarray,
@@ -277,7 +273,7 @@ def _variance(
 
     # gamma R enters as S does, with the other sign.
     if rows.gamma >= 0:
-        by_time = terms.gamma * carried.decay_by_time
+        by_time = terms.gamma * terms.trend_decay / (vector[rows.t_trend] * vector[rows.t_trend])
         for t in range(size):
             slopes[rows.gamma, t] = -by_level[t] * trend[0, t]
         for t in range(size):

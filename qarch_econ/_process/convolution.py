@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from qarch_econ._process.compiler import compiled
+from qarch_econ._process.compiler import compiled, stage
 from qarch_econ._process.kernel import TERMS, Memory
 
 
@@ -30,20 +30,10 @@ def convolve(memory: Memory, states: np.ndarray, inputs: np.ndarray, out: np.nda
     decays, weights = memory.decays, memory.weights
     # Four steps a pass over the nodes: one at a time, each waits for the states to be stored.
     whole = 0 if memory.finite else inputs.size // 4 * 4
-    for t in range(0, whole, 4):
-        x0, x1, x2, x3 = inputs[t], inputs[t + 1], inputs[t + 2], inputs[t + 3]
-        for row in range(out.shape[0]):
-            sum0 = sum1 = sum2 = sum3 = 0.0
-            is_last = row == out.shape[0] - 1
-            for node in range(states.size):
-                decay, weight, state0 = decays[node], weights[row, node], states[node]
-                state1 = decay * state0 + x0
-                state2 = decay * state1 + x1
-                state3 = decay * state2 + x2
-                sum0, sum1 = sum0 + weight * state0, sum1 + weight * state1
-                sum2, sum3 = sum2 + weight * state2, sum3 + weight * state3
-                states[node] = decay * state3 + x3 if is_last else state0
-            out[row, t], out[row, t + 1], out[row, t + 2], out[row, t + 3] = sum0, sum1, sum2, sum3
+    if out.shape[0] == 1:
+        _one_row(decays, weights[0], states, inputs[:whole], out[0])
+    else:
+        _three_rows(decays, weights, states, inputs[:whole], out)
     for t in range(whole, inputs.size):
         for row in range(out.shape[0]):
             total = 0.0
@@ -57,6 +47,46 @@ def convolve(memory: Memory, states: np.ndarray, inputs: np.ndarray, out: np.nda
         else:
             for node in range(states.size):
                 states[node] = decays[node] * states[node] + inputs[t]
+
+
+@stage
+def _one_row(
+    decays: np.ndarray, weights: np.ndarray, states: np.ndarray, x: np.ndarray, out: np.ndarray
+) -> None:
+    for t in range(0, x.size, 4):
+        x0, x1, x2, x3 = x[t], x[t + 1], x[t + 2], x[t + 3]
+        k0 = k1 = k2 = k3 = 0.0
+        for node in range(states.size):
+            decay, weight, s0 = decays[node], weights[node], states[node]
+            s1 = decay * s0 + x0
+            s2 = decay * s1 + x1
+            s3 = decay * s2 + x2
+            states[node] = decay * s3 + x3
+            k0, k1, k2, k3 = k0 + weight * s0, k1 + weight * s1, k2 + weight * s2, k3 + weight * s3
+        out[t], out[t + 1], out[t + 2], out[t + 3] = k0, k1, k2, k3
+
+
+@stage
+def _three_rows(
+    decays: np.ndarray, weights: np.ndarray, states: np.ndarray, x: np.ndarray, out: np.ndarray
+) -> None:
+    """Do as `_one_row` for all three at once, which takes half the time."""
+    for t in range(0, x.size, 4):
+        x0, x1, x2, x3 = x[t], x[t + 1], x[t + 2], x[t + 3]
+        k0 = k1 = k2 = k3 = q0 = q1 = q2 = q3 = t0 = t1 = t2 = t3 = 0.0
+        for node in range(states.size):
+            decay, s0 = decays[node], states[node]
+            s1 = decay * s0 + x0
+            s2 = decay * s1 + x1
+            s3 = decay * s2 + x2
+            states[node] = decay * s3 + x3
+            weight, by_q, by_t = weights[0, node], weights[1, node], weights[2, node]
+            k0, k1, k2, k3 = k0 + weight * s0, k1 + weight * s1, k2 + weight * s2, k3 + weight * s3
+            q0, q1, q2, q3 = q0 + by_q * s0, q1 + by_q * s1, q2 + by_q * s2, q3 + by_q * s3
+            t0, t1, t2, t3 = t0 + by_t * s0, t1 + by_t * s1, t2 + by_t * s2, t3 + by_t * s3
+        out[0, t], out[0, t + 1], out[0, t + 2], out[0, t + 3] = k0, k1, k2, k3
+        out[1, t], out[1, t + 1], out[1, t + 2], out[1, t + 3] = q0, q1, q2, q3
+        out[2, t], out[2, t + 1], out[2, t + 2], out[2, t + 3] = t0, t1, t2, t3
 
 
 @compiled
@@ -86,7 +116,8 @@ def total_weights(memory: Memory, length: int, size: int, out: np.ndarray) -> No
         count = count if count < size - first else size - first
         for node in range(rates.size):
             age = rates[node] * (length + first)
-            fallen = math.expm1(-age) if age < 37 else -1.0
+            # exp is the quicker, and as exact once the result is far from zero.
+            fallen = math.expm1(-age) if age < 0.1 else math.exp(-age) - 1 if age < 37 else -1.0
             scratch[0, node] = -scratch[limit, node] * fallen
             scratch[1, node] = scratch[limit, node] * (1 + fallen) * rates[node]
         for order in range(2, TERMS):

@@ -63,3 +63,18 @@ def test_a_profile_interval_reaches_the_bound_that_the_estimate_is_on(sp500):
 def test_a_profile_needs_a_maximum(sp500):
     with pytest.raises(ParameterError, match="maximum likelihood"):
         QARCH(sp500).fix([0, 0.1, 0.9, 1.4, 4]).conf_int(method="profile")
+
+
+def test_a_top_on_a_kink_of_the_papers_leverage_does_not_look_sharp():
+    # |1 - c e| has a kink at each c = 1 / e, and about one fit in six ends on one.
+    model, on_kink = {"leverage": "queiros", "power": 1.0}, 0
+    truth = {"mu": 0.0, "a": 0.2, "b": 0.7, "q_m": 1.3, "t_m": 4.0, "c": 0.3}
+    for seed in range(30):
+        y = QARCH(**model).simulate(truth, 2000, seed=seed)["data"]
+        result = QARCH(y, **model).fit()
+        if np.abs(1 - result.params["c"] * result.resid).min() < 1e-5:
+            on_kink += 1
+            # The outer product of the scores needs no second derivative.
+            outer = QARCH(y, **model).fit(cov_type="opg").std_err["c"]
+            assert 0.5 < result.std_err["c"] / outer < 2
+    assert on_kink

@@ -28,6 +28,8 @@ class Form:
         noise's variance that lies below zero. With it forecasts are exact; with None, simulated.
     explosive : bool
         Whether ``x`` grows faster than ``e^2``, so that simulated paths can run away.
+    has_moving_zero : bool
+        Whether ``x`` is zero at a residual that the parameters set. A power then has a kink there.
     """
 
     name: str | None
@@ -36,3 +38,4 @@ class Form:
     trend: tuple[Parameter, ...] = ()
     expected_news: Callable[[np.ndarray, float], float] | None = None
     explosive: bool = False
+    has_moving_zero: bool = False

@@ -20,4 +20,4 @@ def news(error: float, parameters: np.ndarray, slopes: np.ndarray) -> float:
 C = Parameter(
     "c", (0, math.inf), (True, False), (0, 10), 0.03, (0, 5), unit=-1, axis=ANGLE, stride=0.5
 )
-FORM = Form("queiros", news, (C,), explosive=True)
+FORM = Form("queiros", news, (C,), explosive=True, has_moving_zero=True)

@@ -35,10 +35,12 @@ class _StudentT(Noise):
         constant, constant_by_degrees = log_constant(degrees)
         excess, half = degrees - 2, (degrees + 1) / 2
         # The density is proportional to base^-half.
-        base = z * z / excess + 1
-        logarithm, ratio = np.log(base), half / excess / base
-        by_degrees = (constant_by_degrees + half / excess) - ratio - logarithm / 2
-        return constant - half * logarithm, 2 * ratio * z, by_degrees
+        base = z * z
+        base += excess
+        logarithm, ratio = np.log(base), (degrees + 1) / base
+        constant += half * math.log(excess)
+        constant_by_degrees += (math.log(excess) + (degrees + 1) / excess) / 2
+        return constant - half * logarithm, ratio * z, constant_by_degrees - (ratio + logarithm) / 2
 
     def absolute_moment(self, order: float, shape: np.ndarray) -> float:
         half = float(shape[0]) / 2
