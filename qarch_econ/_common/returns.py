@@ -152,8 +152,13 @@ def observed_span(series: pd.Series, name: str = "y") -> slice:
     if not present.any():
         raise DataError(f"{name} has no values." if len(values) == 0 else f"{name} is all NaN.")
     span = slice(int(present.argmax()), len(values) - int(present[::-1].argmax()))
-    check_finite(series.iloc[span], name)
+    check_finite(rows_of(series, span), name)
     return span
+
+
+def rows_of(series: pd.Series, span: slice) -> pd.Series:
+    """Return the rows in ``span``. pandas is slow to slice, and they are usually all."""
+    return series if span.stop - span.start == len(series) else series.iloc[span]
 
 
 def check_finite(

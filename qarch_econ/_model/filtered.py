@@ -11,6 +11,7 @@ from qarch_econ import theory
 from qarch_econ._model.estimate import Estimate
 from qarch_econ._model.specification import Specification
 from qarch_econ._process.pairs import Pairs
+from qarch_econ._process.parameters import PERSISTENCE_CAP
 from qarch_econ._process.process import Process, check_positive
 from qarch_econ._process.roots import Roots
 from qarch_econ._process.spectrum import shock_half_life
@@ -19,6 +20,8 @@ from qarch_econ.exceptions import DivergenceError
 # A quantile is plainly wrong if it is breached this many times too often or too rarely, and chance
 # would do that less often than this. A Gaussian 1%, breached twice too often, passes.
 _PLAINLY, _BY_CHANCE = 3, 1e-4
+# A density makes several copies of what it is given, so a long series goes to it in pieces.
+_PIECE = 2**14
 
 
 class Filtered:
@@ -33,7 +36,10 @@ class Filtered:
 
     def at(self, params: np.ndarray) -> "Filtered":
         """Return the same data filtered at other parameters."""
-        return Filtered(self.specification, replace(self.estimate, params=params), self.stop)
+        other = Filtered(self.specification, replace(self.estimate, params=params), self.stop)
+        # They come from least squares, whatever the parameters.
+        other._roots = self._roots
+        return other
 
     def errors(self, stop: int | None = None) -> np.ndarray:
         """Return the residuals, up to another ``stop`` if one is given."""
@@ -96,11 +102,12 @@ class Filtered:
         if not np.isfinite(variances).all():
             raise DivergenceError("The variance overflows at these parameters: check their units.")
         np.sqrt(variances, out=volatility[sample])
-        # In pieces, since arch makes several copies of what it is given.
-        pieces = (np.array_split(v, 1 + len(v) // 2**16) for v in (errors[sample], variances))
-        density = self.specification.distribution.loglikelihood
-        likelihood = sum(density(self.shape, *piece) for piece in zip(*pieces, strict=True))
-        return errors, volatility, float(likelihood)
+        likelihood = -float(np.log(variances, out=variances).sum()) / 2
+        for first in range(self.first, self.stop, _PIECE):
+            piece = slice(first, min(first + _PIECE, self.stop))
+            noise = errors[piece] / volatility[piece]
+            likelihood += float(self.specification.noise.log_density(noise, self.shape)[0].sum())
+        return errors, volatility, likelihood
 
     def usual_news(self) -> float:
         """Return the ``S^2`` of a past with the residuals' average size."""
@@ -123,7 +130,8 @@ class Filtered:
     @property
     def is_on_cap(self) -> bool:
         """Whether the cap on the persistence, and not the data, decided ``b``."""
-        return self.estimate.irregular.get("b") == "upper" and self.persistence > 0.9998
+        is_near = 1 - self.persistence < 2 * (1 - PERSISTENCE_CAP)
+        return is_near and self.estimate.irregular.get("b") == "upper"
 
     @cached_property
     def shock_half_life(self) -> float:

@@ -1,6 +1,7 @@
 """The conditional mean: ``arch``'s mean models, on returns whose missing ends are set aside."""
 
 import copy
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -60,8 +61,7 @@ class Mean:
 
     def _arch_model(self, *, has_data: bool) -> HARX:
         if self.kind in _PLAIN:
-            # Without the data, whose checks and copies would take a tenth of a short fit.
-            return (ConstantMean if self.has_constant else ZeroMean)(None, self.hold_back)
+            return _plain_model(self.kind, self.hold_back)
         observed = self.y.iloc[self.span] if self.is_pandas else self.y.to_numpy()[self.span]
         y = observed if has_data else None
         x = None if self.x is None else self.x.iloc[self.span]
@@ -162,6 +162,12 @@ class Mean:
         is_labelled = isinstance(y, pd.Series | pd.DataFrame) and self.is_pandas
         new.index = _continued_index(old.index, new.index if is_labelled else len(new))
         return pd.concat([old, new]).rename(self.y.name) if len(new) else old
+
+
+@lru_cache(maxsize=16)
+def _plain_model(kind: str, hold_back: int | None) -> HARX:
+    """Return a shared model without data: making one would take a tenth of a short fit."""
+    return (ConstantMean if kind == "constant" else ZeroMean)(None, hold_back)
 
 
 def _continued_index(old: pd.Index, new: pd.Index | int) -> pd.Index:

@@ -10,12 +10,11 @@ import numpy as np
 import pandas as pd
 from arch.univariate import Distribution
 
-from qarch_econ._common.arguments import Seed, one_of, real_number
+from qarch_econ._common.arguments import Seed, one_of
 from qarch_econ._common.measure import Measure, aligned_measure, checked_measure
-from qarch_econ._common.returns import as_series, check_variation
+from qarch_econ._common.returns import as_series
 from qarch_econ._common.warn import warn
 from qarch_econ._estimation.empirical_bayes import Case
-from qarch_econ._estimation.sample import Sample, least_squares_sample
 from qarch_econ._model.arch_arguments import refuse
 from qarch_econ._model.estimate import Estimate
 from qarch_econ._model.fit_likelihood import fit_likelihood
@@ -24,16 +23,14 @@ from qarch_econ._model.mean import Mean
 from qarch_econ._model.priors import checked_prior
 from qarch_econ._model.regressors import appended
 from qarch_econ._model.result import QARCHResult
+from qarch_econ._model.sample_checks import check_estimable, checked_sample
 from qarch_econ._model.simulation import simulate
 from qarch_econ._model.specification import Specification
 from qarch_econ._model.storage.document import read_fit
 from qarch_econ._model.volatility import QARCHVolatility
 from qarch_econ._process.equation import Equation
 from qarch_econ._process.noise import noise_named
-from qarch_econ.exceptions import ConvergenceWarning, DataError, DataWarning, ParameterError
-
-_FEWEST_OBSERVATIONS = 30
-_FEW_OBSERVATIONS = 100
+from qarch_econ.exceptions import ConvergenceWarning, ParameterError
 
 
 class QARCH:
@@ -345,8 +342,8 @@ class QARCH:
         used = {name: value for name, value in used.items() if value is not None}
 
         limits = specification.bounds(bounds, self._fixed | specification.named(fixed, "fixed"))
-        span, sample = self._sample(first_obs, last_obs, backcast)
-        self._check_estimable(sample)
+        span, sample = checked_sample(self._specification, first_obs, last_obs, backcast)
+        check_estimable(specification, sample)
         if method == "mle":
             estimate = fit_likelihood(specification, sample, span, limits, **used)
         else:
@@ -381,7 +378,7 @@ class QARCH:
             A result without standard errors.
         """
         values = self._specification.vector(params, self._fixed)
-        span, sample = self._sample(first_obs, last_obs, backcast)
+        span, sample = checked_sample(self._specification, first_obs, last_obs, backcast)
         fixed = tuple(name for name in self._specification.names if name in self._fixed)
         return QARCHResult(self, Estimate("fixed", values, span, sample.backcast, fixed), span[1])
 
@@ -462,46 +459,11 @@ class QARCH:
             filtered=None if self._specification.measure is None else self.fix(params)._filtered,
         )
 
-    def _sample(
-        self, first_obs: Any, last_obs: Any, backcast: float | None
-    ) -> tuple[tuple[int, int], Sample]:
-        mean = self._specification.mean
-        first, stop = mean.fit_span(first_obs, last_obs)
-        check_variation(mean.y.iloc[first:stop])
-        if backcast is not None:
-            backcast = real_number("backcast", backcast, above=0)
-        return (first, stop), self._specification.sample((first, stop), backcast)
-
     def _case(self) -> Case:
         """Return what a fit to all the data would start from."""
-        specification, (_, sample) = self._specification, self._sample(None, None, None)
-        self._check_estimable(sample)
+        specification, (_, sample) = self._specification, checked_sample(self._specification)
+        check_estimable(specification, sample)
         return Case(specification.layout, sample, specification.bounds(None, self._fixed))
-
-    def _check_estimable(self, sample: Sample) -> None:
-        nobs, needed = len(sample.y), max(_FEWEST_OBSERVATIONS, 3 * len(self._specification.names))
-        if nobs < needed:
-            raise DataError(
-                f"The series is too short: {nobs} observations, where this model needs at least "
-                f"{needed}. Useful estimates need several hundred."
-            )
-        if sample.collinear:
-            raise DataError(
-                "The mean's regressors are collinear. Drop a column of x that is constant or "
-                "follows from the others: the mean has its own intercept."
-            )
-        if sample.x_variance is not None:
-            columns = np.column_stack((np.ones(nobs), sample.x_variance))
-            if least_squares_sample(sample.y, columns, None).collinear:
-                raise DataError(
-                    "The columns of x_variance are collinear. Drop one that is constant or follows "
-                    "from the others: a is the variance's own intercept."
-                )
-        if sample.scale < 1e-10 * max(sample.y.max(), -sample.y.min()):
-            raise DataError("The mean explains y exactly, which leaves no volatility to model.")
-        if nobs < _FEW_OBSERVATIONS:
-            message = f"The series is short: {nobs} observations say little of a long memory."
-            warn(f"{message} Useful estimates need several hundred.", DataWarning)
 
 
 def load(path: str | os.PathLike[str]) -> QARCHResult:

@@ -80,8 +80,7 @@ class Predictive:
     @cached_property
     def _calibration(self) -> tuple[np.ndarray, float]:
         first, stop = self._filtered.estimate.span
-        factors, addition = calibration(self._errors, self.past_variances, stop - first)
-        return factors, addition
+        return calibration(self._errors, self.past_variances, stop - first)
 
     def _calibrated(self, variances: np.ndarray, origins: int | slice) -> np.ndarray:
         if not self.specification.calibrate:
