@@ -73,9 +73,9 @@ def backtest(
         the returns.
     x, x_variance : DataFrame or array, optional
         Regressors of the mean and of the variance, the same for every series. A row goes with the
-        return of its own date, so it must be known at the close before: ``shift`` yesterday's VIX.
-        The q-ARCH forms take both, arch's models and "mf2" only ``x``, and "ewma" and "log-har"
-        neither. A function takes those for which it has a parameter.
+        return of its own date, so it must be known at the close before: ``shift`` yesterday's VIX,
+        on the returns' dates. The q-ARCH forms take both, arch's models and "mf2" only ``x``, and
+        "ewma" and "log-har" neither. A function takes those for which it has a parameter.
     known_ahead : str or list of str
         The columns whose whole future is known, such as an event's date. Beyond one step, all
         others are held at the last value that was known at the origin.

@@ -310,9 +310,9 @@ def _cautions(results: dict[str, Any], scores: pd.DataFrame, plan: Plan) -> list
         fat = isinstance(result.model.distribution, StudentsT | SkewStudent)
         if fat and plan.request.horizon > 1 and isinstance(volatility, EGARCH):
             notes.append(
-                f"With t errors, {label}'s expected variance is infinite beyond one step. Like all "
-                f"simulated forecasts here, its own use {plan.request.simulations:,} quantiles of "
-                "the distribution, which keeps them finite."
+                f"With t errors, {label}'s expected variance is infinite beyond one step. Its "
+                f"forecasts here use {plan.request.simulations:,} quantiles of the distribution, "
+                "which keeps them finite."
             )
         explosive = FORMS[getattr(result.model, "leverage", None)].explosive
         if explosive and plan.request.horizon > 1:
