@@ -102,7 +102,8 @@ class Table:
         for row in reversed(self.above[-30:]):
             if not any(row) and rows:
                 break
-            row = self._aligned(self._respaced(row)) if any(row) else row
+            for mend in (self._unindented, self._respaced, self._aligned):
+                row = mend(row) if any(row) else row
             labels = [cell_at(row, i) for i in numbers]
             # A title has one cell, and so cannot head a table of several columns.
             is_title = self.width > 1 and filled_width(row) == 1
@@ -117,6 +118,35 @@ class Table:
             return full, fold(row[0]) not in ("ticker", "symbol"), known, priced
 
         return sorted(rows, key=merit, reverse=True)
+
+    def _unindented(self, row: list[str]) -> list[str]:
+        """Move back headings that a leading separator has pushed past the last column.
+
+        Where they fit as well in either place, they are dropped: columns then go by position.
+        """
+        used = [i for i, kind in enumerate(self.kinds) if kind is not Kind.MISSING]
+        first, last = next(i for i, cell in enumerate(row) if cell), filled_width(row) - 1
+        shift = min(first - used[0], last - used[-1])
+        overhangs = self.grid.separator is not None and last >= len(self.kinds)
+        # Otherwise the first heading may be left out, and the last column be empty.
+        if shift <= 0 or not (overhangs or fold(row[first]) == "date"):
+            return row
+
+        def fit(headings: list[str]) -> int:
+            score = -any(role_of(cell) in PRICE_ROLES for cell in headings[len(self.kinds) :])
+            for i in used:
+                role = role_of(heading := cell_at(headings, i))
+                dates = role in (Role.DATE, Role.TIME)
+                if self.kinds[i] is Kind.DATE:
+                    score += dates - 2 * (role in (*PRICE_ROLES, Role.OPEN, Role.RETURN))
+                elif any(re.search("9[.,]9", shape) for shape in self.sample.column(i).shapes):
+                    score -= dates or not heading
+                else:
+                    score += dates and i == used[0]
+            return score
+
+        gain = fit(row[shift:]) - fit(row)
+        return row[shift:] if gain > 0 else [""] if gain == 0 and overhangs else row
 
     def _respaced(self, row: list[str]) -> list[str]:
         """Give each column one heading, where they were lined up by eye with tabs and spaces."""

@@ -93,12 +93,43 @@ def test_a_heading_that_the_numbers_do_not_bear_out_is_a_question(save, columns)
         "Year Mon Day\tOpen High\tLow\tClose",
         "Year\tMonth\tDay\tOpen\tHigh\tLow\tClose",
         "\tDate\tOpen\tHigh\tLow\tClose",
+        "\tTime\tOpen\tHigh\tLow\tClose",
+        "\tWhen\tOpen\tHigh\tLow\tClose",
+        "\t\tOpen\tHigh\tLow\tClose",
     ],
 )
 def test_headings_lined_up_with_tabs_and_spaces(save, header):
     path = save(f"{header}\n{FOUR.to_csv(sep=chr(9), header=False)}")
     assert read_prices(path).name == "Close"
     assert_bars(read_bars(path), FOUR)
+
+
+@pytest.mark.parametrize(
+    ("header", "end"),
+    [
+        ("\tTime\tAA\tBB", ""),
+        ("\t\tAA\tBB", ""),
+        ("\tDate\tAA\tBB", "\t"),
+        ("\tDate\tAA\tBB\tNote", ""),
+        ("\tAA\tBB", ""),
+        ("\tAA\tBB\tEmpty", "\t"),
+    ],
+)
+@pytest.mark.parametrize("separator", "\t,")
+def test_a_leading_separator_does_not_shift_the_names(save, header, end, separator):
+    content = text(CLOSES, header, lambda d, v: f"{d:%F}\t{v}\t{OTHER[d]}{end}")
+    path = save(content.replace("\t", separator))
+    with pytest.raises(DataError, match=r"column= to one of 'AA', 'BB'\.$"):
+        read_prices(path)
+    assert_same(read_prices(path, "AA"), CLOSES)
+    assert_same(read_prices(path, "BB"), OTHER)
+
+
+def test_names_that_fit_in_two_places_are_not_offered(save):
+    path = save(text(CLOSES, "\tXX\tAA\tBB", lambda d, v: f"{d:%F}\t{v}\t{OTHER[d]}"))
+    with pytest.raises(DataError, match=r"no column 'AA'.* 1 \(starts 1236.05\)"):
+        read_prices(path, "AA")
+    assert_same(read_prices(path, 1), CLOSES)
 
 
 def test_shifted_headings_that_cannot_be_set_right_are_a_question(save):
