@@ -9,7 +9,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -19,11 +19,12 @@ from qarch_econ._data.cells import Kind, clean, kind_of
 from qarch_econ.exceptions import DataError
 
 _BATCH = 2**15  # Cells worked on at a time, so that their copies stay in the cache.
-_MOST_THREADS = 4
-Parts = Callable[[slice], pa.Array]  # gives the text of a run of cells
+Rows = np.ndarray | range  # rising positions
+Text: TypeAlias = pa.Array | pa.ChunkedArray
+Parts = Callable[[slice], Text]  # gives the text of a run of cells
 
 
-def as_numpy(array: pa.Array) -> np.ndarray:
+def as_numpy(array: Text) -> np.ndarray:
     """Return an Arrow array for NumPy, with NaN for its nulls."""
     return array.to_numpy(zero_copy_only=False)
 
@@ -34,58 +35,92 @@ def strings(offsets: np.ndarray, data: Any) -> pa.Array:
     return pa.StringArray.from_buffers(len(offsets) - 1, edges, pa.py_buffer(data))
 
 
-def buffers(text: pa.Array) -> tuple[np.ndarray, pa.Buffer]:
+def joined(text: Text) -> pa.Array:
+    """Return ``text`` in one piece."""
+    return text.combine_chunks() if isinstance(text, pa.ChunkedArray) else text
+
+
+def buffers(text: Text) -> tuple[np.ndarray, pa.Buffer]:
     """Return the offsets and the data from which ``strings`` would make ``text``."""
-    _, offsets, data = text.buffers()
+    _, offsets, data = (text := joined(text)).buffers()
     if not len(text):
         return np.zeros(1, np.int32), pa.py_buffer(b"")
     return np.frombuffer(offsets, np.int32, len(text) + 1, 4 * text.offset), data
 
 
-def pick(values: Any, rows: np.ndarray) -> Any:
-    """Return the rising positions ``rows`` of an array, without a copy if they are one run."""
-    if len(rows) and rows[-1] - rows[0] == len(rows) - 1:
-        return values[int(rows[0]) : int(rows[-1]) + 1]
-    return values.take(rows)
+def where(mask: np.ndarray) -> Rows:
+    """Return the true positions of ``mask``. They are mostly one run, which needs no memory."""
+    first, count = int(mask.argmax()) if len(mask) else 0, int(np.count_nonzero(mask))
+    return range(first, first + count) if mask[first : first + count].all() else mask.nonzero()[0]
 
 
-def in_batches(work: Callable[[slice], Any], size: int, batch: int = _BATCH) -> list[Any]:
-    """Return ``work`` of each run of positions, on threads: Arrow and NumPy let go of the GIL."""
-    runs = [slice(start, min(start + batch, size)) for start in range(0, max(size, 1), batch)]
-    if len(runs) < 4:
-        return list(map(work, runs))
-    with ThreadPoolExecutor(min(pa.cpu_count(), _MOST_THREADS)) as threads:
-        return list(threads.map(work, runs))
+def pick(values: Any, rows: Rows) -> Any:
+    """Return the positions ``rows`` of an array, without a copy if they are one run."""
+    first = int(rows[0]) if len(rows) else 0
+    if not len(rows) or rows[-1] - first == len(rows) - 1:
+        return values[first : first + len(rows)]
+    if not isinstance(values, pa.ChunkedArray):
+        return values[rows] if isinstance(values, np.ndarray) else values.take(rows)
+    # Arrow's own take would first copy the whole column.
+    edges = np.cumsum(
+        [0, *map(len, values.chunks)],
+    )
+    owned = np.split(rows, np.searchsorted(rows, edges[1:-1]))
+    pieces = zip(values.chunks, edges, owned, strict=False)
+    return pa.concat_arrays([pick(chunk, own - start) for chunk, start, own in pieces])
 
 
-def matching(text: pa.Array, pattern: str) -> np.ndarray:
-    """Return which texts have ``pattern`` in them."""
-    found = in_batches(lambda rows: pc.match_substring_regex(text[rows], pattern), len(text))
-    return as_numpy(pa.concat_arrays(found))
+def look_up(values: np.ndarray, codes: np.ndarray) -> np.ndarray:
+    """Return ``values[codes]``, in batches: NumPy first widens the codes to 64 bits."""
+    if len(values) == 1:
+        return np.full(len(codes), values[0])
+    found = np.empty(len(codes), values.dtype)
+    for rows in batches(len(codes)):
+        values.take(codes[rows], out=found[rows], mode="clip")
+    return found
 
 
-def _encoded(parts: Parts, size: int) -> tuple[pa.Array, np.ndarray]:
+def batches(size: int, batch: int = _BATCH) -> list[slice]:
+    """Cut ``size`` positions into runs."""
+    return [slice(start, min(start + batch, size)) for start in range(0, max(size, 1), batch)]
+
+
+def matching(text: Text, pattern: str) -> np.ndarray:
+    """Return which texts have ``pattern`` in them. No other step gains from threads."""
+
+    def search(rows: slice) -> np.ndarray:
+        return as_numpy(pc.match_substring_regex(text[rows], pattern))
+
+    if len(text) < 4 * _BATCH:
+        return search(slice(None))
+    with ThreadPoolExecutor(min(pa.cpu_count(), 4)) as threads:
+        return np.concatenate(list(threads.map(search, batches(len(text)))))
+
+
+def factorize(parts: Parts, size: int) -> tuple[pa.Array, np.ndarray]:
     """Return the distinct texts as they first come, and each text's position among them."""
-    codes = np.empty(size, np.int32)
-
-    def encode(rows: slice) -> tuple[slice, pa.Array]:
-        text = parts(rows).fill_null("")
-        if len(text) and text[1:].equals(text[:-1]):
-            codes[rows] = 0
-            return rows, text.take([0])
-        encoded = text.dictionary_encode()
-        codes[rows] = as_numpy(encoded.indices)
-        return rows, encoded.dictionary
-
-    batches = in_batches(encode, size)
-    whole, start = pa.concat_arrays([own for _, own in batches]).dictionary_encode(), 0
-    for rows, own in batches:
-        codes[rows] = as_numpy(whole.indices[start:]).take(codes[rows])
+    codes, found = np.empty(size, np.int32), []
+    for rows in batches(size):
+        text = joined(parts(rows))
+        text = text.fill_null("") if text.null_count else text
+        if text[1:].equals(text[:-1]):
+            encoded, codes[rows] = text[:1].dictionary_encode(), 0
+        elif len(text[:100].unique()) > 10:
+            encoded = text.dictionary_encode()
+            codes[rows] = as_numpy(encoded.indices)
+        else:  # Days and shapes come in runs, and to compare neighbours is quicker than to hash.
+            starts = np.flatnonzero(np.append(True, as_numpy(pc.not_equal(text[1:], text[:-1]))))
+            encoded = text.take(starts).dictionary_encode()
+            codes[rows] = as_numpy(encoded.indices).repeat(np.diff(starts, append=len(text)))
+        found.append(encoded.dictionary)
+    whole, start = pa.concat_arrays(found).dictionary_encode(), 0
+    for rows, own in zip(batches(size), found, strict=True):
+        codes[rows] = look_up(as_numpy(whole.indices[start : start + len(own)]), codes[rows])
         start += len(own)
     return whole.dictionary, codes
 
 
-def _shapes(text: pa.Array) -> tuple[list[str], np.ndarray]:
+def _shapes(text: Text) -> tuple[list[str], np.ndarray]:
     def nines(rows: slice) -> pa.Array:
         offsets, data = buffers(text[rows])
         written = np.frombuffer(data[offsets[0] : offsets[-1]], np.uint8)
@@ -93,34 +128,34 @@ def _shapes(text: pa.Array) -> tuple[list[str], np.ndarray]:
         digits *= ord("9")
         return strings(offsets - offsets[0], np.maximum(written, digits, out=digits))
 
-    shapes, codes = _encoded(nines, len(text))
+    shapes, codes = factorize(nines, len(text))
     return shapes.to_pylist(), codes
 
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    """Cleaned cells, with the line of each."""
+    """Cleaned cells, with the row of each."""
 
-    text: pa.Array
-    lines: np.ndarray
+    text: Text
+    rows: np.ndarray  # in the file, from 0
     stored: np.ndarray  # which cells the file holds as numbers, with no decimal mark in doubt
     shapes: list[str]
     codes: np.ndarray  # each cell's position in shapes
 
     @classmethod
-    def of(cls, text: pa.Array, lines: np.ndarray, stored: Any = False) -> "Column":
+    def of(cls, text: Text, rows: np.ndarray, stored: Any = False) -> "Column":
         """Clean ``text``, and find its shapes."""
         shapes, codes = _shapes(text)
         if any(shape != shape.strip() for shape in shapes):
             text = pc.utf8_trim_whitespace(text)
             shapes, codes = _shapes(text)
         if any(marked := [shape != clean(shape) for shape in shapes]):
-            mask = pa.array(np.array(marked)[codes])
+            text, mask = joined(text), pa.array(np.array(marked)[codes])
             distinct = text.filter(mask).dictionary_encode()
             cleaned = pa.array(map(clean, distinct.dictionary.to_pylist()), pa.string())
             text = pc.replace_with_mask(text, mask, cleaned.take(distinct.indices))
             shapes, codes = _shapes(text)
-        return cls(text, lines, np.broadcast_to(stored, len(text)), shapes, codes)
+        return cls(text, rows, np.broadcast_to(stored, len(text)), shapes, codes)
 
     def __len__(self) -> int:
         return len(self.text)
@@ -128,33 +163,33 @@ class Column:
     def __getitem__(self, row: Any) -> str:
         return self.text[int(row)].as_py()
 
-    def rewritten(self, text: pa.Array) -> "Column":
+    def rewritten(self, text: Text) -> "Column":
         """Return other text for the same lines."""
-        return Column.of(text.fill_null(""), self.lines)
+        return Column.of(text.fill_null(""), self.rows)
 
-    def take(self, rows: np.ndarray) -> "Column":
-        """Return the cells at the rising positions ``rows``."""
+    def take(self, rows: Rows) -> "Column":
+        """Return the cells at the positions ``rows``."""
         if len(rows) == len(self):
             return self
         codes = pick(self.codes, rows)
         used = np.zeros(len(self.shapes), bool)
-        used[codes] = True
+        used[codes[:1]] = used[codes[1:][codes[1:] != codes[:-1]]] = True
         shapes = [shape for shape, is_used in zip(self.shapes, used, strict=True) if is_used]
-        codes = codes if used.all() else (used.cumsum(dtype=np.int32) - 1)[codes]
-        text, lines, stored = (pick(part, rows) for part in (self.text, self.lines, self.stored))
-        return Column(text, lines, stored, shapes, codes)
+        if not used.all():
+            codes = look_up(used.cumsum(dtype=np.int32) - 1, codes)
+        text, rows, stored = (pick(part, rows) for part in (self.text, self.rows, self.stored))
+        return Column(text, rows, stored, shapes, codes)
 
     def distinct(self, parts: Parts | None = None) -> tuple["Column", np.ndarray]:
         """Return the first of each cell, or of its part, and each cell's position among those."""
-        texts, codes = _encoded(parts or self.text.__getitem__, len(self))
+        texts, codes = factorize(parts or self.text.__getitem__, len(self))
         head = codes[: np.argmax(codes == len(texts) - 1) + 1] if len(codes) else codes
         firsts = np.maximum.accumulate(head).searchsorted(np.arange(len(texts), dtype=np.int32))
-        return Column.of(texts, self.lines[firsts]), codes
+        return Column.of(texts, self.rows[firsts]), codes
 
     def each(self, meaning: Callable[[str], Any], dtype: Any = bool) -> np.ndarray:
         """Return ``meaning`` of every cell's shape."""
-        meanings = np.array([meaning(shape) for shape in self.shapes], dtype)
-        return np.full(len(self), meanings[0]) if len(set(meanings)) == 1 else meanings[self.codes]
+        return look_up(np.array([meaning(shape) for shape in self.shapes], dtype), self.codes)
 
     @cached_property
     def _kinds(self) -> np.ndarray:
@@ -180,6 +215,9 @@ class Column:
         )
 
         def parts(rows: slice) -> pa.Array:
+            if (ends == ends[0]).all():
+                text = joined(self.text[rows]).view(pa.binary())
+                return pc.binary_slice(text, *ends[0]).view(pa.string())
             # Between these edges, the parts alternate with the rest of the text.
             edges = ends.take(self.codes[rows], axis=0)
             wanted = pa.array(np.arange(0, edges.size, 2), mask=edges[:, 0] == edges[:, 1])
@@ -192,20 +230,17 @@ class Column:
         """Return the number at ``place`` in each cell, or NaN, less the characters ``drop``."""
         written = {shape[i] for shape in self.shapes for i in place(shape)}
         values, parts = np.empty(len(self)), self.cut(place)
-
-        def convert(rows: slice) -> None:
+        for rows in batches(len(self)):
             text = parts(rows)
             for old, new in (dict.fromkeys(drop, "") | {mark: "."}).items():
                 if old in written and old != new:
                     text = pc.replace_substring(text, old, new)
             values[rows] = as_numpy(text.cast(pa.float64()))
-
-        in_batches(convert, len(self))
         return values
 
     def cite(self, row: Any) -> str:
         """Return a cell and its line, to begin a message."""
-        return f"Line {self.lines[row]}: {self[row][:40]!r}"
+        return f"Line {self.rows[row] + 1}: {self[row][:40]!r}"
 
     def refuse(self, wrong: np.ndarray, fault: str) -> None:
         """Raise at the first cell that is ``wrong``."""

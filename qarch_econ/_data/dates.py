@@ -111,7 +111,8 @@ def date_columns(table: Table) -> list[int]:
     if parts := calendar_columns(table):
         return parts[:1]
     for position in numbers:
-        roles = {role_of(cell) for row in table.above[-3:] for cell in row[position:][:1]}
+        above = [*table.header[:1], *table.above[-3:]]
+        roles = {role_of(cell) for row in above for cell in row[position:][:1]}
         named = bool(roles & {Role.DATE, Role.TIME})
         leading = position in numbers[:2] and position != numbers[-1]
         # In a short table, prices too can happen to be in order.

@@ -11,7 +11,7 @@ from qarch_econ._data import dates, jumps
 from qarch_econ._data.bars import FIELDS, on_adjusted_scale
 from qarch_econ._data.cells import Kind
 from qarch_econ._data.choice import Numbers, choose_column, named_columns
-from qarch_econ._data.column import pick
+from qarch_econ._data.column import pick, where
 from qarch_econ._data.days import is_ordered
 from qarch_econ._data.high_low import bar_columns
 from qarch_econ._data.numbers import Values, read_numbers, rough_numbers
@@ -60,7 +60,7 @@ def value_columns(table: Table, calendars: list[int]) -> list[int]:
 def _index(table: Table, calendar: int, wanted: np.ndarray, options: Options) -> pd.DatetimeIndex:
     key = ("index", calendar, np.packbits(wanted).tobytes())
     if key not in table.memo:
-        index = read_index(table, calendar, np.flatnonzero(wanted), options)
+        index = read_index(table, calendar, where(wanted), options)
         # pandas infers a frequency for a short run of days, which would misdate forecasts.
         table.memo[key] = pd.DatetimeIndex(index, freq=None, name="date", copy=False)
     return table.memo[key]
@@ -74,11 +74,13 @@ def numbers_by_date(table: Table, calendars: list[int], options: Options) -> Num
         rows = table.rows.searchsorted(table.excerpt.rows)
         if not calendars or options.date_column is False:
             return np.arange(len(rows))
-        dated, ticks = ~table.column(calendars[0]).holds(Kind.MISSING), np.zeros(len(table), int)
-        if dated.any():
-            ticks[dated] = _index(table, calendars[0], dated, options).asi8
+        dated = ~table.column(calendars[0]).holds(Kind.MISSING)
         kept = np.flatnonzero(dated[rows])
-        return kept[ticks[rows[kept]].argsort(kind="stable")]
+        if not len(kept):
+            return kept
+        # The excerpt is one run, and so are its dates among all the dates.
+        ticks = _index(table, calendars[0], dated, options).asi8[dated[: rows[0]].sum() :]
+        return kept[ticks[: len(kept)].argsort(kind="stable")]
 
     return lambda position: rough_numbers(table.excerpt, position)[order()]
 
@@ -127,20 +129,20 @@ def _numbers(table: Table, position: int, options: Options) -> Values:
 
 
 def extract(table: Table, selection: Selection, options: Options) -> pd.DataFrame:
-    """Return the values and their ``row`` in the table, by date but in the file's order."""
+    """Return the values and their ``row`` in the file, by date but in the file's order."""
     position, calendar = selection.position, selection.calendar
     values = _numbers(table, position, options)
     present = ~np.isnan(values)
     if not present.any():
         raise DataError(f"Column {table.describe(position)} has no numbers.")
     selection.doubts += _doubts_about(table, selection, present)
-    rows, index = np.flatnonzero(present), None
+    rows, index = where(present), None
     if calendar is not None:
         # Rows without a value still help to tell day from month.
         dated = present | table.column(calendar).holds(Kind.DATE)
         index = _index(table, calendar, dated, options)
         index = index if len(index) == len(rows) else index[present[dated]]
-    columns = {"value": values, "row": np.arange(len(table), dtype=np.int32)}
+    columns = {"value": values, "row": table.rows}
     try:
         columns |= {name: _numbers(table, i, options) for name, i in selection.bars.items()}
     except DataError as error:
@@ -199,7 +201,7 @@ def finish(
         "repeated": int(inside.sum()) - len(frame),
     }
     values = frame["value"].rename(table.name(selection.position) or None)
-    doubts = _check_values(values, table.rows[frame["row"].to_numpy()] + 1, kind)
+    doubts = _check_values(values, frame["row"].to_numpy() + 1, kind)
     origin = f"column {table.describe(selection.position)}"
     reading = Reading(values, kind, origin, skipped, doubts, no_bars=selection.no_bars)
     if selection.bars and kind == "prices":
@@ -212,25 +214,26 @@ def finish(
 def _without_repeats(table: Table, selection: Selection, frame: pd.DataFrame) -> pd.DataFrame:
     if selection.calendar is None or frame.index.is_unique:
         return frame
-    repeated, values, rows = frame.index.duplicated(), frame["value"].to_numpy(), frame["row"]
+    repeated, values = frame.index.duplicated(), frame["value"].to_numpy()
     clashes = np.flatnonzero(repeated[1:] & (values[1:] != values[:-1]))
     if not len(clashes):
         return frame[~repeated]
     i, written = clashes[0], dates.written_dates(table, selection.calendar)
-    one, other = rows.iloc[i], rows.iloc[i + 1]
-    if written[one] != written[other]:
-        fault = f"The times {written[one]!r} and {written[other]!r} count as one date,"
+    rows = frame["row"].to_numpy()[i : i + 2]
+    one, other = (written[at] for at in table.rows.searchsorted(rows))
+    if one != other:
+        fault = f"The times {one!r} and {other!r} count as one date,"
         cure = "If they are different days where the market is, set timezone= to its zone."
     else:
-        fault, cure = f"The date {written[one]} is repeated", "If one of them is wrong, mend it."
+        fault, cure = f"The date {one} is repeated", "If one of them is wrong, mend it."
     if len(clashes) > max(2, len(frame) / 100):
         cure = (
             f"As {len(clashes):,} rows are like this, part of the date or time may not have been "
             "read: see date_column= and timezone=. Stacked assets need a column that names them."
         )
     raise DataError(
-        f"{fault} with different values: {values[i]:.10g} in line {written.lines[one]} and "
-        f"{values[i + 1]:.10g} in line {written.lines[other]}. {cure}"
+        f"{fault} with different values: {values[i]:.10g} in line {rows[0] + 1} and "
+        f"{values[i + 1]:.10g} in line {rows[1] + 1}. {cure}"
     )
 
 

@@ -14,12 +14,22 @@ from pyarrow import csv
 
 from qarch_econ._data import source
 from qarch_econ._data.cells import Kind, Stored, clean, kind_of
-from qarch_econ._data.column import Column, buffers, in_batches, matching, pick, strings
+from qarch_econ._data.column import (
+    Column,
+    batches,
+    buffers,
+    joined,
+    look_up,
+    matching,
+    pick,
+    strings,
+    where,
+)
 from qarch_econ._data.separator import ONE_COLUMN, find_separator, split_line
 from qarch_econ._data.source import check_size
 from qarch_econ.exceptions import DataError
 
-_BLOCK = 2**20  # Bytes that are scanned or parsed at a time.
+_BLOCK = 2**21  # Bytes that are scanned or parsed at a time.
 _HEADINGS = 1000  # Lines allowed besides the limit of rows.
 
 
@@ -38,14 +48,6 @@ def filled_width(row: list[str]) -> int:
     return next((i + 1 for i in reversed(range(len(row))) if row[i]), 0)
 
 
-def _gathered(cells: pa.ChunkedArray, rows: np.ndarray) -> pa.Array:
-    """Return the rising ``rows``. Arrow's own ``take`` would first copy the whole column."""
-    edges = np.cumsum([0, *map(len, cells.chunks)])
-    owned = zip(cells.chunks, edges, np.split(rows, rows.searchsorted(edges[1:-1])), strict=False)
-    parts = [pick(chunk, own - start) for chunk, start, own in owned if len(own)]
-    return parts[0] if len(parts) == 1 else pa.concat_arrays(parts)
-
-
 @dataclass
 class Grid:
     """Cells by row; row ``i`` is line ``i + 1``. Arrow holds the regular rows, Python the rest."""
@@ -59,23 +61,25 @@ class Grid:
     guessed_page: str | None = None  # the code page, if others fit the text as well
 
     @cached_property
-    def _slots(self) -> np.ndarray:
-        """Each row's position in ``columns``, or -1."""
-        slots = self.regular.cumsum(dtype=np.int32)
-        slots *= self.regular
-        return np.subtract(slots, 1, out=slots)
+    def _irregular(self) -> np.ndarray:
+        return np.flatnonzero(~self.regular)
 
-    @cached_property
-    def lengths(self) -> np.ndarray:
-        """The number of cells in each row."""
-        lengths = np.where(self._slots < 0, np.int32(0), np.int32(len(self.columns)))
-        lengths[list(self.loose)] = [len(row) for row in self.loose.values()]
+    def _slots(self, rows: Any) -> Any:
+        """Return the positions in ``columns`` of regular rows."""
+        return rows - self._irregular.searchsorted(rows)
+
+    def lengths(self, rows: np.ndarray) -> np.ndarray:
+        """Return the number of cells in each of the rising ``rows``."""
+        others = ~pick(self.regular, rows)
+        lengths = np.full(len(rows), len(self.columns), np.int32)
+        lengths[others] = [len(self.loose.get(row, [])) for row in rows[others].tolist()]
         return lengths
 
     def row(self, row: Any) -> list[str]:
         """Return one row."""
-        if (slot := int(self._slots[row])) < 0:
+        if not self.regular[row]:
             return self.loose.get(int(row), [])
+        slot = int(self._slots(row))
         return [clean(cells[slot].cast(pa.string()).as_py() or "") for cells in self.columns]
 
     def forget(self, row: int, position: int) -> None:
@@ -87,24 +91,27 @@ class Grid:
 
     def column(self, position: int, rows: np.ndarray) -> Column:
         """Return one column's cells in the rising ``rows``."""
-        slots = pick(self._slots, rows)
-        held = (slots >= 0) & (position < len(self.columns))
+        held = (
+            pick(self.regular, rows) if position < len(self.columns) else np.zeros(len(rows), bool)
+        )
         text, stored = pa.array([], pa.string()), np.zeros(len(rows), bool)
         if held.any():
-            if 2 * len(rows) > len(self.filled) and self.columns[position].num_chunks > 1:
-                # One piece in place of many, whose memory then serves again.
-                self.columns[position] = pa.chunked_array([self.columns[position].combine_chunks()])
-            cells = _gathered(self.columns[position], slots if held.all() else slots[held])
+            own = pick(rows, where(held))
+            slots = range(self._slots(own[0]), self._slots(own[-1]) + 1)
+            cells = pick(
+                self.columns[position], slots if len(slots) == len(own) else self._slots(own)
+            )
             text = cells.cast(pa.string())
             text = text.fill_null("") if text.null_count else text
-            stored[held] = pa.types.is_floating(cells.type) or pa.types.is_decimal(cells.type)
+            if pa.types.is_floating(cells.type) or pa.types.is_decimal(cells.type):
+                stored |= held
         if not held.all():
             others = [cell_at(self.loose.get(row, []), position) for row in rows[~held].tolist()]
             stored[~held] = [isinstance(cell, Stored) for cell in others]
             order = np.empty(len(rows), np.int32)
             order[held], order[~held] = np.arange(len(text)), np.arange(len(text), len(rows))
-            text = pa.concat_arrays([text, pa.array(others, pa.string())]).take(order)
-        return Column.of(text, rows + 1, stored)
+            text = pa.concat_arrays([joined(text), pa.array(others, pa.string())]).take(order)
+        return Column.of(text, rows, stored)
 
 
 def grid_from_rows(rows: list[list[str]]) -> Grid:
@@ -122,8 +129,6 @@ def grid_from_text(text: source.Bytes, separator: str | None) -> Grid:
     check_size(len(text), source.MAX_BYTES, "bytes")
     if re.fullmatch(rb"\s*", text):
         raise DataError("It is empty.")
-    if np.frombuffer(text, np.uint8).min() == 0:
-        raise DataError("It is not text; save it as CSV or xlsx, or set encoding=.")
     if re.match(rb"(?i)\s*(<(!doctype|html|\?xml|table)|\[?\s*\{\s*\")", text[:200]):
         raise DataError("It holds HTML, XML or JSON, as a failed download may; save it as CSV.")
     if declared := re.match(
@@ -136,33 +141,31 @@ def grid_from_text(text: source.Bytes, separator: str | None) -> Grid:
 
 def unwrapped(grid: Grid) -> Grid:
     """Split again a CSV file that a spreadsheet took in as a single column."""
-    rows, texts = np.flatnonzero(grid.filled), []
-    for row in filter(any, map(grid.row, rows[spread(len(rows))])):
+    rows, texts = where(grid.filled), []
+    for row in filter(any, (grid.row(rows[i]) for i in spread(len(rows)))):
         if any(row[1:]):
             return grid
         texts.append(kind_of(row[0]) is Kind.TEXT)
     if sum(texts) <= len(texts) / 2:
         return grid
     cells = grid.column(0, np.arange(len(grid.filled)))
-    lines = _ended(pc.replace_substring_regex(cells.text, r"[\r\n]", " "))
+    lines = _ended(pc.replace_substring_regex(joined(cells.text), r"[\r\n]", " "))
     separator = _separator_of(lines)
     return grid if separator in (" ", ONE_COLUMN) else _parse(lines, separator, quoted=True)
 
 
 def _lines(text: source.Bytes) -> tuple[pa.Array, bool]:
     """Return the lines with their ends, which are LF, CR LF or CR, and whether any has a quote."""
-    data, counts = np.frombuffer(text, np.uint8), []
-
-    def scan(block: slice) -> tuple[np.ndarray, bool]:
+    data, ends, count, quoted = np.frombuffer(text, np.uint8), [], 0, False
+    for block in batches(len(data), _BLOCK // 4):
         found = block.start + np.flatnonzero(data[block] <= 13)
         marks, following = data[found], data.take(found + 1, mode="clip")
-        ends = found[(marks == 10) | ((marks == 13) & (following != 10))] + 1
-        counts.append(len(ends))
-        check_size(sum(counts) - _HEADINGS, source.MAX_ROWS, "rows")
-        return ends.astype(np.int32), (data[block] == ord('"')).any()
-
-    ends, quoted = zip(*in_batches(scan, len(data), _BLOCK), strict=True)
-    return strings(np.concatenate([[0], *ends, [len(data)]], dtype=np.int32), text), any(quoted)
+        if not marks.all():
+            raise DataError("It is not text; save it as CSV or xlsx, or set encoding=.")
+        ends.append(found[(marks == 10) | ((marks == 13) & (following != 10))].astype(np.int32) + 1)
+        check_size((count := count + len(ends[-1])) - _HEADINGS, source.MAX_ROWS, "rows")
+        quoted = quoted or bool((data[block] == ord('"')).any())
+    return strings(np.concatenate([[0], *ends, [len(data)]], dtype=np.int32), text), quoted
 
 
 def _ended(lines: pa.Array) -> pa.Array:
@@ -186,26 +189,29 @@ def _parse(lines: pa.Array, separator: str, quoted: bool) -> Grid:
     delimiter = "\x1f" if separator == ONE_COLUMN else separator
     mark = rf"\x{{{ord(delimiter):x}}}"
     offsets, data = buffers(lines)
-    firsts = np.frombuffer(data, np.uint8).take(offsets[:-1], mode="clip")
-    regular = (np.diff(offsets) > 0) & (firsts != 10) & (firsts != 13)
-    filled = regular & (firsts >= ord("0")) & (firsts <= ord("9"))
-    unsure = np.flatnonzero(regular & ~filled)
-    filled[unsure] = matching(pick(lines, unsure), rf'[^{mark}\s"]')
-
-    sound = (np.diff(offsets) < _BLOCK // 2) & delimiter.isascii()
+    sizes, written = np.diff(offsets), np.frombuffer(data, np.uint8)
+    first = look_up(written, offsets[:-1])
+    regular = (sizes > 0) & (first != 10) & (first != 13)
+    sound = (sizes < _BLOCK // 4) & delimiter.isascii()
     if quoted:
         cell = rf'(?:"(?:[^"]|"")*"|="[^"{mark}]*"|[^"{mark}]*)'
         sound &= matching(lines, rf"^{cell}(?:{mark}{cell})*\r?\n?$")
+        first = look_up(written, offsets[:-1] + (first == ord('"')))
+    filled = regular & (first - ord("0") < 10)  # Most lines start with a digit.
+    unsure = where(regular & ~filled)
+    filled[regular & ~filled] = matching(pick(lines, unsure), rf'[^{mark}\s"]')
+
     odd = _join_wrapped_cells(lines, np.flatnonzero(regular & ~sound), separator)
     regular[list(odd)] = False
     grid = Grid(filled, separator, {}, regular)
-    if len(rows := np.flatnonzero(regular)):
-        sample = _bare(lines.take(rows[spread(len(rows), 50)]))
+    if len(rows := where(regular)):
+        sample = _bare(lines.take([rows[i] for i in spread(len(rows), 50)]))
         width = Counter(len(split_line(line, separator)) for line in sample).most_common(1)[0][0]
         check_size(width * len(rows), source.MAX_CELLS, "cells")
         offsets, data = buffers(pick(lines, rows) if odd else lines)
         grid.columns, skipped = _read_csv(data[offsets[0] : offsets[-1]], delimiter, width)
-        odd |= dict(zip(rows[skipped].tolist(), _bare(lines.take(rows[skipped])), strict=True))
+        others = np.array([rows[i] for i in skipped], int)
+        odd |= dict(zip(others.tolist(), _bare(lines.take(others)), strict=True))
     cells = sum(line.count(separator) + 4 for line in odd.values())  # A row costs some too.
     check_size(cells, source.MAX_LOOSE_CELLS, "cells in irregular lines")
     grid.loose = {row: split_line(line, separator) for row, line in odd.items()}
@@ -232,7 +238,7 @@ def _read_csv(
             csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
         ).columns
 
-    if data.size > 4 * _BLOCK:
+    if data.size > 2 * _BLOCK:
         with suppress(pa.ArrowInvalid):  # On several threads, Arrow cannot number the others.
             return read(None), []
     return read(skip), skipped

@@ -56,8 +56,10 @@ def _cause(moves: np.ndarray, i: int) -> Jump | None:
 
 def find_jumps(moves: np.ndarray) -> list[Jump]:
     """Return the suspect ones among ``moves``, which are differences of log prices."""
+    large = np.flatnonzero((moves > _SMALLEST_SPIKE) | (moves < -_SMALLEST_SPIKE))
+    if not len(large):
+        return []
     sizes = np.abs(moves)
-    large = np.flatnonzero(sizes > _SMALLEST_SPIKE)
     following = moves[np.minimum(large + 1, len(moves) - 1)]
     large = large[(sizes[large] > 0.35) | (np.abs(moves[large] + following) < sizes[large] / 4)]
     large = np.sort(large[np.argsort(-sizes[large])[:_MOST]])
@@ -75,7 +77,8 @@ def find_jumps(moves: np.ndarray) -> list[Jump]:
 def doubts_about(prices: pd.Series, lines: np.ndarray | None = None) -> list[str]:
     """Return a warning for each of the first few suspect moves in positive ``prices``."""
     values = prices.to_numpy()
-    jumps, doubts = find_jumps(np.diff(np.log(values))), []
+    logs = np.log(values)
+    jumps, doubts = find_jumps(np.subtract(logs[1:], logs[:-1], out=logs[:-1])), []
     for i, _, cause in jumps[:5]:
         where = f" on {label(prices.index[i + 1])}" * isinstance(prices.index, pd.DatetimeIndex)
         where += "" if lines is None else f" in line {lines[i + 1]}"

@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 
 from qarch_econ._data import source, workbooks
 from qarch_econ._data.cells import Kind, kind_of, shape_of
+from qarch_econ._data.column import pick, where
 from qarch_econ._data.grid import Grid, cell_at, filled_width, grid_from_text, spread, unwrapped
 from qarch_econ._data.options import Options
 from qarch_econ._data.table import Table
@@ -75,9 +76,11 @@ class _Finder:
 
     def __init__(self, grid: Grid) -> None:
         self.grid = grid
-        self.filled = Table(grid, np.flatnonzero(grid.filled).astype(np.int32))
+        self.filled = Table(
+            grid, pick(np.arange(len(grid.filled), dtype=np.int32), where(grid.filled))
+        )
         sample = self.filled.sample
-        widest = grid.lengths[sample.rows].max(initial=0)
+        widest = grid.lengths(sample.rows).max(initial=0)
         kinds = np.array([sample.column(i).each(kind_of, int) for i in range(widest)], ndmin=2)
         kinds = kinds[:, (kinds == Kind.NUMBER).any(axis=0)]
         if not kinds.size:
@@ -102,7 +105,7 @@ class _Finder:
             self.is_data &= ~self.filled.column(0).each(is_summary)
         if not keyed:
             self.is_data &= ~self.filled.column(self.anchors[0]).holds(Kind.TEXT)
-        self.data = self.filled.part(np.flatnonzero(self.is_data))
+        self.data = self.filled.part(where(self.is_data))
 
     def stamp(self, row: list[str]) -> str:
         return cell_at(row, self.anchors[0])
@@ -214,7 +217,7 @@ def _find_table(grid: Grid, wanted: int | None) -> Table:
     table = tables[wanted or 0]
     if wanted is None and len(tables) > 1 and finder.kind is Kind.DATE:
         below, above = (t.column(finder.anchors[0]).text for t in (tables[1], table))
-        if tables[1].width == table.width and not pc.is_in(below, above).true_count:
+        if tables[1].width == table.width and not pc.any(pc.is_in(below, above)).as_py():
             table.later_rows = len(below)
     table.other_lines = len(finder.filled) - len(table) - bool(table.header)
     return table

@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from qarch_econ._data.cells import Kind, kind_of, number_parts
-from qarch_econ._data.column import Column, as_numpy
+from qarch_econ._data.column import Column, as_numpy, where
 from qarch_econ._data.options import Options
 from qarch_econ._data.table import Table
 from qarch_econ._data.vocabulary import is_foreign
@@ -112,8 +112,8 @@ def _check_units(cells: Column) -> None:
     if (others := counted & (codes != codes[counted.argmax()])).any():
         first, second = counted.argmax(), others.argmax()
         raise DataError(
-            f"Line {cells.lines[first]} has {cells[first]!r} and line {cells.lines[second]} has "
-            f"{cells[second]!r}; a column must keep to one unit."
+            f"Line {cells.rows[first] + 1} has {cells[first]!r} and line {cells.rows[second] + 1} "
+            f"has {cells[second]!r}; a column must keep to one unit."
         )
 
 
@@ -123,7 +123,7 @@ def read_numbers(table: Table, position: int, options: Options) -> Values:
     present = ~column.holds(Kind.MISSING)
     if marks:
         present &= ~as_numpy(pc.is_in(pc.utf8_lower(column.text), pa.array(marks)))
-    cells = column if present.all() else column.take(np.flatnonzero(present))
+    cells = column if present.all() else column.take(where(present))
     if (wrong := ~cells.holds(Kind.NUMBER)).any():
         raise DataError(
             f"{cells.cite(wrong.argmax())} in column {table.describe(position)} is not a number. "
@@ -137,8 +137,10 @@ def read_numbers(table: Table, position: int, options: Options) -> Values:
         f"is not a finite number with {mark!r} as the decimal mark. A column must keep to one way "
         "of writing numbers; mend it, or check decimal=.",
     )
-    values = np.full(len(column), np.nan)
-    values[present] = found
+    values = found
+    if len(found) < len(column):
+        values = np.full(len(column), np.nan)
+        values[present] = found
     if marks:  # "0" stands for 0.00 too
         coded = _values(Column.of(pa.array(marks), np.arange(len(marks))), ".")
         values[np.isin(values, coded)] = np.nan

@@ -229,12 +229,11 @@ def _parts(table: Table, options: Options, bars: bool) -> _Parts:
     longest = table.part(np.flatnonzero(stack.codes == np.bincount(stack.codes).argmax()))
     selection = _trusted(table, stack, select(longest, options, bars), options)
     frame = extract(table, selection, options)
-    codes = stack.codes[frame["row"]]
+    kept = np.isin(table.rows, frame["row"])
+    codes = stack.codes[kept]
     if "" in stack.names:
-        unnamed = frame["row"][codes == stack.names.index("")]
-        table.column(stack.position).refuse(
-            np.isin(np.arange(len(table)), unnamed), "names no asset."
-        )
+        unnamed = kept & (stack.codes == stack.names.index(""))
+        table.column(stack.position).refuse(unnamed, "names no asset.")
     rows = frame.groupby(codes).indices
     return {n: (selection, frame.iloc[rows.get(i, [])]) for i, n in enumerate(stack.names) if n}
 

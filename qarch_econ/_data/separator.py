@@ -45,10 +45,8 @@ def find_separator(scattered: list[str], lines: list[str]) -> str:
     # Spaces also cut titles and names into numbers, so they must do much better to win.
     scores[" "] = scores.get(" ", 0) * 2 // 3
     best = max(scores, key=scores.__getitem__)
-    if best == "," and _commas_are_in_numbers(lines):
-        return ONE_COLUMN
-    if best == ONE_COLUMN and "," in scores and not _commas_are_in_numbers(lines):
-        return ","
+    if best in (",", ONE_COLUMN) and "," in scores:
+        return ONE_COLUMN if scores[ONE_COLUMN] and _commas_are_in_numbers(lines) else ","
     return best
 
 

@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import io
+import mmap
 import os
 import re
 import zipfile
@@ -28,6 +29,7 @@ MAX_CELLS = 300_000_000
 MAX_WORKBOOK_BYTES = 256 * 2**20
 MAX_LOOSE_CELLS = 30_000_000
 
+_WORTH_MAPPING = 2**22  # bytes
 _ZIP, _OLD_WORKBOOK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _WORKBOOK_PARTS = {"xl/workbook.xml", "content.xml"}
 _MARKS = (
@@ -62,6 +64,14 @@ def _limited(stream: Any) -> Any:
     return content.getvalue()
 
 
+def _mapped(stream: IO[bytes]) -> Bytes:
+    """Use the system's own copy of a file, as fresh memory costs more time than parsing does."""
+    try:
+        return memoryview(mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ))
+    except (OSError, ValueError):  # Some file systems cannot.
+        return _limited(stream)
+
+
 def load(source: Source) -> Bytes | str:
     """Return the content of ``source``, unpacked if it is gzip or a zip of one file."""
     if isinstance(source, str | os.PathLike):
@@ -70,10 +80,9 @@ def load(source: Source) -> Bytes | str:
             raise FileNotFoundError(f"There is no file {source}.")
         if path.is_dir():
             raise IsADirectoryError(f"{source} is a folder; name a file in it.")
-        check_size(path.stat().st_size, MAX_BYTES, "bytes")
+        check_size(size := path.stat().st_size, MAX_BYTES, "bytes")
         with path.open("rb") as stream:
-            # NumPy asks the system for large pages, which fill several times faster.
-            content = np.fromfile(stream, np.uint8).data if path.is_file() else _limited(stream)
+            content = _mapped(stream) if size > _WORTH_MAPPING else _limited(stream)
     elif hasattr(source, "read"):
         content = _limited(source)
     else:

@@ -10,13 +10,15 @@ from typing import Any
 import numpy as np
 
 from qarch_econ._data.cells import Kind, kind_of
-from qarch_econ._data.column import Column, pick
+from qarch_econ._data.column import Column, Rows, pick
 from qarch_econ._data.grid import Grid, cell_at, filled_width, spread
 from qarch_econ._data.vocabulary import PRICE_ROLES, Role, fold, role_of
 from qarch_econ.exceptions import DataError
 
 _ANY_SPACE = r"(?i)(?<!adj)(?<!adj\.)\s+"
-_EXCERPT = 20_000  # Rows enough to tell what a column holds.
+# Rows enough to tell what a column holds. Decades of daily bars may lack a field for years; a table
+# far longer than that is of minutes or of many assets, and a quarter as many rows will do.
+_EXCERPT = 20_000
 
 
 @dataclass
@@ -36,13 +38,13 @@ class Table:
     def __len__(self) -> int:
         return len(self.rows)
 
-    def part(self, rows: np.ndarray) -> "Table":
-        """Return the rows at the rising positions ``rows``, under the same headings."""
+    def part(self, rows: Rows) -> "Table":
+        """Return the rows at the positions ``rows``, under the same headings."""
         if len(rows) == len(self):
             return self
         columns = {position: cells.take(rows) for position, cells in self.columns.items()}
         whole = self.whole or weakref.proxy(self)  # A cycle would keep a large file in memory.
-        return Table(self.grid, self.rows[rows], self.above, whole=whole, columns=columns)
+        return Table(self.grid, pick(self.rows, rows), self.above, whole=whole, columns=columns)
 
     @cached_property
     def sample(self) -> "Table":
@@ -52,8 +54,9 @@ class Table:
     @cached_property
     def excerpt(self) -> "Table":
         """A run of rows from the middle of a long table, or all of a short one."""
-        first = max(0, (len(self) - _EXCERPT) // 2)
-        return self.part(np.arange(first, min(first + _EXCERPT, len(self))))
+        size = min(len(self), _EXCERPT if len(self) < 5 * _EXCERPT else _EXCERPT // 4)
+        first = (len(self) - size) // 2
+        return self.part(range(first, first + size))
 
     def column(self, position: int) -> Column:
         """Return one column."""
@@ -66,8 +69,10 @@ class Table:
         """The usual number of cells in a row."""
         if self.whole:
             return self.whole.width
-        counts = np.bincount(pick(self.grid.lengths, self.rows))
-        return len(counts) - 1 - (int(counts[::-1].argmax()) if self.grid.separator else 0)
+        lengths = self.grid.lengths(self.rows)
+        if (longest := int(lengths.max())) == lengths.min() or not self.grid.separator:
+            return longest
+        return longest - int(np.bincount(lengths)[::-1].argmax())
 
     @cached_property
     def kinds(self) -> list[Kind]:
@@ -75,7 +80,7 @@ class Table:
         if self.whole:
             return self.whole.kinds
         kinds = []
-        for position in range(max(self.width, self.grid.lengths[self.sample.rows].max())):
+        for position in range(max(self.width, self.grid.lengths(self.sample.rows).max())):
             for table in (self.sample, self):
                 cells = table.column(position)
                 counts: Counter[Kind] = Counter()
@@ -241,7 +246,7 @@ class Table:
                 "and occur inside them. Save it with commas or tabs, or put such cells in quotes."
             )
         limit = named if separator in ", " and named > position else max(named, self.width)
-        suspect = pick(self.grid.lengths, self.rows) != self.width
+        suspect = self.grid.lengths(self.rows) != self.width
         for beyond in range(limit, self.width):
             suspect |= self.column(beyond).holds(Kind.NUMBER)
         for i in self.rows[suspect]:

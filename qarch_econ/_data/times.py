@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from qarch_econ._data import dates
 from qarch_econ._data.cells import CLOCK, COMPACT_CLOCK, Kind, match_stamp
-from qarch_econ._data.column import Column, as_numpy, pick
+from qarch_econ._data.column import Column, Rows, as_numpy, batches, look_up, pick
 from qarch_econ._data.days import is_ordered, read_days
 from qarch_econ._data.numbers import rough_numbers
 from qarch_econ._data.options import Options
@@ -76,14 +76,18 @@ def _clocks(cells: Column, positions: np.ndarray) -> _Times:
         size = 3600 * (digits // 100) + 60 * (digits % 100)
         size = np.where(cells.each(lambda s: signs[s][:1] == "-"), -size, size)
         offsets = np.where(np.isnan(size), offsets, size.astype(np.float32))
-    return elapsed[positions], offsets[positions]
+    if np.array_equal(offsets[1:], offsets[:-1], equal_nan=True):
+        return look_up(elapsed, positions), np.broadcast_to(offsets[:1], len(positions))
+    return look_up(elapsed, positions), look_up(offsets, positions)
 
 
 def _iso_times(cells: Column) -> np.ndarray | None:
     """Return the times if they are in ISO's format and in order, which leaves nothing to decide."""
     if all(re.fullmatch(r"9999-99-99[ T]99:99(:99)?", shape) for shape in cells.shapes):
+        stamps = np.empty(len(cells), "M8[us]")
         with suppress(pa.ArrowInvalid):
-            stamps = as_numpy(cells.text.cast(pa.timestamp("us")))
+            for rows in batches(len(cells)):
+                stamps[rows] = as_numpy(cells.text[rows].cast(pa.timestamp("us")))
             if is_ordered(stamps.view(np.int64)) and all(
                 "1678" < cells[i] < "2262" for i in (0, -1)
             ):
@@ -91,10 +95,10 @@ def _iso_times(cells: Column) -> np.ndarray | None:
     return None
 
 
-def _written(table: Table, position: int, rows: np.ndarray, options: Options) -> _Times:
+def _written(table: Table, position: int, rows: Rows, options: Options) -> _Times:
     if options.date_format is not None:
         return _formatted(table.column(position).take(rows), options.date_format)
-    cells = dates.written_dates(table, position)
+    cells, unknown = dates.written_dates(table, position), np.broadcast_to(np.nan, len(rows))
     if table.kinds[position] is Kind.NUMBER and cells is table.column(position):
         spelling = dates.numeric_format(table, position, named=True)
         cells = dates.bare_digits(table, position)
@@ -112,13 +116,16 @@ def _written(table: Table, position: int, rows: np.ndarray, options: Options) ->
             cells.take(rows).refuse(~(np.abs(seconds) < 9e9), "is not a date. Mend it.")
             ticks = np.rint(seconds) * 1000 if serial else np.rint(seconds * 1000)
             stamps = ticks.astype(np.int64).view("M8[ms]").astype("M8[us]")
-            return stamps, np.full(len(rows), np.nan if serial else 0, np.float32)
+            return stamps, unknown if serial else np.broadcast_to(np.float32(0), len(rows))
     cells = cells.take(rows)
     if (stamps := _iso_times(cells)) is not None:
-        return stamps, np.full(len(rows), np.nan, np.float32)
-    elapsed, offsets = _clocks(*cells.distinct(cells.cut(_clock_place)))
+        return stamps, unknown
     days, positions = dates.day_part(cells)
-    return read_days(days, options.dayfirst)[positions] + elapsed, offsets
+    if not any(map(_clock_place, cells.shapes)):
+        return look_up(read_days(days, options.dayfirst), positions), unknown
+    elapsed, offsets = _clocks(*cells.distinct(cells.cut(_clock_place)))
+    local = look_up(read_days(days, options.dayfirst), positions)
+    return np.add(local, elapsed, out=local), offsets
 
 
 def _formatted(column: Column, pattern: str) -> _Times:
@@ -143,7 +150,7 @@ def _formatted(column: Column, pattern: str) -> _Times:
     return local.as_unit("us").to_numpy()[positions], offsets[positions]
 
 
-def _times_of_day(column: Column, rows: np.ndarray) -> _Times:
+def _times_of_day(column: Column, rows: Rows) -> _Times:
     longest, (cells, positions) = max(map(len, column.shapes)), column.take(rows).distinct()
     if (bare := cells.each(str.isdecimal)).any():  # 93000 is 09:30:00, and 9 is 09:00
         padded = pc.utf8_lpad(cells.text, 6 if longest > 4 else 4 if longest > 2 else 2, "0")
@@ -165,23 +172,25 @@ def _count(times: np.ndarray) -> int:
     return 1 + int(np.count_nonzero(ticks[1:] != ticks[:-1]))
 
 
-def read_index(table: Table, position: int, rows: np.ndarray, options: Options) -> pd.DatetimeIndex:
+def read_index(table: Table, position: int, rows: Rows, options: Options) -> pd.DatetimeIndex:
     """Return the dates of ``rows``: local days for daily bars, and times for shorter ones."""
     local, offsets = _written(table, position, rows, options)
     clock = dates.time_column(table, position)
-    if clock is not None and (local == _midnights(local)).all():
+    if clock is not None and not (local.view(np.int64) % _DAY).any():
         elapsed, offsets = _times_of_day(table.column(clock), rows)
-        local = local + elapsed
+        local = np.add(local, elapsed, out=elapsed.view(local.dtype))
     known = ~np.isnan(offsets)
     if not known.all():
         options.refuse("the file's dates have no UTC offsets", "timezone")
     if known.all():
-        instants = pd.DatetimeIndex(local - _elapsed(offsets), copy=False).tz_localize("UTC")
+        utc = local - _elapsed(offsets[:1] if (offsets == offsets[0]).all() else offsets)
+        instants = pd.DatetimeIndex(utc.view(np.int64), dtype="datetime64[us, UTC]", copy=False)
     if options.timezone is not None:
         local = instants.tz_convert(options.timezone).tz_localize(None).to_numpy()
     else:
         local = _past_clock_changes(local)
-    if _count(_midnights(local)) > 0.9 * _count(local):
+    most = 0.9 * _count(local)  # Daily bars have a day for nearly each time.
+    if np.ptp(local.view(np.int64)) // _DAY + 2 > most and _count(_midnights(local)) > most:
         if options.timezone is None and (offsets == 0).all():
             _check_local_days(pd.DatetimeIndex(local))
         return pd.DatetimeIndex(_midnights(local))
