@@ -7,20 +7,20 @@ import numpy as np
 import pandas as pd
 
 from qarch_econ._common.returns import label
-from qarch_econ._data import dates, jumps
+from qarch_econ._data import jumps
 from qarch_econ._data.bars import FIELDS, on_adjusted_scale
-from qarch_econ._data.cells import Kind
-from qarch_econ._data.choice import Numbers, choose_column, named_columns
-from qarch_econ._data.column import pick, where
-from qarch_econ._data.days import is_ordered
+from qarch_econ._data.cells.arrays import is_ordered, pick, where
+from qarch_econ._data.cells.shapes import Kind
+from qarch_econ._data.choice.price_column import Numbers, choose_column, named_columns
+from qarch_econ._data.dates import detection
+from qarch_econ._data.dates.index import read_index
 from qarch_econ._data.high_low import bar_columns
-from qarch_econ._data.numbers import Values, read_numbers, rough_numbers
 from qarch_econ._data.options import Options
 from qarch_econ._data.provenance import Reading
 from qarch_econ._data.series import check_positive
 from qarch_econ._data.span import Span
-from qarch_econ._data.table import Table
-from qarch_econ._data.times import read_index
+from qarch_econ._data.tables.numbers import Values, read_numbers, rough_numbers
+from qarch_econ._data.tables.table import Table
 from qarch_econ._data.vocabulary import PRICE_ROLES, Role, fold
 from qarch_econ.exceptions import DataError
 
@@ -43,7 +43,7 @@ def calendars_of(table: Table, options: Options) -> list[int]:
     """Return the columns that could date the rows."""
     if options.date_column is not None and options.date_column is not False:
         return named_columns(table, options.date_column, "date_column")
-    calendars = dates.date_columns(table)
+    calendars = detection.date_columns(table)
     if options.date_format is not None and not calendars and table.width > 1:
         return [i for i in range(table.width) if table.role(i) is Role.DATE] or [0]
     return calendars
@@ -51,8 +51,8 @@ def calendars_of(table: Table, options: Options) -> list[int]:
 
 def value_columns(table: Table, calendars: list[int]) -> list[int]:
     """Return the columns that are no part of a date."""
-    taken = [*calendars, dates.time_column(table, calendars[0])] if calendars else []
-    if (parts := dates.calendar_columns(table))[:1] == calendars:
+    taken = [*calendars, detection.time_column(table, calendars[0])] if calendars else []
+    if (parts := detection.calendar_columns(table))[:1] == calendars:
         taken += parts
     return [i for i in range(len(table.kinds)) if i not in taken]
 
@@ -102,10 +102,10 @@ def select(table: Table, options: Options, bars: bool, group: list[int] | None =
     if options.date_column is False or not calendars:
         options.refuse("no dates are read", "dayfirst", "date_format", "timezone")
         if options.date_column is not False:
-            dates.check_undated(table, position)
+            detection.check_undated(table, position)
         selection = Selection(position, None)
     else:
-        selection = Selection(position, dates.choose_date_column(table, calendars, position))
+        selection = Selection(position, detection.choose_date_column(table, calendars, position))
     if bars:
         try:
             selection.bars = bar_columns(table.excerpt, free, position, numbers)
@@ -218,7 +218,7 @@ def _without_repeats(table: Table, selection: Selection, frame: pd.DataFrame) ->
     clashes = np.flatnonzero(repeated[1:] & (values[1:] != values[:-1]))
     if not len(clashes):
         return frame[~repeated]
-    i, written = clashes[0], dates.written_dates(table, selection.calendar)
+    i, written = clashes[0], detection.written_dates(table, selection.calendar)
     rows = frame["row"].to_numpy()[i : i + 2]
     one, other = (written[at] for at in table.rows.searchsorted(rows))
     if one != other:

@@ -6,10 +6,10 @@ from typing import Any
 import pandas as pd
 
 from qarch_econ._common.warn import warn
+from qarch_econ._data.formats.unpacking import Source
 from qarch_econ._data.options import Options
 from qarch_econ._data.provenance import Reading, panel_of
 from qarch_econ._data.reader import read_assets, read_file
-from qarch_econ._data.source import Source
 from qarch_econ._data.span import DateLike, Span
 from qarch_econ.exceptions import DataError, DataWarning
 

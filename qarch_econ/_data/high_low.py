@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from qarch_econ._data import evidence
-from qarch_econ._data.cells import Kind
-from qarch_econ._data.choice import Numbers, asset_of, bars_by_numbers
-from qarch_econ._data.evidence import share_inside
-from qarch_econ._data.numbers import rough_numbers
-from qarch_econ._data.table import Table
+from qarch_econ._data.cells.shapes import Kind
+from qarch_econ._data.choice import evidence
+from qarch_econ._data.choice.evidence import share_inside
+from qarch_econ._data.choice.price_column import Numbers, asset_of, bars_by_numbers
+from qarch_econ._data.tables.numbers import rough_numbers
+from qarch_econ._data.tables.table import Table
 from qarch_econ._data.vocabulary import PRICE_ROLES, Role, is_adjusted
 from qarch_econ.exceptions import DataError
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from qarch_econ._common.returns import label
-from qarch_econ._data import source
+from qarch_econ._data.formats import unpacking
 from qarch_econ._data.series import log_returns
 from qarch_econ.exceptions import DataError, SizeLimitError
 
@@ -49,9 +49,9 @@ def panel_of(series: dict[str, pd.Series]) -> pd.DataFrame:
     if any(index.dtype != first.dtype for index in others):
         raise DataError("The assets' dates are in different time zones; set timezone=.")
     index = first.append(others).unique().sort_values()
-    if len(index) * len(series) > source.MAX_CELLS:
+    if len(index) * len(series) > unpacking.MAX_CELLS:
         raise SizeLimitError(
             f"{len(series):,} assets on {len(index):,} dates are past the limit of "
-            f"{source.MAX_CELLS:,} cells. Narrow the dates with start= and end=."
+            f"{unpacking.MAX_CELLS:,} cells. Narrow the dates with start= and end=."
         )
     return pd.DataFrame(series, index)

@@ -7,10 +7,15 @@ from contextlib import contextmanager, suppress
 import numpy as np
 import pandas as pd
 
-from qarch_econ._data import assets, evidence
-from qarch_econ._data.assets import Stack
-from qarch_econ._data.cells import Kind
-from qarch_econ._data.choice import bars_by_numbers, kind_of_column, listing, named_columns
+from qarch_econ._data.cells.shapes import Kind
+from qarch_econ._data.choice import assets, evidence
+from qarch_econ._data.choice.assets import Stack
+from qarch_econ._data.choice.price_column import (
+    bars_by_numbers,
+    kind_of_column,
+    listing,
+    named_columns,
+)
 from qarch_econ._data.extraction import (
     Selection,
     calendars_of,
@@ -21,13 +26,13 @@ from qarch_econ._data.extraction import (
     select,
     value_columns,
 )
-from qarch_econ._data.layout import table_in
-from qarch_econ._data.numbers import rough_numbers
+from qarch_econ._data.formats.unpacking import Source
 from qarch_econ._data.options import Options
 from qarch_econ._data.provenance import Reading
-from qarch_econ._data.source import Source
 from qarch_econ._data.span import Span
-from qarch_econ._data.table import Table
+from qarch_econ._data.tables.finder import table_in
+from qarch_econ._data.tables.numbers import rough_numbers
+from qarch_econ._data.tables.table import Table
 from qarch_econ._data.vocabulary import PRICE_ROLES, Role, asset_rank, fold, role_of
 from qarch_econ.exceptions import DataError, SizeLimitError
 

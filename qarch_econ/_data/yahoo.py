@@ -10,8 +10,7 @@ import pandas as pd
 
 from qarch_econ._common.returns import label
 from qarch_econ._common.warn import warn
-from qarch_econ._data import cache as disk
-from qarch_econ._data import jumps
+from qarch_econ._data import jumps, yahoo_cache
 from qarch_econ._data.bars import FIELDS, field_columns, on_adjusted_scale
 from qarch_econ._data.series import check_positive
 from qarch_econ._data.span import DateLike, Span
@@ -82,14 +81,14 @@ def download_bars(
     if not isinstance(ticker, str) or not re.fullmatch(r"[\w^][\w^.=&-]{0,31}", ticker.strip()):
         raise ParameterError(f"ticker must be one Yahoo symbol, such as '^GSPC'; got {ticker!r}.")
     symbol, span = ticker.strip().upper(), Span.of(start, end)
-    bars = disk.recall(symbol, span) if cache else None
+    bars = yahoo_cache.recall(symbol, span) if cache else None
     if bars is None:
         bars, gaps = _adjusted(symbol, _fetch(symbol, span))
         check_positive(bars["close"], "Leave it out with start= or end=.")
         for gap in gaps:
             warn(f"Yahoo Finance's reply for {symbol} {gap}. Try again later.", DataWarning)
         if cache and not gaps:
-            disk.keep(symbol, span, bars)
+            yahoo_cache.keep(symbol, span, bars)
     bars.index = pd.DatetimeIndex(bars.index, freq=None, name="date").as_unit("us")
     for doubt in jumps.doubts_about(bars["close"]):
         warn(f"{symbol}: {doubt}", DataWarning)

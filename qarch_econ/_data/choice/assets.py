@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from qarch_econ._data import dates
-from qarch_econ._data.cells import Kind
-from qarch_econ._data.choice import asset_of, listing, ticker_columns
-from qarch_econ._data.evidence import is_counter
-from qarch_econ._data.numbers import rough_numbers
-from qarch_econ._data.table import Table
+from qarch_econ._data.cells.shapes import Kind
+from qarch_econ._data.choice.evidence import is_counter
+from qarch_econ._data.choice.price_column import asset_of, listing, ticker_columns
+from qarch_econ._data.dates import detection
+from qarch_econ._data.tables.numbers import rough_numbers
+from qarch_econ._data.tables.table import Table
 from qarch_econ._data.vocabulary import PRICE_ROLES, Role, asset_rank
 
 
@@ -59,8 +59,8 @@ def _repeats(*codes: np.ndarray) -> int:
 
 def find_stack(table: Table, calendars: list[int], by_heading: bool = False) -> Stack | None:
     """Return the assets that share the table's dates, or ``by_heading`` any that it names."""
-    stamps = [*calendars[:1], *dates.calendar_columns(table)[1:]]
-    if calendars and (clock := dates.time_column(table, calendars[0])) is not None:
+    stamps = [*calendars[:1], *detection.calendar_columns(table)[1:]]
+    if calendars and (clock := detection.time_column(table, calendars[0])) is not None:
         stamps.append(clock)
     when = [table.column(i).distinct()[1] for i in stamps]
     repeats = _repeats(*when) if when else 0

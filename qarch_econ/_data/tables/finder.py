@@ -8,13 +8,16 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from qarch_econ._data import source, workbooks
-from qarch_econ._data.cells import Kind, kind_of, shape_of
-from qarch_econ._data.column import pick, where
-from qarch_econ._data.grid import Grid, cell_at, filled_width, grid_from_text, spread, unwrapped
+from qarch_econ._data.cells.arrays import pick, spread, where
+from qarch_econ._data.cells.shapes import Kind, kind_of, shape_of
+from qarch_econ._data.formats import unpacking, workbooks
+from qarch_econ._data.formats.dataframes import grid_from_typed, typed_format
+from qarch_econ._data.formats.delimited import grid_from_text, unwrapped
+from qarch_econ._data.formats.encoding import as_utf8
+from qarch_econ._data.formats.grid import Grid, cell_at, filled_width
+from qarch_econ._data.formats.unpacking import Source
 from qarch_econ._data.options import Options
-from qarch_econ._data.table import Table
-from qarch_econ._data.typed import grid_from_typed, typed_format
+from qarch_econ._data.tables.table import Table
 from qarch_econ._data.vocabulary import Role, is_summary, role_of
 from qarch_econ.exceptions import DataError
 
@@ -25,10 +28,10 @@ class _NoTableError(DataError):
     """A file or a sheet has no rows of numbers."""
 
 
-def table_in(path: source.Source, options: Options) -> tuple[Table, str]:
+def table_in(path: Source, options: Options) -> tuple[Table, str]:
     """Return the file's table, and words for its sheet if there are several."""
-    content = source.load(path)
-    if not isinstance(content, str) and source.is_workbook(content):
+    content = unpacking.load(path)
+    if not isinstance(content, str) and unpacking.is_workbook(content):
         options.refuse("the file is a workbook", "encoding", "separator")
         return _table_among(workbooks.sheets(bytes(content), options.sheet), options.table)
     options.refuse("the file is not a workbook", "sheet")
@@ -41,7 +44,7 @@ def table_in(path: source.Source, options: Options) -> tuple[Table, str]:
         grid = grid_from_typed(bytes(content), name)
     else:
         names = [name for name in (options.asset, options.column) if isinstance(name, str)]
-        content, page = source.as_utf8(content, options.encoding, names)
+        content, page = as_utf8(content, options.encoding, names)
         grid = grid_from_text(content, options.separator)
     del content  # The grid has a copy, and it may be large.
     pa.default_memory_pool().release_unused()

@@ -7,10 +7,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from qarch_econ._data.cells import Kind, kind_of, number_parts
-from qarch_econ._data.column import Column, as_numpy, where
+from qarch_econ._data.cells.arrays import as_numpy, where
+from qarch_econ._data.cells.column import Column
+from qarch_econ._data.cells.shapes import Kind, kind_of, number_parts
 from qarch_econ._data.options import Options
-from qarch_econ._data.table import Table
+from qarch_econ._data.tables.table import Table
 from qarch_econ._data.vocabulary import is_foreign
 from qarch_econ.exceptions import DataError
 

@@ -5,7 +5,7 @@ import re
 from collections import Counter
 from itertools import pairwise
 
-from qarch_econ._data.cells import Kind, clean, kind_of, shape_of
+from qarch_econ._data.cells.shapes import Kind, clean, kind_of, shape_of
 
 ONE_COLUMN = "\n"
 _SEPARATORS = ("\t", ";", "|", ",", ONE_COLUMN, " ")  # The first wins a tie.

@@ -6,9 +6,11 @@ import zipfile
 from collections.abc import Iterable
 from typing import Any
 
-from qarch_econ._data import formulas, source
-from qarch_econ._data.cells import Stored, clean
-from qarch_econ._data.grid import Grid, grid_from_rows, unwrapped
+from qarch_econ._data.cells.shapes import Stored, clean
+from qarch_econ._data.formats import formulas, unpacking
+from qarch_econ._data.formats.delimited import unwrapped
+from qarch_econ._data.formats.grid import Grid, grid_from_rows
+from qarch_econ._data.formats.unpacking import check_size
 from qarch_econ.exceptions import DataError, SizeLimitError
 
 
@@ -64,7 +66,7 @@ def _grid(sheet: Iterable[Any]) -> Grid:
     for values in sheet:
         rows.append([_cell_text(value) for value in values])
         cells += len(values) + 4  # A row costs as much as a few cells.
-        source.check_size(cells, source.MAX_LOOSE_CELLS, "cells in a sheet")
+        check_size(cells, unpacking.MAX_LOOSE_CELLS, "cells in a sheet")
     return unwrapped(grid_from_rows(rows))
 
 
@@ -91,6 +93,6 @@ def _other_sheets(content: bytes, wanted: str | int | None) -> dict[str, Grid]:
     for title in _chosen(visible, wanted):
         sheet = book.get_sheet_by_name(title)
         last_row, last_column = sheet.end or (0, 0)
-        source.check_size(last_row * last_column, source.MAX_LOOSE_CELLS, "cells in a sheet")
+        check_size(last_row * last_column, unpacking.MAX_LOOSE_CELLS, "cells in a sheet")
         grids[title] = _grid(sheet.to_python(skip_empty_area=False))
     return grids

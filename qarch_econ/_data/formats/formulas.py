@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from itertools import product
 from xml.etree import ElementTree
 
-from qarch_econ._data.source import MAX_LOOSE_CELLS, check_size
+from qarch_econ._data.formats.unpacking import MAX_LOOSE_CELLS, check_size
 
 Place = tuple[str, int, int]
 _TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"

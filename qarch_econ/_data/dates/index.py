@@ -9,13 +9,14 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from qarch_econ._data import dates
-from qarch_econ._data.cells import CLOCK, COMPACT_CLOCK, Kind, match_stamp
-from qarch_econ._data.column import Column, Rows, as_numpy, batches, look_up, pick
-from qarch_econ._data.days import is_ordered, read_days
-from qarch_econ._data.numbers import rough_numbers
+from qarch_econ._data.cells.arrays import Rows, as_numpy, batches, is_ordered, look_up, pick
+from qarch_econ._data.cells.column import Column
+from qarch_econ._data.cells.shapes import CLOCK, COMPACT_CLOCK, Kind, match_stamp
+from qarch_econ._data.dates import detection
+from qarch_econ._data.dates.day_order import read_days
 from qarch_econ._data.options import Options
-from qarch_econ._data.table import Table
+from qarch_econ._data.tables.numbers import rough_numbers
+from qarch_econ._data.tables.table import Table
 from qarch_econ.exceptions import DataError
 
 # Where offsets change with the seasons, one of these usually has the same clock.
@@ -98,10 +99,10 @@ def _iso_times(cells: Column) -> np.ndarray | None:
 def _written(table: Table, position: int, rows: Rows, options: Options) -> _Times:
     if options.date_format is not None:
         return _formatted(table.column(position).take(rows), options.date_format)
-    cells, unknown = dates.written_dates(table, position), np.broadcast_to(np.nan, len(rows))
+    cells, unknown = detection.written_dates(table, position), np.broadcast_to(np.nan, len(rows))
     if table.kinds[position] is Kind.NUMBER and cells is table.column(position):
-        spelling = dates.numeric_format(table, position, named=True)
-        cells = dates.bare_digits(table, position)
+        spelling = detection.numeric_format(table, position, named=True)
+        cells = detection.bare_digits(table, position)
         if spelling in ("months", "years"):
             months = pc.replace_substring_regex(cells.text, "^(.{4})$", r"\11")
             cells = cells.rewritten(pc.utf8_replace_slice(months, 4, 4, "-"))
@@ -111,7 +112,7 @@ def _written(table: Table, position: int, rows: Rows, options: Options) -> _Time
             values = pick(rough_numbers(table, position), rows)
             serial = spelling == "serial"
             seconds = (
-                (values - 25569) * 86400 if serial else values / dates.PER_SECOND[str(spelling)]
+                (values - 25569) * 86400 if serial else values / detection.PER_SECOND[str(spelling)]
             )
             cells.take(rows).refuse(~(np.abs(seconds) < 9e9), "is not a date. Mend it.")
             ticks = np.rint(seconds) * 1000 if serial else np.rint(seconds * 1000)
@@ -120,7 +121,7 @@ def _written(table: Table, position: int, rows: Rows, options: Options) -> _Time
     cells = cells.take(rows)
     if (stamps := _iso_times(cells)) is not None:
         return stamps, unknown
-    days, positions = dates.day_part(cells)
+    days, positions = detection.day_part(cells)
     if not any(map(_clock_place, cells.shapes)):
         return look_up(read_days(days, options.dayfirst), positions), unknown
     elapsed, offsets = _clocks(*cells.distinct(cells.cut(_clock_place)))
@@ -175,7 +176,7 @@ def _count(times: np.ndarray) -> int:
 def read_index(table: Table, position: int, rows: Rows, options: Options) -> pd.DatetimeIndex:
     """Return the dates of ``rows``: local days for daily bars, and times for shorter ones."""
     local, offsets = _written(table, position, rows, options)
-    clock = dates.time_column(table, position)
+    clock = detection.time_column(table, position)
     if clock is not None and not (local.view(np.int64) % _DAY).any():
         elapsed, offsets = _times_of_day(table.column(clock), rows)
         local = np.add(local, elapsed, out=elapsed.view(local.dtype))

@@ -6,19 +6,12 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from qarch_econ._data import evidence
-from qarch_econ._data.cells import Kind
-from qarch_econ._data.evidence import is_counter, looks_like, move_together, share_inside
-from qarch_econ._data.numbers import Values, rough_numbers
-from qarch_econ._data.table import Table
-from qarch_econ._data.vocabulary import (
-    PRICE_ROLES,
-    Role,
-    fold,
-    is_closing,
-    is_plain,
-    subject_of,
-)
+from qarch_econ._data.cells.shapes import Kind
+from qarch_econ._data.choice import evidence
+from qarch_econ._data.choice.evidence import is_counter, looks_like, move_together, share_inside
+from qarch_econ._data.tables.numbers import Values, rough_numbers
+from qarch_econ._data.tables.table import Table
+from qarch_econ._data.vocabulary import PRICE_ROLES, Role, fold, is_closing, is_plain, subject_of
 from qarch_econ.exceptions import DataError
 
 Numbers = Callable[[int], Values]  # a column's likely values, oldest first

@@ -6,11 +6,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from qarch_econ._data.cells import Kind, match_stamp
-from qarch_econ._data.column import Column
-from qarch_econ._data.days import is_ordered
-from qarch_econ._data.numbers import rough_numbers
-from qarch_econ._data.table import Table
+from qarch_econ._data.cells.arrays import is_ordered
+from qarch_econ._data.cells.column import Column
+from qarch_econ._data.cells.shapes import Kind, match_stamp
+from qarch_econ._data.tables.numbers import rough_numbers
+from qarch_econ._data.tables.table import Table
 from qarch_econ._data.vocabulary import Role, fold, is_plain, role_of
 from qarch_econ.exceptions import DataError
 

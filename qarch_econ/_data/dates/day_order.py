@@ -8,9 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from qarch_econ._data.cells import PERIOD, day_parts
-from qarch_econ._data.column import Column
-from qarch_econ._data.months import Language, languages
+from qarch_econ._data.cells.arrays import is_ordered
+from qarch_econ._data.cells.column import Column
+from qarch_econ._data.cells.month_names import Language, languages
+from qarch_econ._data.cells.shapes import PERIOD, day_parts
 from qarch_econ.exceptions import DataError
 
 Days = NDArray[np.datetime64]
@@ -25,11 +26,6 @@ class _Places(NamedTuple):
     d: range = range(0)
     named: int = 0  # the month, if a word gives it
     quarterly: bool = False
-
-
-def is_ordered(values: np.ndarray) -> bool:
-    """Say whether ``values`` never fall, or never rise."""
-    return bool((values[1:] >= values[:-1]).all() or (values[1:] <= values[:-1]).all())
 
 
 def _places(shape: str, order: str, language: Language | None) -> _Places:

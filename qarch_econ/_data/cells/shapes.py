@@ -7,7 +7,7 @@ from enum import IntEnum, auto
 from functools import lru_cache
 from typing import NamedTuple
 
-from qarch_econ._data.months import languages
+from qarch_econ._data.cells.month_names import languages
 from qarch_econ._data.vocabulary import fold
 
 

@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from qarch_econ._data.cells import Kind, kind_of
-from qarch_econ._data.column import Column, Rows, pick
-from qarch_econ._data.grid import Grid, cell_at, filled_width, spread
+from qarch_econ._data.cells.arrays import Rows, pick, spread
+from qarch_econ._data.cells.column import Column
+from qarch_econ._data.cells.shapes import Kind, kind_of
+from qarch_econ._data.formats.grid import Grid, cell_at, filled_width
 from qarch_econ._data.vocabulary import PRICE_ROLES, Role, fold, role_of
 from qarch_econ.exceptions import DataError
 

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from qarch_econ._data import source
-from qarch_econ._data.cells import clean
-from qarch_econ._data.grid import Grid
+from qarch_econ._data.cells.shapes import clean
+from qarch_econ._data.formats import unpacking
+from qarch_econ._data.formats.grid import Grid
+from qarch_econ._data.formats.unpacking import Bytes, check_size
 from qarch_econ.exceptions import DataError, SizeLimitError
 
 _STARTS = {
@@ -19,7 +20,7 @@ _STARTS = {
 }
 
 
-def typed_format(content: source.Bytes) -> str | None:
+def typed_format(content: Bytes) -> str | None:
     """Return the name of the format that ``content`` starts as, if it is one of these."""
     return next((name for name, start in _STARTS.items() if re.match(start, content)), None)
 
@@ -37,8 +38,8 @@ def _frame(content: bytes, name: str) -> pd.DataFrame:
 
 
 def _check_size(rows: int, columns: int) -> None:
-    source.check_size(rows, source.MAX_ROWS, "rows")
-    source.check_size(rows * columns, source.MAX_CELLS, "cells")
+    check_size(rows, unpacking.MAX_ROWS, "rows")
+    check_size(rows * columns, unpacking.MAX_CELLS, "cells")
 
 
 def _cells(values: pd.Series) -> pa.ChunkedArray:

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from qarch_econ._data.numbers import Values
+from qarch_econ._data.tables.numbers import Values
 
 
 def persistence(values: Values) -> float:

@@ -1,0 +1,1 @@
+"""What a cell looks like, and whole columns of cells in Arrow."""

@@ -1,0 +1,1 @@
+"""From a table's written dates to its index."""

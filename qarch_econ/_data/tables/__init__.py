@@ -1,0 +1,1 @@
+"""From a grid to its table: rows of data, headings and numbers."""
