@@ -54,7 +54,7 @@ class Likelihood:
     ) -> None:
         self.layout, self.y, self.regressors, self.backcast = layout, y, regressors, backcast
         self._runs = [
-            (days, (y[days], *(np.ascontiguousarray(x[days].T) for x in (regressors, x_variance))))
+            (days, (y[days], _by_row(regressors[days]), _by_row(x_variance[days])))
             for days in (slice(first, first + _BLOCK) for first in range(0, len(y), _BLOCK))
         ]
         self.has_measure = roots is not None
@@ -114,6 +114,10 @@ class Likelihood:
         for channel, slope in enumerate(slopes, _RESIDUAL):
             self._channels[channel, : len(z)] = slope
         return log_density
+
+
+def _by_row(columns: np.ndarray) -> np.ndarray:
+    return np.ascontiguousarray(columns.T)
 
 
 @compiled

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from qarch_econ._common.arguments import one_of, real_number
-from qarch_econ._common.dates import index_dates
+from qarch_econ._common.dates import DAY, index_dates, usual_step
 from qarch_econ._common.warn import warn
 from qarch_econ._estimation.prior import prior_name
 from qarch_econ._model.specification import Bounds, Specification
@@ -112,7 +112,7 @@ def normals(prior: str | Normals | None, specification: Specification, bounds: B
 def _warn_unless_daily(index: pd.Index) -> None:
     if (dates := index_dates(index)) is None or len(dates) < 2:
         return
-    step = float(np.median(np.diff(dates.tz_localize(None)) / np.timedelta64(1, "D")))
+    step = usual_step(dates) / DAY
     # Wide enough for a clock change, and for a thinly traded asset.
     if not 0.7 < step < 3:
         apart = f"{step:.3g} days" if step > 1 else f"{step * 1440:.3g} minutes"
