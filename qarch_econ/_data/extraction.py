@@ -133,9 +133,10 @@ def extract(table: Table, selection: Selection, options: Options) -> pd.DataFram
     position, calendar = selection.position, selection.calendar
     values = _numbers(table, position, options)
     present = ~np.isnan(values)
+    doubts = _doubts_about(table, selection, present)
     if not present.any():
-        raise DataError(f"Column {table.describe(position)} has no numbers.")
-    selection.doubts += _doubts_about(table, selection, present)
+        raise DataError(" ".join([f"Column {table.describe(position)} has no numbers.", *doubts]))
+    selection.doubts += doubts
     rows, index = where(present), None
     if calendar is not None:
         # Rows without a value still help to tell day from month.

@@ -7,7 +7,7 @@ import pandas as pd
 
 from qarch_econ._common.returns import label
 
-_SPLITS = np.array([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50])
+_SPLITS = np.array([1.5, 2, 2.5, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50])
 _UNIT = 50  # Pence for pounds is 100, and a lost thousands mark 1,000.
 _FAR = 10  # usual moves, which are about standard deviations
 _SMALLEST_SPIKE = 0.02
@@ -48,7 +48,7 @@ def _cause(moves: np.ndarray, i: int) -> Jump | None:
     # Shares do lose a third in a day, so a split of 3 for 2 must fit more closely.
     room = min(2 * usual, 0.04) if ratio < 2 else min(4 * usual, 0.15)
     if size > _FAR * usual and abs(size - np.log(ratio)) < max(room, 0.005):
-        new, old = (3, 2) if ratio < 2 else (int(ratio), 1)
+        new, old = ratio.as_integer_ratio()
         terms = f"{new}-for-{old}" if moves[i] < 0 else f"{old}-for-{new}"
         return Jump(i, 1, f"as in a {terms} split that was not adjusted for")
     return Jump(i, 1, "as from a slip or a change of unit") if size > np.log(_UNIT) else None

@@ -118,8 +118,9 @@ _LOW = _Words(
     "tief tiefst* tagestief bas mín* minimo laag* lägst* lav najniższ* düşük мин* 安値 最低 저가",
 )
 _BAR = {Role.OPEN: _OPEN, Role.HIGH: _HIGH, Role.LOW: _LOW}
-# CRSP's own names for a day's high and low.
+# CRSP's and Compustat's own names for a day's prices.
 _WHOLE_HEADINGS = {"openprc": Role.OPEN, "askhi": Role.HIGH, "bidlo": Role.LOW}
+_WHOLE_HEADINGS |= {"prcod": Role.OPEN, "prchd": Role.HIGH, "prcld": Role.LOW, "prccd": Role.CLOSE}
 _IDENTIFIER = _Words("permno gvkey secid isin cusip sedol figi")  # These outlast a change of name.
 _ASSET = _Words(
     "ticker tic symbol sym ric code id asset instrument security stock company name permco",
@@ -134,13 +135,21 @@ _OTHER = _Words(
     "объем* объём* пред* 出来高 前日 成交 前收 昨收 거래량 전일",
 )
 _DATE = _Words(
-    "date dates datetime timestamp day dt month year period week tradedate yyyymmdd dtyyyymmdd",
+    "date dates datetime timestamp day dt month year period week tradedate yyyymmdd dtyyyymmdd ymd",
     "datum handelstag tag monat jahr fecha data datahora jour séance dato dag päivä* pvm tarih "
     "tanggal ngày дата ημερομηνία تاريخ التاريخ תאריך วันที่ 日付 日期 年月日 日時 날짜 일자",
 )
 _TIME = _Words(
     "time hour unix epoch",
     "zeit uhrzeit heure hora ora tijd tid czas godzina saat время 時刻 時間 时间 시간",
+)
+# Headings of the parts of a date: sure ones, ones that may be tickers too, and what the part holds.
+DATE_PARTS = (
+    ("year yyyy yr jahr annee ano anno 年 년", "y yy an jaar j", r"(1[789]|20)?\d\d"),
+    ("month mm mmm mo monat mois mes mese 月 월", "m mon mth mnth mn", "0?[1-9]|1[0-2]"),
+    ("day dd tag jour dia giorno 日 일", "d dy da dom", r"0?[1-9]|[12]\d|3[01]"),
+    ("", "hour hr hh", r"[01]?\d|2[0-4]"),
+    ("", "minute min mi", r"[0-5]?\d"),
 )
 _SUMMARY = _Words(
     "total sum mean average avg median min max minimum maximum highest lowest std stdev count",
@@ -238,6 +247,11 @@ def is_foreign(heading: str) -> bool:
 def is_well_spelled(heading: str) -> bool:
     """Say whether ``heading`` has a known word with exactly its accents."""
     return any(word in heading.lower() for known in _PLAIN.values() for word in known.accented)
+
+
+def is_date_part(heading: str) -> bool:
+    """Say whether ``heading`` may name a year, a month, a day, an hour or a minute."""
+    return any(fold(heading) in f"{sure} {short}".split() for sure, short, _ in DATE_PARTS)
 
 
 def is_summary(label: str) -> bool:

@@ -51,6 +51,7 @@ def test_look_alikes_of_public_exports(name, case):
         {"Last Price": CLOSES, "EQY_DVD_ADJ_FUND": OTHER},
         {"Price": CLOSES, "Last EPS": OTHER},
         {"Close": CLOSES, "Adj": FACTOR},
+        {"ajexdi": FACTOR, "prccd": CLOSES},
         {"Close": CLOSES / FACTOR, "Adj Close": CLOSES, "Adj. EBITDA": OTHER},
         {"Close": CLOSES / FACTOR, "Fully adjusted price": CLOSES},
         {"Schluss": CLOSES, "Bereinigter Gewinn": OTHER},
@@ -69,6 +70,8 @@ def test_a_word_in_a_heading_does_not_outrank_the_price(save, columns):
     [
         {"Close": CLOSES, "Adj P/E": CLOSES / 70},
         {"AAPL": CLOSES, "Adj EPS": OTHER},
+        {"PX_MID": CLOSES, "EQY_BETA_ADJ": OTHER},
+        {"Mid": CLOSES, "Days to Close": np.arange(60) % 7 + 1},
         {"Price": CLOSES, "Close Yield": OTHER},
         {**FOUR, "Close": OTHER},
         {"Date 2": 1, "Open": FOUR["High"], "High": FOUR["Low"], "Low": CLOSES, "Close": OTHER},
@@ -146,11 +149,40 @@ def test_shifted_headings_that_cannot_be_set_right_are_a_question(save):
         ("year,maand,dag,X", "%Y,%m,%d"),
         ("year,mon,day,X", "%Y,%b,%d"),
         ("mon,day,yy,X", "%m,%d,%y"),
+        ("yyyy,mmm,dd,X", "%Y,%b,%d"),
+        ("J,M,T,X", "%Y,%m,%d"),
+        ("年,月,日,X", "%Y,%m,%d"),
+        ("ymd,X", "%y%m%d"),
     ],
 )
 def test_dates_in_columns_with_short_headings(save, header, pattern):
     content = text(CLOSES, header, lambda d, v: f"{d:{pattern}},{v}")
     assert_same(read_prices(save(content)), CLOSES)
+
+
+@pytest.mark.parametrize(
+    ("header", "pattern", "step"),
+    [("hr", "{d.hour}", "h"), ("hr,min", "{d.hour},{d.minute}", "5min")],
+)
+def test_hours_and_minutes_in_columns_of_their_own(save, header, pattern, step):
+    closes = CLOSES.set_axis(pd.date_range("2021-01-04 22:00", periods=60, freq=step))
+    row = "{d:%Y,%m,%d}," + pattern + ",{v}"
+    content = text(closes, f"year,mon,day,{header},X", lambda d, v: row.format(d=d, v=v))
+    assert_same(read_prices(save(content)), closes)
+
+
+def test_spaces_between_the_headings_of_a_date_s_parts_and_inside_a_price_s(save):
+    rows = FOUR.to_csv(header=False, date_format="%m,%d,%Y").replace('"', "").replace(",", "\t")
+    assert_same(read_prices(save(f"Mon Day Year Open\tHigh\tLow\tLast Price\n{rows}")), CLOSES)
+
+
+@pytest.mark.parametrize(
+    ("start", "origin"), [("2021-01-04", "1960-01-01"), ("1961-01-02", "1899-12-30")]
+)
+def test_days_counted_as_stata_and_as_spreadsheets_count_them(save, start, origin):
+    closes = prices(start=start)
+    content = text(closes, row=lambda d, v: f"{(d - pd.Timestamp(origin)).days},{v}")
+    assert_same(read_prices(save(content)), closes)
 
 
 def test_an_error_cites_the_date_as_it_is_written(save):
@@ -219,6 +251,12 @@ def test_uncalculated_formulas_are_reported(tmp_path, last):
     book.save(path)
     with pytest.warns(DataWarning, match="line 62.*never calculated"):
         assert_same(read_prices(path), CLOSES)
+
+
+def test_a_close_of_uncalculated_formulas_does_not_yield_to_the_open(tmp_path):
+    FOUR[["Open"]].assign(Close="=1+1").to_excel(path := tmp_path / "book.xlsx")
+    with pytest.raises(DataError, match=r"'Close' has no numbers.*never calculated"):
+        read_prices(path)
 
 
 @pytest.mark.parametrize("name", ["ods", "xls", "xlsx"])

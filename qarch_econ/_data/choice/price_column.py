@@ -79,6 +79,11 @@ def _ask(table: Table, positions: list[int], doubt: str = "") -> DataError:
     return DataError(f"It is not clear which column to read{doubt}; set column= to one of {names}.")
 
 
+def _could_be_prices(table: Table, position: int) -> bool:
+    values = rough_numbers(table, position)
+    return looks_like(values) == "prices" and not is_counter(values)
+
+
 def _credible(table: Table, positions: list[int], unknown: list[int]) -> list[int]:
     """Drop the columns that only borrow a word from a price's heading, as "Adj EPS" does."""
     priced = [i for i in positions if table.role(i) in PRICE_ROLES[:4]]
@@ -89,12 +94,10 @@ def _credible(table: Table, positions: list[int], unknown: list[int]) -> list[in
     dropped = []
     for i in priced:
         anchor = next((j for j in sure if j != i), None)
-        if anchor is None and rank[i] == 0 and subject[i] and i not in sure:
-            columns = {j: rough_numbers(table, j) for j in unknown}
-            others = [
-                j for j, v in columns.items() if looks_like(v) == "prices" and not is_counter(v)
-            ]
-            if others:
+        if anchor is None and subject[i] and (rank[i] == 0 or i in sure):
+            likely = [j for j in unknown + priced if _could_be_prices(table, j)]
+            others = [j for j in likely if j != i and rank.get(j) != 0]
+            if others and not (i in sure and (i in likely or table.kinds[i] is Kind.TEXT)):
                 raise _ask(table, [i, *others])
         outranks = anchor is not None and (
             rank[i] < rank[anchor] or (rank[i] == 0 and i not in sure)
@@ -146,12 +149,10 @@ def choose_column(table: Table, among: list[int], kind: str | None, numbers: Num
     """Return the best of the columns ``among``."""
     roles = {i: table.role(i) for i in among}
     numeric = [i for i in among if table.kinds[i] is Kind.NUMBER]
-    # A close that is full of text must give an error, not yield to another column.
-    positions = [
-        i
-        for i in among
-        if i in numeric or (roles[i] in PRICE_ROLES[:2] and table.kinds[i] is Kind.TEXT)
-    ]
+    # A close that is full of text or of formulas must give an error, not yield to another column.
+    broken = [i for i in table.positions(Kind.TEXT) if table.role(i) in PRICE_ROLES[:2]]
+    broken += {i for _, i in table.grid.uncalculated if table.role(i) is Role.CLOSE}
+    positions = [i for i in among if i in numeric or i in broken]
     if not positions:
         raise DataError("It has no column of numbers besides the dates.")
     if len(positions) == 1 and (kind == "returns" or roles[positions[0]] is not Role.OTHER):

@@ -11,20 +11,9 @@ from qarch_econ._data.cells.column import Column
 from qarch_econ._data.cells.shapes import Kind, match_stamp
 from qarch_econ._data.tables.numbers import rough_numbers
 from qarch_econ._data.tables.table import Table
-from qarch_econ._data.vocabulary import Role, fold, is_plain, role_of
+from qarch_econ._data.vocabulary import DATE_PARTS, Role, fold, is_plain, role_of
 from qarch_econ.exceptions import DataError
 
-_CALENDAR_PARTS = (
-    ("year", "yyyy", "yr", "jahr", "annee", "ano", "anno"),
-    ("month", "mm", "mo", "monat", "mois", "mes", "mese"),
-    ("day", "dd", "tag", "jour", "dia", "giorno"),
-)
-# These may be tickers too, so their numbers must bear them out.
-_SHORT_PARTS = (
-    ("y", "yy", "an", "jaar"),
-    ("m", "mon", "mth", "mnth", "mn"),
-    ("d", "dy", "da", "dom"),
-)
 _COMPACT = r"(?:1[89]|2[01])\d\d(?:0[1-9]|1[0-2])"
 PER_SECOND = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}
 
@@ -72,15 +61,15 @@ def numeric_format(table: Table, position: int, named: bool) -> str | None:
 
 
 def calendar_columns(table: Table) -> list[int]:
-    """Return the columns of year, month and perhaps day, where a table has them apart."""
+    """Return the columns of year, month, and perhaps day, hour and minute, if they stand apart."""
     if "calendar" in table.memo:
         return table.memo["calendar"]
     headings = {fold(table.heading(i)): i for i in table.positions(Kind.NUMBER)}
-    patterns = (r"(1[789]|20)?\d\d", "0?[1-9]|1[0-2]", r"0?[1-9]|[12]\d|3[01]")
     found: list[int] = []
-    for names, short, pattern in zip(_CALENDAR_PARTS, _SHORT_PARTS, patterns, strict=True):
+    for *spellings, pattern in DATE_PARTS:
+        names, short = map(str.split, spellings)
         guesses = [headings[name] for name in short if name in headings]
-        if found and _repeat(table, found):  # Another part must follow, whatever its heading.
+        if names and found and _repeat(table, found):  # A part must follow, whatever its heading.
             beside = (max(found) + 1, min(found) - 1, min(found) + 1)
             guesses += [i for i in beside if i in headings.values() and i not in found]
         sure = [headings[name] for name in names if name in headings]
@@ -195,4 +184,10 @@ def written_dates(table: Table, position: int) -> Column:
     cells, parts = table.column(position), calendar_columns(table)
     if parts[:1] != [position]:
         return cells
-    return cells.rewritten(pc.binary_join_element_wise(*(table.column(i).text for i in parts), "-"))
+    texts = [table.column(i).text for i in parts]
+    written = pc.binary_join_element_wise(*texts[:3], "-")
+    if len(parts) > 3:
+        minutes = pc.utf8_lpad(texts[4], 2, "0") if len(parts) > 4 else "00"
+        clocks = pc.binary_join_element_wise(texts[3], minutes, ":")
+        written = pc.binary_join_element_wise(written, clocks, " ")
+    return cells.rewritten(written)

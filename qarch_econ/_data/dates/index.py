@@ -96,6 +96,13 @@ def _iso_times(cells: Column) -> np.ndarray | None:
     return None
 
 
+def _serial_seconds(days: np.ndarray) -> np.ndarray:
+    """Return the seconds since 1970 of days that count from 1900, as a spreadsheet's do."""
+    # Stata and SAS count from 1960. Their working weeks would run from Tuesday to Saturday.
+    from_1960 = (days < 30_000).all() and set(np.unique(days % 7)) == {3, 4, 5, 6, 0}
+    return (days - (3653 if from_1960 else 25569)) * 86400
+
+
 def _written(table: Table, position: int, rows: Rows, options: Options) -> _Times:
     if options.date_format is not None:
         return _formatted(table.column(position).take(rows), options.date_format)
@@ -108,12 +115,10 @@ def _written(table: Table, position: int, rows: Rows, options: Options) -> _Time
             cells = cells.rewritten(pc.utf8_replace_slice(months, 4, 4, "-"))
         elif spelling == "written" and "9" * 7 in cells.shapes:
             cells = cells.rewritten(pc.replace_substring_regex(cells.text, "^(.{7})$", r"0\1"))
-        elif spelling not in ("written", None):
+        elif spelling and spelling != "written":
             values = pick(rough_numbers(table, position), rows)
             serial = spelling == "serial"
-            seconds = (
-                (values - 25569) * 86400 if serial else values / detection.PER_SECOND[str(spelling)]
-            )
+            seconds = _serial_seconds(values) if serial else values / detection.PER_SECOND[spelling]
             cells.take(rows).refuse(~(np.abs(seconds) < 9e9), "is not a date. Mend it.")
             ticks = np.rint(seconds) * 1000 if serial else np.rint(seconds * 1000)
             stamps = ticks.astype(np.int64).view("M8[ms]").astype("M8[us]")

@@ -59,7 +59,8 @@ class Grid:
     def forget(self, row: int, position: int) -> None:
         """Empty a sheet's cell, whose formula was never calculated."""
         self.uncalculated.append((row, position))
-        if position < len(cells := self.loose.get(row, [])):
+        if cells := self.loose.get(row):
+            cells += [""] * (position + 1 - len(cells))
             cells[position] = ""
             self.filled[row] = any(cells)
 

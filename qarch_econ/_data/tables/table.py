@@ -13,10 +13,10 @@ from qarch_econ._data.cells.arrays import Rows, pick, spread
 from qarch_econ._data.cells.column import Column
 from qarch_econ._data.cells.shapes import Kind, kind_of
 from qarch_econ._data.formats.grid import Grid, cell_at, filled_width
-from qarch_econ._data.vocabulary import PRICE_ROLES, Role, fold, role_of
+from qarch_econ._data.vocabulary import PRICE_ROLES, Role, fold, is_date_part, role_of
 from qarch_econ.exceptions import DataError
 
-_ANY_SPACE = r"(?i)(?<!adj)(?<!adj\.)\s+"
+_ANY_SPACE = r"(?i)(?<!adj)(?<!adj\.)\s+(?!price)"
 # Rows enough to tell what a column holds. Decades of daily bars may lack a field for years; a table
 # far longer than that is of minutes or of many assets, and a quarter as many rows will do.
 _EXCERPT = 20_000
@@ -174,7 +174,7 @@ class Table:
                 ):
                     words[: extra + 1] = [" ".join(words[: extra + 1])]
             # Single spaces part headings only where each word is one: not in "Close Price".
-            roles = {role_of(word) for word in words if word not in row}
+            roles = {role_of(word) for word in words if not (word in row or is_date_part(word))}
             vague = gap == _ANY_SPACE and roles & {Role.UNKNOWN, Role.PRICE, Role.VALUE}
             known = sum(role_of(word) is not Role.UNKNOWN for word in words) > len(words) / 2
             if len(words) == len(used) and not vague and (known or len(named) > 1):
