@@ -52,9 +52,7 @@ def pick(values: Any, rows: Rows) -> Any:
     if not isinstance(values, pa.ChunkedArray):
         return values[rows] if isinstance(values, np.ndarray) else values.take(rows)
     # Arrow's own take would first copy the whole column.
-    edges = np.cumsum(
-        [0, *map(len, values.chunks)],
-    )
+    edges = np.cumsum([0, *map(len, values.chunks)])
     owned = np.split(rows, np.searchsorted(rows, edges[1:-1]))
     pieces = zip(values.chunks, edges, owned, strict=False)
     return pa.concat_arrays([pick(chunk, own - start) for chunk, start, own in pieces])

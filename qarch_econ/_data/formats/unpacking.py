@@ -2,12 +2,13 @@
 
 import gzip
 import io
-import mmap
 import os
 import zipfile
 import zlib
 from pathlib import Path
 from typing import IO, Any
+
+import numpy as np
 
 from qarch_econ.exceptions import DataError, ParameterError, SizeLimitError
 
@@ -21,7 +22,7 @@ MAX_CELLS = 300_000_000
 MAX_WORKBOOK_BYTES = 256 * 2**20
 MAX_LOOSE_CELLS = 30_000_000
 
-_WORTH_MAPPING = 2**22  # bytes
+_LARGE = 2**22  # bytes
 _ZIP, _OLD_WORKBOOK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _WORKBOOK_PARTS = {"xl/workbook.xml", "content.xml"}
 
@@ -46,12 +47,13 @@ def _limited(stream: Any) -> Any:
     return content.getvalue()
 
 
-def _mapped(stream: IO[bytes]) -> Bytes:
-    """Use the system's own copy of a file, as fresh memory costs more time than parsing does."""
-    try:
-        return memoryview(mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ))
-    except (OSError, ValueError):  # Some file systems cannot.
-        return _limited(stream)
+def _whole(stream: Any, size: int) -> Bytes:
+    """Read a large file into NumPy's memory, whose huge pages are the quickest to get.
+
+    A memory map would kill the process if another program rewrote the file meanwhile.
+    """
+    content = np.empty(size, np.uint8).data
+    return content[: stream.readinto(content)].toreadonly()
 
 
 def load(source: Source) -> Bytes | str:
@@ -64,7 +66,7 @@ def load(source: Source) -> Bytes | str:
             raise IsADirectoryError(f"{source} is a folder; name a file in it.")
         check_size(size := path.stat().st_size, MAX_BYTES, "bytes")
         with path.open("rb") as stream:
-            content = _mapped(stream) if size > _WORTH_MAPPING else _limited(stream)
+            content = _whole(stream, size) if size > _LARGE else _limited(stream)
     elif hasattr(source, "read"):
         content = _limited(source)
     else:
