@@ -37,11 +37,11 @@ def _next_numbers(index: pd.Index, steps: int) -> pd.Index:
     return pd.Index([None] * steps, dtype="Int64")
 
 
-def _pattern(recent: pd.DatetimeIndex) -> str | pd.DateOffset | None:
+def _pattern(recent: pd.DatetimeIndex) -> pd.DateOffset | None:
     if len(recent) < 10:
         return None
     gaps = np.diff(recent.tz_localize(None).to_numpy()) / np.timedelta64(1, "D")
     if np.median(gaps) == 1:
         traded = np.bincount(recent.day_of_week, minlength=7)
         return pd.offsets.CustomBusinessDay(weekmask=(traded > traded.max() / 3).tolist())
-    return recent.inferred_freq
+    return pd.DatetimeIndex(recent, freq="infer").freq
