@@ -1,19 +1,24 @@
 """How often a 90% band with estimation error holds the true volatility.
 
-    python benchmarks/bands.py [--replications N]
+    python benchmarks/bands.py [--replications N] [--data DATA_FOLDER]
 
 Each replication simulates a series, fits all but its last days, and sets the bands against the
-volatility that those days had.
+volatility that those days had. With the folder of contest.py, auto_qarch is tried too. Its truths
+are then fits without a prior to the panel's second halves, which the prior was not learned from.
 """
 
 import argparse
 import warnings
+from functools import partial
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
+from contest import Market, markets
 from joblib import Parallel, delayed
 
-from qarch_econ import QARCH
+from qarch_econ import QARCH, QARCHResult, auto_qarch
 
 HORIZON = 10
 
@@ -36,35 +41,52 @@ DESIGNS = {
 }
 
 
-def hits(design: Design, nobs: int, replication: int) -> list[bool]:
+def held(result: QARCHResult, path: pd.DataFrame, rng: Any, method: str) -> list[bool]:
     """Tell whether the band held at the first step and the last, and the plain band at the last."""
+    truth = path["volatility"].to_numpy()[-HORIZON:]
+    wide, plain = (
+        result.forecast_interval(HORIZON, 0.9, "volatility", method, 2000, uncertainty=u, seed=rng)
+        for u in ("parameters", "future")
+    )
+    inside = [((b["lower"] < truth) & (truth < b["upper"])).to_numpy() for b in (wide, plain)]
+    return [inside[0][0], inside[0][-1], inside[1][-1]]
+
+
+def by_likelihood(design: Design, nobs: int, replication: int) -> list[bool]:
     rng = np.random.default_rng([nobs, replication])
     path = QARCH(**design.simulated).simulate(design.truth, nobs + HORIZON, seed=rng)
-    truth = path["volatility"].to_numpy()[nobs:]
     with warnings.catch_warnings(action="ignore"):
-        result = QARCH(path["data"][:nobs], **design.fitted).fit()
-        wide, plain = (
-            result.forecast_interval(
-                HORIZON, method=design.method, simulations=2000, uncertainty=kind, seed=rng
-            )
-            for kind in ("parameters", "future")
-        )
-    held = [
-        ((band["lower"] < truth) & (truth < band["upper"])).to_numpy() for band in (wide, plain)
-    ]
-    return [held[0][0], held[0][-1], held[1][-1]]
+        return held(QARCH(path["data"][:nobs], **design.fitted).fit(), path, rng, design.method)
+
+
+def by_auto(panel: list[Market], has_range: bool, nobs: int, replication: int) -> list[bool]:
+    rng = np.random.default_rng([nobs, replication])
+    _, returns, measure, _ = panel[replication % len(panel)]
+    later = slice(len(returns) // 2, None)
+    news = {"measure": measure[later], "power": 1} if has_range else {"power": "estimate"}
+    with warnings.catch_warnings(action="ignore"):
+        truth = QARCH(returns[later], **TREND, **news).fit()
+        path = truth.simulate(nobs + HORIZON, seed=rng)
+        result = auto_qarch(path["data"][:nobs], path["measure"][:nobs] if has_range else None)
+        return held(result, path, rng, "simulation")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--replications", type=int, default=200)
+    parser.add_argument("--replications", type=int, default=300)
+    parser.add_argument("--data", type=Path, help="the contest's data")
     parser.add_argument("--jobs", type=int, default=-1)
     arguments = parser.parse_args()
+    studies = {name: partial(by_likelihood, design) for name, design in DESIGNS.items()}
+    if arguments.data:
+        panel = [market for market in markets(arguments.data) if not market.realized]
+        studies["`auto_qarch`, closes"] = partial(by_auto, panel, False)
+        studies["`auto_qarch`, range"] = partial(by_auto, panel, True)
     print(f"| model | n | 1 day | {HORIZON} days | {HORIZON} days, parameters taken as known |")
     print("|---|--:|--:|--:|--:|")
     for nobs in (750, 5000):
-        for name, design in DESIGNS.items():
-            runs = (delayed(hits)(design, nobs, n) for n in range(arguments.replications))
+        for name, study in studies.items():
+            runs = (delayed(study)(nobs, n) for n in range(arguments.replications))
             shares = np.mean(Parallel(arguments.jobs)(runs), axis=0)
             print(f"| {name} | {nobs:,} | {' | '.join(f'{s:.1%}' for s in shares)} |", flush=True)
 

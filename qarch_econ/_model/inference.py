@@ -1,6 +1,7 @@
 """How well an estimate's parameters are known."""
 
 import math
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -14,6 +15,10 @@ from qarch_econ._estimation.profile import profile_interval
 from qarch_econ._model.estimate import Estimate
 from qarch_econ._model.specification import Specification
 from qarch_econ.exceptions import ParameterError
+
+# A prior that forecasts well is far too sure of itself: under the daily one as it is, a 90% band
+# holds the next volatility about half of the time. So draws take its spreads at this multiple.
+_LOOSER_PRIOR = 8
 
 
 class Inference:
@@ -56,7 +61,9 @@ class Inference:
                 "uncertainty='parameters' needs a converged fit by likelihood, with or without a "
                 "prior."
             )
-        return parameter_draws(*self.problem(), count, rng)
+        prior = {name: (c, _LOOSER_PRIOR * s) for name, (c, s) in self._estimate.prior.items()}
+        looser = Inference(self._specification, replace(self._estimate, prior=prior))
+        return parameter_draws(*looser.problem(), count, rng)
 
     def profile_intervals(self, alpha: float) -> pd.DataFrame:
         """Return intervals of level ``1 - alpha`` from the profile likelihood."""

@@ -26,6 +26,30 @@ def test_draws_follow_the_likelihood_of_one_parameter():
     assert_allclose(np.quantile(draws, [0.1, 0.5, 0.9]), expected, atol=0.2 * draws.std())
 
 
+def test_draws_take_a_prior_at_eight_times_its_spread():
+    y = QARCH().simulate(oracle.BASE, 300, seed=0)["data"]
+    model = QARCH(y, fixed={name: value for name, value in oracle.BASE.items() if name != "t_m"})
+    result = model.fit(prior={"t_m": (4, 0.005)})
+    logs = np.log(np.array(result._inference.draws(1000, np.random.default_rng(0)))[:, 4])
+    # So tight a prior leaves the data no say. A chain of 1,000 knows its spread to about 3%.
+    assert_allclose(logs.mean(), np.log(4), atol=0.01)
+    assert_allclose(logs.std(), 8 * 0.005, rtol=0.1)
+
+
+def test_a_calibrated_band_runs_from_no_calibration_to_twice_the_fits(sp500):
+    plain, calibrated = (
+        QARCH(sp500[:1000], fixed=oracle.BASE, calibrate=choice).fit() for choice in (False, True)
+    )
+    squares = np.minimum(plain.std_resid**2, 50)
+    record = 1.0
+    for square in squares:
+        record += (1 - np.exp(-1 / 500)) * (square - record)
+    variance = plain.forecast().variance.iloc[0, 0]
+    twice = record * variance + 0.04 * np.mean(squares * plain.conditional_volatility**2)
+    band = calibrated.forecast_interval(1, of="variance", uncertainty="parameters").iloc[0]
+    assert_allclose(band[["lower", "upper"]], sorted([variance, twice]))
+
+
 def test_in_a_long_sample_the_band_is_the_delta_methods():
     result = QARCH(QARCH().simulate(oracle.BASE, 8000, seed=0)["data"]).fit()
     errors = result.std_err.to_numpy()

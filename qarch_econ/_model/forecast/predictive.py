@@ -65,10 +65,15 @@ class Predictive:
             shifts = np.tensordot(process.equation.coefficients(process.values), future, 1)
         return MultiStep(process, self._errors, self._known, self.horizon, roots, shifts)
 
-    def at(self, params: np.ndarray) -> "Predictive":
-        """Return the same forecasts at other parameters."""
+    def at(self, params: np.ndarray, strength: float) -> "Predictive":
+        """Return the forecasts at other parameters, with this calibration at some ``strength``."""
         filtered = self._filtered.at(params)
-        return Predictive(filtered, self.start, self.horizon, self._x, self._x_variance)
+        other = Predictive(filtered, self.start, self.horizon, self._x, self._x_variance)
+        if self.specification.calibrate:
+            # A calibration of their own would undo the parameters' error in the level.
+            factors, addition = self._calibration
+            other._calibration = (factors**strength, addition * strength)
+        return other
 
     @cached_property
     def past_variances(self) -> np.ndarray:

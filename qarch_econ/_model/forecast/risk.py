@@ -1,6 +1,7 @@
 """Quantiles of what comes next: value at risk, expected shortfall and forecast intervals."""
 
 import math
+from itertools import cycle
 
 import numpy as np
 import pandas as pd
@@ -116,7 +117,10 @@ def interval(
         rng = predictive.generator(seed)
         drawn = inference.draws(_PARAMETER_DRAWS, rng)
         each = math.ceil(count / len(drawn))
-        paths = np.vstack([_outcomes(predictive.at(v), of, method, each, rng) for v in drawn])
+        # A calibration hedges between a level that has not drifted and one that has, as far as the
+        # record says. The band allows for both.
+        others = map(predictive.at, drawn, cycle((0.0, 2.0)))
+        paths = np.vstack([_outcomes(other, of, method, each, rng) for other in others])
     steps = pd.RangeIndex(1, predictive.horizon + 1, name="horizon")
     quantiles = np.quantile(paths, [tail, 0.5, 1 - tail], axis=0)
     return pd.DataFrame(quantiles.T, steps, ["lower", "median", "upper"])
