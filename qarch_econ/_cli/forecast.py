@@ -112,7 +112,7 @@ def _updated(
         measure = None if name is None else _measure_of(new, result, reading, arguments)
         dated = isinstance(new.index, pd.DatetimeIndex)
         frames = regressors.appended(terms, saved.index, new.index)
-        result = result.append(new if dated else new.to_numpy(), measure=measure, **frames)
+        result = result._advanced(new if dated else new.to_numpy(), measure=measure, **frames)
         what = counted(len(new), "new return")
         what += "" if name is None or arguments.no_range else f", with the measure {name!r},"
         note(f"Appended {what} to the saved fit, which ended {end}.")

@@ -6,7 +6,7 @@ import pandas as pd
 from qarch_econ._common.dates import is_weekdaily, usual_step
 from qarch_econ._common.returns import label
 from qarch_econ._common.warn import warn
-from qarch_econ._data.jumps import find_jumps
+from qarch_econ._data.jumps import doubt_about_later
 from qarch_econ._data.provenance import Reading
 from qarch_econ.exceptions import DataError, DataWarning
 
@@ -62,19 +62,8 @@ def new_measure(saved: np.ndarray, fresh: np.ndarray, count: int) -> np.ndarray:
 
 def check_jumps(saved: pd.Series, new: pd.Series, kind: str) -> None:
     """Refuse a new return that looks like a split or a bad tick, or that undoes a saved one."""
-    joined = pd.concat([saved.iloc[-60:], new])
-    first = len(joined) - len(new)
-    readings = [joined.to_numpy() / 100]
-    if kind == "returns":  # These may be decimals, and simple returns.
-        decimals = joined.to_numpy() / (1 if saved.std() < 0.1 else 100)
-        readings = [decimals, *([np.log1p(decimals)] if (decimals > -1).all() else [])]
-    for i, steps, cause in (jump for moves in readings for jump in find_jumps(moves)):
-        if i + steps > first:
-            cure = "Mend the data" if i >= first else "Mend the data and fit again"
-            raise DataError(
-                f"The return at {label(joined.index[i])} is {joined.iloc[i]:.4g}, {cause}. Nothing "
-                f"was appended or saved. {cure}, or if the move is real set --accept-jumps."
-            )
+    if doubt := doubt_about_later(saved, new, are_ours=kind == "prices"):
+        raise DataError(f"{doubt} Nothing was appended or saved; --accept-jumps lets it through.")
 
 
 def _in_zone(index: pd.DatetimeIndex, saved: pd.DatetimeIndex) -> pd.DatetimeIndex:

@@ -13,6 +13,8 @@ _FAR = 10  # usual moves, which are about standard deviations
 _SMALLEST_SPIKE = 0.02
 _WINDOW = 30  # moves on each side from which the usual one is judged
 _MOST = 1000  # candidates to examine, the largest first
+# Decimals, percent and basis points, each with the largest standard deviation taken for it.
+_UNITS = ((1, 0.1), (100, 20), (10_000, 2000))
 
 
 class Jump(NamedTuple):
@@ -72,6 +74,28 @@ def find_jumps(moves: np.ndarray) -> list[Jump]:
         if not is_reversal and (jump := _cause(moves, i)):
             jumps.append(jump)
     return jumps
+
+
+def doubt_about_later(known: pd.Series, later: pd.Series, *, are_ours: bool = False) -> str | None:
+    """Describe the first ``later`` return that is suspect, or that undoes a suspect ``known`` one.
+
+    Returns that ``are_ours`` are percent log returns. The unit of others is told from their size.
+    """
+    joined = pd.concat([known.iloc[-2 * _WINDOW :], later])
+    readings = [joined.to_numpy() / 100]
+    if not are_ours:
+        unit = next((unit for unit, most in _UNITS if known.std() < most), np.inf)
+        decimals = joined.to_numpy() / unit
+        readings = [decimals, *([np.log1p(decimals)] if (decimals > -1).all() else [])]
+    first = len(joined) - len(later)
+    for i, steps, cause in (jump for moves in readings for jump in find_jumps(moves)):
+        if i + steps > first:
+            cure = "mend the data" if i >= first else "mend the data and fit again"
+            return (
+                f"The return at {label(joined.index[i])} is {joined.iloc[i]:.4g}, {cause}. Unless "
+                f"that move is real, {cure}."
+            )
+    return None
 
 
 def doubts_about(prices: pd.Series, lines: np.ndarray | None = None) -> list[str]:

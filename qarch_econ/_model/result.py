@@ -17,6 +17,7 @@ from qarch_econ import theory
 from qarch_econ._common.arguments import Seed, one_of, real_number, whole_number
 from qarch_econ._common.returns import label
 from qarch_econ._common.warn import warn
+from qarch_econ._data.jumps import doubt_about_later
 from qarch_econ._model.arch_private import ResultBase
 from qarch_econ._model.estimate import Estimate
 from qarch_econ._model.filtered import Filtered
@@ -29,7 +30,7 @@ from qarch_econ._model.simulation import simulate
 from qarch_econ._model.specification import Specification
 from qarch_econ._model.storage.document import write_fit
 from qarch_econ._model.summary import summarize
-from qarch_econ.exceptions import DataError, ForecastWarning
+from qarch_econ.exceptions import DataError, DataWarning, ForecastWarning
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -377,7 +378,7 @@ class QARCHResult(ResultBase):
         uncertainty : {"future", "parameters"}
             "future" takes the parameters as known, so the one-step volatility is a point.
             "parameters" adds the error of the estimates: paths come from 400 sets of them, drawn by
-            their likelihood (or posterior) within the fit's bounds.
+            their likelihood within the fit's bounds. A prior enters with eight times its spreads.
 
         Returns
         -------
@@ -497,7 +498,22 @@ class QARCHResult(ResultBase):
         -------
         QARCHResult
             The result on the joined series. This one is unchanged.
+
+        Warns
+        -----
+        DataWarning
+            If a new return looks like an unadjusted split or a bad tick.
         """
+        result = self._advanced(y, x, measure=measure, x_variance=x_variance)
+        returns, count = result._specification.mean.y, self._specification.mean.span.stop
+        if doubt := doubt_about_later(returns.iloc[:count], returns.iloc[count:].dropna()):
+            warn(f"{doubt} It would dominate the forecasts and the risk figures.", DataWarning)
+        return result
+
+    def _advanced(
+        self, y: Any, x: Any = None, *, measure: Any = None, x_variance: Any = None
+    ) -> "QARCHResult":
+        """Append returns that need no second look."""
         model = self.model._appended(y, x, measure, x_variance)
         return QARCHResult(model, self._estimate, model._specification.mean.span.stop)
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from qarch_econ import read_prices, sample_returns
+from qarch_econ import QARCH, read_prices, sample_returns
 from qarch_econ._data.jumps import find_jumps
 from qarch_econ.exceptions import DataWarning
 from tests.data.made_up import prices, text
@@ -48,3 +48,16 @@ def test_crashes_and_wild_markets_pass():
 def test_no_alarm_on_real_series(market_data):
     for name in ("sp500", "nikkei", "brent", "btc", "vix"):
         assert len(read_prices(market_data / "series" / f"{name}.csv")) > 3000
+
+
+@pytest.mark.parametrize("unit", [0.01, 1, 100])
+def test_append_warns_of_a_split_and_not_of_a_crash(unit):
+    y = sample_returns()
+    result = QARCH(unit * y[:"2007"]).fit()
+    result.append(unit * y["2008":])
+    split = y["2008":].copy()
+    split["2013-06-03"] -= 100 * np.log(4)
+    with pytest.warns(DataWarning, match="2013-06-03.*4-for-1") as caught:
+        later = result.append(unit * split[:"2013"])
+    assert caught[0].filename == __file__
+    later.append(unit * y["2014":])

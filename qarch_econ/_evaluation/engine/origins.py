@@ -193,7 +193,7 @@ class _Ours(_Source):
             return self._result
         days = slice(self._first_origin + 1, self._first_origin + end)
         inputs = {name: values.iloc[days] for name, values in self._inputs.items()}
-        return self._result.append(self._known.returns.iloc[days], **inputs)
+        return self._result._advanced(self._known.returns.iloc[days], **inputs)
 
     def has_formula(self) -> bool:
         exact = partial(self._result.forecast, horizon=2, method="analytic", **self._ahead(0, 1, 2))
