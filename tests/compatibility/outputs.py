@@ -6,7 +6,7 @@ from functools import cache, partial
 import numpy as np
 from arch.univariate import ARCHInMean
 
-from qarch_econ import QARCH, QARCHVolatility, backtest, sample_returns
+from qarch_econ import QARCH, QARCHVolatility, auto_qarch, backtest, sample_bars, sample_returns
 from tests import oracle
 
 FORMS = (
@@ -31,6 +31,7 @@ MEANS = {
 NAMED = (
     *("qarch", "qarch-paper", "qarch-queiros", "qarch-threshold", "qarch-trend"),
     *("qarch-trend-power", "garch", "gjr", "egarch", "aparch", "ngarch", "figarch", "fiaparch"),
+    *("qarch-auto", "ewma", "mf2", "log-har"),
 )
 
 
@@ -97,8 +98,25 @@ def named(name):
     }
 
 
+def recommended(inputs):
+    data = sample_bars().iloc[-1501:] if inputs == "range" else _returns().iloc[-1500:]
+    x = (data.index.day_of_week == 0).astype(float)[:, None] if inputs == "regressor" else None
+    result, ahead = auto_qarch(data, x_variance=x), {} if x is None else {"x_variance": 0.0}
+    return {
+        "params": result.params,
+        "std_err": result.std_err.fillna(0),
+        "forecast": result.forecast(horizon=22, **ahead).variance.iloc[-1, [0, 4, -1]],
+        "risk": [
+            result.value_at_risk(method="adaptive", **ahead),
+            result.expected_shortfall(method="adaptive", **ahead),
+        ],
+    }
+
+
 def _cases():
     cases = {"moments": by_moments, "in mean": in_mean}
+    for inputs in ("closes", "range", "regressor"):
+        cases[f"auto {inputs}"] = partial(recommended, inputs)
     for case in itertools.product(FORMS, DISTRIBUTIONS, MEANS):
         cases[f"fix {' '.join(case)}"] = partial(at_parameters, *case)
     # Each form and each distribution meets every mean but a few.

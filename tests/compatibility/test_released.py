@@ -1,6 +1,7 @@
 """A program written against a release keeps working, and keeps its numbers."""
 
 import json
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -15,14 +16,15 @@ POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 CHANGED_DEFAULTS = {
     # The page shows the recommended model, which is now qarch-auto. A call with a
     # distribution or a frequency that qarch-auto is not for still gets qarch-trend.
-    "report": ["model has another default"],
+    ("0.1", "report"): ["model has another default"],
 }
 
 
 def recorded(kind):
     assert RELEASES
     for release in RELEASES:
-        yield from json.loads((release / f"{kind}.json").read_text(encoding="utf-8")).items()
+        entries = json.loads((release / f"{kind}.json").read_text(encoding="utf-8"))
+        yield from ((release.name.removeprefix("release_"), *entry) for entry in entries.items())
 
 
 def broken_calls(old, new):
@@ -50,17 +52,17 @@ def test_a_broken_call_is_noticed():
 
 def test_every_name_takes_the_calls_that_it_took():
     now = surface.names()
-    for name, old in recorded("names"):
+    for release, name, old in recorded("names"):
         assert name in now
         assert set(old.get("bases", ())) <= set(now[name].get("bases", ())), name
         if "arguments" in old:
             faults = broken_calls(old["arguments"], now[name]["arguments"])
-            assert faults == CHANGED_DEFAULTS.get(name, []), name
+            assert faults == CHANGED_DEFAULTS.get((release, name), []), name
 
 
 def test_every_flag_takes_the_values_that_it_took():
     now = surface.flags()
-    for flag, old in recorded("flags"):
+    for _, flag, old in recorded("flags"):
         assert now[flag]["nargs"] == old["nargs"], flag
         if now[flag]["choices"]:
             assert old["choices"], flag
@@ -68,16 +70,25 @@ def test_every_flag_takes_the_values_that_it_took():
 
 
 # Its persistence was past the cap; tests/model/test_misleading.py has the right value.
-CORRECTED = {"fit threshold skewt LS"}
-OUTPUTS = [(case, values) for case, values in recorded("outputs") if case not in CORRECTED]
+CORRECTED = {("0.1", "fit threshold skewt LS")}
+OUTPUTS = [
+    pytest.param(case, values, id=f"{release} {case}")
+    for release, case, values in recorded("outputs")
+    if (release, case) not in CORRECTED
+]
+
+
+@cache
+def computed(case):
+    return outputs.CASES[case]()
 
 
 @pytest.mark.filterwarnings("ignore::qarch_econ.exceptions.ForecastWarning")
-@pytest.mark.parametrize(("case", "expected"), OUTPUTS, ids=[case for case, _ in OUTPUTS])
+@pytest.mark.parametrize(("case", "expected"), OUTPUTS)
 def test_numbers_are_unchanged(case, expected):
     # A search stops within 1e-6 of the top, which leaves its estimates that much room.
     searched = not case.startswith(("fix", "in mean"))
-    for name, values in outputs.CASES[case]().items():
+    for name, values in computed(case).items():
         if name == "loglikelihood":
             tolerances = {"rtol": 0, "atol": 1e-4}
         else:
