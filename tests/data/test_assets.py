@@ -133,3 +133,11 @@ def test_prices_stay_where_the_returns_agree_or_are_the_ones_at_fault(save):
     frame.iloc[30, 3] = -0.75
     with pytest.warns(DataWarning, match="The prices were read"):
         np.testing.assert_allclose(read_returns(save(frame.to_csv())), EXPECTED["AAA"])
+
+
+@pytest.mark.parametrize("columns", [["Close"], ["Close", "Volume"], list(BARS["AAA"])])
+def test_a_first_row_without_a_date_names_no_assets(save, columns):
+    content = BARS["AAA"][columns].to_csv().replace(f"{CLOSES['AAA'].index[0]:%F}", "Latest")
+    panel = read_panel(save(content))
+    assert list(panel) == ["Close"]
+    np.testing.assert_allclose(panel["Close"], EXPECTED["AAA"][1:])

@@ -123,7 +123,15 @@ class Table:
             known = sum(role_of(cell) is not Role.UNKNOWN for cell in row if cell)
             return full, fold(row[0]) not in ("ticker", "symbol"), known, priced
 
-        return sorted(rows, key=merit, reverse=True)
+        def has_quotes(row: list[str]) -> bool:
+            labels = [cell_at(row, i) for i in numbers]
+            return set(map(kind_of, labels)) == {Kind.NUMBER} and not "".join(labels).isdecimal()
+
+        rows.sort(key=merit, reverse=True)
+        # Prices beside "Latest" or a spoilt date name no assets. Strikes under one heading do.
+        if rows and len({cell_at(rows[0], i) for i in numbers}) == len(numbers):
+            rows[1:] = [row for row in rows[1:] if not has_quotes(row)]
+        return rows
 
     def _unindented(self, row: list[str]) -> list[str]:
         """Move back headings that a leading separator has pushed past the last column.
