@@ -132,12 +132,14 @@ def report(
     }
     sections = make_sections(study, checks, spare)
     blocks = [block for section in sections for block in section.blocks]
+    tables = {block.name: block.frame for block in blocks if isinstance(block, Table)}
+    findings = verdict(study, checks, tables.get("residual_tests"))
     made = Report(
         # Whoever reads the page later has not seen the warnings.
-        verdict=[*(f"Warning: {doubt}" for doubt in doubts), *verdict(study, checks)],
+        verdict=[*(f"Warning: {doubt}" for doubt in doubts), *findings],
         path=target,
         figures={block.name: block.figure for block in blocks if isinstance(block, Chart)},
-        tables={block.name: block.frame for block in blocks if isinstance(block, Table)},
+        tables=tables,
         omitted={block.title: block.reason for block in blocks if isinstance(block, Gap)},
         comparison=None if isinstance(study.comparison, Gap) else study.comparison,
         _heading=_heading(study, title, seed),

@@ -145,7 +145,7 @@ def residual_tests(study: Study) -> list[Block]:
     if not tables:
         return [*gaps]
     first = next(iter(tables.values()))
-    shared = [test for test in first.index if not _parameter_of(test)]
+    shared = [test for test in first.index if not parameter_of(test)]
     cells = pd.DataFrame({"Test": shared})
     pvalues = {name: table["p_value"].reindex(shared) for name, table in tables.items()}
     marks = _add_pvalues(cells, pvalues)
@@ -153,14 +153,14 @@ def residual_tests(study: Study) -> list[Block]:
     caption = "A shaded p-value rejects the hypothesis at 5%: the model has missed something."
     for name, table in tables.items():
         rejected = table.index[table["p_value"] < SIGNIFICANCE]
-        if unstable := list(filter(None, map(_parameter_of, rejected))):
+        if unstable := list(filter(None, map(parameter_of, rejected))):
             caption += f" Tested singly, {name} is unstable in {listed(unstable)}."
     frame = pd.concat(tables, names=["model"])
     title = "Tests of the standardised residuals: p-values"
     return [Table("residual_tests", title, frame, cells, caption, ("Hypothesis",), marks), *gaps]
 
 
-def _parameter_of(test: str) -> str:
+def parameter_of(test: str) -> str:
     """Return the parameter that a test of stability is about, if it is about one."""
     single = test.startswith("Nyblom, ") and test != "Nyblom, joint"
     return test.removeprefix("Nyblom, ") if single else ""

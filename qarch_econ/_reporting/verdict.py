@@ -11,6 +11,7 @@ from qarch_econ._evaluation import Comparison
 from qarch_econ._evaluation.comparison.ranking import horizon_words, on_inputs
 from qarch_econ._reporting.blocks import Gap, attempt
 from qarch_econ._reporting.facts import FACTS
+from qarch_econ._reporting.model_tables import parameter_of
 from qarch_econ._reporting.monte_carlo import FactChecks
 from qarch_econ._reporting.study import GARCH, OURS, PAIR, Study, may_be_daily
 
@@ -18,8 +19,10 @@ from qarch_econ._reporting.study import GARCH, OURS, PAIR, Study, may_be_daily
 _CLOSE = 2
 
 
-def verdict(study: Study, checks: dict[str, FactChecks]) -> list[str]:
-    """Return the cautions that bear on everything, then fit, forecasts, risk and stylised facts."""
+def verdict(
+    study: Study, checks: dict[str, FactChecks], residual_tests: pd.DataFrame | None
+) -> list[str]:
+    """Return the cautions that bear on everything, then the findings in the page's order."""
     sentences = list(_cautions(study))
     comparison = study.comparison
     if isinstance(comparison, Gap):
@@ -34,6 +37,8 @@ def verdict(study: Study, checks: dict[str, FactChecks]) -> list[str]:
             sentences.append(f"{span}, {on_forecasts(losses, pvalues)}.")
         sentences.append(on_inputs(list(comparison.results), comparison.settings["measures"]))
         sentences += _on_risk(comparison, study.step)
+    if residual_tests is not None:
+        sentences.append(on_residuals(residual_tests["p_value"]))
     return [*sentences, *(_on_facts(name, checks[name]) for name in PAIR)]
 
 
@@ -78,6 +83,17 @@ def on_forecasts(losses: pd.Series, pvalues: pd.Series) -> str:
             text += "; {} beats {}".format(*(PAIR if losses[OURS] < losses[GARCH] else PAIR[::-1]))
         text += f" ({p_equals(pvalue)})"
     return text
+
+
+def on_residuals(pvalues: pd.Series) -> str:
+    """Count each model's rejections; ``pvalues`` are by model and test."""
+    made = pvalues.dropna()
+    whole = made[[not parameter_of(test) for _, test in made.index]]
+    counts = [
+        f"{name} fails {(own < SIGNIFICANCE).sum()} of {len(own)}"
+        for name, own in whole.groupby(level=0, sort=False)
+    ]
+    return f"In tests of the standardised residuals at {SIGNIFICANCE:.0%}, {listed(counts)}."
 
 
 def _cautions(study: Study) -> Iterator[str]:

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from qarch_econ._reporting.verdict import on_fit, on_forecasts
+from qarch_econ._reporting.verdict import on_fit, on_forecasts, on_residuals
 
 MODELS = ["q-ARCH", "GARCH", "GJR"]
 
@@ -43,3 +43,10 @@ def test_the_fit(bic, expected):
 )
 def test_the_forecasts(losses, pvalues, expected):
     assert expected in on_forecasts(pd.Series(losses, MODELS), pd.Series(pvalues, MODELS[1:]))
+
+
+def test_residual_tests_are_counted_as_the_page_lists_them():
+    tests = ["Ljung-Box", "ARCH-LM", "Nyblom, joint", "Nyblom, mu"]
+    index = pd.MultiIndex.from_product([["q-ARCH", "GARCH"], tests])
+    pvalues = pd.Series([0.01, 0.3, 0.04, 0.001, 0.2, float("nan"), 0.06, 0.001], index)
+    assert on_residuals(pvalues).endswith("q-ARCH fails 2 of 3 and GARCH fails 0 of 2.")
