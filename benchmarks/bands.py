@@ -1,6 +1,6 @@
 """How often a 90% band with estimation error holds the true volatility.
 
-    python benchmarks/bands.py [--replications N] [--data DATA_FOLDER]
+    python benchmarks/bands.py [--replications N] [--nobs N ...] [--data DATA_FOLDER]
 
 Each replication simulates a series, fits all but its last days, and sets the bands against the
 volatility that those days had. With the folder of contest.py, auto_qarch is tried too. Its truths
@@ -74,6 +74,7 @@ def by_auto(panel: list[Market], has_range: bool, nobs: int, replication: int) -
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--replications", type=int, default=300)
+    parser.add_argument("--nobs", type=int, nargs="+", default=[750, 5000])
     parser.add_argument("--data", type=Path, help="the contest's data")
     parser.add_argument("--jobs", type=int, default=-1)
     arguments = parser.parse_args()
@@ -84,7 +85,7 @@ def main() -> None:
         studies["`auto_qarch`, range"] = partial(by_auto, panel, True)
     print(f"| model | n | 1 day | {HORIZON} days | {HORIZON} days, parameters taken as known |")
     print("|---|--:|--:|--:|--:|")
-    for nobs in (750, 5000):
+    for nobs in arguments.nobs:
         for name, study in studies.items():
             runs = (delayed(study)(nobs, n) for n in range(arguments.replications))
             shares = np.mean(Parallel(arguments.jobs)(runs), axis=0)

@@ -61,6 +61,24 @@ def as_floats(values: pd.Series, name: str) -> np.ndarray:
 _NUMERIC_OBJECTS = ("floating", "integer", "mixed-integer-float", "decimal", "empty")
 
 
+def as_frame(x: Any, name: str) -> pd.DataFrame:
+    """Return a float copy of a table, whose headings are text: x0, x1 and so on for an array."""
+    if isinstance(x, pd.Series | pd.DataFrame):
+        frame = pd.DataFrame(x)
+    elif np.ndim(x) in (1, 2):
+        frame = pd.DataFrame(np.asarray(x)).add_prefix("x")
+    else:
+        raise DataError(f"{name} must have one or two dimensions; its shape is {np.shape(x)}.")
+    if frame.columns.empty:
+        raise DataError(f"{name} must have a column; its shape is {frame.shape}.")
+    columns = [
+        # An event's dummy is often True or False.
+        as_floats(column.astype("Int8") if column.dtype.kind == "b" else column, f"{name}[{key!r}]")
+        for key, column in frame.items()
+    ]
+    return pd.DataFrame(np.column_stack(columns), frame.index, [str(heading) for heading in frame])
+
+
 def _wrap(y: Any, name: str) -> pd.Series:
     if isinstance(y, np.ma.MaskedArray):
         y = np.ma.filled(y.astype(float), np.nan)

@@ -8,32 +8,23 @@ import numpy as np
 import pandas as pd
 from arch.univariate import LS
 
-from qarch_econ._common.returns import as_floats, check_finite
+from qarch_econ._common.returns import as_frame, check_finite
 from qarch_econ._model import arch_private
 from qarch_econ.exceptions import DataError, ParameterError
 
 _CURE = "Fill it, or drop those rows from the returns too; a shift leaves its first row empty."
 
 
-def _as_frame(name: str, x: Any, index: pd.Index, *, labelled: bool) -> pd.DataFrame:
+def _on_index(name: str, x: Any, index: pd.Index, *, labelled: bool) -> pd.DataFrame:
     """Return a float copy of ``x`` with a row for each label of ``index``."""
-    if isinstance(x, pd.Series | pd.DataFrame):
-        frame = pd.DataFrame(x)
-    else:
-        array = np.asarray(x)
-        if array.ndim not in (1, 2):
-            raise DataError(f"{name} must have one or two dimensions; its shape is {array.shape}.")
-        frame, labelled = pd.DataFrame(array).add_prefix("x"), False
-    if len(frame) != len(index) or frame.shape[1] == 0:
-        raise DataError(
-            f"{name} must have {len(index)} rows and a column; its shape is {frame.shape}."
-        )
-    if labelled and not frame.index.equals(index):
+    frame = as_frame(x, name)
+    if len(frame) != len(index):
+        raise DataError(f"{name} must have {len(index)} rows; its shape is {frame.shape}.")
+    if labelled and isinstance(x, pd.Series | pd.DataFrame) and not frame.index.equals(index):
         raise DataError(
             f"{name} and y have different indexes. Align them, with {name}.reindex(y.index)."
         )
-    columns = [as_floats(column, f"{name}[{heading!r}]") for heading, column in frame.items()]
-    return pd.DataFrame(np.column_stack(columns), index, [str(heading) for heading in frame])
+    return frame.set_axis(index)
 
 
 @dataclass(frozen=True)
@@ -49,7 +40,7 @@ class Regressors:
         cls, name: str, x: Any, index: pd.Index, span: slice, *, labelled: bool
     ) -> "Regressors":
         """Check ``x`` against returns that have this ``index`` and are observed over ``span``."""
-        frame = _as_frame(name, x, index, labelled=labelled)
+        frame = _on_index(name, x, index, labelled=labelled)
         for heading, column in frame.iloc[span].items():
             check_finite(column, f"{name}[{heading!r}]", _CURE)
         return cls(name, frame, span.stop)
@@ -95,7 +86,7 @@ class Regressors:
         if np.ndim(y) == 0 and np.ndim(x) < 2:
             x = np.reshape(np.asarray(x), (1, -1))
         own = y.index if labelled else pd.RangeIndex(len(index) - self.stop)
-        new = _as_frame(self.name, x, own, labelled=labelled)
+        new = _on_index(self.name, x, own, labelled=labelled)
         if set(new) == set(self.frame):
             new = new[self.frame.columns]
         elif isinstance(x, pd.DataFrame) or new.shape[1] != self.frame.shape[1]:

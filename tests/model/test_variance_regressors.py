@@ -115,3 +115,13 @@ def test_what_goes_wrong_is_named(data):
     ]:
         with pytest.raises(error, match=message):
             call()
+
+
+@pytest.mark.parametrize("dtype", [bool, "boolean"])
+def test_a_dummy_may_be_true_or_false(sp500, dtype):
+    y = sp500[:1000]
+    monday = pd.Series(y.index.day_of_week == 0, y.index, dtype, "monday")
+    flags, numbers = (QARCH(y, x_variance=x).fit() for x in (monday, monday.astype(float)))
+    assert flags.params.equals(numbers.params)
+    ahead = flags.forecast(horizon=2, x_variance={"monday": [True, False]}).variance
+    assert ahead.equals(numbers.forecast(horizon=2, x_variance={"monday": [1.0, 0.0]}).variance)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from qarch_econ._common.dates import comparable
-from qarch_econ._common.returns import as_floats, check_finite, is_dated, label
+from qarch_econ._common.returns import as_frame, check_finite, is_dated, label
 from qarch_econ._common.warn import warn
 from qarch_econ.exceptions import DataError, DataWarning, ParameterError
 
@@ -71,7 +71,10 @@ class Regression:
     def checked(cls, x: Any, x_variance: Any, known_ahead: Any) -> "Regression":
         """Check what does not depend on the returns."""
         given = zip(EQUATIONS, (x, x_variance), strict=True)
-        frames = {name: _as_frame(name, value) for name, value in given if value is not None}
+        frames = {name: as_frame(value, name) for name, value in given if value is not None}
+        for name, frame in frames.items():
+            if frame.empty or not frame.columns.is_unique:
+                raise DataError(f"{name} must have rows, and columns with distinct names.")
         several = isinstance(known_ahead, Iterable) and not isinstance(known_ahead, str)
         names = () if known_ahead is None else known_ahead if several else [known_ahead]
         known = tuple(map(str, names))
@@ -109,20 +112,6 @@ def own_regressors(model: Any, name: str) -> pd.DataFrame | None:
         return own
     frame = pd.DataFrame(own)
     return frame.set_axis(model.parameter_names()[-frame.shape[1] :], axis=1)
-
-
-def _as_frame(name: str, given: Any) -> pd.DataFrame:
-    if isinstance(given, pd.Series | pd.DataFrame):
-        frame = pd.DataFrame(given)
-    elif np.ndim(given) in (1, 2):
-        frame = pd.DataFrame(np.asarray(given)).add_prefix("x")
-    else:
-        raise DataError(f"{name} must be a frame or an array, with a row for each return.")
-    headings = pd.Index([str(heading) for heading in frame])
-    if frame.empty or not headings.is_unique:
-        raise DataError(f"{name} must have rows, and columns with distinct names.")
-    columns = [as_floats(column, f"{name}[{heading!r}]") for heading, column in frame.items()]
-    return pd.DataFrame(np.column_stack(columns), frame.index, headings)
 
 
 def _warn_of_rows_between(name: str, column: pd.Series, rows: np.ndarray) -> None:
