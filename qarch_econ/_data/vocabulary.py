@@ -118,9 +118,12 @@ _LOW = _Words(
     "tief tiefst* tagestief bas mín* minimo laag* lägst* lav najniższ* düşük мин* 安値 最低 저가",
 )
 _BAR = {Role.OPEN: _OPEN, Role.HIGH: _HIGH, Role.LOW: _LOW}
-# CRSP's and Compustat's own names for a day's prices.
+# CRSP's, Compustat's and Refinitiv's own names for a day's prices.
 _WHOLE_HEADINGS = {"openprc": Role.OPEN, "askhi": Role.HIGH, "bidlo": Role.LOW}
 _WHOLE_HEADINGS |= {"prcod": Role.OPEN, "prchd": Role.HIGH, "prcld": Role.LOW, "prccd": Role.CLOSE}
+_WHOLE_HEADINGS |= {"trdprc 1": Role.CLOSE}
+# What a close may be of, other than an asset.
+QUOTES = {"bid", "ask", "offer", "mid", "yield"}
 _IDENTIFIER = _Words("permno gvkey secid isin cusip sedol figi")  # These outlast a change of name.
 _ASSET = _Words(
     "ticker tic symbol sym ric code id asset instrument security stock company name permco",
@@ -213,6 +216,8 @@ def is_closing(heading: str) -> bool:
 def subject_of(heading: str) -> str:
     """Return what a heading says besides its field: "AAPL" in "AAPL.Close", "" in "PX_LAST"."""
     bare = re.sub(r"[(\[].*", "", heading[:200])
+    if _spaced(bare) in _WHOLE_HEADINGS:
+        return ""
     mixed = not bare.isupper()
     others = [
         word

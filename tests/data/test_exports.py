@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 import qarch_econ
-from qarch_econ import read_bars, read_prices, read_returns
+from qarch_econ import read_bars, read_panel, read_prices, read_returns
 from qarch_econ.exceptions import DataError, DataWarning
 from tests.data.made_up import assert_same, bars, continental, prices, text
 
@@ -58,11 +58,15 @@ def test_look_alikes_of_public_exports(name, case):
         {"PX_BID": CLOSES - 1, "PX_LAST": CLOSES, "PX_CLOSE_1D": CLOSES.shift()},
         {"BID": CLOSES - 1, "ASK": CLOSES + 1, "PRC": CLOSES, "VOL": BARS["Volume"]},
         {"BID": CLOSES - 1, "ASK": CLOSES + 1, "LAST_PRICE": CLOSES},
+        {"Close Bid": CLOSES - 1, "Close Ask": CLOSES + 1, "Close": CLOSES},
+        {"Close Yield": OTHER, "Close Price": CLOSES},
+        {"BID": CLOSES - 1, "ASK": CLOSES + 1, "TRDPRC_1": CLOSES, "ACVOL_UNS": BARS["Volume"]},
     ],
     ids=lambda columns: ",".join(columns),
 )
 def test_a_word_in_a_heading_does_not_outrank_the_price(save, columns):
-    assert_same(read_prices(save(table(columns))), CLOSES)
+    assert_same(read_prices(path := save(table(columns))), CLOSES)
+    np.testing.assert_allclose(read_panel(path).T, [100 * np.diff(np.log(CLOSES))])
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,7 @@ from qarch_econ._data.choice.price_column import asset_of, listing, ticker_colum
 from qarch_econ._data.dates import detection
 from qarch_econ._data.tables.numbers import rough_numbers
 from qarch_econ._data.tables.table import Table
-from qarch_econ._data.vocabulary import PRICE_ROLES, Role, asset_rank
+from qarch_econ._data.vocabulary import PRICE_ROLES, QUOTES, Role, asset_rank
 
 
 class Stack(NamedTuple):
@@ -107,7 +107,8 @@ def side_by_side(table: Table, among: list[int]) -> dict[str, list[int]]:
             name = str(i)
         groups.setdefault(name, []).append(i)
     fields = {i: table.role(i) for i in groups.pop("", [])}
-    closes = [i for group in groups.values() for i in group if table.role(i) is Role.CLOSE]
+    others = [group for name, group in groups.items() if name.casefold() not in QUOTES]
+    closes = [i for group in others for i in group if table.role(i) is Role.CLOSE]
     if set(fields.values()) & set(PRICE_ROLES[:4]) and not closes:
         return {}
     if groups and not {Role.HIGH, Role.LOW} <= set(fields.values()):  # "low" is a ticker too.

@@ -11,7 +11,15 @@ from qarch_econ._data.choice import evidence
 from qarch_econ._data.choice.evidence import is_counter, looks_like, move_together, share_inside
 from qarch_econ._data.tables.numbers import Values, rough_numbers
 from qarch_econ._data.tables.table import Table
-from qarch_econ._data.vocabulary import PRICE_ROLES, Role, fold, is_closing, is_plain, subject_of
+from qarch_econ._data.vocabulary import (
+    PRICE_ROLES,
+    QUOTES,
+    Role,
+    fold,
+    is_closing,
+    is_plain,
+    subject_of,
+)
 from qarch_econ.exceptions import DataError
 
 Numbers = Callable[[int], Values]  # a column's likely values, oldest first
@@ -137,7 +145,10 @@ def _by_heading(table: Table, positions: list[int], unknown: list[int]) -> list[
         if role is Role.LAST:  # such as PX_LAST
             plain = plain or [i for i in found if not subject_of(table.heading(i))]
         if found and role in (Role.ADJUSTED, Role.CLOSE):
-            return found
+            subjects = {i: subject_of(table.heading(i)).casefold() for i in found}
+            # "Close" beside "Close Bid" and "Close Ask" is no doubt.
+            quotes = set(subjects.values()) <= {"", *QUOTES}
+            return [i for i in found if quotes and not subjects[i]] or found
         if plain and role is not Role.VALUE:
             return plain
         if found:  # "Gold price" says no more than "Silver" beside it does.
