@@ -71,9 +71,10 @@ def test_every_flag_takes_the_values_that_it_took():
 
 # Its persistence was past the cap; tests/model/test_misleading.py has the right value.
 CORRECTED = {("0.1", "fit threshold skewt LS")}
+# In order of case, so that one process computes it for every release.
 OUTPUTS = [
     pytest.param(case, values, id=f"{release} {case}")
-    for release, case, values in recorded("outputs")
+    for release, case, values in sorted(recorded("outputs"), key=lambda entry: entry[1])
     if (release, case) not in CORRECTED
 ]
 
