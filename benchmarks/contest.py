@@ -25,7 +25,9 @@ from qarch_econ import backtest, true_range
 from qarch_econ._common.files import write_atomically
 from qarch_econ.exceptions import ConvergenceWarning, DataWarning, ForecastWarning
 
-HORIZONS = (1, 5, 22)
+HORIZONS = (1, 5, 22, 63, 252)
+# Horizons up to this one are scored from the same origins; longer ones from all that they have.
+MONTH = 22
 PROTOCOLS = {"long": {"refit_every": 750}, "short": {"refit_every": 500, "window": 750}}
 SIMULATIONS = 250
 # Each entrant's model, and whether it is given the measure.
@@ -38,7 +40,10 @@ ENTRANTS = {
     "auto-closes": ("qarch-auto", False),
     "log-har": ("log-har", True),
     "auto-measure": ("qarch-auto", True),
+    "0.2-closes": ("qarch-auto-0.2", False),
+    "0.2-measure": ("qarch-auto-0.2", True),
 }
+EARLIER = {"auto-measure": "0.2-measure", "auto-closes": "0.2-closes"}
 DUELS = {"auto-measure": "log-har", "auto-closes": "mf2"}
 
 
@@ -80,9 +85,8 @@ def run(market: Market, protocol: str, entrant: str) -> dict[str, float]:
         simulations=SIMULATIONS,
         progress=False,
     )
-    # All horizons are scored from the same origins.
     rows = walked.forecasts
-    walked = replace(walked, forecasts=rows[rows["origin"] < y.index[-HORIZONS[-1]]])
+    walked = replace(walked, forecasts=rows[rows["origin"] < y.index[-MONTH]])
     proxies = {"squares": None}
     if market.realized:
         # It misses the night, so one constant lifts its mean to that of the squared returns.
@@ -106,9 +110,16 @@ def gains(results: pd.DataFrame, protocol: str, proxy: str = "squares") -> pd.Da
     )
 
 
-def triples(values: pd.Series) -> pd.Series:
-    """Join each entrant's three horizons in one cell."""
-    return values.round().add(0.0).map("{:.0f}".format).groupby(level=0, sort=False).agg(" / ".join)
+def by_horizon(values: pd.Series, digits: int = 0) -> pd.Series:
+    """Join each entrant's horizons in one cell."""
+    cells = values.round(digits).add(0.0).map(lambda value: f"{value:.{digits}f}")
+    return cells.groupby(level=0, sort=False).agg(" / ".join)
+
+
+def worst_series(table: pd.DataFrame) -> str:
+    return " / ".join(
+        f"{gain.idxmin().split('-')[-1]} {gain.min():.0f}" for _, gain in table.items()
+    )
 
 
 def wins(table: pd.DataFrame) -> pd.Series:
@@ -134,15 +145,31 @@ def print_tables(results: pd.DataFrame) -> None:
     if realized.any():
         fields["indices, on squares"] = gains(results[realized], "long")
         fields["indices, on realized variance"] = gains(results[realized], "long", "realized")
-    medians = {name: triples(table.median()).drop("garch") for name, table in fields.items()}
+    medians = {name: by_horizon(table.median()).drop("garch") for name, table in fields.items()}
     print_table("Median gain", "model", medians)
     print_table("Share of series won", "duel", {k: wins(table) for k, table in fields.items()})
     shown = [name for pair in DUELS.items() for name in pair if name in panel["long"]]
     for protocol, table in panel.items():
         kinds = table.groupby(lambda series: series.split("-")[0])
-        rows = {f"{kind} ({len(part)})": triples(part.median()) for kind, part in kinds}
+        rows = {f"{kind} ({len(part)})": by_horizon(part.median()) for kind, part in kinds}
         columns = {name: pd.DataFrame(rows).loc[name] for name in shown}
         print_table(f"By kind of asset, {protocol} protocol", "kind", columns)
+    worst = {
+        protocol: pd.Series({name: worst_series(table[name]) for name in DUELS if name in table})
+        for protocol, table in panel.items()
+    }
+    print_table("Worst series", "model", worst)
+    if compared := {
+        new: old for new, old in EARLIER.items() if {new, old} <= {*panel["long"].stack()}
+    }:
+        leads = {
+            field: pd.concat(
+                {new: table[new] - table[old] for new, old in compared.items()}, axis=1
+            )
+            for field, table in fields.items()
+        }
+        medians = {field: by_horizon(lead.median(), 1) for field, lead in leads.items()}
+        print_table("Median gain on recipe 0.2", "model", medians)
     lost = results.filter(like="squares").isna().any(axis=1)
     trouble = {"failed refits": results["failures"], "runs without a score": lost}
     print(", ".join(f"{count.sum()} {name}" for name, count in trouble.items()))
@@ -151,10 +178,11 @@ def print_tables(results: pd.DataFrame) -> None:
 def draw(results: pd.DataFrame, path: Path) -> None:
     """Draw the median and the middle half of the panel's gains."""
     panel = results[~results.index.get_level_values("series").str.startswith("realized-")]
-    figure = Figure((9.5, 5.4), layout="constrained")
-    grid = figure.subplots(2, len(HORIZONS), sharex=True, sharey=True)
+    figure = Figure((12, 5.4), layout="constrained")
+    grid = figure.subplots(2, len(HORIZONS), sharex="col", sharey=True)
     for axes, protocol in zip(grid, PROTOCOLS, strict=True):
-        table = gains(panel, protocol).drop(columns="garch", level=0)
+        table = gains(panel, protocol)
+        table = table.drop(columns=["garch", *EARLIER.values()], level=0, errors="ignore")
         for ax, step in zip(axes, HORIZONS, strict=True):
             quartiles = table.xs(step, axis=1, level=1).quantile(
                 [0.25, 0.5, 0.75], interpolation="nearest"

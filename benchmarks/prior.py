@@ -2,7 +2,7 @@
 
     python benchmarks/prior.py FOLDER_OF_DAILY_BARS
 
-It prints `DAILY`, for qarch_econ/_model/priors.py. The contest forecasts only second halves.
+It prints `DAILY`, for qarch_econ/_model/recipes.py. The contest forecasts only second halves.
 """
 
 import argparse

@@ -14,6 +14,7 @@ import tempfile
 import time
 import tracemalloc
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from statistics import median
 
@@ -96,6 +97,15 @@ def futures(y: pd.Series) -> None:
         lambda: ours.forecast(**exact),
         {"arch FIGARCH": lambda: long.forecast(**exact)},
     )
+    bars = sample_bars()
+    returns = 100 * np.log(bars["close"]).diff()[1:]
+    gjr, run = garch(returns, o=1, dist="t")(), {"horizon": 22, "start": len(returns) - 3000}
+    for data, label in [(bars, "bars"), (returns, "returns")]:
+        race(
+            f"`auto_qarch` on the sample's {label}: 22 days from 3,000 origins",
+            partial(auto_qarch(data).forecast, **run),
+            {"arch GJR, t": partial(gjr.forecast, **run)},
+        )
     paths = {"horizon": 22, "method": "simulation", "simulations": 10_000}
     race(
         "10,000 paths of 22 days",
@@ -143,7 +153,7 @@ def processes(y: pd.Series) -> None:
         race("New process: import and fit", fit, peer, budget=15)
         code = "from qarch_econ import auto_qarch; auto_qarch(y).forecast(horizon=10)"
         race(
-            "First run: compile, fit and simulate a forecast",
+            "First run: compile, fit and forecast",
             new_process(folder, code, compiled=False),
             peer,
         )

@@ -12,10 +12,11 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from contest import HORIZONS, PROTOCOLS, SIMULATIONS, Market, first_origin, print_table
+from contest import PROTOCOLS, SIMULATIONS, Market, first_origin, print_table
 
 from qarch_econ import backtest, true_range
 
+HORIZONS = (1, 5, 22)
 WITH, WITHOUT = "qarch-auto", "qarch-auto-plain"
 
 

@@ -14,7 +14,7 @@ from qarch_econ import backtest, sample_bars
 
 def test_the_contest_scores_as_its_page_says_and_resumes(sp500, tmp_path, monkeypatch, capsys):
     (tmp_path / "panel").mkdir()
-    sample_bars()[:1101].to_csv(tmp_path / "panel" / "index-SP.csv")
+    sample_bars()[:1301].to_csv(tmp_path / "panel" / "index-SP.csv")
     models = ["--models", "log-har", "auto-measure"]
     files = ["--cache", str(tmp_path), "--picture", str(tmp_path / "contest.png")]
     monkeypatch.setattr(sys, "argv", ["contest", str(tmp_path), *models, *files])
@@ -23,8 +23,9 @@ def test_the_contest_scores_as_its_page_says_and_resumes(sp500, tmp_path, monkey
     assert "auto-measure beats log-har" in printed
     assert "| index (1) |" in printed
 
-    rows = backtest(sp500[:1100], "garch", start=999, horizon=5, window=750, dist="t").forecasts
-    rows = rows[rows["origin"] <= sp500.index[1099 - 22]].assign(square=rows["realized"] ** 2)
+    short = {"window": 750, "refit_every": 500, "dist": "t"}
+    rows = backtest(sp500[:1300], "garch", start=999, horizon=5, **short).forecasts
+    rows = rows[rows["origin"] <= sp500.index[1299 - 22]].assign(square=rows["realized"] ** 2)
     sums = rows.groupby("origin")[["variance", "square"]].sum()
     kept = json.loads((tmp_path / "index-SP.short.garch.json").read_text())
     expected = np.mean(np.log(sums["variance"]) + sums["square"] / sums["variance"])

@@ -8,9 +8,9 @@ import pandas as pd
 
 from qarch_econ._cli import regressors
 from qarch_econ._cli.messages import flag, given, note, refuse
-from qarch_econ._cli.options import AUTO, ESTIMATION_OPTIONS, MODEL_OPTIONS
+from qarch_econ._cli.options import ESTIMATION_OPTIONS, MODEL_OPTIONS
 from qarch_econ._data.provenance import Reading
-from qarch_econ._evaluation.engine.catalog import OUR_MODELS, RIVAL_MODELS
+from qarch_econ._evaluation.engine.catalog import AUTO_MODELS, OUR_MODELS, RIVAL_MODELS
 from qarch_econ._model.auto import auto_model
 from qarch_econ._model.qarch import QARCH, load
 from qarch_econ._model.result import QARCHResult
@@ -58,10 +58,10 @@ def _bounds(items: list[str]) -> dict[str, tuple[float | None, ...]]:
 
 def is_auto(arguments: Namespace) -> bool:
     """Say whether ``--model`` names the recommended recipe, which takes no other model option."""
-    if (arguments.model or "").lower() != AUTO:
+    if (model := (arguments.model or "").lower()) not in AUTO_MODELS:
         return False
     others = [name for name in (*MODEL_OPTIONS, "regressor", "params") if name != "model"]
-    refuse(arguments, others, f"with --model {AUTO}, which sets the whole model from the data")
+    refuse(arguments, others, f"with --model {model}, which sets the whole model from the data")
     return True
 
 
@@ -72,7 +72,7 @@ def model_settings(arguments: Namespace, default: str = "qarch") -> dict[str, An
     if name not in OUR_MODELS:
         rival = f" To set {name} beside them, use 'qarch compare'." if name in RIVAL_MODELS else ""
         raise ParameterError(
-            f"--model must be one of {', '.join([AUTO, *OUR_MODELS])}; got {name!r}.{rival}"
+            f"--model must be one of {', '.join([*AUTO_MODELS, *OUR_MODELS])}; got {name!r}.{rival}"
         )
     preset = dict(OUR_MODELS[name])
     if settings.get("leverage", "").lower() == "none":
@@ -109,7 +109,8 @@ def fitted(
         settings["seed"] = arguments.seed
     returns, frames = regressors.aligned(list(terms), reading)
     if is_auto(arguments):
-        return auto_model(returns, measure, **frames).fit(**settings)
+        recipe = AUTO_MODELS[arguments.model.lower()]
+        return auto_model(returns, measure, recipe=recipe, **frames).fit(**settings)
     options = model_settings(arguments) | frames
     return QARCH(returns, measure=measure, **options).fit(**settings)
 
@@ -148,6 +149,7 @@ def summarized(result: QARCHResult) -> dict[str, Any]:
             "presample": model.presample,
             "measure": measure_name(result),
             "prior": model.prior is not None,
+            "recipe": model.recipe,
         },
         "nobs": result.nobs,
         "params": result.params.to_dict(),

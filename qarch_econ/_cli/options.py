@@ -135,8 +135,9 @@ def add_model(parser: ArgumentParser, model: str = "qarch", dist: str = "normal"
     add(
         "--model",
         metavar="NAME",
-        help=f"{AUTO} (recommended), qarch, qarch-paper, qarch-queiros, qarch-threshold, "
-        f"qarch-trend or qarch-trend-power (default: {model})",
+        help=f"{AUTO} (recommended; {AUTO}-0.2 or {AUTO}-0.3 keeps one release's recipe), qarch, "
+        "qarch-paper, qarch-queiros, qarch-threshold, qarch-trend or qarch-trend-power "
+        f"(default: {model})",
     )
     add("--leverage", metavar="FORM", help="none, queiros, threshold or trend")
     add("--power", type=_power, metavar="X", help="a number, or estimate (default: 2)")

@@ -72,8 +72,8 @@ def _add_forecast(commands: Any) -> None:
     add("--horizon", **COUNT, default=10, help="steps ahead (default: 10)")
     add(
         "--forecast-method",
-        choices=("analytic", "simulation", "bootstrap", "stratified"),
-        help="(default: analytic where that is exact; stratified for qarch-auto)",
+        choices=("analytic", "recursion", "simulation", "bootstrap", "stratified"),
+        help="(default: analytic where that is exact; recursion for qarch-auto)",
     )
     add("--level", **NUMBER, default=0.9, help="coverage of the interval (default: 0.9)")
     add(

@@ -15,7 +15,7 @@ def run(arguments: Namespace) -> None:
     dist, chosen = arguments.dist or "t", given(arguments, MODEL_OPTIONS)
     is_auto = not chosen or estimator.is_auto(arguments)
     # Unasked, `report` chooses: the recommended model is for daily returns only.
-    model: Any = AUTO if chosen else None
+    model: Any = (arguments.model or AUTO).lower() if chosen else None
     if not is_auto:  # Options that describe a model start from the trend form.
         model = (arguments.model or "qarch-trend").lower()
         settings = estimator.model_settings(arguments, model)

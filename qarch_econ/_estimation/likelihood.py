@@ -39,7 +39,8 @@ class Derivatives(NamedTuple):
 class Likelihood:
     """The likelihood of ``y``; ``regressors`` and ``x_variance`` have a column a coefficient.
 
-    With the ``roots`` of a measure, they make the news and the measure's own term is added.
+    With the ``roots`` of a measure, they make the news and the measure's own term is added. An
+    ``excess``, unless empty, is added to ``y`` in its density but not in later variances.
     It reuses its arrays, so only one thread may evaluate it at a time.
     """
 
@@ -50,11 +51,12 @@ class Likelihood:
         regressors: np.ndarray,
         x_variance: np.ndarray,
         backcast: float,
-        roots: Roots | None = None,
+        roots: Roots | None,
+        excess: np.ndarray,
     ) -> None:
         self.layout, self.y, self.regressors, self.backcast = layout, y, regressors, backcast
         self._runs = [
-            (days, (y[days], _by_row(regressors[days]), _by_row(x_variance[days])))
+            (days, (y[days], excess[days], _by_row(regressors[days]), _by_row(x_variance[days])))
             for days in (slice(first, first + _BLOCK) for first in range(0, len(y), _BLOCK))
         ]
         self.has_measure = roots is not None

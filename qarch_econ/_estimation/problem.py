@@ -79,7 +79,9 @@ class Problem:
         x_variance = np.empty((len(y), 0)) if sample.x_variance is None else sample.x_variance
         sizes = np.sqrt(np.square(x_variance).mean(axis=0))
         self.units[layout.regressors] = sample.scale**2 / sizes
-        self.likelihood = Likelihood(layout, y, regressors, x_variance / sizes, backcast, roots)
+        self.likelihood = Likelihood(
+            layout, y, regressors, x_variance / sizes, backcast, roots, sample.excess / sample.scale
+        )
         self.largest_error = sample.largest_error / sample.scale
         self._set_bounds(bounds)
 

@@ -25,6 +25,8 @@ class Sample(NamedTuple):
     roots: Roots | None = None
     # A column for each regressor of the variance, if there are any.
     x_variance: np.ndarray | None = None
+    # What was taken off outliers to leave ``y``, if they are damped. Their density has it back.
+    excess: np.ndarray = np.zeros(0)
 
 
 def least_squares_sample(y: np.ndarray, regressors: np.ndarray, backcast: float | None) -> Sample:

@@ -110,6 +110,7 @@ def run_stages(
     vector: np.ndarray,
     history: int,
     y: np.ndarray,
+    excess: np.ndarray,
     regressors: np.ndarray,
     x_variance: np.ndarray,
     roots: np.ndarray,
@@ -129,7 +130,7 @@ def run_stages(
     if rows.gamma >= 0:
         _trend(state, carried[-1], regressors, size, block)
     _variance(state, rows, x_variance, vector, size, block)
-    _standardize(regressors, size, block)
+    _standardize(excess, regressors, size, block)
     return _sum_of_logs(block.variance, size)
 
 
@@ -288,8 +289,10 @@ def _variance(
 
 
 @stage
-def _standardize(regressors: np.ndarray, size: int, block: Block) -> None:
-    """Write ``z = e / sigma``."""
+def _standardize(excess: np.ndarray, regressors: np.ndarray, size: int, block: Block) -> None:
+    """Write ``z = e / sigma``, with outliers at their full size."""
+    for t in range(excess.size):
+        block.errors[t] += excess[t]
     for t in range(size):
         block.inverse_volatility[t] = 1 / math.sqrt(block.variance[t])
         block.z[t] = block.errors[t] * block.inverse_volatility[t]

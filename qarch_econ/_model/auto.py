@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from qarch_econ._common.arguments import real_number
+from qarch_econ._common.arguments import one_of, real_number
 from qarch_econ._common.measure import NoMeasureError
 from qarch_econ._common.progress import progress_bar
 from qarch_econ._common.returns import as_series
@@ -15,30 +15,31 @@ from qarch_econ._data.bars import field_columns, returns_and_range
 from qarch_econ._data.series import log_returns
 from qarch_econ._estimation.empirical_bayes import ROUNDS, improved_prior, vague_prior
 from qarch_econ._model.qarch import QARCH
+from qarch_econ._model.recipes import NEWEST, RECIPES, recommended_options
 from qarch_econ._model.result import QARCHResult
 from qarch_econ.exceptions import DataError, DataWarning, QARCHError
 
-# The backcast rests on a few weeks of returns: a longer presample of it weighs on a short sample.
-_PRESAMPLE = 50
 _FEWEST_SERIES = 5
 
 
-def _recipe(*, has_measure: bool) -> dict[str, Any]:
-    power = 1.0 if has_measure else "estimate"
-    return {"leverage": "trend", "power": power, "dist": "t", "presample": _PRESAMPLE}
-
-
-def auto_model(y: Any, measure: Any = None, prior: Any = "daily", **regression: Any) -> QARCH:
+def auto_model(
+    y: Any,
+    measure: Any = None,
+    prior: Any = "daily",
+    recipe: str | None = None,
+    **regression: Any,
+) -> QARCH:
     """Return `auto_qarch`'s model of ``y``, not yet fitted; ``regression`` adds regressors."""
-    recipe = _recipe(has_measure=measure is not None)
+    numbers = RECIPES[NEWEST if recipe is None else one_of("recipe", recipe, RECIPES)]
+    options = recommended_options(has_measure=measure is not None)
     try:
-        model = QARCH(y, **recipe, measure=measure, prior=prior, calibrate=True, **regression)
+        model = QARCH(y, **options, measure=measure, prior=prior, **regression)
         if model._specification.measure is not None:
             model._specification.measure.check_informative()
     except NoMeasureError as error:
         warn(f"{error} The model uses the returns alone.", DataWarning)
-        return auto_model(y, None, prior, **regression)
-    return model
+        return auto_model(y, None, prior, recipe, **regression)
+    return model._with_recipe(numbers)
 
 
 def _returns_and_measure(data: Any) -> tuple[Any, pd.Series | None]:
@@ -61,6 +62,7 @@ def auto_qarch(
     x_variance: Any = None,
     first_obs: Any = None,
     last_obs: Any = None,
+    recipe: str | None = None,
 ) -> QARCHResult:
     r"""Fit the model that forecasts best, with nothing to choose.
 
@@ -69,7 +71,9 @@ def auto_qarch(
     .. math:: \sigma_t^2 = a + b (S_t - \gamma R_t)^2
 
     With a measure, :math:`S_t` is the kernel's average of its square root; without one, a power
-    mean of the residuals, with the power estimated. Forecasts repeat from run to run.
+    mean of the residuals, with the power estimated. Outliers are damped before they enter
+    :math:`S_t` and :math:`R_t`. Forecasts come from a recursion, need no simulation, and are
+    bounded at every horizon.
 
     Parameters
     ----------
@@ -85,6 +89,9 @@ def auto_qarch(
         As for `QARCH`, with a row for each return.
     first_obs, last_obs : int or date, optional
         As for `QARCH.fit`.
+    recipe : {"0.3", "0.2"}, optional
+        The release whose recipe to use; by default the newest. Name one to keep a script's figures
+        the same after an upgrade. "0.2" has neither the damping nor the limits, and simulates.
 
     Returns
     -------
@@ -99,7 +106,8 @@ def auto_qarch(
     """
     data, true_range = _returns_and_measure(data)
     measure = true_range if measure is None else measure
-    model = auto_model(data, None if measure is False else measure, prior, x_variance=x_variance)
+    measure = None if measure is False else measure
+    model = auto_model(data, measure, prior, recipe, x_variance=x_variance)
     return model.fit(first_obs=first_obs, last_obs=last_obs)
 
 
@@ -135,7 +143,7 @@ def learn_prior(
     tightness = real_number("tightness", tightness, above=0)
     if not isinstance(returns, pd.DataFrame | Mapping) or len(returns.keys()) < _FEWEST_SERIES:
         raise DataError(f"returns must be a frame or a dict of {_FEWEST_SERIES} series or more.")
-    options = _recipe(has_measure=measure is not None) | options
+    options = recommended_options(has_measure=measure is not None) | options
     cases = []
     for name, y in returns.items():
         if measure is not None and name not in measure:

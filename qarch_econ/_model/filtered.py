@@ -10,11 +10,13 @@ from scipy import stats
 from qarch_econ import theory
 from qarch_econ._model.estimate import Estimate
 from qarch_econ._model.specification import Specification
+from qarch_econ._process.expectation import NewsMoments
 from qarch_econ._process.pairs import Pairs
 from qarch_econ._process.parameters import PERSISTENCE_CAP
 from qarch_econ._process.process import Process, check_positive
 from qarch_econ._process.roots import Roots
 from qarch_econ._process.spectrum import shock_half_life
+from qarch_econ._process.stability import instability
 from qarch_econ.exceptions import DivergenceError
 
 # A quantile is plainly wrong if it is breached this many times too often or too rarely, and chance
@@ -22,6 +24,8 @@ from qarch_econ.exceptions import DivergenceError
 _PLAINLY, _BY_CHANCE = 3, 1e-4
 # A density makes several copies of what it is given, so a long series goes to it in pieces.
 _PIECE = 2**14
+# The trapezoid rule over a distribution, after the substitution z = sinh(u) / 2, out to 50.
+_STEPS = np.linspace(-5.3, 5.3, 2000)
 
 
 class Filtered:
@@ -33,17 +37,35 @@ class Filtered:
         self.mean_params, self.values, self.shape = specification.layout.split(estimate.params)
         self.process = Process(specification.equation, self.values, estimate.backcast)
         self._delta = specification.equation.delta(self.values)
+        self._instabilities: dict[str, str | None] = {}
 
     def at(self, params: np.ndarray) -> "Filtered":
         """Return the same data filtered at other parameters."""
         other = Filtered(self.specification, replace(self.estimate, params=params), self.stop)
         # They come from least squares, whatever the parameters.
-        other._roots = self._roots
+        other._roots, other.excess = self._roots, self.excess
         return other
 
     def errors(self, stop: int | None = None) -> np.ndarray:
         """Return the residuals, up to another ``stop`` if one is given."""
         return self.specification.mean.residuals(self.mean_params, self.first, stop or self.stop)
+
+    @cached_property
+    def excess(self) -> np.ndarray:
+        """What damping takes off each residual, to the end of the data; empty without damping."""
+        return self.specification.excess(self.estimate.span, self.specification.mean.span.stop)
+
+    @property
+    def outliers(self) -> np.ndarray:
+        """Whether each day's return or measure is damped, under a recipe that damps them."""
+        is_outlier, measure = self.excess != 0, self.specification.measure
+        if measure is not None and self._roots is not None:
+            is_outlier |= self._roots.measure < measure.usable[self.first :][: len(is_outlier)]
+        return is_outlier
+
+    def damped(self, errors: np.ndarray) -> np.ndarray:
+        """Return the residuals from the first on as later variances see them."""
+        return errors - self.excess[: len(errors)] if self.excess.size else errors
 
     def roots(self, stop: int | None = None) -> np.ndarray | None:
         """Return what the news is made of, if that is a measure and not the residuals."""
@@ -66,17 +88,50 @@ class Filtered:
     @cached_property
     def pairs(self) -> Pairs:
         """The standardised residuals and roots of the days that were fitted and measured."""
-        errors, volatility = self._fitted_days
+        errors, volatility = self.fitted_days
         roots = self.roots(self.estimate.span[1])
         days = slice(None) if self._roots is None else self._roots.is_measured[: len(errors)]
-        noise = (errors / volatility)[days]
-        return Pairs(noise, noise if roots is None else (roots / volatility)[days])
+        noise = (self.damped(errors) / volatility)[days]
+        roots = noise if roots is None else (roots / volatility)[days]
+        return Pairs(noise, roots, self.specification.recipe.noise_cap)
+
+    def as_drawn(self, noise: np.ndarray) -> np.ndarray:
+        """Return standardised residuals as paths draw them.
+
+        Under Student's t they have neither mean 0 nor variance 1. Paths that are to agree with the
+        forecast need both; jumps are capped in judging them, or one would shrink every other day.
+        """
+        recipe = self.specification.recipe
+        if recipe.limits is None:
+            return noise
+        capped = np.clip(noise, -recipe.noise_cap, recipe.noise_cap)
+        return (noise - capped.mean()) / (capped.std() or 1.0)
 
     def partners(self, noise: np.ndarray) -> np.ndarray | None:
         """Return the standardised roots that go with draws of noise, if there is a measure."""
         if self._roots is None:
             return None
         return self.pairs.partners(noise, self.specification.noise.absolute_moment(1, self.shape))
+
+    def news_moments(self, method: str) -> NewsMoments:
+        """Return the moments of a day under the noise that a simulated ``method`` draws."""
+        if method == "stratified":
+            return self.process.news_moments(self.pairs.noise, self.pairs.roots)
+        if method == "bootstrap":
+            noise, weights = np.divide(*self.fitted_days), None
+        else:
+            noise = np.sinh(_STEPS) / 2
+            with np.errstate(all="ignore"):
+                density = np.exp(self.specification.noise.log_density(noise, self.shape)[0])
+            weights = density * np.cosh(_STEPS)
+        return self.process.news_moments(noise, self.partners(noise), weights)
+
+    def instability(self, method: str) -> str | None:
+        """Say why the variance has no finite mean under the noise of ``method``; or None."""
+        if method not in self._instabilities:
+            moments = self.news_moments(method)
+            self._instabilities[method] = instability(self.process.equation, self.values, moments)
+        return self._instabilities[method]
 
     def shifts(self, stop: int | None = None) -> np.ndarray:
         """Return what the regressors add to each variance: a single 0 if there are none."""
@@ -88,7 +143,7 @@ class Filtered:
     def variances(self, errors: np.ndarray) -> np.ndarray:
         """Return the variances of ``errors``, which are the residuals from the first on."""
         stop = self.first + len(errors)
-        variances = self.process.variances(errors, self.roots(stop))[:-1]
+        variances = self.process.variances(self.damped(errors), self.roots(stop))[:-1]
         variances += self.shifts(stop)
         check_positive(variances, "on these data")
         return variances
@@ -111,7 +166,9 @@ class Filtered:
 
     def usual_news(self) -> float:
         """Return the ``S^2`` of a past with the residuals' average size."""
-        return float(np.mean(np.abs(self.errors()) ** self._delta)) ** (2 / self._delta)
+        return float(np.mean(np.abs(self.damped(self.errors())) ** self._delta)) ** (
+            2 / self._delta
+        )
 
     def rsquared(self) -> float:
         """Return the share of the returns' variance that the mean explains."""
@@ -140,14 +197,14 @@ class Filtered:
         return shock_half_life(self.persistence, self.values["q_m"], self.values["t_m"], history)
 
     @cached_property
-    def _fitted_days(self) -> tuple[np.ndarray, np.ndarray]:
+    def fitted_days(self) -> tuple[np.ndarray, np.ndarray]:
         """Their residuals and volatilities."""
         errors = self.errors(self.estimate.span[1])
         return errors, np.sqrt(self.variances(errors))
 
     def contradiction(self, p: float) -> str | None:
         """Say so if the fitted days breach the distribution's ``p``-quantile at another rate."""
-        noise = np.divide(*self._fitted_days)
+        noise = np.divide(*self.fitted_days)
         breaches = int((noise < self.specification.distribution.ppf(p, self.shape)).sum())
         share = breaches / len(noise)
         if p / _PLAINLY < share < p * _PLAINLY:
@@ -202,4 +259,9 @@ class Filtered:
         equation = self.process.equation
         equation = replace(equation, presample=equation.presample + self.stop - self.first)
         steady, shift = Process(equation, self.values, self.usual_news()), self.shifts().mean()
-        return [steady.variances(shock)[1] + shift for shock in shocks[:, None]]
+        errors = roots = shocks[:, None]
+        if (damping := self.specification.recipe.outliers) is not None:
+            size = float(np.abs(self.damped(self.errors())).mean())
+            errors = damping.after_even_past(errors, size, is_root=False)
+            roots = damping.after_even_past(roots, size, is_root=self._roots is not None)
+        return [steady.variances(*day)[1] + shift for day in zip(errors, roots, strict=True)]

@@ -11,7 +11,8 @@ from qarch_econ._estimation.covariance import irregular_parameters
 from qarch_econ._estimation.problem import Problem
 from qarch_econ._estimation.sample import Sample
 from qarch_econ._model.estimate import Estimate
-from qarch_econ._model.priors import Normals, normals
+from qarch_econ._model.priors import normals
+from qarch_econ._model.recipes import Normals
 from qarch_econ._model.specification import Bounds, Specification
 from qarch_econ.exceptions import EstimationError, ParameterError
 

@@ -96,10 +96,11 @@ class Mean:
             return np.ones((stop - first, int(self.has_constant)))
         return self._model.regressors[first - self.span.start : stop - self.span.start]
 
-    def sample(self, first: int, stop: int, backcast: float | None) -> Sample:
-        """Return the observations of a fit."""
+    def sample(self, first: int, stop: int, backcast: float | None, excess: np.ndarray) -> Sample:
+        """Return the observations of a fit, less any ``excess`` of outliers."""
         y = self.y.to_numpy()[first:stop]
-        return least_squares_sample(y, self._design(first, stop), backcast)
+        y = y - excess if excess.size else y
+        return least_squares_sample(y, self._design(first, stop), backcast)._replace(excess=excess)
 
     def residuals(self, params: np.ndarray, first: int, stop: int) -> np.ndarray:
         """Return the returns less their conditional means."""

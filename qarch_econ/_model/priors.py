@@ -1,4 +1,4 @@
-"""Priors as users give them, and the one for daily returns."""
+"""Priors as users give them."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -11,35 +11,10 @@ from qarch_econ._common.arguments import one_of, real_number
 from qarch_econ._common.dates import DAY, index_dates, usual_step
 from qarch_econ._common.warn import warn
 from qarch_econ._estimation.prior import prior_name
+from qarch_econ._model.recipes import Normals
 from qarch_econ._model.specification import Bounds, Specification
 from qarch_econ._process.parameters import Parameter
 from qarch_econ.exceptions import DataWarning, ParameterError
-
-Normals = dict[str, tuple[float, float]]
-
-# What benchmarks/prior.py prints.
-DAILY: dict[str, Normals] = {
-    "closes": {
-        "a": (0.0848, 0.13),
-        "persistence": (0.877, 0.11),
-        "q_m": (1.32, 0.15),
-        "t_m": (10.5, 0.18),
-        "gamma": (0.0916, 0.032),
-        "t_trend": (7.9, 0.37),
-        "delta": (1.49, 0.13),
-        "nu": (7.64, 0.31),
-    },
-    "measure": {
-        "a": (0.0585, 0.26),
-        "persistence": (0.892, 0.12),
-        "q_m": (1.44, 0.34),
-        "t_m": (3.24, 0.39),
-        "gamma": (0.0603, 0.02),
-        "t_trend": (3.63, 0.42),
-        "nu": (8.69, 0.31),
-        "delta": (1.06, 0.45),
-    },
-}
 
 
 def checked_prior(prior: Any, specification: Specification) -> str | Normals | None:
@@ -82,7 +57,8 @@ def normals(prior: str | Normals | None, specification: Specification, bounds: B
     known = _by_prior_name(specification)
     if isinstance(prior, str):
         _warn_unless_daily(specification.mean.y.index)
-        prior = dict(DAILY["closes" if specification.measure is None else "measure"])
+        inputs = "closes" if specification.measure is None else "measure"
+        prior = dict(specification.recipe.daily_prior[inputs])
         if specification.x_variance is not None:
             # Regressors can take over any part of the level.
             del prior["a"], prior["persistence"]

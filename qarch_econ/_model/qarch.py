@@ -21,6 +21,7 @@ from qarch_econ._model.fit_likelihood import fit_likelihood
 from qarch_econ._model.forecast.tables import QARCHForecast
 from qarch_econ._model.mean import Mean
 from qarch_econ._model.priors import checked_prior
+from qarch_econ._model.recipes import Recipe, spelled_out
 from qarch_econ._model.regressors import appended
 from qarch_econ._model.result import QARCHResult
 from qarch_econ._model.sample_checks import check_estimable, checked_sample
@@ -127,7 +128,8 @@ class QARCH:
             measure = checked_measure(measure, returns.y)
         if not isinstance(calibrate, bool | np.bool_):
             raise ParameterError(f"calibrate must be True or False; got {calibrate!r}.")
-        specification = Specification(returns, equation, noise, measure, bool(calibrate))
+        recipe = spelled_out(calibrate=bool(calibrate))
+        specification = Specification(returns, equation, noise, recipe, measure)
         if x_variance is not None:
             if y is None:
                 raise ParameterError("x_variance has no effect without y. Pass it to simulate.")
@@ -137,6 +139,12 @@ class QARCH:
         self._specification = specification
         self._fixed = self._specification.named(fixed, "fixed")
         self._prior = checked_prior(prior, self._specification)
+
+    def _with_recipe(self, recipe: Recipe) -> "QARCH":
+        """Return this model with a recipe's numbers in place of its own."""
+        model = copy.copy(self)
+        model._specification = replace(self._specification, recipe=recipe)
+        return model
 
     def _appended(self, y: Any, x: Any, measure: Any, x_variance: Any) -> "QARCH":
         """Return this model on its data and the later rows."""
@@ -157,7 +165,8 @@ class QARCH:
             given = pd.Series(values, joined.index, name=earlier.given.name)
             measure = checked_measure(given, joined, known=mean.span.stop)
         returns = joined if mean.is_pandas else joined.to_numpy()
-        return QARCH(returns, x, measure=measure, x_variance=x_variance, **self._options())
+        model = QARCH(returns, x, measure=measure, x_variance=x_variance, **self._options())
+        return model._with_recipe(self._specification.recipe)
 
     def _options(self) -> dict[str, Any]:
         mean = self._specification.mean
@@ -171,7 +180,7 @@ class QARCH:
             "presample": self.presample,
             "fixed": dict(self._fixed) or None,
             "prior": self.prior,
-            "calibrate": self._specification.calibrate,
+            "calibrate": self._specification.recipe.calibration is not None,
         }
 
     def __repr__(self) -> str:
@@ -181,7 +190,8 @@ class QARCH:
             if value is not None and value is not False
         ]
         options += ["measure=..."] * (self._specification.measure is not None)
-        return f"QARCH({', '.join(options)})"
+        recipe = "" if self.recipe is None else f" with recipe {self.recipe}"
+        return f"QARCH({', '.join(options)}){recipe}"
 
     @property
     def y(self) -> pd.Series | np.ndarray | None:
@@ -213,6 +223,11 @@ class QARCH:
     def prior(self) -> str | dict[str, tuple[float, float]] | None:
         """The prior of every `fit`."""
         return copy.copy(self._prior) or None
+
+    @property
+    def recipe(self) -> str | None:
+        """The name of the recipe by which `auto_qarch` made it; None if it was spelled out."""
+        return self._specification.recipe.name
 
     @property
     def name(self) -> str:

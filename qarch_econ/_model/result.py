@@ -100,6 +100,11 @@ class QARCHResult(ResultBase):
         return dict(self._estimate.prior) or None
 
     @property
+    def recipe(self) -> str | None:
+        """The name of `auto_qarch`'s recipe; None for a model that was spelled out."""
+        return self._specification.recipe.name
+
+    @property
     def measure_scale(self) -> float:
         """``k``, by which the measure is multiplied to make the news; NaN without a measure."""
         return self._filtered.measure_scale
@@ -304,12 +309,15 @@ class QARCHResult(ResultBase):
             an origin too. A forecast uses the data up to and including its origin.
         align : {"origin", "target"}
             Whether a row is the day on which a forecast is made, or the day that it is for.
-        method : {"analytic", "simulation", "bootstrap", "stratified"}, optional
+        method : {"analytic", "recursion", "simulation", "bootstrap", "stratified"}, optional
             By default "analytic" where that is exact: at one step, or with power 2, no measure, and
-            no leverage or a threshold. "bootstrap" draws from the standardised residuals up to each
-            origin. "stratified" deals the fitted sample's residuals, each with its measure, evenly
-            to the paths, and alike from every origin. It is the default with a measure or
-            ``calibrate``, and their seed is 0 unless one is given.
+            no leverage or a threshold. "recursion" follows the means and variances of the news,
+            without simulation; it fits every form but the paper's leverage, and is the default of
+            `auto_qarch`, for which the last three methods choose only the noise of the paths.
+            "bootstrap" draws from the standardised residuals up to each origin. "stratified" deals
+            the fitted sample's residuals, each with its measure, evenly to the paths, and alike
+            from every origin. It is the default of other models with a measure or ``calibrate``,
+            and their seed is 0 unless one is given.
         simulations : int
             The number of paths from each origin.
         rng : callable, optional
@@ -332,6 +340,12 @@ class QARCHResult(ResultBase):
         -------
         QARCHForecast
             The forecasts.
+
+        Warns
+        -----
+        ForecastWarning
+            If a simulated mean is unreliable; or, for `auto_qarch`, if the data cannot support a
+            forecast, as in a trading halt.
         """
         predictive = self._predictive(start, horizon, x, x_variance, params)
         sources = (rng, random_state, seed)

@@ -11,7 +11,9 @@ from arch.univariate import Distribution
 
 from qarch_econ._common.measure import FEWEST_DAYS, Measure
 from qarch_econ._estimation.sample import Sample
+from qarch_econ._model.adjustments.outliers import Damping
 from qarch_econ._model.mean import Mean
+from qarch_econ._model.recipes import Recipe
 from qarch_econ._model.regressors import Regressors
 from qarch_econ._process.equation import Equation
 from qarch_econ._process.layout import Layout
@@ -27,14 +29,13 @@ _RESERVED = ("gamma", "t_trend", "delta", "persistence")
 
 @dataclass(frozen=True)
 class Specification:
-    """The mean with its data, the variance equation, and the noise."""
+    """The mean with its data, the variance equation, the noise, and the recipe's numbers."""
 
     mean: Mean
     equation: Equation
     noise: Noise
+    recipe: Recipe
     measure: Measure | None = None
-    # Whether forecasts are calibrated.
-    calibrate: bool = False
     x_variance: Regressors | None = None
     # Regressors that only a simulation has.
     extra_names: tuple[str, ...] = ()
@@ -70,24 +71,44 @@ class Specification:
     @property
     def resamples(self) -> bool:
         """Whether forecasts without a formula draw on the fitted sample, and repeat by default."""
-        return self.measure is not None or self.calibrate
+        return self.measure is not None or self.recipe.calibration is not None
 
     def sample(
         self, span: tuple[int, int], backcast: float | None, stop: int | None = None
     ) -> Sample:
         """Return the observations of a fit to ``span``, and those after it up to ``stop``."""
         first, stop = span[0], stop or span[1]
-        sample = self.mean.sample(first, stop, backcast)
+        fitted, excess = span[1] - first, self.excess(span, stop)
+        sample = self.mean.sample(first, stop, backcast, excess)
         if self.x_variance is not None:
             sample = sample._replace(x_variance=self.x_variance.frame.to_numpy()[first:stop])
         if self.measure is None:
             return sample
-        measure, fitted = self.measure.usable[first:stop], span[1] - first
+        measure = self.measure.usable[first:stop]
         if (count := np.isfinite(measure[:fitted]).sum()) < min(FEWEST_DAYS, fitted / 2):
             raise DataError(f"measure is usable on only {count} of the {fitted} days to be fitted.")
-        own = sample if stop == span[1] else self.mean.sample(*span, backcast)
+        own = sample if stop == span[1] else self.mean.sample(*span, backcast, excess[:fitted])
         errors = self.mean.residuals(own.least_squares, first, stop)
+        if (damping := self.recipe.outliers) is not None:
+            measure = damping.measure(measure, fitted, self._events(damping, span, stop))
+            errors -= excess
         return sample._replace(roots=Roots(measure, errors, fitted))
+
+    def excess(self, span: tuple[int, int], stop: int) -> np.ndarray:
+        """Return the part of each return that the variance is not to see; empty if it sees all."""
+        if (damping := self.recipe.outliers) is None:
+            return np.zeros(0)
+        y = self.mean.y.to_numpy()[span[0] : stop]
+        passed_over = self._events(damping, span, stop) | (y == 0)
+        if self.mean.kind != "constant":  # A move that regressors explain is no outlier.
+            least_squares = self.mean.sample(*span, None, np.zeros(0)).least_squares
+            y = self.mean.residuals(least_squares, span[0], stop)
+        return damping.excess(y, span[1] - span[0], passed_over)
+
+    def _events(self, damping: Damping, span: tuple[int, int], stop: int) -> np.ndarray:
+        if self.x_variance is None:
+            return np.zeros(stop - span[0], dtype=bool)
+        return damping.events(self.x_variance.frame.to_numpy()[span[0] : stop], span[1] - span[0])
 
     def named(self, values: Any, source: str) -> dict[str, float]:
         """Check some parameters, given by name."""

@@ -14,8 +14,7 @@ from qarch_econ._common.escaping import latex_text, spreadsheet_text
 from qarch_econ._common.latex import tabular
 from qarch_econ._model.estimate import METHOD_NAMES
 from qarch_econ._model.filtered import Filtered
-from qarch_econ._model.forecast.calibration import CALIBRATION_NOTE
-from qarch_econ._process.pairs import LIMIT
+from qarch_econ._model.forecast.cautions import cautions
 
 _WIDTH = 78
 _REASONS = {
@@ -172,12 +171,14 @@ def _cautions(result: ARCHModelResult, filtered: Filtered) -> list[str]:
         )
     if contradiction := filtered.contradiction(0.01):
         notes.append(f"WARNING: {contradiction}")
-    return notes
+    return notes + ["WARNING: " * grave + text for text, grave in cautions(filtered, filtered.stop)]
 
 
 def _inputs(filtered: Filtered) -> list[str]:
     """Say what the fit and its forecasts use besides the returns."""
     specification, estimate, notes = filtered.specification, filtered.estimate, []
+    if (recipe := specification.recipe).name is not None:
+        notes.append(f"This is the recommended model, by recipe {recipe.name}.")
     if specification.measure is not None:
         notes.append(specification.measure.describe(slice(filtered.first, filtered.stop)))
     if specification.x_variance is not None:
@@ -192,12 +193,20 @@ def _inputs(filtered: Filtered) -> list[str]:
             "the posterior: they draw on the prior too, so P>|t| tests nothing about this series "
             "alone. The log-likelihood, AIC and BIC leave the prior out."
         )
-    if specification.resamples and not filtered.is_linear:
+    if recipe.outliers is not None:
+        notes.append(recipe.outliers.describe(has_measure=specification.measure is not None))
+    if recipe.limits is not None:
+        notes.append(
+            "Beyond one step, forecasts come from a recursion of the fitted days' moments, and "
+            f"stay within {recipe.limits.forecast_ceiling:g} times the larger of the first step's "
+            "volatility and the sample's."
+        )
+    elif specification.resamples and not filtered.is_linear:
         notes.append(
             "Beyond one step, forecasts draw on the fitted days, capped at "
-            f"{LIMIT:g} standard deviations."
+            f"{recipe.noise_cap:g} standard deviations."
         )
-    return [*notes, CALIBRATION_NOTE] if specification.calibrate else notes
+    return notes if recipe.calibration is None else [*notes, recipe.calibration.describe()]
 
 
 def _build(result: ARCHModelResult, filtered: Filtered, escape: Callable[[str], str]) -> Summary:

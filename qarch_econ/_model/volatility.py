@@ -194,6 +194,7 @@ class QARCHVolatility(VolatilityBase):
         for origin in range(origins):
             shocks[origin] = checked_noise(rng(size), size)
             means[origin] = multistep.simulate(origin, shocks[origin], paths[origin])
+            multistep.warn_if_unreliable(paths[origin], means[origin])
         return VarianceForecast(means, paths, shocks)
 
     def _warning(self, values: np.ndarray) -> str | None:

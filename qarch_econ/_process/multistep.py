@@ -1,15 +1,18 @@
 """Variance forecasts from a run of origins, exact or by simulated paths."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from qarch_econ._common.warn import warn
 from qarch_econ._process.compiler import call_news, compiled
+from qarch_econ._process.expectation import Feedback, NewsMoments, expected_variances
 from qarch_econ._process.kernel import kernel_values
 from qarch_econ._process.process import DIVERGED, Process, check_positive, plain
 from qarch_econ._process.recursion import State, advance
+from qarch_econ._process.stability import unreliable_mean
 from qarch_econ._process.variance import next_trend, raised, variance_after
 from qarch_econ.exceptions import ForecastWarning, ParameterError, SizeLimitError
 
@@ -63,7 +66,7 @@ class MultiStep:
         roots: np.ndarray | None = None,
         shifts: np.ndarray | None = None,
     ) -> None:
-        self._process, self._may_warn = process, process.equation.form.explosive
+        self._process, self._has_warned = process, False
         self._state = state = process.start(len(errors) + horizon)
         q_m, t_m = process.values["q_m"], process.values["t_m"]
         self._kernel = kernel_values(np.arange(horizon + 3.0), q_m, t_m)
@@ -78,8 +81,8 @@ class MultiStep:
         _look_ahead(state, *rest, self._counts, state.sums.copy(), self._sums, self._trends, later)
         # The variance of each residual, then of the next; and from each origin, the next.
         self.variances = np.concatenate((earlier[:-1], later))
-        self._shifts = np.zeros(self._sums.shape) if shifts is None else plain(shifts)
-        self.next_variances = later + self._shifts[:, 0]
+        self.shifts = np.zeros(self._sums.shape) if shifts is None else plain(shifts)
+        self.next_variances = later + self.shifts[:, 0]
         check_positive(self.next_variances, "in the forecast")
 
     def expected(self, downside: float) -> np.ndarray:
@@ -100,46 +103,80 @@ class MultiStep:
         for step in range(1, horizon):
             total = self._sums[:, step] + forecasts[:, :step] @ backwards[-step:]
             forecasts[:, step] = (
-                a + self._shifts[:, step] + b * total / self._counts[step : step + len(total)]
+                a + self.shifts[:, step] + b * total / self._counts[step : step + len(total)]
             )
             if b * multiple > 1 and (forecasts[:, step] > limit).any():
-                raise self._process.divergence(f"The forecast diverged at step {step + 1}")
+                moments = NewsMoments(multiple, 0.0, np.zeros((2, 2)))
+                raise self._process.divergence(f"The forecast diverged at step {step + 1}", moments)
+        check_positive(forecasts, "in the forecast")
+        return forecasts
+
+    def by_recursion(self, feedback: Feedback) -> np.ndarray:
+        """Return the expected variances under some ``feedback``, a row an origin."""
+        past = (self._sums, self._counts, self._trends, self._state.opening)
+        forecasts = expected_variances(self._state.terms, feedback, self._kernel, past, self.shifts)
+        forecasts[:, 0] = self.next_variances
         check_positive(forecasts, "in the forecast")
         return forecasts
 
     def simulate(
-        self, origin: int, noise: np.ndarray, variances: np.ndarray, roots: np.ndarray | None = None
+        self,
+        origin: int,
+        noise: np.ndarray,
+        variances: np.ndarray,
+        roots: np.ndarray | None = None,
+        ceiling: float = math.inf,
     ) -> np.ndarray:
         """Fill ``variances`` with paths from one origin, and return their mean at each step.
 
         ``noise`` has a row a path, and becomes the residuals. ``roots`` are standardised like it.
         """
         past = (self._sums[origin], self._counts[origin:], self._trends[origin])
-        shifts = self._shifts[origin]
+        shifts = self.shifts[origin]
         means = np.zeros(noise.shape[1])
         draws = (noise, noise if roots is None else roots)
         room = (np.zeros((len(self._kernel), _LANES)), np.empty(_LANES), np.empty(_LANES))
-        _simulate_paths(self._state, self._kernel, *past, shifts, *draws, *room, variances, means)
+        given = (*past, shifts, ceiling, *draws)
+        _simulate_paths(self._state, self._kernel, *given, *room, variances, means)
         means[0] = self.next_variances[origin]
         if (shifts < 0).any():
             check_positive(variances, "on a path of the forecast")
-        contained = means < DIVERGED * max(means[0], self._process.backcast) / len(noise)
-        contained |= np.isnan(shifts.cumsum())
-        if not contained.all():
-            raise self._process.divergence(
-                f"The forecast diverged at step {contained.argmin() + 1}"
-            )
-        if self._may_warn and len(noise) >= 100:
-            dominated = variances.max(axis=0) > 0.25 * len(noise) * means
-            if dominated.any():
-                self._may_warn = False
-                warn(
-                    f"From step {dominated.argmax() + 1} one path on its way to diverging makes up "
-                    "over a quarter of the mean variance, which is therefore unreliable. Use a "
-                    "shorter horizon, or leverage='threshold' or 'trend'.",
-                    ForecastWarning,
-                )
+        limit = DIVERGED * max(means[0], self._process.backcast) / len(noise)
+        self.check_contained(means, shifts, limit, lambda: self._drawn(noise, variances, roots))
+        if self._process.equation.form.explosive:
+            # Here a runaway spoils the tails too, so bands and risk figures warn as well.
+            self.warn_if_unreliable(variances, means)
         return means
+
+    def check_contained(
+        self, means: np.ndarray, shifts: np.ndarray, limit: Any, moments: Callable[[], NewsMoments]
+    ) -> None:
+        """Raise if a mean variance is past ``limit``, other than for want of a regressor."""
+        diverged = ~(means < limit) & ~np.isnan(shifts.cumsum(axis=-1))
+        if diverged.any():
+            where = f"The forecast diverged at step {np.nonzero(diverged)[-1].min() + 1}"
+            raise self._process.divergence(where, moments())
+
+    def _drawn(
+        self, errors: np.ndarray, variances: np.ndarray, roots: np.ndarray | None
+    ) -> NewsMoments:
+        """Return the moments of the noise that gave some simulated residuals."""
+        known = np.isfinite(errors) & np.isfinite(variances)
+        noise = errors[known] / np.sqrt(variances[known])
+        return self._process.news_moments(noise, None if roots is None else roots[known])
+
+    def warn_if_unreliable(self, variances: np.ndarray, means: np.ndarray) -> None:
+        """Warn, once for all the origins, if the mean of simulated paths cannot be trusted."""
+        if not self._has_warned and (reason := unreliable_mean(variances, means)):
+            self._has_warned = True
+            cure = "auto_qarch's newest recipe"
+            if self._process.equation.form.explosive:
+                cure = "leverage='threshold' or 'trend'"
+            warn(
+                f"{reason}, so that mean is unreliable. Use a shorter horizon, the median from "
+                f"forecast_interval, or {cure}.",
+                ForecastWarning,
+            )
 
 
 @compiled
@@ -183,6 +220,7 @@ def _simulate_paths(
     counts: np.ndarray,
     trend: float,
     shifts: np.ndarray,
+    ceiling: float,
     noise: np.ndarray,
     roots: np.ndarray,
     news: np.ndarray,
@@ -211,7 +249,8 @@ def _simulate_paths(
                     near = one * news[row + 3, lane] + two * news[row + 2, lane]
                     totals[lane] += near + three * news[row + 1, lane] + four * news[row, lane]
             for lane in range(_LANES):
-                totals[lane] = variance_after(terms, totals[lane], trends[lane]) + shifts[step]
+                variance = variance_after(terms, totals[lane], trends[lane]) + shifts[step]
+                totals[lane] = ceiling if variance > ceiling else variance
             total = 0.0
             for lane in range(lanes):
                 path, volatility = first + lane, math.sqrt(totals[lane])

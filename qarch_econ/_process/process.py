@@ -8,9 +8,12 @@ import numpy as np
 from qarch_econ._process.compiler import compiled
 from qarch_econ._process.convolution import total_weights
 from qarch_econ._process.equation import Equation, Values
+from qarch_econ._process.expectation import NewsMoments
 from qarch_econ._process.kernel import TOLERANCE, kernel_values
 from qarch_econ._process.noise import Noise
 from qarch_econ._process.recursion import State, advance, first_state
+from qarch_econ._process.stability import divergence
+from qarch_econ._process.variance import Terms, terms_of
 from qarch_econ.exceptions import DivergenceError, ParameterError
 
 # A variance this many times its usual size has diverged. A stationary process passes it on fewer
@@ -64,6 +67,16 @@ class Process:
             weights = kernel_values(np.arange(1000.0), values["q_m"], values["t_m"])
             decay += weights @ weights / weights.sum() ** 2
         return cls(equation, values, values["a"] / float(decay))
+
+    @property
+    def terms(self) -> Terms:
+        """The equation's numbers."""
+        return terms_of(self.values, self.equation.delta(self.values))
+
+    def weights(self, history: int, lags: int) -> np.ndarray:
+        """Return the weight that a day after ``history`` steps has at each lag to come."""
+        kernel = kernel_values(np.arange(float(lags)), self.values["q_m"], self.values["t_m"])
+        return kernel / self.counts(self.start(history + lags), history + 1, history + 1 + lags)
 
     def start(self, length: int) -> State:
         """Return the state after the presample, good for ``length`` steps."""
@@ -129,23 +142,22 @@ class Process:
         contained = variances < DIVERGED * max(self.backcast, self.values["a"])
         if not contained.all():
             step = int(contained.argmin()) + 1
-            raise self.divergence(f"The simulation diverged at step {step:,}, counting the burn-in")
+            where = f"The simulation diverged at step {step:,}, counting the burn-in"
+            raise self.divergence(where, self.news_moments(noise, roots))
         volatility = np.sqrt(variances, out=variances)
         return np.multiply(noise, volatility, out=noise), volatility
 
-    def divergence(self, where: str) -> DivergenceError:
-        """Return the error for a variance that ran away."""
-        form = self.equation.form
-        if form.explosive:
-            cause = (
-                f"with leverage={form.name!r} the news grows faster than the squared return, so "
-                "one large return can start an explosion. Use a smaller a or "
-                f"{form.parameters[0].name}, fewer steps, or leverage='threshold' or 'trend'"
-            )
-        else:
-            b = self.values["b"]
-            cause = f"the persistence is too high for a stationary process (b = {b:g})"
-        return DivergenceError(f"{where}: {cause}.")
+    def news_moments(
+        self, noise: np.ndarray, roots: np.ndarray | None, weights: np.ndarray | None = None
+    ) -> NewsMoments:
+        """Return the moments of some draws of noise, and of the ``roots`` that go with them."""
+        roots = noise if roots is None else roots
+        with np.errstate(over="ignore", invalid="ignore"):
+            return NewsMoments.of(self.equation, self.values, noise.ravel(), roots.ravel(), weights)
+
+    def divergence(self, where: str, moments: NewsMoments) -> DivergenceError:
+        """Return the error for a variance that ran away, under draws with these ``moments``."""
+        return divergence(where, self.equation, self.values, moments)
 
 
 @compiled

@@ -16,6 +16,7 @@ from qarch_econ._common.returns import label
 from qarch_econ._common.warn import collected, warn
 from qarch_econ._evaluation.engine.catalog import (
     AUTO,
+    AUTO_MODELS,
     OUR_MODELS,
     RIVAL_MODELS,
     default_models,
@@ -113,7 +114,7 @@ def report(
             AUTO if measured or (usual and may_be_daily(history.returns.index)) else "qarch-trend"
         )
     elif isinstance(model, str):
-        model = one_of("model", model, (*OUR_MODELS, AUTO))
+        model = one_of("model", model, (*OUR_MODELS, *AUTO_MODELS))
     models = {OURS: model, **_rivals(rivals, measured)}
     ours = make_candidates(models, dist, "t", measured=measured)[0]
     with collected():

@@ -115,7 +115,9 @@ def test_a_fit_saved_on_reversed_text_still_opens(tmp_path):
     result.save(path)
     document = json.loads(path.read_text())
     document["data"]["index"]["values"].reverse()
-    document["checksum"] = _checksum({key: document[key] for key in ("model", "estimate", "data")})
+    document["checksum"] = _checksum(
+        {key: document[key] for key in ("model", "recipe", "estimate", "data")}
+    )
     path.write_text(json.dumps(document))
     with pytest.warns(DataWarning, match="newest first.*fit again"):
         assert load(path).loglikelihood == result.loglikelihood

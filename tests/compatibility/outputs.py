@@ -33,6 +33,8 @@ NAMED = (
     *("qarch-trend-power", "garch", "gjr", "egarch", "aparch", "ngarch", "figarch", "fiaparch"),
     *("qarch-auto", "ewma", "mf2", "log-har"),
 )
+# The recommended model may improve. What it was when it was recorded stays, under this name.
+PINNED = {"qarch-auto": "qarch-auto-0.2"}
 
 
 @cache
@@ -90,7 +92,7 @@ def in_mean():
 
 
 def named(name):
-    y = _returns().iloc[-1500:]
+    y, name = _returns().iloc[-1500:], PINNED.get(name, name)
     run = backtest(y, name, start=-10, horizon=[1, 5], dist="t", simulations=100)
     return {
         "loglikelihood": run.refits["loglikelihood"],
@@ -101,7 +103,8 @@ def named(name):
 def recommended(inputs):
     data = sample_bars().iloc[-1501:] if inputs == "range" else _returns().iloc[-1500:]
     x = (data.index.day_of_week == 0).astype(float)[:, None] if inputs == "regressor" else None
-    result, ahead = auto_qarch(data, x_variance=x), {} if x is None else {"x_variance": 0.0}
+    result = auto_qarch(data, x_variance=x, recipe="0.2")
+    ahead = {} if x is None else {"x_variance": 0.0}
     return {
         "params": result.params,
         "std_err": result.std_err.fillna(0),

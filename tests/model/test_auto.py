@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -7,18 +9,20 @@ from qarch_econ.exceptions import DataWarning
 
 BARS = sample_bars()[-1001:]
 Y, RANGE = 100 * np.log(BARS["close"]).diff()[1:], true_range(BARS)[1:]
+# The recipe that the arguments of QARCH can spell out.
+released = partial(auto_qarch, recipe="0.2")
 
 
 def test_bars_give_their_returns_and_range():
     recipe = {"leverage": "trend", "dist": "t", "presample": 50}
     ranged = QARCH(Y, measure=RANGE, power=1.0, **recipe).fit(prior="daily")
     closes = QARCH(Y, power="estimate", **recipe).fit(prior="daily")
-    for result in (auto_qarch(BARS.rename(columns=str.title)), auto_qarch(Y, RANGE)):
+    for result in (released(BARS.rename(columns=str.title)), released(Y, RANGE)):
         assert_allclose(result.params, ranged.params)
     for result in (
-        auto_qarch(BARS, measure=False),
-        auto_qarch(BARS[["open", "close"]]),
-        auto_qarch(Y.to_frame()),
+        released(BARS, measure=False),
+        released(BARS[["open", "close"]]),
+        released(Y.to_frame()),
     ):
         assert_allclose(result.params, closes.params)
 
@@ -48,7 +52,7 @@ class TestForecasts:
         assert_allclose(forecasts[0][:101], forecasts[1], rtol=1e-12)
 
     def test_the_calibration_is_what_the_notes_say(self, measure):
-        result = auto_qarch(Y, measure)
+        result = released(Y, measure)
         options = {"leverage": "trend", "dist": "t", "presample": 50, "power": result.model.power}
         plain = QARCH(Y, measure=measure, **options).fix(result.params)
         record, squares = 1.0, np.minimum(plain.std_resid**2, 50)
@@ -73,8 +77,6 @@ class TestForecasts:
 def test_one_jump_is_capped_and_named():
     jumped = Y.copy()
     jumped.iloc[500] = -40
-    forecast = auto_qarch(jumped).forecast(horizon=22)
+    forecast = released(jumped).forecast(horizon=22)
     assert "1 had a residual or a measure beyond 10" in forecast.notes[-1]
-    assert (
-        forecast.variance.iloc[0, -1] < 2 * auto_qarch(Y).forecast(horizon=22).variance.iloc[0, -1]
-    )
+    assert forecast.variance.iloc[0, -1] < 2 * released(Y).forecast(horizon=22).variance.iloc[0, -1]

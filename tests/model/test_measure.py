@@ -146,7 +146,7 @@ def test_a_saved_fit_opens_whole(data, tmp_path):
     result = model.fit(prior="daily").append(y[450:], measure=measure)
     result.save(tmp_path / "fit.json")
     again = load(tmp_path / "fit.json")
-    assert json.loads((tmp_path / "fit.json").read_text())["version"] == 2
+    assert json.loads((tmp_path / "fit.json").read_text())["version"] == 3
     assert str(again.summary()) == str(result.summary())
     assert again.prior == result.prior
     pd.testing.assert_series_equal(again.model.measure, result.model.measure)

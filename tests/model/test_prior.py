@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from scipy import optimize, special
 
 from qarch_econ import QARCH, learn_prior
-from qarch_econ._model.priors import DAILY
+from qarch_econ._model.recipes import DAILY
 from qarch_econ.exceptions import DataError, DataWarning, ParameterError
 from tests import oracle
 

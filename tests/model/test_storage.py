@@ -100,7 +100,7 @@ def test_version_2_opens_and_filters_as_the_double_loop_does():
         (lambda text: text[: len(text) // 2], "not JSON"),
         (lambda text: "", "not JSON"),
         (lambda text: "[1, 2]", "not a fit"),
-        (lambda text: text.replace('"version": 1', '"version": 3'), "version 3, from a later"),
+        (lambda text: text.replace('"version": 1', '"version": 4'), "version 4, from a later"),
         (lambda text: text.replace('"version": 1', '"version": "one"'), "damaged"),
         (lambda text: text.replace('"estimate"', '"guess"'), "lacks 'estimate'"),
         (lambda text: text.replace('"presample": 250', '"presample": 25'), "checksum"),

@@ -13,7 +13,6 @@ from qarch_econ._common.warn import warn
 from qarch_econ._evaluation.backtesting.schedule import MIN_HISTORY, Plan
 from qarch_econ._evaluation.engine.origins import Forecasts
 from qarch_econ._evaluation.engine.shocks import ShockStream, representative_shocks
-from qarch_econ._model.forecast.calibration import calibration
 from qarch_econ._model.forecast.tails import adapted, adaptive_factors, expanding_tails
 from qarch_econ._model.qarch import QARCH
 from qarch_econ.exceptions import DivergenceError, ForecastWarning
@@ -93,7 +92,7 @@ class RiskForecaster:
             else:
                 known = noise[: len(noise) - len(block) + 1 + row]
                 generator = np.random.default_rng([plan.request.seed, origin])
-                rng = partial(generator.choice, known[np.isfinite(known)])
+                rng = partial(generator.choice, made.source.as_drawn(known[np.isfinite(known)]))
             try:
                 with np.errstate(all="ignore"):
                     totals = np.sort(made.source.returns(row, steps, paths, rng).sum(axis=1))
@@ -156,9 +155,11 @@ def _fitted_factor(result: Any, past: np.ndarray, p: float) -> float:
     if first >= len(errors):
         return 1.0
     quantiles = expanding_tails((errors / volatility)[:-1], first, p)[0]
-    if isinstance(result.model, QARCH) and result._filtered.specification.calibrate:
-        scales, addition = calibration(errors, volatility**2, len(errors))
-        volatility = np.sqrt(scales[:-1] * volatility**2 + addition)
+    if isinstance(result.model, QARCH) and (
+        calibration := result._specification.recipe.calibration
+    ):
+        correction = calibration.correction(errors, volatility**2, len(errors))
+        volatility = np.sqrt(correction.apply(volatility**2, slice(-1)))
     returns = past[-len(quantiles) :]
     limits = errors[first:] - returns - volatility[first:] * quantiles
     return float(adaptive_factors(limits, returns, p)[-1])

@@ -20,6 +20,7 @@ from qarch_econ._evaluation.rivals.log_har import LogHAR
 from qarch_econ._evaluation.rivals.mf2 import MF2GARCH
 from qarch_econ._model.auto import auto_model
 from qarch_econ._model.qarch import QARCH
+from qarch_econ._model.recipes import RECIPES
 from qarch_econ._process.leverage import FORMS
 from qarch_econ.exceptions import ParameterError
 
@@ -27,6 +28,8 @@ Builder = Callable[..., Any]
 Models = str | Iterable[str] | Mapping[str, str | Builder] | None
 
 AUTO = "qarch-auto"
+# The recipe that each name of the recommended model stands for; None is the newest.
+AUTO_MODELS = {AUTO: None, **{f"{AUTO}-{name}": name for name in RECIPES}}
 # The arguments of QARCH that each of our other names stands for.
 OUR_MODELS: dict[str, dict[str, Any]] = {
     "qarch": {},
@@ -45,7 +48,8 @@ ARCH_MODELS: dict[str, dict[str, Any]] = {
 }
 RIVAL_MODELS = (*ARCH_MODELS, "ewma", "mf2", "log-har")
 # The other names keep to closes, whatever measure is given.
-MEASURED_MODELS = (AUTO, "log-har")
+MEASURED_MODELS = (*AUTO_MODELS, "log-har")
+# What "all" stands for.
 MODEL_NAMES = (AUTO, *OUR_MODELS, *RIVAL_MODELS)
 # After a name, it withholds the regressors.
 PLAIN = "-plain"
@@ -137,7 +141,12 @@ class Candidate:
 
     def choices(self, result: Any) -> dict[str, str]:
         """Return what the model chose for itself, as cells of a table."""
-        return {"distribution": result.model.distribution.name} if self.function is _auto else {}
+        return {"distribution": result.model.distribution.name} if self.is_auto else {}
+
+    @property
+    def is_auto(self) -> bool:
+        """Whether it is the recommended model, by any recipe."""
+        return getattr(self.function, "func", None) is _auto
 
     def _unusable(self, problem: str) -> UnusableModelError:
         return UnusableModelError(f"The function for model {self.label!r} {problem}.")
@@ -165,13 +174,13 @@ def make_candidates(
         function = entry if callable(entry) else _named(name, dist)
         taken = tuple(each for each in takes if each in EQUATIONS)
         found.append(Candidate(label, function, "measure" in takes, takes_regressors=taken))
-    own = all(each.function is _auto or callable(entries[each.label]) for each in found)
+    own = all(each.is_auto or callable(entries[each.label]) for each in found)
     if own and dist != default_dist:
         found = [replace(each, required_distribution=distribution) for each in found]
     if measured and not any(candidate.takes_measure for candidate in found):
         raise ParameterError(
             f"measure would have no effect, since none of the models takes one. Name "
-            f"{' or '.join(map(repr, MEASURED_MODELS))}, or give a function such as "
+            f"{AUTO!r} or 'log-har', or give a function such as "
             "lambda y, measure: QARCH(y, measure=measure)."
         )
     for name in regressors:
@@ -244,14 +253,13 @@ def _split(name: Any) -> tuple[str, bool]:
             "lambda y: QARCH(y), and not the model itself."
         )
     is_plain = isinstance(name, str) and name.lower().endswith(PLAIN)
-    return one_of(
-        "A model's name", name[: -len(PLAIN)] if is_plain else name, MODEL_NAMES
-    ), is_plain
+    known = dict.fromkeys([*AUTO_MODELS, *MODEL_NAMES])
+    return one_of("A model's name", name[: -len(PLAIN)] if is_plain else name, known), is_plain
 
 
 def _named(name: str, dist: str) -> Builder:
-    if name == AUTO:
-        return _auto
+    if name in AUTO_MODELS:
+        return partial(_auto, recipe=AUTO_MODELS[name])
     if name in OUR_MODELS:
         return partial(_qarch, dist=dist, **OUR_MODELS[name])
     if name == "log-har":

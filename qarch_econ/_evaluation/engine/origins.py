@@ -15,6 +15,7 @@ from qarch_econ._evaluation.engine.catalog import Candidate
 from qarch_econ._evaluation.engine.history import History
 from qarch_econ._evaluation.engine.shocks import ShockStream, representative_shocks
 from qarch_econ._evaluation.rivals.log_har import LogHAR
+from qarch_econ._model.forecast.noise_sources import sampler_of
 from qarch_econ._model.forecast.predictive import Predictive
 from qarch_econ._model.qarch import QARCH
 from qarch_econ.exceptions import DivergenceError
@@ -140,6 +141,10 @@ class _Source(ABC):
         # A day without a forecast is in no tail.
         return np.concatenate([fitted, np.where(np.isnan(later), np.inf, later)])
 
+    def as_drawn(self, noise: np.ndarray) -> np.ndarray:
+        """Return standardised residuals as paths are to draw them."""
+        return noise
+
     def is_served(self, horizon: int) -> np.ndarray:
         """Tell, origins by steps, where the regressors' rows reach."""
         origins = self._first_origin + np.arange(self._count)
@@ -196,8 +201,10 @@ class _Ours(_Source):
         return self._result._advanced(self._known.returns.iloc[days], **inputs)
 
     def has_formula(self) -> bool:
+        if self._result._resamples:
+            return self._result._specification.recipe.limits is not None
         exact = partial(self._result.forecast, horizon=2, method="analytic", **self._ahead(0, 1, 2))
-        return not self._result._resamples and _accepts(exact)
+        return _accepts(exact)
 
     def forecast(
         self, begin: int, end: int, horizon: int, **options: Any
@@ -215,12 +222,15 @@ class _Ours(_Source):
             filtered = self._whole._filtered
             self._predictives[horizon] = Predictive(filtered, self._first_origin, horizon, **ahead)
         predictive = self._predictives[horizon]
-        errors = predictive.paths(origin, paths, predictive.sampler_of(rng))[0]
+        errors = predictive.paths(origin, paths, sampler_of(predictive, rng))[0]
         return predictive.returns(origin, errors)
 
     def noise(self, later: np.ndarray) -> np.ndarray:
         # Not the forecast errors, which a calibration rescales: these are what the fit itself uses.
         return np.asarray(self._whole.std_resid)[-self._whole.nobs :]
+
+    def as_drawn(self, noise: np.ndarray) -> np.ndarray:
+        return self._whole._filtered.as_drawn(noise)
 
 
 class _Arch(_Source):

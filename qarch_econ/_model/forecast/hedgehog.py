@@ -6,7 +6,8 @@ import numpy as np
 
 from qarch_econ._common.arguments import Seed, one_of, whole_number
 from qarch_econ._common.dates import plot_axis
-from qarch_econ._model.forecast.predictive import Predictive
+from qarch_econ._model.forecast.noise_sources import sampler
+from qarch_econ._model.forecast.predictive import SIMULATED, Predictive
 from qarch_econ._process.multistep import check_size
 
 if TYPE_CHECKING:
@@ -35,12 +36,14 @@ def hedgehog(
         series = np.full(len(predictive.index), np.nan)
         past = predictive.past_variances
         series[len(series) - len(past) :] = np.sqrt(past)
-        if method == "analytic":
-            spines = np.sqrt(predictive.expected_variances()[origins])
+        if method not in SIMULATED or predictive.is_anchored:
+            spines = np.sqrt(predictive.expected_variances(method)[origins])
         else:
             check_size(len(origins), horizon, count)
-            draw = predictive.sampler(method, seed)
-            spines = np.sqrt([predictive.paths(origin, count, draw)[2] for origin in origins])
+            draw = sampler(predictive, method, seed)
+            paths = (predictive.paths(origin, count, draw, own_mean=True) for origin in origins)
+            spines = np.sqrt([means for _, _, means in paths])
+            predictive.warn_if_unstable(method)
 
     times = plot_axis(predictive.index).to_numpy()
     figure, axes = plt.subplots()

@@ -2,21 +2,22 @@
 
 import math
 from collections.abc import Callable
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import signal
 
-from qarch_econ._common.arguments import Seed, one_of, random_generator, whole_number
+from qarch_econ._common.arguments import one_of, whole_number
 from qarch_econ._common.returns import label
 from qarch_econ._common.warn import warn
 from qarch_econ._model import arch_private
+from qarch_econ._model.adjustments.calibration import Correction
 from qarch_econ._model.filtered import Filtered
-from qarch_econ._model.forecast.calibration import CALIBRATION_NOTE, calibration
+from qarch_econ._model.forecast.cautions import Caution, cautions
+from qarch_econ._model.forecast.moment_forecast import MomentForecast
 from qarch_econ._model.forecast.tails import expanding_tails
-from qarch_econ._process.multistep import MultiStep, check_size, checked_noise
-from qarch_econ._process.pairs import LIMIT
+from qarch_econ._process.multistep import MultiStep, check_size
 from qarch_econ._process.process import check_positive
 from qarch_econ.exceptions import DataError, DivergenceError, ForecastWarning, ParameterError
 
@@ -46,7 +47,7 @@ class Predictive:
             )
         self.origins = mean.span.stop - self.start
         check_size(self.origins, horizon)
-        self._filtered, self._mean, self.shape = filtered, filtered.mean_params, filtered.shape
+        self.filtered, self._mean, self.shape = filtered, filtered.mean_params, filtered.shape
         self._errors = filtered.errors(mean.span.stop)
         self._known, self._x = self.start + 1 - first, x
         if x_variance is not None and specification.x_variance is None:
@@ -55,54 +56,100 @@ class Predictive:
             )
         self._x_variance = x_variance
         self._polynomial = mean.autoregression(self._mean)
+        self._recipe = specification.recipe
+        # Whether the recursion gives the forecast, and paths are made to agree with it.
+        self.is_anchored = self._recipe.limits is not None
+
+    def __getstate__(self) -> dict[str, Any]:
+        # These hold an address that is good only in this process.
+        return {k: v for k, v in vars(self).items() if k not in ("multistep", "_moment_forecast")}
 
     @cached_property
     def multistep(self) -> MultiStep:
         """The variance's side of the forecasts."""
-        process, roots, shifts = self._filtered.process, self._filtered.roots(len(self.index)), None
+        process, roots, shifts = self.filtered.process, self.filtered.roots(len(self.index)), None
         if (regressors := self.specification.x_variance) is not None:
             future = regressors.future(self._x_variance, self.start, self.horizon)
             shifts = np.tensordot(process.equation.coefficients(process.values), future, 1)
-        return MultiStep(process, self._errors, self._known, self.horizon, roots, shifts)
+        errors = self.filtered.damped(self._errors)
+        return MultiStep(process, errors, self._known, self.horizon, roots, shifts)
 
     def at(self, params: np.ndarray, strength: float) -> "Predictive":
         """Return the forecasts at other parameters, with this calibration at some ``strength``."""
-        filtered = self._filtered.at(params)
+        filtered = self.filtered.at(params)
         other = Predictive(filtered, self.start, self.horizon, self._x, self._x_variance)
-        if self.specification.calibrate:
-            # A calibration of their own would undo the parameters' error in the level.
-            factors, addition = self._calibration
-            other._calibration = (factors**strength, addition * strength)
+        # A calibration of their own would undo the parameters' error in the level.
+        other._correction = self._correction and self._correction.at_strength(strength)
         return other
 
     @cached_property
     def past_variances(self) -> np.ndarray:
         """The variance of each residual from the first fitted one, before any calibration."""
-        variances = self.multistep.variances[:-1] + self._filtered.shifts(len(self.index))
+        variances = self.multistep.variances[:-1] + self.filtered.shifts(len(self.index))
         check_positive(variances, "on these data")
         return variances
 
     @cached_property
-    def _calibration(self) -> tuple[np.ndarray, float]:
-        first, stop = self._filtered.estimate.span
-        return calibration(self._errors, self.past_variances, stop - first)
+    def _correction(self) -> Correction | None:
+        if (calibration := self._recipe.calibration) is None:
+            return None
+        first, stop = self.filtered.estimate.span
+        return calibration.correction(self._errors, self.past_variances, stop - first)
 
-    def _calibrated(self, variances: np.ndarray, origins: int | slice) -> np.ndarray:
-        if not self.specification.calibrate:
-            return variances
-        factors, addition = self._calibration
-        return factors[self._known :, None][origins] * variances + addition
+    def _calibrated(self, variances: np.ndarray, origin: int | None = None) -> np.ndarray:
+        """Return the forecasts from every origin, or from one, calibrated."""
+        days = slice(self._known, None) if origin is None else self._known + origin
+        return variances if self._correction is None else self._correction.apply(variances, days)
 
-    def notes(self, method: str) -> list[str]:
-        """Say what forecasts by ``method`` have capped or rescaled."""
-        notes = [CALIBRATION_NOTE] if self.specification.calibrate else []
+    @cached_property
+    def _moment_forecast(self) -> MomentForecast:
+        return MomentForecast(self.filtered, self.multistep)
+
+    @cached_property
+    def _by_recursion(self) -> tuple[np.ndarray, np.ndarray]:
+        """The forecasts, and at which steps the ceiling has lowered any of them."""
+        variances = self._calibrated(self._moment_forecast.variances)
+        if (limits := self._recipe.limits) is None:
+            return variances, np.zeros(self.horizon, dtype=bool)
+        ceilings = limits.forecast_ceiling**2 * self._moment_forecast.reference(variances[:, 0])
+        return np.minimum(variances, ceilings), (variances > ceilings).any(axis=0)
+
+    @cached_property
+    def _path_ceilings(self) -> np.ndarray:
+        reference = self._moment_forecast.reference(self.multistep.next_variances)[:, -1]
+        return reference * (self._recipe.limits.path_ceiling**2 if self._recipe.limits else np.inf)
+
+    def notes(self, method: str, *, own_mean: bool) -> list[str]:
+        """Say what forecasts by ``method`` have capped, limited or rescaled; see `paths`."""
+        recipe, filtered = self._recipe, self.filtered
+        notes = [] if recipe.calibration is None else [recipe.calibration.describe()]
         is_paired = method != "analytic" and self.specification.measure is not None
-        if (is_paired or method == "stratified") and (capped := self._filtered.pairs.capped):
+        is_paired |= method == "recursion" and self.specification.resamples
+        if (is_paired or method == "stratified") and (capped := filtered.pairs.capped):
             notes.append(
                 f"Of the days that paths are drawn from, {capped} had a residual or a measure "
-                f"beyond {LIMIT:g} standard deviations, and were capped there."
+                f"beyond {recipe.noise_cap:g} standard deviations, and were capped there."
             )
-        return notes
+        if recipe.limits is not None and self.horizon > 1 and not own_mean:
+            notes += self._moment_forecast.notes()
+            if (lowered := self._by_recursion[1]).any():
+                notes.append(
+                    f"A limit was applied: from step {lowered.argmax() + 1} the volatility is held "
+                    f"to {recipe.limits.forecast_ceiling:g} times the larger of the first step's "
+                    "and the sample's. The model alone would take it higher."
+                )
+        return notes + [caution.text for caution in self._cautions]
+
+    @cached_property
+    def _cautions(self) -> list[Caution]:
+        return cautions(self.filtered, len(self.index))
+
+    def warn_if_unsupported(self, origin: int = -1) -> None:
+        """Warn if the data up to an origin cannot support a forecast."""
+        stop = self.start + 1 + origin % self.origins
+        for caution in self._cautions if origin == -1 else cautions(self.filtered, stop):
+            if caution.is_warning:
+                warn(caution.text, ForecastWarning)
 
     @cached_property
     def means(self) -> np.ndarray:
@@ -117,20 +164,29 @@ class Predictive:
     def method(self, asked: str | None) -> str:
         """Return the method asked for, or else the exact one where it exists."""
         if asked is not None:
-            return one_of("method", asked, ("analytic", *SIMULATED))
-        if self.horizon == 1 or self._filtered.is_linear:
+            return one_of("method", asked, ("analytic", "recursion", *SIMULATED))
+        if self.horizon == 1 or self.filtered.is_linear:
             return "analytic"
+        if self.is_anchored:
+            return "recursion"
         return "stratified" if self.specification.resamples else "simulation"
 
-    def expected_variances(self) -> np.ndarray:
-        """Return the exact expected variances of the residuals."""
+    def expected_variances(self, method: str = "analytic") -> np.ndarray:
+        """Return the expected variances of the residuals: exact, or by the recursion."""
+        if method != "analytic":
+            return self._by_recursion[0]
         if self.horizon > 1 and self.specification.measure is not None:
             raise ParameterError(
                 "Analytic forecasts with a measure are not available for horizon > 1. Leave method "
-                "out, or use 'stratified', 'simulation' or 'bootstrap'."
+                "out, or use 'recursion', 'stratified', 'simulation' or 'bootstrap'."
+            )
+        if self.horizon > 1 and self.is_anchored:
+            raise ParameterError(
+                "Analytic forecasts of the recommended model are not available for horizon > 1. "
+                "Leave method out: its default, 'recursion', needs no simulation either."
             )
         expected = self.multistep.expected(self.specification.noise.downside(self.shape))
-        return self._calibrated(expected, slice(None))
+        return self._calibrated(expected)
 
     def through_mean(self, errors: np.ndarray) -> np.ndarray:
         """Return the surprises in the returns that residuals along the last axis bring."""
@@ -165,58 +221,70 @@ class Predictive:
         Each figure is from the residuals before it, and NaN while they are too few.
         """
         first, variances = max(_FEWEST_RESIDUALS, math.ceil(1 / p)), self.past_variances
-        returns = self.specification.mean.y.to_numpy()[self._filtered.first : len(self.index)]
-        if self.specification.calibrate:
-            variances = self._calibration[0][:-1] * variances + self._calibration[1]
+        returns = self.specification.mean.y.to_numpy()[self.filtered.first : len(self.index)]
+        if self._correction is not None:
+            variances = self._correction.apply(variances, slice(-1))
         quantiles = np.full(len(returns), np.nan)
         if first < len(returns):
             quantiles[first:] = expanding_tails(self._standardized[:-1], first, p)[0]
         return self._errors - returns - np.sqrt(variances) * quantiles, returns
 
+    def warn_if_unstable(self, method: str) -> None:
+        """Warn if a simulated mean is that of a process without a finite variance."""
+        # The paper's leverage never has one. It warns when a path does run away.
+        is_known = self.specification.equation.form.expected_news is not None
+        if is_known and self.horizon > 1 and (cause := self.filtered.instability(method)):
+            warn(
+                f"The mean of the simulated variances is unreliable, and more so the further "
+                f"ahead: {cause}. Use the median from forecast_interval, or auto_qarch's newest "
+                "recipe.",
+                ForecastWarning,
+            )
+
     def warn_if_contradicted(self, p: float) -> None:
         """Warn if the fitted days plainly contradict the distribution, at ``p`` or at 1%."""
-        if message := self._filtered.contradiction(p) or self._filtered.contradiction(0.01):
+        if message := self.filtered.contradiction(p) or self.filtered.contradiction(0.01):
             warn(message, ForecastWarning)
 
-    def generator(self, seed: Seed) -> np.random.Generator:
-        """Return the source of randomness, which for some models repeats unless told otherwise."""
-        return random_generator(0 if seed is None and self.specification.resamples else seed)
-
-    def sampler(self, method: str, seed: Seed) -> Draw:
-        """Return the source of noise of a simulated ``method``."""
-        rng = self.generator(seed)
-        if method == "stratified":
-            deal = cache(lambda paths: self._filtered.pairs.stratified(paths, self.horizon, rng))
-            return lambda _, paths: (deal(paths)[0].copy(), deal(paths)[1])
-        if method == "bootstrap":
-            return self._paired(lambda origin, size: rng.choice(self.past_noise(origin), size))
-        return self._paired(lambda _, size: self.specification.noise.draw(self.shape, size, rng))
-
-    def sampler_of(self, rng: Callable[[tuple[int, int]], Any]) -> Draw:
-        """Return a source of noise that calls a user's function."""
-        return self._paired(lambda _, size: checked_noise(rng(size), size))
-
-    def _paired(self, source: Callable[[int, tuple[int, int]], np.ndarray]) -> Draw:
-        def draw(origin: int, paths: int) -> tuple[np.ndarray, np.ndarray | None]:
-            noise = source(origin, (paths, self.horizon))
-            return noise, self._filtered.partners(noise)
-
-        return draw
-
     def paths(
-        self, origin: int, count: int, draw: Draw
+        self, origin: int, count: int, draw: Draw, *, own_mean: bool = False
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Return simulated residuals, their variances, and the mean variance at each step."""
+        """Return simulated residuals, their variances, and the mean variance at each step.
+
+        With ``own_mean`` the paths' mean is to be the forecast: the noise decides it, even if the
+        recursion otherwise would, and there is a warning if it is unreliable.
+        """
         errors, roots = draw(origin, count)
         variances = np.empty(errors.shape)
+        if self.is_anchored and not own_mean:
+            return self._anchored_paths(origin, errors, roots, variances)
         means = self.multistep.simulate(origin, errors, variances, roots)
-        if not self.specification.calibrate:
+        if own_mean:
+            self.multistep.warn_if_unreliable(variances, means)
+        if self._correction is None:
             return errors, variances, means
         # Each step is stretched as its mean is, so that risk and intervals agree with the forecast.
         calibrated = self._calibrated(means, origin)
         errors *= np.sqrt(calibrated / means)
         variances *= calibrated / means
         return errors, variances, calibrated
+
+    def _anchored_paths(
+        self, origin: int, noise: np.ndarray, roots: np.ndarray | None, variances: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Simulate within the recursion's limits, and stretch each step to its forecast."""
+        cap, scale = self._recipe.noise_cap, self._moment_forecast.news_scale
+        seen = scale * np.clip(noise, -cap, cap)
+        # Whatever the noise, each step's roots have the mean size that the recursion assumed.
+        roots = seen if roots is None else roots
+        sizes = np.abs(roots).mean(axis=0)
+        wanted = scale * np.abs(self.filtered.pairs.roots).mean()
+        roots = roots * (wanted / np.where(sizes > 0, sizes, wanted))
+        ceiling, forecast = self._path_ceilings[origin], self._by_recursion[0][origin]
+        means = self.multistep.simulate(origin, seen, variances, roots, ceiling)
+        variances *= forecast / means
+        noise *= np.sqrt(variances, out=seen)
+        return noise, variances, forecast
 
     def returns(self, origin: int, errors: np.ndarray) -> np.ndarray:
         """Return the returns along simulated paths of residuals."""

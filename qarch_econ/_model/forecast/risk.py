@@ -8,6 +8,7 @@ import pandas as pd
 
 from qarch_econ._common.arguments import Seed, one_of, real_number, whole_number
 from qarch_econ._common.progress import progress_bar
+from qarch_econ._model.forecast.noise_sources import generator, sampler
 from qarch_econ._model.forecast.predictive import SIMULATED, Predictive
 from qarch_econ._model.forecast.tails import adapted, adaptive_factors, expanding_tails
 from qarch_econ._model.inference import Inference
@@ -59,7 +60,8 @@ def tail_losses(
         losses = tail_losses(predictive, p, "historical", simulations, seed, shortfall=shortfall)
         return adapted(losses, adaptive_factors(*predictive.record(p), p)[-len(losses) :])
     historical = method == "historical"
-    draw = predictive.sampler("bootstrap" if historical else "simulation", seed)
+    predictive.warn_if_unsupported()
+    draw = sampler(predictive, "bootstrap" if historical else "simulation", seed)
     if not historical:
         predictive.warn_if_contradicted(p)
     origins = range(predictive.origins)
@@ -109,12 +111,13 @@ def interval(
     of = one_of("of", of, ("volatility", "variance", "return", "cumulative_return"))
     method = one_of("method", "simulation" if method is None else method, SIMULATED)
     count = _path_count(predictive, simulations, tail)
+    predictive.warn_if_unsupported(0)
     if method == "simulation":
         predictive.warn_if_contradicted(tail)
     if inference is None:
         paths = _outcomes(predictive, of, method, count, seed)
     else:
-        rng = predictive.generator(seed)
+        rng = generator(predictive, seed)
         drawn = inference.draws(_PARAMETER_DRAWS, rng)
         each = math.ceil(count / len(drawn))
         # A calibration hedges between a level that has not drifted and one that has, as far as the
@@ -127,7 +130,7 @@ def interval(
 
 
 def _outcomes(predictive: Predictive, of: str, method: str, count: int, seed: Seed) -> np.ndarray:
-    errors, variances, _ = predictive.paths(0, count, predictive.sampler(method, seed))
+    errors, variances, _ = predictive.paths(0, count, sampler(predictive, method, seed))
     if of in ("volatility", "variance"):
         return np.sqrt(variances) if of == "volatility" else variances
     returns = predictive.returns(0, errors)

@@ -1,18 +1,25 @@
 """A forecast in ``arch``'s layout."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from arch.univariate.base import ARCHModelForecast
+from arch.univariate.base import ARCHModelForecast, ARCHModelForecastSimulation
 
-from qarch_econ._common.arguments import Seed, one_of, real_number, whole_number
+from qarch_econ._common.arguments import Seed, one_of, random_generator, real_number, whole_number
 from qarch_econ._common.progress import progress_bar
 from qarch_econ._model.forecast.calendar import extended
-from qarch_econ._model.forecast.predictive import Draw, Predictive
+from qarch_econ._model.forecast.noise_sources import sampler, sampler_of
+from qarch_econ._model.forecast.predictive import SIMULATED, Draw, Predictive
 from qarch_econ._process.multistep import check_size
 from qarch_econ.exceptions import ParameterError
+
+# By the names of ``arch``'s arguments.
+Paths = dict[str, np.ndarray]
+# Stretching a few paths to the forecast would flatten them, and one would be the forecast itself.
+_FEWEST_ANCHORED = 100
 
 
 class QARCHForecast(ARCHModelForecast):
@@ -20,26 +27,25 @@ class QARCHForecast(ARCHModelForecast):
 
     Attributes
     ----------
-    method : {"analytic", "simulation", "bootstrap", "stratified"}
+    method : {"analytic", "recursion", "simulation", "bootstrap", "stratified"}
         How it was made.
     notes : list of str
-        What was capped or rescaled, if anything.
+        What was capped, limited or rescaled, if anything.
     mean, variance, residual_variance : DataFrame
         A row an origin and a column a step, as in ``arch``.
-    simulations
-        The paths, as in ``arch``, if they were simulated and kept.
     """
 
     def __init__(
         self,
         predictive: Predictive,
         method: str,
+        notes: list[str],
         variances: np.ndarray,
-        paths: dict[str, np.ndarray],
+        paths: Paths | Callable[[], Paths],
         align: Any,
         reindex: bool,
     ) -> None:
-        self.method, self.notes = method, predictive.notes(method)
+        self.method, self.notes = method, notes
         self._columns = {
             "mean": predictive.means,
             "variance": predictive.return_variances(variances),
@@ -48,11 +54,24 @@ class QARCHForecast(ARCHModelForecast):
         }
         self._labels, self._first_origin = predictive.index, predictive.start
         self._layout = {"align": align, "reindex": reindex}
-        mean, variance, residual_variance, _ = (table.copy() for table in self._columns.values())
-        options: dict[str, Any] = {**paths, **self._layout}
-        super().__init__(
-            predictive.index, predictive.start, mean, variance, residual_variance, **options
-        )
+        self._draw_paths = paths if callable(paths) else None
+        self._drawn: ARCHModelForecastSimulation | None = None
+        super().__init__(**self._arguments({} if callable(paths) else paths))
+
+    def _arguments(self, paths: Paths) -> dict[str, Any]:
+        """Return the arguments of ``arch``'s class, which writes to its tables."""
+        names = ("mean", "variance", "residual_variance")
+        tables = {name: self._columns[name].copy() for name in names}
+        rows = {"index": self._labels, "start_index": self._first_origin}
+        return rows | tables | paths | self._layout
+
+    @property
+    def simulations(self) -> ARCHModelForecastSimulation:
+        """The paths, as in ``arch``. A forecast that needs none draws them when they are read."""
+        if self._draw_paths is not None:
+            self._drawn = ARCHModelForecast(**self._arguments(self._draw_paths())).simulations
+            self._draw_paths = None
+        return self._drawn or super().simulations
 
     @property
     def volatility(self) -> pd.DataFrame:
@@ -133,52 +152,81 @@ def make_forecast(
     """Do the work of `QARCHResult.forecast`."""
     align = one_of("align", align, ("origin", "target", "horizon"))
     method = "simulation" if method is None and rng is not None else predictive.method(method)
-    count = whole_number("simulations", simulations)
-    draw = _source_of_noise(predictive, method, rng, random_state, seed)
-    paths: dict[str, np.ndarray] = {}
-    if method == "analytic":
-        variances = predictive.expected_variances()
-    else:
-        # With reindex, arch pads the paths to the whole sample.
-        rows = len(predictive.index) if reindex and keep_paths else predictive.origins
+    count, seed = whole_number("simulations", simulations), _seed(method, rng, random_state, seed)
+    predictive.warn_if_unsupported()
+    # With reindex, arch pads the paths to the whole sample.
+    rows = len(predictive.index) if reindex and keep_paths else predictive.origins
+    paths: Paths | Callable[[], Paths] = {}
+    own_mean = rng is not None or (method in SIMULATED and not predictive.is_anchored)
+    if own_mean:
         check_size(rows, predictive.horizon, count, kept=keep_paths)
-        variances, paths = _simulate(predictive, count, draw, keep_paths)
-    return QARCHForecast(predictive, method, variances, paths, align, bool(reindex))
+        draw = sampler(predictive, method, seed) if rng is None else sampler_of(predictive, rng)
+        variances, paths = _simulate(predictive, count, draw, keep_paths, own_mean=True)
+        if rng is None:
+            predictive.warn_if_unstable(method)
+    else:
+        variances = predictive.expected_variances(method)
+        if predictive.is_anchored and keep_paths and method != "analytic":
+            # A user's generator may have moved on by the time that the paths are read.
+            seed = int(seed.integers(2**62)) if isinstance(seed, np.random.Generator) else seed
+            paths = partial(_anchored_paths, predictive, method, count, seed, rows)
+    notes = predictive.notes(method, own_mean=own_mean)
+    return QARCHForecast(predictive, method, notes, variances, paths, align, bool(reindex))
 
 
-def _source_of_noise(
-    predictive: Predictive, method: str, rng: Any, random_state: Any, seed: Seed
-) -> Draw:
+def _seed(method: str, rng: Any, random_state: Any, seed: Seed) -> Seed:
+    """Check the three ways to give a source of noise, and return the seed if there is one."""
     if sum(source is not None for source in (rng, random_state, seed)) > 1:
         raise ParameterError("Pass only one of seed, rng and random_state.")
-    if rng is not None:
-        if method != "simulation" or not callable(rng):
-            raise ParameterError(
-                "rng is a function that draws noise for method='simulation'. To make a forecast "
-                "repeatable, use seed."
-            )
-        return predictive.sampler_of(rng)
-    if random_state is not None:
-        if not isinstance(random_state, np.random.RandomState):
-            raise ParameterError("random_state must be a numpy.random.RandomState; or use seed.")
-        seed = int(random_state.randint(2**62, dtype=np.int64))
-    return predictive.sampler(method, seed)
+    if rng is not None and (method != "simulation" or not callable(rng)):
+        raise ParameterError(
+            "rng is a function that draws noise for method='simulation'. To make a forecast "
+            "repeatable, use seed."
+        )
+    if random_state is None:
+        random_generator(seed)
+        return seed
+    if not isinstance(random_state, np.random.RandomState):
+        raise ParameterError("random_state must be a numpy.random.RandomState; or use seed.")
+    return int(random_state.randint(2**62, dtype=np.int64))
+
+
+def _anchored_paths(
+    predictive: Predictive, method: str, count: int, seed: Seed, rows: int
+) -> Paths:
+    drawn = max(count, _FEWEST_ANCHORED)
+    check_size(rows, predictive.horizon, count, kept=True)
+    check_size(predictive.origins, predictive.horizon, drawn)
+    draw = sampler(predictive, "stratified" if method == "recursion" else method, seed)
+    return _simulate(predictive, count, draw, True, drawn=drawn)[1]
 
 
 def _simulate(
-    predictive: Predictive, count: int, draw: Draw, keep_paths: bool
-) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    predictive: Predictive,
+    count: int,
+    draw: Draw,
+    keep_paths: bool,
+    *,
+    own_mean: bool = False,
+    drawn: int | None = None,
+) -> tuple[np.ndarray, Paths]:
+    """Return the mean variances, and ``count`` of the paths that are ``drawn`` from each origin."""
+
+    def paths_from(origin: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        errors, variances, means = predictive.paths(origin, drawn or count, draw, own_mean=own_mean)
+        return errors[:count], variances[:count], means
+
     means = np.empty((predictive.origins, predictive.horizon))
     if predictive.origins == 1:
         # The usual case needs no copy.
-        errors, variances, means[0] = predictive.paths(0, count, draw)
+        errors, variances, means[0] = paths_from(0)
         errors, variances = errors[None], variances[None]
     else:
         size = (predictive.origins if keep_paths else 1, count, predictive.horizon)
         errors, variances = np.empty(size), np.empty(size)
         for origin in progress_bar(range(predictive.origins), description="forecast"):
             row = origin if keep_paths else 0
-            errors[row], variances[row], means[origin] = predictive.paths(origin, count, draw)
+            errors[row], variances[row], means[origin] = paths_from(origin)
     if not keep_paths:
         return means, {}
     return means, {

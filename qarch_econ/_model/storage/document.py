@@ -1,4 +1,4 @@
-"""Saved fits: versioned JSON with the model, its data and its estimate."""
+"""Saved fits: versioned JSON with the model, its recipe, its data and its estimate."""
 
 import datetime
 import hashlib
@@ -16,6 +16,7 @@ from qarch_econ._common.files import write_atomically
 from qarch_econ._common.measure import Measure, mended_measure
 from qarch_econ._common.returns import dates_as_saved
 from qarch_econ._model.estimate import METHOD_NAMES, Estimate
+from qarch_econ._model.recipes import RECIPES, Recipe, recommended_options, spelled_out
 from qarch_econ._model.regressors import Regressors
 from qarch_econ._model.specification import Specification
 from qarch_econ._model.storage.index import read_index, read_label, write_index, write_label
@@ -25,7 +26,7 @@ from qarch_econ.exceptions import SavedFitError, SizeLimitError
 Result = TypeVar("Result")
 
 _FORMAT = "qarch_econ fit"
-_VERSION = 2
+_VERSION = 3
 _MAX_BYTES = 4 * 2**30
 
 
@@ -66,6 +67,7 @@ def write_fit(
     mean, measure = specification.mean, specification.measure
     content = {
         "model": options,
+        "recipe": specification.recipe.to_dict(),
         "estimate": {
             "method": estimate.method,
             "names": specification.names,
@@ -110,13 +112,17 @@ def read_fit(
     """Read what `write_fit` wrote."""
     document = _read_document(Path(path).expanduser())
     try:
-        content = {key: document[key] for key in ("model", "estimate", "data")}
+        parts = ["model", "estimate", "data", *["recipe"] * (document["version"] > 2)]
+        content = {key: document[key] for key in parts}
         if document["checksum"] != _checksum(content):
             raise ValueError("its checksum does not match, so it was changed after it was saved")
         if document["version"] == 1:
             _migrate_from_version_1(content)
+        if document["version"] <= 2:
+            _migrate_from_version_2(content)
         with dates_as_saved():
             model = make_model(**_read_data(content["data"]), **content["model"])
+        model = model._with_recipe(Recipe.from_dict(content["recipe"]))
         estimate = _read_estimate(content["estimate"], model._specification)
         stop = content["data"]["stop"]
         observed = model._specification.mean.span
@@ -133,6 +139,16 @@ def _migrate_from_version_1(content: dict[str, Any]) -> None:
     """Say that the fit has none of what version 2 added."""
     content["data"] |= {"measure": None, "x_variance": None}
     content["estimate"] |= {"prior": [], "prior_name": None}
+
+
+def _migrate_from_version_2(content: dict[str, Any]) -> None:
+    """Give the fit the numbers of release 0.2, and their name if it is that release's recipe."""
+    options = content["model"]
+    recommended = recommended_options(has_measure=content["data"]["measure"] is not None)
+    recommended |= {"calibrate": True, "mean": "constant", "fixed": None}
+    is_recommended = all(options.get(name) == value for name, value in recommended.items())
+    own = spelled_out(calibrate=options.get("calibrate", False))
+    content["recipe"] = (RECIPES["0.2"] if is_recommended else own).to_dict()
 
 
 def _read_document(path: Path) -> dict[str, Any]:

@@ -25,7 +25,8 @@ class Form:
         ``gamma`` and ``t_trend``, if the trend term enters.
     expected_news : callable or None
         ``expected_news(parameters, downside)`` is ``E[x] / sigma^2``, given the share of the
-        noise's variance that lies below zero. With it forecasts are exact; with None, simulated.
+        noise's variance that lies below zero. Give it if ``x`` is in proportion to ``e^2`` on each
+        side of zero. Forecasts then need no simulation.
     explosive : bool
         Whether ``x`` grows faster than ``e^2``, so that simulated paths can run away.
     has_moving_zero : bool

@@ -17,4 +17,4 @@ T_TREND = Parameter(
     stride=1.5,
     prior_scale=LOG,
 )
-FORM = Form("trend", symmetric.news, trend=(GAMMA, T_TREND))
+FORM = Form("trend", symmetric.news, trend=(GAMMA, T_TREND), expected_news=symmetric.expected_news)

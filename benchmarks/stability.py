@@ -1,0 +1,109 @@
+"""Whether the recommended model's long forecasts stay in bounds, printed as Markdown.
+
+    python benchmarks/stability.py FOLDER_OF_DAILY_BARS [--every 125] [--recipes 0.3 0.2]
+
+The folder holds a file a series (date, open, high, low, close). The first table is of fits to
+windows of 250 days. The second is of longer ones in which prices halve 350 days from the end.
+"""
+
+import argparse
+import warnings
+from collections.abc import Iterator
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from contest import print_table
+
+from qarch_econ import auto_qarch
+from qarch_econ.exceptions import DivergenceError, ForecastWarning
+
+YEAR, MONTH, CRASH = 250, 22, 350
+CRASH_WINDOWS = (400, 500, 1000)
+INPUTS = {"range": None, "closes": False}
+Panel = dict[str, pd.DataFrame]
+
+
+def windows(panel: Panel, days: int, every: int) -> Iterator[tuple[str, pd.DataFrame]]:
+    """Yield the bars of ``days`` returns, from each series' last day backwards."""
+    for name, bars in panel.items():
+        for stop in range(len(bars), days, -every):
+            yield f"{name} {bars.index[stop - 1]:%F}", bars.iloc[stop - days - 1 : stop]
+
+
+def year_ahead(bars: pd.DataFrame, recipe: str, inputs: str) -> dict[str, float]:
+    """Return the volatility at step 252 over the larger of step 1's and the sample's."""
+    result = auto_qarch(bars, INPUTS[inputs], recipe=recipe)
+    with warnings.catch_warnings(record=True) as given:
+        warnings.simplefilter("always", ForecastWarning)
+        try:
+            forecast = result.forecast(horizon=252, paths=False)
+        except DivergenceError:
+            return {"ratio": np.inf, "limited": False, "on ceiling": False, "warned": True}
+    first, last = forecast.volatility.iloc[0, [0, -1]]
+    return {
+        "ratio": last / max(first, result.model.y.std()),
+        "limited": any(note.startswith("A limit") for note in forecast.notes),
+        "on ceiling": any("the volatility is held" in note for note in forecast.notes),
+        "warned": bool(given),
+    }
+
+
+def after_crash(bars: pd.DataFrame, recipe: str, inputs: str) -> float:
+    """Return the volatility at step 22 with the crash over that without it."""
+    crashed = bars.mul(np.where(np.arange(len(bars)) < len(bars) - CRASH, 1, 0.5), axis=0)
+    try:
+        with_it, without = (
+            auto_qarch(prices, INPUTS[inputs], recipe=recipe)
+            .forecast(horizon=MONTH, paths=False)
+            .volatility.iloc[0, -1]
+            for prices in (crashed, bars)
+        )
+    except DivergenceError:
+        return np.inf
+    return with_it / without
+
+
+def described(ratios: pd.Series, limit: float) -> dict[str, str]:
+    return {
+        "windows": f"{len(ratios):,}",
+        "median": f"{ratios.median():.2f}",
+        "largest": f"{ratios.max():,.2f} ({ratios.idxmax()})",
+        f"over {limit:g}": str((ratios > limit).sum()),
+    }
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--every", type=int, default=125, help="days between windows of a year")
+    parser.add_argument("--recipes", nargs="+", default=["0.3", "0.2"])
+    options = parser.parse_args()
+    warnings.simplefilter("ignore")
+    panel = {
+        path.stem: pd.read_csv(path, index_col=0, parse_dates=True)[
+            ["open", "high", "low", "close"]
+        ]
+        for path in sorted(options.folder.glob("*.csv"))
+    }
+    years, crashes = {}, {}
+    for case in product(options.recipes, INPUTS):
+        found = {
+            name: year_ahead(bars, *case) for name, bars in windows(panel, YEAR, options.every)
+        }
+        table = pd.DataFrame.from_dict(found, orient="index")
+        ratios = table.pop("ratio")
+        years[", ".join(case)] = described(ratios, 3) | {**table.mean().map("{:.1%}".format)}
+        raised = {
+            f"{name}, {days} days": after_crash(bars, *case)
+            for days in CRASH_WINDOWS
+            for name, bars in windows(panel, days, 8 * options.every)
+        }
+        crashes[", ".join(case)] = described(pd.Series(raised), 1.5)
+    for title, rows in (("A year ahead", years), ("After a crash", crashes)):
+        print_table(title, "recipe", dict(pd.DataFrame(rows).T.items()))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""What a recipe adds to the variance equation: damped outliers, limits and a calibration."""

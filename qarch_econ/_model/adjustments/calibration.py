@@ -1,0 +1,69 @@
+"""Correcting the level of forecasts by the model's own record.
+
+Student's t gives large returns little weight, which is good for the dynamics and leaves the level
+low; and a market's level drifts from that of the fitted sample.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import signal
+
+
+class Correction(NamedTuple):
+    """A calibration on one series: a factor before each residual and after the last."""
+
+    factors: np.ndarray
+    addition: float
+    largest_addition: float | None
+
+    def apply(self, variances: np.ndarray, days: int | slice) -> np.ndarray:
+        """Return forecasts corrected. They were made before ``days``: a row for each of those."""
+        factors = self.factors[days]
+        scaled = (factors[:, None] if variances.ndim == 2 else factors) * variances
+        if self.largest_addition is None:
+            return scaled + self.addition
+        return scaled + np.minimum(self.addition, self.largest_addition * scaled)
+
+    def at_strength(self, strength: float) -> "Correction":
+        """Return a weaker or a stronger correction: 0 is none, and 1 is this one."""
+        largest = self.largest_addition and self.largest_addition * strength
+        return Correction(self.factors**strength, self.addition * strength, largest)
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """The numbers of a calibration.
+
+    The record is a mean of squared standardised residuals, each at most ``cap``, that fades over
+    ``memory`` steps. It is noisy, so only its square root is applied. Jumps come in calm times too,
+    so ``jump_share`` of the sample's variance is added, though no more than ``largest_addition``
+    times the forecast itself.
+    """
+
+    cap: float
+    memory: float
+    jump_share: float
+    largest_addition: float | None = None
+
+    def correction(self, errors: np.ndarray, variances: np.ndarray, fitted: int) -> Correction:
+        """Return the correction.
+
+        A factor uses earlier residuals alone, and the addition the first ``fitted`` ones.
+        """
+        squares = np.minimum(errors * errors / variances, self.cap)
+        decay = math.exp(-1 / self.memory)
+        record = signal.lfilter([1 - decay], [1, -decay], squares, zi=[decay])[0]
+        addition = self.jump_share * float(np.mean(squares[:fitted] * variances[:fitted]))
+        return Correction(np.sqrt(np.concatenate(([1.0], record))), addition, self.largest_addition)
+
+    def describe(self) -> str:
+        """Say what it does."""
+        largest = self.largest_addition
+        return (
+            f"Forecast variances are calibrated: multiplied by the root of a {self.memory:g}-step "
+            f"fading mean of min(z^2, {self.cap:g}), then raised by {self.jump_share:.0%} of the "
+            f"sample's variance{'' if largest is None else f', but by {largest:.0%} at most'}."
+        )

@@ -1,0 +1,154 @@
+"""Expected variances by a recursion of means and variances, without simulation.
+
+With ``X = S - gamma R`` the variance is ``a + b X^2``, so its mean needs the mean and the variance
+of ``X``. The first follows from the mean of the news. For the second, a day's surprise is passed
+through the equation made linear at a typical variance. Powers of ``S`` and ``sigma`` take their
+means as if lognormal, which is exact where the model has a formula. See ``docs/forecasting.md``.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import signal
+
+from qarch_econ._process.compiler import compiled
+from qarch_econ._process.equation import Equation, Values
+from qarch_econ._process.variance import Terms
+
+
+class NewsMoments(NamedTuple):
+    """Of one day at unit variance: its news, ``x^(delta/2)``, and its residual, the noise."""
+
+    news_mean: float
+    noise_mean: float
+    covariance: np.ndarray
+
+    @classmethod
+    def of(
+        cls,
+        equation: Equation,
+        values: Values,
+        noise: np.ndarray,
+        roots: np.ndarray,
+        weights: Any = None,
+    ) -> "NewsMoments":
+        """Take them from some days, for a form whose news grows as the square of its root."""
+        parameters = equation.news_values(values)
+        slopes = np.empty(1 + len(parameters))
+        down, up = (equation.form.news(sign, parameters, slopes) for sign in (-1.0, 1.0))
+        news = (np.where(roots < 0, down, up) * roots * roots) ** (equation.delta(values) / 2)
+        news_mean, noise_mean = np.average([news, noise], axis=1, weights=weights).tolist()
+        return cls(news_mean, noise_mean, np.cov(news, noise, bias=True, aweights=weights))
+
+    def level_slopes(self, delta: float) -> tuple[float, float]:
+        """Return the slopes of ``S``: by a steady volatility, and by the news at unit variance."""
+        steady = self.news_mean ** (1 / delta)
+        return steady, steady / (delta * self.news_mean) if steady else 0.0
+
+    def scaled(self, factor: float, delta: float) -> "NewsMoments":
+        """Return the moments if the noise and the roots are multiplied by ``factor``."""
+        factors = np.array([factor**delta, factor])
+        covariance = np.outer(factors, factors) * self.covariance
+        return NewsMoments(factor**delta * self.news_mean, factor * self.noise_mean, covariance)
+
+
+class Feedback(NamedTuple):
+    """How today's volatility moves later ones.
+
+    ``level`` and ``gap`` have, by lag, what a day of unit variance adds to the variances of ``S``
+    and of ``X``.
+    """
+
+    news_mean: float
+    noise_mean: float
+    level: np.ndarray
+    gap: np.ndarray
+
+
+def mean_gain(terms: Terms, moments: NewsMoments) -> float:
+    """Return what a lasting unit of volatility adds to later ones, at a high variance."""
+    drift = terms.trend_gain / (1 - terms.trend_decay) * moments.noise_mean if terms.gamma else 0.0
+    return math.sqrt(terms.b) * abs(moments.level_slopes(terms.delta)[0] - terms.gamma * drift)
+
+
+def feedback(terms: Terms, moments: NewsMoments, weights: np.ndarray, slope: float) -> Feedback:
+    """Return the feedback at the lags of the kernel's ``weights``, which sum to at most 1.
+
+    ``slope`` is that of the volatility by ``X``, at which the equation is made linear.
+    """
+    steady, by_news = moments.level_slopes(terms.delta)
+    trend = -terms.gamma * terms.trend_gain * terms.trend_decay ** np.arange(len(weights))
+    echo = np.concatenate(([1.0], -slope * steady * weights))
+    with np.errstate(over="ignore", invalid="ignore"):
+        responses = signal.lfilter([1.0], echo, [by_news * weights, trend])
+        gap = np.einsum("il,ij,jl->l", responses, moments.covariance, responses)
+        responses[1] -= trend
+        level = np.einsum("il,ij,jl->l", responses, moments.covariance, responses)
+    return Feedback(moments.news_mean, moments.noise_mean, level, gap)
+
+
+def expected_variances(
+    terms: Terms,
+    feedback: Feedback,
+    kernel: np.ndarray,
+    past: tuple[np.ndarray, np.ndarray, np.ndarray, float],
+    shifts: np.ndarray,
+) -> np.ndarray:
+    """Return the expected variances, a row an origin.
+
+    The ``past`` is the kernel's sums of earlier news by origin and step, the sums of its weights,
+    the trend at each origin, and the average news before there is any history.
+    """
+    horizon, variances = shifts.shape[1], np.empty(shifts.shape)
+    lags = np.array([kernel[:horizon], feedback.level, feedback.gap])[:, ::-1].copy()
+    given = (feedback.news_mean, feedback.noise_mean, lags, *past, shifts)
+    _expect(terms, *given, np.empty(horizon), variances)
+    return variances
+
+
+@compiled
+def _expect(
+    terms: Terms,
+    news_mean: float,
+    noise_mean: float,
+    lags: np.ndarray,
+    sums: np.ndarray,
+    counts: np.ndarray,
+    trends: np.ndarray,
+    opening: float,
+    shifts: np.ndarray,
+    news: np.ndarray,
+    variances: np.ndarray,
+) -> None:
+    """``lags`` run from the longest down to 0, and ``news`` is room for one origin's steps."""
+    delta, horizon = terms.delta, sums.shape[1]
+    for origin in range(trends.size):
+        trend, own = trends[origin], variances[origin]
+        for step in range(horizon):
+            first = horizon - step
+            kernel, of_level, of_gap = lags[0][first:], lags[1][first:], lags[2][first:]
+            total = level_variance = gap_variance = 0.0
+            for earlier in range(step):
+                total += kernel[earlier] * news[earlier]
+                level_variance += of_level[earlier] * own[earlier]
+                gap_variance += of_gap[earlier] * own[earlier]
+            count = counts[origin + step]
+            level = (sums[origin, step] + total) / count if count > 0 else opening
+            if delta != 1 and level > 0:
+                level = math.exp(math.log(level) / delta)
+                shrink = math.exp((1 - delta) / 2 * math.log(1 + level_variance / (level * level)))
+                level, gap_variance = level * shrink, gap_variance * shrink * shrink
+            gap, floor = level - terms.gamma * trend, terms.a + shifts[origin, step]
+            central = floor + terms.b * gap * gap
+            own[step] = central + terms.b * gap_variance
+            # The square of the mean volatility: the mean variance less the volatility's variance.
+            squared = central + terms.b * gap_variance * (floor / central if floor > 0 else 0.0)
+            volatility = math.sqrt(squared)
+            news[step] = news_mean * volatility
+            if delta != 1:
+                logs = (1 - delta) * math.log(squared) + delta * math.log(own[step])
+                news[step] *= math.exp((delta - 1) / 2 * logs)
+            if central <= 0:  # Regressors have done it, and the caller says so.
+                own[step] = central
+            trend = terms.trend_decay * trend + terms.trend_gain * noise_mean * volatility
