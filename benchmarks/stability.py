@@ -4,6 +4,7 @@
 
 The folder holds a file a series (date, open, high, low, close). The first table is of fits to
 windows of 250 days. The second is of longer ones in which prices halve 350 days from the end.
+The third sets the recursion, without limits, against simulations of the same fits.
 """
 
 import argparse
@@ -20,6 +21,7 @@ from qarch_econ import auto_qarch
 from qarch_econ.exceptions import DivergenceError, ForecastWarning
 
 YEAR, MONTH, CRASH = 250, 22, 350
+PATHS = 20_000
 CRASH_WINDOWS = (400, 500, 1000)
 INPUTS = {"range": None, "closes": False}
 Panel = dict[str, pd.DataFrame]
@@ -65,6 +67,25 @@ def after_crash(bars: pd.DataFrame, recipe: str, inputs: str) -> float:
     return with_it / without
 
 
+def recursion_errors(bars: pd.DataFrame, inputs: str) -> pd.Series:
+    """Return the relative error of the recursion's variance; NaN if the paths warn of theirs."""
+    result, errors = auto_qarch(bars, INPUTS[inputs], recipe="0.2"), {}
+    for step in (MONTH, 63, 252):
+        with warnings.catch_warnings(record=True) as given:
+            warnings.simplefilter("always", ForecastWarning)
+            simulated = result.forecast(horizon=step, simulations=PATHS, paths=False).variance
+        recursion = result.forecast(horizon=step, method="recursion").variance
+        errors[step] = np.nan if given else abs(recursion.iloc[0, -1] / simulated.iloc[0, -1] - 1)
+    return pd.Series(errors)
+
+
+def accuracy(panel: Panel, inputs: str) -> pd.Series:
+    errors = pd.DataFrame({name: recursion_errors(bars, inputs) for name, bars in panel.items()})
+    return errors.apply(
+        lambda row: f"{row.median():.1%}; {row.max():.1%} ({row.idxmax()}); {row.count()}", axis=1
+    )
+
+
 def described(ratios: pd.Series, limit: float) -> dict[str, str]:
     return {
         "windows": f"{len(ratios):,}",
@@ -103,6 +124,8 @@ def main() -> None:
         crashes[", ".join(case)] = described(pd.Series(raised), 1.5)
     for title, rows in (("A year ahead", years), ("After a crash", crashes)):
         print_table(title, "recipe", dict(pd.DataFrame(rows).T.items()))
+    columns = {inputs: accuracy(panel, inputs) for inputs in INPUTS}
+    print_table("The recursion's error: median; largest; series", "step", columns)
 
 
 if __name__ == "__main__":

@@ -25,6 +25,11 @@ def examples(page):
     ]
 
 
+def printed(page):
+    """Return the text that the page shows as its examples' output."""
+    return re.findall(r"```\n\n```text\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+
+
 def run_command(line, capsys):
     command, _, target = line.partition(" > ")
     capsys.readouterr()
@@ -46,6 +51,8 @@ def test_examples_run(page, tmp_path, monkeypatch, capsys):
             for line in re.findall(r"^\$ (qarch .*)", code.replace("\\\n", " "), re.MULTILINE):
                 run_command(line, capsys)
     plt.close("all")
+    output = capsys.readouterr().out
+    assert [text for text in printed(page) if text not in output] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

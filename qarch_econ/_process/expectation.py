@@ -3,7 +3,7 @@
 With ``X = S - gamma R`` the variance is ``a + b X^2``, so its mean needs the mean and the variance
 of ``X``. The first follows from the mean of the news. For the second, a day's surprise is passed
 through the equation made linear at a typical variance. Powers of ``S`` and ``sigma`` take their
-means as if lognormal, which is exact where the model has a formula. See ``docs/forecasting.md``.
+means as if lognormal, which is exact where the model has a formula.
 """
 
 import math

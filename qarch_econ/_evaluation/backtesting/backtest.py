@@ -66,7 +66,7 @@ def backtest(
         "qarch-trend", "qarch-trend-power", "garch", "gjr", "egarch", "aparch", "ngarch", "figarch",
         "fiaparch", "ewma", "mf2", "log-har", or "all". A dict maps labels to names, or to functions
         from returns to a `QARCH` or an arch model. A name followed by "-plain" is that model
-        without the regressors.
+        without the regressors. "qarch-auto-0.2" and "qarch-auto-0.3" keep to one release's recipe.
     measure : Series, array or DataFrame, optional
         Each day's `true_range` or realized variance, in any unit; a frame for a frame. It goes to
         "qarch-auto", "log-har" and functions with a ``measure`` parameter. The others see only
