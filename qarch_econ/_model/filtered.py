@@ -8,6 +8,7 @@ import numpy as np
 from scipy import stats
 
 from qarch_econ import theory
+from qarch_econ._model.adjustments.outliers import Outliers
 from qarch_econ._model.estimate import Estimate
 from qarch_econ._model.specification import Specification
 from qarch_econ._process.expectation import NewsMoments
@@ -43,7 +44,7 @@ class Filtered:
         """Return the same data filtered at other parameters."""
         other = Filtered(self.specification, replace(self.estimate, params=params), self.stop)
         # They come from least squares, whatever the parameters.
-        other._roots, other.excess = self._roots, self.excess
+        other._roots, other.outliers = self._roots, self.outliers
         return other
 
     def errors(self, stop: int | None = None) -> np.ndarray:
@@ -51,21 +52,14 @@ class Filtered:
         return self.specification.mean.residuals(self.mean_params, self.first, stop or self.stop)
 
     @cached_property
-    def excess(self) -> np.ndarray:
-        """What damping takes off each residual, to the end of the data; empty without damping."""
-        return self.specification.excess(self.estimate.span, self.specification.mean.span.stop)
-
-    @property
-    def outliers(self) -> np.ndarray:
-        """Whether each day's return or measure is damped, under a recipe that damps them."""
-        is_outlier, measure = self.excess != 0, self.specification.measure
-        if measure is not None and self._roots is not None:
-            is_outlier |= self._roots.measure < measure.usable[self.first :][: len(is_outlier)]
-        return is_outlier
+    def outliers(self) -> Outliers:
+        """How each day is damped, from the first to the end of the data."""
+        return self.specification.outliers(self.estimate.span, self.specification.mean.span.stop)
 
     def damped(self, errors: np.ndarray) -> np.ndarray:
         """Return the residuals from the first on as later variances see them."""
-        return errors - self.excess[: len(errors)] if self.excess.size else errors
+        excess = self.outliers.excess
+        return errors - excess[: len(errors)] if excess.size else errors
 
     def roots(self, stop: int | None = None) -> np.ndarray | None:
         """Return what the news is made of, if that is a measure and not the residuals."""
@@ -259,9 +253,7 @@ class Filtered:
         equation = self.process.equation
         equation = replace(equation, presample=equation.presample + self.stop - self.first)
         steady, shift = Process(equation, self.values, self.usual_news()), self.shifts().mean()
-        errors = roots = shocks[:, None]
         if (damping := self.specification.recipe.outliers) is not None:
             size = float(np.abs(self.damped(self.errors())).mean())
-            errors = damping.after_even_past(errors, size, is_root=False)
-            roots = damping.after_even_past(roots, size, is_root=self._roots is not None)
-        return [steady.variances(*day)[1] + shift for day in zip(errors, roots, strict=True)]
+            shocks = damping.after_even_past(shocks, size, has_measure=self._roots is not None)
+        return [steady.variances(shock)[1] + shift for shock in shocks[:, None]]

@@ -11,7 +11,7 @@ from arch.univariate import Distribution
 
 from qarch_econ._common.measure import FEWEST_DAYS, Measure
 from qarch_econ._estimation.sample import Sample
-from qarch_econ._model.adjustments.outliers import Damping
+from qarch_econ._model.adjustments.outliers import Outliers
 from qarch_econ._model.mean import Mean
 from qarch_econ._model.recipes import Recipe
 from qarch_econ._model.regressors import Regressors
@@ -78,7 +78,7 @@ class Specification:
     ) -> Sample:
         """Return the observations of a fit to ``span``, and those after it up to ``stop``."""
         first, stop = span[0], stop or span[1]
-        fitted, excess = span[1] - first, self.excess(span, stop)
+        fitted, (excess, shares) = span[1] - first, self.outliers(span, stop)
         sample = self.mean.sample(first, stop, backcast, excess)
         if self.x_variance is not None:
             sample = sample._replace(x_variance=self.x_variance.frame.to_numpy()[first:stop])
@@ -89,26 +89,26 @@ class Specification:
             raise DataError(f"measure is usable on only {count} of the {fitted} days to be fitted.")
         own = sample if stop == span[1] else self.mean.sample(*span, backcast, excess[:fitted])
         errors = self.mean.residuals(own.least_squares, first, stop)
-        if (damping := self.recipe.outliers) is not None:
-            measure = damping.measure(measure, fitted, self._events(damping, span, stop))
-            errors -= excess
+        if excess.size:
+            measure, errors = measure * shares**2, errors - excess
         return sample._replace(roots=Roots(measure, errors, fitted))
 
-    def excess(self, span: tuple[int, int], stop: int) -> np.ndarray:
-        """Return the part of each return that the variance is not to see; empty if it sees all."""
+    def outliers(self, span: tuple[int, int], stop: int) -> Outliers:
+        """Return the damping of the days of a fit to ``span``, and of later ones up to ``stop``."""
         if (damping := self.recipe.outliers) is None:
-            return np.zeros(0)
-        y = self.mean.y.to_numpy()[span[0] : stop]
-        passed_over = self._events(damping, span, stop) | (y == 0)
+            return Outliers(np.zeros(0), np.zeros(0))
+        days, fitted = slice(span[0], stop), span[1] - span[0]
+        y = self.mean.y.to_numpy()[days]
+        events, shares = np.zeros(len(y), dtype=bool), np.ones(len(y))
+        if self.x_variance is not None:
+            events = damping.events(self.x_variance.frame.to_numpy()[days], fitted)
+        if self.measure is not None:
+            shares = damping.measure_shares(self.measure.usable[days], fitted, events)
+        passed_over = events | (y == 0)
         if self.mean.kind != "constant":  # A move that regressors explain is no outlier.
             least_squares = self.mean.sample(*span, None, np.zeros(0)).least_squares
             y = self.mean.residuals(least_squares, span[0], stop)
-        return damping.excess(y, span[1] - span[0], passed_over)
-
-    def _events(self, damping: Damping, span: tuple[int, int], stop: int) -> np.ndarray:
-        if self.x_variance is None:
-            return np.zeros(stop - span[0], dtype=bool)
-        return damping.events(self.x_variance.frame.to_numpy()[span[0] : stop], span[1] - span[0])
+        return Outliers(damping.excess(y, fitted, passed_over, shares), shares)
 
     def named(self, values: Any, source: str) -> dict[str, float]:
         """Check some parameters, given by name."""

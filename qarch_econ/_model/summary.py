@@ -178,7 +178,7 @@ def _inputs(filtered: Filtered) -> list[str]:
     """Say what the fit and its forecasts use besides the returns."""
     specification, estimate, notes = filtered.specification, filtered.estimate, []
     if (recipe := specification.recipe).name is not None:
-        notes.append(f"This is the recommended model, by recipe {recipe.name}.")
+        notes.append(f"The model is that of auto_qarch, by recipe {recipe.name}.")
     if specification.measure is not None:
         notes.append(specification.measure.describe(slice(filtered.first, filtered.stop)))
     if specification.x_variance is not None:

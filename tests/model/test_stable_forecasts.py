@@ -65,6 +65,12 @@ def peg(y, measure, rng):
     y[days], measure[days] = [-8, 7], [100, 60]
 
 
+def peg_given_up(y, measure, rng):
+    days = slice(-rng.integers(25, 60))
+    y[days] *= 0.01
+    measure[days] *= 1e-4
+
+
 # What a warning must say, where the data cannot support a forecast.
 HARD = {
     jump: "",
@@ -73,6 +79,7 @@ HARD = {
     halt_at_the_end: "trading halt",
     illiquid: "are zero",
     peg: "when a peg breaks",
+    peg_given_up: "when a peg is given up",
 }
 
 
@@ -128,10 +135,10 @@ def test_the_filter_and_the_likelihood_are_those_of_a_plain_loop(measured):
     result = fit(y, measure, measured)
     params = {"delta": 1} | result.params.to_dict()
     moves = y - np.median(y)
-    seen = np.median(y) + np.copysign(damped(abs(moves), 6), moves)
-    roots = None
-    if measured:
-        roots = oracle.roots(seen - seen.mean(), damped(np.sqrt(measure), 3.5) ** 2, 1)
+    kept = damped(np.sqrt(measure), 3.5) ** 2 if measured else measure
+    sizes = np.minimum(damped(abs(moves), 6), abs(moves) * np.sqrt(kept / measure))
+    seen = np.median(y) + np.copysign(sizes, moves)
+    roots = oracle.roots(seen - seen.mean(), kept, 1) if measured else None
     backcast = oracle.backcast(seen - seen.mean())
     variances = oracle.variances(seen - params["mu"], params, backcast, 50, roots)[:-1]
     assert_allclose(result.conditional_volatility**2, variances, rtol=1e-7)
@@ -179,6 +186,18 @@ def test_scheduled_events_are_neither_damped_nor_held_under_the_ceiling(measured
     result = fit(y, measure, measured, x_variance=events.astype(float)[:, None])
     forecast = result.forecast(horizon=10, x_variance=np.eye(1, 10, 5))
     assert 0.6 < forecast.variance.iloc[0, 5] / np.mean(y[events] ** 2) < 1.6
+
+
+def test_a_huge_gain_does_not_lower_the_forecast():
+    result = auto_qarch(sample_bars()[:"2013"])
+    day = pd.DatetimeIndex(["2014-01-02"])
+
+    def after(gain):
+        later = result._advanced(pd.Series(gain, day), measure=pd.Series(gain**2, day))
+        return forecast_and_warnings(later, 1)[0].variance.iloc[0, 0]
+
+    assert after(50.0) > after(1.0)
+    assert result.news_impact([1, 5, 50]).is_monotonic_increasing
 
 
 def test_a_move_that_the_mean_explains_is_no_outlier():

@@ -62,8 +62,9 @@ class Calibration:
     def describe(self) -> str:
         """Say what it does."""
         largest = self.largest_addition
+        unless = "" if largest is None else f", or by {largest:.0%} of themselves if that is less"
         return (
             f"Forecast variances are calibrated: multiplied by the root of a {self.memory:g}-step "
             f"fading mean of min(z^2, {self.cap:g}), then raised by {self.jump_share:.0%} of the "
-            f"sample's variance{'' if largest is None else f', but by {largest:.0%} at most'}."
+            f"sample's variance{unless}."
         )

@@ -2,10 +2,19 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from qarch_econ._process.compiler import compiled
+
+
+class Outliers(NamedTuple):
+    """What damping does to each day of a series. Both arrays are empty if there is no damping."""
+
+    # What is taken off the return, and the share of the measure's root that is kept.
+    excess: np.ndarray
+    shares: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -34,21 +43,27 @@ class Damping:
         is_set = x_variance != 0
         return is_set[:, is_set[:fitted].mean(axis=0) <= self.event_share].any(axis=1)
 
-    def measure(self, measure: np.ndarray, fitted: int, events: np.ndarray) -> np.ndarray:
-        """Return a measure damped, with its gaps left as NaN."""
+    def measure_shares(self, measure: np.ndarray, fitted: int, events: np.ndarray) -> np.ndarray:
+        """Return the share of each day's root that is kept: 1, but for outliers."""
         roots = np.where(events, 0.0, np.sqrt(measure))
         damped = self._damped(roots, self.measure_threshold, fitted)
-        return np.where(damped < roots, damped * damped, measure)
+        return np.divide(damped, roots, out=np.ones(len(roots)), where=damped < roots)
 
-    def excess(self, returns: np.ndarray, fitted: int, passed_over: np.ndarray) -> np.ndarray:
-        """Return what damping takes off each return: zero, but for outliers."""
+    def excess(
+        self, returns: np.ndarray, fitted: int, passed_over: np.ndarray, shares: np.ndarray
+    ) -> np.ndarray:
+        """Return what damping takes off each return: zero, but for outliers.
+
+        A return keeps no greater share than its measure does. Otherwise its effect on the trend
+        would outweigh the news, and a huge gain would lower the variance.
+        """
         moves = np.where(passed_over, 0.0, returns - np.median(returns[:fitted]))
         damped = self._damped(np.abs(moves), self.return_threshold, fitted)
-        return moves - np.copysign(damped, moves)
+        return moves - np.copysign(np.minimum(damped, shares * np.abs(moves)), moves)
 
-    def after_even_past(self, shocks: np.ndarray, size: float, *, is_root: bool) -> np.ndarray:
-        """Return each shock damped, as a residual or a measure's root, after days of one size."""
-        top = size * (self.measure_threshold if is_root else self.return_threshold)
+    def after_even_past(self, shocks: np.ndarray, size: float, *, has_measure: bool) -> np.ndarray:
+        """Return each shock as it would be damped after days that all had one ``size``."""
+        top = size * (self.measure_threshold if has_measure else self.return_threshold)
         multiples = np.minimum(1 + np.log(np.maximum(np.abs(shocks) / top, 1)), self.largest)
         return np.clip(shocks, -top * multiples, top * multiples)
 

@@ -11,8 +11,10 @@ from qarch_econ._model.filtered import Filtered
 # A price that has stood still for a week is halted, or stale.
 _HALT = 5
 _YEAR, _MOST_ZEROS = 250, 0.3
+# A month of returns at this many times their usual size is beyond any crisis of a floating price.
+_MONTH, _BREAK = 22, 25
 _TOO_HIGH = 2.5
-# Damping catches up with a lasting rise in about this many days.
+# While damping lags far behind a lasting rise, some day among the last few is halved.
 _CATCHING_UP = 3
 # With this share of the squared returns damped away, they are three times the size that is seen.
 _MOST_DAMPED = 8 / 9
@@ -30,8 +32,8 @@ def cautions(filtered: Filtered, stop: int) -> list[Caution]:
     if filtered.specification.recipe.outliers is None or stop <= filtered.first:
         return []
     returns = filtered.specification.mean.y.to_numpy()[filtered.first : stop]
-    found = (_of_stillness(returns) or _of_calm(filtered, stop), *_of_outliers(filtered, stop))
-    return [caution for caution in found if caution]
+    level = _of_stillness(returns) or _of_break(returns) or _of_calm(filtered, stop)
+    return [*filter(None, [level]), *_of_outliers(filtered, stop)]
 
 
 def _of_stillness(returns: np.ndarray) -> Caution | None:
@@ -53,6 +55,21 @@ def _of_stillness(returns: np.ndarray) -> Caution | None:
     return None
 
 
+def _of_break(returns: np.ndarray) -> Caution | None:
+    sizes = np.abs(returns[returns != 0])
+    if len(sizes) < 2 * _MONTH:
+        return None
+    rise = np.median(sizes[-_MONTH:]) / np.median(sizes)
+    if rise < _BREAK:
+        return None
+    return Caution(
+        f"The last {_MONTH} returns are {rise:.0f} times the sample's usual size, as when a peg is "
+        "given up. The forecast falls back to the earlier level, and the data cannot tell if the "
+        "volatility will.",
+        is_warning=True,
+    )
+
+
 def _of_calm(filtered: Filtered, stop: int) -> Caution | None:
     errors = filtered.errors(stop)
     squares = (errors * errors / filtered.variances(errors))[-_YEAR // 2 :]
@@ -67,29 +84,30 @@ def _of_calm(filtered: Filtered, stop: int) -> Caution | None:
 
 
 def _of_outliers(filtered: Filtered, stop: int) -> list[Caution]:
-    errors = filtered.errors(stop)
-    damped, index = filtered.damped(errors), filtered.specification.mean.y.index[filtered.first :]
-    excess = np.abs(filtered.excess[: len(errors)])
-    outliers = np.flatnonzero(filtered.outliers[: len(errors)])
-    if not len(outliers):
-        return []
-    share = 1 - float(damped @ damped / (errors @ errors))
-    text = (
-        f"Outliers were damped on {counted(len(outliers), 'day')}, last at "
-        f"{label(index[outliers[-1]])}. That took {share:.1%} off the sum of squared residuals."
+    errors, index = (
+        filtered.errors(stop),
+        filtered.specification.mean.y.index[filtered.first : stop],
     )
-    if share > _MOST_DAMPED:
+    excess, shares = (part[: len(errors)] for part in filtered.outliers)
+    days, damped = np.flatnonzero((excess != 0) | (shares < 1)), errors - excess
+    if not len(days):
+        return []
+    lost = max(1 - float(damped @ damped / (errors @ errors)), 0.0)
+    text = (
+        f"Outliers were damped on {counted(len(days), 'day')}, last at {label(index[days[-1]])}. "
+        f"That took {lost:.1%} off the sum of squared residuals."
+    )
+    if lost > _MOST_DAMPED:
         text += (
             " The forecast is for ordinary days: the data cannot tell how likely another such jump "
             "is, as when a peg breaks, and it would be far larger."
         )
-    found = [Caution(text, share > _MOST_DAMPED)]
-    halved = np.flatnonzero((excess > np.abs(damped))[-_CATCHING_UP:])
-    if len(halved):
-        day = max(len(errors) - _CATCHING_UP, 0) + halved[-1]
+    found = [Caution(text, lost > _MOST_DAMPED)]
+    is_halved = (np.abs(excess) > np.abs(damped)) | (shares < 0.5)
+    if is_halved[-_CATCHING_UP:].any():
         text = (
-            f"The return at {label(index[day])} is an outlier, and counts as {damped[day]:.3g} in "
-            f"place of {errors[day]:.3g}. If it began a lasting change, the forecast is too low."
+            f"The move at {label(index[is_halved][-1])} is an outlier, and counts at under half of "
+            "its size. If it began a lasting change, the forecast is too low."
         )
         found.append(Caution(text, is_warning=True))
     return found
