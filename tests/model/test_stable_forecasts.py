@@ -254,6 +254,16 @@ def test_bands_and_risk_come_from_those_paths():
     assert loss == pytest.approx(-band["lower"], rel=0.05)
 
 
+def test_the_error_of_the_estimates_widens_a_band_of_few_paths_too():
+    # 400 sets of parameters then have one path each.
+    result = auto_qarch(series(3000, 8)[0])
+    known, wide = (
+        result.forecast_interval(10, simulations=count, uncertainty=kind).iloc[-1]
+        for count, kind in ((10_000, "future"), (400, "parameters"))
+    )
+    assert wide["upper"] - wide["lower"] > 0.9 * (known["upper"] - known["lower"])
+
+
 @pytest.mark.parametrize("seed", [None, 0])
 def test_paths_repeat_but_are_independent_between_series(seed):
     def paths(y, **options):

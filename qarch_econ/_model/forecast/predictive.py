@@ -27,6 +27,8 @@ Draw = Callable[[int, int], tuple[np.ndarray, np.ndarray | None]]
 SIMULATED = ("simulation", "bootstrap", "stratified")
 
 _FEWEST_RESIDUALS = 100
+# Stretching a few paths to the forecast would flatten them, and one would be the forecast itself.
+_FEWEST_STRETCHED = 100
 
 
 class Predictive:
@@ -254,10 +256,10 @@ class Predictive:
         With ``own_mean`` the paths' mean is to be the forecast: the noise decides it, even if the
         recursion otherwise would, and there is a warning if it is unreliable.
         """
+        if self.is_anchored and not own_mean:
+            return self._anchored_paths(origin, count, draw)
         errors, roots = draw(origin, count)
         variances = np.empty(errors.shape)
-        if self.is_anchored and not own_mean:
-            return self._anchored_paths(origin, errors, roots, variances)
         means = self.multistep.simulate(origin, errors, variances, roots)
         if own_mean:
             self.multistep.warn_if_unreliable(variances, means)
@@ -270,9 +272,11 @@ class Predictive:
         return errors, variances, calibrated
 
     def _anchored_paths(
-        self, origin: int, noise: np.ndarray, roots: np.ndarray | None, variances: np.ndarray
+        self, origin: int, count: int, draw: Draw
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Simulate within the recursion's limits, and stretch each step to its forecast."""
+        noise, roots = draw(origin, max(count, _FEWEST_STRETCHED))
+        variances = np.empty(noise.shape)
         cap, scale = self._recipe.noise_cap, self._moment_forecast.news_scale
         seen = scale * np.clip(noise, -cap, cap)
         # Whatever the noise, each step's roots have the mean size that the recursion assumed.
@@ -284,7 +288,7 @@ class Predictive:
         means = self.multistep.simulate(origin, seen, variances, roots, ceiling)
         variances *= forecast / means
         noise *= np.sqrt(variances, out=seen)
-        return noise, variances, forecast
+        return noise[:count], variances[:count], forecast
 
     def returns(self, origin: int, errors: np.ndarray) -> np.ndarray:
         """Return the returns along simulated paths of residuals."""

@@ -18,8 +18,6 @@ from qarch_econ.exceptions import ParameterError
 
 # By the names of ``arch``'s arguments.
 Paths = dict[str, np.ndarray]
-# Stretching a few paths to the forecast would flatten them, and one would be the forecast itself.
-_FEWEST_ANCHORED = 100
 
 
 class QARCHForecast(ARCHModelForecast):
@@ -194,28 +192,15 @@ def _seed(method: str, rng: Any, random_state: Any, seed: Seed) -> Seed:
 def _anchored_paths(
     predictive: Predictive, method: str, count: int, seed: Seed, rows: int
 ) -> Paths:
-    drawn = max(count, _FEWEST_ANCHORED)
     check_size(rows, predictive.horizon, count, kept=True)
-    check_size(predictive.origins, predictive.horizon, drawn)
     draw = sampler(predictive, "stratified" if method == "recursion" else method, seed)
-    return _simulate(predictive, count, draw, True, drawn=drawn)[1]
+    return _simulate(predictive, count, draw, True, own_mean=False)[1]
 
 
 def _simulate(
-    predictive: Predictive,
-    count: int,
-    draw: Draw,
-    keep_paths: bool,
-    *,
-    own_mean: bool = False,
-    drawn: int | None = None,
+    predictive: Predictive, count: int, draw: Draw, keep_paths: bool, *, own_mean: bool
 ) -> tuple[np.ndarray, Paths]:
-    """Return the mean variances, and ``count`` of the paths that are ``drawn`` from each origin."""
-
-    def paths_from(origin: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        errors, variances, means = predictive.paths(origin, drawn or count, draw, own_mean=own_mean)
-        return errors[:count], variances[:count], means
-
+    paths_from = partial(predictive.paths, count=count, draw=draw, own_mean=own_mean)
     means = np.empty((predictive.origins, predictive.horizon))
     if predictive.origins == 1:
         # The usual case needs no copy.
