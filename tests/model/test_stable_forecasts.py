@@ -237,11 +237,11 @@ def test_after_a_fall_in_volatility_the_calibration_does_not_decide():
 @pytest.mark.parametrize("method", [None, "simulation", "bootstrap"])
 def test_paths_have_the_mean_and_the_variance_of_their_forecast(method, measured):
     result = auto_qarch(sample_bars(), None if measured else False)
-    forecast = result.forecast(horizon=252, method=method, simulations=8000)
-    totals, spread = forecast.simulations.values[0].sum(axis=1), forecast.cumulative_volatility
-    assert abs(totals.mean() - forecast.mean.to_numpy().sum()) < 4 * totals.std() / 8000**0.5
-    error = np.square(totals - totals.mean()).std() / 8000**0.5
-    assert abs(totals.var() - spread.iloc[0, -1] ** 2) < 4 * error
+    for seed in range(4):
+        forecast = result.forecast(horizon=252, method=method, seed=seed)
+        totals = forecast.simulations.values[0].cumsum(axis=1)
+        assert_allclose(totals.mean(axis=0), forecast.mean.iloc[0].cumsum())
+        assert_allclose(totals[:, -1].std(), forecast.cumulative_volatility.iloc[0, -1], rtol=0.03)
     assert_allclose(forecast.simulations.variances.mean(axis=1), forecast.variance)
 
 

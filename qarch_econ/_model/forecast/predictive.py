@@ -82,6 +82,8 @@ class Predictive:
         other = Predictive(filtered, self.start, self.horizon, self._x, self._x_variance)
         # A calibration of their own would undo the parameters' error in the level.
         other._correction = self._correction and self._correction.at_strength(strength)
+        if self.is_anchored:  # And so would moments of their own.
+            filtered.pairs = self.filtered.pairs
         return other
 
     @cached_property
@@ -288,8 +290,23 @@ class Predictive:
         means = self.multistep.simulate(origin, seen, variances, roots, ceiling)
         variances *= forecast / means
         noise *= np.sqrt(variances, out=seen)
-        return noise[:count], variances[:count], forecast
+        return _uncorrelated(noise)[:count], variances[:count], forecast
 
     def returns(self, origin: int, errors: np.ndarray) -> np.ndarray:
         """Return the returns along simulated paths of residuals."""
         return self.means[origin] + self.through_mean(errors)
+
+
+def _uncorrelated(errors: np.ndarray) -> np.ndarray:
+    """Return residuals that, across the paths, have mean 0 and no correlation with earlier sums.
+
+    That is so in expectation already. But among a thousand paths one long crash can add a sixth to
+    the standard deviation of a year's return.
+    """
+    steps = np.ascontiguousarray((errors - errors.mean(axis=0)).T)
+    totals = np.zeros(len(errors))
+    for step in steps:
+        if (spread := totals @ totals) > 0:
+            step -= step @ totals / spread * totals
+        totals += step
+    return np.ascontiguousarray(steps.T)
