@@ -159,9 +159,8 @@ def print_tables(results: pd.DataFrame) -> None:
         for protocol, table in panel.items()
     }
     print_table("Worst series", "model", worst)
-    if compared := {
-        new: old for new, old in EARLIER.items() if {new, old} <= {*panel["long"].stack()}
-    }:
+    compared = {new: old for new, old in EARLIER.items() if new in shown and old in panel["long"]}
+    if compared:
         leads = {
             field: pd.concat(
                 {new: table[new] - table[old] for new, old in compared.items()}, axis=1

@@ -96,7 +96,7 @@ class Filtered:
         forecast need both; jumps are capped in judging them, or one would shrink every other day.
         """
         recipe = self.specification.recipe
-        if recipe.limits is None:
+        if not recipe.is_anchored:
             return noise
         capped = np.clip(noise, -recipe.noise_cap, recipe.noise_cap)
         return (noise - capped.mean()) / (capped.std() or 1.0)
@@ -160,9 +160,8 @@ class Filtered:
 
     def usual_news(self) -> float:
         """Return the ``S^2`` of a past with the residuals' average size."""
-        return float(np.mean(np.abs(self.damped(self.errors())) ** self._delta)) ** (
-            2 / self._delta
-        )
+        sizes = np.abs(self.damped(self.errors()))
+        return float(np.mean(sizes**self._delta)) ** (2 / self._delta)
 
     def rsquared(self) -> float:
         """Return the share of the returns' variance that the mean explains."""
@@ -192,7 +191,7 @@ class Filtered:
 
     @cached_property
     def fitted_days(self) -> tuple[np.ndarray, np.ndarray]:
-        """Their residuals and volatilities."""
+        """The residuals and volatilities of the days that were fitted."""
         errors = self.errors(self.estimate.span[1])
         return errors, np.sqrt(self.variances(errors))
 

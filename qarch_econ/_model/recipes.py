@@ -52,8 +52,12 @@ class Recipe:
     noise_cap: float
     calibration: Calibration | None = None
     outliers: Damping | None = None
-    # With limits, forecasts come from the recursion, and paths are made to agree with them.
     limits: Limits | None = None
+
+    @property
+    def is_anchored(self) -> bool:
+        """Whether forecasts come from the recursion, and paths are made to agree with them."""
+        return self.limits is not None
 
     def to_dict(self) -> dict[str, Any]:
         """Return it whole, for JSON."""

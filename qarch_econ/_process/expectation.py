@@ -7,7 +7,7 @@ means as if lognormal, which is exact where the model has a formula.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import signal
@@ -31,7 +31,7 @@ class NewsMoments(NamedTuple):
         values: Values,
         noise: np.ndarray,
         roots: np.ndarray,
-        weights: Any = None,
+        weights: np.ndarray | None,
     ) -> "NewsMoments":
         """Take them from some days, for a form whose news grows as the square of its root."""
         parameters = equation.news_values(values)

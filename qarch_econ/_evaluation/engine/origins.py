@@ -202,7 +202,7 @@ class _Ours(_Source):
 
     def has_formula(self) -> bool:
         if self._result._resamples:
-            return self._result._specification.recipe.limits is not None
+            return self._result._specification.recipe.is_anchored
         exact = partial(self._result.forecast, horizon=2, method="analytic", **self._ahead(0, 1, 2))
         return _accepts(exact)
 

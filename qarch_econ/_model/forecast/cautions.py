@@ -84,10 +84,8 @@ def _of_calm(filtered: Filtered, stop: int) -> Caution | None:
 
 
 def _of_outliers(filtered: Filtered, stop: int) -> list[Caution]:
-    errors, index = (
-        filtered.errors(stop),
-        filtered.specification.mean.y.index[filtered.first : stop],
-    )
+    errors = filtered.errors(stop)
+    index = filtered.specification.mean.y.index[filtered.first : stop]
     excess, shares = (part[: len(errors)] for part in filtered.outliers)
     days, damped = np.flatnonzero((excess != 0) | (shares < 1)), errors - excess
     if not len(days):

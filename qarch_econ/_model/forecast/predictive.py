@@ -58,9 +58,7 @@ class Predictive:
             )
         self._x_variance = x_variance
         self._polynomial = mean.autoregression(self._mean)
-        self._recipe = specification.recipe
-        # Whether the recursion gives the forecast, and paths are made to agree with it.
-        self.is_anchored = self._recipe.limits is not None
+        self._recipe, self.is_anchored = specification.recipe, specification.recipe.is_anchored
 
     def __getstate__(self) -> dict[str, Any]:
         # These hold an address that is good only in this process.
@@ -148,10 +146,9 @@ class Predictive:
     def _cautions(self) -> list[Caution]:
         return cautions(self.filtered, len(self.index))
 
-    def warn_if_unsupported(self, origin: int = -1) -> None:
-        """Warn if the data up to an origin cannot support a forecast."""
-        stop = self.start + 1 + origin % self.origins
-        for caution in self._cautions if origin == -1 else cautions(self.filtered, stop):
+    def warn_if_unsupported(self, *, at_start: bool = False) -> None:
+        """Warn if the data up to the last origin, or the first, cannot support a forecast."""
+        for caution in cautions(self.filtered, self.start + 1) if at_start else self._cautions:
             if caution.is_warning:
                 warn(caution.text, ForecastWarning)
 

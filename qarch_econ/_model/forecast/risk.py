@@ -111,7 +111,7 @@ def interval(
     of = one_of("of", of, ("volatility", "variance", "return", "cumulative_return"))
     method = one_of("method", "simulation" if method is None else method, SIMULATED)
     count = _path_count(predictive, simulations, tail)
-    predictive.warn_if_unsupported(0)
+    predictive.warn_if_unsupported(at_start=True)
     if method == "simulation":
         predictive.warn_if_contradicted(tail)
     if inference is None:

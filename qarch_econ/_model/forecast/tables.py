@@ -182,7 +182,7 @@ def _seed(method: str, rng: Any, random_state: Any, seed: Seed) -> Seed:
             "repeatable, use seed."
         )
     if random_state is None:
-        random_generator(seed)
+        random_generator(seed)  # A bad seed is refused even where no paths are drawn.
         return seed
     if not isinstance(random_state, np.random.RandomState):
         raise ParameterError("random_state must be a numpy.random.RandomState; or use seed.")
