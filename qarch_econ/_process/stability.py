@@ -84,8 +84,10 @@ def unreliable_mean(variances: np.ndarray, means: np.ndarray) -> str | None:
     """Say from which step, and why, the mean of these paths is unreliable; or None."""
     if len(variances) < _FEWEST_PATHS:
         return None
-    # A runaway path shows where the mean is highest, or at the end. Other steps cost time.
-    for steps in (np.array([means.argmax(), -1]), np.arange(len(means))):
+    # Judging every step costs time, so look first where one path stands out most, where the mean
+    # is highest, and at the end.
+    suspects = np.array([np.nan_to_num(variances.max(axis=0) / means).argmax(), means.argmax(), -1])
+    for steps in (suspects, np.arange(len(means))):
         shares = variances[:, steps] / means[steps]
         is_dominated = np.square(shares - 1).sum(axis=0) > (_LARGEST_ERROR * len(shares)) ** 2
         is_outside = ((shares > 1).mean(axis=0) < _LEAST_ABOVE) & (shares.max(axis=0) > 2)

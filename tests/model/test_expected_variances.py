@@ -145,6 +145,12 @@ def test_a_few_paths_that_dominate_bring_a_warning():
             result.forecast(horizon=4, rng=one_crash)
 
 
+def test_a_burst_that_dies_out_under_a_falling_mean_is_found():
+    paths = np.tile([9.0, 1.0, 1.0], (1000, 1))
+    paths[0, 1] = 1000
+    assert "From step 2 a few paths dominate" in unreliable_mean(paths, paths.mean(axis=0))
+
+
 def test_a_mean_above_its_own_band_is_unreliable():
     paths = np.ones((10_000, 3))
     assert unreliable_mean(paths, paths.mean(axis=0)) is None
