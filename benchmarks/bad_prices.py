@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from qarch_econ._data.jumps import find_jumps
+from qarch_econ._inputs.jumps import find_jumps
 
 # What a flaw does to the price, and whether it lasts.
 FLAWS = {

@@ -14,7 +14,7 @@ import pandas as pd
 from arch.univariate import ConstantVariance, StudentsT, ZeroMean
 
 from qarch_econ._evaluation.backtesting.coverage import depth_test, shortfall_test
-from qarch_econ._evaluation.backtesting.risk_forecasts import RISK_COLUMNS, RiskForecaster
+from qarch_econ._evaluation.backtesting.risk_forecasts import RISK_COLUMNS, RiskWalk
 from qarch_econ._evaluation.backtesting.schedule import make_plan
 
 FITTED, TESTED, NU, P = 1000, 2500, 5.0, 0.025
@@ -26,13 +26,17 @@ def pvalues(seed: int) -> dict[tuple[str, str], float]:
     y = np.random.default_rng(seed).standard_t(NU, FITTED + TESTED) * np.sqrt(1 - 2 / NU)
     truth = ZeroMean(y[:FITTED], volatility=ConstantVariance(), distribution=StudentsT())
     result, ones = truth.fix([1.0, NU]), np.ones((TESTED, 1))
-    made = SimpleNamespace(
-        mean=0 * ones, variance=ones, source=SimpleNamespace(noise=lambda _: y[:-1])
+    made = SimpleNamespace(mean=0 * ones, variance=ones)
+    fit = SimpleNamespace(
+        result=result,
+        noise=lambda _: y[:-1],
+        contradiction=lambda _: None,
+        as_forecast=lambda _, volatility: volatility,
     )
     found = {}
     for method in ("parametric", "historical", "adaptive"):
-        forecaster = RiskForecaster(make_plan(**OPTIONS, var_method=method), y, FITTED - 1)
-        risk = forecaster.block(result, made, range(FITTED - 1, len(y) - 1))[0]
+        walk = RiskWalk(make_plan(**OPTIONS, var_method=method), y, FITTED - 1)
+        risk = walk.block(fit, made, range(FITTED - 1, len(y) - 1))[0]
         for name, test in (("unconditional", shortfall_test), ("depth", depth_test)):
             found[method, name] = test(risk[:, RISK_COLUMNS.index("pit")], P)[1]
     return found

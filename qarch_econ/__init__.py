@@ -9,7 +9,6 @@ if TYPE_CHECKING:
     from qarch_econ import diagnostics as diagnostics
     from qarch_econ import exceptions as exceptions
     from qarch_econ import theory as theory
-    from qarch_econ._data.bars import true_range as true_range
     from qarch_econ._data.files import read_bars as read_bars
     from qarch_econ._data.files import read_panel as read_panel
     from qarch_econ._data.files import read_prices as read_prices
@@ -20,9 +19,11 @@ if TYPE_CHECKING:
     from qarch_econ._data.yahoo import download_bars as download_bars
     from qarch_econ._evaluation import Backtest as Backtest
     from qarch_econ._evaluation import Comparison as Comparison
+    from qarch_econ._evaluation import Forecaster as Forecaster
     from qarch_econ._evaluation import backtest as backtest
     from qarch_econ._evaluation import compare as compare
     from qarch_econ._evaluation import fit_many as fit_many
+    from qarch_econ._inputs.bars import true_range as true_range
     from qarch_econ._model.auto import auto_qarch as auto_qarch
     from qarch_econ._model.auto import learn_prior as learn_prior
     from qarch_econ._model.forecast.tables import QARCHForecast as QARCHForecast
@@ -37,6 +38,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "Backtest": "_evaluation",
     "Comparison": "_evaluation",
+    "Forecaster": "_evaluation",
     "QARCH": "_model.qarch",
     "QARCHForecast": "_model.forecast.tables",
     "QARCHResult": "_model.result",
@@ -57,7 +59,7 @@ _HOMES = {
     "report": "_reporting",
     "sample_bars": "_data.sample",
     "sample_returns": "_data.sample",
-    "true_range": "_data.bars",
+    "true_range": "_inputs.bars",
 }
 _MODULES = ("diagnostics", "exceptions", "theory")
 

@@ -47,7 +47,8 @@ def pages() -> dict[str, str]:
         if inspect.ismodule(value):
             modules[name] = _page(value.__name__, value, value.__all__)
         else:
-            folders[value.__module__.split(".")[1]].append(name)
+            folder = value.__module__.split(".")[1]
+            folders["_data" if folder == "_inputs" else folder].append(name)
     if untitled := folders.keys() - TITLES.keys():
         raise KeyError(f"Give {sorted(untitled)} a title in {__file__}.")
     return {

@@ -7,14 +7,15 @@ from functools import partial
 import pandas as pd
 
 from qarch_econ._cli import estimator, inputs, news, output, regressors
-from qarch_econ._cli.messages import as_flags, note, printable, refuse
+from qarch_econ._cli.messages import note, printable, refuse
 from qarch_econ._common.warn import collected
 from qarch_econ._data.provenance import Reading
 from qarch_econ._evaluation.engine.workers import Lost, Workers
+from qarch_econ._inputs.as_of import DatedRegressor
 from qarch_econ._model.result import QARCHResult
 from qarch_econ.exceptions import DataError, EstimationError, ParameterError, QARCHError
 
-Tabulate = Callable[[QARCHResult, Namespace, list[regressors.Regressor]], pd.DataFrame]
+Tabulate = Callable[[QARCHResult, Namespace, list[DatedRegressor]], pd.DataFrame]
 _REMARKS = ["measure", "converged", "error", "warning"]
 
 
@@ -68,7 +69,7 @@ def _rows(
     arguments: Namespace,
     reading: Reading,
     measure: pd.Series | None,
-    terms: list[regressors.Regressor],
+    terms: list[DatedRegressor],
     tabulate: Tabulate,
 ) -> pd.DataFrame:
     try:
@@ -87,9 +88,9 @@ def _rows(
     return rows.assign(
         measure=estimator.measure_name(result),
         converged=result.converged,
-        warning=as_flags(" ".join(warnings)) or None,
+        warning=" ".join(warnings) or None,
     )
 
 
 def _failure(cause: str) -> pd.DataFrame:
-    return pd.DataFrame({"converged": [False], "error": [as_flags(cause)]})
+    return pd.DataFrame({"converged": [False], "error": [cause]})

@@ -1,20 +1,21 @@
 """``qarch compare``."""
 
 from argparse import Namespace
-from typing import Any
 
 import pandas as pd
 
 from qarch_econ._cli import inputs, news, output, regressors
 from qarch_econ._cli.estimator import parsed_number
-from qarch_econ._cli.messages import given, printable, refuse
+from qarch_econ._cli.messages import flags, given, printable, refuse
 from qarch_econ._common.arguments import real_number
-from qarch_econ._common.returns import label
+from qarch_econ._common.dates import label
+from qarch_econ._common.option_names import options_named
 from qarch_econ._data.provenance import Reading
 from qarch_econ._data.span import Span
 from qarch_econ._evaluation import Comparison, compare
-from qarch_econ._evaluation.engine.catalog import MEASURED_MODELS, PLAIN
-from qarch_econ.exceptions import DataError, ParameterError
+from qarch_econ._evaluation.backtesting.schedule import Start
+from qarch_econ._evaluation.engine.catalog import takes_measure
+from qarch_econ._inputs import as_of
 
 _PASSED_ON = (
     *("models", "dist", "refit_every", "window", "loss", "benchmark", "level", "var_p", "es_p"),
@@ -33,23 +34,15 @@ def run(arguments: Namespace) -> None:
         settings["horizon"] = [parsed_number(text, "horizon", int) for text in arguments.horizon]
     if arguments.realized is None:
         refuse(arguments, ["realized_column", "realized_scale"], "without --realized")
-    names = {name.lower().removesuffix(PLAIN) for name in arguments.models or ["all"]}
-    reading, settings["measure"] = news.read(arguments, bool(names & {"all", *MEASURED_MODELS}))
+    reading, settings["measure"] = news.read(arguments, takes_measure(settings.get("models")))
     terms = regressors.read(arguments)
-    returns, frames = regressors.aligned(terms, reading)
+    returns, frames = as_of.aligned(terms, reading.returns(), reading.values.index)
     steps = min(max([1, *settings.get("horizon", [_LONGEST_DEFAULT])]), len(returns))
-    frames, assumptions = regressors.extended(terms, frames, returns.index, steps)
-    settings |= {**frames, "known_ahead": [one.name for one in terms if not one.term.is_lagged]}
+    frames, assumptions = as_of.extended(terms, frames, returns.index, steps)
+    settings |= {**frames, "known_ahead": [one.name for one in terms if not one.is_lagged]}
     start = _first_origin(arguments.forecast_start, returns)
     realized = _realized(arguments, reading)
-    try:
-        comparison = compare(
-            returns, start=start, realized=realized, n_jobs=arguments.jobs, **settings
-        )
-    except (DataError, ParameterError) as error:
-        # In the command, --start is the start of the data.
-        message = str(error).replace("start=", "--forecast-start ")
-        raise type(error)(message.replace("by 10,000", "with --realized-scale 10000")) from None
+    comparison = compare(returns, start=start, realized=realized, n_jobs=arguments.jobs, **settings)
     output.show(
         arguments,
         comparison.table.reset_index(),
@@ -58,7 +51,7 @@ def run(arguments: Namespace) -> None:
     )
 
 
-def _first_origin(text: str | None, returns: pd.Series) -> Any:
+def _first_origin(text: str | None, returns: pd.Series) -> Start:
     """Return a share, a position where there are no dates, or else a date."""
     if text is None:
         return None
@@ -66,20 +59,15 @@ def _first_origin(text: str | None, returns: pd.Series) -> Any:
         return parsed_number(text, "forecast_start")
     if not isinstance(returns.index, pd.DatetimeIndex) and text.isdecimal():
         return int(text)
-    try:
+    with options_named(flags(start="forecast_start")):
         return Span.of(text, None).first
-    except ParameterError as error:
-        raise ParameterError(f"--forecast-{error}") from None
 
 
 def _realized(arguments: Namespace, data: Reading) -> pd.Series | None:
     if arguments.realized is None:
         return None
     scale = 1 if arguments.realized_scale is None else arguments.realized_scale
-    try:
-        values = inputs.read_beside(arguments, data, "realized", "variances")
-    except DataError as error:
-        raise DataError(str(error).replace(" column=", " --realized-column")) from None
+    values = inputs.read_beside(arguments, data, "realized", "variances")
     return real_number("--realized-scale", scale, above=0) * values
 
 

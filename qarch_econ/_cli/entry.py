@@ -6,11 +6,11 @@ import sys
 import warnings
 from collections.abc import Sequence
 from importlib import import_module
-from typing import Any
 
-from qarch_econ._cli.messages import as_flags, note
+from qarch_econ._cli.messages import FLAGS, note
 from qarch_econ._cli.parser import parse
 from qarch_econ._cli.paths import check_paths
+from qarch_econ._common.option_names import options_named
 from qarch_econ.exceptions import ParameterError, QARCHError
 
 
@@ -22,7 +22,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         arguments = parse(argv)
         check_paths(arguments)
         command = import_module(f"qarch_econ._cli.{arguments.command}")
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), options_named(FLAGS):
             warnings.showwarning = _show_warning
             command.run(arguments)
         sys.stdout.flush()
@@ -39,10 +39,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         note("qarch: error: there is not enough memory; ask for fewer rows, steps or simulations.")
         return 1
     except (QARCHError, OSError) as error:
-        note(f"qarch: error: {as_flags(str(error))}")
+        note(f"qarch: error: {error}")
         return 2 if isinstance(error, ParameterError) else 1
     return 0
 
 
-def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    note(f"qarch: warning: {as_flags(str(message))}")
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    note(f"qarch: warning: {message}")

@@ -6,11 +6,13 @@ from typing import Any
 
 import pandas as pd
 
-from qarch_econ._cli import regressors
 from qarch_econ._cli.messages import flag, given, note, refuse
 from qarch_econ._cli.options import ESTIMATION_OPTIONS, MODEL_OPTIONS
 from qarch_econ._data.provenance import Reading
-from qarch_econ._evaluation.engine.catalog import AUTO_MODELS, OUR_MODELS, RIVAL_MODELS
+from qarch_econ._evaluation.engine.catalog import OUR_MODELS, auto_models
+from qarch_econ._evaluation.rivals import RIVALS
+from qarch_econ._inputs.as_of import DatedRegressor, aligned
+from qarch_econ._inputs.supplied import supplied
 from qarch_econ._model.auto import auto_model
 from qarch_econ._model.qarch import QARCH, load
 from qarch_econ._model.result import QARCHResult
@@ -58,7 +60,7 @@ def _bounds(items: list[str]) -> dict[str, tuple[float | None, ...]]:
 
 def is_auto(arguments: Namespace) -> bool:
     """Say whether ``--model`` names the recommended recipe, which takes no other model option."""
-    if (model := (arguments.model or "").lower()) not in AUTO_MODELS:
+    if (model := (arguments.model or "").lower()) not in auto_models():
         return False
     others = [name for name in (*MODEL_OPTIONS, "regressor", "params") if name != "model"]
     refuse(arguments, others, f"with --model {model}, which sets the whole model from the data")
@@ -70,10 +72,9 @@ def model_settings(arguments: Namespace, default: str = "qarch") -> dict[str, An
     settings = given(arguments, MODEL_OPTIONS)
     name = settings.pop("model", default).lower()
     if name not in OUR_MODELS:
-        rival = f" To set {name} beside them, use 'qarch compare'." if name in RIVAL_MODELS else ""
-        raise ParameterError(
-            f"--model must be one of {', '.join([*AUTO_MODELS, *OUR_MODELS])}; got {name!r}.{rival}"
-        )
+        rival = f" To set {name} beside them, use 'qarch compare'." if name in RIVALS else ""
+        names = ", ".join([*auto_models(), *OUR_MODELS])
+        raise ParameterError(f"--model must be one of {names}; got {name!r}.{rival}")
     preset = dict(OUR_MODELS[name])
     if settings.get("leverage", "").lower() == "none":
         settings["leverage"] = None
@@ -93,7 +94,7 @@ def fitted(
     arguments: Namespace,
     reading: Reading,
     measure: pd.Series | None,
-    terms: Sequence[regressors.Regressor] = (),
+    terms: Sequence[DatedRegressor] = (),
 ) -> QARCHResult:
     """Fit the model that the options describe."""
     settings = given(arguments, ESTIMATION_OPTIONS)
@@ -107,12 +108,11 @@ def fitted(
         settings["options"] = {"maxiter": settings.pop("max_iterations")}
     if "bootstrap" in settings:
         settings["seed"] = arguments.seed
-    returns, frames = regressors.aligned(list(terms), reading)
+    returns, others = aligned(terms, reading.returns(), reading.values.index)
+    data = supplied(returns, measure=measure, **others)
     if is_auto(arguments):
-        recipe = AUTO_MODELS[arguments.model.lower()]
-        return auto_model(returns, measure, recipe=recipe, **frames).fit(**settings)
-    options = model_settings(arguments) | frames
-    return QARCH(returns, measure=measure, **options).fit(**settings)
+        return auto_model(data, auto_models()[arguments.model.lower()]).fit(**settings)
+    return QARCH(returns, **data.given, **model_settings(arguments)).fit(**settings)
 
 
 def loaded(arguments: Namespace) -> QARCHResult:

@@ -6,7 +6,7 @@ import pandas as pd
 
 from qarch_econ._cli import batch, estimator, inputs, news, output, regressors
 from qarch_econ._cli.messages import refuse
-from qarch_econ._model.result import QARCHResult
+from qarch_econ._model.result import QARCHResult, filtered_of
 
 _FIGURES = (
     *("loglikelihood", "aic", "bic", "num_params", "fixed", "convergence_message"),
@@ -35,7 +35,9 @@ def run(arguments: Namespace) -> None:
             **{name: column.to_dict() for name, column in errors.items()},
             **{name: getattr(result, name) for name in _FIGURES},
             # On its cap, the persistence alone would set this number.
-            "long_run_variance": None if result._filtered.is_on_cap else result.long_run_variance,
+            "long_run_variance": None
+            if filtered_of(result).is_on_cap
+            else result.long_run_variance,
         },
         lambda: str(result.summary()),
     )

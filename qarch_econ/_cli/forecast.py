@@ -8,18 +8,14 @@ import pandas as pd
 
 from qarch_econ._cli import batch, estimator, inputs, news, output, regressors
 from qarch_econ._cli.messages import given, note, printable, refuse
-from qarch_econ._cli.options import DATA_OPTIONS, MEASURE_OPTIONS
-from qarch_econ._cli.regressors import Regressor
-from qarch_econ._cli.update import check_jumps, new_measure, new_returns
+from qarch_econ._cli.options import DATA_OPTIONS
 from qarch_econ._common.arguments import real_number, whole_number
-from qarch_econ._common.dates import DAY, usual_step
-from qarch_econ._common.measure import aligned_measure
-from qarch_econ._common.returns import label
+from qarch_econ._common.dates import label, periods_per_year
 from qarch_econ._common.words import counted
-from qarch_econ._data.provenance import Reading
+from qarch_econ._inputs import as_of
+from qarch_econ._inputs.as_of import DatedRegressor
 from qarch_econ._model.forecast.tables import QARCHForecast
 from qarch_econ._model.result import QARCHResult
-from qarch_econ.exceptions import DataError, ParameterError
 
 # The future values of x and of x_variance, by name.
 Future = dict[str, dict[str, np.ndarray]]
@@ -47,7 +43,7 @@ def run(arguments: Namespace) -> None:
         result = estimator.loaded(arguments)
         terms = regressors.as_saved(regressors.read(arguments), result)
         result, about = _updated(result, terms, arguments)
-    future, assumptions = regressors.assumed(terms, result, arguments.horizon)
+    future, assumptions = as_of.assumed(terms, _days(result), arguments.horizon)
     periods = _periods(result, arguments)
     table, forecast = _steps(result, periods, future, arguments)
     risk = _risk(result, future, arguments)
@@ -76,8 +72,8 @@ def run(arguments: Namespace) -> None:
     )
 
 
-def _rows(result: QARCHResult, arguments: Namespace, terms: list[Regressor]) -> pd.DataFrame:
-    future, assumptions = regressors.assumed(terms, result, arguments.horizon)
+def _rows(result: QARCHResult, arguments: Namespace, terms: list[DatedRegressor]) -> pd.DataFrame:
+    future, assumptions = as_of.assumed(terms, _days(result), arguments.horizon)
     table, _ = _steps(result, _periods(result, arguments), future, arguments)
     table = table.merge(_risk(result, future, arguments), "left", "horizon")
     table["var_method"] = arguments.var_method
@@ -85,72 +81,41 @@ def _rows(result: QARCHResult, arguments: Namespace, terms: list[Regressor]) -> 
 
 
 def _updated(
-    result: QARCHResult, terms: list[Regressor], arguments: Namespace
+    result: QARCHResult, terms: list[DatedRegressor], arguments: Namespace
 ) -> tuple[QARCHResult, dict[str, Any]]:
     saved = pd.Series(result.model.y).dropna()
     if isinstance(saved.index, pd.DatetimeIndex):
         end = f"on {label(saved.index[-1])}"
     else:
         end = f"after {len(saved):,} returns"
+    name = estimator.measure_name(result)
     if arguments.file is None and arguments.ticker is None:
         refuse(arguments, (*DATA_OPTIONS, "accept_jumps"), "with --load and no file or --ticker")
+        if terms:  # They will give the future, so they must be the fit's.
+            result.update(saved, False, **as_of.continued(terms, saved.index, saved.index))
         note(f"No new data were given; the saved fit ends {end}.")
         return result, {"data": None, "appended": 0}
-    name = estimator.measure_name(result)
-    if name is None:
-        refuse(arguments, MEASURE_OPTIONS, "with a saved fit that uses only closes")
-    elif name != "true_range" and not given(arguments, MEASURE_OPTIONS):
-        raise ParameterError(
-            f"The saved fit has the measure {name!r}. Give its new values with --measure FILE, or "
-            "set --range if it is the true range, or --no-range to go on without."
-        )
-    reading = inputs.read_series(arguments, bars=news.wants_range(arguments, name is not None))
-    new = new_returns(saved, reading)
-    if not arguments.accept_jumps:
-        check_jumps(saved, new, reading.kind)
-    if len(new):
-        measure = None if name is None else _measure_of(new, result, reading, arguments)
-        dated = isinstance(new.index, pd.DatetimeIndex)
-        frames = regressors.appended(terms, saved.index, new.index)
-        result = result._advanced(new if dated else new.to_numpy(), measure=measure, **frames)
-        what = counted(len(new), "new return")
+    reading, measure = news.read_again(arguments, name)
+    frames = as_of.continued(terms, saved.index, reading.returns().index)
+    data = reading.values.to_frame("close") if reading.kind == "prices" else reading.values
+    newer = result.update(data, measure, **frames, accept_jumps=bool(arguments.accept_jumps))
+    if count := len(_days(newer)) - len(saved):
+        what = counted(count, "new return")
         what += "" if name is None or arguments.no_range else f", with the measure {name!r},"
         note(f"Appended {what} to the saved fit, which ended {end}.")
     else:
         note(f"qarch: warning: there are no new returns; the saved fit ends {end}.")
-    return result, {"data": inputs.described(reading), "appended": len(new)}
+    return newer if count else result, {"data": inputs.described(reading), "appended": count}
 
 
-def _measure_of(
-    new: pd.Series, result: QARCHResult, reading: Reading, arguments: Namespace
-) -> np.ndarray:
-    """Return the measure on the days of the ``new`` returns."""
-    if arguments.no_range:
-        return np.full(len(new), np.nan)
-    if (measure := news.from_file(arguments, reading)) is None:
-        try:
-            measure = news.range_of(reading)
-        except DataError as error:
-            raise DataError(
-                f"The saved fit uses each day's true range. {error} Pass data with highs and lows, "
-                "or set --no-range to let the squared returns stand in."
-            ) from None
-    saved = np.asarray(result.model.measure)[pd.Series(result.model.y).notna()]
-    return new_measure(
-        saved, aligned_measure(measure, reading.returns().index).to_numpy(), len(new)
-    )
+def _days(result: QARCHResult) -> pd.Index:
+    return pd.Series(result.model.y).dropna().index
 
 
 def _periods(result: QARCHResult, arguments: Namespace) -> float | None:
-    """Return the observations in a year, where the dates make that plain."""
-    index = pd.Series(result.model.y).index
-    if arguments.periods is not None or not isinstance(index, pd.DatetimeIndex):
-        return arguments.periods
-    recent = index[-500:]
-    days = usual_step(recent) / DAY
-    if days == 1:
-        return 365 if np.mean(recent.day_of_week >= 5) > 0.25 else 252
-    return next((count for count in (52, 12, 4, 1) if abs(days * count / 365 - 1) < 0.05), None)
+    if arguments.periods is None and isinstance(days := _days(result), pd.DatetimeIndex):
+        return periods_per_year(days)
+    return arguments.periods
 
 
 def _steps(

@@ -2,14 +2,16 @@
 
 import sys
 from argparse import Namespace
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
-from qarch_econ._cli.messages import given, note, refuse
+from qarch_econ._cli.messages import flags, given, note, refuse
 from qarch_econ._cli.options import FILE_OPTIONS
-from qarch_econ._common.returns import label
+from qarch_econ._common.dates import label
+from qarch_econ._common.option_names import options_named
 from qarch_econ._common.warn import warn
 from qarch_econ._data.options import Options
 from qarch_econ._data.provenance import Reading
@@ -33,6 +35,12 @@ def options_for(path: str, arguments: Namespace, **changes: Any) -> Options:
     return replace(file_options(arguments) if path == arguments.file else Options(), **changes)
 
 
+def flags_of(option: str) -> AbstractContextManager[None]:
+    """Have errors name the flags that choose the column of "measure" or "realized"."""
+    own = {"asset": "measure_asset"} if option == "measure" else {}
+    return options_named(flags(column=f"{option}_column", **own) | {"or with read_panel": ""})
+
+
 def read_beside(arguments: Namespace, data: Reading, option: str, kind: str) -> pd.Series:
     """Read the column of "measure" or "realized" as it is, to go with the data's returns."""
     path, column = getattr(arguments, option), getattr(arguments, f"{option}_column")
@@ -40,7 +48,8 @@ def read_beside(arguments: Namespace, data: Reading, option: str, kind: str) -> 
     # An asset that is itself a column of the file has no others.
     is_column = str(options.asset).casefold() == str(data.values.name).casefold()
     asset = getattr(arguments, f"{option}_asset", None) or (None if is_column else options.asset)
-    reading = read_file(path, replace(options, asset=asset), Span())
+    with flags_of(option):
+        reading = read_file(path, replace(options, asset=asset), Span())
     reading.kind = kind
     values, rows, days = announced(reading).values, data.values.index, data.returns().index
     if isinstance(values.index, pd.DatetimeIndex) or isinstance(rows, pd.DatetimeIndex):

@@ -8,27 +8,12 @@ from typing import Any
 
 from qarch_econ.exceptions import ParameterError
 
-_WHOLE_PHRASES = {
-    "dayfirst=True": "--dayfirst",
-    "dayfirst=False": "--monthfirst",
-    "date_column=False": "--no-dates",
-    "use read_returns with": "set",
-    "with read_panel": "with --all-assets, in fit or forecast",
-    "n_jobs": "--jobs",
-    "columns of x_variance": "regressors of the variance",
-    "x_variance would": "--variance-regressor would",
-    "x would have": "--regressor would have",
-    "x has no effect with": "--regressor has no effect with",
-    ", or give a function with a parameter x_variance": "",
-    "x_variance takes": "A regressor takes",
-}
-_KEYWORDS = re.compile(
-    r"(?<![\w/\\.-])(asset|column|kind|start|end|date_column|dayfirst|date_format|timezone|decimal|"
-    r"missing|separator|encoding|sheet|table|method|mean|fixed|bounds|leverage|power)=(?=(\S?))"
-)
-_NAMES = re.compile(
-    r"(?<![\w/\\.'-])"
-    r"(acf_lags|cov_type|hold_back|starting_values|refit_every|es_p|var_(?:p|method|horizon))(?= )"
+_OPTIONS = (
+    *("asset", "column", "kind", "start", "end", "date_column", "dayfirst", "date_format"),
+    *("timezone", "decimal", "missing", "separator", "encoding", "sheet", "table", "method"),
+    *("mean", "fixed", "bounds", "leverage", "acf_lags", "cov_type", "hold_back", "es_p", "var_p"),
+    *("starting_values", "refit_every", "var_method", "var_horizon", "forecast_method"),
+    *("forecast_start", "horizon"),
 )
 
 
@@ -37,12 +22,26 @@ def flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
-def as_flags(message: str) -> str:
-    """Reword the library's advice, such as ``set column=``, for the command line."""
-    for phrase, replacement in _WHOLE_PHRASES.items():
-        message = message.replace(phrase, replacement)
-    message = _NAMES.sub(lambda found: flag(found[1]), message)
-    return _KEYWORDS.sub(lambda found: flag(found[1]) + " " * (found[2] not in ".,;"), message)
+def flags(**names: str) -> dict[str, str]:
+    """Return the flag of each argument, for messages that write it with or without a value."""
+    return {key: flag(own) for name, own in names.items() for key in (name, f"{name}=")}
+
+
+# What the command says where the library's messages name an option.
+FLAGS = {
+    **flags(**{name: name for name in _OPTIONS}),
+    **flags(n_jobs="jobs", x="regressor", x_variance="variance_regressor"),
+    "dayfirst=True": "--dayfirst",
+    "dayfirst=False": "--monthfirst",
+    "date_column=False": "--no-dates",
+    "accept_jumps=True": "--accept-jumps",
+    "use read_returns with": "set",
+    "or with read_panel": ", or read them all with --all-assets, in fit or forecast",
+    "by 10,000": "with --realized-scale 10000",
+    "columns of x_variance": "regressors of the variance",
+    "or a function": "",
+    "fit": "saved fit",
+}
 
 
 def printable(text: str) -> str:

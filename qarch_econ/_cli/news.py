@@ -1,21 +1,20 @@
 """The measure that a model takes as its news: the data's true range, or another file's values."""
 
 from argparse import Namespace
-from collections.abc import Iterator
-from contextlib import contextmanager
 
 import pandas as pd
 
 from qarch_econ._cli import inputs
-from qarch_econ._cli.messages import note, refuse
-from qarch_econ._common.measure import usable_measure
+from qarch_econ._cli.messages import given, note, refuse
+from qarch_econ._cli.options import MEASURE_OPTIONS
 from qarch_econ._common.warn import collected, warn
-from qarch_econ._data.bars import true_range
 from qarch_econ._data.high_low import NoBarsError
 from qarch_econ._data.provenance import Reading
 from qarch_econ._data.reader import read_assets
 from qarch_econ._data.span import Span
-from qarch_econ.exceptions import DataError, DataWarning
+from qarch_econ._inputs.bars import true_range
+from qarch_econ._inputs.measure import usable_measure
+from qarch_econ.exceptions import DataError, DataWarning, ParameterError
 
 
 def wants_range(arguments: Namespace, by_default: bool) -> bool:
@@ -44,6 +43,28 @@ def read(arguments: Namespace, by_default: bool) -> tuple[Reading, pd.Series | N
     return reading, measure
 
 
+def read_again(arguments: Namespace, name: str | None) -> tuple[Reading, pd.Series | bool]:
+    """Read newer data for a saved fit whose measure has this ``name``; False is none."""
+    if name is None:
+        refuse(arguments, MEASURE_OPTIONS, "with a saved fit that uses only closes")
+    elif name != "true_range" and not given(arguments, MEASURE_OPTIONS):
+        raise ParameterError(
+            f"The saved fit has the measure {name!r}. Give its new values with --measure FILE, or "
+            "set --range if it is the true range, or --no-range to go on without."
+        )
+    wanted = wants_range(arguments, name is not None)
+    reading = inputs.read_series(arguments, bars=wanted)
+    if not wanted:
+        return reading, arguments.measure is not None and from_file(arguments, reading)
+    try:
+        return reading, range_of(reading)
+    except DataError as error:
+        raise DataError(
+            f"The saved fit uses each day's true range. {error} Pass data with highs and lows, or "
+            "set --no-range to let the squared returns stand in."
+        ) from None
+
+
 def range_of(reading: Reading) -> pd.Series:
     """Return the true range on the dates of the returns, or raise an error that says why not."""
     if reading.bars is None:
@@ -67,22 +88,11 @@ def usable_range(reading: Reading, required: bool) -> pd.Series | None:
     return measure
 
 
-@contextmanager
-def _measure_flags() -> Iterator[None]:
-    try:
-        yield
-    except DataError as error:
-        message = str(error).replace(" column=", " --measure-column")
-        message = message.replace(" asset=", " --measure-asset")
-        raise DataError(message.replace(", or read them all with read_panel", "")) from None
-
-
 def from_file(arguments: Namespace, data: Reading) -> pd.Series | None:
     """Return the values that ``--measure`` names, as they are."""
     if arguments.measure is None:
         return None
-    with _measure_flags():
-        return inputs.read_beside(arguments, data, "measure", "values of the measure")
+    return inputs.read_beside(arguments, data, "measure", "values of the measure")
 
 
 def all_from_file(arguments: Namespace, assets: list[str]) -> dict[str, pd.Series]:
@@ -91,7 +101,7 @@ def all_from_file(arguments: Namespace, assets: list[str]) -> dict[str, pd.Serie
         return {}
     column = arguments.measure_column
     options = inputs.options_for(arguments.measure, arguments, column=column, kind="returns")
-    with _measure_flags():
+    with inputs.flags_of("measure"):
         readings, doubts = read_assets(arguments.measure, options, Span())
     if not readings.keys() & set(assets):
         raise DataError(f"{arguments.measure} has none of the assets, such as {assets[0]!r}.")

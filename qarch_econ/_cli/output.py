@@ -9,10 +9,10 @@ from typing import Any
 import pandas as pd
 
 from qarch_econ._cli.messages import note
+from qarch_econ._common.dates import label
 from qarch_econ._common.escaping import spreadsheet_text
 from qarch_econ._common.files import write_atomically
 from qarch_econ._common.json_values import json_value
-from qarch_econ._common.returns import label
 
 
 def _spelled(date: Any) -> str:

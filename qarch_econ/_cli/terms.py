@@ -22,11 +22,6 @@ class Term(NamedTuple):
     column: str | None  # None for that file's close
     words: tuple[str, ...]
 
-    @property
-    def is_lagged(self) -> bool:
-        """Whether a return gets the value from the close before it."""
-        return "lag" in self.words
-
 
 def split_words(text: str) -> tuple[str, tuple[str, ...]]:
     """Return ``text`` without the words that end it, and those words in their usual order."""

@@ -3,43 +3,49 @@
 import math
 from collections.abc import Iterable
 from numbers import Integral, Real
-from typing import Any
 
 import numpy as np
 
+from qarch_econ._common.option_names import option
 from qarch_econ.exceptions import ParameterError
 
 Seed = int | np.random.Generator | None
 
 
-def whole_number(name: str, value: Any, minimum: int = 1) -> int:
+def whole_number(name: str, value: object, minimum: int = 1) -> int:
     """Return ``value`` as an int of at least ``minimum``."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
-        raise ParameterError(f"{name} must be a whole number, {minimum} or more; got {value!r}.")
+        raise ParameterError(
+            f"{option(name)} must be a whole number, {minimum} or more; got {value!r}."
+        )
     return int(value)
 
 
-def real_number(name: str, value: Any, above: float = -math.inf, below: float = math.inf) -> float:
+def real_number(
+    name: str, value: object, above: float = -math.inf, below: float = math.inf
+) -> float:
     """Return ``value`` as a finite float strictly between ``above`` and ``below``."""
     if isinstance(value, bool) or not isinstance(value, Real) or not above < float(value) < below:
+        name = option(name)
         raise ParameterError(
             f"{name} must be a number with {above:g} < {name} < {below:g}; got {value!r}."
         )
     return float(value)
 
 
-def true_or_false(name: str, value: Any) -> bool:
+def true_or_false(name: str, value: object) -> bool:
     """Return ``value``, if it is a bool."""
     if not isinstance(value, bool | np.bool_):
         raise ParameterError(f"{name} must be True or False; got {value!r}.")
     return bool(value)
 
 
-def one_of(name: str, value: Any, options: Iterable[str]) -> str:
+def one_of(name: str, value: object, options: Iterable[str]) -> str:
     """Return ``value`` in lower case, if it is among ``options``."""
     known = list(options)
     if not isinstance(value, str) or value.lower() not in known:
-        raise ParameterError(f"{name} must be one of {', '.join(map(repr, known))}; got {value!r}.")
+        names = ", ".join(map(repr, known))
+        raise ParameterError(f"{option(name)} must be one of {names}; got {value!r}.")
     return value.lower()
 
 

@@ -22,6 +22,13 @@ _YEARS = (1700, 2200)
 _PACKED = {"%Y%m%d": 10**4, "%Y%m": 100}
 
 
+def label(value: object) -> str:
+    """Spell an index label for a message."""
+    if isinstance(value, pd.Timestamp) and value == value.normalize():
+        return str(value.date())
+    return str(value)
+
+
 def index_dates(index: pd.Index) -> pd.DatetimeIndex | None:
     """Return the date of each label, or None if the labels are not dates.
 
@@ -149,6 +156,15 @@ def usual_step(dates: pd.DatetimeIndex) -> pd.Timedelta:
     """Return the median step between dates on the local clock; of one date, a day."""
     local = dates.tz_localize(None)
     return (local[1:] - local[:-1]).median() if len(dates) > 1 else DAY
+
+
+def periods_per_year(dates: pd.DatetimeIndex) -> int | None:
+    """Return the observations in a year, where the latest dates make that plain."""
+    recent = dates[-500:]
+    days = usual_step(recent) / DAY
+    if days == 1:
+        return 365 if np.mean(recent.day_of_week >= 5) > 0.25 else 252
+    return next((count for count in (52, 12, 4, 1) if abs(days * count / 365 - 1) < 0.05), None)
 
 
 def is_weekdaily(dates: pd.DatetimeIndex) -> bool:

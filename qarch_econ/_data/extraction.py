@@ -6,9 +6,8 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from qarch_econ._common.returns import label
-from qarch_econ._data import jumps
-from qarch_econ._data.bars import FIELDS, on_adjusted_scale
+from qarch_econ._common.dates import label
+from qarch_econ._common.option_names import option
 from qarch_econ._data.cells.arrays import is_ordered, pick, where
 from qarch_econ._data.cells.shapes import Kind
 from qarch_econ._data.choice.price_column import Numbers, choose_column, named_columns
@@ -17,11 +16,13 @@ from qarch_econ._data.dates.index import read_index
 from qarch_econ._data.high_low import bar_columns
 from qarch_econ._data.options import Options
 from qarch_econ._data.provenance import Reading
-from qarch_econ._data.series import check_positive
 from qarch_econ._data.span import Span
 from qarch_econ._data.tables.numbers import Values, read_numbers, rough_numbers
 from qarch_econ._data.tables.table import Table
-from qarch_econ._data.vocabulary import PRICE_ROLES, Role, fold
+from qarch_econ._inputs import jumps
+from qarch_econ._inputs.bars import FIELDS, on_adjusted_scale
+from qarch_econ._inputs.prices import check_positive
+from qarch_econ._inputs.vocabulary import PRICE_ROLES, Role, fold
 from qarch_econ.exceptions import DataError
 
 _MISSING_CODES = (-99.99, -999.0, -9999.0, -999.99)
@@ -95,7 +96,9 @@ def select(table: Table, options: Options, bars: bool, group: list[int] | None =
     if len(among) == 1 and (group or options.column is not None):
         position = among[0]
         if position in calendars and options.date_column is not False:
-            raise DataError(f"Column {table.describe(position)} holds the dates; check column=.")
+            raise DataError(
+                f"Column {table.describe(position)} holds the dates; check {option('column=')}."
+            )
     else:
         among = [i for i in among if i in free]
         position = choose_column(table.excerpt, among, options.kind, numbers)
@@ -155,8 +158,8 @@ def _doubts_about(table: Table, selection: Selection, present: np.ndarray) -> li
     doubts, position = [], selection.position
     if later := (table.whole or table).later_rows:
         doubts.append(
-            f"A second table with {later:,} other dates was left out. If it continues "
-            "the first, delete the lines between them; table=0 silences this warning."
+            f"A second table with {later:,} other dates was left out. If it continues the first, "
+            f"delete the lines between them; {option('table=')}0 silences this warning."
         )
     used = {position, selection.calendar, *selection.bars.values()}
     unused = {i for _, i in table.grid.uncalculated} - used
@@ -174,7 +177,7 @@ def _doubts_about(table: Table, selection: Selection, present: np.ndarray) -> li
             ):
                 doubts.append(
                     f"{lost:,} rows have a close but no adjusted close, and were skipped; "
-                    f'column="{table.name(other)}" reads the close.'
+                    f'{option("column")}="{table.name(other)}" reads the close.'
                 )
     return doubts
 
@@ -195,7 +198,10 @@ def finish(
     inside = span.covers(frame.index)
     if not inside.any():
         first, last = label(frame.index[0]), label(frame.index[-1])
-        raise DataError(f"Its dates run from {first} to {last}, all outside start= and end=.")
+        raise DataError(
+            f"Its dates run from {first} to {last}, all outside {option('start=')} and "
+            f"{option('end=')}."
+        )
     frame = _without_repeats(table, selection, frame if inside.all() else frame[inside])
     skipped = {
         "outside the range of dates": int((~inside).sum()),
@@ -224,13 +230,17 @@ def _without_repeats(table: Table, selection: Selection, frame: pd.DataFrame) ->
     one, other = (written[at] for at in table.rows.searchsorted(rows))
     if one != other:
         fault = f"The times {one!r} and {other!r} count as one date,"
-        cure = "If they are different days where the market is, set timezone= to its zone."
+        cure = (
+            f"If they are different days where the market is, set {option('timezone=')} to its "
+            "zone."
+        )
     else:
         fault, cure = f"The date {one} is repeated", "If one of them is wrong, mend it."
     if len(clashes) > max(2, len(frame) / 100):
         cure = (
             f"As {len(clashes):,} rows are like this, part of the date or time may not have been "
-            "read: see date_column= and timezone=. Stacked assets need a column that names them."
+            f"read: see {option('date_column=')} and {option('timezone=')}. Stacked assets need "
+            "a column that names them."
         )
     raise DataError(
         f"{fault} with different values: {values[i]:.10g} in line {rows[0] + 1} and "
@@ -246,14 +256,20 @@ def _check_values(values: pd.Series, lines: np.ndarray, kind: str) -> list[str]:
         if coded.any() and (coded.all() or np.abs(numbers[~coded]).max() < 99):
             i = int(coded.argmax())
             raise DataError(
-                f"Line {lines[i]}: {numbers[i]:g} looks like a code for a missing return. "
-                f'To skip such rows set missing="{numbers[i]:g}".'
+                f"Line {lines[i]}: {numbers[i]:g} looks like a code for a missing return. To skip "
+                f'such rows set {option("missing")}="{numbers[i]:g}".'
             )
         return []
     first = numbers[(numbers <= 0).argmax()]
     advice = "Skip"
     if np.mean(numbers < 0) > 0.15:
-        advice = 'If the column holds returns, use read_returns with kind="returns". If not, skip'
-    cure = f'{advice} that row with missing="{first:.15g}", or leave it out with start= or end=.'
+        advice = (
+            f"If the column holds returns, {option('use read_returns with')} "
+            f'{option("kind")}="returns". If not, skip'
+        )
+    cure = (
+        f'{advice} that row with {option("missing")}="{first:.15g}", or leave it out with '
+        f"{option('start=')} or {option('end=')}."
+    )
     check_positive(values, cure, lines)
     return jumps.doubts_about(values, lines)

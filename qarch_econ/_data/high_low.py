@@ -8,7 +8,7 @@ from qarch_econ._data.choice.evidence import share_inside
 from qarch_econ._data.choice.price_column import Numbers, asset_of, bars_by_numbers
 from qarch_econ._data.tables.numbers import rough_numbers
 from qarch_econ._data.tables.table import Table
-from qarch_econ._data.vocabulary import PRICE_ROLES, Role, is_adjusted
+from qarch_econ._inputs.vocabulary import PRICE_ROLES, Role, is_adjusted
 from qarch_econ.exceptions import DataError
 
 

@@ -7,6 +7,7 @@ from numbers import Integral
 from zoneinfo import ZoneInfo
 
 from qarch_econ._common.arguments import whole_number
+from qarch_econ._common.option_names import option
 from qarch_econ.exceptions import ParameterError
 
 
@@ -51,7 +52,10 @@ class Options:
         ):
             raise ParameterError(f"separator must be one character; got {self.separator!r}.")
         if self.dayfirst is not None and self.date_format is not None:
-            raise ParameterError("date_format= already orders day and month; leave out dayfirst=.")
+            raise ParameterError(
+                f"{option('date_format=')} already orders day and month; leave out "
+                f"{option('dayfirst=')}."
+            )
         self._check_names()
 
     def _check_names(self) -> None:
@@ -81,4 +85,4 @@ class Options:
         """Raise if any of the named options was given, as it would have no effect."""
         for name in names:
             if getattr(self, name) is not None:
-                raise ParameterError(f"{name}= has no effect: {reason}.")
+                raise ParameterError(f"{option(name + '=')} has no effect: {reason}.")

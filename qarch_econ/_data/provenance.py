@@ -4,9 +4,10 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from qarch_econ._common.returns import label
+from qarch_econ._common.dates import label
+from qarch_econ._common.option_names import option
 from qarch_econ._data.formats import unpacking
-from qarch_econ._data.series import log_returns
+from qarch_econ._inputs.prices import log_returns
 from qarch_econ.exceptions import DataError, SizeLimitError
 
 
@@ -47,11 +48,14 @@ def panel_of(series: dict[str, pd.Series]) -> pd.DataFrame:
     """Return the series side by side, each with NaN on the dates that only others have."""
     first, *others = (one.index for one in series.values())
     if any(index.dtype != first.dtype for index in others):
-        raise DataError("The assets' dates are in different time zones; set timezone=.")
+        raise DataError(
+            f"The assets' dates are in different time zones; set {option('timezone=')}."
+        )
     index = first.append(others).unique().sort_values()
     if len(index) * len(series) > unpacking.MAX_CELLS:
         raise SizeLimitError(
             f"{len(series):,} assets on {len(index):,} dates are past the limit of "
-            f"{unpacking.MAX_CELLS:,} cells. Narrow the dates with start= and end=."
+            f"{unpacking.MAX_CELLS:,} cells. Narrow the dates with {option('start=')} and "
+            f"{option('end=')}."
         )
     return pd.DataFrame(series, index)

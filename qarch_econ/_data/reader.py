@@ -7,6 +7,7 @@ from contextlib import contextmanager, suppress
 import numpy as np
 import pandas as pd
 
+from qarch_econ._common.option_names import option
 from qarch_econ._data.cells.shapes import Kind
 from qarch_econ._data.choice import assets, evidence
 from qarch_econ._data.choice.assets import Stack
@@ -33,7 +34,7 @@ from qarch_econ._data.span import Span
 from qarch_econ._data.tables.finder import table_in
 from qarch_econ._data.tables.numbers import rough_numbers
 from qarch_econ._data.tables.table import Table
-from qarch_econ._data.vocabulary import PRICE_ROLES, Role, asset_rank, fold, role_of
+from qarch_econ._inputs.vocabulary import PRICE_ROLES, Role, asset_rank, fold, role_of
 from qarch_econ.exceptions import DataError, SizeLimitError
 
 _MOST_DOUBTS = 10  # of a file's assets
@@ -59,8 +60,9 @@ def _garbled(table: Table, texts: list[str]) -> list[str]:
     if (page := table.grid.guessed_page) is None or all(map(str.isascii, texts)):
         return []
     return [
-        f"It is not UTF-8, and was taken to be {page}, so names outside ASCII may be garbled. "
-        'Set encoding="cp1252" if it is Western European, or "cp1251", "gbk", "cp932" and so on.'
+        f"It is not UTF-8, and was taken to be {page}, so names outside ASCII may be garbled. Set "
+        f'{option("encoding")}="cp1252" if it is Western European, or "cp1251", "gbk", '
+        '"cp932" and so on.'
     ]
 
 
@@ -96,7 +98,8 @@ def _only_asset(table: Table, options: Options, span: Span, bars: bool) -> Readi
             raise
         raise DataError(
             f"It stacks {len(stack.names):,} assets in column {table.describe(stack.position)}. "
-            f"Set asset= to one of {stack.listing()}, or read them all with read_panel."
+            f"Set {option('asset=')} to one of {stack.listing()}"
+            f"{option('or with read_panel', ', or read them all with read_panel')}."
         ) from None
     # Only the likeliest column counts: a ticker may change while the identifier beside it stays.
     for position in assets.name_columns(table, [])[:1]:
@@ -105,7 +108,7 @@ def _only_asset(table: Table, options: Options, span: Span, bars: bool) -> Readi
         if several and asset_rank(table.heading(position)):
             reading.doubts.append(
                 f"Column {table.describe(position)} names several assets ({stack.listing()}), "
-                "which were read as one series; asset= picks one."
+                f"which were read as one series; {option('asset=')} picks one."
             )
     return reading
 
@@ -126,9 +129,11 @@ def _named_asset(
             return _series(table, select(table, options, bars, group), options, span)
     known = assets.find_stack(table, calendars, by_heading=True)
     if known is None and not groups:
-        raise DataError(f"It has no asset {asset!r}, and names no others; leave out asset=.")
+        raise DataError(
+            f"It has no asset {asset!r}, and names no others; leave out {option('asset=')}."
+        )
     names = known.listing() if known else listing(list(map(repr, groups)))
-    raise DataError(f"It has no asset {asset!r}; set asset= to one of {names}.")
+    raise DataError(f"It has no asset {asset!r}; set {option('asset=')} to one of {names}.")
 
 
 def _series(table: Table, selection: Selection, options: Options, span: Span) -> Reading:
@@ -169,7 +174,7 @@ def _trusted(
             return selection
         doubt = (
             f"{names}, as after a split or a dividend. So the returns were read, in the file's own "
-            f'unit; column="{table.name(other)}" silences this warning.'
+            f'unit; {option("column")}="{table.name(other)}" silences this warning.'
         )
         return Selection(other, selection.calendar, doubts=[doubt])
     return selection
@@ -208,7 +213,10 @@ def read_assets(
             reading.values.name, reading.origin = asset, f"{place}{name}"
             doubts += [f"{asset}: {doubt}" for doubt in unsorted + reading.doubts]
         if not readings:
-            raise DataError("No asset has a return; check start= and end=, if they are set.")
+            raise DataError(
+                f"No asset has a return; check {option('start=')} and {option('end=')}, if they "
+                "are set."
+            )
     doubts[:0] = _garbled(table, list(parts))
     if idle:
         doubts.insert(
@@ -216,7 +224,9 @@ def read_assets(
         )
     if len(doubts) > _MOST_DOUBTS:
         more = len(doubts) - _MOST_DOUBTS
-        doubts[_MOST_DOUBTS:] = [f"There are {more:,} more warnings; asset= shows one asset's."]
+        doubts[_MOST_DOUBTS:] = [
+            f"There are {more:,} more warnings; {option('asset=')} shows one asset's."
+        ]
     return readings, [f"{name}: {doubt}" for doubt in doubts]
 
 
@@ -254,6 +264,7 @@ def _kind_of(table: Table, parts: list[tuple[Selection, pd.DataFrame]]) -> str:
                 kinds.add(kind_of_column(table, selection.position, frame["value"].to_numpy()))
     if len(kinds) != 1:
         raise DataError(
-            'Its assets could hold prices or returns. Set kind="prices" or kind="returns".'
+            f'Its assets could hold prices or returns. Set {option("kind")}="prices" or '
+            f'{option("kind")}="returns".'
         )
     return kinds.pop()

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from qarch_econ._data.bars import as_bars, returns_and_range
+from qarch_econ._inputs.bars import as_bars, returns_and_range
 
 
 def sample_bars() -> pd.DataFrame:

@@ -2,17 +2,18 @@
 
 import datetime as dt
 import re
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from qarch_econ._common.option_names import option
 from qarch_econ.exceptions import ParameterError
 
 DateLike = str | dt.date | np.datetime64 | None
 
 
-def _edges(name: str, value: Any) -> tuple[pd.Timestamp, pd.Timestamp]:
+def _edges(name: str, value: object) -> tuple[pd.Timestamp, pd.Timestamp]:
     """Return the first and last instant of a year, a month, a day or a time."""
     try:
         if isinstance(value, dt.date | np.datetime64):
@@ -27,7 +28,7 @@ def _edges(name: str, value: Any) -> tuple[pd.Timestamp, pd.Timestamp]:
     except (ValueError, AttributeError):
         pass
     raise ParameterError(
-        f"{name} must be a date, year first, such as '2020-03-31', '2020-03' or '2020'; "
+        f"{option(name)} must be a date, year first, such as '2020-03-31', '2020-03' or '2020'; "
         f"got {value!r}."
     )
 
@@ -53,7 +54,9 @@ class Span(NamedTuple):
         if self == Span():
             return inside
         if not isinstance(index, pd.DatetimeIndex):
-            raise ParameterError("start= and end= have no effect: the series has no dates.")
+            raise ParameterError(
+                f"{option('start=')} and {option('end=')} have no effect: the series has no dates."
+            )
         local = index.tz_localize(None)
         if self.first is not None:
             inside &= local >= self.first

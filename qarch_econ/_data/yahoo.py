@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from qarch_econ._common.returns import label
+from qarch_econ._common.dates import label
+from qarch_econ._common.option_names import option
 from qarch_econ._common.warn import warn
-from qarch_econ._data import jumps, yahoo_cache
-from qarch_econ._data.bars import FIELDS, field_columns, on_adjusted_scale
-from qarch_econ._data.series import check_positive
+from qarch_econ._data import yahoo_cache
 from qarch_econ._data.span import DateLike, Span
+from qarch_econ._inputs import jumps
+from qarch_econ._inputs.bars import FIELDS, field_columns, on_adjusted_scale
+from qarch_econ._inputs.prices import check_positive
 from qarch_econ.exceptions import DataWarning, DownloadError, ParameterError, RateLimitError
 
 _EARLIEST = "1900-01-01"  # Without a start, yfinance gives one month.
@@ -84,7 +86,7 @@ def download_bars(
     bars = yahoo_cache.recall(symbol, span) if cache else None
     if bars is None:
         bars, gaps = _adjusted(symbol, _fetch(symbol, span))
-        check_positive(bars["close"], "Leave it out with start= or end=.")
+        check_positive(bars["close"], f"Leave it out with {option('start=')} or {option('end=')}.")
         for gap in gaps:
             warn(f"Yahoo Finance's reply for {symbol} {gap}. Try again later.", DataWarning)
         if cache and not gaps:

@@ -12,8 +12,8 @@ import pandas as pd
 import platformdirs
 
 from qarch_econ._common.files import write_atomically
-from qarch_econ._data.bars import FIELDS
 from qarch_econ._data.span import Span
+from qarch_econ._inputs.bars import FIELDS
 
 _OPEN_RANGE_SECONDS = 15 * 60
 _CLOSED_RANGE_SECONDS = 30 * 86400  # Later dividends rescale past adjusted prices.

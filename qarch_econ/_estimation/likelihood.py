@@ -2,7 +2,7 @@
 
 A parameter moves an observation's density through one or two *channels*: the log variance, the
 standardised residual, or a shape parameter of the noise. Its score is the sum, over its channels,
-of its slope on the channel times the channel's own score.
+of its derivative on the channel times the channel's own score.
 """
 
 import math
@@ -12,11 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from qarch_econ._estimation.measure_term import MeasureTerm
-from qarch_econ._estimation.stages import Block, Rows, first_slopes, run_stages
+from qarch_econ._estimation.stages import Block, Rows, first_derivatives, run_stages
 from qarch_econ._process.compiler import compiled, stage
 from qarch_econ._process.layout import Layout
 from qarch_econ._process.recursion import first_state
-from qarch_econ._process.roots import Roots
+from qarch_econ._process.signed_measure import SignedMeasure
 
 # The series goes through in blocks that fit the processor's cache, so memory does not grow with it.
 _BLOCK = 3000
@@ -39,7 +39,7 @@ class Derivatives(NamedTuple):
 class Likelihood:
     """The likelihood of ``y``; ``regressors`` and ``x_variance`` have a column a coefficient.
 
-    With the ``roots`` of a measure, they make the news and the measure's own term is added. An
+    A ``signed_measure`` drives the news, and the measure's own term is then added. An
     ``excess``, unless empty, is added to ``y`` in its density but not in later variances.
     It reuses its arrays, so only one thread may evaluate it at a time.
     """
@@ -51,7 +51,7 @@ class Likelihood:
         regressors: np.ndarray,
         x_variance: np.ndarray,
         backcast: float,
-        roots: Roots | None,
+        signed_measure: SignedMeasure | None,
         excess: np.ndarray,
     ) -> None:
         self.layout, self.y, self.regressors, self.backcast = layout, y, regressors, backcast
@@ -59,9 +59,10 @@ class Likelihood:
             (days, (y[days], excess[days], _by_row(regressors[days]), _by_row(x_variance[days])))
             for days in (slice(first, first + _BLOCK) for first in range(0, len(y), _BLOCK))
         ]
-        self.has_measure = roots is not None
-        if roots is not None:
-            self._measure, self._roots_at = np.nan_to_num(roots.measure), lru_cache(1)(roots.at)
+        self.has_measure = signed_measure is not None
+        if signed_measure is not None:
+            self._measure = np.nan_to_num(signed_measure.measure)
+            self._drivers_at = lru_cache(1)(signed_measure.at)
         width = min(len(y), _BLOCK) + len(_NODES)
         self._rows = Rows.of(layout, has_measure=self.has_measure)
         self._block = block = Block.of(layout, width)
@@ -75,8 +76,8 @@ class Likelihood:
             + [(index, channel) for channel, index in enumerate(shapes, _SHAPE)]
         )
         self._channels = np.empty((_SHAPE + len(shapes), width))
-        by_channel = (block.variance_slopes, block.z_slopes)
-        self._slopes = (block.z, self._channels, routes, by_channel, np.ones(width))
+        by_channel = (block.variance_derivatives, block.z_derivatives)
+        self._derivatives = (block.z, self._channels, routes, by_channel, np.ones(width))
 
     def evaluate(
         self, vector: np.ndarray, tolerance: float, scores: np.ndarray | None = None
@@ -89,16 +90,18 @@ class Likelihood:
         measure = MeasureTerm(dynamic.stop, keep=scores.size > 0) if self.has_measure else None
         with np.errstate(all="ignore"):
             state = first_state(equation, values, self.backcast, len(self.y), tolerance)
-            carried = first_slopes(layout, self._rows, state)
+            carried = first_derivatives(layout, self._rows, state)
             for days, inputs in self._runs:
                 size, history = len(inputs[0]), equation.presample + days.start
-                roots = self._roots_at(state.terms.delta)[:, days].copy() if measure else _NONE
-                logs = run_stages(state, carried, vector, history, *inputs, roots, *self._fields)
+                drivers = self._drivers_at(state.terms.delta)[:, days].copy() if measure else _NONE
+                logs = run_stages(state, carried, vector, history, *inputs, drivers, *self._fields)
                 sums = (gradient, information, scores, days.start)
-                value += _add_block(self._density(shape, size), *self._slopes, *sums) - logs / 2
+                value += (
+                    _add_block(self._density(shape, size), *self._derivatives, *sums) - logs / 2
+                )
                 if measure:
-                    slopes = block.variance_slopes[:, :size]
-                    measure.add(self._measure[days], block.variance[:size], slopes)
+                    derivatives = block.variance_derivatives[:, :size]
+                    measure.add(self._measure[days], block.variance[:size], derivatives)
             if measure:
                 term = Derivatives(*measure.total())
                 value += term.value
@@ -109,12 +112,12 @@ class Likelihood:
         return Derivatives(value, gradient, information)
 
     def _density(self, shape: np.ndarray, size: int) -> np.ndarray:
-        """Return ``log f(z)`` and write its slopes, for the block and then for the rule's nodes."""
+        """Return ``log f(z)`` and write its derivatives, for the block and the rule's nodes."""
         z = self._block.z[: size + len(_NODES)]
         z[size:] = _NODES
-        log_density, *slopes = self.layout.noise.log_density(z, shape)
-        for channel, slope in enumerate(slopes, _RESIDUAL):
-            self._channels[channel, : len(z)] = slope
+        log_density, *derivatives = self.layout.noise.log_density(z, shape)
+        for channel, derivative in enumerate(derivatives, _RESIDUAL):
+            self._channels[channel, : len(z)] = derivative
         return log_density
 
 
@@ -148,16 +151,16 @@ def _add_block(
 
     for route in range(routes.shape[0]):
         parameter, channel = routes[route, 0], routes[route, 1]
-        slopes = ones if channel >= _SHAPE else by_channel[channel][parameter]
-        gradient[parameter] += _dot(slopes, channels[channel], size)
+        derivatives = ones if channel >= _SHAPE else by_channel[channel][parameter]
+        gradient[parameter] += _dot(derivatives, channels[channel], size)
         if scores.size:
             for t in range(size):
-                scores[parameter, first + t] += slopes[t] * channels[channel, t]
+                scores[parameter, first + t] += derivatives[t] * channels[channel, t]
         for earlier in range(route + 1):
             other, its_channel = routes[earlier, 0], routes[earlier, 1]
-            its_slopes = ones if its_channel >= _SHAPE else by_channel[its_channel][other]
+            its_derivatives = ones if its_channel >= _SHAPE else by_channel[its_channel][other]
             covariance = _dot(channels[channel][size:], channels[its_channel][size:], _NODES.size)
-            product = covariance * _dot(slopes, its_slopes, size)
+            product = covariance * _dot(derivatives, its_derivatives, size)
             information[parameter, other] += product
             if earlier < route:
                 information[other, parameter] += product

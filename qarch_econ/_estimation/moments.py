@@ -11,6 +11,7 @@ from scipy import optimize
 from scipy.interpolate import CubicSpline
 from statsmodels.tsa.stattools import acf as sample_acf
 
+from qarch_econ._common.option_names import option
 from qarch_econ._estimation.decay import fit_q_exponential
 from qarch_econ._process import spectrum
 from qarch_econ._process.parameters import PERSISTENCE_CAP
@@ -85,7 +86,7 @@ class MomentRule:
         if strict and "b" not in self.fixed and target <= 1:
             raise EstimationError(
                 f"The sample kurtosis, {moments.kurtosis:.3g}, is not above that of the noise, "
-                f"{noise_kurtosis:.3g}, so no b can give it. Use method='mle'."
+                f"{noise_kurtosis:.3g}, so no b can give it. Use {option('method')}='mle'."
             )
         q_m = self._index(moments.acf, t_m, target)
         omega, weights = spectrum.frequencies(spectrum.resolution(q_m, t_m, 0))
@@ -98,7 +99,7 @@ class MomentRule:
             raise EstimationError(
                 f"No b below 1 gives the sample kurtosis, {moments.kurtosis:.3g}, at the q_m of "
                 f"{q_m:.3f} from the autocorrelation. A few large returns can dominate the "
-                "kurtosis: use method='mle', or clip them."
+                f"kurtosis: use {option('method')}='mle', or clip them."
             )
         return np.array([self.fixed.get("a", moments.variance * (1 - b)), b, q_m, t_m])
 

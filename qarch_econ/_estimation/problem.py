@@ -73,14 +73,20 @@ class Problem:
         self.least_squares = sample.least_squares / self.units[layout.mean]
         regressors = np.asfortranarray(sample.regressors / sample.sizes)
         backcast = sample.backcast / sample.scale**2
-        y, roots = sample.y / sample.scale, None
-        if sample.roots is not None:
-            roots = sample.roots.in_units_of(sample.scale)
+        y, signed_measure = sample.y / sample.scale, None
+        if sample.signed_measure is not None:
+            signed_measure = sample.signed_measure.in_units_of(sample.scale)
         x_variance = np.empty((len(y), 0)) if sample.x_variance is None else sample.x_variance
         sizes = np.sqrt(np.square(x_variance).mean(axis=0))
         self.units[layout.regressors] = sample.scale**2 / sizes
         self.likelihood = Likelihood(
-            layout, y, regressors, x_variance / sizes, backcast, roots, sample.excess / sample.scale
+            layout,
+            y,
+            regressors,
+            x_variance / sizes,
+            backcast,
+            signed_measure,
+            sample.excess / sample.scale,
         )
         self.largest_error = sample.largest_error / sample.scale
         self._set_bounds(bounds)
@@ -96,7 +102,7 @@ class Problem:
             for axis, limits in zip(self._axes, self._limits, strict=True)
         ]
         self._bent = [
-            (index, axis.back, axis.slope, *self._limits[index])
+            (index, axis.back, axis.derivative, *self._limits[index])
             for index, axis in enumerate(self._axes)
             if axis != LINEAR
         ]
@@ -165,21 +171,21 @@ class Problem:
     def values(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the values at ``point``, and their Jacobian."""
         values, jacobian = point.tolist(), self._identity.copy()
-        for index, back, slope, lower, upper in self._bent:
+        for index, back, derivative, lower, upper in self._bent:
             value = back(values[index])
             # Rounding on the way back must not leave the range.
             values[index] = value = lower if value < lower else upper if value > upper else value
-            jacobian[index, index] = slope(value)
+            jacobian[index, index] = derivative(value)
         if self.capped:
             b, factor = self.b, self.factor(values)
             values[b] /= factor
             jacobian[b, b] /= factor
             for index in self._in_factor:
-                by_value = -values[b] * self._factor_slope(values, index) / factor
+                by_value = -values[b] * self._factor_derivative(values, index) / factor
                 jacobian[b, index] = by_value * jacobian[index, index]
         return np.array(values), jacobian
 
-    def _factor_slope(self, values: list[float], index: int) -> float:
+    def _factor_derivative(self, values: list[float], index: int) -> float:
         step, above, below = 1e-6 * max(1.0, abs(values[index])), values.copy(), values.copy()
         above[index] += step
         below[index] -= step

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qarch_econ._process.roots import Roots
+from qarch_econ._process.signed_measure import SignedMeasure
 
 
 class Sample(NamedTuple):
@@ -21,8 +21,7 @@ class Sample(NamedTuple):
     scale: float
     largest_error: float
     backcast: float
-    # Those of a measure, if there is one.
-    roots: Roots | None = None
+    signed_measure: SignedMeasure | None = None
     # A column for each regressor of the variance, if there are any.
     x_variance: np.ndarray | None = None
     # What was taken off outliers to leave ``y``, if they are damped. Their density has it back.

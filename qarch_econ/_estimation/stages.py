@@ -1,6 +1,6 @@
 """From returns to standardised residuals, stage by stage, with derivatives by the parameters.
 
-A series goes through in blocks. Each stage fills its own arrays in a `Block`; an array of slopes
+A series goes through in blocks. Each stage fills its own arrays in a `Block`; one of derivatives
 has a row for each parameter of the mean and of the variance.
 """
 
@@ -17,7 +17,7 @@ from qarch_econ._process.variance import next_trend, raised, variance_of
 
 # A floor under the news and its average, whose roots and logarithms are taken.
 _TINY = 1e-100
-# The rows of a trend: R, its slope by its decay, then its slopes by the mean's parameters.
+# The rows of a trend: R, then its derivatives by its decay and by the mean's parameters.
 _BY_DECAY, _BY_MEAN = 1, 2
 
 
@@ -54,45 +54,47 @@ class Block(NamedTuple):
     """What the stages find for a run of observations."""
 
     errors: np.ndarray
-    # x^(delta/2), and its slopes by x, by the residual and by the parameters
+    # x^(delta/2), and its derivatives by x, by the residual and by the parameters
     news: np.ndarray
     by_x: np.ndarray
     by_error: np.ndarray
-    news_slopes: np.ndarray
-    # The kernel's sums of news and of weights, each with its slopes by q_m and t_m.
+    news_derivatives: np.ndarray
+    # The kernel's sums of news and of weights, each with its derivatives by q_m and t_m.
     sums: np.ndarray
     weights: np.ndarray
     inverse_weight: np.ndarray
     # S^delta, and S
     average: np.ndarray
-    average_slopes: np.ndarray
+    average_derivatives: np.ndarray
     level: np.ndarray
     trend: np.ndarray
     variance: np.ndarray
     # Slopes of the log variance: by S, by S^delta, and by the parameters.
     by_level: np.ndarray
     by_average: np.ndarray
-    variance_slopes: np.ndarray
-    # e / sigma, and minus its slopes by the mean's parameters at a given variance.
+    variance_derivatives: np.ndarray
+    # e / sigma, and minus its derivatives by the mean's parameters at a given variance.
     inverse_volatility: np.ndarray
     z: np.ndarray
-    z_slopes: np.ndarray
+    z_derivatives: np.ndarray
 
     @classmethod
     def of(cls, layout: Layout, width: int) -> "Block":
         """Make room for ``width`` observations."""
         means, dynamic = layout.mean.stop, layout.variance.stop
-        rows = dict.fromkeys(("news_slopes", "average_slopes", "variance_slopes"), dynamic)
-        rows |= {"sums": 3, "weights": 3, "trend": _BY_MEAN + means, "z_slopes": means}
+        rows = dict.fromkeys(
+            ("news_derivatives", "average_derivatives", "variance_derivatives"), dynamic
+        )
+        rows |= {"sums": 3, "weights": 3, "trend": _BY_MEAN + means, "z_derivatives": means}
         return cls._make(
             np.zeros((rows[name], width) if name in rows else width) for name in cls._fields
         )
 
 
-def first_slopes(layout: Layout, rows: Rows, state: State) -> np.ndarray:
-    """Return what the slopes carry from block to block, as it is after the presample.
+def first_derivatives(layout: Layout, rows: Rows, state: State) -> np.ndarray:
+    """Return what the derivatives carry from block to block, as it is after the presample.
 
-    It has the kernel's states for each row of the news' slopes, and last a column of the trend.
+    It has the kernel's states for each derivative of the news, and last a column of the trend.
     """
     width = max(len(state.sums), _BY_MEAN + layout.mean.stop)
     carried = np.zeros((layout.variance.stop + 1, width))
@@ -113,19 +115,19 @@ def run_stages(
     excess: np.ndarray,
     regressors: np.ndarray,
     x_variance: np.ndarray,
-    roots: np.ndarray,
+    drivers: np.ndarray,
     row_fields: tuple[Any, ...],
     block_fields: tuple[np.ndarray, ...],
 ) -> float:
     """Fill a block for ``y``, after ``history`` steps; return the sum of the log variances.
 
-    ``regressors`` and ``x_variance`` have a row each for the mean's and the variance's. ``roots``
-    has those of a measure and their slopes by ``delta``, or is empty. The `Rows` and the `Block`
+    ``regressors`` and ``x_variance`` have a row each for the mean's and the variance's. ``drivers``
+    has a signed measure and its derivative by ``delta``, or is empty. The `Rows` and the `Block`
     come as plain tuples, whose types numba tells much sooner.
     """
     size, rows, block = y.size, Rows(*row_fields), Block(*block_fields)
     _residuals(y, regressors, vector, block.errors)
-    _news(state, rows, regressors, roots, size, block)
+    _news(state, rows, regressors, drivers, size, block)
     _kernel_average(state, carried, rows, history, size, block)
     if rows.gamma >= 0:
         _trend(state, carried[-1], regressors, size, block)
@@ -148,22 +150,22 @@ def _residuals(
 
 @stage
 def _news(
-    state: State, rows: Rows, regressors: np.ndarray, roots: np.ndarray, size: int, block: Block
+    state: State, rows: Rows, regressors: np.ndarray, drivers: np.ndarray, size: int, block: Block
 ) -> None:
-    """Write ``x^(delta/2)``, where the leverage form makes ``x`` of a residual or root."""
-    address, parameters, by_form = state.news, state.news_parameters, state.news_slopes
-    errors = roots[0] if roots.size else block.errors
+    """Write ``x^(delta/2)``, where the leverage form makes ``x`` of each driver."""
+    address, parameters, by_form = state.news, state.news_parameters, state.news_derivatives
+    errors = drivers[0] if drivers.size else block.errors
     news, by_x, by_error = block.news, block.by_x, block.by_error
-    half, form, slopes = state.terms.delta / 2, rows.form, block.news_slopes
+    half, form, derivatives = state.terms.delta / 2, rows.form, block.news_derivatives
     for t in range(size):
         news[t] = call_news(address, errors[t], parameters, by_form)
         by_error[t] = by_form[0]
         for index in range(form.size):
-            slopes[form[index], t] = by_form[1 + index]
+            derivatives[form[index], t] = by_form[1 + index]
 
     if half != 1 or rows.delta >= 0:
         for t in range(size):
-            # Where a form zeroes the news, the slope of a root is infinite: keep it just finite.
+            # Where a form zeroes the news, a root's derivative is infinite: keep it just finite.
             floor = 1e-12 * errors[t] * errors[t] + _TINY
             floored = floor if news[t] < floor else news[t]
             logarithm = math.log(floored)
@@ -172,16 +174,16 @@ def _news(
             by_x[t] = half * powered / floored
             by_error[t] *= by_x[t]
             if rows.delta >= 0:
-                slopes[rows.delta, t] = news[t] * logarithm / 2
+                derivatives[rows.delta, t] = news[t] * logarithm / 2
         for index in range(form.size):
             for t in range(size):
-                slopes[form[index], t] *= by_x[t]
-    if roots.size and rows.delta >= 0:
+                derivatives[form[index], t] *= by_x[t]
+    if drivers.size and rows.delta >= 0:
         for t in range(size):
-            slopes[rows.delta, t] += by_error[t] * roots[1, t]
-    for row in range(0 if roots.size else regressors.shape[0]):
+            derivatives[rows.delta, t] += by_error[t] * drivers[1, t]
+    for row in range(0 if drivers.size else regressors.shape[0]):
         for t in range(size):
-            slopes[row, t] = -by_error[t] * regressors[row, t]
+            derivatives[row, t] = -by_error[t] * regressors[row, t]
 
 
 @stage
@@ -189,30 +191,35 @@ def _kernel_average(
     state: State, carried: np.ndarray, rows: Rows, history: int, size: int, block: Block
 ) -> None:
     """Write ``S^delta``: the kernel's sum of earlier news, over the sum of its weights."""
-    sums, weights, average, slopes = block.sums, block.weights, block.average, block.average_slopes
+    sums, weights, average, derivatives = (
+        block.sums,
+        block.weights,
+        block.average,
+        block.average_derivatives,
+    )
     convolve(state.memory, state.sums, block.news[:size], sums)
     for index in range(rows.news.size):
         row = rows.news[index]
-        inputs = block.news_slopes[row][:size]
-        convolve(state.memory, carried[row][: state.sums.size], inputs, slopes[row : row + 1])
+        inputs = block.news_derivatives[row][:size]
+        convolve(state.memory, carried[row][: state.sums.size], inputs, derivatives[row : row + 1])
     total_weights(state.memory, history, size, weights)
     if history == 0:
         sums[0, 0], weights[0, 0] = state.opening, 1.0
         if rows.delta >= 0:
-            slopes[rows.delta, 0] = state.opening * math.log(state.opening) / state.terms.delta
+            derivatives[rows.delta, 0] = state.opening * math.log(state.opening) / state.terms.delta
 
     inverse = block.inverse_weight
     for t in range(size):
         inverse[t] = 1 / weights[0, t]
         average[t] = _TINY if sums[0, t] * inverse[t] < _TINY else sums[0, t] * inverse[t]
     for t in range(size):
-        slopes[rows.q_m, t] = (sums[1, t] - average[t] * weights[1, t]) * inverse[t]
+        derivatives[rows.q_m, t] = (sums[1, t] - average[t] * weights[1, t]) * inverse[t]
     for t in range(size):
-        slopes[rows.t_m, t] = (sums[2, t] - average[t] * weights[2, t]) * inverse[t]
+        derivatives[rows.t_m, t] = (sums[2, t] - average[t] * weights[2, t]) * inverse[t]
     for index in range(rows.news.size):
         row = rows.news[index]
         for t in range(size):
-            slopes[row, t] *= inverse[t]
+            derivatives[row, t] *= inverse[t]
 
 
 @stage
@@ -244,10 +251,10 @@ def _variance(
     size: int,
     block: Block,
 ) -> None:
-    """Write ``a + b (S - gamma R)^2`` plus the regressors' part, and the slopes of its log."""
+    """Write ``a + b (S - gamma R)^2`` plus the regressors' part, and the derivatives of its log."""
     terms, level, trend, variance = state.terms, block.level, block.trend, block.variance
-    by_level, slopes = block.by_level, block.variance_slopes
-    by_a, by_b = slopes[rows.a], slopes[rows.b]
+    by_level, derivatives = block.by_level, block.variance_derivatives
+    by_a, by_b = derivatives[rows.a], derivatives[rows.b]
     if terms.delta == 2:
         for t in range(size):
             level[t] = math.sqrt(block.average[t])
@@ -264,28 +271,28 @@ def _variance(
         by_b[t], by_level[t] = gap * gap * by_a[t], 2 * terms.b * gap * by_a[t]
     for t in range(size):
         block.by_average[t] = by_level[t] * level[t] / (terms.delta * block.average[t])
-    for row in range(slopes.shape[0]):
+    for row in range(derivatives.shape[0]):
         if row != rows.a and row != rows.b:
             for t in range(size):
-                slopes[row, t] = block.by_average[t] * block.average_slopes[row, t]
+                derivatives[row, t] = block.by_average[t] * block.average_derivatives[row, t]
     for column in range(x_variance.shape[0]):
         for t in range(size):
-            slopes[rows.regressors + column, t] = by_a[t] * x_variance[column, t]
+            derivatives[rows.regressors + column, t] = by_a[t] * x_variance[column, t]
 
     # gamma R enters as S does, with the other sign.
     if rows.gamma >= 0:
         by_time = terms.gamma * terms.trend_decay / (vector[rows.t_trend] * vector[rows.t_trend])
         for t in range(size):
-            slopes[rows.gamma, t] = -by_level[t] * trend[0, t]
+            derivatives[rows.gamma, t] = -by_level[t] * trend[0, t]
         for t in range(size):
-            slopes[rows.t_trend, t] = -by_level[t] * trend[_BY_DECAY, t] * by_time
+            derivatives[rows.t_trend, t] = -by_level[t] * trend[_BY_DECAY, t] * by_time
         for row in range(trend.shape[0] - _BY_MEAN):
             for t in range(size):
-                slopes[row, t] -= by_level[t] * terms.gamma * trend[_BY_MEAN + row, t]
+                derivatives[row, t] -= by_level[t] * terms.gamma * trend[_BY_MEAN + row, t]
     # The power also enters as the root of the average.
     if rows.delta >= 0:
         for t in range(size):
-            slopes[rows.delta, t] -= by_level[t] * level[t] * math.log(level[t]) / terms.delta
+            derivatives[rows.delta, t] -= by_level[t] * level[t] * math.log(level[t]) / terms.delta
 
 
 @stage
@@ -298,7 +305,7 @@ def _standardize(excess: np.ndarray, regressors: np.ndarray, size: int, block: B
         block.z[t] = block.errors[t] * block.inverse_volatility[t]
     for row in range(regressors.shape[0]):
         for t in range(size):
-            block.z_slopes[row, t] = regressors[row, t] * block.inverse_volatility[t]
+            block.z_derivatives[row, t] = regressors[row, t] * block.inverse_volatility[t]
 
 
 @stage

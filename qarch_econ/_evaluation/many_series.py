@@ -1,24 +1,27 @@
 """Fitting one model to every column of a frame."""
 
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from qarch_econ._common.aliases import Data
 from qarch_econ._common.warn import collected, warn
-from qarch_econ._evaluation.engine.best_fit import fit_candidate
-from qarch_econ._evaluation.engine.catalog import (
-    Builder,
-    Candidate,
-    UnusableModelError,
-    make_candidates,
-)
-from qarch_econ._evaluation.engine.history import History, histories, wide_frame
+from qarch_econ._evaluation.engine.adapters.base import Effort, UnusableModelError
+from qarch_econ._evaluation.engine.candidate import Candidate
+from qarch_econ._evaluation.engine.catalog import Entry, make_candidates
+from qarch_econ._evaluation.engine.forecaster import Forecaster
 from qarch_econ._evaluation.engine.messages import describe, repeat_warnings, tidy, warning_cell
 from qarch_econ._evaluation.engine.origins import Request, forecast_block
 from qarch_econ._evaluation.engine.workers import Lost, Workers
+from qarch_econ._inputs.inputs import Inputs
+from qarch_econ._inputs.panel import each_series, wide_frame
+from qarch_econ._inputs.supplied import supplied
 from qarch_econ.exceptions import ConvergenceWarning, ParameterError
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 _SUMMARY = (
     *("loglikelihood", "aic", "bic", "nobs", "first", "last", "next_volatility"),
@@ -29,13 +32,13 @@ _NEXT_STEP = Request(horizons=(1,), simulations=100, seed=0)
 
 def fit_many(
     frame: pd.DataFrame,
-    model: str | Builder = "qarch",
+    model: Entry = "qarch",
     *,
-    measure: Any = None,
+    measure: Data | None = None,
     dist: str = "normal",
     std_err: bool = False,
     n_jobs: int | None = None,
-    client: Any = None,
+    client: "Client | None" = None,
     progress: bool | None = None,
 ) -> pd.DataFrame:
     """Fit one model to each column of a frame.
@@ -43,15 +46,16 @@ def fit_many(
     Parameters
     ----------
     frame : DataFrame
-        Returns, a column a series. NaN marks the days on which a series did not trade.
-    model : str or callable
-        A model's name, as in `backtest`, or a function from returns to a `QARCH` or an arch model.
+        Returns, a column a series. NaN marks the days on which a series did not trade. A frame of
+        bars is one asset, as for `auto_qarch`.
+    model : str, callable or Forecaster
+        One model, as in `backtest`.
     measure : DataFrame, optional
         Each day's `true_range` or realized variance, with the same columns, for a model that takes
         one. A column of NaN stands for a series that has none.
     dist : str
-        The distribution of a named model, as in ``arch_model``. "qarch-auto" picks its own,
-        and names it in a column ``distribution``.
+        The distribution of a named model, as in ``arch_model``. "qarch-auto" always has
+        Student's t, and says so in a column ``distribution``.
     std_err : bool
         Add a column ``<parameter>_std_err`` for each parameter.
     n_jobs : int, optional
@@ -70,16 +74,17 @@ def fit_many(
         that cannot be fitted has its cause in ``error``, which is otherwise None, and stops no
         other.
     """
-    frame = wide_frame(frame, "frame")
-    if not (isinstance(model, str) or callable(model)):
+    data = supplied(frame, measure=measure)
+    frame = wide_frame(data.y, "frame")
+    if not (isinstance(model, str | Forecaster) or callable(model)):
         raise ParameterError(
             "model must be one name, or one function such as lambda y: QARCH(y); got "
             f"{type(model).__name__}."
         )
-    (candidate,) = make_candidates({"model": model}, dist, "normal", measured=measure is not None)
+    (candidate,), given = make_candidates({"model": model}, dist, "normal", data)
     workers = Workers(n_jobs, client)
-    rows: dict[Any, Any] = histories(frame, measure)
-    usable = [column for column, history in rows.items() if isinstance(history, History)]
+    rows: dict[Any, Any] = each_series(frame, given)
+    usable = [column for column, inputs in rows.items() if isinstance(inputs, Inputs)]
     tasks = [partial(_fit_one, candidate, rows[column], std_err) for column in usable]
     rows.update(zip(usable, workers.run_fits(tasks, progress), strict=True))
 
@@ -95,23 +100,25 @@ def fit_many(
     return tidy(table)
 
 
-def _fit_one(candidate: Candidate, history: History, std_err: bool) -> dict[str, Any]:
+def _fit_one(candidate: Candidate, inputs: Inputs, std_err: bool) -> dict[str, Any]:
     try:
         with collected() as caught:
-            fit = fit_candidate(candidate, history, thorough=True, covariance=std_err)
+            fit = candidate.fit(inputs, Effort(thorough=True, covariance=std_err))
         result = fit.result
-        row: dict[str, Any] = candidate.choices(result) | dict(result.params)
+        row: dict[str, Any] = candidate.cells(result)
         if std_err:
             row.update(result.std_err.add_suffix("_std_err").items())
         with collected():
-            variance = forecast_block(candidate, result, history, 0, 0, _NEXT_STEP).variance.item()
+            variance = forecast_block(
+                candidate.carry(result, inputs, 0), 0, _NEXT_STEP
+            ).variance.item()
     except UnusableModelError:
         raise
     except Exception as error:
         return _as_row(error)
     summary = (
         *(result.loglikelihood, result.aic, result.bic, result.nobs),
-        *(history.returns.index[0], history.returns.index[-1]),
+        *(inputs.returns.index[0], inputs.returns.index[-1]),
         np.sqrt(variance),
         fit.converged,
         ", ".join(result.at_bound) if hasattr(result, "at_bound") else None,

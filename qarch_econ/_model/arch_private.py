@@ -2,6 +2,7 @@
 
 import copy
 import datetime
+import sys
 from collections.abc import Callable
 from contextlib import suppress
 from numbers import Integral
@@ -15,8 +16,7 @@ from arch.univariate.mean import VolatilityUpdater
 from arch.univariate.volatility import VarianceForecast, VolatilityProcess
 from arch.utility._validation import check_index
 
-from qarch_econ._common.dates import date_position, index_dates, packing, plot_axis
-from qarch_econ._common.returns import label
+from qarch_econ._common.dates import date_position, index_dates, label, packing, plot_axis
 from qarch_econ.exceptions import ParameterError
 
 
@@ -161,12 +161,14 @@ class InMeanUpdater(VolatilityUpdater):
         """Refuse a single step, which only ``arch``'s own recursion would ask for."""
         raise NotImplementedError("This updater runs a whole recursion, not single steps.")
 
-    def replace_recursion(self, model: Any) -> None:
-        """Make one ``ARCHInMean`` run this updater's recursion. Nothing else in ``arch`` changes.
+    def initialize_update(self, parameters: np.ndarray, backcast: Any, nobs: int) -> None:
+        """Make the calling ``ARCHInMean`` run this updater's recursion, and change nothing else.
 
         ``arch``'s compiled recursion calls a C method that Python cannot override: with an outside
-        updater, it would leave every variance at zero.
+        updater, it would leave every variance at zero. The model passes itself to no process or
+        updater, so short of patching ``arch`` for everyone it can only be found as the caller.
         """
+        self.backcast, model = backcast, sys._getframe(1).f_locals.get("self")
         if not isinstance(model, ARCHInMean) or not hasattr(model, "_recursion"):
             raise NotImplementedError(
                 "This updater serves only arch's ARCHInMean, as version 9 of arch writes it."

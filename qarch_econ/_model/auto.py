@@ -1,67 +1,44 @@
 """The recommended model, and learning a prior for it."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from qarch_econ._common.aliases import Data, Normals, Position, Prior
 from qarch_econ._common.arguments import one_of, real_number
-from qarch_econ._common.measure import NoMeasureError
 from qarch_econ._common.progress import progress_bar
-from qarch_econ._common.returns import as_series
-from qarch_econ._common.warn import warn
-from qarch_econ._data.bars import field_columns, returns_and_range
-from qarch_econ._data.series import log_returns
-from qarch_econ._estimation.empirical_bayes import ROUNDS, improved_prior, vague_prior
-from qarch_econ._model.qarch import QARCH
+from qarch_econ._estimation.empirical_bayes import ROUNDS, Case, improved_prior, vague_prior
+from qarch_econ._inputs.inputs import Inputs
+from qarch_econ._inputs.supplied import Supplied, supplied
+from qarch_econ._model.qarch import QARCH, model_of
 from qarch_econ._model.recipes import NEWEST, RECIPES, recommended_options
 from qarch_econ._model.result import QARCHResult
-from qarch_econ.exceptions import DataError, DataWarning, QARCHError
+from qarch_econ._model.sample_checks import check_estimable
+from qarch_econ._model.spec import Spec
+from qarch_econ.exceptions import DataError, QARCHError
 
 _FEWEST_SERIES = 5
 
 
-def auto_model(
-    y: Any,
-    measure: Any = None,
-    prior: Any = "daily",
-    recipe: str | None = None,
-    **regression: Any,
-) -> QARCH:
-    """Return `auto_qarch`'s model of ``y``, not yet fitted; ``regression`` adds regressors."""
+def auto_model(data: Supplied, recipe: str | None, prior: Prior = "daily") -> QARCH:
+    """Return `auto_qarch`'s model, not yet fitted."""
     numbers = RECIPES[NEWEST if recipe is None else one_of("recipe", recipe, RECIPES)]
-    options = recommended_options(has_measure=measure is not None)
-    try:
-        model = QARCH(y, **options, measure=measure, prior=prior, **regression)
-        if model._specification.measure is not None:
-            model._specification.measure.check_informative()
-    except NoMeasureError as error:
-        warn(f"{error} The model uses the returns alone.", DataWarning)
-        return auto_model(y, None, prior, recipe, **regression)
-    return model._with_recipe(numbers)
-
-
-def _returns_and_measure(data: Any) -> tuple[Any, pd.Series | None]:
-    """Return the returns and the range of a frame of prices; anything else is returns already."""
-    fields = field_columns(data) if isinstance(data, pd.DataFrame) else {}
-    closes = fields.get("adjusted") or fields.get("close") or []
-    if closes and {"high", "low"} <= fields.keys():
-        return returns_and_range(data)
-    # Returns are often named after the closes that they came from, but are not all positive.
-    if len(closes) == 1 and ((prices := as_series(data.iloc[:, closes[0]]).dropna()) > 0).all():
-        return log_returns(prices), None
-    return data, None
+    inputs = Inputs.aligned(data.y, data.offered).usable("The model uses the returns alone.")
+    options = recommended_options(inputs.measure is not None)
+    options["mean"] = "constant" if inputs.x is None else "LS"
+    return model_of(Spec.of(inputs, numbers, prior=prior, **options), inputs)
 
 
 def auto_qarch(
-    data: Any,
-    measure: Any = None,
+    data: Data,
+    measure: Data | None = None,
     *,
-    prior: Any = "daily",
-    x_variance: Any = None,
-    first_obs: Any = None,
-    last_obs: Any = None,
+    prior: Prior = "daily",
+    x_variance: Data | None = None,
+    first_obs: Position = None,
+    last_obs: Position = None,
     recipe: str | None = None,
 ) -> QARCHResult:
     r"""Fit the model that forecasts best, with nothing to choose.
@@ -79,7 +56,8 @@ def auto_qarch(
     ----------
     data : DataFrame, Series or array_like
         Daily bars, as from `read_bars`, whose percent log returns and `true_range` are used; a
-        frame with a column of closes alone; or returns in any units.
+        frame with a column of closes alone; or returns in any units. A frame may be from polars,
+        have its dates in a column, and use a vendor's headings, such as "PX_LAST".
     measure : Series, array_like or False, optional
         A variance of each day, such as a realized variance, in any units. With bars it takes the
         place of their range, and False uses their closes alone.
@@ -104,20 +82,17 @@ def auto_qarch(
     >>> auto_qarch(sample_bars()).forecast(horizon=5).volatility.shape
     (1, 5)
     """
-    data, true_range = _returns_and_measure(data)
-    measure = true_range if measure is None else measure
-    measure = None if measure is False else measure
-    model = auto_model(data, measure, prior, recipe, x_variance=x_variance)
+    model = auto_model(supplied(data, measure=measure, x_variance=x_variance), recipe, prior)
     return model.fit(first_obs=first_obs, last_obs=last_obs)
 
 
 def learn_prior(
-    returns: pd.DataFrame | Mapping[Any, Any],
-    measure: pd.DataFrame | Mapping[Any, Any] | None = None,
+    returns: pd.DataFrame | Mapping[Hashable, Data],
+    measure: pd.DataFrame | Mapping[Hashable, Data] | None = None,
     *,
     tightness: float = 2.0,
     **options: Any,
-) -> dict[str, tuple[float, float]]:
+) -> Normals:
     """Learn a prior from many series of the same frequency, by empirical Bayes.
 
     Each round fits every series under the last round's prior. A centre is then the median of the
@@ -126,7 +101,7 @@ def learn_prior(
     Parameters
     ----------
     returns : DataFrame or dict
-        At least five series. Days that a series lacks are left out of it.
+        At least five series; a dict may hold bars. Days that a series lacks are left out of it.
     measure : DataFrame or dict, optional
         A measure for each, under the same name.
     tightness : float
@@ -141,17 +116,22 @@ def learn_prior(
         ``(centre, spread)`` by name, for ``prior=``.
     """
     tightness = real_number("tightness", tightness, above=0)
+    series = supplied(returns, measure=measure)
+    returns, measure = series.y, series.given.get("measure")
     if not isinstance(returns, pd.DataFrame | Mapping) or len(returns.keys()) < _FEWEST_SERIES:
         raise DataError(f"returns must be a frame or a dict of {_FEWEST_SERIES} series or more.")
-    options = recommended_options(has_measure=measure is not None) | options
     cases = []
     for name, y in returns.items():
         if measure is not None and name not in measure:
             raise DataError(f"measure has nothing for {name!r}.")
         try:
-            y = y.dropna() if isinstance(y, pd.Series) else np.asarray(y)
-            model = QARCH(y, measure=None if measure is None else measure[name], **options)
-            cases.append(model._case())
+            data = supplied(y, measure=None if measure is None else measure[name])
+            y = data.y.dropna() if isinstance(data.y, pd.Series) else np.asarray(data.y)
+            own = data.offered.get("measure")
+            model = QARCH(y, measure=own, **recommended_options(own is not None) | options)
+            spec, (_, sample) = model._spec, model._chosen(None, None, None)
+            check_estimable(spec, sample)
+            cases.append(Case(spec.layout, sample, spec.bounds(None, spec.fixed)))
         except QARCHError as error:
             raise type(error)(f"In the series {name!r}: {error}") from None
 

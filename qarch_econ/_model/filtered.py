@@ -8,14 +8,14 @@ import numpy as np
 from scipy import stats
 
 from qarch_econ import theory
-from qarch_econ._model.adjustments.outliers import Outliers
+from qarch_econ._common.option_names import option
+from qarch_econ._model.adjustments import Limits
 from qarch_econ._model.estimate import Estimate
-from qarch_econ._model.specification import Specification
+from qarch_econ._model.window import Window
+from qarch_econ._process.empirical_noise import EmpiricalNoise
 from qarch_econ._process.expectation import NewsMoments
-from qarch_econ._process.pairs import Pairs
 from qarch_econ._process.parameters import PERSISTENCE_CAP
 from qarch_econ._process.process import Process, check_positive
-from qarch_econ._process.roots import Roots
 from qarch_econ._process.spectrum import shock_half_life
 from qarch_econ._process.stability import instability
 from qarch_econ.exceptions import DivergenceError
@@ -32,62 +32,51 @@ _STEPS = np.linspace(-5.3, 5.3, 2000)
 class Filtered:
     """The estimate, filtered from its ``first`` observation up to ``stop``."""
 
-    def __init__(self, specification: Specification, estimate: Estimate, stop: int) -> None:
-        self.specification, self.estimate = specification, estimate
-        self.first, self.stop = estimate.span[0], stop
-        self.mean_params, self.values, self.shape = specification.layout.split(estimate.params)
-        self.process = Process(specification.equation, self.values, estimate.backcast)
-        self._delta = specification.equation.delta(self.values)
+    def __init__(self, window: Window, estimate: Estimate, stop: int) -> None:
+        self.window, self.spec, self.inputs = window, window.spec, window.inputs
+        self.estimate, self.first, self.stop = estimate, estimate.span[0], stop
+        self.mean_params, self.values, self.shape = self.spec.layout.split(estimate.params)
+        self.process = Process(self.spec.equation, self.values, estimate.backcast)
+        self._delta, self._drivers = self.spec.equation.delta(self.values), window.signed_measure
+        # Whether forecasts without a formula draw on the fitted days, and repeat by default.
+        self.resamples = self._drivers is not None or bool(self.spec.recipe.adjustments)
+        # With limits, forecasts come from the recursion, and paths are made to agree with them.
+        self.limits = self.spec.recipe.find(Limits)
         self._instabilities: dict[str, str | None] = {}
 
     def at(self, params: np.ndarray) -> "Filtered":
         """Return the same data filtered at other parameters."""
-        other = Filtered(self.specification, replace(self.estimate, params=params), self.stop)
-        # They come from least squares, whatever the parameters.
-        other._roots, other.outliers = self._roots, self.outliers
-        return other
+        return Filtered(self.window, replace(self.estimate, params=params), self.stop)
 
     def errors(self, stop: int | None = None) -> np.ndarray:
         """Return the residuals, up to another ``stop`` if one is given."""
-        return self.specification.mean.residuals(self.mean_params, self.first, stop or self.stop)
-
-    @cached_property
-    def outliers(self) -> Outliers:
-        """How each day is damped, from the first to the end of the data."""
-        return self.specification.outliers(self.estimate.span, self.specification.mean.span.stop)
+        return self.window.residuals(self.mean_params, stop or self.stop)
 
     def damped(self, errors: np.ndarray) -> np.ndarray:
         """Return the residuals from the first on as later variances see them."""
-        excess = self.outliers.excess
+        excess = self.window.withheld.excess
         return errors - excess[: len(errors)] if excess.size else errors
 
-    def roots(self, stop: int | None = None) -> np.ndarray | None:
+    def drivers(self, stop: int | None = None) -> np.ndarray | None:
         """Return what the news is made of, if that is a measure and not the residuals."""
-        if self._roots is None:
+        if self._drivers is None:
             return None
-        return self._roots.at(self._delta)[0, : (stop or self.stop) - self.first]
-
-    @cached_property
-    def _roots(self) -> Roots | None:
-        specification, estimate = self.specification, self.estimate
-        if specification.measure is None:
-            return None
-        return specification.sample(estimate.span, None, specification.mean.span.stop).roots
+        return self._drivers.at(self._delta)[0, : (stop or self.stop) - self.first]
 
     @property
     def measure_scale(self) -> float:
         """``k``, which puts the measure in the units of the squared returns; NaN without one."""
-        return math.nan if self._roots is None else self._roots.scale(self._delta)[0] ** 2
+        return math.nan if self._drivers is None else self._drivers.scale(self._delta)[0] ** 2
 
     @cached_property
-    def pairs(self) -> Pairs:
-        """The standardised residuals and roots of the days that were fitted and measured."""
+    def empirical_noise(self) -> EmpiricalNoise:
+        """The standardised residuals and drivers of the days that were fitted and measured."""
         errors, volatility = self.fitted_days
-        roots = self.roots(self.estimate.span[1])
-        days = slice(None) if self._roots is None else self._roots.is_measured[: len(errors)]
+        drivers = self.drivers(self.estimate.span[1])
+        days = slice(None) if self._drivers is None else self._drivers.is_measured[: len(errors)]
         noise = (self.damped(errors) / volatility)[days]
-        roots = noise if roots is None else (roots / volatility)[days]
-        return Pairs(noise, roots, self.specification.recipe.noise_cap)
+        drivers = noise if drivers is None else (drivers / volatility)[days]
+        return EmpiricalNoise(noise, drivers, self.spec.recipe.noise_cap)
 
     def as_drawn(self, noise: np.ndarray) -> np.ndarray:
         """Return standardised residuals as paths draw them.
@@ -95,30 +84,33 @@ class Filtered:
         Under Student's t they have neither mean 0 nor variance 1. Paths that are to agree with the
         forecast need both; jumps are capped in judging them, or one would shrink every other day.
         """
-        recipe = self.specification.recipe
-        if not recipe.is_anchored:
+        if self.limits is None:
             return noise
-        capped = np.clip(noise, -recipe.noise_cap, recipe.noise_cap)
+        capped = np.clip(noise, -self.spec.recipe.noise_cap, self.spec.recipe.noise_cap)
         return (noise - capped.mean()) / (capped.std() or 1.0)
 
-    def partners(self, noise: np.ndarray) -> np.ndarray | None:
-        """Return the standardised roots that go with draws of noise, if there is a measure."""
-        if self._roots is None:
+    def matching_drivers(self, noise: np.ndarray) -> np.ndarray | None:
+        """Return the standardised drivers that go with draws of noise, if there is a measure."""
+        if self._drivers is None:
             return None
-        return self.pairs.partners(noise, self.specification.noise.absolute_moment(1, self.shape))
+        return self.empirical_noise.matching_drivers(
+            noise, self.spec.noise.absolute_moment(1, self.shape)
+        )
 
     def news_moments(self, method: str) -> NewsMoments:
         """Return the moments of a day under the noise that a simulated ``method`` draws."""
         if method == "stratified":
-            return self.process.news_moments(self.pairs.noise, self.pairs.roots)
+            return self.process.news_moments(
+                self.empirical_noise.noise, self.empirical_noise.drivers
+            )
         if method == "bootstrap":
             noise, weights = np.divide(*self.fitted_days), None
         else:
             noise = np.sinh(_STEPS) / 2
             with np.errstate(all="ignore"):
-                density = np.exp(self.specification.noise.log_density(noise, self.shape)[0])
+                density = np.exp(self.spec.noise.log_density(noise, self.shape)[0])
             weights = density * np.cosh(_STEPS)
-        return self.process.news_moments(noise, self.partners(noise), weights)
+        return self.process.news_moments(noise, self.matching_drivers(noise), weights)
 
     def instability(self, method: str) -> str | None:
         """Say why the variance has no finite mean under the noise of ``method``; or None."""
@@ -127,25 +119,25 @@ class Filtered:
             self._instabilities[method] = instability(self.process.equation, self.values, moments)
         return self._instabilities[method]
 
-    def shifts(self, stop: int | None = None) -> np.ndarray:
+    def exogenous(self, stop: int | None = None) -> np.ndarray:
         """Return what the regressors add to each variance: a single 0 if there are none."""
-        if (regressors := self.specification.x_variance) is None:
+        if (regressors := self.inputs.x_variance) is None:
             return np.zeros(1)
-        rows = regressors.frame.to_numpy()[self.first : stop or self.stop]
+        rows = regressors.values[self.first : stop or self.stop]
         return rows @ self.process.equation.coefficients(self.values)
 
     def variances(self, errors: np.ndarray) -> np.ndarray:
         """Return the variances of ``errors``, which are the residuals from the first on."""
         stop = self.first + len(errors)
-        variances = self.process.variances(self.damped(errors), self.roots(stop))[:-1]
-        variances += self.shifts(stop)
+        variances = self.process.variances(self.damped(errors), self.drivers(stop))[:-1]
+        variances += self.exogenous(stop)
         check_positive(variances, "on these data")
         return variances
 
     def series(self) -> tuple[np.ndarray, np.ndarray, float]:
         """Return residuals and volatilities, NaN outside the sample, and their log-likelihood."""
         sample = slice(self.first, self.stop)
-        errors, volatility = (np.full(len(self.specification.mean.y), np.nan) for _ in range(2))
+        errors, volatility = (np.full(len(self.inputs), np.nan) for _ in range(2))
         errors[sample] = self.errors()
         variances = self.variances(errors[sample])
         if not np.isfinite(variances).all():
@@ -155,7 +147,7 @@ class Filtered:
         for first in range(self.first, self.stop, _PIECE):
             piece = slice(first, min(first + _PIECE, self.stop))
             noise = errors[piece] / volatility[piece]
-            likelihood += float(self.specification.noise.log_density(noise, self.shape)[0].sum())
+            likelihood += float(self.spec.noise.log_density(noise, self.shape)[0].sum())
         return errors, volatility, likelihood
 
     def usual_news(self) -> float:
@@ -165,17 +157,17 @@ class Filtered:
 
     def rsquared(self) -> float:
         """Return the share of the returns' variance that the mean explains."""
-        mean = self.specification.mean
+        mean = self.spec.mean
         if mean.kind == "constant":
             return 0.0
-        y = mean.y.to_numpy()[self.first : self.stop]
+        y = self.window.returns(self.stop)
         total = float(np.square(y - y.mean() * mean.has_constant).sum())
         return 1 - float(np.square(self.errors()).sum()) / total if total else math.nan
 
     @property
     def persistence(self) -> float:
         """How much of today's variance carries on."""
-        return self.process.equation.persistence(self.values, self.specification.noise, self.shape)
+        return self.process.equation.persistence(self.values, self.spec.noise, self.shape)
 
     @property
     def is_on_cap(self) -> bool:
@@ -198,13 +190,13 @@ class Filtered:
     def contradiction(self, p: float) -> str | None:
         """Say so if the fitted days breach the distribution's ``p``-quantile at another rate."""
         noise = np.divide(*self.fitted_days)
-        breaches = int((noise < self.specification.distribution.ppf(p, self.shape)).sum())
+        breaches = int((noise < self.spec.distribution.ppf(p, self.shape)).sum())
         share = breaches / len(noise)
         if p / _PLAINLY < share < p * _PLAINLY:
             return None
         if stats.binomtest(breaches, len(noise), p).pvalue > _BY_CHANCE:
             return None
-        zeros = np.mean(self.specification.mean.y.to_numpy()[self.first : self.stop] == 0)
+        zeros = np.mean(self.window.returns(self.stop) == 0)
         cure = (
             f"The returns are zero on {zeros:.0%} of the days: drop those without trading, or use "
             "returns over longer periods"
@@ -214,21 +206,22 @@ class Filtered:
         return (
             f"The residuals contradict the fitted distribution: its {100 * p:g}% value at risk was "
             f"breached on {share:.2%} of the fitted days. {cure}; or take the risk from the "
-            "residuals themselves, with method='historical' or 'adaptive'."
+            f"residuals themselves, with {option('var_method', 'method')}='historical' or "
+            "'adaptive'."
         )
 
     @property
     def is_linear(self) -> bool:
         """Whether expected variances follow from a formula, at every horizon."""
         multiple = self.process.equation.news_multiple(self.values, 0.5)
-        return multiple is not None and self.specification.measure is None
+        return multiple is not None and self._drivers is None
 
     @property
     def long_run_variance(self) -> float:
         """The unconditional variance, where there is a formula."""
         if not self.is_linear:
             return math.nan
-        level = self.values["a"] + float(self.shifts().mean())
+        level = self.values["a"] + float(self.exogenous().mean())
         return theory.variance(level, self.persistence) if level > 0 else math.nan
 
     @property
@@ -239,7 +232,7 @@ class Filtered:
     @cached_property
     def has_fourth_moment(self) -> bool | None:
         """Whether the returns' fourth moment is finite; None where no formula tells."""
-        kappa = self.specification.noise.absolute_moment(4, self.shape)
+        kappa = self.spec.noise.absolute_moment(4, self.shape)
         if math.isinf(kappa):
             return False
         equation, values = self.process.equation, self.values
@@ -251,8 +244,8 @@ class Filtered:
         """Return the variance after each shock, when the past is long, even and without a trend."""
         equation = self.process.equation
         equation = replace(equation, presample=equation.presample + self.stop - self.first)
-        steady, shift = Process(equation, self.values, self.usual_news()), self.shifts().mean()
-        if (damping := self.specification.recipe.outliers) is not None:
-            size = float(np.abs(self.damped(self.errors())).mean())
-            shocks = damping.after_even_past(shocks, size, has_measure=self._roots is not None)
+        steady, shift = Process(equation, self.values, self.usual_news()), self.exogenous().mean()
+        size = float(np.abs(self.damped(self.errors())).mean())
+        for adjustment in self.spec.recipe.adjustments:
+            shocks = adjustment.remembered(shocks, size, self.inputs)
         return [steady.variances(shock)[1] + shift for shock in shocks[:, None]]

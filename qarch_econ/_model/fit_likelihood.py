@@ -5,53 +5,53 @@ from typing import Any
 
 import numpy as np
 
+from qarch_econ._common.aliases import Bounds, Normals, Params
 from qarch_econ._common.arguments import one_of, real_number, whole_number
+from qarch_econ._common.option_names import option
 from qarch_econ._estimation import search
 from qarch_econ._estimation.covariance import irregular_parameters
 from qarch_econ._estimation.problem import Problem
 from qarch_econ._estimation.sample import Sample
 from qarch_econ._model.estimate import Estimate
 from qarch_econ._model.priors import normals
-from qarch_econ._model.recipes import Normals
-from qarch_econ._model.specification import Bounds, Specification
+from qarch_econ._model.window import Window
 from qarch_econ.exceptions import EstimationError, ParameterError
 
 
 def fit_likelihood(
-    specification: Specification,
+    window: Window,
     sample: Sample,
-    span: tuple[int, int],
     bounds: Bounds,
     *,
     prior: str | Normals | None = None,
-    starting_values: Any = None,
+    starting_values: Params | None = None,
     cov_type: str = "robust",
     tol: float | None = None,
     options: Mapping[str, Any] | None = None,
 ) -> Estimate:
     """Maximise the likelihood of ``sample``, times any ``prior``, within ``bounds``."""
+    spec = window.spec
     cov_type = one_of("cov_type", cov_type, ("robust", "classic", "opg"))
     tolerance, most_iterations = _stopping_rule(tol, options)
-    if specification.measure is not None and cov_type != "robust":
+    if sample.signed_measure is not None and cov_type != "robust":
         raise ParameterError(
-            f"With a measure the fit is by quasi-likelihood, so cov_type={cov_type!r} would be "
-            "wrong. Use 'robust'."
+            f"With a measure the fit is by quasi-likelihood, so {option('cov_type')}={cov_type!r} "
+            "would be wrong. Use 'robust'."
         )
-    chosen = normals(prior, specification, bounds)
-    problem = Problem(specification.layout, sample, bounds, chosen)
-    start = (
-        {} if starting_values is None else specification.given(starting_values, "starting_values")
-    )
+    chosen = normals(prior, spec.recipe, spec.layout, window.inputs, bounds)
+    problem = Problem(spec.layout, sample, bounds, chosen)
+    start = {} if starting_values is None else spec.given(starting_values, "starting_values")
     found = search.maximize(problem, _scaled_start(problem, start), tolerance, most_iterations)
     if not np.isfinite(found.top.value):
         raise EstimationError(
-            "The likelihood is not finite at any start. Check fixed= and bounds= against the units "
-            "of the data; with Student t noise, the power must be below the degrees of freedom."
+            f"The likelihood is not finite at any start. Check {option('fixed=')} and "
+            f"{option('bounds=')} against the units of the data; with Student t noise, the power "
+            "must be below the degrees of freedom."
         )
     return Estimate(
         "mle",
         problem.params(found.top.point),
-        span,
+        window.span,
         sample.backcast,
         fixed=tuple(
             name for name, free in zip(problem.names, problem.free, strict=True) if not free
@@ -97,8 +97,9 @@ def _scaled_start(problem: Problem, start: Mapping[str, float]) -> dict[str, flo
             continue
         if not movable and not lower <= start[name] <= upper:
             raise ParameterError(
-                f"{name} = {start[name]:g} in starting_values is outside the range searched, "
-                f"{lower:g} to {upper:g}. Change it, or widen the range with bounds=."
+                f"{name} = {start[name]:g} in {option('starting_values')} is outside the range "
+                f"searched, {lower:g} to {upper:g}. Change it, or widen the range with "
+                f"{option('bounds=')}."
             )
         scaled[name] = start[name] / unit
     return scaled

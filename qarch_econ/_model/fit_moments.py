@@ -6,14 +6,17 @@ import numpy as np
 from scipy.optimize import minimize
 
 from qarch_econ import theory
+from qarch_econ._common.aliases import Bounds
 from qarch_econ._common.arguments import Seed, one_of, random_generator, whole_number
+from qarch_econ._common.option_names import option
 from qarch_econ._common.progress import progress_bar
 from qarch_econ._estimation.moments import MomentRule, SampleMoments, sample_moments
 from qarch_econ._estimation.problem import Problem
 from qarch_econ._estimation.sample import Sample, least_squares_sample
 from qarch_econ._estimation.starts import starting_point
 from qarch_econ._model.estimate import Estimate
-from qarch_econ._model.specification import Bounds, Specification
+from qarch_econ._model.spec import Spec
+from qarch_econ._model.window import Window
 from qarch_econ._process.parameters import Q_M, B
 from qarch_econ._process.process import Process
 from qarch_econ.exceptions import DataError, EstimationError, ParameterError, SizeLimitError
@@ -22,15 +25,15 @@ _MOST_LAGS = 2000
 _MESSAGES = {
     "exact": "Matched the exact autocorrelation over {} lags.",
     "asymptotic": "The paper's rule, over {} lags: it is biased, mostly towards a low q_m.",
-    "unsettled": "The search for the noise's shape did not end. Fix it, or use method='mle'.",
+    "unsettled": "The search for the noise's shape did not end. Fix it, or fit by likelihood.",
 }
 
 
 class _Estimator:
     """The mean by least squares, the variance by moments, and the noise's shape by likelihood."""
 
-    def __init__(self, specification: Specification, bounds: Bounds, acf: str, lags: int) -> None:
-        self.specification, self.bounds = specification, bounds
+    def __init__(self, spec: Spec, bounds: Bounds, acf: str, lags: int) -> None:
+        self.spec, self.bounds = spec, bounds
         self.fixed = {name: lower for name, (lower, upper) in bounds.items() if lower == upper}
         lower, upper = bounds.get("q_m", Q_M.search)
         span = (max(lower, -10.0), min(upper, 1.999))
@@ -40,7 +43,7 @@ class _Estimator:
         """Return the parameters, the sample's moments, and whether the search for a shape ended."""
         mean = self._mean(sample)
         moments = sample_moments(sample.y - sample.regressors @ mean, self.rule.lags)
-        noise = self.specification.noise
+        noise = self.spec.noise
         shape, settled = np.array([self.fixed.get(p.name, np.nan) for p in noise.parameters]), True
         if np.isnan(shape).any():
             shape, settled = self._shape(sample, mean, moments)
@@ -48,13 +51,14 @@ class _Estimator:
         if strict and math.isinf(kappa):
             raise EstimationError(
                 f"The noise has no fourth moment ({noise.parameters[0].name} = {shape[0]:.3g}), so "
-                "no b can give the sample kurtosis. Use method='mle', or fix it above 4."
+                f"no b can give the sample kurtosis. Use {option('method')}='mle', or fix it "
+                "above 4."
             )
         variance = self.rule.solve(moments, kappa, strict=strict)
         return np.concatenate((mean, variance, shape)), moments, settled
 
     def _mean(self, sample: Sample) -> np.ndarray:
-        mean = np.array([self.fixed.get(name, np.nan) for name in self.specification.mean.names])
+        mean = np.array([self.fixed.get(name, np.nan) for name in self.spec.mean.names])
         free = np.isnan(mean)
         if free.all():
             return sample.least_squares
@@ -66,7 +70,7 @@ class _Estimator:
         self, sample: Sample, mean: np.ndarray, moments: SampleMoments
     ) -> tuple[np.ndarray, bool]:
         """Return the likeliest shape, when each brings the variance parameters that it implies."""
-        layout = self.specification.layout
+        layout = self.spec.layout
         noise, tail, problem = layout.noise, layout.shape, Problem(layout, sample, self.bounds)
         point = starting_point(problem, {})
 
@@ -90,9 +94,8 @@ class _Estimator:
 
 
 def fit_moments(
-    specification: Specification,
+    window: Window,
     sample: Sample,
-    span: tuple[int, int],
     bounds: Bounds,
     *,
     acf: str = "exact",
@@ -101,10 +104,10 @@ def fit_moments(
     seed: Seed = None,
 ) -> Estimate:
     """Match the variance, kurtosis and autocorrelation of ``sample``."""
-    bounds = {"t_m": (1.0, 1.0), **bounds}
+    spec, bounds = window.spec, {"t_m": (1.0, 1.0), **bounds}
     acf = one_of("acf", acf, ("exact", "asymptotic"))
-    estimator = _Estimator(specification, bounds, acf, whole_number("acf_lags", acf_lags, 4))
-    _check(estimator, len(sample.y))
+    estimator = _Estimator(spec, bounds, acf, whole_number("acf_lags", acf_lags, 4))
+    _check(estimator, sample)
     rng = random_generator(seed)
     if whole_number("bootstrap", bootstrap, 0) in range(1, 10):
         raise ParameterError(
@@ -112,9 +115,9 @@ def fit_moments(
         )
 
     params, moments, settled = estimator(sample, strict=True)
-    names = specification.names
+    names = spec.names
     ends = {"b": B.search, "q_m": estimator.rule.q_m_span} | {
-        p.name: p.search for p in specification.noise.parameters
+        p.name: p.search for p in spec.noise.parameters
     }
     irregular = {
         name: ("lower", "upper")[ends[name].index(value)]
@@ -129,7 +132,7 @@ def fit_moments(
     return Estimate(
         "moments",
         params,
-        span,
+        window.span,
         sample.backcast,
         fixed=tuple(name for name in names if name in estimator.fixed),
         bounds=bounds,
@@ -138,28 +141,31 @@ def fit_moments(
         message=_MESSAGES[acf if settled else "unsettled"].format(acf_lags),
         cov_type="bootstrap" if bootstrap else "none",
         covariance=covariance,
-        moments=_matched(specification, params, moments),
+        moments=_matched(spec, params, moments),
     )
 
 
-def _check(estimator: _Estimator, nobs: int) -> None:
-    equation, lags = estimator.specification.equation, estimator.rule.lags
-    has_inputs = equation.regressors or estimator.specification.measure is not None
+def _check(estimator: _Estimator, sample: Sample) -> None:
+    nobs = len(sample.y)
+    equation, lags = estimator.spec.equation, estimator.rule.lags
+    has_inputs = equation.regressors or sample.signed_measure is not None
     if equation.leverage or equation.power != 2 or has_inputs:
         raise ParameterError(
-            "method='moments' is for the symmetric model with power=2, and without a measure or "
-            "x_variance. Use method='mle'."
+            f"{option('method')}='moments' is for the symmetric model with power=2, and without a "
+            f"measure or x_variance. Use {option('method')}='mle'."
         )
     if bounded := sorted(estimator.bounds.keys() - estimator.fixed.keys() - {"q_m"}):
-        raise ParameterError(f"With method='moments', bounds on {bounded[0]} have no effect.")
+        raise ParameterError(
+            f"With {option('method')}='moments', bounds on {bounded[0]} have no effect."
+        )
     if estimator.fixed.get("b", 0) >= 1:
-        raise ParameterError("With method='moments' a fixed b must be below 1.")
+        raise ParameterError(f"With {option('method')}='moments' a fixed b must be below 1.")
     if lags > _MOST_LAGS:
-        raise SizeLimitError(f"acf_lags is {lags:,}; the limit is {_MOST_LAGS:,}.")
+        raise SizeLimitError(f"{option('acf_lags')} is {lags:,}; the limit is {_MOST_LAGS:,}.")
     if nobs < 2 * lags:
         raise DataError(
             f"{nobs} observations are too few for an autocorrelation over {lags} lags. Use at "
-            f"least {2 * lags}, a smaller acf_lags, or method='mle'."
+            f"least {2 * lags}, a smaller {option('acf_lags')}, or {option('method')}='mle'."
         )
 
 
@@ -170,23 +176,23 @@ def _bootstrap(
 
     Resampling blocks would cut the long memory that the estimator measures.
     """
-    specification = estimator.specification
-    mean, variance, shape = specification.layout.split(params)
-    process = Process.fresh(specification.equation, variance, specification.noise, shape)
+    spec = estimator.spec
+    mean, variance, shape = spec.layout.split(params)
+    process = Process.fresh(spec.equation, variance, spec.noise, shape)
     draws, burn = [], 1000
     for _ in progress_bar(range(count), description="bootstrap"):
-        errors, _ = process.simulate(specification.noise.draw(shape, (burn + len(sample.y),), rng))
+        errors, _ = process.simulate(spec.noise.draw(shape, (burn + len(sample.y),), rng))
         y = sample.regressors @ mean + errors[burn:]
         draws.append(estimator(least_squares_sample(y, sample.regressors, None), strict=False)[0])
     return np.array(draws)
 
 
 def _matched(
-    specification: Specification, params: np.ndarray, moments: SampleMoments
+    spec: Spec, params: np.ndarray, moments: SampleMoments
 ) -> dict[str, tuple[float, float]]:
-    _, values, shape = specification.layout.split(params)
+    _, values, shape = spec.layout.split(params)
     a, b, q_m, t_m = (values[name] for name in ("a", "b", "q_m", "t_m"))
-    kappa = specification.noise.absolute_moment(4, shape)
+    kappa = spec.noise.absolute_moment(4, shape)
     lags = [lag for lag in (1, 10, 100) if lag <= len(moments.acf)]
     return {
         "variance": (moments.variance, float(theory.variance(a, b))),

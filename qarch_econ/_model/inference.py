@@ -13,7 +13,7 @@ from qarch_econ._estimation.draws import parameter_draws
 from qarch_econ._estimation.problem import Problem
 from qarch_econ._estimation.profile import profile_interval
 from qarch_econ._model.estimate import Estimate
-from qarch_econ._model.specification import Specification
+from qarch_econ._model.window import Window
 from qarch_econ.exceptions import ParameterError
 
 # A prior that forecasts well is far too sure of itself: under the daily one as it is, a 90% band
@@ -24,14 +24,13 @@ _LOOSER_PRIOR = 8
 class Inference:
     """Standard errors and intervals, computed when first asked for."""
 
-    def __init__(self, specification: Specification, estimate: Estimate) -> None:
-        self._specification, self._estimate = specification, estimate
+    def __init__(self, window: Window, estimate: Estimate) -> None:
+        self._window, self._estimate = window, estimate
 
     def problem(self, stop: int | None = None) -> tuple[Problem, np.ndarray]:
         """Return the likelihood of the sample that was fitted, and the estimate's point in it."""
-        estimate, specification = self._estimate, self._specification
-        sample = specification.sample(estimate.span, estimate.backcast, stop)
-        problem = Problem(specification.layout, sample, estimate.bounds, estimate.prior)
+        estimate, sample = self._estimate, self._window.sample(self._estimate.backcast, stop)
+        problem = Problem(self._window.spec.layout, sample, estimate.bounds, estimate.prior)
         return problem, problem.clip(problem.point(estimate.params / problem.units))
 
     @cached_property
@@ -51,7 +50,7 @@ class Inference:
         """Return the scores of the observations up to ``stop``, by the free parameters."""
         problem, _ = self.problem(stop)
         scores = problem.scores(self._estimate.params / problem.units).T / problem.units
-        index = self._specification.mean.y.index[self._estimate.span[0] : stop]
+        index = self._window.inputs.returns.index[self._estimate.span[0] : stop]
         return pd.DataFrame(scores, index, problem.names).drop(columns=list(self._estimate.fixed))
 
     def draws(self, count: int, rng: np.random.Generator) -> list[np.ndarray]:
@@ -62,7 +61,7 @@ class Inference:
                 "prior."
             )
         prior = {name: (c, _LOOSER_PRIOR * s) for name, (c, s) in self._estimate.prior.items()}
-        looser = Inference(self._specification, replace(self._estimate, prior=prior))
+        looser = Inference(self._window, replace(self._estimate, prior=prior))
         return parameter_draws(*looser.problem(), count, rng)
 
     def profile_intervals(self, alpha: float) -> pd.DataFrame:

@@ -2,22 +2,23 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from qarch_econ._common.aliases import Bounds, Normals, Prior
 from qarch_econ._common.arguments import one_of, real_number
 from qarch_econ._common.dates import DAY, index_dates, usual_step
 from qarch_econ._common.warn import warn
 from qarch_econ._estimation.prior import prior_name
-from qarch_econ._model.recipes import Normals
-from qarch_econ._model.specification import Bounds, Specification
+from qarch_econ._inputs.inputs import Inputs
+from qarch_econ._model.recipes import Recipe
+from qarch_econ._process.layout import Layout
 from qarch_econ._process.parameters import Parameter
 from qarch_econ.exceptions import DataWarning, ParameterError
 
 
-def checked_prior(prior: Any, specification: Specification) -> str | Normals | None:
+def checked_prior(prior: Prior, layout: Layout) -> str | Normals | None:
     """Return a ``prior`` argument as its name, or as centres and spreads."""
     if prior is None or isinstance(prior, str):
         return prior if prior is None else one_of("prior", prior, ("daily",))
@@ -25,7 +26,7 @@ def checked_prior(prior: Any, specification: Specification) -> str | Normals | N
         raise ParameterError(
             f"prior must be 'daily', or a dict of (centre, spread) by parameter; got {prior!r}."
         )
-    known = _by_prior_name(specification)
+    known = _by_prior_name(layout)
     for name in prior:
         if name not in known:
             raise ParameterError(
@@ -34,16 +35,16 @@ def checked_prior(prior: Any, specification: Specification) -> str | Normals | N
     return {name: _normal(name, pair, known[name]) for name, pair in prior.items()}
 
 
-def _by_prior_name(specification: Specification) -> dict[str, Parameter]:
-    parameters = (*specification.equation.parameters, *specification.noise.parameters)
+def _by_prior_name(layout: Layout) -> dict[str, Parameter]:
+    parameters = (*layout.equation.parameters, *layout.noise.parameters)
     return {
         prior_name(parameter): parameter
         for parameter in parameters
-        if parameter.name not in specification.equation.regressors
+        if parameter.name not in layout.equation.regressors
     }
 
 
-def _normal(name: str, pair: Any, parameter: Parameter) -> tuple[float, float]:
+def _normal(name: str, pair: object, parameter: Parameter) -> tuple[float, float]:
     if not isinstance(pair, Sequence | np.ndarray) or len(pair) != 2:
         raise ParameterError(f"The prior of {name} must be (centre, spread); got {pair!r}.")
     scale = parameter.prior_scale
@@ -52,19 +53,20 @@ def _normal(name: str, pair: Any, parameter: Parameter) -> tuple[float, float]:
     return centre, real_number(f"the spread of {name}", pair[1], 1e-6)
 
 
-def normals(prior: str | Normals | None, specification: Specification, bounds: Bounds) -> Normals:
+def normals(
+    prior: str | Normals | None, recipe: Recipe, layout: Layout, inputs: Inputs, bounds: Bounds
+) -> Normals:
     """Return a checked prior's centres and spreads, for the parameters that a fit is to find."""
-    known = _by_prior_name(specification)
+    known = _by_prior_name(layout)
     if isinstance(prior, str):
-        _warn_unless_daily(specification.mean.y.index)
-        inputs = "closes" if specification.measure is None else "measure"
-        prior = dict(specification.recipe.daily_prior[inputs])
-        if specification.x_variance is not None:
+        _warn_unless_daily(inputs.returns.index)
+        prior = dict(recipe.daily_prior["closes" if inputs.measure is None else "measure"])
+        if layout.equation.regressors:
             # Regressors can take over any part of the level.
             del prior["a"], prior["persistence"]
         degrees = prior.pop("nu")
-        if specification.noise.tail_index:
-            prior[specification.noise.tail_index] = degrees
+        if layout.noise.tail_index:
+            prior[layout.noise.tail_index] = degrees
     fixed = {name for name, (lower, upper) in bounds.items() if lower == upper}
     chosen = {
         name: pair

@@ -3,34 +3,33 @@
 import copy
 import os
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from arch.univariate import Distribution
+from numpy.typing import ArrayLike
 
-from qarch_econ._common.arguments import Seed, one_of
-from qarch_econ._common.measure import Measure, aligned_measure, checked_measure
-from qarch_econ._common.returns import as_series
+from qarch_econ._common.aliases import Data, Params, Position, Prior
+from qarch_econ._common.arguments import Seed, one_of, real_number, true_or_false
+from qarch_econ._common.option_names import option
 from qarch_econ._common.warn import warn
-from qarch_econ._estimation.empirical_bayes import Case
+from qarch_econ._estimation.sample import Sample
+from qarch_econ._inputs.inputs import Inputs
+from qarch_econ._inputs.supplied import supplied
 from qarch_econ._model.arch_arguments import refuse
 from qarch_econ._model.estimate import Estimate
 from qarch_econ._model.fit_likelihood import fit_likelihood
 from qarch_econ._model.forecast.tables import QARCHForecast
-from qarch_econ._model.mean import Mean
 from qarch_econ._model.priors import checked_prior
-from qarch_econ._model.recipes import Recipe, spelled_out
-from qarch_econ._model.regressors import appended
-from qarch_econ._model.result import QARCHResult
-from qarch_econ._model.sample_checks import check_estimable, checked_sample
+from qarch_econ._model.recipes import spelled_out
+from qarch_econ._model.result import QARCHResult, filtered_of
+from qarch_econ._model.sample_checks import check_estimable
 from qarch_econ._model.simulation import simulate
-from qarch_econ._model.specification import Specification
+from qarch_econ._model.spec import Spec
 from qarch_econ._model.storage.document import read_fit
 from qarch_econ._model.volatility import QARCHVolatility
-from qarch_econ._process.equation import Equation
-from qarch_econ._process.noise import noise_named
+from qarch_econ._model.window import Window
 from qarch_econ.exceptions import ConvergenceWarning, ParameterError
 
 
@@ -49,9 +48,9 @@ class QARCH:
 
     Parameters
     ----------
-    y : Series or array_like, optional
-        Returns in any units, oldest first. Leading and trailing NaN are left out. Not needed to
-        simulate.
+    y : Series, array_like or DataFrame, optional
+        Returns in any units, oldest first; or bars, for the percent log returns of their closes.
+        Leading and trailing NaN are left out. Not needed to simulate.
     x : DataFrame or array_like, optional
         Regressors, for the means "LS", "ARX" and "HARX".
     mean : {"constant", "zero", "AR", "ARX", "HAR", "HARX", "LS"}
@@ -101,10 +100,10 @@ class QARCH:
 
     def __init__(
         self,
-        y: Any = None,
-        x: Any = None,
+        y: Data | None = None,
+        x: Data | None = None,
         mean: str = "constant",
-        lags: Any = 0,
+        lags: ArrayLike | None = 0,
         dist: str = "normal",
         hold_back: int | None = None,
         leverage: str | bool | None = None,
@@ -113,151 +112,103 @@ class QARCH:
         *,
         fixed: Mapping[str, float] | None = None,
         rescale: bool | None = None,
-        measure: Any = None,
-        x_variance: Any = None,
-        prior: Any = None,
+        measure: Data | None = None,
+        x_variance: Data | None = None,
+        prior: Prior = None,
         calibrate: bool = False,
-        **others: Any,
+        **others: object,
     ) -> None:
         refuse("QARCH", others)
-        equation, noise = Equation.from_options(leverage, power, presample), noise_named(dist)
-        returns = Mean(y, x, mean, lags, hold_back)
-        if measure is not None and not isinstance(measure, Measure):
-            if y is None:
-                raise ParameterError("measure has no effect without y.")
-            measure = checked_measure(measure, returns.y)
-        if not isinstance(calibrate, bool | np.bool_):
-            raise ParameterError(f"calibrate must be True or False; got {calibrate!r}.")
-        recipe = spelled_out(calibrate=bool(calibrate))
-        specification = Specification(returns, equation, noise, recipe, measure)
-        if x_variance is not None:
-            if y is None:
-                raise ParameterError("x_variance has no effect without y. Pass it to simulate.")
-            regressors = returns.checked_regressors("x_variance", x_variance)
-            specification = specification.with_variance_regressors(regressors.frame)
-            specification = replace(specification, x_variance=regressors)
-        self._specification = specification
-        self._fixed = self._specification.named(fixed, "fixed")
-        self._prior = checked_prior(prior, self._specification)
-
-    def _with_recipe(self, recipe: Recipe) -> "QARCH":
-        """Return this model with a recipe's numbers in place of its own."""
-        model = copy.copy(self)
-        model._specification = replace(self._specification, recipe=recipe)
-        return model
-
-    def _appended(self, y: Any, x: Any, measure: Any, x_variance: Any) -> "QARCH":
-        """Return this model on its data and the later rows."""
-        mean, earlier = self._specification.mean, self._specification.measure
-        if (measure is None) != (earlier is None):
-            raise ParameterError(
-                "Pass measure to append if, and only if, the model has one. NaN marks a gap in it."
-            )
-        joined = mean.joined(y)
-        x = appended("x", mean.regressors, x, y, joined.index)
-        x_variance = appended(
-            "x_variance", self._specification.x_variance, x_variance, y, joined.index
+        data = supplied(y, x=x, x_variance=x_variance, measure=measure)
+        for name in data.given if y is None else ():
+            cure = " Pass it to simulate." * (name != "measure")
+            raise ParameterError(f"{name} has no effect without y.{cure}")
+        self._inputs = Inputs() if y is None else Inputs.aligned(data.y, data.given).checked()
+        self._spec = Spec.of(
+            self._inputs,
+            spelled_out(calibrate=true_or_false("calibrate", calibrate)),
+            mean=mean,
+            lags=lags,
+            dist=dist,
+            hold_back=hold_back,
+            leverage=leverage,
+            power=power,
+            presample=presample,
+            fixed=fixed,
+            prior=prior,
         )
-        if earlier is not None:
-            index = as_series([y] if np.ndim(y) == 0 else y).index
-            new = aligned_measure([measure] if np.ndim(measure) == 0 else measure, index)
-            values = np.concatenate((earlier.given.to_numpy()[: mean.span.stop], new))
-            given = pd.Series(values, joined.index, name=earlier.given.name)
-            measure = checked_measure(given, joined, known=mean.span.stop)
-        returns = joined if mean.is_pandas else joined.to_numpy()
-        model = QARCH(returns, x, measure=measure, x_variance=x_variance, **self._options())
-        return model._with_recipe(self._specification.recipe)
-
-    def _options(self) -> dict[str, Any]:
-        mean = self._specification.mean
-        return {
-            "mean": mean.kind,
-            "lags": 0 if mean.lags is None else np.asarray(mean.lags).tolist(),
-            "dist": self._specification.noise.name,
-            "hold_back": mean.hold_back,
-            "leverage": self.leverage,
-            "power": self.power,
-            "presample": self.presample,
-            "fixed": dict(self._fixed) or None,
-            "prior": self.prior,
-            "calibrate": self._specification.recipe.calibration is not None,
-        }
 
     def __repr__(self) -> str:
         options = [
             f"{key}={value!r}"
-            for key, value in self._options().items()
+            for key, value in self._spec.options().items()
             if value is not None and value is not False
         ]
-        options += ["measure=..."] * (self._specification.measure is not None)
+        options += ["measure=..."] * (self._inputs.measure is not None)
         recipe = "" if self.recipe is None else f" with recipe {self.recipe}"
         return f"QARCH({', '.join(options)}){recipe}"
 
     @property
     def y(self) -> pd.Series | np.ndarray | None:
         """A copy of the returns."""
-        mean = self._specification.mean
-        if mean.y.empty:
+        if (returns := self._inputs.returns).empty:
             return None
-        return mean.y.copy() if mean.is_pandas else mean.y.to_numpy(copy=True)
+        return returns.copy() if self._inputs.is_pandas else returns.to_numpy(copy=True)
 
     @property
     def x(self) -> pd.DataFrame | None:
         """A copy of the regressors."""
-        x = self._specification.mean.x
-        return None if x is None else x.copy()
+        return self._inputs.copy_of("x")
 
     @property
     def x_variance(self) -> pd.DataFrame | None:
         """A copy of the regressors of the variance."""
-        regressors = self._specification.x_variance
-        return None if regressors is None else regressors.frame.copy()
+        return self._inputs.copy_of("x_variance")
 
     @property
     def measure(self) -> pd.Series | None:
         """A copy of the measure as it was given, on the index of the returns."""
-        measure = self._specification.measure
-        return None if measure is None else measure.given.copy()
+        return self._inputs.copy_of("measure")
 
     @property
     def prior(self) -> str | dict[str, tuple[float, float]] | None:
         """The prior of every `fit`."""
-        return copy.copy(self._prior) or None
+        return copy.copy(self._spec.prior) or None
 
     @property
     def recipe(self) -> str | None:
         """The name of the recipe by which `auto_qarch` made it; None if it was spelled out."""
-        return self._specification.recipe.name
+        return self._spec.recipe.name
 
     @property
     def name(self) -> str:
         """The name of the mean model, as in ``arch``."""
-        return self._specification.mean.name
+        return self._spec.mean.name
 
     @property
     def num_params(self) -> int:
         """The number of the mean's parameters, as in ``arch``."""
-        return len(self._specification.mean.names)
+        return len(self._spec.mean.names)
 
     @property
     def leverage(self) -> str | None:
         """The leverage form."""
-        return self._specification.equation.leverage
+        return self._spec.equation.leverage
 
     @property
     def power(self) -> float | str:
         """The power, or "estimate"."""
-        return self._specification.equation.power or "estimate"
+        return self._spec.equation.power or "estimate"
 
     @property
     def presample(self) -> int:
         """The number of pseudo-observations."""
-        return self._specification.equation.presample
+        return self._spec.equation.presample
 
     @property
     def distribution(self) -> Distribution:
         """The noise, as an ``arch`` distribution."""
-        return self._specification.distribution
+        return self._spec.distribution
 
     @property
     def volatility(self) -> QARCHVolatility:
@@ -266,7 +217,7 @@ class QARCH:
 
     def parameter_names(self) -> list[str]:
         """Return the names of all the parameters, in the order that `fix` takes them."""
-        return list(self._specification.names)
+        return list(self._spec.names)
 
     def fit(
         self,
@@ -274,14 +225,14 @@ class QARCH:
         fixed: Mapping[str, float] | None = None,
         bounds: Mapping[str, tuple[float | None, float | None]] | None = None,
         *,
-        prior: Any = None,
-        starting_values: Any = None,
+        prior: Prior = None,
+        starting_values: Params | None = None,
         cov_type: str | None = None,
         show_warning: bool = True,
-        first_obs: Any = None,
-        last_obs: Any = None,
+        first_obs: Position = None,
+        last_obs: Position = None,
         tol: float | None = None,
-        options: Mapping[str, Any] | None = None,
+        options: Mapping[str, float] | None = None,
         backcast: float | None = None,
         acf: str | None = None,
         acf_lags: int | None = None,
@@ -342,39 +293,41 @@ class QARCH:
         QARCHResult
             The fitted model.
         """
-        specification = self._specification
+        spec = self._spec
         method = one_of("method", method, ("mle", "moments"))
         likelihood_options: dict[str, Any] = {"starting_values": starting_values, "tol": tol}
         likelihood_options |= {"cov_type": cov_type, "options": options}
-        prior = checked_prior(self._prior if prior is None else prior, specification)
+        prior = checked_prior(spec.prior if prior is None else prior, spec.layout)
         likelihood_options["prior"] = prior or None
         moment_options: dict[str, Any] = {"acf": acf, "acf_lags": acf_lags, "bootstrap": bootstrap}
         moment_options["seed"] = seed
         used, unused = (likelihood_options, moment_options)[:: 1 if method == "mle" else -1]
         for name, value in unused.items():
             if value is not None:
-                raise ParameterError(f"{name} has no effect with method={method!r}.")
+                raise ParameterError(
+                    f"{option(name)} has no effect with {option('method')}={method!r}."
+                )
         used = {name: value for name, value in used.items() if value is not None}
 
-        limits = specification.bounds(bounds, self._fixed | specification.named(fixed, "fixed"))
-        span, sample = checked_sample(self._specification, first_obs, last_obs, backcast)
-        check_estimable(specification, sample)
+        limits = spec.bounds(bounds, spec.fixed | spec.named(fixed, "fixed"))
+        window, sample = self._chosen(first_obs, last_obs, backcast)
+        check_estimable(spec, sample)
         if method == "mle":
-            estimate = fit_likelihood(specification, sample, span, limits, **used)
+            estimate = fit_likelihood(window, sample, limits, **used)
         else:
             # statsmodels' time series tools are slow to import, and only this method needs them.
             from qarch_econ._model.fit_moments import fit_moments
 
-            estimate = fit_moments(specification, sample, span, limits, **used)
+            estimate = fit_moments(window, sample, limits, **used)
         if show_warning and not estimate.converged:
             warn(f"The fit did not converge. {estimate.message}", ConvergenceWarning)
-        return QARCHResult(self, estimate, span[1])
+        return QARCHResult(self, estimate, window.span[1])
 
     def fix(
         self,
-        params: Any,
-        first_obs: Any = None,
-        last_obs: Any = None,
+        params: Params,
+        first_obs: Position = None,
+        last_obs: Position = None,
         *,
         backcast: float | None = None,
     ) -> QARCHResult:
@@ -392,12 +345,13 @@ class QARCH:
         QARCHResult
             A result without standard errors.
         """
-        values = self._specification.vector(params, self._fixed)
-        span, sample = checked_sample(self._specification, first_obs, last_obs, backcast)
-        fixed = tuple(name for name in self._specification.names if name in self._fixed)
-        return QARCHResult(self, Estimate("fixed", values, span, sample.backcast, fixed), span[1])
+        values = self._spec.vector(params, self._spec.fixed)
+        window, sample = self._chosen(first_obs, last_obs, backcast)
+        fixed = tuple(name for name in self._spec.names if name in self._spec.fixed)
+        estimate = Estimate("fixed", values, window.span, sample.backcast, fixed)
+        return QARCHResult(self, estimate, window.span[1])
 
-    def forecast(self, params: Any, *arguments: Any, **options: Any) -> QARCHForecast:
+    def forecast(self, params: Params, *arguments: Any, **options: Any) -> QARCHForecast:
         """Forecast at given parameters: short for ``fix(params).forecast(...)``.
 
         Parameters
@@ -417,15 +371,15 @@ class QARCH:
 
     def simulate(
         self,
-        params: Any,
+        params: Params,
         nobs: int,
         burn: int = 500,
-        initial_value: Any = None,
-        x: Any = None,
+        initial_value: ArrayLike | None = None,
+        x: Data | None = None,
         initial_value_vol: float | None = None,
         *,
         seed: Seed = None,
-        x_variance: Any = None,
+        x_variance: Data | None = None,
     ) -> pd.DataFrame:
         """Simulate returns.
 
@@ -461,24 +415,31 @@ class QARCH:
             If the variance runs away, as it does under the paper's leverage.
         """
         return simulate(
-            self._specification,
+            self._spec,
+            self._inputs,
             params,
             nobs,
             burn,
             seed,
-            x=x,
-            x_variance=x_variance,
+            {"x": x, "x_variance": x_variance},
             initial_value_vol=initial_value_vol,
             initial_value=initial_value,
-            defaults=self._fixed,
-            filtered=None if self._specification.measure is None else self.fix(params)._filtered,
+            filtered=None if self._inputs.measure is None else filtered_of(self.fix(params)),
         )
 
-    def _case(self) -> Case:
-        """Return what a fit to all the data would start from."""
-        specification, (_, sample) = self._specification, checked_sample(self._specification)
-        check_estimable(specification, sample)
-        return Case(specification.layout, sample, specification.bounds(None, self._fixed))
+    def _chosen(
+        self, first_obs: Position, last_obs: Position, backcast: float | None
+    ) -> tuple[Window, Sample]:
+        window = Window.chosen(self._spec, self._inputs, first_obs, last_obs)
+        backcast = None if backcast is None else real_number("backcast", backcast, above=0)
+        return window, window.sample(backcast)
+
+
+def model_of(spec: Spec, inputs: Inputs) -> QARCH:
+    """Return the model of parts that have been checked already."""
+    model = QARCH.__new__(QARCH)
+    model._spec, model._inputs = spec, inputs
+    return model
 
 
 def load(path: str | os.PathLike[str]) -> QARCHResult:
@@ -499,4 +460,4 @@ def load(path: str | os.PathLike[str]) -> QARCHResult:
     SavedFitError
         If the file is damaged, or was written in a later format.
     """
-    return read_fit(path, QARCH, QARCHResult)
+    return read_fit(path, lambda spec, inputs, *fit: QARCHResult(model_of(spec, inputs), *fit))

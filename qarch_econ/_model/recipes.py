@@ -4,13 +4,15 @@ A released recipe is never edited. To change a number, add a recipe.
 """
 
 from dataclasses import asdict, dataclass, replace
-from typing import Any
+from typing import Any, TypeVar
 
-from qarch_econ._model.adjustments.calibration import Calibration
-from qarch_econ._model.adjustments.limits import Limits
-from qarch_econ._model.adjustments.outliers import Damping
+import numpy as np
 
-Normals = dict[str, tuple[float, float]]
+from qarch_econ._common.aliases import Normals
+from qarch_econ._model.adjustments import ADJUSTMENTS, Calibration, Damping, Limits
+from qarch_econ._model.adjustments.base import Adjustment, Correction
+
+Kind = TypeVar("Kind", bound=Adjustment)
 
 # What benchmarks/prior.py prints.
 DAILY: dict[str, Normals] = {
@@ -50,50 +52,56 @@ class Recipe:
     # In standard deviations, on the days that forecasts draw on. One jump like the Swiss franc's
     # in 2015, drawn twice on a path, would decide a mean of thousands.
     noise_cap: float
-    calibration: Calibration | None = None
-    outliers: Damping | None = None
-    limits: Limits | None = None
+    # In the order of ADJUSTMENTS, which is that in which they act.
+    adjustments: tuple[Adjustment, ...] = ()
 
-    @property
-    def is_anchored(self) -> bool:
-        """Whether forecasts come from the recursion, and paths are made to agree with them."""
-        return self.limits is not None
+    def find(self, kind: type[Kind]) -> Kind | None:
+        """Return its adjustment of one kind, if it has one."""
+        return next((each for each in self.adjustments if isinstance(each, kind)), None)
+
+    def corrections(
+        self, errors: np.ndarray, variances: np.ndarray, fitted: int
+    ) -> dict[Adjustment, Correction]:
+        """Return the corrections of the forecasts, by the adjustments that make any."""
+        made = {each: each.correction(errors, variances, fitted) for each in self.adjustments}
+        return {each: correction for each, correction in made.items() if correction is not None}
 
     def to_dict(self) -> dict[str, Any]:
         """Return it whole, for JSON."""
-        return asdict(self)
+        names = {kind: name for name, kind in ADJUSTMENTS.items()}
+        own = {"name": self.name, "daily_prior": self.daily_prior, "noise_cap": self.noise_cap}
+        return own | {names[type(each)]: asdict(each) for each in self.adjustments}
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> "Recipe":
         """Rebuild it from `to_dict`: from the numbers, whatever the name stands for today."""
-        parts = {name: stored[name] and part(**stored[name]) for name, part in _PARTS.items()}
+        if unknown := stored.keys() - {"name", "daily_prior", "noise_cap", *ADJUSTMENTS}:
+            raise ValueError(f"its adjustment {min(unknown)!r} is unknown")
         prior = {
             inputs: {name: (centre, spread) for name, (centre, spread) in normals.items()}
             for inputs, normals in stored["daily_prior"].items()
         }
-        return cls(stored["name"], prior, stored["noise_cap"], **parts)
+        kinds = [name for name in ADJUSTMENTS if stored.get(name) is not None]
+        adjustments = tuple(ADJUSTMENTS[name](**stored[name]) for name in kinds)
+        return cls(stored["name"], prior, stored["noise_cap"], adjustments)
 
 
-_PARTS: dict[str, type] = {"calibration": Calibration, "outliers": Damping, "limits": Limits}
-
+_DAMPING = Damping(
+    measure_threshold=3.5,
+    return_threshold=6.0,
+    largest=1.5,
+    fast_weight=0.15,
+    slow_weight=0.004,
+    slow_share=0.25,
+    opening=23,
+    event_share=0.1,
+)
+_LIMITS = Limits(mean_gain=0.97, variance_gain=0.5, forecast_ceiling=1.5, path_ceiling=10.0)
+_CALIBRATION = Calibration(cap=50.0, memory=500, jump_share=0.02)
 RECIPES = {
-    "0.2": Recipe("0.2", DAILY, 10.0, Calibration(cap=50.0, memory=500, jump_share=0.02)),
+    "0.2": Recipe("0.2", DAILY, 10.0, (_CALIBRATION,)),
     "0.3": Recipe(
-        "0.3",
-        DAILY,
-        10.0,
-        Calibration(cap=50.0, memory=500, jump_share=0.02, largest_addition=0.25),
-        Damping(
-            measure_threshold=3.5,
-            return_threshold=6.0,
-            largest=1.5,
-            fast_weight=0.15,
-            slow_weight=0.004,
-            slow_share=0.25,
-            opening=23,
-            event_share=0.1,
-        ),
-        Limits(mean_gain=0.97, variance_gain=0.5, forecast_ceiling=1.5, path_ceiling=10.0),
+        "0.3", DAILY, 10.0, (_DAMPING, _LIMITS, replace(_CALIBRATION, largest_addition=0.25))
     ),
 }
 NEWEST = "0.3"
@@ -101,11 +109,10 @@ NEWEST = "0.3"
 
 def spelled_out(*, calibrate: bool) -> Recipe:
     """Return the numbers of a `QARCH`, which stay those of the release that brought them."""
-    released = RECIPES["0.2"]
-    return replace(released, name=None, calibration=released.calibration if calibrate else None)
+    return replace(RECIPES["0.2"], name=None, adjustments=(_CALIBRATION,) * calibrate)
 
 
-def recommended_options(*, has_measure: bool) -> dict[str, Any]:
+def recommended_options(has_measure: bool) -> dict[str, Any]:
     """Return the arguments of `QARCH` that the recipes share."""
     power = 1.0 if has_measure else "estimate"
     # The backcast rests on a few weeks of returns: a longer presample weighs on a short sample.

@@ -1,23 +1,29 @@
 """The result of a fit."""
 
+import copy
 import math
 import os
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 from arch.univariate import var_ratio
+from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 from statsmodels.iolib.summary import Summary
 
 from qarch_econ import theory
-from qarch_econ._common.arguments import Seed, one_of, real_number, whole_number
-from qarch_econ._common.returns import label
+from qarch_econ._common.aliases import Data, Future, Params, Position
+from qarch_econ._common.arguments import Seed, one_of, real_number, true_or_false, whole_number
+from qarch_econ._common.dates import label
 from qarch_econ._common.warn import warn
-from qarch_econ._data.jumps import doubt_about_later
+from qarch_econ._inputs.inputs import Inputs
+from qarch_econ._inputs.jumps import doubt_about_later
+from qarch_econ._inputs.overlap import updated
+from qarch_econ._inputs.supplied import supplied
 from qarch_econ._model.arch_private import ResultBase
 from qarch_econ._model.estimate import Estimate
 from qarch_econ._model.filtered import Filtered
@@ -27,13 +33,18 @@ from qarch_econ._model.forecast.risk import interval, tail_losses
 from qarch_econ._model.forecast.tables import QARCHForecast, make_forecast
 from qarch_econ._model.inference import Inference
 from qarch_econ._model.simulation import simulate
-from qarch_econ._model.specification import Specification
 from qarch_econ._model.storage.document import write_fit
 from qarch_econ._model.summary import summarize
+from qarch_econ._model.window import Window
 from qarch_econ.exceptions import DataError, DataWarning, ForecastWarning
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from qarch_econ._model.qarch import QARCH
+
+# From one origin, or from several.
+Loss: TypeAlias = float | pd.Series
 
 
 class QARCHResult(ResultBase):
@@ -42,18 +53,19 @@ class QARCHResult(ResultBase):
     `QARCH.fit`, `QARCH.fix` and `load` make it. Every figure is in the units of the data.
     """
 
-    def __init__(self, model: Any, estimate: Estimate, stop: int) -> None:
+    def __init__(self, model: "QARCH", estimate: Estimate, stop: int) -> None:
         self._qarch, self._estimate, self.cov_type = model, estimate, estimate.cov_type
-        self._specification: Specification = model._specification
-        self._filtered = Filtered(self._specification, estimate, stop)
-        self._inference = Inference(self._specification, estimate)
-        mean, names = self._specification.mean, list(self._specification.names)
-        y = mean.y if mean.is_pandas else mean.y.rename("y")
-        series, span = self._filtered.series(), (estimate.span[0], stop)
-        super().__init__(y, mean.is_pandas, names, estimate.params.copy(), *series, span)
+        self._spec, self._inputs = spec, inputs = model._spec, model._inputs
+        window = Window(spec, inputs, estimate.span)
+        self._filtered = Filtered(window, estimate, stop)
+        self._inference = Inference(window, estimate)
+        y = inputs.returns if inputs.is_pandas else inputs.returns.rename("y")
+        params, span = estimate.params.copy(), (estimate.span[0], stop)
+        series = self._filtered.series()
+        super().__init__(y, inputs.is_pandas, list(spec.names), params, *series, span)
 
     @property
-    def model(self) -> Any:
+    def model(self) -> "QARCH":  # type: ignore[override]
         """The `QARCH` that was fitted."""
         return self._qarch
 
@@ -102,16 +114,12 @@ class QARCHResult(ResultBase):
     @property
     def recipe(self) -> str | None:
         """The name of `auto_qarch`'s recipe; None for a model that was spelled out."""
-        return self._specification.recipe.name
+        return self._spec.recipe.name
 
     @property
     def measure_scale(self) -> float:
         """``k``, by which the measure is multiplied to make the news; NaN without a measure."""
         return self._filtered.measure_scale
-
-    @property
-    def _resamples(self) -> bool:
-        return self._specification.resamples
 
     @property
     def num_params(self) -> int:
@@ -136,7 +144,7 @@ class QARCHResult(ResultBase):
     @cached_property
     def rsquared_adj(self) -> float:
         """`rsquared`, adjusted for the number of the mean's parameters."""
-        total = self.nobs - self._specification.mean.has_constant
+        total = self.nobs - self._spec.mean.has_constant
         residual = self.nobs - self.model.num_params
         return 1 - (1 - self.rsquared) * total / residual if residual > 0 else math.nan
 
@@ -209,7 +217,7 @@ class QARCHResult(ResultBase):
         weights = theory.kernel(whole_number("lags", lags, 0), q_m, t_m)
         return pd.Series(weights, name="weight").rename_axis("lag")
 
-    def news_impact(self, shocks: Any = None) -> pd.Series:
+    def news_impact(self, shocks: ArrayLike | None = None) -> pd.Series:
         """Return the next variance as a function of today's residual.
 
         The past is as long as the sample, at the residuals' average size, and without a trend.
@@ -235,7 +243,7 @@ class QARCHResult(ResultBase):
     @cached_property
     def param_cov(self) -> pd.DataFrame:
         """The covariance of the estimates; NaN for parameters in `fixed` or `at_bound`."""
-        names = self._specification.names
+        names = self._spec.names
         return pd.DataFrame(self._inference.covariance(), names, names, copy=True)
 
     @property
@@ -271,30 +279,25 @@ class QARCHResult(ResultBase):
         """Return the estimates and the model's properties, as text, HTML or LaTeX."""
         return summarize(self, self._filtered)
 
-    def _predictive(
-        self, start: Any, horizon: int, x: Any, x_variance: Any, params: Any = None
-    ) -> Predictive:
-        filtered = self._filtered
-        if params is not None:
-            filtered = filtered.at(self._specification.vector(params))
-        return Predictive(filtered, start, horizon, x, x_variance)
+    def _at(self, params: Params | None) -> Filtered:
+        return self._filtered if params is None else self._filtered.at(self._spec.vector(params))
 
     def forecast(
         self,
-        params: Any = None,
+        params: Params | None = None,
         horizon: int = 1,
-        start: Any = None,
+        start: Position = None,
         align: str = "origin",
         method: str | None = None,
         simulations: int = 1000,
-        rng: Callable[[Any], Any] | None = None,
+        rng: Callable[[tuple[int, int]], np.ndarray] | None = None,
         random_state: np.random.RandomState | None = None,
         *,
         reindex: bool = False,
-        x: Any = None,
+        x: Future = None,
         seed: Seed = None,
         paths: bool = True,
-        x_variance: Any = None,
+        x_variance: Future = None,
     ) -> QARCHForecast:
         """Forecast the mean and the variance.
 
@@ -347,17 +350,9 @@ class QARCHResult(ResultBase):
             If a simulated mean is unreliable; or, for `auto_qarch`, if the data cannot support a
             forecast, as in a trading halt.
         """
-        predictive = self._predictive(start, horizon, x, x_variance, params)
-        sources = (rng, random_state, seed)
-        return make_forecast(
-            predictive,
-            method,
-            simulations,
-            *sources,
-            align=align,
-            reindex=reindex,
-            keep_paths=paths,
-        )
+        predictive = Predictive(self._at(params), start, horizon, x=x, x_variance=x_variance)
+        arguments = (predictive, method, simulations, rng, random_state, seed)
+        return make_forecast(*arguments, align=align, reindex=reindex, keep_paths=paths)
 
     def forecast_interval(
         self,
@@ -368,9 +363,9 @@ class QARCHResult(ResultBase):
         simulations: int = 10_000,
         *,
         seed: Seed = None,
-        x: Any = None,
-        start: Any = None,
-        x_variance: Any = None,
+        x: Future = None,
+        start: Position = None,
+        x_variance: Future = None,
         uncertainty: str = "future",
     ) -> pd.DataFrame:
         """Return the range of simulated futures from one origin.
@@ -399,25 +394,23 @@ class QARCHResult(ResultBase):
         DataFrame
             ``lower``, ``median`` and ``upper``, by horizon.
         """
-        predictive = self._predictive(self._origin(start), horizon, x, x_variance)
+        predictive = self._from_last(start, horizon, x=x, x_variance=x_variance)
         is_known = one_of("uncertainty", uncertainty, ("future", "parameters")) == "future"
         inference = None if is_known else self._inference
         return interval(predictive, level, of, method, simulations, seed, inference)
 
-    def _origin(self, start: Any) -> Any:
-        """Return ``start``, or else the last observation."""
-        mean, stop = self._specification.mean, self._filtered.stop
-        if start is not None:
-            return start
-        if stop < mean.span.stop:
-            fitted, last = (label(mean.y.index[end - 1]) for end in (stop, mean.span.stop))
+    def _from_last(self, start: Position, horizon: int, **future: Future) -> Predictive:
+        """Return the forecasts from ``start``, or else from the last observation."""
+        stop, end = self._filtered.stop, self._inputs.observed.stop
+        if start is None and stop < end:
+            fitted, last = map(label, self._inputs.returns.index[[stop - 1, end - 1]])
             warn(
                 f"This figure is from the last observation, {last}, but the fit ends at {fitted}, "
                 "where forecast() starts. In a rolling loop that looks ahead. Say which origin you "
                 "mean: start=result.fit_stop - 1, or start=-1.",
                 ForecastWarning,
             )
-        return mean.span.stop - 1
+        return Predictive(self._filtered, end - 1 if start is None else start, horizon, **future)
 
     def value_at_risk(
         self,
@@ -425,12 +418,12 @@ class QARCHResult(ResultBase):
         horizon: int = 1,
         *,
         method: str = "parametric",
-        start: Any = None,
+        start: Position = None,
         simulations: int | None = None,
         seed: Seed = None,
-        x: Any = None,
-        x_variance: Any = None,
-    ) -> Any:
+        x: Future = None,
+        x_variance: Future = None,
+    ) -> Loss:
         r"""Return the loss :math:`v` with :math:`P(y_{t+1} + \dots + y_{t+h} < -v) = p`.
 
         Parameters
@@ -457,7 +450,7 @@ class QARCHResult(ResultBase):
             A positive loss; with ``start``, one for each origin. To set it against the returns
             that followed, shift it by ``horizon``.
         """
-        predictive = self._predictive(self._origin(start), horizon, x, x_variance)
+        predictive = self._from_last(start, horizon, x=x, x_variance=x_variance)
         losses = tail_losses(predictive, p, method, simulations, seed, shortfall=False)
         return _by_origin(losses, predictive, start, "value_at_risk")
 
@@ -467,12 +460,12 @@ class QARCHResult(ResultBase):
         horizon: int = 1,
         *,
         method: str = "parametric",
-        start: Any = None,
+        start: Position = None,
         simulations: int | None = None,
         seed: Seed = None,
-        x: Any = None,
-        x_variance: Any = None,
-    ) -> Any:
+        x: Future = None,
+        x_variance: Future = None,
+    ) -> Loss:
         r"""Return the mean loss beyond the value at risk, :math:`-E[Y \mid Y < -v]`.
 
         Parameters
@@ -485,12 +478,17 @@ class QARCHResult(ResultBase):
         float or Series
             A positive loss; with ``start``, one for each origin.
         """
-        predictive = self._predictive(self._origin(start), horizon, x, x_variance)
+        predictive = self._from_last(start, horizon, x=x, x_variance=x_variance)
         losses = tail_losses(predictive, p, method, simulations, seed, shortfall=True)
         return _by_origin(losses, predictive, start, "expected_shortfall")
 
     def append(
-        self, y: Any, x: Any = None, *, measure: Any = None, x_variance: Any = None
+        self,
+        y: Data,
+        x: Data | None = None,
+        *,
+        measure: Data | None = None,
+        x_variance: Data | None = None,
     ) -> "QARCHResult":
         """Return a new result that has also seen later returns, without a refit.
 
@@ -518,27 +516,64 @@ class QARCHResult(ResultBase):
         DataWarning
             If a new return looks like an unadjusted split or a bad tick.
         """
-        result = self._advanced(y, x, measure=measure, x_variance=x_variance)
-        returns, count = result._specification.mean.y, self._specification.mean.span.stop
+        data = supplied(y, x=x, x_variance=x_variance, measure=measure)
+        if data.is_prices:
+            raise DataError("append takes returns. Pass bars or closes to update.")
+        result = carried(self, self._inputs.appended(data.y, data.given))
+        returns, count = result._inputs.returns, self._inputs.observed.stop
         if doubt := doubt_about_later(returns.iloc[:count], returns.iloc[count:].dropna()):
             warn(f"{doubt} It would dominate the forecasts and the risk figures.", DataWarning)
         return result
 
-    def _advanced(
-        self, y: Any, x: Any = None, *, measure: Any = None, x_variance: Any = None
+    def update(
+        self,
+        data: Data,
+        measure: Data | None = None,
+        *,
+        x: Data | None = None,
+        x_variance: Data | None = None,
+        accept_jumps: bool = False,
     ) -> "QARCHResult":
-        """Append returns that need no second look."""
-        model = self.model._appended(y, x, measure, x_variance)
-        return QARCHResult(model, self._estimate, model._specification.mean.span.stop)
+        """Return a new result that has also seen the rows of ``data`` that this one lacks.
+
+        It is `append` for a whole table, such as tonight's bars. The rows that the fit already has
+        are compared with its own, which shows that this is the same series in the same units.
+
+        Parameters
+        ----------
+        data : DataFrame, Series or array_like
+            Bars, closes or returns, as for `auto_qarch`. They should begin before the fit ends.
+            Without dates they must begin where the fit's data do.
+        measure : Series, array_like or False, optional
+            The measure, if the fit has one and it is not the range of these bars. False lets the
+            squared returns stand in on the new days.
+        x, x_variance : DataFrame or array_like, optional
+            The regressors, if the fit has them.
+        accept_jumps : bool
+            Whether to take a new return that looks like an unadjusted split or a bad tick.
+
+        Returns
+        -------
+        QARCHResult
+            The result on the joined series, with the same parameters. This one is unchanged.
+
+        Raises
+        ------
+        DataError
+            If the data disagree with the fit's, leave a gap after them, or have such a jump.
+        """
+        new = supplied(data, x=x, x_variance=x_variance, measure=measure)
+        accept_jumps = true_or_false("accept_jumps", accept_jumps)
+        return carried(self, updated(self._inputs, new, accept_jumps))
 
     def simulate(
         self,
         nobs: int,
         burn: int = 500,
         *,
-        x: Any = None,
+        x: Data | None = None,
         seed: Seed = None,
-        x_variance: Any = None,
+        x_variance: Data | None = None,
     ) -> pd.DataFrame:
         """Simulate a fresh series at these parameters.
 
@@ -556,23 +591,23 @@ class QARCHResult(ResultBase):
             The columns ``data``, ``volatility`` and ``errors``, and ``measure`` if there is one.
         """
         return simulate(
-            self._specification,
+            self._spec,
+            self._inputs,
             self._estimate.params,
             nobs,
             burn,
             seed,
-            x=x,
-            x_variance=x_variance,
+            {"x": x, "x_variance": x_variance},
             initial_value_vol=self._filtered.usual_news(),
             filtered=self._filtered,
         )
 
     def hedgehog_plot(
         self,
-        params: Any = None,
+        params: Params | None = None,
         horizon: int = 10,
         step: int = 10,
-        start: Any = None,
+        start: Position = None,
         plot_type: str = "volatility",
         method: str | None = None,
         simulations: int = 1000,
@@ -597,7 +632,7 @@ class QARCHResult(ResultBase):
         """
         if start is None:
             start = self.fit_start + (100 if method == "bootstrap" else 0)
-        predictive = self._predictive(start, horizon, None, None, params)
+        predictive = Predictive(self._at(params), start, horizon)
         return hedgehog(predictive, step, plot_type, method, simulations, seed)
 
     def diagnose(self, **options: Any) -> pd.DataFrame:
@@ -627,10 +662,22 @@ class QARCHResult(ResultBase):
             The file.
         """
         estimate = replace(self._estimate, covariance=self._inference.covariance())
-        write_fit(path, self._specification, self.model._options(), estimate, self._filtered.stop)
+        write_fit(path, self._spec, self._inputs, estimate, self._filtered.stop)
 
 
-def _by_origin(losses: np.ndarray, predictive: Predictive, start: Any, name: str) -> Any:
+def filtered_of(result: QARCHResult) -> Filtered:
+    """Return the workings of a result, for the layers above."""
+    return result._filtered
+
+
+def carried(result: QARCHResult, inputs: Inputs) -> QARCHResult:
+    """Return a fit carried to the end of ``inputs``, which begin with its own."""
+    model = copy.copy(result.model)
+    model._inputs = inputs
+    return QARCHResult(model, result._estimate, inputs.observed.stop)
+
+
+def _by_origin(losses: np.ndarray, predictive: Predictive, start: Position, name: str) -> Loss:
     if start is None:
         return float(losses[0])
     return pd.Series(losses, predictive.index[predictive.start :], name=name)

@@ -2,65 +2,78 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import pandas as pd
+from numpy.typing import ArrayLike
 
+from qarch_econ._common.aliases import Data, Params
 from qarch_econ._common.arguments import Seed, random_generator, real_number, whole_number
-from qarch_econ._common.returns import MAX_OBSERVATIONS
+from qarch_econ._inputs.inputs import Inputs
+from qarch_econ._inputs.regressors import EQUATIONS
+from qarch_econ._inputs.returns import MAX_OBSERVATIONS, as_frame, check_finite
 from qarch_econ._model.filtered import Filtered
-from qarch_econ._model.regressors import simulated
-from qarch_econ._model.specification import Specification
+from qarch_econ._model.spec import Spec
 from qarch_econ._process.process import Process
-from qarch_econ.exceptions import SizeLimitError
+from qarch_econ.exceptions import DataError, ParameterError, SizeLimitError
 
 
 def simulate(
-    specification: Specification,
-    params: Any,
+    spec: Spec,
+    inputs: Inputs,
+    params: Params,
     nobs: int,
     burn: int,
     seed: Seed,
+    given: Mapping[str, Data | None],
     *,
-    x: Any,
-    x_variance: Any,
     initial_value_vol: float | None,
-    initial_value: Any = None,
-    defaults: Mapping[str, float] | None = None,
+    initial_value: ArrayLike | None = None,
     filtered: Filtered | None,
 ) -> pd.DataFrame:
     """Do the work of `QARCH.simulate`. A measure is drawn from the ``filtered`` days."""
     length = whole_number("nobs", nobs) + whole_number("burn", burn, 0)
     if max(nobs, burn) > MAX_OBSERVATIONS:
         raise SizeLimitError(f"nobs and burn must each be at most {MAX_OBSERVATIONS:,}.")
-    if x is not None:
-        specification.mean.check_takes_regressors()
-    regressors = simulated("x", specification.mean.regressors, x, length)
-    if regressors is not None and specification.mean.x is None:
-        specification = replace(specification, extra_names=tuple(regressors.columns))
-    x_variance = simulated("x_variance", specification.x_variance, x_variance, length)
-    if x_variance is not None and specification.x_variance is None:
-        specification = specification.with_variance_regressors(x_variance)
-    mean, variance, shape = specification.layout.split(specification.vector(params, defaults))
-    process, shifts = (
-        Process.fresh(specification.equation, variance, specification.noise, shape),
-        None,
-    )
+    if given["x"] is not None:
+        spec.mean.check_takes_regressors()
+    x, x_variance = (_regressors(name, inputs, given[name], length) for name in EQUATIONS)
+    if x is not None and inputs.x is None:
+        spec = replace(spec, mean=replace(spec.mean, names=(*spec.mean.names, *x)))
+    if x_variance is not None and inputs.x_variance is None:
+        spec = spec.with_variance_regressors(x_variance)
+    mean, variance, shape = spec.layout.split(spec.vector(params, spec.fixed))
+    process, exogenous = Process.fresh(spec.equation, variance, spec.noise, shape), None
     if x_variance is not None:
-        shifts = x_variance.to_numpy() @ specification.equation.coefficients(variance)
+        exogenous = x_variance.to_numpy() @ spec.equation.coefficients(variance)
         # The regressors raise the usual variance as a larger a would.
         process = replace(
-            process, backcast=process.backcast * max(1 + shifts.mean() / variance["a"], 1)
+            process, backcast=process.backcast * max(1 + exogenous.mean() / variance["a"], 1)
         )
     if initial_value_vol is not None:
         backcast = real_number("initial_value_vol", initial_value_vol, above=0)
         process = replace(process, backcast=backcast)
 
-    noise = specification.noise.draw(shape, (length,), random_generator(seed))
-    roots = None if filtered is None else filtered.partners(noise)
-    errors, volatility = process.simulate(noise, roots, shifts)
-    data = specification.mean.simulate(mean, errors, regressors, initial_value)
+    noise = spec.noise.draw(shape, (length,), random_generator(seed))
+    drivers = None if filtered is None else filtered.matching_drivers(noise)
+    errors, volatility = process.simulate(noise, drivers, exogenous)
+    data = spec.mean.simulate(mean, errors, x, initial_value)
     columns = {"data": data[burn:], "volatility": volatility[burn:], "errors": errors[burn:]}
-    if filtered is not None and roots is not None:
-        columns["measure"] = (roots * volatility)[burn:] ** 2 / filtered.measure_scale
+    if filtered is not None and drivers is not None:
+        columns["measure"] = (drivers * volatility)[burn:] ** 2 / filtered.measure_scale
     return pd.DataFrame(columns, copy=False)
+
+
+def _regressors(name: str, inputs: Inputs, given: Data | None, length: int) -> pd.DataFrame | None:
+    """Check the regressors of a simulation, against the model's own if it has any."""
+    own = inputs.others.get(name)
+    if given is None:
+        if own is not None:
+            raise ParameterError(f"This model has regressors: pass {name} with {length} rows.")
+        return None
+    if len(frame := as_frame(given, name)) != length:
+        raise DataError(f"{name} must have {length} rows; its shape is {frame.shape}.")
+    for heading, column in frame.items():
+        check_finite(column, f"{name}[{heading!r}]", "Fill it.")
+    if own is not None and frame.shape[1] != len(own.columns):
+        raise DataError(f"{name} must have {len(own.columns)} columns; it has {frame.shape[1]}.")
+    return frame[list(own.columns)] if own and set(frame) == set(own.columns) else frame

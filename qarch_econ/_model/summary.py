@@ -4,7 +4,6 @@ import html
 import math
 import textwrap
 from collections.abc import Callable, Sequence
-from typing import Any
 
 from arch.univariate.base import ARCHModelResult
 from statsmodels.iolib.summary import Summary
@@ -50,13 +49,13 @@ def _table(title: str, headers: Sequence[str] | None, rows: list[list[str]]) -> 
 def _overview(
     result: ARCHModelResult, filtered: Filtered, escape: Callable[[str], str]
 ) -> SimpleTable:
-    specification, estimate = filtered.specification, filtered.estimate
-    name = specification.mean.y.name
+    spec, estimate = filtered.spec, filtered.estimate
+    name = filtered.inputs.returns.name
     left = {
         "Dep. Variable:": escape("y" if name is None else str(name)),
-        "Mean Model:": specification.mean.name,
-        "Vol Model:": specification.equation.name,
-        "Distribution:": specification.distribution.name.removeprefix("Standardized "),
+        "Mean Model:": spec.mean.name,
+        "Vol Model:": spec.equation.name,
+        "Distribution:": spec.distribution.name.removeprefix("Standardized "),
         "Method:": "Posterior Mode" if estimate.prior else METHOD_NAMES[estimate.method],
         "Date:": f"{estimate.time:%Y-%m-%d %H:%M:%S}",
     }
@@ -72,9 +71,7 @@ def _overview(
         [*one, f"  {label}", value]
         for one, (label, value) in zip(left.items(), right.items(), strict=True)
     ]
-    return _table(
-        f"{specification.mean.name} - {specification.equation.name} Model Results", None, rows
-    )
+    return _table(f"{spec.mean.name} - {spec.equation.name} Model Results", None, rows)
 
 
 def _parameter_tables(
@@ -94,7 +91,7 @@ def _parameter_tables(
             row[-1] = "not identified" if estimate.irregular[name] == "unidentified" else "at bound"
         rows.append(row)
     headers = ["coef", "std err", "t", "P>|t|", "95.0% Conf. Int."]
-    layout = filtered.specification.layout
+    layout = filtered.spec.layout
     parts = {
         "Mean Model": rows[layout.mean],
         "Volatility Model": rows[layout.variance],
@@ -176,16 +173,9 @@ def _cautions(result: ARCHModelResult, filtered: Filtered) -> list[str]:
 
 def _inputs(filtered: Filtered) -> list[str]:
     """Say what the fit and its forecasts use besides the returns."""
-    specification, estimate, notes = filtered.specification, filtered.estimate, []
-    if (recipe := specification.recipe).name is not None:
-        notes.append(f"The model is that of auto_qarch, by recipe {recipe.name}.")
-    if specification.measure is not None:
-        notes.append(specification.measure.describe(slice(filtered.first, filtered.stop)))
-    if specification.x_variance is not None:
-        notes.append(
-            "Each row of x_variance enters the variance of the return of its own date. Whatever is "
-            "known only at that day's close must have been shifted, or the fit looks ahead."
-        )
+    inputs, recipe, estimate = filtered.inputs, filtered.spec.recipe, filtered.estimate
+    notes = [f"The model is that of auto_qarch, by recipe {recipe.name}."] if recipe.name else []
+    notes += inputs.describe(slice(filtered.first, filtered.stop))
     if estimate.prior:
         name = "The prior for daily returns" if estimate.prior_name else "A prior"
         notes.append(
@@ -193,20 +183,12 @@ def _inputs(filtered: Filtered) -> list[str]:
             "the posterior: they draw on the prior too, so P>|t| tests nothing about this series "
             "alone. The log-likelihood, AIC and BIC leave the prior out."
         )
-    if recipe.outliers is not None:
-        notes.append(recipe.outliers.describe(has_measure=specification.measure is not None))
-    if recipe.limits is not None:
-        notes.append(
-            "Beyond one step, forecasts come from a recursion of the fitted days' moments, and "
-            f"stay within {recipe.limits.forecast_ceiling:g} times the larger of the first step's "
-            "volatility and the sample's."
-        )
-    elif specification.resamples and not filtered.is_linear:
+    if filtered.limits is None and filtered.resamples and not filtered.is_linear:
         notes.append(
             "Beyond one step, forecasts draw on the fitted days, capped at "
             f"{recipe.noise_cap:g} standard deviations."
         )
-    return notes if recipe.calibration is None else [*notes, recipe.calibration.describe()]
+    return notes + [adjustment.describe(inputs) for adjustment in recipe.adjustments]
 
 
 def _build(result: ARCHModelResult, filtered: Filtered, escape: Callable[[str], str]) -> Summary:
@@ -234,10 +216,10 @@ class _EscapedSummary(Summary):
     def as_text(self) -> str:
         return "\n".join([*(table.as_text() for table in self.tables), self.extra_txt])
 
-    def as_html(self) -> Any:
+    def as_html(self) -> str:
         return _build(*self._fit, html.escape).as_html()
 
-    def as_latex(self) -> Any:
+    def as_latex(self) -> str:
         # statsmodels joins the tables into one, which loses their titles, and fails if they differ.
         parts = []
         for table in self.tables:
@@ -250,7 +232,7 @@ class _EscapedSummary(Summary):
         notes = " \\\\\n".join(map(latex_text, self.extra_txt.splitlines()))
         return "\n\n".join([*parts, rf"{{\noindent\footnotesize {notes}\par}}"]) + "\n"
 
-    def as_csv(self) -> Any:
+    def as_csv(self) -> str:
         def escape(text: str) -> str:
             # statsmodels quotes no cell, so a name can hold neither a separator nor a quote.
             words = text.replace(",", " ").replace(";", " ").replace('"', "'").split()

@@ -1,7 +1,6 @@
 """q-ARCH as a volatility process for ``arch``'s own mean models."""
 
 import math
-import sys
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -42,15 +41,10 @@ def _values(equation: Equation, parameters: Any, *, slack: float = 0.0) -> Value
 
 class _Updater(InMeanUpdater):
     def __init__(self, equation: Equation) -> None:
-        self._equation, self._backcast = equation, math.nan
+        self._equation = equation
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _Updater, (self._equation,)
-
-    def initialize_update(self, parameters: np.ndarray, backcast: Any, nobs: int) -> None:
-        self._backcast = backcast
-        # The model calls this just before its recursion, but does not pass itself.
-        self.replace_recursion(sys._getframe(1).f_locals.get("self"))
 
     def recursion(
         self,
@@ -64,7 +58,7 @@ class _Updater(InMeanUpdater):
     ) -> np.ndarray:
         values = _values(self._equation, variance_parameters, slack=1e-3)
         errors = y - x @ mean_parameters[:-1]
-        process = Process(self._equation, values, self._backcast)
+        process = Process(self._equation, values, self.backcast)
         variances = process.variances_in_mean(errors, float(mean_parameters[-1]), float(power))
         # A premium on the variance can feed back until it overflows; the optimiser needs a number.
         lost = ~((variances > 0) & (variances < var_bounds[:, 1]))

@@ -138,14 +138,14 @@ def news_address(function: Callable[..., Any]) -> int:
 
 
 @intrinsic
-def call_news(_: Any, address: Any, error: Any, parameters: Any, slopes: Any) -> Any:
+def call_news(_: Any, address: Any, error: Any, parameters: Any, derivatives: Any) -> Any:
     """Call the function at ``address`` from compiled code."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         given = context.make_array(parameters)(context, builder, values[2])
-        written = context.make_array(slopes)(context, builder, values[3])
+        written = context.make_array(derivatives)(context, builder, values[3])
         arguments = [values[1], given.data, written.data]
         kind = ir.FunctionType(ir.DoubleType(), [argument.type for argument in arguments])
         return builder.call(builder.inttoptr(values[0], kind.as_pointer()), arguments)
 
-    return types.float64(address, types.float64, parameters, slopes), generate
+    return types.float64(address, types.float64, parameters, derivatives), generate

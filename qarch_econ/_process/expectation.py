@@ -30,24 +30,24 @@ class NewsMoments(NamedTuple):
         equation: Equation,
         values: Values,
         noise: np.ndarray,
-        roots: np.ndarray,
+        drivers: np.ndarray,
         weights: np.ndarray | None,
     ) -> "NewsMoments":
-        """Take them from some days, for a form whose news grows as the square of its root."""
+        """Take them from some days, for a form whose news grows as the square of its driver."""
         parameters = equation.news_values(values)
-        slopes = np.empty(1 + len(parameters))
-        down, up = (equation.form.news(sign, parameters, slopes) for sign in (-1.0, 1.0))
-        news = (np.where(roots < 0, down, up) * roots * roots) ** (equation.delta(values) / 2)
+        derivatives = np.empty(1 + len(parameters))
+        down, up = (equation.form.news(sign, parameters, derivatives) for sign in (-1.0, 1.0))
+        news = (np.where(drivers < 0, down, up) * drivers * drivers) ** (equation.delta(values) / 2)
         news_mean, noise_mean = np.average([news, noise], axis=1, weights=weights).tolist()
         return cls(news_mean, noise_mean, np.cov(news, noise, bias=True, aweights=weights))
 
-    def level_slopes(self, delta: float) -> tuple[float, float]:
-        """Return the slopes of ``S``: by a steady volatility, and by the news at unit variance."""
+    def level_derivatives(self, delta: float) -> tuple[float, float]:
+        """Differentiate ``S`` by a steady volatility, and by the news at unit variance."""
         steady = self.news_mean ** (1 / delta)
         return steady, steady / (delta * self.news_mean) if steady else 0.0
 
     def scaled(self, factor: float, delta: float) -> "NewsMoments":
-        """Return the moments if the noise and the roots are multiplied by ``factor``."""
+        """Return the moments if the noise and the drivers are multiplied by ``factor``."""
         factors = np.array([factor**delta, factor])
         covariance = np.outer(factors, factors) * self.covariance
         return NewsMoments(factor**delta * self.news_mean, factor * self.noise_mean, covariance)
@@ -69,7 +69,7 @@ class Feedback(NamedTuple):
 def mean_gain(terms: Terms, moments: NewsMoments) -> float:
     """Return what a lasting unit of volatility adds to later ones, at a high variance."""
     drift = terms.trend_gain / (1 - terms.trend_decay) * moments.noise_mean if terms.gamma else 0.0
-    return math.sqrt(terms.b) * abs(moments.level_slopes(terms.delta)[0] - terms.gamma * drift)
+    return math.sqrt(terms.b) * abs(moments.level_derivatives(terms.delta)[0] - terms.gamma * drift)
 
 
 def feedback(terms: Terms, moments: NewsMoments, weights: np.ndarray, slope: float) -> Feedback:
@@ -77,7 +77,7 @@ def feedback(terms: Terms, moments: NewsMoments, weights: np.ndarray, slope: flo
 
     ``slope`` is that of the volatility by ``X``, at which the equation is made linear.
     """
-    steady, by_news = moments.level_slopes(terms.delta)
+    steady, by_news = moments.level_derivatives(terms.delta)
     trend = -terms.gamma * terms.trend_gain * terms.trend_decay ** np.arange(len(weights))
     echo = np.concatenate(([1.0], -slope * steady * weights))
     with np.errstate(over="ignore", invalid="ignore"):
@@ -93,16 +93,16 @@ def expected_variances(
     feedback: Feedback,
     kernel: np.ndarray,
     past: tuple[np.ndarray, np.ndarray, np.ndarray, float],
-    shifts: np.ndarray,
+    exogenous: np.ndarray,
 ) -> np.ndarray:
     """Return the expected variances, a row an origin.
 
     The ``past`` is the kernel's sums of earlier news by origin and step, the sums of its weights,
     the trend at each origin, and the average news before there is any history.
     """
-    horizon, variances = shifts.shape[1], np.empty(shifts.shape)
+    horizon, variances = exogenous.shape[1], np.empty(exogenous.shape)
     lags = np.array([kernel[:horizon], feedback.level, feedback.gap])[:, ::-1].copy()
-    given = (feedback.news_mean, feedback.noise_mean, lags, *past, shifts)
+    given = (feedback.news_mean, feedback.noise_mean, lags, *past, exogenous)
     _expect(terms, *given, np.empty(horizon), variances)
     return variances
 
@@ -117,7 +117,7 @@ def _expect(
     counts: np.ndarray,
     trends: np.ndarray,
     opening: float,
-    shifts: np.ndarray,
+    exogenous: np.ndarray,
     news: np.ndarray,
     variances: np.ndarray,
 ) -> None:
@@ -139,7 +139,7 @@ def _expect(
                 level = math.exp(math.log(level) / delta)
                 shrink = math.exp((1 - delta) / 2 * math.log(1 + level_variance / (level * level)))
                 level, gap_variance = level * shrink, gap_variance * shrink * shrink
-            gap, floor = level - terms.gamma * trend, terms.a + shifts[origin, step]
+            gap, floor = level - terms.gamma * trend, terms.a + exogenous[origin, step]
             central = floor + terms.b * gap * gap
             own[step] = central + terms.b * gap_variance
             # The square of the mean volatility: the mean variance less the volatility's variance.

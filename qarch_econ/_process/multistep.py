@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from qarch_econ._common.option_names import option
 from qarch_econ._common.warn import warn
 from qarch_econ._process.compiler import call_news, compiled
 from qarch_econ._process.expectation import Feedback, NewsMoments, expected_variances
@@ -54,7 +55,7 @@ class MultiStep:
 
     The first origin has seen ``known`` of the ``errors``, and the last has seen them all. The
     kernel's sum at a future step is this share of the past, plus the news since the origin.
-    ``shifts`` has what regressors add, by origin and step; `variances` is without them.
+    ``exogenous`` has what regressors add, by origin and step; `variances` is without them.
     """
 
     def __init__(
@@ -63,8 +64,8 @@ class MultiStep:
         errors: np.ndarray,
         known: int,
         horizon: int,
-        roots: np.ndarray | None = None,
-        shifts: np.ndarray | None = None,
+        drivers: np.ndarray | None = None,
+        exogenous: np.ndarray | None = None,
     ) -> None:
         self._process, self._has_warned = process, False
         self._state = state = process.start(len(errors) + horizon)
@@ -75,14 +76,14 @@ class MultiStep:
         # Step h from origin i has the same length of history as step 0 from origin i + h.
         # They are counted from the start, so that their rounding does not depend on the origins.
         self._counts = process.counts(state, 0, known + origins + horizon)[known:].copy()
-        roots = errors if roots is None else roots
-        earlier = process.run(state, errors[:known], roots[:known], is_noise=False)
-        later, rest = np.zeros(origins), (plain(errors[known:]), plain(roots[known:]))
+        drivers = errors if drivers is None else drivers
+        earlier = process.run(state, errors[:known], drivers[:known], is_noise=False)
+        later, rest = np.zeros(origins), (plain(errors[known:]), plain(drivers[known:]))
         _look_ahead(state, *rest, self._counts, state.sums.copy(), self._sums, self._trends, later)
         # The variance of each residual, then of the next; and from each origin, the next.
         self.variances = np.concatenate((earlier[:-1], later))
-        self.shifts = np.zeros(self._sums.shape) if shifts is None else plain(shifts)
-        self.next_variances = later + self.shifts[:, 0]
+        self.exogenous = np.zeros(self._sums.shape) if exogenous is None else plain(exogenous)
+        self.next_variances = later + self.exogenous[:, 0]
         check_positive(self.next_variances, "in the forecast")
 
     def expected(self, downside: float) -> np.ndarray:
@@ -93,7 +94,7 @@ class MultiStep:
         if multiple is None:
             raise ParameterError(
                 f"Analytic forecasts of {equation.name} are not available for horizon > 1. Use "
-                "method='simulation' or 'bootstrap'."
+                f"{option('forecast_method', 'method')}='simulation' or 'bootstrap'."
             )
         a, b = values["a"], values["b"]
         forecasts = np.empty(self._sums.shape)
@@ -103,7 +104,7 @@ class MultiStep:
         for step in range(1, horizon):
             total = self._sums[:, step] + forecasts[:, :step] @ backwards[-step:]
             forecasts[:, step] = (
-                a + self.shifts[:, step] + b * total / self._counts[step : step + len(total)]
+                a + self.exogenous[:, step] + b * total / self._counts[step : step + len(total)]
             )
             if b * multiple > 1 and (forecasts[:, step] > limit).any():
                 moments = NewsMoments(multiple, 0.0, np.zeros((2, 2)))
@@ -114,7 +115,9 @@ class MultiStep:
     def by_recursion(self, feedback: Feedback) -> np.ndarray:
         """Return the expected variances under some ``feedback``, a row an origin."""
         past = (self._sums, self._counts, self._trends, self._state.opening)
-        forecasts = expected_variances(self._state.terms, feedback, self._kernel, past, self.shifts)
+        forecasts = expected_variances(
+            self._state.terms, feedback, self._kernel, past, self.exogenous
+        )
         forecasts[:, 0] = self.next_variances
         check_positive(forecasts, "in the forecast")
         return forecasts
@@ -124,46 +127,52 @@ class MultiStep:
         origin: int,
         noise: np.ndarray,
         variances: np.ndarray,
-        roots: np.ndarray | None = None,
+        drivers: np.ndarray | None = None,
         ceiling: float = math.inf,
     ) -> np.ndarray:
         """Fill ``variances`` with paths from one origin, and return their mean at each step.
 
-        ``noise`` has a row a path, and becomes the residuals. ``roots`` are standardised like it.
+        ``noise`` has a row a path, and becomes the residuals. ``drivers`` are standardised like it.
         """
         past = (self._sums[origin], self._counts[origin:], self._trends[origin])
-        shifts = self.shifts[origin]
+        exogenous = self.exogenous[origin]
         means = np.zeros(noise.shape[1])
-        draws = (noise, noise if roots is None else roots)
+        draws = (noise, noise if drivers is None else drivers)
         room = (np.zeros((len(self._kernel), _LANES)), np.empty(_LANES), np.empty(_LANES))
-        given = (*past, shifts, ceiling, *draws)
+        given = (*past, exogenous, ceiling, *draws)
         _simulate_paths(self._state, self._kernel, *given, *room, variances, means)
         means[0] = self.next_variances[origin]
-        if (shifts < 0).any():
+        if (exogenous < 0).any():
             check_positive(variances, "on a path of the forecast")
         limit = DIVERGED * max(means[0], self._process.backcast) / len(noise)
-        self.check_contained(means, shifts, limit, lambda: self._drawn(noise, variances, roots))
+        self.check_contained(
+            means, exogenous, limit, lambda: self._drawn(noise, variances, drivers)
+        )
         if self._process.equation.form.explosive:
             # Here a runaway spoils the tails too, so bands and risk figures warn as well.
             self.warn_if_unreliable(variances, means)
         return means
 
     def check_contained(
-        self, means: np.ndarray, shifts: np.ndarray, limit: Any, moments: Callable[[], NewsMoments]
+        self,
+        means: np.ndarray,
+        exogenous: np.ndarray,
+        limit: Any,
+        moments: Callable[[], NewsMoments],
     ) -> None:
         """Raise if a mean variance is past ``limit``, other than for want of a regressor."""
-        diverged = ~(means < limit) & ~np.isnan(shifts.cumsum(axis=-1))
+        diverged = ~(means < limit) & ~np.isnan(exogenous.cumsum(axis=-1))
         if diverged.any():
             where = f"The forecast diverged at step {np.nonzero(diverged)[-1].min() + 1}"
             raise self._process.divergence(where, moments())
 
     def _drawn(
-        self, errors: np.ndarray, variances: np.ndarray, roots: np.ndarray | None
+        self, errors: np.ndarray, variances: np.ndarray, drivers: np.ndarray | None
     ) -> NewsMoments:
         """Return the moments of the noise that gave some simulated residuals."""
         known = np.isfinite(errors) & np.isfinite(variances)
         noise = errors[known] / np.sqrt(variances[known])
-        return self._process.news_moments(noise, None if roots is None else roots[known])
+        return self._process.news_moments(noise, None if drivers is None else drivers[known])
 
     def warn_if_unreliable(self, variances: np.ndarray, means: np.ndarray) -> None:
         """Warn, once for all the origins, if the mean of simulated paths cannot be trusted."""
@@ -171,7 +180,7 @@ class MultiStep:
             self._has_warned = True
             cure = "auto_qarch's newest recipe"
             if self._process.equation.form.explosive:
-                cure = "leverage='threshold' or 'trend'"
+                cure = f"{option('leverage')}='threshold' or 'trend'"
             warn(
                 f"{reason}, so that mean is unreliable. Use a shorter horizon, the median from "
                 f"forecast_interval, or {cure}.",
@@ -183,7 +192,7 @@ class MultiStep:
 def _look_ahead(
     state: State,
     errors: np.ndarray,
-    roots: np.ndarray,
+    drivers: np.ndarray,
     counts: np.ndarray,
     faded: np.ndarray,
     sums: np.ndarray,
@@ -209,7 +218,9 @@ def _look_ahead(
             sums[origin, step] = total
         trends[origin] = state.trend[0]
         day, rest = slice(origin, origin + 1), slice(origin, None)
-        advance(state, errors[day], roots[day], is_noise, counts[rest], errors[:0], variances[rest])
+        advance(
+            state, errors[day], drivers[day], is_noise, counts[rest], errors[:0], variances[rest]
+        )
 
 
 @compiled
@@ -219,10 +230,10 @@ def _simulate_paths(
     sums: np.ndarray,
     counts: np.ndarray,
     trend: float,
-    shifts: np.ndarray,
+    exogenous: np.ndarray,
     ceiling: float,
     noise: np.ndarray,
-    roots: np.ndarray,
+    drivers: np.ndarray,
     news: np.ndarray,
     totals: np.ndarray,
     trends: np.ndarray,
@@ -249,15 +260,17 @@ def _simulate_paths(
                     near = one * news[row + 3, lane] + two * news[row + 2, lane]
                     totals[lane] += near + three * news[row + 1, lane] + four * news[row, lane]
             for lane in range(_LANES):
-                variance = variance_after(terms, totals[lane], trends[lane]) + shifts[step]
+                variance = variance_after(terms, totals[lane], trends[lane]) + exogenous[step]
                 totals[lane] = ceiling if variance > ceiling else variance
             total = 0.0
             for lane in range(lanes):
                 path, volatility = first + lane, math.sqrt(totals[lane])
-                error, root = volatility * noise[path, step], volatility * roots[path, step]
+                error, driver = volatility * noise[path, step], volatility * drivers[path, step]
                 noise[path, step], variances[path, step] = error, totals[lane]
                 trends[lane] = next_trend(terms, trends[lane], error)
-                news[step + 3, lane] = call_news(address, root, parameters, state.news_slopes)
+                news[step + 3, lane] = call_news(
+                    address, driver, parameters, state.news_derivatives
+                )
                 total += totals[lane]
             for lane in range(0 if terms.delta == 2 else lanes):
                 news[step + 3, lane] = raised(news[step + 3, lane], terms.delta / 2)

@@ -14,11 +14,11 @@ PERSISTENCE_CAP = 0.9999
 
 @dataclass(frozen=True)
 class Axis:
-    """An increasing function of a parameter, its inverse, and the inverse's slope at a value."""
+    """An increasing function of a parameter, its inverse, and the inverse's derivative."""
 
     forward: Callable[[float], float]
     back: Callable[[float], float]
-    slope: Callable[[float], float]
+    derivative: Callable[[float], float]
     domain: tuple[float, float] = (-math.inf, math.inf)
 
 
@@ -46,14 +46,14 @@ def _logistic(lower: float, upper: float, coordinate: float) -> float:
     return lower + (upper - lower) * float(special.expit(coordinate))
 
 
-def _logistic_slope(lower: float, upper: float, value: float) -> float:
+def _logistic_derivative(lower: float, upper: float, value: float) -> float:
     return (value - lower) * (upper - value) / (upper - lower)
 
 
 def logit(lower: float, upper: float) -> Axis:
     """Return the axis ``log((x - lower) / (upper - x))``."""
     forward, back = partial(_log_odds, lower, upper), partial(_logistic, lower, upper)
-    return Axis(forward, back, partial(_logistic_slope, lower, upper), (lower, upper))
+    return Axis(forward, back, partial(_logistic_derivative, lower, upper), (lower, upper))
 
 
 # No lambdas, so that a model pickles.

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from qarch_econ._common.option_names import option
 from qarch_econ._process.compiler import compiled
 from qarch_econ._process.convolution import total_weights
 from qarch_econ._process.equation import Equation, Values
@@ -35,9 +36,9 @@ def check_positive(variances: np.ndarray, where: str) -> None:
     """Raise at a variance that regressors have taken to zero or below."""
     if (variances <= 0).any():
         raise ParameterError(
-            f"x_variance takes a variance to {variances[variances <= 0][0]:.3g} {where}, but it "
-            "must stay positive. Check its units; or use columns that are never negative, and fit "
-            "with bounds of (0, None) on their coefficients."
+            f"{option('x_variance')} takes a variance to {variances[variances <= 0][0]:.3g} "
+            f"{where}, but it must stay positive. Check its units; or use columns that are never "
+            "negative, and fit with bounds of (0, None) on their coefficients."
         )
 
 
@@ -45,8 +46,8 @@ def check_positive(variances: np.ndarray, where: str) -> None:
 class Process:
     """An equation, its parameters' ``values``, and the ``backcast`` that fills its presample.
 
-    The form turns a *root* into news. That is the residual, unless ``roots`` are given.
-    ``shifts`` are what regressors add to the variance; they move later ones only by simulation.
+    The residuals drive the news, unless other ``drivers`` are given, such as a signed measure.
+    The ``exogenous`` term is what regressors add to each variance. It is not remembered.
     """
 
     equation: Equation
@@ -95,15 +96,15 @@ class Process:
         self,
         state: State,
         errors: np.ndarray,
-        roots: np.ndarray | None,
-        shifts: np.ndarray | None = None,
+        drivers: np.ndarray | None,
+        exogenous: np.ndarray | None = None,
         *,
         is_noise: bool,
     ) -> np.ndarray:
         """Move a new ``state`` through ``errors``; return the variances, the next one included."""
         errors = plain(errors)
-        roots = errors if roots is None else plain(roots)
-        shifts = np.zeros(0) if shifts is None else plain(shifts)
+        drivers = errors if drivers is None else plain(drivers)
+        exogenous = np.zeros(0) if exogenous is None else plain(exogenous)
         variances = np.empty(len(errors) + 1)
         for first in range(0, max(len(errors), 1), _CHUNK):
             chunk = slice(first, min(first + _CHUNK, len(errors)))
@@ -111,17 +112,17 @@ class Process:
             advance(
                 state,
                 errors[chunk],
-                roots[chunk],
+                drivers[chunk],
                 is_noise,
                 counts,
-                shifts[first:],
+                exogenous[first:],
                 variances[first:],
             )
         return variances
 
-    def variances(self, errors: np.ndarray, roots: np.ndarray | None = None) -> np.ndarray:
+    def variances(self, errors: np.ndarray, drivers: np.ndarray | None = None) -> np.ndarray:
         """Return the variance of each residual, and of the next."""
-        return self.run(self.start(len(errors)), errors, roots, is_noise=False)
+        return self.run(self.start(len(errors)), errors, drivers, is_noise=False)
 
     def variances_in_mean(self, errors: np.ndarray, premium: float, power: float) -> np.ndarray:
         """Return the variances if the mean also has ``premium * variance^power``.
@@ -134,26 +135,31 @@ class Process:
         return variances[:-1]
 
     def simulate(
-        self, noise: np.ndarray, roots: np.ndarray | None = None, shifts: np.ndarray | None = None
+        self,
+        noise: np.ndarray,
+        drivers: np.ndarray | None = None,
+        exogenous: np.ndarray | None = None,
     ) -> tuple[np.ndarray, np.ndarray]:
         """Scale ``noise`` into residuals, in place; return them and their volatilities."""
-        variances = self.run(self.start(len(noise)), noise, roots, shifts, is_noise=True)[:-1]
+        variances = self.run(self.start(len(noise)), noise, drivers, exogenous, is_noise=True)[:-1]
         check_positive(variances, "in the simulation")
         contained = variances < DIVERGED * max(self.backcast, self.values["a"])
         if not contained.all():
             step = int(contained.argmin()) + 1
             where = f"The simulation diverged at step {step:,}, counting the burn-in"
-            raise self.divergence(where, self.news_moments(noise, roots))
+            raise self.divergence(where, self.news_moments(noise, drivers))
         volatility = np.sqrt(variances, out=variances)
         return np.multiply(noise, volatility, out=noise), volatility
 
     def news_moments(
-        self, noise: np.ndarray, roots: np.ndarray | None, weights: np.ndarray | None = None
+        self, noise: np.ndarray, drivers: np.ndarray | None, weights: np.ndarray | None = None
     ) -> NewsMoments:
-        """Return the moments of some draws of noise, and of the ``roots`` that go with them."""
-        roots = noise if roots is None else roots
+        """Return the moments of some draws of noise, and of the ``drivers`` that go with them."""
+        drivers = noise if drivers is None else drivers
         with np.errstate(over="ignore", invalid="ignore"):
-            return NewsMoments.of(self.equation, self.values, noise.ravel(), roots.ravel(), weights)
+            return NewsMoments.of(
+                self.equation, self.values, noise.ravel(), drivers.ravel(), weights
+            )
 
     def divergence(self, where: str, moments: NewsMoments) -> DivergenceError:
         """Return the error for a variance that ran away, under draws with these ``moments``."""

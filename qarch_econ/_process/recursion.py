@@ -21,8 +21,8 @@ class State(NamedTuple):
     terms: Terms
     news: int
     news_parameters: np.ndarray
-    # Room for the slopes that `news` writes.
-    news_slopes: np.ndarray
+    # Room for the derivatives that `news` writes.
+    news_derivatives: np.ndarray
     memory: Memory
     # The kernel's states for x^(delta / 2), and their average before there is any history.
     sums: np.ndarray
@@ -38,42 +38,44 @@ def first_state(
     terms, parameters = terms_of(values, equation.delta(values)), equation.news_values(values)
     memory = build_memory(values["q_m"], values["t_m"], length + equation.presample, tolerance)
     opening = float(np.float64(backcast) ** (terms.delta / 2))
-    sums, slopes = np.empty(len(memory.rates)), np.empty(1 + len(parameters))
+    sums, derivatives = np.empty(len(memory.rates)), np.empty(1 + len(parameters))
     fill_presample(memory.rates, memory.finite, equation.presample, opening, sums)
     news = news_address(equation.form.news)
-    return State(terms, news, parameters, slopes, memory, sums, opening, np.zeros(1))
+    return State(terms, news, parameters, derivatives, memory, sums, opening, np.zeros(1))
 
 
 @compiled
 def advance(
     state: State,
     errors: np.ndarray,
-    roots: np.ndarray,
+    drivers: np.ndarray,
     is_noise: bool | np.bool_,
     counts: np.ndarray,
-    shifts: np.ndarray,
+    exogenous: np.ndarray,
     variances: np.ndarray,
 ) -> None:
-    """Move ``state`` through residuals and the roots of their news, or through noise for both.
+    """Move ``state`` through residuals and the drivers of their news, or through noise for both.
 
     ``variances[t]`` is the variance before ``errors[t]``; the last, one more, is the next.
-    ``counts`` has the sum of the kernel over the history at each of those dates. ``shifts`` has
+    ``counts`` has the sum of the kernel over the history at each of those dates. ``exogenous`` has
     what regressors add to the variances, for as many as it is long.
     """
     terms, sums, trend = state.terms, state.sums, state.trend[0]
     decays, weights, finite = state.memory.decays, state.memory.weights, state.memory.finite
-    address, parameters, slopes = state.news, state.news_parameters, state.news_slopes
+    address, parameters, derivatives = state.news, state.news_parameters, state.news_derivatives
     total = 0.0
     for node in range(sums.size):
         total += weights[0, node] * sums[node]
     for t in range(errors.size + 1):
         average = total / counts[t] if counts[t] > 0 else state.opening
         variance = variance_after(terms, average, trend)
-        variances[t] = variance = variance + shifts[t] if t < shifts.size else variance
+        variances[t] = variance = variance + exogenous[t] if t < exogenous.size else variance
         if t == errors.size:
             break
         scale = math.sqrt(variance) if is_noise else 1.0
-        news = raised(call_news(address, scale * roots[t], parameters, slopes), terms.delta / 2)
+        news = raised(
+            call_news(address, scale * drivers[t], parameters, derivatives), terms.delta / 2
+        )
         trend = next_trend(terms, trend, scale * errors[t])
         # The newest lag has weight 1. Adding it last lets the processor sum the older ones while
         # it is still working out the news.

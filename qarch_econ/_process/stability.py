@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from qarch_econ._common.option_names import option
 from qarch_econ._process.equation import Equation, Values
 from qarch_econ._process.expectation import Feedback, NewsMoments, expected_variances, mean_gain
 from qarch_econ._process.spectrum import frequencies, resolution, transfer
@@ -44,7 +45,7 @@ def _long_run_growth(terms: Terms, values: Values, moments: NewsMoments) -> floa
     The feedback is summed over all lags, as an integral over frequencies, and put at lag 0. Steps
     of the recursion are then rounds of a power iteration.
     """
-    steady, by_news = moments.level_slopes(terms.delta)
+    steady, by_news = moments.level_derivatives(terms.delta)
     if math.sqrt(terms.b) * steady >= 1:
         return math.inf
     omega, weights = frequencies(resolution(values["q_m"], values["t_m"], 0))
@@ -70,9 +71,10 @@ def divergence(
     form = equation.form
     if form.explosive:
         cause: str | None = (
-            f"with leverage={form.name!r} the news grows faster than the squared return, so "
-            "one large return can start an explosion. Use a smaller a or "
-            f"{form.parameters[0].name}, fewer steps, or leverage='threshold' or 'trend'"
+            f"with {option('leverage')}={form.name!r} the news grows faster than the squared "
+            "return, so one large return can start an explosion. Use a smaller a or "
+            f"{form.parameters[0].name}, fewer steps, or {option('leverage')}='threshold' or "
+            "'trend'"
         )
     else:
         cause = instability(equation, values, moments)

@@ -4,26 +4,28 @@ import os
 import re
 from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from arch.univariate import StudentsT
 
+from qarch_econ._common.aliases import Data
 from qarch_econ._common.arguments import Seed, one_of, random_generator, whole_number
+from qarch_econ._common.dates import label
 from qarch_econ._common.files import checked_target
-from qarch_econ._common.returns import label
 from qarch_econ._common.warn import collected, warn
 from qarch_econ._evaluation.engine.catalog import (
     AUTO,
-    AUTO_MODELS,
     OUR_MODELS,
-    RIVAL_MODELS,
+    auto_models,
     default_models,
     make_candidates,
 )
-from qarch_econ._evaluation.engine.history import History, history_of
 from qarch_econ._evaluation.engine.workers import Workers
+from qarch_econ._evaluation.rivals import RIVALS
+from qarch_econ._inputs.inputs import Inputs
+from qarch_econ._inputs.panel import one_series
+from qarch_econ._inputs.supplied import Supplied, supplied
 from qarch_econ._model.qarch import QARCH
 from qarch_econ._reporting.blocks import Chart, Gap, Table
 from qarch_econ._reporting.monte_carlo import FEWEST_SIMULATIONS, check_facts
@@ -42,10 +44,10 @@ _UNWRITABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff]")
 
 
 def report(
-    y: Any,
+    y: Data,
     path: str | os.PathLike[str] | None = None,
     *,
-    measure: Any = None,
+    measure: Data | None = None,
     model: str | Callable[..., QARCH] | None = None,
     dist: str = "t",
     title: str | None = None,
@@ -64,22 +66,23 @@ def report(
 
     Parameters
     ----------
-    y : Series or array
-        From 100 to 1,000,000 returns, in any unit.
+    y : Series, array or DataFrame
+        From 100 to 1,000,000 returns in any unit, or one asset's bars, as for `auto_qarch`.
     path : str or path, optional
         The file to write. By default, none.
-    measure : Series or array, optional
+    measure : Series, array or False, optional
         Each day's `true_range` or realized variance, as in `backtest`.
     model : str or callable, optional
         The name of a q-ARCH form, as in `backtest`, or a function from returns to a `QARCH`.
-        By default "qarch-auto", which is for daily returns and picks its own distribution. Without
-        a measure, other steps or another ``dist`` than "t" make the default "qarch-trend".
+        By default "qarch-auto", which is for daily returns and always has Student's t. Unless a
+        measure is given, other steps or another ``dist`` than "t" make the default "qarch-trend".
     dist : str
         The distribution of the named models, rivals included. A function chooses its own.
     title : str, optional
         The heading; by default it is made from the name of ``y``.
     units : str, optional
-        The unit of the returns, such as "%", for the axes. It is never guessed.
+        The unit of the returns, such as "%", for the axes. It is never guessed, but those
+        of bars are in percent.
     rivals : str or list of str, optional
         The other models in the comparison. By default "gjr", "egarch", "ngarch" and "figarch",
         and with a measure "log-har"; "garch" is always there.
@@ -102,29 +105,28 @@ def report(
     title, units = _text("title", title), _text("units", units)
     generator = random_generator(seed)
     Workers(n_jobs, None)  # Checked here, or a mistake would pass for a limit of the data.
+    data, simulations = supplied(y, measure=measure), _simulations(simulations)
     with collected() as doubts:
-        history = _history(y, measure)
+        inputs = _inputs(data)
     for doubt in doubts:
         warn(str(doubt), type(doubt))
-    simulations = _simulations(simulations)
-    measured = measure is not None
     if model is None:
         usual = isinstance(QARCH(dist=dist).distribution, StudentsT)
-        model = (
-            AUTO if measured or (usual and may_be_daily(history.returns.index)) else "qarch-trend"
-        )
+        is_auto = data.given or (usual and may_be_daily(inputs.returns.index))
+        model = AUTO if is_auto else "qarch-trend"
     elif isinstance(model, str):
-        model = one_of("model", model, (*OUR_MODELS, *AUTO_MODELS))
-    models = {OURS: model, **_rivals(rivals, measured)}
-    ours = make_candidates(models, dist, "t", measured=measured)[0]
+        model = one_of("model", model, (*OUR_MODELS, *auto_models()))
+    models = {OURS: model, **_rivals(rivals, data)}
+    candidates, taken = make_candidates(models, dist, "t", data)
     with collected():
-        built = ours.build(history)
+        built = candidates[0].build(inputs)
     if not isinstance(built, QARCH):
         raise ParameterError(
             f"model must return a QARCH; got {type(built).__name__}. Name arch's models in rivals."
         )
 
-    study = make_study(history, models, dist, units, seed, n_jobs, progress)
+    units = units or ("%" if data.is_prices else None)
+    study = make_study(inputs.only(taken), models, candidates, dist, units, seed, n_jobs, progress)
     # A stream each, so that one model's bands do not depend on the other model.
     *streams, spare = map(np.random.default_rng, generator.integers(2**63, size=3))
     checks = {
@@ -151,7 +153,7 @@ def report(
     return made
 
 
-def _target(path: Any) -> Path | None:
+def _target(path: object) -> Path | None:
     """Refuse now a file that could not be written after the work."""
     if path is None:
         return None
@@ -163,24 +165,24 @@ def _target(path: Any) -> Path | None:
     return Path(path).expanduser()
 
 
-def _text(name: str, value: Any) -> str | None:
+def _text(name: str, value: object) -> str | None:
     if value is not None and not isinstance(value, str):
         raise ParameterError(f"{name} must be text; got {value!r}.")
     return value and _UNWRITABLE.sub("\N{REPLACEMENT CHARACTER}", value)
 
 
-def _rivals(rivals: Any, measured: bool) -> dict[str, str]:
+def _rivals(rivals: object, data: Supplied) -> dict[str, str]:
     if rivals is None:
-        rivals = [name for name in default_models(measured) if name in RIVAL_MODELS]
+        rivals = [name for name in default_models(data.offered) if name in RIVALS]
     if isinstance(rivals, str) or not isinstance(rivals, Iterable):
         rivals = [rivals]
-    names = [one_of("A rival", name, RIVAL_MODELS) for name in rivals]
+    names = [one_of("A rival", name, RIVALS) for name in rivals]
     return {GARCH: "garch"} | {name.upper(): name for name in names}
 
 
-def _history(y: Any, measure: Any) -> History:
-    history = history_of(y, measure)
-    returns, measure = history.returns, history.measure
+def _inputs(data: Supplied) -> Inputs:
+    inputs = one_series(data.y, data.offered)
+    returns = inputs.returns
     if len(returns) < MIN_RETURNS:
         raise DataError(f"y has {len(returns)} returns, and a report needs {MIN_RETURNS}.")
     if len(returns) > MAX_RETURNS:
@@ -189,9 +191,9 @@ def _history(y: Any, measure: Any) -> History:
         )
     # Labels that are not dates are never shown, and the backtest needs them distinct.
     if returns.index.is_unique:
-        return history
-    measure = None if measure is None else measure.reset_index(drop=True)
-    return History(returns.reset_index(drop=True), measure)
+        return inputs
+    given = {name: each.given.reset_index(drop=True) for name, each in inputs.others.items()}
+    return Inputs.aligned(returns.reset_index(drop=True), given)
 
 
 def _simulations(simulations: int) -> int:

@@ -25,7 +25,7 @@ _DEPENDENCE_LAGS = (1, 3, 10, 30, 100, 200)
 _ORDERS = (0.5, 1, 1.5, 2, 3, 4, 5)
 
 
-class Sample(NamedTuple):
+class Realization(NamedTuple):
     """Returns with mean 0 and variance 1, their former spread, and a model's variances for them."""
 
     z: np.ndarray
@@ -33,7 +33,7 @@ class Sample(NamedTuple):
     variances: np.ndarray
 
     @classmethod
-    def of(cls, returns: np.ndarray, variances: np.ndarray) -> "Sample":
+    def of(cls, returns: np.ndarray, variances: np.ndarray) -> "Realization":
         """Standardise ``returns``."""
         spread = float(returns.std())
         return cls((returns - returns.mean()) / spread, spread, variances)
@@ -51,13 +51,13 @@ class Fact(NamedTuple):
     """A name for the page, the measurement, and the one curve to score if not all of them."""
 
     title: str
-    measure: Callable[[Sample], Measurement]
+    compute: Callable[[Realization], Measurement]
     scored: int | None = None
 
 
-def longest_lag(sample: Sample) -> int:
+def longest_lag(series: Realization) -> int:
     """Return how far the functions of the lag reach."""
-    return min(200, len(sample.z) // 5)
+    return min(200, len(series.z) // 5)
 
 
 def pooled(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -67,53 +67,53 @@ def pooled(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return (edges[:-1] + edges[1:] - 1) / 2, means
 
 
-def dependence_options(sample: Sample) -> dict:
+def dependence_options(series: Realization) -> dict:
     """Return lags and bins that leave five pairs in a cell."""
-    lags = [lag for lag in _DEPENDENCE_LAGS if lag <= longest_lag(sample)]
-    return {"lags": lags, "bins": min(8, math.isqrt((len(sample.z) - lags[-1]) // 5))}
+    lags = [lag for lag in _DEPENDENCE_LAGS if lag <= longest_lag(series)]
+    return {"lags": lags, "bins": min(8, math.isqrt((len(series.z) - lags[-1]) // 5))}
 
 
-def _distribution(sample: Sample) -> Measurement:
+def _distribution(series: Realization) -> Measurement:
     # The test is of the histogram, so it stands where no q-Gaussian fits.
-    fit = attempt("", lambda: diagnostics.fit_q_gaussian(sample.z, bins=RETURN_EDGES))
+    fit = attempt("", lambda: diagnostics.fit_q_gaussian(series.z, bins=RETURN_EDGES))
     numbers = {
-        "Standard deviation": sample.spread,
-        "Kurtosis": float(np.mean(np.square(sample.z**2))),
+        "Standard deviation": series.spread,
+        "Kurtosis": float(np.mean(np.square(series.z**2))),
         "q-Gaussian index q": math.nan if isinstance(fit, Gap) else fit.q,
     }
-    density = histogram_density(sample.z, RETURN_EDGES)
+    density = histogram_density(series.z, RETURN_EDGES)
     return Measurement((RETURN_EDGES[1:] + RETURN_EDGES[:-1]) / 2, density[None], numbers)
 
 
-def _variance_law(sample: Sample) -> Measurement:
-    density = histogram_density(sample.variances / sample.variances.mean(), VARIANCE_EDGES)
+def _variance_law(series: Realization) -> Measurement:
+    density = histogram_density(series.variances / series.variances.mean(), VARIANCE_EDGES)
     return Measurement(np.sqrt(VARIANCE_EDGES[1:] * VARIANCE_EDGES[:-1]), density[None], {})
 
 
-def _autocorrelation(of: str, sample: Sample) -> Measurement:
-    values = diagnostics.autocorrelation(sample.z, lags=longest_lag(sample), of=of).values
+def _autocorrelation(of: str, series: Realization) -> Measurement:
+    values = diagnostics.autocorrelation(series.z, lags=longest_lag(series), of=of).values
     lags, means = pooled(values)
     name = f"Autocorrelation of {of} returns, lags 1 to 10"
     return Measurement(lags, means[None], {name: float(values[:10].mean())})
 
 
-def _dependence(sample: Sample) -> Measurement:
-    found = diagnostics.dependence(sample.z, shuffles=0, **dependence_options(sample))
+def _dependence(series: Realization) -> Measurement:
+    found = diagnostics.dependence(series.z, shuffles=0, **dependence_options(series))
     return Measurement(found.lags, found.q_op[None], {"Dependence q_op, lag 1": found.q_op[0]})
 
 
-def _first_passage(sample: Sample) -> Measurement:
-    times = np.unique(np.geomspace(1, min(len(sample.z) // 4, 2000), 24).round())
-    found = diagnostics.first_passage(sample.z, times=times)
+def _first_passage(series: Realization) -> Measurement:
+    times = np.unique(np.geomspace(1, min(len(series.z) // 4, 2000), 24).round())
+    found = diagnostics.first_passage(series.z, times=times)
     # Without a second visit to a region, the wait is longer than any.
     return Measurement(found.times, np.nan_to_num(found.survival, nan=1.0), {})
 
 
-def _multiscaling(sample: Sample) -> Measurement:
-    require_length(sample.z, 256, "MF-DFA")
-    scales = np.unique(np.geomspace(16, len(sample.z) // 8, 8).round())
+def _multiscaling(series: Realization) -> Measurement:
+    require_length(series.z, 256, "MF-DFA")
+    scales = np.unique(np.geomspace(16, len(series.z) // 8, 8).round())
     signed, absolute = (
-        diagnostics.multiscaling(sample.z, of=of, orders=_ORDERS, scales=scales)
+        diagnostics.multiscaling(series.z, of=of, orders=_ORDERS, scales=scales)
         for of in ("returns", "absolute")
     )
     numbers = {
@@ -124,13 +124,12 @@ def _multiscaling(sample: Sample) -> Measurement:
     return Measurement(signed.orders, curves, numbers)
 
 
-def _leverage(sample: Sample) -> Measurement:
+def _leverage(series: Realization) -> Measurement:
     # The paper's function is a third moment. Without a sixth, its noise is so wild that even a
     # symmetric model would pass; the same function of the ranks keeps the test's power.
-    scores = special.ndtri((stats.rankdata(sample.z) - 0.5) / len(sample.z))
+    scores = special.ndtri((stats.rankdata(series.z) - 0.5) / len(series.z))
     plain, ranked = (
-        diagnostics.leverage(series, lags=longest_lag(sample)).values
-        for series in (sample.z, scores)
+        diagnostics.leverage(each, lags=longest_lag(series)).values for each in (series.z, scores)
     )
     numbers = {
         "Leverage, lags 1 to 10": float(plain[:10].mean()),

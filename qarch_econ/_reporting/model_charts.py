@@ -6,6 +6,7 @@ from matplotlib.ticker import MaxNLocator
 
 from qarch_econ._common.words import number
 from qarch_econ._evaluation import Comparison
+from qarch_econ._model.result import filtered_of
 from qarch_econ._reporting import canvas, garch
 from qarch_econ._reporting.blocks import Block, Chart, Gap, Table, attempt
 from qarch_econ._reporting.study import GARCH, HORIZONS, OURS, PAIR, Study
@@ -84,7 +85,7 @@ def _forecast(study: Study, name: str, generator: np.random.Generator) -> pd.Dat
     if name == OURS:
         band = result.forecast_interval(steps, _LEVEL, simulations=_PATHS, seed=generator)
         lower, upper = band["lower"].to_numpy(), band["upper"].to_numpy()
-        seed = None if result._resamples else generator
+        seed = None if filtered_of(result).resamples else generator
         expected = result.forecast(horizon=steps, simulations=_PATHS, seed=seed)
         notes = expected.notes
     else:

@@ -11,7 +11,7 @@ from qarch_econ._common.words import SIGNIFICANCE
 from qarch_econ._reporting import garch
 from qarch_econ._reporting.blocks import Gap, attempt
 from qarch_econ._reporting.envelope import Envelope, global_envelope
-from qarch_econ._reporting.facts import FACTS, Fact, Measurement, Sample
+from qarch_econ._reporting.facts import FACTS, Fact, Measurement, Realization
 from qarch_econ._reporting.study import OURS, Study
 from qarch_econ.exceptions import DivergenceError
 
@@ -45,18 +45,18 @@ class FactChecks:
     notes: tuple[str, ...]
 
 
-def observed_sample(study: Study, name: str) -> Sample:
+def observed_realization(study: Study, name: str) -> Realization:
     """Return the data, with the variances that a model gives them."""
     volatility = study.volatility(name)
-    return Sample.of(study.returns.to_numpy(), volatility[~np.isnan(volatility)] ** 2)
+    return Realization.of(study.returns.to_numpy(), volatility[~np.isnan(volatility)] ** 2)
 
 
 def check_facts(
     study: Study, name: str, simulations: int, generator: np.random.Generator, progress: bool | None
 ) -> FactChecks:
     """Simulate series as long as the data, one at a time, and test each fact."""
-    data = observed_sample(study, name)
-    observed = {key: attempt(key, fact.measure, data) for key, fact in FACTS.items()}
+    data = observed_realization(study, name)
+    observed = {key: attempt(key, fact.compute, data) for key, fact in FACTS.items()}
     if not study.has_memory(name):  # All that would be tested is how the recursion starts up.
         observed["variance_law"] = Gap("", f"The fitted {name} gives past returns no weight.")
     found: dict[str, list[Measurement]] = {key: [] for key in FACTS}
@@ -64,13 +64,13 @@ def check_facts(
     divergences = []
     with progress_bar(range(simulations), description=f"Simulating {name}", show=progress) as bar:
         for _ in bar:
-            sample = attempt(name, _simulate, study, name, generator)
-            if isinstance(sample, Gap):
-                divergences.append(sample.reason)
+            series = attempt(name, _simulate, study, name, generator)
+            if isinstance(series, Gap):
+                divergences.append(series.reason)
                 continue
             for key, fact in FACTS.items():
                 if isinstance(observed[key], Measurement):
-                    outcome = attempt(key, fact.measure, sample)
+                    outcome = attempt(key, fact.compute, series)
                     if isinstance(outcome, Gap):
                         failures.setdefault(key, outcome.reason)
                     else:
@@ -104,7 +104,7 @@ def check_facts(
     return FactChecks(checks, simulations, len(divergences), tuple(notes))
 
 
-def _simulate(study: Study, name: str, generator: np.random.Generator) -> Sample:
+def _simulate(study: Study, name: str, generator: np.random.Generator) -> Realization:
     result, count = study.results[name], len(study.returns)
     with np.errstate(over="ignore", invalid="ignore"):
         if name == OURS:
@@ -116,7 +116,7 @@ def _simulate(study: Study, name: str, generator: np.random.Generator) -> Sample
         if not np.isfinite(returns.var()):
             raise DivergenceError("The simulated returns grew past floating point.")
     # Scaled, since the diagnostics refuse the magnitudes that a wild path can reach.
-    return Sample.of(returns, variances / variances.max())
+    return Realization.of(returns, variances / variances.max())
 
 
 def _test(fact: Fact, observed: Measurement, simulated: list[Measurement]) -> FactCheck:

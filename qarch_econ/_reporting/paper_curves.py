@@ -9,7 +9,7 @@ import numpy as np
 from qarch_econ import diagnostics
 from qarch_econ._reporting import facts
 from qarch_econ._reporting.blocks import Gap, attempt
-from qarch_econ._reporting.monte_carlo import observed_sample
+from qarch_econ._reporting.monte_carlo import observed_realization
 from qarch_econ._reporting.study import OURS, PAIR, Study
 
 # Under this R², a decay's parameters describe noise.
@@ -29,13 +29,13 @@ CurveFinder = Callable[[Study, np.ndarray, int, np.random.Generator], list[Curve
 
 
 def _distribution(study: Study, x: np.ndarray, row: int, _: np.random.Generator) -> list[Curve]:
-    fit = diagnostics.fit_q_gaussian(observed_sample(study, OURS).z, bins=facts.RETURN_EDGES)
+    fit = diagnostics.fit_q_gaussian(observed_realization(study, OURS).z, bins=facts.RETURN_EDGES)
     numbers = {"q": fit.q, "KS distance": fit.ks_distance}
     return [Curve("q-Gaussian", fit.fitted_density, numbers)]
 
 
 def _variance_law(study: Study, x: np.ndarray, row: int, _: np.random.Generator) -> list[Curve]:
-    sample = observed_sample(study, PAIR[row])
+    sample = observed_realization(study, PAIR[row])
     fit = diagnostics.fit_q_gaussian(sample.z)
     variances = sample.variances / sample.spread**2
     law = diagnostics.variance_law(variances, fit, bins=facts.VARIANCE_EDGES)
@@ -46,7 +46,7 @@ def _variance_law(study: Study, x: np.ndarray, row: int, _: np.random.Generator)
 def _autocorrelation(
     of: str, study: Study, x: np.ndarray, row: int, _: np.random.Generator
 ) -> list[Curve]:
-    sample = observed_sample(study, OURS)
+    sample = observed_realization(study, OURS)
     measure = partial(diagnostics.autocorrelation, sample.z, lags=facts.longest_lag(sample), of=of)
     laws = _decay("q-exponential", measure().q_exponential, "q_c")
     # Only the squares of a symmetric model with a fourth moment have an exact curve.
@@ -57,7 +57,7 @@ def _autocorrelation(
 
 
 def _dependence(study: Study, x: np.ndarray, row: int, seed: np.random.Generator) -> list[Curve]:
-    sample = observed_sample(study, OURS)
+    sample = observed_realization(study, OURS)
     found = diagnostics.dependence(sample.z, seed=seed, **facts.dependence_options(sample))
     return [Curve("Shuffled", np.full(len(x), found.noise_level), {"q_op": found.noise_level})]
 
@@ -65,7 +65,7 @@ def _dependence(study: Study, x: np.ndarray, row: int, seed: np.random.Generator
 def _leverage(study: Study, x: np.ndarray, row: int, _: np.random.Generator) -> list[Curve]:
     if row:  # The paper has no law for the function of the ranks.
         return []
-    sample = observed_sample(study, OURS)
+    sample = observed_realization(study, OURS)
     found = diagnostics.leverage(sample.z, lags=facts.longest_lag(sample))
     return _decay("q-exponential", found.q_exponential, "q") + _decay(
         "Exponential", found.exponential, None
@@ -77,7 +77,7 @@ def _multiscaling(study: Study, x: np.ndarray, row: int, _: np.random.Generator)
 
 
 def _first_passage(study: Study, x: np.ndarray, row: int, _: np.random.Generator) -> list[Curve]:
-    fit = diagnostics.first_passage(observed_sample(study, OURS).z).fit(row + 1)
+    fit = diagnostics.first_passage(observed_realization(study, OURS).z).fit(row + 1)
     numbers = {name: getattr(fit, name) for name in ("epsilon", "nu", "t_1", "phi", "t_2")}
     return [Curve("Paper's mixture", fit(x), numbers | {"R²": fit.r_squared})]
 

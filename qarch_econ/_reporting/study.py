@@ -12,9 +12,9 @@ from qarch_econ._common.dates import DAY, index_dates, usual_step
 from qarch_econ._evaluation import Comparison, compare
 from qarch_econ._evaluation.comparison.full_sample import fit_all
 from qarch_econ._evaluation.comparison.ranking import form_words
-from qarch_econ._evaluation.engine.catalog import make_candidates
-from qarch_econ._evaluation.engine.history import History
+from qarch_econ._evaluation.engine.candidate import Candidate
 from qarch_econ._evaluation.engine.workers import Workers
+from qarch_econ._inputs.inputs import Inputs
 from qarch_econ._reporting.blocks import Gap, attempt
 from qarch_econ._reporting.garch import NEAR_BOUND
 from qarch_econ.exceptions import EstimationError
@@ -55,8 +55,9 @@ class Study:
 
 
 def make_study(
-    history: History,
+    inputs: Inputs,
     models: dict[str, Any],
+    candidates: list[Candidate],
     dist: str,
     units: str | None,
     seed: Seed,
@@ -64,7 +65,7 @@ def make_study(
     progress: bool | None,
 ) -> Study:
     """Fit and compare the models. The page can do without the comparison, but not the two fits."""
-    returns, measured = history.returns, history.measure is not None
+    returns = inputs.returns
     start, refit_every = schedule(len(returns))
     comparison = attempt(
         "Comparison of models",
@@ -72,7 +73,6 @@ def make_study(
             returns,
             models,
             dist,
-            measure=history.measure,
             cumulative=True,
             start=start,
             horizon=HORIZONS,
@@ -82,17 +82,14 @@ def make_study(
             seed=seed,
             n_jobs=n_jobs,
             progress=progress,
+            **{name: each.given for name, each in inputs.others.items()},
         ),
     )
     if isinstance(comparison, Comparison) and set(PAIR) <= set(comparison.results):
         results = {name: comparison.results[name] for name in PAIR}
     else:
-        pair = [
-            each
-            for each in make_candidates(models, dist, "t", measured=measured)
-            if each.label in PAIR
-        ]
-        fits, errors = fit_all(history, pair, Workers(None, None), progress)
+        pair = [each for each in candidates if each.label in PAIR]
+        fits, errors = fit_all(inputs, pair, Workers(None, None), progress)
         for name, error in errors.items():
             raise EstimationError(f"{name} could not be fitted, so there is no report. {error}")
         results = {name: fits[name].result for name in PAIR}

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qarch_econ._common.arguments import one_of, whole_number
-from qarch_econ._common.returns import as_series, observed_span
+from qarch_econ._inputs.returns import as_series, observed_span
 from qarch_econ.exceptions import DataError, ParameterError, SizeLimitError
 
 MIN_OBSERVATIONS = 100

@@ -13,7 +13,7 @@ import pytest
 import qarch_econ
 from qarch_econ import QARCH, compare
 from qarch_econ._cli.output import as_csv
-from qarch_econ._evaluation.engine.catalog import MODEL_NAMES, OUR_MODELS
+from qarch_econ._evaluation.engine.catalog import OUR_MODELS, all_models
 from tests.data import yahoo_stub
 
 PARAMS = "mu=0,a=0.1,b=0.8,q_m=1.5,t_m=1"
@@ -246,7 +246,7 @@ def test_help_and_version(qarch):
     for command in ("", "fit", "forecast", "compare", "report", "simulate"):
         assert f"examples:\n  qarch {command}" in qarch(f"{command} --help").out
     # The help cannot import the models, so it spells out their names.
-    for command, names in (("fit", OUR_MODELS), ("compare", MODEL_NAMES)):
+    for command, names in (("fit", OUR_MODELS), ("compare", all_models())):
         words = re.findall(r"[\w-]+", re.sub(r"-\n +", "-", qarch(f"{command} --help").out))
         assert set(names) <= set(words)
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from qarch_econ import QARCH, auto_qarch, sample_bars, sample_returns, true_range
-from qarch_econ._common.measure import aligned_measure, mended_measure, usable_measure
+from qarch_econ._inputs.measure import aligned_measure, mended_measure, usable_measure
 from qarch_econ.exceptions import DataError, DataWarning
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from qarch_econ import sample_bars, sample_returns, true_range
-from qarch_econ._data.bars import returns_and_range
+from qarch_econ._inputs.bars import returns_and_range
 from qarch_econ.exceptions import DataError
 from tests.data import made_up
 
@@ -77,7 +77,7 @@ def test_the_sample(sp500):
 
 
 def test_bars_need_no_reader():
-    code = "import sys, qarch_econ._data.bars; print(*sys.modules)"
+    code = "import sys, qarch_econ._inputs.bars; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout
-    assert "qarch_econ._data.bars" in loaded.split()
+    assert "qarch_econ._inputs.bars" in loaded.split()
     assert not {"yfinance", "qarch_econ._data.files"} & set(loaded.split())

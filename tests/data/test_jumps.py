@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from qarch_econ import QARCH, read_prices, sample_returns
-from qarch_econ._data.jumps import find_jumps
+from qarch_econ._inputs.jumps import find_jumps
 from qarch_econ.exceptions import DataWarning
 from tests.data.made_up import prices, text
 

@@ -7,6 +7,7 @@ from scipy import stats
 
 from qarch_econ import QARCH, backtest
 from qarch_econ._evaluation.engine import origins as engine
+from qarch_econ._evaluation.engine.adapters import QARCHAdapter
 from qarch_econ.exceptions import (
     ConvergenceWarning,
     DataError,
@@ -165,14 +166,14 @@ def test_one_divergent_origin_loses_only_its_own_late_steps(returns, monkeypatch
     options = {"start": 859, "horizon": 8, "simulations": 100}
     models = ["qarch-trend", "garch"]
     healthy = backtest(returns, models, **options).forecasts
-    original = engine._Ours.forecast
+    original = QARCHAdapter.forecast
 
     def explosive(self, begin, end, horizon, **options):
         if begin <= 10 < end and horizon > 5:
             raise DivergenceError("exploded")
         return original(self, begin, end, horizon, **options)
 
-    monkeypatch.setattr(engine._Ours, "forecast", explosive)
+    monkeypatch.setattr(QARCHAdapter, "forecast", explosive)
     with pytest.warns(ConvergenceWarning, match="1 of its origins"):
         result = backtest(returns, models, **options)
     lost = result.forecasts["variance"].isna()

@@ -6,7 +6,7 @@ from arch import arch_model
 from arch.univariate import ARX, MAMean, RiskMetrics2006, StudentsT
 
 from qarch_econ import QARCH, QARCHVolatility, backtest
-from qarch_econ._evaluation.engine.catalog import MODEL_NAMES
+from qarch_econ._evaluation.engine.catalog import all_models
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::qarch_econ.exceptions.ConvergenceWarning",
@@ -51,7 +51,7 @@ def assert_past_unchanged(returns, models, position, factor, **options):
     assert (runs[0]["variance"] != runs[1]["variance"])[~earlier].all()
 
 
-@pytest.mark.parametrize("name", MODEL_NAMES)
+@pytest.mark.parametrize("name", all_models())
 def test_named_models_ignore_a_violent_future(returns, name):
     assert_past_unchanged(returns, name, CHANGED_FROM, -1e6, start=339)
 

@@ -110,7 +110,13 @@ def test_log_har_fills_missing_days_and_reaches_any_horizon(sp500, sp500_range):
     measure.iloc[[50, 120]] = np.nan
     stand_in = (y**2 + (y**2).rolling(22).mean()) / 2
     filled = measure.fillna(stand_in * measure.sum() / (y[measure.notna()] ** 2).sum())
-    gapped, whole = (LogHAR(y, "t", m).fit().variance_forecasts(300) for m in (measure, filled))
+
+    def forecasts(measure):
+        model = LogHAR()
+        model.fit(y, measure)
+        return model.forecast(y, 300, measure)[-1:]
+
+    gapped, whole = forecasts(measure), forecasts(filled)
     # The filled days count in the scale of the second, which moves its floor a little.
     assert_allclose(gapped, whole, rtol=1e-4)
     assert gapped.shape == (1, 300)

@@ -9,15 +9,18 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from qarch_econ import backtest
-from qarch_econ._evaluation.engine.best_fit import fit_candidate
-from qarch_econ._evaluation.engine.catalog import ARCH_MODELS, make_candidates
-from qarch_econ._evaluation.engine.history import History
+from qarch_econ._evaluation.engine.adapters.base import Effort
+from qarch_econ._evaluation.engine.catalog import make_candidates
 from qarch_econ._evaluation.engine.shocks import ShockStream, representative_shocks
+from qarch_econ._evaluation.rivals import ARCH_MODELS
 from qarch_econ._evaluation.rivals.arch_search import Search
+from qarch_econ._inputs.inputs import Inputs
+from qarch_econ._inputs.supplied import Supplied
 
 
 def fit(model, returns, dist="t", **options):
-    return fit_candidate(make_candidates({"m": model}, dist, dist)[0], History(returns), **options)
+    (candidate,), _ = make_candidates({"m": model}, dist, dist, Supplied(returns))
+    return candidate.fit(Inputs(returns), Effort(**options))
 
 
 @pytest.mark.parametrize("name", ARCH_MODELS)

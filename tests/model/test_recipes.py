@@ -10,6 +10,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from qarch_econ import QARCH, auto_qarch, backtest, fit_many, load, sample_bars, true_range
+from qarch_econ._model.adjustments import Calibration, Damping, Limits
 from qarch_econ._model.recipes import RECIPES
 from qarch_econ.exceptions import ParameterError
 
@@ -70,9 +71,14 @@ def test_a_saved_fit_does_not_follow_a_change_to_its_recipe(name, tmp_path, monk
             inputs: normals | {"nu": (4, 0.01)} for inputs, normals in other.daily_prior.items()
         },
         noise_cap=2.0,
-        calibration=replace(other.calibration, memory=5),
-        outliers=replace(other.outliers, measure_threshold=1.5),
-        limits=replace(other.limits, mean_gain=0.5),
+        adjustments=tuple(
+            replace(other.find(kind), **numbers)
+            for kind, numbers in (
+                (Damping, {"measure_threshold": 1.5}),
+                (Limits, {"mean_gain": 0.5}),
+                (Calibration, {"memory": 5}),
+            )
+        ),
     )
     monkeypatch.setitem(RECIPES, name, changed)
     assert figures(auto_qarch(Y[:500], RANGE[:500], recipe=name)) != figures(result)

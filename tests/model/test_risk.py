@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
 from qarch_econ import QARCH, auto_qarch, load
-from qarch_econ._model.forecast.tails import expanding_tails
+from qarch_econ._risk.tails import expanding_tails
 from qarch_econ.exceptions import ParameterError
 from tests import oracle
 

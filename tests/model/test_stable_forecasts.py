@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from qarch_econ import auto_qarch, backtest, sample_bars
+from qarch_econ._model.result import carried, filtered_of
 from qarch_econ.exceptions import ForecastWarning
 from tests import oracle
 
@@ -190,10 +191,10 @@ def test_scheduled_events_are_neither_damped_nor_held_under_the_ceiling(measured
 
 def test_a_huge_gain_does_not_lower_the_forecast():
     result = auto_qarch(sample_bars()[:"2013"])
-    day = pd.DatetimeIndex(["2014-01-02"])
+    inputs, day = filtered_of(result).inputs, pd.DatetimeIndex(["2014-01-02"])
 
     def after(gain):
-        later = result._advanced(pd.Series(gain, day), measure=pd.Series(gain**2, day))
+        later = carried(result, inputs.appended(pd.Series(gain, day), {"measure": gain**2}))
         return forecast_and_warnings(later, 1)[0].variance.iloc[0, 0]
 
     assert after(50.0) > after(1.0)

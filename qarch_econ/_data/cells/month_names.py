@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from functools import cache
 from typing import NamedTuple
 
-from qarch_econ._data.vocabulary import fold
+from qarch_econ._inputs.vocabulary import fold
 
 _LANGUAGES = "en de fr es pt it nl sv da nb fi pl cs sk hu ro hr sl tr ru uk bg el id ms ca de_AT"
 # Words that join or follow the parts of a date: "3rd of May", "3 de mayo de 2021".

@@ -8,7 +8,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from qarch_econ._data.cells.month_names import languages
-from qarch_econ._data.vocabulary import fold
+from qarch_econ._inputs.vocabulary import fold
 
 
 class Stored(str):

@@ -12,7 +12,7 @@ from qarch_econ._data.choice.price_column import asset_of, listing, ticker_colum
 from qarch_econ._data.dates import detection
 from qarch_econ._data.tables.numbers import rough_numbers
 from qarch_econ._data.tables.table import Table
-from qarch_econ._data.vocabulary import PRICE_ROLES, QUOTES, Role, asset_rank
+from qarch_econ._inputs.vocabulary import PRICE_ROLES, QUOTES, Role, asset_rank
 
 
 class Stack(NamedTuple):

@@ -6,12 +6,13 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
+from qarch_econ._common.option_names import option
 from qarch_econ._data.cells.shapes import Kind
 from qarch_econ._data.choice import evidence
 from qarch_econ._data.choice.evidence import is_counter, looks_like, move_together, share_inside
 from qarch_econ._data.tables.numbers import Values, rough_numbers
 from qarch_econ._data.tables.table import Table
-from qarch_econ._data.vocabulary import (
+from qarch_econ._inputs.vocabulary import (
     PRICE_ROLES,
     QUOTES,
     Role,
@@ -40,7 +41,7 @@ def _listing(table: Table, positions: list[int]) -> str:
     return listing([f"{i} (starts {start})" for i, start in zip(positions, starts, strict=True)])
 
 
-def named_columns(table: Table, wanted: str | int, option: str) -> list[int]:
+def named_columns(table: Table, wanted: str | int, argument: str) -> list[int]:
     """Return the columns that answer to a heading or a position."""
     everything = list(range(len(table.kinds)))
     if isinstance(wanted, str):
@@ -56,7 +57,8 @@ def named_columns(table: Table, wanted: str | int, option: str) -> list[int]:
         return [int(wanted) % table.width]
     filled = [i for i in everything if table.kinds[i] is not Kind.MISSING]
     raise DataError(
-        f"It has no column {wanted!r}; set {option}= to one of {_listing(table, filled)}."
+        f"It has no column {wanted!r}; set {option(f'{argument}=')} to one of "
+        f"{_listing(table, filled)}."
     )
 
 
@@ -78,13 +80,15 @@ def kind_of_column(table: Table, position: int, values: Values) -> str:
         return "returns"
     raise DataError(
         f"Column {table.describe(position)}, from {values.min():g} to {values.max():g}, could hold "
-        'prices or returns. Set kind="prices" or kind="returns".'
+        f'prices or returns. Set {option("kind")}="prices" or {option("kind")}="returns".'
     )
 
 
 def _ask(table: Table, positions: list[int], doubt: str = "") -> DataError:
     names = _listing(table, sorted(positions))
-    return DataError(f"It is not clear which column to read{doubt}; set column= to one of {names}.")
+    return DataError(
+        f"It is not clear which column to read{doubt}; set {option('column=')} to one of {names}."
+    )
 
 
 def _could_be_prices(table: Table, position: int) -> bool:

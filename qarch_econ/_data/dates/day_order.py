@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from qarch_econ._common.option_names import option
 from qarch_econ._data.cells.arrays import is_ordered
 from qarch_econ._data.cells.column import Column
 from qarch_econ._data.cells.month_names import Language, languages
@@ -139,8 +140,8 @@ def read_days(cells: Column, dayfirst: bool | None) -> Days:
     ]
     cells.refuse(
         min((np.isnat(days) for _, days in readings), key=np.sum),
-        "is not a date in the format of the rest of its column. Mend it, or set dayfirst= or "
-        "date_format= to match the file.",
+        "is not a date in the format of the rest of its column. Mend it, or set "
+        f"{option('dayfirst=')} or {option('date_format=')} to match the file.",
     )
     days = _choose([(order, days) for order, days in readings if not np.isnat(days).any()], cells)
     month_and_number = all(len(n) == 1 and len(n[0]) <= 2 for n, _ in parts)
@@ -161,9 +162,15 @@ def _choose(valid: list[tuple[str, Days]], cells: Column) -> Days:
     for other_order, other in others:
         if (other != days).any():
             i = int(np.argmax(other != days))
-            cure = 'dayfirst=True or dayfirst=False, or a date_format= such as "%y/%m/%d"'
+            cure = (
+                f"{option('dayfirst=True')} or {option('dayfirst=False')}, or a "
+                f'{option("date_format=")} such as "%y/%m/%d"'
+            )
             if {order, other_order} == {"dmy", "mdy"}:
-                cure = "dayfirst=True if the day comes first, or dayfirst=False if the month does"
+                cure = (
+                    f"{option('dayfirst=True')} if the day comes first, or "
+                    f"{option('dayfirst=False')} if the month does"
+                )
             raise DataError(
                 f"{cells.cite(i)} could be {days[i]} or {other[i]}, and no other "
                 f"date tells day from month. Set {cure}."

@@ -6,12 +6,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from qarch_econ._common.option_names import option
 from qarch_econ._data.cells.arrays import is_ordered
 from qarch_econ._data.cells.column import Column
 from qarch_econ._data.cells.shapes import Kind, match_stamp
 from qarch_econ._data.tables.numbers import rough_numbers
 from qarch_econ._data.tables.table import Table
-from qarch_econ._data.vocabulary import DATE_PARTS, Role, fold, is_plain, role_of
+from qarch_econ._inputs.vocabulary import DATE_PARTS, Role, fold, is_plain, role_of
 from qarch_econ.exceptions import DataError
 
 _COMPACT = r"(?:1[89]|2[01])\d\d(?:0[1-9]|1[0-2])"
@@ -127,8 +128,8 @@ def check_undated(table: Table, position: int) -> None:
         if suspect:
             raise DataError(
                 f"Column {table.describe(other)} seems to hold dates, such as {cells[0][:40]!r}, "
-                "in an unknown format. Set date_format= in strptime's codes, or date_column=False "
-                "if the rows run from oldest to newest."
+                f"in an unknown format. Set {option('date_format=')} in strptime's codes, or "
+                f"{option('date_column=False')} if the rows run from oldest to newest."
             )
 
 
@@ -164,7 +165,9 @@ def choose_date_column(table: Table, candidates: list[int], position: int) -> in
     if len(plain) == 1 and not any(plain[0] < i < position for i in varied if i > min(numbers)):
         return plain[0]
     listing = ", ".join(table.describe(i) for i in varied)
-    raise DataError(f"Several columns hold dates; set date_column= to one of {listing}.")
+    raise DataError(
+        f"Several columns hold dates; set {option('date_column=')} to one of {listing}."
+    )
 
 
 def time_column(table: Table, date: int) -> int | None:

@@ -9,6 +9,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from qarch_econ._common.option_names import option
 from qarch_econ._data.cells.arrays import Rows, as_numpy, batches, is_ordered, look_up, pick
 from qarch_econ._data.cells.column import Column
 from qarch_econ._data.cells.shapes import CLOCK, COMPACT_CLOCK, Kind, match_stamp
@@ -136,7 +137,7 @@ def _written(table: Table, position: int, rows: Rows, options: Options) -> _Time
 
 def _formatted(column: Column, pattern: str) -> _Times:
     cells, positions = column.distinct()
-    fault = f'does not match date_format="{pattern}".'
+    fault = f'does not match {option("date_format")}="{pattern}".'
     try:
         texts = cells.text.to_pandas()
         stamps = pd.DatetimeIndex(pd.to_datetime(texts, format=pattern, errors="coerce", utc=True))
@@ -237,6 +238,6 @@ def _check_local_days(utc: pd.DatetimeIndex) -> None:
     if (weekdays == 6).any() and (weekdays < 4).any() and not np.isin(weekdays, (4, 5)).any():
         raise DataError(
             "Its daily bars are in UTC and run from Sunday to Thursday, so each may belong to the "
-            'next local day. Name the market\'s zone, as in timezone="Asia/Tokyo", or keep the '
-            'days as written with timezone="UTC".'
+            f'next local day. Name the market\'s zone, as in {option("timezone")}="Asia/Tokyo", '
+            f'or keep the days as written with {option("timezone")}="UTC".'
         )

@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv
 
+from qarch_econ._common.option_names import option
 from qarch_econ._data.cells.arrays import (
     batches,
     buffers,
@@ -73,7 +74,9 @@ def _lines(text: Bytes) -> tuple[pa.Array, bool]:
         found = block.start + np.flatnonzero(data[block] <= 13)
         marks, following = data[found], data.take(found + 1, mode="clip")
         if not marks.all():
-            raise DataError("It is not text; save it as CSV or xlsx, or set encoding=.")
+            raise DataError(
+                f"It is not text; save it as CSV or xlsx, or set {option('encoding=')}."
+            )
         ends.append(found[(marks == 10) | ((marks == 13) & (following != 10))].astype(np.int32) + 1)
         check_size((count := count + len(ends[-1])) - _HEADINGS, unpacking.MAX_ROWS, "rows")
         quoted = quoted or bool((data[block] == ord('"')).any())

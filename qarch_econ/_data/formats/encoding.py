@@ -7,9 +7,10 @@ from itertools import product
 
 import numpy as np
 
+from qarch_econ._common.option_names import option
 from qarch_econ._data.cells.shapes import Kind, clean, kind_of
 from qarch_econ._data.formats.unpacking import Bytes
-from qarch_econ._data.vocabulary import Role, is_well_spelled, role_of
+from qarch_econ._inputs.vocabulary import Role, is_well_spelled, role_of
 from qarch_econ.exceptions import DataError
 
 _MARKS = (
@@ -36,7 +37,9 @@ def as_utf8(content: Bytes, encoding: str | None, names: list[str]) -> tuple[Byt
         return str(content, encoding or "utf-8").encode(), None
     except UnicodeError as error:
         if encoding is not None:
-            raise DataError(f"It is not {encoding} text ({error}); set encoding=.") from error
+            raise DataError(
+                f"It is not {encoding} text ({error}); set {option('encoding=')}."
+            ) from error
     # Digits are the same in every code page, so the choice rests on the words that we know.
     sample = b"\n".join([line for line in head.splitlines() if not line.isascii()][:400])
     scores = {page: _known_cells(sample, page) for page in _CODE_PAGES}

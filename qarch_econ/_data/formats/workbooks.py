@@ -6,6 +6,7 @@ import zipfile
 from collections.abc import Iterable
 from typing import Any
 
+from qarch_econ._common.option_names import option
 from qarch_econ._data.cells.shapes import Stored, clean
 from qarch_econ._data.formats import formulas, unpacking
 from qarch_econ._data.formats.delimited import unwrapped
@@ -45,7 +46,9 @@ def _chosen(visible: dict[str, bool], wanted: str | int | None) -> list[str]:
     if not (isinstance(wanted, str) and chosen):
         chosen = [title for i, title in enumerate(visible) if str(i) == str(wanted)]
     if not chosen:
-        raise DataError(f"It has no sheet {wanted!r}; set sheet= to one of {list(visible)}.")
+        raise DataError(
+            f"It has no sheet {wanted!r}; set {option('sheet=')} to one of {list(visible)}."
+        )
     return chosen
 
 

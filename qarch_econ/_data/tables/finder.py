@@ -8,6 +8,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from qarch_econ._common.option_names import option
 from qarch_econ._data.cells.arrays import pick, spread, where
 from qarch_econ._data.cells.shapes import Kind, kind_of, shape_of
 from qarch_econ._data.formats import unpacking, workbooks
@@ -18,7 +19,7 @@ from qarch_econ._data.formats.grid import Grid, cell_at, filled_width
 from qarch_econ._data.formats.unpacking import Source
 from qarch_econ._data.options import Options
 from qarch_econ._data.tables.table import Table
-from qarch_econ._data.vocabulary import Role, is_summary, role_of
+from qarch_econ._inputs.vocabulary import Role, is_summary, role_of
 from qarch_econ.exceptions import DataError
 
 _Lines = list[tuple[int, list[str]]]
@@ -70,7 +71,7 @@ def _table_among(sheets: dict[str, Grid], wanted: int | None) -> tuple[Table, st
     titles = [title for title, table in tables.items() if len(table) >= min(longest, 10)]
     titles += [t for t in tables if t not in titles and tables[t].positions(Kind.DATE)[:1] == [0]]
     if len(titles) > 1:
-        raise DataError(f"Several sheets hold tables; set sheet= to one of {titles}.")
+        raise DataError(f"Several sheets hold tables; set {option('sheet=')} to one of {titles}.")
     return tables[titles[0]], f"sheet {titles[0]!r} of " if len(sheets) > 1 else ""
 
 
@@ -88,7 +89,8 @@ class _Finder:
         kinds = kinds[:, (kinds == Kind.NUMBER).any(axis=0)]
         if not kinds.size:
             raise _NoTableError(
-                "It has no rows of numbers. If it should, check separator= and encoding=."
+                f"It has no rows of numbers. If it should, check {option('separator=')} and "
+                f"{option('encoding=')}."
             )
         self.numbers, dates = (
             np.flatnonzero((kinds == kind).mean(axis=1) > 1 / 3).tolist()
@@ -214,9 +216,9 @@ def _find_table(grid: Grid, wanted: int | None) -> Table:
         f"{i} (lines {t.rows[0] + 1} to {t.rows[-1] + 1})" for i, t in enumerate(tables[:8])
     )
     if wanted is not None and wanted >= len(tables):
-        raise DataError(f"It has no table {wanted}; set table= to one of {listing}.")
+        raise DataError(f"It has no table {wanted}; set {option('table=')} to one of {listing}.")
     if wanted is None and len(tables[0]) < largest / 2:
-        raise DataError(f"It holds several tables; set table= to one of {listing}.")
+        raise DataError(f"It holds several tables; set {option('table=')} to one of {listing}.")
     table = tables[wanted or 0]
     if wanted is None and len(tables) > 1 and finder.kind is Kind.DATE:
         below, above = (t.column(finder.anchors[0]).text for t in (tables[1], table))

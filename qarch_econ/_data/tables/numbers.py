@@ -7,12 +7,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from qarch_econ._common.option_names import option
 from qarch_econ._data.cells.arrays import as_numpy, where
 from qarch_econ._data.cells.column import Column
 from qarch_econ._data.cells.shapes import Kind, kind_of, number_parts
 from qarch_econ._data.options import Options
 from qarch_econ._data.tables.table import Table
-from qarch_econ._data.vocabulary import is_foreign
+from qarch_econ._inputs.vocabulary import is_foreign
 from qarch_econ.exceptions import DataError
 
 Values = NDArray[np.float64]
@@ -91,8 +92,8 @@ def _find_mark(table: Table, cells: Column) -> tuple[str, Values]:
     if (settled := _settle_mark(table, cells, readings)) is None:
         i = doubtful.argmax()
         raise DataError(
-            f"{cells.cite(i)} could be {readings['.'][i]:g} or {readings[','][i]:g}. "
-            'Give the decimal mark: decimal="." or decimal=",".'
+            f"{cells.cite(i)} could be {readings['.'][i]:g} or {readings[','][i]:g}. Give the "
+            f'decimal mark: {option("decimal")}="." or {option("decimal")}=",".'
         )
     return settled, readings[settled]
 
@@ -128,7 +129,8 @@ def read_numbers(table: Table, position: int, options: Options) -> Values:
     if (wrong := ~cells.holds(Kind.NUMBER)).any():
         raise DataError(
             f"{cells.cite(wrong.argmax())} in column {table.describe(position)} is not a number. "
-            f'Mend it, or if it marks a missing value set missing="{cells[wrong.argmax()][:40]}".'
+            "Mend it, or if it marks a missing value set "
+            f'{option("missing")}="{cells[wrong.argmax()][:40]}".'
         )
     _check_units(cells)
     mark = options.decimal
@@ -136,7 +138,7 @@ def read_numbers(table: Table, position: int, options: Options) -> Values:
     cells.refuse(
         ~np.isfinite(found),
         f"is not a finite number with {mark!r} as the decimal mark. A column must keep to one way "
-        "of writing numbers; mend it, or check decimal=.",
+        f"of writing numbers; mend it, or check {option('decimal=')}.",
     )
     values = found
     if len(found) < len(column):

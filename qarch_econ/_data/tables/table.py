@@ -9,11 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from qarch_econ._common.option_names import option
 from qarch_econ._data.cells.arrays import Rows, pick, spread
 from qarch_econ._data.cells.column import Column
 from qarch_econ._data.cells.shapes import Kind, kind_of
 from qarch_econ._data.formats.grid import Grid, cell_at, filled_width
-from qarch_econ._data.vocabulary import PRICE_ROLES, Role, fold, is_date_part, role_of
+from qarch_econ._inputs.vocabulary import PRICE_ROLES, Role, fold, is_date_part, role_of
 from qarch_econ.exceptions import DataError
 
 _ANY_SPACE = r"(?i)(?<!adj)(?<!adj\.)\s+(?!price)"
@@ -263,7 +264,8 @@ class Table:
             if any(kind_of(cell) is Kind.NUMBER for cell in row[limit:]):
                 raise DataError(
                     f"Line {i + 1} has {len(row)} cells where {limit} are expected. A number or a "
-                    "name that contains the separator must be in quotes; or set separator=."
+                    "name that contains the separator must be in quotes; or set "
+                    f"{option('separator=')}."
                 )
             short = position < len(row) < self.width and kind_of(row[position]) is Kind.NUMBER
             if short and (separator == " " or position == len(row) - 1):

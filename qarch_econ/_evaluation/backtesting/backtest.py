@@ -1,15 +1,14 @@
 """Walk-forward forecasts of one series or many."""
 
 from collections.abc import Hashable, Iterable
-from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from qarch_econ._common.aliases import Data
 from qarch_econ._common.arguments import Seed
 from qarch_econ._common.progress import progress_bar
-from qarch_econ._common.returns import as_series
 from qarch_econ._common.warn import warn
 from qarch_econ._evaluation.backtesting.schedule import Plan, Start, make_plan
 from qarch_econ._evaluation.backtesting.scoreboard import Backtest
@@ -19,24 +18,30 @@ from qarch_econ._evaluation.backtesting.walk_forward import (
     REFIT_COLUMNS,
     walk_forward,
 )
-from qarch_econ._evaluation.engine.catalog import Candidate, Models, make_candidates
-from qarch_econ._evaluation.engine.covariates import Regression
-from qarch_econ._evaluation.engine.history import History, histories, history_of, wide_frame
+from qarch_econ._evaluation.engine.candidate import Candidate
+from qarch_econ._evaluation.engine.catalog import Models, make_candidates
 from qarch_econ._evaluation.engine.messages import describe, repeat_warnings, tidy
 from qarch_econ._evaluation.engine.workers import Workers
+from qarch_econ._inputs.inputs import Inputs
+from qarch_econ._inputs.panel import each_series, one_series, wide_frame
+from qarch_econ._inputs.regressors import foreseen
+from qarch_econ._inputs.supplied import supplied
 from qarch_econ.exceptions import ConvergenceWarning, DataError, QARCHError
 
+if TYPE_CHECKING:
+    from distributed import Client
+
 # A series with the position of its first origin, or the reason it cannot be used.
-Sample = tuple[History, int] | QARCHError
+Course = tuple[Inputs, int] | QARCHError
 
 
 def backtest(
-    y: Any,
+    y: Data,
     models: Models = ("qarch-trend", "garch"),
     *,
-    measure: Any = None,
-    x: Any = None,
-    x_variance: Any = None,
+    measure: Data | None = None,
+    x: Data | None = None,
+    x_variance: Data | None = None,
     known_ahead: str | Iterable[str] = (),
     start: Start = None,
     horizon: int | Iterable[int] = 1,
@@ -51,7 +56,7 @@ def backtest(
     simulations: int = 1000,
     seed: Seed = 0,
     n_jobs: int | None = None,
-    client: Any = None,
+    client: "Client | None" = None,
     progress: bool | None = None,
 ) -> Backtest:
     """Forecast from each day after ``start`` with only what was known on that day.
@@ -59,18 +64,19 @@ def backtest(
     Parameters
     ----------
     y : Series, array or DataFrame
-        Returns in any unit. A frame holds a series a column, with NaN on the days that it did not
-        trade.
+        Returns in any unit, or one asset's bars or closes, as for `auto_qarch`. Any other frame
+        holds a series of returns in each column, with NaN on the days that it did not trade.
     models : str, list of str or dict
         Names: "qarch-auto", "qarch", "qarch-paper", "qarch-queiros", "qarch-threshold",
         "qarch-trend", "qarch-trend-power", "garch", "gjr", "egarch", "aparch", "ngarch", "figarch",
-        "fiaparch", "ewma", "mf2", "log-har", or "all". A dict maps labels to names, or to functions
-        from returns to a `QARCH` or an arch model. A name followed by "-plain" is that model
-        without the regressors. "qarch-auto-0.2" and "qarch-auto-0.3" keep to one release's recipe.
-    measure : Series, array or DataFrame, optional
+        "fiaparch", "ewma", "mf2", "log-har", or "all". A dict maps labels to names, to functions
+        from returns to a `QARCH` or an arch model, or to a `Forecaster`. A name followed by
+        "-plain" is that model without the regressors. "qarch-auto-0.2" and "qarch-auto-0.3" keep
+        to one release's recipe.
+    measure : Series, array, DataFrame or False, optional
         Each day's `true_range` or realized variance, in any unit; a frame for a frame. It goes to
         "qarch-auto", "log-har" and functions with a ``measure`` parameter. The others see only
-        the returns.
+        the returns. Bars bring their range, unless this is False.
     x, x_variance : DataFrame or array, optional
         Regressors of the mean and of the variance, the same for every series. A row goes with the
         return of its own date, so it must be known at the close before: ``shift`` yesterday's VIX,
@@ -89,7 +95,8 @@ def backtest(
     window : int, optional
         Fit on this many of the latest returns. By default, on all so far.
     dist : str
-        The distribution of the named models, as in ``arch_model``. "qarch-auto" picks its own.
+        The distribution of the named models, as in ``arch_model``. "qarch-auto" always has
+        Student's t.
     warm_start : bool
         Also start each refit from the previous estimates.
     var_p, es_p : float
@@ -130,16 +137,16 @@ def backtest(
         simulations=simulations,
         seed=seed,
     )
-    regression = Regression.checked(x, x_variance, known_ahead)
-    candidates = make_candidates(
-        models, dist, "normal", measured=measure is not None, regressors=regression.frames
-    )
-    workers = Workers(n_jobs, client)
-    wide = isinstance(y, pd.DataFrame)
-    samples: dict[Hashable, Sample]
-    inputs = (y, measure, regression, plan)
-    samples = _samples(*inputs) if wide else {None: sample_of(*inputs)}
-    result = run_backtest(samples, candidates, plan, workers, progress, wide=wide)
+    data = supplied(y, measure=measure, x=x, x_variance=x_variance)
+    regressors = foreseen(data.given, known_ahead)
+    candidates, given = make_candidates(models, dist, "normal", data)
+    workers, wide = Workers(n_jobs, client), isinstance(data.y, pd.DataFrame)
+    courses: dict[Hashable, Course]
+    if wide:
+        courses = _courses(each_series(wide_frame(data.y, "y"), given | regressors), plan)
+    else:
+        courses = {None: course(one_series(data.y, given | regressors), plan)}
+    result = run_backtest(courses, candidates, plan, workers, progress, wide=wide)
     if len(failures := result.failures):
         first = failures.iloc[0]
         warn(
@@ -150,48 +157,34 @@ def backtest(
     return result
 
 
-def sample_of(y: Any, measure: Any, regression: Regression, plan: Plan) -> tuple[History, int]:
-    """Return the checked series and the position of its first origin."""
-    history = history_of(y, measure)
-    _check_labels(history.returns.index)
-    history = _with_regressors(history, regression, as_series(y).index)
-    return history, plan.first_origin(history.returns.index)
-
-
-def _with_regressors(history: History, regression: Regression, given: pd.Index) -> History:
-    # arch names a coefficient after its column, and the record of refits has both.
-    if taken := {"series", "model", *REFIT_COLUMNS} & set(regression.frames.get("x", ())):
-        raise DataError(f"x has a column {taken.pop()!r}, as the table of refits has. Rename it.")
-    return replace(history, regressors=regression.on(given, history.returns.index))
-
-
-def _check_labels(index: pd.Index) -> None:
-    if not index.is_unique:
+def course(inputs: Inputs, plan: Plan, *, may_start_late: bool = False) -> tuple[Inputs, int]:
+    """Return a series that can be walked through, and the position of its first origin."""
+    if not inputs.returns.index.is_unique:
         raise DataError(
             "y has repeated labels in its index, so a forecast's target would be ambiguous. Use "
             "reset_index(drop=True)."
         )
+    # arch names a coefficient after its column, and the record of refits has both.
+    if inputs.x and (taken := {"series", "model", *REFIT_COLUMNS} & set(inputs.x.columns)):
+        raise DataError(f"x has a column {taken.pop()!r}, as the table of refits has. Rename it.")
+    return inputs, plan.first_origin(inputs.returns.index, may_start_late=may_start_late)
 
 
-def _samples(
-    frame: pd.DataFrame, measures: Any, regression: Regression, plan: Plan
-) -> dict[Hashable, Sample]:
-    _check_labels(wide_frame(frame, "y").index)
-    samples: dict[Hashable, Any] = histories(frame, measures)
-    for column, history in samples.items():
-        if isinstance(history, History):
-            try:
-                first = plan.first_origin(history.returns.index, may_start_late=True)
-                samples[column] = _with_regressors(history, regression, frame.index), first
-            except QARCHError as error:
-                samples[column] = error
-    if all(isinstance(sample, QARCHError) for sample in samples.values()):
-        raise next(iter(samples.values()))
-    return samples
+def _courses(series: dict[Hashable, Inputs | QARCHError], plan: Plan) -> dict[Hashable, Course]:
+    courses: dict[Hashable, Any] = dict(series)
+    for column, inputs in series.items():
+        try:
+            if isinstance(inputs, Inputs):
+                courses[column] = course(inputs, plan, may_start_late=True)
+        except QARCHError as error:
+            courses[column] = error
+    if all(isinstance(each, QARCHError) for each in courses.values()):
+        raise next(iter(courses.values()))
+    return courses
 
 
 def run_backtest(
-    samples: dict[Hashable, Sample],
+    courses: dict[Hashable, Course],
     candidates: list[Candidate],
     plan: Plan,
     workers: Workers,
@@ -200,7 +193,7 @@ def run_backtest(
     wide: bool = False,
 ) -> Backtest:
     """Walk every model through every usable series."""
-    usable = {name: sample for name, sample in samples.items() if isinstance(sample, tuple)}
+    usable = {name: each for name, each in courses.items() if isinstance(each, tuple)}
     plan.check_size(
         len(candidates) * sum(len(returns) - first for returns, first in usable.values())
     )
@@ -215,9 +208,9 @@ def run_backtest(
         outcomes = iter(workers.run(tasks, lambda job: tick or bar.update(refits[jobs[job][0]])))
 
     forecasts, periods, records = [], [], []
-    for name, sample in samples.items():
+    for name, each in courses.items():
         for candidate in candidates:
-            outcome = next(outcomes) if name in usable else sample
+            outcome = next(outcomes) if name in usable else each
             keys = (
                 {"series": name, "model": candidate.label} if wide else {"model": candidate.label}
             )

@@ -1,13 +1,13 @@
 """Losses of variance forecasts, on a sample that all models share."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
+from qarch_econ._common.aliases import Labelled
 from qarch_econ._common.arguments import true_or_false
-from qarch_econ._common.dates import comparable
-from qarch_econ._common.returns import as_series, label
+from qarch_econ._common.dates import comparable, label
+from qarch_econ._common.option_names import option
+from qarch_econ._inputs.returns import as_series
 from qarch_econ.exceptions import DataError
 
 LOSSES = ("qlike", "mse")
@@ -16,7 +16,7 @@ MIN_SCORED = 20
 _UNIT_MISMATCH = 20.0
 
 
-def loss_of(name: str, variance: Any, proxy: Any) -> Any:
+def loss_of(name: str, variance: np.ndarray, proxy: np.ndarray) -> np.ndarray:
     """Return QLIKE, ``log v + proxy / v``, or the squared error ``(proxy - v)^2``."""
     with np.errstate(over="ignore"):
         return np.log(variance) + proxy / variance if name == "qlike" else (proxy - variance) ** 2
@@ -33,7 +33,7 @@ def running_sums(values: np.ndarray, starts: np.ndarray, lengths: np.ndarray) ->
     return sums
 
 
-def with_outcomes(rows: pd.DataFrame, realized: Any, cumulative: bool) -> pd.DataFrame:
+def with_outcomes(rows: pd.DataFrame, realized: Labelled | None, cumulative: bool) -> pd.DataFrame:
     """Add to one series' forecasts the ``forecast`` that is scored, and its ``outcome``."""
     cumulative = true_or_false("cumulative", cumulative)
     forecast = rows["cumulative_variance" if cumulative else "variance"]
@@ -66,7 +66,7 @@ def daily_losses(rows: pd.DataFrame, loss: str) -> pd.DataFrame:
     return pd.DataFrame(values, forecast.index[known], forecast.columns.rename("model"))
 
 
-def aligned_proxy(realized: Any, returns: pd.Series) -> pd.Series:
+def aligned_proxy(realized: Labelled | None, returns: pd.Series) -> pd.Series:
     """Return a user's realized variance on the labels of ``returns``, NaN where it has none."""
     if not isinstance(realized, pd.Series | pd.DataFrame):
         raise DataError("realized must be a Series, with the same kind of index as the returns.")
@@ -93,7 +93,7 @@ def aligned_proxy(realized: Any, returns: pd.Series) -> pd.Series:
         raise DataError(
             f"realized averages {ratio:.3g} times the squared returns, so its units differ. It "
             "must be one period's variance in the square of the returns' unit: for percent "
-            "returns, multiply a decimal variance by 10,000."
+            f"returns, multiply a decimal variance {option('by 10,000')}."
         )
     ends = np.flatnonzero(own.isin(wanted))[[0, -1]]
     # A day's variance has a fifth of a week's size, which is too near for a mistake of units.

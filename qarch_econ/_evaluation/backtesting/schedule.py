@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from numbers import Integral, Real
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -18,10 +18,10 @@ from qarch_econ._common.arguments import (
     true_or_false,
     whole_number,
 )
-from qarch_econ._common.dates import as_moment, first_from, index_dates
-from qarch_econ._common.returns import label
+from qarch_econ._common.dates import as_moment, first_from, index_dates, label
+from qarch_econ._common.option_names import option
 from qarch_econ._evaluation.engine.origins import Request
-from qarch_econ._model.forecast.risk import RISK_METHODS
+from qarch_econ._risk.tails import RISK_METHODS
 from qarch_econ.exceptions import DataError, ParameterError, SizeLimitError
 
 Start: TypeAlias = int | float | str | datetime.date | np.datetime64 | pd.Period | None
@@ -41,7 +41,7 @@ MAX_VALUES_AT_ONE_ORIGIN = 20_000_000
 class Plan:
     """The checked options of a backtest."""
 
-    start: Any
+    start: Start
     refit_every: int | None
     window: int | None
     warm_start: bool
@@ -80,8 +80,8 @@ class Plan:
         if position + 1 < needed:
             cure = "Start later" + (", or shorten the window." if self.window else ".")
             raise ParameterError(
-                f"start={self.start!r} leaves {position + 1} returns for the first fit, which "
-                f"needs {needed}. {cure}"
+                f"{option('forecast_start', 'start')}={self.start!r} leaves {position + 1} returns "
+                f"for the first fit, which needs {needed}. {cure}"
             )
         if position + self.horizons[-1] >= len(index):
             raise ParameterError(
@@ -91,13 +91,14 @@ class Plan:
         if position + self.var_horizon >= len(index):
             raise ParameterError(
                 f"The returns end at {label(index[-1])}, too soon after the start to check a value "
-                f"at risk over {self.var_horizon} steps. Start earlier, or shorten var_horizon."
+                f"at risk over {self.var_horizon} steps. Start earlier, or shorten "
+                f"{option('var_horizon')}."
             )
         fitted, tail = self.window or position + 1, min(self.var_p, self.es_p)
         if self.var_method != "parametric" and fitted * tail < 1:
             raise ParameterError(
                 f"The first fit's {fitted} returns say nothing of a tail of {tail:g}. Use "
-                "var_method='parametric', a larger probability or a longer first fit."
+                f"{option('var_method')}='parametric', a larger probability or a longer first fit."
             )
         return position
 
@@ -156,13 +157,14 @@ def make_plan(
     )
     if plan.var_horizon > 1 and plan.var_horizon * plan.risk_paths > MAX_VALUES_AT_ONE_ORIGIN:
         raise SizeLimitError(
-            f"var_horizon x {plan.risk_paths:,} paths is over the limit of "
-            f"{MAX_VALUES_AT_ONE_ORIGIN:,}. Shorten it, or raise var_p and es_p."
+            f"{option('var_horizon')} x {plan.risk_paths:,} paths is over the limit of "
+            f"{MAX_VALUES_AT_ONE_ORIGIN:,}. Shorten it, or raise {option('var_p')} and "
+            f"{option('es_p')}."
         )
     return plan
 
 
-def _check_start(start: Any) -> None:
+def _check_start(start: Start) -> None:
     if start is None or (isinstance(start, Integral) and not isinstance(start, bool)):
         return
     if isinstance(start, Real):
@@ -179,7 +181,7 @@ def _check_start(start: Any) -> None:
         )
 
 
-def _position(start: Any, index: pd.Index) -> int:
+def _position(start: Start, index: pd.Index) -> int:
     if isinstance(start, Integral):
         return int(start) if int(start) >= 0 else max(len(index) + int(start), -1)
     if start is None or isinstance(start, Real):
@@ -187,6 +189,7 @@ def _position(start: Any, index: pd.Index) -> int:
     dates = index.end_time if isinstance(index, pd.PeriodIndex) else index_dates(index)
     if dates is None:
         raise ParameterError(
-            f"start={start!r} is a date, but the returns have none. Give a position or a share."
+            f"{option('forecast_start', 'start')}={start!r} is a date, but the returns have none. "
+            "Give a position or a share."
         )
     return first_from(start, dates)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from qarch_econ._common.aliases import Labelled
 from qarch_econ._common.arguments import Seed, one_of, random_generator, whole_number
 from qarch_econ._evaluation.backtesting.accuracy import confidence_set, diebold_mariano
 from qarch_econ._evaluation.backtesting.coverage import risk_scores, risk_tests
@@ -43,7 +44,7 @@ class Backtest:
     refits : DataFrame
         A row a ``model`` and refit: its ``origin``, ``nobs``, ``loglikelihood``, ``converged``,
         whether later steps were ``simulated``, any ``error`` or ``warning``, and the estimates.
-        "qarch-auto" adds the ``distribution`` that it chose.
+        "qarch-auto" adds its ``distribution``, which is Student's t whatever ``dist`` is.
     var_p, es_p : float
         The tail probabilities of the value at risk and the expected shortfall.
     var_method : str
@@ -74,7 +75,7 @@ class Backtest:
         horizon: int = 1,
         *,
         loss: str = "qlike",
-        realized: Any = None,
+        realized: Labelled | None = None,
         cumulative: bool = False,
     ) -> pd.DataFrame:
         """Return each day's loss, targets by models, on the days that all models are scored on.
@@ -107,7 +108,7 @@ class Backtest:
         self,
         *,
         loss: str = "qlike",
-        realized: Any = None,
+        realized: Labelled | None = None,
         cumulative: bool = False,
         reps: int = 1000,
         seed: Seed = 0,
@@ -148,7 +149,7 @@ class Backtest:
         return self._each_horizon(score, realized, cumulative)
 
     def diebold_mariano(
-        self, *, loss: str = "qlike", realized: Any = None, cumulative: bool = False
+        self, *, loss: str = "qlike", realized: Labelled | None = None, cumulative: bool = False
     ) -> pd.DataFrame:
         """Test every pair of models for equal accuracy, allowing for forecasts that overlap.
 
@@ -236,7 +237,7 @@ class Backtest:
             if rows.empty:
                 raise ParameterError("The risk tests need horizon 1 among the backtest's horizons.")
 
-        def table(rows: pd.DataFrame, _: Any) -> pd.DataFrame:
+        def table(rows: pd.DataFrame, _: object) -> pd.DataFrame:
             first, *others = (by_model(rows, column) for column in columns)
             returns = rows.drop_duplicates("target").set_index("target")["realized"]
             returns = returns.reindex(first.index).to_numpy()
@@ -256,7 +257,7 @@ class Backtest:
         )
 
     def _each_horizon(
-        self, table: Callable[..., pd.DataFrame], realized: Any, cumulative: bool
+        self, table: Callable[..., pd.DataFrame], realized: Labelled | None, cumulative: bool
     ) -> pd.DataFrame:
         def stack(rows: pd.DataFrame) -> pd.DataFrame:
             parts = {step: table(part, step) for step, part in rows.groupby("horizon")}
@@ -265,7 +266,7 @@ class Backtest:
         return self._each_series(stack, realized, cumulative)
 
     def _each_series(
-        self, table: Callable[..., pd.DataFrame], realized: Any, cumulative: bool
+        self, table: Callable[..., pd.DataFrame], realized: Labelled | None, cumulative: bool
     ) -> pd.DataFrame:
         return _by_series(
             self.forecasts, lambda rows, own: table(with_outcomes(rows, own, cumulative)), realized
@@ -273,7 +274,9 @@ class Backtest:
 
 
 def _by_series(
-    rows: pd.DataFrame, table: Callable[[pd.DataFrame, Any], pd.DataFrame], realized: Any
+    rows: pd.DataFrame,
+    table: Callable[[pd.DataFrame, Any], pd.DataFrame],
+    realized: Labelled | None,
 ) -> pd.DataFrame:
     """Stack the ``table`` of each series' rows and realized variance."""
     if rows.empty:

@@ -1,7 +1,6 @@
 """Walking one model forward through one series."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,13 +8,14 @@ import pandas as pd
 
 from qarch_econ._common.warn import collected
 from qarch_econ._evaluation.backtesting.losses import running_sums
-from qarch_econ._evaluation.backtesting.risk_forecasts import RISK_COLUMNS, RiskForecaster
+from qarch_econ._evaluation.backtesting.risk_forecasts import RISK_COLUMNS, RiskWalk
 from qarch_econ._evaluation.backtesting.schedule import Plan
-from qarch_econ._evaluation.engine.best_fit import fit_candidate
-from qarch_econ._evaluation.engine.catalog import Candidate, UnusableModelError
-from qarch_econ._evaluation.engine.history import History
+from qarch_econ._evaluation.engine.adapters.base import Effort, Result, UnusableModelError
+from qarch_econ._evaluation.engine.candidate import Candidate
 from qarch_econ._evaluation.engine.messages import describe, warning_cell
 from qarch_econ._evaluation.engine.origins import forecast_block
+from qarch_econ._inputs.inputs import Inputs
+from qarch_econ.exceptions import DataError
 
 # A chain of warm starts can follow a local maximum, so it is checked against a cold fit this often.
 _COLD_FIT_EVERY = 100
@@ -29,18 +29,18 @@ REFIT_COLUMNS = ("origin", "nobs", "loglikelihood", "converged", "simulated", "e
 
 def walk_forward(
     candidate: Candidate,
-    history: History,
+    inputs: Inputs,
     first_origin: int,
     plan: Plan,
-    tick: Callable[[], Any] | None = None,
+    tick: Callable[[], object] | None = None,
 ) -> tuple[pd.DataFrame, pd.DataFrame, list[dict[str, Any]]]:
     """Return the forecasts, the risk over periods, and the refits, each followed by ``tick``."""
-    history, returns = candidate.view(history), history.returns
+    inputs, returns = inputs.only(candidate.takes), inputs.returns
     blocks = plan.blocks(first_origin, len(returns))
     count = blocks[-1].stop - first_origin
     mean, variance, total = np.full((3, count, len(plan.horizons)), np.nan)
     risk, sums = np.full((2, count, len(RISK_COLUMNS)), np.nan)
-    forecaster = RiskForecaster(plan, returns.to_numpy(), first_origin)
+    risk_walk = RiskWalk(plan, returns.to_numpy(), first_origin)
     periods = np.array(plan.periods(first_origin, len(returns)), dtype=int)
     steps = np.array(plan.horizons) - 1
     refitter = _Refitter(candidate, plan)
@@ -48,19 +48,17 @@ def walk_forward(
     for block in blocks:
         begin = 0 if plan.window is None else block.start + 1 - plan.window
         with collected() as caught:
-            sample = history[begin : block.start + 1].for_fitting()
+            sample = inputs[begin : block.start + 1].usable("The fit saw only closes.", DataError)
             result, record = refitter.refit(sample, block.start)
             if result is None and not records:
-                _check_definition(candidate, history)
+                _check_definition(candidate, inputs)
             if result is not None:
                 rows = slice(block.start - first_origin, block.stop - first_origin)
-                known = history[begin : block.stop]
-                known = replace(known, measure=None) if sample.measure is None else known
+                known = inputs.only(sample.others)[begin : block.stop]
                 try:
-                    made = forecast_block(
-                        candidate, result, known, len(block) - 1, block.start, plan.request
-                    )
-                    risk[rows], sums[rows] = forecaster.block(result, made, block)
+                    fit = candidate.carry(result, known, len(block) - 1)
+                    made = forecast_block(fit, block.start, plan.request)
+                    risk[rows], sums[rows] = risk_walk.block(fit, made, block)
                 except UnusableModelError:
                     raise
                 except Exception as error:
@@ -89,10 +87,10 @@ def walk_forward(
     return forecasts, pd.DataFrame(dict(zip(PERIOD_COLUMNS, values, strict=True))), records
 
 
-def _check_definition(candidate: Candidate, history: History) -> None:
+def _check_definition(candidate: Candidate, inputs: Inputs) -> None:
     """Refuse a function tied to the whole series' own regressors, which no window could fit."""
     try:
-        candidate.build(history)
+        candidate.build(inputs)
     except UnusableModelError:
         raise
     except Exception:  # Any other cause is in the record of the refit.
@@ -108,18 +106,14 @@ class _Refitter:
         self._params: np.ndarray | None = None
         self._last_cold = -_COLD_FIT_EVERY
 
-    def refit(self, sample: History, origin: int) -> tuple[Any, dict[str, Any]]:
+    def refit(self, sample: Inputs, origin: int) -> tuple[Result, dict[str, Any]]:
         """Return the result to forecast with, if any, and its row of the record."""
         values = (sample.returns.index[-1], len(sample), np.nan, False, False, None, None)
         record = dict(zip(REFIT_COLUMNS, values, strict=True))
         trusted = origin - self._last_cold < _COLD_FIT_EVERY
         try:
-            fit = fit_candidate(
-                self._candidate,
-                sample,
-                warm_start=self._params if self._warm else None,
-                trust_warm_start=trusted,
-            )
+            effort = Effort(self._params if self._warm else None, trusted)
+            fit = self._candidate.fit(sample, effort)
         except UnusableModelError:
             raise
         except Exception as error:
@@ -133,9 +127,9 @@ class _Refitter:
         )
         if not fit.converged:
             record["error"] = f"Not converged: {fit.message}"
-        return fit.result, record | self._candidate.choices(fit.result) | dict(fit.result.params)
+        return fit.result, record | self._candidate.cells(fit.result)
 
-    def _held(self, sample: History, record: dict[str, Any]) -> Any:
+    def _held(self, sample: Inputs, record: dict[str, Any]) -> Result:
         """Return the last estimates applied to this window, if that can be done."""
         if self._params is not None:
             try:

@@ -2,17 +2,18 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from arch.univariate import EGARCH, SkewStudent, StudentsT
 
+from qarch_econ._common.aliases import Data, Labelled
 from qarch_econ._common.arguments import Seed, one_of, real_number, true_or_false, whole_number
 from qarch_econ._common.dates import index_dates
 from qarch_econ._common.warn import collected, warn
 from qarch_econ._common.words import listed
-from qarch_econ._evaluation.backtesting.backtest import run_backtest, sample_of
+from qarch_econ._evaluation.backtesting.backtest import course, run_backtest
 from qarch_econ._evaluation.backtesting.losses import LOSSES, MIN_SCORED, aligned_proxy
 from qarch_econ._evaluation.backtesting.schedule import Plan, Start, make_plan
 from qarch_econ._evaluation.backtesting.scoreboard import MIN_REPS, Backtest
@@ -20,33 +21,40 @@ from qarch_econ._evaluation.comparison.full_sample import fit_all
 from qarch_econ._evaluation.comparison.likelihood_ratio import likelihood_ratio_tests
 from qarch_econ._evaluation.comparison.ranking import form_words, measure_words, regressor_words
 from qarch_econ._evaluation.comparison.standings import Comparison
-from qarch_econ._evaluation.engine.best_fit import Fit, maximizes_likelihood
-from qarch_econ._evaluation.engine.catalog import Candidate, Models, make_candidates
-from qarch_econ._evaluation.engine.covariates import Regression
-from qarch_econ._evaluation.engine.history import History
+from qarch_econ._evaluation.engine.adapters import adapter_of
+from qarch_econ._evaluation.engine.adapters.base import Fit, Result
+from qarch_econ._evaluation.engine.candidate import Candidate
+from qarch_econ._evaluation.engine.catalog import Models, make_candidates
 from qarch_econ._evaluation.engine.origins import forecast_block
 from qarch_econ._evaluation.engine.workers import Workers
+from qarch_econ._inputs.inputs import Inputs
+from qarch_econ._inputs.panel import one_series
+from qarch_econ._inputs.regressors import foreseen
+from qarch_econ._inputs.supplied import supplied
 from qarch_econ._process.leverage import FORMS
 from qarch_econ.exceptions import ConvergenceWarning, DataError, EstimationError, ParameterError
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 _IN_SAMPLE = ("num_params", "loglikelihood", "aic", "bic")
 _FEW_DAYS = 250
 
 
 def compare(
-    y: Any,
+    y: Data,
     models: Models = None,
     dist: str = "t",
     *,
-    measure: Any = None,
-    x: Any = None,
-    x_variance: Any = None,
+    measure: Data | None = None,
+    x: Data | None = None,
+    x_variance: Data | None = None,
     known_ahead: str | Iterable[str] = (),
     start: Start = None,
     horizon: int | Iterable[int] = (1, 5, 22),
     refit_every: int | None = 250,
     window: int | None = None,
-    realized: Any = None,
+    realized: Labelled | None = None,
     cumulative: bool = False,
     loss: str = "qlike",
     benchmark: str | None = None,
@@ -59,21 +67,22 @@ def compare(
     reps: int = 1000,
     seed: Seed = 0,
     n_jobs: int | None = None,
-    client: Any = None,
+    client: "Client | None" = None,
     progress: bool | None = None,
 ) -> Comparison:
     """Compare models by their fit to the whole sample and by their forecasts out of it.
 
     Parameters
     ----------
-    y : Series or array
-        Returns, in any unit.
+    y : Series, array or DataFrame
+        Returns in any unit, or one asset's bars or closes, as for `auto_qarch`.
     models : list of str or dict, optional
         As in `backtest`. By default "qarch-auto", "qarch", "qarch-threshold", "qarch-trend",
         "garch", "gjr", "egarch", "ngarch" and "figarch", and with a measure "log-har".
     dist : str
-        The distribution of the named models, as in ``arch_model``. "qarch-auto" picks its own.
-    measure : Series or array, optional
+        The distribution of the named models, as in ``arch_model``. "qarch-auto" always has
+        Student's t.
+    measure : Series, array or False, optional
         As in `backtest`: an input of the models that take one, never what they are scored against.
     x, x_variance, known_ahead
         As in `backtest`. ``next_volatility`` needs their rows for the days after the last return.
@@ -119,10 +128,9 @@ def compare(
         seed=seed,
     )
     plan = replace(plan, request=replace(plan.request, horizons=tuple(sorted({1, *plan.horizons}))))
-    regression = Regression.checked(x, x_variance, known_ahead)
-    candidates = make_candidates(
-        models, dist, "t", measured=measure is not None, regressors=regression.frames
-    )
+    data = supplied(y, measure=measure, x=x, x_variance=x_variance)
+    regressors = foreseen(data.given, known_ahead)
+    candidates, given = make_candidates(models, dist, "t", data)
     labels = [candidate.label for candidate in candidates]
     if benchmark is not None and benchmark not in labels:
         raise ParameterError(f"benchmark must be one of the models, {labels}; got {benchmark!r}.")
@@ -130,16 +138,16 @@ def compare(
     reps = whole_number("reps", reps, MIN_REPS)
     workers = Workers(n_jobs, client)
     cumulative = true_or_false("cumulative", cumulative)
-    history, first_origin = sample_of(y, measure, regression, plan)
-    returns = history.returns
+    inputs, first_origin = course(one_series(data.y, given | regressors), plan)
+    returns = inputs.returns
     _check_scored_days(returns, first_origin, plan, realized, cumulative)
 
     # These fits, and those below, could only repeat the warnings of the checks and the backtest.
     with collected():
-        fits, errors = fit_all(history, candidates, workers, progress)
+        fits, errors = fit_all(inputs, candidates, workers, progress)
     if not fits:
         raise EstimationError(f"No model could be fitted. {labels[0]}: {errors[labels[0]]}")
-    walked = run_backtest({None: (history, first_origin)}, candidates, plan, workers, progress)
+    walked = run_backtest({None: (inputs, first_origin)}, candidates, plan, workers, progress)
     scores = walked.scores(
         loss=loss, realized=realized, cumulative=cumulative, reps=reps, seed=plan.request.seed
     )
@@ -148,7 +156,7 @@ def compare(
     table = _table(labels, fits, walked, scores, pairs, benchmark)
     results = {label: fit.result for label, fit in fits.items()}
     with collected():
-        ahead = _next_volatility(candidates, results, history, plan)
+        ahead = _next_volatility(candidates, results, inputs, plan)
         ratios = likelihood_ratio_tests(results)
 
     if problems := _problems(fits, errors, walked, table, plan):
@@ -182,7 +190,7 @@ def compare(
             "cumulative": cumulative,
             "measures": {k: words for k, fit in results.items() if (words := measure_words(fit))},
             "regressors": {k: seen for k, fit in results.items() if (seen := regressor_words(fit))},
-            "known_ahead": regression.known_ahead,
+            "known_ahead": next((each.known_ahead for each in regressors.values()), ()),
             "loss": loss,
             "benchmark": benchmark,
             "level": level,
@@ -195,7 +203,7 @@ def compare(
 
 
 def _check_scored_days(
-    returns: pd.Series, first_origin: int, plan: Plan, realized: Any, cumulative: bool
+    returns: pd.Series, first_origin: int, plan: Plan, realized: Labelled | None, cumulative: bool
 ) -> None:
     scored = returns.iloc[first_origin + plan.horizons[-1] :]
     if len(scored) < MIN_SCORED:
@@ -241,13 +249,13 @@ def _table(
 
 
 def _next_volatility(
-    candidates: list[Candidate], results: dict[str, Any], history: History, plan: Plan
+    candidates: list[Candidate], results: dict[str, Result], inputs: Inputs, plan: Plan
 ) -> pd.DataFrame:
     columns = {}
     for candidate in candidates:
         if (result := results.get(candidate.label)) is not None:
-            known = history[len(history) - len(result.resid) :]
-            made = forecast_block(candidate, result, known, 0, len(history) - 1, plan.request)
+            known = inputs[len(inputs) - len(result.resid) :]
+            made = forecast_block(candidate.carry(result, known, 0), len(inputs) - 1, plan.request)
             columns[candidate.label] = np.sqrt(made.variance[0])
     steps = pd.RangeIndex(1, plan.request.horizon + 1, name="horizon")
     return pd.DataFrame(columns, index=steps).rename_axis(columns="model")
@@ -275,7 +283,7 @@ def _problems(
     return notes
 
 
-def _unserved(results: dict[str, Any], ahead: pd.DataFrame) -> Iterator[str]:
+def _unserved(results: dict[str, Result], ahead: pd.DataFrame) -> Iterator[str]:
     short = [k for k, fit in results.items() if regressor_words(fit) and ahead[k].isna().any()]
     if short:
         yield (
@@ -284,23 +292,24 @@ def _unserved(results: dict[str, Any], ahead: pd.DataFrame) -> Iterator[str]:
         )
 
 
-def _choices(candidates: list[Candidate], results: dict[str, Any]) -> Iterator[str]:
+def _choices(candidates: list[Candidate], results: dict[str, Result]) -> Iterator[str]:
     for candidate in candidates:
-        if (result := results.get(candidate.label)) is not None and candidate.choices(result):
+        if (result := results.get(candidate.label)) is not None and candidate.is_auto:
             yield (
-                f"{candidate.label} chose {listed(form_words(result))}, with "
-                f"{result.model.distribution.name} errors."
+                f"{candidate.label} chose {listed(form_words(result))}. It always has "
+                "Student's t errors."
             )
 
 
-def _cautions(results: dict[str, Any], scores: pd.DataFrame, plan: Plan) -> list[str]:
+def _cautions(results: dict[str, Result], scores: pd.DataFrame, plan: Plan) -> list[str]:
     notes = []
     if len({result.model.distribution.name for result in results.values()}) > 1:
         notes.append(
             "The models' distributions differ, so the likelihoods compare those as well as the "
             "variance equations."
         )
-    if others := [name for name, fit in results.items() if not maximizes_likelihood(fit.model)]:
+    models = {name: result.model for name, result in results.items()}
+    if others := [k for k, own in models.items() if not adapter_of(own).maximizes_likelihood(own)]:
         notes.append(
             f"For {listed(others)}, the log-likelihood is that of the returns, but the fit does "
             "not maximise it. AIC and BIC are then only a rough guide."

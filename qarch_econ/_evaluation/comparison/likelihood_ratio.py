@@ -9,7 +9,8 @@ import pandas as pd
 from arch.univariate import Normal
 from scipy import special, stats
 
-from qarch_econ._evaluation.engine.best_fit import maximizes_likelihood
+from qarch_econ._evaluation.engine.adapters import QARCHAdapter
+from qarch_econ._evaluation.engine.adapters.base import Result
 from qarch_econ._evaluation.rivals.arch_search import TOLERANCE
 from qarch_econ._model.qarch import QARCH
 from qarch_econ._process.leverage import FORMS
@@ -32,10 +33,10 @@ class Nesting:
     loses_t_trend: bool
 
 
-def nesting(small: Any, large: Any) -> Nesting | None:
+def nesting(small: Result, large: Result) -> Nesting | None:
     """Return the restriction that turns the fit ``large`` into ``small``, if there is one."""
     models = small.model, large.model
-    if not all(isinstance(model, QARCH) and maximizes_likelihood(model) for model in models):
+    if not all(isinstance(one, QARCH) and QARCHAdapter.maximizes_likelihood(one) for one in models):
         return None
     form = FORMS[large.model.leverage]
     neutral: dict[str, Any] = {parameter.name: 0.0 for parameter in (*form.parameters, *form.trend)}
@@ -63,7 +64,7 @@ def nesting(small: Any, large: Any) -> Nesting | None:
     return Nesting(params, tuple(restricted), edges, bool(loses_t_trend))
 
 
-def _same_likelihood(model: Any, params: pd.Series, result: Any) -> bool:
+def _same_likelihood(model: QARCH, params: pd.Series, result: Result) -> bool:
     try:
         fixed = model.fix(params)
     except QARCHError:
@@ -71,7 +72,7 @@ def _same_likelihood(model: Any, params: pd.Series, result: Any) -> bool:
     return fixed.nobs == result.nobs and abs(fixed.loglikelihood - result.loglikelihood) < 1e-4
 
 
-def nested_pairs(results: dict[str, Any]) -> dict[tuple[str, str], Nesting]:
+def nested_pairs(results: dict[str, Result]) -> dict[tuple[str, str], Nesting]:
     """Return the nested pairs, small then large, that have no third model between them."""
     pairs = {
         (small, large): found
@@ -85,7 +86,7 @@ def nested_pairs(results: dict[str, Any]) -> dict[tuple[str, str], Nesting]:
     }
 
 
-def likelihood_ratio_tests(results: dict[str, Any]) -> pd.DataFrame:
+def likelihood_ratio_tests(results: dict[str, Result]) -> pd.DataFrame:
     """Return a test for each pair of `nested_pairs`."""
     rows = []
     for (small, large), found in nested_pairs(results).items():
@@ -94,7 +95,7 @@ def likelihood_ratio_tests(results: dict[str, Any]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=_COLUMNS)
 
 
-def _test(small: Any, large: Any, found: Nesting) -> tuple[float, int, float, str]:
+def _test(small: Result, large: Result, found: Nesting) -> tuple[float, int, float, str]:
     df = len(found.restricted)
     gain = large.loglikelihood - small.loglikelihood
     if gain < -TOLERANCE or not (small.converged and large.converged):
@@ -112,7 +113,7 @@ def _test(small: Any, large: Any, found: Nesting) -> tuple[float, int, float, st
     return statistic, df, float(pvalue), reference + (", scaled" if scale != 1 else "")
 
 
-def _inflation(result: Any, restricted: tuple[str, ...]) -> float:
+def _inflation(result: Result, restricted: tuple[str, ...]) -> float:
     """Return the mean of a Gaussian likelihood ratio under the null, for each degree of freedom.
 
     Fat tails inflate it by (kurtosis - 1) / 2 for a parameter of the variance. That does not hold
@@ -139,7 +140,7 @@ def _inflation(result: Any, restricted: tuple[str, ...]) -> float:
     return total / len(restricted)
 
 
-def _profile(large: Any, found: Nesting) -> np.ndarray:
+def _profile(large: Result, found: Nesting) -> np.ndarray:
     """Return the highest log-likelihood at each ``t_trend`` of a grid, the estimate among them."""
     held = {name: large.params[name] for name in large.fixed}
     levels = {large.params["t_trend"]: large.loglikelihood}

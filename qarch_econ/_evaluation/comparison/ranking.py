@@ -5,7 +5,9 @@ from typing import Any
 import pandas as pd
 
 from qarch_econ._common.words import SIGNIFICANCE, counted, listed, p_equals
-from qarch_econ._evaluation.engine.covariates import EQUATIONS, own_regressors
+from qarch_econ._evaluation.engine.adapters.base import Result
+from qarch_econ._evaluation.engine.candidate import own_regressors
+from qarch_econ._inputs.regressors import EQUATIONS
 from qarch_econ._model.volatility import QARCHVolatility
 
 
@@ -59,14 +61,14 @@ def horizon_words(horizon: int, step: str, cumulative: bool) -> str:
     return f"over the next {steps}" if cumulative and horizon > 1 else f"{steps} ahead"
 
 
-def measure_words(result: Any) -> str | None:
+def measure_words(result: Result) -> str | None:
     """Spell the measure that a fit saw, if it saw one."""
     if (measure := getattr(result.model, "measure", None)) is None:
         return None
     return "the range" if measure.name == "true_range" else "the measure"
 
 
-def regressor_words(result: Any) -> str | None:
+def regressor_words(result: Result) -> str | None:
     """Spell the regressors that a fit saw, if it saw any."""
     parts = [
         f"{', '.join(map(str, columns))} in the {equation}"
@@ -76,7 +78,7 @@ def regressor_words(result: Any) -> str | None:
     return " and ".join(parts) or None
 
 
-def form_words(result: Any) -> list[str]:
+def form_words(result: Result) -> list[str]:
     """Spell what sets a fitted q-ARCH apart from the others."""
     model = result.model
     parts = [f"{model.leverage or 'no'} leverage"]

@@ -6,8 +6,8 @@ from typing import Any
 import pandas as pd
 
 from qarch_econ._common.arguments import whole_number
+from qarch_econ._common.dates import label
 from qarch_econ._common.json_values import json_value
-from qarch_econ._common.returns import label
 from qarch_econ._evaluation.backtesting.scoreboard import Backtest
 from qarch_econ._evaluation.comparison import ranking, typesetting
 from qarch_econ.exceptions import ParameterError

@@ -6,9 +6,9 @@ from typing import Any
 
 import pandas as pd
 
+from qarch_econ._common.dates import label
 from qarch_econ._common.escaping import latex_text
 from qarch_econ._common.latex import tabular
-from qarch_econ._common.returns import label
 from qarch_econ._evaluation.comparison.ranking import horizon_words
 
 _WIDTH = 80

@@ -5,12 +5,14 @@ import uuid
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
 from dataclasses import dataclass
+from functools import partial
 from numbers import Integral
 from typing import Any
 
 from joblib import Parallel, delayed, effective_n_jobs
 from joblib.parallel import MultiprocessingBackend, get_active_backend
 
+from qarch_econ._common.option_names import OPTION_NAMES, option, options_named
 from qarch_econ._common.progress import progress_bar
 from qarch_econ.exceptions import ParameterError
 
@@ -38,12 +40,15 @@ class Workers:
             isinstance(n_jobs, bool) or not isinstance(n_jobs, Integral) or n_jobs == 0
         ):
             raise ParameterError(
-                f"n_jobs must be a number of processes, or -1 for one a core; got {n_jobs!r}."
+                f"{option('n_jobs')} must be a number of processes, or -1 for one a core; got "
+                f"{n_jobs!r}."
             )
         if self.client is None:
             return
         if n_jobs is not None:
-            raise ParameterError("n_jobs has no effect with a client: the cluster sets the pace.")
+            raise ParameterError(
+                f"{option('n_jobs')} has no effect with a client: the cluster sets the pace."
+            )
         try:
             from distributed import Client
         except ImportError:
@@ -60,6 +65,7 @@ class Workers:
 
     def run(self, tasks: Sequence[Task], done: Callable[[int], Any]) -> list[Any]:
         """Return the tasks' outcomes in order, calling ``done`` with each position as it ends."""
+        tasks = [partial(_named, dict(OPTION_NAMES.get()), task) for task in tasks]
         if (client := self._cluster()) is not None:
             finished = _on_dask(tasks, client)
         elif self.in_process:
@@ -80,6 +86,12 @@ class Workers:
     def _cluster(self) -> Any:
         """Return the client, also of joblib's Dask backend, which hangs if a worker is lost."""
         return self.client or getattr(get_active_backend()[0], "client", None)
+
+
+def _named(names: dict[str, str], task: Task) -> Any:
+    """Run a task with the caller's names for options, which another process does not inherit."""
+    with options_named(names):
+        return task()
 
 
 def _on_joblib(tasks: Sequence[Task], n_jobs: int | None) -> Iterator[tuple[int, Any]]:

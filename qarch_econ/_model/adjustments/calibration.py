@@ -6,35 +6,16 @@ low; and a market's level drifts from that of the fitted sample.
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from scipy import signal
 
-
-class Correction(NamedTuple):
-    """A calibration on one series: a factor before each residual and after the last."""
-
-    factors: np.ndarray
-    addition: float
-    largest_addition: float | None
-
-    def apply(self, variances: np.ndarray, days: int | slice) -> np.ndarray:
-        """Return forecasts corrected. They were made before ``days``: a row for each of those."""
-        factors = self.factors[days]
-        scaled = (factors[:, None] if variances.ndim == 2 else factors) * variances
-        if self.largest_addition is None:
-            return scaled + self.addition
-        return scaled + np.minimum(self.addition, self.largest_addition * scaled)
-
-    def at_strength(self, strength: float) -> "Correction":
-        """Return a weaker or a stronger correction: 0 is none, and 1 is this one."""
-        largest = self.largest_addition and self.largest_addition * strength
-        return Correction(self.factors**strength, self.addition * strength, largest)
+from qarch_econ._inputs.inputs import Inputs
+from qarch_econ._model.adjustments.base import Adjustment, Correction
 
 
 @dataclass(frozen=True)
-class Calibration:
+class Calibration(Adjustment):
     """The numbers of a calibration.
 
     The record is a mean of squared standardised residuals, each at most ``cap``, that fades over
@@ -59,7 +40,7 @@ class Calibration:
         addition = self.jump_share * float(np.mean(squares[:fitted] * variances[:fitted]))
         return Correction(np.sqrt(np.concatenate(([1.0], record))), addition, self.largest_addition)
 
-    def describe(self) -> str:
+    def describe(self, inputs: Inputs) -> str:
         """Say what it does."""
         largest = self.largest_addition
         unless = "" if largest is None else f", or by {largest:.0%} of themselves if that is less"

@@ -4,12 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from qarch_econ._inputs.inputs import Inputs
+from qarch_econ._model.adjustments.base import Adjustment
 from qarch_econ._process.expectation import Feedback, NewsMoments, mean_gain
 from qarch_econ._process.variance import Terms
 
 
 @dataclass(frozen=True)
-class Limits:
+class Limits(Adjustment):
     """Two limits on how volatility feeds on itself, and two ceilings.
 
     The expected variance is bounded if both gains are below 1: that through the mean of the news,
@@ -22,8 +24,16 @@ class Limits:
     forecast_ceiling: float
     path_ceiling: float
 
+    def describe(self, inputs: Inputs) -> str:
+        """Say what it does."""
+        return (
+            "Beyond one step, forecasts come from a recursion of the fitted days' moments, and "
+            f"stay within {self.forecast_ceiling:g} times the larger of the first step's "
+            "volatility and the sample's."
+        )
+
     def news_scale(self, terms: Terms, moments: NewsMoments) -> float:
-        """Return the factor on future residuals and roots that holds the mean's gain."""
+        """Return the factor on future residuals and drivers that holds the mean's gain."""
         return self.mean_gain / max(mean_gain(terms, moments), self.mean_gain)
 
     def held(self, terms: Terms, feedback: Feedback) -> Feedback:

@@ -2,23 +2,16 @@
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
+from qarch_econ._inputs.inputs import Inputs
+from qarch_econ._model.adjustments.base import Adjustment, Withheld
 from qarch_econ._process.compiler import compiled
 
 
-class Outliers(NamedTuple):
-    """What damping does to each day of a series. Both arrays are empty if there is no damping."""
-
-    # What is taken off the return, and the share of the measure's root that is kept.
-    excess: np.ndarray
-    shares: np.ndarray
-
-
 @dataclass(frozen=True)
-class Damping:
+class Damping(Adjustment):
     """A size ``r`` above a threshold ``top`` becomes ``top * min(1 + log(r / top), largest)``.
 
     The threshold is a multiple of ``max(fast, slow_share * slow)``, two exponential means of the
@@ -38,38 +31,36 @@ class Damping:
     # A regressor of the variance that is zero on all but this share of days marks events.
     event_share: float
 
-    def events(self, x_variance: np.ndarray, fitted: int) -> np.ndarray:
-        """Tell which days are events. A large move is expected on them, and is no outlier."""
-        is_set = x_variance != 0
-        return is_set[:, is_set[:fitted].mean(axis=0) <= self.event_share].any(axis=1)
-
-    def measure_shares(self, measure: np.ndarray, fitted: int, events: np.ndarray) -> np.ndarray:
-        """Return the share of each day's root that is kept: 1, but for outliers."""
-        roots = np.where(events, 0.0, np.sqrt(measure))
-        damped = self._damped(roots, self.measure_threshold, fitted)
-        return np.divide(damped, roots, out=np.ones(len(roots)), where=damped < roots)
-
-    def excess(
-        self, returns: np.ndarray, fitted: int, passed_over: np.ndarray, shares: np.ndarray
-    ) -> np.ndarray:
-        """Return what damping takes off each return: zero, but for outliers.
+    def withheld(self, inputs: Inputs, days: slice, errors: np.ndarray, fitted: int) -> Withheld:
+        """Return what damping takes off each day: nothing, but for outliers.
 
         A return keeps no greater share than its measure does. Otherwise its effect on the trend
         would outweigh the news, and a huge gain would lower the variance.
         """
-        moves = np.where(passed_over, 0.0, returns - np.median(returns[:fitted]))
+        events, shares = np.zeros(len(errors), dtype=bool), np.ones(len(errors))
+        if inputs.x_variance is not None:  # A large move at an event is expected, and no outlier.
+            is_set = inputs.x_variance.values[days] != 0
+            events = is_set[:, is_set[:fitted].mean(axis=0) <= self.event_share].any(axis=1)
+        if inputs.measure is not None:
+            roots = np.where(events, 0.0, np.sqrt(inputs.measure.usable[days]))
+            damped = self._damped(roots, self.measure_threshold, fitted)
+            np.divide(damped, roots, out=shares, where=damped < roots)
+        passed_over = events | (inputs.returns.to_numpy()[days] == 0)
+        moves = np.where(passed_over, 0.0, errors - np.median(errors[:fitted]))
         damped = self._damped(np.abs(moves), self.return_threshold, fitted)
-        return moves - np.copysign(np.minimum(damped, shares * np.abs(moves)), moves)
+        kept = np.copysign(np.minimum(damped, shares * np.abs(moves)), moves)
+        return Withheld(moves - kept, shares)
 
-    def after_even_past(self, shocks: np.ndarray, size: float, *, has_measure: bool) -> np.ndarray:
+    def remembered(self, shocks: np.ndarray, size: float, inputs: Inputs) -> np.ndarray:
         """Return each shock as it would be damped after days that all had one ``size``."""
-        top = size * (self.measure_threshold if has_measure else self.return_threshold)
+        top = size * (self.measure_threshold if inputs.measure else self.return_threshold)
         multiples = np.minimum(1 + np.log(np.maximum(np.abs(shocks) / top, 1)), self.largest)
         return np.clip(shocks, -top * multiples, top * multiples)
 
-    def describe(self, *, has_measure: bool) -> str:
+    def describe(self, inputs: Inputs) -> str:
         """Say what it does."""
-        root = f", and a measure's root beyond {self.measure_threshold:g} times," * has_measure
+        root = f", and a measure's root beyond {self.measure_threshold:g} times,"
+        root *= inputs.measure is not None
         return (
             f"A return beyond {self.return_threshold:g} times its recent size{root} is damped "
             "before it enters later variances."

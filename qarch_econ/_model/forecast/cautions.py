@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qarch_econ._common.returns import label
+from qarch_econ._common.dates import label
 from qarch_econ._common.words import counted
+from qarch_econ._model.adjustments import Damping
 from qarch_econ._model.filtered import Filtered
 
 # A price that has stood still for a week is halted, or stale.
@@ -29,9 +30,9 @@ class Caution(NamedTuple):
 
 def cautions(filtered: Filtered, stop: int) -> list[Caution]:
     """Return the cautions on a forecast from the observation before ``stop``."""
-    if filtered.specification.recipe.outliers is None or stop <= filtered.first:
+    if filtered.spec.recipe.find(Damping) is None or stop <= filtered.first:
         return []
-    returns = filtered.specification.mean.y.to_numpy()[filtered.first : stop]
+    returns = filtered.window.returns(stop)
     level = _of_stillness(returns) or _of_break(returns) or _of_calm(filtered, stop)
     return [*filter(None, [level]), *_of_outliers(filtered, stop)]
 
@@ -85,8 +86,8 @@ def _of_calm(filtered: Filtered, stop: int) -> Caution | None:
 
 def _of_outliers(filtered: Filtered, stop: int) -> list[Caution]:
     errors = filtered.errors(stop)
-    index = filtered.specification.mean.y.index[filtered.first : stop]
-    excess, shares = (part[: len(errors)] for part in filtered.outliers)
+    index = filtered.inputs.returns.index[filtered.first : stop]
+    excess, shares = (part[: len(errors)] for part in filtered.window.withheld)
     days, damped = np.flatnonzero((excess != 0) | (shares < 1)), errors - excess
     if not len(days):
         return []

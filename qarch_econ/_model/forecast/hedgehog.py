@@ -29,7 +29,7 @@ def hedgehog(
     method = predictive.method(method)
     horizon, count = predictive.horizon, whole_number("simulations", simulations)
     origins = range(0, predictive.origins - horizon, whole_number("step", step))
-    y = predictive.specification.mean.y
+    y = predictive.filtered.inputs.returns
     if plot_type == "mean":
         series, spines = y.to_numpy()[: len(predictive.index)], predictive.means[origins]
     else:

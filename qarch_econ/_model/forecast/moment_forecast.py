@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from qarch_econ._common.option_names import option
 from qarch_econ._common.warn import warn
 from qarch_econ._model.filtered import Filtered
 from qarch_econ._process.expectation import Feedback, feedback
@@ -25,21 +26,22 @@ class MomentForecast:
         if equation.form.expected_news is None:
             raise ParameterError(
                 f"The recursion does not fit {equation.name}, whose news is not in proportion to "
-                "the variance. Use method='simulation' or 'bootstrap'."
+                f"the variance. Use {option('forecast_method', 'method')}='simulation' or "
+                "'bootstrap'."
             )
         self._filtered, self._multistep = filtered, multistep
-        self._limits, self._terms = filtered.specification.recipe.limits, filtered.process.terms
-        self._noise = "stratified" if filtered.specification.resamples else "simulation"
+        self._limits, self._terms = filtered.limits, filtered.process.terms
+        self._noise = "stratified" if filtered.resamples else "simulation"
         self._moments = filtered.news_moments(self._noise)
-        # What future residuals and roots are multiplied by, before they move the variance.
+        # What future residuals and drivers are multiplied by, before they move the variance.
         self.news_scale = self._limits.news_scale(self._terms, self._moments) if self._limits else 1
 
     @cached_property
     def _feedback(self) -> Feedback:
         filtered, terms = self._filtered, self._terms
         variances, stop = filtered.fitted_days[1] ** 2, filtered.estimate.span[1]
-        share = np.median((variances - terms.a - filtered.shifts(stop)) / variances)
-        weights = filtered.process.weights(len(variances), self._multistep.shifts.shape[1])
+        share = np.median((variances - terms.a - filtered.exogenous(stop)) / variances)
+        weights = filtered.process.weights(len(variances), self._multistep.exogenous.shape[1])
         moments = self._moments.scaled(self.news_scale, terms.delta)
         return feedback(terms, moments, weights, math.sqrt(terms.b * np.clip(share, 0, 1)))
 
@@ -58,8 +60,8 @@ class MomentForecast:
     def _check(self, variances: np.ndarray) -> None:
         """Raise or warn if forecasts without limits cannot be trusted."""
         limit = DIVERGED * np.maximum(variances[:, :1], self._filtered.process.backcast)
-        shifts = self._multistep.shifts
-        self._multistep.check_contained(variances, shifts, limit, lambda: self._moments)
+        exogenous = self._multistep.exogenous
+        self._multistep.check_contained(variances, exogenous, limit, lambda: self._moments)
         gain = self._terms.b * self._feedback.gap[:-1].sum()
         is_strained = gain > (_STRAINED if self._terms.delta <= 2 else _STRAINED_BY_POWER)
         if cause := self._filtered.instability(self._noise):
@@ -76,11 +78,11 @@ class MomentForecast:
         filtered = self._filtered
         errors = filtered.damped(filtered.fitted_days[0])
         reference = np.maximum(first_steps, np.mean(errors * errors))[:, None]
-        if filtered.specification.x_variance is None:
+        if not filtered.spec.equation.regressors:
             return reference
         # Regressors raise the variance as a larger a would: in the end, in proportion.
-        usual = self._terms.a + np.abs(filtered.shifts(filtered.estimate.span[1])).mean()
-        rise = np.fmax.accumulate((self._terms.a + self._multistep.shifts) / usual, axis=1)
+        usual = self._terms.a + np.abs(filtered.exogenous(filtered.estimate.span[1])).mean()
+        rise = np.fmax.accumulate((self._terms.a + self._multistep.exogenous) / usual, axis=1)
         return reference * np.fmax(rise, 1.0)
 
     def notes(self) -> list[str]:

@@ -3,7 +3,6 @@
 import zlib
 from collections.abc import Callable
 from functools import cache
-from typing import Any
 
 import numpy as np
 
@@ -14,12 +13,12 @@ from qarch_econ._process.multistep import checked_noise
 
 def generator(predictive: Predictive, seed: Seed) -> np.random.Generator:
     """Return the source of randomness, which for some models repeats unless told otherwise."""
-    specification = predictive.specification
-    rng = random_generator(0 if seed is None and specification.resamples else seed)
+    filtered = predictive.filtered
+    rng = random_generator(0 if seed is None and filtered.resamples else seed)
     if not predictive.is_anchored or isinstance(seed, np.random.Generator):
         return rng
     # Each series has its own stream. Signs tell series apart, whatever their units or rounding.
-    rises = specification.mean.y.to_numpy()[slice(*predictive.filtered.estimate.span)] > 0
+    rises = filtered.window.returns(filtered.estimate.span[1]) > 0
     return np.random.default_rng([seed or 0, zlib.crc32(np.packbits(rises).tobytes())])
 
 
@@ -32,18 +31,19 @@ def sampler(predictive: Predictive, method: str, seed: Seed) -> Draw:
             lambda origin, size: rng.choice(filtered.as_drawn(predictive.past_noise(origin)), size),
         )
     if method == "simulation":
-        noise = predictive.specification.noise
+        noise = filtered.spec.noise
         return _paired(predictive, lambda _, size: noise.draw(predictive.shape, size, rng))
 
     @cache
     def dealt(paths: int) -> tuple[np.ndarray, np.ndarray]:
-        picks = filtered.pairs.stratified(paths, predictive.horizon, rng)
-        return filtered.as_drawn(filtered.pairs.noise)[picks], filtered.pairs.roots[picks]
+        days = filtered.empirical_noise
+        picks = days.stratified(paths, predictive.horizon, rng)
+        return filtered.as_drawn(days.noise)[picks], days.drivers[picks]
 
     return lambda _, paths: (dealt(paths)[0].copy(), dealt(paths)[1])
 
 
-def sampler_of(predictive: Predictive, rng: Callable[[tuple[int, int]], Any]) -> Draw:
+def sampler_of(predictive: Predictive, rng: Callable[[tuple[int, int]], np.ndarray]) -> Draw:
     """Return a source of noise that calls a user's function."""
     return _paired(predictive, lambda _, size: checked_noise(rng(size), size))
 
@@ -51,6 +51,6 @@ def sampler_of(predictive: Predictive, rng: Callable[[tuple[int, int]], Any]) ->
 def _paired(predictive: Predictive, source: Callable[[int, tuple[int, int]], np.ndarray]) -> Draw:
     def draw(origin: int, paths: int) -> tuple[np.ndarray, np.ndarray | None]:
         noise = source(origin, (paths, predictive.horizon))
-        return noise, predictive.filtered.partners(noise)
+        return noise, predictive.filtered.matching_drivers(noise)
 
     return draw

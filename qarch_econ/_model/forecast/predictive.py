@@ -1,6 +1,5 @@
 """Forecasts of returns from a run of origins: the mean and the variance together."""
 
-import math
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any
@@ -8,25 +7,28 @@ from typing import Any
 import numpy as np
 from scipy import signal
 
+from qarch_econ._common.aliases import Future, Position
 from qarch_econ._common.arguments import one_of, whole_number
-from qarch_econ._common.returns import label
+from qarch_econ._common.dates import label
 from qarch_econ._common.warn import warn
+from qarch_econ._inputs.regressors import EQUATIONS, Regressors
 from qarch_econ._model import arch_private
-from qarch_econ._model.adjustments.calibration import Correction
+from qarch_econ._model.adjustments.base import Adjustment, Correction, corrected
 from qarch_econ._model.filtered import Filtered
 from qarch_econ._model.forecast.cautions import Caution, cautions
+from qarch_econ._model.forecast.future import future_values
 from qarch_econ._model.forecast.moment_forecast import MomentForecast
-from qarch_econ._model.forecast.tails import expanding_tails
 from qarch_econ._process.multistep import MultiStep, check_size
 from qarch_econ._process.process import check_positive
+from qarch_econ._risk.adaptive import past_factors
+from qarch_econ._risk.tails import FEWEST_RESIDUALS
 from qarch_econ.exceptions import DataError, DivergenceError, ForecastWarning, ParameterError
 
-# Gives the noise of a number of paths, for the origin with a given number, and the roots that go
+# Gives the noise of a number of paths, for the origin with a given number, and the drivers that go
 # with it if there is a measure.
 Draw = Callable[[int, int], tuple[np.ndarray, np.ndarray | None]]
 SIMULATED = ("simulation", "bootstrap", "stratified")
 
-_FEWEST_RESIDUALS = 100
 # Stretching a few paths to the forecast would flatten them, and one would be the forecast itself.
 _FEWEST_STRETCHED = 100
 
@@ -34,31 +36,32 @@ _FEWEST_STRETCHED = 100
 class Predictive:
     """The distribution of the next returns, from each origin from ``start`` to the last."""
 
-    def __init__(
-        self, filtered: Filtered, start: Any, horizon: int, x: Any = None, x_variance: Any = None
-    ) -> None:
-        specification, first, stop = filtered.specification, filtered.first, filtered.stop
-        mean = specification.mean
-        self.specification, self.horizon = specification, whole_number("horizon", horizon)
-        self.index = mean.y.index[: mean.span.stop]
-        self.start = arch_private.position("start", start, mean.y.index, stop - 1)
-        if not first - 1 <= self.start < mean.span.stop:
+    def __init__(self, filtered: Filtered, start: Position, horizon: int, **future: Future) -> None:
+        """``future`` has the regressors' values on the days ahead, by their argument's name."""
+        index, end = filtered.inputs.returns.index, filtered.inputs.observed.stop
+        self.filtered, self.shape, self.index = filtered, filtered.shape, index[:end]
+        self.horizon, self._future = whole_number("horizon", horizon), future
+        self.start = arch_private.position("start", start, index, filtered.stop - 1)
+        if not filtered.first - 1 <= self.start < end:
             raise ParameterError(
-                f"start must be from {label(self.index[max(first - 1, 0)])} to "
+                f"start must be from {label(self.index[max(filtered.first - 1, 0)])} to "
                 f"{label(self.index[-1])}, where the fitted history is; got {start!r}."
             )
-        self.origins = mean.span.stop - self.start
+        self.origins, self._known = end - self.start, self.start + 1 - filtered.first
         check_size(self.origins, horizon)
-        self.filtered, self._mean, self.shape = filtered, filtered.mean_params, filtered.shape
-        self._errors = filtered.errors(mean.span.stop)
-        self._known, self._x = self.start + 1 - first, x
-        if x_variance is not None and specification.x_variance is None:
-            raise ParameterError(
-                "x_variance has no effect: this model's variance has no regressors."
-            )
-        self._x_variance = x_variance
-        self._polynomial = mean.autoregression(self._mean)
-        self._recipe, self.is_anchored = specification.recipe, specification.recipe.is_anchored
+        for name, values in future.items():
+            if values is not None and name not in filtered.inputs.others:
+                raise ParameterError(
+                    f"{name} has no effect: this model's {EQUATIONS[name]} has no regressors."
+                )
+        self._errors = filtered.errors(end)
+        self._polynomial = filtered.spec.mean.autoregression(filtered.mean_params)
+        self._recipe, self._limits = filtered.spec.recipe, filtered.limits
+        self.is_anchored = self._limits is not None
+
+    def _ahead(self, regressors: Regressors) -> np.ndarray:
+        origins = range(self.start, len(self.index))
+        return future_values(regressors, self._future.get(regressors.name), origins, self.horizon)
 
     def __getstate__(self) -> dict[str, Any]:
         # These hold an address that is good only in this process.
@@ -67,41 +70,42 @@ class Predictive:
     @cached_property
     def multistep(self) -> MultiStep:
         """The variance's side of the forecasts."""
-        process, roots, shifts = self.filtered.process, self.filtered.roots(len(self.index)), None
-        if (regressors := self.specification.x_variance) is not None:
-            future = regressors.future(self._x_variance, self.start, self.horizon)
-            shifts = np.tensordot(process.equation.coefficients(process.values), future, 1)
+        process, exogenous = self.filtered.process, None
+        if (regressors := self.filtered.inputs.x_variance) is not None:
+            coefficients = process.equation.coefficients(process.values)
+            exogenous = np.tensordot(coefficients, self._ahead(regressors), 1)
+        drivers = self.filtered.drivers(len(self.index))
         errors = self.filtered.damped(self._errors)
-        return MultiStep(process, errors, self._known, self.horizon, roots, shifts)
+        return MultiStep(process, errors, self._known, self.horizon, drivers, exogenous)
 
     def at(self, params: np.ndarray, strength: float) -> "Predictive":
         """Return the forecasts at other parameters, with this calibration at some ``strength``."""
         filtered = self.filtered.at(params)
-        other = Predictive(filtered, self.start, self.horizon, self._x, self._x_variance)
+        other = Predictive(filtered, self.start, self.horizon, **self._future)
         # A calibration of their own would undo the parameters' error in the level.
-        other._correction = self._correction and self._correction.at_strength(strength)
+        other._corrections = {k: own.at_strength(strength) for k, own in self._corrections.items()}
         if self.is_anchored:  # And so would moments of their own.
-            filtered.pairs = self.filtered.pairs
+            filtered.empirical_noise = self.filtered.empirical_noise
         return other
 
     @cached_property
     def past_variances(self) -> np.ndarray:
         """The variance of each residual from the first fitted one, before any calibration."""
-        variances = self.multistep.variances[:-1] + self.filtered.shifts(len(self.index))
+        variances = self.multistep.variances[:-1] + self.filtered.exogenous(len(self.index))
         check_positive(variances, "on these data")
         return variances
 
     @cached_property
-    def _correction(self) -> Correction | None:
-        if (calibration := self._recipe.calibration) is None:
-            return None
+    def _corrections(self) -> dict[Adjustment, Correction]:
+        if not self._recipe.adjustments:
+            return {}
         first, stop = self.filtered.estimate.span
-        return calibration.correction(self._errors, self.past_variances, stop - first)
+        return self._recipe.corrections(self._errors, self.past_variances, stop - first)
 
     def _calibrated(self, variances: np.ndarray, origin: int | None = None) -> np.ndarray:
         """Return the forecasts from every origin, or from one, calibrated."""
         days = slice(self._known, None) if origin is None else self._known + origin
-        return variances if self._correction is None else self._correction.apply(variances, days)
+        return corrected(variances, self._corrections, days)
 
     @cached_property
     def _moment_forecast(self) -> MomentForecast:
@@ -111,7 +115,7 @@ class Predictive:
     def _by_recursion(self) -> tuple[np.ndarray, np.ndarray]:
         """The forecasts, and at which steps the ceiling has lowered any of them."""
         variances = self._calibrated(self._moment_forecast.variances)
-        if (limits := self._recipe.limits) is None:
+        if (limits := self._limits) is None:
             return variances, np.zeros(self.horizon, dtype=bool)
         ceilings = limits.forecast_ceiling**2 * self._moment_forecast.reference(variances[:, 0])
         return np.minimum(variances, ceilings), (variances > ceilings).any(axis=0)
@@ -119,25 +123,25 @@ class Predictive:
     @cached_property
     def _path_ceilings(self) -> np.ndarray:
         reference = self._moment_forecast.reference(self.multistep.next_variances)[:, -1]
-        return reference * (self._recipe.limits.path_ceiling**2 if self._recipe.limits else np.inf)
+        return reference * (self._limits.path_ceiling**2 if self._limits else np.inf)
 
     def notes(self, method: str, *, own_mean: bool) -> list[str]:
         """Say what forecasts by ``method`` have capped, limited or rescaled; see `paths`."""
         recipe, filtered = self._recipe, self.filtered
-        notes = [] if recipe.calibration is None else [recipe.calibration.describe()]
-        is_paired = method != "analytic" and self.specification.measure is not None
-        is_paired |= method == "recursion" and self.specification.resamples
-        if (is_paired or method == "stratified") and (capped := filtered.pairs.capped):
+        notes = [adjustment.describe(filtered.inputs) for adjustment in self._corrections]
+        is_paired = method != "analytic" and self.filtered.inputs.measure is not None
+        is_paired |= method == "recursion" and self.filtered.resamples
+        if (is_paired or method == "stratified") and (capped := filtered.empirical_noise.capped):
             notes.append(
                 f"Of the days that paths are drawn from, {capped} had a residual or a measure "
                 f"beyond {recipe.noise_cap:g} standard deviations, and were capped there."
             )
-        if recipe.limits is not None and self.horizon > 1 and not own_mean:
+        if self._limits is not None and self.horizon > 1 and not own_mean:
             notes += self._moment_forecast.notes()
             if (lowered := self._by_recursion[1]).any():
                 notes.append(
                     f"A limit was applied: from step {lowered.argmax() + 1} the volatility is held "
-                    f"to {recipe.limits.forecast_ceiling:g} times the larger of the first step's "
+                    f"to {self._limits.forecast_ceiling:g} times the larger of the first step's "
                     "and the sample's. The model alone would take it higher."
                 )
         return notes + [caution.text for caution in self._cautions]
@@ -155,8 +159,13 @@ class Predictive:
     @cached_property
     def means(self) -> np.ndarray:
         """The expected returns, a row an origin."""
+        filtered, inputs = self.filtered, self.filtered.inputs
+        y = inputs.returns.to_numpy()[: len(self.index)]
+        x = None if inputs.x is None else self._ahead(inputs.x)
         with np.errstate(over="ignore", invalid="ignore"):
-            means = self.specification.mean.forecast(self._mean, self.start, self.horizon, self._x)
+            means = filtered.spec.mean.forecast(
+                filtered.mean_params, y, self.start, self.horizon, x
+            )
         # NaN is no sign of it: that can come from a regressor's unknown future.
         if (np.abs(means) > 1e100).any():
             raise DivergenceError("The forecast diverged: the mean's autoregression is explosive.")
@@ -170,13 +179,13 @@ class Predictive:
             return "analytic"
         if self.is_anchored:
             return "recursion"
-        return "stratified" if self.specification.resamples else "simulation"
+        return "stratified" if self.filtered.resamples else "simulation"
 
     def expected_variances(self, method: str = "analytic") -> np.ndarray:
         """Return the expected variances of the residuals: exact, or by the recursion."""
         if method != "analytic":
             return self._by_recursion[0]
-        if self.horizon > 1 and self.specification.measure is not None:
+        if self.horizon > 1 and self.filtered.inputs.measure is not None:
             raise ParameterError(
                 "Analytic forecasts with a measure are not available for horizon > 1. Leave method "
                 "out, or use 'recursion', 'stratified', 'simulation' or 'bootstrap'."
@@ -186,7 +195,7 @@ class Predictive:
                 "Analytic forecasts of the recommended model are not available for horizon > 1. "
                 "Leave method out: its default, 'recursion', needs no simulation either."
             )
-        expected = self.multistep.expected(self.specification.noise.downside(self.shape))
+        expected = self.multistep.expected(self.filtered.spec.noise.downside(self.shape))
         return self._calibrated(expected)
 
     def through_mean(self, errors: np.ndarray) -> np.ndarray:
@@ -205,9 +214,9 @@ class Predictive:
 
     @cached_property
     def _standardized(self) -> np.ndarray:
-        if self._known < _FEWEST_RESIDUALS:
+        if self._known < FEWEST_RESIDUALS:
             raise DataError(
-                f"Resampling needs {_FEWEST_RESIDUALS} residuals up to the first origin, and there "
+                f"Resampling needs {FEWEST_RESIDUALS} residuals up to the first origin, and there "
                 f"are {self._known}. Use a later start."
             )
         return self._errors / np.sqrt(self.past_variances)
@@ -216,24 +225,17 @@ class Predictive:
         """Return the standardised residuals that were known at an origin."""
         return self._standardized[: self._known + origin]
 
-    def record(self, p: float) -> tuple[np.ndarray, np.ndarray]:
-        """Return the one-step historical value at risk of each past return, and the returns.
-
-        Each figure is from the residuals before it, and NaN while they are too few.
-        """
-        first, variances = max(_FEWEST_RESIDUALS, math.ceil(1 / p)), self.past_variances
-        returns = self.specification.mean.y.to_numpy()[self.filtered.first : len(self.index)]
-        if self._correction is not None:
-            variances = self._correction.apply(variances, slice(-1))
-        quantiles = np.full(len(returns), np.nan)
-        if first < len(returns):
-            quantiles[first:] = expanding_tails(self._standardized[:-1], first, p)[0]
-        return self._errors - returns - np.sqrt(variances) * quantiles, returns
+    def adaptive_factors(self, p: float) -> np.ndarray:
+        """Return the factor on each origin's historical value at risk that makes it adaptive."""
+        returns, variances = self.filtered.window.returns(len(self.index)), self.past_variances
+        volatility = np.sqrt(corrected(variances, self._corrections, slice(-1)))
+        noise = self._errors / np.sqrt(variances)
+        return past_factors(returns, self._errors, noise, volatility, p)[-self.origins :]
 
     def warn_if_unstable(self, method: str) -> None:
         """Warn if a simulated mean is that of a process without a finite variance."""
         # The paper's leverage never has one. It warns when a path does run away.
-        is_known = self.specification.equation.form.expected_news is not None
+        is_known = self.filtered.spec.equation.form.expected_news is not None
         if is_known and self.horizon > 1 and (cause := self.filtered.instability(method)):
             warn(
                 f"The mean of the simulated variances is unreliable, and more so the further "
@@ -257,12 +259,12 @@ class Predictive:
         """
         if self.is_anchored and not own_mean:
             return self._anchored_paths(origin, count, draw)
-        errors, roots = draw(origin, count)
+        errors, drivers = draw(origin, count)
         variances = np.empty(errors.shape)
-        means = self.multistep.simulate(origin, errors, variances, roots)
+        means = self.multistep.simulate(origin, errors, variances, drivers)
         if own_mean:
             self.multistep.warn_if_unreliable(variances, means)
-        if self._correction is None:
+        if not self._corrections:
             return errors, variances, means
         # Each step is stretched as its mean is, so that risk and intervals agree with the forecast.
         calibrated = self._calibrated(means, origin)
@@ -274,17 +276,17 @@ class Predictive:
         self, origin: int, count: int, draw: Draw
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Simulate within the recursion's limits, and stretch each step to its forecast."""
-        noise, roots = draw(origin, max(count, _FEWEST_STRETCHED))
+        noise, drivers = draw(origin, max(count, _FEWEST_STRETCHED))
         variances = np.empty(noise.shape)
         cap, scale = self._recipe.noise_cap, self._moment_forecast.news_scale
         seen = scale * np.clip(noise, -cap, cap)
-        # Whatever the noise, each step's roots have the mean size that the recursion assumed.
-        roots = seen if roots is None else roots
-        sizes = np.abs(roots).mean(axis=0)
-        wanted = scale * np.abs(self.filtered.pairs.roots).mean()
-        roots = roots * (wanted / np.where(sizes > 0, sizes, wanted))
+        # Whatever the noise, each step's drivers have the mean size that the recursion assumed.
+        drivers = seen if drivers is None else drivers
+        sizes = np.abs(drivers).mean(axis=0)
+        wanted = scale * np.abs(self.filtered.empirical_noise.drivers).mean()
+        drivers = drivers * (wanted / np.where(sizes > 0, sizes, wanted))
         ceiling, forecast = self._path_ceilings[origin], self._by_recursion[0][origin]
-        means = self.multistep.simulate(origin, seen, variances, roots, ceiling)
+        means = self.multistep.simulate(origin, seen, variances, drivers, ceiling)
         variances *= forecast / means
         noise *= np.sqrt(variances, out=seen)
         return _uncorrelated(noise)[:count], variances[:count], forecast

@@ -1,35 +1,32 @@
 """Quantiles of what comes next: value at risk, expected shortfall and forecast intervals."""
 
 import math
+from collections.abc import Sequence
 from itertools import cycle
 
 import numpy as np
 import pandas as pd
 
 from qarch_econ._common.arguments import Seed, one_of, real_number, whole_number
+from qarch_econ._common.option_names import option
 from qarch_econ._common.progress import progress_bar
 from qarch_econ._model.forecast.noise_sources import generator, sampler
 from qarch_econ._model.forecast.predictive import SIMULATED, Predictive
-from qarch_econ._model.forecast.tails import adapted, adaptive_factors, expanding_tails
 from qarch_econ._model.inference import Inference
 from qarch_econ._process.multistep import check_size
+from qarch_econ._risk.adaptive import adapted
+from qarch_econ._risk.tails import (
+    RISK_METHODS,
+    distribution_tail,
+    expanding_tails,
+    losses,
+    sample_tail,
+)
 from qarch_econ.exceptions import DataError, ParameterError
 
-RISK_METHODS = ("parametric", "historical", "adaptive")
 _FEWEST_TAIL_PATHS = 10
 # Sets of parameters behind a band; each has an equal share of its paths.
 _PARAMETER_DRAWS = 400
-
-
-def _tail(outcomes: np.ndarray, p: float, shortfall: bool) -> float:
-    """Return the ``p``-quantile of ``outcomes``, or the mean of the worst share ``p`` of them."""
-    if not shortfall:
-        return float(np.quantile(outcomes, p))
-    # The outcome on the edge counts in part, so that ties and small samples do not bias the mean.
-    share = p * len(outcomes)
-    whole = math.floor(share)
-    worst = np.partition(outcomes, whole)
-    return float((worst[:whole].sum() + (share - whole) * worst[whole]) / share)
 
 
 def _path_count(predictive: Predictive, simulations: int, tail: float) -> int:
@@ -57,8 +54,8 @@ def tail_losses(
         raise ParameterError(f"p is the tail's probability, at most 0.5: for {p:g} pass {1 - p:g}.")
     method = one_of("method", method, RISK_METHODS)
     if method == "adaptive":
-        losses = tail_losses(predictive, p, "historical", simulations, seed, shortfall=shortfall)
-        return adapted(losses, adaptive_factors(*predictive.record(p), p)[-len(losses) :])
+        plain = tail_losses(predictive, p, "historical", simulations, seed, shortfall=shortfall)
+        return adapted(plain, predictive.adaptive_factors(p))
     historical = method == "historical"
     predictive.warn_if_unsupported()
     draw = sampler(predictive, "bootstrap" if historical else "simulation", seed)
@@ -70,28 +67,25 @@ def tail_losses(
             usual = 100_000 if predictive.origins == 1 else 10_000
             simulations = max(usual, math.ceil(_FEWEST_TAIL_PATHS / p))
         count = _path_count(predictive, simulations, p)
-        losses = np.empty(predictive.origins)
+        tails = np.full((predictive.origins, 2), np.nan)
         for origin in progress_bar(origins, description="risk"):
             returns = predictive.returns(origin, predictive.paths(origin, count, draw)[0])
-            totals = returns.sum(axis=1)
-            losses[origin] = math.nan if np.isnan(totals[0]) else -_tail(totals, p, shortfall)
-        return losses
+            if not np.isnan(totals := returns.sum(axis=1))[0]:
+                tails[origin] = sample_tail(totals, p)
+        return -tails[:, int(shortfall)]
 
-    if historical:
-        if len(predictive.past_noise(0)) * p < 1:
-            raise DataError(
-                f"{len(predictive.past_noise(0))} residuals say nothing of a tail of {p:g}. Use "
-                "method='parametric', a larger p or a later start."
-            )
-        known = predictive.past_noise(origins[-1])
-        noise = expanding_tails(known, len(predictive.past_noise(0)), p)[shortfall]
-    else:
-        distribution = predictive.specification.distribution
-        level = float(distribution.ppf(p, predictive.shape))
-        noise = np.array(
-            distribution.partial_moment(1, level, predictive.shape) / p if shortfall else level
+    tail: Sequence[float | np.ndarray]
+    if not historical:
+        tail = distribution_tail(predictive.filtered.spec.distribution, predictive.shape, p)
+    elif (count := len(predictive.past_noise(0))) * p < 1:
+        raise DataError(
+            f"{count} residuals say nothing of a tail of {p:g}. Use "
+            f"{option('var_method', 'method')}='parametric', a larger p or a later start."
         )
-    return -(predictive.means[:, 0] + np.sqrt(predictive.expected_variances()[:, 0]) * noise)
+    else:
+        tail = expanding_tails(predictive.past_noise(origins[-1]), count, p)
+    volatility = np.sqrt(predictive.expected_variances()[:, 0])
+    return losses(predictive.means[:, 0], volatility, tail[shortfall])
 
 
 def interval(

@@ -40,7 +40,7 @@ class QARCHForecast(ARCHModelForecast):
         notes: list[str],
         variances: np.ndarray,
         paths: Paths | Callable[[], Paths],
-        align: Any,
+        align: str,
         reindex: bool,
     ) -> None:
         self.method, self.notes = method, notes
@@ -51,7 +51,7 @@ class QARCHForecast(ARCHModelForecast):
             "cumulative_variance": predictive.return_variances(variances, cumulative=True),
         }
         self._labels, self._first_origin = predictive.index, predictive.start
-        self._layout = {"align": align, "reindex": reindex}
+        self._layout: dict[str, Any] = {"align": align, "reindex": reindex}
         self._draw_paths = paths if callable(paths) else None
         self._drawn: ARCHModelForecastSimulation | None = None
         super().__init__(**self._arguments({} if callable(paths) else paths))
@@ -139,7 +139,7 @@ def make_forecast(
     predictive: Predictive,
     method: str | None,
     simulations: int,
-    rng: Callable[[tuple[int, int]], Any] | None,
+    rng: Callable[[tuple[int, int]], np.ndarray] | None,
     random_state: np.random.RandomState | None,
     seed: Seed,
     *,
@@ -172,7 +172,7 @@ def make_forecast(
     return QARCHForecast(predictive, method, notes, variances, paths, align, bool(reindex))
 
 
-def _seed(method: str, rng: Any, random_state: Any, seed: Seed) -> Seed:
+def _seed(method: str, rng: object, random_state: object, seed: Seed) -> Seed:
     """Check the three ways to give a source of noise, and return the seed if there is one."""
     if sum(source is not None for source in (rng, random_state, seed)) > 1:
         raise ParameterError("Pass only one of seed, rng and random_state.")

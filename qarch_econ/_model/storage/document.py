@@ -12,13 +12,13 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
+from qarch_econ._common.aliases import Data, Labelled
 from qarch_econ._common.files import write_atomically
-from qarch_econ._common.measure import Measure, mended_measure
-from qarch_econ._common.returns import dates_as_saved
+from qarch_econ._inputs.inputs import KINDS, Inputs
+from qarch_econ._inputs.returns import dates_as_saved
 from qarch_econ._model.estimate import METHOD_NAMES, Estimate
 from qarch_econ._model.recipes import RECIPES, Recipe, recommended_options, spelled_out
-from qarch_econ._model.regressors import Regressors
-from qarch_econ._model.specification import Specification
+from qarch_econ._model.spec import Spec
 from qarch_econ._model.storage.index import read_index, read_label, write_index, write_label
 from qarch_econ._version import __version__
 from qarch_econ.exceptions import SavedFitError, SizeLimitError
@@ -30,7 +30,7 @@ _VERSION = 3
 _MAX_BYTES = 4 * 2**30
 
 
-def _plain(values: Any) -> Any:
+def _plain(values: Data | None) -> list:
     """Return nested lists for strict JSON: NaN as null, and infinities as text."""
     array = np.asarray(values, dtype=float)
     cells = array.astype(object)
@@ -52,25 +52,28 @@ def _checksum(content: dict[str, Any]) -> str:
     return hashlib.sha256(text.encode()).hexdigest()
 
 
-def _write_regressors(regressors: Regressors | None) -> Any:
-    return regressors and [[name, _plain(column)] for name, column in regressors.frame.items()]
+def _write_input(given: Labelled | None) -> list | None:
+    if isinstance(given, pd.DataFrame):
+        return [_write_input(column) for _, column in given.items()]
+    return None if given is None else [write_label(given.name), _plain(given)]
+
+
+def _read_input(stored: list, index: pd.Index | None) -> Labelled:
+    if isinstance(stored[0], list):
+        return pd.concat([_read_input(column, index) for column in stored], axis=1)
+    return pd.Series(np.array(stored[1], dtype=float), index, name=read_label(stored[0]))
 
 
 def write_fit(
-    path: str | os.PathLike[str],
-    specification: Specification,
-    options: dict[str, Any],
-    estimate: Estimate,
-    stop: int,
+    path: str | os.PathLike[str], spec: Spec, inputs: Inputs, estimate: Estimate, stop: int
 ) -> None:
     """Write a fit; ``stop`` is the position after the last that its result has filtered."""
-    mean, measure = specification.mean, specification.measure
     content = {
-        "model": options,
-        "recipe": specification.recipe.to_dict(),
+        "model": spec.options(),
+        "recipe": spec.recipe.to_dict(),
         "estimate": {
             "method": estimate.method,
-            "names": specification.names,
+            "names": spec.names,
             "params": estimate.params.tolist(),
             "covariance": _plain(estimate.covariance),
             "cov_type": estimate.cov_type,
@@ -88,15 +91,11 @@ def write_fit(
             "time": estimate.time.isoformat(),
         },
         "data": {
-            "name": write_label(mean.y.name),
-            "index": write_index(mean.y.index) if mean.is_pandas else None,
+            "name": write_label(inputs.returns.name),
+            "index": write_index(inputs.returns.index) if inputs.is_pandas else None,
             "stop": int(stop),
-            "y": _plain(mean.y),
-            "x": _write_regressors(mean.regressors),
-            "x_variance": _write_regressors(specification.x_variance),
-            "measure": None
-            if measure is None
-            else [write_label(measure.given.name), _plain(measure.given)],
+            "y": _plain(inputs.returns),
+            **{name: _write_input(inputs.copy_of(name)) for name in KINDS},
         },
     }
     header = {"format": _FORMAT, "version": _VERSION, "written_by": __version__}
@@ -105,9 +104,7 @@ def write_fit(
 
 
 def read_fit(
-    path: str | os.PathLike[str],
-    make_model: Callable[..., Any],
-    make_result: Callable[[Any, Estimate, int], Result],
+    path: str | os.PathLike[str], make_result: Callable[[Spec, Inputs, Estimate, int], Result]
 ) -> Result:
     """Read what `write_fit` wrote."""
     document = _read_document(Path(path).expanduser())
@@ -116,35 +113,29 @@ def read_fit(
         content = {key: document[key] for key in parts}
         if document["checksum"] != _checksum(content):
             raise ValueError("its checksum does not match, so it was changed after it was saved")
-        if document["version"] == 1:
-            _migrate_from_version_1(content)
-        if document["version"] <= 2:
-            _migrate_from_version_2(content)
         with dates_as_saved():
-            model = make_model(**_read_data(content["data"]), **content["model"])
-        model = model._with_recipe(Recipe.from_dict(content["recipe"]))
-        estimate = _read_estimate(content["estimate"], model._specification)
-        stop = content["data"]["stop"]
-        observed = model._specification.mean.span
+            inputs = _read_inputs(content["data"])
+        if document["version"] == 1:  # It had no priors.
+            content["estimate"] |= {"prior": [], "prior_name": None}
+        if document["version"] <= 2:
+            _migrate_from_version_2(content, inputs)
+        options = {key: value for key, value in content["model"].items() if key != "calibrate"}
+        spec = Spec.of(inputs, Recipe.from_dict(content["recipe"]), **options)
+        estimate, stop = _read_estimate(content["estimate"], spec), content["data"]["stop"]
+        observed = inputs.observed
         if not observed.start <= estimate.span[0] < estimate.span[1] <= stop <= observed.stop:
             raise ValueError("its sample lies outside its data")
-        return make_result(model, estimate, stop)
+        return make_result(spec, inputs, estimate, stop)
     except KeyError as error:
         raise SavedFitError(f"{path} is damaged: it lacks {error}. Save the fit again.") from error
     except (ArithmeticError, AttributeError, IndexError, TypeError, ValueError) as error:
         raise SavedFitError(f"{path} is damaged: {error}. Save the fit again.") from error
 
 
-def _migrate_from_version_1(content: dict[str, Any]) -> None:
-    """Say that the fit has none of what version 2 added."""
-    content["data"] |= {"measure": None, "x_variance": None}
-    content["estimate"] |= {"prior": [], "prior_name": None}
-
-
-def _migrate_from_version_2(content: dict[str, Any]) -> None:
+def _migrate_from_version_2(content: dict[str, Any], inputs: Inputs) -> None:
     """Give the fit the numbers of release 0.2, and their name if it is that release's recipe."""
     options = content["model"]
-    recommended = recommended_options(has_measure=content["data"]["measure"] is not None)
+    recommended = recommended_options(inputs.measure is not None)
     recommended |= {"calibrate": True, "mean": "constant", "fixed": None}
     is_recommended = all(options.get(name) == value for name, value in recommended.items())
     own = spelled_out(calibrate=options.get("calibrate", False))
@@ -175,31 +166,17 @@ def _read_document(path: Path) -> dict[str, Any]:
     return document
 
 
-def _read_data(data: dict[str, Any]) -> dict[str, Any]:
-    y: Any = np.array(data["y"], dtype=float)
-    index = None
-    if data["index"] is not None:
-        index = read_index(data["index"])
-        y = pd.Series(y, index, name=read_label(data["name"]))
-    regressors = {
-        key: pd.DataFrame({name: np.array(column, float) for name, column in data[key]}, index)
-        for key in ("x", "x_variance")
-        if data[key] is not None
-    }
-    return {"y": y, "measure": _read_measure(data, y), **regressors}
+def _read_inputs(data: dict[str, Any]) -> Inputs:
+    """Mend them again, but leave out the checks that they passed when they were given."""
+    index = None if data["index"] is None else read_index(data["index"])
+    y = _read_input([data["name"], data["y"]], index)
+    # An earlier version lacks the kinds of input that came after it.
+    given = {name: _read_input(data[name], index) for name in KINDS if data.get(name) is not None}
+    return Inputs.aligned(y.to_numpy() if index is None else y, given)
 
 
-def _read_measure(data: dict[str, Any], y: Any) -> Measure | None:
-    """Mend the measure again, but leave out the checks that it passed when it was given."""
-    if data["measure"] is None:
-        return None
-    returns, (name, values) = pd.Series(y), data["measure"]
-    given = pd.Series(np.array(values, dtype=float), returns.index, name=read_label(name))
-    return mended_measure(given, returns.to_numpy())
-
-
-def _read_estimate(stored: dict[str, Any], specification: Specification) -> Estimate:
-    params = specification.vector(stored["params"])
+def _read_estimate(stored: dict[str, Any], spec: Spec) -> Estimate:
+    params = spec.vector(stored["params"])
     first, stop = stored["span"]
     if stored["method"] not in METHOD_NAMES:
         raise ValueError(f"its method, {stored['method']!r}, is unknown")

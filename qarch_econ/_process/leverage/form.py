@@ -17,8 +17,8 @@ class Form:
     name : str or None
         The value of ``leverage=`` that selects it.
     news : callable
-        ``news(e, parameters, slopes)`` returns ``x >= 0``. It writes ``dx/de`` to ``slopes[0]``
-        and the derivative by parameter ``i`` to ``slopes[1 + i]``. numba compiles it.
+        ``news(e, parameters, derivatives)`` returns ``x >= 0``. It fills the last with ``dx/de``
+        and then the derivative by each parameter. numba compiles it.
     parameters : tuple of Parameter
         The parameters of ``news``, in order.
     trend : tuple of Parameter

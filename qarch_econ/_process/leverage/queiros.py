@@ -8,12 +8,12 @@ from qarch_econ._process.leverage.form import Form
 from qarch_econ._process.parameters import ANGLE, Parameter
 
 
-def news(error: float, parameters: np.ndarray, slopes: np.ndarray) -> float:
+def news(error: float, parameters: np.ndarray, derivatives: np.ndarray) -> float:
     """Return the square of the residual, stretched if it is a loss."""
     c = parameters[0]
     stretched = error * (1 - c * error)
-    slopes[0] = 2 * stretched * (1 - 2 * c * error)
-    slopes[1] = -2 * stretched * error * error
+    derivatives[0] = 2 * stretched * (1 - 2 * c * error)
+    derivatives[1] = -2 * stretched * error * error
     return stretched * stretched
 
 

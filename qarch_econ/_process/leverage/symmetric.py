@@ -5,9 +5,9 @@ import numpy as np
 from qarch_econ._process.leverage.form import Form
 
 
-def news(error: float, parameters: np.ndarray, slopes: np.ndarray) -> float:
+def news(error: float, parameters: np.ndarray, derivatives: np.ndarray) -> float:
     """Return the squared residual."""
-    slopes[0] = 2 * error
+    derivatives[0] = 2 * error
     return error * error
 
 

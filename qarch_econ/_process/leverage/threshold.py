@@ -6,12 +6,12 @@ from qarch_econ._process.leverage.form import Form
 from qarch_econ._process.parameters import Parameter
 
 
-def news(error: float, parameters: np.ndarray, slopes: np.ndarray) -> float:
+def news(error: float, parameters: np.ndarray, derivatives: np.ndarray) -> float:
     """Return the squared residual, weighted by its sign."""
     size = abs(error)
     weighted = size - parameters[0] * error
-    slopes[0] = 2 * (error - parameters[0] * size)
-    slopes[1] = -error * size
+    derivatives[0] = 2 * (error - parameters[0] * size)
+    derivatives[1] = -error * size
     return size * weighted
 
 

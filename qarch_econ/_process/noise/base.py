@@ -37,7 +37,7 @@ class Noise(ABC):
 
     @abstractmethod
     def log_density(self, z: np.ndarray, shape: np.ndarray) -> tuple[np.ndarray, ...]:
-        """Return ``log f(z)``, its *pull* ``-d log f / dz``, and its slope by each parameter."""
+        """Return ``log f(z)``, its *pull* ``-d log f / dz``, and its derivatives by the shape."""
 
     @abstractmethod
     def absolute_moment(self, order: float, shape: np.ndarray) -> float:

@@ -20,7 +20,7 @@ def degrees_of_freedom(name: str, most: float) -> Parameter:
 
 
 def log_constant(degrees: float) -> tuple[float, float]:
-    """Return the log-density at zero, and its slope by the degrees of freedom."""
+    """Return the log-density at zero, and its derivative by the degrees of freedom."""
     half, excess = degrees / 2, degrees - 2
     value = math.lgamma(half + 0.5) - math.lgamma(half) - math.log(math.pi * excess) / 2
     return value, (digamma(half + 0.5) - digamma(half) - 1 / excess) / 2

@@ -4,14 +4,17 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from qarch_econ._common.dates import index_dates
+from qarch_econ._common.aliases import Data
+from qarch_econ._common.dates import index_dates, label
 from qarch_econ._common.warn import warn
 from qarch_econ.exceptions import DataError, DataWarning, SizeLimitError
+
+# Some rows of a series: a run, or a mask.
+Days = slice | np.ndarray
 
 MAX_OBSERVATIONS = 50_000_000
 LONG_RUN = 10
@@ -21,15 +24,7 @@ _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 _IS_SAVED = ContextVar("is_saved", default=False)
 
 
-def as_returns(y: Any, name: str = "y") -> pd.Series:
-    """Return a checked float copy of ``y`` without its leading and trailing NaN."""
-    series = as_series(y, name)
-    series = series.iloc[observed_span(series, name)]
-    check_variation(series, name)
-    return series
-
-
-def as_series(y: Any, name: str = "y") -> pd.Series:
+def as_series(y: Data, name: str = "y") -> pd.Series:
     """Return a float copy of ``y`` whose dates, if it has any, run forward."""
     if isinstance(y, pd.DataFrame):
         if y.shape[1] != 1:
@@ -61,7 +56,7 @@ def as_floats(values: pd.Series, name: str) -> np.ndarray:
 _NUMERIC_OBJECTS = ("floating", "integer", "mixed-integer-float", "decimal", "empty")
 
 
-def as_frame(x: Any, name: str) -> pd.DataFrame:
+def as_frame(x: Data, name: str) -> pd.DataFrame:
     """Return a float copy of a table, whose headings are text: x0, x1 and so on for an array."""
     if isinstance(x, pd.Series | pd.DataFrame):
         frame = pd.DataFrame(x)
@@ -79,7 +74,7 @@ def as_frame(x: Any, name: str) -> pd.DataFrame:
     return pd.DataFrame(np.column_stack(columns), frame.index, [str(heading) for heading in frame])
 
 
-def _wrap(y: Any, name: str) -> pd.Series:
+def _wrap(y: Data, name: str) -> pd.Series:
     if isinstance(y, np.ma.MaskedArray):
         y = np.ma.filled(y.astype(float), np.nan)
     try:
@@ -156,13 +151,6 @@ def _has_names(index: pd.MultiIndex) -> bool:
     )
 
 
-def label(value: Any) -> str:
-    """Spell an index label for a message."""
-    if isinstance(value, pd.Timestamp) and value == value.normalize():
-        return str(value.date())
-    return str(value)
-
-
 def observed_span(series: pd.Series, name: str = "y") -> slice:
     """Return the positions between the leading and the trailing NaN, all of which are finite."""
     values = series.to_numpy()
@@ -174,9 +162,9 @@ def observed_span(series: pd.Series, name: str = "y") -> slice:
     return span
 
 
-def rows_of(series: pd.Series, span: slice) -> pd.Series:
-    """Return the rows in ``span``. pandas is slow to slice, and they are usually all."""
-    return series if span.stop - span.start == len(series) else series.iloc[span]
+def rows_of(series: pd.Series, days: Days) -> pd.Series:
+    """Return some rows. pandas is slow to slice, and they are usually all."""
+    return series if len(series.to_numpy()[days]) == len(series) else series.iloc[days]
 
 
 def check_finite(

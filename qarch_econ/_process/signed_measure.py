@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 
-class Roots:
+class SignedMeasure:
     """The signed root of ``k m``, which a leverage form takes as it would a residual.
 
     The signs are those of the least-squares residuals ``errors``, which also stand in where the
@@ -20,9 +20,11 @@ class Roots:
         self._signed = np.where(self.is_measured, np.copysign(np.sqrt(measure), errors), 0.0)
         self._stand_ins = np.where(self.is_measured, 0.0, errors)
 
-    def in_units_of(self, scale: float) -> "Roots":
-        """Return the roots for returns divided by ``scale``, from a measure of mean 1."""
-        return Roots(self.measure / np.nanmean(self.measure), self.errors / scale, self._fitted)
+    def in_units_of(self, scale: float) -> "SignedMeasure":
+        """Return the drivers for returns divided by ``scale``, from a measure of mean 1."""
+        return SignedMeasure(
+            self.measure / np.nanmean(self.measure), self.errors / scale, self._fitted
+        )
 
     @cached_property
     def _log_sizes(self) -> np.ndarray:
@@ -32,17 +34,17 @@ class Roots:
     def scale(self, delta: float) -> tuple[float, float]:
         """Return ``sqrt(k)``, at which ``|root|^delta`` has the mean of ``|e|^delta``.
 
-        The second value is the slope of its logarithm by ``delta``.
+        The second value is the derivative of its logarithm by ``delta``.
         """
         highest = self._log_sizes.max(axis=1)
         powers = np.exp(delta * (self._log_sizes - highest[:, None]))
         sums = powers.sum(axis=1)
         log_scale = highest[0] - highest[1] + math.log(sums[0] / sums[1]) / delta
-        slopes = (powers * self._log_sizes).sum(axis=1) / sums
-        return math.exp(log_scale), (slopes[0] - slopes[1] - log_scale) / delta
+        derivatives = (powers * self._log_sizes).sum(axis=1) / sums
+        return math.exp(log_scale), (derivatives[0] - derivatives[1] - log_scale) / delta
 
     def at(self, delta: float) -> np.ndarray:
-        """Return two rows: the roots, and their slopes by ``delta``."""
-        scale, slope = self.scale(delta)
+        """Return two rows: the drivers, and their derivatives by ``delta``."""
+        scale, derivative = self.scale(delta)
         scaled = scale * self._signed
-        return np.array([scaled + self._stand_ins, slope * scaled])
+        return np.array([scaled + self._stand_ins, derivative * scaled])

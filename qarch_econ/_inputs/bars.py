@@ -1,31 +1,57 @@
 """Frames of open, high, low and close: their returns and their true range."""
 
-import contextlib
-import re
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
-from qarch_econ._common.returns import as_floats, check_dates, label
-from qarch_econ._data.series import check_positive
+from qarch_econ._common.dates import label
+from qarch_econ._inputs.frames import as_pandas, by_date
+from qarch_econ._inputs.prices import check_positive
+from qarch_econ._inputs.returns import as_floats, check_dates
+from qarch_econ._inputs.vocabulary import Role, fold, is_adjusted, is_closing, role_of, subject_of
 from qarch_econ.exceptions import DataError
 
 FIELDS = ("open", "high", "low", "close")
-_SPELLINGS = {name: name for name in (*FIELDS, "date")} | dict.fromkeys(
-    ("adjclose", "adjustedclose"), "adjusted"
-)
+_PLAIN = {name: name for name in FIELDS} | {"adjclose": "adjusted", "adjustedclose": "adjusted"}
+_BY_ROLE = {Role.OPEN: "open", Role.HIGH: "high", Role.LOW: "low"}
+_CLOSES = (Role.CLOSE, Role.LAST, Role.PRICE)  # best first
 
 
 def field_columns(frame: pd.DataFrame) -> dict[str, list[int]]:
     """Return the columns of each field. yfinance heads a column with a field and a ticker."""
     found: dict[str, list[int]] = {}
     for level in range(frame.columns.nlevels):
-        named: dict[str, list[int]] = {}
-        for position, heading in enumerate(frame.columns.get_level_values(level).tolist()):
-            if field := _SPELLINGS.get(re.sub(r"[\W_]", "", str(heading).casefold())):
-                named.setdefault(field, []).append(position)
-        found = max(found, named, key=len)
+        headings = [str(heading) for heading in frame.columns.get_level_values(level).tolist()]
+        plain = _positions([_PLAIN.get(fold(heading).replace(" ", "")) for heading in headings])
+        found = max(found, plain if "close" in plain else _known(headings) | plain, key=len)
+    return found
+
+
+def _positions(fields: list[str | None]) -> dict[str, list[int]]:
+    return {one: [i for i, each in enumerate(fields) if each == one] for one in fields if one}
+
+
+def _known(headings: list[str]) -> dict[str, list[int]]:
+    """Return the fields by any of their names, such as PX_LAST, if most headings are known."""
+    roles = [role_of(heading) for heading in headings]
+    # Among many tickers, some are a field's name in some language.
+    if 2 * roles.count(Role.UNKNOWN) >= len(roles):
+        return {}
+    raw = next((role for role in _CLOSES if role in roles), None)
+    fields: list[str | None] = []
+    for role, heading in zip(roles, headings, strict=True):
+        if not is_adjusted(heading):
+            fields.append("close" if role is raw else _BY_ROLE.get(role))
+        elif is_closing(heading) or (role is Role.ADJUSTED and not subject_of(heading)):
+            fields.append("adjusted")
+        else:  # An adjusted high is not on the scale of a raw close.
+            fields.append(None if raw else _BY_ROLE.get(role))
+    found = _positions(fields)
+    if (
+        "adjusted" in found
+        and not raw
+        and all(is_adjusted(headings[i]) for i in found.get("high", []))
+    ):
+        found["close"] = found["adjusted"]
     return found
 
 
@@ -35,24 +61,14 @@ def on_adjusted_scale(bars: pd.DataFrame, adjusted: pd.Series) -> pd.DataFrame:
     return bars.mul(factor, axis=0).assign(close=adjusted)
 
 
-def _prices(frame: Any) -> np.ndarray:
+def _prices(frame: pd.DataFrame) -> np.ndarray:
     """Return a row for each of the four fields, on one scale, with NaN for an unknown price."""
-    if not isinstance(frame, pd.DataFrame):
-        raise DataError(
-            "bars must be a DataFrame with the columns high, low and close, as read_bars gives; "
-            f"got {type(frame).__name__}."
-        )
     found = field_columns(frame)
     if absent := [name for name in FIELDS[1:] if name not in found]:
         raise DataError(
             f"bars has no column {' or '.join(absent)}; its columns are {list(frame.columns[:12])}."
         )
     check_dates(frame.index, "bars")
-    for position in found.pop("date", []):
-        dates = pd.Index([])
-        with contextlib.suppress(ValueError, TypeError):
-            dates = pd.Index(pd.to_datetime(frame.iloc[:, position], format="ISO8601", utc=True))
-        check_dates(dates, "bars")
     columns = {}
     for name, (position, *others) in found.items():
         if others:
@@ -70,7 +86,7 @@ def _prices(frame: Any) -> np.ndarray:
     return prices
 
 
-def as_bars(frame: Any) -> pd.DataFrame:
+def as_bars(frame: pd.DataFrame) -> pd.DataFrame:
     """Return the four fields of ``frame``, checked and on one scale."""
     return pd.DataFrame(_prices(frame).T, frame.index, list(FIELDS))
 
@@ -93,9 +109,9 @@ def true_range(bars: pd.DataFrame) -> pd.Series:
 
     Parameters
     ----------
-    bars : pandas.DataFrame
-        Oldest first, with the columns high, low and close, and perhaps open, in any letter case.
-        If it has an "Adj Close" too, each row is put on that scale first.
+    bars : pandas.DataFrame or polars.DataFrame
+        Oldest first, with the columns high, low and close, and perhaps open, under any usual name,
+        such as "PX_LAST". If it has an "Adj Close" too, each row is put on that scale first.
 
     Returns
     -------
@@ -109,7 +125,15 @@ def true_range(bars: pd.DataFrame) -> pd.Series:
     DataError
         If a column is absent, the dates are out of order, or a close is not positive.
     """
-    return pd.Series(_true_range(_prices(bars)), bars.index, name="true_range")
+    if not isinstance(frame := as_pandas(bars), pd.DataFrame):
+        raise DataError(
+            "bars must be a DataFrame with the columns high, low and close, as read_bars gives; "
+            f"got {type(bars).__name__}."
+        )
+    dated = by_date(frame)
+    # With the frame's own index, the result can be made a column of it.
+    index = frame.index if frame is bars else dated.index
+    return pd.Series(_true_range(_prices(dated)), index, name="true_range")
 
 
 def returns_and_range(bars: pd.DataFrame) -> tuple[pd.Series, pd.Series]:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from qarch_econ._common.returns import label
+from qarch_econ._common.dates import label
 
 _SPLITS = np.array([1.5, 2, 2.5, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50])
 _UNIT = 50  # Pence for pounds is 100, and a lost thousands mark 1,000.

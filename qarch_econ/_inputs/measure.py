@@ -1,16 +1,18 @@
 """Turning what a user passes as a measure of each day's variance into one that a model can use."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import ndimage
 
-from qarch_econ._common.dates import index_dates
-from qarch_econ._common.returns import as_series, is_dated, label
+from qarch_econ._common.aliases import Data
+from qarch_econ._common.dates import index_dates, label
+from qarch_econ._common.option_names import option
 from qarch_econ._common.warn import warn
 from qarch_econ._common.words import counted
+from qarch_econ._inputs.returns import Days, as_series, is_dated, rows_of
 from qarch_econ.exceptions import DataError, DataWarning
 
 FEWEST_DAYS = 30
@@ -23,6 +25,7 @@ CAP, _IMPLAUSIBLE = 40.0, 500.0
 # So may a value recur, and for longer only if it was carried forward.
 _REPEATS = 3
 _BLOCK = 40
+_OTHER_MEASURE = 0.1  # Relative. A range of rounded prices moves by a few percent.
 
 
 class NoMeasureError(DataError):
@@ -39,6 +42,55 @@ class Measure(NamedTuple):
     implausible: np.ndarray
     # Whether it is only a multiple of the squared return throughout, and so was left as it is.
     is_squared_return: bool = False
+
+    @classmethod
+    def aligned(cls, name: str, given: Data, returns: pd.Series, days: Days) -> "Measure":
+        """Match ``given`` to the returns, keep some ``days``, and mend it."""
+        on_days = rows_of(aligned_measure(given, returns.index), days)
+        return mended_measure(on_days, returns.to_numpy()[days])
+
+    def at_close(self) -> pd.Series:
+        """Return what is known at each day's close: the day's own value."""
+        return self.given.copy()
+
+    def cut(self, days: slice, returns: pd.Series) -> "Measure":
+        """Return it as it is mended from these days alone, which have these ``returns``."""
+        return mended_measure(self.given.iloc[days], returns.to_numpy())
+
+    def like(self, later: Data, count: int) -> Data:
+        """Return the values of ``count`` later days in this one's form."""
+        return [later] if np.ndim(later) == 0 else later
+
+    def check(self, returns: pd.Series, known: int) -> None:
+        """Raise or warn of flaws that cannot be mended; of the first ``known`` days, not again."""
+        y, days = returns.to_numpy(), np.flatnonzero(np.isfinite(self.usable))
+        observed = int(np.isfinite(y).sum())
+        if len(days) < min(FEWEST_DAYS, observed / 2):
+            raise NoMeasureError(
+                f"measure is usable on only {len(days)} of the {observed} days of the returns: on "
+                "the others it is missing, zero, or the same from day to day."
+            )
+        if self.is_squared_return:
+            return
+        roots, sizes = np.sqrt(self.usable[days]), np.abs(y[days])
+        _check_units(roots, sizes, returns.index, days)
+        _warn_of_last_value(roots, returns.index[days[-1]])
+        if not known:
+            _check_timing(roots, sizes)
+            _warn_of_volatility(roots, sizes)
+        _warn_of_gaps(self, np.isfinite(y), known)
+
+    def check_same(self, again: np.ndarray) -> None:
+        """Raise if these values of its first days are plainly of another measure."""
+        old = self.given.to_numpy()[: len(again)]
+        both = (old > 0) & (again > 0)
+        ratios = again[both] / old[both]
+        if both.any() and np.median(np.abs(np.log(ratios))) > _OTHER_MEASURE:
+            raise DataError(
+                f"The new measure is not the {option('fit')}'s: on the {both.sum():,} days in "
+                f"common it differs, with a median ratio of {np.median(ratios):.3g}. It may be "
+                "another column or unit. If it is right, fit again."
+            )
 
     def check_informative(self) -> None:
         """Raise if it says no more than the returns do."""
@@ -59,40 +111,15 @@ class Measure(NamedTuple):
         return text
 
 
-def usable_measure(measure: Any, returns: pd.Series) -> pd.Series:
+def usable_measure(measure: Data, returns: pd.Series) -> pd.Series:
     """Return ``measure`` on the index of ``returns``, mended, with NaN on days without one."""
-    checked = checked_measure(measure, returns)
-    checked.check_informative()
-    return pd.Series(checked.usable, returns.index, name=checked.given.name)
+    mended = Measure.aligned("measure", measure, returns, slice(None))
+    mended.check(returns, 0)
+    mended.check_informative()
+    return pd.Series(mended.usable, returns.index, name=mended.given.name)
 
 
-def checked_measure(measure: Any, returns: pd.Series, *, known: int = 0) -> Measure:
-    """Align and mend ``measure``, and raise or warn of flaws that cannot be mended.
-
-    The first ``known`` days have been checked before, and are not warned of again.
-    """
-    given, y = aligned_measure(measure, returns.index), returns.to_numpy()
-    mended = mended_measure(given, y)
-    days = np.flatnonzero(np.isfinite(mended.usable))
-    observed = int(np.isfinite(y).sum())
-    if len(days) < min(FEWEST_DAYS, observed / 2):
-        raise NoMeasureError(
-            f"measure is usable on only {len(days)} of the {observed} days of the returns: on the "
-            "others it is missing, zero, or the same from day to day."
-        )
-    if mended.is_squared_return:
-        return mended
-    roots, sizes = np.sqrt(mended.usable[days]), np.abs(y[days])
-    _check_units(roots, sizes, returns.index, days)
-    _warn_of_last_value(roots, returns.index[days[-1]])
-    if not known:
-        _check_timing(roots, sizes)
-        _warn_of_volatility(roots, sizes)
-    _warn_of_gaps(mended, np.isfinite(y), known)
-    return mended
-
-
-def aligned_measure(measure: Any, index: pd.Index) -> pd.Series:
+def aligned_measure(measure: Data, index: pd.Index) -> pd.Series:
     """Return ``measure`` on ``index``: by label if both have labels, and else by position."""
     series = as_series(measure, "measure")
     unlabelled = not isinstance(measure, pd.Series | pd.DataFrame) or (
@@ -226,7 +253,7 @@ def _check_units(roots: np.ndarray, sizes: np.ndarray, index: pd.Index, days: np
         )
 
 
-def _warn_of_last_value(roots: np.ndarray, day: Any) -> None:
+def _warn_of_last_value(roots: np.ndarray, day: object) -> None:
     """Warn of a tiny last value that a tiny return has let pass: it weighs most in a forecast."""
     if roots[-1] ** 2 * _IMPLAUSIBLE < np.median(roots[-_RECENT:]) ** 2:
         warn(

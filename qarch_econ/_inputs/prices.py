@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from qarch_econ._common.returns import label
+from qarch_econ._common.dates import label
 from qarch_econ.exceptions import DataError
 
 

@@ -1,0 +1,149 @@
+"""The adapter of a `Forecaster`, which adds a mean and a distribution to its variances."""
+
+import copy
+import inspect
+import math
+from collections.abc import Callable
+from functools import cache, cached_property, partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import minimize
+
+from qarch_econ._evaluation.engine.adapters.base import (
+    Adapter,
+    Build,
+    Effort,
+    Fit,
+    Shocks,
+    UnusableModelError,
+)
+from qarch_econ._evaluation.engine.forecaster import Forecaster
+from qarch_econ._inputs.inputs import KINDS, Inputs
+from qarch_econ._process.noise import noise_named
+from qarch_econ.exceptions import DataError
+
+
+class ForecasterModel:
+    """A forecaster with its data, not yet fitted."""
+
+    def __init__(self, label: str, forecaster: Forecaster, dist: str, inputs: Inputs) -> None:
+        self.label, self.forecaster, self._inputs = label, forecaster, inputs
+        self.y, self.distribution = inputs.returns, noise_named(dist).distribution()
+        vars(self).update({name: inputs.copy_of(name) for name in KINDS})
+
+    def call(self, method: Callable[..., Any], *arguments: int) -> Any:
+        """Call a forecaster's method on the returns, and the other inputs that it asks for."""
+        asked, others = inspect.signature(method).parameters, self._inputs.others
+        given = {name: others[name].at_close() for name in others if name in asked}
+        return method(self.y.copy(), *arguments, **given)
+
+    def variances(self, fitted: Forecaster, horizon: int) -> np.ndarray:
+        """Return the forecasts from each day, by steps."""
+        made = np.asarray(self.call(fitted.forecast, horizon), dtype=float)
+        rows = made[:, None] if made.ndim == 1 else made
+        if rows.ndim != 2 or len(rows) > len(self.y) or rows.shape[1] not in (1, horizon):
+            raise UnusableModelError(
+                f"The forecast of model {self.label!r} must have a row for each return and a "
+                f"column for each step, {(len(self.y), horizon)}; its shape is {made.shape}."
+            )
+        variances = np.full((len(self.y), horizon), np.nan)
+        variances[len(self.y) - len(rows) :] = rows
+        return variances
+
+
+class ForecasterResult:
+    """A fitted `forecaster`, with the members of arch's results that a comparison reads."""
+
+    def __init__(self, model: ForecasterModel) -> None:
+        self.model, self.nobs, y = model, len(model.y), model.y.to_numpy()
+        self.forecaster = copy.deepcopy(model.forecaster)
+        model.call(self.forecaster.fit)
+        one_step = model.variances(self.forecaster, 1)[:, 0]
+        self._next, variance = one_step[-1], np.append(np.nan, one_step[:-1])
+        is_made = np.isfinite(variance) & (variance > 0)
+        if is_made.mean() < 0.5:
+            raise DataError(
+                f"Model {model.label!r} has a positive variance for only {is_made.sum()} of the "
+                f"{self.nobs} fitted returns. Its distribution needs one for half of them."
+            )
+        variance[~is_made] = y.var()
+        self.conditional_volatility = pd.Series(np.sqrt(variance), model.y.index, name="cond_vol")
+        self.resid = (model.y - y.mean()).rename("resid")
+        self.std_resid = (self.resid / self.conditional_volatility).rename("std_resid")
+        shape, law = self._shape(), model.distribution
+        self.loglikelihood = float(law.loglikelihood(shape, self.resid.to_numpy(), variance))
+        own = dict(getattr(self.forecaster, "params", {}))
+        names = ["mu", *own, *law.parameter_names()]
+        if len(set(names)) < len(names):
+            raise UnusableModelError(f"Model {model.label!r} repeats a name in {names}. Rename it.")
+        self.params = pd.Series([y.mean(), *own.values(), *shape], names, float, "params")
+        self.num_params = len(names)
+        self.aic = 2 * (self.num_params - self.loglikelihood)
+        self.bic = math.log(self.nobs) * self.num_params - 2 * self.loglikelihood
+
+    def __repr__(self) -> str:
+        name = type(self.forecaster).__name__
+        return f"{name} on {self.nobs:,} returns\n{self.params.to_string()}"
+
+    @cached_property
+    def std_err(self) -> pd.Series:
+        """The forecaster's own errors; NaN for the parameters that have none."""
+        own = dict(getattr(self.forecaster, "std_err", {}))
+        return pd.Series(own, dtype=float, name="std_err").reindex(self.params.index)
+
+    def variance_forecasts(self, horizon: int, longer: ForecasterModel | None = None) -> np.ndarray:
+        """Return each step's variance, origins by steps, from the last fitted day.
+
+        ``longer`` is the model of these days and later ones, each of which is an origin too.
+        """
+        variances = (longer or self.model).variances(self.forecaster, horizon)[self.nobs - 1 :]
+        if len(variances) > 1 and not np.isclose(variances[0, 0], self._next, 1e-3, 0, True):
+            raise UnusableModelError(
+                f"Model {self.model.label!r} looks ahead, or is random: its one-step forecast from "
+                f"the last fitted day is {self._next:g}, but {variances[0, 0]:g} once later days "
+                "are given. Make each row from its own return and earlier ones alone."
+            )
+        return variances
+
+    def _shape(self) -> np.ndarray:
+        distribution, shocks = self.model.distribution, self.std_resid.to_numpy()
+        if not len(start := distribution.starting_values(shocks)):
+            return start
+        return minimize(
+            lambda values: -distribution.loglikelihood(values, shocks, np.ones(len(shocks))),
+            start,
+            method="Nelder-Mead",
+            bounds=distribution.bounds(shocks),
+        ).x
+
+
+class ForecasterAdapter(Adapter):
+    """A forecaster has no paths of its own, so its steps are taken as independent."""
+
+    kind = ForecasterModel
+
+    @staticmethod
+    def fit(model: ForecasterModel, build: Build, inputs: Inputs, effort: Effort) -> Fit:
+        """Fit the forecaster, and then the distribution."""
+        return Fit(ForecasterResult(model))
+
+    def _carry(self, build: Build) -> None:
+        self._variances = cache(partial(self.result.variance_forecasts, longer=build(self._known)))
+
+    def has_formula(self) -> bool:
+        """Say that it has."""
+        return True
+
+    def forecast(
+        self, begin: int, end: int, horizon: int, **options: Any
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the sample's mean, and the forecaster's variances."""
+        variance = self._variances(horizon)[begin:end]
+        return np.full_like(variance, self.result.params["mu"]), variance
+
+    def returns(self, origin: int, horizon: int, paths: int, rng: Shocks) -> np.ndarray:
+        """Return the shocks at the size of each step's forecast."""
+        mean, variance = self.forecast(origin, origin + 1, horizon)
+        return mean + np.sqrt(variance) * rng((paths, horizon))

@@ -1,0 +1,96 @@
+"""The adapter of `QARCH`."""
+
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from qarch_econ._common.option_names import option, options_named
+from qarch_econ._evaluation.engine.adapters.base import Adapter, Build, Effort, Fit, Shocks
+from qarch_econ._inputs.inputs import Inputs
+from qarch_econ._model.adjustments.base import corrected
+from qarch_econ._model.forecast.noise_sources import sampler_of
+from qarch_econ._model.forecast.predictive import Predictive
+from qarch_econ._model.qarch import QARCH
+from qarch_econ._model.result import QARCHResult, carried, filtered_of
+from qarch_econ.exceptions import QARCHError
+
+
+class QARCHAdapter(Adapter):
+    """A fit is carried on as by ``append``, which keeps its parameters and its backcast."""
+
+    kind = QARCH
+
+    @staticmethod
+    def maximizes_likelihood(model: QARCH) -> bool:
+        """Tell whether it does: with a measure or a prior it does not."""
+        return model.measure is None and model.prior is None
+
+    @staticmethod
+    def fit(model: QARCH, build: Build, inputs: Inputs, effort: Effort) -> Fit:
+        """Fit from the model's own start and from the warm one, and keep the better."""
+        results = []
+        if effort.warm_start is not None and QARCHAdapter.maximizes_likelihood(model):
+            with suppress(QARCHError):  # The old estimates may be out of range for the new window.
+                results.append(model.fit(starting_values=effort.warm_start, show_warning=False))
+        if not (effort.trust_warm_start and results and results[0].converged):
+            results.append(model.fit(show_warning=False))
+        best = max(results, key=lambda result: result.loglikelihood + 1e-3 * result.converged)
+        return Fit(best, best.converged, "" if best.converged else best.convergence_message)
+
+    def _carry(self, build: Build) -> None:
+        self._fitted = filtered_of(self.result)
+        self.has_own_noise, names = self._fitted.resamples, self._fitted.inputs.others
+        # From the model, since a user's function may make or bring inputs of its own.
+        model = build(self._known) if self.count > 1 and names else self.result.model
+        self._given = {name: getattr(model, name) for name in names}
+        self._whole = self._until(self.count)
+        self._predictives: dict[int, Predictive] = {}
+
+    def _until(self, end: int) -> QARCHResult:
+        if end == 1:
+            return self.result
+        days = slice(self._first_origin + 1, self._first_origin + end)
+        given = {name: values.iloc[days] for name, values in self._given.items()}
+        later = self._known.returns.iloc[days]
+        return carried(self.result, self._fitted.inputs.appended(later, given))
+
+    def has_formula(self) -> bool:
+        """Tell whether the forecasts are exact, or come from the recursion."""
+        return self._fitted.limits is not None if self.has_own_noise else self._fitted.is_linear
+
+    def forecast(
+        self, begin: int, end: int, horizon: int, **options: Any
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the result's own forecasts."""
+        result = self._whole if end == self.count else self._until(end)
+        options |= {"paths": False, **self._ahead(begin, end, horizon)}
+        forecast = result.forecast(horizon=horizon, start=self._first_origin + begin, **options)
+        return forecast.mean.to_numpy(), forecast.variance.to_numpy()
+
+    def returns(self, origin: int, horizon: int, paths: int, rng: Shocks) -> np.ndarray:
+        """Return the result's own paths."""
+        if horizon not in self._predictives:
+            filtered, ahead = filtered_of(self._whole), self._ahead(0, self.count, horizon)
+            self._predictives[horizon] = Predictive(filtered, self._first_origin, horizon, **ahead)
+        predictive = self._predictives[horizon]
+        errors = predictive.paths(origin, paths, sampler_of(predictive, rng))[0]
+        return predictive.returns(origin, errors)
+
+    def noise(self, later: np.ndarray) -> np.ndarray:
+        """Return what the fit itself uses, and not the errors of calibrated forecasts."""
+        return np.asarray(self._whole.std_resid)[-self._whole.nobs :]
+
+    def as_drawn(self, noise: np.ndarray) -> np.ndarray:
+        """Return the noise as the fit's own paths draw it."""
+        return self._fitted.as_drawn(noise)
+
+    def as_forecast(self, errors: np.ndarray, volatility: np.ndarray) -> np.ndarray:
+        """Return the volatility with the recipe's corrections."""
+        corrections = self._fitted.spec.recipe.corrections(errors, volatility**2, len(errors))
+        return np.sqrt(corrected(volatility**2, corrections, slice(-1)))
+
+    def contradiction(self, p: float) -> str | None:
+        """Say what the fit would, but with the backtest's name for the method."""
+        with options_named({"var_method": option("var_method")}):
+            return self._fitted.contradiction(p)

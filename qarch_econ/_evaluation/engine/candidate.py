@@ -1,0 +1,111 @@
+"""A model in a study: how it is made from any window, and which inputs it takes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from qarch_econ._evaluation.engine.adapters import adapter_for, adapter_of
+from qarch_econ._evaluation.engine.adapters.base import (
+    Adapter,
+    Build,
+    Effort,
+    Fit,
+    Model,
+    Places,
+    Result,
+    UnusableModelError,
+)
+from qarch_econ._inputs.inputs import Inputs
+from qarch_econ._inputs.regressors import EQUATIONS, Regressors
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A label, and the function that makes its model from the inputs that it ``takes``."""
+
+    label: str
+    make: Build
+    takes: tuple[str, ...]
+    # Whether it is the recommended model, by any recipe.
+    is_auto: bool = False
+    required_distribution: str | None = None
+
+    def build(self, inputs: Inputs) -> Model:
+        """Return a model of ``inputs`` that is ours to change."""
+        model = self.make(inputs.only(self.takes))
+        if (adapter := adapter_for(model)) is None:
+            raise self._unusable(
+                f"must return a QARCH or an arch model, not yet fitted; got {type(model).__name__}"
+            )
+        if model.y is None or not np.array_equal(np.ravel(model.y), inputs.returns.to_numpy()):
+            raise self._unusable(
+                "must model the returns it is given, neither rescaled nor replaced by others, "
+                "as in lambda y: arch_model(y)"
+            )
+        self._places(model, inputs)
+        if self.required_distribution not in (None, model.distribution.name):
+            cause = "always has" if self.is_auto else "sets"
+            raise UnusableModelError(
+                f"Model {self.label!r} {cause} {model.distribution.name} errors, so dist would "
+                "have no effect. For another, give a function that chooses its own."
+            )
+        return adapter.checked(model, self.label)
+
+    def fit(self, inputs: Inputs, effort: Effort) -> Fit:
+        """Build the model, and fit it."""
+        model = self.build(inputs)
+        return adapter_of(model).fit(model, self.build, inputs, effort)
+
+    def carry(self, result: Result, known: Inputs, later: int) -> Adapter:
+        """Return a fit to all of ``known`` but its ``later`` days, carried over those."""
+        places = self._places(result.model, known)
+        with np.errstate(all="ignore"):
+            return adapter_of(result.model)(self.build, result, known, later, places)
+
+    def cells(self, result: Result) -> dict[str, object]:
+        """Return the estimates for a table, and the distribution if ``dist`` did not set it."""
+        own = {"distribution": result.model.distribution.name} if self.is_auto else {}
+        return own | dict(result.params)
+
+    def _places(self, model: Model, inputs: Inputs) -> Places:
+        given, places = [name for name in EQUATIONS if name in self.takes], {}
+        for name in EQUATIONS:
+            if (own := own_regressors(model, name)) is not None:
+                offered = [inputs.others[key] for key in sorted(given, key=name.__ne__)]
+                places[name] = [self._place(name, column, offered) for _, column in own.items()]
+        return places
+
+    def _place(
+        self, name: str, own: pd.Series, offered: list[Regressors]
+    ) -> tuple[Regressors, str]:
+        """Find a model's column by its name; a function that drops names must leave no doubt."""
+        values = own.to_numpy()
+        for regressors in offered:
+            if regressors.holds(own.name, values):
+                return regressors, own.name
+        for regressors in offered:
+            same = [heading for heading in regressors.columns if regressors.holds(heading, values)]
+            if len(same) > 1:
+                raise self._unusable(
+                    f"renames a regressor that could be {same[0]!r} or {same[1]!r}. Keep the names "
+                    "of the columns"
+                )
+            if same:
+                return regressors, same[0]
+        raise self._unusable(
+            "has regressors of its own, so what was known of their future cannot be told. Pass "
+            f"them as {name}=, already transformed, and give the function a parameter {name}, from "
+            "which it may choose columns"
+        )
+
+    def _unusable(self, problem: str) -> UnusableModelError:
+        return UnusableModelError(f"The function for model {self.label!r} {problem}.")
+
+
+def own_regressors(model: Model, name: str) -> pd.DataFrame | None:
+    """Return a model's ``x`` or ``x_variance`` with its names, which arch drops in a fit."""
+    if (own := getattr(model, name, None)) is None or isinstance(own, pd.DataFrame):
+        return own
+    frame = pd.DataFrame(own)
+    return frame.set_axis(model.parameter_names()[-frame.shape[1] :], axis=1)

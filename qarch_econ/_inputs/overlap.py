@@ -1,0 +1,196 @@
+"""Which rows of newer data follow on from a fit's, and whether the rest agree with those."""
+
+import numpy as np
+import pandas as pd
+
+from qarch_econ._common.aliases import Data, Labelled
+from qarch_econ._common.dates import index_dates, is_weekdaily, label, usual_step
+from qarch_econ._common.option_names import option
+from qarch_econ._common.warn import warn
+from qarch_econ._inputs.inputs import Inputs
+from qarch_econ._inputs.jumps import doubt_about_later
+from qarch_econ._inputs.returns import as_series, is_dated, observed_span
+from qarch_econ._inputs.supplied import Supplied
+from qarch_econ.exceptions import DataError, DataWarning, ParameterError
+
+# In standard deviations of the saved returns. Vendors round adjusted prices anew after a dividend.
+_ROUNDING, _DISAGREEMENT = 1e-3, 1e-2
+_OTHER_UNIT = 20
+_REFIT = "If the new data are right, fit again."
+
+
+def updated(inputs: Inputs, data: Supplied, accept_jumps: bool) -> Inputs:
+    """Return ``inputs`` with the rows of ``data`` that they lack."""
+    for name in sorted(data.given.keys() - inputs.others.keys()):
+        raise ParameterError(f"{name} has no effect: the fit was made without it.")
+    given = {name: _later_values(name, inputs, data) for name in inputs.others}
+    saved, whole = inputs.returns.iloc[inputs.observed], as_series(data.y, "data")
+    if whole.empty and data.is_prices:
+        raise DataError(f"One price gives no return. Begin on or before {label(saved.index[-1])}.")
+    days = observed_span(whole, "data")
+    new, rows = _new_returns(saved, whole.iloc[days], data)
+    if not accept_jumps and (doubt := doubt_about_later(saved, new, are_ours=data.is_prices)):
+        raise DataError(
+            f"{doubt} Nothing was appended; {option('accept_jumps=True')} lets it through."
+        )
+    is_numbered = saved.index.dtype.kind in "iu" and not is_dated(saved.index)
+    y = new.to_numpy() if is_numbered else new
+    joined, later = inputs.joined_returns(y), {}
+    for name, offered in given.items():
+        own = inputs.others[name]
+        values = np.full((len(joined), *own.given.shape[1:]), np.nan)
+        if isinstance(offered, Labelled) and is_dated(offered.index) and is_dated(saved.index):
+            values[:] = own.aligned(name, own.like(offered, 0), joined, slice(None)).given
+        elif offered is not None:  # Its rows go with those of the new data.
+            beside = Inputs.aligned(data.y, {name: own.like(offered, len(whole))}, days)
+            table = beside.others[name].given.reset_index(drop=True)
+            values[inputs.observed.start :] = table.reindex(rows)
+        own.check_same(values[: inputs.observed.stop])
+        later[name] = values[inputs.observed.stop :]
+    return inputs.appended(y, later) if len(new) else inputs
+
+
+def _new_returns(
+    saved: pd.Series, fresh: pd.Series, data: Supplied
+) -> tuple[pd.Series, np.ndarray]:
+    """Return those after the saved ones, and the row of ``fresh`` for each of both, or -1."""
+    old, own = _dates(saved.index), _dates(fresh.index)
+    if old is None and own is None:
+        return _after_prefix(saved, fresh), np.arange(len(fresh))
+    if old is None or own is None:
+        raise DataError(
+            f"The {'new data have' if old is None else option('fit') + ' has'} dates and the other "
+            f"has none, so they cannot be joined. {_REFIT}"
+        )
+    own = in_zone(own, old)
+    opening = index_dates(fresh.index[:1].insert(0, data.first_close)) if data.is_prices else own
+    first_row = in_zone(opening, old)[0]
+    new = _after_date(saved.set_axis(old), fresh.set_axis(own), first_row, data.is_prices)
+    rows = own.get_indexer(old.append(new.index))
+    is_stamped = isinstance(saved.index, pd.DatetimeIndex)
+    return new if is_stamped else fresh.iloc[len(fresh) - len(new) :], rows
+
+
+def _later_values(name: str, inputs: Inputs, data: Supplied) -> Data | None:
+    """Return the new data's values of an input that the fit has; None if they are declined."""
+    if name in data.given or name in data.declined:
+        return data.given.get(name)
+    own = inputs.others[name].given
+    if name in data.implied and data.implied[name].name == own.name:
+        return data.implied[name]
+    cure = f"Pass its new values as {name}="
+    if isinstance(own, pd.Series):
+        bars = ", or bars with highs and lows" * (own.name == "true_range")
+        cure += f"{bars}; with {name}=False the squared returns stand in"
+    raise ParameterError(f"The fit has {name}, and the new data have none. {cure}.")
+
+
+def _dates(index: pd.Index) -> pd.DatetimeIndex | None:
+    """Return the dates, if they tell the rows apart."""
+    return dates if (dates := index_dates(index)) is not None and dates.is_unique else None
+
+
+def _after_date(
+    saved: pd.Series, fresh: pd.Series, first_row: pd.Timestamp, is_prices: bool
+) -> pd.Series:
+    last = saved.index[-1]
+    if fresh.index[-1] < saved.index[0]:
+        raise DataError("The new data end before the fit's begin; check the dates.")
+    shared = fresh[(fresh.index >= saved.index[0]) & (fresh.index <= last)]
+    new = fresh[fresh.index > last]
+    if len(shared) or first_row < last:
+        covered = saved.index > first_row if is_prices else saved.index >= first_row
+        _check_dates(saved[covered & (saved.index <= fresh.index[-1])], shared)
+        _check_values(saved.loc[shared.index], shared, saved.std())
+    else:
+        _check_joint(saved, new, first_row, "prices" if is_prices else "returns")
+    _warn_of_holes(saved, new)
+    return new
+
+
+def in_zone(index: pd.DatetimeIndex, saved: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    """Return some dates on the clock of the ``saved`` ones."""
+    if index.tz is not None and saved.tz is not None:
+        return index.tz_convert(saved.tz)
+    zoned = index.tz_localize(None).tz_localize(saved.tz, ambiguous="NaT", nonexistent="NaT")
+    if zoned.hasnans:
+        raise DataError(f"The new times need UTC offsets, as the fit's are in {saved.tz}.")
+    return zoned
+
+
+def _after_prefix(saved: pd.Series, fresh: pd.Series) -> pd.Series:
+    if len(fresh) < len(saved):
+        raise DataError(
+            f"Without dates, the new data must begin with the fit's {len(saved):,} returns, and "
+            f"they have only {len(fresh):,}. Pass the whole series."
+        )
+    _check_values(saved, fresh.iloc[: len(saved)], saved.std())
+    return fresh.iloc[len(saved) :]
+
+
+def _check_dates(saved: pd.Series, shared: pd.Series) -> None:
+    odd = saved.index.symmetric_difference(shared.index)
+    if len(odd):
+        owner = f"{option('fit')} has" if odd[0] in saved.index else "new data have"
+        raise DataError(
+            f"The new data disagree with the fit on which dates there are: only the {owner} "
+            f"{label(odd[0])} ({len(odd):,} such in all). {_REFIT}"
+        )
+
+
+def _check_values(saved: pd.Series, shared: pd.Series, spread: float) -> None:
+    apart = np.abs(saved.to_numpy() - shared.to_numpy()) / spread
+    wrong = apart > _DISAGREEMENT
+    if not (apart > _ROUNDING).any():
+        return
+    i = int(wrong.argmax() if wrong.any() else apart.argmax())
+    example = f"at {label(saved.index[i])}: {shared.iloc[i]:.6g} against {saved.iloc[i]:.6g}"
+    if wrong.any():
+        raise DataError(
+            f"The new data disagree with the fit in {wrong.sum():,} of the {len(wrong):,} "
+            f"returns that they share, first {example}. They may be another series, column or "
+            f"unit, or revised. {_REFIT}"
+        )
+    message = (
+        f"The new data differ slightly from the fit's returns, which are kept; most {example}."
+    )
+    warn(message, DataWarning)
+
+
+def _check_joint(saved: pd.Series, new: pd.Series, first_row: pd.Timestamp, kind: str) -> None:
+    """Check data that share no return with the saved ones."""
+    last = saved.index[-1]
+    if kind == "prices":
+        follows = first_row == last  # The first new return needs that day's price.
+    else:
+        recent = saved.index[-60:].tz_localize(None)
+        step = pd.offsets.BDay() if is_weekdaily(recent) else 1.15 * usual_step(recent)
+        follows = first_row.tz_localize(None) <= recent[-1] + step
+    if not follows:
+        raise DataError(
+            f"There is a gap: the fit ends on {label(last)} and the new {kind} start on "
+            f"{label(first_row)}. Pass data that begin on or before {label(last)}."
+        )
+    ratio = float(np.sqrt(np.mean(new**2) / np.mean(saved.iloc[-250:] ** 2)))
+    if ratio > _OTHER_UNIT or (len(new) >= 3 and ratio < 1 / _OTHER_UNIT):
+        raise DataError(
+            f"The new returns are {ratio:.3g} times the size of the fit's, so their unit may "
+            f"differ. Pass data that begin before {label(last)}, so that this can be checked."
+        )
+    warn(
+        "The new data share no return with the fit, so nothing confirms that they are the "
+        "same series.",
+        DataWarning,
+    )
+
+
+def _warn_of_holes(saved: pd.Series, new: pd.Series) -> None:
+    old, joined = saved.index[-500:], saved.index[-1:].append(new.index)
+    steps, usual = joined[1:] - joined[:-1], old[1:] - old[:-1]
+    if len(steps) and steps.max() > usual.max() + 2 * usual.median():
+        i = int(steps.argmax())
+        warn(
+            f"The new data have a gap from {label(joined[i])} to {label(joined[i + 1])}, "
+            "longer than any of late; it counts as one step.",
+            DataWarning,
+        )

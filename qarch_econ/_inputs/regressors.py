@@ -1,0 +1,188 @@
+"""Regressors of the mean or of the variance: row ``t`` goes with return ``t``."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from qarch_econ._common.aliases import Data, Labelled
+from qarch_econ._common.dates import comparable, label
+from qarch_econ._common.warn import warn
+from qarch_econ._inputs.returns import Days, as_frame, check_finite, is_dated
+from qarch_econ.exceptions import DataError, DataWarning, ParameterError
+
+# The arguments that hold regressors, and the part of a model that each enters.
+EQUATIONS = {"x": "mean", "x_variance": "variance"}
+_ROUNDING = 0.01  # Relative, and of values that may be squared.
+
+
+class Foreseen(NamedTuple):
+    """A backtest's regressors, whose rows may run past the returns, and those known in advance."""
+
+    frame: pd.DataFrame
+    known_ahead: tuple[str, ...]
+
+
+def foreseen(given: Mapping[str, Data], known_ahead: object) -> dict[str, Foreseen]:
+    """Return the regressors among the inputs that a backtest was ``given``."""
+    frames = {name: as_frame(given[name], name) for name in EQUATIONS if name in given}
+    for name, frame in frames.items():
+        if frame.empty or not frame.columns.is_unique:
+            raise DataError(f"{name} must have rows, and columns with distinct names.")
+    if isinstance(known_ahead, str) or not isinstance(known_ahead, Iterable):
+        known_ahead = () if known_ahead is None else [known_ahead]
+    known, columns = tuple(map(str, known_ahead)), [c for frame in frames.values() for c in frame]
+    if absent := [name for name in known if name not in columns]:
+        raise ParameterError(
+            f"known_ahead must name columns of x or x_variance, {columns}; got {absent[0]!r}."
+        )
+    return {name: Foreseen(frame, known) for name, frame in frames.items()}
+
+
+@dataclass(frozen=True)
+class Regressors:
+    """The argument ``name`` on the days ``index``. A row is known at the close before its own day.
+
+    In a backtest ``values`` goes on past those days. Only `ahead` reads that part.
+    """
+
+    name: str
+    values: np.ndarray
+    index: pd.Index
+    columns: tuple[str, ...]
+    known_ahead: tuple[str, ...] = ()
+
+    @classmethod
+    def aligned(
+        cls, name: str, given: Data | Foreseen, returns: pd.Series, days: Days
+    ) -> "Regressors":
+        """Match ``given`` to the returns, and keep some ``days``."""
+        frame, known = given if isinstance(given, Foreseen) else (as_frame(given, name), ())
+        rows, values = _rows(name, given, frame.index, returns.index)[days], frame.to_numpy()
+        for heading, column in frame.items():
+            if heading not in known:
+                _warn_of_rows_between(f"{name}[{heading!r}]", column, rows[rows >= 0])
+        later = values[rows.max(initial=-1) + 1 :]
+        usable = np.isfinite(later).all(axis=1).cumprod() * (np.diff(rows) > 0).all()
+        padded = np.vstack([values, np.full(values.shape[1], np.nan)])
+        values = np.vstack([padded[rows], later[: usable.sum()]])
+        return cls(name, values, returns.index[days], tuple(frame), known)
+
+    @property
+    def given(self) -> pd.DataFrame:
+        """A copy of the rows of these days."""
+        return pd.DataFrame(self.values[: len(self.index)], self.index, self.columns, copy=True)
+
+    def at_close(self) -> pd.DataFrame:
+        """Return what is known at each day's close: the next day's row, if there is one."""
+        rows = pd.DataFrame(self.values, columns=self.columns).shift(-1)
+        return rows.iloc[: len(self.index)].set_axis(self.index)
+
+    def holds(self, heading: str, values: np.ndarray) -> bool:
+        """Tell whether it has a column of this name that begins with these values."""
+        return heading in self.columns and np.array_equal(
+            self.values[: len(values), self.columns.index(heading)], values
+        )
+
+    def cut(self, days: slice, returns: pd.Series) -> "Regressors":
+        """Return the rows from the first of some days, which have these ``returns``."""
+        first = days.indices(len(self.index))[0]
+        return replace(self, values=self.values[first:], index=returns.index)
+
+    def like(self, later: Data, count: int) -> Data:
+        """Return ``count`` later rows with these columns, in this order."""
+        if count == 1 and np.ndim(later) < 2 and np.size(later) == len(self.columns) > 1:
+            later = np.reshape(np.asarray(later), (1, -1))
+        later = [later] if np.ndim(later) == 0 else later
+        frame = as_frame(later, self.name)
+        if set(frame) == set(self.columns):
+            frame = frame[list(self.columns)]
+        elif isinstance(later, pd.DataFrame) or frame.shape[1] != len(self.columns):
+            raise DataError(f"{self.name} must have the columns {list(self.columns)}.")
+        return frame if isinstance(later, Labelled) else frame.to_numpy()
+
+    def check(self, returns: pd.Series, known: int) -> None:
+        """Raise unless each return has its values."""
+        observed = returns.notna().to_numpy()
+        cure = (
+            f"It needs a value on the date of every return, {observed.sum()} rows. Fill it, or "
+            "drop those returns; a shift leaves its first row empty."
+        )
+        for heading, column in self.given[observed].items():
+            check_finite(column, f"{self.name}[{heading!r}]", cure)
+
+    def check_same(self, again: np.ndarray) -> None:
+        """Object if these values of its first days, where they are not NaN, are not its own."""
+        for heading, old, new in zip(
+            self.columns, self.values[: len(again)].T, again.T, strict=True
+        ):
+            telling = ~np.isnan(old + new) & ((old != 0) | (new != 0))
+            if not (wrong := telling & ~np.isclose(new, old, rtol=_ROUNDING, atol=0)).any():
+                continue
+            i = int(wrong.argmax())
+            message = (
+                f"The new {heading!r} differs from the fit's for {wrong.sum():,} returns, first on "
+                f"{label(self.index[i])}: {new[i]:.6g} against {old[i]:.6g}."
+            )
+            if wrong.sum() > telling.sum() / 2:
+                raise DataError(f"{message} It may be another column, unit or lag.")
+            warn(f"{message} The fit's values are kept.", DataWarning)
+
+    def describe(self, days: slice) -> str | None:
+        """Warn of the usual mistake."""
+        if self.name != "x_variance":
+            return None
+        return (
+            "Each row of x_variance enters the variance of the return of its own date. Whatever is "
+            "known only at that day's close must have been shifted, or the fit looks ahead."
+        )
+
+    def ahead(self, heading: str, origins: np.ndarray, horizon: int) -> np.ndarray:
+        """Return a column as it is known at each origin, origins by steps.
+
+        Past the last row that was given, that row stands in; `reach` says where this begins.
+        """
+        rows = origins[:, None] + 1 + np.arange(horizon) * (heading in self.known_ahead)
+        return self.values[np.minimum(rows, len(self.values) - 1), self.columns.index(heading)]
+
+    def reach(self, heading: str, origins: np.ndarray) -> np.ndarray:
+        """Return how many steps from each origin the given rows can serve."""
+        left = len(self.values) - 1 - origins
+        return left if heading in self.known_ahead else np.where(left > 0, np.inf, 0)
+
+
+def _rows(name: str, given: Data | Foreseen, own: pd.Index, wanted: pd.Index) -> np.ndarray:
+    """Return the row for each label that is wanted, or -1: by date if both have dates."""
+    by_label = not own.equals(wanted) and is_dated(own) and is_dated(wanted)
+    if isinstance(given, Foreseen) and not own.equals(wanted):
+        unlabelled = own.equals(pd.RangeIndex(len(own))) and not wanted.isin(own).all()
+        by_label = not (unlabelled or (isinstance(wanted, pd.RangeIndex) and is_dated(own)))
+    if by_label:
+        own, wanted = comparable(own, wanted)
+        if not own.is_unique:
+            raise DataError(f"{name} has repeated labels in its index. Keep one row a day.")
+        return own.get_indexer(wanted)
+    if len(own) != len(wanted):
+        raise DataError(
+            f"{name} must have {len(wanted)} rows, one for each return, and it has {len(own)} "
+            "rows. Or give both with dates."
+        )
+    if isinstance(given, Labelled) and not own.equals(wanted):
+        raise DataError(f"{name} and y have different indexes. Give both with the same labels.")
+    return np.arange(len(own))
+
+
+def _warn_of_rows_between(name: str, column: pd.Series, rows: np.ndarray) -> None:
+    """Warn if a column changes on dates between two returns, and so after the first one's close."""
+    values, steps = column.to_numpy(), np.flatnonzero(np.diff(rows) > 1)
+    known, used = values[rows[steps] + 1], values[rows[steps + 1]]
+    if len(late := steps[np.isfinite(known) & (known != used)]):
+        warn(
+            f"{name} changes on dates that have no return, before {len(late):,} of the returns, "
+            f"first that of {label(column.index[rows[late[0] + 1]])}. If it was shifted on its own "
+            "dates, those forecasts look ahead: put it on the returns' dates, and then shift it. "
+            "If its future is known, a backtest can name it in known_ahead.",
+            DataWarning,
+        )

@@ -1,0 +1,103 @@
+"""The days to which a model is fitted, and all that follows from them before any parameter."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from qarch_econ._common.aliases import Position
+from qarch_econ._estimation.sample import Sample, least_squares_sample
+from qarch_econ._inputs.inputs import Inputs
+from qarch_econ._inputs.measure import FEWEST_DAYS
+from qarch_econ._inputs.returns import check_variation, rows_of
+from qarch_econ._model.adjustments.base import Withheld
+from qarch_econ._model.arch_private import position
+from qarch_econ._model.spec import Spec
+from qarch_econ._process.signed_measure import SignedMeasure
+from qarch_econ.exceptions import DataError
+
+
+@dataclass(frozen=True, eq=False)
+class Window:
+    """A model on its inputs. ``span`` is the first fitted position, and the one after the last."""
+
+    spec: Spec
+    inputs: Inputs
+    span: tuple[int, int]
+
+    @classmethod
+    def chosen(
+        cls, spec: Spec, inputs: Inputs, first_obs: Position = None, last_obs: Position = None
+    ) -> "Window":
+        """Return the window that a user's arguments choose."""
+        if not len(inputs):
+            raise DataError("This model has no data. Pass the returns as QARCH(y).")
+        index, observed = inputs.returns.index, inputs.observed
+        first = max(position("first_obs", first_obs, index, 0), observed.start) + spec.mean.lost
+        stop = min(position("last_obs", last_obs, index, len(index)), observed.stop)
+        if stop <= first:
+            raise DataError(
+                "No observations are left between first_obs and last_obs after lags and hold_back."
+            )
+        check_variation(rows_of(inputs.returns, slice(first, stop)))
+        return cls(spec, inputs, (first, stop))
+
+    @cached_property
+    def _design(self) -> np.ndarray:
+        """The mean's regressors, from the first fitted day to the end of the data."""
+        return self.spec.mean.design(self.inputs)[self.span[0] - self.inputs.observed.start :]
+
+    def returns(self, stop: int) -> np.ndarray:
+        """Return the returns from the first fitted one."""
+        return self.inputs.returns.to_numpy()[self.span[0] : stop]
+
+    def residuals(self, mean_params: np.ndarray, stop: int) -> np.ndarray:
+        """Return those returns less their conditional means."""
+        means = np.einsum("ij,j->i", self._design[: stop - self.span[0]], mean_params)
+        return np.subtract(self.returns(stop), means, out=means)
+
+    def _regression(self, stop: int, excess: np.ndarray, backcast: float | None = None) -> Sample:
+        y = self.returns(stop)
+        excess, design = excess[: len(y)], np.require(self._design[: len(y)], None, ["C", "W"])
+        sample = least_squares_sample(y - excess if excess.size else y, design, backcast)
+        return sample._replace(excess=excess)
+
+    @cached_property
+    def withheld(self) -> Withheld:
+        """What the adjustments keep out of the memory, to the end of the data."""
+        (first, stop), end, total = self.span, self.inputs.observed.stop, Withheld()
+        errors = self.returns(end)
+        # A move that regressors explain is no surprise.
+        if self.spec.recipe.adjustments and self.spec.mean.kind != "constant":
+            errors = self.residuals(self._regression(stop, total.excess).least_squares, end)
+        for adjustment in self.spec.recipe.adjustments:
+            if own := adjustment.withheld(self.inputs, slice(first, end), errors, stop - first):
+                errors = errors - own.excess
+                if total.excess.size:
+                    own = Withheld(total.excess + own.excess, total.shares * own.shares)
+                total = own
+        return total
+
+    def sample(self, backcast: float | None, stop: int | None = None) -> Sample:
+        """Return the observations of the fit, and those after it up to ``stop``."""
+        days, (excess, shares) = slice(self.span[0], stop or self.span[1]), self.withheld
+        sample, fitted = self._regression(days.stop, excess, backcast), self.span[1] - days.start
+        if self.inputs.x_variance is not None:
+            sample = sample._replace(x_variance=self.inputs.x_variance.values[days])
+        if self.inputs.measure is None:
+            return sample
+        measure = self.inputs.measure.usable[days]
+        if (count := np.isfinite(measure[:fitted]).sum()) < min(FEWEST_DAYS, fitted / 2):
+            raise DataError(f"measure is usable on only {count} of the {fitted} days to be fitted.")
+        own = sample if len(measure) == fitted else self._regression(self.span[1], excess)
+        errors = self.residuals(own.least_squares, days.stop)
+        if excess.size:
+            measure, errors = measure * shares[: len(measure)] ** 2, errors - sample.excess
+        return sample._replace(signed_measure=SignedMeasure(measure, errors, fitted))
+
+    @cached_property
+    def signed_measure(self) -> SignedMeasure | None:
+        """What the news is made of, to the end of the data, if that is not the residuals."""
+        if self.inputs.measure is None:
+            return None
+        return self.sample(None, self.inputs.observed.stop).signed_measure
