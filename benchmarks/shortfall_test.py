@@ -15,11 +15,9 @@ from arch.univariate import ConstantVariance, StudentsT, ZeroMean
 
 from qarch_econ._evaluation.backtesting.coverage import depth_test, shortfall_test
 from qarch_econ._evaluation.backtesting.risk_forecasts import RISK_COLUMNS, RiskWalk
-from qarch_econ._evaluation.backtesting.schedule import make_plan
+from qarch_econ._evaluation.backtesting.schedule import Plan
 
 FITTED, TESTED, NU, P = 1000, 2500, 5.0, 0.025
-OPTIONS = {"start": None, "horizon": 1, "refit_every": None, "window": None, "warm_start": True}
-OPTIONS |= {"var_p": P, "es_p": P, "var_horizon": 1, "simulations": 100, "seed": 0}
 
 
 def pvalues(seed: int) -> dict[tuple[str, str], float]:
@@ -35,7 +33,7 @@ def pvalues(seed: int) -> dict[tuple[str, str], float]:
     )
     found = {}
     for method in ("parametric", "historical", "adaptive"):
-        walk = RiskWalk(make_plan(**OPTIONS, var_method=method), y, FITTED - 1)
+        walk = RiskWalk(Plan(None, 1, None, None, (P, P, method, 1), 100, 0), y, FITTED - 1)
         risk = walk.block(fit, made, range(FITTED - 1, len(y) - 1))[0]
         for name, test in (("unconditional", shortfall_test), ("depth", depth_test)):
             found[method, name] = test(risk[:, RISK_COLUMNS.index("pit")], P)[1]

@@ -62,7 +62,9 @@ def test_links_lead_somewhere(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
-@pytest.mark.parametrize("module", ["_model.auto", "_model.qarch", "_model.volatility"])
+@pytest.mark.parametrize(
+    "module", ["_model.auto", "_model.qarch", "_model.volatility", "_evaluation.engine.forecaster"]
+)
 def test_docstring_examples_run(module):
     failed, attempted = doctest.testmod(import_module(f"qarch_econ.{module}"))
     assert (failed, attempted > 0) == (0, True)

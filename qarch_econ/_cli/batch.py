@@ -75,10 +75,10 @@ def _rows(
     try:
         with collected() as caught:
             if news.wants_range(arguments, estimator.is_auto(arguments)):
-                measure = news.usable_range(reading, required=bool(arguments.range))
+                measure = reading.usable_range(bool(arguments.range))
             elif arguments.measure is not None and measure is None:
                 raise DataError(f"{arguments.measure} has no values for this asset.")
-            result = estimator.fitted(arguments, reading, measure, terms)
+            result = estimator.fitted(arguments, news.with_measure(reading, measure), terms)
             rows = tabulate(result, arguments, terms)
     except ParameterError:
         raise  # a mistake in the options, which no other asset would cure

@@ -34,12 +34,13 @@ def run(arguments: Namespace) -> None:
         settings["horizon"] = [parsed_number(text, "horizon", int) for text in arguments.horizon]
     if arguments.realized is None:
         refuse(arguments, ["realized_column", "realized_scale"], "without --realized")
-    reading, settings["measure"] = news.read(arguments, takes_measure(settings.get("models")))
+    reading = news.read(arguments, takes_measure(settings.get("models")))
     terms = regressors.read(arguments)
     returns, frames = as_of.aligned(terms, reading.returns(), reading.values.index)
     steps = min(max([1, *settings.get("horizon", [_LONGEST_DEFAULT])]), len(returns))
     frames, assumptions = as_of.extended(terms, frames, returns.index, steps)
-    settings |= {**frames, "known_ahead": [one.name for one in terms if not one.is_lagged]}
+    settings |= reading.others | frames
+    settings["known_ahead"] = [one.name for one in terms if not one.is_lagged]
     start = _first_origin(arguments.forecast_start, returns)
     realized = _realized(arguments, reading)
     comparison = compare(returns, start=start, realized=realized, n_jobs=arguments.jobs, **settings)

@@ -4,8 +4,6 @@ from argparse import Namespace
 from collections.abc import Sequence
 from typing import Any
 
-import pandas as pd
-
 from qarch_econ._cli.messages import flag, given, note, refuse
 from qarch_econ._cli.options import ESTIMATION_OPTIONS, MODEL_OPTIONS
 from qarch_econ._data.provenance import Reading
@@ -91,10 +89,7 @@ def model_settings(arguments: Namespace, default: str = "qarch") -> dict[str, An
 
 
 def fitted(
-    arguments: Namespace,
-    reading: Reading,
-    measure: pd.Series | None,
-    terms: Sequence[DatedRegressor] = (),
+    arguments: Namespace, reading: Reading, terms: Sequence[DatedRegressor] = ()
 ) -> QARCHResult:
     """Fit the model that the options describe."""
     settings = given(arguments, ESTIMATION_OPTIONS)
@@ -109,7 +104,7 @@ def fitted(
     if "bootstrap" in settings:
         settings["seed"] = arguments.seed
     returns, others = aligned(terms, reading.returns(), reading.values.index)
-    data = supplied(returns, measure=measure, **others)
+    data = supplied(returns, **reading.others, **others)
     if is_auto(arguments):
         return auto_model(data, auto_models()[arguments.model.lower()]).fit(**settings)
     return QARCH(returns, **data.given, **model_settings(arguments)).fit(**settings)

@@ -21,8 +21,8 @@ def run(arguments: Namespace) -> None:
     if arguments.all_assets:
         return batch.run(arguments, _row)
     refuse(arguments, ["jobs"], "without --all-assets")
-    reading, measure = news.read(arguments, estimator.is_auto(arguments))
-    result = estimator.fitted(arguments, reading, measure, regressors.read(arguments))
+    reading = news.read(arguments, estimator.is_auto(arguments))
+    result = estimator.fitted(arguments, reading, regressors.read(arguments))
     estimator.save(arguments, result)
     errors = {"std_err": result.std_err, "tvalues": result.tvalues, "pvalues": result.pvalues}
     table = pd.DataFrame({"estimate": result.params, **errors})

@@ -35,9 +35,9 @@ def run(arguments: Namespace) -> None:
         return batch.run(arguments, _rows)
     refuse(arguments, ["jobs"], "without --all-assets")
     if arguments.load is None:
-        reading, measure = news.read(arguments, estimator.is_auto(arguments))
+        reading = news.read(arguments, estimator.is_auto(arguments))
         terms = regressors.read(arguments)
-        result = estimator.fitted(arguments, reading, measure, terms)
+        result = estimator.fitted(arguments, reading, terms)
         about = {"data": inputs.described(reading)}
     else:
         result = estimator.loaded(arguments)

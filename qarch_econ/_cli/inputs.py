@@ -51,18 +51,7 @@ def read_beside(arguments: Namespace, data: Reading, option: str, kind: str) -> 
     with flags_of(option):
         reading = read_file(path, replace(options, asset=asset), Span())
     reading.kind = kind
-    values, rows, days = announced(reading).values, data.values.index, data.returns().index
-    if isinstance(values.index, pd.DatetimeIndex) or isinstance(rows, pd.DatetimeIndex):
-        return values
-    # Rows without dates are numbered as they are kept, so one that is skipped moves all later ones.
-    if len(values) == len(rows):
-        return values
-    if len(values) == len(days) and not any(reading.skipped.values()):
-        return values.set_axis(days)
-    raise DataError(
-        f"There are {len(values):,} {kind} for {len(rows):,} {data.kind}, and no dates to match "
-        "them by. Add dates, or give a value on every row."
-    )
+    return announced(reading).beside(data)
 
 
 def _source(arguments: Namespace) -> Any:

@@ -1,19 +1,17 @@
 """The measure that a model takes as its news: the data's true range, or another file's values."""
 
 from argparse import Namespace
+from dataclasses import replace
 
 import pandas as pd
 
 from qarch_econ._cli import inputs
 from qarch_econ._cli.messages import given, note, refuse
 from qarch_econ._cli.options import MEASURE_OPTIONS
-from qarch_econ._common.warn import collected, warn
-from qarch_econ._data.high_low import NoBarsError
+from qarch_econ._common.warn import warn
 from qarch_econ._data.provenance import Reading
 from qarch_econ._data.reader import read_assets
 from qarch_econ._data.span import Span
-from qarch_econ._inputs.bars import true_range
-from qarch_econ._inputs.measure import usable_measure
 from qarch_econ.exceptions import DataError, DataWarning, ParameterError
 
 
@@ -28,19 +26,23 @@ def wants_range(arguments: Namespace, by_default: bool) -> bool:
     )
 
 
-def read(arguments: Namespace, by_default: bool) -> tuple[Reading, pd.Series | None]:
+def read(arguments: Namespace, by_default: bool) -> Reading:
     """Read the series and its measure, and say which measure that is."""
     wanted = wants_range(arguments, by_default)
     reading = inputs.read_series(arguments, bars=wanted)
     if not wanted:
-        return reading, from_file(arguments, reading)
-    measure = usable_range(reading, required=bool(arguments.range))
-    if measure is None:
+        return with_measure(reading, _from_file(arguments, reading))
+    if (measure := reading.usable_range(bool(arguments.range))) is None:
         note("Using closes only. Data with highs and lows would forecast better.")
     else:
         refusal = "" if arguments.range else "; --no-range leaves them out"
         note(f"Using the highs and lows too, as each day's true range{refusal}.")
-    return reading, measure
+    return with_measure(reading, measure)
+
+
+def with_measure(reading: Reading, measure: pd.Series | None) -> Reading:
+    """Return the reading with a measure among its inputs, if there is one."""
+    return reading if measure is None else replace(reading, others={"measure": measure})
 
 
 def read_again(arguments: Namespace, name: str | None) -> tuple[Reading, pd.Series | bool]:
@@ -55,9 +57,9 @@ def read_again(arguments: Namespace, name: str | None) -> tuple[Reading, pd.Seri
     wanted = wants_range(arguments, name is not None)
     reading = inputs.read_series(arguments, bars=wanted)
     if not wanted:
-        return reading, arguments.measure is not None and from_file(arguments, reading)
+        return reading, arguments.measure is not None and _from_file(arguments, reading)
     try:
-        return reading, range_of(reading)
+        return reading, reading.true_range()
     except DataError as error:
         raise DataError(
             f"The saved fit uses each day's true range. {error} Pass data with highs and lows, or "
@@ -65,30 +67,7 @@ def read_again(arguments: Namespace, name: str | None) -> tuple[Reading, pd.Seri
         ) from None
 
 
-def range_of(reading: Reading) -> pd.Series:
-    """Return the true range on the dates of the returns, or raise an error that says why not."""
-    if reading.bars is None:
-        raise reading.no_bars or NoBarsError("The data are returns, without highs and lows.")
-    return true_range(reading.bars).reindex(reading.returns().index)
-
-
-def usable_range(reading: Reading, required: bool) -> pd.Series | None:
-    """Return the true range; unless it is ``required``, None if a model could not use it."""
-    returns = reading.returns()
-    try:
-        measure = range_of(reading)
-        with collected():  # The model gives the same warnings.
-            usable_measure(measure, returns)
-    except DataError as error:
-        if required:
-            raise
-        if not isinstance(error, NoBarsError):
-            warn(f"The highs and lows cannot be used. {error}", DataWarning)
-        return None
-    return measure
-
-
-def from_file(arguments: Namespace, data: Reading) -> pd.Series | None:
+def _from_file(arguments: Namespace, data: Reading) -> pd.Series | None:
     """Return the values that ``--measure`` names, as they are."""
     if arguments.measure is None:
         return None

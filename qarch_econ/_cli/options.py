@@ -1,6 +1,7 @@
 """The groups of options that the commands share. None always means "not given"."""
 
 from argparse import Action, ArgumentParser, ArgumentTypeError, Namespace
+from argparse import _ArgumentGroup as Group
 from pathlib import Path
 from typing import Any
 
@@ -27,7 +28,7 @@ NUMBER: dict[str, Any] = {"type": float, "metavar": "X"}
 class _Items(Action):
     """Collects items given with commas, with spaces, or by repeating the option."""
 
-    def __call__(self, _: ArgumentParser, space: Namespace, words: Any, __: Any = None) -> None:
+    def __call__(self, _: ArgumentParser, space: Namespace, words: Any, __: object = None) -> None:
         # The list ends where the file's name begins.
         if len(words) > 1 and (Path(words[-1]).suffix[1:2].isalpha() or "/" in words[-1]):
             space.trailing_file = words.pop()
@@ -105,7 +106,7 @@ def add_regressors(parser: ArgumentParser) -> None:
     add("--regressor", action="append", metavar="TERM", help="added to the mean")
 
 
-def add_var_method(group: Any, default: str) -> None:
+def add_var_method(group: Group, default: str) -> None:
     """Add ``--var-method``."""
     group.add_argument(
         "--var-method",
@@ -121,7 +122,7 @@ def add_batch(parser: ArgumentParser) -> None:
     add("--jobs", **COUNT, help="processes for --all-assets; -1 is one a core")
 
 
-def add_distribution(group: Any, default: str) -> None:
+def add_distribution(group: Group, default: str) -> None:
     """Add ``--dist``."""
     group.add_argument(
         "--dist", metavar="NAME", help=f"normal, t, skewt or ged (default: {default})"

@@ -15,7 +15,7 @@ from qarch_econ._common.files import write_atomically
 from qarch_econ._common.json_values import json_value
 
 
-def _spelled(date: Any) -> str:
+def _spelled(date: object) -> str:
     """Keep an offset from UTC, even at midnight."""
     return label(date) if getattr(date, "tz", None) is None else str(date)
 
@@ -25,7 +25,7 @@ def print_json(document: dict[str, Any]) -> None:
     print(json.dumps(json_value(document, _spelled), indent=2, allow_nan=False))
 
 
-def _inert(cell: Any) -> Any:
+def _inert(cell: object) -> Any:
     return spreadsheet_text(cell) if isinstance(cell, str) else cell
 
 

@@ -2,6 +2,7 @@
 
 import sys
 from argparse import ArgumentParser, Namespace, RawDescriptionHelpFormatter
+from argparse import _SubParsersAction as Commands
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
@@ -24,7 +25,7 @@ class _Parser(ArgumentParser):
         raise ParameterError(f"{message}; see '{self.prog} --help'.")
 
 
-def _command(commands: Any, name: str, purpose: str, *examples: str) -> ArgumentParser:
+def _command(commands: Commands, name: str, purpose: str, *examples: str) -> ArgumentParser:
     parser = commands.add_parser(
         name,
         prog=f"qarch {name}",
@@ -37,7 +38,7 @@ def _command(commands: Any, name: str, purpose: str, *examples: str) -> Argument
     return parser
 
 
-def _add_fit(commands: Any) -> None:
+def _add_fit(commands: Commands) -> None:
     parser = _command(
         commands,
         "fit",
@@ -55,7 +56,7 @@ def _add_fit(commands: Any) -> None:
     options.add_output(parser, "the estimates", save=True)
 
 
-def _add_forecast(commands: Any) -> None:
+def _add_forecast(commands: Commands) -> None:
     parser = _command(
         commands,
         "forecast",
@@ -95,7 +96,7 @@ def _add_forecast(commands: Any) -> None:
     options.add_output(parser, "the forecasts", save=True)
 
 
-def _add_compare(commands: Any) -> None:
+def _add_compare(commands: Commands) -> None:
     parser = _command(
         commands,
         "compare",
@@ -138,7 +139,7 @@ def _add_compare(commands: Any) -> None:
     formats.add_argument("--latex", action="store_true", help="print the tables as LaTeX")
 
 
-def _add_report(commands: Any) -> None:
+def _add_report(commands: Commands) -> None:
     parser = _command(
         commands,
         "report",
@@ -154,7 +155,7 @@ def _add_report(commands: Any) -> None:
     add("--json", action="store_true", help="print the path and the verdict as JSON")
 
 
-def _add_simulate(commands: Any) -> None:
+def _add_simulate(commands: Commands) -> None:
     parser = _command(
         commands,
         "simulate",

@@ -23,14 +23,14 @@ def run(arguments: Namespace) -> None:
         qarch_econ.QARCH(**settings)  # A mistake in the options should not wait for the data.
         if set(chosen) - {"model", "dist"} or arguments.range or arguments.measure:
             model = partial(qarch_econ.QARCH, **settings)
-    reading, measure = news.read(arguments, is_auto)
+    reading = news.read(arguments, is_auto)
     # A file of returns may be in any unit; prices and the bundled sample give percent.
     in_percent = reading.kind == "prices" or arguments.file is None
     page = qarch_econ.report(
         reading.returns(),
         arguments.output,
         model=model,
-        measure=measure,
+        measure=reading.others.get("measure"),
         dist=dist,
         title=arguments.title,
         units="%" if in_percent else None,

@@ -33,8 +33,7 @@ def run(arguments: Namespace) -> None:
             )
         series = result.simulate(**size)
     else:
-        reading, measure = news.read(arguments, is_auto)
-        series = estimator.fitted(arguments, reading, measure).simulate(**size)
+        series = estimator.fitted(arguments, news.read(arguments, is_auto)).simulate(**size)
     # Under these headings, the other commands read the file back without being told the column.
     table = series.rename(columns={"data": "return", "measure": "measured_variance"})
     output.show(arguments, table, lambda: table.to_dict("list"), None)

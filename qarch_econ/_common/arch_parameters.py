@@ -1,19 +1,19 @@
 """The parameters of an arch model: its three parts, their constraints, and numerical scores."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
+from arch.univariate.base import ARCHModel, ARCHModelFixedResult
 from scipy.linalg import block_diag
 
 
-def shape_parameters(result: Any) -> np.ndarray:
+def shape_parameters(result: ARCHModelFixedResult) -> np.ndarray:
     """Return the parameters of a result's distribution, ours or arch's."""
     params = np.asarray(result.params, dtype=float)
     return params[len(params) - result.model.distribution.num_params :]
 
 
-def split_parameters(model: Any, params: np.ndarray) -> list[np.ndarray]:
+def split_parameters(model: ARCHModel, params: np.ndarray) -> list[np.ndarray]:
     """Return the parameters of the mean, the volatility and the distribution."""
     return np.split(params, np.cumsum([model.num_params, model.volatility.num_params]))
 
@@ -21,7 +21,7 @@ def split_parameters(model: Any, params: np.ndarray) -> list[np.ndarray]:
 class Constraints:
     """``matrix @ params >= floors`` and the bounds; ``rows @ params >= limits`` says both."""
 
-    def __init__(self, model: Any, resids: np.ndarray) -> None:
+    def __init__(self, model: ARCHModel, resids: np.ndarray) -> None:
         blocks, floors = [], []
         for part in (model, model.volatility, model.distribution):
             rows, floor = part.constraints()

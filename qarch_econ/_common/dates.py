@@ -61,7 +61,7 @@ def packing(index: pd.Index) -> str | None:
     return None
 
 
-def _parsed(labels: Any, spelling: str | None) -> pd.DatetimeIndex | None:
+def _parsed(labels: pd.Index | pd.DataFrame, spelling: str | None) -> pd.DatetimeIndex | None:
     # Offsets that change with the seasons can be read only into UTC.
     for utc in (False, True):
         with suppress(ValueError, TypeError, OverflowError):
@@ -116,12 +116,12 @@ def plot_axis(index: pd.Index) -> pd.Index:
     return index if index.dtype.kind in "iufm" else pd.RangeIndex(len(index))
 
 
-def as_moment(value: Any) -> pd.Timestamp:
+def as_moment(value: object) -> pd.Timestamp:
     """Return a date in any spelling as a moment: of a period, its first."""
     return value.start_time if isinstance(value, pd.Period) else pd.Timestamp(value)
 
 
-def first_from(value: Any, dates: pd.DatetimeIndex) -> int:
+def first_from(value: object, dates: pd.DatetimeIndex) -> int:
     """Return the first position on or after a date, or else the number of dates.
 
     A date without a zone is read in that of ``dates``.
@@ -130,7 +130,7 @@ def first_from(value: Any, dates: pd.DatetimeIndex) -> int:
     return int(np.argmax(np.append(dates >= moment, True)))
 
 
-def date_position(value: Any, dates: pd.DatetimeIndex) -> int | None:
+def date_position(value: object, dates: pd.DatetimeIndex) -> int | None:
     """Return `first_from`, or None if the date is outside the dates."""
     moment, dates = _on_one_clock(as_moment(value), dates)
     is_inside = len(dates) and dates[0].normalize() <= moment <= dates[-1]

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 
-def json_value(value: Any, spell: Callable[[Any], str]) -> Any:
+def json_value(value: object, spell: Callable[[Any], str]) -> Any:
     """Return plain data: None for what is missing or infinite, and a date as ``spell`` has it."""
     if isinstance(value, dict):
         return {str(key): json_value(item, spell) for key, item in value.items()}

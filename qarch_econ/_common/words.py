@@ -1,7 +1,6 @@
 """Numbers and lists as they are written in verdicts and tables."""
 
 from collections.abc import Iterable
-from typing import Any
 
 import pandas as pd
 
@@ -9,7 +8,7 @@ MISSING = "\N{EN DASH}"
 SIGNIFICANCE = 0.05
 
 
-def number(value: Any, style: str = "#.4g") -> str:
+def number(value: float, style: str = "#.4g") -> str:
     """Format a number with a true minus sign. The style "p" is for p-values."""
     if pd.isna(value):
         return MISSING

@@ -6,14 +6,11 @@ from qarch_econ._data.cells.shapes import Kind
 from qarch_econ._data.choice import evidence
 from qarch_econ._data.choice.evidence import share_inside
 from qarch_econ._data.choice.price_column import Numbers, asset_of, bars_by_numbers
+from qarch_econ._data.provenance import NoBarsError
 from qarch_econ._data.tables.numbers import rough_numbers
 from qarch_econ._data.tables.table import Table
 from qarch_econ._inputs.vocabulary import PRICE_ROLES, Role, is_adjusted
 from qarch_econ.exceptions import DataError
-
-
-class NoBarsError(DataError):
-    """A file has closes, but no highs and lows."""
 
 
 def bar_columns(table: Table, among: list[int], chosen: int, numbers: Numbers) -> dict[str, int]:

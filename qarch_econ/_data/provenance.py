@@ -6,9 +6,16 @@ import pandas as pd
 
 from qarch_econ._common.dates import label
 from qarch_econ._common.option_names import option
+from qarch_econ._common.warn import collected, warn
 from qarch_econ._data.formats import unpacking
+from qarch_econ._inputs.bars import true_range
+from qarch_econ._inputs.measure import usable_measure
 from qarch_econ._inputs.prices import log_returns
-from qarch_econ.exceptions import DataError, SizeLimitError
+from qarch_econ.exceptions import DataError, DataWarning, SizeLimitError
+
+
+class NoBarsError(DataError):
+    """A file has closes, but no highs and lows."""
 
 
 @dataclass
@@ -22,6 +29,7 @@ class Reading:
     doubts: list[str] = field(default_factory=list)
     bars: pd.DataFrame | None = None
     no_bars: DataError | None = None  # why bars that were asked for could not be read
+    others: dict[str, pd.Series] = field(default_factory=dict)  # inputs that go with it, by name
 
     def returns(self) -> pd.Series:
         """Return percent log returns of prices, or the returns as they are."""
@@ -30,6 +38,40 @@ class Reading:
         if len(self.values) < 2:
             raise DataError(f"There is one price in {self.origin}, and a return needs two.")
         return log_returns(self.values)
+
+    def true_range(self) -> pd.Series:
+        """Return the true range on the dates of the returns, or say why there is none."""
+        if self.bars is None:
+            raise self.no_bars or NoBarsError("The data are returns, without highs and lows.")
+        return true_range(self.bars).reindex(self.returns().index)
+
+    def usable_range(self, required: bool) -> pd.Series | None:
+        """Return the true range; unless it is ``required``, None if a model could not use it."""
+        returns = self.returns()
+        try:
+            with collected():  # The model gives the same warnings.
+                usable_measure(own := self.true_range(), returns)
+        except DataError as error:
+            if required:
+                raise
+            if not isinstance(error, NoBarsError):
+                warn(f"The highs and lows cannot be used. {error}", DataWarning)
+            return None
+        return own
+
+    def beside(self, data: "Reading") -> pd.Series:
+        """Return the values under labels that match them to the returns of other ``data``."""
+        values, rows, days = self.values, data.values.index, data.returns().index
+        is_dated = isinstance(values.index, pd.DatetimeIndex) or isinstance(rows, pd.DatetimeIndex)
+        # Rows without dates are numbered as they are kept, so a skipped one moves all later ones.
+        if is_dated or len(values) == len(rows):
+            return values
+        if len(values) == len(days) and not any(self.skipped.values()):
+            return values.set_axis(days)
+        raise DataError(
+            f"There are {len(values):,} {self.kind} for {len(rows):,} {data.kind}, and no dates to "
+            "match them by. Add dates, or give a value on every row."
+        )
 
     def account(self) -> str:
         """Return one line on what was read and what was left out."""

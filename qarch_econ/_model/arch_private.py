@@ -16,11 +16,12 @@ from arch.univariate.mean import VolatilityUpdater
 from arch.univariate.volatility import VarianceForecast, VolatilityProcess
 from arch.utility._validation import check_index
 
+from qarch_econ._common.aliases import Position
 from qarch_econ._common.dates import date_position, index_dates, label, packing, plot_axis
 from qarch_econ.exceptions import ParameterError
 
 
-def position(name: str, value: Any, index: pd.Index, default: int) -> int:
+def position(name: str, value: Position, index: pd.Index, default: int) -> int:
     """Return the position of a date or a whole number, by ``arch``'s rules.
 
     But a date is read in the zone of the index, where ``arch`` would read it in UTC.
@@ -82,7 +83,7 @@ class ResultBase(ARCHModelResult):
         self._resid, self._volatility, self._loglikelihood = errors, volatility, loglikelihood
         self._fit_indices, self._nobs = span, span[1] - span[0]
 
-    def plot(self, annualize: Any = None, scale: float | None = None) -> Any:
+    def plot(self, annualize: str | None = None, scale: float | None = None) -> Any:
         """Plot the standardised residuals and the conditional volatility, against any index.
 
         Parameters
@@ -120,15 +121,15 @@ class VolatilityBase(VolatilityProcess):
         """The recursion for ``ARCHInMean``."""
         return self._updater
 
-    def _check_forecasting_method(self, method: Any, horizon: int) -> None:
+    def _check_forecasting_method(self, method: str, horizon: int) -> None:
         """Leave the check to `_forecast_exactly`, which has the parameters."""
 
     def _analytic_forecast(
         self,
-        parameters: Any,
-        resids: Any,
+        parameters: np.ndarray,
+        resids: np.ndarray,
         backcast: Any,
-        var_bounds: Any,
+        var_bounds: np.ndarray,
         start: int,
         horizon: int,
         asym_weight: float = 0.5,
@@ -137,27 +138,27 @@ class VolatilityBase(VolatilityProcess):
 
     def _simulation_forecast(
         self,
-        parameters: Any,
-        resids: Any,
+        parameters: np.ndarray,
+        resids: np.ndarray,
         backcast: Any,
-        var_bounds: Any,
+        var_bounds: np.ndarray,
         start: int,
         horizon: int,
         simulations: int,
-        rng: Any,
+        rng: Callable[..., np.ndarray],
     ) -> VarianceForecast:
         return self._forecast_paths(
             parameters, resids, backcast, start, (simulations, horizon), rng
         )
 
-    def _fit_warning(self, parameters: Any) -> str | None:
+    def _fit_warning(self, parameters: np.ndarray) -> str | None:
         return self._warning(parameters)
 
 
 class InMeanUpdater(VolatilityUpdater):
     """An updater that has the ``recursion`` method of ``arch``'s ``ARCHInMeanRecursion``."""
 
-    def update(self, *arguments: Any, **named: Any) -> None:
+    def update(self, *arguments: object, **named: object) -> None:
         """Refuse a single step, which only ``arch``'s own recursion would ask for."""
         raise NotImplementedError("This updater runs a whole recursion, not single steps.")
 

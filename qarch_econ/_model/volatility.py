@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from arch.univariate.volatility import VarianceForecast
+from numpy.typing import ArrayLike
 
 from qarch_econ._common.arguments import real_number, whole_number
 from qarch_econ._estimation import search
@@ -26,7 +27,7 @@ _NORMAL, _NO_SHAPE = NOISES["normal"], np.zeros(0)
 _LARGEST_B_WITH_POWER = 5.0
 
 
-def _values(equation: Equation, parameters: Any, *, slack: float = 0.0) -> Values:
+def _values(equation: Equation, parameters: ArrayLike, *, slack: float = 0.0) -> Values:
     """Check the parameters. ``arch``'s numerical Hessian steps past bounds, so it needs slack."""
     values = np.array(parameters, dtype=float).ravel()
     if len(values) != len(equation.parameters):
@@ -102,7 +103,7 @@ class QARCHVolatility(VolatilityBase):
         leverage: str | bool | None = None,
         power: float | str = 2.0,
         presample: int = 250,
-        **others: Any,
+        **others: object,
     ) -> None:
         refuse("QARCHVolatility", others)
         self._equation = equation = Equation.from_options(leverage, power, presample)
@@ -112,7 +113,7 @@ class QARCHVolatility(VolatilityBase):
         """Return the names of the variance parameters."""
         return list(self._equation.names)
 
-    def bounds(self, resids: Any) -> list[tuple[float, float]]:
+    def bounds(self, resids: ArrayLike) -> list[tuple[float, float]]:
         """Return the range to search for each parameter, in the units of ``resids``."""
         scale = math.sqrt(np.mean(np.square(resids)))
         bounds = {
@@ -127,7 +128,7 @@ class QARCHVolatility(VolatilityBase):
         """Return no linear constraints: the bounds say it all."""
         return np.zeros((0, self.num_params)), np.zeros(0)
 
-    def starting_values(self, resids: Any) -> np.ndarray:
+    def starting_values(self, resids: ArrayLike) -> np.ndarray:
         """Return the Gaussian maximum for ``resids``, which leaves ``arch`` little to do."""
         errors = np.asarray(resids, dtype=float)
         sample = least_squares_sample(errors, np.zeros((len(errors), 0)), None)
@@ -136,7 +137,12 @@ class QARCHVolatility(VolatilityBase):
         return np.clip(problem.params(found.top.point), *np.array(self.bounds(errors)).T)
 
     def compute_variance(
-        self, parameters: Any, resids: Any, sigma2: np.ndarray, backcast: Any, var_bounds: Any
+        self,
+        parameters: ArrayLike,
+        resids: ArrayLike,
+        sigma2: np.ndarray,
+        backcast: Any,
+        var_bounds: np.ndarray,
     ) -> np.ndarray:
         """Fill ``sigma2`` with the conditional variances of ``resids``, and return it."""
         process = Process(self._equation, _values(self._equation, parameters, slack=1e-3), backcast)
@@ -146,7 +152,12 @@ class QARCHVolatility(VolatilityBase):
         return sigma2
 
     def simulate(
-        self, parameters: Any, nobs: int, rng: Any, burn: int = 500, initial_value: Any = None
+        self,
+        parameters: ArrayLike,
+        nobs: int,
+        rng: Callable[..., np.ndarray],
+        burn: int = 500,
+        initial_value: float | np.ndarray | None = None,
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return ``nobs`` residuals and variances, driven by ``rng``, after ``burn`` steps."""
         values = _values(self._equation, parameters)

@@ -66,14 +66,14 @@ def _explain_wait() -> None:
 
 
 class _NoCache(NullCache):
-    def load_overload(self, *_: Any) -> None:
+    def load_overload(self, *_: object) -> None:
         _explain_wait()
 
 
 class _ForgivingCache(FunctionCache):
     """numba's cache, where a damaged file or a full disk costs only the time to compile."""
 
-    def load_overload(self, *request: Any) -> Any:
+    def load_overload(self, *request: object) -> Any:
         found = None
         try:
             found = super().load_overload(*request)
@@ -84,7 +84,7 @@ class _ForgivingCache(FunctionCache):
             _explain_wait()
         return found
 
-    def save_overload(self, *entry: Any) -> None:
+    def save_overload(self, *entry: object) -> None:
         # Saving reads the index again, which is still damaged if it could not be replaced.
         with suppress(Exception):
             super().save_overload(*entry)

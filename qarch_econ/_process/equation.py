@@ -3,7 +3,6 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -31,21 +30,20 @@ class Equation:
     regressors: tuple[str, ...] = ()
 
     @classmethod
-    def from_options(cls, leverage: Any, power: Any, presample: Any) -> "Equation":
+    def from_options(
+        cls, leverage: str | bool | None, power: float | str, presample: int
+    ) -> "Equation":
         """Check the options as users spell them."""
         if leverage is None or isinstance(leverage, bool | np.bool_):
             leverage = "queiros" if leverage else None
         else:
             leverage = one_of("leverage", leverage, filter(None, FORMS))
-        if isinstance(power, str):
-            if power.lower() != "estimate":
-                raise ParameterError(f"power must be a number or 'estimate'; got {power!r}.")
-            power = None
-        else:
-            power = DELTA.check(power, "power")
+        if isinstance(power, str) and power.lower() != "estimate":
+            raise ParameterError(f"power must be a number or 'estimate'; got {power!r}.")
+        delta = None if isinstance(power, str) else DELTA.check(power, "power")
         if whole_number("presample", presample, 0) > _MAX_PRESAMPLE:
             raise ParameterError(f"presample must be at most {_MAX_PRESAMPLE:,}; got {presample}.")
-        return cls(leverage, power, int(presample))
+        return cls(leverage, delta, int(presample))
 
     @cached_property
     def form(self) -> Form:

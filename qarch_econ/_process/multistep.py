@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from qarch_econ._common.option_names import option
 from qarch_econ._common.warn import warn
@@ -42,7 +42,7 @@ def check_size(origins: int, horizon: int, paths: int = 1, *, kept: bool = False
         )
 
 
-def checked_noise(draws: Any, size: tuple[int, ...]) -> np.ndarray:
+def checked_noise(draws: ArrayLike, size: tuple[int, ...]) -> np.ndarray:
     """Return a copy of what a user's ``rng`` drew."""
     noise = np.array(draws, dtype=float, order="C")
     if noise.shape != size or not np.isfinite(noise).all():
@@ -157,7 +157,7 @@ class MultiStep:
         self,
         means: np.ndarray,
         exogenous: np.ndarray,
-        limit: Any,
+        limit: np.ndarray | float,
         moments: Callable[[], NewsMoments],
     ) -> None:
         """Raise if a mean variance is past ``limit``, other than for want of a regressor."""

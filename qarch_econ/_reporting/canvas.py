@@ -8,6 +8,7 @@ from matplotlib import dates, ticker
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
 from qarch_econ._reporting.study import GARCH, OURS, Study, dates_of
 
@@ -68,13 +69,13 @@ def logarithmic(ax: Axes, which: str, low: float, high: float) -> None:
     axis.set_minor_locator(ticker.NullLocator())
 
 
-def model_line(ax: Axes, x: Any, y: Any, name: str, **options: Any) -> None:
+def model_line(ax: Axes, x: ArrayLike, y: Any, name: str, **options: Any) -> None:
     """Draw a line in a model's colour."""
     style = {"color": COLORS[name], "linestyle": DASHES[name], "linewidth": 1.5, "label": name}
     ax.plot(x, y)[0].update(style | options)
 
 
-def model_band(ax: Axes, x: Any, lower: Any, upper: Any, name: str) -> None:
+def model_band(ax: Axes, x: ArrayLike, lower: ArrayLike, upper: ArrayLike, name: str) -> None:
     """Shade a band in a model's colour, with edges that show where two bands overlap."""
     ax.fill_between(x, lower, upper, color=COLORS[name], alpha=0.13, linewidth=0)
     for edge in (lower, upper):

@@ -5,29 +5,30 @@ from itertools import accumulate
 from typing import Any
 
 import numpy as np
+from arch.univariate.base import ARCHModelResult
 
 from qarch_econ._common.arch_parameters import shape_parameters
 
 NEAR_BOUND = 1e-4
 
 
-def coefficients(result: Any) -> tuple[float, float, float]:
+def coefficients(result: ARCHModelResult) -> tuple[float, float, float]:
     """Return omega, alpha and beta."""
     omega, alpha, beta = result.params[["omega", "alpha[1]", "beta[1]"]]
     return float(omega), float(alpha), float(beta)
 
 
-def usual_variance(result: Any) -> float:
+def usual_variance(result: ARCHModelResult) -> float:
     """Return the residuals' mean square, which unlike the model's own is always finite."""
     return float(np.nanmean(np.square(result.resid)))
 
 
-def noise(result: Any, generator: np.random.Generator) -> Callable[[Any], np.ndarray]:
+def noise(result: ARCHModelResult, generator: np.random.Generator) -> Callable[[Any], np.ndarray]:
     """Return a function from a shape to draws of the fitted distribution."""
     return type(result.model.distribution)(seed=generator).simulate(shape_parameters(result))
 
 
-def simulate(result: Any, shocks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def simulate(result: ARCHModelResult, shocks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the returns and the variances that standardised ``shocks`` give.
 
     arch's own simulation is twenty times slower, which hundreds of paths would feel.
@@ -39,13 +40,13 @@ def simulate(result: Any, shocks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return result.params["mu"] + np.sqrt(variances) * shocks, variances
 
 
-def memory_kernel(result: Any, lags: int) -> np.ndarray:
+def memory_kernel(result: ARCHModelResult, lags: int) -> np.ndarray:
     """Return the weights ``(1 - beta) beta^j`` of lags 0 to ``lags``."""
     beta = coefficients(result)[2]
     return (1 - beta) * beta ** np.arange(lags + 1)
 
 
-def news_impact(result: Any, shocks: np.ndarray) -> np.ndarray:
+def news_impact(result: ARCHModelResult, shocks: np.ndarray) -> np.ndarray:
     """Return the next variance by shock, after a past of squares at their average."""
     omega, alpha, beta = coefficients(result)
     usual = usual_variance(result)
@@ -53,7 +54,7 @@ def news_impact(result: Any, shocks: np.ndarray) -> np.ndarray:
     return omega + alpha * shocks**2 + beta * settled
 
 
-def at_bound(result: Any) -> list[str]:
+def at_bound(result: ARCHModelResult) -> list[str]:
     """Return the parameters on a bound or not identified, whose standard errors do not hold."""
     omega, alpha, beta = coefficients(result)
     integrated = alpha + beta > 1 - NEAR_BOUND

@@ -1,7 +1,5 @@
 """Checks of the series and the grids that every diagnostic takes."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -55,12 +53,12 @@ def transform(values: np.ndarray, of: str) -> np.ndarray:
     return sizes
 
 
-def subject(of: Any) -> str:
+def subject(of: str) -> str:
     """Return the checked name of a transform."""
     return one_of("of", of, SUBJECTS)
 
 
-def real_grid(name: str, grid: Any, size: int = 1, above: float = -np.inf) -> np.ndarray:
+def real_grid(name: str, grid: ArrayLike, size: int = 1, above: float = -np.inf) -> np.ndarray:
     """Return a copy of ``grid``: at least ``size`` finite, increasing numbers past ``above``."""
     try:
         points = np.array(grid)
@@ -76,7 +74,7 @@ def real_grid(name: str, grid: Any, size: int = 1, above: float = -np.inf) -> np
     return points
 
 
-def whole_grid(name: str, grid: Any, size: int = 1, minimum: int = 1) -> np.ndarray:
+def whole_grid(name: str, grid: ArrayLike, size: int = 1, minimum: int = 1) -> np.ndarray:
     """Return ``grid`` as increasing integers from ``minimum`` up."""
     points = real_grid(name, grid, size, above=minimum - 1)
     if (points % 1).any() or points[-1] > 2**53:
@@ -84,7 +82,7 @@ def whole_grid(name: str, grid: Any, size: int = 1, minimum: int = 1) -> np.ndar
     return points.astype(np.int64)
 
 
-def lag_grid(lags: Any, values: np.ndarray, purpose: str) -> np.ndarray:
+def lag_grid(lags: ArrayLike, values: np.ndarray, purpose: str) -> np.ndarray:
     """Return lags 1 to ``lags``, or those listed; the longest may be half the series."""
     grid = None if np.isscalar(lags) else whole_grid("lags", lags)
     longest = whole_number("lags", lags) if grid is None else int(grid[-1])
@@ -92,7 +90,7 @@ def lag_grid(lags: Any, values: np.ndarray, purpose: str) -> np.ndarray:
     return np.arange(1, longest + 1) if grid is None else grid
 
 
-def bin_edges(bins: Any, low: float, high: float, *, geometric: bool = False) -> np.ndarray:
+def bin_edges(bins: ArrayLike, low: float, high: float, *, geometric: bool = False) -> np.ndarray:
     """Return the edges listed in ``bins``, or those of that many bins from ``low`` to ``high``."""
     if not np.isscalar(bins):
         return real_grid("bins", bins, size=6, above=0 if geometric else -np.inf)

@@ -47,7 +47,7 @@ def degrees_of_freedom_to_q(degrees_of_freedom: float) -> float:
     return 1 + 2 / (real_number("degrees_of_freedom", degrees_of_freedom, above=0) + 1)
 
 
-def _as_student(q: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _as_student(q: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return ``df, stretch, bend`` such that ``stretch x / sqrt(1 - bend x^2)`` is Student's t.
 
     From q = 1 up the map is the identity. Below, it opens the bounded support onto the line.
@@ -71,47 +71,49 @@ class QGaussian(stats.rv_continuous):
     ``scale^2 (3 - q) / (5 - 3 q)`` for ``q < 5/3``.
     """
 
-    def _argcheck(self, q: Any) -> Any:
+    def _argcheck(self, q: np.ndarray) -> Any:
         return np.isfinite(q) & (q < 3)
 
-    def _get_support(self, q: Any) -> tuple[Any, Any]:
+    def _get_support(self, q: np.ndarray) -> tuple[Any, Any]:
         with np.errstate(divide="ignore", invalid="ignore"):
             edge = np.abs(_as_student(q)[2]) ** -0.5
         return -edge, edge
 
-    def _logpdf(self, x: Any, q: Any) -> Any:
+    def _logpdf(self, x: np.ndarray, q: np.ndarray) -> Any:
         df, stretch, _ = _as_student(q)
         square = x**2 / (3 - q)
         with np.errstate(divide="ignore", invalid="ignore"):
             decay = np.log1p(np.maximum((q - 1) * square, -1)) / (1 - q)
         return stats.t.logpdf(0, df) + np.log(stretch) + np.where(q == 1, -square, decay)
 
-    def _pdf(self, x: Any, q: Any) -> Any:
+    def _pdf(self, x: np.ndarray, q: np.ndarray) -> Any:
         return np.exp(self._logpdf(x, q))
 
-    def _cdf(self, x: Any, q: Any) -> Any:
+    def _cdf(self, x: np.ndarray, q: np.ndarray) -> Any:
         df, stretch, bend = _as_student(q)
         with np.errstate(divide="ignore"):
             return special.stdtr(df, stretch * x / np.sqrt(np.maximum(1 - bend * x * x, 0)))
 
-    def _sf(self, x: Any, q: Any) -> Any:
+    def _sf(self, x: np.ndarray, q: np.ndarray) -> Any:
         return self._cdf(-x, q)
 
-    def _ppf(self, p: Any, q: Any) -> Any:
+    def _ppf(self, p: np.ndarray, q: np.ndarray) -> Any:
         df, stretch, bend = _as_student(q)
         t = special.stdtrit(df, p)
         return t / np.sqrt(stretch**2 + bend * t * t)
 
-    def _isf(self, p: Any, q: Any) -> Any:
+    def _isf(self, p: np.ndarray, q: np.ndarray) -> Any:
         return -self._ppf(p, q)
 
-    def _rvs(self, q: Any, size: Any = None, random_state: Any = None) -> Any:
+    def _rvs(
+        self, q: np.ndarray, size: tuple[int, ...] | None = None, random_state: Any = None
+    ) -> Any:
         df, stretch, bend = _as_student(q)
         # NumPy gives NaN for infinite degrees of freedom.
         t = random_state.standard_t(np.minimum(df, 1e18), size)
         return t / np.sqrt(stretch**2 + bend * t * t)
 
-    def _stats(self, q: Any) -> tuple[Any, Any, Any, Any]:
+    def _stats(self, q: np.ndarray) -> tuple[Any, Any, Any, Any]:
         with np.errstate(divide="ignore"):
             variance = np.where(q < 5 / 3, np.divide(3 - q, 5 - 3 * q), np.inf)
             excess = np.where(q < 7 / 5, np.divide(6 * (q - 1), 7 - 5 * q), np.inf)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -137,7 +137,7 @@ def residual_tests(
     return ResidualTests(len(z), transform, rows)
 
 
-def _lag_terms(result: Any) -> int:
+def _lag_terms(result: ARCHModelFixedResult) -> int:
     """Count the autoregressive terms of the mean, which arch names ``y[1]`` or ``y[0:5]``."""
     others = result.model.volatility.num_params + result.model.distribution.num_params
     names = result.params.index[: len(result.params) - others]

@@ -14,6 +14,7 @@ import qarch_econ
 from qarch_econ import QARCH, compare
 from qarch_econ._cli.output import as_csv
 from qarch_econ._evaluation.engine.catalog import OUR_MODELS, all_models
+from qarch_econ.exceptions import DataError
 from tests.data import yahoo_stub
 
 PARAMS = "mu=0,a=0.1,b=0.8,q_m=1.5,t_m=1"
@@ -256,3 +257,19 @@ def test_help_loads_no_numerical_library():
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "qarch_econ._cli" in done.stderr
     assert not re.search(r"\b(numpy|pandas|scipy|arch|numba|yfinance)\b", done.stderr)
+
+
+@pytest.mark.parametrize("name", ["my n_jobs.csv", "a column=1.csv", "x would have var_p .csv"])
+def test_the_name_of_a_file_is_never_taken_for_an_option(qarch, closes, name):
+    qarch(f"fit '{name}'").failed_with(f"There is no file {name}.")
+    closes.rename("dayfirst=True").to_csv(name)
+    outcome = qarch(f"fit '{name}' --column Open")
+    outcome.failed_with(f"{name}: ", "set --column to one of 'Date', 'dayfirst=True'")
+
+
+def test_a_worker_names_flags_and_the_library_afterwards_does_not(qarch, returns):
+    pd.DataFrame({"A": returns, "B": returns[:150]}).to_csv("panel.csv")
+    rows = qarch("fit panel.csv --all-assets --method moments --jobs 2 --json").json["assets"]
+    assert "a smaller --acf-lags" in rows[1]["error"]
+    with pytest.raises(DataError, match="a smaller acf_lags"):
+        QARCH(returns[:150]).fit("moments")

@@ -89,9 +89,16 @@ def computed(case):
 def test_numbers_are_unchanged(case, expected):
     # A search stops within 1e-6 of the top, which leaves its estimates that much room.
     searched = not case.startswith(("fix", "in mean"))
-    for name, values in computed(case).items():
+    for name in expected:
         if name == "loglikelihood":
             tolerances = {"rtol": 0, "atol": 1e-4}
         else:
             tolerances = {"rtol": 2e-3, "atol": 1e-5} if searched else {"rtol": 1e-9}
-        assert_allclose(np.asarray(values, float), expected[name], err_msg=name, **tolerances)
+        values = np.asarray(computed(case)[name], float)
+        assert values.shape == np.shape(expected[name]), name
+        assert_allclose(values, expected[name], err_msg=name, **tolerances)
+
+
+def test_a_dropped_figure_is_noticed():
+    with pytest.raises(KeyError, match="gone"):
+        test_numbers_are_unchanged("in mean", {"gone": [1.0]})

@@ -19,7 +19,7 @@ def as_numpy(array: Text) -> np.ndarray:
     return array.to_numpy(zero_copy_only=False)
 
 
-def strings(offsets: np.ndarray, data: Any) -> pa.Array:
+def strings(offsets: np.ndarray, data: bytes | memoryview | np.ndarray) -> pa.Array:
     """Return the stretches of ``data`` between ``offsets``, without a copy."""
     edges = pa.py_buffer(offsets.astype(np.int32, copy=False))
     return pa.StringArray.from_buffers(len(offsets) - 1, edges, pa.py_buffer(data))

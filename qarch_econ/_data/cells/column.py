@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import DTypeLike
 
 from qarch_econ._data.cells.arrays import (
     Parts,
@@ -55,7 +56,7 @@ class Column:
     codes: np.ndarray  # each cell's position in shapes
 
     @classmethod
-    def of(cls, text: Text, rows: np.ndarray, stored: Any = False) -> "Column":
+    def of(cls, text: Text, rows: np.ndarray, stored: np.ndarray | bool = False) -> "Column":
         """Clean ``text``, and find its shapes."""
         shapes, codes = _shapes(text)
         if any(shape != shape.strip() for shape in shapes):
@@ -72,7 +73,7 @@ class Column:
     def __len__(self) -> int:
         return len(self.text)
 
-    def __getitem__(self, row: Any) -> str:
+    def __getitem__(self, row: int | np.integer) -> str:
         return self.text[int(row)].as_py()
 
     def rewritten(self, text: Text) -> "Column":
@@ -99,7 +100,7 @@ class Column:
         firsts = np.maximum.accumulate(head).searchsorted(np.arange(len(texts), dtype=np.int32))
         return Column.of(texts, self.rows[firsts]), codes
 
-    def each(self, meaning: Callable[[str], Any], dtype: Any = bool) -> np.ndarray:
+    def each(self, meaning: Callable[[str], Any], dtype: DTypeLike = bool) -> np.ndarray:
         """Return ``meaning`` of every cell's shape."""
         return look_up(np.array([meaning(shape) for shape in self.shapes], dtype), self.codes)
 
@@ -150,7 +151,7 @@ class Column:
             values[rows] = as_numpy(text.cast(pa.float64()))
         return values
 
-    def cite(self, row: Any) -> str:
+    def cite(self, row: int | np.integer) -> str:
         """Return a cell and its line, to begin a message."""
         return f"Line {self.rows[row] + 1}: {self[row][:40]!r}"
 

@@ -2,8 +2,8 @@
 
 import re
 from collections import Counter
+from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -141,11 +141,11 @@ def _read_csv(
     """Return the columns of the lines with ``width`` cells, and the positions of the others."""
     names, skipped = [str(i) for i in range(width)], []
 
-    def skip(row: Any) -> str:
+    def skip(row: csv.InvalidRow) -> str:
         skipped.append(row.number - 1)  # Arrow counts from 1, and only lines that are not empty.
         return "skip"
 
-    def read(handler: Any) -> list[pa.ChunkedArray]:
+    def read(handler: Callable[[csv.InvalidRow], str] | None) -> list[pa.ChunkedArray]:
         return csv.read_csv(
             pa.BufferReader(data),
             csv.ReadOptions(column_names=names, use_threads=handler is None, block_size=_BLOCK),

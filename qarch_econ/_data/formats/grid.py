@@ -49,7 +49,7 @@ class Grid:
         lengths[others] = [len(self.loose.get(row, [])) for row in rows[others].tolist()]
         return lengths
 
-    def row(self, row: Any) -> list[str]:
+    def row(self, row: int | np.ndarray) -> list[str]:
         """Return one row."""
         if not self.regular[row]:
             return self.loose.get(int(row), [])

@@ -52,7 +52,7 @@ def _chosen(visible: dict[str, bool], wanted: str | int | None) -> list[str]:
     return chosen
 
 
-def _cell_text(value: Any) -> str:
+def _cell_text(value: object) -> str:
     if value is None:
         return ""
     if isinstance(value, dt.datetime):

@@ -10,7 +10,7 @@ from qarch_econ._common.aliases import Data
 from qarch_econ._common.arguments import Seed
 from qarch_econ._common.progress import progress_bar
 from qarch_econ._common.warn import warn
-from qarch_econ._evaluation.backtesting.schedule import Plan, Start, make_plan
+from qarch_econ._evaluation.backtesting.schedule import Plan, Start
 from qarch_econ._evaluation.backtesting.scoreboard import Backtest
 from qarch_econ._evaluation.backtesting.walk_forward import (
     FORECAST_COLUMNS,
@@ -124,19 +124,8 @@ def backtest(
         The forecasts and the record of refits. A refit that fails is recorded, the previous
         estimates are kept, and one `ConvergenceWarning` at the end gives the count.
     """
-    plan = make_plan(
-        start=start,
-        horizon=horizon,
-        refit_every=refit_every,
-        window=window,
-        warm_start=warm_start,
-        var_p=var_p,
-        es_p=es_p,
-        var_method=var_method,
-        var_horizon=var_horizon,
-        simulations=simulations,
-        seed=seed,
-    )
+    risk = (var_p, es_p, var_method, var_horizon)
+    plan = Plan(start, horizon, refit_every, window, risk, simulations, seed, warm_start=warm_start)
     data = supplied(y, measure=measure, x=x, x_variance=x_variance)
     regressors = foreseen(data.given, known_ahead)
     candidates, given = make_candidates(models, dist, "normal", data)

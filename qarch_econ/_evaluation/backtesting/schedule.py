@@ -3,7 +3,6 @@
 import datetime
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import TypeAlias
 
@@ -37,24 +36,40 @@ MAX_FORECASTS = 100_000_000
 MAX_VALUES_AT_ONE_ORIGIN = 20_000_000
 
 
-@dataclass(frozen=True)
 class Plan:
-    """The checked options of a backtest."""
+    """The checked options of a backtest. ``scored`` are horizons to keep besides those asked."""
 
-    start: Start
-    refit_every: int | None
-    window: int | None
-    warm_start: bool
-    var_p: float
-    es_p: float
-    request: Request
-    var_method: str
-    var_horizon: int
-
-    @property
-    def horizons(self) -> tuple[int, ...]:
-        """The steps that are kept, in order."""
-        return self.request.horizons
+    def __init__(
+        self,
+        start: Start,
+        horizon: int | Iterable[int],
+        refit_every: int | None,
+        window: int | None,
+        risk: tuple[float, float, str, int],
+        simulations: int,
+        seed: Seed,
+        *,
+        warm_start: bool = True,
+        scored: tuple[int, ...] = (),
+    ) -> None:
+        simulations = whole_number("simulations", simulations, MIN_SIMULATIONS)
+        self.horizons = tuple(sorted({*scored, *_steps(horizon, simulations)}))
+        self.start, self.warm_start = _checked_start(start), true_or_false("warm_start", warm_start)
+        self.refit_every = None if refit_every is None else whole_number("refit_every", refit_every)
+        self.window = None if window is None else whole_number("window", window, MIN_HISTORY)
+        var_p, es_p, var_method, var_horizon = risk
+        self.var_p = real_number("var_p", var_p, 0, 0.5)
+        self.es_p = real_number("es_p", es_p, 0, 0.5)
+        self.var_method = one_of("var_method", var_method, RISK_METHODS)
+        self.var_horizon = whole_number("var_horizon", var_horizon)
+        entropy = int(random_generator(seed).integers(2**63))
+        self.request = Request(self.horizons, simulations, entropy)
+        if self.var_horizon > 1 and self.var_horizon * self.risk_paths > MAX_VALUES_AT_ONE_ORIGIN:
+            raise SizeLimitError(
+                f"{option('var_horizon')} x {self.risk_paths:,} paths is over the limit of "
+                f"{MAX_VALUES_AT_ONE_ORIGIN:,}. Shorten it, or raise {option('var_p')} and "
+                f"{option('es_p')}."
+            )
 
     @property
     def risk_paths(self) -> int:
@@ -117,22 +132,7 @@ class Plan:
             )
 
 
-def make_plan(
-    *,
-    start: Start,
-    horizon: int | Iterable[int],
-    refit_every: int | None,
-    window: int | None,
-    warm_start: bool,
-    var_p: float,
-    es_p: float,
-    var_method: str,
-    var_horizon: int,
-    simulations: int,
-    seed: Seed,
-) -> Plan:
-    """Check the options that do not depend on the data."""
-    simulations = whole_number("simulations", simulations, MIN_SIMULATIONS)
+def _steps(horizon: int | Iterable[int], simulations: int) -> Iterable[int]:
     several = isinstance(horizon, Iterable) and not isinstance(horizon, str)
     steps = sorted({whole_number("horizon", step) for step in (horizon if several else [horizon])})  # type: ignore[union-attr]
     if not steps:
@@ -142,34 +142,14 @@ def make_plan(
             f"horizon x simulations is {steps[-1] * simulations:,}; the limit is "
             f"{MAX_VALUES_AT_ONE_ORIGIN:,}. Lower one of them."
         )
-    _check_start(start)
-    horizons = tuple(steps if several else range(1, steps[0] + 1))
-    plan = Plan(
-        start=start,
-        refit_every=None if refit_every is None else whole_number("refit_every", refit_every),
-        window=None if window is None else whole_number("window", window, MIN_HISTORY),
-        warm_start=true_or_false("warm_start", warm_start),
-        var_p=real_number("var_p", var_p, 0, 0.5),
-        es_p=real_number("es_p", es_p, 0, 0.5),
-        request=Request(horizons, simulations, int(random_generator(seed).integers(2**63))),
-        var_method=one_of("var_method", var_method, RISK_METHODS),
-        var_horizon=whole_number("var_horizon", var_horizon),
-    )
-    if plan.var_horizon > 1 and plan.var_horizon * plan.risk_paths > MAX_VALUES_AT_ONE_ORIGIN:
-        raise SizeLimitError(
-            f"{option('var_horizon')} x {plan.risk_paths:,} paths is over the limit of "
-            f"{MAX_VALUES_AT_ONE_ORIGIN:,}. Shorten it, or raise {option('var_p')} and "
-            f"{option('es_p')}."
-        )
-    return plan
+    return steps if several else range(1, steps[0] + 1)
 
 
-def _check_start(start: Start) -> None:
+def _checked_start(start: Start) -> Start:
     if start is None or (isinstance(start, Integral) and not isinstance(start, bool)):
-        return
+        return start
     if isinstance(start, Real):
-        real_number("start, as a share of the sample,", start, 0, 1)
-        return
+        return real_number("start, as a share of the sample,", start, 0, 1)
     try:
         moment = as_moment(start)
     except (TypeError, ValueError):
@@ -179,6 +159,7 @@ def _check_start(start: Start) -> None:
             f'start must be a date such as "2010-01-04", a position, or a share of the sample '
             f"such as 0.6; got {start!r}."
         )
+    return start
 
 
 def _position(start: Start, index: pd.Index) -> int:

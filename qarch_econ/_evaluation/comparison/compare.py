@@ -1,7 +1,6 @@
 """Comparing models on one series, in and out of sample."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -15,7 +14,7 @@ from qarch_econ._common.warn import collected, warn
 from qarch_econ._common.words import listed
 from qarch_econ._evaluation.backtesting.backtest import course, run_backtest
 from qarch_econ._evaluation.backtesting.losses import LOSSES, MIN_SCORED, aligned_proxy
-from qarch_econ._evaluation.backtesting.schedule import Plan, Start, make_plan
+from qarch_econ._evaluation.backtesting.schedule import Plan, Start
 from qarch_econ._evaluation.backtesting.scoreboard import MIN_REPS, Backtest
 from qarch_econ._evaluation.comparison.full_sample import fit_all
 from qarch_econ._evaluation.comparison.likelihood_ratio import likelihood_ratio_tests
@@ -114,20 +113,8 @@ def compare(
     Comparison
         Print it, or use its ``table``, ``to_latex()`` or ``to_dict()``.
     """
-    plan = make_plan(
-        start=start,
-        horizon=horizon,
-        refit_every=refit_every,
-        window=window,
-        warm_start=True,
-        var_p=var_p,
-        es_p=es_p,
-        var_method=var_method,
-        var_horizon=var_horizon,
-        simulations=simulations,
-        seed=seed,
-    )
-    plan = replace(plan, request=replace(plan.request, horizons=tuple(sorted({1, *plan.horizons}))))
+    risk = (var_p, es_p, var_method, var_horizon)
+    plan = Plan(start, horizon, refit_every, window, risk, simulations, seed, scored=(1,))
     data = supplied(y, measure=measure, x=x, x_variance=x_variance)
     regressors = foreseen(data.given, known_ahead)
     candidates, given = make_candidates(models, dist, "t", data)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from qarch_econ._evaluation.engine.adapters import adapter_for, adapter_of
+from qarch_econ._evaluation.engine.adapters import MODELS, adapter_of
 from qarch_econ._evaluation.engine.adapters.base import (
     Adapter,
     Build,
@@ -34,7 +34,7 @@ class Candidate:
     def build(self, inputs: Inputs) -> Model:
         """Return a model of ``inputs`` that is ours to change."""
         model = self.make(inputs.only(self.takes))
-        if (adapter := adapter_for(model)) is None:
+        if not issubclass(type(model), MODELS):
             raise self._unusable(
                 f"must return a QARCH or an arch model, not yet fitted; got {type(model).__name__}"
             )
@@ -50,7 +50,7 @@ class Candidate:
                 f"Model {self.label!r} {cause} {model.distribution.name} errors, so dist would "
                 "have no effect. For another, give a function that chooses its own."
             )
-        return adapter.checked(model, self.label)
+        return adapter_of(model).checked(model, self.label)
 
     def fit(self, inputs: Inputs, effort: Effort) -> Fit:
         """Build the model, and fit it."""

@@ -8,12 +8,11 @@ from functools import partial
 from typing import Any, TypeAlias
 
 import pandas as pd
-from arch.univariate.base import ARCHModel
 
 from qarch_econ._common.aliases import Labelled
 from qarch_econ._common.arguments import one_of
 from qarch_econ._common.option_names import option
-from qarch_econ._evaluation.engine.adapters import adapter_for
+from qarch_econ._evaluation.engine.adapters import MODELS
 from qarch_econ._evaluation.engine.adapters.base import Model
 from qarch_econ._evaluation.engine.adapters.forecasters import ForecasterModel
 from qarch_econ._evaluation.engine.candidate import Candidate
@@ -98,7 +97,7 @@ def takes_measure(models: Models) -> bool:
 def _candidate(label: str, entry: Entry, dist: str, offered: Collection[str]) -> Candidate:
     """Return one model, which takes those of the ``offered`` inputs that it has parameters for."""
     name, is_plain = "", False
-    if adapter_for(entry) or not (callable(entry) or isinstance(entry, Forecaster)):
+    if isinstance(entry, MODELS) or not (callable(entry) or isinstance(entry, Forecaster)):
         name, is_plain = _split(entry)
     own: Any = _named(name, dist) if name else entry
     offered = [each for each in offered if not (is_plain and each in EQUATIONS)]
@@ -113,7 +112,7 @@ def _candidate(label: str, entry: Entry, dist: str, offered: Collection[str]) ->
 
 def _is_function(entry: Entry) -> bool:
     """Tell whether it makes a model. The classes of models do, though they fit and forecast."""
-    is_model = isinstance(entry, type) and issubclass(entry, QARCH | ARCHModel)
+    is_model = isinstance(entry, type) and issubclass(entry, MODELS)
     return is_model or not isinstance(entry, str | Forecaster)
 
 
@@ -163,7 +162,7 @@ def _entries(models: Models) -> dict[str, Any]:
 
 def _split(name: object) -> tuple[str, bool]:
     """Return a model's checked name, and whether it is to do without regressors."""
-    if adapter_for(name):
+    if isinstance(name, MODELS):
         raise ParameterError(
             "A model is refitted on many samples, so give the function that makes it, such as "
             "lambda y: QARCH(y), and not the model itself."

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from arch.univariate import EGARCH
-from arch.univariate.base import ARCHModelResult
+from arch.univariate.base import ARCHModel, ARCHModelResult
 from scipy.optimize import OptimizeResult
 from statsmodels.tools.numdiff import approx_fprime
 
@@ -72,13 +72,13 @@ def fit_arch(
     )
 
 
-def rescaled(model: Any, params: np.ndarray, factor: float) -> np.ndarray:
+def rescaled(model: ARCHModel, params: np.ndarray, factor: float) -> np.ndarray:
     """Return the parameters that describe ``factor`` times the returns."""
     volatility = model.volatility
     ours = (A, *(parameter for form in FORMS.values() for parameter in form.parameters))
     units = _UNITS | {parameter.name: parameter.unit for parameter in ours}
     # A regressor's coefficient is in the returns' unit, whatever its column is called.
-    count = 0 if getattr(model, "x", None) is None else pd.DataFrame(model.x).shape[1]
+    count = pd.DataFrame(getattr(model, "x", None)).shape[1]
     names = [
         *model.parameter_names()[: model.num_params - count],
         *["mu"] * count,
@@ -94,7 +94,7 @@ def rescaled(model: Any, params: np.ndarray, factor: float) -> np.ndarray:
     return values.to_numpy(copy=True)
 
 
-def _covariance(model: Any, params: np.ndarray, factor: float) -> np.ndarray:
+def _covariance(model: ARCHModel, params: np.ndarray, factor: float) -> np.ndarray:
     """Use the delta method: arch's finite differences are too coarse for an omega of 1e-6."""
     if not (count := len(params)):
         return np.empty((0, 0))

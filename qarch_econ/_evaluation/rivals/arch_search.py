@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from arch.univariate.base import ARCHModel
 from scipy.optimize import Bounds, LinearConstraint, minimize, nnls
 
 from qarch_econ._common.arch_parameters import Constraints, numerical_scores, split_parameters
@@ -32,7 +33,7 @@ class Search:
     The likelihood, bounds and constraints here are all arch's.
     """
 
-    def __init__(self, model: Any) -> None:
+    def __init__(self, model: ARCHModel) -> None:
         self._model = model
         model.rescale = False
         self._mean_start = model.starting_values()
@@ -137,7 +138,7 @@ class Search:
         )
         resids = np.asarray(model.resids(mean))
         variance = self._variance(volatility, resids)
-        return model.distribution.loglikelihood(shape, resids, variance, individual=True)
+        return np.asarray(model.distribution.loglikelihood(shape, resids, variance, True))
 
     def _variance(self, params: np.ndarray, resids: np.ndarray) -> np.ndarray:
         return self._model.volatility.compute_variance(

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from arch.univariate.volatility import VarianceForecast
+from numpy.typing import ArrayLike
 
 from qarch_econ._model.arch_private import VolatilityBase
 from qarch_econ._process.compiler import compiled
@@ -32,8 +33,8 @@ def _components(
         long[t + 1] = params[3] + params[4] * total / WINDOW + params[5] * long[t]
 
 
-def _filtered(params: Any, errors: Any, backcast: float) -> tuple[np.ndarray, ...]:
-    count = len(errors)
+def _filtered(params: ArrayLike, errors: ArrayLike, backcast: float) -> tuple[np.ndarray, ...]:
+    count = np.size(errors)
     parts = np.ones(count + 1), np.full(count + 1, backcast), np.full(count + WINDOW, backcast)
     _components(np.array(params, dtype=float), np.array(errors, dtype=float), *parts)
     return parts
@@ -58,11 +59,11 @@ class MF2GARCH(VolatilityBase):
         """Return the names of the variance parameters."""
         return list(_NAMES)
 
-    def backcast(self, resids: Any) -> float:
+    def backcast(self, resids: np.ndarray) -> float:
         """Start the slow component at the sample's variance, since it forgets a start slowly."""
         return float(np.mean(np.square(resids)))
 
-    def bounds(self, resids: Any) -> list[tuple[float, float]]:
+    def bounds(self, resids: np.ndarray) -> list[tuple[float, float]]:
         """Keep every coefficient positive: on short samples a negative gamma forecasts worse."""
         level = self.backcast(resids)
         return [(0, 1), (0, 2), (0, 1), (1e-8 * level, 10 * level), (0, 1), (0, 1)]
@@ -72,7 +73,7 @@ class MF2GARCH(VolatilityBase):
         rows = [[-1, -0.5, -1, 0, 0, 0], [0, 0, 0, 0, -1, -1]]
         return np.array(rows), np.array([-0.9999, -0.9999])
 
-    def starting_values(self, resids: Any) -> np.ndarray:
+    def starting_values(self, resids: np.ndarray) -> np.ndarray:
         """Return the point of a small grid with the highest Gaussian likelihood."""
         level = self.backcast(resids)
         fast = ((0.01, 0.15, 0.84), (0.06, 0.0, 0.88), (0.1, 0.03, 0.6))
@@ -87,7 +88,12 @@ class MF2GARCH(VolatilityBase):
         return np.array(min(grid, key=loss))
 
     def compute_variance(
-        self, parameters: Any, resids: Any, sigma2: np.ndarray, backcast: Any, var_bounds: Any
+        self,
+        parameters: Any,
+        resids: np.ndarray,
+        sigma2: np.ndarray,
+        backcast: Any,
+        var_bounds: np.ndarray,
     ) -> np.ndarray:
         """Fill ``sigma2`` with the conditional variances of ``resids``, and return it."""
         short, long, _ = _filtered(parameters, resids, backcast)
@@ -104,7 +110,13 @@ class MF2GARCH(VolatilityBase):
         return (np.sqrt(variances) * shocks)[0, 0, burn:], variances[0, 0, burn:]
 
     def _forecast_exactly(
-        self, params: Any, resids: Any, backcast: float, start: int, horizon: int, share: float
+        self,
+        params: np.ndarray,
+        resids: np.ndarray,
+        backcast: float,
+        start: int,
+        horizon: int,
+        share: float,
     ) -> VarianceForecast:
         if horizon > 1:  # The authors' formula needs a fourth moment, which fitted tails can lack.
             raise ValueError("Beyond one step MF2-GARCH needs method='simulation' or 'bootstrap'.")
@@ -113,8 +125,8 @@ class MF2GARCH(VolatilityBase):
 
     def _forecast_paths(
         self,
-        params: Any,
-        resids: Any,
+        params: np.ndarray,
+        resids: np.ndarray,
         backcast: float,
         start: int,
         size: tuple[int, int],
@@ -124,11 +136,13 @@ class MF2GARCH(VolatilityBase):
         paths = _paths(params, _filtered(params, resids, backcast), start + 1, shocks)
         return VarianceForecast(paths.mean(axis=1), paths, np.sqrt(paths) * shocks)
 
-    def _warning(self, params: Any) -> None:
+    def _warning(self, params: np.ndarray) -> None:
         return None
 
 
-def _paths(params: Any, past: tuple[np.ndarray, ...], first: int, shocks: np.ndarray) -> np.ndarray:
+def _paths(
+    params: np.ndarray, past: tuple[np.ndarray, ...], first: int, shocks: np.ndarray
+) -> np.ndarray:
     """Return the variances under ``shocks``, origins by paths by steps, from day ``first`` on."""
     alpha, gamma, beta, lambda_0, lambda_1, lambda_2 = params
     short, long = (part[first:, None] for part in past[:2])

@@ -9,7 +9,7 @@ import pandas as pd
 from qarch_econ.exceptions import DataError
 
 
-def write_label(label: Any) -> Any:
+def write_label(label: object) -> Any:
     """Return a name or a label as JSON. Kinds that JSON lacks become a one-key object."""
     if isinstance(label, np.generic) and label.dtype.kind in "biuf":
         label = label.item()

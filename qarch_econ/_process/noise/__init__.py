@@ -1,7 +1,6 @@
 """The noise's distributions. To add one, write a file like ``student_t.py`` and name it below."""
 
 from importlib import import_module
-from typing import Any
 
 from qarch_econ._common.arguments import one_of
 from qarch_econ._process.noise.base import Noise
@@ -13,7 +12,7 @@ NOISES: dict[str, Noise] = {
 }
 
 
-def noise_named(dist: Any) -> Noise:
+def noise_named(dist: object) -> Noise:
     """Return the distribution that ``arch_model`` knows by this name."""
     known = NOISES | {synonym: noise for noise in NOISES.values() for synonym in noise.synonyms}
     return known[one_of("dist", dist, known)]

@@ -6,13 +6,9 @@ from qarch_econ._evaluation.engine.adapters.forecasters import ForecasterAdapter
 from qarch_econ._evaluation.engine.adapters.qarch_models import QARCHAdapter
 
 _ADAPTERS = (QARCHAdapter, ArchAdapter, ForecasterAdapter)
-
-
-def adapter_for(model: object) -> type[Adapter] | None:
-    """Return the adapter of a model's kind, if it is a model."""
-    return next((each for each in _ADAPTERS if isinstance(model, each.kind)), None)
+MODELS = tuple(adapter.kind for adapter in _ADAPTERS)
 
 
 def adapter_of(model: object) -> type[Adapter]:
-    """Return the adapter of a model that is known to have one."""
+    """Return the adapter of one of the `MODELS`."""
     return next(each for each in _ADAPTERS if isinstance(model, each.kind))

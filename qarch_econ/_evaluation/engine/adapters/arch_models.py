@@ -53,12 +53,10 @@ class ArchAdapter(Adapter):
 
     @staticmethod
     def maximizes_likelihood(model: ARCHModel) -> bool:
-        """Say that it does."""
         return True
 
     @staticmethod
     def fit(model: ARCHModel, build: Build, inputs: Inputs, effort: Effort) -> Fit:
-        """Fit at the scale that arch's optimiser needs."""
         result = fit_arch(
             lambda y: build(replace(inputs, returns=y)),
             inputs.returns,
@@ -87,7 +85,6 @@ class ArchAdapter(Adapter):
         self._bounds = np.vstack([bounds, np.tile([bounds[:, 0].min(), np.inf], (later, 1))])
 
     def has_formula(self) -> bool:
-        """Ask the process."""
         try:
             self._residuals(0, 1, 2, method="analytic")
         except ValueError:
@@ -97,7 +94,6 @@ class ArchAdapter(Adapter):
     def forecast(
         self, begin: int, end: int, horizon: int, **options: Any
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Return the process's variances, passed through the mean."""
         residual = self._residuals(begin, end, horizon, **options).forecasts
         unit = self._unit_forecast(begin, horizon)
         weights = np.diff(unit.variance.to_numpy()[0], prepend=0.0)
@@ -107,7 +103,6 @@ class ArchAdapter(Adapter):
         return unit.mean.to_numpy()[: end - begin], variance
 
     def returns(self, origin: int, horizon: int, paths: int, rng: Shocks) -> np.ndarray:
-        """Return the process's paths, passed through the mean."""
         if horizon not in self._responses:
             # One shock of 1 at the first step shows how the mean passes shocks on.
             options = {"method": "simulation", "simulations": 1, "rng": lambda size: np.eye(*size)}

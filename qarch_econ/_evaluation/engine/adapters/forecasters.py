@@ -126,24 +126,20 @@ class ForecasterAdapter(Adapter):
 
     @staticmethod
     def fit(model: ForecasterModel, build: Build, inputs: Inputs, effort: Effort) -> Fit:
-        """Fit the forecaster, and then the distribution."""
         return Fit(ForecasterResult(model))
 
     def _carry(self, build: Build) -> None:
         self._variances = cache(partial(self.result.variance_forecasts, longer=build(self._known)))
 
     def has_formula(self) -> bool:
-        """Say that it has."""
         return True
 
     def forecast(
         self, begin: int, end: int, horizon: int, **options: Any
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Return the sample's mean, and the forecaster's variances."""
         variance = self._variances(horizon)[begin:end]
         return np.full_like(variance, self.result.params["mu"]), variance
 
     def returns(self, origin: int, horizon: int, paths: int, rng: Shocks) -> np.ndarray:
-        """Return the shocks at the size of each step's forecast."""
         mean, variance = self.forecast(origin, origin + 1, horizon)
         return mean + np.sqrt(variance) * rng((paths, horizon))

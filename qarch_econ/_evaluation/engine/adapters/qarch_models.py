@@ -23,7 +23,6 @@ class QARCHAdapter(Adapter):
 
     @staticmethod
     def maximizes_likelihood(model: QARCH) -> bool:
-        """Tell whether it does: with a measure or a prior it does not."""
         return model.measure is None and model.prior is None
 
     @staticmethod
@@ -56,20 +55,17 @@ class QARCHAdapter(Adapter):
         return carried(self.result, self._fitted.inputs.appended(later, given))
 
     def has_formula(self) -> bool:
-        """Tell whether the forecasts are exact, or come from the recursion."""
         return self._fitted.limits is not None if self.has_own_noise else self._fitted.is_linear
 
     def forecast(
         self, begin: int, end: int, horizon: int, **options: Any
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Return the result's own forecasts."""
         result = self._whole if end == self.count else self._until(end)
         options |= {"paths": False, **self._ahead(begin, end, horizon)}
         forecast = result.forecast(horizon=horizon, start=self._first_origin + begin, **options)
         return forecast.mean.to_numpy(), forecast.variance.to_numpy()
 
     def returns(self, origin: int, horizon: int, paths: int, rng: Shocks) -> np.ndarray:
-        """Return the result's own paths."""
         if horizon not in self._predictives:
             filtered, ahead = filtered_of(self._whole), self._ahead(0, self.count, horizon)
             self._predictives[horizon] = Predictive(filtered, self._first_origin, horizon, **ahead)
@@ -82,11 +78,9 @@ class QARCHAdapter(Adapter):
         return np.asarray(self._whole.std_resid)[-self._whole.nobs :]
 
     def as_drawn(self, noise: np.ndarray) -> np.ndarray:
-        """Return the noise as the fit's own paths draw it."""
         return self._fitted.as_drawn(noise)
 
     def as_forecast(self, errors: np.ndarray, volatility: np.ndarray) -> np.ndarray:
-        """Return the volatility with the recipe's corrections."""
         corrections = self._fitted.spec.recipe.corrections(errors, volatility**2, len(errors))
         return np.sqrt(corrected(volatility**2, corrections, slice(-1)))
 

@@ -1,0 +1,105 @@
+"""A frame of bars is one asset everywhere, however it is dated, headed or held."""
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from pandas.testing import assert_frame_equal, assert_index_equal
+
+from qarch_econ import (
+    QARCH,
+    auto_qarch,
+    backtest,
+    compare,
+    fit_many,
+    learn_prior,
+    report,
+    sample_bars,
+    sample_returns,
+    true_range,
+)
+from qarch_econ.exceptions import DataError
+
+BARS, Y = sample_bars()[-501:], sample_returns()[-500:]
+RANGE = true_range(BARS)[1:]
+
+
+def headed(*names):
+    return BARS.set_axis(names, axis=1)
+
+
+FORMS = {
+    "plain": BARS,
+    "date column": BARS.reset_index(),
+    "text dates": BARS.reset_index().assign(Date=BARS.index.strftime("%d/%m/%Y")),
+    "packed dates": BARS.reset_index().assign(Date=BARS.index.strftime("%Y%m%d").astype(int)),
+    "bloomberg": headed("PX_OPEN", "PX_HIGH", "PX_LOW", "PX_LAST").assign(PX_VOLUME=1e6),
+    "german": headed("Eröffnung", "Hoch", "Tief", "Schluss").rename_axis("Datum").reset_index(),
+    "quantmod": headed("SPY.Open", "SPY.High", "SPY.Low", "SPY.Close"),
+    "yfinance": pd.concat({"SPY": BARS.rename(columns=str.title)}, axis=1).swaplevel(axis=1),
+    "polars": pl.from_pandas(BARS.reset_index()),
+    "lazy polars": pl.from_pandas(BARS.reset_index()).with_columns(pl.col("Date").dt.date()).lazy(),
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_every_form_gives_the_same_dated_fit(form):
+    result = auto_qarch(FORMS[form])
+    assert_allclose(result.params, auto_qarch(Y, RANGE).params, rtol=1e-6)
+    assert_index_equal(result.resid.index, Y.index, exact=False, check_names=False)
+    assert_allclose(true_range(FORMS[form])[1:], RANGE)
+
+
+@pytest.mark.parametrize("form", ["plain", "bloomberg", "polars"])
+def test_every_study_takes_bars_as_returns_and_their_range(form):
+    models, bars = ["qarch-auto", "garch"], FORMS[form]
+    expected = backtest(Y, models, measure=RANGE).forecasts
+    assert_frame_equal(backtest(bars, models).forecasts, expected, check_dtype=False)
+    found = compare(bars, models, horizon=1, reps=100)
+    assert found.settings["measures"] == {"qarch-auto": "the range"}
+    (row,) = fit_many(bars, "qarch-auto").itertuples()
+    assert row.loglikelihood == pytest.approx(auto_qarch(Y, RANGE).loglikelihood)
+
+
+def test_the_range_goes_only_where_it_is_wanted():
+    for models, measure in (("garch", None), ("qarch-auto", False)):
+        expected = backtest(Y, models).forecasts
+        assert_frame_equal(backtest(BARS, models, measure=measure).forecasts, expected)
+    assert QARCH(BARS).measure is None
+    assert_array_equal(QARCH(BARS).y, Y)
+    assert QARCH(BARS, measure=true_range(BARS)).measure.equals(RANGE)
+
+
+def test_a_report_and_a_prior_take_bars():
+    page = report(FORMS["date column"], rivals="log-har", simulations=19)
+    assert set(page.comparison.settings["measures"]) == {"q-ARCH", "LOG-HAR"}
+    parts = {year: sample_bars().loc[str(year)] for year in range(2010, 2015)}
+    returns = {year: 100 * np.log(bars["close"]).diff() for year, bars in parts.items()}
+    ranges = {year: true_range(bars) for year, bars in parts.items()}
+    expected = learn_prior(returns, ranges)
+    assert_allclose(list(learn_prior(parts).values()), list(expected.values()), rtol=1e-6)
+
+
+def test_other_inputs_follow_a_column_of_dates():
+    frame = BARS.reset_index()
+    x = pd.DataFrame({"monday": frame["Date"].dt.day_of_week == 0})
+    result = auto_qarch(frame, true_range(frame), x_variance=x)
+    assert_array_equal(result.model.x_variance["monday"], Y.index.day_of_week == 0)
+    assert_array_equal(result.model.measure, RANGE)
+
+
+@pytest.mark.parametrize("names", [["LOW", "OPEN", "AAPL"], ["open", "high", "low", "close"]])
+def test_returns_are_a_panel_whatever_their_headings(names):
+    frame = pd.DataFrame({name: Y * (i + 1) for i, name in enumerate(names)}).reset_index()
+    for data in (frame, pl.from_pandas(frame)):
+        table = fit_many(data)
+        assert list(table.index) == names
+        assert (table["last"] == Y.index[-1]).all()
+
+
+def test_bad_frames_are_refused():
+    with pytest.raises(DataError, match="newest first"):
+        backtest(BARS[::-1].reset_index())
+    with pytest.raises(DataError, match="Pass one asset"):
+        backtest(pd.concat({"A": BARS, "B": BARS}, axis=1).swaplevel(axis=1))
