@@ -154,8 +154,11 @@ def comparable(own: pd.Index, wanted: pd.Index) -> tuple[pd.Index, pd.Index]:
 
 def usual_step(dates: pd.DatetimeIndex) -> pd.Timedelta:
     """Return the median step between dates on the local clock; of one date, a day."""
-    local = dates.tz_localize(None)
-    return (local[1:] - local[:-1]).median() if len(dates) > 1 else DAY
+    if len(dates) < 2:
+        return DAY
+    # pandas' own arithmetic would take a tenth of a short fit.
+    local = dates if dates.tz is None else dates.tz_localize(None)
+    return pd.Timedelta(int(np.median(np.diff(local.asi8))), dates.unit)
 
 
 def periods_per_year(dates: pd.DatetimeIndex) -> int | None:

@@ -11,7 +11,7 @@ from qarch_econ._common.aliases import Data, Labelled
 from qarch_econ._inputs.bars import field_columns, returns_and_range
 from qarch_econ._inputs.frames import as_pandas, by_date
 from qarch_econ._inputs.prices import log_returns
-from qarch_econ._inputs.returns import as_series, is_dated
+from qarch_econ._inputs.returns import as_floats, as_series, is_dated
 
 
 @dataclass(frozen=True)
@@ -49,14 +49,17 @@ def supplied(data: Data, **others: Data | None) -> Supplied:
     given = {name: _dated(value, frame.index, dated.index) for name, value in given.items()}
     fields = field_columns(dated)
     columns = fields.get("adjusted") or fields.get("close") or []
-    closes = as_series(dated.iloc[:, columns[0]]).dropna() if columns else pd.Series([])
+    closes = as_floats(dated.iloc[:, columns[0]], "The close") if columns else np.zeros(0)
     # Returns are often named after the prices that they came from, but are not nearly all positive.
-    if {"high", "low"} <= fields.keys() and np.mean(closes > 0) > 0.9:
-        y, true_range = returns_and_range(dated)
-        implied = {} if "measure" in declined else {"measure": true_range}
-        return Supplied(y, given, implied, declined, closes.index[0])
-    if len(columns) == 1 and len(closes) and (closes > 0).all():
-        return Supplied(log_returns(closes), given, {}, declined, closes.index[0])
+    if len(days := np.flatnonzero(~np.isnan(closes))):
+        positive, first = np.mean(closes[days] > 0), dated.index[days[0]]
+        if {"high", "low"} <= fields.keys() and positive > 0.9:
+            y, true_range = returns_and_range(dated)
+            implied = {} if "measure" in declined else {"measure": true_range}
+            return Supplied(y, given, implied, declined, first)
+        if len(columns) == 1 and positive == 1:
+            prices = as_series(dated.iloc[days, columns[0]])
+            return Supplied(log_returns(prices), given, {}, declined, first)
     # One column of polars is an array, as it always was.
     return Supplied(data if frame.shape[1] == 1 else dated, given, {}, declined)
 

@@ -321,7 +321,7 @@ class QARCH:
             estimate = fit_moments(window, sample, limits, **used)
         if show_warning and not estimate.converged:
             warn(f"The fit did not converge. {estimate.message}", ConvergenceWarning)
-        return QARCHResult(self, estimate, window.span[1])
+        return QARCHResult(self, estimate, window.span[1], window)
 
     def fix(
         self,
@@ -349,7 +349,7 @@ class QARCH:
         window, sample = self._chosen(first_obs, last_obs, backcast)
         fixed = tuple(name for name in self._spec.names if name in self._spec.fixed)
         estimate = Estimate("fixed", values, window.span, sample.backcast, fixed)
-        return QARCHResult(self, estimate, window.span[1])
+        return QARCHResult(self, estimate, window.span[1], window)
 
     def forecast(self, params: Params, *arguments: Any, **options: Any) -> QARCHForecast:
         """Forecast at given parameters: short for ``fix(params).forecast(...)``.

@@ -53,10 +53,12 @@ class QARCHResult(ResultBase):
     `QARCH.fit`, `QARCH.fix` and `load` make it. Every figure is in the units of the data.
     """
 
-    def __init__(self, model: "QARCH", estimate: Estimate, stop: int) -> None:
+    def __init__(
+        self, model: "QARCH", estimate: Estimate, stop: int, _window: Window | None = None
+    ) -> None:
         self._qarch, self._estimate, self.cov_type = model, estimate, estimate.cov_type
         self._spec, self._inputs = spec, inputs = model._spec, model._inputs
-        window = Window(spec, inputs, estimate.span)
+        window = _window or Window(spec, inputs, estimate.span)
         self._filtered = Filtered(window, estimate, stop)
         self._inference = Inference(window, estimate)
         y = inputs.returns if inputs.is_pandas else inputs.returns.rename("y")

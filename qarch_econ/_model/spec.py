@@ -59,6 +59,8 @@ class Spec:
         spec = cls(Mean.of(inputs, mean, lags, hold_back), equation, noise, recipe)
         if inputs.x_variance is not None:
             spec = spec.with_variance_regressors(inputs.x_variance.columns)
+        if fixed is None and prior is None:
+            return spec
         held = spec.named(fixed, "fixed")
         return replace(spec, fixed=held, prior=checked_prior(prior, spec.layout))
 

@@ -53,6 +53,8 @@ class Window:
 
     def residuals(self, mean_params: np.ndarray, stop: int) -> np.ndarray:
         """Return those returns less their conditional means."""
+        if self.spec.mean.kind == "constant":
+            return self.returns(stop) - mean_params[0]
         means = np.einsum("ij,j->i", self._design[: stop - self.span[0]], mean_params)
         return np.subtract(self.returns(stop), means, out=means)
 
@@ -80,24 +82,27 @@ class Window:
 
     def sample(self, backcast: float | None, stop: int | None = None) -> Sample:
         """Return the observations of the fit, and those after it up to ``stop``."""
-        days, (excess, shares) = slice(self.span[0], stop or self.span[1]), self.withheld
-        sample, fitted = self._regression(days.stop, excess, backcast), self.span[1] - days.start
+        days = slice(self.span[0], stop or self.span[1])
+        sample = self._regression(days.stop, self.withheld.excess, backcast)
         if self.inputs.x_variance is not None:
             sample = sample._replace(x_variance=self.inputs.x_variance.values[days])
-        if self.inputs.measure is None:
-            return sample
-        measure = self.inputs.measure.usable[days]
-        if (count := np.isfinite(measure[:fitted]).sum()) < min(FEWEST_DAYS, fitted / 2):
-            raise DataError(f"measure is usable on only {count} of the {fitted} days to be fitted.")
-        own = sample if len(measure) == fitted else self._regression(self.span[1], excess)
-        errors = self.residuals(own.least_squares, days.stop)
-        if excess.size:
-            measure, errors = measure * shares[: len(measure)] ** 2, errors - sample.excess
-        return sample._replace(signed_measure=SignedMeasure(measure, errors, fitted))
+        is_whole = days.stop == self.inputs.observed.stop
+        signed = self.signed_measure if is_whole else self._signed_measure(days)
+        return sample._replace(signed_measure=signed)
 
     @cached_property
     def signed_measure(self) -> SignedMeasure | None:
         """What the news is made of, to the end of the data, if that is not the residuals."""
+        return self._signed_measure(slice(self.span[0], self.inputs.observed.stop))
+
+    def _signed_measure(self, days: slice) -> SignedMeasure | None:
         if self.inputs.measure is None:
             return None
-        return self.sample(None, self.inputs.observed.stop).signed_measure
+        measure, fitted = self.inputs.measure.usable[days], self.span[1] - days.start
+        if (count := np.isfinite(measure[:fitted]).sum()) < min(FEWEST_DAYS, fitted / 2):
+            raise DataError(f"measure is usable on only {count} of the {fitted} days to be fitted.")
+        excess, shares = (part[: len(measure)] for part in self.withheld)
+        errors = self.residuals(self._regression(self.span[1], excess).least_squares, days.stop)
+        if excess.size:
+            measure, errors = measure * shares**2, errors - excess
+        return SignedMeasure(measure, errors, fitted)

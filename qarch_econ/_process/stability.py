@@ -88,11 +88,13 @@ def unreliable_mean(variances: np.ndarray, means: np.ndarray) -> str | None:
         return None
     # Judging every step costs time, so look first where one path stands out most, where the mean
     # is highest, and at the end.
-    suspects = np.array([np.nan_to_num(variances.max(axis=0) / means).argmax(), means.argmax(), -1])
+    fold = math.gcd(len(variances), 100)  # NumPy is slow on short rows.
+    highest = variances.reshape(-1, fold, len(means)).max(axis=0).max(axis=0)
+    suspects = np.array([np.nan_to_num(highest / means).argmax(), means.argmax(), -1])
     for steps in (suspects, np.arange(len(means))):
-        shares = variances[:, steps] / means[steps]
-        is_dominated = np.square(shares - 1).sum(axis=0) > (_LARGEST_ERROR * len(shares)) ** 2
-        is_outside = ((shares > 1).mean(axis=0) < _LEAST_ABOVE) & (shares.max(axis=0) > 2)
+        shares = np.ascontiguousarray(variances.T[steps]) / means[steps, None]
+        is_dominated = np.square(shares - 1).sum(axis=1) > (_LARGEST_ERROR * len(variances)) ** 2
+        is_outside = ((shares > 1).mean(axis=1) < _LEAST_ABOVE) & (shares.max(axis=1) > 2)
         if not (is_dominated | is_outside).any():
             return None
     step = int((is_dominated | is_outside).argmax())

@@ -182,7 +182,8 @@ def _seed(method: str, rng: object, random_state: object, seed: Seed) -> Seed:
             "repeatable, use seed."
         )
     if random_state is None:
-        random_generator(seed)  # A bad seed is refused even where no paths are drawn.
+        if seed is not None:  # A bad one is refused even where no paths are drawn.
+            random_generator(seed)
         return seed
     if not isinstance(random_state, np.random.RandomState):
         raise ParameterError("random_state must be a numpy.random.RandomState; or use seed.")
