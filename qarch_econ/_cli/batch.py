@@ -4,12 +4,13 @@ from argparse import Namespace
 from collections.abc import Callable
 from functools import partial
 
+import numpy as np
 import pandas as pd
 
 from qarch_econ._cli import estimator, inputs, news, output, regressors
 from qarch_econ._cli.messages import note, printable, refuse
 from qarch_econ._common.warn import collected
-from qarch_econ._data.provenance import Reading
+from qarch_econ._data.provenance import Reading, sound
 from qarch_econ._evaluation.engine.workers import Lost, Workers
 from qarch_econ._inputs.as_of import DatedRegressor
 from qarch_econ._model.result import QARCHResult
@@ -26,7 +27,8 @@ def run(arguments: Namespace, tabulate: Tabulate) -> None:
     if arguments.file is None:
         raise ParameterError("--all-assets needs a file.")
     workers = Workers(arguments.jobs, None)
-    readings = inputs.read_all(arguments, news.wants_range(arguments, estimator.is_auto(arguments)))
+    news.wants_range(arguments, estimator.is_auto(arguments))  # A mistake need not wait for data.
+    readings = inputs.read_all(arguments)
     measures = news.all_from_file(arguments, list(readings))
     terms = regressors.read(arguments)
     tasks = [
@@ -34,7 +36,10 @@ def run(arguments: Namespace, tabulate: Tabulate) -> None:
         for name, one in readings.items()
     ]
     outcomes = workers.run_fits(tasks, None)
-    parts = [_failure(one.message) if isinstance(one, Lost) else one for one in outcomes]
+    # What every asset objects to alike is a mistake in the options.
+    if all(isinstance(one, ParameterError) and str(one) == str(outcomes[0]) for one in outcomes):
+        raise outcomes[0]
+    parts = list(map(_table, outcomes))
     table = pd.concat(parts, keys=list(readings), names=["asset", None]).reset_index("asset")
     table = table.reindex(columns=[*table.columns.difference(_REMARKS, sort=False), *_REMARKS])
     table = table.astype(dict.fromkeys(table.columns.intersection(["nobs", "horizon"]), "Int64"))
@@ -67,23 +72,19 @@ def run(arguments: Namespace, tabulate: Tabulate) -> None:
 
 def _rows(
     arguments: Namespace,
-    reading: Reading,
-    measure: pd.Series | None,
+    data: Reading | DataError,
+    beside: Reading | DataError | None,
     terms: list[DatedRegressor],
     tabulate: Tabulate,
-) -> pd.DataFrame:
+) -> pd.DataFrame | Exception:
     try:
         with collected() as caught:
-            if news.wants_range(arguments, estimator.is_auto(arguments)):
-                measure = reading.usable_range(bool(arguments.range))
-            elif arguments.measure is not None and measure is None:
-                raise DataError(f"{arguments.measure} has no values for this asset.")
-            result = estimator.fitted(arguments, news.with_measure(reading, measure), terms)
+            own = None if beside is None else sound(beside)
+            reading = news.of_asset(arguments, estimator.is_auto(arguments), sound(data), own)
+            result = estimator.fitted(arguments, reading, terms)
             rows = tabulate(result, arguments, terms)
-    except ParameterError:
-        raise  # a mistake in the options, which no other asset would cure
-    except QARCHError as error:
-        return _failure(str(error))
+    except (QARCHError, ArithmeticError, np.linalg.LinAlgError) as error:
+        return error
     warnings = dict.fromkeys([*reading.doubts, *map(str, caught)])
     return rows.assign(
         measure=estimator.measure_name(result),
@@ -92,5 +93,8 @@ def _rows(
     )
 
 
-def _failure(cause: str) -> pd.DataFrame:
+def _table(outcome: pd.DataFrame | Exception | Lost) -> pd.DataFrame:
+    if isinstance(outcome, pd.DataFrame):
+        return outcome
+    cause = outcome.message if isinstance(outcome, Lost) else str(outcome)
     return pd.DataFrame({"converged": [False], "error": [cause]})

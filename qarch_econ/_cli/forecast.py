@@ -76,7 +76,7 @@ def _rows(result: QARCHResult, arguments: Namespace, terms: list[DatedRegressor]
     future, assumptions = as_of.assumed(terms, _days(result), arguments.horizon)
     table, _ = _steps(result, _periods(result, arguments), future, arguments)
     table = table.merge(_risk(result, future, arguments), "left", "horizon")
-    table["var_method"] = arguments.var_method
+    table = table.assign(**given(arguments, ("var_method", "var_p", "es_p")))
     return table.assign(assumed=" ".join(assumptions)) if terms else table
 
 
@@ -97,8 +97,9 @@ def _updated(
         return result, {"data": None, "appended": 0}
     reading, measure = news.read_again(arguments, name)
     frames = as_of.continued(terms, saved.index, reading.returns().index)
-    data = reading.values.to_frame("close") if reading.kind == "prices" else reading.values
-    newer = result.update(data, measure, **frames, accept_jumps=bool(arguments.accept_jumps))
+    newer = result.update(
+        reading.as_data(), measure, **frames, accept_jumps=bool(arguments.accept_jumps)
+    )
     if count := len(_days(newer)) - len(saved):
         what = counted(count, "new return")
         what += "" if name is None or arguments.no_range else f", with the measure {name!r},"

@@ -58,26 +58,30 @@ def _source(arguments: Namespace) -> Any:
     return sys.stdin.buffer if arguments.file == "-" else arguments.file
 
 
-def read_all(arguments: Namespace, bars: bool) -> dict[str, Reading]:
+def read_all(arguments: Namespace) -> dict[str, Reading | DataError]:
     """Read every asset of the file, and say what was read."""
     span = Span.of(arguments.start, arguments.end)
-    readings, doubts = read_assets(_source(arguments), file_options(arguments), span, bars)
-    first, count = next(iter(readings.values())), sum(len(one.values) for one in readings.values())
-    note(f"Read {count:,} {first.kind} of {len(readings):,} assets from {first.origin}.")
+    readings, doubts = read_assets(_source(arguments), file_options(arguments), span, bars=True)
+    if read := [one for one in readings.values() if isinstance(one, Reading)]:
+        count = sum(len(one.values) for one in read)
+        note(f"Read {count:,} {read[0].kind} of {len(read):,} assets from {read[0].origin}.")
     for doubt in doubts:
         warn(doubt, DataWarning)
     return readings
 
 
-def read_series(arguments: Namespace, bars: bool) -> Reading:
-    """Read the file, the ticker or the bundled sample, and say what was read."""
+def read_series(arguments: Namespace) -> Reading:
+    """Read the file, the ticker or the bundled sample, and say what was read.
+
+    Highs and lows are read for any model, since they are a check on the closes.
+    """
     span = Span.of(arguments.start, arguments.end)
     if arguments.ticker is None:
         refuse(arguments, ["no_cache"], "without --ticker")
     elif arguments.file is not None:
         raise ParameterError("Give a file or --ticker, not both.")
     if arguments.file is not None:
-        return announced(read_file(_source(arguments), file_options(arguments), span, bars))
+        return announced(read_file(_source(arguments), file_options(arguments), span, bars=True))
     refuse(arguments, FILE_OPTIONS, "without a file")
     if arguments.ticker is not None:
         cache = not arguments.no_cache
@@ -92,9 +96,7 @@ def read_series(arguments: Namespace, bars: bool) -> Reading:
         raise DataError(f"The bundled sample runs from {first} to {last}; check --start and --end.")
     origin = "the bundled S&P 500 sample, as no file or --ticker was given"
     skipped = {"outside the range of dates": int((~inside).sum())}
-    return announced(
-        Reading(returns[inside], "returns", origin, skipped, bars=sample_bars() if bars else None)
-    )
+    return announced(Reading(returns[inside], "returns", origin, skipped, bars=sample_bars()))
 
 
 def announced(reading: Reading) -> Reading:

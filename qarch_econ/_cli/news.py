@@ -16,7 +16,7 @@ from qarch_econ.exceptions import DataError, DataWarning, ParameterError
 
 
 def wants_range(arguments: Namespace, by_default: bool) -> bool:
-    """Say whether the data's highs and lows are to be read, for a model that may want them."""
+    """Say whether the data's highs and lows are to be used, by a model that may want them."""
     if arguments.measure is None:
         refuse(arguments, ["measure_column", "measure_asset"], "without --measure")
     if not by_default:
@@ -29,20 +29,28 @@ def wants_range(arguments: Namespace, by_default: bool) -> bool:
 def read(arguments: Namespace, by_default: bool) -> Reading:
     """Read the series and its measure, and say which measure that is."""
     wanted = wants_range(arguments, by_default)
-    reading = inputs.read_series(arguments, bars=wanted)
+    reading = inputs.read_series(arguments)
     if not wanted:
-        return with_measure(reading, _from_file(arguments, reading))
+        return _with(reading, _from_file(arguments, reading))
     if (measure := reading.usable_range(bool(arguments.range))) is None:
         note("Using closes only. Data with highs and lows would forecast better.")
     else:
         refusal = "" if arguments.range else "; --no-range leaves them out"
         note(f"Using the highs and lows too, as each day's true range{refusal}.")
-    return with_measure(reading, measure)
+    return _with(reading, measure)
 
 
-def with_measure(reading: Reading, measure: pd.Series | None) -> Reading:
-    """Return the reading with a measure among its inputs, if there is one."""
+def _with(reading: Reading, measure: pd.Series | None) -> Reading:
     return reading if measure is None else replace(reading, others={"measure": measure})
+
+
+def of_asset(arguments: Namespace, by_default: bool, data: Reading, own: Reading | None) -> Reading:
+    """Return one of many assets with its measure; ``own`` is its part of `all_from_file`."""
+    if wants_range(arguments, by_default):
+        return _with(data, data.usable_range(bool(arguments.range)))
+    if arguments.measure is not None and own is None:
+        raise DataError(f"{arguments.measure} has no values for this asset.")
+    return _with(data, own and own.values)
 
 
 def read_again(arguments: Namespace, name: str | None) -> tuple[Reading, pd.Series | bool]:
@@ -55,7 +63,7 @@ def read_again(arguments: Namespace, name: str | None) -> tuple[Reading, pd.Seri
             "set --range if it is the true range, or --no-range to go on without."
         )
     wanted = wants_range(arguments, name is not None)
-    reading = inputs.read_series(arguments, bars=wanted)
+    reading = inputs.read_series(arguments)
     if not wanted:
         return reading, arguments.measure is not None and _from_file(arguments, reading)
     try:
@@ -74,7 +82,7 @@ def _from_file(arguments: Namespace, data: Reading) -> pd.Series | None:
     return inputs.read_beside(arguments, data, "measure", "values of the measure")
 
 
-def all_from_file(arguments: Namespace, assets: list[str]) -> dict[str, pd.Series]:
+def all_from_file(arguments: Namespace, assets: list[str]) -> dict[str, Reading | DataError]:
     """Return each asset's values in the file that ``--measure`` names."""
     if arguments.measure is None:
         return {}
@@ -86,4 +94,4 @@ def all_from_file(arguments: Namespace, assets: list[str]) -> dict[str, pd.Serie
         raise DataError(f"{arguments.measure} has none of the assets, such as {assets[0]!r}.")
     for doubt in doubts:
         warn(doubt, DataWarning)
-    return {name: reading.values for name, reading in readings.items()}
+    return readings

@@ -1,5 +1,6 @@
 """Results as text, JSON and CSV."""
 
+import io
 import json
 import sys
 from argparse import Namespace
@@ -9,6 +10,7 @@ from typing import Any
 import pandas as pd
 
 from qarch_econ._cli.messages import note
+from qarch_econ._cli.paths import check_paths
 from qarch_econ._common.dates import label
 from qarch_econ._common.escaping import spreadsheet_text
 from qarch_econ._common.files import write_atomically
@@ -35,6 +37,13 @@ def as_csv(table: pd.DataFrame) -> str:
     return table.assign(**texts).rename(columns=_inert).to_csv(index=False, lineterminator="\n")
 
 
+def _print_file(text: str) -> None:
+    """Print what may be sent to a file: in UTF-8 as ``--output`` is, whatever the code page."""
+    if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
+    sys.stdout.write(text)
+
+
 def show(
     arguments: Namespace,
     table: pd.DataFrame,
@@ -43,12 +52,15 @@ def show(
 ) -> None:
     """Write and print a result in the formats asked for; one without ``text`` prints as CSV."""
     if arguments.output is not None:
+        check_paths(arguments)  # A file that --save has just made may have this name too.
         write_atomically(arguments.output, as_csv(table))
         note(f"Wrote {len(table):,} rows to {arguments.output}.")
     if arguments.json:
         print_json(document())
     elif arguments.csv or (text is None and arguments.output is None):
-        sys.stdout.write(as_csv(table))
+        _print_file(as_csv(table))
+    elif getattr(arguments, "latex", False) and text is not None:
+        _print_file(text() + "\n")
     elif text is not None:
         print(text())
 

@@ -1,6 +1,9 @@
 """Checks of the files to be written, made before any long work."""
 
+import os
+import sys
 from argparse import Namespace
+from contextlib import suppress
 from pathlib import Path
 
 from qarch_econ._cli.messages import flag, given
@@ -22,9 +25,26 @@ def check_paths(arguments: Namespace) -> None:
             raise ParameterError(f"{flag(name)}: {error}") from None
         for other, taken in paths.items():
             # Saving over the loaded fit is how a nightly job keeps it up to date.
-            if other != name and taken == path and {name, other} != {"save", "load"}:
+            is_input = other == "file" and arguments.file == "-"
+            clashes = _is_standard_input(path) if is_input else _is_within(path, taken)
+            if other != name and clashes and {name, other} != {"save", "load"}:
                 raise ParameterError(f"{option} would overwrite a file that this command uses.")
     if "output" in paths:
         suffix, page = paths["output"].suffix.lower(), arguments.command == "report"
         if suffix in (".csv" if page else ".html", ".json", ".xlsx", ".tex", ".pdf"):
             raise ParameterError(f"--output writes {'HTML' if page else 'CSV'}, not {suffix}.")
+
+
+def _is_within(path: Path, taken: Path) -> bool:
+    """Tell whether it is that file, or in that folder. A link or another case may spell it."""
+    with suppress(OSError):
+        return path == taken or any(
+            one.exists() and one.samefile(taken) for one in (path, *path.parents)
+        )
+    return False
+
+
+def _is_standard_input(path: Path) -> bool:
+    with suppress(OSError, ValueError, AttributeError):
+        return os.path.samestat(path.stat(), os.fstat(sys.stdin.fileno()))
+    return False

@@ -152,6 +152,16 @@ def comparable(own: pd.Index, wanted: pd.Index) -> tuple[pd.Index, pd.Index]:
     return local if all(dates.is_normalized for dates in local) else (first, second)
 
 
+def on_one_calendar(
+    own: pd.DatetimeIndex, dates: pd.DatetimeIndex
+) -> tuple[pd.DatetimeIndex, pd.DatetimeIndex]:
+    """Return both without a zone: as local days if ``dates`` are daily, or else on their clock."""
+    if usual_step(dates) >= DAY and own.tz_localize(None).normalize().is_unique:
+        return own.tz_localize(None).normalize(), dates.tz_localize(None).normalize()
+    own = own if own.tz is None or dates.tz is None else own.tz_convert(dates.tz)
+    return own.tz_localize(None), dates.tz_localize(None)
+
+
 def usual_step(dates: pd.DatetimeIndex) -> pd.Timedelta:
     """Return the median step between dates on the local clock; of one date, a day."""
     if len(dates) < 2:

@@ -1,7 +1,9 @@
 """From a table's chosen columns to a checked series."""
 
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
@@ -20,7 +22,9 @@ from qarch_econ._data.span import Span
 from qarch_econ._data.tables.numbers import Values, read_numbers, rough_numbers
 from qarch_econ._data.tables.table import Table
 from qarch_econ._inputs import jumps
-from qarch_econ._inputs.bars import FIELDS, on_adjusted_scale
+from qarch_econ._inputs.actions import ACTIONS, LISTS_SPLITS, lists_splits, repaired
+from qarch_econ._inputs.bar_checks import check_scale
+from qarch_econ._inputs.bars import FIELDS, is_suspended, on_adjusted_scale
 from qarch_econ._inputs.prices import check_positive
 from qarch_econ._inputs.vocabulary import PRICE_ROLES, Role, fold
 from qarch_econ.exceptions import DataError
@@ -38,6 +42,8 @@ class Selection:
     bars: dict[str, int] = field(default_factory=dict)
     no_bars: DataError | None = None  # why not, which need not stop the closes from being read
     doubts: list[str] = field(default_factory=list)
+    actions: dict[str, int] = field(default_factory=dict)  # and the raw close that they apply to
+    find_bars: Callable[[], dict[str, int]] = dict
 
 
 def calendars_of(table: Table, options: Options) -> list[int]:
@@ -93,7 +99,7 @@ def select(table: Table, options: Options, bars: bool, group: list[int] | None =
     among = group or free
     if options.column is not None and group is None:
         among = named_columns(table, options.column, "column")
-    if len(among) == 1 and (group or options.column is not None):
+    if is_named := len(among) == 1 and bool(group or options.column is not None):
         position = among[0]
         if position in calendars and options.date_column is not False:
             raise DataError(
@@ -109,12 +115,35 @@ def select(table: Table, options: Options, bars: bool, group: list[int] | None =
         selection = Selection(position, None)
     else:
         selection = Selection(position, detection.choose_date_column(table, calendars, position))
+    selection.find_bars = partial(bar_columns, table.excerpt, free, position, numbers)
+    selection.actions = {} if is_named else _action_columns(table, position)
     if bars:
         try:
-            selection.bars = bar_columns(table.excerpt, free, position, numbers)
+            selection.bars = selection.find_bars()
         except DataError as error:
             selection.bars, selection.no_bars = {}, error.with_traceback(None)
     return selection
+
+
+def _action_columns(table: Table, chosen: int) -> dict[str, int]:
+    """Return the columns of dividends and splits of a close, as yfinance writes them."""
+    own = [
+        i for i in table.positions(Kind.NUMBER) if table.labels(i)[1:] == table.labels(chosen)[1:]
+    ]
+    found = {ACTIONS[name]: i for i in own if (name := fold(table.heading(i))) in ACTIONS}
+    closes = [i for i in own if table.role(i) is Role.CLOSE]
+    if found and table.role(chosen) is Role.ADJUSTED and len(closes) == 1:
+        return found | {"raw": closes[0]}
+    return found if closes == [chosen] else {}
+
+
+def _suspended(table: Table, selection: Selection, values: Values) -> np.ndarray:
+    """Tell the rows that are a bar of zeros. Few files have a zero, so look for bars only then."""
+    if (is_zero := values == 0).any() and not (values < 0).any():
+        with suppress(DataError):
+            bars = selection.bars or selection.find_bars()
+            return is_suspended(values, *(rough_numbers(table, bars[i]) for i in ("high", "low")))
+    return np.zeros_like(is_zero)
 
 
 def _numbers(table: Table, position: int, options: Options) -> Values:
@@ -137,6 +166,7 @@ def extract(table: Table, selection: Selection, options: Options) -> pd.DataFram
     values = _numbers(table, position, options)
     present = ~np.isnan(values)
     doubts = _doubts_about(table, selection, present)
+    present &= ~_suspended(table, selection, values)
     if not present.any():
         raise DataError(" ".join([f"Column {table.describe(position)} has no numbers.", *doubts]))
     selection.doubts += doubts
@@ -147,6 +177,7 @@ def extract(table: Table, selection: Selection, options: Options) -> pd.DataFram
         index = _index(table, calendar, dated, options)
         index = index if len(index) == len(rows) else index[present[dated]]
     columns = {"value": values, "row": table.rows}
+    columns |= {name: rough_numbers(table, i) for name, i in selection.actions.items()}
     try:
         columns |= {name: _numbers(table, i, options) for name, i in selection.bars.items()}
     except DataError as error:
@@ -208,13 +239,26 @@ def finish(
         "repeated": int(inside.sum()) - len(frame),
     }
     values = frame["value"].rename(table.name(selection.position) or None)
-    doubts = _check_values(values, frame["row"].to_numpy() + 1, kind)
-    origin = f"column {table.describe(selection.position)}"
-    reading = Reading(values, kind, origin, skipped, doubts, no_bars=selection.no_bars)
-    if selection.bars and kind == "prices":
+    lines, origin = frame["row"].to_numpy() + 1, f"column {table.describe(selection.position)}"
+    _check_values(values, lines, kind)
+    reading = Reading(values, kind, origin, skipped, no_bars=selection.no_bars)
+    if kind == "returns":
+        return reading
+    if selection.actions:
+        rows = frame[list(selection.actions)].rename(columns={"raw": "close"})
+        closes, reading.doubts = repaired(rows.assign(adjusted=values))
+        reading.values = pd.Series(closes, values.index, name=values.name)
+    bars = None
+    if selection.bars or selection.actions:
         bars = frame.reindex(columns=list(FIELDS))
-        reading.bars = on_adjusted_scale(bars.where(bars > 0), values)
-        reading.bars.attrs["name"] = values.name
+        bars = on_adjusted_scale(bars.where(bars > 0), reading.values)
+        bars.attrs = {"name": values.name} | ({LISTS_SPLITS: True} if lists_splits(frame) else {})
+        try:
+            check_scale(bars)
+            reading.bars = bars if selection.bars else None
+        except DataError as error:
+            reading.no_bars, bars = error.with_traceback(None), None
+    reading.doubts += jumps.doubts_about(reading.values, bars, lines)
     return reading
 
 
@@ -248,8 +292,8 @@ def _without_repeats(table: Table, selection: Selection, frame: pd.DataFrame) ->
     )
 
 
-def _check_values(values: pd.Series, lines: np.ndarray, kind: str) -> list[str]:
-    """Raise for values that cannot be right, and return doubts about those that may not be."""
+def _check_values(values: pd.Series, lines: np.ndarray, kind: str) -> None:
+    """Raise for values that cannot be right."""
     numbers = values.to_numpy()
     if kind == "returns":
         coded = np.isin(numbers, _MISSING_CODES)
@@ -259,7 +303,7 @@ def _check_values(values: pd.Series, lines: np.ndarray, kind: str) -> list[str]:
                 f"Line {lines[i]}: {numbers[i]:g} looks like a code for a missing return. To skip "
                 f'such rows set {option("missing")}="{numbers[i]:g}".'
             )
-        return []
+        return
     first = numbers[(numbers <= 0).argmax()]
     advice = "Skip"
     if np.mean(numbers < 0) > 0.15:
@@ -272,4 +316,3 @@ def _check_values(values: pd.Series, lines: np.ndarray, kind: str) -> list[str]:
         f"{option('start=')} or {option('end=')}."
     )
     check_positive(values, cure, lines)
-    return jumps.doubts_about(values, lines)

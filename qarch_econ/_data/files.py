@@ -8,7 +8,7 @@ import pandas as pd
 from qarch_econ._common.warn import warn
 from qarch_econ._data.formats.unpacking import Source
 from qarch_econ._data.options import Options
-from qarch_econ._data.provenance import Reading, panel_of
+from qarch_econ._data.provenance import Reading, panel_of, sound
 from qarch_econ._data.reader import read_assets, read_file
 from qarch_econ._data.span import DateLike, Span
 from qarch_econ.exceptions import DataError, DataWarning
@@ -49,7 +49,8 @@ def read_prices(
     Parameters
     ----------
     path : str, path or open file
-        At most 2 GB and 20,000,000 rows. It may be gzipped or zipped.
+        At most 2 GB and 20,000,000 rows. It may be gzipped or zipped, or be a folder of Parquet
+        files.
     column : str or int, optional
         A heading, or a position from 0. The default is the adjusted close, or else the close.
     asset : str or int, optional
@@ -205,4 +206,4 @@ def read_panel(
     readings, doubts = read_assets(path, settings, Span.of(start, end))
     for doubt in doubts:
         warn(doubt, DataWarning)
-    return panel_of({name: reading.returns() for name, reading in readings.items()})
+    return panel_of({name: sound(reading).returns() for name, reading in readings.items()})

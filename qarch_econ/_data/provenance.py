@@ -39,6 +39,12 @@ class Reading:
             raise DataError(f"There is one price in {self.origin}, and a return needs two.")
         return log_returns(self.values)
 
+    def as_data(self) -> pd.Series | pd.DataFrame:
+        """Return it as the library's functions take it: bars, closes or returns."""
+        if self.kind == "returns":
+            return self.values
+        return self.values.to_frame("close") if self.bars is None else self.bars
+
     def true_range(self) -> pd.Series:
         """Return the true range on the dates of the returns, or say why there is none."""
         if self.bars is None:
@@ -84,6 +90,13 @@ class Reading:
             f"Read {len(index):,} {self.kind} from {self.origin}: {when}; "
             f"rows skipped: {skipped or 'none'}."
         )
+
+
+def sound(reading: Reading | DataError) -> Reading:
+    """Return one of several assets, or raise the error that stands in its place."""
+    if isinstance(reading, DataError):
+        raise reading
+    return reading
 
 
 def panel_of(series: dict[str, pd.Series]) -> pd.DataFrame:

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -38,7 +39,7 @@ from qarch_econ._inputs.vocabulary import PRICE_ROLES, Role, asset_rank, fold, r
 from qarch_econ.exceptions import DataError, SizeLimitError
 
 _MOST_DOUBTS = 10  # of a file's assets
-_Parts = dict[str, tuple[Selection, pd.DataFrame]]
+_Part = tuple[Selection, pd.DataFrame]
 
 
 @contextmanager
@@ -96,6 +97,7 @@ def _only_asset(table: Table, options: Options, span: Span, bars: bool) -> Readi
     except DataError:
         if (stack := assets.find_stack(table, calendars_of(table, options))) is None:
             raise
+        stack = assets.by_symbol(table, stack)
         raise DataError(
             f"It stacks {len(stack.names):,} assets in column {table.describe(stack.position)}. "
             f"Set {option('asset=')} to one of {stack.listing()}"
@@ -194,24 +196,34 @@ def _groups(table: Table, options: Options) -> dict[str, list[int]]:
 
 def read_assets(
     path: Source, options: Options, span: Span, bars: bool = False
-) -> tuple[dict[str, Reading], list[str]]:
-    """Read every asset of a file, and return the doubts about them too."""
+) -> tuple[dict[str, Reading | DataError], list[str]]:
+    """Read every asset of a file, or say why it cannot be read; and return the doubts too."""
     options.refuse("every asset is read", "asset")
-    readings, doubts, idle = {}, [], []
+    readings: dict[str, Reading | DataError] = {}
     with _about(name := _name_of(path)):
         table, place = table_in(path, options)
-        parts = _parts(table, options, bars)
-        doubts = list(dict.fromkeys(d for selection, _ in parts.values() for d in selection.doubts))
-        ordered = {asset: oldest_first(frame) for asset, (_, frame) in parts.items()}
-        kind = options.kind or _kind_of(table, [(parts[a][0], ordered[a][0]) for a in parts])
-        for asset, (frame, unsorted) in ordered.items():
-            if span.covers(frame.index.unique()).sum() <= (kind == "prices"):
-                idle.append(repr(asset))
+        parts, idle = _parts(table, options, bars), []
+        sound = {asset: part for asset, part in parts.items() if isinstance(part, tuple)}
+        if not sound:
+            raise next(error for error in parts.values() if isinstance(error, DataError))
+        doubts = list(dict.fromkeys(d for selection, _ in sound.values() for d in selection.doubts))
+        ordered = {asset: oldest_first(frame) for asset, (_, frame) in sound.items()}
+        kind = options.kind or _kind_of(table, [(sound[a][0], ordered[a][0]) for a in sound])
+        for asset, part in parts.items():
+            try:
+                if isinstance(part, DataError):
+                    raise part
+                frame, unsorted = ordered[asset]
+                if span.covers(frame.index.unique()).sum() <= (kind == "prices"):
+                    idle.append(repr(asset))
+                    continue
+                readings[asset] = reading = finish(table, part[0], frame, kind, span)
+            except DataError as error:
+                readings[asset] = DataError(f"{name}: {asset}: {error}")
                 continue
-            with _about(asset):
-                readings[asset] = reading = finish(table, parts[asset][0], frame, kind, span)
             reading.values.name, reading.origin = asset, f"{place}{name}"
-            doubts += [f"{asset}: {doubt}" for doubt in unsorted + reading.doubts]
+            reading.doubts[:0] = unsorted
+            doubts += [f"{asset}: {doubt}" for doubt in reading.doubts]
         if not readings:
             raise DataError(
                 f"No asset has a return; check {option('start=')} and {option('end=')}, if they "
@@ -230,8 +242,15 @@ def read_assets(
     return readings, [f"{name}: {doubt}" for doubt in doubts]
 
 
-def _parts(table: Table, options: Options, bars: bool) -> _Parts:
-    """Return each asset's columns, and its rows of them."""
+def _parts(table: Table, options: Options, bars: bool) -> dict[str, _Part | DataError]:
+    """Return each asset's columns and its rows of them, or the fault in those."""
+
+    def attempt(own: Table, selection: Selection) -> _Part | DataError:
+        try:
+            return selection, extract(own, selection, options)
+        except DataError as error:
+            return error.with_traceback(None)
+
     stack = assets.find_stack(table, calendars_of(table, options), by_heading=True)
     if stack is None:
         chosen = {
@@ -240,17 +259,24 @@ def _parts(table: Table, options: Options, bars: bool) -> _Parts:
         if not chosen:
             only = _trusted(table, None, select(table, options, bars), options)
             chosen = {table.name(only.position) or str(only.position): only}
-        return {name: (one, extract(table, one, options)) for name, one in chosen.items()}
+        return {name: attempt(table, one) for name, one in chosen.items()}
     longest = table.part(np.flatnonzero(stack.codes == np.bincount(stack.codes).argmax()))
     selection = _trusted(table, stack, select(longest, options, bars), options)
-    frame = extract(table, selection, options)
-    kept = np.isin(table.rows, frame["row"])
-    codes = stack.codes[kept]
-    if "" in stack.names:
-        unnamed = kept & (stack.codes == stack.names.index(""))
+    names, own = (
+        assets.by_symbol(table, stack).names,
+        replace(selection, doubts=list(selection.doubts)),
+    )
+    whole = attempt(table, selection)
+    if isinstance(whole, DataError) or selection.bars != own.bars:
+        # A bad cell is one asset's fault: find whose, the slow way.
+        tables = {n: table.part(np.flatnonzero(stack.codes == i)) for i, n in enumerate(names)}
+        return {name: attempt(part, replace(own)) for name, part in tables.items() if name}
+    kept = np.isin(table.rows, (frame := whole[1])["row"])
+    if "" in names:
+        unnamed = kept & (stack.codes == names.index(""))
         table.column(stack.position).refuse(unnamed, "names no asset.")
-    rows = frame.groupby(codes).indices
-    return {n: (selection, frame.iloc[rows.get(i, [])]) for i, n in enumerate(stack.names) if n}
+    rows = frame.groupby(stack.codes[kept]).indices
+    return {n: (selection, frame.iloc[rows.get(i, [])]) for i, n in enumerate(names) if n}
 
 
 def _kind_of(table: Table, parts: list[tuple[Selection, pd.DataFrame]]) -> str:

@@ -14,6 +14,7 @@ from qarch_econ._common.warn import warn
 from qarch_econ._data import yahoo_cache
 from qarch_econ._data.span import DateLike, Span
 from qarch_econ._inputs import jumps
+from qarch_econ._inputs.actions import ACTIONS, LISTS_SPLITS, lists_splits, repaired
 from qarch_econ._inputs.bars import FIELDS, field_columns, on_adjusted_scale
 from qarch_econ._inputs.prices import check_positive
 from qarch_econ.exceptions import DataWarning, DownloadError, ParameterError, RateLimitError
@@ -57,11 +58,11 @@ def download(
     -----
     DataWarning
         If the reply lacks some of its prices; no copy of it is kept. If a move looks like a split
-        or a bad tick.
+        or a bad tick. If its adjustments contradict its own dividends and splits, and so were
+        corrected.
     """
     bars = download_bars(ticker, start, end, cache=cache)
-    symbol = bars.attrs.pop("name")
-    return bars["close"].rename(symbol)
+    return pd.Series(bars["close"].to_numpy(), bars.index, name=bars.attrs["name"])
 
 
 def download_bars(
@@ -83,16 +84,16 @@ def download_bars(
     if not isinstance(ticker, str) or not re.fullmatch(r"[\w^][\w^.=&-]{0,31}", ticker.strip()):
         raise ParameterError(f"ticker must be one Yahoo symbol, such as '^GSPC'; got {ticker!r}.")
     symbol, span = ticker.strip().upper(), Span.of(start, end)
-    bars = yahoo_cache.recall(symbol, span) if cache else None
-    if bars is None:
-        bars, gaps = _adjusted(symbol, _fetch(symbol, span))
-        check_positive(bars["close"], f"Leave it out with {option('start=')} or {option('end=')}.")
+    if not (kept := yahoo_cache.recall(symbol, span) if cache else None):
+        bars, repairs, gaps = _adjusted(symbol, _fetch(symbol, span))
         for gap in gaps:
             warn(f"Yahoo Finance's reply for {symbol} {gap}. Try again later.", DataWarning)
         if cache and not gaps:
-            yahoo_cache.keep(symbol, span, bars)
+            yahoo_cache.keep(symbol, span, bars, repairs)
+    else:
+        bars, repairs = kept
     bars.index = pd.DatetimeIndex(bars.index, freq=None, name="date").as_unit("us")
-    for doubt in jumps.doubts_about(bars["close"]):
+    for doubt in repairs + jumps.doubts_about(bars["close"], bars):
         warn(f"{symbol}: {doubt}", DataWarning)
     bars.attrs["name"] = symbol
     return bars
@@ -155,13 +156,13 @@ def _fetch(symbol: str, span: Span) -> pd.DataFrame:
 
 
 def _by_field(frame: pd.DataFrame) -> pd.DataFrame:
-    """Return the prices by local day, and whether each day paid a dividend."""
+    """Return the prices by local day, with the dividends and the splits."""
     columns = {
         name: frame.iloc[:, at[0]].astype(float) for name, at in field_columns(frame).items()
     }
     columns.setdefault("adjusted", columns["close"])  # With auto_adjust, that is the adjusted one.
-    rows = pd.DataFrame(columns).reindex(columns=[*FIELDS, "adjusted"])
-    rows = rows.where(np.isfinite(rows)).assign(paid=frame.get("Dividends", 0) > 0)
+    rows = pd.DataFrame(columns).reindex(columns=[*FIELDS, "adjusted", *ACTIONS.values()])
+    rows = rows.where(np.isfinite(rows))
     rows.index = pd.DatetimeIndex(frame.index).tz_localize(None).normalize()
     return rows[~rows.index.duplicated(keep="last")].sort_index()
 
@@ -181,25 +182,31 @@ def _finished(rows: pd.DataFrame, quote: Any) -> pd.DataFrame:
             return rows.iloc[:-1]
     # Of two last rows on one day, yfinance keeps the second, and only the close of the first.
     twin = facts.get("lastTrade") or {}
-    if pd.isna(last["close"]) and twin and twin["Time"].date() == day.date() and not last["paid"]:
+    if (
+        pd.isna(last["close"])
+        and twin
+        and twin["Time"].date() == day.date()
+        and not last["dividends"] > 0
+    ):
         factors = (rows["adjusted"] / rows["close"]).iloc[-2:-1]
         if len(factors):
             rows.loc[day, ["close", "adjusted"]] = twin["Price"], twin["Price"] * factors.iloc[0]
     return rows
 
 
-def _adjusted(symbol: str, rows: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
-    """Return the bars that have an adjusted close, and what the reply lacks."""
-    kept = rows.dropna(subset="adjusted")
-    # Where a reply has no adjusted closes at all, yfinance copies the closes in their place.
-    copied = kept["paid"].iloc[1:].any() and kept["adjusted"].equals(kept["close"])
-    if kept.empty or copied:
+def _adjusted(symbol: str, rows: pd.DataFrame) -> tuple[pd.DataFrame, list[str], list[str]]:
+    """Return the bars that have an adjusted close, what was put right, and what the reply lacks."""
+    if (kept := rows.dropna(subset="adjusted")).empty:
         raise DownloadError(
             f"Yahoo Finance gave closes for {symbol}, but no adjusted closes. Try again later, or "
             "use a file."
         )
-    prices = kept[list(FIELDS)]
-    bars, gaps = on_adjusted_scale(prices.where(prices > 0), kept["adjusted"]), []
+    check_positive(kept["adjusted"], f"Leave it out with {option('start=')} or {option('end=')}.")
+    # Where a reply has no adjusted closes at all, yfinance copies the closes in their place. They
+    # are then adjusted here, like any others that leave out a dividend.
+    (closes, repairs), prices, gaps = repaired(kept), kept[list(FIELDS)], []
+    bars = on_adjusted_scale(prices.where(prices > 0), pd.Series(closes, kept.index))
+    bars.attrs = {LISTS_SPLITS: True} if lists_splits(rows) else {}
     unadjusted = rows.index[rows["adjusted"].isna() & rows["close"].notna()]
     steps = kept.index[1:] - kept.index[:-1]
     if len(unadjusted):
@@ -222,4 +229,4 @@ def _adjusted(symbol: str, rows: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]
         )
     elif bars[["high", "low"]].iloc[-1].isna().all() and bars["high"].notna().any():
         gaps.append(f"has a close, but no high or low, on {label(bars.index[-1])}")
-    return bars, gaps
+    return bars, repairs, gaps

@@ -25,25 +25,27 @@ def _path(symbol: str, span: Span) -> Path:
     return Path(folder).expanduser() / f"yahoo-{key}.json"
 
 
-def recall(symbol: str, span: Span) -> pd.DataFrame | None:
-    """Return the bars kept for this request, if they are whole and still fresh."""
+def recall(symbol: str, span: Span) -> tuple[pd.DataFrame, list[str]] | None:
+    """Return the bars and the repairs kept for this request, if they are whole and fresh."""
     try:
         copy = json.loads(_path(symbol, span).read_text(encoding="utf-8"))
         saved = float(copy["saved"])
         bars = pd.DataFrame(copy["bars"], pd.DatetimeIndex(copy["dates"]), list(FIELDS), float)
+        bars.attrs, repairs = dict(copy["attrs"]), list(copy["repairs"])
     except (OSError, ValueError, LookupError, TypeError):
         return None
     closed = span.last is not None and span.last.timestamp() < saved - 2 * 86400
     fresh = 0 <= time.time() - saved < (_CLOSED_RANGE_SECONDS if closed else _OPEN_RANGE_SECONDS)
     sound = len(bars) and (np.isfinite(bars["close"]) & (bars["close"] > 0)).all()
-    return bars if fresh and sound else None
+    return (bars, repairs) if fresh and sound else None
 
 
-def keep(symbol: str, span: Span, bars: pd.DataFrame) -> None:
+def keep(symbol: str, span: Span, bars: pd.DataFrame, repairs: list[str]) -> None:
     """Keep ``bars`` for this request, and delete the copies that have expired."""
     path, now = _path(symbol, span), time.time()
     dates = bars.index.strftime("%Y-%m-%d").tolist()
     copy = {"ticker": symbol, "saved": now, "dates": dates, "bars": bars.to_numpy().tolist()}
+    copy |= {"attrs": bars.attrs, "repairs": repairs}
     with contextlib.suppress(OSError):
         path.parent.mkdir(parents=True, exist_ok=True)
         write_atomically(path, json.dumps(copy))

@@ -9,6 +9,7 @@ import pandas as pd
 from qarch_econ._common.dates import DAY, is_weekdaily, label, usual_step
 from qarch_econ._common.option_names import option
 from qarch_econ._common.warn import warn
+from qarch_econ._inputs.ahead import rows_ahead
 from qarch_econ._inputs.overlap import in_zone
 from qarch_econ.exceptions import DataError, DataWarning
 
@@ -70,18 +71,10 @@ class DatedRegressor:
                 raise DataError(f"{self.name!r} has no value up to {label(dates[-1])}.")
             later = ", and is assumed to stay there" * (horizon > 1)
             return np.full(horizon, held), f"{self.name} is {held:.6g} for the first step{later}."
-        values, recent = self._beside(dates[-60:])
-        if usual_step(recent) <= DAY:  # A calendar may list the weekends too.
-            values = values[values.index.day_of_week.isin(recent.day_of_week)]
-        ahead = values[values.index > recent[-1]].iloc[:horizon]
+        values, recent = self._beside(dates[-500:])
+        ahead = values.iloc[rows_ahead(repr(self.name), values.index, recent, horizon)]
         if ahead.empty:
             return np.zeros(0), f"{self.name} has no rows after {label(dates[-1])}."
-        steps, usual = ahead.index - recent[-1:].append(ahead.index[:-1]), recent[1:] - recent[:-1]
-        if steps.min() < usual.min() / 2 or steps.max() > usual.max() + 2 * usual.median():
-            raise DataError(
-                f"The rows of {self.name!r} after {label(dates[-1])} are not spaced as the returns "
-                "are. It needs one row for each step ahead."
-            )
         span = f"{label(ahead.index[0])} to {label(ahead.index[-1])}"
         listed = ", ".join([*map("{:.6g}".format, ahead.iloc[:22]), *["..."] * (len(ahead) > 22)])
         return ahead.to_numpy(), f"{self.name} takes its rows of {span}: {listed}."

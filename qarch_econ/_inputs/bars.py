@@ -4,13 +4,17 @@ import numpy as np
 import pandas as pd
 
 from qarch_econ._common.dates import label
+from qarch_econ._common.warn import warn
+from qarch_econ._inputs.actions import ACTIONS, LISTS_SPLITS, lists_splits, repaired
+from qarch_econ._inputs.bar_checks import check_scale
 from qarch_econ._inputs.frames import as_pandas, by_date
 from qarch_econ._inputs.prices import check_positive
 from qarch_econ._inputs.returns import as_floats, check_dates
-from qarch_econ._inputs.vocabulary import Role, fold, is_adjusted, is_closing, role_of, subject_of
-from qarch_econ.exceptions import DataError
+from qarch_econ._inputs.vocabulary import Role, fold, is_adjusted, is_closing, roles_of, subject_of
+from qarch_econ.exceptions import DataError, DataWarning
 
 FIELDS = ("open", "high", "low", "close")
+_COLUMNS = pd.Index(FIELDS)
 _PLAIN = {name: name for name in FIELDS} | {"adjclose": "adjusted", "adjustedclose": "adjusted"}
 _BY_ROLE = {Role.OPEN: "open", Role.HIGH: "high", Role.LOW: "low"}
 _CLOSES = (Role.CLOSE, Role.LAST, Role.PRICE)  # best first
@@ -22,7 +26,9 @@ def field_columns(frame: pd.DataFrame) -> dict[str, list[int]]:
     for level in range(frame.columns.nlevels):
         headings = [str(heading) for heading in frame.columns.get_level_values(level).tolist()]
         plain = _positions([_PLAIN.get(fold(heading).replace(" ", "")) for heading in headings])
-        found = max(found, plain if "close" in plain else _known(headings) | plain, key=len)
+        own = plain if "close" in plain else _known(headings) | plain
+        actions = _positions([ACTIONS.get(fold(heading)) for heading in headings])
+        found = max(found, own | actions, key=len)
     return found
 
 
@@ -32,7 +38,7 @@ def _positions(fields: list[str | None]) -> dict[str, list[int]]:
 
 def _known(headings: list[str]) -> dict[str, list[int]]:
     """Return the fields by any of their names, such as PX_LAST, if most headings are known."""
-    roles = [role_of(heading) for heading in headings]
+    roles = roles_of(headings)
     # Among many tickers, some are a field's name in some language.
     if 2 * roles.count(Role.UNKNOWN) >= len(roles):
         return {}
@@ -61,10 +67,10 @@ def on_adjusted_scale(bars: pd.DataFrame, adjusted: pd.Series) -> pd.DataFrame:
     return bars.mul(factor, axis=0).assign(close=adjusted)
 
 
-def _prices(frame: pd.DataFrame) -> np.ndarray:
-    """Return a row for each of the four fields, on one scale, with NaN for an unknown price."""
+def as_bars(frame: pd.DataFrame, needed: tuple[str, ...] = FIELDS[1:]) -> pd.DataFrame:
+    """Return the four fields of ``frame`` on one scale, with NaN for an unknown price."""
     found = field_columns(frame)
-    if absent := [name for name in FIELDS[1:] if name not in found]:
+    if absent := [name for name in needed if name not in found]:
         raise DataError(
             f"bars has no column {' or '.join(absent)}; its columns are {list(frame.columns[:12])}."
         )
@@ -77,18 +83,28 @@ def _prices(frame: pd.DataFrame) -> np.ndarray:
         for row in np.flatnonzero(np.isinf(columns[name]))[:1]:
             raise DataError(f"The {name} of bars is infinite at {label(frame.index[row])}.")
     prices = np.array([columns.get(name, np.full(len(frame), np.nan)) for name in FIELDS])
-    closes = columns.get("adjusted", columns["close"])
+    closes = columns["adjusted" if "adjusted" in found else "close"]
+    closes = np.where(is_suspended(closes, prices[1], prices[2]), np.nan, closes)
     if (closes <= 0).any():
         check_positive(pd.Series(closes, frame.index), "Drop that row, or set its close to NaN.")
     prices[prices <= 0] = np.nan  # Vendors write 0 for an open, high or low that they lack.
-    prices[:3] *= closes / prices[3] if "adjusted" in found else 1
+    is_listed = frame.attrs.get(LISTS_SPLITS, False)
+    if found.keys() & ACTIONS.values() and (closed := ~np.isnan(closes)).any():
+        rows = pd.DataFrame(columns | {"adjusted": closes}, frame.index)[closed]
+        rows = rows if "adjusted" in found else rows.drop(columns="close")
+        (closes[closed], doubts), is_listed = repaired(rows), lists_splits(rows)
+        for doubt in doubts:
+            warn(doubt, DataWarning)
+    prices[:3] *= closes / prices[3]
     prices[3] = closes
-    return prices
+    bars = pd.DataFrame(prices.T, frame.index, _COLUMNS.copy(), copy=False)
+    bars.attrs = frame.attrs | ({LISTS_SPLITS: True} if is_listed else {})
+    return bars
 
 
-def as_bars(frame: pd.DataFrame) -> pd.DataFrame:
-    """Return the four fields of ``frame``, checked and on one scale."""
-    return pd.DataFrame(_prices(frame).T, frame.index, list(FIELDS))
+def is_suspended(closes: np.ndarray, highs: np.ndarray, lows: np.ndarray) -> np.ndarray:
+    """Tell the days without trading, for which some vendors write a bar of zeros."""
+    return (closes == 0) & (highs == 0) & (lows == 0)
 
 
 def _true_range(prices: np.ndarray) -> np.ndarray:
@@ -123,22 +139,23 @@ def true_range(bars: pd.DataFrame) -> pd.Series:
     Raises
     ------
     DataError
-        If a column is absent, the dates are out of order, or a close is not positive.
+        If a column is absent, the dates are out of order, a close is not positive, or the highs
+        and lows are on another scale than the closes.
     """
     if not isinstance(frame := as_pandas(bars), pd.DataFrame):
         raise DataError(
             "bars must be a DataFrame with the columns high, low and close, as read_bars gives; "
             f"got {type(bars).__name__}."
         )
-    dated = by_date(frame)
+    check_scale(four := as_bars(by_date(frame)))
     # With the frame's own index, the result can be made a column of it.
-    index = frame.index if frame is bars else dated.index
-    return pd.Series(_true_range(_prices(dated)), index, name="true_range")
+    index = frame.index if frame is bars else four.index
+    return pd.Series(_true_range(four.to_numpy().T), index, name="true_range")
 
 
 def returns_and_range(bars: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
-    """Return the percent returns and their true range on one index; rows without a close go."""
-    prices = _prices(bars)
+    """Return the percent returns and the true range of `as_bars`; rows without a close go."""
+    prices = bars.to_numpy().T
     closed = ~np.isnan(prices[3])
     index = (bars.index if closed.all() else bars.index[closed])[1:]
     returns = 100 * np.diff(np.log(prices[3, closed]))

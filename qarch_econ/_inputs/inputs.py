@@ -34,6 +34,8 @@ class Inputs:
         """Match what was ``given`` to the returns, and keep some ``days``."""
         returns, is_pandas, others = as_series(y), isinstance(y, Labelled), {}
         for name, value in given.items():
+            if isinstance(value, DataError):
+                raise value
             if not is_pandas and isinstance(value, Labelled):  # There are no labels to match.
                 value = value.reset_index(drop=True) if KINDS[name] is Regressors else value
             others[name] = KINDS[name].aligned(name, value, returns, days)

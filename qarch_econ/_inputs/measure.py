@@ -25,6 +25,8 @@ CAP, _IMPLAUSIBLE = 40.0, 500.0
 # So may a value recur, and for longer only if it was carried forward.
 _REPEATS = 3
 _BLOCK = 40
+# The most that a percent return can be, in roots of its true range, with room for rounding.
+_SPANNED = 1.001 * math.sqrt(4 * math.log(2))
 _OTHER_MEASURE = 0.1  # Relative. A range of rounded prices moves by a few percent.
 
 
@@ -237,15 +239,25 @@ def _block_logs(values: np.ndarray) -> np.ndarray:
 
 
 def _check_units(roots: np.ndarray, sizes: np.ndarray, index: pd.Index, days: np.ndarray) -> None:
-    """Raise if the measure's size relative to the returns' shifts, and stays shifted."""
-    ratios = 2 * (_block_logs(roots) - _block_logs(sizes))
+    """Raise if the measure's size relative to the returns' changes, and stays changed."""
+    levels = 2 * _block_logs(roots)
+    ratios = levels - 2 * _block_logs(sizes)
     blocks = np.flatnonzero(np.isfinite(ratios).all(axis=0))
     if len(blocks) < 2:
         return
     lowest, highest = ratios[:, blocks].min(axis=0), ratios[:, blocks].max(axis=0)
-    factor = math.exp(lowest.max() - highest.min())
-    if factor > 60:
-        starts = days[len(days) % _BLOCK + _BLOCK * blocks[[lowest.argmax(), highest.argmin()]]]
+    # Under a peg the closes stand still while the quotes flicker, so the measure is large beside
+    # the returns. But it is not large in itself, as it is in a larger unit. A true range is known
+    # by spanning each return, which shows too that the returns keep their unit.
+    is_range = (sizes <= _SPANNED * roots).all() and (sizes > 0.9 * _SPANNED * roots).any()
+    level, least_rise = levels[:, blocks].mean(axis=0), math.log(10 if is_range else 0.5)
+    order = level.argsort()
+    reach = level[order].searchsorted(level - least_rise)
+    gaps = lowest - np.append(np.inf, np.minimum.accumulate(highest[order]))[reach]
+    if (factor := math.exp(gaps.max())) > 60:
+        below = order[: reach[gaps.argmax()]]
+        pair = [gaps.argmax(), below[highest[below].argmin()]]
+        starts = days[len(days) % _BLOCK + _BLOCK * blocks[pair]]
         raise DataError(
             f"measure changes its units: beside the squared returns it is {factor:,.0f} times as "
             f"large around {label(index[starts[0]])} as around {label(index[starts[1]])}. Put all "

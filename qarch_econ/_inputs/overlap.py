@@ -7,10 +7,12 @@ from qarch_econ._common.aliases import Data, Labelled
 from qarch_econ._common.dates import index_dates, is_weekdaily, label, usual_step
 from qarch_econ._common.option_names import option
 from qarch_econ._common.warn import warn
+from qarch_econ._inputs.bar_checks import stray_closes
 from qarch_econ._inputs.inputs import Inputs
-from qarch_econ._inputs.jumps import doubt_about_later
+from qarch_econ._inputs.jumps import doubt_about_later, widths_of
 from qarch_econ._inputs.returns import as_series, is_dated, observed_span
 from qarch_econ._inputs.supplied import Supplied
+from qarch_econ._inputs.units import doubt_about_units
 from qarch_econ.exceptions import DataError, DataWarning, ParameterError
 
 # In standard deviations of the saved returns. Vendors round adjusted prices anew after a dividend.
@@ -25,14 +27,17 @@ def updated(inputs: Inputs, data: Supplied, accept_jumps: bool) -> Inputs:
         raise ParameterError(f"{name} has no effect: the fit was made without it.")
     given = {name: _later_values(name, inputs, data) for name in inputs.others}
     saved, whole = inputs.returns.iloc[inputs.observed], as_series(data.y, "data")
-    if whole.empty and data.is_prices:
+    if whole.empty and data.bars is not None:
         raise DataError(f"One price gives no return. Begin on or before {label(saved.index[-1])}.")
     days = observed_span(whole, "data")
     new, rows = _new_returns(saved, whole.iloc[days], data)
-    if not accept_jumps and (doubt := doubt_about_later(saved, new, are_ours=data.is_prices)):
-        raise DataError(
-            f"{doubt} Nothing was appended; {option('accept_jumps=True')} lets it through."
-        )
+    widths = None
+    if data.bars is not None:
+        widths = widths_of(data.bars.iloc[-len(new) - 1 :])
+        for row, stray in stray_closes(data.bars).items():
+            if row >= len(data.bars) - len(new):
+                raise DataError(f"{stray} Nothing was appended. Mend that row, or drop it.")
+    _refuse(doubt_about_later(saved, new, widths), accept_jumps)
     is_numbered = saved.index.dtype.kind in "iu" and not is_dated(saved.index)
     y = new.to_numpy() if is_numbered else new
     joined, later = inputs.joined_returns(y), {}
@@ -47,7 +52,18 @@ def updated(inputs: Inputs, data: Supplied, accept_jumps: bool) -> Inputs:
             values[inputs.observed.start :] = table.reindex(rows)
         own.check_same(values[: inputs.observed.stop])
         later[name] = values[inputs.observed.stop :]
-    return inputs.appended(y, later) if len(new) else inputs
+    if not len(new):
+        return inputs
+    longer = inputs.appended(y, later)
+    _refuse(doubt_about_units(longer, inputs.observed.stop), accept_jumps)
+    return longer
+
+
+def _refuse(doubt: str | None, accept_jumps: bool) -> None:
+    if doubt and not accept_jumps:
+        raise DataError(
+            f"{doubt} Nothing was appended; {option('accept_jumps=True')} lets it through."
+        )
 
 
 def _new_returns(
@@ -63,9 +79,8 @@ def _new_returns(
             f"has none, so they cannot be joined. {_REFIT}"
         )
     own = in_zone(own, old)
-    opening = index_dates(fresh.index[:1].insert(0, data.first_close)) if data.is_prices else own
-    first_row = in_zone(opening, old)[0]
-    new = _after_date(saved.set_axis(old), fresh.set_axis(own), first_row, data.is_prices)
+    first_row = own[0] if data.bars is None else in_zone(index_dates(data.bars.index), old)[0]
+    new = _after_date(saved.set_axis(old), fresh.set_axis(own), first_row, data.bars is not None)
     rows = own.get_indexer(old.append(new.index))
     is_stamped = isinstance(saved.index, pd.DatetimeIndex)
     return new if is_stamped else fresh.iloc[len(fresh) - len(new) :], rows
@@ -76,8 +91,10 @@ def _later_values(name: str, inputs: Inputs, data: Supplied) -> Data | None:
     if name in data.given or name in data.declined:
         return data.given.get(name)
     own = inputs.others[name].given
-    if name in data.implied and data.implied[name].name == own.name:
-        return data.implied[name]
+    if name in data.implied and own.name == "true_range":
+        if isinstance(implied := data.implied[name], DataError):
+            raise implied
+        return implied
     cure = f"Pass its new values as {name}="
     if isinstance(own, pd.Series):
         bars = ", or bars with highs and lows" * (own.name == "true_range")

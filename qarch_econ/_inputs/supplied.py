@@ -1,6 +1,5 @@
 """What a user passed as data, with a frame of bars or of closes turned into its returns."""
 
-from collections.abc import Hashable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,10 +7,13 @@ import numpy as np
 import pandas as pd
 
 from qarch_econ._common.aliases import Data, Labelled
-from qarch_econ._inputs.bars import field_columns, returns_and_range
+from qarch_econ._common.warn import warn
+from qarch_econ._inputs.bar_checks import check_scale
+from qarch_econ._inputs.bars import as_bars, field_columns, returns_and_range
 from qarch_econ._inputs.frames import as_pandas, by_date
-from qarch_econ._inputs.prices import log_returns
-from qarch_econ._inputs.returns import as_floats, as_series, is_dated
+from qarch_econ._inputs.jumps import doubts_about
+from qarch_econ._inputs.returns import as_floats, is_dated
+from qarch_econ.exceptions import DataError, DataWarning
 
 
 @dataclass(frozen=True)
@@ -21,16 +23,12 @@ class Supplied:
     y: Data
     given: dict[str, Any] = field(default_factory=dict)
     # What the prices offer unasked, to the models that have a use for it.
-    implied: dict[str, pd.Series] = field(default_factory=dict)
+    # An error stands for one that is flawed, and is raised only if it is wanted.
+    implied: dict[str, pd.Series | DataError] = field(default_factory=dict)
     # The inputs that were passed as False, so as to do without.
     declined: tuple[str, ...] = ()
-    # The label of the price before the first return, if the data were prices.
-    first_close: Hashable | None = None
-
-    @property
-    def is_prices(self) -> bool:
-        """Whether the returns were made here, and so are percent log returns."""
-        return self.first_close is not None
+    # If the data were prices, the rows that have a close: ``y`` is their percent log returns.
+    bars: pd.DataFrame | None = None
 
     @property
     def offered(self) -> dict[str, Any]:
@@ -39,7 +37,16 @@ class Supplied:
 
 
 def supplied(data: Data, **others: Data | None) -> Supplied:
-    """Take in any function's data. A frame's column of dates becomes its index."""
+    """Take in any function's data, with the warnings that a file of them would get."""
+    found = unchecked(data, **others)
+    if found.bars is not None:
+        for doubt in doubts_about(found.bars["close"], found.bars):
+            warn(doubt, DataWarning)
+    return found
+
+
+def unchecked(data: Data, **others: Data | None) -> Supplied:
+    """Tell prices from returns. A frame's column of dates becomes its index."""
     declined = tuple(name for name, value in others.items() if value is False)
     given = {name: value for name, value in others.items() if not (value is None or value is False)}
     frame = as_pandas(data)
@@ -51,15 +58,19 @@ def supplied(data: Data, **others: Data | None) -> Supplied:
     columns = fields.get("adjusted") or fields.get("close") or []
     closes = as_floats(dated.iloc[:, columns[0]], "The close") if columns else np.zeros(0)
     # Returns are often named after the prices that they came from, but are not nearly all positive.
-    if len(days := np.flatnonzero(~np.isnan(closes))):
-        positive, first = np.mean(closes[days] > 0), dated.index[days[0]]
-        if {"high", "low"} <= fields.keys() and positive > 0.9:
-            y, true_range = returns_and_range(dated)
-            implied = {} if "measure" in declined else {"measure": true_range}
-            return Supplied(y, given, implied, declined, first)
-        if len(columns) == 1 and positive == 1:
-            prices = as_series(dated.iloc[days, columns[0]])
-            return Supplied(log_returns(prices), given, {}, declined, first)
+    traded, has_range = closes[~np.isnan(closes) & (closes != 0)], {"high", "low"} <= fields.keys()
+    if len(traded) and np.mean(traded > 0) > 0.9 and (has_range or len(columns) == 1):
+        bars = as_bars(dated, needed=("close",) * has_range)
+        bars = bars if len(traded) == len(bars) else bars[bars["close"].notna()]
+        y, true_range = returns_and_range(bars)
+        if not has_range:
+            return Supplied(y.rename(dated.columns[columns[0]]), given, {}, declined, bars)
+        try:
+            check_scale(bars)
+        except DataError as error:
+            true_range = DataError(f"{error} With measure=False the closes are used alone.")
+        implied = {} if "measure" in declined else {"measure": true_range}
+        return Supplied(y, given, implied, declined, bars)
     # One column of polars is an array, as it always was.
     return Supplied(data if frame.shape[1] == 1 else dated, given, {}, declined)
 

@@ -3,8 +3,10 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from enum import Enum, auto
 from functools import lru_cache
+from itertools import product
 
 
 class Role(Enum):
@@ -122,11 +124,16 @@ _BAR = {Role.OPEN: _OPEN, Role.HIGH: _HIGH, Role.LOW: _LOW}
 _WHOLE_HEADINGS = {"openprc": Role.OPEN, "askhi": Role.HIGH, "bidlo": Role.LOW}
 _WHOLE_HEADINGS |= {"prcod": Role.OPEN, "prchd": Role.HIGH, "prcld": Role.LOW, "prccd": Role.CLOSE}
 _WHOLE_HEADINGS |= {"trdprc 1": Role.CLOSE}
+# CSMAR's. No number tells its close with dividends from its market value, which moves alike.
+_WHOLE_HEADINGS |= {"opnprc": Role.OPEN, "hiprc": Role.HIGH, "loprc": Role.LOW}
+_WHOLE_HEADINGS |= {"clsprc": Role.CLOSE, "adjprcwd": Role.ADJUSTED}
+# quantmod's headings, whose ticker may be any word.
+_AFTER_TICKER = re.compile(r"(?!ADJ\.|PREV\.)[A-Z\d^=.-]+\.(Open|High|Low|Close|Volume|Adjusted)")
 # What a close may be of, other than an asset.
 QUOTES = {"bid", "ask", "offer", "mid", "yield"}
 _IDENTIFIER = _Words("permno gvkey secid isin cusip sedol figi")  # These outlast a change of name.
 _ASSET = _Words(
-    "ticker tic symbol sym ric code id asset instrument security stock company name permco",
+    "ticker tic symbol sym ric stkcd code id asset instrument security stock company name permco",
     "wkn symbole símbolo activo ativo titre тикер 代码 代碼 コード 銘柄 종목",
 )
 _OTHER = _Words(
@@ -174,6 +181,8 @@ def _spaced(heading: str) -> str:
 @lru_cache(maxsize=65536)
 def role_of(heading: str) -> Role:
     """Return what ``heading`` names: "Prev Close", for one, is not a close."""
+    if (field := _AFTER_TICKER.fullmatch(heading)) is not None:
+        return role_of(field[1])
     words = _spaced(heading[:200])
     if words in _WHOLE_HEADINGS:
         return _WHOLE_HEADINGS[words]
@@ -199,6 +208,22 @@ def role_of(heading: str) -> Role:
     if is_adjusted(heading):
         return Role.ADJUSTED
     return next((role for role, known in _PLAIN.items() if known.within(words)), Role.UNKNOWN)
+
+
+def roles_of(headings: Sequence[str]) -> list[Role]:
+    """Return the role of each, where a ticker that they share may be a field's name: low_high."""
+    roles = [role_of(heading) for heading in headings]
+    words = [fold(heading).split() for heading in headings]
+    for ticker, end in product(("open", "high", "low"), (0, -1)):
+        rest = {
+            i: role_of(" ".join(own[1:] if end == 0 else own[:-1]))
+            for i, own in enumerate(words)
+            if len(own) > 1 and own[end] == ticker
+        }
+        # With AAPL_Low and MSFT_Low, "low" is the field.
+        if Role.CLOSE in rest.values() and len(rest) > 1:
+            roles = [rest.get(i, role) for i, role in enumerate(roles)]
+    return roles
 
 
 def is_adjusted(heading: str) -> bool:
@@ -231,7 +256,7 @@ def subject_of(heading: str) -> str:
 def asset_rank(heading: str) -> int:
     """Return 2 if ``heading`` names a lasting identifier of assets, 1 if any other, or else 0."""
     words = _spaced(heading)
-    if role_of(heading) not in (Role.UNKNOWN, Role.OTHER):
+    if role_of(heading) not in (Role.UNKNOWN, Role.OTHER) or re.search(r"\bsplit", words):
         return 0
     return 2 if _IDENTIFIER.within(words) else int(_ASSET.within(words))
 

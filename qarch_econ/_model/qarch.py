@@ -460,4 +460,8 @@ def load(path: str | os.PathLike[str]) -> QARCHResult:
     SavedFitError
         If the file is damaged, or was written in a later format.
     """
-    return read_fit(path, lambda spec, inputs, *fit: QARCHResult(model_of(spec, inputs), *fit))
+    result, lineage = read_fit(
+        path, lambda spec, inputs, *fit: QARCHResult(model_of(spec, inputs), *fit)
+    )
+    result._lineage = lineage
+    return result

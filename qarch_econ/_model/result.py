@@ -5,7 +5,8 @@ import math
 import os
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
@@ -23,7 +24,8 @@ from qarch_econ._common.warn import warn
 from qarch_econ._inputs.inputs import Inputs
 from qarch_econ._inputs.jumps import doubt_about_later
 from qarch_econ._inputs.overlap import updated
-from qarch_econ._inputs.supplied import supplied
+from qarch_econ._inputs.supplied import unchecked
+from qarch_econ._inputs.units import doubt_about_units
 from qarch_econ._model.arch_private import ResultBase
 from qarch_econ._model.estimate import Estimate
 from qarch_econ._model.filtered import Filtered
@@ -33,7 +35,8 @@ from qarch_econ._model.forecast.risk import interval, tail_losses
 from qarch_econ._model.forecast.tables import QARCHForecast, make_forecast
 from qarch_econ._model.inference import Inference
 from qarch_econ._model.simulation import simulate
-from qarch_econ._model.storage.document import write_fit
+from qarch_econ._model.storage.document import read_fit, write_fit
+from qarch_econ._model.storage.lineage import Lineage
 from qarch_econ._model.summary import summarize
 from qarch_econ._model.window import Window
 from qarch_econ.exceptions import DataError, DataWarning, ForecastWarning
@@ -52,6 +55,8 @@ class QARCHResult(ResultBase):
 
     `QARCH.fit`, `QARCH.fix` and `load` make it. Every figure is in the units of the data.
     """
+
+    _lineage: Lineage | None = None
 
     def __init__(
         self, model: "QARCH", estimate: Estimate, stop: int, _window: Window | None = None
@@ -332,7 +337,7 @@ class QARCHResult(ResultBase):
         reindex : bool
             Whether to give every observation a row, with NaN before ``start``.
         x : dict or array_like, optional
-            Future values of the regressors, as in ``arch``.
+            Future values of the regressors, as in ``arch``. Dated ones are matched by date.
         seed : int or Generator, optional
             The source of randomness.
         paths : bool
@@ -516,14 +521,16 @@ class QARCHResult(ResultBase):
         Warns
         -----
         DataWarning
-            If a new return looks like an unadjusted split or a bad tick.
+            If a new return looks like an unadjusted split or a bad tick, or if any of the new
+            values seem to be in other units.
         """
-        data = supplied(y, x=x, x_variance=x_variance, measure=measure)
-        if data.is_prices:
+        data = unchecked(y, x=x, x_variance=x_variance, measure=measure)
+        if data.bars is not None:
             raise DataError("append takes returns. Pass bars or closes to update.")
         result = carried(self, self._inputs.appended(data.y, data.given))
         returns, count = result._inputs.returns, self._inputs.observed.stop
-        if doubt := doubt_about_later(returns.iloc[:count], returns.iloc[count:].dropna()):
+        doubt = doubt_about_units(result._inputs, count)
+        if doubt := doubt or doubt_about_later(returns.iloc[:count], returns.iloc[count:].dropna()):
             warn(f"{doubt} It would dominate the forecasts and the risk figures.", DataWarning)
         return result
 
@@ -552,7 +559,7 @@ class QARCHResult(ResultBase):
         x, x_variance : DataFrame or array_like, optional
             The regressors, if the fit has them.
         accept_jumps : bool
-            Whether to take a new return that looks like an unadjusted split or a bad tick.
+            Whether to take new values that look like a split, a bad tick or another unit.
 
         Returns
         -------
@@ -564,7 +571,7 @@ class QARCHResult(ResultBase):
         DataError
             If the data disagree with the fit's, leave a gap after them, or have such a jump.
         """
-        new = supplied(data, x=x, x_variance=x_variance, measure=measure)
+        new = unchecked(data, x=x, x_variance=x_variance, measure=measure)
         accept_jumps = true_or_false("accept_jumps", accept_jumps)
         return carried(self, updated(self._inputs, new, accept_jumps))
 
@@ -662,9 +669,24 @@ class QARCHResult(ResultBase):
         ----------
         path : str or path
             The file.
+
+        Raises
+        ------
+        SavedFitError
+            If this fit was loaded from that file, and another job has since saved later data or a
+            new fit there.
         """
         estimate = replace(self._estimate, covariance=self._inference.covariance())
-        write_fit(path, self._spec, self._inputs, estimate, self._filtered.stop)
+        write = partial(write_fit, path, self._spec, self._inputs, estimate, self._filtered.stop)
+        if self._lineage is None or not self._lineage.is_source(path):
+            return write()
+        return self._lineage.save(write, self._has_all_of)
+
+    def _has_all_of(self, path: Path) -> bool:
+        """Tell whether the fit in a file is this one, on these returns or their first part."""
+        (returns, params), _ = read_fit(path, lambda _, data, fit, __: (data.returns, fit.params))
+        own = self._inputs.returns.index[: len(returns)]
+        return np.array_equal(params, self._estimate.params) and own.equals(returns.index)
 
 
 def filtered_of(result: QARCHResult) -> Filtered:
@@ -676,7 +698,9 @@ def carried(result: QARCHResult, inputs: Inputs) -> QARCHResult:
     """Return a fit carried to the end of ``inputs``, which begin with its own."""
     model = copy.copy(result.model)
     model._inputs = inputs
-    return QARCHResult(model, result._estimate, inputs.observed.stop)
+    longer = QARCHResult(model, result._estimate, inputs.observed.stop)
+    longer._lineage = result._lineage
+    return longer
 
 
 def _by_origin(losses: np.ndarray, predictive: Predictive, start: Position, name: str) -> Loss:

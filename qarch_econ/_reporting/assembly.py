@@ -125,7 +125,7 @@ def report(
             f"model must return a QARCH; got {type(built).__name__}. Name arch's models in rivals."
         )
 
-    units = units or ("%" if data.is_prices else None)
+    units = units or (None if data.bars is None else "%")
     study = make_study(inputs.only(taken), models, candidates, dist, units, seed, n_jobs, progress)
     # A stream each, so that one model's bands do not depend on the other model.
     *streams, spare = map(np.random.default_rng, generator.integers(2**63, size=3))

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from qarch_econ import sample_bars, sample_returns, true_range
-from qarch_econ._inputs.bars import returns_and_range
+from qarch_econ._inputs.bars import as_bars, returns_and_range
 from qarch_econ.exceptions import DataError
 from tests.data import made_up
 
@@ -44,7 +44,7 @@ def test_missing_cells():
     measure = true_range(bars)
     assert np.flatnonzero(measure.isna()).tolist() == [3, 5, 8]
     assert measure.iloc[9] == pytest.approx(by_hand(*bars.iloc[9, :3], bars.iloc[7, 2]))
-    returns, aligned = returns_and_range(bars)
+    returns, aligned = returns_and_range(as_bars(bars))
     assert aligned.equals(measure.drop(bars.index[[0, 8]]))
     assert returns.index.equals(aligned.index)
     assert returns.sum() == pytest.approx(100 * math.log(bars.iloc[-1, 2] / bars.iloc[0, 2]))

@@ -86,17 +86,27 @@ def test_a_partial_reply_warns_and_is_not_kept(yahoo, tmp_path, rows, closes_too
     assert not list(tmp_path.glob("cache/*"))
 
 
-def without_adjusted_closes(result):
-    del result["indicators"]["adjclose"]
-    result["events"] = {"dividends": {"1": {"amount": 1, "date": result["timestamp"][50]}}}
-
-
-@pytest.mark.parametrize("edit", [blank(slice(None), closes_too=False), without_adjusted_closes])
-def test_raw_closes_are_not_passed_off_as_adjusted(yahoo, tmp_path, edit):
-    yahoo.edit = edit
+def test_raw_closes_are_not_passed_off_as_adjusted(yahoo, tmp_path):
+    yahoo.edit = blank(slice(None), closes_too=False)
     with pytest.raises(DownloadError, match="no adjusted closes"):
         download("X")
     assert not list(tmp_path.glob("cache/*"))
+
+
+@pytest.mark.parametrize("is_listed", [True, False])
+def test_a_dividend_that_was_not_adjusted_for_is_applied(yahoo, is_listed):
+    def edit(result):
+        indicators = result["indicators"]
+        indicators["adjclose"][0]["adjclose"] = indicators["quote"][0]["close"]
+        result["events"] = {"dividends": {"1": {"amount": 12, "date": result["timestamp"][50]}}}
+        if not is_listed:
+            del indicators["adjclose"]
+
+    yahoo.edit, raw = edit, yahoo.closes + 10
+    expected = raw * np.where(np.arange(400) < 50, 1 - 12 / raw.iloc[49], 1)
+    for _ in ("downloaded", "kept"):
+        with pytest.warns(DataWarning, match="leave out all or most of a dividend"):
+            np.testing.assert_allclose(download("X"), expected)
 
 
 def test_a_null_twin_of_the_last_row_does_not_lose_its_close(yahoo, tmp_path):

@@ -61,7 +61,8 @@ _DAY_WITH_OFFSET = re.compile(r"(?P<day>\d{4}-\d\d-\d\d) ?(?:Z|UTC|[-+]\d\d:?\d\
 COMPACT_CLOCK = re.compile(r"(?P<hour>\d\d)(?P<minute>\d\d)(?P<second>\d\d)?(?P<zone>Z)?")
 _COMPACT_STAMP = re.compile(rf"(?P<day>\d{{8}})[T ]?{COMPACT_CLOCK.pattern}")
 _NUMERIC_DAY = re.compile(
-    r"(\d{4}|\d\d?) ?[-/. ] ?\d\d? ?[-/. ] ?(\d{4}|\d\d?)\.?|\d{4}[-/]\d\d?|\d\d?[-/]\d{4}"
+    r"(\d{4}|\d\d?) ?[-/. ] ?\d\d? ?[-/. ] ?(\d{4}|\d\d?)\.?|\d{4}[-/]\d\d?|\d\d?[-/]\d{4}|"
+    r"\d{3}[-/.年]\d\d?[-/.月]\d\d?日?"  # in Taiwan's years
 )
 PERIOD = re.compile(r"(?P<year>\d{4})[- :]?(?P<unit>[QM])(?P<count>\d\d?)|Q(\d)[- /](\d{4})")
 _NINES = bytes.maketrans(b"012345678", b"9" * 9)

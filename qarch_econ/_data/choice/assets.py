@@ -12,7 +12,10 @@ from qarch_econ._data.choice.price_column import asset_of, listing, ticker_colum
 from qarch_econ._data.dates import detection
 from qarch_econ._data.tables.numbers import rough_numbers
 from qarch_econ._data.tables.table import Table
-from qarch_econ._inputs.vocabulary import PRICE_ROLES, QUOTES, Role, asset_rank
+from qarch_econ._inputs.vocabulary import PRICE_ROLES, QUOTES, Role, asset_rank, fold
+
+_SERIAL_NUMBERS = {"isin", "cusip", "sedol", "figi"}
+_SYMBOLS = {"symbol", "ticker", "tic", "sym", "ric"}
 
 
 class Stack(NamedTuple):
@@ -77,6 +80,19 @@ def find_stack(table: Table, calendars: list[int], by_heading: bool = False) -> 
         ):
             return stack
     return fallback
+
+
+def by_symbol(table: Table, stack: Stack) -> Stack:
+    """Name the assets of an ISIN or the like by their last symbols, if those tell them apart."""
+    if _SERIAL_NUMBERS.isdisjoint(fold(table.heading(stack.position)).split()):
+        return stack
+    last_rows = pd.Series(range(len(table))).groupby(stack.codes).last()
+    for position in name_columns(table, []):
+        if not _SYMBOLS.isdisjoint(fold(table.heading(position)).split()):
+            names = [table.column(position)[row] for row in last_rows]
+            if all(names) and all(stack.names) and len(set(names)) == len(names):
+                return stack._replace(names=names)
+    return stack
 
 
 def find_asset(

@@ -94,6 +94,17 @@ def find_bars(columns: dict[int, Values], headed: bool) -> dict[str, int]:
     return {}
 
 
+def later_of(first: Values, second: Values) -> int | None:
+    """Return 0 or 1 for the close, if two columns that run oldest first are an open and a close."""
+    pair = logs(first, second)
+    if len(pair) < 20:
+        return None
+    # An open lies near the close before it, and far from its own day's.
+    nights = [np.abs(pair[1:, 1 - close] - pair[:-1, close]).mean() for close in (0, 1)]
+    close, day = int(np.argmin(nights)), np.abs(pair[:, 0] - pair[:, 1]).mean()
+    return close if nights[close] < min(0.6 * nights[1 - close], day) else None
+
+
 def rescales(other: Values, close: Values) -> bool:
     """Say whether ``other`` makes the very moves of ``close`` at another level."""
     pair = logs(other, close)

@@ -87,7 +87,8 @@ def kind_of_column(table: Table, position: int, values: Values) -> str:
 def _ask(table: Table, positions: list[int], doubt: str = "") -> DataError:
     names = _listing(table, sorted(positions))
     return DataError(
-        f"It is not clear which column to read{doubt}; set {option('column=')} to one of {names}."
+        f"It is not clear which column to read{doubt}. Load the table with pandas and pass the "
+        f"frame, or set {option('column=')} to one of {names}."
     )
 
 
@@ -185,12 +186,31 @@ def choose_column(table: Table, among: list[int], kind: str | None, numbers: Num
             found = _beside_returns(table, found, returns, kind)
     if len(found) == 1 and found[0] in (tickers := ticker_columns(table, numeric)):
         found += [i for i in tickers if i != found[0] and looks_like(numbers(i)) == "prices"]
+    if 1 < len(found) <= 12 and kind != "returns":
+        found = _closes_among(table, found, numeric, numbers)
     if len(found) != 1:
         raise _ask(table, found or numeric)
     if roles[found[0]] in PRICE_ROLES[:4] and not _fits_its_bar(table, numeric, found[0], numbers):
         doubt = f", as {table.describe(found[0])} does not fit the high and the low"
         raise _ask(table, numeric, doubt)
     return found[0]
+
+
+def _closes_among(
+    table: Table, found: list[int], numeric: list[int], numbers: Numbers
+) -> list[int]:
+    """Let the numbers rule out what cannot be the close, however it is headed."""
+    highs, lows = ([i for i in numeric if table.role(i) is role] for role in (Role.HIGH, Role.LOW))
+    if len(highs) == len(lows) == 1 and not subject_of(table.heading(highs[0])):
+        high, low = numbers(highs[0]), numbers(lows[0])
+        inside = [i for i in found if share_inside(numbers(i), high, low) > 0.9]
+        # What moves with the bars at another level may be an adjusted close, or a market value.
+        together = [i for i in found if i in inside or move_together(numbers(i), (high + low) / 2)]
+        found = together if inside else found
+    if len(found) == 2 and all(table.role(i) is Role.UNKNOWN for i in found):
+        close = evidence.later_of(*map(numbers, found))
+        return found if close is None else [found[close]]
+    return found
 
 
 def _fits_its_bar(table: Table, numeric: list[int], chosen: int, numbers: Numbers) -> bool:

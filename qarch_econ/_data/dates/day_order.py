@@ -13,10 +13,12 @@ from qarch_econ._data.cells.arrays import is_ordered
 from qarch_econ._data.cells.column import Column
 from qarch_econ._data.cells.month_names import Language, languages
 from qarch_econ._data.cells.shapes import PERIOD, day_parts
+from qarch_econ._data.formats.unpacking import OR_PANDAS
 from qarch_econ.exceptions import DataError
 
 Days = NDArray[np.datetime64]
 _DAY = np.timedelta64(1, "D")
+_TAIWAN = 1911  # Its year 112 is 2023.
 
 
 class _Places(NamedTuple):
@@ -48,7 +50,7 @@ def _places(shape: str, order: str, language: Language | None) -> _Places:
         return _Places(year, month, named=named) if named or len(year) == 4 else _Places()
     if len(numbers) + bool(named) != 3:
         return _Places()
-    if len(numbers[0]) == 4:
+    if len(numbers[0]) in (3, 4):
         order = "ymd"
     elif named and (len(numbers[1]) == 4 or not shape[0].isdigit()):
         order = "dmy"
@@ -69,11 +71,24 @@ def _read(cells: Column, order: str, language: Language | None) -> Days:
     at = {shape: _places(shape, order, language) for shape in cells.shapes}
     year, short = cells.number(lambda s: at[s].y), cells.each(lambda s: len(at[s].y) == 2)
     latest = dt.date.today().year + 1
-    year = np.where(short, latest - (latest - year) % 100, year)
+    written, year = year, np.where(short, latest - (latest - year) % 100, year)
     month = np.fmax(cells.number(lambda s: at[s].m), cells.each(lambda s: at[s].named, int))
     month = np.where(cells.each(lambda s: at[s].quarterly), 3 * month - 2, month)
-    days = _calendar(year, month, np.nan_to_num(cells.number(lambda s: at[s].d), nan=1))
+    day = np.nan_to_num(cells.number(lambda s: at[s].d), nan=1)
+    days = _calendar(year, month, day)
+    if order == "ymd" and np.nanmax(written, initial=0) + _TAIWAN <= latest:
+        in_taiwan = _calendar(written + _TAIWAN, month, day)
+        if not short.all() or _has_only_weekdays(in_taiwan, days):
+            return in_taiwan
     return _across_centuries(days) if short.all() and not np.isnat(days).any() else days
+
+
+def _has_only_weekdays(days: Days, others: Days) -> bool:
+    """Tell whether these days avoid weekends, where another reading has many Saturdays."""
+    if np.isnat(days).any() or len(days) < 10 or days.min() < np.datetime64("1990"):
+        return False
+    saturdays = np.is_busday(others, "Sat")
+    return bool(np.is_busday(days).all() and saturdays.mean() > 0.05)
 
 
 def _across_centuries(days: Days) -> Days:
@@ -129,7 +144,8 @@ def read_days(cells: Column, dayfirst: bool | None) -> Days:
     """Return the one reading that fits all these distinct cells, or say why none does."""
     parts = [day_parts(shape) for shape in cells.shapes]
     orders = {None: ("dmy", "mdy", "ymd"), True: ("dmy",), False: ("mdy",)}[dayfirst]
-    if all(numbers and len(numbers[0]) == 4 for numbers, _ in parts):
+    firsts = {len(numbers[0]) if numbers else 0 for numbers, _ in parts}
+    if firsts == {4} or 3 in firsts:
         orders = ("ymd",)
     elif dayfirst is not None and cells.matches(r"(18|19|20)\d{6}").all():
         orders = (*orders, "ymd")
@@ -141,7 +157,7 @@ def read_days(cells: Column, dayfirst: bool | None) -> Days:
     cells.refuse(
         min((np.isnat(days) for _, days in readings), key=np.sum),
         "is not a date in the format of the rest of its column. Mend it, or set "
-        f"{option('dayfirst=')} or {option('date_format=')} to match the file.",
+        f"{option('dayfirst=')} or {option('date_format=')} to match the file. {OR_PANDAS}",
     )
     days = _choose([(order, days) for order, days in readings if not np.isnat(days).any()], cells)
     month_and_number = all(len(n) == 1 and len(n[0]) <= 2 for n, _ in parts)

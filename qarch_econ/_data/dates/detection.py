@@ -10,6 +10,7 @@ from qarch_econ._common.option_names import option
 from qarch_econ._data.cells.arrays import is_ordered
 from qarch_econ._data.cells.column import Column
 from qarch_econ._data.cells.shapes import Kind, match_stamp
+from qarch_econ._data.formats.unpacking import OR_PANDAS
 from qarch_econ._data.tables.numbers import rough_numbers
 from qarch_econ._data.tables.table import Table
 from qarch_econ._inputs.vocabulary import DATE_PARTS, Role, fold, is_plain, role_of
@@ -58,7 +59,18 @@ def numeric_format(table: Table, position: int, named: bool) -> str | None:
         return "written"
     # A column that counts 1, 2, 3 is no calendar, however far it runs.
     serial = values.min() > (3000 if named else 15000) and values.max() < 80000
-    return "serial" if serial and (named or mostly(r"\d+")) else None
+    if serial and (named or mostly(r"\d+")) and not _counts_periods(values):
+        return "serial"
+    return None
+
+
+def _counts_periods(numbers: np.ndarray) -> bool:
+    """Tell numbers of trading days or of weeks, as Stata's %tb and %tw are, from dates.
+
+    They leave no gaps for weekends. Nor do the dates of coins, but those are later than 2009.
+    """
+    steps = np.diff(np.unique(numbers))
+    return bool(len(steps) > 7 and np.mean(steps == 1) > 0.9 and numbers.min() < 17_900)
 
 
 def calendar_columns(table: Table) -> list[int]:
@@ -129,7 +141,8 @@ def check_undated(table: Table, position: int) -> None:
             raise DataError(
                 f"Column {table.describe(other)} seems to hold dates, such as {cells[0][:40]!r}, "
                 f"in an unknown format. Set {option('date_format=')} in strptime's codes, or "
-                f"{option('date_column=False')} if the rows run from oldest to newest."
+                f"{option('date_column=False')} if the rows run from oldest to newest. "
+                f"{OR_PANDAS}"
             )
 
 

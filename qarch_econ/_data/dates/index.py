@@ -99,8 +99,17 @@ def _iso_times(cells: Column) -> np.ndarray | None:
 
 def _serial_seconds(days: np.ndarray) -> np.ndarray:
     """Return the seconds since 1970 of days that count from 1900, as a spreadsheet's do."""
-    # Stata and SAS count from 1960. Their working weeks would run from Tuesday to Saturday.
-    from_1960 = (days < 30_000).all() and set(np.unique(days % 7)) == {3, 4, 5, 6, 0}
+    # Stata and SAS count from 1960. From 1900, their working weeks would run from Tuesday to
+    # Saturday, their months would end a day late, and coins would trade in the 1960s.
+    distinct = np.unique(days // 1).astype(int)
+    weekdays, is_daily = set(distinct % 7), len(distinct) > 7 and np.median(np.diff(distinct)) == 1
+    months = [pd.to_datetime(distinct.clip(0, 30_000) - zero, unit="D") for zero in (3653, 25569)]
+    on_edges = [(one.is_month_end.all() or one.is_month_start.all()) for one in months]
+    is_likelier = weekdays == {3, 4, 5, 6, 0} or (is_daily and len(weekdays) == 7)
+    is_likelier |= len(distinct) > 2 and on_edges == [True, False]
+    from_1960 = (
+        is_likelier and distinct[-1] < 30_000 and months[0][-1].year <= dt.date.today().year + 1
+    )
     return (days - (3653 if from_1960 else 25569)) * 86400
 
 

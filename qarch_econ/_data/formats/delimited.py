@@ -26,7 +26,7 @@ from qarch_econ._data.cells.shapes import Kind, kind_of
 from qarch_econ._data.formats import unpacking
 from qarch_econ._data.formats.grid import Grid
 from qarch_econ._data.formats.separator import ONE_COLUMN, find_separator, split_line
-from qarch_econ._data.formats.unpacking import Bytes, check_size
+from qarch_econ._data.formats.unpacking import OR_PANDAS, Bytes, check_size
 from qarch_econ.exceptions import DataError
 
 _BLOCK = 2**21  # Bytes that are scanned or parsed at a time.
@@ -43,7 +43,9 @@ def grid_from_text(text: Bytes, separator: str | None) -> Grid:
     if re.fullmatch(rb"\s*", text):
         raise DataError("It is empty.")
     if re.match(rb"(?i)\s*(<(!doctype|html|\?xml|table)|\[?\s*\{\s*\")", text[:200]):
-        raise DataError("It holds HTML, XML or JSON, as a failed download may; save it as CSV.")
+        raise DataError(
+            f"It holds HTML, XML or JSON, as a failed download may; save it as CSV. {OR_PANDAS}"
+        )
     if declared := re.match(
         r'(?i)"?sep=(.)"?[,; \t]*(?=[\r\n])', str(text[:999], "utf-8", "ignore")
     ):
@@ -75,7 +77,7 @@ def _lines(text: Bytes) -> tuple[pa.Array, bool]:
         marks, following = data[found], data.take(found + 1, mode="clip")
         if not marks.all():
             raise DataError(
-                f"It is not text; save it as CSV or xlsx, or set {option('encoding=')}."
+                f"It is not text; save it as CSV or xlsx, or set {option('encoding=')}. {OR_PANDAS}"
             )
         ends.append(found[(marks == 10) | ((marks == 13) & (following != 10))].astype(np.int32) + 1)
         check_size((count := count + len(ends[-1])) - _HEADINGS, unpacking.MAX_ROWS, "rows")

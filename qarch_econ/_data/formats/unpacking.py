@@ -22,6 +22,8 @@ MAX_CELLS = 300_000_000
 MAX_WORKBOOK_BYTES = 256 * 2**20
 MAX_LOOSE_CELLS = 30_000_000
 
+OR_PANDAS = "Or load the table with pandas and pass the frame, which gets the same checks."
+
 _LARGE = 2**22  # bytes
 _ZIP, _OLD_WORKBOOK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _WORKBOOK_PARTS = {"xl/workbook.xml", "content.xml"}
@@ -62,8 +64,6 @@ def load(source: Source) -> Bytes | str:
         path = Path(source).expanduser()
         if not path.exists():
             raise FileNotFoundError(f"There is no file {source}.")
-        if path.is_dir():
-            raise IsADirectoryError(f"{source} is a folder; name a file in it.")
         check_size(size := path.stat().st_size, MAX_BYTES, "bytes")
         with path.open("rb") as stream:
             content = _whole(stream, size) if size > _LARGE else _limited(stream)
@@ -94,7 +94,9 @@ def _unpack(content: Bytes) -> Bytes:
         check_size(size, MAX_BYTES, "bytes unpacked")
         names = [n for n in archive.namelist() if n[-1] != "/" and not n.startswith("__MACOSX")]
         if len(names) != 1:
-            raise DataError("It is neither a workbook nor a zip of one file; save it as CSV.")
+            raise DataError(
+                f"It is neither a workbook nor a zip of one file; save it as CSV. {OR_PANDAS}"
+            )
         inner = archive.read(names[0])
     if inner.startswith(_ZIP):
         raise DataError("It is a zip with a workbook or another zip inside; unpack it first.")

@@ -1,7 +1,9 @@
 """Finding the table in a file, among sheets, titles, notes and other tables."""
 
+import os
 import re
 from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -12,11 +14,11 @@ from qarch_econ._common.option_names import option
 from qarch_econ._data.cells.arrays import pick, spread, where
 from qarch_econ._data.cells.shapes import Kind, kind_of, shape_of
 from qarch_econ._data.formats import unpacking, workbooks
-from qarch_econ._data.formats.dataframes import grid_from_typed, typed_format
+from qarch_econ._data.formats.dataframes import grid_from_folder, grid_from_typed, typed_format
 from qarch_econ._data.formats.delimited import grid_from_text, unwrapped
 from qarch_econ._data.formats.encoding import as_utf8
 from qarch_econ._data.formats.grid import Grid, cell_at, filled_width
-from qarch_econ._data.formats.unpacking import Source
+from qarch_econ._data.formats.unpacking import OR_PANDAS, Source
 from qarch_econ._data.options import Options
 from qarch_econ._data.tables.table import Table
 from qarch_econ._inputs.vocabulary import Role, is_summary, role_of
@@ -31,6 +33,10 @@ class _NoTableError(DataError):
 
 def table_in(path: Source, options: Options) -> tuple[Table, str]:
     """Return the file's table, and words for its sheet if there are several."""
+    if isinstance(path, str | os.PathLike) and (folder := Path(path).expanduser()).is_dir():
+        grid = grid_from_folder(folder)
+        options.refuse("the folder is in Parquet's format", "encoding", "separator", "sheet")
+        return _find_table(grid, options.table), ""
     content = unpacking.load(path)
     if not isinstance(content, str) and unpacking.is_workbook(content):
         options.refuse("the file is a workbook", "encoding", "separator")
@@ -90,7 +96,7 @@ class _Finder:
         if not kinds.size:
             raise _NoTableError(
                 f"It has no rows of numbers. If it should, check {option('separator=')} and "
-                f"{option('encoding=')}."
+                f"{option('encoding=')}. {OR_PANDAS}"
             )
         self.numbers, dates = (
             np.flatnonzero((kinds == kind).mean(axis=1) > 1 / 3).tolist()
@@ -107,10 +113,19 @@ class _Finder:
         for position in self.anchors:
             self.is_data |= self.filled.column(position).holds(self.kind)
         if self.anchors != [0]:
-            self.is_data &= ~self.filled.column(0).each(is_summary)
+            self.is_data &= ~self._summaries()
         if not keyed:
             self.is_data &= ~self.filled.column(self.anchors[0]).holds(Kind.TEXT)
         self.data = self.filled.part(where(self.is_data))
+
+    def _summaries(self) -> np.ndarray:
+        """Tell the rows of totals. A word that begins many dated rows is a ticker, such as AVG."""
+        first = self.filled.column(0)
+        found = first.each(is_summary)
+        if self.kind is Kind.DATE and found.any():
+            dated = np.bincount(first.codes[found & self.is_data], minlength=len(first.shapes))
+            found &= dated[first.codes] < 2
+        return found
 
     def stamp(self, row: list[str]) -> str:
         return cell_at(row, self.anchors[0])

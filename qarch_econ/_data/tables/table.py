@@ -14,7 +14,7 @@ from qarch_econ._data.cells.arrays import Rows, pick, spread
 from qarch_econ._data.cells.column import Column
 from qarch_econ._data.cells.shapes import Kind, kind_of
 from qarch_econ._data.formats.grid import Grid, cell_at, filled_width
-from qarch_econ._inputs.vocabulary import PRICE_ROLES, Role, fold, is_date_part, role_of
+from qarch_econ._inputs.vocabulary import PRICE_ROLES, Role, fold, is_date_part, role_of, roles_of
 from qarch_econ.exceptions import DataError
 
 _ANY_SPACE = r"(?i)(?<!adj)(?<!adj\.)\s+(?!price)"
@@ -216,7 +216,11 @@ class Table:
 
     def role(self, position: int) -> Role:
         """Return what a column's main heading says that it holds."""
-        return role_of(self.heading(position))
+        return self._roles[position] if position < len(self._roles) else role_of("")
+
+    @cached_property
+    def _roles(self) -> list[Role]:
+        return self.whole._roles if self.whole else roles_of(self.header[0] if self.header else [])
 
     def labels(self, position: int) -> list[str]:
         """Return a column's headings in every row; a merged cell spans the blanks after it."""

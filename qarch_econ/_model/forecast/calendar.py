@@ -6,11 +6,14 @@ import pandas as pd
 from qarch_econ._common.dates import packing
 
 
-def extended(index: pd.Index, steps: int) -> pd.Index:
+def extended(index: pd.Index, steps: int, known: pd.DatetimeIndex | None = None) -> pd.Index:
     """Return ``index`` with ``steps`` more labels, or missing ones if it has no pattern.
 
-    Daily dates go on by the days of the week that were traded lately. Holidays are not known.
+    Daily dates go on by the days of the week that were traded lately. Holidays are not known,
+    unless the ``known`` dates of the steps leave them out.
     """
+    if known is not None and isinstance(index, pd.DatetimeIndex) and known.tz == index.tz:
+        return index.append(known.as_unit(index.unit))
     if isinstance(index, pd.PeriodIndex):
         return index.append(pd.period_range(index[-1] + 1, periods=steps))
     if index.dtype.kind in "iu":

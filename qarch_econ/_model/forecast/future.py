@@ -6,20 +6,36 @@ import numpy as np
 import pandas as pd
 from arch.univariate import LS
 
-from qarch_econ._common.aliases import Data, Future
+from qarch_econ._common.aliases import Data, Future, Labelled
+from qarch_econ._common.dates import index_dates, label, on_one_calendar
+from qarch_econ._inputs.ahead import rows_ahead
+from qarch_econ._inputs.frames import as_pandas, by_date
 from qarch_econ._inputs.regressors import Regressors
 from qarch_econ._model import arch_private
 from qarch_econ.exceptions import DataError, ParameterError
 
 
-def future_values(own: Regressors, given: Future, origins: range, horizon: int) -> np.ndarray:
-    """Return values, given as ``arch`` takes them, as regressors by origins by steps."""
+def future_values(
+    own: Regressors, given: Future, origins: range, horizon: int
+) -> tuple[np.ndarray, pd.DatetimeIndex | None]:
+    """Return values, given as ``arch`` takes them or by date, as regressors by origins by steps.
+
+    If their dates go past the data, return also those of the steps from the last origin.
+    """
     if given is None:
         raise ParameterError(f"This model has regressors: pass their future values as {own.name}.")
+    if isinstance(frame := as_pandas(given), pd.DataFrame):
+        given = by_date(frame)
+    dates, ahead = index_dates(own.index[: origins.stop]), []
 
     def by_origin(values: Data) -> np.ndarray:
         """Give a row to each origin, where the values can mean nothing else."""
+        rows = index_dates(values.index) if isinstance(values, Labelled) else None
         values = np.asarray(values)
+        if rows is not None and dates is not None:
+            values, later = _by_date(own.name, values, rows, dates, origins, horizon)
+            ahead.append(later)
+            return values
         if values.ndim == 0 and len(origins) == 1:
             return np.full((1, horizon), values)
         if values.ndim == 1 and horizon == 1:
@@ -30,6 +46,8 @@ def future_values(own: Regressors, given: Future, origins: range, horizon: int) 
 
     if isinstance(given, pd.DataFrame) and set(given) == set(own.columns):
         given = dict(given.items())
+    elif isinstance(given, pd.DataFrame) and given.shape[1] == 1:
+        given = given.iloc[:, 0]
     if isinstance(given, Mapping):
         given = {key: by_origin(values) for key, values in given.items()}
     else:
@@ -46,4 +64,36 @@ def future_values(own: Regressors, given: Future, origins: range, horizon: int) 
         raise DataError(
             f"{own.name} has NaN or infinite values among those that the forecast needs."
         )
-    return future
+    if len({tuple(later) for later in ahead if len(later)}) > 1:
+        raise DataError(f"The columns of {own.name} have different dates for the steps ahead.")
+    return future, next((later for later in ahead if len(later)), None)
+
+
+def _by_date(
+    name: str,
+    values: np.ndarray,
+    rows: pd.DatetimeIndex,
+    dates: pd.DatetimeIndex,
+    origins: range,
+    horizon: int,
+) -> tuple[np.ndarray, pd.DatetimeIndex]:
+    """Return one regressor's values at the dated ``rows`` by origins and steps, and later dates."""
+    own, dates = on_one_calendar(rows, dates)
+    if not own.is_unique:
+        raise DataError(f"{name} has repeated dates. Keep one row a day.")
+    # As in arch, a table of steps is dated by origin; so is one step that stays within the data.
+    if values.ndim == 2 or (horizon == 1 and not (own > dates[-1]).any()):
+        found = own.get_indexer(dates[origins.start :])
+        if (found < 0).any():
+            day = label(dates[origins.start + (found < 0).argmax()])
+            raise DataError(f"{name} has no row for the forecast from {day}. Check its dates.")
+        return values[found].reshape(len(found), -1), rows[:0]
+    later = rows_ahead(name, own, dates, horizon)
+    if len(later) < horizon and len(origins) == 1:
+        raise DataError(
+            f"{name} has {len(later)} rows after {label(dates[-1])}, and the horizon is {horizon}. "
+            "Its rows are matched by date: give one for each step ahead."
+        )
+    found = np.concatenate([own.get_indexer(dates), later, np.full(horizon, -1)])
+    targets = np.add.outer(origins, np.arange(1, horizon + 1))
+    return np.append(values.astype(float), np.nan)[found[targets]], rows[later]

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import signal
 
 from qarch_econ._common.aliases import Future, Position
@@ -58,10 +59,18 @@ class Predictive:
         self._polynomial = filtered.spec.mean.autoregression(filtered.mean_params)
         self._recipe, self._limits = filtered.spec.recipe, filtered.limits
         self.is_anchored = self._limits is not None
+        # Those of the steps after the data, once dated regressors have told them.
+        self.dates_ahead: pd.DatetimeIndex | None = None
 
     def _ahead(self, regressors: Regressors) -> np.ndarray:
         origins = range(self.start, len(self.index))
-        return future_values(regressors, self._future.get(regressors.name), origins, self.horizon)
+        given = self._future.get(regressors.name)
+        values, dates = future_values(regressors, given, origins, self.horizon)
+        if dates is not None and len(dates) == self.horizon:
+            if self.dates_ahead is not None and not dates.equals(self.dates_ahead):
+                raise DataError("x and x_variance have different dates for the steps ahead.")
+            self.dates_ahead = dates
+        return values
 
     def __getstate__(self) -> dict[str, Any]:
         # These hold an address that is good only in this process.

@@ -51,6 +51,7 @@ class QARCHForecast(ARCHModelForecast):
             "cumulative_variance": predictive.return_variances(variances, cumulative=True),
         }
         self._labels, self._first_origin = predictive.index, predictive.start
+        self._dates_ahead = predictive.dates_ahead
         self._layout: dict[str, Any] = {"align": align, "reindex": reindex}
         self._draw_paths = paths if callable(paths) else None
         self._drawn: ARCHModelForecastSimulation | None = None
@@ -117,8 +118,8 @@ class QARCHForecast(ARCHModelForecast):
         -------
         DataFrame
             ``origin``, ``target``, ``horizon``, ``mean``, ``variance``, ``residual_variance``,
-            ``cumulative_variance`` and ``volatility``. Targets past the data follow the index's
-            pattern, without holidays, and are missing if it has none.
+            ``cumulative_variance`` and ``volatility``. Targets past the data are those of dated
+            regressors; or they follow the index's pattern, without holidays, if it has one.
         """
         origins, horizon = self._columns["mean"].shape
         positions = np.repeat(self._first_origin + np.arange(origins), horizon)
@@ -127,7 +128,7 @@ class QARCHForecast(ARCHModelForecast):
         frame = pd.DataFrame(
             {
                 "origin": labels[positions],
-                "target": extended(labels, horizon)[positions + steps],
+                "target": extended(labels, horizon, self._dates_ahead)[positions + steps],
                 "horizon": steps,
                 **{name: table.ravel() for name, table in self._columns.items()},
             }

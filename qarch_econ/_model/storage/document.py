@@ -20,6 +20,7 @@ from qarch_econ._model.estimate import METHOD_NAMES, Estimate
 from qarch_econ._model.recipes import RECIPES, Recipe, recommended_options, spelled_out
 from qarch_econ._model.spec import Spec
 from qarch_econ._model.storage.index import read_index, read_label, write_index, write_label
+from qarch_econ._model.storage.lineage import Lineage
 from qarch_econ._version import __version__
 from qarch_econ.exceptions import SavedFitError, SizeLimitError
 
@@ -105,9 +106,9 @@ def write_fit(
 
 def read_fit(
     path: str | os.PathLike[str], make_result: Callable[[Spec, Inputs, Estimate, int], Result]
-) -> Result:
+) -> tuple[Result, Lineage]:
     """Read what `write_fit` wrote."""
-    document = _read_document(Path(path).expanduser())
+    document, lineage = _read_document(Path(path).expanduser())
     try:
         parts = ["model", "estimate", "data", *["recipe"] * (document["version"] > 2)]
         content = {key: document[key] for key in parts}
@@ -125,7 +126,7 @@ def read_fit(
         observed = inputs.observed
         if not observed.start <= estimate.span[0] < estimate.span[1] <= stop <= observed.stop:
             raise ValueError("its sample lies outside its data")
-        return make_result(spec, inputs, estimate, stop)
+        return make_result(spec, inputs, estimate, stop), lineage
     except KeyError as error:
         raise SavedFitError(f"{path} is damaged: it lacks {error}. Save the fit again.") from error
     except (ArithmeticError, AttributeError, IndexError, TypeError, ValueError) as error:
@@ -142,13 +143,13 @@ def _migrate_from_version_2(content: dict[str, Any], inputs: Inputs) -> None:
     content["recipe"] = (RECIPES["0.2"] if is_recommended else own).to_dict()
 
 
-def _read_document(path: Path) -> dict[str, Any]:
+def _read_document(path: Path) -> tuple[dict[str, Any], Lineage]:
     if path.stat().st_size > _MAX_BYTES:
         raise SizeLimitError(
             f"{path} is over the limit of {_MAX_BYTES // 2**30} GiB for a saved fit."
         )
     try:
-        document = json.loads(path.read_bytes())
+        document = json.loads(content := path.read_bytes())
     except (ValueError, RecursionError) as error:
         raise SavedFitError(
             f"{path} is damaged or is not a saved fit: it is not JSON ({error})."
@@ -163,7 +164,7 @@ def _read_document(path: Path) -> dict[str, Any]:
             f"{path} has format version {version}, from a later qarch_econ; this one reads up to "
             f"version {_VERSION}. Upgrade qarch_econ."
         )
-    return document
+    return document, Lineage(path, content)
 
 
 def _read_inputs(data: dict[str, Any]) -> Inputs:
