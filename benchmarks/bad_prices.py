@@ -1,9 +1,9 @@
-"""False alarms and misses of the warnings about splits and bad ticks.
+"""False alarms and misses of the checks on prices and on the units of new data.
 
-    python benchmarks/bad_prices.py FOLDER [FOLDER ...]
+    python benchmarks/bad_prices.py SOURCE [SOURCE ...]
 
-Each CSV file with a column ``close`` is scanned as it is, and every alarm is listed. Then flaws are
-planted on days drawn at random, in the middle of the series and as its last day.
+A source is a folder of CSV files of daily bars, or a Parquet file of bars by ticker and date. Each
+series is scanned as it is, and every alarm is listed. Then flaws are planted on random days.
 """
 
 import argparse
@@ -12,7 +12,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from qarch_econ._inputs.jumps import find_jumps
+from qarch_econ._common.warn import collected
+from qarch_econ._inputs.bar_checks import check_scale, stray_closes
+from qarch_econ._inputs.bars import as_bars, returns_and_range
+from qarch_econ._inputs.inputs import Inputs
+from qarch_econ._inputs.jumps import doubts_about, find_jumps, widths_of
+from qarch_econ._inputs.units import doubt_about_units
+from qarch_econ.exceptions import DataError
 
 # What a flaw does to the price, and whether it lasts.
 FLAWS = {
@@ -23,44 +29,113 @@ FLAWS = {
     "tick, +10%": (1.1, False),
     "tick, +30%": (1.3, False),
     "tick, a tenth": (0.1, False),
+    "tick, a thirteenth": (1 / 13.5, False),
 }
+# What a change of unit does to the returns and to the measure.
+UNITS = {"returns / 100": (0.01, 1), "measure * 252": (1, 252), "measure / 252": (1, 1 / 252)}
 REACH = 60  # days kept on each side of a planted flaw
+NEW_DAYS = (2, 3, 5, 10, 99)
 
 
-def is_caught(moves: np.ndarray, day: int, factor: float, lasts: bool, after: int) -> bool:
-    window = moves[day - REACH : day + 1 + after].copy()
-    window[REACH] += np.log(factor)
+def read(sources: list[Path]) -> dict[str, pd.DataFrame]:
+    frames = {}
+    for source in sources:
+        if source.is_dir():
+            paths = sorted(source.glob("*.csv"))
+            frames |= {p.stem: pd.read_csv(p, index_col=0, parse_dates=True) for p in paths}
+        else:
+            stacked = pd.read_parquet(source)
+            frames |= {name: rows.set_index("date") for name, rows in stacked.groupby("ticker")}
+    return {name: as_bars(frame).dropna(subset="close") for name, frame in frames.items()}
+
+
+def is_caught(bars: pd.DataFrame, day: int, factor: float, lasts: bool, after: int) -> bool:
+    window = bars.iloc[day - REACH - 1 : day + 1 + after]
+    moves = np.diff(np.log(window["close"].to_numpy()))
+    moves[REACH] += np.log(factor)
     if not lasts and after:
-        window[REACH + 1] -= np.log(factor)
-    return any(jump.position == REACH for jump in find_jumps(window))
+        moves[REACH + 1] -= np.log(factor)
+    return any(jump.position == REACH for jump in find_jumps(moves, widths_of(window)))
+
+
+def is_off_scale(bars: pd.DataFrame) -> bool:
+    try:
+        check_scale(bars)
+    except DataError:
+        return True
+    return False
+
+
+def false_alarms(series: dict[str, pd.DataFrame]) -> None:
+    print(f"{sum(map(len, series.values())):,} days of {len(series)} series")
+    for name, bars in series.items():
+        alarms = [f"with bars: {text}" for text in doubts_about(bars["close"], bars)]
+        alarms += [f"closes alone: {text}" for text in doubts_about(bars["close"], None)]
+        alarms += ["off scale"] * is_off_scale(bars)
+        # The nightly job sees no later days.
+        for day in np.flatnonzero(np.abs(np.diff(np.log(bars["close"]))) > 0.3) + 1:
+            if day > REACH and is_caught(bars, day, 1, True, 0):
+                alarms.append(f"as the last day: {bars.index[day]}")
+        for alarm in alarms:
+            print(f"{name}, {alarm.partition('. Unless')[0]}")
+
+
+def planted_prices(trials: list[tuple[pd.DataFrame, int]]) -> None:
+    print("\n| flaw | caught | caught on the last day |\n|---|---|---|")
+    for name, flaw in FLAWS.items():
+        shares = [np.mean([is_caught(*at, *flaw, after) for at in trials]) for after in (REACH, 0)]
+        print(f"| {name} | {shares[0]:.0%} | {shares[1]:.0%} |")
+    windows = [bars.iloc[day - 250 : day] for bars, day in trials]
+    for factor in (0.5, 0.8):
+        last = np.append(np.ones(249), factor)
+        caught = [249 in stray_closes(one.assign(close=last * one["close"])) for one in windows]
+        print(f"| last close * {factor}, beside its range | | {np.mean(caught):.0%} |")
+    for factor in (1.035, 1.01):
+        raw = np.where(np.arange(250)[:, None] < 125, [factor, factor, factor, 1], 1)
+        caught = [is_off_scale(one * raw) for one in windows]
+        print(f"| half a year of highs and lows * {factor} | {np.mean(caught):.0%} | |")
+
+
+def is_doubted(bars: pd.DataFrame, day: int, count: int, units: tuple[float, float]) -> bool:
+    y, measure = returns_and_range(bars.iloc[: day + count + 1])
+    is_new = np.arange(len(y)) >= day
+    y, measure = (
+        np.where(is_new, unit, 1) * own for unit, own in zip(units, (y, measure), strict=True)
+    )
+    with collected():
+        return doubt_about_units(Inputs.aligned(y, {"measure": measure}), day) is not None
+
+
+def units(series: dict[str, pd.DataFrame], trials: list[tuple[pd.DataFrame, int]]) -> None:
+    print(f"\n| new days | false alarms | {' | '.join(UNITS)} |\n|---|---|---|---|---|")
+    for count in NEW_DAYS:
+        alarms = []
+        for bars in series.values():  # At its five sharpest rises and its five sharpest falls.
+            for sizes in returns_and_range(bars):
+                sizes = sizes.abs().reset_index(drop=True)
+                later = sizes.rolling(count).median().shift(1 - count)
+                change = (later / sizes.rolling(REACH).median().shift())[250:]
+                days = {*change.nlargest(5).index, *change[change > 0].nsmallest(5).index}
+                alarms += [is_doubted(bars, day, count, (1, 1)) for day in days]
+        shares = [np.mean([is_doubted(*at, count, own) for at in trials]) for own in UNITS.values()]
+        cells = " | ".join(f"{share:.0%}" for share in shares)
+        print(f"| {count} | {sum(alarms)} of {len(alarms):,} | {cells} |")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folders", nargs="+", type=Path)
-    parser.add_argument("--trials", type=int, default=40, help="planted flaws a series and kind")
+    parser.add_argument("sources", nargs="+", type=Path)
+    parser.add_argument("--trials", type=int, default=10, help="planted flaws a series and kind")
     arguments = parser.parse_args()
-    series = {}
-    for path in sorted(path for folder in arguments.folders for path in folder.glob("*.csv")):
-        if "close" in (frame := pd.read_csv(path, index_col=0)):
-            series[path.stem] = np.log(frame["close"][frame["close"] > 0]).diff().iloc[1:]
-    alarms = [
-        f"{name} {moves.index[i]}: {np.expm1(moves.iloc[i]):+.1%}, {cause}"
-        for name, moves in series.items()
-        for i, _, cause in find_jumps(moves.to_numpy())
-    ]
-    days = sum(map(len, series.values()))
-    print(f"{len(alarms)} alarms in {days:,} days of {len(series)} series", *alarms, sep="\n")
-    print("\n| flaw | caught | caught on the last day |\n|---|---|---|")
-    random = np.random.default_rng(0)
+    series, random = read(arguments.sources), np.random.default_rng(0)
+    false_alarms(series)
     trials = [
-        (moves.to_numpy(), day)
-        for moves in series.values()
-        for day in random.integers(REACH, len(moves) - REACH, arguments.trials)
+        (bars, int(day))
+        for bars in series.values()
+        for day in random.integers(250, len(bars) - 100, arguments.trials)
     ]
-    for name, flaw in FLAWS.items():
-        shares = [np.mean([is_caught(*at, *flaw, after) for at in trials]) for after in (REACH, 0)]
-        print(f"| {name} | {shares[0]:.0%} | {shares[1]:.0%} |")
+    planted_prices(trials)
+    units(series, trials)
 
 
 if __name__ == "__main__":

@@ -100,7 +100,7 @@ def _of_dividends(
         usual, near = _usual_move(raw, row), days[np.abs(days - row) <= _NEAR]
         # The price falls by about what is paid; without that fall, a large payment was not made.
         is_unpaid = [
-            size + raw[row] > max(5 * usual, 0.04) and -raw[row] < size / 3
+            min(size, size + raw[row]) > max(5 * usual, 0.04) and -raw[row] < size / 3
             for size in (paid[row], added[row])
         ]
         is_twin = len(near) == 2 and np.ptp(near) <= 3 and np.ptp(dividends[near]) == 0
@@ -114,6 +114,10 @@ def _of_dividends(
         elif is_unpaid[1]:
             cents = -np.log1p(np.expm1(-added[row]) / 100)
             yield row, cents - added[row], "take a dividend in cents or pence for whole units"
+        elif abs(moves[row]) > max(5 * usual, 3 * abs(raw[row] + paid[row]), 0.04) and (
+            added[row] > 1.5 * paid[row]
+        ):
+            yield row, paid[row] - added[row], "allow for more than a listed dividend"
         elif paid[row] > rounding and not (is_unpaid[0] or is_twin):
             around = np.nanmax(added[max(row - 3, 0) : row + 4])
             if around < max(paid[row] / 20, rounding / 2):

@@ -42,11 +42,13 @@ def _usual_move(moves: np.ndarray, first: int, steps: int) -> float:
     return max(sizes) or np.inf
 
 
-def _cause(moves: np.ndarray, i: int, width: float) -> Jump | None:
-    size = abs(moves[i])
+def _cause(moves: np.ndarray, i: int, widths: np.ndarray) -> Jump | None:
+    """Judge a move, given the ``widths`` of its bar and of any next one."""
+    size, width = abs(moves[i]), widths[0]
     if i + 1 < len(moves):
         usual, left = _usual_move(moves, i, 2), abs(moves[i] + moves[i + 1])
-        if size > _FAR * usual and left < min(size / 4, 4 * usual):
+        is_traded = size / 4 < widths.min() < np.inf
+        if size > _FAR * usual and left < min(size / 4, 4 * usual) and not is_traded:
             return Jump(
                 i, 2, "which the next step undoes, as with a bad tick or a brief change of unit"
             )
@@ -54,7 +56,7 @@ def _cause(moves: np.ndarray, i: int, width: float) -> Jump | None:
         return Jump(i, 1, "as from a slip or a change of unit")
     usual, ratio = _usual_move(moves, i, 1), _SPLITS[np.abs(np.log(_SPLITS) - size).argmin()]
     # News brings a day of wild trading. A split or a slip leaves the day's range as it was.
-    is_news = width >= _WILD * usual
+    is_news = width > min(_WILD * usual, size / 4)
     # Shares do lose a third in a day, so a split of 3 for 2 must fit more closely.
     room = min(2 * usual, 0.04) if ratio < 2 else min(4 * usual, 0.15)
     if not is_news and size > _FAR * usual and abs(size - np.log(ratio)) < max(room, 0.005):
@@ -96,7 +98,8 @@ def find_jumps(moves: np.ndarray, widths: np.ndarray | None = None) -> list[Jump
     jumps: list[Jump] = []
     for i in large[(sizes[large] > floor) | (large < _WINDOW)].tolist():
         is_reversal = jumps and i < jumps[-1].position + jumps[-1].steps
-        if not is_reversal and (jump := _cause(moves, i, 0 if widths is None else widths[i])):
+        own = np.zeros(1) if widths is None else widths[i : i + 2]
+        if not is_reversal and (jump := _cause(moves, i, own)):
             jumps.append(jump)
     return jumps
 

@@ -75,10 +75,13 @@ class Measure(NamedTuple):
         if self.is_squared_return:
             return
         roots, sizes = np.sqrt(self.usable[days]), np.abs(y[days])
-        _check_units(roots, sizes, returns.index, days)
+        # Our own range is known by its name, and by spanning every return.
+        is_range = self.given.name == "true_range" and bool((sizes <= _SPANNED * roots).all())
+        _check_units(roots, sizes, returns.index, days, is_range)
         _warn_of_last_value(roots, returns.index[days[-1]])
         if not known:
             _check_timing(roots, sizes)
+        if not (known or is_range):
             _warn_of_volatility(roots, sizes)
         _warn_of_gaps(self, np.isfinite(y), known)
 
@@ -238,7 +241,9 @@ def _block_logs(values: np.ndarray) -> np.ndarray:
         return np.log([blocks[:, ::2].mean(axis=1), blocks[:, 1::2].mean(axis=1)])
 
 
-def _check_units(roots: np.ndarray, sizes: np.ndarray, index: pd.Index, days: np.ndarray) -> None:
+def _check_units(
+    roots: np.ndarray, sizes: np.ndarray, index: pd.Index, days: np.ndarray, is_range: bool
+) -> None:
     """Raise if the measure's size relative to the returns' changes, and stays changed."""
     levels = 2 * _block_logs(roots)
     ratios = levels - 2 * _block_logs(sizes)
@@ -247,9 +252,7 @@ def _check_units(roots: np.ndarray, sizes: np.ndarray, index: pd.Index, days: np
         return
     lowest, highest = ratios[:, blocks].min(axis=0), ratios[:, blocks].max(axis=0)
     # Under a peg the closes stand still while the quotes flicker, so the measure is large beside
-    # the returns. But it is not large in itself, as it is in a larger unit. A true range is known
-    # by spanning each return, which shows too that the returns keep their unit.
-    is_range = (sizes <= _SPANNED * roots).all() and (sizes > 0.9 * _SPANNED * roots).any()
+    # the returns. But it is not large in itself, as it is in a larger unit.
     level, least_rise = levels[:, blocks].mean(axis=0), math.log(10 if is_range else 0.5)
     order = level.argsort()
     reach = level[order].searchsorted(level - least_rise)

@@ -73,6 +73,8 @@ def each_series(
 
 
 def _measure_frame(measures: Data, frame: pd.DataFrame) -> pd.DataFrame:
+    if isinstance(measures, DataError):
+        raise measures
     if isinstance(measures, np.ndarray) and measures.shape == frame.shape:
         return pd.DataFrame(measures, frame.index, frame.columns)
     if isinstance(measures, pd.Series) and frame.shape[1] == 1:

@@ -69,6 +69,7 @@ def unchecked(data: Data, **others: Data | None) -> Supplied:
             check_scale(bars)
         except DataError as error:
             true_range = DataError(f"{error} With measure=False the closes are used alone.")
+            bars = bars.assign(open=np.nan, high=np.nan, low=np.nan)
         implied = {} if "measure" in declined else {"measure": true_range}
         return Supplied(y, given, implied, declined, bars)
     # One column of polars is an array, as it always was.

@@ -271,7 +271,8 @@ def is_foreign(heading: str) -> bool:
     """Say whether ``heading`` is a known word in a language other than English."""
     words = set(_spaced(heading).split())
     known = _PLAIN.get(role_of(heading))
-    return known is not None and not words & known.english
+    is_code = _spaced(heading) in _WHOLE_HEADINGS
+    return known is not None and not is_code and not words & known.english
 
 
 def is_well_spelled(heading: str) -> bool:

@@ -39,8 +39,15 @@ def test_look_alikes_of_public_exports(name, case):
     with pytest.warns(DataWarning, match="split") if "split" in name else nullcontext():
         read = getattr(qarch_econ, case["function"])(FOLDER / name, **case["arguments"])
     assert len(read) == case["count"]
+    table = read.to_frame("close") if read.ndim == 1 else read
+    assert list(table) == case.get("columns", list(table))
+    # Adjusted prices are recorded to four places, and returns to six.
+    room = {"read_bars": 1e-4, "read_panel": 1e-6}.get(case["function"], 0)
     for position, end in ((0, "first"), (-1, "last")):
-        assert read.iloc[position] == case[f"{end}_value"]
+        columns = {"value": case.get("columns", ["close"])[0], "high": "high", "low": "low"}
+        for key, column in columns.items():
+            if f"{end}_{key}" in case:
+                assert abs(table[column].iloc[position] - case[f"{end}_{key}"]) <= room
         assert read.index[position] == pd.Timestamp(case[f"{end}_date"])
 
 

@@ -22,6 +22,7 @@ class Yahoo:
         self.failure = None
         self.fail_only_prices = False
         self.charts = []
+        self.reply = None  # a whole chart, in place of that of the closes
         self.edit = lambda result: None  # changes a chart before it is served
 
     def request(self, method, url, params=None, **options):
@@ -35,7 +36,7 @@ class Yahoo:
             if isinstance(self.failure, Exception):
                 raise self.failure
             return self._reply(url, *self.failure)
-        return self._reply(url, 200, json.dumps(self._chart(params)))
+        return self._reply(url, 200, json.dumps(self.reply or self._chart(params)))
 
     @staticmethod
     def _reply(url, status, text):
@@ -71,6 +72,31 @@ class Yahoo:
         if "period1" in params:
             self.edit(result)
         return {"chart": {"result": [result], "error": None}}
+
+
+def chart_of(frame):
+    """Return the reply from which yfinance would make this frame of raw prices and actions."""
+    days = pd.DatetimeIndex([str(day)[:10] for day in frame.index])
+    stamps = (days.tz_localize("America/New_York") + pd.Timedelta(hours=9.5)).as_unit("s").asi8
+    cells = frame.astype(object).where(frame.notna(), None)
+    reply = Yahoo()._chart({})
+    (result,) = reply["chart"]["result"]
+    result["meta"]["instrumentType"] = "MUTUALFUND" if "Capital Gains" in frame else "EQUITY"
+    result["timestamp"] = stamps.tolist()
+    quote = {name.lower(): cells[name].tolist() for name in ("Open", "High", "Low", "Close")}
+    result["indicators"] = {
+        "quote": [quote | {"volume": [1] * len(frame)}],
+        "adjclose": [{"adjclose": cells["Adj Close"].tolist()}],
+    }
+    kinds = {"Dividends": "dividends", "Capital Gains": "capitalGains", "Stock Splits": "splits"}
+    result["events"] = {}
+    for heading, kind in kinds.items():
+        for stamp, size in zip(result["timestamp"], frame.get(heading, ()), strict=False):
+            if size > 0:
+                ratio = {"numerator": size, "denominator": 1, "splitRatio": f"{size}:1"}
+                own = ratio if kind == "splits" else {"amount": size}
+                result["events"].setdefault(kind, {})[str(stamp)] = {"date": stamp, **own}
+    return reply
 
 
 def install(monkeypatch, folder):

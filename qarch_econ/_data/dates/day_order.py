@@ -74,21 +74,10 @@ def _read(cells: Column, order: str, language: Language | None) -> Days:
     written, year = year, np.where(short, latest - (latest - year) % 100, year)
     month = np.fmax(cells.number(lambda s: at[s].m), cells.each(lambda s: at[s].named, int))
     month = np.where(cells.each(lambda s: at[s].quarterly), 3 * month - 2, month)
-    day = np.nan_to_num(cells.number(lambda s: at[s].d), nan=1)
-    days = _calendar(year, month, day)
-    if order == "ymd" and np.nanmax(written, initial=0) + _TAIWAN <= latest:
-        in_taiwan = _calendar(written + _TAIWAN, month, day)
-        if not short.all() or _has_only_weekdays(in_taiwan, days):
-            return in_taiwan
+    if order == "ymd" and cells.each(lambda s: len(at[s].y) == 3).any():
+        year = np.where(written + _TAIWAN <= latest, written + _TAIWAN, np.nan)
+    days = _calendar(year, month, np.nan_to_num(cells.number(lambda s: at[s].d), nan=1))
     return _across_centuries(days) if short.all() and not np.isnat(days).any() else days
-
-
-def _has_only_weekdays(days: Days, others: Days) -> bool:
-    """Tell whether these days avoid weekends, where another reading has many Saturdays."""
-    if np.isnat(days).any() or len(days) < 10 or days.min() < np.datetime64("1990"):
-        return False
-    saturdays = np.is_busday(others, "Sat")
-    return bool(np.is_busday(days).all() and saturdays.mean() > 0.05)
 
 
 def _across_centuries(days: Days) -> Days:

@@ -85,10 +85,14 @@ def _stata(content: bytes) -> pd.DataFrame:
         for name in frame.select_dtypes("number"):
             with suppress(ValueError):
                 frame[name] = pd.read_stata(io.BytesIO(content), columns=[name])[name]
+    has_calendar = re.search(rb"%-?tb\w+\0", content)
     for name, days in frame.select_dtypes("number").items():
-        is_days = _STATA_DAYS[0] < days.min() and days.max() < _STATA_DAYS[1]
+        if role_of(name) is not Role.DATE:
+            continue
         # A business calendar numbers the trading days, and only another file has their dates.
-        if role_of(name) is Role.DATE and is_days and not re.search(rb"%-?tb\w+\0", content):
+        if has_calendar and np.count_nonzero(np.diff(np.unique(days)) > 1) < days.nunique() / 10:
+            frame[name] = days - days.min()
+        elif _STATA_DAYS[0] < days.min() and days.max() < _STATA_DAYS[1]:
             frame[name] = pd.to_datetime(days.astype(float), unit="D", origin="1960-01-01")
     return frame
 
