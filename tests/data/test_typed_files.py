@@ -119,6 +119,11 @@ def test_an_asset_may_be_named_like_a_total(save, name):
     assert_same(read_prices(save(content), asset=name), OTHER)
 
 
+def test_day_numbers_under_r_s_heading(save):
+    content = text(CLOSES, "Index,X.Close", lambda d, v: f"{stata_days(d) + 21916},{v}")
+    assert_same(read_prices(save(content)), CLOSES)
+
+
 def test_the_numbers_tell_the_close(save):
     four = bars(CLOSES)
     place = (four["Close"] - four["Low"]) / (four["High"] - four["Low"])

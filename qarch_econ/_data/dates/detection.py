@@ -119,7 +119,8 @@ def date_columns(table: Table) -> list[int]:
         leading = position in numbers[:2] and position != numbers[-1]
         # In a short table, prices too can happen to be in order.
         likely = leading or (position in numbers[:3] + numbers[-2:] and len(table) >= 20)
-        likely = likely and table.role(position) is Role.UNKNOWN
+        # R heads its dates "Index".
+        likely &= table.role(position) is Role.UNKNOWN or table.heading(position) == "Index"
         if (named or likely) and numeric_format(table, position, named):
             found.append(position)
     return [i for i in found if table.role(i) is Role.DATE] or found[:1]
