@@ -24,7 +24,7 @@ CAP, _IMPLAUSIBLE = 40.0, 500.0
 # True ranges equal the return on a few days in a row by chance, and for longer only on flat bars.
 # So may a value recur, and for longer only if it was carried forward.
 _REPEATS = 3
-_BLOCK = 40
+_BLOCK, _OTHER_UNIT = 40, 60
 # The most that a percent return can be, in roots of its true range, with room for rounding.
 _SPANNED = 1.001 * math.sqrt(4 * math.log(2))
 _OTHER_MEASURE = 0.1  # Relative. A range of rounded prices moves by a few percent.
@@ -77,7 +77,7 @@ class Measure(NamedTuple):
         roots, sizes = np.sqrt(self.usable[days]), np.abs(y[days])
         # Our own range is known by its name, and by spanning every return.
         is_range = self.given.name == "true_range" and bool((sizes <= _SPANNED * roots).all())
-        _check_units(roots, sizes, returns.index, days, is_range)
+        _check_units(roots, sizes, returns.index[days], is_range)
         _warn_of_last_value(roots, returns.index[days[-1]])
         if not known:
             _check_timing(roots, sizes)
@@ -241,31 +241,42 @@ def _block_logs(values: np.ndarray) -> np.ndarray:
         return np.log([blocks[:, ::2].mean(axis=1), blocks[:, 1::2].mean(axis=1)])
 
 
-def _check_units(
-    roots: np.ndarray, sizes: np.ndarray, index: pd.Index, days: np.ndarray, is_range: bool
-) -> None:
-    """Raise if the measure's size relative to the returns' changes, and stays changed."""
+def _check_units(roots: np.ndarray, sizes: np.ndarray, days: pd.Index, is_range: bool) -> None:
+    """Object if the measure's size relative to the returns' changes, and stays changed."""
     levels = 2 * _block_logs(roots)
     ratios = levels - 2 * _block_logs(sizes)
     blocks = np.flatnonzero(np.isfinite(ratios).all(axis=0))
     if len(blocks) < 2:
         return
     lowest, highest = ratios[:, blocks].min(axis=0), ratios[:, blocks].max(axis=0)
+    if lowest.max() - highest.min() <= math.log(_OTHER_UNIT):
+        return
     # Under a peg the closes stand still while the quotes flicker, so the measure is large beside
     # the returns. But it is not large in itself, as it is in a larger unit.
-    level, least_rise = levels[:, blocks].mean(axis=0), math.log(10 if is_range else 0.5)
+    level = levels[:, blocks].mean(axis=0)
     order = level.argsort()
-    reach = level[order].searchsorted(level - least_rise)
+    reach = level[order].searchsorted(level - math.log(10 if is_range else 0.5))
     gaps = lowest - np.append(np.inf, np.minimum.accumulate(highest[order]))[reach]
-    if (factor := math.exp(gaps.max())) > 60:
-        below = order[: reach[gaps.argmax()]]
-        pair = [gaps.argmax(), below[highest[below].argmin()]]
-        starts = days[len(days) % _BLOCK + _BLOCK * blocks[pair]]
+    is_peg = gaps.max() <= math.log(_OTHER_UNIT)
+    large = (lowest if is_peg else gaps).argmax()
+    others = order if is_peg else order[: reach[large]]
+    small = others[highest[others].argmin()]
+    first, second = map(label, days[len(days) % _BLOCK + _BLOCK * blocks[[large, small]]])
+    times = math.exp(lowest[large] - highest[small])
+    found = (
+        f"beside the squared returns it is {times:,.0f} times as large around {first} as around "
+        f"{second}"
+    )
+    if not is_peg:
         raise DataError(
-            f"measure changes its units: beside the squared returns it is {factor:,.0f} times as "
-            f"large around {label(index[starts[0]])} as around {label(index[starts[1]])}. Put all "
-            "of it in one unit, or set the wrong part to NaN."
+            f"measure changes its units: {found}. Put all of it in one unit, or set the wrong part "
+            "to NaN."
         )
+    warn(
+        f"measure is like that of a pegged price for a time: {found}. No one scale suits both, so "
+        "forecasts can be far out. Pass only the days since the regime changed.",
+        DataWarning,
+    )
 
 
 def _warn_of_last_value(roots: np.ndarray, day: object) -> None:

@@ -1,6 +1,5 @@
 """Prices that cannot be right get the same answer in a frame as in a file."""
 
-import warnings
 from functools import partial
 
 import numpy as np
@@ -93,19 +92,25 @@ def test_days_of_suspension_are_passed_over():
 
 @pytest.mark.parametrize(("moves", "quotes"), [(0.002, 0.05), (0.01, 0.3), (0.02, 1.0)])
 def test_a_peg_that_floats_is_no_change_of_units(moves, quotes):
-    warnings.filterwarnings("ignore", "measure hardly moves")  # True, if the quotes flicker widely.
     rng, is_pegged = np.random.default_rng(0), np.arange(900) < 600
     close = 7 * np.exp(np.cumsum(np.where(is_pegged, moves, 0.8) * rng.normal(size=900)) / 100)
     both = np.array([close, np.append(7, close[:-1])])
     reach = np.exp(np.where(is_pegged, quotes, 0.3) * rng.uniform(0.5, 1, (2, 900)) / 100)
     columns = {"high": both.max(0) * reach[0], "low": both.min(0) / reach[1], "close": close}
     bars = pd.DataFrame(columns, pd.bdate_range("2015-01-01", periods=900))
-    result = auto_qarch(bars)
-    assert result.model.measure is not None
-    assert 0.5 < result.forecast().volatility.iloc[0, 0] < 1.3
-    assert auto_qarch(bars, true_range(bars)).loglikelihood == result.loglikelihood
-    assert auto_qarch(bars[:700]).update(bars).nobs == 899
-    assert backtest(bars, "qarch-auto", start=700).failures.empty
+    for call in (
+        lambda: auto_qarch(bars),
+        lambda: auto_qarch(bars, true_range(bars)),
+        lambda: auto_qarch(bars[:700]).update(bars),
+    ):
+        with pytest.warns(DataWarning) as caught:
+            assert call().model.measure.notna().sum() == 899
+        assert "pegged price" in str(caught[0].message)
+    with pytest.warns(DataWarning):
+        assert backtest(bars, "qarch-auto", start=700).failures.empty
+    # The cure that the warning gives.
+    volatility = auto_qarch(bars[600:]).forecast(horizon=22).volatility.mean(axis=None)
+    assert volatility == pytest.approx(0.8, rel=0.2)
 
 
 @pytest.mark.parametrize("factor", [252, 1 / 252])

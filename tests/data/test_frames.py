@@ -5,7 +5,7 @@ import pandas as pd
 import polars as pl
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from pandas.testing import assert_frame_equal, assert_index_equal
+from pandas.testing import assert_frame_equal
 
 from qarch_econ import (
     QARCH,
@@ -47,7 +47,7 @@ FORMS = {
 def test_every_form_gives_the_same_dated_fit(form):
     result = auto_qarch(FORMS[form])
     assert_allclose(result.params, auto_qarch(Y, RANGE).params, rtol=1e-6)
-    assert_index_equal(result.resid.index, Y.index, exact=False, check_names=False)
+    assert list(result.resid.index) == list(Y.index)
     assert_allclose(true_range(FORMS[form])[1:], RANGE)
 
 
