@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from qarch_econ import diagnostics as diagnostics
     from qarch_econ import exceptions as exceptions
     from qarch_econ import theory as theory
+    from qarch_econ._data.earnings import download_earnings as download_earnings
     from qarch_econ._data.files import read_bars as read_bars
     from qarch_econ._data.files import read_panel as read_panel
     from qarch_econ._data.files import read_prices as read_prices
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     from qarch_econ._evaluation import backtest as backtest
     from qarch_econ._evaluation import compare as compare
     from qarch_econ._evaluation import fit_many as fit_many
+    from qarch_econ._evaluation import with_calendar as with_calendar
     from qarch_econ._inputs.bars import true_range as true_range
     from qarch_econ._model.auto import auto_qarch as auto_qarch
     from qarch_econ._model.auto import learn_prior as learn_prior
@@ -49,6 +51,7 @@ _HOMES = {
     "compare": "_evaluation",
     "download": "_data.yahoo",
     "download_bars": "_data.yahoo",
+    "download_earnings": "_data.earnings",
     "fit_many": "_evaluation",
     "learn_prior": "_model.auto",
     "load": "_model.qarch",
@@ -60,6 +63,7 @@ _HOMES = {
     "sample_bars": "_data.sample",
     "sample_returns": "_data.sample",
     "true_range": "_inputs.bars",
+    "with_calendar": "_evaluation",
 }
 _MODULES = ("diagnostics", "exceptions", "theory")
 

@@ -3,11 +3,12 @@
 from argparse import Namespace
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from qarch_econ._cli import estimator, inputs, news, output, regressors
+from qarch_econ._cli import estimator, inputs, news, output, regressors, timetable
 from qarch_econ._cli.messages import note, printable, refuse
 from qarch_econ._common.warn import collected
 from qarch_econ._data.provenance import Reading, sound
@@ -22,7 +23,7 @@ _REMARKS = ["measure", "converged", "error", "warning"]
 
 def run(arguments: Namespace, tabulate: Tabulate) -> None:
     """Fit each asset, and show what ``tabulate`` makes of the fits. One failure stops no other."""
-    unused = ("asset", "ticker", "no_cache", "load", "save", "measure_asset")
+    unused = ("asset", "ticker", "no_cache", "load", "save", "measure_asset", "earnings")
     refuse(arguments, unused, "with --all-assets")
     if arguments.file is None:
         raise ParameterError("--all-assets needs a file.")
@@ -31,8 +32,16 @@ def run(arguments: Namespace, tabulate: Tabulate) -> None:
     readings = inputs.read_all(arguments)
     measures = news.all_from_file(arguments, list(readings))
     terms = regressors.read(arguments)
+    listed = timetable.read(arguments)
+    dates = {name: timetable.of_asset(listed, name) for name in readings}
+    if listed[0] and (absent := [name for name, own in dates.items() if "events" not in own]):
+        if len(absent) == len(dates):
+            raise DataError(f"--events has none of the assets, such as {absent[0]!r}.")
+        note(
+            f"qarch: warning: --events has no dates for {len(absent):,} assets, first {absent[0]}."
+        )
     tasks = [
-        partial(_rows, arguments, one, measures.get(name), terms, tabulate)
+        partial(_rows, arguments, one, measures.get(name), terms, dates[name], tabulate)
         for name, one in readings.items()
     ]
     outcomes = workers.run_fits(tasks, None)
@@ -75,13 +84,14 @@ def _rows(
     data: Reading | DataError,
     beside: Reading | DataError | None,
     terms: list[DatedRegressor],
+    dates: dict[str, Any],
     tabulate: Tabulate,
 ) -> pd.DataFrame | Exception:
     try:
         with collected() as caught:
             own = None if beside is None else sound(beside)
             reading = news.of_asset(arguments, estimator.is_auto(arguments), sound(data), own)
-            result = estimator.fitted(arguments, reading, terms)
+            result = estimator.fitted(arguments, reading, terms, dates)
             rows = tabulate(result, arguments, terms)
     except (QARCHError, ArithmeticError, np.linalg.LinAlgError) as error:
         return error

@@ -4,7 +4,7 @@ from argparse import Namespace
 
 import pandas as pd
 
-from qarch_econ._cli import inputs, news, output, regressors
+from qarch_econ._cli import inputs, news, output, regressors, timetable
 from qarch_econ._cli.estimator import parsed_number
 from qarch_econ._cli.messages import flags, given, printable, refuse
 from qarch_econ._common.arguments import real_number
@@ -39,7 +39,7 @@ def run(arguments: Namespace) -> None:
     returns, frames = as_of.aligned(terms, reading.returns(), reading.values.index)
     steps = min(max([1, *settings.get("horizon", [_LONGEST_DEFAULT])]), len(returns))
     frames, assumptions = as_of.extended(terms, frames, returns.index, steps)
-    settings |= reading.others | frames
+    settings |= reading.others | frames | timetable.chosen(arguments)
     settings["known_ahead"] = [one.name for one in terms if not one.is_lagged]
     start = _first_origin(arguments.forecast_start, returns)
     realized = _realized(arguments, reading)

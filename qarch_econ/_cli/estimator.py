@@ -4,6 +4,7 @@ from argparse import Namespace
 from collections.abc import Sequence
 from typing import Any
 
+from qarch_econ._cli import timetable
 from qarch_econ._cli.messages import flag, given, note, refuse
 from qarch_econ._cli.options import ESTIMATION_OPTIONS, MODEL_OPTIONS
 from qarch_econ._data.provenance import Reading
@@ -89,9 +90,13 @@ def model_settings(arguments: Namespace, default: str = "qarch") -> dict[str, An
 
 
 def fitted(
-    arguments: Namespace, reading: Reading, terms: Sequence[DatedRegressor] = ()
+    arguments: Namespace,
+    reading: Reading,
+    terms: Sequence[DatedRegressor] = (),
+    dates: dict[str, Any] | None = None,
 ) -> QARCHResult:
-    """Fit the model that the options describe."""
+    """Fit the model that the options describe. ``dates`` are the events and the trading days."""
+    dates = timetable.chosen(arguments) if dates is None else dates
     settings = given(arguments, ESTIMATION_OPTIONS)
     if "bounds" in settings:
         settings["bounds"] = _bounds(settings["bounds"])
@@ -104,15 +109,27 @@ def fitted(
     if "bootstrap" in settings:
         settings["seed"] = arguments.seed
     returns, others = aligned(terms, reading.returns(), reading.values.index)
-    data = supplied(returns, **reading.others, **others)
+    data = supplied(returns, **reading.others, **others, **dates)
     if is_auto(arguments):
-        return auto_model(data, auto_models()[arguments.model.lower()]).fit(**settings)
-    return QARCH(returns, **data.given, **model_settings(arguments)).fit(**settings)
+        recipe, calendar = (
+            auto_models()[arguments.model.lower()],
+            getattr(arguments, "calendar", None),
+        )
+        return auto_model(data, recipe, calendar=calendar).fit(**settings)
+    model = model_settings(arguments) | calendar_setting(arguments)
+    return QARCH(returns, **data.given, **model).fit(**settings)
+
+
+def calendar_setting(arguments: Namespace) -> dict[str, Any]:
+    """Return the argument ``calendar`` of a model that is spelled out: events ask for one too."""
+    asking = given(arguments, ("calendar", "events", "earnings"))
+    return {"calendar": asking.get("calendar", True)} if asking else {}
 
 
 def loaded(arguments: Namespace) -> QARCHResult:
     """Return the fit that ``--load`` names."""
-    refuse(arguments, (*MODEL_OPTIONS, *ESTIMATION_OPTIONS), "with --load, which sets the model")
+    unused = (*MODEL_OPTIONS, *ESTIMATION_OPTIONS, "calendar")
+    refuse(arguments, unused, "with --load, which sets the model")
     result = load(arguments.load)
     if not result.converged:
         note(f"qarch: warning: the saved fit did not converge. {result.convergence_message}")
@@ -134,7 +151,7 @@ def measure_name(result: QARCHResult) -> str | None:
 
 def summarized(result: QARCHResult) -> dict[str, Any]:
     """Return the model and its parameters, for JSON."""
-    model = result.model
+    model, effects = result.model, result.calendar_effects
     return {
         "model": {
             "mean": model.name,
@@ -145,9 +162,11 @@ def summarized(result: QARCHResult) -> dict[str, Any]:
             "measure": measure_name(result),
             "prior": model.prior is not None,
             "recipe": model.recipe,
+            "calendar": model.calendar,
         },
         "nobs": result.nobs,
         "params": result.params.to_dict(),
         "converged": result.converged,
         "at_bound": result.at_bound,
+        "calendar_effects": None if effects is None else effects.to_dict("index"),
     }

@@ -6,26 +6,30 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from qarch_econ._cli import batch, estimator, inputs, news, output, regressors
+from qarch_econ._cli import batch, estimator, inputs, news, output, regressors, timetable
 from qarch_econ._cli.messages import given, note, printable, refuse
 from qarch_econ._cli.options import DATA_OPTIONS
 from qarch_econ._common.arguments import real_number, whole_number
-from qarch_econ._common.dates import label, periods_per_year
+from qarch_econ._common.dates import label, periods_per_year, yearly_steps
 from qarch_econ._common.words import counted
 from qarch_econ._inputs import as_of
 from qarch_econ._inputs.as_of import DatedRegressor
 from qarch_econ._model.forecast.tables import QARCHForecast
-from qarch_econ._model.result import QARCHResult
+from qarch_econ._model.forecast.targets import assumed_events, steps_until
+from qarch_econ._model.result import QARCHResult, filtered_of
 
 # The future values of x and of x_variance, by name.
 Future = dict[str, dict[str, np.ndarray]]
+_STEPS = 10
 
 
 def run(arguments: Namespace) -> None:
     """Forecast from a new fit, or from a saved one brought up to date."""
     for name in ("var_p", "es_p"):
         real_number(name, getattr(arguments, name), 0, 0.5)
-    whole_number("horizon", arguments.horizon)
+    if arguments.until is None:
+        steps = _STEPS if arguments.horizon is None else arguments.horizon
+        arguments.horizon = whole_number("horizon", steps)
     if arguments.var_method is None:
         resamples = arguments.forecast_method == "bootstrap"
         arguments.var_method = "historical" if resamples else "parametric"
@@ -43,13 +47,14 @@ def run(arguments: Namespace) -> None:
         result = estimator.loaded(arguments)
         terms = regressors.as_saved(regressors.read(arguments), result)
         result, about = _updated(result, terms, arguments)
+    arguments = _with_horizon(arguments, result)
     future, assumptions = as_of.assumed(terms, _days(result), arguments.horizon)
     periods = _periods(result, arguments)
     table, forecast = _steps(result, periods, future, arguments)
     risk = _risk(result, future, arguments)
     notes = [*forecast.notes, *assumptions]
     if arguments.csv:  # The table has no room for them.
-        for sentence in assumptions:
+        for sentence in [*assumed_events(filtered_of(result), arguments.horizon), *assumptions]:
             note(sentence)
     estimator.save(arguments, result)
     settings = given(arguments, ("level", "uncertainty", "var_p", "es_p", "var_method", "seed"))
@@ -73,11 +78,22 @@ def run(arguments: Namespace) -> None:
 
 
 def _rows(result: QARCHResult, arguments: Namespace, terms: list[DatedRegressor]) -> pd.DataFrame:
+    arguments = _with_horizon(arguments, result)
     future, assumptions = as_of.assumed(terms, _days(result), arguments.horizon)
     table, _ = _steps(result, _periods(result, arguments), future, arguments)
     table = table.merge(_risk(result, future, arguments), "left", "horizon")
     table = table.assign(**given(arguments, ("var_method", "var_p", "es_p")))
-    return table.assign(assumed=" ".join(assumptions)) if terms else table
+    assumptions = [*assumed_events(filtered_of(result), arguments.horizon), *assumptions]
+    return table.assign(assumed=" ".join(assumptions)) if terms or assumptions else table
+
+
+def _with_horizon(arguments: Namespace, result: QARCHResult) -> Namespace:
+    """Return the options with the steps that ``--until`` stands for, which differ by asset."""
+    if arguments.until is None:
+        return arguments
+    filtered = filtered_of(result)
+    steps = steps_until(filtered, filtered.inputs.observed.stop - 1, arguments.until, "until")
+    return Namespace(**vars(arguments) | {"horizon": steps})
 
 
 def _updated(
@@ -88,17 +104,18 @@ def _updated(
         end = f"on {label(saved.index[-1])}"
     else:
         end = f"after {len(saved):,} returns"
-    name = estimator.measure_name(result)
+    name, dates = estimator.measure_name(result), timetable.chosen(arguments)
     if arguments.file is None and arguments.ticker is None:
         refuse(arguments, (*DATA_OPTIONS, "accept_jumps"), "with --load and no file or --ticker")
-        if terms:  # They will give the future, so they must be the fit's.
-            result.update(saved, False, **as_of.continued(terms, saved.index, saved.index))
+        if terms or dates:  # Regressors will give the future, so they must be the fit's.
+            frames = as_of.continued(terms, saved.index, saved.index)
+            result = result.update(saved, False, **frames, **dates)
         note(f"No new data were given; the saved fit ends {end}.")
         return result, {"data": None, "appended": 0}
     reading, measure = news.read_again(arguments, name)
     frames = as_of.continued(terms, saved.index, reading.returns().index)
     newer = result.update(
-        reading.as_data(), measure, **frames, accept_jumps=bool(arguments.accept_jumps)
+        reading.as_data(), measure, **frames, **dates, accept_jumps=bool(arguments.accept_jumps)
     )
     if count := len(_days(newer)) - len(saved):
         what = counted(count, "new return")
@@ -106,7 +123,10 @@ def _updated(
         note(f"Appended {what} to the saved fit, which ended {end}.")
     else:
         note(f"qarch: warning: there are no new returns; the saved fit ends {end}.")
-    return newer if count else result, {"data": inputs.described(reading), "appended": count}
+    return newer if count or dates else result, {
+        "data": inputs.described(reading),
+        "appended": count,
+    }
 
 
 def _days(result: QARCHResult) -> pd.Index:
@@ -115,7 +135,8 @@ def _days(result: QARCHResult) -> pd.Index:
 
 def _periods(result: QARCHResult, arguments: Namespace) -> float | None:
     if arguments.periods is None and isinstance(days := _days(result), pd.DatetimeIndex):
-        return periods_per_year(days)
+        # Intraday steps have a yearly rate only in a model that knows of the nights between them.
+        return yearly_steps(days) if result.model.calendar else periods_per_year(days)
     return arguments.periods
 
 

@@ -13,7 +13,7 @@ _OPTIONS = (
     *("timezone", "decimal", "missing", "separator", "encoding", "sheet", "table", "method"),
     *("mean", "fixed", "bounds", "leverage", "acf_lags", "cov_type", "hold_back", "es_p", "var_p"),
     *("starting_values", "refit_every", "var_method", "var_horizon", "forecast_method"),
-    *("forecast_start", "horizon"),
+    *("forecast_start", "horizon", "events", "trading_days", "calendar", "until"),
 )
 
 
@@ -34,6 +34,8 @@ FLAGS = {
     "dayfirst=True": "--dayfirst",
     "dayfirst=False": "--monthfirst",
     "date_column=False": "--no-dates",
+    "calendar=True": "--calendar",
+    "calendar=False": "--no-calendar",
     "accept_jumps=True": "--accept-jumps",
     "use read_returns with": "set",
     "or with read_panel": ", or read them all with --all-assets, in fit or forecast",
@@ -64,4 +66,5 @@ def refuse(arguments: Namespace, names: Iterable[str], reason: str) -> None:
     """Raise if the user set one of the named options, which would have no effect."""
     for name, value in given(arguments, names).items():
         special = {"file": f"The file {value}", "dayfirst": "--dayfirst or --monthfirst"}
+        special["calendar"] = "--calendar" if value else "--no-calendar"
         raise ParameterError(f"{special.get(name, flag(name))} has no effect {reason}.")

@@ -106,6 +106,25 @@ def add_regressors(parser: ArgumentParser) -> None:
     add("--regressor", action="append", metavar="TERM", help="added to the mean")
 
 
+def add_calendar(parser: ArgumentParser, *, switches: bool = True) -> None:
+    """Add the events and the trading days, and perhaps the switches of the calendar factor."""
+    group = parser.add_argument_group("calendar")
+    if switches:
+        add = group.add_mutually_exclusive_group().add_argument
+        add("--calendar", **SWITCH, help=f"add a calendar factor, as {AUTO} does unasked")
+        add("--no-calendar", dest="calendar", action="store_const", const=False, help="do without")
+    add = group.add_argument
+    add(
+        "--events",
+        action="append",
+        metavar="[KIND=]DATES",
+        help="past and future dates of a scheduled event, with commas or in a CSV file; repeat it "
+        "for more kinds",
+    )
+    add("--earnings", **SWITCH, help="take the earnings dates of --ticker from Yahoo Finance")
+    add("--trading-days", metavar="CODE", help="an exchange, such as XNYS; or a file of its dates")
+
+
 def add_var_method(group: Group, default: str) -> None:
     """Add ``--var-method``."""
     group.add_argument(
@@ -148,7 +167,11 @@ def add_model(parser: ArgumentParser, model: str = "qarch", dist: str = "normal"
     add("--hold-back", **COUNT, help="first returns to leave out of the likelihood")
     add("--presample", **COUNT, help="pseudo-observations that open the history (default: 250)")
     add("--fixed", **ITEMS, metavar="NAME=X", help="parameters to hold, such as t_m=1")
-    add("--prior", metavar="NAME", help="daily: draw the estimates toward other markets'")
+    add(
+        "--prior",
+        metavar="NAME",
+        help="daily or intraday: draw the estimates toward other markets'",
+    )
 
 
 def add_estimation(parser: ArgumentParser) -> Any:

@@ -51,6 +51,7 @@ def _add_fit(commands: Commands) -> None:
     options.add_model(parser)
     add = options.add_estimation(parser).add_argument
     add("--seed", **COUNT, help="seed of --bootstrap")
+    options.add_calendar(parser)
     options.add_regressors(parser)
     options.add_batch(parser)
     options.add_output(parser, "the estimates", save=True)
@@ -63,6 +64,7 @@ def _add_forecast(commands: Commands) -> None:
         "forecast volatility, value at risk and expected shortfall",
         "prices.csv --model qarch-auto --var-method adaptive --horizon 22",
         "prices.csv --model qarch-auto --variance-regressor vix.csv:lag:square",
+        "--ticker AAPL --model qarch-auto --earnings --until 2027-03-19",
         "newer-prices.csv --load fit.json --json",
         "panel.csv --all-assets --jobs -1 -o forecasts.csv",
     )
@@ -70,7 +72,9 @@ def _add_forecast(commands: Commands) -> None:
     add = group.add_argument
     add("--load", metavar="FILE", help="use a saved fit, and append the data's new returns")
     add("--accept-jumps", **SWITCH, help="append even a move that looks like a split or a bad tick")
-    add("--horizon", **COUNT, default=10, help="steps ahead (default: 10)")
+    reach = group.add_mutually_exclusive_group().add_argument
+    reach("--horizon", **COUNT, help="steps ahead (default: 10)")
+    reach("--until", metavar="DATE", help="every step up to and including this date")
     add(
         "--forecast-method",
         choices=("analytic", "recursion", "simulation", "bootstrap", "stratified"),
@@ -91,6 +95,7 @@ def _add_forecast(commands: Commands) -> None:
     add("--seed", **COUNT, default=0, help="(default: 0)")
     options.add_model(parser)
     options.add_estimation(parser)
+    options.add_calendar(parser)
     options.add_regressors(parser)
     options.add_batch(parser)
     options.add_output(parser, "the forecasts", save=True)
@@ -112,7 +117,8 @@ def _add_compare(commands: Commands) -> None:
         metavar="NAME",
         help="all, or some of: qarch-auto, qarch, qarch-paper, qarch-queiros, qarch-threshold, "
         "qarch-trend, qarch-trend-power, garch, gjr, egarch, aparch, ngarch, figarch, fiaparch, "
-        "ewma, mf2, log-har. Add -plain for a model without the regressors",
+        "ewma, mf2, log-har. Add -plain for a model without regressors or events, and "
+        "+calendar for one with a calendar factor",
     )
     options.add_distribution(group, "t")
     add("--forecast-start", metavar="DATE", help="first origin, or a share (default: 0.6)")
@@ -134,6 +140,7 @@ def _add_compare(commands: Commands) -> None:
     add("--reps", **COUNT, help="bootstrap samples for the confidence set")
     add("--seed", **COUNT, help="(default: 0)")
     add("--jobs", **COUNT, help="processes; -1 is one a core")
+    options.add_calendar(parser, switches=False)
     options.add_regressors(parser)
     formats = options.add_output(parser, "the comparison")
     formats.add_argument("--latex", action="store_true", help="print the tables as LaTeX")
@@ -148,6 +155,7 @@ def _add_report(commands: Commands) -> None:
         'prices.csv -o gold.html --title "Gold" --model qarch',
     )
     options.add_model(parser, options.AUTO, "t")
+    options.add_calendar(parser)
     add = parser.add_argument_group("output").add_argument
     add("-o", "--output", metavar="FILE", default="report.html", help="(default: report.html)")
     add("--title", metavar="TEXT", help="the page's title")

@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from qarch_econ._cli.messages import flag, given
-from qarch_econ._cli.terms import terms_in
+from qarch_econ._cli.terms import event_sources, is_file_name, terms_in
 from qarch_econ._common.files import checked_target
 from qarch_econ.exceptions import ParameterError
 
@@ -16,6 +16,9 @@ def check_paths(arguments: Namespace) -> None:
     """Refuse an output that cannot be written, or that would replace an input."""
     named = given(arguments, ("file", "realized", "measure", "load", "save", "output"))
     named |= {f"regressor {i}": one.file for i, one in enumerate(terms_in(arguments)) if one.file}
+    lists = [text for _, text in event_sources(arguments)]
+    lists += given(arguments, ["trading_days"]).values()
+    named |= {f"dates {i}": text for i, text in enumerate(lists) if is_file_name(text)}
     paths = {name: Path(text).expanduser().resolve() for name, text in named.items()}
     for name in given(arguments, ("save", "output")):
         path, option = paths[name], f"{flag(name)} {named[name]}"

@@ -5,24 +5,32 @@ from functools import partial
 from typing import Any
 
 import qarch_econ
-from qarch_econ._cli import estimator, inputs, news, output
+from qarch_econ._cli import estimator, inputs, news, output, timetable
 from qarch_econ._cli.messages import given, note
 from qarch_econ._cli.options import AUTO, MODEL_OPTIONS
+from qarch_econ._common.aliases import Data, Dates
+from qarch_econ._evaluation.engine.catalog import auto_models
+from qarch_econ._inputs.supplied import supplied
+from qarch_econ._model.auto import auto_model
+from qarch_econ._model.qarch import QARCH
 
 
 def run(arguments: Namespace) -> None:
     """Write the report, and show its verdict."""
     dist, chosen = arguments.dist or "t", given(arguments, MODEL_OPTIONS)
     is_auto = not chosen or estimator.is_auto(arguments)
-    # Unasked, `report` chooses: the recommended model is for daily returns only.
+    # Unasked, `report` chooses: the recommended model is not for weekly or monthly returns.
     model: Any = (arguments.model or AUTO).lower() if chosen else None
+    calendar = estimator.calendar_setting(arguments)
+    if is_auto and arguments.calendar is not None:
+        model = partial(_recommended, auto_models()[model or AUTO], arguments.calendar)
     if not is_auto:  # Options that describe a model start from the trend form.
         model = (arguments.model or "qarch-trend").lower()
         settings = estimator.model_settings(arguments, model)
         settings["dist"] = dist
-        qarch_econ.QARCH(**settings)  # A mistake in the options should not wait for the data.
-        if set(chosen) - {"model", "dist"} or arguments.range or arguments.measure:
-            model = partial(qarch_econ.QARCH, **settings)
+        QARCH(**settings)  # A mistake in the options should not wait for the data.
+        if set(chosen) - {"model", "dist"} or arguments.range or arguments.measure or calendar:
+            model = partial(QARCH, **settings, **calendar)
     reading = news.read(arguments, is_auto)
     # A file of returns may be in any unit; prices and the bundled sample give percent.
     in_percent = reading.kind == "prices" or arguments.file is None
@@ -31,6 +39,7 @@ def run(arguments: Namespace) -> None:
         arguments.output,
         model=model,
         measure=reading.others.get("measure"),
+        **timetable.chosen(arguments),
         dist=dist,
         title=arguments.title,
         units="%" if in_percent else None,
@@ -42,3 +51,9 @@ def run(arguments: Namespace) -> None:
     else:
         print("\n".join(page.verdict))
     note(f"Wrote the report to {page.path}.")
+
+
+def _recommended(
+    recipe: str | None, calendar: bool, y: Data, measure: Data | None = None, events: Dates = None
+) -> QARCH:
+    return auto_model(supplied(y, measure=measure, events=events), recipe, calendar=calendar)

@@ -1,8 +1,8 @@
-"""How a regressor is written on the command line: ``vix.csv:Close:lag:square``."""
+"""How regressors and events are written as options: ``vix.csv:lag``, ``fed=dates.csv``."""
 
+import os
 import re
 from argparse import Namespace
-from pathlib import Path
 from typing import NamedTuple
 
 from qarch_econ._cli.messages import flag
@@ -31,13 +31,18 @@ def split_words(text: str) -> tuple[str, tuple[str, ...]]:
     return ":".join(parts), tuple(word for word in _WORDS if word in found)
 
 
+def is_file_name(text: str) -> bool:
+    """Tell whether it names a file that is there, or looks like a name for one."""
+    is_path = re.search(r"[./\\]", text) and os.path.isfile(os.path.expanduser(text))
+    return bool(is_path or _FILE_NAME.fullmatch(text))
+
+
 def _place(text: str) -> tuple[str | None, str | None]:
     """Part a file from a column. Either may have a colon in it."""
     parts = text.split(":")
     for count in range(1, len(parts) + 1):
         name = ":".join(parts[:count])
-        is_path = re.search(r"[./\\]", name) and Path(name).expanduser().is_file()
-        if is_path or _FILE_NAME.fullmatch(name):
+        if is_file_name(name):
             return name, ":".join(parts[count:]) or None
     return None, text
 
@@ -60,3 +65,12 @@ def terms_in(arguments: Namespace) -> list[Term]:
                 raise ParameterError(f"{flag(option)} names {text} twice.")
             terms.append(term)
     return terms
+
+
+def event_sources(arguments: Namespace) -> list[tuple[str | None, str]]:
+    """Return the kind, if it has one, and the file or the dates of each ``--events``."""
+    sources: list[tuple[str | None, str]] = []
+    for text in getattr(arguments, "events", None) or []:
+        kind, sign, rest = text.partition("=")
+        sources.append((kind, rest) if sign and not os.path.isfile(text) else (None, text))
+    return sources

@@ -1,8 +1,8 @@
 """The kinds of argument that users pass."""
 
 import datetime
-from collections.abc import Mapping
-from typing import TypeAlias
+from collections.abc import Iterable, Mapping
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -18,5 +18,7 @@ Prior: TypeAlias = str | Mapping[str, tuple[float, float]] | None
 Bounds: TypeAlias = dict[str, tuple[float, float]]
 # Centres and spreads, by parameter.
 Normals: TypeAlias = dict[str, tuple[float, float]]
+# Dates in any spelling; of events, perhaps by kind or in a table.
+Dates: TypeAlias = str | datetime.date | Iterable[Any] | None
 # An observation, by its position or its date.
 Position: TypeAlias = int | str | datetime.date | np.datetime64 | pd.Period | None

@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-DAY = pd.Timedelta(days=1)
+from qarch_econ.exceptions import DataError
+
+DAY, DAY_SECONDS = pd.Timedelta(days=1), 86_400
 _ISO = re.compile(r"\d{4}-\d\d-\d\d")
 _CLOCK = re.compile(r"[ T](\d\d?:\d\d)(:\d\d)?( ?[AP]M)?$", re.IGNORECASE)
 _SPELLINGS = (
@@ -49,6 +51,15 @@ def index_dates(index: pd.Index) -> pd.DatetimeIndex | None:
     if isinstance(index[0], datetime.date):
         return _parsed(index, None)
     return _text_dates(index) if isinstance(index[0], str) else None
+
+
+def dates_in(index: pd.Index) -> pd.DatetimeIndex:
+    """Return `index_dates` of labels that were dates when a calendar was fitted to them."""
+    if (dates := index_dates(index)) is None:
+        raise DataError(
+            "Some labels of the returns are not dates, and the calendar needs them all."
+        )
+    return dates
 
 
 def packing(index: pd.Index) -> str | None:
@@ -171,13 +182,50 @@ def usual_step(dates: pd.DatetimeIndex) -> pd.Timedelta:
     return pd.Timedelta(int(np.median(np.diff(local.asi8))), dates.unit)
 
 
+def local_seconds(dates: pd.DatetimeIndex) -> np.ndarray:
+    """Return the seconds since 1970 on the local clock."""
+    local = dates if dates.tz is None else dates.tz_localize(None)
+    return local.to_numpy().astype("M8[s]").view("i8")
+
+
+def local_days(dates: pd.DatetimeIndex) -> np.ndarray:
+    """Return the days since 1970 on the local clock."""
+    return local_seconds(dates) // DAY_SECONDS
+
+
+def frequency(dates: pd.DatetimeIndex | None) -> str | None:
+    """Return "daily" or "intraday"; None for other steps, and for dates that repeat."""
+    if dates is None or len(dates) < 2:
+        return None
+    seconds = local_seconds(dates)
+    steps = np.diff(seconds // DAY_SECONDS)
+    # An asset that trades on most days is daily, whatever the hours of its closes.
+    if steps.min() > 0:
+        return "daily" if 2 * np.count_nonzero(steps <= 2) > len(steps) else None
+    is_intraday = 2 * np.count_nonzero(steps == 0) >= len(steps) - 1
+    return "intraday" if is_intraday and np.median(np.diff(seconds)) >= 1 else None
+
+
 def periods_per_year(dates: pd.DatetimeIndex) -> int | None:
-    """Return the observations in a year, where the latest dates make that plain."""
+    """Return the days or longer steps in a year, where the latest dates make that plain."""
     recent = dates[-500:]
-    days = usual_step(recent) / DAY
-    if days == 1:
-        return 365 if np.mean(recent.day_of_week >= 5) > 0.25 else 252
-    return next((count for count in (52, 12, 4, 1) if abs(days * count / 365 - 1) < 0.05), None)
+    if (step := usual_step(recent) / DAY) != 1:
+        return next((n for n in (52, 26, 12, 4, 2, 1) if abs(step * n / 365 - 1) < 0.05), None)
+    counts = np.bincount(recent.day_of_week, minlength=7)
+    return {7: 365, 6: 312}.get(int((counts > counts.max() / 2).sum()), 252)
+
+
+def yearly_steps(index: pd.Index) -> float:
+    """Return the observations in a year, however they are spaced; without dates, 252."""
+    if (dates := index_dates(index)) is None or len(dates) < 2 or dates[0] == dates[-1]:
+        return 252
+    recent, per_day = dates[-100_000:], 1
+    days, counts = np.unique(local_days(recent), return_counts=True)
+    if 2 * len(days) <= len(recent) + 1:
+        per_day = int(np.median((counts[1:-1] if len(days) > 2 else counts)[-60:]))
+        days = days[3 * counts > per_day]  # A Sunday evening's few bars do not make a sixth day.
+    usual = periods_per_year(pd.DatetimeIndex(days.astype("M8[D]")))
+    return per_day * (usual or 365.25 * (len(days) - 1) / float(days[-1] - days[0]))
 
 
 def is_weekdaily(dates: pd.DatetimeIndex) -> bool:

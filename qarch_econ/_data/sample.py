@@ -3,6 +3,7 @@
 import pandas as pd
 
 from qarch_econ._inputs.bars import as_bars, returns_and_range
+from qarch_econ._inputs.trading_days import EXCHANGE
 
 
 def sample_bars() -> pd.DataFrame:
@@ -12,11 +13,12 @@ def sample_bars() -> pd.DataFrame:
     -------
     pandas.DataFrame
         5,031 rows of open, high, low and close, by date. The closes give :func:`sample_returns`.
+        Both know their exchange, so forecasts from them skip its holidays.
     """
     from arch.data import sp500  # Importing arch takes seconds, which reading a file need not pay.
 
     bars = as_bars(sp500.load())
-    bars.attrs["name"] = "S&P 500"
+    bars.attrs |= {"name": "S&P 500", EXCHANGE: "XNYS"}
     return bars
 
 
@@ -28,4 +30,6 @@ def sample_returns() -> pd.Series:
     pandas.Series
         5,030 percent log returns of the adjusted close, by date.
     """
-    return returns_and_range(sample_bars())[0]
+    returns = returns_and_range(bars := sample_bars())[0]
+    returns.attrs[EXCHANGE] = bars.attrs[EXCHANGE]
+    return returns

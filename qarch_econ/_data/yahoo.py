@@ -13,10 +13,12 @@ from qarch_econ._common.option_names import option
 from qarch_econ._common.warn import warn
 from qarch_econ._data import yahoo_cache
 from qarch_econ._data.span import DateLike, Span
+from qarch_econ._data.yahoo_exchanges import exchange_of
 from qarch_econ._inputs import jumps
 from qarch_econ._inputs.actions import ACTIONS, LISTS_SPLITS, lists_splits, repaired
 from qarch_econ._inputs.bars import FIELDS, field_columns, on_adjusted_scale
 from qarch_econ._inputs.prices import check_positive
+from qarch_econ._inputs.trading_days import EXCHANGE
 from qarch_econ.exceptions import DataWarning, DownloadError, ParameterError, RateLimitError
 
 _EARLIEST = "1900-01-01"  # Without a start, yfinance gives one month.
@@ -44,6 +46,7 @@ def download(
     -------
     pandas.Series
         Prices by the exchange's local date, oldest first. A session still in progress is left out.
+        If the exchange is known, its code is in ``attrs["trading_days"]``, where forecasts find it.
 
     Raises
     ------
@@ -62,7 +65,9 @@ def download(
         corrected.
     """
     bars = download_bars(ticker, start, end, cache=cache)
-    return pd.Series(bars["close"].to_numpy(), bars.index, name=bars.attrs["name"])
+    closes = pd.Series(bars["close"].to_numpy(), bars.index, name=bars.attrs["name"])
+    closes.attrs = {key: own for key, own in bars.attrs.items() if key == EXCHANGE}
+    return closes
 
 
 def download_bars(
@@ -81,11 +86,10 @@ def download_bars(
         The columns open, high, low and close. The last is what :func:`download` gives. In the
         others, a price that is missing, zero or negative is NaN.
     """
-    if not isinstance(ticker, str) or not re.fullmatch(r"[\w^][\w^.=&-]{0,31}", ticker.strip()):
-        raise ParameterError(f"ticker must be one Yahoo symbol, such as '^GSPC'; got {ticker!r}.")
-    symbol, span = ticker.strip().upper(), Span.of(start, end)
+    symbol, span = checked_symbol(ticker), Span.of(start, end)
     if not (kept := yahoo_cache.recall(symbol, span) if cache else None):
-        bars, repairs, gaps = _adjusted(symbol, _fetch(symbol, span))
+        bars, repairs, gaps = _adjusted(symbol, rows := _fetch(symbol, span))
+        bars.attrs |= rows.attrs
         for gap in gaps:
             warn(f"Yahoo Finance's reply for {symbol} {gap}. Try again later.", DataWarning)
         if cache and not gaps:
@@ -99,7 +103,14 @@ def download_bars(
     return bars
 
 
-class _LogCapture(logging.Filter):
+def checked_symbol(ticker: object) -> str:
+    """Return a ticker as Yahoo spells it."""
+    if not isinstance(ticker, str) or not re.fullmatch(r"[\w^][\w^.=&-]{0,31}", ticker.strip()):
+        raise ParameterError(f"ticker must be one Yahoo symbol, such as '^GSPC'; got {ticker!r}.")
+    return ticker.strip().upper()
+
+
+class LogCapture(logging.Filter):
     """Collects what yfinance logs in this thread, which is how it reports most failures."""
 
     def __init__(self) -> None:
@@ -123,7 +134,7 @@ def _fetch(symbol: str, span: Span) -> pd.DataFrame:
     start = _EARLIEST if span.first is None else str(span.first.date())
     # yfinance leaves out the day given as its end.
     end = None if span.last is None else str((span.last + pd.Timedelta(days=1)).date())
-    logger, logged = logging.getLogger("yfinance"), _LogCapture()
+    logger, logged = logging.getLogger("yfinance"), LogCapture()
     logger.addFilter(logged)
     # yfinance remembers failed replies too, which would defeat a second try.
     YfData.cache_get.cache_clear()
@@ -135,6 +146,8 @@ def _fetch(symbol: str, span: Span) -> pd.DataFrame:
             rows = _finished(_by_field(frame), quote)
             rows = rows[span.covers(rows.index)]
             if rows[["close", "adjusted"]].notna().any(axis=None):
+                code = exchange_of(symbol, str(getattr(frame.index, "tz", None)))
+                rows.attrs = {} if code is None else {EXCHANGE: code}
                 return rows
     except Exception as error:  # yfinance passes on whatever its transport and parsers raise
         cause = error

@@ -35,6 +35,8 @@ def least_squares_sample(y: np.ndarray, regressors: np.ndarray, backcast: float 
     count = regressors.shape[1]
     if count == 1 and (regressors == 1).all():
         coefficients, rank = np.array([y.mean()]), 1
+    elif count == 1 and regressors.any():
+        coefficients, rank = y @ regressors / (len(y) * sizes**2), 1
     else:
         coefficients, _, rank, _ = np.linalg.lstsq(regressors / sizes, y, rcond=1e-7)
         coefficients /= sizes

@@ -4,7 +4,16 @@ from qarch_econ._evaluation.backtesting.backtest import backtest
 from qarch_econ._evaluation.backtesting.scoreboard import Backtest
 from qarch_econ._evaluation.comparison.compare import compare
 from qarch_econ._evaluation.comparison.standings import Comparison
+from qarch_econ._evaluation.engine.catalog import with_calendar
 from qarch_econ._evaluation.engine.forecaster import Forecaster
 from qarch_econ._evaluation.many_series import fit_many
 
-__all__ = ["Backtest", "Comparison", "Forecaster", "backtest", "compare", "fit_many"]
+__all__ = [
+    "Backtest",
+    "Comparison",
+    "Forecaster",
+    "backtest",
+    "compare",
+    "fit_many",
+    "with_calendar",
+]

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from qarch_econ._common.aliases import Data
+from qarch_econ._common.aliases import Data, Dates
 from qarch_econ._common.warn import collected, warn
 from qarch_econ._evaluation.engine.adapters.base import Effort, UnusableModelError
 from qarch_econ._evaluation.engine.candidate import Candidate
-from qarch_econ._evaluation.engine.catalog import Entry, make_candidates
+from qarch_econ._evaluation.engine.catalog import Entry, WithCalendar, make_candidates
 from qarch_econ._evaluation.engine.forecaster import Forecaster
 from qarch_econ._evaluation.engine.messages import describe, repeat_warnings, tidy, warning_cell
 from qarch_econ._evaluation.engine.origins import Request, forecast_block
@@ -35,6 +35,8 @@ def fit_many(
     model: Entry = "qarch",
     *,
     measure: Data | None = None,
+    events: Dates = None,
+    trading_days: Dates = None,
     dist: str = "normal",
     std_err: bool = False,
     n_jobs: int | None = None,
@@ -53,6 +55,8 @@ def fit_many(
     measure : DataFrame, optional
         Each day's `true_range` or realized variance, with the same columns, for a model that takes
         one. A column of NaN stands for a series that has none.
+    events, trading_days : optional
+        As in `backtest`: the same for every series, or by column.
     dist : str
         The distribution of a named model, as in ``arch_model``. "qarch-auto" always has
         Student's t, and says so in a column ``distribution``.
@@ -74,9 +78,9 @@ def fit_many(
         that cannot be fitted has its cause in ``error``, which is otherwise None, and stops no
         other.
     """
-    data = supplied(frame, measure=measure)
+    data = supplied(frame, measure=measure, events=events, trading_days=trading_days)
     frame = wide_frame(data.y, "frame")
-    if not (isinstance(model, str | Forecaster) or callable(model)):
+    if not (isinstance(model, str | Forecaster | WithCalendar) or callable(model)):
         raise ParameterError(
             "model must be one name, or one function such as lambda y: QARCH(y); got "
             f"{type(model).__name__}."

@@ -14,6 +14,7 @@ from qarch_econ._common.warn import warn
 from qarch_econ._inputs.measure import Measure, NoMeasureError
 from qarch_econ._inputs.regressors import Regressors
 from qarch_econ._inputs.returns import Days, as_series, is_dated, observed_span, rows_of
+from qarch_econ._inputs.timetable import TIMETABLE, Timetable
 from qarch_econ.exceptions import DataError, DataWarning, ParameterError
 
 # Each input besides the returns, by the name of its argument. Its class aligns, cuts and checks it.
@@ -28,6 +29,7 @@ class Inputs:
     others: dict[str, Any] = field(default_factory=dict)
     # Whether results are to have labels, as the returns had.
     is_pandas: bool = True
+    timetable: Timetable = field(default_factory=Timetable)
 
     @classmethod
     def aligned(cls, y: Data, given: Mapping[str, Any], days: Days = slice(None)) -> "Inputs":
@@ -36,10 +38,13 @@ class Inputs:
         for name, value in given.items():
             if isinstance(value, DataError):
                 raise value
+            if name in TIMETABLE:
+                continue
             if not is_pandas and isinstance(value, Labelled):  # There are no labels to match.
                 value = value.reset_index(drop=True) if KINDS[name] is Regressors else value
             others[name] = KINDS[name].aligned(name, value, returns, days)
-        return cls(rows_of(returns, days), others, is_pandas)
+        returns = rows_of(returns, days)
+        return cls(returns, others, is_pandas, Timetable.of(given, returns.index))
 
     @property
     def measure(self) -> Measure | None:
@@ -56,6 +61,11 @@ class Inputs:
         """The regressors of the variance."""
         return self.others.get("x_variance")
 
+    @property
+    def names(self) -> set[str]:
+        """The inputs besides the returns that a model may take or leave."""
+        return {*self.others, *["events"] * bool(self.timetable.events)}
+
     @cached_property
     def observed(self) -> slice:
         """The positions between the leading and the trailing NaN."""
@@ -67,14 +77,19 @@ class Inputs:
     def __getitem__(self, days: slice) -> "Inputs":
         returns = self.returns.iloc[days]
         others = {name: each.cut(days, returns) for name, each in self.others.items()}
-        return Inputs(returns, others, self.is_pandas)
+        later = self.returns.index[days.indices(len(self))[1] :]
+        return Inputs(returns, others, self.is_pandas, self.timetable.before(later))
 
     def only(self, names: Container[str]) -> "Inputs":
         """Return the returns with just some of the others."""
-        return replace(self, others={k: each for k, each in self.others.items() if k in names})
+        others = {name: each for name, each in self.others.items() if name in names}
+        timetable = self.timetable if "events" in names else replace(self.timetable, events={})
+        return Inputs(self.returns, others, self.is_pandas, timetable)
 
-    def copy_of(self, name: str) -> Labelled | None:
+    def copy_of(self, name: str) -> Any:
         """Return an input as users see it, if there is one."""
+        if name == "events":
+            return dict(self.timetable.events) or None
         return self.others[name].given.copy() if name in self.others else None
 
     def describe(self, days: slice) -> list[str]:
@@ -91,7 +106,7 @@ class Inputs:
 
     def usable(self, outcome: str, tolerated: type[DataError] = NoMeasureError) -> "Inputs":
         """Return them `checked`, but without a measure that adds nothing: warn of that outcome."""
-        rest = self.only(self.others.keys() - {"measure"}).checked()
+        rest = self.only(self.names - {"measure"}).checked()
         if self.measure is not None:
             try:
                 self.measure.check(self.returns, 0)
@@ -110,18 +125,20 @@ class Inputs:
 
     def appended(self, y: Data, given: Mapping[str, Data]) -> "Inputs":
         """Return these inputs, and after them the later returns ``y`` and what goes with those."""
-        for name in sorted(given.keys() ^ self.others.keys()):
+        for name in sorted((given.keys() - TIMETABLE) ^ self.others.keys()):
             what = "regressors" if KINDS[name] is Regressors else "one. NaN marks a gap in it"
             raise ParameterError(f"Pass {name} to append if, and only if, the model has {what}.")
         y = [y] if np.ndim(y) == 0 else y
         joined, known = self.joined_returns(y), self.observed.stop
         count, whole = len(joined) - known, {}
-        later = Inputs.aligned(y, {k: self.others[k].like(given[k], count) for k in given})
+        later = Inputs.aligned(y, {k: own.like(given[k], count) for k, own in self.others.items()})
         for name, each in self.others.items():
             table = each.given.iloc[:known].reset_index(drop=True).reindex(range(len(joined)))
             table.iloc[known:] = later.others[name].given.to_numpy()
             whole[name] = table.set_axis(joined.index)
-        return replace(Inputs.aligned(joined, whole), is_pandas=self.is_pandas).checked(known)
+        timetable = self.timetable.revised(given, joined.index, known)
+        longer = Inputs.aligned(joined, whole)
+        return Inputs(longer.returns, longer.others, self.is_pandas, timetable).checked(known)
 
 
 def _continued_index(old: pd.Index, new: pd.Index | int) -> pd.Index:

@@ -1,5 +1,7 @@
 """Which rows of newer data follow on from a fit's, and whether the rest agree with those."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -12,6 +14,7 @@ from qarch_econ._inputs.inputs import Inputs
 from qarch_econ._inputs.jumps import doubt_about_later, widths_of
 from qarch_econ._inputs.returns import as_series, is_dated, observed_span
 from qarch_econ._inputs.supplied import Supplied
+from qarch_econ._inputs.timetable import TIMETABLE
 from qarch_econ._inputs.units import doubt_about_units
 from qarch_econ.exceptions import DataError, DataWarning, ParameterError
 
@@ -23,7 +26,7 @@ _REFIT = "If the new data are right, fit again."
 
 def updated(inputs: Inputs, data: Supplied, accept_jumps: bool) -> Inputs:
     """Return ``inputs`` with the rows of ``data`` that they lack."""
-    for name in sorted(data.given.keys() - inputs.others.keys()):
+    for name in sorted(data.given.keys() - {*inputs.others, *TIMETABLE}):
         raise ParameterError(f"{name} has no effect: the fit was made without it.")
     given = {name: _later_values(name, inputs, data) for name in inputs.others}
     saved, whole = inputs.returns.iloc[inputs.observed], as_series(data.y, "data")
@@ -52,9 +55,11 @@ def updated(inputs: Inputs, data: Supplied, accept_jumps: bool) -> Inputs:
             values[inputs.observed.start :] = table.reindex(rows)
         own.check_same(values[: inputs.observed.stop])
         later[name] = values[inputs.observed.stop :]
+    dates = {name: data.given[name] for name in TIMETABLE if name in data.given}
     if not len(new):
-        return inputs
-    longer = inputs.appended(y, later)
+        timetable = inputs.timetable.revised(dates, inputs.returns.index, inputs.observed.stop)
+        return replace(inputs, timetable=timetable)
+    longer = inputs.appended(y, later | dates)
     _refuse(doubt_about_units(longer, inputs.observed.stop), accept_jumps)
     return longer
 

@@ -8,10 +8,13 @@ import pandas as pd
 
 from qarch_econ._common.aliases import Data
 from qarch_econ._common.dates import label
+from qarch_econ._common.option_names import option
 from qarch_econ._common.warn import collected, warn
+from qarch_econ._inputs.events import by_series
 from qarch_econ._inputs.frames import as_pandas
 from qarch_econ._inputs.inputs import Inputs
 from qarch_econ._inputs.returns import as_series, check_dates, check_variation, observed_span
+from qarch_econ._inputs.timetable import TIMETABLE
 from qarch_econ.exceptions import DataError, DataWarning, QARCHError
 
 # More rows than this without a return are no run of holidays.
@@ -51,9 +54,17 @@ def each_series(
     """Return each column's inputs, or the error that says why it cannot be used."""
     shared = dict(given)
     measures = _measure_frame(shared.pop("measure"), frame) if "measure" in shared else None
+    dates = {k: by_series(shared.pop(k), frame.columns, k) for k in TIMETABLE if k in shared}
     columns: dict[Hashable, Inputs | QARCHError] = {}
+    if absent := [column for column in frame if column not in dates.get("events", frame)]:
+        warn(
+            f"{option('events')} has no dates for {len(absent)} of the series, first "
+            f"{absent[0]!r}. Those are fitted without events.",
+            DataWarning,
+        )
     for column, values in frame.items():
-        name, own = f"Column {column!r}", dict(shared)
+        name = f"Column {column!r}"
+        own = shared | {key: each[column] for key, each in dates.items() if column in each}
         if measures is not None and measures[column].notna().any():
             own["measure"] = measures[column]
         try:

@@ -1,75 +1,113 @@
 """The recommended model, and learning a prior for it."""
 
 from collections.abc import Hashable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from qarch_econ._common.aliases import Data, Normals, Position, Prior
-from qarch_econ._common.arguments import one_of, real_number
+from qarch_econ._calendar.factor import check_dated
+from qarch_econ._common.aliases import Data, Dates, Normals, Position, Prior
+from qarch_econ._common.arguments import one_of, real_number, true_or_false
+from qarch_econ._common.dates import frequency, index_dates
+from qarch_econ._common.option_names import option
 from qarch_econ._common.progress import progress_bar
 from qarch_econ._estimation.empirical_bayes import ROUNDS, Case, improved_prior, vague_prior
 from qarch_econ._inputs.inputs import Inputs
 from qarch_econ._inputs.supplied import Supplied, supplied
 from qarch_econ._model.qarch import QARCH, model_of
-from qarch_econ._model.recipes import NEWEST, RECIPES, recommended_options
+from qarch_econ._model.recipes import NEWEST, RECIPES, Recipe, recommended_options
 from qarch_econ._model.result import QARCHResult
 from qarch_econ._model.sample_checks import check_estimable
 from qarch_econ._model.spec import Spec
-from qarch_econ.exceptions import DataError, QARCHError
+from qarch_econ.exceptions import DataError, ParameterError, QARCHError
 
 _FEWEST_SERIES = 5
 
 
-def auto_model(data: Supplied, recipe: str | None, prior: Prior = "daily") -> QARCH:
+def auto_model(
+    data: Supplied, recipe: str | None, prior: Prior = "auto", calendar: bool | None = None
+) -> QARCH:
     """Return `auto_qarch`'s model, not yet fitted."""
     numbers = RECIPES[NEWEST if recipe is None else one_of("recipe", recipe, RECIPES)]
     inputs = Inputs.aligned(data.y, data.offered).usable("The model uses the returns alone.")
+    steps = frequency(index_dates(inputs.returns.index))
+    if not (_wants_calendar(calendar, numbers, inputs) and steps):
+        numbers = replace(numbers, calendar=None)
+    if isinstance(prior, str) and prior == "auto":
+        prior = "intraday" if steps == "intraday" and numbers.intraday_prior else "daily"
     options = recommended_options(inputs.measure is not None)
     options["mean"] = "constant" if inputs.x is None else "LS"
     return model_of(Spec.of(inputs, numbers, prior=prior, **options), inputs)
+
+
+def _wants_calendar(calendar: bool | None, recipe: Recipe, inputs: Inputs) -> bool:
+    """Tell whether the dates are to be used. Raise if they were asked for, and cannot be."""
+    if calendar is not None and not true_or_false("calendar", calendar):
+        if inputs.timetable.events:
+            raise ParameterError(
+                f"{option('events')} has no effect with {option('calendar=False')}."
+            )
+        return False
+    if asking := "events" if inputs.timetable.events else "calendar" if calendar else None:
+        if recipe.calendar is None:
+            raise ParameterError(
+                f"{option(asking)} has no effect with recipe {recipe.name}, which has no calendar."
+            )
+        check_dated(inputs.returns.index, asking)
+    return True
 
 
 def auto_qarch(
     data: Data,
     measure: Data | None = None,
     *,
-    prior: Prior = "daily",
+    prior: Prior = "auto",
     x_variance: Data | None = None,
     first_obs: Position = None,
     last_obs: Position = None,
     recipe: str | None = None,
+    calendar: bool | None = None,
+    events: Dates = None,
+    trading_days: Dates = None,
 ) -> QARCHResult:
     r"""Fit the model that forecasts best, with nothing to choose.
 
-    It is `QARCH` with a trend, Student's t, the daily prior and calibrated forecasts:
+    It is `QARCH` with a trend, Student's t, a prior, a calendar and calibrated forecasts:
 
-    .. math:: \sigma_t^2 = a + b (S_t - \gamma R_t)^2
+    .. math:: \sigma_t^2 = s_t [a + b (S_t - \gamma R_t)^2]
 
     With a measure, :math:`S_t` is the kernel's average of its square root; without one, a power
     mean of the residuals, with the power estimated. Outliers are damped before they enter
     :math:`S_t` and :math:`R_t`. Forecasts come from a recursion, need no simulation, and are
-    bounded at every horizon.
+    bounded at every horizon. :math:`s_t` is the calendar's factor, which is taken out of the
+    returns before they enter the memory. Without daily or intraday dates it is 1.
 
     Parameters
     ----------
     data : DataFrame, Series or array_like
-        Daily bars, as from `read_bars`, whose percent log returns and `true_range` are used; a
+        Bars, as from `read_bars`, whose percent log returns and `true_range` are used; a
         frame with a column of closes alone; or returns in any units. A frame may be from polars,
         have its dates in a column, and use a vendor's headings, such as "PX_LAST".
     measure : Series, array_like or False, optional
         A variance of each day, such as a realized variance, in any units. With bars it takes the
         place of their range, and False uses their closes alone.
-    prior : "daily" or dict
-        As for `QARCH.fit`; for instance, from `learn_prior`.
+    prior : "auto", "daily", "intraday" or dict
+        As for `QARCH.fit`; for instance, from `learn_prior`. "auto" is "intraday" for intraday
+        bars, if the recipe has such a prior, and otherwise "daily".
     x_variance : DataFrame or array_like, optional
         As for `QARCH`, with a row for each return.
     first_obs, last_obs : int or date, optional
         As for `QARCH.fit`.
     recipe : {"0.3", "0.2"}, optional
         The release whose recipe to use; by default the newest. Name one to keep a script's figures
-        the same after an upgrade. "0.2" has neither the damping nor the limits, and simulates.
+        the same after an upgrade. "0.2" has no damping, limits or calendar, and simulates.
+    calendar : bool, optional
+        By default there is a calendar factor if the dates allow one. False does without it, and
+        True insists on it.
+    events, trading_days : optional
+        As for `QARCH`: the dates of scheduled events, and an exchange's code or its dates.
 
     Returns
     -------
@@ -82,7 +120,9 @@ def auto_qarch(
     >>> auto_qarch(sample_bars()).forecast(horizon=5).volatility.shape
     (1, 5)
     """
-    model = auto_model(supplied(data, measure=measure, x_variance=x_variance), recipe, prior)
+    dates = {"events": events, "trading_days": trading_days}
+    given = supplied(data, measure=measure, x_variance=x_variance, **dates)
+    model = auto_model(given, recipe, prior, calendar)
     return model.fit(first_obs=first_obs, last_obs=last_obs)
 
 
@@ -108,7 +148,8 @@ def learn_prior(
         The spreads are divided by this. A market changes between a fit and its forecasts, so a
         prior forecasts best when it is tighter than the differences among markets suggest.
     **options
-        Arguments of `QARCH`, in place of those of `auto_qarch`.
+        Arguments of `QARCH`, in place of those of `auto_qarch`. There is no calendar unless they
+        have ``calendar=True``, which intraday bars need.
 
     Returns
     -------

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from qarch_econ._calendar.effects import Effects
+
 METHOD_NAMES = {
     "mle": "Maximum Likelihood",
     "moments": "Method of Moments",
@@ -36,6 +38,8 @@ class Estimate:
     # The centres and spreads of the prior, if there was one, and its name, if it has one.
     prior: dict[str, tuple[float, float]] = field(default_factory=dict)
     prior_name: str | None = None
+    # The calendar's, which are estimated before the parameters.
+    effects: Effects | None = None
     time: datetime.datetime = field(
         default_factory=lambda: datetime.datetime.now().replace(microsecond=0)
     )

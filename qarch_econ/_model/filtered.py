@@ -30,7 +30,10 @@ _STEPS = np.linspace(-5.3, 5.3, 2000)
 
 
 class Filtered:
-    """The estimate, filtered from its ``first`` observation up to ``stop``."""
+    """The estimate, filtered from its ``first`` observation up to ``stop``.
+
+    Only `series` has the calendar's factor in it.
+    """
 
     def __init__(self, window: Window, estimate: Estimate, stop: int) -> None:
         self.window, self.spec, self.inputs = window, window.spec, window.inputs
@@ -148,7 +151,17 @@ class Filtered:
             piece = slice(first, min(first + _PIECE, self.stop))
             noise = errors[piece] / volatility[piece]
             likelihood += float(self.spec.noise.log_density(noise, self.shape)[0].sum())
+        if self.window.scales is not None:
+            scales = self.window.scales[: self.stop - self.first]
+            errors[sample] *= scales
+            volatility[sample] *= scales
+            likelihood -= float(np.log(scales).sum())
         return errors, volatility, likelihood
+
+    def calendar_scales(self, stop: int | None = None) -> np.ndarray | float:
+        """Return what puts the calendar back into residuals and volatilities, from the first."""
+        scales = self.window.scales
+        return 1.0 if scales is None else scales[: (stop or self.stop) - self.first]
 
     def usual_news(self) -> float:
         """Return the ``S^2`` of a past with the residuals' average size."""
@@ -160,9 +173,10 @@ class Filtered:
         mean = self.spec.mean
         if mean.kind == "constant":
             return 0.0
-        y = self.window.returns(self.stop)
+        y = self.inputs.returns.to_numpy()[self.first : self.stop]
+        errors = self.errors() * self.calendar_scales()
         total = float(np.square(y - y.mean() * mean.has_constant).sum())
-        return 1 - float(np.square(self.errors()).sum()) / total if total else math.nan
+        return 1 - float(np.square(errors).sum()) / total if total else math.nan
 
     @property
     def persistence(self) -> float:

@@ -21,10 +21,11 @@ from qarch_econ.exceptions import DataWarning, ParameterError
 def checked_prior(prior: Prior, layout: Layout) -> str | Normals | None:
     """Return a ``prior`` argument as its name, or as centres and spreads."""
     if prior is None or isinstance(prior, str):
-        return prior if prior is None else one_of("prior", prior, ("daily",))
+        return prior if prior is None else one_of("prior", prior, ("daily", "intraday"))
     if not isinstance(prior, Mapping):
         raise ParameterError(
-            f"prior must be 'daily', or a dict of (centre, spread) by parameter; got {prior!r}."
+            "prior must be 'daily', 'intraday', or a dict of (centre, spread) by parameter; got "
+            f"{prior!r}."
         )
     known = _by_prior_name(layout)
     for name in prior:
@@ -59,8 +60,10 @@ def normals(
     """Return a checked prior's centres and spreads, for the parameters that a fit is to find."""
     known = _by_prior_name(layout)
     if isinstance(prior, str):
-        _warn_unless_daily(inputs.returns.index)
-        prior = dict(recipe.daily_prior["closes" if inputs.measure is None else "measure"])
+        _warn_of_other_steps(prior, inputs.returns.index)
+        if (named := recipe.daily_prior if prior == "daily" else recipe.intraday_prior) is None:
+            raise ParameterError(f"Recipe {recipe.name} has no intraday prior. Use a later one.")
+        prior = dict(named["closes" if inputs.measure is None else "measure"])
         if layout.equation.regressors:
             # Regressors can take over any part of the level.
             del prior["a"], prior["persistence"]
@@ -87,16 +90,16 @@ def normals(
     return chosen
 
 
-def _warn_unless_daily(index: pd.Index) -> None:
+def _warn_of_other_steps(prior: str, index: pd.Index) -> None:
     if (dates := index_dates(index)) is None or len(dates) < 2:
         return
     step = usual_step(dates) / DAY
     # Wide enough for a clock change, and for a thinly traded asset.
-    if not 0.7 < step < 3:
+    if not (0.7 < step < 3 if prior == "daily" else step < 0.7):
         apart = f"{step:.3g} days" if step > 1 else f"{step * 1440:.3g} minutes"
         warn(
-            f"The prior 'daily' was learned from daily returns, and these are {apart} apart: it "
-            "pulls their memory towards the same number of steps. Learn one from such series with "
-            "learn_prior, or fit QARCH without a prior.",
+            f"The prior {prior!r} was learned from {prior} returns, and these are {apart} apart: "
+            "it pulls their memory towards the same number of steps. Learn one from such series "
+            "with learn_prior, or fit QARCH without a prior.",
             DataWarning,
         )

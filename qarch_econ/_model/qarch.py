@@ -3,6 +3,7 @@
 import copy
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,13 +11,16 @@ import pandas as pd
 from arch.univariate import Distribution
 from numpy.typing import ArrayLike
 
-from qarch_econ._common.aliases import Data, Params, Position, Prior
+from qarch_econ._calendar.factor import check_dated
+from qarch_econ._common.aliases import Data, Dates, Params, Position, Prior
 from qarch_econ._common.arguments import Seed, one_of, real_number, true_or_false
 from qarch_econ._common.option_names import option
 from qarch_econ._common.warn import warn
 from qarch_econ._estimation.sample import Sample
 from qarch_econ._inputs.inputs import Inputs
+from qarch_econ._inputs.regressors import EQUATIONS
 from qarch_econ._inputs.supplied import supplied
+from qarch_econ._inputs.timetable import Timetable
 from qarch_econ._model.arch_arguments import refuse
 from qarch_econ._model.estimate import Estimate
 from qarch_econ._model.fit_likelihood import fit_likelihood
@@ -83,10 +87,21 @@ class QARCH:
         Regressors of the variance, in any units: each column, times a coefficient of its name, is
         added to :math:`\sigma_t^2`. **A row goes with the return of the same date**, as in ``x``,
         so shift whatever is known only at the close: ``x_variance=vix.shift(1) ** 2``.
-    prior : "daily" or dict, optional
+    prior : "daily", "intraday" or dict, optional
         The prior of every `fit`.
     calibrate : bool
         Whether to correct the level of forecasts, and so of risk figures, by the model's record.
+    calendar : bool
+        Whether to multiply the variance by a factor :math:`s_t` for the weekday, holidays, the time
+        of day and the like. The equation above is then that of :math:`e_t / \sqrt{s_t}`, so a
+        scheduled jump stays out of the memory. It needs daily or intraday dates.
+    events : dates or dict, optional
+        For the calendar: the past and future dates of scheduled events, such as earnings, or a dict
+        of such dates by kind.
+    trading_days : str or dates, optional
+        An exchange's code in ``exchange_calendars``, such as "XNYS", or the dates on which the
+        market will be open. They date the steps of a forecast. The bundled sample and downloads
+        know their own.
     **others
         Refused. For ``arch``'s ``vol``, ``p``, ``o`` and ``q``, the error says what to write.
 
@@ -116,17 +131,29 @@ class QARCH:
         x_variance: Data | None = None,
         prior: Prior = None,
         calibrate: bool = False,
+        calendar: bool = False,
+        events: Dates = None,
+        trading_days: Dates = None,
         **others: object,
     ) -> None:
         refuse("QARCH", others)
-        data = supplied(y, x=x, x_variance=x_variance, measure=measure)
-        for name in data.given if y is None else ():
-            cure = " Pass it to simulate." * (name != "measure")
+        dates = {"events": events, "trading_days": trading_days}
+        data = supplied(y, x=x, x_variance=x_variance, measure=measure, **dates)
+        calendar = true_or_false("calendar", calendar)
+        for name in [*data.given, *["calendar"] * calendar] if y is None else ():
+            cure = " Pass it to simulate." * (name in EQUATIONS)
             raise ParameterError(f"{name} has no effect without y.{cure}")
-        self._inputs = Inputs() if y is None else Inputs.aligned(data.y, data.given).checked()
+        if "events" in data.given and not calendar:
+            raise ParameterError(
+                f"{option('events')} has no effect without {option('calendar=True')}."
+            )
+        given = {name: own for name, own in data.offered.items() if name in (*data.given, *dates)}
+        self._inputs = Inputs() if y is None else Inputs.aligned(data.y, given).checked()
+        if calendar:
+            check_dated(self._inputs.returns.index, "calendar")
         self._spec = Spec.of(
             self._inputs,
-            spelled_out(calibrate=true_or_false("calibrate", calibrate)),
+            spelled_out(calibrate=true_or_false("calibrate", calibrate), calendar=calendar),
             mean=mean,
             lags=lags,
             dist=dist,
@@ -145,6 +172,7 @@ class QARCH:
             if value is not None and value is not False
         ]
         options += ["measure=..."] * (self._inputs.measure is not None)
+        options += ["events=..."] * bool(self._inputs.timetable.events)
         recipe = "" if self.recipe is None else f" with recipe {self.recipe}"
         return f"QARCH({', '.join(options)}){recipe}"
 
@@ -169,6 +197,22 @@ class QARCH:
     def measure(self) -> pd.Series | None:
         """A copy of the measure as it was given, on the index of the returns."""
         return self._inputs.copy_of("measure")
+
+    @property
+    def calendar(self) -> bool:
+        """Whether the variance has a calendar factor."""
+        return self._spec.recipe.calendar is not None
+
+    @property
+    def events(self) -> dict[str, pd.DatetimeIndex] | None:
+        """The dates of the scheduled events, by kind. A plain list has the kind "event"."""
+        return self._inputs.copy_of("events")
+
+    @property
+    def trading_days(self) -> str | pd.DatetimeIndex | None:
+        """The exchange's code, or the dates that were given."""
+        days = self._inputs.timetable.trading_days
+        return None if days is None else days.code or days.dates
 
     @property
     def prior(self) -> str | dict[str, tuple[float, float]] | None:
@@ -254,11 +298,11 @@ class QARCH:
         bounds : dict, optional
             ``(lower, upper)`` by name, in place of the default search range. None is the end of
             the parameter's own range. Bounds on ``b`` replace the cap on the persistence.
-        prior : "daily" or dict, optional
-            Find the posterior mode under a prior, in place of the model's own. "daily" was learned
-            from the daily returns of many markets. A dict gives ``(centre, spread)`` by name, as
-            `learn_prior` does: ``a`` is relative to the sample variance, and "persistence" stands
-            for ``b``. An empty one means none. "mle" only.
+        prior : "daily", "intraday" or dict, optional
+            Find the posterior mode under a prior, in place of the model's own. The named ones were
+            learned from such returns of several markets. A dict gives ``(centre, spread)`` by name,
+            as `learn_prior` does: ``a`` is relative to the sample variance, and "persistence"
+            stands for ``b``. An empty one means none. "mle" only.
         starting_values : array_like, dict or Series, optional
             Where the search begins; by name, some are enough. "mle" only.
         cov_type : {"robust", "classic", "opg"}, optional
@@ -440,6 +484,13 @@ def model_of(spec: Spec, inputs: Inputs) -> QARCH:
     model = QARCH.__new__(QARCH)
     model._spec, model._inputs = spec, inputs
     return model
+
+
+def on_days_of(model: QARCH, study: Timetable) -> QARCH:
+    """Return the model with a study's later dates, and its trading days unless it has its own."""
+    own = model._inputs.timetable
+    timetable = Timetable(own.events, own.trading_days or study.trading_days, study.later)
+    return model_of(model._spec, replace(model._inputs, timetable=timetable))
 
 
 def load(path: str | os.PathLike[str]) -> QARCHResult:

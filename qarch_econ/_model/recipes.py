@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from qarch_econ._calendar.settings import CALENDAR, Calendar
 from qarch_econ._common.aliases import Normals
 from qarch_econ._model.adjustments import ADJUSTMENTS, Calibration, Damping, Limits
 from qarch_econ._model.adjustments.base import Adjustment, Correction
@@ -37,6 +38,8 @@ DAILY: dict[str, Normals] = {
         "delta": (1.06, 0.45),
     },
 }
+INTRADAY: dict[str, Normals] = DAILY
+_OWN = ("name", "daily_prior", "intraday_prior", "noise_cap", "calendar")
 
 
 @dataclass(frozen=True)
@@ -54,6 +57,10 @@ class Recipe:
     noise_cap: float
     # In the order of ADJUSTMENTS, which is that in which they act.
     adjustments: tuple[Adjustment, ...] = ()
+    # In a model, None if it has no calendar factor.
+    calendar: Calendar | None = None
+    # What prior="intraday" stands for. A recipe without one takes any returns for daily ones.
+    intraday_prior: dict[str, Normals] | None = None
 
     def find(self, kind: type[Kind]) -> Kind | None:
         """Return its adjustment of one kind, if it has one."""
@@ -69,21 +76,29 @@ class Recipe:
     def to_dict(self) -> dict[str, Any]:
         """Return it whole, for JSON."""
         names = {kind: name for name, kind in ADJUSTMENTS.items()}
-        own = {"name": self.name, "daily_prior": self.daily_prior, "noise_cap": self.noise_cap}
+        own = {name: getattr(self, name) for name in _OWN}
+        own["calendar"] = self.calendar and asdict(self.calendar)
         return own | {names[type(each)]: asdict(each) for each in self.adjustments}
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> "Recipe":
         """Rebuild it from `to_dict`: from the numbers, whatever the name stands for today."""
-        if unknown := stored.keys() - {"name", "daily_prior", "noise_cap", *ADJUSTMENTS}:
+        if unknown := stored.keys() - {*_OWN, *ADJUSTMENTS}:
             raise ValueError(f"its adjustment {min(unknown)!r} is unknown")
-        prior = {
-            inputs: {name: (centre, spread) for name, (centre, spread) in normals.items()}
-            for inputs, normals in stored["daily_prior"].items()
-        }
+        daily, intraday = (_priors(stored.get(name)) for name in ("daily_prior", "intraday_prior"))
+        calendar = Calendar.from_dict(stored["calendar"]) if stored.get("calendar") else None
         kinds = [name for name in ADJUSTMENTS if stored.get(name) is not None]
         adjustments = tuple(ADJUSTMENTS[name](**stored[name]) for name in kinds)
-        return cls(stored["name"], prior, stored["noise_cap"], adjustments)
+        return cls(
+            stored["name"], daily, stored["noise_cap"], adjustments, calendar, intraday or None
+        )
+
+
+def _priors(stored: dict[str, Any] | None) -> dict[str, Normals]:
+    return {
+        inputs: {name: (centre, spread) for name, (centre, spread) in normals.items()}
+        for inputs, normals in (stored or {}).items()
+    }
 
 
 _DAMPING = Damping(
@@ -101,15 +116,21 @@ _CALIBRATION = Calibration(cap=50.0, memory=500, jump_share=0.02)
 RECIPES = {
     "0.2": Recipe("0.2", DAILY, 10.0, (_CALIBRATION,)),
     "0.3": Recipe(
-        "0.3", DAILY, 10.0, (_DAMPING, _LIMITS, replace(_CALIBRATION, largest_addition=0.25))
+        "0.3",
+        DAILY,
+        10.0,
+        (_DAMPING, _LIMITS, replace(_CALIBRATION, largest_addition=0.25)),
+        CALENDAR,
+        INTRADAY,
     ),
 }
 NEWEST = "0.3"
 
 
-def spelled_out(*, calibrate: bool) -> Recipe:
+def spelled_out(*, calibrate: bool, calendar: bool = False) -> Recipe:
     """Return the numbers of a `QARCH`, which stay those of the release that brought them."""
-    return replace(RECIPES["0.2"], name=None, adjustments=(_CALIBRATION,) * calibrate)
+    adjustments = (_CALIBRATION,) * calibrate
+    return Recipe(None, DAILY, 10.0, adjustments, CALENDAR if calendar else None, INTRADAY)
 
 
 def recommended_options(has_measure: bool) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 import copy
 import math
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import cached_property, partial
 from pathlib import Path
@@ -17,7 +17,8 @@ from scipy.optimize import OptimizeResult
 from statsmodels.iolib.summary import Summary
 
 from qarch_econ import theory
-from qarch_econ._common.aliases import Data, Future, Params, Position
+from qarch_econ._calendar.plot import draw_effects
+from qarch_econ._common.aliases import Data, Dates, Future, Params, Position
 from qarch_econ._common.arguments import Seed, one_of, real_number, true_or_false, whole_number
 from qarch_econ._common.dates import label
 from qarch_econ._common.warn import warn
@@ -26,20 +27,22 @@ from qarch_econ._inputs.jumps import doubt_about_later
 from qarch_econ._inputs.overlap import updated
 from qarch_econ._inputs.supplied import unchecked
 from qarch_econ._inputs.units import doubt_about_units
-from qarch_econ._model.arch_private import ResultBase
+from qarch_econ._model.arch_private import ResultBase, position
 from qarch_econ._model.estimate import Estimate
 from qarch_econ._model.filtered import Filtered
 from qarch_econ._model.forecast.hedgehog import hedgehog
 from qarch_econ._model.forecast.predictive import Predictive
 from qarch_econ._model.forecast.risk import interval, tail_losses
 from qarch_econ._model.forecast.tables import QARCHForecast, make_forecast
+from qarch_econ._model.forecast.targets import steps_until
+from qarch_econ._model.forecast.term_structure import term_structure
 from qarch_econ._model.inference import Inference
 from qarch_econ._model.simulation import simulate
 from qarch_econ._model.storage.document import read_fit, write_fit
 from qarch_econ._model.storage.lineage import Lineage
 from qarch_econ._model.summary import summarize
 from qarch_econ._model.window import Window
-from qarch_econ.exceptions import DataError, DataWarning, ForecastWarning
+from qarch_econ.exceptions import DataError, DataWarning, ForecastWarning, ParameterError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -61,9 +64,11 @@ class QARCHResult(ResultBase):
     def __init__(
         self, model: "QARCH", estimate: Estimate, stop: int, _window: Window | None = None
     ) -> None:
-        self._qarch, self._estimate, self.cov_type = model, estimate, estimate.cov_type
         self._spec, self._inputs = spec, inputs = model._spec, model._inputs
-        window = _window or Window(spec, inputs, estimate.span)
+        window = _window or Window(spec, inputs, estimate.span, estimate.effects)
+        if window.calendar is not None:
+            estimate = replace(estimate, effects=window.calendar.effects)
+        self._qarch, self._estimate, self.cov_type = model, estimate, estimate.cov_type
         self._filtered = Filtered(window, estimate, stop)
         self._inference = Inference(window, estimate)
         y = inputs.returns if inputs.is_pandas else inputs.returns.rename("y")
@@ -130,8 +135,46 @@ class QARCHResult(ResultBase):
 
     @property
     def num_params(self) -> int:
-        """The number of parameters that AIC and BIC count: all but the `fixed` ones."""
-        return len(self._estimate.params) - len(self._estimate.fixed)
+        """The number of parameters that AIC and BIC count.
+
+        They are all but the `fixed` ones, and a calendar's effective number, rounded.
+        """
+        effects = self._estimate.effects
+        of_calendar = 0 if effects is None else round(effects.degrees_of_freedom)
+        return len(self._estimate.params) - len(self._estimate.fixed) + of_calendar
+
+    @property
+    def calendar_effects(self) -> pd.DataFrame | None:
+        """Each effect of the calendar as a ``multiple`` of the variance; None without a calendar.
+
+        ``lower`` and ``upper`` are its 95% interval, and ``observations`` counts the fitted returns
+        that it applied to. A weekday is set against the average weekday, a time of day against the
+        average bar, and any other effect against the same step without it.
+        """
+        return None if self._estimate.effects is None else self._estimate.effects.table()
+
+    @property
+    def calendar_factor(self) -> pd.Series | None:
+        """What the calendar multiplies each variance by. Its mean over the fitted returns is 1."""
+        if (factor := self._filtered.window.calendar) is None:
+            return None
+        values = np.full(len(self._inputs), np.nan)
+        values[self.fit_start : self._inputs.observed.stop] = factor.of_returns
+        return pd.Series(values, self._inputs.returns.index, name="calendar_factor")
+
+    def calendar_plot(self) -> "Figure":
+        """Plot `calendar_effects` with their intervals.
+
+        Returns
+        -------
+        Figure
+            The plot. For intraday bars it has the time of day in a panel of its own.
+        """
+        import matplotlib.pyplot as plt
+
+        if (table := self.calendar_effects) is None:
+            raise ParameterError("This model has no calendar to plot. Fit it with calendar=True.")
+        return draw_effects(plt.figure(layout="constrained"), table)
 
     @property
     def scale(self) -> float:
@@ -305,6 +348,7 @@ class QARCHResult(ResultBase):
         seed: Seed = None,
         paths: bool = True,
         x_variance: Future = None,
+        until: Position = None,
     ) -> QARCHForecast:
         """Forecast the mean and the variance.
 
@@ -345,6 +389,9 @@ class QARCHResult(ResultBase):
         x_variance : dict, DataFrame or array_like, optional
             Future values of the variance's regressors, given as ``x`` is: the first is for the day
             after the origin. From one origin, a single number is held at every step.
+        until : date, optional
+            In place of ``horizon``: forecast each step from the first origin up to and including
+            this date.
 
         Returns
         -------
@@ -357,9 +404,50 @@ class QARCHResult(ResultBase):
             If a simulated mean is unreliable; or, for `auto_qarch`, if the data cannot support a
             forecast, as in a trading halt.
         """
+        if until is not None:
+            if horizon != 1:
+                raise ParameterError("Pass horizon or until, and not both.")
+            origin = position("start", start, self._inputs.returns.index, self._filtered.stop - 1)
+            horizon = steps_until(self._filtered, origin, until, "until")
         predictive = Predictive(self._at(params), start, horizon, x=x, x_variance=x_variance)
         arguments = (predictive, method, simulations, rng, random_state, seed)
         return make_forecast(*arguments, align=align, reindex=reindex, keep_paths=paths)
+
+    def term_structure(
+        self,
+        maturities: Iterable[int | Position] | int | Position = (5, 21, 63, 126, 252),
+        periods: float | None = None,
+        *,
+        start: Position = None,
+        seed: Seed = None,
+        x: Future = None,
+        x_variance: Future = None,
+    ) -> pd.Series:
+        r"""Return the annualised volatility from one origin to each of some maturities.
+
+        For :math:`h` steps it is :math:`\sqrt{P V_h / h}`, where :math:`V_h` is the variance of the
+        return summed over them, and :math:`P` is the number of steps in a year.
+
+        Parameters
+        ----------
+        maturities : list of int or date
+            Numbers of steps, or dates such as those on which options expire.
+        periods : float, optional
+            :math:`P`; by default from the dates, as in `QARCHForecast.annualized_volatility`.
+        start : int or date, optional
+            The origin; by default the last observation.
+        seed, x, x_variance
+            As for `forecast`, to the longest maturity.
+
+        Returns
+        -------
+        Series
+            The volatility under each maturity as it was given. Its ``attrs["notes"]`` are those
+            of the forecast.
+        """
+        origin = self._from_last(start, 1).start
+        future = {"x": x, "x_variance": x_variance}
+        return term_structure(self._filtered, origin, maturities, periods, seed, future)
 
     def forecast_interval(
         self,
@@ -496,6 +584,8 @@ class QARCHResult(ResultBase):
         *,
         measure: Data | None = None,
         x_variance: Data | None = None,
+        events: Dates = None,
+        trading_days: Dates = None,
     ) -> "QARCHResult":
         """Return a new result that has also seen later returns, without a refit.
 
@@ -512,6 +602,8 @@ class QARCHResult(ResultBase):
             Their measure, in the units of the fitted one. Its scale ``k`` stays as it was fitted.
         x_variance : DataFrame or array_like, optional
             Their regressors of the variance.
+        events, trading_days : optional
+            As for `update`.
 
         Returns
         -------
@@ -524,7 +616,8 @@ class QARCHResult(ResultBase):
             If a new return looks like an unadjusted split or a bad tick, or if any of the new
             values seem to be in other units.
         """
-        data = unchecked(y, x=x, x_variance=x_variance, measure=measure)
+        dates = {"events": events, "trading_days": trading_days}
+        data = unchecked(y, x=x, x_variance=x_variance, measure=measure, **dates)
         if data.bars is not None:
             raise DataError("append takes returns. Pass bars or closes to update.")
         result = carried(self, self._inputs.appended(data.y, data.given))
@@ -542,6 +635,8 @@ class QARCHResult(ResultBase):
         x: Data | None = None,
         x_variance: Data | None = None,
         accept_jumps: bool = False,
+        events: Dates = None,
+        trading_days: Dates = None,
     ) -> "QARCHResult":
         """Return a new result that has also seen the rows of ``data`` that this one lacks.
 
@@ -560,6 +655,11 @@ class QARCHResult(ResultBase):
             The regressors, if the fit has them.
         accept_jumps : bool
             Whether to take new values that look like a split, a bad tick or another unit.
+        events : dates or dict, optional
+            Newer dates of the fit's kinds of event. They join its own, and replace any that were
+            still ahead and are within 30 days of their span. The effects stay as they were fitted.
+        trading_days : str or dates, optional
+            As for `QARCH`, in place of the fit's.
 
         Returns
         -------
@@ -571,7 +671,8 @@ class QARCHResult(ResultBase):
         DataError
             If the data disagree with the fit's, leave a gap after them, or have such a jump.
         """
-        new = unchecked(data, x=x, x_variance=x_variance, measure=measure)
+        dates = {"events": events, "trading_days": trading_days}
+        new = unchecked(data, x=x, x_variance=x_variance, measure=measure, **dates)
         accept_jumps = true_or_false("accept_jumps", accept_jumps)
         return carried(self, updated(self._inputs, new, accept_jumps))
 
@@ -587,7 +688,8 @@ class QARCHResult(ResultBase):
         """Simulate a fresh series at these parameters.
 
         Its presample holds the residuals' variance: near the cap on the persistence, the model's
-        own long-run variance can be far from anything in the data.
+        own long-run variance can be far from anything in the data. The series has no dates, and so
+        no calendar: every day is an average one.
 
         Parameters
         ----------

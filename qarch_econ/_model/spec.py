@@ -77,6 +77,7 @@ class Spec:
             "fixed": dict(self.fixed) or None,
             "prior": self.prior or None,
             "calibrate": self.recipe.find(Calibration) is not None,
+            "calendar": self.recipe.calendar is not None,
         }
 
     def __post_init__(self) -> None:

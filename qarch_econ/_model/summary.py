@@ -5,10 +5,13 @@ import math
 import textwrap
 from collections.abc import Callable, Sequence
 
+import numpy as np
 from arch.univariate.base import ARCHModelResult
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 
+from qarch_econ._calendar.notes import event_notes, likelihood_note
+from qarch_econ._calendar.plot import is_time_of_day
 from qarch_econ._common.escaping import latex_text, spreadsheet_text
 from qarch_econ._common.latex import tabular
 from qarch_econ._model.estimate import METHOD_NAMES
@@ -16,6 +19,7 @@ from qarch_econ._model.filtered import Filtered
 from qarch_econ._model.forecast.cautions import cautions
 
 _WIDTH = 78
+_MOST_TIMES = 12
 _REASONS = {
     "lower": "on its lower bound",
     "upper": "on its upper bound",
@@ -124,6 +128,24 @@ def _properties(filtered: Filtered) -> SimpleTable:
     return _table("Properties", None, rows)
 
 
+def _calendar(result: ARCHModelResult, escape: Callable[[str], str]) -> SimpleTable:
+    table = result.calendar_effects  # type: ignore[attr-defined]
+    is_time = is_time_of_day(table)
+    if is_time.sum() > _MOST_TIMES:
+        times, is_shown = table["multiple"][is_time], ~is_time
+        is_shown[np.flatnonzero(is_time)[:: math.ceil(len(times) / _MOST_TIMES)]] = True
+        table = table[
+            is_shown | table.index.isin([times.idxmin(), times.idxmax(), times.index[-1]])
+        ]
+    rows = [
+        [escape(name), f"{multiple:.3f}", f"[{lower:.3f}, {upper:.3f}]", str(count)]
+        for name, multiple, lower, upper, count in table.itertuples()
+    ]
+    headers = [escape(header) for header in ("multiple", "95.0% Int.", "obs.")]
+    shown = "" if is_time.sum() <= _MOST_TIMES else " (some of the times of day)"
+    return _table(f"Calendar Effects{shown}", headers, rows)
+
+
 def _notes(result: ARCHModelResult, filtered: Filtered, escape: Callable[[str], str]) -> list[str]:
     estimate = filtered.estimate
     notes = [] if estimate.converged else [f"WARNING: the fit did not converge. {estimate.message}"]
@@ -176,8 +198,10 @@ def _inputs(filtered: Filtered) -> list[str]:
     inputs, recipe, estimate = filtered.inputs, filtered.spec.recipe, filtered.estimate
     notes = [f"The model is that of auto_qarch, by recipe {recipe.name}."] if recipe.name else []
     notes += inputs.describe(slice(filtered.first, filtered.stop))
+    if (factor := filtered.window.calendar) is not None:
+        notes += [likelihood_note(factor), *event_notes(factor, factor.dates[:0])]
     if estimate.prior:
-        name = "The prior for daily returns" if estimate.prior_name else "A prior"
+        name = f"The prior for {estimate.prior_name} returns" if estimate.prior_name else "A prior"
         notes.append(
             f"{name} was used, on {', '.join(estimate.prior)}. The errors and intervals describe "
             "the posterior: they draw on the prior too, so P>|t| tests nothing about this series "
@@ -198,6 +222,8 @@ def _build(result: ARCHModelResult, filtered: Filtered, escape: Callable[[str], 
         *_parameter_tables(result, filtered, escape),
         _properties(filtered),
     ]
+    if filtered.estimate.effects is not None:
+        summary.tables.insert(-1, _calendar(result, escape))
     if moments := filtered.estimate.moments:
         rows = [[name, *map(_number, pair)] for name, pair in moments.items()]
         summary.tables.append(_table("Moments", ["sample", "model"], rows))

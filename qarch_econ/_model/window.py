@@ -5,6 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
+from qarch_econ._calendar.effects import Effects
+from qarch_econ._calendar.factor import CalendarFactor
 from qarch_econ._common.aliases import Position
 from qarch_econ._estimation.sample import Sample, least_squares_sample
 from qarch_econ._inputs.inputs import Inputs
@@ -19,11 +21,16 @@ from qarch_econ.exceptions import DataError
 
 @dataclass(frozen=True, eq=False)
 class Window:
-    """A model on its inputs. ``span`` is the first fitted position, and the one after the last."""
+    """A model on its inputs. ``span`` is the first fitted position, and the one after the last.
+
+    The variance equation never sees the calendar: returns, residuals and the measure come from here
+    with its factor taken out. Its ``effects`` are estimated unless they are given.
+    """
 
     spec: Spec
     inputs: Inputs
     span: tuple[int, int]
+    effects: Effects | None = None
 
     @classmethod
     def chosen(
@@ -43,17 +50,48 @@ class Window:
         return cls(spec, inputs, (first, stop))
 
     @cached_property
-    def _design(self) -> np.ndarray:
-        """The mean's regressors, from the first fitted day to the end of the data."""
+    def _regressors(self) -> np.ndarray:
+        """Those of the mean, from the first fitted day to the end of the data."""
         return self.spec.mean.design(self.inputs)[self.span[0] - self.inputs.observed.start :]
+
+    @cached_property
+    def calendar(self) -> CalendarFactor | None:
+        """The calendar's factor, from the first fitted day to the end of the data."""
+        if (calendar := self.spec.recipe.calendar) is None:
+            return None
+        days, fitted = slice(self.span[0], self.inputs.observed.stop), self.span[1] - self.span[0]
+        y, x = self.inputs.returns.to_numpy()[days], self._regressors
+        means = np.einsum(
+            "ij,j->i", x, least_squares_sample(y[:fitted], x[:fitted], 1.0).least_squares
+        )
+        return CalendarFactor(calendar, self.inputs, days, y - means, fitted, self.effects)
+
+    @cached_property
+    def scales(self) -> np.ndarray | None:
+        """The roots of that factor."""
+        return None if self.calendar is None else np.sqrt(self.calendar.of_returns)
+
+    @cached_property
+    def _adjusted(self) -> Inputs:
+        """The inputs without the calendar's factor."""
+        return self.inputs if self.calendar is None else self.calendar.adjusted(self.inputs)
+
+    @cached_property
+    def _design(self) -> np.ndarray:
+        """The regressors, scaled as the returns are: the mean itself has no calendar."""
+        return self._regressors if self.scales is None else self._regressors / self.scales[:, None]
+
+    @property
+    def _has_one_mean(self) -> bool:
+        return self.spec.mean.kind == "constant" and self.calendar is None
 
     def returns(self, stop: int) -> np.ndarray:
         """Return the returns from the first fitted one."""
-        return self.inputs.returns.to_numpy()[self.span[0] : stop]
+        return self._adjusted.returns.to_numpy()[self.span[0] : stop]
 
     def residuals(self, mean_params: np.ndarray, stop: int) -> np.ndarray:
         """Return those returns less their conditional means."""
-        if self.spec.mean.kind == "constant":
+        if self._has_one_mean:
             return self.returns(stop) - mean_params[0]
         means = np.einsum("ij,j->i", self._design[: stop - self.span[0]], mean_params)
         return np.subtract(self.returns(stop), means, out=means)
@@ -70,10 +108,10 @@ class Window:
         (first, stop), end, total = self.span, self.inputs.observed.stop, Withheld()
         errors = self.returns(end)
         # A move that regressors explain is no surprise.
-        if self.spec.recipe.adjustments and self.spec.mean.kind != "constant":
+        if self.spec.recipe.adjustments and not self._has_one_mean:
             errors = self.residuals(self._regression(stop, total.excess).least_squares, end)
         for adjustment in self.spec.recipe.adjustments:
-            if own := adjustment.withheld(self.inputs, slice(first, end), errors, stop - first):
+            if own := adjustment.withheld(self._adjusted, slice(first, end), errors, stop - first):
                 errors = errors - own.excess
                 if total.excess.size:
                     own = Withheld(total.excess + own.excess, total.shares * own.shares)
@@ -96,9 +134,9 @@ class Window:
         return self._signed_measure(slice(self.span[0], self.inputs.observed.stop))
 
     def _signed_measure(self, days: slice) -> SignedMeasure | None:
-        if self.inputs.measure is None:
+        if self._adjusted.measure is None:
             return None
-        measure, fitted = self.inputs.measure.usable[days], self.span[1] - days.start
+        measure, fitted = self._adjusted.measure.usable[days], self.span[1] - days.start
         if (count := np.isfinite(measure[:fitted]).sum()) < min(FEWEST_DAYS, fitted / 2):
             raise DataError(f"measure is usable on only {count} of the {fitted} days to be fitted.")
         excess, shares = (part[: len(measure)] for part in self.withheld)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from arch.univariate import StudentsT
 
-from qarch_econ._common.aliases import Data
+from qarch_econ._common.aliases import Data, Dates
 from qarch_econ._common.arguments import Seed, one_of, random_generator, whole_number
 from qarch_econ._common.dates import label
 from qarch_econ._common.files import checked_target
@@ -17,6 +17,7 @@ from qarch_econ._common.warn import collected, warn
 from qarch_econ._evaluation.engine.catalog import (
     AUTO,
     OUR_MODELS,
+    WITH_CALENDAR,
     auto_models,
     default_models,
     make_candidates,
@@ -31,7 +32,7 @@ from qarch_econ._reporting.blocks import Chart, Gap, Table
 from qarch_econ._reporting.monte_carlo import FEWEST_SIMULATIONS, check_facts
 from qarch_econ._reporting.page import Heading, Report
 from qarch_econ._reporting.sections import make_sections
-from qarch_econ._reporting.study import GARCH, OURS, PAIR, Study, dates_of, make_study, may_be_daily
+from qarch_econ._reporting.study import GARCH, OURS, PAIR, Study, dates_of, make_study, suits_auto
 from qarch_econ._reporting.verdict import verdict
 from qarch_econ._version import __version__
 from qarch_econ.exceptions import DataError, ParameterError, SizeLimitError
@@ -48,6 +49,8 @@ def report(
     path: str | os.PathLike[str] | None = None,
     *,
     measure: Data | None = None,
+    events: Dates = None,
+    trading_days: Dates = None,
     model: str | Callable[..., QARCH] | None = None,
     dist: str = "t",
     title: str | None = None,
@@ -72,10 +75,13 @@ def report(
         The file to write. By default, none.
     measure : Series, array or False, optional
         Each day's `true_range` or realized variance, as in `backtest`.
+    events, trading_days : optional
+        As for `QARCH`, for the models with a calendar.
     model : str or callable, optional
         The name of a q-ARCH form, as in `backtest`, or a function from returns to a `QARCH`.
-        By default "qarch-auto", which is for daily returns and always has Student's t. Unless a
-        measure is given, other steps or another ``dist`` than "t" make the default "qarch-trend".
+        By default "qarch-auto", which is for daily and intraday returns and always has Student's
+        t. Unless a measure or events are given, longer steps or another ``dist`` than "t" make the
+        default "qarch-trend".
     dist : str
         The distribution of the named models, rivals included. A function chooses its own.
     title : str, optional
@@ -85,7 +91,8 @@ def report(
         of bars are in percent.
     rivals : str or list of str, optional
         The other models in the comparison. By default "gjr", "egarch", "ngarch" and "figarch",
-        and with a measure "log-har"; "garch" is always there.
+        and with a measure "log-har"; "garch" is always there. "+calendar" after a name gives it the
+        calendar, and with events such rivals are among the default ones.
     simulations : int
         Series to simulate from each model, 19 to 9,999. One less than a multiple of 20 gives the
         tests their exact level.
@@ -105,17 +112,18 @@ def report(
     title, units = _text("title", title), _text("units", units)
     generator = random_generator(seed)
     Workers(n_jobs, None)  # Checked here, or a mistake would pass for a limit of the data.
-    data, simulations = supplied(y, measure=measure), _simulations(simulations)
+    data = supplied(y, measure=measure, events=events, trading_days=trading_days)
+    simulations = _simulations(simulations)
     with collected() as doubts:
         inputs = _inputs(data)
     for doubt in doubts:
         warn(str(doubt), type(doubt))
     if model is None:
         usual = isinstance(QARCH(dist=dist).distribution, StudentsT)
-        is_auto = data.given or (usual and may_be_daily(inputs.returns.index))
+        is_auto = data.given or (usual and suits_auto(inputs.returns.index))
         model = AUTO if is_auto else "qarch-trend"
     elif isinstance(model, str):
-        model = one_of("model", model, (*OUR_MODELS, *auto_models()))
+        model = one_of("model", model, _and_with_calendar([*OUR_MODELS, *auto_models()]))
     models = {OURS: model, **_rivals(rivals, data)}
     candidates, taken = make_candidates(models, dist, "t", data)
     with collected():
@@ -172,12 +180,19 @@ def _text(name: str, value: object) -> str | None:
 
 
 def _rivals(rivals: object, data: Supplied) -> dict[str, str]:
+    known = _and_with_calendar(RIVALS)
     if rivals is None:
-        rivals = [name for name in default_models(data.offered) if name in RIVALS]
+        rivals = [name for name in default_models(data.offered) if name in known]
     if isinstance(rivals, str) or not isinstance(rivals, Iterable):
         rivals = [rivals]
-    names = [one_of("A rival", name, RIVALS) for name in rivals]
-    return {GARCH: "garch"} | {name.upper(): name for name in names}
+    names = [one_of("A rival", name, known) for name in rivals]
+    return {GARCH: "garch"} | {
+        name.upper().replace(WITH_CALENDAR.upper(), WITH_CALENDAR): name for name in names
+    }
+
+
+def _and_with_calendar(names: Iterable[str]) -> list[str]:
+    return [name + ending for ending in ("", WITH_CALENDAR) for name in names]
 
 
 def _inputs(data: Supplied) -> Inputs:

@@ -30,16 +30,26 @@ class ReportFigure(Figure):
         return image.getvalue()
 
 
-def new_axes(xlabel: str, ylabel: str, *, wide: bool = False) -> tuple[Figure, Axes]:
-    """Return a figure and its one labelled axes. Labels are never read as mathematics."""
-    figure = ReportFigure(WIDE if wide else NARROW, layout="constrained", facecolor="white")
-    ax = figure.add_subplot(facecolor="white", axisbelow=True)
-    ax.set_xlabel(xlabel, **_PLAIN)
-    ax.set_ylabel(ylabel, **_PLAIN)
+def new_figure(*, wide: bool) -> Figure:
+    """Return an empty figure."""
+    return ReportFigure(WIDE if wide else NARROW, layout="constrained", facecolor="white")
+
+
+def restyle(ax: Axes) -> None:
+    """Give some axes the page's look. Their labels are never read as mathematics."""
+    ax.set(facecolor="white", axisbelow=True)
+    ax.set_xlabel(ax.get_xlabel(), **_PLAIN)
+    ax.set_ylabel(ax.get_ylabel(), **_PLAIN)
     ax.spines[["top", "right"]].set_visible(False)
     ax.spines[["left", "bottom"]].set_color("#8a929b")
     ax.tick_params(which="both", labelsize=8.5, color="#8a929b", labelcolor=INK)
     ax.grid(color="#eceef1", linewidth=0.7)
+
+
+def new_axes(xlabel: str, ylabel: str, *, wide: bool = False) -> tuple[Figure, Axes]:
+    """Return a figure and its one labelled axes."""
+    figure = new_figure(wide=wide)
+    restyle(ax := figure.add_subplot(xlabel=xlabel, ylabel=ylabel))
     for axis in (ax.xaxis, ax.yaxis):
         axis.set_major_formatter(_tick)
     return figure, ax

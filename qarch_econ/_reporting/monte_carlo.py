@@ -110,6 +110,12 @@ def _simulate(study: Study, name: str, generator: np.random.Generator) -> Realiz
         if name == OURS:
             path = result.simulate(count, BURN, seed=generator)
             returns, variances = path["data"].to_numpy(), path["volatility"].to_numpy() ** 2
+            if result.calendar_factor is not None:  # The data have it, so their likenesses must.
+                factors = np.ones(count)
+                own = result.calendar_factor.fillna(1.0).to_numpy()
+                factors[count - len(own) :] = own
+                returns = returns + (np.sqrt(factors) - 1) * path["errors"].to_numpy()
+                variances = variances * factors
         else:
             shocks = garch.noise(result, generator)(BURN + count)
             returns, variances = (part[BURN:] for part in garch.simulate(result, shocks))

@@ -4,6 +4,7 @@ import numpy as np
 
 from qarch_econ._reporting import model_charts, model_tables, scorecard
 from qarch_econ._reporting.blocks import Block, Gap, Section, attempt
+from qarch_econ._reporting.calendar_section import calendar_section
 from qarch_econ._reporting.fact_charts import fact_blocks
 from qarch_econ._reporting.monte_carlo import FactChecks
 from qarch_econ._reporting.study import PAIR, Study
@@ -42,6 +43,7 @@ def make_sections(
         Section("comparison", "Comparison", scores, notes=notes),
         Section("estimates", "Estimates", [model_tables.estimates(study, name) for name in PAIR]),
         Section("volatility", "Volatility", volatility),
+        *calendar_section(study),
         Section("memory", "Memory and news", memory),
         Section("risk", "Value at risk", risk),
         Section("residuals", "Residuals", model_tables.residual_tests(study)),

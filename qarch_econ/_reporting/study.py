@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from qarch_econ._calendar.factor import has_calendar
 from qarch_econ._common.arguments import Seed
 from qarch_econ._common.dates import DAY, index_dates, usual_step
 from qarch_econ._evaluation import Comparison, compare
@@ -67,6 +68,8 @@ def make_study(
     """Fit and compare the models. The page can do without the comparison, but not the two fits."""
     returns = inputs.returns
     start, refit_every = schedule(len(returns))
+    is_dated = any("trading_days" in each.takes for each in candidates)
+    dates: dict[str, Any] = {"trading_days": inputs.timetable.trading_days} if is_dated else {}
     comparison = attempt(
         "Comparison of models",
         lambda: compare(
@@ -82,7 +85,8 @@ def make_study(
             seed=seed,
             n_jobs=n_jobs,
             progress=progress,
-            **{name: each.given for name, each in inputs.others.items()},
+            **{name: inputs.copy_of(name) for name in inputs.names},
+            **dates,
         ),
     )
     if isinstance(comparison, Comparison) and set(PAIR) <= set(comparison.results):
@@ -112,9 +116,9 @@ def dates_of(index: pd.Index) -> pd.DatetimeIndex | None:
     return None if dates is None else dates.tz_localize(None)
 
 
-def may_be_daily(index: pd.Index) -> bool:
-    """Tell whether the labels are days, or say nothing of the step."""
-    return dates_of(index) is None or _step(index) == "day"
+def suits_auto(index: pd.Index) -> bool:
+    """Tell whether the labels are days or times of day, or say nothing of the step."""
+    return dates_of(index) is None or _step(index) == "day" or has_calendar(index)
 
 
 def _step(index: pd.Index) -> str:

@@ -17,6 +17,11 @@ CHANGED_DEFAULTS = {
     # The page shows the recommended model, which is now qarch-auto. A call with a
     # distribution or a frequency that qarch-auto is not for still gets qarch-trend.
     ("0.1", "report"): ["model has another default"],
+    # It was 252 for weekly returns and for coins too, which was wrong.
+    ("0.1", "QARCHForecast.annualized_volatility"): ["periods has another default"],
+    ("0.2", "QARCHForecast.annualized_volatility"): ["periods has another default"],
+    # "auto" is "daily", but for intraday bars under the newest recipe.
+    ("0.2", "auto_qarch"): ["prior has another default"],
 }
 
 

@@ -70,7 +70,7 @@ def test_it_follows_simulations_through_an_event():
 def test_the_recommended_model_follows_an_unlimited_simulation(measure):
     result = auto_qarch(Y, measure)
     options = {"leverage": "trend", "dist": "t", "presample": 50, "power": result.model.power}
-    plain = QARCH(Y, measure=measure, **options, calibrate=True).fix(result.params)
+    plain = QARCH(Y, measure=measure, **options, calibrate=True, calendar=True).fix(result.params)
     forecast = result.forecast(horizon=252)
     assert forecast.method == "recursion"
     assert not any("limit" in note for note in forecast.notes)

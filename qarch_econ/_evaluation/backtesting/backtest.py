@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from qarch_econ._common.aliases import Data
+from qarch_econ._common.aliases import Data, Dates
 from qarch_econ._common.arguments import Seed
 from qarch_econ._common.progress import progress_bar
 from qarch_econ._common.warn import warn
@@ -43,6 +43,8 @@ def backtest(
     x: Data | None = None,
     x_variance: Data | None = None,
     known_ahead: str | Iterable[str] = (),
+    events: Dates = None,
+    trading_days: Dates = None,
     start: Start = None,
     horizon: int | Iterable[int] = 1,
     refit_every: int | None = 250,
@@ -71,8 +73,9 @@ def backtest(
         "qarch-trend", "qarch-trend-power", "garch", "gjr", "egarch", "aparch", "ngarch", "figarch",
         "fiaparch", "ewma", "mf2", "log-har", or "all". A dict maps labels to names, to functions
         from returns to a `QARCH` or an arch model, or to a `Forecaster`. A name followed by
-        "-plain" is that model without the regressors. "qarch-auto-0.2" and "qarch-auto-0.3" keep
-        to one release's recipe.
+        "-plain" is that model without regressors or events, and one followed by "+calendar" has
+        the calendar of "qarch-auto". "qarch-auto-0.2" and "qarch-auto-0.3" keep to one release's
+        recipe.
     measure : Series, array, DataFrame or False, optional
         Each day's `true_range` or realized variance, in any unit; a frame for a frame. It goes to
         "qarch-auto", "log-har" and functions with a ``measure`` parameter. The others see only
@@ -85,6 +88,10 @@ def backtest(
     known_ahead : str or list of str
         The columns whose whole future is known, such as an event's date. Beyond one step, all
         others are held at the last value that was known at the origin.
+    events, trading_days : optional
+        As for `QARCH`, for the models with a calendar. For a frame of series, either may be a dict
+        by column, and the events a table with a column "ticker". The dates of the events and of the
+        later returns are taken as known in advance.
     start : date, int or float, optional
         The first origin: the first day on or after a date, a position, or the share of the sample
         that the first fit takes (0.6 by default).
@@ -126,7 +133,8 @@ def backtest(
     """
     risk = (var_p, es_p, var_method, var_horizon)
     plan = Plan(start, horizon, refit_every, window, risk, simulations, seed, warm_start=warm_start)
-    data = supplied(y, measure=measure, x=x, x_variance=x_variance)
+    dates = {"events": events, "trading_days": trading_days}
+    data = supplied(y, measure=measure, x=x, x_variance=x_variance, **dates)
     regressors = foreseen(data.given, known_ahead)
     candidates, given = make_candidates(models, dist, "normal", data)
     workers, wide = Workers(n_jobs, client), isinstance(data.y, pd.DataFrame)

@@ -54,7 +54,7 @@ def walk_forward(
                 _check_definition(candidate, inputs)
             if result is not None:
                 rows = slice(block.start - first_origin, block.stop - first_origin)
-                known = inputs.only(sample.others)[begin : block.stop]
+                known = inputs.only(sample.names)[begin : block.stop]
                 try:
                     fit = candidate.carry(result, known, len(block) - 1)
                     made = forecast_block(fit, block.start, plan.request)

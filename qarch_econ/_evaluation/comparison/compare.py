@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from arch.univariate import EGARCH, SkewStudent, StudentsT
 
-from qarch_econ._common.aliases import Data, Labelled
+from qarch_econ._common.aliases import Data, Dates, Labelled
 from qarch_econ._common.arguments import Seed, one_of, real_number, true_or_false, whole_number
 from qarch_econ._common.dates import index_dates
 from qarch_econ._common.warn import collected, warn
@@ -30,6 +30,7 @@ from qarch_econ._inputs.inputs import Inputs
 from qarch_econ._inputs.panel import one_series
 from qarch_econ._inputs.regressors import foreseen
 from qarch_econ._inputs.supplied import supplied
+from qarch_econ._model.qarch import QARCH
 from qarch_econ._process.leverage import FORMS
 from qarch_econ.exceptions import ConvergenceWarning, DataError, EstimationError, ParameterError
 
@@ -49,6 +50,8 @@ def compare(
     x: Data | None = None,
     x_variance: Data | None = None,
     known_ahead: str | Iterable[str] = (),
+    events: Dates = None,
+    trading_days: Dates = None,
     start: Start = None,
     horizon: int | Iterable[int] = (1, 5, 22),
     refit_every: int | None = 250,
@@ -77,7 +80,8 @@ def compare(
         Returns in any unit, or one asset's bars or closes, as for `auto_qarch`.
     models : list of str or dict, optional
         As in `backtest`. By default "qarch-auto", "qarch", "qarch-threshold", "qarch-trend",
-        "garch", "gjr", "egarch", "ngarch" and "figarch", and with a measure "log-har".
+        "garch", "gjr", "egarch", "ngarch" and "figarch", and with a measure "log-har". With events,
+        "garch+calendar" and any "log-har+calendar" join them.
     dist : str
         The distribution of the named models, as in ``arch_model``. "qarch-auto" always has
         Student's t.
@@ -85,6 +89,8 @@ def compare(
         As in `backtest`: an input of the models that take one, never what they are scored against.
     x, x_variance, known_ahead
         As in `backtest`. ``next_volatility`` needs their rows for the days after the last return.
+    events, trading_days
+        As in `backtest`.
     start, refit_every, window
         As in `backtest`: by default the last 40% is forecast, with a refit every 250 days.
     horizon : int or list of int
@@ -115,7 +121,8 @@ def compare(
     """
     risk = (var_p, es_p, var_method, var_horizon)
     plan = Plan(start, horizon, refit_every, window, risk, simulations, seed, scored=(1,))
-    data = supplied(y, measure=measure, x=x, x_variance=x_variance)
+    dates = {"events": events, "trading_days": trading_days}
+    data = supplied(y, measure=measure, x=x, x_variance=x_variance, **dates)
     regressors = foreseen(data.given, known_ahead)
     candidates, given = make_candidates(models, dist, "t", data)
     labels = [candidate.label for candidate in candidates]
@@ -149,8 +156,8 @@ def compare(
     if problems := _problems(fits, errors, walked, table, plan):
         warn(" ".join(problems), ConvergenceWarning)
     days = returns.index
-    if isinstance(days, pd.MultiIndex) and (dates := index_dates(days)) is not None:
-        days = dates
+    if isinstance(days, pd.MultiIndex) and (stamps := index_dates(days)) is not None:
+        days = stamps
     return Comparison(
         table=table,
         results=results,
@@ -162,6 +169,7 @@ def compare(
         notes=(
             *problems,
             *_choices(candidates, results),
+            *_calendars(results),
             *_cautions(results, scores, plan),
             *_unserved(results, ahead),
         ),
@@ -286,6 +294,20 @@ def _choices(candidates: list[Candidate], results: dict[str, Result]) -> Iterato
                 f"{candidate.label} chose {listed(form_words(result))}. It always has "
                 "Student's t errors."
             )
+
+
+def _calendars(results: dict[str, Result]) -> Iterator[str]:
+    models = {k: fit.model for k, fit in results.items() if getattr(fit.model, "calendar", False)}
+    if not models:
+        return
+    text = f"{listed(models)} had a calendar factor"
+    if told := [label for label, model in models.items() if model.events]:
+        text += (
+            ", with the events" if len(told) == len(models) else f", {listed(told)} with the events"
+        )
+    if len(models) < len(results) and all(isinstance(own, QARCH) for own in models.values()):
+        text += ". To give a rival the same, add '+calendar' to its name"
+    yield f"{text}."
 
 
 def _cautions(results: dict[str, Result], scores: pd.DataFrame, plan: Plan) -> list[str]:

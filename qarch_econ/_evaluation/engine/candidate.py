@@ -30,6 +30,7 @@ class Candidate:
     # Whether it is the recommended model, by any recipe.
     is_auto: bool = False
     required_distribution: str | None = None
+    needs_dates: bool = False
 
     def build(self, inputs: Inputs) -> Model:
         """Return a model of ``inputs`` that is ours to change."""
@@ -50,7 +51,8 @@ class Candidate:
                 f"Model {self.label!r} {cause} {model.distribution.name} errors, so dist would "
                 "have no effect. For another, give a function that chooses its own."
             )
-        return adapter_of(model).checked(model, self.label)
+        adapter = adapter_of(model)
+        return adapter.dated(adapter.checked(model, self.label), inputs.timetable)
 
     def fit(self, inputs: Inputs, effort: Effort) -> Fit:
         """Build the model, and fit it."""

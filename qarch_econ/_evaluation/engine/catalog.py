@@ -3,17 +3,20 @@
 import inspect
 from collections.abc import Callable, Collection, Iterable, Mapping
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
+import numpy as np
 import pandas as pd
 
+from qarch_econ._calendar.factor import check_dated
 from qarch_econ._common.aliases import Labelled
 from qarch_econ._common.arguments import one_of
 from qarch_econ._common.option_names import option
 from qarch_econ._evaluation.engine.adapters import MODELS
 from qarch_econ._evaluation.engine.adapters.base import Model
+from qarch_econ._evaluation.engine.adapters.calendars import CalendarModel
 from qarch_econ._evaluation.engine.adapters.forecasters import ForecasterModel
 from qarch_econ._evaluation.engine.candidate import Candidate
 from qarch_econ._evaluation.engine.forecaster import Forecaster
@@ -21,15 +24,24 @@ from qarch_econ._evaluation.rivals import RIVALS
 from qarch_econ._inputs.inputs import KINDS, Inputs
 from qarch_econ._inputs.regressors import EQUATIONS
 from qarch_econ._inputs.supplied import Supplied
+from qarch_econ._inputs.timetable import TIMETABLE
 from qarch_econ._model.auto import auto_model
 from qarch_econ._model.qarch import QARCH
-from qarch_econ._model.recipes import RECIPES
+from qarch_econ._model.recipes import NEWEST, RECIPES
 from qarch_econ._process.leverage import FORMS
 from qarch_econ._process.noise import noise_named
 from qarch_econ.exceptions import ParameterError
 
+
+@dataclass(frozen=True)
+class WithCalendar:
+    """What `with_calendar` returns."""
+
+    entry: Callable[..., object] | Forecaster
+
+
 # A name, a function that makes a model, or a forecaster.
-Entry: TypeAlias = str | Callable[..., object] | Forecaster
+Entry: TypeAlias = str | Callable[..., object] | Forecaster | WithCalendar
 Models: TypeAlias = str | Iterable[str] | Mapping[str, Entry] | None
 
 AUTO = "qarch-auto"
@@ -40,12 +52,35 @@ OUR_MODELS: dict[str, dict[str, Any]] = {
     **{f"qarch-{form}": {"leverage": form} for form in FORMS if form},
     "qarch-trend-power": {"leverage": "trend", "power": "estimate"},
 }
-# After a name, it withholds the regressors.
-PLAIN = "-plain"
+# After a name, the first withholds the regressors and the events, and the second adds a calendar.
+PLAIN, WITH_CALENDAR = "-plain", "+calendar"
 _DEFAULT_MODELS = (
     *(AUTO, "qarch", "qarch-threshold", "qarch-trend"),
     *("garch", "gjr", "egarch", "ngarch", "figarch"),
 )
+
+
+def with_calendar(model: Entry) -> Entry:
+    r"""Give a model in `backtest`, `compare` or `fit_many` the calendar of `auto_qarch`.
+
+    At each refit the calendar's factor :math:`s_t` is estimated, with any measure and events. The
+    model is fitted to :math:`y_t / \sqrt{s_t}`, and its forecasts are multiplied by the factor.
+
+    Parameters
+    ----------
+    model : str, callable or Forecaster
+        A model as those functions take it. For a name, this is the same as adding "+calendar".
+
+    Returns
+    -------
+    object
+        An entry for their dict of models.
+    """
+    if isinstance(model, WithCalendar):
+        return model
+    if isinstance(model, MODELS) or not (callable(model) or isinstance(model, Forecaster)):
+        return str(_split(model)._replace(has_calendar=True))
+    return WithCalendar(model)
 
 
 def auto_models() -> dict[str, str | None]:
@@ -59,8 +94,10 @@ def all_models() -> tuple[str, ...]:
 
 
 def default_models(offered: Collection[str]) -> tuple[str, ...]:
-    """Return the usual field, which with a measure has a rival that sees it too."""
-    return (*_DEFAULT_MODELS, "log-har") if "measure" in offered else _DEFAULT_MODELS
+    """Return the usual field, which has rivals that see any measure and events too."""
+    measured = ("log-har",) * ("measure" in offered)
+    with_events = [name + WITH_CALENDAR for name in ("garch", *measured) if "events" in offered]
+    return (*_DEFAULT_MODELS, *measured, *with_events)
 
 
 def make_candidates(
@@ -80,11 +117,16 @@ def make_candidates(
         if name in EQUATIONS:
             what = f"regressors of the {EQUATIONS[name]}"
             named = "a q-ARCH form" + " or one of arch's models" * (name == "x")
+        elif name in TIMETABLE:
+            what, named = "a calendar", f"{AUTO!r} or 'garch{WITH_CALENDAR}'"
         function = option("or a function", f", or give a function with a parameter {name}")
         raise ParameterError(
             f"{option(name)} would have no effect, since none of the models takes {what}. Name "
             f"{named}{function}."
         )
+    if any(each.needs_dates for each in found) and isinstance(data.y, Labelled | np.ndarray):
+        index = data.y.index if isinstance(data.y, Labelled) else pd.RangeIndex(0)
+        check_dated(index, next(each.label for each in found if each.needs_dates))
     return found, taken
 
 
@@ -96,13 +138,26 @@ def takes_measure(models: Models) -> bool:
 
 def _candidate(label: str, entry: Entry, dist: str, offered: Collection[str]) -> Candidate:
     """Return one model, which takes those of the ``offered`` inputs that it has parameters for."""
-    name, is_plain = "", False
+    if isinstance(entry, WithCalendar):
+        return _with_factor(_candidate(label, entry.entry, dist, offered), offered)
+    own: Any = entry
     if isinstance(entry, MODELS) or not (callable(entry) or isinstance(entry, Forecaster)):
-        name, is_plain = _split(entry)
-    own: Any = _named(name, dist) if name else entry
-    offered = [each for each in offered if not (is_plain and each in EQUATIONS)]
-    if name in auto_models():
-        return Candidate(label, partial(_call, own), tuple(offered), is_auto=True)
+        name, is_plain, has_calendar = _split(entry)
+        withheld = (*EQUATIONS, "events") * is_plain
+        offered = [each for each in offered if each not in withheld]
+        if name in auto_models():
+            return _recommended(label, name, offered, has_calendar)
+        own = _named(name, dist)
+        if has_calendar and name in RIVALS:
+            return _with_factor(_candidate(label, own, dist, offered), offered)
+        if has_calendar:
+            takes = tuple(each for each in offered if each != "measure")
+            return Candidate(
+                label, partial(_call, partial(own, calendar=True)), takes, needs_dates=True
+            )
+    elif _is_function(own):  # It may ask for a calendar, which the study then gives its dates.
+        dates = ("trading_days",) * ("trading_days" in offered)
+        return Candidate(label, partial(_call, own), (*_takes(label, [own], offered), *dates))
     if _is_function(own):
         return Candidate(label, partial(_call, own), _takes(label, [own], offered))
     forecaster = own() if isinstance(own, type) else own
@@ -110,25 +165,48 @@ def _candidate(label: str, entry: Entry, dist: str, offered: Collection[str]) ->
     return Candidate(label, partial(ForecasterModel, label, forecaster, dist), takes)
 
 
+def _recommended(label: str, name: str, offered: Collection[str], insists: bool) -> Candidate:
+    recipe = auto_models()[name]
+    if RECIPES[recipe or NEWEST].calendar is None:
+        if insists:
+            raise ParameterError(f"{name} has no calendar. Name {AUTO!r}, which has one.")
+        offered = [each for each in offered if each not in TIMETABLE]
+    make = partial(_call, partial(_auto, recipe=recipe))
+    needs_dates = insists or "events" in offered
+    return Candidate(label, make, tuple(offered), is_auto=True, needs_dates=needs_dates)
+
+
+def _with_factor(inner: Candidate, offered: Collection[str]) -> Candidate:
+    takes = tuple(each for each in offered if each in inner.takes or each not in EQUATIONS)
+    return Candidate(inner.label, partial(CalendarModel, inner), takes, needs_dates=True)
+
+
 def _is_function(entry: Entry) -> bool:
     """Tell whether it makes a model. The classes of models do, though they fit and forecast."""
+    entry = entry.entry if isinstance(entry, WithCalendar) else entry
     is_model = isinstance(entry, type) and issubclass(entry, MODELS)
     return is_model or not isinstance(entry, str | Forecaster)
 
 
 def _call(function: Callable[..., Model], inputs: Inputs) -> Model:
-    return function(inputs.returns.copy(), **{name: inputs.copy_of(name) for name in inputs.others})
+    return function(inputs.returns.copy(), **{name: inputs.copy_of(name) for name in inputs.names})
 
 
-def _takes(label: str, functions: list[Callable], offered: list[str]) -> tuple[str, ...]:
+def _takes(label: str, functions: list[Callable], offered: Collection[str]) -> tuple[str, ...]:
     parameters: list[inspect.Parameter] = []
     for function in functions:
         with suppress(ValueError):  # A built-in does not say.
             # The first is for the returns, even if it is called x.
             parameters += list(inspect.signature(function).parameters.values())[1:]
     for each in parameters:
-        if each.name in KINDS and each.name not in offered and each.default is each.empty:
-            what = "regressors" if each.name in EQUATIONS else f"a {each.name}"
+        if (
+            each.name in (*KINDS, "events")
+            and each.name not in offered
+            and each.default is each.empty
+        ):
+            what = (
+                "regressors" if each.name in EQUATIONS else "a " * (each.name in KINDS) + each.name
+            )
             raise ParameterError(
                 f"The function for model {label!r} needs {what}. Pass {each.name}=."
             )
@@ -151,7 +229,7 @@ def _entries(models: Models) -> dict[str, Any]:
                 "models must be names, or a dict from label to a name, a function or a Forecaster, "
                 'such as {"mine": lambda y: QARCH(y, power=1.0)}.'
             )
-        names = [name + PLAIN * is_plain for name, is_plain in map(_split, names)]
+        names = [str(_split(name)) for name in names]
         entries = {name: name for name in names}
         if len(entries) < len(names):
             raise ParameterError(f"models names a model twice: {names!r}.")
@@ -160,26 +238,38 @@ def _entries(models: Models) -> dict[str, Any]:
     return entries
 
 
-def _split(name: object) -> tuple[str, bool]:
-    """Return a model's checked name, and whether it is to do without regressors."""
+class _Name(NamedTuple):
+    model: str
+    is_plain: bool
+    has_calendar: bool
+
+    def __str__(self) -> str:
+        return self.model + PLAIN * self.is_plain + WITH_CALENDAR * self.has_calendar
+
+
+def _split(name: object) -> _Name:
+    """Return a model's checked name, and what its endings say."""
     if isinstance(name, MODELS):
         raise ParameterError(
             "A model is refitted on many samples, so give the function that makes it, such as "
             "lambda y: QARCH(y), and not the model itself."
         )
-    if is_plain := isinstance(name, str) and name.lower().endswith(PLAIN):
-        name = str(name)[: -len(PLAIN)]
-    return one_of("A model's name", name, dict.fromkeys([*auto_models(), *all_models()])), is_plain
+    endings = set()
+    while ending := next(
+        (e for e in (PLAIN, WITH_CALENDAR) if str(name).lower().endswith(e)), None
+    ):
+        name = str(name)[: -len(ending)]
+        endings.add(ending)
+    model = one_of("A model's name", name, dict.fromkeys([*auto_models(), *all_models()]))
+    return _Name(model, PLAIN in endings, WITH_CALENDAR in endings)
 
 
 def _named(name: str, dist: str) -> Entry:
-    if name in auto_models():
-        return partial(_auto, recipe=auto_models()[name])
     own = RIVALS.get(name) or partial(_qarch, **OUR_MODELS[name])
     return partial(own, dist=dist) if _is_function(own) else own
 
 
-def _auto(y: pd.Series, recipe: str | None, **given: Labelled) -> QARCH:
+def _auto(y: pd.Series, recipe: str | None, **given: Any) -> QARCH:
     return auto_model(Supplied(y, given), recipe)
 
 

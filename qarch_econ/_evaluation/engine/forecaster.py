@@ -18,7 +18,7 @@ class Forecaster(Protocol):
 
     Either method may also have the parameters ``measure``, ``x`` and ``x_variance``. They then get
     a row for each return, with what is known at its close: that day's measure, and the next day's
-    regressors.
+    regressors. A parameter ``events`` gets a dict of all their dates, by kind.
 
     Examples
     --------

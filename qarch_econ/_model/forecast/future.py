@@ -16,11 +16,12 @@ from qarch_econ.exceptions import DataError, ParameterError
 
 
 def future_values(
-    own: Regressors, given: Future, origins: range, horizon: int
+    own: Regressors, given: Future, origins: range, horizon: int, expected: pd.DatetimeIndex | None
 ) -> tuple[np.ndarray, pd.DatetimeIndex | None]:
     """Return values, given as ``arch`` takes them or by date, as regressors by origins by steps.
 
-    If their dates go past the data, return also those of the steps from the last origin.
+    If their dates go past the data, return also those of the steps from the last origin. Those
+    are the ``expected`` ones, if the user gave trading days.
     """
     if given is None:
         raise ParameterError(f"This model has regressors: pass their future values as {own.name}.")
@@ -33,7 +34,7 @@ def future_values(
         rows = index_dates(values.index) if isinstance(values, Labelled) else None
         values = np.asarray(values)
         if rows is not None and dates is not None:
-            values, later = _by_date(own.name, values, rows, dates, origins, horizon)
+            values, later = _by_date(own.name, values, rows, dates, origins, horizon, expected)
             ahead.append(later)
             return values
         if values.ndim == 0 and len(origins) == 1:
@@ -76,6 +77,7 @@ def _by_date(
     dates: pd.DatetimeIndex,
     origins: range,
     horizon: int,
+    expected: pd.DatetimeIndex | None,
 ) -> tuple[np.ndarray, pd.DatetimeIndex]:
     """Return one regressor's values at the dated ``rows`` by origins and steps, and later dates."""
     own, dates = on_one_calendar(rows, dates)
@@ -88,7 +90,8 @@ def _by_date(
             day = label(dates[origins.start + (found < 0).argmax()])
             raise DataError(f"{name} has no row for the forecast from {day}. Check its dates.")
         return values[found].reshape(len(found), -1), rows[:0]
-    later = rows_ahead(name, own, dates, horizon)
+    later = _rows_on(name, rows, expected) if len(origins) == 1 else None
+    later = rows_ahead(name, own, dates, horizon) if later is None else later
     if len(later) < horizon and len(origins) == 1:
         raise DataError(
             f"{name} has {len(later)} rows after {label(dates[-1])}, and the horizon is {horizon}. "
@@ -97,3 +100,18 @@ def _by_date(
     found = np.concatenate([own.get_indexer(dates), later, np.full(horizon, -1)])
     targets = np.add.outer(origins, np.arange(1, horizon + 1))
     return np.append(values.astype(float), np.nan)[found[targets]], rows[later]
+
+
+def _rows_on(
+    name: str, rows: pd.DatetimeIndex, expected: pd.DatetimeIndex | None
+) -> np.ndarray | None:
+    """Return the rows of the next trading days, if those were given."""
+    if expected is None:
+        return None
+    own, wanted = on_one_calendar(rows, expected)
+    if (found := own.get_indexer(wanted)).min() >= 0:
+        return found
+    raise DataError(
+        f"{name} has no row for {label(wanted[found.argmin()])}, which is a trading day within the "
+        "horizon. Its rows are matched by date."
+    )

@@ -34,8 +34,8 @@ def hedgehog(
         series, spines = y.to_numpy()[: len(predictive.index)], predictive.means[origins]
     else:
         series = np.full(len(predictive.index), np.nan)
-        past = predictive.past_variances
-        series[len(series) - len(past) :] = np.sqrt(past)
+        past, scales = predictive.past_variances, predictive.filtered.calendar_scales(len(series))
+        series[len(series) - len(past) :] = np.sqrt(past) * scales
         if method not in SIMULATED or predictive.is_anchored:
             spines = np.sqrt(predictive.expected_variances(method)[origins])
         else:

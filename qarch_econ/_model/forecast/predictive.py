@@ -12,6 +12,7 @@ from qarch_econ._common.aliases import Future, Position
 from qarch_econ._common.arguments import one_of, whole_number
 from qarch_econ._common.dates import label
 from qarch_econ._common.warn import warn
+from qarch_econ._inputs.overlap import in_zone
 from qarch_econ._inputs.regressors import EQUATIONS, Regressors
 from qarch_econ._model import arch_private
 from qarch_econ._model.adjustments.base import Adjustment, Correction, corrected
@@ -19,6 +20,7 @@ from qarch_econ._model.filtered import Filtered
 from qarch_econ._model.forecast.cautions import Caution, cautions
 from qarch_econ._model.forecast.future import future_values
 from qarch_econ._model.forecast.moment_forecast import MomentForecast
+from qarch_econ._model.forecast.targets import assumed_events, shortfall_of_days, told_dates
 from qarch_econ._process.multistep import MultiStep, check_size
 from qarch_econ._process.process import check_positive
 from qarch_econ._risk.adaptive import past_factors
@@ -65,7 +67,8 @@ class Predictive:
     def _ahead(self, regressors: Regressors) -> np.ndarray:
         origins = range(self.start, len(self.index))
         given = self._future.get(regressors.name)
-        values, dates = future_values(regressors, given, origins, self.horizon)
+        expected = told_dates(self.filtered, self.horizon)
+        values, dates = future_values(regressors, given, origins, self.horizon, expected)
         if dates is not None and len(dates) == self.horizon:
             if self.dates_ahead is not None and not dates.equals(self.dates_ahead):
                 raise DataError("x and x_variance have different dates for the steps ahead.")
@@ -87,12 +90,25 @@ class Predictive:
         errors = self.filtered.damped(self._errors)
         return MultiStep(process, errors, self._known, self.horizon, drivers, exogenous)
 
+    @cached_property
+    def _factors(self) -> np.ndarray | None:
+        """The calendar's, a row an origin. All else here is of a day with a factor of 1."""
+        if (calendar := self.filtered.window.calendar) is None:
+            return None
+        if self.filtered.inputs.x or self.filtered.inputs.x_variance:
+            _ = self.means, self.multistep  # Their future values may tell the dates.
+        dates = self.dates_ahead
+        if dates is not None:
+            dates = in_zone(dates, calendar.dates).as_unit(calendar.dates.unit)
+        return calendar.ahead(self._known, self.horizon, dates)
+
     def at(self, params: np.ndarray, strength: float) -> "Predictive":
         """Return the forecasts at other parameters, with this calibration at some ``strength``."""
         filtered = self.filtered.at(params)
         other = Predictive(filtered, self.start, self.horizon, **self._future)
         # A calibration of their own would undo the parameters' error in the level.
         other._corrections = {k: own.at_strength(strength) for k, own in self._corrections.items()}
+        other._factors = self._factors
         if self.is_anchored:  # And so would moments of their own.
             filtered.empirical_noise = self.filtered.empirical_noise
         return other
@@ -153,6 +169,7 @@ class Predictive:
                     f"to {self._limits.forecast_ceiling:g} times the larger of the first step's "
                     "and the sample's. The model alone would take it higher."
                 )
+        notes += assumed_events(filtered, self.horizon)
         return notes + [caution.text for caution in self._cautions]
 
     @cached_property
@@ -164,6 +181,8 @@ class Predictive:
         for caution in cautions(self.filtered, self.start + 1) if at_start else self._cautions:
             if caution.is_warning:
                 warn(caution.text, ForecastWarning)
+        if message := shortfall_of_days(self.filtered, self.horizon):
+            warn(message, ForecastWarning)
 
     @cached_property
     def means(self) -> np.ndarray:
@@ -192,8 +211,10 @@ class Predictive:
 
     def expected_variances(self, method: str = "analytic") -> np.ndarray:
         """Return the expected variances of the residuals: exact, or by the recursion."""
-        if method != "analytic":
-            return self._by_recursion[0]
+        variances = self._by_recursion[0] if method != "analytic" else self._exact()
+        return variances if self._factors is None else variances * self._factors
+
+    def _exact(self) -> np.ndarray:
         if self.horizon > 1 and self.filtered.inputs.measure is not None:
             raise ParameterError(
                 "Analytic forecasts with a measure are not available for horizon > 1. Leave method "
@@ -267,7 +288,18 @@ class Predictive:
         recursion otherwise would, and there is a warning if it is unreliable.
         """
         if self.is_anchored and not own_mean:
-            return self._anchored_paths(origin, count, draw)
+            errors, variances, means = self._anchored_paths(origin, count, draw)
+        else:
+            errors, variances, means = self._free_paths(origin, count, draw, own_mean)
+        if self._factors is None:
+            return errors, variances, means
+        errors *= np.sqrt(factors := self._factors[origin])
+        variances *= factors
+        return errors, variances, means * factors
+
+    def _free_paths(
+        self, origin: int, count: int, draw: Draw, own_mean: bool
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         errors, drivers = draw(origin, count)
         variances = np.empty(errors.shape)
         means = self.multistep.simulate(origin, errors, variances, drivers)

@@ -9,10 +9,11 @@ import pandas as pd
 from arch.univariate.base import ARCHModelForecast, ARCHModelForecastSimulation
 
 from qarch_econ._common.arguments import Seed, one_of, random_generator, real_number, whole_number
+from qarch_econ._common.dates import yearly_steps
 from qarch_econ._common.progress import progress_bar
-from qarch_econ._model.forecast.calendar import extended
 from qarch_econ._model.forecast.noise_sources import sampler, sampler_of
 from qarch_econ._model.forecast.predictive import SIMULATED, Draw, Predictive
+from qarch_econ._model.forecast.targets import targets
 from qarch_econ._process.multistep import check_size
 from qarch_econ.exceptions import ParameterError
 
@@ -51,7 +52,8 @@ class QARCHForecast(ARCHModelForecast):
             "cumulative_variance": predictive.return_variances(variances, cumulative=True),
         }
         self._labels, self._first_origin = predictive.index, predictive.start
-        self._dates_ahead = predictive.dates_ahead
+        ahead = (predictive.filtered, predictive.horizon, predictive.dates_ahead)
+        self._targets = partial(targets, *ahead)
         self._layout: dict[str, Any] = {"align": align, "reindex": reindex}
         self._draw_paths = paths if callable(paths) else None
         self._drawn: ARCHModelForecastSimulation | None = None
@@ -90,14 +92,16 @@ class QARCHForecast(ARCHModelForecast):
         return self.cumulative_variance**0.5
 
     def annualized_volatility(
-        self, periods: float = 252, *, cumulative: bool = False
+        self, periods: float | None = None, *, cumulative: bool = False
     ) -> pd.DataFrame:
         """Return the volatility at a yearly rate, ``sqrt(periods * variance)``.
 
         Parameters
         ----------
-        periods : float
-            Observations in a year.
+        periods : float, optional
+            Observations in a year. By default the dates tell: 252 for working days, 365 for every
+            day, 52 for weeks, and for intraday bars their number in a day times the days. Without
+            dates it is 252.
         cumulative : bool
             Whether to give the average up to each step, as for an option's life, in place of the
             volatility of the step itself.
@@ -107,6 +111,7 @@ class QARCHForecast(ARCHModelForecast):
         DataFrame
             In the layout of ``variance``.
         """
+        periods = yearly_steps(self._labels) if periods is None else periods
         steps = np.arange(1, self.variance.shape[1] + 1)
         variance = self.cumulative_variance / steps if cumulative else self.variance
         return (real_number("periods", periods, above=0) * variance) ** 0.5
@@ -119,7 +124,8 @@ class QARCHForecast(ARCHModelForecast):
         DataFrame
             ``origin``, ``target``, ``horizon``, ``mean``, ``variance``, ``residual_variance``,
             ``cumulative_variance`` and ``volatility``. Targets past the data are those of dated
-            regressors; or they follow the index's pattern, without holidays, if it has one.
+            regressors, or else the next trading days. With neither those nor a calendar factor,
+            they follow the index's pattern, if it has one, and do not skip holidays.
         """
         origins, horizon = self._columns["mean"].shape
         positions = np.repeat(self._first_origin + np.arange(origins), horizon)
@@ -128,7 +134,7 @@ class QARCHForecast(ARCHModelForecast):
         frame = pd.DataFrame(
             {
                 "origin": labels[positions],
-                "target": extended(labels, horizon, self._dates_ahead)[positions + steps],
+                "target": self._targets()[positions + steps],
                 "horizon": steps,
                 **{name: table.ravel() for name, table in self._columns.items()},
             }

@@ -6,12 +6,14 @@ import json
 import math
 import os
 from collections.abc import Callable
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
+from qarch_econ._calendar.effects import Effects
 from qarch_econ._common.aliases import Data, Labelled
 from qarch_econ._common.files import write_atomically
 from qarch_econ._inputs.inputs import KINDS, Inputs
@@ -19,6 +21,7 @@ from qarch_econ._inputs.returns import dates_as_saved
 from qarch_econ._model.estimate import METHOD_NAMES, Estimate
 from qarch_econ._model.recipes import RECIPES, Recipe, recommended_options, spelled_out
 from qarch_econ._model.spec import Spec
+from qarch_econ._model.storage.dates import read_timetable, write_timetable
 from qarch_econ._model.storage.index import read_index, read_label, write_index, write_label
 from qarch_econ._model.storage.lineage import Lineage
 from qarch_econ._version import __version__
@@ -28,6 +31,7 @@ Result = TypeVar("Result")
 
 _FORMAT = "qarch_econ fit"
 _VERSION = 3
+_IN_RECIPE = ("calibrate", "calendar")
 _MAX_BYTES = 4 * 2**30
 
 
@@ -89,6 +93,7 @@ def write_fit(
             "moments": [[name, _plain(pair)] for name, pair in estimate.moments.items()],
             "prior": [[name, _plain(pair)] for name, pair in estimate.prior.items()],
             "prior_name": estimate.prior_name,
+            "effects": estimate.effects and asdict(estimate.effects),
             "time": estimate.time.isoformat(),
         },
         "data": {
@@ -97,6 +102,7 @@ def write_fit(
             "stop": int(stop),
             "y": _plain(inputs.returns),
             **{name: _write_input(inputs.copy_of(name)) for name in KINDS},
+            "timetable": write_timetable(inputs.timetable),
         },
     }
     header = {"format": _FORMAT, "version": _VERSION, "written_by": __version__}
@@ -120,7 +126,7 @@ def read_fit(
             content["estimate"] |= {"prior": [], "prior_name": None}
         if document["version"] <= 2:
             _migrate_from_version_2(content, inputs)
-        options = {key: value for key, value in content["model"].items() if key != "calibrate"}
+        options = {k: own for k, own in content["model"].items() if k not in _IN_RECIPE}
         spec = Spec.of(inputs, Recipe.from_dict(content["recipe"]), **options)
         estimate, stop = _read_estimate(content["estimate"], spec), content["data"]["stop"]
         observed = inputs.observed
@@ -173,7 +179,8 @@ def _read_inputs(data: dict[str, Any]) -> Inputs:
     y = _read_input([data["name"], data["y"]], index)
     # An earlier version lacks the kinds of input that came after it.
     given = {name: _read_input(data[name], index) for name in KINDS if data.get(name) is not None}
-    return Inputs.aligned(y.to_numpy() if index is None else y, given)
+    inputs = Inputs.aligned(y.to_numpy() if index is None else y, given)
+    return replace(inputs, timetable=read_timetable(data.get("timetable", {})))
 
 
 def _read_estimate(stored: dict[str, Any], spec: Spec) -> Estimate:
@@ -197,5 +204,6 @@ def _read_estimate(stored: dict[str, Any], spec: Spec) -> Estimate:
         moments=_pairs(dict(stored["moments"])),
         prior=_pairs(dict(stored["prior"])),
         prior_name=stored["prior_name"],
+        effects=Effects(**stored["effects"]) if stored.get("effects") else None,
         time=datetime.datetime.fromisoformat(stored["time"]),
     )

@@ -2,10 +2,11 @@
 
 from qarch_econ._evaluation.engine.adapters.arch_models import ArchAdapter
 from qarch_econ._evaluation.engine.adapters.base import Adapter
+from qarch_econ._evaluation.engine.adapters.calendars import CalendarAdapter
 from qarch_econ._evaluation.engine.adapters.forecasters import ForecasterAdapter
 from qarch_econ._evaluation.engine.adapters.qarch_models import QARCHAdapter
 
-_ADAPTERS = (QARCHAdapter, ArchAdapter, ForecasterAdapter)
+_ADAPTERS = (QARCHAdapter, ArchAdapter, ForecasterAdapter, CalendarAdapter)
 MODELS = tuple(adapter.kind for adapter in _ADAPTERS)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from qarch_econ._inputs.inputs import Inputs
 from qarch_econ._inputs.regressors import Regressors
+from qarch_econ._inputs.timetable import Timetable
 from qarch_econ.exceptions import ParameterError
 
 # A model of any kind has arch's ``y`` and ``distribution``, and its result has arch's figures.
@@ -65,6 +66,11 @@ class Adapter(ABC):
     @staticmethod
     def checked(model: Model, label: str) -> Model:
         """Return a model that is ours to change, or raise `UnusableModelError`."""
+        return model
+
+    @staticmethod
+    def dated(model: Model, timetable: Timetable) -> Model:
+        """Return a model that knows what its study does of the days ahead, if it can use that."""
         return model
 
     @staticmethod

@@ -37,6 +37,8 @@ class ForecasterModel:
         """Call a forecaster's method on the returns, and the other inputs that it asks for."""
         asked, others = inspect.signature(method).parameters, self._inputs.others
         given = {name: others[name].at_close() for name in others if name in asked}
+        if "events" in asked and "events" in self._inputs.names:
+            given["events"] = self._inputs.copy_of("events")
         return method(self.y.copy(), *arguments, **given)
 
     def variances(self, fitted: Forecaster, horizon: int) -> np.ndarray:

@@ -1,6 +1,7 @@
 """The adapter of `QARCH`."""
 
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,10 +9,11 @@ import numpy as np
 from qarch_econ._common.option_names import option, options_named
 from qarch_econ._evaluation.engine.adapters.base import Adapter, Build, Effort, Fit, Shocks
 from qarch_econ._inputs.inputs import Inputs
+from qarch_econ._inputs.timetable import Timetable
 from qarch_econ._model.adjustments.base import corrected
 from qarch_econ._model.forecast.noise_sources import sampler_of
 from qarch_econ._model.forecast.predictive import Predictive
-from qarch_econ._model.qarch import QARCH
+from qarch_econ._model.qarch import QARCH, on_days_of
 from qarch_econ._model.result import QARCHResult, carried, filtered_of
 from qarch_econ.exceptions import QARCHError
 
@@ -22,8 +24,12 @@ class QARCHAdapter(Adapter):
     kind = QARCH
 
     @staticmethod
+    def dated(model: QARCH, timetable: Timetable) -> QARCH:
+        return on_days_of(model, timetable)
+
+    @staticmethod
     def maximizes_likelihood(model: QARCH) -> bool:
-        return model.measure is None and model.prior is None
+        return model.measure is None and model.prior is None and not model.calendar
 
     @staticmethod
     def fit(model: QARCH, build: Build, inputs: Inputs, effort: Effort) -> Fit:
@@ -52,7 +58,11 @@ class QARCHAdapter(Adapter):
         days = slice(self._first_origin + 1, self._first_origin + end)
         given = {name: values.iloc[days] for name, values in self._given.items()}
         later = self._known.returns.iloc[days]
-        return carried(self.result, self._fitted.inputs.appended(later, given))
+        inputs = self._fitted.inputs.appended(later, given)
+        ahead = self._known.timetable.before(self._known.returns.index[days.stop :]).later
+        return carried(
+            self.result, replace(inputs, timetable=replace(inputs.timetable, later=ahead))
+        )
 
     def has_formula(self) -> bool:
         return self._fitted.limits is not None if self.has_own_noise else self._fitted.is_linear
@@ -81,8 +91,10 @@ class QARCHAdapter(Adapter):
         return self._fitted.as_drawn(noise)
 
     def as_forecast(self, errors: np.ndarray, volatility: np.ndarray) -> np.ndarray:
-        corrections = self._fitted.spec.recipe.corrections(errors, volatility**2, len(errors))
-        return np.sqrt(corrected(volatility**2, corrections, slice(-1)))
+        scales = self._fitted.calendar_scales()
+        errors, variances = errors / scales, (volatility / scales) ** 2
+        corrections = self._fitted.spec.recipe.corrections(errors, variances, len(errors))
+        return scales * np.sqrt(corrected(variances, corrections, slice(-1)))
 
     def contradiction(self, p: float) -> str | None:
         """Say what the fit would, but with the backtest's name for the method."""

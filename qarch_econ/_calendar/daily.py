@@ -1,0 +1,114 @@
+"""The calendar of daily returns."""
+
+import numpy as np
+import pandas as pd
+
+from qarch_econ._calendar.days import (
+    FRIDAY,
+    MONDAY,
+    THURSDAY,
+    WEDNESDAY,
+    WEEKDAYS,
+    parts,
+    weekdays,
+)
+from qarch_econ._calendar.design import CONSTANT, FLAT, Design
+from qarch_econ._calendar.event_steps import days_of, event_steps, marked
+from qarch_econ._calendar.settings import Calendar
+from qarch_econ._common.aliases import Normals
+from qarch_econ._common.dates import local_days, local_seconds
+from qarch_econ._inputs.events import EventDates
+
+# Its column depends on the returns, so `DailyDesign.matrix` leaves it empty. It is the last.
+QUARTERLY = "quarterly pattern"
+
+
+class DailyDesign(Design):
+    """Weekdays, holidays, days of the month and the year, events, and the quarterly pattern."""
+
+    frequency = "daily"
+
+    @classmethod
+    def of(cls, calendar: Calendar, dates: pd.DatetimeIndex, events: EventDates) -> "DailyDesign":
+        """Return the design for some fitted dates."""
+        counts = np.bincount(weekdays(local_days(dates)), minlength=7)
+        week = (counts > counts.max() / 3).tolist()
+        return cls(calendar, {"week": week, "kinds": list(events), "late": []})
+
+    def _normals(self) -> Normals:
+        normals = {CONSTANT: FLAT, **self.calendar.daily}
+        quarterly = normals.pop(QUARTERLY)
+        with_events = normals.pop(f"{QUARTERLY}, with events")
+        for kind in self.layout["kinds"]:
+            priors = self.calendar.daily_events.values()
+            normals |= dict(zip(self.event_names(kind), priors, strict=True))
+        return normals | {QUARTERLY: with_events if self.layout["kinds"] else quarterly}
+
+    def matrix(self, dates: pd.DatetimeIndex, events: EventDates) -> np.ndarray:
+        """Return a row for each date but the last."""
+        days = local_days(dates)
+        columns = _by_date(days, np.array(self.layout["week"]))
+        for kind in self.layout["kinds"]:
+            own = days_of(local_seconds(events[kind]))
+            positions = event_steps(days, 1, own, kind in self.layout["late"])
+            for lag, name in enumerate(self.event_names(kind)):
+                columns[name] = marked(positions + lag, len(days))
+        columns |= {CONSTANT: days == days, QUARTERLY: days != days}
+        return np.array([columns[name][:-1] for name in self.names], dtype=float).T
+
+    @property
+    def half_lives(self) -> tuple[float, float]:
+        """Those of the level, in steps."""
+        return self.calendar.daily_half_lives
+
+    @property
+    def groups(self) -> list[list[str]]:
+        """The days of the week."""
+        return [list(WEEKDAYS)]
+
+    def event_names(self, kind: str) -> list[str]:
+        """Return the columns of a kind of event."""
+        return [f"{kind}: {when}" for when in self.calendar.daily_events]
+
+    @property
+    def return_multiple(self) -> float:
+        """A jump is a larger part of a day's squared return than of its squared range."""
+        return self.calendar.return_multiple
+
+
+def _by_date(days: np.ndarray, week: np.ndarray) -> dict[str, np.ndarray]:
+    _, month, day, weekday = parts(days)
+    # The days of the trading week so far: it rises by more than a day's own share over a holiday.
+    worked = (days + 3) // 7 * week.sum() + week.cumsum()[weekday]
+    is_closed_between = np.diff(worked) > week[weekday[1:]]
+    is_first = np.append(False, month[1:] != month[:-1])
+    nth, is_friday = (day + 6) // 7, weekday == FRIDAY
+    ends_quarter = month % 3 == 0
+    return {name: weekday == own for own, name in enumerate(WEEKDAYS)} | {
+        "before a holiday": np.append(is_closed_between, False),
+        "after a holiday": np.append(False, is_closed_between),
+        "after four days closed": np.append(False, np.diff(days) > 4),
+        "open on a US holiday": _is_us_holiday(month, day, weekday),
+        "first day of the month": is_first,
+        "rest of its first week": (nth == 1) & ~is_first,
+        "first Friday": is_friday & (nth == 1),
+        "10th to 15th": (day >= 10) & (day <= 15),
+        "third Friday": is_friday & (nth == 3),
+        # The Federal Reserve and several other central banks usually decide then.
+        "mid-month Wednesday at a quarter's end": (
+            ends_quarter & (weekday == WEDNESDAY) & (day >= 13) & (day <= 22)
+        ),
+        "the Thursday after it": ends_quarter & (weekday == THURSDAY) & (day >= 14) & (day <= 23),
+        "22 to 28 November": (month == 11) & (nth == 4),
+        "22 to 31 December": (month == 12) & (day >= 22),
+    }
+
+
+def _is_us_holiday(month: np.ndarray, day: np.ndarray, weekday: np.ndarray) -> np.ndarray:
+    """Tell the days on which New York is closed and most other markets are open, and quiet."""
+    nth = (day + 6) // 7
+    mondays = (
+        ((month <= 2) & (nth == 3)) | ((month == 5) & (day > 24)) | ((month == 9) & (nth == 1))
+    )
+    thanksgiving = (month == 11) & (weekday == THURSDAY) & (nth == 4)
+    return (mondays & (weekday == MONDAY)) | thanksgiving | ((month == 7) & (day == 4))

@@ -1,0 +1,162 @@
+"""The calendar of intraday bars."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from qarch_econ._calendar.clocks import distinct_clocks, on_clock, trading_clock
+from qarch_econ._calendar.days import WEEKDAYS, weekdays
+from qarch_econ._calendar.design import CONSTANT, FLAT, Design
+from qarch_econ._calendar.event_steps import days_of, event_steps, marked
+from qarch_econ._calendar.regression import Normal
+from qarch_econ._calendar.settings import Calendar
+from qarch_econ._common.aliases import Normals
+from qarch_econ._common.dates import DAY_SECONDS, local_seconds
+from qarch_econ._inputs.events import EventDates
+from qarch_econ._inputs.timetable import Timetable
+
+OPENING, _WEEKEND = "opening bar, with the night", "after a weekend or a holiday"
+_TIME = "time of day"
+# A lunch break is shorter than a night, and a night than a weekend. In seconds.
+_NIGHT, _WEEKEND_BREAK = 3 * 3600, 30 * 3600
+_MOST_TIMES = 400
+# The columns of an event that has a time of day, and of one that has only a date.
+_TIMED = ("its bar", "the next bar", "the bar after that", "its day")
+_DATED = ("its day's opening", "the next opening", "its day", "the next day")
+
+
+class IntradayDesign(Design):
+    """The time of day, the opening bar, weekdays, weekends and events."""
+
+    frequency = "intraday"
+
+    @classmethod
+    def of(
+        cls, calendar: Calendar, dates: pd.DatetimeIndex, timetable: Timetable, roots: np.ndarray
+    ) -> "IntradayDesign":
+        """Return the design for fitted dates, on the clock that best explains their ``roots``."""
+        step = int(np.median(np.diff(instants := _instants(dates))))
+        is_inside = ~_follows_break(instants, step, _NIGHT)
+        logs = np.log(roots + roots.mean() / 10)[is_inside]
+        best = math.inf
+        suggested = trading_clock(dates, timetable.trading_days_of(dates))
+        for zone, seconds in distinct_clocks(dates, suggested).items():
+            times, slots = _times(seconds[is_inside] % DAY_SECONDS, step)
+            means = np.bincount(slots, logs) / np.bincount(slots)
+            misfit = len(logs) * math.log(np.var(logs - means[slots]) + 1e-12)
+            # Schwarz's criterion, and a margin for the clock that the stamps themselves suggest.
+            if (score := misfit + len(times) * math.log(len(logs))) < best - 10:
+                best, days = score, np.unique(seconds // DAY_SECONDS, return_counts=True)[1]
+                layout = {"zone": zone, "times": times.tolist(), "bars": float(np.median(days))}
+        events = timetable.events
+        timed = [k for k in events if np.mean(local_seconds(events[k]) % DAY_SECONDS > 0) > 0.5]
+        others: dict[str, Any] = {"step": step, "kinds": list(events), "timed": timed, "late": []}
+        return cls(calendar, layout | others)
+
+    def _normals(self) -> Normals:
+        own = self.calendar.intraday
+        normals = {CONSTANT: FLAT, OPENING: own[OPENING]}
+        normals |= dict.fromkeys(self._time_names(), own[_TIME])
+        normals |= dict.fromkeys(WEEKDAYS, own["day of the week"]) | {_WEEKEND: own[_WEEKEND]}
+        for kind in self.layout["kinds"]:
+            for name in self.event_names(kind):
+                normals[name] = self.calendar.intraday_events[name.rpartition(": ")[2]]
+        return normals
+
+    def _time_names(self) -> list[str]:
+        times = np.array(self.layout["times"]) % DAY_SECONDS
+        spelled = np.datetime_as_string(times.astype("M8[s]"))
+        return [str(text[11 : 19 if (times % 60).any() else 16]) for text in spelled]
+
+    def matrix(self, dates: pd.DatetimeIndex, events: EventDates) -> sparse.csr_array:
+        """Return a row for each date but the last."""
+        layout, instants = self.layout, _instants(dates)
+        days, seconds = np.divmod(on_clock(dates, layout["zone"]), DAY_SECONDS)
+        opens = _follows_break(instants, layout["step"], _NIGHT)
+        # A time that the fit has not seen takes the effect of the one before it.
+        slots = np.maximum(np.searchsorted(layout["times"], seconds, "right") - 1, 0)
+        place = {name: column for column, name in enumerate(self.names)}
+        masks = {_WEEKEND: _follows_break(instants, layout["step"], _WEEKEND_BREAK)}
+        for kind in layout["kinds"]:
+            own = self._event_masks(kind, local_seconds(dates), local_seconds(events[kind]), opens)
+            masks |= dict(zip(self.event_names(kind), own, strict=True))
+        every = np.arange(len(dates))
+        rows = [every, every, every, *map(np.flatnonzero, masks.values())]
+        columns = [
+            np.full(len(dates), place[CONSTANT]),
+            place[OPENING] + np.where(opens, 0, 1 + slots),
+            place[WEEKDAYS[0]] + weekdays(days),
+            *(np.full(mask.sum(), place[name]) for name, mask in masks.items()),
+        ]
+        cells = np.concatenate(rows), np.concatenate(columns)
+        return sparse.csr_array((np.ones(len(cells[0])), cells), (len(dates), len(place)))[:-1]
+
+    def _event_masks(
+        self, kind: str, stamps: np.ndarray, events: np.ndarray, opens: np.ndarray
+    ) -> list[np.ndarray]:
+        is_late = kind in self.layout["late"]
+        days, day_of = np.unique(stamps // DAY_SECONDS, return_inverse=True)
+        if kind in self.layout["timed"]:
+            # The hour that a clock repeats is no step back.
+            bars = event_steps(np.maximum.accumulate(stamps), self.layout["step"], events, is_late)
+            near = [marked(bars + lag, len(stamps)) for lag in range(3)]
+            moved = marked(day_of[np.minimum(bars + is_late, len(stamps) - 1)], len(days))[day_of]
+            return [*near, moved & ~np.any(near, axis=0)]
+        positions = event_steps(days, 1, days_of(events), is_late)
+        own, following = (marked(positions + lag, len(days))[day_of] for lag in range(2))
+        return [own & opens, following & opens, own & ~opens, following & ~opens]
+
+    @property
+    def half_lives(self) -> tuple[float, float]:
+        """Those of the level, in steps."""
+        fast, slow = (days * self.layout["bars"] for days in self.calendar.intraday_half_lives)
+        return fast, slow
+
+    @property
+    def groups(self) -> list[list[str]]:
+        """The times of day, and the days of the week."""
+        return [[OPENING, *self._time_names()], list(WEEKDAYS)]
+
+    def event_names(self, kind: str) -> list[str]:
+        """Return the columns of a kind of event."""
+        return [f"{kind}: {when}" for when in (_TIMED if kind in self.layout["timed"] else _DATED)]
+
+    def prior(self) -> Normal:
+        """Return a prior under which neighbouring times are alike, as along a random walk."""
+        centre, precision = super().prior()
+        gaps = np.diff(self.layout["times"])
+        for slot in np.flatnonzero(gaps == gaps.min(initial=DAY_SECONDS)):
+            pair = slice(first := self.names.index(OPENING) + 1 + slot, first + 2)
+            variance = self.calendar.smoothness**2 * gaps[slot] / 3600
+            precision[pair, pair] += np.array([[1, -1], [-1, 1]]) / variance
+        return Normal(centre, precision)
+
+    def return_spreads(self) -> np.ndarray:
+        """Return the spreads, which are narrow but for the bars that have a gap in them."""
+        spreads = super().return_spreads()
+        times = [self.names.index(name) for name in self._time_names()]
+        spreads[times] = np.minimum(spreads[times], self.calendar.intraday_return_spread)
+        return spreads
+
+
+def _instants(dates: pd.DatetimeIndex) -> np.ndarray:
+    return on_clock(dates, "UTC")
+
+
+def _follows_break(instants: np.ndarray, step: int, length: int) -> np.ndarray:
+    """Tell the bars before which the market was closed for some ``length`` of time or more."""
+    return np.append(False, np.diff(instants) >= step + max(length, step))
+
+
+def _times(seconds: np.ndarray, step: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the times at which slots of the day begin, and each bar's. Short bars share one."""
+    for width in (step, *(each for each in (60, 300) if each > step)):
+        phases, counts = np.unique(seconds % width, return_counts=True)
+        phase = phases[counts.argmax()] if width == step else 0
+        times, slots = np.unique((seconds - phase) // width * width + phase, return_inverse=True)
+        if len(times) <= _MOST_TIMES:
+            break
+    return times, slots

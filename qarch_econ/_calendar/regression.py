@@ -1,0 +1,92 @@
+"""Gamma regression with a logarithmic link and a normal prior."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import lapack
+
+# A row an observation and a column an effect: dense, or sparse where there are hundreds.
+Matrix = Any
+
+_MOST_STEPS, _TOLERANCE = 60, 1e-3
+
+
+class Normal(NamedTuple):
+    """A multivariate normal prior."""
+
+    centre: np.ndarray
+    precision: np.ndarray
+
+
+class Mode(NamedTuple):
+    """A posterior mode, and each observation's ratio to its expectation there, as capped."""
+
+    coefficients: np.ndarray
+    ratios: np.ndarray
+
+
+def gram(matrix: Matrix, weights: np.ndarray) -> np.ndarray:
+    """Return ``X' W X``."""
+    product = matrix.T @ (matrix * weights[:, None])
+    return product.toarray() if sparse.issparse(product) else product
+
+
+def posterior_mode(
+    matrix: Matrix,
+    readings: np.ndarray,
+    weights: np.ndarray,
+    prior: Normal,
+    start: np.ndarray,
+    cap: float,
+) -> Mode:
+    """Solve ``X' W (min(readings / exp(X b), cap) - 1) = P (b - centre)`` by Newton's method.
+
+    ``weights`` include the inverse of the dispersion. The cap bounds any one reading's influence.
+    """
+    coefficients = start
+    for _ in range(_MOST_STEPS):
+        ratios = np.minimum(readings * np.exp(-(matrix @ coefficients)), cap)
+        slope = (weights * (ratios - 1)) @ matrix - prior.precision @ (coefficients - prior.centre)
+        # The observed curvature overshoots from above, and the expected one from below.
+        curvature = gram(matrix, weights * (ratios + 1) / 2) + prior.precision
+        step = lapack.dposv(curvature, slope)[1]
+        coefficients = coefficients + step / max(size := np.abs(step).max(), 1.0)
+        if size < _TOLERANCE:
+            break
+    return Mode(coefficients, ratios)
+
+
+class Errors(NamedTuple):
+    """The covariance of the last regression's coefficients, and the degrees of freedom used."""
+
+    covariance: np.ndarray
+    degrees_of_freedom: float
+
+
+def chained_errors(
+    matrix: Matrix, stages: list[tuple[Mode, np.ndarray, Normal]], multiple: float
+) -> Errors:
+    """Return the errors of regressions, each with a prior centred on a ``multiple`` of the last.
+
+    A stage is a mode, its weights and its prior. The sandwich has the dispersions that were
+    observed, and their covariance: a day's range and its return err together.
+    """
+    size = matrix.shape[1]
+    covariance, degrees = np.zeros((size, size)), 0.0
+    passed_on, responses = np.eye(size), []
+    for _, weights, prior in reversed(stages):
+        information = gram(matrix, weights)
+        inverse = np.linalg.inv(information + prior.precision)
+        degrees = max(degrees, float(np.sum(inverse * information)))
+        responses.append(response := passed_on @ inverse)
+        covariance += response @ prior.precision @ response.T
+        passed_on = multiple * response @ prior.precision
+    terms = list(zip(reversed(stages), responses, strict=True))
+    for first, ((mode, weights, _), response) in enumerate(terms):
+        for second, ((other, its_weights, _), its_response) in enumerate(terms[: first + 1]):
+            both = weights * its_weights
+            dispersion = both @ ((mode.ratios - 1) * (other.ratios - 1)) / both.sum()
+            part = dispersion * response @ gram(matrix, both) @ its_response.T
+            covariance += part if first == second else part + part.T
+    return Errors(covariance, degrees)

@@ -1,0 +1,59 @@
+"""What is known of the days in advance: scheduled events, and when the market is open."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import pandas as pd
+
+from qarch_econ._common.dates import dates_in, index_dates
+from qarch_econ._common.option_names import option
+from qarch_econ._inputs.events import EventDates, event_dates, merged
+from qarch_econ._inputs.trading_days import TradingDays
+from qarch_econ.exceptions import ParameterError
+
+# The arguments that hold it. Unlike other inputs they have no row for each return.
+TIMETABLE = ("events", "trading_days")
+
+
+@dataclass(frozen=True, eq=False)
+class Timetable:
+    """The events and the trading days of one series."""
+
+    events: EventDates = field(default_factory=dict)
+    trading_days: TradingDays | None = None
+    # In a backtest, the labels of the returns that come after a window. Their values are not here.
+    later: pd.Index | None = None
+
+    @classmethod
+    def of(cls, given: Mapping[str, Any], index: pd.Index) -> "Timetable":
+        """Check those of some inputs that are its own, for returns with this index."""
+        events, days = (given.get(name) for name in TIMETABLE)
+        if events is None and (days is None or isinstance(days, TradingDays)):
+            return cls(trading_days=days)
+        if (dates := index_dates(index)) is None:
+            name = option("trading_days" if events is None else "events")
+            raise ParameterError(f"{name} has no effect: the returns have no dates.")
+        return cls(
+            {} if events is None else event_dates(events, dates),
+            None if days is None else TradingDays.of(days, dates),
+        )
+
+    def trading_days_of(self, dates: pd.DatetimeIndex) -> TradingDays | None:
+        """Return the trading days, unless they came unasked with data that are not theirs."""
+        days = self.trading_days
+        return days if days is not None and days.suits(dates) else None
+
+    def before(self, labels: pd.Index) -> "Timetable":
+        """Return it for a window after which some more labels are known."""
+        if labels.empty:
+            return self
+        return replace(self, later=labels if self.later is None else labels.append(self.later))
+
+    def revised(self, given: Mapping[str, Any], index: pd.Index, known: int) -> "Timetable":
+        """Return it for returns that have grown past the first ``known``, with any newer dates."""
+        new = Timetable.of(given, index)
+        events, days = self.events, new.trading_days
+        if new.events:
+            events = merged(events, new.events, dates_in(index)[known - 1])
+        return Timetable(events, self.trading_days if days is None or days.is_implied else days)

@@ -1,0 +1,166 @@
+"""The targets of a forecast: labels and dates for the steps after the last observation."""
+
+import numpy as np
+import pandas as pd
+
+from qarch_econ._calendar.clocks import off_clock
+from qarch_econ._calendar.next_dates import NextDates, next_dates
+from qarch_econ._calendar.notes import event_notes
+from qarch_econ._common.dates import (
+    DAY,
+    as_moment,
+    frequency,
+    index_dates,
+    label,
+    local_seconds,
+    packing,
+)
+from qarch_econ._common.option_names import option
+from qarch_econ._model.filtered import Filtered
+from qarch_econ._process.multistep import MAX_HORIZON
+from qarch_econ.exceptions import ParameterError, SizeLimitError
+
+
+def _labels(filtered: Filtered) -> pd.Index:
+    return filtered.inputs.returns.index[: filtered.inputs.observed.stop]
+
+
+def _next(filtered: Filtered, steps: int) -> NextDates | None:
+    """Return the dates ahead, if a calendar or trading days have a say in them."""
+    timetable, has_calendar = filtered.inputs.timetable, filtered.window.calendar is not None
+    if timetable.trading_days is None and not has_calendar:
+        return None
+    if (dates := index_dates(_labels(filtered))) is None:
+        return None
+    if (given := timetable.trading_days_of(dates)) is None and not has_calendar:
+        return None
+    if given is None or given.dates is None or frequency(dates) is not None:
+        return next_dates(dates, timetable, steps)
+    listed = off_clock(local_seconds(given.dates), None, dates)
+    listed = listed[listed > dates[-1]][:steps]
+    rest = _by_pattern(dates.append(listed), steps)[len(dates) :][:steps]
+    return NextDates(rest, len(listed))
+
+
+def _next_as_told(filtered: Filtered, steps: int) -> NextDates | None:
+    """Return the dates ahead, if the user gave trading days and no backtest knows better."""
+    given, later = filtered.inputs.timetable.trading_days, filtered.inputs.timetable.later
+    return (
+        None if given is None or given.is_implied or later is not None else _next(filtered, steps)
+    )
+
+
+def told_dates(filtered: Filtered, steps: int) -> pd.DatetimeIndex | None:
+    """Return the dates of the steps ahead, if the user's trading days have them all."""
+    found = _next_as_told(filtered, steps)
+    return found.dates if found is not None and found.known == steps else None
+
+
+def shortfall_of_days(filtered: Filtered, steps: int) -> str | None:
+    """Say so if the user's trading days end before the horizon does."""
+    if (found := _next_as_told(filtered, steps)) is None or found.known == steps:
+        return None
+    return (
+        f"{option('trading_days')} has the dates of only {found.known:,} of the {steps:,} steps. "
+        "The rest follow the pattern of the earlier dates."
+    )
+
+
+def assumed_events(filtered: Filtered, steps: int) -> list[str]:
+    """Say what a forecast has assumed of any events."""
+    factor = filtered.window.calendar
+    if factor is None or not factor.timetable.events or (found := _next(filtered, steps)) is None:
+        return []
+    return event_notes(factor, found.dates)
+
+
+def targets(filtered: Filtered, steps: int, given: pd.DatetimeIndex | None) -> pd.Index:
+    """Return the returns' labels and ``steps`` more; missing ones if they have no pattern."""
+    index = _labels(filtered).to_flat_index()
+    if given is not None and isinstance(index, pd.DatetimeIndex) and given.tz == index.tz:
+        return index.append(given.as_unit(index.unit))
+    if (found := _next(filtered, steps)) is None:
+        return _by_pattern(index, steps)
+    if isinstance(index, pd.PeriodIndex):
+        return index.append(found.dates.to_period(index.freq))
+    if index.dtype.kind in "iu":
+        return index.append(found.dates.strftime(packing(index)).astype("int64"))
+    return index.append(found.dates)
+
+
+def steps_until(filtered: Filtered, origin: int, until: object, name: str) -> int:
+    """Return the number of steps after an origin, up to and including a date."""
+    labels = _labels(filtered)
+    if (dates := index_dates(labels)) is None:
+        raise ParameterError(f"{option(name)} is a date, but the returns have none. Give steps.")
+    try:
+        moment = pd.NaT if isinstance(until, int | float | np.number) else as_moment(until)
+    except (TypeError, ValueError):
+        moment = pd.NaT
+    if moment is pd.NaT:
+        raise ParameterError(f"{option(name)} must be a date, such as '2027-03-19'; got {until!r}.")
+    if moment.tz is not None and dates.tz is not None and moment != moment.normalize():
+        moment = moment.tz_convert(dates.tz)
+    end = moment = moment.tz_localize(None)
+    if moment == moment.normalize():  # A date lasts all day.
+        end += DAY - pd.Timedelta(microseconds=1)
+    for steps in (300, MAX_HORIZON + 1):
+        if (found := _next(filtered, steps)) is not None:
+            whole = dates.append(found.dates)
+        else:
+            whole = index_dates(
+                _by_pattern(labels if isinstance(labels, pd.PeriodIndex) else dates, steps)
+            )
+        if whole.hasnans and dates[-1].tz_localize(None) < moment:
+            raise ParameterError(
+                f"The returns' dates have no pattern that would tell the steps to {label(moment)}. "
+                f"Fit with {option('trading_days=')}, or give steps."
+            )
+        if (count := int((whole.tz_localize(None) <= end).sum())) < len(whole):
+            break
+    else:
+        raise SizeLimitError(f"{label(moment)} is past the limit of {MAX_HORIZON:,} steps ahead.")
+    if count <= origin + 1:
+        raise ParameterError(
+            f"{option(name)} must be on or after the first step, which follows "
+            f"{label(dates[origin])}; got {label(moment)}."
+        )
+    return count - origin - 1
+
+
+def _by_pattern(index: pd.Index, steps: int) -> pd.Index:
+    """Go on by the index's own pattern: for daily dates, the days of the week traded lately."""
+    if isinstance(index, pd.PeriodIndex):
+        return index.append(pd.period_range(index[-1] + 1, periods=steps))
+    if index.dtype.kind in "iu":
+        return index.append(_next_numbers(index, steps))
+    if not isinstance(index, pd.DatetimeIndex):
+        return index.append(pd.Index([None] * steps, dtype=object))
+    step = index.freq or _pattern(index[-60:])
+    if step is None:
+        return index.append(pd.DatetimeIndex([pd.NaT] * steps, dtype=index.dtype))
+    future = pd.date_range(index[-1], periods=steps + 1, freq=step, unit=index.unit)
+    return index.append(future[future > index[-1]][:steps])
+
+
+def _next_numbers(index: pd.Index, steps: int) -> pd.Index:
+    if not isinstance(index, pd.RangeIndex) and (spelling := packing(index)):
+        dates = _by_pattern(pd.to_datetime(index.astype(str), format=spelling), steps)[len(index) :]
+        if not dates.hasnans:
+            return dates.strftime(spelling).astype("int64")
+    else:
+        gaps = np.diff(index[-60:].astype("int64")) if len(index) > 1 else np.ones(1, int)
+        # Row numbers stay row numbers when a few rows have been dropped.
+        if (gaps == gaps[-1]).all() or np.median(abs(gaps)) == 1:
+            return pd.Index(index[-1] + int(np.median(gaps)) * np.arange(1, steps + 1))
+    return pd.Index([None] * steps, dtype="Int64")
+
+
+def _pattern(recent: pd.DatetimeIndex) -> pd.DateOffset | None:
+    if len(recent) < 10:
+        return None
+    gaps = np.diff(recent.tz_localize(None).to_numpy()) / np.timedelta64(1, "D")
+    if np.median(gaps) == 1:
+        traded = np.bincount(recent.day_of_week, minlength=7)
+        return pd.offsets.CustomBusinessDay(weekmask=(traded > traded.max() / 3).tolist())
+    return pd.DatetimeIndex(recent, freq="infer").freq
