@@ -21,14 +21,20 @@ import pandas as pd
 from contest import HORIZONS, MONTH, PROTOCOLS, by_horizon, print_table
 from joblib import Parallel, delayed
 
-from qarch_econ import Backtest, auto_qarch, backtest
+from qarch_econ import QARCH, Backtest, auto_qarch, backtest
 from qarch_econ._common.files import write_atomically
+
+
+def without_calendar(y: pd.Series, measure: pd.Series) -> QARCH:
+    return auto_qarch(y, measure, calendar=False).model
+
 
 PARTS = ("daily", "intraday", "dates")
 # Each entrant's model, and whether it is given the range and the earnings dates.
 ENTRANTS = {
     "0.2": ("qarch-auto-0.2", True, False),
     "auto": ("qarch-auto", True, False),
+    "no calendar": (without_calendar, True, False),
     "0.2, closes": ("qarch-auto-0.2", False, False),
     "auto, closes": ("qarch-auto", False, False),
     "garch": ("garch", False, False),
@@ -39,7 +45,10 @@ ENTRANTS = {
     "log-har+calendar, earnings": ("log-har+calendar", True, True),
 }
 DUELS = [
-    *(("auto", rival) for rival in ("0.2", "garch", "garch+calendar", "log-har+calendar")),
+    *(
+        ("auto", rival)
+        for rival in ("0.2", "no calendar", "garch", "garch+calendar", "log-har+calendar")
+    ),
     ("auto, closes", "0.2, closes"),
     ("auto, earnings", "0.2"),
     *(("auto, earnings", f"{rival}+calendar, earnings") for rival in ("garch", "log-har")),
@@ -77,20 +86,22 @@ def qlike(walked: Backtest, model: str, steps: tuple[int, ...]) -> dict[str, flo
 
 def daily(asset: Asset, protocol: str, entrant: str) -> dict[str, float]:
     model, has_range, has_dates = ENTRANTS[entrant]
+    # Recipe 0.2 simulates, which for a year would take hours.
+    steps = HORIZONS[:3] if entrant.startswith("0.2") else HORIZONS
     walked = backtest(
         asset.bars,
-        model,
+        {entrant: model},
         measure=None if has_range else False,
         events=asset.earnings if has_dates else None,
         start=max((len(asset.bars) - 1) // 2, 1000) - 1,
-        horizon=HORIZONS,
+        horizon=steps,
         dist="t",
         simulations=250,
         **PROTOCOLS[protocol],
     )
     rows = walked.forecasts
     walked = replace(walked, forecasts=rows[rows["origin"] < asset.bars.index[-MONTH]])
-    return qlike(walked, model, HORIZONS) | {"failures": len(walked.failures)}
+    return qlike(walked, entrant, steps) | {"failures": len(walked.failures)}
 
 
 def intraday(path: Path, model: str) -> dict[str, float]:
@@ -135,13 +146,13 @@ def run_all(jobs: dict[tuple[str, ...], Callable], cache: Path, n_jobs: int) -> 
 
 
 def print_daily(table: pd.DataFrame) -> None:
-    losses = 1000 * table.drop(columns="failures").fillna(np.inf).sort_index()
+    losses = 1000 * table[list(map(str, HORIZONS))].sort_index()
     for group in table.index.unique(0):
         medians, shares, worst = {}, {}, {}
         for protocol in PROTOCOLS:
             own = losses.loc[group, protocol]
             leads = {
-                f"{ours} on {rival}": own.loc[rival] - own.loc[ours]
+                f"{ours} on {rival}": (own.loc[rival] - own.loc[ours]).dropna(axis=1, how="all")
                 for ours, rival in DUELS
                 if {ours, rival} <= set(own.index.unique(0))
             }
@@ -153,7 +164,8 @@ def print_daily(table: pd.DataFrame) -> None:
             }
         print_table(f"Median gain: {group} ({own.index.unique(1).size})", "duel", medians | shares)
         print_table(f"Worst series: {group}", "duel", worst)
-    print(int(table["failures"].sum()), "failed refits\n")
+    lost = losses.iloc[:, :3].isna().any(axis=1).sum()
+    print(f"{table['failures'].sum():.0f} failed refits, {lost} runs without a score\n")
 
 
 def print_intraday(table: pd.DataFrame) -> None:

@@ -38,7 +38,28 @@ DAILY: dict[str, Normals] = {
         "delta": (1.06, 0.45),
     },
 }
-INTRADAY: dict[str, Normals] = DAILY
+INTRADAY: dict[str, Normals] = {
+    "closes": {
+        "a": (0.046, 0.44),
+        "persistence": (0.922, 0.94),
+        "q_m": (1.66, 0.14),
+        "t_m": (3.74, 0.26),
+        "gamma": (0.0294, 0.11),
+        "t_trend": (7.32, 0.44),
+        "delta": (1.42, 1.5),
+        "nu": (5.32, 0.48),
+    },
+    "measure": {
+        "a": (0.0242, 0.39),
+        "persistence": (0.958, 0.5),
+        "q_m": (1.66, 0.51),
+        "t_m": (1.27, 0.51),
+        "gamma": (0.0195, 0.083),
+        "t_trend": (3.51, 1.4),
+        "nu": (5.63, 0.48),
+        "delta": (1.15, 0.27),
+    },
+}
 _OWN = ("name", "daily_prior", "intraday_prior", "noise_cap", "calendar")
 
 
