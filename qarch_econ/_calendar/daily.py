@@ -33,16 +33,22 @@ class DailyDesign(Design):
         """Return the design for some fitted dates."""
         counts = np.bincount(weekdays(local_days(dates)), minlength=7)
         week = (counts > counts.max() / 3).tolist()
-        return cls(calendar, {"week": week, "kinds": list(events), "late": []})
+        gaps = [np.diff(days_of(local_seconds(own))) for own in events.values()]
+        has_earnings = any(len(own) > 3 and 77 <= np.median(own) <= 105 for own in gaps)
+        return cls(
+            calendar,
+            {"week": week, "kinds": list(events), "late": [], "has_earnings": has_earnings},
+        )
 
     def _normals(self) -> Normals:
         normals = {CONSTANT: FLAT, **self.calendar.daily}
         quarterly = normals.pop(QUARTERLY)
-        with_events = normals.pop(f"{QUARTERLY}, with events")
+        with_earnings = normals.pop(f"{QUARTERLY}, with earnings")
         for kind in self.layout["kinds"]:
             priors = self.calendar.daily_events.values()
             normals |= dict(zip(self.event_names(kind), priors, strict=True))
-        return normals | {QUARTERLY: with_events if self.layout["kinds"] else quarterly}
+        # Once quarterly events are listed, little is left for the pattern to find.
+        return normals | {QUARTERLY: with_earnings if self.layout["has_earnings"] else quarterly}
 
     def matrix(self, dates: pd.DatetimeIndex, events: EventDates) -> np.ndarray:
         """Return a row for each date but the last."""

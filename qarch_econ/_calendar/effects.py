@@ -10,9 +10,14 @@ from scipy import special
 from qarch_econ._calendar.daily import QUARTERLY
 from qarch_econ._calendar.design import FLAT, Design
 from qarch_econ._calendar.level import level_of
-from qarch_econ._calendar.regression import Matrix, Normal, chained_errors, posterior_mode
-
-_PASSES = 2
+from qarch_econ._calendar.regression import (
+    Matrix,
+    Mode,
+    Normal,
+    chained_errors,
+    posterior_mode,
+    widened,
+)
 
 
 @dataclass(frozen=True)
@@ -79,16 +84,21 @@ def estimate_effects(design: Design, matrix: Matrix, readings: Readings) -> Effe
     if readings.measure is not None:
         values = readings.roots**2
         weights = fading * ~np.isnan(readings.measure) / calendar.dispersions[0]
-    coefficients, roots = prior.centre, readings.roots
-    for _ in range(_PASSES):
+
+    def regression(roots: np.ndarray, prior: Normal, start: np.ndarray) -> tuple[np.ndarray, Mode]:
         level = level_of(roots, count, design.half_lives, calendar.fast_share) ** 2
-        mode = posterior_mode(matrix, values / level, weights, prior, coefficients, calendar.cap)
-        coefficients = _normalized(matrix, mode.coefficients)
-        # A scheduled jump says nothing of the level after it.
-        roots = readings.roots * np.exp(-(matrix @ coefficients) / 2)
+        return level, posterior_mode(matrix, values / level, weights, prior, start, calendar.cap)
+
+    mode = regression(readings.roots, prior, prior.centre)[1]
+    narrow, prior = prior, widened(matrix, weights, prior, mode, calendar.surprise)
+    # A scheduled jump says nothing of the level after it, so a second pass takes it out.
+    roots = readings.roots * np.exp(-(matrix @ _normalized(matrix, mode.coefficients)) / 2)
+    level, mode = regression(roots, prior, mode.coefficients)
+    coefficients = _normalized(matrix, mode.coefficients)
     stages, of_measure, multiple = [(mode, weights, prior)], coefficients, design.return_multiple
     if readings.measure is not None:
-        spreads = np.append(FLAT[1], design.return_spreads()[1:])
+        widening = np.sqrt(np.diag(narrow.precision) / np.diag(prior.precision))
+        spreads = np.append(FLAT[1], (widening * design.return_spreads())[1:])
         prior = Normal(multiple * mode.coefficients, np.diag(spreads**-2))
         values, weights = readings.squares / level, fading / calendar.dispersions[1]
         mode = posterior_mode(matrix, values, weights, prior, prior.centre, calendar.cap)

@@ -47,7 +47,7 @@ def period_of(events: np.ndarray) -> int | None:
     return None
 
 
-def expected_events(events: np.ndarray, days: np.ndarray) -> np.ndarray:
+def expected_events(events: np.ndarray, days: np.ndarray, per_week: int) -> np.ndarray:
     """Return for each of some trading days the chance of an event after the last one listed."""
     chances = np.zeros(len(days))
     if days[-1] <= events[-1] or (period := period_of(events)) is None:
@@ -56,13 +56,10 @@ def expected_events(events: np.ndarray, days: np.ndarray) -> np.ndarray:
     cycle = events[events > events[-1] - period + min(gap, period) / 2]
     rounds = np.arange(1, (days[-1] + _WEEK - cycle[0]) // period + 1)
     centres = np.add.outer(period * rounds, cycle).ravel()
+    reach = _WEEK if gap > 2 * _WEEK else 0  # A weekly release keeps its day.
     for centre in centres[centres >= days[0] - _WEEK]:
-        # A weekly release keeps its day.
-        reach = _WEEK if gap > 2 * _WEEK else 0
-        around = np.abs(days - centre) <= reach
-        is_inside = days[0] <= centre - reach and centre + reach <= days[-1]
-        chances[around] += (1 - _ON_THE_DAY) / max(
-            around.sum(), 1 if is_inside else 1 + 10 * reach / 7
+        chances[np.abs(days - centre) <= reach] += (1 - _ON_THE_DAY) / (
+            1 + 2 * per_week * reach / 7
         )
         if days[0] <= centre <= days[-1]:
             chances[days.searchsorted(centre)] += _ON_THE_DAY

@@ -9,7 +9,7 @@ import pandas as pd
 from qarch_econ._calendar.daily import DailyDesign
 from qarch_econ._calendar.design import Design
 from qarch_econ._calendar.effects import Effects, Readings, estimate_effects
-from qarch_econ._calendar.event_steps import days_of, expected_events
+from qarch_econ._calendar.event_steps import days_of, event_steps, expected_events, marked
 from qarch_econ._calendar.intraday import IntradayDesign
 from qarch_econ._calendar.level import level_of
 from qarch_econ._calendar.next_dates import next_dates
@@ -95,7 +95,12 @@ class CalendarFactor:
     def _quarterly(self) -> QuarterlyPattern:
         calendar, (_, measure, roots) = self._calendar, self._readings
         level = level_of(roots, self._fitted, calendar.daily_half_lives, calendar.fast_share)
-        return QuarterlyPattern(calendar, local_days(self.dates), roots, level, measure is not None)
+        days, roots = local_days(self.dates), roots.copy()
+        for dates in self.timetable.events.values():  # Their jumps have effects of their own.
+            own = event_steps(days, 1, days_of(local_seconds(dates)), is_late=False)
+            is_explained = marked(np.append(own, own + 1), len(days))
+            roots[is_explained] = level[is_explained]
+        return QuarterlyPattern(calendar, days, roots, level, measure is not None)
 
     @cached_property
     def _with_next(self) -> pd.DatetimeIndex:
@@ -147,9 +152,9 @@ class CalendarFactor:
     def _of_unlisted_events(self, days: np.ndarray) -> np.ndarray:
         """Return the mean factor of the events that are expected after the last ones listed."""
         found = dict(zip(self.effects.names, self.effects.returns, strict=True))
-        factors = np.ones(len(days))
+        factors, per_week = np.ones(len(days)), sum(self.effects.layout["week"])
         for kind, dates in self.timetable.events.items():
-            chances = expected_events(days_of(local_seconds(dates)), days)
+            chances = expected_events(days_of(local_seconds(dates)), days, per_week)
             excess = np.expm1([found[name] for name in self.design.event_names(kind)])
             factors *= np.maximum(
                 1 + np.convolve(chances, excess)[: len(days)], 1 + min(*excess, 0)

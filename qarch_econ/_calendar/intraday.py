@@ -24,7 +24,7 @@ _TIME = "time of day"
 _NIGHT, _WEEKEND_BREAK = 3 * 3600, 30 * 3600
 _MOST_TIMES = 400
 # The columns of an event that has a time of day, and of one that has only a date.
-_TIMED = ("its bar", "the next bar", "the bar after that", "its day")
+_TIMED = ("its bar", "the next bar", "the bar after that", "the rest of its day")
 _DATED = ("its day's opening", "the next opening", "its day", "the next day")
 
 
@@ -39,7 +39,7 @@ class IntradayDesign(Design):
     ) -> "IntradayDesign":
         """Return the design for fitted dates, on the clock that best explains their ``roots``."""
         step = int(np.median(np.diff(instants := _instants(dates))))
-        is_inside = ~_follows_break(instants, step, _NIGHT)
+        is_inside = ~_opens(instants, step)
         logs = np.log(roots + roots.mean() / 10)[is_inside]
         best = math.inf
         suggested = trading_clock(dates, timetable.trading_days_of(dates))
@@ -75,7 +75,7 @@ class IntradayDesign(Design):
         """Return a row for each date but the last."""
         layout, instants = self.layout, _instants(dates)
         days, seconds = np.divmod(on_clock(dates, layout["zone"]), DAY_SECONDS)
-        opens = _follows_break(instants, layout["step"], _NIGHT)
+        opens = _opens(instants, layout["step"])
         # A time that the fit has not seen takes the effect of the one before it.
         slots = np.maximum(np.searchsorted(layout["times"], seconds, "right") - 1, 0)
         place = {name: column for column, name in enumerate(self.names)}
@@ -103,8 +103,8 @@ class IntradayDesign(Design):
             # The hour that a clock repeats is no step back.
             bars = event_steps(np.maximum.accumulate(stamps), self.layout["step"], events, is_late)
             near = [marked(bars + lag, len(stamps)) for lag in range(3)]
-            moved = marked(day_of[np.minimum(bars + is_late, len(stamps) - 1)], len(days))[day_of]
-            return [*near, moved & ~np.any(near, axis=0)]
+            latest = np.maximum.accumulate(np.where(near[is_late], day_of, -1))
+            return [*near, (latest == day_of) & ~np.any(near, axis=0)]
         positions = event_steps(days, 1, days_of(events), is_late)
         own, following = (marked(positions + lag, len(days))[day_of] for lag in range(2))
         return [own & opens, following & opens, own & ~opens, following & ~opens]
@@ -149,6 +149,13 @@ def _instants(dates: pd.DatetimeIndex) -> np.ndarray:
 def _follows_break(instants: np.ndarray, step: int, length: int) -> np.ndarray:
     """Tell the bars before which the market was closed for some ``length`` of time or more."""
     return np.append(False, np.diff(instants) >= step + max(length, step))
+
+
+def _opens(instants: np.ndarray, step: int) -> np.ndarray:
+    """Tell the bars that follow a night. The first does if the next such bar has its time."""
+    opens = _follows_break(instants, step, _NIGHT)
+    opens[0] = opens.any() and (instants[opens.argmax()] - instants[0]) % DAY_SECONDS == 0
+    return opens
 
 
 def _times(seconds: np.ndarray, step: int) -> tuple[np.ndarray, np.ndarray]:

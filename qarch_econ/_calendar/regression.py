@@ -57,6 +57,24 @@ def posterior_mode(
     return Mode(coefficients, ratios)
 
 
+def widened(
+    matrix: Matrix, weights: np.ndarray, prior: Normal, mode: Mode, sigmas: float
+) -> Normal:
+    """Return the prior, widened for each effect that the data put over some ``sigmas`` from it.
+
+    A normal prior would shrink a large effect by the same share as a small one. Effects that are
+    tied to their neighbours keep theirs.
+    """
+    own = np.diag(prior.precision)
+    variances = np.diag(np.linalg.inv(gram(matrix, weights) + prior.precision))
+    # What the data alone say of each effect, with the others under their priors.
+    information = np.maximum(1 / variances - own, 1e-9)
+    distances = (mode.coefficients - prior.centre) / (variances * information)
+    wanted = np.maximum(distances**2 - sigmas**2 / information, 1 / own)
+    is_alone = (np.count_nonzero(prior.precision, axis=1) == 1) & (information > 1e-3 * own)
+    return Normal(prior.centre, prior.precision + np.diag(is_alone * (1 / wanted - own)))
+
+
 class Errors(NamedTuple):
     """The covariance of the last regression's coefficients, and the degrees of freedom used."""
 

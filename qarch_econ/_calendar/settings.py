@@ -37,6 +37,8 @@ class Calendar:
     dispersions: tuple[float, float]
     # A reading counts for at most this multiple of its expectation.
     cap: float
+    # A prior is widened if the data put its effect more standard errors than this from its centre.
+    surprise: float
     # The days in which an observation's weight halves.
     memory: float
     # The returns' effects have a prior centred on this multiple of the measure's, if daily. Its
@@ -68,7 +70,7 @@ _LAGS = {
 # Those of recipe 0.3, and of ``calendar=True``. Once released they are never edited.
 CALENDAR = Calendar(
     daily={
-        **dict.fromkeys(WEEKDAYS[:SATURDAY], (0.0, 0.08)),
+        **dict.fromkeys(WEEKDAYS[:SATURDAY], (0.0, 0.06)),
         **dict.fromkeys(WEEKDAYS[SATURDAY:], (0.0, 0.32)),
         "before a holiday": (-0.2, 0.2),
         "after a holiday": (0.15, 0.2),
@@ -83,8 +85,8 @@ CALENDAR = Calendar(
         "the Thursday after it": (0.1, 0.15),
         "22 to 28 November": (-0.1, 0.08),
         "22 to 31 December": (-0.45, 0.2),
-        "quarterly pattern": (0.5, 0.3),
-        "quarterly pattern, with events": (0.1, 0.15),
+        "quarterly pattern": (0.45, 0.3),
+        "quarterly pattern, with earnings": (0.0, 0.1),
     },
     intraday={
         "opening bar, with the night": (1.0, 3.0),
@@ -100,7 +102,8 @@ CALENDAR = Calendar(
     intraday_events={
         **dict.fromkeys(("its bar", "the next bar"), (1.2, 1.2)),
         **dict.fromkeys(("its day's opening", "the next opening"), (1.2, 1.2)),
-        **dict.fromkeys(("the bar after that", "its day", "the next day"), (0.4, 0.4)),
+        **dict.fromkeys(("the bar after that", "the rest of its day"), (0.4, 0.4)),
+        **dict.fromkeys(("its day", "the next day"), (0.4, 0.4)),
     },
     smoothness=0.7,
     lags={str(lag): _LAGS[lag] for lag in sorted(_LAGS)},
@@ -114,7 +117,8 @@ CALENDAR = Calendar(
     intraday_half_lives=(0.5, 10.0),
     fast_share=0.6,
     dispersions=(1.5, 3.5),
-    cap=20.0,
+    cap=15.0,
+    surprise=3.5,
     memory=3000.0,
     return_multiple=1.2,
     return_spread_share=0.6,

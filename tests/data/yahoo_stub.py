@@ -22,6 +22,7 @@ class Yahoo:
         self.failure = None
         self.fail_only_prices = False
         self.charts = []
+        self.pages = {}  # a status and a text, by a part of the address
         self.reply = None  # a whole chart, in place of that of the closes
         self.edit = lambda result: None  # changes a chart before it is served
 
@@ -29,6 +30,9 @@ class Yahoo:
         params = dict(params or {})
         if isinstance(self.failure, Exception) and not self.fail_only_prices:
             raise self.failure
+        for part, page in self.pages.items():
+            if part in url:
+                return self._reply(url, *page)
         if "/chart/" not in url:
             return self._reply(url, 200, "crumb" if "crumb" in url else "{}")
         self.charts.append(params)
