@@ -105,7 +105,7 @@ def estimate_effects(design: Design, matrix: Matrix, readings: Readings) -> Effe
         stages.append((mode, weights, prior))
         coefficients = _normalized(matrix, mode.coefficients)
     covariance, degrees = chained_errors(matrix, stages, multiple)
-    counts = np.ones(count) @ (matrix > 0)
+    counts = (matrix > 0).sum(axis=0)
     shown, slopes = _as_shown(design, matrix, coefficients, counts)
     return Effects(
         design.frequency,

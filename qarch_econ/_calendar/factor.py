@@ -24,17 +24,21 @@ from qarch_econ.exceptions import DataError
 _DESIGNS = {design.frequency: design for design in (DailyDesign, IntradayDesign)}
 # A row depends on no more dates before its own than these, for daily returns.
 _LOOK_BACK = 5
+# With fewer, the time of day cannot be told from the volatility's own course.
+_FEWEST_NIGHTS = 2
 
 
 def has_calendar(index: pd.Index) -> bool:
     """Tell whether returns with these labels can have a calendar factor."""
-    return frequency(index_dates(index)) is not None
+    steps = frequency(dates := index_dates(index))
+    return steps == "daily" or (steps == "intraday" and np.ptp(local_days(dates)) >= _FEWEST_NIGHTS)
 
 
 def check_dated(index: pd.Index, argument: str) -> None:
     """Raise unless returns with these labels can have the calendar that an argument asks for."""
     if not has_calendar(index):
-        what = "have no dates" if index_dates(index) is None else "are spaced otherwise"
+        what = "have no dates" if (dates := index_dates(index)) is None else "are spaced otherwise"
+        what = "cover under three days" if frequency(dates) else what
         raise DataError(
             f"{option(argument)} needs daily or intraday returns with dates, and these {what}."
         )

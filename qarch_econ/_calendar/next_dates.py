@@ -46,8 +46,9 @@ def _open_days(traded: np.ndarray, given: TradingDays | None, count: int) -> tup
     """Return the next trading days after those ``traded``, and how many of them were given."""
     listed = traded[:0]
     if given is not None:
-        days = given.sessions(int(traded[-1])).days if given.code else local_days(given.dates)
-        listed = np.unique(days[days.searchsorted(traded[-1], "right") :])[:count]
+        last = int(traded[-1])
+        days = given.sessions(last).days if given.code else np.unique(local_days(given.dates))
+        listed = days[days.searchsorted(last, "right") :][:count]
     if len(listed) == count:
         return listed, count
     traded, missing = np.concatenate((traded, listed)), count - len(listed)

@@ -3,13 +3,17 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 from scipy.linalg import lapack
 
 # A row an observation and a column an effect: dense, or sparse where there are hundreds.
 Matrix = Any
 
-_MOST_STEPS, _TOLERANCE = 60, 1e-3
+# Once a step is this short, what is left after it is far less: a thousandth of a variance.
+_MOST_STEPS, _TOLERANCE = 60, 0.01
+# After one this short, the curvature is as it was.
+_SHORT_STEP = 0.4
+# With fewer observations, one outlier could pass for a large effect.
+_FEWEST_TO_WIDEN = 30
 
 
 class Normal(NamedTuple):
@@ -29,7 +33,7 @@ class Mode(NamedTuple):
 def gram(matrix: Matrix, weights: np.ndarray) -> np.ndarray:
     """Return ``X' W X``."""
     product = matrix.T @ (matrix * weights[:, None])
-    return product.toarray() if sparse.issparse(product) else product
+    return product if isinstance(product, np.ndarray) else product.toarray()
 
 
 def posterior_mode(
@@ -44,12 +48,13 @@ def posterior_mode(
 
     ``weights`` include the inverse of the dispersion. The cap bounds any one reading's influence.
     """
-    coefficients = start
+    coefficients, size = start, np.inf
     for _ in range(_MOST_STEPS):
         ratios = np.minimum(readings * np.exp(-(matrix @ coefficients)), cap)
         slope = (weights * (ratios - 1)) @ matrix - prior.precision @ (coefficients - prior.centre)
-        # The observed curvature overshoots from above, and the expected one from below.
-        curvature = gram(matrix, weights * (ratios + 1) / 2) + prior.precision
+        if size > _SHORT_STEP:
+            # The observed curvature overshoots from above, and the expected one from below.
+            curvature = gram(matrix, weights * (ratios + 1) / 2) + prior.precision
         step = lapack.dposv(curvature, slope)[1]
         coefficients = coefficients + step / max(size := np.abs(step).max(), 1.0)
         if size < _TOLERANCE:
@@ -66,13 +71,16 @@ def widened(
     tied to their neighbours keep theirs.
     """
     own = np.diag(prior.precision)
-    variances = np.diag(np.linalg.inv(gram(matrix, weights) + prior.precision))
+    variances = np.diag(np.linalg.inv((product := gram(matrix, weights)) + prior.precision))
     # What the data alone say of each effect, with the others under their priors.
     information = np.maximum(1 / variances - own, 1e-9)
     distances = (mode.coefficients - prior.centre) / (variances * information)
     wanted = np.maximum(distances**2 - sigmas**2 / information, 1 / own)
     is_alone = (np.count_nonzero(prior.precision, axis=1) == 1) & (information > 1e-3 * own)
-    return Normal(prior.centre, prior.precision + np.diag(is_alone * (1 / wanted - own)))
+    is_seen = np.diag(product) >= _FEWEST_TO_WIDEN * weights.max()
+    return Normal(
+        prior.centre, prior.precision + np.diag((is_alone & is_seen) * (1 / wanted - own))
+    )
 
 
 class Errors(NamedTuple):
@@ -100,11 +108,9 @@ def chained_errors(
         responses.append(response := passed_on @ inverse)
         covariance += response @ prior.precision @ response.T
         passed_on = multiple * response @ prior.precision
-    terms = list(zip(reversed(stages), responses, strict=True))
-    for first, ((mode, weights, _), response) in enumerate(terms):
-        for second, ((other, its_weights, _), its_response) in enumerate(terms[: first + 1]):
-            both = weights * its_weights
-            dispersion = both @ ((mode.ratios - 1) * (other.ratios - 1)) / both.sum()
-            part = dispersion * response @ gram(matrix, both) @ its_response.T
-            covariance += part if first == second else part + part.T
+    squares = stages[-1][1] ** 2
+    surprises = np.array([weights * (mode.ratios - 1) for mode, weights, _ in reversed(stages)])
+    product, dispersions = gram(matrix, squares), surprises @ surprises.T / squares.sum()
+    for (first, second), dispersion in np.ndenumerate(dispersions):
+        covariance += dispersion * responses[first] @ product @ responses[second].T
     return Errors(covariance, degrees)

@@ -11,6 +11,7 @@ import pandas as pd
 from qarch_econ.exceptions import DataError
 
 DAY, DAY_SECONDS = pd.Timedelta(days=1), 86_400
+_TICKS = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 _ISO = re.compile(r"\d{4}-\d\d-\d\d")
 _CLOCK = re.compile(r"[ T](\d\d?:\d\d)(:\d\d)?( ?[AP]M)?$", re.IGNORECASE)
 _SPELLINGS = (
@@ -185,7 +186,7 @@ def usual_step(dates: pd.DatetimeIndex) -> pd.Timedelta:
 def local_seconds(dates: pd.DatetimeIndex) -> np.ndarray:
     """Return the seconds since 1970 on the local clock."""
     local = dates if dates.tz is None else dates.tz_localize(None)
-    return local.to_numpy().astype("M8[s]").view("i8")
+    return local.asi8 // _TICKS[local.unit]
 
 
 def local_days(dates: pd.DatetimeIndex) -> np.ndarray:
@@ -201,7 +202,7 @@ def frequency(dates: pd.DatetimeIndex | None) -> str | None:
     steps = np.diff(seconds // DAY_SECONDS)
     # An asset that trades on most days is daily, whatever the hours of its closes.
     if steps.min() > 0:
-        return "daily" if 2 * np.count_nonzero(steps <= 2) > len(steps) else None
+        return "daily" if np.count_nonzero(steps == 1) > 0.4 * len(steps) else None
     is_intraday = 2 * np.count_nonzero(steps == 0) >= len(steps) - 1
     return "intraday" if is_intraday and np.median(np.diff(seconds)) >= 1 else None
 

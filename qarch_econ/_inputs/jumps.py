@@ -45,10 +45,10 @@ def _usual_move(moves: np.ndarray, first: int, steps: int) -> float:
 def _cause(moves: np.ndarray, i: int, widths: np.ndarray) -> Jump | None:
     """Judge a move, given the ``widths`` of its bar and of any next one."""
     size, width = abs(moves[i]), widths[0]
-    if i + 1 < len(moves):
+    is_traded = size / 4 < widths.min() < np.inf
+    if i + 1 < len(moves) and not is_traded:
         usual, left = _usual_move(moves, i, 2), abs(moves[i] + moves[i + 1])
-        is_traded = size / 4 < widths.min() < np.inf
-        if size > _FAR * usual and left < min(size / 4, 4 * usual) and not is_traded:
+        if size > _FAR * usual and left < min(size / 4, 4 * usual):
             return Jump(
                 i, 2, "which the next step undoes, as with a bad tick or a brief change of unit"
             )

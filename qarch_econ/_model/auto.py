@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from qarch_econ._calendar.factor import check_dated
+from qarch_econ._calendar.factor import check_dated, has_calendar
 from qarch_econ._common.aliases import Data, Dates, Normals, Position, Prior
 from qarch_econ._common.arguments import one_of, real_number, true_or_false
-from qarch_econ._common.dates import frequency, index_dates
 from qarch_econ._common.option_names import option
 from qarch_econ._common.progress import progress_bar
 from qarch_econ._estimation.empirical_bayes import ROUNDS, Case, improved_prior, vague_prior
 from qarch_econ._inputs.inputs import Inputs
 from qarch_econ._inputs.supplied import Supplied, supplied
+from qarch_econ._model.priors import prior_for
 from qarch_econ._model.qarch import QARCH, model_of
 from qarch_econ._model.recipes import NEWEST, RECIPES, Recipe, recommended_options
 from qarch_econ._model.result import QARCHResult
@@ -32,11 +32,11 @@ def auto_model(
     """Return `auto_qarch`'s model, not yet fitted."""
     numbers = RECIPES[NEWEST if recipe is None else one_of("recipe", recipe, RECIPES)]
     inputs = Inputs.aligned(data.y, data.offered).usable("The model uses the returns alone.")
-    steps = frequency(index_dates(inputs.returns.index))
-    if not (_wants_calendar(calendar, numbers, inputs) and steps):
+    index = inputs.returns.index
+    if not (_wants_calendar(calendar, numbers, inputs) and has_calendar(index)):
         numbers = replace(numbers, calendar=None)
     if isinstance(prior, str) and prior == "auto":
-        prior = "intraday" if steps == "intraday" and numbers.intraday_prior else "daily"
+        prior = prior_for(index) if numbers.intraday_prior else "daily"
     options = recommended_options(inputs.measure is not None)
     options["mean"] = "constant" if inputs.x is None else "LS"
     return model_of(Spec.of(inputs, numbers, prior=prior, **options), inputs)

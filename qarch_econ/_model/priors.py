@@ -17,6 +17,9 @@ from qarch_econ._process.layout import Layout
 from qarch_econ._process.parameters import Parameter
 from qarch_econ.exceptions import DataWarning, ParameterError
 
+# The step of daily returns, with room for a clock change and for a thinly traded asset.
+_SHORTEST_DAY, _LONGEST_DAY = 0.7, 3
+
 
 def checked_prior(prior: Prior, layout: Layout) -> str | Normals | None:
     """Return a ``prior`` argument as its name, or as centres and spreads."""
@@ -90,12 +93,19 @@ def normals(
     return chosen
 
 
+def prior_for(index: pd.Index) -> str:
+    """Return the name of the prior that comes nearest to returns with these labels."""
+    dates = index_dates(index)
+    return (
+        "intraday" if dates is not None and 0 < usual_step(dates) / DAY < _SHORTEST_DAY else "daily"
+    )
+
+
 def _warn_of_other_steps(prior: str, index: pd.Index) -> None:
     if (dates := index_dates(index)) is None or len(dates) < 2:
         return
     step = usual_step(dates) / DAY
-    # Wide enough for a clock change, and for a thinly traded asset.
-    if not (0.7 < step < 3 if prior == "daily" else step < 0.7):
+    if not (_SHORTEST_DAY <= step < _LONGEST_DAY if prior == "daily" else step < _SHORTEST_DAY):
         apart = f"{step:.3g} days" if step > 1 else f"{step * 1440:.3g} minutes"
         warn(
             f"The prior {prior!r} was learned from {prior} returns, and these are {apart} apart: "

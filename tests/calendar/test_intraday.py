@@ -130,6 +130,13 @@ def test_earnings_after_the_close_move_the_next_opening(tmp_path):
     assert str(expected.set_index("target")["variance"].idxmax()) == "2020-01-08 14:30:00+00:00"
 
 
+def test_one_wild_monday_does_not_make_a_weekend_effect():
+    y, measure = Y[:600].copy(), MEASURE[:600].copy()
+    y["2018-02-05 14:30"], measure["2018-02-05 14:30"] = 150.0, 1e4
+    effects = auto_qarch(y, measure).calendar_effects
+    assert effects.loc["after a weekend or a holiday", "multiple"] < 4
+
+
 def test_the_daily_prior_is_used_only_when_it_is_asked_for():
     for options in ({"prior": "daily"}, {"recipe": "0.2"}):
         with pytest.warns(DataWarning, match="learned from daily returns"):
@@ -145,10 +152,12 @@ def test_a_few_days_of_minutes_and_ragged_stamps_are_fitted():
         .index
     )
     ragged = minutes + pd.to_timedelta(rng.integers(0, 50, len(minutes)), "s")
-    for stamps in (minutes, ragged, minutes[:300]):
+    for stamps in (minutes, ragged):
         result = auto_qarch(market(pd.Series(1.0, stamps))[0])
         steps = result.forecast(horizon=700).to_frame()
         assert steps["target"].is_monotonic_increasing
         assert (steps["target"].dt.hour.between(9, 16) & (steps["target"] > stamps[-1])).all()
         assert steps["variance"].median() == pytest.approx(1, rel=0.5)
     assert len(result.calendar_plot().axes) == 2
+    one_day = auto_qarch(market(pd.Series(1.0, minutes[:300]))[0])
+    assert (one_day.calendar_effects, one_day.model.prior) == (None, "intraday")
