@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from benchmarks import contest
-from qarch_econ import backtest, sample_bars
+from qarch_econ import auto_qarch, backtest, sample_bars
 
 
 def test_the_contest_scores_as_its_page_says_and_resumes(sp500, tmp_path, monkeypatch, capsys):
@@ -51,3 +51,26 @@ def test_the_risk_study_counts_as_its_page_says(sp500, tmp_path, monkeypatch, ca
     ratio = adaptive.risk_scores()["pinball"].item() / plain.risk_scores()["pinball"].item()
     (row,) = (line for line in capsys.readouterr().out.splitlines() if "garch, adaptive" in line)
     assert f"| {ratio:.3f} |" in row
+
+
+def test_the_calendar_study_gives_the_gain_on_the_model_without_one(tmp_path, monkeypatch, capsys):
+    bars = sample_bars()[:1301]
+    for folder in ("panel", "stocks"):
+        (tmp_path / folder).mkdir()
+    bars.to_csv(tmp_path / "panel" / "index-SP.csv")
+    stock = bars.rename_axis("date").reset_index().assign(ticker="A")
+    stock.to_parquet(tmp_path / "stocks" / "bars.parquet")
+    stock[["ticker", "date"]][::63].to_csv(tmp_path / "stocks" / "earnings.csv", index=False)
+    monkeypatch.syspath_prepend(Path(contest.__file__).parent)
+    options = ["--cache", str(tmp_path), "--parts", "daily", "--models", "auto", "no calendar"]
+    monkeypatch.setattr(sys, "argv", ["calendar_contest", str(tmp_path), *options])
+    importlib.import_module("calendar_contest").main()
+
+    losses = []
+    for calendar in (False, True):
+        fit = auto_qarch(bars, last_obs=1000, calendar=calendar)
+        variances = fit.forecast().variance.to_numpy()[:-22, 0]
+        losses.append(np.mean(np.log(variances) + fit.model.y[1000:-21] ** 2 / variances))
+    assert (
+        f"| auto on no calendar | {1000 * (losses[0] - losses[1]):.1f} /" in capsys.readouterr().out
+    )

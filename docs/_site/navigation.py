@@ -14,6 +14,7 @@ SECTIONS = {
         "estimation",
         "measure",
         "prior",
+        "calendar",
         "regressors",
         "forecasting",
         "risk",

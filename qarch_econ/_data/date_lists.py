@@ -15,10 +15,13 @@ def read_dates(path: str) -> pd.DataFrame:
         lines = Path(path).expanduser().read_text(encoding="utf-8-sig").strip().splitlines()
     except UnicodeDecodeError:
         raise DataError(f"{path} is not text in UTF-8. Save its dates as CSV.") from None
-    if not lines:
+    separator = max(",;\t", key="".join(lines[:1]).count)
+    try:
+        rows = [[cell.strip() for cell in row] for row in csv.reader(lines, delimiter=separator)]
+    except csv.Error as error:
+        raise DataError(f"{path} cannot be read as CSV: {error}.") from None
+    if not (rows := [row for row in rows if any(row)]):
         raise DataError(f"{path} has no dates.")
-    separator = max(",;\t", key=lines[0].count)
-    rows = [[cell.strip() for cell in row] for row in csv.reader(lines, delimiter=separator) if row]
     if uneven := [row for row in rows if len(row) != len(rows[0])]:
         raise DataError(f"{path} has {len(rows[0])} columns, but not in its row {uneven[0]}.")
     if any(index_dates(pd.Index([cell])) is not None for cell in rows[0] if cell):

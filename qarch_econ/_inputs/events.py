@@ -7,12 +7,13 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from qarch_econ._common.dates import index_dates
+from qarch_econ._common.dates import frequency, index_dates
 from qarch_econ._common.option_names import option
+from qarch_econ._common.warn import warn
 from qarch_econ._inputs.frames import as_pandas
 from qarch_econ._inputs.returns import is_dated
 from qarch_econ._inputs.vocabulary import Role, fold, role_of
-from qarch_econ.exceptions import DataError
+from qarch_econ.exceptions import DataError, DataWarning
 
 # Distinct moments in order, without a zone, by the name of their kind.
 EventDates: TypeAlias = dict[str, pd.DatetimeIndex]
@@ -38,11 +39,23 @@ def event_dates(given: Any, returns: pd.DatetimeIndex) -> EventDates:
         if not (isinstance(kind, str) and kind.strip() and kind.isprintable()):
             raise DataError(f"Each kind of event must be named by one line of text; got {kind!r}.")
         dates = as_dates(values, option("events") + f"[{kind!r}]" * (kind != UNNAMED))
-        # A date at midnight is that day's, wherever the market is.
-        if dates.tz is not None and returns.tz is not None and not dates.is_normalized:
-            dates = dates.tz_convert(returns.tz)
-        found[kind] = dates.tz_localize(None).as_unit("s").unique().sort_values().rename(None)
+        found[kind] = on_clock_of(returns, dates, option("events"))
     return found
+
+
+def on_clock_of(returns: pd.DatetimeIndex, dates: pd.DatetimeIndex, name: str) -> pd.DatetimeIndex:
+    """Return distinct dates in order, as the returns' clock shows them, and without a zone."""
+    # A date at midnight is that day's, wherever the market is.
+    if dates.tz is not None and not dates.is_normalized:
+        if returns.tz is not None:
+            dates = dates.tz_convert(returns.tz)
+        elif frequency(returns) == "intraday":
+            warn(
+                f"The times of {name} are in {dates.tz}, and the bars' have no zone, so they are "
+                "taken to be in the same. If they are not, give them theirs with tz_localize.",
+                DataWarning,
+            )
+    return dates.tz_localize(None).as_unit("s").unique().sort_values().rename(None)
 
 
 def by_kind(given: Any, argument: str) -> dict[Any, Any]:
@@ -133,6 +146,12 @@ def by_series(given: Any, names: Iterable[Hashable], argument: str) -> dict[Hash
             own = dict(iter(frame.groupby(assets.to_numpy())))
             return {name: own[name] for name in names if name in own}
     if isinstance(given, Mapping) and given.keys() & set(names):
+        if others := [key for key in given if key not in set(names)]:
+            warn(
+                f"{option(argument)} is taken to be by series, so its key {others[0]!r} is not "
+                "used. For several kinds of event, give each series a dict of them.",
+                DataWarning,
+            )
         return {name: given[name] for name in names if name in given}
     return dict.fromkeys(names, given)
 

@@ -10,7 +10,7 @@ import pandas as pd
 from qarch_econ._common.dates import DAY, frequency, label, local_days, usual_step
 from qarch_econ._common.option_names import option
 from qarch_econ._common.warn import warn
-from qarch_econ._inputs.events import as_dates
+from qarch_econ._inputs.events import as_dates, on_clock_of
 from qarch_econ.exceptions import DataError, DataWarning, ParameterError
 
 # The key of a frame's ``attrs`` that has the code of its exchange.
@@ -60,10 +60,7 @@ class TradingDays:
                     DataWarning,
                 )
             return own
-        dates = as_dates(given, name)
-        if dates.tz is not None and returns.tz is not None and not dates.is_normalized:
-            dates = dates.tz_convert(returns.tz)
-        dates = dates.tz_localize(None).as_unit("s").unique().sort_values().rename(None)
+        dates = on_clock_of(returns, as_dates(given, name), name)
         step, last = max(usual_step(returns), DAY), returns[-1].tz_localize(None)
         if len(dates) > 4 and usual_step(dates) > 3 * step:
             raise DataError(

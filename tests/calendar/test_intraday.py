@@ -113,6 +113,8 @@ def test_an_event_with_a_time_moves_its_bar():
     assert effects.loc["fed: the next bar", "upper"] < 3
     ahead = result.forecast(until="2020-01-20").to_frame().set_index("target")["variance"]
     assert ahead["2020-01-15 19:00"] > 10 * ahead["2020-01-14 19:00"]
+    with pytest.warns(DataWarning, match="the bars' have no zone"):
+        auto_qarch(y.tz_localize(None), events=meetings.tz_localize(LOCAL))
 
 
 def test_earnings_after_the_close_move_the_next_opening(tmp_path):

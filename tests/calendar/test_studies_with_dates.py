@@ -139,6 +139,8 @@ def test_many_series_have_their_own_events(as_table):
         assert row["next_volatility"] == pytest.approx(alone.forecast().volatility.iloc[0, 0])
     shared = fit_many(frame, "garch+calendar", events={"earnings": REPORTS}, n_jobs=1)
     assert shared["aic"].nunique() == 1
+    with pytest.warns(DataWarning, match="its key 'fed' is not used"):
+        fit_many(frame[["A"]], "qarch-auto", events={"A": REPORTS, "fed": REPORTS})
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 """Events, trading days and dates in the command."""
 
 from pathlib import Path
+from unittest.mock import Mock
 
 import pandas as pd
 import pytest
@@ -106,6 +107,36 @@ def test_compare_takes_events_for_rivals(qarch):
 )
 def test_mistakes_are_named(qarch, options, phrase):
     qarch(f"{AUTO} {options}").failed_with(phrase)
+
+
+@pytest.mark.parametrize(
+    ("content", "phrase"),
+    [
+        (b"", "has no dates"),
+        (b"date\n", "has no dates"),
+        (b"\xff\xfe\x00", "not text in UTF-8"),
+        (b"date,kind\n2021-03-02\n", "not in its row"),
+        (b"2021-03-02,fed\n", "no headings"),
+        (b"when,what\nsoon,fed\n", "must have its dates"),
+        (b"date\n03/02/2021\n06/01/2021\n", "day or the month first"),
+        (b"ticker,date\nA,2021-03-02\nB,2021-03-03\n", "dates of 2 assets"),
+    ],
+)
+def test_a_bad_file_of_dates_is_refused(qarch, content, phrase):
+    Path("dates.csv").write_bytes(content)
+    qarch(f"{AUTO} --events dates.csv").failed_with(phrase)
+
+
+def test_the_report_takes_the_switch_and_the_events(qarch, monkeypatch):
+    asked = []
+    monkeypatch.setattr(
+        "qarch_econ.report", lambda y, *_, **given: asked.append((y, given)) or Mock(verdict=[])
+    )
+    qarch("report prices.csv --no-calendar")
+    qarch("report prices.csv --model qarch --events fed=2021-03-02")
+    (y, first), (_, second) = asked
+    assert (first["model"](y).recipe, first["model"](y).calendar) == ("0.3", False)
+    assert list(second["model"](y, events=second["events"]).events) == ["fed"]
 
 
 PAGE = """<table><tr><th>Symbol</th><th>Company</th><th>Earnings Date</th><th>EPS Estimate</th></tr>

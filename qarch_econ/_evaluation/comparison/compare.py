@@ -169,7 +169,7 @@ def compare(
         notes=(
             *problems,
             *_choices(candidates, results),
-            *_calendars(results),
+            *_calendars(results, inputs.measure is not None),
             *_cautions(results, scores, plan),
             *_unserved(results, ahead),
         ),
@@ -296,7 +296,7 @@ def _choices(candidates: list[Candidate], results: dict[str, Result]) -> Iterato
             )
 
 
-def _calendars(results: dict[str, Result]) -> Iterator[str]:
+def _calendars(results: dict[str, Result], has_measure: bool) -> Iterator[str]:
     models = {k: fit.model for k, fit in results.items() if getattr(fit.model, "calendar", False)}
     if not models:
         return
@@ -305,7 +305,9 @@ def _calendars(results: dict[str, Result]) -> Iterator[str]:
         text += (
             ", with the events" if len(told) == len(models) else f", {listed(told)} with the events"
         )
-    if len(models) < len(results) and all(isinstance(own, QARCH) for own in models.values()):
+    if has_measure and not all(isinstance(own, QARCH) for own in models.values()):
+        text += ". The rivals' factor was estimated with the measure, like that of qarch-auto"
+    elif len(models) < len(results) and all(isinstance(own, QARCH) for own in models.values()):
         text += ". To give a rival the same, add '+calendar' to its name"
     yield f"{text}."
 
