@@ -8,7 +8,7 @@ from qarch_econ._cli import timetable
 from qarch_econ._cli.messages import flag, given, note, refuse
 from qarch_econ._cli.options import ESTIMATION_OPTIONS, MODEL_OPTIONS
 from qarch_econ._data.provenance import Reading
-from qarch_econ._evaluation.engine.catalog import OUR_MODELS, auto_models
+from qarch_econ._evaluation.engine.names import OUR_MODELS, auto_models
 from qarch_econ._evaluation.rivals import RIVALS
 from qarch_econ._inputs.as_of import DatedRegressor, aligned
 from qarch_econ._inputs.supplied import supplied

@@ -9,7 +9,7 @@ from qarch_econ._cli import estimator, inputs, news, output, timetable
 from qarch_econ._cli.messages import given, note
 from qarch_econ._cli.options import AUTO, MODEL_OPTIONS
 from qarch_econ._common.aliases import Data, Dates
-from qarch_econ._evaluation.engine.catalog import auto_models
+from qarch_econ._evaluation.engine.names import auto_models
 from qarch_econ._inputs.supplied import supplied
 from qarch_econ._model.auto import auto_model
 from qarch_econ._model.qarch import QARCH

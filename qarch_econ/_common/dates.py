@@ -174,6 +174,14 @@ def on_one_calendar(
     return own.tz_localize(None), dates.tz_localize(None)
 
 
+def stamped_like(own: pd.DatetimeIndex, dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    """Return the same days or times in the zone and the unit of other ``dates``."""
+    if own.tz != dates.tz:
+        local = on_one_calendar(own, dates)[0]
+        own = local.tz_localize(dates.tz, np.ones(len(own), dtype=bool), "shift_forward")
+    return own.as_unit(dates.unit)
+
+
 def usual_step(dates: pd.DatetimeIndex) -> pd.Timedelta:
     """Return the median step between dates on the local clock; of one date, a day."""
     if len(dates) < 2:

@@ -34,10 +34,14 @@ def event_dates(given: Any, returns: pd.DatetimeIndex) -> EventDates:
             f"{option('events')} must have from 1 to {_MOST_KINDS} kinds, each with its dates; it "
             f"has {len(kinds)}. Give the dates of one kind as one list."
         )
-    found = {}
+    found: EventDates = {}
     for kind, values in kinds.items():
         if not (isinstance(kind, str) and kind.strip() and kind.isprintable()):
             raise DataError(f"Each kind of event must be named by one line of text; got {kind!r}.")
+        if twins := [other for other in found if fold(other) == fold(kind)]:
+            raise DataError(
+                f"The kinds of event {twins[0]!r} and {kind!r} look like one. Spell it alike."
+            )
         dates = as_dates(values, option("events") + f"[{kind!r}]" * (kind != UNNAMED))
         found[kind] = on_clock_of(returns, dates, option("events"))
     return found

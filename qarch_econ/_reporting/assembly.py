@@ -14,13 +14,13 @@ from qarch_econ._common.arguments import Seed, one_of, random_generator, whole_n
 from qarch_econ._common.dates import label
 from qarch_econ._common.files import checked_target
 from qarch_econ._common.warn import collected, warn
-from qarch_econ._evaluation.engine.catalog import (
+from qarch_econ._evaluation.engine.catalog import make_candidates
+from qarch_econ._evaluation.engine.names import (
     AUTO,
     OUR_MODELS,
     WITH_CALENDAR,
     auto_models,
     default_models,
-    make_candidates,
 )
 from qarch_econ._evaluation.engine.workers import Workers
 from qarch_econ._evaluation.rivals import RIVALS

@@ -149,6 +149,7 @@ def test_an_update_takes_newer_dates_in_place_of_moved_ones():
     [
         ([], "has no dates"),
         ({}, "from 1 to 20 kinds"),
+        ({"Fed": REPORTS[::2], "fed.": REPORTS[1::2]}, "look like one"),
         ({1: REPORTS}, "named by one line of text"),
         (["2019-01-02", "soon"], "must be dates"),
         ([3, 40, 500], "must be dates"),

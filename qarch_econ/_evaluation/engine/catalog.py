@@ -1,18 +1,17 @@
-"""The models that can be asked for by name, and the user's own."""
+"""The candidates of a study, from the names, functions and forecasters that a user gives."""
 
 import inspect
 from collections.abc import Callable, Collection, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from qarch_econ._calendar.factor import check_dated
 from qarch_econ._common.aliases import Labelled
-from qarch_econ._common.arguments import one_of
 from qarch_econ._common.option_names import option
 from qarch_econ._evaluation.engine.adapters import MODELS
 from qarch_econ._evaluation.engine.adapters.base import Model
@@ -20,6 +19,15 @@ from qarch_econ._evaluation.engine.adapters.calendars import CalendarModel
 from qarch_econ._evaluation.engine.adapters.forecasters import ForecasterModel
 from qarch_econ._evaluation.engine.candidate import Candidate
 from qarch_econ._evaluation.engine.forecaster import Forecaster
+from qarch_econ._evaluation.engine.names import (
+    AUTO,
+    OUR_MODELS,
+    WITH_CALENDAR,
+    all_models,
+    auto_models,
+    default_models,
+    parsed_name,
+)
 from qarch_econ._evaluation.rivals import RIVALS
 from qarch_econ._inputs.inputs import KINDS, Inputs
 from qarch_econ._inputs.regressors import EQUATIONS
@@ -28,7 +36,6 @@ from qarch_econ._inputs.timetable import TIMETABLE
 from qarch_econ._model.auto import auto_model
 from qarch_econ._model.qarch import QARCH
 from qarch_econ._model.recipes import NEWEST, RECIPES
-from qarch_econ._process.leverage import FORMS
 from qarch_econ._process.noise import noise_named
 from qarch_econ.exceptions import ParameterError
 
@@ -43,21 +50,6 @@ class WithCalendar:
 # A name, a function that makes a model, or a forecaster.
 Entry: TypeAlias = str | Callable[..., object] | Forecaster | WithCalendar
 Models: TypeAlias = str | Iterable[str] | Mapping[str, Entry] | None
-
-AUTO = "qarch-auto"
-# The arguments of QARCH that each of our other names stands for.
-OUR_MODELS: dict[str, dict[str, Any]] = {
-    "qarch": {},
-    "qarch-paper": {"fixed": {"t_m": 1.0}},
-    **{f"qarch-{form}": {"leverage": form} for form in FORMS if form},
-    "qarch-trend-power": {"leverage": "trend", "power": "estimate"},
-}
-# After a name, the first withholds the regressors and the events, and the second adds a calendar.
-PLAIN, WITH_CALENDAR = "-plain", "+calendar"
-_DEFAULT_MODELS = (
-    *(AUTO, "qarch", "qarch-threshold", "qarch-trend"),
-    *("garch", "gjr", "egarch", "ngarch", "figarch"),
-)
 
 
 def with_calendar(model: Entry) -> Entry:
@@ -79,25 +71,8 @@ def with_calendar(model: Entry) -> Entry:
     if isinstance(model, WithCalendar):
         return model
     if isinstance(model, MODELS) or not (callable(model) or isinstance(model, Forecaster)):
-        return str(_split(model)._replace(has_calendar=True))
+        return str(parsed_name(model)._replace(has_calendar=True))
     return WithCalendar(model)
-
-
-def auto_models() -> dict[str, str | None]:
-    """Return the recipe that each name of the recommended model stands for; None is the newest."""
-    return {AUTO: None, **{f"{AUTO}-{name}": name for name in RECIPES}}
-
-
-def all_models() -> tuple[str, ...]:
-    """Return the names that "all" stands for."""
-    return (AUTO, *OUR_MODELS, *RIVALS)
-
-
-def default_models(offered: Collection[str]) -> tuple[str, ...]:
-    """Return the usual field, which has rivals that see any measure and events too."""
-    measured = ("log-har",) * ("measure" in offered)
-    with_events = [name + WITH_CALENDAR for name in ("garch", *measured) if "events" in offered]
-    return (*_DEFAULT_MODELS, *measured, *with_events)
 
 
 def make_candidates(
@@ -142,7 +117,7 @@ def _candidate(label: str, entry: Entry, dist: str, offered: Collection[str]) ->
         return _with_factor(_candidate(label, entry.entry, dist, offered), offered)
     own: Any = entry
     if isinstance(entry, MODELS) or not (callable(entry) or isinstance(entry, Forecaster)):
-        name, is_plain, has_calendar = _split(entry)
+        name, is_plain, has_calendar = parsed_name(entry)
         withheld = (*EQUATIONS, "events") * is_plain
         offered = [each for each in offered if each not in withheld]
         if name in auto_models():
@@ -229,39 +204,13 @@ def _entries(models: Models) -> dict[str, Any]:
                 "models must be names, or a dict from label to a name, a function or a Forecaster, "
                 'such as {"mine": lambda y: QARCH(y, power=1.0)}.'
             )
-        names = [str(_split(name)) for name in names]
+        names = [str(parsed_name(name)) for name in names]
         entries = {name: name for name in names}
         if len(entries) < len(names):
             raise ParameterError(f"models names a model twice: {names!r}.")
     if not entries:
         raise ParameterError("models is empty. Name at least one.")
     return entries
-
-
-class _Name(NamedTuple):
-    model: str
-    is_plain: bool
-    has_calendar: bool
-
-    def __str__(self) -> str:
-        return self.model + PLAIN * self.is_plain + WITH_CALENDAR * self.has_calendar
-
-
-def _split(name: object) -> _Name:
-    """Return a model's checked name, and what its endings say."""
-    if isinstance(name, MODELS):
-        raise ParameterError(
-            "A model is refitted on many samples, so give the function that makes it, such as "
-            "lambda y: QARCH(y), and not the model itself."
-        )
-    endings = set()
-    while ending := next(
-        (e for e in (PLAIN, WITH_CALENDAR) if str(name).lower().endswith(e)), None
-    ):
-        name = str(name)[: -len(ending)]
-        endings.add(ending)
-    model = one_of("A model's name", name, dict.fromkeys([*auto_models(), *all_models()]))
-    return _Name(model, PLAIN in endings, WITH_CALENDAR in endings)
 
 
 def _named(name: str, dist: str) -> Entry:

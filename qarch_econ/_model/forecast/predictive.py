@@ -10,9 +10,8 @@ from scipy import signal
 
 from qarch_econ._common.aliases import Future, Position
 from qarch_econ._common.arguments import one_of, whole_number
-from qarch_econ._common.dates import label
+from qarch_econ._common.dates import dates_in, label, stamped_like
 from qarch_econ._common.warn import warn
-from qarch_econ._inputs.overlap import in_zone
 from qarch_econ._inputs.regressors import EQUATIONS, Regressors
 from qarch_econ._model import arch_private
 from qarch_econ._model.adjustments.base import Adjustment, Correction, corrected
@@ -70,6 +69,7 @@ class Predictive:
         expected = told_dates(self.filtered, self.horizon)
         values, dates = future_values(regressors, given, origins, self.horizon, expected)
         if dates is not None and len(dates) == self.horizon:
+            dates = stamped_like(dates, dates_in(self.index))
             if self.dates_ahead is not None and not dates.equals(self.dates_ahead):
                 raise DataError("x and x_variance have different dates for the steps ahead.")
             self.dates_ahead = dates
@@ -97,10 +97,7 @@ class Predictive:
             return None
         if self.filtered.inputs.x or self.filtered.inputs.x_variance:
             _ = self.means, self.multistep  # Their future values may tell the dates.
-        dates = self.dates_ahead
-        if dates is not None:
-            dates = in_zone(dates, calendar.dates).as_unit(calendar.dates.unit)
-        return calendar.ahead(self._known, self.horizon, dates)
+        return calendar.ahead(self._known, self.horizon, self.dates_ahead)
 
     def at(self, params: np.ndarray, strength: float) -> "Predictive":
         """Return the forecasts at other parameters, with this calibration at some ``strength``."""

@@ -77,8 +77,8 @@ def assumed_events(filtered: Filtered, steps: int) -> list[str]:
 def targets(filtered: Filtered, steps: int, given: pd.DatetimeIndex | None) -> pd.Index:
     """Return the returns' labels and ``steps`` more; missing ones if they have no pattern."""
     index = _labels(filtered).to_flat_index()
-    if given is not None and isinstance(index, pd.DatetimeIndex) and given.tz == index.tz:
-        return index.append(given.as_unit(index.unit))
+    if given is not None and isinstance(index, pd.DatetimeIndex):
+        return index.append(given)
     if (found := _next(filtered, steps)) is None:
         return _by_pattern(index, steps)
     if isinstance(index, pd.PeriodIndex):
