@@ -45,9 +45,14 @@ def check_scale(bars: pd.DataFrame) -> None:
                 )
 
 
-def stray_closes(bars: pd.DataFrame) -> dict[int, str]:
-    """Describe each close that is far outside its own day's range, by its row."""
+def stray_closes(bars: pd.DataFrame, earlier: pd.Series | None = None) -> dict[int, str]:
+    """Describe each close that is far outside its own day's range, by its row.
+
+    A few bars do not show what a usual move is, but the ``earlier`` percent returns do.
+    """
     gaps, usual = _outside(bars, "close")
+    if earlier is not None:
+        usual = np.fmax(usual, 1.5 * earlier[earlier != 0].iloc[-60:].abs().median() / 100)
     rows = np.flatnonzero(np.abs(gaps) > np.maximum(_FAR * usual, _LEAST_FAR))
     return {
         row: f"The close at {label(bars.index[row])} is {close:g}, far outside that day's range of "

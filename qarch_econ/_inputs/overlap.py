@@ -37,7 +37,7 @@ def updated(inputs: Inputs, data: Supplied, accept_jumps: bool) -> Inputs:
     widths = None
     if data.bars is not None:
         widths = widths_of(data.bars.iloc[-len(new) - 1 :])
-        for row, stray in stray_closes(data.bars).items():
+        for row, stray in stray_closes(data.bars, saved).items():
             if row >= len(data.bars) - len(new):
                 raise DataError(f"{stray} Nothing was appended. Mend that row, or drop it.")
     _refuse(doubt_about_later(saved, new, widths), accept_jumps)

@@ -119,3 +119,13 @@ def test_a_range_that_was_rescaled_in_part_still_is(factor):
     measure["2016":] *= factor
     with pytest.raises(DataError, match="changes its units"):
         auto_qarch(BARS, measure)
+
+
+def test_a_short_update_is_judged_by_the_fits_own_moves():
+    bars = sample_bars()["2007":"2008-12-05"].copy()
+    # Thin trading in a futures contract, whose settlement price is 2% off the last day's range.
+    thin = bars.index[-3:]
+    for field, multiple in (("open", 1), ("high", 1.001), ("low", 0.999)):
+        bars.loc[thin, field] = multiple * bars.loc[thin, "close"] * [1, 1, 0.98]
+    fit = auto_qarch(bars[:-1])
+    assert fit.update(bars[-3:]).nobs == fit.nobs + 1
