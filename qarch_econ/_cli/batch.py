@@ -11,8 +11,8 @@ import pandas as pd
 from qarch_econ._cli import estimator, inputs, news, output, regressors, timetable
 from qarch_econ._cli.messages import note, printable, refuse
 from qarch_econ._common.warn import collected
+from qarch_econ._common.workers import Lost, Workers
 from qarch_econ._data.provenance import Reading, sound
-from qarch_econ._evaluation.engine.workers import Lost, Workers
 from qarch_econ._inputs.as_of import DatedRegressor
 from qarch_econ._model.result import QARCHResult
 from qarch_econ.exceptions import DataError, EstimationError, ParameterError, QARCHError

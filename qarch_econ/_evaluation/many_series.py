@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from qarch_econ._common.aliases import Data, Dates
+from qarch_econ._common.outcomes import describe, repeat_warnings, tidy, warning_cell
 from qarch_econ._common.warn import collected, warn
+from qarch_econ._common.workers import Lost, Workers
 from qarch_econ._evaluation.engine.adapters.base import Effort, UnusableModelError
 from qarch_econ._evaluation.engine.candidate import Candidate
 from qarch_econ._evaluation.engine.catalog import Entry, WithCalendar, make_candidates
 from qarch_econ._evaluation.engine.forecaster import Forecaster
-from qarch_econ._evaluation.engine.messages import describe, repeat_warnings, tidy, warning_cell
 from qarch_econ._evaluation.engine.origins import Request, forecast_block
-from qarch_econ._evaluation.engine.workers import Lost, Workers
 from qarch_econ._inputs.inputs import Inputs
 from qarch_econ._inputs.panel import each_series, wide_frame
 from qarch_econ._inputs.supplied import supplied

@@ -14,6 +14,7 @@ from qarch_econ._common.arguments import Seed, one_of, random_generator, whole_n
 from qarch_econ._common.dates import label
 from qarch_econ._common.files import checked_target
 from qarch_econ._common.warn import collected, warn
+from qarch_econ._common.workers import Workers
 from qarch_econ._evaluation.engine.catalog import make_candidates
 from qarch_econ._evaluation.engine.names import (
     AUTO,
@@ -22,7 +23,6 @@ from qarch_econ._evaluation.engine.names import (
     auto_models,
     default_models,
 )
-from qarch_econ._evaluation.engine.workers import Workers
 from qarch_econ._evaluation.rivals import RIVALS
 from qarch_econ._inputs.inputs import Inputs
 from qarch_econ._inputs.panel import one_series

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from qarch_econ import QARCH, backtest, fit_many
-from qarch_econ._evaluation.engine.workers import Lost, Workers
+from qarch_econ._common.workers import Lost, Workers
 from qarch_econ.exceptions import ParameterError
 from tests.evaluation.frames import ragged_frame
 

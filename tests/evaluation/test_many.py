@@ -8,7 +8,7 @@ import pytest
 from arch import arch_model
 
 from qarch_econ import QARCH, backtest, fit_many
-from qarch_econ._evaluation.engine.workers import Lost, Workers
+from qarch_econ._common.workers import Lost, Workers
 from qarch_econ.exceptions import ConvergenceWarning, DataError, DataWarning, ParameterError
 from tests.evaluation.frames import ragged_frame
 

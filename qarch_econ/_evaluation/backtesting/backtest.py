@@ -8,8 +8,10 @@ import pandas as pd
 
 from qarch_econ._common.aliases import Data, Dates
 from qarch_econ._common.arguments import Seed
+from qarch_econ._common.outcomes import describe, repeat_warnings, tidy
 from qarch_econ._common.progress import progress_bar
 from qarch_econ._common.warn import warn
+from qarch_econ._common.workers import Workers
 from qarch_econ._evaluation.backtesting.schedule import Plan, Start
 from qarch_econ._evaluation.backtesting.scoreboard import Backtest
 from qarch_econ._evaluation.backtesting.walk_forward import (
@@ -20,8 +22,6 @@ from qarch_econ._evaluation.backtesting.walk_forward import (
 )
 from qarch_econ._evaluation.engine.candidate import Candidate
 from qarch_econ._evaluation.engine.catalog import Models, make_candidates
-from qarch_econ._evaluation.engine.messages import describe, repeat_warnings, tidy
-from qarch_econ._evaluation.engine.workers import Workers
 from qarch_econ._inputs.inputs import Inputs
 from qarch_econ._inputs.panel import each_series, one_series, wide_frame
 from qarch_econ._inputs.regressors import foreseen

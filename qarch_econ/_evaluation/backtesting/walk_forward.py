@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from qarch_econ._common.outcomes import describe, warning_cell
 from qarch_econ._common.warn import collected
 from qarch_econ._evaluation.backtesting.losses import running_sums
 from qarch_econ._evaluation.backtesting.risk_forecasts import RISK_COLUMNS, RiskWalk
 from qarch_econ._evaluation.backtesting.schedule import Plan
 from qarch_econ._evaluation.engine.adapters.base import Effort, Result, UnusableModelError
 from qarch_econ._evaluation.engine.candidate import Candidate
-from qarch_econ._evaluation.engine.messages import describe, warning_cell
 from qarch_econ._evaluation.engine.origins import forecast_block
 from qarch_econ._inputs.inputs import Inputs
 from qarch_econ.exceptions import DataError

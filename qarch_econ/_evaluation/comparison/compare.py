@@ -12,6 +12,7 @@ from qarch_econ._common.arguments import Seed, one_of, real_number, true_or_fals
 from qarch_econ._common.dates import index_dates
 from qarch_econ._common.warn import collected, warn
 from qarch_econ._common.words import listed
+from qarch_econ._common.workers import Workers
 from qarch_econ._evaluation.backtesting.backtest import course, run_backtest
 from qarch_econ._evaluation.backtesting.losses import LOSSES, MIN_SCORED, aligned_proxy
 from qarch_econ._evaluation.backtesting.schedule import Plan, Start
@@ -25,7 +26,6 @@ from qarch_econ._evaluation.engine.adapters.base import Fit, Result
 from qarch_econ._evaluation.engine.candidate import Candidate
 from qarch_econ._evaluation.engine.catalog import Models, make_candidates
 from qarch_econ._evaluation.engine.origins import forecast_block
-from qarch_econ._evaluation.engine.workers import Workers
 from qarch_econ._inputs.inputs import Inputs
 from qarch_econ._inputs.panel import one_series
 from qarch_econ._inputs.regressors import foreseen

@@ -2,12 +2,12 @@
 
 from functools import partial
 
+from qarch_econ._common.outcomes import describe
 from qarch_econ._common.warn import collected
+from qarch_econ._common.workers import Lost, Workers
 from qarch_econ._evaluation.comparison.likelihood_ratio import nested_pairs
 from qarch_econ._evaluation.engine.adapters.base import Effort, Fit, UnusableModelError
 from qarch_econ._evaluation.engine.candidate import Candidate
-from qarch_econ._evaluation.engine.messages import describe
-from qarch_econ._evaluation.engine.workers import Lost, Workers
 from qarch_econ._inputs.inputs import Inputs
 
 

@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from qarch_econ._common.warn import warn
-from qarch_econ._evaluation.engine.workers import Lost
+from qarch_econ._common.workers import Lost
 from qarch_econ.exceptions import DataWarning, ForecastWarning
 
 
