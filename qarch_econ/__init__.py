@@ -21,7 +21,9 @@ if TYPE_CHECKING:
     from qarch_econ._evaluation import Backtest as Backtest
     from qarch_econ._evaluation import Comparison as Comparison
     from qarch_econ._evaluation import Forecaster as Forecaster
+    from qarch_econ._evaluation import PortfolioBacktest as PortfolioBacktest
     from qarch_econ._evaluation import backtest as backtest
+    from qarch_econ._evaluation import backtest_portfolio as backtest_portfolio
     from qarch_econ._evaluation import compare as compare
     from qarch_econ._evaluation import fit_many as fit_many
     from qarch_econ._evaluation import with_calendar as with_calendar
@@ -30,9 +32,12 @@ if TYPE_CHECKING:
     from qarch_econ._model.auto import learn_prior as learn_prior
     from qarch_econ._model.forecast.tables import QARCHForecast as QARCHForecast
     from qarch_econ._model.qarch import QARCH as QARCH
-    from qarch_econ._model.qarch import load as load
     from qarch_econ._model.result import QARCHResult as QARCHResult
     from qarch_econ._model.volatility import QARCHVolatility as QARCHVolatility
+    from qarch_econ._portfolio.fitting import auto_portfolio as auto_portfolio
+    from qarch_econ._portfolio.loading import load as load
+    from qarch_econ._portfolio.result import Portfolio as Portfolio
+    from qarch_econ._portfolio.result import PortfolioScenario as PortfolioScenario
     from qarch_econ._reporting import Report as Report
     from qarch_econ._reporting import report as report
 
@@ -41,20 +46,25 @@ _HOMES = {
     "Backtest": "_evaluation",
     "Comparison": "_evaluation",
     "Forecaster": "_evaluation",
+    "Portfolio": "_portfolio.result",
+    "PortfolioBacktest": "_evaluation",
+    "PortfolioScenario": "_portfolio.result",
     "QARCH": "_model.qarch",
     "QARCHForecast": "_model.forecast.tables",
     "QARCHResult": "_model.result",
     "QARCHVolatility": "_model.volatility",
     "Report": "_reporting",
+    "auto_portfolio": "_portfolio.fitting",
     "auto_qarch": "_model.auto",
     "backtest": "_evaluation",
+    "backtest_portfolio": "_evaluation",
     "compare": "_evaluation",
     "download": "_data.yahoo",
     "download_bars": "_data.yahoo",
     "download_earnings": "_data.earnings",
     "fit_many": "_evaluation",
     "learn_prior": "_model.auto",
-    "load": "_model.qarch",
+    "load": "_portfolio.loading",
     "read_bars": "_data.files",
     "read_panel": "_data.files",
     "read_prices": "_data.files",

@@ -13,7 +13,7 @@ from qarch_econ._evaluation.rivals import RIVALS
 from qarch_econ._inputs.as_of import DatedRegressor, aligned
 from qarch_econ._inputs.supplied import supplied
 from qarch_econ._model.auto import auto_model
-from qarch_econ._model.qarch import QARCH, load
+from qarch_econ._model.qarch import QARCH, load_fit
 from qarch_econ._model.result import QARCHResult
 from qarch_econ.exceptions import ParameterError
 
@@ -130,7 +130,7 @@ def loaded(arguments: Namespace) -> QARCHResult:
     """Return the fit that ``--load`` names."""
     unused = (*MODEL_OPTIONS, *ESTIMATION_OPTIONS, "calendar")
     refuse(arguments, unused, "with --load, which sets the model")
-    result = load(arguments.load)
+    result = load_fit(arguments.load)
     if not result.converged:
         note(f"qarch: warning: the saved fit did not converge. {result.convergence_message}")
     return result

@@ -7,12 +7,16 @@ from qarch_econ._evaluation.comparison.standings import Comparison
 from qarch_econ._evaluation.engine.catalog import with_calendar
 from qarch_econ._evaluation.engine.forecaster import Forecaster
 from qarch_econ._evaluation.many_series import fit_many
+from qarch_econ._evaluation.portfolios.contest import backtest_portfolio
+from qarch_econ._evaluation.portfolios.scores import PortfolioBacktest
 
 __all__ = [
     "Backtest",
     "Comparison",
     "Forecaster",
+    "PortfolioBacktest",
     "backtest",
+    "backtest_portfolio",
     "compare",
     "fit_many",
     "with_calendar",

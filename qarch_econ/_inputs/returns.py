@@ -194,7 +194,7 @@ def check_variation(series: pd.Series, name: str = "y") -> None:
         raise DataError(f"{name} is constant, so it has no volatility to model.")
     if size < _MAGNITUDES[0]:
         raise DataError(f"{name} is smaller than {_MAGNITUDES[0]:g} throughout. Rescale it.")
-    if _looks_like_prices(values):
+    if looks_like_prices(values):
         warn(
             f"{name} looks like prices, not returns: it is always positive or moves like a random "
             "walk. Pass 100 * np.log(prices).diff(), or read the file with read_returns.",
@@ -203,7 +203,8 @@ def check_variation(series: pd.Series, name: str = "y") -> None:
     _warn_of_zeros(series, name)
 
 
-def _looks_like_prices(values: np.ndarray) -> bool:
+def looks_like_prices(values: np.ndarray) -> bool:
+    """Tell whether a series is always positive, or moves like a random walk."""
     if len(values) < 30:
         return False
     # The variance of the changes is 2 (1 - autocorrelation) times that of the levels.

@@ -493,26 +493,13 @@ def on_days_of(model: QARCH, study: Timetable) -> QARCH:
     return model_of(model._spec, replace(model._inputs, timetable=timetable))
 
 
-def load(path: str | os.PathLike[str]) -> QARCHResult:
-    """Read a fit that `QARCHResult.save` wrote.
+def result_of(spec: Spec, inputs: Inputs, estimate: Estimate, stop: int) -> QARCHResult:
+    """Return the result that has these `saved_parts`."""
+    return QARCHResult(model_of(spec, inputs), estimate, stop)
 
-    Parameters
-    ----------
-    path : str or path
-        The JSON file.
 
-    Returns
-    -------
-    QARCHResult
-        The fit, with the same summary and forecasts.
-
-    Raises
-    ------
-    SavedFitError
-        If the file is damaged, or was written in a later format.
-    """
-    result, lineage = read_fit(
-        path, lambda spec, inputs, *fit: QARCHResult(model_of(spec, inputs), *fit)
-    )
+def load_fit(path: str | os.PathLike[str]) -> QARCHResult:
+    """Read a fit that `QARCHResult.save` wrote."""
+    result, lineage = read_fit(path, result_of)
     result._lineage = lineage
     return result

@@ -38,6 +38,7 @@ from qarch_econ._model.forecast.targets import steps_until
 from qarch_econ._model.forecast.term_structure import term_structure
 from qarch_econ._model.inference import Inference
 from qarch_econ._model.simulation import simulate
+from qarch_econ._model.spec import Spec
 from qarch_econ._model.storage.document import read_fit, write_fit
 from qarch_econ._model.storage.lineage import Lineage
 from qarch_econ._model.summary import summarize
@@ -778,8 +779,7 @@ class QARCHResult(ResultBase):
             If this fit was loaded from that file, and another job has since saved later data or a
             new fit there.
         """
-        estimate = replace(self._estimate, covariance=self._inference.covariance())
-        write = partial(write_fit, path, self._spec, self._inputs, estimate, self._filtered.stop)
+        write = partial(write_fit, path, *saved_parts(self))
         if self._lineage is None or not self._lineage.is_source(path):
             return write()
         return self._lineage.save(write, self._has_all_of)
@@ -794,6 +794,12 @@ class QARCHResult(ResultBase):
 def filtered_of(result: QARCHResult) -> Filtered:
     """Return the workings of a result, for the layers above."""
     return result._filtered
+
+
+def saved_parts(result: QARCHResult) -> tuple[Spec, Inputs, Estimate, int]:
+    """Return all that a file needs of a result."""
+    estimate = replace(result._estimate, covariance=result._inference.covariance())
+    return result._spec, result._inputs, estimate, result._filtered.stop
 
 
 def carried(result: QARCHResult, inputs: Inputs) -> QARCHResult:

@@ -8,13 +8,13 @@ from qarch_econ._estimation.sample import Sample, least_squares_sample
 from qarch_econ._model.spec import Spec
 from qarch_econ.exceptions import DataError, DataWarning
 
-_FEWEST_OBSERVATIONS = 30
+FEWEST_OBSERVATIONS = 30
 _FEW_OBSERVATIONS = 100
 
 
 def check_estimable(spec: Spec, sample: Sample) -> None:
     """Raise if the sample cannot identify the parameters; warn if it is short."""
-    nobs, needed = len(sample.y), max(_FEWEST_OBSERVATIONS, 3 * len(spec.names))
+    nobs, needed = len(sample.y), max(FEWEST_OBSERVATIONS, 3 * len(spec.names))
     if nobs < needed:
         raise DataError(
             f"The series is too short: {nobs} observations, where this model needs at least "

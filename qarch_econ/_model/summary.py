@@ -1,9 +1,9 @@
 """The summary table of a fit."""
 
-import html
 import math
 import textwrap
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from arch.univariate.base import ARCHModelResult
@@ -12,13 +12,11 @@ from statsmodels.iolib.table import SimpleTable
 
 from qarch_econ._calendar.notes import event_notes, likelihood_note
 from qarch_econ._calendar.plot import is_time_of_day
-from qarch_econ._common.escaping import latex_text, spreadsheet_text
-from qarch_econ._common.latex import tabular
+from qarch_econ._common.summaries import WIDTH, EscapedSummary, titled_table
 from qarch_econ._model.estimate import METHOD_NAMES
 from qarch_econ._model.filtered import Filtered
 from qarch_econ._model.forecast.cautions import cautions
 
-_WIDTH = 78
 _MOST_TIMES = 12
 _REASONS = {
     "lower": "on its lower bound",
@@ -31,23 +29,6 @@ def _number(value: float, missing: str = "--") -> str:
     if math.isnan(value):
         return missing
     return f"{value:.4f}" if value == 0 or 0.01 <= abs(value) < 1e5 else f"{value:.3e}"
-
-
-def _table(title: str, headers: Sequence[str] | None, rows: list[list[str]]) -> SimpleTable:
-    """Lay out rows whose first cell is a label, across the summary's width."""
-    every = [*rows, ["", *headers]] if headers else rows
-    widths = [max(len(row[column]) for row in every) + 1 for column in range(len(rows[0]))]
-    spare = max(_WIDTH - sum(widths) - len(widths) + 1, 0)
-    widths = [width + (spare + column) // len(widths) for column, width in enumerate(widths)]
-    aligns = "r" if headers else "rlr"
-    layout = {
-        "colwidths": widths,
-        "data_aligns": aligns,
-        "stubs_align": "l",
-        "table_dec_below": "-",
-    }
-    cells, stubs = [row[1:] for row in rows], [row[0] for row in rows]
-    return SimpleTable(cells, headers, stubs, title, txt_fmt=layout)
 
 
 def _overview(
@@ -75,7 +56,7 @@ def _overview(
         [*one, f"  {label}", value]
         for one, (label, value) in zip(left.items(), right.items(), strict=True)
     ]
-    return _table(f"{spec.mean.name} - {spec.equation.name} Model Results", None, rows)
+    return titled_table(f"{spec.mean.name} - {spec.equation.name} Model Results", None, rows)
 
 
 def _parameter_tables(
@@ -102,7 +83,7 @@ def _parameter_tables(
         "Distribution": rows[layout.shape],
     }
     headers = [escape(header) for header in headers]
-    return [_table(title, headers, part) for title, part in parts.items() if part]
+    return [titled_table(title, headers, part) for title, part in parts.items() if part]
 
 
 def _properties(filtered: Filtered) -> SimpleTable:
@@ -125,7 +106,7 @@ def _properties(filtered: Filtered) -> SimpleTable:
         ],
         ["Fourth moment:", fourth, "", ""],
     ]
-    return _table("Properties", None, rows)
+    return titled_table("Properties", None, rows)
 
 
 def _calendar(result: ARCHModelResult, escape: Callable[[str], str]) -> SimpleTable:
@@ -143,7 +124,7 @@ def _calendar(result: ARCHModelResult, escape: Callable[[str], str]) -> SimpleTa
     ]
     headers = [escape(header) for header in ("multiple", "95.0% Int.", "obs.")]
     shown = "" if is_time.sum() <= _MOST_TIMES else " (some of the times of day)"
-    return _table(f"Calendar Effects{shown}", headers, rows)
+    return titled_table(f"Calendar Effects{shown}", headers, rows)
 
 
 def _notes(result: ARCHModelResult, filtered: Filtered, escape: Callable[[str], str]) -> list[str]:
@@ -171,7 +152,7 @@ def _notes(result: ARCHModelResult, filtered: Filtered, escape: Callable[[str], 
             f"The last {filtered.stop - estimate.span[1]} observations came after the fit."
         )
     longer = [*_cautions(result, filtered), *_inputs(filtered)]
-    notes += [line for note in longer for line in textwrap.wrap(note, _WIDTH)]
+    notes += [line for note in longer for line in textwrap.wrap(note, WIDTH)]
     return [escape(note) for note in notes]
 
 
@@ -226,47 +207,11 @@ def _build(result: ARCHModelResult, filtered: Filtered, escape: Callable[[str], 
         summary.tables.insert(-1, _calendar(result, escape))
     if moments := filtered.estimate.moments:
         rows = [[name, *map(_number, pair)] for name, pair in moments.items()]
-        summary.tables.append(_table("Moments", ["sample", "model"], rows))
+        summary.tables.append(titled_table("Moments", ["sample", "model"], rows))
     summary.add_extra_txt(_notes(result, filtered, escape))
     return summary
 
 
-class _EscapedSummary(Summary):
-    """statsmodels writes cells as they are, so names from the user are escaped for each format."""
-
-    def __init__(self, result: ARCHModelResult, filtered: Filtered) -> None:
-        super().__init__()
-        plain = _build(result, filtered, str)
-        self.tables, self.extra_txt, self._fit = plain.tables, plain.extra_txt, (result, filtered)
-
-    def as_text(self) -> str:
-        return "\n".join([*(table.as_text() for table in self.tables), self.extra_txt])
-
-    def as_html(self) -> str:
-        return _build(*self._fit, html.escape).as_html()
-
-    def as_latex(self) -> str:
-        # statsmodels joins the tables into one, which loses their titles, and fails if they differ.
-        parts = []
-        for table in self.tables:
-            rows = [[str(cell.data).strip() for cell in row] for row in table]
-            has_header = not rows[0][0]
-            aligns = "l" + "r" * (len(rows[0]) - 1) if has_header else "lrlr"
-            title = rf"\textbf{{{latex_text(table.title)}}}\\*[0.5ex]"
-            body = tabular(rows, aligns, has_header=has_header)
-            parts.append("\n".join([r"\begin{center}", title, body, r"\end{center}"]))
-        notes = " \\\\\n".join(map(latex_text, self.extra_txt.splitlines()))
-        return "\n\n".join([*parts, rf"{{\noindent\footnotesize {notes}\par}}"]) + "\n"
-
-    def as_csv(self) -> str:
-        def escape(text: str) -> str:
-            # statsmodels quotes no cell, so a name can hold neither a separator nor a quote.
-            words = text.replace(",", " ").replace(";", " ").replace('"', "'").split()
-            return spreadsheet_text(" ".join(words))
-
-        return _build(*self._fit, escape).as_csv()
-
-
 def summarize(result: ARCHModelResult, filtered: Filtered) -> Summary:
     """Return the summary of ``result``."""
-    return _EscapedSummary(result, filtered)
+    return EscapedSummary(partial(_build, result, filtered))

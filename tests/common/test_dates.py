@@ -9,7 +9,7 @@ import pytest
 
 from qarch_econ import QARCH, load, sample_returns
 from qarch_econ._common.dates import index_dates
-from qarch_econ._model.storage.document import _checksum
+from qarch_econ._model.storage.json_file import _checksum
 from qarch_econ.exceptions import DataError, DataWarning, ParameterError
 from tests import oracle
 

@@ -38,14 +38,20 @@ def risk_tests(
     """
     if len(returns) < 2 or not np.isfinite(value_at_risk).all():
         return dict.fromkeys(RISK_TESTS, np.nan)
+    tail = (depth_test if steered else shortfall_test)(pit, es_p)
+    of_tail = dict(zip(RISK_TESTS[-2:], tail, strict=True))
+    return breach_tests(returns, value_at_risk, var_p) | of_tail
+
+
+def breach_tests(returns: np.ndarray, value_at_risk: np.ndarray, p: float) -> dict[str, float]:
+    """Return those of `risk_tests` that concern the value at risk alone."""
     values: tuple[Any, ...] = (
         np.mean(-returns > value_at_risk),
-        kupiec_pof(returns, value_at_risk, var_p).pval,
+        kupiec_pof(returns, value_at_risk, p).pval,
         christoffersen_independence(returns, value_at_risk).pval,
-        christoffersen_conditional_coverage(returns, value_at_risk, var_p).pval,
-        *(depth_test if steered else shortfall_test)(pit, es_p),
+        christoffersen_conditional_coverage(returns, value_at_risk, p).pval,
     )
-    return dict(zip(RISK_TESTS, map(float, values), strict=True))
+    return dict(zip(RISK_TESTS[:-2], map(float, values), strict=True))
 
 
 def shortfall_test(pit: np.ndarray, p: float) -> tuple[float, float]:

@@ -54,7 +54,7 @@ class Plan:
     ) -> None:
         simulations = whole_number("simulations", simulations, MIN_SIMULATIONS)
         self.horizons = tuple(sorted({*scored, *_steps(horizon, simulations)}))
-        self.start, self.warm_start = _checked_start(start), true_or_false("warm_start", warm_start)
+        self.start, self.warm_start = checked_start(start), true_or_false("warm_start", warm_start)
         self.refit_every = None if refit_every is None else whole_number("refit_every", refit_every)
         self.window = None if window is None else whole_number("window", window, MIN_HISTORY)
         var_p, es_p, var_method, var_horizon = risk
@@ -83,7 +83,7 @@ class Plan:
 
     def first_origin(self, index: pd.Index, *, may_start_late: bool = False) -> int:
         """Return the position of the first origin among the labels ``index``."""
-        position = _position(self.start, index)
+        position = start_position(self.start, index)
         needed = self.window or MIN_HISTORY
         if position + 1 < needed and (may_start_late or self.start is None):
             position = (self.window or (MIN_HISTORY if self.start is None else LATE_HISTORY)) - 1
@@ -145,7 +145,8 @@ def _steps(horizon: int | Iterable[int], simulations: int) -> Iterable[int]:
     return steps if several else range(1, steps[0] + 1)
 
 
-def _checked_start(start: Start) -> Start:
+def checked_start(start: Start) -> Start:
+    """Return ``start``, if it is a date, a position or a share."""
     if start is None or (isinstance(start, Integral) and not isinstance(start, bool)):
         return start
     if isinstance(start, Real):
@@ -162,7 +163,8 @@ def _checked_start(start: Start) -> Start:
     return start
 
 
-def _position(start: Start, index: pd.Index) -> int:
+def start_position(start: Start, index: pd.Index) -> int:
+    """Return the position of the first origin."""
     if isinstance(start, Integral):
         return int(start) if int(start) >= 0 else max(len(index) + int(start), -1)
     if start is None or isinstance(start, Real):

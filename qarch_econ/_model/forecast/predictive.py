@@ -91,7 +91,7 @@ class Predictive:
         return MultiStep(process, errors, self._known, self.horizon, drivers, exogenous)
 
     @cached_property
-    def _factors(self) -> np.ndarray | None:
+    def calendar_factors(self) -> np.ndarray | None:
         """The calendar's, a row an origin. All else here is of a day with a factor of 1."""
         if (calendar := self.filtered.window.calendar) is None:
             return None
@@ -105,7 +105,7 @@ class Predictive:
         other = Predictive(filtered, self.start, self.horizon, **self._future)
         # A calibration of their own would undo the parameters' error in the level.
         other._corrections = {k: own.at_strength(strength) for k, own in self._corrections.items()}
-        other._factors = self._factors
+        other.calendar_factors = self.calendar_factors
         if self.is_anchored:  # And so would moments of their own.
             filtered.empirical_noise = self.filtered.empirical_noise
         return other
@@ -209,7 +209,7 @@ class Predictive:
     def expected_variances(self, method: str = "analytic") -> np.ndarray:
         """Return the expected variances of the residuals: exact, or by the recursion."""
         variances = self._by_recursion[0] if method != "analytic" else self._exact()
-        return variances if self._factors is None else variances * self._factors
+        return variances if self.calendar_factors is None else variances * self.calendar_factors
 
     def _exact(self) -> np.ndarray:
         if self.horizon > 1 and self.filtered.inputs.measure is not None:
@@ -288,9 +288,9 @@ class Predictive:
             errors, variances, means = self._anchored_paths(origin, count, draw)
         else:
             errors, variances, means = self._free_paths(origin, count, draw, own_mean)
-        if self._factors is None:
+        if self.calendar_factors is None:
             return errors, variances, means
-        errors *= np.sqrt(factors := self._factors[origin])
+        errors *= np.sqrt(factors := self.calendar_factors[origin])
         variances *= factors
         return errors, variances, means * factors
 

@@ -1,13 +1,10 @@
 """Saved fits: versioned JSON with the model, its recipe, its data and its estimate."""
 
 import datetime
-import hashlib
-import json
 import math
 import os
 from collections.abc import Callable
 from dataclasses import asdict, replace
-from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
@@ -15,7 +12,6 @@ import pandas as pd
 
 from qarch_econ._calendar.effects import Effects
 from qarch_econ._common.aliases import Data, Labelled
-from qarch_econ._common.files import write_atomically
 from qarch_econ._inputs.inputs import KINDS, Inputs
 from qarch_econ._inputs.returns import dates_as_saved
 from qarch_econ._model.estimate import METHOD_NAMES, Estimate
@@ -23,16 +19,13 @@ from qarch_econ._model.recipes import RECIPES, Recipe, recommended_options, spel
 from qarch_econ._model.spec import Spec
 from qarch_econ._model.storage.dates import read_timetable, write_timetable
 from qarch_econ._model.storage.index import read_index, read_label, write_index, write_label
+from qarch_econ._model.storage.json_file import Format, checked, reading
 from qarch_econ._model.storage.lineage import Lineage
-from qarch_econ._version import __version__
-from qarch_econ.exceptions import SavedFitError, SizeLimitError
 
 Result = TypeVar("Result")
 
-_FORMAT = "qarch_econ fit"
-_VERSION = 3
+FIT = Format("fit", 3)
 _IN_RECIPE = ("calibrate", "calendar")
-_MAX_BYTES = 4 * 2**30
 
 
 def _plain(values: Data | None) -> list:
@@ -52,11 +45,6 @@ def _pairs(stored: dict[str, list[Any]]) -> dict[str, tuple[float, float]]:
     return {name: (first, second) for name, (first, second) in pairs.items()}
 
 
-def _checksum(content: dict[str, Any]) -> str:
-    text = json.dumps(content, sort_keys=True, separators=(",", ":"))
-    return hashlib.sha256(text.encode()).hexdigest()
-
-
 def _write_input(given: Labelled | None) -> list | None:
     if isinstance(given, pd.DataFrame):
         return [_write_input(column) for _, column in given.items()]
@@ -73,7 +61,12 @@ def write_fit(
     path: str | os.PathLike[str], spec: Spec, inputs: Inputs, estimate: Estimate, stop: int
 ) -> None:
     """Write a fit; ``stop`` is the position after the last that its result has filtered."""
-    content = {
+    FIT.write(path, fit_content(spec, inputs, estimate, stop))
+
+
+def fit_content(spec: Spec, inputs: Inputs, estimate: Estimate, stop: int) -> dict[str, Any]:
+    """Return a fit as plain values."""
+    return {
         "model": spec.options(),
         "recipe": spec.recipe.to_dict(),
         "estimate": {
@@ -105,38 +98,34 @@ def write_fit(
             "timetable": write_timetable(inputs.timetable),
         },
     }
-    header = {"format": _FORMAT, "version": _VERSION, "written_by": __version__}
-    document = {**header, "checksum": _checksum(content), **content}
-    write_atomically(path, json.dumps(document, allow_nan=False) + "\n")
 
 
 def read_fit(
     path: str | os.PathLike[str], make_result: Callable[[Spec, Inputs, Estimate, int], Result]
 ) -> tuple[Result, Lineage]:
     """Read what `write_fit` wrote."""
-    document, lineage = _read_document(Path(path).expanduser())
-    try:
-        parts = ["model", "estimate", "data", *["recipe"] * (document["version"] > 2)]
-        content = {key: document[key] for key in parts}
-        if document["checksum"] != _checksum(content):
-            raise ValueError("its checksum does not match, so it was changed after it was saved")
-        with dates_as_saved():
-            inputs = _read_inputs(content["data"])
-        if document["version"] == 1:  # It had no priors.
-            content["estimate"] |= {"prior": [], "prior_name": None}
-        if document["version"] <= 2:
-            _migrate_from_version_2(content, inputs)
-        options = {k: own for k, own in content["model"].items() if k not in _IN_RECIPE}
-        spec = Spec.of(inputs, Recipe.from_dict(content["recipe"]), **options)
-        estimate, stop = _read_estimate(content["estimate"], spec), content["data"]["stop"]
-        observed = inputs.observed
-        if not observed.start <= estimate.span[0] < estimate.span[1] <= stop <= observed.stop:
-            raise ValueError("its sample lies outside its data")
-        return make_result(spec, inputs, estimate, stop), lineage
-    except KeyError as error:
-        raise SavedFitError(f"{path} is damaged: it lacks {error}. Save the fit again.") from error
-    except (ArithmeticError, AttributeError, IndexError, TypeError, ValueError) as error:
-        raise SavedFitError(f"{path} is damaged: {error}. Save the fit again.") from error
+    document, lineage = FIT.read(path)
+    with reading(path):
+        version = document["version"]
+        content = checked(document, ["model", "estimate", "data", *["recipe"] * (version > 2)])
+        return make_result(*fit_from(content, version)), lineage
+
+
+def fit_from(content: dict[str, Any], version: int) -> tuple[Spec, Inputs, Estimate, int]:
+    """Return the arguments of `fit_content`, from what some version of it gave."""
+    with dates_as_saved():
+        inputs = _read_inputs(content["data"])
+    if version == 1:  # It had no priors.
+        content["estimate"] |= {"prior": [], "prior_name": None}
+    if version <= 2:
+        _migrate_from_version_2(content, inputs)
+    options = {k: own for k, own in content["model"].items() if k not in _IN_RECIPE}
+    spec = Spec.of(inputs, Recipe.from_dict(content["recipe"]), **options)
+    estimate, stop = _read_estimate(content["estimate"], spec), content["data"]["stop"]
+    observed = inputs.observed
+    if not observed.start <= estimate.span[0] < estimate.span[1] <= stop <= observed.stop:
+        raise ValueError("its sample lies outside its data")
+    return spec, inputs, estimate, stop
 
 
 def _migrate_from_version_2(content: dict[str, Any], inputs: Inputs) -> None:
@@ -147,30 +136,6 @@ def _migrate_from_version_2(content: dict[str, Any], inputs: Inputs) -> None:
     is_recommended = all(options.get(name) == value for name, value in recommended.items())
     own = spelled_out(calibrate=options.get("calibrate", False))
     content["recipe"] = (RECIPES["0.2"] if is_recommended else own).to_dict()
-
-
-def _read_document(path: Path) -> tuple[dict[str, Any], Lineage]:
-    if path.stat().st_size > _MAX_BYTES:
-        raise SizeLimitError(
-            f"{path} is over the limit of {_MAX_BYTES // 2**30} GiB for a saved fit."
-        )
-    try:
-        document = json.loads(content := path.read_bytes())
-    except (ValueError, RecursionError) as error:
-        raise SavedFitError(
-            f"{path} is damaged or is not a saved fit: it is not JSON ({error})."
-        ) from None
-    if not isinstance(document, dict) or document.get("format") != _FORMAT:
-        raise SavedFitError(f"{path} is not a fit saved by qarch_econ.")
-    version = document.get("version")
-    if type(version) is not int or version < 1:
-        raise SavedFitError(f"{path} is damaged: its format version is {version!r}.")
-    if version > _VERSION:
-        raise SavedFitError(
-            f"{path} has format version {version}, from a later qarch_econ; this one reads up to "
-            f"version {_VERSION}. Upgrade qarch_econ."
-        )
-    return document, Lineage(path, content)
 
 
 def _read_inputs(data: dict[str, Any]) -> Inputs:

@@ -1,0 +1,1 @@
+"""The walk-forward contest of covariance forecasts."""

@@ -1,0 +1,154 @@
+"""Splitting the data of a portfolio into those of its assets."""
+
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from qarch_econ._common.aliases import Data, Labelled
+from qarch_econ._common.dates import index_dates
+from qarch_econ._common.option_names import option
+from qarch_econ._common.warn import warn
+from qarch_econ._inputs.bars import field_columns
+from qarch_econ._inputs.events import by_series
+from qarch_econ._inputs.frames import as_pandas, by_date
+from qarch_econ._inputs.panel import wide_frame
+from qarch_econ._inputs.returns import as_series, is_dated, looks_like_prices
+from qarch_econ._inputs.vocabulary import asset_rank
+from qarch_econ.exceptions import DataError, DataWarning, ParameterError
+
+Assets = Mapping[Any, Data] | Data
+
+
+def by_asset(data: Assets) -> dict[Hashable, Any]:
+    """Return each asset's bars, closes or returns, as yet unchecked."""
+    if isinstance(data, Mapping):
+        arrays = [own for own in data.values() if isinstance(own, np.ndarray | list)]
+        if len(set(map(len, arrays))) > 1:
+            raise DataError("The assets differ in length, and have no dates to match them by.")
+        return dict(data)
+    frame = as_pandas(data)
+    if isinstance(frame, pd.Series) and frame.index.nlevels > 1:
+        frame = frame.to_frame("return" if frame.name is None else frame.name)
+    if isinstance(frame, pd.DataFrame):
+        if frame.columns.nlevels == 2 and (found := _side_by_side(frame)):
+            return found
+        if found := _stacked(frame):
+            return found
+        frame = by_date(frame)
+        if {"high", "low", "close"} <= field_columns(frame).keys():
+            raise DataError(
+                "These are the bars of one asset, which auto_qarch takes. For a portfolio, pass a "
+                "dict of such frames, or one frame with a column 'ticker'."
+            )
+    frame = wide_frame(frame, "data")
+    if not (is_dated(frame.index) or frame.index.dtype.kind in "iu"):
+        frame = frame.reset_index(drop=True)
+    if all(_are_closes(column) for _, column in frame.items() if column.count() >= 30) and (
+        frame.count().max() >= 30
+    ):
+        return as_closes(dict(frame.items()))
+    return dict(frame.items())
+
+
+def _are_closes(column: pd.Series) -> bool:
+    if column.dtype.kind not in "fiu":
+        return False
+    values = column.dropna().to_numpy(dtype=float)
+    # Gross returns are positive too, but do not wander.
+    return bool(values.min() > 0 and looks_like_prices(values - values.mean()))
+
+
+def as_closes(assets: dict[Hashable, Any]) -> dict[Hashable, Any]:
+    """Return the assets with any lone column marked as closes."""
+    return {
+        k: own.to_frame("close") if isinstance(own, pd.Series) else own for k, own in assets.items()
+    }
+
+
+def _side_by_side(frame: pd.DataFrame) -> dict[Hashable, pd.DataFrame]:
+    """Split a frame whose columns are headed by a field and a ticker, as yfinance's are."""
+    for level in (0, 1):
+        fields = pd.DataFrame(columns=frame.columns.unique(1 - level))
+        if field_columns(fields).keys() & {"close", "adjusted"}:
+            return {
+                name: frame.xs(name, axis=1, level=level) for name in frame.columns.unique(level)
+            }
+    return {}
+
+
+def _stacked(frame: pd.DataFrame) -> dict[Hashable, pd.DataFrame]:
+    """Split a frame that has a row for each asset and date."""
+    if frame.index.nlevels == 2:
+        levels = [i for i in (0, 1) if index_dates(frame.index.unique(i)) is None]
+        if len(levels) != 1:
+            return {}
+        names, frame = frame.index.get_level_values(levels[0]), frame.droplevel(levels[0])
+    else:
+        if frame.index.name is not None and asset_rank(str(frame.index.name)):
+            frame = frame.reset_index()
+        # A column of returns may be headed by a ticker such as "SYM".
+        ranks = [asset_rank(str(name)) * (own.dtype.kind != "f") for name, own in frame.items()]
+        if not any(ranks):
+            return {}
+        names = pd.Index(frame.iloc[:, int(np.argmax(ranks))])
+        frame = frame.loc[:, np.equal(ranks, 0)]
+    if names.hasnans:
+        raise DataError(f"{names.isna().sum():,} rows of the data name no asset.")
+    found = {}
+    for name, rows in frame.groupby(names.to_numpy(), sort=False):
+        rows = by_date(rows)
+        if (dates := index_dates(rows.index)) is None:
+            raise DataError(
+                "A stacked table needs dates, in its index or in a column such as 'date'."
+            )
+        found[name] = rows.set_axis(dates).sort_index(kind="stable")
+    return found
+
+
+def on_own_days(data: Data) -> Labelled:
+    """Return one asset's data under dates or row numbers, without its empty rows."""
+    frame = as_pandas(data)
+    own = by_date(frame) if isinstance(frame, pd.DataFrame) else as_series(frame, "It")
+    if (dates := index_dates(own.index)) is not None:
+        own = own if dates is own.index else own.set_axis(dates)
+    elif own.index.dtype.kind not in "iu":
+        raise DataError("Its labels are neither dates nor row numbers, so they match no other's.")
+    is_empty = own.isna().to_numpy()
+    is_empty = is_empty.all(axis=1) if own.ndim == 2 else is_empty
+    return own[~is_empty] if is_empty.any() else own
+
+
+def options_by_asset(names: list[Hashable], **given: Any) -> dict[Hashable, dict[str, Any]]:
+    """Return each asset's own ``measure``, ``events`` and ``trading_days``, where it has any."""
+    options: dict[Hashable, dict[str, Any]] = {name: {} for name in names}
+    for argument, value in given.items():
+        if value is None:
+            continue
+        own = (
+            _measures(value, names) if argument == "measure" else by_series(value, names, argument)
+        )
+        if not own:
+            raise DataError(f"{option(argument)} has none of the assets, such as {names[0]!r}.")
+        if argument != "trading_days" and (absent := [name for name in names if name not in own]):
+            warn(
+                f"{option(argument)} has nothing for {len(absent):,} of the assets, first "
+                f"{absent[0]!r}. They do without.",
+                DataWarning,
+            )
+        for name, part in own.items():
+            options[name][argument] = part
+    return options
+
+
+def _measures(given: Any, names: list[Hashable]) -> dict[Hashable, Any]:
+    if given is False:
+        return dict.fromkeys(names, False)
+    if isinstance(frame := as_pandas(given), pd.DataFrame):
+        given = {name: own for name, own in by_date(frame).items() if own.notna().any()}
+    if not isinstance(given, Mapping):
+        raise ParameterError(
+            f"measure must be False, or a frame or a dict by asset; got {type(given).__name__}."
+        )
+    return {name: given[name] for name in names if name in given}

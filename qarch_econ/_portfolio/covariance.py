@@ -1,0 +1,78 @@
+"""One forecast of the covariance, from the assets' own variances and their past returns."""
+
+import numpy as np
+
+from qarch_econ._portfolio.recipe import PortfolioRecipe
+from qarch_econ._portfolio.shrinkage import shrunk, to_correlation
+
+# The market's short memory has next to no weight on older days.
+_MARKET_DAYS = 500
+
+
+def forecast_covariance(
+    noise: np.ndarray,
+    returns: np.ndarray,
+    variances: np.ndarray,
+    factors: np.ndarray,
+    horizon: int,
+    recipe: PortfolioRecipe,
+) -> np.ndarray:
+    """Return the covariance of sums over ``horizon`` days, as if all markets closed at once.
+
+    ``noise`` and ``returns`` are the past, with and without standardising. ``variances`` are the
+    assets' own forecasts of those sums, and ``factors`` what the calendar has multiplied them by.
+    """
+    # An earnings day's variance is the asset's own affair, and must not be blended away.
+    ordinary = variances / np.maximum(factors / np.median(factors), 1)
+    # The further ahead, the less the latest days count: the kernels are read from a later lag.
+    of_noise = _correlation(noise, horizon - 1, recipe)
+    of_returns, sizes = shrunk(returns, recipe.sample.weights(len(returns), horizon - 1))
+    ratios = _relative(np.sqrt(ordinary) / sizes)
+    # Separate variance forecasts would break a relation such as a triangle of currencies. The
+    # returns' own covariance has it, and in a mean of inverses the tighter of the two prevails.
+    precision = (1 - recipe.sample_weight) * np.linalg.inv(of_noise)
+    precision += recipe.sample_weight * of_returns.power(-1) * np.outer(ratios, ratios)
+    blend = np.linalg.inv(precision)
+    return _with_variances((blend + blend.T) / 2, np.diag(precision), variances, ordinary, recipe)
+
+
+def _relative(values: np.ndarray) -> np.ndarray:
+    """Return values over their geometric mean. That of a price that never moved counts little."""
+    logs = np.log(values)
+    logs = np.clip(logs - np.median(logs), -3, 3)
+    return np.exp(logs - logs.mean())
+
+
+def _correlation(noise: np.ndarray, skipped: int, recipe: PortfolioRecipe) -> np.ndarray:
+    """Return the shrunk correlation, with its market factor as strong as it has been of late."""
+    slow = shrunk(noise, recipe.correlation.weights(len(noise), skipped))[0]
+    recent, vector, value = noise[-_MARKET_DAYS:], slow.vectors[:, -1], slow.values[-1]
+    weights = recipe.market.weights(len(recent), skipped)
+    along = weights @ np.square(recent @ vector)
+    across = weights @ np.square(recent).sum(axis=1) - along
+    strengths = np.array([along / value, across / slow.values[:-1].sum() if len(vector) > 1 else 1])
+    # In a book of copies nothing lies across the market, and the ratio is rounding error.
+    market, rest = 1 - recipe.market_weight + recipe.market_weight * strengths.clip(0, 100)
+    values = np.append(rest * slow.values[:-1], market * value)
+    return to_correlation(slow._replace(values=values).power())
+
+
+def _with_variances(
+    blend: np.ndarray,
+    precisions: np.ndarray,
+    variances: np.ndarray,
+    ordinary: np.ndarray,
+    recipe: PortfolioRecipe,
+) -> np.ndarray:
+    """Give each asset its own variance back, unless the others nearly determine it.
+
+    ``blend`` is in units of the ``ordinary`` volatilities.
+    """
+    unexplained = 1 / (precisions * np.diag(blend))
+    changes = _relative(np.diag(blend))
+    blend = blend * np.outer(*[np.sqrt(changes * ordinary / np.diag(blend))] * 2)
+    kept = changes ** np.interp(unexplained, recipe.unexplained, (1, 0))
+    wanted = variances * kept.clip(1 / recipe.largest_change, recipe.largest_change)
+    # Of any variance that is lacking, the usual share is unrelated to the other assets.
+    blend += np.diag(unexplained * np.maximum(wanted - np.diag(blend), 0))
+    return to_correlation(blend) * np.sqrt(np.outer(wanted, wanted))

@@ -1,0 +1,84 @@
+"""The recommended model of many assets."""
+
+from typing import TYPE_CHECKING
+
+from qarch_econ._common.aliases import Dates, Position
+from qarch_econ._common.arguments import one_of
+from qarch_econ._common.workers import Workers
+from qarch_econ._inputs.assets import Assets
+from qarch_econ._model.recipes import NEWEST
+from qarch_econ._portfolio.members import Candidates, announce
+from qarch_econ._portfolio.recipe import PORTFOLIO_RECIPES
+from qarch_econ._portfolio.result import Portfolio, portfolio_of
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+
+def auto_portfolio(
+    data: Assets,
+    measure: Assets | None = None,
+    *,
+    last_obs: Position = None,
+    events: Dates = None,
+    trading_days: Dates = None,
+    units: str | None = None,
+    recipe: str | None = None,
+    n_jobs: int | None = None,
+    client: "Client | None" = None,
+    progress: bool | None = None,
+) -> Portfolio:
+    r"""Fit `auto_qarch` to each of many assets, and join them by correlations with a long memory.
+
+    .. math:: H_t^{-1} \propto (D_t R_t D_t)^{-1} + S_t^{-1}
+
+    :math:`D_t` has the assets' own forecast volatilities. :math:`R_t` is the mean product of their
+    standardised returns under a q-exponential kernel, with its eigenvalues shrunk and its market
+    factor following a shorter memory. :math:`S_t` is the same mean of the returns themselves, which
+    keeps near-exact relations such as a triangle of currencies.
+
+    Parameters
+    ----------
+    data : dict or DataFrame
+        A dict of bars, closes or returns by name; a frame with a column of returns or of closes for
+        each asset; a stacked table with a column such as ``ticker``; or yfinance's frame of several
+        tickers. Each asset keeps its own dates, and NaN marks a day on which it did not trade.
+    measure : DataFrame, dict or False, optional
+        As for `auto_qarch`, by asset. False uses the closes alone.
+    last_obs : int or date, optional
+        The fit uses the returns before this one. Forecasts then start from the last fitted day, and
+        `Portfolio.at` and `Portfolio.covariances` reach the later ones.
+    events, trading_days : optional
+        As for `auto_qarch`: the same for all, or by asset in a dict. ``events`` may be a table with
+        a column ``ticker``.
+    units : {"log percent", "log decimal", "simple percent", "simple decimal"}, optional
+        What the returns are. Only figures in money need this, and prices imply the first.
+    recipe : {"0.3"}, optional
+        The release whose recipe to use; by default the newest.
+    n_jobs, client, progress : optional
+        As for `fit_many`.
+
+    Returns
+    -------
+    Portfolio
+        The fits, and their covariances and risk figures.
+
+    Warns
+    -----
+    DataWarning
+        If some asset cannot be fitted. `Portfolio.excluded` names each, with its cause.
+
+    Raises
+    ------
+    SizeLimitError
+        With more than 2,000 assets, or 10,000,000 returns in all.
+    """
+    numbers = PORTFOLIO_RECIPES[
+        one_of("recipe", NEWEST if recipe is None else recipe, PORTFOLIO_RECIPES)
+    ]
+    workers = Workers(n_jobs, client)
+    assets = Candidates(data, units, measure=measure, events=events, trading_days=trading_days)
+    members = assets.fitted(assets.stop(last_obs), numbers.name, workers, progress)
+    book = portfolio_of(members, numbers, at_end=False)
+    announce(book.excluded, members.warnings, len(members.names))
+    return book

@@ -1,0 +1,114 @@
+"""What is held of each asset, and what a move of the assets does to it."""
+
+import difflib
+from collections.abc import Hashable, Mapping, Sequence
+from numbers import Real
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from qarch_econ._common.option_names import option
+from qarch_econ._common.warn import warn
+from qarch_econ.exceptions import DataError, DataWarning, ParameterError
+
+ByAsset: TypeAlias = Mapping[Any, float] | pd.Series | ArrayLike
+# What a return of 1 is as a fraction, and whether it is a logarithm.
+UNITS = {
+    "log percent": (0.01, True),
+    "log decimal": (1.0, True),
+    "simple percent": (0.01, False),
+    "simple decimal": (1.0, False),
+}
+# No book is levered this many times.
+_MOST_GROSS_WEIGHT = 1000
+
+
+class Holdings(NamedTuple):
+    """Amounts of the assets, such that the gain on a small move is their product with it."""
+
+    amounts: np.ndarray
+    # For money in assets with log returns, what turns those into natural logarithms; else None.
+    to_logs: float | None = None
+
+    def gains(self, means: np.ndarray, variances: np.ndarray | float = 0.0) -> np.ndarray:
+        """Return each asset's expected gain, given the mean and variance of its return."""
+        if (unit := self.to_logs) is None:
+            return self.amounts * means
+        return self.amounts / unit * np.expm1(unit * means + unit**2 * variances / 2)
+
+
+def holdings_of(
+    weights: ByAsset | None,
+    positions: ByAsset | None,
+    names: Sequence[Hashable],
+    excluded: Mapping[Hashable, str],
+    units: str | None,
+) -> Holdings:
+    """Return the holdings in the order of ``names``."""
+    if (weights is None) == (positions is None):
+        raise ParameterError("Give either weights, or positions in money.")
+    argument, given = ("weights", weights) if positions is None else ("positions", positions)
+    amounts = np.nan_to_num(by_name(given, argument, names, excluded, zero_is_nothing=True))
+    if not amounts.any():
+        raise ParameterError(f"{option(argument)} are all zero.")
+    if positions is None:
+        if (gross := np.abs(amounts).sum()) > _MOST_GROSS_WEIGHT:
+            warn(
+                f"The weights add up to {gross:,.0f} without their signs, so they look like money. "
+                f"This figure is then not in money: pass them as {option('positions=')}.",
+                DataWarning,
+            )
+        return Holdings(amounts)
+    if units is None:
+        raise ParameterError(
+            "A figure in money needs the returns' unit, which only prices would show. Fit with "
+            f"{option('units=')} set to one of {', '.join(map(repr, UNITS))}."
+        )
+    unit, is_log = UNITS[units]
+    return Holdings(amounts * unit, unit if is_log else None)
+
+
+def by_name(
+    given: Any,
+    argument: str,
+    names: Sequence[Hashable],
+    excluded: Mapping[Hashable, str],
+    *,
+    zero_is_nothing: bool = False,
+) -> np.ndarray:
+    """Return a number for each of ``names``, and NaN for those that were not given one."""
+    if not isinstance(given, Mapping | pd.Series):
+        count = len(given) if isinstance(given, list | tuple | np.ndarray) and np.ndim(given) else 0
+        if count != len(names) or any(name not in names for name in excluded) or excluded:
+            raise ParameterError(
+                f"{option(argument)} must be a dict or a Series by asset. A list serves only if "
+                f"it has a number for each of the {len(names):,} assets, and none was excluded."
+            )
+        given = dict(zip(names, given, strict=True))
+    if isinstance(given, pd.Series) and not given.index.is_unique:
+        repeated = given.index[given.index.duplicated()][0]
+        raise ParameterError(f"{option(argument)} has {repeated!r} more than once. Add them up.")
+    places, values = {name: i for i, name in enumerate(names)}, np.full(len(names), np.nan)
+    for name, value in given.items():
+        if isinstance(value, bool) or not isinstance(value, Real) or not np.isfinite(float(value)):
+            raise ParameterError(
+                f"{option(argument)} has {value!r} for {name!r}, which is no number."
+            )
+        if name in excluded:
+            if value == 0 and zero_is_nothing:
+                continue
+            raise DataError(f"{option(argument)} has {name!r}, which is excluded. {excluded[name]}")
+        if name not in places:
+            raise ParameterError(f"{option(argument)} has {unknown_asset(name, names)}")
+        values[places[name]] = value
+    return values
+
+
+def unknown_asset(name: Hashable, names: Sequence[Hashable]) -> str:
+    """Say that a name is none of the assets', and which one may have been meant."""
+    spellings = {str(each).casefold(): each for each in names}
+    near = difflib.get_close_matches(str(name).casefold(), spellings, 1)
+    hint = f" Did you mean {spellings[near[0]]!r}?" if near else ""
+    return f"{name!r}, which is not an asset of this portfolio.{hint}"

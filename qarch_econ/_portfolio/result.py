@@ -1,0 +1,524 @@
+"""A fitted portfolio."""
+
+import os
+from collections.abc import Hashable, Iterator, Mapping
+from dataclasses import replace
+from functools import cached_property, partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from statsmodels.iolib.summary import Summary
+
+from qarch_econ._common.aliases import Dates, Position
+from qarch_econ._common.arguments import Seed, one_of, true_or_false, whole_number
+from qarch_econ._common.dates import label
+from qarch_econ._inputs.assets import Assets
+from qarch_econ._model.result import QARCHResult
+from qarch_econ._model.storage.lineage import Lineage
+from qarch_econ._portfolio import origins
+from qarch_econ._portfolio.history import History, index_of
+from qarch_econ._portfolio.holdings import ByAsset, Holdings, by_name, holdings_of, unknown_asset
+from qarch_econ._portfolio.members import Members, announce, check_enough, updated
+from qarch_econ._portfolio.outlook import FEWEST_PATHS, Outlook
+from qarch_econ._portfolio.recipe import PortfolioRecipe
+from qarch_econ._portfolio.scenario import day_after, implied_moves
+from qarch_econ._portfolio.shrinkage import to_correlation
+from qarch_econ._portfolio.storage import read_portfolio, write_portfolio
+from qarch_econ._portfolio.summary import asset_index, asset_table, notes_on, summarize
+from qarch_econ.exceptions import ParameterError
+
+
+class Portfolio:
+    """The fits of many assets, with forecasts of their covariance and of a book's risk.
+
+    `auto_portfolio` and `load` make it, and ``portfolio[name]`` is one asset's `QARCHResult`.
+    Every forecast starts from the `origin`. Figures for weights are in the unit of the returns,
+    and those for positions in money.
+    """
+
+    _lineage: Lineage | None = None
+
+    def __init__(self, members: Members, history: History, origin: int) -> None:
+        self._members, self._history, self._outlook = members, history, Outlook(history, origin)
+
+    def __repr__(self) -> str:
+        excluded = f", {len(self.excluded):,} excluded" * bool(self.excluded)
+        return f"<{type(self).__name__} of {len(self):,} assets at {label(self.origin)}{excluded}>"
+
+    def __getitem__(self, name: Hashable) -> QARCHResult:
+        if name in self._members.fits:
+            return self._members.fits[name]
+        if name in self.excluded:
+            raise KeyError(f"{name!r} has no fit. {self.excluded[name]}")
+        raise KeyError(f"You asked for {unknown_asset(name, self._members.names)}")
+
+    def __iter__(self) -> Iterator[Hashable]:
+        return iter(self._outlook.names)
+
+    def __len__(self) -> int:
+        return len(self._outlook.names)
+
+    @property
+    def assets(self) -> list[Hashable]:
+        """The assets that have a forecast, in the order in which they were given."""
+        return list(self._outlook.names)
+
+    @property
+    def excluded(self) -> dict[Hashable, str]:
+        """Why each other asset has none. A weight on one of these is an error."""
+        return self._outlook.silent | self._members.errors
+
+    @property
+    def origin(self) -> Any:
+        """The last day that the forecasts have seen."""
+        return self._history.index[self._outlook.origin]
+
+    @property
+    def recipe(self) -> str:
+        """The name of the recipe."""
+        return self._history.recipe.name
+
+    @property
+    def units(self) -> str | None:
+        """What the returns are, such as "log percent"; None if that is not known."""
+        return self._members.units
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row for each asset that was given.
+
+        The columns are its ``first`` and ``last`` return, ``nobs``, whether it has a ``measure``,
+        the next day's ``volatility`` in `covariance` and its ``own_volatility`` by its own fit, and
+        any ``error`` or ``warning``.
+        """
+        return self._table.copy()
+
+    @cached_property
+    def _table(self) -> pd.DataFrame:
+        return asset_table(self._members, self._outlook, self.excluded)
+
+    @property
+    def notes(self) -> list[str]:
+        """What was done about late, stale and excluded assets, and each asset's warnings."""
+        return notes_on(self._outlook, self._table)
+
+    def summary(self) -> Summary:
+        """Return the assets and the `notes`, as text, HTML or LaTeX."""
+        return summarize(self._outlook, self._table, self.notes)
+
+    def at(self, origin: Position) -> "Portfolio":
+        """Return the same fit, with its forecasts from another day.
+
+        Parameters
+        ----------
+        origin : int or date
+            The last day to be seen; -1 is the last of the data. Before the fit ends, the
+            parameters have seen later days too.
+
+        Returns
+        -------
+        Portfolio
+            This one is unchanged.
+        """
+        return self._like(
+            self._members, self._history, origins.row_of("origin", origin, self._history)
+        )
+
+    def _like(self, members: Members, history: History, origin: int) -> "Portfolio":
+        other = Portfolio(members, history, origin)
+        other._lineage = self._lineage
+        return other
+
+    def _square(self, matrix: np.ndarray) -> pd.DataFrame:
+        self._outlook.warn_of_doubts()
+        index = asset_index(self.assets)
+        return pd.DataFrame(matrix, index, index.rename(None), copy=True)
+
+    def covariance(self, horizon: int = 1) -> pd.DataFrame:
+        """Return the covariance of the returns summed over the next days.
+
+        Its diagonal is the sum of each asset's own forecast variances, unless the other assets
+        explain over 60% of that asset's variance. It then stays within a factor of two of that.
+
+        Parameters
+        ----------
+        horizon : int
+            The number of days. An asset that also trades on weekends has their variance too.
+
+        Returns
+        -------
+        DataFrame
+            A positive definite matrix, by `assets`.
+        """
+        return self._square(self._outlook.covariance(horizon))
+
+    def correlation(self, horizon: int = 1) -> pd.DataFrame:
+        """Return `covariance`, scaled to a unit diagonal."""
+        return self._square(to_correlation(self._outlook.covariance(horizon)))
+
+    def covariances(self, start: Position = None, horizon: int = 1) -> pd.DataFrame:
+        """Return the `covariance` from each of a run of origins, up to the end of the data.
+
+        Parameters
+        ----------
+        start : int or date, optional
+            The first origin; by default the earliest that has enough days before it.
+        horizon : int
+            As for `covariance`.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by origin and asset, as pandas' ``rolling().cov()`` is. An asset has NaN before
+            it lists and after it stops trading.
+        """
+        return origins.matrices(self._history, start, horizon, lambda matrix: matrix)
+
+    def correlations(self, start: Position = None, horizon: int = 1) -> pd.DataFrame:
+        """Return `covariances`, each scaled to a unit diagonal."""
+        return origins.matrices(self._history, start, horizon, to_correlation)
+
+    def _holdings(self, weights: ByAsset | None, positions: ByAsset | None) -> Holdings:
+        holdings = holdings_of(weights, positions, self.assets, self.excluded, self.units)
+        self._outlook.warn_of_doubts(holdings.amounts != 0)
+        return holdings
+
+    def volatility(
+        self, weights: ByAsset | None = None, horizon: int = 1, *, positions: ByAsset | None = None
+    ) -> float:
+        r"""Return the standard deviation of a book's return, :math:`\sqrt{w' H w}`.
+
+        Parameters
+        ----------
+        weights : dict or Series
+            By asset; negative for a short position, and zero for an asset that is left out. They
+            need not sum to 1. The book's return is the weighted sum of the assets' returns.
+        horizon : int
+            The number of days summed.
+        positions : dict or Series, optional
+            Amounts of money, in place of the weights.
+
+        Returns
+        -------
+        float
+            In the unit of the returns, or in money.
+        """
+        amounts = self._holdings(weights, positions).amounts
+        return float(np.sqrt(amounts @ self._outlook.covariance(horizon) @ amounts))
+
+    def value_at_risk(
+        self,
+        weights: ByAsset | None = None,
+        p: float = 0.01,
+        horizon: int = 1,
+        *,
+        positions: ByAsset | None = None,
+        method: str = "adaptive",
+        start: Position = None,
+        simulations: int | None = None,
+        seed: Seed = None,
+    ) -> float | pd.Series:
+        r"""Return the loss that a book exceeds with probability ``p``: :math:`-q_p \sqrt{w' H w}`.
+
+        For one day :math:`q_p` is the quantile of the book's own past standardised returns, and for
+        more it is that of joint paths. Positions in money are revalued at simple returns.
+
+        Parameters
+        ----------
+        weights, horizon, positions
+            As for `volatility`.
+        p : float
+            The probability of a worse loss.
+        method : {"adaptive", "historical"}
+            "adaptive" corrects the figure by the book's past one-day breaches, as in
+            `QARCHResult.value_at_risk`.
+        start : int or date, optional
+            The first of a run of origins, up to the end of the data. Only for one day.
+        simulations : int, optional
+            The paths for several days: by default from 10,000 to 100,000, fewer for more assets.
+        seed : int or Generator, optional
+            Of those paths. By default they repeat.
+
+        Returns
+        -------
+        float or Series
+            A positive loss; with ``start``, one for each origin.
+        """
+        holdings, options = (
+            self._holdings(weights, positions),
+            (p, horizon, method, simulations, seed),
+        )
+        if start is None:
+            return float(self._outlook.tail_losses(holdings, *options, shortfall=False).sum())
+        return origins.tail_losses(self._outlook, holdings, start, *options, shortfall=False)
+
+    def expected_shortfall(
+        self,
+        weights: ByAsset | None = None,
+        p: float = 0.025,
+        horizon: int = 1,
+        *,
+        positions: ByAsset | None = None,
+        method: str = "adaptive",
+        start: Position = None,
+        simulations: int | None = None,
+        seed: Seed = None,
+    ) -> float | pd.Series:
+        """Return the mean loss beyond the value at risk.
+
+        Parameters
+        ----------
+        weights, p, horizon, positions, method, start, simulations, seed
+            As for `value_at_risk`.
+
+        Returns
+        -------
+        float or Series
+            A positive loss; with ``start``, one for each origin.
+        """
+        holdings, options = (
+            self._holdings(weights, positions),
+            (p, horizon, method, simulations, seed),
+        )
+        if start is None:
+            return float(self._outlook.tail_losses(holdings, *options, shortfall=True).sum())
+        return origins.tail_losses(self._outlook, holdings, start, *options, shortfall=True)
+
+    def contributions(
+        self,
+        weights: ByAsset | None = None,
+        horizon: int = 1,
+        *,
+        of: str = "volatility",
+        positions: ByAsset | None = None,
+        p: float | None = None,
+        method: str | None = None,
+        simulations: int | None = None,
+        seed: Seed = None,
+    ) -> pd.Series:
+        r"""Return each asset's part of a figure. The parts add up to it, and a hedge's is negative.
+
+        Of the volatility, asset :math:`i` has :math:`w_i (H w)_i / \sqrt{w' H w}`. Of a loss, it
+        has what it is expected to lose when the book loses that much.
+
+        Parameters
+        ----------
+        weights, horizon, positions
+            As for `volatility`.
+        of : {"volatility", "value_at_risk", "expected_shortfall"}
+            The figure.
+        p, method, simulations, seed : optional
+            As for that figure, and with its defaults.
+
+        Returns
+        -------
+        Series
+            By `assets`.
+        """
+        of = one_of("of", of, ("volatility", "value_at_risk", "expected_shortfall"))
+        holdings, shortfall = self._holdings(weights, positions), of == "expected_shortfall"
+        if of != "volatility":
+            p = (0.025 if shortfall else 0.01) if p is None else p
+            options = (p, horizon, "adaptive" if method is None else method, simulations, seed)
+            parts = self._outlook.tail_losses(holdings, *options, shortfall=shortfall)
+        elif any(each is not None for each in (p, method, simulations, seed)):
+            raise ParameterError(
+                "p, method, simulations and seed have no effect on the volatility."
+            )
+        else:
+            parts = holdings.amounts * (self._outlook.covariance(horizon) @ holdings.amounts)
+            parts /= np.sqrt(parts.sum())
+        return pd.Series(parts + 0.0, asset_index(self.assets), name=of)
+
+    def simulate(
+        self, horizon: int = 10, simulations: int = 1000, *, seed: Seed = None
+    ) -> pd.DataFrame:
+        """Return joint paths of the assets' returns.
+
+        Each step draws a whole past day, so assets that have crashed together do so again. The
+        draws are moved to the forecast correlations, and each asset's volatility responds to them.
+
+        Parameters
+        ----------
+        horizon : int
+            The number of days.
+        simulations : int
+            The number of paths.
+        seed : int or Generator, optional
+            By default the paths repeat.
+
+        Returns
+        -------
+        DataFrame
+            A column an asset, indexed by ``path`` and ``step``. The returns have mean zero.
+        """
+        count, horizon = whole_number("simulations", simulations), whole_number("horizon", horizon)
+        self._outlook.warn_of_doubts()
+        paths = self._outlook.paths(np.arange(len(self)), max(count, FEWEST_PATHS), horizon, seed)
+        values = np.empty((len(self), count * horizon))
+        for row, own in zip(values, paths, strict=True):
+            row[:] = own[:count].ravel()
+        steps = pd.MultiIndex.from_product(
+            [range(count), range(1, horizon + 1)], names=["path", "step"]
+        )
+        return pd.DataFrame(values.T, steps, asset_index(self.assets), copy=False)
+
+    def scenario(self, moves: Mapping[Any, float] | pd.Series) -> "PortfolioScenario":
+        r"""Return what follows if some assets make the given moves on the next day.
+
+        The others are expected to move by :math:`H_{21} H_{11}^{-1} r_1`, counting what a market
+        that closes earlier makes up a day later.
+
+        Parameters
+        ----------
+        moves : dict or Series
+            Returns by asset, in their own unit: ``{"SPY": -7}`` if that is percent.
+
+        Returns
+        -------
+        PortfolioScenario
+            The moves and a book's loss, and every forecast for the days after.
+        """
+        if not isinstance(moves, Mapping | pd.Series) or not len(moves):
+            raise ParameterError(
+                "moves must give the return of some asset by name, as {'SPY': -7}."
+            )
+        shocks = by_name(moves, "moves", self.assets, self.excluded)
+        self._outlook.warn_of_doubts(~np.isnan(shocks))
+        return PortfolioScenario(self, *implied_moves(self._outlook, shocks))
+
+    def update(
+        self,
+        data: Assets,
+        measure: Assets | None = None,
+        *,
+        accept_jumps: bool = False,
+        events: Dates = None,
+        trading_days: Dates = None,
+    ) -> "Portfolio":
+        """Return the portfolio after newer data, without a refit.
+
+        Each asset gets the checks of `QARCHResult.update`. One that fails them is `excluded`, with
+        a warning, until an update succeeds.
+
+        Parameters
+        ----------
+        data, measure, events, trading_days
+            As for `auto_portfolio`. The data should begin before the fit's end.
+        accept_jumps : bool
+            Whether to take new values that look like a split, a bad tick or another unit.
+
+        Returns
+        -------
+        Portfolio
+            Its origin is the last day of the data. This one is unchanged.
+        """
+        options = {"measure": measure, "events": events, "trading_days": trading_days}
+        members = updated(
+            self._members, data, true_or_false("accept_jumps", accept_jumps), **options
+        )
+        newer = portfolio_of(members, self._history.recipe, at_end=True)
+        newer._lineage = self._lineage
+        stopped = {k: why for k, why in newer._outlook.silent.items() if k not in self.excluded}
+        announce(stopped, {}, len(members.names))
+        return newer
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the fits and their data as JSON, for `load`. A failure leaves an old file whole.
+
+        Parameters
+        ----------
+        path : str or path
+            The file.
+
+        Raises
+        ------
+        SavedFitError
+            If this was loaded from that file, and another job has since saved later data or a new
+            fit there.
+        """
+        write = partial(
+            write_portfolio, path, self._members, self._history.recipe, self._outlook.origin
+        )
+        if self._lineage is None or not self._lineage.is_source(path):
+            return write()
+        return self._lineage.save(write, self._has_all_of)
+
+    def _has_all_of(self, path: Path) -> bool:
+        """Tell whether the fits in a file are these, on these returns or their first part."""
+        own = self._members.fits
+        return all(
+            name in own
+            and fit.params.equals(own[name].params)
+            and index_of(fit).equals(index_of(own[name])[: len(index_of(fit))])
+            for name, fit in read_portfolio(path)[0].fits.items()
+        )
+
+
+class PortfolioScenario(Portfolio):
+    """A portfolio on the evening of a day that has not happened. `Portfolio.scenario` makes it.
+
+    Its forecasts, such as `value_at_risk`, are for the days after that one.
+    """
+
+    def __init__(self, before: Portfolio, means: np.ndarray, variances: np.ndarray) -> None:
+        self._before, self._means, self._variances = before, means, variances
+        history = day_after(before._history, before._outlook.origin, means, variances)
+        members = replace(before._members, fits=history.fits, errors=before.excluded)
+        super().__init__(members, history, len(history.days) - 1)
+
+    @property
+    def moves(self) -> pd.Series:
+        """Each asset's return in the scenario: as it was given, or as it is then expected."""
+        return pd.Series(self._means, asset_index(self._before.assets), name="move", copy=True)
+
+    def loss(self, weights: ByAsset | None = None, *, positions: ByAsset | None = None) -> float:
+        """Return a book's loss at those `moves`; a gain is negative.
+
+        Parameters
+        ----------
+        weights, positions
+            As for `Portfolio.volatility`. Positions are revalued at simple returns.
+        """
+        holdings = holdings_of(
+            weights, positions, self._before.assets, self._before.excluded, self.units
+        )
+        return -float(holdings.gains(self._means).sum())
+
+    def update(self, *_: Any, **__: Any) -> Portfolio:
+        """Refuse, since real returns cannot follow made-up ones."""
+        raise ParameterError(
+            "A scenario cannot be updated. Update the portfolio that it came from."
+        )
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Refuse, since the file would pass made-up returns off as real."""
+        raise ParameterError("A scenario cannot be saved. Save the portfolio that it came from.")
+
+
+def _history_of(members: Members, recipe: PortfolioRecipe) -> History:
+    fits = {name: fit for name, fit in members.fits.items() if name not in members.errors}
+    check_enough(fits, members.errors)
+    return History(fits, recipe, members.last_fitted)
+
+
+def portfolio_of(members: Members, recipe: PortfolioRecipe, *, at_end: bool) -> Portfolio:
+    """Return the portfolio on the last day of its data, or else of its fit."""
+    history = _history_of(members, recipe)
+    last = history.days.numbers.searchsorted(members.last_fitted, "right")
+    return Portfolio(members, history, (len(history.days) if at_end else int(last)) - 1)
+
+
+def outlook_of(book: Portfolio) -> Outlook:
+    """Return the workings of a portfolio, for the layers above."""
+    return book._outlook
+
+
+def load_portfolio(path: str | os.PathLike[str]) -> Portfolio:
+    """Read what `Portfolio.save` wrote."""
+    members, recipe, origin, lineage = read_portfolio(path)
+    book = Portfolio(members, _history_of(members, recipe), origin)
+    book._lineage = lineage
+    return book

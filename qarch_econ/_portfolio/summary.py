@@ -1,0 +1,141 @@
+"""A portfolio in words and tables."""
+
+import textwrap
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+from statsmodels.iolib.summary import Summary
+
+from qarch_econ._common.dates import label
+from qarch_econ._common.outcomes import tidy
+from qarch_econ._common.summaries import WIDTH, EscapedSummary, titled_table
+from qarch_econ._common.words import counted
+from qarch_econ._portfolio.history import index_of
+from qarch_econ._portfolio.members import Members
+from qarch_econ._portfolio.outlook import Outlook
+from qarch_econ._portfolio.shrinkage import to_correlation
+
+# A variance is said to differ from the asset's own forecast beyond this ratio.
+_NOTABLE_CHANGE = 1.1
+_SHORT_HISTORY = 250
+
+
+def asset_table(members: Members, outlook: Outlook, excluded: dict) -> pd.DataFrame:
+    """Return a row for each asset that was given."""
+    history, origin = outlook.history, np.array([outlook.origin])
+    variances = dict(zip(outlook.names, np.diag(outlook.covariance(1)), strict=True))
+    places, rows = {name: i for i, name in enumerate(history.names)}, []
+    for name in members.names:
+        row: dict[str, object] = {}
+        if (fit := members.fits.get(name)) is not None:
+            index = index_of(fit)
+            row = {"first": index[0], "last": index[-1], "nobs": len(index)}
+            row["measure"] = fit.model.measure is not None
+        if name in variances:
+            row["volatility"] = np.sqrt(variances[name])
+            row["own_volatility"] = np.sqrt(
+                history.own_variances(places[name], origin, 1)[0].item()
+            )
+        remarks = [members.warnings.get(name), outlook.doubts.get(name)]
+        rows.append(
+            row | {"error": excluded.get(name), "warning": "\n".join(filter(None, remarks)) or None}
+        )
+    columns = [
+        "first",
+        "last",
+        "nobs",
+        "measure",
+        "volatility",
+        "own_volatility",
+        "error",
+        "warning",
+    ]
+    table = pd.DataFrame(rows, asset_index(members.names), columns)
+    return tidy(table).astype({"measure": "boolean"})
+
+
+def asset_index(names: list) -> pd.Index:
+    """Return the labels of some assets."""
+    return pd.Index(names, name="asset", tupleize_cols=False)
+
+
+def _some(names: list) -> str:
+    return ", ".join(map(str, names[:5])) + f" and {len(names) - 5:,} more" * (len(names) > 5)
+
+
+def notes_on(outlook: Outlook, table: pd.DataFrame) -> list[str]:
+    """Say how the data's raggedness was treated, and what else a reader should know."""
+    history, origin, names = (
+        outlook.history,
+        outlook.origin,
+        np.array([*outlook.names, None], object)[:-1],
+    )
+    notes = [f"{name} is excluded. {cause}" for name, cause in table["error"].dropna().items()]
+    if later := len(history.days) - 1 - origin:
+        notes.append(
+            f"The data go on for {counted(later, 'day')} after the origin, which are not used."
+        )
+    has_none = np.isnan(history.observed[: origin + 1, outlook.alive])
+    if closed := list(names[has_none[-1]]):
+        notes.append(
+            f"There is no return at {label(history.index[origin])} for {_some(closed)}. Each is "
+            "forecast from its own last close."
+        )
+    if late := list(names[has_none[0] & ((~has_none).sum(axis=0) < _SHORT_HISTORY)]):
+        notes.append(f"The correlations of {_some(late)} rest on under {_SHORT_HISTORY} days.")
+    leads = history.leads[np.ix_(outlook.alive, outlook.alive)]
+    if pairs := int((np.abs(leads) > 0.05).sum()) // 2:
+        first, second = names[list(np.unravel_index(np.abs(leads).argmax(), leads.shape))]
+        notes.append(
+            f"In {counted(pairs, 'pair')} of assets one follows the other by a day, as when "
+            f"markets close at different hours; most of all {first} and {second}. Figures for "
+            "several days allow for it."
+        )
+    ratios = (table["volatility"] / table["own_volatility"]) ** 2
+    if tied := list(ratios.index[np.abs(np.log(ratios)) > np.log(_NOTABLE_CHANGE)]):
+        notes.append(
+            f"The other assets nearly determine {_some(tied)}, so their variances here differ from "
+            "their own forecasts by over a tenth."
+        )
+    return notes + [
+        f"{name}: {line.partition('Warning: ')[2] or line}"
+        for name, cell in table["warning"].dropna().items()
+        for line in cell.splitlines()
+    ]
+
+
+def summarize(outlook: Outlook, table: pd.DataFrame, notes: list[str]) -> Summary:
+    """Return the assets and the notes, as text, HTML or LaTeX."""
+    history, count = outlook.history, len(outlook.names)
+    mean = (to_correlation(outlook.covariance(1)).sum() - count) / max(count * (count - 1), 1)
+    about = [
+        ["Recipe:", history.recipe.name, "  Assets:", f"{count:,} of {len(table):,}"],
+        ["Origin:", label(history.index[outlook.origin]), "  Mean correlation:", f"{mean:.3f}"],
+    ]
+    headers = ["first", "last", "returns", "measure", "volatility"]
+    used = table.dropna(subset="volatility").astype({"first": object, "last": object})
+
+    def build(escape: Callable[[str], str]) -> Summary:
+        rows = [
+            [
+                escape(str(name)),
+                label(first),
+                label(last),
+                str(nobs),
+                "yes" if has else "no",
+                f"{size:#.4g}",
+            ]
+            for name, first, last, nobs, has, size in used.iloc[:, :5].itertuples()
+        ]
+        summary = Summary()
+        summary.tables += [
+            titled_table("q-ARCH Portfolio", None, about),
+            titled_table("Assets", headers, rows),
+        ]
+        summary.add_extra_txt(
+            [escape(line) for note in notes for line in textwrap.wrap(note, WIDTH)]
+        )
+        return summary
+
+    return EscapedSummary(build)
