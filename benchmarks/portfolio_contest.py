@@ -87,7 +87,10 @@ def worst(own: pd.DataFrame, benchmark: pd.DataFrame) -> str:
         gains["qlike"].groupby(gains.index.year).mean(),
         gains[gains.index.year != 2020].mean(),
     )
-    return f"{years.idxmin()}: {years.min():.0f}; without 2020 {others['qlike']:.0f}, {others['equal']:.0f}"
+    return (
+        f"{years.idxmin()}: {years.min():.0f}; without 2020 {others['qlike']:.0f}, "
+        f"{others['equal']:.0f}"
+    )
 
 
 def risk_row(runs: list[PortfolioBacktest]) -> dict[str, str]:

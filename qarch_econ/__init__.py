@@ -40,6 +40,7 @@ if TYPE_CHECKING:
     from qarch_econ._portfolio.result import PortfolioScenario as PortfolioScenario
     from qarch_econ._reporting import Report as Report
     from qarch_econ._reporting import report as report
+    from qarch_econ._reporting import report_portfolio as report_portfolio
 
 # Names load on first use, so that `qarch --help` does not wait for the numerical stack.
 _HOMES = {
@@ -70,6 +71,7 @@ _HOMES = {
     "read_prices": "_data.files",
     "read_returns": "_data.files",
     "report": "_reporting",
+    "report_portfolio": "_reporting",
     "sample_bars": "_data.sample",
     "sample_returns": "_data.sample",
     "true_range": "_inputs.bars",

@@ -18,13 +18,14 @@ SECTIONS = {
         "regressors",
         "forecasting",
         "risk",
+        "portfolios",
         "comparing",
         "many-series",
         "diagnostics",
         "report",
         "command",
     ],
-    "Measurements": ["contest", "speed", "reliability", "replication"],
+    "Measurements": ["contest", "portfolio-contest", "speed", "reliability", "replication"],
     "Reference": ["model", "api", "internals"],
 }
 

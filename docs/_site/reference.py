@@ -12,6 +12,7 @@ import qarch_econ
 # By the folder that defines a name.
 TITLES = {
     "_model": "Models and results",
+    "_portfolio": "Portfolios",
     "_evaluation": "Backtests and comparisons",
     "_reporting": "Reports",
     "_data": "Reading data",

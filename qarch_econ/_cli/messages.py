@@ -14,6 +14,7 @@ _OPTIONS = (
     *("mean", "fixed", "bounds", "leverage", "acf_lags", "cov_type", "hold_back", "es_p", "var_p"),
     *("starting_values", "refit_every", "var_method", "var_horizon", "forecast_method"),
     *("forecast_start", "horizon", "events", "trading_days", "calendar", "until"),
+    *("weights", "positions", "units"),
 )
 
 
@@ -30,7 +31,8 @@ def flags(**names: str) -> dict[str, str]:
 # What the command says where the library's messages name an option.
 FLAGS = {
     **flags(**{name: name for name in _OPTIONS}),
-    **flags(n_jobs="jobs", x="regressor", x_variance="variance_regressor"),
+    **flags(n_jobs="jobs", moves="scenario", x="regressor", x_variance="variance_regressor"),
+    "units=log percent": "log-percent",
     "dayfirst=True": "--dayfirst",
     "dayfirst=False": "--monthfirst",
     "date_column=False": "--no-dates",

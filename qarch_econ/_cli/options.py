@@ -51,7 +51,7 @@ def _separator(text: str) -> str:
 
 
 def add_data(parser: ArgumentParser) -> None:
-    """Add the source of the series, and the options that settle an ambiguous file."""
+    """Add the source of the series, and how to read it."""
     add = parser.add_argument_group("data (by default, the bundled S&P 500 sample)").add_argument
     add(
         "file",
@@ -74,6 +74,11 @@ def add_data(parser: ArgumentParser) -> None:
         "--measure-asset", metavar="NAME", help="its asset, if that file has several"
     )
 
+    add_reading(parser)
+
+
+def add_reading(parser: ArgumentParser) -> None:
+    """Add the options that settle an ambiguous file."""
     group = parser.add_argument_group("reading a file (needed only when an error asks for them)")
     add = group.add_argument
     add("--column", metavar="NAME", help="heading, or position from 0 (default: adjusted close)")
@@ -106,7 +111,7 @@ def add_regressors(parser: ArgumentParser) -> None:
     add("--regressor", action="append", metavar="TERM", help="added to the mean")
 
 
-def add_calendar(parser: ArgumentParser, *, switches: bool = True) -> None:
+def add_calendar(parser: ArgumentParser, *, switches: bool = True, ticker: bool = True) -> None:
     """Add the events and the trading days, and perhaps the switches of the calendar factor."""
     group = parser.add_argument_group("calendar")
     if switches:
@@ -121,7 +126,8 @@ def add_calendar(parser: ArgumentParser, *, switches: bool = True) -> None:
         help="past and future dates of a scheduled event, with commas or in a CSV file; repeat it "
         "for more kinds",
     )
-    add("--earnings", **SWITCH, help="take the earnings dates of --ticker from Yahoo Finance")
+    if ticker:
+        add("--earnings", **SWITCH, help="take the earnings dates of --ticker from Yahoo Finance")
     add("--trading-days", metavar="CODE", help="an exchange, such as XNYS; or a file of its dates")
 
 

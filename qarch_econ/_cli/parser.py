@@ -182,6 +182,54 @@ def _add_simulate(commands: Commands) -> None:
     options.add_output(parser, "the series")
 
 
+def _add_portfolio(commands: Commands) -> None:
+    parser = commands.add_parser(
+        "portfolio",
+        prog="qarch portfolio",
+        usage="%(prog)s [file] (--weights BOOK | --positions BOOK) [options]",
+        help="forecast the risk of a book of many assets",
+        description="Forecast the risk of a book of many assets.",
+        examples=(
+            "portfolio prices.csv --weights SPY=0.6,TLT=0.4 --scenario SPY=-7",
+            "portfolio prices.csv --positions book.csv --save book.json --report risk.html",
+            "portfolio newer-prices.csv --positions book.csv --load book.json --json",
+        ),
+    )
+    add = parser.add_argument_group("data").add_argument
+    add("file", nargs="?", help="several assets, stacked or side by side; - is standard input")
+    add("--start", metavar="DATE", help="first row to use: 2020, 2020-03 or 2020-03-31")
+    add("--end", metavar="DATE", help="last row to use, included")
+    add("--no-range", **SWITCH, help="use closes only")
+    add(
+        "--units",
+        choices=("log-percent", "log-decimal", "simple-percent", "simple-decimal"),
+        help="of a file of returns; --positions needs it",
+    )
+    add("--load", metavar="FILE", help="use a saved portfolio, and append the file's new rows")
+    add("--accept-jumps", **SWITCH, help="append even a move that looks like a split or a bad tick")
+    add("--jobs", **COUNT, help="processes for the fits; -1 is one a core")
+    group = parser.add_argument_group(
+        "risk", "A BOOK is a CSV file with an asset and a number on each row, or NAME=X,NAME=X."
+    )
+    held = group.add_mutually_exclusive_group(required=True).add_argument
+    held("--weights", metavar="BOOK", help="shares of the book; negative for a short position")
+    held("--positions", metavar="BOOK", help="amounts of money, for figures in money")
+    add = group.add_argument
+    add("--horizon", **COUNT, default=10, help="days of the longer figures (default: 10)")
+    add("--var-p", **NUMBER, default=0.01, help="tail of the value at risk (default: 0.01)")
+    add("--es-p", **NUMBER, default=0.025, help="tail of the expected shortfall (default: 0.025)")
+    methods = ("adaptive", "historical")
+    add("--var-method", choices=methods, default=methods[0], help="(default: adaptive)")
+    add("--scenario", metavar="NAME=X", help="also show what follows these returns, as SPY=-7")
+    add("--seed", **COUNT, default=0, help="(default: 0)")
+    options.add_calendar(parser, switches=False, ticker=False)
+    options.add_reading(parser)
+    options.add_output(parser, "the contributions", save=True)
+    add = parser.add_argument_group("the page").add_argument
+    add("--report", metavar="FILE", help="write an HTML page, with correlations and a backtest")
+    add("--title", metavar="TEXT", help="its title")
+
+
 def parse(argv: Sequence[str] | None) -> Namespace:
     """Return the parsed arguments; with none, show the help."""
     parser = _Parser(
@@ -193,12 +241,13 @@ def parse(argv: Sequence[str] | None) -> Namespace:
             "compare --ticker AAPL --start 2010",
             "fit prices.csv --model qarch-auto --save fit.json",
             "forecast newer-prices.csv --load fit.json --json",
+            "portfolio prices.csv --weights weights.csv --report risk.html",
             "fit --help",
         ),
     )
     parser.add_argument("--version", action="version", version=f"qarch {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, title="commands")
-    for add in (_add_fit, _add_forecast, _add_compare, _add_report, _add_simulate):
+    for add in (_add_fit, _add_forecast, _add_compare, _add_report, _add_simulate, _add_portfolio):
         add(commands)
     words = list(sys.argv[1:] if argv is None else argv)
     arguments, unknown = parser.parse_known_args(words or ["--help"])

@@ -14,13 +14,17 @@ from qarch_econ.exceptions import ParameterError
 
 def check_paths(arguments: Namespace) -> None:
     """Refuse an output that cannot be written, or that would replace an input."""
-    named = given(arguments, ("file", "realized", "measure", "load", "save", "output"))
+    named = given(arguments, ("file", "realized", "measure", "load", "save", "output", "report"))
     named |= {f"regressor {i}": one.file for i, one in enumerate(terms_in(arguments)) if one.file}
     lists = [text for _, text in event_sources(arguments)]
-    lists += given(arguments, ["trading_days"]).values()
-    named |= {f"dates {i}": text for i, text in enumerate(lists) if is_file_name(text)}
+    lists += given(arguments, ["trading_days", "weights", "positions"]).values()
+    named |= {
+        f"list {i}": text
+        for i, text in enumerate(lists)
+        if is_file_name(text) or os.path.isfile(text)
+    }
     paths = {name: Path(text).expanduser().resolve() for name, text in named.items()}
-    for name in given(arguments, ("save", "output")):
+    for name in given(arguments, ("save", "output", "report")):
         path, option = paths[name], f"{flag(name)} {named[name]}"
         try:
             checked_target(named[name])
@@ -35,7 +39,10 @@ def check_paths(arguments: Namespace) -> None:
     if "output" in paths:
         suffix, page = paths["output"].suffix.lower(), arguments.command == "report"
         if suffix in (".csv" if page else ".html", ".json", ".xlsx", ".tex", ".pdf"):
-            raise ParameterError(f"--output writes {'HTML' if page else 'CSV'}, not {suffix}.")
+            other = " --report writes the page." * (arguments.command == "portfolio")
+            raise ParameterError(
+                f"--output writes {'HTML' if page else 'CSV'}, not {suffix}.{other}"
+            )
 
 
 def _is_within(path: Path, taken: Path) -> bool:

@@ -64,7 +64,8 @@ def holdings_of(
     if units is None:
         raise ParameterError(
             "A figure in money needs the returns' unit, which only prices would show. Fit with "
-            f"{option('units=')} set to one of {', '.join(map(repr, UNITS))}."
+            f"{option('units')} set to log or simple, and percent or decimal, such as "
+            f"{option('units=log percent', repr('log percent'))}."
         )
     unit, is_log = UNITS[units]
     return Holdings(amounts * unit, unit if is_log else None)

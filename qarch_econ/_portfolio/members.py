@@ -187,7 +187,7 @@ def _units(given: str | None, priced: list[Hashable], names: list[Hashable]) -> 
         other = next(name for name in names if name not in priced)
         raise DataError(
             f"{priced[0]!r} has prices, which become percent log returns, and {other!r} has "
-            "returns. If those are in the same unit, say so with units='log percent'."
+            f"returns. If those are in the same unit, set {option('units')} to say so."
         )
     return "log percent"
 

@@ -1,6 +1,7 @@
-"""One page that sets q-ARCH beside GARCH and the data."""
+"""HTML pages: q-ARCH beside GARCH and the data, and the risk of a book."""
 
 from qarch_econ._reporting.assembly import report
 from qarch_econ._reporting.page import Report
+from qarch_econ._reporting.portfolio_page import report_portfolio
 
-__all__ = ["Report", "report"]
+__all__ = ["Report", "report", "report_portfolio"]

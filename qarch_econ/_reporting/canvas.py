@@ -4,13 +4,14 @@ import io
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib import dates, ticker
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
-from qarch_econ._reporting.study import GARCH, OURS, Study, dates_of
+from qarch_econ._reporting.study import GARCH, OURS, dates_of
 
 # Blue and vermilion stay apart for colour-blind readers, and the dashes do so in grey print.
 COLORS = {OURS: "#0072b2", GARCH: "#d55e00"}
@@ -55,14 +56,14 @@ def new_axes(xlabel: str, ylabel: str, *, wide: bool = False) -> tuple[Figure, A
     return figure, ax
 
 
-def time_axes(study: Study, ylabel: str) -> tuple[Figure, Axes, np.ndarray]:
+def time_axes(index: pd.Index, ylabel: str) -> tuple[Figure, Axes, np.ndarray]:
     """Return a wide figure over time, and where each return goes on it."""
-    moments = dates_of(study.returns.index)
+    moments = dates_of(index)
     figure, ax = new_axes("Observation" if moments is None else "Date", ylabel, wide=True)
     ax.margins(x=0.005)
     if moments is None:
         ax.xaxis.set_major_formatter("{x:,.0f}")
-        return figure, ax, np.arange(len(study.returns))
+        return figure, ax, np.arange(len(index))
     locator = dates.AutoDateLocator(minticks=3, maxticks=7)
     ax.xaxis.set_major_locator(locator)
     ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, usetex=False))

@@ -19,7 +19,7 @@ _MOST_STROKES = 2_000
 
 def volatility(study: Study) -> Chart:
     """Draw both models' volatility over the sizes of the returns."""
-    figure, ax, x = canvas.time_axes(study, f"Volatility ({study.units})")
+    figure, ax, x = canvas.time_axes(study.returns.index, f"Volatility ({study.units})")
     sizes = study.returns.abs().to_numpy()
     ax.plot(*_outline(x, sizes), color=canvas.FAINT, linewidth=0.6, label="Absolute return")
     for name, layer in ((OURS, 3), (GARCH, 2)):
@@ -151,7 +151,7 @@ def breaches(study: Study, comparison: Comparison) -> Chart:
     rows = forecasts[(forecasts["horizon"] == 1) & forecasts["model"].isin(PAIR)]
     if rows["value_at_risk"].isna().all():
         raise EstimationError("Neither model gave a forecast out of sample.")
-    figure, ax, x = canvas.time_axes(study, f"Return ({study.units})")
+    figure, ax, x = canvas.time_axes(study.returns.index, f"Return ({study.units})")
     first = study.returns.index.get_loc(rows["target"].iloc[0])
     x, returns = x[first:], study.returns.iloc[first:]
     ax.plot(x, returns.to_numpy(), color=canvas.FAINT, linewidth=0.6)

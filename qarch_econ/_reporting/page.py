@@ -29,7 +29,7 @@ _TEMPLATES = Environment(
 )
 _RANDOM_ID = re.compile(r'(?<=["#])[mp][0-9a-f]{10}\b')
 # These take a whole row of the page; the others share one.
-_WIDE_TABLES = ("comparison", "risk", "residual_tests", "laws", "statistics", "scorecard")
+_WIDE_TABLES = ("figures", "comparison", "risk", "residual_tests", "laws", "statistics", "scorecard")
 
 
 class Heading(NamedTuple):
@@ -42,14 +42,14 @@ class Heading(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Report:
-    """The contents of a page, as `report` returns them. Printing it gives the verdict.
+    """The contents of a page from `report` or `report_portfolio`. Printing it gives the verdict.
 
     Attributes
     ----------
     verdict : list of str
         The findings in plain sentences.
     path : Path or None
-        The file that `report` wrote.
+        The file that was written.
     figures : dict of Figure
         The page's figures by name. pyplot does not know them, so none needs closing.
     tables : dict of DataFrame

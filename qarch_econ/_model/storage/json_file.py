@@ -51,8 +51,10 @@ class Format(NamedTuple):
             raise SavedFitError(
                 f"{path} is damaged or is not a saved {self.kind}: it is not JSON ({error})."
             ) from None
-        if not isinstance(document, dict) or document.get("format") != self.name:
-            raise SavedFitError(f"{path} is not a {self.kind} saved by qarch_econ.")
+        if (found := isinstance(document, dict) and document.get("format")) != self.name:
+            kind = str(found).partition("qarch_econ ")[2]
+            other = f" It holds a {kind}." if kind.isalpha() else ""
+            raise SavedFitError(f"{path} is not a {self.kind} saved by qarch_econ.{other}")
         version = document.get("version")
         if type(version) is not int or version < 1:
             raise SavedFitError(f"{path} is damaged: its format version is {version!r}.")

@@ -1,0 +1,207 @@
+"""``qarch portfolio``."""
+
+import math
+from argparse import Namespace
+from collections.abc import Hashable
+from typing import Any
+
+import pandas as pd
+
+from qarch_econ._cli import inputs, output, timetable
+from qarch_econ._cli.messages import flag, given, note, printable, refuse
+from qarch_econ._cli.options import FILE_OPTIONS
+from qarch_econ._cli.terms import is_file_name
+from qarch_econ._common.arguments import real_number, whole_number
+from qarch_econ._common.dates import label
+from qarch_econ._common.warn import warn
+from qarch_econ._common.words import counted
+from qarch_econ._data.amounts import read_amounts
+from qarch_econ._data.provenance import Reading
+from qarch_econ._portfolio.fitting import auto_portfolio
+from qarch_econ._portfolio.result import Portfolio, load_portfolio, outlook_of
+from qarch_econ._portfolio.risk_tables import RiskTables, risk_tables
+from qarch_econ._reporting.portfolio_page import portfolio_page
+from qarch_econ.exceptions import DataError, DataWarning, ParameterError
+
+
+def run(arguments: Namespace) -> None:
+    """Show a book's risk, from a new fit or from a saved one brought up to date."""
+    for name in ("var_p", "es_p"):
+        real_number(name, getattr(arguments, name), 0, 0.5)
+    whole_number("horizon", arguments.horizon)
+    kind = "weights" if arguments.positions is None else "positions"
+    held, moves = (
+        _held(arguments, kind),
+        arguments.scenario and _pairs(arguments.scenario, "scenario"),
+    )
+    book = _fitted(arguments) if arguments.load is None else _updated(arguments)
+    if arguments.save is not None:  # Tonight's data are good whatever is wrong with the weights.
+        book.save(arguments.save)
+        note(f"Saved the portfolio to {arguments.save}.")
+    holdings = {kind: _by_asset(held, book)}
+    settings = {name: getattr(arguments, name) for name in ("horizon", "var_p", "es_p", "seed")}
+    tables = risk_tables(book, holdings, method=arguments.var_method, **settings)
+    scenario = _scenario(book, _by_asset(moves, book), holdings, arguments) if moves else None
+    if arguments.report is not None:
+        portfolio_page(book, tables, arguments.title).save(arguments.report)
+        note(f"Wrote the report to {arguments.report}.")
+    assets = tables.contributions.reset_index()
+    output.show(
+        arguments,
+        assets,
+        lambda: {
+            "origin": book.origin,
+            "recipe": book.recipe,
+            "units": "money" if kind == "positions" else book.units,
+            **settings,
+            "var_method": arguments.var_method,
+            "risk": tables.risk.reset_index().to_dict("records"),
+            "contributions": assets.to_dict("records"),
+            "scenario": scenario,
+            "excluded": book.excluded,
+            "notes": book.notes,
+        },
+        lambda: _text(book, tables, scenario),
+    )
+
+
+def _pairs(text: str, argument: str) -> dict[str, float]:
+    """Read NAME=X,NAME=X. A name may have an equals sign, as Yahoo's GC=F does."""
+    found: dict[str, float] = {}
+    for item in text.split(","):
+        name, _, number = (part.strip() for part in item.rpartition("="))
+        try:
+            value = float(number)
+        except ValueError:
+            value = math.nan
+        if not name or name in found or not math.isfinite(value):
+            raise ParameterError(
+                f"{flag(argument)} takes NAME=X once for each asset; got {item!r}."
+            )
+        found[name] = value
+    return found
+
+
+def _held(arguments: Namespace, kind: str) -> dict[str, float]:
+    if arguments.report is None:
+        refuse(arguments, ["title"], "without --report")
+    text = getattr(arguments, kind)
+    amounts = (
+        read_amounts(text, kind) if is_file_name(text) or "=" not in text else _pairs(text, kind)
+    )
+    if kind == "weights" and abs(sum(amounts.values()) - 100) < 1:
+        warn(
+            "The weights add up to 100, so every figure is for 100 times the book. Write "
+            "60% or 0.6.",
+            DataWarning,
+        )
+    return amounts
+
+
+def _by_asset(amounts: dict[str, float], book: Portfolio) -> dict[Hashable, float]:
+    """Match names to the assets' in any case, and to those that are numbers."""
+    names = [*book.assets, *book.excluded]
+    known = {str(name).casefold(): name for name in names} | {str(name): name for name in names}
+    found: dict[Hashable, float] = {}
+    for text, amount in amounts.items():
+        name = known.get(text, known.get(text.casefold(), text))
+        found[name] = found.get(name, 0.0) + amount
+    return found
+
+
+def _data(arguments: Namespace) -> dict[str, Any]:
+    """Return the library's arguments for the file and its dates."""
+    readings, listed = inputs.read_all(arguments), timetable.read(arguments)
+    assets: dict[str, Any] = dict(readings)
+    for name, reading in readings.items():
+        if isinstance(reading, Reading):
+            assets[name] = reading.as_data()
+            for doubt in reading.doubts:
+                warn(f"{name}: {doubt}", DataWarning)
+    dates = {name: timetable.of_asset(listed, name) for name in readings}
+    events = {name: own["events"] for name, own in dates.items() if "events" in own}
+    if listed[0] and not events:
+        raise DataError(f"--events has none of the assets, such as {next(iter(readings))!r}.")
+    measure = False if arguments.no_range else None
+    return {"data": assets, "measure": measure, "events": events or None, "trading_days": listed[1]}
+
+
+def _fitted(arguments: Namespace) -> Portfolio:
+    refuse(arguments, ["accept_jumps"], "without --load")
+    if arguments.file is None:
+        raise ParameterError("Give a file with the prices of several assets, or --load.")
+    units = arguments.units and arguments.units.replace("-", " ")
+    return auto_portfolio(**_data(arguments), units=units, n_jobs=arguments.jobs)
+
+
+def _updated(arguments: Namespace) -> Portfolio:
+    refuse(arguments, ["units", "jobs"], "with --load")
+    saved = load_portfolio(arguments.load)
+    if arguments.file is None:
+        unused = (
+            *FILE_OPTIONS,
+            "start",
+            "end",
+            "no_range",
+            "accept_jumps",
+            "events",
+            "trading_days",
+        )
+        refuse(arguments, unused, "with --load and no file")
+        note(f"No new data were given; the saved portfolio ends on {label(saved.origin)}.")
+        return saved
+    book = saved.update(**_data(arguments), **given(arguments, ["accept_jumps"]))
+    if count := int((outlook_of(book).history.index > saved.origin).sum()):
+        note(
+            f"Appended {counted(count, 'day')} to the portfolio, which ended on "
+            f"{label(saved.origin)}."
+        )
+    else:
+        note(f"qarch: warning: there are no new days; the portfolio ends on {label(book.origin)}.")
+    return book
+
+
+def _scenario(
+    book: Portfolio, moves: dict[Hashable, float], holdings: dict[str, Any], arguments: Namespace
+) -> dict[str, Any]:
+    after, method = book.scenario(moves), arguments.var_method
+    return {
+        "moves": after.moves.to_dict(),
+        "loss": after.loss(**holdings),
+        "volatility": after.volatility(**holdings),
+        "value_at_risk": after.value_at_risk(**holdings, p=arguments.var_p, method=method),
+    }
+
+
+def _text(book: Portfolio, tables: RiskTables, scenario: dict[str, Any] | None) -> str:
+    def shown(table: pd.DataFrame) -> str:
+        rows = table.rename(index=lambda name: printable(str(name))).reset_index()
+        return rows.to_string(float_format=tables.spelled, index=False)
+
+    lines = [
+        f"Portfolio of {counted(len(book), 'asset')} at {label(book.origin)}, {tables.unit}",
+        f"The value at risk is at {100 * tables.var_p:g}%, and the expected shortfall at "
+        f"{100 * tables.es_p:g}% ({tables.method}).",
+        "",
+        shown(tables.risk),
+        "",
+        "Contributions to the figures for one day",
+        shown(tables.contributions),
+    ]
+    if scenario is not None:
+        moves = pd.Series(scenario["moves"], name="move").rename_axis("asset")
+        loss, size, limit = (
+            tables.spelled(scenario[k]) for k in ("loss", "volatility", "value_at_risk")
+        )
+        lines += [
+            "",
+            f"In the scenario the loss is {loss}. On the day after it the volatility is "
+            f"{size}, and "
+            f"the value at risk {limit}.",
+            output.as_text(
+                moves[tables.contributions.index]
+                .rename(index=lambda name: printable(str(name)))
+                .reset_index()
+            ),
+        ]
+    return "\n".join([*lines, *[""] * bool(book.notes), *map(printable, book.notes)])

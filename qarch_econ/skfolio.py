@@ -1,0 +1,92 @@
+"""A covariance estimator for skfolio. It needs ``pip install "qarch_econ[skfolio]"``."""
+
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from qarch_econ._common.aliases import Data
+from qarch_econ._common.arguments import whole_number
+from qarch_econ._common.dates import index_dates
+from qarch_econ._portfolio.fitting import auto_portfolio
+
+try:
+    from skfolio.moments import BaseCovariance
+    from sklearn.utils.validation import validate_data
+except ModuleNotFoundError as error:
+    raise ModuleNotFoundError(
+        'qarch_econ.skfolio needs skfolio: pip install "qarch_econ[skfolio]".', name=error.name
+    ) from error
+
+__all__ = ["QARCHCovariance"]
+
+
+class QARCHCovariance(BaseCovariance):
+    """The covariance of `qarch_econ.auto_portfolio`, for skfolio's priors and optimisers.
+
+    Parameters
+    ----------
+    horizon : int
+        The days for which the portfolio will be held. The estimate is the forecast for their sum,
+        divided by their number, so it is for one day as skfolio expects.
+    recipe, n_jobs : optional
+        As for `qarch_econ.auto_portfolio`.
+    nearest, higham, higham_max_iteration
+        As for skfolio's other estimators. The forecast is positive definite without them.
+
+    Attributes
+    ----------
+    covariance_ : ndarray
+        The forecast. An asset that is excluded has NaN, which is skfolio's mark of one that cannot
+        be held.
+    location_ : ndarray
+        Zeros, since the forecast is of the returns about zero.
+    portfolio_ : Portfolio
+        The fit behind it.
+    """
+
+    def __init__(
+        self,
+        horizon: int = 1,
+        recipe: str | None = None,
+        n_jobs: int | None = None,
+        nearest: bool = False,
+        higham: bool = False,
+        higham_max_iteration: int = 100,
+    ) -> None:
+        super().__init__(nearest=nearest, higham=higham, higham_max_iteration=higham_max_iteration)
+        self.horizon, self.recipe, self.n_jobs = horizon, recipe, n_jobs
+
+    def fit(self, X: Data, y: None = None) -> Self:
+        """Forecast from the last row.
+
+        Parameters
+        ----------
+        X : DataFrame or array_like
+            Returns, oldest first, with a column an asset. NaN marks a day without one. With dates,
+            each asset gets its calendar.
+        y : None
+            Not used.
+
+        Returns
+        -------
+        QARCHCovariance
+            Itself.
+        """
+        horizon = whole_number("horizon", self.horizon)
+        values = validate_data(self, X, dtype=float, ensure_all_finite="allow-nan")
+        dates = index_dates(X.index) if isinstance(X, pd.DataFrame) else None
+        names = list(getattr(self, "feature_names_in_", range(values.shape[1])))
+        returns = {name: pd.Series(own, dates) for name, own in zip(names, values.T, strict=True)}
+        self.portfolio_ = auto_portfolio(
+            returns, recipe=self.recipe, n_jobs=self.n_jobs, progress=False
+        )
+        forecast = self.portfolio_.covariance(horizon).reindex(index=names, columns=names)
+        self.location_ = np.zeros(len(names))
+        self._set_covariance(forecast.to_numpy(copy=True) / horizon)
+        return self
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags
