@@ -15,7 +15,7 @@ import pandas as pd
 from contest import print_table
 from joblib import Memory, Parallel, delayed
 
-from qarch_econ import PortfolioBacktest, backtest_portfolio
+from qarch_econ import PortfolioBacktest, auto_portfolio, backtest_portfolio
 
 OURS, BENCHMARK = "qarch-auto", "dcc-nl"
 UNIVERSES = {
@@ -52,19 +52,43 @@ def books(names: list[str]) -> pd.DataFrame:
     return pd.DataFrame(weights / np.abs(weights).sum(axis=1, keepdims=True), columns=names)
 
 
-def walk(folder: Path, universe: str, has_range: bool) -> PortfolioBacktest:
+def sample(folder: Path, universe: str) -> tuple[dict[str, pd.DataFrame], pd.Timestamp]:
+    """Return the bars up to the last day that all have, and the first origin."""
     bars = read_universe(folder, universe)
-    days = pd.concat(
-        [own["close"].dropna()[SETTLING + 1 :] for own in bars.values()], axis=1, join="inner"
-    ).index
+    closes = [own["close"].dropna()[SETTLING + 1 :] for own in bars.values()]
+    days = pd.concat(closes, axis=1, join="inner").index
+    return {name: own[: days[-1]] for name, own in bars.items()}, days[len(days) // 2 - 1]
+
+
+def walk(folder: Path, universe: str, has_range: bool) -> PortfolioBacktest:
+    bars, start = sample(folder, universe)
+    models, measure = ([OURS, BENCHMARK, "ewma", "sample"], None) if has_range else (OURS, False)
     with warnings.catch_warnings(action="ignore"):  # The data are used as they are.
         return backtest_portfolio(
-            {name: own[: days[-1]] for name, own in bars.items()},
-            [OURS, BENCHMARK, "ewma", "sample"] if has_range else OURS,
-            weights=books(list(bars)),
-            start=days[len(days) // 2 - 1],
-            measure=None if has_range else False,
+            bars, models, weights=books(list(bars)), start=start, measure=measure
         )
+
+
+def ten_days(folder: Path, universe: str) -> dict[str, str]:
+    """Test equal weights and one long-short book, on periods that do not overlap."""
+    bars, start = sample(folder, universe)
+    logs = 100 * np.log(pd.DataFrame({name: own["close"] for name, own in bars.items()}))
+    logs = logs.ffill()[logs.notna().mean(axis=1) > 0.5][start:]
+    weights, rows = books(list(bars)).iloc[[0, -1]], []
+    with warnings.catch_warnings(action="ignore"):
+        for row in range(0, len(logs) - 10, 10):
+            if row % 750 == 0:
+                fit = auto_portfolio(bars, last_obs=logs.index[row + 1])
+            book, sums = fit.at(logs.index[row]), logs.iloc[row + 10] - logs.iloc[row]
+            for _, own in weights.iterrows():
+                limit = book.value_at_risk(own, horizon=10, simulations=3000)
+                rows.append((-sums @ own > limit, sums @ own / book.volatility(own, 10)))
+    breaches, ratios = np.array(rows).reshape(-1, 2, 2).T
+    return {
+        "periods": str(breaches.shape[1]),
+        "breaches": ", ".join(f"{count:.0f}" for count in breaches.sum(axis=1)),
+        "spread over forecast": ", ".join(f"{size:.2f}" for size in ratios.std(axis=1)),
+    }
 
 
 def losses(run: PortfolioBacktest, model: str, horizon: int) -> pd.DataFrame:
@@ -115,7 +139,9 @@ def main() -> None:
     parser.add_argument("--universes", nargs="+", choices=UNIVERSES, default=list(UNIVERSES))
     parser.add_argument("--jobs", type=int, default=1, help="processes")
     options = parser.parse_args()
-    cached = delayed(Memory(options.cache, verbose=0).cache(walk))
+    cached, cached_ten = (
+        delayed(Memory(options.cache, verbose=0).cache(each)) for each in (walk, ten_days)
+    )
     tasks = (
         cached(options.folder, name, has) for name in options.universes for has in (True, False)
     )
@@ -141,6 +167,13 @@ def main() -> None:
         print_table(f"{horizon} days: QLIKE, minimum variance, equal weights", "universe", columns)
     rows = pd.DataFrame({name: risk_row(each) for name, each in runs.items()}).T
     print_table(f"The 1% value at risk of {2 * BOOKS} books", "universe", dict(rows.items()))
+    names = [
+        name for name in options.universes if UNIVERSES[name]
+    ]  # The largest would take an hour.
+    rows = pd.DataFrame(
+        Parallel(options.jobs)(cached_ten(options.folder, name) for name in names), names
+    )
+    print_table("Ten days: equal weights, long-short", "universe", dict(rows.items()))
 
 
 if __name__ == "__main__":

@@ -16,7 +16,7 @@ _COUNTS = {"shares", "quantity", "qty", "units", "contracts", "lots"}
 _SIDES = {"side", "direction"}
 _SPACES = re.compile(r"[\s'\N{RIGHT SINGLE QUOTATION MARK}]")
 _NUMBER = re.compile(
-    r"(?P<sign>[-+(]?)[$€£¥]?(?P<later>-?)(?P<digits>[\d.,]*\d\.?)(?P<power>[eE][-+]?\d+)?(?P<unit>[%$€£¥]?)(?P<end>\)?)"
+    r"(?P<sign>[-+(]?)[$€£¥]?(?P<later>-?)(?P<digits>[\d.,]*\d\.?)(?P<power>[eE][-+]?\d+)?[%$€£¥]?(?P<end>\)?)"
 )
 # By the decimal mark, the ways to write digits.
 _WRITTEN = {
@@ -27,11 +27,11 @@ _WRITTEN = {
 
 def read_amounts(path: str, kind: str) -> dict[str, float]:
     """Return a file's "weights" or "positions" by asset. An asset's rows are added up."""
-    rows = read_rows(path)
+    rows, separator = read_rows(path)
     if not rows or len(rows[0]) < 2:
         raise DataError(f"{path} must have a row for each asset, with its name and a number.")
     names, column, is_percent = 0, 1, False
-    if not any(_parts(cell) for cell in rows[0][1:]):
+    if _are_headings(rows[0]):
         headings, rows = rows[0], rows[1:]
         names, column = _columns(headings, kind, path)
         is_percent = "%" in headings[column] or "percent" in fold(headings[column])
@@ -39,17 +39,39 @@ def read_amounts(path: str, kind: str) -> dict[str, float]:
         raise DataError(
             f"{path} has several columns and no headings. Head them 'asset' and {kind[:-1]!r}."
         )
-    cells = [row[column] + "%" * (is_percent and "%" not in row[column]) for row in rows]
-    if kind == "positions" and any("%" in cell for cell in cells):
+    cells, assets = [row[column] for row in rows], [row[names] for row in rows]
+    if kind == "positions" and (is_percent or any("%" in cell for cell in cells)):
         raise DataError(f"{path} has percentages, which are weights and not money.")
+    readings = _readings(cells, assets, path)
+    if separator == ",":  # Then a decimal comma is the less likely.
+        readings = readings[:1]
+    elif kind == "weights":  # These do not run to thousands.
+        readings = [min(readings, key=lambda values: max(map(abs, values), default=0))]
     amounts: dict[str, float] = {}
-    for row, value in zip(rows, _numbers(cells, [row[names] for row in rows], path), strict=True):
-        if row[names] in amounts:
-            warn(f"{path} has {row[names]!r} more than once. Its rows are added up.", DataWarning)
-        amounts[row[names]] = amounts.get(row[names], 0.0) + value
+    for asset, cell, *values in zip(assets, cells, *readings, strict=True):
+        if values[0] != values[-1]:
+            raise DataError(
+                f"{path} has {cell}, which could be {values[0]:g} or {values[-1]:g}. Write it "
+                "without a mark for thousands, or with another number of decimals."
+            )
+        if asset in amounts:
+            warn(f"{path} has {asset!r} more than once. Its rows are added up.", DataWarning)
+        amounts[asset] = amounts.get(asset, 0.0) + values[0] / (
+            100 if is_percent or "%" in cell else 1
+        )
     if not amounts:
         raise DataError(f"{path} has headings, but no assets.")
     return amounts
+
+
+def _are_headings(row: list[str]) -> bool:
+    """Tell headings by their words, or a first asset with a mistyped number would pass for them."""
+    words = set(fold(" ".join(row)).split())
+    is_known = any(map(asset_rank, row)) or any(
+        words & each for each in (*_HEADINGS.values(), _COUNTS)
+    )
+    # pandas heads a Series without a name ",0".
+    return row == ["", "0"] or (is_known and not any(map(_parts, row[1:])))
 
 
 def _columns(headings: list[str], kind: str, path: str) -> tuple[int, int]:
@@ -86,8 +108,8 @@ def _parts(cell: str) -> re.Match[str] | None:
     return found if found and (found["sign"] == "(") == bool(found["end"]) else None
 
 
-def _numbers(cells: list[str], names: list[str], path: str) -> list[float]:
-    """Read the cells under one decimal mark, and refuse if it matters and is in doubt."""
+def _readings(cells: list[str], names: list[str], path: str) -> list[list[float]]:
+    """Return the numbers under each decimal mark that fits them all."""
     parts = []
     for name, cell in zip(names, cells, strict=True):
         if (found := _parts(cell)) is None or not name:
@@ -101,16 +123,10 @@ def _numbers(cells: list[str], names: list[str], path: str) -> list[float]:
             readings.append([_value(each, mark) for each in parts])
     if not readings:
         raise DataError(f"{path} does not write its numbers with one decimal mark throughout.")
-    for cell, *values in zip(cells, *readings, strict=True):
-        if values[0] != values[-1]:
-            raise DataError(
-                f"{path} has {cell}, which could be {values[0]:g} or {values[-1]:g}. Write it "
-                "without a mark for thousands, or with another number of decimals."
-            )
-    return readings[0]
+    return readings
 
 
 def _value(parts: re.Match[str], mark: str) -> float:
     digits = parts["digits"].replace("," if mark == "." else ".", "").replace(",", ".")
-    value = float(digits + (parts["power"] or "")) / (100 if parts["unit"] == "%" else 1)
+    value = float(digits + (parts["power"] or ""))
     return -value if parts["sign"] in ("-", "(") or parts["later"] else value

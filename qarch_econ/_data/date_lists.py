@@ -9,7 +9,7 @@ from qarch_econ.exceptions import DataError
 
 def read_dates(path: str) -> pd.DataFrame:
     """Return a text file's rows. A lone column, or one without a heading, is taken as the dates."""
-    if not (rows := read_rows(path)):
+    if not (rows := read_rows(path)[0]):
         raise DataError(f"{path} has no dates.")
     if any(index_dates(pd.Index([cell])) is not None for cell in rows[0] if cell):
         if len(rows[0]) > 1:

@@ -6,8 +6,8 @@ from pathlib import Path
 from qarch_econ.exceptions import DataError
 
 
-def read_rows(path: str) -> list[list[str]]:
-    """Return the rows that are not empty. All have the same number of cells."""
+def read_rows(path: str) -> tuple[list[list[str]], str]:
+    """Return the rows that are not empty, which are all as long, and their separator."""
     content = Path(path).expanduser().read_bytes()
     try:
         is_wide = content.startswith((b"\xff\xfe", b"\xfe\xff"))
@@ -25,4 +25,4 @@ def read_rows(path: str) -> list[list[str]]:
     rows = [row for row in rows if any(row)]
     if uneven := [row for row in rows if len(row) != len(rows[0])]:
         raise DataError(f"{path} has {len(rows[0])} columns, but not in its row {uneven[0]}.")
-    return rows
+    return rows, separator

@@ -27,7 +27,7 @@ def by_asset(data: Assets) -> dict[Hashable, Any]:
         arrays = [own for own in data.values() if isinstance(own, np.ndarray | list)]
         if len(set(map(len, arrays))) > 1:
             raise DataError("The assets differ in length, and have no dates to match them by.")
-        return dict(data)
+        return _perhaps_closes(dict(data))
     frame = as_pandas(data)
     if isinstance(frame, pd.Series) and frame.index.nlevels > 1:
         frame = frame.to_frame("return" if frame.name is None else frame.name)
@@ -45,11 +45,13 @@ def by_asset(data: Assets) -> dict[Hashable, Any]:
     frame = wide_frame(frame, "data")
     if not (is_dated(frame.index) or frame.index.dtype.kind in "iu"):
         frame = frame.reset_index(drop=True)
-    if all(_are_closes(column) for _, column in frame.items() if column.count() >= 30) and (
-        frame.count().max() >= 30
-    ):
-        return as_closes(dict(frame.items()))
-    return dict(frame.items())
+    return _perhaps_closes(dict(frame.items()))
+
+
+def _perhaps_closes(assets: dict[Hashable, Any]) -> dict[Hashable, Any]:
+    """Take lone columns for closes, if all those that are long enough to tell look like them."""
+    columns = [own for own in assets.values() if isinstance(own, pd.Series) and own.count() >= 30]
+    return as_closes(assets) if columns and all(map(_are_closes, columns)) else assets
 
 
 def _are_closes(column: pd.Series) -> bool:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from qarch_econ._common.dates import label
 from qarch_econ._model.forecast.predictive import Predictive
-from qarch_econ._model.result import QARCHResult, filtered_of
+from qarch_econ._model.result import QARCHResult, carried, filtered_of
 from qarch_econ._portfolio.covariance import forecast_covariance
 from qarch_econ._portfolio.days import Days, day_numbers, labels_of, spacing
 from qarch_econ._portfolio.gaps import filled
@@ -22,6 +22,8 @@ FEWEST_DAYS = 25
 JUMP = 10.0
 # Closing hours change rarely, but they do.
 _LEAD_DAYS = 2500
+# Forecasts from this many unwanted origins cost less than cutting the fit short.
+_SPARE_ORIGINS = 100
 
 
 def index_of(fit: QARCHResult) -> pd.Index:
@@ -58,9 +60,13 @@ class History:
                 f"correlation needs {FEWEST_DAYS}. The days begin at {label(self.index[0])}."
             )
 
-    def predictive(self, asset: int, seen: int, steps: int) -> Predictive:
-        """Return an asset's forecasts, from after ``seen`` of its returns onwards."""
-        return Predictive(filtered_of(self.results[asset]), seen - 1, steps)
+    def predictive(self, asset: int, first: int, last: int, steps: int) -> Predictive:
+        """Return an asset's forecasts from after ``first`` of its returns, to ``last`` at least."""
+        filtered = filtered_of(fit := self.results[asset])
+        last = max(last, filtered.estimate.span[1])
+        if len(filtered.inputs) - last > _SPARE_ORIGINS:
+            filtered = filtered_of(carried(fit, filtered.inputs[:last]))
+        return Predictive(filtered, first - 1, steps)
 
     @cached_property
     def observed(self) -> np.ndarray:
@@ -73,7 +79,9 @@ class History:
         """The one-step forecasts of `observed`. A gap has the value before it, or else the next."""
         columns = []
         for asset in range(len(self.names)):
-            variances = self.predictive(asset, 1, 1).expected_variances()[:, 0]
+            variances = self.predictive(
+                asset, 1, len(self.days.own[asset]), 1
+            ).expected_variances()[:, 0]
             sums = self.days.gathered(asset, np.append(variances[0], variances[:-1]))
             columns.append(np.full(len(sums), variances[-1]) if np.isnan(sums).all() else sums)
         return np.sqrt(pd.DataFrame(np.column_stack(columns)).ffill().bfill().to_numpy())
@@ -128,15 +136,18 @@ class History:
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return the variance of an asset's sum up to each day ahead, and its calendar's factor.
 
-        A market that is closed throughout still has the risk of its next return.
+        The factor is relative to the asset's usual day. A market that is closed throughout still
+        has the risk of its next return.
         """
         steps = self.days.steps(asset, origins, horizon)
         steps[:, -1] = np.maximum(steps[:, -1], 1)
         seen = np.maximum(self.days.seen(asset, origins), 1)
-        predictive = self.predictive(asset, int(seen[0]), int(steps.max()))
+        predictive = self.predictive(asset, int(seen[0]), int(seen[-1]), int(steps.max()))
         variances = predictive.expected_variances(predictive.method(None))[seen - seen[0]]
-        factors = predictive.calendar_factors
-        plain = variances if factors is None else variances / factors[seen - seen[0]]
+        plain, filtered = variances, predictive.filtered
+        if (factors := predictive.calendar_factors) is not None:
+            usual = np.median(filtered.calendar_scales(filtered.estimate.span[1])) ** 2
+            plain = variances * usual / factors[seen - seen[0]]
         sums, plain_sums = (
             np.take_along_axis(np.pad(each.cumsum(axis=1), ((0, 0), (1, 0))), steps, axis=1)
             for each in (variances, plain)

@@ -41,7 +41,8 @@ def joint_paths(
     noise = _joint_noise(past, first, total, size, rng)
     for place, asset in enumerate(assets):
         filtered, own = filtered_of(history.results[asset]), noise[place].astype(float)
-        predictive = history.predictive(asset, int(history.days.seen(asset, origin)), horizon)
+        seen = int(history.days.seen(asset, origin))
+        predictive = history.predictive(asset, seen, seen, horizon)
         draws = (own, filtered.matching_drivers(own))
         errors, _, means = predictive.paths(0, paths, lambda *_, draws=draws: draws)  # type: ignore[misc]
         # A day of the portfolio may hold none of the asset's own, or a whole weekend.

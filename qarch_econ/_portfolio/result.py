@@ -487,6 +487,10 @@ class PortfolioScenario(Portfolio):
         )
         return -float(holdings.gains(self._means).sum())
 
+    def at(self, origin: Position) -> Portfolio:
+        """Refuse, since a scenario has one origin."""
+        raise ParameterError("A scenario has one origin. Use at() on the portfolio, before it.")
+
     def update(self, *_: Any, **__: Any) -> Portfolio:
         """Refuse, since real returns cannot follow made-up ones."""
         raise ParameterError(

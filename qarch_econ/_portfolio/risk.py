@@ -11,6 +11,7 @@ from scipy import signal
 
 from qarch_econ._portfolio.history import History
 from qarch_econ._portfolio.holdings import Holdings
+from qarch_econ._process.kernel import kernel_values
 from qarch_econ._risk.adaptive import past_factors
 from qarch_econ._risk.tails import FEWEST_RESIDUALS, expanding_tails
 from qarch_econ.exceptions import DataError
@@ -18,6 +19,8 @@ from qarch_econ.exceptions import DataError
 PORTFOLIO_METHODS = ("adaptive", "historical")
 # The losses beyond the value at risk are revalued at this many points.
 _TAIL_POINTS = 20
+# In a running level, one day counts for at most this many, and the opening level for two weeks.
+_LARGEST_SQUARE, _OPENING_WEIGHT = 25, 20
 
 
 class Record:
@@ -33,18 +36,7 @@ class Record:
         exposures = history.volatilities[rows, held] * amounts[held]
         correlation = history.usual_correlation.power()[np.ix_(held, held)]
         usual = np.einsum("ij,ij->i", exposures @ correlation, exposures)
-        squares = self.returns**2 / usual
-        opening = max(float(squares[:FEWEST_RESIDUALS].mean()), 1e-100)
-        squares = np.minimum(squares, 25 * max(float(squares[: history.fitted].mean()), 1e-100))
-        kernels = (history.recipe.sample, history.recipe.correlation)
-        weights = sum(
-            kernel.weights(len(squares))[::-1] / kernel.weights(len(squares))[-1]
-            for kernel in kernels
-        )
-        sums = signal.convolve(np.append(0, squares[:-1]), weights)[: len(squares)].clip(0)
-        # The opening value counts as much as a few weeks.
-        totals = np.append(0, np.cumsum(weights)[:-1])
-        self.volatilities = np.sqrt(usual * (sums + 20 * opening) / (totals + 20))
+        self.volatilities = np.sqrt(usual * _running_level(self.returns**2 / usual, history))
         self.noise = self.returns / self.volatilities
 
     def _counts(self, origins: np.ndarray) -> np.ndarray:
@@ -76,6 +68,18 @@ class Record:
         """Return what the breaches up to each origin multiply a figure by."""
         factors = past_factors(self.returns, self.returns, self.noise, self.volatilities, p)
         return factors[self._counts(origins)]
+
+
+def _running_level(squares: np.ndarray, history: History) -> np.ndarray:
+    """Return the mean of the squares before each, under the recipe's two long kernels."""
+    opening, usual = (
+        max(squares[:count].mean(), 1e-100) for count in (FEWEST_RESIDUALS, history.fitted)
+    )
+    lags, recipe = np.arange(len(squares), dtype=float), history.recipe
+    weights = kernel_values(lags, *recipe.sample) + kernel_values(lags, *recipe.correlation)
+    earlier = np.append(0, np.minimum(squares[:-1], _LARGEST_SQUARE * usual))
+    sums = signal.convolve(earlier, weights)[: len(squares)].clip(0)
+    return (sums + _OPENING_WEIGHT * opening) / (np.cumsum(weights) - weights + _OPENING_WEIGHT)
 
 
 def tail_points(noise: np.ndarray, p: float, mean: float) -> np.ndarray:

@@ -29,7 +29,15 @@ _TEMPLATES = Environment(
 )
 _RANDOM_ID = re.compile(r'(?<=["#])[mp][0-9a-f]{10}\b')
 # These take a whole row of the page; the others share one.
-_WIDE_TABLES = ("figures", "comparison", "risk", "residual_tests", "laws", "statistics", "scorecard")
+_WIDE_TABLES = (
+    "figures",
+    "comparison",
+    "risk",
+    "residual_tests",
+    "laws",
+    "statistics",
+    "scorecard",
+)
 
 
 class Heading(NamedTuple):

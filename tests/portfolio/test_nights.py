@@ -1,0 +1,137 @@
+import json
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from pandas.testing import assert_frame_equal
+
+from qarch_econ import auto_portfolio, load
+from qarch_econ.exceptions import DataError, DataWarning, SavedFitError
+from tests.portfolio.books import bars, market
+
+FIXTURES = Path(__file__).parents[1] / "fixtures"
+WEIGHTS = {"A": 1, "B": -0.5, "C": 0.3}
+
+
+@pytest.fixture(scope="module")
+def prices():
+    frame = market(400, 3)
+    frame.iloc[5::19, 1] = np.nan
+    frame.iloc[:100, 2] = np.nan
+    return bars(frame)
+
+
+def until(prices, day, since=None):
+    return {name: own[since:day] for name, own in prices.items()}
+
+
+@pytest.fixture(scope="module")
+def old(prices):
+    return auto_portfolio(until(prices, "2016-06-30"))
+
+
+def test_nightly_updates_are_one_pass_over_the_data(prices, old):
+    book = old.update(until(prices, "2016-07-07", "2016-06-27")).update(
+        until(prices, None, "2016-07-04")
+    )
+    expected = auto_portfolio(prices, last_obs="2016-07-01").at(-1)
+    assert_allclose(book.covariance(5), expected.covariance(5), rtol=1e-8)
+    assert book.value_at_risk(WEIGHTS) == pytest.approx(expected.value_at_risk(WEIGHTS))
+    assert book["A"].params.equals(old["A"].params)
+    assert old.origin == pd.Timestamp("2016-06-30")
+    assert_frame_equal(book.update(prices).covariance(), book.covariance())
+
+
+def test_a_few_closes_are_taken_for_closes(prices):
+    closes = pd.DataFrame({name: own["close"] for name, own in prices.items()})
+    book = auto_portfolio(closes[:-2]).update(closes[-6:])
+    assert_allclose(
+        book.covariance(), auto_portfolio(closes, last_obs=closes.index[-2]).at(-1).covariance()
+    )
+
+
+def test_a_split_excludes_its_asset_until_the_data_are_mended(prices, old, tmp_path):
+    split = prices["C"].copy()
+    split["2016-07-06":] /= 4
+    with pytest.warns(DataWarning, match="Excluded 1 of the 3 assets: 'C'.*refused"):
+        old.update(prices | {"C": split}).save(tmp_path / "book.json")
+    book = load(tmp_path / "book.json")
+    with pytest.raises(DataError, match="'C', which is excluded"):
+        book.value_at_risk(WEIGHTS)
+    assert_frame_equal(book.update(prices).covariance(), old.update(prices).covariance())
+    assert not old.update(prices | {"C": split}, accept_jumps=True).excluded
+
+
+def test_missing_and_unknown_assets_are_named(prices, old):
+    with pytest.warns(DataWarning) as caught:
+        old.update({"A": prices["A"], "B": prices["B"], "Z": prices["C"]})
+    text = " ".join(str(each.message) for each in caught)
+    assert all(part in text for part in ("lack 1 asset, first 'C'", "'Z'", "stopped trading"))
+    with pytest.raises(DataError, match="none of the assets"):
+        old.update({"Z": prices["C"]})
+    with pytest.raises(DataError, match="No asset could be updated"):
+        old.update({"A": prices["B"], "B": prices["A"]})
+
+
+def test_a_saved_portfolio_is_whole(prices, tmp_path):
+    names = dict(zip(prices, ["=A", 7, ("x", "y")], strict=True))
+    with pytest.warns(DataWarning):
+        data = {names[name]: own for name, own in prices.items()} | {"short": prices["A"][:5]}
+        book = auto_portfolio(data, last_obs="2016-07-01", events=["2016-01-05", "2016-07-05"])
+    book.save(tmp_path / "book.json")
+    for other in (load(tmp_path / "book.json"), pickle.loads(pickle.dumps(book))):
+        assert (other.assets, other.excluded, other.units) == (
+            book.assets,
+            book.excluded,
+            book.units,
+        )
+        assert_frame_equal(other.covariance(10), book.covariance(10), check_exact=True)
+        assert_frame_equal(other.simulate(3, 5), book.simulate(3, 5))
+        assert str(other.summary()) == str(book.summary())
+        assert other.value_at_risk({7: 1, ("x", "y"): 1}) == book.value_at_risk(
+            {7: 1, ("x", "y"): 1}
+        )
+
+
+def test_format_version_1_keeps_its_forecasts():
+    book = load(FIXTURES / "portfolio_version_1.json")
+    expected = json.loads((FIXTURES / "portfolio_figures.json").read_text())
+    assert_allclose(book.covariance(10), expected["covariance"], rtol=1e-7)
+    assert book.value_at_risk(positions=WEIGHTS) == pytest.approx(
+        expected["value_at_risk"], rel=1e-7
+    )
+
+
+def test_damage_and_overlapping_jobs(prices, old, tmp_path):
+    old.save(path := tmp_path / "book.json")
+    slow, quick = load(path).update(until(prices, "2016-07-05")), load(path).update(prices)
+    quick.save(path)
+    with pytest.raises(SavedFitError, match="has changed since"):
+        slow.save(path)
+    assert load(path).origin == quick.origin
+    for text, message in [
+        (path.read_text().replace("log percent", "log decimal"), "checksum"),
+        (path.read_text().replace('"version": 1', '"version": 2'), "later qarch_econ"),
+        (path.read_text()[:5000], "not JSON"),
+    ]:
+        path.write_text(text)
+        with pytest.raises(SavedFitError, match=message):
+            load(path)
+
+
+def test_workers_give_the_same(prices):
+    expected = auto_portfolio(prices).covariance()
+    assert_frame_equal(auto_portfolio(prices, n_jobs=2).covariance(), expected)
+    distributed = pytest.importorskip("distributed")
+    with distributed.Client(processes=False, n_workers=1, dashboard_address=None) as client:
+        assert_frame_equal(auto_portfolio(prices, client=client).covariance(), expected)
+
+
+def test_names_stay_text_in_a_summary(frame):
+    summary = auto_portfolio(frame.set_axis(["<b>", "=1+1", "a_b", "D"], axis=1)).summary()
+    assert "<b>" not in summary.as_html()
+    assert "'=1+1" in summary.as_csv()
+    assert r"a\_b" in summary.as_latex()

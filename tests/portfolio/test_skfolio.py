@@ -1,0 +1,69 @@
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from skfolio.model_selection import WalkForward, cross_val_predict
+from skfolio.moments import EWMu
+from skfolio.optimization import MeanRisk
+from skfolio.prior import EmpiricalPrior
+from sklearn.base import clone
+from sklearn.model_selection import GridSearchCV
+
+from qarch_econ import auto_portfolio
+from qarch_econ.exceptions import DataWarning
+from qarch_econ.skfolio import QARCHCovariance
+
+
+@pytest.fixture(scope="module")
+def decimals(frame):
+    return frame[:600] / 100
+
+
+def optimiser(**options):
+    prior = EmpiricalPrior(covariance_estimator=QARCHCovariance(), **options)
+    return MeanRisk(prior_estimator=prior, min_weights=None)
+
+
+def test_it_is_the_forecast_for_a_day_of_the_horizon(decimals):
+    estimator = clone(QARCHCovariance(horizon=5)).fit(decimals)
+    assert_allclose(estimator.covariance_, auto_portfolio(decimals).covariance(5) / 5)
+    assert list(estimator.feature_names_in_) == list(decimals)
+    assert np.isfinite(estimator.score(decimals[-20:]))
+    undated = QARCHCovariance().fit(decimals.to_numpy()).covariance_
+    assert_allclose(undated, auto_portfolio(decimals.to_numpy()).covariance())
+
+
+def test_an_optimiser_finds_its_minimum_variance_portfolio(decimals):
+    covariance, weights = auto_portfolio(decimals).covariance(), optimiser().fit(decimals).weights_
+    assert weights.sum() == pytest.approx(1)
+    assert weights @ covariance @ weights * np.linalg.inv(covariance).sum() == pytest.approx(1)
+
+
+def test_cross_validation_and_a_search(decimals):
+    folds = WalkForward(test_size=50, train_size=500)
+    walked = cross_val_predict(optimiser(), decimals, cv=folds)
+    assert_allclose(walked[1].weights, optimiser().fit(decimals[50:550]).weights_)
+    grid = {"prior_estimator__covariance_estimator__horizon": [1, 20]}
+    scores = GridSearchCV(optimiser(), grid, cv=folds).fit(decimals).cv_results_["mean_test_score"]
+    assert np.isfinite(scores).all()
+    assert scores[0] != scores[1]
+
+
+def test_an_excluded_asset_gets_no_weight(decimals):
+    with pytest.warns(DataWarning, match="'D'"):
+        model = optimiser(mu_estimator=EWMu()).fit(decimals.assign(D=decimals["D"][:-50]))
+    assert model.weights_[3] == 0
+    assert model.weights_.sum() == pytest.approx(1)
+
+
+def test_skfolio_stays_optional():
+    code = (
+        "import sys; sys.modules['skfolio'] = None; from qarch_econ import *; import "
+        "qarch_econ.skfolio"
+    )
+    error = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, check=False
+    ).stderr
+    assert 'pip install "qarch_econ[skfolio]"' in error.splitlines()[-1]
