@@ -1,13 +1,14 @@
 """Small text files that people write by hand, as rows of cells."""
 
 import csv
+from itertools import compress
 from pathlib import Path
 
 from qarch_econ.exceptions import DataError
 
 
 def read_rows(path: str) -> tuple[list[list[str]], str]:
-    """Return the rows that are not empty, which are all as long, and their separator."""
+    """Return the rows, all as long and without empty rows or columns, and their separator."""
     content = Path(path).expanduser().read_bytes()
     try:
         is_wide = content.startswith((b"\xff\xfe", b"\xfe\xff"))
@@ -25,4 +26,5 @@ def read_rows(path: str) -> tuple[list[list[str]], str]:
     rows = [row for row in rows if any(row)]
     if uneven := [row for row in rows if len(row) != len(rows[0])]:
         raise DataError(f"{path} has {len(rows[0])} columns, but not in its row {uneven[0]}.")
-    return rows, separator
+    filled = [any(column) for column in zip(*rows, strict=True)]
+    return [list(compress(row, filled)) for row in rows], separator

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from qarch_econ._common.aliases import Data, Labelled
-from qarch_econ._common.dates import index_dates
+from qarch_econ._common.dates import frequency, index_dates
 from qarch_econ._common.option_names import option
 from qarch_econ._common.warn import warn
 from qarch_econ._inputs.bars import field_columns
@@ -45,7 +45,28 @@ def by_asset(data: Assets) -> dict[Hashable, Any]:
     frame = wide_frame(frame, "data")
     if not (is_dated(frame.index) or frame.index.dtype.kind in "iu"):
         frame = frame.reset_index(drop=True)
-    return _perhaps_closes(dict(frame.items()))
+    assets = _perhaps_closes(dict(frame.items()))
+    if isinstance(assets[frame.columns[0]], pd.Series):
+        _warn_of_lost_returns(frame)
+    return assets
+
+
+def _warn_of_lost_returns(frame: pd.DataFrame) -> None:
+    """Notice the ``diff`` of a table of prices with holes, which makes each hole a row longer."""
+    is_missing = frame.isna().to_numpy()
+    if not is_missing.any() or frequency(dates := index_dates(frame.index)) != "daily":
+        return
+    is_weekday, is_monday = dates.day_of_week < 5, dates.day_of_week == 0
+    for name, own in zip(frame, is_missing.T, strict=True):
+        gaps = np.diff(np.flatnonzero(~own[is_weekday])) - 1
+        # A market's real holidays are mostly single days, and not every Monday.
+        if np.count_nonzero(gaps) >= 10 and (not (gaps == 1).any() or own[is_monday].all()):
+            warn(
+                f"{name!r} seems to lack the return after each day on which it was closed, as "
+                "diff() and pct_change() lose it in a table with holes. Pass the prices instead.",
+                DataWarning,
+            )
+            return
 
 
 def _perhaps_closes(assets: dict[Hashable, Any]) -> dict[Hashable, Any]:

@@ -98,6 +98,11 @@ class Days:
         """Return how many of an asset's own returns are known on some of these days."""
         return self.own[asset].searchsorted(self.numbers[rows], "right")
 
+    def missed(self, asset: int, row: int) -> int:
+        """Return how many days up to one have passed since a living asset's last return."""
+        last = self.own[asset][self.seen(asset, row) - 1]
+        return row + 1 - int(self.numbers.searchsorted(last, "right"))
+
     def gathered(self, asset: int, values: np.ndarray) -> np.ndarray:
         """Return the sums of an asset's values since each day before; NaN where it has none."""
         first = self.own[asset].searchsorted(self._before, "right")

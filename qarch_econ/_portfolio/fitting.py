@@ -7,9 +7,10 @@ from qarch_econ._common.arguments import one_of
 from qarch_econ._common.workers import Workers
 from qarch_econ._inputs.assets import Assets
 from qarch_econ._model.recipes import NEWEST
-from qarch_econ._portfolio.members import Candidates, announce
+from qarch_econ._portfolio.members import announce
 from qarch_econ._portfolio.recipe import PORTFOLIO_RECIPES
 from qarch_econ._portfolio.result import Portfolio, portfolio_of
+from qarch_econ._portfolio.universe import Universe
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -77,7 +78,7 @@ def auto_portfolio(
         one_of("recipe", NEWEST if recipe is None else recipe, PORTFOLIO_RECIPES)
     ]
     workers = Workers(n_jobs, client)
-    assets = Candidates(data, units, measure=measure, events=events, trading_days=trading_days)
+    assets = Universe(data, units, measure=measure, events=events, trading_days=trading_days)
     members = assets.fitted(assets.stop(last_obs), numbers.name, workers, progress)
     book = portfolio_of(members, numbers, at_end=False)
     announce(book.excluded, members.warnings, len(members.names))

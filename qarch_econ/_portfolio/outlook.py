@@ -22,6 +22,8 @@ from qarch_econ.exceptions import ForecastWarning, ParameterError
 FEWEST_PATHS = 100
 _FEWEST_TAIL_PATHS, _USUAL_PATHS, _USUAL_DRAWS = 10, (10_000, 100_000), 10_000_000
 _KEPT_COVARIANCES = 4
+# Few markets close for more of the others' days than this.
+_LONGEST_HOLIDAY = 3
 
 
 def tail_probability(p: float) -> float:
@@ -63,12 +65,17 @@ class Outlook:
 
     @cached_property
     def doubts(self) -> dict[Hashable, str]:
-        """The first warning that each asset's own forecast would give."""
+        """Why the forecast of any asset could be far out."""
         found = {}
         for name, asset in zip(self.names, self.alive.tolist(), strict=True):
             seen = int(self.history.days.seen(asset, self.origin))
             own = cautions(filtered_of(self.history.results[asset]), seen)
-            if texts := [caution.text for caution in own if caution.is_warning]:
+            texts = [caution.text for caution in own if caution.is_warning]
+            if (missed := self.history.days.missed(asset, self.origin)) > _LONGEST_HOLIDAY:
+                texts.append(
+                    f"It has no return on the last {missed} days, so its forecast is stale."
+                )
+            if texts:
                 found[name] = texts[0]
         return found
 

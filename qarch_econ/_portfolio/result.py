@@ -20,13 +20,14 @@ from qarch_econ._model.storage.lineage import Lineage
 from qarch_econ._portfolio import origins
 from qarch_econ._portfolio.history import History, index_of
 from qarch_econ._portfolio.holdings import ByAsset, Holdings, by_name, holdings_of, unknown_asset
-from qarch_econ._portfolio.members import Members, announce, check_enough, updated
+from qarch_econ._portfolio.members import Members, announce, check_enough
 from qarch_econ._portfolio.outlook import FEWEST_PATHS, Outlook
 from qarch_econ._portfolio.recipe import PortfolioRecipe
 from qarch_econ._portfolio.scenario import day_after, implied_moves
 from qarch_econ._portfolio.shrinkage import to_correlation
 from qarch_econ._portfolio.storage import read_portfolio, write_portfolio
 from qarch_econ._portfolio.summary import asset_index, asset_table, notes_on, summarize
+from qarch_econ._portfolio.updating import updated
 from qarch_econ.exceptions import ParameterError
 
 

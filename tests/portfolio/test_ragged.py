@@ -66,13 +66,13 @@ def test_a_copy_that_lists_late_is_still_a_copy(frame):
 
 
 def test_an_asset_that_has_stopped_is_named_and_keeps_its_history(frame):
-    with pytest.warns(DataWarning, match="'C'.*stopped trading.*2018-09-07"):
+    with pytest.warns(DataWarning, match=r"'C'.*stopped trading.*2018-09-07"):
         book = auto_portfolio(frame.assign(C=frame["C"][:-40]))
     assert (book.assets, list(book.excluded)) == (["A", "B", "D"], ["C"])
     assert book["C"].nobs == 960
     assert book.at(-41).assets == list(frame)
     assert book.covariances(start=-45)["C"].notna().sum() == 4 * 15
-    with pytest.raises(DataError, match="'C', which is excluded. It has stopped"):
+    with pytest.raises(DataError, match=r"'C', which is excluded\. It has stopped"):
         book.value_at_risk({"A": 1, "C": 0.1})
     assert book.volatility({"A": 1, "C": 0}) == book.volatility({"A": 1})
 
@@ -174,8 +174,24 @@ def test_a_halted_asset_warns_only_those_who_hold_it(frame, recwarn):
     assert "trading halt" in book.table.loc["A", "warning"]
 
 
+def test_a_stale_price_warns(frame):
+    book = auto_portfolio(frame.assign(C=frame["C"][:-4]))
+    with pytest.warns(ForecastWarning, match="'C': It has no return on the last 4 days"):
+        book.volatility({"C": 1})
+
+
+@pytest.mark.parametrize("freq", ["B", "D"])
+def test_returns_that_diff_has_lost_after_each_holiday_are_noticed(freq, recwarn):
+    frame = dated(equicorrelated(500, 3, 0.3), freq=freq)
+    is_closed = (np.arange(500) % 30 == 7) | (frame.index.day_of_week > 4)
+    auto_portfolio(frame.assign(C=closed_on(frame["C"], is_closed)))
+    assert not recwarn
+    with pytest.warns(DataWarning, match="'C' seems to lack the return after"):
+        auto_portfolio(frame.assign(C=frame["C"].cumsum().mask(is_closed).diff()))
+
+
 def test_assets_without_common_days_are_refused(frame):
-    with pytest.raises(DataError, match="no day on which most|only \\d+ of the same days"):
+    with pytest.raises(DataError, match=r"no day on which most|only \d+ of the same days"):
         auto_portfolio({"A": frame["A"][::2], "B": frame["B"][1::2]})
 
 

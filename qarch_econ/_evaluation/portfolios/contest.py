@@ -21,9 +21,10 @@ from qarch_econ._evaluation.portfolios.scores import PortfolioBacktest
 from qarch_econ._inputs.assets import Assets
 from qarch_econ._portfolio.history import FEWEST_DAYS, History
 from qarch_econ._portfolio.holdings import ByAsset, holdings_of
-from qarch_econ._portfolio.members import Candidates, announce
+from qarch_econ._portfolio.members import announce
 from qarch_econ._portfolio.origins import check_entries
 from qarch_econ._portfolio.recipe import PORTFOLIO_RECIPES
+from qarch_econ._portfolio.universe import Universe
 from qarch_econ._process.multistep import check_size
 from qarch_econ.exceptions import ConvergenceWarning, DataError, EstimationError, ParameterError
 
@@ -31,6 +32,8 @@ if TYPE_CHECKING:
     from distributed import Client
 
 _FEWEST_FITTED = 100
+# A model's scores between two refits, and for ours the value at risk's multiples of the volatility.
+_Run = tuple[block.Scored, np.ndarray | None]
 
 
 def backtest_portfolio(
@@ -84,7 +87,7 @@ def backtest_portfolio(
     horizons = tuple(sorted({1, *(whole_number("horizon", step) for step in steps)}))
     var_p, start = real_number("var_p", var_p, 0, 0.5), checked_start(start)
     every = None if refit_every is None else whole_number("refit_every", refit_every)
-    assets = Candidates(data, units, measure=measure, events=events, trading_days=trading_days)
+    assets = Universe(data, units, measure=measure, events=events, trading_days=trading_days)
     days, index = assets.common_days()
     first, fewest = start_position(start, index), max(_FEWEST_FITTED, int(np.ceil(1 / var_p)))
     if not fewest - 1 <= first < len(days) - horizons[-1]:
@@ -109,7 +112,7 @@ def backtest_portfolio(
 
 
 class _Job(NamedTuple):
-    assets: Candidates
+    assets: Universe
     models: dict[str, str | Rival]
     books: pd.DataFrame
     horizons: tuple[int, ...]
@@ -120,12 +123,12 @@ class _Block(NamedTuple):
     """What came of one refit. Each model's scores may begin with days that only warm it up."""
 
     origins: pd.Index
-    scores: dict[str, tuple[block.Scored, np.ndarray | None] | str]
+    scores: dict[str, _Run | str]
     errors: Mapping[Hashable, str]
     warnings: Mapping[Hashable, str]
 
 
-def _books(weights: Any, assets: Candidates, first_day: int) -> pd.DataFrame:
+def _books(weights: Any, assets: Universe, first_day: int) -> pd.DataFrame:
     """Return a row of weights for each book, with a column for each asset that has data."""
     names = list(assets.data)
     if weights is None:
@@ -143,7 +146,7 @@ def _books(weights: Any, assets: Candidates, first_day: int) -> pd.DataFrame:
 def _refit(job: _Job, first_day: int, end_day: int, is_first: bool) -> _Block:
     """Fit up to one day, and forecast from it and from the later ones before another."""
     histories: dict[str, History] = {}
-    scores: dict[str, tuple[block.Scored, np.ndarray | None] | str] = {}
+    scores: dict[str, _Run | str] = {}
     stop = int(job.assets.days.searchsorted(first_day, "right"))
     for name, model in job.models.items():
         recipe = model if isinstance(model, str) else OURS["qarch-auto"]
@@ -152,25 +155,9 @@ def _refit(job: _Job, first_day: int, end_day: int, is_first: bool) -> _Block:
             histories[recipe] = History(members.fits, PORTFOLIO_RECIPES[recipe], first_day)
         history = histories[recipe]
         origins = range(*history.days.numbers.searchsorted([first_day, end_day]))
-        books = job.books.iloc[
-            :, job.books.columns.get_indexer(pd.Index(history.names, tupleize_cols=False))
-        ].to_numpy(copy=True)
-        books[np.count_nonzero(books, axis=1) < np.count_nonzero(job.books, axis=1)] = np.nan
-        is_warming = is_first and not isinstance(model, str)
-        rows = (
-            range(max(origins.start - block.WARM_UP, FEWEST_DAYS), origins.stop)
-            if is_warming
-            else origins
-        )
         try:
             with collected():
-                covariances = block.forecasts(model, history, rows, job.horizons)
-                scored = block.scored(covariances, history, rows, job.horizons, books)
-                is_ours = isinstance(model, str)
-                scores[name] = (
-                    scored,
-                    block.own_multiples(history, rows, books, job.var_p) if is_ours else None,
-                )
+                scores[name] = _run(job, model, history, origins, is_first)
         except ParameterError:
             raise
         except Exception as error:  # A user's model may raise anything.
@@ -178,6 +165,18 @@ def _refit(job: _Job, first_day: int, end_day: int, is_first: bool) -> _Block:
     return _Block(
         history.index[origins.start : origins.stop], scores, members.errors, members.warnings
     )
+
+
+def _run(job: _Job, model: str | Rival, history: History, origins: range, is_first: bool) -> _Run:
+    places = job.books.columns.get_indexer(pd.Index(history.names, tupleize_cols=False))
+    books = job.books.to_numpy()[:, places]
+    books[np.count_nonzero(books, axis=1) < np.count_nonzero(job.books, axis=1)] = np.nan
+    is_ours = isinstance(model, str)
+    if is_first and not is_ours:
+        origins = range(max(origins.start - block.WARM_UP, FEWEST_DAYS), origins.stop)
+    covariances = block.forecasts(model, history, origins, job.horizons)
+    scored = block.scored(covariances, history, origins, job.horizons, books)
+    return scored, block.own_multiples(history, origins, books, job.var_p) if is_ours else None
 
 
 def _assembled(job: _Job, blocks: list[_Block], refits: pd.Index) -> PortfolioBacktest:
@@ -230,9 +229,7 @@ def _assembled(job: _Job, blocks: list[_Block], refits: pd.Index) -> PortfolioBa
     )
 
 
-def _joined(
-    parts: list[tuple[block.Scored, np.ndarray | None]], p: float, count: int
-) -> tuple[block.Scored, np.ndarray]:
+def _joined(parts: list[_Run], p: float, count: int) -> tuple[block.Scored, np.ndarray]:
     """Return the last ``count`` scores of all the blocks, and the multiples of the volatility."""
     scores, own = zip(*parts, strict=True)
     whole = block.Scored(*map(np.concatenate, zip(*scores, strict=True)))
