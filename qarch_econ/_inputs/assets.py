@@ -54,7 +54,8 @@ def by_asset(data: Assets) -> dict[Hashable, Any]:
 def _warn_of_lost_returns(frame: pd.DataFrame) -> None:
     """Notice the ``diff`` of a table of prices with holes, which makes each hole a row longer."""
     is_missing = frame.isna().to_numpy()
-    if not is_missing.any() or frequency(dates := index_dates(frame.index)) != "daily":
+    dates = index_dates(frame.index) if is_missing.any() else None
+    if dates is None or frequency(dates) != "daily":
         return
     is_weekday, is_monday = dates.day_of_week < 5, dates.day_of_week == 0
     for name, own in zip(frame, is_missing.T, strict=True):
