@@ -71,7 +71,7 @@ class Days:
         for days in own:
             trading[every.searchsorted(days)] += 1
             alive += self._is_alive(days, every)
-        begun = sorted(days[0] for days in own)[max((len(own) - 1) // 2, 1)]
+        begun = sorted(days[0] for days in own)[: max((len(own) + 1) // 2, 2)][-1]
         is_common = (2 * trading > alive) & (every >= begun)
         if not is_common.any():
             raise DataError("There is no day on which most of the assets have a return.")

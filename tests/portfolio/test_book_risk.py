@@ -183,6 +183,18 @@ def test_a_quiet_scenario_is_no_calm_day_for_the_others(book):
     assert book.scenario({"A": 0}).volatility({"D": 1}) == pytest.approx(ordinary, rel=0.05)
 
 
+def test_a_move_in_percent_beside_decimal_returns_warns(frame):
+    with pytest.warns(DataWarning, match="returns' own unit"):
+        auto_portfolio(frame / 100).scenario({"A": -7})
+
+
+def test_the_last_asset_left_still_has_its_figures(frame):
+    with pytest.warns(DataWarning, match="stopped"):
+        book = auto_portfolio({"A": frame["A"], "B": frame["B"][:-100]})
+    assert book.volatility({"A": 1}) == pytest.approx(book["A"].forecast().volatility.iloc[0, 0])
+    assert book.scenario({"A": -4}).value_at_risk({"A": 1}) > book.value_at_risk({"A": 1})
+
+
 def test_bad_scenarios(book, frame, tmp_path):
     after = book.scenario({"A": -3})
     for call, message in [
