@@ -33,7 +33,7 @@ def forecast_covariance(
     precision = (1 - recipe.sample_weight) * np.linalg.inv(of_noise)
     precision += recipe.sample_weight * of_returns.power(-1) * np.outer(ratios, ratios)
     blend = np.linalg.inv(precision)
-    return _with_variances((blend + blend.T) / 2, np.diag(precision), variances, ordinary, recipe)
+    return _with_variances((blend + blend.T) / 2, precision, variances, ordinary, recipe)
 
 
 def _relative(values: np.ndarray) -> np.ndarray:
@@ -59,7 +59,7 @@ def _correlation(noise: np.ndarray, skipped: int, recipe: PortfolioRecipe) -> np
 
 def _with_variances(
     blend: np.ndarray,
-    precisions: np.ndarray,
+    precision: np.ndarray,
     variances: np.ndarray,
     ordinary: np.ndarray,
     recipe: PortfolioRecipe,
@@ -68,9 +68,12 @@ def _with_variances(
 
     ``blend`` is in units of the ``ordinary`` volatilities.
     """
-    unexplained = 1 / (precisions * np.diag(blend))
+    unexplained = 1 / (np.diag(precision) * np.diag(blend))
     changes = _relative(np.diag(blend))
     blend = blend * np.outer(*[np.sqrt(changes * ordinary / np.diag(blend))] * 2)
+    # Assets that are tied by a relation share their calendars too, or those would break it.
+    ties, excess = to_correlation(precision) ** 2, np.log(variances / ordinary)
+    changes *= np.exp(ties @ excess / ties.sum(axis=1) - excess)
     kept = changes ** np.interp(unexplained, recipe.unexplained, (1, 0))
     wanted = variances * kept.clip(1 / recipe.largest_change, recipe.largest_change)
     # Of any variance that is lacking, the usual share is unrelated to the other assets.

@@ -137,6 +137,20 @@ def test_earnings_raise_one_variance_and_not_the_covariances():
     )
 
 
+def test_two_share_classes_report_together():
+    frame, rng = market(1500), np.random.default_rng(0)
+    dates = frame.index[30::63]
+    frame.loc[dates, "A"] += 6 * rng.standard_normal(len(dates))
+    frame["twin"] = frame["A"] + 0.05 * rng.standard_normal(len(frame))
+    dates = [*dates, frame.index[-1] + pd.offsets.BDay()]
+    with pytest.warns(UserWarning, match="events has nothing"):
+        book = auto_portfolio(frame, events={"A": dates, "twin": dates})
+    own = book.table["own_volatility"]
+    assert own["A"] > 2.5 * own["B"]
+    assert_allclose(book.table["volatility"], own, rtol=0.15)
+    assert book.correlation().loc["A", "twin"] > 0.99
+
+
 def test_the_history_is_laid_out_as_rolling_cov_and_ends_with_the_forecast(book, frame):
     history = book.covariances(start=frame.index[-4], horizon=3)
     assert list(history.index) == list(frame.rolling(5).cov().index[-16:])
