@@ -74,8 +74,8 @@ def _with_variances(
     # Assets that are tied by a relation share their calendars too, or those would break it.
     ties, excess = to_correlation(precision) ** 2, np.log(variances / ordinary)
     changes *= np.exp(ties @ excess / ties.sum(axis=1) - excess)
-    kept = changes ** np.interp(unexplained, recipe.unexplained, (1, 0))
-    wanted = variances * kept.clip(1 / recipe.largest_change, recipe.largest_change)
-    # Of any variance that is lacking, the usual share is unrelated to the other assets.
-    blend += np.diag(unexplained * np.maximum(wanted - np.diag(blend), 0))
+    tied = np.interp(unexplained, recipe.unexplained, (1, 0))
+    wanted = variances * (changes**tied).clip(1 / recipe.largest_change, recipe.largest_change)
+    # Of any variance that is lacking, an untied asset's usual share is unrelated to the others.
+    blend += np.diag((1 - tied) * unexplained * np.maximum(wanted - np.diag(blend), 0))
     return to_correlation(blend) * np.sqrt(np.outer(wanted, wanted))
