@@ -43,15 +43,16 @@ def run_command(line, capsys):
 )
 def test_examples_run(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    namespace = {"__name__": "__main__"}
+    namespace, output = {"__name__": "__main__"}, ""
     for kind, code in examples(page):
         if kind == "python":
             exec(compile(code, str(page), "exec"), namespace)
+            output += capsys.readouterr().out
         else:
             for line in re.findall(r"^\$ (qarch .*)", code.replace("\\\n", " "), re.MULTILINE):
                 run_command(line, capsys)
+                output += capsys.readouterr().out
     plt.close("all")
-    output = capsys.readouterr().out
     assert [text for text in printed(page) if text not in output] == []
 
 
