@@ -15,7 +15,7 @@ from qarch_econ import QARCH, auto_qarch, report, sample_bars, true_range
 from qarch_econ._reporting import canvas, page
 from qarch_econ._reporting.study import _step
 from qarch_econ.exceptions import DataError, DataWarning, ParameterError, SizeLimitError
-from tests.reporting.pages import HOSTILE, Parsed, study_of
+from tests.reporting.pages import HOSTILE, Parsed
 
 QUICK = {"model": "qarch", "dist": "normal", "rivals": [], "simulations": 19}
 
@@ -199,7 +199,7 @@ def test_the_same_figure_gives_the_same_bytes():
 )
 def test_kinds_of_index(index, step, xlabel):
     assert _step(index) == step
-    assert canvas.time_axes(study_of(pd.Series(0.0, index)), "y")[1].get_xlabel() == xlabel
+    assert canvas.time_axes(index, "y")[1].get_xlabel() == xlabel
 
 
 @pytest.mark.parametrize(
