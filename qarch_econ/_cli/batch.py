@@ -33,10 +33,8 @@ def run(arguments: Namespace, tabulate: Tabulate) -> None:
     measures = news.all_from_file(arguments, list(readings))
     terms = regressors.read(arguments)
     listed = timetable.read(arguments)
-    dates = {name: timetable.of_asset(listed, name) for name in readings}
+    dates = timetable.of_assets(listed, list(readings))
     if listed[0] and (absent := [name for name, own in dates.items() if "events" not in own]):
-        if len(absent) == len(dates):
-            raise DataError(f"--events has none of the assets, such as {absent[0]!r}.")
         note(
             f"qarch: warning: --events has no dates for {len(absent):,} assets, first {absent[0]}."
         )

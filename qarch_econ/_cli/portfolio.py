@@ -21,7 +21,7 @@ from qarch_econ._portfolio.fitting import auto_portfolio
 from qarch_econ._portfolio.result import Portfolio, load_portfolio, outlook_of
 from qarch_econ._portfolio.risk_tables import RiskTables, risk_tables
 from qarch_econ._reporting.portfolio_page import portfolio_page
-from qarch_econ.exceptions import DataError, DataWarning, ParameterError
+from qarch_econ.exceptions import DataWarning, ParameterError
 
 
 def run(arguments: Namespace) -> None:
@@ -118,10 +118,8 @@ def _data(arguments: Namespace) -> dict[str, Any]:
             assets[name] = reading.as_data()
             for doubt in reading.doubts:
                 warn(f"{name}: {doubt}", DataWarning)
-    dates = {name: timetable.of_asset(listed, name) for name in readings}
+    dates = timetable.of_assets(listed, list(readings))
     events = {name: own["events"] for name, own in dates.items() if "events" in own}
-    if listed[0] and not events:
-        raise DataError(f"--events has none of the assets, such as {next(iter(readings))!r}.")
     measure = False if arguments.no_range else None
     return {"data": assets, "measure": measure, "events": events or None, "trading_days": listed[1]}
 
@@ -196,8 +194,7 @@ def _text(book: Portfolio, tables: RiskTables, scenario: dict[str, Any] | None) 
         lines += [
             "",
             f"In the scenario the loss is {loss}. On the day after it the volatility is "
-            f"{size}, and "
-            f"the value at risk {limit}.",
+            f"{size}, and the value at risk {limit}.",
             output.as_text(
                 moves[tables.contributions.index]
                 .rename(index=lambda name: printable(str(name)))

@@ -56,6 +56,14 @@ def of_asset(read: tuple[list[Source], Any], asset: str | None) -> dict[str, Any
     }
 
 
+def of_assets(read: tuple[list[Source], Any], assets: list[str]) -> dict[str, dict[str, Any]]:
+    """Return those arguments for each asset of a file. Events must be of at least one."""
+    dates = {name: of_asset(read, name) for name in assets}
+    if read[0] and not any("events" in own for own in dates.values()):
+        raise DataError(f"--events has none of the assets, such as {assets[0]!r}.")
+    return dates
+
+
 def chosen(arguments: Namespace) -> dict[str, Any]:
     """Return those arguments for a command's one series."""
     asset = arguments.asset or (arguments.ticker and arguments.ticker.upper())

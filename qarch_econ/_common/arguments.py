@@ -33,6 +33,13 @@ def real_number(
     return float(value)
 
 
+def tail_probability(p: float) -> float:
+    """Return ``p``, if it is that of a tail."""
+    if real_number("p", p, 0, 1) > 0.5:
+        raise ParameterError(f"p is the tail's probability, at most 0.5: for {p:g} pass {1 - p:g}.")
+    return float(p)
+
+
 def true_or_false(name: str, value: object) -> bool:
     """Return ``value``, if it is a bool."""
     if not isinstance(value, bool | np.bool_):

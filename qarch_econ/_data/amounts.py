@@ -1,4 +1,4 @@
-"""Lists of a number for each asset: a book's weights or positions, or a scenario's moves."""
+"""Files of a book's weights or positions."""
 
 import re
 

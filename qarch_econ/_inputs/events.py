@@ -149,8 +149,8 @@ def by_series(given: Any, names: Iterable[Hashable], argument: str) -> dict[Hash
         if (assets := _column(frame, _OF_ASSET)) is not None:
             own = dict(iter(frame.groupby(assets.to_numpy())))
             return {name: own[name] for name in names if name in own}
-    if isinstance(given, Mapping) and given.keys() & set(names):
-        if others := [key for key in given if key not in set(names)]:
+    if isinstance(given, Mapping) and given.keys() & (known := set(names)):
+        if others := [key for key in given if key not in known]:
             warn(
                 f"{option(argument)} is taken to be by series, so its key {others[0]!r} is not "
                 "used. For several kinds of event, give each series a dict of them.",

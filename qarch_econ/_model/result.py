@@ -40,7 +40,7 @@ from qarch_econ._model.inference import Inference
 from qarch_econ._model.simulation import simulate
 from qarch_econ._model.spec import Spec
 from qarch_econ._model.storage.document import read_fit, write_fit
-from qarch_econ._model.storage.lineage import Lineage
+from qarch_econ._model.storage.lineage import Lineage, write_guarded
 from qarch_econ._model.summary import summarize
 from qarch_econ._model.window import Window
 from qarch_econ.exceptions import DataError, DataWarning, ForecastWarning, ParameterError
@@ -780,9 +780,7 @@ class QARCHResult(ResultBase):
             new fit there.
         """
         write = partial(write_fit, path, *saved_parts(self))
-        if self._lineage is None or not self._lineage.is_source(path):
-            return write()
-        return self._lineage.save(write, self._has_all_of)
+        write_guarded(self._lineage, path, write, self._has_all_of)
 
     def _has_all_of(self, path: Path) -> bool:
         """Tell whether the fit in a file is this one, on these returns or their first part."""

@@ -1,6 +1,6 @@
 """The days of a portfolio, and how each asset's own days fall among them.
 
-Days are whole numbers: days since 1970 for daily data, seconds for other dates, or row numbers.
+Days are whole numbers: days since 1970, seconds for intraday data, or row numbers.
 """
 
 from collections.abc import Sequence

@@ -14,7 +14,7 @@ from qarch_econ._portfolio.days import Days, day_numbers, labels_of, spacing
 from qarch_econ._portfolio.gaps import filled
 from qarch_econ._portfolio.leads import lagged_correlations, with_leads
 from qarch_econ._portfolio.recipe import PortfolioRecipe
-from qarch_econ._portfolio.shrinkage import Spectrum, shrunk
+from qarch_econ._portfolio.shrinkage import shrunk
 from qarch_econ.exceptions import DataError
 
 FEWEST_DAYS = 25
@@ -116,9 +116,10 @@ class History:
         return np.clip(self.noise, -self.recipe.clip, self.recipe.clip)
 
     @cached_property
-    def usual_correlation(self) -> Spectrum:
+    def usual_correlation(self) -> np.ndarray:
         """The correlation of the fitted days."""
-        return shrunk(self._clipped[: self.fitted], self.recipe.correlation.weights(self.fitted))[0]
+        weights = self.recipe.correlation.weights(self.fitted)
+        return shrunk(self._clipped[: self.fitted], weights)[0].power()
 
     @cached_property
     def leads(self) -> np.ndarray:

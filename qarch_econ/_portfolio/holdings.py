@@ -82,7 +82,7 @@ def by_name(
     """Return a number for each of ``names``, and NaN for those that were not given one."""
     if not isinstance(given, Mapping | pd.Series):
         count = len(given) if isinstance(given, list | tuple | np.ndarray) and np.ndim(given) else 0
-        if count != len(names) or any(name not in names for name in excluded) or excluded:
+        if count != len(names) or excluded:
             raise ParameterError(
                 f"{option(argument)} must be a dict or a Series by asset. A list serves only if "
                 f"it has a number for each of the {len(names):,} assets, and none was excluded."

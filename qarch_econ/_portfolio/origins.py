@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from qarch_econ._common.aliases import Position
-from qarch_econ._common.arguments import Seed, one_of, whole_number
+from qarch_econ._common.arguments import Seed, one_of, tail_probability, whole_number
 from qarch_econ._common.dates import label
 from qarch_econ._common.progress import progress_bar
 from qarch_econ._model.arch_private import position
 from qarch_econ._portfolio.history import FEWEST_DAYS, History
 from qarch_econ._portfolio.holdings import Holdings
-from qarch_econ._portfolio.outlook import Outlook, check_not_simulated, tail_probability
+from qarch_econ._portfolio.outlook import Outlook, check_not_simulated
 from qarch_econ._portfolio.risk import PORTFOLIO_METHODS, Record, losses_by_asset
 from qarch_econ._portfolio.summary import asset_index
 from qarch_econ._process.multistep import MAX_CELLS, check_size

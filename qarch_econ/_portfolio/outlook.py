@@ -6,7 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
-from qarch_econ._common.arguments import Seed, one_of, random_generator, real_number, whole_number
+from qarch_econ._common.arguments import (
+    Seed,
+    one_of,
+    random_generator,
+    tail_probability,
+    whole_number,
+)
 from qarch_econ._common.dates import label
 from qarch_econ._common.warn import warn
 from qarch_econ._model.forecast.cautions import cautions
@@ -24,13 +30,6 @@ _FEWEST_TAIL_PATHS, _USUAL_PATHS, _USUAL_DRAWS = 10, (10_000, 100_000), 10_000_0
 _KEPT_COVARIANCES = 4
 # Few markets close for more of the others' days than this.
 _LONGEST_HOLIDAY = 3
-
-
-def tail_probability(p: float) -> float:
-    """Return ``p``, if it is that of a tail."""
-    if real_number("p", p, 0, 1) > 0.5:
-        raise ParameterError(f"p is the tail's probability, at most 0.5: for {p:g} pass {1 - p:g}.")
-    return float(p)
 
 
 def check_not_simulated(simulations: int | None, seed: Seed) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 from qarch_econ._model.result import filtered_of
 from qarch_econ._portfolio.history import History
 from qarch_econ._portfolio.shrinkage import spectrum, to_correlation
+from qarch_econ._process.empirical_noise import stratified_picks
 from qarch_econ.exceptions import SizeLimitError
 
 MAX_DRAWS = 100_000_000
@@ -72,8 +73,7 @@ def _joint_noise(
     noise = np.empty((count, paths, horizon), dtype=np.float32)
     for step in range(horizon):
         # Every day is drawn about equally often, so the tails are all there.
-        days = (rng.permutation(paths) + rng.random(paths)) / paths * len(past)
-        draws = past[days.astype(int).clip(max=len(past) - 1)]
+        draws = past[stratified_picks(len(past), paths, rng)]
         draws += _JITTER**0.5 * rng.standard_normal(draws.shape, dtype=np.float32)
         noise[:, :, step] = (draws @ maps[min(step, 1)]).T
     return noise

@@ -16,7 +16,7 @@ from qarch_econ._common.arguments import Seed, one_of, true_or_false, whole_numb
 from qarch_econ._common.dates import label
 from qarch_econ._inputs.assets import Assets
 from qarch_econ._model.result import QARCHResult
-from qarch_econ._model.storage.lineage import Lineage
+from qarch_econ._model.storage.lineage import Lineage, write_guarded
 from qarch_econ._portfolio import origins
 from qarch_econ._portfolio.history import History, index_of
 from qarch_econ._portfolio.holdings import ByAsset, Holdings, by_name, holdings_of, unknown_asset
@@ -123,12 +123,8 @@ class Portfolio:
         Portfolio
             This one is unchanged.
         """
-        return self._like(
-            self._members, self._history, origins.row_of("origin", origin, self._history)
-        )
-
-    def _like(self, members: Members, history: History, origin: int) -> "Portfolio":
-        other = Portfolio(members, history, origin)
+        row = origins.row_of("origin", origin, self._history)
+        other = Portfolio(self._members, self._history, row)
         other._lineage = self._lineage
         return other
 
@@ -247,13 +243,10 @@ class Portfolio:
         float or Series
             A positive loss; with ``start``, one for each origin.
         """
-        holdings, options = (
-            self._holdings(weights, positions),
-            (p, horizon, method, simulations, seed),
+        holdings = self._holdings(weights, positions)
+        return self._tail_loss(
+            holdings, start, p, horizon, method, simulations, seed, shortfall=False
         )
-        if start is None:
-            return float(self._outlook.tail_losses(holdings, *options, shortfall=False).sum())
-        return origins.tail_losses(self._outlook, holdings, start, *options, shortfall=False)
 
     def expected_shortfall(
         self,
@@ -279,13 +272,17 @@ class Portfolio:
         float or Series
             A positive loss; with ``start``, one for each origin.
         """
-        holdings, options = (
-            self._holdings(weights, positions),
-            (p, horizon, method, simulations, seed),
+        holdings = self._holdings(weights, positions)
+        return self._tail_loss(
+            holdings, start, p, horizon, method, simulations, seed, shortfall=True
         )
+
+    def _tail_loss(
+        self, holdings: Holdings, start: Position, *options: Any, shortfall: bool
+    ) -> float | pd.Series:
         if start is None:
-            return float(self._outlook.tail_losses(holdings, *options, shortfall=True).sum())
-        return origins.tail_losses(self._outlook, holdings, start, *options, shortfall=True)
+            return float(self._outlook.tail_losses(holdings, *options, shortfall=shortfall).sum())
+        return origins.tail_losses(self._outlook, holdings, start, *options, shortfall=shortfall)
 
     def contributions(
         self,
@@ -443,9 +440,7 @@ class Portfolio:
         write = partial(
             write_portfolio, path, self._members, self._history.recipe, self._outlook.origin
         )
-        if self._lineage is None or not self._lineage.is_source(path):
-            return write()
-        return self._lineage.save(write, self._has_all_of)
+        write_guarded(self._lineage, path, write, self._has_all_of)
 
     def _has_all_of(self, path: Path) -> bool:
         """Tell whether the fits in a file are these, on these returns or their first part."""
@@ -465,7 +460,7 @@ class PortfolioScenario(Portfolio):
     """
 
     def __init__(self, before: Portfolio, means: np.ndarray, variances: np.ndarray) -> None:
-        self._before, self._means, self._variances = before, means, variances
+        self._before, self._means = before, means
         history = day_after(before._history, before._outlook.origin, means, variances)
         members = replace(before._members, fits=history.fits, errors=before.excluded)
         super().__init__(members, history, len(history.days) - 1)

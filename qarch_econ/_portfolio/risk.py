@@ -34,7 +34,7 @@ class Record:
         held, rows = np.flatnonzero(amounts), slice(history.days.common)
         self._history, self.returns = history, history.returns[rows, held] @ amounts[held]
         exposures = history.volatilities[rows, held] * amounts[held]
-        correlation = history.usual_correlation.power()[np.ix_(held, held)]
+        correlation = history.usual_correlation[np.ix_(held, held)]
         usual = np.einsum("ij,ij->i", exposures @ correlation, exposures)
         self.volatilities = np.sqrt(usual * _running_level(self.returns**2 / usual, history))
         self.noise = self.returns / self.volatilities

@@ -3,6 +3,12 @@
 import numpy as np
 
 
+def stratified_picks(days: int, paths: int, rng: np.random.Generator) -> np.ndarray:
+    """Return a day for each path, one from each equal share of the days, in random order."""
+    shares = (rng.permutation(paths) + rng.random(paths)) / paths
+    return np.minimum((shares * days).astype(np.intp), days - 1)
+
+
 class EmpiricalNoise:
     """Noise to draw a future from, in which a return and its measure stay dependent."""
 
@@ -16,9 +22,8 @@ class EmpiricalNoise:
         picks = np.empty((paths, horizon), dtype=np.intp)
         # A step at a time, so that a longer horizon leaves the earlier steps as they were.
         for step in range(horizon):
-            shares = (rng.permutation(paths) + rng.random(paths)) / paths
-            picks[:, step] = shares * len(self.noise)
-        return np.minimum(picks, len(self.noise) - 1, out=picks)
+            picks[:, step] = stratified_picks(len(self.noise), paths, rng)
+        return picks
 
     def matching_drivers(self, noise: np.ndarray, size: float) -> np.ndarray:
         """Return for each draw the driver of the day whose residual is nearest.

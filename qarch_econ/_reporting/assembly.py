@@ -28,7 +28,7 @@ from qarch_econ._inputs.inputs import Inputs
 from qarch_econ._inputs.panel import one_series
 from qarch_econ._inputs.supplied import Supplied, supplied
 from qarch_econ._model.qarch import QARCH
-from qarch_econ._reporting.blocks import Chart, Gap, Table
+from qarch_econ._reporting.blocks import Gap, contents
 from qarch_econ._reporting.monte_carlo import FEWEST_SIMULATIONS, check_facts
 from qarch_econ._reporting.page import Heading, Report
 from qarch_econ._reporting.sections import make_sections
@@ -142,16 +142,15 @@ def report(
         for name, stream in zip(PAIR, streams, strict=True)
     }
     sections = make_sections(study, checks, spare)
-    blocks = [block for section in sections for block in section.blocks]
-    tables = {block.name: block.frame for block in blocks if isinstance(block, Table)}
+    figures, tables, omitted = contents(sections)
     findings = verdict(study, checks, tables.get("residual_tests"))
     made = Report(
         # Whoever reads the page later has not seen the warnings.
         verdict=[*(f"Warning: {doubt}" for doubt in doubts), *findings],
         path=target,
-        figures={block.name: block.figure for block in blocks if isinstance(block, Chart)},
+        figures=figures,
         tables=tables,
-        omitted={block.title: block.reason for block in blocks if isinstance(block, Gap)},
+        omitted=omitted,
         comparison=None if isinstance(study.comparison, Gap) else study.comparison,
         _heading=_heading(study, title, seed),
         _sections=sections,

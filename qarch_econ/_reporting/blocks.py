@@ -62,6 +62,18 @@ class Section:
     notes: tuple[str, ...] = ()
 
 
+def contents(
+    sections: list[Section],
+) -> tuple[dict[str, Figure], dict[str, pd.DataFrame], dict[str, str]]:
+    """Return a page's figures and its tables' numbers by name, and its gaps' reasons by title."""
+    blocks = [block for section in sections for block in section.blocks]
+    return (
+        {block.name: block.figure for block in blocks if isinstance(block, Chart)},
+        {block.name: block.frame for block in blocks if isinstance(block, Table)},
+        {block.title: block.reason for block in blocks if isinstance(block, Gap)},
+    )
+
+
 def attempt(title: str, function: Callable[..., _Result], *arguments: object) -> _Result | Gap:
     """Return the function's result, or the reason that these data give none."""
     try:

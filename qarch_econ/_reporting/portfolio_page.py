@@ -17,7 +17,7 @@ from qarch_econ._portfolio.result import Portfolio, outlook_of
 from qarch_econ._portfolio.risk_tables import RiskTables, risk_tables
 from qarch_econ._portfolio.shrinkage import to_correlation
 from qarch_econ._reporting import canvas
-from qarch_econ._reporting.blocks import Block, Chart, Gap, Section, Table
+from qarch_econ._reporting.blocks import Block, Chart, Section, Table, contents
 from qarch_econ._reporting.page import Heading, Report
 from qarch_econ._reporting.portfolio_record import backtest_section
 from qarch_econ._reporting.study import OURS
@@ -94,7 +94,7 @@ def portfolio_page(
         Section("correlations", "Correlations", _correlations(book, tables, largest)),
         tested,
     ]
-    blocks = [block for section in sections for block in section.blocks]
+    figures, frames, omitted = contents(sections)
     subtitle = (
         f"{counted(len(tables.contributions), 'asset')} held, from the close of "
         f"{label(book.origin)}"
@@ -103,9 +103,9 @@ def portfolio_page(
     return Report(
         verdict=[*_verdict(tables), finding],
         path=path,
-        figures={each.name: each.figure for each in blocks if isinstance(each, Chart)},
-        tables={each.name: each.frame for each in blocks if isinstance(each, Table)},
-        omitted={each.title: each.reason for each in blocks if isinstance(each, Gap)},
+        figures=figures,
+        tables=frames,
+        omitted=omitted,
         comparison=None,
         _heading=Heading(str(title or "The risk of a portfolio"), subtitle, footer),
         _sections=sections,

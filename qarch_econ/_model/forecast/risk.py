@@ -7,7 +7,7 @@ from itertools import cycle
 import numpy as np
 import pandas as pd
 
-from qarch_econ._common.arguments import Seed, one_of, real_number, whole_number
+from qarch_econ._common.arguments import Seed, one_of, real_number, tail_probability, whole_number
 from qarch_econ._common.option_names import option
 from qarch_econ._common.progress import progress_bar
 from qarch_econ._model.forecast.noise_sources import generator, sampler
@@ -50,8 +50,7 @@ def tail_losses(
     shortfall: bool,
 ) -> np.ndarray:
     """Return the value at risk or the expected shortfall from each origin."""
-    if real_number("p", p, 0, 1) > 0.5:
-        raise ParameterError(f"p is the tail's probability, at most 0.5: for {p:g} pass {1 - p:g}.")
+    tail_probability(p)
     method = one_of("method", method, RISK_METHODS)
     if method == "adaptive":
         plain = tail_losses(predictive, p, "historical", simulations, seed, shortfall=shortfall)

@@ -48,3 +48,15 @@ class Lineage:
                 f"{self._path} is being saved by another job. If none is running, delete "
                 f"{lock.lock_file}."
             ) from None
+
+
+def write_guarded(
+    lineage: Lineage | None,
+    path: str | os.PathLike[str],
+    write: Callable[[], None],
+    has_all_of: Callable[[Path], bool],
+) -> None:
+    """Write to ``path``, with the care of `Lineage.save` if that is the file that was loaded."""
+    if lineage is None or not lineage.is_source(path):
+        return write()
+    return lineage.save(write, has_all_of)
