@@ -22,15 +22,19 @@ if TYPE_CHECKING:
     from qarch_econ._evaluation import Comparison as Comparison
     from qarch_econ._evaluation import Forecaster as Forecaster
     from qarch_econ._evaluation import PortfolioBacktest as PortfolioBacktest
+    from qarch_econ._evaluation import SummaryTable as SummaryTable
     from qarch_econ._evaluation import backtest as backtest
     from qarch_econ._evaluation import backtest_portfolio as backtest_portfolio
     from qarch_econ._evaluation import compare as compare
     from qarch_econ._evaluation import fit_many as fit_many
+    from qarch_econ._evaluation import score_forecasts as score_forecasts
+    from qarch_econ._evaluation import summary_table as summary_table
     from qarch_econ._evaluation import with_calendar as with_calendar
     from qarch_econ._inputs.bars import true_range as true_range
     from qarch_econ._model.auto import auto_qarch as auto_qarch
     from qarch_econ._model.auto import learn_prior as learn_prior
     from qarch_econ._model.forecast.tables import QARCHForecast as QARCHForecast
+    from qarch_econ._model.garch_test import GARCHTest as GARCHTest
     from qarch_econ._model.qarch import QARCH as QARCH
     from qarch_econ._model.result import QARCHResult as QARCHResult
     from qarch_econ._model.volatility import QARCHVolatility as QARCHVolatility
@@ -40,6 +44,7 @@ if TYPE_CHECKING:
     from qarch_econ._portfolio.result import PortfolioScenario as PortfolioScenario
     from qarch_econ._reporting import Report as Report
     from qarch_econ._reporting import report as report
+    from qarch_econ._reporting import report_backtest as report_backtest
     from qarch_econ._reporting import report_portfolio as report_portfolio
 
 # Names load on first use, so that `qarch --help` does not wait for the numerical stack.
@@ -47,6 +52,7 @@ _HOMES = {
     "Backtest": "_evaluation",
     "Comparison": "_evaluation",
     "Forecaster": "_evaluation",
+    "GARCHTest": "_model.garch_test",
     "Portfolio": "_portfolio.result",
     "PortfolioBacktest": "_evaluation",
     "PortfolioScenario": "_portfolio.result",
@@ -55,6 +61,7 @@ _HOMES = {
     "QARCHResult": "_model.result",
     "QARCHVolatility": "_model.volatility",
     "Report": "_reporting",
+    "SummaryTable": "_evaluation",
     "auto_portfolio": "_portfolio.fitting",
     "auto_qarch": "_model.auto",
     "backtest": "_evaluation",
@@ -71,9 +78,12 @@ _HOMES = {
     "read_prices": "_data.files",
     "read_returns": "_data.files",
     "report": "_reporting",
+    "report_backtest": "_reporting",
     "report_portfolio": "_reporting",
     "sample_bars": "_data.sample",
     "sample_returns": "_data.sample",
+    "score_forecasts": "_evaluation",
+    "summary_table": "_evaluation",
     "true_range": "_inputs.bars",
     "with_calendar": "_evaluation",
 }

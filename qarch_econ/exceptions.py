@@ -8,6 +8,7 @@ __all__ = [
     "DownloadError",
     "EstimationError",
     "ForecastWarning",
+    "InferenceWarning",
     "ParameterError",
     "QARCHError",
     "RateLimitError",
@@ -58,6 +59,10 @@ class DataWarning(UserWarning):
 
 class ConvergenceWarning(UserWarning):
     """The optimiser stopped away from a maximum."""
+
+
+class InferenceWarning(UserWarning):
+    """A test of the parameters may not mean what it seems to."""
 
 
 class ForecastWarning(UserWarning):

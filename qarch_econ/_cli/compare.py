@@ -4,9 +4,10 @@ from argparse import Namespace
 
 import pandas as pd
 
+import qarch_econ
 from qarch_econ._cli import inputs, news, output, regressors, timetable
 from qarch_econ._cli.estimator import parsed_number
-from qarch_econ._cli.messages import flags, given, printable, refuse
+from qarch_econ._cli.messages import flags, given, note, printable, refuse
 from qarch_econ._common.arguments import real_number
 from qarch_econ._common.dates import label
 from qarch_econ._common.option_names import options_named
@@ -19,7 +20,7 @@ from qarch_econ._inputs import as_of
 
 _PASSED_ON = (
     *("models", "dist", "refit_every", "window", "loss", "benchmark", "level", "var_p", "es_p"),
-    *("simulations", "reps", "seed", "cumulative", "var_method", "var_horizon"),
+    *("simulations", "reps", "seed", "cumulative", "var_method", "var_horizon", "tail"),
 )
 _STEPS_SHOWN = 5
 _LONGEST_DEFAULT = 22
@@ -44,12 +45,29 @@ def run(arguments: Namespace) -> None:
     start = _first_origin(arguments.forecast_start, returns)
     realized = _realized(arguments, reading)
     comparison = compare(returns, start=start, realized=realized, n_jobs=arguments.jobs, **settings)
+    if arguments.report is not None:
+        _write_page(comparison, realized, arguments)
     output.show(
         arguments,
         comparison.table.reset_index(),
         lambda: {"data": inputs.described(reading), **comparison.to_dict(), "assumed": assumptions},
         comparison.to_latex if arguments.latex else lambda: _text(comparison, assumptions),
     )
+
+
+def _write_page(comparison: Comparison, realized: pd.Series | None, arguments: Namespace) -> None:
+    """Write the page on the first model that is not the benchmark."""
+    backtest, benchmark = comparison.backtest, comparison.settings["benchmark"]
+    others = [name for name in backtest.models if name != benchmark]
+    qarch_econ.report_backtest(
+        backtest,
+        arguments.report,
+        model=others[0] if others else None,
+        benchmark=benchmark if others else None,
+        realized=realized,
+        **given(arguments, ["seed"]),
+    )
+    note(f"Wrote the backtest's page to {arguments.report}.")
 
 
 def _first_origin(text: str | None, returns: pd.Series) -> Start:

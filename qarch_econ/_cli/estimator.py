@@ -77,9 +77,9 @@ def model_settings(arguments: Namespace, default: str = "qarch") -> dict[str, An
     preset = dict(OUR_MODELS[name])
     if settings.get("leverage", "").lower() == "none":
         settings["leverage"] = None
-    if "lags" in settings:
-        lags = [parsed_number(text, "lags", int) for text in settings["lags"]]
-        settings["lags"] = lags[0] if len(lags) == 1 else lags
+    for key in settings.keys() & {"lags", "ma_lags"}:
+        lags = [parsed_number(text, key, int) for text in settings[key]]
+        settings[key] = lags[0] if len(lags) == 1 else lags
     if "fixed" in settings:
         settings["fixed"] = preset.pop("fixed", {}) | named_numbers(settings["fixed"], "fixed")
     if arguments.model is not None:

@@ -57,7 +57,9 @@ def run(arguments: Namespace) -> None:
         for sentence in [*assumed_events(filtered_of(result), arguments.horizon), *assumptions]:
             note(sentence)
     estimator.save(arguments, result)
-    settings = given(arguments, ("level", "uncertainty", "var_p", "es_p", "var_method", "seed"))
+    settings = given(
+        arguments, ("level", "uncertainty", "var_p", "es_p", "var_method", "tail", "seed")
+    )
     output.show(
         arguments,
         table,
@@ -83,6 +85,7 @@ def _rows(result: QARCHResult, arguments: Namespace, terms: list[DatedRegressor]
     table, _ = _steps(result, _periods(result, arguments), future, arguments)
     table = table.merge(_risk(result, future, arguments), "left", "horizon")
     table = table.assign(**given(arguments, ("var_method", "var_p", "es_p")))
+    table = table if arguments.tail == "lower" else table.assign(tail=arguments.tail)
     assumptions = [*assumed_events(filtered_of(result), arguments.horizon), *assumptions]
     return table.assign(assumed=" ".join(assumptions)) if terms or assumptions else table
 
@@ -177,7 +180,7 @@ def _risk(result: QARCHResult, future: Future, arguments: Namespace) -> pd.DataF
     rows = []
     for horizon in sorted({1, arguments.horizon}):
         common = given(arguments, ("seed", "simulations")) | _first_steps(future, horizon)
-        common |= {"horizon": horizon, "method": arguments.var_method}
+        common |= {"horizon": horizon, "method": arguments.var_method, "tail": arguments.tail}
         loss = result.value_at_risk(arguments.var_p, **common)
         rows.append((horizon, loss, result.expected_shortfall(arguments.es_p, **common)))
     return pd.DataFrame(rows, columns=["horizon", "value_at_risk", "expected_shortfall"])
@@ -197,6 +200,7 @@ def _text(
     yearly = "" if periods is None else f"; a year is {periods:g} steps"
     error = ", with the error of the estimates" * (arguments.uncertainty == "parameters")
     origin, share = label(table["origin"].iloc[0]), f"{100 * arguments.level:g}%"
+    short = " of a short position" * (arguments.tail == "upper")
     losses = {
         "value_at_risk": f"{100 * arguments.var_p:g}% value at risk",
         "expected_shortfall": f"{100 * arguments.es_p:g}% expected shortfall",
@@ -211,7 +215,7 @@ def _text(
             f"lower and upper hold {share} of simulated volatilities{error}{yearly}.",
             *map(printable, notes),
             "",
-            f"Losses up to the horizon ({arguments.var_method})",
+            f"Losses{short} up to the horizon ({arguments.var_method})",
             output.as_text(risk.rename(columns=losses)),
         ]
     )

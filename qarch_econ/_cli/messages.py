@@ -14,7 +14,7 @@ _OPTIONS = (
     *("mean", "fixed", "bounds", "leverage", "acf_lags", "cov_type", "hold_back", "es_p", "var_p"),
     *("starting_values", "refit_every", "var_method", "var_horizon", "forecast_method"),
     *("forecast_start", "horizon", "events", "trading_days", "calendar", "until"),
-    *("weights", "positions", "units"),
+    *("weights", "positions", "units", "ma_lags", "variance_targeting", "tail"),
 )
 
 

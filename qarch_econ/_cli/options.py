@@ -13,11 +13,11 @@ MEASURE_OPTIONS = ("range", "no_range", "measure", "measure_column", "measure_as
 DATA_OPTIONS = ("file", "ticker", "no_cache", "start", "end", *FILE_OPTIONS, *MEASURE_OPTIONS)
 MODEL_OPTIONS = (
     *("model", "leverage", "power", "presample", "mean", "lags", "dist", "hold_back", "fixed"),
-    "prior",
+    *("prior", "ma_lags"),
 )
 ESTIMATION_OPTIONS = (
     *("method", "bounds", "starting_values", "cov_type", "tol", "max_iterations", "backcast"),
-    *("acf", "acf_lags", "bootstrap"),
+    *("acf", "acf_lags", "bootstrap", "variance_targeting"),
 )
 AUTO = "qarch-auto"
 SWITCH: dict[str, Any] = {"action": "store_const", "const": True}
@@ -44,6 +44,13 @@ def _power(text: str) -> float | str:
         return text if text == "estimate" else float(text)
     except ValueError:
         raise ArgumentTypeError(f"give a number or 'estimate', not {text!r}") from None
+
+
+def _presample(text: str) -> int | str:
+    try:
+        return text if text == "garch" else int(text)
+    except ValueError:
+        raise ArgumentTypeError(f"give a whole number or 'garch', not {text!r}") from None
 
 
 def _separator(text: str) -> str:
@@ -132,11 +139,17 @@ def add_calendar(parser: ArgumentParser, *, switches: bool = True, ticker: bool 
 
 
 def add_var_method(group: Group, default: str) -> None:
-    """Add ``--var-method``."""
+    """Add ``--var-method`` and ``--tail``."""
     group.add_argument(
         "--var-method",
         choices=("parametric", "historical", "adaptive"),
         help=f"of both risk figures; adaptive is recommended (default: {default})",
+    )
+    group.add_argument(
+        "--tail",
+        choices=("lower", "upper"),
+        default="lower",
+        help="upper is the risk of a short position (default: lower)",
     )
 
 
@@ -168,10 +181,20 @@ def add_model(parser: ArgumentParser, model: str = "qarch", dist: str = "normal"
     add("--leverage", metavar="FORM", help="none, queiros, threshold or trend")
     add("--power", type=_power, metavar="X", help="a number, or estimate (default: 2)")
     add_distribution(group, dist)
-    add("--mean", metavar="NAME", help="constant (the default), zero, AR, HAR, LS, ARX or HARX")
+    add(
+        "--mean",
+        metavar="NAME",
+        help="constant (the default), zero, AR, HAR, MA, ARMA, LS, ARX, HARX or ARMAX",
+    )
     add("--lags", **ITEMS, metavar="N", help="the mean's lags: 2 is lags 1 to 2; or a list, 1,5,22")
+    add("--ma-lags", **ITEMS, metavar="N", help="the same for a moving average, in MA or ARMA")
     add("--hold-back", **COUNT, help="first returns to leave out of the likelihood")
-    add("--presample", **COUNT, help="pseudo-observations that open the history (default: 250)")
+    add(
+        "--presample",
+        type=_presample,
+        metavar="N",
+        help="pseudo-observations that open the history (default: 250); or garch, for its start-up",
+    )
     add("--fixed", **ITEMS, metavar="NAME=X", help="parameters to hold, such as t_m=1")
     add(
         "--prior",
@@ -185,6 +208,7 @@ def add_estimation(parser: ArgumentParser) -> Any:
     group = parser.add_argument_group("estimation")
     add = group.add_argument
     add("--method", choices=("mle", "moments"), help="the estimator (default: mle)")
+    add("--variance-targeting", **SWITCH, help="match the long-run variance to the sample's")
     add("--bounds", **ITEMS, metavar="NAME=LOW:HIGH", help="search ranges; an end may be empty")
     add("--starting-values", **ITEMS, metavar="NAME=X", help="where the search begins")
     add("--cov-type", choices=("robust", "classic", "opg"), help="(default: robust)")

@@ -140,6 +140,7 @@ def _add_compare(commands: Commands) -> None:
     add("--reps", **COUNT, help="bootstrap samples for the confidence set")
     add("--seed", **COUNT, help="(default: 0)")
     add("--jobs", **COUNT, help="processes; -1 is one a core")
+    add("--report", metavar="FILE", help="write an HTML page on the first model's backtest")
     options.add_calendar(parser, switches=False)
     options.add_regressors(parser)
     formats = options.add_output(parser, "the comparison")

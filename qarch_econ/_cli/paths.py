@@ -39,7 +39,7 @@ def check_paths(arguments: Namespace) -> None:
     if "output" in paths:
         suffix, page = paths["output"].suffix.lower(), arguments.command == "report"
         if suffix in (".csv" if page else ".html", ".json", ".xlsx", ".tex", ".pdf"):
-            other = " --report writes the page." * (arguments.command == "portfolio")
+            other = " --report writes the page." * hasattr(arguments, "report")
             raise ParameterError(
                 f"--output writes {'HTML' if page else 'CSV'}, not {suffix}.{other}"
             )

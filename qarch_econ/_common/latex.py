@@ -11,7 +11,8 @@ _GAP = 2
 _NARROWEST = 12
 
 
-def _cell(text: str) -> str:
+def latex_cell(text: str) -> str:
+    """Return plain text as a cell, with a true minus sign."""
     if text == "--":
         return text
     escaped = latex_text(text)
@@ -32,7 +33,7 @@ def _columns(rows: Sequence[Sequence[str]], aligns: str) -> str:
 
 def tabular(rows: Sequence[Sequence[str]], aligns: str, *, has_header: bool = True) -> str:
     """Return ``rows`` of plain text as a ``tabular``, with a letter of ``aligns`` a column."""
-    lines = [" & ".join(map(_cell, row)) + r" \\" for row in rows]
+    lines = [" & ".join(map(latex_cell, row)) + r" \\" for row in rows]
     if has_header:
         lines.insert(1, r"\midrule")
     opening = [

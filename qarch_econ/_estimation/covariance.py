@@ -50,8 +50,8 @@ def _kinked(problem: Problem) -> list[int]:
     return [*range(layout.mean.stop if in_mean else 0), *layout.positions(in_form)]
 
 
-def _observed_information(problem: Problem, top: Evaluation, indices: list[int]) -> np.ndarray:
-    """Difference the analytic gradient, over a small part of each standard error."""
+def _differenced(problem: Problem, top: Evaluation, indices: list[int]) -> np.ndarray:
+    """Return minus the Hessian's rows, from steps of a small part of each standard error."""
     kinked, information = _kinked(problem), np.zeros(top.information.shape)
     for index in indices:
         step = np.zeros(len(top.point))
@@ -65,7 +65,15 @@ def _observed_information(problem: Problem, top: Evaluation, indices: list[int])
             near, far = top, problem.evaluate(problem.clip(top.point + step))
         information[index] = (near.gradient - far.gradient) / (far.point - near.point)[index]
     information[:, kinked] = information[kinked].T.copy()
+    return information
+
+
+def _symmetric(information: np.ndarray) -> np.ndarray:
     return np.nan_to_num((information + information.T) / 2, posinf=0, neginf=0)
+
+
+def _regular(problem: Problem, irregular: list[str]) -> list[int]:
+    return [i for i, name in enumerate(problem.names) if problem.free[i] and name not in irregular]
 
 
 def covariances(problem: Problem, point: np.ndarray, irregular: list[str]) -> dict[str, np.ndarray]:
@@ -77,10 +85,8 @@ def covariances(problem: Problem, point: np.ndarray, irregular: list[str]) -> di
     """
     scores = np.zeros((len(point), len(problem.likelihood.y)))
     top, jacobian = problem.evaluate(point, scores=scores), problem.values(point)[1]
-    regular = [
-        i for i, name in enumerate(problem.names) if problem.free[i] and name not in irregular
-    ]
-    observed = _observed_information(problem, top, regular)
+    regular = _regular(problem, irregular)
+    observed = _symmetric(_differenced(problem, top, regular))
     outer = jacobian.T @ (scores @ scores.T) @ jacobian + np.diag(problem.precisions)
     to_user = problem.units[:, None] * jacobian
 
@@ -97,3 +103,25 @@ def covariances(problem: Problem, point: np.ndarray, irregular: list[str]) -> di
         "classic": sandwich(observed, observed),
         "opg": sandwich(outer, outer),
     }
+
+
+def targeted_covariance(
+    problem: Problem, point: np.ndarray, irregular: list[str], target_errors: np.ndarray
+) -> np.ndarray:
+    """Return the robust covariance under variance targeting, with the error of the target.
+
+    ``target_errors`` are uncorrelated terms, one an observation, that sum to the target's relative
+    error. The free parameters follow that error as far as the curvature ties them to it.
+    """
+    scores = np.zeros((len(point), len(problem.likelihood.y)))
+    top, jacobian = problem.evaluate(point, scores=scores), problem.values(point)[1]
+    a, regular = problem.a, _regular(problem, irregular)
+    observed = _symmetric(rows := _differenced(problem, top, regular))
+    kept = _curved(observed, problem.strides, regular)
+    pulls = (jacobian.T @ scores)[kept] - np.outer(rows[kept, a], target_errors)
+    errors = np.vstack((np.linalg.solve(observed[np.ix_(kept, kept)], pulls), target_errors))
+    block = np.ix_([*kept, a], [*kept, a])
+    errors = (problem.units[:, None] * jacobian)[block] @ errors
+    full = np.full(observed.shape, np.nan)
+    full[block] = errors @ errors.T
+    return full

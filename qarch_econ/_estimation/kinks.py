@@ -61,8 +61,10 @@ def _kinked(problem: Problem, here: Evaluation) -> list[int]:
 
 def _cusps(problem: Problem, here: Evaluation) -> list[Evaluation]:
     """Evaluate the nearest points along each of the mean's parameters where a residual is zero."""
-    regressors = problem.likelihood.regressors.T
-    errors = problem.likelihood.y - here.point[problem.layout.mean] @ regressors
+    mean = here.point[problem.layout.mean]
+    y, columns = problem.likelihood.mean.linearized(mean)
+    regressors = columns.T
+    errors = y - mean @ regressors
     found = []
     for index in np.flatnonzero(problem.free[problem.layout.mean]).tolist():
         regressor = regressors[index]

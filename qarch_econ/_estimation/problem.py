@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qarch_econ._estimation.likelihood import Likelihood
+from qarch_econ._estimation.mean_equation import MeanEquation
 from qarch_econ._estimation.prior import Prior, prior_name, under_prior
 from qarch_econ._estimation.sample import Sample
 from qarch_econ._process.kernel import TOLERANCE
@@ -69,25 +70,20 @@ class Problem:
         self.strides = np.array([parameter.stride for parameter in self.parameters])
 
         self.units = sample.scale ** np.array([float(p.unit) for p in self.parameters])
-        self.units[layout.mean] = sample.scale / sample.sizes
-        self.least_squares = sample.least_squares / self.units[layout.mean]
+        self.units[layout.regression] = units = sample.scale / sample.sizes
+        self.least_squares = np.zeros(layout.mean.stop)
+        self.least_squares[layout.regression] = sample.least_squares / units
         regressors = np.asfortranarray(sample.regressors / sample.sizes)
-        backcast = sample.backcast / sample.scale**2
+        backcast = None if sample.is_backcast_estimated else sample.backcast / sample.scale**2
         y, signed_measure = sample.y / sample.scale, None
         if sample.signed_measure is not None:
             signed_measure = sample.signed_measure.in_units_of(sample.scale)
         x_variance = np.empty((len(y), 0)) if sample.x_variance is None else sample.x_variance
         sizes = np.sqrt(np.square(x_variance).mean(axis=0))
         self.units[layout.regressors] = sample.scale**2 / sizes
-        self.likelihood = Likelihood(
-            layout,
-            y,
-            regressors,
-            x_variance / sizes,
-            backcast,
-            signed_measure,
-            sample.excess / sample.scale,
-        )
+        excess = sample.excess / sample.scale
+        mean = MeanEquation(y, regressors, excess, layout.ma_lags, sample.scales)
+        self.likelihood = Likelihood(layout, mean, x_variance / sizes, backcast, signed_measure)
         self.largest_error = sample.largest_error / sample.scale
         self._set_bounds(bounds)
 

@@ -26,6 +26,10 @@ class Sample(NamedTuple):
     x_variance: np.ndarray | None = None
     # What was taken off outliers to leave ``y``, if they are damped. Their density has it back.
     excess: np.ndarray = np.zeros(0)
+    # What a calendar has divided ``y`` and the regressors by.
+    scales: np.ndarray | None = None
+    # Whether the mean squared residual, at any parameters, takes the place of ``backcast``.
+    is_backcast_estimated: bool = False
 
 
 def least_squares_sample(y: np.ndarray, regressors: np.ndarray, backcast: float | None) -> Sample:

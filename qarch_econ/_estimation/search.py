@@ -12,6 +12,7 @@ from qarch_econ._estimation.problem import Evaluation, Problem
 from qarch_econ._estimation.starts import (
     corners,
     exponential_starts,
+    moving_averages,
     scattered,
     starting_point,
     variations,
@@ -71,6 +72,21 @@ def maximize(
     A sharp peak ends the search at once. Short samples and weak effects leave several hills, and
     then further starts look for the highest.
     """
+    best = _over_variances(problem, start, tolerance, most_iterations)
+    if not problem.layout.ma_lags or most_iterations == 0 or not math.isfinite(best.top.value):
+        return best
+    tops = [best.top]
+    for point in moving_averages(problem, best.top.point):
+        ascent = Ascent(problem, point, _ROUGH_KERNEL)
+        ascent.climb(_ROUGH_GAIN, min(most_iterations, _ROUGH_ITERATIONS))
+        tops.append(ascent.here)
+    tops.sort(key=lambda top: -top.value)
+    return _highest(problem, best, tops, tolerance, most_iterations)
+
+
+def _over_variances(
+    problem: Problem, start: Mapping[str, float], tolerance: float, most_iterations: int
+) -> Maximum:
     first = _finish(problem, starting_point(problem, start), tolerance, most_iterations)
     # A form with a higher power of e can have a second sharp peak, where that power rules.
     is_explosive = problem.layout.equation.form.explosive
@@ -79,6 +95,13 @@ def maximize(
     if most_iterations == 0 or is_sure:
         return first
     tops = _explore(problem, first.top, min(most_iterations, _ROUGH_ITERATIONS))
+    return _highest(problem, first, tops, tolerance, most_iterations)
+
+
+def _highest(
+    problem: Problem, first: Maximum, tops: list[Evaluation], tolerance: float, most_iterations: int
+) -> Maximum:
+    """Finish the leading rough ``tops``, and return the best of them and ``first``."""
     margin = _NEAR_TIE_WITH_CUSPS if has_cusps(problem, tops[0].point) else _NEAR_TIE
     finalists = [top for top in tops[:_FINALISTS] if top.value > tops[0].value - margin]
     best = first

@@ -19,6 +19,10 @@ _IDLE_B, _WAKING_B = 0.05, 0.2
 _MEAN_ERRORS = 3
 # Near ARCH(1), and a usual GARCH(1,1).
 _EXPONENTIAL = ({"b": 0.1, "q_m": 1.0, "t_m": 0.3}, {"b": 0.6, "q_m": 1.0, "t_m": 15.0})
+# An autoregressive and a moving-average root that nearly cancel fit one feature of the spectrum,
+# and each feature is a hill. Starts have such a root at these places, or a pair at these angles.
+_REAL_ROOTS = (0.995, 0.97, 0.85, 0.5, -0.5, -0.85, -0.97, -0.995)
+_PAIR_MODULUS, _PAIR_ANGLES = 0.95, np.linspace(0, math.pi, 12)
 # More than any search uses.
 _MOST_STARTS = 256
 
@@ -94,6 +98,23 @@ def exponential_starts(problem: Problem, near: np.ndarray) -> Iterator[np.ndarra
         point = starting_point(problem, chosen)
         point[problem.layout.shape] = near[problem.layout.shape]
         yield point
+
+
+def moving_averages(problem: Problem, near: np.ndarray) -> Iterator[np.ndarray]:
+    """Yield ``near`` with other moving averages, each with the regression that suits it."""
+    layout, count = problem.layout, len(problem.layout.ma_lags)
+    if not problem.free[layout.ma].any():
+        return
+    factors = [[-root] for root in _REAL_ROOTS]
+    if count > 1:
+        factors += [[-2 * _PAIR_MODULUS * math.cos(at), _PAIR_MODULUS**2] for at in _PAIR_ANGLES]
+    for factor in factors:
+        point = near.copy()
+        point[layout.ma] = np.pad(factor, (0, count - len(factor)))
+        point = problem.clip(point)
+        if problem.likelihood.mean.allows(point[layout.mean]):
+            point[layout.mean] = problem.likelihood.mean.least_squares(point[layout.ma])
+            yield problem.clip(point)
 
 
 def variations(problem: Problem, best: np.ndarray) -> Iterator[np.ndarray]:

@@ -1,9 +1,11 @@
 """Backtests, comparisons of models, and fits to many series."""
 
 from qarch_econ._evaluation.backtesting.backtest import backtest
+from qarch_econ._evaluation.backtesting.score_forecasts import score_forecasts
 from qarch_econ._evaluation.backtesting.scoreboard import Backtest
 from qarch_econ._evaluation.comparison.compare import compare
 from qarch_econ._evaluation.comparison.standings import Comparison
+from qarch_econ._evaluation.comparison.summary_table import SummaryTable, summary_table
 from qarch_econ._evaluation.engine.catalog import with_calendar
 from qarch_econ._evaluation.engine.forecaster import Forecaster
 from qarch_econ._evaluation.many_series import fit_many
@@ -15,9 +17,12 @@ __all__ = [
     "Comparison",
     "Forecaster",
     "PortfolioBacktest",
+    "SummaryTable",
     "backtest",
     "backtest_portfolio",
     "compare",
     "fit_many",
+    "score_forecasts",
+    "summary_table",
     "with_calendar",
 ]

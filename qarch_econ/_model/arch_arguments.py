@@ -5,7 +5,7 @@ from typing import Any
 
 from qarch_econ.exceptions import ParameterError
 
-_GARCH = 'For GARCH(1,1) itself, use QARCH(y, fixed={"q_m": 1}).'
+_GARCH = 'For GARCH(1,1) itself, use QARCH(y, fixed={"q_m": 1}, presample="garch").'
 _NEAREST = {
     "egarch": 'The nearest to EGARCH is leverage="trend".',
     "ngarch": 'The nearest to NGARCH is leverage="trend".',

@@ -40,6 +40,14 @@ class Estimate:
     prior_name: str | None = None
     # The calendar's, which are estimated before the parameters.
     effects: Effects | None = None
+    # Whether the backcast is the mean squared residual, and so moved with the mean's parameters.
+    is_backcast_estimated: bool = False
+    variance_targeting: bool = False
     time: datetime.datetime = field(
         default_factory=lambda: datetime.datetime.now().replace(microsecond=0)
     )
+
+    @property
+    def under_prior(self) -> set[str]:
+        """The parameters that had a prior."""
+        return {"b" if name == "persistence" else name for name in self.prior}

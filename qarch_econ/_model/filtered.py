@@ -9,16 +9,20 @@ from scipy import stats
 
 from qarch_econ import theory
 from qarch_econ._common.option_names import option
+from qarch_econ._common.warn import warn
+from qarch_econ._inputs.inputs import Inputs
 from qarch_econ._model.adjustments import Limits
 from qarch_econ._model.estimate import Estimate
 from qarch_econ._model.window import Window
 from qarch_econ._process.empirical_noise import EmpiricalNoise
 from qarch_econ._process.expectation import NewsMoments
+from qarch_econ._process.garch_presample import presample_news
 from qarch_econ._process.parameters import PERSISTENCE_CAP
 from qarch_econ._process.process import Process, check_positive
 from qarch_econ._process.spectrum import shock_half_life
 from qarch_econ._process.stability import instability
-from qarch_econ.exceptions import DivergenceError
+from qarch_econ._risk.tails import quantile_of
+from qarch_econ.exceptions import DivergenceError, InferenceWarning
 
 # A quantile is plainly wrong if it is breached this many times too often or too rarely, and chance
 # would do that less often than this. A Gaussian 1%, breached twice too often, passes.
@@ -50,6 +54,11 @@ class Filtered:
     def at(self, params: np.ndarray) -> "Filtered":
         """Return the same data filtered at other parameters."""
         return Filtered(self.window, replace(self.estimate, params=params), self.stop)
+
+    def over(self, inputs: Inputs) -> "Filtered":
+        """Return the same estimate filtered to the end of ``inputs``, which begin with its own."""
+        window = Window(self.spec, inputs, self.estimate.span, self.estimate.effects)
+        return Filtered(window, self.estimate, inputs.observed.stop)
 
     def errors(self, stop: int | None = None) -> np.ndarray:
         """Return the residuals, up to another ``stop`` if one is given."""
@@ -137,6 +146,18 @@ class Filtered:
         check_positive(variances, "on these data")
         return variances
 
+    def warn_if_presample_is_floored(self) -> None:
+        """Warn if GARCH's start-up would need negative news, and so cannot be had."""
+        if not self.spec.equation.starts_as_garch:
+            return
+        memory = self.process.start(1).memory
+        if not presample_news(self.values, memory, self.estimate.backcast).by_parameter:
+            warn(
+                "The intercept a is above the mean squared residual, so presample='garch' starts "
+                "from a, which is more than GARCH's first variance.",
+                InferenceWarning,
+            )
+
     def series(self) -> tuple[np.ndarray, np.ndarray, float]:
         """Return residuals and volatilities, NaN outside the sample, and their log-likelihood."""
         sample = slice(self.first, self.stop)
@@ -185,8 +206,9 @@ class Filtered:
 
     @property
     def is_on_cap(self) -> bool:
-        """Whether the cap on the persistence, and not the data, decided ``b``."""
+        """Whether the cap on the persistence, and not the data, set the long-run variance."""
         is_near = 1 - self.persistence < 2 * (1 - PERSISTENCE_CAP)
+        is_near &= not self.estimate.variance_targeting
         return is_near and self.estimate.irregular.get("b") == "upper"
 
     @cached_property
@@ -201,10 +223,10 @@ class Filtered:
         errors = self.errors(self.estimate.span[1])
         return errors, np.sqrt(self.variances(errors))
 
-    def contradiction(self, p: float) -> str | None:
-        """Say so if the fitted days breach the distribution's ``p``-quantile at another rate."""
-        noise = np.divide(*self.fitted_days)
-        breaches = int((noise < self.spec.distribution.ppf(p, self.shape)).sum())
+    def contradiction(self, p: float, sign: int = 1) -> str | None:
+        """Say so if the fitted days fall in the distribution's tail of ``p`` at another rate."""
+        noise = sign * np.divide(*self.fitted_days)
+        breaches = int((noise < quantile_of(self.spec.distribution, self.shape, p, sign)).sum())
         share = breaches / len(noise)
         if p / _PLAINLY < share < p * _PLAINLY:
             return None
@@ -257,7 +279,8 @@ class Filtered:
     def news_impact(self, shocks: np.ndarray) -> list[float]:
         """Return the variance after each shock, when the past is long, even and without a trend."""
         equation = self.process.equation
-        equation = replace(equation, presample=equation.presample + self.stop - self.first)
+        history = equation.presample + self.stop - self.first
+        equation = replace(equation, presample=history, starts_as_garch=False)
         steady, shift = Process(equation, self.values, self.usual_news()), self.exogenous().mean()
         size = float(np.abs(self.damped(self.errors())).mean())
         for adjustment in self.spec.recipe.adjustments:

@@ -12,10 +12,15 @@ from qarch_econ._estimation import search
 from qarch_econ._estimation.covariance import irregular_parameters
 from qarch_econ._estimation.problem import Problem
 from qarch_econ._estimation.sample import Sample
+from qarch_econ._estimation.targeting import TargetedProblem
 from qarch_econ._model.estimate import Estimate
 from qarch_econ._model.priors import normals
 from qarch_econ._model.window import Window
+from qarch_econ._process.parameters import PERSISTENCE_CAP
 from qarch_econ.exceptions import EstimationError, ParameterError
+
+# GARCH's start-up is for matching other programs digit by digit.
+_BENCHMARK_TOLERANCE = 1e-14
 
 
 def fit_likelihood(
@@ -28,10 +33,13 @@ def fit_likelihood(
     cov_type: str = "robust",
     tol: float | None = None,
     options: Mapping[str, Any] | None = None,
+    variance_targeting: bool = False,
 ) -> Estimate:
     """Maximise the likelihood of ``sample``, times any ``prior``, within ``bounds``."""
     spec = window.spec
     cov_type = one_of("cov_type", cov_type, ("robust", "classic", "opg"))
+    if tol is None and spec.equation.starts_as_garch:
+        tol = _BENCHMARK_TOLERANCE
     tolerance, most_iterations = _stopping_rule(tol, options)
     if sample.signed_measure is not None and cov_type != "robust":
         raise ParameterError(
@@ -39,14 +47,19 @@ def fit_likelihood(
             "would be wrong. Use 'robust'."
         )
     chosen = normals(prior, spec.recipe, spec.layout, window.inputs, bounds)
-    problem = Problem(spec.layout, sample, bounds, chosen)
+    if variance_targeting:
+        _check_targeting(window, bounds, cov_type, chosen)
+    problem = (TargetedProblem if variance_targeting else Problem)(
+        spec.layout, sample, bounds, chosen
+    )
     start = {} if starting_values is None else spec.given(starting_values, "starting_values")
     found = search.maximize(problem, _scaled_start(problem, start), tolerance, most_iterations)
     if not np.isfinite(found.top.value):
+        invertible = " A moving average must be invertible." * bool(spec.mean.ma_lags)
         raise EstimationError(
             f"The likelihood is not finite at any start. Check {option('fixed=')} and "
             f"{option('bounds=')} against the units of the data; with Student t noise, the power "
-            "must be below the degrees of freedom."
+            f"must be below the degrees of freedom.{invertible}"
         )
     return Estimate(
         "mle",
@@ -54,7 +67,9 @@ def fit_likelihood(
         window.span,
         sample.backcast,
         fixed=tuple(
-            name for name, free in zip(problem.names, problem.free, strict=True) if not free
+            name
+            for name, free in zip(problem.names, problem.free, strict=True)
+            if not free and name in bounds
         ),
         bounds=bounds,
         irregular=irregular_parameters(problem, found.top),
@@ -64,7 +79,35 @@ def fit_likelihood(
         cov_type=cov_type,
         prior=chosen,
         prior_name=prior if isinstance(prior, str) and chosen else None,
+        variance_targeting=variance_targeting,
     )
+
+
+def _check_targeting(window: Window, bounds: Bounds, cov_type: str, prior: Normals) -> None:
+    """Refuse a fit whose ``a`` cannot follow from the sample variance."""
+    equation, name = window.spec.equation, option("variance_targeting")
+    has_formula = equation.form.expected_news and not equation.form.trend and equation.power == 2
+    if not has_formula or window.inputs.measure is not None:
+        raise ParameterError(
+            f"{name} needs a formula for the long-run variance. There is one only with power 2, no "
+            f"measure, and no leverage or {option('leverage')}='threshold'."
+        )
+    if equation.regressors:
+        raise ParameterError(
+            f"{name} cannot go with {option('x_variance')}, which can take over the intercept."
+        )
+    if "a" in bounds or prior:
+        raise ParameterError(
+            f"{name} sets a from the data alone, so it cannot go with a prior, or with a fixed or "
+            "bounded a."
+        )
+    if bounds.get("b", (0,))[0] >= PERSISTENCE_CAP:
+        raise ParameterError(f"{name} needs b below {PERSISTENCE_CAP}, for a finite variance.")
+    if cov_type != "robust":
+        raise ParameterError(
+            f"With {name} the fit has two steps, so {option('cov_type')}={cov_type!r} would be "
+            "wrong. Use 'robust'."
+        )
 
 
 def _stopping_rule(tol: float | None, options: Mapping[str, Any] | None) -> tuple[float, int]:

@@ -154,6 +154,11 @@ def _check(estimator: _Estimator, sample: Sample) -> None:
             f"{option('method')}='moments' is for the symmetric model with power=2, and without a "
             f"measure or x_variance. Use {option('method')}='mle'."
         )
+    if estimator.spec.mean.ma_lags:
+        raise ParameterError(
+            f"{option('method')}='moments' finds the mean by least squares, which cannot fit a "
+            f"moving average. Use {option('method')}='mle'."
+        )
     if bounded := sorted(estimator.bounds.keys() - estimator.fixed.keys() - {"q_m"}):
         raise ParameterError(
             f"With {option('method')}='moments', bounds on {bounded[0]} have no effect."

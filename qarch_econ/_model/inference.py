@@ -8,11 +8,14 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from qarch_econ._estimation.covariance import covariances
+from qarch_econ._common.aliases import Normals
+from qarch_econ._estimation.covariance import covariances, targeted_covariance
 from qarch_econ._estimation.draws import parameter_draws
 from qarch_econ._estimation.problem import Problem
 from qarch_econ._estimation.profile import profile_interval
+from qarch_econ._estimation.targeting import TargetedProblem
 from qarch_econ._model.estimate import Estimate
+from qarch_econ._model.filtered import Filtered
 from qarch_econ._model.window import Window
 from qarch_econ.exceptions import ParameterError
 
@@ -29,13 +32,40 @@ class Inference:
 
     def problem(self, stop: int | None = None) -> tuple[Problem, np.ndarray]:
         """Return the likelihood of the sample that was fitted, and the estimate's point in it."""
-        estimate, sample = self._estimate, self._window.sample(self._estimate.backcast, stop)
-        problem = Problem(self._window.spec.layout, sample, estimate.bounds, estimate.prior)
+        estimate, window = self._estimate, self._window
+        moves = estimate.is_backcast_estimated and stop in (None, estimate.span[1])
+        sample = window.sample(None if moves else estimate.backcast, stop)
+        kind = TargetedProblem if estimate.variance_targeting else Problem
+        problem = kind(window.spec.layout, sample, estimate.bounds, estimate.prior)
         return problem, problem.clip(problem.point(estimate.params / problem.units))
+
+    def without_targeting(self, prior: Normals) -> tuple[Problem, np.ndarray]:
+        """Return `problem` with ``a`` left free, and under another ``prior``."""
+        estimate = replace(self._estimate, prior=prior, variance_targeting=False)
+        return Inference(self._window, estimate).problem()
 
     @cached_property
     def _covariances(self) -> dict[str, np.ndarray]:
-        return covariances(*self.problem(), list(self._estimate.irregular))
+        at_estimate = (*self.problem(), list(self._estimate.irregular))
+        if self._estimate.variance_targeting:
+            return {"robust": targeted_covariance(*at_estimate, self._target_errors())}
+        return covariances(*at_estimate)
+
+    def _target_errors(self) -> np.ndarray:
+        """Return uncorrelated terms that sum to the mean squared residual's relative error.
+
+        A surprise in a square counts once itself, and again through every variance that its news
+        raises (Francq, Horváth and Zakoïan, 2011).
+        """
+        filtered = Filtered(self._window, self._estimate, self._estimate.span[1])
+        (errors, volatility), equation = filtered.fitted_days, filtered.spec.equation
+        squares, variances = errors * errors, volatility * volatility
+        # The news is the square times its multiple for a fall, or for a rise.
+        fall, rise = (equation.news_multiple(filtered.values, downside) for downside in (1, 0))
+        news = np.where(errors < 0, fall or 0.0, rise or 0.0) * squares
+        fed_back = filtered.values["b"] * news - filtered.persistence * variances
+        terms = squares - variances + fed_back / (1 - filtered.persistence)
+        return (terms - terms.mean()) / squares.sum()
 
     def covariance(self) -> np.ndarray:
         """Return the covariance of the kind that the fit was asked for."""
@@ -61,8 +91,7 @@ class Inference:
                 "prior."
             )
         prior = {name: (c, _LOOSER_PRIOR * s) for name, (c, s) in self._estimate.prior.items()}
-        looser = Inference(self._window, replace(self._estimate, prior=prior))
-        return parameter_draws(*looser.problem(), count, rng)
+        return parameter_draws(*self.without_targeting(prior), count, rng)
 
     def profile_intervals(self, alpha: float) -> pd.DataFrame:
         """Return intervals of level ``1 - alpha`` from the profile likelihood."""
@@ -70,6 +99,11 @@ class Inference:
             raise ParameterError("method='profile' needs a converged fit by maximum likelihood.")
         if self._estimate.prior:
             raise ParameterError("method='profile' is for a fit without a prior. Use 'wald'.")
+        if self._estimate.variance_targeting:
+            raise ParameterError(
+                "method='profile' would leave out the error of the variance target. Use 'wald', or "
+                "fit without variance_targeting."
+            )
         problem, point = self.problem()
         top, drop = problem.evaluate(point), stats.chi2.isf(alpha, 1) / 2
         inflation = np.ones(len(point))

@@ -1,5 +1,6 @@
-"""The conditional mean: ``arch``'s mean models."""
+"""The conditional mean: ``arch``'s mean models, and a moving average on top of them."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
@@ -13,30 +14,55 @@ from qarch_econ._common.arguments import one_of, real_number, whole_number
 from qarch_econ._common.option_names import option
 from qarch_econ._inputs.inputs import Inputs
 from qarch_econ._model import arch_private
+from qarch_econ._process.moving_average import inverted, is_invertible, ma_polynomial
 from qarch_econ.exceptions import DivergenceError, ParameterError
 
 _PLAIN = ("constant", "zero")
-_KINDS = (*_PLAIN, "ar", "arx", "har", "harx", "ls")
+_KINDS = (*_PLAIN, "ar", "arx", "har", "harx", "ls", "ma", "arma", "armax")
+_LONGEST_MA_LAG = 100
+# Inverse roots this close count as one factor that both polynomials have.
+_COMMON_ROOT = 0.1
 
 
 @dataclass(frozen=True)
 class Mean:
-    """How the mean depends on past returns and on regressors."""
+    """How the mean depends on past returns, on regressors and on past residuals.
+
+    Its parameters are those of a regression, and then one for each of ``ma_lags``.
+    """
 
     kind: str
     lags: int | list
     hold_back: int | None
+    ma_lags: tuple[int, ...] = ()
     # As in arch: its own name, its parameters', and the observations that it sets aside.
     name: str = ""
     names: tuple[str, ...] = ()
     lost: int = 0
 
     @classmethod
-    def of(cls, inputs: Inputs, kind: str, lags: ArrayLike | None, hold_back: int | None) -> "Mean":
+    def of(
+        cls,
+        inputs: Inputs,
+        kind: str,
+        lags: ArrayLike | None,
+        hold_back: int | None,
+        ma_lags: ArrayLike | None = 0,
+    ) -> "Mean":
         """Check a user's arguments. Parameters are named after the ``inputs``."""
         own_lags = 0 if lags is None else np.asarray(lags, dtype=object).tolist()
         hold_back = None if hold_back is None else whole_number("hold_back", hold_back, 0)
-        mean = cls(one_of("mean", kind, _KINDS), own_lags, hold_back)
+        mean = cls(one_of("mean", kind, _KINDS), own_lags, hold_back, _ma_lags(ma_lags))
+        if mean.ma_lags and "ma" not in mean.kind:
+            raise ParameterError(
+                f"{option('ma_lags')} has no effect with {option('mean')}={kind!r}. Use "
+                f"{option('mean')}='MA', 'ARMA' or 'ARMAX'."
+            )
+        if mean.kind == "ma" and (own_lags != 0 or not mean.ma_lags):
+            raise ParameterError(
+                f"{option('mean')}={kind!r} takes its order from {option('ma_lags')}. For "
+                f"autoregressive lags too, use {option('mean')}='ARMA'."
+            )
         if own_lags != 0 and "ar" not in mean.kind:
             raise ParameterError(
                 f"lags has no effect with {option('mean')}={kind!r}. Use {option('mean')}='AR' or "
@@ -46,14 +72,20 @@ class Mean:
             mean.check_takes_regressors()
         model = mean._arch_model(inputs)
         names, lost = tuple(model.parameter_names()), arch_private.hold_back(model)
-        return replace(mean, name=model.name, names=names, lost=lost)
+        mean = replace(mean, name=mean.kind.upper() if "ma" in mean.kind else model.name, lost=lost)
+        return replace(mean, names=(*names, *(f"ma[{lag}]" for lag in mean.ma_lags)))
+
+    def with_regressors(self, headings: Iterable[str]) -> "Mean":
+        """Return it with a coefficient for each column."""
+        count = len(self.names) - len(self.ma_lags)
+        return replace(self, names=(*self.names[:count], *headings, *self.names[count:]))
 
     def check_takes_regressors(self) -> None:
         """Raise if this kind of mean would ignore ``x``."""
-        if self.kind not in ("arx", "harx", "ls"):
+        if self.kind not in ("arx", "harx", "ls", "armax"):
             raise ParameterError(
                 f"{option('x')} has no effect with {option('mean')}={self.kind!r}. Use "
-                f"{option('mean')}='LS', 'ARX' or 'HARX'."
+                f"{option('mean')}='LS', 'ARX', 'HARX' or 'ARMAX'."
             )
 
     def _arch_model(self, inputs: Inputs) -> HARX:
@@ -65,7 +97,7 @@ class Mean:
         if self.kind == "ls":
             return LS(y, x, hold_back=self.hold_back)
         try:
-            model = ARX if self.kind[0] == "a" else HARX
+            model = HARX if self.kind[0] == "h" else ARX
             return model(y, x, None if self.lags == 0 else self.lags, hold_back=self.hold_back)
         except (TypeError, ValueError) as error:
             raise ParameterError(str(error)) from None
@@ -80,24 +112,67 @@ class Mean:
         return self.kind != "zero"
 
     def design(self, inputs: Inputs) -> np.ndarray:
-        """Return a column for each parameter, and a row for each observed return."""
+        """Return the regression's columns, with a row for each observed return."""
         if self.kind not in _PLAIN:
             return self._arch_model(inputs).regressors
         count = inputs.observed.stop - inputs.observed.start
         return np.broadcast_to(1.0, (count, int(self.has_constant)))
 
     def autoregression(self, params: np.ndarray) -> np.ndarray:
-        """Return the mean's lag polynomial, ``1 - phi_1 L - ...``."""
-        return np.concatenate(([1.0], -arch_private.autoregression(self._without_data, params)))
+        """Return the polynomial in past returns, ``1 - phi_1 L - ...``."""
+        weights = arch_private.autoregression(self._without_data, self.regression(params))
+        return np.concatenate(([1.0], -weights))
+
+    def moving_average(self, params: np.ndarray) -> np.ndarray:
+        """Return the polynomial in past residuals, ``1 + ma_1 L + ...``."""
+        return ma_polynomial(self.ma_lags, params[len(params) - len(self.ma_lags) :])
+
+    def regression(self, params: np.ndarray) -> np.ndarray:
+        """Return the coefficients of `design`."""
+        return params[: len(params) - len(self.ma_lags)]
+
+    def has_common_root(self, params: np.ndarray) -> bool:
+        """Tell whether the autoregression and the moving average nearly cancel."""
+        if not self.ma_lags:
+            return False
+        roots = (np.roots(self.autoregression(params)), np.roots(self.moving_average(params)))
+        return bool((np.abs(np.subtract.outer(*roots)) < _COMMON_ROOT).any())
+
+    def residuals(
+        self, params: np.ndarray, surprises: np.ndarray, scales: np.ndarray | None
+    ) -> np.ndarray:
+        """Return the residuals, given the regression's errors. Both are over any ``scales``."""
+        if not self.ma_lags:
+            return surprises
+        if not is_invertible(polynomial := self.moving_average(params)):
+            raise ParameterError(
+                f"The moving average is not invertible at {polynomial[list(self.ma_lags)]}, so the "
+                "residuals would depend on their start for ever. The roots of 1 + ma[1] z + ... "
+                "must lie outside the unit circle."
+            )
+        return inverted(polynomial, surprises, None if scales is None else scales[: len(surprises)])
 
     def forecast(
-        self, params: np.ndarray, y: np.ndarray, start: int, horizon: int, x: np.ndarray | None
+        self,
+        params: np.ndarray,
+        y: np.ndarray,
+        errors: np.ndarray,
+        start: int,
+        horizon: int,
+        x: np.ndarray | None,
     ) -> np.ndarray:
-        """Return the expected returns from each of ``y`` from ``start`` on, a row an origin."""
+        """Return the expected returns from each of ``y`` from ``start`` on, a row an origin.
+
+        The ``errors`` are the residuals of the last of ``y``; earlier ones count as zero.
+        """
         origins = np.arange(start, len(y))
         means = np.full((len(origins), horizon), params[0] if self.has_constant else 0.0)
         if x is not None:
-            means += np.einsum("r,roh->oh", params[-len(x) :], x)
+            means += np.einsum("r,roh->oh", self.regression(params)[-len(x) :], x)
+        for lag, weight in enumerate(self.moving_average(params)[1:], 1):
+            padded = np.concatenate((np.zeros(lag + len(y) - len(errors)), errors))
+            steps = np.arange(min(lag, horizon))
+            means[:, steps] += weight * padded[origins[:, None] + 1 + steps]
         lags = [(lag, -w) for lag, w in enumerate(self.autoregression(params)) if lag and w]
         for step in range(horizon if lags else 0):
             for lag, weight in lags:
@@ -113,9 +188,11 @@ class Mean:
         initial_value: ArrayLike | None,
     ) -> np.ndarray:
         """Return the returns that ``errors`` drive. As in ``arch``, the first lags are given."""
+        if self.ma_lags:
+            errors = signal.lfilter(self.moving_average(params), [1.0], errors)
         y = errors + (params[0] if self.has_constant else 0.0)
         if x is not None:
-            y += x.to_numpy() @ params[-x.shape[1] :]
+            y += x.to_numpy() @ self.regression(params)[-x.shape[1] :]
         polynomial = self.autoregression(params)
         order = len(polynomial) - 1
         if order == 0:
@@ -137,6 +214,21 @@ class Mean:
                 f"The simulation diverged at step {step:,}: the mean is explosive."
             )
         return y
+
+
+def _ma_lags(given: ArrayLike | None) -> tuple[int, ...]:
+    """Return the lags that an order stands for, or check a list of them."""
+    listed = np.asarray(0 if given is None else given, dtype=object).tolist()
+    is_order = not isinstance(listed, list)
+    lags = [
+        whole_number("ma_lags", lag, 1 - is_order) for lag in ([listed] if is_order else listed)
+    ]
+    if max(lags, default=0) > _LONGEST_MA_LAG or len(set(lags)) < len(lags):
+        raise ParameterError(
+            f"{option('ma_lags')} must be an order, or a list of different lags, of at most "
+            f"{_LONGEST_MA_LAG}; got {given!r}."
+        )
+    return tuple(range(1, lags[0] + 1) if is_order else sorted(lags))
 
 
 @lru_cache(maxsize=16)

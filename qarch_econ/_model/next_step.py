@@ -1,38 +1,100 @@
-"""A fit carried one step further, over a return that has not happened."""
+"""A fit's inputs carried over returns that have not happened."""
+
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 from scipy import optimize
 
+from qarch_econ._common.aliases import Data, Future
 from qarch_econ._common.dates import usual_step
+from qarch_econ._common.warn import warn
+from qarch_econ._inputs.inputs import Inputs
+from qarch_econ._inputs.regressors import EQUATIONS
+from qarch_econ._inputs.returns import as_series
+from qarch_econ._model.filtered import Filtered
 from qarch_econ._model.forecast.predictive import Predictive
 from qarch_econ._model.forecast.targets import targets
-from qarch_econ._model.result import QARCHResult, carried, filtered_of
+from qarch_econ.exceptions import DataError, DataWarning, ParameterError, SizeLimitError
+
+# In standard deviations. Only the end of a peg comes near it.
+_OTHER_UNIT = 50
+# Each is a pass over the whole history.
+_MOST_RETURNS = 500
 
 
-def after_return(result: QARCHResult, mean: float, variance: float = 0.0) -> QARCHResult:
-    """Return the fit after one more return, which is known up to some ``variance``.
+def warn_if_other_unit(standardized: float) -> None:
+    """Warn of a supposed move, given over its volatility, that is too large to be meant."""
+    if standardized > _OTHER_UNIT:
+        warn(
+            f"A move is {standardized:,.0f} times its asset's volatility. Moves are in the "
+            "returns' own unit, so for decimal returns a fall of 7% is -0.07.",
+            DataWarning,
+        )
+
+
+def after_returns(
+    filtered: Filtered, returns: Data, measure: Data | None, future: Mapping[str, Future]
+) -> Inputs:
+    """Do the work of `QARCHResult.scenario`, from the last of the ``filtered`` inputs."""
+    moves = _supposed("returns", returns)
+    ahead = Predictive(filtered, filtered.inputs.observed.stop - 1, len(moves), **future)
+    given = {
+        name: ahead.future_values(regressors)[:, 0].T
+        for name, regressors in filtered.inputs.others.items()
+        if name in EQUATIONS
+    }
+    if measure is not None:
+        if filtered.inputs.measure is None:
+            raise ParameterError("measure has no effect: this model has none.")
+        given["measure"] = _supposed("measure", measure)
+        if len(given["measure"]) != len(moves):
+            raise DataError(f"measure must have a value for each of the {len(moves)} returns.")
+    warn_if_other_unit(np.abs(moves).max() / np.sqrt(ahead.multistep.next_variances[0]))
+    for step, move in enumerate(moves):
+        today = {name: values[step : step + 1] for name, values in given.items()}
+        date = None if ahead.dates_ahead is None else ahead.dates_ahead[step : step + 1]
+        filtered = filtered.over(after_return(filtered, move, given=today, date=date))
+    return filtered.inputs
+
+
+def _supposed(name: str, values: Data) -> np.ndarray:
+    found = as_series([values] if np.isscalar(values) else values, name).to_numpy()
+    if not len(found) or not np.isfinite(found).all():
+        raise DataError(f"{name} must have a finite number for each step of the scenario.")
+    if len(found) > _MOST_RETURNS:
+        raise SizeLimitError(f"A scenario has at most {_MOST_RETURNS} steps; got {len(found):,}.")
+    return found
+
+
+def after_return(
+    filtered: Filtered,
+    mean: float,
+    variance: float = 0.0,
+    *,
+    given: Mapping[str, np.ndarray] | None = None,
+    date: pd.DatetimeIndex | None = None,
+) -> Inputs:
+    """Return the inputs after one more return, which is known up to some ``variance``.
 
     The news is as large as it is expected to be: a return with a mean of zero is not a calm day.
+    ``given`` has that day's other inputs. A measure that it lacks is the usual one.
     """
-    filtered = filtered_of(result)
-    label = targets(filtered, 1, None)[-1:]
+    inputs, given = filtered.inputs, dict(given or {})
+    label = targets(filtered, 1, date)[-1:]
     if label.hasnans:
-        index = filtered.inputs.returns.index
+        index = inputs.returns.index[: inputs.observed.stop]
         label = index[-1:] + (usual_step(index) if isinstance(index, pd.DatetimeIndex) else 1)
-    if filtered.inputs.measure is None:
-        size = np.sqrt(mean * mean + 2 / np.pi * variance)
-        return carried(
-            result, filtered.inputs.appended(pd.Series(np.copysign(size, mean), label), {})
-        )
-    measure = pd.Series(_usual_measure(result, mean * mean + variance), label)
-    return carried(result, filtered.inputs.appended(pd.Series(mean, label), {"measure": measure}))
+    if inputs.measure is None:
+        mean = float(np.copysign(np.sqrt(mean * mean + 2 / np.pi * variance), mean))
+    elif "measure" not in given:
+        given["measure"] = np.array([_usual_measure(filtered, mean * mean + variance, given)])
+    return inputs.appended(pd.Series(mean, label), given)
 
 
-def _usual_measure(result: QARCHResult, square: float) -> float:
+def _usual_measure(filtered: Filtered, square: float, given: Mapping[str, np.ndarray]) -> float:
     """Return the measure that goes with a squared return: a part for the day, and one for it."""
-    filtered = filtered_of(result)
-    variances = np.asarray(result.conditional_volatility) ** 2
+    variances = filtered.series()[1] ** 2
     squares = filtered.inputs.returns.to_numpy() ** 2 / variances
     measures = filtered.inputs.others["measure"].usable / variances
     known = np.isfinite(squares + measures)
@@ -40,5 +102,6 @@ def _usual_measure(result: QARCHResult, square: float) -> float:
     weights = 1 / (1 + squares[known])
     columns = np.column_stack((weights, weights * squares[known]))
     base, slope = optimize.nnls(columns, weights * measures[known])[0]
-    last = filtered.inputs.observed.stop - 1
-    return base * Predictive(filtered, last, 1).expected_variances().item() + slope * square
+    future = {name: given[name].T[:, None] for name in EQUATIONS if name in given}
+    ahead = Predictive(filtered, filtered.inputs.observed.stop - 1, 1, **future)
+    return base * ahead.expected_variances().item() + slope * square

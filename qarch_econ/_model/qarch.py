@@ -56,11 +56,11 @@ class QARCH:
         Returns in any units, oldest first; or bars, for the percent log returns of their closes.
         Leading and trailing NaN are left out. Not needed to simulate.
     x : DataFrame or array_like, optional
-        Regressors, for the means "LS", "ARX" and "HARX".
-    mean : {"constant", "zero", "AR", "ARX", "HAR", "HARX", "LS"}
+        Regressors, for the means "LS", "ARX", "HARX" and "ARMAX".
+    mean : {"constant", "zero", "AR", "ARX", "HAR", "HARX", "LS", "MA", "ARMA", "ARMAX"}
         The model of the mean.
     lags : int or list of int
-        The mean's lags.
+        The mean's autoregressive lags.
     dist : {"normal", "t", "skewt", "ged"}
         The distribution of :math:`w_t`.
     hold_back : int, optional
@@ -70,8 +70,14 @@ class QARCH:
         :math:`x = e^2 (1 - \theta\, \mathrm{sign}\, e)`. Only "trend" has :math:`\gamma \ne 0`.
     power : float or "estimate"
         :math:`\delta`.
-    presample : int
-        How many pseudo-observations, each equal to the backcast, open the history.
+    presample : int or "garch"
+        How many pseudo-observations, each equal to the backcast, open the history. "garch" is the
+        start-up of the textbook GARCH, :math:`\sigma_1^2 = \omega + (\alpha + \beta) s^2`, where
+        the backcast :math:`s^2` is by default the mean squared residual. With ``q_m`` fixed at 1,
+        the model is then exactly GARCH(1,1).
+    ma_lags : int or list of int
+        The order of the moving average :math:`\sum_j \mathrm{ma}_j e_{t-j}` in the mean, or its
+        lags. Residuals before the sample count as zero.
     fixed : dict, optional
         Parameters that every `fit` holds, as in ``{"t_m": 1}`` for the paper's model.
     rescale : bool, optional
@@ -123,8 +129,9 @@ class QARCH:
         hold_back: int | None = None,
         leverage: str | bool | None = None,
         power: float | str = 2.0,
-        presample: int = 250,
+        presample: int | str = 250,
         *,
+        ma_lags: ArrayLike | None = 0,
         fixed: Mapping[str, float] | None = None,
         rescale: bool | None = None,
         measure: Data | None = None,
@@ -156,6 +163,7 @@ class QARCH:
             spelled_out(calibrate=true_or_false("calibrate", calibrate), calendar=calendar),
             mean=mean,
             lags=lags,
+            ma_lags=ma_lags,
             dist=dist,
             hold_back=hold_back,
             leverage=leverage,
@@ -245,9 +253,9 @@ class QARCH:
         return self._spec.equation.power or "estimate"
 
     @property
-    def presample(self) -> int:
-        """The number of pseudo-observations."""
-        return self._spec.equation.presample
+    def presample(self) -> int | str:
+        """The number of pseudo-observations, or "garch"."""
+        return self._spec.equation.presample_option
 
     @property
     def distribution(self) -> Distribution:
@@ -256,8 +264,8 @@ class QARCH:
 
     @property
     def volatility(self) -> QARCHVolatility:
-        """The variance equation, as an ``arch`` volatility process."""
-        return QARCHVolatility(self.leverage, self.power, self.presample)
+        """The variance equation, as an ``arch`` volatility process. It has no "garch" presample."""
+        return QARCHVolatility(self.leverage, self.power, self._spec.equation.presample)
 
     def parameter_names(self) -> list[str]:
         """Return the names of all the parameters, in the order that `fix` takes them."""
@@ -270,6 +278,7 @@ class QARCH:
         bounds: Mapping[str, tuple[float | None, float | None]] | None = None,
         *,
         prior: Prior = None,
+        variance_targeting: bool = False,
         starting_values: Params | None = None,
         cov_type: str | None = None,
         show_warning: bool = True,
@@ -303,6 +312,11 @@ class QARCH:
             learned from such returns of several markets. A dict gives ``(centre, spread)`` by name,
             as `learn_prior` does: ``a`` is relative to the sample variance, and "persistence"
             stands for ``b``. An empty one means none. "mle" only.
+        variance_targeting : bool
+            Whether to set ``a = s^2 (1 - persistence)``, so that the long-run variance is the mean
+            squared residual ``s^2``. The standard errors allow for the error in ``s^2``. It needs
+            power 2, no leverage or a threshold, and no measure, prior or ``x_variance``.
+            "mle" only.
         starting_values : array_like, dict or Series, optional
             Where the search begins; by name, some are enough. "mle" only.
         cov_type : {"robust", "classic", "opg"}, optional
@@ -313,12 +327,13 @@ class QARCH:
         first_obs, last_obs : int or date, optional
             The sample to fit. ``last_obs`` itself is left out, as in ``arch``.
         tol : float, optional
-            Stop when a step would add less than this to the log-likelihood; 1e-6 by default.
-            "mle" only.
+            Stop when a step would add less than this to the log-likelihood; 1e-6 by default, and
+            1e-14 with ``presample="garch"``. "mle" only.
         options : dict, optional
             "maxiter", the most steps from each start, and "ftol", the same as ``tol``. "mle" only.
         backcast : float, optional
-            The variance that fills the presample, in place of ``arch``'s backcast.
+            The variance that fills the presample, in place of ``arch``'s backcast. With
+            ``presample="garch"`` it takes the place of the mean squared residual.
         acf : {"exact", "asymptotic"}, optional
             Match the exact autocorrelation (the default), or use the paper's rule
             ``q_m = 2 - 1 / q_c``. "moments" only.
@@ -342,7 +357,8 @@ class QARCH:
         likelihood_options: dict[str, Any] = {"starting_values": starting_values, "tol": tol}
         likelihood_options |= {"cov_type": cov_type, "options": options}
         prior = checked_prior(spec.prior if prior is None else prior, spec.layout)
-        likelihood_options["prior"] = prior or None
+        is_targeted = true_or_false("variance_targeting", variance_targeting)
+        likelihood_options |= {"prior": prior or None, "variance_targeting": is_targeted or None}
         moment_options: dict[str, Any] = {"acf": acf, "acf_lags": acf_lags, "bootstrap": bootstrap}
         moment_options["seed"] = seed
         used, unused = (likelihood_options, moment_options)[:: 1 if method == "mle" else -1]
@@ -365,7 +381,7 @@ class QARCH:
             estimate = fit_moments(window, sample, limits, **used)
         if show_warning and not estimate.converged:
             warn(f"The fit did not converge. {estimate.message}", ConvergenceWarning)
-        return QARCHResult(self, estimate, window.span[1], window)
+        return self._result(window, sample, estimate)
 
     def fix(
         self,
@@ -393,7 +409,7 @@ class QARCH:
         window, sample = self._chosen(first_obs, last_obs, backcast)
         fixed = tuple(name for name in self._spec.names if name in self._spec.fixed)
         estimate = Estimate("fixed", values, window.span, sample.backcast, fixed)
-        return QARCHResult(self, estimate, window.span[1], window)
+        return self._result(window, sample, estimate)
 
     def forecast(self, params: Params, *arguments: Any, **options: Any) -> QARCHForecast:
         """Forecast at given parameters: short for ``fix(params).forecast(...)``.
@@ -477,6 +493,11 @@ class QARCH:
         window = Window.chosen(self._spec, self._inputs, first_obs, last_obs)
         backcast = None if backcast is None else real_number("backcast", backcast, above=0)
         return window, window.sample(backcast)
+
+    def _result(self, window: Window, sample: Sample, estimate: Estimate) -> QARCHResult:
+        result = QARCHResult(self, window.with_backcast(estimate, sample), window.span[1], window)
+        filtered_of(result).warn_if_presample_is_floored()
+        return result
 
 
 def model_of(spec: Spec, inputs: Inputs) -> QARCH:

@@ -1,25 +1,18 @@
 """The result of a fit."""
 
 import copy
-import math
 import os
 from collections.abc import Callable, Iterable
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 import pandas as pd
-from arch.univariate import var_ratio
-from numpy.typing import ArrayLike
-from scipy.optimize import OptimizeResult
-from statsmodels.iolib.summary import Summary
 
-from qarch_econ import theory
-from qarch_econ._calendar.plot import draw_effects
 from qarch_econ._common.aliases import Data, Dates, Future, Params, Position
-from qarch_econ._common.arguments import Seed, one_of, real_number, true_or_false, whole_number
+from qarch_econ._common.arguments import Seed, true_or_false
 from qarch_econ._common.dates import label
 from qarch_econ._common.warn import warn
 from qarch_econ._inputs.inputs import Inputs
@@ -27,7 +20,7 @@ from qarch_econ._inputs.jumps import doubt_about_later
 from qarch_econ._inputs.overlap import updated
 from qarch_econ._inputs.supplied import unchecked
 from qarch_econ._inputs.units import doubt_about_units
-from qarch_econ._model.arch_private import ResultBase, position
+from qarch_econ._model.arch_private import position
 from qarch_econ._model.estimate import Estimate
 from qarch_econ._model.filtered import Filtered
 from qarch_econ._model.forecast.hedgehog import hedgehog
@@ -36,12 +29,12 @@ from qarch_econ._model.forecast.risk import interval, tail_losses
 from qarch_econ._model.forecast.tables import QARCHForecast, make_forecast
 from qarch_econ._model.forecast.targets import steps_until
 from qarch_econ._model.forecast.term_structure import term_structure
-from qarch_econ._model.inference import Inference
+from qarch_econ._model.in_sample import InSampleResult
+from qarch_econ._model.next_step import after_returns
 from qarch_econ._model.simulation import simulate
 from qarch_econ._model.spec import Spec
 from qarch_econ._model.storage.document import read_fit, write_fit
 from qarch_econ._model.storage.lineage import Lineage, write_guarded
-from qarch_econ._model.summary import summarize
 from qarch_econ._model.window import Window
 from qarch_econ.exceptions import DataError, DataWarning, ForecastWarning, ParameterError
 
@@ -54,7 +47,7 @@ if TYPE_CHECKING:
 Loss: TypeAlias = float | pd.Series
 
 
-class QARCHResult(ResultBase):
+class QARCHResult(InSampleResult):
     """A fitted q-ARCH: an ``ARCHModelResult``, with what this model adds.
 
     `QARCH.fit`, `QARCH.fix` and `load` make it. Every figure is in the units of the data.
@@ -65,270 +58,14 @@ class QARCHResult(ResultBase):
     def __init__(
         self, model: "QARCH", estimate: Estimate, stop: int, _window: Window | None = None
     ) -> None:
-        self._spec, self._inputs = spec, inputs = model._spec, model._inputs
-        window = _window or Window(spec, inputs, estimate.span, estimate.effects)
-        if window.calendar is not None:
-            estimate = replace(estimate, effects=window.calendar.effects)
-        self._qarch, self._estimate, self.cov_type = model, estimate, estimate.cov_type
-        self._filtered = Filtered(window, estimate, stop)
-        self._inference = Inference(window, estimate)
-        y = inputs.returns if inputs.is_pandas else inputs.returns.rename("y")
-        params, span = estimate.params.copy(), (estimate.span[0], stop)
-        series = self._filtered.series()
-        super().__init__(y, inputs.is_pandas, list(spec.names), params, *series, span)
+        self._qarch = model
+        window = _window or Window(model._spec, model._inputs, estimate.span, estimate.effects)
+        super().__init__(window, estimate, stop)
 
     @property
     def model(self) -> "QARCH":  # type: ignore[override]
         """The `QARCH` that was fitted."""
         return self._qarch
-
-    @property
-    def converged(self) -> bool:
-        """Whether the estimator reached its solution; true after `QARCH.fix`."""
-        return self._estimate.converged
-
-    @property
-    def convergence_message(self) -> str:
-        """Why the estimator stopped."""
-        return self._estimate.message
-
-    @property
-    def convergence_flag(self) -> int:
-        """0 if it converged, and otherwise 1."""
-        return int(not self.converged)
-
-    @property
-    def optimization_result(self) -> OptimizeResult:
-        """The outcome of the search, in SciPy's form."""
-        return OptimizeResult(
-            x=self._estimate.params.copy(),
-            fun=-self.loglikelihood,
-            success=self.converged,
-            status=self.convergence_flag,
-            message=self.convergence_message,
-            nit=self._estimate.iterations,
-        )
-
-    @property
-    def at_bound(self) -> list[str]:
-        """The parameters that are on a bound or not identified. They have no standard errors."""
-        return list(self._estimate.irregular)
-
-    @property
-    def fixed(self) -> list[str]:
-        """The parameters that ``fixed=`` held."""
-        return list(self._estimate.fixed)
-
-    @property
-    def prior(self) -> dict[str, tuple[float, float]] | None:
-        """The centre and spread of each parameter that had a prior; None for maximum likelihood."""
-        return dict(self._estimate.prior) or None
-
-    @property
-    def recipe(self) -> str | None:
-        """The name of `auto_qarch`'s recipe; None for a model that was spelled out."""
-        return self._spec.recipe.name
-
-    @property
-    def measure_scale(self) -> float:
-        """``k``, by which the measure is multiplied to make the news; NaN without a measure."""
-        return self._filtered.measure_scale
-
-    @property
-    def num_params(self) -> int:
-        """The number of parameters that AIC and BIC count.
-
-        They are all but the `fixed` ones, and a calendar's effective number, rounded.
-        """
-        effects = self._estimate.effects
-        of_calendar = 0 if effects is None else round(effects.degrees_of_freedom)
-        return len(self._estimate.params) - len(self._estimate.fixed) + of_calendar
-
-    @property
-    def calendar_effects(self) -> pd.DataFrame | None:
-        """Each effect of the calendar as a ``multiple`` of the variance; None without a calendar.
-
-        ``lower`` and ``upper`` are its 95% interval, and ``observations`` counts the fitted returns
-        that it applied to. A weekday is set against the average weekday, a time of day against the
-        average bar, and any other effect against the same step without it.
-        """
-        return None if self._estimate.effects is None else self._estimate.effects.table()
-
-    @property
-    def calendar_factor(self) -> pd.Series | None:
-        """What the calendar multiplies each variance by. Its mean over the fitted returns is 1."""
-        if (factor := self._filtered.window.calendar) is None:
-            return None
-        values = np.full(len(self._inputs), np.nan)
-        values[self.fit_start : self._inputs.observed.stop] = factor.of_returns
-        return pd.Series(values, self._inputs.returns.index, name="calendar_factor")
-
-    def calendar_plot(self) -> "Figure":
-        """Plot `calendar_effects` with their intervals.
-
-        Returns
-        -------
-        Figure
-            The plot. For intraday bars it has the time of day in a panel of its own.
-        """
-        import matplotlib.pyplot as plt
-
-        if (table := self.calendar_effects) is None:
-            raise ParameterError("This model has no calendar to plot. Fit it with calendar=True.")
-        return draw_effects(plt.figure(layout="constrained"), table)
-
-    @property
-    def scale(self) -> float:
-        """Always 1: results are in the units of the data."""
-        return 1.0
-
-    @property
-    def backcast(self) -> float:
-        """The variance that fills the presample."""
-        return self._estimate.backcast
-
-    @cached_property
-    def rsquared(self) -> float:
-        """The share of the returns' variance that the mean explains."""
-        return self._filtered.rsquared()
-
-    @cached_property
-    def rsquared_adj(self) -> float:
-        """`rsquared`, adjusted for the number of the mean's parameters."""
-        total = self.nobs - self._spec.mean.has_constant
-        residual = self.nobs - self.model.num_params
-        return 1 - (1 - self.rsquared) * total / residual if residual > 0 else math.nan
-
-    @property
-    def moments(self) -> pd.DataFrame | None:
-        """The sample's moments beside the model's, after ``fit(method="moments")``."""
-        moments = self._estimate.moments
-        return pd.DataFrame(moments, ["sample", "model"]).T if moments else None
-
-    @property
-    def persistence(self) -> float:
-        r"""The share of the variance that comes from past news; not GARCH's ``alpha + beta``.
-
-        It is :math:`b`, times :math:`E[x] / \sigma^2` with a threshold, or times
-        :math:`(1 + \gamma^2) (E|w|^\delta)^{2/\delta}` with a trend or a power. In the latter case
-        a value below 1 is a guard, and not a proof of stationarity. The paper's leverage adds a
-        feedback that this number leaves out. For GARCH(1,1) it is ``alpha / (1 - beta)``.
-        """
-        return self._filtered.persistence
-
-    @property
-    def long_run_variance(self) -> float:
-        """``a / (1 - persistence)``; infinite if that is 1 or more, NaN where it is not exact."""
-        if self._filtered.is_on_cap and self._filtered.is_linear:
-            warn(
-                "The long-run variance is not identified: the persistence is on its cap, which "
-                "alone sets this number. Use the sample variance.",
-                ForecastWarning,
-            )
-        return self._filtered.long_run_variance
-
-    @property
-    def half_life(self) -> float:
-        """The lag at which the kernel has fallen to one half; see also `shock_half_life`."""
-        return self._filtered.half_life
-
-    @property
-    def shock_half_life(self) -> float:
-        r"""The steps until a shock's effect on the variance forecast halves.
-
-        For GARCH(1,1) this is the familiar :math:`\log 0.5 / \log(\alpha + \beta)`. Unlike
-        `half_life`, it counts the later news that a shock brings about. With a trend, a power or a
-        measure it is that of the linear model with the same kernel and `persistence`.
-        """
-        return self._filtered.shock_half_life
-
-    @property
-    def has_fourth_moment(self) -> bool | None:
-        """Whether the returns' fourth moment is finite; None where no formula tells."""
-        return self._filtered.has_fourth_moment
-
-    def var_ratio(self, p: float | None = None) -> float:
-        """Return ``arch``'s ratio of tail quantiles for the fitted distribution."""
-        return var_ratio(p, distribution=self.model.distribution, parameters=self._filtered.shape)
-
-    def memory_kernel(self, lags: int = 250) -> pd.Series:
-        """Return the weight of each past return in the variance.
-
-        Parameters
-        ----------
-        lags : int
-            The last lag. Lag 0 is the latest return.
-
-        Returns
-        -------
-        Series
-            ``k_j / sum(k)`` by lag, with the sum over the infinite past.
-        """
-        q_m, t_m = self._filtered.values["q_m"], self._filtered.values["t_m"]
-        weights = theory.kernel(whole_number("lags", lags, 0), q_m, t_m)
-        return pd.Series(weights, name="weight").rename_axis("lag")
-
-    def news_impact(self, shocks: ArrayLike | None = None) -> pd.Series:
-        """Return the next variance as a function of today's residual.
-
-        The past is as long as the sample, at the residuals' average size, and without a trend.
-
-        Parameters
-        ----------
-        shocks : array_like, optional
-            Residuals, in the units of the data; by default five standard deviations either way.
-
-        Returns
-        -------
-        Series
-            The variance, indexed by the shock.
-        """
-        if shocks is None:
-            shocks = np.linspace(-5, 5, 201) * math.sqrt(np.mean(self._filtered.errors() ** 2))
-        grid = np.array(shocks, dtype=float).ravel()
-        if not np.isfinite(grid).all():
-            raise DataError("shocks must be finite numbers.")
-        variances = self._filtered.news_impact(grid)
-        return pd.Series(variances, pd.Index(grid, name="shock"), name="variance")
-
-    @cached_property
-    def param_cov(self) -> pd.DataFrame:
-        """The covariance of the estimates; NaN for parameters in `fixed` or `at_bound`."""
-        names = self._spec.names
-        return pd.DataFrame(self._inference.covariance(), names, names, copy=True)
-
-    @property
-    def scores(self) -> pd.DataFrame:
-        """The derivative of each observation's log-likelihood by each parameter not in `fixed`."""
-        return self._inference.scores(self._filtered.stop)
-
-    def conf_int(self, alpha: float = 0.05, *, method: str = "wald") -> pd.DataFrame:
-        r"""Return confidence intervals for the parameters.
-
-        Parameters
-        ----------
-        alpha : float
-            One less the level.
-        method : {"wald", "profile"}
-            "wald" is the estimate give or take its standard errors. "profile" is every value with
-            :math:`2 (\ell_{max} - \ell_{profile}) \le r \chi^2_{1, 1 - \alpha}`. It follows the
-            ridge between ``q_m`` and ``t_m``, stays in the search range, and serves parameters on
-            a bound. With robust errors :math:`r` is the robust variance over the classic one;
-            otherwise it is 1.
-
-        Returns
-        -------
-        DataFrame
-            ``lower`` and ``upper``; NaN for a parameter without an interval.
-        """
-        alpha = real_number("alpha", alpha, 0, 1)
-        if one_of("method", method, ("wald", "profile")) == "wald":
-            return super().conf_int(alpha)
-        return self._inference.profile_intervals(alpha)
-
-    def summary(self) -> Summary:
-        """Return the estimates and the model's properties, as text, HTML or LaTeX."""
-        return summarize(self, self._filtered)
 
     def _at(self, params: Params | None) -> Filtered:
         return self._filtered if params is None else self._filtered.at(self._spec.vector(params))
@@ -491,9 +228,7 @@ class QARCHResult(ResultBase):
             ``lower``, ``median`` and ``upper``, by horizon.
         """
         predictive = self._from_last(start, horizon, x=x, x_variance=x_variance)
-        is_known = one_of("uncertainty", uncertainty, ("future", "parameters")) == "future"
-        inference = None if is_known else self._inference
-        return interval(predictive, level, of, method, simulations, seed, inference)
+        return interval(predictive, level, of, method, simulations, seed, uncertainty)
 
     def _from_last(self, start: Position, horizon: int, **future: Future) -> Predictive:
         """Return the forecasts from ``start``, or else from the last observation."""
@@ -519,6 +254,7 @@ class QARCHResult(ResultBase):
         seed: Seed = None,
         x: Future = None,
         x_variance: Future = None,
+        tail: str = "lower",
     ) -> Loss:
         r"""Return the loss :math:`v` with :math:`P(y_{t+1} + \dots + y_{t+h} < -v) = p`.
 
@@ -539,6 +275,9 @@ class QARCHResult(ResultBase):
             Paths from each origin: by default 100,000 for one origin, and 10,000 for several.
         seed, x, x_variance
             As for `forecast`.
+        tail : {"lower", "upper"}
+            "upper" is the risk of a short position, which loses when the returns rise:
+            :math:`P(y_{t+1} + \dots + y_{t+h} > v) = p`.
 
         Returns
         -------
@@ -547,7 +286,7 @@ class QARCHResult(ResultBase):
             that followed, shift it by ``horizon``.
         """
         predictive = self._from_last(start, horizon, x=x, x_variance=x_variance)
-        losses = tail_losses(predictive, p, method, simulations, seed, shortfall=False)
+        losses = tail_losses(predictive, p, method, simulations, seed, shortfall=False, tail=tail)
         return _by_origin(losses, predictive, start, "value_at_risk")
 
     def expected_shortfall(
@@ -561,13 +300,14 @@ class QARCHResult(ResultBase):
         seed: Seed = None,
         x: Future = None,
         x_variance: Future = None,
+        tail: str = "lower",
     ) -> Loss:
         r"""Return the mean loss beyond the value at risk, :math:`-E[Y \mid Y < -v]`.
 
         Parameters
         ----------
-        p, horizon, method, start, simulations, seed, x, x_variance
-            As for `value_at_risk`.
+        p, horizon, method, start, simulations, seed, x, x_variance, tail
+            As for `value_at_risk`. In the upper tail it is :math:`E[Y \mid Y > v]`.
 
         Returns
         -------
@@ -575,8 +315,59 @@ class QARCHResult(ResultBase):
             A positive loss; with ``start``, one for each origin.
         """
         predictive = self._from_last(start, horizon, x=x, x_variance=x_variance)
-        losses = tail_losses(predictive, p, method, simulations, seed, shortfall=True)
+        losses = tail_losses(predictive, p, method, simulations, seed, shortfall=True, tail=tail)
         return _by_origin(losses, predictive, start, "expected_shortfall")
+
+    def scenario(
+        self,
+        returns: Data,
+        *,
+        measure: Data | None = None,
+        start: Position = None,
+        x: Future = None,
+        x_variance: Future = None,
+    ) -> "QARCHResult":
+        """Return the result as it would be if the next returns were these.
+
+        They need no dates: they fall on the next steps of a forecast. The parameters stay as they
+        are, so ``scenario([-7]).forecast(horizon=10)`` is the forecast after a fall of 7.
+
+        Parameters
+        ----------
+        returns : float or array_like
+            Up to 500 returns in the units of the fitted ones, the next first.
+        measure : float or array_like, optional
+            Their measure, if the fit has one. By default it is what went with such a return on the
+            fitted days, by a regression on the forecast variance and the squared return.
+        start : int or date, optional
+            The last real observation to keep, at or after the end of the fit; by default the last.
+        x, x_variance
+            The regressors on those days, given as to `forecast`.
+
+        Returns
+        -------
+        QARCHResult
+            A result whose origin is the last of these returns. It cannot be saved or updated.
+        """
+        origin, base = self._from_last(start, 1).start, self._filtered
+        if origin + 1 < self._estimate.span[1]:
+            raise ParameterError(
+                "A scenario cannot start before the fit ends. Fit with last_obs set to that day."
+            )
+        dropped = self._inputs.observed.stop - 1 - origin
+        if dropped or base.stop <= origin:
+            base = base.over(self._inputs[: origin + 1] if dropped else self._inputs)
+        inputs = after_returns(base, returns, measure, {"x": x, "x_variance": x_variance})
+        result = carried(self, inputs)
+        result._supposed = max(self._supposed - dropped, 0) + len(inputs) - origin - 1
+        return result
+
+    def _check_is_real(self, action: str) -> None:
+        if self._supposed:
+            raise ParameterError(
+                f"This result is a scenario, whose last returns have not happened, so it cannot be "
+                f"{action}. Use the result that it was made from."
+            )
 
     def append(
         self,
@@ -617,6 +408,7 @@ class QARCHResult(ResultBase):
             If a new return looks like an unadjusted split or a bad tick, or if any of the new
             values seem to be in other units.
         """
+        self._check_is_real("appended to")
         dates = {"events": events, "trading_days": trading_days}
         data = unchecked(y, x=x, x_variance=x_variance, measure=measure, **dates)
         if data.bars is not None:
@@ -672,6 +464,7 @@ class QARCHResult(ResultBase):
         DataError
             If the data disagree with the fit's, leave a gap after them, or have such a jump.
         """
+        self._check_is_real("updated")
         dates = {"events": events, "trading_days": trading_days}
         new = unchecked(data, x=x, x_variance=x_variance, measure=measure, **dates)
         accept_jumps = true_or_false("accept_jumps", accept_jumps)
@@ -747,24 +540,6 @@ class QARCHResult(ResultBase):
         predictive = Predictive(self._at(params), start, horizon)
         return hedgehog(predictive, step, plot_type, method, simulations, seed)
 
-    def diagnose(self, **options: Any) -> pd.DataFrame:
-        """Test the residuals: Ljung-Box, ARCH-LM, sign bias, stability and uniformity.
-
-        Parameters
-        ----------
-        **options
-            Passed to `qarch_econ.diagnostics.residual_tests`.
-
-        Returns
-        -------
-        DataFrame
-            A row a test.
-        """
-        # The diagnostics are slow to import, and most fits never need them.
-        from qarch_econ.diagnostics import residual_tests
-
-        return residual_tests(self, **options).table
-
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit and its data as JSON, for `load`. A failure leaves an old file whole.
 
@@ -779,6 +554,7 @@ class QARCHResult(ResultBase):
             If this fit was loaded from that file, and another job has since saved later data or a
             new fit there.
         """
+        self._check_is_real("saved")
         write = partial(write_fit, path, *saved_parts(self))
         write_guarded(self._lineage, path, write, self._has_all_of)
 

@@ -38,7 +38,7 @@ def simulate(
         spec.mean.check_takes_regressors()
     x, x_variance = (_regressors(name, inputs, given[name], length) for name in EQUATIONS)
     if x is not None and inputs.x is None:
-        spec = replace(spec, mean=replace(spec.mean, names=(*spec.mean.names, *x)))
+        spec = replace(spec, mean=spec.mean.with_regressors(x))
     if x_variance is not None and inputs.x_variance is None:
         spec = spec.with_variance_regressors(x_variance)
     mean, variance, shape = spec.layout.split(spec.vector(params, spec.fixed))

@@ -47,16 +47,17 @@ class Spec:
         dist: str,
         leverage: str | bool | None,
         power: float | str,
-        presample: int,
+        presample: int | str,
         mean: str = "constant",
         lags: ArrayLike | None = 0,
+        ma_lags: ArrayLike | None = 0,
         hold_back: int | None = None,
         fixed: Mapping[str, float] | None = None,
         prior: Prior = None,
     ) -> "Spec":
         """Check the arguments of `QARCH`. Of the ``inputs`` it takes only the names."""
         equation, noise = Equation.from_options(leverage, power, presample), noise_named(dist)
-        spec = cls(Mean.of(inputs, mean, lags, hold_back), equation, noise, recipe)
+        spec = cls(Mean.of(inputs, mean, lags, hold_back, ma_lags), equation, noise, recipe)
         if inputs.x_variance is not None:
             spec = spec.with_variance_regressors(inputs.x_variance.columns)
         if fixed is None and prior is None:
@@ -69,11 +70,12 @@ class Spec:
         return {
             "mean": self.mean.kind,
             "lags": np.asarray(self.mean.lags).tolist(),
+            **({"ma_lags": list(self.mean.ma_lags)} if self.mean.ma_lags else {}),
             "dist": self.noise.name,
             "hold_back": self.mean.hold_back,
             "leverage": self.equation.leverage,
             "power": self.equation.power or "estimate",
-            "presample": self.equation.presample,
+            "presample": self.equation.presample_option,
             "fixed": dict(self.fixed) or None,
             "prior": self.prior or None,
             "calibrate": self.recipe.find(Calibration) is not None,
@@ -96,7 +98,7 @@ class Spec:
     @cached_property
     def layout(self) -> Layout:
         """The parameters, and where each stands."""
-        return Layout(list(self.mean.names), self.equation, self.noise)
+        return Layout(list(self.mean.names), self.equation, self.noise, self.mean.ma_lags)
 
     @property
     def names(self) -> list[str]:

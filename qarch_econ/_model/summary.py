@@ -2,7 +2,7 @@
 
 import math
 import textwrap
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
@@ -13,9 +13,12 @@ from statsmodels.iolib.table import SimpleTable
 from qarch_econ._calendar.notes import event_notes, likelihood_note
 from qarch_econ._calendar.plot import is_time_of_day
 from qarch_econ._common.summaries import WIDTH, EscapedSummary, titled_table
+from qarch_econ._common.words import counted, listed
 from qarch_econ._model.estimate import METHOD_NAMES
 from qarch_econ._model.filtered import Filtered
 from qarch_econ._model.forecast.cautions import cautions
+from qarch_econ._model.garch_test import GARCHTest
+from qarch_econ.exceptions import EstimationError, ParameterError
 
 _MOST_TIMES = 12
 _REASONS = {
@@ -63,12 +66,13 @@ def _parameter_tables(
     result: ARCHModelResult, filtered: Filtered, escape: Callable[[str], str]
 ) -> list[SimpleTable]:
     estimate, limits = filtered.estimate, result.conf_int()
-    rows = []
+    rows, never_zero = [], filtered.spec.layout.never_zero
     for name, value in result.params.items():
         row = [escape(name), _number(value), "--", "--", "--", "--"]
         if math.isfinite(result.std_err[name]):
             interval = "[{:.4g}, {:.4g}]".format(*limits.loc[name])
             test = [f"{result.tvalues[name]:.3f}", f"{result.pvalues[name]:.3f}"]
+            test = test if name not in never_zero else ["--", "--"]
             row[2:] = [_number(result.std_err[name]), *test, interval]
         elif name in estimate.fixed:
             row[-1] = "fixed"
@@ -109,6 +113,24 @@ def _properties(filtered: Filtered) -> SimpleTable:
     return titled_table("Properties", None, rows)
 
 
+def _against_garch(result: ARCHModelResult, filtered: Filtered) -> GARCHTest | str | None:
+    """Return the test of ``q_m = 1``, or why it failed; None for a fit that it does not suit."""
+    if filtered.estimate.prior:
+        return None
+    try:
+        return result.garch_test()  # type: ignore[attr-defined]
+    except ParameterError:
+        return None
+    except EstimationError as error:
+        return str(error)
+
+
+def _test_table(test: GARCHTest, escape: Callable[[str], str]) -> SimpleTable:
+    row = ["q_m = 1 (exponential memory)", f"{test.statistic:.3f}", f"{test.pvalue:.3f}"]
+    headers = ["LR", "P-value", "Reference"]
+    return titled_table("Test against GARCH", headers, [[*row, escape(test.reference)]])
+
+
 def _calendar(result: ARCHModelResult, escape: Callable[[str], str]) -> SimpleTable:
     table = result.calendar_effects  # type: ignore[attr-defined]
     is_time = is_time_of_day(table)
@@ -127,7 +149,7 @@ def _calendar(result: ARCHModelResult, escape: Callable[[str], str]) -> SimpleTa
     return titled_table(f"Calendar Effects{shown}", headers, rows)
 
 
-def _notes(result: ARCHModelResult, filtered: Filtered, escape: Callable[[str], str]) -> list[str]:
+def _notes(result: ARCHModelResult, filtered: Filtered, supposed: int) -> list[str]:
     estimate = filtered.estimate
     notes = [] if estimate.converged else [f"WARNING: the fit did not converge. {estimate.message}"]
     if estimate.method == "moments" and estimate.converged:
@@ -151,9 +173,34 @@ def _notes(result: ARCHModelResult, filtered: Filtered, escape: Callable[[str], 
         notes.append(
             f"The last {filtered.stop - estimate.span[1]} observations came after the fit."
         )
-    longer = [*_cautions(result, filtered), *_inputs(filtered)]
-    notes += [line for note in longer for line in textwrap.wrap(note, WIDTH)]
-    return [escape(note) for note in notes]
+    if supposed:
+        notes.append(f"This is a scenario: it supposes the last {counted(supposed, 'return')}.")
+    longer = [*_estimates(result, filtered), *_cautions(result, filtered), *_inputs(filtered)]
+    return notes + [line for note in longer for line in textwrap.wrap(note, WIDTH)]
+
+
+def _estimates(result: ARCHModelResult, filtered: Filtered) -> Iterator[str]:
+    """Say how to read the tables of estimates."""
+    spec, values = filtered.spec, filtered.values
+    if untested := [name for name in spec.layout.never_zero if math.isfinite(result.std_err[name])]:
+        yield f"No t statistic is shown for {listed(untested)}, since 0 is out of range."
+    if isinstance(test := _against_garch(result, filtered), str):
+        yield test
+    elif test and test.scale != 1:
+        yield f"The likelihood ratio (LR) was divided by {test.scale:.3f}, for a quasi-likelihood."
+    if filtered.estimate.variance_targeting:
+        yield "Variance targeting set a. The standard errors allow for the error of the target."
+    if values["q_m"] == 1 and spec.equation.leverage is None and filtered.is_linear:
+        beta = math.exp(-1 / values["t_m"])
+        yield (
+            f"As a GARCH(1,1), omega is {values['a'] * (1 - beta):.6g}, alpha is "
+            f"{values['b'] * (1 - beta):.6g} and beta is {beta:.6g}."
+        )
+    if spec.mean.has_common_root(filtered.mean_params):
+        yield (
+            "An autoregressive and a moving-average root nearly cancel, so their coefficients are "
+            "weakly identified, and tests of them reject too often."
+        )
 
 
 def _cautions(result: ARCHModelResult, filtered: Filtered) -> list[str]:
@@ -196,22 +243,26 @@ def _inputs(filtered: Filtered) -> list[str]:
     return notes + [adjustment.describe(inputs) for adjustment in recipe.adjustments]
 
 
-def _build(result: ARCHModelResult, filtered: Filtered, escape: Callable[[str], str]) -> Summary:
+def _build(
+    result: ARCHModelResult, filtered: Filtered, notes: list[str], escape: Callable[[str], str]
+) -> Summary:
     summary = Summary()
     summary.tables += [
         _overview(result, filtered, escape),
         *_parameter_tables(result, filtered, escape),
-        _properties(filtered),
     ]
     if filtered.estimate.effects is not None:
-        summary.tables.insert(-1, _calendar(result, escape))
+        summary.tables.append(_calendar(result, escape))
+    summary.tables.append(_properties(filtered))
+    if isinstance(test := _against_garch(result, filtered), GARCHTest):
+        summary.tables.append(_test_table(test, escape))
     if moments := filtered.estimate.moments:
         rows = [[name, *map(_number, pair)] for name, pair in moments.items()]
         summary.tables.append(titled_table("Moments", ["sample", "model"], rows))
-    summary.add_extra_txt(_notes(result, filtered, escape))
+    summary.add_extra_txt([escape(note) for note in notes])
     return summary
 
 
-def summarize(result: ARCHModelResult, filtered: Filtered) -> Summary:
-    """Return the summary of ``result``."""
-    return EscapedSummary(partial(_build, result, filtered))
+def summarize(result: ARCHModelResult, filtered: Filtered, supposed: int) -> Summary:
+    """Return the summary of ``result``, whose last ``supposed`` returns are a scenario's."""
+    return EscapedSummary(partial(_build, result, filtered, _notes(result, filtered, supposed)))

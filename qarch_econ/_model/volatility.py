@@ -72,7 +72,7 @@ class QARCHVolatility(VolatilityBase):
     r"""The q-ARCH variance :math:`\sigma_t^2 = a + b (S_t - \gamma R_t)^2`, for ``arch``.
 
     `QARCH` has the whole equation, and fits much faster. Use this class for what only ``arch`` has,
-    such as ``ARCHInMean`` and ``MAMean``.
+    such as ``ARCHInMean``.
 
     Parameters
     ----------
@@ -106,6 +106,7 @@ class QARCHVolatility(VolatilityBase):
         **others: object,
     ) -> None:
         refuse("QARCHVolatility", others)
+        presample = whole_number("presample", presample, 0)
         self._equation = equation = Equation.from_options(leverage, power, presample)
         super().__init__(equation.name, len(equation.parameters), _Updater(equation))
 

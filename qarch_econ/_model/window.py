@@ -1,6 +1,6 @@
 """The days to which a model is fitted, and all that follows from them before any parameter."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -14,6 +14,7 @@ from qarch_econ._inputs.measure import FEWEST_DAYS
 from qarch_econ._inputs.returns import check_variation, rows_of
 from qarch_econ._model.adjustments.base import Withheld
 from qarch_econ._model.arch_private import position
+from qarch_econ._model.estimate import Estimate
 from qarch_econ._model.spec import Spec
 from qarch_econ._process.signed_measure import SignedMeasure
 from qarch_econ.exceptions import DataError
@@ -91,9 +92,14 @@ class Window:
 
     def residuals(self, mean_params: np.ndarray, stop: int) -> np.ndarray:
         """Return those returns less their conditional means."""
+        surprises = self._unexplained(self.spec.mean.regression(mean_params), stop)
+        return self.spec.mean.residuals(mean_params, surprises, self.scales)
+
+    def _unexplained(self, coefficients: np.ndarray, stop: int) -> np.ndarray:
+        """Return the errors of the mean's regression, which leaves out any moving average."""
         if self._has_one_mean:
-            return self.returns(stop) - mean_params[0]
-        means = np.einsum("ij,j->i", self._design[: stop - self.span[0]], mean_params)
+            return self.returns(stop) - coefficients[0]
+        means = np.einsum("ij,j->i", self._design[: stop - self.span[0]], coefficients)
         return np.subtract(self.returns(stop), means, out=means)
 
     def _regression(self, stop: int, excess: np.ndarray, backcast: float | None = None) -> Sample:
@@ -109,7 +115,7 @@ class Window:
         errors = self.returns(end)
         # A move that regressors explain is no surprise.
         if self.spec.recipe.adjustments and not self._has_one_mean:
-            errors = self.residuals(self._regression(stop, total.excess).least_squares, end)
+            errors = self._unexplained(self._regression(stop, total.excess).least_squares, end)
         for adjustment in self.spec.recipe.adjustments:
             if own := adjustment.withheld(self._adjusted, slice(first, end), errors, stop - first):
                 errors = errors - own.excess
@@ -126,7 +132,18 @@ class Window:
             sample = sample._replace(x_variance=self.inputs.x_variance.values[days])
         is_whole = days.stop == self.inputs.observed.stop
         signed = self.signed_measure if is_whole else self._signed_measure(days)
-        return sample._replace(signed_measure=signed)
+        return sample._replace(
+            signed_measure=signed,
+            scales=None if self.scales is None else self.scales[: len(sample.y)],
+            is_backcast_estimated=backcast is None and self.spec.equation.starts_as_garch,
+        )
+
+    def with_backcast(self, estimate: Estimate, sample: Sample) -> Estimate:
+        """Return the estimate with the backcast that its mean implies, if ``sample`` has none."""
+        if not sample.is_backcast_estimated:
+            return estimate
+        errors = self.residuals(estimate.params[self.spec.layout.mean], self.span[1])
+        return replace(estimate, backcast=float(np.mean(errors**2)), is_backcast_estimated=True)
 
     @cached_property
     def signed_measure(self) -> SignedMeasure | None:
@@ -140,7 +157,7 @@ class Window:
         if (count := np.isfinite(measure[:fitted]).sum()) < min(FEWEST_DAYS, fitted / 2):
             raise DataError(f"measure is usable on only {count} of the {fitted} days to be fitted.")
         excess, shares = (part[: len(measure)] for part in self.withheld)
-        errors = self.residuals(self._regression(self.span[1], excess).least_squares, days.stop)
+        errors = self._unexplained(self._regression(self.span[1], excess).least_squares, days.stop)
         if excess.size:
             measure, errors = measure * shares**2, errors - excess
         return SignedMeasure(measure, errors, fitted)

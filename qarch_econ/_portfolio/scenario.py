@@ -2,19 +2,17 @@
 
 import numpy as np
 
-from qarch_econ._common.warn import collected, warn
-from qarch_econ._model.next_step import after_return
+from qarch_econ._common.warn import collected
+from qarch_econ._model.next_step import after_return, warn_if_other_unit
 from qarch_econ._model.result import carried, filtered_of
 from qarch_econ._portfolio.history import History
 from qarch_econ._portfolio.leads import with_leads
 from qarch_econ._portfolio.outlook import Outlook
 from qarch_econ._portfolio.shrinkage import spectrum, to_correlation
-from qarch_econ.exceptions import DataWarning, ParameterError
+from qarch_econ.exceptions import ParameterError
 
 # Assets with less variance than this in some direction move as one.
 _AS_ONE = 1e-6
-# In standard deviations. Only the end of a peg comes near it.
-_OTHER_UNIT = 50
 
 
 def implied_moves(outlook: Outlook, shocks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -33,12 +31,7 @@ def implied_moves(outlook: Outlook, shocks: np.ndarray) -> tuple[np.ndarray, np.
             "The moves contradict each other: some of these assets have always moved as one. Give "
             "the move of only one of them."
         )
-    if (largest := np.abs(standardized).max()) > _OTHER_UNIT:
-        warn(
-            f"A move is {largest:,.0f} times its asset's volatility. Moves are in the returns' own "
-            "unit, so for decimal returns a fall of 7% is -0.07.",
-            DataWarning,
-        )
+    warn_if_other_unit(np.abs(standardized).max())
     inverse = own._replace(values=own.values.clip(_AS_ONE)).power(-1)
     slopes = correlation[:, given] @ inverse
     left = (1 - np.einsum("ij,ij->i", slopes, correlation[:, given])).clip(0)
@@ -77,6 +70,6 @@ def day_after(history: History, origin: int, means: np.ndarray, variances: np.nd
         with collected():  # Of the data, which the fit has had.
             if seen < len(days.own[asset]):
                 fit = carried(fit, filtered_of(fit).inputs[:seen])
-            fits[history.names[asset]] = after_return(fit, *move)
+            fits[history.names[asset]] = carried(fit, after_return(filtered_of(fit), *move))
         own_days.append(np.append(days.own[asset][:seen], day))
     return History(fits, history.recipe, history.last_fitted, own_days)

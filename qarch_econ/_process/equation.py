@@ -1,13 +1,14 @@
 """Which terms of the variance equation a model has."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from qarch_econ._common.arguments import one_of, whole_number
+from qarch_econ._process import garch_presample
 from qarch_econ._process.leverage import FORMS, Form
 from qarch_econ._process.noise import Noise
 from qarch_econ._process.parameters import DELTA, Q_M, T_M, A, B, Parameter
@@ -28,10 +29,12 @@ class Equation:
     presample: int
     # The names of the coefficients on regressors.
     regressors: tuple[str, ...] = ()
+    # Whether the presample's news follows from the backcast as in `garch_presample`.
+    starts_as_garch: bool = False
 
     @classmethod
     def from_options(
-        cls, leverage: str | bool | None, power: float | str, presample: int
+        cls, leverage: str | bool | None, power: float | str, presample: int | str
     ) -> "Equation":
         """Check the options as users spell them."""
         if leverage is None or isinstance(leverage, bool | np.bool_):
@@ -41,9 +44,20 @@ class Equation:
         if isinstance(power, str) and power.lower() != "estimate":
             raise ParameterError(f"power must be a number or 'estimate'; got {power!r}.")
         delta = None if isinstance(power, str) else DELTA.check(power, "power")
+        if isinstance(presample, str):
+            if presample.lower() != "garch":
+                raise ParameterError(
+                    f"presample must be a whole number or 'garch'; got {presample!r}."
+                )
+            return cls(leverage, delta, garch_presample.LENGTH, starts_as_garch=True)
         if whole_number("presample", presample, 0) > _MAX_PRESAMPLE:
             raise ParameterError(f"presample must be at most {_MAX_PRESAMPLE:,}; got {presample}.")
         return cls(leverage, delta, int(presample))
+
+    @property
+    def presample_option(self) -> int | str:
+        """The presample, as users spell it."""
+        return "garch" if self.starts_as_garch else self.presample
 
     @cached_property
     def form(self) -> Form:
@@ -59,7 +73,8 @@ class Equation:
     @cached_property
     def parameters(self) -> tuple[Parameter, ...]:
         """The variance parameters, in order."""
-        return (A, B, *self.inner_parameters, *(Parameter(name) for name in self.regressors))
+        b = replace(B, search=(garch_presample.LEAST_B, B.search[1])) if self.starts_as_garch else B
+        return (A, b, *self.inner_parameters, *(Parameter(name) for name in self.regressors))
 
     @cached_property
     def names(self) -> list[str]:

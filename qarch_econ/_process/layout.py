@@ -6,8 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from qarch_econ._process.equation import Equation, Values
+from qarch_econ._process.moving_average import ma_parameters
 from qarch_econ._process.noise import Noise
 from qarch_econ._process.parameters import Parameter
+
+_WELL_ABOVE_ZERO = 1e-3
 
 
 class Parts(NamedTuple):
@@ -19,11 +22,23 @@ class Parts(NamedTuple):
 
 
 class Layout:
-    """The mean's parameters, then the variance equation's, then the noise's."""
+    """The mean's parameters, then the variance equation's, then the noise's.
 
-    def __init__(self, mean_names: Sequence[str], equation: Equation, noise: Noise) -> None:
-        self.equation, self.noise = equation, noise
-        means = [Parameter(name, stride=0.5) for name in mean_names]
+    The last of the mean's are those of a moving average, one for each of ``ma_lags``.
+    """
+
+    def __init__(
+        self,
+        mean_names: Sequence[str],
+        equation: Equation,
+        noise: Noise,
+        ma_lags: tuple[int, ...] = (),
+    ) -> None:
+        self.equation, self.noise, self.ma_lags = equation, noise, ma_lags
+        self.regression = slice(0, len(mean_names) - len(ma_lags))
+        self.ma = slice(self.regression.stop, len(mean_names))
+        means = [Parameter(name, stride=0.5) for name in mean_names[self.regression]]
+        means += ma_parameters(mean_names[self.ma])
         self.parameters = (*means, *equation.parameters, *noise.parameters)
         self.names = [parameter.name for parameter in self.parameters]
         self.position = {name: index for index, name in enumerate(self.names)}
@@ -31,6 +46,13 @@ class Layout:
         self.variance = slice(self.mean.stop, self.mean.stop + len(equation.parameters))
         self.regressors = slice(self.variance.stop - len(equation.regressors), self.variance.stop)
         self.shape = slice(self.variance.stop, len(self.names))
+
+    @property
+    def never_zero(self) -> list[str]:
+        """The parameters for which zero is no hypothesis. An intercept's is tested, as in arch."""
+        return [
+            p.name for p in self.parameters if p.name != "a" and p.search[0] >= _WELL_ABOVE_ZERO
+        ]
 
     def positions(self, parameters: Sequence[Parameter]) -> list[int]:
         """Return where some of the parameters stand."""

@@ -8,6 +8,7 @@ import numpy as np
 from qarch_econ._process.compiler import call_news, compiled, news_address
 from qarch_econ._process.convolution import fill_presample
 from qarch_econ._process.equation import Equation, Values
+from qarch_econ._process.garch_presample import presample_news
 from qarch_econ._process.kernel import Memory, build_memory
 from qarch_econ._process.variance import Terms, next_trend, raised, terms_of, variance_after
 
@@ -37,6 +38,8 @@ def first_state(
     """Return the process after its presample, good to ``tolerance`` for ``length`` more steps."""
     terms, parameters = terms_of(values, equation.delta(values)), equation.news_values(values)
     memory = build_memory(values["q_m"], values["t_m"], length + equation.presample, tolerance)
+    if equation.starts_as_garch:
+        backcast = presample_news(values, memory, backcast).value
     opening = float(np.float64(backcast) ** (terms.delta / 2))
     sums, derivatives = np.empty(len(memory.rates)), np.empty(1 + len(parameters))
     fill_presample(memory.rates, memory.finite, equation.presample, opening, sums)

@@ -1,9 +1,7 @@
 """From returns to the report."""
 
 import os
-import re
 from collections.abc import Callable, Iterable
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -12,7 +10,6 @@ from arch.univariate import StudentsT
 from qarch_econ._common.aliases import Data, Dates
 from qarch_econ._common.arguments import Seed, one_of, random_generator, whole_number
 from qarch_econ._common.dates import label
-from qarch_econ._common.files import checked_target
 from qarch_econ._common.warn import collected, warn
 from qarch_econ._common.workers import Workers
 from qarch_econ._evaluation.engine.catalog import make_candidates
@@ -28,6 +25,7 @@ from qarch_econ._inputs.inputs import Inputs
 from qarch_econ._inputs.panel import one_series
 from qarch_econ._inputs.supplied import Supplied, supplied
 from qarch_econ._model.qarch import QARCH
+from qarch_econ._reporting.arguments import page_path, page_text
 from qarch_econ._reporting.blocks import Gap, contents
 from qarch_econ._reporting.monte_carlo import FEWEST_SIMULATIONS, check_facts
 from qarch_econ._reporting.page import Heading, Report
@@ -40,8 +38,6 @@ from qarch_econ.exceptions import DataError, ParameterError, SizeLimitError
 MIN_RETURNS = 100
 MAX_RETURNS = 1_000_000
 MAX_SIMULATIONS = 9_999
-# No UTF-8 file or SVG can hold these; a file name with odd bytes brings the surrogates.
-_UNWRITABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff]")
 
 
 def report(
@@ -108,8 +104,8 @@ def report(
     Report
         The verdict, the scorecard, and the page's figures and tables.
     """
-    target = _target(path)
-    title, units = _text("title", title), _text("units", units)
+    target = page_path(path)
+    title, units = page_text("title", title), page_text("units", units)
     generator = random_generator(seed)
     Workers(n_jobs, None)  # Checked here, or a mistake would pass for a limit of the data.
     data = supplied(y, measure=measure, events=events, trading_days=trading_days)
@@ -160,24 +156,6 @@ def report(
     return made
 
 
-def _target(path: object) -> Path | None:
-    """Refuse now a file that could not be written after the work."""
-    if path is None:
-        return None
-    if not isinstance(path, str | os.PathLike):
-        raise ParameterError(f"path must name a file, such as 'report.html'; got {path!r}.")
-    folder = checked_target(path).parent
-    if not os.access(folder, os.W_OK):
-        raise PermissionError(f"Cannot write {path}: the folder {folder} is read-only.")
-    return Path(path).expanduser()
-
-
-def _text(name: str, value: object) -> str | None:
-    if value is not None and not isinstance(value, str):
-        raise ParameterError(f"{name} must be text; got {value!r}.")
-    return value and _UNWRITABLE.sub("\N{REPLACEMENT CHARACTER}", value)
-
-
 def _rivals(rivals: object, data: Supplied) -> dict[str, str]:
     known = _and_with_calendar(RIVALS)
     if rivals is None:
@@ -218,7 +196,7 @@ def _simulations(simulations: int) -> int:
 
 def _heading(study: Study, title: str | None, seed: Seed) -> Heading:
     returns = study.returns
-    name = _text("The name of y", returns.name if isinstance(returns.name, str) else None)
+    name = page_text("The name of y", returns.name if isinstance(returns.name, str) else None)
     title = title or (f"{name}: {OURS} against {GARCH}" if name else f"{OURS} against {GARCH}")
     subtitle = f"{len(returns):,} returns"
     if (dates := dates_of(returns.index)) is not None:

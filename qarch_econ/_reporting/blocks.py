@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from qarch_econ._common.words import SIGNIFICANCE, number
 from qarch_econ.exceptions import QARCHError
 
 _Result = TypeVar("_Result")
@@ -60,6 +61,32 @@ class Section:
     blocks: list[Block]
     paragraphs: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+
+
+def table_of(
+    name: str,
+    title: str,
+    shown: pd.DataFrame,
+    heading: str,
+    columns: Mapping[str, tuple[str, str]],
+    caption: str,
+    frame: pd.DataFrame | None = None,
+) -> Table:
+    """Return the table of some ``columns``, each a name in ``shown`` and a style, by heading.
+
+    A p-value that rejects is shaded. The table's ``frame`` is by default what is shown.
+    """
+    cells = pd.DataFrame({heading: list(map(str, shown.index))})
+    marks: dict[tuple[int, str], str] = {}
+    for text, (column, style) in columns.items():
+        cells[text] = [
+            each if isinstance(each, str) else number(each, style) for each in shown[column]
+        ]
+        if style == "p":
+            marks |= {
+                (int(row), text): "fail" for row in np.flatnonzero(shown[column] < SIGNIFICANCE)
+            }
+    return Table(name, title, shown if frame is None else frame, cells, caption, marks=marks)
 
 
 def contents(

@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib import dates, ticker
+from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
+from qarch_econ._common.axes import date_ticks
 from qarch_econ._reporting.study import GARCH, OURS, dates_of
 
 # Blue and vermilion stay apart for colour-blind readers, and the dashes do so in grey print.
@@ -64,9 +65,7 @@ def time_axes(index: pd.Index, ylabel: str) -> tuple[Figure, Axes, np.ndarray]:
     if moments is None:
         ax.xaxis.set_major_formatter("{x:,.0f}")
         return figure, ax, np.arange(len(index))
-    locator = dates.AutoDateLocator(minticks=3, maxticks=7)
-    ax.xaxis.set_major_locator(locator)
-    ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, usetex=False))
+    date_ticks(ax, moments.to_numpy())
     return figure, ax, moments.to_numpy()
 
 

@@ -9,9 +9,11 @@ from qarch_econ import diagnostics
 from qarch_econ._common.words import MISSING, SIGNIFICANCE, counted, listed, number
 from qarch_econ._evaluation import Comparison
 from qarch_econ._reporting import garch
-from qarch_econ._reporting.blocks import Block, Gap, Table, attempt
+from qarch_econ._reporting.blocks import Block, Gap, Table, attempt, table_of
 from qarch_econ._reporting.study import GARCH, OURS, PAIR, Study
 
+# Cohen's threshold for a small effect.
+MATERIAL = 0.1
 _MEANINGS = {
     "mu": "mean return",
     "a": "floor of the variance",
@@ -63,30 +65,32 @@ def comparison_table(study: Study, comparison: Comparison) -> Table:
     return Table("comparison", "Fit and forecast loss", table, cells, caption, marks=marks)
 
 
-def risk_table(comparison: Comparison) -> Table:
+def risk_table(
+    name: str, frame: pd.DataFrame, var_p: float, es_p: float, *, is_steered: bool
+) -> Table:
     """Show the backtests of the value at risk and the expected shortfall."""
-    tests = {
-        "Rate, p": "var_coverage_pvalue",
-        "Clusters, p": "var_independence_pvalue",
-        "Shortfall, p": "es_pvalue",
+    columns = {
+        "Breaches": ("var_rate", ".2%"),
+        "Rate, p": ("var_coverage_pvalue", "p"),
+        "Clusters, p": ("var_independence_pvalue", "p"),
+        "Shortfall, p": ("es_pvalue", "p"),
+        "Pinball": ("pinball", "#.4g"),
+        "Joint loss": ("fissler_ziegel", ".3f"),
+        "Basel": ("traffic_light", "s"),
     }
-    frame = comparison.table.loc[:, "var_rate":"green_share"]
-    rates = [number(rate, ".2%") for rate in frame["var_rate"]]
-    cells = pd.DataFrame({"Model": frame.index, "Breaches": rates})
-    marks = _add_pvalues(cells, {heading: frame[column] for heading, column in tests.items()})
-    cells["Pinball"] = [number(loss, "#.4g") for loss in frame["pinball"]]
-    cells["Joint loss"] = [number(loss, ".3f") for loss in frame["fissler_ziegel"]]
-    cells["Basel"] = frame["traffic_light"].fillna(MISSING).to_numpy()
     caption = (
-        "Every model has the adaptive method: the quantile of its own residuals, raised after each "
-        f"breach and lowered otherwise. That holds breaches near {comparison.settings['var_p']:.0%}"
-        " almost by construction, so judge by the losses, where lower is better: pinball for the "
-        "value at risk, and Fissler and Ziegel's joint loss with the "
-        f"{comparison.settings['es_p']:.1%} expected shortfall. The tests are Kupiec's of the rate "
-        "of breaches, Christoffersen's of their independence, and one of their depth for the "
-        "shortfall; a shaded p-value rejects at 5%. Basel's light is of the last 250 forecasts."
+        "The tests are Kupiec's of the rate of breaches, Christoffersen's of their independence, "
+        f"and {'one of their depth' if is_steered else 'that of Du and Escanciano'} for the "
+        "shortfall; a shaded p-value rejects at 5%. Lower losses are better: pinball for the "
+        f"{100 * var_p:g}% value at risk, and Fissler and Ziegel's joint loss for the "
+        f"{100 * es_p:g}% expected shortfall. Basel's light is of the last 250 forecasts."
     )
-    return Table("risk", "Tests of the risk forecasts", frame, cells, caption, marks=marks)
+    if is_steered:
+        caption += (
+            " The adaptive method raises a model's value at risk after each breach and lowers it "
+            "otherwise. That sets the rate almost by construction, so judge by the losses."
+        )
+    return table_of(name, "Tests of the risk forecasts", frame, "Model", columns, caption)
 
 
 def estimates(study: Study, name: str) -> Table:
@@ -141,34 +145,45 @@ def residual_tests(study: Study) -> list[Block]:
         for name in PAIR
     }
     gaps = [each for each in found.values() if isinstance(each, Gap)]
-    tables = {name: each.table for name, each in found.items() if not isinstance(each, Gap)}
+    tables = {
+        name: each.table.assign(effect_size=each.effect_sizes)
+        for name, each in found.items()
+        if not isinstance(each, Gap)
+    }
     if not tables:
         return [*gaps]
     first = next(iter(tables.values()))
     shared = [test for test in first.index if not parameter_of(test)]
-    cells = pd.DataFrame({"Test": shared})
-    pvalues = {name: table["p_value"].reindex(shared) for name, table in tables.items()}
-    marks = _add_pvalues(cells, pvalues)
+    cells, marks = pd.DataFrame({"Test": shared}), {}
+    for name, table in tables.items():
+        pvalues, sizes = (table[column].reindex(shared) for column in ("p_value", "effect_size"))
+        cells[f"{name}, p"] = [number(pvalue, "p") for pvalue in pvalues]
+        cells[f"{name}, size"] = [number(size, ".2f") for size in sizes]
+        for row in np.flatnonzero(pvalues < SIGNIFICANCE).tolist():
+            marks[row, f"{name}, p"] = "fail"
+            if matters(sizes.iloc[row]):
+                marks[row, f"{name}, size"] = "fail"
     cells["Hypothesis"] = list(first.loc[shared, "null"].fillna(MISSING))
-    caption = "A shaded p-value rejects the hypothesis at 5%: the model has missed something."
+    caption = (
+        "A shaded p-value rejects the hypothesis at 5%, which in a long sample takes only a small "
+        f"flaw. The effect size, Cohen's w, does not grow with the sample. It is shaded from "
+        f"{MATERIAL:g}, where the flaw costs about as much as a volatility that is always 7% off."
+    )
     for name, table in tables.items():
         rejected = table.index[table["p_value"] < SIGNIFICANCE]
         if unstable := list(filter(None, map(parameter_of, rejected))):
             caption += f" Tested singly, {name} is unstable in {listed(unstable)}."
     frame = pd.concat(tables, names=["model"])
-    title = "Tests of the standardised residuals: p-values"
+    title = "Tests of the standardised residuals"
     return [Table("residual_tests", title, frame, cells, caption, ("Hypothesis",), marks), *gaps]
+
+
+def matters(effect_size: float) -> bool:
+    """Tell whether a flaw is large enough to matter, at the precision that the page shows."""
+    return round(effect_size, 2) >= MATERIAL
 
 
 def parameter_of(test: str) -> str:
     """Return the parameter that a test of stability is about, if it is about one."""
     single = test.startswith("Nyblom, ") and test != "Nyblom, joint"
     return test.removeprefix("Nyblom, ") if single else ""
-
-
-def _add_pvalues(cells: pd.DataFrame, columns: dict[str, pd.Series]) -> dict[tuple[int, str], str]:
-    marks: dict[tuple[int, str], str] = {}
-    for heading, pvalues in columns.items():
-        cells[heading] = [number(pvalue, "p") for pvalue in pvalues]
-        marks |= {(int(row), heading): "fail" for row in np.flatnonzero(pvalues < SIGNIFICANCE)}
-    return marks

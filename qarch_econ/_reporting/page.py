@@ -37,6 +37,7 @@ _WIDE_TABLES = (
     "laws",
     "statistics",
     "scorecard",
+    *("design", "years", "breaches", "accuracy", "bias", "refits", "problems"),
 )
 
 
@@ -50,7 +51,9 @@ class Heading(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Report:
-    """The contents of a page from `report` or `report_portfolio`. Printing it gives the verdict.
+    """The contents of a page from `report`, `report_backtest` or `report_portfolio`.
+
+    Printing it gives the verdict.
 
     Attributes
     ----------
@@ -129,7 +132,7 @@ def _render(
         sections=sections,
         images=images,
         narrow=narrow,
-        wide_tables=_WIDE_TABLES,
+        is_wide=lambda table: table.name.rstrip("_0123456789") in _WIDE_TABLES,
         colors={PREFIXES[name]: color for name, color in canvas.COLORS.items()},
         models=PREFIXES,
         kind=lambda block: {Chart: "chart", Table: "table", Gap: "gap"}[type(block)],

@@ -10,13 +10,13 @@ import pandas as pd
 
 from qarch_econ._common.arguments import Seed, real_number, whole_number
 from qarch_econ._common.dates import label
-from qarch_econ._common.files import checked_target
 from qarch_econ._common.words import counted, listed, number
 from qarch_econ._portfolio.holdings import ByAsset
 from qarch_econ._portfolio.result import Portfolio, outlook_of
 from qarch_econ._portfolio.risk_tables import RiskTables, risk_tables
 from qarch_econ._portfolio.shrinkage import to_correlation
 from qarch_econ._reporting import canvas
+from qarch_econ._reporting.arguments import page_path, page_text
 from qarch_econ._reporting.blocks import Block, Chart, Section, Table, contents
 from qarch_econ._reporting.page import Heading, Report
 from qarch_econ._reporting.portfolio_record import backtest_section
@@ -67,7 +67,7 @@ def report_portfolio(
         raise ParameterError(
             f"portfolio must come from auto_portfolio; got {type(portfolio).__name__}."
         )
-    target = None if path is None else checked_target(path)
+    target, title = page_path(path), page_text("title", title)
     tables = risk_tables(
         portfolio,
         {"weights": weights, "positions": positions},

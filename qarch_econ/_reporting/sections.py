@@ -25,7 +25,13 @@ def make_sections(
         scores, notes = [model_tables.comparison_table(study, comparison)], comparison.notes
         risk = [
             attempt("Breaches of the value at risk", model_charts.breaches, study, comparison),
-            model_tables.risk_table(comparison),
+            model_tables.risk_table(
+                "risk",
+                comparison.table.loc[:, "var_rate":"green_share"],
+                comparison.settings["var_p"],
+                comparison.settings["es_p"],
+                is_steered=True,
+            ),
         ]
     volatility = [model_charts.volatility(study), *model_charts.forecast(study, generator)]
     memory: list[Block] = [

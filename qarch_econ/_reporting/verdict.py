@@ -12,12 +12,23 @@ from qarch_econ._evaluation.comparison.ranking import horizon_words, on_inputs
 from qarch_econ._inputs.returns import is_dated
 from qarch_econ._reporting.blocks import Gap, attempt
 from qarch_econ._reporting.facts import FACTS
-from qarch_econ._reporting.model_tables import parameter_of
+from qarch_econ._reporting.model_tables import MATERIAL, matters, parameter_of
 from qarch_econ._reporting.monte_carlo import FactChecks
 from qarch_econ._reporting.study import GARCH, OURS, PAIR, Study
 
 # Under this difference in BIC the evidence is, by the usual scale, not worth a mention.
 _CLOSE = 2
+# By how the names of its tests start: each kind of flaw, and what it bears on.
+_FLAWS = {
+    ("Ljung-Box, squares", "ARCH-LM"): ("clustering that is left", "short-term variance forecasts"),
+    ("Ljung-Box",): ("autocorrelation of the returns", "the mean, and risk over several steps"),
+    ("Sign", "Negative", "Positive"): (
+        "the response to falls and rises",
+        "forecasts after a large move",
+    ),
+    ("Nyblom",): ("drift in the parameters", "how old a fit may be"),
+    ("Uniformity",): ("the shape of the distribution", "the parametric value at risk"),
+}
 
 
 def verdict(
@@ -40,6 +51,7 @@ def verdict(
         sentences += _on_risk(comparison, study.step)
     if residual_tests is not None:
         sentences.append(on_residuals(residual_tests["p_value"]))
+        sentences += on_effect_sizes(residual_tests)
     return [*sentences, *(_on_facts(name, checks[name]) for name in PAIR)]
 
 
@@ -95,6 +107,33 @@ def on_residuals(pvalues: pd.Series) -> str:
         for name, own in whole.groupby(level=0, sort=False)
     ]
     return f"In tests of the standardised residuals at {SIGNIFICANCE:.0%}, {listed(counts)}."
+
+
+def on_effect_sizes(tests: pd.DataFrame) -> Iterator[str]:
+    """Say which of each model's rejections matter; ``tests`` are by model and test."""
+    is_whole = [not parameter_of(test) for _, test in tests.index]
+    failed = tests["effect_size"][is_whole & (tests["p_value"] < SIGNIFICANCE)]
+    if failed.empty:
+        return
+    yield (
+        "Those counts do not rank the forecasts, since a long sample shows even a slight flaw. A "
+        f"flaw is large enough to matter from an effect size of about {MATERIAL:g}."
+    )
+    for name, sizes in failed.groupby(level=0, sort=False):
+        largest: dict[tuple[str, str], float] = {}
+        for (_, test), size in sizes.sort_values(ascending=False).items():
+            largest.setdefault(next(v for k, v in _FLAWS.items() if test.startswith(k)), size)
+        flaws = [
+            f"{flaw} ({size:.2f}), which bears on {use}"
+            for (flaw, use), size in largest.items()
+            if matters(size)
+        ]
+        if flaws:
+            rest = " Its other failures are small." * (len(flaws) < len(largest))
+            yield f"For {name}, what matters is {'; and '.join(flaws)}.{rest}"
+        else:
+            (flaw, _), size = next(iter(largest.items()))
+            yield f"No failure of {name} is that large: the largest is {flaw} ({size:.2f})."
 
 
 def _cautions(study: Study) -> Iterator[str]:

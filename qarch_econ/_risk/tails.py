@@ -1,4 +1,8 @@
-"""The lower tail of a distribution or a sample: a quantile, and the mean below it."""
+"""The lower tail of a distribution or a sample: a quantile, and the mean below it.
+
+The upper tail is the lower one of a short position's returns, which are the asset's times a
+``sign`` of -1.
+"""
 
 import bisect
 import math
@@ -8,6 +12,7 @@ from arch.univariate import Distribution
 
 RISK_METHODS = ("parametric", "historical", "adaptive")
 FEWEST_RESIDUALS = 100
+SIGNS = {"lower": 1, "upper": -1}
 
 
 def losses(mean: np.ndarray, volatility: np.ndarray, tail: np.ndarray | float) -> np.ndarray:
@@ -15,12 +20,23 @@ def losses(mean: np.ndarray, volatility: np.ndarray, tail: np.ndarray | float) -
     return -mean - tail * volatility
 
 
+def mirrored(probabilities: np.ndarray, sign: int) -> np.ndarray:
+    """Turn the chance of a lower return of the asset into that for the position, or back."""
+    return probabilities if sign > 0 else 1 - probabilities
+
+
+def quantile_of(distribution: Distribution, shape: np.ndarray, p: float, sign: int) -> float:
+    """Return the ``p``-quantile of the noise times ``sign``."""
+    return sign * float(distribution.ppf(p if sign > 0 else 1 - p, shape))
+
+
 def distribution_tail(
-    distribution: Distribution, shape: np.ndarray, p: float
+    distribution: Distribution, shape: np.ndarray, p: float, sign: int
 ) -> tuple[float, float]:
-    """Return the ``p``-quantile of a distribution, and its mean below that."""
-    quantile = float(distribution.ppf(p, shape))
-    return quantile, float(distribution.partial_moment(1, quantile, shape)) / p
+    """Return that quantile, and the mean below it."""
+    quantile = quantile_of(distribution, shape, p, sign)
+    # The mean is zero, so what lies above a point is minus what lies below it.
+    return quantile, float(distribution.partial_moment(1, sign * quantile, shape)) / p
 
 
 def sample_tail(values: np.ndarray, p: float) -> np.ndarray:

@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 
 _MAX_LAGS = 500
 _PER_BIN = 25
+_KS = "Uniformity, KS"
 _LARGEST_REGRESSION = 10_000_000
 _LAG_NAME = re.compile(r"\[\d+(:\d+)?\]$")
 
@@ -62,6 +63,22 @@ class ResidualTests(Record):
         """A row a test, with its ``statistic``, ``df``, ``p_value`` and ``null`` hypothesis."""
         return pd.DataFrame(self._rows).set_index("test")
 
+    @property
+    def effect_sizes(self) -> pd.Series:
+        r"""How large each test's flaw is, as Cohen's :math:`w = \sqrt{\lambda / n}`.
+
+        A p-value falls as the sample grows, and this does not. :math:`\lambda` is the excess of a
+        chi-squared statistic over its degrees of freedom, or of a squared t statistic over 1. For
+        Nyblom's and Kolmogorov and Smirnov's tests it is the least that could give their statistic.
+        For a regression :math:`w^2` is the share of the variance explained. Under 0.1, a flaw is
+        small: that costs as much log-likelihood as a volatility that is always 7% off.
+        """
+        sizes = {
+            row.test: np.sqrt(np.maximum(_excess(row, self.nobs), 0) / self.nobs)
+            for row in self._rows
+        }
+        return pd.Series(sizes, name="effect_size").rename_axis("test")
+
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the p-values on a log scale against the 5% level, and return the axes."""
         ax = labelled_axes(ax, "p-value (those under $10^{-6}$ are drawn there)", "Test")
@@ -74,6 +91,17 @@ class ResidualTests(Record):
         ax.grid(axis="y", color="0.92")
         ax.legend()
         return ax
+
+
+def _excess(row: _Row, nobs: int) -> float:
+    """Return the noncentrality of the chi-squared test that a statistic amounts to."""
+    if row.test.startswith("Nyblom"):
+        # Its mean is df / 6 without a drift, and the slowest drift adds its own over pi^2.
+        return np.pi**2 * (row.statistic - row.df / 6)
+    if row.test == _KS:
+        # Two cells that meet at the median; 4 n D^2 has a mean of pi^2 / 3 by chance.
+        return 4 * nobs * row.statistic**2 - np.pi**2 / 3
+    return row.statistic**2 - 1 if np.isnan(row.df) else row.statistic - row.df
 
 
 def residual_tests(
@@ -224,4 +252,4 @@ def _uniform_counts(transform: np.ndarray, bins: int, whitened: np.ndarray) -> _
 def _uniform_cdf(transform: np.ndarray) -> _Row:
     distance = ks_distance(transform, lambda p: p)
     p_value = float(stats.kstwo.sf(distance, len(transform)))
-    return _Row("Uniformity, KS", distance, np.nan, p_value, "the distribution is right")
+    return _Row(_KS, distance, np.nan, p_value, "the distribution is right")

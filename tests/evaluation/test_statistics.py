@@ -6,10 +6,11 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from benchmarks.diebold_mariano import loss_differences
+from qarch_econ._estimation.ratios import boundary_pvalue
 from qarch_econ._evaluation.backtesting.accuracy import confidence_set, diebold_mariano
 from qarch_econ._evaluation.backtesting.coverage import risk_tests, shortfall_test
 from qarch_econ._evaluation.backtesting.losses import loss_of
-from qarch_econ._evaluation.comparison.likelihood_ratio import boundary_pvalue, davies_bound
+from qarch_econ._evaluation.comparison.likelihood_ratio import davies_bound
 
 
 @pytest.mark.parametrize(("horizon", "waves"), [(1, 25), (22, 4)])

@@ -55,6 +55,7 @@ def backtest(
     es_p: float = 0.025,
     var_method: str = "parametric",
     var_horizon: int = 1,
+    tail: str = "lower",
     simulations: int = 1000,
     seed: Seed = 0,
     n_jobs: int | None = None,
@@ -114,6 +115,8 @@ def backtest(
     var_horizon : int
         Above 1, also forecast the risk of the return summed over this many steps, in periods that
         do not overlap.
+    tail : {"lower", "upper"}
+        "upper" forecasts and tests the risk of a short position.
     simulations : int
         Paths from each origin, for models without a formula beyond one step.
     seed : int or Generator
@@ -131,7 +134,7 @@ def backtest(
         The forecasts and the record of refits. A refit that fails is recorded, the previous
         estimates are kept, and one `ConvergenceWarning` at the end gives the count.
     """
-    risk = (var_p, es_p, var_method, var_horizon)
+    risk = (var_p, es_p, var_method, var_horizon, tail)
     plan = Plan(start, horizon, refit_every, window, risk, simulations, seed, warm_start=warm_start)
     dates = {"events": events, "trading_days": trading_days}
     data = supplied(y, measure=measure, x=x, x_variance=x_variance, **dates)
@@ -154,13 +157,18 @@ def backtest(
     return result
 
 
-def course(inputs: Inputs, plan: Plan, *, may_start_late: bool = False) -> tuple[Inputs, int]:
-    """Return a series that can be walked through, and the position of its first origin."""
-    if not inputs.returns.index.is_unique:
+def check_labels(index: pd.Index) -> None:
+    """Raise unless each return has a label of its own."""
+    if not index.is_unique:
         raise DataError(
             "y has repeated labels in its index, so a forecast's target would be ambiguous. Use "
             "reset_index(drop=True)."
         )
+
+
+def course(inputs: Inputs, plan: Plan, *, may_start_late: bool = False) -> tuple[Inputs, int]:
+    """Return a series that can be walked through, and the position of its first origin."""
+    check_labels(inputs.returns.index)
     # arch names a coefficient after its column, and the record of refits has both.
     if inputs.x and (taken := {"series", "model", *REFIT_COLUMNS} & set(inputs.x.columns)):
         raise DataError(f"x has a column {taken.pop()!r}, as the table of refits has. Rename it.")
@@ -232,6 +240,7 @@ def run_backtest(
         plan.var_method,
         plan.var_horizon,
         pd.concat(periods, ignore_index=True) if plan.var_horizon > 1 else None,
+        plan.tail,
     )
 
 

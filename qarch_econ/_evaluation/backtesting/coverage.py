@@ -92,19 +92,34 @@ def risk_scores(
     if not np.isfinite(value_at_risk).all():
         return dict.fromkeys(RISK_SCORES, np.nan) | {"traffic_light": None}
     is_breach = -returns > value_at_risk
-    pinball = np.mean((var_p - is_breach) * (returns + value_at_risk))
-    joint = np.nan
-    if (shortfall > 0).all():  # The loss has no meaning where the tail is a gain.
-        beyond = np.maximum(-returns - edge, 0)
-        joint = np.mean((edge + beyond / es_p) / shortfall + np.log(shortfall) - 1)
+    pinball = pinball_losses(returns, value_at_risk, var_p).mean()
+    joint = joint_losses(returns, edge, shortfall, es_p).mean()
     zones = _zones(is_breach, var_p)
     values = float(pinball), float(joint), _ZONES[zones[-1]], float(np.mean(zones == 0))
     return dict(zip(RISK_SCORES, values, strict=True))
 
 
-def _zones(is_breach: np.ndarray, p: float) -> np.ndarray:
-    """Return the zone of each run of 250 forecasts, or of all if they are fewer."""
-    days = min(len(is_breach), _YEAR)
+def pinball_losses(returns: np.ndarray, value_at_risk: np.ndarray, p: float) -> np.ndarray:
+    """Return each day's quantile loss."""
+    return (p - (-returns > value_at_risk)) * (returns + value_at_risk)
+
+
+def joint_losses(
+    returns: np.ndarray, edge: np.ndarray, shortfall: np.ndarray, p: float
+) -> np.ndarray:
+    """Return each day's Fissler-Ziegel loss. It has no meaning where the tail is a gain."""
+    shortfall, beyond = np.where(shortfall > 0, shortfall, np.nan), np.maximum(-returns - edge, 0)
+    return (edge + beyond / p) / shortfall + np.log(shortfall) - 1
+
+
+def traffic_light(is_breach: np.ndarray, p: float) -> str:
+    """Return Basel's zone for all of some forecasts together."""
+    return _ZONES[_zones(is_breach, p, len(is_breach))[0]]
+
+
+def _zones(is_breach: np.ndarray, p: float, run: int = _YEAR) -> np.ndarray:
+    """Return the zone of each ``run`` of forecasts, or of all if they are fewer."""
+    days = min(len(is_breach), run)
     counts = np.convolve(is_breach, np.ones(days, dtype=int), "valid")
     zones = np.searchsorted(_ZONE_ENDS, stats.binom.cdf(np.arange(days + 1), days, p), "right")
     # In a short run, even no breach at all can be that likely.

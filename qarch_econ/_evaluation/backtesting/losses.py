@@ -1,4 +1,4 @@
-"""Losses of variance forecasts, on a sample that all models share."""
+"""Losses of forecasts, on a sample that all models share."""
 
 import numpy as np
 import pandas as pd
@@ -7,13 +7,15 @@ from qarch_econ._common.aliases import Labelled
 from qarch_econ._common.arguments import true_or_false
 from qarch_econ._common.dates import comparable, label
 from qarch_econ._common.option_names import option
+from qarch_econ._evaluation.backtesting.coverage import joint_losses, pinball_losses
 from qarch_econ._inputs.returns import as_series
 from qarch_econ.exceptions import DataError
 
 LOSSES = ("qlike", "mse")
+RISK_LOSSES = ("pinball", "fissler_ziegel")
 MIN_SCORED = 20
 # A realized variance this many times off the squared returns is in other units.
-_UNIT_MISMATCH = 20.0
+UNIT_MISMATCH = 20.0
 
 
 def loss_of(name: str, variance: np.ndarray, proxy: np.ndarray) -> np.ndarray:
@@ -33,6 +35,20 @@ def running_sums(values: np.ndarray, starts: np.ndarray, lengths: np.ndarray) ->
     return sums
 
 
+def realized_on(rows: pd.DataFrame, targets: pd.Index) -> pd.Series:
+    """Return the returns on some of the targets of one series' forecasts."""
+    return rows.drop_duplicates("target").set_index("target")["realized"].reindex(targets)
+
+
+def returns_of(rows: pd.DataFrame) -> pd.Series:
+    """Return those of all their days. Origins before the first target have NaN."""
+    labels = pd.concat([rows["origin"], rows.sort_values("horizon", kind="stable")["target"]])
+    returns = realized_on(rows, days := pd.Index(labels.drop_duplicates(), tupleize_cols=False))
+    if isinstance(days[0], tuple):
+        returns.index = pd.MultiIndex.from_tuples(days)
+    return returns
+
+
 def with_outcomes(rows: pd.DataFrame, realized: Labelled | None, cumulative: bool) -> pd.DataFrame:
     """Add to one series' forecasts the ``forecast`` that is scored, and its ``outcome``."""
     cumulative = true_or_false("cumulative", cumulative)
@@ -40,12 +56,8 @@ def with_outcomes(rows: pd.DataFrame, realized: Labelled | None, cumulative: boo
     if realized is None:
         squares = rows["cumulative_squares"] if cumulative else rows["realized"] ** 2
         return rows.assign(forecast=forecast, outcome=squares)
-    # The days before the first target are origins, and their returns are not in the table.
-    labels = pd.concat([rows["origin"], rows.sort_values("horizon", kind="stable")["target"]])
-    days = pd.Index(labels.drop_duplicates(), tupleize_cols=False)
-    returns = rows.drop_duplicates("target").set_index("target")["realized"].reindex(days)
-    if isinstance(days[0], tuple):
-        returns.index = pd.MultiIndex.from_tuples(days)
+    returns = returns_of(rows)
+    days = returns.index.to_flat_index()
     proxy = aligned_proxy(realized, returns.iloc[1:]).to_numpy()
     ends, steps = days.get_indexer(rows["target"]), rows["horizon"].to_numpy()
     if cumulative:
@@ -56,14 +68,35 @@ def with_outcomes(rows: pd.DataFrame, realized: Labelled | None, cumulative: boo
     return rows.assign(forecast=forecast, outcome=outcome)
 
 
-def daily_losses(rows: pd.DataFrame, loss: str) -> pd.DataFrame:
-    """Return one horizon's losses, targets by models, from rows `with_outcomes`."""
+def forecasts_and_outcomes(rows: pd.DataFrame) -> tuple[pd.DataFrame, np.ndarray]:
+    """Return one horizon's forecasts, targets by models, from rows `with_outcomes`."""
     forecast = by_model(rows, "forecast")
     outcomes = rows.drop_duplicates("target").set_index("target")["outcome"]
     outcome = outcomes.reindex(forecast.index).to_numpy()
     known = ~np.isnan(outcome)
-    values = loss_of(loss, forecast.to_numpy()[known], outcome[known, None])
-    return pd.DataFrame(values, forecast.index[known], forecast.columns.rename("model"))
+    return forecast[known].rename_axis(columns="model"), outcome[known]
+
+
+def daily_losses(rows: pd.DataFrame, loss: str) -> pd.DataFrame:
+    """Return the losses of those forecasts."""
+    forecast, outcome = forecasts_and_outcomes(rows)
+    values = loss_of(loss, forecast.to_numpy(), outcome[:, None])
+    return pd.DataFrame(values, forecast.index, forecast.columns)
+
+
+def daily_risk_losses(rows: pd.DataFrame, loss: str, p: float, sign: int) -> pd.DataFrame:
+    """Return one of `RISK_LOSSES`, targets by models, from one horizon's rows."""
+    limits = by_model(rows, "value_at_risk").rename_axis(columns="model")
+    returns = sign * realized_on(rows, limits.index).to_numpy()[:, None]
+    if loss == "pinball":
+        values = pinball_losses(returns, limits.to_numpy(), p)
+    else:
+        edge, shortfall = (
+            by_model(rows, column).reindex(limits.index).to_numpy()
+            for column in ("es_value_at_risk", "expected_shortfall")
+        )
+        values = joint_losses(returns, edge, shortfall, p)
+    return pd.DataFrame(values, limits.index, limits.columns)
 
 
 def aligned_proxy(realized: Labelled | None, returns: pd.Series) -> pd.Series:
@@ -89,7 +122,7 @@ def aligned_proxy(realized: Labelled | None, returns: pd.Series) -> pd.Series:
             "not its logarithm."
         )
     ratio = proxy[shared].mean() / (returns[shared] ** 2).mean()
-    if not 1 / _UNIT_MISMATCH < ratio < _UNIT_MISMATCH:
+    if not 1 / UNIT_MISMATCH < ratio < UNIT_MISMATCH:
         raise DataError(
             f"realized averages {ratio:.3g} times the squared returns, so its units differ. It "
             "must be one period's variance in the square of the returns' unit: for percent "

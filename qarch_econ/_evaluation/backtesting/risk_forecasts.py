@@ -12,10 +12,12 @@ from qarch_econ._evaluation.engine.origins import Forecasts
 from qarch_econ._evaluation.engine.shocks import ShockStream, representative_shocks
 from qarch_econ._risk.adaptive import adapted, adaptive_factors, past_factors
 from qarch_econ._risk.tails import (
+    SIGNS,
     distribution_tail,
     expanding_ranks,
     expanding_tails,
     losses,
+    mirrored,
     sample_tail,
 )
 from qarch_econ.exceptions import DivergenceError, ForecastWarning
@@ -25,10 +27,14 @@ RISK_COLUMNS = ("value_at_risk", "expected_shortfall", "pit", "es_value_at_risk"
 
 
 class RiskWalk:
-    """Takes one model's blocks of origins in turn, and carries the adaptive factors across them."""
+    """Takes one model's blocks of origins in turn, and carries the adaptive factors across them.
+
+    It works on the position's returns: for the upper tail, the asset's with the other sign.
+    """
 
     def __init__(self, plan: Plan, returns: np.ndarray, first_origin: int) -> None:
-        self._plan, self._returns, self._first_origin = plan, returns, first_origin
+        self._plan, self._sign, self._first_origin = plan, SIGNS[plan.tail], first_origin
+        self._returns = self._sign * returns
         self._levels = (plan.var_p, plan.es_p)
         self._factors: list[float] | None = None
 
@@ -38,25 +44,27 @@ class RiskWalk:
         The second is NaN but at every ``var_horizon``-th origin, so that no two sums share a day.
         """
         plan, outcomes = self._plan, self._returns[block.start + 1 : block.stop + 1]
-        mean, volatility = made.mean[:, 0], np.sqrt(made.variance[:, 0])
+        sign, volatility = self._sign, np.sqrt(made.variance[:, 0])
+        mean = sign * made.mean[:, 0]
         factors, noise, shocks = np.ones((2, len(block))), None, (outcomes - mean) / volatility
         law, shape = fit.result.model.distribution, shape_parameters(fit.result)
         tails: list[tuple]
         if plan.var_method == "parametric":
-            if message := fit.contradiction(plan.var_p):
+            if message := fit.contradiction(plan.var_p, sign):
                 warn(message, ForecastWarning)
-            tails = [distribution_tail(law, shape, p) for p in self._levels]
+            tails = [distribution_tail(law, shape, p, sign) for p in self._levels]
         else:
-            noise = fit.noise(shocks[:-1])
+            noise = fit.noise(sign * shocks[:-1])
+            noise = np.where(np.isinf(noise), noise, sign * noise)  # In neither tail.
             tails = [expanding_tails(noise, len(noise) - len(block) + 1, p) for p in self._levels]
         limit, edge, shortfall = (losses(mean, volatility, at) for at in (tails[0][0], *tails[1]))
         if plan.var_method == "adaptive":
             factors = self._adapt(fit, block, (limit, edge), outcomes)
             shocks = (_unadapted(outcomes, factors[1]) - mean) / volatility
         pit = (
-            law.cdf(np.nan_to_num(shocks), shape)
+            law.cdf(np.nan_to_num(sign * shocks), shape)
             if noise is None
-            else expanding_ranks(noise, shocks)
+            else mirrored(expanding_ranks(noise, shocks), sign)
         )
         risk = _row(limit, shortfall, np.where(np.isnan(shocks), np.nan, pit), edge, factors).T
         sums = np.full_like(risk, np.nan)
@@ -70,7 +78,7 @@ class RiskWalk:
         if self._factors is None:
             # Begin where a fit's own value at risk would, after the fitted days.
             days, past = slice(-fit.result.nobs, None), self._returns[: block.start + 1]
-            errors = np.asarray(fit.result.resid)[days]
+            errors = self._sign * np.asarray(fit.result.resid)[days]
             volatility = np.asarray(fit.result.conditional_volatility)[days]
             record = (past[days], errors, errors / volatility, fit.as_forecast(errors, volatility))
             self._factors = [past_factors(*record, p)[-1] for p in self._levels]
@@ -106,17 +114,20 @@ class RiskWalk:
             else:
                 known = noise[: len(noise) - len(block) + 1 + row]
                 generator = np.random.default_rng([plan.request.seed, origin])
-                rng = partial(generator.choice, fit.as_drawn(known[np.isfinite(known)]))
+                rng = partial(
+                    generator.choice, fit.as_drawn(self._sign * known[np.isfinite(known)])
+                )
             try:
                 with np.errstate(all="ignore"):
-                    totals = np.sort(fit.returns(row, steps, paths, rng).sum(axis=1))
+                    totals = np.sort(self._sign * fit.returns(row, steps, paths, rng).sum(axis=1))
             except DivergenceError:
                 continue
             if np.isfinite(totals).all():
                 outcome = self._returns[origin + 1 : origin + 1 + steps].sum()
-                pit = totals.searchsorted(_unadapted(outcome, factors[1, row])) + 0.5
+                rank = totals.searchsorted(_unadapted(outcome, factors[1, row])) + 0.5
+                pit = mirrored(rank / (paths + 1), self._sign)
                 (limit, _), (edge, shortfall) = (-sample_tail(totals, p) for p in self._levels)
-                sums[row] = _row(limit, shortfall, pit / (paths + 1), edge, factors[:, row])
+                sums[row] = _row(limit, shortfall, pit, edge, factors[:, row])
 
 
 def _row(

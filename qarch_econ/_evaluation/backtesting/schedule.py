@@ -20,7 +20,7 @@ from qarch_econ._common.arguments import (
 from qarch_econ._common.dates import as_moment, first_from, index_dates, label
 from qarch_econ._common.option_names import option
 from qarch_econ._evaluation.engine.origins import Request
-from qarch_econ._risk.tails import RISK_METHODS
+from qarch_econ._risk.tails import RISK_METHODS, SIGNS
 from qarch_econ.exceptions import DataError, ParameterError, SizeLimitError
 
 Start: TypeAlias = int | float | str | datetime.date | np.datetime64 | pd.Period | None
@@ -45,7 +45,7 @@ class Plan:
         horizon: int | Iterable[int],
         refit_every: int | None,
         window: int | None,
-        risk: tuple[float, float, str, int],
+        risk: tuple[float, float, str, int, str],
         simulations: int,
         seed: Seed,
         *,
@@ -57,11 +57,12 @@ class Plan:
         self.start, self.warm_start = checked_start(start), true_or_false("warm_start", warm_start)
         self.refit_every = None if refit_every is None else whole_number("refit_every", refit_every)
         self.window = None if window is None else whole_number("window", window, MIN_HISTORY)
-        var_p, es_p, var_method, var_horizon = risk
+        var_p, es_p, var_method, var_horizon, tail = risk
         self.var_p = real_number("var_p", var_p, 0, 0.5)
         self.es_p = real_number("es_p", es_p, 0, 0.5)
         self.var_method = one_of("var_method", var_method, RISK_METHODS)
         self.var_horizon = whole_number("var_horizon", var_horizon)
+        self.tail = one_of("tail", tail, SIGNS)
         entropy = int(random_generator(seed).integers(2**63))
         self.request = Request(self.horizons, simulations, entropy)
         if self.var_horizon > 1 and self.var_horizon * self.risk_paths > MAX_VALUES_AT_ONE_ORIGIN:

@@ -1,36 +1,55 @@
 """What a backtest produced, and the scores that follow from it."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import permutations
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from qarch_econ._common.aliases import Labelled
-from qarch_econ._common.arguments import Seed, one_of, random_generator, whole_number
+from qarch_econ._common.arguments import Seed, one_of, random_generator, true_or_false, whole_number
 from qarch_econ._evaluation.backtesting.accuracy import confidence_set, diebold_mariano
 from qarch_econ._evaluation.backtesting.coverage import risk_scores, risk_tests
+from qarch_econ._evaluation.backtesting.external import external_rows, on_common_days
 from qarch_econ._evaluation.backtesting.losses import (
     LOSSES,
     MIN_SCORED,
+    RISK_LOSSES,
     by_model,
     daily_losses,
+    daily_risk_losses,
+    realized_on,
+    returns_of,
     with_outcomes,
 )
+from qarch_econ._evaluation.backtesting.mincer_zarnowitz import mincer_zarnowitz
+from qarch_econ._evaluation.backtesting.plot import (
+    benchmark_among,
+    chosen_models,
+    figure_of,
+    gain_panel,
+    risk_panel,
+    volatility_panel,
+)
+from qarch_econ._risk.tails import SIGNS, mirrored
 from qarch_econ.exceptions import DataError, ParameterError
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 MIN_REPS = 100
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Backtest:
-    """Out-of-sample forecasts, as `backtest` returns them.
+    """Out-of-sample forecasts, as `backtest` and `score_forecasts` return them.
 
     After a backtest of a wide frame, every table has ``series`` as its first column or index
-    level, and ``realized`` is a frame with the same columns.
+    level, and ``realized`` is a frame with the same columns. ``backtest["AAA"]`` is one series'.
 
     Attributes
     ----------
@@ -48,12 +67,14 @@ class Backtest:
     var_p, es_p : float
         The tail probabilities of the value at risk and the expected shortfall.
     var_method : str
-        How both were forecast.
+        How both were forecast; "given" after `score_forecasts`.
     var_horizon : int
         The number of steps in each of the ``periods``.
     periods : DataFrame or None
         If ``var_horizon`` is above 1, a row a ``model`` and period, from its ``origin`` to its last
         day ``target``: the ``realized`` sum of the returns, and the four columns of its risk.
+    tail : {"lower", "upper"}
+        Whether the risk is that of a long position or of a short one.
     """
 
     forecasts: pd.DataFrame
@@ -63,6 +84,12 @@ class Backtest:
     var_method: str = "parametric"
     var_horizon: int = 1
     periods: pd.DataFrame | None = None
+    tail: str = "lower"
+
+    @property
+    def models(self) -> list[str]:
+        """The names of the models."""
+        return list(dict.fromkeys([*self.refits["model"], *self.forecasts["model"].unique()]))
 
     @property
     def failures(self) -> pd.DataFrame:
@@ -83,10 +110,11 @@ class Backtest:
         Parameters
         ----------
         horizon : int
-            One of the backtest's horizons.
-        loss : {"qlike", "mse"}
-            ``log v + s / v`` or ``(s - v)^2``, for a forecast variance ``v`` and the target day's
-            squared return ``s``.
+            One of the backtest's horizons; for a loss of the risk figures, 1 or ``var_horizon``.
+        loss : {"qlike", "mse", "pinball", "fissler_ziegel"}
+            The first two are ``log v + s / v`` and ``(s - v)^2``, for a forecast variance ``v`` and
+            the target day's squared return ``s``. The others are those of `risk_scores`: of the
+            value at risk, and the joint loss of that and the expected shortfall.
         realized : Series, optional
             A realized variance to use for ``s``, in the square of the returns' unit. Days that it
             lacks are not scored.
@@ -94,12 +122,10 @@ class Backtest:
             Sum ``v`` and ``s`` over all the days from the origin to the target, to score the
             variance over the next week or month in place of that of its last day.
         """
-        loss = one_of("loss", loss, LOSSES)
-        horizons = sorted(map(int, self.forecasts["horizon"].unique()))
-        if whole_number("horizon", horizon) not in horizons:
-            raise ParameterError(
-                f"horizon must be one of the backtest's, {horizons}; got {horizon}."
-            )
+        if (loss := _checked_loss(loss, realized, cumulative)) in RISK_LOSSES:
+            daily = partial(self._daily, loss)
+            return _by_series(risk_rows(self, horizon), lambda rows, _: daily(rows), None)
+        self._check_horizon(horizon)
         return self._each_series(
             lambda rows: daily_losses(rows[rows["horizon"] == horizon], loss), realized, cumulative
         )
@@ -118,7 +144,7 @@ class Backtest:
         Parameters
         ----------
         loss, realized, cumulative
-            As in `losses`. Both losses are reported, and ``loss`` is the one that is tested.
+            As in `losses`. ``loss`` is the one that is tested, and its twin is reported too.
         reps : int
             Bootstrap samples.
         seed : int or Generator
@@ -127,26 +153,28 @@ class Backtest:
         Returns
         -------
         DataFrame
-            ``days`` scored, ``qlike``, ``mse`` and ``mcs_pvalue``. The 90% confidence set is the
-            models with ``mcs_pvalue >= 0.1``. A model with a missing forecast has no score.
+            ``days`` scored, ``qlike`` and ``mse`` (or ``pinball`` and ``fissler_ziegel``), and
+            ``mcs_pvalue``. The 90% confidence set is the models with ``mcs_pvalue >= 0.1``. A model
+            with a missing forecast has no score.
         """
-        loss = one_of("loss", loss, LOSSES)
+        loss = _checked_loss(loss, realized, cumulative)
+        names = RISK_LOSSES if (of_risk := loss in RISK_LOSSES) else LOSSES
         reps = whole_number("reps", reps, MIN_REPS)
         entropy = int(random_generator(seed).integers(2**63))
 
         def score(rows: pd.DataFrame, horizon: int) -> pd.DataFrame:
-            daily = {name: daily_losses(rows, name) for name in LOSSES}
+            daily = {name: self._daily(name, rows) for name in names}
             with np.errstate(over="ignore"):
-                table = pd.DataFrame({name: daily[name].mean(skipna=False) for name in LOSSES})
+                table = pd.DataFrame({name: daily[name].mean(skipna=False) for name in names})
             table.insert(0, "days", daily[loss].count())
             table["mcs_pvalue"] = np.nan
             # Sums share their days, and blocks must span several times that overlap.
-            overlap = 3 * horizon - 2 if cumulative else horizon
+            overlap = 1 if of_risk else 3 * horizon - 2 if cumulative else horizon
             if len(daily[loss]) >= MIN_SCORED:
                 table["mcs_pvalue"] = confidence_set(daily[loss], overlap, reps, entropy)
             return table
 
-        return self._each_horizon(score, realized, cumulative)
+        return self._each_horizon(score, realized, cumulative, of_risk=of_risk)
 
     def diebold_mariano(
         self, *, loss: str = "qlike", realized: Labelled | None = None, cumulative: bool = False
@@ -164,20 +192,22 @@ class Backtest:
             By ``horizon``, ``model`` and ``against``: the mean ``difference`` in loss, the
             ``statistic`` and its two-sided ``pvalue``. Negative values favour ``model``.
         """
-        loss = one_of("loss", loss, LOSSES)
+        loss = _checked_loss(loss, realized, cumulative)
+        of_risk = loss in RISK_LOSSES
 
         def test(rows: pd.DataFrame, horizon: int) -> pd.DataFrame:
-            daily = daily_losses(rows, loss)
+            # The periods of a value at risk do not overlap.
+            daily, overlap = self._daily(loss, rows), 1 if of_risk else horizon
             pairs = list(permutations(daily.columns, 2))
             values = np.full((len(pairs), 3), np.nan)
             for row, (model, against) in enumerate(pairs if len(daily) >= MIN_SCORED else []):
                 difference = (daily[model] - daily[against]).to_numpy()
                 if np.isfinite(difference).all():
-                    values[row] = difference.mean(), *diebold_mariano(difference, horizon)
+                    values[row] = difference.mean(), *diebold_mariano(difference, overlap)
             index = pd.MultiIndex.from_tuples(pairs, names=["model", "against"])
             return pd.DataFrame(values, index=index, columns=["difference", "statistic", "pvalue"])
 
-        return self._each_horizon(test, realized, cumulative)
+        return self._each_horizon(test, realized, cumulative, of_risk=of_risk)
 
     def risk_tests(self, horizon: int = 1) -> pd.DataFrame:
         """Test the value at risk and the expected shortfall, a row a model.
@@ -224,46 +254,196 @@ class Backtest:
         columns = ("value_at_risk", "es_value_at_risk", "expected_shortfall")
         return self._each_model(score, columns, horizon)
 
+    def mincer_zarnowitz(
+        self,
+        *,
+        realized: Labelled | None = None,
+        cumulative: bool = False,
+        weighted: bool = True,
+        lags: int | None = None,
+    ) -> pd.DataFrame:
+        r"""Test each model's variance forecasts for bias, a row a horizon and model.
+
+        The outcome :math:`s_t` is regressed on its forecast :math:`v_t`, with Newey and West's
+        (HAC) standard errors. Unbiased forecasts have :math:`\alpha = 0` and :math:`\beta = 1`.
+
+        .. math:: s_t = \alpha + \beta v_t + u_t
+
+        Parameters
+        ----------
+        realized, cumulative
+            As in `losses`.
+        weighted : bool
+            Whether to divide each row by :math:`v_t`, as Patton and Sheppard (2009) advise. False
+            is ordinary least squares, which a few turbulent days decide, and whose test rejects
+            true forecasts far too often.
+        lags : int, optional
+            Those of the standard errors; by default ``2 (h - 1) + 4 (n / 100)^(2/9)``.
+
+        Returns
+        -------
+        DataFrame
+            ``intercept`` and ``slope``, each with its ``_std_err``; the Wald ``statistic`` of both
+            restrictions, with its chi-squared ``pvalue``; ``rsquared``, weighted like the fit; and
+            the ``lags``. They are NaN for a model whose forecast is missing, or never changes.
+        """
+        weighted = true_or_false("weighted", weighted)
+        lags = None if lags is None else whole_number("lags", lags, 0)
+        regress = partial(mincer_zarnowitz, weighted=weighted, lags=lags)
+        return self._each_horizon(regress, realized, cumulative)
+
+    def join(self, forecasts: Mapping[str, Any], *, align: str) -> "Backtest":
+        """Return this backtest with forecasts that were made elsewhere, on the days that all have.
+
+        Parameters
+        ----------
+        forecasts, align
+            As for `score_forecasts`. Risk figures must be at this backtest's ``var_p``, ``es_p``
+            and ``tail``. Steps that are not among its horizons are left out.
+
+        Returns
+        -------
+        Backtest
+            A new one, with more models.
+        """
+        if "series" in self.forecasts:
+            raise ParameterError("join is for one series. Choose it first, as in backtest['AAA'].")
+        _check_made(self.forecasts)
+        returns, horizons = returns_of(self.forecasts), set(self.forecasts["horizon"])
+        added = external_rows(returns, forecasts, align, self.var_p == self.es_p, horizons)
+        if taken := set(added["model"]) & set(self.models):
+            raise ParameterError(f"The backtest has a model {taken.pop()!r} already. Rename it.")
+        rows = pd.concat([self.forecasts, added], ignore_index=True)
+        rows, periods = on_common_days(rows, returns.index.to_flat_index()), self.periods
+        if periods is not None:
+            periods = periods[periods["origin"].isin(rows["origin"])].reset_index(drop=True)
+        return replace(self, forecasts=rows, periods=periods)
+
+    def plot(
+        self,
+        kind: str | None = None,
+        *,
+        models: str | Iterable[str] | None = None,
+        benchmark: str | None = None,
+        horizon: int = 1,
+        loss: str = "qlike",
+        ax: "Axes | None" = None,
+    ) -> "Figure":
+        """Plot the forecasts against what happened. Of many series, plot one: ``bt["AAA"].plot()``.
+
+        Parameters
+        ----------
+        kind : {"volatility", "value_at_risk", "gain"}, optional
+            One panel; by default all that the backtest allows. They show the volatility over the
+            sizes of the returns, the value at risk with its breaches, and the running sum of the
+            benchmark's loss less each model's, which shows when a lead was earned.
+        models : str or list of str, optional
+            Those to draw; by default all.
+        benchmark : str, optional
+            By default "garch" if it is there, or else the last model.
+        horizon, loss
+            As in `losses`.
+        ax : Axes, optional
+            Where to draw one ``kind``; by default on a new figure.
+
+        Returns
+        -------
+        Figure
+            The plot.
+        """
+        if "series" in self.forecasts:
+            raise ParameterError("A plot is of one series. Choose it first, as in backtest['AAA'].")
+        _check_made(self.forecasts)
+        shown = chosen_models(self.models, models, "models")
+        benchmark = benchmark_among(self.models, benchmark)
+        loss, rows = _checked_loss(loss), self.forecasts[self.forecasts["horizon"] == horizon]
+        has_periods = whole_number("horizon", horizon) == self.var_horizon > 1
+        if not has_periods:
+            self._check_horizon(horizon)
+        risk = risk_rows(self, horizon) if has_periods else rows
+        has_losses = len(rows) > 0 or loss in RISK_LOSSES
+        offered = {
+            "volatility": lambda: volatility_panel(rows, shown),
+            "value_at_risk": lambda: risk_panel(risk, shown, self.var_p, SIGNS[self.tail]),
+            "gain": lambda: (
+                gain_panel(self.losses(horizon, loss=loss), loss, shown, benchmark)
+                if has_losses
+                else None
+            ),
+        }
+        return figure_of(offered, kind, ax)
+
+    __iter__ = None  # Or Python would take __getitem__ for a sequence's.
+
+    def __getitem__(self, series: Hashable) -> "Backtest":
+        """Return one series of the backtest of a wide frame."""
+        known = list(dict.fromkeys(self.refits.get("series", ())))
+        if series not in known:
+            has = f"Its series are {known}." if known else "It is of one series."
+            raise ParameterError(f"The backtest has no series {series!r}. {has}")
+
+        def own(rows: pd.DataFrame) -> pd.DataFrame:
+            is_own = np.array([name == series for name in rows["series"]], dtype=bool)
+            return rows[is_own].drop(columns="series").reset_index(drop=True)
+
+        periods = None if self.periods is None else own(self.periods)
+        return replace(
+            self, forecasts=own(self.forecasts), refits=own(self.refits), periods=periods
+        )
+
+    def __repr__(self) -> str:
+        return (
+            f"<Backtest of {', '.join(self.models)}: {len(self.forecasts):,} forecasts, "
+            f"{len(self.refits):,} refits, {len(self.failures):,} failures>"
+        )
+
+    def _check_horizon(self, horizon: int) -> None:
+        horizons = sorted(map(int, self.forecasts["horizon"].unique()))
+        if whole_number("horizon", horizon) not in horizons:
+            raise ParameterError(
+                f"horizon must be one of the backtest's, {horizons}; got {horizon}."
+            )
+
+    def _daily(self, loss: str, rows: pd.DataFrame) -> pd.DataFrame:
+        if loss in LOSSES:
+            return daily_losses(rows, loss)
+        p = self.var_p if loss == "pinball" else self.es_p
+        return daily_risk_losses(rows, loss, p, SIGNS[self.tail])
+
     def _each_model(
         self, judge: Callable[..., dict[str, Any]], columns: tuple[str, ...], horizon: int
     ) -> pd.DataFrame:
-        if whole_number("horizon", horizon) not in (1, self.var_horizon):
-            raise ParameterError(
-                f"The risk over {horizon} steps needs a backtest with var_horizon={horizon}."
-            )
-        rows = self.periods
-        if horizon == 1 or rows is None:
-            rows = self.forecasts[self.forecasts["horizon"] == 1]
-            if rows.empty:
-                raise ParameterError("The risk tests need horizon 1 among the backtest's horizons.")
+        sign = SIGNS[self.tail]
 
         def table(rows: pd.DataFrame, _: object) -> pd.DataFrame:
+            rows = rows.assign(pit=mirrored(rows["pit"], sign))
             first, *others = (by_model(rows, column) for column in columns)
-            returns = rows.drop_duplicates("target").set_index("target")["realized"]
-            returns = returns.reindex(first.index).to_numpy()
+            returns = sign * realized_on(rows, first.index).to_numpy()
+            wides = [first, *(other.reindex(first.index) for other in others)]
             judged = [
-                judge(returns, *(wide[model].to_numpy() for wide in (first, *others)))
-                for model in first
+                judge(returns, *(wide[model].to_numpy() for wide in wides)) for model in first
             ]
             return pd.DataFrame(judged, index=first.columns.rename("model"))
 
-        return _by_series(rows, table, None)
-
-    def __repr__(self) -> str:
-        models = ", ".join(self.refits["model"].unique())
-        return (
-            f"<Backtest of {models}: {len(self.forecasts):,} forecasts, {len(self.refits):,} "
-            f"refits, {len(self.failures):,} failures>"
-        )
+        return _by_series(risk_rows(self, horizon), table, None)
 
     def _each_horizon(
-        self, table: Callable[..., pd.DataFrame], realized: Labelled | None, cumulative: bool
+        self,
+        table: Callable[..., pd.DataFrame],
+        realized: Labelled | None,
+        cumulative: bool,
+        *,
+        of_risk: bool = False,
     ) -> pd.DataFrame:
         def stack(rows: pd.DataFrame) -> pd.DataFrame:
             parts = {step: table(part, step) for step, part in rows.groupby("horizon")}
             return pd.concat(parts, names=["horizon"])
 
-        return self._each_series(stack, realized, cumulative)
+        if not of_risk:
+            return self._each_series(stack, realized, cumulative)
+        steps = sorted({1, self.var_horizon})
+        rows = pd.concat(risk_rows(self, step).assign(horizon=step) for step in steps)
+        return _by_series(rows, lambda own, _: stack(own), None)
 
     def _each_series(
         self, table: Callable[..., pd.DataFrame], realized: Labelled | None, cumulative: bool
@@ -273,14 +453,40 @@ class Backtest:
         )
 
 
+def risk_rows(backtest: Backtest, horizon: int) -> pd.DataFrame:
+    """Return the forecasts of the risk over one step, or over the backtest's periods."""
+    if whole_number("horizon", horizon) not in (1, backtest.var_horizon):
+        raise ParameterError(
+            f"The risk over {horizon} steps needs a backtest with var_horizon={horizon}."
+        )
+    if horizon > 1 and backtest.periods is not None:
+        return backtest.periods
+    if (rows := backtest.forecasts[backtest.forecasts["horizon"] == 1]).empty:
+        raise ParameterError("The risk tests need horizon 1 among the backtest's horizons.")
+    return rows
+
+
+def _checked_loss(loss: str, realized: Labelled | None = None, cumulative: bool = False) -> str:
+    loss = one_of("loss", loss, (*LOSSES, *RISK_LOSSES))
+    if loss in RISK_LOSSES and (realized is not None or cumulative):
+        raise ParameterError(
+            f"realized and cumulative have no effect on loss={loss!r}, which scores the returns."
+        )
+    return loss
+
+
+def _check_made(rows: pd.DataFrame) -> None:
+    if rows.empty:
+        raise DataError("The backtest made no forecasts. Its `failures` say why.")
+
+
 def _by_series(
     rows: pd.DataFrame,
     table: Callable[[pd.DataFrame, Any], pd.DataFrame],
     realized: Labelled | None,
 ) -> pd.DataFrame:
     """Stack the ``table`` of each series' rows and realized variance."""
-    if rows.empty:
-        raise DataError("The backtest made no forecasts. Its `failures` say why.")
+    _check_made(rows)
     if "series" not in rows:
         return table(rows, realized)
     groups = list(rows.groupby("series", sort=False))

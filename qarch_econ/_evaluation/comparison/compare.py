@@ -65,6 +65,7 @@ def compare(
     es_p: float = 0.025,
     var_method: str = "parametric",
     var_horizon: int = 1,
+    tail: str = "lower",
     simulations: int = 1000,
     reps: int = 1000,
     seed: Seed = 0,
@@ -107,7 +108,7 @@ def compare(
         there, or else the first.
     level : float
         Confidence level of the model confidence set.
-    var_p, es_p, var_method, var_horizon, simulations, n_jobs, client, progress
+    var_p, es_p, var_method, var_horizon, tail, simulations, n_jobs, client, progress
         As in `backtest`.
     reps : int
         Bootstrap samples for the model confidence set.
@@ -119,7 +120,7 @@ def compare(
     Comparison
         Print it, or use its ``table``, ``to_latex()`` or ``to_dict()``.
     """
-    risk = (var_p, es_p, var_method, var_horizon)
+    risk = (var_p, es_p, var_method, var_horizon, tail)
     plan = Plan(start, horizon, refit_every, window, risk, simulations, seed, scored=(1,))
     dates = {"events": events, "trading_days": trading_days}
     data = supplied(y, measure=measure, x=x, x_variance=x_variance, **dates)
@@ -193,6 +194,7 @@ def compare(
             "es_p": plan.es_p,
             "var_method": plan.var_method,
             "var_horizon": plan.var_horizon,
+            "tail": plan.tail,
         },
     )
 

@@ -9,6 +9,7 @@ import pandas as pd
 from arch.univariate import Normal
 from scipy import special, stats
 
+from qarch_econ._estimation.ratios import boundary_pvalue, kurtosis_inflation
 from qarch_econ._evaluation.engine.adapters import QARCHAdapter
 from qarch_econ._evaluation.engine.adapters.base import Result
 from qarch_econ._evaluation.rivals.arch_search import TOLERANCE
@@ -121,8 +122,7 @@ def _inflation(result: Result, restricted: tuple[str, ...]) -> float:
     """
     if not isinstance(result.model.distribution, Normal):
         return 1.0
-    squares = pd.Series(result.std_resid).dropna() ** 2
-    spread = float(squares.var(ddof=0) / squares.mean() ** 2 / 2)
+    spread = kurtosis_inflation(pd.Series(result.std_resid).dropna().to_numpy())
     of_mean = [
         name for name in result.params.index[: result.model.num_params] if name in restricted
     ]
@@ -151,17 +151,6 @@ def _profile(large: Result, found: Nesting) -> np.ndarray:
         )
         levels[t_trend] = max(fit.loglikelihood, levels.get(t_trend, -np.inf))
     return pd.Series(levels).sort_index().to_numpy()
-
-
-def boundary_pvalue(statistic: float, df: int) -> float:
-    """Return the tail of the even mixture of chi-squared with ``df - 1`` and ``df`` degrees.
-
-    It is the limit when one of ``df`` restrictions is on a boundary, and a bound when more are.
-    """
-    if statistic < 1e-6:
-        return 1.0
-    fewer = stats.chi2.sf(statistic, df - 1) if df > 1 else 0.0
-    return float((fewer + stats.chi2.sf(statistic, df)) / 2)
 
 
 def davies_bound(statistic: float, profile: np.ndarray, df: int) -> float:

@@ -104,6 +104,7 @@ def _risk_tables(table: pd.DataFrame, settings: dict[str, Any], step: int) -> Ta
     span, suffix = ("One-step", "") if step == 1 else (f"{step}-step", f"_{step}")
     levels = f"{100 * settings['var_p']:g}% value at risk and {100 * settings['es_p']:g}%"
     how = settings["var_method"] + ", in periods without overlap" * (step > 1)
+    how += ", of a short position" * (settings["tail"] == "upper")
     titles = (
         f"{span} {levels} expected shortfall ({how}; a small p rejects)",
         f"{span} risk scores (lower losses are better; the light is of the last 250)",

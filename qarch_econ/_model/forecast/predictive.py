@@ -57,13 +57,16 @@ class Predictive:
                     f"{name} has no effect: this model's {EQUATIONS[name]} has no regressors."
                 )
         self._errors = filtered.errors(end)
-        self._polynomial = filtered.spec.mean.autoregression(filtered.mean_params)
+        mean, params = filtered.spec.mean, filtered.mean_params
+        self._polynomials = mean.moving_average(params), mean.autoregression(params)
+        self._has_lags = max(map(len, self._polynomials)) > 1
         self._recipe, self._limits = filtered.spec.recipe, filtered.limits
         self.is_anchored = self._limits is not None
         # Those of the steps after the data, once dated regressors have told them.
         self.dates_ahead: pd.DatetimeIndex | None = None
 
-    def _ahead(self, regressors: Regressors) -> np.ndarray:
+    def future_values(self, regressors: Regressors) -> np.ndarray:
+        """Return those that were given, as regressors by origins by steps."""
         origins = range(self.start, len(self.index))
         given = self._future.get(regressors.name)
         expected = told_dates(self.filtered, self.horizon)
@@ -85,7 +88,7 @@ class Predictive:
         process, exogenous = self.filtered.process, None
         if (regressors := self.filtered.inputs.x_variance) is not None:
             coefficients = process.equation.coefficients(process.values)
-            exogenous = np.tensordot(coefficients, self._ahead(regressors), 1)
+            exogenous = np.tensordot(coefficients, self.future_values(regressors), 1)
         drivers = self.filtered.drivers(len(self.index))
         errors = self.filtered.damped(self._errors)
         return MultiStep(process, errors, self._known, self.horizon, drivers, exogenous)
@@ -173,9 +176,12 @@ class Predictive:
     def _cautions(self) -> list[Caution]:
         return cautions(self.filtered, len(self.index))
 
-    def warn_if_unsupported(self, *, at_start: bool = False) -> None:
-        """Warn if the data up to the last origin, or the first, cannot support a forecast."""
-        for caution in cautions(self.filtered, self.start + 1) if at_start else self._cautions:
+    def warn_if_unsupported(self, origin: int | None = None) -> None:
+        """Warn if the data up to an origin, by default the last, cannot support a forecast."""
+        found = (
+            self._cautions if origin is None else cautions(self.filtered, self.start + origin + 1)
+        )
+        for caution in found:
             if caution.is_warning:
                 warn(caution.text, ForecastWarning)
         if message := shortfall_of_days(self.filtered, self.horizon):
@@ -186,10 +192,11 @@ class Predictive:
         """The expected returns, a row an origin."""
         filtered, inputs = self.filtered, self.filtered.inputs
         y = inputs.returns.to_numpy()[: len(self.index)]
-        x = None if inputs.x is None else self._ahead(inputs.x)
+        x = None if inputs.x is None else self.future_values(inputs.x)
+        errors = self._errors * filtered.calendar_scales(len(y))
         with np.errstate(over="ignore", invalid="ignore"):
             means = filtered.spec.mean.forecast(
-                filtered.mean_params, y, self.start, self.horizon, x
+                filtered.mean_params, y, errors, self.start, self.horizon, x
             )
         # NaN is no sign of it: that can come from a regressor's unknown future.
         if (np.abs(means) > 1e100).any():
@@ -227,13 +234,11 @@ class Predictive:
 
     def through_mean(self, errors: np.ndarray) -> np.ndarray:
         """Return the surprises in the returns that residuals along the last axis bring."""
-        if len(self._polynomial) == 1:
-            return errors
-        return signal.lfilter([1.0], self._polynomial, errors)
+        return signal.lfilter(*self._polynomials, errors) if self._has_lags else errors
 
     def return_variances(self, variances: np.ndarray, *, cumulative: bool = False) -> np.ndarray:
         """Return the variances of the returns, or of their running sums, given the residuals'."""
-        if len(self._polynomial) == 1:
+        if not self._has_lags:
             return variances.cumsum(axis=-1) if cumulative else variances
         impulse = self.through_mean(np.eye(1, self.horizon)[0])
         weights = (impulse.cumsum() if cumulative else impulse) ** 2
@@ -252,12 +257,13 @@ class Predictive:
         """Return the standardised residuals that were known at an origin."""
         return self._standardized[: self._known + origin]
 
-    def adaptive_factors(self, p: float) -> np.ndarray:
+    def adaptive_factors(self, p: float, sign: int) -> np.ndarray:
         """Return the factor on each origin's historical value at risk that makes it adaptive."""
         returns, variances = self.filtered.window.returns(len(self.index)), self.past_variances
         volatility = np.sqrt(corrected(variances, self._corrections, slice(-1)))
         noise = self._errors / np.sqrt(variances)
-        return past_factors(returns, self._errors, noise, volatility, p)[-self.origins :]
+        held = (sign * returns, sign * self._errors, sign * noise)
+        return past_factors(*held, volatility, p)[-self.origins :]
 
     def warn_if_unstable(self, method: str) -> None:
         """Warn if a simulated mean is that of a process without a finite variance."""
@@ -271,9 +277,11 @@ class Predictive:
                 ForecastWarning,
             )
 
-    def warn_if_contradicted(self, p: float) -> None:
+    def warn_if_contradicted(self, p: float, sign: int = 1) -> None:
         """Warn if the fitted days plainly contradict the distribution, at ``p`` or at 1%."""
-        if message := self.filtered.contradiction(p) or self.filtered.contradiction(0.01):
+        if message := self.filtered.contradiction(p, sign) or self.filtered.contradiction(
+            0.01, sign
+        ):
             warn(message, ForecastWarning)
 
     def paths(

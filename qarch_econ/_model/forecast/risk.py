@@ -17,6 +17,7 @@ from qarch_econ._process.multistep import check_size
 from qarch_econ._risk.adaptive import adapted
 from qarch_econ._risk.tails import (
     RISK_METHODS,
+    SIGNS,
     distribution_tail,
     expanding_tails,
     losses,
@@ -24,19 +25,19 @@ from qarch_econ._risk.tails import (
 )
 from qarch_econ.exceptions import DataError, ParameterError
 
+QUANTITIES = ("volatility", "variance", "return", "cumulative_return")
 _FEWEST_TAIL_PATHS = 10
 # Sets of parameters behind a band; each has an equal share of its paths.
 _PARAMETER_DRAWS = 400
 
 
-def _path_count(predictive: Predictive, simulations: int, tail: float) -> int:
+def _path_count(simulations: int, tail: float) -> int:
     count = whole_number("simulations", simulations)
     if count * tail < _FEWEST_TAIL_PATHS - 1e-6:
         raise ParameterError(
             f"{count:,} simulations leave fewer than {_FEWEST_TAIL_PATHS} in a tail of {tail:g}. "
             f"Use at least {math.ceil(_FEWEST_TAIL_PATHS / tail):,}."
         )
-    check_size(predictive.origins, predictive.horizon, count)
     return count
 
 
@@ -48,43 +49,49 @@ def tail_losses(
     seed: Seed,
     *,
     shortfall: bool,
+    tail: str,
 ) -> np.ndarray:
     """Return the value at risk or the expected shortfall from each origin."""
     tail_probability(p)
     method = one_of("method", method, RISK_METHODS)
+    sign = SIGNS[one_of("tail", tail, SIGNS)]
     if method == "adaptive":
-        plain = tail_losses(predictive, p, "historical", simulations, seed, shortfall=shortfall)
-        return adapted(plain, predictive.adaptive_factors(p))
+        plain = tail_losses(
+            predictive, p, "historical", simulations, seed, shortfall=shortfall, tail=tail
+        )
+        return adapted(plain, predictive.adaptive_factors(p, sign))
     historical = method == "historical"
     predictive.warn_if_unsupported()
     draw = sampler(predictive, "bootstrap" if historical else "simulation", seed)
     if not historical:
-        predictive.warn_if_contradicted(p)
+        predictive.warn_if_contradicted(p, sign)
     origins = range(predictive.origins)
     if predictive.horizon > 1:
         if simulations is None:
             usual = 100_000 if predictive.origins == 1 else 10_000
             simulations = max(usual, math.ceil(_FEWEST_TAIL_PATHS / p))
-        count = _path_count(predictive, simulations, p)
+        check_size(predictive.origins, predictive.horizon, count := _path_count(simulations, p))
         tails = np.full((predictive.origins, 2), np.nan)
         for origin in progress_bar(origins, description="risk"):
             returns = predictive.returns(origin, predictive.paths(origin, count, draw)[0])
             if not np.isnan(totals := returns.sum(axis=1))[0]:
-                tails[origin] = sample_tail(totals, p)
+                tails[origin] = sample_tail(sign * totals, p)
         return -tails[:, int(shortfall)]
 
-    tail: Sequence[float | np.ndarray]
+    of_noise: Sequence[float | np.ndarray]
     if not historical:
-        tail = distribution_tail(predictive.filtered.spec.distribution, predictive.shape, p)
+        of_noise = distribution_tail(
+            predictive.filtered.spec.distribution, predictive.shape, p, sign
+        )
     elif (count := len(predictive.past_noise(0))) * p < 1:
         raise DataError(
             f"{count} residuals say nothing of a tail of {p:g}. Use "
             f"{option('var_method', 'method')}='parametric', a larger p or a later start."
         )
     else:
-        tail = expanding_tails(predictive.past_noise(origins[-1]), count, p)
+        of_noise = expanding_tails(sign * predictive.past_noise(origins[-1]), count, p)
     volatility = np.sqrt(predictive.expected_variances()[:, 0])
-    return losses(predictive.means[:, 0], volatility, tail[shortfall])
+    return losses(sign * predictive.means[:, 0], volatility, of_noise[shortfall])
 
 
 def interval(
@@ -94,37 +101,53 @@ def interval(
     method: str | None,
     simulations: int,
     seed: Seed,
-    inference: Inference | None,
+    uncertainty: str,
+    origin: int = 0,
 ) -> pd.DataFrame:
-    """Return the central interval of paths from the first origin.
-
-    With an ``inference``, the parameters vary from path to path.
-    """
+    """Return the central interval of paths from one of the origins."""
+    is_known = one_of("uncertainty", uncertainty, ("future", "parameters")) == "future"
     tail = (1 - real_number("level", level, 0, 1)) / 2
-    of = one_of("of", of, ("volatility", "variance", "return", "cumulative_return"))
+    of = one_of("of", of, QUANTITIES)
     method = one_of("method", "simulation" if method is None else method, SIMULATED)
-    count = _path_count(predictive, simulations, tail)
-    predictive.warn_if_unsupported(at_start=True)
+    check_size(1, predictive.horizon, count := _path_count(simulations, tail))
+    predictive.warn_if_unsupported(origin)
     if method == "simulation":
         predictive.warn_if_contradicted(tail)
-    if inference is None:
-        paths = _outcomes(predictive, of, method, count, seed)
+    if is_known:
+        paths = _drawn(predictive, origin, of, method, count, seed)
     else:
         rng = generator(predictive, seed)
-        drawn = inference.draws(_PARAMETER_DRAWS, rng)
+        drawn = Inference(predictive.filtered.window, predictive.filtered.estimate).draws(
+            _PARAMETER_DRAWS, rng
+        )
         each = math.ceil(count / len(drawn))
         # A calibration hedges between a level that has not drifted and one that has, as far as the
         # record says. The band allows for both.
         others = map(predictive.at, drawn, cycle((0.0, 2.0)))
-        paths = np.vstack([_outcomes(other, of, method, each, rng) for other in others])
-    steps = pd.RangeIndex(1, predictive.horizon + 1, name="horizon")
+        paths = np.vstack([_drawn(other, origin, of, method, each, rng) for other in others])
+    return band_of(paths, level)
+
+
+def band_of(paths: np.ndarray, level: float) -> pd.DataFrame:
+    """Return the central interval and the median of each step of some paths."""
+    tail = (1 - real_number("level", level, 0, 1)) / 2
+    steps = pd.RangeIndex(1, paths.shape[1] + 1, name="horizon")
     quantiles = np.quantile(paths, [tail, 0.5, 1 - tail], axis=0)
     return pd.DataFrame(quantiles.T, steps, ["lower", "median", "upper"])
 
 
-def _outcomes(predictive: Predictive, of: str, method: str, count: int, seed: Seed) -> np.ndarray:
-    errors, variances, _ = predictive.paths(0, count, sampler(predictive, method, seed))
+def _drawn(
+    predictive: Predictive, origin: int, of: str, method: str, count: int, seed: Seed
+) -> np.ndarray:
+    errors, variances, _ = predictive.paths(origin, count, sampler(predictive, method, seed))
+    return outcomes_of(predictive, origin, of, errors, variances)
+
+
+def outcomes_of(
+    predictive: Predictive, origin: int, of: str, errors: np.ndarray, variances: np.ndarray
+) -> np.ndarray:
+    """Return one of the `QUANTITIES` along paths of residuals and their variances."""
     if of in ("volatility", "variance"):
         return np.sqrt(variances) if of == "volatility" else variances
-    returns = predictive.returns(0, errors)
+    returns = predictive.returns(origin, errors)
     return returns if of == "return" else returns.cumsum(axis=1)

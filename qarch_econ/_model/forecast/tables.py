@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -11,11 +11,17 @@ from arch.univariate.base import ARCHModelForecast, ARCHModelForecastSimulation
 from qarch_econ._common.arguments import Seed, one_of, random_generator, real_number, whole_number
 from qarch_econ._common.dates import yearly_steps
 from qarch_econ._common.progress import progress_bar
+from qarch_econ._model.forecast.fan_chart import fan_chart
 from qarch_econ._model.forecast.noise_sources import sampler, sampler_of
 from qarch_econ._model.forecast.predictive import SIMULATED, Draw, Predictive
+from qarch_econ._model.forecast.risk import QUANTITIES, band_of, interval, outcomes_of
 from qarch_econ._model.forecast.targets import targets
 from qarch_econ._process.multistep import check_size
 from qarch_econ.exceptions import ParameterError
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 # By the names of ``arch``'s arguments.
 Paths = dict[str, np.ndarray]
@@ -43,8 +49,12 @@ class QARCHForecast(ARCHModelForecast):
         paths: Paths | Callable[[], Paths],
         align: str,
         reindex: bool,
+        has_users_noise: bool = False,
     ) -> None:
         self.method, self.notes = method, notes
+        self._predictive, self._has_users_noise = predictive, has_users_noise
+        # The band of a user's own noise can come only from the paths that it made.
+        self._users_paths = paths if has_users_noise and not callable(paths) else {}
         self._columns = {
             "mean": predictive.means,
             "variance": predictive.return_variances(variances),
@@ -52,12 +62,14 @@ class QARCHForecast(ARCHModelForecast):
             "cumulative_variance": predictive.return_variances(variances, cumulative=True),
         }
         self._labels, self._first_origin = predictive.index, predictive.start
-        ahead = (predictive.filtered, predictive.horizon, predictive.dates_ahead)
-        self._targets = partial(targets, *ahead)
         self._layout: dict[str, Any] = {"align": align, "reindex": reindex}
         self._draw_paths = paths if callable(paths) else None
         self._drawn: ARCHModelForecastSimulation | None = None
         super().__init__(**self._arguments({} if callable(paths) else paths))
+
+    def _targets(self) -> pd.Index:
+        ahead = self._predictive
+        return targets(ahead.filtered, ahead.horizon, ahead.dates_ahead)
 
     def _arguments(self, paths: Paths) -> dict[str, Any]:
         """Return the arguments of ``arch``'s class, which writes to its tables."""
@@ -141,6 +153,52 @@ class QARCHForecast(ARCHModelForecast):
         )
         return frame.assign(volatility=frame["variance"] ** 0.5)
 
+    def plot(
+        self,
+        level: float = 0.9,
+        of: str = "volatility",
+        *,
+        history: int | None = None,
+        uncertainty: str = "future",
+        simulations: int = 10_000,
+        seed: Seed = 0,
+        ax: "Axes | None" = None,
+    ) -> "Figure":
+        """Plot the forecast from the last origin, with its band, after the days that led to it.
+
+        Parameters
+        ----------
+        level, of, uncertainty, simulations, seed
+            As for `QARCHResult.forecast_interval`, which gives the band's numbers. A forecast by
+            "bootstrap", or with your own ``rng``, has a band from that noise too.
+        history : int, optional
+            The past steps to show; by default three horizons, and at least 60.
+        ax : Axes, optional
+            Where to draw; by default on a new figure.
+
+        Returns
+        -------
+        Figure
+            The plot.
+        """
+        predictive, of = self._predictive, one_of("of", of, QUANTITIES)
+        last, usual = predictive.origins - 1, max(3 * predictive.horizon, 60)
+        history = usual if history is None else whole_number("history", history, 0)
+        if not self._has_users_noise:
+            method = "bootstrap" if self.method == "bootstrap" else None
+            band = interval(predictive, level, of, method, simulations, seed, uncertainty, last)
+        elif self._users_paths and uncertainty == "future":
+            names = ("simulated_residuals", "simulated_residual_variances")
+            paths = (self._users_paths[name][last] for name in names)
+            band = band_of(outcomes_of(predictive, last, of, *paths), level)
+        else:
+            raise ParameterError(
+                "With your own rng the band comes from the forecast's paths. Keep them, with "
+                "paths=True, and leave uncertainty out."
+            )
+        line = self._columns["mean" if of.endswith("return") else "residual_variance"][last]
+        return fan_chart(predictive, self._targets(), line, band, level, of, history, ax)
+
 
 def make_forecast(
     predictive: Predictive,
@@ -176,7 +234,8 @@ def make_forecast(
             seed = int(seed.integers(2**62)) if isinstance(seed, np.random.Generator) else seed
             paths = partial(_anchored_paths, predictive, method, count, seed, rows)
     notes = predictive.notes(method, own_mean=own_mean)
-    return QARCHForecast(predictive, method, notes, variances, paths, align, bool(reindex))
+    layout = (align, bool(reindex))
+    return QARCHForecast(predictive, method, notes, variances, paths, *layout, rng is not None)
 
 
 def _seed(method: str, rng: object, random_state: object, seed: Seed) -> Seed:

@@ -87,6 +87,8 @@ def fit_content(spec: Spec, inputs: Inputs, estimate: Estimate, stop: int) -> di
             "prior": [[name, _plain(pair)] for name, pair in estimate.prior.items()],
             "prior_name": estimate.prior_name,
             "effects": estimate.effects and asdict(estimate.effects),
+            "is_backcast_estimated": estimate.is_backcast_estimated,
+            "variance_targeting": estimate.variance_targeting,
             "time": estimate.time.isoformat(),
         },
         "data": {
@@ -170,5 +172,7 @@ def _read_estimate(stored: dict[str, Any], spec: Spec) -> Estimate:
         prior=_pairs(dict(stored["prior"])),
         prior_name=stored["prior_name"],
         effects=Effects(**stored["effects"]) if stored.get("effects") else None,
+        is_backcast_estimated=stored.get("is_backcast_estimated", False),
+        variance_targeting=stored.get("variance_targeting", False),
         time=datetime.datetime.fromisoformat(stored["time"]),
     )

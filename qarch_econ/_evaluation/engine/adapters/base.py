@@ -115,8 +115,8 @@ class Adapter(ABC):
         """Return the fitted days' volatility as it would have been forecast."""
         return volatility
 
-    def contradiction(self, p: float) -> str | None:
-        """Say so if the fitted days plainly contradict the distribution's ``p``-quantile."""
+    def contradiction(self, p: float, sign: int) -> str | None:
+        """Say so if the fitted days plainly contradict the distribution's tail of ``p``."""
         return None
 
     def is_served(self, horizon: int) -> np.ndarray:

@@ -96,7 +96,7 @@ class QARCHAdapter(Adapter):
         corrections = self._fitted.spec.recipe.corrections(errors, variances, len(errors))
         return scales * np.sqrt(corrected(variances, corrections, slice(-1)))
 
-    def contradiction(self, p: float) -> str | None:
+    def contradiction(self, p: float, sign: int) -> str | None:
         """Say what the fit would, but with the backtest's name for the method."""
         with options_named({"var_method": option("var_method")}):
-            return self._fitted.contradiction(p)
+            return self._fitted.contradiction(p, sign)

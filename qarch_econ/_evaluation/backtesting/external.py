@@ -1,0 +1,209 @@
+"""Forecasts that were made elsewhere, checked and laid out as a backtest's own."""
+
+import re
+from collections.abc import Collection, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from arch.univariate.base import ARCHModelForecast
+
+from qarch_econ._common.aliases import Labelled
+from qarch_econ._common.arguments import one_of
+from qarch_econ._common.dates import comparable, label
+from qarch_econ._common.warn import warn
+from qarch_econ._evaluation.backtesting.losses import MIN_SCORED, UNIT_MISMATCH, running_sums
+from qarch_econ._evaluation.backtesting.risk_forecasts import RISK_COLUMNS
+from qarch_econ._evaluation.backtesting.walk_forward import FORECAST_COLUMNS
+from qarch_econ._inputs.frames import as_pandas, by_date
+from qarch_econ._inputs.returns import as_frame
+from qarch_econ.exceptions import DataError, DataWarning, ParameterError, QARCHError
+
+_HEADINGS = ("variance", "volatility", "mean", *RISK_COLUMNS)
+_LOSSES = tuple(name for name in RISK_COLUMNS if name != "pit")
+_STEP = re.compile(r"h\.0*([1-9]\d*)")
+# A forecast that responds to returns has a rank correlation of 0.5 to 1 with the last one's size.
+_RESPONSE, _FEWEST_FOR_TIMING = 0.45, 100
+
+
+def external_rows(
+    returns: pd.Series,
+    forecasts: Mapping[str, Any],
+    align: str,
+    same_tails: bool,
+    horizons: Collection[int] | None = None,
+) -> pd.DataFrame:
+    """Return the rows of `Backtest.forecasts`, at any of the ``horizons``.
+
+    ``same_tails`` says that the value at risk is at the shortfall's own probability.
+    """
+    by_target = one_of("align", align, ("origin", "target")) == "target"
+    is_named = isinstance(forecasts, Mapping) and all(
+        isinstance(name, str) and name and name.isprintable() for name in forecasts
+    )
+    if not is_named or not forecasts:
+        raise ParameterError("forecasts must be a dict from each model's name to its forecasts.")
+    parts = []
+    for name, given in forecasts.items():
+        try:
+            steps = _by_step(_on_days(_table(given), returns.index), by_target)
+            if horizons is not None and not steps.keys() & set(horizons):
+                raise DataError(f"It has none of the backtest's horizons, {sorted(horizons)}.")
+            for step, table in steps.items():
+                _check(table, returns, step)
+        except QARCHError as error:
+            raise type(error)(f"In the forecasts of {name!r}: {error}") from None
+        if 1 in steps:
+            _warn_of_timing(name, steps[1], returns)
+        rows = _long(steps, returns, same_tails)
+        rows = rows if horizons is None else rows[rows["horizon"].isin(horizons)]
+        parts.append(rows.assign(model=name)[["model", *FORECAST_COLUMNS]])
+    return pd.concat(parts, ignore_index=True)
+
+
+def on_common_days(rows: pd.DataFrame, days: pd.Index) -> pd.DataFrame:
+    """Keep the origins from which every model has forecast."""
+    origins = pd.Series(days.get_indexer(rows["origin"]), rows.index)
+    spans = origins.groupby([rows["model"], rows["horizon"]]).agg(["min", "max"])
+    last = rows["horizon"].map(spans["max"].groupby("horizon").min())
+    kept = rows[(origins >= spans["min"].max()) & (origins <= last)]
+    counts = kept.groupby(["model", "horizon"]).size().reindex(spans.index, fill_value=0)
+    if counts.min() < MIN_SCORED:
+        raise DataError(
+            f"The forecasts have only {counts.min()} days in common with each other and the "
+            f"returns, and scoring needs {MIN_SCORED}."
+        )
+    return kept.reset_index(drop=True)
+
+
+def _table(given: Any) -> pd.DataFrame | np.ndarray:
+    """Return a frame with known headings, or an array of variances."""
+    if isinstance(given, ARCHModelForecast):
+        given = given.variance
+    if isinstance(given, pd.Series):
+        given = given.to_frame("value_at_risk" if given.name == "value_at_risk" else "variance")
+    if not isinstance(frame := as_pandas(given), pd.DataFrame):
+        if np.ndim(given) != 1:
+            raise DataError(
+                "Give a Series of variances, or a frame whose headings say what it has."
+            )
+        return as_frame(given, "forecasts").to_numpy()[:, 0]
+    frame = as_frame(by_date(frame), "forecasts")
+    unknown = [name for name in frame if name not in _HEADINGS and not _STEP.fullmatch(name)]
+    if unknown or not frame.columns.is_unique:
+        raise DataError(
+            f"Its columns are {list(frame)}. They must be among {', '.join(_HEADINGS)}, or be "
+            "arch's h.1, h.2 and so on for the variance at each step."
+        )
+    return frame
+
+
+def _on_days(table: Labelled | np.ndarray, days: pd.Index) -> pd.DataFrame:
+    """Return a row for each of the returns' days, numbered from 0."""
+    if isinstance(table, np.ndarray):
+        if len(table) != len(days):
+            raise DataError(
+                f"An array needs a value for each of the {len(days)} returns, and this has "
+                f"{len(table)}. Give a Series with their dates."
+            )
+        return pd.DataFrame({"variance": table})
+    own, wanted = comparable(table.index, days)
+    if not own.is_unique:
+        raise DataError("Its index has repeated labels. Keep one row a day.")
+    if (rows := own.get_indexer(wanted)).max() < 0:
+        raise DataError(
+            f"It has no date in common with the returns, which run from {label(days[0])} to "
+            f"{label(days[-1])}."
+        )
+    return table.reset_index(drop=True).reindex(rows).reset_index(drop=True)
+
+
+def _by_step(table: pd.DataFrame, by_target: bool) -> dict[int, pd.DataFrame]:
+    """Return each step's columns, at the origins that have them and a target among the days."""
+    columns: dict[int, dict[str, pd.Series]] = {}
+    for heading, values in table.items():
+        found = _STEP.fullmatch(heading)
+        step, name = (int(found[1]), "variance") if found else (1, heading)
+        if name == "volatility":  # A negative one stays so, for the check.
+            name, values = "variance", values * values.abs()
+        if name in columns.setdefault(step, {}):
+            raise DataError(f"It gives the variance at step {step} twice.")
+        columns[step][name] = (values.shift(-step) if by_target else values).iloc[:-step]
+    steps = {step: pd.DataFrame(columns[step]) for step in sorted(columns)}
+    for step, own in steps.items():
+        if len(full := own.dropna().index) < MIN_SCORED:
+            raise DataError(
+                f"Only {len(full)} of them at step {step} can be set against a return, and scoring "
+                f"needs {MIN_SCORED}."
+            )
+        steps[step] = own.loc[full[0] : full[-1]]
+    return steps
+
+
+def _check(table: pd.DataFrame, returns: pd.Series, step: int) -> None:
+    if not {"variance", "value_at_risk"} & set(table):
+        raise DataError("It needs a variance, a volatility or a value_at_risk.")
+    targets = returns.iloc[table.index + step]
+
+    def refuse(name: str, is_bad: pd.Series, cure: str) -> None:
+        if is_bad.any():
+            day, value = targets.index[is_bad.argmax()], table[name].iloc[is_bad.argmax()]
+            raise DataError(f"Its {name} for {label(day)} is {value:g}. {cure}")
+
+    for name, values in table.items():
+        # Leaving out the days on which a model failed would favour it.
+        refuse(name, ~np.isfinite(values), "Fill each gap, for instance with the forecast before.")
+        if name == "variance":
+            refuse(name, values <= 0, "A variance must be positive.")
+            ratio = values.median() / (targets**2).mean()
+        elif name in _LOSSES:
+            refuse(name, (values < 0) & (values.median() < 0), "Give losses as positive numbers.")
+            ratio = (values.median() / targets.std() / 2) ** 2
+        else:
+            refuse(name, ~values.between(0, 1) & (name == "pit"), "It must be a probability.")
+            continue
+        if not UNIT_MISMATCH**-1.5 < ratio < UNIT_MISMATCH:
+            raise DataError(
+                f"Its {name} is typically {values.median():.3g}, while the returns have a standard "
+                f"deviation of {targets.std():.3g}. It must be for one step, in their unit."
+            )
+
+
+def _warn_of_timing(name: str, table: pd.DataFrame, returns: pd.Series) -> None:
+    """Warn if the forecasts respond most to some other return than the one at their origin."""
+    sizes = table["variance"] ** 0.5 if "variance" in table else table["value_at_risk"]
+    if len(sizes) < _FEWEST_FOR_TIMING or not (sizes > 0).all():
+        return
+    moves, changes = returns.abs().reset_index(drop=True), sizes / sizes.shift()
+    relative = {
+        lead: moves.shift(-lead).reindex(sizes.index) / sizes.shift() for lead in (1, 0, -1)
+    }
+    responses = pd.DataFrame(relative).assign(changes=changes).corr("spearman")["changes"].iloc[:-1]
+    if responses.max() > _RESPONSE and (lead := responses.idxmax()):
+        fault = (
+            "the return that they are for, so they seem to look ahead"
+            if lead > 0
+            else "the return before their origin, so they seem to be a step late"
+        )
+        warn(f"The forecasts of {name!r} respond to {fault}. Check align=.", DataWarning)
+
+
+def _long(steps: dict[int, pd.DataFrame], returns: pd.Series, same_tails: bool) -> pd.DataFrame:
+    parts, total, y = [], pd.Series(0.0, range(len(returns))), returns.to_numpy()
+    for count, (step, table) in enumerate(steps.items(), 1):
+        origins, own = table.index.to_numpy(), table.reindex(columns=FORECAST_COLUMNS)
+        # The sum needs every earlier step.
+        total += own["variance"] if step == count else np.nan
+        if same_tails and "es_value_at_risk" not in table:
+            own["es_value_at_risk"] = own["value_at_risk"]
+        parts.append(
+            own.assign(
+                origin=returns.index[origins],
+                target=returns.index[origins + step],
+                horizon=step,
+                realized=y[origins + step],
+                cumulative_variance=total,
+                cumulative_squares=running_sums(y * y, origins + 1, np.full(len(origins), step)),
+            )
+        )
+    return pd.concat(parts).sort_index(kind="stable")

@@ -1,0 +1,67 @@
+"""A backtest of forecasts that were made elsewhere."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from qarch_econ._common.aliases import Data
+from qarch_econ._common.arguments import one_of, real_number
+from qarch_econ._common.outcomes import tidy
+from qarch_econ._evaluation.backtesting.backtest import check_labels
+from qarch_econ._evaluation.backtesting.external import external_rows, on_common_days
+from qarch_econ._evaluation.backtesting.scoreboard import Backtest
+from qarch_econ._evaluation.backtesting.walk_forward import REFIT_COLUMNS
+from qarch_econ._inputs.panel import one_series
+from qarch_econ._inputs.supplied import supplied
+from qarch_econ._risk.tails import SIGNS
+
+
+def score_forecasts(
+    y: Data,
+    forecasts: Mapping[str, Any],
+    *,
+    align: str,
+    var_p: float = 0.01,
+    es_p: float = 0.025,
+    tail: str = "lower",
+) -> Backtest:
+    """Score and test forecasts that were made elsewhere, as those of `backtest` are.
+
+    All are scored on the days that they share. To set them beside this package's models, use
+    `Backtest.join`.
+
+    Parameters
+    ----------
+    y : Series, array or DataFrame
+        Returns in any unit, or one asset's bars or closes, as for `auto_qarch`.
+    forecasts : dict
+        Each model's forecasts under its name, in the unit of the returns, and matched to them by
+        date. A Series has one-step variances, unless it is named "value_at_risk". A frame has
+        one-step figures under any of the headings ``variance`` or ``volatility``, ``mean``,
+        ``value_at_risk``, ``expected_shortfall``, ``es_value_at_risk`` and ``pit``, which mean
+        what they do in `Backtest.forecasts`. The result of ``arch``'s or our ``forecast``, or a
+        frame with its columns ``h.1``, ``h.2`` and so on, has the variance at each step.
+    align : {"origin", "target"}
+        Whether a row has the date on which it was made, as ``forecast`` gives by default, or the
+        date that it is for. There is no default, since the wrong one can look ahead.
+    var_p, es_p, tail
+        What the value at risk and the expected shortfall are of, as in `backtest`.
+
+    Returns
+    -------
+    Backtest
+        It has no refits. A score or a test is NaN for a model that lacks the figures for it.
+
+    Warns
+    -----
+    DataWarning
+        If the forecasts seem to be dated a step early or late.
+    """
+    var_p, es_p = real_number("var_p", var_p, 0, 0.5), real_number("es_p", es_p, 0, 0.5)
+    tail = one_of("tail", tail, SIGNS)
+    returns = one_series(supplied(y).y, {}).returns
+    check_labels(returns.index)
+    rows = on_common_days(external_rows(returns, forecasts, align, var_p == es_p), returns.index)
+    refits = tidy(pd.DataFrame(columns=["model", *REFIT_COLUMNS]))
+    return Backtest(rows, refits, var_p, es_p, "given", tail=tail)
