@@ -28,12 +28,14 @@ def pvalues(seed: int) -> dict[tuple[str, str], float]:
     fit = SimpleNamespace(
         result=result,
         noise=lambda _: y[:-1],
-        contradiction=lambda _: None,
+        contradiction=lambda *_: None,
         as_forecast=lambda _, volatility: volatility,
     )
     found = {}
     for method in ("parametric", "historical", "adaptive"):
-        walk = RiskWalk(Plan(None, 1, None, None, (P, P, method, 1), 100, 0), y, FITTED - 1)
+        walk = RiskWalk(
+            Plan(None, 1, None, None, (P, P, method, 1, "lower"), 100, 0), y, FITTED - 1
+        )
         risk = walk.block(fit, made, range(FITTED - 1, len(y) - 1))[0]
         for name, test in (("unconditional", shortfall_test), ("depth", depth_test)):
             found[method, name] = test(risk[:, RISK_COLUMNS.index("pit")], P)[1]

@@ -9,6 +9,7 @@ _FLAT = 1e-4
 # The share of a standard error over which the gradient is differenced. A one-sided difference
 # errs by about this much, and rounding by less.
 _STEP = 1e-5
+_NEAR_UNIT_ROOT = 1e-4
 
 
 def irregular_parameters(problem: Problem, top: Evaluation) -> dict[str, str]:
@@ -16,6 +17,11 @@ def irregular_parameters(problem: Problem, top: Evaluation) -> dict[str, str]:
     free: list[int] = np.flatnonzero(problem.free).tolist()
     reasons = {index: "upper" for index in free if top.point[index] >= problem.upper[index]}
     reasons |= {index: "lower" for index in free if top.point[index] <= problem.lower[index]}
+    mean, ma = problem.layout.mean, problem.layout.ma
+    if ma.stop > ma.start and not problem.has_partials:
+        # The edge of the invertible region is then no side of the box.
+        is_inside = problem.likelihood.mean.allows(top.point[mean], _NEAR_UNIT_ROOT)
+        reasons |= {i: "unidentified" for i in free if ma.start <= i < ma.stop and not is_inside}
     a, b = problem.a, problem.b
     information = top.information
     # With b within two standard errors of 0, the data say nothing of what b multiplies.

@@ -61,7 +61,7 @@ def _kinked(problem: Problem, here: Evaluation) -> list[int]:
 
 def _cusps(problem: Problem, here: Evaluation) -> list[Evaluation]:
     """Evaluate the nearest points along each of the mean's parameters where a residual is zero."""
-    mean = here.point[problem.layout.mean]
+    mean = problem.values(here.point)[0][problem.layout.mean]
     y, columns = problem.likelihood.mean.linearized(mean)
     regressors = columns.T
     errors = y - mean @ regressors

@@ -22,9 +22,9 @@ class MeanEquation(NamedTuple):
     def _polynomial(self, params: np.ndarray) -> np.ndarray:
         return ma_polynomial(self.ma_lags, params[self.regressors.shape[1] :])
 
-    def allows(self, params: np.ndarray) -> bool:
+    def allows(self, params: np.ndarray, margin: float = 0.0) -> bool:
         """Tell whether the moving average, if there is one, is invertible."""
-        return not self.ma_lags or is_invertible(self._polynomial(params))
+        return not self.ma_lags or is_invertible(self._polynomial(params), margin)
 
     def linearized(self, params: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return a plain regression with the same residuals and derivatives at ``params``."""
@@ -48,7 +48,7 @@ class MeanEquation(NamedTuple):
         return float(errors @ errors) / len(y), -2 * (errors @ regressors) / len(y)
 
     def least_squares(self, ma: np.ndarray) -> np.ndarray:
-        """Return the parameters with the smallest residuals, given the moving average's."""
+        """Return the regression's coefficients with the smallest residuals, given ``ma``."""
         columns = np.vstack((self.y, self.regressors.T))
         y, *regressors = inverted(ma_polynomial(self.ma_lags, ma), columns, self.scales)
-        return np.append(np.linalg.lstsq(np.transpose(regressors), y)[0], ma)
+        return np.linalg.lstsq(np.transpose(regressors), y)[0]

@@ -13,6 +13,7 @@ from qarch_econ._estimation.prior import Prior, prior_name, under_prior
 from qarch_econ._estimation.sample import Sample
 from qarch_econ._process.kernel import TOLERANCE
 from qarch_econ._process.layout import Layout
+from qarch_econ._process.moving_average import LARGEST_PARTIAL, from_partials, to_partials
 from qarch_econ._process.parameters import LINEAR, Parameter
 
 
@@ -46,7 +47,9 @@ class Problem:
     user's. A *point* has each value on its parameter's axis. Unless the user has fixed or bounded
     ``b``, its coordinate is the persistence, so that the cap is a side of the box. A fixed
     parameter has equal bounds. Under a ``prior`` the axes are its scales, so that its log-density,
-    which is added to the likelihood, is a quadratic.
+    which is added to the likelihood, is a quadratic. The coordinates of a moving average are its
+    partial autocorrelations, so that the invertible region is a box too, unless its lags have gaps
+    or the user has fixed or bounded one.
     """
 
     def __init__(
@@ -103,6 +106,13 @@ class Problem:
             if axis != LINEAR
         ]
         self.lower, self.upper = np.array(box).T.copy()
+        ma, lags = self.layout.ma, self.layout.ma_lags
+        is_evenly_spaced = bool(lags) and lags[-1] == lags[0] * len(lags) == math.gcd(*lags) * len(
+            lags
+        )
+        self.has_partials = is_evenly_spaced and not bounds.keys() & self.names[ma]
+        if self.has_partials:
+            self.lower[ma], self.upper[ma] = -LARGEST_PARTIAL, LARGEST_PARTIAL
         self.free = self.lower < self.upper
         equation = self.layout.equation
         in_factor = {"gamma", "delta"} & set(equation.names)
@@ -156,6 +166,8 @@ class Problem:
     def point(self, values: np.ndarray) -> np.ndarray:
         """Return the point of ``values``, which may lie outside the box."""
         plain = values.tolist()
+        if self.has_partials:
+            plain[self.layout.ma] = to_partials(values[self.layout.ma]).tolist()
         if self.capped and plain[self.b] > 0:
             plain[self.b] *= self.factor(values)
         return np.array([axis.forward(v) for axis, v in zip(self._axes, plain, strict=True)])
@@ -172,6 +184,9 @@ class Problem:
             # Rounding on the way back must not leave the range.
             values[index] = value = lower if value < lower else upper if value > upper else value
             jacobian[index, index] = derivative(value)
+        if self.has_partials:
+            ma = self.layout.ma
+            values[ma], jacobian[ma, ma] = from_partials(point[ma])
         if self.capped:
             b, factor = self.b, self.factor(values)
             values[b] /= factor

@@ -33,6 +33,9 @@ _VISIBLE_GAIN = 1e-5
 _SHARP, _SHARP_WITH_TREND = 0.5, 0.28
 # The same goes for a prior whose precisions, in strides, are all above this.
 _ANCHORED = 0.5
+# Held at q_m = 1, the kernel can follow a fast memory or a slow one, and not both. On fewer
+# observations than this, each can be a sharp peak.
+_SHORT_FOR_GARCH = 20_000
 _STARTS, _STARTS_A_PARAMETER, _STARTS_WITH_TREND = 3, 2, 16
 # Each peak within this much of the highest makes a hidden one likelier, and earns another round of
 # starts, up to a limit.
@@ -91,7 +94,7 @@ def _over_variances(
     # A form with a higher power of e can have a second sharp peak, where that power rules.
     is_explosive = problem.layout.equation.form.explosive
     is_single = _is_anchored(problem) or is_sharp(problem, first.top)
-    is_sure = first.converged and is_single and not is_explosive
+    is_sure = first.converged and is_single and not (is_explosive or _is_short_garch(problem))
     if most_iterations == 0 or is_sure:
         return first
     tops = _explore(problem, first.top, min(most_iterations, _ROUGH_ITERATIONS))
@@ -147,6 +150,10 @@ def is_sharp(problem: Problem, top: Evaluation) -> bool:
     # Fat tails make a Gaussian peak look sharper than it is, and a trend can exploit them.
     inflation = 1.0 if problem.layout.noise.parameters else max(problem.inflation(top.point), 1.0)
     return bool(shares[explored].max() * math.sqrt(inflation) < _SHARP_WITH_TREND)
+
+
+def _is_short_garch(problem: Problem) -> bool:
+    return problem.bounds.get("q_m") == (1, 1) and len(problem.likelihood.y) < _SHORT_FOR_GARCH
 
 
 def _is_dominated(problem: Problem) -> bool:

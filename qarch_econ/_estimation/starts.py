@@ -9,6 +9,7 @@ import numpy as np
 from scipy.stats import qmc
 
 from qarch_econ._estimation.problem import Problem
+from qarch_econ._process.moving_average import to_partials
 
 # At the cap, a start with unit variance would have a at its bound, where steps are poor.
 _LEAST_A = 0.01
@@ -109,11 +110,11 @@ def moving_averages(problem: Problem, near: np.ndarray) -> Iterator[np.ndarray]:
     if count > 1:
         factors += [[-2 * _PAIR_MODULUS * math.cos(at), _PAIR_MODULUS**2] for at in _PAIR_ANGLES]
     for factor in factors:
-        point = near.copy()
-        point[layout.ma] = np.pad(factor, (0, count - len(factor)))
-        point = problem.clip(point)
-        if problem.likelihood.mean.allows(point[layout.mean]):
-            point[layout.mean] = problem.likelihood.mean.least_squares(point[layout.ma])
+        point, ma = near.copy(), np.pad(factor, (0, count - len(factor)))
+        point[layout.ma] = to_partials(ma) if problem.has_partials else ma
+        values = problem.values(point := problem.clip(point))[0]
+        if problem.likelihood.mean.allows(values[layout.mean]):
+            point[layout.regression] = problem.likelihood.mean.least_squares(values[layout.ma])
             yield problem.clip(point)
 
 

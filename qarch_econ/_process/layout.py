@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from qarch_econ._process.equation import Equation, Values
-from qarch_econ._process.moving_average import ma_parameters
 from qarch_econ._process.noise import Noise
 from qarch_econ._process.parameters import Parameter
 
@@ -37,8 +36,7 @@ class Layout:
         self.equation, self.noise, self.ma_lags = equation, noise, ma_lags
         self.regression = slice(0, len(mean_names) - len(ma_lags))
         self.ma = slice(self.regression.stop, len(mean_names))
-        means = [Parameter(name, stride=0.5) for name in mean_names[self.regression]]
-        means += ma_parameters(mean_names[self.ma])
+        means = [Parameter(name, stride=0.5) for name in mean_names]
         self.parameters = (*means, *equation.parameters, *noise.parameters)
         self.names = [parameter.name for parameter in self.parameters]
         self.position = {name: index for index, name in enumerate(self.names)}

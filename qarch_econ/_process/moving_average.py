@@ -5,16 +5,30 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import signal
 
-from qarch_econ._process.parameters import Parameter
+# The bound on a partial autocorrelation. At 1 a root is on the unit circle.
+LARGEST_PARTIAL = 0.9999
 
-_LARGEST = 0.9999
+
+def from_partials(partials: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the coefficients that have these partial autocorrelations, and their Jacobian.
+
+    By Durbin and Levinson's recursion, they are invertible if each of those is between -1 and 1.
+    """
+    coefficients, jacobian = partials.copy(), np.eye(len(partials))
+    for order, partial in enumerate(partials):
+        jacobian[:order] += partial * jacobian[:order][::-1]
+        jacobian[:order, order] = coefficients[:order][::-1]
+        coefficients[:order] += partial * coefficients[:order][::-1]
+    return coefficients, jacobian
 
 
-def ma_parameters(names: Sequence[str]) -> list[Parameter]:
-    """Return the coefficients. Only for a lone one is the invertible region a range."""
-    if len(names) == 1:
-        return [Parameter(names[0], search=(-_LARGEST, _LARGEST), stride=0.5)]
-    return [Parameter(name, stride=0.5) for name in names]
+def to_partials(coefficients: np.ndarray) -> np.ndarray:
+    """Invert `from_partials`, within the bounds."""
+    partials = coefficients.copy()
+    for order in reversed(range(len(partials))):
+        partials[order] = partial = np.clip(partials[order], -LARGEST_PARTIAL, LARGEST_PARTIAL)
+        partials[:order] = (partials[:order] - partial * partials[:order][::-1]) / (1 - partial**2)
+    return partials
 
 
 def ma_polynomial(lags: Sequence[int], coefficients: np.ndarray) -> np.ndarray:
@@ -24,9 +38,9 @@ def ma_polynomial(lags: Sequence[int], coefficients: np.ndarray) -> np.ndarray:
     return polynomial
 
 
-def is_invertible(polynomial: np.ndarray) -> bool:
-    """Tell whether the residuals forget their start."""
-    return bool((np.abs(np.roots(polynomial)) < 1).all())
+def is_invertible(polynomial: np.ndarray, margin: float = 0.0) -> bool:
+    """Tell whether the residuals forget their start, by more than ``margin`` a step."""
+    return bool((np.abs(np.roots(polynomial)) < 1 - margin).all())
 
 
 def inverted(polynomial: np.ndarray, values: np.ndarray, scales: np.ndarray | None) -> np.ndarray:

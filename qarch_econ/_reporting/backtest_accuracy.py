@@ -7,13 +7,17 @@ import pandas as pd
 
 from qarch_econ._common.aliases import Labelled
 from qarch_econ._common.arguments import Seed
+from qarch_econ._common.warn import collected
 from qarch_econ._common.words import SIGNIFICANCE, counted, p_equals
 from qarch_econ._evaluation import Backtest
+from qarch_econ._evaluation.backtesting.mincer_zarnowitz import FEW_PERIODS
 from qarch_econ._evaluation.backtesting.plot import Panel, gain_panel, volatility_panel
 from qarch_econ._evaluation.comparison.ranking import horizon_words
 from qarch_econ._reporting import canvas
 from qarch_econ._reporting.blocks import Block, Chart, Gap, Section, table_of
 
+# The test of bias rejects at this level about as often as it should at 5%.
+_CLEAR_BIAS = 0.01
 _TITLE = "Variance forecasts"
 # Of a long run of horizons, the page shows the first, the last and these.
 _USUAL_HORIZONS, _MOST_HORIZONS = (5, 10, 22), 5
@@ -54,7 +58,8 @@ def accuracy_section(
     cumulative = bool(rows["cumulative_variance"].notna().eq(rows["variance"].notna()).all())
     how: dict[str, Any] = {"realized": realized, "cumulative": cumulative}
     scores = backtest.scores(**how, seed=seed).loc[horizons].query("days > 0")
-    bias = backtest.mincer_zarnowitz(**how).reindex(scores.index)
+    with collected():  # The findings allow for a short sample.
+        bias = backtest.mincer_zarnowitz(**how).reindex(scores.index)
     tests = pd.DataFrame(np.nan, scores.index, ["difference", "statistic", "pvalue"])
     if benchmark is not None:
         tests = backtest.diebold_mariano(**how).reindex([(*key, benchmark) for key in scores.index])
@@ -106,7 +111,8 @@ def _tables(scores: pd.DataFrame, bias: pd.DataFrame, benchmark: str | None) -> 
     method = (
         "Each outcome is regressed on its forecast, with both divided by that forecast, and with "
         "Newey and West's standard errors. Unbiased forecasts have an intercept of 0 and a slope "
-        "of 1."
+        f"of 1. The test rejects too often, so bias is clear only from a p-value under {_CLEAR_BIAS:g}, "
+        f"and {FEW_PERIODS} outcomes that do not overlap."
     )
     return [
         table_of(
@@ -130,7 +136,11 @@ def _finding(
     span = horizon_words(step, "step", cumulative)
     outcome = "could not be tested for bias"
     if pd.notna(pvalue := bias["pvalue"]):
-        outcome = "is biased" if pvalue < SIGNIFICANCE else "shows no significant bias"
+        outcome = "may be biased" if pvalue < SIGNIFICANCE else "shows no significant bias"
+        if pvalue < _CLEAR_BIAS and bias["days"] >= FEW_PERIODS * step:
+            outcome = "is biased"
         outcome += f" (slope {bias['slope']:.2f}, {p_equals(pvalue)})"
-    against = "" if benchmark is None else f" Its QLIKE {on_loss(test, benchmark)}."
+    against = (
+        f" Its QLIKE {on_loss(test, benchmark)}." if benchmark and pd.notna(test["pvalue"]) else ""
+    )
     return f"The forecast of the variance {span} {outcome}.{against}"

@@ -11,18 +11,25 @@ COLUMNS = (
     *("intercept", "slope", "intercept_std_err", "slope_std_err"),
     *("statistic", "pvalue", "rsquared"),
 )
+# With fewer outcomes that do not overlap, the test rejects over a sixth of true forecasts at 5%.
+FEW_PERIODS = 100
 
 
 def mincer_zarnowitz(
     rows: pd.DataFrame, horizon: int, weighted: bool, lags: int | None
 ) -> pd.DataFrame:
-    """Return `COLUMNS` and the lags, a row a model, from one horizon's rows `with_outcomes`."""
+    """Return `COLUMNS`, the days and the lags, a row a model, from one horizon's rows `with_outcomes`."""
     forecasts, outcomes = forecasts_and_outcomes(rows)
     if lags is None:  # Newey and West's rule, on top of the overlap of the forecasts.
         lags = 2 * (horizon - 1) + int(4 * (len(outcomes) / 100) ** (2 / 9))
     lags = min(lags, max(len(outcomes) - 1, 0))
     fits = [_regression(own.to_numpy(), outcomes, weighted, lags) for _, own in forecasts.items()]
-    return pd.DataFrame(fits, forecasts.columns, COLUMNS).assign(lags=lags)
+    return pd.DataFrame(fits, forecasts.columns, COLUMNS).assign(days=len(outcomes), lags=lags)
+
+
+def has_few_periods(table: pd.DataFrame) -> pd.Series:
+    """Tell for each row of the stacked tables whether its p-value is unreliable."""
+    return table["days"] < FEW_PERIODS * table.index.get_level_values("horizon")
 
 
 def _regression(

@@ -11,6 +11,7 @@ import pandas as pd
 
 from qarch_econ._common.aliases import Labelled
 from qarch_econ._common.arguments import Seed, one_of, random_generator, true_or_false, whole_number
+from qarch_econ._common.warn import warn
 from qarch_econ._evaluation.backtesting.accuracy import confidence_set, diebold_mariano
 from qarch_econ._evaluation.backtesting.coverage import risk_scores, risk_tests
 from qarch_econ._evaluation.backtesting.external import external_rows, on_common_days
@@ -25,7 +26,11 @@ from qarch_econ._evaluation.backtesting.losses import (
     returns_of,
     with_outcomes,
 )
-from qarch_econ._evaluation.backtesting.mincer_zarnowitz import mincer_zarnowitz
+from qarch_econ._evaluation.backtesting.mincer_zarnowitz import (
+    FEW_PERIODS,
+    has_few_periods,
+    mincer_zarnowitz,
+)
 from qarch_econ._evaluation.backtesting.plot import (
     benchmark_among,
     chosen_models,
@@ -35,7 +40,7 @@ from qarch_econ._evaluation.backtesting.plot import (
     volatility_panel,
 )
 from qarch_econ._risk.tails import SIGNS, mirrored
-from qarch_econ.exceptions import DataError, ParameterError
+from qarch_econ.exceptions import DataError, InferenceWarning, ParameterError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -144,7 +149,7 @@ class Backtest:
         Parameters
         ----------
         loss, realized, cumulative
-            As in `losses`. ``loss`` is the one that is tested, and its twin is reported too.
+            As in `losses`. ``loss`` is the one that is tested.
         reps : int
             Bootstrap samples.
         seed : int or Generator
@@ -285,12 +290,25 @@ class Backtest:
         DataFrame
             ``intercept`` and ``slope``, each with its ``_std_err``; the Wald ``statistic`` of both
             restrictions, with its chi-squared ``pvalue``; ``rsquared``, weighted like the fit; and
-            the ``lags``. They are NaN for a model whose forecast is missing, or never changes.
+            the ``days`` and ``lags``. They are NaN for a forecast that is missing, or constant.
+
+        Notes
+        -----
+        Squared returns are so skewed that even the weighted test rejects too often: ask for a
+        p-value under 0.01. With under 100 outcomes that do not overlap, it warns.
         """
         weighted = true_or_false("weighted", weighted)
         lags = None if lags is None else whole_number("lags", lags, 0)
         regress = partial(mincer_zarnowitz, weighted=weighted, lags=lags)
-        return self._each_horizon(regress, realized, cumulative)
+        table = self._each_horizon(regress, realized, cumulative)
+        if len(few := table[has_few_periods(table) & table["pvalue"].notna()]):
+            warn(
+                f"From horizon {few.index.get_level_values('horizon').min()} on there are under "
+                f"{FEW_PERIODS} outcomes that do not overlap, so the Mincer-Zarnowitz test rejects "
+                "unbiased forecasts far too often.",
+                InferenceWarning,
+            )
+        return table
 
     def join(self, forecasts: Mapping[str, Any], *, align: str) -> "Backtest":
         """Return this backtest with forecasts that were made elsewhere, on the days that all have.
