@@ -64,7 +64,14 @@ def test_links_lead_somewhere(page):
 
 
 @pytest.mark.parametrize(
-    "module", ["_model.auto", "_model.qarch", "_model.volatility", "_evaluation.engine.forecaster"]
+    "module",
+    [
+        "_model.auto",
+        "_model.qarch",
+        "_model.volatility",
+        "_evaluation.engine.forecaster",
+        "_evaluation.comparison.summary_table",
+    ],
 )
 def test_docstring_examples_run(module):
     failed, attempted = doctest.testmod(import_module(f"qarch_econ.{module}"))

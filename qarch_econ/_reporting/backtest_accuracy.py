@@ -111,8 +111,8 @@ def _tables(scores: pd.DataFrame, bias: pd.DataFrame, benchmark: str | None) -> 
     method = (
         "Each outcome is regressed on its forecast, with both divided by that forecast, and with "
         "Newey and West's standard errors. Unbiased forecasts have an intercept of 0 and a slope "
-        f"of 1. The test rejects too often, so bias is clear only from a p-value under {_CLEAR_BIAS:g}, "
-        f"and {FEW_PERIODS} outcomes that do not overlap."
+        f"of 1. The test rejects too often, so bias is clear only from a p-value under "
+        f"{_CLEAR_BIAS:g}, and {FEW_PERIODS} outcomes that do not overlap."
     )
     return [
         table_of(

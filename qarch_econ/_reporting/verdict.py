@@ -111,8 +111,8 @@ def on_residuals(pvalues: pd.Series) -> str:
 
 def on_effect_sizes(tests: pd.DataFrame) -> Iterator[str]:
     """Say which of each model's rejections matter; ``tests`` are by model and test."""
-    is_whole = [not parameter_of(test) for _, test in tests.index]
-    failed = tests["effect_size"][is_whole & (tests["p_value"] < SIGNIFICANCE)]
+    whole = tests[[not parameter_of(test) for _, test in tests.index]]
+    failed = whole["effect_size"][whole["p_value"] < SIGNIFICANCE]
     if failed.empty:
         return
     yield (

@@ -188,3 +188,20 @@ def test_arch_lm_of_a_very_long_series_is_the_regression_still(monkeypatch):
     regression = _residuals._arch_lm(z, 10).statistic
     monkeypatch.setattr(_residuals, "_LARGEST_REGRESSION", 0)
     assert _residuals._arch_lm(z, 10).statistic == pytest.approx(regression, rel=1e-3)
+
+
+def test_an_effect_size_is_the_flaw_and_does_not_grow_with_the_sample():
+    noise, flat = np.random.default_rng(0).standard_normal(80_001), [0, 1, 0, 1.5, 1]
+    for count in (20_000, 80_000):
+        y = (noise[1 : count + 1] + 0.1 * noise[:count]) / np.sqrt(1.01)
+        sizes = residual_tests(QARCH(y).fix(flat)).effect_sizes
+        assert sizes["Ljung-Box"] == pytest.approx(0.1 / 1.01, abs=3 / np.sqrt(count))
+        assert sizes.drop("Ljung-Box").max() < 4 / np.sqrt(count) + 0.01
+
+
+def test_the_effect_size_of_a_slow_drift():
+    """A volatility that is off by e costs as much as w = e sqrt(2)."""
+    drift = 0.1 * np.cos(np.linspace(0, np.pi, 50_000))
+    y = np.exp(drift) * np.random.default_rng(0).standard_normal(len(drift))
+    sizes = residual_tests(QARCH(y).fix([0, 1, 0, 1.5, 1])).effect_sizes
+    assert sizes["Nyblom, a"] == pytest.approx(drift.std() * np.sqrt(2), abs=0.015)

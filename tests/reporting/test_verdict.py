@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from qarch_econ._reporting.verdict import on_fit, on_forecasts, on_residuals
+from qarch_econ._reporting.verdict import on_effect_sizes, on_fit, on_forecasts, on_residuals
 
 MODELS = ["q-ARCH", "GARCH", "GJR"]
 
@@ -50,3 +50,21 @@ def test_residual_tests_are_counted_as_the_page_lists_them():
     index = pd.MultiIndex.from_product([["q-ARCH", "GARCH"], tests])
     pvalues = pd.Series([0.01, 0.3, 0.04, 0.001, 0.2, float("nan"), 0.06, 0.001], index)
     assert on_residuals(pvalues).endswith("q-ARCH fails 2 of 3 and GARCH fails 0 of 2.")
+
+
+def test_only_a_significant_and_large_flaw_is_said_to_matter():
+    tests = ["Ljung-Box", "Ljung-Box, squares", "Nyblom, mu", "Uniformity, KS"]
+    table = pd.DataFrame(
+        {
+            "p_value": [0.01, 0.01, 0.01, 0.2, 0.01, 0.01, 0.01, 0.3],
+            "effect_size": [0.05, 0.15, 0.3, 0.2, 0.06, 0.04, 0.3, 0.0],
+        },
+        pd.MultiIndex.from_product([["q-ARCH", "GARCH"], tests]),
+    )
+    _, ours, garch = on_effect_sizes(table)
+    assert ours == (
+        "For q-ARCH, what matters is clustering that is left (0.15), which bears on short-term "
+        "variance forecasts. Its other failures are small."
+    )
+    assert garch.startswith("No failure of GARCH is that large: the largest is autocorrelation")
+    assert list(on_effect_sizes(table.assign(p_value=0.5))) == []

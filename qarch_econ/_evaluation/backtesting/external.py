@@ -10,7 +10,7 @@ from arch.univariate.base import ARCHModelForecast
 
 from qarch_econ._common.aliases import Labelled
 from qarch_econ._common.arguments import one_of
-from qarch_econ._common.dates import comparable, label
+from qarch_econ._common.dates import comparable, index_dates, label
 from qarch_econ._common.warn import warn
 from qarch_econ._evaluation.backtesting.losses import MIN_SCORED, UNIT_MISMATCH, running_sums
 from qarch_econ._evaluation.backtesting.risk_forecasts import RISK_COLUMNS
@@ -178,7 +178,11 @@ def _warn_of_timing(name: str, table: pd.DataFrame, returns: pd.Series) -> None:
     relative = {
         lead: moves.shift(-lead).reindex(sizes.index) / sizes.shift() for lead in (1, 0, -1)
     }
-    responses = pd.DataFrame(relative).assign(changes=changes).corr("spearman")["changes"].iloc[:-1]
+    ranks = pd.DataFrame(relative).assign(changes=changes).rank()
+    if (dates := index_dates(returns.index)) is not None:
+        # A forecast that knows the time of day rightly rises with the return that it is for.
+        ranks -= ranks.groupby(dates[sizes.index].time).transform("mean")
+    responses = ranks.corr()["changes"].iloc[:-1]
     if responses.max() > _RESPONSE and (lead := responses.idxmax()):
         fault = (
             "the return that they are for, so they seem to look ahead"

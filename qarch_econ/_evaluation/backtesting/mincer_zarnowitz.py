@@ -18,7 +18,7 @@ FEW_PERIODS = 100
 def mincer_zarnowitz(
     rows: pd.DataFrame, horizon: int, weighted: bool, lags: int | None
 ) -> pd.DataFrame:
-    """Return `COLUMNS`, the days and the lags, a row a model, from one horizon's rows `with_outcomes`."""
+    """Return `COLUMNS`, the days and the lags of each model, from one horizon's rows."""
     forecasts, outcomes = forecasts_and_outcomes(rows)
     if lags is None:  # Newey and West's rule, on top of the overlap of the forecasts.
         lags = 2 * (horizon - 1) + int(4 * (len(outcomes) / 100) ** (2 / 9))

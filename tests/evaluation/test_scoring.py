@@ -1,0 +1,132 @@
+"""Daily losses of risk figures, regressions of outcomes on forecasts, and the backtest's plot."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib import pyplot
+from numpy.testing import assert_allclose
+from scipy import stats
+
+from qarch_econ import backtest
+from qarch_econ._evaluation.backtesting.accuracy import diebold_mariano
+from qarch_econ.exceptions import InferenceWarning, ParameterError
+
+MODELS = ["qarch-threshold", "garch"]
+
+
+@pytest.fixture(scope="module")
+def run(sp500):
+    return backtest(sp500[-1600:], MODELS, horizon=[1, 5], var_horizon=5, refit_every=None)
+
+
+@pytest.fixture(autouse=True)
+def _close():
+    yield
+    pyplot.close("all")
+
+
+@pytest.mark.parametrize("horizon", [1, 5])
+def test_daily_risk_losses_follow_their_definitions(run, horizon):
+    rows = run.periods if horizon > 1 else run.forecasts.query("horizon == 1")
+    rows = rows[rows["model"] == "garch"]
+    pinball, joint = [], []
+    for row in rows.itertuples():
+        q, v, e = -row.value_at_risk, -row.es_value_at_risk, -row.expected_shortfall
+        pinball.append(max(0.01 * (row.realized - q), 0.99 * (q - row.realized)))
+        joint.append(
+            -(row.realized <= v) * (v - row.realized) / (0.025 * e) + v / e + np.log(-e) - 1
+        )
+    for name, expected in (("pinball", pinball), ("fissler_ziegel", joint)):
+        daily = run.losses(horizon, loss=name)
+        assert list(daily.index) == list(rows["target"])
+        assert_allclose(daily["garch"], expected)
+        assert_allclose(daily.mean(), run.risk_scores(horizon)[name])
+        assert_allclose(daily.mean(), run.scores(loss=name, reps=100).loc[horizon, name])
+        test = run.diebold_mariano(loss=name).loc[horizon, *MODELS]
+        assert_allclose(test[1:], diebold_mariano(daily.diff(axis=1).iloc[:, 1].to_numpy() * -1, 1))
+
+
+def test_a_risk_loss_takes_no_proxy(run, sp500):
+    with pytest.raises(ParameterError, match="no effect on loss='pinball'"):
+        run.losses(loss="pinball", realized=sp500**2)
+    with pytest.raises(ParameterError, match="var_horizon=3"):
+        run.losses(3, loss="pinball")
+
+
+@pytest.mark.parametrize("weighted", [True, False])
+def test_mincer_zarnowitz_against_newey_and_wests_formula(run, weighted):
+    found = run.mincer_zarnowitz(cumulative=True, weighted=weighted).loc[5, "garch"]
+    rows = run.forecasts.query("model == 'garch' and horizon == 5")
+    v, s = rows["cumulative_variance"].to_numpy(), rows["cumulative_squares"].to_numpy()
+    weights = 1 / v if weighted else np.ones(len(v))
+    x, outcome, lags = np.column_stack((weights, v * weights)), s * weights, 8 + 6
+    bread = np.linalg.inv(x.T @ x)
+    slopes = bread @ x.T @ outcome
+    scores = x * (outcome - x @ slopes)[:, None]
+    distances = abs(np.subtract.outer(np.arange(len(v)), np.arange(len(v))))
+    covariance = bread @ scores.T @ np.maximum(1 - distances / (lags + 1), 0) @ scores @ bread
+    statistic = (slopes - [0, 1]) @ np.linalg.solve(covariance, slopes - [0, 1])
+    expected = [*slopes, *np.sqrt(np.diag(covariance)), statistic, stats.chi2.sf(statistic, 2)]
+    assert_allclose(found[:6], expected, rtol=1e-7)
+    assert (found["days"], found["lags"]) == (len(v), lags)
+
+
+def test_mincer_zarnowitz_sees_a_bias_in_any_unit(run):
+    rows = run.forecasts
+    doubled = replace(run, forecasts=rows.assign(variance=2 * rows["variance"])).mincer_zarnowitz()
+    assert_allclose(doubled["slope"], run.mincer_zarnowitz()["slope"] / 2)
+    assert (doubled["pvalue"] < 0.001).all()
+    tiny = rows.assign(variance=2e-12 * rows["variance"], realized=1e-6 * rows["realized"])
+    assert_allclose(replace(run, forecasts=tiny).mincer_zarnowitz()["pvalue"], doubled["pvalue"])
+
+
+def test_mincer_zarnowitz_without_enough_to_go_on(run):
+    constant = replace(run, forecasts=run.forecasts.assign(variance=1.0))
+    assert constant.mincer_zarnowitz()["pvalue"].isna().all()
+    short = replace(run, forecasts=run.forecasts[run.forecasts["origin"] > "2018"])
+    with pytest.warns(InferenceWarning, match="From horizon 5 on"):
+        short.mincer_zarnowitz()
+
+
+def test_the_plot_shows_the_forecasts_breaches_and_gain(run):
+    volatility, risk, gain = run.plot().axes
+    rows = run.forecasts.query("model == 'qarch-threshold' and horizon == 1")
+    assert_allclose(volatility.lines[1].get_ydata(), np.sqrt(rows["variance"]))
+    breaches = rows[-rows["realized"] > rows["value_at_risk"]]
+    assert list(risk.lines[2].get_xdata()) == list(breaches["target"])
+    assert risk.lines[1].get_label() == f"qarch-threshold ({len(breaches)} breaches)"
+    totals = run.losses().sum()
+    assert_allclose(gain.lines[1].get_ydata()[-1], totals["garch"] - totals["qarch-threshold"])
+
+
+def test_the_plots_options(run):
+    figure, ax = pyplot.subplots()
+    assert run.plot("value_at_risk", models="garch", horizon=5, ax=ax) is figure
+    assert_allclose(ax.lines[1].get_ydata(), run.periods.query("model == 'garch'")["value_at_risk"])
+    assert len(run.plot(models="garch").axes) == 2
+    for options, message in [
+        ({"ax": ax}, "choose a kind"),
+        ({"models": ["gjr"]}, "models must be among"),
+        ({"horizon": 2}, "horizon must be one of"),
+        ({"kind": "gain", "models": "garch"}, "nothing to plot"),
+    ]:
+        with pytest.raises(ParameterError, match=message):
+            run.plot(**options)
+
+
+def test_one_series_of_many(sp500):
+    frame = pd.DataFrame({"old": sp500[:500], "new": sp500[300:800]})
+    wide = backtest(frame, {"_$x^$": "qarch", "ewma": "ewma"})
+    alone = backtest(sp500[300:800], {"_$x^$": "qarch", "ewma": "ewma"})
+    pd.testing.assert_frame_equal(wide["new"].forecasts, alone.forecasts)
+    assert_allclose(wide.mincer_zarnowitz().loc["new"], alone.mincer_zarnowitz())
+    assert_allclose(wide.scores(loss="pinball").loc["new"], alone.scores(loss="pinball"))
+    figure = wide["new"].plot()
+    figure.canvas.draw()
+    assert len(figure.axes[0].get_legend().texts) == 3
+    with pytest.raises(ParameterError, match="Choose it first"):
+        wide.plot()
+    with pytest.raises(ParameterError, match="Its series are"):
+        wide["newer"]
