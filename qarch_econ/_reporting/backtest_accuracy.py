@@ -106,7 +106,7 @@ def _tables(scores: pd.DataFrame, bias: pd.DataFrame, benchmark: str | None) -> 
         "Its std.\xa0error": ("intercept_std_err", "#.3g"),
         "Slope": ("slope", ".3f"),
         "Std.\xa0error": ("slope_std_err", ".3f"),
-        "No bias, p": ("pvalue", "p"),
+        "No bias, p": ("pvalue", ".3f"),
     }
     method = (
         "Each outcome is regressed on its forecast, with both divided by that forecast, and with "

@@ -64,7 +64,7 @@ def _tested(
     if benchmark is not None and benchmark in tests.index:
         test = backtest.diebold_mariano(loss="pinball").loc[steps, model, benchmark]
         findings.append(f"Its pinball loss {on_loss(test, benchmark)}.")
-    return blocks, findings
+    return blocks, [" ".join(findings)]
 
 
 def _findings(

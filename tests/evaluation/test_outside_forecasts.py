@@ -134,6 +134,11 @@ def test_refusals_name_the_model_and_the_cause(y, ewma, spoil, message):
         score_forecasts(y, {"mine": spoil(ewma)}, align="origin")
 
 
+def test_a_crash_is_no_sign_of_another_unit(y, ewma):
+    crashed = y.mask(y.index == y.index[-1], -500.0)
+    assert score_forecasts(crashed, {"mine": ewma}, align="origin").scores()["days"].item() == 899
+
+
 def test_forecasts_of_different_years_cannot_be_compared(y, ewma):
     with pytest.raises(DataError, match="only 0 days in common"):
         score_forecasts(y, {"early": ewma[:200], "late": ewma[-200:]}, align="origin")

@@ -12,7 +12,7 @@ from qarch_econ._common.aliases import Labelled
 from qarch_econ._common.arguments import one_of
 from qarch_econ._common.dates import comparable, index_dates, label
 from qarch_econ._common.warn import warn
-from qarch_econ._evaluation.backtesting.losses import MIN_SCORED, UNIT_MISMATCH, running_sums
+from qarch_econ._evaluation.backtesting.losses import MIN_SCORED, running_sums
 from qarch_econ._evaluation.backtesting.risk_forecasts import RISK_COLUMNS
 from qarch_econ._evaluation.backtesting.walk_forward import FORECAST_COLUMNS
 from qarch_econ._inputs.frames import as_pandas, by_date
@@ -22,6 +22,10 @@ from qarch_econ.exceptions import DataError, DataWarning, ParameterError, QARCHE
 _HEADINGS = ("variance", "volatility", "mean", *RISK_COLUMNS)
 _LOSSES = tuple(name for name in RISK_COLUMNS if name != "pit")
 _STEP = re.compile(r"h\.0*([1-9]\d*)")
+# In standard deviations: the median size of a normal return, and a loss in the tail.
+_NORMAL_MEDIAN, _USUAL_LOSS = 0.6745, 2.5
+# As a ratio of variances. A year's variance is 252 times a day's.
+_OTHER_UNIT = 50
 # A forecast that responds to returns has a rank correlation of 0.5 to 1 with the last one's size.
 _RESPONSE, _FEWEST_FOR_TIMING = 0.45, 100
 
@@ -144,6 +148,8 @@ def _check(table: pd.DataFrame, returns: pd.Series, step: int) -> None:
     if not {"variance", "value_at_risk"} & set(table):
         raise DataError("It needs a variance, a volatility or a value_at_risk.")
     targets = returns.iloc[table.index + step]
+    # By medians, since one crash can decide the returns' variance.
+    usual = targets[targets != 0].abs().median() / _NORMAL_MEDIAN
 
     def refuse(name: str, is_bad: pd.Series, cure: str) -> None:
         if is_bad.any():
@@ -155,17 +161,17 @@ def _check(table: pd.DataFrame, returns: pd.Series, step: int) -> None:
         refuse(name, ~np.isfinite(values), "Fill each gap, for instance with the forecast before.")
         if name == "variance":
             refuse(name, values <= 0, "A variance must be positive.")
-            ratio = values.median() / (targets**2).mean()
+            ratio = values.median() / usual**2
         elif name in _LOSSES:
             refuse(name, (values < 0) & (values.median() < 0), "Give losses as positive numbers.")
-            ratio = (values.median() / targets.std() / 2) ** 2
+            ratio = (values.median() / usual / _USUAL_LOSS) ** 2
         else:
             refuse(name, ~values.between(0, 1) & (name == "pit"), "It must be a probability.")
             continue
-        if not UNIT_MISMATCH**-1.5 < ratio < UNIT_MISMATCH:
+        if not 1 / _OTHER_UNIT < ratio < _OTHER_UNIT:
             raise DataError(
-                f"Its {name} is typically {values.median():.3g}, while the returns have a standard "
-                f"deviation of {targets.std():.3g}. It must be for one step, in their unit."
+                f"Its {name} is typically {values.median():.3g}, while the returns' volatility is "
+                f"typically {usual:.3g}. It must be for one step, in their unit."
             )
 
 

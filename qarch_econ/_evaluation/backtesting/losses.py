@@ -15,7 +15,7 @@ LOSSES = ("qlike", "mse")
 RISK_LOSSES = ("pinball", "fissler_ziegel")
 MIN_SCORED = 20
 # A realized variance this many times off the squared returns is in other units.
-UNIT_MISMATCH = 20.0
+_UNIT_MISMATCH = 20.0
 
 
 def loss_of(name: str, variance: np.ndarray, proxy: np.ndarray) -> np.ndarray:
@@ -122,7 +122,7 @@ def aligned_proxy(realized: Labelled | None, returns: pd.Series) -> pd.Series:
             "not its logarithm."
         )
     ratio = proxy[shared].mean() / (returns[shared] ** 2).mean()
-    if not 1 / UNIT_MISMATCH < ratio < UNIT_MISMATCH:
+    if not 1 / _UNIT_MISMATCH < ratio < _UNIT_MISMATCH:
         raise DataError(
             f"realized averages {ratio:.3g} times the squared returns, so its units differ. It "
             "must be one period's variance in the square of the returns' unit: for percent "
