@@ -3,7 +3,7 @@
     python benchmarks/bad_prices.py SOURCE [SOURCE ...]
 
 A source is a folder of CSV files of daily bars, or a Parquet file of bars by ticker and date. Each
-series is scanned as it is, and every alarm is listed. Then flaws are planted on random days.
+series is scanned as it is, and every alarm is listed. Then errors are inserted on random days.
 """
 
 import argparse
@@ -33,7 +33,7 @@ FLAWS = {
 }
 # What a change of unit does to the returns and to the measure.
 UNITS = {"returns / 100": (0.01, 1), "measure * 252": (1, 252), "measure / 252": (1, 1 / 252)}
-REACH = 60  # days kept on each side of a planted flaw
+REACH = 60  # days kept on each side of an inserted error
 NEW_DAYS = (2, 3, 5, 10, 99)
 
 
@@ -125,7 +125,7 @@ def units(series: dict[str, pd.DataFrame], trials: list[tuple[pd.DataFrame, int]
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sources", nargs="+", type=Path)
-    parser.add_argument("--trials", type=int, default=10, help="planted flaws a series and kind")
+    parser.add_argument("--trials", type=int, default=10, help="inserted errors a series and kind")
     arguments = parser.parse_args()
     series, random = read(arguments.sources), np.random.default_rng(0)
     false_alarms(series)

@@ -5,7 +5,7 @@ many random starts, and a derivative-free search around it checks any claim to h
 
     python benchmarks/convergence.py FOLDER_OF_PRICE_FILES
 
-In a quarter of the cases one return is replaced by a huge one, of 8 to 100 standard deviations.
+In a quarter of the cases one return is replaced by an outlier, of 8 to 100 standard deviations.
 """
 
 import argparse
@@ -123,8 +123,8 @@ def run_case(series: dict[str, np.ndarray], number: int, seed: int, starts: int)
     y = series[name][first : first + length]
     form = list(FORMS)[number % len(FORMS)]
     dist = DISTRIBUTIONS[number // len(FORMS) % len(DISTRIBUTIONS)]
-    has_huge_day = number // (len(FORMS) * len(DISTRIBUTIONS)) % 4 == 3
-    if has_huge_day:
+    has_outlier = number // (len(FORMS) * len(DISTRIBUTIONS)) % 4 == 3
+    if has_outlier:
         y = y.copy()
         y[rng.integers(length)] = rng.choice([-1, 1]) * 8 * 12.5 ** rng.random() * y.std()
     cases = {
@@ -134,7 +134,7 @@ def run_case(series: dict[str, np.ndarray], number: int, seed: int, starts: int)
     rows = []
     for model, case in cases.items():
         row = {"model": model, "dist": dist, "series": name, "first": first, "length": length}
-        row["huge day"] = has_huge_day
+        row["outlier"] = has_outlier
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             try:
@@ -160,7 +160,7 @@ def table(fits: pd.DataFrame) -> str:
     groups = {name: fits[fits["model"] == name] for name in FORMS}
     ours = fits[fits["model"].isin(list(FORMS))]
     groups["**all q-ARCH**"] = ours
-    groups["of which with a huge day"] = ours[ours["huge day"]]
+    groups["of which with an outlier"] = ours[ours["outlier"]]
     groups["arch's GARCH(1,1)"] = fits[~fits["model"].isin(list(FORMS))]
     for name, rows in groups.items():
         false_claims = rows["converged"] & (rows["nearby"] > CLOSE_ENOUGH)

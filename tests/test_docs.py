@@ -1,64 +1,48 @@
-"""The examples in the README, the docs and the docstrings run."""
+"""The examples in the README, the docs and the docstrings run, and give what the pages show."""
 
 import doctest
 import re
-import shlex
 from importlib import import_module
-from pathlib import Path
 
-import matplotlib.pyplot as plt
 import pytest
 
-from qarch_econ._cli import main
-
-ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r"(<!-- not run:[^\n]*-->\s*)?```(\w*)\n(.*?)```", re.DOTALL)
+from tests import manual
 
 
-def examples(page):
-    blocks = BLOCK.findall(page.read_text(encoding="utf-8"))
-    return [
-        (kind, code)
-        for skipped, kind, code in blocks
-        if not skipped and kind in ("python", "console")
-    ]
-
-
-def printed(page):
-    """Return the text that the page shows as its examples' output."""
-    return re.findall(r"```\n\n```text\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
-
-
-def run_command(line, capsys):
-    command, _, target = line.partition(" > ")
-    capsys.readouterr()
-    assert main(shlex.split(command, comments=True)[1:]) == 0, line
-    if target:
-        Path(target.strip()).write_text(capsys.readouterr().out, encoding="utf-8")
+@pytest.mark.parametrize("page", filter(manual.examples, manual.PAGES), ids=lambda page: page.name)
+def test_examples_give_what_is_shown(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    cure = f"If the change is right, run python -m tests.manual {page.relative_to(manual.ROOT)}"
+    for block, printed in manual.run(page):
+        assert manual.agrees(block["shown"] or "", printed), f"{block['code']}\n{printed}\n{cure}"
+    for name in manual.figures(page):
+        assert f"images/{name})" in page.read_text(encoding="utf-8")
+        assert manual.difference(name, manual.IMAGES / name) < 0.15, f"{name} differs. {cure}"
 
 
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if examples(page)], ids=lambda page: page.name
+    ("printed", "expected"),
+    [
+        ("loss  1.25 of 1,000\n", True),
+        ("loss 1.26 of 1,000", True),
+        ("loss 1.27 of 1,000", False),
+        ("loss -1.25 of 1,000", False),
+        ("loss 1.25 of 1,001", False),
+        ("gain 1.25 of 1,000", False),
+        ("", False),
+    ],
 )
-def test_examples_run(page, tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    namespace, output = {"__name__": "__main__"}, ""
-    for kind, code in examples(page):
-        if kind == "python":
-            exec(compile(code, str(page), "exec"), namespace)
-            output += capsys.readouterr().out
-        else:
-            for line in re.findall(r"^\$ (qarch .*)", code.replace("\\\n", " "), re.MULTILINE):
-                run_command(line, capsys)
-                output += capsys.readouterr().out
-    plt.close("all")
-    assert [text for text in printed(page) if text not in output] == []
+def test_only_rounding_may_differ(printed, expected):
+    assert manual.agrees("loss 1.25 of 1,000", printed) == expected
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_another_figure_is_noticed():
+    assert manual.difference(*(manual.IMAGES / name for name in ("forecast.png", "fan.png"))) > 0.15
+
+
+@pytest.mark.parametrize("page", manual.PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    text = BLOCK.sub("", page.read_text(encoding="utf-8"))
+    text = manual.BLOCK.sub("", page.read_text(encoding="utf-8"))
     targets = re.findall(r"\]\((?!https?:)([^)#]+)", text)
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
@@ -66,11 +50,8 @@ def test_links_lead_somewhere(page):
 @pytest.mark.parametrize(
     "module",
     [
-        "_model.auto",
-        "_model.qarch",
-        "_model.volatility",
-        "_evaluation.engine.forecaster",
-        "_evaluation.comparison.summary_table",
+        *("_model.auto", "_model.qarch", "_model.volatility"),
+        *("_evaluation.engine.forecaster", "_evaluation.comparison.summary_table"),
     ],
 )
 def test_docstring_examples_run(module):

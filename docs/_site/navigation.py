@@ -7,26 +7,15 @@ from sphinx.application import Sphinx
 
 # A page that is not listed joins the first section.
 SECTIONS = {
-    "Using the model": [
-        "choosing",
-        "from-arch",
-        "data",
-        "estimation",
-        "measure",
-        "prior",
-        "calendar",
-        "regressors",
-        "forecasting",
-        "risk",
-        "portfolios",
-        "comparing",
-        "many-series",
-        "diagnostics",
-        "report",
-        "command",
+    "Tutorials": ["tutorial-forecast", "tutorial-paper", "tutorial-portfolio"],
+    "User guide": [
+        *("choosing", "from-arch", "data", "estimation", "inference", "measure", "prior"),
+        *("calendar", "regressors", "forecasting", "risk", "updating", "portfolios", "comparing"),
+        *("many-series", "diagnostics", "report", "command", "glossary"),
     ],
+    "Methods": ["model", "recipes", "algorithms", "scoring", "data-checks"],
     "Measurements": ["contest", "portfolio-contest", "speed", "reliability", "replication"],
-    "Reference": ["model", "api", "internals"],
+    "Reference": ["api", "internals"],
 }
 
 

@@ -279,7 +279,7 @@ def _without_repeats(table: Table, selection: Selection, frame: pd.DataFrame) ->
             "zone."
         )
     else:
-        fault, cure = f"The date {one} is repeated", "If one of them is wrong, mend it."
+        fault, cure = f"The date {one} is repeated", "If one of them is wrong, correct it."
     if len(clashes) > max(2, len(frame) / 100):
         cure = (
             f"As {len(clashes):,} rows are like this, part of the date or time may not have been "

@@ -181,7 +181,7 @@ def _by_field(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def _finished(rows: pd.DataFrame, quote: Any) -> pd.DataFrame:
-    """Drop the last row if its price is not yet a close, and mend it if a null has replaced it."""
+    """Drop the last row if its price is not yet a close, and restore it if a null replaced it."""
     now, day, last = pd.Timestamp.now("UTC"), rows.index[-1], rows.iloc[-1]
     if day < now.tz_localize(None) - pd.Timedelta(days=3) and pd.notna(last["close"]):
         return rows

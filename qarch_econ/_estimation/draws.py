@@ -42,7 +42,7 @@ def parameter_draws(
     """Return ``count`` sets of the user's parameters, by the Metropolis-Hastings algorithm.
 
     The density is the likelihood times the fit's prior, or else Jeffreys', which depends on no
-    choice of axes. The likelihood is widened as the sandwich would widen the errors.
+    choice of axes. The likelihood is tempered, so that the draws have the robust covariance.
     """
     free = problem.free
     if not free.any():

@@ -65,6 +65,8 @@ def doubts_about_closes(bars: pd.DataFrame) -> list[str]:
     """Warn of stray closes; refuse a lone one in the last row, from which forecasts start."""
     strays, last = stray_closes(bars), len(bars) - 1
     if last in strays and last - 1 not in strays:
-        raise DataError(f"{strays[last]} The data may have been cut short. Mend or drop that row.")
+        raise DataError(
+            f"{strays[last]} The data may have been cut short. Correct or drop that row."
+        )
     more = f" So it is on {counted(len(strays) - 1, 'other day')}." * (len(strays) > 1)
     return [f"{text}{more} Check which price is wrong." for text in list(strays.values())[:1]]

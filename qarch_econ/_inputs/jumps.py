@@ -122,7 +122,7 @@ def doubt_about_later(
     jumps = [jump for moves in readings for jump in find_jumps(moves, widths)]
     for i, steps, cause in sorted(jumps, key=lambda jump: jump.cause == _OUT_OF_SCALE):
         if i + steps > first:
-            cure = "mend the data" if i >= first else "mend the data and fit again"
+            cure = "correct the data" if i >= first else "correct the data and fit again"
             return (
                 f"The return at {label(joined.index[i])} is {joined.iloc[i]:.4g}, {cause}. Unless "
                 f"that move is real, {cure}."
@@ -142,7 +142,7 @@ def doubts_about(
         where += "" if lines is None else f" in line {lines[i + 1]}"
         doubts.append(
             f"The price goes from {values[i]:g} to {values[i + 1]:g}{where}, {cause}. Unless that "
-            "move is real, mend it: it would dominate a fit and its risk figures."
+            "move is real, correct it: it would dominate a fit and its risk figures."
         )
     if len(jumps) > 5:
         doubts[-1] += f" There are {len(jumps) - 5:,} more such moves."

@@ -47,24 +47,24 @@ class Measure(NamedTuple):
 
     @classmethod
     def aligned(cls, name: str, given: Data, returns: pd.Series, days: Days) -> "Measure":
-        """Match ``given`` to the returns, keep some ``days``, and mend it."""
+        """Match ``given`` to the returns, keep some ``days``, and clean it."""
         on_days = rows_of(aligned_measure(given, returns.index), days)
-        return mended_measure(on_days, returns.to_numpy()[days])
+        return cleaned_measure(on_days, returns.to_numpy()[days])
 
     def at_close(self) -> pd.Series:
         """Return what is known at each day's close: the day's own value."""
         return self.given.copy()
 
     def cut(self, days: slice, returns: pd.Series) -> "Measure":
-        """Return it as it is mended from these days alone, which have these ``returns``."""
-        return mended_measure(self.given.iloc[days], returns.to_numpy())
+        """Return it as it is cleaned from these days alone, which have these ``returns``."""
+        return cleaned_measure(self.given.iloc[days], returns.to_numpy())
 
     def like(self, later: Data, count: int) -> Data:
         """Return the values of ``count`` later days in this one's form."""
         return [later] if np.ndim(later) == 0 else later
 
     def check(self, returns: pd.Series, known: int) -> None:
-        """Raise or warn of flaws that cannot be mended; of the first ``known`` days, not again."""
+        """Raise or warn of flaws that cleaning leaves; of the first ``known`` days, not again."""
         y, days = returns.to_numpy(), np.flatnonzero(np.isfinite(self.usable))
         observed = int(np.isfinite(y).sum())
         if len(days) < min(FEWEST_DAYS, observed / 2):
@@ -105,7 +105,7 @@ class Measure(NamedTuple):
             )
 
     def describe(self, days: slice) -> str:
-        """Say what was mended on some days."""
+        """Say what was cleaned on some days."""
         missing, capped = np.isnan(self.usable[days]), int(self.capped[days].sum())
         name = "" if self.given.name is None else f" ({self.given.name})"
         text = f"The news is a measure{name}; the log-likelihood is the returns' part alone."
@@ -117,11 +117,11 @@ class Measure(NamedTuple):
 
 
 def usable_measure(measure: Data, returns: pd.Series) -> pd.Series:
-    """Return ``measure`` on the index of ``returns``, mended, with NaN on days without one."""
-    mended = Measure.aligned("measure", measure, returns, slice(None))
-    mended.check(returns, 0)
-    mended.check_informative()
-    return pd.Series(mended.usable, returns.index, name=mended.given.name)
+    """Return ``measure`` on the index of ``returns``, cleaned, with NaN on days without one."""
+    cleaned = Measure.aligned("measure", measure, returns, slice(None))
+    cleaned.check(returns, 0)
+    cleaned.check_informative()
+    return pd.Series(cleaned.usable, returns.index, name=cleaned.given.name)
 
 
 def aligned_measure(measure: Data, index: pd.Index) -> pd.Series:
@@ -206,8 +206,8 @@ def _is_repeated(values: np.ndarray) -> np.ndarray:
     return count - np.concatenate((np.zeros(_REPEATS), count))[: len(count)] == _REPEATS
 
 
-def mended_measure(given: pd.Series, y: np.ndarray) -> Measure:
-    """Set aside values that say nothing, and cap wild ones, each by the days up to its own."""
+def cleaned_measure(given: pd.Series, y: np.ndarray) -> Measure:
+    """Set aside values that say nothing, and cap outliers, each by the days up to its own."""
     usable = np.where((given.to_numpy() > 0) & np.isfinite(y), given.to_numpy(), np.nan)
     days = np.flatnonzero(np.isfinite(usable))
     capped, implausible = np.zeros((2, len(usable)), dtype=bool)

@@ -39,7 +39,7 @@ def updated(inputs: Inputs, data: Supplied, accept_jumps: bool) -> Inputs:
         widths = widths_of(data.bars.iloc[-len(new) - 1 :])
         for row, stray in stray_closes(data.bars, saved).items():
             if row >= len(data.bars) - len(new):
-                raise DataError(f"{stray} Nothing was appended. Mend that row, or drop it.")
+                raise DataError(f"{stray} Nothing was appended. Correct that row, or drop it.")
     _refuse(doubt_about_later(saved, new, widths), accept_jumps)
     is_numbered = saved.index.dtype.kind in "iu" and not is_dated(saved.index)
     y = new.to_numpy() if is_numbered else new
@@ -213,6 +213,6 @@ def _warn_of_holes(saved: pd.Series, new: pd.Series) -> None:
         i = int(steps.argmax())
         warn(
             f"The new data have a gap from {label(joined[i])} to {label(joined[i + 1])}, "
-            "longer than any of late; it counts as one step.",
+            "longer than any recent one; it counts as one step.",
             DataWarning,
         )

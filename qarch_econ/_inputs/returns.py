@@ -180,7 +180,9 @@ def check_finite(
         )
     if len(values) and max(values.max(), -values.min()) > _MAGNITUDES[1]:
         where = label(series.index[np.abs(values).argmax()])
-        raise DataError(f"{name} is larger than {_MAGNITUDES[1]:g} at {where}. Rescale or mend it.")
+        raise DataError(
+            f"{name} is larger than {_MAGNITUDES[1]:g} at {where}. Rescale or correct it."
+        )
 
 
 def check_variation(series: pd.Series, name: str = "y") -> None:

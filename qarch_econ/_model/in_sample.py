@@ -93,7 +93,7 @@ class InSampleResult(ResultBase):
 
     @property
     def recipe(self) -> str | None:
-        """The name of `auto_qarch`'s recipe; None for a model that was spelled out."""
+        """The name of `auto_qarch`'s recipe; None for a model made with `QARCH`."""
         return self._spec.recipe.name
 
     @property
@@ -178,7 +178,7 @@ class InSampleResult(ResultBase):
 
         It is :math:`b`, times :math:`E[x] / \sigma^2` with a threshold, or times
         :math:`(1 + \gamma^2) (E|w|^\delta)^{2/\delta}` with a trend or a power. In the latter case
-        a value below 1 is a guard, and not a proof of stationarity. The paper's leverage adds a
+        a value below 1 does not prove that the process is stationary. The paper's leverage adds a
         feedback that this number leaves out. For GARCH(1,1) it is ``alpha / (1 - beta)``.
         """
         return self._filtered.persistence

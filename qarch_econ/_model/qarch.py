@@ -229,7 +229,7 @@ class QARCH:
 
     @property
     def recipe(self) -> str | None:
-        """The name of the recipe by which `auto_qarch` made it; None if it was spelled out."""
+        """The name of the recipe by which `auto_qarch` made it; None if it was made directly."""
         return self._spec.recipe.name
 
     @property
@@ -320,7 +320,8 @@ class QARCH:
         starting_values : array_like, dict or Series, optional
             Where the search begins; by name, some are enough. "mle" only.
         cov_type : {"robust", "classic", "opg"}, optional
-            The sandwich (the default), the inverse Hessian, or the outer product of the scores.
+            Bollerslev and Wooldridge's robust standard errors (the default), the inverse Hessian,
+            or the outer product of the scores.
             "mle" only.
         show_warning : bool
             Whether to warn if the search does not converge.

@@ -106,8 +106,8 @@ class QARCHResult(InSampleResult):
             no leverage or a threshold. "recursion" follows the means and variances of the news,
             without simulation; it fits every form but the paper's leverage, and is the default of
             `auto_qarch`, for which the last three methods choose only the noise of the paths.
-            "bootstrap" draws from the standardised residuals up to each origin. "stratified" deals
-            the fitted sample's residuals, each with its measure, evenly to the paths, and alike
+            "bootstrap" draws from the standardised residuals up to each origin. "stratified" is a
+            stratified sample of the fitted residuals, each with its measure, and is the same
             from every origin. It is the default of other models with a measure or ``calibrate``,
             and their seed is 0 unless one is given.
         simulations : int
@@ -268,7 +268,8 @@ class QARCHResult(InSampleResult):
             Use the fitted distribution, or the standardised residuals up to each origin (filtered
             historical simulation). "adaptive", which is recommended, multiplies the historical
             figure by :math:`e^{g_t}`, where :math:`g_{t+1} = g_t + 0.02 (\mathrm{breach}_t - p)`
-            follows the one-step breaches up to the origin.
+            follows the one-step breaches up to the origin. That keeps the rate of breaches nearer
+            to :math:`p`, for a pinball loss that is about 1% higher at most.
         start : int or date, optional
             The first of a run of origins. By default the only origin is the last observation.
         simulations : int, optional

@@ -84,7 +84,7 @@ def _cross_validated(rows: np.ndarray, correlation: np.ndarray) -> np.ndarray:
         held = rows[fold::_FOLDS]
         vectors = np.linalg.eigh(correlation - held.T @ held)[1]
         values += np.square(held @ vectors).sum(axis=0)
-    # Directions in which the other rows have no variance cannot be told apart.
+    # Directions in which the other rows have no variance do not differ significantly.
     if (unseen := len(values) - len(rows) * (_FOLDS - 1) // _FOLDS) > 0:
         values[:unseen] = values[:unseen].mean()
     return isotonic_regression(values).x

@@ -21,7 +21,7 @@ def calendar_section(study: Study) -> list[Section]:
     for axes in figure.axes:
         canvas.restyle(axes)
     caption = (
-        "Each effect multiplies the variance. One whose interval covers 1 could be chance. A "
+        "Each effect multiplies the variance. One whose interval covers 1 is not significant. A "
         "weekday is set against the average weekday, and any other effect against the same "
         f"{study.step} without it."
     )

@@ -59,7 +59,7 @@ def forecast(study: Study, generator: np.random.Generator) -> list[Block]:
     )
     for name, frame in frames.items():
         if (frame["forecast"] > 1.01 * frame["upper"]).any():
-            caption += f" {name}'s forecast leaves its band: a few huge paths carry the mean."
+            caption += f" {name}'s forecast leaves its band: a few extreme paths dominate the mean."
     table = pd.concat(frames, names=["model"])
     rows = [
         [name, str(step), *map(number, frame.loc[step])]

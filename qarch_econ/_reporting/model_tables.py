@@ -60,7 +60,8 @@ def comparison_table(study: Study, comparison: Comparison) -> Table:
         "QLIKE is the mean loss of forecasts of the variance summed over that many "
         f"{study.step}s, in the last {settings['days_scored']:,} "
         f"returns, each made from earlier ones only, with {refits}. A star marks the "
-        f"{settings['level']:.0%} model confidence set: those that cannot be told from the best."
+        f"{settings['level']:.0%} model confidence set: those that are not significantly worse "
+        "than the best."
     )
     return Table("comparison", "Fit and forecast loss", table, cells, caption, marks=marks)
 

@@ -85,13 +85,13 @@ def on_forecasts(losses: pd.Series, pvalues: pd.Series) -> str:
     if pd.isna(pvalue):
         text = f"{winner} forecasts best, but its lead over {loser} could not be tested"
     elif pvalue < SIGNIFICANCE:
-        text = f"{winner} forecasts best, clearly ahead of {loser} ({p_equals(pvalue)})"
+        text = f"{winner} forecasts best, significantly ahead of {loser} ({p_equals(pvalue)})"
     else:
-        text = f"{winner} forecasts best, but its lead over {loser} could be chance"
+        text = f"{winner} forecasts best, but its lead over {loser} is not significant"
         text += f" ({p_equals(pvalue)})"
     if rival != GARCH and pd.notna(pvalue := pvalues[GARCH]):
         if pvalue >= SIGNIFICANCE:
-            text += f"; {OURS} and {GARCH} cannot be told apart"
+            text += f"; {OURS} and {GARCH} do not differ significantly"
         else:
             text += "; {} beats {}".format(*(PAIR if losses[OURS] < losses[GARCH] else PAIR[::-1]))
         text += f" ({p_equals(pvalue)})"
@@ -164,7 +164,7 @@ def _on_risk(comparison: Comparison, step: str) -> Iterator[str]:
         rate, pvalue = comparison.table.loc[name, ["var_rate", "var_coverage_pvalue"]]
         if pd.notna(rate):
             judged = "too often" if rate > chance else "too seldom"
-            judged = judged if pvalue < SIGNIFICANCE else "within chance"
+            judged = judged if pvalue < SIGNIFICANCE else "not significantly off"
             full = f"adaptive {chance:.0%} value at risk was breached on {rate:.1%} of {step}s"
             parts.append(f"{name}'s {f'on {rate:.1%}' if parts else full} ({judged})")
     if parts:

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from qarch_econ import QARCH, auto_qarch, sample_bars, sample_returns, true_range
-from qarch_econ._inputs.measure import aligned_measure, mended_measure, usable_measure
+from qarch_econ._inputs.measure import aligned_measure, cleaned_measure, usable_measure
 from qarch_econ.exceptions import DataError, DataWarning
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -132,5 +132,5 @@ def test_mending_never_looks_ahead(seed, stop):
     rng = np.random.default_rng(seed)
     flaws = rng.choice([1, 0, np.nan, 100, 1e5, 1e-5], 300, p=[0.9, *[0.02] * 5])
     measure, y = RANGE[:300] * flaws, Y.to_numpy()[:300]
-    whole, part = mended_measure(measure, y), mended_measure(measure[:stop], y[:stop])
+    whole, part = cleaned_measure(measure, y), cleaned_measure(measure[:stop], y[:stop])
     assert_array_equal(whole.usable[:stop], part.usable)

@@ -4,9 +4,18 @@ import itertools
 from functools import cache, partial
 
 import numpy as np
+from arch.data import nasdaq
 from arch.univariate import ARCHInMean
 
-from qarch_econ import QARCH, QARCHVolatility, auto_qarch, backtest, sample_bars, sample_returns
+from qarch_econ import (
+    QARCH,
+    QARCHVolatility,
+    auto_portfolio,
+    auto_qarch,
+    backtest,
+    sample_bars,
+    sample_returns,
+)
 from tests import oracle
 
 FORMS = (
@@ -31,7 +40,7 @@ MEANS = {
 NAMED = (
     *("qarch", "qarch-paper", "qarch-queiros", "qarch-threshold", "qarch-trend"),
     *("qarch-trend-power", "garch", "gjr", "egarch", "aparch", "ngarch", "figarch", "fiaparch"),
-    *("qarch-auto", "ewma", "mf2", "log-har"),
+    *("qarch-auto", "ewma", "mf2", "log-har", "qarch-auto-0.3", "garch+calendar"),
 )
 # The recommended model may improve. What it was when it was recorded stays, under this name.
 PINNED = {"qarch-auto": "qarch-auto-0.2"}
@@ -100,10 +109,10 @@ def named(name):
     }
 
 
-def recommended(inputs):
+def recommended(inputs, recipe):
     data = sample_bars().iloc[-1501:] if inputs == "range" else _returns().iloc[-1500:]
     x = (data.index.day_of_week == 0).astype(float)[:, None] if inputs == "regressor" else None
-    result = auto_qarch(data, x_variance=x, recipe="0.2")
+    result = auto_qarch(data, x_variance=x, recipe=recipe)
     ahead = {} if x is None else {"x_variance": 0.0}
     return {
         "params": result.params,
@@ -116,10 +125,36 @@ def recommended(inputs):
     }
 
 
+def with_options(model, fit):
+    result = QARCH(_returns().iloc[-3000:], **model).fit(**fit)
+    forecast = result.forecast(horizon=5)
+    return {
+        "loglikelihood": [result.loglikelihood],
+        "params": result.params,
+        "std_err": result.std_err.fillna(0),
+        "forecast": [forecast.mean.iloc[-1, 0], *forecast.variance.iloc[-1, [0, -1]]],
+        "tests": [result.garch_test().statistic, result.wald_test("t_m = 1").statistic],
+        "risk": [result.value_at_risk(tail="upper"), result.scenario([-7]).value_at_risk()],
+    }
+
+
+def portfolio():
+    book = auto_portfolio({"a": sample_bars()[-1500:], "b": nasdaq.load()[-1500:]}, recipe="0.3")
+    weights = {"a": 1.0, "b": -0.5}
+    return {
+        "covariance": book.covariance(10).to_numpy().ravel(),
+        "risk": [book.value_at_risk(weights), book.scenario({"a": -7}).loss(weights)],
+    }
+
+
 def _cases():
-    cases = {"moments": by_moments, "in mean": in_mean}
+    cases = {"moments": by_moments, "in mean": in_mean, "portfolio": portfolio}
+    cases["ARMA"] = partial(with_options, {"mean": "ARMA", "lags": 1, "ma_lags": 1}, {})
+    cases["GARCH's start-up"] = partial(with_options, {"presample": "garch"}, {})
+    cases["variance targeting"] = partial(with_options, {}, {"variance_targeting": True})
     for inputs in ("closes", "range", "regressor"):
-        cases[f"auto {inputs}"] = partial(recommended, inputs)
+        cases[f"auto {inputs}"] = partial(recommended, inputs, "0.2")
+        cases[f"auto 0.3 {inputs}"] = partial(recommended, inputs, "0.3")
     for case in itertools.product(FORMS, DISTRIBUTIONS, MEANS):
         cases[f"fix {' '.join(case)}"] = partial(at_parameters, *case)
     # Each form and each distribution meets every mean but a few.

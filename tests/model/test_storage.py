@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import signal
 
 from qarch_econ import QARCH, load
 from qarch_econ.exceptions import SavedFitError
@@ -92,6 +93,23 @@ def test_version_2_opens_and_filters_as_the_double_loop_does():
     backcast, shifts = result.backcast, params["event"] * np.array(data["x_variance"][0][1])
     plain = oracle.variances(y - params["mu"], params | {"delta": 1}, backcast, 50, roots)
     assert_allclose(result.conditional_volatility**2, plain[:-1] + shifts, rtol=1e-8)
+
+
+def test_version_3_opens_with_its_moving_average_start_up_and_target():
+    path = VERSION_1.with_name("fit_version_3.json")
+    stored, result = json.loads(path.read_text()), load(path)
+    mean, ma, a, b, _, t_m = stored["estimate"]["params"]
+    errors = signal.lfilter([1], [1, ma], np.array(stored["data"]["y"]) - mean)
+    beta, square = np.exp(-1 / t_m), np.mean(errors**2)
+    variance = square
+    for news in (square, *errors**2):
+        variance = (a + b * news) * (1 - beta) + beta * variance
+    forecast = result.forecast()
+    assert_allclose(forecast.variance.iloc[-1, 0], variance, rtol=1e-8)
+    assert_allclose(forecast.mean.iloc[-1, 0], mean + ma * errors[-1], rtol=1e-8)
+    assert_allclose(result.conditional_volatility[0] ** 2, square, rtol=1e-8)
+    assert_allclose(result.long_run_variance, square, rtol=1e-8)
+    assert "targeting" in str(result.summary())
 
 
 @pytest.mark.parametrize(

@@ -30,12 +30,12 @@ def test_the_fit(bic, expected):
 @pytest.mark.parametrize(
     ("losses", "pvalues", "expected"),
     [
-        ([1, 2, 3], [0.01, 0.5], "q-ARCH forecasts best, clearly ahead of GARCH (p = 0.010)"),
-        ([2, 1, 3], [1e-5, 0.5], "GARCH forecasts best, clearly ahead of q-ARCH (p < 0.001)"),
-        ([1, 2, 3], [0.2, 0.01], "its lead over GARCH could be chance (p = 0.200)"),
+        ([1, 2, 3], [0.01, 0.5], "q-ARCH forecasts best, significantly ahead of GARCH (p = 0.010)"),
+        ([2, 1, 3], [1e-5, 0.5], "GARCH forecasts best, significantly ahead of q-ARCH (p < 0.001)"),
+        ([1, 2, 3], [0.2, 0.01], "its lead over GARCH is not significant (p = 0.200)"),
         ([2, 3, 1], [0.01, 0.02], "ahead of q-ARCH (p = 0.020); q-ARCH beats GARCH (p = 0.010)"),
         ([3, 2, 1], [0.01, 0.02], "; GARCH beats q-ARCH (p = 0.010)"),
-        ([3, 2, 1], [0.3, 0.02], "; q-ARCH and GARCH cannot be told apart (p = 0.300)"),
+        ([3, 2, 1], [0.3, 0.02], "; q-ARCH and GARCH do not differ significantly (p = 0.300)"),
         ([np.nan, 2, 1], [np.nan] * 2, "GJR forecasts best; q-ARCH failed to give some"),
         ([1, np.nan, np.nan], [np.nan] * 2, "there is no ranking"),
         ([1, 2, 3], [np.nan] * 2, "could not be tested"),

@@ -90,8 +90,8 @@ def _across_centuries(days: Days) -> Days:
     older = older if steps[leaps[0]] < 0 else ~older
     months = days.astype("datetime64[M]")
     moved = (months - np.timedelta64(1200, "M")).astype(days.dtype) + (days - months)
-    mended = np.where(older, moved, days)
-    return mended if is_ordered(mended) else days
+    corrected = np.where(older, moved, days)
+    return corrected if is_ordered(corrected) else days
 
 
 def _languages_for(parts: list[tuple[list[range], tuple[str, ...]]]) -> Iterator[Language | None]:
@@ -119,11 +119,11 @@ def _check_not_swapped(days: Days, cells: Column) -> None:
     if is_ordered(days) or len(days) < 6:
         return
     swapped = [d.replace(month=d.day, day=d.month) if d.day <= 12 else d for d in days.tolist()]
-    mended = np.array(swapped, dtype=days.dtype)
-    if is_ordered(mended):
-        i = int(np.argmax(mended != days))
+    corrected = np.array(swapped, dtype=days.dtype)
+    if is_ordered(corrected):
+        i = int(np.argmax(corrected != days))
         raise DataError(
-            f"{cells.cite(i)} is in order only as {mended[i]}. Day and month seem "
+            f"{cells.cite(i)} is in order only as {corrected[i]}. Day and month seem "
             "swapped wherever both are 12 or less, as when a spreadsheet opens a file from "
             "another country. Export it again, or use the original file."
         )
@@ -145,7 +145,7 @@ def read_days(cells: Column, dayfirst: bool | None) -> Days:
     ]
     cells.refuse(
         min((np.isnat(days) for _, days in readings), key=np.sum),
-        "is not a date in the format of the rest of its column. Mend it, or set "
+        "is not a date in the format of the rest of its column. Correct it, or set "
         f"{option('dayfirst=')} or {option('date_format=')} to match the file. {OR_PANDAS}",
     )
     days = _choose([(order, days) for order, days in readings if not np.isnat(days).any()], cells)

@@ -64,7 +64,7 @@ def _clocks(cells: Column, positions: np.ndarray) -> _Times:
     hour, minute, second = (np.fmax(number(group), 0) for group in ("hour", "minute", "second"))
     halved = cells.each(half)
     wrong = (hour > 24) | (halved & (hour > 12)) | (minute > 59) | (second >= 61)
-    cells.refuse(wrong, "has no valid time of day. Mend it.")
+    cells.refuse(wrong, "has no valid time of day. Correct it.")
     if halved.any():
         hour = np.where(halved, hour % 12 + 12 * cells.each(lambda s: half(s) == "P"), hour)
     elapsed = _elapsed(3600 * hour + 60 * minute + second)
@@ -129,7 +129,7 @@ def _written(table: Table, position: int, rows: Rows, options: Options) -> _Time
             values = pick(rough_numbers(table, position), rows)
             serial = spelling == "serial"
             seconds = _serial_seconds(values) if serial else values / detection.PER_SECOND[spelling]
-            cells.take(rows).refuse(~(np.abs(seconds) < 9e9), "is not a date. Mend it.")
+            cells.take(rows).refuse(~(np.abs(seconds) < 9e9), "is not a date. Correct it.")
             ticks = np.rint(seconds) * 1000 if serial else np.rint(seconds * 1000)
             stamps = ticks.astype(np.int64).view("M8[ms]").astype("M8[us]")
             return stamps, unknown if serial else np.broadcast_to(np.float32(0), len(rows))
@@ -172,7 +172,7 @@ def _times_of_day(column: Column, rows: Rows) -> _Times:
         padded = pc.utf8_lpad(cells.text, 6 if longest > 4 else 4 if longest > 2 else 2, "0")
         cells = cells.rewritten(pc.if_else(bare, pc.utf8_rpad(padded, 4, "0"), cells.text))
     wrong = cells.each(lambda shape: _match_clock(shape) is None) & ~cells.holds(Kind.MISSING)
-    cells.refuse(wrong, "is not a time of day. Mend it.")
+    cells.refuse(wrong, "is not a time of day. Correct it.")
     return _clocks(cells, positions)
 
 
@@ -214,7 +214,7 @@ def read_index(table: Table, position: int, rows: Rows, options: Options) -> pd.
         return pd.DatetimeIndex(local, copy=False)
     if not known.all():
         line = table.rows[rows[known.argmin()]] + 1
-        raise DataError(f"Line {line} has no UTC offset, though other times do. Mend it.")
+        raise DataError(f"Line {line} has no UTC offset, though other times do. Correct it.")
     fixed = dt.timezone(dt.timedelta(seconds=float(offsets[0]) if abs(offsets[0]) < 86400 else 0))
     if options.timezone or (offsets == fixed.utcoffset(None).total_seconds()).all():
         return instants.tz_convert(options.timezone or fixed)

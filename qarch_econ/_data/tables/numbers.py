@@ -129,7 +129,7 @@ def read_numbers(table: Table, position: int, options: Options) -> Values:
     if (wrong := ~cells.holds(Kind.NUMBER)).any():
         raise DataError(
             f"{cells.cite(wrong.argmax())} in column {table.describe(position)} is not a number. "
-            "Mend it, or if it marks a missing value set "
+            "Correct it, or if it marks a missing value set "
             f'{option("missing")}="{cells[wrong.argmax()][:40]}".'
         )
     _check_units(cells)
@@ -138,7 +138,7 @@ def read_numbers(table: Table, position: int, options: Options) -> Values:
     cells.refuse(
         ~np.isfinite(found),
         f"is not a finite number with {mark!r} as the decimal mark. A column must keep to one way "
-        f"of writing numbers; mend it, or check {option('decimal=')}.",
+        f"of writing numbers; correct it, or check {option('decimal=')}.",
     )
     values = found
     if len(found) < len(column):

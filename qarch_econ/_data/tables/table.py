@@ -109,8 +109,8 @@ class Table:
         for row in reversed(self.above[-30:]):
             if not any(row) and rows:
                 break
-            for mend in (self._unindented, self._respaced, self._aligned):
-                row = mend(row) if any(row) else row
+            for repair in (self._unindented, self._respaced, self._aligned):
+                row = repair(row) if any(row) else row
             labels = [cell_at(row, i) for i in numbers]
             # A title has one cell, and so cannot head a table of several columns.
             is_title = self.width > 1 and filled_width(row) == 1
@@ -249,7 +249,7 @@ class Table:
             if kind_of(value) is Kind.NUMBER or (alone and kind_of(value) is not Kind.MISSING):
                 raise DataError(
                     f"Line {line} ({', '.join(row)[:60]!r}) is in the table, but has no date or "
-                    "number that can be read where the other rows do. Mend or delete it."
+                    "number that can be read where the other rows do. Correct or delete it."
                 )
         if (separator := self.grid.separator) is None:
             return
@@ -275,5 +275,5 @@ class Table:
             if short and (separator == " " or position == len(row) - 1):
                 raise DataError(
                     f"Line {i + 1} has {len(row)} cells where the others have {self.width}, so it "
-                    "may be cut short or shifted. Mend or delete it."
+                    "may be cut short or shifted. Correct or delete it."
                 )

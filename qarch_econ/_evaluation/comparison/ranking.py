@@ -45,7 +45,7 @@ def verdict(
         if challenger is not None:
             pvalue = pvalues.get((step, winner, challenger))
             if pd.notna(pvalue):
-                judged = "is significant" if pvalue < SIGNIFICANCE else "could be chance"
+                judged = "is significant" if pvalue < SIGNIFICANCE else "is not significant"
                 over = _challenger(challenger, winner, ours)
                 line += f" Its lead over {over} {judged} (Diebold-Mariano {p_equals(pvalue)})."
             if members:

@@ -78,7 +78,7 @@ class Comparison:
         return "\n".join(self._verdict())
 
     def confidence_set(self, horizon: int = 1) -> list[str]:
-        """Return the models that cannot be told from the best at ``horizon``, best first."""
+        """Return the models not significantly worse than the best at ``horizon``, best first."""
         if whole_number("horizon", horizon) not in self.horizons:
             raise ParameterError(f"horizon must be one of {self.horizons}; got {horizon}.")
         table = self.table.sort_values(f"{self.settings['loss']}_{horizon}", kind="stable")

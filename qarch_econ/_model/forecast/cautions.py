@@ -78,7 +78,7 @@ def _of_calm(filtered: Filtered, stop: int) -> Caution | None:
         return None
     return Caution(
         f"Over the last {len(squares)} steps the model's volatility was over {_TOO_HIGH:g} times "
-        "the size of the returns: wilder days in the sample hold it up. If the calm is to last, "
+        "the size of the returns: more volatile days in the sample hold it up. If the calm lasts, "
         "fit to the calm days alone, with first_obs.",
         is_warning=True,
     )

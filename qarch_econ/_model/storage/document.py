@@ -141,7 +141,7 @@ def _migrate_from_version_2(content: dict[str, Any], inputs: Inputs) -> None:
 
 
 def _read_inputs(data: dict[str, Any]) -> Inputs:
-    """Mend them again, but leave out the checks that they passed when they were given."""
+    """Clean them again, but leave out the checks that they passed when they were given."""
     index = None if data["index"] is None else read_index(data["index"])
     y = _read_input([data["name"], data["y"]], index)
     # An earlier version lacks the kinds of input that came after it.
