@@ -80,7 +80,7 @@ def false_alarms(series: dict[str, pd.DataFrame]) -> None:
             print(f"{name}, {alarm.partition('. Unless')[0]}")
 
 
-def planted_prices(trials: list[tuple[pd.DataFrame, int]]) -> None:
+def inserted_errors(trials: list[tuple[pd.DataFrame, int]]) -> None:
     print("\n| flaw | caught | caught on the last day |\n|---|---|---|")
     for name, flaw in FLAWS.items():
         shares = [np.mean([is_caught(*at, *flaw, after) for at in trials]) for after in (REACH, 0)]
@@ -134,7 +134,7 @@ def main() -> None:
         for bars in series.values()
         for day in random.integers(250, len(bars) - 100, arguments.trials)
     ]
-    planted_prices(trials)
+    inserted_errors(trials)
     units(series, trials)
 
 

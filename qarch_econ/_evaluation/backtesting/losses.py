@@ -27,7 +27,7 @@ def loss_of(name: str, variance: np.ndarray, proxy: np.ndarray) -> np.ndarray:
 def running_sums(values: np.ndarray, starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
     """Return the sum of ``lengths`` values from each of ``starts``; NaN where one is missing."""
     sums = np.full(len(starts), np.nan)
-    # Not differences of one running total, in which a huge day would drown all later ones.
+    # Not differences of one running total, in which an outlier would drown all later ones.
     for length in np.unique(lengths):
         chosen = (lengths == length) & (starts + length <= len(values))
         if chosen.any():
