@@ -101,6 +101,18 @@ def test_the_wrong_alignment_is_noticed(y, ewma):
         score_forecasts(y, {"mine": ewma.shift()}, align="origin")
 
 
+def test_volatilities_are_not_scored_as_variances_in_silence(y):
+    volatility = arch_model(y).fit(disp="off").conditional_volatility
+    for given in (volatility, volatility.to_numpy()):
+        with pytest.warns(DataWarning, match="score better as volatilities"):
+            score_forecasts(y, {"garch": given}, align="target")
+    meant = {"squared": volatility**2, "headed": volatility.to_frame("volatility")}
+    meant["insisted"] = volatility.to_frame("variance")
+    qlike = score_forecasts(y, meant, align="target").scores()["qlike"][1]
+    assert qlike["squared"] == pytest.approx(qlike["headed"])
+    assert qlike["insisted"] > qlike["headed"]
+
+
 def test_knowing_the_time_of_day_is_no_look_ahead():
     hours = pd.date_range("2024-01-01", periods=2400, freq="h")
     variance = pd.Series(np.where(hours.hour % 2, 25.0, 1.0), hours)

@@ -12,7 +12,7 @@ from qarch_econ._common.aliases import Labelled
 from qarch_econ._common.arguments import one_of
 from qarch_econ._common.dates import comparable, index_dates, label
 from qarch_econ._common.warn import warn
-from qarch_econ._evaluation.backtesting.losses import MIN_SCORED, running_sums
+from qarch_econ._evaluation.backtesting.losses import MIN_SCORED, loss_of, running_sums
 from qarch_econ._evaluation.backtesting.risk_forecasts import RISK_COLUMNS
 from qarch_econ._evaluation.backtesting.walk_forward import FORECAST_COLUMNS
 from qarch_econ._inputs.frames import as_pandas, by_date
@@ -26,6 +26,8 @@ _STEP = re.compile(r"h\.0*([1-9]\d*)")
 _NORMAL_MEDIAN, _USUAL_LOSS = 0.6745, 2.5
 # As a ratio of variances. A year's variance is 252 times a day's.
 _OTHER_UNIT = 50
+# In standard deviations, so that one crash does not decide between two readings of a forecast.
+_LARGEST_SHOCK = 5
 # A forecast that responds to returns has a rank correlation of 0.5 to 1 with the last one's size.
 _RESPONSE, _FEWEST_FOR_TIMING = 0.45, 100
 
@@ -59,6 +61,8 @@ def external_rows(
             raise type(error)(f"In the forecasts of {name!r}: {error}") from None
         if 1 in steps:
             _warn_of_timing(name, steps[1], returns)
+        if np.ndim(given) == 1 and "variance" in steps[1]:
+            _warn_if_volatility(name, steps[1]["variance"], returns)
         rows = _long(steps, returns, same_tails)
         rows = rows if horizons is None else rows[rows["horizon"].isin(horizons)]
         parts.append(rows.assign(model=name)[["model", *FORECAST_COLUMNS]])
@@ -196,6 +200,23 @@ def _warn_of_timing(name: str, table: pd.DataFrame, returns: pd.Series) -> None:
             else "the return before their origin, so they seem to be a step late"
         )
         warn(f"The forecasts of {name!r} respond to {fault}. Check align=.", DataWarning)
+
+
+def _warn_if_volatility(name: str, values: pd.Series, returns: pd.Series) -> None:
+    """Warn if figures without a heading have a lower QLIKE once they are squared.
+
+    In percent a volatility and a variance are of one size, and squaring a Series keeps its name.
+    """
+    given = values.to_numpy()
+    squares = returns.to_numpy()[values.index + 1] ** 2
+    squares = np.minimum(squares, _LARGEST_SHOCK**2 * np.maximum(given, given**2))
+    if loss_of("qlike", given**2, squares).mean() < loss_of("qlike", given, squares).mean():
+        warn(
+            f"The forecasts of {name!r} were taken as variances, but they score better as "
+            "volatilities. To say which they are, give a frame with the heading 'variance' or "
+            "'volatility'.",
+            DataWarning,
+        )
 
 
 def _long(steps: dict[int, pd.DataFrame], returns: pd.Series, same_tails: bool) -> pd.DataFrame:

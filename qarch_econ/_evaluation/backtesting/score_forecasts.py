@@ -56,7 +56,7 @@ def score_forecasts(
     Warns
     -----
     DataWarning
-        If the forecasts seem to be dated a step early or late.
+        If the forecasts seem to be dated a step early or late, or a Series to hold volatilities.
     """
     var_p, es_p = real_number("var_p", var_p, 0, 0.5), real_number("es_p", es_p, 0, 0.5)
     tail = one_of("tail", tail, SIGNS)
