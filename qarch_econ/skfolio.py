@@ -29,7 +29,7 @@ class QARCHCovariance(BaseCovariance):
     horizon : int
         The days for which the portfolio will be held. The estimate is the forecast for their sum,
         divided by their number, so it is for one day as skfolio expects.
-    recipe, n_jobs : optional
+    n_jobs : int, optional
         As for `qarch_econ.auto_portfolio`.
     nearest, higham, higham_max_iteration
         As for skfolio's other estimators. The forecast is positive definite without them.
@@ -48,14 +48,13 @@ class QARCHCovariance(BaseCovariance):
     def __init__(
         self,
         horizon: int = 1,
-        recipe: str | None = None,
         n_jobs: int | None = None,
         nearest: bool = False,
         higham: bool = False,
         higham_max_iteration: int = 100,
     ) -> None:
         super().__init__(nearest=nearest, higham=higham, higham_max_iteration=higham_max_iteration)
-        self.horizon, self.recipe, self.n_jobs = horizon, recipe, n_jobs
+        self.horizon, self.n_jobs = horizon, n_jobs
 
     def fit(self, X: Data, y: None = None) -> Self:
         """Forecast from the last row.
@@ -78,9 +77,7 @@ class QARCHCovariance(BaseCovariance):
         dates = index_dates(X.index) if isinstance(X, pd.DataFrame) else None
         names = list(getattr(self, "feature_names_in_", range(values.shape[1])))
         returns = {name: pd.Series(own, dates) for name, own in zip(names, values.T, strict=True)}
-        self.portfolio_ = auto_portfolio(
-            returns, recipe=self.recipe, n_jobs=self.n_jobs, progress=False
-        )
+        self.portfolio_ = auto_portfolio(returns, n_jobs=self.n_jobs, progress=False)
         forecast = self.portfolio_.covariance(horizon).reindex(index=names, columns=names)
         self.location_ = np.zeros(len(names))
         self._set_covariance(forecast.to_numpy(copy=True) / horizon)

@@ -6,9 +6,9 @@ from typing import Any
 
 from qarch_econ._cli import timetable
 from qarch_econ._cli.messages import flag, given, note, refuse
-from qarch_econ._cli.options import ESTIMATION_OPTIONS, MODEL_OPTIONS
+from qarch_econ._cli.options import AUTO, ESTIMATION_OPTIONS, MODEL_OPTIONS
 from qarch_econ._data.provenance import Reading
-from qarch_econ._evaluation.engine.names import OUR_MODELS, auto_models
+from qarch_econ._evaluation.engine.names import OUR_MODELS
 from qarch_econ._evaluation.rivals import RIVALS
 from qarch_econ._inputs.as_of import DatedRegressor, aligned
 from qarch_econ._inputs.supplied import supplied
@@ -57,12 +57,19 @@ def _bounds(items: list[str]) -> dict[str, tuple[float | None, ...]]:
     return bounds
 
 
+def default_to_auto(arguments: Namespace) -> None:
+    """Choose the recommended model, unless some option describes another."""
+    own = (*MODEL_OPTIONS, "regressor", "bounds", "starting_values", "variance_targeting", "load")
+    if not given(arguments, own) and arguments.method != "moments":
+        arguments.model = AUTO
+
+
 def is_auto(arguments: Namespace) -> bool:
-    """Say whether ``--model`` names the recommended recipe, which takes no other model option."""
-    if (model := (arguments.model or "").lower()) not in auto_models():
+    """Say whether ``--model`` names the recommended model, which takes no other model option."""
+    if (arguments.model or "").lower() != AUTO:
         return False
     others = [name for name in (*MODEL_OPTIONS, "regressor", "params") if name != "model"]
-    refuse(arguments, others, f"with --model {model}, which sets the whole model from the data")
+    refuse(arguments, others, f"with --model {AUTO}, which sets the whole model from the data")
     return True
 
 
@@ -72,7 +79,7 @@ def model_settings(arguments: Namespace, default: str = "qarch") -> dict[str, An
     name = settings.pop("model", default).lower()
     if name not in OUR_MODELS:
         rival = f" To set {name} beside them, use 'qarch compare'." if name in RIVALS else ""
-        names = ", ".join([*auto_models(), *OUR_MODELS])
+        names = ", ".join([AUTO, *OUR_MODELS])
         raise ParameterError(f"--model must be one of {names}; got {name!r}.{rival}")
     preset = dict(OUR_MODELS[name])
     if settings.get("leverage", "").lower() == "none":
@@ -111,11 +118,7 @@ def fitted(
     returns, others = aligned(terms, reading.returns(), reading.values.index)
     data = supplied(returns, **reading.others, **others, **dates)
     if is_auto(arguments):
-        recipe, calendar = (
-            auto_models()[arguments.model.lower()],
-            getattr(arguments, "calendar", None),
-        )
-        return auto_model(data, recipe, calendar=calendar).fit(**settings)
+        return auto_model(data, calendar=getattr(arguments, "calendar", None)).fit(**settings)
     model = model_settings(arguments) | calendar_setting(arguments)
     return QARCH(returns, **data.given, **model).fit(**settings)
 

@@ -16,6 +16,7 @@ _FIGURES = (
 
 def run(arguments: Namespace) -> None:
     """Fit a model, and show its estimates."""
+    estimator.default_to_auto(arguments)
     if arguments.bootstrap is None:
         refuse(arguments, ["seed"], "without --bootstrap")
     if arguments.all_assets:

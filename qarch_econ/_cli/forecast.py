@@ -30,9 +30,7 @@ def run(arguments: Namespace) -> None:
     if arguments.until is None:
         steps = _STEPS if arguments.horizon is None else arguments.horizon
         arguments.horizon = whole_number("horizon", steps)
-    if arguments.var_method is None:
-        resamples = arguments.forecast_method == "bootstrap"
-        arguments.var_method = "historical" if resamples else "parametric"
+    estimator.default_to_auto(arguments)
     if arguments.load is None:
         refuse(arguments, ["accept_jumps"], "without --load")
     if arguments.all_assets:

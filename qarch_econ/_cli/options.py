@@ -138,12 +138,13 @@ def add_calendar(parser: ArgumentParser, *, switches: bool = True, ticker: bool 
     add("--trading-days", metavar="CODE", help="an exchange, such as XNYS; or a file of its dates")
 
 
-def add_var_method(group: Group, default: str) -> None:
+def add_var_method(group: Group) -> None:
     """Add ``--var-method`` and ``--tail``."""
     group.add_argument(
         "--var-method",
-        choices=("parametric", "historical", "adaptive"),
-        help=f"of both risk figures; adaptive is recommended (default: {default})",
+        choices=("adaptive", "historical", "parametric"),
+        default="adaptive",
+        help="of both risk figures (default: adaptive)",
     )
     group.add_argument(
         "--tail",
@@ -167,16 +168,15 @@ def add_distribution(group: Group, default: str) -> None:
     )
 
 
-def add_model(parser: ArgumentParser, model: str = "qarch", dist: str = "normal") -> None:
+def add_model(parser: ArgumentParser, model: str, dist: str = "normal") -> None:
     """Add the arguments of ``QARCH``."""
     group = parser.add_argument_group("model")
     add = group.add_argument
     add(
         "--model",
         metavar="NAME",
-        help=f"{AUTO} (recommended; {AUTO}-0.2 or {AUTO}-0.3 keeps one release's recipe), qarch, "
-        "qarch-paper, qarch-queiros, qarch-threshold, qarch-trend or qarch-trend-power "
-        f"(default: {model})",
+        help=f"{AUTO}, qarch, qarch-paper, qarch-queiros, qarch-threshold, qarch-trend or "
+        f"qarch-trend-power (default: {model})",
     )
     add("--leverage", metavar="FORM", help="none, queiros, threshold or trend")
     add("--power", type=_power, metavar="X", help="a number, or estimate (default: 2)")

@@ -11,6 +11,8 @@ from qarch_econ._cli.options import COUNT, ITEMS, NUMBER, SWITCH
 from qarch_econ._version import __version__
 from qarch_econ.exceptions import ParameterError
 
+_UNLESS_SPECIFIED = f"{options.AUTO}; with any other option of this group, qarch"
+
 
 class _Parser(ArgumentParser):
     def __init__(self, *, examples: Sequence[str], **settings: Any) -> None:
@@ -43,12 +45,12 @@ def _add_fit(commands: Commands) -> None:
         commands,
         "fit",
         "estimate a q-ARCH model",
-        "prices.csv --model qarch-auto --save fit.json",
+        "prices.csv --save fit.json",
         "prices.csv --leverage trend --dist t --prior daily",
         "--ticker ^GSPC --start 1950 --end 2007-02 --fixed t_m=1",
         "prices.xlsx --method moments --json",
     )
-    options.add_model(parser)
+    options.add_model(parser, _UNLESS_SPECIFIED)
     add = options.add_estimation(parser).add_argument
     add("--seed", **COUNT, help="seed of --bootstrap")
     options.add_calendar(parser)
@@ -62,9 +64,9 @@ def _add_forecast(commands: Commands) -> None:
         commands,
         "forecast",
         "forecast volatility, value at risk and expected shortfall",
-        "prices.csv --model qarch-auto --var-method adaptive --horizon 22",
-        "prices.csv --model qarch-auto --variance-regressor vix.csv:lag:square",
-        "--ticker AAPL --model qarch-auto --earnings --until 2027-03-19",
+        "prices.csv --horizon 22",
+        "prices.csv --variance-regressor vix.csv:lag:square",
+        "--ticker AAPL --earnings --until 2027-03-19",
         "newer-prices.csv --load fit.json --json",
         "panel.csv --all-assets --jobs -1 -o forecasts.csv",
     )
@@ -87,13 +89,13 @@ def _add_forecast(commands: Commands) -> None:
         default="future",
         help="parameters adds the estimates' error to the interval (default: future)",
     )
-    options.add_var_method(group, "parametric, or historical with --forecast-method bootstrap")
+    options.add_var_method(group)
     add("--var-p", **NUMBER, default=0.01, help="tail of the value at risk (default: 0.01)")
     add("--es-p", **NUMBER, default=0.025, help="tail of the expected shortfall (default: 0.025)")
     add("--periods", **NUMBER, help="observations in a year (default: from the dates)")
     add("--simulations", **COUNT, default=20_000, help="paths (default: 20000)")
     add("--seed", **COUNT, default=0, help="(default: 0)")
-    options.add_model(parser)
+    options.add_model(parser, _UNLESS_SPECIFIED)
     options.add_estimation(parser)
     options.add_calendar(parser)
     options.add_regressors(parser)
@@ -132,7 +134,7 @@ def _add_compare(commands: Commands) -> None:
     add("--loss", choices=("qlike", "mse"), help="the loss that is tested (default: qlike)")
     add("--benchmark", metavar="NAME", help="the model to test against (default: garch)")
     add("--level", **NUMBER, help="of the model confidence set (default: 0.9)")
-    options.add_var_method(group, "parametric")
+    options.add_var_method(group)
     add("--var-horizon", **COUNT, help="also test the risk of the sum of N returns, such as 10")
     add("--var-p", **NUMBER, help="tail of the value at risk (default: 0.01)")
     add("--es-p", **NUMBER, help="tail of the expected shortfall (default: 0.025)")
@@ -178,7 +180,7 @@ def _add_simulate(commands: Commands) -> None:
     add("-n", "--nobs", **COUNT, default=1000, help="returns to simulate (default: 1000)")
     add("--burn", **COUNT, default=500, help="steps to drop before them (default: 500)")
     add("--seed", **COUNT, help="(default: a new series each time)")
-    options.add_model(parser)
+    options.add_model(parser, "qarch")
     options.add_estimation(parser)
     options.add_output(parser, "the series")
 
@@ -240,7 +242,7 @@ def parse(argv: Sequence[str] | None) -> Namespace:
         examples=(
             "report",
             "compare --ticker AAPL --start 2010",
-            "fit prices.csv --model qarch-auto --save fit.json",
+            "fit prices.csv --save fit.json",
             "forecast newer-prices.csv --load fit.json --json",
             "portfolio prices.csv --weights weights.csv --report risk.html",
             "fit --help",

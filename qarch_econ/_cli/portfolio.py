@@ -51,7 +51,6 @@ def run(arguments: Namespace) -> None:
         assets,
         lambda: {
             "origin": book.origin,
-            "recipe": book.recipe,
             "units": "money" if kind == "positions" else book.units,
             **settings,
             "var_method": arguments.var_method,

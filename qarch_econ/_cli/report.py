@@ -9,7 +9,6 @@ from qarch_econ._cli import estimator, inputs, news, output, timetable
 from qarch_econ._cli.messages import given, note
 from qarch_econ._cli.options import AUTO, MODEL_OPTIONS
 from qarch_econ._common.aliases import Data, Dates
-from qarch_econ._evaluation.engine.names import auto_models
 from qarch_econ._inputs.supplied import supplied
 from qarch_econ._model.auto import auto_model
 from qarch_econ._model.qarch import QARCH
@@ -19,11 +18,10 @@ def run(arguments: Namespace) -> None:
     """Write the report, and show its verdict."""
     dist, chosen = arguments.dist or "t", given(arguments, MODEL_OPTIONS)
     is_auto = not chosen or estimator.is_auto(arguments)
-    # Unasked, `report` chooses: the recommended model is not for weekly or monthly returns.
-    model: Any = (arguments.model or AUTO).lower() if chosen else None
+    model: Any = AUTO
     calendar = estimator.calendar_setting(arguments)
     if is_auto and arguments.calendar is not None:
-        model = partial(_recommended, auto_models()[model or AUTO], arguments.calendar)
+        model = partial(_recommended, arguments.calendar)
     if not is_auto:  # Options that describe a model start from the trend form.
         model = (arguments.model or "qarch-trend").lower()
         settings = estimator.model_settings(arguments, model)
@@ -54,6 +52,6 @@ def run(arguments: Namespace) -> None:
 
 
 def _recommended(
-    recipe: str | None, calendar: bool, y: Data, measure: Data | None = None, events: Dates = None
+    calendar: bool, y: Data, measure: Data | None = None, events: Dates = None
 ) -> QARCH:
-    return auto_model(supplied(y, measure=measure, events=events), recipe, calendar=calendar)
+    return auto_model(supplied(y, measure=measure, events=events), calendar=calendar)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from qarch_econ._calendar.factor import check_dated, has_calendar
 from qarch_econ._common.aliases import Data, Dates, Normals, Position, Prior
-from qarch_econ._common.arguments import one_of, real_number, true_or_false
+from qarch_econ._common.arguments import real_number, true_or_false
 from qarch_econ._common.option_names import option
 from qarch_econ._common.progress import progress_bar
 from qarch_econ._estimation.empirical_bayes import ROUNDS, Case, improved_prior, vague_prior
@@ -17,7 +17,7 @@ from qarch_econ._inputs.inputs import Inputs
 from qarch_econ._inputs.supplied import Supplied, supplied
 from qarch_econ._model.priors import prior_for
 from qarch_econ._model.qarch import QARCH, model_of
-from qarch_econ._model.recipes import NEWEST, RECIPES, Recipe, recommended_options
+from qarch_econ._model.recipes import RECOMMENDED, recommended_options
 from qarch_econ._model.result import QARCHResult
 from qarch_econ._model.sample_checks import check_estimable
 from qarch_econ._model.spec import Spec
@@ -26,23 +26,20 @@ from qarch_econ.exceptions import DataError, ParameterError, QARCHError
 _FEWEST_SERIES = 5
 
 
-def auto_model(
-    data: Supplied, recipe: str | None, prior: Prior = "auto", calendar: bool | None = None
-) -> QARCH:
+def auto_model(data: Supplied, prior: Prior = "auto", calendar: bool | None = None) -> QARCH:
     """Return `auto_qarch`'s model, not yet fitted."""
-    numbers = RECIPES[NEWEST if recipe is None else one_of("recipe", recipe, RECIPES)]
     inputs = Inputs.aligned(data.y, data.offered).usable("The model uses the returns alone.")
-    index = inputs.returns.index
-    if not (_wants_calendar(calendar, numbers, inputs) and has_calendar(index)):
-        numbers = replace(numbers, calendar=None)
+    index, recipe = inputs.returns.index, RECOMMENDED
+    if not (_wants_calendar(calendar, inputs) and has_calendar(index)):
+        recipe = replace(recipe, calendar=None)
     if isinstance(prior, str) and prior == "auto":
-        prior = prior_for(index) if numbers.intraday_prior else "daily"
+        prior = prior_for(index)
     options = recommended_options(inputs.measure is not None)
     options["mean"] = "constant" if inputs.x is None else "LS"
-    return model_of(Spec.of(inputs, numbers, prior=prior, **options), inputs)
+    return model_of(Spec.of(inputs, recipe, prior=prior, **options), inputs)
 
 
-def _wants_calendar(calendar: bool | None, recipe: Recipe, inputs: Inputs) -> bool:
+def _wants_calendar(calendar: bool | None, inputs: Inputs) -> bool:
     """Tell whether the dates are to be used. Raise if they were asked for, and cannot be."""
     if calendar is not None and not true_or_false("calendar", calendar):
         if inputs.timetable.events:
@@ -51,10 +48,6 @@ def _wants_calendar(calendar: bool | None, recipe: Recipe, inputs: Inputs) -> bo
             )
         return False
     if asking := "events" if inputs.timetable.events else "calendar" if calendar else None:
-        if recipe.calendar is None:
-            raise ParameterError(
-                f"{option(asking)} has no effect with recipe {recipe.name}, which has no calendar."
-            )
         check_dated(inputs.returns.index, asking)
     return True
 
@@ -67,7 +60,6 @@ def auto_qarch(
     x_variance: Data | None = None,
     first_obs: Position = None,
     last_obs: Position = None,
-    recipe: str | None = None,
     calendar: bool | None = None,
     events: Dates = None,
     trading_days: Dates = None,
@@ -95,14 +87,11 @@ def auto_qarch(
         place of their range, and False uses their closes alone.
     prior : "auto", "daily", "intraday" or dict
         As for `QARCH.fit`; for instance, from `learn_prior`. "auto" is "intraday" for intraday
-        bars, if the recipe has such a prior, and otherwise "daily".
+        bars, and otherwise "daily".
     x_variance : DataFrame or array_like, optional
         As for `QARCH`, with a row for each return.
     first_obs, last_obs : int or date, optional
         As for `QARCH.fit`.
-    recipe : {"0.3", "0.2"}, optional
-        The release whose recipe to use; by default the newest. Name one to keep a script's figures
-        the same after an upgrade. "0.2" has no damping, limits or calendar, and simulates.
     calendar : bool, optional
         By default there is a calendar factor if the dates allow one. False does without it, and
         True insists on it.
@@ -122,7 +111,7 @@ def auto_qarch(
     """
     dates = {"events": events, "trading_days": trading_days}
     given = supplied(data, measure=measure, x_variance=x_variance, **dates)
-    model = auto_model(given, recipe, prior, calendar)
+    model = auto_model(given, prior, calendar)
     return model.fit(first_obs=first_obs, last_obs=last_obs)
 
 

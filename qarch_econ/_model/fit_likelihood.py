@@ -46,7 +46,7 @@ def fit_likelihood(
             f"With a measure the fit is by quasi-likelihood, so {option('cov_type')}={cov_type!r} "
             "would be wrong. Use 'robust'."
         )
-    chosen = normals(prior, spec.recipe, spec.layout, window.inputs, bounds)
+    chosen = normals(prior, spec.layout, window.inputs, bounds)
     if variance_targeting:
         _check_targeting(window, bounds, cov_type, chosen)
     problem = (TargetedProblem if variance_targeting else Problem)(

@@ -12,13 +12,13 @@ from qarch_econ._common.dates import DAY, index_dates, usual_step
 from qarch_econ._common.warn import warn
 from qarch_econ._estimation.prior import prior_name
 from qarch_econ._inputs.inputs import Inputs
-from qarch_econ._model.recipes import Recipe
+from qarch_econ._model.recipes import DAILY, INTRADAY
 from qarch_econ._process.layout import Layout
 from qarch_econ._process.parameters import Parameter
 from qarch_econ.exceptions import DataWarning, ParameterError
 
-# The step of daily returns, with room for a clock change and for a thinly traded asset.
-_SHORTEST_DAY, _LONGEST_DAY = 0.7, 3
+# The step of daily returns, with room for a clock change.
+_SHORTEST_DAY = 0.7
 
 
 def checked_prior(prior: Prior, layout: Layout) -> str | Normals | None:
@@ -57,15 +57,12 @@ def _normal(name: str, pair: object, parameter: Parameter) -> tuple[float, float
     return centre, real_number(f"the spread of {name}", pair[1], 1e-6)
 
 
-def normals(
-    prior: str | Normals | None, recipe: Recipe, layout: Layout, inputs: Inputs, bounds: Bounds
-) -> Normals:
+def normals(prior: str | Normals | None, layout: Layout, inputs: Inputs, bounds: Bounds) -> Normals:
     """Return a checked prior's centres and spreads, for the parameters that a fit is to find."""
     known = _by_prior_name(layout)
     if isinstance(prior, str):
         _warn_of_other_steps(prior, inputs.returns.index)
-        if (named := recipe.daily_prior if prior == "daily" else recipe.intraday_prior) is None:
-            raise ParameterError(f"Recipe {recipe.name} has no intraday prior. Use a later one.")
+        named = DAILY if prior == "daily" else INTRADAY
         prior = dict(named["closes" if inputs.measure is None else "measure"])
         if layout.equation.regressors:
             # Regressors can take over any part of the level.
@@ -102,14 +99,9 @@ def prior_for(index: pd.Index) -> str:
 
 
 def _warn_of_other_steps(prior: str, index: pd.Index) -> None:
-    if (dates := index_dates(index)) is None or len(dates) < 2:
-        return
-    step = usual_step(dates) / DAY
-    if not (_SHORTEST_DAY <= step < _LONGEST_DAY if prior == "daily" else step < _SHORTEST_DAY):
-        apart = f"{step:.3g} days" if step > 1 else f"{step * 1440:.3g} minutes"
+    if index_dates(index) is not None and len(index) > 1 and (suited := prior_for(index)) != prior:
         warn(
-            f"The prior {prior!r} was learned from {prior} returns, and these are {apart} apart: "
-            "it pulls their memory towards the same number of steps. Learn one from such series "
-            "with learn_prior, or fit QARCH without a prior.",
+            f"The prior {prior!r} was learned from {prior} returns, and these are not. The prior "
+            f"{suited!r} suits them better.",
             DataWarning,
         )

@@ -181,7 +181,7 @@ class QARCH:
         ]
         options += ["measure=..."] * (self._inputs.measure is not None)
         options += ["events=..."] * bool(self._inputs.timetable.events)
-        recipe = "" if self.recipe is None else f" with recipe {self.recipe}"
+        recipe = "" if self.recipe is None else " from auto_qarch"
         return f"QARCH({', '.join(options)}){recipe}"
 
     @property
@@ -229,7 +229,7 @@ class QARCH:
 
     @property
     def recipe(self) -> str | None:
-        """The name of the recipe by which `auto_qarch` made it; None if it was made directly."""
+        """The name "qarch-auto" if `auto_qarch` made it; None if it was made directly."""
         return self._spec.recipe.name
 
     @property

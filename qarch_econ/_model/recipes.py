@@ -1,20 +1,18 @@
-"""Recipes: the numbers behind the recommended model, each set under the name of its release.
-
-A released recipe is never edited. To change a number, add a recipe.
-"""
+"""The numbers behind the recommended model, and those of a model that the user specifies."""
 
 from dataclasses import asdict, dataclass, replace
-from typing import Any, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
 from qarch_econ._calendar.settings import CALENDAR, Calendar
 from qarch_econ._common.aliases import Normals
-from qarch_econ._model.adjustments import ADJUSTMENTS, Calibration, Damping, Limits
+from qarch_econ._model.adjustments import Calibration, Damping, Limits
 from qarch_econ._model.adjustments.base import Adjustment, Correction
 
 Kind = TypeVar("Kind", bound=Adjustment)
 
+AUTO = "qarch-auto"
 # What benchmarks/prior.py prints.
 DAILY: dict[str, Normals] = {
     "closes": {
@@ -60,28 +58,21 @@ INTRADAY: dict[str, Normals] = {
         "delta": (1.15, 0.27),
     },
 }
-_OWN = ("name", "daily_prior", "intraday_prior", "noise_cap", "calendar")
 
 
 @dataclass(frozen=True)
 class Recipe:
-    """Every number that a fit and its forecasts use besides the model's arguments.
+    """What a fit and its forecasts use besides the variance equation."""
 
-    A model that the user spelled out has these numbers too, but no name for them.
-    """
-
+    # `AUTO`, or None for a model that the user specified.
     name: str | None
-    # What prior="daily" stands for, with closes and with a measure.
-    daily_prior: dict[str, Normals]
+    # In the order in which they act.
+    adjustments: tuple[Adjustment, ...]
+    # In a model, None if it has no calendar factor.
+    calendar: Calendar | None
     # In standard deviations, on the days that forecasts draw on. One jump like the Swiss franc's
     # in 2015, drawn twice on a path, would decide a mean of thousands.
-    noise_cap: float
-    # In the order of ADJUSTMENTS, which is that in which they act.
-    adjustments: tuple[Adjustment, ...] = ()
-    # In a model, None if it has no calendar factor.
-    calendar: Calendar | None = None
-    # What prior="intraday" stands for. A recipe without one takes any returns for daily ones.
-    intraday_prior: dict[str, Normals] | None = None
+    noise_cap: ClassVar[float] = 10.0
 
     def find(self, kind: type[Kind]) -> Kind | None:
         """Return its adjustment of one kind, if it has one."""
@@ -95,31 +86,19 @@ class Recipe:
         return {each: correction for each, correction in made.items() if correction is not None}
 
     def to_dict(self) -> dict[str, Any]:
-        """Return it whole, for JSON."""
-        names = {kind: name for name, kind in ADJUSTMENTS.items()}
-        own = {name: getattr(self, name) for name in _OWN}
-        own["calendar"] = self.calendar and asdict(self.calendar)
-        return own | {names[type(each)]: asdict(each) for each in self.adjustments}
+        """Return the numbers that an estimate depends on. Those of forecasts are not saved."""
+        parts = {"calendar": self.calendar, "outliers": self.find(Damping)}
+        return {key: part and asdict(part) for key, part in parts.items()}
 
     @classmethod
-    def from_dict(cls, stored: dict[str, Any]) -> "Recipe":
-        """Rebuild it from `to_dict`: from the numbers, whatever the name stands for today."""
-        if unknown := stored.keys() - {*_OWN, *ADJUSTMENTS}:
-            raise ValueError(f"its adjustment {min(unknown)!r} is unknown")
-        daily, intraday = (_priors(stored.get(name)) for name in ("daily_prior", "intraday_prior"))
+    def from_dict(cls, stored: dict[str, Any], *, calibrate: bool) -> "Recipe":
+        """Rebuild it from `to_dict`, with today's adjustments of the forecasts."""
         calendar = Calendar.from_dict(stored["calendar"]) if stored.get("calendar") else None
-        kinds = [name for name in ADJUSTMENTS if stored.get(name) is not None]
-        adjustments = tuple(ADJUSTMENTS[name](**stored[name]) for name in kinds)
-        return cls(
-            stored["name"], daily, stored["noise_cap"], adjustments, calendar, intraday or None
-        )
-
-
-def _priors(stored: dict[str, Any] | None) -> dict[str, Normals]:
-    return {
-        inputs: {name: (centre, spread) for name, (centre, spread) in normals.items()}
-        for inputs, normals in (stored or {}).items()
-    }
+        if stored.get("outliers") is None:  # Only the recommended model damps them.
+            return replace(spelled_out(calibrate=calibrate), calendar=calendar)
+        damping = Damping(**stored["outliers"])
+        others = [each for each in RECOMMENDED.adjustments if not isinstance(each, Damping)]
+        return cls(AUTO, (damping, *others), calendar)
 
 
 _DAMPING = Damping(
@@ -133,29 +112,17 @@ _DAMPING = Damping(
     event_share=0.1,
 )
 _LIMITS = Limits(mean_gain=0.97, variance_gain=0.5, forecast_ceiling=1.5, path_ceiling=10.0)
-_CALIBRATION = Calibration(cap=50.0, memory=500, jump_share=0.02)
-RECIPES = {
-    "0.2": Recipe("0.2", DAILY, 10.0, (_CALIBRATION,)),
-    "0.3": Recipe(
-        "0.3",
-        DAILY,
-        10.0,
-        (_DAMPING, _LIMITS, replace(_CALIBRATION, largest_addition=0.25)),
-        CALENDAR,
-        INTRADAY,
-    ),
-}
-NEWEST = "0.3"
+_CALIBRATION = Calibration(cap=50.0, memory=500, jump_share=0.02, largest_addition=0.25)
+RECOMMENDED = Recipe(AUTO, (_DAMPING, _LIMITS, _CALIBRATION), CALENDAR)
 
 
 def spelled_out(*, calibrate: bool, calendar: bool = False) -> Recipe:
-    """Return the numbers of a `QARCH`, which stay those of the release that brought them."""
-    adjustments = (_CALIBRATION,) * calibrate
-    return Recipe(None, DAILY, 10.0, adjustments, CALENDAR if calendar else None, INTRADAY)
+    """Return the recipe of a `QARCH`."""
+    return Recipe(None, (_CALIBRATION,) * calibrate, CALENDAR if calendar else None)
 
 
 def recommended_options(has_measure: bool) -> dict[str, Any]:
-    """Return the arguments of `QARCH` that the recipes share."""
+    """Return the arguments of `QARCH` in the recommended model."""
     power = 1.0 if has_measure else "estimate"
     # The backcast rests on a few weeks of returns: a longer presample weighs on a short sample.
     return {"leverage": "trend", "power": power, "dist": "t", "presample": 50}

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qarch_econ._portfolio.recipe import PortfolioRecipe
+from qarch_econ._portfolio.recipe import RECIPE
 from qarch_econ._portfolio.shrinkage import shrunk, to_correlation
 
 # The market's short memory has next to no weight on older days.
@@ -15,7 +15,6 @@ def forecast_covariance(
     variances: np.ndarray,
     factors: np.ndarray,
     horizon: int,
-    recipe: PortfolioRecipe,
 ) -> np.ndarray:
     """Return the covariance of sums over ``horizon`` days, as if all markets closed at once.
 
@@ -25,15 +24,15 @@ def forecast_covariance(
     # An earnings day's variance is the asset's own affair, and must not be blended away.
     ordinary = variances / np.maximum(factors / np.median(factors), 1)
     # The further ahead, the less the latest days count: the kernels are read from a later lag.
-    of_noise = _correlation(noise, horizon - 1, recipe)
-    of_returns, sizes = shrunk(returns, recipe.sample.weights(len(returns), horizon - 1))
+    of_noise = _correlation(noise, horizon - 1)
+    of_returns, sizes = shrunk(returns, RECIPE.sample.weights(len(returns), horizon - 1))
     ratios = _relative(np.sqrt(ordinary) / sizes)
     # Separate variance forecasts would break a relation such as a triangle of currencies. The
     # returns' own covariance has it, and in a mean of inverses the tighter of the two prevails.
-    precision = (1 - recipe.sample_weight) * np.linalg.inv(of_noise)
-    precision += recipe.sample_weight * of_returns.power(-1) * np.outer(ratios, ratios)
+    precision = (1 - RECIPE.sample_weight) * np.linalg.inv(of_noise)
+    precision += RECIPE.sample_weight * of_returns.power(-1) * np.outer(ratios, ratios)
     blend = np.linalg.inv(precision)
-    return _with_variances((blend + blend.T) / 2, precision, variances, ordinary, recipe)
+    return _with_variances((blend + blend.T) / 2, precision, variances, ordinary)
 
 
 def _relative(values: np.ndarray) -> np.ndarray:
@@ -43,16 +42,16 @@ def _relative(values: np.ndarray) -> np.ndarray:
     return np.exp(logs - logs.mean())
 
 
-def _correlation(noise: np.ndarray, skipped: int, recipe: PortfolioRecipe) -> np.ndarray:
+def _correlation(noise: np.ndarray, skipped: int) -> np.ndarray:
     """Return the shrunk correlation, with its market factor as strong as it has been of late."""
-    slow = shrunk(noise, recipe.correlation.weights(len(noise), skipped))[0]
+    slow = shrunk(noise, RECIPE.correlation.weights(len(noise), skipped))[0]
     recent, vector, value = noise[-_MARKET_DAYS:], slow.vectors[:, -1], slow.values[-1]
-    weights = recipe.market.weights(len(recent), skipped)
+    weights = RECIPE.market.weights(len(recent), skipped)
     along = weights @ np.square(recent @ vector)
     across = weights @ np.square(recent).sum(axis=1) - along
     strengths = np.array([along / value, across / slow.values[:-1].sum() if len(vector) > 1 else 1])
     # In a book of copies nothing lies across the market, and the ratio is rounding error.
-    market, rest = 1 - recipe.market_weight + recipe.market_weight * strengths.clip(0, 100)
+    market, rest = 1 - RECIPE.market_weight + RECIPE.market_weight * strengths.clip(0, 100)
     values = np.append(rest * slow.values[:-1], market * value)
     return to_correlation(slow._replace(values=values).power())
 
@@ -62,7 +61,6 @@ def _with_variances(
     precision: np.ndarray,
     variances: np.ndarray,
     ordinary: np.ndarray,
-    recipe: PortfolioRecipe,
 ) -> np.ndarray:
     """Give each asset its own variance back, unless the others nearly determine it.
 
@@ -74,8 +72,8 @@ def _with_variances(
     # Assets that are tied by a relation share their calendars too, or those would break it.
     ties, excess = to_correlation(precision) ** 2, np.log(variances / ordinary)
     changes *= np.exp(ties @ excess / ties.sum(axis=1) - excess)
-    tied = np.interp(unexplained, recipe.unexplained, (1, 0))
-    wanted = variances * (changes**tied).clip(1 / recipe.largest_change, recipe.largest_change)
+    tied = np.interp(unexplained, RECIPE.unexplained, (1, 0))
+    wanted = variances * (changes**tied).clip(1 / RECIPE.largest_change, RECIPE.largest_change)
     # Of any variance that is lacking, an untied asset's usual share is unrelated to the others.
     blend += np.diag((1 - tied) * unexplained * np.maximum(wanted - np.diag(blend), 0))
     return to_correlation(blend) * np.sqrt(np.outer(wanted, wanted))

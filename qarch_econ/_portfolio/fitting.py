@@ -3,12 +3,9 @@
 from typing import TYPE_CHECKING
 
 from qarch_econ._common.aliases import Dates, Position
-from qarch_econ._common.arguments import one_of
 from qarch_econ._common.workers import Workers
 from qarch_econ._inputs.assets import Assets
-from qarch_econ._model.recipes import NEWEST
 from qarch_econ._portfolio.members import announce
-from qarch_econ._portfolio.recipe import PORTFOLIO_RECIPES
 from qarch_econ._portfolio.result import Portfolio, portfolio_of
 from qarch_econ._portfolio.universe import Universe
 
@@ -24,7 +21,6 @@ def auto_portfolio(
     events: Dates = None,
     trading_days: Dates = None,
     units: str | None = None,
-    recipe: str | None = None,
     n_jobs: int | None = None,
     client: "Client | None" = None,
     progress: bool | None = None,
@@ -54,8 +50,6 @@ def auto_portfolio(
         a column ``ticker``.
     units : {"log percent", "log decimal", "simple percent", "simple decimal"}, optional
         What the returns are. Only figures in money need this, and prices imply the first.
-    recipe : {"0.3"}, optional
-        The release whose recipe to use; by default the newest.
     n_jobs, client, progress : optional
         As for `fit_many`.
 
@@ -74,12 +68,9 @@ def auto_portfolio(
     SizeLimitError
         With more than 2,000 assets, or 10,000,000 returns in all.
     """
-    numbers = PORTFOLIO_RECIPES[
-        one_of("recipe", NEWEST if recipe is None else recipe, PORTFOLIO_RECIPES)
-    ]
     workers = Workers(n_jobs, client)
     assets = Universe(data, units, measure=measure, events=events, trading_days=trading_days)
-    members = assets.fitted(assets.stop(last_obs), numbers.name, workers, progress)
-    book = portfolio_of(members, numbers, at_end=False)
+    members = assets.fitted(assets.stop(last_obs), workers, progress)
+    book = portfolio_of(members, at_end=False)
     announce(book.excluded, members.warnings, len(members.names))
     return book

@@ -13,7 +13,7 @@ from qarch_econ._portfolio.covariance import forecast_covariance
 from qarch_econ._portfolio.days import Days, day_numbers, labels_of, spacing
 from qarch_econ._portfolio.gaps import filled
 from qarch_econ._portfolio.leads import lagged_correlations, with_leads
-from qarch_econ._portfolio.recipe import PortfolioRecipe
+from qarch_econ._portfolio.recipe import RECIPE
 from qarch_econ._portfolio.shrinkage import shrunk
 from qarch_econ.exceptions import DataError
 
@@ -41,11 +41,10 @@ class History:
     def __init__(
         self,
         fits: Mapping[Hashable, QARCHResult],
-        recipe: PortfolioRecipe,
         last_fitted: int,
         own_days: Sequence[np.ndarray] | None = None,
     ) -> None:
-        self.fits, self.recipe, self.last_fitted = dict(fits), recipe, last_fitted
+        self.fits, self.last_fitted = dict(fits), last_fitted
         self.names, self.results = list(fits), list(fits.values())
         indexes = [index_of(fit) for fit in self.results]
         kind = spacing(indexes[0])
@@ -87,7 +86,7 @@ class History:
         return np.sqrt(pd.DataFrame(np.column_stack(columns)).ffill().bfill().to_numpy())
 
     def _filled(self, values: np.ndarray) -> np.ndarray:
-        return filled(values, self.days.is_alive, self.fitted, self.recipe.correlation)
+        return filled(values, self.days.is_alive, self.fitted, RECIPE.correlation)
 
     @cached_property
     def noise(self) -> np.ndarray:
@@ -113,12 +112,12 @@ class History:
 
     @cached_property
     def _clipped(self) -> np.ndarray:
-        return np.clip(self.noise, -self.recipe.clip, self.recipe.clip)
+        return np.clip(self.noise, -RECIPE.clip, RECIPE.clip)
 
     @cached_property
     def usual_correlation(self) -> np.ndarray:
         """The correlation of the fitted days."""
-        weights = self.recipe.correlation.weights(self.fitted)
+        weights = RECIPE.correlation.weights(self.fitted)
         return shrunk(self._clipped[: self.fitted], weights)[0].power()
 
     @cached_property
@@ -126,7 +125,7 @@ class History:
         """The `lagged_correlations` of the fitted days."""
         rows = slice(max(self.fitted - _LEAD_DAYS, 0), self.fitted)
         known = np.where(np.isnan(self.observed[rows]), np.nan, self._clipped[rows])
-        return lagged_correlations(known, self.recipe.lead_evidence)
+        return lagged_correlations(known, RECIPE.lead_evidence)
 
     def known(self, origin: int) -> int:
         """Return the number of rows that are evidence on correlations at an origin."""
@@ -167,7 +166,7 @@ class History:
             alive = slice(None) if is_alive.all() else is_alive
             past = (self._clipped[:known, alive], self._calmed[:known, alive])
             own = (variances[row, alive], factors[row, alive])
-            forecast = forecast_covariance(*past, *own, horizon, self.recipe)
+            forecast = forecast_covariance(*past, *own, horizon)
             pairs = np.ix_(is_alive, is_alive)
             if horizon > 1:
                 forecast = with_leads(forecast, self.leads[pairs] * (1 - 1 / horizon))

@@ -1,7 +1,7 @@
-"""The numbers behind a portfolio's forecasts. As for one asset, a released set is never edited."""
+"""The numbers behind a portfolio's forecasts."""
 
-from dataclasses import asdict, dataclass
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,9 +22,8 @@ class Kernel(NamedTuple):
 
 @dataclass(frozen=True)
 class PortfolioRecipe:
-    """What joins the assets' own forecasts, which follow `auto_qarch`'s recipe of this ``name``."""
+    """The numbers that join the assets' own forecasts."""
 
-    name: str
     # Standardised returns count for at most this much in a correlation.
     clip: float
     correlation: Kernel
@@ -41,33 +40,15 @@ class PortfolioRecipe:
     # The t statistics between which a difference in closing hours goes from ignored to believed.
     lead_evidence: tuple[float, float]
 
-    def to_dict(self) -> dict[str, Any]:
-        """Return it whole, for JSON."""
-        return asdict(self)
 
-    @classmethod
-    def from_dict(cls, stored: dict[str, Any]) -> "PortfolioRecipe":
-        """Rebuild it from the numbers, whatever the name stands for today."""
-        kernels: dict[str, Any] = {
-            name: Kernel(*stored[name]) for name in ("correlation", "market", "sample")
-        }
-        pairs: dict[str, Any] = {
-            name: tuple(stored[name]) for name in ("unexplained", "lead_evidence")
-        }
-        return cls(**stored | kernels | pairs)
-
-
-PORTFOLIO_RECIPES = {
-    "0.3": PortfolioRecipe(
-        "0.3",
-        clip=4.0,
-        correlation=Kernel(1.9, 20.0),
-        market=Kernel(1.5, 10.0),
-        market_weight=0.8,
-        sample=Kernel(1.7, 15.0),
-        sample_weight=0.5,
-        unexplained=(0.2, 0.4),
-        largest_change=2.0,
-        lead_evidence=(3.0, 4.0),
-    )
-}
+RECIPE = PortfolioRecipe(
+    clip=4.0,
+    correlation=Kernel(1.9, 20.0),
+    market=Kernel(1.5, 10.0),
+    market_weight=0.8,
+    sample=Kernel(1.7, 15.0),
+    sample_weight=0.5,
+    unexplained=(0.2, 0.4),
+    largest_change=2.0,
+    lead_evidence=(3.0, 4.0),
+)

@@ -22,7 +22,6 @@ from qarch_econ._portfolio.history import History, index_of
 from qarch_econ._portfolio.holdings import ByAsset, Holdings, by_name, holdings_of, unknown_asset
 from qarch_econ._portfolio.members import Members, announce, check_enough
 from qarch_econ._portfolio.outlook import FEWEST_PATHS, Outlook
-from qarch_econ._portfolio.recipe import PortfolioRecipe
 from qarch_econ._portfolio.scenario import day_after, implied_moves
 from qarch_econ._portfolio.shrinkage import to_correlation
 from qarch_econ._portfolio.storage import read_portfolio, write_portfolio
@@ -75,11 +74,6 @@ class Portfolio:
     def origin(self) -> Any:
         """The last day that the forecasts have seen."""
         return self._history.index[self._outlook.origin]
-
-    @property
-    def recipe(self) -> str:
-        """The name of the recipe."""
-        return self._history.recipe.name
 
     @property
     def units(self) -> str | None:
@@ -417,7 +411,7 @@ class Portfolio:
         members = updated(
             self._members, data, true_or_false("accept_jumps", accept_jumps), **options
         )
-        newer = portfolio_of(members, self._history.recipe, at_end=True)
+        newer = portfolio_of(members, at_end=True)
         newer._lineage = self._lineage
         stopped = {k: why for k, why in newer._outlook.silent.items() if k not in self.excluded}
         announce(stopped, {}, len(members.names))
@@ -437,9 +431,7 @@ class Portfolio:
             If this was loaded from that file, and another job has since saved later data or a new
             fit there.
         """
-        write = partial(
-            write_portfolio, path, self._members, self._history.recipe, self._outlook.origin
-        )
+        write = partial(write_portfolio, path, self._members, self._outlook.origin)
         write_guarded(self._lineage, path, write, self._has_all_of)
 
     def _has_all_of(self, path: Path) -> bool:
@@ -498,15 +490,15 @@ class PortfolioScenario(Portfolio):
         raise ParameterError("A scenario cannot be saved. Save the portfolio that it came from.")
 
 
-def _history_of(members: Members, recipe: PortfolioRecipe) -> History:
+def _history_of(members: Members) -> History:
     fits = {name: fit for name, fit in members.fits.items() if name not in members.errors}
     check_enough(fits, members.errors)
-    return History(fits, recipe, members.last_fitted)
+    return History(fits, members.last_fitted)
 
 
-def portfolio_of(members: Members, recipe: PortfolioRecipe, *, at_end: bool) -> Portfolio:
+def portfolio_of(members: Members, *, at_end: bool) -> Portfolio:
     """Return the portfolio on the last day of its data, or else of its fit."""
-    history = _history_of(members, recipe)
+    history = _history_of(members)
     last = history.days.numbers.searchsorted(members.last_fitted, "right")
     return Portfolio(members, history, (len(history.days) if at_end else int(last)) - 1)
 
@@ -518,7 +510,7 @@ def outlook_of(book: Portfolio) -> Outlook:
 
 def load_portfolio(path: str | os.PathLike[str]) -> Portfolio:
     """Read what `Portfolio.save` wrote."""
-    members, recipe, origin, lineage = read_portfolio(path)
-    book = Portfolio(members, _history_of(members, recipe), origin)
+    members, origin, lineage = read_portfolio(path)
+    book = Portfolio(members, _history_of(members), origin)
     book._lineage = lineage
     return book

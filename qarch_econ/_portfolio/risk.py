@@ -11,6 +11,7 @@ from scipy import signal
 
 from qarch_econ._portfolio.history import History
 from qarch_econ._portfolio.holdings import Holdings
+from qarch_econ._portfolio.recipe import RECIPE
 from qarch_econ._process.kernel import kernel_values
 from qarch_econ._risk.adaptive import past_factors
 from qarch_econ._risk.tails import FEWEST_RESIDUALS, expanding_tails
@@ -75,8 +76,8 @@ def _running_level(squares: np.ndarray, history: History) -> np.ndarray:
     opening, usual = (
         max(squares[:count].mean(), 1e-100) for count in (FEWEST_RESIDUALS, history.fitted)
     )
-    lags, recipe = np.arange(len(squares), dtype=float), history.recipe
-    weights = kernel_values(lags, *recipe.sample) + kernel_values(lags, *recipe.correlation)
+    lags = np.arange(len(squares), dtype=float)
+    weights = kernel_values(lags, *RECIPE.sample) + kernel_values(lags, *RECIPE.correlation)
     earlier = np.append(0, np.minimum(squares[:-1], _LARGEST_SQUARE * usual))
     sums = signal.convolve(earlier, weights)[: len(squares)].clip(0)
     return (sums + _OPENING_WEIGHT * opening) / (np.cumsum(weights) - weights + _OPENING_WEIGHT)

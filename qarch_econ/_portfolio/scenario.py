@@ -72,4 +72,4 @@ def day_after(history: History, origin: int, means: np.ndarray, variances: np.nd
                 fit = carried(fit, filtered_of(fit).inputs[:seen])
             fits[history.names[asset]] = carried(fit, after_return(filtered_of(fit), *move))
         own_days.append(np.append(days.own[asset][:seen], day))
-    return History(fits, history.recipe, history.last_fitted, own_days)
+    return History(fits, history.last_fitted, own_days)

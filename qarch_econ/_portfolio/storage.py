@@ -1,4 +1,4 @@
-"""Saved portfolios: the recipe, and each asset's fit as a file of its own would hold it."""
+"""Saved portfolios: each asset's fit as a file of its own would hold it."""
 
 import os
 from typing import Any
@@ -10,15 +10,12 @@ from qarch_econ._model.storage.index import read_label, write_label
 from qarch_econ._model.storage.json_file import Format, checked, reading
 from qarch_econ._model.storage.lineage import Lineage
 from qarch_econ._portfolio.members import Members
-from qarch_econ._portfolio.recipe import PortfolioRecipe
 
-PORTFOLIO = Format("portfolio", 1)
-_PARTS = ("recipe", "units", "last_fitted", "origin", "fit_version", "assets")
+PORTFOLIO = Format("portfolio", 2)
+_PARTS = ("units", "last_fitted", "origin", "fit_version", "assets")
 
 
-def write_portfolio(
-    path: str | os.PathLike[str], members: Members, recipe: PortfolioRecipe, origin: int
-) -> None:
+def write_portfolio(path: str | os.PathLike[str], members: Members, origin: int) -> None:
     """Write the members; ``origin`` is the row that forecasts start from."""
     assets = [
         {
@@ -30,15 +27,16 @@ def write_portfolio(
         }
         for name in members.names
     ]
-    values = (recipe.to_dict(), members.units, members.last_fitted, origin, FIT.version, assets)
+    values = (members.units, members.last_fitted, origin, FIT.version, assets)
     PORTFOLIO.write(path, dict(zip(_PARTS, values, strict=True)))
 
 
-def read_portfolio(path: str | os.PathLike[str]) -> tuple[Members, PortfolioRecipe, int, Lineage]:
+def read_portfolio(path: str | os.PathLike[str]) -> tuple[Members, int, Lineage]:
     """Read what `write_portfolio` wrote."""
     document, lineage = PORTFOLIO.read(path)
     with reading(path):
-        content = checked(document, _PARTS)
+        # Version 1 also held the constants of the forecasts, on which no estimate depends.
+        content = checked(document, (*_PARTS, *["recipe"] * (document["version"] == 1)))
         assets = {read_label(asset["name"]): asset for asset in content["assets"]}
 
         def each(key: str) -> dict[Any, Any]:
@@ -49,4 +47,4 @@ def read_portfolio(path: str | os.PathLike[str]) -> tuple[Members, PortfolioReci
         }
         about = (content["last_fitted"], list(each("priced")), content["units"])
         members = Members(list(assets), fits, *about, each("error"), each("warning"))
-        return members, PortfolioRecipe.from_dict(content["recipe"]), content["origin"], lineage
+        return members, content["origin"], lineage

@@ -110,7 +110,7 @@ def summarize(outlook: Outlook, table: pd.DataFrame, notes: list[str]) -> Summar
     history, count = outlook.history, len(outlook.names)
     mean = (to_correlation(outlook.covariance(1)).sum() - count) / max(count * (count - 1), 1)
     about = [
-        ["Recipe:", history.recipe.name, "  Assets:", f"{count:,} of {len(table):,}"],
+        ["Model:", "qarch-auto", "  Assets:", f"{count:,} of {len(table):,}"],
         ["Origin:", label(history.index[outlook.origin]), "  Mean correlation:", f"{mean:.3f}"],
     ]
     headers = ["first", "last", "returns", "measure", "volatility"]

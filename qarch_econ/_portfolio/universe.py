@@ -105,11 +105,11 @@ class Universe:
             raise ParameterError(f"last_obs={last_obs!r} leaves no returns to fit.")
         return found
 
-    def fitted(self, stop: int, recipe: str, workers: Workers, progress: bool | None) -> Members:
+    def fitted(self, stop: int, workers: Workers, progress: bool | None) -> Members:
         """Fit each asset on its returns among the first ``stop`` of the `days`."""
         last = int(self.days[stop - 1])
         tasks = [
-            partial(_fit, each, recipe, int(days.searchsorted(last, "right")))
+            partial(_fit, each, int(days.searchsorted(last, "right")))
             for each, days in zip(self.data.values(), self._own_days, strict=True)
         ]
         fits, errors, cells = {}, dict(self.errors), {}
@@ -163,11 +163,11 @@ def _units(given: str | None, priced: list[Hashable], names: list[Hashable]) -> 
     return "log percent"
 
 
-def _fit(data: Supplied, recipe: str, count: int) -> tuple[QARCHResult, list[Warning]] | str:
+def _fit(data: Supplied, count: int) -> tuple[QARCHResult, list[Warning]] | str:
     try:
         with collected() as caught:
             if not count:
                 raise DataError("It has no returns before the fit ends.")
-            return auto_model(data, recipe).fit(last_obs=count), caught
+            return auto_model(data).fit(last_obs=count), caught
     except FAILURES as error:
         return str(error)

@@ -178,7 +178,7 @@ class MultiStep:
         """Warn, once for all the origins, if the mean of simulated paths cannot be trusted."""
         if not self._has_warned and (reason := unreliable_mean(variances, means)):
             self._has_warned = True
-            cure = "auto_qarch's newest recipe"
+            cure = "auto_qarch"
             if self._process.equation.form.explosive:
                 cure = f"{option('leverage')}='threshold' or 'trend'"
             warn(

@@ -17,7 +17,6 @@ from qarch_econ._evaluation.engine.names import (
     AUTO,
     OUR_MODELS,
     WITH_CALENDAR,
-    auto_models,
     default_models,
 )
 from qarch_econ._evaluation.rivals import RIVALS
@@ -30,7 +29,7 @@ from qarch_econ._reporting.blocks import Gap, contents
 from qarch_econ._reporting.monte_carlo import FEWEST_SIMULATIONS, check_facts
 from qarch_econ._reporting.page import Heading, Report
 from qarch_econ._reporting.sections import make_sections
-from qarch_econ._reporting.study import GARCH, OURS, PAIR, Study, dates_of, make_study, suits_auto
+from qarch_econ._reporting.study import GARCH, OURS, PAIR, Study, dates_of, make_study
 from qarch_econ._reporting.verdict import verdict
 from qarch_econ._version import __version__
 from qarch_econ.exceptions import DataError, ParameterError, SizeLimitError
@@ -116,10 +115,9 @@ def report(
         warn(str(doubt), type(doubt))
     if model is None:
         usual = isinstance(QARCH(dist=dist).distribution, StudentsT)
-        is_auto = data.given or (usual and suits_auto(inputs.returns.index))
-        model = AUTO if is_auto else "qarch-trend"
+        model = AUTO if data.given or usual else "qarch-trend"
     elif isinstance(model, str):
-        model = one_of("model", model, _and_with_calendar([*OUR_MODELS, *auto_models()]))
+        model = one_of("model", model, _and_with_calendar([*OUR_MODELS, AUTO]))
     models = {OURS: model, **_rivals(rivals, data)}
     candidates, taken = make_candidates(models, dist, "t", data)
     with collected():

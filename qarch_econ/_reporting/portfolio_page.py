@@ -99,7 +99,7 @@ def portfolio_page(
         f"{counted(len(tables.contributions), 'asset')} held, from the close of "
         f"{label(book.origin)}"
     )
-    footer = f"Made by qarch_econ {__version__}, by recipe {book.recipe}."
+    footer = f"Made by qarch_econ {__version__}."
     return Report(
         verdict=[*_verdict(tables), finding],
         path=path,

@@ -63,7 +63,7 @@ def _walked(book: Portfolio, tables: RiskTables) -> PortfolioBacktest:
     with collected():  # The fit has given the warnings on these data.
         run = backtest_portfolio(
             data["data"],
-            [f"qarch-auto-{book.recipe}", "dcc-nl", "ewma"],
+            ["qarch-auto", "dcc-nl", "ewma"],
             weights=amounts,
             start=-days - 1,
             horizon=1,

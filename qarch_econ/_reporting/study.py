@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from qarch_econ._calendar.factor import has_calendar
 from qarch_econ._common.arguments import Seed
 from qarch_econ._common.dates import DAY, index_dates, usual_step
 from qarch_econ._common.workers import Workers
@@ -81,7 +80,6 @@ def make_study(
             horizon=HORIZONS,
             refit_every=refit_every,
             benchmark=GARCH,
-            var_method="adaptive",
             seed=seed,
             n_jobs=n_jobs,
             progress=progress,
@@ -114,11 +112,6 @@ def dates_of(index: pd.Index) -> pd.DatetimeIndex | None:
     """Return the labels as dates on the local clock, if they are dates."""
     dates = index_dates(index)
     return None if dates is None else dates.tz_localize(None)
-
-
-def suits_auto(index: pd.Index) -> bool:
-    """Tell whether the labels are days or times of day, or say nothing of the step."""
-    return dates_of(index) is None or _step(index) == "day" or has_calendar(index)
 
 
 def _step(index: pd.Index) -> str:

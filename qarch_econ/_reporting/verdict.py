@@ -9,7 +9,6 @@ from qarch_econ import diagnostics
 from qarch_econ._common.words import SIGNIFICANCE, listed, p_equals
 from qarch_econ._evaluation import Comparison
 from qarch_econ._evaluation.comparison.ranking import horizon_words, on_inputs
-from qarch_econ._inputs.returns import is_dated
 from qarch_econ._reporting.blocks import Gap, attempt
 from qarch_econ._reporting.facts import FACTS
 from qarch_econ._reporting.model_tables import MATERIAL, matters, parameter_of
@@ -146,12 +145,6 @@ def _cautions(study: Study) -> Iterator[str]:
             "These returns show no clear clustering of volatility (Ljung-Box on the ranks of their "
             f"sizes, {p_equals(pvalue)}), so the models have little to explain."
         )
-    if (
-        study.results[OURS].model.prior == "daily"
-        and study.step != "day"
-        and is_dated(study.returns.index)
-    ):
-        yield f"The prior of {OURS} is for daily returns, and these are not."
     for name, result in study.results.items():
         if result.convergence_flag:
             yield f"The fit of {name} did not converge, so treat its results with care."

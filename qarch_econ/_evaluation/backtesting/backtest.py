@@ -53,7 +53,7 @@ def backtest(
     warm_start: bool = True,
     var_p: float = 0.01,
     es_p: float = 0.025,
-    var_method: str = "parametric",
+    var_method: str = "adaptive",
     var_horizon: int = 1,
     tail: str = "lower",
     simulations: int = 1000,
@@ -75,8 +75,7 @@ def backtest(
         "fiaparch", "ewma", "mf2", "log-har", or "all". A dict maps labels to names, to functions
         from returns to a `QARCH` or an arch model, or to a `Forecaster`. A name followed by
         "-plain" is that model without regressors or events, and one followed by "+calendar" has
-        the calendar of "qarch-auto". "qarch-auto-0.2" and "qarch-auto-0.3" keep to one release's
-        recipe.
+        the calendar of "qarch-auto".
     measure : Series, array, DataFrame or False, optional
         Each day's `true_range` or realized variance, in any unit; a frame for a frame. It goes to
         "qarch-auto", "log-har" and functions with a ``measure`` parameter. The others see only
@@ -109,9 +108,8 @@ def backtest(
         Also start each refit from the previous estimates.
     var_p, es_p : float
         Tail probabilities of the value at risk and the expected shortfall.
-    var_method : {"parametric", "historical", "adaptive"}
-        Take both from each model's distribution; from its standardised residuals up to the origin;
-        or from those, times a factor that rises after each breach and carries across refits.
+    var_method : {"adaptive", "historical", "parametric"}
+        As ``method`` in `QARCHResult.value_at_risk`. The adaptive factor carries across refits.
     var_horizon : int
         Above 1, also forecast the risk of the return summed over this many steps, in periods that
         do not overlap.

@@ -24,7 +24,6 @@ from qarch_econ._evaluation.engine.names import (
     OUR_MODELS,
     WITH_CALENDAR,
     all_models,
-    auto_models,
     default_models,
     parsed_name,
 )
@@ -35,7 +34,6 @@ from qarch_econ._inputs.supplied import Supplied
 from qarch_econ._inputs.timetable import TIMETABLE
 from qarch_econ._model.auto import auto_model
 from qarch_econ._model.qarch import QARCH
-from qarch_econ._model.recipes import NEWEST, RECIPES
 from qarch_econ._process.noise import noise_named
 from qarch_econ.exceptions import ParameterError
 
@@ -120,8 +118,10 @@ def _candidate(label: str, entry: Entry, dist: str, offered: Collection[str]) ->
         name, is_plain, has_calendar = parsed_name(entry)
         withheld = (*EQUATIONS, "events") * is_plain
         offered = [each for each in offered if each not in withheld]
-        if name in auto_models():
-            return _recommended(label, name, offered, has_calendar)
+        if name == AUTO:
+            needs_dates = has_calendar or "events" in offered
+            make = partial(_call, _auto)
+            return Candidate(label, make, tuple(offered), is_auto=True, needs_dates=needs_dates)
         own = _named(name, dist)
         if has_calendar and name in RIVALS:
             return _with_factor(_candidate(label, own, dist, offered), offered)
@@ -138,17 +138,6 @@ def _candidate(label: str, entry: Entry, dist: str, offered: Collection[str]) ->
     forecaster = own() if isinstance(own, type) else own
     takes = _takes(label, [forecaster.fit, forecaster.forecast], offered)
     return Candidate(label, partial(ForecasterModel, label, forecaster, dist), takes)
-
-
-def _recommended(label: str, name: str, offered: Collection[str], insists: bool) -> Candidate:
-    recipe = auto_models()[name]
-    if RECIPES[recipe or NEWEST].calendar is None:
-        if insists:
-            raise ParameterError(f"{name} has no calendar. Name {AUTO!r}, which has one.")
-        offered = [each for each in offered if each not in TIMETABLE]
-    make = partial(_call, partial(_auto, recipe=recipe))
-    needs_dates = insists or "events" in offered
-    return Candidate(label, make, tuple(offered), is_auto=True, needs_dates=needs_dates)
 
 
 def _with_factor(inner: Candidate, offered: Collection[str]) -> Candidate:
@@ -218,8 +207,8 @@ def _named(name: str, dist: str) -> Entry:
     return partial(own, dist=dist) if _is_function(own) else own
 
 
-def _auto(y: pd.Series, recipe: str | None, **given: Any) -> QARCH:
-    return auto_model(Supplied(y, given), recipe)
+def _auto(y: pd.Series, **given: Any) -> QARCH:
+    return auto_model(Supplied(y, given))
 
 
 def _qarch(

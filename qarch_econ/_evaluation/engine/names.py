@@ -6,11 +6,10 @@ from typing import Any, NamedTuple
 from qarch_econ._common.arguments import one_of
 from qarch_econ._evaluation.engine.adapters import MODELS
 from qarch_econ._evaluation.rivals import RIVALS
-from qarch_econ._model.recipes import RECIPES
+from qarch_econ._model.recipes import AUTO
 from qarch_econ._process.leverage import FORMS
 from qarch_econ.exceptions import ParameterError
 
-AUTO = "qarch-auto"
 # The arguments of QARCH that each of our other names stands for.
 OUR_MODELS: dict[str, dict[str, Any]] = {
     "qarch": {},
@@ -24,11 +23,6 @@ _DEFAULT_MODELS = (
     *(AUTO, "qarch", "qarch-threshold", "qarch-trend"),
     *("garch", "gjr", "egarch", "ngarch", "figarch"),
 )
-
-
-def auto_models() -> dict[str, str | None]:
-    """Return the recipe that each name of the recommended model stands for; None is the newest."""
-    return {AUTO: None, **{f"{AUTO}-{name}": name for name in RECIPES}}
 
 
 def all_models() -> tuple[str, ...]:
@@ -67,5 +61,5 @@ def parsed_name(name: object) -> Name:
     ):
         name = str(name)[: -len(ending)]
         endings.add(ending)
-    model = one_of("A model's name", name, dict.fromkeys([*auto_models(), *all_models()]))
+    model = one_of("A model's name", name, all_models())
     return Name(model, PLAIN in endings, WITH_CALENDAR in endings)

@@ -16,14 +16,13 @@ from qarch_econ._common.warn import collected, warn
 from qarch_econ._common.workers import Lost, Workers
 from qarch_econ._evaluation.backtesting.schedule import Start, checked_start, start_position
 from qarch_econ._evaluation.portfolios import block
-from qarch_econ._evaluation.portfolios.entrants import OURS, Models, Rival, entrants
+from qarch_econ._evaluation.portfolios.entrants import Models, Rival, entrants
 from qarch_econ._evaluation.portfolios.scores import PortfolioBacktest
 from qarch_econ._inputs.assets import Assets
 from qarch_econ._portfolio.history import FEWEST_DAYS, History
 from qarch_econ._portfolio.holdings import ByAsset, holdings_of
 from qarch_econ._portfolio.members import announce
 from qarch_econ._portfolio.origins import check_entries
-from qarch_econ._portfolio.recipe import PORTFOLIO_RECIPES
 from qarch_econ._portfolio.universe import Universe
 from qarch_econ._process.multistep import check_size
 from qarch_econ.exceptions import ConvergenceWarning, DataError, EstimationError, ParameterError
@@ -145,16 +144,12 @@ def _books(weights: Any, assets: Universe, first_day: int) -> pd.DataFrame:
 
 def _refit(job: _Job, first_day: int, end_day: int, is_first: bool) -> _Block:
     """Fit up to one day, and forecast from it and from the later ones before another."""
-    histories: dict[str, History] = {}
     scores: dict[str, _Run | str] = {}
     stop = int(job.assets.days.searchsorted(first_day, "right"))
+    members = job.assets.fitted(stop, Workers(1, None), False)
+    history = History(members.fits, first_day)
+    origins = range(*history.days.numbers.searchsorted([first_day, end_day]))
     for name, model in job.models.items():
-        recipe = model if isinstance(model, str) else OURS["qarch-auto"]
-        if recipe not in histories:
-            members = job.assets.fitted(stop, recipe, Workers(1, None), False)
-            histories[recipe] = History(members.fits, PORTFOLIO_RECIPES[recipe], first_day)
-        history = histories[recipe]
-        origins = range(*history.days.numbers.searchsorted([first_day, end_day]))
         try:
             with collected():
                 scores[name] = _run(job, model, history, origins, is_first)

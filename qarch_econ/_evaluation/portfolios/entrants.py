@@ -9,8 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from qarch_econ._evaluation.portfolios.dcc import dcc_forecasts
-from qarch_econ._model.recipes import NEWEST
-from qarch_econ._portfolio.recipe import PORTFOLIO_RECIPES
+from qarch_econ._model.recipes import AUTO
 from qarch_econ.exceptions import ParameterError
 
 # Takes returns without gaps, how many of them may be fitted, the origins and the horizons.
@@ -56,19 +55,17 @@ RIVALS: dict[str, Rival] = {
     "ewma": partial(_weighted, fades=True),
     "sample": partial(_weighted, fades=False),
 }
-# Our own entrants, and the recipe of each.
-OURS = {"qarch-auto": NEWEST} | {f"qarch-auto-{name}": name for name in PORTFOLIO_RECIPES}
 
 
 def entrants(models: Models) -> dict[str, str | Rival]:
-    """Return each model by its name: a rival, or the recipe of one of ours."""
+    """Return each model by its name: a rival, or the name of ours."""
     if not isinstance(models, Mapping):
         models = [models] if isinstance(models, str) or not isinstance(models, Iterable) else models
         models = {
             name if isinstance(name, str) else getattr(name, "__name__", repr(name)): name
             for name in models
         }
-    known: dict[str, str | Rival] = {**OURS, **RIVALS}
+    known: dict[str, str | Rival] = {AUTO: AUTO, **RIVALS}
     found: dict[str, str | Rival] = {}
     for name, model in models.items():
         if not callable(model) and (not isinstance(model, str) or model.lower() not in known):

@@ -27,7 +27,7 @@ class Calibration(Adjustment):
     cap: float
     memory: float
     jump_share: float
-    largest_addition: float | None = None
+    largest_addition: float
 
     def correction(self, errors: np.ndarray, variances: np.ndarray, fitted: int) -> Correction:
         """Return the correction.
@@ -42,10 +42,8 @@ class Calibration(Adjustment):
 
     def describe(self, inputs: Inputs) -> str:
         """Say what it does."""
-        largest = self.largest_addition
-        unless = "" if largest is None else f", or by {largest:.0%} of themselves if that is less"
         return (
             f"Forecast variances are calibrated: multiplied by the root of a {self.memory:g}-step "
             f"fading mean of min(z^2, {self.cap:g}), then raised by {self.jump_share:.0%} of the "
-            f"sample's variance{unless}."
+            f"sample's variance, or by {self.largest_addition:.0%} of themselves if that is less."
         )

@@ -12,12 +12,11 @@ from qarch_econ._process.multistep import checked_noise
 
 
 def generator(predictive: Predictive, seed: Seed) -> np.random.Generator:
-    """Return the source of randomness, which for some models repeats unless told otherwise."""
-    filtered = predictive.filtered
-    rng = random_generator(0 if seed is None and filtered.resamples else seed)
-    if not predictive.is_anchored or isinstance(seed, np.random.Generator):
+    """Return the source of randomness. It repeats, and each series has a stream of its own."""
+    filtered, rng = predictive.filtered, random_generator(seed)
+    if isinstance(seed, np.random.Generator):
         return rng
-    # Each series has its own stream. Signs tell series apart, whatever their units or rounding.
+    # Signs tell series apart, whatever their units or rounding.
     rises = filtered.window.returns(filtered.estimate.span[1]) > 0
     return np.random.default_rng([seed or 0, zlib.crc32(np.packbits(rises).tobytes())])
 

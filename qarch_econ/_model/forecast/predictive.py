@@ -272,8 +272,7 @@ class Predictive:
         if is_known and self.horizon > 1 and (cause := self.filtered.instability(method)):
             warn(
                 f"The mean of the simulated variances is unreliable, and more so the further "
-                f"ahead: {cause}. Use the median from forecast_interval, or auto_qarch's newest "
-                "recipe.",
+                f"ahead: {cause}. Use the median from forecast_interval, or auto_qarch.",
                 ForecastWarning,
             )
 

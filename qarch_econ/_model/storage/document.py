@@ -15,7 +15,7 @@ from qarch_econ._common.aliases import Data, Labelled
 from qarch_econ._inputs.inputs import KINDS, Inputs
 from qarch_econ._inputs.returns import dates_as_saved
 from qarch_econ._model.estimate import METHOD_NAMES, Estimate
-from qarch_econ._model.recipes import RECIPES, Recipe, recommended_options, spelled_out
+from qarch_econ._model.recipes import Recipe
 from qarch_econ._model.spec import Spec
 from qarch_econ._model.storage.dates import read_timetable, write_timetable
 from qarch_econ._model.storage.index import read_index, read_label, write_index, write_label
@@ -24,7 +24,7 @@ from qarch_econ._model.storage.lineage import Lineage
 
 Result = TypeVar("Result")
 
-FIT = Format("fit", 3)
+FIT = Format("fit", 4)
 _IN_RECIPE = ("calibrate", "calendar")
 
 
@@ -119,25 +119,15 @@ def fit_from(content: dict[str, Any], version: int) -> tuple[Spec, Inputs, Estim
         inputs = _read_inputs(content["data"])
     if version == 1:  # It had no priors.
         content["estimate"] |= {"prior": [], "prior_name": None}
-    if version <= 2:
-        _migrate_from_version_2(content, inputs)
+    # Before version 3 there was no recipe, and no model had a calendar or damped its outliers.
+    stored, calibrate = content.get("recipe", {}), content["model"].get("calibrate", False)
     options = {k: own for k, own in content["model"].items() if k not in _IN_RECIPE}
-    spec = Spec.of(inputs, Recipe.from_dict(content["recipe"]), **options)
+    spec = Spec.of(inputs, Recipe.from_dict(stored, calibrate=calibrate), **options)
     estimate, stop = _read_estimate(content["estimate"], spec), content["data"]["stop"]
     observed = inputs.observed
     if not observed.start <= estimate.span[0] < estimate.span[1] <= stop <= observed.stop:
         raise ValueError("its sample lies outside its data")
     return spec, inputs, estimate, stop
-
-
-def _migrate_from_version_2(content: dict[str, Any], inputs: Inputs) -> None:
-    """Give the fit the numbers of release 0.2, and their name if it is that release's recipe."""
-    options = content["model"]
-    recommended = recommended_options(inputs.measure is not None)
-    recommended |= {"calibrate": True, "mean": "constant", "fixed": None}
-    is_recommended = all(options.get(name) == value for name, value in recommended.items())
-    own = spelled_out(calibrate=options.get("calibrate", False))
-    content["recipe"] = (RECIPES["0.2"] if is_recommended else own).to_dict()
 
 
 def _read_inputs(data: dict[str, Any]) -> Inputs:
