@@ -1,5 +1,7 @@
 """Run a command in this checkout's own virtual environment, setting it up first if need be.
 
+It installs the exact versions in ``constraints.txt``.
+
 Examples: ``python3 run.py qarch report``, ``python3 run.py pytest``.
 """
 
@@ -14,6 +16,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent
 ENVIRONMENT = ROOT / ".venv"
 PROGRAMS = ENVIRONMENT / ("Scripts" if os.name == "nt" else "bin")
+PINS = "constraints.txt"
 EXTRAS = {
     "pytest": "[test]",
     "ruff": "[lint]",
@@ -25,17 +28,20 @@ EXTRAS = {
 
 
 def install(extra: str) -> None:
-    """Install the package with ``extra``, unless that was done for this ``pyproject.toml``."""
-    digest = hashlib.sha256((ROOT / "pyproject.toml").read_bytes()).hexdigest()
+    """Install the package with ``extra``, unless that was done for these requirements."""
+    requirements = b"".join((ROOT / name).read_bytes() for name in ("pyproject.toml", PINS))
+    digest = hashlib.sha256(requirements).hexdigest()
     stamp = ENVIRONMENT / f"installed{extra}"
     if stamp.exists() and stamp.read_text() == digest:
         return
     print(f"Installing qarch_econ{extra} into {ENVIRONMENT} ...", file=sys.stderr)
     if not shutil.which("pip", path=PROGRAMS):
         venv.create(ENVIRONMENT, with_pip=True)
-    pip = [str(PROGRAMS / "python"), "-m", "pip", "install", "--quiet", "--editable", f".{extra}"]
-    if subprocess.call(pip, cwd=ROOT, stdout=sys.stderr):
-        sys.exit("The installation failed; pip's message is above.")
+    pip = [str(PROGRAMS / "python"), "-m", "pip", "install", "--quiet", "--constraint", PINS]
+    # An isolated build would take the newest build tools, whatever the constraints say.
+    for packages in (["hatchling", "editables"], ["--no-build-isolation", "-e", f".{extra}"]):
+        if subprocess.call([*pip, *packages], cwd=ROOT, stdout=sys.stderr):
+            sys.exit("The installation failed; pip's message is above.")
     stamp.write_text(digest)
 
 

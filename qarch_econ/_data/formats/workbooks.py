@@ -28,7 +28,7 @@ def sheets(content: bytes, wanted: str | int | None) -> dict[str, Grid]:
             if title in grids:
                 grids[title].forget(row, position)
         return grids
-    except (DataError, SizeLimitError):
+    except (DataError, SizeLimitError, Warning):  # A warning that was made an error is no damage.
         raise
     except BaseException as error:  # Both pass on whatever their zip and XML parsers raise.
         # A panic in calamine's Rust is no Exception, and its class cannot be imported.
@@ -94,7 +94,7 @@ def _other_sheets(content: bytes, wanted: str | int | None) -> dict[str, Grid]:
     }
     grids = {}
     for title in _chosen(visible, wanted):
-        sheet = book.get_sheet_by_name(title)
+        sheet = book.get_sheet_by_name(title, load_merged_cells=False)
         last_row, last_column = sheet.end or (0, 0)
         check_size(last_row * last_column, unpacking.MAX_LOOSE_CELLS, "cells in a sheet")
         grids[title] = _grid(sheet.to_python(skip_empty_area=False))
