@@ -40,10 +40,7 @@ ENTRANTS = {
     "auto-closes": ("qarch-auto", False),
     "log-har": ("log-har", True),
     "auto-measure": ("qarch-auto", True),
-    "0.2-closes": ("qarch-auto-0.2", False),
-    "0.2-measure": ("qarch-auto-0.2", True),
 }
-EARLIER = {"auto-measure": "0.2-measure", "auto-closes": "0.2-closes"}
 DUELS = {"auto-measure": "log-har", "auto-closes": "mf2"}
 
 
@@ -159,16 +156,6 @@ def print_tables(results: pd.DataFrame) -> None:
         for protocol, table in panel.items()
     }
     print_table("Worst series", "model", worst)
-    compared = {new: old for new, old in EARLIER.items() if new in shown and old in panel["long"]}
-    if compared:
-        leads = {
-            field: pd.concat(
-                {new: table[new] - table[old] for new, old in compared.items()}, axis=1
-            )
-            for field, table in fields.items()
-        }
-        medians = {field: by_horizon(lead.median(), 1) for field, lead in leads.items()}
-        print_table("Median gain on recipe 0.2", "model", medians)
     lost = results.filter(like="squares").isna().any(axis=1)
     trouble = {"failed refits": results["failures"], "runs without a score": lost}
     print(", ".join(f"{count.sum()} {name}" for name, count in trouble.items()))
@@ -181,7 +168,7 @@ def draw(results: pd.DataFrame, path: Path) -> None:
     grid = figure.subplots(2, len(HORIZONS), sharex="col", sharey=True)
     for axes, protocol in zip(grid, PROTOCOLS, strict=True):
         table = gains(panel, protocol)
-        table = table.drop(columns=["garch", *EARLIER.values()], level=0, errors="ignore")
+        table = table.drop(columns="garch", level=0)
         for ax, step in zip(axes, HORIZONS, strict=True):
             quartiles = table.xs(step, axis=1, level=1).quantile(
                 [0.25, 0.5, 0.75], interpolation="nearest"

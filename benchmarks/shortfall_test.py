@@ -29,7 +29,7 @@ def pvalues(seed: int) -> dict[tuple[str, str], float]:
         result=result,
         noise=lambda _: y[:-1],
         contradiction=lambda *_: None,
-        as_forecast=lambda _, volatility: volatility,
+        as_forecast=lambda volatility: volatility,
     )
     found = {}
     for method in ("parametric", "historical", "adaptive"):

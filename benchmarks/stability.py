@@ -1,24 +1,23 @@
 """Whether the recommended model's long forecasts stay in bounds, printed as Markdown.
 
-    python benchmarks/stability.py FOLDER_OF_DAILY_BARS [--every 125] [--recipes 0.3 0.2]
+    python benchmarks/stability.py FOLDER_OF_DAILY_BARS [--every 125]
 
 The folder holds a file a series (date, open, high, low, close). The first table is of fits to
 windows of 250 days. The second is of longer ones in which prices halve 350 days from the end.
-The third sets the recursion, without limits, against simulations of the same fits.
+The third sets the recursion, without limits, against simulations of the same equation.
 """
 
 import argparse
 import warnings
 from collections.abc import Iterator
-from itertools import product
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from contest import print_table
 
-from qarch_econ import auto_qarch
-from qarch_econ.exceptions import DivergenceError, ForecastWarning
+from qarch_econ import QARCH, auto_qarch
+from qarch_econ.exceptions import ForecastWarning
 
 YEAR, MONTH, CRASH = 250, 22, 350
 PATHS = 20_000
@@ -34,15 +33,12 @@ def windows(panel: Panel, days: int, every: int) -> Iterator[tuple[str, pd.DataF
             yield f"{name} {bars.index[stop - 1]:%F}", bars.iloc[stop - days - 1 : stop]
 
 
-def year_ahead(bars: pd.DataFrame, recipe: str, inputs: str) -> dict[str, float]:
+def year_ahead(bars: pd.DataFrame, inputs: str) -> dict[str, float]:
     """Return the volatility at step 252 over the larger of step 1's and the sample's."""
-    result = auto_qarch(bars, INPUTS[inputs], recipe=recipe)
+    result = auto_qarch(bars, INPUTS[inputs])
     with warnings.catch_warnings(record=True) as given:
         warnings.simplefilter("always", ForecastWarning)
-        try:
-            forecast = result.forecast(horizon=252, paths=False)
-        except DivergenceError:
-            return {"ratio": np.inf, "limited": False, "on ceiling": False, "warned": True}
+        forecast = result.forecast(horizon=252, paths=False)
     first, last = forecast.volatility.iloc[0, [0, -1]]
     return {
         "ratio": last / max(first, result.model.y.std()),
@@ -52,24 +48,24 @@ def year_ahead(bars: pd.DataFrame, recipe: str, inputs: str) -> dict[str, float]
     }
 
 
-def after_crash(bars: pd.DataFrame, recipe: str, inputs: str) -> float:
+def after_crash(bars: pd.DataFrame, inputs: str) -> float:
     """Return the volatility at step 22 with the crash over that without it."""
     crashed = bars.mul(np.where(np.arange(len(bars)) < len(bars) - CRASH, 1, 0.5), axis=0)
-    try:
-        with_it, without = (
-            auto_qarch(prices, INPUTS[inputs], recipe=recipe)
-            .forecast(horizon=MONTH, paths=False)
-            .volatility.iloc[0, -1]
-            for prices in (crashed, bars)
-        )
-    except DivergenceError:
-        return np.inf
+    with_it, without = (
+        auto_qarch(prices, INPUTS[inputs], accept_jumps=True)
+        .forecast(horizon=MONTH, paths=False)
+        .volatility.iloc[0, -1]
+        for prices in (crashed, bars)
+    )
     return with_it / without
 
 
 def recursion_errors(bars: pd.DataFrame, inputs: str) -> pd.Series:
     """Return the relative error of the recursion's variance; NaN if the paths warn of theirs."""
-    result, errors = auto_qarch(bars, INPUTS[inputs], recipe="0.2"), {}
+    auto = auto_qarch(bars, INPUTS[inputs]).model
+    form = {"leverage": "trend", "power": auto.power, "dist": "t", "presample": auto.presample}
+    model = QARCH(auto.y, measure=auto.measure, calibrate=True, **form)
+    result, errors = model.fit(prior="daily"), {}
     for step in (MONTH, 63, 252):
         with warnings.catch_warnings(record=True) as given:
             warnings.simplefilter("always", ForecastWarning)
@@ -99,7 +95,6 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("folder", type=Path)
     parser.add_argument("--every", type=int, default=125, help="days between windows of a year")
-    parser.add_argument("--recipes", nargs="+", default=["0.3", "0.2"])
     options = parser.parse_args()
     warnings.simplefilter("ignore")
     panel = {
@@ -109,21 +104,21 @@ def main() -> None:
         for path in sorted(options.folder.glob("*.csv"))
     }
     years, crashes = {}, {}
-    for case in product(options.recipes, INPUTS):
+    for inputs in INPUTS:
         found = {
-            name: year_ahead(bars, *case) for name, bars in windows(panel, YEAR, options.every)
+            name: year_ahead(bars, inputs) for name, bars in windows(panel, YEAR, options.every)
         }
         table = pd.DataFrame.from_dict(found, orient="index")
         ratios = table.pop("ratio")
-        years[", ".join(case)] = described(ratios, 3) | {**table.mean().map("{:.1%}".format)}
+        years[inputs] = described(ratios, 3) | {**table.mean().map("{:.1%}".format)}
         raised = {
-            f"{name}, {days} days": after_crash(bars, *case)
+            f"{name}, {days} days": after_crash(bars, inputs)
             for days in CRASH_WINDOWS
             for name, bars in windows(panel, days, 8 * options.every)
         }
-        crashes[", ".join(case)] = described(pd.Series(raised), 1.5)
+        crashes[inputs] = described(pd.Series(raised), 1.5)
     for title, rows in (("A year ahead", years), ("After a crash", crashes)):
-        print_table(title, "recipe", dict(pd.DataFrame(rows).T.items()))
+        print_table(title, "inputs", dict(pd.DataFrame(rows).T.items()))
     columns = {inputs: accuracy(panel, inputs) for inputs in INPUTS}
     print_table("The recursion's error: median; largest; series", "step", columns)
 

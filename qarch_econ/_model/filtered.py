@@ -8,10 +8,10 @@ import numpy as np
 from scipy import stats
 
 from qarch_econ import theory
-from qarch_econ._common.option_names import option
 from qarch_econ._common.warn import warn
 from qarch_econ._inputs.inputs import Inputs
 from qarch_econ._model.adjustments import Limits
+from qarch_econ._model.adjustments.base import Past
 from qarch_econ._model.estimate import Estimate
 from qarch_econ._model.window import Window
 from qarch_econ._process.empirical_noise import EmpiricalNoise
@@ -223,6 +223,15 @@ class Filtered:
         errors = self.errors(self.estimate.span[1])
         return errors, np.sqrt(self.variances(errors))
 
+    def past(self, errors: np.ndarray, variances: np.ndarray) -> Past:
+        """Return what a correction sees of these residuals, which are those from the first on."""
+        fitted, days = (
+            self.estimate.span[1] - self.first,
+            slice(self.first, self.first + len(errors)),
+        )
+        sample_variance = float(np.mean(self.damped(errors[:fitted]) ** 2))
+        return Past(self.inputs, days, errors, variances, fitted, sample_variance)
+
     def contradiction(self, p: float, sign: int = 1) -> str | None:
         """Say so if the fitted days fall in the distribution's tail of ``p`` at another rate."""
         noise = sign * np.divide(*self.fitted_days)
@@ -241,9 +250,8 @@ class Filtered:
         )
         return (
             f"The residuals contradict the fitted distribution: its {100 * p:g}% value at risk was "
-            f"breached on {share:.2%} of the fitted days. {cure}; or take the risk from the "
-            f"residuals themselves, with {option('var_method', 'method')}='historical' or "
-            "'adaptive'."
+            f"breached on {share:.2%} of the fitted days. {cure}. The default value at risk does "
+            "not use the distribution."
         )
 
     @property
@@ -276,13 +284,15 @@ class Filtered:
             return None
         return theory.has_fourth_moment(values["b"], values["q_m"], values["t_m"], kappa)
 
-    def news_impact(self, shocks: np.ndarray) -> list[float]:
+    def news_impact(self, shocks: np.ndarray) -> np.ndarray:
         """Return the variance after each shock, when the past is long, even and without a trend."""
-        equation = self.process.equation
+        equation, errors = self.process.equation, self.errors()
         history = equation.presample + self.stop - self.first
         equation = replace(equation, presample=history, starts_as_garch=False)
         steady, shift = Process(equation, self.values, self.usual_news()), self.exogenous().mean()
-        size = float(np.abs(self.damped(self.errors())).mean())
+        size, usual = float(np.abs(self.damped(errors)).mean()), steady.variances(errors[:0])[0]
+        noise, remembered, added = errors / np.sqrt(self.variances(errors)), shocks, shift
         for adjustment in self.spec.recipe.adjustments:
-            shocks = adjustment.remembered(shocks, size, self.inputs)
-        return [steady.variances(shock)[1] + shift for shock in shocks[:, None]]
+            remembered = adjustment.remembered(remembered, size, self.inputs)
+            added = added + adjustment.added_impact(shocks, usual + shift, noise)
+        return np.array([steady.variances(shock)[1] for shock in remembered[:, None]]) + added

@@ -7,8 +7,8 @@ import numpy as np
 
 from qarch_econ._calendar.settings import CALENDAR, Calendar
 from qarch_econ._common.aliases import Normals
-from qarch_econ._model.adjustments import Calibration, Damping, Limits
-from qarch_econ._model.adjustments.base import Adjustment, Correction
+from qarch_econ._model.adjustments import Aftershock, Calibration, Damping, Limits
+from qarch_econ._model.adjustments.base import Adjustment, Ahead, Correction, Past
 
 Kind = TypeVar("Kind", bound=Adjustment)
 
@@ -78,12 +78,22 @@ class Recipe:
         """Return its adjustment of one kind, if it has one."""
         return next((each for each in self.adjustments if isinstance(each, kind)), None)
 
-    def corrections(
-        self, errors: np.ndarray, variances: np.ndarray, fitted: int
-    ) -> dict[Adjustment, Correction]:
-        """Return the corrections of the forecasts, by the adjustments that make any."""
-        made = {each: each.correction(errors, variances, fitted) for each in self.adjustments}
-        return {each: correction for each, correction in made.items() if correction is not None}
+    def corrections(self, past: Past) -> tuple[dict[Adjustment, Correction], np.ndarray]:
+        """Return the corrections of the forecasts, and the past's one-step forecasts under them."""
+        made, each_day = {}, Ahead(np.arange(len(past.errors)))
+        for adjustment in self.adjustments:
+            if correction := adjustment.correction(past):
+                made[adjustment] = correction
+                past = past._replace(variances=correction(past.variances[:, None], each_day)[:, 0])
+        return made, past.variances
+
+    def calibrated_at(self, strength: float) -> "Recipe":
+        """Return it with a weaker or a stronger calibration, if it has one."""
+        adjustments = [
+            replace(each, strength=strength) if isinstance(each, Calibration) else each
+            for each in self.adjustments
+        ]
+        return replace(self, adjustments=tuple(adjustments))
 
     def to_dict(self) -> dict[str, Any]:
         """Return the numbers that an estimate depends on. Those of forecasts are not saved."""
@@ -113,7 +123,21 @@ _DAMPING = Damping(
 )
 _LIMITS = Limits(mean_gain=0.97, variance_gain=0.5, forecast_ceiling=1.5, path_ceiling=10.0)
 _CALIBRATION = Calibration(cap=50.0, memory=500, jump_share=0.02, largest_addition=0.25)
-RECOMMENDED = Recipe(AUTO, (_DAMPING, _LIMITS, _CALIBRATION), CALENDAR)
+_AFTERSHOCK = Aftershock(
+    threshold=2.5,
+    decay=0.3,
+    odds_after_fall=0.12,
+    odds_after_rise=0.035,
+    run_weight=0.2,
+    run_clip=3.0,
+    run_effect=4.0,
+    jump=4.0,
+    jump_weight=1 / 1500,
+    usual_jump_rate=0.002,
+    largest_jump_rate=0.004,
+)
+# The aftershock comes last, or one crash would raise the ceiling on a whole year's forecast.
+RECOMMENDED = Recipe(AUTO, (_DAMPING, _CALIBRATION, _LIMITS, _AFTERSHOCK), CALENDAR)
 
 
 def spelled_out(*, calibrate: bool, calendar: bool = False) -> Recipe:

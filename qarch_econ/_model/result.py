@@ -248,7 +248,7 @@ class QARCHResult(InSampleResult):
         p: float = 0.01,
         horizon: int = 1,
         *,
-        method: str = "parametric",
+        method: str = "adaptive",
         start: Position = None,
         simulations: int | None = None,
         seed: Seed = None,
@@ -264,12 +264,12 @@ class QARCHResult(InSampleResult):
             The probability of a worse loss.
         horizon : int
             The number of returns summed. One step is exact; more are simulated.
-        method : {"parametric", "historical", "adaptive"}
-            Use the fitted distribution, or the standardised residuals up to each origin (filtered
-            historical simulation). "adaptive", which is recommended, multiplies the historical
-            figure by :math:`e^{g_t}`, where :math:`g_{t+1} = g_t + 0.02 (\mathrm{breach}_t - p)`
-            follows the one-step breaches up to the origin. That keeps the rate of breaches nearer
-            to :math:`p`, for a pinball loss that is about 1% higher at most.
+        method : {"adaptive", "historical", "parametric"}
+            "historical" takes the tail from the standardised residuals up to each origin (filtered
+            historical simulation). Where fewer than four of them lie beyond :math:`p`, it extends
+            their tail by Student's t with 4 degrees of freedom. "adaptive" multiplies that figure
+            by :math:`e^{g_t}`, where :math:`g_{t+1} = g_t + 0.02 (\mathrm{breach}_t - p)` follows
+            the one-step breaches up to the origin. "parametric" uses the fitted distribution.
         start : int or date, optional
             The first of a run of origins. By default the only origin is the last observation.
         simulations : int, optional
@@ -295,7 +295,7 @@ class QARCHResult(InSampleResult):
         p: float = 0.025,
         horizon: int = 1,
         *,
-        method: str = "parametric",
+        method: str = "adaptive",
         start: Position = None,
         simulations: int | None = None,
         seed: Seed = None,

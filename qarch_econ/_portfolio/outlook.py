@@ -22,7 +22,7 @@ from qarch_econ._portfolio.holdings import Holdings
 from qarch_econ._portfolio.paths import MAX_DRAWS, check_draws, joint_paths
 from qarch_econ._portfolio.risk import PORTFOLIO_METHODS, Record, losses_by_asset, tail_points
 from qarch_econ._process.multistep import check_size
-from qarch_econ._risk.tails import sample_tail
+from qarch_econ._risk.tails import warn_if_beyond_sample
 from qarch_econ.exceptions import ForecastWarning, ParameterError
 
 FEWEST_PATHS = 100
@@ -127,15 +127,16 @@ class Outlook:
         p, method = tail_probability(p), one_of("method", method, PORTFOLIO_METHODS)
         record = Record(self.history, self.widened(holdings.amounts))
         origins = np.array([self.origin])
+        warn_if_beyond_sample(p, self.history.known(self.origin))
         if whole_number("horizon", horizon) == 1:
             check_not_simulated(simulations, seed)
             points = record.points(origins, p, method, shortfall=shortfall)[0]
         else:
-            record.check(self.origin, p)
             noise = self._standardized_sums(holdings.amounts, p, horizon, simulations, seed)
-            quantile, mean = sample_tail(noise, p)
+            figures = record.multiples(origins, p, method)
+            quantile, mean = -figures.of_sums(noise, 0)
+            noise *= figures.factors[0]
             points = tail_points(noise, p, mean) if shortfall else np.array([quantile])
-            points *= record.adaptive_factors(origins, p) if method == "adaptive" else 1
         return losses_by_asset(holdings, self.covariance(horizon), points)
 
     def _standardized_sums(

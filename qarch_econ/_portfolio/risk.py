@@ -4,8 +4,6 @@ The forecast covariance gives the scale. The shape comes from the portfolio's ow
 and from joint paths for several.
 """
 
-import math
-
 import numpy as np
 from scipy import signal
 
@@ -13,9 +11,8 @@ from qarch_econ._portfolio.history import History
 from qarch_econ._portfolio.holdings import Holdings
 from qarch_econ._portfolio.recipe import RECIPE
 from qarch_econ._process.kernel import kernel_values
-from qarch_econ._risk.adaptive import past_factors
-from qarch_econ._risk.tails import FEWEST_RESIDUALS, expanding_tails
-from qarch_econ.exceptions import DataError
+from qarch_econ._risk.figures import Days, TailFigures, tail_figures
+from qarch_econ._risk.tails import FEWEST_RESIDUALS, extended_sample
 
 PORTFOLIO_METHODS = ("adaptive", "historical")
 # The losses beyond the value at risk are revalued at this many points.
@@ -25,7 +22,7 @@ _LARGEST_SQUARE, _OPENING_WEIGHT = 25, 20
 
 
 class Record:
-    """A portfolio's past returns, had its amounts always been these, and their volatilities.
+    """A portfolio's past returns, had its amounts always been these, over their volatilities.
 
     Those volatilities stand in for the ones of past covariances, which would take a decomposition a
     day. They come from the assets' own and the usual correlation, corrected by their recent record.
@@ -33,42 +30,35 @@ class Record:
 
     def __init__(self, history: History, amounts: np.ndarray) -> None:
         held, rows = np.flatnonzero(amounts), slice(history.days.common)
-        self._history, self.returns = history, history.returns[rows, held] @ amounts[held]
+        returns = history.returns[rows, held] @ amounts[held]
         exposures = history.volatilities[rows, held] * amounts[held]
         correlation = history.usual_correlation[np.ix_(held, held)]
         usual = np.einsum("ij,ij->i", exposures @ correlation, exposures)
-        self.volatilities = np.sqrt(usual * _running_level(self.returns**2 / usual, history))
-        self.noise = self.returns / self.volatilities
+        self.noise = returns / np.sqrt(usual * _running_level(returns**2 / usual, history))
 
-    def _counts(self, origins: np.ndarray) -> np.ndarray:
-        return np.minimum(origins + 1, len(self.noise))
-
-    def check(self, origin: int, p: float) -> None:
-        """Raise unless the days up to an origin can show a tail of ``p``."""
-        if (count := self._history.known(origin)) * p < 1:
-            raise DataError(
-                f"The portfolio's {count} days up to the origin say nothing of a tail of {p:g}. "
-                f"That takes {math.ceil(1 / p):,} days, or a larger p."
-            )
+    def multiples(self, origins: np.ndarray, p: float, method: str) -> TailFigures:
+        """Return the figures from each origin, as multiples of the forecast volatility."""
+        counts = np.minimum(origins + 1, len(self.noise))
+        whole = volatility_multiples(self.noise, p, method)
+        return TailFigures(p, *(each[counts] for each in whole[1:]))
 
     def points(self, origins: np.ndarray, p: float, method: str, *, shortfall: bool) -> np.ndarray:
         """Return the noise's quantile, or its `tail_points`, as known at each origin."""
-        self.check(int(origins[0]), p)
-        counts = self._counts(origins)
-        tails = np.array(expanding_tails(self.noise[: counts[-1]], counts[0], p))
-        quantiles, means = tails[:, counts - counts[0]]
-        points = quantiles[:, None]
-        if shortfall:
-            each = zip(counts, means, strict=True)
-            points = np.array([tail_points(self.noise[:count], p, mean) for count, mean in each])
-        return (
-            points * self.adaptive_factors(origins, p)[:, None] if method == "adaptive" else points
+        figures = self.multiples(origins, p, method)
+        if not shortfall:
+            return -figures.value_at_risk[:, None]
+        each = zip(origins, figures.factors, figures.expected_shortfall, strict=True)
+        return np.array(
+            [
+                tail_points(factor * extended_sample(self.noise[: origin + 1], p), p, -loss)
+                for origin, factor, loss in each
+            ]
         )
 
-    def adaptive_factors(self, origins: np.ndarray, p: float) -> np.ndarray:
-        """Return what the breaches up to each origin multiply a figure by."""
-        factors = past_factors(self.returns, self.returns, self.noise, self.volatilities, p)
-        return factors[self._counts(origins)]
+
+def volatility_multiples(noise: np.ndarray, p: float, method: str) -> TailFigures:
+    """Return the figures for each standardised return and the next. The mean is zero."""
+    return tail_figures(Days(0.0, np.ones(len(noise) + 1), noise, noise), p, method)
 
 
 def _running_level(squares: np.ndarray, history: History) -> np.ndarray:

@@ -9,15 +9,19 @@ import math
 
 import numpy as np
 from arch.univariate import Distribution
+from scipy import stats
 
-RISK_METHODS = ("parametric", "historical", "adaptive")
+from qarch_econ._common.warn import warn
+from qarch_econ.exceptions import ForecastWarning
+
 FEWEST_RESIDUALS = 100
 SIGNS = {"lower": 1, "upper": -1}
-
-
-def losses(mean: np.ndarray, volatility: np.ndarray, tail: np.ndarray | float) -> np.ndarray:
-    """Return the value at risk if ``tail`` is the noise's quantile, or else the shortfall."""
-    return -mean - tail * volatility
+# A quantile with fewer residuals beyond it is breached far too often, so it is extrapolated.
+_FEWEST_BEYOND = 4
+# The degrees of freedom of the Student's t that extrapolates, and its scale at unit variance.
+_DEGREES, _SCALE = 4, 0.5**0.5
+# An extended sample has this many values in the tail.
+_TAIL_VALUES = 50
 
 
 def mirrored(probabilities: np.ndarray, sign: int) -> np.ndarray:
@@ -44,33 +48,97 @@ def sample_tail(values: np.ndarray, p: float) -> np.ndarray:
     return np.concatenate(expanding_tails(values, len(values), p))
 
 
-def expanding_tails(values: np.ndarray, first: int, p: float) -> tuple[np.ndarray, np.ndarray]:
+def residual_tails(noise: np.ndarray, first: int, p: float) -> np.ndarray:
+    """Return the `expanding_tails` of standardised residuals, however few they are.
+
+    Where the sample is too short for ``p``, both figures are taken at the lowest probability that
+    it can show, and scaled by the ratio of Student's quantiles. Under `FEWEST_RESIDUALS` they are
+    those of Student's t itself.
+    """
+    counts, quantile = np.arange(first, len(noise) + 1), stats.t.ppf(p, _DEGREES)
+    below = -stats.t.pdf(quantile, _DEGREES) * (_DEGREES + quantile**2) / (_DEGREES - 1) / p
+    tails = np.tile([[_SCALE * quantile], [_SCALE * below]], len(counts))
+    if (is_enough := counts >= FEWEST_RESIDUALS).any():
+        shown = _shown(p, counts[is_enough])
+        own = np.array(expanding_tails(noise, max(first, FEWEST_RESIDUALS), shown))
+        own[:, shown > p] *= quantile / stats.t.ppf(shown[shown > p], _DEGREES)
+        tails[:, is_enough] = own
+    return tails
+
+
+def _shown(p: float, counts: np.ndarray | int) -> np.ndarray:
+    """Return ``p``, or the lowest probability that so many residuals can show if that is more."""
+    return np.maximum(p, _FEWEST_BEYOND / np.maximum(counts - 1, 1))
+
+
+def is_extrapolated(p: float, counts: np.ndarray | int) -> np.ndarray:
+    """Tell whether so many residuals are too few for a tail of ``p``."""
+    return (counts < FEWEST_RESIDUALS) | (_shown(p, counts) > p)
+
+
+def extended_sample(noise: np.ndarray, p: float) -> np.ndarray:
+    """Return equally likely values to draw from: the residuals, or a grid of their quantiles.
+
+    The grid is for a sample that is too short for ``p``, and has the tail of `residual_tails`.
+    """
+    if not is_extrapolated(p, len(noise)):
+        return noise
+    size = max(math.ceil(_TAIL_VALUES / p), 10 * len(noise))
+    levels = (np.arange(size) + 0.5) / size
+    if len(noise) < FEWEST_RESIDUALS:
+        return _SCALE * stats.t.ppf(levels, _DEGREES)
+    shown = _shown(p, len(noise))
+    values = np.interp(np.maximum(levels, shown), np.linspace(0, 1, len(noise)), np.sort(noise))
+    beyond = levels < shown
+    values[beyond] *= stats.t.ppf(levels[beyond], _DEGREES) / stats.t.ppf(shown, _DEGREES)
+    return values
+
+
+def warn_if_beyond_sample(p: float, count: int) -> None:
+    """Say that a figure is extrapolated, if ``count`` residuals are unlikely to reach it."""
+    if count * p < 1:
+        warn(
+            f"A tail of {p:g} lies beyond these {count:,} returns, so it is extrapolated by "
+            f"Student's t with {_DEGREES} degrees of freedom.",
+            ForecastWarning,
+        )
+
+
+def expanding_tails(
+    values: np.ndarray, first: int, p: float | np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """Return the ``p``-quantile of ``values[:n]``, and the mean of its worst share ``p``.
 
-    There is one of each for every ``n`` from ``first``, at least 2, to all the values.
+    There is one of each for every ``n`` from ``first``, at least 2, to all the values. ``p``
+    may differ by ``n``.
     """
-    kept = min(int(p * len(values)) + 2, len(values))
+    counts = np.arange(first, len(values) + 1)
+    kept = min(int((p * counts).max()) + 2, len(values))
     worst = np.sort(values[:first])[:kept].tolist()
     tails, whole, total = [], -1, 0.0
-    for count, value in enumerate([math.inf, *values[first:].tolist()], first):
+    levels, newest = np.broadcast_to(p, counts.shape).tolist(), [math.inf, *values[first:].tolist()]
+    for count, level, value in zip(counts.tolist(), levels, newest, strict=True):
         changes_sum = whole > 0 and value < worst[whole - 1]
         if count > first and (len(worst) < kept or value < worst[-1]):
             bisect.insort(worst, value)
             del worst[kept:]
-        if changes_sum or whole != int(p * count):
-            whole = int(p * count)
+        if changes_sum or whole != int(level * count):
+            whole = int(level * count)
             total = math.fsum(worst[:whole])
         # NumPy's quantile; and in the mean the value on the edge counts in part.
-        below, part = divmod(p * (count - 1), 1)
+        below, part = divmod(level * (count - 1), 1)
         lower, upper = worst[int(below)], worst[int(below) + 1]
-        mean = (total + (p * count - whole) * worst[whole]) / (p * count)
+        mean = (total + (level * count - whole) * worst[whole]) / (level * count)
         tails.append((lower + part * (upper - lower), mean))
     quantiles, means = np.array(tails).T
     return quantiles, means
 
 
-def expanding_ranks(noise: np.ndarray, shocks: np.ndarray) -> np.ndarray:
-    """Return each shock's probability among the noise before it; the last has seen it all."""
+def expanding_ranks(noise: np.ndarray, shocks: np.ndarray, p: float) -> np.ndarray:
+    """Return each shock's probability among the noise before it; the last has seen it all.
+
+    It is below ``p`` for a shock beyond the quantile of `residual_tails`.
+    """
     fitted = len(noise) - len(shocks) + 1
     below = np.sort(noise[:fitted]).searchsorted(shocks)
     later: list[float] = []
@@ -78,4 +146,10 @@ def expanding_ranks(noise: np.ndarray, shocks: np.ndarray) -> np.ndarray:
         bisect.insort(later, value)
         below[row] += bisect.bisect_left(later, shocks[row])
     # A new draw is as likely to fall in any of the n + 1 gaps: this is the middle of its own.
-    return (below + 0.5) / (fitted + 1 + np.arange(len(shocks)))
+    counts = fitted + np.arange(len(shocks))
+    ranks = (below + 0.5) / (counts + 1)
+    if short := int(is_extrapolated(p, counts).sum()):
+        ratios = shocks[:short] / residual_tails(noise[: counts[short - 1]], fitted, p)[0]
+        beyond = stats.t.cdf(ratios * stats.t.ppf(p, _DEGREES), _DEGREES)
+        ranks[:short] = np.where(ratios > 1, beyond, np.maximum(ranks[:short], p))
+    return ranks

@@ -1,9 +1,15 @@
-"""The public names, arguments and flags, as plain data."""
+"""The public names, arguments and flags, as plain data.
+
+To record a release, run ``python -m tests.compatibility.surface FOLDER``.
+"""
 
 import argparse
 import dataclasses
 import inspect
+import json
+import sys
 from contextlib import suppress
+from pathlib import Path
 from unittest import mock
 
 import qarch_econ
@@ -66,3 +72,10 @@ def flags():
         for action in parser._actions
         for flag in action.option_strings
     }
+
+
+if __name__ == "__main__":
+    (folder := Path(sys.argv[1])).mkdir()
+    for record in (names, flags):
+        lines = [f"{json.dumps(key)}: {json.dumps(value)}" for key, value in record().items()]
+        (folder / f"{record.__name__}.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")

@@ -140,7 +140,7 @@ def test_a_few_paths_that_dominate_bring_a_warning():
     def one_crash(size):
         return 1 - 300 * np.eye(size[0] * size[1], 1).reshape(size)
 
-    for result in (fixed("trend"), auto_qarch(Y, recipe="0.2")):
+    for result in (fixed("trend"), QARCH(Y, leverage="trend", calibrate=True).fit()):
         with pytest.warns(ForecastWarning, match="From step 2 a few paths dominate"):
             result.forecast(horizon=4, rng=one_crash)
 

@@ -130,10 +130,10 @@ def test_two_steps_are_the_mean_over_the_samples_pairs(data):
 
 @pytest.mark.parametrize("method", ["simulation", "bootstrap"])
 def test_other_sources_of_noise_agree(method):
-    y, measure = oracle.measured_series(4000, seed=4)
+    y, measure = oracle.measured_series(16_000, seed=4)
     result = QARCH(y, measure=measure, leverage="trend", power=1.0).fix(oracle.MEASURED)
     usual, other = (
-        result.forecast(horizon=10, method=m, simulations=20_000) for m in (None, method)
+        result.forecast(horizon=10, method=m, simulations=200_000) for m in (None, method)
     )
     assert_allclose(other.variance, usual.variance, rtol=0.02)
     total = usual.cumulative_volatility.iloc[0, -1]
@@ -146,7 +146,7 @@ def test_a_saved_fit_opens_whole(data, tmp_path):
     result = model.fit(prior="daily").append(y[450:], measure=measure)
     result.save(tmp_path / "fit.json")
     again = load(tmp_path / "fit.json")
-    assert json.loads((tmp_path / "fit.json").read_text())["version"] == 3
+    assert json.loads((tmp_path / "fit.json").read_text())["version"] == 4
     assert str(again.summary()) == str(result.summary())
     assert again.prior == result.prior
     pd.testing.assert_series_equal(again.model.measure, result.model.measure)

@@ -36,11 +36,15 @@ def test_risk_from_a_contradicted_distribution_names_the_cure(sp500):
     stale = sp500.where(np.random.default_rng(0).random(len(sp500)) > 0.6, 0.0)
     with pytest.warns(DataWarning):
         result = QARCH(stale, dist="t").fit()
-    for ask in (result.value_at_risk, result.expected_shortfall, result.forecast_interval):
-        with pytest.warns(ForecastWarning, match="zero on 6.% of the days.*method='historical'"):
-            ask(horizon=1)
+    for ask, method in [
+        (result.value_at_risk, "parametric"),
+        (result.expected_shortfall, "parametric"),
+        (result.forecast_interval, "simulation"),
+    ]:
+        with pytest.warns(ForecastWarning, match="zero on 6.% of the days.*default value at risk"):
+            ask(horizon=1, method=method)
     assert "WARNING: The residuals contradict" in words(result)
-    cured = result.value_at_risk(method="historical", start=500).shift()
+    cured = result.value_at_risk(start=500).shift()
     assert 0.005 < (stale[500:] < -cured).mean() < 0.02
 
 

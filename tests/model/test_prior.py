@@ -77,11 +77,13 @@ def test_the_summary_says_what_the_errors_mean(sp500):
     assert "describe the posterior" in text
 
 
-@pytest.mark.parametrize(("step", "apart"), [("W", "7 days"), ("5min", "5 minutes")])
-def test_other_frequencies_get_a_warning(sp500, step, apart):
+@pytest.mark.parametrize(
+    ("step", "prior", "better"), [("W", "intraday", "daily"), ("5min", "daily", "intraday")]
+)
+def test_the_other_named_prior_gets_a_warning(sp500, step, prior, better):
     y = sp500[:500].set_axis(pd.date_range("2000", periods=500, freq=step))
-    with pytest.warns(DataWarning, match=f"these are {apart} apart"):
-        QARCH(y).fit(prior="daily")
+    with pytest.warns(DataWarning, match=f"'{better}' suits them better"):
+        QARCH(y).fit(prior=prior)
 
 
 @pytest.mark.parametrize(

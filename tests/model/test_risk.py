@@ -6,9 +6,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
-from qarch_econ import QARCH, auto_qarch, load
+from qarch_econ import QARCH, auto_qarch, backtest, load
 from qarch_econ._risk.tails import expanding_tails
-from qarch_econ.exceptions import ParameterError
+from qarch_econ.exceptions import ForecastWarning, ParameterError
 from tests import oracle
 
 
@@ -23,18 +23,22 @@ def test_one_step_is_the_distributions_tail(sp500, dist):
             p, list(oracle.SHAPES[dist].values())
         )
 
-    assert_allclose(result.value_at_risk(0.01), loss(0.01))
+    assert_allclose(result.value_at_risk(0.01, method="parametric"), loss(0.01))
     assert_allclose(
-        result.expected_shortfall(0.025), integrate.quad(loss, 0, 0.025)[0] / 0.025, 1e-6
+        result.expected_shortfall(0.025, method="parametric"),
+        integrate.quad(loss, 0, 0.025)[0] / 0.025,
+        1e-6,
     )
 
 
 def test_many_steps_are_for_the_cumulative_return(sp500):
     result = QARCH(sp500).fix([0.1, 4, 0, 1.5, 4])
     spread, z = 2 * np.sqrt(10), stats.norm.isf(0.05)
-    assert_allclose(result.value_at_risk(0.05, 10, seed=0), spread * z - 1, rtol=0.02)
     assert_allclose(
-        result.expected_shortfall(0.05, 10, seed=0),
+        result.value_at_risk(0.05, 10, method="parametric", seed=0), spread * z - 1, rtol=0.02
+    )
+    assert_allclose(
+        result.expected_shortfall(0.05, 10, method="parametric", seed=0),
         spread * stats.norm.pdf(z) / 0.05 - 1,
         rtol=0.02,
     )
@@ -100,7 +104,7 @@ def test_adaptive_risk_follows_its_own_breaches(sp500, fit, tmp_path):
     for figure, outcome in zip(historical, [*sp500[100:], 0], strict=True):
         factors.append(np.exp(g))
         g += 0.02 * ((outcome < -figure * np.exp(g)) - 0.02)
-    adaptive = result.value_at_risk(0.02, method="adaptive", start=99)
+    adaptive = result.value_at_risk(0.02, start=99)
     assert_allclose(adaptive, historical * factors)
     for ask, horizon in [(result.expected_shortfall, 1), (result.value_at_risk, 5)]:
         one, other = (ask(0.02, horizon, method=m, seed=0) for m in ("adaptive", "historical"))
@@ -111,3 +115,58 @@ def test_adaptive_risk_follows_its_own_breaches(sp500, fit, tmp_path):
     first.append(sp500[1000:3000]).save(tmp_path / "fit.json")
     again = load(tmp_path / "fit.json").append(sp500[3000:])
     assert_allclose(again.value_at_risk(0.02, method="adaptive"), adaptive.iloc[-1])
+
+
+@pytest.mark.filterwarnings("ignore:A tail of")
+@pytest.mark.parametrize("tail", ["lower", "upper"])
+@pytest.mark.parametrize(("count", "p"), [(100, 0.01), (250, 0.01), (1000, 0.001)])
+def test_a_short_sample_is_extended_from_its_fifth_worst_residual(sp500, count, p, tail):
+    result, sign = QARCH(sp500[:count]).fix(oracle.BASE), 1 if tail == "lower" else -1
+    worst, volatility = np.sort(sign * result.std_resid), result.forecast().volatility.iloc[0, 0]
+    shown = 4 / (count - 1)
+    scale = volatility * stats.t.ppf(p, 4) / stats.t.ppf(shown, 4)
+    below = np.average(worst[:5], weights=[1, 1, 1, 1, shown * count - 4])
+    request = {"p": p, "method": "historical", "tail": tail}
+    assert_allclose(result.value_at_risk(**request), -sign * 0.05 - scale * worst[4])
+    assert_allclose(result.expected_shortfall(**request), -sign * 0.05 - scale * below)
+
+
+@pytest.mark.filterwarnings("ignore::qarch_econ.exceptions.DataWarning")
+def test_under_a_hundred_residuals_the_tail_is_students(sp500):
+    result = QARCH(sp500[:60]).fix([0, 4, 0, 1.5, 4])
+    law = stats.t(4, scale=2 / np.sqrt(2))
+    assert_allclose(result.value_at_risk(0.05), -law.ppf(0.05))
+    assert_allclose(result.expected_shortfall(0.05), -law.expect(ub=law.ppf(0.05)) / 0.05)
+    sums = law.rvs((400_000, 2), random_state=0).sum(axis=1)
+    assert_allclose(result.value_at_risk(0.05, 2), -np.quantile(sums, 0.05), rtol=0.03)
+    with pytest.warns(ForecastWarning, match="beyond these 60 returns"):
+        result.value_at_risk(0.01)
+
+
+@pytest.mark.filterwarnings("ignore:A tail of")
+@pytest.mark.parametrize("horizon", [1, 2])
+def test_a_rarer_loss_is_larger_far_beyond_the_sample(sp500, horizon):
+    result = auto_qarch(sp500[-300:])
+    levels = [0.05, 0.02, 0.01, 0.003, 0.001, 0.0002]
+    losses = [result.value_at_risk(p, horizon) for p in levels]
+    assert (np.diff(losses) > 0).all()
+    assert losses[-1] > 1.3 * losses[-2]
+
+
+def test_a_short_window_is_breached_about_as_often_as_promised():
+    y = np.random.default_rng(0).standard_t(5, 40_000)
+    model = {"constant": lambda y: QARCH(y, fixed={"b": 0, "q_m": 1.5, "t_m": 1}, mean="zero")}
+    options = {"start": 99, "window": 100, "refit_every": 200, "var_p": 0.002, "es_p": 0.002}
+    tests = backtest(y, model, var_method="historical", **options).risk_tests().iloc[0]
+    # The sample's own quantile would be breached four times as often.
+    assert 0.001 < tests["var_rate"] < 0.004
+
+
+def test_the_default_holds_where_the_fitted_distribution_does_not(sp500):
+    def pvalue(**method):
+        limits = result.value_at_risk(start=0, **method).shift().dropna()
+        return kupiec_pof(sp500, limits, 0.01).pval
+
+    result = QARCH(sp500).fit()
+    assert pvalue(method="parametric") < 0.001
+    assert pvalue() > 0.05

@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
-from qarch_econ import auto_qarch, backtest, sample_bars
+from qarch_econ import QARCH, auto_qarch, backtest, sample_bars
 from qarch_econ._model.result import carried, filtered_of
 from qarch_econ.exceptions import ForecastWarning
 from tests import oracle
@@ -169,9 +169,10 @@ def test_new_returns_are_damped_as_fitted_ones_are(measured):
     early = fit(y[:500], measure[:500], measured)
     later = early.append(y[500:], measure=measure[500:] if measured else None)
     assert_array_equal(later.conditional_volatility[:500], early.conditional_volatility)
-    forecast, said = forecast_and_warnings(later, 1)
+    forecast, said = forecast_and_warnings(later, 10)
     assert "at 599 is an outlier" in said
-    assert 1.5 < forecast.volatility.iloc[0, 0] / later.conditional_volatility[-1] < 5
+    # By then the aftershock is over.
+    assert 1.5 < forecast.volatility.iloc[0, -1] / later.conditional_volatility[-1] < 5
     with pytest.warns(ForecastWarning, match="at 599 is an outlier"):
         later.value_at_risk()
     with pytest.warns(ForecastWarning, match="at 599 is an outlier"):
@@ -266,16 +267,18 @@ def test_the_error_of_the_estimates_widens_a_band_of_few_paths_too():
 
 
 @pytest.mark.parametrize("seed", [None, 0])
-def test_paths_repeat_but_are_independent_between_series(seed):
-    def paths(y, **options):
-        forecast = auto_qarch(y, **options).forecast(horizon=22, seed=seed)
+@pytest.mark.parametrize(
+    "fit", [auto_qarch, lambda y: QARCH(y, leverage="trend").fit(prior="daily")]
+)
+def test_paths_repeat_but_are_independent_between_series(fit, seed):
+    def paths(y):
+        forecast = fit(y).forecast(horizon=22, seed=seed)
         return forecast.simulations.values[0].ravel()
 
     one, other = series(500, 5)[0], series(500, 6)[0]
     assert_array_equal(paths(one), paths(one))
     assert_allclose(paths(one / 100), paths(one) / 100, rtol=1e-4, atol=1e-8)
     assert abs(np.corrcoef(paths(one), paths(other))[0, 1]) < 4 / 22_000**0.5
-    assert np.corrcoef(paths(one, recipe="0.2"), paths(other, recipe="0.2"))[0, 1] > 0.8
 
 
 def test_paths_are_those_of_the_call_however_late_they_are_read():

@@ -118,7 +118,7 @@ def test_version_3_opens_with_its_moving_average_start_up_and_target():
         (lambda text: text[: len(text) // 2], "not JSON"),
         (lambda text: "", "not JSON"),
         (lambda text: "[1, 2]", "not a fit"),
-        (lambda text: text.replace('"version": 1', '"version": 4'), "version 4, from a later"),
+        (lambda text: text.replace('"version": 1', '"version": 5'), "version 5, from a later"),
         (lambda text: text.replace('"version": 1', '"version": "one"'), "damaged"),
         (lambda text: text.replace('"estimate"', '"guess"'), "lacks 'estimate'"),
         (lambda text: text.replace('"presample": 250', '"presample": 25'), "checksum"),

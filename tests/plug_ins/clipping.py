@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qarch_econ._model.adjustments.base import Adjustment, Correction, Withheld
+from qarch_econ._model.adjustments.base import Adjustment, Withheld
 
 
 @dataclass(frozen=True)
@@ -16,8 +16,8 @@ class Clipping(Adjustment):
         top = self.deviations * errors[:fitted].std()
         return Withheld(errors - np.clip(errors, -top, top), np.ones(len(errors)))
 
-    def correction(self, errors, variances, fitted):
-        return Correction(np.full(len(errors) + 1, self.margin))
+    def correction(self, past):
+        return lambda forecasts, ahead: self.margin * forecasts
 
     def describe(self, inputs):
         return f"Returns are clipped at {self.deviations:g} standard deviations."

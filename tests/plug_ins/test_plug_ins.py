@@ -10,9 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from qarch_econ import QARCH, auto_qarch, backtest, compare, fit_many, load, sample_returns
 from qarch_econ._cli import main
 from qarch_econ._evaluation.rivals import RIVALS
-from qarch_econ._model.adjustments import ADJUSTMENTS
-from qarch_econ._model.recipes import RECIPES
-from qarch_econ.exceptions import SavedFitError
+from qarch_econ._model import auto, recipes
 from tests.plug_ins.clipping import Clipping
 from tests.plug_ins.shrunk_window import ShrunkWindow
 
@@ -21,10 +19,12 @@ Y = sample_returns()["2006":"2008"]
 
 @pytest.fixture(autouse=True)
 def registered(monkeypatch):
-    monkeypatch.setitem(ADJUSTMENTS, "clipping", Clipping)
     monkeypatch.setitem(RIVALS, "shrunk", ShrunkWindow)
-    recipe = replace(RECIPES["0.2"], name="clipped", adjustments=(Clipping(2.0, 1.25),))
-    monkeypatch.setitem(RECIPES, "clipped", recipe)
+    # A loaded fit is known for the recommended model by its damping, which here damps nothing.
+    damping = replace(recipes.RECOMMENDED.adjustments[0], return_threshold=1e9)
+    recipe = replace(recipes.RECOMMENDED, adjustments=(damping, Clipping(2.0, 1.25)), calendar=None)
+    for module in (auto, recipes):
+        monkeypatch.setattr(module, "RECOMMENDED", recipe)
 
 
 def by_hand(result, y):
@@ -34,32 +34,28 @@ def by_hand(result, y):
     return plain.fix(result.params, backcast=result.backcast).forecast().variance.iloc[-1, 0]
 
 
-def test_an_adjustment_fits_forecasts_updates_and_is_saved(tmp_path, monkeypatch):
-    result = auto_qarch(Y[:500], recipe="clipped")
+def test_an_adjustment_fits_forecasts_updates_and_is_saved(tmp_path):
+    result = auto_qarch(Y[:500])
     assert result.converged
     assert "clipped at 2 standard deviations" in str(result.summary())
-    assert abs(result.params["b"] - auto_qarch(Y[:500], recipe="0.2").params["b"]) > 0.001
+    unclipped = QARCH(Y[:500], leverage="trend", power="estimate", dist="t", presample=50)
+    assert abs(result.params["b"] - unclipped.fit(prior="daily").params["b"]) > 0.001
     assert_allclose(result.forecast().variance, 1.25 * by_hand(result, Y[:500]))
 
     later = result.update(Y)
     assert_allclose(later.forecast().variance, 1.25 * by_hand(result, Y))
 
     later.save(path := tmp_path / "fit.json")
-    assert json.loads(path.read_text())["recipe"]["clipping"] == {"deviations": 2, "margin": 1.25}
-    monkeypatch.delitem(RECIPES, "clipped")
     assert_array_equal(load(path).forecast(horizon=5).variance, later.forecast(horizon=5).variance)
-    monkeypatch.delitem(ADJUSTMENTS, "clipping")
-    with pytest.raises(SavedFitError, match="'clipping' is unknown"):
-        load(path)
 
 
 def test_both_enter_a_backtest_by_name():
-    models = ["qarch-auto-clipped", "shrunk"]
-    run = backtest(Y, models, start=499, refit_every=None, var_method="adaptive")
+    models = ["qarch-auto", "shrunk"]
+    run = backtest(Y, models, start=499, refit_every=None)
     assert run.failures.empty
     assert run.risk_scores()["pinball"].notna().all()
     ours, rival = (rows["variance"] for _, rows in run.forecasts.groupby("model", sort=False))
-    assert_allclose(ours.iloc[-1], 1.25 * by_hand(auto_qarch(Y[:500], recipe="clipped"), Y[:-1]))
+    assert_allclose(ours.iloc[-1], 1.25 * by_hand(auto_qarch(Y[:500]), Y[:-1]))
     assert_allclose(rival.iloc[-1], 0.1 * np.mean(Y[:500] ** 2) + 0.9 * np.mean(Y[-23:-1] ** 2))
 
 

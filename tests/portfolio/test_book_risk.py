@@ -6,7 +6,7 @@ from pandas.testing import assert_frame_equal
 from scipy import stats
 
 from qarch_econ import auto_portfolio
-from qarch_econ.exceptions import DataError, DataWarning, ParameterError
+from qarch_econ.exceptions import DataWarning, ForecastWarning, ParameterError
 from tests.portfolio.books import bars, dated, equicorrelated, market
 
 WEIGHTS = {"A": 0.6, "B": -0.3, "C": 0.5}
@@ -124,9 +124,15 @@ def test_bad_arguments(book, arguments, message):
         book.value_at_risk(**arguments)
 
 
-def test_a_tail_beyond_the_history_is_refused(book):
-    with pytest.raises(DataError, match="say nothing of a tail"):
-        book.value_at_risk(WEIGHTS, 0.0001)
+def test_a_tail_beyond_the_history_is_extrapolated(book):
+    with pytest.warns(ForecastWarning, match="extrapolated"):
+        near, far = (book.value_at_risk(WEIGHTS, p, method="historical") for p in (1e-4, 1e-5))
+    assert far / near == pytest.approx(stats.t.ppf(1e-5, 4) / stats.t.ppf(1e-4, 4))
+    with pytest.warns(ForecastWarning, match="extrapolated"):
+        assert book.expected_shortfall(WEIGHTS, 1e-4, method="historical") > near
+
+
+def test_the_volatility_takes_no_probability(book):
     with pytest.raises(ParameterError, match="no effect"):
         book.contributions(WEIGHTS, p=0.01)
 

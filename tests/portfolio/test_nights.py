@@ -96,13 +96,19 @@ def test_a_saved_portfolio_is_whole(prices, tmp_path):
         )
 
 
-def test_format_version_1_keeps_its_forecasts():
+def test_format_version_1_opens_whole(tmp_path):
+    stored = json.loads((FIXTURES / "portfolio_version_1.json").read_text())
     book = load(FIXTURES / "portfolio_version_1.json")
-    expected = json.loads((FIXTURES / "portfolio_figures.json").read_text())
-    assert_allclose(book.covariance(10), expected["covariance"], rtol=1e-7)
-    assert book.value_at_risk(positions=WEIGHTS) == pytest.approx(
-        expected["value_at_risk"], rel=1e-7
-    )
+    book.save(tmp_path / "again.json")
+    again = json.loads((tmp_path / "again.json").read_text())
+    assert (stored["version"], again["version"]) == (1, 2)
+    for key in ("units", "last_fitted", "origin"):
+        assert again[key] == stored[key]
+    for old, new in zip(stored["assets"], again["assets"], strict=True):
+        assert old | {"fit": None} == new | {"fit": None}
+        for part in ("model", "estimate", "data") if old["fit"] else ():
+            assert old["fit"][part].items() <= new["fit"][part].items()
+    assert_frame_equal(load(tmp_path / "again.json").covariance(10), book.covariance(10))
 
 
 def test_damage_and_overlapping_jobs(prices, old, tmp_path):
@@ -114,7 +120,7 @@ def test_damage_and_overlapping_jobs(prices, old, tmp_path):
     assert load(path).origin == quick.origin
     for text, message in [
         (path.read_text().replace("log percent", "log decimal"), "checksum"),
-        (path.read_text().replace('"version": 1', '"version": 2'), "later qarch_econ"),
+        (path.read_text().replace('"version": 2', '"version": 3'), "later qarch_econ"),
         (path.read_text()[:5000], "not JSON"),
     ]:
         path.write_text(text)

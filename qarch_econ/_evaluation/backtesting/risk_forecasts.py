@@ -10,15 +10,13 @@ from qarch_econ._evaluation.backtesting.schedule import Plan
 from qarch_econ._evaluation.engine.adapters.base import Adapter, Shocks
 from qarch_econ._evaluation.engine.origins import Forecasts
 from qarch_econ._evaluation.engine.shocks import ShockStream, representative_shocks
-from qarch_econ._risk.adaptive import adapted, adaptive_factors, past_factors
+from qarch_econ._risk.figures import Days, TailFigures, adapted, tail_figures
 from qarch_econ._risk.tails import (
     SIGNS,
     distribution_tail,
     expanding_ranks,
-    expanding_tails,
-    losses,
+    extended_sample,
     mirrored,
-    sample_tail,
 )
 from qarch_econ.exceptions import DivergenceError, ForecastWarning
 
@@ -46,50 +44,46 @@ class RiskWalk:
         plan, outcomes = self._plan, self._returns[block.start + 1 : block.stop + 1]
         sign, volatility = self._sign, np.sqrt(made.variance[:, 0])
         mean = sign * made.mean[:, 0]
-        factors, noise, shocks = np.ones((2, len(block))), None, (outcomes - mean) / volatility
         law, shape = fit.result.model.distribution, shape_parameters(fit.result)
-        tails: list[tuple]
-        if plan.var_method == "parametric":
-            if message := fit.contradiction(plan.var_p, sign):
-                warn(message, ForecastWarning)
-            tails = [distribution_tail(law, shape, p, sign) for p in self._levels]
-        else:
-            noise = fit.noise(sign * shocks[:-1])
-            noise = np.where(np.isinf(noise), noise, sign * noise)  # In neither tail.
-            tails = [expanding_tails(noise, len(noise) - len(block) + 1, p) for p in self._levels]
-        limit, edge, shortfall = (losses(mean, volatility, at) for at in (tails[0][0], *tails[1]))
-        if plan.var_method == "adaptive":
-            factors = self._adapt(fit, block, (limit, edge), outcomes)
-            shocks = (_unadapted(outcomes, factors[1]) - mean) / volatility
+        noise = fit.noise((sign * (outcomes - mean) / volatility)[:-1])
+        # A day without a forecast is in neither tail.
+        days = Days(mean, volatility, np.where(np.isinf(noise), noise, sign * noise), outcomes)
+        is_parametric = plan.var_method == "parametric"
+        if is_parametric and (message := fit.contradiction(plan.var_p, sign)):
+            warn(message, ForecastWarning)
+
+        def figures(p: float, factor: float) -> TailFigures:
+            fitted = distribution_tail(law, shape, p, sign) if is_parametric else None
+            return tail_figures(days, p, plan.var_method, fitted, factor)
+
+        limit, tail = map(figures, self._levels, self._factors or self._first_factors(fit, block))
+        self._factors = [limit.factors[-1], tail.factors[-1]]
+        shocks = (_unadapted(outcomes, tail.factors[:-1]) - mean) / volatility
         pit = (
             law.cdf(np.nan_to_num(sign * shocks), shape)
-            if noise is None
-            else mirrored(expanding_ranks(noise, shocks), sign)
+            if is_parametric
+            else mirrored(expanding_ranks(days.noise, shocks, plan.es_p), sign)
         )
-        risk = _row(limit, shortfall, np.where(np.isnan(shocks), np.nan, pit), edge, factors).T
+        pit = np.where(np.isnan(shocks), np.nan, pit)
+        risk = np.column_stack(
+            (limit.value_at_risk, tail.expected_shortfall, pit, tail.value_at_risk)
+        )
         sums = np.full_like(risk, np.nan)
         if plan.var_horizon > 1:
-            self._fill_sums(sums, fit, block, noise, factors)
+            self._fill_sums(sums, fit, block, None if is_parametric else days.noise, limit, tail)
         return risk, sums
 
-    def _adapt(
-        self, fit: Adapter, block: range, limits: tuple[np.ndarray, ...], outcomes: np.ndarray
-    ) -> np.ndarray:
-        if self._factors is None:
-            # Begin where a fit's own value at risk would, after the fitted days.
-            days, past = slice(-fit.result.nobs, None), self._returns[: block.start + 1]
-            errors = self._sign * np.asarray(fit.result.resid)[days]
-            volatility = np.asarray(fit.result.conditional_volatility)[days]
-            record = (past[days], errors, errors / volatility, fit.as_forecast(errors, volatility))
-            self._factors = [past_factors(*record, p)[-1] for p in self._levels]
-        factors = np.array(
-            [
-                carried * adaptive_factors(adapted(limit, np.array(carried)), outcomes, p)
-                for carried, limit, p in zip(self._factors, limits, self._levels, strict=True)
-            ]
-        )
-        self._factors = factors[:, -1].tolist()
-        return factors[:, :-1]
+    def _first_factors(self, fit: Adapter, block: range) -> list[float]:
+        """Return the adaptive factors that a fit's own figures have after its fitted days."""
+        if self._plan.var_method != "adaptive":
+            return [1.0, 1.0]
+        fitted = slice(-fit.result.nobs, None)
+        returns = self._returns[: block.start + 1][fitted]
+        errors = self._sign * np.asarray(fit.result.resid)[fitted]
+        volatility = np.asarray(fit.result.conditional_volatility)[fitted]
+        noise = (errors / volatility)[:-1]
+        days = Days(returns - errors, fit.as_forecast(volatility), noise, returns)
+        return [tail_figures(days, p, "adaptive").factors[-1] for p in self._levels]
 
     def _fill_sums(
         self,
@@ -97,7 +91,8 @@ class RiskWalk:
         fit: Adapter,
         block: range,
         noise: np.ndarray | None,
-        factors: np.ndarray,
+        limit: TailFigures,
+        tail: TailFigures,
     ) -> None:
         plan, steps, paths = self._plan, self._plan.var_horizon, self._plan.risk_paths
         if noise is None:
@@ -114,9 +109,8 @@ class RiskWalk:
             else:
                 known = noise[: len(noise) - len(block) + 1 + row]
                 generator = np.random.default_rng([plan.request.seed, origin])
-                rng = partial(
-                    generator.choice, fit.as_drawn(self._sign * known[np.isfinite(known)])
-                )
+                known = extended_sample(known[np.isfinite(known)], min(self._levels))
+                rng = partial(generator.choice, fit.as_drawn(self._sign * known))
             try:
                 with np.errstate(all="ignore"):
                     totals = np.sort(self._sign * fit.returns(row, steps, paths, rng).sum(axis=1))
@@ -124,18 +118,10 @@ class RiskWalk:
                 continue
             if np.isfinite(totals).all():
                 outcome = self._returns[origin + 1 : origin + 1 + steps].sum()
-                rank = totals.searchsorted(_unadapted(outcome, factors[1, row])) + 0.5
+                rank = totals.searchsorted(_unadapted(outcome, tail.factors[row])) + 0.5
                 pit = mirrored(rank / (paths + 1), self._sign)
-                (limit, _), (edge, shortfall) = (-sample_tail(totals, p) for p in self._levels)
-                sums[row] = _row(limit, shortfall, pit, edge, factors[:, row])
-
-
-def _row(
-    limit: np.ndarray, shortfall: np.ndarray, pit: np.ndarray, edge: np.ndarray, factors: np.ndarray
-) -> np.ndarray:
-    of_limit, of_tail = factors
-    scaled = adapted(limit, of_limit), adapted(shortfall, of_tail), pit, adapted(edge, of_tail)
-    return np.array(scaled)
+                edge, shortfall = tail.of_sums(totals, row)
+                sums[row] = limit.of_sums(totals, row)[0], shortfall, pit, edge
 
 
 def _unadapted(outcomes: np.ndarray, factors: np.ndarray) -> np.ndarray:

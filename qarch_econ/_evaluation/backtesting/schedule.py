@@ -20,7 +20,8 @@ from qarch_econ._common.arguments import (
 from qarch_econ._common.dates import as_moment, first_from, index_dates, label
 from qarch_econ._common.option_names import option
 from qarch_econ._evaluation.engine.origins import Request
-from qarch_econ._risk.tails import RISK_METHODS, SIGNS
+from qarch_econ._risk.figures import RISK_METHODS
+from qarch_econ._risk.tails import SIGNS
 from qarch_econ.exceptions import DataError, ParameterError, SizeLimitError
 
 Start: TypeAlias = int | float | str | datetime.date | np.datetime64 | pd.Period | None
@@ -109,12 +110,6 @@ class Plan:
                 f"The returns end at {label(index[-1])}, too soon after the start to check a value "
                 f"at risk over {self.var_horizon} steps. Start earlier, or shorten "
                 f"{option('var_horizon')}."
-            )
-        fitted, tail = self.window or position + 1, min(self.var_p, self.es_p)
-        if self.var_method != "parametric" and fitted * tail < 1:
-            raise ParameterError(
-                f"The first fit's {fitted} returns say nothing of a tail of {tail:g}. Use "
-                f"{option('var_method')}='parametric', a larger probability or a longer first fit."
             )
         return position
 

@@ -9,9 +9,7 @@ from scipy import linalg
 
 from qarch_econ._evaluation.portfolios.entrants import Rival
 from qarch_econ._portfolio.history import History
-from qarch_econ._portfolio.risk import Record
-from qarch_econ._risk.adaptive import past_factors
-from qarch_econ._risk.tails import expanding_tails
+from qarch_econ._portfolio.risk import Record, volatility_multiples
 
 # A rival's value at risk starts from its standardised returns on so many days before the first.
 WARM_UP = 500
@@ -82,19 +80,15 @@ def own_multiples(history: History, origins: range, books: np.ndarray, p: float)
     multiples, rows = np.full((len(origins), len(books)), np.nan), np.array(origins)
     for column in np.flatnonzero(np.isfinite(books).all(axis=1)):
         record = Record(history, books[column])
-        multiples[:, column] = -record.points(rows, p, "adaptive", shortfall=False)[:, 0]
+        multiples[:, column] = record.multiples(rows, p, "adaptive").value_at_risk
     return multiples
 
 
 def rival_multiples(returns: np.ndarray, variances: np.ndarray, p: float) -> np.ndarray:
     """Return adaptive historical multiples, from a model's own earlier forecasts of each book."""
-    multiples, first = np.full(returns.shape, np.nan), max(int(np.ceil(1 / p)), 2)
+    multiples = np.full(returns.shape, np.nan)
     for column in range(returns.shape[1]):
         rows = np.flatnonzero(np.isfinite(returns[:, column] + variances[:, column]))
-        if len(rows) > first:
-            own, volatility = returns[rows, column], np.sqrt(variances[rows, column])
-            factors = past_factors(own, own, own / volatility, volatility, p)[first:-1]
-            multiples[rows[first:], column] = (
-                -factors * expanding_tails((own / volatility)[:-1], first, p)[0]
-            )
+        noise = returns[rows, column] / np.sqrt(variances[rows, column])
+        multiples[rows, column] = volatility_multiples(noise, p, "adaptive").value_at_risk[:-1]
     return multiples

@@ -88,11 +88,12 @@ def backtest_portfolio(
     every = None if refit_every is None else whole_number("refit_every", refit_every)
     assets = Universe(data, units, measure=measure, events=events, trading_days=trading_days)
     days, index = assets.common_days()
-    first, fewest = start_position(start, index), max(_FEWEST_FITTED, int(np.ceil(1 / var_p)))
-    if not fewest - 1 <= first < len(days) - horizons[-1]:
+    first = start_position(start, index)
+    if not _FEWEST_FITTED - 1 <= first < len(days) - horizons[-1]:
         raise ParameterError(
-            f"start={start!r} must leave {fewest} days for the first fit and {horizons[-1]} after "
-            f"it. There are {len(days):,} days, from {label(index[0])} to {label(index[-1])}."
+            f"start={start!r} must leave {_FEWEST_FITTED} days for the first fit and "
+            f"{horizons[-1]} after it. There are {len(days):,} days, from {label(index[0])} to "
+            f"{label(index[-1])}."
         )
     check_entries(len(days) - first, len(assets.data))
     check_size(len(days) - first, horizons[-1])

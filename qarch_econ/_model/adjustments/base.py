@@ -1,10 +1,11 @@
 """The places at which an adjustment can act. Whatever it says of a day rests on earlier ones."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
+from scipy import signal
 
 from qarch_econ._inputs.inputs import Inputs
 
@@ -17,40 +18,51 @@ class Withheld(NamedTuple):
     shares: np.ndarray = np.zeros(0)
 
 
-class Correction(NamedTuple):
-    """Of forecasts: a factor before each residual and after the last, and then an addition."""
+class Past(NamedTuple):
+    """The days from the first fitted one to the last origin, without the calendar's factor."""
 
-    factors: np.ndarray
-    addition: float = 0.0
-    # As a multiple of the forecast.
-    largest_addition: float | None = None
+    # Whole, and with the calendar's factor. ``days`` are the rows of the arrays below.
+    inputs: Inputs
+    days: slice
+    errors: np.ndarray
+    # The one-step forecast of each residual, as earlier adjustments have corrected it.
+    variances: np.ndarray
+    # How many of the days were fitted, and the mean square of their damped residuals.
+    fitted: int
+    sample_variance: float
 
-    def apply(self, variances: np.ndarray, days: int | slice) -> np.ndarray:
-        """Return forecasts corrected. They were made before ``days``: a row for each of those."""
-        factors = self.factors[days]
-        scaled = (factors[:, None] if variances.ndim == 2 else factors) * variances
-        if self.largest_addition is None:
-            return scaled + self.addition
-        return scaled + np.minimum(self.addition, self.largest_addition * scaled)
 
-    def at_strength(self, strength: float) -> "Correction":
-        """Return a weaker or a stronger correction: 0 is none, and 1 is this one."""
-        largest = self.largest_addition and self.largest_addition * strength
-        return Correction(self.factors**strength, self.addition * strength, largest)
+class Ahead(NamedTuple):
+    """Where forecasts are made. They have a row for each of these origins, and a column a step."""
+
+    # How many of the past's residuals each has seen.
+    origins: np.ndarray
+    # What multiplies any ceiling. Regressors raise it, and a user's own noise has none.
+    headroom: np.ndarray | float = np.inf
+
+
+# Takes forecasts, and returns them corrected.
+Correction: TypeAlias = Callable[[np.ndarray, Ahead], np.ndarray]
 
 
 def corrected(
-    variances: np.ndarray, corrections: Mapping["Adjustment", Correction], days: int | slice
+    forecasts: np.ndarray, corrections: Mapping["Adjustment", Correction], ahead: Ahead
 ) -> np.ndarray:
     """Apply each correction in turn."""
     for correction in corrections.values():
-        variances = correction.apply(variances, days)
-    return variances
+        forecasts = correction(forecasts, ahead)
+    return forecasts
+
+
+def running_mean(values: np.ndarray, weight: float, start: float) -> np.ndarray:
+    """Return an exponential mean before each value and after the last."""
+    means = signal.lfilter([weight], [1, weight - 1], values, zi=[(1 - weight) * start])[0]
+    return np.append(start, means)
 
 
 @dataclass(frozen=True)
 class Adjustment:
-    """A part of a recipe. Its fields are its numbers, and a saved fit holds them."""
+    """A part of a recipe. Its fields are its numbers."""
 
     def withheld(
         self, inputs: Inputs, days: slice, errors: np.ndarray, fitted: int
@@ -62,13 +74,22 @@ class Adjustment:
         return None
 
     def remembered(self, shocks: np.ndarray, size: float, inputs: Inputs) -> np.ndarray:
-        """Return what `withheld` leaves of each shock, after days that all had one ``size``."""
+        """Damp each shock as if the recent volatility were ``size``, for the news impact curve."""
         return shocks
 
-    def correction(
-        self, errors: np.ndarray, variances: np.ndarray, fitted: int
-    ) -> Correction | None:
-        """Return a correction of the forecasts, given the model's residuals and variances."""
+    def added_impact(self, shocks: np.ndarray, variance: float, noise: np.ndarray) -> np.ndarray:
+        """Return what the correction adds to the news impact curve.
+
+        The shocks come on a day with this ``variance``, after these standardised residuals.
+        """
+        return np.zeros(len(shocks))
+
+    def correction(self, past: Past) -> Correction | None:
+        """Return a correction of the forecasts. From an origin, it may use only earlier days."""
+        return None
+
+    def note(self, before: np.ndarray, after: np.ndarray) -> str | None:
+        """Say what its correction did to some forecasts, if users should know."""
         return None
 
     def describe(self, inputs: Inputs) -> str:

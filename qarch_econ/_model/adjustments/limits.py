@@ -1,11 +1,12 @@
 """Limits that keep a forecast bounded, whatever the estimates are."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from qarch_econ._inputs.inputs import Inputs
-from qarch_econ._model.adjustments.base import Adjustment
+from qarch_econ._model.adjustments.base import Adjustment, Ahead, Correction, Past
 from qarch_econ._process.expectation import Feedback, NewsMoments, mean_gain
 from qarch_econ._process.variance import Terms
 
@@ -30,6 +31,24 @@ class Limits(Adjustment):
             "Beyond one step, forecasts come from a recursion of the fitted days' moments, and "
             f"stay within {self.forecast_ceiling:g} times the larger of the first step's "
             "volatility and the sample's."
+        )
+
+    def correction(self, past: Past) -> Correction:
+        """Return the correction that holds forecasts under their ceiling."""
+        return partial(self._apply, past.sample_variance)
+
+    def _apply(self, sample_variance: float, forecasts: np.ndarray, ahead: Ahead) -> np.ndarray:
+        reference = np.maximum(forecasts[:, :1], sample_variance) * ahead.headroom
+        return np.minimum(forecasts, self.forecast_ceiling**2 * reference)
+
+    def note(self, before: np.ndarray, after: np.ndarray) -> str | None:
+        """Say from which step the ceiling has lowered any forecast."""
+        if not (lowered := (after < before).any(axis=0)).any():
+            return None
+        return (
+            f"A limit was applied: from step {lowered.argmax() + 1} the volatility is held to "
+            f"{self.forecast_ceiling:g} times the larger of the first step's and the sample's. The "
+            "model alone would take it higher."
         )
 
     def news_scale(self, terms: Terms, moments: NewsMoments) -> float:

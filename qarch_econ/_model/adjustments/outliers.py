@@ -52,7 +52,7 @@ class Damping(Adjustment):
         return Withheld(moves - kept, shares)
 
     def remembered(self, shocks: np.ndarray, size: float, inputs: Inputs) -> np.ndarray:
-        """Return each shock as it would be damped after days that all had one ``size``."""
+        """Damp each shock as if the recent volatility were ``size``."""
         top = size * (self.measure_threshold if inputs.measure else self.return_threshold)
         multiples = np.minimum(1 + np.log(np.maximum(np.abs(shocks) / top, 1)), self.largest)
         return np.clip(shocks, -top * multiples, top * multiples)

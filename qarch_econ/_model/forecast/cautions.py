@@ -105,8 +105,9 @@ def _of_outliers(filtered: Filtered, stop: int) -> list[Caution]:
     is_halved = (np.abs(excess) > np.abs(damped)) | (shares < 0.5)
     if is_halved[-_CATCHING_UP:].any():
         text = (
-            f"The move at {label(index[is_halved][-1])} is an outlier, and counts at under half of "
-            "its size. If it began a lasting change, the forecast is too low."
+            f"The move at {label(index[is_halved][-1])} is an outlier. It raises the next few "
+            "steps, but enters later ones at under half of its size: the data cannot yet tell if "
+            "it began a lasting change."
         )
         found.append(Caution(text, is_warning=True))
     return found

@@ -73,17 +73,16 @@ class MomentForecast:
                 ForecastWarning,
             )
 
-    def reference(self, first_steps: np.ndarray) -> np.ndarray:
-        """Return the variances that ceilings are set by, given each origin's first forecast."""
+    @cached_property
+    def headroom(self) -> np.ndarray | float:
+        """What future regressors multiply the ceilings by, at each origin and step."""
         filtered = self._filtered
-        errors = filtered.damped(filtered.fitted_days[0])
-        reference = np.maximum(first_steps, np.mean(errors * errors))[:, None]
         if not filtered.spec.equation.regressors:
-            return reference
+            return 1.0
         # Regressors raise the variance as a larger a would: in the end, in proportion.
         usual = self._terms.a + np.abs(filtered.exogenous(filtered.estimate.span[1])).mean()
         rise = np.fmax.accumulate((self._terms.a + self._multistep.exogenous) / usual, axis=1)
-        return reference * np.fmax(rise, 1.0)
+        return np.fmax(rise, 1.0)
 
     def notes(self) -> list[str]:
         """Say which limits on the feedback were applied."""

@@ -25,10 +25,8 @@ def sampler(predictive: Predictive, method: str, seed: Seed) -> Draw:
     """Return the source of noise of a simulated ``method``."""
     rng, filtered = generator(predictive, seed), predictive.filtered
     if method == "bootstrap":
-        return _paired(
-            predictive,
-            lambda origin, size: rng.choice(filtered.as_drawn(predictive.past_noise(origin)), size),
-        )
+        predictive.check_resampling()
+        return resampler(predictive, predictive.past_noise, rng)
     if method == "simulation":
         noise = filtered.spec.noise
         return _paired(predictive, lambda _, size: noise.draw(predictive.shape, size, rng))
@@ -40,6 +38,14 @@ def sampler(predictive: Predictive, method: str, seed: Seed) -> Draw:
         return filtered.as_drawn(days.noise)[picks], days.drivers[picks]
 
     return lambda _, paths: (dealt(paths)[0].copy(), dealt(paths)[1])
+
+
+def resampler(
+    predictive: Predictive, residuals: Callable[[int], np.ndarray], rng: np.random.Generator
+) -> Draw:
+    """Return a source of noise that draws from each origin's standardised ``residuals``."""
+    as_drawn = predictive.filtered.as_drawn
+    return _paired(predictive, lambda origin, size: rng.choice(as_drawn(residuals(origin)), size))
 
 
 def sampler_of(predictive: Predictive, rng: Callable[[tuple[int, int]], np.ndarray]) -> Draw:

@@ -14,7 +14,7 @@ from qarch_econ._common.dates import dates_in, label, stamped_like
 from qarch_econ._common.warn import warn
 from qarch_econ._inputs.regressors import EQUATIONS, Regressors
 from qarch_econ._model import arch_private
-from qarch_econ._model.adjustments.base import Adjustment, Correction, corrected
+from qarch_econ._model.adjustments.base import Adjustment, Ahead, Correction, Past, corrected
 from qarch_econ._model.filtered import Filtered
 from qarch_econ._model.forecast.cautions import Caution, cautions
 from qarch_econ._model.forecast.future import future_values
@@ -22,7 +22,7 @@ from qarch_econ._model.forecast.moment_forecast import MomentForecast
 from qarch_econ._model.forecast.targets import assumed_events, shortfall_of_days, told_dates
 from qarch_econ._process.multistep import MultiStep, check_size
 from qarch_econ._process.process import check_positive
-from qarch_econ._risk.adaptive import past_factors
+from qarch_econ._risk.figures import Days
 from qarch_econ._risk.tails import FEWEST_RESIDUALS
 from qarch_econ.exceptions import DataError, DivergenceError, ForecastWarning, ParameterError
 
@@ -107,7 +107,7 @@ class Predictive:
         filtered = self.filtered.at(params)
         other = Predictive(filtered, self.start, self.horizon, **self._future)
         # A calibration of their own would undo the parameters' error in the level.
-        other._corrections = {k: own.at_strength(strength) for k, own in self._corrections.items()}
+        other._corrections = self._recipe.calibrated_at(strength).corrections(self._past)
         other.calendar_factors = self.calendar_factors
         if self.is_anchored:  # And so would moments of their own.
             filtered.empirical_noise = self.filtered.empirical_noise
@@ -121,39 +121,47 @@ class Predictive:
         return variances
 
     @cached_property
-    def _corrections(self) -> dict[Adjustment, Correction]:
-        if not self._recipe.adjustments:
-            return {}
-        first, stop = self.filtered.estimate.span
-        return self._recipe.corrections(self._errors, self.past_variances, stop - first)
+    def _past(self) -> Past:
+        return self.filtered.past(self._errors, self.past_variances)
 
-    def _calibrated(self, variances: np.ndarray, origin: int | None = None) -> np.ndarray:
-        """Return the forecasts from every origin, or from one, calibrated."""
-        days = slice(self._known, None) if origin is None else self._known + origin
-        return corrected(variances, self._corrections, days)
+    @cached_property
+    def _corrections(self) -> tuple[dict[Adjustment, Correction], np.ndarray]:
+        """The corrections, and the one-step forecast of each residual under them."""
+        return self._recipe.corrections(self._past)
+
+    def _corrected(
+        self, variances: np.ndarray, headroom: np.ndarray | float = np.inf
+    ) -> tuple[np.ndarray, list[str]]:
+        """Return the forecasts from every origin corrected, and notes on what that did."""
+        notes, ahead = [], Ahead(self._known + np.arange(self.origins), headroom)
+        for adjustment, correction in self._corrections[0].items():
+            before, variances = variances, correction(variances, ahead)
+            notes.append(adjustment.note(before, variances))
+        return variances, list(filter(None, notes))
 
     @cached_property
     def _moment_forecast(self) -> MomentForecast:
         return MomentForecast(self.filtered, self.multistep)
 
     @cached_property
-    def _by_recursion(self) -> tuple[np.ndarray, np.ndarray]:
-        """The forecasts, and at which steps the ceiling has lowered any of them."""
-        variances = self._calibrated(self._moment_forecast.variances)
-        if (limits := self._limits) is None:
-            return variances, np.zeros(self.horizon, dtype=bool)
-        ceilings = limits.forecast_ceiling**2 * self._moment_forecast.reference(variances[:, 0])
-        return np.minimum(variances, ceilings), (variances > ceilings).any(axis=0)
+    def _by_recursion(self) -> tuple[np.ndarray, list[str]]:
+        return self._corrected(self._moment_forecast.variances, self._moment_forecast.headroom)
+
+    @cached_property
+    def _next(self) -> tuple[np.ndarray, list[str]]:
+        return self._corrected(self.multistep.next_variances[:, None])
 
     @cached_property
     def _path_ceilings(self) -> np.ndarray:
-        reference = self._moment_forecast.reference(self.multistep.next_variances)[:, -1]
+        reference = np.maximum(self.multistep.next_variances, self._past.sample_variance)
+        reference = (reference[:, None] * self._moment_forecast.headroom)[:, -1]
         return reference * (self._limits.path_ceiling**2 if self._limits else np.inf)
 
     def notes(self, method: str, *, own_mean: bool) -> list[str]:
         """Say what forecasts by ``method`` have capped, limited or rescaled; see `paths`."""
         recipe, filtered = self._recipe, self.filtered
-        notes = [adjustment.describe(filtered.inputs) for adjustment in self._corrections]
+        is_limited = self._limits is not None and self.horizon > 1 and not own_mean
+        notes = list((self._by_recursion if is_limited else self._next)[1])
         is_paired = method != "analytic" and self.filtered.inputs.measure is not None
         is_paired |= method == "recursion" and self.filtered.resamples
         if (is_paired or method == "stratified") and (capped := filtered.empirical_noise.capped):
@@ -161,14 +169,7 @@ class Predictive:
                 f"Of the days that paths are drawn from, {capped} had a residual or a measure "
                 f"beyond {recipe.noise_cap:g} standard deviations, and were capped there."
             )
-        if self._limits is not None and self.horizon > 1 and not own_mean:
-            notes += self._moment_forecast.notes()
-            if (lowered := self._by_recursion[1]).any():
-                notes.append(
-                    f"A limit was applied: from step {lowered.argmax() + 1} the volatility is held "
-                    f"to {self._limits.forecast_ceiling:g} times the larger of the first step's "
-                    "and the sample's. The model alone would take it higher."
-                )
+        notes += self._moment_forecast.notes() if is_limited else []
         notes += assumed_events(filtered, self.horizon)
         return notes + [caution.text for caution in self._cautions]
 
@@ -230,7 +231,7 @@ class Predictive:
                 "Leave method out: its default, 'recursion', needs no simulation either."
             )
         expected = self.multistep.expected(self.filtered.spec.noise.downside(self.shape))
-        return self._calibrated(expected)
+        return self._corrected(expected)[0]
 
     def through_mean(self, errors: np.ndarray) -> np.ndarray:
         """Return the surprises in the returns that residuals along the last axis bring."""
@@ -246,24 +247,30 @@ class Predictive:
 
     @cached_property
     def _standardized(self) -> np.ndarray:
-        if self._known < FEWEST_RESIDUALS:
-            raise DataError(
-                f"Resampling needs {FEWEST_RESIDUALS} residuals up to the first origin, and there "
-                f"are {self._known}. Use a later start."
-            )
         return self._errors / np.sqrt(self.past_variances)
 
     def past_noise(self, origin: int) -> np.ndarray:
         """Return the standardised residuals that were known at an origin."""
         return self._standardized[: self._known + origin]
 
-    def adaptive_factors(self, p: float, sign: int) -> np.ndarray:
-        """Return the factor on each origin's historical value at risk that makes it adaptive."""
-        returns, variances = self.filtered.window.returns(len(self.index)), self.past_variances
-        volatility = np.sqrt(corrected(variances, self._corrections, slice(-1)))
-        noise = self._errors / np.sqrt(variances)
-        held = (sign * returns, sign * self._errors, sign * noise)
-        return past_factors(*held, volatility, p)[-self.origins :]
+    def check_resampling(self) -> None:
+        """Raise unless every origin has enough residuals to draw from."""
+        if self._known < FEWEST_RESIDUALS:
+            raise DataError(
+                f"Resampling needs {FEWEST_RESIDUALS} residuals up to the first origin, and there "
+                f"are {self._known}. Use a later start."
+            )
+
+    def days(self, sign: int) -> Days:
+        """Return the one-step forecasts of ``sign`` times each return, and of the next."""
+        filtered, stop, earlier = self.filtered, len(self.index), slice(self._known)
+        scales = filtered.calendar_scales(stop)
+        returns = filtered.inputs.returns.to_numpy()[filtered.first : stop]
+        factors = 1.0 if self.calendar_factors is None else self.calendar_factors[:, 0]
+        mean = np.append((returns - self._errors * scales)[earlier], self.means[:, 0])
+        past = (self._corrections[1] * scales**2)[earlier]
+        variances = np.append(past, self._next[0][:, 0] * factors)
+        return Days(sign * mean, np.sqrt(variances), sign * self._standardized, sign * returns)
 
     def warn_if_unstable(self, method: str) -> None:
         """Warn if a simulated mean is that of a process without a finite variance."""
@@ -309,10 +316,11 @@ class Predictive:
         means = self.multistep.simulate(origin, errors, variances, drivers)
         if own_mean:
             self.multistep.warn_if_unreliable(variances, means)
-        if not self._corrections:
+        if not self._recipe.adjustments:
             return errors, variances, means
         # Each step is stretched as its mean is, so that risk and intervals agree with the forecast.
-        calibrated = self._calibrated(means, origin)
+        ahead = Ahead(np.array([self._known + origin]))
+        calibrated = corrected(means[None], self._corrections[0], ahead)[0]
         errors *= np.sqrt(calibrated / means)
         variances *= calibrated / means
         return errors, variances, calibrated

@@ -1,29 +1,20 @@
 """Quantiles of what comes next: value at risk, expected shortfall and forecast intervals."""
 
 import math
-from collections.abc import Sequence
 from itertools import cycle
 
 import numpy as np
 import pandas as pd
 
 from qarch_econ._common.arguments import Seed, one_of, real_number, tail_probability, whole_number
-from qarch_econ._common.option_names import option
 from qarch_econ._common.progress import progress_bar
-from qarch_econ._model.forecast.noise_sources import generator, sampler
+from qarch_econ._model.forecast.noise_sources import generator, resampler, sampler
 from qarch_econ._model.forecast.predictive import SIMULATED, Predictive
 from qarch_econ._model.inference import Inference
 from qarch_econ._process.multistep import check_size
-from qarch_econ._risk.adaptive import adapted
-from qarch_econ._risk.tails import (
-    RISK_METHODS,
-    SIGNS,
-    distribution_tail,
-    expanding_tails,
-    losses,
-    sample_tail,
-)
-from qarch_econ.exceptions import DataError, ParameterError
+from qarch_econ._risk.figures import RISK_METHODS, tail_figures
+from qarch_econ._risk.tails import SIGNS, distribution_tail, extended_sample, warn_if_beyond_sample
+from qarch_econ.exceptions import ParameterError
 
 QUANTITIES = ("volatility", "variance", "return", "cumulative_return")
 _FEWEST_TAIL_PATHS = 10
@@ -55,43 +46,37 @@ def tail_losses(
     tail_probability(p)
     method = one_of("method", method, RISK_METHODS)
     sign = SIGNS[one_of("tail", tail, SIGNS)]
-    if method == "adaptive":
-        plain = tail_losses(
-            predictive, p, "historical", simulations, seed, shortfall=shortfall, tail=tail
-        )
-        return adapted(plain, predictive.adaptive_factors(p, sign))
-    historical = method == "historical"
     predictive.warn_if_unsupported()
-    draw = sampler(predictive, "bootstrap" if historical else "simulation", seed)
-    if not historical:
+    rng, days, distribution = generator(predictive, seed), predictive.days(sign), None
+    if method == "parametric":
         predictive.warn_if_contradicted(p, sign)
-    origins = range(predictive.origins)
-    if predictive.horizon > 1:
-        if simulations is None:
-            usual = 100_000 if predictive.origins == 1 else 10_000
-            simulations = max(usual, math.ceil(_FEWEST_TAIL_PATHS / p))
-        check_size(predictive.origins, predictive.horizon, count := _path_count(simulations, p))
-        tails = np.full((predictive.origins, 2), np.nan)
-        for origin in progress_bar(origins, description="risk"):
-            returns = predictive.returns(origin, predictive.paths(origin, count, draw)[0])
-            if not np.isnan(totals := returns.sum(axis=1))[0]:
-                tails[origin] = sample_tail(sign * totals, p)
-        return -tails[:, int(shortfall)]
-
-    of_noise: Sequence[float | np.ndarray]
-    if not historical:
-        of_noise = distribution_tail(
-            predictive.filtered.spec.distribution, predictive.shape, p, sign
-        )
-    elif (count := len(predictive.past_noise(0))) * p < 1:
-        raise DataError(
-            f"{count} residuals say nothing of a tail of {p:g}. Use "
-            f"{option('var_method', 'method')}='parametric', a larger p or a later start."
-        )
+        law = predictive.filtered.spec.distribution
+        distribution = distribution_tail(law, predictive.shape, p, sign)
     else:
-        of_noise = expanding_tails(sign * predictive.past_noise(origins[-1]), count, p)
-    volatility = np.sqrt(predictive.expected_variances()[:, 0])
-    return losses(sign * predictive.means[:, 0], volatility, of_noise[shortfall])
+        warn_if_beyond_sample(p, len(days.noise))
+    figures = tail_figures(days, p, method, distribution)
+    if predictive.horizon == 1:
+        losses = figures.expected_shortfall if shortfall else figures.value_at_risk
+        return losses[-predictive.origins :]
+
+    def residuals(origin: int) -> np.ndarray:
+        return sign * extended_sample(sign * predictive.past_noise(origin), p)
+
+    if simulations is None:
+        usual = 100_000 if predictive.origins == 1 else 10_000
+        simulations = max(usual, math.ceil(_FEWEST_TAIL_PATHS / p))
+    check_size(predictive.origins, predictive.horizon, count := _path_count(simulations, p))
+    draw = (
+        sampler(predictive, "simulation", rng)
+        if method == "parametric"
+        else resampler(predictive, residuals, rng)
+    )
+    losses = np.full(predictive.origins, np.nan)
+    for origin in progress_bar(range(predictive.origins), description="risk"):
+        returns = predictive.returns(origin, predictive.paths(origin, count, draw)[0])
+        if not np.isnan(sums := returns.sum(axis=1))[0]:
+            losses[origin] = figures.of_sums(sign * sums, origin - len(losses))[int(shortfall)]
+    return losses
 
 
 def interval(

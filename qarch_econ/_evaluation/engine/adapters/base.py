@@ -111,7 +111,7 @@ class Adapter(ABC):
         """Return standardised residuals as paths are to draw them."""
         return noise
 
-    def as_forecast(self, errors: np.ndarray, volatility: np.ndarray) -> np.ndarray:
+    def as_forecast(self, volatility: np.ndarray) -> np.ndarray:
         """Return the fitted days' volatility as it would have been forecast."""
         return volatility
 

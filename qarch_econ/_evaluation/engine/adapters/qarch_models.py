@@ -6,11 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from qarch_econ._common.option_names import option, options_named
 from qarch_econ._evaluation.engine.adapters.base import Adapter, Build, Effort, Fit, Shocks
 from qarch_econ._inputs.inputs import Inputs
 from qarch_econ._inputs.timetable import Timetable
-from qarch_econ._model.adjustments.base import corrected
 from qarch_econ._model.forecast.noise_sources import sampler_of
 from qarch_econ._model.forecast.predictive import Predictive
 from qarch_econ._model.qarch import QARCH, on_days_of
@@ -90,13 +88,10 @@ class QARCHAdapter(Adapter):
     def as_drawn(self, noise: np.ndarray) -> np.ndarray:
         return self._fitted.as_drawn(noise)
 
-    def as_forecast(self, errors: np.ndarray, volatility: np.ndarray) -> np.ndarray:
-        scales = self._fitted.calendar_scales()
-        errors, variances = errors / scales, (volatility / scales) ** 2
-        corrections = self._fitted.spec.recipe.corrections(errors, variances, len(errors))
-        return scales * np.sqrt(corrected(variances, corrections, slice(-1)))
+    def as_forecast(self, volatility: np.ndarray) -> np.ndarray:
+        fitted, scales = self._fitted, self._fitted.calendar_scales()
+        past = fitted.past(fitted.errors(), (volatility / scales) ** 2)
+        return scales * np.sqrt(fitted.spec.recipe.corrections(past)[1])
 
     def contradiction(self, p: float, sign: int) -> str | None:
-        """Say what the fit would, but with the backtest's name for the method."""
-        with options_named({"var_method": option("var_method")}):
-            return self._fitted.contradiction(p, sign)
+        return self._fitted.contradiction(p, sign)
