@@ -1,5 +1,7 @@
 """Wald and t tests of linear restrictions, by statsmodels."""
 
+import re
+from collections.abc import Sequence
 from types import SimpleNamespace
 from typing import Any, TypeAlias
 
@@ -16,6 +18,8 @@ from qarch_econ.exceptions import InferenceWarning, ParameterError
 
 # Text such as "q_m = 1", a matrix R, or the pair (R, q).
 Hypothesis: TypeAlias = str | ArrayLike | tuple[ArrayLike, ArrayLike]
+
+_NUMBER = r"[0-9]*\.?[0-9]+(?:[eE][-+]?[0-9]+)?"
 
 
 class Restrictions:
@@ -40,19 +44,25 @@ class Restrictions:
         if not estimate.converged:
             warn("The fit did not converge, so the test is unreliable.", InferenceWarning)
 
-    def _results(self, params: np.ndarray, covariance: np.ndarray) -> LikelihoodModelResults:
-        model = SimpleNamespace(data=SimpleNamespace(cov_names=list(self._names)))
+    def _results(
+        self, params: np.ndarray, covariance: np.ndarray, names: list[str] | None = None
+    ) -> LikelihoodModelResults:
+        model = SimpleNamespace(data=SimpleNamespace(cov_names=names or list(self._names)))
         results = LikelihoodModelResults(model, params, covariance)
         results.df_resid = self._df_resid
         return results
 
     def _parsed(self, hypothesis: Hypothesis) -> tuple[np.ndarray, np.ndarray]:
         """Return ``R`` and ``q``, from what statsmodels makes of them at known parameters."""
-        unit = np.eye(len(self._names))
+        unit, given, symbols = np.eye(len(self._names)), hypothesis, None
+        texts = [hypothesis] if isinstance(hypothesis, str) else hypothesis
         try:
-            at_zero = self._results(0 * unit[0], unit).t_test(hypothesis)
+            if isinstance(texts, list) and all(isinstance(text, str) for text in texts):
+                given = ", ".join(_in_symbols(text, list(self._names)) for text in texts)
+                symbols = [f"p{i}" for i in range(len(unit))]
+            at_zero = self._results(0 * unit[0], unit, symbols).t_test(given)
             matrix = np.column_stack(
-                [self._results(row, unit).t_test(hypothesis).effect for row in unit]
+                [self._results(row, unit, symbols).t_test(given).effect for row in unit]
             )
         except Exception as error:  # Each of its two parsers has errors of its own.
             cause = str(error).strip().partition("\n")[0].rstrip(".")
@@ -106,3 +116,60 @@ class Restrictions:
             f"{name} is on a bound or not identified, so it has no standard error and no Wald "
             f"test. Use {cure}."
         )
+
+
+def _in_symbols(text: str, names: Sequence[str]) -> str:
+    """Write the parameters as p0, p1 and so on, and raise where the text has two readings.
+
+    statsmodels would take any stretch that spells a name for that name, even a number.
+    """
+    bare = [
+        name
+        for name in sorted(names, key=len, reverse=True)
+        if name == name.strip() and re.search(r"\w", name)
+        if not re.fullmatch(f"[-+]?{_NUMBER}", name)
+    ]
+
+    def symbol(match: re.Match[str]) -> str:
+        word = match[match.lastgroup or 0]
+        if match.lastgroup == "number":
+            before, after = text[: match.start()], text[match.end() :]
+            if word not in names or not _means_parameter(word, before, after, names):
+                return word
+        elif word not in names:
+            raise ValueError(f"there is no parameter {word!r}")
+        elif match.lastgroup == "name" and _is_expression(word, bare):
+            raise ValueError(
+                f"{word} is both a parameter and an expression. Write `{word}` for the parameter, "
+                "or space the expression differently"
+            )
+        return f" p{names.index(word)} "
+
+    return re.sub(
+        rf"`(?P<quoted>[^`]*)`|(?P<name>{'|'.join(map(re.escape, bare))})(?![\w.])"
+        rf"|(?P<number>{_NUMBER})(?![\w.])|(?P<unknown>[^-+*/=,()\s]+)",
+        symbol,
+        text,
+    )
+
+
+def _is_expression(name: str, names: Sequence[str]) -> bool:
+    """Tell whether a name, such as "a-b", is also arithmetic on numbers and the other names."""
+    others = "|".join(re.escape(other) for other in names if other != name)
+    term = rf"[-+(\s]*(?:{others}|{_NUMBER})[)\s]*"
+    return re.fullmatch(rf"{term}(?:[-+*/=,]{term})*", name) is not None
+
+
+def _means_parameter(numeral: str, before: str, after: str, names: Sequence[str]) -> bool:
+    """Tell from the text around it whether a numeral that is also a parameter's name is that."""
+    is_right_side = re.search(r"=[-+\s]*$", before) and re.match(r"\s*(,|$)", after)
+    if is_right_side or re.match(r"\s*\*\s*[^\W\d]", after):
+        return False
+    # "2020 = 0" would say nothing as two numbers.
+    value = re.match(rf"\s*=\s*([-+]?{_NUMBER})\s*(,|$)", after)
+    if value and re.search(r"(^|,)\s*$", before) and (value[1] == "0" or value[1] not in names):
+        return True
+    raise ValueError(
+        f"{numeral} is both a parameter and a number. Write `{numeral}` for the parameter, or the "
+        "number with more decimals"
+    )
