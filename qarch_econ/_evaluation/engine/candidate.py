@@ -81,20 +81,17 @@ class Candidate:
     def _place(
         self, name: str, own: pd.Series, offered: list[Regressors]
     ) -> tuple[Regressors, str]:
-        """Find a model's column by its name; a function that drops names must leave no doubt."""
-        values = own.to_numpy()
-        for regressors in offered:
-            if regressors.holds(own.name, values):
-                return regressors, own.name
-        for regressors in offered:
-            same = [heading for heading in regressors.columns if regressors.holds(heading, values)]
-            if len(same) > 1:
-                raise self._unusable(
-                    f"renames a regressor that could be {same[0]!r} or {same[1]!r}. Keep the names "
-                    "of the columns"
-                )
-            if same:
-                return regressors, same[0]
+        """Find a model's column by its name, and check that the function left it as it was."""
+        found = next((each for each in offered if own.name in each.columns), None)
+        if found is not None and np.array_equal(found.given[own.name].iloc[: len(own)], own):
+            return found, own.name
+        if offered:
+            columns = list(dict.fromkeys(heading for each in offered for heading in each.columns))
+            raise self._unusable(
+                f"has a regressor {own.name!r} that is not one of those it was given, {columns}, "
+                "so what was known of its future cannot be told. It may choose among the columns, "
+                f"but must keep their names and values. Pass {name}= already transformed"
+            )
         raise self._unusable(
             "has regressors of its own, so what was known of their future cannot be told. Pass "
             f"them as {name}=, already transformed, and give the function a parameter {name}, from "

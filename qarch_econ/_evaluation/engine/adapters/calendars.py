@@ -42,7 +42,9 @@ class CalendarModel:
         self.inner, self._inputs, self.events = inner, inputs, inputs.copy_of("events")
         plain = inner.build(inputs)
         self.y, self.distribution = plain.y, plain.distribution
-        vars(self).update({name: getattr(plain, name, None) for name in (*KINDS, "volatility")})
+        # arch keeps its regressors' names among those of the parameters.
+        shared = (*KINDS, "volatility", "parameter_names")
+        vars(self).update({name: getattr(plain, name, None) for name in shared})
 
     def adjusted(self, fitted: int, effects: Effects | None) -> tuple[CalendarFactor, Inputs]:
         """Return the factor, and the inputs without it."""
