@@ -10,7 +10,9 @@ from qarch_econ._common.dates import DAY, is_weekdaily, label, usual_step
 from qarch_econ._common.option_names import option
 from qarch_econ._common.warn import warn
 from qarch_econ._inputs.ahead import rows_ahead
+from qarch_econ._inputs.inputs import Inputs
 from qarch_econ._inputs.overlap import in_zone
+from qarch_econ._inputs.reversion import forecast_regressor
 from qarch_econ.exceptions import DataError, DataWarning
 
 _LONGEST_CLOSURE = 10 * DAY
@@ -63,14 +65,23 @@ class DatedRegressor:
         values, clock = self._beside(dates)
         return values[~values.index.duplicated()].reindex(clock).to_numpy()
 
-    def future(self, dates: pd.DatetimeIndex, horizon: int) -> tuple[np.ndarray, str]:
-        """Return the values of up to ``horizon`` steps after ``dates``, and a sentence on them."""
+    def future(self, past: pd.Series, horizon: int) -> tuple[np.ndarray, str]:
+        """Return its values for up to ``horizon`` steps after its ``past`` rows, and a sentence."""
+        dates = past.index
         if self.is_lagged:
-            held = self.last_known(dates[-1:], not dates.is_normalized)[0]
-            if np.isnan(held):
+            last = self.last_known(dates[-1:], not dates.is_normalized)[0]
+            if np.isnan(last):
                 raise DataError(f"{self.name!r} has no value up to {label(dates[-1])}.")
-            later = ", and is assumed to stay there" * (horizon > 1)
-            return np.full(horizon, held), f"{self.name} is {held:.6g} for the first step{later}."
+            path = forecast_regressor(np.append(past, last), horizon)
+            sentence = f"{self.name} is {last:.6g} for the first step"
+            if path[-1] != last:
+                sentence += (
+                    f", and is assumed to revert towards its mean as it has in the past, to "
+                    f"{path[-1]:.6g} at step {horizon:,}"
+                )
+            elif horizon > 1:
+                sentence += ", and is assumed to stay there, since its past shows no reversion"
+            return path, f"{sentence}."
         values, recent = self._beside(dates[-500:])
         ahead = values.iloc[rows_ahead(repr(self.name), values.index, recent, horizon)]
         if ahead.empty:
@@ -165,7 +176,9 @@ def extended(
     """Return the frames with rows for the steps after ``dates``, and a sentence on each column."""
     if not regressors:
         return {}, []
-    futures, sentences = zip(*(one.future(dates, horizon) for one in regressors), strict=True)
+    futures, sentences = zip(
+        *(one.future(frames[one.argument][one.name], horizon) for one in regressors), strict=True
+    )
     padded = [np.append(own, np.full(horizon - len(own), np.nan)) for own in futures]
     # These labels only keep the rows in order.
     later = _frames(regressors, padded, dates[-1] + pd.to_timedelta(range(1, horizon + 1), "D"))
@@ -174,16 +187,17 @@ def extended(
 
 
 def assumed(
-    regressors: Sequence[DatedRegressor], dates: pd.Index, horizon: int
+    regressors: Sequence[DatedRegressor], inputs: Inputs, horizon: int
 ) -> tuple[dict[str, dict[str, np.ndarray]], list[str]]:
-    """Return the future values as the forecasts take them, and a sentence on each."""
+    """Return the values for the steps after a fit's ``inputs``, and a sentence on each."""
     values: dict[str, dict[str, np.ndarray]] = {}
     sentences = []
     for one in regressors:
-        future, sentence = one.future(dates, horizon)
+        past = inputs.others[one.argument].given[one.name].iloc[inputs.observed]
+        future, sentence = one.future(past, horizon)
         if len(future) < horizon:
             raise DataError(
-                f"{one.name!r} has {len(future):,} values after {label(dates[-1])}, and "
+                f"{one.name!r} has {len(future):,} values after {label(past.index[-1])}, and "
                 f"{option('horizon')} is {horizon:,}. Add rows for the days ahead (their prices "
                 "may be empty), or shorten it."
             )

@@ -1,6 +1,7 @@
 """Regressors of the mean or of the variance: row ``t`` goes with return ``t``."""
 
-from collections.abc import Iterable, Mapping
+import re
+from collections.abc import Container, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -10,7 +11,9 @@ import pandas as pd
 from qarch_econ._common.aliases import Data, Labelled
 from qarch_econ._common.dates import comparable, label
 from qarch_econ._common.warn import warn
+from qarch_econ._common.words import listed
 from qarch_econ._inputs.returns import Days, as_frame, check_finite, is_dated
+from qarch_econ._inputs.reversion import reverting
 from qarch_econ.exceptions import DataError, DataWarning, ParameterError
 
 # The arguments that hold regressors, and the part of a model that each enters.
@@ -25,19 +28,41 @@ class Foreseen(NamedTuple):
     known_ahead: tuple[str, ...]
 
 
+def as_regressors(given: Data, name: str) -> pd.DataFrame:
+    """Return `as_frame`, where columns that pandas merely numbered are x0, x1 and so on too."""
+    frame = as_frame(given, name)
+    labels = set(pd.DataFrame(given)) if isinstance(given, Labelled) else None
+    return frame.add_prefix("x") if labels == set(range(frame.shape[1])) else frame
+
+
+def heading_of(key: object, columns: Container[str]) -> str:
+    """Return the heading that a user's key stands for: 0 is "0" if there is one, or else "x0"."""
+    text = str(key)
+    is_numbered = text.isdecimal() and text not in columns and f"x{text}" in columns
+    return f"x{text}" if is_numbered else text
+
+
 def foreseen(given: Mapping[str, Data], known_ahead: object) -> dict[str, Foreseen]:
     """Return the regressors among the inputs that a backtest was ``given``."""
-    frames = {name: as_frame(given[name], name) for name in EQUATIONS if name in given}
+    frames = {name: as_regressors(given[name], name) for name in EQUATIONS if name in given}
     for name, frame in frames.items():
         if frame.empty or not frame.columns.is_unique:
             raise DataError(f"{name} must have rows, and columns with distinct names.")
     if isinstance(known_ahead, str) or not isinstance(known_ahead, Iterable):
         known_ahead = () if known_ahead is None else [known_ahead]
-    known, columns = tuple(map(str, known_ahead)), [c for frame in frames.values() for c in frame]
+    columns = [heading for frame in frames.values() for heading in frame]
+    known = tuple(heading_of(key, columns) for key in known_ahead)
     if absent := [name for name in known if name not in columns]:
         raise ParameterError(
             f"known_ahead must name columns of x or x_variance, {columns}; got {absent[0]!r}."
         )
+    for heading in known:
+        both = [frame[heading] for frame in frames.values() if heading in frame]
+        if re.fullmatch(r"x\d+", heading) and not both[0].equals(both[-1]):
+            raise ParameterError(
+                f"known_ahead names {heading!r}, and x and x_variance each have an unnamed column "
+                "that is called so. Give the columns names."
+            )
     return {name: Foreseen(frame, known) for name, frame in frames.items()}
 
 
@@ -59,7 +84,7 @@ class Regressors:
         cls, name: str, given: Data | Foreseen, returns: pd.Series, days: Days
     ) -> "Regressors":
         """Match ``given`` to the returns, and keep some ``days``."""
-        frame, known = given if isinstance(given, Foreseen) else (as_frame(given, name), ())
+        frame, known = given if isinstance(given, Foreseen) else (as_regressors(given, name), ())
         rows, values = _rows(name, given, frame.index, returns.index)[days], frame.to_numpy()
         for heading, column in frame.items():
             if heading not in known:
@@ -80,26 +105,25 @@ class Regressors:
         rows = pd.DataFrame(self.values, columns=self.columns).shift(-1)
         return rows.iloc[: len(self.index)].set_axis(self.index)
 
-    def holds(self, heading: str, values: np.ndarray) -> bool:
-        """Tell whether it has a column of this name that begins with these values."""
-        return heading in self.columns and np.array_equal(
-            self.values[: len(values), self.columns.index(heading)], values
-        )
-
     def cut(self, days: slice, returns: pd.Series) -> "Regressors":
         """Return the rows from the first of some days, which have these ``returns``."""
         first = days.indices(len(self.index))[0]
         return replace(self, values=self.values[first:], index=returns.index)
+
+    def ordered(self, other: Data) -> pd.DataFrame:
+        """Return other rows as a frame: in this order, if they have these columns' names."""
+        frame = as_frame(other, self.name).rename(columns=lambda key: heading_of(key, self.columns))
+        is_named = isinstance(other, Labelled) and set(frame) == set(self.columns)
+        return frame[list(self.columns)] if is_named else frame
 
     def like(self, later: Data, count: int) -> Data:
         """Return ``count`` later rows with these columns, in this order."""
         if count == 1 and np.ndim(later) < 2 and np.size(later) == len(self.columns) > 1:
             later = np.reshape(np.asarray(later), (1, -1))
         later = [later] if np.ndim(later) == 0 else later
-        frame = as_frame(later, self.name)
-        if set(frame) == set(self.columns):
-            frame = frame[list(self.columns)]
-        elif isinstance(later, pd.DataFrame) or frame.shape[1] != len(self.columns):
+        frame = self.ordered(later)
+        is_wrong = isinstance(later, pd.DataFrame) and tuple(frame) != self.columns
+        if is_wrong or frame.shape[1] != len(self.columns):
             raise DataError(f"{self.name} must have the columns {list(self.columns)}.")
         return frame if isinstance(later, Labelled) else frame.to_numpy()
 
@@ -140,12 +164,24 @@ class Regressors:
         )
 
     def ahead(self, heading: str, origins: np.ndarray, horizon: int) -> np.ndarray:
-        """Return a column as it is known at each origin, origins by steps.
+        """Return a column as it is known or expected at each origin, origins by steps.
 
         Past the last row that was given, that row stands in; `reach` says where this begins.
         """
-        rows = origins[:, None] + 1 + np.arange(horizon) * (heading in self.known_ahead)
-        return self.values[np.minimum(rows, len(self.values) - 1), self.columns.index(heading)]
+        column, last = self.values[:, self.columns.index(heading)], len(self.values) - 1
+        if heading in self.known_ahead:
+            return column[np.minimum(origins[:, None] + 1 + np.arange(horizon), last)]
+        return reverting(column, np.minimum(origins + 1, last), horizon)
+
+    def assumption(self) -> str | None:
+        """Say what `ahead` assumes of the columns whose future is not known."""
+        if not (unknown := [name for name in self.columns if name not in self.known_ahead]):
+            return None
+        return (
+            f"Beyond the first step, {listed(unknown)} in the {EQUATIONS[self.name]} "
+            f"{'is' if len(unknown) == 1 else 'are each'} assumed to revert to its mean, at the "
+            "rate that its own past up to each origin shows."
+        )
 
     def reach(self, heading: str, origins: np.ndarray) -> np.ndarray:
         """Return how many steps from each origin the given rows can serve."""

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from qarch_econ import QARCH, compare, load
+from qarch_econ import QARCH, compare, forecast_regressor, load
 
 QUICK = "--horizon 3 --simulations 2000 --json"
 FEAR = "--variance-regressor fear.csv:lag:square"
@@ -35,9 +35,9 @@ def variances(document):
 @pytest.mark.parametrize(
     ("options", "method"),
     [
-        ("", "parametric"),
+        ("", "adaptive"),
         ("--forecast-method bootstrap", "historical"),
-        ("--var-method adaptive", "adaptive"),
+        ("--var-method historical", "historical"),
         ("--var-method parametric --forecast-method bootstrap", "parametric"),
     ],
 )
@@ -59,15 +59,15 @@ def test_the_band_can_include_the_error_of_the_estimates(qarch):
     assert (variances(wider), wider["risk"]) == (variances(plain), plain["risk"])
 
 
-def test_a_lagged_regressor_is_held_at_the_origin_s_value(qarch, returns, fear):
+def test_a_lagged_regressor_reverts_from_the_origin_s_value(qarch, returns, fear):
     result = QARCH(returns, x_variance=(fear.shift() ** 2).iloc[1:]).fit()
-    held = fear.iloc[-1] ** 2
+    path = forecast_regressor(fear**2, 3)
     shown = qarch(f"forecast prices.csv {FEAR} {QUICK}").json
     assert shown["params"]["fear:lag:square"] == pytest.approx(result.params["Close"])
-    expected = result.forecast(horizon=3, x_variance=held).variance.iloc[0]
+    expected = result.forecast(horizon=3, x_variance=path).variance.iloc[0]
     assert variances(shown) == pytest.approx(list(expected))
-    assert shown["future_regressors"] == {"x_variance": {"fear:lag:square": [held] * 3}}
-    told = f"is {held:.6g} for the first step, and is assumed to stay there"
+    assert shown["future_regressors"] == {"x_variance": {"fear:lag:square": pytest.approx(path)}}
+    told = f"is {fear.iloc[-1] ** 2:.6g} for the first step, and is assumed to revert"
     assert told in qarch(f"forecast prices.csv {FEAR}").out
     assert told in qarch(f"forecast prices.csv {FEAR} --csv").err
 
@@ -90,28 +90,30 @@ def test_a_known_regressor_takes_its_future_rows(qarch, returns, events):
     qarch(f"forecast both.csv {terms}").failed_with("has 4 values after", "--horizon is 10")
 
 
-def test_the_nightly_job_carries_regressors_and_the_adaptive_method(qarch, closes, returns, fear):
+def test_the_nightly_job_carries_regressors(qarch, closes, returns, fear):
     qarch(f"fit prices.csv --end {closes.index[689].date()} {FEAR} --save fit.json")
     x = (fear.shift() ** 2).iloc[1:].to_frame("fear:lag:square")
     expected = load("fit.json").append(returns.iloc[689:], x_variance=x.iloc[689:])
     closes.iloc[685:].to_csv("new.csv")
     fear.iloc[685:].to_csv("tonight.csv")
-    nightly = f"forecast new.csv --load fit.json --save fit.json --var-method adaptive {QUICK}"
+    nightly = f"forecast new.csv --load fit.json --save fit.json {QUICK}"
     qarch(nightly).failed_with("'fear:lag:square'", "--variance-regressor")
     qarch(f"{nightly} --variance-regressor tonight.csv:lag").failed_with("as it was given")
     qarch(f"{nightly} --variance-regressor Close:lag:square").failed_with("another column")
     for appended in (10, 0):
         shown = qarch(f"{nightly} --variance-regressor tonight.csv:square:lag").json
         assert shown["appended"] == appended
-        loss = expected.value_at_risk(method="adaptive", x_variance=fear.iloc[-1] ** 2)
+        loss = expected.value_at_risk(x_variance=fear.iloc[-1] ** 2)
         assert shown["risk"][0]["value_at_risk"] == pytest.approx(loss)
+        path = shown["future_regressors"]["x_variance"]["fear:lag:square"]
+        assert path == pytest.approx(forecast_regressor(fear**2, 3))
     np.testing.assert_allclose(load("fit.json").model.x_variance, x)
     qarch("simulate --load fit.json").failed_with("has regressors")
 
 
 def test_every_asset_gets_the_method_and_the_regressor(qarch, closes, fear):
     pd.DataFrame({"AAA": closes, "BBB": closes.iloc[:-5] ** 2}).to_csv("wide.csv")
-    options = f"{FEAR} --var-method adaptive --horizon 1"
+    options = f"{FEAR} --horizon 1"
     table = pd.read_csv(io.StringIO(qarch(f"forecast wide.csv --all-assets {options} --csv").out))
     alone = qarch(f"forecast wide.csv --asset BBB {options} --json").json
     assert table["value_at_risk"][1] == pytest.approx(alone["risk"][0]["value_at_risk"])
@@ -122,7 +124,7 @@ def test_every_asset_gets_the_method_and_the_regressor(qarch, closes, fear):
 def test_compare_takes_regressors_and_shows_the_risk_scores(qarch, returns, fear, events):
     line = (
         f"compare both.csv --models qarch,qarch-plain {FEAR} --regressor Event:known --horizon 3 "
-        "--refit-every 1000 --reps 100 --var-method adaptive --var-horizon 2 --simulations 200"
+        "--refit-every 1000 --reps 100 --var-horizon 2 --simulations 200"
     )
     expected = compare(
         returns,
@@ -131,13 +133,13 @@ def test_compare_takes_regressors_and_shows_the_risk_scores(qarch, returns, fear
         x_variance=(fear**2).reindex(events.index).shift().ffill().to_frame(),
         known_ahead="Event",
         **{"horizon": [3], "refit_every": 1000, "reps": 100, "simulations": 200},
-        **{"var_method": "adaptive", "var_horizon": 2},
+        var_horizon=2,
     )
     outcome = qarch(f"{line} -o table.csv")
     table = pd.read_csv("table.csv", index_col=0).select_dtypes(float)
     assert {"pinball", "fissler_ziegel", "pinball_2"} <= set(table)
     np.testing.assert_allclose(table, expected.table[table.columns].astype(float), 1e-4, 1e-6)
-    for phrase in ("adaptive", "assumed to stay", f"{expected.next_volatility['qarch'][3]:#.4g}"):
+    for phrase in ("adaptive", "assumed to revert", f"{expected.next_volatility['qarch'][3]:#.4g}"):
         assert phrase in outcome.out
 
 

@@ -5,8 +5,9 @@ import pandas as pd
 import pytest
 from arch import arch_model
 from numpy.testing import assert_allclose
+from scipy import signal
 
-from qarch_econ import QARCH, backtest, compare
+from qarch_econ import QARCH, backtest, compare, forecast_regressor, report_backtest
 from qarch_econ.exceptions import DataError, DataWarning, ParameterError
 
 OPTIONS = {"start": 399, "refit_every": 30, "horizon": 3, "simulations": 100}
@@ -24,9 +25,10 @@ def y(sp500, x):
     return (sp500[:460] * np.sqrt(0.3 + x.sum(axis=1)) + 0.5 * x["event"])[:450]
 
 
-def test_events_are_foreseen_and_the_rest_is_held(y, x):
+def test_events_are_foreseen_and_the_rest_reverts(y, x):
     bt = backtest(y, ["qarch", "garch"], x=x, x_variance=x, known_ahead="event", **OPTIONS)
-    future = {"fear": np.full(3, x["fear"].iloc[409]), "event": x["event"].to_numpy()[409:412]}
+    fear = forecast_regressor(x["fear"][:410], 3)
+    future = {"fear": fear, "event": x["event"].to_numpy()[409:412]}
     rows = bt.forecasts[bt.forecasts["origin"] == y.index[408]].set_index("model")
     fit = QARCH(y[:400], x[:400], "LS", x_variance=x[:400]).fit()
     fit = fit.append(y[400:409], x[400:409], x_variance=x[400:409])
@@ -38,12 +40,62 @@ def test_events_are_foreseen_and_the_rest_is_held(y, x):
     assert_allclose(rows.loc["garch", "mean"], mean, atol=2e-3)
 
 
+def test_a_persistent_regressor_reverts_at_its_own_rate(y):
+    shocks = np.random.default_rng(0).standard_normal(450)
+    slow = pd.Series(signal.lfilter([1], [1, -0.8], shocks), y.index, name="slow")
+    bt = backtest(y + slow, ["garch", "garch+calendar"], x=slow, start=399, horizon=[1, 4, 40])
+    fit = bt.refits.iloc[0]
+    means = bt.forecasts.query("model == 'garch'").pivot(index="origin", columns="horizon")["mean"]
+    for step in (1, 4, 40):
+        expected = fit["Const"] + fit["slow"] * 0.8 ** (step - 1) * slow.shift(-1)
+        assert (means[step] - expected).abs().max() < 0.4
+    assert "slow in the mean is assumed to revert" in bt.notes[0]
+    assert bt.failures.empty
+
+
+def test_the_assumption_is_stated_where_one_is_made(y, x, tmp_path):
+    made = compare(y, ["garch", "gjr"], x=x, known_ahead="event", start=399, horizon=2, reps=100)
+    told = "Beyond the first step, fear in the mean is assumed to revert"
+    assert told in " ".join(made.notes)
+    assert told in report_backtest(made.backtest, tmp_path / "page.html").path.read_text("utf-8")
+    assert backtest(y, "garch", x=x, start=399, horizon=1).notes == ()
+
+
+def test_columns_are_found_by_name_and_never_by_value(y, x):
+    expected = backtest(y, "garch", x=x["fear"], **OPTIONS).forecasts["mean"]
+    models = {
+        "frame": lambda y, x: arch_model(y, x=x[["fear"]], mean="LS"),
+        "series": lambda y, x: arch_model(y, x=x["fear"], mean="LS"),
+    }
+    twins = x.assign(event=x["fear"])[["event", "fear"]]
+    made = backtest(y, models, x=twins, known_ahead="event", **OPTIONS).forecasts
+    for _, rows in made.groupby("model"):
+        assert_allclose(rows["mean"], expected)
+    for renaming in (
+        lambda y, x: arch_model(y, x=x.to_numpy(), mean="LS"),
+        lambda y, x: QARCH(y, x.add_suffix("_1"), "LS"),
+        lambda y, x: QARCH(y, x.set_axis(["event", "fear"], axis=1), "LS"),
+    ):
+        with pytest.raises(ParameterError, match="must keep their names"):
+            backtest(y, {"m": renaming}, x=x)
+
+
+def test_unnamed_columns_can_be_known_ahead(y, x):
+    expected = backtest(y, "garch", x=x, known_ahead="event", **OPTIONS).forecasts["mean"]
+    for key in (1, "x1"):
+        made = backtest(y, "garch", x=x.set_axis([0, 1], axis=1), known_ahead=key, **OPTIONS)
+        assert_allclose(made.forecasts["mean"], expected)
+    event, fear = x["event"].rename(None), x["fear"].rename(None)
+    with pytest.raises(ParameterError, match="Give the columns names"):
+        backtest(y, "qarch", x=event, x_variance=fear, known_ahead="x0")
+
+
 def test_no_later_row_reaches_a_forecast(y, x):
     models = {name: name for name in ("qarch-auto", "qarch-trend", "gjr")}
     models["own"] = lambda y, x_variance: QARCH(y, x_variance=x_variance[["fear"]])
     changed = x.copy()
     changed.iloc[440:, 0] *= 3
-    options = OPTIONS | {"var_method": "adaptive", "var_horizon": 3, "var_p": 0.05}
+    options = OPTIONS | {"var_horizon": 3, "var_p": 0.05}
     runs = [
         backtest(y, models, x=each[:450], x_variance=each[:450], known_ahead=["event"], **options)
         for each in (x, changed)

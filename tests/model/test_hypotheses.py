@@ -1,10 +1,11 @@
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 from statsmodels.stats.contrast import ContrastResults
 
-from qarch_econ import QARCH, auto_qarch, compare
+from qarch_econ import QARCH, auto_qarch, compare, load
 from qarch_econ.exceptions import EstimationError, InferenceWarning, ParameterError
 from tests import oracle
 
@@ -73,6 +74,78 @@ def test_only_the_rows_without_an_error_are_nan(result):
 def test_refusals(result, hypothesis, message):
     with pytest.raises(ParameterError, match=message):
         result.wald_test(hypothesis)
+
+
+NAMES = ["0", "1", "2020", "a-b", "b = 0", "vix", "vix(-1)", "10y rate", "p0", ""]
+
+
+@pytest.fixture(scope="module")
+def oddly_named(sp500):
+    x = pd.DataFrame(
+        np.random.default_rng(0).standard_normal((1500, 10)), sp500.index[:1500], NAMES
+    )
+    return QARCH(sp500[:1500], x, "LS").fit()
+
+
+@pytest.mark.parametrize(
+    ("text", "weights", "value"),
+    [
+        ("Const = 0", {"Const": 1}, 0),
+        ("b = 0.9", {"b": 1}, 0.9),
+        ("b=1", {"b": 1}, 1),
+        ("Const = -1", {"Const": 1}, -1),
+        ("Const = 1e-1", {"Const": 1}, 0.1),
+        ("2020 * Const = 1", {"Const": 2020}, 1),
+        ("0 = 0", {"0": 1}, 0),
+        ("2020 = 0.5", {"2020": 1}, 0.5),
+        ("`2020` = `1` + 1.0", {"2020": 1, "1": -1}, 1),
+        ("a - b=0", {"a": 1, "b": -1}, 0),
+        ("`a-b` + `b = 0` + `` = 0", {"a-b": 1, "b = 0": 1, "": 1}, 0),
+        (
+            "vix(-1) - 10y rate/2 = vix + p0",
+            {"vix(-1)": 1, "10y rate": -0.5, "vix": -1, "p0": -1},
+            0,
+        ),
+    ],
+)
+def test_no_name_changes_what_a_hypothesis_means(oddly_named, text, weights, value):
+    row = pd.Series(weights).reindex(oddly_named.params.index, fill_value=0)
+    error = np.sqrt(row @ oddly_named.param_cov.fillna(0) @ row)
+    assert_allclose(oddly_named.t_test(text).tvalue, (row @ oddly_named.params - value) / error)
+
+
+@pytest.mark.parametrize("text", ["a-b = 1", "b = 0", "2020 + a = 3", "2 * 2020 = a", "2020 = 1"])
+def test_text_with_two_readings_is_refused(oddly_named, text):
+    with pytest.raises(ParameterError, match="is both a parameter and"):
+        oddly_named.wald_test(text)
+
+
+@pytest.mark.parametrize(
+    ("headings", "names"), [([0, 1], ["x0", "x1"]), (["0", "1"], ["0", "1"])], ids=["new", "saved"]
+)
+def test_numbered_columns_in_a_saved_fit(sp500, tmp_path, headings, names):
+    y, x = sp500[:410], pd.DataFrame(np.random.default_rng(0).random((410, 2)), sp500.index[:410])
+    first = x[:400].set_axis(headings, axis=1)
+    QARCH(y[:400], first, "LS", x_variance=first).fit().save(tmp_path / "fit.json")
+    fit = load(tmp_path / "fit.json")
+    assert list(fit.params.index[1:3]) == names
+    for name in ("Const", *names, f"{names[0]}_variance"):
+        assert_allclose(fit.t_test(f"{name} = 0").tvalue, fit.tvalues[name])
+    swapped = x[[1, 0]]
+    appended = fit.append(y[400:], swapped[400:], x_variance=x[400:].to_numpy())
+    for later in (appended, fit.update(y, x=swapped, x_variance=x)):
+        assert_allclose([later.model.x, later.model.x_variance], [x, x])
+    expected = fit.params["Const"] + x[400:402] @ fit.params[names].to_numpy()
+    for future in (swapped[400:], {key: x[int(key)][400:] for key in ("1", 0)}):
+        assert_allclose(fit.forecast(horizon=2, x=future, x_variance=future).mean.iloc[0], expected)
+
+
+def test_an_unnamed_series_is_named_as_an_array_is(sp500):
+    x = pd.Series(np.random.default_rng(0).random(400), sp500.index[:400])
+    fits = [QARCH(sp500[:400], each, "LS", x_variance=each).fit() for each in (x, x.to_numpy())]
+    assert {"x0", "x0_variance"} < set(fits[0].params.index)
+    assert fits[0].params.equals(fits[1].params)
+    assert_allclose(fits[0].t_test("Const = 0").tvalue, fits[0].tvalues["Const"])
 
 
 def test_what_was_not_estimated_from_the_data_alone(sp500):

@@ -10,7 +10,7 @@ from qarch_econ._common.aliases import Data, Future, Labelled
 from qarch_econ._common.dates import index_dates, label, on_one_calendar
 from qarch_econ._inputs.ahead import rows_ahead
 from qarch_econ._inputs.frames import as_pandas, by_date
-from qarch_econ._inputs.regressors import Regressors
+from qarch_econ._inputs.regressors import Regressors, heading_of
 from qarch_econ._model import arch_private
 from qarch_econ.exceptions import DataError, ParameterError
 
@@ -45,12 +45,13 @@ def future_values(
             return values[: origins.stop]
         return values
 
-    if isinstance(given, pd.DataFrame) and set(given) == set(own.columns):
-        given = dict(given.items())
-    elif isinstance(given, pd.DataFrame) and given.shape[1] == 1:
-        given = given.iloc[:, 0]
+    if isinstance(given, pd.DataFrame):
+        if {heading_of(key, own.columns) for key in given} == set(own.columns):
+            given = dict(given.items())
+        elif given.shape[1] == 1:
+            given = given.iloc[:, 0]
     if isinstance(given, Mapping):
-        given = {key: by_origin(values) for key, values in given.items()}
+        given = {heading_of(key, own.columns): by_origin(values) for key, values in given.items()}
     else:
         given = by_origin(given)
     # A model with the leading NaN rows too, so that the values may have a row for each return.
