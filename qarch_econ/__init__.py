@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from qarch_econ._evaluation import summary_table as summary_table
     from qarch_econ._evaluation import with_calendar as with_calendar
     from qarch_econ._inputs.bars import true_range as true_range
+    from qarch_econ._inputs.reversion import forecast_regressor as forecast_regressor
     from qarch_econ._model.auto import auto_qarch as auto_qarch
     from qarch_econ._model.auto import learn_prior as learn_prior
     from qarch_econ._model.forecast.tables import QARCHForecast as QARCHForecast
@@ -71,6 +72,7 @@ _HOMES = {
     "download_bars": "_data.yahoo",
     "download_earnings": "_data.earnings",
     "fit_many": "_evaluation",
+    "forecast_regressor": "_inputs.reversion",
     "learn_prior": "_model.auto",
     "load": "_portfolio.loading",
     "read_bars": "_data.files",

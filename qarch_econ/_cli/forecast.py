@@ -46,7 +46,7 @@ def run(arguments: Namespace) -> None:
         terms = regressors.as_saved(regressors.read(arguments), result)
         result, about = _updated(result, terms, arguments)
     arguments = _with_horizon(arguments, result)
-    future, assumptions = as_of.assumed(terms, _days(result), arguments.horizon)
+    future, assumptions = as_of.assumed(terms, filtered_of(result).inputs, arguments.horizon)
     periods = _periods(result, arguments)
     table, forecast = _steps(result, periods, future, arguments)
     risk = _risk(result, future, arguments)
@@ -79,7 +79,7 @@ def run(arguments: Namespace) -> None:
 
 def _rows(result: QARCHResult, arguments: Namespace, terms: list[DatedRegressor]) -> pd.DataFrame:
     arguments = _with_horizon(arguments, result)
-    future, assumptions = as_of.assumed(terms, _days(result), arguments.horizon)
+    future, assumptions = as_of.assumed(terms, filtered_of(result).inputs, arguments.horizon)
     table, _ = _steps(result, _periods(result, arguments), future, arguments)
     table = table.merge(_risk(result, future, arguments), "left", "horizon")
     table = table.assign(**given(arguments, ("var_method", "var_p", "es_p")))

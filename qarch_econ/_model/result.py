@@ -126,7 +126,8 @@ class QARCHResult(InSampleResult):
             Whether to keep the simulated paths. Without them, many origins need little memory.
         x_variance : dict, DataFrame or array_like, optional
             Future values of the variance's regressors, given as ``x`` is: the first is for the day
-            after the origin. From one origin, a single number is held at every step.
+            after the origin. From one origin, a single number is held at every step; for a
+            lagged regressor, give the path that `forecast_regressor` returns.
         until : date, optional
             In place of ``horizon``: forecast each step from the first origin up to and including
             this date.

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from qarch_econ._common.aliases import Data, Params
 from qarch_econ._common.arguments import Seed, random_generator, real_number, whole_number
 from qarch_econ._inputs.inputs import Inputs
-from qarch_econ._inputs.regressors import EQUATIONS
-from qarch_econ._inputs.returns import MAX_OBSERVATIONS, as_frame, check_finite
+from qarch_econ._inputs.regressors import EQUATIONS, as_regressors
+from qarch_econ._inputs.returns import MAX_OBSERVATIONS, check_finite
 from qarch_econ._model.filtered import Filtered
 from qarch_econ._model.spec import Spec
 from qarch_econ._process.process import Process
@@ -70,10 +70,11 @@ def _regressors(name: str, inputs: Inputs, given: Data | None, length: int) -> p
         if own is not None:
             raise ParameterError(f"This model has regressors: pass {name} with {length} rows.")
         return None
-    if len(frame := as_frame(given, name)) != length:
+    frame = as_regressors(given, name) if own is None else own.ordered(given)
+    if len(frame) != length:
         raise DataError(f"{name} must have {length} rows; its shape is {frame.shape}.")
     for heading, column in frame.items():
         check_finite(column, f"{name}[{heading!r}]", "Fill it.")
     if own is not None and frame.shape[1] != len(own.columns):
         raise DataError(f"{name} must have {len(own.columns)} columns; it has {frame.shape[1]}.")
-    return frame[list(own.columns)] if own and set(frame) == set(own.columns) else frame
+    return frame

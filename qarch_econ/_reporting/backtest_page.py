@@ -96,7 +96,11 @@ def report_backtest(
     accuracy, of_accuracy = accuracy_section(backtest, model, benchmark, realized, seed)
     returns = returns_of(backtest.forecasts).dropna()
     design = _design(backtest, model, benchmark, returns)
-    sections = [Section("design", "Design", [design], notes=_LIMITS), *risk, accuracy]
+    sections = [
+        Section("design", "Design", [design], notes=backtest.notes + _LIMITS),
+        *risk,
+        accuracy,
+    ]
     refits = backtest.refits[backtest.refits["model"] == model]
     if len(refits):
         sections.append(Section("refits", "Refits", _refit_tables(refits)))

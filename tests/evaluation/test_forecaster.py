@@ -130,5 +130,5 @@ def test_regressors_are_told_apart_by_name_and_never_by_a_guess(y):
     def unnamed(y, x_variance):
         return QARCH(y, x_variance=x_variance.to_numpy()[:, 1])
 
-    with pytest.raises(ParameterError, match="could be 'u' or 'v'"):
+    with pytest.raises(ParameterError, match="must keep their names"):
         backtest(y, {"m": unnamed}, **options)

@@ -87,7 +87,7 @@ def backtest(
         "ewma" and "log-har" neither. A function takes those for which it has a parameter.
     known_ahead : str or list of str
         The columns whose whole future is known, such as an event's date. Beyond one step, all
-        others are held at the last value that was known at the origin.
+        others revert to their means as in `forecast_regressor`, by their past up to each origin.
     events, trading_days : optional
         As for `QARCH`, for the models with a calendar. For a frame of series, either may be a dict
         by column, and the events a table with a column "ticker". The dates of the events and of the
@@ -239,7 +239,16 @@ def run_backtest(
         plan.var_horizon,
         pd.concat(periods, ignore_index=True) if plan.var_horizon > 1 else None,
         plan.tail,
+        _assumptions([inputs for inputs, _ in usable.values()], plan),
     )
+
+
+def _assumptions(series: list[Inputs], plan: Plan) -> tuple[str, ...]:
+    """Say what was assumed of the regressors, which all series share."""
+    if not series or max(*plan.horizons, plan.var_horizon) == 1:
+        return ()
+    regressors = filter(None, (series[0].x, series[0].x_variance))
+    return tuple(filter(None, (each.assumption() for each in regressors)))
 
 
 def _keyed(frame: pd.DataFrame, keys: dict[str, Any]) -> pd.DataFrame:

@@ -80,6 +80,8 @@ class Backtest:
         day ``target``: the ``realized`` sum of the returns, and the four columns of its risk.
     tail : {"lower", "upper"}
         Whether the risk is that of a long position or of a short one.
+    notes : tuple of str
+        What was assumed of the regressors' future.
     """
 
     forecasts: pd.DataFrame
@@ -90,6 +92,7 @@ class Backtest:
     var_horizon: int = 1
     periods: pd.DataFrame | None = None
     tail: str = "lower"
+    notes: tuple[str, ...] = ()
 
     @property
     def models(self) -> list[str]:

@@ -172,6 +172,7 @@ def compare(
             *_choices(candidates, results),
             *_calendars(results, inputs.measure is not None),
             *_cautions(results, scores, plan),
+            *walked.notes,
             *_unserved(results, ahead),
         ),
         settings={

@@ -53,7 +53,8 @@ def _write_input(given: Labelled | None) -> list | None:
 
 def _read_input(stored: list, index: pd.Index | None) -> Labelled:
     if isinstance(stored[0], list):
-        return pd.concat([_read_input(column, index) for column in stored], axis=1)
+        frame = pd.concat([_read_input(column, index) for column in stored], axis=1)
+        return frame.rename(columns=str)  # As the estimate names them, even if they are numbers.
     return pd.Series(np.array(stored[1], dtype=float), index, name=read_label(stored[0]))
 
 
