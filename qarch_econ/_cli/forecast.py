@@ -16,7 +16,7 @@ from qarch_econ._inputs import as_of
 from qarch_econ._inputs.as_of import DatedRegressor
 from qarch_econ._model.forecast.tables import QARCHForecast
 from qarch_econ._model.forecast.targets import assumed_events, steps_until
-from qarch_econ._model.result import QARCHResult, filtered_of
+from qarch_econ._model.result import QARCHResult, carried, filtered_of
 
 # The future values of x and of x_variance, by name.
 Future = dict[str, dict[str, np.ndarray]]
@@ -48,8 +48,9 @@ def run(arguments: Namespace) -> None:
     arguments = _with_horizon(arguments, result)
     future, assumptions = as_of.assumed(terms, filtered_of(result).inputs, arguments.horizon)
     periods = _periods(result, arguments)
-    table, forecast = _steps(result, periods, future, arguments)
-    risk = _risk(result, future, arguments)
+    latest = carried(result, filtered_of(result).inputs)  # A saved fit may end before its data.
+    table, forecast = _steps(latest, periods, future, arguments)
+    risk = _risk(latest, future, arguments)
     notes = [*forecast.notes, *assumptions]
     if arguments.csv:  # The table has no room for them.
         for sentence in [*assumed_events(filtered_of(result), arguments.horizon), *assumptions]:
@@ -144,11 +145,10 @@ def _periods(result: QARCHResult, arguments: Namespace) -> float | None:
 def _steps(
     result: QARCHResult, periods: float | None, future: Future, arguments: Namespace
 ) -> tuple[pd.DataFrame, QARCHForecast]:
-    origin = int(np.flatnonzero(pd.Series(result.model.y).notna())[-1])
     method = arguments.forecast_method
     common = {name: getattr(arguments, name) for name in ("horizon", "simulations", "seed")}
     common |= _first_steps(future, arguments.horizon)
-    forecast = result.forecast(start=origin, method=method, paths=False, **common)
+    forecast = result.forecast(method=method, paths=False, **common)
     band = result.forecast_interval(
         level=arguments.level,
         uncertainty=arguments.uncertainty,

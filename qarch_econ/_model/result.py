@@ -13,7 +13,6 @@ import pandas as pd
 
 from qarch_econ._common.aliases import Data, Dates, Future, Params, Position
 from qarch_econ._common.arguments import Seed, true_or_false
-from qarch_econ._common.dates import label
 from qarch_econ._common.warn import warn
 from qarch_econ._inputs.inputs import Inputs
 from qarch_econ._inputs.jumps import doubt_about_later
@@ -36,7 +35,7 @@ from qarch_econ._model.spec import Spec
 from qarch_econ._model.storage.document import read_fit, write_fit
 from qarch_econ._model.storage.lineage import Lineage, write_guarded
 from qarch_econ._model.window import Window
-from qarch_econ.exceptions import DataError, DataWarning, ForecastWarning, ParameterError
+from qarch_econ.exceptions import DataError, DataWarning, ParameterError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -174,7 +173,7 @@ class QARCHResult(InSampleResult):
         periods : float, optional
             :math:`P`; by default from the dates, as in `QARCHForecast.annualized_volatility`.
         start : int or date, optional
-            The origin; by default the last observation.
+            The origin; by default the last fitted observation.
         seed, x, x_variance
             As for `forecast`, to the longest maturity.
 
@@ -184,7 +183,7 @@ class QARCHResult(InSampleResult):
             The volatility under each maturity as it was given. Its ``attrs["notes"]`` are those
             of the forecast.
         """
-        origin = self._from_last(start, 1).start
+        origin = self._from(start, 1).start
         future = {"x": x, "x_variance": x_variance}
         return term_structure(self._filtered, origin, maturities, periods, seed, future)
 
@@ -217,7 +216,7 @@ class QARCHResult(InSampleResult):
         simulations, seed, x, x_variance
             As for `forecast`.
         start : int or date, optional
-            The origin; by default the last observation.
+            The origin; by default the last fitted observation.
         uncertainty : {"future", "parameters"}
             "future" takes the parameters as known, so the one-step volatility is a point.
             "parameters" adds the error of the estimates: paths come from 400 sets of them, drawn by
@@ -228,21 +227,15 @@ class QARCHResult(InSampleResult):
         DataFrame
             ``lower``, ``median`` and ``upper``, by horizon.
         """
-        predictive = self._from_last(start, horizon, x=x, x_variance=x_variance)
+        predictive = self._from(start, horizon, x=x, x_variance=x_variance)
         return interval(predictive, level, of, method, simulations, seed, uncertainty)
 
-    def _from_last(self, start: Position, horizon: int, **future: Future) -> Predictive:
-        """Return the forecasts from ``start``, or else from the last observation."""
-        stop, end = self._filtered.stop, self._inputs.observed.stop
-        if start is None and stop < end:
-            fitted, last = map(label, self._inputs.returns.index[[stop - 1, end - 1]])
-            warn(
-                f"This figure is from the last observation, {last}, but the fit ends at {fitted}, "
-                "where forecast() starts. In a rolling loop that looks ahead. Say which origin you "
-                "mean: start=result.fit_stop - 1, or start=-1.",
-                ForecastWarning,
-            )
-        return Predictive(self._filtered, end - 1 if start is None else start, horizon, **future)
+    def _from(self, start: Position, horizon: int, **future: Future) -> Predictive:
+        """Return the forecasts from ``start`` on, or else from the end of the fit alone."""
+        filtered = self._filtered
+        if start is None and filtered.stop < self._inputs.observed.stop:
+            filtered = filtered.over(self._inputs[: filtered.stop])
+        return Predictive(filtered, start, horizon, **future)
 
     def value_at_risk(
         self,
@@ -272,7 +265,7 @@ class QARCHResult(InSampleResult):
             by :math:`e^{g_t}`, where :math:`g_{t+1} = g_t + 0.02 (\mathrm{breach}_t - p)` follows
             the one-step breaches up to the origin. "parametric" uses the fitted distribution.
         start : int or date, optional
-            The first of a run of origins. By default the only origin is the last observation.
+            The first of a run of origins. By default the only one is the last fitted observation.
         simulations : int, optional
             Paths from each origin: by default 100,000 for one origin, and 10,000 for several.
         seed, x, x_variance
@@ -287,7 +280,7 @@ class QARCHResult(InSampleResult):
             A positive loss; with ``start``, one for each origin. To set it against the returns
             that followed, shift it by ``horizon``.
         """
-        predictive = self._from_last(start, horizon, x=x, x_variance=x_variance)
+        predictive = self._from(start, horizon, x=x, x_variance=x_variance)
         losses = tail_losses(predictive, p, method, simulations, seed, shortfall=False, tail=tail)
         return _by_origin(losses, predictive, start, "value_at_risk")
 
@@ -316,7 +309,7 @@ class QARCHResult(InSampleResult):
         float or Series
             A positive loss; with ``start``, one for each origin.
         """
-        predictive = self._from_last(start, horizon, x=x, x_variance=x_variance)
+        predictive = self._from(start, horizon, x=x, x_variance=x_variance)
         losses = tail_losses(predictive, p, method, simulations, seed, shortfall=True, tail=tail)
         return _by_origin(losses, predictive, start, "expected_shortfall")
 
@@ -342,7 +335,7 @@ class QARCHResult(InSampleResult):
             Their measure, if the fit has one. By default it is what went with such a return on the
             fitted days, by a regression on the forecast variance and the squared return.
         start : int or date, optional
-            The last real observation to keep, at or after the end of the fit; by default the last.
+            The last real observation to keep: by default the last fitted one, or else a later one.
         x, x_variance
             The regressors on those days, given as to `forecast`.
 
@@ -351,7 +344,7 @@ class QARCHResult(InSampleResult):
         QARCHResult
             A result whose origin is the last of these returns. It cannot be saved or updated.
         """
-        origin, base = self._from_last(start, 1).start, self._filtered
+        origin, base = self._from(start, 1).start, self._filtered
         if origin + 1 < self._estimate.span[1]:
             raise ParameterError(
                 "A scenario cannot start before the fit ends. Fit with last_obs set to that day."

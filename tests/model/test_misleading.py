@@ -91,12 +91,17 @@ def test_a_shock_has_halved_by_then(sp500, q_m):
     assert np.argmax(effect <= effect[0] / 2) == np.ceil(result.shock_half_life)
 
 
-def test_an_unsaid_origin_past_the_fit_is_pointed_out(sp500):
+def test_every_figure_starts_where_the_fit_ends(sp500):
     result = QARCH(sp500).fit(last_obs="2008-01-02")
-    for ask in (result.value_at_risk, result.expected_shortfall, result.forecast_interval):
-        with pytest.warns(ForecastWarning, match="2018-12-31, but the fit ends at 2007-12-31"):
-            ask()
     cut, end = QARCH(sp500[:"2007"]).fit(), result.fit_stop - 1
+    for ask in (
+        lambda fit: fit.value_at_risk(),
+        lambda fit: fit.expected_shortfall(horizon=3, simulations=1000),
+        lambda fit: fit.forecast_interval(),
+        lambda fit: fit.term_structure([5, 21]),
+        lambda fit: fit.scenario([-7]).forecast().variance,
+    ):
+        assert_allclose(ask(result), ask(cut))
     assert_allclose(result.value_at_risk(start=end).iloc[0], cut.value_at_risk())
     assert_allclose(result.forecast_interval(start=end, seed=0), cut.forecast_interval(seed=0))
 

@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from qarch_econ import QARCH, auto_qarch, sample_bars
-from qarch_econ.exceptions import DataError, DataWarning, ForecastWarning, ParameterError
+from qarch_econ.exceptions import DataError, DataWarning, ParameterError
 from tests import oracle
 
 
@@ -93,8 +93,6 @@ def test_invented_days_never_join_the_real_ones(recommended, tmp_path):
 
 def test_mistakes(sp500):
     result = QARCH(sp500 / 100).fit(last_obs="2018")
-    with pytest.warns(ForecastWarning, match="from the last observation"):
-        result.scenario([-0.07])
     with pytest.warns(DataWarning, match="a fall of 7% is -0.07"):
         result.scenario([-7], start=-1)
     with pytest.raises(ParameterError, match="cannot start before the fit ends"):
