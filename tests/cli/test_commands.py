@@ -23,7 +23,7 @@ PARAMS = "mu=0,a=0.1,b=0.8,q_m=1.5,t_m=1"
 @pytest.mark.parametrize(
     ("flags", "model", "fit"),
     [
-        ("", {}, {}),
+        ("--model qarch", {}, {}),
         ("--model qarch-paper --dist t", {"dist": "t"}, {"fixed": {"t_m": 1}}),
         ("--leverage threshold --power 1.5", {"leverage": "threshold", "power": 1.5}, {}),
         (
@@ -48,10 +48,28 @@ def test_fit_equals_the_library_s(qarch, returns, flags, model, fit):
     np.testing.assert_allclose(errors, expected.std_err)
 
 
+@pytest.mark.parametrize("flags", ["", "--cov-type robust --max-iterations 500"])
+def test_without_a_models_options_it_is_the_recommended_one(qarch, returns, flags):
+    expected = qarch_econ.auto_qarch(returns)
+    fit, forecast = (
+        qarch(f"{each} prices.csv {flags} --json").json for each in ("fit", "forecast")
+    )
+    assert fit["params"] == forecast["params"] == pytest.approx(expected.params.to_dict())
+    assert forecast["risk"][0]["value_at_risk"] == pytest.approx(expected.value_at_risk())
+
+
+def test_a_saved_fit_that_ends_before_its_data_forecasts_from_their_end(qarch, returns):
+    result = QARCH(returns).fit(last_obs=600)
+    result.save("fit.json")
+    shown = qarch("forecast --load fit.json --horizon 1 --json").json
+    assert shown["origin"] == "2022-09-06"
+    assert shown["risk"][0]["value_at_risk"] == pytest.approx(result.value_at_risk(start=-1).item())
+
+
 def test_it_says_in_one_line_what_it_read(qarch):
     path = Path("prices.csv")
     path.write_text("Made up\n" + path.read_text() + "2022-12-26,null\n")
-    done = qarch("fit prices.csv --start 2020-02 --end 2021")
+    done = qarch("fit prices.csv --model qarch --start 2020-02 --end 2021")
     assert done.err == (
         "Read 500 prices from column 'Close' of prices.csv: 2020-02-03 to 2021-12-31; rows "
         "skipped: 1 with no value, 1 outside the table, 200 outside the range of dates.\n"
@@ -67,7 +85,7 @@ def test_the_sample_is_the_default_and_says_so(qarch):
 
 def test_a_long_run_variance_that_the_cap_sets_is_null(qarch, returns):
     assert qarch("fit --dist t --json").json["long_run_variance"] is None
-    shown, result = qarch("fit prices.csv --json").json, QARCH(returns).fit()
+    shown, result = qarch("fit prices.csv --model qarch --json").json, QARCH(returns).fit()
     assert shown["long_run_variance"] == pytest.approx(result.long_run_variance)
     assert shown["shock_half_life"] == pytest.approx(result.shock_half_life)
 
@@ -75,8 +93,11 @@ def test_a_long_run_variance_that_the_cap_sets_is_null(qarch, returns):
 def test_a_ticker(qarch, monkeypatch, tmp_path, closes):
     yahoo = yahoo_stub.install(monkeypatch, tmp_path)
     yahoo.closes = closes
-    from_file = qarch("fit prices.csv --end 2021 --json").json
-    assert qarch("fit --ticker ^X --end 2021 --json").json["params"] == from_file["params"]
+    from_file = qarch("fit prices.csv --end 2021 --model qarch --json").json
+    assert (
+        qarch("fit --ticker ^X --end 2021 --model qarch --json").json["params"]
+        == from_file["params"]
+    )
     yahoo.failure = (429, "Too Many Requests")
     qarch("fit --ticker ^X --end 2021 --no-cache").failed_with("rate limit")
 
@@ -95,7 +116,7 @@ def test_a_fit_that_stops_short_says_so(qarch):
 def test_forecast_equals_the_library_s(qarch, returns):
     result = QARCH(returns).fit()
     variances = result.forecast(horizon=4).variance.iloc[-1].to_numpy()
-    shown = qarch("forecast prices.csv --horizon 4 --json -o steps.csv").json
+    shown = qarch("forecast prices.csv --model qarch --horizon 4 --json -o steps.csv").json
     for table in (pd.DataFrame(shown["forecast"]), pd.read_csv("steps.csv")):
         np.testing.assert_allclose(table["variance"], variances)
         np.testing.assert_allclose(table["annualized_volatility"], np.sqrt(252 * variances))
@@ -103,10 +124,13 @@ def test_forecast_equals_the_library_s(qarch, returns):
         assert table["target"].tolist() == ["2022-09-07", "2022-09-08", "2022-09-09", "2022-09-12"]
     assert shown["risk"][0]["value_at_risk"] == pytest.approx(result.value_at_risk(0.01))
     assert shown["risk"][0]["expected_shortfall"] == pytest.approx(result.expected_shortfall(0.025))
-    assert f"{np.sqrt(variances[3]):#.4g}" in qarch("forecast prices.csv --horizon 4").out
+    assert (
+        f"{np.sqrt(variances[3]):#.4g}"
+        in qarch("forecast prices.csv --model qarch --horizon 4").out
+    )
 
 
-@pytest.mark.parametrize(("step", "periods"), [("D", 365), ("W", 52), ("MS", 12), ("h", None)])
+@pytest.mark.parametrize(("step", "periods"), [("D", 365), ("W", 52), ("MS", 12), ("h", 8760)])
 def test_the_year_follows_the_dates(qarch, closes, step, periods):
     closes.set_axis(pd.date_range("1960", periods=700, freq=step)).to_csv("other.csv")
     assert qarch("forecast other.csv --horizon 1 --json").json["periods"] == periods
@@ -139,7 +163,7 @@ def test_simulate_equals_the_library_s_and_can_be_read_back(qarch):
 
 
 def test_simulate_from_data_or_from_a_saved_fit(qarch):
-    qarch("fit prices.csv --save fit.json")
+    qarch("fit prices.csv --model qarch --save fit.json")
     series = qarch("simulate --load fit.json -n 5 --seed 1 --json").json
     assert series == qarch("simulate prices.csv -n 5 --seed 1 --json").json
     assert series["return"] == qarch_econ.load("fit.json").simulate(5, seed=1)["data"].tolist()
@@ -155,7 +179,7 @@ def test_report_gets_the_options(qarch, monkeypatch, returns):
     monkeypatch.setitem(vars(qarch_econ), "report", report)
     assert qarch("report prices.csv --title Gold").out == "One.\nTwo.\n"
     assert calls[0] == {
-        "model": None,
+        "model": "qarch-auto",
         "measure": None,
         "dist": "t",
         "title": "Gold",

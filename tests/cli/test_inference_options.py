@@ -28,7 +28,7 @@ def test_errors_name_the_flags(qarch):
 
 
 def test_the_risk_of_a_short_position(qarch, returns):
-    line = "forecast prices.csv --horizon 1 --var-method historical --tail upper"
+    line = "forecast prices.csv --model qarch --horizon 1 --var-method historical --tail upper"
     expected = QARCH(returns).fit().value_at_risk(method="historical", tail="upper")
     assert qarch(f"{line} --json").json["risk"][0]["value_at_risk"] == pytest.approx(expected)
     assert "Losses of a short position" in qarch(line).out

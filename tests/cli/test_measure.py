@@ -70,9 +70,9 @@ def test_a_ticker_s_highs_and_lows(qarch, monkeypatch, tmp_path, bars):
 
 
 def test_other_models_keep_to_closes_unless_told(qarch, bars, y, variance):
-    assert qarch("fit bars.csv --json").json["params"] == estimates(QARCH(y).fit())
+    assert qarch("fit bars.csv --model qarch --json").json["params"] == estimates(QARCH(y).fit())
     expected = QARCH(y, measure=true_range(bars)).fit()
-    assert qarch("fit bars.csv --range --json").json["params"] == estimates(expected)
+    assert qarch("fit bars.csv --model qarch --range --json").json["params"] == estimates(expected)
     expected = auto_qarch(y, measure=variance)
     assert qarch(f"fit bars.csv {AUTO} --measure rv.csv --json").json["params"] == estimates(
         expected
@@ -114,7 +114,7 @@ def test_the_nightly_job_does_not_go_on_with_another_measure_or_none(qarch, bars
     assert qarch(f"forecast closes.csv {job} --no-range").json["appended"] == 100
     qarch(f"{fit} {AUTO} --measure rv.csv")
     qarch(f"forecast bars.csv {job}").failed_with("'rv'", "--measure FILE")
-    qarch(fit)
+    qarch(f"{fit} --model qarch")
     qarch(f"forecast bars.csv {job} --range").failed_with("uses only closes")
 
 
@@ -140,7 +140,12 @@ def test_report_shows_auto_with_the_range_unless_a_model_is_described(qarch, mon
     monkeypatch.setitem(vars(qarch_econ), "report", report)
     for flags in ("", "--no-range", "--dist normal", AUTO):
         qarch(f"report bars.csv {flags}")
-    assert [call["model"] for call in calls] == [None, None, "qarch-trend", "qarch-auto"]
+    assert [call["model"] for call in calls] == [
+        "qarch-auto",
+        "qarch-auto",
+        "qarch-trend",
+        "qarch-auto",
+    ]
     np.testing.assert_allclose(calls[0]["measure"], true_range(bars).iloc[1:])
     assert calls[1]["measure"] is calls[2]["measure"] is None
 
@@ -163,7 +168,7 @@ def test_each_asset_of_a_file_has_its_own_measure(qarch, bars, y, variance):
 MISTAKES = {
     f"fit bars.csv {AUTO} --dist normal": "--dist has no effect",
     f"simulate {AUTO} --params a=1": "--params has no effect",
-    "fit bars.csv --no-range": "uses only closes",
+    "fit bars.csv --model qarch --no-range": "uses only closes",
     "fit closes.csv --range": "no high and low",
     "fit bars.csv --range --measure rv.csv": "not allowed",
     "fit bars.csv --measure-column rv": "without --measure",

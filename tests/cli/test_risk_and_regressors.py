@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from qarch_econ import QARCH, compare, forecast_regressor, load
+from qarch_econ import QARCH, auto_qarch, compare, forecast_regressor, load
 
 QUICK = "--horizon 3 --simulations 2000 --json"
 FEAR = "--variance-regressor fear.csv:lag:square"
@@ -36,13 +36,13 @@ def variances(document):
     ("options", "method"),
     [
         ("", "adaptive"),
-        ("--forecast-method bootstrap", "historical"),
+        ("--forecast-method bootstrap", "adaptive"),
         ("--var-method historical", "historical"),
         ("--var-method parametric --forecast-method bootstrap", "parametric"),
     ],
 )
 def test_the_risk_method_is_used_and_named(qarch, returns, options, method):
-    shown, result = qarch(f"forecast prices.csv {options} {QUICK}").json, QARCH(returns).fit()
+    shown, result = qarch(f"forecast prices.csv {options} {QUICK}").json, auto_qarch(returns)
     assert shown["var_method"] == method
     assert shown["risk"][0]["value_at_risk"] == pytest.approx(result.value_at_risk(method=method))
     expected = result.expected_shortfall(0.025, 3, method=method, simulations=2000, seed=0)
@@ -62,7 +62,7 @@ def test_the_band_can_include_the_error_of_the_estimates(qarch):
 def test_a_lagged_regressor_reverts_from_the_origin_s_value(qarch, returns, fear):
     result = QARCH(returns, x_variance=(fear.shift() ** 2).iloc[1:]).fit()
     path = forecast_regressor(fear**2, 3)
-    shown = qarch(f"forecast prices.csv {FEAR} {QUICK}").json
+    shown = qarch(f"forecast prices.csv --model qarch {FEAR} {QUICK}").json
     assert shown["params"]["fear:lag:square"] == pytest.approx(result.params["Close"])
     expected = result.forecast(horizon=3, x_variance=path).variance.iloc[0]
     assert variances(shown) == pytest.approx(list(expected))

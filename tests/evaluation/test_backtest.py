@@ -124,7 +124,9 @@ def test_cumulative_losses_sum_the_days_up_to_the_target(returns, gap):
 
 
 def test_risk_columns_match_scipy(returns):
-    result = backtest(returns, "garch", start=889, dist="t", var_p=0.05, es_p=0.1)
+    result = backtest(
+        returns, "garch", start=889, dist="t", var_p=0.05, es_p=0.1, var_method="parametric"
+    )
     row, nu = result.forecasts.iloc[3], result.refits.loc[0, "nu"]
     law = stats.t(nu, loc=row["mean"], scale=np.sqrt(row["variance"] * (nu - 2) / nu))
     assert row["value_at_risk"] == pytest.approx(-law.ppf(0.05))

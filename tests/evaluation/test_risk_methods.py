@@ -73,7 +73,9 @@ def test_a_rival_against_a_loop_across_refits(y):
 def test_a_sum_under_an_autoregression_has_the_normal_closed_form(y):
     trending = y.ewm(alpha=0.5).mean()
     models = {"ar": lambda y: arch_model(y, mean="ar", lags=1, vol="constant")}
-    bt = backtest(trending, models, start=649, var_horizon=5, simulations=50_000)
+    bt = backtest(
+        trending, models, start=649, var_horizon=5, simulations=50_000, var_method="parametric"
+    )
     const, phi, variance = bt.refits.iloc[0, -3:]
     weights = np.cumsum(phi ** np.arange(5))
     mean = const * weights.sum() + phi * weights[-1] * trending.iloc[649:695:5]
@@ -154,9 +156,9 @@ def test_a_comparison_shows_the_scores_everywhere(y):
 
 def test_a_contradicted_distribution_is_passed_on():
     y = np.random.default_rng(0).exponential(size=3000) - 1
-    with pytest.warns(ForecastWarning, match="var_method='historical'"):
-        backtest(y, {"m": QARCH}, start=-20)
-    assert backtest(y, "qarch", start=-20, var_method="historical").refits["warning"].isna().all()
+    with pytest.warns(ForecastWarning, match="contradict the fitted distribution"):
+        backtest(y, {"m": QARCH}, start=-20, var_method="parametric")
+    assert backtest(y, "qarch", start=-20).refits["warning"].isna().all()
 
 
 @pytest.mark.parametrize(
@@ -166,7 +168,6 @@ def test_a_contradicted_distribution_is_passed_on():
         ({"var_horizon": 0}, ParameterError, "var_horizon"),
         ({"var_horizon": 400}, ParameterError, "shorten var_horizon"),
         ({"var_horizon": 10, "var_p": 1e-6}, SizeLimitError, "paths"),
-        ({"var_method": "adaptive", "var_p": 0.001}, ParameterError, "say nothing"),
     ],
 )
 def test_refusals(y, options, error, words):

@@ -23,9 +23,9 @@ def twins(sp500):
 def test_the_closed_form(sp500):
     result = QARCH(sp500).fix(oracle.BASE)
     law = stats.norm(0.05, result.forecast().volatility.iloc[0, 0])
-    assert_allclose(result.value_at_risk(0.05, tail="upper"), law.isf(0.05))
+    assert_allclose(result.value_at_risk(0.05, method="parametric", tail="upper"), law.isf(0.05))
     beyond = integrate.quad(lambda y: y * law.pdf(y), law.isf(0.05), np.inf)[0] / 0.05
-    assert_allclose(result.expected_shortfall(0.05, tail="upper"), beyond)
+    assert_allclose(result.expected_shortfall(0.05, method="parametric", tail="upper"), beyond)
     with pytest.raises(ParameterError, match="tail must be one of 'lower', 'upper'"):
         result.value_at_risk(tail="short")
 

@@ -150,9 +150,11 @@ def test_the_default_is_the_recommended_model_with_the_measure(sp500, sp500_rang
 
 @pytest.mark.parametrize(
     ("dist", "every", "model"),
-    [("t", 1, "qarch-auto"), ("skewt", 1, "qarch-trend"), ("t", 5, "qarch-trend")],
+    [("t", 1, "qarch-auto"), ("skewt", 1, "qarch-trend"), ("t", 5, "qarch-auto")],
 )
-def test_the_default_suits_the_distribution_and_the_step(sp500, monkeypatch, dist, every, model):
+def test_the_default_is_the_recommended_model_unless_the_distribution_differs(
+    sp500, monkeypatch, dist, every, model
+):
     def stop(history, models, *_):
         raise LookupError(models["q-ARCH"])
 
