@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from qarch_econ._common.dates import DAY_SECONDS, local_days, local_seconds
-from qarch_econ._inputs.trading_days import Sessions, TradingDays
+from qarch_econ._inputs.exchanges import Sessions
+from qarch_econ._inputs.trading_days import TradingDays
 
 # Between them they have nearly every market's changes to and from summer time, or none.
 _ZONES = ("UTC", "America/New_York", "Europe/London", "Australia/Sydney")
@@ -44,7 +45,7 @@ def distinct_clocks(dates: pd.DatetimeIndex, first: str | None) -> dict[str | No
 
 def sessions_for(dates: pd.DatetimeIndex, given: TradingDays | None) -> Sessions | None:
     """Return the sessions around the last of some dates, if an exchange was named."""
-    return given.sessions(int(local_days(dates[-1:])[0])) if given and given.code else None
+    return given.sessions(int(local_days(dates[-1:])[0])) if given else None
 
 
 def trading_clock(dates: pd.DatetimeIndex, given: TradingDays | None) -> str | None:

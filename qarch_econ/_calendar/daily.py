@@ -1,5 +1,7 @@
 """The calendar of daily returns."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -10,10 +12,11 @@ from qarch_econ._calendar.days import (
     WEDNESDAY,
     WEEKDAYS,
     parts,
+    trading_weeks,
     weekdays,
 )
 from qarch_econ._calendar.design import CONSTANT, FLAT, Design
-from qarch_econ._calendar.event_steps import days_of, event_steps, marked
+from qarch_econ._calendar.event_steps import days_of, event_steps, is_quarterly, marked
 from qarch_econ._calendar.settings import Calendar
 from qarch_econ._common.aliases import Normals
 from qarch_econ._common.dates import local_days, local_seconds
@@ -29,38 +32,45 @@ class DailyDesign(Design):
     frequency = "daily"
 
     @classmethod
-    def of(cls, calendar: Calendar, dates: pd.DatetimeIndex, events: EventDates) -> "DailyDesign":
-        """Return the design for some fitted dates."""
-        counts = np.bincount(weekdays(local_days(dates)), minlength=7)
-        week = (counts > counts.max() / 3).tolist()
-        gaps = [np.diff(days_of(local_seconds(own))) for own in events.values()]
-        has_earnings = any(len(own) > 3 and 77 <= np.median(own) <= 105 for own in gaps)
-        return cls(
-            calendar,
-            {"week": week, "kinds": list(events), "late": [], "has_earnings": has_earnings},
-        )
+    def of(
+        cls, calendar: Calendar, dates: pd.DatetimeIndex, events: EventDates, kinds: dict[str, Any]
+    ) -> "DailyDesign":
+        """Return the design for some dates, and for the `kinds_layout` of the events."""
+        earnings = [days_of(local_seconds(events[kind])) for kind in kinds["wide"]]
+        has_earnings = any(len(own) > 4 and is_quarterly(own) for own in earnings)
+        return cls(calendar, weeks_layout(dates) | kinds | {"has_earnings": has_earnings})
 
     def _normals(self) -> Normals:
         normals = {CONSTANT: FLAT, **self.calendar.daily}
         quarterly = normals.pop(QUARTERLY)
         with_earnings = normals.pop(f"{QUARTERLY}, with earnings")
         for kind in self.layout["kinds"]:
-            priors = self.calendar.daily_events.values()
-            normals |= dict(zip(self.event_names(kind), priors, strict=True))
-        # Once quarterly events are listed, little is left for the pattern to find.
+            is_wide = kind in self.layout["wide"]
+            priors = self.calendar.daily_events if is_wide else self.calendar.daily_news
+            normals |= {f"{kind}: {when}": normal for when, normal in priors.items()}
+        # Once earnings are listed, little is left for the pattern to find.
         return normals | {QUARTERLY: with_earnings if self.layout["has_earnings"] else quarterly}
 
     def matrix(self, dates: pd.DatetimeIndex, events: EventDates) -> np.ndarray:
         """Return a row for each date but the last."""
         days = local_days(dates)
-        columns = _by_date(days, np.array(self.layout["week"]))
+        columns, steps = _by_date(days, self._follows_holiday(days)), {}
         for kind in self.layout["kinds"]:
             own = days_of(local_seconds(events[kind]))
-            positions = event_steps(days, 1, own, kind in self.layout["late"])
+            steps[kind] = marked(event_steps(days, 1, own, kind in self.layout["late"]), len(days))
+        for kind, mask in self.unshared(steps).items():
             for lag, name in enumerate(self.event_names(kind)):
-                columns[name] = marked(positions + lag, len(days))
+                columns[name] = marked(np.flatnonzero(mask) + lag, len(days))
         columns |= {CONSTANT: days == days, QUARTERLY: days != days}
         return np.array([columns[name][:-1] for name in self.names], dtype=float).T
+
+    def _follows_holiday(self, days: np.ndarray) -> np.ndarray:
+        """Tell for each day but the first whether a day of the trading week was skipped."""
+        every = np.arange(days[0], days[-1] + 1)
+        rows = np.searchsorted(self.layout["week_changes"], every, "right")
+        is_skipped = np.array(self.layout["weeks"])[rows, weekdays(every)]
+        is_skipped[days - days[0]] = False
+        return np.diff(is_skipped.cumsum()[days - days[0]]) > 0
 
     @property
     def half_lives(self) -> tuple[float, float]:
@@ -82,11 +92,14 @@ class DailyDesign(Design):
         return self.calendar.return_multiple
 
 
-def _by_date(days: np.ndarray, week: np.ndarray) -> dict[str, np.ndarray]:
+def weeks_layout(dates: pd.DatetimeIndex) -> dict[str, Any]:
+    """Return the trading weeks that some dates have had, and the days on which they changed."""
+    starts, weeks = trading_weeks(local_days(dates))
+    return {"weeks": weeks.tolist(), "week_changes": starts[1:].tolist()}
+
+
+def _by_date(days: np.ndarray, is_closed_between: np.ndarray) -> dict[str, np.ndarray]:
     _, month, day, weekday = parts(days)
-    # The days of the trading week so far: it rises by more than a day's own share over a holiday.
-    worked = (days + 3) // 7 * week.sum() + week.cumsum()[weekday]
-    is_closed_between = np.diff(worked) > week[weekday[1:]]
     is_first = np.append(False, month[1:] != month[:-1])
     nth, is_friday = (day + 6) // 7, weekday == FRIDAY
     ends_quarter = month % 3 == 0

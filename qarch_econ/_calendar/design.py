@@ -25,7 +25,9 @@ class Design(ABC):
     frequency: ClassVar[str]
 
     def __init__(self, calendar: Calendar, layout: dict[str, Any]) -> None:
-        self.calendar, self.layout = calendar, layout
+        # A fit of release 0.3 gave every kind of event the prior of earnings, and all its steps.
+        earlier = {"wide": layout["kinds"], "yields": {kind: [] for kind in layout["kinds"]}}
+        self.calendar, self.layout = calendar, earlier | layout
         self.normals = self._normals()
         self.names = list(self.normals)
 
@@ -50,6 +52,18 @@ class Design(ABC):
     @abstractmethod
     def event_names(self, kind: str) -> list[str]:
         """Return the columns of a kind of event, from its own step and the next."""
+
+    def unshared(self, steps: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+        """Return each kind's chance of an event by step, less those of the kinds it yields to."""
+        return {
+            kind: np.maximum(own - sum(1.0 * steps[k] for k in self.layout["yields"][kind]), 0.0)
+            for kind, own in steps.items()
+        }
+
+    def aftermaths(self) -> np.ndarray:
+        """Mark the columns of the steps after news other than earnings."""
+        news = (kind for kind in self.layout["kinds"] if kind not in self.layout["wide"])
+        return np.isin(self.names, [name for kind in news for name in self.event_names(kind)[1:]])
 
     def prior(self) -> Normal:
         """Return the prior of the effects on the measure, or on the returns if there is none."""

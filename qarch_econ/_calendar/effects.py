@@ -90,7 +90,9 @@ def estimate_effects(design: Design, matrix: Matrix, readings: Readings) -> Effe
         return level, posterior_mode(matrix, values / level, weights, prior, start, calendar.cap)
 
     mode = regression(readings.roots, prior, prior.centre)[1]
-    narrow, prior = prior, widened(matrix, weights, prior, mode, calendar.surprise)
+    # The level still has each event's own jump in it, so the steps after seem calmer than they are.
+    is_held = design.aftermaths() & (mode.coefficients < prior.centre)
+    narrow, prior = prior, widened(matrix, weights, prior, mode, calendar.surprise, is_held)
     # A scheduled jump says nothing of the level after it, so a second pass takes it out.
     roots = readings.roots * np.exp(-(matrix @ _normalized(matrix, mode.coefficients)) / 2)
     level, mode = regression(roots, prior, mode.coefficients)

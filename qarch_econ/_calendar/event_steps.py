@@ -35,6 +35,11 @@ def days_of(seconds: np.ndarray) -> np.ndarray:
     return np.unique(seconds // DAY_SECONDS)
 
 
+def is_quarterly(events: np.ndarray, longest: int = 1) -> bool:
+    """Tell whether the usual gap between some days is from one quarter to ``longest``."""
+    return len(events) > 1 and bool(77 <= np.median(np.diff(events)) <= 105 * longest)
+
+
 def period_of(events: np.ndarray) -> int | None:
     """Return the days after which events recur, if they have done so lately."""
     latest = events[events > events[-1] - _YEAR + _LEEWAY]

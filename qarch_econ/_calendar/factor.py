@@ -6,9 +6,10 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from qarch_econ._calendar.daily import DailyDesign
+from qarch_econ._calendar.daily import DailyDesign, weeks_layout
 from qarch_econ._calendar.design import Design
 from qarch_econ._calendar.effects import Effects, Readings, estimate_effects
+from qarch_econ._calendar.event_kinds import kinds_layout
 from qarch_econ._calendar.event_steps import days_of, event_steps, expected_events, marked
 from qarch_econ._calendar.intraday import IntradayDesign
 from qarch_econ._calendar.level import level_of
@@ -70,7 +71,9 @@ class CalendarFactor:
         if effects is None:
             self.design, self.effects, matrix = self._estimated()
         else:
-            self.design = _DESIGNS[effects.frequency](calendar, effects.layout)
+            # The trading week may have changed since the fit.
+            weeks = weeks_layout(self.dates) if effects.frequency == "daily" else {}
+            self.design = _DESIGNS[effects.frequency](calendar, effects.layout | weeks)
             self.effects, matrix = effects, self._matrix(self.design)
         self.of_returns, self.of_measure = (
             np.exp(_combined(matrix, own)) for own in (self.effects.returns, self.effects.measure)
@@ -78,11 +81,18 @@ class CalendarFactor:
 
     def _estimated(self) -> tuple[Design, Effects, Matrix]:
         dates, readings = self.dates[: self._fitted], self._readings.first(self._fitted)
+        calendar, events, roots = self._calendar, self.timetable.events, readings.roots
         design: Design
         if (frequency(dates) or frequency(self._history)) == "intraday":
-            design = IntradayDesign.of(self._calendar, dates, self.timetable, readings.roots)
+            days, day_of = np.unique(local_days(dates), return_inverse=True)
+            realized = np.sqrt(np.bincount(day_of, roots**2))
+            kinds = kinds_layout(calendar, events, days, realized, has_measure=True)
+            design = IntradayDesign.of(calendar, dates, self.timetable, roots, kinds)
         else:
-            design = DailyDesign.of(self._calendar, dates, self.timetable.events)
+            has_measure = readings.measure is not None
+            kinds = kinds_layout(calendar, events, local_days(dates), roots, has_measure)
+            design = DailyDesign.of(calendar, self.dates, events, kinds)
+        self.design = design  # The quarterly pattern needs its kinds.
         matrix = self._matrix(design)
         effects = estimate_effects(design, matrix[: self._fitted], readings)
         found = dict(zip(effects.names, effects.returns, strict=True))
@@ -100,8 +110,9 @@ class CalendarFactor:
         calendar, (_, measure, roots) = self._calendar, self._readings
         level = level_of(roots, self._fitted, calendar.daily_half_lives, calendar.fast_share)
         days, roots = local_days(self.dates), roots.copy()
-        for dates in self.timetable.events.values():  # Their jumps have effects of their own.
-            own = event_steps(days, 1, days_of(local_seconds(dates)), is_late=False)
+        for kind in self.design.layout["wide"]:  # Their jumps have effects of their own.
+            listed = days_of(local_seconds(self.timetable.events[kind]))
+            own = event_steps(days, 1, listed, is_late=False)
             is_explained = marked(np.append(own, own + 1), len(days))
             roots[is_explained] = level[is_explained]
         return QuarterlyPattern(calendar, days, roots, level, measure is not None)
@@ -156,9 +167,10 @@ class CalendarFactor:
     def _of_unlisted_events(self, days: np.ndarray) -> np.ndarray:
         """Return the mean factor of the events that are expected after the last ones listed."""
         found = dict(zip(self.effects.names, self.effects.returns, strict=True))
-        factors, per_week = np.ones(len(days)), sum(self.effects.layout["week"])
-        for kind, dates in self.timetable.events.items():
-            chances = expected_events(days_of(local_seconds(dates)), days, per_week)
+        factors, per_week = np.ones(len(days)), sum(self.design.layout["weeks"][-1])
+        listed = {kind: days_of(local_seconds(own)) for kind, own in self.timetable.events.items()}
+        expected = {kind: expected_events(own, days, per_week) for kind, own in listed.items()}
+        for kind, chances in self.design.unshared(expected).items():
             excess = np.expm1([found[name] for name in self.design.event_names(kind)])
             factors *= np.maximum(
                 1 + np.convolve(chances, excess)[: len(days)], 1 + min(*excess, 0)

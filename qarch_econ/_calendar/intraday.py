@@ -35,7 +35,12 @@ class IntradayDesign(Design):
 
     @classmethod
     def of(
-        cls, calendar: Calendar, dates: pd.DatetimeIndex, timetable: Timetable, roots: np.ndarray
+        cls,
+        calendar: Calendar,
+        dates: pd.DatetimeIndex,
+        timetable: Timetable,
+        roots: np.ndarray,
+        kinds: dict[str, Any],
     ) -> "IntradayDesign":
         """Return the design for fitted dates, on the clock that best explains their ``roots``."""
         step = int(np.median(np.diff(instants := _instants(dates))))
@@ -53,8 +58,7 @@ class IntradayDesign(Design):
                 layout = {"zone": zone, "times": times.tolist(), "bars": float(np.median(days))}
         events = timetable.events
         timed = [k for k in events if np.mean(local_seconds(events[k]) % DAY_SECONDS > 0) > 0.5]
-        others: dict[str, Any] = {"step": step, "kinds": list(events), "timed": timed, "late": []}
-        return cls(calendar, layout | others)
+        return cls(calendar, layout | kinds | {"step": step, "timed": timed})
 
     def _normals(self) -> Normals:
         own = self.calendar.intraday
@@ -62,8 +66,10 @@ class IntradayDesign(Design):
         normals |= dict.fromkeys(self._time_names(), own[_TIME])
         normals |= dict.fromkeys(WEEKDAYS, own["day of the week"]) | {_WEEKEND: own[_WEEKEND]}
         for kind in self.layout["kinds"]:
+            is_wide = kind in self.layout["wide"]
+            priors = self.calendar.intraday_events if is_wide else self.calendar.intraday_news
             for name in self.event_names(kind):
-                normals[name] = self.calendar.intraday_events[name.rpartition(": ")[2]]
+                normals[name] = priors[name.rpartition(": ")[2]]
         return normals
 
     def _time_names(self) -> list[str]:
@@ -80,9 +86,7 @@ class IntradayDesign(Design):
         slots = np.maximum(np.searchsorted(layout["times"], seconds, "right") - 1, 0)
         place = {name: column for column, name in enumerate(self.names)}
         masks = {_WEEKEND: _follows_break(instants, layout["step"], _WEEKEND_BREAK)}
-        for kind in layout["kinds"]:
-            own = self._event_masks(kind, local_seconds(dates), local_seconds(events[kind]), opens)
-            masks |= dict(zip(self.event_names(kind), own, strict=True))
+        masks |= self._event_masks(local_seconds(dates), events, opens)
         every = np.arange(len(dates))
         rows = [every, every, every, *map(np.flatnonzero, masks.values())]
         columns = [
@@ -95,19 +99,30 @@ class IntradayDesign(Design):
         return sparse.csr_array((np.ones(len(cells[0])), cells), (len(dates), len(place)))[:-1]
 
     def _event_masks(
-        self, kind: str, stamps: np.ndarray, events: np.ndarray, opens: np.ndarray
-    ) -> list[np.ndarray]:
-        is_late = kind in self.layout["late"]
+        self, stamps: np.ndarray, events: EventDates, opens: np.ndarray
+    ) -> dict[str, np.ndarray]:
+        layout, steps = self.layout, {}
+        masks: dict[str, np.ndarray] = {}
         days, day_of = np.unique(stamps // DAY_SECONDS, return_inverse=True)
-        if kind in self.layout["timed"]:
-            # The hour that a clock repeats is no step back.
-            bars = event_steps(np.maximum.accumulate(stamps), self.layout["step"], events, is_late)
-            near = [marked(bars + lag, len(stamps)) for lag in range(3)]
-            latest = np.maximum.accumulate(np.where(near[is_late], day_of, -1))
-            return [*near, (latest == day_of) & ~np.any(near, axis=0)]
-        positions = event_steps(days, 1, days_of(events), is_late)
-        own, following = (marked(positions + lag, len(days))[day_of] for lag in range(2))
-        return [own & opens, following & opens, own & ~opens, following & ~opens]
+        for kind in layout["kinds"]:
+            own, is_late = local_seconds(events[kind]), kind in layout["late"]
+            if kind in layout["timed"]:
+                # The hour that a clock repeats is no step back.
+                bars = event_steps(np.maximum.accumulate(stamps), layout["step"], own, is_late)
+                steps[kind] = marked(bars, len(stamps))
+            else:
+                steps[kind] = marked(event_steps(days, 1, days_of(own), is_late), len(days))[day_of]
+        for kind, mask in self.unshared(steps).items():
+            bars = np.flatnonzero(mask)
+            if kind in layout["timed"]:
+                near = [marked(bars + lag, len(stamps)) for lag in range(3)]
+                latest = np.maximum.accumulate(np.where(near[kind in layout["late"]], day_of, -1))
+                columns = [*near, (latest == day_of) & ~np.any(near, axis=0)]
+            else:
+                first, second = (marked(day_of[bars] + lag, len(days))[day_of] for lag in range(2))
+                columns = [first & opens, second & opens, first & ~opens, second & ~opens]
+            masks |= dict(zip(self.event_names(kind), columns, strict=True))
+        return masks
 
     @property
     def half_lives(self) -> tuple[float, float]:

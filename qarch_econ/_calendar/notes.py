@@ -31,6 +31,13 @@ def event_notes(factor: CalendarFactor, ahead: pd.DatetimeIndex) -> list[str]:
             "event" if kind == UNNAMED else f"{kind!r} event",
             days_of(local_seconds(dates)),
         )
+        shared = [
+            repr(other)
+            for other in factor.design.layout["yields"][kind]
+            if dates.isin(factor.timetable.events[other]).any()
+        ]
+        if shared:
+            notes.append(f"The kind {kind!r} adds nothing on a date of {' or '.join(shared)}.")
         if not any(counts[name] for name in factor.design.event_names(kind)):
             notes.append(_without_past(factor, kind, what))
         inside = events[(events >= days[0]) & (events <= days[-1])]
@@ -50,10 +57,13 @@ def _without_past(factor: CalendarFactor, kind: str, what: str) -> str:
         f"{np.exp(found[name]):.1f} on {name.removeprefix(f'{kind}: ')}"
         for name in factor.design.event_names(kind)[:2]
     )
+    is_wide = kind in factor.design.layout["wide"]
+    suits = "a company's earnings" if is_wide else "news other than earnings"
+    cure = "" if is_wide else ", or name the kind 'earnings' if that is what it is"
     return (
-        f"No {what} is among the fitted days, so its effect is only the prior's, which suits a "
-        f"company's earnings: the variance is multiplied by {listed(multiples)}. Add past dates to "
-        "have it estimated."
+        f"No {what} is among the fitted days, so its effect is only the prior's, which suits "
+        f"{suits}: the variance is multiplied by {listed(multiples)}. Add past dates to have it "
+        f"estimated{cure}."
     )
 
 

@@ -25,14 +25,8 @@ class QuarterlyPattern:
         has_measure: bool,
     ) -> None:
         self._wait, self._weights = calendar.days_after_jump, _weights(calendar)
-        # After earnings the volatility falls back, and in a crisis it does not. So a day is set
-        # against those after it too, but for the very next, and is judged only when they are past.
-        ends = days.searchsorted(days + self._wait, "right")
-        starts, totals = np.minimum(np.arange(len(days)) + 2, ends), np.append(0, roots.cumsum())
-        after = (totals[ends] - totals[starts]) / np.maximum(ends - starts, 1)
-        around = (level + np.where(ends > starts, after, level)) / 2
-        threshold = calendar.jump_thresholds[not has_measure]
-        jumps = np.clip(roots / (threshold * around) - 1, 0, calendar.largest_jump)
+        sizes = jump_sizes(calendar, days, roots, level, has_measure)
+        jumps = np.clip(sizes - 1, 0, calendar.largest_jump)
         # By calendar day, with room before the first for the longest lag.
         self._first = days[0] - len(self._weights)
         self._jumps = np.zeros(days[-1] - self._first + 1)
@@ -58,6 +52,19 @@ class QuarterlyPattern:
         terms = self._back_from(days[0], days[-1])[rows] * self._weights[self._lags]
         sums = np.pad(terms[:, ::-1].cumsum(axis=1)[:, ::-1], ((0, 0), (0, 1)))
         return np.log(np.maximum(1 + sums[targets, self._lags.searchsorted(least_lags)], _FLOOR))
+
+
+def jump_sizes(
+    calendar: Calendar, days: np.ndarray, roots: np.ndarray, level: np.ndarray, has_measure: bool
+) -> np.ndarray:
+    """Return each day's size against those before and after it. Above 1 it is a jump."""
+    # After earnings the volatility falls back, and in a crisis it does not. So a day is set
+    # against those after it too, but for the very next, and is judged only when they are past.
+    ends = days.searchsorted(days + calendar.days_after_jump, "right")
+    starts, totals = np.minimum(np.arange(len(days)) + 2, ends), np.append(0, roots.cumsum())
+    after = (totals[ends] - totals[starts]) / np.maximum(ends - starts, 1)
+    around = (level + np.where(ends > starts, after, level)) / 2
+    return roots / (calendar.jump_thresholds[not has_measure] * around)
 
 
 def _weights(calendar: Calendar) -> np.ndarray:

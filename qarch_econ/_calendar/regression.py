@@ -63,12 +63,17 @@ def posterior_mode(
 
 
 def widened(
-    matrix: Matrix, weights: np.ndarray, prior: Normal, mode: Mode, sigmas: float
+    matrix: Matrix,
+    weights: np.ndarray,
+    prior: Normal,
+    mode: Mode,
+    sigmas: float,
+    is_held: np.ndarray,
 ) -> Normal:
     """Return the prior, widened for each effect that the data put over some ``sigmas`` from it.
 
     A normal prior would shrink a large effect by the same share as a small one. Effects that are
-    tied to their neighbours keep theirs.
+    tied to their neighbours keep theirs, and so does any that ``is_held``.
     """
     own = np.diag(prior.precision)
     variances = np.diag(np.linalg.inv((product := gram(matrix, weights)) + prior.precision))
@@ -79,7 +84,8 @@ def widened(
     is_alone = (np.count_nonzero(prior.precision, axis=1) == 1) & (information > 1e-3 * own)
     is_seen = np.diag(product) >= _FEWEST_TO_WIDEN * weights.max()
     return Normal(
-        prior.centre, prior.precision + np.diag((is_alone & is_seen) * (1 / wanted - own))
+        prior.centre,
+        prior.precision + np.diag((is_alone & is_seen & ~is_held) * (1 / wanted - own)),
     )
 
 

@@ -14,8 +14,11 @@ class Calendar:
     # Centres and spreads, by the names of the effects.
     daily: Normals
     intraday: Normals
+    # Those of earnings, and those of other events.
     daily_events: Normals
     intraday_events: Normals
+    daily_news: Normals
+    intraday_news: Normals
     # The spread of the difference between the times of day an hour apart.
     smoothness: float
     # The weight of a jump so many days back on the quarterly pattern. A weight of at least
@@ -56,7 +59,9 @@ class Calendar:
                 return {name: pairs(each) for name, each in value.items()}
             return tuple(value) if isinstance(value, list) else value
 
-        return cls(**pairs(stored))
+        # Release 0.3 had one prior for all events.
+        news = {"daily_news": CALENDAR.daily_news, "intraday_news": CALENDAR.intraday_news}
+        return cls(**news | pairs(stored))
 
 
 _LAGS = {
@@ -67,7 +72,7 @@ _LAGS = {
     **dict.fromkeys((84, 98, 363, 365), 0.15),
     **dict.fromkeys((175, 189, 266, 280, 357, 371), 0.1),
 }
-# Those of recipe 0.3, and of ``calendar=True``. Once released they are never edited.
+# Those of `auto_qarch`, and of ``calendar=True``.
 CALENDAR = Calendar(
     daily={
         **dict.fromkeys(WEEKDAYS[:SATURDAY], (0.0, 0.06)),
@@ -104,6 +109,21 @@ CALENDAR = Calendar(
         **dict.fromkeys(("its day's opening", "the next opening"), (1.2, 1.2)),
         **dict.fromkeys(("the bar after that", "the rest of its day"), (0.4, 0.4)),
         **dict.fromkeys(("its day", "the next day"), (0.4, 0.4)),
+    },
+    daily_news={
+        "its day": (0.1, 0.15),
+        "the next day": (0.08, 0.07),
+        "the day after that": (0.03, 0.04),
+    },
+    intraday_news={
+        # A release is a small part of a day's variance, but a large part of its own bar's.
+        "its bar": (0.8, 1.1),
+        "the next bar": (0.5, 0.8),
+        "the bar after that": (0.3, 0.4),
+        "the rest of its day": (0.2, 0.4),
+        **dict.fromkeys(("its day's opening", "the next opening"), (0.1, 0.4)),
+        "its day": (0.15, 0.3),
+        "the next day": (0.05, 0.15),
     },
     smoothness=0.7,
     lags={str(lag): _LAGS[lag] for lag in sorted(_LAGS)},

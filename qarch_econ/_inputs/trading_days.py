@@ -1,16 +1,16 @@
 """The days on which a market is open: those of an exchange, or a list of dates."""
 
 from dataclasses import dataclass
-from functools import cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from qarch_econ._common.dates import DAY, frequency, label, local_days, usual_step
+from qarch_econ._common.dates import DAY, DAY_SECONDS, frequency, label, local_days, usual_step
 from qarch_econ._common.option_names import option
 from qarch_econ._common.warn import warn
 from qarch_econ._inputs.events import as_dates, on_clock_of
+from qarch_econ._inputs.exchanges import Sessions, resolved, standard_sessions
 from qarch_econ.exceptions import DataError, DataWarning, ParameterError
 
 # The key of a frame's ``attrs`` that has the code of its exchange.
@@ -18,25 +18,25 @@ EXCHANGE = "trading_days"
 # Data are another market's if this many of their latest days are holidays at the exchange.
 _LATEST, _STRAYS = 250, 3
 _LONGEST_CLOSURE = 14
-
-
-class Sessions(NamedTuple):
-    """An exchange's days since 1970, with their hours in seconds since then, in UTC."""
-
-    days: np.ndarray
-    opens: np.ndarray
-    closes: np.ndarray
-    zone: str
+# The days of a user's calendar that a fit keeps: enough to infer holidays, and for any horizon.
+_KEPT_BEFORE, _KEPT_AFTER = 5 * 365, 42 * 365
 
 
 @dataclass(frozen=True, eq=False)
 class TradingDays:
-    """An exchange's ``code``, or else ``dates`` without a zone."""
+    """A standard exchange's ``code``, or else ``dates`` without a zone."""
 
     code: str | None = None
     dates: pd.DatetimeIndex | None = None
     # Whether it came with the data, unasked. It may then have outlived a change of their dates.
     is_implied: bool = False
+    # Those of a user's own calendar, whose days are the ``dates``.
+    custom: Sessions | None = None
+
+    @classmethod
+    def of_custom(cls, sessions: Sessions) -> "TradingDays":
+        """Return those of a user's own calendar."""
+        return cls(dates=pd.DatetimeIndex(sessions.days.astype("M8[D]")), custom=sessions)
 
     @classmethod
     def of(cls, given: Any, returns: pd.DatetimeIndex) -> "TradingDays":
@@ -44,19 +44,22 @@ class TradingDays:
         if isinstance(given, cls):
             return given
         name = option("trading_days")
-        if isinstance(code := getattr(given, "name", None), str) and hasattr(given, "sessions"):
-            given = code
-        if isinstance(given, str):
-            own = cls(_checked_code(given))
+        if isinstance(given := resolved(given), str | Sessions):
             if frequency(returns) is None:
                 raise ParameterError(
                     f"An exchange's code in {name} has no effect: these returns are neither daily "
                     "nor intraday. Give the dates themselves."
                 )
+            today = int(local_days(returns[-1:])[0])
+            if isinstance(given, str):
+                own = cls(given)
+            else:
+                own = cls.of_custom(given.between(today - _KEPT_BEFORE, today + _KEPT_AFTER))
             if len(strays := own.strays(returns)) >= _STRAYS:
                 warn(
-                    f"{own.code} was closed on {len(strays)} of the returns' latest days, last on "
-                    f"{strays[-1].astype('M8[D]')}. Check that it is their exchange.",
+                    f"{getattr(given, 'name', given)} was closed on {len(strays)} of the "
+                    f"returns' latest days, last on {strays[-1].astype('M8[D]')}. Check that "
+                    "it is their exchange.",
                     DataWarning,
                 )
             return own
@@ -74,53 +77,24 @@ class TradingDays:
             )
         return cls(dates=dates)
 
-    def sessions(self, day: int) -> Sessions:
-        """Return the exchange's sessions, from two years before a day to at least forty after."""
-        return _sessions(self.code, (1968 + day // 365) // 30 * 30)
+    def sessions(self, day: int) -> Sessions | None:
+        """Return the exchange's sessions around a day, or None if only dates were given."""
+        return self.custom if self.code is None else standard_sessions(self.code, day)
 
     def strays(self, returns: pd.DatetimeIndex) -> np.ndarray:
         """Return the latest days of some returns on which the exchange was closed."""
         days = local_days(returns[-_LATEST * (1 if usual_step(returns) >= DAY else 100) :])
-        days, opened = np.unique(days)[-_LATEST:], self.sessions(int(days[-1])).days
-        if frequency(returns) == "intraday":  # A week's first session may open on Sunday evening.
-            days = days[(days + 3) % 7 < 5]
+        if (sessions := self.sessions(int(days[-1]))) is None:
+            return days[:0]
+        days, opened = np.unique(days)[-_LATEST:], sessions.days
         days = days[(days >= opened[0]) & (days <= opened[-1])]
-        return days[opened[opened.searchsorted(days)] != days]
+        if frequency(returns) == "intraday":  # A session may open on the evening before.
+            days = days[(days + 3) % 7 < 5]
+            opened = np.concatenate((opened, sessions.opens // DAY_SECONDS))
+        return days[~np.isin(days, opened)]
 
     def suits(self, returns: pd.DatetimeIndex) -> bool:
         """Tell whether it is to be used for these returns."""
         if not self.is_implied:
             return True
         return frequency(returns) is not None and len(self.strays(returns)) < _STRAYS
-
-
-def _checked_code(code: str) -> str:
-    import exchange_calendars  # It is slow to import, and most fits never need it.
-
-    names = {name.upper(): name for name in exchange_calendars.get_calendar_names()}
-    if code.upper() not in names:
-        raise ParameterError(
-            f"{option('trading_days')} must be dates, or an exchange's code such as 'XNYS', 'XLON' "
-            f"or '24/7'; got {code!r}. exchange_calendars.get_calendar_names() lists the codes."
-        )
-    return str(exchange_calendars.resolve_alias(names[code.upper()]))
-
-
-@cache
-def _sessions(code: str, first_year: int) -> Sessions:
-    import exchange_calendars
-
-    start, end = pd.Timestamp(first_year, 1, 1), pd.Timestamp(min(first_year + 75, 2260), 1, 1)
-    try:
-        calendar = exchange_calendars.get_calendar(_checked_code(code), start, end)
-    except ValueError:  # Its holidays are recorded for fewer years.
-        calendar = exchange_calendars.get_calendar(_checked_code(code))
-        start, end = (
-            max(start, calendar.bound_min() or start),
-            min(end, calendar.bound_max() or end),
-        )
-        if start < end:
-            calendar = exchange_calendars.get_calendar(code, start, end)
-    hours = (pd.DatetimeIndex(each).as_unit("s").asi8 for each in (calendar.opens, calendar.closes))
-    opens, closes = hours
-    return Sessions(local_days(calendar.sessions), opens, closes, str(calendar.tz))

@@ -105,7 +105,7 @@ def test_an_event_on_a_weekend_moves_the_monday(lag):
 def test_an_event_without_a_past_has_the_prior_and_a_note():
     result = auto_qarch(Y, events={"vote": "2020-02-12"})
     variances, notes = steps(result, 35)
-    assert variances["2020-02-12"] / variances["2020-02-11"] == pytest.approx(3, rel=0.25)
+    assert variances["2020-02-12"] / variances["2020-02-11"] == pytest.approx(1.1, rel=0.1)
     assert "No 'vote' event is among the fitted days" in notes
     assert "No later one is assumed" in notes
     assert result.calendar_effects.loc["vote: its day", "observations"] == 0

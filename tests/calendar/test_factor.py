@@ -8,9 +8,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from qarch_econ import QARCH, auto_qarch, load, sample_bars, sample_returns
-from qarch_econ._calendar.daily import _by_date
+from qarch_econ._calendar.daily import DailyDesign
 from qarch_econ._calendar.regression import Normal, posterior_mode
-from qarch_econ._common.dates import local_days
+from qarch_econ._calendar.settings import CALENDAR
 from qarch_econ.exceptions import DataError, ParameterError
 from tests import oracle
 from tests.calendar.markets import SESSIONS, company, market
@@ -47,8 +47,9 @@ def test_the_regression_is_statsmodels_without_a_prior_or_a_cap():
 )
 def test_columns_mark_their_days(name, expected):
     days = SESSIONS[SESSIONS.slice_indexer("2018-11-19", "2019-01-08")]
-    marks = _by_date(local_days(days), np.arange(7) < 5)[name]
-    assert list(days[marks].strftime("%m-%d")) == expected
+    design = DailyDesign.of(CALENDAR, days, {}, {"kinds": [], "wide": []})
+    marks = design.matrix(days, {})[:, design.names.index(name)] > 0
+    assert list(days[:-1][marks].strftime("%m-%d")) == expected
 
 
 def test_a_week_from_sunday_to_thursday_has_no_holidays():
@@ -209,7 +210,6 @@ def test_other_steps_have_no_calendar():
     assert_array_equal(
         auto_qarch(weekly, prior={}).params, auto_qarch(weekly.to_numpy(), prior={}).params
     )
-    assert auto_qarch(Y, recipe="0.2").calendar_effects is None
     assert QARCH(Y).fit().calendar_effects is None
     with pytest.raises(ParameterError, match="no calendar to plot"):
         undated.calendar_plot()
@@ -224,8 +224,6 @@ def test_other_steps_have_no_calendar():
         (lambda: QARCH(Y, calendar="yes"), ParameterError, "True or False"),
         (lambda: QARCH(Y, events=DAYS[:3]), ParameterError, "without calendar=True"),
         (lambda: auto_qarch(Y, events=DAYS[:3], calendar=False), ParameterError, "no effect"),
-        (lambda: auto_qarch(Y, events=DAYS[:3], recipe="0.2"), ParameterError, "recipe 0.2"),
-        (lambda: auto_qarch(Y, calendar=True, recipe="0.2"), ParameterError, "recipe 0.2"),
         (lambda: auto_qarch(Y.to_numpy(), events=DAYS[:3]), ParameterError, "have no dates"),
         (lambda: auto_qarch(Y.resample("W").sum(), events=DAYS[:3]), DataError, "events needs"),
     ],

@@ -140,9 +140,8 @@ def test_one_wild_monday_does_not_make_a_weekend_effect():
 
 
 def test_the_daily_prior_is_used_only_when_it_is_asked_for():
-    for options in ({"prior": "daily"}, {"recipe": "0.2"}):
-        with pytest.warns(DataWarning, match="learned from daily returns"):
-            assert auto_qarch(Y[:1000], **options).model.prior == "daily"
+    with pytest.warns(DataWarning, match="learned from daily returns"):
+        assert auto_qarch(Y[:1000], prior="daily").model.prior == "daily"
 
 
 def test_a_few_days_of_minutes_and_ragged_stamps_are_fitted():

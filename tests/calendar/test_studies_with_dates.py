@@ -146,9 +146,8 @@ def test_many_series_have_their_own_events(as_table):
 @pytest.mark.parametrize(
     ("y", "models", "options", "error", "message"),
     [
-        (Y, ["garch", "qarch-auto-0.2"], {"events": REPORTS}, ParameterError, "takes a calendar"),
+        (Y, ["garch", "log-har"], {"events": REPORTS}, ParameterError, "takes a calendar"),
         (Y, ["garch"], {"trading_days": "XNYS"}, ParameterError, "takes a calendar"),
-        (Y, ["qarch-auto-0.2+calendar"], {}, ParameterError, "has no calendar"),
         (Y.to_numpy(), ["garch+calendar"], {}, DataError, r"garch\+calendar needs daily"),
         (Y, {"own": lambda y, events: QARCH(y)}, {}, ParameterError, "needs events"),
     ],

@@ -71,9 +71,8 @@ def test_a_nightly_job_takes_new_dates(qarch, closes):
 def test_each_asset_has_its_own_rows_of_a_file(qarch, closes):
     pd.DataFrame({"AAA": closes, "BBB": closes}).to_csv("panel.csv")
     Path("dates.csv").write_text("ticker;date\nAAA;2022-09-08\nBBB;2022-09-13\nCCC;2022-09-07\n")
-    line = (
-        "forecast panel.csv --kind prices --model qarch-auto --events dates.csv --until 2022-09-16"
-    )
+    line = "forecast panel.csv --kind prices --model qarch-auto --events earnings=dates.csv"
+    line += " --until 2022-09-16"
     qarch(f"{line} --all-assets --simulations 1000 -o out.csv")
     table = pd.read_csv("out.csv").pivot(index="target", columns="asset", values="variance")
     assert list(table.index[table["AAA"] > 2 * table["BBB"]]) == ["2022-09-08", "2022-09-09"]
@@ -135,7 +134,7 @@ def test_the_report_takes_the_switch_and_the_events(qarch, monkeypatch):
     qarch("report prices.csv --no-calendar")
     qarch("report prices.csv --model qarch --events fed=2021-03-02")
     (y, first), (_, second) = asked
-    assert (first["model"](y).recipe, first["model"](y).calendar) == ("0.3", False)
+    assert (first["model"](y).prior, first["model"](y).calendar) == ("daily", False)
     assert list(second["model"](y, events=second["events"]).events) == ["fed"]
 
 

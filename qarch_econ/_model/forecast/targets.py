@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from qarch_econ._calendar.clocks import off_clock
+from qarch_econ._calendar.days import trading_week
 from qarch_econ._calendar.next_dates import NextDates, next_dates
 from qarch_econ._calendar.notes import event_notes
 from qarch_econ._common.dates import (
@@ -12,6 +13,7 @@ from qarch_econ._common.dates import (
     frequency,
     index_dates,
     label,
+    local_days,
     local_seconds,
     packing,
 )
@@ -42,27 +44,35 @@ def _next(filtered: Filtered, steps: int) -> NextDates | None:
     return NextDates(rest, len(listed))
 
 
-def _next_as_told(filtered: Filtered, steps: int) -> NextDates | None:
-    """Return the dates ahead, if the user gave trading days and no backtest knows better."""
-    given, later = filtered.inputs.timetable.trading_days, filtered.inputs.timetable.later
-    return (
-        None if given is None or given.is_implied or later is not None else _next(filtered, steps)
-    )
-
-
 def told_dates(filtered: Filtered, steps: int) -> pd.DatetimeIndex | None:
     """Return the dates of the steps ahead, if the user's trading days have them all."""
-    found = _next_as_told(filtered, steps)
+    given, later = filtered.inputs.timetable.trading_days, filtered.inputs.timetable.later
+    if given is None or given.is_implied or later is not None:
+        return None
+    found = _next(filtered, steps)
     return found.dates if found is not None and found.known == steps else None
 
 
 def shortfall_of_days(filtered: Filtered, steps: int) -> str | None:
-    """Say so if the user's trading days end before the horizon does."""
-    if (found := _next_as_told(filtered, steps)) is None or found.known == steps:
+    """Say so if the trading days do not cover the horizon, unless a backtest knows the dates."""
+    timetable = filtered.inputs.timetable
+    if timetable.trading_days is None or timetable.later is not None:
         return None
+    dates = index_dates(_labels(filtered))
+    if dates is None or (given := timetable.trading_days_of(dates)) is None:
+        return None
+    if (found := _next(filtered, steps)) is None or found.known == steps:
+        return None
+    source, cure = option("trading_days"), ""
+    if sessions := given.sessions(int(local_days(dates[-1:])[0])):
+        first, last = np.array(sessions.recorded, "M8[D]")
+        is_early = found.dates[0].tz_localize(None) < pd.Timestamp(first)
+        span = f"from {first}" if is_early else f"up to {last}"
+        source = f"The calendar of {sessions.name}, whose holidays are on record {span},"
+        cure = f" To set them, list the dates in {option('trading_days')}."
     return (
-        f"{option('trading_days')} has the dates of only {found.known:,} of the {steps:,} steps. "
-        "The rest follow the pattern of the earlier dates."
+        f"{source} has the dates of only {found.known:,} of the {steps:,} steps. The rest follow "
+        f"the pattern of the earlier dates.{cure}"
     )
 
 
@@ -161,6 +171,6 @@ def _pattern(recent: pd.DatetimeIndex) -> pd.DateOffset | None:
         return None
     gaps = np.diff(recent.tz_localize(None).to_numpy()) / np.timedelta64(1, "D")
     if np.median(gaps) == 1:
-        traded = np.bincount(recent.day_of_week, minlength=7)
-        return pd.offsets.CustomBusinessDay(weekmask=(traded > traded.max() / 3).tolist())
+        week = trading_week(np.unique(local_days(recent)))
+        return pd.offsets.CustomBusinessDay(weekmask=week.tolist())
     return pd.DatetimeIndex(recent, freq="infer").freq
