@@ -3,8 +3,9 @@
     python benchmarks/calendar_contest.py DATA_FOLDER --cache FOLDER [--parts daily intraday]
 
 DATA_FOLDER is that of contest.py, with stocks/bars.parquet (ticker, date, open, high, low, close),
-stocks/earnings.csv (ticker, date) and intraday/NAME.csv (time, open, high, low, close). The stocks
-named in calendar-scores.csv (group, series), if it is there, are shown apart from the others.
+stocks/earnings.csv (ticker, date), us-releases.csv (date, kind) and intraday/NAME.csv (time, open,
+high, low, close). The stocks named in calendar-scores.csv (group, series), if it is there, are
+shown apart from the others.
 """
 
 import argparse
@@ -29,13 +30,16 @@ def without_calendar(y: pd.Series, measure: pd.Series) -> QARCH:
     return auto_qarch(y, measure, calendar=False).model
 
 
-PARTS = ("daily", "intraday", "dates")
+def closes_without_calendar(y: pd.Series) -> QARCH:
+    return auto_qarch(y, calendar=False).model
+
+
+PARTS = ("daily", "intraday", "dates", "releases")
 # Each entrant's model, and whether it is given the range and the earnings dates.
 ENTRANTS = {
-    "0.2": ("qarch-auto-0.2", True, False),
     "auto": ("qarch-auto", True, False),
     "no calendar": (without_calendar, True, False),
-    "0.2, closes": ("qarch-auto-0.2", False, False),
+    "no calendar, closes": (closes_without_calendar, False, False),
     "auto, closes": ("qarch-auto", False, False),
     "garch": ("garch", False, False),
     "garch+calendar": ("garch+calendar", True, False),
@@ -45,15 +49,12 @@ ENTRANTS = {
     "log-har+calendar, earnings": ("log-har+calendar", True, True),
 }
 DUELS = [
-    *(
-        ("auto", rival)
-        for rival in ("0.2", "no calendar", "garch", "garch+calendar", "log-har+calendar")
-    ),
-    ("auto, closes", "0.2, closes"),
-    ("auto, earnings", "0.2"),
+    *(("auto", rival) for rival in ("no calendar", "garch", "garch+calendar", "log-har+calendar")),
+    ("auto, closes", "no calendar, closes"),
+    ("auto, earnings", "no calendar"),
     *(("auto, earnings", f"{rival}+calendar, earnings") for rival in ("garch", "log-har")),
 ]
-INTRADAY = ("qarch-auto-0.2", "garch+calendar", "log-har+calendar", "qarch-auto")
+INTRADAY = ("no calendar", "garch+calendar", "log-har+calendar", "auto")
 
 
 class Asset(NamedTuple):
@@ -86,29 +87,27 @@ def qlike(walked: Backtest, model: str, steps: tuple[int, ...]) -> dict[str, flo
 
 def daily(asset: Asset, protocol: str, entrant: str) -> dict[str, float]:
     model, has_range, has_dates = ENTRANTS[entrant]
-    # Recipe 0.2 simulates, which for a year would take hours.
-    steps = HORIZONS[:3] if entrant.startswith("0.2") else HORIZONS
     walked = backtest(
         asset.bars,
         {entrant: model},
         measure=None if has_range else False,
         events=asset.earnings if has_dates else None,
         start=max((len(asset.bars) - 1) // 2, 1000) - 1,
-        horizon=steps,
+        horizon=HORIZONS,
         dist="t",
         simulations=250,
         **PROTOCOLS[protocol],
     )
     rows = walked.forecasts
     walked = replace(walked, forecasts=rows[rows["origin"] < asset.bars.index[-MONTH]])
-    return qlike(walked, entrant, steps) | {"failures": len(walked.failures)}
+    return qlike(walked, entrant, HORIZONS) | {"failures": len(walked.failures)}
 
 
 def intraday(path: Path, model: str) -> dict[str, float]:
     """Fit the first half, and forecast the second. Busy times are the third that moved most."""
     bars = pd.read_csv(path, index_col=0, parse_dates=True)
     options = {"start": 0.5, "horizon": [1, 12], "refit_every": None, "simulations": 100}
-    walked = backtest(bars, model, dist="t", var_method="adaptive", **options)
+    walked = backtest(bars, {model: ENTRANTS[model][0]}, dist="t", **options)
     rows = walked.forecasts[walked.forecasts["horizon"] == 1]
     fitted = np.log(bars["close"]).diff().abs().iloc[: len(bars) // 2]
     sizes = fitted.groupby(fitted.index.time).mean().reindex(rows["target"].dt.time).to_numpy()
@@ -131,6 +130,16 @@ def without_dates(asset: Asset) -> dict[str, float]:
         losses.append(np.log(totals) + squares[last + 1 :][:MONTH].cumsum() / totals)
     known, guessed = np.mean(losses, axis=0)
     return {str(h): float(guessed[h - 1] - known[h - 1]) for h in HORIZONS[:3]}
+
+
+def with_releases(asset: Asset, protocol: str, releases: pd.DataFrame) -> dict[str, float]:
+    """Return the gain at one day from the dates of economic releases."""
+    options = {"start": max((len(asset.bars) - 1) // 2, 1000) - 1, **PROTOCOLS[protocol]}
+    untold, told = (
+        qlike(backtest(asset.bars, "qarch-auto", events=events, **options), "qarch-auto", (1,))
+        for events in (None, releases)
+    )
+    return {"gain": untold["1"] - told["1"]}
 
 
 def cached(path: Path, work: Callable[[], dict[str, float]]) -> dict[str, float]:
@@ -192,6 +201,7 @@ def main() -> None:
     options.cache.mkdir(parents=True, exist_ok=True)
     run = partial(run_all, cache=options.cache, n_jobs=options.jobs)
     field = list(assets(options.folder))
+    panel = [asset for asset in field if asset.group == "panel"]
     if "daily" in options.parts:
         jobs = {
             (asset.group, protocol, entrant, asset.name): partial(daily, asset, protocol, entrant)
@@ -206,13 +216,23 @@ def main() -> None:
         paths, models = sorted((options.folder / "intraday").glob("*.csv")), ("garch", *INTRADAY)
         print_intraday(run({(m, p.stem): partial(intraday, p, m) for m in models for p in paths}))
     if "dates" in options.parts:
-        panel = [asset for asset in field if asset.group == "panel"]
         costs = (
             1000 * run({("dates", a.name): partial(without_dates, a) for a in panel}).loc["dates"]
         )
         rows = pd.DataFrame({"median": costs.median(), "mean": costs.mean(), "most": costs.max()})
         print_table("What knowing the dates ahead is worth", "days", dict(rows.round(1)))
         print("Most on", ", ".join(costs.idxmax()))
+    if "releases" in options.parts:
+        releases = pd.read_csv(options.folder / "us-releases.csv")
+        jobs = {
+            ("releases", protocol, asset.name): partial(with_releases, asset, protocol, releases)
+            for protocol in PROTOCOLS
+            for asset in panel
+        }
+        gains = 1000 * run(jobs).loc["releases", "gain"].unstack(0)
+        rows = gains.agg(["median", "mean", "min", "max"]).T
+        print_table("Gain from economic releases", "protocol", dict(rows.round(1)))
+        print("Least on", ", ".join(gains.idxmin()))
 
 
 if __name__ == "__main__":
