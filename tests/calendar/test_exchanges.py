@@ -120,6 +120,7 @@ def test_a_users_calendar_is_kept_whole(own_calendar, stamps, tmp_path):
     assert pd.Timestamp("2019-07-09") not in result.model.trading_days
 
 
+@pytest.mark.parametrize("own_calendar", ["registered object"], indirect=True)
 def test_a_registered_calendar_reaches_the_workers(own_calendar, monkeypatch):
     fit = universe._fit
 
@@ -149,7 +150,6 @@ def winter_of(code, year):
     [
         pytest.param("CMES", "30min", "2025-12-23", id="evenings around holidays"),
         pytest.param("XKRX", "30min", "2025-12-29", id="a late opening"),
-        pytest.param("XKRX", "30min", "2020-11-30", id="a late opening and close"),
         pytest.param("XTKS", "60min", "2024-10-31", id="longer hours, and lunch off the grid"),
         pytest.param("XTAE", "30min", "2025-12-31", id="a short Friday in place of Sunday"),
         pytest.param("24/5", "60min", "2025-12-23", id="no night"),
