@@ -10,6 +10,7 @@ from qarch_econ._common.aliases import Data, Labelled
 from qarch_econ._common.warn import warn
 from qarch_econ._inputs.bar_checks import check_scale
 from qarch_econ._inputs.bars import as_bars, field_columns, returns_and_range
+from qarch_econ._inputs.exchanges import resolved
 from qarch_econ._inputs.frames import as_pandas, by_date
 from qarch_econ._inputs.jumps import doubts_about
 from qarch_econ._inputs.returns import as_floats, is_dated
@@ -52,6 +53,8 @@ def unchecked(data: Data, **others: Any) -> Supplied:
     declined = tuple(name for name, value in others.items() if value is False)
     given = {name: value for name, value in others.items() if not (value is None or value is False)}
     dates = {name: given.pop(name) for name in TIMETABLE if name in given}
+    if "trading_days" in dates:  # Here, since a worker lacks the calendars that a user registered.
+        dates["trading_days"] = resolved(dates["trading_days"])
     frame, implied = as_pandas(data), {} if "trading_days" in declined else _exchange_of(data)
     if not isinstance(frame, pd.DataFrame):
         given = {name: _dated(value, None, None) for name, value in given.items()}

@@ -105,9 +105,9 @@ class QARCH:
         For the calendar: the past and future dates of scheduled events, such as earnings, or a dict
         of such dates by kind.
     trading_days : str or dates, optional
-        An exchange's code in ``exchange_calendars``, such as "XNYS", or the dates on which the
-        market will be open. They date the steps of a forecast. The bundled sample and downloads
-        know their own.
+        An exchange's code in ``exchange_calendars``, such as "XNYS", a calendar of your own made
+        with that package, or the dates on which the market will be open. They date the steps of a
+        forecast. The bundled sample and downloads know their own.
     **others
         Refused. For ``arch``'s ``vol``, ``p``, ``o`` and ``q``, the error says what to write.
 
