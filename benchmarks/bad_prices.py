@@ -2,21 +2,24 @@
 
     python benchmarks/bad_prices.py SOURCE [SOURCE ...]
 
-A source is a folder of CSV files of daily bars, or a Parquet file of bars by ticker and date. Each
-series is scanned as it is, and every alarm is listed. Then errors are inserted on random days.
+A source is a folder of price files, or a Parquet file of bars whose first column names the series.
+Each series is given to a fit as bars, as closes and as bare returns, and every refusal is listed.
+Then errors are inserted on random days.
 """
 
 import argparse
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from qarch_econ import read_bars, read_prices
 from qarch_econ._common.warn import collected
 from qarch_econ._inputs.bar_checks import check_scale, stray_closes
 from qarch_econ._inputs.bars import as_bars, returns_and_range
 from qarch_econ._inputs.inputs import Inputs
-from qarch_econ._inputs.jumps import doubts_about, find_jumps, widths_of
+from qarch_econ._inputs.supplied import supplied
 from qarch_econ._inputs.units import doubt_about_units
 from qarch_econ.exceptions import DataError
 
@@ -33,29 +36,43 @@ FLAWS = {
 }
 # What a change of unit does to the returns and to the measure.
 UNITS = {"returns / 100": (0.01, 1), "measure * 252": (1, 252), "measure / 252": (1, 1 / 252)}
-REACH = 60  # days kept on each side of an inserted error
+FORMS = {
+    "bars": lambda bars: bars,
+    "closes": lambda bars: bars[["close"]],
+    "log returns": lambda bars: 100 * np.log(bars["close"]).diff(),
+    "simple returns": lambda bars: bars["close"].pct_change(),
+}
+YEAR, REACH = 250, 60  # days kept before an inserted error, and after it
 NEW_DAYS = (2, 3, 5, 10, 99)
 
 
 def read(sources: list[Path]) -> dict[str, pd.DataFrame]:
     frames = {}
     for source in sources:
-        if source.is_dir():
-            paths = sorted(source.glob("*.csv"))
-            frames |= {p.stem: pd.read_csv(p, index_col=0, parse_dates=True) for p in paths}
-        else:
+        if source.is_file():
             stacked = pd.read_parquet(source)
-            frames |= {name: rows.set_index("date") for name, rows in stacked.groupby("ticker")}
-    return {name: as_bars(frame).dropna(subset="close") for name, frame in frames.items()}
+            for name, rows in stacked.groupby(stacked.columns[0]):
+                frames[f"{source.stem}/{name}"] = rows.set_index("date")
+        for path in sorted(source.glob("*")):
+            for reader in (read_bars, lambda path: read_prices(path).to_frame("close")):
+                with collected(), suppress(DataError):
+                    frames[f"{source.name}/{path.stem}"] = reader(path)
+                    break
+    return {name: as_bars(frame, ()).dropna(subset="close") for name, frame in frames.items()}
 
 
-def is_caught(bars: pd.DataFrame, day: int, factor: float, lasts: bool, after: int) -> bool:
-    window = bars.iloc[day - REACH - 1 : day + 1 + after]
-    moves = np.diff(np.log(window["close"].to_numpy()))
-    moves[REACH] += np.log(factor)
-    if not lasts and after:
-        moves[REACH + 1] -= np.log(factor)
-    return any(jump.position == REACH for jump in find_jumps(moves, widths_of(window)))
+def refusal(data: pd.DataFrame | pd.Series) -> str | None:
+    try:
+        supplied(data)
+    except DataError as error:
+        return str(error).partition(". ")[0]
+    return None
+
+
+def spoiled(bars: pd.DataFrame, day: int, factor: float, lasts: bool, after: int) -> pd.DataFrame:
+    window = bars.iloc[day - YEAR : day + 1 + after]
+    rows = np.arange(len(window))
+    return window.mul(np.where(rows >= YEAR if lasts else rows == YEAR, factor, 1), axis=0)
 
 
 def is_off_scale(bars: pd.DataFrame) -> bool:
@@ -69,22 +86,30 @@ def is_off_scale(bars: pd.DataFrame) -> bool:
 def false_alarms(series: dict[str, pd.DataFrame]) -> None:
     print(f"{sum(map(len, series.values())):,} days of {len(series)} series")
     for name, bars in series.items():
-        alarms = [f"with bars: {text}" for text in doubts_about(bars["close"], bars)]
-        alarms += [f"closes alone: {text}" for text in doubts_about(bars["close"], None)]
-        alarms += ["off scale"] * is_off_scale(bars)
         # The nightly job sees no later days.
-        for day in np.flatnonzero(np.abs(np.diff(np.log(bars["close"]))) > 0.3) + 1:
-            if day > REACH and is_caught(bars, day, 1, True, 0):
-                alarms.append(f"as the last day: {bars.index[day]}")
-        for alarm in alarms:
-            print(f"{name}, {alarm.partition('. Unless')[0]}")
+        crashes = np.flatnonzero(np.abs(np.diff(np.log(bars["close"]))) > 0.15) + 1
+        for form, convert in FORMS.items():
+            if whole := refusal(convert(bars)):
+                print(f"{name}, {form}: {whole}")
+            for day in crashes[crashes > REACH]:
+                alarm = refusal(convert(bars.iloc[max(day - YEAR, 0) : day + 1]))
+                if alarm and alarm != whole and f"{bars.index[day]:%F}" in alarm:
+                    print(f"{name}, {form}, as the last day: {alarm}")
+        if is_off_scale(bars):
+            print(f"{name}: off scale")
 
 
 def inserted_errors(trials: list[tuple[pd.DataFrame, int]]) -> None:
-    print("\n| flaw | caught | caught on the last day |\n|---|---|---|")
+    print(f"\n| flaw, and on the last day | {' | '.join(FORMS)} |\n|---|---|---|---|---|")
     for name, flaw in FLAWS.items():
-        shares = [np.mean([is_caught(*at, *flaw, after) for at in trials]) for after in (REACH, 0)]
-        print(f"| {name} | {shares[0]:.0%} | {shares[1]:.0%} |")
+        samples = [[spoiled(*at, *flaw, after) for at in trials] for after in (REACH, 0)]
+        cells = [
+            ", ".join(
+                f"{np.mean([bool(refusal(form(one))) for one in own]):.0%}" for own in samples
+            )
+            for form in FORMS.values()
+        ]
+        print(f"| {name} | {' | '.join(cells)} |")
     windows = [bars.iloc[day - 250 : day] for bars, day in trials]
     for factor in (0.5, 0.8):
         last = np.append(np.ones(249), factor)
@@ -126,9 +151,10 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sources", nargs="+", type=Path)
     parser.add_argument("--trials", type=int, default=10, help="inserted errors a series and kind")
+    parser.add_argument("--scan", nargs="+", type=Path, default=[], help="for false alarms alone")
     arguments = parser.parse_args()
     series, random = read(arguments.sources), np.random.default_rng(0)
-    false_alarms(series)
+    false_alarms(series | read(arguments.scan))
     trials = [
         (bars, int(day))
         for bars in series.values()

@@ -4,7 +4,7 @@ from argparse import Namespace
 from collections.abc import Sequence
 from typing import Any
 
-from qarch_econ._cli import timetable
+from qarch_econ._cli import inputs, timetable
 from qarch_econ._cli.messages import flag, given, note, refuse
 from qarch_econ._cli.options import AUTO, ESTIMATION_OPTIONS, MODEL_OPTIONS
 from qarch_econ._data.provenance import Reading
@@ -115,12 +115,13 @@ def fitted(
         settings["options"] = {"maxiter": settings.pop("max_iterations")}
     if "bootstrap" in settings:
         settings["seed"] = arguments.seed
+    judged = inputs.judge(arguments, reading)
     returns, others = aligned(terms, reading.returns(), reading.values.index)
-    data = supplied(returns, **reading.others, **others, **dates)
+    data = supplied(returns, **judged, **reading.others, **others, **dates)
     if is_auto(arguments):
         return auto_model(data, calendar=getattr(arguments, "calendar", None)).fit(**settings)
     model = model_settings(arguments) | calendar_setting(arguments)
-    return QARCH(returns, **data.given, **model).fit(**settings)
+    return QARCH(returns, **judged, **data.given, **model).fit(**settings)
 
 
 def calendar_setting(arguments: Namespace) -> dict[str, Any]:

@@ -31,8 +31,6 @@ def run(arguments: Namespace) -> None:
         steps = _STEPS if arguments.horizon is None else arguments.horizon
         arguments.horizon = whole_number("horizon", steps)
     estimator.default_to_auto(arguments)
-    if arguments.load is None:
-        refuse(arguments, ["accept_jumps"], "without --load")
     if arguments.all_assets:
         return batch.run(arguments, _rows)
     refuse(arguments, ["jobs"], "without --all-assets")
@@ -108,7 +106,7 @@ def _updated(
         end = f"after {len(saved):,} returns"
     name, dates = estimator.measure_name(result), timetable.chosen(arguments)
     if arguments.file is None and arguments.ticker is None:
-        refuse(arguments, (*DATA_OPTIONS, "accept_jumps"), "with --load and no file or --ticker")
+        refuse(arguments, DATA_OPTIONS, "with --load and no file or --ticker")
         if terms or dates:  # Regressors will give the future, so they must be the fit's.
             frames = as_of.continued(terms, saved.index, saved.index)
             result = result.update(saved, False, **frames, **dates)

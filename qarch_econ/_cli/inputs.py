@@ -107,6 +107,13 @@ def announced(reading: Reading) -> Reading:
     return reading
 
 
+def judge(arguments: Namespace, reading: Reading) -> dict[str, Any]:
+    """Refuse bad prices, and return the arguments that spare their returns a second judgement."""
+    if not arguments.accept_jumps:
+        reading.check_jumps()
+    return {"kind": "returns", "accept_jumps": True}
+
+
 def described(reading: Reading) -> dict[str, Any]:
     """Return what was read, for JSON."""
     index = reading.values.index

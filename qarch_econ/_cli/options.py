@@ -10,7 +10,11 @@ FILE_OPTIONS = (
     *("decimal", "missing", "separator", "encoding", "sheet", "table"),
 )
 MEASURE_OPTIONS = ("range", "no_range", "measure", "measure_column", "measure_asset")
-DATA_OPTIONS = ("file", "ticker", "no_cache", "start", "end", *FILE_OPTIONS, *MEASURE_OPTIONS)
+DATA_OPTIONS = (
+    *("file", "ticker", "no_cache", "start", "end", "accept_jumps"),
+    *FILE_OPTIONS,
+    *MEASURE_OPTIONS,
+)
 MODEL_OPTIONS = (
     *("model", "leverage", "power", "presample", "mean", "lags", "dist", "hold_back", "fixed"),
     *("prior", "ma_lags"),
@@ -90,6 +94,7 @@ def add_reading(parser: ArgumentParser) -> None:
     add = group.add_argument
     add("--column", metavar="NAME", help="heading, or position from 0 (default: adjusted close)")
     add("--kind", choices=("prices", "returns"), help="what the column holds")
+    add("--accept-jumps", **SWITCH, help="take even a move that looks like a split or a bad tick")
     dates = group.add_mutually_exclusive_group().add_argument
     dates("--date-column", metavar="NAME", help="heading or position of the dates")
     dates("--no-dates", **SWITCH, help="take the rows in the file's order")

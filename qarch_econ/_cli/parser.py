@@ -73,7 +73,6 @@ def _add_forecast(commands: Commands) -> None:
     group = parser.add_argument_group("forecast")
     add = group.add_argument
     add("--load", metavar="FILE", help="use a saved fit, and append the data's new returns")
-    add("--accept-jumps", **SWITCH, help="append even a move that looks like a split or a bad tick")
     reach = group.add_mutually_exclusive_group().add_argument
     reach("--horizon", **COUNT, help="steps ahead (default: 10)")
     reach("--until", metavar="DATE", help="every step up to and including this date")
@@ -209,7 +208,6 @@ def _add_portfolio(commands: Commands) -> None:
         help="of a file of returns; --positions needs it",
     )
     add("--load", metavar="FILE", help="use a saved portfolio, and append the file's new rows")
-    add("--accept-jumps", **SWITCH, help="append even a move that looks like a split or a bad tick")
     add("--jobs", **COUNT, help="processes for the fits; -1 is one a core")
     group = parser.add_argument_group(
         "risk", "A BOOK is a CSV file with an asset and a number on each row, or NAME=X,NAME=X."

@@ -124,11 +124,11 @@ def _data(arguments: Namespace) -> dict[str, Any]:
 
 
 def _fitted(arguments: Namespace) -> Portfolio:
-    refuse(arguments, ["accept_jumps"], "without --load")
     if arguments.file is None:
         raise ParameterError("Give a file with the prices of several assets, or --load.")
     units = arguments.units and arguments.units.replace("-", " ")
-    return auto_portfolio(**_data(arguments), units=units, n_jobs=arguments.jobs)
+    settings = given(arguments, ["kind", "accept_jumps"])
+    return auto_portfolio(**_data(arguments), **settings, units=units, n_jobs=arguments.jobs)
 
 
 def _updated(arguments: Namespace) -> Portfolio:

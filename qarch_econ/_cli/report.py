@@ -37,6 +37,7 @@ def run(arguments: Namespace) -> None:
         arguments.output,
         model=model,
         measure=reading.others.get("measure"),
+        **inputs.judge(arguments, reading),
         **timetable.chosen(arguments),
         dist=dist,
         title=arguments.title,

@@ -11,6 +11,7 @@ from qarch_econ._data.formats import unpacking
 from qarch_econ._inputs.bars import true_range
 from qarch_econ._inputs.measure import usable_measure
 from qarch_econ._inputs.prices import log_returns
+from qarch_econ._inputs.supplied import supplied
 from qarch_econ.exceptions import DataError, DataWarning, SizeLimitError
 
 
@@ -44,6 +45,10 @@ class Reading:
         if self.kind == "returns":
             return self.values
         return self.values.to_frame("close") if self.bars is None else self.bars
+
+    def check_jumps(self) -> None:
+        """Refuse what a fit would, with the evidence of the bars, which the returns lack."""
+        supplied(self.as_data(), kind=self.kind)
 
     def true_range(self) -> pd.Series:
         """Return the true range on the dates of the returns, or say why there is none."""

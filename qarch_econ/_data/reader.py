@@ -35,6 +35,7 @@ from qarch_econ._data.span import Span
 from qarch_econ._data.tables.finder import table_in
 from qarch_econ._data.tables.numbers import rough_numbers
 from qarch_econ._data.tables.table import Table
+from qarch_econ._inputs.kinds import mark_as_prices
 from qarch_econ._inputs.vocabulary import PRICE_ROLES, Role, asset_rank, fold, role_of
 from qarch_econ.exceptions import DataError, SizeLimitError
 
@@ -82,6 +83,8 @@ def read_file(path: Source, options: Options, span: Span, bars: bool = False) ->
             raise
     if role_of(heading := str(reading.values.name)) is Role.UNKNOWN:
         reading.doubts += _garbled(table, [heading])
+    if reading.kind == "prices" and not options.as_is:
+        mark_as_prices(reading.values)
     reading.origin += f" of {place}{name}"
     reading.doubts = [f"{name}: {doubt}" for doubt in reading.doubts]
     if reading.no_bars is not None:

@@ -37,6 +37,8 @@ def fit_many(
     measure: Data | None = None,
     events: Dates = None,
     trading_days: Dates = None,
+    kind: str | None = None,
+    accept_jumps: bool = False,
     dist: str = "normal",
     std_err: bool = False,
     n_jobs: int | None = None,
@@ -48,8 +50,8 @@ def fit_many(
     Parameters
     ----------
     frame : DataFrame
-        Returns, a column a series. NaN marks the days on which a series did not trade. A frame of
-        bars is one asset, as for `auto_qarch`.
+        Returns or closes, a column a series. NaN marks the days on which a series did not trade.
+        A frame of bars is one asset, as for `auto_qarch`.
     model : str, callable or Forecaster
         One model, as in `backtest`.
     measure : DataFrame, optional
@@ -57,6 +59,8 @@ def fit_many(
         one. A column of NaN stands for a series that has none.
     events, trading_days : optional
         As in `backtest`: the same for every series, or by column.
+    kind, accept_jumps : optional
+        As for `auto_qarch`. A series that is refused has the cause in ``error``.
     dist : str
         The distribution of a named model, as in ``arch_model``. "qarch-auto" always has
         Student's t, and says so in a column ``distribution``.
@@ -78,7 +82,8 @@ def fit_many(
         that cannot be fitted has its cause in ``error``, which is otherwise None, and stops no
         other.
     """
-    data = supplied(frame, measure=measure, events=events, trading_days=trading_days)
+    dates: dict[str, Any] = {"events": events, "trading_days": trading_days}
+    data = supplied(frame, kind, accept_jumps, measure=measure, **dates)
     frame = wide_frame(data.y, "frame")
     if not (isinstance(model, str | Forecaster | WithCalendar) or callable(model)):
         raise ParameterError(
@@ -87,7 +92,7 @@ def fit_many(
         )
     (candidate,), given = make_candidates({"model": model}, dist, "normal", data)
     workers = Workers(n_jobs, client)
-    rows: dict[Any, Any] = each_series(frame, given)
+    rows: dict[Any, Any] = each_series(frame, given, data.pending)
     usable = [column for column, inputs in rows.items() if isinstance(inputs, Inputs)]
     tasks = [partial(_fit_one, candidate, rows[column], std_err) for column in usable]
     rows.update(zip(usable, workers.run_fits(tasks, progress), strict=True))

@@ -13,8 +13,9 @@ from qarch_econ._common.warn import warn
 from qarch_econ._inputs.bars import field_columns
 from qarch_econ._inputs.events import by_series
 from qarch_econ._inputs.frames import as_pandas, by_date
+from qarch_econ._inputs.kinds import shared_kind
 from qarch_econ._inputs.panel import wide_frame
-from qarch_econ._inputs.returns import as_series, is_dated, looks_like_prices
+from qarch_econ._inputs.returns import as_series, is_dated
 from qarch_econ._inputs.vocabulary import asset_rank
 from qarch_econ.exceptions import DataError, DataWarning, ParameterError
 
@@ -71,17 +72,8 @@ def _warn_of_lost_returns(frame: pd.DataFrame) -> None:
 
 
 def _perhaps_closes(assets: dict[Hashable, Any]) -> dict[Hashable, Any]:
-    """Take lone columns for closes, if all those that are long enough to tell look like them."""
-    columns = [own for own in assets.values() if isinstance(own, pd.Series) and own.count() >= 30]
-    return as_closes(assets) if columns and all(map(_are_closes, columns)) else assets
-
-
-def _are_closes(column: pd.Series) -> bool:
-    if column.dtype.kind not in "fiu":
-        return False
-    values = column.dropna().to_numpy(dtype=float)
-    # Gross returns are positive too, but do not wander.
-    return bool(values.min() > 0 and looks_like_prices(values - values.mean()))
+    """Take lone columns for closes, if all those that leave no doubt are prices."""
+    return as_closes(assets) if shared_kind(assets.values()) == "prices" else assets
 
 
 def as_closes(assets: dict[Hashable, Any]) -> dict[Hashable, Any]:

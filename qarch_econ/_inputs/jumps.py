@@ -5,22 +5,31 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from qarch_econ._common.dates import label
+from qarch_econ._common.dates import DAY, index_dates, label, usual_step
+from qarch_econ._common.option_names import option
 from qarch_econ._inputs.actions import LISTS_SPLITS
 from qarch_econ._inputs.bar_checks import doubts_about_closes
+from qarch_econ.exceptions import DataError
 
 _SPLITS = np.array([1.5, 2, 2.5, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50])
 _UNIT = 50  # Pence for pounds is 100, and a lost thousands mark 1,000.
-_FAR = 10  # usual moves, which are about standard deviations
-_WILD = 4  # usual moves from a day's low to its high
-# Beyond the real crashes of 153 series: in usual moves, and as a ratio of prices.
-_ABSURD, _ABSURD_RATIO = 45, 3
-_OUT_OF_SCALE = "which is out of all scale, as from a slip or a file that was cut short"
-_SMALLEST_SPIKE, _LARGE = 0.02, 0.35
+# In usual moves, which are about standard deviations. Volatile shares do halve in a day, so
+# without a bar to show a calm day, a small split must stand out further.
+_FAR, _FAR_UNSEEN, _ABSURD = 10, 16, 45
+_ABSURD_RATIO = 3
+# News of this many usual moves, times the square of the turbulence around it, is credible.
+_NEWS = 7.5
+_DAYS_BEFORE, _DAYS_AFTER = 3, 5  # that show the turbulence
+_USUAL_RANGE = 1.8  # in usual moves
+_SMALLEST_SPIKE, _LARGE = 0.02, 0.3
 _WINDOW = 30  # moves on each side from which the usual one is judged
 _MOST = 1000  # candidates to examine, the largest first
-# Decimals, percent and basis points, each with the largest standard deviation taken for it.
-_UNITS = ((1, 0.1), (100, 20), (10_000, 2000))
+# Returns are in the first of decimals, percent and basis points that makes a usual day this calm.
+_UNITS, _WILDEST_DAY, _WILDEST_UNDATED = (1, 100, 10_000), 0.06, 0.04
+_DEEPEST_FALL = np.log(2000)
+_TICK = "which the next step undoes, as with a bad tick or a brief change of unit"
+_SLIP = "as from a slip or a change of unit"
+_OUT_OF_SCALE = "which is out of all scale, as from a slip or a file that was cut short"
 
 
 class Jump(NamedTuple):
@@ -31,45 +40,71 @@ class Jump(NamedTuple):
     cause: str
 
 
-def _usual_move(moves: np.ndarray, first: int, steps: int) -> float:
-    """Return the size of the moves around a jump, on whichever side they are larger."""
-    sizes = [0.0]
-    for side in (moves[max(0, first - _WINDOW) : first], moves[first + steps :][:_WINDOW]):
-        side = np.abs(side[side != 0])
-        if len(side) >= 4:
-            # Another flaw nearby must not hide this one. The factor is a normal law's.
-            sizes.append(1.25 * np.minimum(side, 5 * np.median(side)).mean())
-    return max(sizes) or np.inf
+def _usual_move(side: np.ndarray) -> float:
+    """Estimate the standard deviation of some moves; 0 if too few of them are not zero."""
+    sizes = np.abs(side[side != 0])
+    # Another flaw nearby must not hide this one. The factor is a normal law's.
+    return 1.25 * np.minimum(sizes, 5 * np.median(sizes)).mean() if len(sizes) >= 4 else 0.0
 
 
-def _cause(moves: np.ndarray, i: int, widths: np.ndarray) -> Jump | None:
-    """Judge a move, given the ``widths`` of its bar and of any next one."""
-    size, width = abs(moves[i]), widths[0]
-    is_traded = size / 4 < widths.min() < np.inf
-    if i + 1 < len(moves) and not is_traded:
-        usual, left = _usual_move(moves, i, 2), abs(moves[i] + moves[i + 1])
-        if size > _FAR * usual and left < min(size / 4, 4 * usual):
-            return Jump(
-                i, 2, "which the next step undoes, as with a bad tick or a brief change of unit"
-            )
-    if size > np.log(_UNIT) + 0.1:
-        return Jump(i, 1, "as from a slip or a change of unit")
-    usual, ratio = _usual_move(moves, i, 1), _SPLITS[np.abs(np.log(_SPLITS) - size).argmin()]
-    # News brings a day of wild trading. A split or a slip leaves the day's range as it was.
-    is_news = width > min(_WILD * usual, size / 4)
-    # Shares do lose a third in a day, so a split of 3 for 2 must fit more closely.
-    room = min(2 * usual, 0.04) if ratio < 2 else min(4 * usual, 0.15)
-    if not is_news and size > _FAR * usual and abs(size - np.log(ratio)) < max(room, 0.005):
-        new, old = ratio.as_integer_ratio()
-        terms = f"{new}-for-{old}" if moves[i] < 0 else f"{old}-for-{new}"
-        return Jump(i, 1, f"as in a {terms} split that was not adjusted for")
-    if size > np.log(_UNIT):
-        return Jump(i, 1, "as from a slip or a change of unit")
+def _sides(moves: np.ndarray, first: int, steps: int) -> tuple[float, float]:
+    """Return the usual move before a jump, and the larger of that and the one after it."""
+    before = _usual_move(moves[max(0, first - _WINDOW) : first])
+    larger = max(before, _usual_move(moves[first + steps :][:_WINDOW])) or np.inf
+    return before or larger, larger
+
+
+def _is_tick(readings: np.ndarray, i: int, widths: np.ndarray) -> bool:
+    """Tell whether the next step undoes a large move, at prices that were not traded."""
+    size = np.abs(readings[:, i]).min()
+    if i + 1 == readings.shape[1] or size / 4 < widths.min() < np.inf:
+        return False
+    usual, left = _sides(readings[0], i, 2)[1], np.abs(readings[:, i : i + 2].sum(axis=1)).min()
+    return bool(size > _FAR * usual and left < min(size / 4, 4 * usual))
+
+
+def _nearest_split(move: float, usual: float) -> float | None:
+    """Return the ratio of the split that would leave an ordinary move, if there is one."""
+    ratio = _SPLITS[np.abs(np.log(_SPLITS) - abs(move)).argmin()]
+    room = min(4 * usual, 0.15)
+    if ratio % 1:  # Shares do lose a third in a day, and none is consolidated by halves.
+        room = min(2 * usual, 0.04)
+        if move > 0:
+            return None
+    return ratio if abs(abs(move) - np.log(ratio)) < max(room, 0.005) else None
+
+
+def _cause(readings: np.ndarray, i: int, width: float, around: np.ndarray) -> str | None:
+    """Judge a lasting move by the ``width`` of its bar, or else by the moves ``around`` it."""
+    moves = readings[:, i]
+    size, (calm, usual) = np.abs(moves).min(), _sides(readings[0], i, 1)
+    if size > np.log(_UNIT) + 0.1 or (size > np.log(_UNIT) and size <= _FAR * usual):
+        return _SLIP
+    if size <= _FAR * usual:
+        return None
+    # News brings wild trading on its day and those around. A split leaves them as they were.
+    has_bar, is_traded = width > 0, size / 4 < width < np.inf
+    nearby = 1.25 * np.abs(around).mean() / calm if len(around) else 1.0
+    turbulence = width / (_USUAL_RANGE * calm) if has_bar else nearby
+    is_news = is_traded or size < _NEWS * turbulence**2 * calm
+    # So large a move is rarely real: it takes both kinds of evidence.
+    is_huge = size > np.log(_ABSURD_RATIO) and not (is_traded and size < _NEWS * nearby**2 * calm)
+    if is_news and not is_huge:
+        return None
+    for move in () if width == np.inf else moves:
+        ratio = _nearest_split(move, usual)
+        if ratio is None:
+            continue
+        misfit = max(abs(abs(move) - np.log(ratio)) / calm, 1)
+        if has_bar or ratio >= _ABSURD_RATIO or size > _FAR_UNSEEN * np.sqrt(misfit) * calm:
+            new, old = ratio.as_integer_ratio()
+            terms = f"{new}-for-{old}" if move < 0 else f"{old}-for-{new}"
+            return f"as in a {terms} split that was not adjusted for"
+    if np.abs(moves).max() > np.log(_UNIT):
+        return _SLIP
     # Closes alone cannot tell that a share did not lose two fifths, however calm it was.
-    is_absurd = size > max(_ABSURD * usual, _LARGE if width > 0 else 0.55) and not is_news
-    if is_absurd or (size > np.log(_ABSURD_RATIO) and size > _FAR * usual):
-        return Jump(i, 1, _OUT_OF_SCALE)
-    return None
+    is_absurd = size > max(_ABSURD * usual, 0.35 if has_bar else 0.55)
+    return _OUT_OF_SCALE if is_huge or is_absurd else None
 
 
 def widths_of(bars: pd.DataFrame | None) -> np.ndarray | None:
@@ -80,60 +115,97 @@ def widths_of(bars: pd.DataFrame | None) -> np.ndarray | None:
     return np.full(len(high), np.inf) if bars.attrs.get(LISTS_SPLITS) else np.log(high / low)
 
 
-def find_jumps(moves: np.ndarray, widths: np.ndarray | None = None) -> list[Jump]:
-    """Return the suspect ones among ``moves``, which are differences of log prices.
-
-    ``widths`` are their bars', from `widths_of`.
-    """
-    large = np.flatnonzero((moves > _SMALLEST_SPIKE) | (moves < -_SMALLEST_SPIKE))
+def _candidates(readings: np.ndarray) -> list[int]:
+    """Return the positions of the moves that are worth a closer look."""
+    sizes = np.abs(readings[0])
+    large = np.flatnonzero(sizes > _SMALLEST_SPIKE)
+    left = np.abs(readings[:, large] + readings.take(large + 1, axis=1, mode="clip")).min(axis=0)
+    large = large[(sizes[large] > _LARGE) | (left < sizes[large] / 4)]
     if not len(large):
         return []
-    sizes = np.abs(moves)
-    following = moves[np.minimum(large + 1, len(moves) - 1)]
-    large = large[(sizes[large] > _LARGE) | (np.abs(moves[large] + following) < sizes[large] / 4)]
     large = np.sort(large[np.argsort(-sizes[large])[:_MOST]])
     # A usual move is over half the median of those before, which rules most out at little cost.
     before = sizes.take(large[:, None] - np.arange(1, _WINDOW + 1), mode="clip")
     floor = np.minimum(_FAR / 2 * np.median(before, axis=1), np.log(_UNIT))
-    jumps: list[Jump] = []
-    for i in large[(sizes[large] > floor) | (large < _WINDOW)].tolist():
-        is_reversal = jumps and i < jumps[-1].position + jumps[-1].steps
-        own = np.zeros(1) if widths is None else widths[i : i + 2]
-        if not is_reversal and (jump := _cause(moves, i, own)):
-            jumps.append(jump)
-    return jumps
+    return large[(sizes[large] > floor) | (large < _WINDOW)].tolist()
 
 
-def doubt_about_later(
-    known: pd.Series, later: pd.Series, widths: np.ndarray | None = None
+def find_jumps(
+    moves: np.ndarray, widths: np.ndarray | None = None, *, may_be_simple: bool = False
+) -> list[Jump]:
+    """Return the suspect ones among ``moves``, which are log returns in decimals.
+
+    ``widths`` are their bars', from `widths_of`. If they may be simple returns instead, a move may
+    have the shape of a flaw in either reading, but must be large enough in both.
+    """
+    readings = moves[None]
+    if may_be_simple:
+        readings = np.array([moves, np.log1p(moves, out=moves.copy(), where=moves > -1)])
+    if not (candidates := _candidates(readings)):
+        return []
+    widths = np.zeros(len(moves)) if widths is None else widths
+    # Set flaws aside, or one would pass for the turbulence around another.
+    ticks: list[int] = []
+    sound = moves.copy()
+    for i in candidates:
+        if i - 1 not in ticks[-1:] and _is_tick(readings, i, widths[i : i + 2]):
+            ticks.append(i)
+            sound[i : i + 2] = 0
+    # A crash may rebound as a tick does, but it does not come out of a calm.
+    jumps = [Jump(i, 2, _TICK) for i in ticks if not i or abs(sound[i - 1]) < abs(moves[i]) / 2]
+    for i in candidates:
+        if abs(sound[i]) > _LARGE:
+            around = np.append(sound[:i][-_DAYS_BEFORE:], sound[i + 1 :][:_DAYS_AFTER])
+            if cause := _cause(readings, i, widths[i], around[around != 0]):
+                jumps.append(Jump(i, 1, cause))
+    return sorted(jumps)
+
+
+def _unit_of(returns: pd.Series) -> float:
+    """Infer what a move of 100% is in these returns; infinite if no usual unit fits."""
+    values = returns.to_numpy()
+    usual, wildest = _usual_move(values[:: 1 + len(values) // 10_000]), _WILDEST_UNDATED
+    dates = index_dates(returns.index[-_WINDOW:]) if usual else None
+    # Minutes in percent are as small as days in decimals.
+    if dates is not None and dates.is_unique:
+        wildest = _WILDEST_DAY * np.sqrt(usual_step(dates) / DAY)
+    fitting = (u for u in _UNITS if 0 < usual < wildest * u and values.min() > -_DEEPEST_FALL * u)
+    return next(fitting, np.inf)
+
+
+def doubt_about_returns(
+    returns: pd.Series, widths: np.ndarray | None = None, known: int = 0
 ) -> str | None:
-    """Describe the first ``later`` return that is suspect, or that undoes a suspect ``known`` one.
+    """Describe the first suspect return, leaving out flaws that end among the first ``known``.
 
     With the ``widths`` of their bars they are percent log returns. Else their size tells the unit.
     """
-    joined = pd.concat([known.iloc[-2 * _WINDOW :], later])
-    readings, first = [joined.to_numpy() / 100], len(joined) - len(later)
-    if widths is not None:
-        widths = np.append(np.zeros(first), widths)
-    else:
-        unit = next((unit for unit, most in _UNITS if known.std() < most), np.inf)
-        decimals = joined.to_numpy() / unit
-        readings = [decimals, *([np.log1p(decimals)] if (decimals > -1).all() else [])]
-    jumps = [jump for moves in readings for jump in find_jumps(moves, widths)]
-    for i, steps, cause in sorted(jumps, key=lambda jump: jump.cause == _OUT_OF_SCALE):
-        if i + steps > first:
-            cure = "correct the data" if i >= first else "correct the data and fit again"
-            return (
-                f"The return at {label(joined.index[i])} is {joined.iloc[i]:.4g}, {cause}. Unless "
-                f"that move is real, {cure}."
-            )
-    return None
+    unit = _unit_of(returns) if widths is None else 100
+    found = find_jumps(returns.to_numpy() / unit, widths, may_be_simple=widths is None)
+    if not (jumps := [jump for jump in found if jump.position + jump.steps > known]):
+        return None
+    i, _, cause = jumps[0]
+    others = [label(returns.index[jump.position]) for jump in jumps[1:5]] + ["..."] * (
+        len(jumps) > 5
+    )
+    more = f" Other such moves: {', '.join(others)}." if others else ""
+    cure = "correct the data" if i >= known else "correct the data and fit again"
+    return (
+        f"The return at {label(returns.index[i])} is {returns.iloc[i]:.4g}, {cause}.{more} Unless "
+        f"that is real, {cure}."
+    )
+
+
+def refuse(doubt: str | None, outcome: str) -> None:
+    """Raise a doubt about the data, if there is one, and name the option that overrules it."""
+    if doubt:
+        raise DataError(f"{doubt} {outcome}; {option('accept_jumps=True')} lets it through.")
 
 
 def doubts_about(
     prices: pd.Series, bars: pd.DataFrame | None, lines: np.ndarray | None = None
 ) -> list[str]:
-    """Return the warnings about positive ``prices`` and their bars, wherever they came from."""
+    """Return a reader's warnings about positive ``prices`` and their bars."""
     doubts = [] if bars is None else doubts_about_closes(bars)
     logs = np.log(values := prices.to_numpy())
     jumps = find_jumps(np.subtract(logs[1:], logs[:-1], out=logs[:-1]), widths_of(bars))

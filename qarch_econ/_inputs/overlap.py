@@ -11,9 +11,10 @@ from qarch_econ._common.option_names import option
 from qarch_econ._common.warn import warn
 from qarch_econ._inputs.bar_checks import stray_closes
 from qarch_econ._inputs.inputs import Inputs
-from qarch_econ._inputs.jumps import doubt_about_later, widths_of
+from qarch_econ._inputs.jumps import doubt_about_returns, refuse, widths_of
+from qarch_econ._inputs.kinds import Look, are_later_prices, look_of
 from qarch_econ._inputs.returns import as_series, is_dated, observed_span
-from qarch_econ._inputs.supplied import Supplied
+from qarch_econ._inputs.supplied import Supplied, as_prices
 from qarch_econ._inputs.timetable import TIMETABLE
 from qarch_econ._inputs.units import doubt_about_units
 from qarch_econ.exceptions import DataError, DataWarning, ParameterError
@@ -21,6 +22,7 @@ from qarch_econ.exceptions import DataError, DataWarning, ParameterError
 # In standard deviations of the saved returns. Vendors round adjusted prices anew after a dividend.
 _ROUNDING, _DISAGREEMENT = 1e-3, 1e-2
 _OTHER_UNIT = 20
+_CONTEXT = 250  # known returns beside which the new ones are judged
 _REFIT = "If the new data are right, fit again."
 
 
@@ -28,8 +30,11 @@ def updated(inputs: Inputs, data: Supplied, accept_jumps: bool) -> Inputs:
     """Return ``inputs`` with the rows of ``data`` that they lack."""
     for name in sorted(data.given.keys() - {*inputs.others, *TIMETABLE}):
         raise ParameterError(f"{name} has no effect: the fit was made without it.")
+    saved = inputs.returns.iloc[inputs.observed]
+    if data.bars is None and _are_prices(as_series(data.y, "data").dropna(), saved):
+        data = as_prices(data)
     given = {name: _later_values(name, inputs, data) for name in inputs.others}
-    saved, whole = inputs.returns.iloc[inputs.observed], as_series(data.y, "data")
+    whole = as_series(data.y, "data")
     if whole.empty and data.bars is not None:
         raise DataError(f"One price gives no return. Begin on or before {label(saved.index[-1])}.")
     days = observed_span(whole, "data")
@@ -38,9 +43,11 @@ def updated(inputs: Inputs, data: Supplied, accept_jumps: bool) -> Inputs:
     if data.bars is not None:
         widths = widths_of(data.bars.iloc[-len(new) - 1 :])
         for row, stray in stray_closes(data.bars, saved).items():
-            if row >= len(data.bars) - len(new):
+            if len(new) and row == len(data.bars) - 1:
                 raise DataError(f"{stray} Nothing was appended. Correct that row, or drop it.")
-    _refuse(doubt_about_later(saved, new, widths), accept_jumps)
+            if row >= len(data.bars) - len(new):
+                _refuse(stray, accept_jumps)
+    _refuse(_doubt_about_later(saved, new, widths), accept_jumps)
     is_numbered = saved.index.dtype.kind in "iu" and not is_dated(saved.index)
     y = new.to_numpy() if is_numbered else new
     joined, later = inputs.joined_returns(y), {}
@@ -64,11 +71,57 @@ def updated(inputs: Inputs, data: Supplied, accept_jumps: bool) -> Inputs:
     return longer
 
 
+def appended(inputs: Inputs, data: Supplied, accept_jumps: bool) -> Inputs:
+    """Return ``inputs`` with later returns, which share no row with them."""
+    if data.bars is not None:
+        raise DataError("append takes returns. Pass bars or closes to update.")
+    longer, known = inputs.appended(data.y, data.given), inputs.observed.stop
+    saved, new = inputs.returns.iloc[inputs.observed], longer.returns.iloc[known:].dropna()
+    if _look_like_prices(new, saved):
+        _refuse("These look like prices, which go to update: append takes returns.", accept_jumps)
+    _refuse(doubt_about_units(longer, known) or _doubt_about_later(saved, new), accept_jumps)
+    return longer
+
+
 def _refuse(doubt: str | None, accept_jumps: bool) -> None:
-    if doubt and not accept_jumps:
-        raise DataError(
-            f"{doubt} Nothing was appended; {option('accept_jumps=True')} lets it through."
-        )
+    if not accept_jumps:
+        refuse(doubt, "Nothing was appended")
+
+
+def _doubt_about_later(
+    saved: pd.Series, new: pd.Series, widths: np.ndarray | None = None
+) -> str | None:
+    """Describe the first new return that is suspect, or that undoes a suspect saved one."""
+    recent = saved.iloc[-_CONTEXT:]
+    widths = None if widths is None else np.append(np.zeros(len(recent)), widths)
+    return doubt_about_returns(pd.concat([recent, new]), widths, len(recent))
+
+
+def _look_like_prices(fresh: pd.Series, saved: pd.Series) -> bool:
+    """Tell whether values are prices, unless the fit's own were a level that it took as it was."""
+    if look_of(saved) is not Look.RETURNS:
+        return False
+    return look_of(fresh) is Look.PRICES or are_later_prices(fresh.to_numpy(), saved.to_numpy())
+
+
+def _are_prices(fresh: pd.Series, saved: pd.Series) -> bool:
+    """Tell whether a bare series is prices: by the rows that the fit shares, or else its look."""
+    if fresh.empty or (fresh <= 0).mean() > 0.1:
+        return False
+    old, own = _dates(saved.index), _dates(fresh.index)
+    rows = np.arange(len(fresh))
+    if old is not None and own is not None:
+        rows = old.get_indexer(in_zone(own, old))
+    known = np.append(saved.to_numpy(), np.nan)[np.minimum(rows, len(saved))]
+    with np.errstate(all="ignore"):
+        changes = 100 * np.diff(np.log(fresh.to_numpy()), prepend=np.nan)
+    if old is None or own is None:  # The first price has no return, so they are a row apart.
+        changes = np.append(changes[1:], np.nan)
+    for reading, are_prices in ((fresh.to_numpy(), False), (changes, True)):
+        apart = np.abs(reading - known)
+        if (apart >= 0).any() and np.nanmedian(apart) < _DISAGREEMENT * saved.std():
+            return are_prices
+    return _look_like_prices(fresh, saved)
 
 
 def _new_returns(

@@ -13,7 +13,9 @@ from qarch_econ._common.warn import collected, warn
 from qarch_econ._inputs.events import by_series
 from qarch_econ._inputs.frames import as_pandas
 from qarch_econ._inputs.inputs import Inputs
+from qarch_econ._inputs.kinds import shared_kind
 from qarch_econ._inputs.returns import as_series, check_dates, check_variation, observed_span
+from qarch_econ._inputs.supplied import supplied
 from qarch_econ._inputs.timetable import TIMETABLE
 from qarch_econ.exceptions import DataError, DataWarning, QARCHError
 
@@ -49,10 +51,13 @@ def wide_frame(frame: object, name: str) -> pd.DataFrame:
 
 
 def each_series(
-    frame: pd.DataFrame, given: Mapping[str, Any]
+    frame: pd.DataFrame, given: Mapping[str, Any], pending: Mapping[str, Any]
 ) -> dict[Hashable, Inputs | QARCHError]:
-    """Return each column's inputs, or the error that says why it cannot be used."""
-    shared = dict(given)
+    """Return each column's inputs, or the error that says why it cannot be used.
+
+    ``pending`` is that of `Supplied`: empty if the frame is one series that has been judged.
+    """
+    shared, beside = dict(given), shared_kind(own for _, own in frame.items())
     measures = _measure_frame(shared.pop("measure"), frame) if "measure" in shared else None
     dates = {k: by_series(shared.pop(k), frame.columns, k) for k in TIMETABLE if k in shared}
     columns: dict[Hashable, Inputs | QARCHError] = {}
@@ -69,6 +74,9 @@ def each_series(
             own["measure"] = measures[column]
         try:
             returns = as_series(values, name)
+            if pending and (judged := supplied(returns, beside=beside, **pending)).bars is not None:
+                priced = np.flatnonzero(returns.notna())
+                returns.iloc[priced] = np.append(np.nan, judged.y)
             traded = _trading_days(returns, name)
             observed_span(returns[traded], name)
             check_variation(returns[traded], name)

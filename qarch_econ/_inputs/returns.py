@@ -186,7 +186,7 @@ def check_finite(
 
 
 def check_variation(series: pd.Series, name: str = "y") -> None:
-    """Raise at a constant series; warn of one that looks like prices or has stale stretches."""
+    """Raise at a constant series; warn of one that has stale stretches."""
     values = series.to_numpy()
     if len(values) < 2:
         return
@@ -196,22 +196,27 @@ def check_variation(series: pd.Series, name: str = "y") -> None:
         raise DataError(f"{name} is constant, so it has no volatility to model.")
     if size < _MAGNITUDES[0]:
         raise DataError(f"{name} is smaller than {_MAGNITUDES[0]:g} throughout. Rescale it.")
-    if looks_like_prices(values):
-        warn(
-            f"{name} looks like prices, not returns: it is always positive or moves like a random "
-            "walk. Pass 100 * np.log(prices).diff(), or read the file with read_returns.",
-            DataWarning,
-        )
     _warn_of_zeros(series, name)
 
 
-def looks_like_prices(values: np.ndarray) -> bool:
-    """Tell whether a series is always positive, or moves like a random walk."""
-    if len(values) < 30:
-        return False
-    # The variance of the changes is 2 (1 - autocorrelation) times that of the levels.
-    latest = values[-100_000:]
-    return bool(values.min() > 0 or np.diff(latest).var() < 0.1 * latest.var())
+def doubt_about_padding(returns: pd.Series) -> str | None:
+    """Describe a long run of zeros at either end, as from filling in days without a price."""
+    moved = np.flatnonzero(values := returns.to_numpy())
+    if len(moved) < LONG_RUN or values.min() >= 0:  # Cash may earn nothing for years.
+        return None
+    # A thinly traded share has runs by chance, and a short one at the start does no harm.
+    idle = 1 - len(moved) / (moved[-1] - moved[0] + 1)
+    ends = (
+        ("first", moved[0], max(2 * LONG_RUN, len(values) / 50), "before", moved[0]),
+        ("last", len(values) - 1 - moved[-1], LONG_RUN, "after", moved[-1]),
+    )
+    for end, count, fewest, side, row in ends:
+        if count >= fewest and idle**count < 1e-6:
+            return (
+                f"The {end} {count:,} returns are zero, as when days without a price are filled "
+                f"in. Drop the rows {side} {label(returns.index[row])}."
+            )
+    return None
 
 
 def _warn_of_zeros(series: pd.Series, name: str) -> None:

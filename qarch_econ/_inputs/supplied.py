@@ -1,22 +1,30 @@
-"""What a user passed as data, with a frame of bars or of closes turned into its returns."""
+"""What a user passed as data, with any prices turned into returns and bad ones refused."""
 
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from qarch_econ._common.aliases import Data, Labelled
-from qarch_econ._common.warn import warn
-from qarch_econ._inputs.bar_checks import check_scale
+from qarch_econ._common.arguments import one_of, true_or_false
+from qarch_econ._common.option_names import option
+from qarch_econ._inputs.bar_checks import check_scale, doubts_about_closes
 from qarch_econ._inputs.bars import as_bars, field_columns, returns_and_range
 from qarch_econ._inputs.exchanges import resolved
 from qarch_econ._inputs.frames import as_pandas, by_date
-from qarch_econ._inputs.jumps import doubts_about
-from qarch_econ._inputs.returns import as_floats, is_dated
+from qarch_econ._inputs.jumps import doubt_about_returns, refuse, widths_of
+from qarch_econ._inputs.kinds import holds_prices
+from qarch_econ._inputs.returns import as_floats, as_series, doubt_about_padding, is_dated, rows_of
 from qarch_econ._inputs.timetable import TIMETABLE
 from qarch_econ._inputs.trading_days import EXCHANGE, TradingDays
-from qarch_econ.exceptions import DataError, DataWarning
+from qarch_econ._inputs.units import doubt_about_break
+from qarch_econ.exceptions import DataError, ParameterError
+
+_IS_JUDGED = ContextVar("is_judged", default=False)
 
 
 @dataclass(frozen=True)
@@ -32,6 +40,8 @@ class Supplied:
     declined: tuple[str, ...] = ()
     # If the data were prices, the rows that have a close: ``y`` is their percent log returns.
     bars: pd.DataFrame | None = None
+    # If ``y`` is many series, the arguments with which `supplied` is to judge each.
+    pending: dict[str, Any] = field(default_factory=dict)
 
     @property
     def offered(self) -> dict[str, Any]:
@@ -39,17 +49,79 @@ class Supplied:
         return self.implied | self.given
 
 
-def supplied(data: Data, **others: Any) -> Supplied:
-    """Take in any function's data, with the warnings that a file of them would get."""
-    found = unchecked(data, **others)
-    if found.bars is not None:
-        for doubt in doubts_about(found.bars["close"], found.bars):
-            warn(doubt, DataWarning)
+@contextmanager
+def already_judged() -> Iterator[None]:
+    """Take series as sound returns: a study has judged the whole, of which these are windows."""
+    token = _IS_JUDGED.set(True)
+    try:
+        yield
+    finally:
+        _IS_JUDGED.reset(token)
+
+
+def supplied(
+    data: Data,
+    kind: str | None = None,
+    accept_jumps: bool = False,
+    *,
+    has_dynamics: bool = False,
+    beside: str | None = None,
+    **others: Any,
+) -> Supplied:
+    """Take in any function's data: turn prices into returns, and refuse splits and bad ticks.
+
+    ``has_dynamics`` and ``beside`` are as for `holds_prices`.
+    """
+    kind = None if kind is None else one_of("kind", kind, ("prices", "returns"))
+    accept_jumps = true_or_false("accept_jumps", accept_jumps) or _IS_JUDGED.get()
+    found = unchecked(data, kind == "returns", **others)
+    if found.bars is None:
+        if data is None or _is_many(found.y):
+            return replace(found, pending={"kind": kind, "accept_jumps": accept_jumps})
+        if kind is None and not _IS_JUDGED.get():
+            series = _with_attrs(found.y)
+            if holds_prices(series, "The series", has_dynamics=has_dynamics, beside=beside):
+                kind = "prices"
+        found = as_prices(found) if kind == "prices" else found
+    strays = [] if found.bars is None else doubts_about_closes(found.bars)
+    if not accept_jumps:
+        refuse(strays[0] if strays else _doubt(found), "It would distort the fit")
     return found
 
 
-def unchecked(data: Data, **others: Any) -> Supplied:
-    """Tell prices from returns. A frame's column of dates becomes its index."""
+def _is_many(data: Any) -> bool:
+    if isinstance(data, np.ndarray):
+        return data.ndim == 2 and 1 not in data.shape
+    return isinstance(data, Mapping) or (isinstance(data, pd.DataFrame) and data.shape[1] != 1)
+
+
+def _with_attrs(data: Data) -> pd.Series:
+    """Return the one series, with what a reader recorded of it."""
+    series = as_series(data)
+    series.attrs = data.attrs if isinstance(data, Labelled) else {}
+    return series
+
+
+def _doubt(data: Supplied) -> str | None:
+    returns, widths = as_series(data.y), widths_of(data.bars)
+    returns = rows_of(returns, np.isfinite(returns.to_numpy()))
+    # The returns of prices have a known unit.
+    doubt = doubt_about_break(returns) if widths is None else None
+    return doubt or doubt_about_returns(returns, widths) or doubt_about_padding(returns)
+
+
+def as_prices(data: Supplied) -> Supplied:
+    """Return the same data, with their one series taken as a frame of closes would be."""
+    series = _with_attrs(data.y)
+    closes = series.to_frame("close")
+    closes.attrs = series.attrs
+    bars = as_bars(closes, needed=()).dropna(subset="close")
+    y = returns_and_range(bars)[0].rename(series.name)
+    return replace(data, y=y if isinstance(data.y, Labelled) else y.to_numpy(), bars=bars)
+
+
+def unchecked(data: Data, are_returns: bool = False, /, **others: Any) -> Supplied:
+    """Turn a frame of bars or closes into returns. A frame's column of dates becomes its index."""
     declined = tuple(name for name, value in others.items() if value is False)
     given = {name: value for name, value in others.items() if not (value is None or value is False)}
     dates = {name: given.pop(name) for name in TIMETABLE if name in given}
@@ -66,7 +138,10 @@ def unchecked(data: Data, **others: Any) -> Supplied:
     closes = as_floats(dated.iloc[:, columns[0]], "The close") if columns else np.zeros(0)
     # Returns are often named after the prices that they came from, but are not nearly all positive.
     traded, has_range = closes[~np.isnan(closes) & (closes != 0)], {"high", "low"} <= fields.keys()
-    if len(traded) and np.mean(traded > 0) > 0.9 and (has_range or len(columns) == 1):
+    is_priced = len(traded) and np.mean(traded > 0) > 0.9 and (has_range or len(columns) == 1)
+    if is_priced and are_returns and dated.shape[1] > 1:
+        raise ParameterError(f'{option("kind")} is "returns", but the frame has prices.')
+    if is_priced and not are_returns:
         bars = as_bars(dated, needed=("close",) * has_range)
         bars = bars if len(traded) == len(bars) else bars[bars["close"].notna()]
         y, true_range = returns_and_range(bars)

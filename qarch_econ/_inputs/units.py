@@ -1,7 +1,9 @@
-"""Whether later values are in the units of a fit's own, however wild or calm the market is."""
+"""Whether later values are in the units of earlier ones, however wild or calm the market is."""
 
 import numpy as np
+import pandas as pd
 
+from qarch_econ._common.dates import label
 from qarch_econ._common.words import counted
 from qarch_econ._inputs.inputs import Inputs
 
@@ -10,6 +12,33 @@ _RECENT, _FEW = 60, 5
 _RETURN_RATIOS = {3: 60.0, 5: 25.0, 10: 18.0, 20: 12.0}
 _MEASURE_RATIOS = {2: 60.0, 5: 30.0}
 _REGRESSOR_RATIO = 10.0
+# Among decimals, percent and basis points; and by how much volatility may change at the same time.
+_UNIT_RATIOS, _SLACK = np.array([100, 10_000]), 3
+_DEVALUATION = 8  # median later moves, beyond which the first ones are the end of a peg
+
+
+def doubt_about_break(returns: pd.Series) -> str | None:
+    """Say where the returns of one sample seem to change their unit, if they do."""
+    values = returns.to_numpy()
+    days = np.flatnonzero(values)
+    if len(days) < _RECENT or values.min() >= 0:  # The return on cash does fall a hundredfold.
+        return None
+    # The likeliest change in the mean of the log sizes is where their standardised sum peaks.
+    sizes, counts = np.abs(values[days]), np.arange(1, len(days))
+    logs = np.log(sizes)
+    sums = np.cumsum(logs - logs.mean())[:-1]
+    at = 1 + int(np.argmax(sums**2 / counts / counts[::-1]))
+    old, new = sizes[:at][-4 * _RECENT :], sizes[at:][: 4 * _RECENT]
+    ratio = np.median(new) / np.median(old)
+    is_unit = np.abs(abs(np.log(ratio)) - np.log(_UNIT_RATIOS)).min() < np.log(_SLACK)
+    is_floated = ratio > 1 and new[:2].max() > _DEVALUATION * np.median(new)
+    if is_floated or not (is_unit and len(old) >= _FEW and _of_returns(old, new)[0]):
+        return None
+    return (
+        f"From about {label(returns.index[days[at]])} the returns are {max(ratio, 1 / ratio):,.0f} "
+        f"times {'larger' if ratio > 1 else 'smaller'} than before, as if in other units. Unless "
+        "that is real, put them all in one unit."
+    )
 
 
 def doubt_about_units(inputs: Inputs, known: int) -> str | None:

@@ -14,7 +14,8 @@ from qarch_econ._common.option_names import option
 from qarch_econ._common.progress import progress_bar
 from qarch_econ._estimation.empirical_bayes import ROUNDS, Case, improved_prior, vague_prior
 from qarch_econ._inputs.inputs import Inputs
-from qarch_econ._inputs.supplied import Supplied, supplied
+from qarch_econ._inputs.kinds import shared_kind
+from qarch_econ._inputs.supplied import Supplied, already_judged, supplied
 from qarch_econ._model.priors import prior_for
 from qarch_econ._model.qarch import QARCH, model_of
 from qarch_econ._model.recipes import RECOMMENDED, recommended_options
@@ -63,6 +64,8 @@ def auto_qarch(
     calendar: bool | None = None,
     events: Dates = None,
     trading_days: Dates = None,
+    kind: str | None = None,
+    accept_jumps: bool = False,
 ) -> QARCHResult:
     r"""Fit the model that forecasts best, with nothing to choose.
 
@@ -79,9 +82,9 @@ def auto_qarch(
     Parameters
     ----------
     data : DataFrame, Series or array_like
-        Bars, as from `read_bars`, whose percent log returns and `true_range` are used; a
-        frame with a column of closes alone; or returns in any units. A frame may be from polars,
-        have its dates in a column, and use a vendor's headings, such as "PX_LAST".
+        Bars, as from `read_bars`, whose percent log returns and `true_range` are used; closes
+        alone, as from `read_prices`; or returns in any units. A frame may be from polars, have its
+        dates in a column, and use a vendor's headings, such as "PX_LAST".
     measure : Series, array_like or False, optional
         A variance of each day, such as a realized variance, in any units. With bars it takes the
         place of their range, and False uses their closes alone.
@@ -97,6 +100,11 @@ def auto_qarch(
         True insists on it.
     events, trading_days : optional
         As for `QARCH`: the dates of scheduled events, and an exchange's code or its dates.
+    kind : {"prices", "returns"}, optional
+        What a bare series holds. It is needed only where the numbers leave a doubt.
+    accept_jumps : bool
+        Whether to take values that look like an unadjusted split, a bad tick or another unit,
+        which are otherwise a `DataError`.
 
     Returns
     -------
@@ -109,8 +117,8 @@ def auto_qarch(
     >>> auto_qarch(sample_bars()).forecast(horizon=5).volatility.shape
     (1, 5)
     """
-    dates = {"events": events, "trading_days": trading_days}
-    given = supplied(data, measure=measure, x_variance=x_variance, **dates)
+    dates: dict[str, Any] = {"events": events, "trading_days": trading_days}
+    given = supplied(data, kind, accept_jumps, measure=measure, x_variance=x_variance, **dates)
     model = auto_model(given, prior, calendar)
     return model.fit(first_obs=first_obs, last_obs=last_obs)
 
@@ -120,6 +128,8 @@ def learn_prior(
     measure: pd.DataFrame | Mapping[Hashable, Data] | None = None,
     *,
     tightness: float = 2.0,
+    kind: str | None = None,
+    accept_jumps: bool = False,
     **options: Any,
 ) -> Normals:
     """Learn a prior from many series of the same frequency, by empirical Bayes.
@@ -130,12 +140,15 @@ def learn_prior(
     Parameters
     ----------
     returns : DataFrame or dict
-        At least five series; a dict may hold bars. Days that a series lacks are left out of it.
+        At least five series of returns or closes; a dict may hold bars. Days that a series lacks
+        are left out of it.
     measure : DataFrame or dict, optional
         A measure for each, under the same name.
     tightness : float
         The spreads are divided by this. A market changes between a fit and its forecasts, so a
         prior forecasts best when it is tighter than the differences among markets suggest.
+    kind, accept_jumps : optional
+        As for `auto_qarch`.
     **options
         Arguments of `QARCH`, in place of those of `auto_qarch`. There is no calendar unless they
         have ``calendar=True``, which intraday bars need.
@@ -146,19 +159,21 @@ def learn_prior(
         ``(centre, spread)`` by name, for ``prior=``.
     """
     tightness = real_number("tightness", tightness, above=0)
-    series = supplied(returns, measure=measure)
+    series = supplied(returns, kind, accept_jumps, measure=measure)
     returns, measure = series.y, series.given.get("measure")
     if not isinstance(returns, pd.DataFrame | Mapping) or len(returns.keys()) < _FEWEST_SERIES:
         raise DataError(f"returns must be a frame or a dict of {_FEWEST_SERIES} series or more.")
-    cases = []
+    cases, beside = [], shared_kind(y for _, y in returns.items())
     for name, y in returns.items():
         if measure is not None and name not in measure:
             raise DataError(f"measure has nothing for {name!r}.")
         try:
-            data = supplied(y, measure=None if measure is None else measure[name])
+            own = None if measure is None else measure[name]
+            data = supplied(y, beside=beside, measure=own, **series.pending)
             y = data.y.dropna() if isinstance(data.y, pd.Series) else np.asarray(data.y)
             own = data.offered.get("measure")
-            model = QARCH(y, measure=own, **recommended_options(own is not None) | options)
+            with already_judged():
+                model = QARCH(y, measure=own, **recommended_options(own is not None) | options)
             spec, (_, sample) = model._spec, model._chosen(None, None, None)
             check_estimable(spec, sample)
             cases.append(Case(spec.layout, sample, spec.bounds(None, spec.fixed)))

@@ -53,7 +53,7 @@ class QARCH:
     Parameters
     ----------
     y : Series, array_like or DataFrame, optional
-        Returns in any units, oldest first; or bars, for the percent log returns of their closes.
+        Returns in any units, oldest first; or bars or closes, for their percent log returns.
         Leading and trailing NaN are left out. Not needed to simulate.
     x : DataFrame or array_like, optional
         Regressors, for the means "LS", "ARX", "HARX" and "ARMAX".
@@ -108,6 +108,11 @@ class QARCH:
         An exchange's code in ``exchange_calendars``, such as "XNYS", a calendar of your own made
         with that package, or the dates on which the market will be open. They date the steps of a
         forecast. The bundled sample and downloads know their own.
+    kind : {"prices", "returns"}, optional
+        What a bare series holds. It is needed only where the numbers leave a doubt.
+    accept_jumps : bool
+        Whether to take values that look like an unadjusted split, a bad tick or another unit,
+        which are otherwise a `DataError`.
     **others
         Refused. For ``arch``'s ``vol``, ``p``, ``o`` and ``q``, the error says what to write.
 
@@ -141,13 +146,25 @@ class QARCH:
         calendar: bool = False,
         events: Dates = None,
         trading_days: Dates = None,
+        kind: str | None = None,
+        accept_jumps: bool = False,
         **others: object,
     ) -> None:
         refuse("QARCH", others)
-        dates = {"events": events, "trading_days": trading_days}
-        data = supplied(y, x=x, x_variance=x_variance, measure=measure, **dates)
+        dates: dict[str, Any] = {"events": events, "trading_days": trading_days}
+        data = supplied(
+            y,
+            kind,
+            accept_jumps,
+            has_dynamics=str(mean).lower() not in ("constant", "zero"),
+            x=x,
+            x_variance=x_variance,
+            measure=measure,
+            **dates,
+        )
         calendar = true_or_false("calendar", calendar)
-        for name in [*data.given, *["calendar"] * calendar] if y is None else ():
+        switches = {"calendar": calendar, "kind": kind, "accept_jumps": accept_jumps}
+        for name in [*data.given, *filter(switches.get, switches)] if y is None else ():
             cure = " Pass it to simulate." * (name in EQUATIONS)
             raise ParameterError(f"{name} has no effect without y.{cure}")
         if "events" in data.given and not calendar:

@@ -21,6 +21,8 @@ def auto_portfolio(
     events: Dates = None,
     trading_days: Dates = None,
     units: str | None = None,
+    kind: str | None = None,
+    accept_jumps: bool = False,
     n_jobs: int | None = None,
     client: "Client | None" = None,
     progress: bool | None = None,
@@ -50,6 +52,8 @@ def auto_portfolio(
         a column ``ticker``.
     units : {"log percent", "log decimal", "simple percent", "simple decimal"}, optional
         What the returns are. Only figures in money need this, and prices imply the first.
+    kind, accept_jumps : optional
+        As for `auto_qarch`. An asset that is refused is excluded, and the others go on.
     n_jobs, client, progress : optional
         As for `fit_many`.
 
@@ -69,7 +73,8 @@ def auto_portfolio(
         With more than 2,000 assets, or 10,000,000 returns in all.
     """
     workers = Workers(n_jobs, client)
-    assets = Universe(data, units, measure=measure, events=events, trading_days=trading_days)
+    options = {"measure": measure, "events": events, "trading_days": trading_days}
+    assets = Universe(data, units, kind, accept_jumps, **options)
     members = assets.fitted(assets.stop(last_obs), workers, progress)
     book = portfolio_of(members, at_end=False)
     announce(book.excluded, members.warnings, len(members.names))

@@ -16,6 +16,7 @@ from qarch_econ._common.outcomes import warning_cell
 from qarch_econ._common.warn import collected
 from qarch_econ._common.workers import Lost, Workers
 from qarch_econ._inputs.assets import Assets, by_asset, on_own_days, options_by_asset
+from qarch_econ._inputs.kinds import shared_kind
 from qarch_econ._inputs.returns import as_series
 from qarch_econ._inputs.supplied import Supplied, supplied
 from qarch_econ._model.arch_private import position
@@ -38,10 +39,19 @@ MAX_ASSETS, MAX_RETURNS = 2000, 10_000_000
 class Universe:
     """The assets' data, checked and ready for any number of fits."""
 
-    def __init__(self, data: Assets, units: str | None, **options: Any) -> None:
+    def __init__(
+        self,
+        data: Assets,
+        units: str | None,
+        kind: str | None = None,
+        accept_jumps: bool = False,
+        **options: Any,
+    ) -> None:
         units = None if units is None else one_of("units", units, UNITS)
         assets = by_asset(data)
         _check_size(assets)
+        judging = supplied(assets, kind=kind, accept_jumps=accept_jumps).pending
+        judging["beside"] = shared_kind(assets.values())
         self.names, own = list(assets), options_by_asset(list(assets), **options)
         self.data: dict[Hashable, Supplied] = {}
         self.errors: dict[Hashable, str] = {}
@@ -49,7 +59,7 @@ class Universe:
         for name, values in assets.items():
             try:
                 with collected() as self._caught[name]:
-                    self.data[name] = _checked(values, own[name])
+                    self.data[name] = _checked(values, own[name] | judging)
             except FAILURES as error:
                 self.errors[name] = str(error)
         own_indexes = {name: pd.Series(each.y).index for name, each in self.data.items()}

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -22,7 +23,7 @@ from qarch_econ._evaluation.engine.names import (
 from qarch_econ._evaluation.rivals import RIVALS
 from qarch_econ._inputs.inputs import Inputs
 from qarch_econ._inputs.panel import one_series
-from qarch_econ._inputs.supplied import Supplied, supplied
+from qarch_econ._inputs.supplied import Supplied, already_judged, supplied
 from qarch_econ._model.qarch import QARCH
 from qarch_econ._reporting.arguments import page_path, page_text
 from qarch_econ._reporting.blocks import Gap, contents
@@ -46,6 +47,8 @@ def report(
     measure: Data | None = None,
     events: Dates = None,
     trading_days: Dates = None,
+    kind: str | None = None,
+    accept_jumps: bool = False,
     model: str | Callable[..., QARCH] | None = None,
     dist: str = "t",
     title: str | None = None,
@@ -65,13 +68,15 @@ def report(
     Parameters
     ----------
     y : Series, array or DataFrame
-        From 100 to 1,000,000 returns in any unit, or one asset's bars, as for `auto_qarch`.
+        From 100 to 1,000,000 returns in any unit, or one asset's prices, as for `auto_qarch`.
     path : str or path, optional
         The file to write. By default, none.
     measure : Series, array or False, optional
         Each day's `true_range` or realized variance, as in `backtest`.
     events, trading_days : optional
         As for `QARCH`, for the models with a calendar.
+    kind, accept_jumps : optional
+        As for `auto_qarch`.
     model : str or callable, optional
         The name of a q-ARCH form, as in `backtest`, or a function from returns to a `QARCH`.
         By default "qarch-auto", which is for daily and intraday returns and always has Student's
@@ -83,7 +88,7 @@ def report(
         The heading; by default it is made from the name of ``y``.
     units : str, optional
         The unit of the returns, such as "%", for the axes. It is never guessed, but those
-        of bars are in percent.
+        of prices are in percent.
     rivals : str or list of str, optional
         The other models in the comparison. By default "gjr", "egarch", "ngarch" and "figarch",
         and with a measure "log-har"; "garch" is always there. "+calendar" after a name gives it the
@@ -107,7 +112,8 @@ def report(
     title, units = page_text("title", title), page_text("units", units)
     generator = random_generator(seed)
     Workers(n_jobs, None)  # Checked here, or a mistake would pass for a limit of the data.
-    data = supplied(y, measure=measure, events=events, trading_days=trading_days)
+    dates: dict[str, Any] = {"events": events, "trading_days": trading_days}
+    data = supplied(y, kind, accept_jumps, measure=measure, **dates)
     simulations = _simulations(simulations)
     with collected() as doubts:
         inputs = _inputs(data)
@@ -128,7 +134,9 @@ def report(
         )
 
     units = units or (None if data.bars is None else "%")
-    study = make_study(inputs.only(taken), models, candidates, dist, units, seed, n_jobs, progress)
+    inputs = inputs.only(taken)
+    with already_judged():
+        study = make_study(inputs, models, candidates, dist, units, seed, n_jobs, progress)
     # A stream each, so that one model's bands do not depend on the other model.
     *streams, spare = map(np.random.default_rng, generator.integers(2**63, size=3))
     checks = {

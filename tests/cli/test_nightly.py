@@ -34,7 +34,8 @@ def expected(old_fit, returns):
 
 
 def test_the_two_commands(qarch, closes, expected):
-    assert qarch(f"fit prices.csv --end {closes.index[599]:%F} --save fit.json").status == 0
+    end = closes.index[599]
+    assert qarch(f"fit prices.csv --model qarch --end {end:%F} --save fit.json").status == 0
     done = qarch("forecast prices.csv --load fit.json --json")
     assert next_variance(done) == expected
     assert (done.json["appended"], done.json["origin"]) == (100, f"{closes.index[-1]:%F}")
@@ -142,3 +143,11 @@ def test_a_split_in_a_file_of_simple_returns(nightly, closes):
     raw = closes.where(closes.index < closes.index[650], closes / 4).pct_change().rename("ret")
     QARCH(raw.iloc[:600]).fit().save("fit.json")
     nightly(raw).failed_with("4-for-1")
+
+
+@pytest.mark.parametrize("command", ["fit", "forecast", "compare", "report", "simulate"])
+def test_a_new_fit_refuses_a_split_too(qarch, closes, command):
+    closes.where(closes.index < closes.index[400], closes / 4).to_csv("split.csv")
+    qarch(f"{command} split.csv").failed_with(f"{closes.index[400]:%F}", "--accept-jumps")
+    if command == "fit":
+        assert qarch("fit split.csv --accept-jumps --json").json["nobs"] == 699

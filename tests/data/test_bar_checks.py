@@ -58,13 +58,12 @@ def test_a_last_close_far_outside_its_range_is_refused(factor, save):
             call(bars)
 
 
-def test_an_earlier_one_is_named_and_is_never_appended():
+def test_an_earlier_one_is_refused_unless_it_is_accepted():
     bars = scaled("2018-07-02", "close", 0.92)
-    with pytest.warns(DataWarning) as caught:
-        QARCH(bars)
-    assert "2018-07-02 is 2508.57, far outside" in str(caught[0].message)
-    with pytest.raises(DataError, match="far outside"):
-        QARCH(BARS[:"2018-05"]).fit().update(bars, accept_jumps=True)
+    for call in (QARCH, QARCH(BARS[:"2018-05"]).fit().update):
+        with pytest.raises(DataError, match=r"2018-07-02 is 2508\.57, far outside.*accept_jumps"):
+            call(bars)
+        call(bars, accept_jumps=True)
 
 
 @pytest.mark.parametrize("factor", [1 / 13.5, 1 / 3.5, 1 / 2.25, 2.25, 17.5])
@@ -77,7 +76,7 @@ def test_an_absurd_return_is_refused_though_it_is_near_no_split(factor):
 def test_a_split_in_a_frame_is_named_and_a_crash_with_a_wild_day_is_not():
     bars = scaled(slice("2015-06-01", None), list(BARS), 0.5)
     for data in (bars, bars[["close"]]):
-        with pytest.warns(DataWarning, match="2015-06-01.*2-for-1"):
+        with pytest.raises(DataError, match=r"2015-06-01.*2-for-1"):
             auto_qarch(data)
     bars.loc["2015-06-01", ["open", "high"]] *= 1.3
     assert auto_qarch(bars).converged

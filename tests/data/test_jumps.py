@@ -5,7 +5,7 @@ import pytest
 
 from qarch_econ import QARCH, read_prices, sample_returns
 from qarch_econ._inputs.jumps import find_jumps
-from qarch_econ.exceptions import DataWarning
+from qarch_econ.exceptions import DataError, DataWarning
 from tests.data.made_up import prices, text
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -51,13 +51,12 @@ def test_no_alarm_on_real_series(market_data):
 
 
 @pytest.mark.parametrize("unit", [0.01, 1, 100])
-def test_append_warns_of_a_split_and_not_of_a_crash(unit):
+def test_append_refuses_a_split_and_not_a_crash(unit):
     y = sample_returns()
     result = QARCH(unit * y[:"2007"]).fit()
     result.append(unit * y["2008":])
     split = y["2008":].copy()
     split["2013-06-03"] -= 100 * np.log(4)
-    with pytest.warns(DataWarning, match="2013-06-03.*4-for-1") as caught:
-        later = result.append(unit * split[:"2013"])
-    assert caught[0].filename == __file__
-    later.append(unit * y["2014":])
+    with pytest.raises(DataError, match=r"2013-06-03.*4-for-1.*accept_jumps=True"):
+        result.append(unit * split[:"2013"])
+    result.append(unit * split[:"2013"], accept_jumps=True).append(unit * y["2014":])

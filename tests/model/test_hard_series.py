@@ -51,7 +51,8 @@ def test_hard_series_fit(spoil, form, dist, mean, exponent, seed):
     rng = np.random.default_rng(seed)
     y = QARCH().simulate(oracle.BASE, 400, seed=rng)["data"].to_numpy(copy=True)
     y = spoil(y, rng) * 10.0**exponent
-    result = QARCH(y, mean=mean, **oracle.case(form, dist)[0]).fit(show_warning=False)
+    model = QARCH(y, mean=mean, accept_jumps=True, **oracle.case(form, dist)[0])
+    result = model.fit(show_warning=False)
 
     assert np.isfinite([*result.params, result.loglikelihood]).all()
     assert (np.isfinite(result.conditional_volatility) & (result.conditional_volatility > 0)).all()

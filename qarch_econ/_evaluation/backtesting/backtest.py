@@ -45,6 +45,8 @@ def backtest(
     known_ahead: str | Iterable[str] = (),
     events: Dates = None,
     trading_days: Dates = None,
+    kind: str | None = None,
+    accept_jumps: bool = False,
     start: Start = None,
     horizon: int | Iterable[int] = 1,
     refit_every: int | None = 250,
@@ -68,7 +70,8 @@ def backtest(
     ----------
     y : Series, array or DataFrame
         Returns in any unit, or one asset's bars or closes, as for `auto_qarch`. Any other frame
-        holds a series of returns in each column, with NaN on the days that it did not trade.
+        holds a series of returns or closes in each column, with NaN on the days that it did not
+        trade.
     models : str, list of str or dict
         Names: "qarch-auto", "qarch", "qarch-paper", "qarch-queiros", "qarch-threshold",
         "qarch-trend", "qarch-trend-power", "garch", "gjr", "egarch", "aparch", "ngarch", "figarch",
@@ -92,6 +95,9 @@ def backtest(
         As for `QARCH`, for the models with a calendar. For a frame of series, either may be a dict
         by column, and the events a table with a column "ticker". The dates of the events and of the
         later returns are taken as known in advance.
+    kind, accept_jumps : optional
+        As for `auto_qarch`. The whole sample is judged once, before the first fit. Of many
+        series, one that is refused is listed in ``failures``, and the others go on.
     start : date, int or float, optional
         The first origin: the first day on or after a date, a position, or the share of the sample
         that the first fit takes (0.6 by default).
@@ -134,14 +140,15 @@ def backtest(
     """
     risk = (var_p, es_p, var_method, var_horizon, tail)
     plan = Plan(start, horizon, refit_every, window, risk, simulations, seed, warm_start=warm_start)
-    dates = {"events": events, "trading_days": trading_days}
-    data = supplied(y, measure=measure, x=x, x_variance=x_variance, **dates)
+    dates: dict[str, Any] = {"events": events, "trading_days": trading_days}
+    data = supplied(y, kind, accept_jumps, measure=measure, x=x, x_variance=x_variance, **dates)
     regressors = foreseen(data.given, known_ahead)
     candidates, given = make_candidates(models, dist, "normal", data)
     workers, wide = Workers(n_jobs, client), isinstance(data.y, pd.DataFrame)
     courses: dict[Hashable, Course]
     if wide:
-        courses = _courses(each_series(wide_frame(data.y, "y"), given | regressors), plan)
+        series = each_series(wide_frame(data.y, "y"), given | regressors, data.pending)
+        courses = _courses(series, plan)
     else:
         courses = {None: course(one_series(data.y, given | regressors), plan)}
     result = run_backtest(courses, candidates, plan, workers, progress, wide=wide)

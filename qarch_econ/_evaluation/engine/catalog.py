@@ -30,7 +30,7 @@ from qarch_econ._evaluation.engine.names import (
 from qarch_econ._evaluation.rivals import RIVALS
 from qarch_econ._inputs.inputs import KINDS, Inputs
 from qarch_econ._inputs.regressors import EQUATIONS
-from qarch_econ._inputs.supplied import Supplied
+from qarch_econ._inputs.supplied import Supplied, already_judged
 from qarch_econ._inputs.timetable import TIMETABLE
 from qarch_econ._model.auto import auto_model
 from qarch_econ._model.qarch import QARCH
@@ -153,7 +153,9 @@ def _is_function(entry: Entry) -> bool:
 
 
 def _call(function: Callable[..., Model], inputs: Inputs) -> Model:
-    return function(inputs.returns.copy(), **{name: inputs.copy_of(name) for name in inputs.names})
+    given = {name: inputs.copy_of(name) for name in inputs.names}
+    with already_judged():
+        return function(inputs.returns.copy(), **given)
 
 
 def _takes(label: str, functions: list[Callable], offered: Collection[str]) -> tuple[str, ...]:
