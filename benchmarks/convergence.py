@@ -50,7 +50,7 @@ def nearby_gain(
 
 
 def qarch_case(y: np.ndarray, form: str, dist: str, starts: int, rng: np.random.Generator) -> dict:
-    result = QARCH(y, dist=dist, **FORMS[form]).fit()
+    result = QARCH(y, dist=dist, accept_jumps=True, **FORMS[form]).fit()
     problem, point = result._inference.problem()
     variance = slice(problem.b, problem.layout.variance.stop)
 

@@ -46,7 +46,8 @@ def replicate(design: Design, nobs: int, seed: list[int]) -> pd.DataFrame | None
     y = QARCH(dist="t" if "nu" in truth else "normal").simulate(truth, nobs, 5000, seed=rng)["data"]
     is_moments = "method" in design.options
     try:
-        result = QARCH(y, dist=design.dist).fit(**design.options, seed=rng if is_moments else None)
+        model = QARCH(y, dist=design.dist, accept_jumps=True)
+        result = model.fit(**design.options, seed=rng if is_moments else None)
     except EstimationError:
         return None
     outcome = pd.DataFrame({"error": result.params - truth})

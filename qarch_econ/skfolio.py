@@ -33,6 +33,8 @@ class QARCHCovariance(BaseCovariance):
         As for `qarch_econ.auto_portfolio`.
     nearest, higham, higham_max_iteration
         As for skfolio's other estimators. The forecast is positive definite without them.
+    accept_jumps : bool
+        Whether to keep an asset whose returns seem to hold an unadjusted split or a bad tick.
 
     Attributes
     ----------
@@ -52,9 +54,10 @@ class QARCHCovariance(BaseCovariance):
         nearest: bool = False,
         higham: bool = False,
         higham_max_iteration: int = 100,
+        accept_jumps: bool = False,
     ) -> None:
         super().__init__(nearest=nearest, higham=higham, higham_max_iteration=higham_max_iteration)
-        self.horizon, self.n_jobs = horizon, n_jobs
+        self.horizon, self.n_jobs, self.accept_jumps = horizon, n_jobs, accept_jumps
 
     def fit(self, X: Data, y: None = None) -> Self:
         """Forecast from the last row.
@@ -77,7 +80,13 @@ class QARCHCovariance(BaseCovariance):
         dates = index_dates(X.index) if isinstance(X, pd.DataFrame) else None
         names = list(getattr(self, "feature_names_in_", range(values.shape[1])))
         returns = {name: pd.Series(own, dates) for name, own in zip(names, values.T, strict=True)}
-        self.portfolio_ = auto_portfolio(returns, n_jobs=self.n_jobs, progress=False)
+        self.portfolio_ = auto_portfolio(
+            returns,
+            kind="returns",
+            accept_jumps=self.accept_jumps,
+            n_jobs=self.n_jobs,
+            progress=False,
+        )
         forecast = self.portfolio_.covariance(horizon).reindex(index=names, columns=names)
         self.location_ = np.zeros(len(names))
         self._set_covariance(forecast.to_numpy(copy=True) / horizon)

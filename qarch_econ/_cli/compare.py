@@ -36,6 +36,7 @@ def run(arguments: Namespace) -> None:
     if arguments.realized is None:
         refuse(arguments, ["realized_column", "realized_scale"], "without --realized")
     reading = news.read(arguments, takes_measure(settings.get("models")))
+    settings |= inputs.judge(arguments, reading)
     terms = regressors.read(arguments)
     returns, frames = as_of.aligned(terms, reading.returns(), reading.values.index)
     steps = min(max([1, *settings.get("horizon", [_LONGEST_DEFAULT])]), len(returns))

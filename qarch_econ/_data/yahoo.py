@@ -17,6 +17,7 @@ from qarch_econ._data.yahoo_exchanges import exchange_of
 from qarch_econ._inputs import jumps
 from qarch_econ._inputs.actions import ACTIONS, LISTS_SPLITS, lists_splits, repaired
 from qarch_econ._inputs.bars import FIELDS, field_columns, on_adjusted_scale
+from qarch_econ._inputs.kinds import mark_as_prices
 from qarch_econ._inputs.prices import check_positive
 from qarch_econ._inputs.trading_days import EXCHANGE
 from qarch_econ.exceptions import DataWarning, DownloadError, ParameterError, RateLimitError
@@ -66,7 +67,8 @@ def download(
     """
     bars = download_bars(ticker, start, end, cache=cache)
     closes = pd.Series(bars["close"].to_numpy(), bars.index, name=bars.attrs["name"])
-    closes.attrs = {key: own for key, own in bars.attrs.items() if key == EXCHANGE}
+    closes.attrs = {key: own for key, own in bars.attrs.items() if key in (EXCHANGE, LISTS_SPLITS)}
+    mark_as_prices(closes)
     return closes
 
 

@@ -13,12 +13,9 @@ import pandas as pd
 
 from qarch_econ._common.aliases import Data, Dates, Future, Params, Position
 from qarch_econ._common.arguments import Seed, true_or_false
-from qarch_econ._common.warn import warn
 from qarch_econ._inputs.inputs import Inputs
-from qarch_econ._inputs.jumps import doubt_about_later
-from qarch_econ._inputs.overlap import updated
+from qarch_econ._inputs.overlap import appended, updated
 from qarch_econ._inputs.supplied import unchecked
-from qarch_econ._inputs.units import doubt_about_units
 from qarch_econ._model.arch_private import position
 from qarch_econ._model.estimate import Estimate
 from qarch_econ._model.filtered import Filtered
@@ -35,7 +32,7 @@ from qarch_econ._model.spec import Spec
 from qarch_econ._model.storage.document import read_fit, write_fit
 from qarch_econ._model.storage.lineage import Lineage, write_guarded
 from qarch_econ._model.window import Window
-from qarch_econ.exceptions import DataError, DataWarning, ParameterError
+from qarch_econ.exceptions import ParameterError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -371,6 +368,7 @@ class QARCHResult(InSampleResult):
         *,
         measure: Data | None = None,
         x_variance: Data | None = None,
+        accept_jumps: bool = False,
         events: Dates = None,
         trading_days: Dates = None,
     ) -> "QARCHResult":
@@ -389,7 +387,7 @@ class QARCHResult(InSampleResult):
             Their measure, in the units of the fitted one. Its scale ``k`` stays as it was fitted.
         x_variance : DataFrame or array_like, optional
             Their regressors of the variance.
-        events, trading_days : optional
+        accept_jumps, events, trading_days : optional
             As for `update`.
 
         Returns
@@ -397,23 +395,16 @@ class QARCHResult(InSampleResult):
         QARCHResult
             The result on the joined series. This one is unchanged.
 
-        Warns
-        -----
-        DataWarning
-            If a new return looks like an unadjusted split or a bad tick, or if any of the new
-            values seem to be in other units.
+        Raises
+        ------
+        DataError
+            If the new values look like prices, an unadjusted split, a bad tick or another unit.
         """
         self._check_is_real("appended to")
         dates = {"events": events, "trading_days": trading_days}
         data = unchecked(y, x=x, x_variance=x_variance, measure=measure, **dates)
-        if data.bars is not None:
-            raise DataError("append takes returns. Pass bars or closes to update.")
-        result = carried(self, self._inputs.appended(data.y, data.given))
-        returns, count = result._inputs.returns, self._inputs.observed.stop
-        doubt = doubt_about_units(result._inputs, count)
-        if doubt := doubt or doubt_about_later(returns.iloc[:count], returns.iloc[count:].dropna()):
-            warn(f"{doubt} It would dominate the forecasts and the risk figures.", DataWarning)
-        return result
+        accept_jumps = true_or_false("accept_jumps", accept_jumps)
+        return carried(self, appended(self._inputs, data, accept_jumps))
 
     def update(
         self,

@@ -100,7 +100,6 @@ def test_a_page_on_a_short_history_says_why_it_has_no_backtest(prices):
         ("all.csv --weights weights.csv -o weights.csv", "would overwrite"),
         ("all.csv --weights weights.csv --report all.csv", "would overwrite"),
         ("all.csv --weights weights.csv -o page.html", "--report writes the page"),
-        ("all.csv --weights weights.csv --accept-jumps", "no effect"),
         ("all.csv --weights weights.csv --title T", "no effect"),
         ("prices.csv --weights weights.csv", "asset"),
     ],

@@ -163,8 +163,7 @@ def test_bad_regressors_are_named(sp500):
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
-        (lambda y: np.exp(y.cumsum() / 100), "looks like prices"),
-        (lambda y: y.mask(y.index.year == 1999, 0), "run of 251 zeros from 1999-01-05"),
+        (lambda y: y.mask(y.index.year == 2000, 0), "run of 252 zeros from 2000-01-03"),
         (lambda y: y[:60], "short"),
     ],
 )

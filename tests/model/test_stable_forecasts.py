@@ -24,7 +24,7 @@ def series(count, seed):
 
 
 def fit(y, measure, measured, **options):
-    return auto_qarch(y, measure if measured else None, **options)
+    return auto_qarch(y, measure if measured else None, accept_jumps=True, **options)
 
 
 def forecast_and_warnings(result, horizon=252, **options):
@@ -155,7 +155,7 @@ def test_the_filter_and_the_likelihood_are_those_of_a_plain_loop(measured):
 def test_the_scores_are_the_slopes_of_the_likelihood():
     y, _ = series(400, 1)
     y[[100, 300]] = -40, 6
-    result = auto_qarch(y)
+    result = auto_qarch(y, accept_jumps=True)
     for name, score in result.scores.sum().items():
         step = 1e-5 * (result.params.index == name)
         up, down = (result.model.fix(result.params + way * step).loglikelihood for way in (1, -1))
@@ -167,7 +167,7 @@ def test_new_returns_are_damped_as_fitted_ones_are(measured):
     y, measure = series(600, 2)
     y[-1], measure[-1] = -60, 3600
     early = fit(y[:500], measure[:500], measured)
-    later = early.append(y[500:], measure=measure[500:] if measured else None)
+    later = early.append(y[500:], measure=measure[500:] if measured else None, accept_jumps=True)
     assert_array_equal(later.conditional_volatility[:500], early.conditional_volatility)
     forecast, said = forecast_and_warnings(later, 10)
     assert "at 599 is an outlier" in said
@@ -207,7 +207,7 @@ def test_a_move_that_the_mean_explains_is_no_outlier():
     market[-10], y[-10] = -60, 0.01
     forecasts = [
         backtest(returns, "qarch-auto", start=-3, horizon=1, **x).forecasts["variance"]
-        for returns, x in ((y, {}), (y + market, {"x": market[:, None]}))
+        for returns, x in ((y, {}), (y + market, {"x": market[:, None], "accept_jumps": True}))
     ]
     assert_allclose(*forecasts, rtol=0.1)
 
@@ -228,11 +228,12 @@ def test_limits_bound_any_parameters_and_are_named():
 def test_after_a_fall_in_volatility_the_calibration_does_not_decide():
     rng = np.random.default_rng(0)
     parts = np.repeat([5, 0.1], [750, 378])[:, None] * rng.standard_normal((1128, 6)) / 6**0.5
-    result = auto_qarch(parts.sum(axis=1), (parts**2).sum(axis=1))
+    result = auto_qarch(parts.sum(axis=1), (parts**2).sum(axis=1), accept_jumps=True)
     own = result.conditional_volatility[-20:].mean()
     assert result.forecast().volatility.iloc[0, 0] < 1.25 * own < 0.25
     # With closes alone the model's own intercept holds it up, and that is said.
-    assert "first_obs" in forecast_and_warnings(auto_qarch(parts.sum(axis=1)), 1)[1]
+    closes_only = auto_qarch(parts.sum(axis=1), accept_jumps=True)
+    assert "first_obs" in forecast_and_warnings(closes_only, 1)[1]
 
 
 @both_inputs

@@ -237,7 +237,7 @@ def test_mistakes_are_refused_before_any_fit(sp500, monkeypatch, tmp_path, optio
 
 
 def test_a_doubt_about_the_data_opens_the_verdict():
-    prices = 100 + np.random.default_rng(0).normal(size=110).cumsum()
-    with pytest.warns(DataWarning, match="looks like prices"):
-        made = report(prices, **QUICK)
-    assert made.verdict[0].startswith("Warning: y looks like prices")
+    stale = np.insert(np.random.default_rng(0).normal(size=100), 50, np.zeros(10))
+    with pytest.warns(DataWarning, match="run of 10 zeros"):
+        made = report(stale, **QUICK)
+    assert made.verdict[0].startswith("Warning: y has a run of 10 zeros")

@@ -4,12 +4,7 @@ import numpy as np
 import pandas as pd
 
 from qarch_econ._data.tables.numbers import Values
-
-
-def persistence(values: Values) -> float:
-    """Return the first autocorrelation of the ranks: near 1 for prices, near 0 for returns."""
-    ranks = pd.Series(values).rank().to_numpy() - (len(values) + 1) / 2
-    return float(ranks[1:] @ ranks[:-1] / (ranks @ ranks)) if ranks.any() else 1.0
+from qarch_econ._inputs.kinds import persistence
 
 
 def looks_like(values: Values) -> str | None:

@@ -1,7 +1,7 @@
 """Comparing models on one series, in and out of sample."""
 
 from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -52,6 +52,8 @@ def compare(
     known_ahead: str | Iterable[str] = (),
     events: Dates = None,
     trading_days: Dates = None,
+    kind: str | None = None,
+    accept_jumps: bool = False,
     start: Start = None,
     horizon: int | Iterable[int] = (1, 5, 22),
     refit_every: int | None = 250,
@@ -90,7 +92,7 @@ def compare(
         As in `backtest`: an input of the models that take one, never what they are scored against.
     x, x_variance, known_ahead
         As in `backtest`. ``next_volatility`` needs their rows for the days after the last return.
-    events, trading_days
+    events, trading_days, kind, accept_jumps
         As in `backtest`.
     start, refit_every, window
         As in `backtest`: by default the last 40% is forecast, with a refit every 250 days.
@@ -122,8 +124,8 @@ def compare(
     """
     risk = (var_p, es_p, var_method, var_horizon, tail)
     plan = Plan(start, horizon, refit_every, window, risk, simulations, seed, scored=(1,))
-    dates = {"events": events, "trading_days": trading_days}
-    data = supplied(y, measure=measure, x=x, x_variance=x_variance, **dates)
+    dates: dict[str, Any] = {"events": events, "trading_days": trading_days}
+    data = supplied(y, kind, accept_jumps, measure=measure, x=x, x_variance=x_variance, **dates)
     regressors = foreseen(data.given, known_ahead)
     candidates, given = make_candidates(models, dist, "t", data)
     labels = [candidate.label for candidate in candidates]

@@ -48,6 +48,8 @@ def backtest_portfolio(
     events: Dates = None,
     trading_days: Dates = None,
     units: str | None = None,
+    kind: str | None = None,
+    accept_jumps: bool = False,
     n_jobs: int | None = None,
     client: "Client | None" = None,
     progress: bool | None = None,
@@ -56,7 +58,7 @@ def backtest_portfolio(
 
     Parameters
     ----------
-    data, measure, events, trading_days, units
+    data, measure, events, trading_days, units, kind, accept_jumps
         As for `auto_portfolio`. The rivals see only returns, with their gaps filled as ours are.
     models : list or dict
         Some of "qarch-auto", "dcc-nl", "ewma" and "sample". A dict by name may also hold functions
@@ -86,7 +88,8 @@ def backtest_portfolio(
     horizons = tuple(sorted({1, *(whole_number("horizon", step) for step in steps)}))
     var_p, start = real_number("var_p", var_p, 0, 0.5), checked_start(start)
     every = None if refit_every is None else whole_number("refit_every", refit_every)
-    assets = Universe(data, units, measure=measure, events=events, trading_days=trading_days)
+    options = {"measure": measure, "events": events, "trading_days": trading_days}
+    assets = Universe(data, units, kind, accept_jumps, **options)
     days, index = assets.common_days()
     first = start_position(start, index)
     if not _FEWEST_FITTED - 1 <= first < len(days) - horizons[-1]:

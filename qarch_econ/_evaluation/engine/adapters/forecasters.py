@@ -21,6 +21,7 @@ from qarch_econ._evaluation.engine.adapters.base import (
 )
 from qarch_econ._evaluation.engine.forecaster import Forecaster
 from qarch_econ._inputs.inputs import KINDS, Inputs
+from qarch_econ._inputs.supplied import already_judged
 from qarch_econ._process.noise import noise_named
 from qarch_econ.exceptions import DataError
 
@@ -39,7 +40,8 @@ class ForecasterModel:
         given = {name: others[name].at_close() for name in others if name in asked}
         if "events" in asked and "events" in self._inputs.names:
             given["events"] = self._inputs.copy_of("events")
-        return method(self.y.copy(), *arguments, **given)
+        with already_judged():  # A forecaster may fit one of our models.
+            return method(self.y.copy(), *arguments, **given)
 
     def variances(self, fitted: Forecaster, horizon: int) -> np.ndarray:
         """Return the forecasts from each day, by steps."""
