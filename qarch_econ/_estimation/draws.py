@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qarch_econ._estimation.problem import Evaluation, Problem
+from qarch_econ._estimation.ratios import bartlett_factor
 from qarch_econ._estimation.step import propose
 
 _KERNEL_ACCURACY = 1e-6
@@ -16,9 +17,6 @@ _KERNEL_ACCURACY = 1e-6
 # ones leave the box too often where the estimate is on several bounds.
 _PULL = 0.3
 _BURN, _THINNING = 100, 6
-# In a short sample the likelihood is too sure of itself, by about this many times the parameters
-# over the observations. benchmarks/bands.py measures the coverage.
-_BARTLETT = 20
 
 
 class _Proposal(NamedTuple):
@@ -47,8 +45,7 @@ def parameter_draws(
     free = problem.free
     if not free.any():
         return [problem.params(point)] * count
-    short_sample = min(1 + _BARTLETT * free.sum() / len(problem.likelihood.y), 2)
-    problem = problem.tempered(1 / (short_sample * problem.inflation(point)))
+    problem = problem.tempered(1 / (bartlett_factor(problem) * problem.inflation(point)))
     here = problem.evaluate(point, _KERNEL_ACCURACY)
     block, history = np.ix_(free, free), np.zeros((0, 2, len(point)))
     # Where the likelihood is flat, a proposal still stays within a stride or so.

@@ -3,49 +3,136 @@
 import math
 
 import numpy as np
+from scipy import stats
 
 from qarch_econ._estimation.ascent import Ascent
+from qarch_econ._estimation.covariance import covariances, irregular_parameters
 from qarch_econ._estimation.problem import Evaluation, Problem
-from qarch_econ._estimation.search import is_sharp
+from qarch_econ._estimation.ratios import bartlett_factor
+from qarch_econ._estimation.search import Maximum, is_sharp
 from qarch_econ._estimation.starts import starting_point
 
 _KERNEL_ACCURACY, _GAIN = 1e-6, 3e-4
+# On this many observations, with no standard error over this share of a stride, the profile is
+# taken for a parabola. Tracing it would cost a hundred passes over the data.
+_LONG, _NARROW = 100_000, 0.15
+# A range without an end is followed for this many strides. Beyond, the limit is infinite.
+_FARTHEST = 20
+# A trend within this many standard errors of zero may be noise. benchmarks/monte_carlo.py measures
+# the coverage with no trend, a weak one and a strong one.
+_WEAK_TREND = 3
 
 
-def profile_interval(problem: Problem, top: Evaluation, index: int, drop: float) -> list[float]:
-    """Return where the log-likelihood, maximised over the other parameters, has fallen by ``drop``.
+def profile_intervals(
+    problem: Problem, maximum: Maximum, alpha: float, *, is_robust: bool
+) -> np.ndarray:
+    """Return the limits of level ``1 - alpha`` in the user's units, a row a parameter.
 
-    An end of the search range is returned if it does not fall that far before it.
+    They span the values that a likelihood-ratio test does not reject. A fixed parameter's are NaN.
     """
-    return [_limit(problem, top, index, math.sqrt(drop), side) for side in (-1, 1)]
+    top, limits = maximum.top, np.full((len(problem.names), 2), np.nan)
+    if not (problem.free.any() and math.isfinite(top.value)):
+        return limits
+    irregular = list(irregular_parameters(problem, top))
+    both = covariances(problem, top.point, irregular)
+    robust, classic = both["robust"].diagonal(), both["classic"].diagonal()
+    if _is_parabolic(problem, top) and np.isfinite(classic[problem.free]).all():
+        margins = stats.norm.isf(alpha / 2) * np.sqrt(robust if is_robust else classic)
+        return problem.params(top.point)[:, None] + np.outer(margins, (-1, 1))
+    critical = np.full(len(limits), stats.chi2.isf(alpha, 1))
+    if is_robust:
+        critical = stats.chi2.isf(alpha, _degrees(problem, top))
+        critical *= _inflation(problem, top, robust / classic)
+    sharp = is_sharp(problem, top)
+    for index in np.flatnonzero(problem.free).tolist():
+        drop = critical[index] / 2
+        # A lesser peak that is not rejected belongs to the interval, whatever valley lies between.
+        peaks = [top, *(peak for peak in maximum.peaks if peak.value > top.value - drop)]
+        places = np.array([problem.params(peak.point)[index] for peak in peaks])
+        limits[index] = [
+            _limit(problem, outermost, index, side, top.value, drop, sharp=sharp)
+            for outermost, side in ((peaks[places.argmin()], -1), (peaks[places.argmax()], 1))
+        ]
+    return limits
 
 
-def _limit(problem: Problem, top: Evaluation, index: int, target: float, side: int) -> float:
-    origin, end = top.point[index], (problem.upper if side > 0 else problem.lower)[index]
-    if side > 0 and problem.capped and problem.names[index] == "b":
+def _is_parabolic(problem: Problem, top: Evaluation) -> bool:
+    """Tell whether a long sample has one narrow peak, far from every bound."""
+    errors = np.sqrt(problem.variances(top))
+    room = np.minimum(top.point - problem.lower, problem.upper - top.point)
+    is_narrow = (errors <= np.minimum(_NARROW * problem.strides, room / 4)).all()
+    return len(problem.likelihood.y) >= _LONG and bool(is_narrow)
+
+
+def _degrees(problem: Problem, top: Evaluation) -> np.ndarray:
+    """Return each likelihood ratio's degrees of freedom: 1, but up to 3 for a weak trend.
+
+    Without a trend its time scale is not identified, and the fit picks the one that best matches
+    the noise (Davies, 1987). The ratio for either parameter is then the highest of many.
+    """
+    degrees = np.ones(len(top.point))
+    trend = problem.layout.positions(problem.layout.equation.form.trend)
+    if trend and problem.free[trend].all():
+        gamma = problem.layout.position["gamma"]
+        noise = _WEAK_TREND**2 * problem.variances(top)[gamma] * problem.inflation(top.point)
+        degrees[trend] += 2 * noise / max(noise, top.point[gamma] ** 2)
+    return degrees
+
+
+def _inflation(problem: Problem, top: Evaluation, ratios: np.ndarray) -> np.ndarray:
+    """Return the multiple of chi-squared that each likelihood ratio follows.
+
+    ``ratios`` are the robust variances over the classic ones. In a short sample they are noisy, so
+    they have a floor: 1, or for the variance's parameters the ratio that those tend to share.
+    """
+    inflation, variance = np.fmax(ratios, 1.0), problem.layout.variance
+    shared = problem.inflation(top.point)
+    inflation[variance] = np.fmax(ratios[variance], shared) * bartlett_factor(problem)
+    return inflation
+
+
+def _limit(
+    problem: Problem,
+    peak: Evaluation,
+    index: int,
+    side: int,
+    highest: float,
+    drop: float,
+    *,
+    sharp: bool,
+) -> float:
+    """Return where the profile, on one ``side`` of ``peak``, falls to ``drop`` below ``highest``.
+
+    The end of the search range is returned if it does not fall that far before it.
+    """
+    origin, end = peak.point[index], (problem.upper if side > 0 else problem.lower)[index]
+    if side > 0 and problem.capped and index == problem.b:
         # The cap is on a product, which other parameters can offset.
         end = math.inf
-    room, sharp = abs(end - origin), is_sharp(problem, top)
+    is_open = math.isinf(end)
+    if is_open:
+        end = origin + side * _FARTHEST * problem.strides[index]
+    room, target = abs(end - origin), math.sqrt(drop)
 
     def parameter(distance: float) -> float:
-        point = top.point.copy()
+        point = peak.point.copy()
         point[index] = end if distance == room else origin + side * distance
         return float(problem.params(point)[index])
 
     # The root of the fall is nearly linear in the distance, so the secant method is quick.
-    inside, outside = (0.0, 0.0), None
-    values = problem.values(top.point)[0]
-    error = math.sqrt(problem.variances(top)[index])
+    inside, outside = (0.0, math.sqrt(max(highest - peak.value, 0.0))), None
+    values = problem.values(peak.point)[0]
+    error = math.sqrt(problem.variances(peak)[index])
     distance = min(math.sqrt(2) * target * error, problem.strides[index], room)
-    for attempt in range(60):
+    for attempt in range(60 if room else 0):
         held = problem.holding(problem.names[index], parameter(distance))
         best = _climb(held, held.clip(held.point(values)))
-        if not sharp and top.value - best.value > 0.9 * target**2:
+        if not sharp and highest - best.value > 0.9 * drop:
             # Before ruling a value out, make sure that the fall is not a lesser local maximum.
             best = max(best, _climb(held, starting_point(held, {})), key=lambda found: found.value)
-        root = math.sqrt(min(max(top.value - best.value, 0.0), 1e6))
+        root = math.sqrt(min(max(highest - best.value, 0.0), 1e6))
         if distance == room and root < target:
-            break
+            return side * math.inf if is_open else parameter(room)
         if root < target or sharp:
             values = held.values(best.point)[0] if math.isfinite(best.value) else values
         if abs(root - target) < 0.01 * target:
@@ -58,7 +145,7 @@ def _limit(problem: Problem, top: Evaluation, index: int, target: float, side: i
         if outside is None:
             distance = min(distance * min(target / max(root, 1e-9) + 0.01, 4), room)
             continue
-        if outside[0] - inside[0] < 1e-6 * outside[0]:
+        if outside[0] - inside[0] < 1e-3 * outside[0]:
             break
         share = (target - inside[1]) / (outside[1] - inside[1]) if attempt % 4 < 3 else 0.5
         distance = inside[0] + share * (outside[0] - inside[0])

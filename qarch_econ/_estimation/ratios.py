@@ -3,6 +3,17 @@
 import numpy as np
 from scipy import stats
 
+from qarch_econ._estimation.problem import Problem
+
+# In a short sample the likelihood is too sure of itself, by about this many times the parameters
+# over the observations. benchmarks/bands.py and monte_carlo.py measure the coverage.
+_BARTLETT = 20
+
+
+def bartlett_factor(problem: Problem) -> float:
+    """Return the multiple of its limit that a likelihood ratio follows in a sample this long."""
+    return float(min(1 + _BARTLETT * problem.free.sum() / len(problem.likelihood.y), 2))
+
 
 def boundary_pvalue(statistic: float, df: int) -> float:
     """Return the tail of the even mixture of chi-squared with ``df - 1`` and ``df`` degrees.

@@ -65,6 +65,8 @@ class Maximum(NamedTuple):
     converged: bool
     message: str
     iterations: int
+    # Where the further starts ended, if there were any. Their values are rough.
+    peaks: tuple[Evaluation, ...] = ()
 
 
 def maximize(
@@ -85,6 +87,12 @@ def maximize(
         tops.append(ascent.here)
     tops.sort(key=lambda top: -top.value)
     return _highest(problem, best, tops, tolerance, most_iterations)
+
+
+def maximize_from(problem: Problem, point: np.ndarray) -> Maximum:
+    """Return the best maximum of a default search that begins at ``point``."""
+    start = dict(zip(problem.names, problem.values(point)[0].tolist(), strict=True))
+    return maximize(problem, start, GAIN_TOLERANCE, MOST_ITERATIONS)
 
 
 def _over_variances(
@@ -113,7 +121,7 @@ def _highest(
             found = _finish(problem, top.point, tolerance, most_iterations)
             if found.top.value > best.top.value + (_TIE if best.converged else -_TIE):
                 best = found
-    return best
+    return best._replace(peaks=(*first.peaks, *tops))
 
 
 def _finish(problem: Problem, start: np.ndarray, tolerance: float, most_iterations: int) -> Maximum:

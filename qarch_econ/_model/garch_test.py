@@ -1,15 +1,13 @@
 """The likelihood-ratio test of GARCH's exponential memory, ``q_m = 1``."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 from scipy import stats
 
-from qarch_econ._estimation import search
 from qarch_econ._estimation.covariance import irregular_parameters
-from qarch_econ._estimation.problem import Evaluation, Problem
 from qarch_econ._estimation.ratios import boundary_pvalue, kurtosis_inflation
+from qarch_econ._estimation.search import maximize_from
 from qarch_econ._model.filtered import Filtered
 from qarch_econ._model.inference import Inference
 from qarch_econ._process.parameters import Q_M
@@ -51,9 +49,10 @@ def garch_test(filtered: Filtered, inference: Inference) -> GARCHTest:
     problem, point = inference.without_targeting(prior={})
     top, converged = problem.evaluate(point), estimate.converged
     if estimate.prior or estimate.variance_targeting:
-        top, converged = _refit(problem, top)
-    restricted, is_top = _refit(problem.holding("q_m", 1.0), top)
-    if not (converged and is_top and top.value > restricted.value - _TIE):
+        top, converged = inference.maximum.top, inference.maximum.converged
+    held = maximize_from(problem.holding("q_m", 1.0), top.point)
+    restricted = held.top
+    if not (converged and held.converged and top.value > restricted.value - _TIE):
         raise EstimationError(
             "There is no test against GARCH, because one of its two fits is not at its maximum."
         )
@@ -68,9 +67,3 @@ def garch_test(filtered: Filtered, inference: Inference) -> GARCHTest:
     if 1 in (lower, upper):
         return GARCHTest(statistic, boundary_pvalue(statistic, 1), "chi-bar-squared", scale)
     return GARCHTest(statistic, float(stats.chi2.sf(statistic, 1)), "chi-squared", scale)
-
-
-def _refit(problem: Problem, near: Evaluation) -> tuple[Evaluation, bool]:
-    start = dict(zip(problem.names, problem.values(near.point)[0].tolist(), strict=True))
-    found = search.maximize(problem, start, search.GAIN_TOLERANCE, search.MOST_ITERATIONS)
-    return found.top, found.converged and math.isfinite(found.top.value)

@@ -371,29 +371,34 @@ class InSampleResult(ResultBase):
         """The derivative of each observation's log-likelihood by each parameter not in `fixed`."""
         return self._inference.scores(self._filtered.stop)
 
-    def conf_int(self, alpha: float = 0.05, *, method: str = "wald") -> pd.DataFrame:
-        r"""Return confidence intervals for the parameters.
+    def conf_int(self, alpha: float = 0.05, *, method: str = "profile") -> pd.DataFrame:
+        r"""Return confidence intervals for the parameters, by default from the profile likelihood.
+
+        .. math:: 2 (\ell_{max} - \ell_{profile}) \le r \chi^2_{1, 1 - \alpha}
+
+        The interval spans every such value in the search range, and the estimate. The likelihood
+        is that of the fitted returns alone, without any prior or variance target, and serves a fit
+        by moments too. The factor :math:`r` allows for a wrong distribution, a short sample and a
+        weak trend; it is 1 if ``cov_type`` is "classic" or "opg".
 
         Parameters
         ----------
         alpha : float
             One less the level.
-        method : {"wald", "profile"}
-            "wald" is the estimate give or take its standard errors. "profile" is every value with
-            :math:`2 (\ell_{max} - \ell_{profile}) \le r \chi^2_{1, 1 - \alpha}`. It follows the
-            ridge between ``q_m`` and ``t_m``, stays in the search range, and serves parameters on
-            a bound. With robust errors :math:`r` is the robust variance over the classic one;
-            otherwise it is 1.
+        method : {"profile", "wald"}
+            "wald" is the estimate give or take its standard errors, as in ``arch``. It covers too
+            rarely in a short sample, and under a prior it describes the posterior.
 
         Returns
         -------
         DataFrame
-            ``lower`` and ``upper``; NaN for a parameter without an interval.
+            ``lower`` and ``upper``; NaN for a parameter that was not estimated, and with "wald" for
+            any without a standard error.
         """
         alpha = real_number("alpha", alpha, 0, 1)
-        if one_of("method", method, ("wald", "profile")) == "wald":
+        if one_of("method", method, ("profile", "wald")) == "wald":
             return super().conf_int(alpha)
-        return self._inference.profile_intervals(alpha)
+        return self._inference.intervals(alpha)
 
     def summary(self) -> Summary:
         """Return the estimates and the model's properties, as text, HTML or LaTeX."""

@@ -1,18 +1,17 @@
 """How well an estimate's parameters are known."""
 
-import math
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from qarch_econ._common.aliases import Normals
 from qarch_econ._estimation.covariance import covariances, targeted_covariance
 from qarch_econ._estimation.draws import parameter_draws
 from qarch_econ._estimation.problem import Problem
-from qarch_econ._estimation.profile import profile_interval
+from qarch_econ._estimation.profile import profile_intervals
+from qarch_econ._estimation.search import Maximum, maximize_from
 from qarch_econ._estimation.targeting import TargetedProblem
 from qarch_econ._model.estimate import Estimate
 from qarch_econ._model.filtered import Filtered
@@ -29,6 +28,7 @@ class Inference:
 
     def __init__(self, window: Window, estimate: Estimate) -> None:
         self._window, self._estimate = window, estimate
+        self._intervals: dict[float, np.ndarray] = {}
 
     def problem(self, stop: int | None = None) -> tuple[Problem, np.ndarray]:
         """Return the likelihood of the sample that was fitted, and the estimate's point in it."""
@@ -93,29 +93,24 @@ class Inference:
         prior = {name: (c, _LOOSER_PRIOR * s) for name, (c, s) in self._estimate.prior.items()}
         return parameter_draws(*self.without_targeting(prior), count, rng)
 
-    def profile_intervals(self, alpha: float) -> pd.DataFrame:
-        """Return intervals of level ``1 - alpha`` from the profile likelihood."""
-        if self._estimate.method != "mle" or not self._estimate.converged:
-            raise ParameterError("method='profile' needs a converged fit by maximum likelihood.")
-        if self._estimate.prior:
-            raise ParameterError("method='profile' is for a fit without a prior. Use 'wald'.")
-        if self._estimate.variance_targeting:
-            raise ParameterError(
-                "method='profile' would leave out the error of the variance target. Use 'wald', or "
-                "fit without variance_targeting."
-            )
-        problem, point = self.problem()
-        top, drop = problem.evaluate(point), stats.chi2.isf(alpha, 1) / 2
-        inflation = np.ones(len(point))
-        if self._estimate.cov_type == "robust":
-            inflation = np.diag(self._covariances["robust"]) / np.diag(self._covariances["classic"])
-            known = np.isfinite(inflation)
-            # Parameters without a standard error borrow the largest ratio of the others.
-            inflation[~known] = inflation[known].max(initial=1.0)
-        limits = [
-            profile_interval(problem, top, index, drop * inflation[index])
-            if free
-            else [math.nan] * 2
-            for index, free in enumerate(problem.free)
-        ]
-        return pd.DataFrame(limits, problem.names, ["lower", "upper"])
+    @cached_property
+    def maximum(self) -> Maximum:
+        """The maximum of the likelihood alone, with no prior and no variance target."""
+        return maximize_from(*self.without_targeting(prior={}))
+
+    def intervals(self, alpha: float) -> pd.DataFrame:
+        """Return profile-likelihood intervals of level ``1 - alpha``, however the fit was made."""
+        if alpha not in self._intervals:
+            self._intervals[alpha] = self._limits(alpha)
+        names = self._window.spec.names
+        return pd.DataFrame(self._intervals[alpha], names, ["lower", "upper"], copy=True)
+
+    def _limits(self, alpha: float) -> np.ndarray:
+        estimate = self._estimate
+        if estimate.method == "fixed":
+            return np.full((len(estimate.params), 2), np.nan)
+        problem, _ = self.without_targeting(prior={})
+        is_robust = estimate.cov_type not in ("classic", "opg")
+        lower, upper = profile_intervals(problem, self.maximum, alpha, is_robust=is_robust).T
+        # An estimate by another rule can lie outside what the likelihood allows.
+        return np.c_[np.minimum(lower, estimate.params), np.maximum(upper, estimate.params)]

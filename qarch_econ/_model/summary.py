@@ -13,7 +13,7 @@ from statsmodels.iolib.table import SimpleTable
 from qarch_econ._calendar.notes import event_notes, likelihood_note
 from qarch_econ._calendar.plot import is_time_of_day
 from qarch_econ._common.summaries import WIDTH, EscapedSummary, titled_table
-from qarch_econ._common.words import counted, listed
+from qarch_econ._common.words import SIGNIFICANCE, counted, listed
 from qarch_econ._model.estimate import METHOD_NAMES
 from qarch_econ._model.filtered import Filtered
 from qarch_econ._model.forecast.cautions import cautions
@@ -62,22 +62,33 @@ def _overview(
     return titled_table(f"{spec.mean.name} - {spec.equation.name} Model Results", None, rows)
 
 
+def _misleading(result: ARCHModelResult, filtered: Filtered) -> list[str]:
+    """Return the parameters whose t test of zero rests on a prior, or contradicts the interval."""
+    limits, estimate = result.conf_int(), filtered.estimate
+    # The search keeps a just above zero, and an interval that reaches that floor rules out nothing.
+    floor = 1e-6 * result.params.abs()
+    excludes_zero = (limits["lower"] > floor) | (limits["upper"] < -floor)
+    return [
+        name
+        for name, pvalue in result.pvalues.dropna().items()
+        if name not in filtered.spec.layout.never_zero
+        and (name in estimate.under_prior or (pvalue < SIGNIFICANCE) != excludes_zero[name])
+    ]
+
+
 def _parameter_tables(
     result: ARCHModelResult, filtered: Filtered, escape: Callable[[str], str]
 ) -> list[SimpleTable]:
     estimate, limits = filtered.estimate, result.conf_int()
-    rows, never_zero = [], filtered.spec.layout.never_zero
+    rows, untested = [], {*filtered.spec.layout.never_zero, *_misleading(result, filtered)}
     for name, value in result.params.items():
-        row = [escape(name), _number(value), "--", "--", "--", "--"]
-        if math.isfinite(result.std_err[name]):
-            interval = "[{:.4g}, {:.4g}]".format(*limits.loc[name])
-            test = [f"{result.tvalues[name]:.3f}", f"{result.pvalues[name]:.3f}"]
-            test = test if name not in never_zero else ["--", "--"]
-            row[2:] = [_number(result.std_err[name]), *test, interval]
-        elif name in estimate.fixed:
+        row = [escape(name), _number(value), _number(result.std_err[name]), "--", "--", "--"]
+        if math.isfinite(result.std_err[name]) and name not in untested:
+            row[3:5] = f"{result.tvalues[name]:.3f}", f"{result.pvalues[name]:.3f}"
+        if name in estimate.fixed:
             row[-1] = "fixed"
-        elif name in estimate.irregular:
-            row[-1] = "not identified" if estimate.irregular[name] == "unidentified" else "at bound"
+        elif limits.loc[name].notna().all():
+            row[-1] = "[{:.4g}, {:.4g}]".format(*limits.loc[name])
         rows.append(row)
     headers = ["coef", "std err", "t", "P>|t|", "95.0% Conf. Int."]
     layout = filtered.spec.layout
@@ -184,6 +195,10 @@ def _estimates(result: ARCHModelResult, filtered: Filtered) -> Iterator[str]:
     spec, values = filtered.spec, filtered.values
     if untested := [name for name in spec.layout.never_zero if math.isfinite(result.std_err[name])]:
         yield f"No t statistic is shown for {listed(untested)}, since 0 is out of range."
+    if misleading := _misleading(result, filtered):
+        yield f"A t test would mislead for {listed(misleading)}: see whether the interval holds 0."
+    if filtered.estimate.method != "fixed":
+        yield "The intervals are from the profile likelihood of these returns alone."
     if isinstance(test := _against_garch(result, filtered), str):
         yield test
     elif test and test.scale != 1:
@@ -224,16 +239,16 @@ def _cautions(result: ARCHModelResult, filtered: Filtered) -> list[str]:
 def _inputs(filtered: Filtered) -> list[str]:
     """Say what the fit and its forecasts use besides the returns."""
     inputs, recipe, estimate = filtered.inputs, filtered.spec.recipe, filtered.estimate
-    notes = [f"The model is that of auto_qarch, by recipe {recipe.name}."] if recipe.name else []
+    notes = [] if recipe.name is None else ["This is the recommended model, that of auto_qarch."]
     notes += inputs.describe(slice(filtered.first, filtered.stop))
     if (factor := filtered.window.calendar) is not None:
         notes += [likelihood_note(factor), *event_notes(factor, factor.dates[:0])]
     if estimate.prior:
         name = f"The prior for {estimate.prior_name} returns" if estimate.prior_name else "A prior"
         notes.append(
-            f"{name} was used, on {', '.join(estimate.prior)}. The errors and intervals describe "
-            "the posterior: they draw on the prior too, so P>|t| tests nothing about this series "
-            "alone. The log-likelihood, AIC and BIC leave the prior out."
+            f"{name} was used, on {', '.join(estimate.prior)}. The estimates and their "
+            "standard errors describe the posterior. The intervals, the log-likelihood, AIC and "
+            "BIC leave the prior out."
         )
     if filtered.limits is None and filtered.resamples and not filtered.is_linear:
         notes.append(
