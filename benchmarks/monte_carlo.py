@@ -5,6 +5,7 @@ python benchmarks/monte_carlo.py [--kinds]
 
 import argparse
 import warnings
+from collections.abc import Sequence
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -19,7 +20,7 @@ from qarch_econ.exceptions import EstimationError
 DAILY = {"mu": 0.05, "a": 0.1, "b": 0.9, "q_m": 1.45, "t_m": 5.0}
 PAPER = {"mu": 0.05, "a": 0.4, "b": 0.6, "q_m": 1.5, "t_m": 1.0}
 SHOWN = ["a", "b", "q_m", "t_m"]
-METHODS = ("wald", "profile")
+METHODS = ("wald", "default")
 
 
 class Design(NamedTuple):
@@ -65,7 +66,7 @@ RANGED = {
     "nu": 7,
 }
 ARMA = {"Const": 0.05, "y[1]": 0.5, "ma[1]": -0.3} | {k: v for k, v in DAILY.items() if k != "mu"}
-KINDS = {
+KINDS = {name: design for name, design in DESIGNS.items() if "MLE" in name} | {
     "GARCH, so q_m is on its bound": Design(FAT | {"q_m": 1, "t_m": 10}, "t", {}),
     "t_m fixed": Design(FAT, "normal", {"fixed": {"t_m": 5}}),
     "Variance targeting": Design(FAT, "normal", {"variance_targeting": True}),
@@ -105,7 +106,9 @@ def fitted(design: Design, path: pd.DataFrame, rng: np.random.Generator) -> QARC
     return QARCH(y, dist=design.dist, **design.form).fit(**design.options, seed=seed)
 
 
-def replicate(design: Design, nobs: int, seed: list[int]) -> pd.DataFrame | None:
+def replicate(
+    design: Design, nobs: int, seed: list[int], methods: Sequence[str]
+) -> pd.DataFrame | None:
     """Return each parameter's error, and whether its intervals cover; a missing one does not."""
     rng = np.random.default_rng(seed)
     try:
@@ -115,16 +118,23 @@ def replicate(design: Design, nobs: int, seed: list[int]) -> pd.DataFrame | None
         return None
     truth = pd.Series(design.truth)[result.params.index]
     outcome = pd.DataFrame({"error": result.params - truth})
-    for method in METHODS:
-        limits = result.conf_int(method=method)
+    for method in methods:
+        limits = result.conf_int() if method == "default" else result.conf_int(method=method)
         outcome[method] = truth.between(limits["lower"], limits["upper"])
     return outcome.drop(result.fixed).astype(float)
 
 
-def study(design: Design, nobs: int, replications: int, seed: int, jobs: int = 1) -> pd.DataFrame:
+def study(
+    design: Design,
+    nobs: int,
+    replications: int,
+    seed: int,
+    jobs: int = 1,
+    methods: Sequence[str] = METHODS,
+) -> pd.DataFrame:
     """Return a row a parameter."""
     runs = Parallel(jobs)(
-        delayed(replicate)(design, nobs, [seed, nobs, n]) for n in range(replications)
+        delayed(replicate)(design, nobs, [seed, nobs, n], methods) for n in range(replications)
     )
     outcomes = pd.concat(runs)
     summary = outcomes.groupby(level=0).mean().rename(columns={"error": "bias"})
@@ -133,14 +143,14 @@ def study(design: Design, nobs: int, replications: int, seed: int, jobs: int = 1
 
 
 def print_designs(names: list[str], replications: int, seed: int, jobs: int) -> None:
-    print("| estimator, noise | n | bias | RMSE | Wald cover, % | default cover, % | no answer |")
-    print("|---|---|---|---|---|---|---|")
+    print("| estimator, noise | n | bias | RMSE | Wald cover, % | no answer |")
+    print("|---|---|---|---|---|---|")
     for name in names:
         count = replications // (4 if "method" in DESIGNS[name].options else 1)
         for nobs in (1000, 5000, 20_000):
-            summary = study(DESIGNS[name], nobs, count, seed, jobs).filter(SHOWN, axis=0)
+            summary = study(DESIGNS[name], nobs, count, seed, jobs, ["wald"]).filter(SHOWN, axis=0)
             cells = [", ".join(f"{v:.3f}" for v in summary[column]) for column in ("bias", "rmse")]
-            cells += [", ".join(f"{100 * v:.1f}" for v in summary[method]) for method in METHODS]
+            cells.append(", ".join(f"{100 * v:.1f}" for v in summary["wald"]))
             print(f"| {name} | {nobs:,} | {' | '.join(cells)} | {summary['failed'].iloc[0]} |")
 
 
@@ -151,7 +161,7 @@ def print_kinds(names: list[str], replications: int, seed: int, jobs: int) -> No
         count = replications // (2 if "gamma" in KINDS[name].truth else 1)
         cover = 100 * study(KINDS[name], 1000, count, seed, jobs)[list(METHODS)]
         cells = [f"{cover[method].min():.1f} (`{cover[method].idxmin()}`)" for method in METHODS]
-        print(f"| {name} | {count} | {' | '.join(cells)} | {cover['profile'].max():.1f} |")
+        print(f"| {name} | {count} | {' | '.join(cells)} | {cover['default'].max():.1f} |")
 
 
 def main() -> None:
@@ -159,7 +169,7 @@ def main() -> None:
     parser.add_argument(
         "--replications", type=int, default=400, help="fewer for a bootstrap or a trend"
     )
-    parser.add_argument("--kinds", action="store_true", help="other kinds of fit, on 1,000 days")
+    parser.add_argument("--kinds", action="store_true", help="the default intervals, on 1,000 days")
     parser.add_argument("--only", default="", help="run the designs whose names contain this")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--jobs", type=int, default=-1)

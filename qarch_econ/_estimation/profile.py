@@ -9,13 +9,14 @@ from qarch_econ._estimation.ascent import Ascent
 from qarch_econ._estimation.covariance import covariances, irregular_parameters
 from qarch_econ._estimation.problem import Evaluation, Problem
 from qarch_econ._estimation.ratios import bartlett_factor
-from qarch_econ._estimation.search import Maximum, is_sharp
+from qarch_econ._estimation.search import is_sharp, maximize_from
 from qarch_econ._estimation.starts import starting_point
 
 _KERNEL_ACCURACY, _GAIN = 1e-6, 3e-4
-# On this many observations, with no standard error over this share of a stride, the profile is
-# taken for a parabola. Tracing it would cost a hundred passes over the data.
-_LONG, _NARROW = 100_000, 0.15
+# Tracing a profile costs a hundred passes over the data, and a search for other peaks many more. On
+# this many observations there is no such search, and a parameter whose standard error is under
+# this share of a stride is taken to have a parabola.
+_LONG, _NARROW = 50_000, 0.15
 # A range without an end is followed for this many strides. Beyond, the limit is infinite.
 _FARTHEST = 20
 # A trend within this many standard errors of zero may be noise. benchmarks/monte_carlo.py measures
@@ -23,45 +24,58 @@ _FARTHEST = 20
 _WEAK_TREND = 3
 
 
+def likelihood_peaks(problem: Problem, start: np.ndarray) -> list[Evaluation]:
+    """Return the maximum of the likelihood, followed by any lesser ones."""
+    if _is_long(problem):
+        return [_climb(problem, start)]
+    found = maximize_from(problem, start)
+    return [found.top, *found.peaks]
+
+
 def profile_intervals(
-    problem: Problem, maximum: Maximum, alpha: float, *, is_robust: bool
+    problem: Problem, peaks: list[Evaluation], alpha: float, *, is_robust: bool
 ) -> np.ndarray:
     """Return the limits of level ``1 - alpha`` in the user's units, a row a parameter.
 
     They span the values that a likelihood-ratio test does not reject. A fixed parameter's are NaN.
     """
-    top, limits = maximum.top, np.full((len(problem.names), 2), np.nan)
+    top, limits = peaks[0], np.full((len(problem.names), 2), np.nan)
     if not (problem.free.any() and math.isfinite(top.value)):
         return limits
-    irregular = list(irregular_parameters(problem, top))
-    both = covariances(problem, top.point, irregular)
-    robust, classic = both["robust"].diagonal(), both["classic"].diagonal()
-    if _is_parabolic(problem, top) and np.isfinite(classic[problem.free]).all():
-        margins = stats.norm.isf(alpha / 2) * np.sqrt(robust if is_robust else classic)
-        return problem.params(top.point)[:, None] + np.outer(margins, (-1, 1))
+    found = covariances(problem, top.point, list(irregular_parameters(problem, top)))
+    robust, classic = found["robust"].diagonal(), found["classic"].diagonal()
     critical = np.full(len(limits), stats.chi2.isf(alpha, 1))
     if is_robust:
         critical = stats.chi2.isf(alpha, _degrees(problem, top))
         critical *= _inflation(problem, top, robust / classic)
-    sharp = is_sharp(problem, top)
-    for index in np.flatnonzero(problem.free).tolist():
+    if _is_long(problem):
+        margins = np.sqrt(critical * _parabolic_variances(problem, top, classic))
+        limits = problem.params(top.point)[:, None] + np.outer(margins, (-1, 1))
+    sharp = _is_long(problem) or is_sharp(problem, top)
+    for index in np.flatnonzero(problem.free & np.isnan(limits[:, 0])).tolist():
         drop = critical[index] / 2
         # A lesser peak that is not rejected belongs to the interval, whatever valley lies between.
-        peaks = [top, *(peak for peak in maximum.peaks if peak.value > top.value - drop)]
-        places = np.array([problem.params(peak.point)[index] for peak in peaks])
+        kept = [peak for peak in peaks if peak.value >= top.value - drop]
+        places = np.array([problem.params(peak.point)[index] for peak in kept])
         limits[index] = [
             _limit(problem, outermost, index, side, top.value, drop, sharp=sharp)
-            for outermost, side in ((peaks[places.argmin()], -1), (peaks[places.argmax()], 1))
+            for outermost, side in ((kept[places.argmin()], -1), (kept[places.argmax()], 1))
         ]
     return limits
 
 
-def _is_parabolic(problem: Problem, top: Evaluation) -> bool:
-    """Tell whether a long sample has one narrow peak, far from every bound."""
+def _is_long(problem: Problem) -> bool:
+    return len(problem.likelihood.y) >= _LONG
+
+
+def _parabolic_variances(problem: Problem, top: Evaluation, classic: np.ndarray) -> np.ndarray:
+    """Return the variances of the parameters with a narrow peak far from their bounds; else NaN."""
     errors = np.sqrt(problem.variances(top))
     room = np.minimum(top.point - problem.lower, problem.upper - top.point)
-    is_narrow = (errors <= np.minimum(_NARROW * problem.strides, room / 4)).all()
-    return len(problem.likelihood.y) >= _LONG and bool(is_narrow)
+    is_narrow = errors < np.minimum(_NARROW * problem.strides, room / 4)
+    # The classic variance takes a parameter on a bound as known, and the expected one does not.
+    expected = (errors * problem.values(top.point)[1].diagonal() * problem.units) ** 2
+    return np.where(is_narrow, np.maximum(classic, expected), np.nan)
 
 
 def _degrees(problem: Problem, top: Evaluation) -> np.ndarray:
@@ -75,7 +89,10 @@ def _degrees(problem: Problem, top: Evaluation) -> np.ndarray:
     if trend and problem.free[trend].all():
         gamma = problem.layout.position["gamma"]
         noise = _WEAK_TREND**2 * problem.variances(top)[gamma] * problem.inflation(top.point)
-        degrees[trend] += 2 * noise / max(noise, top.point[gamma] ** 2)
+        weakness = noise / max(noise, top.point[gamma] ** 2)
+        degrees[trend] += 2 * weakness
+        # Through a slow trend, an error in the mean acts as a drift in the variance.
+        degrees[problem.layout.mean] += weakness / 2
     return degrees
 
 

@@ -49,7 +49,8 @@ def garch_test(filtered: Filtered, inference: Inference) -> GARCHTest:
     problem, point = inference.without_targeting(prior={})
     top, converged = problem.evaluate(point), estimate.converged
     if estimate.prior or estimate.variance_targeting:
-        top, converged = inference.maximum.top, inference.maximum.converged
+        free = maximize_from(problem, point)
+        top, converged = free.top, free.converged
     held = maximize_from(problem.holding("q_m", 1.0), top.point)
     restricted = held.top
     if not (converged and held.converged and top.value > restricted.value - _TIE):

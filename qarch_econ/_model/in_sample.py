@@ -25,7 +25,7 @@ from qarch_econ._model.inference import Inference
 from qarch_econ._model.restrictions import Hypothesis, Restrictions
 from qarch_econ._model.summary import summarize
 from qarch_econ._model.window import Window
-from qarch_econ.exceptions import DataError, ForecastWarning, ParameterError
+from qarch_econ.exceptions import DataError, EstimationError, ForecastWarning, ParameterError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -360,11 +360,17 @@ class InSampleResult(ResultBase):
         GARCHTest
             The ``statistic`` and its ``pvalue``.
         """
+        if isinstance(self._garch_test, str):
+            raise EstimationError(self._garch_test)
         return self._garch_test
 
     @cached_property
-    def _garch_test(self) -> GARCHTest:
-        return garch_test(self._filtered, self._inference)
+    def _garch_test(self) -> GARCHTest | str:
+        """The test, or why it failed, so that no summary makes the same fits twice."""
+        try:
+            return garch_test(self._filtered, self._inference)
+        except EstimationError as error:
+            return str(error)
 
     @property
     def scores(self) -> pd.DataFrame:

@@ -9,9 +9,8 @@ import pandas as pd
 from qarch_econ._common.aliases import Normals
 from qarch_econ._estimation.covariance import covariances, targeted_covariance
 from qarch_econ._estimation.draws import parameter_draws
-from qarch_econ._estimation.problem import Problem
-from qarch_econ._estimation.profile import profile_intervals
-from qarch_econ._estimation.search import Maximum, maximize_from
+from qarch_econ._estimation.problem import Evaluation, Problem
+from qarch_econ._estimation.profile import likelihood_peaks, profile_intervals
 from qarch_econ._estimation.targeting import TargetedProblem
 from qarch_econ._model.estimate import Estimate
 from qarch_econ._model.filtered import Filtered
@@ -94,12 +93,14 @@ class Inference:
         return parameter_draws(*self.without_targeting(prior), count, rng)
 
     @cached_property
-    def maximum(self) -> Maximum:
-        """The maximum of the likelihood alone, with no prior and no variance target."""
-        return maximize_from(*self.without_targeting(prior={}))
+    def _peaks(self) -> list[Evaluation]:
+        return likelihood_peaks(*self.without_targeting(prior={}))
 
     def intervals(self, alpha: float) -> pd.DataFrame:
-        """Return profile-likelihood intervals of level ``1 - alpha``, however the fit was made."""
+        """Return profile-likelihood intervals of level ``1 - alpha``, however the fit was made.
+
+        They leave out any prior, since one that forecasts well is too tight to cover the truth.
+        """
         if alpha not in self._intervals:
             self._intervals[alpha] = self._limits(alpha)
         names = self._window.spec.names
@@ -111,6 +112,6 @@ class Inference:
             return np.full((len(estimate.params), 2), np.nan)
         problem, _ = self.without_targeting(prior={})
         is_robust = estimate.cov_type not in ("classic", "opg")
-        lower, upper = profile_intervals(problem, self.maximum, alpha, is_robust=is_robust).T
+        lower, upper = profile_intervals(problem, self._peaks, alpha, is_robust=is_robust).T
         # An estimate by another rule can lie outside what the likelihood allows.
         return np.c_[np.minimum(lower, estimate.params), np.maximum(upper, estimate.params)]

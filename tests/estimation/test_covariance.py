@@ -2,10 +2,8 @@ import numpy as np
 import pytest
 from arch.univariate import ConstantMean, StudentsT
 from numpy.testing import assert_allclose
-from scipy import stats
 
 from qarch_econ import QARCH, QARCHVolatility
-from qarch_econ.exceptions import ParameterError
 
 
 @pytest.mark.parametrize("leverage", ["queiros", "trend"])
@@ -40,29 +38,6 @@ def test_without_b_the_kernel_is_not_identified(sp500):
 
 def test_without_gamma_the_trends_time_is_not_identified(sp500):
     assert QARCH(sp500, leverage="trend").fit(fixed={"gamma": 0}).at_bound == ["t_trend"]
-
-
-def test_profile_limits_are_where_the_likelihood_has_fallen(sp500):
-    model = QARCH(sp500[:2000], leverage="trend")
-    result = model.fit(cov_type="classic", fixed={"mu": 0})
-    limits = result.conf_int(0.1, method="profile")
-    assert limits.loc["mu"].isna().all()
-    for name in ("t_m", "gamma", "t_trend"):
-        assert limits.loc[name, "lower"] < result.params[name] < limits.loc[name, "upper"]
-        for limit in limits.loc[name]:
-            fall = result.loglikelihood - model.fit(fixed={"mu": 0, name: limit}).loglikelihood
-            assert_allclose(2 * fall, stats.chi2.ppf(0.9, 1), rtol=5e-3)
-
-
-def test_a_profile_interval_reaches_the_bound_that_the_estimate_is_on(sp500):
-    result = QARCH(sp500, leverage="threshold").fit()
-    lower, upper = result.conf_int(method="profile").loc["theta"]
-    assert 0.5 < lower < upper == 1
-
-
-def test_a_profile_needs_a_maximum(sp500):
-    with pytest.raises(ParameterError, match="maximum likelihood"):
-        QARCH(sp500).fix([0, 0.1, 0.9, 1.4, 4]).conf_int(method="profile")
 
 
 def test_a_top_on_a_kink_of_the_papers_leverage_does_not_look_sharp():

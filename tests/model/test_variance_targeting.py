@@ -67,8 +67,7 @@ def test_a_saved_fit_remembers_it(sp500, tmp_path):
     )
     band = again.forecast_interval(2, uncertainty="parameters", simulations=400, seed=0)
     assert band["lower"].iloc[0] < result.forecast().volatility.iloc[0, 0] < band["upper"].iloc[0]
-    with pytest.raises(ParameterError, match="error of the variance target"):
-        again.conf_int(method="profile")
+    assert_allclose(again.conf_int(), result.conf_int())
 
 
 @pytest.mark.parametrize(
