@@ -75,7 +75,7 @@ def targeting(replications: int) -> None:
             y = simulated({"mu": 0.0, **truth}, true, 20_000, seed)["data"]
             for is_targeted, outcomes in covered.items():
                 fit = QARCH(y, dist=fitted).fit(variance_targeting=is_targeted)
-                limits = fit.conf_int().loc[truth.index]
+                limits = fit.conf_int(method="wald").loc[truth.index]
                 outcomes.append((limits["lower"] <= truth) & (truth <= limits["upper"]))
         rows.append([name, *(", ".join(percent(each)) for each in covered.values())])
     print_rows(["fit", "with targeting", "without"], rows)

@@ -102,8 +102,10 @@ def simulated(design: Design, nobs: int, rng: np.random.Generator) -> pd.DataFra
 def fitted(design: Design, path: pd.DataFrame, rng: np.random.Generator) -> QARCHResult:
     y, seed = path["data"].rename("y"), rng if "bootstrap" in design.options else None
     if design.is_auto:
-        return auto_qarch(y, path.get("measure"))
-    return QARCH(y, dist=design.dist, **design.form).fit(**design.options, seed=seed)
+        return auto_qarch(y, path.get("measure"), accept_jumps=True)
+    return QARCH(y, dist=design.dist, accept_jumps=True, **design.form).fit(
+        **design.options, seed=seed
+    )
 
 
 def replicate(

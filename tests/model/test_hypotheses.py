@@ -57,7 +57,7 @@ def test_only_the_rows_without_an_error_are_nan(result):
         test = result.t_test(np.eye(8))
     assert_allclose(test.tvalue, result.tvalues)
     assert_allclose(test.pvalue, result.pvalues)
-    assert_allclose(test.conf_int(), result.conf_int())
+    assert_allclose(test.conf_int(), result.conf_int(method="wald"))
 
 
 @pytest.mark.parametrize(
