@@ -90,8 +90,11 @@ def run(market: Market, protocol: str, entrant: str) -> dict[str, float]:
         proxies["realized"] = market.measure * (y**2).mean() / market.measure.mean()
     found = {"failures": len(walked.failures)}
     for proxy, realized in proxies.items():
+        scale = None if realized is None else 1
         for step in HORIZONS:
-            losses = walked.losses(step, realized=realized, cumulative=True)[model]
+            losses = walked.losses(step, realized=realized, realized_scale=scale, cumulative=True)[
+                model
+            ]
             found[f"{proxy}_{step}"] = float(losses.mean(skipna=False))
     return found
 

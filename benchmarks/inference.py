@@ -6,12 +6,12 @@ python benchmarks/inference.py [garch] [targeting] [bias] [--replications 1000]
 import argparse
 import math
 import warnings
-from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pandas as pd
 
-from qarch_econ import QARCH, score_forecasts
+from qarch_econ import QARCH, Backtest
 from qarch_econ.exceptions import QARCHError
 
 LEVEL = 0.05
@@ -20,6 +20,10 @@ NOISES = {"normal": ("normal", "normal"), "t(6)": ("t", "t"), "normal on t(6)": 
 # GARCH(1,1) with alpha = 0.086 and beta = 0.905; and a longer memory.
 GARCH = {"mu": 0.0, "a": 0.1, "b": 0.9, "q_m": 1.0, "t_m": 10.0}
 LONG = GARCH | {"q_m": 1.45, "t_m": 5.0}
+# For the test of bias: the same GARCH, the degrees of freedom of its noise, and the forecasts.
+ALPHA, BETA, DAYTIME = 0.086, 0.905, 0.7
+TAILS = {"normal": None, "t(6)": 6, "t(4)": 4, "t(3)": 3}
+FORECASTS = ("true", "a third too low", "half too high", "to the power 1.5")
 
 
 def simulated(truth: dict[str, float], dist: str, nobs: int, seed: int) -> pd.DataFrame:
@@ -81,34 +85,60 @@ def targeting(replications: int) -> None:
     print_rows(["fit", "with targeting", "without"], rows)
 
 
-def true_forecasts(path: pd.DataFrame, horizon: int) -> pd.DataFrame:
-    """Return GARCH's exact forecasts from each day."""
-    beta = math.exp(-1 / GARCH["t_m"])
-    fading = (beta + GARCH["b"] * (1 - beta)) ** np.arange(horizon)
-    level = GARCH["a"] / (1 - GARCH["b"])
-    variances = level + np.outer(path["volatility"].shift(-1) ** 2 - level, fading)
-    return pd.DataFrame(variances, columns=[f"h.{step + 1}" for step in range(horizon)])
+def garch_paths(noise: str, nobs: int, count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return GARCH's returns, variances and realized variances, with a row for each path.
+
+    The realized variance has the night's share of the variance missing, and log-normal noise.
+    """
+    rng, burn = np.random.default_rng(0), 1000
+    shape, nu = (burn + nobs, count), TAILS[noise]
+    shocks = rng.standard_t(nu, shape) * math.sqrt(1 - 2 / nu) if nu else rng.normal(size=shape)
+    variances = np.ones(shape)
+    for day in range(1, len(shocks)):
+        variances[day] = (
+            1 - ALPHA - BETA + (ALPHA * shocks[day - 1] ** 2 + BETA) * variances[day - 1]
+        )
+    realized = DAYTIME * variances * rng.lognormal(-0.08, 0.4, shape)
+    return (shocks * variances**0.5)[burn:].T, variances[burn:].T, realized[burn:].T
+
+
+def bias_pvalues(
+    returns: np.ndarray, variances: np.ndarray, realized: np.ndarray, horizon: int
+) -> pd.DataFrame:
+    """Test the true forecast of the summed variance and three wrong ones, on both proxies."""
+    y, nobs = pd.Series(returns), len(returns) - horizon
+    true = horizon + (variances[1 : nobs + 1] - 1) * np.sum((ALPHA + BETA) ** np.arange(horizon))
+    steep = true**1.5 * np.mean(true**-0.5)
+    days = pd.DataFrame(
+        {"origin": range(nobs), "target": range(horizon, len(y)), "horizon": horizon}
+    )
+    days["realized"] = returns[horizon:]
+    days["cumulative_squares"] = (y**2).rolling(horizon).sum().to_numpy()[horizon:]
+    forecasts = zip(FORECASTS, (true, true / 1.5, 1.5 * true, steep), strict=True)
+    rows = pd.concat(days.assign(model=name, cumulative_variance=each) for name, each in forecasts)
+    run = Backtest(rows.reset_index(drop=True), pd.DataFrame())
+    proxies = {"squares": None, "realized": pd.Series(realized)}
+    tests = {
+        name: run.mincer_zarnowitz(realized=proxy, cumulative=True).loc[horizon, "pvalue"]
+        for name, proxy in proxies.items()
+    }
+    return pd.DataFrame(tests)
 
 
 def bias(replications: int) -> None:
-    rows = []
-    for horizon in (1, 5, 22):
-        cells = []
-        for nobs in (250, 1000, 3000):
-            outcomes = []
-            for seed in range(replications):
-                path = simulated(GARCH, "t", nobs + horizon, seed)
-                run = score_forecasts(
-                    path["data"], {"true": true_forecasts(path, horizon)}, align="origin"
-                )
-                run = replace(run, forecasts=run.forecasts[run.forecasts["horizon"] == horizon])
-                tests = (
-                    run.mincer_zarnowitz(cumulative=True, weighted=each) for each in (True, False)
-                )
-                outcomes.append([test["pvalue"].item() < LEVEL for test in tests])
-            cells.append("{} ({})".format(*percent(outcomes)))
-        rows.append([horizon, *cells])
-    print_rows(["steps", "250 days", "1,000 days", "3,000 days"], rows)
+    sizes, powers = [], []
+    paths = {noise: garch_paths(noise, 3022, replications) for noise in TAILS}
+    for horizon, nobs in product((1, 5, 22), (250, 1000, 3000)):
+        rates = {}
+        for noise, series in paths.items():
+            samples = zip(*(each[:, : nobs + horizon] for each in series), strict=True)
+            rejected = sum(bias_pvalues(*sample, horizon) < LEVEL for sample in samples)
+            shares = (100 * rejected / replications).itertuples(index=False)
+            rates[noise] = [f"{squares:.1f} ({realized:.1f})" for squares, realized in shares]
+        sizes.append([horizon, f"{nobs:,}", *(rate[0] for rate in rates.values())])
+        powers.append([horizon, f"{nobs:,}", *rates["t(6)"][1:]])
+    print_rows(["steps", "days", *TAILS], sizes)
+    print_rows(["steps", "days", *FORECASTS[1:]], powers)
 
 
 STUDIES = {"garch": against_garch, "targeting": targeting, "bias": bias}

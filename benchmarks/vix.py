@@ -61,7 +61,8 @@ def rows(market: Market, vix: pd.Series) -> Iterator[tuple[str, pd.Series]]:
         # It misses the night, so one constant lifts its mean to that of the squared returns.
         proxies["the same, scored on it"] = market.measure * (y**2).mean() / market.measure.mean()
     for name, realized in proxies.items():
-        tests = walked.diebold_mariano(realized=realized, cumulative=True)
+        scale = None if realized is None else 1
+        tests = walked.diebold_mariano(realized=realized, realized_scale=scale, cumulative=True)
         gains = (-1000 * tests["difference"]).map("{:.0f}".format)
         pvalues = tests["pvalue"].map(lambda p: "<0.001" if p < 0.001 else f"{p:.3f}")
         row = {

@@ -8,10 +8,8 @@ import qarch_econ
 from qarch_econ._cli import inputs, news, output, regressors, timetable
 from qarch_econ._cli.estimator import parsed_number
 from qarch_econ._cli.messages import flags, given, note, printable, refuse
-from qarch_econ._common.arguments import real_number
 from qarch_econ._common.dates import label
 from qarch_econ._common.option_names import options_named
-from qarch_econ._data.provenance import Reading
 from qarch_econ._data.span import Span
 from qarch_econ._evaluation import Comparison, compare
 from qarch_econ._evaluation.backtesting.schedule import Start
@@ -21,6 +19,7 @@ from qarch_econ._inputs import as_of
 _PASSED_ON = (
     *("models", "dist", "refit_every", "window", "loss", "benchmark", "level", "var_p", "es_p"),
     *("simulations", "reps", "seed", "cumulative", "var_method", "var_horizon", "tail"),
+    "realized_scale",
 )
 _STEPS_SHOWN = 5
 _LONGEST_DEFAULT = 22
@@ -44,7 +43,9 @@ def run(arguments: Namespace) -> None:
     settings |= reading.others | frames | timetable.chosen(arguments)
     settings["known_ahead"] = [one.name for one in terms if not one.is_lagged]
     start = _first_origin(arguments.forecast_start, returns)
-    realized = _realized(arguments, reading)
+    realized = None
+    if arguments.realized is not None:
+        realized = inputs.read_beside(arguments, reading, "realized", "variances")
     comparison = compare(returns, start=start, realized=realized, n_jobs=arguments.jobs, **settings)
     if arguments.report is not None:
         _write_page(comparison, realized, arguments)
@@ -66,7 +67,7 @@ def _write_page(comparison: Comparison, realized: pd.Series | None, arguments: N
         model=others[0] if others else None,
         benchmark=benchmark if others else None,
         realized=realized,
-        **given(arguments, ["seed"]),
+        **given(arguments, ["seed", "realized_scale"]),
     )
     note(f"Wrote the backtest's page to {arguments.report}.")
 
@@ -81,14 +82,6 @@ def _first_origin(text: str | None, returns: pd.Series) -> Start:
         return int(text)
     with options_named(flags(start="forecast_start")):
         return Span.of(text, None).first
-
-
-def _realized(arguments: Namespace, data: Reading) -> pd.Series | None:
-    if arguments.realized is None:
-        return None
-    scale = 1 if arguments.realized_scale is None else arguments.realized_scale
-    values = inputs.read_beside(arguments, data, "realized", "variances")
-    return real_number("--realized-scale", scale, above=0) * values
 
 
 def _text(comparison: Comparison, assumptions: list[str]) -> str:

@@ -14,7 +14,7 @@ _OPTIONS = (
     *("mean", "fixed", "bounds", "leverage", "acf_lags", "cov_type", "hold_back", "es_p", "var_p"),
     *("starting_values", "refit_every", "var_method", "var_horizon", "forecast_method"),
     *("forecast_start", "horizon", "events", "trading_days", "calendar", "until"),
-    *("weights", "positions", "units", "ma_lags", "variance_targeting", "tail"),
+    *("weights", "positions", "units", "ma_lags", "variance_targeting", "tail", "realized_scale"),
 )
 
 
@@ -41,7 +41,6 @@ FLAGS = {
     "accept_jumps=True": "--accept-jumps",
     "use read_returns with": "set",
     "or with read_panel": ", or read them all with --all-assets, in fit or forecast",
-    "by 10,000": "with --realized-scale 10000",
     "columns of x_variance": "regressors of the variance",
     "or a function": "",
     "fit": "saved fit",

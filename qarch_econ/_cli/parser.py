@@ -129,7 +129,7 @@ def _add_compare(commands: Commands) -> None:
     add("--window", **COUNT, help="returns in a moving window (default: all so far)")
     add("--realized", metavar="FILE", help="score against this realized variance")
     add("--realized-column", metavar="NAME", help="its column")
-    add("--realized-scale", **NUMBER, help="its multiplier: 10000 from decimal to percent")
+    add("--realized-scale", **NUMBER, help="its multiplier (default: to match the squared returns)")
     add("--loss", choices=("qlike", "mse"), help="the loss that is tested (default: qlike)")
     add("--benchmark", metavar="NAME", help="the model to test against (default: garch)")
     add("--level", **NUMBER, help="of the model confidence set (default: 0.9)")

@@ -10,14 +10,13 @@ from qarch_econ._common.arguments import Seed
 from qarch_econ._common.warn import collected
 from qarch_econ._common.words import SIGNIFICANCE, counted, p_equals
 from qarch_econ._evaluation import Backtest
-from qarch_econ._evaluation.backtesting.mincer_zarnowitz import FEW_PERIODS
+from qarch_econ._evaluation.backtesting.mincer_zarnowitz import WHY_UNTESTED, is_too_short
 from qarch_econ._evaluation.backtesting.plot import Panel, gain_panel, volatility_panel
+from qarch_econ._evaluation.backtesting.realized import scale_words
 from qarch_econ._evaluation.comparison.ranking import horizon_words
 from qarch_econ._reporting import canvas
 from qarch_econ._reporting.blocks import Block, Chart, Gap, Section, table_of
 
-# The test of bias rejects at this level about as often as it should at 5%.
-_CLEAR_BIAS = 0.01
 _TITLE = "Variance forecasts"
 # Of a long run of horizons, the page shows the first, the last and these.
 _USUAL_HORIZONS, _MOST_HORIZONS = (5, 10, 22), 5
@@ -45,7 +44,12 @@ def on_loss(test: pd.Series, benchmark: str) -> str:
 
 
 def accuracy_section(
-    backtest: Backtest, model: str, benchmark: str | None, realized: Labelled | None, seed: Seed
+    backtest: Backtest,
+    model: str,
+    benchmark: str | None,
+    realized: Labelled | None,
+    scale: float | None,
+    seed: Seed,
 ) -> tuple[Section, list[str]]:
     """Return the section, and its findings."""
     rows = backtest.forecasts
@@ -56,9 +60,9 @@ def accuracy_section(
         horizons = sorted({horizons[0], horizons[-1], *set(horizons) & set(_USUAL_HORIZONS)})
     # A lone step of forecasts from elsewhere has no sum.
     cumulative = bool(rows["cumulative_variance"].notna().eq(rows["variance"].notna()).all())
-    how: dict[str, Any] = {"realized": realized, "cumulative": cumulative}
+    how: dict[str, Any] = {"realized": realized, "realized_scale": scale, "cumulative": cumulative}
     scores = backtest.scores(**how, seed=seed).loc[horizons].query("days > 0")
-    with collected():  # The findings allow for a short sample.
+    with collected():  # The page says why a short sample has no p-value.
         bias = backtest.mincer_zarnowitz(**how).reindex(scores.index)
     tests = pd.DataFrame(np.nan, scores.index, ["difference", "statistic", "pvalue"])
     if benchmark is not None:
@@ -77,6 +81,8 @@ def accuracy_section(
     proxy = "squared returns" if realized is None else "the realized variance"
     what = "variance summed up to each horizon" if cumulative else "variance at each horizon"
     lead = f"The forecasts of the {what} are set against {proxy}."
+    if realized is not None:
+        lead += f" {scale_words(scores['realized_scale'].iloc[0], scale is not None)}"
     blocks += _tables(scores, bias, benchmark)
     findings = [
         _finding(step, cumulative, tests.loc[step, model], bias.loc[step, model], benchmark)
@@ -106,13 +112,12 @@ def _tables(scores: pd.DataFrame, bias: pd.DataFrame, benchmark: str | None) -> 
         "Its std.\xa0error": ("intercept_std_err", "#.3g"),
         "Slope": ("slope", ".3f"),
         "Std.\xa0error": ("slope_std_err", ".3f"),
-        "No bias, p": ("pvalue", ".3f"),
+        "No bias, p": ("pvalue", "p"),
     }
     method = (
         "Each outcome is regressed on its forecast, with both divided by that forecast, and with "
         "Newey and West's standard errors. Unbiased forecasts have an intercept of 0 and a slope "
-        f"of 1. The test rejects too often, so bias is clear only from a p-value under "
-        f"{_CLEAR_BIAS:g}, and {FEW_PERIODS} outcomes that do not overlap."
+        f"of 1. The p-value is from a score test of both. {WHY_UNTESTED}"
     )
     return [
         table_of(
@@ -136,10 +141,10 @@ def _finding(
     span = horizon_words(step, "step", cumulative)
     outcome = "could not be tested for bias"
     if pd.notna(pvalue := bias["pvalue"]):
-        outcome = "may be biased" if pvalue < SIGNIFICANCE else "shows no significant bias"
-        if pvalue < _CLEAR_BIAS and bias["days"] >= FEW_PERIODS * step:
-            outcome = "is biased"
+        outcome = "is biased" if pvalue < SIGNIFICANCE else "shows no significant bias"
         outcome += f" (slope {bias['slope']:.2f}, {p_equals(pvalue)})"
+    elif is_too_short(bias["days"], step):
+        outcome = "has too few outcomes for a test of bias"
     against = (
         f" Its QLIKE {on_loss(test, benchmark)}." if benchmark and pd.notna(test["pvalue"]) else ""
     )

@@ -45,6 +45,7 @@ def report_backtest(
     model: str | None = None,
     benchmark: str | None = None,
     realized: Labelled | None = None,
+    realized_scale: float | None = None,
     title: str | None = None,
     seed: Seed = 0,
 ) -> Report:
@@ -64,8 +65,8 @@ def report_backtest(
         The model under review; by default the first. The others appear beside it.
     benchmark : str, optional
         The model that it is tested against; by default "garch", or else the last of the others.
-    realized : Series, optional
-        As in `Backtest.losses`.
+    realized, realized_scale
+        As in `Backtest.losses`. The page states the factor.
     title : str, optional
         The page's title.
     seed : int or Generator
@@ -93,7 +94,9 @@ def report_backtest(
         benchmark = benchmark_among(others, benchmark)
 
     risk, of_risk = risk_sections(backtest, model, benchmark)
-    accuracy, of_accuracy = accuracy_section(backtest, model, benchmark, realized, seed)
+    accuracy, of_accuracy = accuracy_section(
+        backtest, model, benchmark, realized, realized_scale, seed
+    )
     returns = returns_of(backtest.forecasts).dropna()
     design = _design(backtest, model, benchmark, returns)
     sections = [

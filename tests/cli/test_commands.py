@@ -149,8 +149,9 @@ def test_compare_shows_estimates_fit_and_next_days(qarch, returns):
 def test_compare_against_realized_variance(qarch, returns):
     (returns**2 / 1e4).rename("rv").to_csv("rv.csv")
     line = "compare prices.csv --models qarch --horizon 1 --forecast-start 2022 --json"
-    qarch(f"{line} --realized rv.csv").failed_with("--realized-scale 10000")
-    settings = qarch(f"{line} --realized rv.csv --realized-scale 10000").json["settings"]
+    qarch(f"{line} --realized rv.csv --realized-scale 1").failed_with("Leave out --realized-scale")
+    settings = qarch(f"{line} --realized rv.csv").json["settings"]
+    assert settings["realized_scale"] == pytest.approx(1e4)
     assert (settings["proxy"], settings["first_origin"]) == ("realized variance", "2022-01-03")
 
 

@@ -106,8 +106,8 @@ def test_grouping_of_origins_and_seed(returns, monkeypatch):
 
 @pytest.mark.parametrize("gap", [None, 860])
 def test_cumulative_losses_sum_the_days_up_to_the_target(returns, gap):
-    realized = None if gap is None else (returns**2 + 0.5).drop(returns.index[gap])
-    daily = returns**2 if gap is None else realized.reindex(returns.index)
+    realized = None if gap is None else (0.5 * returns**2).drop(returns.index[gap])
+    daily = returns**2 if gap is None else 2 * realized.reindex(returns.index)
     steps = backtest(returns, "garch", start=799, horizon=5).forecasts
     summed = steps.groupby("origin")["variance"].sum().to_numpy()[:96]
     outcome = daily.rolling(5).sum()[804:]

@@ -90,6 +90,7 @@ def test_text_and_json(comparison):
     plain = json.loads(json.dumps(comparison.to_dict(), allow_nan=False))
     assert plain["table"]["garch"]["bic"] == comparison.table.loc["garch", "bic"]
     assert plain["table"]["garch"]["dm_1"] is None
+    assert plain["settings"]["var_method"] == "adaptive"
     assert plain["settings"]["first"] == "1999-01-05"
 
 
@@ -110,8 +111,10 @@ def test_realized_variance_with_gaps(returns):
     realized = returns.rolling(3, center=True).var().iloc[::2]
     result = compare(returns, ["qarch", "garch"], realized=realized, loss="mse", **QUICK)
     rows = result.backtest.forecasts.query("model == 'garch' and horizon == 5")
-    errors = (rows.set_index("target")["variance"] - realized).dropna()
+    scale = result.settings["realized_scale"]
+    errors = (rows.set_index("target")["variance"] - scale * realized).dropna()
     assert result.table.loc["garch", "mse_5"] == pytest.approx(np.mean(errors**2))
+    assert all(f"multiplied by {scale:.4g}" in text for text in (str(result), result.to_latex()))
     assert "wins on MSE" in result.verdict
     assert result.settings["days_scored"] == 240
 
@@ -154,7 +157,11 @@ def test_one_model_on_an_array(returns):
 @pytest.mark.parametrize(
     ("options", "error", "message"),
     [
-        (lambda y: {"realized": y**2 / 1e4}, DataError, "units differ"),
+        (lambda y: {"realized": y**2 / 1e4, "realized_scale": 1}, DataError, "units differ"),
+        (lambda y: {"realized": y.abs()}, DataError, "like a volatility"),
+        (lambda y: {"realized": 0 * y}, DataError, "non-zero on only 0"),
+        (lambda y: {"realized": y**2, "realized_scale": 0}, ParameterError, "realized_scale"),
+        (lambda y: {"realized_scale": 1}, ParameterError, "no effect without realized"),
         (lambda y: {"realized": y}, DataError, "negative"),
         (lambda y: {"realized": y[:500] ** 2}, DataError, "only 0 of the days"),
         (lambda y: {"realized": y.to_numpy() ** 2}, DataError, "must be a Series"),

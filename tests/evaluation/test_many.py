@@ -58,7 +58,7 @@ def test_each_series_of_a_backtest_is_its_single_backtest(frame):
         rows = rows.drop(columns="series").reset_index(drop=True)
         pd.testing.assert_frame_equal(rows, single.forecasts, check_exact=True)
     assert {"flat", "infinite"} <= set(result.failures["series"])
-    scores = result.scores(reps=100, realized=frame**2)
+    scores = result.scores(reps=100, realized=frame**2).drop(columns="realized_scale")
     pd.testing.assert_frame_equal(scores.loc["late"], single.scores(reps=100))
     pd.testing.assert_frame_equal(result.risk_tests().loc["late"], single.risk_tests())
 

@@ -7,7 +7,7 @@ from arch import arch_model
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
-from qarch_econ import backtest, score_forecasts
+from qarch_econ import QARCH, backtest, score_forecasts
 from qarch_econ.exceptions import DataError, DataWarning, ParameterError
 
 FIGURES = ["variance", "value_at_risk", "expected_shortfall", "es_value_at_risk", "pit"]
@@ -27,7 +27,7 @@ def run(y):
 @pytest.fixture(scope="module")
 def ewma(y):
     """By origin."""
-    return (y**2).ewm(alpha=0.06).mean()[100:]
+    return (y**2).ewm(alpha=0.06).mean()[100:].rename("variance")
 
 
 @pytest.mark.parametrize("align", ["origin", "target"])
@@ -60,7 +60,9 @@ def test_each_way_to_give_a_variance(y, ewma):
     forms = {
         "series": ewma,
         "volatility": (ewma**0.5).to_frame("volatility"),
-        "array": ewma.reindex(y.index).to_numpy(),
+        "named volatility": (ewma**0.5).rename("volatility"),
+        "under its name": {"volatility": ewma**0.5},
+        "array": {"variance": ewma.reindex(y.index).to_numpy()},
         "column of dates": ewma.rename("variance").rename_axis("Date").reset_index(),
         "zone": zoned,
         "newest first": ewma[::-1],
@@ -101,21 +103,43 @@ def test_the_wrong_alignment_is_noticed(y, ewma):
         score_forecasts(y, {"mine": ewma.shift()}, align="origin")
 
 
-def test_volatilities_are_not_scored_as_variances_in_silence(y):
-    volatility = arch_model(y).fit(disp="off").conditional_volatility
-    for given in (volatility, volatility.to_numpy()):
-        with pytest.warns(DataWarning, match="score better as volatilities"):
-            score_forecasts(y, {"garch": given}, align="target")
-    meant = {"squared": volatility**2, "headed": volatility.to_frame("volatility")}
-    meant["insisted"] = volatility.to_frame("variance")
-    qlike = score_forecasts(y, meant, align="target").scores()["qlike"][1]
-    assert qlike["squared"] == pytest.approx(qlike["headed"])
-    assert qlike["insisted"] > qlike["headed"]
+@pytest.mark.parametrize("align", ["origin", "target"])
+@pytest.mark.parametrize("horizon", [1, 3])
+def test_forecast_objects_are_read_by_their_own_alignment(y, align, horizon):
+    fits = {"ours": QARCH(y).fit(), "arch": arch_model(y).fit(disp="off")}
+    for name, fit in fits.items():
+        variance = fit.forecast(horizon=horizon, start=599).variance.iloc[:-horizon, -1].to_numpy()
+        expected = np.log(variance) + y[599 + horizon :] ** 2 / variance
+        made = fit.forecast(horizon=horizon, start=599, align=align)
+        is_silent = (name, align, horizon) == ("arch", "target", 1)
+        for said in [align] if is_silent else [None, "origin", "target"]:
+            losses = score_forecasts(y, {name: made}, align=said).losses(horizon)
+            assert_allclose(losses[name], expected)
+
+
+def test_our_own_tables_are_refused_until_they_are_named(y, run):
+    fit = QARCH(y).fit()
+    made = fit.forecast(horizon=3, start=599)
+    tables = [made.volatility, made.variance, made.cumulative_variance, made.cumulative_volatility]
+    tables += [made.annualized_volatility(), made.to_frame(), made.volatility["h.1"]]
+    tables += [fit.conditional_volatility, fit.conditional_volatility.to_numpy()]
+    for table in tables:
+        with pytest.raises(DataError, match=r"does not say what.*{'volatility': figures}"):
+            score_forecasts(y, {"a": table}, align="origin")
+    with pytest.raises(DataError, match="does not say what"):
+        run.join({"a": made.volatility}, align="origin")
+    forms = {"a": made, "b": {"variance": made.variance}, "c": {"volatility": made.volatility}}
+    losses = run.join(forms, align="origin").losses(3, cumulative=True)
+    assert_allclose(losses[["b", "c"]], losses[["a", "a"]])
+    with pytest.raises(ParameterError, match="align='origin'"):
+        score_forecasts(y, forms)
+    with pytest.raises(DataError, match="one origin"):
+        score_forecasts(y, {"a": fit.forecast(horizon=3)})
 
 
 def test_knowing_the_time_of_day_is_no_look_ahead():
     hours = pd.date_range("2024-01-01", periods=2400, freq="h")
-    variance = pd.Series(np.where(hours.hour % 2, 25.0, 1.0), hours)
+    variance = pd.Series(np.where(hours.hour % 2, 25.0, 1.0), hours, name="variance")
     y = np.sqrt(variance) * np.random.default_rng(0).standard_normal(len(hours))
     with warnings.catch_warnings(action="error"):
         assert (
@@ -129,13 +153,17 @@ def test_knowing_the_time_of_day_is_no_look_ahead():
         (lambda v: v.drop(v.index[50]), "variance for 2015-08-.. is nan. Fill"),
         (lambda v: v * 1e-4, "in their unit"),
         (lambda v: v * 252, "in their unit"),
+        (lambda v: v * 252e-4, "in their unit"),
         (lambda v: np.log(v), "must be positive"),
         (lambda v: (-2 * v**0.5).rename("value_at_risk"), "positive numbers"),
         (lambda v: (2e4 * v**0.5).rename("value_at_risk"), "in their unit"),
-        (lambda v: v.to_frame("sigma"), "must be among variance"),
+        (lambda v: v.to_frame("sigma"), "'sigma' does not say"),
         (lambda v: v.to_frame("mean"), "needs a variance"),
-        (lambda v: pd.DataFrame({"variance": v, "h.1": v}), "twice"),
-        (lambda v: v.to_numpy(), "each of the 1000 returns"),
+        (lambda v: pd.DataFrame({"variance": v, "volatility": v}), "twice"),
+        (lambda v: {"value_at_risk": v.to_frame("h.2")}, "has a column 'h.2'"),
+        (lambda v: {"variance": v.to_frame("volatility")}, "has a column 'volatility'"),
+        (lambda v: {}, "is empty"),
+        (lambda v: {"variance": v.to_numpy()}, "each of the 1000 returns"),
         (lambda v: v.reset_index(drop=True), "no date in common"),
         (lambda v: pd.concat([v, v]), "repeated labels"),
         (lambda v: v[-10:], "Only 9"),

@@ -6,11 +6,14 @@ import numpy as np
 import pandas as pd
 import pytest
 from matplotlib import pyplot
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.testing import assert_allclose
 from scipy import stats
 
+from benchmarks.inference import ALPHA, BETA, bias_pvalues, garch_paths
 from qarch_econ import backtest
 from qarch_econ._evaluation.backtesting.accuracy import diebold_mariano
+from qarch_econ._evaluation.backtesting.mincer_zarnowitz import _score_statistic
 from qarch_econ.exceptions import InferenceWarning, ParameterError
 
 MODELS = ["qarch-threshold", "garch"]
@@ -67,17 +70,51 @@ def test_mincer_zarnowitz_against_newey_and_wests_formula(run, weighted):
     scores = x * (outcome - x @ slopes)[:, None]
     distances = abs(np.subtract.outer(np.arange(len(v)), np.arange(len(v))))
     covariance = bread @ scores.T @ np.maximum(1 - distances / (lags + 1), 0) @ scores @ bread
-    statistic = (slopes - [0, 1]) @ np.linalg.solve(covariance, slopes - [0, 1])
-    expected = [*slopes, *np.sqrt(np.diag(covariance)), statistic, stats.chi2.sf(statistic, 2)]
-    assert_allclose(found[:6], expected, rtol=1e-7)
+    assert_allclose(found[:4], [*slopes, *np.sqrt(np.diag(covariance))], rtol=1e-7)
     assert (found["days"], found["lags"]) == (len(v), lags)
+
+
+@pytest.mark.parametrize("factor", [0.8, 1.3])
+def test_the_statistic_of_bias_against_plain_loops(run, factor):
+    rows = run.forecasts.query("model == 'garch' and horizon == 1")
+    v = factor * rows["variance"].to_numpy()
+    q, n = rows["realized"].to_numpy() ** 2 / v, len(v)
+    waves = int(0.4 * n ** (2 / 3))
+    cosines = np.cos(np.pi * np.outer(np.arange(1, waves + 1), np.arange(n) + 0.5) / n)
+    moments = (q - 1) * [((v[:t] < v[t]).sum() + 0.5) / (t + 1) - 0.5 for t in range(n)]
+    errors = [np.sqrt(2 * np.mean((cosines @ x) ** 2)) / n for x in (q / q.mean(), moments)]
+    assert (q.mean() < 1) == (factor > 1)
+    level = (q.mean() - 1) / q.mean() / 1.5 if factor > 1 else np.log(q.mean())
+    scores = stats.norm.ppf(stats.t.cdf(np.divide([level, moments.mean()], errors), waves))
+    found = replace(run, forecasts=rows.assign(variance=v)).mincer_zarnowitz(weighted=False)
+    assert_allclose(found["pvalue"], np.exp(-scores @ scores / 2))
+
+
+@pytest.mark.parametrize(("horizon", "days"), [(1, 250), (22, 250), (22, 1000)])
+def test_the_test_of_bias_holds_its_size_with_fat_tails(horizon, days):
+    returns, variances, _ = garch_paths("t(4)", days + horizon, 500)
+    true = horizon + (variances[:, 1 : days + 1] - 1) * sum((ALPHA + BETA) ** np.arange(horizon))
+    sums = sliding_window_view(returns[:, 1:] ** 2, horizon, axis=1).sum(axis=2)
+    found = [
+        _score_statistic(v, s / v, np.zeros(days), horizon) for v, s in zip(true, sums, strict=True)
+    ]
+    assert 0.02 < np.mean(stats.chi2.sf(found, 2) < 0.05) < 0.1
+
+
+def test_a_precise_proxy_whose_scale_was_estimated_rejects_only_wrong_forecasts():
+    samples = zip(*garch_paths("normal", 1001, 30), strict=True)
+    rejected = sum(bias_pvalues(*sample, 1)["realized"] < 0.05 for sample in samples)
+    assert rejected["true"] <= 4
+    assert (rejected.drop("true") >= 27).all()
 
 
 def test_mincer_zarnowitz_sees_a_bias_in_any_unit(run):
     rows = run.forecasts
     doubled = replace(run, forecasts=rows.assign(variance=2 * rows["variance"])).mincer_zarnowitz()
     assert_allclose(doubled["slope"], run.mincer_zarnowitz()["slope"] / 2)
-    assert (doubled["pvalue"] < 0.001).all()
+    assert (doubled["pvalue"] < 0.01).all()
+    tenfold = replace(run, forecasts=rows.assign(variance=10 * rows["variance"]))
+    assert (tenfold.mincer_zarnowitz()["pvalue"] < 1e-9).all()
     tiny = rows.assign(variance=2e-12 * rows["variance"], realized=1e-6 * rows["realized"])
     assert_allclose(replace(run, forecasts=tiny).mincer_zarnowitz()["pvalue"], doubled["pvalue"])
 
@@ -85,9 +122,14 @@ def test_mincer_zarnowitz_sees_a_bias_in_any_unit(run):
 def test_mincer_zarnowitz_without_enough_to_go_on(run):
     constant = replace(run, forecasts=run.forecasts.assign(variance=1.0))
     assert constant.mincer_zarnowitz()["pvalue"].isna().all()
-    short = replace(run, forecasts=run.forecasts[run.forecasts["origin"] > "2018"])
-    with pytest.warns(InferenceWarning, match="From horizon 5 on"):
-        short.mincer_zarnowitz()
+    short = replace(run, forecasts=run.forecasts[run.forecasts["origin"] > "2018-06"])
+    with pytest.warns(InferenceWarning, match="needs 200 outcomes.*NaN from horizon 1 on"):
+        table = short.mincer_zarnowitz()
+    assert table[["statistic", "pvalue"]].isna().all(axis=None)
+    assert table["slope"].notna().all()
+    long = replace(run, forecasts=run.forecasts.replace({"horizon": {5: 70}}))
+    with pytest.warns(InferenceWarning, match="from horizon 70 on"):
+        assert list(long.mincer_zarnowitz()["pvalue"].isna()) == [False, False, True, True]
 
 
 def test_the_plot_shows_the_forecasts_breaches_and_gain(run):
@@ -117,9 +159,9 @@ def test_the_plots_options(run):
 
 
 def test_one_series_of_many(sp500):
-    frame = pd.DataFrame({"old": sp500[:500], "new": sp500[300:800]})
+    frame = pd.DataFrame({"old": sp500[:600], "new": sp500[300:900]})
     wide = backtest(frame, {"_$x^$": "qarch", "ewma": "ewma"})
-    alone = backtest(sp500[300:800], {"_$x^$": "qarch", "ewma": "ewma"})
+    alone = backtest(sp500[300:900], {"_$x^$": "qarch", "ewma": "ewma"})
     pd.testing.assert_frame_equal(wide["new"].forecasts, alone.forecasts)
     assert_allclose(wide.mincer_zarnowitz().loc["new"], alone.mincer_zarnowitz())
     assert_allclose(wide.scores(loss="pinball").loc["new"], alone.scores(loss="pinball"))

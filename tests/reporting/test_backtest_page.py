@@ -39,6 +39,14 @@ def test_the_page_records_the_backtest(run, tmp_path):
     assert made.tables["design"].iloc[-1, 0].replace(" ", "") == digest
 
 
+def test_the_page_states_the_factor_on_a_realized_variance(sp500):
+    y = sp500[-400:]
+    desk = {"desk": {"variance": (y**2).ewm(alpha=0.06).mean()[250:]}}
+    made = report_backtest(score_forecasts(y, desk, align="origin"), realized=y**2 / 1e4)
+    assert "multiplied by 10,000, which brings it" in made.to_html()
+    assert "too few outcomes for a test of bias" in made.verdict[-1]
+
+
 def test_a_desks_value_at_risk_alone_and_without_dates(sp500):
     y = sp500[-900:].reset_index(drop=True)
     limit = y.rolling(250).quantile(0.99).rename("value_at_risk")

@@ -6,25 +6,30 @@ from arch.bootstrap import MCS
 from scipy import fft, stats
 
 
-def diebold_mariano(difference: np.ndarray, horizon: int) -> tuple[float, float]:
-    """Return the statistic and two-sided p-value for a mean loss difference of zero.
+def standard_error(values: np.ndarray, horizon: int) -> tuple[float, int]:
+    """Return the standard error of a series' mean, and the degrees of freedom of its t statistic.
 
     The long-run variance is the mean square of the series' slowest cosine waves, and the statistic
     is then Student's t with a degree of freedom for each wave: a fixed-b test. Their number is
     ``0.4 n^(2/3)``, after Lazarus, Lewis, Stock and Watson (2018), but no wave is shorter than
     ten horizons, since forecasts that overlap make the faster waves too small.
     """
+    count = len(values)
+    waves = max(int(min(0.4 * count ** (2 / 3), count / (5 * horizon))), 1)
+    return np.sqrt(np.mean(fft.dct(values, norm="ortho")[1 : waves + 1] ** 2) / count), waves
+
+
+def diebold_mariano(difference: np.ndarray, horizon: int) -> tuple[float, float]:
+    """Return the statistic and two-sided p-value for a mean loss difference of zero."""
     size = np.abs(difference).max()
     if not np.isfinite(size):
         return np.nan, np.nan
     if size == 0:
         return 0.0, 1.0
     difference = difference / size
-    count = len(difference)
-    waves = max(int(min(0.4 * count ** (2 / 3), count / (5 * horizon))), 1)
-    variance = np.mean(fft.dct(difference, norm="ortho")[1 : waves + 1] ** 2) / count
+    error, waves = standard_error(difference, horizon)
     with np.errstate(divide="ignore"):
-        statistic = difference.mean() / np.sqrt(variance)
+        statistic = difference.mean() / error
     return float(statistic), float(2 * stats.t.sf(abs(statistic), waves))
 
 

@@ -1,22 +1,22 @@
 """Forecasts that were made elsewhere, checked and laid out as a backtest's own."""
 
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from arch.univariate.base import ARCHModelForecast
 
-from qarch_econ._common.aliases import Labelled
 from qarch_econ._common.arguments import one_of
 from qarch_econ._common.dates import comparable, index_dates, label
 from qarch_econ._common.warn import warn
-from qarch_econ._evaluation.backtesting.losses import MIN_SCORED, loss_of, running_sums
+from qarch_econ._evaluation.backtesting.losses import MIN_SCORED, running_sums
 from qarch_econ._evaluation.backtesting.risk_forecasts import RISK_COLUMNS
 from qarch_econ._evaluation.backtesting.walk_forward import FORECAST_COLUMNS
 from qarch_econ._inputs.frames import as_pandas, by_date
 from qarch_econ._inputs.returns import as_frame
+from qarch_econ._model.forecast.tables import QARCHForecast
 from qarch_econ.exceptions import DataError, DataWarning, ParameterError, QARCHError
 
 _HEADINGS = ("variance", "volatility", "mean", *RISK_COLUMNS)
@@ -24,10 +24,8 @@ _LOSSES = tuple(name for name in RISK_COLUMNS if name != "pit")
 _STEP = re.compile(r"h\.0*([1-9]\d*)")
 # In standard deviations: the median size of a normal return, and a loss in the tail.
 _NORMAL_MEDIAN, _USUAL_LOSS = 0.6745, 2.5
-# As a ratio of variances. A year's variance is 252 times a day's.
-_OTHER_UNIT = 50
-# In standard deviations, so that one crash does not decide between two readings of a forecast.
-_LARGEST_SHOCK = 5
+# As ratios of variances. A year's is 252 times a day's, and in decimals 1/40 of a day's in percent.
+_TOO_SMALL, _TOO_LARGE = 1 / 20, 50
 # A forecast that responds to returns has a rank correlation of 0.5 to 1 with the last one's size.
 _RESPONSE, _FEWEST_FOR_TIMING = 0.45, 100
 
@@ -35,7 +33,7 @@ _RESPONSE, _FEWEST_FOR_TIMING = 0.45, 100
 def external_rows(
     returns: pd.Series,
     forecasts: Mapping[str, Any],
-    align: str,
+    align: str | None,
     same_tails: bool,
     horizons: Collection[int] | None = None,
 ) -> pd.DataFrame:
@@ -43,7 +41,7 @@ def external_rows(
 
     ``same_tails`` says that the value at risk is at the shortfall's own probability.
     """
-    by_target = one_of("align", align, ("origin", "target")) == "target"
+    align = None if align is None else one_of("align", align, ("origin", "target"))
     is_named = isinstance(forecasts, Mapping) and all(
         isinstance(name, str) and name and name.isprintable() for name in forecasts
     )
@@ -52,7 +50,7 @@ def external_rows(
     parts = []
     for name, given in forecasts.items():
         try:
-            steps = _by_step(_on_days(_table(given), returns.index), by_target)
+            steps = _by_step(_columns(given, returns.index), _is_by_target(given, align))
             if horizons is not None and not steps.keys() & set(horizons):
                 raise DataError(f"It has none of the backtest's horizons, {sorted(horizons)}.")
             for step, table in steps.items():
@@ -61,8 +59,6 @@ def external_rows(
             raise type(error)(f"In the forecasts of {name!r}: {error}") from None
         if 1 in steps:
             _warn_of_timing(name, steps[1], returns)
-        if np.ndim(given) == 1 and "variance" in steps[1]:
-            _warn_if_volatility(name, steps[1]["variance"], returns)
         rows = _long(steps, returns, same_tails)
         rows = rows if horizons is None else rows[rows["horizon"].isin(horizons)]
         parts.append(rows.assign(model=name)[["model", *FORECAST_COLUMNS]])
@@ -84,37 +80,72 @@ def on_common_days(rows: pd.DataFrame, days: pd.Index) -> pd.DataFrame:
     return kept.reset_index(drop=True)
 
 
-def _table(given: Any) -> pd.DataFrame | np.ndarray:
-    """Return a frame with known headings, or an array of variances."""
-    if isinstance(given, ARCHModelForecast):
-        given = given.variance
-    if isinstance(given, pd.Series):
-        given = given.to_frame("value_at_risk" if given.name == "value_at_risk" else "variance")
-    if not isinstance(frame := as_pandas(given), pd.DataFrame):
-        if np.ndim(given) != 1:
-            raise DataError(
-                "Give a Series of variances, or a frame whose headings say what it has."
-            )
-        return as_frame(given, "forecasts").to_numpy()[:, 0]
-    frame = as_frame(by_date(frame), "forecasts")
-    unknown = [name for name in frame if name not in _HEADINGS and not _STEP.fullmatch(name)]
-    if unknown or not frame.columns.is_unique:
-        raise DataError(
-            f"Its columns are {list(frame)}. They must be among {', '.join(_HEADINGS)}, or be "
-            "arch's h.1, h.2 and so on for the variance at each step."
+def _is_by_target(given: Any, align: str | None) -> bool:
+    """Tell how the rows are dated: as a forecast object shows, or else as the user says."""
+    if isinstance(given, QARCHForecast):
+        align = given.align
+    elif isinstance(given, ARCHModelForecast):
+        # arch keeps no record, but by target each step starts a row later than the one before.
+        firsts = given.variance.notna().to_numpy().argmax(axis=0)
+        if len(firsts) > 1 or firsts[0] == 0:
+            align = "origin" if firsts[0] == firsts[-1] else "target"
+    if align is None:
+        raise ParameterError(
+            "Say whether a row has the date on which it was made, with align='origin', or the date "
+            "that it is for, with align='target'."
         )
-    return frame
+    return align == "target"
 
 
-def _on_days(table: Labelled | np.ndarray, days: pd.Index) -> pd.DataFrame:
-    """Return a row for each of the returns' days, numbered from 0."""
-    if isinstance(table, np.ndarray):
+def _headed(given: Any) -> Iterable[tuple[Any, Any]]:
+    """Return each heading with its figures, from any form that says what it holds."""
+    if isinstance(given, ARCHModelForecast):
+        if len(given.variance) == 1:
+            raise DataError("It has one origin. Make it with forecast(start=...) to have a run.")
+        return [("variance", given.variance)]
+    if isinstance(given, pd.Series):
+        return [(given.name, given)]
+    if isinstance(frame := as_pandas(given), pd.DataFrame):
+        return by_date(frame).items()
+    return given.items() if isinstance(given, Mapping) else [(None, given)]
+
+
+def _columns(given: Any, days: pd.Index) -> Iterator[tuple[int, str, pd.Series]]:
+    """Yield the step, the heading and the values on the returns' days of each column."""
+    for heading, figures in _headed(given):
+        if not isinstance(heading, str) or heading not in _HEADINGS:
+            found = "It" if heading is None else f"The heading {heading!r}"
+            raise DataError(
+                f"{found} does not say what the figures are. Give the forecast object itself, or "
+                "put them under their name, as in {'variance': figures} or {'volatility': "
+                "figures}. Each must be for one step, not cumulative or annualised. The names are "
+                f"{', '.join(_HEADINGS)}."
+            )
+        for step, values in _on_days(figures, days).items():
+            if (match := _STEP.fullmatch(step)) and heading in ("variance", "volatility"):
+                yield int(match[1]), heading, values
+            elif step == "h.1":
+                yield 1, heading, values
+            else:
+                raise DataError(
+                    f"Its {heading} has a column {step!r}. Give a Series, or for a variance or a "
+                    "volatility a frame with the columns h.1, h.2 and so on for the steps."
+                )
+
+
+def _on_days(figures: Any, days: pd.Index) -> pd.DataFrame:
+    """Return a row for each of the returns' days, numbered from 0, and a column for each step."""
+    if isinstance(figures, pd.Series):
+        figures = figures.to_frame("h.1")
+    if not isinstance(frame := as_pandas(figures), pd.DataFrame):
+        table = as_frame(figures, "forecasts")
         if len(table) != len(days):
             raise DataError(
                 f"An array needs a value for each of the {len(days)} returns, and this has "
                 f"{len(table)}. Give a Series with their dates."
             )
-        return pd.DataFrame({"variance": table})
+        return table.set_axis([f"h.{step + 1}" for step in range(table.shape[1])], axis=1)
+    table = as_frame(by_date(frame), "forecasts")
     own, wanted = comparable(table.index, days)
     if not own.is_unique:
         raise DataError("Its index has repeated labels. Keep one row a day.")
@@ -126,17 +157,19 @@ def _on_days(table: Labelled | np.ndarray, days: pd.Index) -> pd.DataFrame:
     return table.reset_index(drop=True).reindex(rows).reset_index(drop=True)
 
 
-def _by_step(table: pd.DataFrame, by_target: bool) -> dict[int, pd.DataFrame]:
+def _by_step(
+    given: Iterable[tuple[int, str, pd.Series]], by_target: bool
+) -> dict[int, pd.DataFrame]:
     """Return each step's columns, at the origins that have them and a target among the days."""
     columns: dict[int, dict[str, pd.Series]] = {}
-    for heading, values in table.items():
-        found = _STEP.fullmatch(heading)
-        step, name = (int(found[1]), "variance") if found else (1, heading)
+    for step, name, values in given:
         if name == "volatility":  # A negative one stays so, for the check.
             name, values = "variance", values * values.abs()
         if name in columns.setdefault(step, {}):
-            raise DataError(f"It gives the variance at step {step} twice.")
+            raise DataError(f"It gives the {name} at step {step} twice.")
         columns[step][name] = (values.shift(-step) if by_target else values).iloc[:-step]
+    if not columns:
+        raise DataError("It is empty.")
     steps = {step: pd.DataFrame(columns[step]) for step in sorted(columns)}
     for step, own in steps.items():
         if len(full := own.dropna().index) < MIN_SCORED:
@@ -172,7 +205,7 @@ def _check(table: pd.DataFrame, returns: pd.Series, step: int) -> None:
         else:
             refuse(name, ~values.between(0, 1) & (name == "pit"), "It must be a probability.")
             continue
-        if not 1 / _OTHER_UNIT < ratio < _OTHER_UNIT:
+        if not _TOO_SMALL < ratio < _TOO_LARGE:
             raise DataError(
                 f"Its {name} is typically {values.median():.3g}, while the returns' volatility is "
                 f"typically {usual:.3g}. It must be for one step, in their unit."
@@ -200,23 +233,6 @@ def _warn_of_timing(name: str, table: pd.DataFrame, returns: pd.Series) -> None:
             else "the return before their origin, so they seem to be a step late"
         )
         warn(f"The forecasts of {name!r} respond to {fault}. Check align=.", DataWarning)
-
-
-def _warn_if_volatility(name: str, values: pd.Series, returns: pd.Series) -> None:
-    """Warn if figures without a heading have a lower QLIKE once they are squared.
-
-    In percent a volatility and a variance are of one size, and squaring a Series keeps its name.
-    """
-    given = values.to_numpy()
-    squares = returns.to_numpy()[values.index + 1] ** 2
-    squares = np.minimum(squares, _LARGEST_SHOCK**2 * np.maximum(given, given**2))
-    if loss_of("qlike", given**2, squares).mean() < loss_of("qlike", given, squares).mean():
-        warn(
-            f"The forecasts of {name!r} were taken as variances, but they score better as "
-            "volatilities. To say which they are, give a frame with the heading 'variance' or "
-            "'volatility'.",
-            DataWarning,
-        )
 
 
 def _long(steps: dict[int, pd.DataFrame], returns: pd.Series, same_tails: bool) -> pd.DataFrame:

@@ -3,19 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from qarch_econ._common.aliases import Labelled
-from qarch_econ._common.arguments import true_or_false
-from qarch_econ._common.dates import comparable, label
-from qarch_econ._common.option_names import option
 from qarch_econ._evaluation.backtesting.coverage import joint_losses, pinball_losses
-from qarch_econ._inputs.returns import as_series
-from qarch_econ.exceptions import DataError
 
 LOSSES = ("qlike", "mse")
 RISK_LOSSES = ("pinball", "fissler_ziegel")
 MIN_SCORED = 20
-# A realized variance this many times off the squared returns is in other units.
-_UNIT_MISMATCH = 20.0
 
 
 def loss_of(name: str, variance: np.ndarray, proxy: np.ndarray) -> np.ndarray:
@@ -49,38 +41,27 @@ def returns_of(rows: pd.DataFrame) -> pd.Series:
     return returns
 
 
-def with_outcomes(rows: pd.DataFrame, realized: Labelled | None, cumulative: bool) -> pd.DataFrame:
-    """Add to one series' forecasts the ``forecast`` that is scored, and its ``outcome``."""
-    cumulative = true_or_false("cumulative", cumulative)
-    forecast = rows["cumulative_variance" if cumulative else "variance"]
-    if realized is None:
-        squares = rows["cumulative_squares"] if cumulative else rows["realized"] ** 2
-        return rows.assign(forecast=forecast, outcome=squares)
-    returns = returns_of(rows)
-    days = returns.index.to_flat_index()
-    proxy = aligned_proxy(realized, returns.iloc[1:]).to_numpy()
-    ends, steps = days.get_indexer(rows["target"]), rows["horizon"].to_numpy()
-    if cumulative:
-        starts = days.get_indexer(rows["origin"])
-        outcome = np.where(ends - starts == steps, running_sums(proxy, starts, steps), np.nan)
-    else:
-        outcome = proxy[ends - 1]
-    return rows.assign(forecast=forecast, outcome=outcome)
+def forecasts_and_outcomes(rows: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return one horizon's forecasts, targets by models, and a row `with_outcomes` for each."""
+    forecast = by_model(rows, "forecast").rename_axis(columns="model")
+    days = rows.drop_duplicates("target").set_index("target").reindex(forecast.index)
+    known = days["outcome"].notna().to_numpy()
+    return forecast[known], days[known]
 
 
-def forecasts_and_outcomes(rows: pd.DataFrame) -> tuple[pd.DataFrame, np.ndarray]:
-    """Return one horizon's forecasts, targets by models, from rows `with_outcomes`."""
-    forecast = by_model(rows, "forecast")
-    outcomes = rows.drop_duplicates("target").set_index("target")["outcome"]
-    outcome = outcomes.reindex(forecast.index).to_numpy()
-    known = ~np.isnan(outcome)
-    return forecast[known].rename_axis(columns="model"), outcome[known]
+def daily_losses(rows: pd.DataFrame, loss: str, *, for_tests: bool = False) -> pd.DataFrame:
+    """Return the losses of those forecasts.
 
-
-def daily_losses(rows: pd.DataFrame, loss: str) -> pd.DataFrame:
-    """Return the losses of those forecasts."""
-    forecast, outcome = forecasts_and_outcomes(rows)
-    values = loss_of(loss, forecast.to_numpy(), outcome[:, None])
+    ``for_tests`` adds each day's effect on the mean loss through an estimated scale of the
+    outcomes (the delta method). The means stay, and their standard errors allow for that estimate.
+    """
+    forecast, days = forecasts_and_outcomes(rows)
+    variance, outcome = forecast.to_numpy(), days[["outcome"]].to_numpy()
+    values = loss_of(loss, variance, outcome)
+    if for_tests and (errors := days["scale_error"]).any():
+        with np.errstate(over="ignore", invalid="ignore"):
+            slopes = outcome / variance if loss == "qlike" else 2 * outcome * (outcome - variance)
+            values = values + np.outer(errors - errors.mean(), slopes.mean(axis=0))
     return pd.DataFrame(values, forecast.index, forecast.columns)
 
 
@@ -97,45 +78,6 @@ def daily_risk_losses(rows: pd.DataFrame, loss: str, p: float, sign: int) -> pd.
         )
         values = joint_losses(returns, edge, shortfall, p)
     return pd.DataFrame(values, limits.index, limits.columns)
-
-
-def aligned_proxy(realized: Labelled | None, returns: pd.Series) -> pd.Series:
-    """Return a user's realized variance on the labels of ``returns``, NaN where it has none."""
-    if not isinstance(realized, pd.Series | pd.DataFrame):
-        raise DataError("realized must be a Series, with the same kind of index as the returns.")
-    given = as_series(realized, "realized")
-    own, wanted = comparable(given.index, returns.index)
-    if not own.is_unique:
-        raise DataError("realized has repeated labels in its index. Keep one value a day.")
-    proxy = given.set_axis(own).reindex(wanted).set_axis(returns.index)
-    shared = proxy.notna()
-    if shared.sum() < MIN_SCORED:
-        raise DataError(
-            f"realized has values on only {shared.sum()} of the days that are forecast "
-            f"({label(returns.index[0])} to {label(returns.index[-1])}); at least {MIN_SCORED} "
-            "are needed. Give it the same dates as the returns."
-        )
-    bad = shared & ~proxy.between(0, np.inf, inclusive="left")
-    if bad.any():
-        raise DataError(
-            f"realized is negative or infinite at {label(bad.idxmax())}. It must be a variance, "
-            "not its logarithm."
-        )
-    ratio = proxy[shared].mean() / (returns[shared] ** 2).mean()
-    if not 1 / _UNIT_MISMATCH < ratio < _UNIT_MISMATCH:
-        raise DataError(
-            f"realized averages {ratio:.3g} times the squared returns, so its units differ. It "
-            "must be one period's variance in the square of the returns' unit: for percent "
-            f"returns, multiply a decimal variance {option('by 10,000')}."
-        )
-    ends = np.flatnonzero(own.isin(wanted))[[0, -1]]
-    # A day's variance has a fifth of a week's size, which is too near for a mistake of units.
-    if ratio < 1 / 2 and given.iloc[ends[0] : ends[1]].count() > 3 * len(returns):
-        raise DataError(
-            "realized has several values to each return, and those on the returns' dates average "
-            f"only {ratio:.2g} times their squares. Sum it over each return's period."
-        )
-    return proxy
 
 
 def by_model(rows: pd.DataFrame, column: str) -> pd.DataFrame:

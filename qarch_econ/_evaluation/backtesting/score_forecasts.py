@@ -21,10 +21,12 @@ def score_forecasts(
     y: Data,
     forecasts: Mapping[str, Any],
     *,
-    align: str,
+    align: str | None = None,
     var_p: float = 0.01,
     es_p: float = 0.025,
     tail: str = "lower",
+    kind: str | None = None,
+    accept_jumps: bool = False,
 ) -> Backtest:
     """Score and test forecasts that were made elsewhere, as those of `backtest` are.
 
@@ -37,30 +39,39 @@ def score_forecasts(
         Returns in any unit, or one asset's bars or closes, as for `auto_qarch`.
     forecasts : dict
         Each model's forecasts under its name, in the unit of the returns, and matched to them by
-        date. A Series has one-step variances, unless it is named "value_at_risk". A frame has
-        one-step figures under any of the headings ``variance`` or ``volatility``, ``mean``,
+        date. Give the result of our ``forecast`` or of ``arch``'s, or figures under their names,
+        as in ``{"volatility": figures}``. The names are ``variance`` or ``volatility``, ``mean``,
         ``value_at_risk``, ``expected_shortfall``, ``es_value_at_risk`` and ``pit``, which mean
-        what they do in `Backtest.forecasts`. The result of ``arch``'s or our ``forecast``, or a
-        frame with its columns ``h.1``, ``h.2`` and so on, has the variance at each step.
-    align : {"origin", "target"}
-        Whether a row has the date on which it was made, as ``forecast`` gives by default, or the
-        date that it is for. There is no default, since the wrong one can look ahead.
+        what they do in `Backtest.forecasts`; a frame's headings or a Series' name may give them
+        too. The figures are a Series, one step ahead. A variance or a volatility may also be a
+        frame with the columns ``h.1``, ``h.2`` and so on, each for that step alone.
+    align : {"origin", "target"}, optional
+        Whether a row has the date on which it was made, or the date that it is for. It is
+        required, since the wrong one can look ahead, except for a forecast object that shows its
+        own: ours always does, and is read by that.
     var_p, es_p, tail
         What the value at risk and the expected shortfall are of, as in `backtest`.
+    kind, accept_jumps : optional
+        As for `auto_qarch`.
 
     Returns
     -------
     Backtest
         It has no refits. A score or a test is NaN for a model that lacks the figures for it.
 
+    Raises
+    ------
+    DataError
+        If figures do not say what they are, as ``forecast.volatility`` alone does not.
+
     Warns
     -----
     DataWarning
-        If the forecasts seem to be dated a step early or late, or a Series to hold volatilities.
+        If the forecasts seem to be dated a step early or late.
     """
     var_p, es_p = real_number("var_p", var_p, 0, 0.5), real_number("es_p", es_p, 0, 0.5)
     tail = one_of("tail", tail, SIGNS)
-    returns = one_series(supplied(y).y, {}).returns
+    returns = one_series(supplied(y, kind, accept_jumps).y, {}).returns
     check_labels(returns.index)
     rows = on_common_days(external_rows(returns, forecasts, align, var_p == es_p), returns.index)
     refits = tidy(pd.DataFrame(columns=["model", *REFIT_COLUMNS]))

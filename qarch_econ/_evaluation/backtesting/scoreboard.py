@@ -24,11 +24,10 @@ from qarch_econ._evaluation.backtesting.losses import (
     daily_risk_losses,
     realized_on,
     returns_of,
-    with_outcomes,
 )
 from qarch_econ._evaluation.backtesting.mincer_zarnowitz import (
-    FEW_PERIODS,
-    has_few_periods,
+    WHY_UNTESTED,
+    is_too_short,
     mincer_zarnowitz,
 )
 from qarch_econ._evaluation.backtesting.plot import (
@@ -39,6 +38,7 @@ from qarch_econ._evaluation.backtesting.plot import (
     risk_panel,
     volatility_panel,
 )
+from qarch_econ._evaluation.backtesting.realized import check_scale, with_outcomes
 from qarch_econ._risk.tails import SIGNS, mirrored
 from qarch_econ.exceptions import DataError, InferenceWarning, ParameterError
 
@@ -88,7 +88,7 @@ class Backtest:
     refits: pd.DataFrame
     var_p: float = 0.01
     es_p: float = 0.025
-    var_method: str = "parametric"
+    var_method: str = "adaptive"
     var_horizon: int = 1
     periods: pd.DataFrame | None = None
     tail: str = "lower"
@@ -111,6 +111,7 @@ class Backtest:
         *,
         loss: str = "qlike",
         realized: Labelled | None = None,
+        realized_scale: float | None = None,
         cumulative: bool = False,
     ) -> pd.DataFrame:
         """Return each day's loss, targets by models, on the days that all models are scored on.
@@ -124,25 +125,42 @@ class Backtest:
             the target day's squared return ``s``. The others are those of `risk_scores`: of the
             value at risk, and the joint loss of that and the expected shortfall.
         realized : Series, optional
-            A realized variance to use for ``s``, in the square of the returns' unit. Days that it
-            lacks are not scored.
+            A realized variance to use for ``s``, in any unit. Days that it lacks are not scored.
+        realized_scale : float, optional
+            What to multiply it by; 1 takes it as it is. By default it is brought to the level of
+            the squared returns, which makes up for its unit and for a night that it misses.
         cumulative : bool
             Sum ``v`` and ``s`` over all the days from the origin to the target, to score the
             variance over the next week or month in place of that of its last day.
+
+        Returns
+        -------
+        DataFrame
+            With ``realized``, ``attrs["realized_scale"]`` is the factor, or a dict of it by series.
         """
-        if (loss := _checked_loss(loss, realized, cumulative)) in RISK_LOSSES:
+        if (loss := _checked_loss(loss, realized, realized_scale, cumulative)) in RISK_LOSSES:
             daily = partial(self._daily, loss)
             return _by_series(risk_rows(self, horizon), lambda rows, _: daily(rows), None)
         self._check_horizon(horizon)
-        return self._each_series(
-            lambda rows: daily_losses(rows[rows["horizon"] == horizon], loss), realized, cumulative
-        )
+
+        def daily_table(rows: pd.DataFrame) -> pd.DataFrame:
+            if realized is not None:
+                series = rows["series"].iloc[0] if "series" in rows else None
+                scales[series] = float(rows["realized_scale"].iloc[0])
+            return daily_losses(rows[rows["horizon"] == horizon], loss)
+
+        scales: dict[Hashable, float] = {}
+        table = self._each_series(daily_table, realized, realized_scale, cumulative)
+        if scales:
+            table.attrs["realized_scale"] = scales if "series" in self.forecasts else scales[None]
+        return table
 
     def scores(
         self,
         *,
         loss: str = "qlike",
         realized: Labelled | None = None,
+        realized_scale: float | None = None,
         cumulative: bool = False,
         reps: int = 1000,
         seed: Seed = 0,
@@ -151,7 +169,7 @@ class Backtest:
 
         Parameters
         ----------
-        loss, realized, cumulative
+        loss, realized, realized_scale, cumulative
             As in `losses`. ``loss`` is the one that is tested.
         reps : int
             Bootstrap samples.
@@ -163,9 +181,9 @@ class Backtest:
         DataFrame
             ``days`` scored, ``qlike`` and ``mse`` (or ``pinball`` and ``fissler_ziegel``), and
             ``mcs_pvalue``. The 90% confidence set is the models with ``mcs_pvalue >= 0.1``. A model
-            with a missing forecast has no score.
+            with a missing forecast has no score. With ``realized``, also the ``realized_scale``.
         """
-        loss = _checked_loss(loss, realized, cumulative)
+        loss = _checked_loss(loss, realized, realized_scale, cumulative)
         names = RISK_LOSSES if (of_risk := loss in RISK_LOSSES) else LOSSES
         reps = whole_number("reps", reps, MIN_REPS)
         entropy = int(random_generator(seed).integers(2**63))
@@ -179,33 +197,40 @@ class Backtest:
             # Sums share their days, and blocks must span several times that overlap.
             overlap = 1 if of_risk else 3 * horizon - 2 if cumulative else horizon
             if len(daily[loss]) >= MIN_SCORED:
-                table["mcs_pvalue"] = confidence_set(daily[loss], overlap, reps, entropy)
+                tested = self._daily(loss, rows, for_tests=True)
+                table["mcs_pvalue"] = confidence_set(tested, overlap, reps, entropy)
             return table
 
-        return self._each_horizon(score, realized, cumulative, of_risk=of_risk)
+        return self._each_horizon(score, realized, realized_scale, cumulative, of_risk=of_risk)
 
     def diebold_mariano(
-        self, *, loss: str = "qlike", realized: Labelled | None = None, cumulative: bool = False
+        self,
+        *,
+        loss: str = "qlike",
+        realized: Labelled | None = None,
+        realized_scale: float | None = None,
+        cumulative: bool = False,
     ) -> pd.DataFrame:
         """Test every pair of models for equal accuracy, allowing for forecasts that overlap.
 
         Parameters
         ----------
-        loss, realized, cumulative
+        loss, realized, realized_scale, cumulative
             As in `losses`.
 
         Returns
         -------
         DataFrame
             By ``horizon``, ``model`` and ``against``: the mean ``difference`` in loss, the
-            ``statistic`` and its two-sided ``pvalue``. Negative values favour ``model``.
+            ``statistic`` and its two-sided ``pvalue``. Negative values favour ``model``. With
+            ``realized``, also the ``realized_scale``.
         """
-        loss = _checked_loss(loss, realized, cumulative)
+        loss = _checked_loss(loss, realized, realized_scale, cumulative)
         of_risk = loss in RISK_LOSSES
 
         def test(rows: pd.DataFrame, horizon: int) -> pd.DataFrame:
             # The periods of a value at risk do not overlap.
-            daily, overlap = self._daily(loss, rows), 1 if of_risk else horizon
+            daily, overlap = self._daily(loss, rows, for_tests=True), 1 if of_risk else horizon
             pairs = list(permutations(daily.columns, 2))
             values = np.full((len(pairs), 3), np.nan)
             for row, (model, against) in enumerate(pairs if len(daily) >= MIN_SCORED else []):
@@ -215,7 +240,7 @@ class Backtest:
             index = pd.MultiIndex.from_tuples(pairs, names=["model", "against"])
             return pd.DataFrame(values, index=index, columns=["difference", "statistic", "pvalue"])
 
-        return self._each_horizon(test, realized, cumulative, of_risk=of_risk)
+        return self._each_horizon(test, realized, realized_scale, cumulative, of_risk=of_risk)
 
     def risk_tests(self, horizon: int = 1) -> pd.DataFrame:
         """Test the value at risk and the expected shortfall, a row a model.
@@ -266,6 +291,7 @@ class Backtest:
         self,
         *,
         realized: Labelled | None = None,
+        realized_scale: float | None = None,
         cumulative: bool = False,
         weighted: bool = True,
         lags: int | None = None,
@@ -277,43 +303,46 @@ class Backtest:
 
         .. math:: s_t = \alpha + \beta v_t + u_t
 
+        Wald's test of that rejects far too often. The p-value is from a score test, of whether
+        :math:`s_t / v_t` has a mean of 1 and is unrelated to the rank of :math:`v_t` among the
+        forecasts so far. It does not depend on ``weighted`` or ``lags``.
+
         Parameters
         ----------
-        realized, cumulative
+        realized, realized_scale, cumulative
             As in `losses`.
         weighted : bool
             Whether to divide each row by :math:`v_t`, as Patton and Sheppard (2009) advise. False
-            is ordinary least squares, which a few turbulent days decide, and whose test rejects
-            true forecasts far too often.
+            is ordinary least squares, which a few turbulent days decide.
         lags : int, optional
             Those of the standard errors; by default ``2 (h - 1) + 4 (n / 100)^(2/9)``.
 
         Returns
         -------
         DataFrame
-            ``intercept`` and ``slope``, each with its ``_std_err``; the Wald ``statistic`` of both
-            restrictions, with its chi-squared ``pvalue``; ``rsquared``, weighted like the fit; and
-            the ``days`` and ``lags``. They are NaN for a forecast that is missing, or constant.
+            ``intercept`` and ``slope``, each with its ``_std_err``; the test's ``statistic``, with
+            its chi-squared ``pvalue``; ``rsquared``, weighted like the fit; the ``days`` and
+            ``lags``; and with ``realized`` the ``realized_scale``. The estimates and the test are
+            NaN for a forecast that is missing, or constant.
 
-        Notes
+        Warns
         -----
-        Squared returns are so skewed that even the weighted test rejects too often: ask for a
-        p-value under 0.01. With under 100 outcomes that do not overlap, it warns.
+        InferenceWarning
+            If the test is NaN for want of 200 outcomes, or of 10 that do not overlap.
         """
+        check_scale(realized, realized_scale)
         weighted = true_or_false("weighted", weighted)
         lags = None if lags is None else whole_number("lags", lags, 0)
         regress = partial(mincer_zarnowitz, weighted=weighted, lags=lags)
-        table = self._each_horizon(regress, realized, cumulative)
-        if len(few := table[has_few_periods(table) & table["pvalue"].notna()]):
+        table = self._each_horizon(regress, realized, realized_scale, cumulative)
+        samples = zip(table["days"], table.index.get_level_values("horizon"), strict=True)
+        if short := [step for days, step in samples if is_too_short(days, step)]:
             warn(
-                f"From horizon {few.index.get_level_values('horizon').min()} on there are under "
-                f"{FEW_PERIODS} outcomes that do not overlap, so the Mincer-Zarnowitz test rejects "
-                "unbiased forecasts far too often.",
-                InferenceWarning,
+                f"{WHY_UNTESTED} Its p-value is NaN from horizon {min(short)} on.", InferenceWarning
             )
         return table
 
-    def join(self, forecasts: Mapping[str, Any], *, align: str) -> "Backtest":
+    def join(self, forecasts: Mapping[str, Any], *, align: str | None = None) -> "Backtest":
         """Return this backtest with forecasts that were made elsewhere, on the days that all have.
 
         Parameters
@@ -425,9 +454,9 @@ class Backtest:
                 f"horizon must be one of the backtest's, {horizons}; got {horizon}."
             )
 
-    def _daily(self, loss: str, rows: pd.DataFrame) -> pd.DataFrame:
+    def _daily(self, loss: str, rows: pd.DataFrame, *, for_tests: bool = False) -> pd.DataFrame:
         if loss in LOSSES:
-            return daily_losses(rows, loss)
+            return daily_losses(rows, loss, for_tests=for_tests)
         p = self.var_p if loss == "pinball" else self.es_p
         return daily_risk_losses(rows, loss, p, SIGNS[self.tail])
 
@@ -452,25 +481,35 @@ class Backtest:
         self,
         table: Callable[..., pd.DataFrame],
         realized: Labelled | None,
+        scale: float | None,
         cumulative: bool,
         *,
         of_risk: bool = False,
     ) -> pd.DataFrame:
         def stack(rows: pd.DataFrame) -> pd.DataFrame:
             parts = {step: table(part, step) for step, part in rows.groupby("horizon")}
-            return pd.concat(parts, names=["horizon"])
+            stacked = pd.concat(parts, names=["horizon"])
+            if realized is not None:
+                stacked["realized_scale"] = rows["realized_scale"].iloc[0]
+            return stacked
 
         if not of_risk:
-            return self._each_series(stack, realized, cumulative)
+            return self._each_series(stack, realized, scale, cumulative)
         steps = sorted({1, self.var_horizon})
         rows = pd.concat(risk_rows(self, step).assign(horizon=step) for step in steps)
         return _by_series(rows, lambda own, _: stack(own), None)
 
     def _each_series(
-        self, table: Callable[..., pd.DataFrame], realized: Labelled | None, cumulative: bool
+        self,
+        table: Callable[..., pd.DataFrame],
+        realized: Labelled | None,
+        scale: float | None,
+        cumulative: bool,
     ) -> pd.DataFrame:
         return _by_series(
-            self.forecasts, lambda rows, own: table(with_outcomes(rows, own, cumulative)), realized
+            self.forecasts,
+            lambda rows, own: table(with_outcomes(rows, own, scale, cumulative)),
+            realized,
         )
 
 
@@ -487,8 +526,14 @@ def risk_rows(backtest: Backtest, horizon: int) -> pd.DataFrame:
     return rows
 
 
-def _checked_loss(loss: str, realized: Labelled | None = None, cumulative: bool = False) -> str:
+def _checked_loss(
+    loss: str,
+    realized: Labelled | None = None,
+    scale: float | None = None,
+    cumulative: bool = False,
+) -> str:
     loss = one_of("loss", loss, (*LOSSES, *RISK_LOSSES))
+    check_scale(realized, scale)
     if loss in RISK_LOSSES and (realized is not None or cumulative):
         raise ParameterError(
             f"realized and cumulative have no effect on loss={loss!r}, which scores the returns."
@@ -515,7 +560,12 @@ def _by_series(
         isinstance(realized, pd.DataFrame) and all(name in realized for name, _ in groups)
     ):
         raise DataError("realized must be a frame with a column for each series.")
-    parts = [table(own, None if realized is None else realized[name]) for name, own in groups]
+    parts = []
+    for name, own in groups:
+        try:
+            parts.append(table(own, None if realized is None else realized[name]))
+        except DataError as error:
+            raise DataError(f"In series {name!r}: {error}") from None
     names = pd.Index([name for name, _ in groups], name="series", tupleize_cols=False)
     stacked = pd.concat(parts, keys=range(len(parts)), names=["series"])
     return stacked.set_axis(stacked.index.set_levels([names], level=["series"]))

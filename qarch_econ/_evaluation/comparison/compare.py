@@ -14,7 +14,8 @@ from qarch_econ._common.warn import collected, warn
 from qarch_econ._common.words import listed
 from qarch_econ._common.workers import Workers
 from qarch_econ._evaluation.backtesting.backtest import course, run_backtest
-from qarch_econ._evaluation.backtesting.losses import LOSSES, MIN_SCORED, aligned_proxy
+from qarch_econ._evaluation.backtesting.losses import LOSSES, MIN_SCORED
+from qarch_econ._evaluation.backtesting.realized import check_scale, scale_words, scaled_proxy
 from qarch_econ._evaluation.backtesting.schedule import Plan, Start
 from qarch_econ._evaluation.backtesting.scoreboard import MIN_REPS, Backtest
 from qarch_econ._evaluation.comparison.full_sample import fit_all
@@ -59,13 +60,14 @@ def compare(
     refit_every: int | None = 250,
     window: int | None = None,
     realized: Labelled | None = None,
+    realized_scale: float | None = None,
     cumulative: bool = False,
     loss: str = "qlike",
     benchmark: str | None = None,
     level: float = 0.9,
     var_p: float = 0.01,
     es_p: float = 0.025,
-    var_method: str = "parametric",
+    var_method: str = "adaptive",
     var_horizon: int = 1,
     tail: str = "lower",
     simulations: int = 1000,
@@ -99,8 +101,11 @@ def compare(
     horizon : int or list of int
         Score every step up to this one, or only those listed. One step is always scored.
     realized : Series, optional
-        A realized variance to score against in place of squared returns, in the square of the
-        returns' unit. Days that it lacks are not scored.
+        A realized variance to score against in place of squared returns, in any unit. Days that it
+        lacks are not scored.
+    realized_scale : float, optional
+        What to multiply it by; 1 takes it as it is. By default it is brought to the level of the
+        squared returns. The factor is in the notes, and in ``settings["realized_scale"]``.
     cumulative : bool
         Score the variance summed over all steps up to each horizon, in place of the last step's.
     loss : {"qlike", "mse"}
@@ -135,9 +140,10 @@ def compare(
     reps = whole_number("reps", reps, MIN_REPS)
     workers = Workers(n_jobs, client)
     cumulative = true_or_false("cumulative", cumulative)
+    check_scale(realized, realized_scale)
     inputs, first_origin = course(one_series(data.y, given | regressors), plan)
     returns = inputs.returns
-    _check_scored_days(returns, first_origin, plan, realized, cumulative)
+    _check_scored_days(returns, first_origin, plan, realized, realized_scale, cumulative)
 
     # These fits, and those below, could only repeat the warnings of the checks and the backtest.
     with collected():
@@ -145,10 +151,10 @@ def compare(
     if not fits:
         raise EstimationError(f"No model could be fitted. {labels[0]}: {errors[labels[0]]}")
     walked = run_backtest({None: (inputs, first_origin)}, candidates, plan, workers, progress)
-    scores = walked.scores(
-        loss=loss, realized=realized, cumulative=cumulative, reps=reps, seed=plan.request.seed
-    )
-    pairs = walked.diebold_mariano(loss=loss, realized=realized, cumulative=cumulative)
+    how: dict[str, Any] = {"loss": loss, "realized": realized, "realized_scale": realized_scale}
+    scores = walked.scores(**how, cumulative=cumulative, reps=reps, seed=plan.request.seed)
+    pairs = walked.diebold_mariano(**how, cumulative=cumulative)
+    scale = None if realized is None else float(scores["realized_scale"].iloc[0])
     benchmark = benchmark or ("garch" if "garch" in labels else labels[0])
     table = _table(labels, fits, walked, scores, pairs, benchmark)
     results = {label: fit.result for label, fit in fits.items()}
@@ -171,6 +177,7 @@ def compare(
         horizons=plan.horizons,
         notes=(
             *problems,
+            *([] if scale is None else [scale_words(scale, realized_scale is not None)]),
             *_choices(candidates, results),
             *_calendars(results, inputs.measure is not None),
             *_cautions(results, scores, plan),
@@ -186,6 +193,7 @@ def compare(
             "refit_every": plan.refit_every,
             "window": plan.window,
             "proxy": "squared returns" if realized is None else "realized variance",
+            "realized_scale": scale,
             "cumulative": cumulative,
             "measures": {k: words for k, fit in results.items() if (words := measure_words(fit))},
             "regressors": {k: seen for k, fit in results.items() if (seen := regressor_words(fit))},
@@ -203,7 +211,12 @@ def compare(
 
 
 def _check_scored_days(
-    returns: pd.Series, first_origin: int, plan: Plan, realized: Labelled | None, cumulative: bool
+    returns: pd.Series,
+    first_origin: int,
+    plan: Plan,
+    realized: Labelled | None,
+    scale: float | None,
+    cumulative: bool,
 ) -> None:
     scored = returns.iloc[first_origin + plan.horizons[-1] :]
     if len(scored) < MIN_SCORED:
@@ -213,12 +226,16 @@ def _check_scored_days(
             "horizon."
         )
     if realized is not None:
-        known = aligned_proxy(realized, scored).notna().rolling(plan.horizons[-1]).min()
+        known = (
+            scaled_proxy(realized, scored, scale).values.notna().rolling(plan.horizons[-1]).min()
+        )
         if cumulative and not known.sum():
             raise DataError(
                 f"realized has no run of {plan.horizons[-1]} days without a gap, so its sums "
                 "cannot be scored. Fill its gaps, shorten the horizon, or use cumulative=False."
             )
+        # The whole sample tells a volatility from a variance where the scored days are too few.
+        scaled_proxy(realized, returns, scale)
 
 
 def _table(

@@ -40,7 +40,8 @@ class Comparison:
     notes : tuple of str
         Failures, and what else a reader should know.
     settings : dict
-        The sample and the options; ``measures`` and ``regressors`` name the models that saw any.
+        The sample and the options; ``measures`` and ``regressors`` name the models that saw any,
+        and ``realized_scale`` is the factor on any realized variance.
     """
 
     table: pd.DataFrame

@@ -34,6 +34,8 @@ class QARCHForecast(ARCHModelForecast):
     ----------
     method : {"analytic", "recursion", "simulation", "bootstrap", "stratified"}
         How it was made.
+    align : {"origin", "target"}
+        Whether the rows of its tables have the date of the forecast, or the date that it is for.
     notes : list of str
         What was capped, limited or rescaled, if anything.
     mean, variance, residual_variance : DataFrame
@@ -52,6 +54,7 @@ class QARCHForecast(ARCHModelForecast):
         has_users_noise: bool = False,
     ) -> None:
         self.method, self.notes = method, notes
+        self.align = "origin" if align == "origin" else "target"
         self._predictive, self._has_users_noise = predictive, has_users_noise
         # The band of a user's own noise can come only from the paths that it made.
         self._users_paths = paths if has_users_noise and not callable(paths) else {}
