@@ -2,9 +2,9 @@
 
     python benchmarks/crashes.py DATA_FOLDER
 
-DATA_FOLDER holds panel/NAME.csv, stocks/bars.parquet and early.parquet, all of daily bars. Each
-model is refitted every 750 days on all the past. A cell is the mean of the next squared return
-over its forecast, after days of a given size in the model's own forecast volatilities.
+DATA_FOLDER holds panel/NAME.csv, stocks/bars.parquet and early.parquet, all of daily bars. The
+recommended model is refitted every 750 days on all the past. A cell is the mean of the next squared
+return over its forecast, after days of a given size in the model's own forecast volatilities.
 """
 
 import argparse
@@ -19,11 +19,7 @@ from contest import print_table
 from qarch_econ import backtest
 
 REFIT = 750
-ENTRANTS = {
-    "range": ("qarch-auto", None),
-    "closes": ("qarch-auto", False),
-    "garch": ("garch", False),
-}
+INPUTS = {"range": None, "closes": False}
 SIZES = {"3 to 4": (3, 4), "4 to 6": (4, 6), "6 to 10": (6, 10), "over 10": (10, np.inf)}
 CRASH = 6
 
@@ -38,10 +34,10 @@ def markets(folder: Path) -> Iterator[tuple[str, str, pd.DataFrame]]:
             yield group, ticker, rows.drop(columns=key)
 
 
-def large_days(bars: pd.DataFrame, model: str, measure: bool | None) -> pd.DataFrame:
+def large_days(bars: pd.DataFrame, measure: bool | None) -> pd.DataFrame:
     """Return each large day's size, and the next day's squared return over its forecast."""
-    options = {"start": REFIT - 1, "refit_every": REFIT, "dist": "t", "progress": False}
-    rows = backtest(bars, model, measure=measure, accept_jumps=True, **options).forecasts
+    options = {"start": REFIT - 1, "refit_every": REFIT, "progress": False}
+    rows = backtest(bars, "qarch-auto", measure=measure, accept_jumps=True, **options).forecasts
     squares = rows["realized"] ** 2 / rows["variance"]
     days = pd.DataFrame({"date": rows["target"], "size": squares**0.5, "next": squares.shift(-1)})
     return days[days["size"] > 3].dropna()
@@ -57,9 +53,9 @@ def main() -> None:
     series = [each for each in markets(parser.parse_args().folder) if len(each[2]) > REFIT + 2]
     warnings.simplefilter("ignore")
     columns = {}
-    for entrant, model in ENTRANTS.items():
+    for inputs, measure in INPUTS.items():
         days = pd.concat(
-            large_days(bars, *model).assign(group=group, name=name) for group, name, bars in series
+            large_days(bars, measure).assign(group=group, name=name) for group, name, bars in series
         )
         crashes = days[days["size"] > CRASH]
         rows = {size: cell(days[days["size"].between(*ends)]) for size, ends in SIZES.items()}
@@ -67,7 +63,7 @@ def main() -> None:
         rows |= {f"over {CRASH}, {group}": cell(own) for group, own in crashes.groupby("group")}
         worst = crashes.iloc[crashes["next"].argmax()]
         rows["worst"] = f"{worst['next']:.0f} ({worst['name']}, {worst['date']:%F})"
-        columns[entrant] = pd.Series(rows)
+        columns[inputs] = pd.Series(rows)
     print_table("The next squared return over its forecast (days)", "size of the day", columns)
 
 

@@ -5,7 +5,6 @@ import numpy as np
 from qarch_econ._common.aliases import Data
 from qarch_econ._common.arguments import whole_number
 from qarch_econ._inputs.returns import as_series, check_finite
-from qarch_econ._process.multistep import check_size
 from qarch_econ.exceptions import DataError
 
 # Sargan and Bhargava's statistic, n k, is below this for about nine in ten random walks.
@@ -39,6 +38,9 @@ def forecast_regressor(values: Data, horizon: int) -> np.ndarray:
     ndarray
         A value for each step, for ``x`` or ``x_variance`` of a forecast from that origin.
     """
+    # The readers import this module, and must not wait for the compiler.
+    from qarch_econ._process.multistep import check_size
+
     past = as_series(values, "values")
     if past.empty or np.isnan(past.iloc[-1]):
         raise DataError("values must end with the regressor's value at the origin's close.")

@@ -111,7 +111,7 @@ class Restrictions:
             return f"{name} was fixed, so a restriction on it cannot be tested."
         if estimate.cov_type == "none":
             return "This fit has no standard errors. For the method of moments, pass bootstrap=200."
-        cure = "garch_test()" if name == "q_m" else "conf_int(method='profile')"
+        cure = "garch_test()" if name == "q_m" else "conf_int()"
         return (
             f"{name} is on a bound or not identified, so it has no standard error and no Wald "
             f"test. Use {cure}."

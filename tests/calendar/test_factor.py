@@ -158,7 +158,9 @@ def test_paths_bands_and_risk_have_the_factor():
     band = result.forecast_interval(10, of="variance", uncertainty="parameters", simulations=800)
     assert ((band["lower"] < variances) & (variances < band["upper"])).all()
     total = forecast.cumulative_volatility.iloc[0, -1]
-    assert result.value_at_risk(0.05, 10) == pytest.approx(1.645 * total, rel=0.1)
+    assert result.value_at_risk(0.05, 10, method="historical") == pytest.approx(
+        1.645 * total, rel=0.1
+    )
     for method in ("parametric", "historical", "adaptive"):
         losses = result.value_at_risk(0.05, method=method, start=500).shift().dropna()
         ratios = losses / result.conditional_volatility[losses.index]
@@ -247,7 +249,7 @@ def test_a_calendar_that_cannot_be_had_is_refused(make, error, message):
 )
 def test_hard_series_have_moderate_factors(spoil):
     y = spoil(sample_returns()["2014":])
-    result = auto_qarch(y)
+    result = auto_qarch(y, accept_jumps=True)
     assert result.calendar_factor[y.notna()].between(0.1, 10).all()
     assert np.isfinite(result.forecast(horizon=300).variance.to_numpy()).all()
 

@@ -42,7 +42,7 @@ def test_events_come_from_a_file_or_a_list(qarch, returns, text):
 
 
 def test_the_calendar_can_be_added_or_left_out(qarch, returns):
-    assert qarch("fit prices.csv --calendar --json").json["aic"] == pytest.approx(
+    assert qarch("fit prices.csv --model qarch --calendar --json").json["aic"] == pytest.approx(
         QARCH(returns, calendar=True).fit().aic
     )
     assert qarch("fit prices.csv --events 2021-03-02 --json").json["model"]["calendar"]

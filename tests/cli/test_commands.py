@@ -184,6 +184,8 @@ def test_report_gets_the_options(qarch, monkeypatch, returns):
         "measure": None,
         "dist": "t",
         "title": "Gold",
+        "kind": "returns",
+        "accept_jumps": True,
         "units": "%",
         "seed": 0,
     }

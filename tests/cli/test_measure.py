@@ -185,7 +185,7 @@ def test_mistakes(qarch, line, phrase):
 
 
 SCORE = "compare {} --models garch --horizon 1 --realized {} --realized-column rv --json"
-FIT = "fit {} --measure {} --measure-column rv --json"
+FIT = "fit {} --model qarch --measure {} --measure-column rv --json"
 
 
 @pytest.fixture

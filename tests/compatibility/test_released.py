@@ -14,6 +14,7 @@ CHANGED = {
     "auto_portfolio": ["recipe is gone"],
     "backtest": ["var_method has another default"],
     "compare": ["var_method has another default"],
+    "QARCHResult.conf_int": ["method has another default"],
     "QARCHResult.value_at_risk": ["method has another default"],
     "QARCHResult.expected_shortfall": ["method has another default"],
 }

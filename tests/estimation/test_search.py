@@ -143,6 +143,6 @@ def test_one_huge_day_does_not_end_the_search_at_a_lower_peak(seed):
         .copy()
     )
     y[700] = -50
-    model = QARCH(y)
+    model = QARCH(y, accept_jumps=True)
     nested = [model.fit(fixed=fixed) for fixed in ({"b": 0}, {"q_m": 1.99, "t_m": 0.01})]
     assert model.fit().loglikelihood > max(result.loglikelihood for result in nested) - 0.01

@@ -34,7 +34,8 @@ def test_it_gives_the_forecasts_of_the_named_model_that_it_restates(y):
 
 
 def test_its_risk_and_likelihood_come_from_the_named_distribution(y):
-    found = compare(y, {"own": Smoothed, "garch": "garch"}, "normal", start=599, reps=100)
+    models = {"own": Smoothed, "garch": "garch"}
+    found = compare(y, models, "normal", start=599, reps=100, var_method="parametric")
     variance = (y**2).ewm(alpha=0.06, adjust=False).mean()
     before = variance.shift().fillna(y.var(ddof=0))
     expected = stats.norm.logpdf(y, y.mean(), np.sqrt(before)).sum()

@@ -21,7 +21,7 @@ def y(sp500):
 
 @pytest.fixture(scope="module")
 def run(y):
-    return backtest(y, ["garch", "ewma"], horizon=3, refit_every=None)
+    return backtest(y, ["garch", "ewma"], horizon=3, refit_every=None, var_method="parametric")
 
 
 @pytest.fixture(scope="module")
@@ -176,7 +176,8 @@ def test_refusals_name_the_model_and_the_cause(y, ewma, spoil, message):
 
 def test_a_crash_is_no_sign_of_another_unit(y, ewma):
     crashed = y.mask(y.index == y.index[-1], -500.0)
-    assert score_forecasts(crashed, {"mine": ewma}, align="origin").scores()["days"].item() == 899
+    run = score_forecasts(crashed, {"mine": ewma}, align="origin", accept_jumps=True)
+    assert run.scores()["days"].item() == 899
 
 
 def test_forecasts_of_different_years_cannot_be_compared(y, ewma):

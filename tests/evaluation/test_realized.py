@@ -14,7 +14,7 @@ pytestmark = pytest.mark.filterwarnings("error::qarch_econ.exceptions.DataWarnin
 
 def scored(returns, variances, **factors):
     forecasts = {name: {"variance": factor * variances} for name, factor in factors.items()}
-    return score_forecasts(returns, forecasts, align="target")
+    return score_forecasts(returns, forecasts, align="target", accept_jumps=True)
 
 
 @pytest.fixture(scope="module")

@@ -93,7 +93,10 @@ def test_no_risk_figure_sees_the_future(y, method):
     options = {"start": 299, "refit_every": 35, "var_method": method, "var_horizon": 10}
     changed = y[:365].copy()
     changed.iloc[340:] *= -30
-    runs = [backtest(each, models, var_p=0.05, **options) for each in (y[:365], changed)]
+    runs = [
+        backtest(each, models, var_p=0.05, accept_jumps=True, **options)
+        for each in (y[:365], changed)
+    ]
     for name in ("forecasts", "periods"):
         before, after = (getattr(run, name) for run in runs)
         earlier = before["origin"] < y.index[340]

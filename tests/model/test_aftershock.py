@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 from qarch_econ import auto_portfolio, auto_qarch, backtest, load, sample_bars, sample_returns
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*is an outlier")
+pytestmark = pytest.mark.filterwarnings("ignore:.*is an outlier", "ignore:A move is")
 FALLS = [-1, -2, -4, -7, -12, -20, -40]
 
 

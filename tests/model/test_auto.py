@@ -91,7 +91,8 @@ def test_one_jump_is_capped_and_named():
     jumped = Y.copy()
     jumped.iloc[500] = -40
     forecast, usual = (
-        spelled_out(y, calibrate=True).fit(prior="daily").forecast(horizon=22) for y in (jumped, Y)
+        spelled_out(y, calibrate=True, accept_jumps=True).fit(prior="daily").forecast(horizon=22)
+        for y in (jumped, Y)
     )
     assert "1 had a residual or a measure beyond 10" in forecast.notes[-1]
     assert forecast.variance.iloc[0, -1] < 2 * usual.variance.iloc[0, -1]

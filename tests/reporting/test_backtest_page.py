@@ -13,7 +13,14 @@ from tests.reporting.pages import HOSTILE, Parsed
 @pytest.fixture(scope="module")
 def run(sp500):
     models = {HOSTILE: "qarch", "garch": "garch"}
-    return backtest(sp500[-1500:], models, horizon=[1, 5], var_horizon=5, refit_every=300)
+    return backtest(
+        sp500[-1500:],
+        models,
+        horizon=[1, 5],
+        var_horizon=5,
+        refit_every=300,
+        var_method="parametric",
+    )
 
 
 def test_the_page_records_the_backtest(run, tmp_path):
