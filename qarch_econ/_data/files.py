@@ -11,6 +11,7 @@ from qarch_econ._data.options import Options
 from qarch_econ._data.provenance import Reading, panel_of, sound
 from qarch_econ._data.reader import read_assets, read_file
 from qarch_econ._data.span import DateLike, Span
+from qarch_econ._inputs.kinds import PRICE_RANGE
 from qarch_econ.exceptions import DataError, DataWarning
 
 
@@ -173,6 +174,7 @@ def read_bars(
     reading = _read(path, start, end, True, column=column, asset=asset, kind="prices", **options)
     if reading.bars is None:
         raise DataError(f"{reading.no_bars} read_prices reads the closes alone.")
+    reading.bars.attrs[PRICE_RANGE] = reading.values.attrs[PRICE_RANGE]
     return reading.bars
 
 

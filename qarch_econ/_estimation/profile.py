@@ -100,11 +100,14 @@ def _inflation(problem: Problem, top: Evaluation, ratios: np.ndarray) -> np.ndar
     """Return the multiple of chi-squared that each likelihood ratio follows.
 
     ``ratios`` are the robust variances over the classic ones. In a short sample they are noisy, so
-    they have a floor: 1, or for the variance's parameters the ratio that those tend to share.
+    they have a floor: 1, or for the variance's parameters the ratio that those tend to share. That
+    is the ceiling in the mean, where a power under 1 puts spikes in the curvature.
     """
     inflation, variance = np.fmax(ratios, 1.0), problem.layout.variance
     shared = problem.inflation(top.point)
     inflation[variance] = np.fmax(ratios[variance], shared) * bartlett_factor(problem)
+    mean = problem.layout.mean
+    inflation[mean] = np.minimum(inflation[mean], max(shared, 1.0))
     return inflation
 
 

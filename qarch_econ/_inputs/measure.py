@@ -241,16 +241,18 @@ def _block_logs(values: np.ndarray) -> np.ndarray:
         return np.log([blocks[:, ::2].mean(axis=1), blocks[:, 1::2].mean(axis=1)])
 
 
-def _check_units(roots: np.ndarray, sizes: np.ndarray, days: pd.Index, is_range: bool) -> None:
-    """Object if the measure's size relative to the returns' changes, and stays changed."""
+def change_of_scale(
+    roots: np.ndarray, sizes: np.ndarray, days: pd.Index, is_range: bool = False
+) -> tuple[str, bool] | None:
+    """Say where a measure's size beside the returns' changes for good, and if a peg explains it."""
     levels = 2 * _block_logs(roots)
     ratios = levels - 2 * _block_logs(sizes)
     blocks = np.flatnonzero(np.isfinite(ratios).all(axis=0))
     if len(blocks) < 2:
-        return
+        return None
     lowest, highest = ratios[:, blocks].min(axis=0), ratios[:, blocks].max(axis=0)
     if lowest.max() - highest.min() <= math.log(_OTHER_UNIT):
-        return
+        return None
     # Under a peg the closes stand still while the quotes flicker, so the measure is large beside
     # the returns. But it is not large in itself, as it is in a larger unit.
     level = levels[:, blocks].mean(axis=0)
@@ -267,6 +269,13 @@ def _check_units(roots: np.ndarray, sizes: np.ndarray, days: pd.Index, is_range:
         f"beside the squared returns it is {times:,.0f} times as large around {first} as around "
         f"{second}"
     )
+    return found, is_peg
+
+
+def _check_units(roots: np.ndarray, sizes: np.ndarray, days: pd.Index, is_range: bool) -> None:
+    if (change := change_of_scale(roots, sizes, days, is_range)) is None:
+        return
+    found, is_peg = change
     if not is_peg:
         raise DataError(
             f"measure changes its units: {found}. Put all of it in one unit, or set the wrong part "

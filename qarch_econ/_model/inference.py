@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 from qarch_econ._common.aliases import Normals
 from qarch_econ._estimation.covariance import covariances, targeted_covariance
@@ -113,5 +114,11 @@ class Inference:
         problem, _ = self.without_targeting(prior={})
         is_robust = estimate.cov_type not in ("classic", "opg")
         lower, upper = profile_intervals(problem, self._peaks, alpha, is_robust=is_robust).T
-        # An estimate by another rule can lie outside what the likelihood allows.
-        return np.c_[np.minimum(lower, estimate.params), np.maximum(upper, estimate.params)]
+        # An estimate by another rule can lie outside what the likelihood allows. And freed from its
+        # prior, a trend can turn so slow that the variance pins the mean down too tightly.
+        margins, mean = np.zeros(len(lower)), problem.layout.mean
+        if is_robust and "t_trend" in estimate.prior:
+            errors = np.sqrt(np.nan_to_num(self.covariance().diagonal()[mean]))
+            margins[mean] = stats.norm.isf(alpha / 2) * errors
+        lower = np.minimum(lower, estimate.params - margins)
+        return np.c_[lower, np.maximum(upper, estimate.params + margins)]

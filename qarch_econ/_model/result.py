@@ -16,11 +16,10 @@ from qarch_econ._common.arguments import Seed, true_or_false
 from qarch_econ._inputs.inputs import Inputs
 from qarch_econ._inputs.overlap import appended, updated
 from qarch_econ._inputs.supplied import unchecked
-from qarch_econ._model.arch_private import position
 from qarch_econ._model.estimate import Estimate
 from qarch_econ._model.filtered import Filtered
 from qarch_econ._model.forecast.hedgehog import hedgehog
-from qarch_econ._model.forecast.predictive import Predictive
+from qarch_econ._model.forecast.predictive import Predictive, origin_of
 from qarch_econ._model.forecast.risk import interval, tail_losses
 from qarch_econ._model.forecast.tables import QARCHForecast, make_forecast
 from qarch_econ._model.forecast.targets import steps_until
@@ -142,8 +141,7 @@ class QARCHResult(InSampleResult):
         if until is not None:
             if horizon != 1:
                 raise ParameterError("Pass horizon or until, and not both.")
-            origin = position("start", start, self._inputs.returns.index, self._filtered.stop - 1)
-            horizon = steps_until(self._filtered, origin, until, "until")
+            horizon = steps_until(self._filtered, origin_of(self._filtered, start), until, "until")
         predictive = Predictive(self._at(params), start, horizon, x=x, x_variance=x_variance)
         arguments = (predictive, method, simulations, rng, random_state, seed)
         return make_forecast(*arguments, align=align, reindex=reindex, keep_paths=paths)
@@ -260,7 +258,8 @@ class QARCHResult(InSampleResult):
             historical simulation). Where fewer than four of them lie beyond :math:`p`, it extends
             their tail by Student's t with 4 degrees of freedom. "adaptive" multiplies that figure
             by :math:`e^{g_t}`, where :math:`g_{t+1} = g_t + 0.02 (\mathrm{breach}_t - p)` follows
-            the one-step breaches up to the origin. "parametric" uses the fitted distribution.
+            the one-step breaches up to the origin, with a :math:`p` of at least 1%.
+            "parametric" uses the fitted distribution.
         start : int or date, optional
             The first of a run of origins. By default the only one is the last fitted observation.
         simulations : int, optional

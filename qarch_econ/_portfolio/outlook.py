@@ -132,7 +132,13 @@ class Outlook:
             check_not_simulated(simulations, seed)
             points = record.points(origins, p, method, shortfall=shortfall)[0]
         else:
-            noise = self._standardized_sums(holdings.amounts, p, horizon, simulations, seed)
+            amounts = holdings.amounts
+            noise = self._standardized_sums(amounts, p, horizon, simulations, seed)
+            # The paths draw only past days. But a sum is at least as likely to pass a loss as one
+            # of its days alone is, which extends their tail.
+            one_day = record.multiples(origins, p / horizon, "historical").value_at_risk[0]
+            first, whole = (amounts @ self.covariance(h) @ amounts for h in (1, horizon))
+            noise *= max(one_day * math.sqrt(first / whole) / -np.quantile(noise, p), 1)
             figures = record.multiples(origins, p, method)
             quantile, mean = -figures.of_sums(noise, 0)
             noise *= figures.factors[0]

@@ -12,7 +12,7 @@ from qarch_econ._portfolio.holdings import Holdings
 from qarch_econ._portfolio.recipe import RECIPE
 from qarch_econ._process.kernel import kernel_values
 from qarch_econ._risk.figures import Days, TailFigures, tail_figures
-from qarch_econ._risk.tails import FEWEST_RESIDUALS, extended_sample
+from qarch_econ._risk.tails import FEWEST_RESIDUALS
 
 PORTFOLIO_METHODS = ("adaptive", "historical")
 # The losses beyond the value at risk are revalued at this many points.
@@ -48,12 +48,7 @@ class Record:
         if not shortfall:
             return -figures.value_at_risk[:, None]
         each = zip(origins, figures.factors, figures.expected_shortfall, strict=True)
-        return np.array(
-            [
-                tail_points(factor * extended_sample(self.noise[: origin + 1], p), p, -loss)
-                for origin, factor, loss in each
-            ]
-        )
+        return np.array([tail_points(k * self.noise[: row + 1], p, -loss) for row, k, loss in each])
 
 
 def volatility_multiples(noise: np.ndarray, p: float, method: str) -> TailFigures:

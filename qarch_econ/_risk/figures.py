@@ -10,6 +10,8 @@ from qarch_econ._risk.tails import FEWEST_RESIDUALS, residual_tails, sample_tail
 RISK_METHODS = ("adaptive", "historical", "parametric")
 # The step in the logarithm of the value at risk after a breach.
 _LEARNING_RATE = 0.02
+# Rarer breaches are too few to steer by, and factors of their own could rank the figures wrongly.
+_RAREST_STEERED = 0.01
 
 
 class Days(NamedTuple):
@@ -57,9 +59,10 @@ def tail_figures(
     losses = -days.mean - np.reshape(np.asarray(tails), (2, -1)) * days.volatility
     factors = np.ones(len(days.returns) + 1)
     if method == "adaptive":
-        is_steered = known + np.arange(origins) >= FEWEST_RESIDUALS
-        limits = np.where(is_steered, losses[0], np.nan)
-        factors = _adaptive_factors(limits, days.returns, p, first_factor)
+        level = max(p, _RAREST_STEERED)
+        steered = losses[0] if level == p else tail_figures(days, level, "historical").value_at_risk
+        limits = np.where(known + np.arange(origins) >= FEWEST_RESIDUALS, steered, np.nan)
+        factors = _adaptive_factors(limits, days.returns, level, first_factor)
     value_at_risk, expected_shortfall = adapted(losses, factors[:origins])
     return TailFigures(p, value_at_risk, expected_shortfall, factors)
 

@@ -20,8 +20,11 @@ SIGNS = {"lower": 1, "upper": -1}
 _FEWEST_BEYOND = 4
 # The degrees of freedom of the Student's t that extrapolates, and its scale at unit variance.
 _DEGREES, _SCALE = 4, 0.5**0.5
-# An extended sample has this many values in the tail.
-_TAIL_VALUES = 50
+# Those worst residuals count for at most this multiple of the next, which the worst of that t's
+# sample passes once in fifty. The end of a peg, over its own tiny volatility, would pass any limit.
+_LARGEST_MULTIPLE = 4.0
+# An extended sample has at least so many values in the tail, and in all.
+_TAIL_VALUES, _VALUES = 50, 50_000
 
 
 def mirrored(probabilities: np.ndarray, sign: int) -> np.ndarray:
@@ -60,7 +63,7 @@ def residual_tails(noise: np.ndarray, first: int, p: float) -> np.ndarray:
     tails = np.tile([[_SCALE * quantile], [_SCALE * below]], len(counts))
     if (is_enough := counts >= FEWEST_RESIDUALS).any():
         shown = _shown(p, counts[is_enough])
-        own = np.array(expanding_tails(noise, max(first, FEWEST_RESIDUALS), shown))
+        own = np.array(expanding_tails(noise, max(first, FEWEST_RESIDUALS), shown, capped=True))
         own[:, shown > p] *= quantile / stats.t.ppf(shown[shown > p], _DEGREES)
         tails[:, is_enough] = own
     return tails
@@ -71,26 +74,25 @@ def _shown(p: float, counts: np.ndarray | int) -> np.ndarray:
     return np.maximum(p, _FEWEST_BEYOND / np.maximum(counts - 1, 1))
 
 
-def is_extrapolated(p: float, counts: np.ndarray | int) -> np.ndarray:
+def _is_extrapolated(p: float, counts: np.ndarray | int) -> np.ndarray:
     """Tell whether so many residuals are too few for a tail of ``p``."""
     return (counts < FEWEST_RESIDUALS) | (_shown(p, counts) > p)
 
 
 def extended_sample(noise: np.ndarray, p: float) -> np.ndarray:
-    """Return equally likely values to draw from: the residuals, or a grid of their quantiles.
+    """Return equally likely values for paths to draw, enough for a tail of ``p``.
 
-    The grid is for a sample that is too short for ``p``, and has the tail of `residual_tails`.
+    They are the residuals, with Student's tail in place of the most extreme few on each side. Else
+    a path could not pass the sample's worst day, and one jump would be in too many of them.
     """
-    if not is_extrapolated(p, len(noise)):
-        return noise
-    size = max(math.ceil(_TAIL_VALUES / p), 10 * len(noise))
-    levels = (np.arange(size) + 0.5) / size
+    size = max(_TAIL_VALUES / p, _VALUES)
     if len(noise) < FEWEST_RESIDUALS:
-        return _SCALE * stats.t.ppf(levels, _DEGREES)
-    shown = _shown(p, len(noise))
-    values = np.interp(np.maximum(levels, shown), np.linspace(0, 1, len(noise)), np.sort(noise))
-    beyond = levels < shown
-    values[beyond] *= stats.t.ppf(levels[beyond], _DEGREES) / stats.t.ppf(shown, _DEGREES)
+        return _SCALE * stats.t.ppf((np.arange(int(size)) + 0.5) / int(size), _DEGREES)
+    copies = math.ceil(size / len(noise))
+    values, beyond = np.repeat(np.sort(noise), copies), _FEWEST_BEYOND * copies
+    quantiles = stats.t.ppf((np.arange(beyond + 1) + 0.5) / len(values), _DEGREES)
+    for side in (values, values[::-1]):
+        side[:beyond] = side[beyond] * quantiles[:-1] / quantiles[-1]
     return values
 
 
@@ -105,12 +107,12 @@ def warn_if_beyond_sample(p: float, count: int) -> None:
 
 
 def expanding_tails(
-    values: np.ndarray, first: int, p: float | np.ndarray
+    values: np.ndarray, first: int, p: float | np.ndarray, *, capped: bool = False
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the ``p``-quantile of ``values[:n]``, and the mean of its worst share ``p``.
 
     There is one of each for every ``n`` from ``first``, at least 2, to all the values. ``p``
-    may differ by ``n``.
+    may differ by ``n``. If ``capped``, the worst few are held to a multiple of the next.
     """
     counts = np.arange(first, len(values) + 1)
     kept = min(int((p * counts).max()) + 2, len(values))
@@ -128,7 +130,10 @@ def expanding_tails(
         # NumPy's quantile; and in the mean the value on the edge counts in part.
         below, part = divmod(level * (count - 1), 1)
         lower, upper = worst[int(below)], worst[int(below) + 1]
-        mean = (total + (level * count - whole) * worst[whole]) / (level * count)
+        beyond = total + (level * count - whole) * worst[whole]
+        if capped and worst[0] < (cap := _LARGEST_MULTIPLE * worst[_FEWEST_BEYOND]) < 0:
+            beyond += sum(cap - each for each in worst[:_FEWEST_BEYOND] if each < cap)
+        mean = beyond / (level * count)
         tails.append((lower + part * (upper - lower), mean))
     quantiles, means = np.array(tails).T
     return quantiles, means
@@ -148,7 +153,7 @@ def expanding_ranks(noise: np.ndarray, shocks: np.ndarray, p: float) -> np.ndarr
     # A new draw is as likely to fall in any of the n + 1 gaps: this is the middle of its own.
     counts = fitted + np.arange(len(shocks))
     ranks = (below + 0.5) / (counts + 1)
-    if short := int(is_extrapolated(p, counts).sum()):
+    if short := int(_is_extrapolated(p, counts).sum()):
         ratios = shocks[:short] / residual_tails(noise[: counts[short - 1]], fitted, p)[0]
         beyond = stats.t.cdf(ratios * stats.t.ppf(p, _DEGREES), _DEGREES)
         ranks[:short] = np.where(ratios > 1, beyond, np.maximum(ranks[:short], p))

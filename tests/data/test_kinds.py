@@ -11,6 +11,7 @@ from qarch_econ import (
     auto_qarch,
     backtest,
     fit_many,
+    read_bars,
     read_prices,
     sample_bars,
 )
@@ -124,3 +125,8 @@ def test_a_table_of_prices_is_studied_as_its_returns_are():
 def test_cash_among_returns_is_returns():
     table = fit_many(pd.DataFrame({"shares": Y, "cash": YIELD}), "ewma")
     assert table["nobs"].tolist() == [len(Y)] * 2
+
+
+def test_the_closes_of_bars_that_were_read_are_prices_however_small(tmp_path):
+    (sample_bars()[-600:] / 20_000).to_csv(tmp_path / "coin.csv")
+    assert_allclose(QARCH(read_bars(tmp_path / "coin.csv")["close"]).y, Y, atol=1e-9)

@@ -115,3 +115,10 @@ def test_the_summary_shows_no_t_test_that_contradicts_its_interval():
         assert (row(result, "gamma").split()[4] == "--") == disagree
         withheld += disagree
     assert withheld
+
+
+@pytest.mark.parametrize("year", range(2002, 2019, 4))
+def test_the_interval_of_the_mean_is_near_that_of_an_average(sp500, year):
+    y = sp500[: str(year)][-1000:]
+    lower, upper = QARCH(y, leverage="trend", power=0.5, dist="t").fit().conf_int().loc["mu"]
+    assert 0.3 < (upper - lower) / (3.92 * y.std() / len(y) ** 0.5) < 2

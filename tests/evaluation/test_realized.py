@@ -96,3 +96,8 @@ def test_a_volatility_is_not_scored_as_a_variance(sp500, sp500_range):
             run.losses(realized=unit * sp500_range**0.5)
     with pytest.warns(DataWarning, match="like a volatility"):
         run.losses(realized=sp500_range**0.5, realized_scale=1)
+
+
+def test_a_change_of_unit_is_refused(run, market):
+    with pytest.raises(DataError, match="realized changes its units"):
+        run.scores(realized=market[2] * np.where(market[2].index < 2400, 1, 1e4))

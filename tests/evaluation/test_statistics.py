@@ -49,7 +49,7 @@ def test_confidence_set_with_a_loser_a_twin_and_a_gap():
     noise -= noise.mean(axis=0)
     losses = pd.DataFrame(noise + np.array([0, 0.01, 1]), columns=["best", "close", "bad"])
     losses["twin"], losses["gap"] = losses["best"], losses["best"].shift()
-    pvalues = confidence_set(losses, 1, 200, 0)
+    pvalues = confidence_set(losses, 1, 1, 200, 0)
     assert pvalues["best"] == pvalues["twin"] == 1
     assert pvalues["close"] > 0.5
     assert pvalues["bad"] == 0
@@ -93,3 +93,11 @@ def test_davies_bound_holds_the_size_where_chi_squared_does_not():
     pvalues = np.array([davies_bound(profile.max(), profile, 1) for profile in profiles])
     assert 0.03 < np.mean(pvalues < 0.05) < 0.06
     assert np.mean(stats.chi2.sf(profiles.max(axis=1), 1) < 0.05) > 0.15
+
+
+def test_with_few_blocks_the_confidence_set_keeps_equally_good_models():
+    rng, dropped = np.random.default_rng(0), 0
+    for _ in range(100):
+        losses = pd.DataFrame(rng.standard_normal((650, 2))).rolling(250).mean().dropna()
+        dropped += confidence_set(losses, 250, 250, 100, 0).min() < 0.1
+    assert dropped < 20

@@ -170,3 +170,34 @@ def test_the_default_holds_where_the_fitted_distribution_does_not(sp500):
     result = QARCH(sp500).fit()
     assert pvalue(method="parametric") < 0.001
     assert pvalue() > 0.05
+
+
+@pytest.mark.filterwarnings("ignore::qarch_econ.exceptions.ForecastWarning")
+def test_one_jump_does_not_decide_the_risk_for_years(sp500):
+    y = sp500["2004":"2005"] / 10
+    jumped = auto_qarch(y.mask(y.index == y.index[200], -15.0), accept_jumps=True)
+    worst, volatility = np.sort(jumped.std_resid), jumped.forecast(horizon=10).cumulative_volatility
+    assert worst[0] < -100
+    weights = np.clip(0.025 * len(y) - np.arange(len(y)), 0, 1)
+    below = np.average(np.maximum(worst, 4 * worst[4]), weights=weights)
+    expected = -jumped.params["mu"] - volatility.iloc[0, 0] * below
+    assert_allclose(jumped.expected_shortfall(method="historical"), expected)
+    losses = [jumped.value_at_risk(p, 10) / volatility.iloc[0, -1] for p in (0.01, 0.005, 0.001)]
+    assert 2 < losses[0] < losses[1] < losses[2] < 6
+
+
+def test_figures_rarer_than_one_percent_share_its_factor(sp500):
+    result = QARCH(sp500).fit()
+    factors = [
+        result.value_at_risk(p) / result.value_at_risk(p, method="historical")
+        for p in (0.01, 0.0075, 0.001)
+    ]
+    assert abs(factors[0] - 1) > 0.01
+    assert_allclose(factors, factors[0])
+
+
+def test_a_negative_start_counts_from_the_last_return(sp500):
+    result = QARCH(sp500.mask(sp500.index > "2018-12-20")).fix(oracle.BASE)
+    assert result.value_at_risk(start=-1).to_dict() == {
+        sp500[:"2018-12-20"].index[-1]: result.value_at_risk()
+    }

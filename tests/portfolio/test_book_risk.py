@@ -132,6 +132,12 @@ def test_a_tail_beyond_the_history_is_extrapolated(book):
         assert book.expected_shortfall(WEIGHTS, 1e-4, method="historical") > near
 
 
+@pytest.mark.filterwarnings("ignore:A tail of")
+def test_far_in_the_tail_two_days_risk_more_than_one(book):
+    one, two = (book.value_at_risk(WEIGHTS, 2e-4, days) for days in (1, 2))
+    assert two > 1.15 * one
+
+
 def test_the_volatility_takes_no_probability(book):
     with pytest.raises(ParameterError, match="no effect"):
         book.contributions(WEIGHTS, p=0.01)

@@ -5,6 +5,8 @@ import pandas as pd
 from arch.bootstrap import MCS
 from scipy import fft, stats
 
+_FEWEST_BLOCKS = 10
+
 
 def standard_error(values: np.ndarray, horizon: int) -> tuple[float, int]:
     """Return the standard error of a series' mean, and the degrees of freedom of its t statistic.
@@ -33,7 +35,9 @@ def diebold_mariano(difference: np.ndarray, horizon: int) -> tuple[float, float]
     return float(statistic), float(2 * stats.t.sf(abs(statistic), waves))
 
 
-def confidence_set(losses: pd.DataFrame, overlap: int, reps: int, seed: int) -> pd.Series:
+def confidence_set(
+    losses: pd.DataFrame, horizon: int, overlap: int, reps: int, seed: int
+) -> pd.Series:
     """Return each model's p-value in the model confidence set; NaN if a loss is not finite."""
     # arch squares the losses' differences, which must not overflow either.
     usable = losses.loc[:, (losses.abs() < 1e150).all()]
@@ -49,5 +53,12 @@ def confidence_set(losses: pd.DataFrame, overlap: int, reps: int, seed: int) -> 
         test = MCS(distinct, size=0.1, reps=reps, block_size=block, method="r", seed=seed)
         test.compute()
         pvalues = test.pvalues["Pvalue"]
+        if len(distinct) < _FEWEST_BLOCKS * block:
+            # So few blocks understate the error, which the fixed-b test against the best does not.
+            gaps = distinct.sub(distinct[distinct.mean().idxmin()], axis=0)
+            floors = {
+                name: diebold_mariano(gap.to_numpy(), horizon)[1] for name, gap in gaps.items()
+            }
+            pvalues = pvalues.clip(lower=pd.Series(floors))
     found = {model: pvalues[twin] for model, twin in twins.items()}
     return pd.Series(found, index=losses.columns, dtype=float)

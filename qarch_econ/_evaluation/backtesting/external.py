@@ -50,7 +50,7 @@ def external_rows(
     parts = []
     for name, given in forecasts.items():
         try:
-            steps = _by_step(_columns(given, returns.index), _is_by_target(given, align))
+            steps = _by_step(list(_columns(given, returns.index)), _is_by_target(given, align))
             if horizons is not None and not steps.keys() & set(horizons):
                 raise DataError(f"It has none of the backtest's horizons, {sorted(horizons)}.")
             for step, table in steps.items():

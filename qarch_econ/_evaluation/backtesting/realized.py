@@ -11,6 +11,7 @@ from qarch_econ._common.dates import comparable, label
 from qarch_econ._common.option_names import option
 from qarch_econ._common.warn import warn
 from qarch_econ._evaluation.backtesting.losses import MIN_SCORED, returns_of, running_sums
+from qarch_econ._inputs.measure import change_of_scale
 from qarch_econ._inputs.returns import as_series
 from qarch_econ.exceptions import DataError, DataWarning, ParameterError
 
@@ -89,6 +90,9 @@ def scaled_proxy(realized: Labelled | None, returns: pd.Series, scale: float | N
             f"realized and the returns are both non-zero on only {count} of the days that are "
             f"forecast, and at least {MIN_SCORED} are needed."
         )
+    change = change_of_scale(np.sqrt(proxy), np.sqrt(squares), returns.index[shared])
+    if change is not None and not change[1]:
+        raise DataError(f"realized changes its units: {change[0]}. Put all of it in one unit.")
     errors = np.zeros(len(returns))
     estimate, errors[shared] = _estimated_scale(proxy, squares)
     size = (scale or 1) / estimate

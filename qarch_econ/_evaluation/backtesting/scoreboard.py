@@ -195,10 +195,11 @@ class Backtest:
             table.insert(0, "days", daily[loss].count())
             table["mcs_pvalue"] = np.nan
             # Sums share their days, and blocks must span several times that overlap.
-            overlap = 1 if of_risk else 3 * horizon - 2 if cumulative else horizon
+            steps = 1 if of_risk else horizon
+            overlap = 3 * steps - 2 if cumulative else steps
             if len(daily[loss]) >= MIN_SCORED:
                 tested = self._daily(loss, rows, for_tests=True)
-                table["mcs_pvalue"] = confidence_set(tested, overlap, reps, entropy)
+                table["mcs_pvalue"] = confidence_set(tested, steps, overlap, reps, entropy)
             return table
 
         return self._each_horizon(score, realized, realized_scale, cumulative, of_risk=of_risk)

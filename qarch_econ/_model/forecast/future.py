@@ -24,7 +24,10 @@ def future_values(
     are the ``expected`` ones, if the user gave trading days.
     """
     if given is None:
-        raise ParameterError(f"This model has regressors: pass their future values as {own.name}.")
+        raise ParameterError(
+            f"This model has regressors: pass their future values as {own.name}. For a lagged one, "
+            "forecast_regressor gives them."
+        )
     if isinstance(frame := as_pandas(given), pd.DataFrame):
         given = by_date(frame)
     dates, ahead = index_dates(own.index[: origins.stop]), []

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cached_property
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -43,7 +44,7 @@ class Predictive:
         index, end = filtered.inputs.returns.index, filtered.inputs.observed.stop
         self.filtered, self.shape, self.index = filtered, filtered.shape, index[:end]
         self.horizon, self._future = whole_number("horizon", horizon), future
-        self.start = arch_private.position("start", start, index, filtered.stop - 1)
+        self.start = origin_of(filtered, start)
         if not filtered.first - 1 <= self.start < end:
             raise ParameterError(
                 f"start must be from {label(self.index[max(filtered.first - 1, 0)])} to "
@@ -347,6 +348,14 @@ class Predictive:
     def returns(self, origin: int, errors: np.ndarray) -> np.ndarray:
         """Return the returns along simulated paths of residuals."""
         return self.means[origin] + self.through_mean(errors)
+
+
+def origin_of(filtered: Filtered, start: Position) -> int:
+    """Return the position of a user's ``start``. A negative one counts from the last return."""
+    index = filtered.inputs.returns.index
+    if isinstance(start, Integral) and int(start) < 0:
+        index = index[: filtered.inputs.observed.stop]
+    return arch_private.position("start", start, index, filtered.stop - 1)
 
 
 def _uncorrelated(errors: np.ndarray) -> np.ndarray:

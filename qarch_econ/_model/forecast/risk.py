@@ -60,7 +60,7 @@ def tail_losses(
         return losses[-predictive.origins :]
 
     def residuals(origin: int) -> np.ndarray:
-        return sign * extended_sample(sign * predictive.past_noise(origin), p)
+        return extended_sample(predictive.past_noise(origin), p)
 
     if simulations is None:
         usual = 100_000 if predictive.origins == 1 else 10_000
