@@ -1,9 +1,10 @@
-"""Time and memory of ``read_prices`` on minute bars, as ratios to ``pandas.read_csv``.
+"""Time and memory of ``read_prices`` and ``read_bars`` on minute bars, as ratios to ``pandas.read_csv``.
 
     python benchmarks/reading.py [--rows 500000] [--layouts iso,quoted] [--repeats 3]
 
 Each reading runs in a new process. Memory is the rise of its peak resident size during the call
-(Linux only). pandas is given the separator and the decimal mark, and leaves the dates as text.
+(Linux only). pandas is given the separator, the decimal mark and the format of the dates, and makes
+them its index.
 """
 
 import argparse
@@ -60,14 +61,34 @@ def resident(field: str) -> float:
     return int(re.search(rf"{field}:\s*(\d+)", status)[1]) / 1024
 
 
-def measure(reader: str, path: str, layout: str) -> None:
-    """Print the seconds and the megabytes that one call takes."""
-    from qarch_econ import read_prices
+def read_with_pandas(path: str, layout: str) -> pd.DataFrame:
+    formats, options = LAYOUTS[layout]
+    patterns = list(formats.values())
+    if patterns == [None]:
+        frame = pd.read_csv(path, index_col=0)
+        return frame.set_axis(pd.to_datetime(frame.index, unit="s"))
+    if len(patterns) == 1:
+        pattern = patterns[0].replace("-05:00", "%z")
+        return pd.read_csv(path, index_col=0, parse_dates=True, date_format=pattern, **options)
+    frame = pd.read_csv(path, **options)
+    stamps = frame.iloc[:, 0] + " " + frame.iloc[:, 1]
+    return frame.iloc[:, 2:].set_axis(pd.to_datetime(stamps, format=" ".join(patterns)))
 
+
+def measure(reader: str, path: str, layout: str) -> None:
+    """Print the seconds and the megabytes that one call takes, and the sum of its closes."""
+    from qarch_econ import read_bars, read_prices
+
+    calls = {
+        "read_prices": lambda: read_prices(path),
+        "read_bars": lambda: read_bars(path)["close"],
+        "pandas": lambda: read_with_pandas(path, layout).iloc[:, 3],
+    }
     before, started = resident("VmRSS"), time.perf_counter()
-    read = read_prices(path) if reader == "ours" else pd.read_csv(path, **LAYOUTS[layout][1])
+    closes = calls[reader]()
     seconds, memory = time.perf_counter() - started, resident("VmHWM") - before
-    print(json.dumps([seconds, memory, float(read.sum()) if reader == "ours" else 0]))
+    assert isinstance(closes.index, pd.DatetimeIndex)
+    print(json.dumps([seconds, memory, float(closes.sum())]))
 
 
 def main() -> None:
@@ -79,23 +100,21 @@ def main() -> None:
     arguments = parser.parse_args()
     if arguments.measure:
         return measure(*arguments.measure)
-    print("| layout | rows | seconds | pandas | ratio | MB | pandas | ratio |")
-    print("|---" * 8 + "|")
+    print(
+        "| layout | pandas, seconds | MB | read_prices: time | memory | read_bars: time | memory |"
+    )
+    print("|---" * 7 + "|")
     for layout in arguments.layouts.split(","):
-        runs = {"ours": [], "pandas": []}
+        runs = {"pandas": [], "read_prices": [], "read_bars": []}
         with tempfile.TemporaryDirectory() as folder:
             total = write_bars(path := Path(folder) / "bars.csv", arguments.rows, layout)
             for reader in [*runs] * arguments.repeats:
                 command = [sys.executable, __file__, "--measure", reader, path, layout]
                 runs[reader].append(json.loads(subprocess.check_output(command)))
-        ours, theirs = (np.median(runs[reader], axis=0) for reader in runs)
-        assert np.isclose(ours[2], total, rtol=1e-12), "the wrong column was read"
-        print(
-            f"| {layout} | {arguments.rows:,} | {ours[0]:.2f} | {theirs[0]:.2f} | "
-            f"{ours[0] / theirs[0]:.1f} | {ours[1]:.0f} | {theirs[1]:.0f} | "
-            f"{ours[1] / theirs[1]:.1f} |",
-            flush=True,
-        )
+        theirs, *ours = (np.median(own, axis=0) for own in runs.values())
+        assert np.allclose([own[2] for own in ours], total, rtol=1e-12), "the wrong column was read"
+        ratios = " | ".join(f"{own[i] / theirs[i]:.2f}" for own in ours for i in (0, 1))
+        print(f"| {layout} | {theirs[0]:.2f} | {theirs[1]:.0f} | {ratios} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -11,9 +11,10 @@ from qarch_econ._calendar.event_steps import days_of, event_steps, is_quarterly
 from qarch_econ._calendar.level import level_of
 from qarch_econ._calendar.quarterly import jump_sizes
 from qarch_econ._calendar.settings import Calendar
+from qarch_econ._common.cells import fold
 from qarch_econ._common.dates import local_seconds
-from qarch_econ._inputs.events import UNNAMED, EventDates
-from qarch_econ._inputs.vocabulary import fold
+from qarch_econ._inputs.date_lists import UNNAMED
+from qarch_econ._inputs.events import EventDates
 
 # Elections have results too, and the US jobs report has average hourly earnings.
 _EARNINGS = re.compile(

@@ -7,7 +7,7 @@ from qarch_econ._calendar.event_steps import days_of, period_of
 from qarch_econ._calendar.factor import CalendarFactor
 from qarch_econ._common.dates import label, local_days, local_seconds
 from qarch_econ._common.words import counted, listed
-from qarch_econ._inputs.events import UNNAMED
+from qarch_econ._inputs.date_lists import UNNAMED
 
 
 def likelihood_note(factor: CalendarFactor) -> str:

@@ -32,9 +32,8 @@ def run(arguments: Namespace, tabulate: Tabulate) -> None:
     readings = inputs.read_all(arguments)
     measures = news.all_from_file(arguments, list(readings))
     terms = regressors.read(arguments)
-    listed = timetable.read(arguments)
-    dates = timetable.of_assets(listed, list(readings))
-    if listed[0] and (absent := [name for name, own in dates.items() if "events" not in own]):
+    dates = timetable.of_assets(arguments, list(readings))
+    if 0 < len(absent := [name for name, own in dates.items() if "events" not in own]) < len(dates):
         note(
             f"qarch: warning: --events has no dates for {len(absent):,} assets, first {absent[0]}."
         )

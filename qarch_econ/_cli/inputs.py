@@ -2,7 +2,8 @@
 
 import sys
 from argparse import Namespace
-from contextlib import AbstractContextManager
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -10,15 +11,18 @@ import pandas as pd
 
 from qarch_econ._cli.messages import flags, given, note, refuse
 from qarch_econ._cli.options import FILE_OPTIONS
+from qarch_econ._cli.terms import LIST_OPTIONS, file_and_options
 from qarch_econ._common.dates import label
 from qarch_econ._common.option_names import options_named
 from qarch_econ._common.warn import warn
-from qarch_econ._data.options import Options
+from qarch_econ._data.finder import AMOUNTS
 from qarch_econ._data.provenance import Reading
-from qarch_econ._data.reader import read_assets, read_file
+from qarch_econ._data.reader import opened, read_assets, read_file
 from qarch_econ._data.sample import sample_bars, sample_returns
 from qarch_econ._data.span import Span
 from qarch_econ._data.yahoo import download_bars
+from qarch_econ._inputs.tables.options import Options
+from qarch_econ._inputs.tables.table import Table
 from qarch_econ.exceptions import DataError, DataWarning, ParameterError
 
 
@@ -52,6 +56,20 @@ def read_beside(arguments: Namespace, data: Reading, option: str, kind: str) -> 
         reading = read_file(path, replace(options, asset=asset), Span())
     reading.kind = kind
     return announced(reading).beside(data)
+
+
+@contextmanager
+def opened_list(text: str, of: str) -> Iterator[tuple[Table, str]]:
+    """Give the table of a file of holdings or dates, whose options follow its name."""
+    path, settings = file_and_options(text)
+    names = {key: f"{path}:{key}" for name in LIST_OPTIONS for key in (name, f"{name}=")}
+    names |= {f"dayfirst={own}": f"{path}:dayfirst={str(own).lower()}" for own in (True, False)}
+    with options_named(names | {"or name it": f" with {path}:asset=NAME"}):
+        options = Options(**settings)
+        idle = ("asset", "date_column", "dayfirst", "date_format") if of == AMOUNTS else ("column",)
+        options.refuse(f"the file lists {of}", *idle)
+        with opened(path, options, of) as found:
+            yield found
 
 
 def _source(arguments: Namespace) -> Any:

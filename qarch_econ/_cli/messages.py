@@ -42,6 +42,7 @@ FLAGS = {
     "use read_returns with": "set",
     "or with read_panel": ", or read them all with --all-assets, in fit or forecast",
     "columns of x_variance": "regressors of the variance",
+    "or as percent": " or 60%",
     "or a function": "",
     "fit": "saved fit",
 }

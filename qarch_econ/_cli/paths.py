@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from qarch_econ._cli.messages import flag, given
-from qarch_econ._cli.terms import event_sources, is_file_name, terms_in
+from qarch_econ._cli.terms import event_sources, file_and_options, is_file_name, terms_in
 from qarch_econ._common.files import checked_target
 from qarch_econ.exceptions import ParameterError
 
@@ -19,7 +19,7 @@ def check_paths(arguments: Namespace) -> None:
     lists = [text for _, text in event_sources(arguments)]
     lists += given(arguments, ["trading_days", "weights", "positions"]).values()
     named |= {
-        f"list {i}": text
+        f"list {i}": file_and_options(text)[0]
         for i, text in enumerate(lists)
         if is_file_name(text) or os.path.isfile(text)
     }

@@ -2,7 +2,8 @@
 
 import math
 from argparse import Namespace
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -15,8 +16,10 @@ from qarch_econ._common.arguments import real_number, whole_number
 from qarch_econ._common.dates import label
 from qarch_econ._common.warn import warn
 from qarch_econ._common.words import counted
-from qarch_econ._data.amounts import read_amounts
+from qarch_econ._data.finder import AMOUNTS
 from qarch_econ._data.provenance import Reading
+from qarch_econ._inputs.holdings_table import amounts_in
+from qarch_econ._inputs.tables.asset_columns import matched
 from qarch_econ._portfolio.fitting import auto_portfolio
 from qarch_econ._portfolio.result import Portfolio, load_portfolio, outlook_of
 from qarch_econ._portfolio.risk_tables import RiskTables, risk_tables
@@ -30,15 +33,15 @@ def run(arguments: Namespace) -> None:
         real_number(name, getattr(arguments, name), 0, 0.5)
     whole_number("horizon", arguments.horizon)
     kind = "weights" if arguments.positions is None else "positions"
-    held, moves = (
-        _held(arguments, kind),
-        arguments.scenario and _pairs(arguments.scenario, "scenario"),
-    )
+    if arguments.report is None:
+        refuse(arguments, ["title"], "without --report")
+    held = _held(getattr(arguments, kind), kind)
+    moves = arguments.scenario and _pairs(arguments.scenario, "scenario")
     book = _fitted(arguments) if arguments.load is None else _updated(arguments)
     if arguments.save is not None:  # Tonight's data are good whatever is wrong with the weights.
         book.save(arguments.save)
         note(f"Saved the portfolio to {arguments.save}.")
-    holdings = {kind: _by_asset(held, book)}
+    holdings = {kind: held(book)}
     settings = {name: getattr(arguments, name) for name in ("horizon", "var_p", "es_p", "seed")}
     tables = risk_tables(book, holdings, method=arguments.var_method, **settings)
     scenario = _scenario(book, _by_asset(moves, book), holdings, arguments) if moves else None
@@ -70,7 +73,8 @@ def _pairs(text: str, argument: str) -> dict[str, float]:
     for item in text.split(","):
         name, _, number = (part.strip() for part in item.rpartition("="))
         try:
-            value = float(number)
+            is_percent = argument == "weights" and number.endswith("%")
+            value = float(number[:-1]) / 100 if is_percent else float(number)
         except ValueError:
             value = math.nan
         if not name or name in found or not math.isfinite(value):
@@ -81,46 +85,45 @@ def _pairs(text: str, argument: str) -> dict[str, float]:
     return found
 
 
-def _held(arguments: Namespace, kind: str) -> dict[str, float]:
-    if arguments.report is None:
-        refuse(arguments, ["title"], "without --report")
-    text = getattr(arguments, kind)
-    amounts = (
-        read_amounts(text, kind) if is_file_name(text) or "=" not in text else _pairs(text, kind)
-    )
-    if kind == "weights" and abs(sum(amounts.values()) - 100) < 1:
-        warn(
-            "The weights add up to 100, so every figure is for 100 times the book. Write "
-            "60% or 0.6.",
-            DataWarning,
-        )
-    return amounts
+def _held(text: str, kind: str) -> Callable[[Portfolio], dict[Hashable, float]]:
+    """Return what gives the holdings of a portfolio's assets. A file is opened before the fit."""
+    if "=" in text and not is_file_name(text):
+        return partial(_by_asset, _pairs(text, kind))
+    with inputs.opened_list(text, AMOUNTS):
+        pass
+
+    def read(book: Portfolio) -> dict[Hashable, float]:
+        with inputs.opened_list(text, AMOUNTS) as (table, place):
+            amounts, account = amounts_in(table, kind, [*book.assets, *book.excluded])
+        note(f"Read {counted(len(amounts), 'holding')} from {place}: {account}.")
+        return amounts
+
+    return read
 
 
 def _by_asset(amounts: dict[str, float], book: Portfolio) -> dict[Hashable, float]:
     """Match names to the assets' in any case, and to those that are numbers."""
-    names = [*book.assets, *book.excluded]
-    known = {str(name).casefold(): name for name in names} | {str(name): name for name in names}
+    known = matched(amounts, [*book.assets, *book.excluded])
     found: dict[Hashable, float] = {}
     for text, amount in amounts.items():
-        name = known.get(text, known.get(text.casefold(), text))
-        found[name] = found.get(name, 0.0) + amount
+        found[known.get(text, text)] = found.get(known.get(text, text), 0.0) + amount
     return found
 
 
 def _data(arguments: Namespace) -> dict[str, Any]:
     """Return the library's arguments for the file and its dates."""
-    readings, listed = inputs.read_all(arguments), timetable.read(arguments)
+    readings = inputs.read_all(arguments)
     assets: dict[str, Any] = dict(readings)
     for name, reading in readings.items():
         if isinstance(reading, Reading):
             assets[name] = reading.as_data()
             for doubt in reading.doubts:
                 warn(f"{name}: {doubt}", DataWarning)
-    dates = timetable.of_assets(listed, list(readings))
-    events = {name: own["events"] for name, own in dates.items() if "events" in own}
-    measure = False if arguments.no_range else None
-    return {"data": assets, "measure": measure, "events": events or None, "trading_days": listed[1]}
+    dates = timetable.of_assets(arguments, list(readings))
+    return {"data": assets, "measure": False if arguments.no_range else None} | {
+        key: {name: own[key] for name, own in dates.items() if key in own} or None
+        for key in ("events", "trading_days")
+    }
 
 
 def _fitted(arguments: Namespace) -> Portfolio:

@@ -3,7 +3,7 @@
 import os
 import re
 from argparse import Namespace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from qarch_econ._cli.messages import flag
 from qarch_econ.exceptions import ParameterError
@@ -11,6 +11,11 @@ from qarch_econ.exceptions import ParameterError
 # The option that gives each of the library's arguments.
 OPTIONS = {"x": "regressor", "x_variance": "variance_regressor"}
 _WORDS = ("lag", "known", "square")
+LIST_OPTIONS = (
+    *("column", "asset", "date_column", "dayfirst", "date_format", "decimal", "missing"),
+    *("separator", "encoding", "sheet", "table"),
+)
+_SETTING = re.compile(f":({'|'.join(LIST_OPTIONS)})=")
 _FILE_NAME = re.compile(r"(?i).+\.(csv|tsv|txt|xlsx?|ods|parquet|feather|dta|gz|zip)")
 
 
@@ -33,6 +38,7 @@ def split_words(text: str) -> tuple[str, tuple[str, ...]]:
 
 def is_file_name(text: str) -> bool:
     """Tell whether it names a file that is there, or looks like a name for one."""
+    text = _SETTING.split(text)[0]
     is_path = re.search(r"[./\\]", text) and os.path.isfile(os.path.expanduser(text))
     return bool(is_path or _FILE_NAME.fullmatch(text))
 
@@ -72,5 +78,21 @@ def event_sources(arguments: Namespace) -> list[tuple[str | None, str]]:
     sources: list[tuple[str | None, str]] = []
     for text in getattr(arguments, "events", None) or []:
         kind, sign, rest = text.partition("=")
-        sources.append((kind, rest) if sign and not os.path.isfile(text) else (None, text))
+        is_named = sign and not os.path.isfile(text) and not _SETTING.search(kind + sign)
+        sources.append((kind, rest) if is_named else (None, text))
     return sources
+
+
+def file_and_options(text: str) -> tuple[str, dict[str, Any]]:
+    """Part a list's file from the options for reading it, as in ``book.xlsx:sheet=Today``."""
+    path, *parts = [text] if os.path.isfile(text) else _SETTING.split(text)
+    settings: dict[str, Any] = dict(zip(parts[::2], parts[1::2], strict=True))
+    for name, values in {
+        "dayfirst": {"true": True, "false": False},
+        "separator": {"tab": "\t", "space": " "},
+    }.items():
+        if name in settings:
+            settings[name] = values.get(settings[name].lower(), settings[name])
+    if settings.get("table", "").isdecimal():
+        settings["table"] = int(settings["table"])
+    return path, settings

@@ -1,25 +1,18 @@
 """The dates in an index, however it spells them."""
 
 import datetime
-import re
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from qarch_econ._common.cells import Cells, clean, shape_of
+from qarch_econ._common.date_text import is_date, read_stamps
 from qarch_econ.exceptions import DataError
 
 DAY, DAY_SECONDS = pd.Timedelta(days=1), 86_400
 _TICKS = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
-_ISO = re.compile(r"\d{4}-\d\d-\d\d")
-_CLOCK = re.compile(r"[ T](\d\d?:\d\d)(:\d\d)?( ?[AP]M)?$", re.IGNORECASE)
-_SPELLINGS = (
-    *(s.join(order) for s in "/.-" for order in (("%m", "%d", "%Y"), ("%d", "%m", "%Y"))),
-    *(s.join(order) for s in "/.-" for order in (("%m", "%d", "%y"), ("%d", "%m", "%y"))),
-    *("%Y-%m-%d", "%Y/%m/%d", "%Y.%m.%d", "%Y-%m", "%b %d, %Y", "%B %d, %Y", "%b %Y"),
-    *("%d-%b-%Y", "%d-%b-%y", "%d %b %Y", "%d %B %Y", "%d%b%Y"),
-)
 # Whole numbers are dates only if every one is, within these years.
 _YEARS = (1700, 2200)
 _PACKED = {"%Y%m%d": 10**4, "%Y%m": 100}
@@ -82,31 +75,13 @@ def _parsed(labels: pd.Index | pd.DataFrame, spelling: str | None) -> pd.Datetim
 
 
 def _text_dates(index: pd.Index) -> pd.DatetimeIndex | None:
-    first = index[0]
-    if _ISO.match(first):
-        return _parsed(index, "ISO8601")
-    if first.isdigit():
+    if index[0].isdigit():
         numbers = pd.to_numeric(index, errors="coerce")
         return index_dates(numbers) if numbers.dtype.kind in "iu" else None
-    time = ""
-    if clock := _CLOCK.search(first):
-        time = f" {'%I' if clock[3] else '%H'}:%M{':%S' if clock[2] else ''}"
-        time += re.sub(r"(?i)[AP]M", "%p", clock[3] or "")
-    readings = [_parsed(index, s + time) for s in _SPELLINGS if _spells(first, s + time)]
-    # 01/02/2020 reads both ways: the order of the other labels tells which is meant.
-    return max(
-        (dates for dates in readings if dates is not None),
-        key=lambda dates: (dates.is_monotonic_increasing, dates.is_monotonic_decreasing),
-        default=None,
-    )
-
-
-def _spells(text: str, spelling: str) -> bool:
-    try:
-        datetime.datetime.strptime(text, spelling)
-    except ValueError:
-        return False
-    return True
+    with suppress(DataError):
+        if is_date(shape_of(clean(index[0]))):
+            return read_stamps(Cells(pd.Series(index))).as_index().rename(index.name)
+    return None
 
 
 def _level_dates(index: pd.MultiIndex) -> pd.DatetimeIndex | None:

@@ -29,6 +29,11 @@ def listed(items: Iterable[str]) -> str:
     return f"{', '.join(others)} and {last}" if others else last
 
 
+def listing(names: list[str]) -> str:
+    """Return the first few of ``names``, and a count of the rest."""
+    return ", ".join(names[:12]) + (f" and {len(names) - 12:,} more" if len(names) > 12 else "")
+
+
 def counted(count: int, noun: str, plural: str | None = None) -> str:
     """Spell "1 day" or "5 days"."""
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"

@@ -6,12 +6,12 @@ from typing import Any
 import pandas as pd
 
 from qarch_econ._common.warn import warn
-from qarch_econ._data.formats.unpacking import Source
-from qarch_econ._data.options import Options
+from qarch_econ._data.formats import Source
 from qarch_econ._data.provenance import Reading, panel_of, sound
 from qarch_econ._data.reader import read_assets, read_file
 from qarch_econ._data.span import DateLike, Span
 from qarch_econ._inputs.kinds import PRICE_RANGE
+from qarch_econ._inputs.tables.options import Options
 from qarch_econ.exceptions import DataError, DataWarning
 
 
@@ -49,9 +49,9 @@ def read_prices(
 
     Parameters
     ----------
-    path : str, path or open file
+    path : str, path, open file or DataFrame
         At most 2 GB and 20,000,000 rows. It may be gzipped or zipped, or be a folder of Parquet
-        files.
+        files. A frame of pandas or polars is read as the same table in a file is.
     column : str or int, optional
         A heading, or a position from 0. The default is the adjusted close, or else the close.
     asset : str or int, optional

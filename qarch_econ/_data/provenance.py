@@ -7,16 +7,13 @@ import pandas as pd
 from qarch_econ._common.dates import label
 from qarch_econ._common.option_names import option
 from qarch_econ._common.warn import collected, warn
-from qarch_econ._data.formats import unpacking
+from qarch_econ._data import formats
 from qarch_econ._inputs.bars import true_range
 from qarch_econ._inputs.measure import usable_measure
 from qarch_econ._inputs.prices import log_returns
 from qarch_econ._inputs.supplied import supplied
+from qarch_econ._inputs.tables.high_low import NoBarsError
 from qarch_econ.exceptions import DataError, DataWarning, SizeLimitError
-
-
-class NoBarsError(DataError):
-    """A file has closes, but no highs and lows."""
 
 
 @dataclass
@@ -112,10 +109,10 @@ def panel_of(series: dict[str, pd.Series]) -> pd.DataFrame:
             f"The assets' dates are in different time zones; set {option('timezone=')}."
         )
     index = first.append(others).unique().sort_values()
-    if len(index) * len(series) > unpacking.MAX_CELLS:
+    if len(index) * len(series) > formats.MAX_CELLS:
         raise SizeLimitError(
             f"{len(series):,} assets on {len(index):,} dates are past the limit of "
-            f"{unpacking.MAX_CELLS:,} cells. Narrow the dates with {option('start=')} and "
+            f"{formats.MAX_CELLS:,} cells. Narrow the dates with {option('start=')} and "
             f"{option('end=')}."
         )
     return pd.DataFrame(series, index)

@@ -1,173 +1,162 @@
-"""Reading one asset from a file, or all of them."""
+"""Reading one asset from a file or a frame, or all of them."""
 
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
+from qarch_econ._common.cells import fold
 from qarch_econ._common.option_names import option
-from qarch_econ._data.cells.shapes import Kind
-from qarch_econ._data.choice import assets, evidence
-from qarch_econ._data.choice.assets import Stack
-from qarch_econ._data.choice.price_column import (
-    bars_by_numbers,
-    kind_of_column,
-    listing,
-    named_columns,
-)
-from qarch_econ._data.extraction import (
-    Selection,
-    calendars_of,
-    extract,
-    finish,
-    numbers_by_date,
-    oldest_first,
-    select,
-    value_columns,
-)
-from qarch_econ._data.formats.unpacking import Source
-from qarch_econ._data.options import Options
+from qarch_econ._common.words import listing
+from qarch_econ._data.extraction import NoRowsError, Selection, extract, select
+from qarch_econ._data.finder import SERIES, FileTable, table_in
+from qarch_econ._data.formats import Source
 from qarch_econ._data.provenance import Reading
 from qarch_econ._data.span import Span
-from qarch_econ._data.tables.finder import table_in
-from qarch_econ._data.tables.numbers import rough_numbers
-from qarch_econ._data.tables.table import Table
 from qarch_econ._inputs.kinds import mark_as_prices
-from qarch_econ._inputs.vocabulary import PRICE_ROLES, Role, asset_rank, fold, role_of
-from qarch_econ.exceptions import DataError, SizeLimitError
+from qarch_econ._inputs.tables import asset_columns as assets
+from qarch_econ._inputs.tables import evidence
+from qarch_econ._inputs.tables.date_columns import value_columns
+from qarch_econ._inputs.tables.dating import excerpt
+from qarch_econ._inputs.tables.options import Options
+from qarch_econ._inputs.tables.price_column import kind_of_column
+from qarch_econ._inputs.tables.shapes import Kind
+from qarch_econ._inputs.tables.table import Table, about
+from qarch_econ._inputs.vocabulary import PRICE_ROLES, Role, asset_rank, role_of
+from qarch_econ.exceptions import DataError
 
 _MOST_DOUBTS = 10  # of a file's assets
-_Part = tuple[Selection, pd.DataFrame]
+_Parts = dict[str, tuple[Table, Selection]]
 
 
-@contextmanager
-def _about(subject: str) -> Iterator[None]:
-    """Begin an error about the data with ``subject``."""
-    try:
-        yield
-    except (SizeLimitError, DataError) as error:
-        kind = DataError if isinstance(error, DataError) else SizeLimitError
-        raise kind(f"{subject}: {error}") from error.__cause__
-
-
-def _name_of(path: Source) -> str:
-    return str(path if isinstance(path, str | os.PathLike) else getattr(path, "name", "the file"))
+def _name_of(source: Source) -> str:
+    if isinstance(source, str | os.PathLike):
+        return str(source)
+    return str(getattr(source, "name", "the file")) if hasattr(source, "read") else "the frame"
 
 
 def _garbled(table: Table, texts: list[str]) -> list[str]:
     """Return a doubt if the letters of ``texts`` rest on a guess at the code page."""
-    if (page := table.grid.guessed_page) is None or all(map(str.isascii, texts)):
+    if not isinstance(table, FileTable) or not table.code_page or all(map(str.isascii, texts)):
         return []
     return [
-        f"It is not UTF-8, and was taken to be {page}, so names outside ASCII may be garbled. Set "
-        f'{option("encoding")}="cp1252" if it is Western European, or "cp1251", "gbk", '
-        '"cp932" and so on.'
+        f"It is not UTF-8, and was taken to be {table.code_page}, so names outside ASCII may be "
+        f'garbled. Set {option("encoding")}="cp1252" if it is Western European, or "cp1251", '
+        '"gbk", "cp932" and so on.'
     ]
 
 
-def read_file(path: Source, options: Options, span: Span, bars: bool = False) -> Reading:
-    """Read one series, and with ``bars`` its highs and lows if they are there."""
-    with _about(name := _name_of(path)):
-        table, place = table_in(path, options)
+@contextmanager
+def opened(source: Source, options: Options, of: str = SERIES) -> Iterator[tuple[Table, str]]:
+    """Give the table and words for where it is. Errors in the block name the file."""
+    with about(name := _name_of(source)):
+        table = table_in(source, options, of)
+        sheet = getattr(table, "sheet", None)
         try:
-            if options.asset is None:
-                reading = _only_asset(table, options, span, bars)
-            else:
-                reading = _named_asset(table, options.asset, options, span, bars)
-                reading.origin += f" for {options.asset}"
+            yield table, f"sheet {sheet!r} of {name}" if sheet else name
         except DataError as error:
-            error.args = (" ".join([str(error), *_garbled(table, [str(error)])]),)
+            texts = [
+                str(error),
+                *(cell for row in table.header for cell in row if "column" in str(error)),
+            ]
+            error.args = (" ".join([str(error), *_garbled(table, texts)]),)
             raise
-    if role_of(heading := str(reading.values.name)) is Role.UNKNOWN:
-        reading.doubts += _garbled(table, [heading])
-    if reading.kind == "prices" and not options.as_is:
+
+
+def _doubts(table: Table, names: list[str]) -> list[str]:
+    """Return the doubts about a file as a whole."""
+    doubts = _garbled(table, names)
+    if isinstance(table, FileTable) and table.later_rows:
+        doubts.append(
+            f"A second table with {table.later_rows:,} other dates was left out. If it continues "
+            f"the first, delete the lines between them; {option('table=')}0 silences this warning."
+        )
+    return doubts
+
+
+def read_file(source: Source, options: Options, span: Span, bars: bool = False) -> Reading:
+    """Read one series, and with ``bars`` its highs and lows if they are there."""
+    with opened(source, options) as (table, place):
+        try:
+            part, selection = _one_asset(table, bars)
+            kind = _kind_of([(part, selection)])
+            reading = extract(part, selection, "returns" if options.as_is else kind, span)
+        except DataError:
+            if options.asset is not None or (stack := assets.stack_column(table)) is None:
+                raise
+            names = list(map(repr, assets.stacked(table, stack)))
+            raise DataError(
+                f"It stacks {len(names):,} assets in column {table.describe(stack)}. Set "
+                f"{option('asset=')} to one of {listing(names)}"
+                f"{option('or with read_panel', ', or read them all with read_panel')}."
+            ) from None
+    name, heading = _name_of(source), str(reading.values.name)
+    reading.doubts += _doubts(table, [heading] * (role_of(heading) is Role.UNKNOWN))
+    if reading.kind == "prices":
         mark_as_prices(reading.values)
-    reading.origin += f" of {place}{name}"
+    reading.origin += f" for {options.asset}" * (options.asset is not None) + f" of {place}"
+    outside = getattr(table, "other_lines", 0) * (part is table)
+    reading.skipped = {"with no value": 0, "outside the table": outside} | reading.skipped
     reading.doubts = [f"{name}: {doubt}" for doubt in reading.doubts]
     if reading.no_bars is not None:
         reading.no_bars.args = (f"{name}: {reading.no_bars}",)
     return reading
 
 
-def _only_asset(table: Table, options: Options, span: Span, bars: bool) -> Reading:
-    try:
-        reading = _series(
-            table, _trusted(table, None, select(table, options, bars), options), options, span
-        )
-    except DataError:
-        if (stack := assets.find_stack(table, calendars_of(table, options))) is None:
-            raise
-        stack = assets.by_symbol(table, stack)
+def _one_asset(table: Table, bars: bool) -> tuple[Table, Selection]:
+    """Return the rows and the columns of the asset that is wanted, or of the only one."""
+    wanted, candidates = table.options.asset, assets.name_columns(table)
+    if wanted is None:
+        selection = _trusted(table, None, select(table, excerpt(table), bars))
+        # Only the likeliest column counts: a ticker may change while the identifier beside it stays.
+        for i in (i for i in candidates[:1] if asset_rank(table.heading(i))):
+            names = assets.names_in(table.sample, i).categories.tolist()
+            if 1 < len(names) <= len(table.sample) / 4 and all(names):
+                doubt = f"Column {table.describe(i)} names several assets ({listing(names)}), "
+                doubt += f"which were read as one series; {option('asset=')} picks one."
+                selection = replace(selection, doubts=(*selection.doubts, doubt))
+        return table, selection
+    if (stack := assets.column_of(table, [wanted], candidates)) is not None:
+        excerpt(table)  # All the rows settle how the dates are written.
+        names = assets.names_in(table, stack)
+        same = {str(wanted)} & set(names.categories) or assets.matched(names.categories, [wanted])
+        part = table.part(np.flatnonzero(names.isin(list(same))))
+        return part, _trusted(table, stack, select(part, excerpt(part), bars))
+    groups = _groups(table, some := excerpt(table))
+    for name in assets.matched([str(wanted).strip()], groups).values():
+        return table, select(table, some, bars, groups[str(name)])
+    stack = assets.stack_column(table, by_heading=True)
+    if not (known := list(map(repr, groups if stack is None else assets.stacked(table, stack)))):
         raise DataError(
-            f"It stacks {len(stack.names):,} assets in column {table.describe(stack.position)}. "
-            f"Set {option('asset=')} to one of {stack.listing()}"
-            f"{option('or with read_panel', ', or read them all with read_panel')}."
-        ) from None
-    # Only the likeliest column counts: a ticker may change while the identifier beside it stays.
-    for position in assets.name_columns(table, [])[:1]:
-        stack = Stack.of(table.sample, position)
-        several = 1 < len(stack.names) <= len(table.sample) / 4 and all(stack.names)
-        if several and asset_rank(table.heading(position)):
-            reading.doubts.append(
-                f"Column {table.describe(position)} names several assets ({stack.listing()}), "
-                f"which were read as one series; {option('asset=')} picks one."
-            )
-    return reading
-
-
-def _named_asset(
-    table: Table, asset: str | int, options: Options, span: Span, bars: bool
-) -> Reading:
-    calendars = calendars_of(table, options)
-    if found := assets.find_asset(table, calendars, asset):
-        stack, rows = found
-        part = table.part(rows)
-        return _series(
-            part, _trusted(table, stack, select(part, options, bars), options), options, span
+            f"It has no asset {wanted!r}, and names no others; leave out {option('asset=')}."
         )
-    groups = _groups(table, options)
-    for name, group in groups.items():
-        if name.casefold() == str(asset).strip().casefold():
-            return _series(table, select(table, options, bars, group), options, span)
-    known = assets.find_stack(table, calendars, by_heading=True)
-    if known is None and not groups:
-        raise DataError(
-            f"It has no asset {asset!r}, and names no others; leave out {option('asset=')}."
-        )
-    names = known.listing() if known else listing(list(map(repr, groups)))
-    raise DataError(f"It has no asset {asset!r}; set {option('asset=')} to one of {names}.")
+    raise DataError(
+        f"It has no asset {wanted!r}; set {option('asset=')} to one of {listing(known)}."
+    )
 
 
-def _series(table: Table, selection: Selection, options: Options, span: Span) -> Reading:
-    frame, doubts = oldest_first(extract(table, selection, options))
-    kind = options.kind or kind_of_column(table, selection.position, frame["value"].to_numpy())
-    reading = finish(table, selection, frame, "returns" if options.as_is else kind, span)
-    outside = {"with no value": len(table) - len(frame), "outside the table": table.other_lines}
-    reading.skipped = outside | reading.skipped
-    reading.doubts = selection.doubts + doubts + reading.doubts
-    return reading
+def _groups(table: Table, some: Table) -> dict[str, list[int]]:
+    named = set(table.named("column"))
+    return assets.side_by_side(some, [i for i in value_columns(table) if i in named or not named])
 
 
-def _trusted(
-    table: Table, stack: Stack | None, selection: Selection, options: Options
-) -> Selection:
+def _trusted(table: Table, stack: int | None, selection: Selection) -> Selection:
     """Turn from raw prices to the returns beside them, if those allow for splits or dividends.
 
     The whole file decides, so that all its assets come in one unit.
     """
-    chosen = selection.position
-    columns = [i for i in table.positions(Kind.NUMBER) if table.role(i) is Role.RETURN]
-    is_raw = table.role(chosen) in (*PRICE_ROLES[1:], Role.UNKNOWN)
+    chosen, options = selection.position, table.options
+    columns = [i for i in table.positions(Kind.NUMBER) if table.roles[i] is Role.RETURN]
+    is_raw = table.roles[chosen] in (*PRICE_ROLES[1:], Role.UNKNOWN)
     if options.kind is not None or options.column is not None or not (is_raw and columns):
         return selection
-    codes = stack.codes if stack else np.zeros(len(table), int)
+    codes = np.zeros(len(table), int) if stack is None else assets.names_in(table, stack).codes
     order = codes.argsort(kind="stable")
-    prices = np.abs(rough_numbers(table, chosen))[order]
+    prices = np.abs(table.numbers(chosen))[order]
     for other in sorted(columns, key=lambda i: fold(table.heading(i)) != "ret"):
-        stated = rough_numbers(table, other)[order]
+        stated = table.numbers(other)[order]
         made, said = evidence.departures(prices, stated, np.diff(codes[order]) == 0)
         if not len(made):
             continue
@@ -175,125 +164,99 @@ def _trusted(
         names += f"{table.describe(chosen)} on {len(made):,} row{'s' * (len(made) > 1)}"
         sparse = np.isnan(stated[prices > 0]).mean() > 0.25
         if sparse or ((np.abs(said) > np.abs(made) + 0.2) & (said > -1)).mean() >= 0.5:
-            selection.doubts.append(f"{names}. The prices were read; check which is right.")
-            return selection
+            return replace(
+                selection, doubts=(f"{names}. The prices were read; check which is right.",)
+            )
         doubt = (
             f"{names}, as after a split or a dividend. So the returns were read, in the file's own "
             f'unit; {option("column")}="{table.name(other)}" silences this warning.'
         )
-        return Selection(other, selection.calendar, doubts=[doubt])
+        return Selection(other, selection.dates, doubts=(doubt,))
     return selection
 
 
-def _groups(table: Table, options: Options) -> dict[str, list[int]]:
-    """Return the columns of each asset, if the table has several side by side."""
-    calendars = calendars_of(table, options)
-    free = value_columns(table, calendars)
-    if options.column is not None:
-        free = [i for i in named_columns(table, options.column, "column") if i in free]
-    groups = assets.side_by_side(table.excerpt, free)
-    unknown = [i for i, *_ in groups.values() if table.role(i) is Role.UNKNOWN]
-    numbers = numbers_by_date(table, calendars, options)
-    return {} if len(unknown) < 8 and bars_by_numbers(table.excerpt, unknown, numbers) else groups
-
-
 def read_assets(
-    path: Source, options: Options, span: Span, bars: bool = False
+    source: Source, options: Options, span: Span, bars: bool = False
 ) -> tuple[dict[str, Reading | DataError], list[str]]:
     """Read every asset of a file, or say why it cannot be read; and return the doubts too."""
     options.refuse("every asset is read", "asset")
     readings: dict[str, Reading | DataError] = {}
-    with _about(name := _name_of(path)):
-        table, place = table_in(path, options)
-        parts, idle = _parts(table, options, bars), []
-        sound = {asset: part for asset, part in parts.items() if isinstance(part, tuple)}
-        if not sound:
-            raise next(error for error in parts.values() if isinstance(error, DataError))
-        doubts = list(dict.fromkeys(d for selection, _ in sound.values() for d in selection.doubts))
-        ordered = {asset: oldest_first(frame) for asset, (_, frame) in sound.items()}
-        kind = options.kind or _kind_of(table, [(sound[a][0], ordered[a][0]) for a in sound])
-        for asset, part in parts.items():
+    name, idle = _name_of(source), []
+    with opened(source, options) as (table, place):
+        parts = _all_assets(table, bars)
+        kind = _kind_of(list(parts.values()))
+        shared = list(dict.fromkeys(doubt for _, own in parts.values() for doubt in own.doubts))
+        doubts = _doubts(table, list(parts)) + shared
+        for asset, (part, selection) in parts.items():
             try:
-                if isinstance(part, DataError):
-                    raise part
-                frame, unsorted = ordered[asset]
-                if span.covers(frame.index.unique()).sum() <= (kind == "prices"):
-                    idle.append(repr(asset))
-                    continue
-                readings[asset] = reading = finish(table, part[0], frame, kind, span)
+                reading = extract(part, replace(selection, doubts=()), kind, span)
+                if len(reading.values) == 1 and kind == "prices":
+                    raise NoRowsError
+            except NoRowsError:
+                idle.append(repr(asset))
             except DataError as error:
                 readings[asset] = DataError(f"{name}: {asset}: {error}")
-                continue
-            reading.values.name, reading.origin = asset, f"{place}{name}"
-            reading.doubts[:0] = unsorted
-            doubts += [f"{asset}: {doubt}" for doubt in reading.doubts]
+            else:
+                readings[asset], reading.values.name, reading.origin = reading, asset, place
+                doubts += [f"{asset}: {doubt}" for doubt in reading.doubts]
         if not readings:
             raise DataError(
-                f"No asset has a return; check {option('start=')} and {option('end=')}, if they "
-                "are set."
+                f"No asset has a return; check {option('start=')} and {option('end=')}, if they are set."
             )
-    doubts[:0] = _garbled(table, list(parts))
+    if all(isinstance(own, DataError) for own in readings.values()):
+        raise next(own for own in readings.values() if isinstance(own, DataError))
     if idle:
         doubts.insert(
             0, f"These have no return in the dates read, and were left out: {listing(idle)}."
         )
-    if len(doubts) > _MOST_DOUBTS:
-        more = len(doubts) - _MOST_DOUBTS
+    if (more := len(doubts) - _MOST_DOUBTS) > 0:
         doubts[_MOST_DOUBTS:] = [
             f"There are {more:,} more warnings; {option('asset=')} shows one asset's."
         ]
     return readings, [f"{name}: {doubt}" for doubt in doubts]
 
 
-def _parts(table: Table, options: Options, bars: bool) -> dict[str, _Part | DataError]:
-    """Return each asset's columns and its rows of them, or the fault in those."""
-
-    def attempt(own: Table, selection: Selection) -> _Part | DataError:
-        try:
-            return selection, extract(own, selection, options)
-        except DataError as error:
-            return error.with_traceback(None)
-
-    stack = assets.find_stack(table, calendars_of(table, options), by_heading=True)
-    if stack is None:
-        chosen = {
-            name: select(table, options, bars, g) for name, g in _groups(table, options).items()
-        }
-        if not chosen:
-            only = _trusted(table, None, select(table, options, bars), options)
-            chosen = {table.name(only.position) or str(only.position): only}
-        return {name: attempt(table, one) for name, one in chosen.items()}
-    longest = table.part(np.flatnonzero(stack.codes == np.bincount(stack.codes).argmax()))
-    selection = _trusted(table, stack, select(longest, options, bars), options)
-    names, own = (
-        assets.by_symbol(table, stack).names,
-        replace(selection, doubts=list(selection.doubts)),
-    )
-    whole = attempt(table, selection)
-    if isinstance(whole, DataError) or selection.bars != own.bars:
-        # A bad cell is one asset's fault: find whose, the slow way.
-        tables = {n: table.part(np.flatnonzero(stack.codes == i)) for i, n in enumerate(names)}
-        return {name: attempt(part, replace(own)) for name, part in tables.items() if name}
-    kept = np.isin(table.rows, (frame := whole[1])["row"])
-    if "" in names:
-        unnamed = kept & (stack.codes == names.index(""))
-        table.column(stack.position).refuse(unnamed, "names no asset.")
-    rows = frame.groupby(stack.codes[kept]).indices
-    return {n: (selection, frame.iloc[rows.get(i, [])]) for i, n in enumerate(names) if n}
+def _all_assets(table: Table, bars: bool) -> _Parts:
+    some = excerpt(table)
+    if (stack := assets.stack_column(table, by_heading=True)) is None:
+        if groups := _groups(table, some):
+            return {name: (table, select(table, some, bars, own)) for name, own in groups.items()}
+        only = _trusted(table, None, select(table, some, bars))
+        return {table.name(only.position) or str(only.position): (table, only)}
+    parts = {name: table.part(rows) for name, rows in assets.stacked(table, stack).items()}
+    selection = _trusted(table, stack, select(table, excerpt(max(parts.values(), key=len)), bars))
+    if (unnamed := parts.pop("", None)) is not None:
+        unnamed.cells(stack).refuse(
+            ~np.isnan(unnamed.numbers(selection.position)), "names no asset."
+        )
+    return {name: (part, selection) for name, part in parts.items()}
 
 
-def _kind_of(table: Table, parts: list[tuple[Selection, pd.DataFrame]]) -> str:
+def _kind_of(parts: list[tuple[Table, Selection]]) -> str:
     """Say whether the assets have prices or returns, from those whose numbers leave no doubt."""
-    kinds = set()
-    for selection, frame in sorted(parts, key=lambda part: -len(part[1]))[:20]:
-        if fold(table.heading(selection.position)) == "mkt rf":
+    if (given := parts[0][0].options.kind) is not None:
+        return given
+    kinds, doubt = set(), None
+    counts = [np.count_nonzero(~np.isnan(table.numbers(own.position))) for table, own in parts]
+    for table, own in (parts[i] for i in np.argsort(counts)[::-1][:20] if counts[i]):
+        if fold(table.heading(own.position)) == "mkt rf":
             return "returns"  # Kenneth French's risk-free rate would pass for a price.
-        with suppress(DataError):
-            if len(frame):
-                kinds.add(kind_of_column(table, selection.position, frame["value"].to_numpy()))
-    if len(kinds) != 1:
-        raise DataError(
+        values = (values := excerpt(table).numbers(own.position))[~np.isnan(values)]
+        try:
+            kinds.add(
+                kind_of_column(
+                    table, own.position, values if len(values) else table.numbers(own.position)
+                )
+            )
+        except DataError as error:
+            doubt = error
+    if len(kinds) == 1 or not any(counts):
+        return min(kinds, default="prices")
+    raise (
+        doubt
+        if doubt and not kinds
+        else DataError(
             f'Its assets could hold prices or returns. Set {option("kind")}="prices" or '
             f'{option("kind")}="returns".'
         )
-    return kinds.pop()
+    )

@@ -1,27 +1,35 @@
 """Daily prices from Yahoo Finance, through yfinance."""
 
 import logging
+import os
 import re
 import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import platformdirs
 
 from qarch_econ._common.dates import label
 from qarch_econ._common.option_names import option
-from qarch_econ._common.warn import warn
-from qarch_econ._data import yahoo_cache
+from qarch_econ._common.warn import collected, warn
 from qarch_econ._data.span import DateLike, Span
 from qarch_econ._data.yahoo_exchanges import exchange_of
 from qarch_econ._inputs import jumps
-from qarch_econ._inputs.actions import ACTIONS, LISTS_SPLITS, lists_splits, repaired
-from qarch_econ._inputs.bars import FIELDS, field_columns, on_adjusted_scale
+from qarch_econ._inputs.actions import ACTIONS, LISTS_SPLITS
+from qarch_econ._inputs.bars import FIELDS, adjusted_bars, field_columns
 from qarch_econ._inputs.kinds import mark_as_prices
 from qarch_econ._inputs.prices import check_positive
 from qarch_econ._inputs.trading_days import EXCHANGE
 from qarch_econ.exceptions import DataWarning, DownloadError, ParameterError, RateLimitError
 
+_CHART = "https://query2.finance.yahoo.com/v8/finance/chart/"
+# How long a copy lasts. Later dividends rescale past adjusted prices.
+_OPEN_RANGE, _CLOSED_RANGE = pd.Timedelta(minutes=15), pd.Timedelta(days=30)
 _EARLIEST = "1900-01-01"  # Without a start, yfinance gives one month.
 _LONGEST_CLOSURE = pd.Timedelta(days=14)  # Longer than any market's holidays.
 _DELAY = pd.Timedelta(hours=2)  # Quotes come late, and closing auctions run on past the bell.
@@ -89,15 +97,12 @@ def download_bars(
         others, a price that is missing, zero or negative is NaN.
     """
     symbol, span = checked_symbol(ticker), Span.of(start, end)
-    if not (kept := yahoo_cache.recall(symbol, span) if cache else None):
-        bars, repairs, gaps = _adjusted(symbol, rows := _fetch(symbol, span))
-        bars.attrs |= rows.attrs
+    try:
+        bars, repairs = (_cached(span) if cache else _whole_reply)(symbol, span)
+    except _PartialReplyError as partial:
+        bars, repairs, gaps = partial.args
         for gap in gaps:
             warn(f"Yahoo Finance's reply for {symbol} {gap}. Try again later.", DataWarning)
-        if cache and not gaps:
-            yahoo_cache.keep(symbol, span, bars, repairs)
-    else:
-        bars, repairs = kept
     bars.index = pd.DatetimeIndex(bars.index, freq=None, name="date").as_unit("us")
     for doubt in repairs + jumps.doubts_about(bars["close"], bars):
         warn(f"{symbol}: {doubt}", DataWarning)
@@ -112,69 +117,109 @@ def checked_symbol(ticker: object) -> str:
     return ticker.strip().upper()
 
 
-class LogCapture(logging.Filter):
-    """Collects what yfinance logs in this thread, which is how it reports most failures."""
+class _PartialReplyError(Exception):
+    """Carries the bars, the repairs and the gaps past the cache, which must not keep them."""
 
-    def __init__(self) -> None:
-        super().__init__()
-        self.thread = threading.get_ident()
-        self.messages: list[str] = []
 
-    def filter(self, record: logging.LogRecord) -> bool:
-        if record.thread != self.thread or record.levelno < logging.WARNING:
-            return True
-        self.messages.append(record.getMessage())
-        return False
+def _whole_reply(symbol: str, span: Span) -> tuple[pd.DataFrame, list[str]]:
+    bars, repairs, gaps = _adjusted(symbol, rows := _fetch(symbol, span))
+    bars.attrs |= rows.attrs
+    if gaps:
+        raise _PartialReplyError(bars, repairs, gaps)
+    return bars, repairs
+
+
+def _cached(span: Span) -> Callable[[str, Span], tuple[pd.DataFrame, list[str]]]:
+    """Return `_whole_reply` with its copies on disk, or without if their folder cannot be made."""
+    from joblib import Memory
+
+    def is_fresh(copy: dict[str, Any]) -> bool:
+        saved = copy.get("time", 0)
+        is_closed = span.last is not None and span.last.timestamp() < saved - 2 * 86400
+        return (
+            0 <= time.time() - saved < (_CLOSED_RANGE if is_closed else _OPEN_RANGE).total_seconds()
+        )
+
+    folder = os.environ.get("QARCH_CACHE_DIR") or platformdirs.user_cache_dir("qarch_econ")
+    try:
+        memory = Memory(Path(folder).expanduser() / "yahoo", verbose=0)
+        memory.reduce_size(age_limit=_CLOSED_RANGE)
+        return memory.cache(_whole_reply, cache_validation_callback=is_fresh)
+    except OSError:
+        return _whole_reply
+
+
+@contextmanager
+def asking_yahoo(wanted: str, address: str, query: dict[str, Any], advice: str) -> Iterator[None]:
+    """Raise a `DownloadError` for any failure of yfinance, or `LookupError`, within the block.
+
+    yfinance logs most failures, hides their status and blames the symbol. So ``address`` is asked
+    once more, and the ``advice`` is given only if Yahoo is up.
+    """
+    from yfinance.data import YfData
+    from yfinance.exceptions import YFRateLimitError
+
+    logger, thread, said = logging.getLogger("yfinance"), threading.get_ident(), []
+
+    def is_shown(record: logging.LogRecord) -> bool:
+        if is_ours := record.thread == thread and record.levelno >= logging.WARNING:
+            said.append(record.getMessage())
+        return not is_ours
+
+    logger.addFilter(is_shown)
+    YfData.cache_get.cache_clear()  # It remembers failed replies too, which would defeat a retry.
+    try:
+        yield
+    except YFRateLimitError as error:
+        raise RateLimitError(
+            f"Yahoo Finance gave no {wanted}: too many requests (a rate limit). Wait some minutes "
+            "and try again, or use a file."
+        ) from error
+    except Exception as error:  # yfinance passes on whatever its transport and parsers raise
+        try:
+            reply = YfData().get(address, params=query)
+            is_down = reply.status_code not in (200, 400, 404) or "Will be right back" in reply.text
+            fault = f"it is not serving them now (status {reply.status_code})" * is_down
+        except Exception as other:
+            fault = f"it could not be reached ({type(other).__name__})"
+        if fault:
+            raise DownloadError(
+                f"Yahoo Finance gave no {wanted}: {fault}. Try again later."
+            ) from error
+        detail = "".join(
+            f" (yfinance: {' '.join(str(text).split())[:200]})" for text in [*said, *error.args][:1]
+        )
+        raise DownloadError(f"Yahoo Finance gave no {wanted}{detail}. {advice}") from error
+    finally:
+        logger.removeFilter(is_shown)
 
 
 def _fetch(symbol: str, span: Span) -> pd.DataFrame:
     """Return the finished sessions as Yahoo gives them, the empty ones too."""
     import yfinance
-    from yfinance.data import YfData
-    from yfinance.exceptions import YFRateLimitError
 
     start = _EARLIEST if span.first is None else str(span.first.date())
     # yfinance leaves out the day given as its end.
     end = None if span.last is None else str((span.last + pd.Timedelta(days=1)).date())
-    logger, logged = logging.getLogger("yfinance"), LogCapture()
-    logger.addFilter(logged)
-    # yfinance remembers failed replies too, which would defeat a second try.
-    YfData.cache_get.cache_clear()
-    cause = None
-    try:
+    wanted = f"data for {symbol}" + f" from {start}" * (span.first is not None)
+    wanted += "" if span.last is None else f" to {span.last.date()}"
+    now = int(time.time())
+    week = {"period1": now - 7 * 86400, "period2": now, "interval": "1d"}
+    with asking_yahoo(wanted, _CHART + symbol, week, "Check the symbol and the dates."):
         quote = yfinance.Ticker(symbol)
-        frame = quote.history(start=start, end=end, auto_adjust=False, keepna=True)
-        if not frame.empty:
-            rows = _finished(_by_field(frame), quote)
-            rows = rows[span.covers(rows.index)]
-            if rows[["close", "adjusted"]].notna().any(axis=None):
-                code = exchange_of(symbol, str(getattr(frame.index, "tz", None)))
-                rows.attrs = {} if code is None else {EXCHANGE: code}
-                return rows
-    except Exception as error:  # yfinance passes on whatever its transport and parsers raise
-        cause = error
-    finally:
-        logger.removeFilter(logged)
-    if isinstance(cause, YFRateLimitError):
-        raise RateLimitError(
-            f"Yahoo Finance refused {symbol}: too many requests (a rate limit). Wait some "
-            "minutes and try again, or use a file."
-        ) from cause
-    said = logged.messages[:1] or ([f"{type(cause).__name__}: {cause}"] if cause else [])
-    detail = "".join(f" (yfinance: {' '.join(text.split())[:200]})" for text in said)
-    dates = "" if span.first is None else f" from {start}"
-    dates += "" if span.last is None else f" to {span.last.date()}"
-    raise DownloadError(
-        f"Yahoo Finance gave no data for {symbol}{dates}{detail}. Check the symbol, the dates "
-        "and the connection."
-    ) from cause
+        if (frame := quote.history(start=start, end=end, auto_adjust=False, keepna=True)).empty:
+            raise LookupError
+        rows = _finished(_by_field(frame), quote)
+        if (rows := rows[span.covers(rows.index)])[["close", "adjusted"]].isna().all(axis=None):
+            raise LookupError
+    code = exchange_of(symbol, str(getattr(frame.index, "tz", None)))
+    rows.attrs = {} if code is None else {EXCHANGE: code}
+    return rows
 
 
 def _by_field(frame: pd.DataFrame) -> pd.DataFrame:
     """Return the prices by local day, with the dividends and the splits."""
-    columns = {
-        name: frame.iloc[:, at[0]].astype(float) for name, at in field_columns(frame).items()
-    }
+    columns = {name: frame.iloc[:, at].astype(float) for name, at in field_columns(frame).items()}
     columns.setdefault("adjusted", columns["close"])  # With auto_adjust, that is the adjusted one.
     rows = pd.DataFrame(columns).reindex(columns=[*FIELDS, "adjusted", *ACTIONS.values()])
     rows = rows.where(np.isfinite(rows))
@@ -219,9 +264,9 @@ def _adjusted(symbol: str, rows: pd.DataFrame) -> tuple[pd.DataFrame, list[str],
     check_positive(kept["adjusted"], f"Leave it out with {option('start=')} or {option('end=')}.")
     # Where a reply has no adjusted closes at all, yfinance copies the closes in their place. They
     # are then adjusted here, like any others that leave out a dividend.
-    (closes, repairs), prices, gaps = repaired(kept), kept[list(FIELDS)], []
-    bars = on_adjusted_scale(prices.where(prices > 0), pd.Series(closes, kept.index))
-    bars.attrs = {LISTS_SPLITS: True} if lists_splits(rows) else {}
+    with collected() as warnings:
+        bars = adjusted_bars({name: own.to_numpy() for name, own in kept.items()}, kept.index)
+    repairs, gaps = list(map(str, warnings)), []
     unadjusted = rows.index[rows["adjusted"].isna() & rows["close"].notna()]
     steps = kept.index[1:] - kept.index[:-1]
     if len(unadjusted):

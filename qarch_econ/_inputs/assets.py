@@ -12,11 +12,16 @@ from qarch_econ._common.option_names import option
 from qarch_econ._common.warn import warn
 from qarch_econ._inputs.bars import field_columns
 from qarch_econ._inputs.events import by_series
-from qarch_econ._inputs.frames import as_pandas, by_date
+from qarch_econ._inputs.frames import OF_READERS, as_pandas, by_date, check_labels
 from qarch_econ._inputs.kinds import shared_kind
 from qarch_econ._inputs.panel import wide_frame
 from qarch_econ._inputs.returns import as_series, is_dated
-from qarch_econ._inputs.vocabulary import asset_rank
+from qarch_econ._inputs.tables.asset_columns import name_columns, names_in, stack_column, stacked
+from qarch_econ._inputs.tables.date_columns import time_column, value_columns
+from qarch_econ._inputs.tables.dating import dates_of, read_index
+from qarch_econ._inputs.tables.shapes import Kind
+from qarch_econ._inputs.tables.table import Table, about
+from qarch_econ._inputs.vocabulary import PRICE_ROLES, Role, asset_rank, roles_of
 from qarch_econ.exceptions import DataError, DataWarning, ParameterError
 
 Assets = Mapping[Any, Data] | Data
@@ -37,13 +42,14 @@ def by_asset(data: Assets) -> dict[Hashable, Any]:
             return found
         if found := _stacked(frame):
             return found
-        frame = by_date(frame)
+        frame = by_date(frame, is_data=True)
         if {"high", "low", "close"} <= field_columns(frame).keys():
             raise DataError(
                 "These are the bars of one asset, which auto_qarch takes. For a portfolio, pass a "
                 "dict of such frames, or one frame with a column 'ticker'."
             )
     frame = wide_frame(frame, "data")
+    check_labels(frame.index)
     if not (is_dated(frame.index) or frame.index.dtype.kind in "iu"):
         frame = frame.reset_index(drop=True)
     assets = _perhaps_closes(dict(frame.items()))
@@ -86,8 +92,9 @@ def as_closes(assets: dict[Hashable, Any]) -> dict[Hashable, Any]:
 def _side_by_side(frame: pd.DataFrame) -> dict[Hashable, pd.DataFrame]:
     """Split a frame whose columns are headed by a field and a ticker, as yfinance's are."""
     for level in (0, 1):
-        fields = pd.DataFrame(columns=frame.columns.unique(1 - level))
-        if field_columns(fields).keys() & {"close", "adjusted"}:
+        fields = [str(field) for field in frame.columns.unique(1 - level)]
+        roles = roles_of(fields)
+        if set(roles) & set(PRICE_ROLES[:4]) and 2 * roles.count(Role.UNKNOWN) < len(roles):
             return {
                 name: frame.xs(name, axis=1, level=level) for name in frame.columns.unique(level)
             }
@@ -96,37 +103,47 @@ def _side_by_side(frame: pd.DataFrame) -> dict[Hashable, pd.DataFrame]:
 
 def _stacked(frame: pd.DataFrame) -> dict[Hashable, pd.DataFrame]:
     """Split a frame that has a row for each asset and date."""
-    if frame.index.nlevels == 2:
-        levels = [i for i in (0, 1) if index_dates(frame.index.unique(i)) is None]
-        if len(levels) != 1:
+    # A column of returns may be headed by a ticker such as "SYM".
+    are_floats = all(dtype.kind == "f" for dtype in frame.dtypes)
+    if frame.empty or (are_floats and frame.index.nlevels == 1):
+        return {}
+    with about("The frame", OF_READERS):
+        table = Table.of(frame)
+        if (position := stack_column(table, by_heading=True)) is None:
             return {}
-        names, frame = frame.index.get_level_values(levels[0]), frame.droplevel(levels[0])
-    else:
-        if frame.index.name is not None and asset_rank(str(frame.index.name)):
-            frame = frame.reset_index()
-        # A column of returns may be headed by a ticker such as "SYM".
-        ranks = [asset_rank(str(name)) * (own.dtype.kind != "f") for name, own in frame.items()]
-        if not any(ranks):
-            return {}
-        names = pd.Index(frame.iloc[:, int(np.argmax(ranks))])
-        frame = frame.loc[:, np.equal(ranks, 0)]
-    if names.hasnans:
-        raise DataError(f"{names.isna().sum():,} rows of the data name no asset.")
-    found = {}
-    for name, rows in frame.groupby(names.to_numpy(), sort=False):
-        rows = by_date(rows)
-        if (dates := index_dates(rows.index)) is None:
+        table.cells(position).refuse(names_in(table, position) == "", "names no asset.")
+        if (when := dates_of(table)) is None:
             raise DataError(
                 "A stacked table needs dates, in its index or in a column such as 'date'."
             )
-        found[name] = rows.set_axis(dates).sort_index(kind="stable")
+        names = [i for i in name_columns(table) if i == position or asset_rank(table.heading(i))]
+        fields = [
+            i for i in value_columns(table) if i not in names and table.kinds[i] is not Kind.TEXT
+        ]
+        found, is_typed = (
+            {},
+            table.column(when).dtype.kind == "M" and time_column(table, when) is None,
+        )
+        for name, rows in stacked(table, position).items():
+            own = table.part(rows)
+            dates = (
+                pd.DatetimeIndex(own.column(when)) if is_typed else read_index(own, when, rows >= 0)
+            )
+            key = own.column(position).iloc[0] if name == names_in(own, position)[0] else name
+            values = own.frame.iloc[:, fields].set_axis([table.name(i) for i in fields], axis=1)
+            found[key] = values.set_axis(dates.rename(table.heading(when) or None)).sort_index(
+                kind="stable"
+            )
     return found
 
 
 def on_own_days(data: Data) -> Labelled:
     """Return one asset's data under dates or row numbers, without its empty rows."""
     frame = as_pandas(data)
-    own = by_date(frame) if isinstance(frame, pd.DataFrame) else as_series(frame, "It")
+    own = (
+        by_date(frame, is_data=True) if isinstance(frame, pd.DataFrame) else as_series(frame, "It")
+    )
+    check_labels(own.index)
     if (dates := index_dates(own.index)) is not None:
         own = own if dates is own.index else own.set_axis(dates)
     elif own.index.dtype.kind not in "iu":

@@ -3,68 +3,56 @@
 import numpy as np
 import pandas as pd
 
+from qarch_econ._common.cells import fold
 from qarch_econ._common.dates import label
 from qarch_econ._common.warn import warn
 from qarch_econ._inputs.actions import ACTIONS, LISTS_SPLITS, lists_splits, repaired
 from qarch_econ._inputs.bar_checks import check_scale
-from qarch_econ._inputs.frames import as_pandas, by_date
+from qarch_econ._inputs.frames import OF_READERS, as_pandas, by_date
 from qarch_econ._inputs.prices import check_positive
 from qarch_econ._inputs.returns import as_floats, check_dates
-from qarch_econ._inputs.vocabulary import Role, fold, is_adjusted, is_closing, roles_of, subject_of
+from qarch_econ._inputs.tables.asset_columns import side_by_side
+from qarch_econ._inputs.tables.dating import excerpt
+from qarch_econ._inputs.tables.high_low import NoBarsError, action_columns, bar_columns
+from qarch_econ._inputs.tables.price_column import choose_column
+from qarch_econ._inputs.tables.table import Table, about
+from qarch_econ._inputs.vocabulary import PRICE_ROLES, Role, roles_of
 from qarch_econ.exceptions import DataError, DataWarning
 
 FIELDS = ("open", "high", "low", "close")
 _COLUMNS = pd.Index(FIELDS)
-_PLAIN = {name: name for name in FIELDS} | {"adjclose": "adjusted", "adjustedclose": "adjusted"}
-_BY_ROLE = {Role.OPEN: "open", Role.HIGH: "high", Role.LOW: "low"}
-_CLOSES = (Role.CLOSE, Role.LAST, Role.PRICE)  # best first
+_PLAIN = {name: name for name in (*FIELDS, "volume")} | {"adj close": "adjusted"} | ACTIONS
 
 
-def field_columns(frame: pd.DataFrame) -> dict[str, list[int]]:
-    """Return the columns of each field. yfinance heads a column with a field and a ticker."""
-    found: dict[str, list[int]] = {}
-    for level in range(frame.columns.nlevels):
-        headings = [str(heading) for heading in frame.columns.get_level_values(level).tolist()]
-        plain = _positions([_PLAIN.get(fold(heading).replace(" ", "")) for heading in headings])
-        own = plain if "close" in plain else _known(headings) | plain
-        actions = _positions([ACTIONS.get(fold(heading)) for heading in headings])
-        found = max(found, own | actions, key=len)
-    return found
-
-
-def _positions(fields: list[str | None]) -> dict[str, list[int]]:
-    return {one: [i for i, each in enumerate(fields) if each == one] for one in fields if one}
-
-
-def _known(headings: list[str]) -> dict[str, list[int]]:
-    """Return the fields by any of their names, such as PX_LAST, if most headings are known."""
-    roles = roles_of(headings)
-    # Among many tickers, some are a field's name in some language.
-    if 2 * roles.count(Role.UNKNOWN) >= len(roles):
+def field_columns(frame: pd.DataFrame) -> dict[str, int]:
+    """Return the column of each field, as in a file; nothing unless they are one asset's prices."""
+    # yfinance heads a column with a field and a ticker.
+    levels = [
+        [*map(str, frame.columns.get_level_values(i).tolist())]
+        for i in range(frame.columns.nlevels)
+    ]
+    headings = max(levels, key=lambda own: sum(fold(heading) in _PLAIN for heading in own))
+    plain = {_PLAIN.get(fold(heading)): i for i, heading in enumerate(headings)}
+    if None not in plain and len(plain) == len(headings):  # These leave nothing to decide.
+        return {name: i for name, i in plain.items() if name and name != "volume"}
+    # Among tickers or names, such as "spot" beside "futures", some are a field's in some language.
+    roles = max(map(roles_of, levels), key=lambda own: -own.count(Role.UNKNOWN))
+    is_known = "close" in plain or 2 * roles.count(Role.UNKNOWN) < len(roles)
+    if frame.empty or not is_known or set(roles).isdisjoint(PRICE_ROLES[:4]):
         return {}
-    raw = next((role for role in _CLOSES if role in roles), None)
-    fields: list[str | None] = []
-    for role, heading in zip(roles, headings, strict=True):
-        if not is_adjusted(heading):
-            fields.append("close" if role is raw else _BY_ROLE.get(role))
-        elif is_closing(heading) or (role is Role.ADJUSTED and not subject_of(heading)):
-            fields.append("adjusted")
-        else:  # An adjusted high is not on the scale of a raw close.
-            fields.append(None if raw else _BY_ROLE.get(role))
-    found = _positions(fields)
-    if (
-        "adjusted" in found
-        and not raw
-        and all(is_adjusted(headings[i]) for i in found.get("high", []))
-    ):
-        found["close"] = found["adjusted"]
-    return found
-
-
-def on_adjusted_scale(bars: pd.DataFrame, adjusted: pd.Series) -> pd.DataFrame:
-    """Return ``bars`` with each row scaled so that its close is the adjusted one."""
-    factor = (adjusted / bars["close"].where(bars["close"] > 0)).to_numpy()
-    return bars.mul(factor, axis=0).assign(close=adjusted)
+    table, columns = excerpt(Table.of(frame, index=False)), list(range(len(headings)))
+    if len(assets := side_by_side(table, columns)) > 1:
+        if all(Role.HIGH in [table.roles[i] for i in own] for own in assets.values()):
+            raise DataError(f"The frame has the bars of {len(assets)} assets. Pass one asset.")
+        return {}
+    with about("The frame", OF_READERS):
+        chosen = choose_column(table, columns, None)
+    found = {"adjusted" if table.roles[chosen] is Role.ADJUSTED else "close": chosen}
+    found |= action_columns(table, chosen)
+    try:
+        return found | bar_columns(table, columns, chosen, is_checked=False)
+    except NoBarsError:
+        return found
 
 
 def as_bars(frame: pd.DataFrame, needed: tuple[str, ...] = FIELDS[1:]) -> pd.DataFrame:
@@ -75,30 +63,37 @@ def as_bars(frame: pd.DataFrame, needed: tuple[str, ...] = FIELDS[1:]) -> pd.Dat
             f"bars has no column {' or '.join(absent)}; its columns are {list(frame.columns[:12])}."
         )
     check_dates(frame.index, "bars")
-    columns = {}
-    for name, (position, *others) in found.items():
-        if others:
-            raise DataError(f"bars has {len(others) + 1} columns for the {name}. Pass one asset.")
-        columns[name] = as_floats(frame.iloc[:, position], f"The {name} of bars")
-        for row in np.flatnonzero(np.isinf(columns[name]))[:1]:
+    read = {i: as_floats(frame.iloc[:, i], f"The {name} of bars") for name, i in found.items()}
+    columns = {name: read[i] for name, i in found.items()}
+    for name, values in columns.items():
+        for row in np.flatnonzero(np.isinf(values))[:1]:
             raise DataError(f"The {name} of bars is infinite at {label(frame.index[row])}.")
-    prices = np.array([columns.get(name, np.full(len(frame), np.nan)) for name in FIELDS])
-    closes = columns["adjusted" if "adjusted" in found else "close"]
+    bars = adjusted_bars(columns, frame.index)
+    bars.attrs = frame.attrs | bars.attrs
+    return bars
+
+
+def adjusted_bars(columns: dict[str, np.ndarray], index: pd.Index) -> pd.DataFrame:
+    """Put some of `FIELDS` on the scale of the "adjusted" close, corrected by any of `ACTIONS`."""
+    prices = np.array([columns.get(name, np.full(len(index), np.nan)) for name in FIELDS])
+    closes = columns["adjusted" if "adjusted" in columns else "close"]
     closes = np.where(is_suspended(closes, prices[1], prices[2]), np.nan, closes)
     if (closes <= 0).any():
-        check_positive(pd.Series(closes, frame.index), "Drop that row, or set its close to NaN.")
+        check_positive(pd.Series(closes, index), "Drop that row, or set its close to NaN.")
     prices[prices <= 0] = np.nan  # Vendors write 0 for an open, high or low that they lack.
-    is_listed = frame.attrs.get(LISTS_SPLITS, False)
-    if found.keys() & ACTIONS.values() and (closed := ~np.isnan(closes)).any():
-        rows = pd.DataFrame(columns | {"adjusted": closes}, frame.index)[closed]
-        rows = rows if "adjusted" in found else rows.drop(columns="close")
+    is_listed = False
+    if columns.keys() & ACTIONS.values() and (closed := ~np.isnan(closes)).any():
+        rows = pd.DataFrame(columns | {"adjusted": closes}, index)[closed]
+        # A close that is the adjusted one shows nothing of a dividend.
+        is_raw = "adjusted" in columns and columns.get("close") is not columns["adjusted"]
+        rows = rows if is_raw else rows.drop(columns="close", errors="ignore")
         (closes[closed], doubts), is_listed = repaired(rows), lists_splits(rows)
         for doubt in doubts:
             warn(doubt, DataWarning)
     prices[:3] *= closes / prices[3]
     prices[3] = closes
-    bars = pd.DataFrame(prices.T, frame.index, _COLUMNS.copy(), copy=False)
-    bars.attrs = frame.attrs | ({LISTS_SPLITS: True} if is_listed else {})
+    bars = pd.DataFrame(prices.T, index, _COLUMNS.copy(), copy=False)
+    bars.attrs = {LISTS_SPLITS: True} if is_listed else {}
     return bars
 
 
@@ -147,9 +142,9 @@ def true_range(bars: pd.DataFrame) -> pd.Series:
             "bars must be a DataFrame with the columns high, low and close, as read_bars gives; "
             f"got {type(bars).__name__}."
         )
-    check_scale(four := as_bars(by_date(frame)))
+    check_scale(four := as_bars(by_date(frame, is_data=True)))
     # With the frame's own index, the result can be made a column of it.
-    index = frame.index if frame is bars else four.index
+    index = frame.index if frame is bars and len(frame) == len(four) else four.index
     return pd.Series(_true_range(four.to_numpy().T), index, name="true_range")
 
 

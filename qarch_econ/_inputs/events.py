@@ -7,23 +7,24 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
+from qarch_econ._common.cells import Cells, fold
+from qarch_econ._common.date_text import read_stamps
 from qarch_econ._common.dates import frequency, index_dates
 from qarch_econ._common.option_names import option
 from qarch_econ._common.warn import warn
+from qarch_econ._inputs.date_lists import UNNAMED, date_list
 from qarch_econ._inputs.frames import as_pandas
-from qarch_econ._inputs.returns import is_dated
-from qarch_econ._inputs.vocabulary import Role, fold, role_of
+from qarch_econ._inputs.tables.shapes import Kind, kind_of
+from qarch_econ._inputs.tables.table import Table, about
 from qarch_econ.exceptions import DataError, DataWarning
 
 # Distinct moments in order, without a zone, by the name of their kind.
 EventDates: TypeAlias = dict[str, pd.DatetimeIndex]
 
-UNNAMED = "event"
 _MOST_KINDS = 20
 # How far a date may be moved, and still be the same event.
 _MOVED = pd.Timedelta(days=30)
-_OF_ASSET = ("ticker", "symbol", "asset", "series")
-_OF_KIND = ("kind", "event", "type", "event type")
+_IN_A_FRAME = "In a frame, convert the dates with pandas.to_datetime and drop the other columns."
 
 
 def event_dates(given: Any, returns: pd.DatetimeIndex) -> EventDates:
@@ -68,39 +69,8 @@ def by_kind(given: Any, argument: str) -> dict[Any, Any]:
         return dict(given)
     if not isinstance(frame := as_pandas(given), pd.DataFrame):
         return {UNNAMED: given}
-    frame = _dated(frame, argument)
-    if (assets := _column(frame, _OF_ASSET)) is not None and assets.nunique() > 1:
-        raise DataError(
-            f"{option('events')} has the dates of {assets.nunique()} assets, in its column "
-            f"{assets.name!r}. Pass only this asset's rows."
-        )
-    if (kinds := _column(frame, _OF_KIND)) is not None and kinds.dtype.kind not in "biuf":
-        return {kind: rows.index for kind, rows in kinds.groupby(kinds.to_numpy(), dropna=False)}
-    if frame.shape[1] and all(_is_dummy(column) for _, column in frame.items()):
-        return dict(frame.items())
-    return {UNNAMED: frame.index}
-
-
-def _dated(frame: pd.DataFrame, argument: str) -> pd.DataFrame:
-    """Return a table indexed by its dates, which are read with care: they may be in any order."""
-    if is_dated(frame.index):
-        return frame
-    columns = [
-        position
-        for position, (heading, dtype) in enumerate(frame.dtypes.items())
-        if dtype.kind == "M" or role_of(str(heading)) is Role.DATE
-    ]
-    if len(columns) != 1:
-        raise DataError(
-            f"{option(argument)} must have its dates in its index, or in one column such as "
-            f"'date'; its columns are {list(frame.columns[:12])}."
-        )
-    dates = as_dates(frame.iloc[:, columns[0]], option(argument))
-    return frame.drop(columns=frame.columns[columns]).set_axis(dates)
-
-
-def _column(frame: pd.DataFrame, headings: tuple[str, ...]) -> pd.Series | None:
-    return next((own for heading, own in frame.items() if fold(str(heading)) in headings), None)
+    with about(option(argument), _IN_A_FRAME):
+        return date_list(Table.of(frame)).dates[None]
 
 
 def _is_dummy(column: pd.Series) -> bool:
@@ -111,44 +81,48 @@ def as_dates(values: Any, name: str) -> pd.DatetimeIndex:
     """Return dates in any spelling. Of a dated dummy, they are those on which it is set."""
     if isinstance(values, pd.Series) and _is_dummy(values) and len(values):
         values = values.index[values.fillna(0).astype(bool)]
+    elif isinstance(frame := as_pandas(values), pd.DataFrame):
+        return only_kind(by_kind(frame, name), name)
     elif isinstance(values, str | datetime.date | np.datetime64) or not isinstance(
         values, Iterable
     ):
         values = [values]
     labels = pd.Index(values if isinstance(values, pd.Index | pd.Series) else list(values))
-    if labels.empty:
+    if any(isinstance(label, str) for label in labels.dropna()[:1]):
+        cells = Cells(pd.Series(labels))
+        with about(
+            f"{name} must be dates, such as '2024-04-25'",
+            "A list takes no such option: spell its dates with the year first.",
+        ):
+            return read_stamps(
+                cells.take(cells.each(kind_of, int) != Kind.MISSING), is_series=False
+            ).as_index()
+    if (labels := labels.dropna()).empty:
         raise DataError(f"{name} has no dates.")
-    dates = index_dates(labels)
-    if dates is None or dates.hasnans:
-        wrong = labels[0 if dates is None else dates.isna().argmax()]
-        found = "cannot be read as dates, from" if dates is None else "include"
-        raise DataError(
-            f"{name} must be dates, all spelled alike, such as '2024-04-25'; its values {found} "
-            f"{wrong!r}."
-        )
-    # Their order tells day from month only in a series that runs forward.
-    if isinstance(labels[0], str) and _reads_both_ways(labels, dates):
-        raise DataError(
-            f"The dates of {name}, such as {labels[0]!r}, could have the day or the month first. "
-            "Write them as 2024-04-25."
-        )
+    if (dates := index_dates(labels)) is None:
+        raise DataError(f"{name} must be dates, such as '2024-04-25'; got {labels[0]!r}.")
     return dates
 
 
-def _reads_both_ways(labels: pd.Index, dates: pd.DatetimeIndex) -> bool:
-    is_numeric = labels[0][:2].rstrip("/.-").isdigit() and not labels[0][:4].isdigit()
-    is_numeric &= not any(letter.isalpha() for letter in labels[0][:6])
-    return is_numeric and bool((dates.day <= 12).all() and (dates.day != dates.month).any())
+def only_kind(kinds: Mapping[str, pd.DatetimeIndex], name: str) -> pd.DatetimeIndex:
+    """Return the dates of a table that must list just one thing."""
+    if len(kinds) != 1:
+        raise DataError(f"{name} must be one list of dates, and has {len(kinds)}: {list(kinds)}.")
+    return next(iter(kinds.values()))
 
 
 def by_series(given: Any, names: Iterable[Hashable], argument: str) -> dict[Hashable, Any]:
     """Return each series' own part of an argument, or the whole for all if it names none."""
     names = list(names)
     if isinstance(frame := as_pandas(given), pd.DataFrame):
-        frame = _dated(frame, argument)
-        if (assets := _column(frame, _OF_ASSET)) is not None:
-            own = dict(iter(frame.groupby(assets.to_numpy())))
-            return {name: own[name] for name in names if name in own}
+        with about(option(argument), _IN_A_FRAME):
+            found = date_list(Table.of(frame), names).dates
+        found = dict.fromkeys(names, found[None]) if None in found else found
+        return (
+            found
+            if argument == "events"
+            else {k: only_kind(own, argument) for k, own in found.items()}
+        )
     if isinstance(given, Mapping) and given.keys() & (known := set(names)):
         if others := [key for key in given if key not in known]:
             warn(

@@ -11,6 +11,9 @@ import pandas as pd
 from qarch_econ._common.aliases import Data
 from qarch_econ._common.dates import index_dates, label
 from qarch_econ._common.warn import warn
+from qarch_econ._inputs.frames import OF_READERS
+from qarch_econ._inputs.tables.shapes import Kind
+from qarch_econ._inputs.tables.table import Table, about
 from qarch_econ.exceptions import DataError, DataWarning, SizeLimitError
 
 # Some rows of a series: a run, or a mask.
@@ -45,11 +48,11 @@ def as_floats(values: pd.Series, name: str) -> np.ndarray:
     kind = values.dtype.kind
     if kind == "O":
         kind = "f" if pd.api.types.infer_dtype(values) in _NUMERIC_OBJECTS else "O"
+    if kind == "O" and (table := Table.of(values.to_frame(), index=False)).kinds == [Kind.NUMBER]:
+        with about(name, OF_READERS):
+            return table.read(0)
     if kind not in "fiu":
-        raise DataError(
-            f"{name} must hold real numbers, but its type is {values.dtype}. "
-            "Convert text with pandas.to_numeric, or read a file with read_returns."
-        )
+        raise DataError(f"{name} must hold real numbers, but its type is {values.dtype}.")
     return values.to_numpy(dtype=float, na_value=np.nan, copy=True)
 
 

@@ -15,7 +15,7 @@ from qarch_econ._common.option_names import option
 from qarch_econ._inputs.bar_checks import check_scale, doubts_about_closes
 from qarch_econ._inputs.bars import as_bars, field_columns, returns_and_range
 from qarch_econ._inputs.exchanges import resolved
-from qarch_econ._inputs.frames import as_pandas, by_date
+from qarch_econ._inputs.frames import as_pandas, by_date, check_labels
 from qarch_econ._inputs.jumps import doubt_about_returns, refuse, widths_of
 from qarch_econ._inputs.kinds import holds_prices
 from qarch_econ._inputs.returns import as_floats, as_series, doubt_about_padding, is_dated, rows_of
@@ -75,6 +75,8 @@ def supplied(
     kind = None if kind is None else one_of("kind", kind, ("prices", "returns"))
     accept_jumps = true_or_false("accept_jumps", accept_jumps) or _IS_JUDGED.get()
     found = unchecked(data, kind == "returns", **others)
+    if isinstance(found.y, Labelled) and not _IS_JUDGED.get():
+        check_labels((found.y if found.bars is None else found.bars).index)
     if found.bars is None:
         if data is None or _is_many(found.y):
             return replace(found, pending={"kind": kind, "accept_jumps": accept_jumps})
@@ -131,14 +133,15 @@ def unchecked(data: Data, are_returns: bool = False, /, **others: Any) -> Suppli
     if not isinstance(frame, pd.DataFrame):
         given = {name: _dated(value, None, None) for name, value in given.items()}
         return Supplied(data, given | dates, implied, declined)
-    dated = by_date(frame)
-    given = {name: _dated(value, frame.index, dated.index) for name, value in given.items()} | dates
+    dated = by_date(frame, is_data=True)
+    rows = frame.index if len(dated) == len(frame) else frame.dropna(how="all").index
+    given = {name: _dated(value, rows, dated.index) for name, value in given.items()} | dates
     fields = field_columns(dated)
-    columns = fields.get("adjusted") or fields.get("close") or []
-    closes = as_floats(dated.iloc[:, columns[0]], "The close") if columns else np.zeros(0)
+    column = fields.get("adjusted", fields.get("close"))
+    closes = np.zeros(0) if column is None else as_floats(dated.iloc[:, column], "The close")
     # Returns are often named after the prices that they came from, but are not nearly all positive.
     traded, has_range = closes[~np.isnan(closes) & (closes != 0)], {"high", "low"} <= fields.keys()
-    is_priced = len(traded) and np.mean(traded > 0) > 0.9 and (has_range or len(columns) == 1)
+    is_priced = len(traded) and np.mean(traded > 0) > 0.9
     if is_priced and are_returns and dated.shape[1] > 1:
         raise ParameterError(f'{option("kind")} is "returns", but the frame has prices.')
     if is_priced and not are_returns:
@@ -146,7 +149,7 @@ def unchecked(data: Data, are_returns: bool = False, /, **others: Any) -> Suppli
         bars = bars if len(traded) == len(bars) else bars[bars["close"].notna()]
         y, true_range = returns_and_range(bars)
         if not has_range:
-            return Supplied(y.rename(dated.columns[columns[0]]), given, implied, declined, bars)
+            return Supplied(y.rename(dated.columns[column]), given, implied, declined, bars)
         try:
             check_scale(bars)
         except DataError as error:

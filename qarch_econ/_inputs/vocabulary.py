@@ -2,11 +2,12 @@
 """What column headings mean, in the languages that exporters use."""
 
 import re
-import unicodedata
 from collections.abc import Sequence
 from enum import Enum, auto
 from functools import lru_cache
 from itertools import product
+
+from qarch_econ._common.cells import fold
 
 
 class Role(Enum):
@@ -32,22 +33,11 @@ PRICE_ROLES = (Role.ADJUSTED, Role.CLOSE, Role.LAST, Role.PRICE, Role.VALUE)  # 
 _UNSPACED = re.compile("[\u0e00-\u0e7f\u3040-\u9fff\uac00-\ud7af]")  # Thai, CJK
 
 
-@lru_cache(maxsize=65536)
-def fold(text: str) -> str:
-    """Return ``text`` in lower case, without accents or punctuation."""
-    letters = unicodedata.normalize("NFKD", text.casefold().replace("ı", "i"))
-    bare = unicodedata.normalize("NFC", re.sub("[\u0300-\u036f]", "", letters))
-    return " ".join(
-        "".join(c if unicodedata.category(c)[0] in "LMN" else " " for c in bare).split()
-    )
-
-
-class _Words:
+class Words:
     """Words to look for in a folded heading: ``_`` joins a phrase and ``*`` ends a stem."""
 
     def __init__(self, english: str, others: str = "") -> None:
         self.english = frozenset(fold(word) for word in english.split())
-        self.accented = [word.rstrip("*") for word in others.split() if not word.isascii()]
         patterns = []
         for word in f"{english} {others}".split():
             edge = "" if _UNSPACED.search(word) else r"\b"
@@ -57,20 +47,23 @@ class _Words:
     def within(self, heading: str) -> bool:
         return self._pattern.search(heading) is not None
 
+    def without(self, heading: str) -> str:
+        return self._pattern.sub(" ", heading)
+
     def equal(self, heading: str) -> bool:
         return self._pattern.fullmatch(heading) is not None
 
 
-_ADJUSTED = _Words(
+_ADJUSTED = Words(
     "adj adjusted adjclose adjustedclose closeadj",
     "ajust* aj bereinigt* angepasst* adjustiert* korrigiert* rettificat* aggiustat* aangepast* "
     "gecorrigeerd* just juster* oikaistu* skorygowan* upraven* korrigált düzeltilmiş düz "
     "disesuaikan điều_chỉnh скорр* скориг* προσαρμ* 調整 调整 复权 復權 還原 經調整 수정 조정",
 )
-_UNADJUSTED = _Words(
+_UNADJUSTED = Words(
     "unadj* not_adj* non_adj* raw", "unbereinigt* non_ajust* no_ajust* 不复权 調整前"
 )
-_CLOSE = _Words(
+_CLOSE = Words(
     "close closing closeprice clse cls",
     "schluss* tagesschluss* clôture fermeture fermer dernier_cours cierre cerrar fechamento fecho "
     "fechar chiusura slot slotkoers* sluiting* slut* stängning* stäng* sluttkurs* lukke* luk "
@@ -78,44 +71,44 @@ _CLOSE = _Words(
     "закрыт* закрит* κλείσιμο* κλεισίματος إغلاق الإغلاق סגירה נעילה ปิด "
     "終値 收盘 收盤 收市 종가",
 )
-_LAST = _Words(
+_LAST = Words(
     "last latest settle settlement ltp",
     "zuletzt letzte* dernier* último última ult laatste senast* siste sidste seneste viimeisin "
     "ostatnio ostatni poslední utolsó şimdi son terakhir lần_cuối послед* τελευταία ล่าสุด "
     "最新 현재가",
 )
-_PRICE = _Words(
+_PRICE = Words(
     "price prices px prc nav net_asset_value spot",
     "kurs preis cours prix precio cotización preço cotação prezzo quotazione koers prijs pris "
     "kurssi hinta cena kurz árfolyam preț fiyat harga giá цена курс ціна τιμή سعر שער ราคา "
     "价格 價格 価格 株価 基準価額 净值 淨值 가격",
 )
-_VALUE = _Words(
-    "value level rate index",
+_VALUE = Words(
+    "value level rate index ind idx",
     "wert valeur valor valore waarde värde wartość hodnota значение indice 指数",
 )
-_RETURN = _Words(
-    "return returns ret rets retx logret* log_ret* mkt_rf r",
+_RETURN = Words(
+    "return returns ret rets retx logret* log_ret* mkt_rf",
     "rendite* tagesrendite* rendement* rendimiento* rendimento* rendimenti retorno* rentabili* "
     "avkastning afkast tuotto stopa_zwrotu výnos hozam getiri доходност* 收益率 報酬率 収益率 "
     "リターン 수익률",
 )
-_CHANGE = _Words(
+_CHANGE = Words(
     "change chg pct percent diff",
     "var variation variación variação variazione veränderung änderung zmiana fark изм* 涨跌 漲跌 "
     "前日比 変化率 등락 변동 대비",
 )
-_OPEN = _Words(
+_OPEN = Words(
     "open opening",
     "eröffn* erster ouv* apertura abrir abertura öppn* åpning otwarci* açılış откр* 始値 开盘 開盤 "
     "開市 시가",
 )
-_HIGH = _Words(
+_HIGH = Words(
     "high",
     "hoch höchst* tageshoch haut máx* massimo hoog* högst* høy najwyższ* yüksek макс* "
     "高値 最高 고가",
 )
-_LOW = _Words(
+_LOW = Words(
     "low",
     "tief tiefst* tagestief bas mín* minimo laag* lägst* lav najniższ* düşük мин* 安値 最低 저가",
 )
@@ -131,12 +124,12 @@ _WHOLE_HEADINGS |= {"clsprc": Role.CLOSE, "adjprcwd": Role.ADJUSTED}
 _AFTER_TICKER = re.compile(r"(?!ADJ\.|PREV\.)[A-Z\d^=.-]+\.(Open|High|Low|Close|Volume|Adjusted)")
 # What a close may be of, other than an asset.
 QUOTES = {"bid", "ask", "offer", "mid", "yield"}
-_IDENTIFIER = _Words("permno gvkey secid isin cusip sedol figi")  # These outlast a change of name.
-_ASSET = _Words(
+_IDENTIFIER = Words("permno gvkey secid isin cusip sedol figi")  # These outlast a change of name.
+_ASSET = Words(
     "ticker tic symbol sym ric stkcd code id asset instrument security stock company name permco",
-    "wkn symbole símbolo activo ativo titre тикер 代码 代碼 コード 銘柄 종목",
+    "wkn symbool symbole símbolo activo ativo titre тикер 代码 代碼 コード 銘柄 종목",
 )
-_OTHER = _Words(
+_OTHER = Words(
     "volume vol turnover shares qty quantity trades dividend* split* gains factor interest "
     "openint cap marketcap prev* prior lag* log ln abs* squared id count spread unnamed "
     "pre volatilit* variance sigma yest* close_1d permno permco gvkey sic siccd fyear shrout "
@@ -144,12 +137,12 @@ _OTHER = _Words(
     "volum* umsatz stück* vortag* veille précédent* anterior precedente vorige wolumen obrót hacim "
     "объем* объём* пред* 出来高 前日 成交 前收 昨收 거래량 전일",
 )
-_DATE = _Words(
+_DATE = Words(
     "date dates datetime timestamp day dt month year period week tradedate yyyymmdd dtyyyymmdd ymd",
     "datum handelstag tag monat jahr fecha data datahora jour séance dato dag päivä* pvm tarih "
     "tanggal ngày дата ημερομηνία تاريخ التاريخ תאריך วันที่ 日付 日期 年月日 日時 날짜 일자",
 )
-_TIME = _Words(
+_TIME = Words(
     "time hour unix epoch",
     "zeit uhrzeit heure hora ora tijd tid czas godzina saat время 時刻 時間 时间 시간",
 )
@@ -161,9 +154,10 @@ DATE_PARTS = (
     ("", "hour hr hh", r"[01]?\d|2[0-4]"),
     ("", "minute min mi", r"[0-5]?\d"),
 )
-_SUMMARY = _Words(
-    "total sum mean average avg median min max minimum maximum highest lowest std stdev count",
-    "summe gesamt mittelwert durchschnitt moyenne somme promedio media totale итого 合計 合计 平均",
+_SUMMARY = Words(
+    "total sum mean average avg median min max minimum maximum highest lowest std stdev count "
+    "totals subtotal",
+    "summe gesamt mittelwert durchschnitt moyenne totaal somme promedio media totale итого 合計 合计 平均",
 )
 _PLAIN = {
     Role.CLOSE: _CLOSE,
@@ -174,7 +168,8 @@ _PLAIN = {
 }
 
 
-def _spaced(heading: str) -> str:
+def spaced(heading: str) -> str:
+    """Return a heading's folded words, also where only capitals part them: "adjClose"."""
     return fold(re.sub("(?<=[a-z])(?=[A-Z])", " ", heading))
 
 
@@ -183,10 +178,10 @@ def role_of(heading: str) -> Role:
     """Return what ``heading`` names: "Prev Close", for one, is not a close."""
     if (field := _AFTER_TICKER.fullmatch(heading)) is not None:
         return role_of(field[1])
-    words = _spaced(heading[:200])
+    words = spaced(heading[:200])
     if words in _WHOLE_HEADINGS:
         return _WHOLE_HEADINGS[words]
-    if _RETURN.within(words) and not (words != "r" and re.search(r"\br\b", words)):
+    if _RETURN.within(words) or words == "r":
         if _VALUE.within(words) and "rate" not in words:
             return Role.UNKNOWN  # a total return index
         return Role.OTHER if re.search(r"\b(abs|squared|cum)", words) else Role.RETURN
@@ -228,26 +223,26 @@ def roles_of(headings: Sequence[str]) -> list[Role]:
 
 def is_adjusted(heading: str) -> bool:
     """Say whether ``heading`` has a word for "adjusted"."""
-    words = _spaced(heading)
+    words = spaced(heading)
     return _ADJUSTED.within(words) and not _UNADJUSTED.within(words)
 
 
 def is_closing(heading: str) -> bool:
     """Say whether ``heading`` has a word for "close", or ends as R's adjusted closes do."""
-    return _CLOSE.within(_spaced(heading)) or heading.endswith(".Adjusted")
+    return _CLOSE.within(spaced(heading)) or heading.endswith(".Adjusted")
 
 
 @lru_cache(maxsize=65536)
 def subject_of(heading: str) -> str:
     """Return what a heading says besides its field: "AAPL" in "AAPL.Close", "" in "PX_LAST"."""
     bare = re.sub(r"[(\[].*", "", heading[:200])
-    if _spaced(bare) in _WHOLE_HEADINGS:
+    if spaced(bare) in _WHOLE_HEADINGS:
         return ""
     mixed = not bare.isupper()
     others = [
         word
         for word in re.finditer(r"\^?[^\W_]+", bare)
-        if role_of(word[0]) in (Role.UNKNOWN, Role.VALUE)
+        if (role_of(word[0]) in (Role.UNKNOWN, Role.VALUE) and word[0] not in ("for", "and"))
         or (mixed and re.fullmatch(r"(?!NAV|PX)[A-Z]{1,4}", word[0]))  # a ticker such as LOW
     ]
     return bare[others[0].start() : others[-1].end()] if others else ""
@@ -255,7 +250,7 @@ def subject_of(heading: str) -> str:
 
 def asset_rank(heading: str) -> int:
     """Return 2 if ``heading`` names a lasting identifier of assets, 1 if any other, or else 0."""
-    words = _spaced(heading)
+    words = spaced(heading)
     if role_of(heading) not in (Role.UNKNOWN, Role.OTHER) or re.search(r"\bsplit", words):
         return 0
     return 2 if _IDENTIFIER.within(words) else int(_ASSET.within(words))
@@ -263,21 +258,16 @@ def asset_rank(heading: str) -> int:
 
 def is_plain(heading: str) -> bool:
     """Say whether ``heading`` is a known word alone: "Price (USD)", but not "Gold price"."""
-    words = _spaced(re.sub(r"[(\[].*", "", heading))
+    words = spaced(re.sub(r"[(\[].*", "", heading))
     return any(known.equal(words) for known in _PLAIN.values())
 
 
 def is_foreign(heading: str) -> bool:
     """Say whether ``heading`` is a known word in a language other than English."""
-    words = set(_spaced(heading).split())
+    words = set(spaced(heading).split())
     known = _PLAIN.get(role_of(heading))
-    is_code = _spaced(heading) in _WHOLE_HEADINGS
+    is_code = spaced(heading) in _WHOLE_HEADINGS
     return known is not None and not is_code and not words & known.english
-
-
-def is_well_spelled(heading: str) -> bool:
-    """Say whether ``heading`` has a known word with exactly its accents."""
-    return any(word in heading.lower() for known in _PLAIN.values() for word in known.accented)
 
 
 def is_date_part(heading: str) -> bool:

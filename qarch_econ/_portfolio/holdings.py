@@ -10,10 +10,12 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from qarch_econ._common.option_names import option
-from qarch_econ._common.warn import warn
-from qarch_econ.exceptions import DataError, DataWarning, ParameterError
+from qarch_econ._inputs.frames import as_pandas
+from qarch_econ._inputs.holdings_table import amounts_in, as_fractions
+from qarch_econ._inputs.tables.table import Table, about
+from qarch_econ.exceptions import DataError, ParameterError
 
-ByAsset: TypeAlias = Mapping[Any, float] | pd.Series | ArrayLike
+ByAsset: TypeAlias = Mapping[Any, float] | pd.Series | pd.DataFrame | ArrayLike
 # What a return of 1 is as a fraction, and whether it is a logarithm.
 UNITS = {
     "log percent": (0.01, True),
@@ -21,8 +23,6 @@ UNITS = {
     "simple percent": (0.01, False),
     "simple decimal": (1.0, False),
 }
-# No book is levered this many times.
-_MOST_GROSS_WEIGHT = 1000
 
 
 class Holdings(NamedTuple):
@@ -50,16 +50,8 @@ def holdings_of(
     if (weights is None) == (positions is None):
         raise ParameterError("Give either weights, or positions in money.")
     argument, given = ("weights", weights) if positions is None else ("positions", positions)
-    amounts = np.nan_to_num(by_name(given, argument, names, excluded, zero_is_nothing=True))
-    if not amounts.any():
-        raise ParameterError(f"{option(argument)} are all zero.")
+    amounts = amounts_of(given, argument, names, excluded)
     if positions is None:
-        if (gross := np.abs(amounts).sum()) > _MOST_GROSS_WEIGHT:
-            warn(
-                f"The weights add up to {gross:,.0f} without their signs, so they look like money. "
-                f"This figure is then not in money: pass them as {option('positions=')}.",
-                DataWarning,
-            )
         return Holdings(amounts)
     if units is None:
         raise ParameterError(
@@ -69,6 +61,19 @@ def holdings_of(
         )
     unit, is_log = UNITS[units]
     return Holdings(amounts * unit, unit if is_log else None)
+
+
+def amounts_of(
+    given: Any, argument: str, names: Sequence[Hashable], excluded: Mapping[Hashable, str]
+) -> np.ndarray:
+    """Return the "weights" as fractions, or the "positions", of each of ``names``."""
+    if isinstance(frame := as_pandas(given), pd.DataFrame):
+        with about(argument, "In a frame, keep only that column beside the assets' names."):
+            given = amounts_in(Table.of(frame), argument, [*names, *excluded]).by_asset
+    amounts = np.nan_to_num(by_name(given, argument, names, excluded, zero_is_nothing=True))
+    if not amounts.any():
+        raise ParameterError(f"{option(argument)} are all zero.")
+    return as_fractions(amounts, "The weights") if argument == "weights" else amounts
 
 
 def by_name(

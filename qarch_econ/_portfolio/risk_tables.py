@@ -6,7 +6,7 @@ import pandas as pd
 
 from qarch_econ._common.arguments import Seed
 from qarch_econ._common.warn import collected
-from qarch_econ._portfolio.holdings import holdings_of
+from qarch_econ._portfolio.holdings import amounts_of
 from qarch_econ._portfolio.result import Portfolio
 
 FIGURES = ("volatility", "value_at_risk", "expected_shortfall")
@@ -56,8 +56,8 @@ def risk_tables(
             )
             for steps in sorted({1, horizon})
         }
-        given = holdings["positions" if is_money else "weights"]
-        amounts = holdings_of(given, None, book.assets, book.excluded, None).amounts
+        kind = "positions" if is_money else "weights"
+        amounts = amounts_of(holdings[kind], kind, book.assets, book.excluded)
     risk = pd.DataFrame({steps: own.sum() for steps, own in parts.items()}).T.rename_axis("days")
     parts[1].insert(0, "position" if is_money else "weight", amounts)
     unit = "in percent" if "percent" in (book.units or "") else "in the returns' unit"

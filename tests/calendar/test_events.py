@@ -48,6 +48,7 @@ def test_the_volatility_falls_back_after_an_event():
     [
         list(REPORTS.strftime("%Y-%m-%d"))[::-1],
         set(REPORTS.date),
+        [*REPORTS.strftime("%Y-%m-%d"), None, ""],
         REPORTS.to_numpy(),
         REPORTS.strftime("%Y%m%d").astype(int),
         pd.Series(REPORTS),
@@ -155,8 +156,7 @@ def test_an_update_takes_newer_dates_in_place_of_moved_ones():
         ([3, 40, 500], "must be dates"),
         (np.zeros(5, dtype=bool), "must be dates"),
         (True, "must be dates"),
-        (["2019-01-02", None], "must be dates"),
-        (["03/04/2019", "05/07/2019"], "day or the month first"),
+        (["03/04/2019", "05/07/2019"], "tells day from month"),
         (pd.Series(np.arange(5.0), REPORTS[:5]), "must be dates"),
         (pd.DataFrame({"ticker": ["A", "B"], "date": REPORTS[:2]}), "dates of 2 assets"),
         (pd.DataFrame({"when": [1, 2]}), "must have its dates"),

@@ -111,13 +111,13 @@ def test_mistakes_are_named(qarch, options, phrase):
 @pytest.mark.parametrize(
     ("content", "phrase"),
     [
-        (b"", "has no dates"),
-        (b"date\n", "has no dates"),
-        (b"\xff\xfe\x00", "not text in UTF-8"),
-        (b"date,kind\n2021-03-02\n", "not in its row"),
+        (b"", "is empty"),
+        (b"date\n", "no rows of dates"),
+        (b"\xff\xfe\x00", "dates.csv:encoding="),
+        (b"date,kind\n2021-03-02,fed\n2021-04-02\n", "must be named"),
         (b"2021-03-02,fed\n", "no headings"),
-        (b"when,what\nsoon,fed\n", "must have its dates"),
-        (b"date\n03/02/2021\n06/01/2021\n", "day or the month first"),
+        (b"when,what\nsoon,fed\n", "no rows of dates"),
+        (b"date\n03/02/2021\n06/01/2021\n", "dates.csv:dayfirst=true"),
         (b"ticker,date\nA,2021-03-02\nB,2021-03-03\n", "dates of 2 assets"),
     ],
 )

@@ -4,8 +4,6 @@ import pandas as pd
 import pytest
 
 from qarch_econ import auto_portfolio, report_portfolio
-from qarch_econ._data.amounts import read_amounts
-from qarch_econ.exceptions import DataError, DataWarning
 from tests.portfolio.books import bars, market
 
 WEIGHTS = {"A": 0.6, "B": -0.25}
@@ -108,50 +106,30 @@ def test_mistakes(qarch, files, line, message):
     qarch(f"portfolio {line}").failed_with(message)
 
 
-@pytest.mark.parametrize(
-    ("text", "kind", "expected"),
-    [
-        ("A,0.6\nB,-0.25", "weights", WEIGHTS),
-        ("Ticker;Weight\r\nA;0,6\r\nB;-0,25\r\n", "weights", WEIGHTS),
-        ("\ufeffName,Symbol,Weight (%)\nAlpha,A,60\nBeta,B,(25)\n", "weights", WEIGHTS),
-        ("asset\tw\nA\t60 %\nB\t\u221225%", "weights", WEIGHTS),
-        (
-            'id,shares,market value\nA,10,"$1,200.50"\nB,5,"-3,000"',
-            "positions",
-            {"A": 1200.5, "B": -3000},
-        ),
-        ("A;1.200,50\nB;-3.000", "positions", {"A": 1200.5, "B": -3000}),
-        ('A,"250,000"\nB,"-30,000"', "positions", {"A": 250_000, "B": -30_000}),
-        ("A,1.125\nB,-2", "weights", {"A": 1.125, "B": -2}),
-    ],
-)
-def test_files_of_holdings(tmp_path, text, kind, expected):
-    (path := tmp_path / "book.csv").write_text(text, encoding="utf-8")
-    assert read_amounts(str(path), kind) == pytest.approx(expected)
+def test_a_broker_s_file_gives_the_figures_of_its_amounts(qarch, files):
+    expected = qarch("portfolio all.csv --positions A=12600,B=-9300 --horizon 1 --json").json
+    rows = "Symbol,L/S,Position,Last,{}\nA,L,300,42,12600\nB,S,50,186,9300\nCash,,,,500\n"
+    Path("book.csv").write_text("My broker\n" + rows.format("zz"))
+    outcome = qarch("portfolio all.csv --positions book.csv --horizon 1 --json")
+    assert outcome.json == expected
+    assert (
+        "Read 2 holdings from book.csv: assets in 'Symbol', positions in 'zz', signs in 'L/S'; "
+        "left out: 1 row of cash." in outcome.err
+    )
+    Path("book.csv").write_text("Symbol,Position,Last\nA,12600,42\nB,-9300,186\n")
+    qarch("portfolio all.csv --positions book.csv").failed_with("Set book.csv:column= to one of")
+    line = "portfolio all.csv --positions book.csv:column=Position --horizon 1 --json"
+    assert qarch(line).json == expected
+    qarch(f"{line} -o book.csv").failed_with("would overwrite")
 
 
-@pytest.mark.parametrize(
-    ("text", "message"),
-    [
-        ("", "a row for each asset"),
-        ("asset,position", "no assets"),
-        ("A;1,200\nB;3,000", "could be 1200 or 1.2"),
-        ("A,1\nB,", "'' for 'B'"),
-        ("A,\nB,1", "'' for 'A'"),
-        ("A,1O\nB,1", "'1O' for 'A'"),
-        ("A,1\nB,2,3", "columns"),
-        ("asset,shares\nA,10", "counts 'shares'"),
-        ("asset,side,value\nA,short,10", "negative number"),
-        ("A,50%\nB,50%", "not money"),
-    ],
-)
-def test_doubtful_files_are_refused(tmp_path, text, message):
-    (path := tmp_path / "book.csv").write_text(text, encoding="utf-8")
-    with pytest.raises(DataError, match=message):
-        read_amounts(str(path), "positions")
-
-
-def test_lots_are_added_up(tmp_path):
-    (path := tmp_path / "book.csv").write_text("A,1\nA,2")
-    with pytest.warns(DataWarning, match="added up"):
-        assert read_amounts(str(path), "positions") == {"A": 3}
+def test_weights_in_percent(qarch, files, prices):
+    book = auto_portfolio(prices)
+    expected = book.value_at_risk({"A": 0.6, "B": 0.4})
+    for text in ("A=60,B=40", "A=60%,B=40%"):
+        found = qarch(f"portfolio all.csv --weights {text} --horizon 1 --json").json
+        assert found["risk"][0]["value_at_risk"] == pytest.approx(expected)
+        assert found["contributions"][0]["weight"] == 0.6
+    frame = pd.DataFrame({"Name": ["A", "B", "Total"], "Weight": ["60%", "40%", "100%"]})
+    assert book.value_at_risk(frame) == book.value_at_risk({"A": 60, "B": 40}) == expected
+    qarch("portfolio all.csv --weights A=60,B=35").failed_with("add up to 95")

@@ -60,7 +60,7 @@ def test_missing_cells():
         (pd.concat({"A": BARS, "B": BARS}, axis=1), "one asset"),
         (BARS.assign(Close=-BARS["Close"]), "2021-01-04"),
         (BARS.assign(High=np.inf), "infinite"),
-        (BARS.astype({"High": str}), "real numbers"),
+        (BARS.assign(High="high"), "real numbers"),
     ],
 )
 def test_what_is_not_bars_is_refused(bars, words):

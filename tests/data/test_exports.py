@@ -6,7 +6,6 @@ from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
-import openpyxl
 import pandas as pd
 import pytest
 
@@ -251,31 +250,42 @@ def test_stored_numbers_have_no_decimal_mark_in_doubt():
     assert_same(read_prices(content), closes.dropna())
 
 
-@pytest.mark.parametrize("last", [["=A61+1", "=B61*1.01"], [pd.Timestamp("2021-03-29"), "=B61"]])
-def test_uncalculated_formulas_are_reported(tmp_path, last):
-    book = openpyxl.Workbook()
-    for row in [("Date", "Close", "Note"), *((*item, "=1+1") for item in CLOSES.items())]:
-        book.active.append(row)
-    book.save(path := tmp_path / "book.xlsx")
-    assert_same(read_prices(path), CLOSES)
-    book.active.append(last)
-    book.save(path)
-    with pytest.warns(DataWarning, match="line 62.*never calculated"):
-        assert_same(read_prices(path), CLOSES)
-
-
 def test_a_close_of_uncalculated_formulas_does_not_yield_to_the_open(tmp_path):
     FOUR[["Open"]].assign(Close="=1+1").to_excel(path := tmp_path / "book.xlsx")
-    with pytest.raises(DataError, match=r"'Close' has no numbers.*never calculated"):
+    with pytest.raises(DataError, match=r"'Close' has no numbers.*formulas"):
         read_prices(path)
 
 
-@pytest.mark.parametrize("name", ["ods", "xls", "xlsx"])
-def test_uncalculated_formulas_in_other_writers_workbooks(name):
-    # From odfpy, xlwt and XlsxWriter, which leave no value, empty text and zero.
-    path = FOLDER.parent / "formulas" / f"uncalculated.{name}"
-    with pytest.warns(DataWarning, match="2 rows, from line 14.*never calculated"):
-        assert list(read_prices(path)) == [100.5 + i for i in range(12)]
+def test_the_zeros_that_a_writer_leaves_for_formulas_are_no_prices():
+    with pytest.raises(DataError, match="line 14 is 0"):
+        read_prices(FOLDER.parent / "formulas" / "uncalculated.xlsx")
+
+
+BOOKS = FOLDER.parent / "books"
+
+
+def test_an_index_of_total_returns_is_a_price(save):
+    returns = read_returns(BOOKS / "datastream_kind_a.csv")
+    assert (len(returns), returns.iloc[0]) == (47, pytest.approx(-2.678524))
+    for heading in ("Total return", "X - TOT RETURN IND"):
+        assert len(read_returns(save(table({heading: CLOSES})))) == 59
+
+
+@pytest.mark.parametrize("suffix", ["", " - TOT RETURN IND"])
+@pytest.mark.parametrize("name", ["MOSS 'R'", "CLOSE BROTHERS", "T ROWE PRICE", "LAST MINUTE"])
+def test_a_word_in_an_asset_s_name_does_not_pick_it(save, name, suffix):
+    columns = {"KELP GROUP": CLOSES, name: prices(seed=5), "FERN HOLDING": prices(seed=6)}
+    path = save(table({name + suffix: own for name, own in columns.items()}))
+    with pytest.raises(DataError, match="column="):
+        read_prices(path)
+    assert list(read_panel(path)) == [name + suffix for name in columns]
+
+
+def test_a_close_beside_a_return_that_is_named_after_it(save):
+    change = np.log(FOUR["Close"] / FOUR["Open"])
+    path = save(table({"open_to_close": change, "close_price": CLOSES, "rv5": change**2}))
+    assert_same(read_prices(path), CLOSES)
+    np.testing.assert_allclose(read_returns(path, kind="returns"), change)
 
 
 @pytest.mark.parametrize(

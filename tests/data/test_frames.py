@@ -1,5 +1,8 @@
 """A frame of bars is one asset everywhere, however it is dated, headed or held."""
 
+import subprocess
+import sys
+
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -14,6 +17,8 @@ from qarch_econ import (
     compare,
     fit_many,
     learn_prior,
+    read_bars,
+    read_prices,
     report,
     sample_bars,
     sample_returns,
@@ -38,6 +43,21 @@ FORMS = {
     "german": headed("Eröffnung", "Hoch", "Tief", "Schluss").rename_axis("Datum").reset_index(),
     "quantmod": headed("SPY.Open", "SPY.High", "SPY.Low", "SPY.Close"),
     "yfinance": pd.concat({"SPY": BARS.rename(columns=str.title)}, axis=1).swaplevel(axis=1),
+    "dates under any heading": BARS.assign(zz=BARS.index.strftime("%d %b %Y")).reset_index(
+        drop=True
+    ),
+    "serial days": BARS.set_axis((BARS.index - pd.Timestamp("1899-12-30")).days).rename_axis(
+        "Date"
+    ),
+    "parts of dates": BARS.assign(
+        year=BARS.index.year, month=BARS.index.month, day=BARS.index.day
+    ).reset_index(drop=True),
+    "text": BARS.map("${:,}".format),
+    "empty rows": BARS.reset_index().reindex(range(503)),
+    "borrowed words": BARS.assign(close_ratio=np.sin(np.arange(501)), Adj_EPS=3.0),
+    "adjusted by another name": (BARS * np.linspace(2, 1, 501)[:, None]).assign(
+        **{"Adj. Close": BARS["close"]}
+    ),
     "polars": pl.from_pandas(BARS.reset_index()),
     "lazy polars": pl.from_pandas(BARS.reset_index()).with_columns(pl.col("Date").dt.date()).lazy(),
 }
@@ -103,3 +123,62 @@ def test_bad_frames_are_refused():
         backtest(BARS[::-1].reset_index())
     with pytest.raises(DataError, match="Pass one asset"):
         backtest(pd.concat({"A": BARS, "B": BARS}, axis=1).swaplevel(axis=1))
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_the_readers_take_every_form(form):
+    assert_allclose(read_bars(FORMS[form]), BARS)
+    assert list(read_prices(FORMS[form]).index) == list(BARS.index)
+
+
+@pytest.mark.parametrize("spelling", ["%d.%m.%Y", "%d/%m/%Y", "%m/%d/%Y", "%d-%m-%y"])
+def test_monthly_dates_are_the_same_in_a_file_a_column_and_an_index(tmp_path, spelling):
+    months = pd.date_range("1995-02-01", periods=300, freq="MS")
+    frame = pd.DataFrame(
+        {"Date": months.strftime(spelling), "Close": BARS["close"].to_numpy()[:300]}
+    )
+    frame.to_csv(path := tmp_path / "months.csv", index=False)
+    assert list(read_prices(path).index) == list(months)
+    expected = auto_qarch(read_prices(path)).term_structure([12])
+    for data in (frame, frame.set_index("Date"), frame.set_index("Date")["Close"]):
+        assert_allclose(
+            auto_qarch(data).term_structure([12]),
+            expected,
+        )
+
+
+def test_local_midnights_with_seasonal_offsets_keep_their_days():
+    written = BARS.set_axis(BARS.index.tz_localize("Atlantic/Canary").astype(str))
+    assert_allclose(auto_qarch(written).params, auto_qarch(BARS).params, rtol=1e-6)
+
+
+def test_dates_that_cannot_be_read_do_not_pass_for_labels():
+    spoilt = BARS.index.strftime("%d/%m/%Y").to_numpy()
+    spoilt[9] = "31/02/2017"
+    for data in (BARS.set_axis(spoilt), BARS["close"].set_axis(spoilt)):
+        with pytest.raises(DataError, match="31/02/2017"):
+            auto_qarch(data)
+    with pytest.raises(DataError, match="unknown format"):
+        auto_qarch(
+            BARS[::-1].assign(Date=BARS.index[::-1].strftime("%Y#%j")).reset_index(drop=True)
+        )
+    twice = pd.DataFrame({"Date": Y.index, "A": Y, "Date.1": Y.index.shift(1, "D"), "B": Y})
+    with pytest.raises(DataError, match="own dates"):
+        fit_many(twice.reset_index(drop=True))
+
+
+def test_polars_and_text_need_no_pyarrow_and_parquet_says_how_to_get_it(tmp_path):
+    BARS.to_parquet(tmp_path / "bars.parquet")
+    BARS.to_csv(tmp_path / "bars.csv")
+    script = """
+import sys
+sys.modules["pyarrow"] = None
+import polars, qarch_econ
+frame = polars.read_csv("bars.csv", try_parse_dates=True)
+assert qarch_econ.read_bars(frame).equals(qarch_econ.read_bars("bars.csv"))
+qarch_econ.read_bars("bars.parquet")
+"""
+    run = subprocess.run(
+        [sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert run.stderr.strip().endswith("pip install pyarrow")

@@ -13,7 +13,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from qarch_econ import read_prices, read_returns
-from qarch_econ._data.formats import unpacking
+from qarch_econ._data import formats
 from qarch_econ.exceptions import DataError, DataWarning, ParameterError, SizeLimitError
 from tests.data.made_up import assert_same, bars, prices, text
 
@@ -82,7 +82,7 @@ def test_thousands_or_decimals(save, mark, first):
     [
         (CLOSES.pct_change().dropna() + 1, "X"),
         (CLOSES.pct_change().dropna().abs(), "X"),
-        (CLOSES, "Total return"),
+        (CLOSES / 1000, "Total return"),
     ],
     ids=["gross", "absolute", "index"],
 )
@@ -208,7 +208,7 @@ def test_bad_or_idle_options(save, options):
 def test_size_limits(save, monkeypatch):
     with pytest.raises(SizeLimitError, match="20,000,000 rows"):
         read_prices(save(b"1\n" * 20_002_000))
-    monkeypatch.setattr(unpacking, "MAX_BYTES", 500)
+    monkeypatch.setattr(formats, "MAX_BYTES", 500)
     for content in (CLEAN, gzip.compress(b"1" * 10_000)):
         with pytest.raises(SizeLimitError, match="500 bytes"):
             read_prices(save(content))

@@ -139,7 +139,6 @@ def test_each_country_s_dates_and_money(save, locale):
         ("utf-8", "Date;Close adjusted for splits;Adj Close adjusted for splits and dividends"),
         ("cp1252", "Datum;Schluss;Bereinigter Schlusskurs"),
         ("cp1252", "Date;Clôture;Clôture ajustée"),
-        ("mac_roman", "Date;Ouverture;Clôture"),
         ("cp1252", "Fecha;Cierre;Cierre ajustado"),
         ("cp1252", "Data;Abertura;Último"),
         ("cp1252", "Data;Chiusura;Chiusura rettificata"),
@@ -155,6 +154,13 @@ def test_encodings_and_headings(save, encoding, header):
     read = read_prices(save(rows("{d:%F};{d.day}.5;{v}", header), encoding))
     assert_same(read, CLOSES)
     assert read.name == header.split(";")[2]
+
+
+def test_a_heading_that_stays_garbled_asks_for_the_encoding(save):
+    path = save(rows("{d:%F};{d.day}.5;{v}", "Date;Öppning;Stängning"), "mac_roman")
+    with pytest.raises(DataError, match="encoding="):
+        read_prices(path)
+    assert_same(read_prices(path, encoding="mac_roman"), CLOSES)
 
 
 @given(

@@ -9,7 +9,6 @@ import pytest
 from numpy.testing import assert_allclose
 
 from qarch_econ import QARCH, read_bars, read_panel, read_prices
-from qarch_econ._data.formats.dataframes import grid_from_typed
 from qarch_econ.exceptions import DataError
 from tests.data.made_up import assert_same, bars, prices, text
 
@@ -31,12 +30,10 @@ def test_decimals_with_three_places(tmp_path, dtype):
 
 
 @pytest.mark.parametrize("zone", ["UTC", "America/New_York", "Asia/Kolkata", "America/St_Johns"])
-def test_zoned_times_need_no_database_of_zones(tmp_path, zone):
+def test_zoned_times_keep_their_instants(tmp_path, zone):
     times = pd.date_range("2021-11-01", periods=300, freq="h", tz=zone)
     CLOSES.set_axis(times).to_frame("close").to_parquet(path := tmp_path / "p.parquet")
     assert_same(read_prices(path), CLOSES.set_axis(times))
-    kinds = [column.type for column in grid_from_typed(path.read_bytes(), "Parquet").columns]
-    assert not any(getattr(kind, "tz", None) for kind in kinds)
 
 
 @pytest.mark.parametrize("keys", [["ticker"], ["year", "month"], ["ticker", "month"]])

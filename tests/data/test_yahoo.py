@@ -83,14 +83,14 @@ def test_a_partial_reply_warns_and_is_not_kept(yahoo, tmp_path, rows, closes_too
     yahoo.edit = blank(rows, closes_too=closes_too)
     with pytest.warns(DataWarning, match=words):
         assert_same(download("X", end="2022"), yahoo.closes.drop(yahoo.closes.index[rows]))
-    assert not list(tmp_path.glob("cache/*"))
+    assert not list(tmp_path.glob("cache/**/output.pkl"))
 
 
 def test_raw_closes_are_not_passed_off_as_adjusted(yahoo, tmp_path):
     yahoo.edit = blank(slice(None), closes_too=False)
     with pytest.raises(DownloadError, match="no adjusted closes"):
         download("X")
-    assert not list(tmp_path.glob("cache/*"))
+    assert not list(tmp_path.glob("cache/**/output.pkl"))
 
 
 @pytest.mark.parametrize("is_listed", [True, False])
@@ -119,7 +119,7 @@ def test_a_null_twin_of_the_last_row_does_not_lose_its_close(yahoo, tmp_path):
     yahoo.edit = edit
     with pytest.warns(DataWarning, match="no high or low, on 2022-07-15"):
         np.testing.assert_allclose(download("X"), 0.9 * (yahoo.closes + 10))
-    assert not list(tmp_path.glob("cache/*"))
+    assert not list(tmp_path.glob("cache/**/output.pkl"))
 
 
 def test_a_split_that_yahoo_missed_is_reported(yahoo):
@@ -152,9 +152,21 @@ def test_a_failure_is_an_error_and_is_not_kept(yahoo, tmp_path, caplog, failure,
         download("X", end="2021")
     assert not isinstance(caught.value, RateLimitError)
     assert not caplog.records
-    assert not list(tmp_path.glob("cache/*"))
+    assert not list(tmp_path.glob("cache/**/output.pkl"))
     yahoo.failure = None
     assert_same(download("X", end="2021"), yahoo.closes[:"2021"])
+
+
+@pytest.mark.parametrize("only_prices", [False, True])
+@pytest.mark.parametrize("text", ["<html>Service Unavailable</html>", UNKNOWN])
+def test_only_yahoo_s_own_word_blames_the_symbol(yahoo, only_prices, text):
+    yahoo.failure, yahoo.fail_only_prices = (503, text), only_prices
+    with pytest.raises(DownloadError, match=r"status 503.*Try again") as caught:
+        download("X")
+    assert not any(word in str(caught.value) for word in ("symbol", "delisted"))
+    yahoo.failure = (404, UNKNOWN)
+    with pytest.raises(DownloadError, match="Check the symbol"):
+        download("X")
 
 
 @pytest.mark.parametrize("only_prices", [False, True])
@@ -192,8 +204,8 @@ def test_a_copy_serves_until_it_expires(yahoo, monkeypatch):
 
 def test_a_damaged_or_unwritable_cache_does_no_harm(yahoo, tmp_path, monkeypatch):
     download("X")
-    (copy,) = tmp_path.glob("cache/*")
-    copy.write_text(copy.read_text()[:100])
+    (copy,) = tmp_path.glob("cache/**/output.pkl")
+    copy.write_bytes(copy.read_bytes()[:100])
     assert_same(download("X"), yahoo.closes)
     monkeypatch.setenv("QARCH_CACHE_DIR", str(copy / "not a folder"))
     assert_same(download("X"), yahoo.closes)

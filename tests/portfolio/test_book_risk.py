@@ -6,7 +6,7 @@ from pandas.testing import assert_frame_equal
 from scipy import stats
 
 from qarch_econ import auto_portfolio
-from qarch_econ.exceptions import DataWarning, ForecastWarning, ParameterError
+from qarch_econ.exceptions import DataError, DataWarning, ParameterError
 from tests.portfolio.books import bars, dated, equicorrelated, market
 
 WEIGHTS = {"A": 0.6, "B": -0.3, "C": 0.5}
@@ -97,7 +97,7 @@ def test_each_unit_gives_the_same_money(frame, book):
         auto_portfolio(frame).value_at_risk(positions=WEIGHTS)
     with pytest.raises(ParameterError, match="percent log returns"):
         auto_portfolio(bars(frame), units="log decimal")
-    with pytest.warns(DataWarning, match="look like money"):
+    with pytest.raises(DataError, match="percentages or money"):
         book.volatility({"A": 1e6})
 
 

@@ -1,1 +1,0 @@
-"""What a cell looks like, and whole columns of cells in Arrow."""

@@ -1,1 +1,0 @@
-"""Which columns and rows hold the series that is wanted."""

@@ -1,1 +1,0 @@
-"""From a table's written dates to its index."""

@@ -1,1 +1,0 @@
-"""From a file in any format to a grid of cells."""

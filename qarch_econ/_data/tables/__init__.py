@@ -1,1 +1,0 @@
-"""From a grid to its table: rows of data, headings and numbers."""

@@ -1,0 +1,222 @@
+"""From a table's dates and times, however they are held, to its index."""
+
+import datetime as dt
+import re
+
+import numpy as np
+import pandas as pd
+
+from qarch_econ._common.cells import Cells
+from qarch_econ._common.date_text import Stamps, read_clocks, read_stamps
+from qarch_econ._common.option_names import option
+from qarch_econ._inputs.tables import date_columns as columns
+from qarch_econ._inputs.tables.shapes import Kind, kind_of
+from qarch_econ._inputs.tables.table import Table
+from qarch_econ._inputs.vocabulary import is_plain
+from qarch_econ.exceptions import DataError
+
+_DAY = 86_400_000_000  # microseconds
+# Rows enough to tell what a column holds. Decades of daily bars may lack a field for years; a table
+# far longer than that is of minutes or of many assets, and a quarter as many rows will do.
+_EXCERPT = 20_000
+
+
+def _serial_seconds(days: np.ndarray) -> np.ndarray:
+    """Return the seconds since 1970 of days that count from 1900, as a spreadsheet's do."""
+    # Stata and SAS count from 1960. From 1900, their working weeks would run from Tuesday to
+    # Saturday, their months would end a day late, and coins would trade in the 1960s.
+    distinct = np.unique(days // 1).astype(int)
+    weekdays, is_daily = set(distinct % 7), len(distinct) > 7 and np.median(np.diff(distinct)) == 1
+    months = [pd.to_datetime(distinct.clip(0, 30_000) - zero, unit="D") for zero in (3653, 25569)]
+    on_edges = [(one.is_month_end.all() or one.is_month_start.all()) for one in months]
+    is_likelier = weekdays == {3, 4, 5, 6, 0} or (is_daily and len(weekdays) == 7)
+    is_likelier |= len(distinct) > 2 and on_edges == [True, False]
+    is_likelier &= distinct[-1] < 30_000 and months[0][-1].year <= dt.date.today().year + 1
+    return np.rint((days - (3653 if is_likelier else 25569)) * 86400)
+
+
+def _spelled(table: Table, position: int, spell: str) -> Cells:
+    """Return whole numbers as text in a format: a spreadsheet may write 20,200,131."""
+    codes, distinct = pd.factorize(table.numbers(position), use_na_sentinel=False)
+    texts = np.array([spell.format(value) for value in distinct], object)
+    return Cells(pd.Series(texts[codes], table.frame.index, object))
+
+
+def _of_numbers(table: Table, position: int, is_series: bool) -> Stamps:
+    values, spelling = table.numbers(position), columns.numeric_format(table, position, True)
+    if spelling == "serial" or spelling in columns.PER_SECOND:
+        unit = columns.PER_SECOND.get(spelling)
+        seconds = values / unit if unit else _serial_seconds(values)
+        if (wrong := np.abs(seconds) > 9e9).any():
+            table.cells(position).refuse(wrong, "is not a date. Correct it.")
+        local = (np.rint(seconds * 1000).astype(np.int64) * 1000).view("M8[us]")
+        return Stamps(local, np.full(len(table), 0 if unit else np.nan, np.float32))
+    written = "{:08.0f}" if 1e6 <= values.max() < 1e8 else "{:06.15g}"
+    spell = {"months": "{:.0f}01", "years": "{:.0f}0101"}.get(spelling or "", written)
+    dayfirst = None if spelling in ("months", "years") else table.options.dayfirst
+    return read_stamps(_spelled(table, position, spell), dayfirst, is_series)
+
+
+def _formatted(cells: Cells, pattern: str) -> Stamps:
+    fault = f'does not match {option("date_format")}="{pattern}".'
+    try:
+        utc = pd.DatetimeIndex(
+            pd.to_datetime(cells.text, format=pattern, errors="coerce", utc=True)
+        )
+    except (ValueError, re.error):
+        raise DataError(f"{cells.cite(0)} {fault}") from None
+    cells.refuse(utc.isna() | np.isin(cells.text, ("now", "today")), fault)
+    local, offsets = utc.tz_localize(None), np.full(len(cells), np.nan)
+    if "%z" in pattern:  # pandas keeps only one offset for a column.
+        shifts = pd.to_timedelta([dt.datetime.strptime(t, pattern).utcoffset() for t in cells.text])
+        local, offsets = local + shifts, shifts.total_seconds().to_numpy()
+    if "%y" in pattern:  # strptime puts the years 00 to 68 in this century, past or not.
+        local = local.where(
+            local.year <= dt.date.today().year + 1, local - pd.DateOffset(years=100)
+        )
+    return Stamps(local.as_unit("us").to_numpy(), offsets)
+
+
+def _of_column(table: Table, position: int, is_series: bool) -> tuple[np.ndarray, Stamps]:
+    """Return which rows have a date in a column, and those dates."""
+    column, options, parts = table.column(position), table.options, columns.calendar_columns(table)
+    if column.dtype.kind == "M":
+        times = pd.DatetimeIndex(column.dropna()).as_unit("us")
+        local = times.tz_localize(None)
+        ahead = (
+            (local - times.tz_convert(None)).total_seconds() if times.tz else [np.nan] * len(times)
+        )
+        return column.notna().to_numpy(), Stamps(local.to_numpy(), np.asarray(ahead))
+    if parts[:1] == [position]:
+        texts = [table.cells(i).text for i in parts]
+        written = np.array(["-".join(row) for row in zip(*texts[:3], strict=True)], object)
+        if parts[3:]:
+            written += (
+                " "
+                + texts[3]
+                + ":"
+                + (_spelled(table, parts[4], "{:02.0f}").text if parts[4:] else "00")
+            )
+        column = pd.Series(written, column.index)
+    elif table.kinds[position] is Kind.NUMBER and options.date_format is None:
+        dated = ~np.isnan(table.numbers(position))
+        own = table if dated.all() else table.part(np.flatnonzero(dated))
+        return dated, _of_numbers(own, position, is_series)
+    dated = (cells := Cells(column)).each(kind_of, np.int8) != Kind.MISSING
+    if options.date_format is not None:
+        return dated, _formatted(cells.take(dated), options.date_format)
+    return dated, read_stamps(cells.take(dated), options.dayfirst, is_series)
+
+
+def stamps_of(table: Table, position: int, is_series: bool = True) -> Stamps:
+    """Return each row's date with its time of day, or NaT where it has none."""
+    if ("local", position) not in table.memo:
+        dated, (local, offsets) = _of_column(table, position, is_series)
+        clock = columns.time_column(table, position)
+        if clock is not None and not (local.view(np.int64) % _DAY).any():
+            if table.kinds[clock] is Kind.NUMBER:  # 93000 is 09:30:00, and 9 is 09:00
+                width = 2 * int(np.log(max(np.nanmax(table.numbers(clock)), 1)) // np.log(100) + 1)
+                cells = _spelled(table, clock, f"20000101 {{:0{width}.0f}}" + "00" * (width == 2))
+            else:
+                cells = table.cells(clock)
+            kinds = (cells := cells.take(dated)).each(kind_of, np.int8)
+            cells.refuse(
+                is_series & np.isin(kinds, (Kind.TEXT, Kind.NUMBER)), "is not a time of day."
+            )
+            elapsed, offsets = read_clocks(cells)
+            local = local + elapsed
+        if not dated.all():
+            rows = np.flatnonzero(dated)
+            local, offsets = (
+                pd.Series(own, rows).reindex(range(len(table))).to_numpy()
+                for own in (local, offsets)
+            )
+        table.memo |= {("local", position): local, ("offsets", position): offsets}
+    return Stamps(table.memo["local", position], table.memo["offsets", position])
+
+
+def excerpt(table: Table) -> Table:
+    """Return a run of rows from the middle of a long table, or all of a short one, oldest first."""
+    size = min(len(table), _EXCERPT if len(table) < 5 * _EXCERPT else _EXCERPT // 4)
+    rows = np.arange(size) + (len(table) - size) // 2
+    for position in columns.date_columns(table)[:1]:
+        rows = rows[stamps_of(table, position).local[rows].argsort(kind="stable")]
+    return table.part(rows)
+
+
+def dates_of(table: Table, position: int | None = None) -> int | None:
+    """Return the column that dates the values in column ``position``, or else all the values."""
+    if len(found := columns.date_columns(table)) < 2:
+        return found[0] if found else None
+    numbers = [i for i in table.positions(Kind.NUMBER) if i not in found]
+    position = min(numbers, default=0) if position is None else position
+    before = [i for i in found if i < position]
+    alike = len({table.heading(i).split(".")[0] for i in found}) == 1
+    if before and alike and any(found[0] < i < found[-1] for i in numbers):
+        return before[-1]  # series side by side, each with its own dates
+    counts = {i: table.column(i).nunique() for i in found}
+    varied = [i for i in found if counts[i] > max(counts.values()) / 1e4 + 1] or found
+    days = {i: stamps_of(table, i).local.astype("M8[D]").view(np.int64) for i in varied}
+    spans = {i: len(pd.unique(own)) for i, own in days.items()}
+    varied = [i for i in varied if spans[i] > max(spans.values()) / 2]  # not a date of expiry
+    if all(np.array_equal(days[i], days[varied[0]]) for i in varied):
+        return max(varied, key=counts.__getitem__)
+    plain = [i for i in varied if is_plain(table.heading(i))]
+    if len(plain) == 1 and not any(plain[0] < i < position for i in varied if i > min(numbers)):
+        return plain[0]
+    raise DataError(
+        f"Several columns hold dates; set {option('date_column=')} to one of {table.listing(varied)}."
+    )
+
+
+def _count(ticks: np.ndarray) -> int:
+    """Count the distinct values. A stable sort is quick on those that are in order."""
+    return 1 + int(np.count_nonzero(np.diff(np.sort(ticks, kind="stable"))))
+
+
+def read_index(table: Table, position: int, kept: np.ndarray) -> pd.DatetimeIndex:
+    """Return the dates of the ``kept`` rows: local days for daily bars, times for shorter ones."""
+    local, offsets = (own if kept.all() else own[kept] for own in stamps_of(table, position))
+    if (undated := np.isnat(local)).any():
+        table.cells(position).take(kept).refuse(undated, "is not a date. Correct it.")
+    zone, known = table.options.timezone, ~np.isnan(offsets)
+    if not known.all():
+        table.options.refuse("the dates have no UTC offsets", "timezone")
+    if zone is None:
+        ticks = _past_clock_changes(local.view(np.int64))
+    else:
+        ticks = Stamps(local, offsets).as_index(zone).tz_localize(None).asi8
+    # Daily bars have a day for nearly each time.
+    most = 0.9 * _count(ticks)
+    if np.ptp(ticks) // _DAY + 2 > most and _count(ticks // _DAY) > most:
+        if zone is None and (offsets == 0).all():
+            _check_local_days(pd.DatetimeIndex(ticks.view("M8[us]")))
+        return pd.DatetimeIndex((ticks // _DAY * _DAY).view("M8[us]"), name="date")
+    if known.any() and not known.all():
+        fault = "has no UTC offset, though other times do. Correct it."
+        table.cells(position).take(kept).refuse(~known, fault)
+    return Stamps(local, offsets).as_index(zone).rename("date")
+
+
+def _past_clock_changes(ticks: np.ndarray) -> np.ndarray:
+    """Move to midnight the daily bars that start at 23:00 while two places' summer times differ."""
+    if (ticks[:100] % (hour := _DAY // 24)).any():
+        return ticks  # Most intraday times are ruled out at a glance.
+    late = ticks % _DAY == 23 * hour
+    moved = ticks + late * hour
+    if not late.any() or late.all() or (moved % _DAY).any() or _count(moved) < _count(ticks):
+        return ticks
+    weekdays = moved // _DAY % 7
+    same_week = late.sum() > 1 and np.isin(weekdays[late], weekdays[~late]).all()
+    return moved if same_week or _count(ticks // _DAY) < _count(ticks) else ticks
+
+
+def _check_local_days(utc: pd.DatetimeIndex) -> None:
+    """Refuse daily bars whose local midnight was written in UTC, and so on the day before."""
+    weekdays = utc[utc.hour >= 11].day_of_week
+    if (weekdays == 6).any() and (weekdays < 4).any() and not np.isin(weekdays, (4, 5)).any():
+        raise DataError(
+            "Its daily bars are in UTC and run from Sunday to Thursday, so each may belong to the "
+            f'next local day. Name the market\'s zone, as in {option("timezone")}="Asia/Tokyo", '
+            f'or keep the days as written with {option("timezone")}="UTC".'
+        )

@@ -1,0 +1,270 @@
+"""Choosing the column to read in a table that runs oldest first, and telling what it holds."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from qarch_econ._common.cells import fold
+from qarch_econ._common.option_names import option
+from qarch_econ._inputs.tables import evidence
+from qarch_econ._inputs.tables.evidence import is_counter, looks_like, move_together, share_inside
+from qarch_econ._inputs.tables.numbers import Values
+from qarch_econ._inputs.tables.shapes import Kind
+from qarch_econ._inputs.tables.table import Table
+from qarch_econ._inputs.vocabulary import (
+    PRICE_ROLES,
+    QUOTES,
+    Role,
+    is_closing,
+    is_plain,
+    subject_of,
+)
+from qarch_econ.exceptions import DataError
+
+_ENOUGH = 20_000  # values that tell prices from returns
+
+
+def kind_of_column(table: Table, position: int, values: Values) -> str:
+    """Say whether a column holds "prices" or "returns", from its heading and its numbers."""
+    role, look = table.roles[position], looks_like(values[-_ENOUGH:])
+    is_text = table.column(position).dtype.kind == "O"
+    percent = is_text and any("%" in shape for shape in table.sample.cells(position).shapes)
+    if role in (Role.RETURN, Role.CHANGE) or percent:
+        wanders = len(values) >= 20 and evidence.persistence(values[-_ENOUGH:]) > 0.8
+        if look != "prices" and not wanders and (len(values) < 20 or (values < 0).any()):
+            return "returns"
+        if look == "prices" and not percent and values.min() > 20:  # a total return index
+            return look
+    elif role in PRICE_ROLES[:-1]:
+        # Returns computed in pandas keep the heading of their prices.
+        centred = abs(np.mean(values)) < np.std(values) / 2
+        return "returns" if look == "returns" and len(values) >= 10 and centred else "prices"
+    elif look == "prices" or (look == "returns" and abs(np.median(values)) < 25):
+        return look
+    elif look == "returns" and len(values) >= 20:
+        return "returns"
+    raise DataError(
+        f"Column {table.describe(position)}, from {values.min():g} to {values.max():g}, could hold "
+        f'prices or returns. Set {option("kind")}="prices" or {option("kind")}="returns".'
+    )
+
+
+def _ask(table: Table, positions: list[int], doubt: str = "") -> DataError:
+    return DataError(
+        f"It is not clear which column to read{doubt}. Set {option('column=')} to one of "
+        f"{table.listing(sorted(positions))}."
+    )
+
+
+def _could_be_prices(table: Table, position: int) -> bool:
+    values = table.numbers(position)
+    return looks_like(values) == "prices" and not is_counter(values)
+
+
+def _credible(table: Table, positions: list[int], unknown: list[int]) -> list[int]:
+    """Drop the columns that only borrow a word from a price's heading, as "Adj EPS" does."""
+    priced = [i for i in positions if table.roles[i] in PRICE_ROLES[:4]]
+    rank = {i: PRICE_ROLES.index(table.roles[i]) for i in priced}
+    subject = {i: subject_of(table.heading(i)) for i in priced}
+    sure = [i for i in priced if is_closing(table.heading(i)) or (rank[i] and not subject[i])]
+    sure.sort(key=lambda i: (rank[i], bool(subject[i])))
+    dropped = []
+    for i in priced:
+        anchor = next((j for j in sure if j != i), None)
+        if anchor is None and subject[i] and (rank[i] == 0 or i in sure):
+            likely = [j for j in unknown + priced if _could_be_prices(table, j)]
+            others = [j for j in likely if j != i and rank.get(j) != 0]
+            if others and not (i in sure and (i in likely or table.kinds[i] is Kind.TEXT)):
+                raise _ask(table, [i, *others])
+        outranks = anchor is not None and (
+            rank[i] < rank[anchor] or (rank[i] == 0 and i not in sure)
+        )
+        if anchor is not None and outranks and not _is_price_beside(table, i, anchor):
+            dropped.append(i)
+    return [i for i in positions if i not in dropped]
+
+
+def _is_price_beside(table: Table, claimant: int, anchor: int) -> bool:
+    """Say whether ``claimant`` is another price of the asset in ``anchor``; raise if in doubt."""
+    own, theirs = (subject_of(table.heading(i)).casefold() for i in (claimant, anchor))
+    closing = is_closing(table.heading(claimant))
+    if closing and (theirs or not own):
+        return True
+    values, prices = table.numbers(claimant), table.numbers(anchor)
+    pair = evidence.logs(values, prices)
+    still = (np.diff(pair, axis=0) == 0).mean(axis=0) if len(pair) >= 12 else (0, 0)
+    if not closing and still[0] > 0.8 and still[1] < 0.5:
+        return False  # "Adj" alone may be the factor by which prices are adjusted.
+    if own in ("", theirs):
+        return True
+    together = len(pair) > 0 and move_together(values, prices)
+    # An adjusted price meets the raw one at some time; a ratio such as P/E does not.
+    if together and (closing or np.abs(np.diff(pair)).min() < 0.05):
+        return True
+    if together or closing:
+        raise _ask(table, [claimant, anchor])
+    return False
+
+
+def other_closes(table: Table, closes: list[int]) -> list[int]:
+    """Return those that are of other assets than a bare "Close": no "Close Bid" or "open_to_close"."""
+    subjects = {i: subject_of(table.heading(i)).casefold() for i in closes}
+    bare = [table.numbers(i) for i in closes if not subjects[i]]
+    if bare and any(
+        role is Role.HIGH and not subject_of(table.heading(i)) for i, role in enumerate(table.roles)
+    ):
+        return []
+    others = [i for i in closes if subjects[i] not in ("", *QUOTES) and _could_be_prices(table, i)]
+    return [i for i in others if not any(move_together(table.numbers(i), own) for own in bare)]
+
+
+def _by_heading(table: Table, positions: list[int], unknown: list[int]) -> list[int]:
+    """Return the columns with the best heading for a price."""
+    for role in PRICE_ROLES:
+        found = [i for i in positions if table.roles[i] is role]
+        plain = [i for i in found if is_plain(table.heading(i))]
+        if role is Role.LAST:  # such as PX_LAST
+            plain = plain or [i for i in found if not subject_of(table.heading(i))]
+        if found and role in (Role.ADJUSTED, Role.CLOSE):
+            bare = [i for i in found if not subject_of(table.heading(i))]
+            return bare + other_closes(table, found) if bare else found
+        if plain and role is not Role.VALUE:
+            return plain
+        if found:  # "Gold price" says no more than "Silver" beside it does.
+            return sorted([i for i in positions if table.roles[i] in PRICE_ROLES[2:]] + unknown)
+    return []
+
+
+def choose_column(table: Table, among: list[int], kind: str | None) -> int:
+    """Return the best of the columns ``among``."""
+    roles = {i: table.roles[i] for i in among}
+    numeric = [i for i in among if table.kinds[i] is Kind.NUMBER]
+    # A close that is full of text, or empty, must give an error and not yield to the open.
+    broken = [i for i in table.positions(Kind.TEXT) if table.roles[i] in PRICE_ROLES[:2]]
+    if not any(roles[i] in PRICE_ROLES[:4] for i in numeric):
+        broken += [i for i in table.positions(Kind.MISSING) if table.roles[i] is Role.CLOSE]
+    positions = [i for i in among if i in numeric or i in broken]
+    if not positions:
+        raise DataError("It has no column of numbers besides the dates.")
+    if len(positions) == 1 and (kind == "returns" or roles[positions[0]] is not Role.OTHER):
+        return positions[0]
+    unknown = [i for i in numeric if roles[i] is Role.UNKNOWN]
+    returns = [i for i in numeric if roles[i] is Role.RETURN]
+    # Kenneth French's files give the market first, and then factors.
+    market = [i for i in returns if fold(table.heading(i)) == "mkt rf"]
+    changes = [i for i in numeric if roles[i] is Role.CHANGE and "%" in table.heading(i)]
+    signed = [
+        i for i in numeric if roles[i] is Role.CLOSE and looks_like(table.numbers(i)) == "returns"
+    ]
+    found = (market or returns or changes or signed) if kind == "returns" else []
+    found = found or _by_heading(table, _credible(table, positions, unknown), unknown) or market
+    if not found or any(roles[i] in (Role.UNKNOWN, Role.VALUE) for i in found):
+        found = _by_numbers(table, found or unknown, kind)
+        if returns and len(found) <= 12:
+            found = _beside_returns(table, found, returns, kind)
+    if len(found) == 1 and found != market:
+        found += _other_assets(table, found[0], numeric)
+    if 1 < len(found) <= 12 and kind != "returns":
+        found = _closes_among(table, found, numeric)
+    if len(found) != 1:
+        raise _ask(table, found or numeric)
+    if roles[found[0]] in PRICE_ROLES[:4] and not _fits_its_bar(table, numeric, found[0]):
+        doubt = f", as {table.describe(found[0])} does not fit the high and the low"
+        raise _ask(table, numeric, doubt)
+    return found[0]
+
+
+def _other_assets(table: Table, chosen: int, numeric: list[int]) -> list[int]:
+    """Return the prices that ``chosen`` outranks only by a word in a name: LOW, "Close Brothers"."""
+    others = tickers = ticker_columns(table, numeric)
+    if chosen not in tickers:
+        own = subject_of(table.heading(chosen))
+        others = [i for i in numeric if own and subject_of(table.heading(i)) not in ("", own)]
+        others = [i for i in others if table.roles[i] is not Role.OTHER]
+        others = [
+            i for i in others[:50] if not move_together(table.numbers(i), table.numbers(chosen))
+        ]
+    return [i for i in others if i != chosen and _could_be_prices(table, i)]
+
+
+def _closes_among(table: Table, found: list[int], numeric: list[int]) -> list[int]:
+    """Let the numbers rule out what cannot be the close, however it is headed."""
+    highs, lows = ([i for i in numeric if table.roles[i] is role] for role in (Role.HIGH, Role.LOW))
+    if len(highs) == len(lows) == 1 and not subject_of(table.heading(highs[0])):
+        high, low = table.numbers(highs[0]), table.numbers(lows[0])
+        inside = [i for i in found if share_inside(table.numbers(i), high, low) > 0.9]
+        # What moves with the bars at another level may be an adjusted close, or a market value.
+        together = [
+            i for i in found if i in inside or move_together(table.numbers(i), (high + low) / 2)
+        ]
+        found = together if inside else found
+    if len(found) == 2 and all(table.roles[i] is Role.UNKNOWN for i in found):
+        close = evidence.later_of(*map(table.numbers, found))
+        return found if close is None else [found[close]]
+    return found
+
+
+def _fits_its_bar(table: Table, numeric: list[int], chosen: int) -> bool:
+    """Say whether a close is near the high and the low, as it is not if headings have shifted."""
+    if not all(map(table.heading, numeric)) or len(table.header[0]) > len(table.kinds):
+        bars = bars_by_numbers(table, numeric)
+        if chosen in (bars.get("high"), bars.get("low")):
+            return False
+    highs, lows = ([i for i in numeric if table.roles[i] is role] for role in (Role.HIGH, Role.LOW))
+    if len(highs) != 1 or len(lows) != 1 or subject_of(table.heading(highs[0])):
+        return True
+    close, high, low = (table.numbers(i) for i in (chosen, highs[0], lows[0]))
+    shifted = np.mean(high < low) > 0.5 and share_inside(close, high, low) < 0.9
+    return not shifted and move_together(close, (high + low) / 2)
+
+
+def _by_numbers(table: Table, positions: list[int], kind: str | None) -> list[int]:
+    """Narrow down columns whose headings say nothing."""
+    if len(positions) > 12:
+        return positions
+    left = [i for i in positions if not is_counter(table.numbers(i))]
+    if kind == "returns":
+        return [i for i in left if looks_like(table.numbers(i)) != "prices"] or left
+    bars = bars_by_numbers(table, left)
+    others = set(left) - set(bars.values())
+    # Another column that moves with the close may be the adjusted one.
+    if not bars or any(
+        evidence.rescales(table.numbers(i), table.numbers(bars["close"])) for i in others
+    ):
+        return left
+    return [bars["close"]]
+
+
+def bars_by_numbers(table: Table, positions: list[int]) -> dict[str, int]:
+    """Return the open, high, low and close among ``positions``, if they are there."""
+    moving = [i for i in positions[:12] if not is_counter(table.numbers(i))]
+    columns = {i: table.numbers(i) for i in moving} if len(moving) >= 4 else {}
+    return evidence.find_bars(columns, headed=bool(table.header))
+
+
+def _beside_returns(
+    table: Table, others: list[int], returns: list[int], kind: str | None
+) -> list[int]:
+    """Take a column for the prices behind named returns only if it moves with them."""
+    levels = [i for i in others if looks_like(table.numbers(i)) != "returns"]
+    if len(levels) != 1 or kind == "prices":
+        return levels or returns
+    moves = pd.Series(table.numbers(levels[0])).diff().rank()
+    links = [moves.corr(pd.Series(table.numbers(i)).rank()) for i in returns if moves.nunique() > 1]
+    return levels if any(link > 0.8 for link in links) else levels + returns
+
+
+def ticker_columns(table: Table, numeric: list[int]) -> list[int]:
+    """Return the columns of a table headed by tickers, some of which are words: LOW, SPOT."""
+    tickers = [i for i in numeric if re.fullmatch("[A-Z]{1,4}", table.heading(i))]
+    headings = {table.heading(i) for i in tickers}
+    is_bar = any(pair <= headings for pair in ({"HIGH", "LOW"}, {"BID", "ASK"}, {"PRC", "RET"}))
+    return tickers if Role.UNKNOWN in [table.roles[i] for i in tickers] and not is_bar else []
+
+
+def asset_of(table: Table, position: int) -> str:
+    """Return whose prices a column holds, as far as its headings say."""
+    heading = table.heading(position)
+    own = heading if table.roles[position] is Role.UNKNOWN else subject_of(heading)
+    return " ".join(table.labels(position)[1:]) or own

@@ -1,0 +1,117 @@
+"""Tables of events and of trading days, from a file and from a frame."""
+
+import io
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from qarch_econ._data.finder import DATES, table_in
+from qarch_econ._inputs.date_lists import date_list
+from qarch_econ._inputs.tables.options import Options
+from qarch_econ.exceptions import DataError
+
+pytestmark = pytest.mark.filterwarnings("error")
+FOLDER = Path(__file__).parents[1] / "fixtures" / "books"
+KELP = pd.date_range("2021-01-19", periods=8, freq="91D")
+MOSS = KELP + pd.Timedelta(days=9)
+ONE = pd.DataFrame({"date": KELP})
+BOTH = pd.DataFrame({"ticker": ["KELP"] * 8 + ["MOSS"] * 8, "date": KELP.append(MOSS)})
+
+
+def read(source, assets=None, **options):
+    source = io.StringIO(source) if isinstance(source, str) else source
+    found = date_list(table_in(source, Options(**options), DATES), assets).dates
+    return {name: {k: list(own) for k, own in kinds.items()} for name, kinds in found.items()}
+
+
+def each_form(frame):
+    text = frame.to_csv(index=False)
+    return [text, f"Calendar\n\n{text}\nSource: made up", frame, pd.read_csv(io.StringIO(text))]
+
+
+@pytest.mark.parametrize("name", ["asset_column", "blank_date", "two_dates", "flag_column"])
+def test_look_alikes_of_public_exports(name):
+    plain = pd.read_csv(FOLDER / "events_plain.csv", parse_dates=["date"])
+    found = read(FOLDER / f"events_{name}_a.csv", ["KELP", "MOSS", "FERN"])
+    expected = list(plain.loc[plain["ticker"] == "KELP", "date"])
+    assert found[None if name == "flag_column" else "KELP"] == {"event": expected}
+
+
+BY_ASSET = {
+    "plain": BOTH,
+    "any heading": BOTH.rename(columns={"ticker": "zz", "date": "yy"}),
+    "lower case": BOTH.assign(ticker=BOTH["ticker"].str.lower()),
+    "a name before it": BOTH.assign(company=BOTH["ticker"] + " Ltd").iloc[:, ::-1],
+    "a fiscal date": BOTH.assign(zz=BOTH["date"] - pd.offsets.QuarterEnd()).iloc[:, ::-1],
+    "a date of update": BOTH.assign(lastUpdated=BOTH["date"] + pd.Timedelta(days=3)),
+    "hour, quarter, year": BOTH.assign(
+        hour=["amc", "bmo"] * 8, quarter=[1, 2, 3, 4] * 4, year=BOTH["date"].dt.year
+    ),
+    "a flag": BOTH.assign(beat=[1, 0] * 8),
+    "a blank date": pd.concat([BOTH, pd.DataFrame({"ticker": ["KELP"]})], ignore_index=True),
+    "day first": BOTH.assign(date=BOTH["date"].dt.strftime("%d/%m/%y")),
+    "packed": BOTH.assign(date=BOTH["date"].dt.strftime("%Y%m%d").astype(int)),
+}
+
+
+@pytest.mark.parametrize("frame", BY_ASSET.values(), ids=BY_ASSET)
+def test_each_asset_gets_its_own_dates(frame):
+    expected = {"KELP": {"event": list(KELP)}, "MOSS": {"event": list(MOSS)}}
+    for source in each_form(frame):
+        assert read(source, ["KELP", "MOSS", "FERN"]) == expected
+
+
+@pytest.mark.parametrize("names", [["KELP", "MOSS"], ["Kelp Ltd", "Moss plc"]])
+def test_one_series_does_not_get_the_dates_of_several(names):
+    for source in each_form(pd.DataFrame({"zz": np.repeat(names, 8), "date": BOTH["date"]})):
+        with pytest.raises(DataError, match="column 'zz'"):
+            read(source)
+
+
+def test_a_flag_is_no_dummy_unless_every_day_has_a_row():
+    days = pd.bdate_range("2021", "2023")
+    for frame in (
+        ONE.assign(beat=[1, 0] * 4),
+        ONE.assign(when=["After close", "Before open"] * 4),
+        pd.DataFrame({"date": days, "volume": range(len(days)), "event": days.isin(KELP) * 1}),
+        pd.DataFrame({"date": days, "event": days.isin(KELP)}),
+    ):
+        for source in each_form(frame):
+            assert read(source) == {None: {"event": list(KELP)}}
+
+
+def test_kinds_by_a_column_or_by_dummies():
+    expected = {None: {"fed": list(KELP), "cpi": list(MOSS)}}
+    kinds = pd.DataFrame({"date": BOTH["date"], "kind": ["fed"] * 8 + ["cpi"] * 8})
+    dummies = kinds[["date"]].assign(fed=[1] * 8 + [0] * 8, cpi=[0] * 8 + [1] * 8)
+    for source in each_form(kinds) + each_form(dummies):
+        assert read(source) == expected
+
+
+def test_a_time_beside_the_date_is_kept():
+    for source in each_form(ONE.assign(time="14:00")):
+        assert read(source) == {None: {"event": list(KELP + pd.Timedelta(hours=14))}}
+
+
+@pytest.mark.parametrize(
+    ("frame", "message"),
+    [
+        (ONE.assign(paid=KELP + pd.Timedelta(days=5)), "date_column= to one of 'date', 'paid'"),
+        (ONE.assign(cancelled=[0] * 7 + [1]), "'cancelled' may mark the dates"),
+        (ONE.assign(date=[*KELP.strftime("%F")[:3], "2021-1O-19", *KELP.strftime("%F")[4:]]), "1O"),
+        (pd.DataFrame({"date": ["03/02/2021", "06/01/2021"]}), "dayfirst"),
+        (BOTH.assign(ticker=["KELP"] + [None] * 7 + ["MOSS"] * 8), "names no asset"),
+    ],
+)
+def test_doubts_are_errors(frame, message):
+    for source in each_form(frame):
+        with pytest.raises(DataError, match=message):
+            read(source, ["KELP"])
+
+
+def test_options_settle_them():
+    text = ONE.assign(paid=MOSS, cancelled=[0] * 7 + [1]).to_csv(index=False)
+    assert read(text, date_column="paid") == {None: {"event": list(MOSS)}}
+    assert read(BOTH.to_csv(), asset="moss") == {None: {"event": list(MOSS)}}
