@@ -210,7 +210,9 @@ def _add_portfolio(commands: Commands) -> None:
     add("--load", metavar="FILE", help="use a saved portfolio, and append the file's new rows")
     add("--jobs", **COUNT, help="processes for the fits; -1 is one a core")
     group = parser.add_argument_group(
-        "risk", "A BOOK is a CSV file with an asset and a number on each row, or NAME=X,NAME=X."
+        "risk",
+        "A BOOK is a file with an asset and a number on each row, or NAME=X,NAME=X. Options for\n"
+        "reading the file follow its name, as in book.xlsx:sheet=Today:column=Value.",
     )
     held = group.add_mutually_exclusive_group(required=True).add_argument
     held("--weights", metavar="BOOK", help="shares of the book; negative for a short position")

@@ -108,7 +108,7 @@ def table_in(source: Source, options: Options, of: str = SERIES) -> Table:
             return replace(_in_text(content, options.separator, options, of), code_page=guess)
         frame = formats.frame_of(content, name)
     options.refuse("its columns have names and types", "encoding", "separator", "sheet", "table")
-    if frame.empty:
+    if not len(frame):
         raise DataError("It has no rows.")
     return Table.of(frame, options)
 

@@ -183,7 +183,7 @@ class Portfolio:
 
         Parameters
         ----------
-        weights : dict or Series
+        weights : dict, Series or DataFrame
             By asset; negative for a short position, and zero for an asset that is left out. They
             need not sum to 1. The book's return is the weighted sum of the assets' returns.
         horizon : int

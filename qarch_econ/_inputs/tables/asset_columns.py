@@ -1,6 +1,7 @@
 """Tables of several assets: stacked, with a column that names them, or side by side."""
 
 import re
+from collections import defaultdict
 from collections.abc import Hashable, Iterable
 
 import numpy as np
@@ -37,13 +38,12 @@ def names_in(table: Table, position: int) -> pd.Categorical:
 
 
 def matched(written: Iterable[str], assets: Iterable[Hashable]) -> dict[str, Hashable]:
-    """Return the asset that each text names, in any case and with or without leading zeros."""
-    exact = {str(asset).strip(): asset for asset in assets}
-    loose = {text.casefold().lstrip("0"): asset for text, asset in exact.items()}
-    found = {
-        text: exact.get(text, loose.get(text.casefold().lstrip("0"))) for text in written if text
-    }
-    return {text: asset for text, asset in found.items() if asset is not None}
+    """Return the asset that each text names, whatever its case, punctuation or leading zeros."""
+    exact, alike = {str(asset).strip(): asset for asset in assets}, defaultdict(list)
+    for text, asset in exact.items():
+        alike[fold(text).lstrip("0") or text].append(asset)
+    found = {t: [exact[t]] if t in exact else alike[fold(t).lstrip("0") or t] for t in written}
+    return {text: own[0] for text, own in found.items() if len(own) == 1}
 
 
 def name_columns(table: Table, is_dated: bool = True) -> list[int]:
