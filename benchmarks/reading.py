@@ -1,4 +1,4 @@
-"""Time and memory of ``read_prices`` and ``read_bars`` on minute bars, as ratios to ``pandas.read_csv``.
+"""Time and memory of the readers on minute bars, as ratios to ``pandas.read_csv``.
 
     python benchmarks/reading.py [--rows 500000] [--layouts iso,quoted] [--repeats 3]
 

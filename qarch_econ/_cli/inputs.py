@@ -2,7 +2,7 @@
 
 import sys
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import replace
 from typing import Any
@@ -15,7 +15,7 @@ from qarch_econ._cli.terms import LIST_OPTIONS, file_and_options
 from qarch_econ._common.dates import label
 from qarch_econ._common.option_names import options_named
 from qarch_econ._common.warn import warn
-from qarch_econ._data.finder import AMOUNTS
+from qarch_econ._data.blocks import AMOUNTS
 from qarch_econ._data.provenance import Reading
 from qarch_econ._data.reader import opened, read_assets, read_file
 from qarch_econ._data.sample import sample_bars, sample_returns
@@ -59,13 +59,13 @@ def read_beside(arguments: Namespace, data: Reading, option: str, kind: str) -> 
 
 
 @contextmanager
-def opened_list(text: str, of: str) -> Iterator[tuple[Table, str]]:
+def opened_list(text: str, of: str, assets: Sequence[Hashable]) -> Iterator[tuple[Table, str]]:
     """Give the table of a file of holdings or dates, whose options follow its name."""
     path, settings = file_and_options(text)
     names = {key: f"{path}:{key}" for name in LIST_OPTIONS for key in (name, f"{name}=")}
     names |= {f"dayfirst={own}": f"{path}:dayfirst={str(own).lower()}" for own in (True, False)}
     with options_named(names | {"or name it": f" with {path}:asset=NAME"}):
-        options = Options(**settings)
+        options = Options(**settings, assets=tuple(assets))
         idle = ("asset", "date_column", "dayfirst", "date_format") if of == AMOUNTS else ("column",)
         options.refuse(f"the file lists {of}", *idle)
         with opened(path, options, of) as found:

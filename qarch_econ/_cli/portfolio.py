@@ -2,8 +2,8 @@
 
 import math
 from argparse import Namespace
-from collections.abc import Callable, Hashable
-from functools import partial
+from collections.abc import Hashable
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -11,14 +11,14 @@ import pandas as pd
 from qarch_econ._cli import inputs, output, timetable
 from qarch_econ._cli.messages import flag, given, note, printable, refuse
 from qarch_econ._cli.options import FILE_OPTIONS
-from qarch_econ._cli.terms import is_file_name
+from qarch_econ._cli.terms import file_and_options, is_file_name
 from qarch_econ._common.arguments import real_number, whole_number
 from qarch_econ._common.dates import label
 from qarch_econ._common.warn import warn
 from qarch_econ._common.words import counted
-from qarch_econ._data.finder import AMOUNTS
+from qarch_econ._data.blocks import AMOUNTS
 from qarch_econ._data.provenance import Reading
-from qarch_econ._inputs.holdings_table import amounts_in
+from qarch_econ._inputs.holdings.amounts import amounts_in
 from qarch_econ._inputs.tables.asset_columns import matched
 from qarch_econ._portfolio.fitting import auto_portfolio
 from qarch_econ._portfolio.result import Portfolio, load_portfolio, outlook_of
@@ -35,13 +35,17 @@ def run(arguments: Namespace) -> None:
     kind = "weights" if arguments.positions is None else "positions"
     if arguments.report is None:
         refuse(arguments, ["title"], "without --report")
-    held = _held(getattr(arguments, kind), kind)
+    # A slip need not wait for the fit. A file is read after it, by the names of the assets.
+    if _is_inline(held := getattr(arguments, kind)):
+        _pairs(held, kind)
+    elif not Path(path := file_and_options(held)[0]).expanduser().exists():
+        raise FileNotFoundError(f"There is no file {path}.")
     moves = arguments.scenario and _pairs(arguments.scenario, "scenario")
     book = _fitted(arguments) if arguments.load is None else _updated(arguments)
     if arguments.save is not None:  # Tonight's data are good whatever is wrong with the weights.
         book.save(arguments.save)
         note(f"Saved the portfolio to {arguments.save}.")
-    holdings = {kind: held(book)}
+    holdings = {kind: _held(held, kind, book)}
     settings = {name: getattr(arguments, name) for name in ("horizon", "var_p", "es_p", "seed")}
     tables = risk_tables(book, holdings, method=arguments.var_method, **settings)
     scenario = _scenario(book, _by_asset(moves, book), holdings, arguments) if moves else None
@@ -85,20 +89,20 @@ def _pairs(text: str, argument: str) -> dict[str, float]:
     return found
 
 
-def _held(text: str, kind: str) -> Callable[[Portfolio], dict[Hashable, float]]:
-    """Return what gives the holdings of a portfolio's assets. A file is opened before the fit."""
-    if "=" in text and not is_file_name(text):
-        return partial(_by_asset, _pairs(text, kind))
-    with inputs.opened_list(text, AMOUNTS):
-        pass
+def _held(text: str, kind: str, book: Portfolio) -> dict[Hashable, float]:
+    if _is_inline(text):
+        return _by_asset(_pairs(text, kind), book)
+    with inputs.opened_list(text, AMOUNTS, assets := [*book.assets, *book.excluded]) as (
+        table,
+        place,
+    ):
+        amounts, account = amounts_in(table, kind, assets)
+    note(f"Read {counted(len(amounts), 'holding')} from {place}: {account}.")
+    return amounts
 
-    def read(book: Portfolio) -> dict[Hashable, float]:
-        with inputs.opened_list(text, AMOUNTS) as (table, place):
-            amounts, account = amounts_in(table, kind, [*book.assets, *book.excluded])
-        note(f"Read {counted(len(amounts), 'holding')} from {place}: {account}.")
-        return amounts
 
-    return read
+def _is_inline(text: str) -> bool:
+    return "=" in text and not is_file_name(text)
 
 
 def _by_asset(amounts: dict[str, float], book: Portfolio) -> dict[Hashable, float]:

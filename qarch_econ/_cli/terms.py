@@ -16,6 +16,7 @@ LIST_OPTIONS = (
     *("separator", "encoding", "sheet", "table"),
 )
 _SETTING = re.compile(f":({'|'.join(LIST_OPTIONS)})=")
+_SPELLED = {"dayfirst=true": True, "dayfirst=false": False, "separator=tab": "\t"}
 _FILE_NAME = re.compile(r"(?i).+\.(csv|tsv|txt|xlsx?|ods|parquet|feather|dta|gz|zip)")
 
 
@@ -86,13 +87,9 @@ def event_sources(arguments: Namespace) -> list[tuple[str | None, str]]:
 def file_and_options(text: str) -> tuple[str, dict[str, Any]]:
     """Part a list's file from the options for reading it, as in ``book.xlsx:sheet=Today``."""
     path, *parts = [text] if os.path.isfile(text) else _SETTING.split(text)
-    settings: dict[str, Any] = dict(zip(parts[::2], parts[1::2], strict=True))
-    for name, values in {
-        "dayfirst": {"true": True, "false": False},
-        "separator": {"tab": "\t", "space": " "},
-    }.items():
-        if name in settings:
-            settings[name] = values.get(settings[name].lower(), settings[name])
+    settings: dict[str, Any] = {}
+    for name, value in zip(parts[::2], parts[1::2], strict=True):
+        settings[name] = _SPELLED.get(f"{name}={value.lower()}", value.strip('"'))
     if settings.get("table", "").isdecimal():
         settings["table"] = int(settings["table"])
     return path, settings

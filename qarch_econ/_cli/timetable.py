@@ -8,19 +8,18 @@ from qarch_econ._cli.messages import note
 from qarch_econ._cli.terms import event_sources, is_file_name
 from qarch_econ._common.dates import label
 from qarch_econ._common.words import counted
+from qarch_econ._data.blocks import DATES
 from qarch_econ._data.earnings import download_earnings
-from qarch_econ._data.finder import DATES
 from qarch_econ._inputs.date_lists import UNNAMED, date_list
-from qarch_econ._inputs.events import only_kind
 from qarch_econ.exceptions import DataError, ParameterError
 
 # The dates of each kind, by asset. Those under None are every asset's.
 _Dates = dict[Any, dict[str, Any]]
 
 
-def _in_file(text: str, assets: list[str] | None) -> _Dates:
-    with opened_list(text, DATES) as (table, place):
-        dates, account = date_list(table, assets)
+def _in_file(text: str, assets: list[str] | None, argument: str = "events") -> _Dates:
+    with opened_list(text, DATES, assets or []) as (table, place):
+        dates, account = date_list(table, assets, argument)
     count = sum(len(own) for kinds in dates.values() for own in kinds.values())
     note(f"Read {counted(count, 'date')} from {place}: {account}.")
     return dates
@@ -45,8 +44,9 @@ def _sources(arguments: Namespace, assets: list[str] | None) -> list[tuple[str |
 def of_assets(arguments: Namespace, assets: list[str] | None) -> dict[Any, dict[str, Any]]:
     """Return the library's ``events`` and ``trading_days`` for each asset, or else under None."""
     sources, days = _sources(arguments, assets), getattr(arguments, "trading_days", None)
-    listed = _in_file(days, assets) if days is not None and is_file_name(days) else None
-    found: dict[Any, dict[str, Any]] = {asset: {} for asset in assets or [None]}
+    is_file = days is not None and is_file_name(days)
+    listed = _in_file(str(days), assets, "trading_days") if is_file else {None: {UNNAMED: days}}
+    found: dict[Any, dict[str, Any]] = {asset: {} for asset in assets} if assets else {None: {}}
     for asset, own in found.items():
         for kind, dates in sources:
             kinds = dates.get(asset, dates.get(None, {}))
@@ -59,16 +59,11 @@ def of_assets(arguments: Namespace, assets: list[str] | None) -> dict[Any, dict[
                     cure = "Name each, as in earnings=FILE" if name == UNNAMED else "Give it once"
                     raise ParameterError(f"--events has the kind {name!r} twice. {cure}.")
                 own["events"][name] = values
-        if listed is not None:
-            own["trading_days"] = only_kind(
-                listed.get(asset, listed.get(None, {})), "--trading-days"
-            )
-        elif days is not None:
-            own["trading_days"] = days
+        if (open_days := listed.get(asset, listed.get(None, {})).get(UNNAMED)) is not None:
+            own["trading_days"] = open_days
     if sources and not any("events" in own for own in found.values()):
-        raise DataError(
-            f"--events has no dates for {assets[0] if assets else 'the series'}{' or any other asset' * (len(found) > 1)}."
-        )
+        others = " or any other asset" * (len(found) > 1)
+        raise DataError(f"--events has no dates for {min(found) or 'that asset'}{others}.")
     return found
 
 

@@ -5,7 +5,11 @@ A column is read under one order of day, month and year. Where two orders fit, t
 
 import datetime as dt
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import lru_cache
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -39,6 +43,7 @@ _SEASONAL_ZONES = (
     *("America/New_York", "America/Chicago", "America/Los_Angeles", "Europe/London"),
     *("Europe/Berlin", "Europe/Athens", "Australia/Sydney", "Pacific/Auckland"),
 )
+_NEAR: ContextVar[np.datetime64 | None] = ContextVar("near", default=None)
 _NOWHERE = range(0)
 _Reading = tuple[str, np.ndarray]  # an order such as "dmy", and the days under it
 
@@ -62,6 +67,18 @@ class Stamps(NamedTuple):
                 return utc.tz_convert(each)
         local = pd.DatetimeIndex(self.local)
         return local if local.is_normalized else utc
+
+
+@contextmanager
+def dates_near(known: pd.Index | None) -> Iterator[None]:
+    """Have a few new dates that read both ways take the reading that meets the ``known`` ones."""
+    token = _NEAR.set(
+        np.datetime64(known[-1].date()) if isinstance(known, pd.DatetimeIndex) else None
+    )
+    try:
+        yield
+    finally:
+        _NEAR.reset(token)
 
 
 def is_ordered(values: np.ndarray) -> bool:
@@ -203,6 +220,10 @@ def _read_days(cells: Cells, dayfirst: bool | None, is_series: bool) -> np.ndarr
     if all(re.match(r"99?\. ?99?\. ?9", shape) for shape in cells.shapes):
         # No country writes the month first with points.
         readings = [reading for reading in readings if reading[0] != "mdy"] or readings
+    if is_series and len(readings) > 1 and (last := _NEAR.get()) is not None:
+        gaps = [np.abs(days - last).min().astype(int) for _, days in readings]
+        is_near = [gap <= min(*gaps, 4) for gap in gaps]  # A long weekend may lie between.
+        readings = list(compress(readings, is_near)) or readings
     (order, days), *others = readings
     for other_order, other in others:
         cure = f"Set {option('dayfirst=True')} if the day comes first, or "

@@ -106,8 +106,8 @@ def extract(table: Table, selection: Selection, kind: str, span: Span) -> Readin
         kept &= ~is_suspended(values, columns["high"], columns["low"])
     if not kept.any():
         raise NoRowsError(
-            f"Column {table.describe(position)} has no numbers. If its cells are formulas, open the "
-            "workbook in a spreadsheet and save it, so that their values are stored."
+            f"Column {table.describe(position)} has no numbers. If its cells are formulas, open "
+            "the workbook in a spreadsheet and save it, so that their values are stored."
         )
     frame = pd.DataFrame(columns | {"row": np.arange(len(table))}, copy=False)
     frame = frame if kept.all() else frame[kept].reset_index(drop=True)
@@ -181,7 +181,7 @@ def _without_repeats(table: Table, selection: Selection, frame: pd.DataFrame) ->
     fault, cure = f"The date {one} is repeated", "If one of them is wrong, correct it."
     if one != other:
         fault = f"The times {one} and {other} count as one date,"
-        cure = f"If they are different days where the market is, set {option('timezone=')} to its zone."
+        cure = f"If they are two days where the market is, set {option('timezone=')} to its zone."
     if len(clashes) > max(2, len(frame) / 100):
         cure = (
             f"As {len(clashes):,} rows are like this, part of the date or time may not have been "

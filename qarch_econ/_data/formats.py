@@ -25,7 +25,6 @@ Source = str | os.PathLike[str] | IO[bytes] | IO[str] | pd.DataFrame
 
 MAX_BYTES, MAX_ROWS, MAX_CELLS = 2_000_000_000, 20_000_000, 300_000_000
 MAX_WORKBOOK_BYTES, MAX_SHEET_CELLS = 256 * 2**20, 30_000_000  # A sheet is held as Python objects.
-ONE_COLUMN = "\x1f"  # a separator that no text has
 OR_PANDAS = "Or load the table with pandas and pass the frame, which gets the same checks."
 
 _STARTS = {
@@ -193,7 +192,7 @@ def frame_of_folder(folder: Path) -> pd.DataFrame:
     parts, rows = [], 0
     # Part 10 comes after part 9.
     for path in sorted(paths, key=lambda own: re.sub(r"\d+", lambda n: n[0].zfill(20), str(own))):
-        keys = dict(map(unquote, own.split("=", 1)) for own in path.parts[:-1] if "=" in own)
+        keys = dict(unquote(own).split("=", 1) for own in path.parts[:-1] if "=" in own)
         parts.append(frame_of((folder / path).read_bytes(), "Parquet").assign(**keys))
         check_size(rows := rows + len(parts[-1]), MAX_ROWS, "rows")
     return pd.concat(parts)

@@ -19,13 +19,25 @@ from numpy.typing import DTypeLike
 
 from qarch_econ._common.cells import NINES, clean, shape_of
 from qarch_econ._data import formats
-from qarch_econ._data.formats import ONE_COLUMN, OR_PANDAS, check_size
+from qarch_econ._data.formats import OR_PANDAS, check_size
 from qarch_econ._inputs.tables.shapes import Kind, kind_of
 from qarch_econ._inputs.tables.table import spread
 from qarch_econ.exceptions import DataError
 
-_SEPARATORS = ("\t", ";", "|", ",", ONE_COLUMN, " ")  # The first wins a tie.
+# Separators that no text has: for a single column, and for the cells of a sheet.
+_ONE_COLUMN, BETWEEN_CELLS = "\x1f", "\x1d"
+_SEPARATORS = ("\t", ";", "|", ",", _ONE_COLUMN, " ")  # The first wins a tie.
 _LONG = 1000  # lines
+
+
+def cell_at(row: list[str], position: int) -> str:
+    """Return a row's cell, or "" past its end."""
+    return row[position] if position < len(row) else ""
+
+
+def filled_width(row: list[str]) -> int:
+    """Return the number of cells up to the last one that is not empty."""
+    return next((i + 1 for i in reversed(range(len(row))) if row[i].strip()), 0)
 
 
 def _split(line: str, separator: str) -> list[str]:
@@ -36,23 +48,25 @@ def _split(line: str, separator: str) -> list[str]:
     return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
 
 
-def find_separator(lines: list[str]) -> str:
+def _find_separator(lines: list[str]) -> str:
     """Return the separator that puts most digits into dates and numbers."""
     shapes = Counter(shape_of(line[:2000]) for line in lines if re.search(r"\d", line))
     scores: Counter[str] = Counter()
     for separator in _SEPARATORS:
         holding = sum(n for shape, n in shapes.items() if separator in shape)
         for shape, n in (
-            shapes.items() if separator == ONE_COLUMN or holding > shapes.total() / 3 else ()
+            shapes.items() if separator == _ONE_COLUMN or holding > shapes.total() / 3 else ()
         ):
             cells = (cell for cell in _split(shape, separator) if kind_of(cell) is not Kind.TEXT)
             scores[separator] += n * "".join(cells).count("9")
     # Spaces also cut titles and names into numbers, so they must do much better to win.
-    scores[" "] = scores[" "] * 2 // 3
-    best = max(scores, key=scores.__getitem__) if scores.total() else ONE_COLUMN
-    if best in (",", ONE_COLUMN) and "," in scores:
-        is_whole = scores[ONE_COLUMN] > scores[","] or _commas_are_in_numbers(lines)
-        return ONE_COLUMN if is_whole else ","
+    headings = "".join(line for line in lines if not re.search(r"\d", line))
+    has_other = any(mark in headings and all(mark in shape for shape in shapes) for mark in ",;")
+    scores[" "] = 0 if has_other else scores[" "] * 2 // 3
+    best = max(scores, key=scores.__getitem__)
+    if best in (",", _ONE_COLUMN) and "," in scores:
+        is_whole = scores[_ONE_COLUMN] > scores[","] or _commas_are_in_numbers(lines)
+        return _ONE_COLUMN if is_whole else ","
     return best
 
 
@@ -107,7 +121,7 @@ class Grid:
             text, separator = text.replace(separator.encode(), b"\x1e"), "\x1e"
         shapes = self._index(text)
         lines = np.union1d(np.arange(min(len(self), 60)), spread(len(self), 100))
-        self.separator = separator or find_separator([self.line(i) for i in lines])
+        self.separator = separator or _find_separator([self.line(i) for i in lines])
         if any(shape.count('"') % 2 for shape in shapes):
             while (text := _unwrapped(self.text, self.separator)) != self.text:
                 shapes = self._index(text)
@@ -127,11 +141,11 @@ class Grid:
     def __len__(self) -> int:
         return len(self.codes)
 
-    def line(self, row: int) -> str:
+    def line(self, row: int | np.integer) -> str:
         """Return one row as it is written."""
         return self.text[self.starts[row] : self.starts[row + 1]].decode().rstrip("\n")
 
-    def row(self, row: int) -> list[str]:
+    def row(self, row: int | np.integer) -> list[str]:
         """Return the cells of one row."""
         return [clean(cell) for cell in _split(self.line(row), self.separator)]
 
@@ -200,3 +214,21 @@ def _is_plain(shapes: set[str], mark: str, is_long: bool, separator: str) -> boo
     doubtful = [shape for shape in marked if re.fullmatch(r"[-+]?9{1,3}[.,]999 *", shape)]
     # If all of a long column has three decimals, the other reading would give the same returns.
     return not marked or doubtful != marked or (is_long and separator == "," and marked == written)
+
+
+def grid_of(text: bytes, separator: str | None) -> Grid:
+    """Return the grid, split again if a spreadsheet took in a CSV file as a single column."""
+    grid = Grid(text, separator)
+    if any(any(row[1:]) for row in grid.shapes):
+        return grid
+    cells = [cell for i in spread(len(grid)) if (cell := grid.row(i)[0])]
+    is_text = sum(kind_of(cell) is Kind.TEXT for cell in cells) > len(cells) / 2
+    if not is_text or (inner := _find_separator(cells)) in (" ", _ONE_COLUMN):
+        return grid
+    return Grid("\n".join(grid.row(i)[0] for i in range(len(grid))).encode(), inner)
+
+
+def sheet_text(rows: list[list[str]]) -> bytes:
+    """Return a sheet as delimited text."""
+    csv.writer(text := io.StringIO(), delimiter=BETWEEN_CELLS).writerows(rows)
+    return text.getvalue().encode()

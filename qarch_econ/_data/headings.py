@@ -5,22 +5,13 @@ import re
 import numpy as np
 
 from qarch_econ._common.cells import fold
+from qarch_econ._data.grid import cell_at, filled_width
 from qarch_econ._inputs.tables.shapes import Kind, kind_of
 from qarch_econ._inputs.tables.table import Table
 from qarch_econ._inputs.vocabulary import PRICE_ROLES, Role, is_date_part, role_of
 
 _ANY_SPACE = r"(?i)(?<!adj)(?<!adj\.)\s+(?!price)"
 _TIMES = (Role.DATE, Role.TIME)
-
-
-def cell_at(row: list[str], position: int) -> str:
-    """Return a row's cell, or "" past its end."""
-    return row[position] if position < len(row) else ""
-
-
-def filled_width(row: list[str]) -> int:
-    """Return the number of cells up to the last one that is not empty."""
-    return next((i + 1 for i in reversed(range(len(row))) if row[i].strip()), 0)
 
 
 def header_of(table: Table, above: list[list[str]], width: int, of: list[int]) -> list[list[str]]:

@@ -10,8 +10,9 @@ import numpy as np
 from qarch_econ._common.cells import fold
 from qarch_econ._common.option_names import option
 from qarch_econ._common.words import listing
+from qarch_econ._data.blocks import SERIES
 from qarch_econ._data.extraction import NoRowsError, Selection, extract, select
-from qarch_econ._data.finder import SERIES, FileTable, table_in
+from qarch_econ._data.finder import FileTable, table_in
 from qarch_econ._data.formats import Source
 from qarch_econ._data.provenance import Reading
 from qarch_econ._data.span import Span
@@ -110,7 +111,7 @@ def _one_asset(table: Table, bars: bool) -> tuple[Table, Selection]:
     wanted, candidates = table.options.asset, assets.name_columns(table)
     if wanted is None:
         selection = _trusted(table, None, select(table, excerpt(table), bars))
-        # Only the likeliest column counts: a ticker may change while the identifier beside it stays.
+        # Only the likeliest column counts: a ticker may change beside a lasting identifier.
         for i in (i for i in candidates[:1] if asset_rank(table.heading(i))):
             names = assets.names_in(table.sample, i).categories.tolist()
             if 1 < len(names) <= len(table.sample) / 4 and all(names):
@@ -201,7 +202,7 @@ def read_assets(
                 doubts += [f"{asset}: {doubt}" for doubt in reading.doubts]
         if not readings:
             raise DataError(
-                f"No asset has a return; check {option('start=')} and {option('end=')}, if they are set."
+                f"No asset has a return; check {option('start=')} and {option('end=')}."
             )
     if all(isinstance(own, DataError) for own in readings.values()):
         raise next(own for own in readings.values() if isinstance(own, DataError))

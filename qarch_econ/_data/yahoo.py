@@ -220,7 +220,8 @@ def _fetch(symbol: str, span: Span) -> pd.DataFrame:
 def _by_field(frame: pd.DataFrame) -> pd.DataFrame:
     """Return the prices by local day, with the dividends and the splits."""
     columns = {name: frame.iloc[:, at].astype(float) for name, at in field_columns(frame).items()}
-    columns.setdefault("adjusted", columns["close"])  # With auto_adjust, that is the adjusted one.
+    if "Adj Close" not in frame:  # With auto_adjust, the close is the adjusted one.
+        columns["adjusted"] = columns["close"]
     rows = pd.DataFrame(columns).reindex(columns=[*FIELDS, "adjusted", *ACTIONS.values()])
     rows = rows.where(np.isfinite(rows))
     rows.index = pd.DatetimeIndex(frame.index).tz_localize(None).normalize()

@@ -12,13 +12,20 @@ from qarch_econ._common.option_names import option
 from qarch_econ._common.warn import warn
 from qarch_econ._inputs.bars import field_columns
 from qarch_econ._inputs.events import by_series
-from qarch_econ._inputs.frames import OF_READERS, as_pandas, by_date, check_labels
+from qarch_econ._inputs.frames import (
+    OF_READERS,
+    as_pandas,
+    by_date,
+    check_labels,
+    dates_for,
+    without_remarks,
+)
 from qarch_econ._inputs.kinds import shared_kind
 from qarch_econ._inputs.panel import wide_frame
 from qarch_econ._inputs.returns import as_series, is_dated
 from qarch_econ._inputs.tables.asset_columns import name_columns, names_in, stack_column, stacked
-from qarch_econ._inputs.tables.date_columns import time_column, value_columns
-from qarch_econ._inputs.tables.dating import dates_of, read_index
+from qarch_econ._inputs.tables.date_columns import value_columns
+from qarch_econ._inputs.tables.dating import dates_of, stamps_of
 from qarch_econ._inputs.tables.shapes import Kind
 from qarch_econ._inputs.tables.table import Table, about
 from qarch_econ._inputs.vocabulary import PRICE_ROLES, Role, asset_rank, roles_of
@@ -108,7 +115,7 @@ def _stacked(frame: pd.DataFrame) -> dict[Hashable, pd.DataFrame]:
     if frame.empty or (are_floats and frame.index.nlevels == 1):
         return {}
     with about("The frame", OF_READERS):
-        table = Table.of(frame)
+        table = without_remarks(Table.of(frame))
         if (position := stack_column(table, by_heading=True)) is None:
             return {}
         table.cells(position).refuse(names_in(table, position) == "", "names no asset.")
@@ -120,20 +127,13 @@ def _stacked(frame: pd.DataFrame) -> dict[Hashable, pd.DataFrame]:
         fields = [
             i for i in value_columns(table) if i not in names and table.kinds[i] is not Kind.TEXT
         ]
-        found, is_typed = (
-            {},
-            table.column(when).dtype.kind == "M" and time_column(table, when) is None,
-        )
+        found, headings = {}, [table.name(i) for i in fields]
+        stamps_of(table, when)  # All the rows settle how the dates are written.
         for name, rows in stacked(table, position).items():
             own = table.part(rows)
-            dates = (
-                pd.DatetimeIndex(own.column(when)) if is_typed else read_index(own, when, rows >= 0)
-            )
             key = own.column(position).iloc[0] if name == names_in(own, position)[0] else name
-            values = own.frame.iloc[:, fields].set_axis([table.name(i) for i in fields], axis=1)
-            found[key] = values.set_axis(dates.rename(table.heading(when) or None)).sort_index(
-                kind="stable"
-            )
+            values = own.frame.iloc[:, fields].set_axis(headings, axis=1)
+            found[key] = values.set_axis(dates_for(own, when)).sort_index(kind="stable")
     return found
 
 

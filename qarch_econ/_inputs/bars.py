@@ -1,5 +1,7 @@
 """Frames of open, high, low and close: their returns and their true range."""
 
+from contextlib import suppress
+
 import numpy as np
 import pandas as pd
 
@@ -14,7 +16,8 @@ from qarch_econ._inputs.returns import as_floats, check_dates
 from qarch_econ._inputs.tables.asset_columns import side_by_side
 from qarch_econ._inputs.tables.dating import excerpt
 from qarch_econ._inputs.tables.high_low import NoBarsError, action_columns, bar_columns
-from qarch_econ._inputs.tables.price_column import choose_column
+from qarch_econ._inputs.tables.price_column import bars_by_numbers, choose_column
+from qarch_econ._inputs.tables.shapes import Kind
 from qarch_econ._inputs.tables.table import Table, about
 from qarch_econ._inputs.vocabulary import PRICE_ROLES, Role, roles_of
 from qarch_econ.exceptions import DataError, DataWarning
@@ -33,26 +36,34 @@ def field_columns(frame: pd.DataFrame) -> dict[str, int]:
     ]
     headings = max(levels, key=lambda own: sum(fold(heading) in _PLAIN for heading in own))
     plain = {_PLAIN.get(fold(heading)): i for i, heading in enumerate(headings)}
-    if None not in plain and len(plain) == len(headings):  # These leave nothing to decide.
+    if None not in plain and len(plain) == len(headings):  # These leave little to decide.
+        if (
+            "adjusted" in plain
+            and "close" in plain
+            and not frame.iloc[:, plain["adjusted"]].count()
+        ):
+            del plain["adjusted"]
         return {name: i for name, i in plain.items() if name and name != "volume"}
-    # Among tickers or names, such as "spot" beside "futures", some are a field's in some language.
     roles = max(map(roles_of, levels), key=lambda own: -own.count(Role.UNKNOWN))
-    is_known = "close" in plain or 2 * roles.count(Role.UNKNOWN) < len(roles)
-    if frame.empty or not is_known or set(roles).isdisjoint(PRICE_ROLES[:4]):
+    if frame.empty or set(roles).isdisjoint(PRICE_ROLES[:4]):
         return {}
     table, columns = excerpt(Table.of(frame, index=False)), list(range(len(headings)))
     if len(assets := side_by_side(table, columns)) > 1:
         if all(Role.HIGH in [table.roles[i] for i in own] for own in assets.values()):
             raise DataError(f"The frame has the bars of {len(assets)} assets. Pass one asset.")
         return {}
+    # Among tickers or names, such as "spot" beside "futures", some are a field's in some language.
+    is_known = "close" in plain or 2 * roles.count(Role.UNKNOWN) < len(roles)
+    is_known |= {Role.HIGH, Role.LOW} <= set(roles)
+    if not (is_known or bars_by_numbers(table, table.positions(Kind.NUMBER))):
+        return {}
     with about("The frame", OF_READERS):
         chosen = choose_column(table, columns, None)
     found = {"adjusted" if table.roles[chosen] is Role.ADJUSTED else "close": chosen}
     found |= action_columns(table, chosen)
-    try:
-        return found | bar_columns(table, columns, chosen, is_checked=False)
-    except NoBarsError:
-        return found
+    with suppress(NoBarsError):
+        found |= bar_columns(table, columns, chosen, is_checked=False)
+    return found
 
 
 def as_bars(frame: pd.DataFrame, needed: tuple[str, ...] = FIELDS[1:]) -> pd.DataFrame:

@@ -29,7 +29,7 @@ _IN_A_FRAME = "In a frame, convert the dates with pandas.to_datetime and drop th
 
 def event_dates(given: Any, returns: pd.DatetimeIndex) -> EventDates:
     """Return the argument ``events`` on the clock of some returns' dates."""
-    kinds = by_kind(given, "events")
+    kinds = by_kind(given)
     if not 0 < len(kinds) <= _MOST_KINDS:
         raise DataError(
             f"{option('events')} must have from 1 to {_MOST_KINDS} kinds, each with its dates; it "
@@ -63,14 +63,18 @@ def on_clock_of(returns: pd.DatetimeIndex, dates: pd.DatetimeIndex, name: str) -
     return dates.tz_localize(None).as_unit("s").unique().sort_values().rename(None)
 
 
-def by_kind(given: Any, argument: str) -> dict[Any, Any]:
+def by_kind(given: Any) -> dict[Any, Any]:
     """Return the dates of each kind in a list, a dict or a table, as they are spelled there."""
-    if isinstance(given, Mapping):
-        return dict(given)
-    if not isinstance(frame := as_pandas(given), pd.DataFrame):
-        return {UNNAMED: given}
+    if isinstance(frame := as_pandas(given), pd.DataFrame):
+        return in_frame(frame, None, "events")[None]
+    return dict(given) if isinstance(given, Mapping) else {UNNAMED: given}
+
+
+def in_frame(frame: pd.DataFrame, assets: list[Hashable] | None, argument: str) -> dict[Any, Any]:
+    """Return a frame's "events" by kind, or its "trading_days", for each asset or under None."""
     with about(option(argument), _IN_A_FRAME):
-        return date_list(Table.of(frame)).dates[None]
+        found = date_list(Table.of(frame), assets, argument).dates
+    return found if argument == "events" else {name: own[UNNAMED] for name, own in found.items()}
 
 
 def _is_dummy(column: pd.Series) -> bool:
@@ -82,7 +86,8 @@ def as_dates(values: Any, name: str) -> pd.DatetimeIndex:
     if isinstance(values, pd.Series) and _is_dummy(values) and len(values):
         values = values.index[values.fillna(0).astype(bool)]
     elif isinstance(frame := as_pandas(values), pd.DataFrame):
-        return only_kind(by_kind(frame, name), name)
+        first, *others = by_kind(frame).values()
+        return first.append(others)
     elif isinstance(values, str | datetime.date | np.datetime64) or not isinstance(
         values, Iterable
     ):
@@ -104,25 +109,12 @@ def as_dates(values: Any, name: str) -> pd.DatetimeIndex:
     return dates
 
 
-def only_kind(kinds: Mapping[str, pd.DatetimeIndex], name: str) -> pd.DatetimeIndex:
-    """Return the dates of a table that must list just one thing."""
-    if len(kinds) != 1:
-        raise DataError(f"{name} must be one list of dates, and has {len(kinds)}: {list(kinds)}.")
-    return next(iter(kinds.values()))
-
-
 def by_series(given: Any, names: Iterable[Hashable], argument: str) -> dict[Hashable, Any]:
     """Return each series' own part of an argument, or the whole for all if it names none."""
     names = list(names)
     if isinstance(frame := as_pandas(given), pd.DataFrame):
-        with about(option(argument), _IN_A_FRAME):
-            found = date_list(Table.of(frame), names).dates
-        found = dict.fromkeys(names, found[None]) if None in found else found
-        return (
-            found
-            if argument == "events"
-            else {k: only_kind(own, argument) for k, own in found.items()}
-        )
+        found = in_frame(frame, names, argument)
+        return dict.fromkeys(names, found[None]) if None in found else found
     if isinstance(given, Mapping) and given.keys() & (known := set(names)):
         if others := [key for key in given if key not in known]:
             warn(

@@ -5,16 +5,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from qarch_econ._common.cells import Cells
+from qarch_econ._common.date_text import read_stamps
 from qarch_econ._common.dates import index_dates
 from qarch_econ._inputs.tables.date_columns import (
     check_undated,
     date_columns,
     numeric_format,
+    time_column,
     value_columns,
 )
-from qarch_econ._inputs.tables.dating import dates_of, read_index
-from qarch_econ._inputs.tables.shapes import Kind
-from qarch_econ._inputs.tables.table import Table, about
+from qarch_econ._inputs.tables.dating import dates_of, has_own_dates, read_index
+from qarch_econ._inputs.tables.shapes import Kind, kind_of
+from qarch_econ._inputs.tables.table import Table, about, usual_kind
 from qarch_econ._inputs.vocabulary import Role, role_of
 from qarch_econ.exceptions import DataError
 
@@ -34,44 +37,73 @@ def as_pandas(data: Any) -> Any:
 
 def check_labels(index: pd.Index) -> None:
     """Refuse labels that are written dates, but have no one reading."""
-    if index.nlevels == 1 and index.dtype.kind == "O" and index_dates(index) is None:
-        by_date(index.to_frame(index=False, name="label"))
+    if _is_written(index) and index_dates(index) is None:
+        with about("The index", OF_READERS):
+            read_stamps(Cells(index.to_series(range(len(index)))))
 
 
-def by_date(frame: pd.DataFrame, is_data: bool = False) -> pd.DataFrame:
-    """Return ``frame`` indexed by its dates, unless it has none or needs none.
+def _is_written(index: pd.Index) -> bool:
+    is_text = (
+        index.nlevels == 1
+        and index.dtype.kind == "O"
+        and all(isinstance(label, str) for label in index[:1])
+    )
+    return is_text and usual_kind(index.to_series()) is Kind.DATE
+
+
+def without_remarks(table: Table) -> Table:
+    """Drop the rows that have neither a date nor a number: empty ones, footers, more headings."""
+    if not (dates := table.positions(Kind.DATE)) and not date_columns(table):
+        return table
+    kept = np.zeros(len(table), bool)
+    for i in [*dates, *table.positions(Kind.NUMBER)]:
+        if table.column(i).dtype.kind != "O":
+            kept |= table.column(i).notna().to_numpy()
+        elif not kept.all():
+            kept |= table.cells(i).each(kind_of, int) == table.kinds[i]
+    return table if kept.all() else table.part(np.flatnonzero(kept))
+
+
+def dates_for(table: Table, position: int) -> pd.DatetimeIndex:
+    """Return a frame's dates. Those that it holds as dates keep their time of day and zone."""
+    if table.column(position).dtype.kind == "M" and time_column(table, position) is None:
+        dates = pd.DatetimeIndex(table.column(position))
+    else:
+        dates = read_index(table, position, np.ones(len(table), bool))
+    return dates.rename(table.heading(position) or None)
+
+
+def dated_rows(frame: pd.DataFrame, is_data: bool) -> tuple[pd.DataFrame, pd.Index]:
+    """Return ``frame`` indexed by its dates, if it has any, and the former labels of its rows.
 
     Only in a frame that ``is_data``, and not regressors, may a year or a count of days date a row.
     """
-    if index_dates(frame.index) is not None:
-        return frame
-    roles = [role_of(str(name)) for name in (frame.index.name, *frame.columns.get_level_values(0))]
-    is_named = [role in (Role.DATE, Role.TIME) for role in roles]
-    if frame.empty or not (any(is_named) or any(dtype.kind != "f" for dtype in frame.dtypes)):
-        return frame
-    has_index = is_data and is_named[0]
+    if frame.empty or index_dates(frame.index) is not None:
+        return frame, frame.index
+    headings = (frame.index.name, *frame.columns.get_level_values(0))
+    is_named = [role_of(str(heading)) in (Role.DATE, Role.TIME) for heading in headings]
+    has_index = is_data and (is_named[0] or _is_written(frame.index))
+    if not (has_index or any(is_named) or any(dtype.kind != "f" for dtype in frame.dtypes)):
+        return frame, frame.index
     with about("The frame", OF_READERS):
-        table = Table.of(frame, index=has_index)
+        table = without_remarks(Table.of(frame, index=has_index))
         if (position := dates_of(table)) is None:
             if is_data:
-                check_undated(table)
-            return frame
-        is_number = table.kinds[position] is Kind.NUMBER
-        if is_number and not is_data and numeric_format(table, position, False) != "written":
-            return frame
-        others = value_columns(table)
-        if date_columns(table)[1:] and {dates_of(table, i) for i in others} - {position}:
+                check_undated(table, unless_sorted=True)
+            return frame, frame.index
+        is_count = table.kinds[position] is Kind.NUMBER
+        if is_count and not is_data and numeric_format(table, position, False) != "written":
+            return frame, frame.index
+        if has_own_dates(table):
             raise DataError("Its series each have their own dates. Read it with read_panel.")
-        kept = table.frame.notna().any(axis=1).to_numpy()
-        if table.column(position).dtype.kind == "M" and len(others) == len(table.kinds) - len(
-            date_columns(table)
-        ):
-            dates = pd.DatetimeIndex(table.column(position)[kept])
-        else:
-            dates = read_index(table, position, kept)
-    others = [
-        i - has_index
-        for i in others
-        if i >= has_index and (table.heading(i) or table.kinds[i] is not Kind.MISSING)
-    ]
-    return frame.iloc[np.flatnonzero(kept), others].set_axis(dates.rename(table.heading(position)))
+        dates, rows = dates_for(table, position), table.frame.index
+    filled = (
+        i for i in value_columns(table) if table.heading(i) or table.kinds[i] is not Kind.MISSING
+    )
+    columns = [i - has_index for i in filled if i >= has_index]
+    return frame.iloc[rows, columns].set_axis(dates), frame.index[rows]
+
+
+def by_date(frame: pd.DataFrame, is_data: bool = False) -> pd.DataFrame:
+    """Return the frame of `dated_rows`."""
+    return dated_rows(frame, is_data)[0]

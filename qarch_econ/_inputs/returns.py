@@ -141,7 +141,8 @@ def _disorder(index: pd.Index, dates: pd.DatetimeIndex, name: str) -> str | None
     convert = "" if isinstance(index, pd.DatetimeIndex) else "Give them a DatetimeIndex. "
     return (
         f"The dates of {name} are {order}. {convert}Sort the prices with sort_index() before "
-        "taking returns: returns taken from reversed prices have the wrong sign."
+        "taking returns: returns taken from reversed prices have the wrong sign. read_bars and "
+        "read_returns sort a frame."
     )
 
 

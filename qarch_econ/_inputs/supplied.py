@@ -15,7 +15,7 @@ from qarch_econ._common.option_names import option
 from qarch_econ._inputs.bar_checks import check_scale, doubts_about_closes
 from qarch_econ._inputs.bars import as_bars, field_columns, returns_and_range
 from qarch_econ._inputs.exchanges import resolved
-from qarch_econ._inputs.frames import as_pandas, by_date, check_labels
+from qarch_econ._inputs.frames import as_pandas, by_date, check_labels, dated_rows
 from qarch_econ._inputs.jumps import doubt_about_returns, refuse, widths_of
 from qarch_econ._inputs.kinds import holds_prices
 from qarch_econ._inputs.returns import as_floats, as_series, doubt_about_padding, is_dated, rows_of
@@ -133,8 +133,7 @@ def unchecked(data: Data, are_returns: bool = False, /, **others: Any) -> Suppli
     if not isinstance(frame, pd.DataFrame):
         given = {name: _dated(value, None, None) for name, value in given.items()}
         return Supplied(data, given | dates, implied, declined)
-    dated = by_date(frame, is_data=True)
-    rows = frame.index if len(dated) == len(frame) else frame.dropna(how="all").index
+    dated, rows = dated_rows(frame, is_data=True)
     given = {name: _dated(value, rows, dated.index) for name, value in given.items()} | dates
     fields = field_columns(dated)
     column = fields.get("adjusted", fields.get("close"))
@@ -173,7 +172,7 @@ def _dated(other: Data, rows: pd.Index | None, dates: pd.Index | None) -> Data:
     """Return an input under its own column of dates, or those of the frame's ``rows``."""
     if isinstance(frame := as_pandas(other), pd.DataFrame) and (own := by_date(frame)) is not frame:
         return own
-    if rows is None or dates is None or rows is dates or not isinstance(other, Labelled):
+    if rows is None or dates is None or rows.equals(dates) or not isinstance(other, Labelled):
         return other
     if is_dated(other.index) or not rows.is_unique or not other.index.isin(rows).all():
         return other

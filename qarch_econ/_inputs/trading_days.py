@@ -9,8 +9,9 @@ import pandas as pd
 from qarch_econ._common.dates import DAY, DAY_SECONDS, frequency, label, local_days, usual_step
 from qarch_econ._common.option_names import option
 from qarch_econ._common.warn import warn
-from qarch_econ._inputs.events import as_dates, on_clock_of
+from qarch_econ._inputs.events import as_dates, in_frame, on_clock_of
 from qarch_econ._inputs.exchanges import Sessions, resolved, standard_sessions
+from qarch_econ._inputs.frames import as_pandas
 from qarch_econ.exceptions import DataError, DataWarning, ParameterError
 
 # The key of a frame's ``attrs`` that has the code of its exchange.
@@ -63,6 +64,8 @@ class TradingDays:
                     DataWarning,
                 )
             return own
+        if isinstance(frame := as_pandas(given), pd.DataFrame):
+            given = in_frame(frame, None, "trading_days")[None]
         dates = on_clock_of(returns, as_dates(given, name), name)
         step, last = max(usual_step(returns), DAY), returns[-1].tz_localize(None)
         if len(dates) > 4 and usual_step(dates) > 3 * step:

@@ -100,17 +100,17 @@ _CHANGE = Words(
 )
 _OPEN = Words(
     "open opening",
-    "eröffn* erster ouv* apertura abrir abertura öppn* åpning otwarci* açılış откр* 始値 开盘 開盤 "
-    "開市 시가",
+    "eröffn* erster ouv* apertura abrir abertura öppn* åpning otwarci* otevř* açılış откр* "
+    "始値 开盘 開盤 開市 시가",
 )
 _HIGH = Words(
     "high",
-    "hoch höchst* tageshoch haut máx* massimo hoog* högst* høy najwyższ* yüksek макс* "
-    "高値 最高 고가",
+    "hoch höchst* tageshoch haut max máxim* massimo hoog* högst* høy najwyższ* yüksek "
+    "макс* 高値 最高 고가",
 )
 _LOW = Words(
     "low",
-    "tief tiefst* tagestief bas mín* minimo laag* lägst* lav najniższ* düşük мин* 安値 最低 저가",
+    "tief tiefst* tagestief bas min mínim* laag* lägst* lav najniższ* düşük мин* 安値 最低 저가",
 )
 _BAR = {Role.OPEN: _OPEN, Role.HIGH: _HIGH, Role.LOW: _LOW}
 # CRSP's, Compustat's and Refinitiv's own names for a day's prices.
@@ -124,6 +124,7 @@ _WHOLE_HEADINGS |= {"clsprc": Role.CLOSE, "adjprcwd": Role.ADJUSTED}
 _AFTER_TICKER = re.compile(r"(?!ADJ\.|PREV\.)[A-Z\d^=.-]+\.(Open|High|Low|Close|Volume|Adjusted)")
 # What a close may be of, other than an asset.
 QUOTES = {"bid", "ask", "offer", "mid", "yield"}
+CURRENCIES = "usd eur gbp gbx jpy chf cad aud nzd sek nok dkk hkd sgd cny inr krw twd brl mxn zar"
 _IDENTIFIER = Words("permno gvkey secid isin cusip sedol figi")  # These outlast a change of name.
 _ASSET = Words(
     "ticker tic symbol sym ric stkcd code id asset instrument security stock company name permco",
@@ -157,7 +158,8 @@ DATE_PARTS = (
 _SUMMARY = Words(
     "total sum mean average avg median min max minimum maximum highest lowest std stdev count "
     "totals subtotal",
-    "summe gesamt mittelwert durchschnitt moyenne totaal somme promedio media totale итого 合計 合计 平均",
+    "summe gesamt mittelwert durchschnitt moyenne totaal somme promedio media totale итого "
+    "合計 合计 平均",
 )
 _PLAIN = {
     Role.CLOSE: _CLOSE,
@@ -235,14 +237,17 @@ def is_closing(heading: str) -> bool:
 @lru_cache(maxsize=65536)
 def subject_of(heading: str) -> str:
     """Return what a heading says besides its field: "AAPL" in "AAPL.Close", "" in "PX_LAST"."""
-    bare = re.sub(r"[(\[].*", "", heading[:200])
+    bare = re.sub(r"^\d[a-z]?\. |[(\[].*", "", heading[:200])  # Alpha Vantage writes "4. close".
     if spaced(bare) in _WHOLE_HEADINGS:
         return ""
     mixed = not bare.isupper()
     others = [
         word
         for word in re.finditer(r"\^?[^\W_]+", bare)
-        if (role_of(word[0]) in (Role.UNKNOWN, Role.VALUE) and word[0] not in ("for", "and"))
+        if (
+            role_of(word[0]) in (Role.UNKNOWN, Role.VALUE)
+            and word[0] not in ("for", "and", "Plus", "plus")
+        )
         or (mixed and re.fullmatch(r"(?!NAV|PX)[A-Z]{1,4}", word[0]))  # a ticker such as LOW
     ]
     return bare[others[0].start() : others[-1].end()] if others else ""

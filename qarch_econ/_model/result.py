@@ -13,6 +13,8 @@ import pandas as pd
 
 from qarch_econ._common.aliases import Data, Dates, Future, Params, Position
 from qarch_econ._common.arguments import Seed, true_or_false
+from qarch_econ._common.date_text import dates_near
+from qarch_econ._common.dates import index_dates
 from qarch_econ._inputs.inputs import Inputs
 from qarch_econ._inputs.overlap import appended, updated
 from qarch_econ._inputs.supplied import unchecked
@@ -451,9 +453,10 @@ class QARCHResult(InSampleResult):
         """
         self._check_is_real("updated")
         dates = {"events": events, "trading_days": trading_days}
-        new = unchecked(data, x=x, x_variance=x_variance, measure=measure, **dates)
         accept_jumps = true_or_false("accept_jumps", accept_jumps)
-        return carried(self, updated(self._inputs, new, accept_jumps))
+        with dates_near(index_dates(self._inputs.returns.index)):
+            new = unchecked(data, x=x, x_variance=x_variance, measure=measure, **dates)
+            return carried(self, updated(self._inputs, new, accept_jumps))
 
     def simulate(
         self,

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from qarch_econ._common.option_names import option
 from qarch_econ._inputs.frames import as_pandas
-from qarch_econ._inputs.holdings_table import amounts_in, as_fractions
+from qarch_econ._inputs.holdings.amounts import amounts_in, as_fractions
 from qarch_econ._inputs.tables.table import Table, about
 from qarch_econ.exceptions import DataError, ParameterError
 

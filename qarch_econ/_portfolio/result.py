@@ -13,6 +13,7 @@ from statsmodels.iolib.summary import Summary
 
 from qarch_econ._common.aliases import Dates, Position
 from qarch_econ._common.arguments import Seed, one_of, true_or_false, whole_number
+from qarch_econ._common.date_text import dates_near
 from qarch_econ._common.dates import label
 from qarch_econ._inputs.assets import Assets
 from qarch_econ._model.result import QARCHResult
@@ -188,8 +189,8 @@ class Portfolio:
             need not sum to 1. The book's return is the weighted sum of the assets' returns.
         horizon : int
             The number of days summed.
-        positions : dict or Series, optional
-            Amounts of money, in place of the weights.
+        positions : dict, Series or DataFrame, optional
+            Amounts of money, in place of the weights. A frame is a table of holdings.
 
         Returns
         -------
@@ -408,9 +409,9 @@ class Portfolio:
             Its origin is the last day of the data. This one is unchanged.
         """
         options = {"measure": measure, "events": events, "trading_days": trading_days}
-        members = updated(
-            self._members, data, true_or_false("accept_jumps", accept_jumps), **options
-        )
+        accept_jumps = true_or_false("accept_jumps", accept_jumps)
+        with dates_near(pd.Index([self.origin])):
+            members = updated(self._members, data, accept_jumps, **options)
         newer = portfolio_of(members, at_end=True)
         newer._lineage = self._lineage
         stopped = {k: why for k, why in newer._outlook.silent.items() if k not in self.excluded}

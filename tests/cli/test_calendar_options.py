@@ -114,7 +114,7 @@ def test_mistakes_are_named(qarch, options, phrase):
         (b"", "is empty"),
         (b"date\n", "no rows of dates"),
         (b"\xff\xfe\x00", "dates.csv:encoding="),
-        (b"date,kind\n2021-03-02,fed\n2021-04-02\n", "must be named"),
+        (b"date,kind\n2021-03-02,fed\n2021-04-02\n2021-05-03,fed\n", "Line 3: '' names no kind"),
         (b"2021-03-02,fed\n", "no headings"),
         (b"when,what\nsoon,fed\n", "no rows of dates"),
         (b"date\n03/02/2021\n06/01/2021\n", "dates.csv:dayfirst=true"),

@@ -117,7 +117,7 @@ def test_a_broker_s_file_gives_the_figures_of_its_amounts(qarch, files):
         "left out: 1 row of cash." in outcome.err
     )
     Path("book.csv").write_text("Symbol,Position,Last\nA,12600,42\nB,-9300,186\n")
-    qarch("portfolio all.csv --positions book.csv").failed_with("Set book.csv:column= to one of")
+    qarch("portfolio all.csv --positions book.csv").failed_with("set book.csv:column= to one of")
     line = "portfolio all.csv --positions book.csv:column=Position --horizon 1 --json"
     assert qarch(line).json == expected
     qarch(f"{line} -o book.csv").failed_with("would overwrite")

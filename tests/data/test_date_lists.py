@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from qarch_econ._data.finder import DATES, table_in
+from qarch_econ._data.blocks import DATES
+from qarch_econ._data.finder import table_in
 from qarch_econ._inputs.date_lists import date_list
 from qarch_econ._inputs.tables.options import Options
 from qarch_econ.exceptions import DataError
@@ -20,9 +21,9 @@ ONE = pd.DataFrame({"date": KELP})
 BOTH = pd.DataFrame({"ticker": ["KELP"] * 8 + ["MOSS"] * 8, "date": KELP.append(MOSS)})
 
 
-def read(source, assets=None, **options):
+def read(source, assets=None, argument="events", **options):
     source = io.StringIO(source) if isinstance(source, str) else source
-    found = date_list(table_in(source, Options(**options), DATES), assets).dates
+    found = date_list(table_in(source, Options(**options), DATES), assets, argument).dates
     return {name: {k: list(own) for k, own in kinds.items()} for name, kinds in found.items()}
 
 
@@ -49,6 +50,12 @@ BY_ASSET = {
     "hour, quarter, year": BOTH.assign(
         hour=["amc", "bmo"] * 8, quarter=[1, 2, 3, 4] * 4, year=BOTH["date"].dt.year
     ),
+    "packed, after a fiscal date": pd.concat(
+        [BOTH["date"] - pd.offsets.QuarterEnd(), BOTH["date"]], axis=1, keys=["datadate", "rdq"]
+    )
+    .apply(lambda dates: dates.dt.strftime("%Y%m%d").astype(int))
+    .assign(tic=BOTH["ticker"], period=BOTH["date"].dt.to_period("Q").astype(str)),
+    "a dummy for each": BOTH[["date"]].assign(KELP=[1] * 8 + [0] * 8, MOSS=[0] * 8 + [1] * 8),
     "a flag": BOTH.assign(beat=[1, 0] * 8),
     "a blank date": pd.concat([BOTH, pd.DataFrame({"ticker": ["KELP"]})], ignore_index=True),
     "day first": BOTH.assign(date=BOTH["date"].dt.strftime("%d/%m/%y")),
@@ -77,6 +84,9 @@ def test_a_flag_is_no_dummy_unless_every_day_has_a_row():
         ONE.assign(when=["After close", "Before open"] * 4),
         pd.DataFrame({"date": days, "volume": range(len(days)), "event": days.isin(KELP) * 1}),
         pd.DataFrame({"date": days, "event": days.isin(KELP)}),
+        pd.DataFrame({"date": days, "event": np.where(days.isin(KELP), "x", "")}),
+        pd.DataFrame({"date": days, "kind": np.where(days.isin(KELP), "event", "")}),
+        ONE.assign(type=[f"Q{day.quarter} {day.year} event" for day in KELP]),
     ):
         for source in each_form(frame):
             assert read(source) == {None: {"event": list(KELP)}}
@@ -103,6 +113,7 @@ def test_a_time_beside_the_date_is_kept():
         (ONE.assign(date=[*KELP.strftime("%F")[:3], "2021-1O-19", *KELP.strftime("%F")[4:]]), "1O"),
         (pd.DataFrame({"date": ["03/02/2021", "06/01/2021"]}), "dayfirst"),
         (BOTH.assign(ticker=["KELP"] + [None] * 7 + ["MOSS"] * 8), "names no asset"),
+        (pd.DataFrame({"date": KELP.repeat(2).where([True, False] * 8), "n": 5}), "written once"),
     ],
 )
 def test_doubts_are_errors(frame, message):
@@ -115,3 +126,27 @@ def test_options_settle_them():
     text = ONE.assign(paid=MOSS, cancelled=[0] * 7 + [1]).to_csv(index=False)
     assert read(text, date_column="paid") == {None: {"event": list(MOSS)}}
     assert read(BOTH.to_csv(), asset="moss") == {None: {"event": list(MOSS)}}
+
+
+WEEK = pd.date_range("2024-07-01", "2024-07-09")
+IS_OPEN = (WEEK.day_of_week < 5) & (WEEK != "2024-07-04")
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"is_open": IS_OPEN * 1, "early_close": (WEEK == "2024-07-03") * 1},
+        {"is_holiday": ~IS_OPEN},
+        {"market": np.where(IS_OPEN, "Open", "Closed")},
+        {"Holiday": np.where(IS_OPEN, "", "A day off")},
+    ],
+    ids=lambda columns: min(columns),
+)
+def test_trading_days_are_those_that_no_column_marks_as_closed(columns):
+    for source in each_form(pd.DataFrame({"date": WEEK, **columns})):
+        assert read(source, argument="trading_days") == {None: {"event": list(WEEK[IS_OPEN])}}
+
+
+def test_a_list_of_holidays_is_not_one_of_trading_days():
+    with pytest.raises(DataError, match="lists holidays"):
+        read("Date,Holiday\n2024-07-04,Independence Day\n", argument="trading_days")

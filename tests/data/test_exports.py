@@ -272,7 +272,9 @@ def test_an_index_of_total_returns_is_a_price(save):
 
 
 @pytest.mark.parametrize("suffix", ["", " - TOT RETURN IND"])
-@pytest.mark.parametrize("name", ["MOSS 'R'", "CLOSE BROTHERS", "T ROWE PRICE", "LAST MINUTE"])
+@pytest.mark.parametrize(
+    "name", ["MOSS 'R'", "CLOSE BROTHERS", "T ROWE PRICE", "LAST MINUTE", "CAP GEMINI"]
+)
 def test_a_word_in_an_asset_s_name_does_not_pick_it(save, name, suffix):
     columns = {"KELP GROUP": CLOSES, name: prices(seed=5), "FERN HOLDING": prices(seed=6)}
     path = save(table({name + suffix: own for name, own in columns.items()}))

@@ -1,5 +1,6 @@
 """A frame of bars is one asset everywhere, however it is dated, headed or held."""
 
+import io
 import subprocess
 import sys
 
@@ -58,6 +59,16 @@ FORMS = {
     "adjusted by another name": (BARS * np.linspace(2, 1, 501)[:, None]).assign(
         **{"Adj. Close": BARS["close"]}
     ),
+    "alpha vantage": headed("1. open", "2. high", "3. low", "4. close"),
+    "a footer": pd.read_csv(io.StringIO(BARS.to_csv() + "Made up by a vendor\n")),
+    "yfinance's file": pd.read_csv(
+        io.StringIO(
+            BARS.to_csv().replace("Date,", "Price,").replace("\n", "\nTicker,A,A,A,A\n", 1)
+        ),
+        index_col=0,
+    ),
+    "a date of settlement": BARS.reset_index().assign(Settle=BARS.index + pd.offsets.BDay(2)),
+    "an empty adjusted close": BARS.assign(**{"Adj Close": np.nan}),
     "polars": pl.from_pandas(BARS.reset_index()),
     "lazy polars": pl.from_pandas(BARS.reset_index()).with_columns(pl.col("Date").dt.date()).lazy(),
 }
@@ -182,3 +193,10 @@ qarch_econ.read_bars("bars.parquet")
         [sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True
     )
     assert run.stderr.strip().endswith("pip install pyarrow")
+
+
+@pytest.mark.parametrize("spelling", ["%m/%d/%Y", "%d/%m/%Y"])
+def test_a_fit_tells_day_from_month_in_a_few_new_rows(spelling):
+    fit, new = auto_qarch(BARS[:"2018-03-07"]), BARS["2018-03-05":"2018-03-09"]
+    written = new.reset_index().assign(Date=new.index.strftime(spelling))
+    assert fit.update(written).value_at_risk() == fit.update(new).value_at_risk()

@@ -9,8 +9,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from qarch_econ._data.finder import AMOUNTS, table_in
-from qarch_econ._inputs.holdings_table import amounts_in
+from qarch_econ._data.blocks import AMOUNTS
+from qarch_econ._data.finder import table_in
+from qarch_econ._inputs.holdings.amounts import amounts_in
 from qarch_econ._inputs.tables.options import Options
 from qarch_econ.exceptions import DataError, DataWarning
 
@@ -23,7 +24,9 @@ SIXTY = {"KELP": 0.6, "MOSS": 0.4}
 
 def read(source, kind="positions", **options):
     source = io.StringIO(source.replace("|", "\n")) if isinstance(source, str) else source
-    return amounts_in(table_in(source, Options(**options), AMOUNTS), kind, ASSETS).by_asset
+    return amounts_in(
+        table_in(source, Options(**options, assets=tuple(ASSETS)), AMOUNTS), kind, ASSETS
+    ).by_asset
 
 
 @pytest.mark.parametrize(
@@ -63,6 +66,11 @@ POSITIONS = {
     "in thousands": "Symbol,Value ($000)|KELP,12.6|MOSS,-9.3",
     "in millions": "Symbol,Exposure (USD m)|KELP,0.0126|MOSS,-0.0093",
     "thousands by the numbers": "Symbol,Shares,Price,Value|KELP,300,42,12.6|MOSS,-50,186,-9.3",
+    "a unit beside a code": "Symbol,MV EURm|KELP,0.0126|MOSS,-0.0093",
+    "a line of units": "Symbol,Value|,($000)|KELP,12.6|MOSS,-9.3",
+    "pence": "Symbol,Shares,Price (p)|KELP,300,4200|MOSS,-50,18600",
+    "a flag for shorts": "Symbol,Short?,Value|KELP,N,12600|MOSS,Y,9300",
+    "gross and net": "Symbol,Gross Exposure,Net Exposure|KELP,12600,12600|MOSS,9300,-9300",
     "one currency": "Symbol,Currency,Value|KELP,EUR,12600|MOSS,EUR,-9300",
     "converted": "Symbol,Ccy,Local Value,Value (USD)|KELP,USD,12600,12600|MOSS,EUR,-8000,-9300",
     "converted by the numbers": (
@@ -82,6 +90,9 @@ POSITIONS = {
         'sep=,|Pond Fund|Shares Outstanding,"1,000,000"|As of,2023-11-30||Symbol,Name,Qty,Value|'
         'KELP,Kelp,300,12600|MOSS,Moss,-50,-9300||"Prices are 15 minutes late, or more."'
     ),
+    "a summary above": (
+        "Account,Net Value,Gain|Mine,3300,12||Symbol,Value,Gain|KELP,12600,5|MOSS,-9300,7"
+    ),
     "dates of purchase": "Symbol,Acquired,Value|KELP,2020-01-02,12600|MOSS,2021-03-04,-9300",
 }
 
@@ -91,7 +102,7 @@ def test_positions(content):
     assert read(content) == pytest.approx(HEDGED)
 
 
-@pytest.mark.parametrize("name", list(POSITIONS)[4:-3])
+@pytest.mark.parametrize("name", list(POSITIONS)[4:-4])
 def test_a_frame_is_read_as_its_file(name):
     for options in ({}, {"dtype": str}, {"index_col": 0}):
         frame = pd.read_csv(io.StringIO(POSITIONS[name].replace("|", "\n")), **options)
@@ -108,6 +119,7 @@ def test_a_frame_is_read_as_its_file(name):
         "Ticker,Weight (%)|KELP,0.6|MOSS,0.4",
         "Ticker,Weight|KELP,60%|MOSS,40%|Total,100%",
         "Ticker,YTD %,Value,% of fund|KELP,12.5,6000,60|MOSS,3.5,4000,40",
+        "Ticker,Weight (bps)|KELP,6000|MOSS,4000",
         "Ticker,Benchmark Weight,Weight|KELP,0.5,0.6|MOSS,0.5,0.4",
     ],
 )
@@ -140,6 +152,13 @@ def test_cash_counts_towards_a_hundred():
             "Symbol,Value,Notional|KELP,300,310|MOSS,50,5000",
             "column= to one of 'Value', 'Notional'",
         ),
+        ("Symbol,Value|KELP,$1.2M|MOSS,$3.5M", "abbreviated"),
+        ("Symbol,Book,Value|KELP,Long Book,5|MOSS,Short Book,7", "says 'Short Book'"),
+        ("Row,Symbol,Value|Summary,KELP,20|Lot,KELP,8|Lot,KELP,12", "a lot and its sum"),
+        ("Symbol,Class,Value|KELP,Equity,20|KELP,Fixed Income,50", "other days or securities"),
+        ("Symbol,Value|USD,|KELP,20000|JPY,|MOSS,1920000", "several currencies"),
+        ("Symbol,Value|KELP,8000|,8000|MOSS,4000", "belongs to no asset"),
+        ("Asset,Balance|KELP,0.4125|MOSS,12", "may count"),
         ("KELP,50%|MOSS,50%", "not money"),
         ("Symbol,Value|KELP,$12600|MOSS,¥9300", "one unit"),
         ("Symbol,Currency,Value|KELP,USD,12600|MOSS,JPY,9300", "'Currency' has several currencies"),
@@ -147,9 +166,9 @@ def test_cash_counts_towards_a_hundred():
         ("Symbol,Side,Value|KELP,Long,-12600|MOSS,Short,9300", "long by one of"),
         ("Symbol,Side,Value|KELP,Long,12600|MOSS,Flat,9300", "'Flat' in column 'Side'"),
         ("Symbol,Size,Value|KELP,L,12600|MOSS,S,9300", "no clear side"),
-        ("Symbol,Value|Long positions|KELP,12600|Short positions|MOSS,9300", "section 'Short"),
+        ("Symbol,Value|Long positions|KELP,12600|Short positions|MOSS,9300", "says 'Short"),
         ("Symbol,Value,Put/Call|KELP,12600,|MOSS,9300,Put", "is an option"),
-        ("Date,Symbol,Value|2024-01-02,KELP,5|2024-01-03,KELP,6", "several days"),
+        ("Date,Symbol,Value|2024-01-02,KELP,5|2024-01-03,KELP,6", "other days"),
         ("Symbol,Value|KELP,12600|MOSS,9300|Total SE,5000", "no total of the other rows"),
         ("Symbol,Value|KELP,12600|,700|MOSS,9300", "belongs to no asset"),
         ("Amounts in thousands|Symbol,Value|KELP,12.6|MOSS,9.3", "says 'Amounts in thousands'"),

@@ -6,7 +6,7 @@ from pandas.testing import assert_frame_equal
 from scipy import stats
 
 from qarch_econ import auto_portfolio
-from qarch_econ.exceptions import DataError, DataWarning, ParameterError
+from qarch_econ.exceptions import DataError, DataWarning, ForecastWarning, ParameterError
 from tests.portfolio.books import bars, dated, equicorrelated, market
 
 WEIGHTS = {"A": 0.6, "B": -0.3, "C": 0.5}

@@ -19,7 +19,7 @@ from qarch_econ._inputs.tables.price_column import (
 )
 from qarch_econ._inputs.tables.shapes import Kind
 from qarch_econ._inputs.tables.table import Table
-from qarch_econ._inputs.vocabulary import PRICE_ROLES, QUOTES, Role, asset_rank
+from qarch_econ._inputs.vocabulary import PRICE_ROLES, Role, asset_rank
 
 _SERIAL_NUMBERS = {"isin", "cusip", "sedol", "figi"}
 _SYMBOLS = {"symbol", "ticker", "tic", "sym", "ric"}
@@ -71,7 +71,7 @@ def column_of(table: Table, assets: Iterable[Hashable], among: list[int]) -> int
 
 
 def stack_column(table: Table, by_heading: bool = False) -> int | None:
-    """Return the column whose assets share the table's dates, or ``by_heading`` any that it names."""
+    """Return the column whose assets share the dates, or ``by_heading`` any that names assets."""
     if not (candidates := name_columns(table)):
         return None
     when = pd.DataFrame({i: stamps_of(table, i).local for i in date_columns(table)[:1]})
@@ -92,7 +92,7 @@ def stack_column(table: Table, by_heading: bool = False) -> int | None:
 
 
 def stacked(table: Table, position: int) -> dict[str, np.ndarray]:
-    """Return each asset's rows. Those of an ISIN or the like go by their last symbols, if unique."""
+    """Return each asset's rows. Those of an ISIN or the like go by their last symbols."""
     names = names_in(table, position)
     groups = pd.Series(names).groupby(names.codes).indices.values()
     found = dict(zip(names.categories, groups, strict=True))
@@ -114,7 +114,6 @@ def side_by_side(table: Table, among: list[int]) -> dict[str, list[int]]:
         name = table.heading(i) if i in tickers else asset_of(table, i)
         groups.setdefault(name if table.heading(i) else str(i), []).append(i)
     fields = {i: table.roles[i] for i in groups.pop("", [])}
-    others = [group for name, group in groups.items() if name.casefold() not in QUOTES]
     closes = [i for i in numeric if table.roles[i] is Role.CLOSE]
     if set(fields.values()) & set(PRICE_ROLES[:4]) and not other_closes(table, closes):
         return {}
@@ -127,8 +126,10 @@ def side_by_side(table: Table, among: list[int]) -> dict[str, list[int]]:
         words = [i for i in words if fields[i] is not Role.OTHER]
         groups |= {table.heading(i): [i] for i in words}
     identifiers = [i for i in name_columns(table) if asset_rank(table.heading(i))]
-    # "Close Brothers" and "High yield" are names, unless all the headings have a price's word.
-    is_priced = all(table.roles[group[0]] in PRICE_ROLES[:4] for group in others if len(group) == 1)
+    # "Close Brothers" and "High yield" are names, unless all the headings have that price's word.
+    alone = {name: own[0] for name, own in groups.items() if len(own) == 1}
+    rests = {fold(table.heading(i).replace(name, "")) for name, i in alone.items()}
+    is_priced = len(rests) == 1 and all(table.roles[i] in PRICE_ROLES[:4] for i in alone.values())
     assets = {}
     for name, group in sorted(groups.items(), key=lambda item: item[1]):
         if len(group) > 1 or is_priced or len(table.labels(first := group[0])) > 1:

@@ -111,8 +111,11 @@ def value_columns(table: Table) -> list[int]:
     return [i for i in range(len(table.kinds)) if i not in taken]
 
 
-def check_undated(table: Table, but: int | None = None) -> None:
-    """Refuse to take rows as they come when a column seems to hold dates that were not read."""
+def check_undated(table: Table, but: int | None = None, unless_sorted: bool = False) -> None:
+    """Refuse to take rows as they come when a column seems to hold dates that were not read.
+
+    ``unless_sorted`` lets pass labels that begin with a year and rise, such as 1990-W01.
+    """
     for position, kind in enumerate(table.kinds):
         named = table.roles[position] in (Role.DATE, Role.TIME)
         if position == but or kind is Kind.MISSING or (kind is Kind.NUMBER and not named):
@@ -123,6 +126,7 @@ def check_undated(table: Table, but: int | None = None) -> None:
         else:
             numbered = sum(len(re.findall(r"\d", cell)) >= 4 for cell in set(cells))
             suspect = (named and any(map(str.isdigit, cells[0]))) or numbered > len(cells) / 2
+            suspect &= not (unless_sorted and cells[0][:4].isdigit() and cells == sorted(cells))
         if suspect:
             raise DataError(
                 f"Column {table.describe(position)} seems to hold dates, such as "

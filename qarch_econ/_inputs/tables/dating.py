@@ -12,7 +12,7 @@ from qarch_econ._common.option_names import option
 from qarch_econ._inputs.tables import date_columns as columns
 from qarch_econ._inputs.tables.shapes import Kind, kind_of
 from qarch_econ._inputs.tables.table import Table
-from qarch_econ._inputs.vocabulary import is_plain
+from qarch_econ._inputs.vocabulary import Role, is_plain
 from qarch_econ.exceptions import DataError
 
 _DAY = 86_400_000_000  # microseconds
@@ -144,29 +144,33 @@ def excerpt(table: Table) -> Table:
     return table.part(rows)
 
 
+def has_own_dates(table: Table) -> bool:
+    """Say whether series stand side by side, each after a column of its own dates."""
+    found = columns.date_columns(table)
+    are_alike = len({table.heading(i).split(".")[0] for i in found}) == 1  # pandas adds ".1".
+    values = set(table.positions(Kind.NUMBER)) - set(found)
+    return are_alike and any(found[0] < i < found[-1] for i in values)
+
+
 def dates_of(table: Table, position: int | None = None) -> int | None:
-    """Return the column that dates the values in column ``position``, or else all the values."""
+    """Return the column that dates the values in column ``position``, or else the first values."""
     if len(found := columns.date_columns(table)) < 2:
         return found[0] if found else None
-    numbers = [i for i in table.positions(Kind.NUMBER) if i not in found]
-    position = min(numbers, default=0) if position is None else position
-    before = [i for i in found if i < position]
-    alike = len({table.heading(i).split(".")[0] for i in found}) == 1
-    if before and alike and any(found[0] < i < found[-1] for i in numbers):
-        return before[-1]  # series side by side, each with its own dates
-    counts = {i: table.column(i).nunique() for i in found}
-    varied = [i for i in found if counts[i] > max(counts.values()) / 1e4 + 1] or found
-    days = {i: stamps_of(table, i).local.astype("M8[D]").view(np.int64) for i in varied}
-    spans = {i: len(pd.unique(own)) for i, own in days.items()}
-    varied = [i for i in varied if spans[i] > max(spans.values()) / 2]  # not a date of expiry
+    first = min(set(table.positions(Kind.NUMBER)) - set(found), default=0)
+    position = first if position is None else position
+    if found[0] < position and has_own_dates(table):
+        return max(i for i in found if i < position)
+    stamps = {i: stamps_of(table, i).local for i in found}
+    days = {i: own.astype("M8[D]").view(np.int64) for i, own in stamps.items()}
+    counts = {i: _count(own) for i, own in days.items()}
+    varied = [i for i in found if counts[i] > max(counts.values()) / 2]  # not a date of expiry
     if all(np.array_equal(days[i], days[varied[0]]) for i in varied):
-        return max(varied, key=counts.__getitem__)
-    plain = [i for i in varied if is_plain(table.heading(i))]
-    if len(plain) == 1 and not any(plain[0] < i < position for i in varied if i > min(numbers)):
+        return max(varied, key=lambda i: _count(stamps[i].view(np.int64)))
+    plain = [i for i in varied if is_plain(table.heading(i)) and table.roles[i] is Role.DATE]
+    if len(plain) == 1 and not any(max(plain[0], first) < i < position for i in varied):
         return plain[0]
-    raise DataError(
-        f"Several columns hold dates; set {option('date_column=')} to one of {table.listing(varied)}."
-    )
+    names = table.listing(varied)
+    raise DataError(f"Several columns hold dates; set {option('date_column=')} to one of {names}.")
 
 
 def _count(ticks: np.ndarray) -> int:

@@ -78,7 +78,8 @@ def units_of(cells: Cells) -> np.ndarray:
 def read_numbers(cells: Cells, given: str | None, usual: str | None, is_series: bool) -> Values:
     """Return cells that all look like numbers, if they keep to one unit and one decimal mark."""
     units = units_of(cells)
-    cells.refuse(np.isin(units, list("KMBk")), "is abbreviated; export the full numbers.")
+    is_abbreviated = cells.each(lambda shape: getattr(number_parts(shape), "is_abbreviated", False))
+    cells.refuse(is_abbreviated, "is abbreviated; export the full numbers.")
     # A bare number may stand among amounts of money, but only a zero among percentages.
     counted = (units != "") | ("%" in units and ~cells.matches("[0.,]*"))
     if counted.any():

@@ -1,6 +1,6 @@
 """The options that settle what a table leaves open."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from numbers import Integral
 from zoneinfo import ZoneInfo
@@ -27,6 +27,7 @@ class Options:
     encoding: str | None = None
     sheet: str | int | None = None
     table: int | None = None
+    assets: tuple[Hashable, ...] = ()  # whose names tell a list's table from the others
     as_is: bool = False  # The column is chosen by its kind, but may hold any numbers.
 
     def __post_init__(self) -> None:

@@ -108,7 +108,7 @@ def _is_price_beside(table: Table, claimant: int, anchor: int) -> bool:
 
 
 def other_closes(table: Table, closes: list[int]) -> list[int]:
-    """Return those that are of other assets than a bare "Close": no "Close Bid" or "open_to_close"."""
+    """Return those of other assets than a bare "Close", unlike "Close Bid" or "open_to_close"."""
     subjects = {i: subject_of(table.heading(i)).casefold() for i in closes}
     bare = [table.numbers(i) for i in closes if not subjects[i]]
     if bare and any(
@@ -176,12 +176,11 @@ def choose_column(table: Table, among: list[int], kind: str | None) -> int:
 
 
 def _other_assets(table: Table, chosen: int, numeric: list[int]) -> list[int]:
-    """Return the prices that ``chosen`` outranks only by a word in a name: LOW, "Close Brothers"."""
+    """Return the prices that ``chosen`` outranks only by a word in a name, such as LOW."""
     others = tickers = ticker_columns(table, numeric)
     if chosen not in tickers:
         own = subject_of(table.heading(chosen))
         others = [i for i in numeric if own and subject_of(table.heading(i)) not in ("", own)]
-        others = [i for i in others if table.roles[i] is not Role.OTHER]
         others = [
             i for i in others[:50] if not move_together(table.numbers(i), table.numbers(chosen))
         ]

@@ -27,12 +27,14 @@ class NumberParts(NamedTuple):
     digits: str  # with its points and commas
     has_exponent: bool
     place: slice  # of the digits and their exponent in the cell
-    unit: str
+    unit: str  # a currency or "%"
+    is_abbreviated: bool  # as 1.2K is
 
 
 _MISSING = re.compile(
     r"|[-.–—?*_ ]+|null|none|nil|nan|nat|<na>|#?n[./ ]?[advc]\.?( n/a)?|k\. ?a\.|#н/д|н/д|#yok|"
-    r"missing|no data|tb[acd]|(bank |public )?holiday|(market )?closed|feiertag|férié|festivo|feriado",
+    r"missing|no data|tb[acd]|(bank |public )?holiday|(market )?closed|feiertag|férié|festivo|"
+    r"feriado",
     re.IGNORECASE,
 )
 _CURRENCY = (
@@ -61,6 +63,7 @@ def number_parts(shape: str) -> NumberParts | None:
         has_exponent=bool(found["exponent"]),
         place=slice(found.start("digits"), max(found.end("digits"), found.end("exponent"))),
         unit=(found["before"] or "") + (found["after"] or ""),
+        is_abbreviated=found["after"] in tuple("KMBk"),
     )
 
 

@@ -62,7 +62,7 @@ class Table:
 
     @classmethod
     def of(cls, frame: pd.DataFrame, options: Options | None = None, index: bool = True) -> "Table":
-        """Return a frame's table. With ``index``, labels other than row numbers lead the columns."""
+        """Return a frame's table. With ``index``, labels other than row numbers are columns."""
         labels = [label if isinstance(label, tuple) else (label,) for label in frame.columns]
         cells = frame.set_axis(range(frame.shape[1]), axis=1)
         if index and (frame.index.names != [None] or frame.index.dtype.kind != "i"):

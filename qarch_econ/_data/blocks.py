@@ -1,0 +1,159 @@
+"""Cutting a file's lines into blocks of data, among titles, notes and other tables."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from qarch_econ._common.cells import shape_of
+from qarch_econ._data.grid import Grid, cell_at, filled_width
+from qarch_econ._inputs.tables.shapes import Kind, kind_of
+from qarch_econ._inputs.tables.table import spread
+from qarch_econ._inputs.vocabulary import Role, is_summary, role_of
+
+Lines = list[tuple[int, list[str]]]  # each with its number
+# What a table's rows are. A series has numbers, and mostly dates; a list needs one or the other.
+SERIES, AMOUNTS, DATES = "series", "amounts", "dates"
+
+
+@dataclass
+class Block:
+    """Rows of data, with the lines above them and the odd ones among them."""
+
+    rows: np.ndarray
+    above: list[list[str]]
+    strays: Lines
+
+
+def is_mistyped_date(cell: str) -> bool:
+    """Say whether a cell is mostly digits, and has enough of them for a date."""
+    return sum(map(str.isdigit, cell)) >= max(4, len(cell) / 2)
+
+
+class Cutter:
+    """Finds the rows of data: those with a date, or else a number, where most rows have one."""
+
+    def __init__(self, grid: Grid, of: str) -> None:
+        self.grid, self.of, self.filled = grid, of, np.flatnonzero(grid.each(filled_width))
+        sample = [grid.shapes[i] for i in grid.codes[self.filled[spread(len(self.filled))]]]
+        widest = max(map(len, sample))
+        kinds = np.array([[kind_of(cell_at(row, i)) for i in range(widest)] for row in sample])
+        wanted = (Kind.NUMBER, Kind.DATE) if of == DATES else (Kind.NUMBER,)
+        # By its filled cells, a row of the table outweighs a line of a title.
+        weights = (kinds != Kind.MISSING).sum(axis=1) * np.isin(kinds, wanted).any(axis=1)
+        self.numbers, dates = (
+            np.flatnonzero(weights @ (kinds == kind) > weights.sum() / 3).tolist()
+            for kind in (Kind.NUMBER, Kind.DATE)
+        )
+        self.kind = Kind.DATE if dates and of != AMOUNTS else Kind.NUMBER
+        self.anchors = dates if self.kind is Kind.DATE else self.numbers or [0]
+        is_undated = self.kind is Kind.NUMBER and of != AMOUNTS
+        # Whole numbers may count or date the rows. Others are one series of several, with gaps.
+        firsts = [cell for cell in map(self.stamp, sample) if kind_of(cell) is Kind.NUMBER]
+        if is_undated and "".join(firsts).isdecimal():
+            self.anchors = self.anchors[:1]
+        self.is_data = grid.each(
+            lambda row: (
+                any(kind_of(cell_at(row, i)) is self.kind for i in self.anchors)
+                and not (is_undated and kind_of(self.stamp(row)) is Kind.TEXT)
+            )
+        )
+        if of != AMOUNTS and self.anchors != [0]:
+            # A word that begins many dated rows is a ticker, such as AVG, and no total.
+            totals = np.flatnonzero(self.is_data & grid.each(lambda row: is_summary(row[0])))
+            counts = Counter(words := [grid.shapes[code][0] for code in grid.codes[totals]])
+            self.is_data[totals] = [counts[word] > 1 and self.kind is Kind.DATE for word in words]
+        self.rows = np.flatnonzero(self.is_data & weights.any())
+
+    def stamp(self, row: list[str]) -> str:
+        """Return the cell that dates or numbers a row."""
+        return cell_at(row, self.anchors[0])
+
+    def has_stamp(self, rows: np.ndarray, row: list[str]) -> bool:
+        """Say whether another ``row``'s date occurs between the first and the last of some rows."""
+        start, stop = self.grid.starts[[rows[0], rows[-1] + 1]]
+        return self.grid.text.find(self.stamp(row).encode(), start, stop) >= 0
+
+    def blocks(self) -> list[Block]:
+        """Return the tables, and any titles that look like one, from the top down."""
+        blocks: list[Block] = []
+        starts: list[int] = []
+        breaks = np.union1d(0, self.rows.searchsorted(self.filled[~self.is_data[self.filled]]))
+        for at in breaks[breaks < len(self.rows)].tolist():
+            gap = self._gap(at)
+            if blocks:
+                last = blocks[-1]
+                if not self._starts_table(self.rows[starts[-1] : at], self.rows[at], last, gap):
+                    last.strays += [
+                        (line, row) for line, row in gap if row not in [[], *last.above]
+                    ]
+                    continue
+                last.strays += self._broken(gap)
+            starts.append(at)
+            blocks.append(Block(self.rows, [row for _, row in gap], self._broken(gap[::-1])))
+        for block, rows in zip(blocks, np.split(self.rows, starts[1:]), strict=False):
+            block.rows = rows
+        for block in blocks[-1:]:
+            block.strays += self._broken(self._gap(len(self.rows)))
+        return blocks
+
+    def _layout(self, row: list[str]) -> tuple[int, str | None]:
+        """Return what two rows of one table have in common: a width, and a kind of date if any."""
+        if self.kind is Kind.DATE:
+            return filled_width(row), "date"
+        is_packed = re.fullmatch(r"(18|19|20)\d\d(\d\d){0,2}", self.stamp(row))
+        return filled_width(row), shape_of(self.stamp(row)) if is_packed else None
+
+    def _starts_table(self, earlier: np.ndarray, next_row: int, block: Block, gap: Lines) -> bool:
+        """Say whether a ``gap`` ends the table whose rows so far are the ``earlier`` ones."""
+        if not (texts := [line for _, line in gap if Kind.TEXT in map(kind_of, line)]):
+            return False
+        row = self.grid.row(next_row)
+        if self.of != SERIES:  # A list may have sections and gaps, but only one heading.
+            heading = max(texts, key=lambda line: sum(map(bool, line)))
+            labels = [cell_at(heading, i) for i in self.anchors]
+            is_wide = 2 * sum(map(bool, heading)) > sum(map(bool, row))
+            is_worded = all(
+                kind_of(own) is Kind.TEXT and not re.match(r"\W*\d", own) for own in labels
+            )
+            return is_wide and is_worded and heading not in block.above
+        cells = (cell_at(old, i) for old in map(self.grid.row, earlier) for i in self.numbers)
+        if Kind.NUMBER not in map(kind_of, cells):
+            return True  # The "table" so far is a title with a date in it.
+        spaced, heading, layout = not all(line for _, line in gap), texts[-1], self._layout(row)
+        overlaps = layout[1] is not None and self.has_stamp(earlier, row)
+        is_other = layout not in map(self._layout, map(self.grid.row, earlier[-50:]))
+        if heading in block.above:  # The heading again: joined files, or a printed page.
+            return is_other or (spaced and (overlaps or any(t not in block.above for t in texts)))
+        is_title = filled_width(heading) == 1 and len(row) > 1
+        if is_title or all(kind_of(cell_at(heading, i)) is not Kind.TEXT for i in self.numbers):
+            return spaced and (is_other or overlaps)
+        if Kind.NUMBER in map(kind_of, heading) and not spaced:
+            return False
+        names_dates = role_of(self.stamp(heading)) in (Role.DATE, Role.TIME)
+        return names_dates or is_other or (spaced if self.kind is Kind.NUMBER else overlaps)
+
+    def _gap(self, at: int) -> Lines:
+        """Return the lines before the row of data ``at``, with one for each run of empty ones."""
+        start = self.rows[at - 1] + 1 if at else 0
+        stop = self.rows[at] if at < len(self.rows) else len(self.grid)
+        filled = self.filled[slice(*self.filled.searchsorted([start, stop]))]
+        lines = np.unique([start, *filled, *(filled + 1)])
+        return [(i + 1, row if any(row := self.grid.row(i)) else []) for i in lines[lines < stop]]
+
+    def _broken(self, outside: Lines) -> Lines:
+        """Return the rows next to a table's edge that look like its own, with a mistyped start."""
+        rows = []
+        for line, row in outside:
+            digits = sum(map(str.isdigit, stamp := self.stamp(row)))
+            mistyped = (
+                is_mistyped_date(stamp) if self.kind is Kind.DATE else 0 < len(stamp) <= 2 * digits
+            )
+            lost = kind_of(stamp) is Kind.MISSING or re.fullmatch(r"#+|#[A-Z/0]+[!?]|-?inf", stamp)
+            if not row or not (mistyped or (lost and not any(row[: self.anchors[0]]))):
+                break
+            if not stamp and "".join(row).isdecimal():
+                break  # headings that are numbers, as pandas gives to unnamed columns
+            rows.append((line, row))
+        return rows

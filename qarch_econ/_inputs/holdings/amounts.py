@@ -1,0 +1,318 @@
+"""Which column of a table of holdings has the weights or the money, and in what unit."""
+
+import re
+from collections.abc import Hashable, Sequence
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from qarch_econ._common.cells import fold
+from qarch_econ._common.option_names import option
+from qarch_econ._common.warn import warn
+from qarch_econ._common.words import counted
+from qarch_econ._inputs.holdings.rows import Rows
+from qarch_econ._inputs.tables.numbers import Values, units_of
+from qarch_econ._inputs.tables.shapes import Kind
+from qarch_econ._inputs.tables.table import Table
+from qarch_econ._inputs.vocabulary import CURRENCIES, PRICE_ROLES, Words
+from qarch_econ.exceptions import DataError, DataWarning
+
+_WEIGHT = Words("weight* wt wgt alloc*", "gewicht* anteil poids pondération peso weging 比率 权重")
+# What a column of numbers may hold, by the first of these that its heading has a word for.
+_MEANINGS = {
+    "other": Words(
+        "cost book basis purchase* paid avg average entry buy acqui* invested initial orig* gain* "
+        "loss p_l pl pnl profit unreali* reali* change chg return yield income dividend* accrued "
+        "fee* commission tax margin prev* prior target benchmark active gross cap coupon duration "
+        "beta volume fx",
+        "einstand* kauf* gewinn verlust revient coste carico kostprijs aankoop* "
+        "取得 損益 成本 盈亏",
+    ),
+    "weight": _WEIGHT,
+    "lots": Words("contracts lots multiplier mult nominal face par", "kontrakte nominale"),
+    "price": Words("per_share per_unit unit_value mark bid ask mid"),
+    "value": Words(
+        "value val mv mktval nmv marketvalue valuation exposure notional worth",
+        "wert marktwert kurswert depotwert waarde marktwaarde valeur valorisation valor valore "
+        "controvalore värde marknadsvärde wartość стоимость 市值 評価額",
+    ),
+    "count": Words(
+        "quantity qty shares units",
+        "aantal anzahl stück* menge quantité cantidad quantità quantidade antal 数量 株数",
+    ),
+    "vague": Words("position* pos amount holding* balance size", "betrag bestand montant"),
+}
+_CODE = CURRENCIES.replace(" ", "|")
+_SCALES = {
+    1e9: rf"\b({_CODE})?(bn|billions?|mrd)\b",
+    1e7: r"\b(cr|crores?)\b",
+    1e6: rf"\b({_CODE})?(m|mm|mn|mln|mio|million(s|en)?)\b|\bm({_CODE})\b|000 000",
+    1e5: r"\b(lakhs?|lacs?)\b",
+    1e3: rf"(?<!\d)000s?\b|\b(x? ?1 ?000s?|({_CODE})?k|thousands?|tsd|[kt]({_CODE}))\b|千",
+}
+_CURRENCY = Words("currency ccy curr cur", "währung devise divisa moneda moeda valuta 通貨 币种")
+_PERCENT = re.compile(r"(?i)%|percent|pct")
+# No book is levered this many times, so larger weights are percentages or money.
+_MOST_GROSS_WEIGHT = 10
+
+
+class Amounts(NamedTuple):
+    """Weights or positions by asset, and the columns that gave them."""
+
+    by_asset: dict[Hashable, float]
+    account: str
+
+
+def amounts_in(table: Table, kind: str, assets: Sequence[Hashable]) -> Amounts:
+    """Return the "weights" or the "positions" in a table. An asset's rows are added up.
+
+    A name that is none of ``assets``, nor cash or a total, is returned as it is written.
+    """
+    columns = _Columns(rows := Rows(table, assets))
+    values, used = columns.weights() if kind == "weights" else columns.positions()
+    found: dict[Hashable, float] = {}
+    for name, value in zip(rows.names, values[rows.is_held].tolist(), strict=True):
+        if (asset := rows.known.get(name, name)) in found:
+            warn(f"The {kind} have {name!r} more than once. Its rows are added up.", DataWarning)
+        found[asset] = found.get(asset, 0.0) + value
+    cash, totals = len(rows.table) - len(rows.held), len(rows.totals)
+    left = [counted(cash, "row") + " of cash"] * (cash > 0) + [counted(totals, "total")] * (
+        totals > 0
+    )
+    account = f"assets in {table.describe(rows.owner)}, {kind} in {used}"
+    return Amounts(found, account + f"; left out: {' and '.join(left)}" * bool(left))
+
+
+def as_fractions(weights: Values, name: str) -> Values:
+    """Return weights that are fractions as they are, and those that add up to 100 as fractions."""
+    if (gross := np.abs(weights).sum()) <= _MOST_GROSS_WEIGHT:
+        return weights
+    if _add_up_to(100, weights):
+        return weights / 100
+    raise DataError(
+        f"{name} add up to {gross:,.6g} without their signs, so they could be percentages or "
+        f"money. Write 0.6{option('or as percent', '')}, or give money as {option('positions')}."
+    )
+
+
+def _add_up_to(whole: float, weights: Values) -> bool:
+    return any(abs(np.nansum(own) / whole - 1) < 0.015 for own in (weights, np.abs(weights)))
+
+
+def _are_proportional(*columns: Values) -> bool:
+    """Say whether two columns give the same shares of their sums, but for rounding and signs."""
+    first, second = (np.abs(own) / max(np.nansum(np.abs(own)), 1e-300) for own in columns)
+    return np.allclose(first, second, rtol=0.01, atol=0.002)
+
+
+class _Columns:
+    """The columns of numbers, by what their headings say and their numbers bear out."""
+
+    def __init__(self, rows: Rows) -> None:
+        self.rows, self.held, self.numbers = rows, rows.held, rows.held.numbers
+        self.units = {i: set(units_of(rows.held.cells(i))) - {""} for i in rows.numeric}
+        self.meanings = {i: self._meaning(i) for i in rows.numeric}
+
+    def _meaning(self, position: int) -> str:
+        words = self.held.words(position)
+        found = next((name for name, known in _MEANINGS.items() if known.within(words)), "unknown")
+        if found in ("other", "weight"):
+            return found
+        if _PERCENT.search(self.held.heading(position)) or "%" in self.units[position]:
+            return "weight"
+        is_price = self.held.roles[position] in PRICE_ROLES[:4] and "value" not in words
+        return "price" if is_price else found
+
+    def _headed(self, *meanings: str) -> list[int]:
+        return [i for i, own in self.meanings.items() if own in meanings]
+
+    def _one_of(self, found: list[int], what: str) -> int:
+        """Return the one column that is left, or else ask. Twins count as one."""
+        if found and all(np.allclose(self.numbers(i), self.numbers(found[0])) for i in found[1:]):
+            return found[0]
+        counts = self._headed("count", "lots", "vague") * (not found)
+        doubt = f", as {self.held.describe(counts[0])} may count shares" if counts else ""
+        offered = found or [i for i in self.meanings if i not in self._headed("count", "lots")]
+        cure = f"If one does, set {option('column=')} to one of {self.held.listing(offered)}."
+        raise DataError(
+            f"It is not clear which column holds {what}{doubt}. {cure * bool(offered)}"
+            + " A column headed 'quantity' is valued at one headed 'price'." * bool(counts)
+        )
+
+    def _signed(self, values: Values, position: int) -> tuple[Values, str]:
+        own = values[self.rows.is_held]
+        weights = [i for i in self._headed("weight") if _are_proportional(self.numbers(i), own)]
+        return self.rows.signed(values, position, self._headed("count", "lots", "vague") + weights)
+
+    def weights(self) -> tuple[Values, str]:
+        """Return each row's fraction of the book, and words for the columns that gave it."""
+        table = self.rows.table
+        position = self._one_of(table.named("column") or self._weight_columns(), "the weights")
+        values, signs = self._signed(self.rows.read(position), position)
+        used, is_marked = table.describe(position), "%" in self.units.get(position, ())
+        if re.search(r"\b(bps?|basis points)\b", table.words(position)):
+            return values / 10_000, f"{used} as basis points{signs}"
+        if is_marked or _PERCENT.search(table.heading(position)):
+            # A spreadsheet shows 0.6 as 60%, under a heading that says so.
+            if is_marked or np.abs(values).sum() > 2:
+                return values / 100, f"{used} as percentages{signs}"
+            if not _add_up_to(1, values):
+                raise DataError(
+                    f"Column {used} could hold percentages or fractions. Write 60% in its cells, "
+                    "or drop the sign from its heading."
+                )
+        fractions = as_fractions(values, f"The weights in {used}")
+        return fractions, used + " as percentages" * (fractions is not values) + signs
+
+    def _weight_columns(self) -> list[int]:
+        table, found = self.rows.table, self._headed("weight", "unknown")
+        if len(self.meanings) == 1 and (found or _WEIGHT.within(table.words(min(self.meanings)))):
+            return list(self.meanings)
+        if not found:
+            raise DataError(
+                f"It has {table.listing(list(self.meanings))}, so it seems to hold positions, and "
+                f"not weights. If it does hold weights, set {option('column=')}."
+            )
+        worded = [i for i in found if _WEIGHT.within(table.words(i))]
+        pairs = product(set(worded or found) & set(self._headed("weight")), self._headed("value"))
+        alike = [i for i, v in pairs if _are_proportional(self.numbers(i), self.numbers(v))]
+        sums = product(worded or found, (1, 100))
+        return alike or [i for i, whole in sums if _add_up_to(whole, table.numbers(i))] or worded
+
+    def positions(self) -> tuple[Values, str]:
+        """Return each row's amount of money, and words for the columns that gave it."""
+        products = self._products()
+        found = self.held.named("column") or self._value_columns(products)
+        if not found and (priced := self._priced()):
+            return priced
+        position = self._one_of(found, "the market value in money")
+        values, used = self.rows.read(position), self.held.describe(position)
+        for count, price in zip(self._headed("count"), self._headed("price"), strict=False):
+            is_worth = np.abs(self.numbers(count) * self.numbers(price)) > 1000
+            fault = f"has a value of 0 in column {used}, as when a formula was never calculated."
+            self.held.cells(self.rows.owner).refuse(is_worth & (self.numbers(position) == 0), fault)
+        self._check_currency(position, values)
+        values, signs = self._signed(values, position)
+        scale = self._scale(position, products.get(position))
+        return values * scale, used + f" times {scale:,.0f}" * (scale != 1) + signs
+
+    def _products(self) -> dict[int, float]:
+        """Return the columns that are a quantity times a price, each with its unit."""
+        unknown = [i for i in self._headed("unknown") if (self.numbers(i) != 1).any()][:10]
+        counts, prices = self._headed("count", "vague", "lots"), self._headed("price")
+        values, found = self._headed("value", "vague"), {}
+        for columns in product(counts + unknown, prices + unknown, values + unknown):
+            count, price, value = (np.abs(self.numbers(i)) for i in columns)
+            for scale in (1, 1e3, 1e6) if self.meanings[columns[2]] == "value" else (1,):
+                agrees = np.isclose(count * price / scale, value, 0.02, 0.5 * (scale > 1))
+                if len(set(columns)) == 3 and np.mean(agrees & (value > 0)) >= 0.75:
+                    found[columns[2]] = scale
+        return found
+
+    def _value_columns(self, products: dict[int, float]) -> list[int]:
+        if found := self._headed("value"):
+            # In a book of several currencies, that product is the value in each asset's own.
+            own = [i for i in found if i in products and not self._currencies()]
+            return [i for i in found if self._is_converted(i)] or own or found
+        if products or self._headed("price", "lots"):
+            return list(products)
+        if self._headed("count"):
+            return self._headed("vague")
+        if self._headed("weight") == list(self.meanings):
+            weights = self.held.listing(list(self.meanings))
+            raise DataError(f"It has {weights}, so it seems to hold weights, and not money.")
+        # Beside a cost or a gain, a broker's "Position" counts shares. A balance may be of coins.
+        return [
+            i
+            for i in self._headed("vague", "unknown")
+            if self.units[i] or not (self._headed("other") or self._is_coins(i))
+        ]
+
+    def _is_coins(self, position: int) -> bool:
+        values = np.abs(self.numbers(position))
+        return "balance" in self.held.words(position) and bool((values.round(2) != values).any())
+
+    def _priced(self) -> tuple[Values, str] | None:
+        """Return the quantities times the prices, if there is no doubt about either."""
+        counts, prices = self._headed("count") or self._headed("vague"), self._headed("price")
+        if len(counts) != 1 or len(prices) != 1 or self._headed("lots"):
+            return None
+        (count,), (price,), held = counts, prices, self.held
+
+        def is_near(values: Values, position: int) -> bool:
+            first, second = np.abs(values), np.abs(self.numbers(position))
+            return bool(np.mean((first < 4 * second) & (second < 4 * first)) > 0.5)
+
+        # What the shares cost shows whether a "Position" is their number or their value.
+        costs = [i for i in self._headed("other") if re.search("cost|basis|book", held.words(i))]
+        shares, worth = self.numbers(count), self.numbers(count) * self.numbers(price)
+        is_count = any(is_near(worth, i) and not is_near(shares, i) for i in costs)
+        if not (is_count or self.meanings[count] == "count"):
+            return None
+        shares, signs = self._signed(self.rows.read(count), count)
+        self._check_currency(price, values := shares * self.rows.read(price))
+        marks = {held.cells(i).text[0] for i in held.positions(Kind.TEXT)} | self.units[price]
+        is_pence = bool(
+            marks & {"GBX", "GBp", "p"} or re.search(r"\b(p|pence|gbx)\b", held.words(price))
+        )
+        used = f"{held.describe(count)} times {held.describe(price)}{' in pence' * is_pence}"
+        return values / (100 if is_pence else 1), used + signs
+
+    def _scale(self, position: int, shown: float | None) -> float:
+        """Return the unit that a column's lines of headings state, or else the one ``shown``."""
+        remarks, used = self.rows.remarks, self.held.describe(position)
+        beside = [row[position] for row in remarks if 0 < position < len(row)]
+        labels = [self.held.heading(position), *(cell for cell in beside if len(cell) < 20)]
+        words = fold(" ".join(labels))
+        if stated := [scale for scale, pattern in _SCALES.items() if re.search(pattern, words)]:
+            return stated[0]
+        for text in map(" ".join, remarks * (shown is None)):
+            if re.search(r"(?i)\bin (\S+ )?(thousand|million|lakh|crore|tsd|mio)|\W000s?\)", text):
+                raise DataError(
+                    f"It says {text.strip()[:60]!r}. Put the unit in the heading of {used}, as in "
+                    "'Value (thousands)', or delete that line."
+                )
+        return shown or 1
+
+    def _is_converted(self, position: int) -> bool:
+        """Say whether a heading names the one currency of its column."""
+        heading = self.held.heading(position).lower()
+        is_named = re.search(rf"[$€£¥]|base|reporting|(?<![a-z])({_CODE})", heading)
+        return bool(is_named) and not re.search("lo[ck]a", heading)
+
+    def _currencies(self) -> dict[int | None, set[str]]:
+        """Return the currencies that a column names, or under None the sections, where several."""
+        held, codes = self.held, {*CURRENCIES.split(), *"$€£¥"}
+        sections = {"".join(row).lower() for row in self.rows.remarks} & codes
+        found: dict[int | None, set[str]] = {None: set(map(str.upper, sections))}
+        for i in set(held.positions(Kind.TEXT)) - {self.rows.owner}:
+            names = set(held.cells(i).text) - {""}
+            if _CURRENCY.within(held.words(i)) or set(map(str.lower, names)) <= codes:
+                found[i] = names
+        return {where: names for where, names in found.items() if len(names) > 1}
+
+    def _check_currency(self, position: int, values: Values) -> None:
+        """Refuse several currencies, unless the heading or the numbers show them converted."""
+        if not (mixed := self._currencies()) or self._is_converted(position):
+            return
+        (where, names), own = mixed.popitem(), np.abs(values[self.rows.is_held])
+        if any(_are_proportional(self.numbers(i), own) for i in self._headed("weight")):
+            return
+        for count, price in zip(self._headed("count"), self._headed("price"), strict=False):
+            # A round ratio is a contract's size, or pence. Any other is a rate of exchange.
+            sizes = np.outer(
+                self.numbers(count) * self.numbers(price), (0.01, 1, 5, 10, 25, 50, 100, 1000)
+            )
+            is_round = np.isclose(np.abs(sizes), own[:, None], rtol=0.005).any(axis=1)
+            if (
+                where is not None
+                and len(set(self.held.cells(where).text[is_round])) == 1
+                and not is_round.all()
+            ):
+                return
+        subject = "It" if where is None else f"Its column {self.held.describe(where)}"
+        raise DataError(
+            f"{subject} has several currencies ({', '.join(sorted(names)[:5])}), which cannot be "
+            "added up. Give the values in one, under a heading such as 'Value (USD)'."
+        )

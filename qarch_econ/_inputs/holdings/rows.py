@@ -1,0 +1,217 @@
+"""Which rows of a table are holdings, cash or totals, and which of the holdings are short."""
+
+import re
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+import pandas as pd
+
+from qarch_econ._common.cells import fold
+from qarch_econ._inputs.tables.asset_columns import column_of, matched, name_columns, names_in
+from qarch_econ._inputs.tables.numbers import Values
+from qarch_econ._inputs.tables.shapes import Kind, kind_of
+from qarch_econ._inputs.tables.table import Table
+from qarch_econ._inputs.vocabulary import CURRENCIES, Words, asset_rank, is_summary
+from qarch_econ.exceptions import DataError
+
+_CASH = Words(
+    "cash sweep pending_activity",
+    "bargeld barbestand liquidität kasse liquidités espèces efectivo liquidità contanten 現金 现金",
+)
+_BESIDE_CASH = Words(f"and other equivalents investments balance at bank total fund {CURRENCIES}")
+# What may differ between the rows of one asset, if they are lots of one security.
+_OF_LOTS = Words(
+    "account acct portfolio book desk fund strategy broker custodian lot id side action direction "
+    "l_s long_short buy_sell term period acqui* purchase* trade* open* bought note* comment* type",
+    "konto depot kauf*",
+)
+_SIDE = Words("side direction l_s b_s long_short buy_sell short sign", "seite richtung sens")
+_NO_SIDE = Words("term period duration maturity rating recomm*")  # "Short" may be a holding period.
+_SIDES = dict.fromkeys(("long", "l", "buy", "b", "bought", "bot", "1", "+"), 1)
+_SIDES |= dict.fromkeys(("short", "s", "sell", "sold", "sld", "sell short", "-1", "-"), -1)
+_IS_SHORT = dict.fromkeys(("y", "yes", "true", "1"), -1) | dict.fromkeys(
+    ("n", "no", "false", "0", ""), 1
+)
+
+
+class Rows:
+    """A table's rows of assets and of cash, apart from its totals and its remarks."""
+
+    def __init__(self, whole: Table, assets: Sequence[Hashable]) -> None:
+        among = name_columns(whole, is_dated=False)
+        owner = column_of(whole, assets, among)
+        self.owner = (among or [0])[0] if owner is None else owner
+        self.numeric = [i for i in whole.positions(Kind.NUMBER) if i != self.owner]
+        if not (among and self.numeric):
+            raise DataError("It must have a row for each asset, with its name and a number.")
+        names = np.asarray(names_in(whole, self.owner), object)
+        self.known = matched(names, assets)
+        self._check_other_lines(whole, assets)
+        lines = list(zip(*(whole.cells(i).text for i in range(len(whole.kinds))), strict=True))
+        roles = np.array([self._role(whole, *own) for own in zip(names, lines, strict=True)])
+        if "held" not in roles:
+            raise DataError("It has no holdings besides cash.")
+        kept = np.isin(roles, ("held", "cash"))
+        self.names, self.is_held = names[roles == "held"], roles[kept] == "held"
+        self.table, self.held, self.totals = (
+            whole.part(np.flatnonzero(own)) for own in (kept, roles == "held", roles == "total")
+        )
+        self.remarks = [row for _, row in whole.notes if row not in whole.header[:1]]
+        self.remarks += [list(lines[i]) for i in np.flatnonzero(roles == "remark")]
+        self._check_are_shares()
+
+    def _role(self, whole: Table, name: str, cells: tuple[str, ...]) -> str:
+        if name in self.known:
+            return "held"
+        numbers = [cells[i] for i in self.numeric if kind_of(cells[i]) is not Kind.MISSING]
+        # A line of units such as ($000) looks like a number.
+        if name == whole.heading(self.owner) != "" or all(
+            re.match(r"\(\W*000", c) for c in numbers
+        ):
+            return "remark"
+        if kind_of(name) is Kind.MISSING:
+            labels = fold(" ".join(cells[i] for i in whole.positions(Kind.TEXT)))
+            is_total = any(map(is_summary, labels.split()))
+            return (
+                "cash" if _is_cash(labels) or (_CASH.within(labels) and not is_total) else "total"
+            )
+        # Only a name counts: a column "Type" says "Cash" of every share that is not on margin.
+        is_name = (
+            asset_rank(whole.heading(i)) or "desc" in whole.words(i) for i in range(len(cells))
+        )
+        if any(
+            _is_cash(fold(c))
+            for c, own in zip((name, *cells), (True, *is_name), strict=True)
+            if own
+        ):
+            return "cash"
+        return "total" if any(map(is_summary, fold(name).split())) else "held"
+
+    def _check_other_lines(self, whole: Table, assets: Sequence[Hashable]) -> None:
+        """Refuse a line outside the rows of numbers, or a heading, that seems to be a holding."""
+        first, last = whole.frame.index[[0, -1]]
+        for line, row in whole.notes or [(1, own) for own in whole.header[:1]]:
+            name, cells = row[self.owner :][:1], [row[i] for i in self.numeric if i < len(row)]
+            is_inside = first < line <= last + 1 and any(name) and row not in whole.header
+            is_spoilt = is_inside and any(re.match(r"\W*\d|#[A-Z]", cell) for cell in cells)
+            if is_spoilt or (matched(name, assets) and row[1:]):
+                raise DataError(
+                    f"Line {line} ({', '.join(row)[:60]!r}) names an asset, but has no number "
+                    "where the other rows do. Correct or delete it."
+                )
+
+    def _check_are_shares(self) -> None:
+        """Refuse options, and rows of one asset that may not be lots to be added up."""
+        held = self.held
+        for i in sorted({*held.positions(Kind.TEXT), *held.positions(Kind.DATE)} - {self.owner}):
+            cells, column = held.cells(i), f"in column {held.describe(i)}"
+            is_option = cells.matches("(?i)put|call|opt|fop|(equity )?options?")
+            cells.refuse(is_option, f"{column} is an option, whose risk is not that of its asset.")
+            is_free = _OF_LOTS.within(held.words(i)) or set(map(str.lower, cells.text)) <= {*_SIDES}
+            firsts = pd.Series(cells.text).groupby(self.names).transform("first").to_numpy()
+            is_sum = cells.matches("(?i).*(total|summary|bond|fixed income).*")
+            cells.refuse(
+                (cells.text != firsts) & (not is_free or is_sum.any()),
+                f"{column} differs from an earlier row of that asset, so the two may be of other "
+                "days or securities, or a lot and its sum. Keep the rows to be added, without it.",
+            )
+
+    def read(self, position: int) -> Values:
+        """Return a column for the assets and the cash. Every asset must have a number in it."""
+        self.table.check_rows(position)
+        values, column = self.table.read(position, is_series=False), self.table.describe(position)
+        fault = f"has no number in column {column}. Give it one, or delete the row."
+        self.table.cells(self.owner).refuse(np.isnan(values) & self.is_held, fault)
+        return np.nan_to_num(values)
+
+    def _side(self, position: int) -> np.ndarray | None:
+        """Return 1 for long and -1 for short, if a column says which each holding is."""
+        held, words = self.held, self.held.words(position)
+        if position == self.owner or held.kinds[position] is Kind.MISSING or _NO_SIDE.within(words):
+            return None
+        cells, meanings = (
+            held.cells(position),
+            _IS_SHORT if words in ("short", "is short") else _SIDES,
+        )
+        sides = np.array([meanings.get(cell.lower(), 0) for cell in cells.text])
+        is_short = cells.matches("(?i)short|sell|sold|sell short")
+        if not _SIDE.within(words) and not (sides.all() and cells.matches("[Ss]").any()):
+            return np.where(is_short, -1, 1) if is_short.any() else None
+        cells.refuse(
+            (sides == 0) | (not _SIDE.within(words)),
+            f"in column {held.describe(position)} is no clear side. Write long or short under the "
+            "heading 'side', or drop the column and give short positions a minus.",
+        )
+        return sides
+
+    def signed(self, values: Values, position: int, alike: list[int]) -> tuple[Values, str]:
+        """Return a column's ``values`` with the signs that any column gives, and words for that.
+
+        The columns ``alike``, such as a quantity, have the holdings' signs if they have any.
+        """
+        held, own = self.held, values[self.is_held]
+        sides = {i: np.sign(np.nan_to_num(held.numbers(i))) for i in (position, *alike)}
+        sides = {i: signs for i, signs in sides.items() if (signs < 0).any()}
+        others = set(range(len(held.kinds))) - {position, *alike}
+        sides |= {i: said for i in sorted(others) if (said := self._side(i)) is not None}
+        signed, first = values.copy(), next(iter(sides), position)
+        for i, said in sides.items():
+            fault = f"is long by one of {held.describe(first)} and {held.describe(i)}, and short "
+            held.cells(self.owner).refuse(
+                said * sides[first] * abs(own) < 0, f"{fault}by the other."
+            )
+            signed[self.is_held] = np.where(said == 0, signed[self.is_held], abs(own) * said)
+        if not sides:
+            self._check_none_is_short()
+        self._check_totals(position, values, signed)
+        return signed, f", signs in {held.describe(first)}" * bool((signed != values).any())
+
+    def _check_none_is_short(self) -> None:
+        """Refuse a section or a label such as "Short book", which may stand for missing signs."""
+        held = self.held
+        labels = [" ".join(row).strip() for row in self.remarks]
+        for i in set(held.positions(Kind.TEXT)) - {self.owner}:
+            if not (
+                asset_rank(held.heading(i))
+                or "desc" in held.words(i)
+                or _NO_SIDE.within(held.words(i))
+            ):
+                labels += held.cells(i).text.tolist()
+        for label in labels:
+            words = fold(label).split()
+            if (
+                len(words) <= 3
+                and {"short", "shorts"} & set(words)
+                and not _NO_SIDE.within(fold(label))
+            ):
+                raise DataError(
+                    f"It says {label!r}, but has no negative amount. Give short positions a minus, "
+                    "or add a column 'side' that says long or short."
+                )
+
+    def _check_totals(self, position: int, *readings: Values) -> None:
+        """Refuse a row that passes for a total, or has no name, unless it sums a run of others."""
+        lines = self.table.frame.index
+        edges = np.union1d([0, len(lines)], lines.searchsorted(self.totals.frame.index))
+        parts = [
+            p for own in readings for p in (own, own * self.is_held, own.clip(0), own.clip(None, 0))
+        ]
+        sums = np.array([np.append(0, part.cumsum())[edges] for part in parts])
+        sums, counts = np.abs(sums[:, :, None] - sums[:, None, :]), np.abs(edges[:, None] - edges)
+        # A row without a word may be another lot as large as the one above it.
+        fewest = [min(len(lines), 1 if name else 2) for name in self.totals.cells(self.owner).text]
+        stated = np.abs(np.nan_to_num(self.totals.numbers(position)))
+        fits = [
+            not own or np.isclose(own, sums[:, counts >= least], rtol=0.02).any()
+            for own, least in zip(stated, fewest, strict=True)
+        ]
+        self.totals.cells(position).refuse(
+            ~np.array(fits, bool),
+            f"in column {self.table.describe(position)} belongs to no asset, and is no total of "
+            "the other rows. Name its asset, or delete it.",
+        )
+
+
+def _is_cash(words: str) -> bool:
+    is_alone = _CASH.within(words) and all(map(_BESIDE_CASH.equal, _CASH.without(words).split()))
+    return is_alone or words in CURRENCIES.split() or "money market" in words
