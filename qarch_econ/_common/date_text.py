@@ -5,7 +5,7 @@ A column is read under one order of day, month and year. Where two orders fit, t
 
 import datetime as dt
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import lru_cache
@@ -21,7 +21,7 @@ from qarch_econ._common.option_names import option
 from qarch_econ.exceptions import DataError
 
 CLOCK = re.compile(
-    r"(?P<half_first>[AP]M )?(?P<hour>\d{1,2}):(?P<minute>\d\d)"
+    r"(?P<half_first>[AP]M )?(?P<hour>\d{1,2})(?::(?P<minute>\d\d)|(?= ?[AP]M))"
     r"(?::(?P<second>\d\d)(?:[.,](?P<fraction>\d{1,6})\d*)?)?"
     r" ?(?P<half>[AaPp]\.? ?[Mm]\.?)? ?(?P<zone>[A-Z]{1,5}|Uhr)?"
     r" ?(?:(?P<sign>[-+])(?P<ahead>\d\d??):?(?P<minutes_ahead>\d\d)?)?"
@@ -235,23 +235,24 @@ def _read_days(cells: Cells, dayfirst: bool | None, is_series: bool) -> np.ndarr
         cells.refuse(other != days, f"{fault} {cure}.")
     if all(len(own) == 1 and len(own[0]) <= 2 for own in numbers):
         cells.refuse(np.abs(_steps(days))[:1] > 100, "has no year. Export the dates in full.")
-    if is_series and not is_ordered(days):
-        _check_not_swapped(days, cells)
+    if is_series:
+        check_not_swapped(days, cells.cite)
     return days
 
 
-def _check_not_swapped(days: np.ndarray, cells: Cells) -> None:
-    """Refuse a column in which a spreadsheet swapped day and month wherever it could."""
+def check_not_swapped(days: np.ndarray, cite: Callable[[int], str]) -> None:
+    """Refuse a series in which day and month were swapped wherever they could be."""
+    if is_ordered(days):
+        return
     codes, distinct = pd.factorize(pd.DatetimeIndex(days))
     year, month, day = (np.asarray(getattr(distinct, part)) for part in ("year", "month", "day"))
     corrected = np.where(day <= 12, _calendar(year, day, month), _calendar(year, month, day))
     if len(distinct) >= 6 and is_ordered(corrected) and not is_ordered(distinct.asi8):
-        wrong = corrected[codes] != days
-        cells.refuse(
-            wrong,
-            f"is in order only as {corrected[codes][wrong.argmax()]}. Day and month seem "
-            "swapped wherever both are 12 or less, as when a spreadsheet opens a file from "
-            "another country. Export it again, or use the original file.",
+        i = int(np.argmax(corrected[codes] != days))
+        raise DataError(
+            f"{cite(i)} is in order only as {corrected[codes[i]]}. Day and month seem swapped "
+            "wherever both are 12 or less, as when a spreadsheet or pandas reads a file from "
+            "another country. Export it again, or use the original file."
         )
 
 

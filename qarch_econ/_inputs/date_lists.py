@@ -19,7 +19,7 @@ from qarch_econ.exceptions import DataError
 
 UNNAMED = "event"
 _OF_KIND = Words("kind event type event_type event_name release release_name indicator")
-_OTHER_DATE = Words("fiscal period quarter ending updated modified created as_of prev* last")
+_OTHER_DATE = Words("fiscal period quarter ending updated modified as_of prev* last settle*")
 _MARKER = Words("event cancel* postpon* active includ* exclud* valid use held flag dummy")
 _OPEN, _CLOSED = Words("open trading business session status"), Words("holiday* closed weekend")
 _FLAGS = dict.fromkeys(("1", "true", "yes", "y", "x", "open"), True)
@@ -49,7 +49,9 @@ def date_list(table: Table, assets: Sequence[Hashable] | None, argument: str) ->
     kinds = next((i for i in texts if _OF_KIND.equal(table.words(i))), None)
     only = table.options.asset
     assets = [only] if only else assets
-    among = [i for i in name_columns(table) if i not in (kinds, position)]
+    among = [
+        i for i in name_columns(table) if i != position and not _OF_KIND.within(table.words(i))
+    ]
     owner = _asset_column(table, assets, among)
     used = {"dates": position, "assets": owner, "kinds": kinds}
     unused = sorted(set(range(len(table.kinds))) - {*used.values(), time_column(table, position)})
@@ -75,11 +77,12 @@ def date_list(table: Table, assets: Sequence[Hashable] | None, argument: str) ->
 def _date_column(table: Table) -> int:
     """Return the column of the dates themselves, and not of the periods that they report on."""
     found = date_columns(table, alone=True)
-    if not table.named("date_column"):
-        packed = (
-            i for i in table.positions(Kind.NUMBER) if numeric_format(table, i, False) == "written"
-        )
-        found = sorted({*found, *packed})
+    if table.named("date_column"):
+        return found[0]
+    packed = (
+        i for i in table.positions(Kind.NUMBER) if numeric_format(table, i, False) == "written"
+    )
+    found = sorted({*found, *packed})
     if not found:
         raise DataError(
             f"It must have its dates in a column such as 'date'; it has "
@@ -93,6 +96,11 @@ def _date_column(table: Table) -> int:
         names = table.listing(found)
         raise DataError(
             f"Several columns hold dates; set {option('date_column=')} to one of {names}."
+        )
+    if _OTHER_DATE.within(table.words(found[0])) and _are_periods(days[found[0]]):
+        raise DataError(
+            f"Column {table.describe(found[0])} has the ends or the starts of periods. If those "
+            f"are the dates of the events, set {option('date_column=')}."
         )
     return found[0]
 
@@ -211,7 +219,10 @@ def _by_dummy(table: Table, position: int, unused: list[int]) -> _Kinds:
     dates, cure = stamps_of(table, position).as_index(), f"set {option('date_column=')}"
     flags = {i: own for i in unused if (own := _flags(table, i)) is not None}
     for i in set(unused) & set(table.positions(Kind.TEXT)) - set(flags):
-        groups = dates.groupby(table.cells(i).text).values()
+        cells = table.cells(i)
+        is_off = cells.matches("(?i)cancell?ed|postponed|rescheduled")
+        cells.refuse(is_off, f"says that this event is off. Delete its row, or {cure} to keep it.")
+        groups = dates.groupby(cells.text).values()
         if len(groups) > 1 and all(map(_is_schedule, groups)) and not _is_schedule(dates):
             raise DataError(
                 f"Its column {table.describe(i)} parts the dates into {len(groups)} schedules. "
@@ -220,9 +231,9 @@ def _by_dummy(table: Table, position: int, unused: list[int]) -> _Kinds:
     marked = {table.heading(i) or UNNAMED: dates[own] for i, own in flags.items() if own.any()}
     # A dummy has a row for every period, or leaves no row out. A flag such as "beat" is no dummy.
     is_calendar = _are_periods(dates) or (len(steps := _steps(dates)) > 1 and np.median(steps) <= 7)
-    if marked and (
-        is_calendar or (len(flags) == len(unused) and np.any([*flags.values()], axis=0).all())
-    ):
+    is_whole = len(flags) == len(unused) and np.any([*flags.values()], axis=0).all()
+    is_whole &= len(flags) == 1 or not any(map(all, flags.values()))
+    if marked and (is_calendar or is_whole):
         return marked
     for i in (i for i, own in flags.items() if own.any() and not own.all()):
         if _MARKER.within(table.words(i)) or not _is_schedule(dates):

@@ -87,6 +87,8 @@ def dated_rows(frame: pd.DataFrame, is_data: bool) -> tuple[pd.DataFrame, pd.Ind
         return frame, frame.index
     with about("The frame", OF_READERS):
         table = without_remarks(Table.of(frame, index=has_index))
+        if not is_data and date_columns(table)[1:]:
+            return frame, frame.index
         if (position := dates_of(table)) is None:
             if is_data:
                 check_undated(table, unless_sorted=True)

@@ -88,6 +88,8 @@ def _wrap(y: Data, name: str) -> pd.Series:
         raise DataError(f"{name} must be a sequence of returns; got {y!r}.")
     if sum(size > 1 for size in array.shape) > 1:
         raise DataError(f"{name} must be one series, but its shape is {array.shape}.")
+    if array.dtype.kind in "US":
+        raise DataError(f"{name} must hold real numbers, and not text.")
     if array.dtype == np.float16:
         array = array.astype(float)
     return pd.Series(array.reshape(-1), copy=False)

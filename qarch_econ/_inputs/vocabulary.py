@@ -237,17 +237,15 @@ def is_closing(heading: str) -> bool:
 @lru_cache(maxsize=65536)
 def subject_of(heading: str) -> str:
     """Return what a heading says besides its field: "AAPL" in "AAPL.Close", "" in "PX_LAST"."""
-    bare = re.sub(r"^\d[a-z]?\. |[(\[].*", "", heading[:200])  # Alpha Vantage writes "4. close".
+    # Alpha Vantage writes "4. close", and the French write "Plus haut".
+    bare = re.sub(r"^\d[a-z]?\. |^Plus |\b(for|and)\b|[(\[].*", "", heading[:200])
     if spaced(bare) in _WHOLE_HEADINGS:
         return ""
     mixed = not bare.isupper()
     others = [
         word
         for word in re.finditer(r"\^?[^\W_]+", bare)
-        if (
-            role_of(word[0]) in (Role.UNKNOWN, Role.VALUE)
-            and word[0] not in ("for", "and", "Plus", "plus")
-        )
+        if role_of(word[0]) in (Role.UNKNOWN, Role.VALUE)
         or (mixed and re.fullmatch(r"(?!NAV|PX)[A-Z]{1,4}", word[0]))  # a ticker such as LOW
     ]
     return bare[others[0].start() : others[-1].end()] if others else ""

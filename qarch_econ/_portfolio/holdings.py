@@ -64,16 +64,21 @@ def holdings_of(
 
 
 def amounts_of(
-    given: Any, argument: str, names: Sequence[Hashable], excluded: Mapping[Hashable, str]
+    given: Any,
+    argument: str,
+    names: Sequence[Hashable],
+    excluded: Mapping[Hashable, str],
+    *,
+    any_scale: bool = False,
 ) -> np.ndarray:
-    """Return the "weights" as fractions, or the "positions", of each of ``names``."""
+    """Return the "positions" or "weights" by name. Unless of ``any_scale``, these are fractions."""
     if isinstance(frame := as_pandas(given), pd.DataFrame):
         with about(argument, "In a frame, keep only that column beside the assets' names."):
             given = amounts_in(Table.of(frame), argument, [*names, *excluded]).by_asset
     amounts = np.nan_to_num(by_name(given, argument, names, excluded, zero_is_nothing=True))
     if not amounts.any():
         raise ParameterError(f"{option(argument)} are all zero.")
-    return as_fractions(amounts, "The weights") if argument == "weights" else amounts
+    return amounts if any_scale or argument == "positions" else as_fractions(amounts, "The weights")
 
 
 def by_name(

@@ -58,6 +58,7 @@ BY_ASSET = {
     "a dummy for each": BOTH[["date"]].assign(KELP=[1] * 8 + [0] * 8, MOSS=[0] * 8 + [1] * 8),
     "a flag": BOTH.assign(beat=[1, 0] * 8),
     "a blank date": pd.concat([BOTH, pd.DataFrame({"ticker": ["KELP"]})], ignore_index=True),
+    "an hour in words": BOTH.assign(date=BOTH["date"].dt.strftime("%B %d, %Y at 12 AM EST")),
     "day first": BOTH.assign(date=BOTH["date"].dt.strftime("%d/%m/%y")),
     "packed": BOTH.assign(date=BOTH["date"].dt.strftime("%Y%m%d").astype(int)),
 }
@@ -109,6 +110,8 @@ def test_a_time_beside_the_date_is_kept():
     ("frame", "message"),
     [
         (ONE.assign(paid=KELP + pd.Timedelta(days=5)), "date_column= to one of 'date', 'paid'"),
+        (ONE.assign(status=["Held"] * 7 + ["Cancelled"]), "this event is off"),
+        (pd.DataFrame({"period": KELP - pd.offsets.QuarterEnd()}), "ends or the starts of periods"),
         (ONE.assign(cancelled=[0] * 7 + [1]), "'cancelled' may mark the dates"),
         (ONE.assign(date=[*KELP.strftime("%F")[:3], "2021-1O-19", *KELP.strftime("%F")[4:]]), "1O"),
         (pd.DataFrame({"date": ["03/02/2021", "06/01/2021"]}), "dayfirst"),

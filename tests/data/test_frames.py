@@ -158,6 +158,13 @@ def test_monthly_dates_are_the_same_in_a_file_a_column_and_an_index(tmp_path, sp
         )
 
 
+def test_dates_that_pandas_swapped_are_not_sorted_into_a_series():
+    with pytest.warns(UserWarning, match="Could not infer"):
+        swapped = pd.to_datetime(BARS.index.strftime("%d.%m.%y"))
+    with pytest.raises(DataError, match="swapped"):
+        read_bars(BARS.set_axis(swapped))
+
+
 def test_local_midnights_with_seasonal_offsets_keep_their_days():
     written = BARS.set_axis(BARS.index.tz_localize("Atlantic/Canary").astype(str))
     assert_allclose(auto_qarch(written).params, auto_qarch(BARS).params, rtol=1e-6)

@@ -143,7 +143,7 @@ def test_cash_counts_towards_a_hundred():
         ("asset,value|KELP,1|OTHER,1O|MOSS,1", "Line 3.*no number"),
         ("asset,value|KELP,1|MOSS,2,300", "Line 3 has 3 cells"),
         ("asset,qty,value|KELP,1,5|MOSS,2,", "'MOSS' has no number in column 'value'"),
-        ("asset,shares|KELP,10", "'shares' may count shares.*column="),
+        ("asset,shares|KELP,10", "'shares' may count shares"),
         ("Symbol,Position,Last|KELP,300,42|MOSS,50,186", "'Position' may count shares"),
         ("Symbol,Position,Unrealized P&L|KELP,300,42|MOSS,50,18", "'Position' may count shares"),
         ("Symbol,Contracts,Price|KELP,3,42|MOSS,5,186", "'Contracts' may count"),

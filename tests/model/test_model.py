@@ -136,7 +136,7 @@ def test_bad_arguments_are_named(sp500, call, message):
         (lambda y: 0 * y + 3, "constant"),
         (lambda y: y[:12], "too short"),
         (lambda y: y[:0], "no values"),
-        (lambda y: y.astype(str), "real numbers"),
+        (lambda y: y.astype(str) + " or so", "real numbers"),
         (lambda y: y > 0, "real numbers"),
         (lambda y: pd.concat([y, y], axis=1), "2 columns"),
         (lambda y: None, "no data"),

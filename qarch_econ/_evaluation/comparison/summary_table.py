@@ -241,6 +241,8 @@ def _estimate(fit: Result, name: str, error: float, stars: bool, digits: int) ->
             ), f"({'unidentified' if reason == 'unidentified' else 'bound'})"
     if not (math.isfinite(error) and error > 0):
         return _number(value, digits), ""
+    if abs(value) < error / 10**digits:  # as when arch's optimiser stops just off a bound of zero
+        value = 0.0
     pvalue = 2 * stats.norm.sf(abs(value / error)) if stars and name not in untested else 1
     marks = "*" * sum(bool(pvalue < level) for level in _LEVELS)
     return _number(value, digits) + marks, f"({_number(error, digits)})"

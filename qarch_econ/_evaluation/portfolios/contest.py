@@ -20,7 +20,7 @@ from qarch_econ._evaluation.portfolios.entrants import Models, Rival, entrants
 from qarch_econ._evaluation.portfolios.scores import PortfolioBacktest
 from qarch_econ._inputs.assets import Assets
 from qarch_econ._portfolio.history import FEWEST_DAYS, History
-from qarch_econ._portfolio.holdings import ByAsset, holdings_of
+from qarch_econ._portfolio.holdings import ByAsset, amounts_of
 from qarch_econ._portfolio.members import announce
 from qarch_econ._portfolio.origins import check_entries
 from qarch_econ._portfolio.universe import Universe
@@ -142,7 +142,10 @@ def _books(weights: Any, assets: Universe, first_day: int) -> pd.DataFrame:
         if isinstance(weights, pd.DataFrame)
         else {"book": weights}
     )
-    amounts = [holdings_of(own, None, names, assets.errors, None).amounts for own in rows.values()]
+    # A contest's ranking does not depend on a book's size, so it may be given in money.
+    amounts = [
+        amounts_of(own, "weights", names, assets.errors, any_scale=True) for own in rows.values()
+    ]
     return pd.DataFrame(amounts, list(rows), pd.Index(names, tupleize_cols=False))
 
 

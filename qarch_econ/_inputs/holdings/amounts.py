@@ -134,9 +134,9 @@ class _Columns:
         counts = self._headed("count", "lots", "vague") * (not found)
         doubt = f", as {self.held.describe(counts[0])} may count shares" if counts else ""
         offered = found or [i for i in self.meanings if i not in self._headed("count", "lots")]
-        cure = f"If one does, set {option('column=')} to one of {self.held.listing(offered)}."
+        cure = f" If one does, set {option('column=')} to one of {self.held.listing(offered)}."
         raise DataError(
-            f"It is not clear which column holds {what}{doubt}. {cure * bool(offered)}"
+            f"It is not clear which column holds {what}{doubt}.{cure * bool(offered)}"
             + " A column headed 'quantity' is valued at one headed 'price'." * bool(counts)
         )
 

@@ -214,4 +214,4 @@ class Rows:
 
 def _is_cash(words: str) -> bool:
     is_alone = _CASH.within(words) and all(map(_BESIDE_CASH.equal, _CASH.without(words).split()))
-    return is_alone or words in CURRENCIES.split() or "money market" in words
+    return is_alone or words in (*CURRENCIES.split(), "us dollar") or "money market" in words

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from qarch_econ._common.cells import Cells
-from qarch_econ._common.date_text import Stamps, read_clocks, read_stamps
+from qarch_econ._common.date_text import Stamps, check_not_swapped, read_clocks, read_stamps
 from qarch_econ._common.option_names import option
 from qarch_econ._inputs.tables import date_columns as columns
 from qarch_econ._inputs.tables.shapes import Kind, kind_of
@@ -83,10 +83,10 @@ def _of_column(table: Table, position: int, is_series: bool) -> tuple[np.ndarray
     if column.dtype.kind == "M":
         times = pd.DatetimeIndex(column.dropna()).as_unit("us")
         local = times.tz_localize(None)
-        ahead = (
-            (local - times.tz_convert(None)).total_seconds() if times.tz else [np.nan] * len(times)
-        )
-        return column.notna().to_numpy(), Stamps(local.to_numpy(), np.asarray(ahead))
+        if is_series:
+            check_not_swapped(local.to_numpy("M8[D]"), lambda i: f"The date {local[i].date()}")
+        ahead = local - (times.tz_convert(None) if times.tz else pd.NaT)
+        return column.notna().to_numpy(), Stamps(local.to_numpy(), ahead.total_seconds().to_numpy())
     if parts[:1] == [position]:
         texts = [table.cells(i).text for i in parts]
         written = np.array(["-".join(row) for row in zip(*texts[:3], strict=True)], object)
