@@ -24,8 +24,8 @@ def public_names(module):
 
 
 def test_the_site_has_every_page_name_and_equation_and_loads_nothing(tmp_path):
-    command = [sys.executable, "-m", "sphinx", "--quiet", "-c", "docs", ".", str(tmp_path)]
-    subprocess.run(command, cwd=ROOT, check=True)
+    command = [sys.executable, "-m", "sphinx", "--quiet", "--fail-on-warning", "-c", "docs", "."]
+    subprocess.run([*command, str(tmp_path)], cwd=ROOT, check=True)
     pages = {
         path.relative_to(tmp_path): path.read_text("utf-8") for path in tmp_path.rglob("*.html")
     }
