@@ -170,17 +170,8 @@ class Grid:
             for mark in decimal or ".,"
         }
         mark = max(plain, key=lambda mark: len(plain[mark]))
-        types: dict[int, Any] = {
-            i: float if i in plain[mark] else object for i in range(len(shapes))
-        }
-        # To make a Python string of each date takes longer than all the rest. pandas 2 always does.
-        for i, (shape, *others) in enumerate(shapes) if is_long and pd.__version__ > "3" else ():
-            if (
-                not others
-                and kind_of(shape) in (Kind.DATE, Kind.TIME)
-                and ascii(clean(shape))[1:-1] == shape
-            ):
-                types[i] = f"S{len(shape)}"
+        types = {i: _text_type(own) if is_long else "object" for i, own in enumerate(shapes)}
+        types |= dict.fromkeys(plain[mark], "float")
         runs, text = np.split(rows, np.flatnonzero(np.diff(rows) > 1) + 1), memoryview(self.text)
         lines = b"".join(text[self.starts[run[0]] : self.starts[run[-1] + 1]] for run in runs)
         try:
@@ -201,6 +192,15 @@ class Grid:
             raise DataError(f"{cause} Correct it.") from error
         is_shown = any(f"{mark}9" in s and "e" not in s for i in plain[mark] for s in shapes[i])
         return frame, {mark} if is_shown else set()
+
+
+def _text_type(shapes: set[str]) -> str:
+    """Return bytes for dates of one shape: to make a string of each takes most of the time."""
+    shape, *others = shapes
+    is_fixed = not others and shape.isascii() and shape == clean(shape)
+    # pandas 2 makes objects of bytes too.
+    is_kept = is_fixed and kind_of(shape) in (Kind.DATE, Kind.TIME) and pd.__version__ > "3"
+    return f"S{len(shape)}" if is_kept else "object"
 
 
 def _is_plain(shapes: set[str], mark: str, is_long: bool, separator: str) -> bool:

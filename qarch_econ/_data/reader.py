@@ -58,10 +58,8 @@ def opened(source: Source, options: Options, of: str = SERIES) -> Iterator[tuple
         try:
             yield table, f"sheet {sheet!r} of {name}" if sheet else name
         except DataError as error:
-            texts = [
-                str(error),
-                *(cell for row in table.header for cell in row if "column" in str(error)),
-            ]
+            is_of_columns = "column" in str(error)  # A garbled heading may be the cause.
+            texts = [str(error), *map("".join, table.header if is_of_columns else [])]
             error.args = (" ".join([str(error), *_garbled(table, texts)]),)
             raise
 
@@ -120,7 +118,7 @@ def _one_asset(table: Table, bars: bool) -> tuple[Table, Selection]:
                 selection = replace(selection, doubts=(*selection.doubts, doubt))
         return table, selection
     if (stack := assets.column_of(table, [wanted], candidates)) is not None:
-        excerpt(table)  # All the rows settle how the dates are written.
+        excerpt(table)  # This reads the dates, whose spelling all the rows settle.
         names = assets.names_in(table, stack)
         same = {str(wanted)} & set(names.categories) or assets.matched(names.categories, [wanted])
         part = table.part(np.flatnonzero(names.isin(list(same))))
@@ -242,22 +240,18 @@ def _kind_of(parts: list[tuple[Table, Selection]]) -> str:
     for table, own in (parts[i] for i in np.argsort(counts)[::-1][:20] if counts[i]):
         if fold(table.heading(own.position)) == "mkt rf":
             return "returns"  # Kenneth French's risk-free rate would pass for a price.
-        values = (values := excerpt(table).numbers(own.position))[~np.isnan(values)]
+        for values in (excerpt(table).numbers(own.position), table.numbers(own.position)):
+            if len(values := values[~np.isnan(values)]):
+                break
         try:
-            kinds.add(
-                kind_of_column(
-                    table, own.position, values if len(values) else table.numbers(own.position)
-                )
-            )
+            kinds.add(kind_of_column(table, own.position, values))
         except DataError as error:
             doubt = error
-    if len(kinds) == 1 or not any(counts):
-        return min(kinds, default="prices")
-    raise (
-        doubt
-        if doubt and not kinds
-        else DataError(
-            f'Its assets could hold prices or returns. Set {option("kind")}="prices" or '
-            f'{option("kind")}="returns".'
+    if len(kinds) > 1:
+        kind = option("kind")
+        raise DataError(
+            f'Its assets could hold prices or returns. Set {kind}="prices" or {kind}="returns".'
         )
-    )
+    if doubt is not None and not kinds:
+        raise doubt
+    return min(kinds, default="prices")  # Without any numbers, a later error says so.

@@ -27,8 +27,9 @@ def about(subject: str, advice: str = "") -> Iterator[None]:
     try:
         yield
     except (SizeLimitError, DataError) as error:
-        error.args = (f"{subject}: {error} {advice * ('=' in str(error))}".strip(),)
-        raise
+        kind = DataError if isinstance(error, DataError) else SizeLimitError  # the public classes
+        message = f"{subject}: {error} {advice * ('=' in str(error))}"
+        raise kind(message.strip()) from error.__cause__
 
 
 def spread(size: int, count: int = 400) -> np.ndarray:
@@ -45,6 +46,11 @@ def usual_kind(column: pd.Series) -> Kind:
         if found := counts.keys() - {Kind.MISSING}:
             return max(found, key=lambda kind: (counts[kind], -kind))
     return Kind.MISSING
+
+
+def _heading(labels: tuple[object, ...]) -> str:
+    """Return the first of a column's labels, unless pandas made it up for an empty cell."""
+    return re.sub(r"^Unnamed: \d.*", "", clean(str(labels[0]))) if labels else ""
 
 
 @dataclass
@@ -70,13 +76,7 @@ class Table:
             cells = cells.rename_axis([None] * frame.index.nlevels).reset_index()
         # Numbers from 0 are what pandas puts for want of headings.
         levels = 0 if labels == [(i,) for i in range(len(labels))] else frame.columns.nlevels
-        header = [
-            [
-                re.sub(r"^Unnamed: \d.*", "", clean(str((*own, "", "")[min(i, len(own))])))
-                for own in labels
-            ]
-            for i in range(levels)
-        ]
+        header = [[_heading(own[i:]) for own in labels] for i in range(levels)]
         header.sort(key=lambda row: -sum(role is not Role.UNKNOWN for role in roles_of(row)))
         kinds = [usual_kind(column) for _, column in cells.items()]
         table = cls(cells.reset_index(drop=True), header, kinds, options or Options())
@@ -98,9 +98,8 @@ class Table:
         shapes = "".join(shape for cells in text for shape in cells.shapes)
         if "," in shapes and not (has_thousands or re.search(r"(?<![A-Z])[$£]9", shapes)):
             default = None
-        return replace(
-            self, decimal=min(marks) if len(marks) == 1 else None if marks else default, memo={}
-        )
+        shown = min(marks) if len(marks) == 1 else None
+        return replace(self, decimal=shown if marks else default, memo={})
 
     def __len__(self) -> int:
         return len(self.frame)
@@ -127,10 +126,9 @@ class Table:
         """Return a column's likely values, to judge what it holds; this never raises."""
         if position not in self.memo:
             if (column := self.column(position)).dtype.kind in "fiub":
-                is_single = column.dtype == np.float32  # Its 0.1 is not that of a double.
-                values = (column.astype(str) if is_single else column).to_numpy(
-                    float, na_value=np.nan
-                )
+                if column.dtype == np.float32:  # Its 0.1 is not that of a double.
+                    column = column.astype(str)
+                values = column.to_numpy(float, na_value=np.nan)
             else:
                 marks = readings_of(self.sample.cells(position))
                 mark = self.options.decimal or (self.decimal if len(marks) > 1 else min(marks))
