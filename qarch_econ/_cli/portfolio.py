@@ -92,10 +92,8 @@ def _pairs(text: str, argument: str) -> dict[str, float]:
 def _held(text: str, kind: str, book: Portfolio) -> dict[Hashable, float]:
     if _is_inline(text):
         return _by_asset(_pairs(text, kind), book)
-    with inputs.opened_list(text, AMOUNTS, assets := [*book.assets, *book.excluded]) as (
-        table,
-        place,
-    ):
+    assets = [*book.assets, *book.excluded]
+    with inputs.opened_list(text, AMOUNTS, assets) as (table, place):
         amounts, account = amounts_in(table, kind, assets)
     note(f"Read {counted(len(amounts), 'holding')} from {place}: {account}.")
     return amounts

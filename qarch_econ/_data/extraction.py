@@ -147,7 +147,8 @@ def _add_bars(reading: Reading, columns: dict[str, Values], lines: np.ndarray) -
         with collected() as repairs:
             bars = adjusted_bars(columns, reading.values.index)
         reading.doubts += map(str, repairs)
-        reading.values = bars["close"].rename(name := reading.values.name)
+        # pandas 2 would keep bars["close"] in a cache, with the attrs that it has now.
+        reading.values = bars.iloc[:, -1].rename(name := reading.values.name)
         bars.attrs["name"] = name
         try:
             check_scale(bars)

@@ -55,9 +55,7 @@ def date_list(table: Table, assets: Sequence[Hashable] | None, argument: str) ->
     owner = _asset_column(table, assets, among)
     used = {"dates": position, "assets": owner, "kinds": kinds}
     unused = sorted(set(range(len(table.kinds))) - {*used.values(), time_column(table, position)})
-    if table.named("date_column"):  # Then the dates are all that the user wants read.
-        unused = []
-    if not table.header and set(unused) & set(texts):
+    if not table.header and set(unused) & set(texts) and not table.named("date_column"):
         raise DataError(
             "It has several columns and no headings. Head them 'date', 'kind' or 'ticker'."
         )
@@ -218,7 +216,8 @@ def _by_dummy(table: Table, position: int, unused: list[int]) -> _Kinds:
     """Return the dates that each dummy marks, or else all, unless a column leaves a doubt."""
     dates, cure = stamps_of(table, position).as_index(), f"set {option('date_column=')}"
     flags = {i: own for i in unused if (own := _flags(table, i)) is not None}
-    for i in set(unused) & set(table.positions(Kind.TEXT)) - set(flags):
+    doubtful = set() if table.named("date_column") else set(unused)  # That option settles them.
+    for i in doubtful & set(table.positions(Kind.TEXT)) - set(flags):
         cells = table.cells(i)
         is_off = cells.matches("(?i)cancell?ed|postponed|rescheduled")
         cells.refuse(is_off, f"says that this event is off. Delete its row, or {cure} to keep it.")
@@ -233,9 +232,9 @@ def _by_dummy(table: Table, position: int, unused: list[int]) -> _Kinds:
     is_calendar = _are_periods(dates) or (len(steps := _steps(dates)) > 1 and np.median(steps) <= 7)
     is_whole = len(flags) == len(unused) and np.any([*flags.values()], axis=0).all()
     is_whole &= len(flags) == 1 or not any(map(all, flags.values()))
-    if marked and (is_calendar or is_whole):
+    if marked and (is_calendar or (is_whole and doubtful)):
         return marked
-    for i in (i for i, own in flags.items() if own.any() and not own.all()):
+    for i in (i for i, own in flags.items() if i in doubtful and own.any() and not own.all()):
         if _MARKER.within(table.words(i)) or not _is_schedule(dates):
             raise DataError(
                 f"Its column {table.describe(i)} may mark the dates that count. Keep only those "

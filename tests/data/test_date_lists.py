@@ -128,6 +128,9 @@ def test_doubts_are_errors(frame, message):
 def test_options_settle_them():
     text = ONE.assign(paid=MOSS, cancelled=[0] * 7 + [1]).to_csv(index=False)
     assert read(text, date_column="paid") == {None: {"event": list(MOSS)}}
+    days = pd.bdate_range("2021", "2023")
+    dummy = pd.DataFrame({"a": days, "b": days.shift(1), "fed": days.isin(KELP) * 1})
+    assert read(dummy, date_column="a") == {None: {"fed": list(KELP)}}
     assert read(BOTH.to_csv(), asset="moss") == {None: {"event": list(MOSS)}}
 
 

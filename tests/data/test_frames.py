@@ -171,7 +171,7 @@ def test_local_midnights_with_seasonal_offsets_keep_their_days():
 
 
 def test_dates_that_cannot_be_read_do_not_pass_for_labels():
-    spoilt = BARS.index.strftime("%d/%m/%Y").to_numpy()
+    spoilt = list(BARS.index.strftime("%d/%m/%Y"))
     spoilt[9] = "31/02/2017"
     for data in (BARS.set_axis(spoilt), BARS["close"].set_axis(spoilt)):
         with pytest.raises(DataError, match="31/02/2017"):
