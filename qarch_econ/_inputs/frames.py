@@ -15,7 +15,7 @@ from qarch_econ._inputs.tables.date_columns import (
     time_column,
     value_columns,
 )
-from qarch_econ._inputs.tables.dating import dates_of, has_own_dates, read_index
+from qarch_econ._inputs.tables.dating import dates_of, has_own_dates, read_index, stamps_of
 from qarch_econ._inputs.tables.shapes import Kind, kind_of
 from qarch_econ._inputs.tables.table import Table, about, usual_kind
 from qarch_econ._inputs.vocabulary import Role, role_of
@@ -65,11 +65,12 @@ def without_remarks(table: Table) -> Table:
 
 
 def dates_for(table: Table, position: int) -> pd.DatetimeIndex:
-    """Return a frame's dates. Those that it holds as dates keep their time of day and zone."""
+    """Return a frame's dates with their times of day: a few new rows may only seem to be daily."""
     if table.column(position).dtype.kind == "M" and time_column(table, position) is None:
         dates = pd.DatetimeIndex(table.column(position))
     else:
-        dates = read_index(table, position, np.ones(len(table), bool))
+        read_index(table, position, np.ones(len(table), bool))  # It refuses what a file's would.
+        dates = stamps_of(table, position).as_index()
     return dates.rename(table.heading(position) or None)
 
 

@@ -25,7 +25,7 @@ from qarch_econ import (
     sample_returns,
     true_range,
 )
-from qarch_econ.exceptions import DataError
+from qarch_econ.exceptions import DataError, DataWarning
 
 BARS, Y = sample_bars()[-501:], sample_returns()[-500:]
 RANGE = true_range(BARS)[1:]
@@ -207,3 +207,13 @@ def test_a_fit_tells_day_from_month_in_a_few_new_rows(spelling):
     fit, new = auto_qarch(BARS[:"2018-03-07"]), BARS["2018-03-05":"2018-03-09"]
     written = new.reset_index().assign(Date=new.index.strftime(spelling))
     assert fit.update(written).value_at_risk() == fit.update(new).value_at_risk()
+
+
+def test_two_written_times_across_a_night_keep_their_time_of_day():
+    times = pd.date_range("2024-01-02", periods=501, freq="h")
+    bars = BARS.set_axis(times.rename("Date"))
+    cut = times.get_loc(pd.Timestamp("2024-01-20"))
+    fit, new = auto_qarch(bars[:cut]), bars[cut - 1 : cut + 1]
+    written = new.reset_index().assign(Date=new.index.strftime("%Y-%m-%d %H:%M"))
+    with pytest.warns(DataWarning, match="share no return"):
+        assert fit.update(written).value_at_risk() == fit.update(new).value_at_risk()

@@ -91,12 +91,8 @@ def _of_column(table: Table, position: int, is_series: bool) -> tuple[np.ndarray
         texts = [table.cells(i).text for i in parts]
         written = np.array(["-".join(row) for row in zip(*texts[:3], strict=True)], object)
         if parts[3:]:
-            written += (
-                " "
-                + texts[3]
-                + ":"
-                + (_spelled(table, parts[4], "{:02.0f}").text if parts[4:] else "00")
-            )
+            minutes = _spelled(table, parts[4], "{:02.0f}").text if parts[4:] else "00"
+            written += " " + texts[3] + ":" + minutes
         column = pd.Series(written, column.index)
     elif table.kinds[position] is Kind.NUMBER and options.date_format is None:
         dated = ~np.isnan(table.numbers(position))
