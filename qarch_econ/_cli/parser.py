@@ -192,7 +192,7 @@ def _add_portfolio(commands: Commands) -> None:
         help="forecast the risk of a book of many assets",
         description="Forecast the risk of a book of many assets.",
         examples=(
-            "portfolio prices.csv --weights SPY=0.6,TLT=0.4 --scenario SPY=-7",
+            "portfolio prices.csv --weights SPY=0.6,TLT=0.4 --scenario SPY=-7%%",
             "portfolio prices.csv --positions book.csv --save book.json --report risk.html",
             "portfolio newer-prices.csv --positions book.csv --load book.json --json",
         ),
@@ -223,7 +223,11 @@ def _add_portfolio(commands: Commands) -> None:
     add("--es-p", **NUMBER, default=0.025, help="tail of the expected shortfall (default: 0.025)")
     methods = ("adaptive", "historical")
     add("--var-method", choices=methods, default=methods[0], help="(default: adaptive)")
-    add("--scenario", metavar="NAME=X", help="also show what follows these returns, as SPY=-7")
+    add(
+        "--scenario",
+        metavar="NAME=X",
+        help="also show what follows a fall in a price, as SPY=-7%%, or a return in the data's unit, as SPY=-7",
+    )
     add("--seed", **COUNT, default=0, help="(default: 0)")
     options.add_calendar(parser, switches=False, ticker=False)
     options.add_reading(parser)

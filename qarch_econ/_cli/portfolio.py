@@ -23,6 +23,7 @@ from qarch_econ._inputs.tables.asset_columns import matched
 from qarch_econ._portfolio.fitting import auto_portfolio
 from qarch_econ._portfolio.result import Portfolio, load_portfolio, outlook_of
 from qarch_econ._portfolio.risk_tables import RiskTables, risk_tables
+from qarch_econ._portfolio.units import price_changes
 from qarch_econ._reporting.portfolio_page import portfolio_page
 from qarch_econ.exceptions import DataWarning, ParameterError
 
@@ -57,7 +58,7 @@ def run(arguments: Namespace) -> None:
         arguments,
         assets,
         lambda: {
-            "origin": book.origin,
+            "origin": tables.origin,
             "units": "money" if kind == "positions" else book.units,
             **settings,
             "var_method": arguments.var_method,
@@ -71,13 +72,13 @@ def run(arguments: Namespace) -> None:
     )
 
 
-def _pairs(text: str, argument: str) -> dict[str, float]:
+def _pairs(text: str, argument: str) -> dict[str, Any]:
     """Read NAME=X,NAME=X. A name may have an equals sign, as Yahoo's GC=F does."""
-    found: dict[str, float] = {}
+    found: dict[str, Any] = {}
     for item in text.split(","):
         name, _, number = (part.strip() for part in item.rpartition("="))
         try:
-            is_percent = argument == "weights" and number.endswith("%")
+            is_percent = argument != "positions" and number.endswith("%")
             value = float(number[:-1]) / 100 if is_percent else float(number)
         except ValueError:
             value = math.nan
@@ -85,7 +86,7 @@ def _pairs(text: str, argument: str) -> dict[str, float]:
             raise ParameterError(
                 f"{flag(argument)} takes NAME=X once for each asset; got {item!r}."
             )
-        found[name] = value
+        found[name] = number if is_percent and argument == "scenario" else value
     return found
 
 
@@ -103,13 +104,12 @@ def _is_inline(text: str) -> bool:
     return "=" in text and not is_file_name(text)
 
 
-def _by_asset(amounts: dict[str, float], book: Portfolio) -> dict[Hashable, float]:
+def _by_asset(amounts: dict[str, Any], book: Portfolio) -> dict[Hashable, Any]:
     """Match names to the assets' in any case, and to those that are numbers."""
     known = matched(amounts, [*book.assets, *book.excluded])
-    found: dict[Hashable, float] = {}
-    for text, amount in amounts.items():
-        found[known.get(text, text)] = found.get(known.get(text, text), 0.0) + amount
-    return found
+    if len({known.get(text, text) for text in amounts}) < len(amounts):
+        raise ParameterError("An asset is named twice, in different spellings.")
+    return {known.get(text, text): amount for text, amount in amounts.items()}
 
 
 def _data(arguments: Namespace) -> dict[str, Any]:
@@ -153,7 +153,7 @@ def _updated(arguments: Namespace) -> Portfolio:
         note(f"No new data were given; the saved portfolio ends on {label(saved.origin)}.")
         return saved
     book = saved.update(**_data(arguments), **given(arguments, ["accept_jumps"]))
-    if count := int((outlook_of(book).history.index > saved.origin).sum()):
+    if count := int((outlook_of(book).history.index > outlook_of(saved).history.index[-1]).sum()):
         note(
             f"Appended {counted(count, 'day')} to the portfolio, which ended on "
             f"{label(saved.origin)}."
@@ -164,11 +164,14 @@ def _updated(arguments: Namespace) -> Portfolio:
 
 
 def _scenario(
-    book: Portfolio, moves: dict[Hashable, float], holdings: dict[str, Any], arguments: Namespace
+    book: Portfolio, moves: dict[Hashable, Any], holdings: dict[str, Any], arguments: Namespace
 ) -> dict[str, Any]:
     after, method = book.scenario(moves), arguments.var_method
+    changes = None if book.units is None else price_changes(after.moves, book.units).to_dict()
     return {
         "moves": after.moves.to_dict(),
+        "units": book.units,
+        "price_changes": changes,
         "loss": after.loss(**holdings),
         "volatility": after.volatility(**holdings),
         "value_at_risk": after.value_at_risk(**holdings, p=arguments.var_p, method=method),
@@ -181,7 +184,7 @@ def _text(book: Portfolio, tables: RiskTables, scenario: dict[str, Any] | None) 
         return rows.to_string(float_format=tables.spelled, index=False)
 
     lines = [
-        f"Portfolio of {counted(len(book), 'asset')} at {label(book.origin)}, {tables.unit}",
+        f"Portfolio of {counted(len(book), 'asset')} at {label(tables.origin)}, {tables.unit}",
         f"The value at risk is at {100 * tables.var_p:g}%, and the expected shortfall at "
         f"{100 * tables.es_p:g}% ({tables.method}).",
         "",
@@ -191,7 +194,9 @@ def _text(book: Portfolio, tables: RiskTables, scenario: dict[str, Any] | None) 
         shown(tables.contributions),
     ]
     if scenario is not None:
-        moves = pd.Series(scenario["moves"], name="move").rename_axis("asset")
+        columns = {f"move ({book.units or 'as the returns'})": scenario["moves"]}
+        columns |= {"price change (%)": scenario["price_changes"]} if book.units else {}
+        moves = pd.DataFrame(columns).rename_axis("asset")
         loss, size, limit = (
             tables.spelled(scenario[k]) for k in ("loss", "volatility", "value_at_risk")
         )
@@ -200,9 +205,11 @@ def _text(book: Portfolio, tables: RiskTables, scenario: dict[str, Any] | None) 
             f"In the scenario the loss is {loss}. On the day after it the volatility is "
             f"{size}, and the value at risk {limit}.",
             output.as_text(
-                moves[tables.contributions.index]
+                moves.loc[tables.contributions.index]
                 .rename(index=lambda name: printable(str(name)))
                 .reset_index()
             ),
         ]
+        if "log" in (book.units or ""):
+            lines.append("A move is a log return. For a change in the price, write it as NAME=-7%.")
     return "\n".join([*lines, *[""] * bool(book.notes), *map(printable, book.notes)])

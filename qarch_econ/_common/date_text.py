@@ -39,7 +39,7 @@ NUMERIC_DAY = re.compile(
 _PERIOD = re.compile(r"\d{4}[- :]?[QM]\d\d?|Q\d[- /]\d{4}")
 _TAIWAN = 1911  # Its year 112 is 2023.
 # Where offsets change with the seasons, one of these usually has the same clock.
-_SEASONAL_ZONES = (
+SEASONAL_ZONES = (
     *("America/New_York", "America/Chicago", "America/Los_Angeles", "Europe/London"),
     *("Europe/Berlin", "Europe/Athens", "Australia/Sydney", "Pacific/Auckland"),
 )
@@ -62,7 +62,7 @@ class Stamps(NamedTuple):
         fixed = dt.timezone(dt.timedelta(seconds=float(self.offsets[0])))
         if zone is not None or (self.offsets == self.offsets[0]).all():
             return utc.tz_convert(zone or fixed)
-        for each in _SEASONAL_ZONES:
+        for each in SEASONAL_ZONES:
             if (utc.tz_convert(each).tz_localize(None) == self.local).all():
                 return utc.tz_convert(each)
         local = pd.DatetimeIndex(self.local)

@@ -8,13 +8,21 @@ import numpy as np
 import pandas as pd
 
 from qarch_econ._common.cells import Cells, clean, shape_of
-from qarch_econ._common.date_text import is_date, read_stamps
+from qarch_econ._common.date_text import SEASONAL_ZONES, is_date, read_stamps
+from qarch_econ._common.option_names import option
 from qarch_econ.exceptions import DataError
 
 DAY, DAY_SECONDS = pd.Timedelta(days=1), 86_400
 _TICKS = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 # Whole numbers are dates only if every one is, within these years.
 _YEARS = (1700, 2200)
+# With the seasonal ones, these have the midnights of the world's markets.
+_ZONES = (
+    *("UTC", *SEASONAL_ZONES, "Asia/Tokyo", "Asia/Shanghai", "Asia/Bangkok", "Asia/Kolkata"),
+    *("Asia/Karachi", "Asia/Dubai", "Asia/Riyadh", "Asia/Jerusalem", "Africa/Johannesburg"),
+    *("Europe/Moscow", "Europe/Istanbul", "America/Sao_Paulo", "America/Mexico_City"),
+    *("Africa/Lagos", "Asia/Dhaka", "Australia/Brisbane", "America/Bogota"),
+)
 _PACKED = {"%Y%m%d": 10**4, "%Y%m": 100}
 
 
@@ -155,6 +163,39 @@ def stamped_like(own: pd.DatetimeIndex, dates: pd.DatetimeIndex) -> pd.DatetimeI
         local = on_one_calendar(own, dates)[0]
         own = local.tz_localize(dates.tz, np.ones(len(own), dtype=bool), "shift_forward")
     return own.as_unit(dates.unit)
+
+
+def on_trading_days(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    """Return the stamps of daily bars in a zone in which they fall on their own trading days.
+
+    pandas joins the bars of several zones in UTC, where a midnight in Paris is on the day before.
+    A close may be stamped at any hour, so only the weekdays or the summer times can show that.
+    """
+    if len(dates) < 10 or dates.is_normalized or frequency(dates) == "intraday":
+        return dates
+    if (weekend := _weekend_share(dates)) < 0.02 or usual_step(dates) > 2 * DAY:
+        return dates
+    recent = dates[-500:]
+    is_seasonal = len(np.unique(local_seconds(recent) % DAY_SECONDS)) > 1
+    for zone in _ZONES if dates.tz is not None else ():
+        if recent.tz_convert(zone).is_normalized:
+            local = dates.tz_convert(zone)
+            if is_seasonal or zone == "UTC" or _weekend_share(local) < weekend - 0.05:
+                return local
+    if dates.tz is not None and _weekend_share(utc := dates.tz_convert("UTC")) < 0.02:
+        return utc  # New York's close on a Friday is on a Saturday in Tokyo.
+    is_late = np.median(dates.hour) >= (11 if str(dates.tz) in ("None", "UTC") else 18)
+    if is_late and 4 not in dates.day_of_week:
+        raise DataError(
+            "Its daily bars run from Sunday to Thursday and are stamped late in the day, so each "
+            "may belong to the next day of another time zone. Put them in the market's zone, with "
+            f'tz_convert or as in {option("timezone")}="Asia/Tokyo".'
+        )
+    return dates
+
+
+def _weekend_share(dates: pd.DatetimeIndex) -> float:
+    return float(np.mean(dates.day_of_week > 4))
 
 
 def usual_step(dates: pd.DatetimeIndex) -> pd.Timedelta:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from qarch_econ._common.aliases import Data, Labelled
-from qarch_econ._common.dates import frequency, index_dates
+from qarch_econ._common.dates import frequency, index_dates, on_trading_days
 from qarch_econ._common.option_names import option
 from qarch_econ._common.warn import warn
 from qarch_econ._inputs.bars import field_columns
@@ -150,7 +150,10 @@ def on_own_days(data: Data) -> Labelled:
         raise DataError("Its labels are neither dates nor row numbers, so they match no other's.")
     is_empty = own.isna().to_numpy()
     is_empty = is_empty.all(axis=1) if own.ndim == 2 else is_empty
-    return own[~is_empty] if is_empty.any() else own
+    own = own[~is_empty] if is_empty.any() else own
+    if dates is None or not own.index.is_monotonic_increasing:
+        return own
+    return own if (local := on_trading_days(own.index)) is own.index else own.set_axis(local)
 
 
 def options_by_asset(names: list[Hashable], **given: Any) -> dict[Hashable, dict[str, Any]]:

@@ -92,6 +92,18 @@ class Inputs:
             return dict(self.timetable.events) or None
         return self.others[name].given.copy() if name in self.others else None
 
+    def includes(self, other: "Inputs") -> bool:
+        """Tell whether these begin with all the rows of the other, and have all its dates."""
+        rows = slice(other.observed.stop)
+        is_alike = self.others.keys() == other.others.keys()
+        if not (is_alike and self.returns.index[rows].equals(other.returns.index[rows])):
+            return False
+        tables = [(self.returns, other.returns)]
+        tables += [(self.others[name].given, each.given) for name, each in other.others.items()]
+        return self.timetable.includes(other.timetable) and all(
+            np.allclose(own.iloc[rows], theirs.iloc[rows], equal_nan=True) for own, theirs in tables
+        )
+
     def describe(self, days: slice) -> list[str]:
         """Say what a reader of a fit to some days should know of the other inputs."""
         notes = (self.others[name].describe(days) for name in KINDS if name in self.others)

@@ -23,6 +23,7 @@ class Look(Enum):
 
     PRICES = "prices"
     RETURNS = "returns"
+    NOTHING = "is constant, or too short to tell"
     GROSS = "stays near {level:.3g}, as gross returns or a pegged price do"
     SMALL = "is positive and drifts near {level:.3g}, as a small price or the return on cash does"
     LEVELS = "drifts or keeps far from zero, as a level does, but is not plainly a price"
@@ -54,7 +55,7 @@ def look_of(series: pd.Series, has_dynamics: bool = False) -> Look:
 
 def _look_of_values(values: np.ndarray, has_dynamics: bool) -> Look:
     if len(values) < _FEWEST or values.min() == values.max() or np.abs(values).max() > 1e100:
-        return Look.RETURNS  # Later checks have more to say of these.
+        return Look.NOTHING  # Later checks have more to say of these.
     if np.mean(values < 0) > 0.1 or np.mean(values > 0) < 0.5:
         # The variance of the changes is 2 (1 - autocorrelation) times that of the levels.
         wanders = np.diff(values).var() < 0.1 * values.var()
@@ -90,7 +91,7 @@ def _look_of_drift(values: np.ndarray, level: float) -> Look:
 def shared_kind(columns: Iterable[object]) -> str | None:
     """Return "prices" or "returns" if all the plain ones among some series are of that kind."""
     numeric = [own for own in columns if isinstance(own, pd.Series) and own.dtype.kind in "fiu"]
-    looks = {look_of(own) for own in numeric if own.count() >= _FEWEST}
+    looks = {look_of(own) for own in numeric}
     plain = looks & {Look.PRICES, Look.RETURNS}
     return plain.pop().value if len(plain) == 1 else None
 
@@ -102,7 +103,7 @@ def holds_prices(
     look = look_of(series, has_dynamics)
     if look in (Look.PRICES, Look.RETURNS):
         return look is Look.PRICES
-    if beside == "prices" or (beside == "returns" and look is Look.SMALL):
+    if beside == "prices" or look is Look.NOTHING or (beside == "returns" and look is Look.SMALL):
         return beside == "prices"
     gross = " Pass gross returns as 100 * np.log(y)." * (look is Look.GROSS)
     raise DataError(

@@ -13,7 +13,7 @@ from qarch_econ._inputs.bar_checks import stray_closes
 from qarch_econ._inputs.inputs import Inputs
 from qarch_econ._inputs.jumps import doubt_about_returns, refuse, widths_of
 from qarch_econ._inputs.kinds import Look, are_later_prices, look_of
-from qarch_econ._inputs.returns import as_series, is_dated, observed_span
+from qarch_econ._inputs.returns import as_series, doubt_about_last_dates, is_dated, observed_span
 from qarch_econ._inputs.supplied import Supplied, as_prices
 from qarch_econ._inputs.timetable import TIMETABLE
 from qarch_econ._inputs.units import doubt_about_units
@@ -94,12 +94,14 @@ def _doubt_about_later(
     """Describe the first new return that is suspect, or that undoes a suspect saved one."""
     recent = saved.iloc[-_CONTEXT:]
     widths = None if widths is None else np.append(np.zeros(len(recent)), widths)
-    return doubt_about_returns(pd.concat([recent, new]), widths, len(recent))
+    joined = pd.concat([recent, new])
+    stray = doubt_about_last_dates(joined.index, len(new))
+    return stray or doubt_about_returns(joined, widths, len(recent))
 
 
 def _look_like_prices(fresh: pd.Series, saved: pd.Series) -> bool:
     """Tell whether values are prices, unless the fit's own were a level that it took as it was."""
-    if look_of(saved) is not Look.RETURNS:
+    if look_of(saved) not in (Look.RETURNS, Look.NOTHING):
         return False
     return look_of(fresh) is Look.PRICES or are_later_prices(fresh.to_numpy(), saved.to_numpy())
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from qarch_econ._common.aliases import Data
-from qarch_econ._common.dates import index_dates, label
+from qarch_econ._common.dates import index_dates, label, local_days
 from qarch_econ._common.warn import warn
 from qarch_econ._inputs.frames import OF_READERS
 from qarch_econ._inputs.tables.shapes import Kind
@@ -23,6 +23,8 @@ MAX_OBSERVATIONS = 50_000_000
 LONG_RUN = 10
 # Tenth powers of the returns must stay well within floating point.
 _MAGNITUDES = (1e-20, 1e20)
+# So few last rows are stray if they follow a gap of so many days, unlike any among the recent ones.
+_STRAY_ROWS, _STRAY_DAYS, _RECENT_DATES = 3, 90, 60
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 _IS_SAVED = ContextVar("is_saved", default=False)
 
@@ -223,6 +225,21 @@ def doubt_about_padding(returns: pd.Series) -> str | None:
                 f"in. Drop the rows {side} {label(returns.index[row])}."
             )
     return None
+
+
+def doubt_about_last_dates(index: pd.Index, new: int = _STRAY_ROWS) -> str | None:
+    """Describe a few of the last ``new`` rows that come long after the others."""
+    dates, count = index_dates(index[-_RECENT_DATES:]), min(new, _STRAY_ROWS)
+    if dates is None or not count or len(dates) < 2 * _STRAY_ROWS:
+        return None
+    steps = np.diff(local_days(dates))
+    row = len(steps) - count + int(steps[-count:].argmax())
+    if steps[row] <= max(_STRAY_DAYS, 3 * steps[:-_STRAY_ROWS].max()):
+        return None
+    return (
+        f"The row after {label(dates[row])} is dated {label(dates[row + 1])}, {steps[row]:,} days "
+        "later, as with a mistyped date. Unless that is real, correct it."
+    )
 
 
 def _warn_of_zeros(series: pd.Series, name: str) -> None:

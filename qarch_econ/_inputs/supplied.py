@@ -18,7 +18,14 @@ from qarch_econ._inputs.exchanges import resolved
 from qarch_econ._inputs.frames import as_pandas, by_date, check_labels, dated_rows
 from qarch_econ._inputs.jumps import doubt_about_returns, refuse, widths_of
 from qarch_econ._inputs.kinds import holds_prices
-from qarch_econ._inputs.returns import as_floats, as_series, doubt_about_padding, is_dated, rows_of
+from qarch_econ._inputs.returns import (
+    as_floats,
+    as_series,
+    doubt_about_last_dates,
+    doubt_about_padding,
+    is_dated,
+    rows_of,
+)
 from qarch_econ._inputs.timetable import TIMETABLE
 from qarch_econ._inputs.trading_days import EXCHANGE, TradingDays
 from qarch_econ._inputs.units import doubt_about_break
@@ -85,10 +92,15 @@ def supplied(
             if holds_prices(series, "The series", has_dynamics=has_dynamics, beside=beside):
                 kind = "prices"
         found = as_prices(found) if kind == "prices" else found
-    strays = [] if found.bars is None else doubts_about_closes(found.bars)
+    return judged(found, accept_jumps)
+
+
+def judged(data: Supplied, accept_jumps: bool) -> Supplied:
+    """Return the data, unless they hold a split, a bad tick or the like."""
+    strays = [] if data.bars is None else doubts_about_closes(data.bars)
     if not accept_jumps:
-        refuse(strays[0] if strays else _doubt(found), "It would distort the fit")
-    return found
+        refuse(strays[0] if strays else _doubt(data), "It would distort the fit")
+    return data
 
 
 def _is_many(data: Any) -> bool:
@@ -109,7 +121,8 @@ def _doubt(data: Supplied) -> str | None:
     returns = rows_of(returns, np.isfinite(returns.to_numpy()))
     # The returns of prices have a known unit.
     doubt = doubt_about_break(returns) if widths is None else None
-    return doubt or doubt_about_returns(returns, widths) or doubt_about_padding(returns)
+    doubt = doubt or doubt_about_last_dates(returns.index) or doubt_about_returns(returns, widths)
+    return doubt or doubt_about_padding(returns)
 
 
 def as_prices(data: Supplied) -> Supplied:

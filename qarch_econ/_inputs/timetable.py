@@ -44,6 +44,13 @@ class Timetable:
         days = self.trading_days
         return days if days is not None and days.suits(dates) else None
 
+    def includes(self, other: "Timetable") -> bool:
+        """Tell whether it has every event of the other, and the same trading days."""
+        own, theirs = self.trading_days, other.trading_days
+        return (theirs is None or (own is not None and own.equals(theirs))) and all(
+            dates.isin(self.events.get(kind, ())).all() for kind, dates in other.events.items()
+        )
+
     def before(self, labels: pd.Index) -> "Timetable":
         """Return it for a window after which some more labels are known."""
         if labels.empty:

@@ -80,6 +80,10 @@ class TradingDays:
             )
         return cls(dates=dates)
 
+    def equals(self, other: "TradingDays") -> bool:
+        """Tell whether the other has the same exchange, or the same dates."""
+        return self.code == other.code and np.array_equal(self.dates, other.dates)
+
     def sessions(self, day: int) -> Sessions | None:
         """Return the exchange's sessions around a day, or None if only dates were given."""
         return self.custom if self.code is None else standard_sessions(self.code, day)

@@ -547,10 +547,12 @@ class QARCHResult(InSampleResult):
         write_guarded(self._lineage, path, write, self._has_all_of)
 
     def _has_all_of(self, path: Path) -> bool:
-        """Tell whether the fit in a file is this one, on these returns or their first part."""
-        (returns, params), _ = read_fit(path, lambda _, data, fit, __: (data.returns, fit.params))
-        own = self._inputs.returns.index[: len(returns)]
-        return np.array_equal(params, self._estimate.params) and own.equals(returns.index)
+        return has_all_of(self, *read_fit(path, lambda _, data, fit, __: (data, fit.params))[0])
+
+
+def has_all_of(result: QARCHResult, inputs: Inputs, params: np.ndarray) -> bool:
+    """Tell whether a result could replace a saved fit with these inputs and estimates."""
+    return np.array_equal(params, result._estimate.params) and result._inputs.includes(inputs)
 
 
 def filtered_of(result: QARCHResult) -> Filtered:

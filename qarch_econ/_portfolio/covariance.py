@@ -1,9 +1,12 @@
 """One forecast of the covariance, from the assets' own variances and their past returns."""
 
+from collections.abc import Hashable
+
 import numpy as np
+from scipy import linalg
 
 from qarch_econ._portfolio.recipe import RECIPE
-from qarch_econ._portfolio.shrinkage import shrunk, to_correlation
+from qarch_econ._portfolio.shrinkage import SMALLEST_EIGENVALUE, shrunk, to_correlation
 
 # The market's short memory has next to no weight on older days.
 _MARKET_DAYS = 500
@@ -77,3 +80,39 @@ def _with_variances(
     # Of any variance that is lacking, an untied asset's usual share is unrelated to the others.
     blend += np.diag((1 - tied) * unexplained * np.maximum(wanted - np.diag(blend), 0))
     return to_correlation(blend) * np.sqrt(np.outer(wanted, wanted))
+
+
+def with_block(covariance: np.ndarray, is_inside: np.ndarray, block: np.ndarray) -> np.ndarray:
+    """Return a covariance with another ``block`` for some assets.
+
+    The others keep their regressions on those, and so any near-exact relation. They keep their
+    variances too, unless they are tied by one.
+    """
+    inside, outside = np.flatnonzero(is_inside), np.flatnonzero(~is_inside)
+    scales = np.sqrt(np.diag(covariance))
+    # In the Cholesky factor, the outsiders' rows hold their regressions and their residuals apart.
+    order, count = np.append(inside, outside), len(inside)
+    root = _root(to_correlation(covariance)[np.ix_(order, order)])
+    slopes = linalg.solve_triangular(root[:count, :count].T, root[count:, :count].T).T
+    root[:count, :count] = (
+        _root(to_correlation(block)) * (np.sqrt(np.diag(block)) / scales[inside])[:, None]
+    )
+    root[count:, :count] = slopes @ root[:count, :count]
+    untied = np.interp(np.square(root[count:, count:]).sum(axis=1), RECIPE.unexplained, (0, 1))
+    root[count:] /= np.square(root[count:]).sum(axis=1, keepdims=True) ** (untied[:, None] / 2)
+    root = root[order.argsort()] * scales[:, None]
+    return root @ root.T
+
+
+def _root(correlation: np.ndarray) -> np.ndarray:
+    return np.linalg.cholesky(correlation + 1e-13 * np.eye(len(correlation)))
+
+
+def with_cash(covariance: np.ndarray, names: list[Hashable], assets: list[Hashable]) -> np.ndarray:
+    """Return the covariance of ``names`` among more ``assets``, with an inverse all the same."""
+    if len(names) == len(assets):
+        return covariance
+    whole = np.eye(len(assets)) * SMALLEST_EIGENVALUE * np.nanmin(np.diag(covariance))
+    has_risk = list(map(set(names).__contains__, assets))
+    whole[np.ix_(has_risk, has_risk)] = covariance
+    return whole

@@ -9,28 +9,28 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from qarch_econ._common.cells import fold
 from qarch_econ._common.option_names import option
 from qarch_econ._inputs.frames import as_pandas
 from qarch_econ._inputs.holdings.amounts import amounts_in, as_fractions
+from qarch_econ._inputs.holdings.rows import is_cash_name
 from qarch_econ._inputs.tables.table import Table, about
+from qarch_econ._portfolio.units import UNITS, simple_unit
 from qarch_econ.exceptions import DataError, ParameterError
 
 ByAsset: TypeAlias = Mapping[Any, float] | pd.Series | pd.DataFrame | ArrayLike
-# What a return of 1 is as a fraction, and whether it is a logarithm.
-UNITS = {
-    "log percent": (0.01, True),
-    "log decimal": (1.0, True),
-    "simple percent": (0.01, False),
-    "simple decimal": (1.0, False),
-}
 
 
 class Holdings(NamedTuple):
     """Amounts of the assets, such that the gain on a small move is their product with it."""
 
     amounts: np.ndarray
-    # For money in assets with log returns, what turns those into natural logarithms; else None.
+    # If gains are simple returns, what turns the assets' returns into natural logarithms.
     to_logs: float | None = None
+
+    def of(self, assets: np.ndarray) -> "Holdings":
+        """Return those in some of the assets."""
+        return self._replace(amounts=self.amounts[assets])
 
     def gains(self, means: np.ndarray, variances: np.ndarray | float = 0.0) -> np.ndarray:
         """Return each asset's expected gain, given the mean and variance of its return."""
@@ -52,15 +52,14 @@ def holdings_of(
     argument, given = ("weights", weights) if positions is None else ("positions", positions)
     amounts = amounts_of(given, argument, names, excluded)
     if positions is None:
-        return Holdings(amounts)
+        return Holdings(amounts, simple_unit(units))
     if units is None:
         raise ParameterError(
             "A figure in money needs the returns' unit, which only prices would show. Fit with "
             f"{option('units')} set to log or simple, and percent or decimal, such as "
             f"{option('units=log percent', repr('log percent'))}."
         )
-    unit, is_log = UNITS[units]
-    return Holdings(amounts * unit, unit if is_log else None)
+    return Holdings(amounts * UNITS[units], UNITS[units])
 
 
 def amounts_of(
@@ -75,10 +74,15 @@ def amounts_of(
     if isinstance(frame := as_pandas(given), pd.DataFrame):
         with about(argument, "In a frame, keep only that column beside the assets' names."):
             given = amounts_in(Table.of(frame), argument, [*names, *excluded]).by_asset
+    count = len(names)
+    if isinstance(given, Mapping | pd.Series):  # Cash needs no prices to be held.
+        others = dict(given.items()).keys() - {*names, *excluded}
+        names = [*names, *(name for name in others if is_cash_name(fold(str(name))))]
     amounts = np.nan_to_num(by_name(given, argument, names, excluded, zero_is_nothing=True))
     if not amounts.any():
         raise ParameterError(f"{option(argument)} are all zero.")
-    return amounts if any_scale or argument == "positions" else as_fractions(amounts, "The weights")
+    is_as_given = any_scale or argument == "positions"
+    return (amounts if is_as_given else as_fractions(amounts, "The weights"))[:count]
 
 
 def by_name(

@@ -1,8 +1,7 @@
 """The fits of a portfolio's assets, with what went wrong in any."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Collection, Hashable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
@@ -25,23 +24,31 @@ class Members:
 
     names: list[Hashable]
     fits: dict[Hashable, QARCHResult]
-    # The number of the last day that the fits were made on.
-    last_fitted: int
     # The assets that were given as prices, and the unit of all the returns if it is known.
     priced: list[Hashable]
     units: str | None
     errors: dict[Hashable, str] = field(default_factory=dict)
     warnings: dict[Hashable, str] = field(default_factory=dict)
+    # The assets without risk, which need no fit.
+    cash: list[Hashable] = field(default_factory=list)
+    # False if the fits are of simple returns as they were given, as in format versions 1 and 2.
+    has_logs: bool = True
 
 
-def check_enough(usable: Mapping[Hashable, Any], errors: Mapping[Hashable, str]) -> None:
-    """Raise unless two assets are left."""
-    if len(usable) < 2:
-        name, cause = next(iter(errors.items()))
+def check_enough(
+    risky: Collection[Hashable], cash: Collection[Hashable], errors: Mapping[Hashable, str]
+) -> None:
+    """Raise unless two assets are left, of which one has risk."""
+    if risky and len(risky) + len(cash) > 1:
+        return
+    for name, cause in errors.items():
         raise DataError(
             f"A portfolio needs at least two assets, and {len(errors):,} of the "
-            f"{len(errors) + len(usable):,} cannot be used. {name!r}: {cause}"
+            f"{len(errors) + len(risky) + len(cash):,} cannot be used. {name!r}: {cause}"
         )
+    raise DataError(
+        "No asset has any risk: the returns of each keep one sign, as those of cash do."
+    )
 
 
 def announce(errors: Mapping[Hashable, str], cells: Mapping[Hashable, str], count: int) -> None:

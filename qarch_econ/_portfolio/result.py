@@ -15,18 +15,22 @@ from qarch_econ._common.aliases import Dates, Position
 from qarch_econ._common.arguments import Seed, one_of, true_or_false, whole_number
 from qarch_econ._common.date_text import dates_near
 from qarch_econ._common.dates import label
+from qarch_econ._common.warn import collected
 from qarch_econ._inputs.assets import Assets
-from qarch_econ._model.result import QARCHResult
+from qarch_econ._model.result import QARCHResult, filtered_of, has_all_of
 from qarch_econ._model.storage.lineage import Lineage, write_guarded
 from qarch_econ._portfolio import origins
-from qarch_econ._portfolio.history import History, index_of
-from qarch_econ._portfolio.holdings import ByAsset, Holdings, by_name, holdings_of, unknown_asset
+from qarch_econ._portfolio.book import Book, book_of
+from qarch_econ._portfolio.covariance import with_cash
+from qarch_econ._portfolio.history import History
+from qarch_econ._portfolio.holdings import ByAsset, by_name, holdings_of, unknown_asset
 from qarch_econ._portfolio.members import Members, announce, check_enough
 from qarch_econ._portfolio.outlook import FEWEST_PATHS, Outlook
 from qarch_econ._portfolio.scenario import day_after, implied_moves
 from qarch_econ._portfolio.shrinkage import to_correlation
 from qarch_econ._portfolio.storage import read_portfolio, write_portfolio
 from qarch_econ._portfolio.summary import asset_index, asset_table, notes_on, summarize
+from qarch_econ._portfolio.units import from_logs, in_units, to_logs
 from qarch_econ._portfolio.updating import updated
 from qarch_econ.exceptions import ParameterError
 
@@ -41,8 +45,9 @@ class Portfolio:
 
     _lineage: Lineage | None = None
 
-    def __init__(self, members: Members, history: History, origin: int) -> None:
-        self._members, self._history, self._outlook = members, history, Outlook(history, origin)
+    def __init__(self, members: Members, history: History, cutoff: int) -> None:
+        self._members, self._history, self._cutoff = members, history, cutoff
+        self._outlook = Outlook(history, history.days.origin(cutoff))
 
     def __repr__(self) -> str:
         excluded = f", {len(self.excluded):,} excluded" * bool(self.excluded)
@@ -53,18 +58,21 @@ class Portfolio:
             return self._members.fits[name]
         if name in self.excluded:
             raise KeyError(f"{name!r} has no fit. {self.excluded[name]}")
+        if name in self._members.cash:
+            raise KeyError(f"{name!r} has no fit, since it is cash.")
         raise KeyError(f"You asked for {unknown_asset(name, self._members.names)}")
 
     def __iter__(self) -> Iterator[Hashable]:
-        return iter(self._outlook.names)
+        return iter(self.assets)
 
     def __len__(self) -> int:
-        return len(self._outlook.names)
+        return len(self.assets)
 
     @property
     def assets(self) -> list[Hashable]:
-        """The assets that have a forecast, in the order in which they were given."""
-        return list(self._outlook.names)
+        """The assets that can be held, cash too, in the order in which they were given."""
+        usable = {*self._outlook.names, *self._members.cash} - self._members.errors.keys()
+        return [name for name in self._members.names if name in usable]
 
     @property
     def excluded(self) -> dict[Hashable, str]:
@@ -73,7 +81,7 @@ class Portfolio:
 
     @property
     def origin(self) -> Any:
-        """The last day that the forecasts have seen."""
+        """The last day that the forecasts have seen. A book's may be another; see `origin_of`."""
         return self._history.index[self._outlook.origin]
 
     @property
@@ -98,7 +106,7 @@ class Portfolio:
     @property
     def notes(self) -> list[str]:
         """What was done about late, stale and excluded assets, and each asset's warnings."""
-        return notes_on(self._outlook, self._table)
+        return notes_on(self._members, self._outlook, self._table)
 
     def summary(self) -> Summary:
         """Return the assets and the `notes`, as text, HTML or LaTeX."""
@@ -118,13 +126,13 @@ class Portfolio:
         Portfolio
             This one is unchanged.
         """
-        row = origins.row_of("origin", origin, self._history)
-        other = Portfolio(self._members, self._history, row)
+        other = Portfolio(self._members, self._history, origins.cutoff_at(origin, self._history))
         other._lineage = self._lineage
         return other
 
-    def _square(self, matrix: np.ndarray) -> pd.DataFrame:
+    def _square(self, horizon: int) -> pd.DataFrame:
         self._outlook.warn_of_doubts()
+        matrix = with_cash(self._outlook.covariance(horizon), self._outlook.names, self.assets)
         index = asset_index(self.assets)
         return pd.DataFrame(matrix, index, index.rename(None), copy=True)
 
@@ -142,13 +150,14 @@ class Portfolio:
         Returns
         -------
         DataFrame
-            A positive definite matrix, by `assets`.
+            A positive definite matrix, by `assets`. So cash has a variance, but a negligible one.
         """
-        return self._square(self._outlook.covariance(horizon))
+        return self._square(horizon)
 
     def correlation(self, horizon: int = 1) -> pd.DataFrame:
         """Return `covariance`, scaled to a unit diagonal."""
-        return self._square(to_correlation(self._outlook.covariance(horizon)))
+        square = self._square(horizon)
+        return pd.DataFrame(to_correlation(square.to_numpy()), square.index, square.columns)
 
     def covariances(self, start: Position = None, horizon: int = 1) -> pd.DataFrame:
         """Return the `covariance` from each of a run of origins, up to the end of the data.
@@ -166,16 +175,28 @@ class Portfolio:
             Indexed by origin and asset, as pandas' ``rolling().cov()`` is. An asset has NaN before
             it lists and after it stops trading.
         """
-        return origins.matrices(self._history, start, horizon, lambda matrix: matrix)
+        return origins.matrices(self._history, self._members, start, horizon, lambda matrix: matrix)
 
     def correlations(self, start: Position = None, horizon: int = 1) -> pd.DataFrame:
         """Return `covariances`, each scaled to a unit diagonal."""
-        return origins.matrices(self._history, start, horizon, to_correlation)
+        return origins.matrices(self._history, self._members, start, horizon, to_correlation)
 
-    def _holdings(self, weights: ByAsset | None, positions: ByAsset | None) -> Holdings:
+    def _book(self, weights: ByAsset | None, positions: ByAsset | None) -> Book | None:
+        """Return the holdings at risk and their outlook; None if all is cash."""
         holdings = holdings_of(weights, positions, self.assets, self.excluded, self.units)
-        self._outlook.warn_of_doubts(holdings.amounts != 0)
-        return holdings
+        return book_of(self._outlook, self._cutoff, self.assets, holdings)
+
+    def origin_of(self, weights: ByAsset | None = None, *, positions: ByAsset | None = None) -> Any:
+        """Return the day of a book's figures, which is the last with a return of an asset held.
+
+        Parameters
+        ----------
+        weights, positions
+            As for `volatility`.
+        """
+        with collected():
+            book = self._book(weights, positions)
+        return self.origin if book is None else book.dated()
 
     def volatility(
         self, weights: ByAsset | None = None, horizon: int = 1, *, positions: ByAsset | None = None
@@ -188,7 +209,8 @@ class Portfolio:
             By asset; negative for a short position, and zero for an asset that is left out. They
             need not sum to 1. The book's return is the weighted sum of the assets' returns.
         horizon : int
-            The number of days summed.
+            The number of days summed: trading days, or calendar days if all that is held trades
+            on every day.
         positions : dict, Series or DataFrame, optional
             Amounts of money, in place of the weights. A frame is a table of holdings.
 
@@ -197,8 +219,7 @@ class Portfolio:
         float
             In the unit of the returns, or in money.
         """
-        amounts = self._holdings(weights, positions).amounts
-        return float(np.sqrt(amounts @ self._outlook.covariance(horizon) @ amounts))
+        return float(self.contributions(weights, horizon, positions=positions).sum())
 
     def value_at_risk(
         self,
@@ -238,10 +259,8 @@ class Portfolio:
         float or Series
             A positive loss; with ``start``, one for each origin.
         """
-        holdings = self._holdings(weights, positions)
-        return self._tail_loss(
-            holdings, start, p, horizon, method, simulations, seed, shortfall=False
-        )
+        book = self._book(weights, positions)
+        return self._tail_loss(book, start, p, horizon, method, simulations, seed, shortfall=False)
 
     def expected_shortfall(
         self,
@@ -267,17 +286,15 @@ class Portfolio:
         float or Series
             A positive loss; with ``start``, one for each origin.
         """
-        holdings = self._holdings(weights, positions)
-        return self._tail_loss(
-            holdings, start, p, horizon, method, simulations, seed, shortfall=True
-        )
+        book = self._book(weights, positions)
+        return self._tail_loss(book, start, p, horizon, method, simulations, seed, shortfall=True)
 
     def _tail_loss(
-        self, holdings: Holdings, start: Position, *options: Any, shortfall: bool
+        self, book: Book | None, start: Position, *options: Any, shortfall: bool
     ) -> float | pd.Series:
-        if start is None:
-            return float(self._outlook.tail_losses(holdings, *options, shortfall=shortfall).sum())
-        return origins.tail_losses(self._outlook, holdings, start, *options, shortfall=shortfall)
+        if start is not None:
+            return origins.tail_losses(self._history, book, start, *options, shortfall=shortfall)
+        return 0.0 if book is None else float(book.tail_losses(*options, shortfall=shortfall).sum())
 
     def contributions(
         self,
@@ -294,7 +311,7 @@ class Portfolio:
         r"""Return each asset's part of a figure. The parts add up to it, and a hedge's is negative.
 
         Of the volatility, asset :math:`i` has :math:`w_i (H w)_i / \sqrt{w' H w}`. Of a loss, it
-        has what it is expected to lose when the book loses that much.
+        has its mean loss where the book's is beyond the value at risk, or for that figure near it.
 
         Parameters
         ----------
@@ -311,19 +328,25 @@ class Portfolio:
             By `assets`.
         """
         of = one_of("of", of, ("volatility", "value_at_risk", "expected_shortfall"))
-        holdings, shortfall = self._holdings(weights, positions), of == "expected_shortfall"
-        if of != "volatility":
-            p = (0.025 if shortfall else 0.01) if p is None else p
-            options = (p, horizon, "adaptive" if method is None else method, simulations, seed)
-            parts = self._outlook.tail_losses(holdings, *options, shortfall=shortfall)
-        elif any(each is not None for each in (p, method, simulations, seed)):
+        book, shortfall = self._book(weights, positions), of == "expected_shortfall"
+        if of == "volatility" and any(each is not None for each in (p, method, simulations, seed)):
             raise ParameterError(
                 "p, method, simulations and seed have no effect on the volatility."
             )
+        if book is None:
+            return pd.Series(0.0, asset_index(self.assets), name=of)
+        if of == "volatility":
+            parts = book.volatilities(horizon)
         else:
-            parts = holdings.amounts * (self._outlook.covariance(horizon) @ holdings.amounts)
-            parts /= np.sqrt(parts.sum())
-        return pd.Series(parts + 0.0, asset_index(self.assets), name=of)
+            p = (0.025 if shortfall else 0.01) if p is None else p
+            options = (p, horizon, "adaptive" if method is None else method, simulations, seed)
+            parts = book.tail_losses(*options, shortfall=shortfall)
+        return self._by_asset(parts + 0.0, book.outlook.names).rename(of)
+
+    def _by_asset(self, values: np.ndarray, names: list[Hashable]) -> pd.Series:
+        """Return the values of some assets, and 0 for the others."""
+        found = dict(zip(names, values, strict=True))
+        return pd.Series([found.get(name, 0.0) for name in self.assets], asset_index(self.assets))
 
     def simulate(
         self, horizon: int = 10, simulations: int = 1000, *, seed: Seed = None
@@ -345,20 +368,22 @@ class Portfolio:
         Returns
         -------
         DataFrame
-            A column an asset, indexed by ``path`` and ``step``. The returns have mean zero.
+            A column an asset, indexed by ``path`` and ``step``. The returns have mean zero,
+            or their logarithms have if they are simple returns.
         """
         count, horizon = whole_number("simulations", simulations), whole_number("horizon", horizon)
         self._outlook.warn_of_doubts()
-        paths = self._outlook.paths(np.arange(len(self)), max(count, FEWEST_PATHS), horizon, seed)
-        values = np.empty((len(self), count * horizon))
-        for row, own in zip(values, paths, strict=True):
-            row[:] = own[:count].ravel()
+        names, rows = self._outlook.names, {name: row for row, name in enumerate(self.assets)}
+        paths = self._outlook.paths(np.arange(len(names)), max(count, FEWEST_PATHS), horizon, seed)
+        values = np.zeros((len(rows), count * horizon))
+        for name, own in zip(names, paths, strict=True):
+            values[rows[name]] = from_logs(own[:count].ravel(), self.units)
         steps = pd.MultiIndex.from_product(
             [range(count), range(1, horizon + 1)], names=["path", "step"]
         )
         return pd.DataFrame(values.T, steps, asset_index(self.assets), copy=False)
 
-    def scenario(self, moves: Mapping[Any, float] | pd.Series) -> "PortfolioScenario":
+    def scenario(self, moves: Mapping[Any, float | str] | pd.Series) -> "PortfolioScenario":
         r"""Return what follows if some assets make the given moves on the next day.
 
         The others are expected to move by :math:`H_{21} H_{11}^{-1} r_1`, counting what a market
@@ -367,7 +392,8 @@ class Portfolio:
         Parameters
         ----------
         moves : dict or Series
-            Returns by asset, in their own unit: ``{"SPY": -7}`` if that is percent.
+            Returns by asset, in their own unit: ``{"SPY": -7}`` if that is percent. Those of prices
+            are log returns. Text such as ``"-7%"`` is the change in the price.
 
         Returns
         -------
@@ -378,7 +404,12 @@ class Portfolio:
             raise ParameterError(
                 "moves must give the return of some asset by name, as {'SPY': -7}."
             )
-        shocks = by_name(moves, "moves", self.assets, self.excluded)
+        given = by_name(in_units(moves, self.units), "moves", self.assets, self.excluded)
+        stated = dict(zip(self.assets, to_logs(given, self.units), strict=True))
+        for name in self._members.cash:
+            if not np.isnan(stated.get(name, np.nan)):
+                raise ParameterError(f"moves has {name!r}, which is cash and does not move.")
+        shocks = np.array([stated[name] for name in self._outlook.names])
         self._outlook.warn_of_doubts(~np.isnan(shocks))
         return PortfolioScenario(self, *implied_moves(self._outlook, shocks))
 
@@ -432,16 +463,13 @@ class Portfolio:
             If this was loaded from that file, and another job has since saved later data or a new
             fit there.
         """
-        write = partial(write_portfolio, path, self._members, self._outlook.origin)
+        write = partial(write_portfolio, path, self._members, self._cutoff)
         write_guarded(self._lineage, path, write, self._has_all_of)
 
     def _has_all_of(self, path: Path) -> bool:
-        """Tell whether the fits in a file are these, on these returns or their first part."""
         own = self._members.fits
         return all(
-            name in own
-            and fit.params.equals(own[name].params)
-            and index_of(fit).equals(index_of(own[name])[: len(index_of(fit))])
+            name in own and has_all_of(own[name], filtered_of(fit).inputs, fit.params.to_numpy())
             for name, fit in read_portfolio(path)[0].fits.items()
         )
 
@@ -453,15 +481,18 @@ class PortfolioScenario(Portfolio):
     """
 
     def __init__(self, before: Portfolio, means: np.ndarray, variances: np.ndarray) -> None:
-        self._before, self._means = before, means
-        history = day_after(before._history, before._outlook.origin, means, variances)
-        members = replace(before._members, fits=history.fits, errors=before.excluded)
-        super().__init__(members, history, len(history.days) - 1)
+        self._before, self._logs = before, before._by_asset(means, before._outlook.names)
+        history = day_after(before._outlook, before._cutoff, means, variances)
+        fits = {name: own.fit for name, own in zip(history.names, history.margins, strict=True)}
+        members = replace(before._members, fits=fits, errors=before.excluded)
+        super().__init__(members, history, int(history.days.numbers[-1]))
 
     @property
     def moves(self) -> pd.Series:
         """Each asset's return in the scenario: as it was given, or as it is then expected."""
-        return pd.Series(self._means, asset_index(self._before.assets), name="move", copy=True)
+        return pd.Series(
+            from_logs(self._logs.to_numpy(), self.units), self._logs.index, name="move", copy=True
+        )
 
     def loss(self, weights: ByAsset | None = None, *, positions: ByAsset | None = None) -> float:
         """Return a book's loss at those `moves`; a gain is negative.
@@ -474,7 +505,7 @@ class PortfolioScenario(Portfolio):
         holdings = holdings_of(
             weights, positions, self._before.assets, self._before.excluded, self.units
         )
-        return -float(holdings.gains(self._means).sum())
+        return -float(holdings.gains(self._logs.to_numpy()).sum())
 
     def at(self, origin: Position) -> Portfolio:
         """Refuse, since a scenario has one origin."""
@@ -493,15 +524,14 @@ class PortfolioScenario(Portfolio):
 
 def _history_of(members: Members) -> History:
     fits = {name: fit for name, fit in members.fits.items() if name not in members.errors}
-    check_enough(fits, members.errors)
-    return History(fits, members.last_fitted)
+    check_enough(fits, members.cash, members.errors)
+    return History.of(fits)
 
 
 def portfolio_of(members: Members, *, at_end: bool) -> Portfolio:
     """Return the portfolio on the last day of its data, or else of its fit."""
     history = _history_of(members)
-    last = history.days.numbers.searchsorted(members.last_fitted, "right")
-    return Portfolio(members, history, (len(history.days) if at_end else int(last)) - 1)
+    return Portfolio(members, history, history.end if at_end else history.last_fitted)
 
 
 def outlook_of(book: Portfolio) -> Outlook:
@@ -511,7 +541,7 @@ def outlook_of(book: Portfolio) -> Outlook:
 
 def load_portfolio(path: str | os.PathLike[str]) -> Portfolio:
     """Read what `Portfolio.save` wrote."""
-    members, origin, lineage = read_portfolio(path)
-    book = Portfolio(members, _history_of(members), origin)
+    members, cutoff, lineage = read_portfolio(path)
+    book = Portfolio(members, _history_of(members), cutoff)
     book._lineage = lineage
     return book

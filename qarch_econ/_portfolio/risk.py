@@ -12,11 +12,13 @@ from qarch_econ._portfolio.holdings import Holdings
 from qarch_econ._portfolio.recipe import RECIPE
 from qarch_econ._process.kernel import kernel_values
 from qarch_econ._risk.figures import Days, TailFigures, tail_figures
-from qarch_econ._risk.tails import FEWEST_RESIDUALS
+from qarch_econ._risk.tails import FEWEST_RESIDUALS, sample_tail
 
 PORTFOLIO_METHODS = ("adaptive", "historical")
 # The losses beyond the value at risk are revalued at this many points.
 _TAIL_POINTS = 20
+# The outcomes that stand for the value at risk have probabilities between these multiples of its own.
+_AROUND, _FEWEST_OUTCOMES = (0.25, 2.0), 15
 # In a running level, one day counts for at most this many, and the opening level for two weeks.
 _LARGEST_SQUARE, _OPENING_WEIGHT = 25, 20
 
@@ -29,26 +31,31 @@ class Record:
     """
 
     def __init__(self, history: History, amounts: np.ndarray) -> None:
-        held, rows = np.flatnonzero(amounts), slice(history.days.common)
-        returns = history.returns[rows, held] @ amounts[held]
-        exposures = history.volatilities[rows, held] * amounts[held]
-        correlation = history.usual_correlation[np.ix_(held, held)]
-        usual = np.einsum("ij,ij->i", exposures @ correlation, exposures)
-        self.noise = returns / np.sqrt(usual * _running_level(returns**2 / usual, history))
+        self._days, held = history.days.numbers, np.flatnonzero(amounts)
+        # The other assets have no say in which days count, or in how gaps are filled.
+        self._own = own = history.only(held)
+        returns = own.returns[: own.days.common] @ amounts[held]
+        exposures = own.volatilities[: own.days.common] * amounts[held]
+        usual = np.einsum("ij,ij->i", exposures @ own.usual_correlation, exposures)
+        self.noise = returns / np.sqrt(usual * _running_level(returns**2 / usual, own))
+
+    def counts(self, origins: np.ndarray) -> np.ndarray:
+        """Return how many of the standardised returns are known at some rows of the history."""
+        counts = self._own.days.numbers.searchsorted(self._days[origins], "right")
+        return np.clip(counts, 1, len(self.noise))
 
     def multiples(self, origins: np.ndarray, p: float, method: str) -> TailFigures:
         """Return the figures from each origin, as multiples of the forecast volatility."""
-        counts = np.minimum(origins + 1, len(self.noise))
         whole = volatility_multiples(self.noise, p, method)
-        return TailFigures(p, *(each[counts] for each in whole[1:]))
+        return TailFigures(p, *(each[self.counts(origins)] for each in whole[1:]))
 
     def points(self, origins: np.ndarray, p: float, method: str, *, shortfall: bool) -> np.ndarray:
-        """Return the noise's quantile, or its `tail_points`, as known at each origin."""
+        """Return the noise's quantile, or points that stand for its tail, as known at each origin."""
         figures = self.multiples(origins, p, method)
         if not shortfall:
             return -figures.value_at_risk[:, None]
-        each = zip(origins, figures.factors, figures.expected_shortfall, strict=True)
-        return np.array([tail_points(k * self.noise[: row + 1], p, -loss) for row, k, loss in each])
+        each = zip(self.counts(origins), figures.factors, figures.expected_shortfall, strict=True)
+        return np.array([_tail_points(k * self.noise[:n], p, -loss) for n, k, loss in each])
 
 
 def volatility_multiples(noise: np.ndarray, p: float, method: str) -> TailFigures:
@@ -68,7 +75,7 @@ def _running_level(squares: np.ndarray, history: History) -> np.ndarray:
     return (sums + _OPENING_WEIGHT * opening) / (np.cumsum(weights) - weights + _OPENING_WEIGHT)
 
 
-def tail_points(noise: np.ndarray, p: float, mean: float) -> np.ndarray:
+def _tail_points(noise: np.ndarray, p: float, mean: float) -> np.ndarray:
     """Return equally likely values that stand for the worst share ``p``, and have its ``mean``."""
     points = np.quantile(noise, p * (np.arange(_TAIL_POINTS) + 0.5) / _TAIL_POINTS)
     return points + (mean - points.mean())
@@ -80,13 +87,48 @@ def losses_by_asset(holdings: Holdings, covariance: np.ndarray, points: np.ndarr
     Each asset makes the move that it is then expected to, so the losses add up to the portfolio's.
     """
     is_held = holdings.amounts != 0
-    held, covariance = (
-        holdings._replace(amounts=holdings.amounts[is_held]),
-        covariance[np.ix_(is_held, is_held)],
-    )
+    held, covariance = holdings.of(is_held), covariance[np.ix_(is_held, is_held)]
     with_portfolio = covariance @ held.amounts
     slopes = with_portfolio / np.sqrt(held.amounts @ with_portfolio)
     losses = np.zeros(len(is_held))
     rest = (np.diag(covariance) - slopes**2).clip(0)
     losses[is_held] = -held.gains(np.outer(points, slopes), rest).mean(axis=0)
     return losses
+
+
+def _in_tail(totals: np.ndarray, p: float, shortfall: bool) -> np.ndarray:
+    """Return the outcomes that are beyond the value at risk, or else around it."""
+    first, last = (0, p) if shortfall else np.multiply(_AROUND, p)
+    first, last = int(first * len(totals)), int(min(last, 0.5 + p / 2) * len(totals))
+    return totals.argsort()[first : max(last, first + _FEWEST_OUTCOMES)]
+
+
+def _shares(gains: np.ndarray) -> np.ndarray:
+    """Return each asset's share in the variance of the total of some outcomes."""
+    totals = gains.sum(axis=1) - gains.sum(axis=1).mean()
+    return totals @ gains / max(totals @ totals, 1e-300)
+
+
+def tail_excess(gains: np.ndarray, p: float, shortfall: bool) -> np.ndarray:
+    """Return each asset's share of the worst past days' losses, less its share of the variance.
+
+    Few days are in a tail, so this is shrunk as James and Stein would, by what chance explains.
+    """
+    tail = gains[_in_tail(gains.sum(axis=1), p, shortfall)]
+    residuals = tail - np.outer(tail.sum(axis=1), _shares(gains))
+    means, errors = residuals.mean(axis=0), residuals.var(axis=0, ddof=1) / len(tail)
+    return means / tail.sum(axis=1).mean() * max(1 - errors.sum() / max(means @ means, 1e-300), 0)
+
+
+def stretched(sums: np.ndarray, amounts: np.ndarray, factor: float) -> np.ndarray:
+    """Return the assets' moves along paths, with the part that a book feels times a factor."""
+    totals = sums @ amounts
+    return sums + (factor - 1) * np.outer(totals, _shares(sums * amounts) / amounts)
+
+
+def losses_on_paths(gains: np.ndarray, p: float, shortfall: bool) -> np.ndarray:
+    """Return each asset's mean loss on the paths of a book's tail; they add up to its figure."""
+    totals = gains.sum(axis=1)
+    tail = gains[_in_tail(totals, p, shortfall)]
+    parts = tail.mean(axis=0)
+    return -(parts + (sample_tail(totals, p)[int(shortfall)] - parts.sum()) * _shares(tail))

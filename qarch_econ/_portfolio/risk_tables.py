@@ -21,6 +21,7 @@ class RiskTables(NamedTuple):
     var_p: float
     es_p: float
     method: str
+    origin: Any
 
     def spelled(self, value: float) -> str:
         """Format a figure: money in whole units, unless the book is small."""
@@ -62,5 +63,11 @@ def risk_tables(
     parts[1].insert(0, "position" if is_money else "weight", amounts)
     unit = "in percent" if "percent" in (book.units or "") else "in the returns' unit"
     return RiskTables(
-        risk, parts[1][amounts != 0], "in money" if is_money else unit, var_p, es_p, method
+        risk,
+        parts[1][amounts != 0],
+        "in money" if is_money else unit,
+        var_p,
+        es_p,
+        method,
+        book.origin_of(**holdings),
     )

@@ -7,6 +7,7 @@ from qarch_econ._model.next_step import after_return, warn_if_other_unit
 from qarch_econ._model.result import carried, filtered_of
 from qarch_econ._portfolio.history import History
 from qarch_econ._portfolio.leads import with_leads
+from qarch_econ._portfolio.margins import Margin
 from qarch_econ._portfolio.outlook import Outlook
 from qarch_econ._portfolio.shrinkage import spectrum, to_correlation
 from qarch_econ.exceptions import ParameterError
@@ -55,21 +56,22 @@ def _dispersion(
     return max(1 + slope * (min(shock @ inverse @ shock, sizes.max()) - sizes.mean()), 0.25)
 
 
-def day_after(history: History, origin: int, means: np.ndarray, variances: np.ndarray) -> History:
-    """Return the living assets' history up to an origin, and then the day of the scenario."""
-    days, fits, own_days = history.days, {}, []
-    if days.numbers[origin] < history.last_fitted and origin < len(days) - 1:
+def day_after(outlook: Outlook, cutoff: int, means: np.ndarray, variances: np.ndarray) -> History:
+    """Return the living assets' history up to a cutoff, and then the day of the scenario."""
+    history, margins = outlook.history, {}
+    if cutoff < history.last_fitted:
         raise ParameterError(
             "A scenario cannot start before the fit ends. Fit with last_obs set to that day."
         )
-    day = np.append(days.numbers, days.ahead(1))[origin + 1]
-    for asset, *move in zip(
-        np.flatnonzero(days.is_alive[origin]).tolist(), means, variances, strict=True
-    ):
-        fit, seen = history.results[asset], int(days.seen(asset, origin))
+    day = history.days.after(cutoff)
+    for asset, *move in zip(outlook.alive.tolist(), means, variances, strict=True):
+        margin = history.margins[asset]
+        fit, seen = margin.fit, int(margin.days.searchsorted(cutoff, "right"))
         with collected():  # Of the data, which the fit has had.
-            if seen < len(days.own[asset]):
-                fit = carried(fit, filtered_of(fit).inputs[:seen])
-            fits[history.names[asset]] = carried(fit, after_return(filtered_of(fit), *move))
-        own_days.append(np.append(days.own[asset][:seen], day))
-    return History(fits, history.last_fitted, own_days)
+            if seen < len(margin.days):
+                fit = carried(fit, margin.filtered.inputs[:seen])
+            fit = carried(fit, after_return(filtered_of(fit), *move))
+        margins[history.names[asset]] = Margin(
+            fit, np.append(margin.days[:seen], day), is_real=False
+        )
+    return History(margins, history.days.kind)

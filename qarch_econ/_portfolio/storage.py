@@ -3,31 +3,38 @@
 import os
 from typing import Any
 
+import numpy as np
+
+from qarch_econ._common.dates import DAY_SECONDS
 from qarch_econ._model.qarch import result_of
 from qarch_econ._model.result import saved_parts
 from qarch_econ._model.storage.document import FIT, fit_content, fit_from
 from qarch_econ._model.storage.index import read_label, write_label
 from qarch_econ._model.storage.json_file import Format, checked, reading
 from qarch_econ._model.storage.lineage import Lineage
+from qarch_econ._portfolio.margins import index_of, returns_of
 from qarch_econ._portfolio.members import Members
+from qarch_econ._portfolio.periods import day_numbers, numbered, spacing
 
-PORTFOLIO = Format("portfolio", 2)
-_PARTS = ("units", "last_fitted", "origin", "fit_version", "assets")
+PORTFOLIO = Format("portfolio", 3)
+_PARTS = ("units", "has_logs", "cutoff", "fit_version", "assets")
+_EARLIER_PARTS = ("units", "last_fitted", "origin", "fit_version", "assets")
 
 
-def write_portfolio(path: str | os.PathLike[str], members: Members, origin: int) -> None:
-    """Write the members; ``origin`` is the row that forecasts start from."""
+def write_portfolio(path: str | os.PathLike[str], members: Members, cutoff: int) -> None:
+    """Write the members; ``cutoff`` is the number of the last day that forecasts may see."""
     assets = [
         {
             "name": write_label(name),
             "priced": name in members.priced,
+            "cash": name in members.cash,
             "error": members.errors.get(name),
             "warning": members.warnings.get(name),
             "fit": fit_content(*saved_parts(members.fits[name])) if name in members.fits else None,
         }
         for name in members.names
     ]
-    values = (members.units, members.last_fitted, origin, FIT.version, assets)
+    values = (members.units, members.has_logs, cutoff, FIT.version, assets)
     PORTFOLIO.write(path, dict(zip(_PARTS, values, strict=True)))
 
 
@@ -36,15 +43,37 @@ def read_portfolio(path: str | os.PathLike[str]) -> tuple[Members, int, Lineage]
     document, lineage = PORTFOLIO.read(path)
     with reading(path):
         # Version 1 also held the constants of the forecasts, on which no estimate depends.
-        content = checked(document, (*_PARTS, *["recipe"] * (document["version"] == 1)))
+        parts = {1: (*_EARLIER_PARTS, "recipe"), 2: _EARLIER_PARTS}.get(document["version"], _PARTS)
+        content = checked(document, parts)
         assets = {read_label(asset["name"]): asset for asset in content["assets"]}
 
         def each(key: str) -> dict[Any, Any]:
-            return {name: asset[key] for name, asset in assets.items() if asset[key]}
+            return {name: asset[key] for name, asset in assets.items() if asset.get(key)}
 
         fits = {
             k: result_of(*fit_from(own, content["fit_version"])) for k, own in each("fit").items()
         }
-        about = (content["last_fitted"], list(each("priced")), content["units"])
-        members = Members(list(assets), fits, *about, each("error"), each("warning"))
-        return members, content["origin"], lineage
+        members = Members(
+            *(list(assets), fits, list(each("priced")), content["units"]),
+            *(each("error"), each("warning"), list(each("cash")), content.get("has_logs", False)),
+        )
+        if "cutoff" not in content:
+            content["cutoff"] = _day_of_row(members, content["origin"])
+        return members, content["cutoff"], lineage
+
+
+def _day_of_row(members: Members, row: int) -> int:
+    """Return the day that versions 1 and 2 saved as a row of those on which most assets traded."""
+    fits = [fit for name, fit in members.fits.items() if name not in members.errors]
+    kind = spacing(index_of(fits[0]))
+    own = [day_numbers(index_of(fit), kind) for fit in fits]
+    every, counts = np.unique(np.concatenate(own), return_counts=True)
+    pause = max(14 * (DAY_SECONDS if "intraday" in kind else 1), 3 * np.median(np.diff(own[0])))
+    pause = 10 if kind == "undated" else pause
+    silences = (every - days[days.searchsorted(every, "right") - 1] for days in own)
+    alive = sum((silence >= 0) & (silence <= pause) for silence in silences)
+    begun = sorted(days[0] for days in own)[: max((len(own) + 1) // 2, 2)][-1]
+    day = np.union1d(every[(2 * counts > alive) & (every >= begun)], every[-1:])[row]
+    # Weeks and months are now numbered by their last days.
+    pairs = zip(own, numbered([*map(returns_of, fits)], kind).days, strict=True)
+    return int(max(new[old == day][0] for old, new in pairs if day in old))

@@ -11,7 +11,7 @@ from qarch_econ._common.dates import label
 from qarch_econ._common.outcomes import tidy
 from qarch_econ._common.summaries import WIDTH, EscapedSummary, titled_table
 from qarch_econ._common.words import counted
-from qarch_econ._portfolio.history import index_of
+from qarch_econ._portfolio.margins import index_of
 from qarch_econ._portfolio.members import Members
 from qarch_econ._portfolio.outlook import Outlook
 from qarch_econ._portfolio.shrinkage import to_correlation
@@ -35,8 +35,10 @@ def asset_table(members: Members, outlook: Outlook, excluded: dict) -> pd.DataFr
         if name in variances:
             row["volatility"] = np.sqrt(variances[name])
             row["own_volatility"] = np.sqrt(
-                history.own_variances(places[name], origin, 1)[0].item()
+                history.own_variances(places[name], origin, 1).sums.item()
             )
+        elif name in members.cash and name not in excluded:
+            row |= {"volatility": 0.0, "own_volatility": 0.0}
         remarks = [members.warnings.get(name), outlook.doubts.get(name)]
         rows.append(
             row | {"error": excluded.get(name), "warning": "\n".join(filter(None, remarks)) or None}
@@ -64,7 +66,7 @@ def _some(names: list) -> str:
     return ", ".join(map(str, names[:5])) + f" and {len(names) - 5:,} more" * (len(names) > 5)
 
 
-def notes_on(outlook: Outlook, table: pd.DataFrame) -> list[str]:
+def notes_on(members: Members, outlook: Outlook, table: pd.DataFrame) -> list[str]:
     """Say how the data's raggedness was treated, and what else a reader should know."""
     history, origin, names = (
         outlook.history,
@@ -72,15 +74,18 @@ def notes_on(outlook: Outlook, table: pd.DataFrame) -> list[str]:
         np.array([*outlook.names, None], object)[:-1],
     )
     notes = [f"{name} is excluded. {cause}" for name, cause in table["error"].dropna().items()]
-    if later := len(history.days) - 1 - origin:
-        notes.append(
-            f"The data go on for {counted(later, 'day')} after the origin, which are not used."
-        )
+    if cash := [name for name in members.cash if name not in members.errors]:
+        notes.append(f"As cash, {_some(cash)} {'has' if len(cash) == 1 else 'have'} no risk.")
+    day, ends = history.days.numbers[origin], history.days.ends
+    if later := int(history.days.between(day, ends.max())):
+        ahead = [name for name, end in zip(history.names, ends, strict=True) if end > day]
+        whose = "" if len(ahead) >= len(outlook.names) else f" of {_some(ahead)}"
+        notes.append(f"The data{whose} go on for {counted(later, 'day')} after the origin.")
     has_none = np.isnan(history.observed[: origin + 1, outlook.alive])
-    if closed := list(names[has_none[-1]]):
+    if closed := list(outlook.late):
         notes.append(
             f"There is no return at {label(history.index[origin])} for {_some(closed)}. Each is "
-            "forecast from its own last close."
+            "forecast from its own last close, with the news that the others imply."
         )
     if late := list(names[has_none[0] & ((~has_none).sum(axis=0) < _SHORT_HISTORY)]):
         notes.append(f"The correlations of {_some(late)} rest on under {_SHORT_HISTORY} days.")
@@ -93,7 +98,8 @@ def notes_on(outlook: Outlook, table: pd.DataFrame) -> list[str]:
             "several days allow for it."
         )
     ratios = (table["volatility"] / table["own_volatility"]) ** 2
-    if tied := list(ratios.index[np.abs(np.log(ratios)) > np.log(_NOTABLE_CHANGE)]):
+    is_changed = np.abs(np.log(ratios)) > np.log(_NOTABLE_CHANGE)
+    if tied := [name for name in ratios.index[is_changed] if name not in outlook.late]:
         notes.append(
             f"The other assets nearly determine {_some(tied)}, so their variances here differ from "
             "their own forecasts by over a tenth."
@@ -110,11 +116,11 @@ def summarize(outlook: Outlook, table: pd.DataFrame, notes: list[str]) -> Summar
     history, count = outlook.history, len(outlook.names)
     mean = (to_correlation(outlook.covariance(1)).sum() - count) / max(count * (count - 1), 1)
     about = [
-        ["Model:", "qarch-auto", "  Assets:", f"{count:,} of {len(table):,}"],
+        ["Model:", "qarch-auto", "  Assets:", f"{table['volatility'].count():,} of {len(table):,}"],
         ["Origin:", label(history.index[outlook.origin]), "  Mean correlation:", f"{mean:.3f}"],
     ]
     headers = ["first", "last", "returns", "measure", "volatility"]
-    used = table.dropna(subset="volatility").astype({"first": object, "last": object})
+    used = table.dropna(subset=["volatility", "nobs"]).astype({"first": object, "last": object})
 
     def build(escape: Callable[[str], str]) -> Summary:
         rows = [

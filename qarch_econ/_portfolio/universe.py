@@ -11,29 +11,38 @@ import pandas as pd
 
 from qarch_econ._common.aliases import Position
 from qarch_econ._common.arguments import one_of
-from qarch_econ._common.option_names import option
+from qarch_econ._common.dates import label
 from qarch_econ._common.outcomes import warning_cell
-from qarch_econ._common.warn import collected
+from qarch_econ._common.warn import collected, warn
+from qarch_econ._common.words import counted
 from qarch_econ._common.workers import Lost, Workers
 from qarch_econ._inputs.assets import Assets, by_asset, on_own_days, options_by_asset
 from qarch_econ._inputs.kinds import shared_kind
 from qarch_econ._inputs.returns import as_series
-from qarch_econ._inputs.supplied import Supplied, supplied
+from qarch_econ._inputs.supplied import Supplied, judged, supplied
 from qarch_econ._model.arch_private import position
 from qarch_econ._model.auto import auto_model
 from qarch_econ._model.result import QARCHResult
 from qarch_econ._model.sample_checks import FEWEST_OBSERVATIONS
-from qarch_econ._portfolio.days import Days, day_numbers, labels_of, spacing
-from qarch_econ._portfolio.holdings import UNITS
+from qarch_econ._portfolio.days import Days
 from qarch_econ._portfolio.members import FAILURES, Members, check_enough
+from qarch_econ._portfolio.periods import day_numbers, labels_of, numbered, spacing
+from qarch_econ._portfolio.still import is_cash, is_idle, is_unmoved
+from qarch_econ._portfolio.units import UNITS, misfits, to_logs, units_of
 from qarch_econ.exceptions import (
     DataError,
+    DataWarning,
     ParameterError,
     QARCHError,
     SizeLimitError,
 )
 
 MAX_ASSETS, MAX_RETURNS = 2000, 10_000_000
+_REPEATED = "Some of its dates or row numbers repeat, are out of order, or fall in one period."
+_STRADDLING = (
+    "Its periods overlap two of the other assets', as when weeks end on different days. Take all "
+    "the closes on the same days."
+)
 
 
 class Universe:
@@ -56,54 +65,106 @@ class Universe:
         self.data: dict[Hashable, Supplied] = {}
         self.errors: dict[Hashable, str] = {}
         self._caught: dict[Hashable, list[Warning]] = {}
+        self.cash: list[Hashable] = []
+        self.priced: list[Hashable] = []
         for name, values in assets.items():
             try:
                 with collected() as self._caught[name]:
-                    self.data[name] = _checked(values, own[name] | judging)
+                    self._take(name, values, own[name] | judging)
             except FAILURES as error:
                 self.errors[name] = str(error)
-        own_indexes = {name: pd.Series(each.y).index for name, each in self.data.items()}
-        self.kind = self._keep_commonest_spacing(own_indexes)
-        check_enough(self.data, self.errors)
-        self.priced = [name for name, each in self.data.items() if each.bars is not None]
-        self.units = _units(units, self.priced, list(self.data))
-        indexes = [own_indexes[name] for name in self.data]
-        self._own_days = [day_numbers(index, self.kind) for index in indexes]
-        if isinstance(data, pd.DataFrame) and data.index.dtype == indexes[0].dtype:
+        self.units = units_of(units, [k for k in self.priced if k in self.data], list(self.data))
+        self._convert(units, judging["accept_jumps"])
+        self.kind, self.own_days = self._side_by_side()
+        check_enough(self.data, self.cash, self.errors)
+        indexes = [pd.Series(each.y).index for each in self.data.values()]
+        days = list(self.own_days.values())
+        is_frame = isinstance(data, pd.DataFrame) and list(data.columns) == self.names
+        if is_frame and not self.priced and data.index.dtype == indexes[0].dtype:
             # A position counts a frame's empty rows too.
-            indexes += [data.index] * (list(data.columns) == self.names and not self.priced)
-        self.days = np.unique(np.concatenate([day_numbers(index, self.kind) for index in indexes]))
-        self.index = labels_of(self.days, indexes, self.kind)
+            rows = day_numbers(data.index, self.kind)
+            if all(np.isin(own, rows).all() for own in days):
+                indexes, days = [*indexes, data.index], [*days, rows]
+        self.days = np.unique(np.concatenate(days))
+        self.index = labels_of(self.days, indexes, days, self.kind)
         if len(self.days) * len(self.data) > 2 * MAX_RETURNS:
             raise SizeLimitError(
                 f"The {len(self.data):,} assets have {len(self.days):,} different dates, which is "
                 f"past the limit of {2 * MAX_RETURNS:,} cells."
             )
 
-    def _keep_commonest_spacing(self, indexes: Mapping[Hashable, pd.Index]) -> str:
-        kinds = {name: spacing(index) for name, index in indexes.items()}
+    def _take(self, name: Hashable, values: Any, options: dict[str, Any]) -> None:
+        """Enter an asset as cash, or else with its checked returns on the days that it traded."""
+        if isinstance(values, QARCHError):  # The command's reader has failed on this asset.
+            raise values
+        rows = on_own_days(values)
+        found = supplied(rows, **options | {"accept_jumps": True})
+        if (returns := as_series(found.y, "It")).empty:
+            raise DataError("It has no returns.")
+        if is_cash(name, returns, found.bars):
+            self.cash.append(name)
+        else:
+            idle = is_idle(returns.index, is_unmoved(returns, found.implied.get("measure")))
+            if idle.any():
+                kind = "returns" if found.bars is None else "prices"
+                with collected():  # These rows have given their warnings.
+                    found = supplied(
+                        rows.drop(returns.index[idle]),
+                        **options | {"kind": kind, "accept_jumps": True},
+                    )
+                warn(
+                    f"Its price was only repeated on {counted(idle.sum(), 'day')}, last at "
+                    f"{label(returns.index[idle][-1])}. They count as days without trading.",
+                    DataWarning,
+                )
+            self.data[name] = judged(replace(found, y=as_series(found.y)), options["accept_jumps"])
+        self.priced += [name] * (found.bars is not None)
+
+    def _exclude(self, errors: Mapping[Hashable, str]) -> None:
+        self.errors |= errors
+        self.data = {name: each for name, each in self.data.items() if name not in errors}
+
+    def _convert(self, units: str | None, accept_jumps: bool) -> None:
+        """Turn returns into logarithms, if they bear out their declared unit."""
+        returns = {k: pd.Series(each.y) for k, each in self.data.items() if each.bars is None}
+        errors = {} if units is None or accept_jumps else misfits(returns, units)
+        for name, own in returns.items():
+            try:
+                self.data[name] = replace(self.data[name], y=to_logs(own, units))
+            except DataError as error:
+                errors.setdefault(name, str(error))
+        self._exclude(errors)
+
+    def _side_by_side(self) -> tuple[str, dict[Hashable, np.ndarray]]:
+        """Keep the assets of the commonest spacing, and return it with the numbers of their days."""
+        kinds = {name: spacing(pd.Series(each.y).index) for name, each in self.data.items()}
         usual = Counter(kinds.values()).most_common(1)[0][0] if kinds else "undated"
-        for name, kind in kinds.items():
-            numbers = day_numbers(indexes[name], kind)
-            if kind != usual:
-                self.errors[name] = f"Its returns are {kind}, and those of most assets {usual}."
-            elif (np.diff(numbers) <= 0).any():
-                self.errors[name] = "Some of its dates or row numbers repeat, or are out of order."
-            else:
-                continue
-            del self.data[name]
-        return usual
+        other = {name: kind for name, kind in kinds.items() if kind != usual}
+        self._exclude(
+            {
+                k: f"Its returns are {kind}; those of most assets are {usual}."
+                for k, kind in other.items()
+            }
+        )
+        check_enough(self.data, self.cash, self.errors)
+        names = list(self.data)
+        days, straddling = numbered([pd.Series(each.y) for each in self.data.values()], usual)
+        self._exclude({names[asset]: _STRADDLING for asset in straddling})
+        self._exclude(
+            {k: _REPEATED for k, own in zip(names, days, strict=True) if (np.diff(own) <= 0).any()}
+        )
+        return usual, {k: own for k, own in zip(names, days, strict=True) if k in self.data}
 
     def common_days(self) -> tuple[np.ndarray, pd.Index]:
         """Return the days that a portfolio of all the assets has, and their labels."""
-        days = Days(self._own_days, self.kind).numbers
-        return days, self.index[self.days.searchsorted(days)]
+        days = Days(list(self.own_days.values()), self.kind)
+        numbers = days.numbers[: days.last + 1]
+        return numbers, self.index[self.days.searchsorted(numbers)]
 
     def established(self, day: int) -> list[Hashable]:
         """Return the assets that have enough returns for a fit by some day, and more after it."""
         counts = {
-            name: (own.searchsorted(day, "right"), len(own))
-            for name, own in zip(self.data, self._own_days, strict=True)
+            name: (own.searchsorted(day, "right"), len(own)) for name, own in self.own_days.items()
         }
         return [
             name for name, (seen, whole) in counts.items() if FEWEST_OBSERVATIONS <= seen < whole
@@ -120,7 +181,7 @@ class Universe:
         last = int(self.days[stop - 1])
         tasks = [
             partial(_fit, each, int(days.searchsorted(last, "right")))
-            for each, days in zip(self.data.values(), self._own_days, strict=True)
+            for each, days in zip(self.data.values(), self.own_days.values(), strict=True)
         ]
         fits, errors, cells = {}, dict(self.errors), {}
         for name, outcome in zip(self.data, workers.run_fits(tasks, progress), strict=True):
@@ -130,8 +191,8 @@ class Universe:
             fits[name], caught = outcome
             if cell := warning_cell(self._caught[name] + caught):
                 cells[name] = cell
-        check_enough(fits, errors)
-        return Members(self.names, fits, last, self.priced, self.units, errors, cells)
+        check_enough(fits, self.cash, errors)
+        return Members(self.names, fits, self.priced, self.units, errors, cells, self.cash)
 
 
 def _check_size(assets: Mapping[Hashable, Any]) -> None:
@@ -145,32 +206,6 @@ def _check_size(assets: Mapping[Hashable, Any]) -> None:
             f"{len(assets):,} assets with {count:,} returns are past the limits of {MAX_ASSETS:,} "
             f"assets and {MAX_RETURNS:,} returns in all."
         )
-
-
-def _checked(values: Any, options: dict[str, Any]) -> Supplied:
-    if isinstance(values, QARCHError):  # The command's reader has failed on this asset.
-        raise values
-    found = supplied(on_own_days(values), **options)
-    if (returns := as_series(found.y, "It")).empty:
-        raise DataError("It has no returns.")
-    return replace(found, y=returns)
-
-
-def _units(given: str | None, priced: list[Hashable], names: list[Hashable]) -> str | None:
-    if not priced or given == "log percent":
-        return given
-    if given is not None:
-        raise ParameterError(
-            f"{option('units')} is {given!r}, but prices such as those of {priced[0]!r} become "
-            "percent log returns."
-        )
-    if len(priced) < len(names):
-        other = next(name for name in names if name not in priced)
-        raise DataError(
-            f"{priced[0]!r} has prices, which become percent log returns, and {other!r} has "
-            f"returns. If those are in the same unit, set {option('units')} to say so."
-        )
-    return "log percent"
 
 
 def _fit(data: Supplied, count: int) -> tuple[QARCHResult, list[Warning]] | str:

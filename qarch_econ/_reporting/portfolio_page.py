@@ -87,6 +87,8 @@ def portfolio_page(
     book: Portfolio, tables: RiskTables, title: str | None, path: Path | None = None
 ) -> Report:
     """Return the page, not yet written."""
+    if not tables.risk.any(axis=None):
+        raise ParameterError("The book holds only cash, which has no risk to report.")
     largest = tables.contributions["value_at_risk"].abs().nlargest(_MOST_DRAWN).index
     tested, finding = backtest_section(book, tables)
     sections = [
@@ -97,7 +99,7 @@ def portfolio_page(
     figures, frames, omitted = contents(sections)
     subtitle = (
         f"{counted(len(tables.contributions), 'asset')} held, from the close of "
-        f"{label(book.origin)}"
+        f"{label(tables.origin)}"
     )
     footer = f"Made by qarch_econ {__version__}."
     return Report(
@@ -181,8 +183,9 @@ def _risk(tables: RiskTables, largest: pd.Index) -> list[Block]:
 
 
 def _correlations(book: Portfolio, tables: RiskTables, largest: pd.Index) -> list[Block]:
-    names = tables.contributions.index[tables.contributions.index.isin(largest)]
-    places = [book.assets.index(name) for name in names]
+    risky, held = outlook_of(book).names, tables.contributions.index
+    names = held[[name in largest and name in risky for name in held]]
+    places = [risky.index(name) for name in names]
     blocks: list[Block] = []
     for days in tables.risk.index:
         matrix = to_correlation(outlook_of(book).covariance(days))[np.ix_(places, places)]

@@ -8,9 +8,9 @@ from qarch_econ._common.warn import collected
 from qarch_econ._common.words import SIGNIFICANCE, number, p_equals
 from qarch_econ._evaluation import PortfolioBacktest, backtest_portfolio
 from qarch_econ._model.result import filtered_of
-from qarch_econ._portfolio.holdings import UNITS
 from qarch_econ._portfolio.result import Portfolio, outlook_of
 from qarch_econ._portfolio.risk_tables import RiskTables
+from qarch_econ._portfolio.units import UNITS
 from qarch_econ._reporting import canvas
 from qarch_econ._reporting.blocks import Block, Chart, Gap, Section, Table, attempt
 from qarch_econ._reporting.study import OURS
@@ -44,10 +44,13 @@ def backtest_section(book: Portfolio, tables: RiskTables) -> tuple[Section, str]
 
 def _walked(book: Portfolio, tables: RiskTables) -> PortfolioBacktest:
     outlook, amounts = outlook_of(book), tables.contributions.iloc[:, 0]
+    amounts = amounts[[name in outlook.names for name in amounts.index]]  # Cash has no fit.
     if amounts.name == "position":
-        amounts = amounts * UNITS[str(book.units)][0]
+        amounts = amounts * UNITS[str(book.units)]
     # A lone asset needs another, to be a portfolio.
-    names = list(dict.fromkeys([*amounts.index, *book.assets[: 2 * (len(amounts) == 1)]]))
+    names = list(dict.fromkeys([*amounts.index, *outlook.names[: 2 * (len(amounts) == 1)]]))
+    if len(names) < 2:
+        raise DataError("It takes two assets with risk.")
     if len(names) > _MOST_ASSETS:
         raise SizeLimitError(f"The page tests up to {_MOST_ASSETS} assets; use backtest_portfolio.")
     data: dict[str, dict[Any, Any]] = {"data": {}, "measure": {}, "events": {}}

@@ -54,8 +54,8 @@ AMBIGUOUS = {
         {"date_column": "From"},
     ),
     "local midnight in UTC": (
-        CLOSES.tz_localize("Asia/Tokyo").tz_convert("UTC").to_csv(),
-        {"timezone": "Asia/Tokyo"},
+        CLOSES.tz_localize("Australia/Darwin").tz_convert("UTC").to_csv(),
+        {"timezone": "Australia/Darwin"},
     ),
 }
 

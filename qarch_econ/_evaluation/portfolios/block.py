@@ -46,7 +46,7 @@ def scored(
     """Score each forecast on the assets that have a close at both ends of its period."""
     shape, is_traded = (len(origins), len(horizons)), ~np.isnan(history.observed)
     result = Scored(*np.full((3, *shape), np.nan), *np.full((2, *shape, len(books)), np.nan))
-    observed = np.nan_to_num(history.observed)
+    observed = np.nan_to_num(history.observed[: history.days.last + 1])
     for row, (origin, matrices) in enumerate(zip(origins, covariances, strict=True)):
         # NaN stands for a weight on an asset that has no fit.
         is_whole = ~books[:, ~history.days.is_alive[origin]].any(axis=1)

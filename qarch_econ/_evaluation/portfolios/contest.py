@@ -133,7 +133,7 @@ class _Block(NamedTuple):
 
 def _books(weights: Any, assets: Universe, first_day: int) -> pd.DataFrame:
     """Return a row of weights for each book, with a column for each asset that has data."""
-    names = list(assets.data)
+    names = [name for name in assets.names if name not in assets.errors]
     if weights is None:
         usable = assets.established(first_day)
         weights = dict.fromkeys(usable, 1 / len(usable))
@@ -146,7 +146,10 @@ def _books(weights: Any, assets: Universe, first_day: int) -> pd.DataFrame:
     amounts = [
         amounts_of(own, "weights", names, assets.errors, any_scale=True) for own in rows.values()
     ]
-    return pd.DataFrame(amounts, list(rows), pd.Index(names, tupleize_cols=False))
+    books = pd.DataFrame(amounts, list(rows), pd.Index(names, tupleize_cols=False))
+    if not (books := books.drop(columns=assets.cash)).any(axis=1).all():
+        raise ParameterError("weights hold only cash, which has no risk to test.")
+    return books
 
 
 def _refit(job: _Job, first_day: int, end_day: int, is_first: bool) -> _Block:
@@ -154,7 +157,7 @@ def _refit(job: _Job, first_day: int, end_day: int, is_first: bool) -> _Block:
     scores: dict[str, _Run | str] = {}
     stop = int(job.assets.days.searchsorted(first_day, "right"))
     members = job.assets.fitted(stop, Workers(1, None), False)
-    history = History(members.fits, first_day)
+    history = History.of(members.fits, job.assets.own_days)
     origins = range(*history.days.numbers.searchsorted([first_day, end_day]))
     for name, model in job.models.items():
         try:

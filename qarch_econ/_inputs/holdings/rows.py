@@ -73,14 +73,16 @@ class Rows:
             labels = fold(" ".join(cells[i] for i in whole.positions(Kind.TEXT)))
             is_total = any(map(is_summary, labels.split()))
             return (
-                "cash" if _is_cash(labels) or (_CASH.within(labels) and not is_total) else "total"
+                "cash"
+                if is_cash_name(labels) or (_CASH.within(labels) and not is_total)
+                else "total"
             )
         # Only a name counts: a column "Type" says "Cash" of every share that is not on margin.
         is_name = (
             asset_rank(whole.heading(i)) or "desc" in whole.words(i) for i in range(len(cells))
         )
         if any(
-            _is_cash(fold(c))
+            is_cash_name(fold(c))
             for c, own in zip((name, *cells), (True, *is_name), strict=True)
             if own
         ):
@@ -212,6 +214,7 @@ class Rows:
         )
 
 
-def _is_cash(words: str) -> bool:
+def is_cash_name(words: str) -> bool:
+    """Tell whether some folded words name cash."""
     is_alone = _CASH.within(words) and all(map(_BESIDE_CASH.equal, _CASH.without(words).split()))
     return is_alone or words in (*CURRENCIES.split(), "us dollar") or "money market" in words

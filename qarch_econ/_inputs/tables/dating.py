@@ -8,6 +8,7 @@ import pandas as pd
 
 from qarch_econ._common.cells import Cells
 from qarch_econ._common.date_text import Stamps, check_not_swapped, read_clocks, read_stamps
+from qarch_econ._common.dates import on_trading_days
 from qarch_econ._common.option_names import option
 from qarch_econ._inputs.tables import date_columns as columns
 from qarch_econ._inputs.tables.shapes import Kind, kind_of
@@ -190,7 +191,9 @@ def read_index(table: Table, position: int, kept: np.ndarray) -> pd.DatetimeInde
     most = 0.9 * _count(ticks)
     if np.ptp(ticks) // _DAY + 2 > most and _count(ticks // _DAY) > most:
         if zone is None and (offsets == 0).all():
-            _check_local_days(pd.DatetimeIndex(ticks.view("M8[us]")))
+            order = ticks.argsort(kind="stable")
+            utc = pd.DatetimeIndex(ticks[order].view("M8[us]"), tz="UTC")
+            ticks = on_trading_days(utc).tz_localize(None).asi8[order.argsort()]
         return pd.DatetimeIndex((ticks // _DAY * _DAY).view("M8[us]"), name="date")
     if known.any() and not known.all():
         fault = "has no UTC offset, though other times do. Correct it."
@@ -209,14 +212,3 @@ def _past_clock_changes(ticks: np.ndarray) -> np.ndarray:
     weekdays = moved // _DAY % 7
     same_week = late.sum() > 1 and np.isin(weekdays[late], weekdays[~late]).all()
     return moved if same_week or _count(ticks // _DAY) < _count(ticks) else ticks
-
-
-def _check_local_days(utc: pd.DatetimeIndex) -> None:
-    """Refuse daily bars whose local midnight was written in UTC, and so on the day before."""
-    weekdays = utc[utc.hour >= 11].day_of_week
-    if (weekdays == 6).any() and (weekdays < 4).any() and not np.isin(weekdays, (4, 5)).any():
-        raise DataError(
-            "Its daily bars are in UTC and run from Sunday to Thursday, so each may belong to the "
-            f'next local day. Name the market\'s zone, as in {option("timezone")}="Asia/Tokyo", '
-            f'or keep the days as written with {option("timezone")}="UTC".'
-        )

@@ -3,9 +3,10 @@
 import hashlib
 import os
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 
-from filelock import SoftFileLock, Timeout
+from filelock import FileLock, Timeout
 
 from qarch_econ._common.files import checked_target
 from qarch_econ.exceptions import SavedFitError
@@ -32,22 +33,31 @@ class Lineage:
     def save(self, write: Callable[[], None], has_all_of: Callable[[Path], bool]) -> None:
         """Write over the source, unless it has changed and the fit lacks some of what it holds."""
         # Held for the check and the writing alone, so that no job waits for another's forecasts.
-        lock = SoftFileLock(self._path.with_name(f".{self._path.name}.lock"), _PATIENCE)
+        # The system releases it when its holder dies, on whichever host that was.
+        marker = self._path.with_name(f".{self._path.name}.lock")
         try:
-            with lock:
-                is_known = digest(self._path.read_bytes()) in self._versions
-                if not (is_known or has_all_of(self._path)):
-                    raise SavedFitError(
-                        f"{self._path} has changed since it was loaded: another job has saved "
-                        "later data or a new fit there. It was left as it is. Load it again."
-                    )
-                write()
-                self._versions.add(digest(self._path.read_bytes()))
+            with FileLock(marker, _PATIENCE):
+                try:
+                    self._write_unless_changed(write, has_all_of)
+                finally:  # A job that waits on a deleted file starts again with a new one.
+                    with suppress(OSError):  # On Windows the lock deletes it.
+                        marker.unlink()
         except Timeout:
             raise SavedFitError(
-                f"{self._path} is being saved by another job. If none is running, delete "
-                f"{lock.lock_file}."
+                f"Another job has been saving {self._path} for {_PATIENCE} seconds. It was left "
+                "as it is."
             ) from None
+
+    def _write_unless_changed(
+        self, write: Callable[[], None], has_all_of: Callable[[Path], bool]
+    ) -> None:
+        if not (digest(self._path.read_bytes()) in self._versions or has_all_of(self._path)):
+            raise SavedFitError(
+                f"{self._path} has changed since it was loaded: another job has saved later data, "
+                "other dates or a new fit there. It was left as it is. Load it again."
+            )
+        write()
+        self._versions.add(digest(self._path.read_bytes()))
 
 
 def write_guarded(

@@ -1,0 +1,170 @@
+"""Which of the assets' labels stand for the same day, week or month.
+
+Labels become whole numbers: days since 1970, seconds for intraday data, or row numbers. A week or a
+month is numbered by its last day, wherever in it a vendor puts the label.
+"""
+
+from collections import defaultdict
+from collections.abc import Hashable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from qarch_econ._calendar.days import FRIDAY, parts, trading_week, weekdays
+from qarch_econ._common.dates import DAY_SECONDS, frequency, local_days, local_seconds
+
+_MONTHS = {"monthly": 1, "quarterly": 3, "half-yearly": 6, "yearly": 12}
+_SHIFTS = (0, -1, 1)
+# A correlation's t statistic shows from here that two series share their periods.
+_EVIDENT = 3.5
+# Periods straddle each other if the second best shift has this share of the best one's correlation.
+_STRADDLING = 0.4
+_MOST_COMPARED = 20
+
+
+class Numbered(NamedTuple):
+    """Each asset's labels as numbers, and the assets whose periods straddle those of the others."""
+
+    days: list[np.ndarray]
+    straddling: list[int]
+
+
+def spacing(index: pd.Index) -> str:
+    """Describe the steps of an index. Assets must share them to be set side by side."""
+    if not isinstance(index, pd.DatetimeIndex):
+        return "undated"
+    if (found := frequency(recent := index[-5000:])) == "intraday":
+        seconds = day_numbers(recent, kind := "intraday" if index.tz is None else "zoned intraday")
+        step = _commonest(np.diff(seconds))
+        offset = _commonest(seconds % min(step, 3600))
+        return f"{kind}, every {step / 60:g} minutes" + f" from minute {offset / 60:g}" * (
+            offset > 0
+        )
+    if found is not None or len(index) < 2 or (step := np.median(np.diff(local_days(index)))) <= 4:
+        return "daily"
+    if step < 10:
+        return "weekly"
+    names = (name for name, months in _MONTHS.items() if abs(step / (30.4 * months) - 1) < 0.2)
+    return next(names, f"{step / 7:.0f}-weekly")
+
+
+def _commonest(values: np.ndarray) -> int:
+    distinct, counts = np.unique(values, return_counts=True)
+    return int(distinct[counts.argmax()])
+
+
+def day_numbers(index: pd.Index, kind: str) -> np.ndarray:
+    """Return the labels as they stand. Daily closes go by their local date, whatever the zone."""
+    if kind == "undated":
+        return index.to_numpy(dtype=np.int64)
+    if "zoned" in kind:
+        return local_seconds(index.tz_convert("UTC"))
+    return local_seconds(index) if "intraday" in kind else local_days(index)
+
+
+def numbered(returns: Sequence[pd.Series], kind: str) -> Numbered:
+    """Return the numbers under which the assets' returns are of the same period.
+
+    A Sunday may open a week or close it. So the assets are grouped by where their labels fall, and
+    each group is moved by the number of periods at which it is most correlated with the first.
+    """
+    days = [day_numbers(own.index, kind) for own in returns]
+    groups: dict[Hashable, list[int]] = defaultdict(list)
+    for asset, own in enumerate(returns):
+        groups[_convention(own.index, days[asset], kind)].append(asset)
+    if kind != "daily" and kind != "weekly" and kind not in _MONTHS:
+        return Numbered(days, [])
+    periods = [_periods(own, kind) for own in days]
+    if len(groups) == 1 and any((np.diff(own) <= 0).any() for own in periods):
+        return Numbered(days, [])  # Every fifth trading day, say, is no calendar week.
+    first, *others = (
+        groups[key] for key in sorted(groups, key=lambda k: (k != 0, -len(groups[k])))
+    )
+    straddling = []
+    for group in others:
+        tables = (_ranks(each, returns, periods) for each in (first, group))
+        shift, straddles = _best_shift(*tables)
+        straddling += group * (straddles and kind != "daily")
+        for asset in group:
+            periods[asset] = periods[asset] + shift
+    return Numbered([_last_days(own, kind) for own in periods], straddling)
+
+
+def _convention(index: pd.Index, days: np.ndarray, kind: str) -> int:
+    """Return where in its period a label usually falls; 0 for the place that leaves no doubt."""
+    if kind == "weekly":
+        return _commonest(weekdays(days)) - FRIDAY
+    if kind in _MONTHS:
+        left = np.median(_last_days(_periods(days, kind), kind) - days)
+        return round(left / 10)
+    if kind == "daily" and not index.is_normalized and trading_week(days).all():
+        # A coin has no weekend to show that its stamps are the midnights of the next day.
+        return int(local_seconds(index[-1:])[0] % DAY_SECONDS)
+    return 0
+
+
+def _periods(days: np.ndarray, kind: str) -> np.ndarray:
+    """Count calendar periods from 1970. A last one that is not over yet may be labelled early."""
+    if kind == "daily":
+        return days
+    if kind == "weekly":
+        periods = (days + 3) // 7
+    else:
+        dates = parts(days)
+        periods = (12 * (dates.year - 1970) + dates.month - 1) // _MONTHS[kind]
+    periods[1:][-1:] = np.maximum(periods[1:][-1:], periods[:-1][-1:] + 1)
+    return periods
+
+
+def _last_days(periods: np.ndarray, kind: str) -> np.ndarray:
+    if kind in _MONTHS:
+        return ((periods + 1) * _MONTHS[kind]).astype("M8[M]").astype("M8[D]").view("i8") - 1
+    return 7 * periods + 3 if kind == "weekly" else periods
+
+
+def _ranks(
+    assets: list[int], returns: Sequence[pd.Series], periods: list[np.ndarray]
+) -> pd.DataFrame:
+    """Return the standardised ranks of some assets' returns, by period."""
+    columns = (returns[i].groupby(periods[i]).sum() for i in assets[:_MOST_COMPARED])
+    ranks = pd.concat(columns, axis=1, ignore_index=True, sort=True).rank()
+    return (ranks - ranks.mean()) / ranks.std()
+
+
+def _best_shift(first: pd.DataFrame, other: pd.DataFrame) -> tuple[int, bool]:
+    """Return the periods to add to the other's, and whether a second number fits nearly as well."""
+    statistics = []
+    for shift in _SHIFTS:
+        left, right = first.align(other.set_axis(other.index + shift), "inner", 0)
+        counts = left.notna().to_numpy(float).T @ right.notna().to_numpy(float)
+        products = left.fillna(0).to_numpy().T @ right.fillna(0).to_numpy()
+        statistics.append(np.abs(products / np.sqrt(counts.clip(1))).ravel())
+    closest = np.array(statistics)[:, np.max(statistics, axis=0).argmax()]
+    second, best = np.sort(closest)[-2:]
+    if best > _EVIDENT:
+        return _SHIFTS[closest.argmax()], second > max(_EVIDENT, _STRADDLING * best)
+    # Unrelated series are matched by their ends, if both agree, or else by the calendar.
+    shift, other_shift = (first.index[end] - other.index[end] for end in (0, -1))
+    return shift if shift == other_shift and shift in _SHIFTS else 0, False
+
+
+def labels_of(
+    days: np.ndarray, indexes: Sequence[pd.Index], own_days: Sequence[np.ndarray], kind: str
+) -> pd.Index:
+    """Return labels for numbers: the first asset's that has one, if all are of one type."""
+    is_period = kind == "weekly" or kind in _MONTHS
+    if is_period and any(index.dtype != indexes[0].dtype for index in indexes):
+        indexes = [index.tz_localize(None).as_unit("s") for index in indexes]
+    if all(index.dtype == indexes[0].dtype for index in indexes):
+        labels, known = indexes[0][:0], days[:0]
+        for index, own in zip(indexes, own_days, strict=True):
+            is_new = np.isin(own, days) & ~np.isin(own, known)
+            is_new &= is_period or day_numbers(index, kind) == own  # A scenario makes one up.
+            labels, known = labels.append(index[is_new]), np.append(known, own[is_new])
+            if len(known) == len(days):
+                return labels[known.argsort()].rename(indexes[0].name)
+    if kind == "undated":
+        return pd.Index(days)
+    seconds = days if "intraday" in kind else days * DAY_SECONDS
+    return pd.DatetimeIndex(seconds.astype("M8[s]"), tz="UTC" if "zoned" in kind else None)

@@ -1,0 +1,76 @@
+"""Prices that stand still: cash, and the days on which a quote was only repeated."""
+
+from collections.abc import Hashable
+
+import numpy as np
+import pandas as pd
+
+from qarch_econ._calendar.days import weekdays
+from qarch_econ._common.cells import fold
+from qarch_econ._common.dates import frequency, local_days
+from qarch_econ._inputs.holdings.rows import is_cash_name
+from qarch_econ.exceptions import DataError
+
+# Interest keeps its sign for years. A price with risk changes it on about every second move.
+_FEWEST_MOVES, _MOST_TURNS = 20, 0.03
+# In percent: a price that has only ever ticked up by less is a deposit's, however seldom it moves.
+_LARGEST_TICK = 0.03
+# A run of zeros is no trading if it is this long and this unlikely by chance. At the end of the
+# data less is asked, since a feed that is filled forward hides the latest news.
+_SHORTEST_RUN, _UNLIKELY, _UNLIKELY_AT_END = 5, 1e-6, 0.01
+
+
+def is_cash(name: Hashable, returns: pd.Series, bars: pd.DataFrame | None) -> bool:
+    """Tell whether an asset only earns interest. Raise if it could as well be frozen."""
+    moves = returns.to_numpy()[returns.to_numpy() != 0]
+    if len(moves):
+        turns = np.count_nonzero(np.diff(np.sign(moves)))
+        is_ticking = bars is not None and 0 < moves.min() <= moves.max() < _LARGEST_TICK
+        return is_ticking or (len(moves) >= _FEWEST_MOVES and turns <= _MOST_TURNS * len(moves))
+    is_par = bars is not None and bars["close"].iloc[0] in (1, 10, 100, 1000)
+    if is_par or is_cash_name(fold(str(name))):
+        return True
+    raise DataError(
+        "It is constant, as both cash and a suspended share are. If it is cash, name it 'cash'."
+    )
+
+
+def is_unmoved(returns: pd.Series, measure: object) -> np.ndarray:
+    """Tell the returns that are zero, on days without a range of their own."""
+    is_zero = returns.to_numpy() == 0
+    if isinstance(measure, pd.Series) and measure.name == "true_range" and is_zero.any():
+        ranges = measure.reindex(returns.index)
+        is_zero &= ~((ranges > 0) & (ranges != ranges.shift())).to_numpy()
+    return is_zero
+
+
+def _runs(is_zero: np.ndarray) -> np.ndarray:
+    """Return for each zero the length of its run, and 0 elsewhere."""
+    runs = np.cumsum(~is_zero)
+    return np.bincount(runs, is_zero)[runs] * is_zero
+
+
+def _chances(lengths: np.ndarray) -> np.ndarray:
+    """Return the chance of each run, given how often the price stands still for a short while."""
+    is_usual = lengths < _SHORTEST_RUN
+    return ((np.count_nonzero(lengths[is_usual]) + 1) / (is_usual.sum() + 1)) ** lengths
+
+
+def is_idle(index: pd.Index, is_zero: np.ndarray) -> np.ndarray:
+    """Tell the zeros that are no trading: long runs, and weekends that were filled forward."""
+    found = np.zeros(len(index), dtype=bool)
+    if isinstance(index, pd.DatetimeIndex) and frequency(index) == "daily":
+        places = weekdays(local_days(index))
+        moves = np.bincount(places, ~is_zero, 7)
+        found = is_zero & (moves < moves.max() / 20)[places]
+    lengths = _runs(is_zero[~found])
+    found[~found] = (lengths >= _SHORTEST_RUN) & (_chances(lengths) < _UNLIKELY)
+    return found
+
+
+def repeats_at_end(is_zero: np.ndarray) -> int:
+    """Return how many of the last returns are more likely a repeated quote than calm days."""
+    if not is_zero[-1] or is_zero.all():
+        return 0
+    lengths = _runs(is_zero)
+    return int(lengths[-1]) if _chances(lengths)[-1] < _UNLIKELY_AT_END else 0
