@@ -223,11 +223,8 @@ def _add_portfolio(commands: Commands) -> None:
     add("--es-p", **NUMBER, default=0.025, help="tail of the expected shortfall (default: 0.025)")
     methods = ("adaptive", "historical")
     add("--var-method", choices=methods, default=methods[0], help="(default: adaptive)")
-    add(
-        "--scenario",
-        metavar="NAME=X",
-        help="also show what follows a fall in a price, as SPY=-7%%, or a return in the data's unit, as SPY=-7",
-    )
+    moves = "a change in a price, as SPY=-7%%, or a return in the data's unit, as SPY=-7"
+    add("--scenario", metavar="NAME=X", help=f"also show what follows {moves}")
     add("--seed", **COUNT, default=0, help="(default: 0)")
     options.add_calendar(parser, switches=False, ticker=False)
     options.add_reading(parser)

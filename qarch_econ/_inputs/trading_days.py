@@ -82,7 +82,8 @@ class TradingDays:
 
     def equals(self, other: "TradingDays") -> bool:
         """Tell whether the other has the same exchange, or the same dates."""
-        return self.code == other.code and np.array_equal(self.dates, other.dates)
+        own, theirs = self.dates, other.dates
+        return self.code == other.code and (own is None or own.equals(theirs))
 
     def sessions(self, day: int) -> Sessions | None:
         """Return the exchange's sessions around a day, or None if only dates were given."""

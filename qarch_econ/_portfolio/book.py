@@ -143,7 +143,8 @@ def book_of(usual: Outlook, cutoff: int, names: list[Hashable], holdings: Holdin
     own = np.array([amounts.get(name, 0.0) for name in outlook.names])
     outlook.warn_of_doubts(own != 0)
     book, days = Book(outlook, holdings._replace(amounts=own)), usual.history.days
-    if (behind := days.between(history.days.numbers[outlook.origin], cutoff)) > LONGEST_HOLIDAY:
+    behind = int(days.between(history.days.numbers[outlook.origin], cutoff))
+    if behind > LONGEST_HOLIDAY:
         warn(
             f"These figures are from {label(book.dated())}, where the data of the assets held end. "
             f"Those of other assets go on for {counted(behind, 'more trading day')}.",

@@ -130,7 +130,7 @@ class History:
         return self._filled(np.clip(self.observed / self.volatilities, -JUMP, JUMP))
 
     def _calming(self, assets: np.ndarray) -> np.ndarray:
-        """Return what each day is multiplied by, to cap its largest jump and keep its proportions."""
+        """Return each day's factor, which caps its largest jump and keeps its proportions."""
         sizes = np.nan_to_num(np.abs(self.observed[:, assets] / self.volatilities[:, assets]))
         # Among many assets, some one jumps on most days.
         limit = max(6.0, 2 * sizes.shape[1] ** 0.5)

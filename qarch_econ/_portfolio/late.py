@@ -10,7 +10,7 @@ class Revisions:
     """How the assets' forecasts have been revised together from one day to the next."""
 
     def __init__(self, logs: np.ndarray) -> None:
-        """``logs`` has the log variance that is forecast after each day, or NaN without news."""
+        """Take the log variance that is forecast after each day, or NaN without news."""
         changes = np.diff(logs[-DAYS:], axis=0)
         is_known = (~np.isnan(changes)).astype(float)
         changes, counts = np.nan_to_num(changes), (is_known.T @ is_known).clip(1)

@@ -40,7 +40,7 @@ class Variances(NamedTuple):
 
 
 class Margin:
-    """A fit, and the numbers of its ``days``. All but repeated quotes at the end were ``traded``."""
+    """A fit, the numbers of its ``days``, and those ``traded``: all but repeats at the end."""
 
     def __init__(self, fit: QARCHResult, days: np.ndarray, *, is_real: bool = True) -> None:
         self.fit, self.days, self.filtered = fit, days, filtered_of(fit)

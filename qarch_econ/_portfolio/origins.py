@@ -37,7 +37,7 @@ def _day_of(name: str, origin: Position, history: History, days: np.ndarray) -> 
 
 
 def cutoff_at(origin: Position, history: History) -> int:
-    """Return the last day to be seen. A position counts the portfolio's days; a date is any asset's."""
+    """Return the last day to be seen: any asset's by date, or the portfolio's by position."""
     if not isinstance(origin, Integral):
         return _day_of("origin", origin, history, np.unique(np.concatenate(history.days.own)))
     days = history.days.numbers[: history.days.origin(history.end) + 1]

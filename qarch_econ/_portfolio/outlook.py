@@ -63,7 +63,7 @@ class Outlook:
 
     @cached_property
     def late(self) -> dict[Hashable, tuple[int, float]]:
-        """The days that any asset has missed, and the factor that their news is on its volatility."""
+        """The days that any asset has missed, and their news as a factor on its volatility."""
         origins, history = np.array([self.origin]), self.history
         if not (missed := history.missed(origins)[0]).any():
             return {}

@@ -17,7 +17,7 @@ from qarch_econ._risk.tails import FEWEST_RESIDUALS, sample_tail
 PORTFOLIO_METHODS = ("adaptive", "historical")
 # The losses beyond the value at risk are revalued at this many points.
 _TAIL_POINTS = 20
-# The outcomes that stand for the value at risk have probabilities between these multiples of its own.
+# The value at risk is split as the outcomes are between these multiples of its probability.
 _AROUND, _FEWEST_OUTCOMES = (0.25, 2.0), 15
 # In a running level, one day counts for at most this many, and the opening level for two weeks.
 _LARGEST_SQUARE, _OPENING_WEIGHT = 25, 20
@@ -50,7 +50,7 @@ class Record:
         return TailFigures(p, *(each[self.counts(origins)] for each in whole[1:]))
 
     def points(self, origins: np.ndarray, p: float, method: str, *, shortfall: bool) -> np.ndarray:
-        """Return the noise's quantile, or points that stand for its tail, as known at each origin."""
+        """Return by origin the noise's quantile, or points that stand for its tail."""
         figures = self.multiples(origins, p, method)
         if not shortfall:
             return -figures.value_at_risk[:, None]

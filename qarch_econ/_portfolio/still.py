@@ -26,7 +26,8 @@ def is_cash(name: Hashable, returns: pd.Series, bars: pd.DataFrame | None) -> bo
     if len(moves):
         turns = np.count_nonzero(np.diff(np.sign(moves)))
         is_ticking = bars is not None and 0 < moves.min() <= moves.max() < _LARGEST_TICK
-        return is_ticking or (len(moves) >= _FEWEST_MOVES and turns <= _MOST_TURNS * len(moves))
+        keeps_sign = len(moves) >= _FEWEST_MOVES and turns <= _MOST_TURNS * len(moves)
+        return bool(is_ticking or keeps_sign)
     is_par = bars is not None and bars["close"].iloc[0] in (1, 10, 100, 1000)
     if is_par or is_cash_name(fold(str(name))):
         return True

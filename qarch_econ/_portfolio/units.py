@@ -1,4 +1,4 @@
-"""The unit of a portfolio's returns. Simple returns are modelled by their logarithms, which add up."""
+"""The unit of a portfolio's returns. Simple ones become logarithms, which add up."""
 
 import re
 from collections.abc import Hashable, Mapping

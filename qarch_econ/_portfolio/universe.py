@@ -79,12 +79,12 @@ class Universe:
         check_enough(self.data, self.cash, self.errors)
         indexes = [pd.Series(each.y).index for each in self.data.values()]
         days = list(self.own_days.values())
-        is_frame = isinstance(data, pd.DataFrame) and list(data.columns) == self.names
-        if is_frame and not self.priced and data.index.dtype == indexes[0].dtype:
+        frame = data if isinstance(data, pd.DataFrame) and not self.priced else pd.DataFrame()
+        if list(frame.columns) == self.names and frame.index.dtype == indexes[0].dtype:
             # A position counts a frame's empty rows too.
-            rows = day_numbers(data.index, self.kind)
+            rows = day_numbers(frame.index, self.kind)
             if all(np.isin(own, rows).all() for own in days):
-                indexes, days = [*indexes, data.index], [*days, rows]
+                indexes, days = [*indexes, frame.index], [*days, rows]
         self.days = np.unique(np.concatenate(days))
         self.index = labels_of(self.days, indexes, days, self.kind)
         if len(self.days) * len(self.data) > 2 * MAX_RETURNS:
@@ -98,7 +98,8 @@ class Universe:
         if isinstance(values, QARCHError):  # The command's reader has failed on this asset.
             raise values
         rows = on_own_days(values)
-        found = supplied(rows, **options | {"accept_jumps": True})
+        lenient: dict[str, Any] = options | {"accept_jumps": True}
+        found = supplied(rows, **lenient)
         if (returns := as_series(found.y, "It")).empty:
             raise DataError("It has no returns.")
         if is_cash(name, returns, found.bars):
@@ -106,12 +107,9 @@ class Universe:
         else:
             idle = is_idle(returns.index, is_unmoved(returns, found.implied.get("measure")))
             if idle.any():
-                kind = "returns" if found.bars is None else "prices"
+                lenient["kind"] = "returns" if found.bars is None else "prices"
                 with collected():  # These rows have given their warnings.
-                    found = supplied(
-                        rows.drop(returns.index[idle]),
-                        **options | {"kind": kind, "accept_jumps": True},
-                    )
+                    found = supplied(rows.drop(returns.index[idle]), **lenient)
                 warn(
                     f"Its price was only repeated on {counted(idle.sum(), 'day')}, last at "
                     f"{label(returns.index[idle][-1])}. They count as days without trading.",
@@ -136,7 +134,7 @@ class Universe:
         self._exclude(errors)
 
     def _side_by_side(self) -> tuple[str, dict[Hashable, np.ndarray]]:
-        """Keep the assets of the commonest spacing, and return it with the numbers of their days."""
+        """Keep the assets of the commonest spacing. Return it, and the numbers of their days."""
         kinds = {name: spacing(pd.Series(each.y).index) for name, each in self.data.items()}
         usual = Counter(kinds.values()).most_common(1)[0][0] if kinds else "undated"
         other = {name: kind for name, kind in kinds.items() if kind != usual}

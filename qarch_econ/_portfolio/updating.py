@@ -112,7 +112,7 @@ def _carried_on(
     rows = _traded(fit, rows, data)
     if data.bars is None:
         rows = to_logs(as_series(rows, "data"), units)
-    if len(rows) == (data.bars is not None) and len(data.y):  # Every return was a repeat.
+    if len(rows) == (data.bars is not None) and np.size(data.y):  # Every return was a repeat.
         return fit
     longer = fit.update(rows, accept_jumps=accept_jumps, **options)
     index, known = index_of(longer), len(index_of(fit))
