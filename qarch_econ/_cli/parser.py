@@ -192,7 +192,7 @@ def _add_portfolio(commands: Commands) -> None:
         help="forecast the risk of a book of many assets",
         description="Forecast the risk of a book of many assets.",
         examples=(
-            "portfolio prices.csv --weights SPY=0.6,TLT=0.4 --scenario SPY=-7%%",
+            "portfolio prices.csv --weights SPY=0.6,TLT=0.4 --scenario SPY=-7%",
             "portfolio prices.csv --positions book.csv --save book.json --report risk.html",
             "portfolio newer-prices.csv --positions book.csv --load book.json --json",
         ),

@@ -211,5 +211,6 @@ def _text(book: Portfolio, tables: RiskTables, scenario: dict[str, Any] | None) 
             ),
         ]
         if "log" in (book.units or ""):
-            lines.append("A move is a log return. For a change in the price, write it as NAME=-7%.")
+            also = ", as is the loss" * ("weight" in tables.contributions)
+            lines.append(f"A move is a log return{also}. Write a change in a price as NAME=-7%.")
     return "\n".join([*lines, *[""] * bool(book.notes), *map(printable, book.notes)])

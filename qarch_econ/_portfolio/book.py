@@ -51,11 +51,13 @@ class Book:
         self._amounts, self.assets = holdings.amounts[self._held], outlook.alive[self._held]
 
     def dated(self) -> Any:
-        """Return the label of the latest return that any asset held has."""
+        """Return the label of the latest return held; of late assets, if they have most risk."""
         history, origin = self.outlook.history, self.outlook.origin
-        seen = {asset: int(history.days.seen(asset, origin)) for asset in self.assets}
-        day = max(history.days.own[asset][count - 1] for asset, count in seen.items())
-        return history.labels(np.array([day]))[0]
+        days = np.array([history.days.last_day(asset, origin) for asset in self.assets])
+        is_late = history.missed(np.array([origin]))[0, self.assets] > 0
+        sizes = np.abs(self._amounts) * history.volatilities[origin, self.assets]
+        days = days[is_late] if sizes[is_late].sum() > sizes.sum() / 2 else days
+        return history.labels(days.max(keepdims=True))[0]
 
     def widened(self) -> Holdings:
         """Return the holdings of every asset of the history."""

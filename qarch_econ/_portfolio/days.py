@@ -112,10 +112,13 @@ class Days:
         """Return how many of an asset's own returns are known on some of these days."""
         return self.own[asset].searchsorted(self.numbers[rows], "right")
 
+    def last_day(self, asset: int, rows: np.ndarray | int) -> np.ndarray:
+        """Return the day of an asset's latest return by some rows, or else of its first."""
+        return self.own[asset][np.maximum(self.seen(asset, rows) - 1, 0)]
+
     def missed(self, asset: int, rows: np.ndarray | int) -> np.ndarray:
         """Return how many of the portfolio's trading days have passed since an asset's last."""
-        last = self.own[asset][np.maximum(self.seen(asset, rows) - 1, 0)]
-        return self.between(last, self.numbers[rows])
+        return self.between(self.last_day(asset, rows), self.numbers[rows])
 
     def between(self, first: np.ndarray | int, last: np.ndarray | int) -> np.ndarray:
         """Return how many trading days come after one day, up to and including another."""

@@ -193,7 +193,8 @@ class History:
         """
         missed = self.missed(origins)
         late = np.argwhere(missed)
-        closes = np.array([self._last_close(origins[row], asset) for row, asset in late], dtype=int)
+        last_days = [self.days.last_day(asset, origins[row]) for row, asset in late]
+        closes = self.days.numbers.searchsorted(last_days)
         rows = np.union1d(origins, closes)
         variances, factors, levels = np.empty((3, len(rows), len(self.names)))
         for asset in range(len(self.names)):
@@ -209,10 +210,6 @@ class History:
                 self._revisions.implied(asset, np.where(is_fresh, changes, np.nan))
             )
         return variances[places], factors[places], news
-
-    def _last_close(self, origin: int, asset: int) -> int:
-        day = self.days.own[asset][self.days.seen(asset, origin) - 1]
-        return int(self.days.numbers.searchsorted(day))
 
     @cached_property
     def _is_central(self) -> np.ndarray:

@@ -82,7 +82,7 @@ class Outlook:
             if missed > LONGEST_HOLIDAY or news > _NOTABLE_NEWS:
                 texts.insert(
                     0,
-                    f"It has no return on the last {counted(missed, 'day')}. Its volatility is "
+                    f"Its last return is {counted(missed, 'trading day')} old. Its volatility is "
                     f"{news:.2f} times that from its own last close, as the other assets imply.",
                 )
             if texts:

@@ -38,9 +38,8 @@ def spacing(index: pd.Index) -> str:
         seconds = day_numbers(recent, kind := "intraday" if index.tz is None else "zoned intraday")
         step = _commonest(np.diff(seconds))
         offset = _commonest(seconds % min(step, 3600))
-        return f"{kind}, every {step / 60:g} minutes" + f" from minute {offset / 60:g}" * (
-            offset > 0
-        )
+        start = f" from minute {offset / 60:g}" if offset else ""
+        return f"{kind}, every {step / 60:g} minutes{start}"
     if found is not None or len(index) < 2 or (step := np.median(np.diff(local_days(index)))) <= 4:
         return "daily"
     if step < 10:
@@ -143,7 +142,7 @@ def _best_shift(first: pd.DataFrame, other: pd.DataFrame) -> tuple[int, bool]:
     closest = np.array(statistics)[:, np.max(statistics, axis=0).argmax()]
     second, best = np.sort(closest)[-2:]
     if best > _EVIDENT:
-        return _SHIFTS[closest.argmax()], second > max(_EVIDENT, _STRADDLING * best)
+        return _SHIFTS[closest.argmax()], bool(second > max(_EVIDENT, _STRADDLING * best))
     # Unrelated series are matched by their ends, if both agree, or else by the calendar.
     shift, other_shift = (first.index[end] - other.index[end] for end in (0, -1))
     return shift if shift == other_shift and shift in _SHIFTS else 0, False

@@ -189,6 +189,8 @@ class Portfolio:
     def origin_of(self, weights: ByAsset | None = None, *, positions: ByAsset | None = None) -> Any:
         """Return the day of a book's figures, which is the last with a return of an asset held.
 
+        If assets with most of the risk are late, it is the last day of those.
+
         Parameters
         ----------
         weights, positions
