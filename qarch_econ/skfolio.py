@@ -7,8 +7,9 @@ import pandas as pd
 
 from qarch_econ._common.aliases import Data
 from qarch_econ._common.arguments import whole_number
-from qarch_econ._common.dates import index_dates
+from qarch_econ._common.dates import index_dates, label, local_days
 from qarch_econ._portfolio.fitting import auto_portfolio
+from qarch_econ.exceptions import DataError
 
 try:
     from skfolio.moments import BaseCovariance
@@ -19,6 +20,9 @@ except ModuleNotFoundError as error:
     ) from error
 
 __all__ = ["QARCHCovariance"]
+
+# A gap of this many usual steps and this share of the whole span is a fold, and no holiday.
+_FOLD_STEPS, _FOLD_SHARE = 20, 1 / 12
 
 
 class QARCHCovariance(BaseCovariance):
@@ -39,8 +43,8 @@ class QARCHCovariance(BaseCovariance):
     Attributes
     ----------
     covariance_ : ndarray
-        The forecast. An asset that is excluded has NaN, which is skfolio's mark of one that cannot
-        be held.
+        The forecast. An asset that is excluded has an infinite variance and NaN for its
+        covariances, so that no optimiser holds it.
     location_ : ndarray
         Zeros, since the forecast is of the returns about zero.
     portfolio_ : Portfolio
@@ -74,10 +78,17 @@ class QARCHCovariance(BaseCovariance):
         -------
         QARCHCovariance
             Itself.
+
+        Raises
+        ------
+        DataError
+            If a block of dates is missing, as in the training sets of ``KFold``.
         """
         horizon = whole_number("horizon", self.horizon)
         values = validate_data(self, X, dtype=float, ensure_all_finite="allow-nan")
         dates = index_dates(X.index) if isinstance(X, pd.DataFrame) else None
+        if dates is not None:
+            _check_unbroken(dates)
         names = list(getattr(self, "feature_names_in_", range(values.shape[1])))
         returns = {name: pd.Series(own, dates) for name, own in zip(names, values.T, strict=True)}
         self.portfolio_ = auto_portfolio(
@@ -89,10 +100,27 @@ class QARCHCovariance(BaseCovariance):
         )
         forecast = self.portfolio_.covariance(horizon).reindex(index=names, columns=names)
         self.location_ = np.zeros(len(names))
-        self._set_covariance(forecast.to_numpy(copy=True) / horizon)
+        covariance = forecast.to_numpy(copy=True) / horizon
+        # InverseVolatility fails on NaN, and the other optimisers skip all that is not finite.
+        np.fill_diagonal(covariance, np.nan_to_num(np.diag(covariance), nan=np.inf))
+        self._set_covariance(covariance)
         return self
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True
         return tags
+
+
+def _check_unbroken(dates: pd.DatetimeIndex) -> None:
+    """Refuse the rows around a test set, whose forecast would start after that set."""
+    steps = np.diff(local_days(dates))
+    if len(steps) and steps.max() > max(
+        _FOLD_STEPS * max(np.median(steps), 1), _FOLD_SHARE * steps.sum()
+    ):
+        row = int(steps.argmax())
+        raise DataError(
+            f"X has no rows between {label(dates[row])} and {label(dates[row + 1])}, as when "
+            "cross-validation tests on those days. A forecast from the last row would have seen "
+            "their future. Use cv=WalkForward(...), or if the gap is real, the rows after it."
+        )
