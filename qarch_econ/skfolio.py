@@ -87,7 +87,7 @@ class QARCHCovariance(BaseCovariance):
         horizon = whole_number("horizon", self.horizon)
         values = validate_data(self, X, dtype=float, ensure_all_finite="allow-nan")
         dates = index_dates(X.index) if isinstance(X, pd.DataFrame) else None
-        if dates is not None:
+        if dates is not None and dates.is_monotonic_increasing:
             _check_unbroken(dates)
         names = list(getattr(self, "feature_names_in_", range(values.shape[1])))
         returns = {name: pd.Series(own, dates) for name, own in zip(names, values.T, strict=True)}

@@ -42,6 +42,7 @@ def auto_portfolio(
         A dict of bars, closes or returns by name; a frame with a column of returns or of closes for
         each asset; a stacked table with a column such as ``ticker``; or yfinance's frame of several
         tickers. Each asset keeps its own dates, and NaN marks a day on which it did not trade.
+        A column that only earns interest is cash.
     measure : DataFrame, dict or False, optional
         As for `auto_qarch`, by asset. False uses the closes alone.
     last_obs : int or date, optional
@@ -51,7 +52,8 @@ def auto_portfolio(
         As for `auto_qarch`: the same for all, or by asset in a dict. ``events`` may be a table with
         a column ``ticker``.
     units : {"log percent", "log decimal", "simple percent", "simple decimal"}, optional
-        What the returns are. Only figures in money need this, and prices imply the first.
+        What the returns are. Only figures in money need this, and prices imply the first. Simple
+        returns are modelled by their logarithms.
     kind, accept_jumps : optional
         As for `auto_qarch`. An asset that is refused is excluded, and the others go on.
     n_jobs, client, progress : optional
