@@ -40,6 +40,13 @@ def test_the_figures_are_the_librarys(qarch, files, prices):
     assert f"{book.value_at_risk(positions={'A': 1e6, 'C': -5e5}):,.0f}" in text
 
 
+def test_a_scenario_says_what_its_moves_are(qarch, files):
+    line = "portfolio all.csv --positions A=1e6,cash=5e5 --horizon 1 --scenario A=-5"
+    assert qarch(f"{line}% --json").json["scenario"]["loss"] == pytest.approx(50_000)
+    text = qarch(line).out
+    assert all(part in text for part in ("the loss is 48,771", "-4.877", "is a log return"))
+
+
 def test_the_nightly_job(qarch, files, prices):
     common = "--weights weights.csv --horizon 1 --json --save book.json"
     assert qarch(f"portfolio old.csv {common}").json["origin"] == "2016-03-18"

@@ -65,7 +65,8 @@ def test_a_contribution_is_the_weight_times_the_derivative(book):
 @pytest.mark.parametrize("horizon", [1, 10])
 def test_money_uses_simple_returns(frame, horizon):
     book = auto_portfolio(15 * frame, units="log percent")
-    options = {"horizon": horizon, "simulations": 2000 if horizon > 1 else None}
+    options = {"horizon": horizon, "simulations": 2001 if horizon > 1 else None}
+    # With 2,001 paths the quantile is one of them, and so is revalued exactly.
     down, up = (book.value_at_risk({"A": sign}, **options) for sign in (1, -1))
     assert book.value_at_risk(positions={"A": 1e6}, **options) == pytest.approx(
         -1e6 * np.expm1(-down / 100)
@@ -84,15 +85,51 @@ def test_money_agrees_with_revaluing_every_path(frame):
     assert found == pytest.approx(expected, rel=0.06)
 
 
+def test_simple_returns_compound_as_their_prices_do(frame):
+    prices = np.exp(6 * frame[["A", "B"]].cumsum() / 100)
+    changes = prices.pct_change()[1:]
+    simple = auto_portfolio(changes[:-5], units="simple decimal").update(changes)
+    books = simple, auto_portfolio(prices[:-5], kind="prices").update(prices)
+    long = {"positions": {"A": 1e6}}
+    found, expected = (b.value_at_risk(**long, horizon=250, simulations=1000) for b in books)
+    assert found == pytest.approx(expected, rel=1e-4)
+    assert 8e5 < found < 1e6
+    for book in books:
+        assert book.scenario({"A": "-20%"}).loss(**long) == pytest.approx(2e5)
+    assert simple.scenario({"A": -0.2}).moves["A"] == pytest.approx(-0.2)
+
+
+@pytest.mark.parametrize(("scale", "units"), [(0.01, "log percent"), (1, "simple decimal")])
+def test_returns_must_bear_out_their_unit(frame, scale, units):
+    with pytest.raises(DataError, match=r"seem to be in (decimals|percent)\. Correct units"):
+        auto_portfolio(frame * scale, units=units)
+    with pytest.warns(DataWarning, match="Excluded 1 of the 4 assets: 'D'"):
+        auto_portfolio((frame / (100 * scale)).assign(D=frame["D"] * scale), units=units)
+
+
+@pytest.mark.parametrize("horizon", [1, 10])
+def test_contributions_come_from_the_tail(horizon):
+    rng = np.random.default_rng(0)
+    crashes = -(rng.gamma(0.5, size=4000) - 0.5) / 0.5**0.5
+    book = auto_portfolio(dated(np.column_stack([crashes, rng.standard_normal(4000)])))
+    weights = {"A": 1, "B": 1}
+    parts = book.contributions(weights, horizon, of="expected_shortfall")
+    sums = book.simulate(horizon, 40_000, seed=1).groupby("path").sum()
+    tail = sums[sums.sum(axis=1) < sums.sum(axis=1).quantile(0.025)].mean()
+    assert parts["A"] / parts.sum() == pytest.approx(tail["A"] / tail.sum(), abs=0.03)
+    assert parts["A"] / parts.sum() > 0.1 + book.contributions(weights, horizon)["A"] / (
+        book.volatility(weights, horizon)
+    )
+
+
 def test_each_unit_gives_the_same_money(frame, book):
     expected = book.value_at_risk(positions=WEIGHTS)
     assert auto_portfolio(frame / 100, units="log decimal").value_at_risk(
         positions=WEIGHTS
     ) == pytest.approx(expected, rel=1e-4)
-    simple = auto_portfolio(frame, units="simple percent")
-    assert simple.value_at_risk(positions=WEIGHTS) == pytest.approx(
-        simple.value_at_risk(WEIGHTS) / 100
-    )
+    simple = auto_portfolio(100 * np.expm1(frame / 100), units="simple percent")
+    assert simple.value_at_risk(positions=WEIGHTS) == pytest.approx(expected, rel=1e-4)
+    assert simple.value_at_risk(WEIGHTS) == pytest.approx(100 * expected, rel=1e-4)
     with pytest.raises(ParameterError, match="needs the returns' unit"):
         auto_portfolio(frame).value_at_risk(positions=WEIGHTS)
     with pytest.raises(ParameterError, match="percent log returns"):

@@ -96,16 +96,19 @@ def test_a_saved_portfolio_is_whole(prices, tmp_path):
         )
 
 
-def test_format_version_1_opens_whole(tmp_path):
-    stored = json.loads((FIXTURES / "portfolio_version_1.json").read_text())
-    book = load(FIXTURES / "portfolio_version_1.json")
+@pytest.mark.parametrize(
+    ("name", "origin"), [("portfolio", "2016-01-01"), ("portfolio_weekly", "2016-05-06")]
+)
+def test_format_version_1_opens_whole(name, origin, tmp_path):
+    stored = json.loads((path := FIXTURES / f"{name}_version_1.json").read_text())
+    book = load(path)
     book.save(tmp_path / "again.json")
     again = json.loads((tmp_path / "again.json").read_text())
-    assert (stored["version"], again["version"]) == (1, 2)
-    for key in ("units", "last_fitted", "origin"):
-        assert again[key] == stored[key]
+    assert (stored["version"], again["version"]) == (1, 3)
+    assert (book.units, book.origin) == (stored["units"], pd.Timestamp(origin))
+    assert not again["has_logs"]  # So simple returns are appended as they were saved.
     for old, new in zip(stored["assets"], again["assets"], strict=True):
-        assert old | {"fit": None} == new | {"fit": None}
+        assert old | {"fit": None, "cash": False} == new | {"fit": None}
         for part in ("model", "estimate", "data") if old["fit"] else ():
             assert old["fit"][part].items() <= new["fit"][part].items()
     assert_frame_equal(load(tmp_path / "again.json").covariance(10), book.covariance(10))
@@ -120,12 +123,34 @@ def test_damage_and_overlapping_jobs(prices, old, tmp_path):
     assert load(path).origin == quick.origin
     for text, message in [
         (path.read_text().replace("log percent", "log decimal"), "checksum"),
-        (path.read_text().replace('"version": 2', '"version": 3'), "later qarch_econ"),
+        (path.read_text().replace('"version": 3', '"version": 4'), "later qarch_econ"),
         (path.read_text()[:5000], "not JSON"),
     ]:
         path.write_text(text)
         with pytest.raises(SavedFitError, match=message):
             load(path)
+
+
+@pytest.mark.parametrize("is_single", [False, True])
+def test_an_overlapping_job_keeps_the_others_events(prices, tmp_path, is_single):
+    book = auto_portfolio(until(prices, "2016-06-30"), events=["2016-01-20"])
+    saved, data = (book["A"], prices["A"]) if is_single else (book, prices)
+    saved.save(path := tmp_path / "saved.json")
+    first, second, third, events = load(path), load(path), load(path), ["2016-07-18"]
+    first.update(data, events=events).save(path)
+    written = path.read_bytes()
+    with pytest.raises(SavedFitError, match="has changed since"):
+        second.update(data).save(path)
+    assert path.read_bytes() == written
+    third.update(data, events=events).save(path)
+
+
+def test_a_lock_that_a_dead_job_left_blocks_nothing(prices, old, tmp_path):
+    old.save(path := tmp_path / "book.json")
+    (tmp_path / ".book.json.lock").write_text("4242\nanother-host\n")
+    load(path).update(prices).save(path)
+    assert load(path).origin == prices["A"].index[-1]
+    assert list(tmp_path.iterdir()) == [path]
 
 
 def test_workers_give_the_same(prices):

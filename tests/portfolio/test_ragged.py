@@ -84,11 +84,10 @@ def test_a_suspension_is_bridged(frame, book):
 
 
 def test_an_asset_closed_today_is_forecast_from_its_own_last_close(frame):
-    book = auto_portfolio(frame.assign(C=frame["C"][:-1]))
-    assert book.covariance().loc["C", "C"] == pytest.approx(
-        book["C"].forecast().variance.iloc[0, 0]
-    )
-    assert any("no return at 2018-11-02 for C" in note for note in book.notes)
+    book = auto_portfolio(frame.assign(C=frame["C"][:-1]).to_numpy())
+    own = book[2].forecast().volatility.iloc[0, 0]
+    assert book.table.loc[2, "own_volatility"] == pytest.approx(own)
+    assert any("no return at 999 for 2" in note for note in book.notes)
 
 
 @pytest.mark.parametrize(
@@ -166,18 +165,12 @@ def test_daily_closes_match_by_their_local_date(frame, book):
 def test_a_halted_asset_warns_only_those_who_hold_it(frame, recwarn):
     frame = frame.copy()
     frame.iloc[-7:, 0] = 0.0
-    book = auto_portfolio(frame)
+    with pytest.warns(DataWarning, match="'A': Its price was only repeated on 7 days"):
+        book = auto_portfolio(frame)
     book.volatility({"B": 1})
     assert not recwarn
-    with pytest.warns(ForecastWarning, match="'A': The last 7 returns are zero"):
+    with pytest.warns(ForecastWarning, match="'A': Its last return is 7 trading days old"):
         book.value_at_risk({"A": 1, "B": 1})
-    assert "trading halt" in book.table.loc["A", "warning"]
-
-
-def test_a_stale_price_warns(frame):
-    book = auto_portfolio(frame.assign(C=frame["C"][:-4]))
-    with pytest.warns(ForecastWarning, match="'C': It has no return on the last 4 days"):
-        book.volatility({"C": 1})
 
 
 @pytest.mark.parametrize("freq", ["B", "D"])

@@ -6,13 +6,13 @@ import pytest
 from numpy.testing import assert_allclose
 from skfolio.model_selection import WalkForward, cross_val_predict
 from skfolio.moments import EWMu
-from skfolio.optimization import MeanRisk
+from skfolio.optimization import HierarchicalRiskParity, InverseVolatility, MeanRisk
 from skfolio.prior import EmpiricalPrior
 from sklearn.base import clone
 from sklearn.model_selection import GridSearchCV
 
 from qarch_econ import auto_portfolio
-from qarch_econ.exceptions import DataWarning
+from qarch_econ.exceptions import DataError, DataWarning
 from qarch_econ.skfolio import QARCHCovariance
 
 
@@ -51,11 +51,23 @@ def test_cross_validation_and_a_search(decimals):
     assert scores[0] != scores[1]
 
 
-def test_an_excluded_asset_gets_no_weight(decimals):
+@pytest.mark.parametrize("kind", [MeanRisk, InverseVolatility, HierarchicalRiskParity])
+@pytest.mark.parametrize("filler", [np.nan, 0.0])
+def test_a_delisted_or_frozen_asset_gets_no_weight(decimals, kind, filler):
+    prior = EmpiricalPrior(mu_estimator=EWMu(), covariance_estimator=QARCHCovariance())
+    returns = decimals.copy()
+    returns.iloc[-120:, 3] = filler
     with pytest.warns(DataWarning, match="'D'"):
-        model = optimiser(mu_estimator=EWMu()).fit(decimals.assign(D=decimals["D"][:-50]))
-    assert model.weights_[3] == 0
-    assert model.weights_.sum() == pytest.approx(1)
+        weights = kind(prior_estimator=prior).fit(returns).weights_
+    assert weights[3] == 0
+    assert_allclose(
+        weights[:3], kind(prior_estimator=prior).fit(returns.iloc[:, :3]).weights_, 0.02
+    )
+
+
+def test_folds_that_look_ahead_are_refused(decimals):
+    with pytest.raises(DataError, match="WalkForward"):
+        cross_val_predict(optimiser(), decimals)
 
 
 def test_skfolio_stays_optional():
