@@ -9,6 +9,7 @@ from qarch_econ._common.aliases import Data
 from qarch_econ._common.arguments import whole_number
 from qarch_econ._common.dates import index_dates, label, local_days
 from qarch_econ._portfolio.fitting import auto_portfolio
+from qarch_econ._portfolio.result import from_last_row
 from qarch_econ.exceptions import DataError
 
 try:
@@ -91,13 +92,14 @@ class QARCHCovariance(BaseCovariance):
             _check_unbroken(dates)
         names = list(getattr(self, "feature_names_in_", range(values.shape[1])))
         returns = {name: pd.Series(own, dates) for name, own in zip(names, values.T, strict=True)}
-        self.portfolio_ = auto_portfolio(
+        book = auto_portfolio(
             returns,
             kind="returns",
             accept_jumps=self.accept_jumps,
             n_jobs=self.n_jobs,
             progress=False,
         )
+        self.portfolio_ = from_last_row(book)
         forecast = self.portfolio_.covariance(horizon).reindex(index=names, columns=names)
         self.location_ = np.zeros(len(names))
         covariance = forecast.to_numpy(copy=True) / horizon

@@ -1,7 +1,7 @@
 """The commands, their own options and their help."""
 
 import sys
-from argparse import ArgumentParser, Namespace, RawDescriptionHelpFormatter
+from argparse import Action, ArgumentParser, Namespace, RawDescriptionHelpFormatter
 from argparse import _SubParsersAction as Commands
 from collections.abc import Sequence
 from typing import Any, NoReturn
@@ -184,6 +184,15 @@ def _add_simulate(commands: Commands) -> None:
     options.add_output(parser, "the series")
 
 
+class _Once(Action):
+    """An option that lists assets. argparse would keep only the last of several."""
+
+    def __call__(self, parser: Any, namespace: Any, values: Any, flag: Any = None) -> None:
+        if getattr(namespace, self.dest) is not None:
+            parser.error(f"Give {flag} once, with all the assets: NAME=X,NAME=X.")
+        setattr(namespace, self.dest, values)
+
+
 def _add_portfolio(commands: Commands) -> None:
     parser = commands.add_parser(
         "portfolio",
@@ -214,9 +223,10 @@ def _add_portfolio(commands: Commands) -> None:
         "A BOOK is a file with an asset and a number on each row, or NAME=X,NAME=X. Options for\n"
         "reading the file follow its name, as in book.xlsx:sheet=Today:column=Value.",
     )
+    book: dict[str, Any] = {"metavar": "BOOK", "action": _Once}
     held = group.add_mutually_exclusive_group(required=True).add_argument
-    held("--weights", metavar="BOOK", help="shares of the book; negative for a short position")
-    held("--positions", metavar="BOOK", help="amounts of money, for figures in money")
+    held("--weights", **book, help="shares of the book; negative for a short position")
+    held("--positions", **book, help="amounts of money, for figures in money")
     add = group.add_argument
     add("--horizon", **COUNT, default=10, help="days of the longer figures (default: 10)")
     add("--var-p", **NUMBER, default=0.01, help="tail of the value at risk (default: 0.01)")
@@ -224,7 +234,7 @@ def _add_portfolio(commands: Commands) -> None:
     methods = ("adaptive", "historical")
     add("--var-method", choices=methods, default=methods[0], help="(default: adaptive)")
     moves = "a change in a price, as SPY=-7%%, or a return in the data's unit, as SPY=-7"
-    add("--scenario", metavar="NAME=X", help=f"also show what follows {moves}")
+    add("--scenario", metavar="NAME=X", action=_Once, help=f"also show what follows {moves}")
     add("--seed", **COUNT, default=0, help="(default: 0)")
     options.add_calendar(parser, switches=False, ticker=False)
     options.add_reading(parser)

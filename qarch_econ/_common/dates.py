@@ -177,6 +177,9 @@ def on_trading_days(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
         return dates
     recent = dates[-500:]
     is_seasonal = len(np.unique(local_seconds(recent) % DAY_SECONDS)) > 1
+    if dates.tz is None and is_seasonal:  # Summer times show UTC even where its mark was dropped.
+        local = on_trading_days(dates.tz_localize("UTC"))
+        return local.tz_localize(None) if local[-500:].is_normalized else dates
     for zone in _ZONES if dates.tz is not None else ():
         if recent.tz_convert(zone).is_normalized:
             local = dates.tz_convert(zone)
@@ -188,8 +191,9 @@ def on_trading_days(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
     if is_late and 4 not in dates.day_of_week:
         raise DataError(
             "Its daily bars run from Sunday to Thursday and are stamped late in the day, so each "
-            "may belong to the next day of another time zone. Put them in the market's zone, with "
-            f'tz_convert or as in {option("timezone")}="Asia/Tokyo".'
+            "may belong to the next day of another time zone. Give plain dates, or keep the "
+            "stamps' offsets and name the market's zone, with tz_convert or as in "
+            f'{option("timezone")}="Asia/Tokyo".'
         )
     return dates
 

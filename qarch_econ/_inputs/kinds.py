@@ -15,6 +15,7 @@ PRICE_RANGE = "price_range"
 _FEWEST, _ENOUGH, _MOST = 30, 5000, 1_000_000  # values to judge by
 _WANDERS, _BOUNCES = 0.8, -0.3  # autocorrelations of the levels, and of their changes
 _MOST_INTEREST = 0.5  # that cash earns in a step, in decimals or percent
+_MOST_DAILY_INTEREST = 0.1
 _REVERTS = 30  # Dickey and Fuller's n (1 - rho), which a random walk hardly ever passes
 
 
@@ -103,7 +104,8 @@ def holds_prices(
     look = look_of(series, has_dynamics)
     if look in (Look.PRICES, Look.RETURNS):
         return look is Look.PRICES
-    if beside == "prices" or look is Look.NOTHING or (beside == "returns" and look is Look.SMALL):
+    is_interest = look is Look.SMALL or series.abs().max() < _MOST_DAILY_INTEREST
+    if beside == "prices" or look is Look.NOTHING or (beside == "returns" and is_interest):
         return beside == "prices"
     gross = " Pass gross returns as 100 * np.log(y)." * (look is Look.GROSS)
     raise DataError(

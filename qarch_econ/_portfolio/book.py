@@ -51,8 +51,10 @@ class Book:
         self._amounts, self.assets = holdings.amounts[self._held], outlook.alive[self._held]
 
     def dated(self) -> Any:
-        """Return the label of the latest return held; of late assets, if they have most risk."""
+        """Return the label of the origin. Past the leaders' days, that of most of the risk."""
         history, origin = self.outlook.history, self.outlook.origin
+        if origin <= history.days.last:
+            return history.index[origin]
         days = np.array([history.days.last_day(asset, origin) for asset in self.assets])
         is_late = history.missed(np.array([origin]))[0, self.assets] > 0
         sizes = np.abs(self._amounts) * history.volatilities[origin, self.assets]
@@ -144,12 +146,17 @@ def book_of(usual: Outlook, cutoff: int, names: list[Hashable], holdings: Holdin
             raise DataError(f"The book holds {name!r}, beside assets with later data. {cause}")
     own = np.array([amounts.get(name, 0.0) for name in outlook.names])
     outlook.warn_of_doubts(own != 0)
-    book, days = Book(outlook, holdings._replace(amounts=own)), usual.history.days
-    behind = int(days.between(history.days.numbers[outlook.origin], cutoff))
-    if behind > LONGEST_HOLIDAY:
+    book = Book(outlook, holdings._replace(amounts=own))
+    warn_if_behind(outlook, usual.history, cutoff, "the assets held")
+    return book
+
+
+def warn_if_behind(outlook: Outlook, whole: History, cutoff: int, whose: str) -> None:
+    """Warn if the whole portfolio has data for days after those of an outlook."""
+    history, origin = outlook.history, outlook.origin
+    if (behind := int(whole.days.between(history.days.numbers[origin], cutoff))) > LONGEST_HOLIDAY:
         warn(
-            f"These figures are from {label(book.dated())}, where the data of the assets held end. "
-            f"Those of other assets go on for {counted(behind, 'more trading day')}.",
+            f"These figures are from {label(history.index[origin])}, where the data of {whose} "
+            f"end. Those of other assets go on for {counted(behind, 'more trading day')}.",
             ForecastWarning,
         )
-    return book

@@ -47,6 +47,9 @@ class Days:
             going += is_alive & (every <= days[-1])  # A feed that is late has no say.
         begun = sorted(days[0] for days in leaders)[: max((len(leaders) + 1) // 2, 2)][-1]
         is_common = (2 * trading > going) & (every >= begun)
+        # Assets that all stop on one day have a stale source, and still count against a stray few.
+        end, count = Counter(self.ends[self.is_leading].tolist()).most_common(1)[0]
+        alive += count * (count > 1) * (every - end > self._pause)
         is_reached = (going >= np.minimum(alive / 2, np.maximum(alive / 10, 2)))[is_common]
         if not is_reached.any():
             raise DataError("There is no day on which most of the assets have a return.")

@@ -117,7 +117,11 @@ class History:
         found = []
         for margin in self.margins:
             year = returns_of(margin.fit).to_numpy()[: margin.fitted][-_YEAR:]
-            drifts = abs(year.mean()) * len(year) ** 0.5 > _DRIFT * year.std()
+            # A fund that pays out its interest has no mean, but it rises on most days.
+            drifts = any(
+                abs(own.mean()) * len(own) ** 0.5 > _DRIFT * own.std()
+                for own in (year, np.sign(year))
+            )
             found.append(not drifts and np.mean(year != 0) >= _THIN)
         return np.array(found) if any(found) else np.ones(len(found), dtype=bool)
 

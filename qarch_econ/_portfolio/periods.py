@@ -66,7 +66,8 @@ def numbered(returns: Sequence[pd.Series], kind: str) -> Numbered:
     """Return the numbers under which the assets' returns are of the same period.
 
     A Sunday may open a week or close it. So the assets are grouped by where their labels fall, and
-    each group is moved by the number of periods at which it is most correlated with the first.
+    each group is moved by the number of periods at which it is most correlated with the first. Two
+    vendors may mean different things by one label, so each asset is then tried alone as well.
     """
     days = [day_numbers(own.index, kind) for own in returns]
     groups: dict[Hashable, list[int]] = defaultdict(list)
@@ -77,17 +78,26 @@ def numbered(returns: Sequence[pd.Series], kind: str) -> Numbered:
     periods = [_periods(own, kind) for own in days]
     if len(groups) == 1 and any((np.diff(own) <= 0).any() for own in periods):
         return Numbered(days, [])  # Every fifth trading day, say, is no calendar week.
-    first, *others = (
-        groups[key] for key in sorted(groups, key=lambda k: (k != 0, -len(groups[k])))
-    )
-    straddling = []
-    for group in others:
-        tables = (_ranks(each, returns, periods) for each in (first, group))
-        shift, straddles = _best_shift(*tables)
-        straddling += group * (straddles and kind != "daily")
-        for asset in group:
-            periods[asset] = periods[asset] + shift
-    return Numbered([_last_days(own, kind) for own in periods], straddling)
+    if list(groups) == [0] or (kind == "daily" and len(groups) == 1):
+        return Numbered([_last_days(own, kind) for own in periods], [])
+    ranks, shifts = _ranks(returns, periods), np.zeros(len(returns), dtype=int)
+    order = sorted(groups, key=lambda key: (key != 0, -len(groups[key])))
+    placed, straddling = groups[order[0]][:_MOST_COMPARED], []
+    for group in (groups[key] for key in order[1:]):
+        shifts[group], second = _best_shift(ranks[:, placed], ranks[:, group[:_MOST_COMPARED]])
+        straddling += group * (second == "evident" and kind != "daily")
+    placed = groups.get(0, placed[:1])[:_MOST_COMPARED]
+    for asset in (i for key in order if key != 0 and kind != "daily" for i in groups[key]):
+        if asset not in placed and asset not in straddling:
+            known, own = (
+                np.column_stack([np.roll(ranks[:, i], shifts[i]) for i in each])
+                for each in (placed, [asset])
+            )
+            shift, second = _best_shift(known, own)
+            shifts[asset] += shift * (second is None)
+            placed = [*placed, asset][:_MOST_COMPARED]
+    moved = (own + shift for own, shift in zip(periods, shifts, strict=True))
+    return Numbered([_last_days(own, kind) for own in moved], straddling)
 
 
 def _convention(index: pd.Index, days: np.ndarray, kind: str) -> int:
@@ -122,30 +132,34 @@ def _last_days(periods: np.ndarray, kind: str) -> np.ndarray:
     return 7 * periods + 3 if kind == "weekly" else periods
 
 
-def _ranks(
-    assets: list[int], returns: Sequence[pd.Series], periods: list[np.ndarray]
-) -> pd.DataFrame:
-    """Return the standardised ranks of some assets' returns, by period."""
-    columns = (returns[i].groupby(periods[i]).sum() for i in assets[:_MOST_COMPARED])
-    ranks = pd.concat(columns, axis=1, ignore_index=True, sort=True).rank()
-    return (ranks - ranks.mean()) / ranks.std()
+def _ranks(returns: Sequence[pd.Series], periods: list[np.ndarray]) -> np.ndarray:
+    """Return the standardised ranks of the returns by period, with empty rows to shift into."""
+    first, last = min(own.min() for own in periods) - 3, max(own.max() for own in periods) + 3
+    table = np.full((last - first + 1, len(returns)), np.nan)
+    for asset, own in enumerate(returns):
+        ranks = own.rank()
+        table[periods[asset] - first, asset] = (ranks - ranks.mean()) / ranks.std()
+    return table
 
 
-def _best_shift(first: pd.DataFrame, other: pd.DataFrame) -> tuple[int, bool]:
-    """Return the periods to add to the other's, and whether a second number fits nearly as well."""
+def _best_shift(first: np.ndarray, other: np.ndarray) -> tuple[int, str | None]:
+    """Return the periods to add to the other's, and if another number is "close" or "evident"."""
     statistics = []
-    for shift in _SHIFTS:
-        left, right = first.align(other.set_axis(other.index + shift), "inner", 0)
-        counts = left.notna().to_numpy(float).T @ right.notna().to_numpy(float)
-        products = left.fillna(0).to_numpy().T @ right.fillna(0).to_numpy()
+    for shifted in (np.roll(other, shift, axis=0) for shift in _SHIFTS):
+        counts = np.isfinite(first).astype(float).T @ np.isfinite(shifted)
+        products = np.nan_to_num(first).T @ np.nan_to_num(shifted)
         statistics.append(np.abs(products / np.sqrt(counts.clip(1))).ravel())
     closest = np.array(statistics)[:, np.max(statistics, axis=0).argmax()]
     second, best = np.sort(closest)[-2:]
-    if best > _EVIDENT:
-        return _SHIFTS[closest.argmax()], bool(second > max(_EVIDENT, _STRADDLING * best))
+    # The largest of many statistics is larger by chance.
+    evident = np.sqrt(_EVIDENT**2 + 2 * np.log(counts.size))
+    if best > evident:
+        rival = "evident" if second > evident else "close"
+        return _SHIFTS[closest.argmax()], rival if second > _STRADDLING * best else None
     # Unrelated series are matched by their ends, if both agree, or else by the calendar.
-    shift, other_shift = (first.index[end] - other.index[end] for end in (0, -1))
-    return shift if shift == other_shift and shift in _SHIFTS else 0, False
+    ends = (np.flatnonzero(np.isfinite(each).any(axis=1))[[0, -1]] for each in (first, other))
+    shift, other_shift = np.subtract(*ends).tolist()
+    return shift if shift == other_shift and shift in _SHIFTS else 0, None
 
 
 def labels_of(

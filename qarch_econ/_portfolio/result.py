@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Hashable, Iterator, Mapping
+from copy import copy
 from dataclasses import replace
 from functools import cached_property, partial
 from pathlib import Path
@@ -20,7 +21,7 @@ from qarch_econ._inputs.assets import Assets
 from qarch_econ._model.result import QARCHResult, filtered_of, has_all_of
 from qarch_econ._model.storage.lineage import Lineage, write_guarded
 from qarch_econ._portfolio import origins
-from qarch_econ._portfolio.book import Book, book_of
+from qarch_econ._portfolio.book import Book, book_of, warn_if_behind
 from qarch_econ._portfolio.covariance import with_cash
 from qarch_econ._portfolio.history import History
 from qarch_econ._portfolio.holdings import ByAsset, by_name, holdings_of, unknown_asset
@@ -130,8 +131,12 @@ class Portfolio:
         other._lineage = self._lineage
         return other
 
-    def _square(self, horizon: int) -> pd.DataFrame:
+    def _warn_of_doubts(self) -> None:
+        warn_if_behind(self._outlook, self._history, self._cutoff, "most assets")
         self._outlook.warn_of_doubts()
+
+    def _square(self, horizon: int) -> pd.DataFrame:
+        self._warn_of_doubts()
         matrix = with_cash(self._outlook.covariance(horizon), self._outlook.names, self.assets)
         index = asset_index(self.assets)
         return pd.DataFrame(matrix, index, index.rename(None), copy=True)
@@ -187,9 +192,10 @@ class Portfolio:
         return book_of(self._outlook, self._cutoff, self.assets, holdings)
 
     def origin_of(self, weights: ByAsset | None = None, *, positions: ByAsset | None = None) -> Any:
-        """Return the day of a book's figures, which is the last with a return of an asset held.
+        """Return the day of a book's figures.
 
-        If assets with most of the risk are late, it is the last day of those.
+        It is the `origin`, unless the data of assets that are held go on after that. If most of the
+        risk is then in assets that have missed days, it is the last day of those.
 
         Parameters
         ----------
@@ -374,7 +380,7 @@ class Portfolio:
             or their logarithms have if they are simple returns.
         """
         count, horizon = whole_number("simulations", simulations), whole_number("horizon", horizon)
-        self._outlook.warn_of_doubts()
+        self._warn_of_doubts()
         names, rows = self._outlook.names, {name: row for row, name in enumerate(self.assets)}
         paths = self._outlook.paths(np.arange(len(names)), max(count, FEWEST_PATHS), horizon, seed)
         values = np.zeros((len(rows), count * horizon))
@@ -534,6 +540,14 @@ def portfolio_of(members: Members, *, at_end: bool) -> Portfolio:
     """Return the portfolio on the last day of its data, or else of its fit."""
     history = _history_of(members)
     return Portfolio(members, history, history.end if at_end else history.last_fitted)
+
+
+def from_last_row(book: Portfolio) -> Portfolio:
+    """Return a portfolio from the last day of its data, however few assets reach that."""
+    book = copy(book)
+    book._outlook = book._outlook.beside(book._history, len(book._history.days) - 1)
+    vars(book).pop("_table", None)
+    return book
 
 
 def outlook_of(book: Portfolio) -> Outlook:

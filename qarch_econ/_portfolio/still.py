@@ -7,14 +7,14 @@ import pandas as pd
 
 from qarch_econ._calendar.days import weekdays
 from qarch_econ._common.cells import fold
-from qarch_econ._common.dates import frequency, local_days
+from qarch_econ._common.dates import DAY_SECONDS, frequency, local_days, local_seconds
 from qarch_econ._inputs.holdings.rows import is_cash_name
 from qarch_econ.exceptions import DataError
 
 # Interest keeps its sign for years. A price with risk changes it on about every second move.
 _FEWEST_MOVES, _MOST_TURNS = 20, 0.03
-# In percent: a price that has only ever ticked up by less is a deposit's, however seldom it moves.
-_LARGEST_TICK = 0.03
+# In percent. A price that only ever ticks by less, upwards or seldom and about par, is a deposit's.
+_LARGEST_TICK, _PARS = 0.03, (1, 10, 100, 1000)
 # A run of zeros is no trading if it is this long and this unlikely by chance. At the end of the
 # data less is asked, since a feed that is filled forward hides the latest news.
 _SHORTEST_RUN, _UNLIKELY, _UNLIKELY_AT_END = 5, 1e-6, 0.01
@@ -25,11 +25,14 @@ def is_cash(name: Hashable, returns: pd.Series, bars: pd.DataFrame | None) -> bo
     moves = returns.to_numpy()[returns.to_numpy() != 0]
     if len(moves):
         turns = np.count_nonzero(np.diff(np.sign(moves)))
-        is_ticking = bars is not None and 0 < moves.min() <= moves.max() < _LARGEST_TICK
-        keeps_sign = len(moves) >= _FEWEST_MOVES and turns <= _MOST_TURNS * len(moves)
-        return bool(is_ticking or keeps_sign)
-    is_par = bars is not None and bars["close"].iloc[0] in (1, 10, 100, 1000)
-    if is_par or is_cash_name(fold(str(name))):
+        if len(moves) >= _FEWEST_MOVES and turns <= _MOST_TURNS * len(moves):
+            return True
+        if bars is None or np.abs(moves).max() >= _LARGEST_TICK:
+            return False
+        is_near_par = any(np.allclose(bars["close"], par, 0.003) for par in _PARS)
+        is_seldom = _FEWEST_MOVES + 2 * len(moves) < len(returns)
+        return bool(moves.min() > 0 or (is_near_par and is_seldom))
+    if (bars is not None and bars["close"].iloc[0] in _PARS) or is_cash_name(fold(str(name))):
         return True
     raise DataError(
         "It is constant, as both cash and a suspended share are. If it is cash, name it 'cash'."
@@ -67,6 +70,20 @@ def is_idle(index: pd.Index, is_zero: np.ndarray) -> np.ndarray:
     lengths = _runs(is_zero[~found])
     found[~found] = (lengths >= _SHORTEST_RUN) & (_chances(lengths) < _UNLIKELY)
     return found
+
+
+def check_not_filled(index: pd.Index, is_zero: np.ndarray) -> None:
+    """Refuse daily closes that were copied to the hours at which other markets are stamped."""
+    if not isinstance(index, pd.DatetimeIndex) or index.is_normalized:
+        return
+    days, seconds = np.divmod(local_seconds(index), DAY_SECONDS)
+    moves = np.bincount(seconds // 60, ~is_zero)
+    is_copy = is_zero & (moves < moves.max() / 20)[seconds // 60]
+    if is_copy.mean() > 0.3 and len(index) < 12 * len(np.unique(days)):
+        raise DataError(
+            "Its price stands still at the same times of each day, as when closes of several time "
+            "zones are joined and filled forward. Leave those cells empty."
+        )
 
 
 def repeats_at_end(is_zero: np.ndarray) -> int:

@@ -18,7 +18,7 @@ from qarch_econ._portfolio.shrinkage import to_correlation
 
 # A variance is said to differ from the asset's own forecast beyond this ratio.
 _NOTABLE_CHANGE = 1.1
-_SHORT_HISTORY = 250
+_SHORT_HISTORY, _OTHER_UNIT = 250, 25
 
 
 def asset_table(members: Members, outlook: Outlook, excluded: dict) -> pd.DataFrame:
@@ -96,6 +96,12 @@ def notes_on(members: Members, outlook: Outlook, table: pd.DataFrame) -> list[st
             f"In {counted(pairs, 'pair')} of assets one follows the other by a day, as when "
             f"markets close at different hours; most of all {first} and {second}. Figures for "
             "several days allow for it."
+        )
+    sizes = table["own_volatility"][table["own_volatility"] > 0]
+    if members.units is None and (small := list(sizes.index[sizes < sizes.median() / _OTHER_UNIT])):
+        notes.append(
+            f"The returns of {_some(small)} are far smaller than the others'. Unless that is "
+            "near-cash or a peg, check that they are in the same unit."
         )
     ratios = (table["volatility"] / table["own_volatility"]) ** 2
     is_changed = np.abs(np.log(ratios)) > np.log(_NOTABLE_CHANGE)

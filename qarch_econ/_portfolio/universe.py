@@ -27,7 +27,7 @@ from qarch_econ._model.sample_checks import FEWEST_OBSERVATIONS
 from qarch_econ._portfolio.days import Days
 from qarch_econ._portfolio.members import FAILURES, Members, check_enough
 from qarch_econ._portfolio.periods import day_numbers, labels_of, numbered, spacing
-from qarch_econ._portfolio.still import is_cash, is_idle, is_unmoved
+from qarch_econ._portfolio.still import check_not_filled, is_cash, is_idle, is_unmoved
 from qarch_econ._portfolio.units import UNITS, misfits, to_logs, units_of
 from qarch_econ.exceptions import (
     DataError,
@@ -105,8 +105,9 @@ class Universe:
         if is_cash(name, returns, found.bars):
             self.cash.append(name)
         else:
-            idle = is_idle(returns.index, is_unmoved(returns, found.implied.get("measure")))
-            if idle.any():
+            is_zero = is_unmoved(returns, found.implied.get("measure"))
+            check_not_filled(returns.index, is_zero)
+            if (idle := is_idle(returns.index, is_zero)).any():
                 lenient["kind"] = "returns" if found.bars is None else "prices"
                 with collected():  # These rows have given their warnings.
                     found = supplied(rows.drop(returns.index[idle]), **lenient)

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from qarch_econ._common.warn import collected
@@ -47,8 +48,11 @@ def _walked(book: Portfolio, tables: RiskTables) -> PortfolioBacktest:
     amounts = amounts[[name in outlook.names for name in amounts.index]]  # Cash has no fit.
     if amounts.name == "position":
         amounts = amounts * UNITS[str(book.units)]
-    # A lone asset needs another, to be a portfolio.
-    names = list(dict.fromkeys([*amounts.index, *outlook.names[: 2 * (len(amounts) == 1)]]))
+    names = list(amounts.index)
+    if len(names) == 1:  # It needs another to be a portfolio, and best one with the same days.
+        alike = outlook.history.on_days_of(np.array([outlook.history.names.index(names[0])])).names
+        others = sorted(outlook.names, key=lambda name: name not in alike)
+        names = list(dict.fromkeys(names + others))[:2]
     if len(names) < 2:
         raise DataError("It takes two assets with risk.")
     if len(names) > _MOST_ASSETS:

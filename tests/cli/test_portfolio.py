@@ -45,6 +45,7 @@ def test_a_scenario_says_what_its_moves_are(qarch, files):
     assert qarch(f"{line}% --json").json["scenario"]["loss"] == pytest.approx(50_000)
     text = qarch(line).out
     assert all(part in text for part in ("the loss is 48,771", "-4.877", "is a log return"))
+    qarch(f"{line} --scenario B=-3").failed_with("Give --scenario once")
 
 
 def test_the_nightly_job(qarch, files, prices):

@@ -45,6 +45,15 @@ def test_relabelling_a_period_moves_nothing(freq, moves, seed):
         assert_allclose(figures(auto_portfolio(joined if seed else data)), expected, rtol=1e-6)
 
 
+@pytest.mark.parametrize("freq", ["MS", "W-SUN"])
+def test_one_label_may_open_a_period_for_one_asset_and_close_it_for_another(freq):
+    frame = dated(equicorrelated(200, 3, 0.6), start="1970-01-01", freq=freq)
+    data = dict(frame.items()) | {"B": frame["B"].shift(1, freq)}
+    assert_allclose(figures(auto_portfolio(data)), figures(auto_portfolio(frame)), rtol=1e-6)
+    cut = auto_portfolio(pd.concat(data, axis=1, sort=True).dropna())
+    assert cut.correlation().loc["A", "B"] == pytest.approx(0.6, abs=0.15)
+
+
 def test_relabelled_weeks_are_updated_alike():
     frame = dated(equicorrelated(200, 3, 0.6), freq="W-FRI")
     data = dict(frame.items()) | {"B": frame["B"].shift(-5, "D")}
@@ -70,14 +79,26 @@ def test_changing_a_zone_moves_nothing(seed):
         assert_allclose(figures(auto_portfolio(each)), expected, rtol=1e-6)
 
 
-def test_midnights_in_utc_go_back_to_their_days():
+def test_midnights_in_utc_go_back_to_their_days(tmp_path):
     path = BOOKS / "utc_midnight_a.csv"
     frame = pd.read_csv(path, index_col=0, parse_dates=True)
-    for book in (auto_portfolio(frame), auto_portfolio(read_panel(path))):
+    frame.tz_localize(None).to_csv(bare := tmp_path / "bare.csv")
+    for data in (frame, frame.tz_localize(None), read_panel(path), read_panel(bare)):
+        book = auto_portfolio(data)
         assert book.correlation().iloc[0, 1] == pytest.approx(0.698, abs=0.001)
         assert not book.notes
-    with pytest.raises(DataError, match="another time zone"):
-        auto_portfolio(frame.tz_localize(None))
+
+
+def test_a_joined_frame_that_has_lost_its_days_is_refused(tmp_path):
+    prices, zones = closes(market(300, 3)), ["Asia/Tokyo", "Asia/Kolkata", "America/New_York"]
+    own = (prices[name].tz_localize(zone) for name, zone in zip(prices, zones, strict=True))
+    joined = pd.concat(own, axis=1, sort=True).rename_axis("date")
+    with pytest.raises(DataError, match="filled forward"):
+        auto_portfolio(joined.ffill())
+    joined.tz_localize(None).to_csv(path := tmp_path / "bare.csv")
+    for read in (lambda: joined.tz_localize(None), lambda: read_panel(path)):
+        with pytest.raises(DataError, match="another time zone"):
+            auto_portfolio(read())
 
 
 def test_intraday_bars_must_share_their_length_and_their_grid():

@@ -11,7 +11,7 @@ from skfolio.prior import EmpiricalPrior
 from sklearn.base import clone
 from sklearn.model_selection import GridSearchCV
 
-from qarch_econ import auto_portfolio
+from qarch_econ import auto_portfolio, auto_qarch
 from qarch_econ.exceptions import DataError, DataWarning
 from qarch_econ.skfolio import QARCHCovariance
 
@@ -63,6 +63,14 @@ def test_a_delisted_or_frozen_asset_gets_no_weight(decimals, kind, filler):
     assert_allclose(
         weights[:3], kind(prior_estimator=prior).fit(returns.iloc[:, :3]).weights_, 0.02
     )
+
+
+def test_the_forecast_is_from_the_last_row_though_most_assets_have_stopped(decimals):
+    returns = decimals.copy()
+    returns.iloc[-120:, 1:] = np.nan
+    variances = np.diag(QARCHCovariance().fit(returns).covariance_)
+    assert np.isinf(variances[1:]).all()
+    assert variances[0] == pytest.approx(auto_qarch(returns["A"]).forecast().variance.iloc[0, 0])
 
 
 def test_folds_that_look_ahead_are_refused(decimals):

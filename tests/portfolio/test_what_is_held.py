@@ -33,9 +33,10 @@ def coins(like, count=3, more_days=0, seed=1):
 
 def bystanders(other, rng):
     noise = pd.Series(rng.standard_normal(len(other)), other.index)
+    day = pd.Series(other.index.day, other.index)
     return {
         "cash": {"deposit": 0.01 + 0.001 * noise.abs(), "cash": 0 * noise},
-        "bills": {"bills": 0.01 + 0.01 * noise},
+        "bills": {"bills": 0.01 + 0.01 * noise, "payer": (0.012 * day).diff()[1:]},
         "coins": coins(other, more_days=rng.integers(3)),
         "late": {"late": other[: -rng.integers(1, 6)]},
         "delisted": {"delisted": other[:-100]},
@@ -84,7 +85,7 @@ def test_a_late_feed_takes_the_news_of_the_others(missed):
     with pytest.warns(ForecastWarning, match=f"'A': Its last return is {missed} trading day"):
         assert book.volatility({"A": 1}) == pytest.approx(fresh, rel=0.2)
     assert book.table.loc["A", "own_volatility"] < 0.7 * fresh
-    assert book.origin_of({"A": 1}) == frame.index[-1 - missed]
+    assert book.origin_of({"A": 1}) == frame.index[-1]
 
 
 @pytest.mark.parametrize("case", ["cash_accrual_a.csv", "prices_as_returns_a.csv"])
@@ -100,6 +101,24 @@ def test_cash_has_no_risk_and_can_be_held(case, tmp_path):
     assert book.value_at_risk({cash: 1}) == 0
     assert not book.simulate(2, 5)[cash].any()
     assert np.linalg.eigvalsh(book.covariance()).min() > 0
+
+
+def test_one_fresh_feed_does_not_stop_the_others(frame):
+    book = auto_portfolio(frame[:-15].assign(D=np.nan).combine_first(frame[["D"]]))
+    assert (book.origin, book.origin_of({"D": 1})) == (frame.index[-16], frame.index[-1])
+    with pytest.warns(ForecastWarning, match="15 more trading days"):
+        assert list(book.covariance()) == list(frame)
+    with pytest.raises(DataError, match="holds 'A', beside assets with later data"):
+        book.volatility({"A": 1, "D": 1})
+
+
+def test_other_kinds_of_cash(frame):
+    nights = frame.index.to_series().diff().dt.days.fillna(1)
+    assert auto_portfolio(frame.assign(K=4 * nights / 360)).volatility({"K": 1}) == 0
+    ticks = np.random.default_rng(0).choice([0, 1e-4], len(frame), p=[0.95, 0.05])
+    assert (
+        auto_portfolio(np.exp(frame.cumsum() / 100).assign(K=1 + ticks)).volatility({"K": 1}) == 0
+    )
 
 
 def test_a_backtest_leaves_cash_out(frame):

@@ -177,7 +177,8 @@ def _count(ticks: np.ndarray) -> int:
 
 def read_index(table: Table, position: int, kept: np.ndarray) -> pd.DatetimeIndex:
     """Return the dates of the ``kept`` rows: local days for daily bars, times for shorter ones."""
-    local, offsets = (own if kept.all() else own[kept] for own in stamps_of(table, position))
+    whole = stamps_of(table, position)
+    local, offsets = (own if kept.all() else own[kept] for own in whole)
     if (undated := np.isnat(local)).any():
         table.cells(position).take(kept).refuse(undated, "is not a date. Correct it.")
     zone, known = table.options.timezone, ~np.isnan(offsets)
@@ -190,15 +191,22 @@ def read_index(table: Table, position: int, kept: np.ndarray) -> pd.DatetimeInde
     # Daily bars have a day for nearly each time.
     most = 0.9 * _count(ticks)
     if np.ptp(ticks) // _DAY + 2 > most and _count(ticks // _DAY) > most:
-        if zone is None and (offsets == 0).all():
+        # Stamps without offsets may be in UTC too, if the table's other rows have other hours.
+        is_joined = not known.any() and (ticks % _DAY).any() and _has_other_hours(whole, kept)
+        if zone is None and ((offsets == 0).all() or is_joined):
             order = ticks.argsort(kind="stable")
-            utc = pd.DatetimeIndex(ticks[order].view("M8[us]"), tz="UTC")
-            ticks = on_trading_days(utc).tz_localize(None).asi8[order.argsort()]
+            dates = pd.DatetimeIndex(ticks[order].view("M8[us]"), tz=None if is_joined else "UTC")
+            ticks = on_trading_days(dates).tz_localize(None).asi8[order.argsort()]
         return pd.DatetimeIndex((ticks // _DAY * _DAY).view("M8[us]"), name="date")
     if known.any() and not known.all():
         fault = "has no UTC offset, though other times do. Correct it."
         table.cells(position).take(kept).refuse(~known, fault)
     return Stamps(local, offsets).as_index(zone).rename("date")
+
+
+def _has_other_hours(stamps: Stamps, kept: np.ndarray) -> bool:
+    hours = stamps.local.view(np.int64) % _DAY
+    return not np.isin(hours[~kept & ~np.isnat(stamps.local)], hours[kept]).all()
 
 
 def _past_clock_changes(ticks: np.ndarray) -> np.ndarray:
