@@ -4,18 +4,17 @@ from collections.abc import Iterable
 
 import pandas as pd
 
-MISSING = "\N{EN DASH}"
+MISSING = "--"
 SIGNIFICANCE = 0.05
 
 
 def number(value: float, style: str = "#.4g") -> str:
-    """Format a number with a true minus sign. The style "p" is for p-values."""
+    """Format a number with a format specification, or a p-value with the style "p"."""
     if pd.isna(value):
         return MISSING
     if style == "p":
-        return "< 0.001" if value < 0.001 else f"{value:.3f}"
-    text = format(value, style if abs(value) < 1e9 else ".3e")
-    return text.removesuffix(".").replace("-", "\N{MINUS SIGN}")
+        return "<0.001" if value < 0.001 else f"{value:.3f}"
+    return format(value, style if abs(value) < 1e9 else ".3e").removesuffix(".")
 
 
 def p_equals(pvalue: float) -> str:

@@ -1,19 +1,15 @@
 """The summary table of a fit."""
 
 import math
-import textwrap
-from collections.abc import Callable, Iterator
-from functools import partial
+from collections.abc import Iterator
 
 import numpy as np
 from arch.univariate.base import ARCHModelResult
-from statsmodels.iolib.summary import Summary
-from statsmodels.iolib.table import SimpleTable
 
 from qarch_econ._calendar.notes import event_notes, likelihood_note
 from qarch_econ._calendar.plot import is_time_of_day
-from qarch_econ._common.summaries import WIDTH, EscapedSummary, titled_table
-from qarch_econ._common.words import SIGNIFICANCE, counted, listed
+from qarch_econ._common.tables import Summary, Table
+from qarch_econ._common.words import MISSING, SIGNIFICANCE, counted, listed
 from qarch_econ._model.estimate import METHOD_NAMES
 from qarch_econ._model.filtered import Filtered
 from qarch_econ._model.forecast.cautions import cautions
@@ -28,19 +24,17 @@ _REASONS = {
 }
 
 
-def _number(value: float, missing: str = "--") -> str:
+def _number(value: float, missing: str = MISSING) -> str:
     if math.isnan(value):
         return missing
     return f"{value:.4f}" if value == 0 or 0.01 <= abs(value) < 1e5 else f"{value:.3e}"
 
 
-def _overview(
-    result: ARCHModelResult, filtered: Filtered, escape: Callable[[str], str]
-) -> SimpleTable:
+def _overview(result: ARCHModelResult, filtered: Filtered) -> Table:
     spec, estimate = filtered.spec, filtered.estimate
     name = filtered.inputs.returns.name
     left = {
-        "Dep. Variable:": escape("y" if name is None else str(name)),
+        "Dep. Variable:": "y" if name is None else str(name),
         "Mean Model:": spec.mean.name,
         "Vol Model:": spec.equation.name,
         "Distribution:": spec.distribution.name.removeprefix("Standardized "),
@@ -55,11 +49,7 @@ def _overview(
         "No. Observations:": str(result.nobs),
         "Converged:": "--" if estimate.method == "fixed" else "yes" if estimate.converged else "NO",
     }
-    rows = [
-        [*one, f"  {label}", value]
-        for one, (label, value) in zip(left.items(), right.items(), strict=True)
-    ]
-    return titled_table(f"{spec.mean.name} - {spec.equation.name} Model Results", None, rows)
+    return Table.labelled(f"{spec.mean.name} - {spec.equation.name} Model Results", left, right)
 
 
 def _misleading(result: ARCHModelResult, filtered: Filtered) -> list[str]:
@@ -76,13 +66,11 @@ def _misleading(result: ARCHModelResult, filtered: Filtered) -> list[str]:
     ]
 
 
-def _parameter_tables(
-    result: ARCHModelResult, filtered: Filtered, escape: Callable[[str], str]
-) -> list[SimpleTable]:
+def _parameter_tables(result: ARCHModelResult, filtered: Filtered) -> list[Table]:
     estimate, limits = filtered.estimate, result.conf_int()
     rows, untested = [], {*filtered.spec.layout.never_zero, *_misleading(result, filtered)}
     for name, value in result.params.items():
-        row = [escape(name), _number(value), _number(result.std_err[name]), "--", "--", "--"]
+        row = [name, _number(value), _number(result.std_err[name]), *[MISSING] * 3]
         if math.isfinite(result.std_err[name]) and name not in untested:
             row[3:5] = f"{result.tvalues[name]:.3f}", f"{result.pvalues[name]:.3f}"
         if name in estimate.fixed:
@@ -90,38 +78,31 @@ def _parameter_tables(
         elif limits.loc[name].notna().all():
             row[-1] = "[{:.4g}, {:.4g}]".format(*limits.loc[name])
         rows.append(row)
-    headers = ["coef", "std err", "t", "P>|t|", "95.0% Conf. Int."]
+    headings = ["", "coef", "std err", "t", "P>|t|", "95.0% Conf. Int."]
     layout = filtered.spec.layout
     parts = {
         "Mean Model": rows[layout.mean],
         "Volatility Model": rows[layout.variance],
         "Distribution": rows[layout.shape],
     }
-    headers = [escape(header) for header in headers]
-    return [titled_table(title, headers, part) for title, part in parts.items() if part]
+    return [Table(title, headings, part, "arch") for title, part in parts.items() if part]
 
 
-def _properties(filtered: Filtered) -> SimpleTable:
+def _properties(filtered: Filtered) -> Table:
     fourth = {True: "finite", False: "infinite", None: "no formula"}[filtered.has_fourth_moment]
     long_run = _number(filtered.long_run_variance, "no formula")
     if filtered.is_on_cap and filtered.is_linear:
         long_run = "not identified"
-    rows = [
-        [
-            "Persistence of news:",
-            _number(filtered.persistence),
-            "  Half-life of memory:",
-            _number(filtered.half_life),
-        ],
-        [
-            "Long-run variance:",
-            long_run,
-            "  Half-life of a shock:",
-            _number(filtered.shock_half_life),
-        ],
-        ["Fourth moment:", fourth, "", ""],
-    ]
-    return titled_table("Properties", None, rows)
+    left = {
+        "Persistence of news:": _number(filtered.persistence),
+        "Long-run variance:": long_run,
+        "Fourth moment:": fourth,
+    }
+    right = {
+        "Half-life of memory:": _number(filtered.half_life),
+        "Half-life of a shock:": _number(filtered.shock_half_life),
+    }
+    return Table.labelled("Properties", left, right)
 
 
 def _against_garch(result: ARCHModelResult, filtered: Filtered) -> GARCHTest | str | None:
@@ -136,13 +117,7 @@ def _against_garch(result: ARCHModelResult, filtered: Filtered) -> GARCHTest | s
         return str(error)
 
 
-def _test_table(test: GARCHTest, escape: Callable[[str], str]) -> SimpleTable:
-    row = ["q_m = 1 (exponential memory)", f"{test.statistic:.3f}", f"{test.pvalue:.3f}"]
-    headers = ["LR", "P-value", "Reference"]
-    return titled_table("Test against GARCH", headers, [[*row, escape(test.reference)]])
-
-
-def _calendar(result: ARCHModelResult, escape: Callable[[str], str]) -> SimpleTable:
+def _calendar(result: ARCHModelResult) -> Table:
     table = result.calendar_effects  # type: ignore[attr-defined]
     is_time = is_time_of_day(table)
     if is_time.sum() > _MOST_TIMES:
@@ -152,12 +127,11 @@ def _calendar(result: ARCHModelResult, escape: Callable[[str], str]) -> SimpleTa
             is_shown | table.index.isin([times.idxmin(), times.idxmax(), times.index[-1]])
         ]
     rows = [
-        [escape(name), f"{multiple:.3f}", f"[{lower:.3f}, {upper:.3f}]", str(count)]
+        [name, f"{multiple:.3f}", f"[{lower:.3f}, {upper:.3f}]", str(count)]
         for name, multiple, lower, upper, count in table.itertuples()
     ]
-    headers = [escape(header) for header in ("multiple", "95.0% Int.", "obs.")]
     shown = "" if is_time.sum() <= _MOST_TIMES else " (some of the times of day)"
-    return titled_table(f"Calendar Effects{shown}", headers, rows)
+    return Table(f"Calendar Effects{shown}", ["", "multiple", "95.0% Int.", "obs."], rows, "arch")
 
 
 def _notes(result: ARCHModelResult, filtered: Filtered, supposed: int) -> list[str]:
@@ -186,11 +160,12 @@ def _notes(result: ARCHModelResult, filtered: Filtered, supposed: int) -> list[s
         )
     if supposed:
         notes.append(f"This is a scenario: it supposes the last {counted(supposed, 'return')}.")
-    longer = [*_estimates(result, filtered), *_cautions(result, filtered), *_inputs(filtered)]
-    return notes + [line for note in longer for line in textwrap.wrap(note, WIDTH)]
+    return notes
 
 
-def _estimates(result: ARCHModelResult, filtered: Filtered) -> Iterator[str]:
+def _estimates(
+    result: ARCHModelResult, filtered: Filtered, test: GARCHTest | str | None
+) -> Iterator[str]:
     """Say how to read the tables of estimates."""
     spec, values = filtered.spec, filtered.values
     if untested := [name for name in spec.layout.never_zero if math.isfinite(result.std_err[name])]:
@@ -199,7 +174,7 @@ def _estimates(result: ARCHModelResult, filtered: Filtered) -> Iterator[str]:
         yield f"A t test would mislead for {listed(misleading)}: see whether the interval holds 0."
     if filtered.estimate.method != "fixed":
         yield "The intervals are from the profile likelihood of these returns alone."
-    if isinstance(test := _against_garch(result, filtered), str):
+    if isinstance(test, str):
         yield test
     elif test and test.scale != 1:
         yield f"The likelihood ratio (LR) was divided by {test.scale:.3f}, for a quasi-likelihood."
@@ -258,26 +233,18 @@ def _inputs(filtered: Filtered) -> list[str]:
     return notes + [adjustment.describe(inputs) for adjustment in recipe.adjustments]
 
 
-def _build(
-    result: ARCHModelResult, filtered: Filtered, notes: list[str], escape: Callable[[str], str]
-) -> Summary:
-    summary = Summary()
-    summary.tables += [
-        _overview(result, filtered, escape),
-        *_parameter_tables(result, filtered, escape),
-    ]
-    if filtered.estimate.effects is not None:
-        summary.tables.append(_calendar(result, escape))
-    summary.tables.append(_properties(filtered))
-    if isinstance(test := _against_garch(result, filtered), GARCHTest):
-        summary.tables.append(_test_table(test, escape))
-    if moments := filtered.estimate.moments:
-        rows = [[name, *map(_number, pair)] for name, pair in moments.items()]
-        summary.tables.append(titled_table("Moments", ["sample", "model"], rows))
-    summary.add_extra_txt([escape(note) for note in notes])
-    return summary
-
-
 def summarize(result: ARCHModelResult, filtered: Filtered, supposed: int) -> Summary:
     """Return the summary of ``result``, whose last ``supposed`` returns are a scenario's."""
-    return EscapedSummary(partial(_build, result, filtered, _notes(result, filtered, supposed)))
+    tables = [_overview(result, filtered), *_parameter_tables(result, filtered)]
+    if filtered.estimate.effects is not None:
+        tables.append(_calendar(result))
+    tables.append(_properties(filtered))
+    if isinstance(test := _against_garch(result, filtered), GARCHTest):
+        row = ["q_m = 1 (exponential memory)", f"{test.statistic:.3f}", f"{test.pvalue:.3f}"]
+        headings = ["", "LR", "P-value", "Reference"]
+        tables.append(Table("Test against GARCH", headings, [[*row, test.reference]], "arch"))
+    if moments := filtered.estimate.moments:
+        rows = [[name, *map(_number, pair)] for name, pair in moments.items()]
+        tables.append(Table("Moments", ["", "sample", "model"], rows, "arch"))
+    notes = [*_notes(result, filtered, supposed), *_estimates(result, filtered, test)]
+    return Summary(tables, [*notes, *_cautions(result, filtered), *_inputs(filtered)])

@@ -1,21 +1,18 @@
 """A portfolio in words and tables."""
 
-import textwrap
-from collections.abc import Callable
-
 import numpy as np
 import pandas as pd
-from statsmodels.iolib.summary import Summary
 
 from qarch_econ._common.dates import label
 from qarch_econ._common.outcomes import tidy
-from qarch_econ._common.summaries import WIDTH, EscapedSummary, titled_table
+from qarch_econ._common.tables import Summary, Table
 from qarch_econ._common.words import counted
 from qarch_econ._portfolio.margins import index_of
 from qarch_econ._portfolio.members import Members
 from qarch_econ._portfolio.outlook import Outlook
 from qarch_econ._portfolio.shrinkage import to_correlation
 
+_COLUMNS = ("first", "last", "nobs", "measure", "volatility", "own_volatility", "error", "warning")
 # A variance is said to differ from the asset's own forecast beyond this ratio.
 _NOTABLE_CHANGE = 1.1
 _SHORT_HISTORY, _OTHER_UNIT = 250, 25
@@ -43,17 +40,7 @@ def asset_table(members: Members, outlook: Outlook, excluded: dict) -> pd.DataFr
         rows.append(
             row | {"error": excluded.get(name), "warning": "\n".join(filter(None, remarks)) or None}
         )
-    columns = [
-        "first",
-        "last",
-        "nobs",
-        "measure",
-        "volatility",
-        "own_volatility",
-        "error",
-        "warning",
-    ]
-    table = pd.DataFrame(rows, asset_index(members.names), columns)
+    table = pd.DataFrame(rows, asset_index(members.names), _COLUMNS)
     return tidy(table).astype({"measure": "boolean"})
 
 
@@ -67,12 +54,9 @@ def _some(names: list) -> str:
 
 
 def notes_on(members: Members, outlook: Outlook, table: pd.DataFrame) -> list[str]:
-    """Say how the data's raggedness was treated, and what else a reader should know."""
-    history, origin, names = (
-        outlook.history,
-        outlook.origin,
-        np.array([*outlook.names, None], object)[:-1],
-    )
+    """Describe excluded assets, gaps, short histories and other oddities in the data."""
+    history, origin = outlook.history, outlook.origin
+    names = np.fromiter(outlook.names, object)
     notes = [f"{name} is excluded. {cause}" for name, cause in table["error"].dropna().items()]
     if cash := [name for name in members.cash if name not in members.errors]:
         notes.append(f"As cash, {_some(cash)} {'has' if len(cash) == 1 else 'have'} no risk.")
@@ -121,33 +105,18 @@ def summarize(outlook: Outlook, table: pd.DataFrame, notes: list[str]) -> Summar
     """Return the assets and the notes, as text, HTML or LaTeX."""
     history, count = outlook.history, len(outlook.names)
     mean = (to_correlation(outlook.covariance(1)).sum() - count) / max(count * (count - 1), 1)
-    about = [
-        ["Model:", "qarch-auto", "  Assets:", f"{table['volatility'].count():,} of {len(table):,}"],
-        ["Origin:", label(history.index[outlook.origin]), "  Mean correlation:", f"{mean:.3f}"],
-    ]
-    headers = ["first", "last", "returns", "measure", "volatility"]
+    about = Table.labelled(
+        "q-ARCH Portfolio",
+        {"Model:": "qarch-auto", "Origin:": label(history.index[outlook.origin])},
+        {
+            "Assets:": f"{table['volatility'].count():,} of {len(table):,}",
+            "Mean correlation:": f"{mean:.3f}",
+        },
+    )
     used = table.dropna(subset=["volatility", "nobs"]).astype({"first": object, "last": object})
-
-    def build(escape: Callable[[str], str]) -> Summary:
-        rows = [
-            [
-                escape(str(name)),
-                label(first),
-                label(last),
-                str(nobs),
-                "yes" if has else "no",
-                f"{size:#.4g}",
-            ]
-            for name, first, last, nobs, has, size in used.iloc[:, :5].itertuples()
-        ]
-        summary = Summary()
-        summary.tables += [
-            titled_table("q-ARCH Portfolio", None, about),
-            titled_table("Assets", headers, rows),
-        ]
-        summary.add_extra_txt(
-            [escape(line) for note in notes for line in textwrap.wrap(note, WIDTH)]
-        )
-        return summary
-
-    return EscapedSummary(build)
+    rows = [
+        [str(name), label(first), label(last), str(nobs), "yes" if has else "no", f"{size:#.4g}"]
+        for name, first, last, nobs, has, size in used.iloc[:, :5].itertuples()
+    ]
+    headings = ["", "first", "last", "returns", "measure", "volatility"]
+    return Summary([about, Table("Assets", headings, rows, "arch")], notes)

@@ -1,5 +1,6 @@
 """The outcome of `compare`."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,13 +9,16 @@ import pandas as pd
 from qarch_econ._common.arguments import whole_number
 from qarch_econ._common.dates import label
 from qarch_econ._common.json_values import json_value
+from qarch_econ._common.tables import Displayed, Summary, Table
+from qarch_econ._evaluation.backtesting.coverage import RISK_SCORES, RISK_TESTS
+from qarch_econ._evaluation.backtesting.score_tables import risk_tables, risk_title, score_table
 from qarch_econ._evaluation.backtesting.scoreboard import Backtest
-from qarch_econ._evaluation.comparison import ranking, typesetting
+from qarch_econ._evaluation.comparison import ranking
 from qarch_econ.exceptions import ParameterError
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Comparison:
+class Comparison(Displayed):
     """Models side by side, as `compare` returns them. Printing it gives tables and a verdict.
 
     Attributes
@@ -88,12 +92,11 @@ class Comparison:
 
     def summary(self) -> str:
         """Return the tables, the verdict and the notes as text."""
-        opening = typesetting.preamble(self.settings, self.results)
-        return typesetting.as_text(opening, self._tables(), self._verdict(), self.notes)
+        return self._display().as_text()
 
     def to_latex(self) -> str:
         """Return the tables as LaTeX, which needs the booktabs package."""
-        return typesetting.as_latex(self._tables(), self.notes)
+        return self._display().as_latex()
 
     def to_dict(self) -> dict[str, Any]:
         """Return everything but the daily forecasts, ready for ``json.dumps``.
@@ -104,7 +107,7 @@ class Comparison:
             "settings": self.settings,
             "table": self.table.to_dict("index"),
             "winners": self.winners,
-            "confidence_set": self._sets(),
+            "confidence_set": {step: self.confidence_set(step) for step in self.horizons},
             "verdict": self._verdict(),
             "estimates": {name: fit.params.to_dict() for name, fit in self.results.items()},
             "next_volatility": self.next_volatility.to_dict("list"),
@@ -115,15 +118,56 @@ class Comparison:
         }
         return json_value(document, label)
 
-    def __repr__(self) -> str:
-        return self.summary()
-
-    def _sets(self) -> dict[int, list[str]]:
-        return {step: self.confidence_set(step) for step in self.horizons}
-
-    def _tables(self) -> typesetting.Tables:
-        return typesetting.tables(self.table, self.settings, self._sets(), self.likelihood_ratio)
-
     def _verdict(self) -> list[str]:
+        sets = {step: self.confidence_set(step) for step in self.horizons}
         pvalues = self.diebold_mariano["pvalue"]
-        return ranking.verdict(self.table, self.settings, pvalues, self._sets(), self.results)
+        return ranking.verdict(self.table, self.settings, pvalues, sets, self.results)
+
+    def _display(self) -> Summary:
+        settings, every, window = (
+            self.settings,
+            self.settings["refit_every"],
+            self.settings["window"],
+        )
+        errors = dict.fromkeys(fit.model.distribution.name for fit in self.results.values())
+        lead = (
+            f"{settings['nobs']:,} returns, {label(settings['first'])} to "
+            f"{label(settings['last'])}. Errors: {', '.join(errors)}. Forecasts start from "
+            f"{label(settings['first_origin'])}, "
+            + (f"refitted every {every:,} returns" if every else "fitted once")
+            + (f" on the latest {window:,}" if window else " on all before")
+            + f", and {settings['days_scored']:,} days are scored against {settings['proxy']}."
+        )
+        return Summary(list(self._tables()), self.notes, lead, self._verdict())
+
+    def _tables(self) -> Iterator[Table]:
+        table, settings = self.table, self.settings
+        title = "Fit to the whole sample (lower AIC and BIC are better)"
+        yield score_table(title, table[["num_params", "loglikelihood", "aic", "bic"]])
+
+        for step in self.horizons:
+            scores = table.filter(regex=rf"^(qlike|mse|dm|dm_pvalue|mcs_pvalue)_{step}$")
+            scores = scores.rename(columns=lambda name: name.rpartition("_")[0])
+            members = self.confidence_set(step)
+            scores["in_set"] = ["yes" if name in members else "no" for name in table.index]
+            title = (
+                f"Forecasts {ranking.horizon_words(step, 'step', settings['cumulative'])} (lower "
+                f"is better; DM tests {settings['loss'].upper()} against {settings['benchmark']}; "
+                f"the confidence set is at {100 * settings['level']:g}%)"
+            )
+            yield score_table(title, scores)
+
+        for step in sorted({1, settings["var_horizon"]}):
+            names = [*RISK_TESTS, *RISK_SCORES]
+            risk = table[[name + f"_{step}" * (step > 1) for name in names]].set_axis(names, axis=1)
+            options = (settings[key] for key in ("var_p", "es_p", "var_method", "tail"))
+            yield from risk_tables(risk_title(step, *options), risk)
+
+        if len(self.likelihood_ratio):
+            tests = self.likelihood_ratio.set_index(["null", "alternative", "restriction"])
+            columns = {
+                "statistic": ("LR", ".2f"),
+                "pvalue": ("p", "p"),
+                "reference": ("Reference", "s"),
+            }
+            yield Table.from_frame("Likelihood-ratio tests", tests, columns)

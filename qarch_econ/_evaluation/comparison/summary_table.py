@@ -1,8 +1,8 @@
 """The estimates of several fits side by side, as a paper prints them."""
 
-import html
+from __future__ import annotations
+
 import math
-import textwrap
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
@@ -12,10 +12,8 @@ import pandas as pd
 from scipy import stats
 
 from qarch_econ._common.arguments import true_or_false, whole_number
-from qarch_econ._common.escaping import latex_text
-from qarch_econ._common.latex import latex_cell
-from qarch_econ._common.summaries import WIDTH
-from qarch_econ._common.words import listed
+from qarch_econ._common.tables import Displayed, Table
+from qarch_econ._common.words import listed, number
 from qarch_econ._evaluation.engine.adapters.base import Result
 from qarch_econ._model.result import QARCHResult, filtered_of
 from qarch_econ.exceptions import ParameterError, QARCHError
@@ -28,7 +26,7 @@ _GARCH_TEST = "q_m = 1, p-value"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class SummaryTable:
+class SummaryTable(Displayed):
     """What `summary_table` returns. It prints as text, and a notebook shows it as HTML.
 
     Attributes
@@ -46,46 +44,13 @@ class SummaryTable:
     std_err: pd.DataFrame
     notes: tuple[str, ...]
 
-    def _parts(self) -> list[list[list[str]]]:
-        """Return the rows of the heading, of the estimates, and of the statistics."""
-        rows, count = [list(row) for row in self.cells.itertuples()], 2 * len(self.params)
-        return [[["", *self.cells.columns]], rows[:count], rows[count:]]
-
     def as_text(self) -> str:
         """Return it as plain text."""
-        heading, estimates, statistics = self._parts()
-        # Room for three stars keeps the digits of a column in line.
-        estimates = [[name, *map(_padded, cells)] for name, *cells in estimates]
-        heading, statistics = (
-            [[name, *(cell + "   " for cell in cells)] for name, *cells in part]
-            for part in (heading, statistics)
-        )
-        widths = [
-            max(map(len, each)) for each in zip(*heading, *estimates, *statistics, strict=True)
-        ]
-        rule = "-" * (sum(widths) + len(widths) - 1)
-        lines = [rule]
-        for part in (heading, estimates, statistics):
-            for name, *cells in part:
-                aligned = [name.ljust(widths[0]), *map(str.rjust, cells, widths[1:])]
-                lines.append(" ".join(aligned).rstrip())
-            lines.append(rule)
-        return "\n".join([*lines, textwrap.fill(" ".join(self.notes), WIDTH)])
+        return self._display().as_text()
 
     def as_html(self) -> str:
         """Return it as an HTML table."""
-        (heading,), *parts = (
-            [list(map(html.escape, row)) for row in part] for part in self._parts()
-        )
-        lines = ["<table>", "<thead><tr>"]
-        lines += [*(f'<th scope="col">{name}</th>' for name in heading), "</tr></thead>"]
-        for part in parts:
-            lines.append('<tbody style="border-top: 1px solid; text-align: center">')
-            for name, *cells in part:
-                label = f'<th scope="row" style="text-align: left">{name}</th>'
-                lines.append(f"<tr>{label}{''.join(f'<td>{cell}</td>' for cell in cells)}</tr>")
-            lines.append("</tbody>")
-        return "\n".join([*lines, "</table>", f"<p>{html.escape(' '.join(self.notes))}</p>"])
+        return self._display().as_html()
 
     def as_latex(self, caption: str | None = None, label: str | None = None) -> str:
         r"""Return it as a LaTeX ``table``, which needs the booktabs package.
@@ -97,38 +62,14 @@ class SummaryTable:
         label : str, optional
             Its key for ``\ref``.
         """
-        if label is not None and (caption is None or set(str(label)) & set("\\{}%#~\n")):
+        if label is not None and (not caption or set(str(label)) & set("\\{}%#~\n")):
             raise ParameterError(f"label needs a caption, and no special character; got {label!r}.")
-        (heading,), estimates, statistics = self._parts()
-        lines = [r"\begin{table}[htbp]", r"\centering"]
-        if caption is not None:
-            key = "" if label is None else rf"\label{{{label}}}"
-            lines.append(rf"\caption{{{latex_text(str(caption))}}}{key}\smallskip")
-        lines += [r"\small", rf"\begin{{tabular}}{{l{'c' * self.cells.shape[1]}}}", r"\toprule"]
-        lines.append(" & ".join(map(latex_text, heading)) + r" \\")
-        for part in (estimates, statistics):
-            lines.append(r"\midrule")
-            for name, *cells in part:
-                lines.append(" & ".join([latex_text(name), *map(_raised_stars, cells)]) + r" \\")
-        notes = latex_text(" ".join(self.notes))
-        lines += [r"\bottomrule", r"\end{tabular}", r"\par\smallskip"]
-        lines += [rf"\parbox{{\linewidth}}{{\footnotesize {notes}}}", r"\end{table}"]
-        return "\n".join(lines) + "\n"
+        return self._display("" if caption is None else str(caption)).as_latex(label) + "\n"
 
-    def __repr__(self) -> str:
-        return self.as_text()
-
-    def _repr_html_(self) -> str:
-        return self.as_html()
-
-
-def _padded(cell: str) -> str:
-    return cell + " " * (2 if cell.endswith(")") else 3 - cell.count("*"))
-
-
-def _raised_stars(cell: str) -> str:
-    stars = "*" * cell.count("*")
-    return latex_cell(cell.rstrip("*")) + (rf"\rlap{{$^{{{stars}}}$}}" if stars else "")
+    def _display(self, title: str = "") -> Table:
+        headings, rows = ["", *self.cells.columns], list(self.cells.itertuples())
+        note = " ".join(self.notes)
+        return Table(title, headings, rows, "stars", rule=2 * len(self.params), note=note)
 
 
 def summary_table(
@@ -198,9 +139,9 @@ def _named(results: object, names: Iterable[str] | None) -> dict[str, Result]:
                 f"results must hold what a model's fit() returns; got {type(fit).__name__}."
             )
     if names is None:
-        own = [getattr(getattr(fit.model, "volatility", None), "name", "Model") for fit in fits]
-        is_clear = len(set(own)) == len(own)
-        names = [name if is_clear else f"({place}) {name}" for place, name in enumerate(own, 1)]
+        names = [getattr(getattr(fit.model, "volatility", None), "name", "Model") for fit in fits]
+        if len(set(names)) < len(names):
+            names = [f"({place}) {name}" for place, name in enumerate(names, 1)]
     headings = [
         " ".join(str(name).split()) for name in ([names] if isinstance(names, str) else names)
     ]
@@ -236,9 +177,8 @@ def _estimate(fit: Result, name: str, error: float, stars: bool, digits: int) ->
         if name in fit.fixed:
             return _number(value, digits), "(fixed)"
         if reason := estimate.irregular.get(name):
-            return _number(
-                value, digits
-            ), f"({'unidentified' if reason == 'unidentified' else 'bound'})"
+            status = "(unidentified)" if reason == "unidentified" else "(bound)"
+            return _number(value, digits), status
     if not (math.isfinite(error) and error > 0):
         return _number(value, digits), ""
     if abs(value) < error / 10**digits:  # as when arch's optimiser stops just off a bound of zero
@@ -252,8 +192,7 @@ def _statistics(fit: Result) -> dict[str, str]:
     pvalue = ""
     if isinstance(fit, QARCHResult) and fit.prior is None:
         with suppress(QARCHError):  # Its own summary says why there is no test.
-            found = fit.garch_test().pvalue
-            pvalue = "<0.001" if found < 0.001 else f"{found:.3f}"
+            pvalue = number(fit.garch_test().pvalue, "p")
     return {
         "Distribution": fit.model.distribution.name.removeprefix("Standardized ").replace(
             "Generalized Error Distribution", "GED"
@@ -273,23 +212,17 @@ def _notes(fits: dict[str, Result], stars: bool, has_test: bool) -> Iterator[str
         yield "* p < 0.1, ** p < 0.05, *** p < 0.01, for parameters that can be zero."
     if has_test:
         yield "The test of q_m = 1 is a likelihood-ratio test of GARCH's exponential memory."
-    cases = {
-        "The fit did not converge for {}.": lambda fit: getattr(fit, "convergence_flag", 0),
-        "The estimates and errors of {} describe a posterior.": lambda fit: getattr(
-            fit, "prior", 0
-        ),
-        "arch rescaled the returns of {}, whose figures are in that other unit.": (
-            lambda fit: getattr(fit, "scale", 1) != 1
-        ),
-    }
-    for sentence, applies in cases.items():
-        if names := [name for name, fit in fits.items() if applies(fit)]:
-            yield sentence.format(listed(names))
+    if names := [name for name, fit in fits.items() if getattr(fit, "convergence_flag", 0)]:
+        yield f"The fit did not converge for {listed(names)}."
+    if names := [name for name, fit in fits.items() if getattr(fit, "prior", None)]:
+        yield f"The estimates and errors of {listed(names)} describe a posterior."
+    if names := [name for name, fit in fits.items() if getattr(fit, "scale", 1) != 1]:
+        yield f"arch rescaled the returns of {listed(names)}, whose figures are in that other unit."
     first, *others = map(_sample, fits.values())
-    if not all(len(own) == len(first) and np.allclose(own, first, atol=0) for own in others):
+    if not all(len(y) == len(first) and np.allclose(y, first, atol=0) for y in others):
         yield "The samples differ, so the log-likelihoods, AIC and BIC cannot be compared."
 
 
 def _sample(fit: Result) -> np.ndarray:
-    """Return the returns that a likelihood is of."""
+    """Return the returns that enter a fit's likelihood."""
     return np.ravel(fit.model.y)[np.isfinite(np.asarray(fit.resid))]
