@@ -47,6 +47,14 @@ def ours(returns: pd.DataFrame) -> Portfolio:
     return book
 
 
+def with_risk(returns: pd.DataFrame) -> None:
+    """Fit afresh, since a portfolio keeps its paths, and take both ten-day figures."""
+    book = ours(returns)
+    weights = dict.fromkeys(book, 1 / len(book))
+    book.value_at_risk(weights, horizon=10)
+    book.expected_shortfall(weights, horizon=10)
+
+
 def theirs(returns: pd.DataFrame, pairs: str) -> None:
     multiarch.DCC(returns, estimator="composite", pairs=pairs).fit(se=None).forecast(10)
 
@@ -74,10 +82,15 @@ def main() -> None:
         f"multiarch, {pairs} pairs": partial(theirs, returns, pairs)
         for pairs in ("all", "adjacent")
     }
-    own, *others = seconds(partial(ours, returns), *peers.values())
+    fit, both, *others = seconds(
+        partial(ours, returns), partial(with_risk, returns), *peers.values()
+    )
     print("| peer | ours, s | peer, s | ratio |\n|---|--:|--:|--:|")
     for name, other in zip(peers, others, strict=True):
-        print(f"| {name} | {own:.2f} | {other:.2f} | {own / other:.2f} |")
+        print(f"| {name} | {fit:.2f} | {other:.2f} | {fit / other:.2f} |")
+    print("\n| job | s | the fit, s | ratio |\n|---|--:|--:|--:|")
+    risk = both - fit
+    print(f"| Ten-day value at risk and shortfall | {risk:.2f} | {fit:.2f} | {risk / fit:.2f} |")
     print("\n| assets | s | times that of 100 | GiB | ten-day risk, s | GiB with it |")
     print("|---|--:|--:|--:|--:|--:|")
     for case in ((1000, False), (1000, True), (2000, False)):

@@ -1,15 +1,37 @@
-"""One forecast of the covariance, from the assets' own variances and their past returns."""
+"""One forecast of the covariance, from the assets' univariate variances and their past returns."""
 
 from collections.abc import Hashable
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
 
-from qarch_econ._portfolio.recipe import RECIPE
 from qarch_econ._portfolio.shrinkage import SMALLEST_EIGENVALUE, shrunk, to_correlation
+from qarch_econ._process.kernel import kernel_values
 
-# The market's short memory has next to no weight on older days.
-_MARKET_DAYS = 500
+
+class Kernel(NamedTuple):
+    """A q-exponential memory."""
+
+    q_m: float
+    t_m: float
+
+    def weights(self, days: int, skipped: int = 0) -> np.ndarray:
+        """Return weights that sum to 1, oldest first. Skipping the first lags flattens them."""
+        values = kernel_values(skipped + np.arange(days - 1.0, -1, -1), *self)
+        return values / values.sum()
+
+
+# The memory of the standardised returns' correlation.
+CORRELATION = Kernel(1.9, 20.0)
+# The memory of the market factor's strength, its weight against the strength in that correlation,
+# and the days after which this short memory has next to no weight.
+_MARKET, _MARKET_WEIGHT, _MARKET_DAYS = Kernel(1.5, 10.0), 0.8, 500
+# The memory of the raw returns' covariance, and its weight in the inverse of the forecast.
+SAMPLE, _SAMPLE_WEIGHT = Kernel(1.7, 15.0), 0.5
+# Shares of an asset's variance that the others leave unexplained. Below the first, the blend sets
+# that variance, within a factor of the univariate forecast; above the second, that forecast does.
+_UNEXPLAINED, _LARGEST_CHANGE = (0.2, 0.4), 2.0
 
 
 def forecast_covariance(
@@ -21,51 +43,48 @@ def forecast_covariance(
 ) -> np.ndarray:
     """Return the covariance of sums over ``horizon`` days, as if all markets closed at once.
 
-    ``noise`` and ``returns`` are the past, with and without standardising. ``variances`` are the
-    assets' own forecasts of those sums, and ``factors`` what the calendar has multiplied them by.
+    ``noise`` and ``returns`` are the past returns, standardised and raw. ``variances`` are the
+    univariate forecasts of those sums, and ``factors`` the calendar's factors in them.
     """
-    # An earnings day's variance is the asset's own affair, and must not be blended away.
+    # An earnings day's variance is idiosyncratic, and must not be blended away.
     ordinary = variances / np.maximum(factors / np.median(factors), 1)
     # The further ahead, the less the latest days count: the kernels are read from a later lag.
     of_noise = _correlation(noise, horizon - 1)
-    of_returns, sizes = shrunk(returns, RECIPE.sample.weights(len(returns), horizon - 1))
+    of_returns, sizes = shrunk(returns, SAMPLE.weights(len(returns), horizon - 1))
     ratios = _relative(np.sqrt(ordinary) / sizes)
     # Separate variance forecasts would break a relation such as a triangle of currencies. The
-    # returns' own covariance has it, and in a mean of inverses the tighter of the two prevails.
-    precision = (1 - RECIPE.sample_weight) * np.linalg.inv(of_noise)
-    precision += RECIPE.sample_weight * of_returns.power(-1) * np.outer(ratios, ratios)
+    # raw returns' covariance has it, and in a mean of inverses the tighter of the two prevails.
+    precision = (1 - _SAMPLE_WEIGHT) * np.linalg.inv(of_noise)
+    precision += _SAMPLE_WEIGHT * of_returns.power(-1) * np.outer(ratios, ratios)
     blend = np.linalg.inv(precision)
     return _with_variances((blend + blend.T) / 2, precision, variances, ordinary)
 
 
 def _relative(values: np.ndarray) -> np.ndarray:
-    """Return values over their geometric mean. That of a price that never moved counts little."""
+    """Divide by the geometric mean, after capping outliers such as a price that never moved."""
     logs = np.log(values)
     logs = np.clip(logs - np.median(logs), -3, 3)
     return np.exp(logs - logs.mean())
 
 
 def _correlation(noise: np.ndarray, skipped: int) -> np.ndarray:
-    """Return the shrunk correlation, with its market factor as strong as it has been of late."""
-    slow = shrunk(noise, RECIPE.correlation.weights(len(noise), skipped))[0]
+    """Return the shrunk correlation, with its first eigenvalue updated from the latest days."""
+    slow = shrunk(noise, CORRELATION.weights(len(noise), skipped))[0]
     recent, vector, value = noise[-_MARKET_DAYS:], slow.vectors[:, -1], slow.values[-1]
-    weights = RECIPE.market.weights(len(recent), skipped)
+    weights = _MARKET.weights(len(recent), skipped)
     along = weights @ np.square(recent @ vector)
     across = weights @ np.square(recent).sum(axis=1) - along
     strengths = np.array([along / value, across / slow.values[:-1].sum() if len(vector) > 1 else 1])
     # In a book of copies nothing lies across the market, and the ratio is rounding error.
-    market, rest = 1 - RECIPE.market_weight + RECIPE.market_weight * strengths.clip(0, 100)
+    market, rest = 1 - _MARKET_WEIGHT + _MARKET_WEIGHT * strengths.clip(0, 100)
     values = np.append(rest * slow.values[:-1], market * value)
     return to_correlation(slow._replace(values=values).power())
 
 
 def _with_variances(
-    blend: np.ndarray,
-    precision: np.ndarray,
-    variances: np.ndarray,
-    ordinary: np.ndarray,
+    blend: np.ndarray, precision: np.ndarray, variances: np.ndarray, ordinary: np.ndarray
 ) -> np.ndarray:
-    """Give each asset its own variance back, unless the others nearly determine it.
+    """Restore each asset's univariate variance, unless the other assets nearly determine it.
 
     ``blend`` is in units of the ``ordinary`` volatilities.
     """
@@ -75,15 +94,15 @@ def _with_variances(
     # Assets that are tied by a relation share their calendars too, or those would break it.
     ties, excess = to_correlation(precision) ** 2, np.log(variances / ordinary)
     changes *= np.exp(ties @ excess / ties.sum(axis=1) - excess)
-    tied = np.interp(unexplained, RECIPE.unexplained, (1, 0))
-    wanted = variances * (changes**tied).clip(1 / RECIPE.largest_change, RECIPE.largest_change)
+    tied = np.interp(unexplained, _UNEXPLAINED, (1, 0))
+    wanted = variances * (changes**tied).clip(1 / _LARGEST_CHANGE, _LARGEST_CHANGE)
     # Of any variance that is lacking, an untied asset's usual share is unrelated to the others.
     blend += np.diag((1 - tied) * unexplained * np.maximum(wanted - np.diag(blend), 0))
     return to_correlation(blend) * np.sqrt(np.outer(wanted, wanted))
 
 
 def with_block(covariance: np.ndarray, is_inside: np.ndarray, block: np.ndarray) -> np.ndarray:
-    """Return a covariance with another ``block`` for some assets.
+    """Replace the covariance of some assets by ``block``.
 
     The others keep their regressions on those, and so any near-exact relation. They keep their
     variances too, unless they are tied by one.
@@ -98,7 +117,7 @@ def with_block(covariance: np.ndarray, is_inside: np.ndarray, block: np.ndarray)
         _root(to_correlation(block)) * (np.sqrt(np.diag(block)) / scales[inside])[:, None]
     )
     root[count:, :count] = slopes @ root[:count, :count]
-    untied = np.interp(np.square(root[count:, count:]).sum(axis=1), RECIPE.unexplained, (0, 1))
+    untied = np.interp(np.square(root[count:, count:]).sum(axis=1), _UNEXPLAINED, (0, 1))
     root[count:] /= np.square(root[count:]).sum(axis=1, keepdims=True) ** (untied[:, None] / 2)
     root = root[order.argsort()] * scales[:, None]
     return root @ root.T
@@ -109,7 +128,7 @@ def _root(correlation: np.ndarray) -> np.ndarray:
 
 
 def with_cash(covariance: np.ndarray, names: list[Hashable], assets: list[Hashable]) -> np.ndarray:
-    """Return the covariance of ``names`` among more ``assets``, with an inverse all the same."""
+    """Extend the covariance of ``names`` to all ``assets``. Cash gets a negligible variance."""
     if len(names) == len(assets):
         return covariance
     whole = np.eye(len(assets)) * SMALLEST_EIGENVALUE * np.nanmin(np.diag(covariance))

@@ -1,4 +1,4 @@
-"""The days of a portfolio, and how each asset's own days fall among them."""
+"""The days of a portfolio, and how each asset's trading days map to them."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -26,19 +26,21 @@ class Days:
     numbers : ndarray
         A number for each row; see `periods`.
     common : int
-        The first rows, in which leading assets trade. Only these are evidence on correlations.
+        How many of the rows are ``common_days``, on which the leading assets trade. They come
+        first, and only they enter the correlations.
     last : int
         The last row that more than a stray few of the leading assets have reached.
     """
 
-    def __init__(self, own: Sequence[np.ndarray], kind: str) -> None:
-        self.own, self.kind = own, kind
-        self.ends = np.array([days[-1] for days in own])
-        self._step = max(int(np.median([np.median(np.diff(days[-60:])) for days in own[:20]])), 1)
+    def __init__(self, by_asset: Sequence[np.ndarray], kind: str) -> None:
+        self.by_asset, self.kind = by_asset, kind
+        self.ends = np.array([days[-1] for days in by_asset])
+        steps = [np.median(np.diff(days[-60:])) for days in by_asset[:20]]
+        self._step = max(int(np.median(steps)), 1)
         pause = _LONGEST_PAUSE_DAYS * (DAY_SECONDS if "intraday" in kind else 1)
         self._pause = _LONGEST_PAUSE_ROWS if kind == "undated" else max(pause, 3 * self._step)
         self.is_leading = self._leading()
-        leaders = [days for days, leads in zip(own, self.is_leading, strict=True) if leads]
+        leaders = [days for days, leads in zip(by_asset, self.is_leading, strict=True) if leads]
         every = np.unique(np.concatenate(leaders))
         trading, alive, going = np.zeros((3, len(every)))
         for days in leaders:
@@ -53,12 +55,12 @@ class Days:
         is_reached = (going >= np.minimum(alive / 2, np.maximum(alive / 10, 2)))[is_common]
         if not is_reached.any():
             raise DataError("There is no day on which most of the assets have a return.")
-        self._common = every[is_common]
-        self.common, self.last = len(self._common), int(np.flatnonzero(is_reached)[-1])
-        self._week = trading_week(self._common[: self.last + 1])
+        self.common_days = every[is_common]
+        self.common, self.last = len(self.common_days), int(np.flatnonzero(is_reached)[-1])
+        self._week = trading_week(self.common_days[: self.last + 1])
         schedule, end = self._schedule(self.ends.max(), 1), self.ends.max()
         self.numbers = np.union1d(
-            schedule[schedule < end] if kind == "daily" else self._common, end
+            schedule[schedule < end] if kind == "daily" else self.common_days, end
         )
         first = int(is_common.argmax())
         self._before = every[first - 1] if first else every[0] - 1
@@ -68,31 +70,38 @@ class Days:
 
     def _leading(self) -> np.ndarray:
         """Tell which assets are open least. One that was delisted does not lead those that live."""
-        hours = np.array([self._opening(days) for days in self.own])
+        hours = np.array([self._opening(asset) for asset in range(len(self.ends))])
         sharing = Counter(zip(hours.tolist(), self.ends.tolist(), strict=True))
         latest = self.ends.max() - self._pause
-        return hours == min(
-            own for (own, end), count in sharing.items() if count > 1 or end >= latest
-        )
+        ranks = [rank for (rank, end), count in sharing.items() if count > 1 or end >= latest]
+        return hours == min(ranks)
 
-    def _opening(self, days: np.ndarray) -> int:
+    @cached_property
+    def _weeks(self) -> list[np.ndarray]:
+        """Each asset's trading week. Most assets share their dates, so few need working out."""
+        calendars = {days.tobytes(): days for days in self.by_asset}
+        weeks = {key: trading_week(days) for key, days in calendars.items()}
+        return [weeks[days.tobytes()] for days in self.by_asset]
+
+    def _opening(self, asset: int) -> int:
         """Rank an asset by how much it is open: at night, and on more than five days a week."""
         if self.kind == "daily":
-            return max(int(trading_week(days).sum()), 5)
+            return max(int(self._weeks[asset].sum()), 5)
         if "intraday" not in self.kind:
             return 0
+        days = self.by_asset[asset]
         hours = np.unique(days[days > days[-1] - 28 * DAY_SECONDS] // 3600)
         dates, counts = np.unique(hours // 24, return_counts=True)
         return int(np.median(counts) > _LONGEST_SESSION_HOURS) + int(trading_week(dates).all())
 
-    def _is_alive(self, own: np.ndarray, days: np.ndarray) -> np.ndarray:
-        seen = own.searchsorted(days, "right")
-        return (seen > 0) & (days - own[seen - 1] <= self._pause)
+    def _is_alive(self, traded: np.ndarray, days: np.ndarray) -> np.ndarray:
+        seen = traded.searchsorted(days, "right")
+        return (seen > 0) & (days - traded[seen - 1] <= self._pause)
 
     @cached_property
     def is_alive(self) -> np.ndarray:
         """By day and asset, whether it has begun to trade and has not stopped."""
-        return np.column_stack([self._is_alive(days, self.numbers) for days in self.own])
+        return np.column_stack([self._is_alive(days, self.numbers) for days in self.by_asset])
 
     def row(self, day: int) -> int:
         """Return the last row up to a day."""
@@ -112,12 +121,12 @@ class Days:
         return min(self.row(cutoff), max(self.last, reached))
 
     def seen(self, asset: int, rows: np.ndarray | slice | int) -> np.ndarray:
-        """Return how many of an asset's own returns are known on some of these days."""
-        return self.own[asset].searchsorted(self.numbers[rows], "right")
+        """Return how many of an asset's returns are known at some rows."""
+        return self.by_asset[asset].searchsorted(self.numbers[rows], "right")
 
     def last_day(self, asset: int, rows: np.ndarray | int) -> np.ndarray:
-        """Return the day of an asset's latest return by some rows, or else of its first."""
-        return self.own[asset][np.maximum(self.seen(asset, rows) - 1, 0)]
+        """Return the day of an asset's latest return at some rows, or else of its first."""
+        return self.by_asset[asset][np.maximum(self.seen(asset, rows) - 1, 0)]
 
     def missed(self, asset: int, rows: np.ndarray | int) -> np.ndarray:
         """Return how many of the portfolio's trading days have passed since an asset's last."""
@@ -133,24 +142,22 @@ class Days:
         return self._schedule(self.numbers[-1], 1)
 
     def gathered(self, asset: int, values: np.ndarray) -> np.ndarray:
-        """Return the sums of an asset's values since each day before; NaN where it has none."""
-        own = self.own[asset]
-        first = own.searchsorted(self._before, "right")
-        rows = self.numbers.searchsorted(own[first:])
-        sums = np.bincount(rows, values[first : len(own)], len(self)).astype(float)
+        """Sum an asset's values into the portfolio's rows; NaN where a row gets none."""
+        traded = self.by_asset[asset]
+        first = traded.searchsorted(self._before, "right")
+        rows = self.numbers.searchsorted(traded[first:])
+        sums = np.bincount(rows, values[first : len(traded)], len(self)).astype(float)
         sums[np.bincount(rows, minlength=len(self)) == 0] = np.nan
         return sums
 
     def _schedule(self, day: int, count: int) -> np.ndarray:
-        """Return the trading days so far, and the usual ones on to ``count`` after some day."""
-        last = self._common[-1]
+        """Return the common days, extended by their usual pattern to ``count`` past ``day``."""
+        last = self.common_days[-1]
         if self.kind == "daily":
             later = _on_weekdays(self._week, last, max(day, last) + 7 * count)
         else:
-            later = last + self._step * (
-                1 + np.arange(max(day - last, 0) // self._step + count + 1)
-            )
-        return np.concatenate((self._common, later))
+            later = last + self._step * np.arange(1, max(day - last, 0) // self._step + count + 2)
+        return np.concatenate((self.common_days, later))
 
     def after(self, day: int) -> int:
         """Return the next trading day."""
@@ -158,16 +165,16 @@ class Days:
         return int(days[days.searchsorted(day, "right")])
 
     def steps(self, asset: int, origins: np.ndarray, horizon: int) -> np.ndarray:
-        """Return how many returns an asset has by each of the days after each origin."""
-        starts, own = self.numbers[origins], self.own[asset]
+        """Count an asset's returns over the next 1 to ``horizon`` days, from each origin."""
+        starts, traded = self.numbers[origins], self.by_asset[asset]
         days = self._schedule(starts[-1], horizon)
         ends = days[np.add.outer(days.searchsorted(starts, "right"), np.arange(horizon))]
         if self.kind == "daily":
-            later = _on_weekdays(trading_week(own), own[-1], ends.max())
+            later = _on_weekdays(self._weeks[asset], traded[-1], ends.max())
         else:
-            later = days[days > own[-1]]
-        own = np.concatenate((own, later))
-        return own.searchsorted(ends, "right") - own.searchsorted(starts, "right")[:, None]
+            later = days[days > traded[-1]]
+        traded = np.concatenate((traded, later))
+        return traded.searchsorted(ends, "right") - traded.searchsorted(starts, "right")[:, None]
 
 
 def _on_weekdays(week: np.ndarray, after: int, last: int) -> np.ndarray:

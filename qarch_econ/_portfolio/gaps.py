@@ -7,7 +7,7 @@ import zlib
 
 import numpy as np
 
-from qarch_econ._portfolio.recipe import Kernel
+from qarch_econ._portfolio.covariance import Kernel
 from qarch_econ._portfolio.shrinkage import shrunk
 
 # An asset's time before its listing follows from a regression on its first days.

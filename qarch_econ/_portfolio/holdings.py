@@ -22,19 +22,15 @@ ByAsset: TypeAlias = Mapping[Any, float] | pd.Series | pd.DataFrame | ArrayLike
 
 
 class Holdings(NamedTuple):
-    """Amounts of the assets, such that the gain on a small move is their product with it."""
+    """Exposures: the gain on a small move of an asset is its amount times its return."""
 
     amounts: np.ndarray
-    # If gains are simple returns, what turns the assets' returns into natural logarithms.
-    to_logs: float | None = None
-
-    def of(self, assets: np.ndarray) -> "Holdings":
-        """Return those in some of the assets."""
-        return self._replace(amounts=self.amounts[assets])
+    # If gains are simple returns, the factor from the assets' returns to natural logarithms.
+    log_unit: float | None = None
 
     def gains(self, means: np.ndarray, variances: np.ndarray | float = 0.0) -> np.ndarray:
         """Return each asset's expected gain, given the mean and variance of its return."""
-        if (unit := self.to_logs) is None:
+        if (unit := self.log_unit) is None:
             return self.amounts * means
         return self.amounts / unit * np.expm1(unit * means + unit**2 * variances / 2)
 

@@ -1,4 +1,4 @@
-"""What closing at different hours adds to the correlation of returns over several days."""
+"""Lagged correlations of markets that close at different hours, which matter over several days."""
 
 import numpy as np
 
@@ -6,10 +6,12 @@ from qarch_econ._portfolio.shrinkage import spectrum, to_correlation
 
 # Where news spills over by one day at most, a sum's variance is at most twice that of its terms.
 _FEWEST, _MOST = 0.1, 2.0
+# The t statistics between which a difference in closing hours goes from ignored to believed.
+_EVIDENCE = (3.0, 4.0)
 
 
-def lagged_correlations(noise: np.ndarray, evidence: tuple[float, float]) -> np.ndarray:
-    """Return for each pair the correlation of the earlier closer with the other's day before.
+def lagged_correlations(noise: np.ndarray) -> np.ndarray:
+    """Return each pair's correlation of the earlier closer's return with the other's last one.
 
     It is zero for a pair unless the data show that they close at different hours. Each asset has
     one closing time, fitted to the asymmetry of all its lagged correlations, so the evidence is
@@ -30,12 +32,12 @@ def lagged_correlations(noise: np.ndarray, evidence: tuple[float, float]) -> np.
     closes, errors = influences.sum(axis=0), influences.T @ influences
     variances = np.add.outer(np.diag(errors), np.diag(errors)) - 2 * errors
     statistics = (closes - closes[:, None]) / np.sqrt(variances.clip(1e-12))
-    earlier = lagged * np.interp(statistics, evidence, (0, 1))
+    earlier = lagged * np.interp(statistics, _EVIDENCE, (0, 1))
     return earlier + earlier.T
 
 
 def with_leads(covariance: np.ndarray, lagged: np.ndarray) -> np.ndarray:
-    """Add to the correlations, as far as they stay positive definite. The variances are kept."""
+    """Add ``lagged`` to the correlations, as far as they stay positive definite."""
     if not lagged.any():
         return covariance
     scales, daily = np.sqrt(np.diag(covariance)), spectrum(to_correlation(covariance), 1e-12)

@@ -1,4 +1,4 @@
-"""One asset's own forecasts, as a portfolio uses them."""
+"""A portfolio's margins: each asset's univariate variance forecasts."""
 
 from functools import cached_property
 from typing import NamedTuple
@@ -16,6 +16,8 @@ from qarch_econ._portfolio.still import is_unmoved, repeats_at_end
 _SPARE_ORIGINS = 100
 # An asset that has missed more days than this has stopped trading.
 _MOST_MISSED = 15
+# One forecast of so many steps from the end of the data serves every shorter horizon too.
+_USUAL_STEPS = 10
 
 
 def returns_of(fit: QARCHResult) -> pd.Series:
@@ -31,16 +33,16 @@ def index_of(fit: QARCHResult) -> pd.Index:
 class Variances(NamedTuple):
     """An asset's forecasts, with a row an origin."""
 
-    # Of its sum up to each day ahead.
+    # The variance of its cumulative return, by day ahead.
     sums: np.ndarray
-    # What its calendar multiplies the last of those by, relative to its usual day.
+    # The calendar's factor in the last of those, relative to that of the asset's median day.
     factors: np.ndarray
-    # Of one of its own steps in that time, without the calendar.
+    # The mean variance of a step, without the calendar.
     levels: np.ndarray
 
 
 class Margin:
-    """A fit, the numbers of its ``days``, and those ``traded``: all but repeats at the end."""
+    """An asset's fit and the numbers of its ``days``. ``traded`` omits stale quotes at the end."""
 
     def __init__(self, fit: QARCHResult, days: np.ndarray, *, is_real: bool = True) -> None:
         self.fit, self.days, self.filtered = fit, days, filtered_of(fit)
@@ -51,44 +53,60 @@ class Margin:
         self.last_fitted = int(days[self.fitted - 1])
 
     def predictive(self, first: int, last: int, steps: int) -> Predictive:
-        """Return the forecasts from after ``first`` of the returns, to ``last`` at least."""
+        """Return the forecasts from the origins that have seen ``first`` to ``last`` returns."""
+        if (first, steps) == (len(self.days), _USUAL_STEPS):
+            return self._latest
         filtered, last = self.filtered, max(last, self.fitted)
         if len(filtered.inputs) - last > _SPARE_ORIGINS:
             filtered = filtered_of(carried(self.fit, filtered.inputs[:last]))
         return Predictive(filtered, first - 1, steps)
 
     @cached_property
+    def _latest(self) -> Predictive:
+        return Predictive(self.filtered, len(self.days) - 1, _USUAL_STEPS)
+
+    @cached_property
     def one_step(self) -> tuple[np.ndarray, np.ndarray]:
         """The variance that is forecast after each return, with and without the calendar."""
-        predictive = self.predictive(1, len(self.days), 1)
-        variances, factors = predictive.expected_variances()[:, 0], predictive.calendar_factors
-        return variances, variances if factors is None else variances / factors[:, 0]
+        count = len(self.days)
+        # Only a forecast allows for the events that are expected after the last one listed.
+        has_events = bool(self.filtered.inputs.timetable.events)
+        predictive = self.predictive(1, count, 1) if has_events else self._latest
+        variances = predictive.days(1).volatility[-count:] ** 2
+        if (ahead := predictive.calendar_factors) is None:
+            return variances, variances
+        past = np.square(self.filtered.calendar_scales(predictive.start + 1))
+        return variances, variances / np.append(past, ahead[:, 0])[-count:]
+
+    @cached_property
+    def _median_factor(self) -> float:
+        return float(np.median(self.filtered.calendar_scales(self.fitted))) ** 2
 
     def days_expected(self, days: np.ndarray) -> np.ndarray:
-        """Return how many days its market has been open since its last return, by some days."""
+        """Count its market's trading days after its last return, up to each of ``days``."""
         dates = index_of(self.fit)[: len(self.traded)]
         ahead = next_dates(dates, self.filtered.inputs.timetable, _MOST_MISSED).dates
         return local_days(ahead).searchsorted(days, "right")
 
     def variances(self, seen: np.ndarray, steps: np.ndarray, passed: np.ndarray) -> Variances:
-        """Return the forecasts after ``seen`` returns, of the sums over so many ``steps``.
+        """Forecast the sums of so many ``steps``, from origins that have ``seen`` so many returns.
 
-        A market that is closed throughout still has the risk of its next return. If its feed has
-        ``passed`` some days, the steps are dated after those. But an event on one of them has not
-        reached the price yet, so the dates with the most variance prevail.
+        A market that is closed throughout still has the risk of its next return. If a late feed
+        has ``passed`` some days, an event on one of them has not reached the price yet. So the
+        calendar is tried at each delay up to that, and the largest variance is taken.
         """
         steps[:, -1] = np.maximum(steps[:, -1], 1)
         count, rows = int(steps.max()), seen - seen[0]
-        predictive = self.predictive(int(seen[0]), int(seen[-1]), count + int(passed.max()))
+        horizon = max(count + int(passed.max()), _USUAL_STEPS if seen[0] == len(self.days) else 1)
+        predictive = self.predictive(int(seen[0]), int(seen[-1]), horizon)
         plain = predictive.expected_variances(predictive.method(None))[rows]
         factors = np.ones(plain.shape)
         if predictive.calendar_factors is not None:
-            usual = np.median(self.filtered.calendar_scales(self.fitted)) ** 2
-            factors = predictive.calendar_factors[rows] / usual
+            factors = predictive.calendar_factors[rows] / self._median_factor
         plain = (plain / factors)[:, :count]
 
         def summed(variances: np.ndarray) -> np.ndarray:
-            return np.take_along_axis(np.pad(variances.cumsum(axis=1), ((0, 0), (1, 0))), steps, 1)
+            return np.take_along_axis(variances.cumsum(axis=1), steps - 1, 1) * (steps > 0)
 
         sums = summed(plain * factors[:, :count])
         for shift in range(1, int(passed.max()) + 1):

@@ -1,8 +1,9 @@
 """A fitted portfolio."""
 
+from __future__ import annotations
+
 import os
-from collections.abc import Hashable, Iterator, Mapping
-from copy import copy
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property, partial
 from pathlib import Path
@@ -20,8 +21,7 @@ from qarch_econ._common.warn import collected
 from qarch_econ._inputs.assets import Assets
 from qarch_econ._model.result import QARCHResult, filtered_of, has_all_of
 from qarch_econ._model.storage.lineage import Lineage, write_guarded
-from qarch_econ._portfolio import origins
-from qarch_econ._portfolio.book import Book, book_of, warn_if_behind
+from qarch_econ._portfolio.book import FIGURES, Book, BookMethod, Figure, Tail
 from qarch_econ._portfolio.covariance import with_cash
 from qarch_econ._portfolio.history import History
 from qarch_econ._portfolio.holdings import ByAsset, by_name, holdings_of, unknown_asset
@@ -33,6 +33,7 @@ from qarch_econ._portfolio.storage import read_portfolio, write_portfolio
 from qarch_econ._portfolio.summary import asset_index, asset_table, notes_on, summarize
 from qarch_econ._portfolio.units import from_logs, in_units, to_logs
 from qarch_econ._portfolio.updating import updated
+from qarch_econ._process.multistep import MAX_CELLS
 from qarch_econ.exceptions import ParameterError
 
 
@@ -72,12 +73,15 @@ class Portfolio:
     @property
     def assets(self) -> list[Hashable]:
         """The assets that can be held, cash too, in the order in which they were given."""
-        usable = {*self._outlook.names, *self._members.cash} - self._members.errors.keys()
+        return self._with_cash(self._outlook.names)
+
+    def _with_cash(self, risky: list[Hashable]) -> list[Hashable]:
+        usable = {*risky, *self._members.cash} - self._members.errors.keys()
         return [name for name in self._members.names if name in usable]
 
     @property
     def excluded(self) -> dict[Hashable, str]:
-        """Why each other asset has none. A weight on one of these is an error."""
+        """Why each of the other assets has no forecast. A weight on one of these is an error."""
         return self._outlook.silent | self._members.errors
 
     @property
@@ -113,7 +117,7 @@ class Portfolio:
         """Return the assets and the `notes`, as text, HTML or LaTeX."""
         return summarize(self._outlook, self._table, self.notes)
 
-    def at(self, origin: Position) -> "Portfolio":
+    def at(self, origin: Position) -> Portfolio:
         """Return the same fit, with its forecasts from another day.
 
         Parameters
@@ -127,19 +131,13 @@ class Portfolio:
         Portfolio
             This one is unchanged.
         """
-        other = Portfolio(self._members, self._history, origins.cutoff_at(origin, self._history))
+        other = Portfolio(self._members, self._history, self._history.cutoff_at(origin))
         other._lineage = self._lineage
         return other
 
     def _warn_of_doubts(self) -> None:
-        warn_if_behind(self._outlook, self._history, self._cutoff, "most assets")
+        self._outlook.warn_if_behind(self._history, self._cutoff, "most assets")
         self._outlook.warn_of_doubts()
-
-    def _square(self, horizon: int) -> pd.DataFrame:
-        self._warn_of_doubts()
-        matrix = with_cash(self._outlook.covariance(horizon), self._outlook.names, self.assets)
-        index = asset_index(self.assets)
-        return pd.DataFrame(matrix, index, index.rename(None), copy=True)
 
     def covariance(self, horizon: int = 1) -> pd.DataFrame:
         """Return the covariance of the returns summed over the next days.
@@ -157,11 +155,14 @@ class Portfolio:
         DataFrame
             A positive definite matrix, by `assets`. So cash has a variance, but a negligible one.
         """
-        return self._square(horizon)
+        self._warn_of_doubts()
+        matrix = with_cash(self._outlook.covariance(horizon), self._outlook.names, self.assets)
+        index = asset_index(self.assets)
+        return pd.DataFrame(matrix, index, index.rename(None))
 
     def correlation(self, horizon: int = 1) -> pd.DataFrame:
         """Return `covariance`, scaled to a unit diagonal."""
-        square = self._square(horizon)
+        square = self.covariance(horizon)
         return pd.DataFrame(to_correlation(square.to_numpy()), square.index, square.columns)
 
     def covariances(self, start: Position = None, horizon: int = 1) -> pd.DataFrame:
@@ -180,16 +181,32 @@ class Portfolio:
             Indexed by origin and asset, as pandas' ``rolling().cov()`` is. An asset has NaN before
             it lists and after it stops trading.
         """
-        return origins.matrices(self._history, self._members, start, horizon, lambda matrix: matrix)
+        return self._stacked(start, horizon, lambda matrix: matrix)
 
     def correlations(self, start: Position = None, horizon: int = 1) -> pd.DataFrame:
         """Return `covariances`, each scaled to a unit diagonal."""
-        return origins.matrices(self._history, self._members, start, horizon, to_correlation)
+        return self._stacked(start, horizon, to_correlation)
+
+    def _stacked(
+        self, start: Position, horizon: int, scaled: Callable[[np.ndarray], np.ndarray]
+    ) -> pd.DataFrame:
+        history, names = self._history, self._with_cash(self._history.names)
+        rows, count = history.rows_from(start), len(names)
+        run = history.covariance_run(rows, horizon, count, MAX_CELLS)
+        values = np.empty((len(rows), count, count))
+        for place, risky in enumerate(run):
+            covariance = with_cash(risky, history.names, names)
+            values[place] = np.where(np.isnan(covariance), np.nan, scaled(covariance))
+        assets = asset_index(names)
+        index = pd.MultiIndex.from_product([history.index[rows].rename("origin"), assets])
+        return pd.DataFrame(values.reshape(-1, count), index, assets.rename(None), copy=False)
 
     def _book(self, weights: ByAsset | None, positions: ByAsset | None) -> Book | None:
-        """Return the holdings at risk and their outlook; None if all is cash."""
-        holdings = holdings_of(weights, positions, self.assets, self.excluded, self.units)
-        return book_of(self._outlook, self._cutoff, self.assets, holdings)
+        """Return the holdings that have risk; None if all is cash."""
+        amounts, log_unit = holdings_of(weights, positions, self.assets, self.excluded, self.units)
+        pairs = zip(self.assets, amounts, strict=True)
+        held = {name: size for name, size in pairs if size and name not in self._members.cash}
+        return Book(self._outlook, self._cutoff, held, log_unit) if held else None
 
     def origin_of(self, weights: ByAsset | None = None, *, positions: ByAsset | None = None) -> Any:
         """Return the day of a book's figures.
@@ -236,7 +253,7 @@ class Portfolio:
         horizon: int = 1,
         *,
         positions: ByAsset | None = None,
-        method: str = "adaptive",
+        method: BookMethod = "adaptive",
         start: Position = None,
         simulations: int | None = None,
         seed: Seed = None,
@@ -267,8 +284,8 @@ class Portfolio:
         float or Series
             A positive loss; with ``start``, one for each origin.
         """
-        book = self._book(weights, positions)
-        return self._tail_loss(book, start, p, horizon, method, simulations, seed, shortfall=False)
+        tail = Tail("value_at_risk", p, horizon, method, simulations, seed)
+        return self._tail_loss(self._book(weights, positions), tail, start)
 
     def expected_shortfall(
         self,
@@ -277,7 +294,7 @@ class Portfolio:
         horizon: int = 1,
         *,
         positions: ByAsset | None = None,
-        method: str = "adaptive",
+        method: BookMethod = "adaptive",
         start: Position = None,
         simulations: int | None = None,
         seed: Seed = None,
@@ -294,25 +311,31 @@ class Portfolio:
         float or Series
             A positive loss; with ``start``, one for each origin.
         """
-        book = self._book(weights, positions)
-        return self._tail_loss(book, start, p, horizon, method, simulations, seed, shortfall=True)
+        tail = Tail("expected_shortfall", p, horizon, method, simulations, seed)
+        return self._tail_loss(self._book(weights, positions), tail, start)
 
-    def _tail_loss(
-        self, book: Book | None, start: Position, *options: Any, shortfall: bool
-    ) -> float | pd.Series:
-        if start is not None:
-            return origins.tail_losses(self._history, book, start, *options, shortfall=shortfall)
-        return 0.0 if book is None else float(book.tail_losses(*options, shortfall=shortfall).sum())
+    def _tail_loss(self, book: Book | None, tail: Tail, start: Position) -> float | pd.Series:
+        if start is None:
+            return 0.0 if book is None else float(book.tail_losses(tail).sum())
+        if tail.horizon > 1:
+            raise ParameterError(
+                "start is only for horizon=1. For more, use .at(date) on each day."
+            )
+        if book is None:
+            losses = pd.Series(0.0, self._history.index[self._history.rows_from(start)])
+        else:
+            losses = book.tail_loss_run(start, tail)
+        return losses.rename(tail.figure).rename_axis("origin")
 
     def contributions(
         self,
         weights: ByAsset | None = None,
         horizon: int = 1,
         *,
-        of: str = "volatility",
+        of: Figure = "volatility",
         positions: ByAsset | None = None,
         p: float | None = None,
-        method: str | None = None,
+        method: BookMethod | None = None,
         simulations: int | None = None,
         seed: Seed = None,
     ) -> pd.Series:
@@ -335,26 +358,22 @@ class Portfolio:
         Series
             By `assets`.
         """
-        of = one_of("of", of, ("volatility", "value_at_risk", "expected_shortfall"))
-        book, shortfall = self._book(weights, positions), of == "expected_shortfall"
-        if of == "volatility" and any(each is not None for each in (p, method, simulations, seed)):
-            raise ParameterError(
-                "p, method, simulations and seed have no effect on the volatility."
-            )
+        figure, book = one_of("of", of, FIGURES), self._book(weights, positions)
+        if figure != "volatility":
+            p = (0.025 if figure == "expected_shortfall" else 0.01) if p is None else p
+            method = "adaptive" if method is None else method
+            tail = Tail(figure, p, horizon, method, simulations, seed)
+        elif any(option is not None for option in (p, method, simulations, seed)):
+            raise ParameterError("p, method, simulations and seed have no effect on a volatility.")
         if book is None:
-            return pd.Series(0.0, asset_index(self.assets), name=of)
-        if of == "volatility":
-            parts = book.volatilities(horizon)
-        else:
-            p = (0.025 if shortfall else 0.01) if p is None else p
-            options = (p, horizon, "adaptive" if method is None else method, simulations, seed)
-            parts = book.tail_losses(*options, shortfall=shortfall)
-        return self._by_asset(parts + 0.0, book.outlook.names).rename(of)
+            return pd.Series(0.0, asset_index(self.assets), name=figure)
+        parts = book.volatilities(horizon) if figure == "volatility" else book.tail_losses(tail)
+        return self._by_asset(parts, book.names).rename(figure)
 
     def _by_asset(self, values: np.ndarray, names: list[Hashable]) -> pd.Series:
-        """Return the values of some assets, and 0 for the others."""
-        found = dict(zip(names, values, strict=True))
-        return pd.Series([found.get(name, 0.0) for name in self.assets], asset_index(self.assets))
+        """Label the values of some assets, and give the others 0."""
+        given = dict(zip(names, values, strict=True))
+        return pd.Series([given.get(name, 0.0) for name in self.assets], asset_index(self.assets))
 
     def simulate(
         self, horizon: int = 10, simulations: int = 1000, *, seed: Seed = None
@@ -384,14 +403,14 @@ class Portfolio:
         names, rows = self._outlook.names, {name: row for row, name in enumerate(self.assets)}
         paths = self._outlook.paths(np.arange(len(names)), max(count, FEWEST_PATHS), horizon, seed)
         values = np.zeros((len(rows), count * horizon))
-        for name, own in zip(names, paths, strict=True):
-            values[rows[name]] = from_logs(own[:count].ravel(), self.units)
+        for name, logs in zip(names, paths, strict=True):
+            values[rows[name]] = from_logs(logs[:count].ravel(), self.units)
         steps = pd.MultiIndex.from_product(
             [range(count), range(1, horizon + 1)], names=["path", "step"]
         )
         return pd.DataFrame(values.T, steps, asset_index(self.assets), copy=False)
 
-    def scenario(self, moves: Mapping[Any, float | str] | pd.Series) -> "PortfolioScenario":
+    def scenario(self, moves: Mapping[Any, float | str] | pd.Series) -> PortfolioScenario:
         r"""Return what follows if some assets make the given moves on the next day.
 
         The others are expected to move by :math:`H_{21} H_{11}^{-1} r_1`, counting what a market
@@ -429,7 +448,7 @@ class Portfolio:
         accept_jumps: bool = False,
         events: Dates = None,
         trading_days: Dates = None,
-    ) -> "Portfolio":
+    ) -> Portfolio:
         """Return the portfolio after newer data, without a refit.
 
         Each asset gets the checks of `QARCHResult.update`. One that fails them is `excluded`, with
@@ -475,9 +494,9 @@ class Portfolio:
         write_guarded(self._lineage, path, write, self._has_all_of)
 
     def _has_all_of(self, path: Path) -> bool:
-        own = self._members.fits
+        fits = self._members.fits
         return all(
-            name in own and has_all_of(own[name], filtered_of(fit).inputs, fit.params.to_numpy())
+            name in fits and has_all_of(fits[name], filtered_of(fit).inputs, fit.params.to_numpy())
             for name, fit in read_portfolio(path)[0].fits.items()
         )
 
@@ -491,16 +510,14 @@ class PortfolioScenario(Portfolio):
     def __init__(self, before: Portfolio, means: np.ndarray, variances: np.ndarray) -> None:
         self._before, self._logs = before, before._by_asset(means, before._outlook.names)
         history = day_after(before._outlook, before._cutoff, means, variances)
-        fits = {name: own.fit for name, own in zip(history.names, history.margins, strict=True)}
+        fits = dict(zip(history.names, [margin.fit for margin in history.margins], strict=True))
         members = replace(before._members, fits=fits, errors=before.excluded)
         super().__init__(members, history, int(history.days.numbers[-1]))
 
     @property
     def moves(self) -> pd.Series:
         """Each asset's return in the scenario: as it was given, or as it is then expected."""
-        return pd.Series(
-            from_logs(self._logs.to_numpy(), self.units), self._logs.index, name="move", copy=True
-        )
+        return from_logs(self._logs, self.units).rename("move").copy()
 
     def loss(self, weights: ByAsset | None = None, *, positions: ByAsset | None = None) -> float:
         """Return a book's loss at those `moves`; a gain is negative.
@@ -510,9 +527,8 @@ class PortfolioScenario(Portfolio):
         weights, positions
             As for `Portfolio.volatility`. Positions are revalued at simple returns.
         """
-        holdings = holdings_of(
-            weights, positions, self._before.assets, self._before.excluded, self.units
-        )
+        before = self._before
+        holdings = holdings_of(weights, positions, before.assets, before.excluded, self.units)
         return -float(holdings.gains(self._logs.to_numpy()).sum())
 
     def at(self, origin: Position) -> Portfolio:
@@ -544,14 +560,13 @@ def portfolio_of(members: Members, *, at_end: bool) -> Portfolio:
 
 def from_last_row(book: Portfolio) -> Portfolio:
     """Return a portfolio from the last day of its data, however few assets reach that."""
-    book = copy(book)
-    book._outlook = book._outlook.beside(book._history, len(book._history.days) - 1)
-    vars(book).pop("_table", None)
-    return book
+    moved = Portfolio(book._members, book._history, book._cutoff)
+    moved._outlook = Outlook(book._history, len(book._history.days) - 1)
+    return moved
 
 
 def outlook_of(book: Portfolio) -> Outlook:
-    """Return the workings of a portfolio, for the layers above."""
+    """Return a portfolio's unlabelled forecasts, for the report and the command."""
     return book._outlook
 
 

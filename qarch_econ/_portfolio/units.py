@@ -82,7 +82,7 @@ def to_logs(returns: Returns, units: str | None) -> Returns:
     return np.log1p(returns * unit) / unit
 
 
-def from_logs(returns: np.ndarray, units: str | None) -> np.ndarray:
+def from_logs(returns: Returns, units: str | None) -> Returns:
     """Undo `to_logs`."""
     return returns if (unit := simple_unit(units)) is None else np.expm1(returns * unit) / unit
 

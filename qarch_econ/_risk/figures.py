@@ -1,13 +1,18 @@
 """Value at risk and expected shortfall from a run of origins, for fits, backtests and books."""
 
 import math
-from typing import NamedTuple
+from typing import Literal, NamedTuple, get_args
 
 import numpy as np
+from arch.univariate import Distribution
 
-from qarch_econ._risk.tails import FEWEST_RESIDUALS, residual_tails, sample_tail
+from qarch_econ._common.arguments import whole_number
+from qarch_econ._risk.tails import FEWEST_RESIDUALS, quantile_of, residual_tails, sample_tail
+from qarch_econ.exceptions import ParameterError
 
-RISK_METHODS = ("adaptive", "historical", "parametric")
+RiskMethod = Literal["adaptive", "historical", "parametric"]
+RISK_METHODS = get_args(RiskMethod)
+_FEWEST_TAIL_PATHS = 10
 # The step in the logarithm of the value at risk after a breach.
 _LEARNING_RATE = 0.02
 # Rarer breaches are too few to steer by, and factors of their own could rank the figures wrongly.
@@ -15,7 +20,7 @@ _RAREST_STEERED = 0.01
 
 
 class Days(NamedTuple):
-    """A position's one-step forecasts from consecutive origins, and what is known of its noise."""
+    """A position's one-step forecasts from consecutive origins, and its returns and residuals."""
 
     mean: np.ndarray | float
     volatility: np.ndarray
@@ -23,6 +28,21 @@ class Days(NamedTuple):
     noise: np.ndarray
     # The return after each origin. That after the last may be missing.
     returns: np.ndarray
+
+
+class FittedNoise(NamedTuple):
+    """The distribution of an asset's noise, and the ``sign`` of the position in that asset."""
+
+    distribution: Distribution
+    shape: np.ndarray
+    sign: int
+
+    def tail(self, p: float) -> np.ndarray:
+        """Return the ``p``-quantile of the position's noise, and the mean below it."""
+        quantile = quantile_of(self.distribution, self.shape, p, self.sign)
+        # The mean is zero, so what lies above a point is minus what lies below it.
+        below = self.distribution.partial_moment(1, self.sign * quantile, self.shape)
+        return np.array([[quantile], [float(below) / p]])
 
 
 class TailFigures(NamedTuple):
@@ -42,22 +62,20 @@ class TailFigures(NamedTuple):
 
 
 def tail_figures(
-    days: Days,
-    p: float,
-    method: str,
-    distribution: tuple[float, float] | None = None,
-    first_factor: float = 1.0,
+    days: Days, p: float, method: str, fitted: FittedNoise | None = None, first_factor: float = 1.0
 ) -> TailFigures:
-    """Return the figures from each origin.
+    """Return the value at risk and the expected shortfall from each origin.
 
-    ``distribution`` has the quantile and the mean below it, which only the parametric method needs.
-    ``first_factor`` carries the adaptive method on from earlier days.
+    Only the parametric method uses ``fitted``. ``first_factor`` continues the adaptive method from
+    earlier days.
     """
     origins = len(days.volatility)
     known = len(days.noise) - origins + 1
-    tails = distribution if method == "parametric" else residual_tails(days.noise, known, p)
-    losses = -days.mean - np.reshape(np.asarray(tails), (2, -1)) * days.volatility
-    factors = np.ones(len(days.returns) + 1)
+    if method == "parametric" and fitted:
+        tails = fitted.tail(p)
+    else:
+        tails = residual_tails(days.noise, known, p)
+    losses, factors = -days.mean - tails * days.volatility, np.ones(len(days.returns) + 1)
     if method == "adaptive":
         level = max(p, _RAREST_STEERED)
         steered = losses[0] if level == p else tail_figures(days, level, "historical").value_at_risk
@@ -65,6 +83,24 @@ def tail_figures(
         factors = _adaptive_factors(limits, days.returns, level, first_factor)
     value_at_risk, expected_shortfall = adapted(losses, factors[:origins])
     return TailFigures(p, value_at_risk, expected_shortfall, factors)
+
+
+def volatility_multiples(noise: np.ndarray, p: float, method: str) -> TailFigures:
+    """Return the figures before each standardised return and after the last, for a zero mean."""
+    return tail_figures(Days(0.0, np.ones(len(noise) + 1), noise, noise), p, method)
+
+
+def path_count(simulations: int | None, p: float, usual: int = 1) -> int:
+    """Return the checked number of paths for a tail of ``p``; by default ``usual``, if enough."""
+    fewest = math.ceil(_FEWEST_TAIL_PATHS / p - 1e-6)
+    if simulations is None:
+        return max(usual, fewest)
+    if (count := whole_number("simulations", simulations)) < fewest:
+        raise ParameterError(
+            f"{count:,} simulations leave fewer than {_FEWEST_TAIL_PATHS} in a tail of {p:g}. "
+            f"Use at least {fewest:,}."
+        )
+    return count
 
 
 def _adaptive_factors(
@@ -75,9 +111,8 @@ def _adaptive_factors(
     ``value_at_risk[t]`` is the figure for ``returns[t]``, and a breach is of that figure `adapted`.
     Where either is NaN, ``g`` stays as it is.
     """
-    logarithms = [math.log(first)]
+    logarithms = [g := math.log(first)]
     for figure, outcome in zip(value_at_risk.tolist(), returns.tolist(), strict=False):
-        g = logarithms[-1]
         if not math.isnan(figure + outcome):
             is_breach = -outcome > figure * math.exp(g if figure > 0 else -g)
             g += _LEARNING_RATE * (is_breach - p)

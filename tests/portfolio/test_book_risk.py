@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -152,7 +154,7 @@ def test_each_unit_gives_the_same_money(frame, book):
         ({"weights": WEIGHTS, "p": 0.99}, "pass 0.01"),
         ({"weights": WEIGHTS, "method": "normal"}, "method"),
         ({"weights": WEIGHTS, "simulations": 5000}, "no effect"),
-        ({"weights": WEIGHTS, "horizon": 5, "simulations": 500}, "1000 or more"),
+        ({"weights": WEIGHTS, "horizon": 5, "simulations": 500}, "at least 1,000"),
         ({"weights": WEIGHTS, "horizon": 5, "start": -5}, "only for horizon=1"),
     ],
 )
@@ -201,6 +203,36 @@ def test_paths_keep_the_dependence_in_the_tails():
 def test_paths_repeat_by_seed(book):
     assert_frame_equal(book.simulate(3, 7), book.simulate(3, 7, seed=0))
     assert not book.simulate(3, 7, seed=1).equals(book.simulate(3, 7))
+
+
+def test_no_figure_depends_on_the_calls_before_it(frame):
+    usual = {"weights": WEIGHTS, "horizon": 10, "simulations": 1000}
+    changes = [
+        {"seed": 1},
+        {"horizon": 3},
+        {"simulations": 1100},
+        {"weights": {"A": 1, "B": 1, "D": 1}},
+    ]
+    changes += [{"weights": WEIGHTS | {"A": 2}}, {"horizon": 1, "simulations": None}]
+    calls = [(of, usual | change) for change in changes for of in FIGURES[1:]]
+    calls = [call for changed in calls for call in (("value_at_risk", usual), changed)]
+    first, second = auto_portfolio(frame), auto_portfolio(frame)
+    forwards = [getattr(first, of)(**options) for of, options in calls]
+    assert forwards == [getattr(second, of)(**options) for of, options in calls[::-1]][::-1]
+    assert len(set(forwards)) == 1 + 2 * len(changes)
+
+
+def test_a_generator_gives_new_paths_at_each_call(book):
+    rng, options = np.random.default_rng(5), {"horizon": 3, "simulations": 1000}
+    first, second = (book.value_at_risk(WEIGHTS, **options, seed=rng) for _ in range(2))
+    assert second != first == book.value_at_risk(WEIGHTS, **options, seed=5)
+
+
+def test_a_portfolio_pickles_with_the_paths_that_it_keeps(book):
+    loss = book.value_at_risk(WEIGHTS, horizon=10, simulations=1000)
+    copy = pickle.loads(pickle.dumps(book))
+    assert copy.value_at_risk(WEIGHTS, horizon=10, simulations=1000) == loss
+    assert copy.simulate(10, 5).equals(book.simulate(10, 5))
 
 
 @pytest.mark.parametrize("has_range", [False, True])

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
 from qarch_econ import auto_portfolio, auto_qarch
-from qarch_econ._portfolio.recipe import Kernel
+from qarch_econ._portfolio.covariance import Kernel
 from qarch_econ._portfolio.shrinkage import shrunk, to_correlation
 from qarch_econ.exceptions import ParameterError, SizeLimitError
 from tests.portfolio.books import bars, clustered, dated, equicorrelated, market

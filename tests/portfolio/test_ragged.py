@@ -4,8 +4,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from qarch_econ import auto_portfolio
+from qarch_econ._portfolio.covariance import Kernel
 from qarch_econ._portfolio.gaps import filled
-from qarch_econ._portfolio.recipe import Kernel
 from qarch_econ._portfolio.result import outlook_of
 from qarch_econ.exceptions import DataError, DataWarning, ForecastWarning
 from tests.portfolio.books import bars, closed_on, dated, equicorrelated, market

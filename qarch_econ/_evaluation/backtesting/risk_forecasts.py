@@ -10,14 +10,8 @@ from qarch_econ._evaluation.backtesting.schedule import Plan
 from qarch_econ._evaluation.engine.adapters.base import Adapter, Shocks
 from qarch_econ._evaluation.engine.origins import Forecasts
 from qarch_econ._evaluation.engine.shocks import ShockStream, representative_shocks
-from qarch_econ._risk.figures import Days, TailFigures, adapted, tail_figures
-from qarch_econ._risk.tails import (
-    SIGNS,
-    distribution_tail,
-    expanding_ranks,
-    extended_sample,
-    mirrored,
-)
+from qarch_econ._risk.figures import Days, FittedNoise, TailFigures, adapted, tail_figures
+from qarch_econ._risk.tails import SIGNS, expanding_ranks, extended_sample, mirrored
 from qarch_econ.exceptions import DivergenceError, ForecastWarning
 
 # The last is the value at risk at the shortfall's probability, which their joint loss needs.
@@ -25,7 +19,7 @@ RISK_COLUMNS = ("value_at_risk", "expected_shortfall", "pit", "es_value_at_risk"
 
 
 class RiskWalk:
-    """Takes one model's blocks of origins in turn, and carries the adaptive factors across them.
+    """One model's risk figures between refits, with the adaptive factors carried across them.
 
     It works on the position's returns: for the upper tail, the asset's with the other sign.
     """
@@ -44,23 +38,23 @@ class RiskWalk:
         plan, outcomes = self._plan, self._returns[block.start + 1 : block.stop + 1]
         sign, volatility = self._sign, np.sqrt(made.variance[:, 0])
         mean = sign * made.mean[:, 0]
-        law, shape = fit.result.model.distribution, shape_parameters(fit.result)
+        fitted = FittedNoise(fit.result.model.distribution, shape_parameters(fit.result), sign)
         noise = fit.noise((sign * (outcomes - mean) / volatility)[:-1])
         # A day without a forecast is in neither tail.
         days = Days(mean, volatility, np.where(np.isinf(noise), noise, sign * noise), outcomes)
         is_parametric = plan.var_method == "parametric"
         if is_parametric and (message := fit.contradiction(plan.var_p, sign)):
             warn(message, ForecastWarning)
-
-        def figures(p: float, factor: float) -> TailFigures:
-            fitted = distribution_tail(law, shape, p, sign) if is_parametric else None
-            return tail_figures(days, p, plan.var_method, fitted, factor)
-
-        limit, tail = map(figures, self._levels, self._factors or self._first_factors(fit, block))
+        limit, tail = (
+            tail_figures(days, p, plan.var_method, fitted, factor)
+            for p, factor in zip(
+                self._levels, self._factors or self._first_factors(fit, block), strict=True
+            )
+        )
         self._factors = [limit.factors[-1], tail.factors[-1]]
         shocks = (_unadapted(outcomes, tail.factors[:-1]) - mean) / volatility
         pit = (
-            law.cdf(np.nan_to_num(sign * shocks), shape)
+            fitted.distribution.cdf(np.nan_to_num(sign * shocks), fitted.shape)
             if is_parametric
             else mirrored(expanding_ranks(days.noise, shocks, plan.es_p), sign)
         )
@@ -74,7 +68,7 @@ class RiskWalk:
         return risk, sums
 
     def _first_factors(self, fit: Adapter, block: range) -> list[float]:
-        """Return the adaptive factors that a fit's own figures have after its fitted days."""
+        """Return the adaptive factors at the end of the first fit's sample."""
         if self._plan.var_method != "adaptive":
             return [1.0, 1.0]
         fitted = slice(-fit.result.nobs, None)
@@ -125,5 +119,5 @@ class RiskWalk:
 
 
 def _unadapted(outcomes: np.ndarray, factors: np.ndarray) -> np.ndarray:
-    """Return the outcomes that rank in the plain forecast as these do in the adapted one."""
+    """Take the adaptive factors out of outcomes, to rank them in the unadapted forecast."""
     return -adapted(-outcomes, 1 / factors)

@@ -8,8 +8,9 @@ import pandas as pd
 from scipy import linalg
 
 from qarch_econ._evaluation.portfolios.entrants import Rival
+from qarch_econ._portfolio.book import Record
 from qarch_econ._portfolio.history import History
-from qarch_econ._portfolio.risk import Record, volatility_multiples
+from qarch_econ._risk.figures import volatility_multiples
 
 # A rival's value at risk starts from its standardised returns on so many days before the first.
 WARM_UP = 500
@@ -79,7 +80,8 @@ def own_multiples(history: History, origins: range, books: np.ndarray, p: float)
     """Return the multiples of the volatility that `Portfolio.value_at_risk` uses."""
     multiples, rows = np.full((len(origins), len(books)), np.nan), np.array(origins)
     for column in np.flatnonzero(np.isfinite(books).all(axis=1)):
-        record = Record(history, books[column])
+        held = np.flatnonzero(books[column])
+        record = Record(history, held, books[column, held])
         multiples[:, column] = record.multiples(rows, p, "adaptive").value_at_risk
     return multiples
 

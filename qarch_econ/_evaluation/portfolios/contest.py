@@ -19,10 +19,9 @@ from qarch_econ._evaluation.portfolios import block
 from qarch_econ._evaluation.portfolios.entrants import Models, Rival, entrants
 from qarch_econ._evaluation.portfolios.scores import PortfolioBacktest
 from qarch_econ._inputs.assets import Assets
-from qarch_econ._portfolio.history import FEWEST_DAYS, History
+from qarch_econ._portfolio.history import FEWEST_DAYS, History, check_entries
 from qarch_econ._portfolio.holdings import ByAsset, amounts_of
 from qarch_econ._portfolio.members import announce
-from qarch_econ._portfolio.origins import check_entries
 from qarch_econ._portfolio.universe import Universe
 from qarch_econ._process.multistep import check_size
 from qarch_econ.exceptions import ConvergenceWarning, DataError, EstimationError, ParameterError

@@ -12,24 +12,12 @@ from qarch_econ._model.forecast.noise_sources import generator, resampler, sampl
 from qarch_econ._model.forecast.predictive import SIMULATED, Predictive
 from qarch_econ._model.inference import Inference
 from qarch_econ._process.multistep import check_size
-from qarch_econ._risk.figures import RISK_METHODS, tail_figures
-from qarch_econ._risk.tails import SIGNS, distribution_tail, extended_sample, warn_if_beyond_sample
-from qarch_econ.exceptions import ParameterError
+from qarch_econ._risk.figures import RISK_METHODS, FittedNoise, path_count, tail_figures
+from qarch_econ._risk.tails import SIGNS, extended_sample, warn_if_beyond_sample
 
 QUANTITIES = ("volatility", "variance", "return", "cumulative_return")
-_FEWEST_TAIL_PATHS = 10
 # Sets of parameters behind a band; each has an equal share of its paths.
 _PARAMETER_DRAWS = 400
-
-
-def _path_count(simulations: int, tail: float) -> int:
-    count = whole_number("simulations", simulations)
-    if count * tail < _FEWEST_TAIL_PATHS - 1e-6:
-        raise ParameterError(
-            f"{count:,} simulations leave fewer than {_FEWEST_TAIL_PATHS} in a tail of {tail:g}. "
-            f"Use at least {math.ceil(_FEWEST_TAIL_PATHS / tail):,}."
-        )
-    return count
 
 
 def tail_losses(
@@ -47,14 +35,13 @@ def tail_losses(
     method = one_of("method", method, RISK_METHODS)
     sign = SIGNS[one_of("tail", tail, SIGNS)]
     predictive.warn_if_unsupported()
-    rng, days, distribution = generator(predictive, seed), predictive.days(sign), None
+    rng, days = generator(predictive, seed), predictive.days(sign)
     if method == "parametric":
         predictive.warn_if_contradicted(p, sign)
-        law = predictive.filtered.spec.distribution
-        distribution = distribution_tail(law, predictive.shape, p, sign)
     else:
         warn_if_beyond_sample(p, len(days.noise))
-    figures = tail_figures(days, p, method, distribution)
+    fitted = FittedNoise(predictive.filtered.spec.distribution, predictive.shape, sign)
+    figures = tail_figures(days, p, method, fitted)
     if predictive.horizon == 1:
         losses = figures.expected_shortfall if shortfall else figures.value_at_risk
         return losses[-predictive.origins :]
@@ -62,10 +49,8 @@ def tail_losses(
     def residuals(origin: int) -> np.ndarray:
         return extended_sample(predictive.past_noise(origin), p)
 
-    if simulations is None:
-        usual = 100_000 if predictive.origins == 1 else 10_000
-        simulations = max(usual, math.ceil(_FEWEST_TAIL_PATHS / p))
-    check_size(predictive.origins, predictive.horizon, count := _path_count(simulations, p))
+    count = path_count(simulations, p, 100_000 if predictive.origins == 1 else 10_000)
+    check_size(predictive.origins, predictive.horizon, count)
     draw = (
         sampler(predictive, "simulation", rng)
         if method == "parametric"
@@ -94,7 +79,8 @@ def interval(
     tail = (1 - real_number("level", level, 0, 1)) / 2
     of = one_of("of", of, QUANTITIES)
     method = one_of("method", "simulation" if method is None else method, SIMULATED)
-    check_size(1, predictive.horizon, count := _path_count(simulations, tail))
+    count = path_count(whole_number("simulations", simulations), tail)
+    check_size(1, predictive.horizon, count)
     predictive.warn_if_unsupported(origin)
     if method == "simulation":
         predictive.warn_if_contradicted(tail)
@@ -105,11 +91,11 @@ def interval(
         drawn = Inference(predictive.filtered.window, predictive.filtered.estimate).draws(
             _PARAMETER_DRAWS, rng
         )
-        each = math.ceil(count / len(drawn))
+        share = math.ceil(count / len(drawn))
         # A calibration hedges between a level that has not drifted and one that has, as far as the
         # record says. The band allows for both.
         others = map(predictive.at, drawn, cycle((0.0, 2.0)))
-        paths = np.vstack([_drawn(other, origin, of, method, each, rng) for other in others])
+        paths = np.vstack([_drawn(other, origin, of, method, share, rng) for other in others])
     return band_of(paths, level)
 
 
