@@ -6,10 +6,9 @@ import pandas as pd
 
 from qarch_econ._common.arguments import Seed
 from qarch_econ._common.warn import collected
+from qarch_econ._portfolio.book import FIGURES, Figure
 from qarch_econ._portfolio.holdings import amounts_of
 from qarch_econ._portfolio.result import Portfolio
-
-FIGURES = ("volatility", "value_at_risk", "expected_shortfall")
 
 
 class RiskTables(NamedTuple):
@@ -41,33 +40,23 @@ def risk_tables(
 ) -> RiskTables:
     """Return the tables; ``holdings`` has the arguments ``weights`` and ``positions``."""
     book.volatility(**holdings)  # Its errors and warnings are those of every figure below.
-    is_money = holdings.get("positions") is not None
-    options: list[dict[str, Any]] = [
-        {},
-        *({"p": p, "method": method, "seed": seed} for p in (var_p, es_p)),
-    ]
+    kind = "weights" if holdings.get("positions") is None else "positions"
+    tails = [{"p": p, "method": method, "seed": seed} for p in (var_p, es_p)]
+    options: dict[Figure, dict[str, Any]] = dict(zip(FIGURES, [{}, *tails], strict=True))
+
+    def contributions(days: int) -> pd.DataFrame:
+        return pd.DataFrame(
+            {
+                of: book.contributions(**holdings, horizon=days, of=of, **options[of])
+                for of in FIGURES
+            }
+        )
+
     with collected():
-        parts = {
-            steps: pd.concat(
-                [
-                    book.contributions(**holdings, horizon=steps, of=of, **own)
-                    for of, own in zip(FIGURES, options, strict=True)
-                ],
-                axis=1,
-            )
-            for steps in sorted({1, horizon})
-        }
-        kind = "positions" if is_money else "weights"
+        parts = {days: contributions(days) for days in sorted({1, horizon})}
         amounts = amounts_of(holdings[kind], kind, book.assets, book.excluded)
-    risk = pd.DataFrame({steps: own.sum() for steps, own in parts.items()}).T.rename_axis("days")
-    parts[1].insert(0, "position" if is_money else "weight", amounts)
+    risk = pd.DataFrame({days: table.sum() for days, table in parts.items()}).T.rename_axis("days")
+    parts[1].insert(0, kind.removesuffix("s"), amounts)
     unit = "in percent" if "percent" in (book.units or "") else "in the returns' unit"
-    return RiskTables(
-        risk,
-        parts[1][amounts != 0],
-        "in money" if is_money else unit,
-        var_p,
-        es_p,
-        method,
-        book.origin_of(**holdings),
-    )
+    unit, origin = "in money" if kind == "positions" else unit, book.origin_of(**holdings)
+    return RiskTables(risk, parts[1][amounts != 0], unit, var_p, es_p, method, origin)
