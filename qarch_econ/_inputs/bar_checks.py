@@ -13,14 +13,17 @@ _FAR, _LEAST_FAR = 6, 0.01
 _ONE_SIDED = {20: 0.85, 60: 0.55}
 
 
-def _outside(bars: pd.DataFrame, field: str) -> tuple[np.ndarray, np.ndarray]:
-    """Return how far a field is above the high or below the low, in logs, and the usual move."""
+def _outside(bars: pd.DataFrame, field: str) -> tuple[np.ndarray, np.ndarray] | None:
+    """Return the log distance of a field above the high or below the low, and the typical move.
+
+    None means that it lies between them on every day.
+    """
     opening, high, low, close = bars.to_numpy().T
     price = opening if field == "open" else close
     # Either heading may be over the other's column.
     top, bottom = np.maximum(high, low), np.minimum(high, low)
     if not ((price > top * 1.0001) | (price * 1.0001 < bottom)).any():
-        return np.zeros(len(bars)), np.ones(len(bars))
+        return None
     gaps = np.nan_to_num(np.log(price / np.clip(price, bottom, top)))
     moves = pd.Series(np.abs(np.diff(np.log(close), prepend=np.nan)))
     usual = 1.5 * moves.where(moves > 0).rolling(60, min_periods=5).median().bfill().ffill()
@@ -30,9 +33,11 @@ def _outside(bars: pd.DataFrame, field: str) -> tuple[np.ndarray, np.ndarray]:
 def check_scale(bars: pd.DataFrame) -> None:
     """Raise if, for weeks on end, the closes or the opens lie to one side of their days' ranges."""
     for field in ("close", "open"):
-        gaps, usual = _outside(bars, field)
+        if (outside := _outside(bars, field)) is None:
+            continue
+        gaps, usual = outside
         sides = np.sign(gaps) * (np.abs(gaps) > usual / 10)
-        for count, most in _ONE_SIDED.items() if sides.any() else ():
+        for count, most in _ONE_SIDED.items():
             count = max(min(count, len(sides)), 10)
             is_off = np.abs(np.convolve(sides, np.ones(count), "valid")) >= most * count
             if (firsts := np.flatnonzero(is_off)).size:
@@ -50,7 +55,9 @@ def stray_closes(bars: pd.DataFrame, earlier: pd.Series | None = None) -> dict[i
 
     A few bars do not show what a usual move is, but the ``earlier`` percent returns do.
     """
-    gaps, usual = _outside(bars, "close")
+    if (outside := _outside(bars, "close")) is None:
+        return {}
+    gaps, usual = outside
     if earlier is not None:
         usual = np.fmax(usual, 1.5 * earlier[earlier != 0].iloc[-60:].abs().median() / 100)
     rows = np.flatnonzero(np.abs(gaps) > np.maximum(_FAR * usual, _LEAST_FAR))

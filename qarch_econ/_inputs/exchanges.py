@@ -33,7 +33,7 @@ class Sessions:
     recorded: tuple[int, int]
 
     def between(self, first: int, last: int) -> "Sessions":
-        """Return those of a span of days; or all, if it has none."""
+        """Return the sessions from day ``first`` to ``last``, or all if none lies between."""
         if not (kept := (self.days >= first) & (self.days <= last)).any():
             return self
         recorded = max(self.recorded[0], first), min(self.recorded[1], last)
@@ -42,19 +42,23 @@ class Sessions:
 
 
 def resolved(given: Any) -> Any:
-    """Return a standard calendar's code, or any other's `Sessions`. Dates pass through.
+    """Turn a code or a calendar into a standard exchange's code, or a custom one's `Sessions`.
 
-    Neither needs what the user has registered, which a worker or a later process would lack.
+    Neither needs the user's registered calendars, which a worker or a later process would lack.
+    Dates are returned as they are.
     """
-    if isinstance(given, str):
-        calendar = _registered(given)
-    elif all(hasattr(given, name) for name in ("sessions", "adhoc_holidays")):
-        calendar = given
-    else:
+    is_calendar = hasattr(given, "sessions") and hasattr(given, "adhoc_holidays")
+    if not (is_calendar or isinstance(given, str)):
         return given
+    calendar = _registered(given) if isinstance(given, str) else given
     if type(calendar).__module__.startswith("exchange_calendars."):
         return calendar.name
-    if isinstance(given, str) and _is_made_on_request(given):
+    if isinstance(given, str):
+        # A registered class serves any years. A registered instance refuses every option.
+        try:
+            _registered(given, side="left")
+        except ValueError:
+            return _sessions_of(calendar)
         return _sessions_of_class(calendar.__class__, 1970, 2100)
     return _sessions_of(calendar)
 
@@ -62,16 +66,16 @@ def resolved(given: Any) -> Any:
 def standard_sessions(code: str, day: int) -> Sessions:
     """Return an exchange's sessions, from two years before a day to at least forty after."""
     first_year = (1968 + day // 365) // 30 * 30
-    return _sessions_of_class(_registered(code).__class__, first_year, min(first_year + 75, 2260))
+    return _sessions_of_class(_standard_class(code), first_year, min(first_year + 75, 2260))
 
 
-def _registered(code: str) -> Any:
-    import exchange_calendars
+@cache
+def _standard_class(code: str) -> type:
+    return _registered(code).__class__
 
-    return exchange_calendars.get_calendar(_spelled(code))
 
-
-def _spelled(code: str) -> str:
+def _registered(code: str, **options: str) -> Any:
+    """Return the calendar of a code in upper or lower case."""
     import exchange_calendars
 
     names = exchange_calendars.get_calendar_names()
@@ -80,18 +84,7 @@ def _spelled(code: str) -> str:
             f"{option('trading_days')} must be dates, or an exchange's code such as 'XNYS', 'XLON' "
             f"or '24/7'; got {code!r}. exchange_calendars.get_calendar_names() lists the codes."
         )
-    return code if code in alike else alike[0]
-
-
-def _is_made_on_request(code: str) -> bool:
-    """Tell a registered class, which serves any years, from an instance, which takes no options."""
-    import exchange_calendars
-
-    try:
-        exchange_calendars.get_calendar(_spelled(code), side="left")
-    except ValueError:
-        return False
-    return True
+    return exchange_calendars.get_calendar(code if code in alike else alike[0], **options)
 
 
 @cache
@@ -104,8 +97,9 @@ def _sessions_of_class(kind: Any, first_year: int, last_year: int) -> Sessions:
 
 
 def _sessions_of(calendar: Any, span: pd.DatetimeIndex | None = None) -> Sessions:
-    bells = (pd.DatetimeIndex(each).as_unit("s").asi8 for each in (calendar.opens, calendar.closes))
-    days, (opens, closes) = local_days(calendar.sessions), bells
+    opens = pd.DatetimeIndex(calendar.opens).as_unit("s").asi8
+    closes = pd.DatetimeIndex(calendar.closes).as_unit("s").asi8
+    days = local_days(calendar.sessions)
     first, last = (days[[0, -1]] if span is None else local_days(span)).tolist()
     # Lunar and decreed holidays are listed date by date. Many calendars run on without them, and
     # do not say so; one that states its bounds is believed.

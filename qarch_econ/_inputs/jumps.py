@@ -42,13 +42,15 @@ class Jump(NamedTuple):
 
 def _usual_move(side: np.ndarray) -> float:
     """Estimate the standard deviation of some moves; 0 if too few of them are not zero."""
-    sizes = np.abs(side[side != 0])
-    # Another flaw nearby must not hide this one. The factor is a normal law's.
-    return 1.25 * np.minimum(sizes, 5 * np.median(sizes)).mean() if len(sizes) >= 4 else 0.0
+    if len(sizes := np.sort(np.abs(side[side != 0]))) < 4:
+        return 0.0
+    median = (sizes[len(sizes) // 2] + sizes[(len(sizes) - 1) // 2]) / 2  # np.median is slower.
+    # Another flaw nearby must not hide this one. The factor is the normal distribution's.
+    return 1.25 * np.minimum(sizes, 5 * median).mean()
 
 
 def _sides(moves: np.ndarray, first: int, steps: int) -> tuple[float, float]:
-    """Return the usual move before a jump, and the larger of that and the one after it."""
+    """Return the standard deviation before a jump, and the larger of that and the one after."""
     before = _usual_move(moves[max(0, first - _WINDOW) : first])
     larger = max(before, _usual_move(moves[first + steps :][:_WINDOW])) or np.inf
     return before or larger, larger
@@ -75,7 +77,10 @@ def _nearest_split(move: float, usual: float) -> float | None:
 
 
 def _cause(readings: np.ndarray, i: int, width: float, around: np.ndarray) -> str | None:
-    """Judge a lasting move by the ``width`` of its bar, or else by the moves ``around`` it."""
+    """Name the flaw behind a lasting move, or return None if it is credible as news.
+
+    The evidence is the log range (``width``) of its bar, or else the moves ``around`` it.
+    """
     moves = readings[:, i]
     size, (calm, usual) = np.abs(moves).min(), _sides(readings[0], i, 1)
     if size > np.log(_UNIT) + 0.1 or (size > np.log(_UNIT) and size <= _FAR * usual):
@@ -116,7 +121,7 @@ def widths_of(bars: pd.DataFrame | None) -> np.ndarray | None:
 
 
 def _candidates(readings: np.ndarray) -> list[int]:
-    """Return the positions of the moves that are worth a closer look."""
+    """Return the positions of the moves that are large enough to be a flaw."""
     sizes = np.abs(readings[0])
     large = np.flatnonzero(sizes > _SMALLEST_SPIKE)
     left = np.abs(readings[:, large] + readings.take(large + 1, axis=1, mode="clip")).min(axis=0)
@@ -124,19 +129,20 @@ def _candidates(readings: np.ndarray) -> list[int]:
     if not len(large):
         return []
     large = np.sort(large[np.argsort(-sizes[large])[:_MOST]])
-    # A usual move is over half the median of those before, which rules most out at little cost.
-    before = sizes.take(large[:, None] - np.arange(1, _WINDOW + 1), mode="clip")
-    floor = np.minimum(_FAR / 2 * np.median(before, axis=1), np.log(_UNIT))
+    # A lower bound on `_usual_move` before each, for all at once, rules out nearly all.
+    before = np.sort(sizes.take(large[:, None] - np.arange(1, _WINDOW + 1), mode="clip"))
+    usual = 1.2 * np.minimum(before, 5 * before[:, _WINDOW // 2 - 1, None]).mean(axis=1)
+    floor = np.minimum(_FAR * usual, np.log(_UNIT))
     return large[(sizes[large] > floor) | (large < _WINDOW)].tolist()
 
 
 def find_jumps(
     moves: np.ndarray, widths: np.ndarray | None = None, *, may_be_simple: bool = False
 ) -> list[Jump]:
-    """Return the suspect ones among ``moves``, which are log returns in decimals.
+    """Find the splits, bad ticks and changes of unit among log returns in decimals.
 
-    ``widths`` are their bars', from `widths_of`. If they may be simple returns instead, a move may
-    have the shape of a flaw in either reading, but must be large enough in both.
+    ``widths`` are the bars' log ranges, from `widths_of`. If the moves may be simple returns, one
+    may have the shape of a flaw under either reading, but must be large enough under both.
     """
     readings = moves[None]
     if may_be_simple:
@@ -178,17 +184,15 @@ def doubt_about_returns(
 ) -> str | None:
     """Describe the first suspect return, leaving out flaws that end among the first ``known``.
 
-    With the ``widths`` of their bars they are percent log returns. Else their size tells the unit.
+    With the ``widths`` of their bars they are percent log returns. Otherwise the unit is inferred.
     """
     unit = _unit_of(returns) if widths is None else 100
-    found = find_jumps(returns.to_numpy() / unit, widths, may_be_simple=widths is None)
-    if not (jumps := [jump for jump in found if jump.position + jump.steps > known]):
+    jumps = find_jumps(returns.to_numpy() / unit, widths, may_be_simple=widths is None)
+    if not (jumps := [jump for jump in jumps if jump.position + jump.steps > known]):
         return None
     i, _, cause = jumps[0]
-    others = [label(returns.index[jump.position]) for jump in jumps[1:5]] + ["..."] * (
-        len(jumps) > 5
-    )
-    more = f" Other such moves: {', '.join(others)}." if others else ""
+    others = ", ".join(label(returns.index[jump.position]) for jump in jumps[1:5])
+    more = f" Other such moves: {others}{', ...' * (len(jumps) > 5)}." if others else ""
     cure = "correct the data" if i >= known else "correct the data and fit again"
     return (
         f"The return at {label(returns.index[i])} is {returns.iloc[i]:.4g}, {cause}.{more} Unless "

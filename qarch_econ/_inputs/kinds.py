@@ -20,7 +20,7 @@ _REVERTS = 30  # Dickey and Fuller's n (1 - rho), which a random walk hardly eve
 
 
 class Look(Enum):
-    """What the numbers show. The value of a doubtful one is its explanation."""
+    """What a series appears to be. A doubtful member's value explains the doubt in the error."""
 
     PRICES = "prices"
     RETURNS = "returns"
@@ -32,7 +32,8 @@ class Look(Enum):
 
 def persistence(values: np.ndarray) -> float:
     """Return the first autocorrelation of the ranks: near 1 for prices, near 0 for returns."""
-    ranks = pd.Series(values).rank().to_numpy() - (len(values) + 1) / 2
+    _, distinct, ties = np.unique(values, return_inverse=True, return_counts=True)
+    ranks = (ties.cumsum() - (ties + len(values)) / 2)[distinct]  # centred, and averaged over ties
     return float(ranks[1:] @ ranks[:-1] / (ranks @ ranks)) if ranks.any() else 1.0
 
 
@@ -42,7 +43,10 @@ def mark_as_prices(prices: pd.Series) -> None:
 
 
 def look_of(series: pd.Series, has_dynamics: bool = False) -> Look:
-    """Classify a series. A mean that ``has_dynamics``, such as an AR, may be meant for a level."""
+    """Classify a series as prices, returns or doubtful.
+
+    ``has_dynamics`` says that the model has an autoregressive mean, so a level may be intended.
+    """
     values = series.to_numpy(dtype=float, na_value=np.nan)
     values = values[np.isfinite(values)]
     look = _look_of_values(values[:: 1 + len(values) // _MOST], has_dynamics)
@@ -55,22 +59,23 @@ def look_of(series: pd.Series, has_dynamics: bool = False) -> Look:
 
 
 def _look_of_values(values: np.ndarray, has_dynamics: bool) -> Look:
-    if len(values) < _FEWEST or values.min() == values.max() or np.abs(values).max() > 1e100:
+    count = len(values)
+    if count < _FEWEST or values.min() == values.max() or np.abs(values).max() > 1e100:
         return Look.NOTHING  # Later checks have more to say of these.
-    if np.mean(values < 0) > 0.1 or np.mean(values > 0) < 0.5:
+    if np.count_nonzero(values < 0) / count > 0.1 or np.count_nonzero(values > 0) / count < 0.5:
         # The variance of the changes is 2 (1 - autocorrelation) times that of the levels.
         wanders = np.diff(values).var() < 0.1 * values.var()
         return Look.LEVELS if wanders and not has_dynamics else Look.RETURNS
     level, memory = np.median(values), persistence(values)
-    spread = np.median(np.abs(values - level)) / level
-    if memory < _WANDERS and spread < 0.05 and min(abs(level - 1), abs(level / 100 - 1)) < 0.03:
+    spread = np.median(np.abs(values - level)) / level if memory < _WANDERS else np.nan
+    if spread < 0.05 and min(abs(level - 1), abs(level / 100 - 1)) < 0.03:
         return Look.GROSS
-    reverts = len(values) * (1 - memory) > min(_REVERTS, 0.6 * len(values))
+    reverts = count * (1 - memory) > min(_REVERTS, 0.6 * count)
     if has_dynamics:
         return Look.RETURNS if reverts else Look.LEVELS
     if reverts and memory < _WANDERS:
         # Only a long sample tells steady interest from a small price, and none from a peg.
-        is_interest = level < _MOST_INTEREST and len(values) >= 2 * _FEWEST and spread > 0.002
+        is_interest = level < _MOST_INTEREST and count >= 2 * _FEWEST and spread > 0.002
         return Look.RETURNS if is_interest or (spread > 0.15 and memory < 0.5) else Look.LEVELS
     return _look_of_drift(values, level)
 
@@ -79,21 +84,21 @@ def _look_of_drift(values: np.ndarray, level: float) -> Look:
     """Classify a positive series that wanders: a price, or interest that follows a yield."""
     steps = np.diff(np.log(values[values > 0][-_ENOUGH:]))
     # Noise about a yield is undone at once. So are the ticks of a price that seldom moves.
-    bounces = np.mean(steps == 0) < 0.1 and persistence(steps) < _BOUNCES
+    bounces = level < 10 and np.mean(steps == 0) < 0.1 and persistence(steps) < _BOUNCES
     # Interest is three times as large over a weekend, and can be nothing at all.
-    is_rough = np.quantile(np.abs(steps), 0.8) > 0.5 or np.mean(values == 0) > 0.05
+    sizes = np.abs(steps)
+    is_rough = (sizes.max() > 0.5 and np.quantile(sizes, 0.8) > 0.5) or np.mean(values == 0) > 0.05
     if level < _MOST_INTEREST:
         return Look.RETURNS if is_rough or (bounces and len(steps) > 250) else Look.SMALL
     # A month's interest can be as large as an exchange rate, but changes far more.
-    is_interest = level < 2 and np.median(np.abs(steps)) > 0.05
-    return Look.LEVELS if is_rough or is_interest or (bounces and level < 10) else Look.PRICES
+    is_interest = level < 2 and np.median(sizes) > 0.05
+    return Look.LEVELS if is_rough or is_interest or bounces else Look.PRICES
 
 
 def shared_kind(columns: Iterable[object]) -> str | None:
-    """Return "prices" or "returns" if all the plain ones among some series are of that kind."""
-    numeric = [own for own in columns if isinstance(own, pd.Series) and own.dtype.kind in "fiu"]
-    looks = {look_of(own) for own in numeric}
-    plain = looks & {Look.PRICES, Look.RETURNS}
+    """Return "prices" or "returns" if every series that leaves no doubt is of that kind."""
+    numeric = (s for s in columns if isinstance(s, pd.Series) and s.dtype.kind in "fiu")
+    plain = set(map(look_of, numeric)) & {Look.PRICES, Look.RETURNS}
     return plain.pop().value if len(plain) == 1 else None
 
 

@@ -29,14 +29,14 @@ class TradingDays:
 
     code: str | None = None
     dates: pd.DatetimeIndex | None = None
-    # Whether it came with the data, unasked. It may then have outlived a change of their dates.
+    # Whether the code came from the data's ``attrs``, which outlive a change of their dates.
     is_implied: bool = False
-    # Those of a user's own calendar, whose days are the ``dates``.
+    # The sessions of a user's custom calendar, whose days are the ``dates``.
     custom: Sessions | None = None
 
     @classmethod
     def of_custom(cls, sessions: Sessions) -> "TradingDays":
-        """Return those of a user's own calendar."""
+        """Return the trading days of a user's custom calendar."""
         return cls(dates=pd.DatetimeIndex(sessions.days.astype("M8[D]")), custom=sessions)
 
     @classmethod
@@ -46,24 +46,24 @@ class TradingDays:
             return given
         name = option("trading_days")
         if isinstance(given := resolved(given), str | Sessions):
-            if frequency(returns) is None:
+            if (spacing := frequency(returns)) is None:
                 raise ParameterError(
                     f"An exchange's code in {name} has no effect: these returns are neither daily "
                     "nor intraday. Give the dates themselves."
                 )
             today = int(local_days(returns[-1:])[0])
             if isinstance(given, str):
-                own = cls(given)
+                exchange = cls(given)
             else:
-                own = cls.of_custom(given.between(today - _KEPT_BEFORE, today + _KEPT_AFTER))
-            if len(strays := own.strays(returns)) >= _STRAYS:
+                exchange = cls.of_custom(given.between(today - _KEPT_BEFORE, today + _KEPT_AFTER))
+            if len(closed := exchange.closed_days(returns, spacing == "intraday")) >= _STRAYS:
                 warn(
-                    f"{getattr(given, 'name', given)} was closed on {len(strays)} of the "
-                    f"returns' latest days, last on {strays[-1].astype('M8[D]')}. Check that "
+                    f"{getattr(given, 'name', given)} was closed on {len(closed)} of the "
+                    f"returns' latest days, last on {closed[-1].astype('M8[D]')}. Check that "
                     "it is their exchange.",
                     DataWarning,
                 )
-            return own
+            return exchange
         if isinstance(frame := as_pandas(given), pd.DataFrame):
             given = in_frame(frame, None, "trading_days")[None]
         dates = on_clock_of(returns, as_dates(given, name), name)
@@ -82,27 +82,28 @@ class TradingDays:
 
     def equals(self, other: "TradingDays") -> bool:
         """Tell whether the other has the same exchange, or the same dates."""
-        own, theirs = self.dates, other.dates
-        return self.code == other.code and (own is None or own.equals(theirs))
+        return self.code == other.code and (self.dates is None or self.dates.equals(other.dates))
 
     def sessions(self, day: int) -> Sessions | None:
         """Return the exchange's sessions around a day, or None if only dates were given."""
         return self.custom if self.code is None else standard_sessions(self.code, day)
 
-    def strays(self, returns: pd.DatetimeIndex) -> np.ndarray:
-        """Return the latest days of some returns on which the exchange was closed."""
-        days = local_days(returns[-_LATEST * (1 if usual_step(returns) >= DAY else 100) :])
+    def closed_days(self, returns: pd.DatetimeIndex, is_intraday: bool) -> np.ndarray:
+        """Return those of the returns' latest days on which the exchange was closed."""
+        days = local_days(returns)[-_LATEST * (100 if is_intraday else 1) :]
         if (sessions := self.sessions(int(days[-1]))) is None:
             return days[:0]
-        days, opened = np.unique(days)[-_LATEST:], sessions.days
+        opened = sessions.days
         days = days[(days >= opened[0]) & (days <= opened[-1])]
-        if frequency(returns) == "intraday":  # A session may open on the evening before.
+        if is_intraday:  # A session may open on the evening before.
+            days = np.unique(days)[-_LATEST:]
             days = days[(days + 3) % 7 < 5]
-            opened = np.concatenate((opened, sessions.opens // DAY_SECONDS))
-        return days[~np.isin(days, opened)]
+            days = days[~np.isin(days, sessions.opens // DAY_SECONDS)]
+        return days[opened[opened.searchsorted(days)] != days]
 
     def suits(self, returns: pd.DatetimeIndex) -> bool:
-        """Tell whether it is to be used for these returns."""
+        """Tell whether to use these days: always if the user gave them, else if the dates agree."""
         if not self.is_implied:
             return True
-        return frequency(returns) is not None and len(self.strays(returns)) < _STRAYS
+        spacing = frequency(returns)
+        return bool(spacing) and len(self.closed_days(returns, spacing == "intraday")) < _STRAYS
