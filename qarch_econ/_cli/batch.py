@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from qarch_econ._cli import estimator, inputs, news, output, regressors, timetable
-from qarch_econ._cli.messages import note, printable, refuse
+from qarch_econ._cli import estimator, inputs, output
+from qarch_econ._cli.messages import caution, note, printable, refuse
 from qarch_econ._common.warn import collected
 from qarch_econ._common.workers import Lost, Workers
-from qarch_econ._data.provenance import Reading, sound
+from qarch_econ._data.extraction import Reading
 from qarch_econ._inputs.as_of import DatedRegressor
 from qarch_econ._model.result import QARCHResult
 from qarch_econ.exceptions import DataError, EstimationError, ParameterError, QARCHError
@@ -28,19 +28,15 @@ def run(arguments: Namespace, tabulate: Tabulate) -> None:
     if arguments.file is None:
         raise ParameterError("--all-assets needs a file.")
     workers = Workers(arguments.jobs, None)
-    news.wants_range(arguments, estimator.is_auto(arguments))  # A mistake need not wait for data.
+    wants_range = inputs.wants_range(arguments, estimator.is_auto(arguments))
     readings = inputs.read_all(arguments)
-    measures = news.all_from_file(arguments, list(readings))
-    terms = regressors.read(arguments)
-    dates = timetable.of_assets(arguments, list(readings))
-    if 0 < len(absent := [name for name, own in dates.items() if "events" not in own]) < len(dates):
-        note(
-            f"qarch: warning: --events has no dates for {len(absent):,} assets, first {absent[0]}."
-        )
-    tasks = [
-        partial(_rows, arguments, one, measures.get(name), terms, dates[name], tabulate)
-        for name, one in readings.items()
-    ]
+    measures = inputs.read_measures(arguments, list(readings))
+    regressors = inputs.read_regressors(arguments)
+    dates = inputs.dates_by_asset(arguments, list(readings))
+    if 0 < len(absent := [name for name in dates if "events" not in dates[name]]) < len(dates):
+        caution(f"--events has no dates for {len(absent):,} assets, first {absent[0]}.")
+    fit = partial(_rows, arguments, tabulate, regressors, wants_range)
+    tasks = [partial(fit, readings[name], measures.get(name), dates[name]) for name in readings]
     outcomes = workers.run_fits(tasks, None)
     # What every asset objects to alike is a mistake in the options.
     if all(isinstance(one, ParameterError) and str(one) == str(outcomes[0]) for one in outcomes):
@@ -57,11 +53,11 @@ def run(arguments: Namespace, tabulate: Tabulate) -> None:
         source = arguments.measure or "the highs and lows"
         note(f"Used {source} too, for {measured:,} of {len(assets):,} assets.")
     for column, what in (("error", "could not be fitted"), ("warning", "gave a warning")):
-        if len(found := assets.dropna(subset=column)):
-            first = found.iloc[0]
-            note(
-                f"qarch: warning: {len(found):,} of {len(assets):,} assets {what}; see the column "
-                f"{column!r} of --csv. {first['asset']}: {first[column]}"
+        if len(affected := assets.dropna(subset=column)):
+            first = affected.iloc[0]
+            caution(
+                f"{len(affected):,} of {len(assets):,} assets {what}; see the column {column!r} of "
+                f"--csv. {first['asset']}: {first[column]}"
             )
     if "assumed" in assets:
         first = assets.dropna(subset="assumed").iloc[0]
@@ -78,18 +74,23 @@ def run(arguments: Namespace, tabulate: Tabulate) -> None:
 
 def _rows(
     arguments: Namespace,
-    data: Reading | DataError,
-    beside: Reading | DataError | None,
-    terms: list[DatedRegressor],
-    dates: dict[str, Any],
     tabulate: Tabulate,
+    regressors: list[DatedRegressor],
+    wants_range: bool,
+    reading: Reading | DataError,
+    measured: Reading | DataError | None,
+    dates: dict[str, Any],
 ) -> pd.DataFrame | Exception:
+    if isinstance(reading, DataError):
+        return reading
+    if isinstance(measured, DataError):
+        return measured
     try:
         with collected() as caught:
-            own = None if beside is None else sound(beside)
-            reading = news.of_asset(arguments, estimator.is_auto(arguments), sound(data), own)
-            result = estimator.fitted(arguments, reading, terms, dates)
-            rows = tabulate(result, arguments, terms)
+            measure = measured and measured.values
+            measure = inputs.usable_range(reading, arguments.range) if wants_range else measure
+            result = estimator.fitted(arguments, inputs.Asset(reading, measure, regressors, dates))
+            rows = tabulate(result, arguments, regressors)
     except (QARCHError, ArithmeticError, np.linalg.LinAlgError) as error:
         return error
     warnings = dict.fromkeys([*reading.doubts, *map(str, caught)])

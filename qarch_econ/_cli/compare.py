@@ -5,16 +5,16 @@ from argparse import Namespace
 import pandas as pd
 
 import qarch_econ
-from qarch_econ._cli import inputs, news, output, regressors, timetable
-from qarch_econ._cli.estimator import parsed_number
+from qarch_econ._cli import inputs, output
 from qarch_econ._cli.messages import flags, given, note, printable, refuse
+from qarch_econ._cli.terms import number
 from qarch_econ._common.dates import label
 from qarch_econ._common.option_names import options_named
-from qarch_econ._data.span import Span
 from qarch_econ._evaluation import Comparison, compare
 from qarch_econ._evaluation.backtesting.schedule import Start
 from qarch_econ._evaluation.engine.catalog import takes_measure
 from qarch_econ._inputs import as_of
+from qarch_econ._inputs.tables.options import Span
 
 _PASSED_ON = (
     *("models", "dist", "refit_every", "window", "loss", "benchmark", "level", "var_p", "es_p"),
@@ -31,21 +31,17 @@ def run(arguments: Namespace) -> None:
     if settings.get("models") == ["all"]:
         settings["models"] = "all"
     if arguments.horizon is not None:
-        settings["horizon"] = [parsed_number(text, "horizon", int) for text in arguments.horizon]
+        settings["horizon"] = [number(text, "horizon", int) for text in arguments.horizon]
     if arguments.realized is None:
         refuse(arguments, ["realized_column", "realized_scale"], "without --realized")
-    reading = news.read(arguments, takes_measure(settings.get("models")))
-    settings |= inputs.judge(arguments, reading)
-    terms = regressors.read(arguments)
-    returns, frames = as_of.aligned(terms, reading.returns(), reading.values.index)
+    asset = inputs.read_asset(arguments, takes_measure(settings.get("models")))
+    reading, (returns, others) = asset.reading, asset.for_model(arguments)
     steps = min(max([1, *settings.get("horizon", [_LONGEST_DEFAULT])]), len(returns))
-    frames, assumptions = as_of.extended(terms, frames, returns.index, steps)
-    settings |= reading.others | frames | timetable.chosen(arguments)
-    settings["known_ahead"] = [one.name for one in terms if not one.is_lagged]
+    frames, assumptions = as_of.extended(asset.regressors, others, returns.index, steps)
+    settings |= others | frames
+    settings["known_ahead"] = [one.name for one in asset.regressors if not one.is_lagged]
     start = _first_origin(arguments.forecast_start, returns)
-    realized = None
-    if arguments.realized is not None:
-        realized = inputs.read_beside(arguments, reading, "realized", "variances")
+    realized = inputs.read_beside(arguments, reading, "realized")
     comparison = compare(returns, start=start, realized=realized, n_jobs=arguments.jobs, **settings)
     if arguments.report is not None:
         _write_page(comparison, realized, arguments)
@@ -77,7 +73,7 @@ def _first_origin(text: str | None, returns: pd.Series) -> Start:
     if text is None:
         return None
     if text.startswith(("0.", ".")):
-        return parsed_number(text, "forecast_start")
+        return number(text, "forecast_start")
     if not isinstance(returns.index, pd.DatetimeIndex) and text.isdecimal():
         return int(text)
     with options_named(flags(start="forecast_start")):

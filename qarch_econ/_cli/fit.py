@@ -4,7 +4,7 @@ from argparse import Namespace
 
 import pandas as pd
 
-from qarch_econ._cli import batch, estimator, inputs, news, output, regressors
+from qarch_econ._cli import batch, estimator, inputs, output
 from qarch_econ._cli.messages import refuse
 from qarch_econ._model.result import QARCHResult, filtered_of
 
@@ -22,26 +22,21 @@ def run(arguments: Namespace) -> None:
     if arguments.all_assets:
         return batch.run(arguments, _row)
     refuse(arguments, ["jobs"], "without --all-assets")
-    reading = news.read(arguments, estimator.is_auto(arguments))
-    result = estimator.fitted(arguments, reading, regressors.read(arguments))
+    asset = inputs.read_asset(arguments, estimator.is_auto(arguments))
+    result = estimator.fitted(arguments, asset)
     estimator.save(arguments, result)
     errors = {"std_err": result.std_err, "tvalues": result.tvalues, "pvalues": result.pvalues}
     table = pd.DataFrame({"estimate": result.params, **errors})
-    output.show(
-        arguments,
-        table.rename_axis("parameter").reset_index(),
-        lambda: {
-            "data": inputs.described(reading),
-            **estimator.summarized(result),
-            **{name: column.to_dict() for name, column in errors.items()},
-            **{name: getattr(result, name) for name in _FIGURES},
-            # On its cap, the persistence alone would set this number.
-            "long_run_variance": None
-            if filtered_of(result).is_on_cap
-            else result.long_run_variance,
-        },
-        lambda: str(result.summary()),
-    )
+    document = {
+        "data": inputs.described(asset.reading),
+        **estimator.summarized(result),
+        **{name: column.to_dict() for name, column in errors.items()},
+        **{name: getattr(result, name) for name in _FIGURES},
+        # On its cap, the persistence alone would set this number.
+        "long_run_variance": None if filtered_of(result).is_on_cap else result.long_run_variance,
+    }
+    table = table.rename_axis("parameter").reset_index()
+    output.show(arguments, table, lambda: document, lambda: str(result.summary()))
 
 
 def _row(result: QARCHResult, *_: object) -> pd.DataFrame:

@@ -1,26 +1,45 @@
 """``qarch forecast``."""
 
 from argparse import Namespace
-from typing import Any
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from qarch_econ._cli import batch, estimator, inputs, news, output, regressors, timetable
-from qarch_econ._cli.messages import given, note, printable, refuse
-from qarch_econ._cli.options import DATA_OPTIONS
+from qarch_econ._cli import batch, estimator, inputs, output, terms
+from qarch_econ._cli.messages import (
+    DATA_OPTIONS,
+    MEASURE_OPTIONS,
+    caution,
+    flag,
+    given,
+    note,
+    printable,
+    refuse,
+)
 from qarch_econ._common.arguments import real_number, whole_number
 from qarch_econ._common.dates import label, periods_per_year, yearly_steps
 from qarch_econ._common.words import counted
+from qarch_econ._data.extraction import Reading
 from qarch_econ._inputs import as_of
 from qarch_econ._inputs.as_of import DatedRegressor
-from qarch_econ._model.forecast.tables import QARCHForecast
 from qarch_econ._model.forecast.targets import assumed_events, steps_until
 from qarch_econ._model.result import QARCHResult, carried, filtered_of
+from qarch_econ.exceptions import DataError, ParameterError
 
-# The future values of x and of x_variance, by name.
-Future = dict[str, dict[str, np.ndarray]]
 _STEPS = 10
+
+
+class _Forecast(NamedTuple):
+    steps: pd.DataFrame
+    risk: pd.DataFrame
+    method: str
+    periods: float | None  # in a year
+    future: dict[str, dict[str, np.ndarray]]  # the values of x and of x_variance, by name
+    notes: list[str]
+    assumptions: list[str]  # the notes on future events and regressors
 
 
 def run(arguments: Namespace) -> None:
@@ -35,167 +54,175 @@ def run(arguments: Namespace) -> None:
         return batch.run(arguments, _rows)
     refuse(arguments, ["jobs"], "without --all-assets")
     if arguments.load is None:
-        reading = news.read(arguments, estimator.is_auto(arguments))
-        terms = regressors.read(arguments)
-        result = estimator.fitted(arguments, reading, terms)
-        about = {"data": inputs.described(reading)}
+        asset = inputs.read_asset(arguments, estimator.is_auto(arguments))
+        result, regressors = estimator.fitted(arguments, asset), asset.regressors
+        about = {"data": inputs.described(asset.reading)}
     else:
         result = estimator.loaded(arguments)
-        terms = regressors.as_saved(regressors.read(arguments), result)
-        result, about = _updated(result, terms, arguments)
-    arguments = _with_horizon(arguments, result)
-    future, assumptions = as_of.assumed(terms, filtered_of(result).inputs, arguments.horizon)
-    periods = _periods(result, arguments)
-    latest = carried(result, filtered_of(result).inputs)  # A saved fit may end before its data.
-    table, forecast = _steps(latest, periods, future, arguments)
-    risk = _risk(latest, future, arguments)
-    notes = [*forecast.notes, *assumptions]
+        regressors = _named_as_saved(inputs.read_regressors(arguments), result)
+        result, about = _updated(result, regressors, arguments)
+    forecast = _forecast(result, arguments, regressors)
     if arguments.csv:  # The table has no room for them.
-        for sentence in [*assumed_events(filtered_of(result), arguments.horizon), *assumptions]:
+        for sentence in forecast.assumptions:
             note(sentence)
     estimator.save(arguments, result)
-    settings = given(
-        arguments, ("level", "uncertainty", "var_p", "es_p", "var_method", "tail", "seed")
-    )
-    output.show(
-        arguments,
-        table,
-        lambda: {
-            **about,
-            **estimator.summarized(result),
-            "origin": table["origin"].iloc[0],
-            "method": forecast.method,
-            "notes": notes,
-            "future_regressors": future,
-            "periods": periods,
-            **settings,
-            "forecast": table.drop(columns="origin").to_dict("records"),
-            "risk": risk.to_dict("records"),
-        },
-        lambda: _text(result, table, risk, forecast.method, notes, periods, arguments),
-    )
+    document = {
+        **about,
+        **estimator.summarized(result),
+        "origin": forecast.steps["origin"].iloc[0],
+        "method": forecast.method,
+        "notes": forecast.notes,
+        "future_regressors": forecast.future,
+        "periods": forecast.periods,
+        **given(arguments, ("level", "uncertainty", "var_p", "es_p", "var_method", "tail", "seed")),
+        "forecast": forecast.steps.drop(columns="origin").to_dict("records"),
+        "risk": forecast.risk.to_dict("records"),
+    }
+    text = partial(_text, result, forecast, arguments)
+    output.show(arguments, forecast.steps, lambda: document, text)
 
 
-def _rows(result: QARCHResult, arguments: Namespace, terms: list[DatedRegressor]) -> pd.DataFrame:
-    arguments = _with_horizon(arguments, result)
-    future, assumptions = as_of.assumed(terms, filtered_of(result).inputs, arguments.horizon)
-    table, _ = _steps(result, _periods(result, arguments), future, arguments)
-    table = table.merge(_risk(result, future, arguments), "left", "horizon")
+def _rows(
+    result: QARCHResult, arguments: Namespace, regressors: list[DatedRegressor]
+) -> pd.DataFrame:
+    forecast = _forecast(result, arguments, regressors)
+    table = forecast.steps.merge(forecast.risk, "left", "horizon")
     table = table.assign(**given(arguments, ("var_method", "var_p", "es_p")))
     table = table if arguments.tail == "lower" else table.assign(tail=arguments.tail)
-    assumptions = [*assumed_events(filtered_of(result), arguments.horizon), *assumptions]
-    return table.assign(assumed=" ".join(assumptions)) if terms or assumptions else table
+    return table.assign(assumed=" ".join(forecast.assumptions)) if forecast.assumptions else table
 
 
-def _with_horizon(arguments: Namespace, result: QARCHResult) -> Namespace:
-    """Return the options with the steps that ``--until`` stands for, which differ by asset."""
-    if arguments.until is None:
-        return arguments
-    filtered = filtered_of(result)
-    steps = steps_until(filtered, filtered.inputs.observed.stop - 1, arguments.until, "until")
-    return Namespace(**vars(arguments) | {"horizon": steps})
+def _named_as_saved(regressors: list[DatedRegressor], result: QARCHResult) -> list[DatedRegressor]:
+    """Return the regressors under the saved fit's names, if they are lagged and squared alike."""
+
+    def treatment(name: str) -> set[str]:
+        return set(terms.split_words(name)[1])
+
+    renamed = []
+    for argument, option in terms.OPTIONS.items():
+        saved = getattr(result.model, argument)
+        names = [] if saved is None else list(saved)
+        new = [one for one in regressors if one.argument == argument]
+        if set(names) == {one.name for one in new}:
+            new.sort(key=lambda one: names.index(one.name))
+        if len(new) != len(names) or any(
+            treatment(name) and (treatment(name) ^ treatment(one.name)) - {"known"}
+            for one, name in zip(new, names, strict=True)
+        ):
+            has = f"the regressors {', '.join(map(repr, names))}" if names else "no such regressors"
+            raise ParameterError(
+                f"The saved fit has {has}. Give {flag(option)} as it was given to the fit, for "
+                "their new values."
+            )
+        renamed += [replace(one, name=name) for one, name in zip(new, names, strict=True)]
+    return renamed
+
+
+def _newer_data(arguments: Namespace, name: str | None) -> tuple[Reading, pd.Series | bool]:
+    """Read newer data for a saved fit whose measure has this ``name``; False is no measure."""
+    if name is None:
+        refuse(arguments, MEASURE_OPTIONS, "with a saved fit that uses only closes")
+    elif name != "true_range" and not given(arguments, MEASURE_OPTIONS):
+        raise ParameterError(
+            f"The saved fit has the measure {name!r}. Give its new values with --measure FILE, or "
+            "set --range if it is the true range, or --no-range to go on without."
+        )
+    wants_range = inputs.wants_range(arguments, name is not None)
+    reading = inputs.read_series(arguments)
+    if not wants_range:
+        measure = inputs.read_beside(arguments, reading, "measure")
+        return reading, False if measure is None else measure
+    try:
+        return reading, inputs.range_of(reading)
+    except DataError as error:
+        raise DataError(
+            f"The saved fit uses each day's true range. {error} Pass data with highs and lows, or "
+            "set --no-range to let the squared returns stand in."
+        ) from None
 
 
 def _updated(
-    result: QARCHResult, terms: list[DatedRegressor], arguments: Namespace
+    result: QARCHResult, regressors: list[DatedRegressor], arguments: Namespace
 ) -> tuple[QARCHResult, dict[str, Any]]:
-    saved = pd.Series(result.model.y).dropna()
-    if isinstance(saved.index, pd.DatetimeIndex):
-        end = f"on {label(saved.index[-1])}"
-    else:
-        end = f"after {len(saved):,} returns"
-    name, dates = estimator.measure_name(result), timetable.chosen(arguments)
+    """Return a saved fit with any newer data appended, and an account of them for JSON."""
+    saved = _returns(result)
+    is_dated = isinstance(saved.index, pd.DatetimeIndex)
+    end = f"on {label(saved.index[-1])}" if is_dated else f"after {len(saved):,} returns"
+    name, dates = estimator.measure_name(result), inputs.read_dates(arguments)
     if arguments.file is None and arguments.ticker is None:
         refuse(arguments, DATA_OPTIONS, "with --load and no file or --ticker")
-        if terms or dates:  # Regressors will give the future, so they must be the fit's.
-            frames = as_of.continued(terms, saved.index, saved.index)
+        if regressors or dates:  # Regressors will give the future, so they must be the fit's.
+            frames = as_of.continued(regressors, saved.index, saved.index)
             result = result.update(saved, False, **frames, **dates)
         note(f"No new data were given; the saved fit ends {end}.")
         return result, {"data": None, "appended": 0}
-    reading, measure = news.read_again(arguments, name)
-    frames = as_of.continued(terms, saved.index, reading.returns().index)
-    newer = result.update(
-        reading.as_data(), measure, **frames, **dates, accept_jumps=bool(arguments.accept_jumps)
-    )
-    if count := len(_days(newer)) - len(saved):
+    reading, measure = _newer_data(arguments, name)
+    others = as_of.continued(regressors, saved.index, reading.returns().index) | dates
+    others |= given(arguments, ["accept_jumps"])
+    newer = result.update(inputs.as_data(reading), measure, **others)
+    if count := len(_returns(newer)) - len(saved):
         what = counted(count, "new return")
         what += "" if name is None or arguments.no_range else f", with the measure {name!r},"
         note(f"Appended {what} to the saved fit, which ended {end}.")
     else:
-        note(f"qarch: warning: there are no new returns; the saved fit ends {end}.")
-    return newer if count or dates else result, {
-        "data": inputs.described(reading),
-        "appended": count,
-    }
+        caution(f"there are no new returns; the saved fit ends {end}.")
+    about = {"data": inputs.described(reading), "appended": count}
+    return newer if count or dates else result, about
 
 
-def _days(result: QARCHResult) -> pd.Index:
-    return pd.Series(result.model.y).dropna().index
+def _returns(result: QARCHResult) -> pd.Series:
+    return pd.Series(result.model.y).dropna()
 
 
-def _periods(result: QARCHResult, arguments: Namespace) -> float | None:
-    if arguments.periods is None and isinstance(days := _days(result), pd.DatetimeIndex):
+def _forecast(
+    result: QARCHResult, arguments: Namespace, regressors: list[DatedRegressor]
+) -> _Forecast:
+    """Forecast the variance, its band and the risk figures from the last day of the data."""
+    filtered, horizon, periods = filtered_of(result), arguments.horizon, arguments.periods
+    if arguments.until is not None:
+        horizon = steps_until(filtered, filtered.inputs.observed.stop - 1, arguments.until, "until")
+    if periods is not None:
+        real_number("periods", periods, above=0)
+    elif isinstance(days := _returns(result).index, pd.DatetimeIndex):
         # Intraday steps have a yearly rate only in a model that knows of the nights between them.
-        return yearly_steps(days) if result.model.calendar else periods_per_year(days)
-    return arguments.periods
+        periods = yearly_steps(days) if result.model.calendar else periods_per_year(days)
+    future, sentences = as_of.assumed(regressors, filtered.inputs, horizon)
+    latest = carried(result, filtered.inputs)  # A saved fit may end before its data.
 
+    def ahead(steps: int) -> dict[str, Any]:
+        return {"horizon": steps, **given(arguments, ("seed", "simulations"))} | {
+            argument: {name: values[None, :steps] for name, values in columns.items()}
+            for argument, columns in future.items()
+        }
 
-def _steps(
-    result: QARCHResult, periods: float | None, future: Future, arguments: Namespace
-) -> tuple[pd.DataFrame, QARCHForecast]:
-    method = arguments.forecast_method
-    common = {name: getattr(arguments, name) for name in ("horizon", "simulations", "seed")}
-    common |= _first_steps(future, arguments.horizon)
-    forecast = result.forecast(method=method, paths=False, **common)
-    band = result.forecast_interval(
-        level=arguments.level,
-        uncertainty=arguments.uncertainty,
-        method="bootstrap" if method == "bootstrap" else None,
-        **common,
-    )
-    steps = forecast.to_frame().iloc[: arguments.horizon]
-    yearly = np.nan if periods is None else real_number("periods", periods, above=0)
-    table = steps[["origin", "target", "horizon", "mean", "variance", "volatility"]].assign(
+    forecast = latest.forecast(method=arguments.forecast_method, paths=False, **ahead(horizon))
+    drawn = "bootstrap" if arguments.forecast_method == "bootstrap" else None
+    coverage = given(arguments, ("level", "uncertainty"))
+    band = latest.forecast_interval(**coverage, method=drawn, **ahead(horizon))
+    frame = forecast.to_frame().iloc[:horizon]
+    table = frame[["origin", "target", "horizon", "mean", "variance", "volatility"]].assign(
         lower=band["lower"].to_numpy(),
         upper=band["upper"].to_numpy(),
-        annualized_volatility=np.sqrt(yearly * steps["variance"]),
-        cumulative_volatility=np.sqrt(steps["cumulative_variance"]),
+        annualized_volatility=np.sqrt((periods or np.nan) * frame["variance"]),
+        cumulative_volatility=np.sqrt(frame["cumulative_variance"]),
     )
-    return table, forecast
-
-
-def _first_steps(future: Future, horizon: int) -> dict[str, Any]:
-    """Return the arguments ``x`` and ``x_variance`` of a forecast from one origin."""
-    return {
-        argument: {name: values[None, :horizon] for name, values in named.items()}
-        for argument, named in future.items()
-    }
-
-
-def _risk(result: QARCHResult, future: Future, arguments: Namespace) -> pd.DataFrame:
     rows = []
-    for horizon in sorted({1, arguments.horizon}):
-        common = given(arguments, ("seed", "simulations")) | _first_steps(future, horizon)
-        common |= {"horizon": horizon, "method": arguments.var_method, "tail": arguments.tail}
-        loss = result.value_at_risk(arguments.var_p, **common)
-        rows.append((horizon, loss, result.expected_shortfall(arguments.es_p, **common)))
-    return pd.DataFrame(rows, columns=["horizon", "value_at_risk", "expected_shortfall"])
+    for steps in sorted({1, horizon}):
+        settings = ahead(steps) | {"method": arguments.var_method, "tail": arguments.tail}
+        loss = latest.value_at_risk(arguments.var_p, **settings)
+        rows.append((steps, loss, latest.expected_shortfall(arguments.es_p, **settings)))
+    risk = pd.DataFrame(rows, columns=["horizon", "value_at_risk", "expected_shortfall"])
+    notes = [*forecast.notes, *sentences]
+    assumptions = [*assumed_events(filtered, horizon), *sentences]
+    return _Forecast(table, risk, forecast.method, periods, future, notes, assumptions)
 
 
-def _text(
-    result: QARCHResult,
-    table: pd.DataFrame,
-    risk: pd.DataFrame,
-    method: str,
-    notes: list[str],
-    periods: float | None,
-    arguments: Namespace,
-) -> str:
-    shown = table.drop(columns=["origin", "variance"]).dropna(axis=1, how="all")
+def _text(result: QARCHResult, forecast: _Forecast, arguments: Namespace) -> str:
+    shown = forecast.steps.drop(columns=["origin", "variance"]).dropna(axis=1, how="all")
     names = {"annualized_volatility": "annualized", "cumulative_volatility": "cumulative"}
-    yearly = "" if periods is None else f"; a year is {periods:g} steps"
+    yearly = "" if forecast.periods is None else f"; a year is {forecast.periods:g} steps"
     error = ", with the error of the estimates" * (arguments.uncertainty == "parameters")
-    origin, share = label(table["origin"].iloc[0]), f"{100 * arguments.level:g}%"
+    origin, share = label(forecast.steps["origin"].iloc[0]), f"{100 * arguments.level:g}%"
     short = " of a short position" * (arguments.tail == "upper")
     losses = {
         "value_at_risk": f"{100 * arguments.var_p:g}% value at risk",
@@ -204,14 +231,14 @@ def _text(
     return "\n".join(
         [
             repr(result.model),
-            f"Forecast from {origin} ({method}), in the returns' unit",
+            f"Forecast from {origin} ({forecast.method}), in the returns' unit",
             "",
             output.as_text(shown.rename(columns=names)),
             "",
             f"lower and upper hold {share} of simulated volatilities{error}{yearly}.",
-            *map(printable, notes),
+            *map(printable, forecast.notes),
             "",
             f"Losses{short} up to the horizon ({arguments.var_method})",
-            output.as_text(risk.rename(columns=losses)),
+            output.as_text(forecast.risk.rename(columns=losses)),
         ]
     )

@@ -1,4 +1,4 @@
-"""Lines for the user, on standard error."""
+"""Lines for the user on standard error, and the flags by which they name options."""
 
 import re
 import sys
@@ -8,14 +8,23 @@ from typing import Any
 
 from qarch_econ.exceptions import ParameterError
 
-_OPTIONS = (
-    *("asset", "column", "kind", "start", "end", "date_column", "dayfirst", "date_format"),
-    *("timezone", "decimal", "missing", "separator", "encoding", "sheet", "table", "method"),
-    *("mean", "fixed", "bounds", "leverage", "acf_lags", "cov_type", "hold_back", "es_p", "var_p"),
-    *("starting_values", "refit_every", "var_method", "var_horizon", "forecast_method"),
-    *("forecast_start", "horizon", "events", "trading_days", "calendar", "until"),
-    *("weights", "positions", "units", "ma_lags", "variance_targeting", "tail", "realized_scale"),
+# The groups of options, by their names among the parsed arguments.
+FILE_OPTIONS = (
+    *("column", "asset", "kind", "date_column", "no_dates", "dayfirst", "date_format", "timezone"),
+    *("decimal", "missing", "separator", "encoding", "sheet", "table"),
 )
+MEASURE_OPTIONS = ("range", "no_range", "measure", "measure_column", "measure_asset")
+DATA_OPTIONS: tuple[str, ...] = ("file", "ticker", "no_cache", "start", "end", "accept_jumps")
+DATA_OPTIONS += FILE_OPTIONS + MEASURE_OPTIONS
+MODEL_OPTIONS = (
+    *("model", "leverage", "power", "presample", "mean", "lags", "dist", "hold_back", "fixed"),
+    *("prior", "ma_lags"),
+)
+ESTIMATION_OPTIONS = (
+    *("method", "bounds", "starting_values", "cov_type", "tol", "max_iterations", "backcast"),
+    *("acf", "acf_lags", "bootstrap", "variance_targeting"),
+)
+AUTO = "qarch-auto"
 
 
 def flag(name: str) -> str:
@@ -28,24 +37,27 @@ def flags(**names: str) -> dict[str, str]:
     return {key: flag(own) for name, own in names.items() for key in (name, f"{name}=")}
 
 
-# What the command says where the library's messages name an option.
-FLAGS = {
-    **flags(**{name: name for name in _OPTIONS}),
-    **flags(n_jobs="jobs", moves="scenario", x="regressor", x_variance="variance_regressor"),
-    "units=log percent": "log-percent",
-    "dayfirst=True": "--dayfirst",
-    "dayfirst=False": "--monthfirst",
-    "date_column=False": "--no-dates",
-    "calendar=True": "--calendar",
-    "calendar=False": "--no-calendar",
-    "accept_jumps=True": "--accept-jumps",
-    "use read_returns with": "set",
-    "or with read_panel": ", or read them all with --all-assets, in fit or forecast",
-    "columns of x_variance": "regressors of the variance",
-    "or as percent": " or 60%",
-    "or a function": "",
-    "fit": "saved fit",
-}
+def flags_of_command(arguments: Namespace) -> dict[str, str]:
+    """Return what a command says where the library's messages name an option."""
+    # A message about the measure may be about the true range, which --measure does not give.
+    names = {*vars(arguments), *FILE_OPTIONS} - {"measure"}
+    return {
+        **flags(**{name: name for name in names}),
+        **flags(n_jobs="jobs", moves="scenario", x="regressor", x_variance="variance_regressor"),
+        "units=log percent": "log-percent",
+        "dayfirst=True": "--dayfirst",
+        "dayfirst=False": "--monthfirst",
+        "date_column=False": "--no-dates",
+        "calendar=True": "--calendar",
+        "calendar=False": "--no-calendar",
+        "accept_jumps=True": "--accept-jumps",
+        "use read_returns with": "set",
+        "or with read_panel": ", or read them all with --all-assets, in fit or forecast",
+        "columns of x_variance": "regressors of the variance",
+        "or as percent": " or 60%",
+        "or a function": "",
+        "fit": "saved fit",
+    }
 
 
 def printable(text: str) -> str:
@@ -57,6 +69,11 @@ def printable(text: str) -> str:
 def note(text: str) -> None:
     """Print one line on standard error."""
     print(printable(text), file=sys.stderr)
+
+
+def caution(text: str) -> None:
+    """Print a warning on standard error."""
+    note(f"qarch: warning: {text}")
 
 
 def given(arguments: Namespace, names: Iterable[str]) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from qarch_econ._cli.messages import note
-from qarch_econ._cli.paths import check_paths
+from qarch_econ._cli.terms import check_paths
 from qarch_econ._common.dates import label
 from qarch_econ._common.escaping import spreadsheet_text
 from qarch_econ._common.files import write_atomically
@@ -65,6 +65,6 @@ def show(
         print(text())
 
 
-def as_text(table: pd.DataFrame) -> str:
-    """Return a table of numbers with four significant digits, and blanks where there are none."""
-    return table.to_string(float_format="{:#.4g}".format, na_rep="", index=False)
+def as_text(table: pd.DataFrame, spelled: Callable[[float], str] = "{:#.4g}".format) -> str:
+    """Return a table as text, by default with four significant digits. NaN is left blank."""
+    return table.to_string(float_format=spelled, na_rep="", index=False)

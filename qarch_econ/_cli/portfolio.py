@@ -2,22 +2,20 @@
 
 import math
 from argparse import Namespace
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from qarch_econ._cli import inputs, output, timetable
-from qarch_econ._cli.messages import flag, given, note, printable, refuse
-from qarch_econ._cli.options import FILE_OPTIONS
-from qarch_econ._cli.terms import file_and_options, is_file_name
+from qarch_econ._cli import inputs, output
+from qarch_econ._cli.messages import FILE_OPTIONS, caution, given, note, printable, refuse
+from qarch_econ._cli.terms import file_and_options, is_file_name, pairs
 from qarch_econ._common.arguments import real_number, whole_number
 from qarch_econ._common.dates import label
 from qarch_econ._common.warn import warn
 from qarch_econ._common.words import counted
-from qarch_econ._data.blocks import AMOUNTS
-from qarch_econ._data.provenance import Reading
+from qarch_econ._data.extraction import Reading
 from qarch_econ._inputs.holdings.amounts import amounts_in
 from qarch_econ._inputs.tables.asset_columns import matched
 from qarch_econ._portfolio.fitting import auto_portfolio
@@ -73,28 +71,22 @@ def run(arguments: Namespace) -> None:
 
 
 def _pairs(text: str, argument: str) -> dict[str, Any]:
-    """Read NAME=X,NAME=X. A name may have an equals sign, as Yahoo's GC=F does."""
-    found: dict[str, Any] = {}
-    for item in text.split(","):
-        name, _, number = (part.strip() for part in item.rpartition("="))
-        try:
-            is_percent = argument != "positions" and number.endswith("%")
-            value = float(number[:-1]) / 100 if is_percent else float(number)
-        except ValueError:
-            value = math.nan
-        if not name or name in found or not math.isfinite(value):
-            raise ParameterError(
-                f"{flag(argument)} takes NAME=X once for each asset; got {item!r}."
-            )
-        found[name] = number if is_percent and argument == "scenario" else value
-    return found
+    """Read NAME=X,NAME=X. A scenario keeps its percent signs, which mark changes in price."""
+
+    def amount(number: str) -> float | str:
+        is_percent = argument != "positions" and number.endswith("%")
+        if not math.isfinite(value := float(number[:-1]) / 100 if is_percent else float(number)):
+            raise ValueError
+        return number if is_percent and argument == "scenario" else value
+
+    return pairs(text.split(","), argument, amount, "NAME=X")
 
 
 def _held(text: str, kind: str, book: Portfolio) -> dict[Hashable, float]:
     if _is_inline(text):
         return _by_asset(_pairs(text, kind), book)
     assets = [*book.assets, *book.excluded]
-    with inputs.opened_list(text, AMOUNTS, assets) as (table, place):
+    with inputs.opened_list(text, "amounts", assets) as (table, place):
         amounts, account = amounts_in(table, kind, assets)
     note(f"Read {counted(len(amounts), 'holding')} from {place}: {account}.")
     return amounts
@@ -118,12 +110,12 @@ def _data(arguments: Namespace) -> dict[str, Any]:
     assets: dict[str, Any] = dict(readings)
     for name, reading in readings.items():
         if isinstance(reading, Reading):
-            assets[name] = reading.as_data()
+            assets[name] = inputs.as_data(reading)
             for doubt in reading.doubts:
                 warn(f"{name}: {doubt}", DataWarning)
-    dates = timetable.of_assets(arguments, list(readings))
+    dates = inputs.dates_by_asset(arguments, list(readings))
     return {"data": assets, "measure": False if arguments.no_range else None} | {
-        key: {name: own[key] for name, own in dates.items() if key in own} or None
+        key: {name: dates[name][key] for name in dates if key in dates[name]} or None
         for key in ("events", "trading_days")
     }
 
@@ -139,27 +131,17 @@ def _fitted(arguments: Namespace) -> Portfolio:
 def _updated(arguments: Namespace) -> Portfolio:
     refuse(arguments, ["units", "jobs"], "with --load")
     saved = load_portfolio(arguments.load)
+    end = label(saved.origin)
     if arguments.file is None:
-        unused = (
-            *FILE_OPTIONS,
-            "start",
-            "end",
-            "no_range",
-            "accept_jumps",
-            "events",
-            "trading_days",
-        )
-        refuse(arguments, unused, "with --load and no file")
-        note(f"No new data were given; the saved portfolio ends on {label(saved.origin)}.")
+        unused = ("start", "end", "no_range", "accept_jumps", "events", "trading_days")
+        refuse(arguments, FILE_OPTIONS + unused, "with --load and no file")
+        note(f"No new data were given; the saved portfolio ends on {end}.")
         return saved
     book = saved.update(**_data(arguments), **given(arguments, ["accept_jumps"]))
     if count := int((outlook_of(book).history.index > outlook_of(saved).history.index[-1]).sum()):
-        note(
-            f"Appended {counted(count, 'day')} to the portfolio, which ended on "
-            f"{label(saved.origin)}."
-        )
+        note(f"Appended {counted(count, 'day')} to the portfolio, which ended on {end}.")
     else:
-        note(f"qarch: warning: there are no new days; the portfolio ends on {label(book.origin)}.")
+        caution(f"there are no new days; the portfolio ends on {label(book.origin)}.")
     return book
 
 
@@ -179,9 +161,9 @@ def _scenario(
 
 
 def _text(book: Portfolio, tables: RiskTables, scenario: dict[str, Any] | None) -> str:
-    def shown(table: pd.DataFrame) -> str:
+    def shown(table: pd.DataFrame, spelled: Callable[[float], str] = tables.spelled) -> str:
         rows = table.rename(index=lambda name: printable(str(name))).reset_index()
-        return rows.to_string(float_format=tables.spelled, index=False)
+        return output.as_text(rows, spelled)
 
     lines = [
         f"Portfolio of {counted(len(book), 'asset')} at {label(tables.origin)}, {tables.unit}",
@@ -204,11 +186,7 @@ def _text(book: Portfolio, tables: RiskTables, scenario: dict[str, Any] | None) 
             "",
             f"In the scenario the loss is {loss}. On the day after it the volatility is "
             f"{size}, and the value at risk {limit}.",
-            output.as_text(
-                moves.loc[tables.contributions.index]
-                .rename(index=lambda name: printable(str(name)))
-                .reset_index()
-            ),
+            shown(moves.loc[tables.contributions.index], "{:#.4g}".format),
         ]
         if "log" in (book.units or ""):
             also = ", as is the loss" * ("weight" in tables.contributions)

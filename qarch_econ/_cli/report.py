@@ -5,9 +5,8 @@ from functools import partial
 from typing import Any
 
 import qarch_econ
-from qarch_econ._cli import estimator, inputs, news, output, timetable
-from qarch_econ._cli.messages import given, note
-from qarch_econ._cli.options import AUTO, MODEL_OPTIONS
+from qarch_econ._cli import estimator, inputs, output
+from qarch_econ._cli.messages import AUTO, MODEL_OPTIONS, given, note
 from qarch_econ._common.aliases import Data, Dates
 from qarch_econ._inputs.supplied import supplied
 from qarch_econ._model.auto import auto_model
@@ -29,23 +28,14 @@ def run(arguments: Namespace) -> None:
         QARCH(**settings)  # A mistake in the options should not wait for the data.
         if set(chosen) - {"model", "dist"} or arguments.range or arguments.measure or calendar:
             model = partial(QARCH, **settings, **calendar)
-    reading = news.read(arguments, is_auto)
+    asset = inputs.read_asset(arguments, is_auto)
+    returns, others = asset.for_model(arguments)
     # A file of returns may be in any unit; prices and the bundled sample give percent.
-    in_percent = reading.kind == "prices" or arguments.file is None
-    page = qarch_econ.report(
-        reading.returns(),
-        arguments.output,
-        model=model,
-        measure=reading.others.get("measure"),
-        **inputs.judge(arguments, reading),
-        **timetable.chosen(arguments),
-        dist=dist,
-        title=arguments.title,
-        units="%" if in_percent else None,
-        seed=arguments.seed,
-    )
+    units = "%" if asset.reading.kind == "prices" or arguments.file is None else None
+    others |= given(arguments, ("title", "seed")) | {"dist": dist, "units": units}
+    page = qarch_econ.report(returns, arguments.output, model=model, **others)
     if arguments.json:
-        described = inputs.described(reading)
+        described = inputs.described(asset.reading)
         output.print_json({"data": described, "path": str(page.path), "verdict": page.verdict})
     else:
         print("\n".join(page.verdict))

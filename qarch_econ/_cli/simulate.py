@@ -1,11 +1,10 @@
 """``qarch simulate``."""
 
 from argparse import Namespace
-from typing import Any
 
-from qarch_econ._cli import estimator, news, output
-from qarch_econ._cli.messages import refuse
-from qarch_econ._cli.options import DATA_OPTIONS, ESTIMATION_OPTIONS
+from qarch_econ._cli import estimator, inputs, output
+from qarch_econ._cli.messages import DATA_OPTIONS, ESTIMATION_OPTIONS, refuse
+from qarch_econ._cli.terms import number, pairs
 from qarch_econ._model.qarch import QARCH
 from qarch_econ.exceptions import ParameterError, SizeLimitError
 
@@ -18,11 +17,13 @@ def run(arguments: Namespace) -> None:
         raise SizeLimitError(f"--nobs is at most {MAX_ROWS:,}; for more, simulate in Python.")
     size = {"nobs": arguments.nobs, "burn": arguments.burn, "seed": arguments.seed}
     is_auto = estimator.is_auto(arguments)
-    if arguments.params is not None:
+    if (items := arguments.params) is not None:
         unused = ("load", "hold_back", "prior", *DATA_OPTIONS, *ESTIMATION_OPTIONS)
         refuse(arguments, unused, "with --params")
         model = QARCH(**estimator.model_settings(arguments))
-        series = model.simulate(_parameters(arguments.params), **size)
+        is_named = any("=" in item for item in items)
+        params = pairs(items, "params") if is_named else [number(item, "params") for item in items]
+        series = model.simulate(params, **size)
     elif arguments.load is not None:
         refuse(arguments, DATA_OPTIONS, "on a simulation from --load")
         result = estimator.loaded(arguments)
@@ -33,13 +34,7 @@ def run(arguments: Namespace) -> None:
             )
         series = result.simulate(**size)
     else:
-        series = estimator.fitted(arguments, news.read(arguments, is_auto)).simulate(**size)
+        series = estimator.fitted(arguments, inputs.read_asset(arguments, is_auto)).simulate(**size)
     # Under these headings, the other commands read the file back without being told the column.
     table = series.rename(columns={"data": "return", "measure": "measured_variance"})
     output.show(arguments, table, lambda: table.to_dict("list"), None)
-
-
-def _parameters(items: list[str]) -> Any:
-    if any("=" in item for item in items):
-        return estimator.named_numbers(items, "params")
-    return [estimator.parsed_number(item, "params") for item in items]

@@ -1,11 +1,16 @@
-"""How regressors and events are written as options: ``vix.csv:lag``, ``fed=dates.csv``."""
+"""The small languages in options (``t_m=1``, ``vix.csv:lag``), and the files that they name."""
 
 import os
 import re
+import sys
 from argparse import Namespace
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
 from typing import Any, NamedTuple
 
-from qarch_econ._cli.messages import flag
+from qarch_econ._cli.messages import flag, given
+from qarch_econ._common.files import checked_target
 from qarch_econ.exceptions import ParameterError
 
 # The option that gives each of the library's arguments.
@@ -29,6 +34,31 @@ class Term(NamedTuple):
     words: tuple[str, ...]
 
 
+def number(text: str, option: str, convert: type = float) -> Any:
+    """Return ``text`` as a number, or raise an error that names the option."""
+    try:
+        return convert(text)
+    except ValueError:
+        wanted = "whole numbers" if convert is int else "numbers"
+        raise ParameterError(f"{flag(option)} takes {wanted}; got {text!r}.") from None
+
+
+def pairs(
+    items: list[str], option: str, convert: Callable[[str], Any] = float, form: str = "t_m=1"
+) -> dict[str, Any]:
+    """Return items such as t_m=1 as a dict. A name may have an equals sign, as GC=F has."""
+    values = {}
+    for item in items:
+        name, _, text = (part.strip() for part in item.rpartition("="))
+        if name in values:
+            raise ParameterError(f"{flag(option)} names {name} twice.")
+        with suppress(ValueError):
+            values[name] = convert(text)
+        if not name or name not in values:
+            raise ParameterError(f"{flag(option)} takes items such as {form}; got {item!r}.")
+    return values
+
+
 def split_words(text: str) -> tuple[str, tuple[str, ...]]:
     """Return ``text`` without the words that end it, and those words in their usual order."""
     parts, found = text.split(":"), set()
@@ -45,7 +75,7 @@ def is_file_name(text: str) -> bool:
 
 
 def _place(text: str) -> tuple[str | None, str | None]:
-    """Part a file from a column. Either may have a colon in it."""
+    """Split a term into its file and its column. Either may have a colon in it."""
     parts = text.split(":")
     for count in range(1, len(parts) + 1):
         name = ":".join(parts[:count])
@@ -85,7 +115,7 @@ def event_sources(arguments: Namespace) -> list[tuple[str | None, str]]:
 
 
 def file_and_options(text: str) -> tuple[str, dict[str, Any]]:
-    """Part a list's file from the options for reading it, as in ``book.xlsx:sheet=Today``."""
+    """Split a file's name from the options for reading it, as in ``book.xlsx:sheet=Today``."""
     path, *parts = [text] if os.path.isfile(text) else _SETTING.split(text)
     settings: dict[str, Any] = {}
     for name, value in zip(parts[::2], parts[1::2], strict=True):
@@ -93,3 +123,51 @@ def file_and_options(text: str) -> tuple[str, dict[str, Any]]:
     if settings.get("table", "").isdecimal():
         settings["table"] = int(settings["table"])
     return path, settings
+
+
+def check_paths(arguments: Namespace) -> None:
+    """Before any long work, refuse an output that cannot be written or would replace an input."""
+    named = given(arguments, ("file", "realized", "measure", "load", "save", "output", "report"))
+    named |= {f"regressor {i}": one.file for i, one in enumerate(terms_in(arguments)) if one.file}
+    lists = [text for _, text in event_sources(arguments)]
+    lists += given(arguments, ["trading_days", "weights", "positions"]).values()
+    named |= {
+        f"list {i}": file_and_options(text)[0]
+        for i, text in enumerate(lists)
+        if is_file_name(text) or os.path.isfile(text)
+    }
+    paths = {name: Path(text).expanduser().resolve() for name, text in named.items()}
+    for name in given(arguments, ("save", "output", "report")):
+        path, option = paths[name], f"{flag(name)} {named[name]}"
+        try:
+            checked_target(named[name])
+        except OSError as error:
+            raise ParameterError(f"{flag(name)}: {error}") from None
+        for other, taken in paths.items():
+            # Saving over the loaded fit is how a nightly job keeps it up to date.
+            is_input = other == "file" and arguments.file == "-"
+            clashes = _is_standard_input(path) if is_input else _is_within(path, taken)
+            if other != name and clashes and {name, other} != {"save", "load"}:
+                raise ParameterError(f"{option} would overwrite a file that this command uses.")
+    if "output" in paths:
+        suffix, page = paths["output"].suffix.lower(), arguments.command == "report"
+        if suffix in (".csv" if page else ".html", ".json", ".xlsx", ".tex", ".pdf"):
+            other = " --report writes the page." * hasattr(arguments, "report")
+            raise ParameterError(
+                f"--output writes {'HTML' if page else 'CSV'}, not {suffix}.{other}"
+            )
+
+
+def _is_within(path: Path, taken: Path) -> bool:
+    """Tell whether it is that file, or in that folder. A link or another case may spell it."""
+    with suppress(OSError):
+        return path == taken or any(
+            one.exists() and one.samefile(taken) for one in (path, *path.parents)
+        )
+    return False
+
+
+def _is_standard_input(path: Path) -> bool:
+    with suppress(OSError, ValueError, AttributeError):
+        return os.path.samestat(path.stat(), os.fstat(sys.stdin.fileno()))
+    return False

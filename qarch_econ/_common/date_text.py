@@ -1,3 +1,4 @@
+# ruff: noqa: RUF001
 """Reading written dates and times, for files, frames and indexes alike.
 
 A column is read under one order of day, month and year. Where two orders fit, that is an error.
@@ -16,9 +17,58 @@ import numpy as np
 import pandas as pd
 
 from qarch_econ._common.cells import Cells, fold
-from qarch_econ._common.month_names import FILLERS, LANGUAGES, month_among
 from qarch_econ._common.option_names import option
 from qarch_econ.exceptions import DataError
+
+# A language a line: stems that every inflected form begins with. A slash parts other spellings.
+_STEMS = """
+january february march april may june july august september october november december
+januar/jänner februar/feber märz/mrz april mai juni juli august september oktober november dezember
+janvier février mars avril mai juin juillet août septembre octobre novembre décembre
+enero febrero marzo abril mayo junio julio agosto septiembre/set octubre noviembre diciembre
+janeiro fevereiro março abril maio junho julho agosto setembro outubro novembro dezembro
+gennaio febbraio marzo aprile maggio giugno luglio agosto settembre ottobre novembre dicembre
+januari februari maart/mrt april mei juni juli augustus september oktober november december
+januar februar mars/marts april maj/mai juni juli august september oktober november december/des
+gener febrer març abril maig juny juliol agost/ag setembre octubre novembre desembre
+tammi helmi maalis huhti touko kesä heinä elo syys loka marras joulu
+stycz lut marz/marca kwie maj czerw lip sierp wrze paźdz listopad grud
+led únor břez dub květ červen/června/čvn červenc/červenec/čvc srp září říj listopad/lis prosin
+január február marec/marca/marc apríl máj jún júl august/avg septemb októb novemb decemb
+január február március április május június július augusztus szept október november december
+ianuarie februarie martie aprilie mai iunie iulie august septembrie octombrie noiembrie/nov decemb
+siječ velj ožuj trav svib lip srp kolovoz ruj listopad studen prosin
+ocak şubat mart nisan mayıs haziran temmuz ağustos eylül ekim kasım aralık
+янв фев март апр май/мая июн июл авг сен окт ноя дек
+січ лют бер квіт трав черв лип серп вер жовт лист груд
+яну фев март апр май юни юли авг сеп окт ное дек
+ιαν φεβ μαρ απρ μαι ιουν ιουλ αυγ σεπ οκτ νοε δεκ
+januari februari maret/mac april mei jun jul agu/ogo/agt september oktober november des/dis
+"""
+_LANGUAGES = tuple(
+    tuple(tuple(map(fold, month.split("/"))) for month in line.split())
+    for line in _STEMS.strip().splitlines()
+)
+# Words that join or follow the parts of a date: "3rd of May", "3 de mayo de 2021".
+_FILLERS = frozenset(fold("st nd rd th of at the de del d er den le r г года р feira").split())
+
+
+@lru_cache(maxsize=4096)
+def _month_among(words: tuple[str, ...], language: int) -> int:
+    """Return the month that one of some folded words names or abbreviates, or else 0."""
+    # A weekday mostly comes first, which matters in Spanish: "mar" is both Tuesday and March.
+    for word in reversed(words):
+        found = [
+            (len(stem) * word.startswith(stem), month)
+            for month, stems in enumerate(_LANGUAGES[language], start=1)
+            for stem in stems
+            if (word.startswith(stem) and len(word) < len(stem) + 8)
+            or (len(word) > 2 and stem.startswith(word))
+        ]
+        if found and (max(found)[0] or len({month for _, month in found}) == 1):
+            return max(found)[1]
+    return 0
+
 
 CLOCK = re.compile(
     r"(?P<half_first>[AP]M )?(?P<hour>\d{1,2})(?::(?P<minute>\d\d)|(?= ?[AP]M))"
@@ -95,7 +145,7 @@ def _parts(shape: str) -> tuple[str, list[range], tuple[str, ...], re.Match[str]
     numbers = [range(*found.span()) for found in re.finditer("9+", bare)]
     if stamp and stamp.groupdict().get("year"):  # as in "Jan 4 16:00:00 EST 2021"
         numbers.append(range(*stamp.span("year")))
-    words = tuple(word for word in fold(bare.replace("9", " ")).split() if word not in FILLERS)
+    words = tuple(word for word in fold(bare.replace("9", " ")).split() if word not in _FILLERS)
     return day, numbers, () if _PERIOD.fullmatch(day) else words, stamp
 
 
@@ -112,7 +162,7 @@ def is_date(shape: str) -> bool:
         return len(numbers) > 1 and bool(re.search("[年년]", day) or NUMERIC_DAY.match(day[:-2]))
     if len(numbers) == 3:  # The one word is a weekday.
         return len(words) == 1 and bool(re.search(r"(?<!\w)9+[-/.] ?99?[-/.] ?9+(?!\w)", day))
-    is_named = any(month_among(words, language) for language in range(len(LANGUAGES)))
+    is_named = any(_month_among(words, language) for language in range(len(_LANGUAGES)))
     return is_named and len(words) <= len(numbers) and not re.search(r"9[.,]9", day)
 
 
@@ -151,7 +201,7 @@ def _calendar(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> np.ndarra
 def _days(cells: Cells, order: str, language: int) -> np.ndarray:
     """Return the days under one reading, with NaT where it gives no day."""
     parts = {shape: _parts(shape) for shape in cells.shapes}
-    named = {s: month_among(own[2], language) * (len(own[1]) < 3) for s, own in parts.items()}
+    named = {s: _month_among(own[2], language) * (len(own[1]) < 3) for s, own in parts.items()}
     at = {shape: _places(shape, order, named[shape]) for shape in parts}
     year, month = cells.digits(lambda s: at[s][0]), cells.digits(lambda s: at[s][1])
     day = cells.digits(lambda s: at[s][2]) + cells.each(lambda s: not at[s][2])
@@ -177,10 +227,10 @@ def _days(cells: Cells, order: str, language: int) -> np.ndarray:
 def _languages(cells: Cells) -> list[int]:
     """Return English if it knows every month, or else each language that knows most of them."""
     phrases = list({words for _, numbers, words, _ in map(_parts, cells.shapes) if words})
-    months = {tuple(month_among(own, i) for own in phrases): i for i in range(len(LANGUAGES))}
+    months = {tuple(_month_among(own, i) for own in phrases): i for i in range(len(_LANGUAGES))}
     fewest = min(found.count(0) for found in months)
     best = [language for found, language in months.items() if found.count(0) == fewest]
-    return [0] if all(month_among(words, 0) for words in phrases) else best
+    return [0] if all(_month_among(words, 0) for words in phrases) else best
 
 
 def _steps(days: np.ndarray) -> np.ndarray:

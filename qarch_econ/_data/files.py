@@ -1,24 +1,25 @@
 """Prices and returns from files as people save them."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Literal
 
 import pandas as pd
 
+from qarch_econ._common.option_names import option
 from qarch_econ._common.warn import warn
+from qarch_econ._data import formats
+from qarch_econ._data.extraction import Reading
 from qarch_econ._data.formats import Source
-from qarch_econ._data.provenance import Reading, panel_of, sound
 from qarch_econ._data.reader import read_assets, read_file
-from qarch_econ._data.span import DateLike, Span
 from qarch_econ._inputs.kinds import PRICE_RANGE
-from qarch_econ._inputs.tables.options import Options
-from qarch_econ.exceptions import DataError, DataWarning
+from qarch_econ._inputs.tables.options import DateLike, Options, Span
+from qarch_econ.exceptions import DataError, DataWarning, SizeLimitError
 
 
-def _read(
-    path: Source, start: DateLike, end: DateLike, bars: bool = False, **options: Any
-) -> Reading:
-    reading = read_file(path, Options(**options), Span.of(start, end), bars=bars)
+def _read(path: Source, start: DateLike, end: DateLike, **options: Any) -> Reading:
+    reading = read_file(path, Options(span=Span.of(start, end), **options))
     for doubt in reading.doubts:
         warn(doubt, DataWarning)
     return reading
@@ -35,7 +36,7 @@ def read_prices(
     dayfirst: bool | None = None,
     date_format: str | None = None,
     timezone: str | None = None,
-    decimal: str | None = None,
+    decimal: Literal[".", ","] | None = None,
     missing: str | Sequence[str] = (),
     separator: str | None = None,
     encoding: str | None = None,
@@ -97,7 +98,7 @@ def read_returns(
     path: Source,
     column: str | int | None = None,
     *,
-    kind: str | None = None,
+    kind: Literal["prices", "returns"] | None = None,
     asset: str | int | None = None,
     start: DateLike = None,
     end: DateLike = None,
@@ -105,7 +106,7 @@ def read_returns(
     dayfirst: bool | None = None,
     date_format: str | None = None,
     timezone: str | None = None,
-    decimal: str | None = None,
+    decimal: Literal[".", ","] | None = None,
     missing: str | Sequence[str] = (),
     separator: str | None = None,
     encoding: str | None = None,
@@ -171,7 +172,8 @@ def read_bars(
     DataError
         If the file has no highs and lows, or they cannot be put on the scale of the closes.
     """
-    reading = _read(path, start, end, True, column=column, asset=asset, kind="prices", **options)
+    chosen = {"column": column, "asset": asset, "kind": "prices", "bars": True}
+    reading = _read(path, start, end, **chosen, **options)
     if reading.bars is None:
         raise DataError(f"{reading.no_bars} read_prices reads the closes alone.")
     reading.bars.attrs[PRICE_RANGE] = reading.values.attrs[PRICE_RANGE]
@@ -182,7 +184,7 @@ def read_panel(
     path: Source,
     column: str | int | None = None,
     *,
-    kind: str | None = None,
+    kind: Literal["prices", "returns"] | None = None,
     start: DateLike = None,
     end: DateLike = None,
     **options: Any,
@@ -204,8 +206,24 @@ def read_panel(
         A column an asset, oldest first. Each return runs from that asset's own last price, and is
         NaN on the dates when only others traded. ``fit_many`` and ``backtest`` take it as it is.
     """
-    settings = Options(column=column, kind=kind, **options)
-    readings, doubts = read_assets(path, settings, Span.of(start, end))
+    settings = Options(column=column, kind=kind, span=Span.of(start, end), **options)
+    readings, doubts = read_assets(path, settings)
     for doubt in doubts:
         warn(doubt, DataWarning)
-    return panel_of({name: sound(reading).returns() for name, reading in readings.items()})
+    returns = {}
+    for name, reading in readings.items():
+        if isinstance(reading, DataError):
+            raise reading
+        returns[name] = reading.returns()
+    first, *others = (series.index for series in returns.values())
+    if any(index.dtype != first.dtype for index in others):
+        zone = option("timezone=")
+        raise DataError(f"The assets' dates are in different time zones; set {zone}.")
+    index = first.append(others).unique().sort_values()
+    if len(index) * len(returns) > formats.MAX_CELLS:
+        raise SizeLimitError(
+            f"{len(returns):,} assets on {len(index):,} dates are past the limit of "
+            f"{formats.MAX_CELLS:,} cells. Narrow the dates with {option('start=')} and "
+            f"{option('end=')}."
+        )
+    return pd.DataFrame(returns, index)

@@ -2,7 +2,8 @@
 
 import os
 import re
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -12,15 +13,14 @@ import pandas as pd
 
 from qarch_econ._common.option_names import option
 from qarch_econ._data import formats
-from qarch_econ._data.blocks import AMOUNTS, DATES, SERIES, Block, Cutter, Lines, is_mistyped_date
 from qarch_econ._data.formats import OR_PANDAS, Source
 from qarch_econ._data.grid import BETWEEN_CELLS, Grid, cell_at, filled_width, grid_of, sheet_text
-from qarch_econ._data.headings import header_of
+from qarch_econ._data.layout import Block, Cutter, Lines, header_of, is_mistyped_date
 from qarch_econ._inputs.frames import as_pandas, without_remarks
 from qarch_econ._inputs.tables.asset_columns import column_of, name_columns
 from qarch_econ._inputs.tables.options import Options
 from qarch_econ._inputs.tables.shapes import Kind, kind_of
-from qarch_econ._inputs.tables.table import Table, spread, usual_kind
+from qarch_econ._inputs.tables.table import Table, about, spread, usual_kind
 from qarch_econ._inputs.vocabulary import is_foreign
 from qarch_econ.exceptions import DataError
 
@@ -31,7 +31,7 @@ class _NoTableError(DataError):
 
 @dataclass
 class FileTable(Table):
-    """A table with what its text shows besides."""
+    """A table, with what its file shows besides the cells. A frame shows nothing more."""
 
     strays: Lines = field(default_factory=list)  # neither data nor notes
     ragged: Lines = field(default_factory=list)  # a row of each shape that has an unusual length
@@ -40,6 +40,24 @@ class FileTable(Table):
     later_rows: int = 0  # in a table below that may be this one's continuation
     sheet: str | None = None  # if the workbook has several
     code_page: str | None = None  # if it is a guess
+
+    def doubts_about_encoding(self, texts: list[str]) -> list[str]:
+        """Return a warning if the letters of ``texts`` rest on a guess at the code page."""
+        if not self.code_page or all(map(str.isascii, texts)):
+            return []
+        return [
+            f"It is not UTF-8, and was taken to be {self.code_page}, so names outside ASCII may be "
+            f'garbled. Set {option("encoding")}="cp1252" if it is Western European, or "cp1251", '
+            '"gbk", "cp932" and so on.'
+        ]
+
+    def doubts(self, names: list[str]) -> list[str]:
+        """Return the warnings about the whole file, of which these assets' ``names`` are shown."""
+        left_out = (
+            f"A second table with {self.later_rows:,} other dates was left out. If it continues "
+            f"the first, delete the lines between them; {option('table=')}0 silences this warning."
+        )
+        return self.doubts_about_encoding(names) + [left_out] * bool(self.later_rows)
 
     def check_rows(self, position: int) -> None:
         """Refuse rows whose cells have shifted, and values that belong to no row of the table."""
@@ -79,8 +97,28 @@ class FileTable(Table):
                 )
 
 
-def table_in(source: Source, options: Options, of: str = SERIES) -> Table:
-    """Return the table of a file or a frame, whose rows are `SERIES`, `AMOUNTS` or `DATES`."""
+def name_of(source: Source) -> str:
+    """Return what to call a file or a frame in messages."""
+    if isinstance(source, str | os.PathLike):
+        return str(source)
+    return str(getattr(source, "name", "the file")) if hasattr(source, "read") else "the frame"
+
+
+@contextmanager
+def opened(source: Source, options: Options) -> Iterator[tuple[FileTable, str]]:
+    """Yield the table of a file or a frame, and its place. Errors in the block name the file."""
+    with about(name := name_of(source)):
+        table = _table_in(source, options)
+        try:
+            yield table, f"sheet {table.sheet!r} of {name}" if table.sheet else name
+        except DataError as error:
+            is_of_columns = "column" in str(error)  # A garbled heading may be the cause.
+            texts = [str(error), *map("".join, table.header if is_of_columns else [])]
+            error.args = (" ".join([str(error), *table.doubts_about_encoding(texts)]),)
+            raise
+
+
+def _table_in(source: Source, options: Options) -> FileTable:
     frame: Any = as_pandas(source)
     if isinstance(source, str | os.PathLike) and (folder := Path(source).expanduser()).is_dir():
         frame = formats.frame_of_folder(folder)
@@ -88,37 +126,38 @@ def table_in(source: Source, options: Options, of: str = SERIES) -> Table:
         content, name = formats.load(source)
         if name == "a workbook":
             options.refuse("the file is a workbook", "encoding", "separator")
-            return _among_sheets(formats.sheets_of(content, options.sheet), options, of)
+            return _among_sheets(formats.sheets_of(content, options.sheet), options)
         if name == "text":
             options.refuse("the file is not a workbook", "sheet")
             if hasattr(source, "encoding"):
                 options.refuse("the file is already open as text", "encoding")
             content, guess = formats.as_utf8(content, options.encoding)
-            table = _main_table(grid_of(content, options.separator), options, of)
+            table = _main_table(grid_of(content, options.separator), options)
             return replace(table, code_page=guess)
         frame = formats.frame_of(content, name)
     options.refuse("its columns have names and types", "encoding", "separator", "sheet", "table")
     if not len(frame):
         raise DataError("It has no rows.")
-    return without_remarks(Table.of(frame, options)) if of == SERIES else Table.of(frame, options)
+    table = FileTable.of(frame, options)
+    return without_remarks(table) if options.rows == "series" else table
 
 
 def _names_assets(table: Table) -> bool:
     return column_of(table, table.options.assets, name_columns(table, is_dated=False)) is not None
 
 
-def _among_sheets(sheets: dict[str, list[list[str]]], options: Options, of: str) -> FileTable:
+def _among_sheets(sheets: dict[str, list[list[str]]], options: Options) -> FileTable:
     tables = {}
     for title, rows in sheets.items():
         with suppress(_NoTableError):
-            tables[title] = _main_table(grid_of(sheet_text(rows), BETWEEN_CELLS), options, of)
+            tables[title] = _main_table(grid_of(sheet_text(rows), BETWEEN_CELLS), options)
     if not tables:
         raise DataError(
             "It has no rows of data. If its cells are formulas, open it in a spreadsheet and save "
             "it, so that their values are stored."
         )
     # A sheet of notes may have a few numbers too.
-    fewest = min(max(map(len, tables.values())), 10 if of == SERIES else 1)
+    fewest = min(max(map(len, tables.values())), 10 if options.rows == "series" else 1)
     titles = [k for k, own in tables.items() if len(own) >= fewest or own.kinds[0] is Kind.DATE]
     titles = [k for k in titles if options.assets and _names_assets(tables[k])] or titles
     if len(titles) > 1:
@@ -126,28 +165,30 @@ def _among_sheets(sheets: dict[str, list[list[str]]], options: Options, of: str)
     return replace(tables[titles[0]], sheet=titles[0] if len(sheets) > 1 else None)
 
 
-def _main_table(grid: Grid, options: Options, of: str) -> FileTable:
+def _main_table(grid: Grid, options: Options) -> FileTable:
     """Return the table that the options name, or else the file's main one."""
     if not any(map(filled_width, grid.shapes)):
         raise _NoTableError("It is empty.")
-    if not (blocks := (cutter := Cutter(grid, of)).blocks()):
+    if not (blocks := (cutter := Cutter(grid, options.rows)).blocks()):
+        values = "dates" if options.rows == "dates" else "numbers"
         raise _NoTableError(
-            f"It has no rows of {'dates' if of == DATES else 'numbers'}. If it should, check "
-            f"{option('separator=')} and {option('encoding=')}. {OR_PANDAS}"
+            f"It has no rows of {values}. If it should, check {option('separator=')} and "
+            f"{option('encoding=')}. {OR_PANDAS}"
         )
-    largest, wanted = max(len(own.rows) for own in blocks), options.table
+    largest, wanted = max(len(block.rows) for block in blocks), options.table
+    is_series = options.rows == "series"
 
     def is_table(block: Block) -> bool:
         """Tell a table from a line or two of export details."""
         size, is_headed = len(block.rows), any(filled_width(row) > 1 for row in block.above[-1:])
-        if of == SERIES:
+        if is_series:
             return size >= min(largest, 10) or (size >= 3 and is_headed)
         return size >= 10 or is_headed or block is blocks[-1]
 
     first, *others = blocks = list(filter(is_table, blocks))
     if wanted is not None and wanted < len(blocks):
         return _table_of(cutter, blocks[wanted], options)
-    if wanted is None and (len(first.rows) >= largest / 2 if of == SERIES else not others):
+    if wanted is None and (len(first.rows) >= largest / 2 if is_series else not others):
         table = _table_of(cutter, first, options)
         for below in (own.rows for own in others[:1] if cutter.kind is Kind.DATE):
             rows = [grid.row(i) for i in below[spread(len(below), 20)]]
@@ -172,7 +213,7 @@ def _table_of(cutter: Cutter, block: Block, options: Options) -> FileTable:
     table = FileTable(frame, [], kinds, options, separator=grid.separator, strays=block.strays)
     counts = np.bincount(lengths := grid.each(len, np.int32)[rows])
     table.width = len(counts) - 1 - int(counts[::-1].argmax())
-    valued = table.positions(cutter.kind if cutter.of == DATES else Kind.NUMBER)
+    valued = table.positions(cutter.kind if options.rows == "dates" else Kind.NUMBER)
     table.header = header_of(table, block.above, table.width, valued)
     named = len(table.header[0]) if table.header else table.width
     odd = rows[(lengths != table.width) | (lengths > named)]
@@ -187,4 +228,4 @@ def _table_of(cutter: Cutter, block: Block, options: Options) -> FileTable:
     is_continental = is_dotted or any(is_foreign(table.heading(i)) for i in range(len(kinds)))
     default = None if is_continental or grid.separator in (";", BETWEEN_CELLS) else "."
     # Between commas, an amount with a comma is in quotes for the sake of its thousands.
-    return table.with_decimal(marks, default, cutter.of == AMOUNTS and grid.separator == ",")
+    return table.with_decimal(marks, default, options.rows == "amounts" and grid.separator == ",")

@@ -17,13 +17,13 @@ import platformdirs
 from qarch_econ._common.dates import label
 from qarch_econ._common.option_names import option
 from qarch_econ._common.warn import collected, warn
-from qarch_econ._data.span import DateLike, Span
 from qarch_econ._data.yahoo_exchanges import exchange_of
 from qarch_econ._inputs import jumps
 from qarch_econ._inputs.actions import ACTIONS, LISTS_SPLITS
 from qarch_econ._inputs.bars import FIELDS, adjusted_bars, field_columns
 from qarch_econ._inputs.kinds import mark_as_prices
 from qarch_econ._inputs.prices import check_positive
+from qarch_econ._inputs.tables.options import DateLike, Span
 from qarch_econ._inputs.trading_days import EXCHANGE
 from qarch_econ.exceptions import DataWarning, DownloadError, ParameterError, RateLimitError
 

@@ -182,7 +182,7 @@ def extended(
     padded = [np.append(own, np.full(horizon - len(own), np.nan)) for own in futures]
     # These labels only keep the rows in order.
     later = _frames(regressors, padded, dates[-1] + pd.to_timedelta(range(1, horizon + 1), "D"))
-    joined = {argument: pd.concat([frame, later[argument]]) for argument, frame in frames.items()}
+    joined = {argument: pd.concat([frames[argument], rows]) for argument, rows in later.items()}
     return joined, list(dict.fromkeys(sentences))
 
 

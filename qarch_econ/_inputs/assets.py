@@ -24,8 +24,7 @@ from qarch_econ._inputs.kinds import shared_kind
 from qarch_econ._inputs.panel import wide_frame
 from qarch_econ._inputs.returns import as_series, is_dated
 from qarch_econ._inputs.tables.asset_columns import name_columns, names_in, stack_column, stacked
-from qarch_econ._inputs.tables.date_columns import value_columns
-from qarch_econ._inputs.tables.dating import dates_of, stamps_of
+from qarch_econ._inputs.tables.dating import dates_of, stamps_of, value_columns
 from qarch_econ._inputs.tables.shapes import Kind
 from qarch_econ._inputs.tables.table import Table, about
 from qarch_econ._inputs.vocabulary import PRICE_ROLES, Role, asset_rank, roles_of

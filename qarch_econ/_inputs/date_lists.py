@@ -10,8 +10,7 @@ import pandas as pd
 from qarch_econ._common.option_names import option
 from qarch_econ._common.words import counted
 from qarch_econ._inputs.tables.asset_columns import column_of, matched, name_columns, names_in
-from qarch_econ._inputs.tables.date_columns import date_columns, numeric_format, time_column
-from qarch_econ._inputs.tables.dating import stamps_of
+from qarch_econ._inputs.tables.dating import date_columns, numeric_format, stamps_of, time_column
 from qarch_econ._inputs.tables.shapes import Kind
 from qarch_econ._inputs.tables.table import Table
 from qarch_econ._inputs.vocabulary import Words, asset_rank

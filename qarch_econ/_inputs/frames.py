@@ -1,6 +1,6 @@
 """Frames as users have them: from pandas or polars, with their dates in the index or in columns."""
 
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -8,19 +8,23 @@ import pandas as pd
 from qarch_econ._common.cells import Cells
 from qarch_econ._common.date_text import read_stamps
 from qarch_econ._common.dates import index_dates
-from qarch_econ._inputs.tables.date_columns import (
+from qarch_econ._inputs.tables.dating import (
     check_undated,
     date_columns,
+    dates_of,
+    has_own_dates,
     numeric_format,
+    read_index,
+    stamps_of,
     time_column,
     value_columns,
 )
-from qarch_econ._inputs.tables.dating import dates_of, has_own_dates, read_index, stamps_of
 from qarch_econ._inputs.tables.shapes import Kind, kind_of
 from qarch_econ._inputs.tables.table import Table, about, usual_kind
 from qarch_econ._inputs.vocabulary import Role, role_of
 from qarch_econ.exceptions import DataError
 
+_Table = TypeVar("_Table", bound=Table)
 OF_READERS = "Such options are those of read_bars, read_returns and read_panel, which take a frame."
 
 
@@ -51,7 +55,7 @@ def _is_written(index: pd.Index) -> bool:
     return is_text and usual_kind(index.to_series()) is Kind.DATE
 
 
-def without_remarks(table: Table) -> Table:
+def without_remarks(table: _Table) -> _Table:
     """Drop the rows that have neither a date nor a number: empty ones, footers, more headings."""
     if not (dates := table.positions(Kind.DATE)) and not date_columns(table):
         return table

@@ -23,8 +23,3 @@ def check_positive(prices: pd.Series, cure: str, lines: np.ndarray | None = None
         f"The price {' '.join(where)} is {prices.iloc[first]:g}{more}, and a zero or negative "
         f"price has no log return. {cure}"
     )
-
-
-def log_returns(prices: pd.Series) -> pd.Series:
-    """Return ``100 * diff(log(prices))``, each return under the date on which it ends."""
-    return (100 * np.log(prices).diff()).iloc[1:]

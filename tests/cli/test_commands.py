@@ -228,7 +228,7 @@ MISTAKES = {
     "fit prices.csv --lags 2": "no effect",
     "fit prices.csv --fixed t_m": "t_m=1",
     "fit prices.csv --fixed q_m=3": "q_m",
-    "fit prices.csv --bounds b=x:1": "--bounds takes numbers",
+    "fit prices.csv --bounds b=x:1": "--bounds takes items",
     "fit prices.csv --acf-lags 5": "--acf-lags has no effect",
     "fit prices.csv --seed 1": "--bootstrap",
     "fit prices.csv --json --csv": "not allowed",

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from qarch_econ import QARCH, load
-from qarch_econ._cli import forecast, main
+from qarch_econ import QARCH, QARCHResult, load
+from qarch_econ._cli import main
 from qarch_econ.exceptions import SavedFitError
 
 
@@ -57,14 +57,14 @@ def test_the_slower_job_never_rolls_the_fit_back(qarch, closes, monkeypatch, slo
     QARCH(closes[:600].to_frame()).fit().save("fit.json")
     closes[:slow].to_csv("slow.csv")
     closes[:fast].to_csv("fast.csv")
-    steps, line = forecast._steps, "forecast {}.csv --load fit.json --save fit.json --horizon 1"
+    save, line = QARCHResult.save, "forecast {}.csv --load fit.json --save fit.json --horizon 1"
 
     def overtaken(*arguments):
-        monkeypatch.setattr(forecast, "_steps", steps)
+        monkeypatch.setattr(QARCHResult, "save", save)
         assert qarch(line.format("fast")).status == 0
-        return steps(*arguments)
+        return save(*arguments)
 
-    monkeypatch.setattr(forecast, "_steps", overtaken)
+    monkeypatch.setattr(QARCHResult, "save", overtaken)
     done = qarch(line.format("slow"))
     if slow < fast:
         done.failed_with("has changed since it was loaded")

@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from qarch_econ._data.blocks import DATES
-from qarch_econ._data.finder import table_in
+from qarch_econ._data.finder import opened
 from qarch_econ._inputs.date_lists import date_list
 from qarch_econ._inputs.tables.options import Options
 from qarch_econ.exceptions import DataError
@@ -23,7 +22,8 @@ BOTH = pd.DataFrame({"ticker": ["KELP"] * 8 + ["MOSS"] * 8, "date": KELP.append(
 
 def read(source, assets=None, argument="events", **options):
     source = io.StringIO(source) if isinstance(source, str) else source
-    found = date_list(table_in(source, Options(**options), DATES), assets, argument).dates
+    with opened(source, Options(**options, rows="dates")) as (table, _):
+        found = date_list(table, assets, argument).dates
     return {name: {k: list(own) for k, own in kinds.items()} for name, kinds in found.items()}
 
 

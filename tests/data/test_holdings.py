@@ -9,8 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from qarch_econ._data.blocks import AMOUNTS
-from qarch_econ._data.finder import table_in
+from qarch_econ._data.finder import opened
 from qarch_econ._inputs.holdings.amounts import amounts_in
 from qarch_econ._inputs.tables.options import Options
 from qarch_econ.exceptions import DataError, DataWarning
@@ -24,9 +23,8 @@ SIXTY = {"KELP": 0.6, "MOSS": 0.4}
 
 def read(source, kind="positions", **options):
     source = io.StringIO(source.replace("|", "\n")) if isinstance(source, str) else source
-    return amounts_in(
-        table_in(source, Options(**options, assets=tuple(ASSETS)), AMOUNTS), kind, ASSETS
-    ).by_asset
+    with opened(source, Options(**options, rows="amounts", assets=tuple(ASSETS))) as (table, _):
+        return amounts_in(table, kind, ASSETS).by_asset
 
 
 @pytest.mark.parametrize(

@@ -12,8 +12,7 @@ from qarch_econ._common.option_names import option
 from qarch_econ._common.warn import warn
 from qarch_econ._common.words import counted
 from qarch_econ._inputs.holdings.rows import Rows
-from qarch_econ._inputs.tables.numbers import Values, units_of
-from qarch_econ._inputs.tables.shapes import Kind
+from qarch_econ._inputs.tables.shapes import Kind, Values, units_of
 from qarch_econ._inputs.tables.table import Table
 from qarch_econ._inputs.vocabulary import CURRENCIES, PRICE_ROLES, Words
 from qarch_econ.exceptions import DataError, DataWarning

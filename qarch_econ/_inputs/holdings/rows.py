@@ -8,8 +8,7 @@ import pandas as pd
 
 from qarch_econ._common.cells import fold
 from qarch_econ._inputs.tables.asset_columns import column_of, matched, name_columns, names_in
-from qarch_econ._inputs.tables.numbers import Values
-from qarch_econ._inputs.tables.shapes import Kind, kind_of
+from qarch_econ._inputs.tables.shapes import Kind, Values, kind_of
 from qarch_econ._inputs.tables.table import Table
 from qarch_econ._inputs.vocabulary import CURRENCIES, Words, asset_rank, is_summary
 from qarch_econ.exceptions import DataError

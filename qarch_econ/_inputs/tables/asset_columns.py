@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from qarch_econ._common.cells import Cells, fold
-from qarch_econ._inputs.tables.date_columns import date_columns, value_columns
-from qarch_econ._inputs.tables.dating import stamps_of
-from qarch_econ._inputs.tables.evidence import is_counter, looks_like
+from qarch_econ._inputs.tables.dating import date_columns, stamps_of, value_columns
 from qarch_econ._inputs.tables.price_column import (
     asset_of,
     bars_by_numbers,
+    is_counter,
+    looks_like,
     other_closes,
     ticker_columns,
 )

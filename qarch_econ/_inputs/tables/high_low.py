@@ -4,9 +4,7 @@ import numpy as np
 
 from qarch_econ._common.cells import fold
 from qarch_econ._inputs.actions import ACTIONS
-from qarch_econ._inputs.tables import evidence
-from qarch_econ._inputs.tables.evidence import share_inside
-from qarch_econ._inputs.tables.price_column import asset_of, bars_by_numbers
+from qarch_econ._inputs.tables.price_column import asset_of, bars_by_numbers, rescales, share_inside
 from qarch_econ._inputs.tables.shapes import Kind
 from qarch_econ._inputs.tables.table import Table
 from qarch_econ._inputs.vocabulary import PRICE_ROLES, Role, is_adjusted
@@ -59,8 +57,7 @@ def bar_columns(
         )
         outside = bars and chosen not in bars.values()
         if not (
-            same
-            or (outside and evidence.rescales(table.numbers(chosen), table.numbers(bars["close"])))
+            same or (outside and rescales(table.numbers(chosen), table.numbers(bars["close"])))
         ):
             raise NoBarsError(f"It has no high and low for column {table.describe(chosen)}.")
         return bars

@@ -1,4 +1,7 @@
-"""Choosing the column to read in a table that runs oldest first, and telling what it holds."""
+"""Choosing the column of prices or returns in a table that runs oldest first.
+
+A heading proposes a column, and the numbers must bear it out.
+"""
 
 import re
 
@@ -7,10 +10,8 @@ import pandas as pd
 
 from qarch_econ._common.cells import fold
 from qarch_econ._common.option_names import option
-from qarch_econ._inputs.tables import evidence
-from qarch_econ._inputs.tables.evidence import is_counter, looks_like, move_together, share_inside
-from qarch_econ._inputs.tables.numbers import Values
-from qarch_econ._inputs.tables.shapes import Kind
+from qarch_econ._inputs.kinds import persistence
+from qarch_econ._inputs.tables.shapes import Kind, Values
 from qarch_econ._inputs.tables.table import Table
 from qarch_econ._inputs.vocabulary import (
     PRICE_ROLES,
@@ -22,6 +23,109 @@ from qarch_econ._inputs.vocabulary import (
 )
 from qarch_econ.exceptions import DataError
 
+
+def looks_like(values: Values) -> str | None:
+    """Return "prices" or "returns" where the numbers alone leave no doubt."""
+    values = values[~np.isnan(values)]
+    moving = values[values != 0]
+    if len(moving) < 2:
+        return None
+    negative, memory = float(np.mean(moving < 0)), persistence(values)
+    if 0.15 <= negative <= 0.85 and (len(values) < 20 or memory <= 0.5):
+        return "returns"
+    steps = np.abs(np.diff(np.log(np.abs(moving))))
+    # Gross returns, such as 1.01, are positive and move little, but do not persist.
+    noisy = memory < 0.3 and (len(values) >= 30 or abs(np.median(values) - 1) < 0.02)
+    if np.mean(values <= 0) < 0.15 + 1 / len(values) and np.median(steps) < 0.25 and not noisy:
+        return "prices"
+    return None
+
+
+def is_counter(values: Values) -> bool:
+    """Say whether a column numbers the rows, or never changes."""
+    steps = np.diff(values[~np.isnan(values)])
+    if len(steps) < 2:
+        return False
+    counts = np.nanmin(values) <= 2 and (steps == steps.round()).all()
+    return bool(not steps.any() or (counts and ((steps > 0).all() or (steps < 0).all())))
+
+
+def _logs(*columns: Values) -> np.ndarray:
+    """Return the columns' logarithms side by side, on the rows where all are positive."""
+    rows = np.column_stack(columns)
+    return np.log(rows[(rows > 0).all(axis=1)])
+
+
+def move_together(first: Values, second: Values) -> bool:
+    """Say whether two columns could be prices of one asset, perhaps on different scales."""
+    pair = _logs(first, second)
+    if len(pair) < 12:
+        return True  # too few to say otherwise
+    moves = pair[3:] - pair[:-3]  # Over one step, a close and a high often part.
+    if np.median(np.abs(pair[:, 0] - pair[:, 1])) <= 2 * np.abs(moves).mean(axis=0).min():
+        return True
+    return bool(pd.DataFrame(moves).corr("spearman").iloc[0, 1] > 0.6)
+
+
+def share_inside(close: Values, high: Values, low: Values, slack: float = 0) -> float:
+    """Return how often ``close`` lies between the others, or ``slack`` usual ranges from them."""
+    bars = _logs(close, high, low)
+    if not len(bars):
+        return 0.0
+    top, bottom = bars[:, 1:].max(axis=1), bars[:, 1:].min(axis=1)
+    usual = max((top - bottom).mean(), np.abs(np.diff(top)).sum() / len(top))
+    outside = np.maximum(bars[:, 0] - top, bottom - bars[:, 0])
+    return float(np.mean(outside <= 1e-6 + slack * usual))
+
+
+def bars_by_numbers(table: Table, positions: list[int]) -> dict[str, int]:
+    """Find four adjacent columns whose numbers behave as an open, a high, a low and a close."""
+    moving = [i for i in positions[:12] if not is_counter(table.numbers(i))]
+    for start in range(min(len(moving) - 3, 4)):
+        four = moving[start : start + 4]
+        bars = _logs(*map(table.numbers, four))
+        if len(bars) < 3:
+            continue
+        tops = (bars == bars.max(axis=1, keepdims=True)).mean(axis=0)
+        bottoms = (bars == bars.min(axis=1, keepdims=True)).mean(axis=0)
+        high, low = int(tops.argmax()), int(bottoms.argmax())
+        if high == low or min(tops[high], bottoms[low]) < 0.97:
+            continue
+        if np.ptp(bars, axis=1).mean() > 8 * np.abs(np.diff(bars, axis=0)).mean():
+            continue  # four assets, of which one is always the dearest
+        first, last = (i for i in range(4) if i not in (high, low))
+        # An open lies near the close before it.
+        forward = np.abs(bars[1:, first] - bars[:-1, last]).mean()
+        backward = np.abs(bars[1:, last] - bars[:-1, first]).mean()
+        usual = not table.header and (high, low) == (1, 2)
+        if backward < 0.6 * forward:
+            first, last = last, first
+        elif not (forward < 0.6 * backward or (usual and forward < 1.25 * backward)):
+            continue
+        return {"open": four[first], "high": four[high], "low": four[low], "close": four[last]}
+    return {}
+
+
+def _later_of(first: Values, second: Values) -> int | None:
+    """Return 0 or 1 for the close, if two columns that run oldest first are an open and a close."""
+    pair = _logs(first, second)
+    if len(pair) < 20:
+        return None
+    # An open lies near the close before it, and far from its own day's.
+    nights = [np.abs(pair[1:, 1 - close] - pair[:-1, close]).mean() for close in (0, 1)]
+    close, day = int(np.argmin(nights)), np.abs(pair[:, 0] - pair[:, 1]).mean()
+    return close if nights[close] < min(0.6 * nights[1 - close], day) else None
+
+
+def rescales(other: Values, close: Values) -> bool:
+    """Say whether ``other`` makes the very moves of ``close`` at another level."""
+    pair = _logs(other, close)
+    if len(pair) < 3 or len(pair) < (close > 0).sum() or np.allclose(pair[:, 0], pair[:, 1]):
+        return False
+    moves = np.diff(pair, axis=0)
+    return bool(np.median(np.abs(moves[:, 0] - moves[:, 1])) < np.abs(moves[:, 1]).mean() / 2)
+
+
 _ENOUGH = 20_000  # values that tell prices from returns
 
 
@@ -31,7 +135,7 @@ def kind_of_column(table: Table, position: int, values: Values) -> str:
     is_text = table.column(position).dtype.kind == "O"
     percent = is_text and any("%" in shape for shape in table.sample.cells(position).shapes)
     if role in (Role.RETURN, Role.CHANGE) or percent:
-        wanders = len(values) >= 20 and evidence.persistence(values[-_ENOUGH:]) > 0.8
+        wanders = len(values) >= 20 and persistence(values[-_ENOUGH:]) > 0.8
         if look != "prices" and not wanders and (len(values) < 20 or (values < 0).any()):
             return "returns"
         if look == "prices" and not percent and values.min() > 20:  # a total return index
@@ -92,7 +196,7 @@ def _is_price_beside(table: Table, claimant: int, anchor: int) -> bool:
     if closing and (theirs or not own):
         return True
     values, prices = table.numbers(claimant), table.numbers(anchor)
-    pair = evidence.logs(values, prices)
+    pair = _logs(values, prices)
     still = (np.diff(pair, axis=0) == 0).mean(axis=0) if len(pair) >= 12 else (0, 0)
     if not closing and still[0] > 0.8 and still[1] < 0.5:
         return False  # "Adj" alone may be the factor by which prices are adjusted.
@@ -187,11 +291,17 @@ def _other_assets(table: Table, chosen: int, numeric: list[int]) -> list[int]:
     return [i for i in others if i != chosen and _could_be_prices(table, i)]
 
 
+def _high_and_low(table: Table, numeric: list[int]) -> list[Values]:
+    """Return the table's high and low, if it has one of each and they name no asset."""
+    highs, lows = (table.headed(role, among=numeric) for role in (Role.HIGH, Role.LOW))
+    is_single = len(highs) == len(lows) == 1 and not subject_of(table.heading(highs[0]))
+    return [table.numbers(i) for i in highs + lows if is_single]
+
+
 def _closes_among(table: Table, found: list[int], numeric: list[int]) -> list[int]:
     """Let the numbers rule out what cannot be the close, however it is headed."""
-    highs, lows = ([i for i in numeric if table.roles[i] is role] for role in (Role.HIGH, Role.LOW))
-    if len(highs) == len(lows) == 1 and not subject_of(table.heading(highs[0])):
-        high, low = table.numbers(highs[0]), table.numbers(lows[0])
+    if bar := _high_and_low(table, numeric):
+        high, low = bar
         inside = [i for i in found if share_inside(table.numbers(i), high, low) > 0.9]
         # What moves with the bars at another level may be an adjusted close, or a market value.
         together = [
@@ -199,7 +309,7 @@ def _closes_among(table: Table, found: list[int], numeric: list[int]) -> list[in
         ]
         found = together if inside else found
     if len(found) == 2 and all(table.roles[i] is Role.UNKNOWN for i in found):
-        close = evidence.later_of(*map(table.numbers, found))
+        close = _later_of(*map(table.numbers, found))
         return found if close is None else [found[close]]
     return found
 
@@ -210,10 +320,9 @@ def _fits_its_bar(table: Table, numeric: list[int], chosen: int) -> bool:
         bars = bars_by_numbers(table, numeric)
         if chosen in (bars.get("high"), bars.get("low")):
             return False
-    highs, lows = ([i for i in numeric if table.roles[i] is role] for role in (Role.HIGH, Role.LOW))
-    if len(highs) != 1 or len(lows) != 1 or subject_of(table.heading(highs[0])):
+    if not (bar := _high_and_low(table, numeric)):
         return True
-    close, high, low = (table.numbers(i) for i in (chosen, highs[0], lows[0]))
+    close, (high, low) = table.numbers(chosen), bar
     shifted = np.mean(high < low) > 0.5 and share_inside(close, high, low) < 0.9
     return not shifted and move_together(close, (high + low) / 2)
 
@@ -228,18 +337,9 @@ def _by_numbers(table: Table, positions: list[int], kind: str | None) -> list[in
     bars = bars_by_numbers(table, left)
     others = set(left) - set(bars.values())
     # Another column that moves with the close may be the adjusted one.
-    if not bars or any(
-        evidence.rescales(table.numbers(i), table.numbers(bars["close"])) for i in others
-    ):
+    if not bars or any(rescales(table.numbers(i), table.numbers(bars["close"])) for i in others):
         return left
     return [bars["close"]]
-
-
-def bars_by_numbers(table: Table, positions: list[int]) -> dict[str, int]:
-    """Return the open, high, low and close among ``positions``, if they are there."""
-    moving = [i for i in positions[:12] if not is_counter(table.numbers(i))]
-    columns = {i: table.numbers(i) for i in moving} if len(moving) >= 4 else {}
-    return evidence.find_bars(columns, headed=bool(table.header))
 
 
 def _beside_returns(

@@ -14,9 +14,15 @@ import pandas as pd
 from qarch_econ._common.cells import Cells, clean, fold
 from qarch_econ._common.option_names import option
 from qarch_econ._common.words import listing
-from qarch_econ._inputs.tables.numbers import Values, read_numbers, readings_of, values_under
 from qarch_econ._inputs.tables.options import Options
-from qarch_econ._inputs.tables.shapes import Kind, kind_of
+from qarch_econ._inputs.tables.shapes import (
+    Kind,
+    Values,
+    kind_of,
+    read_numbers,
+    readings_of,
+    values_under,
+)
 from qarch_econ._inputs.vocabulary import Role, roles_of, spaced
 from qarch_econ.exceptions import DataError, SizeLimitError
 
@@ -67,7 +73,7 @@ class Table:
     memo: dict[Any, np.ndarray] = field(default_factory=dict)  # what was read, a value a row
 
     @classmethod
-    def of(cls, frame: pd.DataFrame, options: Options | None = None, index: bool = True) -> "Table":
+    def of(cls, frame: pd.DataFrame, options: Options | None = None, index: bool = True) -> Self:
         """Return a frame's table. With ``index``, labels other than row numbers are columns."""
         labels = [label if isinstance(label, tuple) else (label,) for label in frame.columns]
         cells = frame.set_axis(range(frame.shape[1]), axis=1)
@@ -163,6 +169,11 @@ class Table:
     def positions(self, kind: Kind) -> list[int]:
         """Return the columns of one kind."""
         return [i for i, found in enumerate(self.kinds) if found is kind]
+
+    def headed(self, *roles: Role, among: list[int] | None = None) -> list[int]:
+        """Return the columns whose headings have one of these roles; by default, numeric ones."""
+        among = self.positions(Kind.NUMBER) if among is None else among
+        return [i for i in among if self.roles[i] in roles]
 
     def heading(self, position: int) -> str:
         """Return a column's main heading, or "" if it has none."""
