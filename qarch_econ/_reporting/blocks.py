@@ -1,21 +1,20 @@
-"""What a page is made of."""
+"""What a page is made of: sections of charts, tables, and gaps where the data allow neither."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from typing import TypeVar
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from qarch_econ._common.words import SIGNIFICANCE, number
+from qarch_econ._common.tables import Table
+from qarch_econ._evaluation.backtesting.score_tables import score_table
 from qarch_econ.exceptions import QARCHError
 
 _Result = TypeVar("_Result")
 
 
-@dataclass(frozen=True)
-class Chart:
+class Chart(NamedTuple):
     """A figure, and how to read it."""
 
     name: str
@@ -24,81 +23,35 @@ class Chart:
     caption: str
 
 
-@dataclass(frozen=True)
-class Table:
-    """Numbers for Python, and the same as text for the page.
-
-    The first column of ``cells`` heads the rows. ``prose`` names the columns that hold sentences,
-    and ``marks`` gives single cells, by row and column, a style of the page.
-    """
+class Listing(NamedTuple):
+    """A table for the page, and its unrounded numbers. Two that are not wide share a row."""
 
     name: str
-    title: str
+    table: Table
     frame: pd.DataFrame
-    cells: pd.DataFrame
     caption: str
-    prose: tuple[str, ...] = ()
-    marks: Mapping[tuple[int, str], str] | None = None
+    is_wide: bool = True
 
 
-@dataclass(frozen=True)
-class Gap:
+class Gap(NamedTuple):
     """Stands where a figure or a table could not be made."""
 
     title: str
     reason: str
 
 
-Block = Chart | Table | Gap
+Block = Chart | Listing | Gap
 
 
-@dataclass(frozen=True)
-class Section:
-    """A heading, with its paragraphs above the blocks and its notes below."""
+class Section(NamedTuple):
+    """A heading, with a paragraph above the blocks and notes below, and its part of the verdict."""
 
     anchor: str
     title: str
-    blocks: list[Block]
-    paragraphs: tuple[str, ...] = ()
-    notes: tuple[str, ...] = ()
-
-
-def table_of(
-    name: str,
-    title: str,
-    shown: pd.DataFrame,
-    heading: str,
-    columns: Mapping[str, tuple[str, str]],
-    caption: str,
-    frame: pd.DataFrame | None = None,
-) -> Table:
-    """Return the table of some ``columns``, each a name in ``shown`` and a style, by heading.
-
-    A p-value that rejects is shaded. The table's ``frame`` is by default what is shown.
-    """
-    cells = pd.DataFrame({heading: list(map(str, shown.index))})
-    marks: dict[tuple[int, str], str] = {}
-    for text, (column, style) in columns.items():
-        cells[text] = [
-            each if isinstance(each, str) else number(each, style) for each in shown[column]
-        ]
-        if style == "p":
-            marks |= {
-                (int(row), text): "fail" for row in np.flatnonzero(shown[column] < SIGNIFICANCE)
-            }
-    return Table(name, title, shown if frame is None else frame, cells, caption, marks=marks)
-
-
-def contents(
-    sections: list[Section],
-) -> tuple[dict[str, Figure], dict[str, pd.DataFrame], dict[str, str]]:
-    """Return a page's figures and its tables' numbers by name, and its gaps' reasons by title."""
-    blocks = [block for section in sections for block in section.blocks]
-    return (
-        {block.name: block.figure for block in blocks if isinstance(block, Chart)},
-        {block.name: block.frame for block in blocks if isinstance(block, Table)},
-        {block.title: block.reason for block in blocks if isinstance(block, Gap)},
-    )
+    blocks: Sequence[Block]
+    lead: str = ""
+    notes: Sequence[str] = ()
+    findings: Sequence[str] = ()
 
 
 def attempt(title: str, function: Callable[..., _Result], *arguments: object) -> _Result | Gap:
@@ -107,3 +60,29 @@ def attempt(title: str, function: Callable[..., _Result], *arguments: object) ->
         return function(*arguments)
     except (QARCHError, np.linalg.LinAlgError) as error:
         return Gap(title, " ".join(str(error).split()))
+
+
+def risk_listing(
+    name: str, frame: pd.DataFrame, var_p: float, es_p: float | None, *, is_adaptive: bool
+) -> Listing:
+    """Tabulate the backtest of a value at risk, and of an expected shortfall if there is one."""
+    tests = (
+        "The tests are Kupiec's of the coverage, or rate of breaches, and Christoffersen's of "
+        "their independence."
+    )
+    losses = f"Lower losses are better. Pinball is that of the {100 * var_p:g}% value at risk."
+    if es_p is not None:
+        test = "by the depth of the breaches" if is_adaptive else "as by Du and Escanciano"
+        tests += f" The {100 * es_p:g}% expected shortfall is tested {test}."
+        losses += " Fissler and Ziegel's is the joint loss of the shortfall and its value at risk."
+    caption = (
+        f"{tests} A shaded p-value rejects at 5%. {losses} The traffic light is Basel's, for the "
+        "last 250 forecasts."
+    )
+    if is_adaptive:
+        caption += (
+            " The adaptive method raises a model's value at risk after each breach and lowers it "
+            "otherwise. That sets the rate almost by construction, so judge by the losses."
+        )
+    shown = frame.drop(columns=["days", "var_conditional_pvalue", "green_share"], errors="ignore")
+    return Listing(name, score_table("Tests of the risk forecasts", shown), frame, caption)

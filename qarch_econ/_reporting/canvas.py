@@ -4,20 +4,23 @@ import io
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
-from qarch_econ._common.axes import date_ticks
-from qarch_econ._reporting.study import GARCH, OURS, dates_of
+from qarch_econ._evaluation.backtesting import plot
+from qarch_econ._reporting.blocks import Chart
 
-# Blue and vermilion stay apart for colour-blind readers, and the dashes do so in grey print.
-COLORS = {OURS: "#0072b2", GARCH: "#d55e00"}
+PAIR = OURS, GARCH = "q-ARCH", "GARCH"
+# The names of the two models in tables' columns and in the style sheet.
+PREFIXES = {OURS: "qarch", GARCH: "garch"}
+COLORS = dict(zip(PAIR, plot.COLORS, strict=False))
+# The dashes keep them apart in grey print.
 DASHES = {OURS: "-", GARCH: (0, (4, 1.5))}
-INK, FAINT = "#1c2128", "#c4c9cf"
+INK = "#1c2128"
+_MOST_STROKES = 2_000
 NARROW, WIDE = (4.5, 3.3), (9.3, 3.3)
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _PLAIN: dict[str, Any] = {"fontsize": 9, "color": INK, "parse_math": False, "usetex": False}
@@ -48,25 +51,28 @@ def restyle(ax: Axes) -> None:
     ax.grid(color="#eceef1", linewidth=0.7)
 
 
-def new_axes(xlabel: str, ylabel: str, *, wide: bool = False) -> tuple[Figure, Axes]:
+def new_axes(xlabel: str, ylabel: str) -> tuple[Figure, Axes]:
     """Return a figure and its one labelled axes."""
-    figure = new_figure(wide=wide)
+    figure = new_figure(wide=False)
     restyle(ax := figure.add_subplot(xlabel=xlabel, ylabel=ylabel))
     for axis in (ax.xaxis, ax.yaxis):
         axis.set_major_formatter(_tick)
     return figure, ax
 
 
-def time_axes(index: pd.Index, ylabel: str) -> tuple[Figure, Axes, np.ndarray]:
-    """Return a wide figure over time, and where each return goes on it."""
-    moments = dates_of(index)
-    figure, ax = new_axes("Observation" if moments is None else "Date", ylabel, wide=True)
-    ax.margins(x=0.005)
-    if moments is None:
-        ax.xaxis.set_major_formatter("{x:,.0f}")
-        return figure, ax, np.arange(len(index))
-    date_ticks(ax, moments.to_numpy())
-    return figure, ax, moments.to_numpy()
+def panel_chart(name: str, panel: plot.Panel, caption: str, unit: str = "") -> Chart:
+    """Draw a plot over time in the page's look."""
+    figure = new_figure(wide=True)
+    panel.draw(ax := figure.add_subplot())
+    is_dated = np.asarray(ax.lines[0].get_xdata()).dtype.kind == "M"
+    ax.set_xlabel("Date" if is_dated else "Observation")
+    ax.set_ylabel(ax.get_ylabel() + f" ({unit})" * bool(unit))
+    for line in ax.lines:
+        if line.get_linestyle() != "None":
+            line.set_data(*_outline(*map(np.asarray, line.get_data())))
+    restyle(ax)
+    add_legend(figure, 2)
+    return Chart(name, panel.title, figure, caption)
 
 
 def logarithmic(ax: Axes, which: str, low: float, high: float) -> None:
@@ -106,6 +112,18 @@ def add_legend(figure: Figure, columns: int = 3) -> None:
     )
     for line in legend.get_lines():
         line.set_linewidth(max(line.get_linewidth(), 1.5))
+
+
+def _outline(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Thin a long line to the lowest and highest point of each run, to keep the page small."""
+    run = len(y) // _MOST_STROKES
+    if run < 3:
+        return x, y
+    whole = len(y) - len(y) % run
+    runs, starts = y[:whole].reshape(-1, run), np.arange(0, whole, run)
+    ends = [starts + runs.argmin(axis=1), starts + runs.argmax(axis=1), np.arange(whole, len(y))]
+    kept = np.unique(np.concatenate(ends))
+    return x[kept], y[kept]
 
 
 def _power_of_ten(value: float, _: object = None) -> str:

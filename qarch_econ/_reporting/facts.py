@@ -26,7 +26,7 @@ _ORDERS = (0.5, 1, 1.5, 2, 3, 4, 5)
 
 
 class Realization(NamedTuple):
-    """Returns with mean 0 and variance 1, their former spread, and a model's variances for them."""
+    """Standardised returns, their standard deviation before that, and a model's variances."""
 
     z: np.ndarray
     spread: float
@@ -73,6 +73,11 @@ def dependence_options(series: Realization) -> dict:
     return {"lags": lags, "bins": min(8, math.isqrt((len(series.z) - lags[-1]) // 5))}
 
 
+def passage_times(series: Realization) -> np.ndarray:
+    """Return the waits at which the survival function is measured."""
+    return np.unique(np.geomspace(1, min(len(series.z) // 4, 2000), 24).round())
+
+
 def _distribution(series: Realization) -> Measurement:
     # The test is of the histogram, so it stands where no q-Gaussian fits.
     fit = attempt("", lambda: diagnostics.fit_q_gaussian(series.z, bins=RETURN_EDGES))
@@ -98,15 +103,14 @@ def _autocorrelation(of: str, series: Realization) -> Measurement:
 
 
 def _dependence(series: Realization) -> Measurement:
-    found = diagnostics.dependence(series.z, shuffles=0, **dependence_options(series))
-    return Measurement(found.lags, found.q_op[None], {"Dependence q_op, lag 1": found.q_op[0]})
+    result = diagnostics.dependence(series.z, shuffles=0, **dependence_options(series))
+    return Measurement(result.lags, result.q_op[None], {"Dependence q_op, lag 1": result.q_op[0]})
 
 
 def _first_passage(series: Realization) -> Measurement:
-    times = np.unique(np.geomspace(1, min(len(series.z) // 4, 2000), 24).round())
-    found = diagnostics.first_passage(series.z, times=times)
+    result = diagnostics.first_passage(series.z, times=passage_times(series))
     # Without a second visit to a region, the wait is longer than any.
-    return Measurement(found.times, np.nan_to_num(found.survival, nan=1.0), {})
+    return Measurement(result.times, np.nan_to_num(result.survival, nan=1.0), {})
 
 
 def _multiscaling(series: Realization) -> Measurement:

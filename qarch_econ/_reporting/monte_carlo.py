@@ -2,22 +2,56 @@
 
 import math
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.stats import rankdata
 
 from qarch_econ._common.progress import progress_bar
 from qarch_econ._common.words import SIGNIFICANCE
 from qarch_econ._reporting import garch
 from qarch_econ._reporting.blocks import Gap, attempt
-from qarch_econ._reporting.envelope import Envelope, global_envelope
+from qarch_econ._reporting.canvas import OURS
 from qarch_econ._reporting.facts import FACTS, Fact, Measurement, Realization
-from qarch_econ._reporting.study import OURS, Study
+from qarch_econ._reporting.study import Study
 from qarch_econ.exceptions import DivergenceError
 
 BURN = 500
 # With fewer, no p-value can be as small as the level of the test.
 FEWEST_SIMULATIONS = round(1 / SIGNIFICANCE) - 1
+
+
+class Envelope(NamedTuple):
+    """The p-value of a curve among simulated ones, and the band that goes with it."""
+
+    pvalue: float
+    lower: np.ndarray
+    median: np.ndarray
+    upper: np.ndarray
+
+
+def global_envelope(observed: np.ndarray, simulated: np.ndarray, size: float) -> Envelope:
+    """Test one curve against the rows of ``simulated``, at all of its points at once.
+
+    If the curves are exchangeable, the p-value is at most ``size`` with at most that probability.
+    The band is the hull of the curves that are not so extreme, so ``observed`` leaves it exactly
+    when it is rejected; with ties, a rejected curve may only touch it.
+
+    This is the test by extreme rank length of Myllymäki, Mrkvička, Grabarnik, Seijo and Hahn,
+    "Global envelope tests for spatial processes", Journal of the Royal Statistical Society B 79
+    (2017).
+    """
+    curves = np.vstack([observed, simulated])
+    # Tied values share the less extreme rank, so that ties never count against a curve.
+    depths = np.minimum(rankdata(curves, "max", axis=0), rankdata(-curves, "max", axis=0))
+    # A curve is the more extreme for its lowest depth, then for its next lowest, and so on.
+    order = np.unique(np.sort(depths, axis=1), axis=0, return_inverse=True)[1].ravel()
+    pvalues = rankdata(order, "max") / len(curves)
+    usual = curves[pvalues > size]
+    return Envelope(
+        float(pvalues[0]), usual.min(axis=0), np.median(simulated, axis=0), usual.max(axis=0)
+    )
 
 
 @dataclass(frozen=True)
@@ -59,7 +93,7 @@ def check_facts(
     observed = {key: attempt(key, fact.compute, data) for key, fact in FACTS.items()}
     if not study.has_memory(name):  # All that would be tested is how the recursion starts up.
         observed["variance_law"] = Gap("", f"The fitted {name} gives past returns no weight.")
-    found: dict[str, list[Measurement]] = {key: [] for key in FACTS}
+    simulated: dict[str, list[Measurement]] = {key: [] for key in FACTS}
     failures: dict[str, str] = {}
     divergences = []
     with progress_bar(range(simulations), description=f"Simulating {name}", show=progress) as bar:
@@ -74,7 +108,7 @@ def check_facts(
                     if isinstance(outcome, Gap):
                         failures.setdefault(key, outcome.reason)
                     else:
-                        found[key].append(outcome)
+                        simulated[key].append(outcome)
 
     # The data neither diverged nor failed to be measured, so they are exchangeable with the paths
     # that did not either. But a minority of survivors no longer stands for the model.
@@ -94,11 +128,11 @@ def check_facts(
         else:
             if key in failures:
                 notes.append(
-                    f"{FACTS[key].title} could be measured on only {len(found[key])} simulations "
-                    f"of {name}. {failures[key]}"
+                    f"{FACTS[key].title} could be measured on only {len(simulated[key])} "
+                    f"simulations of {name}. {failures[key]}"
                 )
-            if len(found[key]) >= needed:
-                checks[key] = _test(FACTS[key], measured, found[key])
+            if len(simulated[key]) >= needed:
+                checks[key] = _test(FACTS[key], measured, simulated[key])
             else:
                 checks[key] = FactCheck(measured, reason=notes[-1])
     return FactChecks(checks, simulations, len(divergences), tuple(notes))
@@ -110,10 +144,10 @@ def _simulate(study: Study, name: str, generator: np.random.Generator) -> Realiz
         if name == OURS:
             path = result.simulate(count, BURN, seed=generator)
             returns, variances = path["data"].to_numpy(), path["volatility"].to_numpy() ** 2
-            if result.calendar_factor is not None:  # The data have it, so their likenesses must.
+            if result.calendar_factor is not None:  # The data have it, so the paths must too.
                 factors = np.ones(count)
-                own = result.calendar_factor.fillna(1.0).to_numpy()
-                factors[count - len(own) :] = own
+                known = result.calendar_factor.fillna(1.0).to_numpy()
+                factors[count - len(known) :] = known
                 returns = returns + (np.sqrt(factors) - 1) * path["errors"].to_numpy()
                 variances = variances * factors
         else:

@@ -1,6 +1,7 @@
 """The fits and the comparison that every section draws on."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,15 +13,13 @@ from qarch_econ._common.dates import DAY, index_dates, usual_step
 from qarch_econ._common.workers import Workers
 from qarch_econ._evaluation import Comparison, compare
 from qarch_econ._evaluation.comparison.full_sample import fit_all
-from qarch_econ._evaluation.comparison.ranking import form_words
 from qarch_econ._evaluation.engine.candidate import Candidate
 from qarch_econ._inputs.inputs import Inputs
 from qarch_econ._reporting.blocks import Gap, attempt
+from qarch_econ._reporting.canvas import GARCH, OURS, PAIR
 from qarch_econ._reporting.garch import NEAR_BOUND
 from qarch_econ.exceptions import EstimationError
 
-OURS, GARCH = "q-ARCH", "GARCH"
-PAIR = (OURS, GARCH)
 HORIZONS = (1, 5, 22)
 # A long series is forecast over its end only, with fewer refits, to bound the time taken.
 _MOST_FORECASTS = 5_000
@@ -39,11 +38,6 @@ class Study:
     units: str
     step: str
 
-    @property
-    def form(self) -> str:
-        """The q-ARCH in words."""
-        return f"{OURS} ({', '.join(form_words(self.results[OURS]))})"
-
     def has_memory(self, name: str) -> bool:
         """Tell whether past returns move a model's variance at all."""
         return bool(self.results[name].params["b" if name == OURS else "alpha[1]"] >= NEAR_BOUND)
@@ -52,6 +46,14 @@ class Study:
         """Return a model's volatility at each return; NaN where lags leave it none."""
         values = np.asarray(self.results[name].conditional_volatility)
         return np.concatenate([np.full(len(self.returns) - len(values), np.nan), values])
+
+    def each_model(
+        self, title: str, function: Callable[[str], pd.DataFrame]
+    ) -> tuple[dict[str, pd.DataFrame], list[Gap]]:
+        """Call ``function`` on both models' names. Return its frames, and a gap for a failure."""
+        outcomes = {name: attempt(f"{title} {name}", function, name) for name in PAIR}
+        frames = {name: frame for name, frame in outcomes.items() if not isinstance(frame, Gap)}
+        return frames, [gap for gap in outcomes.values() if isinstance(gap, Gap)]
 
 
 def make_study(
@@ -108,15 +110,9 @@ def schedule(count: int) -> tuple[int | None, int]:
     return start, max(math.ceil(forecasts / refits), _SHORTEST_REFIT)
 
 
-def dates_of(index: pd.Index) -> pd.DatetimeIndex | None:
-    """Return the labels as dates on the local clock, if they are dates."""
-    dates = index_dates(index)
-    return None if dates is None else dates.tz_localize(None)
-
-
 def _step(index: pd.Index) -> str:
-    if (dates := dates_of(index)) is not None:
-        days = usual_step(dates) / DAY
+    if (dates := index_dates(index)) is not None:
+        days = usual_step(dates.tz_localize(None)) / DAY
         for name, (shortest, longest) in _STEPS.items():
             if shortest <= days <= longest:
                 return name

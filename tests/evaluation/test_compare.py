@@ -9,6 +9,7 @@ from arch.univariate import Normal
 
 from qarch_econ import QARCH, compare
 from qarch_econ.exceptions import ConvergenceWarning, DataError, EstimationError, ParameterError
+from tests.reporting.pages import Parsed
 
 MODELS = ["qarch", "qarch-trend", "garch", "egarch"]
 QUICK = {"horizon": (1, 5), "refit_every": None, "simulations": 100, "reps": 200}
@@ -82,11 +83,14 @@ def test_it_says_when_a_rival_wins():
     assert result.confidence_set() == ["gjr"]
 
 
-def test_text_and_json(comparison):
+def test_text_html_and_json(comparison):
     text = str(comparison)
     assert max(map(len, text.splitlines())) <= 80
     assert f"{comparison.table.loc['egarch', 'bic']:.2f}" in text
     assert all(part in text for part in ("Verdict", "gamma = 0", "expected variance is infinite"))
+    page = Parsed(comparison._repr_html_())
+    assert {*comparison.verdict.splitlines(), *comparison.notes} <= set(page.texts)
+    assert len(page.every("table")) == 6
     plain = json.loads(json.dumps(comparison.to_dict(), allow_nan=False))
     assert plain["table"]["garch"]["bic"] == comparison.table.loc["garch", "bic"]
     assert plain["table"]["garch"]["dm_1"] is None

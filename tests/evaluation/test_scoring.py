@@ -11,10 +11,10 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from benchmarks.inference import ALPHA, BETA, bias_pvalues, garch_paths
-from qarch_econ import backtest
-from qarch_econ._evaluation.backtesting.accuracy import diebold_mariano
-from qarch_econ._evaluation.backtesting.mincer_zarnowitz import _score_statistic
+from qarch_econ import backtest, backtest_portfolio, score_forecasts
+from qarch_econ._evaluation.backtesting.accuracy import _score_statistic, diebold_mariano
 from qarch_econ.exceptions import InferenceWarning, ParameterError
+from tests.reporting.pages import HOSTILE, Parsed
 
 MODELS = ["qarch-threshold", "garch"]
 
@@ -158,6 +158,40 @@ def test_the_plots_options(run):
             run.plot(**options)
 
 
+def test_a_backtest_shows_its_scores(run):
+    text, page = repr(run), Parsed(run._repr_html_())
+    losses = run.scores(reps=100)["qlike"]
+    cells = [*map("{:.4f}".format, losses), f"{run.risk_tests()['var_rate'].iloc[0]:.2%}"]
+    assert all(cell in text and cell in page.texts for cell in cells)
+    assert max(map(len, text.splitlines())) <= 80
+
+
+def test_a_backtest_shows_only_what_was_forecast(run, sp500):
+    y = sp500[-300:]
+    limits = score_forecasts(y, {HOSTILE: {"value_at_risk": 2 + 0 * y}}, align="origin")
+    assert HOSTILE in Parsed(limits._repr_html_()).texts
+    assert ("QLIKE" in repr(limits), "Pinball" in repr(limits)) == (False, True)
+    later = repr(replace(run, forecasts=run.forecasts.query("horizon == 5")))
+    assert ("QLIKE" in later, "Pinball" in later) == (True, False)
+    assert "0 forecasts" in repr(replace(run, forecasts=run.forecasts[:0]))
+
+
+def test_a_book_is_scored_as_a_series_is(sp500):
+    frame = pd.DataFrame({"a": sp500[-700:], "b": sp500[-1400:-700].to_numpy()})
+    weights = pd.DataFrame([[1, 0], [0.5, 0.5]], ["one", "both"], ["a", "b"])
+    run = backtest_portfolio(frame, ["sample", "ewma"], weights=weights, horizon=1)
+    book = run.books.loc[1, "ewma", "both"]
+    figures = {"ewma": book[["variance", "value_at_risk"]].reindex(frame.index)}
+    alone = score_forecasts(frame.mean(axis=1), figures, align="origin")
+    risk = run.risk()
+    assert list(risk.index.get_level_values("model")) == ["sample", "sample", "ewma", "ewma"]
+    expected = alone.risk_tests().join(alone.risk_scores()).loc["ewma", risk.columns[1:]]
+    assert list(risk.loc["ewma", "both"]) == pytest.approx([len(book), *expected])
+    cell = f"{run.scores().loc[(1, 'ewma'), 'book_qlike']:.4f}"
+    assert cell in repr(run)
+    assert cell in Parsed(run._repr_html_()).texts
+
+
 def test_one_series_of_many(sp500):
     frame = pd.DataFrame({"old": sp500[:600], "new": sp500[300:900]})
     wide = backtest(frame, {"_$x^$": "qarch", "ewma": "ewma"})
@@ -165,6 +199,7 @@ def test_one_series_of_many(sp500):
     pd.testing.assert_frame_equal(wide["new"].forecasts, alone.forecasts)
     assert_allclose(wide.mincer_zarnowitz().loc["new"], alone.mincer_zarnowitz())
     assert_allclose(wide.scores(loss="pinball").loc["new"], alone.scores(loss="pinball"))
+    assert "old, new" in " ".join(repr(wide).split())
     figure = wide["new"].plot()
     figure.canvas.draw()
     assert len(figure.axes[0].get_legend().texts) == 3

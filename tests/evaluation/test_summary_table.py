@@ -49,6 +49,7 @@ def test_each_format_has_every_cell_and_keeps_text_as_text(fits):
     page, latex = Parsed(table.as_html()), table.as_latex("A & B", "tab:fits")
     numbers = [text for text in table.cells.to_numpy().ravel() if text]
     assert all(text in str(table) and text in page.texts for text in numbers)
+    assert (repr(table), table._repr_html_()) == (table.as_text(), table.as_html())
     assert HOSTILE in page.texts
     assert not page.every("script")
     assert r"50\%\_\textbackslash{}input\{x\}" in latex

@@ -2,7 +2,7 @@ from html.parser import HTMLParser
 
 import pandas as pd
 
-from qarch_econ._reporting.study import GARCH, OURS, Study
+from qarch_econ._reporting.study import Study
 
 HOSTILE = '</title><script>alert("{{ 7 * 7 }}")</script> & é'
 
@@ -24,4 +24,4 @@ class Parsed(HTMLParser):
 
 
 def study_of(returns, ours=None, garch=None):
-    return Study(pd.Series(returns), {OURS: ours, GARCH: garch}, None, "%", "day")
+    return Study(pd.Series(returns), {"q-ARCH": ours, "GARCH": garch}, None, "%", "day")

@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from qarch_econ._reporting.envelope import global_envelope
+from qarch_econ._reporting.monte_carlo import global_envelope
 
 seeds = st.integers(0, 2**32)
 

@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from qarch_econ import QARCH, auto_qarch, report, sample_bars, true_range
+from qarch_econ._evaluation.backtesting.plot import volatility_panel
 from qarch_econ._reporting import canvas, page
 from qarch_econ._reporting.study import _step
 from qarch_econ.exceptions import DataError, DataWarning, ParameterError, SizeLimitError
@@ -38,6 +39,19 @@ def test_the_page_has_every_section_figure_and_table(made, parsed):
     assert len(parsed.every("table")) == len(made.tables) == 9
     assert len(parsed.every("figcaption")) == 29
     assert set(made.verdict) <= set(parsed.texts)
+
+
+def test_a_report_shows_itself(made):
+    assert repr(made).splitlines() == made.verdict
+    shown = Parsed(made._repr_html_())
+    assert set(made.verdict) <= set(shown.texts)
+    assert all(name in "".join(shown.texts) for name in (HOSTILE, "news_impact", "page.html"))
+
+
+def test_cells_are_typeset(parsed):
+    classes = {cell.get("class") for cell in parsed.every("td") + parsed.every("th")}
+    assert classes >= {"best", "pass", "fail", "qarch", "garch"}
+    assert not [text for text in parsed.texts if text == "--" or text.startswith("-0")]
 
 
 def test_the_manual_names_every_figure_and_table(made):
@@ -85,7 +99,7 @@ def test_the_numbers_are_those_of_separate_fits(made, sp500):
     assert_allclose(made.tables["garch_estimates"]["estimate"], rival.params, rtol=0.01)
     assert made.tables["estimates"].loc["theta", "status"] == "bound"
     assert np.isnan(made.tables["estimates"].loc["theta", "std_err"])
-    assert f"{rival.bic - ours.bic:.1f} below GARCH's" in made.verdict[0]
+    assert f"{rival.bic - ours.bic:.1f} below that of GARCH" in made.verdict[0]
     for name, result in {"q-ARCH": ours, "GARCH": rival}.items():
         line = drawn(made.figures["volatility"], name)
         assert_allclose(line.get_ydata(), result.conditional_volatility, rtol=0.01)
@@ -108,7 +122,8 @@ def test_the_half_life_of_a_shock_is_given_for_both_models(made, parsed):
 def test_the_breaches_drawn_are_those_tested(made):
     for name, rate in made.tables["risk"].loc[["q-ARCH", "GARCH"], "var_rate"].items():
         count = round(rate * 600)
-        marks = drawn(made.figures["var_breaches"], f"Breaches of {name}: {count}")
+        line = drawn(made.figures["var_breaches"], f"{name} ({count} breaches)")
+        marks = line.axes.lines[line.axes.lines.index(line) + 1]
         assert len(marks.get_xdata()) == count > 0
 
 
@@ -158,7 +173,7 @@ def test_the_default_is_the_recommended_model_unless_the_distribution_differs(
     def stop(history, models, *_):
         raise LookupError(models["q-ARCH"])
 
-    monkeypatch.setattr("qarch_econ._reporting.assembly.make_study", stop)
+    monkeypatch.setattr("qarch_econ._reporting.model_page.make_study", stop)
     with pytest.raises(LookupError, match=model):
         report(sp500[::every], dist=dist)
 
@@ -167,12 +182,12 @@ def test_short_white_noise_says_what_cannot_be_computed(capsys, monkeypatch):
     made = report(np.random.default_rng(0).normal(size=110), progress=True, **QUICK)
     assert "Simulating GARCH" in capsys.readouterr().err
     assert "no clear clustering" in made.verdict[0]
-    assert made.verdict[1].startswith("GARCH fits better")
+    assert "GARCH wins on BIC" in made.verdict[1]
     assert made.comparison is None
     assert "needs 256" in made.omitted["Multiscaling of returns"]
     assert made.scorecard.loc["multiscaling"].isna().all()
     assert made.scorecard.loc["distribution"].notna().all()
-    monkeypatch.setattr(page, "_data_address", lambda figure: "")
+    monkeypatch.setattr(page, "_data_address", lambda *_: "")
     text = "".join(Parsed(made.to_html()).texts)
     assert all(reason in text for reason in made.omitted.values())
 
@@ -201,7 +216,9 @@ def test_the_same_figure_gives_the_same_bytes():
 )
 def test_kinds_of_index(index, step, xlabel):
     assert _step(index) == step
-    assert canvas.time_axes(index, "y")[1].get_xlabel() == xlabel
+    returns = pd.Series(1.0, index)
+    chart = canvas.panel_chart("", volatility_panel("", returns, returns.to_frame("a")), "")
+    assert chart.figure.axes[0].get_xlabel() == xlabel
 
 
 @pytest.mark.parametrize(
@@ -231,7 +248,7 @@ def test_kinds_of_index(index, step, xlabel):
 )
 def test_mistakes_are_refused_before_any_fit(sp500, monkeypatch, tmp_path, options, error, words):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("qarch_econ._reporting.assembly.make_study", None)
+    monkeypatch.setattr("qarch_econ._reporting.model_page.make_study", None)
     with pytest.raises(error, match=words):
         report(**({"y": sp500} | options))
 

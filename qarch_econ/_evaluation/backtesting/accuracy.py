@@ -1,11 +1,28 @@
-"""Tests of whether some forecasts are more accurate than others."""
+"""Tests of variance forecasts: Diebold-Mariano, the model confidence set and Mincer-Zarnowitz."""
+
+from itertools import permutations
 
 import numpy as np
 import pandas as pd
 from arch.bootstrap import MCS
 from scipy import fft, stats
+from statsmodels.regression.linear_model import WLS
+
+from qarch_econ._evaluation.backtesting.losses import MIN_SCORED, forecasts_and_outcomes
 
 _FEWEST_BLOCKS = 10
+_BIAS_COLUMNS = (
+    *("intercept", "slope", "intercept_std_err", "slope_std_err"),
+    *("statistic", "pvalue", "rsquared"),
+)
+# With fewer outcomes that do not overlap, or fewer in all, the test does not hold its size.
+_FEWEST_PERIODS, _FEWEST_DAYS = 10, 200
+# With the squares of Student's t(4), the mean's t statistic has a lower tail this much too wide.
+_LOW_SIDE = 1.5
+WHY_UNTESTED = (
+    f"The Mincer-Zarnowitz test needs {_FEWEST_DAYS} outcomes, of which {_FEWEST_PERIODS} do not "
+    "overlap, to hold its size."
+)
 
 
 def standard_error(values: np.ndarray, horizon: int) -> tuple[float, int]:
@@ -60,5 +77,93 @@ def confidence_set(
                 name: diebold_mariano(gap.to_numpy(), horizon)[1] for name, gap in gaps.items()
             }
             pvalues = pvalues.clip(lower=pd.Series(floors))
-    found = {model: pvalues[twin] for model, twin in twins.items()}
-    return pd.Series(found, index=losses.columns, dtype=float)
+    return pd.Series(twins, losses.columns, dtype=object).map(pvalues).astype(float)
+
+
+def pairwise_tests(losses: pd.DataFrame, horizon: int) -> pd.DataFrame:
+    """Return `diebold_mariano` for every ordered pair of columns; NaN if a loss is not finite."""
+    pairs = list(permutations(losses.columns, 2))
+    values = np.full((len(pairs), 3), np.nan)
+    for row, (model, against) in enumerate(pairs if len(losses) >= MIN_SCORED else []):
+        difference = (losses[model] - losses[against]).to_numpy()
+        if np.isfinite(difference).all():
+            values[row] = difference.mean(), *diebold_mariano(difference, horizon)
+    index = pd.MultiIndex.from_tuples(pairs, names=["model", "against"])
+    return pd.DataFrame(values, index, ["difference", "statistic", "pvalue"])
+
+
+def mincer_zarnowitz(
+    rows: pd.DataFrame, horizon: int, weighted: bool, lags: int | None
+) -> pd.DataFrame:
+    """Regress one horizon's outcomes on each model's forecasts, and test those for bias."""
+    forecasts, days = forecasts_and_outcomes(rows)
+    outcomes, anchors = days["outcome"].to_numpy(), days["anchor"].to_numpy()
+    if lags is None:  # Newey and West's rule, on top of the overlap of the forecasts.
+        lags = 2 * (horizon - 1) + int(4 * (len(outcomes) / 100) ** (2 / 9))
+    lags = min(lags, max(len(outcomes) - 1, 0))
+    fits = [
+        _regression(forecast.to_numpy(), outcomes, anchors, horizon, weighted, lags)
+        for _, forecast in forecasts.items()
+    ]
+    return pd.DataFrame(fits, forecasts.columns, _BIAS_COLUMNS).assign(
+        days=len(outcomes), lags=lags
+    )
+
+
+def is_too_short(days: int, horizon: int) -> bool:
+    """Tell whether a sample is too short for a p-value."""
+    return days < max(_FEWEST_DAYS, _FEWEST_PERIODS * horizon)
+
+
+def _regression(
+    forecasts: np.ndarray,
+    outcomes: np.ndarray,
+    anchors: np.ndarray,
+    horizon: int,
+    weighted: bool,
+    lags: int,
+) -> list[float]:
+    if len(outcomes) < MIN_SCORED or not np.isfinite(forecasts).all():
+        return [np.nan] * len(_BIAS_COLUMNS)
+    ratios, levels = outcomes / forecasts, anchors / forecasts
+    # In units of the forecast, so that no test of rank depends on the returns' unit.
+    unit = np.median(forecasts)
+    forecasts, outcomes = forecasts / unit, outcomes / unit
+    if np.ptp(forecasts) < 1e-8 or forecasts.max() > 1e8 or not (np.ptp(outcomes) and levels.any()):
+        return [np.nan] * len(_BIAS_COLUMNS)
+    design = np.column_stack((np.ones(len(forecasts)), forecasts))
+    model = WLS(outcomes, design, weights=forecasts**-2.0 if weighted else 1.0)
+    fit = model.fit(cov_type="HAC", cov_kwds={"maxlags": lags})
+    # A realized variance that was scaled to the squared returns has a level as uncertain as theirs.
+    ratios *= levels.mean() / ratios.mean()
+    scale_errors = (levels - ratios) / levels.mean()
+    errors = np.hypot(fit.bse, fit.params * standard_error(scale_errors, horizon)[0])
+    statistic = np.nan
+    if not is_too_short(len(outcomes), horizon):
+        statistic = _score_statistic(forecasts, ratios, scale_errors, horizon)
+    units, test = np.array([unit, 1]), (statistic, stats.chi2.sf(statistic, 2))
+    return [*(fit.params * units), *(errors * units), *test, fit.rsquared]
+
+
+def _score_statistic(
+    forecasts: np.ndarray, ratios: np.ndarray, scale_errors: np.ndarray, horizon: int
+) -> float:
+    """Test that outcome over forecast has a mean of 1, and does not move with the forecast.
+
+    Wald's test of the regression rejects too often, for two reasons that this one avoids. The
+    forecast is persistent and driven by past outcomes, which biases the slope (Stambaugh's bias);
+    here its rank among the forecasts so far, which no later outcome affects, is the instrument.
+    And the ratios are so skewed that a sample without large ones has both a low mean and a low
+    variance; here the error of a mean below 1 is widened, and one above is tested in logs.
+    """
+    mean = ratios.mean()
+    error, waves = standard_error(ratios / mean + scale_errors, horizon)
+    level = (1 - 1 / mean) / _LOW_SIDE if mean < 1 else np.log(mean)
+
+    ranks = pd.Series(forecasts).expanding().rank().to_numpy()
+    instrument = (ranks - 0.5) / np.arange(1, len(ranks) + 1) - 0.5
+    moments = instrument * (ratios - 1) + np.mean(instrument * ratios) * scale_errors
+    slope_error = standard_error(moments, horizon)[0]
+    # Forecasts that are the outcomes times a constant have no error.
+    t = np.abs([level, moments.mean()]) / np.maximum([error, slope_error], 1e-12)
+    return float(np.sum(stats.norm.isf(stats.t.sf(t, waves)) ** 2))

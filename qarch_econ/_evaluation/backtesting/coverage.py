@@ -20,7 +20,7 @@ RISK_TESTS = (
 )
 RISK_SCORES = ("pinball", "fissler_ziegel", "traffic_light", "green_share")
 # Basel's zones end where this much of the binomial distribution of a year's breaches has passed.
-_YEAR, _ZONES, _ZONE_ENDS = 250, ("green", "yellow", "red"), (0.95, 0.9999)
+YEAR, _ZONES, _ZONE_ENDS = 250, ("green", "yellow", "red"), (0.95, 0.9999)
 
 
 def risk_tests(
@@ -32,26 +32,20 @@ def risk_tests(
     *,
     steered: bool = False,
 ) -> dict[str, float]:
-    """Return the share of losses beyond the value at risk, and the tests of it and of the tail.
+    """Return the rate of breaches, and the tests of coverage, independence and shortfall.
 
     ``steered`` says that the forecasts were adapted to their own breaches.
     """
     if len(returns) < 2 or not np.isfinite(value_at_risk).all():
         return dict.fromkeys(RISK_TESTS, np.nan)
-    tail = (depth_test if steered else shortfall_test)(pit, es_p)
-    of_tail = dict(zip(RISK_TESTS[-2:], tail, strict=True))
-    return breach_tests(returns, value_at_risk, var_p) | of_tail
-
-
-def breach_tests(returns: np.ndarray, value_at_risk: np.ndarray, p: float) -> dict[str, float]:
-    """Return those of `risk_tests` that concern the value at risk alone."""
     values: tuple[Any, ...] = (
         np.mean(-returns > value_at_risk),
-        kupiec_pof(returns, value_at_risk, p).pval,
+        kupiec_pof(returns, value_at_risk, var_p).pval,
         christoffersen_independence(returns, value_at_risk).pval,
-        christoffersen_conditional_coverage(returns, value_at_risk, p).pval,
+        christoffersen_conditional_coverage(returns, value_at_risk, var_p).pval,
+        *(depth_test if steered else shortfall_test)(pit, es_p),
     )
-    return dict(zip(RISK_TESTS[:-2], map(float, values), strict=True))
+    return dict(zip(RISK_TESTS, map(float, values), strict=True))
 
 
 def shortfall_test(pit: np.ndarray, p: float) -> tuple[float, float]:
@@ -117,7 +111,7 @@ def traffic_light(is_breach: np.ndarray, p: float) -> str:
     return _ZONES[_zones(is_breach, p, len(is_breach))[0]]
 
 
-def _zones(is_breach: np.ndarray, p: float, run: int = _YEAR) -> np.ndarray:
+def _zones(is_breach: np.ndarray, p: float, run: int = YEAR) -> np.ndarray:
     """Return the zone of each ``run`` of forecasts, or of all if they are fewer."""
     days = min(len(is_breach), run)
     counts = np.convolve(is_breach, np.ones(days, dtype=int), "valid")

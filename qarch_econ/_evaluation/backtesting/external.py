@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection, Iterable, Iterator, Mapping
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -19,6 +19,7 @@ from qarch_econ._inputs.returns import as_frame
 from qarch_econ._model.forecast.tables import QARCHForecast
 from qarch_econ.exceptions import DataError, DataWarning, ParameterError, QARCHError
 
+Align = Literal["origin", "target"]
 _HEADINGS = ("variance", "volatility", "mean", *RISK_COLUMNS)
 _LOSSES = tuple(name for name in RISK_COLUMNS if name != "pit")
 _STEP = re.compile(r"h\.0*([1-9]\d*)")
@@ -59,7 +60,7 @@ def external_rows(
             raise type(error)(f"In the forecasts of {name!r}: {error}") from None
         if 1 in steps:
             _warn_of_timing(name, steps[1], returns)
-        rows = _long(steps, returns, same_tails)
+        rows = _as_rows(steps, returns, same_tails)
         rows = rows if horizons is None else rows[rows["horizon"].isin(horizons)]
         parts.append(rows.assign(model=name)[["model", *FORECAST_COLUMNS]])
     return pd.concat(parts, ignore_index=True)
@@ -114,9 +115,9 @@ def _columns(given: Any, days: pd.Index) -> Iterator[tuple[int, str, pd.Series]]
     """Yield the step, the heading and the values on the returns' days of each column."""
     for heading, figures in _headed(given):
         if not isinstance(heading, str) or heading not in _HEADINGS:
-            found = "It" if heading is None else f"The heading {heading!r}"
+            subject = "It" if heading is None else f"The heading {heading!r}"
             raise DataError(
-                f"{found} does not say what the figures are. Give the forecast object itself, or "
+                f"{subject} does not say what the figures are. Give the forecast object itself, or "
                 "put them under their name, as in {'variance': figures} or {'volatility': "
                 "figures}. Each must be for one step, not cumulative or annualised. The names are "
                 f"{', '.join(_HEADINGS)}."
@@ -146,10 +147,10 @@ def _on_days(figures: Any, days: pd.Index) -> pd.DataFrame:
             )
         return table.set_axis([f"h.{step + 1}" for step in range(table.shape[1])], axis=1)
     table = as_frame(by_date(frame), "forecasts")
-    own, wanted = comparable(table.index, days)
-    if not own.is_unique:
+    labels, wanted = comparable(table.index, days)
+    if not labels.is_unique:
         raise DataError("Its index has repeated labels. Keep one row a day.")
-    if (rows := own.get_indexer(wanted)).max() < 0:
+    if (rows := labels.get_indexer(wanted)).max() < 0:
         raise DataError(
             f"It has no date in common with the returns, which run from {label(days[0])} to "
             f"{label(days[-1])}."
@@ -160,7 +161,7 @@ def _on_days(figures: Any, days: pd.Index) -> pd.DataFrame:
 def _by_step(
     given: Iterable[tuple[int, str, pd.Series]], by_target: bool
 ) -> dict[int, pd.DataFrame]:
-    """Return each step's columns, at the origins that have them and a target among the days."""
+    """Return a frame for each step, by origin, from the first complete forecast to the last."""
     columns: dict[int, dict[str, pd.Series]] = {}
     for step, name, values in given:
         if name == "volatility":  # A negative one stays so, for the check.
@@ -171,13 +172,13 @@ def _by_step(
     if not columns:
         raise DataError("It is empty.")
     steps = {step: pd.DataFrame(columns[step]) for step in sorted(columns)}
-    for step, own in steps.items():
-        if len(full := own.dropna().index) < MIN_SCORED:
+    for step, table in steps.items():
+        if len(full := table.dropna().index) < MIN_SCORED:
             raise DataError(
                 f"Only {len(full)} of them at step {step} can be set against a return, and scoring "
                 f"needs {MIN_SCORED}."
             )
-        steps[step] = own.loc[full[0] : full[-1]]
+        steps[step] = table.loc[full[0] : full[-1]]
     return steps
 
 
@@ -235,16 +236,16 @@ def _warn_of_timing(name: str, table: pd.DataFrame, returns: pd.Series) -> None:
         warn(f"The forecasts of {name!r} respond to {fault}. Check align=.", DataWarning)
 
 
-def _long(steps: dict[int, pd.DataFrame], returns: pd.Series, same_tails: bool) -> pd.DataFrame:
+def _as_rows(steps: dict[int, pd.DataFrame], returns: pd.Series, same_tails: bool) -> pd.DataFrame:
     parts, total, y = [], pd.Series(0.0, range(len(returns))), returns.to_numpy()
     for count, (step, table) in enumerate(steps.items(), 1):
-        origins, own = table.index.to_numpy(), table.reindex(columns=FORECAST_COLUMNS)
+        origins, rows = table.index.to_numpy(), table.reindex(columns=FORECAST_COLUMNS)
         # The sum needs every earlier step.
-        total += own["variance"] if step == count else np.nan
+        total += rows["variance"] if step == count else np.nan
         if same_tails and "es_value_at_risk" not in table:
-            own["es_value_at_risk"] = own["value_at_risk"]
+            rows["es_value_at_risk"] = rows["value_at_risk"]
         parts.append(
-            own.assign(
+            rows.assign(
                 origin=returns.index[origins],
                 target=returns.index[origins + step],
                 horizon=step,

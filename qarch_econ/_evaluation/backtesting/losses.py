@@ -1,12 +1,21 @@
 """Losses of forecasts, on a sample that all models share."""
 
+from typing import Literal
+
 import numpy as np
 import pandas as pd
 
 from qarch_econ._evaluation.backtesting.coverage import joint_losses, pinball_losses
 
-LOSSES = ("qlike", "mse")
+Loss = Literal["qlike", "mse", "pinball", "fissler_ziegel"]
+LOSSES: tuple[Loss, ...] = ("qlike", "mse")
 RISK_LOSSES = ("pinball", "fissler_ziegel")
+LOSS_NAMES = {
+    "qlike": "QLIKE",
+    "mse": "squared error",
+    "pinball": "pinball loss",
+    "fissler_ziegel": "Fissler-Ziegel loss",
+}
 MIN_SCORED = 20
 
 
@@ -28,12 +37,12 @@ def running_sums(values: np.ndarray, starts: np.ndarray, lengths: np.ndarray) ->
 
 
 def realized_on(rows: pd.DataFrame, targets: pd.Index) -> pd.Series:
-    """Return the returns on some of the targets of one series' forecasts."""
+    """Look up the realized return on each of the ``targets``, in one series' rows."""
     return rows.drop_duplicates("target").set_index("target")["realized"].reindex(targets)
 
 
 def returns_of(rows: pd.DataFrame) -> pd.Series:
-    """Return those of all their days. Origins before the first target have NaN."""
+    """Recover the series of returns from its rows. Origins before the first target have NaN."""
     labels = pd.concat([rows["origin"], rows.sort_values("horizon", kind="stable")["target"]])
     returns = realized_on(rows, days := pd.Index(labels.drop_duplicates(), tupleize_cols=False))
     if isinstance(days[0], tuple):
@@ -42,7 +51,7 @@ def returns_of(rows: pd.DataFrame) -> pd.Series:
 
 
 def forecasts_and_outcomes(rows: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Return one horizon's forecasts, targets by models, and a row `with_outcomes` for each."""
+    """Return one horizon's forecasts, targets by models, and the outcome's row for each target."""
     forecast = by_model(rows, "forecast").rename_axis(columns="model")
     days = rows.drop_duplicates("target").set_index("target").reindex(forecast.index)
     known = days["outcome"].notna().to_numpy()
@@ -50,7 +59,7 @@ def forecasts_and_outcomes(rows: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFra
 
 
 def daily_losses(rows: pd.DataFrame, loss: str, *, for_tests: bool = False) -> pd.DataFrame:
-    """Return the losses of those forecasts.
+    """Return the QLIKE or squared error of one horizon's forecasts, targets by models.
 
     ``for_tests`` adds each day's effect on the mean loss through an estimated scale of the
     outcomes (the delta method). The means stay, and their standard errors allow for that estimate.

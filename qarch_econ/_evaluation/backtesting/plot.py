@@ -1,104 +1,130 @@
-"""The figure of a backtest: which panels it has, and what each is drawn from."""
+"""Plots of forecasts against what happened, for `Backtest.plot` and for the reports."""
 
-from collections.abc import Callable, Iterable
-from functools import partial
-from typing import TYPE_CHECKING
+from __future__ import annotations
 
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
 import pandas as pd
 
-from qarch_econ._common.arguments import one_of
-from qarch_econ._common.axes import new_or_given
+from qarch_econ._common.axes import date_ticks, new_or_given, times_of
 from qarch_econ._common.words import counted
-from qarch_econ._evaluation.backtesting import panels
-from qarch_econ._evaluation.backtesting.losses import by_model, realized_on
-from qarch_econ.exceptions import ParameterError
+from qarch_econ._evaluation.backtesting.losses import LOSS_NAMES, by_model, realized_on
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-KINDS = ("volatility", "value_at_risk", "gain")
-LOSS_NAMES = {
-    "qlike": "QLIKE",
-    "mse": "squared error",
-    "pinball": "pinball loss",
-    "fissler_ziegel": "Fissler-Ziegel loss",
-}
-# A title, and what draws the panel.
-Panel = tuple[str, Callable[["Axes"], None]]
+# Okabe and Ito's, which stay apart for colour-blind readers.
+COLORS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
+FAINT = "#c4c9cf"
+_DASHES, _MARKERS = ("-", "--", ":"), "ox+s^vD"
 
 
-def chosen_models(known: list[str], asked: str | Iterable[str] | None, name: str) -> list[str]:
-    """Return the models that an argument names; by default all."""
-    if asked is None:
-        return known
-    chosen = list(asked) if isinstance(asked, Iterable) and not isinstance(asked, str) else [asked]
-    if not chosen or any(model not in known for model in chosen):
-        raise ParameterError(f"{name} must be among {known}; got {asked!r}.")
-    return list(dict.fromkeys(chosen))
+class Panel(NamedTuple):
+    """A title, and a function that draws the plot on given axes."""
+
+    title: str
+    draw: Callable[[Axes], None]
 
 
-def benchmark_among(known: list[str], asked: str | None) -> str:
-    """Return the model that the others are set against."""
-    if asked is None:
-        return "garch" if "garch" in known else known[-1]
-    return chosen_models(known, [asked], "benchmark")[0]
+def volatility_panel(title: str, returns: pd.Series, volatility: pd.DataFrame) -> Panel:
+    """Plot each column of ``volatility`` over the absolute returns."""
+
+    def draw(ax: Axes) -> None:
+        times = _times(ax, returns.index)
+        ax.plot(times, returns.abs(), color=FAINT, linewidth=0.6, label="Absolute return")
+        for name, values in volatility.dropna(axis=1, how="all").items():
+            ax.plot(times, values, **_style(list(volatility), name))
+        ax.set(ylabel="Volatility", ylim=(0, None))
+
+    return Panel(title, draw)
 
 
-def volatility_panel(rows: pd.DataFrame, models: list[str]) -> Panel | None:
-    """Return the panel of one horizon's ``rows``, if any of the models has a variance."""
-    if (variances := _of(rows, "variance", models)).empty:
+def breach_panel(title: str, losses: pd.Series, value_at_risk: pd.DataFrame) -> Panel:
+    """Plot a position's losses, each column of ``value_at_risk``, and the losses beyond it."""
+
+    def draw(ax: Axes) -> None:
+        times, models = _times(ax, losses.index), list(value_at_risk)
+        ax.plot(times, losses, color=FAINT, linewidth=0.6, label="Loss")
+        for name, limits in value_at_risk.dropna(axis=1, how="all").items():
+            is_breach = (losses > limits).to_numpy()
+            count = counted(int(is_breach.sum()), "breach", "breaches")
+            (line,) = ax.plot(times, limits, **_style(models, name, f" ({count})"))
+            marker = _MARKERS[models.index(name) % len(_MARKERS)]
+            (marks,) = ax.plot(times[is_breach], losses[is_breach], marker, zorder=4)
+            marks.set(color=line.get_color(), markerfacecolor="none", markersize=5.5)
+        ax.set_ylabel("Loss and value at risk")
+
+    return Panel(title, draw)
+
+
+def forecast_panel(rows: pd.DataFrame, models: list[str]) -> Panel | None:
+    """Plot the volatility in one horizon's ``rows``, if any of the models forecast it."""
+    if (variances := _forecasts_of(rows, "variance", models)) is None:
         return None
     title = f"Volatility forecast {counted(int(rows['horizon'].iloc[0]), 'step')} ahead"
-    returns = realized_on(rows, variances.index)
-    return title, lambda ax: panels.draw_volatility(ax, models, returns, variances)
+    return volatility_panel(title, realized_on(rows, variances.index), np.sqrt(variances))
 
 
 def risk_panel(rows: pd.DataFrame, models: list[str], p: float, sign: int) -> Panel | None:
-    """Return the panel of one horizon's ``rows``, if any of the models has a value at risk."""
-    if (limits := _of(rows, "value_at_risk", models)).empty:
+    """Plot the value at risk in one horizon's ``rows``, if any of the models forecast it."""
+    if (limits := _forecasts_of(rows, "value_at_risk", models)) is None:
         return None
     title = f"{100 * p:g}% value at risk of a {'long' if sign > 0 else 'short'} position"
-    losses = -sign * realized_on(rows, limits.index)
-    return title, lambda ax: panels.draw_breaches(ax, models, losses, limits)
+    return breach_panel(title, -sign * realized_on(rows, limits.index), limits)
 
 
 def gain_panel(losses: pd.DataFrame, loss: str, models: list[str], benchmark: str) -> Panel | None:
-    """Return the panel of daily ``losses``, if the benchmark and another model have them."""
+    """Plot the running sum of the benchmark's daily loss less each other model's."""
     models = list(dict.fromkeys([*models, benchmark]))
     losses = losses[losses.columns.intersection(models)].dropna(axis=1, how="all")
     if benchmark not in losses or losses.shape[1] < 2:
         return None
-    draw = partial(panels.draw_gains, models=models, losses=losses, benchmark=benchmark)
-    return f"Gain in {LOSS_NAMES[loss]} over the benchmark (a rising line is better)", draw
+
+    def draw(ax: Axes) -> None:
+        times = _times(ax, losses.index)
+        ax.plot(times, np.zeros(len(times)), **_style(models, benchmark, " (benchmark)"))
+        for name in losses.columns.drop(benchmark):
+            gains = (losses[benchmark] - losses[name]).cumsum(skipna=False)
+            ax.plot(times, gains, **_style(models, name))[0].set_linewidth(1.3)
+        ax.set_ylabel("Cumulative gain")
+
+    return Panel(f"Gain in {LOSS_NAMES[loss]} over the benchmark (a rising line is better)", draw)
 
 
-def _of(rows: pd.DataFrame, column: str, models: list[str]) -> pd.DataFrame:
-    rows = rows[rows["model"].isin(models)]
-    return pd.DataFrame() if rows.empty else by_model(rows, column).dropna(axis=1, how="all")
-
-
-def figure_of(
-    offered: dict[str, Callable[[], Panel | None]], kind: str | None, ax: "Axes | None"
-) -> "Figure":
-    """Draw one kind of panel, or else all that the backtest allows."""
+def figure_of(panels: list[Panel], ax: Axes | None) -> Figure:
+    """Draw the panels one above the other, or a single one on ``ax``."""
     import matplotlib.pyplot as plt
 
-    if kind is None and ax is not None:
-        raise ParameterError(f"ax holds one panel, so choose a kind: {', '.join(KINDS)}.")
-    kinds = KINDS if kind is None else [one_of("kind", kind, KINDS)]
-    if not (found := [panel for each in kinds if (panel := offered[each]())]):
-        raise ParameterError(
-            "There is nothing to plot: these models lack such forecasts at this horizon. A gain "
-            "needs two models, and a value at risk needs horizon 1 or the backtest's var_horizon."
-        )
-    if len(found) == 1:
-        figure, *axes = new_or_given(ax)
+    if len(panels) == 1:
+        figure, *column = new_or_given(ax)
     else:
-        size = (9, 2.7 * len(found))
-        figure, axes = plt.subplots(len(found), sharex=True, figsize=size, layout="constrained")
-    for own, (title, draw) in zip(axes, found, strict=True):
-        draw(own)
-        own.set_title(title, loc="left", fontsize="medium")
-        own.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize="small")
+        size = (9, 2.7 * len(panels))
+        figure, column = plt.subplots(len(panels), sharex=True, figsize=size, layout="constrained")
+    for axes, (title, draw) in zip(column, panels, strict=True):
+        draw(axes)
+        axes.set_title(title, loc="left", fontsize="medium")
+        axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize="small")
     return figure
+
+
+def _forecasts_of(rows: pd.DataFrame, column: str, models: list[str]) -> pd.DataFrame | None:
+    rows = rows[rows["model"].isin(models)]
+    return by_model(rows, column).reindex(columns=models) if rows[column].notna().any() else None
+
+
+def _times(ax: Axes, index: pd.Index) -> np.ndarray:
+    date_ticks(ax, times := times_of(index))
+    ax.margins(x=0.005)
+    return times
+
+
+def _style(models: list[str], name: str, suffix: str = "") -> dict[str, Any]:
+    """Return a model's line, which its place in ``models`` makes the same in every panel."""
+    turn, place = divmod(models.index(name), len(COLORS))
+    # Matplotlib reads dollars as mathematics, and hides a label that starts with an underscore.
+    label = "\N{ZERO WIDTH SPACE}" * name.startswith("_") + name.replace("$", r"\$") + suffix
+    line = {"color": COLORS[place], "linestyle": _DASHES[turn % len(_DASHES)], "linewidth": 0.9}
+    return line | {"label": label, "zorder": 3 - models.index(name) / len(models)}

@@ -121,14 +121,14 @@ def scaled_proxy(realized: Labelled | None, returns: pd.Series, scale: float | N
 
 
 def _aligned(realized: Labelled | None, returns: pd.Series) -> tuple[pd.Series, bool]:
-    """Return it on the returns' labels, and whether it has several values to each return."""
+    """Match ``realized`` to the returns' dates, and tell whether its periods are shorter."""
     if not isinstance(realized, pd.Series | pd.DataFrame):
         raise DataError("realized must be a Series, with the same kind of index as the returns.")
     given = as_series(realized, "realized")
-    own, wanted = comparable(given.index, returns.index)
-    if not own.is_unique:
+    labels, wanted = comparable(given.index, returns.index)
+    if not labels.is_unique:
         raise DataError("realized has repeated labels in its index. Keep one value a day.")
-    proxy = given.set_axis(own).reindex(wanted).set_axis(returns.index)
+    proxy = given.set_axis(labels).reindex(wanted).set_axis(returns.index)
     shared = proxy.notna()
     if shared.sum() < MIN_SCORED:
         raise DataError(
@@ -142,7 +142,7 @@ def _aligned(realized: Labelled | None, returns: pd.Series) -> tuple[pd.Series, 
             f"realized is negative or infinite at {label(bad.idxmax())}. It must be a variance, "
             "not its logarithm."
         )
-    first, last = np.flatnonzero(own.isin(wanted))[[0, -1]]
+    first, last = np.flatnonzero(labels.isin(wanted))[[0, -1]]
     return proxy, given.iloc[first:last].count() > 3 * shared.sum()
 
 
@@ -170,7 +170,7 @@ def _winsorized(values: np.ndarray) -> np.ndarray:
 
 
 def _volatility_evidence(proxy: np.ndarray, squares: np.ndarray) -> float:
-    """Return a t statistic for squared returns that grow as the proxy's square, and not as it."""
+    """Return a t statistic for the proxy being a volatility, and not a variance."""
     logs, sizes = np.log(proxy[proxy > 0]), np.sqrt(squares[proxy > 0])
 
     def evidence(power: float, against: np.ndarray) -> float:

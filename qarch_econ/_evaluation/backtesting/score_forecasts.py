@@ -1,7 +1,9 @@
 """A backtest of forecasts that were made elsewhere."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Literal
 
 import pandas as pd
 
@@ -9,7 +11,7 @@ from qarch_econ._common.aliases import Data
 from qarch_econ._common.arguments import one_of, real_number
 from qarch_econ._common.outcomes import tidy
 from qarch_econ._evaluation.backtesting.backtest import check_labels
-from qarch_econ._evaluation.backtesting.external import external_rows, on_common_days
+from qarch_econ._evaluation.backtesting.external import Align, external_rows, on_common_days
 from qarch_econ._evaluation.backtesting.scoreboard import Backtest
 from qarch_econ._evaluation.backtesting.walk_forward import REFIT_COLUMNS
 from qarch_econ._inputs.panel import one_series
@@ -21,11 +23,11 @@ def score_forecasts(
     y: Data,
     forecasts: Mapping[str, Any],
     *,
-    align: str | None = None,
+    align: Align | None = None,
     var_p: float = 0.01,
     es_p: float = 0.025,
-    tail: str = "lower",
-    kind: str | None = None,
+    tail: Literal["lower", "upper"] = "lower",
+    kind: Literal["prices", "returns"] | None = None,
     accept_jumps: bool = False,
 ) -> Backtest:
     """Score and test forecasts that were made elsewhere, as those of `backtest` are.
@@ -70,7 +72,7 @@ def score_forecasts(
         If the forecasts seem to be dated a step early or late.
     """
     var_p, es_p = real_number("var_p", var_p, 0, 0.5), real_number("es_p", es_p, 0, 0.5)
-    tail = one_of("tail", tail, SIGNS)
+    one_of("tail", tail, SIGNS)
     returns = one_series(supplied(y, kind, accept_jumps).y, {}).returns
     check_labels(returns.index)
     rows = on_common_days(external_rows(returns, forecasts, align, var_p == es_p), returns.index)

@@ -1,7 +1,5 @@
 """How scores and tests are printed, for backtests, books, comparisons and reports alike."""
 
-from collections.abc import Iterable
-
 import pandas as pd
 
 from qarch_econ._common.tables import Table
@@ -33,10 +31,10 @@ _COLUMNS = {
 }
 
 
-def score_table(title: str, scores: pd.DataFrame, columns: Iterable[str] | None = None) -> Table:
-    """Format some ``columns`` of a frame of scores; by default all that have a heading."""
-    shown = {name: _COLUMNS[name] for name in columns or scores if name in _COLUMNS}
-    return Table.from_frame(title, scores, shown)
+def score_table(title: str, scores: pd.DataFrame) -> Table:
+    """Format the columns of ``scores`` that have a heading above."""
+    shown = {name: _COLUMNS[name] for name in scores if name in _COLUMNS}
+    return Table.from_frame(title, scores.rename_axis(index=str.capitalize), shown)
 
 
 def risk_tables(title: str, risk: pd.DataFrame) -> list[Table]:

@@ -1,44 +1,35 @@
 """What a backtest produced, and the scores that follow from it."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import permutations
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
 
 from qarch_econ._common.aliases import Labelled
 from qarch_econ._common.arguments import Seed, one_of, random_generator, true_or_false, whole_number
+from qarch_econ._common.tables import Displayed, Summary
 from qarch_econ._common.warn import warn
-from qarch_econ._evaluation.backtesting.accuracy import confidence_set, diebold_mariano
-from qarch_econ._evaluation.backtesting.coverage import risk_scores, risk_tests
-from qarch_econ._evaluation.backtesting.external import external_rows, on_common_days
+from qarch_econ._common.words import listing
+from qarch_econ._evaluation.backtesting import accuracy, coverage, plot
+from qarch_econ._evaluation.backtesting.external import Align, external_rows, on_common_days
 from qarch_econ._evaluation.backtesting.losses import (
     LOSSES,
     MIN_SCORED,
     RISK_LOSSES,
+    Loss,
     by_model,
     daily_losses,
     daily_risk_losses,
     realized_on,
     returns_of,
 )
-from qarch_econ._evaluation.backtesting.mincer_zarnowitz import (
-    WHY_UNTESTED,
-    is_too_short,
-    mincer_zarnowitz,
-)
-from qarch_econ._evaluation.backtesting.plot import (
-    benchmark_among,
-    chosen_models,
-    figure_of,
-    gain_panel,
-    risk_panel,
-    volatility_panel,
-)
 from qarch_econ._evaluation.backtesting.realized import check_scale, with_outcomes
+from qarch_econ._evaluation.backtesting.score_tables import risk_tables, risk_title, score_table
 from qarch_econ._risk.tails import SIGNS, mirrored
 from qarch_econ.exceptions import DataError, InferenceWarning, ParameterError
 
@@ -50,8 +41,10 @@ MIN_REPS = 100
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Backtest:
+class Backtest(Displayed):
     """Out-of-sample forecasts, as `backtest` and `score_forecasts` return them.
+
+    Printing it gives the mean losses and the tests of the risk figures.
 
     After a backtest of a wide frame, every table has ``series`` as its first column or index
     level, and ``realized`` is a frame with the same columns. ``backtest["AAA"]`` is one series'.
@@ -109,7 +102,7 @@ class Backtest:
         self,
         horizon: int = 1,
         *,
-        loss: str = "qlike",
+        loss: Loss = "qlike",
         realized: Labelled | None = None,
         realized_scale: float | None = None,
         cumulative: bool = False,
@@ -138,19 +131,18 @@ class Backtest:
         DataFrame
             With ``realized``, ``attrs["realized_scale"]`` is the factor, or a dict of it by series.
         """
-        if (loss := _checked_loss(loss, realized, realized_scale, cumulative)) in RISK_LOSSES:
-            daily = partial(self._daily, loss)
-            return _by_series(risk_rows(self, horizon), lambda rows, _: daily(rows), None)
+        if _checked_loss(loss, realized, realized_scale, cumulative) in RISK_LOSSES:
+            return _by_series(risk_rows(self, horizon), lambda rows, _: self._daily(loss, rows))
         self._check_horizon(horizon)
+        scales: dict[Hashable, float] = {}
 
-        def daily_table(rows: pd.DataFrame) -> pd.DataFrame:
-            if realized is not None:
-                series = rows["series"].iloc[0] if "series" in rows else None
-                scales[series] = float(rows["realized_scale"].iloc[0])
+        def daily_table(rows: pd.DataFrame, proxy: Labelled | None) -> pd.DataFrame:
+            rows = with_outcomes(rows, proxy, realized_scale, cumulative)
+            if proxy is not None:
+                scales[rows.iloc[0].get("series")] = float(rows["realized_scale"].iloc[0])
             return daily_losses(rows[rows["horizon"] == horizon], loss)
 
-        scales: dict[Hashable, float] = {}
-        table = self._each_series(daily_table, realized, realized_scale, cumulative)
+        table = _by_series(self.forecasts, daily_table, realized)
         if scales:
             table.attrs["realized_scale"] = scales if "series" in self.forecasts else scales[None]
         return table
@@ -158,7 +150,7 @@ class Backtest:
     def scores(
         self,
         *,
-        loss: str = "qlike",
+        loss: Loss = "qlike",
         realized: Labelled | None = None,
         realized_scale: float | None = None,
         cumulative: bool = False,
@@ -183,8 +175,8 @@ class Backtest:
             ``mcs_pvalue``. The 90% confidence set is the models with ``mcs_pvalue >= 0.1``. A model
             with a missing forecast has no score. With ``realized``, also the ``realized_scale``.
         """
-        loss = _checked_loss(loss, realized, realized_scale, cumulative)
-        names = RISK_LOSSES if (of_risk := loss in RISK_LOSSES) else LOSSES
+        of_risk = _checked_loss(loss, realized, realized_scale, cumulative) in RISK_LOSSES
+        names = RISK_LOSSES if of_risk else LOSSES
         reps = whole_number("reps", reps, MIN_REPS)
         entropy = int(random_generator(seed).integers(2**63))
 
@@ -199,7 +191,7 @@ class Backtest:
             overlap = 3 * steps - 2 if cumulative else steps
             if len(daily[loss]) >= MIN_SCORED:
                 tested = self._daily(loss, rows, for_tests=True)
-                table["mcs_pvalue"] = confidence_set(tested, steps, overlap, reps, entropy)
+                table["mcs_pvalue"] = accuracy.confidence_set(tested, steps, overlap, reps, entropy)
             return table
 
         return self._each_horizon(score, realized, realized_scale, cumulative, of_risk=of_risk)
@@ -207,7 +199,7 @@ class Backtest:
     def diebold_mariano(
         self,
         *,
-        loss: str = "qlike",
+        loss: Loss = "qlike",
         realized: Labelled | None = None,
         realized_scale: float | None = None,
         cumulative: bool = False,
@@ -226,20 +218,12 @@ class Backtest:
             ``statistic`` and its two-sided ``pvalue``. Negative values favour ``model``. With
             ``realized``, also the ``realized_scale``.
         """
-        loss = _checked_loss(loss, realized, realized_scale, cumulative)
-        of_risk = loss in RISK_LOSSES
+        of_risk = _checked_loss(loss, realized, realized_scale, cumulative) in RISK_LOSSES
 
         def test(rows: pd.DataFrame, horizon: int) -> pd.DataFrame:
             # The periods of a value at risk do not overlap.
-            daily, overlap = self._daily(loss, rows, for_tests=True), 1 if of_risk else horizon
-            pairs = list(permutations(daily.columns, 2))
-            values = np.full((len(pairs), 3), np.nan)
-            for row, (model, against) in enumerate(pairs if len(daily) >= MIN_SCORED else []):
-                difference = (daily[model] - daily[against]).to_numpy()
-                if np.isfinite(difference).all():
-                    values[row] = difference.mean(), *diebold_mariano(difference, overlap)
-            index = pd.MultiIndex.from_tuples(pairs, names=["model", "against"])
-            return pd.DataFrame(values, index=index, columns=["difference", "statistic", "pvalue"])
+            overlap = 1 if of_risk else horizon
+            return accuracy.pairwise_tests(self._daily(loss, rows, for_tests=True), overlap)
 
         return self._each_horizon(test, realized, realized_scale, cumulative, of_risk=of_risk)
 
@@ -261,7 +245,7 @@ class Backtest:
             that statistic is of their depth alone.
         """
         steered = self.var_method == "adaptive" and horizon == 1
-        test = partial(risk_tests, var_p=self.var_p, es_p=self.es_p, steered=steered)
+        test = partial(coverage.risk_tests, var_p=self.var_p, es_p=self.es_p, steered=steered)
         return self._each_model(test, ("value_at_risk", "pit"), horizon)
 
     def risk_scores(self, horizon: int = 1) -> pd.DataFrame:
@@ -284,7 +268,7 @@ class Backtest:
             ("green", "yellow" or "red") for the last 250 forecasts; and ``green_share``, the share
             of all runs of 250 that were green.
         """
-        score = partial(risk_scores, var_p=self.var_p, es_p=self.es_p)
+        score = partial(coverage.risk_scores, var_p=self.var_p, es_p=self.es_p)
         columns = ("value_at_risk", "es_value_at_risk", "expected_shortfall")
         return self._each_model(score, columns, horizon)
 
@@ -334,16 +318,15 @@ class Backtest:
         check_scale(realized, realized_scale)
         weighted = true_or_false("weighted", weighted)
         lags = None if lags is None else whole_number("lags", lags, 0)
-        regress = partial(mincer_zarnowitz, weighted=weighted, lags=lags)
+        regress = partial(accuracy.mincer_zarnowitz, weighted=weighted, lags=lags)
         table = self._each_horizon(regress, realized, realized_scale, cumulative)
         samples = zip(table["days"], table.index.get_level_values("horizon"), strict=True)
-        if short := [step for days, step in samples if is_too_short(days, step)]:
-            warn(
-                f"{WHY_UNTESTED} Its p-value is NaN from horizon {min(short)} on.", InferenceWarning
-            )
+        if short := [step for days, step in samples if accuracy.is_too_short(days, step)]:
+            message = f"{accuracy.WHY_UNTESTED} Its p-value is NaN from horizon {min(short)} on."
+            warn(message, InferenceWarning)
         return table
 
-    def join(self, forecasts: Mapping[str, Any], *, align: str | None = None) -> "Backtest":
+    def join(self, forecasts: Mapping[str, Any], *, align: Align | None = None) -> Backtest:
         """Return this backtest with forecasts that were made elsewhere, on the days that all have.
 
         Parameters
@@ -357,9 +340,7 @@ class Backtest:
         Backtest
             A new one, with more models.
         """
-        if "series" in self.forecasts:
-            raise ParameterError("join is for one series. Choose it first, as in backtest['AAA'].")
-        _check_made(self.forecasts)
+        check_one_series(self, "join")
         returns, horizons = returns_of(self.forecasts), set(self.forecasts["horizon"])
         added = external_rows(returns, forecasts, align, self.var_p == self.es_p, horizons)
         if taken := set(added["model"]) & set(self.models):
@@ -372,14 +353,14 @@ class Backtest:
 
     def plot(
         self,
-        kind: str | None = None,
+        kind: Literal["volatility", "value_at_risk", "gain"] | None = None,
         *,
         models: str | Iterable[str] | None = None,
         benchmark: str | None = None,
         horizon: int = 1,
-        loss: str = "qlike",
-        ax: "Axes | None" = None,
-    ) -> "Figure":
+        loss: Loss = "qlike",
+        ax: Axes | None = None,
+    ) -> Figure:
         """Plot the forecasts against what happened. Of many series, plot one: ``bt["AAA"].plot()``.
 
         Parameters
@@ -402,51 +383,73 @@ class Backtest:
         Figure
             The plot.
         """
-        if "series" in self.forecasts:
-            raise ParameterError("A plot is of one series. Choose it first, as in backtest['AAA'].")
-        _check_made(self.forecasts)
+        check_one_series(self, "A plot")
         shown = chosen_models(self.models, models, "models")
         benchmark = benchmark_among(self.models, benchmark)
-        loss, rows = _checked_loss(loss), self.forecasts[self.forecasts["horizon"] == horizon]
-        has_periods = whole_number("horizon", horizon) == self.var_horizon > 1
-        if not has_periods:
+        of_risk = _checked_loss(loss) in RISK_LOSSES
+        rows = risk = self.forecasts[self.forecasts["horizon"] == whole_number("horizon", horizon)]
+        if horizon == self.var_horizon > 1:
+            risk = risk_rows(self, horizon)
+        else:
             self._check_horizon(horizon)
-        risk = risk_rows(self, horizon) if has_periods else rows
-        has_losses = len(rows) > 0 or loss in RISK_LOSSES
-        offered = {
-            "volatility": lambda: volatility_panel(rows, shown),
-            "value_at_risk": lambda: risk_panel(risk, shown, self.var_p, SIGNS[self.tail]),
-            "gain": lambda: (
-                gain_panel(self.losses(horizon, loss=loss), loss, shown, benchmark)
-                if has_losses
-                else None
-            ),
-        }
-        return figure_of(offered, kind, ax)
+        kinds = ("volatility", "value_at_risk", "gain")
+        if kind is None and ax is not None:
+            raise ParameterError(f"ax holds one panel, so choose a kind: {', '.join(kinds)}.")
+        wanted, panels = kinds if kind is None else [one_of("kind", kind, kinds)], []
+        if "volatility" in wanted:
+            panels.append(plot.forecast_panel(rows, shown))
+        if "value_at_risk" in wanted:
+            panels.append(plot.risk_panel(risk, shown, self.var_p, SIGNS[self.tail]))
+        if "gain" in wanted and (len(rows) or of_risk):
+            panels.append(plot.gain_panel(self.losses(horizon, loss=loss), loss, shown, benchmark))
+        if not any(panels):
+            raise ParameterError(
+                "There is nothing to plot: these models lack such forecasts at this horizon. A "
+                "gain needs two models, and a value at risk needs horizon 1 or the backtest's "
+                "var_horizon."
+            )
+        return plot.figure_of([panel for panel in panels if panel], ax)
 
     __iter__ = None  # Or Python would take __getitem__ for a sequence's.
 
-    def __getitem__(self, series: Hashable) -> "Backtest":
+    def __getitem__(self, series: Hashable) -> Backtest:
         """Return one series of the backtest of a wide frame."""
         known = list(dict.fromkeys(self.refits.get("series", ())))
         if series not in known:
             has = f"Its series are {known}." if known else "It is of one series."
             raise ParameterError(f"The backtest has no series {series!r}. {has}")
 
-        def own(rows: pd.DataFrame) -> pd.DataFrame:
-            is_own = np.array([name == series for name in rows["series"]], dtype=bool)
-            return rows[is_own].drop(columns="series").reset_index(drop=True)
+        def select(rows: pd.DataFrame) -> pd.DataFrame:
+            is_chosen = np.array([name == series for name in rows["series"]], dtype=bool)
+            return rows[is_chosen].drop(columns="series").reset_index(drop=True)
 
-        periods = None if self.periods is None else own(self.periods)
-        return replace(
-            self, forecasts=own(self.forecasts), refits=own(self.refits), periods=periods
-        )
+        forecasts, refits = select(self.forecasts), select(self.refits)
+        periods = None if self.periods is None else select(self.periods)
+        return replace(self, forecasts=forecasts, refits=refits, periods=periods)
 
-    def __repr__(self) -> str:
-        return (
-            f"<Backtest of {', '.join(self.models)}: {len(self.forecasts):,} forecasts, "
-            f"{len(self.refits):,} refits, {len(self.failures):,} failures>"
+    def _display(self) -> Summary:
+        lead = (
+            f"Backtest of {', '.join(self.models)}: {len(self.forecasts):,} forecasts, "
+            f"{len(self.refits):,} refits, {len(self.failures):,} failures."
         )
+        if "series" in self.forecasts:  # Scoring them all could take minutes.
+            names = list(dict.fromkeys(self.refits["series"]))
+            lead += f" Its series are {listing(list(map(str, names)))}."
+            return Summary(lead=f"{lead} For the scores of one, print backtest[{names[0]!r}].")
+        tables, steps = [], sorted(self.forecasts["horizon"].unique())
+        if self.forecasts["variance"].notna().any():
+            means = {
+                step: pd.DataFrame(
+                    {k: self.losses(step, loss=k).mean(skipna=False) for k in LOSSES}
+                )
+                for step in (steps[0], steps[-1])
+            }
+            title = "Variance forecasts: mean losses (lower is better)"
+            tables.append(score_table(title, pd.concat(means, names=["horizon"])))
+        if self.forecasts["value_at_risk"].notna().any():
+            title = risk_title(1, self.var_p, self.es_p, self.var_method, self.tail)
+            tables += risk_tables(title, self.risk_tests().join(self.risk_scores()))
+        return Summary(tables, self.notes, lead)
 
     def _check_horizon(self, horizon: int) -> None:
         horizons = sorted(map(int, self.forecasts["horizon"].unique()))
@@ -464,6 +467,7 @@ class Backtest:
     def _each_model(
         self, judge: Callable[..., dict[str, Any]], columns: tuple[str, ...], horizon: int
     ) -> pd.DataFrame:
+        """Apply ``judge`` to the position's returns and each model's ``columns``."""
         sign = SIGNS[self.tail]
 
         def table(rows: pd.DataFrame, _: object) -> pd.DataFrame:
@@ -476,7 +480,7 @@ class Backtest:
             ]
             return pd.DataFrame(judged, index=first.columns.rename("model"))
 
-        return _by_series(risk_rows(self, horizon), table, None)
+        return _by_series(risk_rows(self, horizon), table)
 
     def _each_horizon(
         self,
@@ -487,31 +491,45 @@ class Backtest:
         *,
         of_risk: bool = False,
     ) -> pd.DataFrame:
-        def stack(rows: pd.DataFrame) -> pd.DataFrame:
+        """Stack the ``table`` of each series and horizon, from its rows with their outcomes."""
+
+        def stack(rows: pd.DataFrame, proxy: Labelled | None) -> pd.DataFrame:
+            rows = rows if of_risk else with_outcomes(rows, proxy, scale, cumulative)
             parts = {step: table(part, step) for step, part in rows.groupby("horizon")}
             stacked = pd.concat(parts, names=["horizon"])
-            if realized is not None:
+            if proxy is not None:
                 stacked["realized_scale"] = rows["realized_scale"].iloc[0]
             return stacked
 
-        if not of_risk:
-            return self._each_series(stack, realized, scale, cumulative)
-        steps = sorted({1, self.var_horizon})
-        rows = pd.concat(risk_rows(self, step).assign(horizon=step) for step in steps)
-        return _by_series(rows, lambda own, _: stack(own), None)
+        rows = self.forecasts
+        if of_risk:
+            steps = sorted({1, self.var_horizon})
+            rows = pd.concat(risk_rows(self, step).assign(horizon=step) for step in steps)
+        return _by_series(rows, stack, realized)
 
-    def _each_series(
-        self,
-        table: Callable[..., pd.DataFrame],
-        realized: Labelled | None,
-        scale: float | None,
-        cumulative: bool,
-    ) -> pd.DataFrame:
-        return _by_series(
-            self.forecasts,
-            lambda rows, own: table(with_outcomes(rows, own, scale, cumulative)),
-            realized,
-        )
+
+def check_one_series(backtest: Backtest, subject: str) -> None:
+    """Refuse a backtest of many series, or one without forecasts."""
+    if "series" in backtest.forecasts:
+        raise ParameterError(f"{subject} takes one series. Choose it first, as in backtest['AAA'].")
+    _check_made(backtest.forecasts)
+
+
+def chosen_models(known: list[str], asked: str | Iterable[str] | None, name: str) -> list[str]:
+    """Return the models that the argument ``name`` asks for; by default all."""
+    if asked is None:
+        return known
+    chosen = list(asked) if isinstance(asked, Iterable) and not isinstance(asked, str) else [asked]
+    if not chosen or any(model not in known for model in chosen):
+        raise ParameterError(f"{name} must be among {known}; got {asked!r}.")
+    return list(dict.fromkeys(chosen))
+
+
+def benchmark_among(known: list[str], asked: str | None) -> str:
+    """Return the model that the others are set against."""
+    if asked is None:
+        return "garch" if "garch" in known else known[-1]
+    return chosen_models(known, [asked], "benchmark")[0]
 
 
 def risk_rows(backtest: Backtest, horizon: int) -> pd.DataFrame:
@@ -550,9 +568,9 @@ def _check_made(rows: pd.DataFrame) -> None:
 def _by_series(
     rows: pd.DataFrame,
     table: Callable[[pd.DataFrame, Any], pd.DataFrame],
-    realized: Labelled | None,
+    realized: Labelled | None = None,
 ) -> pd.DataFrame:
-    """Stack the ``table`` of each series' rows and realized variance."""
+    """Call ``table`` on each series' rows and realized variance, and stack the results."""
     _check_made(rows)
     if "series" not in rows:
         return table(rows, realized)
@@ -562,9 +580,9 @@ def _by_series(
     ):
         raise DataError("realized must be a frame with a column for each series.")
     parts = []
-    for name, own in groups:
+    for name, series_rows in groups:
         try:
-            parts.append(table(own, None if realized is None else realized[name]))
+            parts.append(table(series_rows, None if realized is None else realized[name]))
         except DataError as error:
             raise DataError(f"In series {name!r}: {error}") from None
     names = pd.Index([name for name, _ in groups], name="series", tupleize_cols=False)

@@ -30,6 +30,7 @@ class Nesting:
     # The smaller fit, as parameters of the larger model.
     params: pd.Series
     restricted: tuple[str, ...]
+    # How many of those are on a bound, and whether t_trend is unidentified under the null.
     on_boundary: int
     loses_t_trend: bool
 
@@ -76,13 +77,13 @@ def _same_likelihood(model: QARCH, params: pd.Series, result: Result) -> bool:
 def nested_pairs(results: dict[str, Result]) -> dict[tuple[str, str], Nesting]:
     """Return the nested pairs, small then large, that have no third model between them."""
     pairs = {
-        (small, large): found
+        (small, large): nested
         for small, large in permutations(results, 2)
-        if (found := nesting(results[small], results[large]))
+        if (nested := nesting(results[small], results[large]))
     }
     return {
-        (small, large): found
-        for (small, large), found in pairs.items()
+        (small, large): nested
+        for (small, large), nested in pairs.items()
         if not any((small, other) in pairs and (other, large) in pairs for other in results)
     }
 
@@ -90,24 +91,24 @@ def nested_pairs(results: dict[str, Result]) -> dict[tuple[str, str], Nesting]:
 def likelihood_ratio_tests(results: dict[str, Result]) -> pd.DataFrame:
     """Return a test for each pair of `nested_pairs`."""
     rows = []
-    for (small, large), found in nested_pairs(results).items():
-        restriction = ", ".join(f"{name} = {found.params[name]:g}" for name in found.restricted)
-        rows.append((small, large, restriction, *_test(results[small], results[large], found)))
+    for (small, large), nested in nested_pairs(results).items():
+        restriction = ", ".join(f"{name} = {nested.params[name]:g}" for name in nested.restricted)
+        rows.append((small, large, restriction, *_test(results[small], results[large], nested)))
     return pd.DataFrame(rows, columns=_COLUMNS)
 
 
-def _test(small: Result, large: Result, found: Nesting) -> tuple[float, int, float, str]:
-    df = len(found.restricted)
+def _test(small: Result, large: Result, nested: Nesting) -> tuple[float, int, float, str]:
+    df = len(nested.restricted)
     gain = large.loglikelihood - small.loglikelihood
     if gain < -TOLERANCE or not (small.converged and large.converged):
         return np.nan, df, np.nan, "none: a fit is not at its maximum"
-    scale = _inflation(large, found.restricted)
+    scale = _inflation(large, nested.restricted)
     statistic = 2 * max(gain, 0.0) / scale
-    if found.loses_t_trend:
-        profile = np.maximum(2 * (_profile(large, found) - small.loglikelihood) / scale, 0.0)
+    if nested.loses_t_trend:
+        profile = np.maximum(2 * (_profile(large, nested) - small.loglikelihood) / scale, 0.0)
         statistic = max(statistic, profile.max())
         pvalue, reference = davies_bound(statistic, profile, df), "Davies' bound"
-    elif found.on_boundary:
+    elif nested.on_boundary:
         pvalue, reference = boundary_pvalue(statistic, df), "chi-bar-squared"
     else:
         pvalue, reference = stats.chi2.sf(statistic, df), "chi-squared"
@@ -140,14 +141,14 @@ def _inflation(result: Result, restricted: tuple[str, ...]) -> float:
     return total / len(restricted)
 
 
-def _profile(large: Result, found: Nesting) -> np.ndarray:
+def _profile(large: Result, nested: Nesting) -> np.ndarray:
     """Return the highest log-likelihood at each ``t_trend`` of a grid, the estimate among them."""
     held = {name: large.params[name] for name in large.fixed}
     levels = {large.params["t_trend"]: large.loglikelihood}
     for t_trend in np.geomspace(*T_TREND.search, _PROFILE_POINTS):
         # From the null's estimates, so that no point of the profile can end below the null.
         fit = large.model.fit(
-            fixed=held | {"t_trend": t_trend}, starting_values=found.params, show_warning=False
+            fixed=held | {"t_trend": t_trend}, starting_values=nested.params, show_warning=False
         )
         levels[t_trend] = max(fit.loglikelihood, levels.get(t_trend, -np.inf))
     return pd.Series(levels).sort_index().to_numpy()

@@ -1,6 +1,6 @@
-"""Saying in words which model wins."""
+"""The sentences of a verdict: which model wins, and what each one is and saw."""
 
-from typing import Any
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -10,49 +10,55 @@ from qarch_econ._evaluation.engine.candidate import own_regressors
 from qarch_econ._inputs.regressors import EQUATIONS
 from qarch_econ._model.volatility import QARCHVolatility
 
+# Under this difference in BIC the evidence is, by the usual scale, not worth a mention.
+_CLOSE = 2
 
-def verdict(
-    table: pd.DataFrame,
-    settings: dict[str, Any],
-    pvalues: pd.Series,
-    sets: dict[int, list[str]],
-    results: dict[str, Any],
-) -> list[str]:
-    """Return a sentence or two on the fit, and on each horizon.
 
-    ``pvalues`` are Diebold-Mariano's, and ``sets`` has each horizon's confidence set.
-    """
-    if len(table) == 1:
-        return ["There is only one model, so nothing to rank."]
-    loss = settings["loss"]
-    processes = {name: getattr(fit.model, "volatility", None) for name, fit in results.items()}
-    ours = {name: isinstance(process, QARCHVolatility) for name, process in processes.items()}
-    arch = [name for name in processes if type(processes[name]).__module__.startswith("arch.")]
-    winner, challenger = _leaders(table["bic"], ours)
-    line = f"In sample: {_winner(winner, arch)} wins on BIC"
-    if challenger is not None:
-        margin = table.loc[challenger, "bic"] - table.loc[winner, "bic"]
-        line += f", by {margin:.1f} over {_challenger(challenger, winner, ours)}"
-    lines = [line + "."]
+def fit_verdict(bic: pd.Series, results: dict[str, Result], benchmark: str) -> str:
+    """Say which model has the lowest BIC, and how the best q-ARCH stands against the benchmark."""
+    ranks = _ranked(bic, results, benchmark)
+    text = f"In sample: {ranks.winner_words} wins on BIC"
+    if ranks.challenger is not None:
+        margin = bic[ranks.challenger] - bic[ranks.winner]
+        text += f", by {margin:,.1f} over {ranks.challenger_words}"
+        text += ", which is too little to matter" * bool(margin < _CLOSE)
+    if ranks.ours is not None and pd.notna(gap := bic[ranks.ours] - bic[benchmark]):
+        side = "below" if gap < 0 else "above"
+        text += f". The BIC of {ranks.ours} is {abs(gap):,.1f} {side} that of {benchmark}"
+    return text + "."
 
-    for step, members in sets.items():
-        winner, challenger = _leaders(table[f"{loss}_{step}"], ours)
-        span = horizon_words(step, "step", settings["cumulative"])
-        if winner is None:
-            lines.append(f"{span.capitalize()}: no model has a score.")
-            continue
-        line = f"{span.capitalize()}: {_winner(winner, arch)} wins on {loss.upper()}."
-        if challenger is not None:
-            pvalue = pvalues.get((step, winner, challenger))
-            if pd.notna(pvalue):
-                judged = "is significant" if pvalue < SIGNIFICANCE else "is not significant"
-                over = _challenger(challenger, winner, ours)
-                line += f" Its lead over {over} {judged} (Diebold-Mariano {p_equals(pvalue)})."
-            if members:
-                percent = f"{100 * settings['level']:g}%"
-                line += f" The {percent} confidence set: {', '.join(members)}."
-        lines.append(line)
-    return [*lines, on_inputs(list(results), settings["measures"], settings["regressors"])]
+
+def forecast_verdict(
+    losses: pd.Series, tests: pd.DataFrame, results: dict[str, Result], benchmark: str, loss: str
+) -> str:
+    """Say the same of one horizon's losses. ``tests`` are Diebold and Mariano's, by pair."""
+    ranks = _ranked(losses, results, benchmark)
+    if ranks.winner is None:
+        return "no model has a score."
+    if ranks.challenger is None:
+        return f"only {ranks.winner} has a score."
+    outcome = "could not be tested"
+    if pd.notna(pvalue := tests["pvalue"].get((ranks.winner, ranks.challenger))):
+        outcome = "is significant" if pvalue < SIGNIFICANCE else "is not significant"
+        outcome += f" (Diebold-Mariano {p_equals(pvalue)})"
+    text = (
+        f"{ranks.winner_words} wins on {loss.upper()}. Its lead over {ranks.challenger_words} "
+        f"{outcome}."
+    )
+    if (ranks.ours, benchmark) in tests.index:
+        outcome = loss_words(tests.loc[(ranks.ours, benchmark)], benchmark)
+        text += f" The loss of {ranks.ours} {outcome}."
+    return text
+
+
+def loss_words(test: pd.Series, benchmark: str) -> str:
+    """Say how a loss compares with the benchmark's, given Diebold and Mariano's test."""
+    if pd.isna(test["pvalue"]):
+        return f"could not be compared with that of {benchmark}"
+    side, pvalue = "below" if test["difference"] < 0 else "above", p_equals(test["pvalue"])
+    if test["pvalue"] < SIGNIFICANCE:
+        return f"is significantly {side} that of {benchmark} ({pvalue})"
+    return f"does not differ significantly from that of {benchmark} ({pvalue})"
 
 
 def horizon_words(horizon: int, step: str, cumulative: bool) -> str:
@@ -79,7 +85,7 @@ def regressor_words(result: Result) -> str | None:
 
 
 def form_words(result: Result) -> list[str]:
-    """Spell what sets a fitted q-ARCH apart from the others."""
+    """List a fitted q-ARCH's leverage, power, fixed parameters, measure and prior."""
     model = result.model
     parts = [f"{model.leverage or 'no'} leverage"]
     if model.power != 2:
@@ -90,12 +96,10 @@ def form_words(result: Result) -> list[str]:
     return parts if model.prior is None else [*parts, "a prior"]
 
 
-def on_inputs(
-    models: list[str], measures: dict[str, str], regressors: dict[str, str] | None = None
-) -> str:
-    """Say which models saw a measure or regressors, which counts for more than their equations."""
+def on_inputs(models: list[str], measures: dict[str, str], regressors: dict[str, str]) -> str:
+    """Say which models saw a measure or regressors, since those can decide a ranking."""
     more = dict(measures)
-    for name, words in (regressors or {}).items():
+    for name, words in regressors.items():
         more[name] = f"{measures.get(name, 'closes')}, with {words}"
     if not more:
         return "Every model saw only closes."
@@ -107,24 +111,31 @@ def on_inputs(
     return f"Inputs: {'; '.join(parts)}."
 
 
-def _leaders(scores: pd.Series, ours: dict[str, bool]) -> tuple[Any, Any]:
-    """Return the winner, and the best model of the other camp or else the runner-up."""
-    ranked = list(scores.dropna().sort_values(kind="stable").index)
-    if len(ranked) < 2:
-        return next(iter(ranked), None), None
-    others = (name for name in ranked[1:] if _opposed(name, ranked[0], ours))
-    return ranked[0], next(others, ranked[1])
+class _Ranks(NamedTuple):
+    """The models that a verdict names."""
+
+    winner: str | None
+    winner_words: str
+    # The best rival if a q-ARCH won, or the best q-ARCH if a rival won; failing that, the second.
+    challenger: str | None
+    challenger_words: str
+    # The best q-ARCH, unless it and the benchmark are the two above.
+    ours: str | None
 
 
-def _opposed(first: str, second: str, ours: dict[str, bool]) -> bool:
-    return {ours.get(first), ours.get(second)} == {True, False}
-
-
-def _winner(name: str, arch: list[str]) -> str:
-    return f"arch's {name}" if name in arch else name
-
-
-def _challenger(name: str, winner: str, ours: dict[str, bool]) -> str:
-    if not _opposed(name, winner, ours):
-        return name
-    return f"{name} (the best {'q-ARCH form' if ours[name] else 'rival'} here)"
+def _ranked(scores: pd.Series, results: dict[str, Result], benchmark: str) -> _Ranks:
+    processes = {name: getattr(fit.model, "volatility", None) for name, fit in results.items()}
+    is_ours = {name: isinstance(process, QARCHVolatility) for name, process in processes.items()}
+    winner, *others = list(scores.dropna().sort_values(kind="stable").index) or [None]
+    opponents = [k for k in others if {is_ours.get(k), is_ours.get(winner)} == {True, False}]
+    challenger = next(iter(opponents + others), None)
+    ours = next(filter(is_ours.get, scores.sort_values(kind="stable").index), None)
+    is_arch = type(processes.get(winner)).__module__.startswith("arch.")
+    camp = f" (the best {'rival' if is_ours.get(winner) else 'q-ARCH form'} here)" * bool(opponents)
+    return _Ranks(
+        winner,
+        f"arch's {winner}" if is_arch else str(winner),
+        challenger,
+        f"{challenger}{camp}",
+        None if ours == benchmark or {ours, benchmark} == {winner, challenger} else ours,
+    )

@@ -80,7 +80,7 @@ class Comparison(Displayed):
     @property
     def verdict(self) -> str:
         """Who wins, in words: a line for the fit, one for each horizon, and one on the inputs."""
-        return "\n".join(self._verdict())
+        return "\n".join(verdict_lines(self))
 
     def confidence_set(self, horizon: int = 1) -> list[str]:
         """Return the models not significantly worse than the best at ``horizon``, best first."""
@@ -108,7 +108,7 @@ class Comparison(Displayed):
             "table": self.table.to_dict("index"),
             "winners": self.winners,
             "confidence_set": {step: self.confidence_set(step) for step in self.horizons},
-            "verdict": self._verdict(),
+            "verdict": verdict_lines(self),
             "estimates": {name: fit.params.to_dict() for name, fit in self.results.items()},
             "next_volatility": self.next_volatility.to_dict("list"),
             "likelihood_ratio": self.likelihood_ratio.to_dict("records"),
@@ -117,11 +117,6 @@ class Comparison(Displayed):
             "notes": self.notes,
         }
         return json_value(document, label)
-
-    def _verdict(self) -> list[str]:
-        sets = {step: self.confidence_set(step) for step in self.horizons}
-        pvalues = self.diebold_mariano["pvalue"]
-        return ranking.verdict(self.table, self.settings, pvalues, sets, self.results)
 
     def _display(self) -> Summary:
         settings, every, window = (
@@ -138,7 +133,7 @@ class Comparison(Displayed):
             + (f" on the latest {window:,}" if window else " on all before")
             + f", and {settings['days_scored']:,} days are scored against {settings['proxy']}."
         )
-        return Summary(list(self._tables()), self.notes, lead, self._verdict())
+        return Summary(list(self._tables()), self.notes, lead, verdict_lines(self))
 
     def _tables(self) -> Iterator[Table]:
         table, settings = self.table, self.settings
@@ -165,9 +160,28 @@ class Comparison(Displayed):
 
         if len(self.likelihood_ratio):
             tests = self.likelihood_ratio.set_index(["null", "alternative", "restriction"])
+            tests = tests.rename_axis(index=str.capitalize)
             columns = {
                 "statistic": ("LR", ".2f"),
                 "pvalue": ("p", "p"),
                 "reference": ("Reference", "s"),
             }
             yield Table.from_frame("Likelihood-ratio tests", tests, columns)
+
+
+def verdict_lines(comparison: Comparison, step: str = "step") -> list[str]:
+    """Return a line on the fit, one on each horizon, and one on the inputs; ``step`` is a noun."""
+    table, results, settings = comparison.table, comparison.results, comparison.settings
+    if len(table) == 1:
+        return ["There is only one model, so nothing to rank."]
+    benchmark, loss = settings["benchmark"], settings["loss"]
+    lines = [ranking.fit_verdict(table["bic"], results, benchmark)]
+    for horizon in comparison.horizons:
+        losses, tests = table[f"{loss}_{horizon}"], comparison.diebold_mariano
+        tests = tests[tests.index.get_level_values("horizon") == horizon].droplevel("horizon")
+        span = ranking.horizon_words(horizon, step, settings["cumulative"]).capitalize()
+        line = f"{span}: {ranking.forecast_verdict(losses, tests, results, benchmark, loss)}"
+        if losses.count() > 1 and (members := comparison.confidence_set(horizon)):
+            line += f" The {100 * settings['level']:g}% confidence set: {', '.join(members)}."
+        lines.append(line)
+    return [*lines, ranking.on_inputs(list(results), settings["measures"], settings["regressors"])]

@@ -5,13 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from qarch_econ._common.tables import Displayed, Summary
 from qarch_econ._evaluation.backtesting.accuracy import diebold_mariano
-from qarch_econ._evaluation.backtesting.coverage import breach_tests, risk_scores
+from qarch_econ._evaluation.backtesting.coverage import RISK_TESTS
+from qarch_econ._evaluation.backtesting.score_tables import risk_tables, score_table
+from qarch_econ._evaluation.backtesting.scoreboard import Backtest
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class PortfolioBacktest:
-    """Forecasts of covariance and risk beside what followed. Printing it gives the two tables.
+class PortfolioBacktest(Displayed):
+    """Forecasts of covariance and risk beside what followed. Printing it gives their scores.
 
     Attributes
     ----------
@@ -51,26 +54,21 @@ class PortfolioBacktest:
             mean square of that portfolio's returns. ``book_qlike`` is the mean of
             :math:`\log v + r^2 / v` over the books.
         """
-        rows, models = {}, self.models
-        of_books = (
-            np.log(self.books["variance"]) + self.books["return"] ** 2 / self.books["variance"]
-        )
-        of_books = of_books.groupby(["horizon", "model"]).mean()
+        rows, first, books = {}, self.models[0], self._by_book()
         for horizon, table in self.losses.groupby("horizon"):
-            qlike, smallest = (
-                table[name].droplevel("horizon").unstack("model")
-                for name in ("qlike", "minimum_variance")
-            )
-            for model in models:
-                difference = (qlike[model] - qlike[models[0]]).dropna().to_numpy()
-                is_tested = model != models[0] and len(difference) > 1
+            table = table.droplevel("horizon").unstack("model")
+            has_books = (books.forecasts["horizon"] == horizon).any()
+            book_qlike = books.losses(horizon).mean() if has_books else {}
+            for model in self.models:
+                difference = (table["qlike", model] - table["qlike", first]).dropna().to_numpy()
+                is_tested = model != first and len(difference) > 1
                 rows[horizon, model] = {
-                    "qlike": qlike[model].mean(),
+                    "qlike": table["qlike", model].mean(),
                     "pvalue": diebold_mariano(difference, horizon)[1] if is_tested else np.nan,
-                    "minimum_variance": np.sqrt((smallest[model] ** 2).mean()),
-                    "book_qlike": of_books.get((horizon, model), np.nan),
+                    "minimum_variance": np.sqrt((table["minimum_variance", model] ** 2).mean()),
+                    "book_qlike": book_qlike.get(model, np.nan),
                 }
-        return _framed(rows, ["horizon", "model"])
+        return pd.DataFrame.from_dict(rows, "index").rename_axis(["horizon", "model"])
 
     def risk(self) -> pd.DataFrame:
         """Return the tests of the one-day value at risk, by model and book.
@@ -79,30 +77,26 @@ class PortfolioBacktest:
         -------
         DataFrame
             ``days``, the share of breaches ``var_rate``, the p-values of Kupiec's and
-            Christoffersen's tests, the ``pinball`` loss and the last ``traffic_light``.
+            Christoffersen's tests, the ``pinball`` loss and the last ``traffic_light``. A book's
+            models are scored on the same days.
         """
-        rows = {}
-        for key, table in self.books.dropna().groupby(["model", "book"], sort=False):
-            returns, limits = table["return"].to_numpy(), table["value_at_risk"].to_numpy()
-            if len(returns) > 1:
-                scores = risk_scores(returns, limits, limits, limits, self.var_p, self.var_p)
-                rows[key] = {"days": len(returns)} | breach_tests(returns, limits, self.var_p)
-                rows[key] |= {name: scores[name] for name in ("pinball", "traffic_light")}
-        return _framed(
-            {key: rows[key] for name in self.models for key in rows if key[0] == name},
-            ["model", "book"],
-        )
+        columns = ["days", *RISK_TESTS[:4], "pinball", "traffic_light"]
+        if (books := self._by_book()).forecasts.empty:
+            return pd.DataFrame(columns=["model", "book", *columns]).set_index(["model", "book"])
+        days = books.losses(loss="pinball").groupby("series").count().stack().rename("days")
+        table = books.risk_tests().join([books.risk_scores(), days]).dropna(subset="var_rate")
+        table = table[columns].swaplevel().rename_axis(["model", "book"])
+        return table.iloc[np.argsort([self.models.index(k) for k, _ in table.index], kind="stable")]
 
-    def __repr__(self) -> str:
-        tables = (self.scores(), self.risk().rename(columns=_shortened))
-        return "\n\n".join(
-            each.to_string(float_format="{:.4f}".format, na_rep="") for each in tables
-        )
+    def _by_book(self) -> Backtest:
+        """Lay out the books as the series of a `Backtest`, which scores them."""
+        names = {"book": "series", "origin": "target", "return": "realized"}
+        rows = self.books.reset_index().rename(columns=names)
+        rows[["pit", "es_value_at_risk", "expected_shortfall"]] = np.nan
+        return Backtest(rows, pd.DataFrame(), self.var_p)
 
-
-def _shortened(column: str) -> str:
-    return column.removeprefix("var_").removesuffix("_pvalue")
-
-
-def _framed(rows: dict, names: list[str]) -> pd.DataFrame:
-    return pd.DataFrame(list(rows.values()), pd.MultiIndex.from_tuples(list(rows), names=names))
+    def _display(self) -> Summary:
+        title = f"Covariance forecasts (lower is better; DM tests QLIKE against {self.models[0]})"
+        tables = [score_table(title, self.scores().rename(columns={"pvalue": "dm_pvalue"}))]
+        title = f"One-day {100 * self.var_p:g}% value at risk"
+        return Summary(tables + risk_tables(title, self.risk()))

@@ -1,17 +1,22 @@
-"""From returns to the report."""
+"""The page that sets a fitted q-ARCH beside GARCH and the data."""
+
+from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterable
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 from arch.univariate import StudentsT
+from statsmodels.tsa.stattools import q_stat
 
+from qarch_econ import diagnostics
 from qarch_econ._common.aliases import Data, Dates
 from qarch_econ._common.arguments import Seed, one_of, random_generator, whole_number
-from qarch_econ._common.dates import label
+from qarch_econ._common.dates import index_dates, label
 from qarch_econ._common.warn import collected, warn
+from qarch_econ._common.words import SIGNIFICANCE, p_equals
 from qarch_econ._common.workers import Workers
 from qarch_econ._evaluation.engine.catalog import make_candidates
 from qarch_econ._evaluation.engine.names import (
@@ -25,19 +30,17 @@ from qarch_econ._inputs.inputs import Inputs
 from qarch_econ._inputs.panel import one_series
 from qarch_econ._inputs.supplied import Supplied, already_judged, supplied
 from qarch_econ._model.qarch import QARCH
-from qarch_econ._reporting.arguments import page_path, page_text
-from qarch_econ._reporting.blocks import Gap, contents
+from qarch_econ._reporting.blocks import Gap, attempt
+from qarch_econ._reporting.canvas import GARCH, OURS, PAIR
+from qarch_econ._reporting.fact_sections import fact_sections
+from qarch_econ._reporting.model_sections import model_sections
 from qarch_econ._reporting.monte_carlo import FEWEST_SIMULATIONS, check_facts
-from qarch_econ._reporting.page import Heading, Report
-from qarch_econ._reporting.sections import make_sections
-from qarch_econ._reporting.study import GARCH, OURS, PAIR, Study, dates_of, make_study
-from qarch_econ._reporting.verdict import verdict
-from qarch_econ._version import __version__
+from qarch_econ._reporting.page import Heading, Report, make_report, page_path, page_text
+from qarch_econ._reporting.residual_section import residual_section
+from qarch_econ._reporting.study import Study, make_study
 from qarch_econ.exceptions import DataError, ParameterError, SizeLimitError
 
-MIN_RETURNS = 100
-MAX_RETURNS = 1_000_000
-MAX_SIMULATIONS = 9_999
+MIN_RETURNS, MAX_RETURNS, MAX_PATHS = 100, 1_000_000, 9_999
 
 
 def report(
@@ -47,7 +50,7 @@ def report(
     measure: Data | None = None,
     events: Dates = None,
     trading_days: Dates = None,
-    kind: str | None = None,
+    kind: Literal["prices", "returns"] | None = None,
     accept_jumps: bool = False,
     model: str | Callable[..., QARCH] | None = None,
     dist: str = "t",
@@ -114,7 +117,8 @@ def report(
     Workers(n_jobs, None)  # Checked here, or a mistake would pass for a limit of the data.
     dates: dict[str, Any] = {"events": events, "trading_days": trading_days}
     data = supplied(y, kind, accept_jumps, measure=measure, **dates)
-    simulations = _simulations(simulations)
+    if (simulations := whole_number("simulations", simulations, FEWEST_SIMULATIONS)) > MAX_PATHS:
+        raise SizeLimitError(f"simulations is {simulations:,}; the limit is {MAX_PATHS:,}.")
     with collected() as doubts:
         inputs = _inputs(data)
     for doubt in doubts:
@@ -143,23 +147,16 @@ def report(
         name: check_facts(study, name, simulations, stream, progress)
         for name, stream in zip(PAIR, streams, strict=True)
     }
-    sections = make_sections(study, checks, spare)
-    figures, tables, omitted = contents(sections)
-    findings = verdict(study, checks, tables.get("residual_tests"))
-    made = Report(
-        # Whoever reads the page later has not seen the warnings.
-        verdict=[*(f"Warning: {doubt}" for doubt in doubts), *findings],
-        path=target,
-        figures=figures,
-        tables=tables,
-        omitted=omitted,
-        comparison=None if isinstance(study.comparison, Gap) else study.comparison,
-        _heading=_heading(study, title, seed),
-        _sections=sections,
-    )
-    if target is not None:
-        made.save(target, progress=progress)
-    return made
+    sections = [
+        *model_sections(study, spare),
+        residual_section(study),
+        *fact_sections(study, checks, spare),
+    ]
+    # Whoever reads the page later has not seen the warnings.
+    cautions = [*(f"Warning: {doubt}" for doubt in doubts), *_cautions(study)]
+    comparison = None if isinstance(study.comparison, Gap) else study.comparison
+    heading = _heading(study.returns, title, seed)
+    return make_report(heading, sections, target, cautions, comparison, progress)
 
 
 def _rivals(rivals: object, data: Supplied) -> dict[str, str]:
@@ -194,24 +191,33 @@ def _inputs(data: Supplied) -> Inputs:
     return Inputs.aligned(returns.reset_index(drop=True), given)
 
 
-def _simulations(simulations: int) -> int:
-    if whole_number("simulations", simulations, FEWEST_SIMULATIONS) > MAX_SIMULATIONS:
-        raise SizeLimitError(f"simulations is {simulations:,}; the limit is {MAX_SIMULATIONS:,}.")
-    return int(simulations)
+def _cautions(study: Study) -> Iterator[str]:
+    # Ranks, because one crash can hide any clustering from the sizes themselves.
+    ranks = (study.returns - study.returns.median()).abs().rank()
+    acf = attempt("", lambda: diagnostics.autocorrelation(ranks, lags=10, of="returns"))
+    pvalue = 0.0 if isinstance(acf, Gap) else q_stat(acf.values, len(ranks))[1][-1]
+    if pvalue >= SIGNIFICANCE:
+        yield (
+            "These returns show no clear clustering of volatility (Ljung-Box on the ranks of their "
+            f"sizes, {p_equals(pvalue)}), so the models have little to explain."
+        )
+    for name, result in study.results.items():
+        if result.convergence_flag:
+            yield f"The fit of {name} did not converge, so treat its results with care."
 
 
-def _heading(study: Study, title: str | None, seed: Seed) -> Heading:
-    returns = study.returns
+def _heading(returns: pd.Series, title: str | None, seed: Seed) -> Heading:
     name = page_text("The name of y", returns.name if isinstance(returns.name, str) else None)
-    title = title or (f"{name}: {OURS} against {GARCH}" if name else f"{OURS} against {GARCH}")
+    title = title or f"{name}: " * bool(name) + f"{OURS} against {GARCH}"
     subtitle = f"{len(returns):,} returns"
-    if (dates := dates_of(returns.index)) is not None:
-        shown = returns.index if isinstance(returns.index, pd.PeriodIndex) else dates
+    if (dates := index_dates(returns.index)) is not None:
+        shown = (
+            returns.index if isinstance(returns.index, pd.PeriodIndex) else dates.tz_localize(None)
+        )
         subtitle += f", {label(shown[0])} to {label(shown[-1])}"
     seeded = "" if seed is None or isinstance(seed, np.random.Generator) else f", with seed {seed}"
     footer = (
-        f"Made by qarch_econ {__version__}{seeded}. “The paper” is S. M. Duarte Queirós, On "
-        "discrete stochastic processes with long-lasting time dependence in the variance (2008), "
-        "arXiv:0806.2617."
+        f"{seeded}. “The paper” is S. M. Duarte Queirós, On discrete stochastic processes with "
+        "long-lasting time dependence in the variance (2008), arXiv:0806.2617"
     )
     return Heading(title, subtitle, footer)
