@@ -233,7 +233,7 @@ def _calendar(study: Study) -> list[Section]:
     shown = effects[~is_time_of_day(effects)].rename_axis("Effect")
     table = Table.from_frame("Calendar effects: values", shown, columns)
     caption = "The intervals are at 95%. They draw on a prior as well as on these data."
-    values = Listing("calendar", table, effects, caption, is_wide=False)
+    values = Listing("calendar", table, effects, caption)
     lead = (
         f"{OURS} multiplies its variance by a factor that is known in advance, and keeps that out "
         "of its memory, so the volatility falls back after a scheduled jump."

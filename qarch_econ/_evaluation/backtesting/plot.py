@@ -116,6 +116,8 @@ def _forecasts_of(rows: pd.DataFrame, column: str, models: list[str]) -> pd.Data
 
 
 def _times(ax: Axes, index: pd.Index) -> np.ndarray:
+    if isinstance(index[0], tuple):  # A backtest's rows hold a MultiIndex's labels as tuples.
+        index = pd.MultiIndex.from_tuples(index)
     date_ticks(ax, times := times_of(index))
     ax.margins(x=0.005)
     return times
