@@ -12,7 +12,7 @@ from qarch_econ._cli import estimator, inputs, output
 from qarch_econ._cli.messages import caution, note, printable, refuse
 from qarch_econ._common.warn import collected
 from qarch_econ._common.workers import Lost, Workers
-from qarch_econ._data.extraction import Reading
+from qarch_econ._data.reader import Reading
 from qarch_econ._inputs.as_of import DatedRegressor
 from qarch_econ._model.result import QARCHResult
 from qarch_econ.exceptions import DataError, EstimationError, ParameterError, QARCHError

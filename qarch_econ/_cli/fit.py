@@ -1,6 +1,7 @@
 """``qarch fit``."""
 
 from argparse import Namespace
+from typing import Any
 
 import pandas as pd
 
@@ -26,17 +27,19 @@ def run(arguments: Namespace) -> None:
     result = estimator.fitted(arguments, asset)
     estimator.save(arguments, result)
     errors = {"std_err": result.std_err, "tvalues": result.tvalues, "pvalues": result.pvalues}
-    table = pd.DataFrame({"estimate": result.params, **errors})
-    document = {
-        "data": inputs.described(asset.reading),
-        **estimator.summarized(result),
-        **{name: column.to_dict() for name, column in errors.items()},
-        **{name: getattr(result, name) for name in _FIGURES},
-        # On its cap, the persistence alone would set this number.
-        "long_run_variance": None if filtered_of(result).is_on_cap else result.long_run_variance,
-    }
-    table = table.rename_axis("parameter").reset_index()
-    output.show(arguments, table, lambda: document, lambda: str(result.summary()))
+    table = pd.DataFrame({"estimate": result.params, **errors}).rename_axis("parameter")
+
+    def document() -> dict[str, Any]:
+        is_capped = filtered_of(result).is_on_cap  # Then the cap alone sets the long-run variance.
+        return {
+            "data": inputs.described(asset.reading),
+            **estimator.summarized(result),
+            **{name: column.to_dict() for name, column in errors.items()},
+            **{name: getattr(result, name) for name in _FIGURES},
+            "long_run_variance": None if is_capped else result.long_run_variance,
+        }
+
+    output.show(arguments, table.reset_index(), document, lambda: str(result.summary()))
 
 
 def _row(result: QARCHResult, *_: object) -> pd.DataFrame:

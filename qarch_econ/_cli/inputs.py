@@ -17,9 +17,8 @@ from qarch_econ._common.option_names import options_named
 from qarch_econ._common.warn import collected, warn
 from qarch_econ._common.words import counted
 from qarch_econ._data.earnings import download_earnings
-from qarch_econ._data.extraction import Reading
 from qarch_econ._data.finder import opened
-from qarch_econ._data.reader import read_assets, read_file
+from qarch_econ._data.reader import Reading, read_assets, read_file
 from qarch_econ._data.sample import sample_bars, sample_returns
 from qarch_econ._data.yahoo import download_bars
 from qarch_econ._inputs.as_of import DatedRegressor, aligned

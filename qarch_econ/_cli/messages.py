@@ -34,7 +34,7 @@ def flag(name: str) -> str:
 
 def flags(**names: str) -> dict[str, str]:
     """Return the flag of each argument, for messages that write it with or without a value."""
-    return {key: flag(own) for name, own in names.items() for key in (name, f"{name}=")}
+    return {key: flag(dest) for name, dest in names.items() for key in (name, f"{name}=")}
 
 
 def flags_of_command(arguments: Namespace) -> dict[str, str]:

@@ -18,7 +18,7 @@ from qarch_econ._common.json_values import json_value
 
 
 def _spelled(date: object) -> str:
-    """Keep an offset from UTC, even at midnight."""
+    """Return a date as text for JSON. One with a zone keeps its offset, even at midnight."""
     return label(date) if getattr(date, "tz", None) is None else str(date)
 
 
@@ -38,7 +38,7 @@ def as_csv(table: pd.DataFrame) -> str:
 
 
 def _print_file(text: str) -> None:
-    """Print what may be sent to a file: in UTF-8 as ``--output`` is, whatever the code page."""
+    """Print CSV or LaTeX, in UTF-8 if the output is redirected, whatever the code page."""
     if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
         sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
     sys.stdout.write(text)

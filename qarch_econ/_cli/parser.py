@@ -1,13 +1,8 @@
 """The commands, their options and their help. None always means "not given"."""
 
+import argparse
 import sys
-from argparse import (
-    Action,
-    ArgumentParser,
-    ArgumentTypeError,
-    Namespace,
-    RawDescriptionHelpFormatter,
-)
+from argparse import Action, ArgumentParser, Namespace
 from argparse import _SubParsersAction as Commands
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -42,7 +37,7 @@ def _number_or(word: str, convert: type) -> Callable[[str], Any]:
             return text if text == word else convert(text)
         except ValueError:
             wanted = "a whole number" if convert is int else "a number"
-            raise ArgumentTypeError(f"give {wanted} or {word!r}, not {text!r}") from None
+            raise argparse.ArgumentTypeError(f"give {wanted} or {word!r}, not {text!r}") from None
 
     return parsed
 
@@ -206,7 +201,7 @@ class _Parser(ArgumentParser):
     def __init__(self, *, examples: Sequence[str], **settings: Any) -> None:
         super().__init__(
             epilog="examples:\n" + "\n".join(f"  qarch {example}" for example in examples),
-            formatter_class=RawDescriptionHelpFormatter,
+            formatter_class=argparse.RawDescriptionHelpFormatter,
             allow_abbrev=False,  # A new option would change what an abbreviation means.
             **settings,
         )

@@ -13,9 +13,8 @@ from qarch_econ._cli.messages import FILE_OPTIONS, caution, given, note, printab
 from qarch_econ._cli.terms import file_and_options, is_file_name, pairs
 from qarch_econ._common.arguments import real_number, whole_number
 from qarch_econ._common.dates import label
-from qarch_econ._common.warn import warn
 from qarch_econ._common.words import counted
-from qarch_econ._data.extraction import Reading
+from qarch_econ._data.reader import Reading
 from qarch_econ._inputs.holdings.amounts import amounts_in
 from qarch_econ._inputs.tables.asset_columns import matched
 from qarch_econ._portfolio.fitting import auto_portfolio
@@ -23,7 +22,7 @@ from qarch_econ._portfolio.result import Portfolio, load_portfolio, outlook_of
 from qarch_econ._portfolio.risk_tables import RiskTables, risk_tables
 from qarch_econ._portfolio.units import price_changes
 from qarch_econ._reporting.portfolio_page import portfolio_page
-from qarch_econ.exceptions import DataWarning, ParameterError
+from qarch_econ.exceptions import ParameterError
 
 
 def run(arguments: Namespace) -> None:
@@ -107,12 +106,10 @@ def _by_asset(amounts: dict[str, Any], book: Portfolio) -> dict[Hashable, Any]:
 def _data(arguments: Namespace) -> dict[str, Any]:
     """Return the library's arguments for the file and its dates."""
     readings = inputs.read_all(arguments)
-    assets: dict[str, Any] = dict(readings)
-    for name, reading in readings.items():
-        if isinstance(reading, Reading):
-            assets[name] = inputs.as_data(reading)
-            for doubt in reading.doubts:
-                warn(f"{name}: {doubt}", DataWarning)
+    assets = {
+        name: inputs.as_data(reading) if isinstance(reading, Reading) else reading
+        for name, reading in readings.items()
+    }
     dates = inputs.dates_by_asset(arguments, list(readings))
     return {"data": assets, "measure": False if arguments.no_range else None} | {
         key: {name: dates[name][key] for name in dates if key in dates[name]} or None

@@ -61,10 +61,10 @@ def pairs(
 
 def split_words(text: str) -> tuple[str, tuple[str, ...]]:
     """Return ``text`` without the words that end it, and those words in their usual order."""
-    parts, found = text.split(":"), set()
+    parts, words = text.split(":"), set()
     while len(parts) > 1 and parts[-1].lower() in _WORDS:
-        found.add(parts.pop().lower())
-    return ":".join(parts), tuple(word for word in _WORDS if word in found)
+        words.add(parts.pop().lower())
+    return ":".join(parts), tuple(word for word in _WORDS if word in words)
 
 
 def is_file_name(text: str) -> bool:

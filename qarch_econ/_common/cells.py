@@ -108,15 +108,15 @@ class Cells:
     @cached_property
     def _characters(self) -> list[tuple[Any, np.ndarray]]:
         """The rows of each shape, and a matrix with a byte for each of their characters."""
-        found = []
+        matrices = []
         for code, shape in enumerate(self.shapes):
             rows: Any = np.flatnonzero(self.codes == code) if self.shapes[1:] else slice(None)
             text = self._held[rows]
             written = (
                 "".join(text).encode("ascii", "replace") if text.dtype == object else text.tobytes()
             )
-            found.append((rows, np.frombuffer(written, np.uint8).reshape(len(text), len(shape))))
-        return found
+            matrices.append((rows, np.frombuffer(written, np.uint8).reshape(len(text), len(shape))))
+        return matrices
 
     def digits(self, place: Callable[[str], range]) -> np.ndarray:
         """Return the whole number that each cell has at ``place`` of its shape; 0 if none."""

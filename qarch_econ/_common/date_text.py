@@ -58,15 +58,15 @@ def _month_among(words: tuple[str, ...], language: int) -> int:
     """Return the month that one of some folded words names or abbreviates, or else 0."""
     # A weekday mostly comes first, which matters in Spanish: "mar" is both Tuesday and March.
     for word in reversed(words):
-        found = [
+        fits = [
             (len(stem) * word.startswith(stem), month)
             for month, stems in enumerate(_LANGUAGES[language], start=1)
             for stem in stems
             if (word.startswith(stem) and len(word) < len(stem) + 8)
             or (len(word) > 2 and stem.startswith(word))
         ]
-        if found and (max(found)[0] or len({month for _, month in found}) == 1):
-            return max(found)[1]
+        if fits and (max(fits)[0] or len({month for _, month in fits}) == 1):
+            return max(fits)[1]
     return 0
 
 
@@ -112,16 +112,16 @@ class Stamps(NamedTuple):
         fixed = dt.timezone(dt.timedelta(seconds=float(self.offsets[0])))
         if zone is not None or (self.offsets == self.offsets[0]).all():
             return utc.tz_convert(zone or fixed)
-        for each in SEASONAL_ZONES:
-            if (utc.tz_convert(each).tz_localize(None) == self.local).all():
-                return utc.tz_convert(each)
+        for name in SEASONAL_ZONES:
+            if (utc.tz_convert(name).tz_localize(None) == self.local).all():
+                return utc.tz_convert(name)
         local = pd.DatetimeIndex(self.local)
         return local if local.is_normalized else utc
 
 
 @contextmanager
 def dates_near(known: pd.Index | None) -> Iterator[None]:
-    """Have a few new dates that read both ways take the reading that meets the ``known`` ones."""
+    """Within the block, settle day against month by which falls nearest the ``known`` dates."""
     token = _NEAR.set(
         np.datetime64(known[-1].date()) if isinstance(known, pd.DatetimeIndex) else None
     )
@@ -142,7 +142,7 @@ def _parts(shape: str) -> tuple[str, list[range], tuple[str, ...], re.Match[str]
     stamp = next(filter(None, (pattern.fullmatch(shape) for pattern in _STAMPS)), None)
     day = stamp["day"] if stamp else shape
     bare = re.sub(r".曜日|星期.|.요일|[年月日년월일]|\(.\)", lambda mark: " " * len(mark[0]), day)
-    numbers = [range(*found.span()) for found in re.finditer("9+", bare)]
+    numbers = [range(*run.span()) for run in re.finditer("9+", bare)]
     if stamp and stamp.groupdict().get("year"):  # as in "Jan 4 16:00:00 EST 2021"
         numbers.append(range(*stamp.span("year")))
     words = tuple(word for word in fold(bare.replace("9", " ")).split() if word not in _FILLERS)
@@ -201,7 +201,7 @@ def _calendar(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> np.ndarra
 def _days(cells: Cells, order: str, language: int) -> np.ndarray:
     """Return the days under one reading, with NaT where it gives no day."""
     parts = {shape: _parts(shape) for shape in cells.shapes}
-    named = {s: _month_among(own[2], language) * (len(own[1]) < 3) for s, own in parts.items()}
+    named = {s: _month_among(part[2], language) * (len(part[1]) < 3) for s, part in parts.items()}
     at = {shape: _places(shape, order, named[shape]) for shape in parts}
     year, month = cells.digits(lambda s: at[s][0]), cells.digits(lambda s: at[s][1])
     day = cells.digits(lambda s: at[s][2]) + cells.each(lambda s: not at[s][2])
@@ -209,7 +209,7 @@ def _days(cells: Cells, order: str, language: int) -> np.ndarray:
         month += cells.each(named.__getitem__, np.int32)
     if any(_PERIOD.fullmatch(shape) and "Q" in shape for shape in parts):
         month = 3 * month - 2
-    widths, latest = {len(own[0]) for own in at.values()}, dt.date.today().year + 1
+    widths, latest = {len(places[0]) for places in at.values()}, dt.date.today().year + 1
     if order == "ymd" and 3 in widths:
         year = np.where(year + _TAIWAN <= latest, year + _TAIWAN, 0)
     elif 2 in widths:
@@ -227,9 +227,9 @@ def _days(cells: Cells, order: str, language: int) -> np.ndarray:
 def _languages(cells: Cells) -> list[int]:
     """Return English if it knows every month, or else each language that knows most of them."""
     phrases = list({words for _, numbers, words, _ in map(_parts, cells.shapes) if words})
-    months = {tuple(_month_among(own, i) for own in phrases): i for i in range(len(_LANGUAGES))}
-    fewest = min(found.count(0) for found in months)
-    best = [language for found, language in months.items() if found.count(0) == fewest]
+    months = {tuple(_month_among(p, i) for p in phrases): i for i in range(len(_LANGUAGES))}
+    fewest = min(named.count(0) for named in months)
+    best = [language for named, language in months.items() if named.count(0) == fewest]
     return [0] if all(_month_among(words, 0) for words in phrases) else best
 
 
@@ -239,21 +239,21 @@ def _steps(days: np.ndarray) -> np.ndarray:
 
 
 def _likeliest(readings: list[_Reading], in_order: bool) -> list[_Reading]:
-    """Keep the readings that are in order, and do not take the day for the year or the month."""
-    found = [(one, steps) for one in readings if len(steps := _steps(one[1]))]
-    found = [each for each in found if in_order and np.ptp(np.sign(each[1])) == 0] or found
-    brisk = {one[0] == "ymd" for one, steps in found if np.median(np.abs(steps)) < 360}
-    found = [each for each in found if (each[0][0] == "ymd") in brisk] or found
+    """Keep the orders of day, month and year under which the dates are sorted and evenly spaced."""
+    likely = [(one, steps) for one in readings if len(steps := _steps(one[1]))]
+    likely = [pair for pair in likely if in_order and np.ptp(np.sign(pair[1])) == 0] or likely
+    brisk = {one[0] == "ymd" for one, steps in likely if np.median(np.abs(steps)) < 360}
+    likely = [pair for pair in likely if (pair[0][0] == "ymd") in brisk] or likely
     # Read wrongly, the firsts of the months are twelve days of each January.
-    longest = [np.abs(steps).max() * (len(steps) >= 12) for _, steps in found]
-    kept = [each[0] for each, gap in zip(found, longest, strict=True) if gap <= 3 * min(longest)]
+    longest = [np.abs(steps).max() * (len(steps) >= 12) for _, steps in likely]
+    kept = [pair[0] for pair, gap in zip(likely, longest, strict=True) if gap <= 3 * min(longest)]
     return kept or readings
 
 
 def _read_days(cells: Cells, dayfirst: bool | None, is_series: bool) -> np.ndarray:
     orders = {None: ("dmy", "mdy", "ymd"), True: ("dmy",), False: ("mdy",)}[dayfirst]
     numbers = [_parts(shape)[1] for shape in cells.shapes]
-    firsts = {len(own[0]) if own else 0 for own in numbers}
+    firsts = {len(runs[0]) if runs else 0 for runs in numbers}
     if firsts == {4} or 3 in firsts:
         orders = ("ymd",)
     elif dayfirst is not None and firsts == {8}:
@@ -283,7 +283,7 @@ def _read_days(cells: Cells, dayfirst: bool | None, is_series: bool) -> np.ndarr
         i = int(np.argmax(other != days))
         fault = f"could be {days[i]} or {other[i]}, and no other date tells day from month."
         cells.refuse(other != days, f"{fault} {cure}.")
-    if all(len(own) == 1 and len(own[0]) <= 2 for own in numbers):
+    if all(len(runs) == 1 and len(runs[0]) <= 2 for runs in numbers):
         cells.refuse(np.abs(_steps(days))[:1] > 100, "has no year. Export the dates in full.")
     if is_series:
         check_not_swapped(days, cells.cite)
@@ -308,11 +308,11 @@ def check_not_swapped(days: np.ndarray, cite: Callable[[int], str]) -> None:
 
 def read_clocks(cells: Cells) -> Stamps:
     """Return the time since midnight of each time of day, or of each date; 0 if it has none."""
-    found = {shape: CLOCK.fullmatch(shape) or _parts(shape)[3] for shape in cells.shapes}
-    words = {shape: clock.groupdict("") if clock else {} for shape, clock in found.items()}
+    clocks = {shape: CLOCK.fullmatch(shape) or _parts(shape)[3] for shape in cells.shapes}
+    words = {shape: clock.groupdict("") if clock else {} for shape, clock in clocks.items()}
 
     def number(group: str) -> np.ndarray:
-        spans = {s: range(*c.span(group)) for s, c in found.items() if c and words[s].get(group)}
+        spans = {s: range(*c.span(group)) for s, c in clocks.items() if c and words[s].get(group)}
         return cells.digits(lambda s: spans.get(s, _NOWHERE)) if spans else np.zeros(1, np.int32)
 
     def half(shape: str) -> str:
@@ -328,7 +328,7 @@ def read_clocks(cells: Cells) -> Stamps:
     if (fraction := number("fraction")).any():
         ticks += fraction * cells.each(lambda s: 10 ** (6 - len(words[s].get("fraction", ""))), int)
     signs = {"+": 1, "-": -1, "Z": 0, "UTC": 0, "GMT": 0}
-    keys = {shape: own.get("sign") or own.get("zone", "") for shape, own in words.items()}
+    keys = {shape: groups.get("sign") or groups.get("zone", "") for shape, groups in words.items()}
     offsets = cells.each(lambda shape: signs.get(keys[shape], np.nan), np.float32)
     return Stamps(np.broadcast_to(ticks.view("m8[us]"), len(cells)), offsets * ahead)
 

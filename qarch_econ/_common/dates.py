@@ -56,7 +56,7 @@ def index_dates(index: pd.Index) -> pd.DatetimeIndex | None:
 
 
 def dates_in(index: pd.Index) -> pd.DatetimeIndex:
-    """Return `index_dates` of labels that were dates when a calendar was fitted to them."""
+    """Return the dates of an index for a model with a calendar; raise if it has other labels."""
     if (dates := index_dates(index)) is None:
         raise DataError(
             "Some labels of the returns are not dates, and the calendar needs them all."
@@ -94,9 +94,9 @@ def _text_dates(index: pd.Index) -> pd.DatetimeIndex | None:
 
 def _level_dates(index: pd.MultiIndex) -> pd.DatetimeIndex | None:
     levels = [index.get_level_values(level) for level in range(index.nlevels)]
-    found = [dates for level in levels if (dates := index_dates(level)) is not None]
-    if found:
-        return max(found, key=pd.Index.nunique)
+    dated = [dates for level in levels if (dates := index_dates(level)) is not None]
+    if dated:
+        return max(dated, key=pd.Index.nunique)
     numbers = [level for level in levels if level.dtype.kind in "iu"]
     if len(numbers) not in (2, 3) or not _YEARS[0] <= numbers[0].min() <= _YEARS[1]:
         return None
@@ -112,7 +112,7 @@ def plot_axis(index: pd.Index) -> pd.Index:
 
 
 def as_moment(value: object) -> pd.Timestamp:
-    """Return a date in any spelling as a moment: of a period, its first."""
+    """Return a date in any form as a Timestamp. A period gives its start."""
     return value.start_time if isinstance(value, pd.Period) else pd.Timestamp(value)
 
 
@@ -138,31 +138,31 @@ def _on_one_clock(first: Any, second: Any) -> tuple[Any, Any]:
     return first, second
 
 
-def comparable(own: pd.Index, wanted: pd.Index) -> tuple[pd.Index, pd.Index]:
-    """Spell two indexes alike: days by the local calendar, and times as instants."""
-    first, second = index_dates(own), index_dates(wanted)
+def comparable(index: pd.Index, wanted: pd.Index) -> tuple[pd.Index, pd.Index]:
+    """Convert two indexes for matching: daily ones to local days, intraday ones to instants."""
+    first, second = index_dates(index), index_dates(wanted)
     if first is None or second is None:
-        return own, wanted
+        return index, wanted
     local = first.tz_localize(None), second.tz_localize(None)
     return local if all(dates.is_normalized for dates in local) else (first, second)
 
 
 def on_one_calendar(
-    own: pd.DatetimeIndex, dates: pd.DatetimeIndex
+    times: pd.DatetimeIndex, dates: pd.DatetimeIndex
 ) -> tuple[pd.DatetimeIndex, pd.DatetimeIndex]:
-    """Return both without a zone: as local days if ``dates`` are daily, or else on their clock."""
-    if usual_step(dates) >= DAY and own.tz_localize(None).normalize().is_unique:
-        return own.tz_localize(None).normalize(), dates.tz_localize(None).normalize()
-    own = own if own.tz is None or dates.tz is None else own.tz_convert(dates.tz)
-    return own.tz_localize(None), dates.tz_localize(None)
+    """Drop both zones: give local days if ``dates`` are daily, or else times in their zone."""
+    if usual_step(dates) >= DAY and times.tz_localize(None).normalize().is_unique:
+        return times.tz_localize(None).normalize(), dates.tz_localize(None).normalize()
+    times = times if times.tz is None or dates.tz is None else times.tz_convert(dates.tz)
+    return times.tz_localize(None), dates.tz_localize(None)
 
 
-def stamped_like(own: pd.DatetimeIndex, dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
+def stamped_like(times: pd.DatetimeIndex, dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
     """Return the same days or times in the zone and the unit of other ``dates``."""
-    if own.tz != dates.tz:
-        local = on_one_calendar(own, dates)[0]
-        own = local.tz_localize(dates.tz, np.ones(len(own), dtype=bool), "shift_forward")
-    return own.as_unit(dates.unit)
+    if times.tz != dates.tz:
+        local = on_one_calendar(times, dates)[0]
+        times = local.tz_localize(dates.tz, np.ones(len(times), dtype=bool), "shift_forward")
+    return times.as_unit(dates.unit)
 
 
 def on_trading_days(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:

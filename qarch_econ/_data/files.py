@@ -10,9 +10,8 @@ import pandas as pd
 from qarch_econ._common.option_names import option
 from qarch_econ._common.warn import warn
 from qarch_econ._data import formats
-from qarch_econ._data.extraction import Reading
 from qarch_econ._data.formats import Source
-from qarch_econ._data.reader import read_assets, read_file
+from qarch_econ._data.reader import Reading, read_assets, read_file
 from qarch_econ._inputs.kinds import PRICE_RANGE
 from qarch_econ._inputs.tables.options import DateLike, Options, Span
 from qarch_econ.exceptions import DataError, DataWarning, SizeLimitError

@@ -115,20 +115,16 @@ def as_utf8(content: bytes, encoding: str | None) -> tuple[bytes, str | None]:
         # Digits say nothing of a code page, and would drown the few words that do.
         words = b" ".join(dict.fromkeys(content.translate(_LETTERS).split()))
         sample = content[:4000] if is_wide else words
-        found = chardet.detect(sample, max_bytes=len(sample), include_encodings=_ENCODINGS)
-        encoding = found["encoding"] or "utf-8"
+        detected = chardet.detect(sample, max_bytes=len(sample), include_encodings=_ENCODINGS)
+        encoding = detected["encoding"] or "utf-8"
         guess = None if encoding.lower().startswith("utf") else encoding
     try:
-        text = (
-            content.decode(encoding, "replace" if guess else "strict").encode()
-            if encoding
-            else content
-        )
+        if encoding:
+            content = content.decode(encoding, "replace" if guess else "strict").encode()
     except UnicodeError as error:
-        raise DataError(
-            f"It is not text in {encoding} ({error}); set {option('encoding=')}."
-        ) from None
-    text = text.removeprefix("\ufeff".encode()).rstrip(b"\0\x1a")
+        fault = f"It is not text in {encoding} ({error})"
+        raise DataError(f"{fault}; set {option('encoding=')}.") from None
+    text = content.removeprefix("\ufeff".encode()).rstrip(b"\0\x1a")
     if b"\0" in text or text.startswith(b"%PDF"):
         raise DataError(f"It is not text; save it as CSV or xlsx. {OR_PANDAS}")
     return text, guess
@@ -149,10 +145,10 @@ def sheets_of(content: bytes, wanted: str | int | None) -> dict[str, list[list[s
 
     with _decoding("damaged, or a workbook with a password"):
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
-        listed = [own for own in book.sheets_metadata if own.typ == SheetTypeEnum.WorkSheet]
-        titles = [own.name for own in listed if own.visible == SheetVisibleEnum.Visible]
+        listed = [meta for meta in book.sheets_metadata if meta.typ == SheetTypeEnum.WorkSheet]
+        titles = [meta.name for meta in listed if meta.visible == SheetVisibleEnum.Visible]
         if wanted is not None:
-            names = [own.name for own in listed]
+            names = [meta.name for meta in listed]
             titles = [name for name in names if name.casefold() == str(wanted).casefold()]
             if not (isinstance(wanted, str) and titles):
                 titles = [name for i, name in enumerate(names) if str(i) == str(wanted)]
@@ -160,12 +156,12 @@ def sheets_of(content: bytes, wanted: str | int | None) -> dict[str, list[list[s
                 raise DataError(
                     f"It has no sheet {wanted!r}; set {option('sheet=')} to one of {names}."
                 )
-        found = {}
+        sheets = {}
         for title in titles:
             sheet = book.get_sheet_by_name(title, load_merged_cells=False)
             check_size(int(np.prod(sheet.end or 0)), MAX_SHEET_CELLS, "cells in a sheet")
-            found[title] = [[*map(spelled, row)] for row in sheet.to_python(skip_empty_area=False)]
-    return found
+            sheets[title] = [[*map(spelled, row)] for row in sheet.to_python(skip_empty_area=False)]
+    return sheets
 
 
 def frame_of(content: bytes, name: str) -> pd.DataFrame:
@@ -191,8 +187,8 @@ def frame_of_folder(folder: Path) -> pd.DataFrame:
         raise IsADirectoryError(f"{folder} is a folder; name a file in it.")
     parts, rows = [], 0
     # Part 10 comes after part 9.
-    for path in sorted(paths, key=lambda own: re.sub(r"\d+", lambda n: n[0].zfill(20), str(own))):
-        keys = dict(unquote(own).split("=", 1) for own in path.parts[:-1] if "=" in own)
+    for path in sorted(paths, key=lambda file: re.sub(r"\d+", lambda n: n[0].zfill(20), str(file))):
+        keys = dict(unquote(part).split("=", 1) for part in path.parts[:-1] if "=" in part)
         parts.append(frame_of((folder / path).read_bytes(), "Parquet").assign(**keys))
         check_size(rows := rows + len(parts[-1]), MAX_ROWS, "rows")
     return pd.concat(parts)

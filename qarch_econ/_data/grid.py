@@ -54,9 +54,9 @@ def _find_separator(lines: list[str]) -> str:
     scores: Counter[str] = Counter()
     for separator in _SEPARATORS:
         holding = sum(n for shape, n in shapes.items() if separator in shape)
-        for shape, n in (
-            shapes.items() if separator == _ONE_COLUMN or holding > shapes.total() / 3 else ()
-        ):
+        if separator != _ONE_COLUMN and holding <= shapes.total() / 3:
+            continue
+        for shape, n in shapes.items():
             cells = (cell for cell in _split(shape, separator) if kind_of(cell) is not Kind.TEXT)
             scores[separator] += n * "".join(cells).count("9")
     # Spaces also cut titles and names into numbers, so they must do much better to win.
@@ -92,12 +92,12 @@ def _commas_are_in_numbers(lines: list[str]) -> bool:
 def _unwrapped(text: bytes, separator: str) -> bytes:
     """Put on one line each quoted cell that runs over a few, unless those are rows of data."""
 
-    def joined(found: re.Match[bytes]) -> bytes:
-        rows = (_split(line, separator) for line in found["cell"].decode().split("\n")[1:])
+    def joined(match: re.Match[bytes]) -> bytes:
+        rows = (_split(line, separator) for line in match["cell"].decode().split("\n")[1:])
         if any(len(row) > 1 and {Kind.DATE, Kind.NUMBER} & set(map(kind_of, row)) for row in rows):
-            return found[0]
+            return match[0]
         # The empty lines keep the numbers of those that follow.
-        return found[0].replace(b"\n", b" ") + b"\n" * found[0].count(b"\n")
+        return match[0].replace(b"\n", b" ") + b"\n" * match[0].count(b"\n")
 
     mark, part = re.escape(separator), r'(?:[^"\n]|"")*+'
     cells = rf'(?:(?:"{part}"|[^"\n{mark}]*+){mark})*+'
@@ -164,13 +164,13 @@ class Grid:
         # A leading zero is part of a name, such as a stock's code.
         some = (_split(self.line(i), self.separator) for i in rows[spread(len(rows), 200)])
         coded = {i for row in some for i, cell in enumerate(row) if re.match(r"0\d", cell)}
-        free = [(i, own) for i, own in enumerate(shapes) if i not in coded]
+        free = [(i, held) for i, held in enumerate(shapes) if i not in coded]
         plain = {
-            mark: [i for i, own in free if _is_plain(own, mark, is_long, self.separator)]
+            mark: [i for i, held in free if _is_plain(held, mark, is_long, self.separator)]
             for mark in decimal or ".,"
         }
         mark = max(plain, key=lambda mark: len(plain[mark]))
-        types = {i: _text_type(own) if is_long else "object" for i, own in enumerate(shapes)}
+        types = {i: _text_type(held) if is_long else "object" for i, held in enumerate(shapes)}
         types |= dict.fromkeys(plain[mark], "float")
         runs, text = np.split(rows, np.flatnonzero(np.diff(rows) > 1) + 1), memoryview(self.text)
         lines = b"".join(text[self.starts[run[0]] : self.starts[run[-1] + 1]] for run in runs)
@@ -181,7 +181,7 @@ class Grid:
                 names=list(types),
                 index_col=False,
                 dtype=types,
-                na_values={i: [own for own in shapes[i] if "9" not in own] for i in plain[mark]},
+                na_values={i: [s for s in shapes[i] if "9" not in s] for i in plain[mark]},
                 keep_default_na=False,
                 skipinitialspace=True,
                 decimal=mark,

@@ -1,5 +1,7 @@
 """Daily prices from Yahoo Finance, through yfinance."""
 
+from __future__ import annotations
+
 import logging
 import os
 import re
@@ -75,7 +77,7 @@ def download(
     """
     bars = download_bars(ticker, start, end, cache=cache)
     closes = pd.Series(bars["close"].to_numpy(), bars.index, name=bars.attrs["name"])
-    closes.attrs = {key: own for key, own in bars.attrs.items() if key in (EXCHANGE, LISTS_SPLITS)}
+    closes.attrs = {key: bars.attrs[key] for key in (LISTS_SPLITS, EXCHANGE) if key in bars.attrs}
     mark_as_prices(closes)
     return closes
 
@@ -136,9 +138,8 @@ def _cached(span: Span) -> Callable[[str, Span], tuple[pd.DataFrame, list[str]]]
     def is_fresh(copy: dict[str, Any]) -> bool:
         saved = copy.get("time", 0)
         is_closed = span.last is not None and span.last.timestamp() < saved - 2 * 86400
-        return (
-            0 <= time.time() - saved < (_CLOSED_RANGE if is_closed else _OPEN_RANGE).total_seconds()
-        )
+        lifetime = _CLOSED_RANGE if is_closed else _OPEN_RANGE
+        return 0 <= time.time() - saved < lifetime.total_seconds()
 
     folder = os.environ.get("QARCH_CACHE_DIR") or platformdirs.user_cache_dir("qarch_econ")
     try:
@@ -159,11 +160,11 @@ def asking_yahoo(wanted: str, address: str, query: dict[str, Any], advice: str) 
     from yfinance.data import YfData
     from yfinance.exceptions import YFRateLimitError
 
-    logger, thread, said = logging.getLogger("yfinance"), threading.get_ident(), []
+    logger, thread, logged = logging.getLogger("yfinance"), threading.get_ident(), []
 
     def is_shown(record: logging.LogRecord) -> bool:
         if is_ours := record.thread == thread and record.levelno >= logging.WARNING:
-            said.append(record.getMessage())
+            logged.append(record.getMessage())
         return not is_ours
 
     logger.addFilter(is_shown)
@@ -187,7 +188,8 @@ def asking_yahoo(wanted: str, address: str, query: dict[str, Any], advice: str) 
                 f"Yahoo Finance gave no {wanted}: {fault}. Try again later."
             ) from error
         detail = "".join(
-            f" (yfinance: {' '.join(str(text).split())[:200]})" for text in [*said, *error.args][:1]
+            f" (yfinance: {' '.join(str(text).split())[:200]})"
+            for text in [*logged, *error.args][:1]
         )
         raise DownloadError(f"Yahoo Finance gave no {wanted}{detail}. {advice}") from error
     finally:
@@ -243,15 +245,10 @@ def _finished(rows: pd.DataFrame, quote: Any) -> pd.DataFrame:
             return rows.iloc[:-1]
     # Of two last rows on one day, yfinance keeps the second, and only the close of the first.
     twin = facts.get("lastTrade") or {}
-    if (
-        pd.isna(last["close"])
-        and twin
-        and twin["Time"].date() == day.date()
-        and not last["dividends"] > 0
-    ):
-        factors = (rows["adjusted"] / rows["close"]).iloc[-2:-1]
-        if len(factors):
-            rows.loc[day, ["close", "adjusted"]] = twin["Price"], twin["Price"] * factors.iloc[0]
+    is_lost = pd.isna(last["close"]) and not last["dividends"] > 0 and len(rows) > 1
+    if is_lost and twin and twin["Time"].date() == day.date():
+        factor = (rows["adjusted"] / rows["close"]).iloc[-2]
+        rows.loc[day, ["close", "adjusted"]] = twin["Price"], twin["Price"] * factor
     return rows
 
 
@@ -266,28 +263,23 @@ def _adjusted(symbol: str, rows: pd.DataFrame) -> tuple[pd.DataFrame, list[str],
     # Where a reply has no adjusted closes at all, yfinance copies the closes in their place. They
     # are then adjusted here, like any others that leave out a dividend.
     with collected() as warnings:
-        bars = adjusted_bars({name: own.to_numpy() for name, own in kept.items()}, kept.index)
+        bars = adjusted_bars({name: column.to_numpy() for name, column in kept.items()}, kept.index)
     repairs, gaps = list(map(str, warnings)), []
     unadjusted = rows.index[rows["adjusted"].isna() & rows["close"].notna()]
     steps = kept.index[1:] - kept.index[:-1]
+    first, last = label(kept.index[0]), label(kept.index[-1])
     if len(unadjusted):
         gaps.append(
             f"has no adjusted close on {len(unadjusted):,} of its days, from "
             f"{label(unadjusted[0])} to {label(unadjusted[-1])}; they are left out"
         )
     elif len(steps) and steps.max() > _LONGEST_CLOSURE:
-        before, after = kept.index[steps.argmax() :][:2]
-        gaps.append(
-            f"has no price between {label(before)} and {label(after)}; one return spans that"
-        )
+        before, after = map(label, kept.index[steps.argmax() :][:2])
+        gaps.append(f"has no price between {before} and {after}; one return spans that")
     if kept.index[0] - rows.index[0] > _LONGEST_CLOSURE and not len(unadjusted):
-        gaps.append(
-            f"starts on {label(rows.index[0])}, but has no price before {label(kept.index[0])}"
-        )
+        gaps.append(f"starts on {label(rows.index[0])}, but has no price before {first}")
     if rows[["close", "adjusted"]].iloc[-1].isna().all():
-        gaps.append(
-            f"has no price after {label(kept.index[-1])}, though it runs to {label(rows.index[-1])}"
-        )
+        gaps.append(f"has no price after {last}, though it runs to {label(rows.index[-1])}")
     elif bars[["high", "low"]].iloc[-1].isna().all() and bars["high"].notna().any():
-        gaps.append(f"has a close, but no high or low, on {label(bars.index[-1])}")
+        gaps.append(f"has a close, but no high or low, on {last}")
     return bars, repairs, gaps

@@ -1,4 +1,4 @@
-"""Adjusted closes, held against the dividends and splits that their source lists beside them."""
+"""Checking and correcting adjusted closes by the dividends and splits listed beside them."""
 
 from collections.abc import Iterator
 
@@ -45,10 +45,10 @@ def repaired(rows: pd.DataFrame) -> tuple[np.ndarray, list[str]]:
     for row, change, _ in repairs:
         changes[row] += change
     for cause in dict.fromkeys(one[2] for one in repairs):
-        own = [row for row, _, why in repairs if why == cause]
-        row = max(own, key=lambda row: abs(changes[row]))
+        days = [row for row, _, why in repairs if why == cause]
+        row = max(days, key=lambda row: abs(changes[row]))
         doubts.append(
-            f"The adjusted closes {cause}, and were corrected on {counted(len(own), 'day')}: the "
+            f"The adjusted closes {cause}, and were corrected on {counted(len(days), 'day')}: the "
             f"log return at {label(rows.index[row])} is now {moves[row] + changes[row]:+.1%}, not "
             f"{moves[row]:+.1%}."
         )
@@ -62,7 +62,7 @@ def _usual_move(moves: np.ndarray, row: int) -> float:
 
 
 def _nearest(moves: np.ndarray, row: int, size: float) -> int | None:
-    """Return the row nearest to ``row`` whose move is ``size``, and could not be so by chance."""
+    """Find a log return near ``row`` that is about ``size``, and too large to be so by chance."""
     for other in sorted(range(max(row - _NEAR, 1), row + _NEAR + 1), key=lambda at: abs(at - row)):
         if other < len(moves) and abs(moves[other] - size) < abs(size) / 4:
             usual = _usual_move(moves, other)
@@ -76,20 +76,20 @@ def _of_splits(moves: np.ndarray, splits: np.ndarray) -> Iterator[Repair]:
     for row in np.flatnonzero((splits > 0) & (splits != 1)).tolist():
         size = float(np.log(splits[row]))
         for jump, cause in ((-size, "leave out a listed split"), (size, "count a split twice")):
-            if (found := _nearest(moves, row, jump)) is not None and found not in taken:
-                taken.add(found)
-                yield found, -jump, cause
+            if (day := _nearest(moves, row, jump)) is not None and day not in taken:
+                taken.add(day)
+                yield day, -jump, cause
 
 
 def _of_dividends(
     closes: np.ndarray, moves: np.ndarray, dividends: np.ndarray, gains: np.ndarray
 ) -> Iterator[Repair]:
-    """Compare what was paid with what the adjustment adds to the return, both in logarithms."""
+    """Yield a repair wherever the adjustment to a log return disagrees with the dividend paid."""
     closes = np.where(closes > 0, closes, np.nan)
     raw, before = np.diff(np.log(closes), prepend=np.nan), np.append(np.nan, closes[:-1])
     added = moves - raw
     with np.errstate(invalid="ignore", divide="ignore"):
-        paid, with_gains = (-np.log1p(-each / before) for each in (dividends, dividends + gains))
+        paid, with_gains = (-np.log1p(-cash / before) for cash in (dividends, dividends + gains))
     days = np.flatnonzero((dividends > 0) & np.isfinite(added))
     quiet = np.abs(added[(dividends == 0) & np.isfinite(added)])
     rounding = max(5 * float(np.quantile(quiet, 0.9)) if len(quiet) else 0.0, 1e-4)
@@ -108,9 +108,9 @@ def _of_dividends(
             yield row, paid[row] - added[row], "count capital gains twice"
         elif is_twin and added[near].min() > _CALMEST and row == near[raw[near].argmax()]:
             yield row, -added[row], "count a dividend twice"
-        elif is_unpaid[1] and (found := _nearest(moves, row, -added[row])) is not None:
+        elif is_unpaid[1] and (day := _nearest(moves, row, -added[row])) is not None:
             yield row, -added[row], "have a dividend on the wrong day"
-            yield found, added[row], "have a dividend on the wrong day"
+            yield day, added[row], "have a dividend on the wrong day"
         elif is_unpaid[1]:
             cents = -np.log1p(np.expm1(-added[row]) / 100)
             yield row, cents - added[row], "take a dividend in cents or pence for whole units"

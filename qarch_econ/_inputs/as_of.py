@@ -1,4 +1,4 @@
-"""Regressors under dates of their own, as they were known at each return and are for later ones."""
+"""The command's regressors, which have dates of their own: as-of joins, and future values."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -20,7 +20,7 @@ _LONGEST_CLOSURE = 10 * DAY
 
 @dataclass(frozen=True)
 class DatedRegressor:
-    """A column of the ``argument`` x or x_variance."""
+    """One regressor of the mean (``argument`` is "x") or of the variance ("x_variance")."""
 
     argument: str
     name: str
@@ -66,7 +66,7 @@ class DatedRegressor:
         return values[~values.index.duplicated()].reindex(clock).to_numpy()
 
     def future(self, past: pd.Series, horizon: int) -> tuple[np.ndarray, str]:
-        """Return its values for up to ``horizon`` steps after its ``past`` rows, and a sentence."""
+        """Return up to ``horizon`` values after the ``past`` ones, and a note on their source."""
         dates = past.index
         if self.is_lagged:
             last = self.last_known(dates[-1:], not dates.is_normalized)[0]
@@ -91,12 +91,12 @@ class DatedRegressor:
         return ahead.to_numpy(), f"{self.name} takes its rows of {span}: {listed}."
 
     def listed(self, dates: pd.DatetimeIndex) -> np.ndarray:
-        """Return the `rows` of these dates, but with NaN where a value would be carried on."""
+        """Return what `rows` gives for these dates, but with NaN in place of forward filling."""
         values, clock = self._beside(dates)
-        own = clock[:-1] if self.is_lagged else clock[1:]
+        days = clock[:-1] if self.is_lagged else clock[1:]
         if self.is_lagged and values.index.is_normalized and not clock.is_normalized:
-            own = own.normalize() - DAY
-        return np.append(np.nan, values[~values.index.duplicated()].reindex(own))
+            days = days.normalize() - DAY
+        return np.append(np.nan, values[~values.index.duplicated()].reindex(days))
 
 
 def _frames(
@@ -118,7 +118,7 @@ def _check_complete(one: DatedRegressor, column: np.ndarray, dates: pd.Index) ->
 def aligned(
     regressors: Sequence[DatedRegressor], returns: pd.Series, rows: pd.Index
 ) -> tuple[pd.Series, dict[str, pd.DataFrame]]:
-    """Return the returns from the first that has every lagged value, and their regressors.
+    """Join the regressors to the returns, dropping the first returns that lack a lagged value.
 
     ``rows`` are the labels of the prices that the returns came from, or else their own.
     """
@@ -154,7 +154,7 @@ def aligned(
 def continued(
     regressors: Sequence[DatedRegressor], saved: pd.Index, fresh: pd.Index
 ) -> dict[str, pd.DataFrame]:
-    """Return the regressors of a fit's returns, to be checked, and of the ``fresh`` ones after."""
+    """Return the regressors for ``update``: on the ``saved`` dates, to compare, and later ones."""
     if not regressors:
         return {}
     if not isinstance(saved, pd.DatetimeIndex) or not isinstance(fresh, pd.DatetimeIndex):
@@ -173,13 +173,13 @@ def extended(
     dates: pd.Index,
     horizon: int,
 ) -> tuple[dict[str, pd.DataFrame], list[str]]:
-    """Return the frames with rows for the steps after ``dates``, and a sentence on each column."""
+    """Extend x and x_variance by ``horizon`` future rows, with a note on each column."""
     if not regressors:
         return {}, []
     futures, sentences = zip(
         *(one.future(frames[one.argument][one.name], horizon) for one in regressors), strict=True
     )
-    padded = [np.append(own, np.full(horizon - len(own), np.nan)) for own in futures]
+    padded = [np.append(values, np.full(horizon - len(values), np.nan)) for values in futures]
     # These labels only keep the rows in order.
     later = _frames(regressors, padded, dates[-1] + pd.to_timedelta(range(1, horizon + 1), "D"))
     joined = {argument: pd.concat([frames[argument], rows]) for argument, rows in later.items()}
@@ -189,7 +189,7 @@ def extended(
 def assumed(
     regressors: Sequence[DatedRegressor], inputs: Inputs, horizon: int
 ) -> tuple[dict[str, dict[str, np.ndarray]], list[str]]:
-    """Return the values for the steps after a fit's ``inputs``, and a sentence on each."""
+    """Return the future values that a forecast after a fit's ``inputs`` needs, with notes."""
     values: dict[str, dict[str, np.ndarray]] = {}
     sentences = []
     for one in regressors:

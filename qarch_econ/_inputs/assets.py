@@ -36,7 +36,7 @@ Assets = Mapping[Any, Data] | Data
 def by_asset(data: Assets) -> dict[Hashable, Any]:
     """Return each asset's bars, closes or returns, as yet unchecked."""
     if isinstance(data, Mapping):
-        arrays = [own for own in data.values() if isinstance(own, np.ndarray | list)]
+        arrays = [values for values in data.values() if isinstance(values, np.ndarray | list)]
         if len(set(map(len, arrays))) > 1:
             raise DataError("The assets differ in length, and have no dates to match them by.")
         return _perhaps_closes(dict(data))
@@ -44,10 +44,10 @@ def by_asset(data: Assets) -> dict[Hashable, Any]:
     if isinstance(frame, pd.Series) and frame.index.nlevels > 1:
         frame = frame.to_frame("return" if frame.name is None else frame.name)
     if isinstance(frame, pd.DataFrame):
-        if frame.columns.nlevels == 2 and (found := _side_by_side(frame)):
-            return found
-        if found := _stacked(frame):
-            return found
+        if frame.columns.nlevels == 2 and (assets := _side_by_side(frame)):
+            return assets
+        if assets := _stacked(frame):
+            return assets
         frame = by_date(frame, is_data=True)
         if {"high", "low", "close"} <= field_columns(frame).keys():
             raise DataError(
@@ -65,16 +65,16 @@ def by_asset(data: Assets) -> dict[Hashable, Any]:
 
 
 def _warn_of_lost_returns(frame: pd.DataFrame) -> None:
-    """Notice the ``diff`` of a table of prices with holes, which makes each hole a row longer."""
+    """Warn of returns from ``diff`` on prices with NaN, which loses the return after each gap."""
     is_missing = frame.isna().to_numpy()
     dates = index_dates(frame.index) if is_missing.any() else None
     if dates is None or frequency(dates) != "daily":
         return
     is_weekday, is_monday = dates.day_of_week < 5, dates.day_of_week == 0
-    for name, own in zip(frame, is_missing.T, strict=True):
-        gaps = np.diff(np.flatnonzero(~own[is_weekday])) - 1
+    for name, holes in zip(frame, is_missing.T, strict=True):
+        gaps = np.diff(np.flatnonzero(~holes[is_weekday])) - 1
         # A market's real holidays are mostly single days, and not every Monday.
-        if np.count_nonzero(gaps) >= 10 and (not (gaps == 1).any() or own[is_monday].all()):
+        if np.count_nonzero(gaps) >= 10 and (not (gaps == 1).any() or holes[is_monday].all()):
             warn(
                 f"{name!r} seems to lack the return after each day on which it was closed, as "
                 "diff() and pct_change() lose it in a table with holes. Pass the prices instead.",
@@ -84,14 +84,15 @@ def _warn_of_lost_returns(frame: pd.DataFrame) -> None:
 
 
 def _perhaps_closes(assets: dict[Hashable, Any]) -> dict[Hashable, Any]:
-    """Take lone columns for closes, if all those that leave no doubt are prices."""
+    """Treat every Series as closes, if those that are plainly prices or returns are all prices."""
     return as_closes(assets) if shared_kind(assets.values()) == "prices" else assets
 
 
 def as_closes(assets: dict[Hashable, Any]) -> dict[Hashable, Any]:
-    """Return the assets with any lone column marked as closes."""
+    """Turn each Series into a frame with the one column "close"."""
     return {
-        k: own.to_frame("close") if isinstance(own, pd.Series) else own for k, own in assets.items()
+        k: data.to_frame("close") if isinstance(data, pd.Series) else data
+        for k, data in assets.items()
     }
 
 
@@ -126,33 +127,32 @@ def _stacked(frame: pd.DataFrame) -> dict[Hashable, pd.DataFrame]:
         fields = [
             i for i in value_columns(table) if i not in names and table.kinds[i] is not Kind.TEXT
         ]
-        found, headings = {}, [table.name(i) for i in fields]
+        assets, headings = {}, [table.name(i) for i in fields]
         stamps_of(table, when)  # All the rows settle how the dates are written.
         for name, rows in stacked(table, position).items():
-            own = table.part(rows)
-            key = own.column(position).iloc[0] if name == names_in(own, position)[0] else name
-            values = own.frame.iloc[:, fields].set_axis(headings, axis=1)
-            found[key] = values.set_axis(dates_for(own, when)).sort_index(kind="stable")
-    return found
+            part = table.part(rows)
+            key = part.column(position).iloc[0] if name == names_in(part, position)[0] else name
+            values = part.frame.iloc[:, fields].set_axis(headings, axis=1)
+            assets[key] = values.set_axis(dates_for(part, when)).sort_index(kind="stable")
+    return assets
 
 
 def on_own_days(data: Data) -> Labelled:
     """Return one asset's data under dates or row numbers, without its empty rows."""
-    frame = as_pandas(data)
-    own = (
-        by_date(frame, is_data=True) if isinstance(frame, pd.DataFrame) else as_series(frame, "It")
-    )
-    check_labels(own.index)
-    if (dates := index_dates(own.index)) is not None:
-        own = own if dates is own.index else own.set_axis(dates)
-    elif own.index.dtype.kind not in "iu":
+    is_frame = isinstance(frame := as_pandas(data), pd.DataFrame)
+    values = by_date(frame, is_data=True) if is_frame else as_series(frame, "It")
+    check_labels(values.index)
+    if (dates := index_dates(values.index)) is not None:
+        values = values if dates is values.index else values.set_axis(dates)
+    elif values.index.dtype.kind not in "iu":
         raise DataError("Its labels are neither dates nor row numbers, so they match no other's.")
-    is_empty = own.isna().to_numpy()
-    is_empty = is_empty.all(axis=1) if own.ndim == 2 else is_empty
-    own = own[~is_empty] if is_empty.any() else own
-    if dates is None or not own.index.is_monotonic_increasing:
-        return own
-    return own if (local := on_trading_days(own.index)) is own.index else own.set_axis(local)
+    is_empty = values.isna().to_numpy()
+    is_empty = is_empty.all(axis=1) if values.ndim == 2 else is_empty
+    values = values[~is_empty] if is_empty.any() else values
+    if dates is None or not values.index.is_monotonic_increasing:
+        return values
+    local = on_trading_days(values.index)
+    return values if local is values.index else values.set_axis(local)
 
 
 def options_by_asset(names: list[Hashable], **given: Any) -> dict[Hashable, dict[str, Any]]:
@@ -161,18 +161,17 @@ def options_by_asset(names: list[Hashable], **given: Any) -> dict[Hashable, dict
     for argument, value in given.items():
         if value is None:
             continue
-        own = (
-            _measures(value, names) if argument == "measure" else by_series(value, names, argument)
-        )
-        if not own:
+        is_measure = argument == "measure"
+        parts = _measures(value, names) if is_measure else by_series(value, names, argument)
+        if not parts:
             raise DataError(f"{option(argument)} has none of the assets, such as {names[0]!r}.")
-        if argument != "trading_days" and (absent := [name for name in names if name not in own]):
+        if argument != "trading_days" and (absent := [name for name in names if name not in parts]):
             warn(
                 f"{option(argument)} has nothing for {len(absent):,} of the assets, first "
                 f"{absent[0]!r}. They do without.",
                 DataWarning,
             )
-        for name, part in own.items():
+        for name, part in parts.items():
             options[name][argument] = part
     return options
 
@@ -181,7 +180,7 @@ def _measures(given: Any, names: list[Hashable]) -> dict[Hashable, Any]:
     if given is False:
         return dict.fromkeys(names, False)
     if isinstance(frame := as_pandas(given), pd.DataFrame):
-        given = {name: own for name, own in by_date(frame).items() if own.notna().any()}
+        given = {name: column for name, column in by_date(frame).items() if column.notna().any()}
     if not isinstance(given, Mapping):
         raise ParameterError(
             f"measure must be False, or a frame or a dict by asset; got {type(given).__name__}."

@@ -1,8 +1,7 @@
-"""Tables that list dates, of events or of trading days: whose they are, and of what kind."""
+"""Reading a table of events or of trading days, by asset and by kind of event."""
 
 import re
 from collections.abc import Hashable, Sequence
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -33,15 +32,13 @@ _PERIOD = r"\b(Q[1-4]|H[12]|FY ?\d*|20\d\d)\b|\((Jan|Feb|Mar|Apr|May|Jun|Jul|Aug
 _Kinds = dict[str, pd.DatetimeIndex]
 
 
-class DateList(NamedTuple):
-    """The dates by asset and by kind, and the columns that gave them. None is every asset."""
+def date_list(
+    table: Table, assets: Sequence[Hashable] | None, argument: str
+) -> tuple[dict[Hashable, _Kinds], str]:
+    """Return "events" or "trading_days" by asset and kind, and words on the columns that gave them.
 
-    dates: dict[Hashable, _Kinds]
-    account: str
-
-
-def date_list(table: Table, assets: Sequence[Hashable] | None, argument: str) -> DateList:
-    """Read "events" or "trading_days" for some ``assets``, or for one series of unknown name."""
+    Dates under None are every asset's. Without ``assets``, the table must be of one series.
+    """
     table.check_rows(position := _date_column(table))
     table, blank = _without_blanks(table, position)
     texts = [i for i in table.positions(Kind.TEXT) if _flags(table, i) is None]
@@ -58,48 +55,46 @@ def date_list(table: Table, assets: Sequence[Hashable] | None, argument: str) ->
         raise DataError(
             "It has several columns and no headings. Head them 'date', 'kind' or 'ticker'."
         )
-    found = {
-        asset: _open_days(own, position, unused)
+    dates = {
+        asset: _open_days(rows, position, unused)
         if argument == "trading_days"
-        else _by_kind(own, position, kinds, unused)
-        for asset, own in _by_asset(table, owner, assets).items()
+        else _by_kind(rows, position, kinds, unused)
+        for asset, rows in _by_asset(table, owner, assets).items()
     }
-    if owner is None and assets and (heads := matched(found[None], assets)):  # a dummy an asset
-        found = {asset: {UNNAMED: found[None][heading]} for heading, asset in heads.items()}
+    if owner is None and assets and (heads := matched(dates[None], assets)):  # a dummy an asset
+        dates = {asset: {UNNAMED: dates[None][heading]} for heading, asset in heads.items()}
     account = ", ".join(f"{k} in {table.describe(i)}" for k, i in used.items() if i is not None)
     account += f"; {counted(blank, 'row')} without a date" * (blank > 0)
-    return DateList({None if only else asset: own for asset, own in found.items()}, account)
+    return {None if only else asset: by_kind for asset, by_kind in dates.items()}, account
 
 
 def _date_column(table: Table) -> int:
     """Return the column of the dates themselves, and not of the periods that they report on."""
-    found = date_columns(table, alone=True)
+    dated = date_columns(table, alone=True)
     if table.named("date_column"):
-        return found[0]
+        return dated[0]
     packed = (
         i for i in table.positions(Kind.NUMBER) if numeric_format(table, i, False) == "written"
     )
-    found = sorted({*found, *packed})
-    if not found:
+    dated = sorted({*dated, *packed})
+    if not dated:
         raise DataError(
             f"It must have its dates in a column such as 'date'; it has "
             f"{table.listing(list(range(len(table.kinds))))}. For another spelling, set "
             f"{option('date_column=')} and {option('date_format=')}."
         )
-    found = [i for i in found if not _OTHER_DATE.within(table.words(i))] or found
-    days = {i: pd.DatetimeIndex(stamps_of(table, i, is_series=False).local) for i in found}
-    found = [i for i in found if not _are_periods(days[i]) and days[i].nunique() > 1] or found
-    if not all(days[i].normalize().equals(days[found[0]].normalize()) for i in found):
-        names = table.listing(found)
+    dated = [i for i in dated if not _OTHER_DATE.within(table.words(i))] or dated
+    days = {i: pd.DatetimeIndex(stamps_of(table, i, is_series=False).local) for i in dated}
+    dated = [i for i in dated if not _are_periods(days[i]) and days[i].nunique() > 1] or dated
+    if not all(days[i].normalize().equals(days[dated[0]].normalize()) for i in dated):
+        cure = f"set {option('date_column=')} to one of {table.listing(dated)}"
+        raise DataError(f"Several columns hold dates; {cure}.")
+    if _OTHER_DATE.within(table.words(dated[0])) and _are_periods(days[dated[0]]):
         raise DataError(
-            f"Several columns hold dates; set {option('date_column=')} to one of {names}."
-        )
-    if _OTHER_DATE.within(table.words(found[0])) and _are_periods(days[found[0]]):
-        raise DataError(
-            f"Column {table.describe(found[0])} has the ends or the starts of periods. If those "
+            f"Column {table.describe(dated[0])} has the ends or the starts of periods. If those "
             f"are the dates of the events, set {option('date_column=')}."
         )
-    return found[0]
+    return dated[0]
 
 
 def _are_periods(dates: pd.DatetimeIndex) -> bool:
@@ -199,22 +194,19 @@ def _by_kind(table: Table, position: int, kinds: int | None, unused: list[int]) 
     if (names == "").mean() < 0.5:  # In a table of every day, most have no event.
         table.cells(kinds).refuse((names == "").to_numpy(), "names no kind of event.")
     bare = names.str.replace(_PERIOD, "", regex=True).str.split().str.join(" ").where(names != "")
-    names = (
-        bare.replace("", UNNAMED)
-        if bare.nunique() < names[names != ""].nunique()
-        else names[names != ""].reindex(names.index)
-    )
-    found = {}
+    names = names.where(names != "")
+    names = bare.replace("", UNNAMED) if bare.nunique() < names.nunique() else names
+    by_kind = {}
     for kind, rows in names.groupby(names, sort=False).indices.items():
         first, *others = _by_dummy(table.part(rows), position, unused).values()
-        found[kind] = first.append(others)
-    return found
+        by_kind[kind] = first.append(others)
+    return by_kind
 
 
 def _by_dummy(table: Table, position: int, unused: list[int]) -> _Kinds:
-    """Return the dates that each dummy marks, or else all, unless a column leaves a doubt."""
+    """Return the dates of each 0/1 column, or else all. Raise if a column may select among them."""
     dates, cure = stamps_of(table, position).as_index(), f"set {option('date_column=')}"
-    flags = {i: own for i in unused if (own := _flags(table, i)) is not None}
+    flags = {i: flag for i in unused if (flag := _flags(table, i)) is not None}
     doubtful = set() if table.named("date_column") else set(unused)  # That option settles them.
     for i in doubtful & set(table.positions(Kind.TEXT)) - set(flags):
         cells = table.cells(i)
@@ -226,14 +218,14 @@ def _by_dummy(table: Table, position: int, unused: list[int]) -> _Kinds:
                 f"Its column {table.describe(i)} parts the dates into {len(groups)} schedules. "
                 f"Head it 'ticker' if it names assets, or 'kind'; or {cure} to take them as one."
             )
-    marked = {table.heading(i) or UNNAMED: dates[own] for i, own in flags.items() if own.any()}
+    marked = {table.heading(i) or UNNAMED: dates[flag] for i, flag in flags.items() if flag.any()}
     # A dummy has a row for every period, or leaves no row out. A flag such as "beat" is no dummy.
     is_calendar = _are_periods(dates) or (len(steps := _steps(dates)) > 1 and np.median(steps) <= 7)
     is_whole = len(flags) == len(unused) and np.any([*flags.values()], axis=0).all()
     is_whole &= len(flags) == 1 or not any(map(all, flags.values()))
     if marked and (is_calendar or (is_whole and doubtful)):
         return marked
-    for i in (i for i, own in flags.items() if i in doubtful and own.any() and not own.all()):
+    for i in (i for i, flag in flags.items() if i in doubtful and flag.any() and not flag.all()):
         if _MARKER.within(table.words(i)) or not _is_schedule(dates):
             raise DataError(
                 f"Its column {table.describe(i)} may mark the dates that count. Keep only those "

@@ -1,10 +1,8 @@
 """The dates of scheduled events, by kind, from whatever users have them in."""
 
-import datetime
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any, TypeAlias
 
-import numpy as np
 import pandas as pd
 
 from qarch_econ._common.cells import Cells, fold
@@ -24,32 +22,33 @@ EventDates: TypeAlias = dict[str, pd.DatetimeIndex]
 _MOST_KINDS = 20
 # How far a date may be moved, and still be the same event.
 _MOVED = pd.Timedelta(days=30)
+_IN_A_LIST = "A list takes no such option: spell its dates with the year first."
 _IN_A_FRAME = "In a frame, convert the dates with pandas.to_datetime and drop the other columns."
 
 
 def event_dates(given: Any, returns: pd.DatetimeIndex) -> EventDates:
-    """Return the argument ``events`` on the clock of some returns' dates."""
+    """Check the argument ``events``, and return its dates in the returns' time zone."""
     kinds = by_kind(given)
     if not 0 < len(kinds) <= _MOST_KINDS:
         raise DataError(
             f"{option('events')} must have from 1 to {_MOST_KINDS} kinds, each with its dates; it "
             f"has {len(kinds)}. Give the dates of one kind as one list."
         )
-    found: EventDates = {}
+    events: EventDates = {}
     for kind, values in kinds.items():
         if not (isinstance(kind, str) and kind.strip() and kind.isprintable()):
             raise DataError(f"Each kind of event must be named by one line of text; got {kind!r}.")
-        if twins := [other for other in found if fold(other) == fold(kind)]:
+        if twins := [other for other in events if fold(other) == fold(kind)]:
             raise DataError(
                 f"The kinds of event {twins[0]!r} and {kind!r} look like one. Spell it alike."
             )
         dates = as_dates(values, option("events") + f"[{kind!r}]" * (kind != UNNAMED))
-        found[kind] = on_clock_of(returns, dates, option("events"))
-    return found
+        events[kind] = on_clock_of(returns, dates, option("events"))
+    return events
 
 
 def on_clock_of(returns: pd.DatetimeIndex, dates: pd.DatetimeIndex, name: str) -> pd.DatetimeIndex:
-    """Return distinct dates in order, as the returns' clock shows them, and without a zone."""
+    """Return sorted, distinct dates in the returns' local time, without a zone."""
     # A date at midnight is that day's, wherever the market is.
     if dates.tz is not None and not dates.is_normalized:
         if returns.tz is not None:
@@ -73,35 +72,26 @@ def by_kind(given: Any) -> dict[Any, Any]:
 def in_frame(frame: pd.DataFrame, assets: list[Hashable] | None, argument: str) -> dict[Any, Any]:
     """Return a frame's "events" by kind, or its "trading_days", for each asset or under None."""
     with about(option(argument), _IN_A_FRAME):
-        found = date_list(Table.of(frame), assets, argument).dates
-    return found if argument == "events" else {name: own[UNNAMED] for name, own in found.items()}
-
-
-def _is_dummy(column: pd.Series) -> bool:
-    return column.dtype.kind in "biuf" and bool(column.dropna().isin((0, 1)).all())
+        dates = date_list(Table.of(frame), assets, argument)[0]
+    return dates if argument == "events" else {name: dates[name][UNNAMED] for name in dates}
 
 
 def as_dates(values: Any, name: str) -> pd.DatetimeIndex:
-    """Return dates in any spelling. Of a dated dummy, they are those on which it is set."""
-    if isinstance(values, pd.Series) and _is_dummy(values) and len(values):
+    """Parse a date, a list or a table of dates. A dated 0/1 Series gives the dates of its ones."""
+    is_numeric = isinstance(values, pd.Series) and values.dtype.kind in "biuf" and len(values)
+    if is_numeric and values.dropna().isin((0, 1)).all():
         values = values.index[values.fillna(0).astype(bool)]
     elif isinstance(frame := as_pandas(values), pd.DataFrame):
         first, *others = by_kind(frame).values()
         return first.append(others)
-    elif isinstance(values, str | datetime.date | np.datetime64) or not isinstance(
-        values, Iterable
-    ):
+    elif isinstance(values, str) or not isinstance(values, Iterable):
         values = [values]
     labels = pd.Index(values if isinstance(values, pd.Index | pd.Series) else list(values))
     if any(isinstance(label, str) for label in labels.dropna()[:1]):
         cells = Cells(pd.Series(labels))
-        with about(
-            f"{name} must be dates, such as '2024-04-25'",
-            "A list takes no such option: spell its dates with the year first.",
-        ):
-            return read_stamps(
-                cells.take(cells.each(kind_of, int) != Kind.MISSING), is_series=False
-            ).as_index()
+        cells = cells.take(cells.each(kind_of, int) != Kind.MISSING)
+        with about(f"{name} must be dates, such as '2024-04-25'", _IN_A_LIST):
+            return read_stamps(cells, is_series=False).as_index()
     if (labels := labels.dropna()).empty:
         raise DataError(f"{name} has no dates.")
     if (dates := index_dates(labels)) is None:
@@ -110,11 +100,11 @@ def as_dates(values: Any, name: str) -> pd.DatetimeIndex:
 
 
 def by_series(given: Any, names: Iterable[Hashable], argument: str) -> dict[Hashable, Any]:
-    """Return each series' own part of an argument, or the whole for all if it names none."""
+    """Split an argument by series. If it names no series, each gets all of it."""
     names = list(names)
     if isinstance(frame := as_pandas(given), pd.DataFrame):
-        found = in_frame(frame, names, argument)
-        return dict.fromkeys(names, found[None]) if None in found else found
+        dates = in_frame(frame, names, argument)
+        return dict.fromkeys(names, dates[None]) if None in dates else dates
     if isinstance(given, Mapping) and given.keys() & (known := set(names)):
         if others := [key for key in given if key not in known]:
             warn(

@@ -34,24 +34,21 @@ def as_pandas(data: Any) -> Any:
         return data
     columns = {}
     for column in data.lazy().collect():  # Its own to_pandas needs pyarrow.
-        own, zone = pd.Series(column.to_numpy()), getattr(column.dtype, "time_zone", None)
-        columns[column.name] = own.dt.tz_localize("UTC").dt.tz_convert(zone) if zone else own
+        values, zone = pd.Series(column.to_numpy()), getattr(column.dtype, "time_zone", None)
+        columns[column.name] = values.dt.tz_localize("UTC").dt.tz_convert(zone) if zone else values
     return pd.DataFrame(columns)
 
 
 def check_labels(index: pd.Index) -> None:
-    """Refuse labels that are written dates, but have no one reading."""
+    """Refuse an index of dates as text that is ambiguous or cannot be parsed."""
     if _is_written(index) and index_dates(index) is None:
         with about("The index", OF_READERS):
             read_stamps(Cells(index.to_series(range(len(index)))))
 
 
 def _is_written(index: pd.Index) -> bool:
-    is_text = (
-        index.nlevels == 1
-        and index.dtype.kind == "O"
-        and all(isinstance(label, str) for label in index[:1])
-    )
+    """Tell whether the labels are dates as text."""
+    is_text = index.dtype.kind == "O" and len(index) > 0 and isinstance(index[0], str)
     return is_text and usual_kind(index.to_series()) is Kind.DATE
 
 
@@ -69,7 +66,7 @@ def without_remarks(table: _Table) -> _Table:
 
 
 def dates_for(table: Table, position: int) -> pd.DatetimeIndex:
-    """Return a frame's dates with their times of day: a few new rows may only seem to be daily."""
+    """Return a frame's dates. They keep their times, as a few intraday rows may look daily."""
     if table.column(position).dtype.kind == "M" and time_column(table, position) is None:
         dates = pd.DatetimeIndex(table.column(position))
     else:
@@ -112,5 +109,5 @@ def dated_rows(frame: pd.DataFrame, is_data: bool) -> tuple[pd.DataFrame, pd.Ind
 
 
 def by_date(frame: pd.DataFrame, is_data: bool = False) -> pd.DataFrame:
-    """Return the frame of `dated_rows`."""
+    """Return ``frame`` indexed by its dates, if it has any. See `dated_rows`."""
     return dated_rows(frame, is_data)[0]

@@ -121,7 +121,7 @@ def holds_prices(
 
 
 def are_later_prices(values: np.ndarray, known: np.ndarray) -> bool:
-    """Tell whether a few ``values`` are too high and too steady to follow the ``known`` returns."""
+    """Tell whether a few new ``values`` are too high and steady to be like ``known`` returns."""
     if len(values) < 2 or values.min() <= 0 or known.min() >= 0:
         return False
     height, step = values.min() / known.std(), np.abs(np.diff(np.log(values))).max()

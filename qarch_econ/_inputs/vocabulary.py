@@ -213,9 +213,9 @@ def roles_of(headings: Sequence[str]) -> list[Role]:
     words = [fold(heading).split() for heading in headings]
     for ticker, end in product(("open", "high", "low"), (0, -1)):
         rest = {
-            i: role_of(" ".join(own[1:] if end == 0 else own[:-1]))
-            for i, own in enumerate(words)
-            if len(own) > 1 and own[end] == ticker
+            i: role_of(" ".join(parts[1:] if end == 0 else parts[:-1]))
+            for i, parts in enumerate(words)
+            if len(parts) > 1 and parts[end] == ticker
         }
         # With AAPL_Low and MSFT_Low, "low" is the field.
         if Role.CLOSE in rest.values() and len(rest) > 1:

@@ -51,7 +51,7 @@ def test_forecast_is_the_same_in_parallel(qarch):
         ("fit panel.csv", "read them all with --all-assets"),
         ("fit --all-assets", "needs a file"),
         ("fit panel.csv --all-assets --save fit.json", "no effect"),
-        ("fit panel.csv --all-assets --dist cauchy", "cauchy"),
+        ("fit panel.csv --all-assets --dist cauchy", "--dist must be one of"),
         ("fit panel.csv --all-assets --end 2020-01-06", "No asset could be fitted"),
         ("forecast prices.csv --jobs 2", "no effect"),
     ],

@@ -1,5 +1,6 @@
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -38,6 +39,11 @@ def test_the_figures_are_the_librarys(qarch, files, prices):
     assert found["scenario"]["loss"] == pytest.approx(book.scenario({"A": -4}).loss(WEIGHTS))
     text = qarch("portfolio all.csv --positions A=1e6,C=-5e5 --horizon 1 --scenario A=-4").out
     assert f"{book.value_at_risk(positions={'A': 1e6, 'C': -5e5}):,.0f}" in text
+
+
+def test_a_doubt_about_an_asset_is_stated_once(qarch, files):
+    files.iloc[np.r_[0, 2, 1, 3 : len(files)]].to_csv("swapped.csv", index=False)
+    assert qarch("portfolio swapped.csv --weights A=1 --horizon 1").err.count("out of order") == 1
 
 
 def test_a_scenario_says_what_its_moves_are(qarch, files):

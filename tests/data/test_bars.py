@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from qarch_econ import sample_bars, sample_returns, true_range
-from qarch_econ._inputs.bars import as_bars, returns_and_range
+from qarch_econ import QARCH, auto_qarch, sample_bars, sample_returns, true_range
 from qarch_econ.exceptions import DataError
 from tests.data import made_up
 
@@ -44,9 +43,11 @@ def test_missing_cells():
     measure = true_range(bars)
     assert np.flatnonzero(measure.isna()).tolist() == [3, 5, 8]
     assert measure.iloc[9] == pytest.approx(by_hand(*bars.iloc[9, :3], bars.iloc[7, 2]))
-    returns, aligned = returns_and_range(as_bars(bars))
-    assert aligned.equals(measure.drop(bars.index[[0, 8]]))
-    assert returns.index.equals(aligned.index)
+    returns = QARCH(bars).y
+    assert returns.index.equals(bars.index.delete([0, 8]))
+    long = sample_bars()[-300:].copy()
+    long.iloc[8, 3] = np.nan
+    assert auto_qarch(long).model.measure.equals(true_range(long).drop(long.index[[0, 8]]))
     assert returns.sum() == pytest.approx(100 * math.log(bars.iloc[-1, 2] / bars.iloc[0, 2]))
 
 
@@ -77,7 +78,7 @@ def test_the_sample(sp500):
 
 
 def test_bars_need_no_reader():
-    code = "import sys, qarch_econ._inputs.bars; print(*sys.modules)"
+    code = "import sys; from qarch_econ import true_range; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout
-    assert "qarch_econ._inputs.bars" in loaded.split()
-    assert not {"yfinance", "qarch_econ._data.files"} & set(loaded.split())
+    assert "pandas" in loaded.split()
+    assert not {"yfinance", "qarch_econ._data"} & set(loaded.split())

@@ -23,7 +23,7 @@ BOTH = pd.DataFrame({"ticker": ["KELP"] * 8 + ["MOSS"] * 8, "date": KELP.append(
 def read(source, assets=None, argument="events", **options):
     source = io.StringIO(source) if isinstance(source, str) else source
     with opened(source, Options(**options, rows="dates")) as (table, _):
-        found = date_list(table, assets, argument).dates
+        found = date_list(table, assets, argument)[0]
     return {name: {k: list(own) for k, own in kinds.items()} for name, kinds in found.items()}
 
 

@@ -1,10 +1,12 @@
 """Warnings about splits and bad ticks, and silence about crashes."""
 
+import re
+
 import numpy as np
+import pandas as pd
 import pytest
 
 from qarch_econ import QARCH, read_prices, sample_returns
-from qarch_econ._inputs.jumps import find_jumps
 from qarch_econ.exceptions import DataError, DataWarning
 from tests.data.made_up import prices, text
 
@@ -33,16 +35,24 @@ def test_a_spike_is_reported_once(save, factor):
 
 
 def test_one_flaw_does_not_hide_another():
-    moves = np.diff(np.log(CLOSES * np.where(np.isin(DAYS, (20, 24)), 1.3, 1) / (1 + (DAYS > 27))))
-    assert [jump[:2] for jump in find_jumps(moves)] == [(19, 2), (23, 2), (27, 1)]
+    flawed = CLOSES * np.where(np.isin(DAYS, (20, 24)), 1.3, 1) / (1 + (DAYS > 27))
+    with pytest.warns(DataWarning) as caught:
+        read_prices(flawed.to_frame())
+    expected = [(20, "undoes"), (24, "undoes"), (28, "2-for-1")]
+    for warning, (day, words) in zip(caught, expected, strict=True):
+        assert re.search(f"on {CLOSES.index[day]:%F}.*{words}", str(warning.message))
 
 
 def test_crashes_and_wild_markets_pass():
     moves = np.diff(np.log(CLOSES))
-    assert not find_jumps(np.r_[moves, np.log([0.795, 1.053, 1.091]), moves])  # as in October 1987
-    assert not find_jumps(np.r_[moves, np.log(0.6), moves])
-    assert not find_jumps(np.r_[12 * moves, np.log(0.5), 12 * moves])
-    assert not find_jumps(sample_returns().to_numpy() / 100)
+    for path in (
+        np.r_[moves, np.log([0.795, 1.053, 1.091]), moves],  # as in October 1987
+        np.r_[moves, np.log(0.6), moves],
+        np.r_[12 * moves, np.log(0.5), 12 * moves],
+        sample_returns().to_numpy() / 100,
+    ):
+        closes = pd.DataFrame({"Close": 100 * np.exp(np.r_[0, path].cumsum())})
+        assert len(read_prices(closes)) == len(closes)
 
 
 def test_no_alarm_on_real_series(market_data):

@@ -70,17 +70,16 @@ def amounts_in(table: Table, kind: str, assets: Sequence[Hashable]) -> Amounts:
     """
     columns = _Columns(rows := Rows(table, assets))
     values, used = columns.weights() if kind == "weights" else columns.positions()
-    found: dict[Hashable, float] = {}
+    amounts: dict[Hashable, float] = {}
     for name, value in zip(rows.names, values[rows.is_held].tolist(), strict=True):
-        if (asset := rows.known.get(name, name)) in found:
+        if (asset := rows.known.get(name, name)) in amounts:
             warn(f"The {kind} have {name!r} more than once. Its rows are added up.", DataWarning)
-        found[asset] = found.get(asset, 0.0) + value
+        amounts[asset] = amounts.get(asset, 0.0) + value
     cash, totals = len(rows.table) - len(rows.held), len(rows.totals)
-    left = [counted(cash, "row") + " of cash"] * (cash > 0) + [counted(totals, "total")] * (
-        totals > 0
-    )
+    left = [f"{counted(cash, 'row')} of cash"] if cash else []
+    left += [counted(totals, "total")] if totals else []
     account = f"assets in {table.describe(rows.owner)}, {kind} in {used}"
-    return Amounts(found, account + f"; left out: {' and '.join(left)}" * bool(left))
+    return Amounts(amounts, account + f"; left out: {' and '.join(left)}" * bool(left))
 
 
 def as_fractions(weights: Values, name: str) -> Values:
@@ -96,17 +95,17 @@ def as_fractions(weights: Values, name: str) -> Values:
 
 
 def _add_up_to(whole: float, weights: Values) -> bool:
-    return any(abs(np.nansum(own) / whole - 1) < 0.015 for own in (weights, np.abs(weights)))
+    return any(abs(np.nansum(terms) / whole - 1) < 0.015 for terms in (weights, np.abs(weights)))
 
 
 def _are_proportional(*columns: Values) -> bool:
     """Say whether two columns give the same shares of their sums, but for rounding and signs."""
-    first, second = (np.abs(own) / max(np.nansum(np.abs(own)), 1e-300) for own in columns)
+    first, second = (np.abs(x) / max(np.nansum(np.abs(x)), 1e-300) for x in columns)
     return np.allclose(first, second, rtol=0.01, atol=0.002)
 
 
 class _Columns:
-    """The columns of numbers, by what their headings say and their numbers bear out."""
+    """The numeric columns of a table of holdings, classified as weight, value, count and so on."""
 
     def __init__(self, rows: Rows) -> None:
         self.rows, self.held, self.numbers = rows, rows.held, rows.held.numbers
@@ -115,24 +114,25 @@ class _Columns:
 
     def _meaning(self, position: int) -> str:
         words = self.held.words(position)
-        found = next((name for name, known in _MEANINGS.items() if known.within(words)), "unknown")
-        if found in ("other", "weight"):
-            return found
+        fitting = (name for name, known in _MEANINGS.items() if known.within(words))
+        meaning = next(fitting, "unknown")
+        if meaning in ("other", "weight"):
+            return meaning
         if _PERCENT.search(self.held.heading(position)) or "%" in self.units[position]:
             return "weight"
         is_price = self.held.roles[position] in PRICE_ROLES[:4] and "value" not in words
-        return "price" if is_price else found
+        return "price" if is_price else meaning
 
     def _headed(self, *meanings: str) -> list[int]:
-        return [i for i, own in self.meanings.items() if own in meanings]
+        return [i for i, meaning in self.meanings.items() if meaning in meanings]
 
-    def _one_of(self, found: list[int], what: str) -> int:
-        """Return the one column that is left, or else ask. Twins count as one."""
-        if found and all(np.allclose(self.numbers(i), self.numbers(found[0])) for i in found[1:]):
-            return found[0]
-        counts = self._headed("count", "lots", "vague") * (not found)
+    def _one_of(self, left: list[int], what: str) -> int:
+        """Return the one candidate, or raise an error. Equal columns count as one."""
+        if left and all(np.allclose(self.numbers(i), self.numbers(left[0])) for i in left[1:]):
+            return left[0]
+        counts = self._headed("count", "lots", "vague") * (not left)
         doubt = f", as {self.held.describe(counts[0])} may count shares" if counts else ""
-        offered = found or [i for i in self.meanings if i not in self._headed("count", "lots")]
+        offered = left or [i for i in self.meanings if i not in self._headed("count", "lots")]
         cure = f" If one does, set {option('column=')} to one of {self.held.listing(offered)}."
         raise DataError(
             f"It is not clear which column holds {what}{doubt}.{cure * bool(offered)}"
@@ -140,8 +140,8 @@ class _Columns:
         )
 
     def _signed(self, values: Values, position: int) -> tuple[Values, str]:
-        own = values[self.rows.is_held]
-        weights = [i for i in self._headed("weight") if _are_proportional(self.numbers(i), own)]
+        held = values[self.rows.is_held]
+        weights = [i for i in self._headed("weight") if _are_proportional(self.numbers(i), held)]
         return self.rows.signed(values, position, self._headed("count", "lots", "vague") + weights)
 
     def weights(self) -> tuple[Values, str]:
@@ -165,27 +165,27 @@ class _Columns:
         return fractions, used + " as percentages" * (fractions is not values) + signs
 
     def _weight_columns(self) -> list[int]:
-        table, found = self.rows.table, self._headed("weight", "unknown")
-        if len(self.meanings) == 1 and (found or _WEIGHT.within(table.words(min(self.meanings)))):
+        table, likely = self.rows.table, self._headed("weight", "unknown")
+        if len(self.meanings) == 1 and (likely or _WEIGHT.within(table.words(min(self.meanings)))):
             return list(self.meanings)
-        if not found:
+        if not likely:
             raise DataError(
                 f"It has {table.listing(list(self.meanings))}, so it seems to hold positions, and "
                 f"not weights. If it does hold weights, set {option('column=')}."
             )
-        worded = [i for i in found if _WEIGHT.within(table.words(i))]
-        pairs = product(set(worded or found) & set(self._headed("weight")), self._headed("value"))
+        worded = [i for i in likely if _WEIGHT.within(table.words(i))]
+        pairs = product(set(worded or likely) & set(self._headed("weight")), self._headed("value"))
         alike = [i for i, v in pairs if _are_proportional(self.numbers(i), self.numbers(v))]
-        sums = product(worded or found, (1, 100))
+        sums = product(worded or likely, (1, 100))
         return alike or [i for i, whole in sums if _add_up_to(whole, table.numbers(i))] or worded
 
     def positions(self) -> tuple[Values, str]:
         """Return each row's amount of money, and words for the columns that gave it."""
         products = self._products()
-        found = self.held.named("column") or self._value_columns(products)
-        if not found and (priced := self._priced()):
+        columns = self.held.named("column") or self._value_columns(products)
+        if not columns and (priced := self._priced()):
             return priced
-        position = self._one_of(found, "the market value in money")
+        position = self._one_of(columns, "the market value in money")
         values, used = self.rows.read(position), self.held.describe(position)
         for count, price in zip(self._headed("count"), self._headed("price"), strict=False):
             is_worth = np.abs(self.numbers(count) * self.numbers(price)) > 1000
@@ -200,20 +200,20 @@ class _Columns:
         """Return the columns that are a quantity times a price, each with its unit."""
         unknown = [i for i in self._headed("unknown") if (self.numbers(i) != 1).any()][:10]
         counts, prices = self._headed("count", "vague", "lots"), self._headed("price")
-        values, found = self._headed("value", "vague"), {}
+        values, units = self._headed("value", "vague"), {}
         for columns in product(counts + unknown, prices + unknown, values + unknown):
             count, price, value = (np.abs(self.numbers(i)) for i in columns)
             for scale in (1, 1e3, 1e6) if self.meanings[columns[2]] == "value" else (1,):
                 agrees = np.isclose(count * price / scale, value, 0.02, 0.5 * (scale > 1))
                 if len(set(columns)) == 3 and np.mean(agrees & (value > 0)) >= 0.75:
-                    found[columns[2]] = scale
-        return found
+                    units[columns[2]] = scale
+        return units
 
     def _value_columns(self, products: dict[int, float]) -> list[int]:
-        if found := self._headed("value"):
+        if valued := self._headed("value"):
             # In a book of several currencies, that product is the value in each asset's own.
-            own = [i for i in found if i in products and not self._currencies()]
-            return [i for i in found if self._is_converted(i)] or own or found
+            local = [i for i in valued if i in products and not self._currencies()]
+            return [i for i in valued if self._is_converted(i)] or local or valued
         if products or self._headed("price", "lots"):
             return list(products)
         if self._headed("count"):
@@ -252,14 +252,13 @@ class _Columns:
         shares, signs = self._signed(self.rows.read(count), count)
         self._check_currency(price, values := shares * self.rows.read(price))
         marks = {held.cells(i).text[0] for i in held.positions(Kind.TEXT)} | self.units[price]
-        is_pence = bool(
-            marks & {"GBX", "GBp", "p"} or re.search(r"\b(p|pence|gbx)\b", held.words(price))
-        )
+        is_headed = re.search(r"\b(p|pence|gbx)\b", held.words(price))
+        is_pence = bool(is_headed or marks & {"GBX", "GBp", "p"})
         used = f"{held.describe(count)} times {held.describe(price)}{' in pence' * is_pence}"
         return values / (100 if is_pence else 1), used + signs
 
     def _scale(self, position: int, shown: float | None) -> float:
-        """Return the unit that a column's lines of headings state, or else the one ``shown``."""
+        """Return a column's multiplier, as in "Value (000s)", or else the one ``shown``."""
         remarks, used = self.rows.remarks, self.held.describe(position)
         beside = [row[position] for row in remarks if 0 < position < len(row)]
         labels = [self.held.heading(position), *(cell for cell in beside if len(cell) < 20)]
@@ -281,34 +280,30 @@ class _Columns:
         return bool(is_named) and not re.search("lo[ck]a", heading)
 
     def _currencies(self) -> dict[int | None, set[str]]:
-        """Return the currencies that a column names, or under None the sections, where several."""
+        """Return the columns that name several currencies. The key None is for section titles."""
         held, codes = self.held, {*CURRENCIES.split(), *"$€£¥"}
         sections = {"".join(row).lower() for row in self.rows.remarks} & codes
-        found: dict[int | None, set[str]] = {None: set(map(str.upper, sections))}
+        named: dict[int | None, set[str]] = {None: set(map(str.upper, sections))}
         for i in set(held.positions(Kind.TEXT)) - {self.rows.owner}:
             names = set(held.cells(i).text) - {""}
             if _CURRENCY.within(held.words(i)) or set(map(str.lower, names)) <= codes:
-                found[i] = names
-        return {where: names for where, names in found.items() if len(names) > 1}
+                named[i] = names
+        return {where: names for where, names in named.items() if len(names) > 1}
 
     def _check_currency(self, position: int, values: Values) -> None:
         """Refuse several currencies, unless the heading or the numbers show them converted."""
         if not (mixed := self._currencies()) or self._is_converted(position):
             return
-        (where, names), own = mixed.popitem(), np.abs(values[self.rows.is_held])
-        if any(_are_proportional(self.numbers(i), own) for i in self._headed("weight")):
+        (where, names), money = mixed.popitem(), np.abs(values[self.rows.is_held])
+        if any(_are_proportional(self.numbers(i), money) for i in self._headed("weight")):
             return
         for count, price in zip(self._headed("count"), self._headed("price"), strict=False):
             # A round ratio is a contract's size, or pence. Any other is a rate of exchange.
-            sizes = np.outer(
-                self.numbers(count) * self.numbers(price), (0.01, 1, 5, 10, 25, 50, 100, 1000)
-            )
-            is_round = np.isclose(np.abs(sizes), own[:, None], rtol=0.005).any(axis=1)
-            if (
-                where is not None
-                and len(set(self.held.cells(where).text[is_round])) == 1
-                and not is_round.all()
-            ):
+            worth = np.abs(self.numbers(count) * self.numbers(price))
+            sizes = np.outer(worth, (0.01, 1, 5, 10, 25, 50, 100, 1000))
+            is_round = np.isclose(sizes, money[:, None], rtol=0.005).any(axis=1)
+            unconverted = set() if where is None else set(self.held.cells(where).text[is_round])
+            if len(unconverted) == 1 and not is_round.all():
                 return
         subject = "It" if where is None else f"Its column {self.held.describe(where)}"
         raise DataError(

@@ -28,9 +28,8 @@ _SIDE = Words("side direction l_s b_s long_short buy_sell short sign", "seite ri
 _NO_SIDE = Words("term period duration maturity rating recomm*")  # "Short" may be a holding period.
 _SIDES = dict.fromkeys(("long", "l", "buy", "b", "bought", "bot", "1", "+"), 1)
 _SIDES |= dict.fromkeys(("short", "s", "sell", "sold", "sld", "sell short", "-1", "-"), -1)
-_IS_SHORT = dict.fromkeys(("y", "yes", "true", "1"), -1) | dict.fromkeys(
-    ("n", "no", "false", "0", ""), 1
-)
+_IS_SHORT = dict.fromkeys(("y", "yes", "true", "1"), -1)
+_IS_SHORT |= dict.fromkeys(("n", "no", "false", "0", ""), 1)
 
 
 class Rows:
@@ -47,13 +46,13 @@ class Rows:
         self.known = matched(names, assets)
         self._check_other_lines(whole, assets)
         lines = list(zip(*(whole.cells(i).text for i in range(len(whole.kinds))), strict=True))
-        roles = np.array([self._role(whole, *own) for own in zip(names, lines, strict=True)])
+        roles = np.array([self._role(whole, *row) for row in zip(names, lines, strict=True)])
         if "held" not in roles:
             raise DataError("It has no holdings besides cash.")
         kept = np.isin(roles, ("held", "cash"))
         self.names, self.is_held = names[roles == "held"], roles[kept] == "held"
         self.table, self.held, self.totals = (
-            whole.part(np.flatnonzero(own)) for own in (kept, roles == "held", roles == "total")
+            whole.part(np.flatnonzero(rows)) for rows in (kept, roles == "held", roles == "total")
         )
         self.remarks = [row for _, row in whole.notes if row not in whole.header[:1]]
         self.remarks += [list(lines[i]) for i in np.flatnonzero(roles == "remark")]
@@ -64,34 +63,24 @@ class Rows:
             return "held"
         numbers = [cells[i] for i in self.numeric if kind_of(cells[i]) is not Kind.MISSING]
         # A line of units such as ($000) looks like a number.
-        if name == whole.heading(self.owner) != "" or all(
-            re.match(r"\(\W*000", c) for c in numbers
-        ):
+        is_heading = name == whole.heading(self.owner) != ""
+        if is_heading or all(re.match(r"\(\W*000", number) for number in numbers):
             return "remark"
         if kind_of(name) is Kind.MISSING:
             labels = fold(" ".join(cells[i] for i in whole.positions(Kind.TEXT)))
             is_total = any(map(is_summary, labels.split()))
-            return (
-                "cash"
-                if is_cash_name(labels) or (_CASH.within(labels) and not is_total)
-                else "total"
-            )
+            is_cash = is_cash_name(labels) or (_CASH.within(labels) and not is_total)
+            return "cash" if is_cash else "total"
         # Only a name counts: a column "Type" says "Cash" of every share that is not on margin.
-        is_name = (
-            asset_rank(whole.heading(i)) or "desc" in whole.words(i) for i in range(len(cells))
-        )
-        if any(
-            is_cash_name(fold(c))
-            for c, own in zip((name, *cells), (True, *is_name), strict=True)
-            if own
-        ):
+        names = [name, *(cell for i, cell in enumerate(cells) if _has_names(whole, i))]
+        if any(map(is_cash_name, map(fold, names))):
             return "cash"
         return "total" if any(map(is_summary, fold(name).split())) else "held"
 
     def _check_other_lines(self, whole: Table, assets: Sequence[Hashable]) -> None:
         """Refuse a line outside the rows of numbers, or a heading, that seems to be a holding."""
         first, last = whole.frame.index[[0, -1]]
-        for line, row in whole.notes or [(1, own) for own in whole.header[:1]]:
+        for line, row in whole.notes or [(1, headings) for headings in whole.header[:1]]:
             name, cells = row[self.owner :][:1], [row[i] for i in self.numeric if i < len(row)]
             is_inside = first < line <= last + 1 and any(name) and row not in whole.header
             is_spoilt = is_inside and any(re.match(r"\W*\d|#[A-Z]", cell) for cell in cells)
@@ -130,10 +119,8 @@ class Rows:
         held, words = self.held, self.held.words(position)
         if position == self.owner or held.kinds[position] is Kind.MISSING or _NO_SIDE.within(words):
             return None
-        cells, meanings = (
-            held.cells(position),
-            _IS_SHORT if words in ("short", "is short") else _SIDES,
-        )
+        cells = held.cells(position)
+        meanings = _IS_SHORT if words in ("short", "is short") else _SIDES
         sides = np.array([meanings.get(cell.lower(), 0) for cell in cells.text])
         is_short = cells.matches("(?i)short|sell|sold|sell short")
         if not _SIDE.within(words) and not (sides.all() and cells.matches("[Ss]").any()):
@@ -146,22 +133,22 @@ class Rows:
         return sides
 
     def signed(self, values: Values, position: int, alike: list[int]) -> tuple[Values, str]:
-        """Return a column's ``values`` with the signs that any column gives, and words for that.
+        """Make short positions negative, by any column that marks them, and say which that was.
 
         The columns ``alike``, such as a quantity, have the holdings' signs if they have any.
         """
-        held, own = self.held, values[self.is_held]
+        held, amounts = self.held, values[self.is_held]
         sides = {i: np.sign(np.nan_to_num(held.numbers(i))) for i in (position, *alike)}
         sides = {i: signs for i, signs in sides.items() if (signs < 0).any()}
         others = set(range(len(held.kinds))) - {position, *alike}
-        sides |= {i: said for i in sorted(others) if (said := self._side(i)) is not None}
+        sides |= {i: side for i in sorted(others) if (side := self._side(i)) is not None}
         signed, first = values.copy(), next(iter(sides), position)
-        for i, said in sides.items():
+        for i, side in sides.items():
             fault = f"is long by one of {held.describe(first)} and {held.describe(i)}, and short "
             held.cells(self.owner).refuse(
-                said * sides[first] * abs(own) < 0, f"{fault}by the other."
+                side * sides[first] * abs(amounts) < 0, f"{fault}by the other."
             )
-            signed[self.is_held] = np.where(said == 0, signed[self.is_held], abs(own) * said)
+            signed[self.is_held] = np.where(side == 0, signed[self.is_held], abs(amounts) * side)
         if not sides:
             self._check_none_is_short()
         self._check_totals(position, values, signed)
@@ -172,45 +159,40 @@ class Rows:
         held = self.held
         labels = [" ".join(row).strip() for row in self.remarks]
         for i in set(held.positions(Kind.TEXT)) - {self.owner}:
-            if not (
-                asset_rank(held.heading(i))
-                or "desc" in held.words(i)
-                or _NO_SIDE.within(held.words(i))
-            ):
+            if not (_has_names(held, i) or _NO_SIDE.within(held.words(i))):
                 labels += held.cells(i).text.tolist()
         for label in labels:
-            words = fold(label).split()
-            if (
-                len(words) <= 3
-                and {"short", "shorts"} & set(words)
-                and not _NO_SIDE.within(fold(label))
-            ):
+            is_short = len(words := fold(label).split()) <= 3 and {"short", "shorts"} & set(words)
+            if is_short and not _NO_SIDE.within(fold(label)):
                 raise DataError(
                     f"It says {label!r}, but has no negative amount. Give short positions a minus, "
                     "or add a column 'side' that says long or short."
                 )
 
     def _check_totals(self, position: int, *readings: Values) -> None:
-        """Refuse a row that passes for a total, or has no name, unless it sums a run of others."""
+        """Refuse a row of totals, or one without a name, unless it is the sum of adjacent rows."""
         lines = self.table.frame.index
         edges = np.union1d([0, len(lines)], lines.searchsorted(self.totals.frame.index))
-        parts = [
-            p for own in readings for p in (own, own * self.is_held, own.clip(0), own.clip(None, 0))
-        ]
+        parts = [p for x in readings for p in (x, x * self.is_held, x.clip(0), x.clip(None, 0))]
         sums = np.array([np.append(0, part.cumsum())[edges] for part in parts])
         sums, counts = np.abs(sums[:, :, None] - sums[:, None, :]), np.abs(edges[:, None] - edges)
         # A row without a word may be another lot as large as the one above it.
         fewest = [min(len(lines), 1 if name else 2) for name in self.totals.cells(self.owner).text]
         stated = np.abs(np.nan_to_num(self.totals.numbers(position)))
         fits = [
-            not own or np.isclose(own, sums[:, counts >= least], rtol=0.02).any()
-            for own, least in zip(stated, fewest, strict=True)
+            not total or np.isclose(total, sums[:, counts >= least], rtol=0.02).any()
+            for total, least in zip(stated, fewest, strict=True)
         ]
         self.totals.cells(position).refuse(
             ~np.array(fits, bool),
             f"in column {self.table.describe(position)} belongs to no asset, and is no total of "
             "the other rows. Name its asset, or delete it.",
         )
+
+
+def _has_names(table: Table, position: int) -> bool:
+    """Tell whether a column is headed as the assets' names, codes or descriptions."""
+    return bool(asset_rank(table.heading(position))) or "desc" in table.words(position)
 
 
 def is_cash_name(words: str) -> bool:

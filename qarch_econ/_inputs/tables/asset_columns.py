@@ -42,20 +42,20 @@ def matched(written: Iterable[str], assets: Iterable[Hashable]) -> dict[str, Has
     exact, alike = {str(asset).strip(): asset for asset in assets}, defaultdict(list)
     for text, asset in exact.items():
         alike[fold(text).lstrip("0") or text].append(asset)
-    found = {t: [exact[t]] if t in exact else alike[fold(t).lstrip("0") or t] for t in written}
-    return {text: own[0] for text, own in found.items() if len(own) == 1}
+    fits = {t: [exact[t]] if t in exact else alike[fold(t).lstrip("0") or t] for t in written}
+    return {text: fit[0] for text, fit in fits.items() if len(fit) == 1}
 
 
 def name_columns(table: Table, is_dated: bool = True) -> list[int]:
     """Return the columns that could name assets, the likeliest first."""
-    found = []
+    ranked = []
     for position in value_columns(table) if is_dated else range(len(table.kinds)):
         kind, rank = table.kinds[position], asset_rank(table.heading(position))
         is_free = kind is Kind.NUMBER and (rank or table.roles[position] is Role.UNKNOWN)
         is_whole = is_free and not (table.sample.numbers(position) % 1 > 0).any()
         if kind is Kind.TEXT or is_whole or (rank == 2 and kind is not Kind.MISSING):
-            found.append((-rank, kind is Kind.NUMBER, position))
-    return [position for *_, position in sorted(found)]
+            ranked.append((-rank, kind is Kind.NUMBER, position))
+    return [position for *_, position in sorted(ranked)]
 
 
 def column_of(table: Table, assets: Iterable[Hashable], among: list[int]) -> int | None:
@@ -95,14 +95,14 @@ def stacked(table: Table, position: int) -> dict[str, np.ndarray]:
     """Return each asset's rows. Those of an ISIN or the like go by their last symbols."""
     names = names_in(table, position)
     groups = pd.Series(names).groupby(names.codes).indices.values()
-    found = dict(zip(names.categories, groups, strict=True))
-    if not _SERIAL_NUMBERS.isdisjoint(fold(table.heading(position)).split()) and all(found):
+    by_name = dict(zip(names.categories, groups, strict=True))
+    if not _SERIAL_NUMBERS.isdisjoint(fold(table.heading(position)).split()) and all(by_name):
         for other in name_columns(table):
             if not _SYMBOLS.isdisjoint(fold(table.heading(other)).split()):
                 symbols = names_in(table, other)[[rows[-1] for rows in groups]].tolist()
                 if all(symbols) and len(set(symbols)) == len(symbols):
                     return dict(zip(symbols, groups, strict=True))
-    return found
+    return by_name
 
 
 def side_by_side(table: Table, among: list[int]) -> dict[str, list[int]]:
@@ -127,7 +127,7 @@ def side_by_side(table: Table, among: list[int]) -> dict[str, list[int]]:
         groups |= {table.heading(i): [i] for i in words}
     identifiers = [i for i in name_columns(table) if asset_rank(table.heading(i))]
     # "Close Brothers" and "High yield" are names, unless all the headings have that price's word.
-    alone = {name: own[0] for name, own in groups.items() if len(own) == 1}
+    alone = {name: group[0] for name, group in groups.items() if len(group) == 1}
     rests = {fold(table.heading(i).replace(name, "")) for name, i in alone.items()}
     is_priced = len(rests) == 1 and all(table.roles[i] in PRICE_ROLES[:4] for i in alone.values())
     assets = {}

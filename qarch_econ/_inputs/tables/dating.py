@@ -59,24 +59,24 @@ def calendar_columns(table: Table) -> list[int]:
     if Kind.DATE in table.kinds:
         return []
     headings = {fold(table.heading(i)): i for i in table.positions(Kind.NUMBER)}
-    found: list[int] = []
+    parts: list[int] = []
     for *spellings, pattern in DATE_PARTS:
         names, short = map(str.split, spellings)
         guesses = [headings[name] for name in short if name in headings]
         # Where most rows repeat the parts so far, another must follow, whatever its heading.
-        if names and found and table.frame.iloc[:1000, found].duplicated().mean() > 0.5:
-            beside = (max(found) + 1, min(found) - 1, min(found) + 1)
-            guesses += [i for i in beside if i in headings.values() and i not in found]
-        sure = [headings[name] for name in names if name in headings]
-        sure += [i for i in guesses if table.sample.cells(i).matches(pattern).all()]
-        if len(found) == 1:  # A month may be written as a word.
-            sure += [
+        if names and parts and table.frame.iloc[:1000, parts].duplicated().mean() > 0.5:
+            beside = (max(parts) + 1, min(parts) - 1, min(parts) + 1)
+            guesses += [i for i in beside if i in headings.values() and i not in parts]
+        likely = [headings[name] for name in names if name in headings]
+        likely += [i for i in guesses if table.sample.cells(i).matches(pattern).all()]
+        if len(parts) == 1:  # A month may be written as a word.
+            likely += [
                 i for i in table.positions(Kind.TEXT) if fold(table.heading(i)) in names + short
             ]
-        if not sure:
+        if not likely:
             break
-        found.append(sure[0])
-    return found if len(found) > 1 else []
+        parts.append(likely[0])
+    return parts if len(parts) > 1 else []
 
 
 def date_columns(table: Table, alone: bool = False) -> list[int]:
@@ -84,8 +84,8 @@ def date_columns(table: Table, alone: bool = False) -> list[int]:
     if table.options.date_column is False:
         return []
     numbers = table.positions(Kind.NUMBER)
-    found = table.named("date_column") or table.positions(Kind.DATE) or calendar_columns(table)[:1]
-    for position in numbers if not found and (alone or len(numbers) > 1) else ():
+    dated = table.named("date_column") or table.positions(Kind.DATE) or calendar_columns(table)[:1]
+    for position in numbers if not dated and (alone or len(numbers) > 1) else ():
         # yfinance heads its dates in a row of its own.
         above = [*table.header[:1], *(row for _, row in table.notes[:3])]
         roles = {role_of(cell) for row in above for cell in row[position:][:1]}
@@ -95,11 +95,11 @@ def date_columns(table: Table, alone: bool = False) -> list[int]:
         likely = leading or (position in numbers[:3] + numbers[-2:] and len(table) >= 20)
         likely &= table.roles[position] is Role.UNKNOWN or table.heading(position) == "Index"
         if (named or likely) and numeric_format(table, position, named):
-            is_first = not found or (named and table.roles[found[0]] is not Role.DATE)
-            found = [position] if is_first else found + [position] * (Role.DATE in roles)
-    if not found and table.options.date_format is not None and len(table.kinds) > 1:
+            is_first = not dated or (named and table.roles[dated[0]] is not Role.DATE)
+            dated = [position] if is_first else dated + [position] * (Role.DATE in roles)
+    if not dated and table.options.date_format is not None and len(table.kinds) > 1:
         return [i for i, role in enumerate(table.roles) if role is Role.DATE] or [0]
-    return found
+    return dated
 
 
 def time_column(table: Table, date: int) -> int | None:
@@ -165,7 +165,7 @@ def _serial_seconds(days: np.ndarray) -> np.ndarray:
 
 
 def _spelled(table: Table, position: int, spell: str) -> Cells:
-    """Return whole numbers as text in a format: a spreadsheet may write 20,200,131."""
+    """Format a column of whole numbers as bare digits: a spreadsheet may write 20,200,131."""
     codes, distinct = pd.factorize(table.numbers(position), use_na_sentinel=False)
     texts = np.array([spell.format(value) for value in distinct], object)
     return Cells(pd.Series(texts[codes], table.frame.index, object))
@@ -225,8 +225,8 @@ def _of_column(table: Table, position: int, is_series: bool) -> tuple[np.ndarray
         column = pd.Series(written, column.index)
     elif table.kinds[position] is Kind.NUMBER and options.date_format is None:
         dated = ~np.isnan(table.numbers(position))
-        own = table if dated.all() else table.part(np.flatnonzero(dated))
-        return dated, _of_numbers(own, position, is_series)
+        rows = table if dated.all() else table.part(np.flatnonzero(dated))
+        return dated, _of_numbers(rows, position, is_series)
     dated = (cells := Cells(column)).each(kind_of, np.int8) != Kind.MISSING
     if options.date_format is not None:
         return dated, _formatted(cells.take(dated), options.date_format)
@@ -253,8 +253,8 @@ def stamps_of(table: Table, position: int, is_series: bool = True) -> Stamps:
         if not dated.all():
             rows = np.flatnonzero(dated)
             local, offsets = (
-                pd.Series(own, rows).reindex(range(len(table))).to_numpy()
-                for own in (local, offsets)
+                pd.Series(values, rows).reindex(range(len(table))).to_numpy()
+                for values in (local, offsets)
             )
         table.memo |= {("local", position): local, ("offsets", position): offsets}
     return Stamps(table.memo["local", position], table.memo["offsets", position])
@@ -271,24 +271,24 @@ def excerpt(table: Table) -> Table:
 
 def has_own_dates(table: Table) -> bool:
     """Say whether series stand side by side, each after a column of its own dates."""
-    found = date_columns(table)
-    are_alike = len({table.heading(i).split(".")[0] for i in found}) == 1  # pandas adds ".1".
-    values = set(table.positions(Kind.NUMBER)) - set(found)
-    return are_alike and any(found[0] < i < found[-1] for i in values)
+    dated = date_columns(table)
+    are_alike = len({table.heading(i).split(".")[0] for i in dated}) == 1  # pandas adds ".1".
+    values = set(table.positions(Kind.NUMBER)) - set(dated)
+    return are_alike and any(dated[0] < i < dated[-1] for i in values)
 
 
 def dates_of(table: Table, position: int | None = None) -> int | None:
     """Return the column that dates the values in column ``position``, or else the first values."""
-    if len(found := date_columns(table)) < 2:
-        return found[0] if found else None
-    first = min(set(table.positions(Kind.NUMBER)) - set(found), default=0)
+    if len(dated := date_columns(table)) < 2:
+        return dated[0] if dated else None
+    first = min(set(table.positions(Kind.NUMBER)) - set(dated), default=0)
     position = first if position is None else position
-    if found[0] < position and has_own_dates(table):
-        return max(i for i in found if i < position)
-    stamps = {i: stamps_of(table, i).local for i in found}
-    days = {i: own.astype("M8[D]").view(np.int64) for i, own in stamps.items()}
-    counts = {i: _count(own) for i, own in days.items()}
-    varied = [i for i in found if counts[i] > max(counts.values()) / 2]  # not a date of expiry
+    if dated[0] < position and has_own_dates(table):
+        return max(i for i in dated if i < position)
+    stamps = {i: stamps_of(table, i).local for i in dated}
+    days = {i: times.astype("M8[D]").view(np.int64) for i, times in stamps.items()}
+    counts = {i: _count(numbers) for i, numbers in days.items()}
+    varied = [i for i in dated if counts[i] > max(counts.values()) / 2]  # not a date of expiry
     if all(np.array_equal(days[i], days[varied[0]]) for i in varied):
         return max(varied, key=lambda i: _count(stamps[i].view(np.int64)))
     plain = [i for i in varied if is_plain(table.heading(i)) and table.roles[i] is Role.DATE]
@@ -306,7 +306,7 @@ def _count(ticks: np.ndarray) -> int:
 def read_index(table: Table, position: int, kept: np.ndarray) -> pd.DatetimeIndex:
     """Return the dates of the ``kept`` rows: local days for daily bars, times for shorter ones."""
     whole = stamps_of(table, position)
-    local, offsets = (own if kept.all() else own[kept] for own in whole)
+    local, offsets = (values if kept.all() else values[kept] for values in whole)
     if (undated := np.isnat(local)).any():
         table.cells(position).take(kept).refuse(undated, "is not a date. Correct it.")
     zone, known = table.options.timezone, ~np.isnan(offsets)

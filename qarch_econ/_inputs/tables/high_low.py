@@ -17,14 +17,13 @@ class NoBarsError(DataError):
 
 def action_columns(table: Table, chosen: int) -> dict[str, int]:
     """Return the dividends and splits of a close, as yfinance writes them, and its raw close."""
-    own = [
-        i for i in table.positions(Kind.NUMBER) if table.labels(i)[1:] == table.labels(chosen)[1:]
-    ]
-    found = {ACTIONS[name]: i for i in own if (name := fold(table.heading(i))) in ACTIONS}
-    closes = [i for i in own if table.roles[i] is Role.CLOSE]
-    if found and table.roles[chosen] is Role.ADJUSTED and len(closes) == 1:
-        return found | {"close": closes[0]}
-    return found if closes == [chosen] else {}
+    numeric = table.positions(Kind.NUMBER)
+    same = [i for i in numeric if table.labels(i)[1:] == table.labels(chosen)[1:]]
+    actions = {ACTIONS[name]: i for i in same if (name := fold(table.heading(i))) in ACTIONS}
+    closes = table.headed(Role.CLOSE, among=same)
+    if actions and table.roles[chosen] is Role.ADJUSTED and len(closes) == 1:
+        return actions | {"close": closes[0]}
+    return actions if closes == [chosen] else {}
 
 
 def bar_columns(
@@ -32,11 +31,11 @@ def bar_columns(
 ) -> dict[str, int]:
     """Return the high, the low and perhaps the open of ``chosen``, and the close on their scale."""
     numeric = [i for i in among if table.kinds[i] is Kind.NUMBER]
-    own = [i for i in numeric if asset_of(table, i) == asset_of(table, chosen)]
+    same_asset = [i for i in numeric if asset_of(table, i) == asset_of(table, chosen)]
 
     def headed(*roles: Role) -> list[int]:
         return (
-            [i for i in own if table.roles[i] in roles]
+            [i for i in same_asset if table.roles[i] in roles]
             or [i for i in numeric if table.roles[i] in roles and not asset_of(table, i)]
             or [i for i in numeric if table.roles[i] in roles and len(table.header) > 1]
         )
@@ -44,30 +43,27 @@ def bar_columns(
     highs, lows, opens = headed(Role.HIGH), headed(Role.LOW), headed(Role.OPEN)
     adjusted = table.roles[chosen] is Role.ADJUSTED
     closes = headed(Role.CLOSE, Role.LAST, Role.PRICE) if adjusted else []
-    found = []
+    candidates = []
     for place, (high, low) in enumerate(zip(highs, lows, strict=False)):
         opening = {"open": opens[place]} if len(opens) == len(highs) else {}
         for close in [chosen] if is_adjusted(table.heading(high)) else [*closes, chosen]:
-            found.append({**opening, "high": high, "low": low, "close": close})
-    if not found:
+            candidates.append({**opening, "high": high, "low": low, "close": close})
+    if not candidates:
         unnamed = [i for i in numeric if table.roles[i] in (Role.UNKNOWN, Role.OPEN, *PRICE_ROLES)]
         bars = bars_by_numbers(table, unnamed)
-        same = bars and np.allclose(
-            table.numbers(chosen), table.numbers(bars["close"]), equal_nan=True
-        )
-        outside = bars and chosen not in bars.values()
-        if not (
-            same or (outside and rescales(table.numbers(chosen), table.numbers(bars["close"])))
-        ):
-            raise NoBarsError(f"It has no high and low for column {table.describe(chosen)}.")
-        return bars
+        if bars:
+            pair = table.numbers(chosen), table.numbers(bars["close"])
+            is_adjusted_close = chosen not in bars.values() and rescales(*pair)
+            if is_adjusted_close or np.allclose(*pair, equal_nan=True):
+                return bars
+        raise NoBarsError(f"It has no high and low for column {table.describe(chosen)}.")
 
     def inside(bars: dict[str, int], slack: float = 0) -> float:
         close, high, low = (table.numbers(bars[name]) for name in ("close", "high", "low"))
         return share_inside(close, high, low, slack)
 
     # A raw close that fits about as well is the surer scale: a small dividend leaves both inside.
-    best = max(found, key=lambda bars: inside(bars) + 0.05 * (bars["close"] != chosen))
+    best = max(candidates, key=lambda bars: inside(bars) + 0.05 * (bars["close"] != chosen))
     # A settlement price may lie a little outside the day's trades, but an adjusted one must not.
     unscaled = adjusted and best["close"] == chosen
     if is_checked and inside(best, 0 if unscaled else 1) < 0.9:

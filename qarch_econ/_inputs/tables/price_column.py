@@ -118,7 +118,7 @@ def _later_of(first: Values, second: Values) -> int | None:
 
 
 def rescales(other: Values, close: Values) -> bool:
-    """Say whether ``other`` makes the very moves of ``close`` at another level."""
+    """Say whether ``other`` has the returns of ``close`` at another level, as if adjusted."""
     pair = _logs(other, close)
     if len(pair) < 3 or len(pair) < (close > 0).sum() or np.allclose(pair[:, 0], pair[:, 1]):
         return False
@@ -171,36 +171,34 @@ def _credible(table: Table, positions: list[int], unknown: list[int]) -> list[in
     priced = [i for i in positions if table.roles[i] in PRICE_ROLES[:4]]
     rank = {i: PRICE_ROLES.index(table.roles[i]) for i in priced}
     subject = {i: subject_of(table.heading(i)) for i in priced}
-    sure = [i for i in priced if is_closing(table.heading(i)) or (rank[i] and not subject[i])]
-    sure.sort(key=lambda i: (rank[i], bool(subject[i])))
+    trusted = [i for i in priced if is_closing(table.heading(i)) or (rank[i] and not subject[i])]
+    trusted.sort(key=lambda i: (rank[i], bool(subject[i])))
     dropped = []
     for i in priced:
-        anchor = next((j for j in sure if j != i), None)
-        if anchor is None and subject[i] and (rank[i] == 0 or i in sure):
+        anchor = next((j for j in trusted if j != i), None)
+        if anchor is None and subject[i] and (rank[i] == 0 or i in trusted):
             likely = [j for j in unknown + priced if _could_be_prices(table, j)]
             others = [j for j in likely if j != i and rank.get(j) != 0]
-            if others and not (i in sure and (i in likely or table.kinds[i] is Kind.TEXT)):
+            if others and not (i in trusted and (i in likely or table.kinds[i] is Kind.TEXT)):
                 raise _ask(table, [i, *others])
-        outranks = anchor is not None and (
-            rank[i] < rank[anchor] or (rank[i] == 0 and i not in sure)
-        )
-        if anchor is not None and outranks and not _is_price_beside(table, i, anchor):
-            dropped.append(i)
+        if anchor is not None:
+            outranks = rank[i] < rank[anchor] or (rank[i] == 0 and i not in trusted)
+            dropped += [i] if outranks and not _is_price_beside(table, i, anchor) else []
     return [i for i in positions if i not in dropped]
 
 
 def _is_price_beside(table: Table, claimant: int, anchor: int) -> bool:
     """Say whether ``claimant`` is another price of the asset in ``anchor``; raise if in doubt."""
-    own, theirs = (subject_of(table.heading(i)).casefold() for i in (claimant, anchor))
+    subject, anchored = (subject_of(table.heading(i)).casefold() for i in (claimant, anchor))
     closing = is_closing(table.heading(claimant))
-    if closing and (theirs or not own):
+    if closing and (anchored or not subject):
         return True
     values, prices = table.numbers(claimant), table.numbers(anchor)
     pair = _logs(values, prices)
     still = (np.diff(pair, axis=0) == 0).mean(axis=0) if len(pair) >= 12 else (0, 0)
     if not closing and still[0] > 0.8 and still[1] < 0.5:
         return False  # "Adj" alone may be the factor by which prices are adjusted.
-    if own in ("", theirs):
+    if subject in ("", anchored):
         return True
     together = len(pair) > 0 and move_together(values, prices)
     # An adjusted price meets the raw one at some time; a ratio such as P/E does not.
@@ -212,30 +210,29 @@ def _is_price_beside(table: Table, claimant: int, anchor: int) -> bool:
 
 
 def other_closes(table: Table, closes: list[int]) -> list[int]:
-    """Return those of other assets than a bare "Close", unlike "Close Bid" or "open_to_close"."""
+    """Return the closes of other assets beside a bare "Close". "Close Bid" is not one."""
     subjects = {i: subject_of(table.heading(i)).casefold() for i in closes}
     bare = [table.numbers(i) for i in closes if not subjects[i]]
-    if bare and any(
-        role is Role.HIGH and not subject_of(table.heading(i)) for i, role in enumerate(table.roles)
-    ):
+    highs = table.headed(Role.HIGH, among=range(len(table.kinds)))
+    if bare and any(not subject_of(table.heading(i)) for i in highs):
         return []
     others = [i for i in closes if subjects[i] not in ("", *QUOTES) and _could_be_prices(table, i)]
-    return [i for i in others if not any(move_together(table.numbers(i), own) for own in bare)]
+    return [i for i in others if not any(move_together(table.numbers(i), close) for close in bare)]
 
 
 def _by_heading(table: Table, positions: list[int], unknown: list[int]) -> list[int]:
     """Return the columns with the best heading for a price."""
     for role in PRICE_ROLES:
-        found = [i for i in positions if table.roles[i] is role]
-        plain = [i for i in found if is_plain(table.heading(i))]
+        headed = [i for i in positions if table.roles[i] is role]
+        plain = [i for i in headed if is_plain(table.heading(i))]
         if role is Role.LAST:  # such as PX_LAST
-            plain = plain or [i for i in found if not subject_of(table.heading(i))]
-        if found and role in (Role.ADJUSTED, Role.CLOSE):
-            bare = [i for i in found if not subject_of(table.heading(i))]
-            return bare + other_closes(table, found) if bare else found
+            plain = plain or [i for i in headed if not subject_of(table.heading(i))]
+        if headed and role in (Role.ADJUSTED, Role.CLOSE):
+            bare = [i for i in headed if not subject_of(table.heading(i))]
+            return bare + other_closes(table, headed) if bare else headed
         if plain and role is not Role.VALUE:
             return plain
-        if found:  # "Gold price" says no more than "Silver" beside it does.
+        if headed:  # "Gold price" says no more than "Silver" beside it does.
             return sorted([i for i in positions if table.roles[i] in PRICE_ROLES[2:]] + unknown)
     return []
 
@@ -258,33 +255,32 @@ def choose_column(table: Table, among: list[int], kind: str | None) -> int:
     # Kenneth French's files give the market first, and then factors.
     market = [i for i in returns if fold(table.heading(i)) == "mkt rf"]
     changes = [i for i in numeric if roles[i] is Role.CHANGE and "%" in table.heading(i)]
-    signed = [
-        i for i in numeric if roles[i] is Role.CLOSE and looks_like(table.numbers(i)) == "returns"
-    ]
-    found = (market or returns or changes or signed) if kind == "returns" else []
-    found = found or _by_heading(table, _credible(table, positions, unknown), unknown) or market
-    if not found or any(roles[i] in (Role.UNKNOWN, Role.VALUE) for i in found):
-        found = _by_numbers(table, found or unknown, kind)
-        if returns and len(found) <= 12:
-            found = _beside_returns(table, found, returns, kind)
-    if len(found) == 1 and found != market:
-        found += _other_assets(table, found[0], numeric)
-    if 1 < len(found) <= 12 and kind != "returns":
-        found = _closes_among(table, found, numeric)
-    if len(found) != 1:
-        raise _ask(table, found or numeric)
-    if roles[found[0]] in PRICE_ROLES[:4] and not _fits_its_bar(table, numeric, found[0]):
-        doubt = f", as {table.describe(found[0])} does not fit the high and the low"
+    closes = table.headed(Role.CLOSE, among=numeric)
+    signed = [i for i in closes if looks_like(table.numbers(i)) == "returns"]
+    best = (market or returns or changes or signed) if kind == "returns" else []
+    best = best or _by_heading(table, _credible(table, positions, unknown), unknown) or market
+    if not best or any(roles[i] in (Role.UNKNOWN, Role.VALUE) for i in best):
+        best = _by_numbers(table, best or unknown, kind)
+        if returns and len(best) <= 12:
+            best = _beside_returns(table, best, returns, kind)
+    if len(best) == 1 and best != market:
+        best += _other_assets(table, best[0], numeric)
+    if 1 < len(best) <= 12 and kind != "returns":
+        best = _closes_among(table, best, numeric)
+    if len(best) != 1:
+        raise _ask(table, best or numeric)
+    if roles[best[0]] in PRICE_ROLES[:4] and not _fits_its_bar(table, numeric, best[0]):
+        doubt = f", as {table.describe(best[0])} does not fit the high and the low"
         raise _ask(table, numeric, doubt)
-    return found[0]
+    return best[0]
 
 
 def _other_assets(table: Table, chosen: int, numeric: list[int]) -> list[int]:
-    """Return the prices that ``chosen`` outranks only by a word in a name, such as LOW."""
+    """Return other assets' prices, passed over only because a name such as LOW is a field's too."""
     others = tickers = ticker_columns(table, numeric)
     if chosen not in tickers:
-        own = subject_of(table.heading(chosen))
-        others = [i for i in numeric if own and subject_of(table.heading(i)) not in ("", own)]
+        asset = subject_of(table.heading(chosen))
+        others = [i for i in numeric if asset and subject_of(table.heading(i)) not in ("", asset)]
         others = [
             i for i in others[:50] if not move_together(table.numbers(i), table.numbers(chosen))
         ]
@@ -298,20 +294,20 @@ def _high_and_low(table: Table, numeric: list[int]) -> list[Values]:
     return [table.numbers(i) for i in highs + lows if is_single]
 
 
-def _closes_among(table: Table, found: list[int], numeric: list[int]) -> list[int]:
-    """Let the numbers rule out what cannot be the close, however it is headed."""
+def _closes_among(table: Table, likely: list[int], numeric: list[int]) -> list[int]:
+    """Narrow down candidates for the close by the high and the low, or by telling an open."""
     if bar := _high_and_low(table, numeric):
         high, low = bar
-        inside = [i for i in found if share_inside(table.numbers(i), high, low) > 0.9]
+        inside = [i for i in likely if share_inside(table.numbers(i), high, low) > 0.9]
         # What moves with the bars at another level may be an adjusted close, or a market value.
         together = [
-            i for i in found if i in inside or move_together(table.numbers(i), (high + low) / 2)
+            i for i in likely if i in inside or move_together(table.numbers(i), (high + low) / 2)
         ]
-        found = together if inside else found
-    if len(found) == 2 and all(table.roles[i] is Role.UNKNOWN for i in found):
-        close = _later_of(*map(table.numbers, found))
-        return found if close is None else [found[close]]
-    return found
+        likely = together if inside else likely
+    if len(likely) == 2 and all(table.roles[i] is Role.UNKNOWN for i in likely):
+        close = _later_of(*map(table.numbers, likely))
+        return likely if close is None else [likely[close]]
+    return likely
 
 
 def _fits_its_bar(table: Table, numeric: list[int], chosen: int) -> bool:
@@ -345,7 +341,7 @@ def _by_numbers(table: Table, positions: list[int], kind: str | None) -> list[in
 def _beside_returns(
     table: Table, others: list[int], returns: list[int], kind: str | None
 ) -> list[int]:
-    """Take a column for the prices behind named returns only if it moves with them."""
+    """Choose between ``returns`` and unnamed prices, which win if they give those returns."""
     levels = [i for i in others if looks_like(table.numbers(i)) != "returns"]
     if len(levels) != 1 or kind == "prices":
         return levels or returns
@@ -363,7 +359,7 @@ def ticker_columns(table: Table, numeric: list[int]) -> list[int]:
 
 
 def asset_of(table: Table, position: int) -> str:
-    """Return whose prices a column holds, as far as its headings say."""
+    """Return the asset that a column's headings name, or an empty string."""
     heading = table.heading(position)
-    own = heading if table.roles[position] is Role.UNKNOWN else subject_of(heading)
-    return " ".join(table.labels(position)[1:]) or own
+    subject = heading if table.roles[position] is Role.UNKNOWN else subject_of(heading)
+    return " ".join(table.labels(position)[1:]) or subject

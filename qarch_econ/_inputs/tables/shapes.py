@@ -56,19 +56,19 @@ _NUMBER = re.compile(
 @lru_cache(maxsize=4096)
 def number_parts(shape: str) -> NumberParts | None:
     """Take apart a number such as ``-$9,999.99``, ``(9.99)`` or ``9 999,9 €``."""
-    if (found := _NUMBER.fullmatch(shape)) is None:
+    if (match := _NUMBER.fullmatch(shape)) is None:
         return None
-    bracketed = bool(found["open"] or found["inner"] == "(")
-    minuses = [found["sign"], found["inner"], found["minus"]].count("-") + bracketed
-    if bracketed != bool(found["shut"] or found["close"]) or minuses > 1:
+    bracketed = bool(match["open"] or match["inner"] == "(")
+    minuses = [match["sign"], match["inner"], match["minus"]].count("-") + bracketed
+    if bracketed != bool(match["shut"] or match["close"]) or minuses > 1:
         return None
     return NumberParts(
         negative=minuses == 1,
-        digits=re.sub("[ '’]", "", found["digits"]),
-        has_exponent=bool(found["exponent"]),
-        place=slice(found.start("digits"), max(found.end("digits"), found.end("exponent"))),
-        unit=(found["before"] or "") + (found["after"] or ""),
-        is_abbreviated=found["after"] in tuple("KMBk"),
+        digits=re.sub("[ '’]", "", match["digits"]),
+        has_exponent=bool(match["exponent"]),
+        place=slice(match.start("digits"), max(match.end("digits"), match.end("exponent"))),
+        unit=(match["before"] or "") + (match["after"] or ""),
+        is_abbreviated=match["after"] in tuple("KMBk"),
     )
 
 
@@ -103,17 +103,17 @@ def values_under(cells: Cells, mark: str) -> Values:
     for shape in cells.shapes:
         if kind_of(shape) is Kind.NUMBER and (parts := number_parts(shape)):
             # Beside an exponent, no mark groups thousands.
-            own = ("," if "," in parts.digits else ".") if parts.has_exponent else mark
-            if _WRITTEN[own].fullmatch(parts.digits):
-                valid[shape] = parts, own
+            point = ("," if "," in parts.digits else ".") if parts.has_exponent else mark
+            if _WRITTEN[point].fullmatch(parts.digits):
+                valid[shape] = parts, point
 
     def value(cell: str, code: int) -> float:
-        if (found := valid.get(cells.shapes[code])) is None:
+        if (parsed := valid.get(cells.shapes[code])) is None:
             return np.nan
-        parts, own = found
-        if (digits := cell[parts.place])[0] == "0" and _GROUPING[own] in digits:
+        parts, point = parsed
+        if (digits := cell[parts.place])[0] == "0" and _GROUPING[point] in digits:
             return np.nan
-        return float(digits.translate(_BARE[own])) * (1 - 2 * parts.negative)
+        return float(digits.translate(_BARE[point])) * (1 - 2 * parts.negative)
 
     return np.fromiter(map(value, cells.text, cells.codes.tolist()), float, len(cells))
 
@@ -132,8 +132,8 @@ def _settled_mark(cells: Cells, usual: str | None, is_series: bool) -> str:
         return mark
     readings = {mark: values, ",": others[0][1]}
     steps = {
-        mark: np.abs(np.diff(np.log(np.abs(own[np.abs(own) > 0])))).max(initial=0)
-        for mark, own in readings.items()
+        mark: np.abs(np.diff(np.log(np.abs(x[np.abs(x) > 0])))).max(initial=0)
+        for mark, x in readings.items()
     }
     for mark, other in _GROUPING.items() if is_series else ():
         if steps[mark] < np.log(3) and steps[other] > np.log(300):  # 998, then 1,002

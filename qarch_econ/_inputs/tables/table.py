@@ -2,10 +2,11 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import product
 from typing import Any, Self
 
 import numpy as np
@@ -49,8 +50,8 @@ def usual_kind(column: pd.Series) -> Kind:
         return Kind.DATE if column.dtype.kind == "M" else Kind.NUMBER
     for part in (column.iloc[spread(len(column))], column.dropna()):
         counts = Counter(Cells(part).each(kind_of, object).tolist())
-        if found := counts.keys() - {Kind.MISSING}:
-            return max(found, key=lambda kind: (counts[kind], -kind))
+        if kinds := counts.keys() - {Kind.MISSING}:
+            return max(kinds, key=lambda kind: (counts[kind], -kind))
     return Kind.MISSING
 
 
@@ -82,7 +83,7 @@ class Table:
             cells = cells.rename_axis([None] * frame.index.nlevels).reset_index()
         # Numbers from 0 are what pandas puts for want of headings.
         levels = 0 if labels == [(i,) for i in range(len(labels))] else frame.columns.nlevels
-        header = [[_heading(own[i:]) for own in labels] for i in range(levels)]
+        header = [[_heading(label[i:]) for label in labels] for i in range(levels)]
         header.sort(key=lambda row: -sum(role is not Role.UNKNOWN for role in roles_of(row)))
         kinds = [usual_kind(column) for _, column in cells.items()]
         table = cls(cells.reset_index(drop=True), header, kinds, options or Options())
@@ -91,7 +92,7 @@ class Table:
     def with_decimal(
         self, marks: set[str], default: str | None, has_thousands: bool = False
     ) -> Self:
-        """Return it with the decimal mark that its text and other ``marks`` show, or the default.
+        """Infer the table's decimal mark from its text and from ``marks`` seen, or use the default.
 
         A comma before three digits leaves a doubt, unless the numbers are apt to have thousands.
         """
@@ -100,7 +101,7 @@ class Table:
             for i in self.positions(Kind.NUMBER)
             if self.column(i).dtype.kind == "O"
         ]
-        marks = marks | {min(own) for own in map(readings_of, text) if len(own) == 1}
+        marks = marks | {min(fits) for fits in map(readings_of, text) if len(fits) == 1}
         shapes = "".join(shape for cells in text for shape in cells.shapes)
         if "," in shapes and not (has_thousands or re.search(r"(?<![A-Z])[$£]9", shapes)):
             default = None
@@ -129,7 +130,7 @@ class Table:
         return Cells(self.column(position))
 
     def numbers(self, position: int) -> Values:
-        """Return a column's likely values, to judge what it holds; this never raises."""
+        """Parse a column leniently, with NaN for bad cells, to judge what it holds. See `read`."""
         if position not in self.memo:
             if (column := self.column(position)).dtype.kind in "fiub":
                 if column.dtype == np.float32:  # Its 0.1 is not that of a double.
@@ -168,9 +169,9 @@ class Table:
 
     def positions(self, kind: Kind) -> list[int]:
         """Return the columns of one kind."""
-        return [i for i, found in enumerate(self.kinds) if found is kind]
+        return [i for i, look in enumerate(self.kinds) if look is kind]
 
-    def headed(self, *roles: Role, among: list[int] | None = None) -> list[int]:
+    def headed(self, *roles: Role, among: Iterable[int] | None = None) -> list[int]:
         """Return the columns whose headings have one of these roles; by default, numeric ones."""
         among = self.positions(Kind.NUMBER) if among is None else among
         return [i for i in among if self.roles[i] in roles]
@@ -211,21 +212,22 @@ class Table:
             return listing([repr(name[:60]) for name in names])
         starts = (next(filter(None, self.sample.cells(i).text), "") for i in positions)
         starts = (start.removesuffix("e0")[:20] for start in starts)
-        return listing([f"{i} (starts {own})" for i, own in zip(positions, starts, strict=True)])
+        return listing([f"{i} (starts {cell})" for i, cell in zip(positions, starts, strict=True)])
 
     def named(self, argument: str) -> list[int]:
         """Return the columns that an option names by heading or position; none if it is not set."""
         wanted, everything = getattr(self.options, argument), range(width := len(self.kinds))
         if wanted is None or wanted is False:
             return []
-        for same in (str.strip, str.casefold, fold) if isinstance(wanted, str) else ():
-            for names in (
-                lambda i: [self.name(i)],
-                lambda i: [*self.labels(i), " ".join(self.labels(i)[::-1])],
-            ):
-                found = [i for i in everything if same(wanted) in filter(None, map(same, names(i)))]
-                if found:
-                    return found
+        spellings: list[Callable[[int], list[str]]] = [
+            lambda i: [self.name(i)],
+            lambda i: [*self.labels(i), " ".join(self.labels(i)[::-1])],
+        ]
+        strictest_first: list[Callable[[str], str]] = [str.strip, str.casefold, fold]
+        for same, names in product(strictest_first, spellings):
+            key = same(wanted) if isinstance(wanted, str) else None
+            if columns := [i for i in everything if key and key in map(same, names(i))]:
+                return columns
         if str(wanted).removeprefix("-").isdecimal() and -width <= int(wanted) < width:
             return [int(wanted) % width]
         filled = [i for i in everything if self.kinds[i] is not Kind.MISSING]
