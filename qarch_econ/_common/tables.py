@@ -23,9 +23,9 @@ from qarch_econ._common.escaping import latex_text, spreadsheet_text
 from qarch_econ._common.words import MISSING, SIGNIFICANCE, number
 
 WIDTH = 78
-# In characters: a line of LaTeX's article class in \footnotesize, less a margin; the gap between
-# two columns; and the width below which a column never wraps.
-_LATEX_LINE, _LATEX_GAP, _NARROWEST = 80, 2, 12
+# In characters: a line of LaTeX's article class in \footnotesize and in \small, less a margin; the
+# gap between two columns; and the width below which a column never wraps.
+_LATEX_LINE, _SMALL_LINE, _LATEX_GAP, _NARROWEST = 80, 72, 2, 12
 _NEGATIVE = re.compile(r"-\d[\d,]*(\.\d*)?(e[+-]\d+)?%?")
 
 
@@ -229,8 +229,9 @@ class Table(Displayed):
     def _latex_columns(self) -> str:
         """Return the layout of a ``tabular``, in which the widest columns wrap to fit the page."""
         widths = [max(map(len, column)) for column in zip(*self.data, strict=True)]
-        limit, other = max(widths), "c" if self.style == "stars" else "r"
-        while limit > _NARROWEST and sum(min(w, limit) + _LATEX_GAP for w in widths) > _LATEX_LINE:
+        line, other = (_SMALL_LINE, "c") if self.style == "stars" else (_LATEX_LINE, "r")
+        limit = max(widths)
+        while limit > _NARROWEST and sum(min(width, limit) + _LATEX_GAP for width in widths) > line:
             limit -= 1
         wrapping = rf"p{{{limit / _LATEX_LINE:.2f}\linewidth}}"
         return "".join(

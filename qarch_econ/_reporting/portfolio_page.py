@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,7 @@ from qarch_econ._common.words import SIGNIFICANCE, counted, listed, p_equals
 from qarch_econ._evaluation import PortfolioBacktest, backtest_portfolio
 from qarch_econ._evaluation.backtesting.plot import breach_panel
 from qarch_econ._model.result import filtered_of
+from qarch_econ._portfolio.book import BookMethod
 from qarch_econ._portfolio.holdings import ByAsset
 from qarch_econ._portfolio.result import Portfolio, outlook_of
 from qarch_econ._portfolio.risk_tables import RiskTables, risk_tables
@@ -45,7 +46,7 @@ def report_portfolio(
     horizon: int = 10,
     var_p: float = 0.01,
     es_p: float = 0.025,
-    method: Literal["adaptive", "historical", "parametric"] = "adaptive",
+    method: BookMethod = "adaptive",
     title: str | None = None,
     seed: Seed = None,
 ) -> Report:

@@ -4,8 +4,7 @@ import subprocess
 
 import pytest
 
-from qarch_econ import QARCH, compare
-from qarch_econ._common.escaping import latex_text
+from qarch_econ import QARCH, compare, summary_table
 
 NAME = "[S&P]*_500 $$ 5% #1 {x} ~^\\input <a>|b --c\n\nZürich λΔ, and a name that goes on and on"
 
@@ -15,8 +14,8 @@ def summary(sp500):
     return QARCH(sp500.rename(NAME)).fit(method="moments").summary().as_latex()
 
 
-def test_text_prints_as_it_was_typed():
-    assert latex_text("a--b\n\nλΔ") == r"a-{}-b \ensuremath{\lambda}\ensuremath{\Delta}"
+def test_text_prints_as_it_was_typed(summary):
+    assert r"-{}-c Zürich \ensuremath{\lambda}\ensuremath{\Delta}" in summary
 
 
 def test_a_summary_keeps_each_table_and_its_title(summary):
@@ -28,7 +27,8 @@ def test_a_summary_keeps_each_table_and_its_title(summary):
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
 def test_the_tables_compile_and_fit_the_page(summary, sp500, tmp_path):
     models = {NAME.replace("\n", " "): "qarch", "other": "qarch-threshold"}
-    tables = compare(sp500[-800:], models, refit_every=None, progress=False).to_latex()
+    comparison = compare(sp500[-800:], models, refit_every=None, progress=False)
+    tables = comparison.to_latex() + summary_table(comparison.results).as_latex(NAME, "tab:fits")
     opening = r"\documentclass{article}\usepackage{booktabs}\begin{document}"
     text = "\n".join([opening, summary, tables, r"\end{document}"])
     (tmp_path / "tables.tex").write_text(text, encoding="utf-8")

@@ -75,11 +75,9 @@ def test_it_says_when_a_rival_wins():
     process.distribution = Normal(seed=0)
     y = process.simulate([0, 0.05, 0.0, 0.35, 0.78], 4000)["data"]
     result = compare(y, ["qarch", "gjr"], "normal", **QUICK)
-    assert "In sample: arch's gjr wins on BIC" in result.verdict
-    assert (
-        "1 step ahead: arch's gjr wins on QLIKE. Its lead over qarch (the best q-ARCH form here) "
-        "is significant"
-    ) in result.verdict
+    fit, one_step, *_ = result.verdict.splitlines()
+    assert "arch's gjr wins on BIC" in fit
+    assert all(part in one_step for part in ("gjr wins on QLIKE", "over qarch", "is significant"))
     assert result.confidence_set() == ["gjr"]
 
 

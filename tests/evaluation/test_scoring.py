@@ -192,6 +192,15 @@ def test_a_book_is_scored_as_a_series_is(sp500):
     assert cell in Parsed(run._repr_html_()).texts
 
 
+def test_a_book_that_was_never_scored_has_an_empty_table(sp500):
+    frame = pd.DataFrame({"a": sp500[-300:], "b": sp500[-600:-300].to_numpy()})
+    run = backtest_portfolio(frame, ["ewma"], start=-50, horizon=1)
+    unscored = replace(run, books=run.books[:0])
+    assert list(unscored.risk()) == list(run.risk())
+    assert unscored.scores()["book_qlike"].isna().all()
+    assert "ewma" in repr(unscored)
+
+
 def test_one_series_of_many(sp500):
     frame = pd.DataFrame({"old": sp500[:600], "new": sp500[300:900]})
     wide = backtest(frame, {"_$x^$": "qarch", "ewma": "ewma"})
