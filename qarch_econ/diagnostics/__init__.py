@@ -1,22 +1,28 @@
 """The stylised facts of a series, and tests of a fitted model's residuals.
 
-Each function returns a frozen result with its numbers and a ``plot(ax=None)``.
+Each function returns a frozen result, which prints its main numbers and has a ``plot(ax=None)``.
 """
 
-from qarch_econ.diagnostics._autocorrelation import Autocorrelation, autocorrelation
-from qarch_econ.diagnostics._decay import DecayFit
+from qarch_econ.diagnostics._correlations import (
+    Autocorrelation,
+    DecayFit,
+    Leverage,
+    autocorrelation,
+    leverage,
+)
 from qarch_econ.diagnostics._dependence import Dependence, dependence
 from qarch_econ.diagnostics._first_passage import FirstPassage, PassageFit, first_passage
-from qarch_econ.diagnostics._leverage import Leverage, leverage
 from qarch_econ.diagnostics._multiscaling import Multiscaling, hurst_exponent, multiscaling
 from qarch_econ.diagnostics._q_gaussian import (
+    QGaussianFit,
+    VarianceLaw,
     degrees_of_freedom_to_q,
+    fit_q_gaussian,
     q_gaussian,
     q_to_degrees_of_freedom,
+    variance_law,
 )
-from qarch_econ.diagnostics._q_gaussian_fit import QGaussianFit, fit_q_gaussian
 from qarch_econ.diagnostics._residuals import ResidualTests, residual_tests
-from qarch_econ.diagnostics._variance_law import VarianceLaw, variance_law
 
 __all__ = [
     "Autocorrelation",

@@ -2,15 +2,24 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import stats
 
-from qarch_econ._common.arguments import Seed, random_generator, whole_number
-from qarch_econ.diagnostics import _inputs
+from qarch_econ._common.arguments import Seed, one_of, random_generator, whole_number
+from qarch_econ.diagnostics._inputs import (
+    SUBJECTS,
+    Subject,
+    lag_grid,
+    real_grid,
+    require_length,
+    transform,
+    values_of,
+)
 from qarch_econ.diagnostics._record import LAG_LABEL, Record, labelled_axes
 from qarch_econ.exceptions import DataError, ParameterError, SizeLimitError
 
@@ -25,7 +34,7 @@ _MAX_CELLS = 50_000_000
 _SEARCH = np.geomspace(1e-3, 1e7, 161)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Dependence(Record):
     """The dependence degree by lag, from `dependence`.
 
@@ -48,10 +57,11 @@ class Dependence(Record):
 
     lags: np.ndarray
     q_op: np.ndarray
-    shuffled_q_op: np.ndarray = field(repr=False)
-    q: np.ndarray = field(repr=False)
-    joint: np.ndarray = field(repr=False)
+    shuffled_q_op: np.ndarray
+    q: np.ndarray
+    joint: np.ndarray
     of: str
+    _properties, _columns = ("noise_level",), ("lags", "q_op")
 
     @property
     def noise_level(self) -> float:
@@ -61,17 +71,17 @@ class Dependence(Record):
     @cached_property
     def mutual_information(self) -> np.ndarray:
         """``I_q``, lags by indices; inf where it is beyond floating point."""
-        return _locked([_Table(joint).information(self.q) for joint in self.joint])
+        return _locked([_Joint(joint).information(self.q) for joint in self.joint])
 
     @cached_property
     def normalized(self) -> np.ndarray:
         """``R_q``, between 0 and 1, lags by indices."""
-        return _locked([_Table(joint).normalized(self.q) for joint in self.joint])
+        return _locked([_Joint(joint).normalized(self.q) for joint in self.joint])
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw ``q_op`` by lag against the shuffles, and return the axes."""
         ax = labelled_axes(ax, LAG_LABEL, "$q_{op}$ (no unit; lower is more dependent)")
-        ax.semilogx(self.lags, self.q_op, "o-", label=_inputs.SUBJECTS[self.of].capitalize())
+        ax.semilogx(self.lags, self.q_op, "o-", label=SUBJECTS[self.of].capitalize())
         finite = self.shuffled_q_op[np.isfinite(self.shuffled_q_op)]
         if finite.size:
             ax.axhspan(finite.min(), finite.max(), color="0.9", label="Shuffled: range")
@@ -92,7 +102,7 @@ def dependence(
     y: ArrayLike,
     *,
     lags: ArrayLike | None = None,
-    of: str = "squared",
+    of: Subject = "squared",
     bins: int = 8,
     q: ArrayLike | None = None,
     shuffles: int = 20,
@@ -134,48 +144,38 @@ def dependence(
     -------
     Dependence
     """
-    of, purpose = _inputs.subject(of), "the dependence degree"
+    of, purpose = one_of("of", of, SUBJECTS), "the dependence degree"
     bins, shuffles = whole_number("bins", bins, 2), whole_number("shuffles", shuffles, 0)
     if seed is not None and not shuffles:
         raise ParameterError("seed has no effect with shuffles=0. Leave it out.")
     generator = random_generator(seed)
-    indices = np.geomspace(0.1, 300, 120) if q is None else _inputs.real_grid("q", q, above=0)
-    values = _inputs.values_of(y, purpose)
+    indices = np.geomspace(0.1, 300, 120) if q is None else real_grid("q", q, above=0)
+    values = values_of(y, purpose)
     if lags is None:
         lags = [lag for lag in _LAGS if 10 * lag <= len(values)]
-    grid = _inputs.lag_grid(lags, values, purpose)
+    grid = lag_grid(lags, values, purpose)
     if bins > _MAX_BINS or max(len(grid), len(indices)) * bins**2 > _MAX_CELLS:
         raise SizeLimitError(
             f"bins may be at most {_MAX_BINS}, and bins^2 times the number of lags or of indices "
             f"at most {_MAX_CELLS:,}. Use fewer."
         )
     needed = _PAIRS_PER_CELL * bins**2 + int(grid[-1])
-    _inputs.require_length(values, needed, f"{purpose} with {bins} bins", "use fewer bins")
+    require_length(values, needed, f"{purpose} with {bins} bins", "use fewer bins")
 
-    codes = _bin_by_rank(_inputs.transform(values, of), bins)
+    # A run of equal values goes whole into the bin of its middle rank.
+    codes = ((stats.rankdata(transform(values, of)) - 0.5) * bins / len(values)).astype(np.intp)
     joint = np.array([_pair_shares(codes, lag, bins) for lag in grid])
     shuffled = (_pair_shares(generator.permutation(codes), 1, bins) for _ in range(shuffles))
-    return Dependence(
-        lags=grid,
-        q_op=np.array([_Table(shares).steepest() for shares in joint]),
-        shuffled_q_op=np.array([_Table(shares).steepest() for shares in shuffled]),
-        q=indices,
-        joint=joint,
-        of=of,
+    q_op, of_shuffles = (
+        np.array([_Joint(shares).steepest() for shares in tables]) for tables in (joint, shuffled)
     )
+    return Dependence(grid, q_op, of_shuffles, indices, joint, of)
 
 
 def _locked(rows: list[np.ndarray]) -> np.ndarray:
     array = np.array(rows)
     array.flags.writeable = False
     return array
-
-
-def _bin_by_rank(values: np.ndarray, bins: int) -> np.ndarray:
-    # A run of equal values goes whole into the bin of its middle rank.
-    _, inverse, counts = np.unique(values, return_inverse=True, return_counts=True)
-    middle_rank = np.cumsum(counts) - counts / 2
-    return (middle_rank * bins / len(values)).astype(np.intp)[inverse]
 
 
 def _pair_shares(codes: np.ndarray, lag: int, bins: int) -> np.ndarray:
@@ -185,7 +185,7 @@ def _pair_shares(codes: np.ndarray, lag: int, bins: int) -> np.ndarray:
     return counts / counts.sum()
 
 
-class _Table:
+class _Joint:
     """The occupied cells of a joint distribution, and the curves that follow from them."""
 
     def __init__(self, joint: np.ndarray) -> None:

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import pairwise, product
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import optimize
 
 from qarch_econ._common.arguments import one_of, whole_number
-from qarch_econ.diagnostics import _goodness
+from qarch_econ.diagnostics._goodness import (
+    goodness,
+)
 from qarch_econ.diagnostics._inputs import real_grid, standardize, values_of, whole_grid
 from qarch_econ.diagnostics._record import Record, labelled_axes
 from qarch_econ.exceptions import DataError, ParameterError
@@ -28,7 +30,7 @@ _TIME_LABEL = "Waiting time t (observations)"
 _SHARE_LABEL = "Share of waits longer than t"
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class PassageFit(Record):
     r"""The paper's law of waiting times, from `FirstPassage.fit`. Call it to evaluate it.
 
@@ -57,8 +59,9 @@ class PassageFit(Record):
     at_bound: tuple[str, ...]
     chi_square: float
     r_squared: float
-    times: np.ndarray = field(repr=False)
-    survival: np.ndarray = field(repr=False)
+    times: np.ndarray
+    survival: np.ndarray
+    _properties = ("at_bound",)
 
     def __call__(self, times: ArrayLike) -> np.ndarray:
         """Return the fitted share of waits longer than ``times``."""
@@ -76,7 +79,7 @@ class PassageFit(Record):
         return ax
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class FirstPassage(Record):
     """Waiting times by region, from `first_passage`.
 
@@ -94,9 +97,10 @@ class FirstPassage(Record):
     """
 
     edges: np.ndarray
-    waiting_times: tuple[np.ndarray, ...] = field(repr=False)
-    times: np.ndarray = field(repr=False)
-    survival: np.ndarray = field(repr=False)
+    waiting_times: tuple[np.ndarray, ...]
+    times: np.ndarray
+    survival: np.ndarray
+    _columns = ("labels", "mean_waiting_time")
 
     @property
     def labels(self) -> tuple[str, ...]:
@@ -110,7 +114,9 @@ class FirstPassage(Record):
         """By region, in observations; NaN for a region visited less than twice."""
         return np.array([waits.mean() if waits.size else np.nan for waits in self.waiting_times])
 
-    def fit(self, region: int, *, form: str = "mixture") -> PassageFit:
+    def fit(
+        self, region: int, *, form: Literal["mixture", "nu_exponential"] = "mixture"
+    ) -> PassageFit:
         """Fit the paper's law to one region's waiting times, by least squares from several starts.
 
         Parameters
@@ -179,7 +185,8 @@ def first_passage(
         longest = max(region.max(initial=1) for region in waits)
         times = np.unique(np.geomspace(1, longest, 60).round())
     grid = whole_grid("times", times, minimum=0)
-    return FirstPassage(limits, waits, grid, np.array([_survival(each, grid) for each in waits]))
+    survival = np.array([_survival(region, grid) for region in waits])
+    return FirstPassage(limits, waits, grid, survival)
 
 
 def _survival(waits: np.ndarray, times: np.ndarray) -> np.ndarray:
@@ -200,9 +207,7 @@ def _law(
 def _fit_law(times: np.ndarray, survival: np.ndarray, mean: float, size: int) -> PassageFit:
     def parameters(point: np.ndarray) -> list[float]:
         nu, log_t_1, epsilon, phi, log_t_2 = (*point, 1.0, np.nan, np.nan)[:5]
-        return [
-            float(x) for x in (nu, mean * np.exp(log_t_1), epsilon, phi, mean * np.exp(log_t_2))
-        ]
+        return np.array([nu, mean * np.exp(log_t_1), epsilon, phi, mean * np.exp(log_t_2)]).tolist()
 
     def errors(point: np.ndarray) -> np.ndarray:
         return _law(times, *parameters(point)) - survival
@@ -211,23 +216,14 @@ def _fit_law(times: np.ndarray, survival: np.ndarray, mean: float, size: int) ->
         bounds = _LOWER[: len(start)], _UPPER[: len(start)]
         return optimize.least_squares(errors, start, bounds=bounds, gtol=1e-14, max_nfev=300)
 
-    best = min(map(search, ([1.1, 0.0], [2.0, -2.0])), key=lambda found: found.cost)
+    best = min(map(search, ([1.1, 0.0], [2.0, -2.0])), key=lambda run: run.cost)
     if size == 5:
         # Starting from the simpler law as well keeps the mixture from ever fitting worse.
         starts = [[*best.x, 1.0, 1.0, 0.0]]
         starts += [[1.3, -gap, 0.5, phi, gap] for gap, phi in product((-1.0, 0.7), (0.6, 1.2))]
-        best = min(map(search, starts), key=lambda found: found.cost)
+        best = min(map(search, starts), key=lambda run: run.cost)
     slack = np.minimum(best.x - _LOWER[:size], _UPPER[:size] - best.x)
     nu, t_1, epsilon, phi, t_2 = parameters(best.x)
-    return PassageFit(
-        epsilon=epsilon,
-        nu=nu,
-        t_1=t_1,
-        phi=phi,
-        t_2=t_2,
-        at_bound=tuple(_NAMES[index] for index in np.flatnonzero(slack < 1e-4)),
-        chi_square=_goodness.chi_square(survival, survival + best.fun, size),
-        r_squared=_goodness.r_squared(survival, survival + best.fun),
-        times=times,
-        survival=survival,
-    )
+    at_bound = tuple(_NAMES[index] for index in np.flatnonzero(slack < 1e-4))
+    quality = goodness(survival, survival + best.fun, size)
+    return PassageFit(epsilon, nu, t_1, phi, t_2, at_bound, *quality, times, survival)

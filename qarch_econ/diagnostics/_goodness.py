@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
+from scipy import stats
 
 from qarch_econ.exceptions import ParameterError
 
@@ -24,18 +25,18 @@ def binned_density(cdf: Cdf, edges: np.ndarray) -> np.ndarray:
     return np.diff(cdf(edges)) / np.diff(edges)
 
 
-def chi_square(observed: np.ndarray, fitted: np.ndarray, parameters: int) -> float:
-    """Return the unweighted sum of squared errors per degree of freedom."""
-    return float(np.sum((observed - fitted) ** 2) / (len(observed) - parameters))
+def goodness(observed: np.ndarray, fitted: np.ndarray, parameters: int) -> tuple[float, float]:
+    """Return the paper's chi-square, the squared errors per degree of freedom, and R squared."""
+    errors, total = np.sum((observed - fitted) ** 2), np.sum((observed - observed.mean()) ** 2)
+    return float(errors / (len(observed) - parameters)), float(
+        1 - errors / total
+    ) if total else np.nan
 
 
-def r_squared(observed: np.ndarray, fitted: np.ndarray) -> float:
-    """Return the share of the variation about the mean that the fit explains; NaN if none."""
-    total = np.sum((observed - observed.mean()) ** 2)
-    return float(1 - np.sum((observed - fitted) ** 2) / total) if total else np.nan
-
-
-def ks_distance(values: np.ndarray, cdf: Cdf) -> float:
-    """Return the Kolmogorov-Smirnov distance, without the cost of SciPy's p-value."""
-    gaps = cdf(np.sort(values)) - np.arange(len(values)) / len(values)
-    return float(max(gaps.max(), 1 / len(values) - gaps.min()))
+def histogram_fit(
+    values: np.ndarray, edges: np.ndarray, cdf: Cdf, parameters: int
+) -> tuple[float, float, float, np.ndarray, np.ndarray, np.ndarray]:
+    """Return a law's `goodness` and Kolmogorov-Smirnov distance, the edges and both densities."""
+    density, fitted = histogram_density(values, edges), binned_density(cdf, edges)
+    distance = float(stats.ks_1samp(values, cdf, method="asymp").statistic)
+    return *goodness(density, fitted, parameters), distance, edges, density, fitted

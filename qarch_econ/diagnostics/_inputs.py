@@ -1,19 +1,22 @@
 """Checks of the series and the grids that every diagnostic takes."""
 
+from typing import Literal
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qarch_econ._common.arguments import one_of, whole_number
+from qarch_econ._common.arguments import whole_number
 from qarch_econ._inputs.returns import as_series, observed_span
 from qarch_econ.exceptions import DataError, ParameterError, SizeLimitError
 
 MIN_OBSERVATIONS = 100
 MAX_BINS = 100_000
+Subject = Literal["returns", "absolute", "squared"]
 SUBJECTS = {"returns": "returns", "absolute": "absolute returns", "squared": "squared returns"}
 
 
 def values_of(y: ArrayLike, purpose: str, name: str = "y") -> np.ndarray:
-    """Return a checked copy of ``y``, which may be any series: positive ones are not suspect."""
+    """Return the checked values of ``y``. It may be any series, so it is not tested for prices."""
     series = as_series(y, name)
     values = series.to_numpy()[observed_span(series, name)]
     require_length(values, MIN_OBSERVATIONS, purpose)
@@ -51,11 +54,6 @@ def transform(values: np.ndarray, of: str) -> np.ndarray:
     sizes = np.abs(deviations) if of == "absolute" else deviations**2
     require_variation(sizes, f"the {SUBJECTS[of]}")
     return sizes
-
-
-def subject(of: str) -> str:
-    """Return the checked name of a transform."""
-    return one_of("of", of, SUBJECTS)
 
 
 def real_grid(name: str, grid: ArrayLike, size: int = 1, above: float = -np.inf) -> np.ndarray:

@@ -2,14 +2,22 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qarch_econ._common.arguments import whole_number
-from qarch_econ.diagnostics import _inputs
+from qarch_econ._common.arguments import one_of, whole_number
+from qarch_econ.diagnostics._inputs import (
+    SUBJECTS,
+    Subject,
+    real_grid,
+    require_length,
+    transform,
+    values_of,
+    whole_grid,
+)
 from qarch_econ.diagnostics._record import Record, labelled_axes
 from qarch_econ.exceptions import DataError, ParameterError
 
@@ -20,7 +28,7 @@ _SMALLEST_SCALE = 16
 _MAX_DEGREE = 5
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Multiscaling(Record):
     """Scaling exponents by order, from `multiscaling`.
 
@@ -44,9 +52,10 @@ class Multiscaling(Record):
     hurst: float
     orders: np.ndarray
     generalized_hurst: np.ndarray
-    scales: np.ndarray = field(repr=False)
-    fluctuations: np.ndarray = field(repr=False)
+    scales: np.ndarray
+    fluctuations: np.ndarray
     of: str
+    _columns = ("orders", "generalized_hurst", "eta")
 
     @property
     def eta(self) -> np.ndarray:
@@ -56,7 +65,7 @@ class Multiscaling(Record):
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw ``eta`` by order against that of Gaussian white noise, and return the axes."""
         ax = labelled_axes(ax, "Order h (no unit)", r"Scaling exponent $\eta(h)$ (no unit)")
-        ax.plot(self.orders, self.eta, "o-", label=_inputs.SUBJECTS[self.of].capitalize())
+        ax.plot(self.orders, self.eta, "o-", label=SUBJECTS[self.of].capitalize())
         ax.plot(self.orders, self.orders / 2, ":", color="0.5", label="White noise, h / 2")
         ax.legend()
         return ax
@@ -75,7 +84,7 @@ class Multiscaling(Record):
 def multiscaling(
     y: ArrayLike,
     *,
-    of: str = "returns",
+    of: Subject = "returns",
     orders: ArrayLike = (0.5, 1, 1.5, 2, 2.5, 3, 4, 5),
     scales: ArrayLike | None = None,
     degree: int = 1,
@@ -105,18 +114,18 @@ def multiscaling(
     -------
     Multiscaling
     """
-    of, powers = _inputs.subject(of), _inputs.real_grid("orders", orders)
+    of, powers = one_of("of", of, SUBJECTS), real_grid("orders", orders)
     if whole_number("degree", degree, 0) > _MAX_DEGREE:
         raise ParameterError(f"degree must be 0 to {_MAX_DEGREE}; got {degree}.")
-    values = _inputs.values_of(y, "MF-DFA")
+    values = values_of(y, "MF-DFA")
     if scales is None:
-        _inputs.require_length(values, 16 * _SMALLEST_SCALE, "MF-DFA")
+        require_length(values, 16 * _SMALLEST_SCALE, "MF-DFA")
         scales = np.unique(np.geomspace(_SMALLEST_SCALE, len(values) // 8, 20).round())
-    lengths = _inputs.whole_grid("scales", scales, size=3, minimum=degree + 2)
+    lengths = whole_grid("scales", scales, size=3, minimum=degree + 2)
     purpose = f"MF-DFA at scale {lengths[-1]:,}"
-    _inputs.require_length(values, 4 * int(lengths[-1]), purpose, "use smaller scales")
+    require_length(values, 4 * int(lengths[-1]), purpose, "use smaller scales")
 
-    series = _inputs.transform(values, of)
+    series = transform(values, of)
     series -= series.mean()
     with_hurst = np.append(powers, 2.0)
     logs = np.column_stack(
@@ -132,7 +141,7 @@ def multiscaling(
 
 
 def hurst_exponent(
-    y: ArrayLike, *, of: str = "returns", scales: ArrayLike | None = None, degree: int = 1
+    y: ArrayLike, *, of: Subject = "returns", scales: ArrayLike | None = None, degree: int = 1
 ) -> float:
     """Return the Hurst exponent by detrended fluctuation analysis.
 

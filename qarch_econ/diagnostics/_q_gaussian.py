@@ -1,13 +1,23 @@
-"""The q-Gaussian distribution."""
+"""The q-Gaussian distribution, its fit to a series, and the law of the variance behind it."""
+
+from __future__ import annotations
 
 import math
-from typing import Any
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal, get_args
 
 import numpy as np
-from scipy import special, stats
+from numpy.typing import ArrayLike
+from scipy import optimize, special, stats
 
-from qarch_econ._common.arguments import real_number
-from qarch_econ.exceptions import ParameterError
+from qarch_econ._common.arguments import one_of, real_number
+from qarch_econ.diagnostics._goodness import binned_density, histogram_density, histogram_fit
+from qarch_econ.diagnostics._inputs import bin_edges, standardize, values_of
+from qarch_econ.diagnostics._record import Record, labelled_axes
+from qarch_econ.exceptions import DataError, EstimationError, ParameterError
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 def q_to_degrees_of_freedom(q: float) -> float:
@@ -126,3 +136,288 @@ class QGaussian(stats.rv_continuous):
 
 
 q_gaussian = QGaussian(name="q_gaussian", shapes="q")
+
+
+FitMethod = Literal["mle", "least_squares"]
+_LARGEST_Q = 2.8
+_LARGEST_Q_WITH_VARIANCE = 1.666
+# Below this 1 / df the derivative drowns in rounding, and the law is as good as normal.
+_NEARLY_NORMAL = 1e-4
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class QGaussianFit(Record):
+    """A q-Gaussian fitted by `fit_q_gaussian`.
+
+    Attributes
+    ----------
+    q, loc, scale : float
+        The arguments of `q_gaussian`; ``loc`` and ``scale`` are in the units of the data.
+    method : str
+        ``"mle"`` or ``"least_squares"``.
+    at_bound : bool
+        Whether ``q`` is at an end of its range. ``q = 1`` means tails no heavier than normal.
+    chi_square : float
+        The paper's: the histogram's squared errors, unweighted, per degree of freedom. It depends
+        on the bins, and is not a test statistic.
+    r_squared : float
+        Of the fitted density against the histogram.
+    ks_distance : float
+        The largest gap between the fitted and the empirical CDF.
+    edges, density, fitted_density : ndarray
+        The histogram of the standardised series, and the fitted law's mean over each bin.
+    """
+
+    q: float
+    loc: float
+    scale: float
+    method: str
+    at_bound: bool
+    chi_square: float
+    r_squared: float
+    ks_distance: float
+    edges: np.ndarray
+    density: np.ndarray
+    fitted_density: np.ndarray
+    _properties = ("degrees_of_freedom",)
+
+    @property
+    def degrees_of_freedom(self) -> float:
+        """Those of the same law written as Student's t."""
+        return q_to_degrees_of_freedom(self.q)
+
+    @property
+    def distribution(self) -> Any:
+        """The fitted law as a frozen SciPy distribution, in the units of the data."""
+        return q_gaussian(self.q, self.loc, self.scale)
+
+    @property
+    def centers(self) -> np.ndarray:
+        """The middle of each bin, in standard deviations from the mean."""
+        return (self.edges[1:] + self.edges[:-1]) / 2
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the histogram, the fit and the normal on a log scale, and return the axes."""
+        ax = labelled_axes(ax, "Return (standard deviations)", "Density (per standard deviation)")
+        seen = self.density > 0
+        ax.semilogy(self.centers[seen], self.density[seen], ".", label="Data")
+        ax.plot(self.centers, self.fitted_density, label=f"Fit, q = {self.q:.3f}")
+        ax.plot(self.centers, q_gaussian.pdf(self.centers, 1), ":", color="0.5", label="Normal")
+        ax.set_ylim(self.density[seen].min() / 5, self.density.max() * 2)
+        ax.legend(loc="upper left", fontsize="small")
+        return ax
+
+
+def fit_q_gaussian(
+    y: ArrayLike, *, method: FitMethod = "mle", bins: ArrayLike = 100, free_scale: bool = False
+) -> QGaussianFit:
+    """Fit a q-Gaussian of index ``1 <= q <= 2.8`` to the values of a series.
+
+    Parameters
+    ----------
+    y : array_like
+        At least 100 values.
+    method : {"mle", "least_squares"}
+        ``"mle"`` maximises the likelihood over ``q``, ``loc`` and ``scale``. ``"least_squares"``
+        is the paper's: it keeps the sample's mean and variance, which implies ``q < 5/3``, and
+        takes the ``q`` whose density is nearest the histogram.
+    bins : int or array_like
+        The histogram's edges in standard deviations from the mean, or a number of equal bins.
+        Those reach to the largest value, but not past 10 standard deviations or 20
+        interquartile ranges.
+    free_scale : bool
+        Let least squares fit the scale too, as it must if the variance may be infinite.
+
+    Returns
+    -------
+    QGaussianFit
+    """
+    chosen = one_of("method", method, get_args(FitMethod))
+    if free_scale and chosen == "mle":
+        raise ParameterError("free_scale is for method='least_squares'; 'mle' always fits it.")
+    values = values_of(y, "a q-Gaussian fit")
+    z = standardize(values)
+    lower, median, upper = np.quantile(z, [0.25, 0.5, 0.75])
+    width = upper - lower
+    if width == 0:
+        raise _tied_values()
+    reach = min(np.abs(z).max(), 10, abs(median) + 20 * width)
+    edges = bin_edges(bins, -reach, reach)
+    density = histogram_density(z, edges)
+
+    if chosen == "mle":
+        q, loc, scale = _maximize_likelihood((z - median) / width)
+        loc, scale, parameters = median + width * loc, width * scale, 3
+    else:
+        # Without a variance the mean is no guide to the centre either.
+        loc, parameters = (median, 2) if free_scale else (0.0, 1)
+        q, scale = _match_histogram(edges - loc, density, width if free_scale else None)
+
+    at_bound = (
+        not 1 + 1e-6 < q < (_LARGEST_Q if parameters > 1 else _LARGEST_Q_WITH_VARIANCE) - 1e-6
+    )
+    histogram = histogram_fit(z, edges, lambda x: q_gaussian.cdf(x, q, loc, scale), parameters)
+    in_units = float(values.mean() + values.std() * loc), float(values.std() * scale)
+    return QGaussianFit(float(q), *in_units, chosen, at_bound, *histogram)
+
+
+def _tied_values() -> EstimationError:
+    return EstimationError(
+        "So many values are equal that the q-Gaussian collapses onto them. Drop the days without "
+        "trading, or use returns over longer periods."
+    )
+
+
+def _student_loss(point: np.ndarray, z: np.ndarray) -> tuple[float, np.ndarray]:
+    """Return minus the mean log-likelihood, and its gradient, at (1 / df, loc, log scale)."""
+    df, scale = 1 / point[0], np.exp(point[2])
+    x = (z - point[1]) / scale
+    ratio = x * x / df
+    mean_log = np.log1p(ratio).mean()
+    pull = (1 + 1 / df) * x / (1 + ratio)
+    spread = (pull * x).mean()
+    loss = np.log(df) / 2 - np.log(special.poch(df / 2, 0.5)) + point[2] + (df + 1) / 2 * mean_log
+    by_df = (special.psi(df / 2) - special.psi((df + 1) / 2) + mean_log + (1 - spread) / df) / 2
+    return loss, np.array([-(df**2) * by_df, -pull.mean() / scale, 1 - spread])
+
+
+def _maximize_likelihood(z: np.ndarray) -> tuple[float, float, float]:
+    """Return q, loc and scale for values of median 0 and interquartile range 1."""
+    heaviest = 1 / q_to_degrees_of_freedom(_LARGEST_Q)
+    optimum = optimize.minimize(
+        _student_loss,
+        [0.25, 0.0, np.log(0.67)],
+        args=(z,),
+        jac=True,
+        method="L-BFGS-B",
+        bounds=[(_NEARLY_NORMAL, heaviest), (None, None), (-15, 15)],
+        options={"ftol": 1e-14, "gtol": 1e-7},
+    )
+    inverse_df, loc, log_scale = optimum.x
+    # With a share s of equal values the likelihood has no maximum once df < s / (1 - s).
+    if log_scale < -10 and np.mean(np.abs(z - loc) < np.exp(log_scale)) > 1 / (1 + inverse_df):
+        raise _tied_values()
+    if inverse_df <= _NEARLY_NORMAL:
+        return 1.0, z.mean(), z.std()
+    if np.abs(optimum.jac[1 if inverse_df >= heaviest else 0 :]).max() > 1e-4:
+        raise EstimationError(
+            "The q-Gaussian likelihood has no clear maximum, as happens when many values are "
+            "equal. Try method='least_squares'."
+        )
+    return degrees_of_freedom_to_q(1 / inverse_df), loc, np.exp(log_scale)
+
+
+def _match_histogram(
+    edges: np.ndarray, density: np.ndarray, width: float | None
+) -> tuple[float, float]:
+    """Fit q, and the scale starting from ``width``. Without a width, the variance is held at 1."""
+
+    def scale_at(point: np.ndarray) -> float:
+        q = point[0]
+        return np.sqrt((5 - 3 * q) / (3 - q)) if width is None else width * np.exp(point[1])
+
+    def errors(point: np.ndarray) -> np.ndarray:
+        fitted = binned_density(lambda x: q_gaussian.cdf(x / scale_at(point), point[0]), edges)
+        return (fitted - density) / density.max()
+
+    if width is None:
+        start, bounds = [1.3], ([1.0], [_LARGEST_Q_WITH_VARIANCE])
+    else:
+        start, bounds = [1.3, -0.4], ([1.0, -15], [_LARGEST_Q, 15])
+    optimum = optimize.least_squares(errors, start, bounds=bounds, method="dogbox")
+    if not optimum.success:
+        raise EstimationError("Least squares found no q-Gaussian. Use finer bins, or method='mle'.")
+    return optimum.x[0], scale_at(optimum.x)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class VarianceLaw(Record):
+    """Variances against the inverse-Gamma law that ``q`` implies, from `variance_law`.
+
+    Attributes
+    ----------
+    q : float
+        The q-Gaussian's index.
+    c, theta : float
+        The law's parameters; ``theta`` is in 1 / units of the variances.
+    chi_square, r_squared, ks_distance : float
+        As in `QGaussianFit`. The law is implied, not fitted to these variances.
+    edges, density, implied_density : ndarray
+        The histogram of the variances over their mean, and the law's mean over each bin.
+    """
+
+    q: float
+    c: float
+    theta: float
+    chi_square: float
+    r_squared: float
+    ks_distance: float
+    edges: np.ndarray
+    density: np.ndarray
+    implied_density: np.ndarray
+
+    @property
+    def distribution(self) -> Any:
+        """The law as a frozen ``scipy.stats.invgamma``, in the units of the variances."""
+        return stats.invgamma(self.c, scale=1 / (2 * self.theta))
+
+    @property
+    def centers(self) -> np.ndarray:
+        """The geometric middle of each bin, in multiples of the mean variance."""
+        return np.sqrt(self.edges[1:] * self.edges[:-1])
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the histogram and the law on log scales, and return the axes."""
+        ax = labelled_axes(ax, "Variance (multiples of its mean)", "Density (per mean variance)")
+        seen = self.density > 0
+        ax.loglog(self.centers[seen], self.density[seen], ".", label="Variances")
+        ax.plot(self.centers, self.implied_density, label=f"Inverse Gamma, c = {self.c:.2f}")
+        ax.set_ylim(bottom=self.density[seen].min() / 5)
+        ax.legend()
+        return ax
+
+
+def variance_law(
+    variances: ArrayLike, q: float | QGaussianFit, *, bins: ArrayLike = 40
+) -> VarianceLaw:
+    r"""Compare variances with the law under which normal noise gives q-Gaussian returns.
+
+    .. math::
+
+        p(v) = \frac{v^{-1-c} e^{-1 / (2 \theta v)}}{(2 \theta)^c \Gamma(c)}, \quad
+        c = \frac{3 - q}{2 q - 2}, \quad \theta = \frac{q - 1}{\bar{v} (5 - 3 q)}
+
+    Parameters
+    ----------
+    variances : array_like
+        At least 100 conditional variances, such as ``res.conditional_volatility ** 2``. If the
+        model's noise is itself heavy-tailed, they will be less spread than the law.
+    q : float or QGaussianFit
+        The index of the returns. A number, ``1 < q < 5/3``, gives the law the mean of
+        ``variances``. A fit gives it the fit's own scale, and may have any ``q > 1``.
+    bins : int or array_like
+        The histogram's edges in multiples of the mean variance, or a number of bins of equal
+        ratio that span the variances.
+
+    Returns
+    -------
+    VarianceLaw
+    """
+    values = values_of(variances, "the law of the variance", "variances")
+    if values.min() <= 0:
+        raise DataError(
+            "variances must be positive. Pass res.conditional_volatility ** 2, not the returns."
+        )
+    mean = values.mean()
+    if isinstance(q, QGaussianFit):
+        if q.q <= 1 + 1e-6:
+            raise ParameterError("The fit is normal (q = 1), which implies a constant variance.")
+        index, squared_scale = q.q, q.scale**2
+    else:
+        index = real_number("q", q, above=1, below=5 / 3)
+        squared_scale = mean * (5 - 3 * index) / (3 - index)
+    c = q_to_degrees_of_freedom(index) / 2
+    theta = 1 / (2 * c * squared_scale)
+    relative, law = values / mean, stats.invgamma(c, scale=1 / (2 * theta * mean))
+    edges = bin_edges(bins, relative.min(), relative.max(), geometric=True)
+    return VarianceLaw(index, c, float(theta), *histogram_fit(relative, edges, law.cdf, 0))

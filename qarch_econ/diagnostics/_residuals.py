@@ -2,26 +2,26 @@
 
 from __future__ import annotations
 
+import copy
+import math
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
 from arch.univariate.base import ARCHModelFixedResult
-from scipy import stats
+from scipy import integrate, stats
 from statsmodels.regression.linear_model import OLS
 from statsmodels.stats.diagnostic import het_arch
 from statsmodels.tsa.stattools import acf, levinson_durbin, q_stat
 
-from qarch_econ._common.arch_parameters import shape_parameters
+from qarch_econ._common.arch_parameters import Constraints, numerical_scores, shape_parameters
 from qarch_econ._common.arguments import whole_number
-from qarch_econ.diagnostics._goodness import ks_distance
+from qarch_econ._common.tables import Table
 from qarch_econ.diagnostics._inputs import MIN_OBSERVATIONS, require_length, require_variation
-from qarch_econ.diagnostics._nyblom import nyblom_p_value, nyblom_statistic, whiten
 from qarch_econ.diagnostics._record import Record, labelled_axes
-from qarch_econ.diagnostics._scores import observation_scores
 from qarch_econ.exceptions import DataError, EstimationError, ParameterError, SizeLimitError
 
 if TYPE_CHECKING:
@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 
 _MAX_LAGS = 500
 _PER_BIN = 25
-_KS = "Uniformity, KS"
+_KS, _RIGHT_LAW = "Uniformity, KS", "the distribution is right"
 _LARGEST_REGRESSION = 10_000_000
 _LAG_NAME = re.compile(r"\[\d+(:\d+)?\]$")
 
@@ -42,7 +42,7 @@ class _Row(NamedTuple):
     null: str
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class ResidualTests(Record):
     """The outcome of `residual_tests`.
 
@@ -55,8 +55,8 @@ class ResidualTests(Record):
     """
 
     nobs: int
-    transform: np.ndarray = field(repr=False)
-    _rows: tuple[_Row, ...] = field(repr=False)
+    transform: np.ndarray
+    _rows: tuple[_Row, ...]
 
     @property
     def table(self) -> pd.DataFrame:
@@ -73,11 +73,14 @@ class ResidualTests(Record):
         For a regression :math:`w^2` is the share of the variance explained. Under 0.1, a flaw is
         small: that costs as much log-likelihood as a volatility that is always 7% off.
         """
-        sizes = {
-            row.test: np.sqrt(np.maximum(_excess(row, self.nobs), 0) / self.nobs)
-            for row in self._rows
-        }
-        return pd.Series(sizes, name="effect_size").rename_axis("test")
+        excess = pd.Series([_excess(row, self.nobs) for row in self._rows], self.table.index)
+        return np.sqrt(excess.clip(0) / self.nobs).rename("effect_size")
+
+    def _display(self) -> Table:
+        styles = {"statistic": ".3f", "df": ".0f", "p_value": "p", "effect_size": ".2f"}
+        columns = {name: (name, style) for name, style in styles.items()}
+        title = f"Tests of {self.nobs:,} standardised residuals"
+        return Table.from_frame(title, self.table.join(self.effect_sizes), columns)
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the p-values on a log scale against the 5% level, and return the axes."""
@@ -152,7 +155,7 @@ def residual_tests(
     names, scores = observation_scores(result, sample)
     if not np.isfinite(scores).all():
         raise EstimationError("The likelihood has no derivative at these parameters. Refit.")
-    whitened = whiten(scores)
+    whitened, ks = whiten(scores), stats.ks_1samp(transform, stats.uniform.cdf)
     rows = (
         _ljung_box("Ljung-Box", z, lags, lags - lag_terms, "no autocorrelation"),
         _ljung_box("Ljung-Box, squares", z**2, lags, lags, "no autocorrelation in the squares"),
@@ -160,7 +163,7 @@ def residual_tests(
         *_sign_bias(resid, z),
         *_stability(names, scores, whitened),
         _uniform_counts(transform, bins, whitened),
-        _uniform_cdf(transform),
+        _Row(_KS, float(ks.statistic), np.nan, float(ks.pvalue), _RIGHT_LAW),
     )
     return ResidualTests(len(z), transform, rows)
 
@@ -244,12 +247,79 @@ def _uniform_counts(transform: np.ndarray, bins: int, whitened: np.ndarray) -> _
     covariance = np.diag(np.maximum(shares, 1 / size)) - np.outer(shares, shares)
     covariance -= loadings @ loadings.T
     statistic = size * excess[1:] @ np.linalg.solve(covariance[1:, 1:], excess[1:])
-    return _chi_square_row(
-        "Uniformity, chi-square", statistic, bins - 1, "the distribution is right"
-    )
+    return _chi_square_row("Uniformity, chi-square", statistic, bins - 1, _RIGHT_LAW)
 
 
-def _uniform_cdf(transform: np.ndarray) -> _Row:
-    distance = ks_distance(transform, lambda p: p)
-    p_value = float(stats.kstwo.sf(distance, len(transform)))
-    return _Row(_KS, distance, np.nan, p_value, "the distribution is right")
+def whiten(scores: np.ndarray) -> np.ndarray:
+    """Return uncorrelated columns of unit variance that span the columns of ``scores``.
+
+    Directions that repeat others, as when a parameter is not identified, are left out.
+    """
+    spread = scores.std(axis=0)
+    scaled = scores[:, spread > 0] / spread[spread > 0]
+    if not scaled.shape[1]:
+        return scaled
+    variances, directions = np.linalg.eigh(np.atleast_2d(np.cov(scaled.T, bias=True)))
+    kept = variances > 1e-9 * variances[-1]
+    return scaled @ (directions[:, kept] / np.sqrt(variances[kept]))
+
+
+def nyblom_statistic(whitened: np.ndarray) -> float:
+    """Return the mean squared length of the cumulative scores, over their number."""
+    # Scores sum to zero only at an inner maximum; centring makes their sums a bridge anywhere.
+    sums = np.cumsum(whitened - whitened.mean(axis=0), axis=0)
+    return float(np.sum(sums**2) / len(sums) ** 2)
+
+
+def nyblom_p_value(statistic: float, dimension: int) -> float:
+    """Return the chance that the integral of a squared Brownian bridge exceeds ``statistic``.
+
+    The integral has moment generating function ``(r / sin r) ** (dimension / 2)``, with
+    ``r = sqrt(2 s)`` and poles on the real line from ``pi^2 / 2``. It is inverted along a parabola
+    that crosses the line between 0 and the first pole, which keeps small p-values accurate.
+    """
+
+    def log_integrand(s: np.ndarray) -> np.ndarray:
+        root = np.sqrt(2 * s + 0j)
+        # log(sin r), on the branch that is continuous over the upper half plane.
+        log_sine = np.log(0.5j) - 1j * root + np.log1p(-np.exp(2j * root))
+        return dimension / 2 * (np.log(root) - log_sine) - s * statistic - np.log(s + 0j)
+
+    # This far below the mean, dimension / 6, the lower tail holds less than 1e-9.
+    if statistic < max(dimension / 200, dimension / 6 - 6 * math.sqrt(dimension / 45)):
+        return 1.0
+    candidates = math.pi**2 / 2 / (1 + np.geomspace(1e-4, 1e3, 200))
+    saddle = candidates[np.argmin(log_integrand(candidates).real)]
+    bend = 0.5 / (dimension + 1)
+    height = np.concatenate([[0], np.geomspace(1e-5, math.sqrt(200 / (bend * statistic)), 4000)])
+    path = saddle + bend * height**2 + 1j * height
+    values = (np.exp(log_integrand(path)) * (2 * bend * height + 1j)).imag
+    return float(np.clip(integrate.simpson(values, x=height) / math.pi, 0, 1))
+
+
+def observation_scores(
+    result: ARCHModelFixedResult, sample: np.ndarray
+) -> tuple[list[str], np.ndarray]:
+    """Return the parameters' names and their scores in ``sample``: numerical ones for arch's."""
+    if (frame := getattr(result, "scores", None)) is not None:
+        return list(frame.columns), frame.to_numpy(dtype=float)
+    # fix() resets the sample of the model it is called on.
+    model = copy.deepcopy(result.model)
+    last = int(sample[-1]) + 1
+    # arch starts the sample some lags after first_obs, and does not say how many.
+    lost = np.isfinite(np.asarray(model.fix(result.params, last_obs=last).resid)).argmax()
+    first = int(sample[0] - lost)
+
+    def loglikelihoods(params: np.ndarray) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            fixed = model.fix(params, first_obs=first, last_obs=last)
+            resid = np.asarray(fixed.resid)[sample]
+            variance = np.asarray(fixed.conditional_volatility)[sample] ** 2
+            shape = shape_parameters(fixed)
+            return np.asarray(model.distribution.loglikelihood(shape, resid, variance, True))
+
+    params = np.asarray(result.params, dtype=float)
+    steps = np.maximum(1e-5 * np.abs(params), 1e-10)
+    allowed = Constraints(model, np.asarray(result.resid)[sample])
+    scores = numerical_scores(loglikelihoods, params, steps, allowed, central=True)
+    return list(result.params.index), scores

@@ -63,6 +63,26 @@ def test_results_are_frozen_and_pickle(call, number, sp500):
 
 
 @each
+def test_results_show_their_numbers(call, number, sp500):
+    result = call(sp500)
+    name = {"survival": "mean_waiting_time", "lags": "values"}.get(number, number)
+    for shown in (repr(result), result._repr_html_()):
+        assert type(result).__name__ in shown
+        assert f"{np.ravel(getattr(result, name))[0]:#.4g}" in shown
+    assert len(repr(result).splitlines()) < 25
+
+
+def test_fits_and_tests_show_their_numbers(sp500):
+    decay = diagnostics.leverage(sp500).exponential
+    waits = diagnostics.first_passage(sp500).fit(2, form="nu_exponential")
+    tests = diagnostics.residual_tests(arch_model(sp500).fix([0, 0.02, 0.1, 0.88]))
+    lm = f"{tests.table.loc['ARCH-LM', 'statistic']:.3f}"
+    for result, text in ((decay, f"{decay.scale:#.4g}"), (waits, f"{waits.nu:#.4g}"), (tests, lm)):
+        assert text in repr(result)
+        assert f">{text}<" in result._repr_html_()
+
+
+@each
 def test_memory_is_a_few_copies_of_the_series(call, number):
     y = normal(200_000)
     tracemalloc.start()

@@ -9,8 +9,7 @@ from statsmodels.stats.diagnostic import acorr_ljungbox
 
 from qarch_econ import QARCH, QARCHVolatility
 from qarch_econ.diagnostics import _residuals, residual_tests
-from qarch_econ.diagnostics._nyblom import nyblom_p_value
-from qarch_econ.diagnostics._scores import observation_scores
+from qarch_econ.diagnostics._residuals import nyblom_p_value, observation_scores
 from qarch_econ.exceptions import DataError, ParameterError
 from tests.diagnostics.processes import gjr, normal
 
