@@ -91,7 +91,7 @@ class QARCHCovariance(BaseCovariance):
         if dates is not None and dates.is_monotonic_increasing:
             _check_unbroken(dates)
         names = list(getattr(self, "feature_names_in_", range(values.shape[1])))
-        returns = {name: pd.Series(own, dates) for name, own in zip(names, values.T, strict=True)}
+        returns = {name: pd.Series(values[:, column], dates) for column, name in enumerate(names)}
         book = auto_portfolio(
             returns,
             kind="returns",
@@ -115,11 +115,10 @@ class QARCHCovariance(BaseCovariance):
 
 
 def _check_unbroken(dates: pd.DatetimeIndex) -> None:
-    """Refuse the rows around a test set, whose forecast would start after that set."""
+    """Refuse a training set with a test set cut out of it, since the forecast would look ahead."""
     steps = np.diff(local_days(dates))
-    if len(steps) and steps.max() > max(
-        _FOLD_STEPS * max(np.median(steps), 1), _FOLD_SHARE * steps.sum()
-    ):
+    usual = max(np.median(steps), 1) if len(steps) else 1
+    if steps.max(initial=0) > max(_FOLD_STEPS * usual, _FOLD_SHARE * steps.sum()):
         row = int(steps.argmax())
         raise DataError(
             f"X has no rows between {label(dates[row])} and {label(dates[row + 1])}, as when "

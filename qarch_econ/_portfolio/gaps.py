@@ -1,4 +1,4 @@
-"""Filling the gaps in a table of returns, so that its products are those of a full one.
+"""Filling the gaps in a table of returns, without biasing its correlations.
 
 Zeros would draw correlations towards nothing, and pairwise means need not be positive definite.
 """
@@ -15,10 +15,10 @@ _REGRESSION_DAYS, _MOST_REGRESSORS = 750, 10
 
 
 def filled(values: np.ndarray, is_alive: np.ndarray, fitted: int, memory: Kernel) -> np.ndarray:
-    """Return ``values`` without NaN. What is estimated rests on the first ``fitted`` rows.
+    """Return ``values`` without NaN. The regressions use only the first ``fitted`` rows.
 
     On a day off an asset gets the move that the others imply, and its next return gives that back.
-    Before it lists and after it stops, it also gets noise as large as the rest of its variance.
+    Before it lists and after it stops, it also gets noise with its residual variance.
     """
     is_missing = np.isnan(values)
     if not is_missing.any():
@@ -26,8 +26,8 @@ def filled(values: np.ndarray, is_alive: np.ndarray, fitted: int, memory: Kernel
     table = np.nan_to_num(values)
     firsts = (~is_missing).argmax(axis=0)
     seeds = [
-        zlib.crc32(np.packbits(own[first:fitted] > 0).tobytes())
-        for own, first in zip(table.T, firsts, strict=True)
+        zlib.crc32(np.packbits(column[first:fitted] > 0).tobytes())
+        for column, first in zip(table.T, firsts, strict=True)
     ]
     _fill_before_listing(table, is_missing, firsts, seeds, fitted)
     is_missing &= np.arange(len(table))[:, None] >= firsts

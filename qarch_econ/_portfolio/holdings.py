@@ -66,7 +66,10 @@ def amounts_of(
     *,
     any_scale: bool = False,
 ) -> np.ndarray:
-    """Return the "positions" or "weights" by name. Unless of ``any_scale``, these are fractions."""
+    """Check "positions" or "weights", and order them as ``names``.
+
+    Weights become fractions, unless they may be of ``any_scale``.
+    """
     if isinstance(frame := as_pandas(given), pd.DataFrame):
         with about(argument, "In a frame, keep only that column beside the assets' names."):
             given = amounts_in(Table.of(frame), argument, [*names, *excluded]).by_asset
@@ -90,36 +93,35 @@ def by_name(
     zero_is_nothing: bool = False,
 ) -> np.ndarray:
     """Return a number for each of ``names``, and NaN for those that were not given one."""
+    spelled = option(argument)
     if not isinstance(given, Mapping | pd.Series):
         count = len(given) if isinstance(given, list | tuple | np.ndarray) and np.ndim(given) else 0
         if count != len(names) or excluded:
             raise ParameterError(
-                f"{option(argument)} must be a dict or a Series by asset. A list serves only if "
+                f"{spelled} must be a dict or a Series by asset. A list serves only if "
                 f"it has a number for each of the {len(names):,} assets, and none was excluded."
             )
         given = dict(zip(names, given, strict=True))
     if isinstance(given, pd.Series) and not given.index.is_unique:
         repeated = given.index[given.index.duplicated()][0]
-        raise ParameterError(f"{option(argument)} has {repeated!r} more than once. Add them up.")
+        raise ParameterError(f"{spelled} has {repeated!r} more than once. Add them up.")
     places, values = {name: i for i, name in enumerate(names)}, np.full(len(names), np.nan)
     for name, value in given.items():
         if isinstance(value, bool) or not isinstance(value, Real) or not np.isfinite(float(value)):
-            raise ParameterError(
-                f"{option(argument)} has {value!r} for {name!r}, which is no number."
-            )
+            raise ParameterError(f"{spelled} has {value!r} for {name!r}, which is no number.")
         if name in excluded:
             if value == 0 and zero_is_nothing:
                 continue
-            raise DataError(f"{option(argument)} has {name!r}, which is excluded. {excluded[name]}")
+            raise DataError(f"{spelled} has {name!r}, which is excluded. {excluded[name]}")
         if name not in places:
-            raise ParameterError(f"{option(argument)} has {unknown_asset(name, names)}")
+            raise ParameterError(f"{spelled} has {unknown_asset(name, names)}")
         values[places[name]] = value
     return values
 
 
 def unknown_asset(name: Hashable, names: Sequence[Hashable]) -> str:
     """Say that a name is none of the assets', and which one may have been meant."""
-    spellings = {str(each).casefold(): each for each in names}
+    spellings = {str(asset).casefold(): asset for asset in names}
     near = difflib.get_close_matches(str(name).casefold(), spellings, 1)
     hint = f" Did you mean {spellings[near[0]]!r}?" if near else ""
     return f"{name!r}, which is not an asset of this portfolio.{hint}"

@@ -7,12 +7,7 @@ import numpy as np
 
 from qarch_econ._common.warn import warn
 from qarch_econ._model.result import QARCHResult
-from qarch_econ.exceptions import (
-    ConvergenceWarning,
-    DataError,
-    DataWarning,
-    QARCHError,
-)
+from qarch_econ.exceptions import ConvergenceWarning, DataError, DataWarning, QARCHError
 
 # What one asset may raise without stopping the others.
 FAILURES = (QARCHError, ArithmeticError, np.linalg.LinAlgError)
@@ -20,7 +15,7 @@ FAILURES = (QARCHError, ArithmeticError, np.linalg.LinAlgError)
 
 @dataclass(frozen=True)
 class Members:
-    """The assets' fits, and why any is not to be used. An asset may have both."""
+    """The assets' fits and errors. An asset whose update failed has both."""
 
     names: list[Hashable]
     fits: dict[Hashable, QARCHResult]
@@ -52,7 +47,7 @@ def check_enough(
 
 
 def announce(errors: Mapping[Hashable, str], cells: Mapping[Hashable, str], count: int) -> None:
-    """Give one warning for the assets that failed, and one for each kind of the others'."""
+    """Warn once of the assets that failed, and once for each category of warning in ``cells``."""
     for name, cause in list(errors.items())[:1]:
         names = ", ".join(map(repr, list(errors)[:10])) + ", ..." * (len(errors) > 10)
         warn(
@@ -62,10 +57,10 @@ def announce(errors: Mapping[Hashable, str], cells: Mapping[Hashable, str], coun
     for category in (DataWarning, ConvergenceWarning):
         prefix = f"{category.__name__}: "
         lines = ((name, line) for name, cell in cells.items() for line in cell.splitlines())
-        if found := [(name, line) for name, line in lines if line.startswith(prefix)]:
-            name, line = found[0]
+        if warned := [(name, line) for name, line in lines if line.startswith(prefix)]:
+            name, line = warned[0]
             warn(
-                f"{len(found):,} of the {count:,} assets gave a warning, first {name!r}: "
+                f"{len(warned):,} of the {count:,} assets gave a warning, first {name!r}: "
                 f"{line.removeprefix(prefix)}",
                 category,
             )

@@ -31,16 +31,16 @@ class Numbered(NamedTuple):
 
 
 def spacing(index: pd.Index) -> str:
-    """Describe the steps of an index. Assets must share them to be set side by side."""
+    """Name the step of an index, such as "weekly". A portfolio's assets must all have the same."""
     if not isinstance(index, pd.DatetimeIndex):
         return "undated"
-    if (found := frequency(recent := index[-5000:])) == "intraday":
+    if (known := frequency(recent := index[-5000:])) == "intraday":
         seconds = day_numbers(recent, kind := "intraday" if index.tz is None else "zoned intraday")
         step = _commonest(np.diff(seconds))
         offset = _commonest(seconds % min(step, 3600))
         start = f" from minute {offset / 60:g}" if offset else ""
         return f"{kind}, every {step / 60:g} minutes{start}"
-    if found is not None or len(index) < 2 or (step := np.median(np.diff(local_days(index)))) <= 4:
+    if known or len(index) < 2 or (step := np.median(np.diff(local_days(index)))) <= 4:
         return "daily"
     if step < 10:
         return "weekly"
@@ -54,7 +54,7 @@ def _commonest(values: np.ndarray) -> int:
 
 
 def day_numbers(index: pd.Index, kind: str) -> np.ndarray:
-    """Return the labels as they stand. Daily closes go by their local date, whatever the zone."""
+    """Convert labels to numbers. Daily closes go by their local date, whatever the zone."""
     if kind == "undated":
         return index.to_numpy(dtype=np.int64)
     if "zoned" in kind:
@@ -63,23 +63,23 @@ def day_numbers(index: pd.Index, kind: str) -> np.ndarray:
 
 
 def numbered(returns: Sequence[pd.Series], kind: str) -> Numbered:
-    """Return the numbers under which the assets' returns are of the same period.
+    """Give each label a number, such that returns of the same period share one.
 
     A Sunday may open a week or close it. So the assets are grouped by where their labels fall, and
     each group is moved by the number of periods at which it is most correlated with the first. Two
     vendors may mean different things by one label, so each asset is then tried alone as well.
     """
-    days = [day_numbers(own.index, kind) for own in returns]
-    groups: dict[Hashable, list[int]] = defaultdict(list)
-    for asset, own in enumerate(returns):
-        groups[_convention(own.index, days[asset], kind)].append(asset)
+    days = [day_numbers(series.index, kind) for series in returns]
     if kind != "daily" and kind != "weekly" and kind not in _MONTHS:
         return Numbered(days, [])
-    periods = [_periods(own, kind) for own in days]
-    if len(groups) == 1 and any((np.diff(own) <= 0).any() for own in periods):
+    groups: dict[Hashable, list[int]] = defaultdict(list)
+    for asset, series in enumerate(returns):
+        groups[_convention(series.index, days[asset], kind)].append(asset)
+    periods = [_periods(numbers, kind) for numbers in days]
+    if len(groups) == 1 and any((np.diff(numbers) <= 0).any() for numbers in periods):
         return Numbered(days, [])  # Every fifth trading day, say, is no calendar week.
     if list(groups) == [0] or (kind == "daily" and len(groups) == 1):
-        return Numbered([_last_days(own, kind) for own in periods], [])
+        return Numbered([_last_days(numbers, kind) for numbers in periods], [])
     ranks, shifts = _ranks(returns, periods), np.zeros(len(returns), dtype=int)
     order = sorted(groups, key=lambda key: (key != 0, -len(groups[key])))
     placed, straddling = groups[order[0]][:_MOST_COMPARED], []
@@ -89,15 +89,12 @@ def numbered(returns: Sequence[pd.Series], kind: str) -> Numbered:
     placed = groups.get(0, placed[:1])[:_MOST_COMPARED]
     for asset in (i for key in order if key != 0 and kind != "daily" for i in groups[key]):
         if asset not in placed and asset not in straddling:
-            known, own = (
-                np.column_stack([np.roll(ranks[:, i], shifts[i]) for i in each])
-                for each in (placed, [asset])
-            )
-            shift, second = _best_shift(known, own)
+            table = np.column_stack([np.roll(ranks[:, i], shifts[i]) for i in (*placed, asset)])
+            shift, second = _best_shift(table[:, :-1], table[:, -1:])
             shifts[asset] += shift * (second is None)
             placed = [*placed, asset][:_MOST_COMPARED]
-    moved = (own + shift for own, shift in zip(periods, shifts, strict=True))
-    return Numbered([_last_days(own, kind) for own in moved], straddling)
+    moved = (numbers + shift for numbers, shift in zip(periods, shifts, strict=True))
+    return Numbered([_last_days(numbers, kind) for numbers in moved], straddling)
 
 
 def _convention(index: pd.Index, days: np.ndarray, kind: str) -> int:
@@ -134,16 +131,19 @@ def _last_days(periods: np.ndarray, kind: str) -> np.ndarray:
 
 def _ranks(returns: Sequence[pd.Series], periods: list[np.ndarray]) -> np.ndarray:
     """Return the standardised ranks of the returns by period, with empty rows to shift into."""
-    first, last = min(own.min() for own in periods) - 3, max(own.max() for own in periods) + 3
+    first, last = min(map(np.min, periods)) - 3, max(map(np.max, periods)) + 3
     table = np.full((last - first + 1, len(returns)), np.nan)
-    for asset, own in enumerate(returns):
-        ranks = own.rank()
+    for asset, series in enumerate(returns):
+        ranks = series.rank()
         table[periods[asset] - first, asset] = (ranks - ranks.mean()) / ranks.std()
     return table
 
 
 def _best_shift(first: np.ndarray, other: np.ndarray) -> tuple[int, str | None]:
-    """Return the periods to add to the other's, and if another number is "close" or "evident"."""
+    """Return the shift of ``other`` that is most correlated with ``first``, and any doubt of it.
+
+    The doubt is "close" if a second shift comes near, and "evident" if that one is significant too.
+    """
     statistics = []
     for shifted in (np.roll(other, shift, axis=0) for shift in _SHIFTS):
         counts = np.isfinite(first).astype(float).T @ np.isfinite(shifted)
@@ -157,24 +157,24 @@ def _best_shift(first: np.ndarray, other: np.ndarray) -> tuple[int, str | None]:
         rival = "evident" if second > evident else "close"
         return _SHIFTS[closest.argmax()], rival if second > _STRADDLING * best else None
     # Unrelated series are matched by their ends, if both agree, or else by the calendar.
-    ends = (np.flatnonzero(np.isfinite(each).any(axis=1))[[0, -1]] for each in (first, other))
+    ends = (np.flatnonzero(np.isfinite(side).any(axis=1))[[0, -1]] for side in (first, other))
     shift, other_shift = np.subtract(*ends).tolist()
     return shift if shift == other_shift and shift in _SHIFTS else 0, None
 
 
 def labels_of(
-    days: np.ndarray, indexes: Sequence[pd.Index], own_days: Sequence[np.ndarray], kind: str
+    days: np.ndarray, indexes: Sequence[pd.Index], numbers: Sequence[np.ndarray], kind: str
 ) -> pd.Index:
-    """Return labels for numbers: the first asset's that has one, if all are of one type."""
+    """Label ``days`` as the first asset with each does, if all their labels are of one type."""
     is_period = kind == "weekly" or kind in _MONTHS
     if is_period and any(index.dtype != indexes[0].dtype for index in indexes):
         indexes = [index.tz_localize(None).as_unit("s") for index in indexes]
     if all(index.dtype == indexes[0].dtype for index in indexes):
         labels, known = indexes[0][:0], days[:0]
-        for index, own in zip(indexes, own_days, strict=True):
-            is_new = np.isin(own, days) & ~np.isin(own, known)
-            is_new &= is_period or day_numbers(index, kind) == own  # A scenario makes one up.
-            labels, known = labels.append(index[is_new]), np.append(known, own[is_new])
+        for index, traded in zip(indexes, numbers, strict=True):
+            is_new = np.isin(traded, days) & ~np.isin(traded, known)
+            is_new &= is_period or day_numbers(index, kind) == traded  # A scenario makes one up.
+            labels, known = labels.append(index[is_new]), np.append(known, traded[is_new])
             if len(known) == len(days):
                 return labels[known.argsort()].rename(indexes[0].name)
     if kind == "undated":

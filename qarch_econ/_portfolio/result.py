@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from statsmodels.iolib.summary import Summary
 
 from qarch_econ._common.aliases import Dates, Position
 from qarch_econ._common.arguments import Seed, one_of, true_or_false, whole_number
 from qarch_econ._common.date_text import dates_near
 from qarch_econ._common.dates import label
+from qarch_econ._common.tables import Displayed, Summary, Table
 from qarch_econ._common.warn import collected
 from qarch_econ._inputs.assets import Assets
 from qarch_econ._model.result import QARCHResult, filtered_of, has_all_of
@@ -36,13 +36,16 @@ from qarch_econ._portfolio.updating import updated
 from qarch_econ._process.multistep import MAX_CELLS
 from qarch_econ.exceptions import ParameterError
 
+# At a prompt, longer lists of assets and of notes are cut to this many.
+_SHOWN = 20
 
-class Portfolio:
+
+class Portfolio(Displayed):
     """The fits of many assets, with forecasts of their covariance and of a book's risk.
 
     `auto_portfolio` and `load` make it, and ``portfolio[name]`` is one asset's `QARCHResult`.
     Every forecast starts from the `origin`. Figures for weights are in the unit of the returns,
-    and those for positions in money.
+    and those for positions in money. At a prompt or in a notebook it shows a short `summary`.
     """
 
     _lineage: Lineage | None = None
@@ -51,9 +54,16 @@ class Portfolio:
         self._members, self._history, self._cutoff = members, history, cutoff
         self._outlook = Outlook(history, history.days.origin(cutoff))
 
-    def __repr__(self) -> str:
+    def __str__(self) -> str:
         excluded = f", {len(self.excluded):,} excluded" * bool(self.excluded)
         return f"<{type(self).__name__} of {len(self):,} assets at {label(self.origin)}{excluded}>"
+
+    def _display(self) -> Summary:
+        summary = self.summary()
+        notes = list(summary.notes)
+        if len(notes) > _SHOWN:
+            notes[_SHOWN:] = [f"There are {len(notes) - _SHOWN:,} more notes, in summary()."]
+        return Summary([_shortened(table) for table in summary.tables], notes)
 
     def __getitem__(self, name: Hashable) -> QARCHResult:
         if name in self._members.fits:
@@ -514,6 +524,14 @@ class PortfolioScenario(Portfolio):
         members = replace(before._members, fits=fits, errors=before.excluded)
         super().__init__(members, history, int(history.days.numbers[-1]))
 
+    def _display(self) -> Summary:
+        summary, title = (
+            super()._display(),
+            f"Scenario, in {self.units or 'the unit of the'} returns",
+        )
+        moves = _shortened(Table.from_frame(title, self.moves.to_frame()))
+        return replace(summary, tables=[replace(moves, style="arch"), *summary.tables])
+
     @property
     def moves(self) -> pd.Series:
         """Each asset's return in the scenario: as it was given, or as it is then expected."""
@@ -544,6 +562,14 @@ class PortfolioScenario(Portfolio):
     def save(self, path: str | os.PathLike[str]) -> None:
         """Refuse, since the file would pass made-up returns off as real."""
         raise ParameterError("A scenario cannot be saved. Save the portfolio that it came from.")
+
+
+def _shortened(table: Table) -> Table:
+    if len(rows := table.rows) <= _SHOWN:
+        return table
+    return replace(
+        table, rows=[*rows[: _SHOWN // 2], ["..."] * len(rows[0]), *rows[-_SHOWN // 2 :]]
+    )
 
 
 def _history_of(members: Members) -> History:

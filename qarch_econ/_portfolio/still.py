@@ -13,7 +13,7 @@ from qarch_econ.exceptions import DataError
 
 # Interest keeps its sign for years. A price with risk changes it on about every second move.
 _FEWEST_MOVES, _MOST_TURNS = 20, 0.03
-# In percent. A price that only ever ticks by less, upwards or seldom and about par, is a deposit's.
+# In percent. A deposit's price moves by less than this: only upwards, or seldom and near par.
 _LARGEST_TICK, _PARS = 0.03, (1, 10, 100, 1000)
 # A run of zeros is no trading if it is this long and this unlikely by chance. At the end of the
 # data less is asked, since a feed that is filled forward hides the latest news.
@@ -21,7 +21,7 @@ _SHORTEST_RUN, _UNLIKELY, _UNLIKELY_AT_END = 5, 1e-6, 0.01
 
 
 def is_cash(name: Hashable, returns: pd.Series, bars: pd.DataFrame | None) -> bool:
-    """Tell whether an asset only earns interest. Raise if it could as well be frozen."""
+    """Tell whether an asset only earns interest. Raise if it is constant and may be suspended."""
     moves = returns.to_numpy()[returns.to_numpy() != 0]
     if len(moves):
         turns = np.count_nonzero(np.diff(np.sign(moves)))
@@ -40,7 +40,7 @@ def is_cash(name: Hashable, returns: pd.Series, bars: pd.DataFrame | None) -> bo
 
 
 def is_unmoved(returns: pd.Series, measure: object) -> np.ndarray:
-    """Tell the returns that are zero, on days without a range of their own."""
+    """Mark the zero returns, but not those of days whose high and low show that it traded."""
     is_zero = returns.to_numpy() == 0
     if isinstance(measure, pd.Series) and measure.name == "true_range" and is_zero.any():
         ranges = measure.reindex(returns.index)
@@ -61,15 +61,15 @@ def _chances(lengths: np.ndarray) -> np.ndarray:
 
 
 def is_idle(index: pd.Index, is_zero: np.ndarray) -> np.ndarray:
-    """Tell the zeros that are no trading: long runs, and weekends that were filled forward."""
-    found = np.zeros(len(index), dtype=bool)
+    """Mark the zeros that mean no trading: long runs, and weekends that were filled forward."""
+    idle = np.zeros(len(index), dtype=bool)
     if isinstance(index, pd.DatetimeIndex) and frequency(index) == "daily":
         places = weekdays(local_days(index))
         moves = np.bincount(places, ~is_zero, 7)
-        found = is_zero & (moves < moves.max() / 20)[places]
-    lengths = _runs(is_zero[~found])
-    found[~found] = (lengths >= _SHORTEST_RUN) & (_chances(lengths) < _UNLIKELY)
-    return found
+        idle = is_zero & (moves < moves.max() / 20)[places]
+    lengths = _runs(is_zero[~idle])
+    idle[~idle] = (lengths >= _SHORTEST_RUN) & (_chances(lengths) < _UNLIKELY)
+    return idle
 
 
 def check_not_filled(index: pd.Index, is_zero: np.ndarray) -> None:

@@ -1,4 +1,4 @@
-"""Saved portfolios: each asset's fit as a file of its own would hold it."""
+"""Saved portfolios. Each asset's fit is stored as `QARCHResult.save` would store it."""
 
 import os
 from typing import Any
@@ -47,33 +47,31 @@ def read_portfolio(path: str | os.PathLike[str]) -> tuple[Members, int, Lineage]
         content = checked(document, parts)
         assets = {read_label(asset["name"]): asset for asset in content["assets"]}
 
-        def each(key: str) -> dict[Any, Any]:
+        def having(key: str) -> dict[Any, Any]:
             return {name: asset[key] for name, asset in assets.items() if asset.get(key)}
 
-        fits = {
-            k: result_of(*fit_from(own, content["fit_version"])) for k, own in each("fit").items()
-        }
-        members = Members(
-            *(list(assets), fits, list(each("priced")), content["units"]),
-            *(each("error"), each("warning"), list(each("cash")), content.get("has_logs", False)),
-        )
+        version, has_logs = content["fit_version"], content.get("has_logs", False)
+        fits = {name: result_of(*fit_from(fit, version)) for name, fit in having("fit").items()}
+        priced, cash = list(having("priced")), list(having("cash"))
+        outcomes = having("error"), having("warning")
+        members = Members(list(assets), fits, priced, content["units"], *outcomes, cash, has_logs)
         if "cutoff" not in content:
             content["cutoff"] = _day_of_row(members, content["origin"])
         return members, content["cutoff"], lineage
 
 
 def _day_of_row(members: Members, row: int) -> int:
-    """Return the day that versions 1 and 2 saved as a row of those on which most assets traded."""
+    """Convert the origin of format versions 1 and 2, a row among their common days, to a day."""
     fits = [fit for name, fit in members.fits.items() if name not in members.errors]
     kind = spacing(index_of(fits[0]))
-    own = [day_numbers(index_of(fit), kind) for fit in fits]
-    every, counts = np.unique(np.concatenate(own), return_counts=True)
-    pause = max(14 * (DAY_SECONDS if "intraday" in kind else 1), 3 * np.median(np.diff(own[0])))
-    pause = 10 if kind == "undated" else pause
-    silences = (every - days[days.searchsorted(every, "right") - 1] for days in own)
+    by_asset = [day_numbers(index_of(fit), kind) for fit in fits]
+    every, counts = np.unique(np.concatenate(by_asset), return_counts=True)
+    fortnight = 14 * (DAY_SECONDS if "intraday" in kind else 1)
+    pause = 10 if kind == "undated" else max(fortnight, 3 * np.median(np.diff(by_asset[0])))
+    silences = (every - days[days.searchsorted(every, "right") - 1] for days in by_asset)
     alive = sum((silence >= 0) & (silence <= pause) for silence in silences)
-    begun = sorted(days[0] for days in own)[: max((len(own) + 1) // 2, 2)][-1]
+    begun = sorted(days[0] for days in by_asset)[: max((len(by_asset) + 1) // 2, 2)][-1]
     day = np.union1d(every[(2 * counts > alive) & (every >= begun)], every[-1:])[row]
     # Weeks and months are now numbered by their last days.
-    pairs = zip(own, numbered([*map(returns_of, fits)], kind).days, strict=True)
+    pairs = zip(by_asset, numbered([*map(returns_of, fits)], kind).days, strict=True)
     return int(max(new[old == day][0] for old, new in pairs if day in old))

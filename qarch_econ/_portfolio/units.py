@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Hashable, Mapping
-from typing import Any, TypeVar
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ from qarch_econ._common.option_names import option
 from qarch_econ.exceptions import DataError, ParameterError
 
 Returns = TypeVar("Returns", np.ndarray, pd.Series, pd.DataFrame)
+Units = Literal["log percent", "log decimal", "simple percent", "simple decimal"]
 # What a return of 1 is as a fraction.
 UNITS = {"log percent": 0.01, "log decimal": 1.0, "simple percent": 0.01, "simple decimal": 1.0}
 # Yearly volatilities. Most of a portfolio lies between the first two, and only near-cash and pegged
@@ -21,7 +22,7 @@ _PERCENTAGE = re.compile(r"\s*([+-]?(?:\d+\.?\d*|\.\d+))\s*%\s*")
 
 
 def units_of(given: str | None, priced: list[Hashable], names: list[Hashable]) -> str | None:
-    """Return the unit of all the returns, of which some came from prices."""
+    """Return the unit of all the returns: that ``given``, or that of the ``priced`` assets."""
     if not priced or given == "log percent":
         return given
     if given is not None:
@@ -39,30 +40,28 @@ def units_of(given: str | None, priced: list[Hashable], names: list[Hashable]) -
 
 
 def misfits(returns: Mapping[Hashable, pd.Series], units: str) -> dict[Hashable, str]:
-    """Say which assets' returns are not of a size for their declared unit."""
+    """Return an error for each asset whose volatility is implausible in the declared unit."""
     sizes = {
-        name: own.std() * UNITS[units] * yearly_steps(own.index) ** 0.5
-        for name, own in returns.items()
-        if len(own) > 1
+        name: series.std() * UNITS[units] * yearly_steps(series.index) ** 0.5
+        for name, series in returns.items()
+        if len(series) > 1
     }
     usual = float(np.median(list(sizes.values()))) if sizes else _CALMEST_USUAL
-    found = {}
-    for name, size in sizes.items():
-        if "percent" in units:
-            # Near-cash shows itself by a mean that is large beside its volatility.
-            is_off = size < (_CALMEST_USUAL if usual < _CALMEST_USUAL else _CALMEST)
-            is_off &= (
-                abs(returns[name].mean()) * len(returns[name]) ** 0.5 < 4 * returns[name].std()
-            )
-        else:
-            is_off = size > _WILDEST_USUAL or (size > 1 and usual > _WILDEST_USUAL)
-        if is_off:
-            found[name] = (
-                f"As {units} returns, it has a volatility of {size:.2%} a year, so they seem to be "
-                f"in {'decimals' if 'percent' in units else 'percent'}. Correct {option('units')} "
-                f"or the data, or if they are right, set {option('accept_jumps=True')}."
-            )
-    return found
+
+    def is_off(size: float, series: pd.Series) -> bool:
+        if "decimal" in units:
+            return size > (1 if usual > _WILDEST_USUAL else _WILDEST_USUAL)
+        is_calm = size < (_CALMEST_USUAL if usual < _CALMEST_USUAL else _CALMEST)
+        # Near-cash shows itself by a mean that is large beside its volatility.
+        return is_calm and abs(series.mean()) * len(series) ** 0.5 < 4 * series.std()
+
+    return {
+        name: f"As {units} returns, it has a volatility of {size:.2%} a year, so they seem to be "
+        f"in {'decimals' if 'percent' in units else 'percent'}. Correct {option('units')} or the "
+        f"data, or if they are right, set {option('accept_jumps=True')}."
+        for name, size in sizes.items()
+        if is_off(size, returns[name])
+    }
 
 
 def simple_unit(units: str | None) -> float | None:
@@ -93,20 +92,16 @@ def price_changes(returns: pd.Series, units: str) -> pd.Series:
 
 
 def in_units(moves: Mapping[Any, Any] | pd.Series, units: str | None) -> pd.Series:
-    """Return moves in the returns' unit, where any is a change in the price such as "-7%"."""
-    found = []
-    for name, move in moves.items():
+    """Convert any move that is a change in the price, such as "-7%", to the returns' unit."""
+
+    def converted(name: Hashable, move: Any) -> Any:
         if not (isinstance(move, str) and (match := _PERCENTAGE.fullmatch(move))):
-            found.append(move)
-        elif units is None or (change := float(match[1]) / 100) <= -1:
-            raise ParameterError(
-                f"{name!r} cannot move by {move}: "
-                + (
-                    "that leaves nothing."
-                    if units
-                    else f"fit with {option('units')} set, or give a return."
-                )
-            )
-        else:
-            found.append((change if simple_unit(units) else np.log1p(change)) / UNITS[units])
-    return pd.Series(found, pd.Index(list(moves.keys()), tupleize_cols=False), object)
+            return move
+        if units is None or (change := float(match[1]) / 100) <= -1:
+            cure = f"fit with {option('units')} set, or give a return."
+            cause = "that leaves nothing." if units else cure
+            raise ParameterError(f"{name!r} cannot move by {move}: {cause}")
+        return (change if simple_unit(units) else np.log1p(change)) / UNITS[units]
+
+    names = pd.Index(list(moves.keys()), tupleize_cols=False)
+    return pd.Series([converted(name, move) for name, move in moves.items()], names, object)

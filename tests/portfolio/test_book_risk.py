@@ -253,6 +253,27 @@ def test_a_scenario(frame, has_range):
     assert_frame_equal(book.covariance(), before)
 
 
+def test_a_portfolio_and_a_scenario_show_themselves(frame):
+    book = auto_portfolio(frame.rename(columns={"B": "<B>"}))
+    after = book.scenario({"A": -4})
+    for shown, value in ((book, book.table["volatility"]["C"]), (after, after.moves["C"])):
+        text, page = repr(shown), shown._repr_html_()
+        assert f"{value:#.4g}" in text
+        assert f">{value:#.4g}<" in page
+        assert ("<B>" in text, "<B>" in page, "&lt;B&gt;" in page) == (True, False, True)
+    assert str(book) == "<Portfolio of 4 assets at 2018-11-02>"
+
+
+def test_a_large_portfolio_shows_a_part_of_itself():
+    frame = dated(equicorrelated(60, 44, 0.3), [f"asset {i}" for i in range(44)])
+    frame.iloc[:-5, 22:] = np.nan
+    with pytest.warns(DataWarning, match="Excluded 22"):
+        book = auto_portfolio(frame)
+    assert "asset 11 " in str(book.summary())
+    assert "asset 11 " not in repr(book)
+    assert f"{len(book.notes) - 20} more notes" in repr(book)
+
+
 def test_a_scenario_of_every_asset_is_an_update(frame):
     earlier = auto_portfolio(frame, last_obs=-3)
     after = earlier.scenario(frame.iloc[-3])

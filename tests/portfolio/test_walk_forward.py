@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from qarch_econ import auto_portfolio, backtest_portfolio
-from qarch_econ._evaluation.portfolios import dcc
+from qarch_econ._evaluation.portfolios import entrants
 from qarch_econ._portfolio.shrinkage import to_correlation
 from qarch_econ.exceptions import ConvergenceWarning, DataWarning, ParameterError
 from tests.portfolio.books import clustered, dated, market
@@ -38,11 +38,11 @@ def test_dcc_agrees_with_multiarch():
     assert residuals.shape == scales.shape
     target = residuals.T @ residuals / len(residuals)
     a, b = np.asarray(theirs.params)[-2:]
-    assert_allclose(dcc.fit_dynamics(residuals, target), (a, b), atol=5e-4)
-    ours = [to_correlation(each) for each in dcc.next_moments(residuals, target, a, b)]
+    assert_allclose(entrants.fit_dynamics(residuals, target), (a, b), atol=5e-4)
+    ours = [to_correlation(each) for each in entrants.next_moments(residuals, target, a, b)]
     assert_allclose(ours[:-1], theirs.conditional_correlation[1:], atol=1e-10)
     # From end to end, only the shrinkage of the target differs.
-    day, month = next(dcc.dcc_forecasts(frame, 2500, range(2499, 2500), [1, 22]))
+    day, month = next(entrants.dcc_forecasts(frame, 2500, range(2499, 2500), [1, 22]))
     steps = np.asarray(theirs.forecast(22)["covariance"])
     assert_allclose(day, steps[0], rtol=0.02)
     assert_allclose(month, steps.sum(axis=0), rtol=0.02)

@@ -1,12 +1,15 @@
 """Walking forward through the data of many assets, with several models of their covariance."""
 
-from collections.abc import Hashable, Iterable, Mapping
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from functools import partial
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import linalg
 
 from qarch_econ._common.aliases import Dates
 from qarch_econ._common.arguments import real_number, whole_number
@@ -15,23 +18,26 @@ from qarch_econ._common.outcomes import describe
 from qarch_econ._common.warn import collected, warn
 from qarch_econ._common.workers import Lost, Workers
 from qarch_econ._evaluation.backtesting.schedule import Start, checked_start, start_position
-from qarch_econ._evaluation.portfolios import block
 from qarch_econ._evaluation.portfolios.entrants import Models, Rival, entrants
 from qarch_econ._evaluation.portfolios.scores import PortfolioBacktest
 from qarch_econ._inputs.assets import Assets
+from qarch_econ._portfolio.book import Record
 from qarch_econ._portfolio.history import FEWEST_DAYS, History, check_entries
 from qarch_econ._portfolio.holdings import ByAsset, amounts_of
 from qarch_econ._portfolio.members import announce
+from qarch_econ._portfolio.units import Units
 from qarch_econ._portfolio.universe import Universe
 from qarch_econ._process.multistep import check_size
+from qarch_econ._risk.figures import volatility_multiples
 from qarch_econ.exceptions import ConvergenceWarning, DataError, EstimationError, ParameterError
 
 if TYPE_CHECKING:
     from distributed import Client
 
 _FEWEST_FITTED = 100
-# A model's scores between two refits, and for ours the value at risk's multiples of the volatility.
-_Run = tuple[block.Scored, np.ndarray | None]
+# A rival's value at risk starts from its standardised returns on so many days before the first.
+_WARM_UP = 500
+_BOOK_COLUMNS = ["return", "variance", "value_at_risk"]
 
 
 def backtest_portfolio(
@@ -46,11 +52,11 @@ def backtest_portfolio(
     measure: Assets | None = None,
     events: Dates = None,
     trading_days: Dates = None,
-    units: str | None = None,
-    kind: str | None = None,
+    units: Units | None = None,
+    kind: Literal["prices", "returns"] | None = None,
     accept_jumps: bool = False,
     n_jobs: int | None = None,
-    client: "Client | None" = None,
+    client: Client | None = None,
     progress: bool | None = None,
 ) -> PortfolioBacktest:
     """Forecast the covariance from each day with only the days before it, and score the forecasts.
@@ -115,17 +121,30 @@ def backtest_portfolio(
 
 class _Job(NamedTuple):
     assets: Universe
-    models: dict[str, str | Rival]
+    models: dict[str, Rival | None]
     books: pd.DataFrame
     horizons: tuple[int, ...]
     var_p: float
 
 
+class _Scores(NamedTuple):
+    """One model's arrays by origin and horizon. Those from ``returns`` on are also by book."""
+
+    assets: np.ndarray
+    qlike: np.ndarray
+    minimum_variance: np.ndarray
+    returns: np.ndarray
+    variances: np.ndarray
+    # The value at risk over the volatility, for one day only.
+    multiples: np.ndarray
+
+
 class _Block(NamedTuple):
-    """What came of one refit. Each model's scores may begin with days that only warm it up."""
+    """The outcome of one refit. A rival's scores may begin with days that only warm it up."""
 
     origins: pd.Index
-    scores: dict[str, _Run | str]
+    scores: dict[str, _Scores]
+    failures: dict[str, str]
     errors: Mapping[Hashable, str]
     warnings: Mapping[Hashable, str]
 
@@ -136,14 +155,11 @@ def _books(weights: Any, assets: Universe, first_day: int) -> pd.DataFrame:
     if weights is None:
         usable = assets.established(first_day)
         weights = dict.fromkeys(usable, 1 / len(usable))
-    rows = (
-        dict(weights.fillna(0).iterrows())
-        if isinstance(weights, pd.DataFrame)
-        else {"book": weights}
-    )
+    is_table = isinstance(weights, pd.DataFrame)
+    rows = dict(weights.fillna(0).iterrows()) if is_table else {"book": weights}
     # A contest's ranking does not depend on a book's size, so it may be given in money.
     amounts = [
-        amounts_of(own, "weights", names, assets.errors, any_scale=True) for own in rows.values()
+        amounts_of(row, "weights", names, assets.errors, any_scale=True) for row in rows.values()
     ]
     books = pd.DataFrame(amounts, list(rows), pd.Index(names, tupleize_cols=False))
     if not (books := books.drop(columns=assets.cash)).any(axis=1).all():
@@ -152,93 +168,112 @@ def _books(weights: Any, assets: Universe, first_day: int) -> pd.DataFrame:
 
 
 def _refit(job: _Job, first_day: int, end_day: int, is_first: bool) -> _Block:
-    """Fit up to one day, and forecast from it and from the later ones before another."""
-    scores: dict[str, _Run | str] = {}
+    """Fit up to ``first_day``, and score each model from the origins before ``end_day``."""
     stop = int(job.assets.days.searchsorted(first_day, "right"))
     members = job.assets.fitted(stop, Workers(1, None), False)
     history = History.of(members.fits, job.assets.own_days)
-    origins = range(*history.days.numbers.searchsorted([first_day, end_day]))
-    for name, model in job.models.items():
+    first, end = history.days.numbers.searchsorted([first_day, end_day])
+    block = _Block(history.index[first:end], {}, {}, members.errors, members.warnings)
+    for name, rival in job.models.items():
+        start = max(first - _WARM_UP, FEWEST_DAYS) if is_first and rival else first
         try:
             with collected():
-                scores[name] = _run(job, model, history, origins, is_first)
+                block.scores[name] = _scored(job, rival, history, range(start, end))
         except ParameterError:
             raise
         except Exception as error:  # A user's model may raise anything.
-            scores[name] = describe(error)
-    return _Block(
-        history.index[origins.start : origins.stop], scores, members.errors, members.warnings
-    )
+            block.failures[name] = describe(error)
+    return block
 
 
-def _run(job: _Job, model: str | Rival, history: History, origins: range, is_first: bool) -> _Run:
-    places = job.books.columns.get_indexer(pd.Index(history.names, tupleize_cols=False))
-    books = job.books.to_numpy()[:, places]
+def _scored(job: _Job, rival: Rival | None, history: History, origins: range) -> _Scores:
+    """Score a rival's forecasts, or ours, on the assets with a close at both ends of a period."""
+    names, rows = pd.Index(history.names, tupleize_cols=False), np.array(origins)
+    books = job.books.to_numpy()[:, job.books.columns.get_indexer(names)]
+    # A book has no figures if it holds an asset without a fit.
     books[np.count_nonzero(books, axis=1) < np.count_nonzero(job.books, axis=1)] = np.nan
-    is_ours = isinstance(model, str)
-    if is_first and not is_ours:
-        origins = range(max(origins.start - block.WARM_UP, FEWEST_DAYS), origins.stop)
-    covariances = block.forecasts(model, history, origins, job.horizons)
-    scored = block.scored(covariances, history, origins, job.horizons, books)
-    return scored, block.own_multiples(history, origins, books, job.var_p) if is_ours else None
+    shape, is_traded = (len(origins), len(job.horizons)), ~np.isnan(history.observed)
+    scores = _Scores(*np.full((3, *shape), np.nan), *np.full((3, *shape, len(books)), np.nan))
+    forecasts: Iterable[Sequence[np.ndarray]]
+    if rival:
+        returns = pd.DataFrame(history.returns, history.index, names).iloc[: origins.stop]
+        forecasts = rival(returns, history.fitted, origins, job.horizons)
+    else:
+        forecasts = zip(*(history.covariances(rows, h) for h in job.horizons), strict=True)
+        for book in np.flatnonzero(np.isfinite(books).all(axis=1)):
+            held = np.flatnonzero(books[book])
+            figures = Record(history, held, books[book, held]).multiples(
+                rows, job.var_p, "adaptive"
+            )
+            scores.multiples[:, 0, book] = figures.value_at_risk
+    observed = np.nan_to_num(history.observed[: history.days.last + 1])
+    for row, (origin, matrices) in enumerate(zip(origins, forecasts, strict=True)):
+        is_alive = ~books[:, ~history.days.is_alive[origin]].any(axis=1)
+        for column, (horizon, matrix) in enumerate(zip(job.horizons, matrices, strict=True)):
+            if origin + horizon >= len(observed):
+                continue
+            sums, cell = observed[origin + 1 : origin + horizon + 1].sum(axis=0), (row, column)
+            scores.returns[cell] = np.where(is_alive, books @ sums, np.nan)
+            variances = np.einsum("ij,ij->i", books @ np.nan_to_num(matrix), books)
+            scores.variances[cell] = np.where(is_alive & (variances > 0), variances, np.nan)
+            if (used := is_traded[origin] & is_traded[origin + horizon]).any():
+                scores.assets[cell] = used.sum()
+                losses = _losses(matrix[np.ix_(used, used)], sums[used])
+                scores.qlike[cell], scores.minimum_variance[cell] = losses
+    return scores
+
+
+def _losses(covariance: np.ndarray, returns: np.ndarray) -> tuple[float, float]:
+    """Return QLIKE per asset, and the return of the minimum-variance portfolio."""
+    try:
+        factor = linalg.cho_factor(covariance)
+    except (linalg.LinAlgError, ValueError):  # The forecast says that some portfolio has no risk.
+        return np.inf, np.inf
+    scaled, weights = linalg.cho_solve(factor, np.column_stack((returns, np.ones(len(returns))))).T
+    qlike = (2 * np.log(np.diag(factor[0])).sum() + scaled @ returns) / len(returns)
+    return qlike, weights @ returns / weights.sum()
+
+
+def _joined(job: _Job, name: str, blocks: list[_Block], count: int) -> _Scores:
+    """Return a model's last ``count`` scores. A rival's multiples come from its own past errors."""
+    scores = _Scores(*map(np.concatenate, zip(*(b.scores[name] for b in blocks), strict=True)))
+    for book in range(len(job.books)) if job.models[name] else ():
+        noise = scores.returns[:, 0, book] / np.sqrt(scores.variances[:, 0, book])
+        figures = volatility_multiples(noise[rows := np.isfinite(noise)], job.var_p, "adaptive")
+        scores.multiples[rows, 0, book] = figures.value_at_risk[:-1]
+    return _Scores(*(values[-count:] for values in scores))
 
 
 def _assembled(job: _Job, blocks: list[_Block], refits: pd.Index) -> PortfolioBacktest:
-    origins = blocks[0].origins.append([each.origins for each in blocks[1:]]).rename("origin")
-    losses, books, failures = {}, {}, []
-    for name in job.models:
-        parts = [each.scores[name] for each in blocks]
-        if failed := [
-            (day, name, part)
-            for day, part in zip(refits, parts, strict=True)
-            if isinstance(part, str)
-        ]:
-            failures += failed
-            continue
-        scored, multiples = _joined(
-            [part for part in parts if not isinstance(part, str)], job.var_p, len(origins)
-        )
-        for column, horizon in enumerate(job.horizons):
-            own = {key: getattr(scored, key)[:, column] for key in scored._fields[:3]}
-            losses[horizon, name] = pd.DataFrame(own, origins).dropna().astype({"assets": int})
-            for place, book in enumerate(job.books.index):
-                variances = scored.variances[:, column, place]
-                limits = multiples[:, place] * np.sqrt(variances) if horizon == 1 else np.nan
-                own = {
-                    "return": scored.returns[:, column, place],
-                    "variance": variances,
-                    "value_at_risk": limits,
-                }
-                books[horizon, name, book] = pd.DataFrame(own, origins).dropna(subset="return")
-    if failures:
-        message = "{1!r} failed at the fit of {0}: {2}".format(
-            label(failures[0][0]), *failures[0][1:]
-        )
-        if not losses:
+    dated = list(zip(refits, blocks, strict=True))
+    left_out = [(day, *error) for day, block in dated for error in block.errors.items()]
+    failures = [(day, *failure) for day, block in dated for failure in block.failures.items()]
+    models = [name for name in job.models if all(name in block.scores for block in blocks)]
+    for day, name, cause in failures[:1]:
+        message = f"{name!r} failed at the fit of {label(day)}: {cause}"
+        if not models:
             raise DataError(message)
         warn(f"{message} It has no scores.", ConvergenceWarning)
-    left_out = [
-        (day, *each) for day, own in zip(refits, blocks, strict=True) for each in own.errors.items()
-    ]
-    announce(
-        {name: cause for _, name, cause in left_out}, blocks[-1].warnings, len(job.assets.names)
-    )
+    causes = {name: cause for _, name, cause in left_out}
+    announce(causes, blocks[-1].warnings, len(job.assets.names))
+    origins = blocks[0].origins.append([block.origins for block in blocks[1:]]).rename("origin")
+    losses, books = {}, {}
+    for name in models:
+        scores = _joined(job, name, blocks, len(origins))
+        limits = scores.multiples * np.sqrt(scores.variances)
+        of_assets = np.stack(scores[:3], axis=-1)
+        of_books = np.stack((scores.returns, scores.variances, limits), axis=-1)
+        for column, horizon in enumerate(job.horizons):
+            table = pd.DataFrame(of_assets[:, column], origins, scores._fields[:3])
+            losses[horizon, name] = table.dropna().astype({"assets": int})
+            for place, book in enumerate(job.books.index):
+                table = pd.DataFrame(of_books[:, column, place], origins, _BOOK_COLUMNS)
+                books[horizon, name, book] = table.dropna(subset="return")
     return PortfolioBacktest(
-        [name for name in job.models if (1, name) in losses],
+        models,
         pd.concat(losses, names=["horizon", "model"]).sort_index(),
         pd.concat(books, names=["horizon", "model", "book"]).sort_index(),
         pd.DataFrame(left_out, columns=["origin", "asset", "error"]),
         pd.DataFrame(failures, columns=["origin", "model", "error"]),
         job.var_p,
     )
-
-
-def _joined(parts: list[_Run], p: float, count: int) -> tuple[block.Scored, np.ndarray]:
-    """Return the last ``count`` scores of all the blocks, and the multiples of the volatility."""
-    scores, own = zip(*parts, strict=True)
-    whole = block.Scored(*map(np.concatenate, zip(*scores, strict=True)))
-    if own[0] is None:
-        multiples = block.rival_multiples(whole.returns[:, 0], whole.variances[:, 0], p)
-    else:
-        multiples = np.concatenate(own)
-    return block.Scored(*(each[-count:] for each in whole)), multiples[-count:]
