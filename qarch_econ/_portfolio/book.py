@@ -40,7 +40,7 @@ _AROUND, _FEWEST_OUTCOMES = (0.25, 2.0), 15
 _LARGEST_SQUARE, _OPENING_WEIGHT = 25, 20
 
 
-class Tail:
+class TailOptions:
     """The checked options of a value at risk or an expected shortfall."""
 
     def __init__(
@@ -87,7 +87,7 @@ class Record:
         by_count = volatility_multiples(self.noise, p, method)
         return TailFigures(p, *(values[self.counts(origins)] for values in by_count[1:]))
 
-    def points(self, origins: np.ndarray, tail: Tail) -> np.ndarray:
+    def points(self, origins: np.ndarray, tail: TailOptions) -> np.ndarray:
         """Return by origin the noise's quantile, or equally likely points of the tail beyond it."""
         figures = self.multiples(origins, tail.p, tail.method)
         if not tail.is_shortfall:
@@ -150,7 +150,7 @@ class Book:
         parts = self._amounts * (self._outlook.covariance(horizon, self._places) @ self._amounts)
         return parts / np.sqrt(parts.sum())
 
-    def tail_losses(self, tail: Tail) -> np.ndarray:
+    def tail_losses(self, tail: TailOptions) -> np.ndarray:
         """Return each asset's contribution to the value at risk or the expected shortfall."""
         record = Record(self._history, self._assets, self._amounts)
         warn_if_beyond_sample(tail.p, int(record.counts(self._origins)[0]))
@@ -161,7 +161,7 @@ class Book:
         past = self._outlook.past_days(self._places) * self._amounts
         return parts + parts.sum() * _excess_shares(past, tail)
 
-    def tail_loss_run(self, start: Position, tail: Tail) -> pd.Series:
+    def tail_loss_run(self, start: Position, tail: TailOptions) -> pd.Series:
         """Return the one-day value at risk or expected shortfall from each origin."""
         history, held = self._history, np.ix_(self._assets, self._assets)
         rows = history.rows_from(start, self._assets)
@@ -181,7 +181,7 @@ class Book:
         unexplained = (np.diag(covariance) - slopes**2).clip(0)
         return -self._holdings.gains(np.outer(points, slopes), unexplained).mean(axis=0)
 
-    def _losses_on_paths(self, record: Record, tail: Tail) -> np.ndarray:
+    def _losses_on_paths(self, record: Record, tail: TailOptions) -> np.ndarray:
         """Return each asset's mean loss on the paths of the book's tail, which add up to it."""
         p, horizon, amounts = tail.p, tail.horizon, self._amounts
         draws = horizon * len(amounts)
@@ -210,7 +210,7 @@ def _variance_shares(gains: np.ndarray) -> np.ndarray:
     return totals @ gains / max(totals @ totals, 1e-300)
 
 
-def _excess_shares(gains: np.ndarray, tail: Tail) -> np.ndarray:
+def _excess_shares(gains: np.ndarray, tail: TailOptions) -> np.ndarray:
     """Return each asset's share of the worst past days' losses, less its share of the variance.
 
     Few days are in a tail, so this has James and Stein's shrinkage, by what chance explains.

@@ -21,7 +21,7 @@ from qarch_econ._common.warn import collected
 from qarch_econ._inputs.assets import Assets
 from qarch_econ._model.result import QARCHResult, filtered_of, has_all_of
 from qarch_econ._model.storage.lineage import Lineage, write_guarded
-from qarch_econ._portfolio.book import FIGURES, Book, BookMethod, Figure, Tail
+from qarch_econ._portfolio.book import FIGURES, Book, BookMethod, Figure, TailOptions
 from qarch_econ._portfolio.covariance import with_cash
 from qarch_econ._portfolio.history import History
 from qarch_econ._portfolio.holdings import ByAsset, by_name, holdings_of, unknown_asset
@@ -294,7 +294,7 @@ class Portfolio(Displayed):
         float or Series
             A positive loss; with ``start``, one for each origin.
         """
-        tail = Tail("value_at_risk", p, horizon, method, simulations, seed)
+        tail = TailOptions("value_at_risk", p, horizon, method, simulations, seed)
         return self._tail_loss(self._book(weights, positions), tail, start)
 
     def expected_shortfall(
@@ -321,10 +321,12 @@ class Portfolio(Displayed):
         float or Series
             A positive loss; with ``start``, one for each origin.
         """
-        tail = Tail("expected_shortfall", p, horizon, method, simulations, seed)
+        tail = TailOptions("expected_shortfall", p, horizon, method, simulations, seed)
         return self._tail_loss(self._book(weights, positions), tail, start)
 
-    def _tail_loss(self, book: Book | None, tail: Tail, start: Position) -> float | pd.Series:
+    def _tail_loss(
+        self, book: Book | None, tail: TailOptions, start: Position
+    ) -> float | pd.Series:
         if start is None:
             return 0.0 if book is None else float(book.tail_losses(tail).sum())
         if tail.horizon > 1:
@@ -372,7 +374,7 @@ class Portfolio(Displayed):
         if figure != "volatility":
             p = (0.025 if figure == "expected_shortfall" else 0.01) if p is None else p
             method = "adaptive" if method is None else method
-            tail = Tail(figure, p, horizon, method, simulations, seed)
+            tail = TailOptions(figure, p, horizon, method, simulations, seed)
         elif any(option is not None for option in (p, method, simulations, seed)):
             raise ParameterError("p, method, simulations and seed have no effect on a volatility.")
         if book is None:
@@ -529,8 +531,8 @@ class PortfolioScenario(Portfolio):
             super()._display(),
             f"Scenario, in {self.units or 'the unit of the'} returns",
         )
-        moves = _shortened(Table.from_frame(title, self.moves.to_frame()))
-        return replace(summary, tables=[replace(moves, style="arch"), *summary.tables])
+        moves = Table.from_frame(title, self.moves.to_frame(), max_rows=_SHOWN)
+        return replace(summary, tables=[moves, *summary.tables])
 
     @property
     def moves(self) -> pd.Series:

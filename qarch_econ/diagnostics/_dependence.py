@@ -144,7 +144,7 @@ def dependence(
     -------
     Dependence
     """
-    of, purpose = one_of("of", of, SUBJECTS), "the dependence degree"
+    subject, purpose = one_of("of", of, SUBJECTS), "the dependence degree"
     bins, shuffles = whole_number("bins", bins, 2), whole_number("shuffles", shuffles, 0)
     if seed is not None and not shuffles:
         raise ParameterError("seed has no effect with shuffles=0. Leave it out.")
@@ -163,13 +163,15 @@ def dependence(
     require_length(values, needed, f"{purpose} with {bins} bins", "use fewer bins")
 
     # A run of equal values goes whole into the bin of its middle rank.
-    codes = ((stats.rankdata(transform(values, of)) - 0.5) * bins / len(values)).astype(np.intp)
+    codes = ((stats.rankdata(transform(values, subject)) - 0.5) * bins / len(values)).astype(
+        np.intp
+    )
     joint = np.array([_pair_shares(codes, lag, bins) for lag in grid])
     shuffled = (_pair_shares(generator.permutation(codes), 1, bins) for _ in range(shuffles))
     q_op, of_shuffles = (
         np.array([_Joint(shares).steepest() for shares in tables]) for tables in (joint, shuffled)
     )
-    return Dependence(grid, q_op, of_shuffles, indices, joint, of)
+    return Dependence(grid, q_op, of_shuffles, indices, joint, subject)
 
 
 def _locked(rows: list[np.ndarray]) -> np.ndarray:

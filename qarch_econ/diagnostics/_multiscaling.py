@@ -114,7 +114,7 @@ def multiscaling(
     -------
     Multiscaling
     """
-    of, powers = one_of("of", of, SUBJECTS), real_grid("orders", orders)
+    subject, powers = one_of("of", of, SUBJECTS), real_grid("orders", orders)
     if whole_number("degree", degree, 0) > _MAX_DEGREE:
         raise ParameterError(f"degree must be 0 to {_MAX_DEGREE}; got {degree}.")
     values = values_of(y, "MF-DFA")
@@ -125,7 +125,7 @@ def multiscaling(
     purpose = f"MF-DFA at scale {lengths[-1]:,}"
     require_length(values, 4 * int(lengths[-1]), purpose, "use smaller scales")
 
-    series = transform(values, of)
+    series = transform(values, subject)
     series -= series.mean()
     with_hurst = np.append(powers, 2.0)
     logs = np.column_stack(
@@ -137,7 +137,8 @@ def multiscaling(
             "no logarithm. Use positive orders, or larger scales."
         )
     slopes = np.polyfit(np.log(lengths), logs.T, 1)[0]
-    return Multiscaling(float(slopes[-1]), powers, slopes[:-1], lengths, np.exp(logs[:-1]), of)
+    hurst, fluctuations = float(slopes[-1]), np.exp(logs[:-1])
+    return Multiscaling(hurst, powers, slopes[:-1], lengths, fluctuations, subject)
 
 
 def hurst_exponent(

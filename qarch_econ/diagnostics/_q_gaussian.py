@@ -257,8 +257,8 @@ def fit_q_gaussian(
         not 1 + 1e-6 < q < (_LARGEST_Q if parameters > 1 else _LARGEST_Q_WITH_VARIANCE) - 1e-6
     )
     histogram = histogram_fit(z, edges, lambda x: q_gaussian.cdf(x, q, loc, scale), parameters)
-    in_units = float(values.mean() + values.std() * loc), float(values.std() * scale)
-    return QGaussianFit(float(q), *in_units, chosen, at_bound, *histogram)
+    loc, scale = float(values.mean() + values.std() * loc), float(values.std() * scale)
+    return QGaussianFit(float(q), loc, scale, chosen, at_bound, *histogram)
 
 
 def _tied_values() -> EstimationError:

@@ -264,6 +264,7 @@ def test_a_portfolio_and_a_scenario_show_themselves(frame):
     assert str(book) == "<Portfolio of 4 assets at 2018-11-02>"
 
 
+@pytest.mark.filterwarnings("ignore:22 of the 44 assets gave a warning")
 def test_a_large_portfolio_shows_a_part_of_itself():
     frame = dated(equicorrelated(60, 44, 0.3), [f"asset {i}" for i in range(44)])
     frame.iloc[:-5, 22:] = np.nan
