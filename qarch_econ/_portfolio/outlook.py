@@ -163,14 +163,14 @@ class Outlook:
         # The later steps get the correlation that gives the sum its forecast one.
         later = (horizon * total - first) / (horizon - 1) if horizon > 1 else first
         past, whitening = self._past_noise(places)
-        maps = [(whitening @ _root(target)).astype(np.float32) for target in (first, later)]
-        past = past.astype(np.float32, order="C")
+        maps = [whitening @ _root(target) for target in (first, later)]
+        past = np.ascontiguousarray(past)
         noise = np.empty((horizon, len(places), count), dtype=np.float32)
         for step in range(horizon):
             # Every day is drawn about equally often, so the tails are all there.
             draws = past[stratified_picks(len(past), count, rng)]
             draws += _JITTER**0.5 * rng.standard_normal(draws.shape, dtype=np.float32)
-            np.matmul(maps[min(step, 1)].T, draws.T, out=noise[step])
+            noise[step] = maps[min(step, 1)].T @ draws.T
         return noise.transpose(1, 2, 0)
 
     def _asset_paths(self, asset: int, noise: np.ndarray, variance: float) -> np.ndarray:
