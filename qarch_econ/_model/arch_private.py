@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from arch.univariate import HARX, ARCHInMean
-from arch.univariate.base import ARCHModelResult
+from arch.univariate.base import ARCHModelResult, _align_forecast, _format_forecasts
 from arch.univariate.mean import VolatilityUpdater
 from arch.univariate.volatility import VarianceForecast, VolatilityProcess
 from arch.utility._validation import check_index
@@ -59,6 +59,14 @@ def autoregression(model: HARX, params: np.ndarray) -> np.ndarray:
 def future_regressors(model: HARX, x: Any, horizon: int, start: int) -> np.ndarray:
     """Return ``forecast``'s ``x`` as an array of regressors by origins by steps."""
     return model._reformat_forecast_x(x, horizon, start)
+
+
+def forecast_table(
+    values: np.ndarray, index: pd.Index, start: int, align: Any, reindex: bool
+) -> pd.DataFrame:
+    """Return forecasts from each origin from ``start`` on, in ``arch``'s layout."""
+    table = _format_forecasts(values, index, start)
+    return _align_forecast(table.reindex(index) if reindex else table, align)
 
 
 class ResultBase(ARCHModelResult):

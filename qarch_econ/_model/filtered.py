@@ -15,7 +15,7 @@ from qarch_econ._model.adjustments.base import Past
 from qarch_econ._model.estimate import Estimate
 from qarch_econ._model.window import Window
 from qarch_econ._process.empirical_noise import EmpiricalNoise
-from qarch_econ._process.expectation import NewsMoments
+from qarch_econ._process.expectation import Feedback, NewsMoments, feedback
 from qarch_econ._process.garch_presample import presample_news
 from qarch_econ._process.parameters import PERSISTENCE_CAP
 from qarch_econ._process.process import Process, check_positive
@@ -31,6 +31,11 @@ _PLAINLY, _BY_CHANCE = 3, 1e-4
 _PIECE = 2**14
 # The trapezoid rule over a distribution, after the substitution z = sinh(u) / 2, out to 50.
 _STEPS = np.linspace(-5.3, 5.3, 2000)
+# Past this gain through the variance of the news, the recursion is often 5% out. A power above 2
+# makes the news so skewed that such errors come sooner.
+_STRAINED, _STRAINED_BY_POWER = 0.2, 0.05
+# Past this multiple of that gain, as for coins under Student's t, 1,000 paths are more accurate.
+_LARGEST_STRAIN = 2.5
 
 
 class Filtered:
@@ -45,10 +50,11 @@ class Filtered:
         self.mean_params, self.values, self.shape = self.spec.layout.split(estimate.params)
         self.process = Process(self.spec.equation, self.values, estimate.backcast)
         self._delta, self._drivers = self.spec.equation.delta(self.values), window.signed_measure
-        # Whether forecasts without a formula draw on the fitted days, and repeat by default.
-        self.resamples = self._drivers is not None or bool(self.spec.recipe.adjustments)
-        # With limits, forecasts come from the recursion, and paths are made to agree with them.
         self.limits = self.spec.recipe.find(Limits)
+        # A measure has no fitted distribution, and adjustments are there because that is not
+        # trusted. The future of such a model is like its fitted days.
+        self.resamples = self._drivers is not None or bool(self.spec.recipe.adjustments)
+        self.default_noise = "stratified" if self.resamples else "simulation"
         self._instabilities: dict[str, str | None] = {}
 
     def at(self, params: np.ndarray) -> "Filtered":
@@ -123,6 +129,50 @@ class Filtered:
                 density = np.exp(self.spec.noise.log_density(noise, self.shape)[0])
             weights = density * np.cosh(_STEPS)
         return self.process.news_moments(noise, self.matching_drivers(noise), weights)
+
+    @cached_property
+    def default_moments(self) -> NewsMoments:
+        """The moments of a day under the default noise, which the recursion follows."""
+        return self.news_moments(self.default_noise)
+
+    @cached_property
+    def news_scale(self) -> float:
+        """The factor on future residuals and drivers that keeps the persistence within limits."""
+        if self.limits is None:
+            return 1.0
+        return self.limits.news_scale(self.process.terms, self.default_moments)
+
+    @cached_property
+    def _typical_slope(self) -> float:
+        """The slope of the volatility by ``S - gamma R`` on the median fitted day."""
+        variances, terms = self.fitted_days[1] ** 2, self.process.terms
+        from_news = 1 - (terms.a + self.exogenous(self.estimate.span[1])) / variances
+        return math.sqrt(terms.b * np.clip(np.median(from_news), 0, 1))
+
+    def feedback(self, horizon: int) -> Feedback:
+        """Return how a day's volatility moves that of each later step, for the recursion."""
+        terms, fitted = self.process.terms, self.estimate.span[1] - self.first
+        moments = self.default_moments.scaled(self.news_scale, terms.delta)
+        return feedback(terms, moments, self.process.weights(fitted, horizon), self._typical_slope)
+
+    def strain(self, horizon: int) -> float:
+        """Return the gain through the news' variance, over that which strains the recursion."""
+        terms = self.process.terms
+        gain = terms.b * self.feedback(horizon).gap[:-1].sum()
+        return gain / (_STRAINED if terms.delta <= 2 else _STRAINED_BY_POWER)
+
+    @property
+    def has_recursion(self) -> bool:
+        """Whether the news is in proportion to the variance: for all but the paper's leverage."""
+        return self.spec.equation.form.expected_news is not None
+
+    def default_method(self, horizon: int) -> str:
+        """Return the most accurate way to the expected variances: by simulation only if need be."""
+        if horizon == 1 or self.is_linear:
+            return "analytic"
+        if self.limits or (self.has_recursion and self.strain(horizon) <= _LARGEST_STRAIN):
+            return "recursion"
+        return self.default_noise
 
     def instability(self, method: str) -> str | None:
         """Say why the variance has no finite mean under the noise of ``method``; or None."""

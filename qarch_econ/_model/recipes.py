@@ -87,6 +87,10 @@ class Recipe:
                 past = past._replace(variances=correction(past.variances[:, None], each_day)[:, 0])
         return made, past.variances
 
+    def without(self, adjustment: Adjustment | None) -> "Recipe":
+        """Return it with one adjustment left out."""
+        return replace(self, adjustments=tuple(a for a in self.adjustments if a is not adjustment))
+
     def calibrated_at(self, strength: float) -> "Recipe":
         """Return it with a weaker or a stronger calibration, if it has one."""
         adjustments = [

@@ -100,13 +100,11 @@ class QARCHResult(InSampleResult):
             Whether a row is the day on which a forecast is made, or the day that it is for.
         method : {"analytic", "recursion", "simulation", "bootstrap", "stratified"}, optional
             By default "analytic" where that is exact: at one step, or with power 2, no measure, and
-            no leverage or a threshold. "recursion" follows the means and variances of the news,
-            without simulation; it fits every form but the paper's leverage, and is the default of
-            `auto_qarch`, for which the last three methods choose only the noise of the paths.
-            "bootstrap" draws from the standardised residuals up to each origin. "stratified" is a
-            stratified sample of the fitted residuals, each with its measure, and is the same
-            from every origin. It is the default of other models with a measure or ``calibrate``,
-            and their seed is 0 unless one is given.
+            no leverage or a threshold. Otherwise it is "recursion", which follows the means and
+            variances of the news, unless the leverage is the paper's or the volatility of
+            volatility is extreme. The last three take the mean of paths, whose noise is from the
+            fitted distribution, the standardised residuals up to each origin, or a stratified
+            sample of the fitted days. The paths of `auto_qarch` agree with the recursion.
         simulations : int
             The number of paths from each origin.
         rng : callable, optional
@@ -137,7 +135,7 @@ class QARCHResult(InSampleResult):
         Warns
         -----
         ForecastWarning
-            If a simulated mean is unreliable; or, for `auto_qarch`, if the data cannot support a
+            If the mean is unreliable; or, for `auto_qarch`, if the data cannot support a
             forecast, as in a trading halt.
         """
         if until is not None:

@@ -180,7 +180,7 @@ class QARCHVolatility(VolatilityBase):
     ) -> VarianceForecast:
         check_size(len(resids) - start, horizon)
         process = Process(self._equation, _values(self._equation, values), backcast)
-        return VarianceForecast(MultiStep(process, resids, start + 1, horizon).expected(downside))
+        return VarianceForecast(MultiStep(process, resids, start + 1, horizon).exactly(downside))
 
     def _forecast_paths(
         self,

@@ -16,6 +16,9 @@ from qarch_econ._process.compiler import compiled
 from qarch_econ._process.equation import Equation, Values
 from qarch_econ._process.variance import Terms
 
+# Origins or paths go through each step in batches of this many, so that the loops vectorise.
+LANES = 64
+
 
 class NewsMoments(NamedTuple):
     """Of one day at unit variance: its news, ``x^(delta/2)``, and its residual, the noise."""
@@ -40,6 +43,11 @@ class NewsMoments(NamedTuple):
         news = (np.where(drivers < 0, down, up) * drivers * drivers) ** (equation.delta(values) / 2)
         news_mean, noise_mean = np.average([news, noise], axis=1, weights=weights).tolist()
         return cls(news_mean, noise_mean, np.cov(news, noise, bias=True, aweights=weights))
+
+    @classmethod
+    def linear(cls, multiple: float) -> "NewsMoments":
+        """Return those of a model with an exact forecast, for which only the mean news counts."""
+        return cls(multiple, 0.0, np.zeros((2, 2)))
 
     def level_derivatives(self, delta: float) -> tuple[float, float]:
         """Differentiate ``S`` by a steady volatility, and by the news at unit variance."""
@@ -101,9 +109,9 @@ def expected_variances(
     the trend at each origin, and the average news before there is any history.
     """
     horizon, variances = exogenous.shape[1], np.empty(exogenous.shape)
-    lags = np.array([kernel[:horizon], feedback.level, feedback.gap])[:, ::-1].copy()
+    lags = np.array([kernel[:horizon], feedback.level, feedback.gap])
     given = (feedback.news_mean, feedback.noise_mean, lags, *past, exogenous)
-    _expect(terms, *given, np.empty(horizon), variances)
+    _expect(terms, *given, np.empty((2, horizon, LANES)), np.empty((5, LANES)), variances)
     return variances
 
 
@@ -118,37 +126,54 @@ def _expect(
     trends: np.ndarray,
     opening: float,
     exogenous: np.ndarray,
-    news: np.ndarray,
+    by_step: np.ndarray,
+    by_lane: np.ndarray,
     variances: np.ndarray,
 ) -> None:
-    """``lags`` run from the longest down to 0, and ``news`` is room for one origin's steps."""
-    delta, horizon = terms.delta, sums.shape[1]
-    for origin in range(trends.size):
-        trend, own = trends[origin], variances[origin]
+    """Fill ``variances``. ``by_step`` and ``by_lane`` are working room for one batch of origins."""
+    delta, (origins, horizon) = terms.delta, sums.shape
+    news, expected = by_step[0], by_step[1]
+    level, level_variance, gap_variance = by_lane[0], by_lane[1], by_lane[2]
+    trend, squared = by_lane[3], by_lane[4]
+    for first in range(0, origins, LANES):
+        lanes = LANES if first + LANES < origins else origins - first
+        for lane in range(lanes):
+            trend[lane] = trends[first + lane]
         for step in range(horizon):
-            first = horizon - step
-            kernel, of_level, of_gap = lags[0][first:], lags[1][first:], lags[2][first:]
-            total = level_variance = gap_variance = 0.0
+            for lane in range(lanes):
+                level[lane] = sums[first + lane, step]
+                level_variance[lane] = gap_variance[lane] = 0.0
             for earlier in range(step):
-                total += kernel[earlier] * news[earlier]
-                level_variance += of_level[earlier] * own[earlier]
-                gap_variance += of_gap[earlier] * own[earlier]
-            count = counts[origin + step]
-            level = (sums[origin, step] + total) / count if count > 0 else opening
-            if delta != 1 and level > 0:
-                level = math.exp(math.log(level) / delta)
-                shrink = math.exp((1 - delta) / 2 * math.log(1 + level_variance / (level * level)))
-                level, gap_variance = level * shrink, gap_variance * shrink * shrink
-            gap, floor = level - terms.gamma * trend, terms.a + exogenous[origin, step]
-            central = floor + terms.b * gap * gap
-            own[step] = central + terms.b * gap_variance
-            # The square of the mean volatility: the mean variance less the volatility's variance.
-            squared = central + terms.b * gap_variance * (floor / central if floor > 0 else 0.0)
-            volatility = math.sqrt(squared)
-            news[step] = news_mean * volatility
-            if delta != 1:
-                logs = (1 - delta) * math.log(squared) + delta * math.log(own[step])
-                news[step] *= math.exp((delta - 1) / 2 * logs)
-            if central <= 0:  # Regressors have done it, and the caller says so.
-                own[step] = central
-            trend = terms.trend_decay * trend + terms.trend_gain * noise_mean * volatility
+                lag = step - 1 - earlier
+                weight, of_level, of_gap = lags[0, lag], lags[1, lag], lags[2, lag]
+                for lane in range(lanes):
+                    level[lane] += weight * news[earlier, lane]
+                    level_variance[lane] += of_level * expected[earlier, lane]
+                    gap_variance[lane] += of_gap * expected[earlier, lane]
+            for lane in range(lanes):
+                count = counts[first + lane + step]
+                level[lane] = level[lane] / count if count > 0 else opening
+            for lane in range(0 if delta == 1 else lanes):
+                if level[lane] > 0:
+                    level[lane] = math.exp(math.log(level[lane]) / delta)
+                    spread = math.log(1 + level_variance[lane] / (level[lane] * level[lane]))
+                    shrink = math.exp((1 - delta) / 2 * spread)
+                    level[lane] *= shrink
+                    gap_variance[lane] *= shrink * shrink
+            for lane in range(lanes):
+                gap = level[lane] - terms.gamma * trend[lane]
+                floor, extra = terms.a + exogenous[first + lane, step], terms.b * gap_variance[lane]
+                central = floor + terms.b * gap * gap
+                # Regressors can take it to zero or below, which the caller reports.
+                expected[step, lane] = central + extra if central > 0 else central
+                variances[first + lane, step] = expected[step, lane]
+                # The squared mean volatility: the mean variance less the volatility's variance.
+                squared[lane] = central + extra * (floor / central if floor > 0 else 0.0)
+                volatility = math.sqrt(squared[lane])
+                news[step, lane] = news_mean * volatility
+                trend[lane] *= terms.trend_decay
+                trend[lane] += terms.trend_gain * noise_mean * volatility
+            for lane in range(0 if delta == 1 else lanes):
+                logs = (1 - delta) * math.log(squared[lane])
+                logs += delta * math.log(expected[step, lane])
+                news[step, lane] *= math.exp((delta - 1) / 2 * logs)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from qarch_econ._common.option_names import option
 from qarch_econ._common.warn import warn
 from qarch_econ._process.compiler import call_news, compiled
-from qarch_econ._process.expectation import Feedback, NewsMoments, expected_variances
+from qarch_econ._process.expectation import LANES, Feedback, NewsMoments, expected_variances
 from qarch_econ._process.kernel import kernel_values
 from qarch_econ._process.process import DIVERGED, Process, check_positive, plain
 from qarch_econ._process.recursion import State, advance
@@ -21,7 +21,6 @@ MAX_HORIZON = 10_000
 # Origins times horizon, times paths if they are kept. Up to five arrays have this size.
 MAX_CELLS = 100_000_000
 MAX_SIMULATED_STEPS = 20_000_000_000
-_LANES = 64
 
 
 def check_size(origins: int, horizon: int, paths: int = 1, *, kept: bool = False) -> None:
@@ -86,30 +85,18 @@ class MultiStep:
         self.next_variances = later + self.exogenous[:, 0]
         check_positive(self.next_variances, "in the forecast")
 
-    def expected(self, downside: float) -> np.ndarray:
+    def exactly(self, downside: float) -> np.ndarray:
         """Return exact forecasts, given the share of the noise's variance that lies below zero."""
-        equation, values = self._process.equation, self._process.values
-        horizon = self._sums.shape[1]
-        multiple = 1.0 if horizon == 1 else equation.news_multiple(values, downside)
-        if multiple is None:
+        equation, horizon = self._process.equation, self.exogenous.shape[1]
+        if horizon == 1:
+            return self.next_variances[:, None]
+        if (multiple := equation.news_multiple(self._process.values, downside)) is None:
             raise ParameterError(
                 f"Analytic forecasts of {equation.name} are not available for horizon > 1. Use "
                 f"{option('forecast_method', 'method')}='simulation' or 'bootstrap'."
             )
-        a, b = values["a"], values["b"]
-        forecasts = np.empty(self._sums.shape)
-        forecasts[:, 0] = self.next_variances
-        backwards = multiple * self._kernel[:horizon][::-1]
-        limit = DIVERGED * self.next_variances
-        for step in range(1, horizon):
-            total = self._sums[:, step] + forecasts[:, :step] @ backwards[-step:]
-            forecasts[:, step] = (
-                a + self.exogenous[:, step] + b * total / self._counts[step : step + len(total)]
-            )
-            if b * multiple > 1 and (forecasts[:, step] > limit).any():
-                moments = NewsMoments(multiple, 0.0, np.zeros((2, 2)))
-                raise self._process.divergence(f"The forecast diverged at step {step + 1}", moments)
-        check_positive(forecasts, "in the forecast")
+        forecasts = self.by_recursion(Feedback(multiple, 0.0, *np.zeros((2, horizon))))
+        self.check_contained(forecasts, lambda: NewsMoments.linear(multiple))
         return forecasts
 
     def by_recursion(self, feedback: Feedback) -> np.ndarray:
@@ -138,29 +125,29 @@ class MultiStep:
         exogenous = self.exogenous[origin]
         means = np.zeros(noise.shape[1])
         draws = (noise, noise if drivers is None else drivers)
-        room = (np.zeros((len(self._kernel), _LANES)), np.empty(_LANES), np.empty(_LANES))
+        room = (np.zeros((len(self._kernel), LANES)), np.empty(LANES), np.empty(LANES))
         given = (*past, exogenous, ceiling, *draws)
         _simulate_paths(self._state, self._kernel, *given, *room, variances, means)
         means[0] = self.next_variances[origin]
         if (exogenous < 0).any():
             check_positive(variances, "on a path of the forecast")
-        limit = DIVERGED * max(means[0], self._process.backcast) / len(noise)
-        self.check_contained(
-            means, exogenous, limit, lambda: self._drawn(noise, variances, drivers)
-        )
+        # One path that diverges raises the mean by its share.
+        totals = np.append(means[0], len(noise) * means[1:])
+        self.check_contained(totals, lambda: self._drawn(noise, variances, drivers), origin)
         if self._process.equation.form.explosive:
             # Here a runaway spoils the tails too, so bands and risk figures warn as well.
             self.warn_if_unreliable(variances, means)
         return means
 
     def check_contained(
-        self,
-        means: np.ndarray,
-        exogenous: np.ndarray,
-        limit: np.ndarray | float,
-        moments: Callable[[], NewsMoments],
+        self, means: np.ndarray, moments: Callable[[], NewsMoments], origin: int | None = None
     ) -> None:
-        """Raise if a mean variance is past ``limit``, other than for want of a regressor."""
+        """Raise if mean variances, from all origins or one, have run away.
+
+        They may be NaN where a regressor's future is unknown.
+        """
+        exogenous = self.exogenous if origin is None else self.exogenous[origin]
+        limit = DIVERGED * np.maximum(means[..., :1], self._process.backcast)
         diverged = ~(means < limit) & ~np.isnan(exogenous.cumsum(axis=-1))
         if diverged.any():
             where = f"The forecast diverged at step {np.nonzero(diverged)[-1].min() + 1}"
@@ -243,23 +230,23 @@ def _simulate_paths(
     """Take a batch of paths through each step together, so that the loops vectorise."""
     terms, address, parameters = state.terms, state.news, state.news_parameters
     paths, horizon = noise.shape
-    for first in range(0, paths, _LANES):
-        lanes = _LANES if first + _LANES < paths else paths - first
-        for lane in range(_LANES):
+    for first in range(0, paths, LANES):
+        lanes = LANES if first + LANES < paths else paths - first
+        for lane in range(LANES):
             trends[lane] = trend
         for step in range(horizon):
             past = sums[step] / counts[step] if counts[step] > 0 else state.opening
-            for lane in range(_LANES):
+            for lane in range(LANES):
                 totals[lane] = past
             # Four lags a pass; the three rows of zeros before the first news round it off.
             for lag in range(0, step, 4):
                 row, share = step - 1 - lag, 1 / counts[step]
                 one, two = share * kernel[lag], share * kernel[lag + 1]
                 three, four = share * kernel[lag + 2], share * kernel[lag + 3]
-                for lane in range(_LANES):
+                for lane in range(LANES):
                     near = one * news[row + 3, lane] + two * news[row + 2, lane]
                     totals[lane] += near + three * news[row + 1, lane] + four * news[row, lane]
-            for lane in range(_LANES):
+            for lane in range(LANES):
                 variance = variance_after(terms, totals[lane], trends[lane]) + exogenous[step]
                 totals[lane] = ceiling if variance > ceiling else variance
             total = 0.0

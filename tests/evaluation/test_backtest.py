@@ -80,7 +80,7 @@ def test_a_rival_equals_arch_given_only_the_past(returns, options):
 
 
 @pytest.mark.parametrize(
-    "make", [lambda y: QARCH(y, leverage="trend"), lambda y: arch_model(y, vol="aparch", o=1)]
+    "make", [lambda y: QARCH(y, leverage="queiros"), lambda y: arch_model(y, vol="aparch", o=1)]
 )
 def test_simulated_steps_agree_with_plain_monte_carlo(returns, make):
     result = backtest(returns, {"m": make}, start=889, horizon=10)
@@ -96,7 +96,7 @@ def test_simulated_steps_agree_with_plain_monte_carlo(returns, make):
 
 def test_grouping_of_origins_and_seed(returns, monkeypatch):
     options = {"start": 879, "horizon": [1, 3], "simulations": 100}
-    models = ["qarch-trend", "egarch"]
+    models = ["qarch-queiros", "egarch"]
     whole = backtest(returns, models, **options).forecasts
     other = backtest(returns, models, **options, seed=np.random.default_rng(1)).forecasts
     assert ((whole["variance"] == other["variance"]) == (whole["horizon"] == 1)).all()
@@ -166,7 +166,7 @@ def test_days_before_a_first_fit_are_left_out_for_all(returns):
 
 def test_one_divergent_origin_loses_only_its_own_late_steps(returns, monkeypatch):
     options = {"start": 859, "horizon": 8, "simulations": 100}
-    models = ["qarch-trend", "garch"]
+    models = ["qarch-queiros", "garch"]
     healthy = backtest(returns, models, **options).forecasts
     original = QARCHAdapter.forecast
 

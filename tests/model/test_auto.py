@@ -72,7 +72,7 @@ class TestForecasts:
             record += (square - record) * (1 - np.exp(-1 / 500))
         addition = 0.02 * np.mean(squares * plain.conditional_volatility**2)
         raw = plain.forecast(horizon=4, method="stratified", seed=0).variance
-        forecast = result.forecast(horizon=4)
+        forecast = result.forecast(horizon=4, method="stratified")
         scaled = np.sqrt(record) * raw
         assert_allclose(forecast.variance, scaled + np.minimum(addition, scaled / 4))
         assert "calibrated" in forecast.notes[0]

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from qarch_econ import QARCH, auto_qarch
+from qarch_econ import QARCH, auto_qarch, sample_bars, true_range
 from qarch_econ._process.stability import unreliable_mean
 from qarch_econ.exceptions import DivergenceError, ForecastWarning, ParameterError
 from tests import oracle
@@ -94,10 +94,31 @@ def test_a_users_own_noise_still_decides_the_forecast():
 
 
 def test_methods_that_do_not_fit_are_refused():
-    with pytest.raises(ParameterError, match=r"recursion does not fit .*queiros"):
+    with pytest.raises(ParameterError, match=r"'recursion' is not available .*queiros"):
         fixed("queiros").forecast(horizon=2, method="recursion")
-    with pytest.raises(ParameterError, match="'recursion', needs no simulation"):
+    with pytest.raises(ParameterError, match="default is 'recursion'"):
         auto_qarch(Y).forecast(horizon=2, method="analytic")
+
+
+@pytest.mark.parametrize("measured", [False, True])
+def test_a_specified_model_needs_no_seed_either(measured):
+    bars = sample_bars()
+    measure = true_range(bars) if measured else None
+    result = QARCH(bars, leverage="trend", power=1.0, dist="t", measure=measure).fit()
+    one, other = (result.forecast(horizon=10, seed=seed) for seed in (1, 2))
+    assert one.method == "recursion"
+    assert one.variance.equals(other.variance)
+    many = result.forecast(horizon=10, simulations=100_000).simulations.variances
+    assert_allclose(many.mean(axis=1), one.variance, rtol=0.02)
+
+
+def test_paths_give_the_mean_where_the_recursion_would_be_far_out():
+    # Under t(3) the variance of the news is all in the far tail, as it is for coins.
+    model = QARCH(Y, leverage="trend", dist="t")
+    result = model.fix([0.0, 0.1, 0.9, 1.4, 3.0, 0.1, 5.0, 3.0])
+    assert result.forecast(horizon=22, simulations=50).method == "simulation"
+    with pytest.warns(ForecastWarning):
+        assert result.forecast(horizon=22, method="recursion").method == "recursion"
 
 
 def test_it_warns_where_it_is_strained_or_unbounded():

@@ -59,8 +59,9 @@ def test_exact_forecasts_are_the_mean_of_simulated_ones(sp500, form, dist):
 def test_the_default_method_is_exact_where_it_can_be(sp500):
     assert fixed(sp500, "threshold").forecast(horizon=5).method == "analytic"
     assert fixed(sp500, "trend").forecast().method == "analytic"
-    assert fixed(sp500, "power").forecast(horizon=5).method == "simulation"
-    with pytest.raises(ParameterError, match="not available for horizon > 1"):
+    assert fixed(sp500, "power").forecast(horizon=5).method == "recursion"
+    assert fixed(sp500, "queiros").forecast(horizon=5).method == "simulation"
+    with pytest.raises(ParameterError, match="not available"):
         fixed(sp500, "trend").forecast(horizon=2, method="analytic")
 
 
@@ -156,7 +157,7 @@ def test_a_diverging_forecast_raises_or_warns(sp500):
 def test_requests_past_the_limits_are_refused(sp500):
     result = fixed(sp500, "trend")
     with pytest.raises(SizeLimitError, match="paths=False"):
-        result.forecast(horizon=100, start=0)
+        result.forecast(horizon=100, start=0, method="simulation")
     with pytest.raises(SizeLimitError):
         result.forecast(horizon=10**9)
     with pytest.raises(SizeLimitError):

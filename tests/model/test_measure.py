@@ -123,8 +123,7 @@ def test_two_steps_are_the_mean_over_the_samples_pairs(data):
     older = decay ** np.arange(len(y), 0, -1) @ errors
     trend = np.sqrt(1 - decay**2) * (older + errors[days] * stretch)
     expected = params["a"] + params["b"] * (level ** (1 / delta) - params["gamma"] * trend) ** 2
-    forecast = result.forecast(horizon=2, simulations=10 * len(days))
-    assert forecast.method == "stratified"
+    forecast = result.forecast(horizon=2, method="stratified", simulations=10 * len(days))
     assert_allclose(forecast.variance.iloc[0, 1], expected.mean(), rtol=1e-8)
 
 

@@ -42,14 +42,12 @@ def forecast_block(fit: Adapter, first_origin: int, request: Request) -> Forecas
     ``first_origin`` is the first one's position in the whole series, and decides only how shocks
     are dealt.
     """
+    horizon = request.horizon
     with np.errstate(all="ignore"):
-        horizon, simulated = request.horizon, request.horizon > 1 and not fit.has_formula()
-        if fit.has_own_noise:
-            mean, variance = fit.forecast(0, fit.count, horizon, simulations=request.simulations)
-        elif simulated:
+        if simulated := horizon > 1 and not fit.has_formula(horizon):
             mean, variance = _simulate(fit, first_origin, request)
         else:
-            mean, variance = fit.forecast(0, fit.count, horizon, method="analytic")
+            mean, variance = fit.forecast(0, fit.count, horizon)
     usable = np.isfinite(variance) & (variance > 0) & fit.is_served(horizon)
     return Forecasts(mean, np.where(usable, variance, np.nan), simulated)
 
@@ -58,7 +56,7 @@ def _simulate(fit: Adapter, first_origin: int, request: Request) -> tuple[np.nda
     horizon, paths, result, count = request.horizon, request.simulations, fit.result, fit.count
     shocks = representative_shocks(result.model.distribution, shape_parameters(result), paths)
     mean, variance = np.full((2, count, horizon), np.nan)
-    mean[:, :1], variance[:, :1] = fit.forecast(0, count, 1, method="analytic")
+    mean[:, :1], variance[:, :1] = fit.forecast(0, count, 1)
 
     def fill(begin: int, end: int, steps: int) -> bool:
         rng = ShockStream(shocks, request.seed, first_origin + begin)

@@ -1,6 +1,6 @@
 """The places at which an adjustment can act. Whatever it says of a day rests on earlier ones."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
@@ -37,21 +37,12 @@ class Ahead(NamedTuple):
 
     # How many of the past's residuals each has seen.
     origins: np.ndarray
-    # What multiplies any ceiling. Regressors raise it, and a user's own noise has none.
-    headroom: np.ndarray | float = np.inf
+    # The factor by which future regressors raise any ceiling.
+    headroom: np.ndarray | float = 1.0
 
 
 # Takes forecasts, and returns them corrected.
 Correction: TypeAlias = Callable[[np.ndarray, Ahead], np.ndarray]
-
-
-def corrected(
-    forecasts: np.ndarray, corrections: Mapping["Adjustment", Correction], ahead: Ahead
-) -> np.ndarray:
-    """Apply each correction in turn."""
-    for correction in corrections.values():
-        forecasts = correction(forecasts, ahead)
-    return forecasts
 
 
 def running_mean(values: np.ndarray, weight: float, start: float) -> np.ndarray:

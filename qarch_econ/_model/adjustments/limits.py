@@ -65,3 +65,21 @@ class Limits(Adjustment):
             np.where(share > 0, share * part, 0.0) for part in (feedback.level, feedback.gap)
         )
         return feedback._replace(level=level, gap=gap)
+
+    def feedback_notes(self, news_scale: float, free: Feedback, held: Feedback) -> list[str]:
+        """Say which of the two limits on the feedback were applied."""
+        notes = []
+        if news_scale < 1:
+            notes.append(
+                "A limit was applied: on the fitted days a unit of volatility brought about "
+                f"{self.mean_gain / news_scale:.3f} more, and the forecast holds that to "
+                f"{self.mean_gain:g}."
+            )
+        # What the last lag adds comes after the horizon.
+        if (cut := held.gap[:-1] != free.gap[:-1]).any():
+            notes.append(
+                "A limit was applied: the volatility of volatility would feed on itself, so the "
+                f"forecast holds its effect to {self.variance_gain:g} of the variance, from step "
+                f"{cut.argmax() + 2}."
+            )
+        return notes

@@ -6,9 +6,8 @@ import numpy as np
 
 from qarch_econ._common.arguments import Seed, one_of, whole_number
 from qarch_econ._common.dates import plot_axis
-from qarch_econ._model.forecast.noise_sources import sampler
 from qarch_econ._model.forecast.predictive import SIMULATED, Predictive
-from qarch_econ._process.multistep import check_size
+from qarch_econ._model.forecast.tables import simulated
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -36,14 +35,11 @@ def hedgehog(
         series = np.full(len(predictive.index), np.nan)
         past, scales = predictive.past_variances, predictive.filtered.calendar_scales(len(series))
         series[len(series) - len(past) :] = np.sqrt(past) * scales
-        if method not in SIMULATED or predictive.is_anchored:
-            spines = np.sqrt(predictive.expected_variances(method)[origins])
+        if method in SIMULATED:
+            variances = simulated(predictive, method, count, seed, len(origins), False, origins)[0]
         else:
-            check_size(len(origins), horizon, count)
-            draw = sampler(predictive, method, seed)
-            paths = (predictive.paths(origin, count, draw, own_mean=True) for origin in origins)
-            spines = np.sqrt([means for _, _, means in paths])
-            predictive.warn_if_unstable(method)
+            variances = predictive.expected_variances()[origins]
+        spines = np.sqrt(variances)
 
     times = plot_axis(predictive.index).to_numpy()
     figure, axes = plt.subplots()

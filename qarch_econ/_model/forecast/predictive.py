@@ -12,14 +12,14 @@ from scipy import signal
 from qarch_econ._common.aliases import Future, Position
 from qarch_econ._common.arguments import one_of, whole_number
 from qarch_econ._common.dates import dates_in, label, stamped_like
+from qarch_econ._common.option_names import option
 from qarch_econ._common.warn import warn
 from qarch_econ._inputs.regressors import EQUATIONS, Regressors
 from qarch_econ._model import arch_private
-from qarch_econ._model.adjustments.base import Adjustment, Ahead, Correction, Past, corrected
+from qarch_econ._model.adjustments.base import Adjustment, Ahead, Correction, Past
 from qarch_econ._model.filtered import Filtered
 from qarch_econ._model.forecast.cautions import Caution, cautions
 from qarch_econ._model.forecast.future import future_values
-from qarch_econ._model.forecast.moment_forecast import MomentForecast
 from qarch_econ._model.forecast.targets import assumed_events, shortfall_of_days, told_dates
 from qarch_econ._process.multistep import MultiStep, check_size
 from qarch_econ._process.process import check_positive
@@ -31,6 +31,7 @@ from qarch_econ.exceptions import DataError, DivergenceError, ForecastWarning, P
 # with it if there is a measure.
 Draw = Callable[[int, int], tuple[np.ndarray, np.ndarray | None]]
 SIMULATED = ("simulation", "bootstrap", "stratified")
+METHODS = ("analytic", "recursion", *SIMULATED)
 
 # Stretching a few paths to the forecast would flatten them, and one would be the forecast itself.
 _FEWEST_STRETCHED = 100
@@ -61,8 +62,7 @@ class Predictive:
         mean, params = filtered.spec.mean, filtered.mean_params
         self._polynomials = mean.moving_average(params), mean.autoregression(params)
         self._has_lags = max(map(len, self._polynomials)) > 1
-        self._recipe, self._limits = filtered.spec.recipe, filtered.limits
-        self.is_anchored = self._limits is not None
+        self._recipe, self.limits = filtered.spec.recipe, filtered.limits
         # Those of the steps after the data, once dated regressors have told them.
         self.dates_ahead: pd.DatetimeIndex | None = None
 
@@ -80,8 +80,8 @@ class Predictive:
         return values
 
     def __getstate__(self) -> dict[str, Any]:
-        # These hold an address that is good only in this process.
-        return {k: v for k, v in vars(self).items() if k not in ("multistep", "_moment_forecast")}
+        # It holds an address that is good only in this process.
+        return {name: value for name, value in vars(self).items() if name != "multistep"}
 
     @cached_property
     def multistep(self) -> MultiStep:
@@ -110,8 +110,14 @@ class Predictive:
         # A calibration of their own would undo the parameters' error in the level.
         other._corrections = self._recipe.calibrated_at(strength).corrections(self._past)
         other.calendar_factors = self.calendar_factors
-        if self.is_anchored:  # And so would moments of their own.
+        if self.limits:  # And so would moments of their own.
             filtered.empirical_noise = self.filtered.empirical_noise
+        return other
+
+    def without_limits(self) -> "Predictive":
+        """Return the forecasts of a stress test, in which nothing holds the paths back."""
+        other = Predictive(self.filtered, self.start, self.horizon, **self._future)
+        other._recipe, other.limits = self._recipe.without(self.limits), None
         return other
 
     @cached_property
@@ -131,46 +137,74 @@ class Predictive:
         return self._recipe.corrections(self._past)
 
     def _corrected(
-        self, variances: np.ndarray, headroom: np.ndarray | float = np.inf
+        self, variances: np.ndarray, origins: np.ndarray | None = None
     ) -> tuple[np.ndarray, list[str]]:
-        """Return the forecasts from every origin corrected, and notes on what that did."""
-        notes, ahead = [], Ahead(self._known + np.arange(self.origins), headroom)
+        """Apply the recipe's corrections, by default from every origin. Also return their notes."""
+        rows = np.arange(self.origins) if origins is None else origins
+        headroom = self._headroom[rows, : variances.shape[1]] if self._has_regressors else 1.0
+        notes, ahead = [], Ahead(self._known + rows, headroom)
         for adjustment, correction in self._corrections[0].items():
             before, variances = variances, correction(variances, ahead)
             notes.append(adjustment.note(before, variances))
         return variances, list(filter(None, notes))
 
-    @cached_property
-    def _moment_forecast(self) -> MomentForecast:
-        return MomentForecast(self.filtered, self.multistep)
+    @property
+    def _has_regressors(self) -> bool:
+        return bool(self.filtered.spec.equation.regressors)
 
     @cached_property
-    def _by_recursion(self) -> tuple[np.ndarray, list[str]]:
-        return self._corrected(self._moment_forecast.variances, self._moment_forecast.headroom)
+    def _headroom(self) -> np.ndarray:
+        """The factor by which future regressors raise the ceilings, by origin and step."""
+        # Regressors raise the variance as a larger a would: in the end, in proportion.
+        filtered, intercept = self.filtered, self.filtered.values["a"]
+        usual = intercept + np.abs(filtered.exogenous(filtered.estimate.span[1])).mean()
+        rise = np.fmax.accumulate((intercept + self.multistep.exogenous) / usual, axis=1)
+        return np.fmax(rise, 1.0)
 
     @cached_property
     def _next(self) -> tuple[np.ndarray, list[str]]:
         return self._corrected(self.multistep.next_variances[:, None])
 
     @cached_property
-    def _path_ceilings(self) -> np.ndarray:
-        reference = np.maximum(self.multistep.next_variances, self._past.sample_variance)
-        reference = (reference[:, None] * self._moment_forecast.headroom)[:, -1]
-        return reference * (self._limits.path_ceiling**2 if self._limits else np.inf)
+    def _expected(self) -> tuple[np.ndarray, list[str]]:
+        """The corrected expected variances, a row an origin, and notes on them."""
+        filtered, multistep, limits = self.filtered, self.multistep, self.limits
+        if self.horizon == 1:
+            return self._next
+        if filtered.is_linear:
+            return self._corrected(multistep.exactly(filtered.spec.noise.downside(self.shape)))
+        free = filtered.feedback(self.horizon)
+        if limits is None:
+            self._check_recursion(variances := multistep.by_recursion(free))
+            return self._corrected(variances)
+        held = limits.held(filtered.process.terms, free)
+        variances, notes = self._corrected(multistep.by_recursion(held))
+        return variances, notes + limits.feedback_notes(filtered.news_scale, free, held)
 
-    def notes(self, method: str, *, own_mean: bool) -> list[str]:
-        """Say what forecasts by ``method`` have capped, limited or rescaled; see `paths`."""
-        recipe, filtered = self._recipe, self.filtered
-        is_limited = self._limits is not None and self.horizon > 1 and not own_mean
-        notes = list((self._by_recursion if is_limited else self._next)[1])
-        is_paired = method != "analytic" and self.filtered.inputs.measure is not None
-        is_paired |= method == "recursion" and self.filtered.resamples
-        if (is_paired or method == "stratified") and (capped := filtered.empirical_noise.capped):
+    def _check_recursion(self, variances: np.ndarray) -> None:
+        """Raise or warn if expected variances without limits cannot be trusted."""
+        filtered = self.filtered
+        self.multistep.check_contained(variances, lambda: filtered.default_moments)
+        if cause := filtered.instability(filtered.default_noise):
+            warn(f"The forecast grows without limit: {cause}.", ForecastWarning)
+        elif filtered.strain(self.horizon) > 1:
+            warn(
+                "The volatility of volatility is a large part of this forecast, and the recursion "
+                "only approximates it. Check it with method='simulation' and many paths.",
+                ForecastWarning,
+            )
+
+    def notes(self, method: str) -> list[str]:
+        """Say what forecasts by ``method`` have capped, limited or rescaled."""
+        filtered = self.filtered
+        notes = list((self._expected if self.limits else self._next)[1])
+        noise = filtered.default_noise if method == "recursion" else method
+        uses_days = noise == "stratified" or (noise != "analytic" and filtered.inputs.measure)
+        if uses_days and (capped := filtered.empirical_noise.capped):
             notes.append(
                 f"Of the days that paths are drawn from, {capped} had a residual or a measure "
-                f"beyond {recipe.noise_cap:g} standard deviations, and were capped there."
+                f"beyond {self._recipe.noise_cap:g} standard deviations, and were capped there."
             )
-        notes += self._moment_forecast.notes() if is_limited else []
         notes += assumed_events(filtered, self.horizon)
         return notes + [caution.text for caution in self._cautions]
 
@@ -206,33 +240,24 @@ class Predictive:
         return means
 
     def method(self, asked: str | None) -> str:
-        """Return the method asked for, or else the exact one where it exists."""
-        if asked is not None:
-            return one_of("method", asked, ("analytic", "recursion", *SIMULATED))
-        if self.horizon == 1 or self.filtered.is_linear:
-            return "analytic"
-        if self.is_anchored:
-            return "recursion"
-        return "stratified" if self.filtered.resamples else "simulation"
+        """Return the method asked for, if it applies, or else the default."""
+        filtered, equation = self.filtered, self.filtered.spec.equation
+        default = filtered.default_method(self.horizon)
+        method = default if asked is None else one_of("method", asked, METHODS)
+        applies = {"analytic": default == "analytic", "recursion": filtered.has_recursion}
+        if not applies.get(method, True):
+            name = option("forecast_method", "method")
+            measure = " with a measure" * (filtered.inputs.measure is not None)
+            raise ParameterError(
+                f"{name}={method!r} is not available for {equation.name}{measure} at horizon "
+                f"{self.horizon}. Leave it out: the default is {default!r}."
+            )
+        return method
 
-    def expected_variances(self, method: str = "analytic") -> np.ndarray:
-        """Return the expected variances of the residuals: exact, or by the recursion."""
-        variances = self._by_recursion[0] if method != "analytic" else self._exact()
+    def expected_variances(self, method: str | None = None) -> np.ndarray:
+        """Return the expected variances of the residuals, a row an origin."""
+        variances = self._expected[0]
         return variances if self.calendar_factors is None else variances * self.calendar_factors
-
-    def _exact(self) -> np.ndarray:
-        if self.horizon > 1 and self.filtered.inputs.measure is not None:
-            raise ParameterError(
-                "Analytic forecasts with a measure are not available for horizon > 1. Leave method "
-                "out, or use 'recursion', 'stratified', 'simulation' or 'bootstrap'."
-            )
-        if self.horizon > 1 and self.is_anchored:
-            raise ParameterError(
-                "Analytic forecasts of the recommended model are not available for horizon > 1. "
-                "Leave method out: its default, 'recursion', needs no simulation either."
-            )
-        expected = self.multistep.expected(self.filtered.spec.noise.downside(self.shape))
-        return self._corrected(expected)[0]
 
     def through_mean(self, errors: np.ndarray) -> np.ndarray:
         """Return the surprises in the returns that residuals along the last axis bring."""
@@ -276,8 +301,8 @@ class Predictive:
     def warn_if_unstable(self, method: str) -> None:
         """Warn if a simulated mean is that of a process without a finite variance."""
         # The paper's leverage never has one. It warns when a path does run away.
-        is_known = self.filtered.spec.equation.form.expected_news is not None
-        if is_known and self.horizon > 1 and (cause := self.filtered.instability(method)):
+        is_judged = self.filtered.has_recursion and self.limits is None and self.horizon > 1
+        if is_judged and (cause := self.filtered.instability(method)):
             warn(
                 f"The mean of the simulated variances is unreliable, and more so the further "
                 f"ahead: {cause}. Use the median from forecast_interval, or auto_qarch.",
@@ -292,58 +317,48 @@ class Predictive:
             warn(message, ForecastWarning)
 
     def paths(
-        self, origin: int, count: int, draw: Draw, *, own_mean: bool = False
+        self, origin: int, count: int, draw: Draw
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return simulated residuals, their variances, and the mean variance at each step.
 
-        With ``own_mean`` the paths' mean is to be the forecast: the noise decides it, even if the
-        recursion otherwise would, and there is a warning if it is unreliable.
+        Each step is stretched so that its mean has the recipe's corrections. Under limits that
+        mean is the recursion's, so risk figures and bands agree with the forecast.
         """
-        if self.is_anchored and not own_mean:
-            errors, variances, means = self._anchored_paths(origin, count, draw)
-        else:
-            errors, variances, means = self._free_paths(origin, count, draw, own_mean)
-        if self.calendar_factors is None:
-            return errors, variances, means
-        errors *= np.sqrt(factors := self.calendar_factors[origin])
-        variances *= factors
-        return errors, variances, means * factors
-
-    def _free_paths(
-        self, origin: int, count: int, draw: Draw, own_mean: bool
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        errors, drivers = draw(origin, count)
-        variances = np.empty(errors.shape)
-        means = self.multistep.simulate(origin, errors, variances, drivers)
-        if own_mean:
-            self.multistep.warn_if_unreliable(variances, means)
-        if not self._recipe.adjustments:
-            return errors, variances, means
-        # Each step is stretched as its mean is, so that risk and intervals agree with the forecast.
-        ahead = Ahead(np.array([self._known + origin]))
-        calibrated = corrected(means[None], self._corrections[0], ahead)[0]
-        errors *= np.sqrt(calibrated / means)
-        variances *= calibrated / means
-        return errors, variances, calibrated
-
-    def _anchored_paths(
-        self, origin: int, count: int, draw: Draw
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Simulate within the recursion's limits, and stretch each step to its forecast."""
-        noise, drivers = draw(origin, max(count, _FEWEST_STRETCHED))
+        limits = self.limits
+        noise, drivers = draw(origin, max(count, _FEWEST_STRETCHED) if limits else count)
         variances = np.empty(noise.shape)
-        cap, scale = self._recipe.noise_cap, self._moment_forecast.news_scale
+        if limits is None:
+            simulated = self.multistep.simulate(origin, noise, variances, drivers)
+            means = self._corrected(simulated[None], np.array([origin]))[0][0]
+        else:
+            seen, drivers = self._limited(noise, drivers)
+            reference = max(self.multistep.next_variances[origin], self._past.sample_variance)
+            ceiling = limits.path_ceiling**2 * reference * self._headroom[origin, -1]
+            simulated = self.multistep.simulate(origin, seen, variances, drivers, ceiling)
+            means = self._expected[0][origin]
+            noise *= np.sqrt(variances, out=seen)
+        if self._recipe.adjustments:
+            noise *= np.sqrt(means / simulated)
+            variances *= means / simulated
+        if limits:
+            noise = _uncorrelated(noise)
+        if self.calendar_factors is not None:
+            noise *= np.sqrt(factors := self.calendar_factors[origin])
+            variances *= factors
+            means = means * factors
+        return noise[:count], variances[:count], means
+
+    def _limited(
+        self, noise: np.ndarray, drivers: np.ndarray | None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the noise and the drivers as they move the variance, within the limits."""
+        cap, scale = self._recipe.noise_cap, self.filtered.news_scale
         seen = scale * np.clip(noise, -cap, cap)
         # Whatever the noise, each step's drivers have the mean size that the recursion assumed.
         drivers = seen if drivers is None else drivers
         sizes = np.abs(drivers).mean(axis=0)
         wanted = scale * np.abs(self.filtered.empirical_noise.drivers).mean()
-        drivers = drivers * (wanted / np.where(sizes > 0, sizes, wanted))
-        ceiling, forecast = self._path_ceilings[origin], self._by_recursion[0][origin]
-        means = self.multistep.simulate(origin, seen, variances, drivers, ceiling)
-        variances *= forecast / means
-        noise *= np.sqrt(variances, out=seen)
-        return _uncorrelated(noise)[:count], variances[:count], forecast
+        return seen, drivers * (wanted / np.where(sizes > 0, sizes, wanted))
 
     def returns(self, origin: int, errors: np.ndarray) -> np.ndarray:
         """Return the returns along simulated paths of residuals."""

@@ -1,7 +1,7 @@
 """A forecast in ``arch``'s layout."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,9 +11,10 @@ from arch.univariate.base import ARCHModelForecast, ARCHModelForecastSimulation
 from qarch_econ._common.arguments import Seed, one_of, random_generator, real_number, whole_number
 from qarch_econ._common.dates import yearly_steps
 from qarch_econ._common.progress import progress_bar
+from qarch_econ._model.arch_private import forecast_table
 from qarch_econ._model.forecast.fan_chart import fan_chart
 from qarch_econ._model.forecast.noise_sources import sampler, sampler_of
-from qarch_econ._model.forecast.predictive import SIMULATED, Draw, Predictive
+from qarch_econ._model.forecast.predictive import SIMULATED, Predictive
 from qarch_econ._model.forecast.risk import QUANTITIES, band_of, interval, outcomes_of
 from qarch_econ._model.forecast.targets import targets
 from qarch_econ._process.multistep import check_size
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 
 # By the names of ``arch``'s arguments.
 Paths = dict[str, np.ndarray]
+_TABLES = ("mean", "variance", "residual_variance", "cumulative_variance")
 
 
 class QARCHForecast(ARCHModelForecast):
@@ -46,48 +48,54 @@ class QARCHForecast(ARCHModelForecast):
         self,
         predictive: Predictive,
         method: str,
-        notes: list[str],
         variances: np.ndarray,
         paths: Paths | Callable[[], Paths],
         align: str,
         reindex: bool,
         has_users_noise: bool = False,
     ) -> None:
-        self.method, self.notes = method, notes
+        # arch's constructor is not called: it would make every table, read or not.
+        self.method, self.notes = method, predictive.notes(method)
         self.align = "origin" if align == "origin" else "target"
         self._predictive, self._has_users_noise = predictive, has_users_noise
-        # The band of a user's own noise can come only from the paths that it made.
-        self._users_paths = paths if has_users_noise and not callable(paths) else {}
-        self._columns = {
-            "mean": predictive.means,
-            "variance": predictive.return_variances(variances),
-            "residual_variance": variances,
-            "cumulative_variance": predictive.return_variances(variances, cumulative=True),
-        }
-        self._labels, self._first_origin = predictive.index, predictive.start
-        self._layout: dict[str, Any] = {"align": align, "reindex": reindex}
-        self._draw_paths = paths if callable(paths) else None
-        self._drawn: ARCHModelForecastSimulation | None = None
-        super().__init__(**self._arguments({} if callable(paths) else paths))
+        self._means, self._variances = predictive.means, variances
+        self._paths, self._reindex = paths, reindex
 
     def _targets(self) -> pd.Index:
         ahead = self._predictive
         return targets(ahead.filtered, ahead.horizon, ahead.dates_ahead)
 
-    def _arguments(self, paths: Paths) -> dict[str, Any]:
-        """Return the arguments of ``arch``'s class, which writes to its tables."""
-        names = ("mean", "variance", "residual_variance")
-        tables = {name: self._columns[name].copy() for name in names}
-        rows = {"index": self._labels, "start_index": self._first_origin}
-        return rows | tables | paths | self._layout
+    def _values(self, name: str) -> np.ndarray:
+        """Return one of the `_TABLES`, by origin and step."""
+        if name in ("mean", "residual_variance"):
+            return self._means if name == "mean" else self._variances
+        return self._predictive.return_variances(self._variances, cumulative=name != "variance")
 
-    @property
+    def _table(self, name: str) -> pd.DataFrame:
+        index, start = self._predictive.index, self._predictive.start
+        return forecast_table(self._values(name).copy(), index, start, self.align, self._reindex)
+
+    @cached_property
+    def mean(self) -> pd.DataFrame:
+        """The expected returns."""
+        return self._table("mean")
+
+    @cached_property
+    def variance(self) -> pd.DataFrame:
+        """The variances of the returns."""
+        return self._table("variance")
+
+    @cached_property
+    def residual_variance(self) -> pd.DataFrame:
+        """The variances of the residuals, which differ from the returns' if the mean has lags."""
+        return self._table("residual_variance")
+
+    @cached_property
     def simulations(self) -> ARCHModelForecastSimulation:
         """The paths, as in ``arch``. A forecast that needs none draws them when they are read."""
-        if self._draw_paths is not None:
-            self._drawn = ARCHModelForecast(**self._arguments(self._draw_paths())).simulations
-            self._draw_paths = None
-        return self._drawn or super().simulations
+        paths: dict[str, Any] = self._paths() if callable(self._paths) else self._paths
+        rows, tables = (self._predictive.index, self._predictive.start), [self._means] * 3
+        return ARCHModelForecast(*rows, *tables, **paths, reindex=self._reindex).simulations
 
     @property
     def volatility(self) -> pd.DataFrame:
@@ -97,9 +105,7 @@ class QARCHForecast(ARCHModelForecast):
     @property
     def cumulative_variance(self) -> pd.DataFrame:
         """The variance of the sum of the returns up to each step."""
-        table = self._columns["cumulative_variance"].copy()
-        rows = (self._labels, self._first_origin)
-        return ARCHModelForecast(*rows, table, table.copy(), table.copy(), **self._layout).variance
+        return self._table("cumulative_variance")
 
     @property
     def cumulative_volatility(self) -> pd.DataFrame:
@@ -126,7 +132,7 @@ class QARCHForecast(ARCHModelForecast):
         DataFrame
             In the layout of ``variance``.
         """
-        periods = yearly_steps(self._labels) if periods is None else periods
+        periods = yearly_steps(self._predictive.index) if periods is None else periods
         steps = np.arange(1, self.variance.shape[1] + 1)
         variance = self.cumulative_variance / steps if cumulative else self.variance
         return (real_number("periods", periods, above=0) * variance) ** 0.5
@@ -142,16 +148,16 @@ class QARCHForecast(ARCHModelForecast):
             regressors, or else the next trading days. With neither those nor a calendar factor,
             they follow the index's pattern, if it has one, and do not skip holidays.
         """
-        origins, horizon = self._columns["mean"].shape
-        positions = np.repeat(self._first_origin + np.arange(origins), horizon)
+        origins, horizon = self._means.shape
+        positions = np.repeat(self._predictive.start + np.arange(origins), horizon)
         steps = np.tile(np.arange(1, horizon + 1), origins)
-        labels = self._labels.to_flat_index()
+        labels = self._predictive.index.to_flat_index()
         frame = pd.DataFrame(
             {
                 "origin": labels[positions],
                 "target": self._targets()[positions + steps],
                 "horizon": steps,
-                **{name: table.ravel() for name, table in self._columns.items()},
+                **{name: self._values(name).ravel() for name in _TABLES},
             }
         )
         return frame.assign(volatility=frame["variance"] ** 0.5)
@@ -190,16 +196,16 @@ class QARCHForecast(ARCHModelForecast):
         if not self._has_users_noise:
             method = "bootstrap" if self.method == "bootstrap" else None
             band = interval(predictive, level, of, method, simulations, seed, uncertainty, last)
-        elif self._users_paths and uncertainty == "future":
+        elif isinstance(self._paths, dict) and self._paths and uncertainty == "future":
             names = ("simulated_residuals", "simulated_residual_variances")
-            paths = (self._users_paths[name][last] for name in names)
+            paths = (self._paths[name][last] for name in names)
             band = band_of(outcomes_of(predictive, last, of, *paths), level)
         else:
             raise ParameterError(
                 "With your own rng the band comes from the forecast's paths. Keep them, with "
                 "paths=True, and leave uncertainty out."
             )
-        line = self._columns["mean" if of.endswith("return") else "residual_variance"][last]
+        line = (self._means if of.endswith("return") else self._variances)[last]
         return fan_chart(predictive, self._targets(), line, band, level, of, history, ax)
 
 
@@ -219,26 +225,22 @@ def make_forecast(
     align = one_of("align", align, ("origin", "target", "horizon"))
     method = "simulation" if method is None and rng is not None else predictive.method(method)
     count, seed = whole_number("simulations", simulations), _seed(method, rng, random_state, seed)
+    if rng is not None:
+        predictive = predictive.without_limits()
     predictive.warn_if_unsupported()
     # With reindex, arch pads the paths to the whole sample.
     rows = len(predictive.index) if reindex and keep_paths else predictive.origins
+
     paths: Paths | Callable[[], Paths] = {}
-    own_mean = rng is not None or (method in SIMULATED and not predictive.is_anchored)
-    if own_mean:
-        check_size(rows, predictive.horizon, count, kept=keep_paths)
-        draw = sampler(predictive, method, seed) if rng is None else sampler_of(predictive, rng)
-        variances, paths = _simulate(predictive, count, draw, keep_paths, own_mean=True)
-        if rng is None:
-            predictive.warn_if_unstable(method)
+    if method in SIMULATED:
+        variances, paths = simulated(predictive, rng or method, count, seed, rows, keep_paths)
     else:
-        variances = predictive.expected_variances(method)
-        if predictive.is_anchored and keep_paths and method != "analytic":
-            # A user's generator may have moved on by the time that the paths are read.
-            seed = int(seed.integers(2**62)) if isinstance(seed, np.random.Generator) else seed
-            paths = partial(_anchored_paths, predictive, method, count, seed, rows)
-    notes = predictive.notes(method, own_mean=own_mean)
-    layout = (align, bool(reindex))
-    return QARCHForecast(predictive, method, notes, variances, paths, *layout, rng is not None)
+        variances = predictive.expected_variances()
+    if method == "recursion" and keep_paths:
+        # A user's generator may have moved on by the time that the paths are read.
+        seed = int(seed.integers(2**62)) if isinstance(seed, np.random.Generator) else seed
+        paths = partial(_default_paths, predictive, count, seed, rows)
+    return QARCHForecast(predictive, method, variances, paths, align, reindex, rng is not None)
 
 
 def _seed(method: str, rng: object, random_state: object, seed: Seed) -> Seed:
@@ -259,29 +261,38 @@ def _seed(method: str, rng: object, random_state: object, seed: Seed) -> Seed:
     return int(random_state.randint(2**62, dtype=np.int64))
 
 
-def _anchored_paths(
-    predictive: Predictive, method: str, count: int, seed: Seed, rows: int
-) -> Paths:
-    check_size(rows, predictive.horizon, count, kept=True)
-    draw = sampler(predictive, "stratified" if method == "recursion" else method, seed)
-    return _simulate(predictive, count, draw, True, own_mean=False)[1]
+def _default_paths(predictive: Predictive, count: int, seed: Seed, rows: int) -> Paths:
+    return simulated(predictive, predictive.filtered.default_noise, count, seed, rows, True)[1]
 
 
-def _simulate(
-    predictive: Predictive, count: int, draw: Draw, keep_paths: bool, *, own_mean: bool
+def simulated(
+    predictive: Predictive,
+    noise: str | Callable[[tuple[int, int]], np.ndarray],
+    count: int,
+    seed: Seed,
+    rows: int,
+    keep_paths: bool,
+    origins: range | None = None,
 ) -> tuple[np.ndarray, Paths]:
-    paths_from = partial(predictive.paths, count=count, draw=draw, own_mean=own_mean)
-    means = np.empty((predictive.origins, predictive.horizon))
-    if predictive.origins == 1:
-        # The usual case needs no copy.
-        errors, variances, means[0] = paths_from(0)
-        errors, variances = errors[None], variances[None]
-    else:
-        size = (predictive.origins if keep_paths else 1, count, predictive.horizon)
-        errors, variances = np.empty(size), np.empty(size)
-        for origin in progress_bar(range(predictive.origins), description="forecast"):
-            row = origin if keep_paths else 0
-            errors[row], variances[row], means[origin] = paths_from(origin)
+    """Return the mean variances of paths, and the paths if they are kept.
+
+    ``noise`` is a simulated method or a user's function. ``rows`` is the size of the result.
+    """
+    origins = range(predictive.origins) if origins is None else origins
+    check_size(rows, predictive.horizon, count, kept=keep_paths)
+    draw = sampler_of(predictive, noise) if callable(noise) else sampler(predictive, noise, seed)
+    means = np.empty((len(origins), predictive.horizon))
+    errors, variances = np.empty((2, len(origins) * keep_paths, count, predictive.horizon))
+    for row, origin in enumerate(progress_bar(origins, description="forecast")):
+        *drawn, means[row] = predictive.paths(origin, count, draw)
+        if predictive.limits is None:
+            predictive.multistep.warn_if_unreliable(drawn[1], means[row])
+        if len(origins) == 1:  # The usual case needs no copy.
+            errors, variances = (part[None] for part in drawn)
+        elif keep_paths:
+            errors[row], variances[row] = drawn
+    if not callable(noise):
+        predictive.warn_if_unstable(noise)
     if not keep_paths:
         return means, {}
     return means, {

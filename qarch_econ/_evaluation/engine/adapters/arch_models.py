@@ -84,7 +84,7 @@ class ArchAdapter(Adapter):
         bounds = self._volatility.variance_bounds(fitted)
         self._bounds = np.vstack([bounds, np.tile([bounds[:, 0].min(), np.inf], (later, 1))])
 
-    def has_formula(self) -> bool:
+    def has_formula(self, horizon: int) -> bool:
         try:
             self._residuals(0, 1, 2, method="analytic")
         except ValueError:

@@ -53,8 +53,6 @@ class Adapter(ABC):
     """
 
     kind: ClassVar[type]
-    # Whether it simulates from its own past, and so takes none of the shocks that models share.
-    has_own_noise = False
 
     def __init__(
         self, build: Build, result: Result, known: Inputs, later: int, places: Places
@@ -88,8 +86,8 @@ class Adapter(ABC):
         """Run the fit over the later days."""
 
     @abstractmethod
-    def has_formula(self) -> bool:
-        """Tell whether forecasts beyond one step need no simulation."""
+    def has_formula(self, horizon: int) -> bool:
+        """Tell whether forecasts to this horizon need no simulation."""
 
     @abstractmethod
     def forecast(

@@ -103,7 +103,6 @@ class CalendarAdapter(Adapter):
         model, self._fitted = build(self._known), self._first_origin + 1
         self._factor, adjusted = model.adjusted(self._fitted, self.result.effects)
         self._inner = model.inner.carry(self.result.inner, adjusted, self.count - 1)
-        self.has_own_noise = self._inner.has_own_noise
         self._by_horizon: dict[int, np.ndarray] = {}
 
     def _factors(self, horizon: int) -> np.ndarray:
@@ -111,8 +110,8 @@ class CalendarAdapter(Adapter):
             self._by_horizon[horizon] = self._factor.ahead(self._fitted, horizon)
         return self._by_horizon[horizon]
 
-    def has_formula(self) -> bool:
-        return self._inner.has_formula()
+    def has_formula(self, horizon: int) -> bool:
+        return self._inner.has_formula(horizon)
 
     def forecast(
         self, begin: int, end: int, horizon: int, **options: Any

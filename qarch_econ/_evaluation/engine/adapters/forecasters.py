@@ -135,7 +135,7 @@ class ForecasterAdapter(Adapter):
     def _carry(self, build: Build) -> None:
         self._variances = cache(partial(self.result.variance_forecasts, longer=build(self._known)))
 
-    def has_formula(self) -> bool:
+    def has_formula(self, horizon: int) -> bool:
         return True
 
     def forecast(

@@ -10,7 +10,7 @@ from qarch_econ._evaluation.engine.adapters.base import Adapter, Build, Effort, 
 from qarch_econ._inputs.inputs import Inputs
 from qarch_econ._inputs.timetable import Timetable
 from qarch_econ._model.forecast.noise_sources import sampler_of
-from qarch_econ._model.forecast.predictive import Predictive
+from qarch_econ._model.forecast.predictive import SIMULATED, Predictive
 from qarch_econ._model.qarch import QARCH, on_days_of
 from qarch_econ._model.result import QARCHResult, carried, filtered_of
 from qarch_econ.exceptions import QARCHError
@@ -43,7 +43,7 @@ class QARCHAdapter(Adapter):
 
     def _carry(self, build: Build) -> None:
         self._fitted = filtered_of(self.result)
-        self.has_own_noise, names = self._fitted.resamples, self._fitted.inputs.others
+        names = self._fitted.inputs.others
         # From the model, since a user's function may make or bring inputs of its own.
         model = build(self._known) if self.count > 1 and names else self.result.model
         self._given = {name: getattr(model, name) for name in names}
@@ -62,8 +62,8 @@ class QARCHAdapter(Adapter):
             self.result, replace(inputs, timetable=replace(inputs.timetable, later=ahead))
         )
 
-    def has_formula(self) -> bool:
-        return self._fitted.limits is not None if self.has_own_noise else self._fitted.is_linear
+    def has_formula(self, horizon: int) -> bool:
+        return self._fitted.default_method(horizon) not in SIMULATED
 
     def forecast(
         self, begin: int, end: int, horizon: int, **options: Any
