@@ -1,7 +1,7 @@
 """Fitting one model to every column of a frame."""
 
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ from qarch_econ._evaluation.engine.candidate import Candidate
 from qarch_econ._evaluation.engine.catalog import Entry, WithCalendar, make_candidates
 from qarch_econ._evaluation.engine.forecaster import Forecaster
 from qarch_econ._evaluation.engine.origins import Request, forecast_block
-from qarch_econ._inputs.inputs import Inputs
+from qarch_econ._inputs.inputs import Inputs, OtherInputs
 from qarch_econ._inputs.panel import each_series, wide_frame
 from qarch_econ._inputs.supplied import supplied
 from qarch_econ.exceptions import ConvergenceWarning, ParameterError
@@ -44,6 +44,7 @@ def fit_many(
     n_jobs: int | None = None,
     client: "Client | None" = None,
     progress: bool | None = None,
+    **inputs: Unpack[OtherInputs],
 ) -> pd.DataFrame:
     """Fit one model to each column of a frame.
 
@@ -82,8 +83,8 @@ def fit_many(
         that cannot be fitted has its cause in ``error``, which is otherwise None, and stops no
         other.
     """
-    dates: dict[str, Any] = {"events": events, "trading_days": trading_days}
-    data = supplied(frame, kind, accept_jumps, measure=measure, **dates)
+    others: dict[str, Any] = {"events": events, "trading_days": trading_days, **inputs}
+    data = supplied(frame, kind, accept_jumps, measure=measure, **others)
     frame = wide_frame(data.y, "frame")
     if not (isinstance(model, str | Forecaster | WithCalendar) or callable(model)):
         raise ParameterError(
@@ -93,7 +94,7 @@ def fit_many(
     (candidate,), given = make_candidates({"model": model}, dist, "normal", data)
     workers = Workers(n_jobs, client)
     rows: dict[Any, Any] = each_series(frame, given, data.pending)
-    usable = [column for column, inputs in rows.items() if isinstance(inputs, Inputs)]
+    usable = [column for column, series in rows.items() if isinstance(series, Inputs)]
     tasks = [partial(_fit_one, candidate, rows[column], std_err) for column in usable]
     rows.update(zip(usable, workers.run_fits(tasks, progress), strict=True))
 
@@ -112,6 +113,7 @@ def fit_many(
 def _fit_one(candidate: Candidate, inputs: Inputs, std_err: bool) -> dict[str, Any]:
     try:
         with collected() as caught:
+            inputs = inputs.only(candidate.takes).checked()
             fit = candidate.fit(inputs, Effort(thorough=True, covariance=std_err))
         result = fit.result
         row: dict[str, Any] = candidate.cells(result)

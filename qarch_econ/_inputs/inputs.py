@@ -3,7 +3,7 @@
 from collections.abc import Container, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, TypedDict
 
 import numpy as np
 import pandas as pd
@@ -12,13 +12,18 @@ from qarch_econ._common.aliases import Data, Labelled
 from qarch_econ._common.dates import index_dates
 from qarch_econ._common.warn import warn
 from qarch_econ._inputs.measure import Measure, NoMeasureError
+from qarch_econ._inputs.protocol import Input
 from qarch_econ._inputs.regressors import Regressors
 from qarch_econ._inputs.returns import Days, as_series, is_dated, observed_span, rows_of
 from qarch_econ._inputs.timetable import TIMETABLE, Timetable
 from qarch_econ.exceptions import DataError, DataWarning, ParameterError
 
-# Each input besides the returns, by the name of its argument. Its class aligns, cuts and checks it.
-KINDS: dict[str, Any] = {"measure": Measure, "x": Regressors, "x_variance": Regressors}
+# Each input besides the returns, by the name of its argument.
+KINDS: dict[str, type[Input]] = {"measure": Measure, "x": Regressors, "x_variance": Regressors}
+
+
+class OtherInputs(TypedDict, total=False):
+    """The types of the `KINDS` that public functions take as ``**inputs``, and do not name."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +106,7 @@ class Inputs:
         tables = [(self.returns, other.returns)]
         tables += [(self.others[name].given, each.given) for name, each in other.others.items()]
         return self.timetable.includes(other.timetable) and all(
-            np.allclose(own.iloc[rows], theirs.iloc[rows], equal_nan=True) for own, theirs in tables
+            np.allclose(new.iloc[rows], old.iloc[rows], equal_nan=True) for new, old in tables
         )
 
     def describe(self, days: slice) -> list[str]:
@@ -117,7 +122,7 @@ class Inputs:
         return self
 
     def usable(self, outcome: str, tolerated: type[DataError] = NoMeasureError) -> "Inputs":
-        """Return them `checked`, but without a measure that adds nothing: warn of that outcome."""
+        """Validate the inputs. Drop an uninformative measure, with a warning of the ``outcome``."""
         rest = self.only(self.names - {"measure"}).checked()
         if self.measure is not None:
             try:
@@ -143,7 +148,8 @@ class Inputs:
         y = [y] if np.ndim(y) == 0 else y
         joined, known = self.joined_returns(y), self.observed.stop
         count, whole = len(joined) - known, {}
-        later = Inputs.aligned(y, {k: own.like(given[k], count) for k, own in self.others.items()})
+        values = {name: each.conformed(given[name], count) for name, each in self.others.items()}
+        later = Inputs.aligned(y, values)
         for name, each in self.others.items():
             table = each.given.iloc[:known].reset_index(drop=True).reindex(range(len(joined)))
             table.iloc[known:] = later.others[name].given.to_numpy()

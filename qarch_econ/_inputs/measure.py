@@ -1,19 +1,23 @@
 """Turning what a user passes as a measure of each day's variance into one that a model can use."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import ndimage
 
 from qarch_econ._common.aliases import Data
-from qarch_econ._common.dates import index_dates, label
+from qarch_econ._common.dates import label
 from qarch_econ._common.option_names import option
 from qarch_econ._common.warn import warn
 from qarch_econ._common.words import counted
-from qarch_econ._inputs.returns import Days, as_series, is_dated, rows_of
-from qarch_econ.exceptions import DataError, DataWarning
+from qarch_econ._inputs.frames import as_pandas
+from qarch_econ._inputs.protocol import Input, on_index
+from qarch_econ._inputs.returns import Days, rows_of
+from qarch_econ.exceptions import DataError, DataWarning, ParameterError
 
 FEWEST_DAYS = 30
 # A day is judged against the median of this many earlier ones.
@@ -28,22 +32,27 @@ _BLOCK, _OTHER_UNIT = 40, 60
 # The most that a percent return can be, in roots of its true range, with room for rounding.
 _SPANNED = 1.001 * math.sqrt(4 * math.log(2))
 _OTHER_MEASURE = 0.1  # Relative. A range of rounded prices moves by a few percent.
+# Later values are set beside so many earlier ones. These ratios, for up to four days and for more,
+# are beyond every crash and lull of 153 daily series.
+_COMPARED, _UNIT_RATIOS = 240, (60.0, 30.0)
 
 
 class NoMeasureError(DataError):
     """A measure has next to no days on which it says more than the return."""
 
 
-class Measure(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Measure(Input):
     """A measure on the returns' index: as it was ``given``, and its ``usable`` values."""
 
-    given: pd.Series
     # NaN on days without one.
     usable: np.ndarray
     capped: np.ndarray
     implausible: np.ndarray
     # Whether it is only a multiple of the squared return throughout, and so was left as it is.
     is_squared_return: bool = False
+    alternatives = ", or bars if it was their range; with measure=False squared returns stand in"
+    _replace = replace
 
     @classmethod
     def aligned(cls, name: str, given: Data, returns: pd.Series, days: Days) -> "Measure":
@@ -51,17 +60,18 @@ class Measure(NamedTuple):
         on_days = rows_of(aligned_measure(given, returns.index), days)
         return cleaned_measure(on_days, returns.to_numpy()[days])
 
-    def at_close(self) -> pd.Series:
-        """Return what is known at each day's close: the day's own value."""
-        return self.given.copy()
+    @classmethod
+    def by_series(cls, given: Any, names: Sequence[Hashable]) -> dict[Hashable, Any]:
+        """Return each series' measure. One series' cannot serve another."""
+        if not (given is False or isinstance(as_pandas(given), pd.DataFrame | Mapping)):
+            raise ParameterError(
+                f"measure must be False, or a frame or a dict by asset; got {type(given).__name__}."
+            )
+        return super().by_series(given, names)
 
     def cut(self, days: slice, returns: pd.Series) -> "Measure":
         """Return it as it is cleaned from these days alone, which have these ``returns``."""
         return cleaned_measure(self.given.iloc[days], returns.to_numpy())
-
-    def like(self, later: Data, count: int) -> Data:
-        """Return the values of ``count`` later days in this one's form."""
-        return [later] if np.ndim(later) == 0 else later
 
     def check(self, returns: pd.Series, known: int) -> None:
         """Raise or warn of flaws that cleaning leaves; of the first ``known`` days, not again."""
@@ -97,6 +107,21 @@ class Measure(NamedTuple):
                 "another column or unit. If it is right, fit again."
             )
 
+    def unit_changes(self, returns: np.ndarray, known: int) -> Iterator[tuple[str, float, int]]:
+        """Set later values beside the returns too, which a crash moves and a new unit does not."""
+        values, squares = self.given.to_numpy(), returns**2
+        days = np.flatnonzero((values > 0) & np.isfinite(squares))
+        old, new = days[days < known][-_COMPARED:], days[days >= known]
+        if len(new) < 2 or not squares[old].any():
+            return
+        expected = np.mean(values[old]) / np.mean(squares[old]) * np.mean(squares[new])
+        low, high = sorted((np.median(values[old[-22:]]), expected))
+        limit = _UNIT_RATIOS[len(new) >= 5]
+        if np.quantile(values[new], 0.25, method="lower") > limit * high:
+            yield "the measure", np.median(values[new]) / high, len(new)
+        elif np.mean(values[new]) * limit < low:
+            yield "the measure", np.median(values[new]) / low, len(new)
+
     def check_informative(self) -> None:
         """Raise if it says no more than the returns do."""
         if self.is_squared_return:
@@ -125,20 +150,8 @@ def usable_measure(measure: Data, returns: pd.Series) -> pd.Series:
 
 
 def aligned_measure(measure: Data, index: pd.Index) -> pd.Series:
-    """Return ``measure`` on ``index``: by label if both have labels, and else by position."""
-    series = as_series(measure, "measure")
-    unlabelled = not isinstance(measure, pd.Series | pd.DataFrame) or (
-        isinstance(index, pd.RangeIndex) and is_dated(series.index)
-    )
-    if unlabelled or series.index.equals(index):
-        if len(series) != len(index):
-            raise DataError(
-                f"measure has {len(series)} values and the returns have {len(index)}. Give one for "
-                "each return, or give both as Series with dates."
-            )
-        series.index = index
-    else:
-        series = _by_label(series, index)
+    """Return ``measure`` on ``index``, if it can be a variance."""
+    series = on_index("measure", measure, index)
     bad = (series.to_numpy() < 0) | np.isinf(series.to_numpy())
     if bad.any():
         raise DataError(
@@ -146,49 +159,6 @@ def aligned_measure(measure: Data, index: pd.Index) -> pd.Series:
             "a variance, not its logarithm or a return; mark a missing day with NaN."
         )
     return series
-
-
-def _by_label(series: pd.Series, index: pd.Index) -> pd.Series:
-    own, wanted = index_dates(series.index), index_dates(index)
-    if own is None or wanted is None:
-        own, wanted = series.index, index
-    else:
-        days = [dates.tz_localize(None).normalize() for dates in (own, wanted)]
-        # Daily data are stamped at midnight or at the close, with a zone or without.
-        if days[0].is_unique and days[1].is_unique:
-            own, wanted = days
-        elif own.tz is None or wanted.tz is None:
-            own, wanted = own.tz_localize(None), wanted.tz_localize(None)
-    if not own.is_unique:
-        raise DataError("measure has repeated labels in its index. Keep one row for each return.")
-    positions = own.get_indexer(wanted)
-    if len(index) and (positions < 0).all():
-        span = f" from {label(series.index[0])} to {label(series.index[-1])}" if len(series) else ""
-        raise DataError(
-            f"measure has no date in common with the returns: it has {len(series)} values{span}, "
-            f"and they run from {label(index[0])} to {label(index[-1])}."
-        )
-    _warn_of_strays(series, positions)
-    values = np.append(series.to_numpy(), np.nan)[positions]
-    return pd.Series(values, index, name=series.name)
-
-
-def _warn_of_strays(series: pd.Series, positions: np.ndarray) -> None:
-    """Warn if it both lacks many of the returns' dates and has many others among them."""
-    matched = np.flatnonzero(positions >= 0)
-    if not len(matched):
-        return
-    lacking = int((positions[matched[0] : matched[-1]] < 0).sum())
-    among = np.arange(positions[matched[0]], positions[matched[-1]])
-    strays = np.setdiff1d(among[series.notna().to_numpy()[among]], positions)
-    # Two markets' holidays differ on fewer days than this.
-    if min(lacking, len(strays)) > max(0.05 * len(matched), 5):
-        warn(
-            f"The dates of measure do not line up with the returns': it lacks {lacking} of theirs, "
-            f"and has {len(strays)} others, the first {label(series.index[strays[0]])}. If it was "
-            "dated in another time zone, some of it may be a day early and look ahead.",
-            DataWarning,
-        )
 
 
 def _recent_median(values: np.ndarray, count: int) -> np.ndarray:
@@ -216,7 +186,7 @@ def cleaned_measure(given: pd.Series, y: np.ndarray) -> Measure:
     # The true range of a flat bar is the return again, but on another scale than other days'.
     is_echo = _is_repeated(ratios)
     if (~is_echo).sum() < min(FEWEST_DAYS, is_echo.sum()):
-        return Measure(given, usable, capped, implausible, is_squared_return=True)
+        return Measure("measure", given, usable, capped, implausible, is_squared_return=True)
     kept = ~is_echo & ~_is_repeated(usable[days])
     usable[days[~kept]] = np.nan
 
@@ -231,7 +201,7 @@ def cleaned_measure(given: pd.Series, y: np.ndarray) -> Measure:
     implausible[days] = is_low | (values > _IMPLAUSIBLE * supported)
     capped[days] = (values > CAP * supported) & ~implausible[days]
     usable[days] = np.where(implausible[days], np.nan, np.minimum(values, CAP * supported))
-    return Measure(given, usable, capped, implausible)
+    return Measure("measure", given, usable, capped, implausible)
 
 
 def _block_logs(values: np.ndarray) -> np.ndarray:

@@ -55,9 +55,9 @@ def updated(inputs: Inputs, data: Supplied, accept_jumps: bool) -> Inputs:
         own = inputs.others[name]
         values = np.full((len(joined), *own.given.shape[1:]), np.nan)
         if isinstance(offered, Labelled) and is_dated(offered.index) and is_dated(saved.index):
-            values[:] = own.aligned(name, own.like(offered, 0), joined, slice(None)).given
+            values[:] = own.aligned(name, own.conformed(offered, 0), joined, slice(None)).given
         elif offered is not None:  # Its rows go with those of the new data.
-            beside = Inputs.aligned(data.y, {name: own.like(offered, len(whole))}, days)
+            beside = Inputs.aligned(data.y, {name: own.conformed(offered, len(whole))}, days)
             table = beside.others[name].given.reset_index(drop=True)
             values[inputs.observed.start :] = table.reindex(rows)
         own.check_same(values[: inputs.observed.stop])
@@ -150,16 +150,16 @@ def _later_values(name: str, inputs: Inputs, data: Supplied) -> Data | None:
     """Return the new data's values of an input that the fit has; None if they are declined."""
     if name in data.given or name in data.declined:
         return data.given.get(name)
-    own = inputs.others[name].given
-    if name in data.implied and own.name == "true_range":
-        if isinstance(implied := data.implied[name], DataError):
-            raise implied
-        return implied
-    cure = f"Pass its new values as {name}="
-    if isinstance(own, pd.Series):
-        bars = ", or bars with highs and lows" * (own.name == "true_range")
-        cure += f"{bars}; with {name}=False the squared returns stand in"
-    raise ParameterError(f"The fit has {name}, and the new data have none. {cure}.")
+    saved = inputs.others[name]
+    # What prices bring continues only the same thing: a range is no realized variance.
+    if name in data.unasked and saved.given.name == "true_range":
+        if isinstance(values := data.unasked[name], DataError):
+            raise values
+        return values
+    raise ParameterError(
+        f"The fit has {name}, and the new data have none. Pass its new values as "
+        f"{name}={saved.alternatives}."
+    )
 
 
 def _dates(index: pd.Index) -> pd.DatetimeIndex | None:

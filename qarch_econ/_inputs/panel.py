@@ -1,6 +1,6 @@
 """The inputs of a study of one series or many, each on the days that it traded."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Container, Hashable, Mapping
 from typing import Any
 
 import numpy as np
@@ -12,11 +12,10 @@ from qarch_econ._common.option_names import option
 from qarch_econ._common.warn import collected, warn
 from qarch_econ._inputs.events import by_series
 from qarch_econ._inputs.frames import as_pandas
-from qarch_econ._inputs.inputs import Inputs
+from qarch_econ._inputs.inputs import KINDS, Inputs
 from qarch_econ._inputs.kinds import shared_kind
 from qarch_econ._inputs.returns import as_series, check_dates, check_variation, observed_span
 from qarch_econ._inputs.supplied import supplied
-from qarch_econ._inputs.timetable import TIMETABLE
 from qarch_econ.exceptions import DataError, DataWarning, QARCHError
 
 # More rows than this without a return are no run of holidays.
@@ -50,6 +49,31 @@ def wide_frame(frame: object, name: str) -> pd.DataFrame:
     return frame
 
 
+def options_by_series(
+    names: list[Hashable], given: Mapping[str, Any], quiet: Container[str] = ()
+) -> dict[Hashable, dict[str, Any]]:
+    """Return each series' part of the other inputs. Warn of any that lack one, unless ``quiet``."""
+    options: dict[Hashable, dict[str, Any]] = {name: {} for name in names}
+    for argument, value in given.items():
+        if value is None:
+            continue
+        kind = KINDS.get(argument)
+        parts = kind.by_series(value, names) if kind else by_series(value, names, argument)
+        for name, part in parts.items():
+            options[name][argument] = part
+        if argument in quiet or not (absent := [name for name in names if name not in parts]):
+            continue
+        if not parts:
+            raise DataError(f"{option(argument)} has none of the series, such as {names[0]!r}.")
+        if argument != "trading_days":
+            warn(
+                f"{option(argument)} has nothing for {len(absent):,} of the series, first "
+                f"{absent[0]!r}. They do without.",
+                DataWarning,
+            )
+    return options
+
+
 def each_series(
     frame: pd.DataFrame, given: Mapping[str, Any], pending: Mapping[str, Any]
 ) -> dict[Hashable, Inputs | QARCHError]:
@@ -57,21 +81,13 @@ def each_series(
 
     ``pending`` is that of `Supplied`: empty if the frame is one series that has been judged.
     """
-    shared, beside = dict(given), shared_kind(own for _, own in frame.items())
-    measures = _measure_frame(shared.pop("measure"), frame) if "measure" in shared else None
-    dates = {k: by_series(shared.pop(k), frame.columns, k) for k in TIMETABLE if k in shared}
+    given, beside = dict(given), shared_kind(column for _, column in frame.items())
+    if has_measure := "measure" in given:
+        given["measure"] = _measure_frame(given["measure"], frame)
+    options = options_by_series(list(frame), given, quiet=("measure",))
     columns: dict[Hashable, Inputs | QARCHError] = {}
-    if absent := [column for column in frame if column not in dates.get("events", frame)]:
-        warn(
-            f"{option('events')} has no dates for {len(absent)} of the series, first "
-            f"{absent[0]!r}. Those are fitted without events.",
-            DataWarning,
-        )
     for column, values in frame.items():
         name = f"Column {column!r}"
-        own = shared | {key: each[column] for key, each in dates.items() if column in each}
-        if measures is not None and measures[column].notna().any():
-            own["measure"] = measures[column]
         try:
             returns = as_series(values, name)
             if pending and (judged := supplied(returns, beside=beside, **pending)).bars is not None:
@@ -81,10 +97,10 @@ def each_series(
             observed_span(returns[traded], name)
             check_variation(returns[traded], name)
             # One name for all, since autoregressive parameters are named after the series.
-            inputs = Inputs.aligned(returns.rename("y"), own, traded)
+            inputs = Inputs.aligned(returns.rename("y"), options[column], traded)
             with collected():  # Each fit gives its own, in the row of its series.
                 columns[column] = inputs = inputs.usable("")
-            if measures is not None and inputs.measure is None:
+            if has_measure and inputs.measure is None:
                 warn(f"{name} has no measure to use, so its models see only closes.", DataWarning)
         except QARCHError as error:
             columns[column] = error

@@ -1,9 +1,10 @@
 """Regressors of the mean or of the variance: row ``t`` goes with return ``t``."""
 
 import re
-from collections.abc import Container, Iterable, Mapping
+from collections.abc import Container, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from qarch_econ._common.aliases import Data, Labelled
 from qarch_econ._common.dates import comparable, label
 from qarch_econ._common.warn import warn
 from qarch_econ._common.words import listed
+from qarch_econ._inputs.protocol import Input
 from qarch_econ._inputs.returns import Days, as_frame, check_finite, is_dated
 from qarch_econ._inputs.reversion import reverting
 from qarch_econ.exceptions import DataError, DataWarning, ParameterError
@@ -19,6 +21,7 @@ from qarch_econ.exceptions import DataError, DataWarning, ParameterError
 # The arguments that hold regressors, and the part of a model that each enters.
 EQUATIONS = {"x": "mean", "x_variance": "variance"}
 _ROUNDING = 0.01  # Relative, and of values that may be squared.
+_RECENT, _OTHER_UNIT = 60, 10.0
 
 
 class Foreseen(NamedTuple):
@@ -66,17 +69,14 @@ def foreseen(given: Mapping[str, Data], known_ahead: object) -> dict[str, Forese
     return {name: Foreseen(frame, known) for name, frame in frames.items()}
 
 
-@dataclass(frozen=True)
-class Regressors:
-    """The argument ``name`` on the days ``index``. A row is known at the close before its own day.
+@dataclass(frozen=True, eq=False)
+class Regressors(Input):
+    """Columns of which each row is known at the close before its own day.
 
-    In a backtest ``values`` goes on past those days. Only `ahead` reads that part.
+    ``values`` are the ``given`` ones, and in a backtest go on past them. Only `ahead` reads those.
     """
 
-    name: str
     values: np.ndarray
-    index: pd.Index
-    columns: tuple[str, ...]
     known_ahead: tuple[str, ...] = ()
 
     @classmethod
@@ -92,23 +92,28 @@ class Regressors:
         later = values[rows.max(initial=-1) + 1 :]
         usable = np.isfinite(later).all(axis=1).cumprod() * (np.diff(rows) > 0).all()
         padded = np.vstack([values, np.full(values.shape[1], np.nan)])
-        values = np.vstack([padded[rows], later[: usable.sum()]])
-        return cls(name, values, returns.index[days], tuple(frame), known)
+        given = pd.DataFrame(padded[rows], returns.index[days], frame.columns)
+        return cls(name, given, np.vstack([padded[rows], later[: usable.sum()]]), known)
 
-    @property
-    def given(self) -> pd.DataFrame:
-        """A copy of the rows of these days."""
-        return pd.DataFrame(self.values[: len(self.index)], self.index, self.columns, copy=True)
+    @classmethod
+    def by_series(cls, given: Any, names: Sequence[Hashable]) -> dict[Hashable, Any]:
+        """Give all the series the same regressors."""
+        return dict.fromkeys(names, given)
+
+    @cached_property
+    def columns(self) -> tuple[str, ...]:
+        """The headings."""
+        return tuple(self.given)
 
     def at_close(self) -> pd.DataFrame:
         """Return what is known at each day's close: the next day's row, if there is one."""
         rows = pd.DataFrame(self.values, columns=self.columns).shift(-1)
-        return rows.iloc[: len(self.index)].set_axis(self.index)
+        return rows.iloc[: len(self.given)].set_axis(self.given.index)
 
     def cut(self, days: slice, returns: pd.Series) -> "Regressors":
         """Return the rows from the first of some days, which have these ``returns``."""
-        first = days.indices(len(self.index))[0]
-        return replace(self, values=self.values[first:], index=returns.index)
+        first = days.indices(len(self.given))[0]
+        return replace(self, given=self.given.iloc[days], values=self.values[first:])
 
     def ordered(self, other: Data) -> pd.DataFrame:
         """Return other rows as a frame: in this order, if they have these columns' names."""
@@ -116,7 +121,7 @@ class Regressors:
         is_named = isinstance(other, Labelled) and set(frame) == set(self.columns)
         return frame[list(self.columns)] if is_named else frame
 
-    def like(self, later: Data, count: int) -> Data:
+    def conformed(self, later: Data, count: int) -> Data:
         """Return ``count`` later rows with these columns, in this order."""
         if count == 1 and np.ndim(later) < 2 and np.size(later) == len(self.columns) > 1:
             later = np.reshape(np.asarray(later), (1, -1))
@@ -148,14 +153,24 @@ class Regressors:
             i = int(wrong.argmax())
             message = (
                 f"The new {heading!r} differs from the fit's for {wrong.sum():,} returns, first on "
-                f"{label(self.index[i])}: {new[i]:.6g} against {old[i]:.6g}."
+                f"{label(self.given.index[i])}: {new[i]:.6g} against {old[i]:.6g}."
             )
             if wrong.sum() > telling.sum() / 2:
                 raise DataError(f"{message} It may be another column, unit or lag.")
             warn(f"{message} The fit's values are kept.", DataWarning)
 
+    def unit_changes(self, returns: np.ndarray, known: int) -> Iterator[tuple[str, float, int]]:
+        """Doubt only values far outside all that the fit has seen; near zero, only several."""
+        for heading, sizes in zip(self.columns, np.abs(self.values.T), strict=True):
+            old, new = (part[part > 0] for part in np.split(sizes, [known]))
+            if len(old) < _RECENT or not len(new):
+                continue
+            is_small = len(new) >= 3 and new.max() * _OTHER_UNIT < np.quantile(old, 0.01)
+            if is_small or np.median(new) > _OTHER_UNIT * old.max():
+                yield repr(heading), np.median(new) / np.median(old[-_RECENT:]), len(new)
+
     def describe(self, days: slice) -> str | None:
-        """Warn of the usual mistake."""
+        """Remind the reader that the variance's regressors must be lagged."""
         if self.name != "x_variance":
             return None
         return (

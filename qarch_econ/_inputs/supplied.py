@@ -16,6 +16,7 @@ from qarch_econ._inputs.bar_checks import check_scale, doubts_about_closes
 from qarch_econ._inputs.bars import as_bars, field_columns, returns_and_range
 from qarch_econ._inputs.exchanges import resolved
 from qarch_econ._inputs.frames import as_pandas, by_date, check_labels, dated_rows
+from qarch_econ._inputs.inputs import KINDS
 from qarch_econ._inputs.jumps import doubt_about_returns, refuse, widths_of
 from qarch_econ._inputs.kinds import holds_prices
 from qarch_econ._inputs.returns import (
@@ -42,7 +43,7 @@ class Supplied:
     given: dict[str, Any] = field(default_factory=dict)
     # What the prices offer unasked, to the models that have a use for it.
     # An error stands for one that is flawed, and is raised only if it is wanted.
-    implied: dict[str, Any] = field(default_factory=dict)
+    unasked: dict[str, Any] = field(default_factory=dict)
     # The inputs that were passed as False, so as to do without.
     declined: tuple[str, ...] = ()
     # If the data were prices, the rows that have a close: ``y`` is their percent log returns.
@@ -52,8 +53,8 @@ class Supplied:
 
     @property
     def offered(self) -> dict[str, Any]:
-        """The inputs that were given, and else those that are implied."""
-        return self.implied | self.given
+        """The inputs that were given, and else those that came unasked."""
+        return self.unasked | self.given
 
 
 @contextmanager
@@ -137,15 +138,17 @@ def as_prices(data: Supplied) -> Supplied:
 
 def unchecked(data: Data, are_returns: bool = False, /, **others: Any) -> Supplied:
     """Turn a frame of bars or closes into returns. A frame's column of dates becomes its index."""
+    for name in others.keys() - {*KINDS, *TIMETABLE}:
+        raise TypeError(f"got an unexpected keyword argument {name!r}")
     declined = tuple(name for name, value in others.items() if value is False)
     given = {name: value for name, value in others.items() if not (value is None or value is False)}
     dates = {name: given.pop(name) for name in TIMETABLE if name in given}
     if "trading_days" in dates:  # Here, since a worker lacks the calendars that a user registered.
         dates["trading_days"] = resolved(dates["trading_days"])
-    frame, implied = as_pandas(data), {} if "trading_days" in declined else _exchange_of(data)
+    frame, unasked = as_pandas(data), {} if "trading_days" in declined else _exchange_of(data)
     if not isinstance(frame, pd.DataFrame):
         given = {name: _dated(value, None, None) for name, value in given.items()}
-        return Supplied(data, given | dates, implied, declined)
+        return Supplied(data, given | dates, unasked, declined)
     dated, rows = dated_rows(frame, is_data=True)
     given = {name: _dated(value, rows, dated.index) for name, value in given.items()} | dates
     fields = field_columns(dated)
@@ -161,16 +164,16 @@ def unchecked(data: Data, are_returns: bool = False, /, **others: Any) -> Suppli
         bars = bars if len(traded) == len(bars) else bars[bars["close"].notna()]
         y, true_range = returns_and_range(bars)
         if not has_range:
-            return Supplied(y.rename(dated.columns[column]), given, implied, declined, bars)
+            return Supplied(y.rename(dated.columns[column]), given, unasked, declined, bars)
         try:
             check_scale(bars)
         except DataError as error:
             true_range = DataError(f"{error} With measure=False the closes are used alone.")
             bars = bars.assign(open=np.nan, high=np.nan, low=np.nan)
-        implied |= {} if "measure" in declined else {"measure": true_range}
-        return Supplied(y, given, implied, declined, bars)
-    # One column of polars is an array, as it always was.
-    return Supplied(data if frame.shape[1] == 1 else dated, given, implied, declined)
+        unasked |= {} if "measure" in declined else {"measure": true_range}
+        return Supplied(y, given, unasked, declined, bars)
+    # One column of polars has no labels, like an array.
+    return Supplied(data if frame.shape[1] == 1 else dated, given, unasked, declined)
 
 
 def _exchange_of(data: Data) -> dict[str, Any]:

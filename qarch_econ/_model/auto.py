@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,7 @@ from qarch_econ._common.arguments import real_number, true_or_false
 from qarch_econ._common.option_names import option
 from qarch_econ._common.progress import progress_bar
 from qarch_econ._estimation.empirical_bayes import ROUNDS, Case, improved_prior, vague_prior
-from qarch_econ._inputs.inputs import Inputs
+from qarch_econ._inputs.inputs import Inputs, OtherInputs
 from qarch_econ._inputs.kinds import shared_kind
 from qarch_econ._inputs.supplied import Supplied, already_judged, supplied
 from qarch_econ._model.priors import prior_for
@@ -28,15 +28,19 @@ _FEWEST_SERIES = 5
 
 
 def auto_model(data: Supplied, prior: Prior = "auto", calendar: bool | None = None) -> QARCH:
-    """Return `auto_qarch`'s model, not yet fitted."""
+    """Return `auto_qarch`'s model of a user's data, not yet fitted."""
     inputs = Inputs.aligned(data.y, data.offered).usable("The model uses the returns alone.")
+    return recommended_model(inputs, prior, calendar)
+
+
+def recommended_model(inputs: Inputs, prior: Prior = "auto", calendar: bool | None = None) -> QARCH:
+    """Return `auto_qarch`'s model of inputs that have been checked."""
     index, recipe = inputs.returns.index, RECOMMENDED
     if not (_wants_calendar(calendar, inputs) and has_calendar(index)):
         recipe = replace(recipe, calendar=None)
     if isinstance(prior, str) and prior == "auto":
         prior = prior_for(index)
     options = recommended_options(inputs.measure is not None)
-    options["mean"] = "constant" if inputs.x is None else "LS"
     return model_of(Spec.of(inputs, recipe, prior=prior, **options), inputs)
 
 
@@ -66,6 +70,7 @@ def auto_qarch(
     trading_days: Dates = None,
     kind: str | None = None,
     accept_jumps: bool = False,
+    **inputs: Unpack[OtherInputs],
 ) -> QARCHResult:
     r"""Fit the model that forecasts best, with nothing to choose.
 
@@ -117,8 +122,8 @@ def auto_qarch(
     >>> auto_qarch(sample_bars()).forecast(horizon=5).volatility.shape
     (1, 5)
     """
-    dates: dict[str, Any] = {"events": events, "trading_days": trading_days}
-    given = supplied(data, kind, accept_jumps, measure=measure, x_variance=x_variance, **dates)
+    others: dict[str, Any] = {"events": events, "trading_days": trading_days, **inputs}
+    given = supplied(data, kind, accept_jumps, measure=measure, x_variance=x_variance, **others)
     model = auto_model(given, prior, calendar)
     return model.fit(first_obs=first_obs, last_obs=last_obs)
 

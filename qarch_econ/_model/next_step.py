@@ -1,12 +1,13 @@
 """A fit's inputs carried over returns that have not happened."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import optimize
 
-from qarch_econ._common.aliases import Data, Future
+from qarch_econ._common.aliases import Data
 from qarch_econ._common.dates import usual_step
 from qarch_econ._common.warn import warn
 from qarch_econ._inputs.inputs import Inputs
@@ -33,23 +34,20 @@ def warn_if_other_unit(standardized: float) -> None:
         )
 
 
-def after_returns(
-    filtered: Filtered, returns: Data, measure: Data | None, future: Mapping[str, Future]
-) -> Inputs:
-    """Do the work of `QARCHResult.scenario`, from the last of the ``filtered`` inputs."""
-    moves = _supposed("returns", returns)
+def after_returns(filtered: Filtered, returns: Data, stated: Mapping[str, Any]) -> Inputs:
+    """Return the inputs after some supposed returns, with any other inputs that were ``stated``."""
+    moves, others = _supposed("returns", returns), filtered.inputs.others
+    future = {name: stated.get(name) for name in EQUATIONS}
     ahead = Predictive(filtered, filtered.inputs.observed.stop - 1, len(moves), **future)
-    given = {
-        name: ahead.future_values(regressors)[:, 0].T
-        for name, regressors in filtered.inputs.others.items()
-        if name in EQUATIONS
-    }
-    if measure is not None:
-        if filtered.inputs.measure is None:
-            raise ParameterError("measure has no effect: this model has none.")
-        given["measure"] = _supposed("measure", measure)
-        if len(given["measure"]) != len(moves):
-            raise DataError(f"measure must have a value for each of the {len(moves)} returns.")
+    given = {name: ahead.future_values(others[name])[:, 0].T for name in future if name in others}
+    for name, values in stated.items():
+        if values is None or name in future:
+            continue
+        if name not in others:
+            raise ParameterError(f"{name} has no effect: this model has none.")
+        given[name] = _supposed(name, values)
+        if len(given[name]) != len(moves):
+            raise DataError(f"{name} must have a value for each of the {len(moves)} returns.")
     warn_if_other_unit(np.abs(moves).max() / np.sqrt(ahead.multistep.next_variances[0]))
     for step, move in enumerate(moves):
         today = {name: values[step : step + 1] for name, values in given.items()}
@@ -78,7 +76,8 @@ def after_return(
     """Return the inputs after one more return, which is known up to some ``variance``.
 
     The news is as large as it is expected to be: a return with a mean of zero is not a calm day.
-    ``given`` has that day's other inputs. A measure that it lacks is the usual one.
+    ``given`` has that day's other inputs. A measure that it lacks is the usual one, and any other
+    input has a gap.
     """
     inputs, given = filtered.inputs, dict(given or {})
     label = targets(filtered, 1, date)[-1:]
@@ -89,7 +88,7 @@ def after_return(
         mean = float(np.copysign(np.sqrt(mean * mean + 2 / np.pi * variance), mean))
     elif "measure" not in given:
         given["measure"] = np.array([_usual_measure(filtered, mean * mean + variance, given)])
-    return inputs.appended(pd.Series(mean, label), given)
+    return inputs.appended(pd.Series(mean, label), dict.fromkeys(inputs.others, np.nan) | given)
 
 
 def _usual_measure(filtered: Filtered, square: float, given: Mapping[str, np.ndarray]) -> float:

@@ -178,7 +178,7 @@ class QARCH:
         self._spec = Spec.of(
             self._inputs,
             spelled_out(calibrate=true_or_false("calibrate", calibrate), calendar=calendar),
-            mean=mean,
+            mean=str(mean),
             lags=lags,
             ma_lags=ma_lags,
             dist=dist,
@@ -523,6 +523,11 @@ def model_of(spec: Spec, inputs: Inputs) -> QARCH:
     model = QARCH.__new__(QARCH)
     model._spec, model._inputs = spec, inputs
     return model
+
+
+def inputs_of(model: QARCH) -> Inputs:
+    """Return a model's inputs, for the layers above."""
+    return model._inputs
 
 
 def on_days_of(model: QARCH, study: Timetable) -> QARCH:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, TypeAlias, Unpack
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ from qarch_econ._common.aliases import Data, Dates, Future, Params, Position
 from qarch_econ._common.arguments import Seed, true_or_false
 from qarch_econ._common.date_text import dates_near
 from qarch_econ._common.dates import index_dates
-from qarch_econ._inputs.inputs import Inputs
+from qarch_econ._inputs.inputs import Inputs, OtherInputs
 from qarch_econ._inputs.overlap import appended, updated
 from qarch_econ._inputs.supplied import unchecked
 from qarch_econ._model.estimate import Estimate
@@ -317,6 +317,7 @@ class QARCHResult(InSampleResult):
         start: Position = None,
         x: Future = None,
         x_variance: Future = None,
+        **inputs: Unpack[OtherInputs],
     ) -> "QARCHResult":
         """Return the result as it would be if the next returns were these.
 
@@ -348,9 +349,9 @@ class QARCHResult(InSampleResult):
         dropped = self._inputs.observed.stop - 1 - origin
         if dropped or base.stop <= origin:
             base = base.over(self._inputs[: origin + 1] if dropped else self._inputs)
-        inputs = after_returns(base, returns, measure, {"x": x, "x_variance": x_variance})
-        result = carried(self, inputs)
-        result._supposed = max(self._supposed - dropped, 0) + len(inputs) - origin - 1
+        stated = {"measure": measure, "x": x, "x_variance": x_variance, **inputs}
+        result = carried(self, longer := after_returns(base, returns, stated))
+        result._supposed = max(self._supposed - dropped, 0) + len(longer) - origin - 1
         return result
 
     def _check_is_real(self, action: str) -> None:
@@ -370,6 +371,7 @@ class QARCHResult(InSampleResult):
         accept_jumps: bool = False,
         events: Dates = None,
         trading_days: Dates = None,
+        **inputs: Unpack[OtherInputs],
     ) -> "QARCHResult":
         """Return a new result that has also seen later returns, without a refit.
 
@@ -400,8 +402,8 @@ class QARCHResult(InSampleResult):
             If the new values look like prices, an unadjusted split, a bad tick or another unit.
         """
         self._check_is_real("appended to")
-        dates = {"events": events, "trading_days": trading_days}
-        data = unchecked(y, x=x, x_variance=x_variance, measure=measure, **dates)
+        others = {"events": events, "trading_days": trading_days, **inputs}
+        data = unchecked(y, x=x, x_variance=x_variance, measure=measure, **others)
         accept_jumps = true_or_false("accept_jumps", accept_jumps)
         return carried(self, appended(self._inputs, data, accept_jumps))
 
@@ -415,6 +417,7 @@ class QARCHResult(InSampleResult):
         accept_jumps: bool = False,
         events: Dates = None,
         trading_days: Dates = None,
+        **inputs: Unpack[OtherInputs],
     ) -> "QARCHResult":
         """Return a new result that has also seen the rows of ``data`` that this one lacks.
 
@@ -450,10 +453,10 @@ class QARCHResult(InSampleResult):
             If the data disagree with the fit's, leave a gap after them, or have such a jump.
         """
         self._check_is_real("updated")
-        dates = {"events": events, "trading_days": trading_days}
+        others = {"events": events, "trading_days": trading_days, **inputs}
         accept_jumps = true_or_false("accept_jumps", accept_jumps)
         with dates_near(index_dates(self._inputs.returns.index)):
-            new = unchecked(data, x=x, x_variance=x_variance, measure=measure, **dates)
+            new = unchecked(data, x=x, x_variance=x_variance, measure=measure, **others)
             return carried(self, updated(self._inputs, new, accept_jumps))
 
     def simulate(

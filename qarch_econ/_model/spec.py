@@ -45,10 +45,10 @@ class Spec:
         recipe: Recipe,
         *,
         dist: str,
-        leverage: str | bool | None,
-        power: float | str,
-        presample: int | str,
-        mean: str = "constant",
+        leverage: str | bool | None = None,
+        power: float | str = 2.0,
+        presample: int | str = 250,
+        mean: str | None = None,
         lags: ArrayLike | None = 0,
         ma_lags: ArrayLike | None = 0,
         hold_back: int | None = None,
@@ -56,6 +56,7 @@ class Spec:
         prior: Prior = None,
     ) -> "Spec":
         """Check the arguments of `QARCH`. Of the ``inputs`` it takes only the names."""
+        mean = ("constant" if inputs.x is None else "LS") if mean is None else mean
         equation, noise = Equation.from_options(leverage, power, presample), noise_named(dist)
         spec = cls(Mean.of(inputs, mean, lags, hold_back, ma_lags), equation, noise, recipe)
         if inputs.x_variance is not None:

@@ -1,10 +1,11 @@
 """The recommended model of many assets."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Unpack
 
 from qarch_econ._common.aliases import Dates, Position
 from qarch_econ._common.workers import Workers
 from qarch_econ._inputs.assets import Assets
+from qarch_econ._inputs.inputs import OtherInputs
 from qarch_econ._portfolio.members import announce
 from qarch_econ._portfolio.result import Portfolio, portfolio_of
 from qarch_econ._portfolio.universe import Universe
@@ -26,6 +27,7 @@ def auto_portfolio(
     n_jobs: int | None = None,
     client: "Client | None" = None,
     progress: bool | None = None,
+    **inputs: Unpack[OtherInputs],
 ) -> Portfolio:
     r"""Fit `auto_qarch` to each of many assets, and join them by correlations with a long memory.
 
@@ -75,7 +77,7 @@ def auto_portfolio(
         With more than 2,000 assets, or 10,000,000 returns in all.
     """
     workers = Workers(n_jobs, client)
-    options = {"measure": measure, "events": events, "trading_days": trading_days}
+    options = {"measure": measure, "events": events, "trading_days": trading_days, **inputs}
     assets = Universe(data, units, kind, accept_jumps, **options)
     members = assets.fitted(assets.stop(last_obs), workers, progress)
     book = portfolio_of(members, at_end=False)

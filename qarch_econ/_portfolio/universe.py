@@ -16,8 +16,9 @@ from qarch_econ._common.outcomes import warning_cell
 from qarch_econ._common.warn import collected, warn
 from qarch_econ._common.words import counted
 from qarch_econ._common.workers import Lost, Workers
-from qarch_econ._inputs.assets import Assets, by_asset, on_own_days, options_by_asset
+from qarch_econ._inputs.assets import Assets, by_asset, on_own_days
 from qarch_econ._inputs.kinds import shared_kind
+from qarch_econ._inputs.panel import options_by_series
 from qarch_econ._inputs.returns import as_series
 from qarch_econ._inputs.supplied import Supplied, judged, supplied
 from qarch_econ._model.arch_private import position
@@ -61,7 +62,7 @@ class Universe:
         _check_size(assets)
         judging = supplied(assets, kind=kind, accept_jumps=accept_jumps).pending
         judging["beside"] = shared_kind(assets.values())
-        self.names, own = list(assets), options_by_asset(list(assets), **options)
+        self.names, own = list(assets), options_by_series(list(assets), options)
         self.data: dict[Hashable, Supplied] = {}
         self.errors: dict[Hashable, str] = {}
         self._caught: dict[Hashable, list[Warning]] = {}
@@ -105,7 +106,7 @@ class Universe:
         if is_cash(name, returns, found.bars):
             self.cash.append(name)
         else:
-            is_zero = is_unmoved(returns, found.implied.get("measure"))
+            is_zero = is_unmoved(returns, found.unasked.get("measure"))
             check_not_filled(returns.index, is_zero)
             if (idle := is_idle(returns.index, is_zero)).any():
                 lenient["kind"] = "returns" if found.bars is None else "prices"

@@ -11,8 +11,9 @@ from qarch_econ._common.aliases import Labelled
 from qarch_econ._common.outcomes import warning_cell
 from qarch_econ._common.warn import collected, warn
 from qarch_econ._common.words import counted
-from qarch_econ._inputs.assets import Assets, as_closes, by_asset, on_own_days, options_by_asset
+from qarch_econ._inputs.assets import Assets, as_closes, by_asset, on_own_days
 from qarch_econ._inputs.overlap import in_zone
+from qarch_econ._inputs.panel import options_by_series
 from qarch_econ._inputs.returns import as_series, is_dated
 from qarch_econ._inputs.supplied import Supplied, unchecked
 from qarch_econ._model.result import QARCHResult, filtered_of
@@ -34,7 +35,7 @@ def updated(members: Members, data: Assets, accept_jumps: bool, **options: Any) 
     assets |= as_closes({name: assets[name] for name in members.priced if name in assets})
     if not (names := [name for name in members.fits if name in assets]):
         raise DataError(f"The new data have none of the assets, such as {members.names[0]!r}.")
-    own = options_by_asset(names, **options)
+    own = options_by_series(names, options)
     fits, errors, cells = dict(members.fits), dict(members.errors), dict(members.warnings)
     failed, absent = {}, [name for name in fits if name not in assets]
     units = members.units if members.has_logs else None
@@ -88,7 +89,7 @@ def _traded(fit: QARCHResult, rows: Labelled, data: Supplied) -> Labelled:
     """Return new rows without the repeated quotes that a fit would leave out, or has left out."""
     returns, inputs = as_series(data.y, "data"), filtered_of(fit).inputs
     is_zero, dates, saved = (
-        is_unmoved(returns, data.implied.get("measure")),
+        is_unmoved(returns, data.unasked.get("measure")),
         returns.index,
         inputs.returns.index,
     )

@@ -80,11 +80,11 @@ def test_a_rival_equals_arch_given_only_the_past(returns, options):
 
 
 @pytest.mark.parametrize(
-    "make", [lambda y: QARCH(y, leverage="queiros"), lambda y: arch_model(y, vol="aparch", o=1)]
+    "make", [lambda y: QARCH(y, leverage="trend"), lambda y: arch_model(y, vol="aparch", o=1)]
 )
-def test_simulated_steps_agree_with_plain_monte_carlo(returns, make):
+def test_later_steps_agree_with_plain_monte_carlo(returns, make):
     result = backtest(returns, {"m": make}, start=889, horizon=10)
-    assert result.refits["simulated"].all()
+    assert result.refits["simulated"].all() != isinstance(make(returns), QARCH)
     generator = np.random.default_rng(0)
     fixed = make(returns[:890]).fix(estimates(result, 0))
     expected = fixed.forecast(
@@ -166,7 +166,8 @@ def test_days_before_a_first_fit_are_left_out_for_all(returns):
 
 def test_one_divergent_origin_loses_only_its_own_late_steps(returns, monkeypatch):
     options = {"start": 859, "horizon": 8, "simulations": 100}
-    models = ["qarch-queiros", "garch"]
+    models = ["qarch-trend", "garch"]
+    monkeypatch.setattr(QARCHAdapter, "has_formula", lambda self, horizon: False)
     healthy = backtest(returns, models, **options).forecasts
     original = QARCHAdapter.forecast
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Iterable
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 import pandas as pd
 
@@ -22,7 +22,7 @@ from qarch_econ._evaluation.backtesting.walk_forward import (
 )
 from qarch_econ._evaluation.engine.candidate import Candidate
 from qarch_econ._evaluation.engine.catalog import Models, make_candidates
-from qarch_econ._inputs.inputs import Inputs
+from qarch_econ._inputs.inputs import Inputs, OtherInputs
 from qarch_econ._inputs.panel import each_series, one_series, wide_frame
 from qarch_econ._inputs.regressors import foreseen
 from qarch_econ._inputs.supplied import supplied
@@ -63,6 +63,7 @@ def backtest(
     n_jobs: int | None = None,
     client: "Client | None" = None,
     progress: bool | None = None,
+    **inputs: Unpack[OtherInputs],
 ) -> Backtest:
     """Forecast from each day after ``start`` with only what was known on that day.
 
@@ -140,8 +141,8 @@ def backtest(
     """
     risk = (var_p, es_p, var_method, var_horizon, tail)
     plan = Plan(start, horizon, refit_every, window, risk, simulations, seed, warm_start=warm_start)
-    dates: dict[str, Any] = {"events": events, "trading_days": trading_days}
-    data = supplied(y, kind, accept_jumps, measure=measure, x=x, x_variance=x_variance, **dates)
+    others: dict[str, Any] = {"events": events, "trading_days": trading_days, **inputs}
+    data = supplied(y, kind, accept_jumps, measure=measure, x=x, x_variance=x_variance, **others)
     regressors = foreseen(data.given, known_ahead)
     candidates, given = make_candidates(models, dist, "normal", data)
     workers, wide = Workers(n_jobs, client), isinstance(data.y, pd.DataFrame)

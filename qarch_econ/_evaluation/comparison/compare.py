@@ -1,7 +1,7 @@
 """Comparing models on one series, in and out of sample."""
 
 from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -27,7 +27,7 @@ from qarch_econ._evaluation.engine.adapters.base import Fit, Result
 from qarch_econ._evaluation.engine.candidate import Candidate
 from qarch_econ._evaluation.engine.catalog import Models, make_candidates
 from qarch_econ._evaluation.engine.origins import forecast_block
-from qarch_econ._inputs.inputs import Inputs
+from qarch_econ._inputs.inputs import Inputs, OtherInputs
 from qarch_econ._inputs.panel import one_series
 from qarch_econ._inputs.regressors import foreseen
 from qarch_econ._inputs.supplied import supplied
@@ -76,6 +76,7 @@ def compare(
     n_jobs: int | None = None,
     client: "Client | None" = None,
     progress: bool | None = None,
+    **inputs: Unpack[OtherInputs],
 ) -> Comparison:
     """Compare models by their fit to the whole sample and by their forecasts out of it.
 
@@ -129,8 +130,8 @@ def compare(
     """
     risk = (var_p, es_p, var_method, var_horizon, tail)
     plan = Plan(start, horizon, refit_every, window, risk, simulations, seed, scored=(1,))
-    dates: dict[str, Any] = {"events": events, "trading_days": trading_days}
-    data = supplied(y, kind, accept_jumps, measure=measure, x=x, x_variance=x_variance, **dates)
+    others: dict[str, Any] = {"events": events, "trading_days": trading_days, **inputs}
+    data = supplied(y, kind, accept_jumps, measure=measure, x=x, x_variance=x_variance, **others)
     regressors = foreseen(data.given, known_ahead)
     candidates, given = make_candidates(models, dist, "t", data)
     labels = [candidate.label for candidate in candidates]
@@ -141,16 +142,16 @@ def compare(
     workers = Workers(n_jobs, client)
     cumulative = true_or_false("cumulative", cumulative)
     check_scale(realized, realized_scale)
-    inputs, first_origin = course(one_series(data.y, given | regressors), plan)
-    returns = inputs.returns
+    series, first_origin = course(one_series(data.y, given | regressors), plan)
+    returns = series.returns
     _check_scored_days(returns, first_origin, plan, realized, realized_scale, cumulative)
 
     # These fits, and those below, could only repeat the warnings of the checks and the backtest.
     with collected():
-        fits, errors = fit_all(inputs, candidates, workers, progress)
+        fits, errors = fit_all(series, candidates, workers, progress)
     if not fits:
         raise EstimationError(f"No model could be fitted. {labels[0]}: {errors[labels[0]]}")
-    walked = run_backtest({None: (inputs, first_origin)}, candidates, plan, workers, progress)
+    walked = run_backtest({None: (series, first_origin)}, candidates, plan, workers, progress)
     how: dict[str, Any] = {"loss": loss, "realized": realized, "realized_scale": realized_scale}
     scores = walked.scores(**how, cumulative=cumulative, reps=reps, seed=plan.request.seed)
     pairs = walked.diebold_mariano(**how, cumulative=cumulative)
@@ -159,7 +160,7 @@ def compare(
     table = _table(labels, fits, walked, scores, pairs, benchmark)
     results = {label: fit.result for label, fit in fits.items()}
     with collected():
-        ahead = _next_volatility(candidates, results, inputs, plan)
+        ahead = _next_volatility(candidates, results, series, plan)
         ratios = likelihood_ratio_tests(results)
 
     if problems := _problems(fits, errors, walked, table, plan):
@@ -179,7 +180,7 @@ def compare(
             *problems,
             *([] if scale is None else [scale_words(scale, realized_scale is not None)]),
             *_choices(candidates, results),
-            *_calendars(results, inputs.measure is not None),
+            *_calendars(results, series.measure is not None),
             *_cautions(results, scores, plan),
             *walked.notes,
             *_unserved(results, ahead),

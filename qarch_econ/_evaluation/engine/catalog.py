@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeGuard
 
 import numpy as np
 import pandas as pd
@@ -32,8 +32,10 @@ from qarch_econ._inputs.inputs import KINDS, Inputs
 from qarch_econ._inputs.regressors import EQUATIONS
 from qarch_econ._inputs.supplied import Supplied, already_judged
 from qarch_econ._inputs.timetable import TIMETABLE
-from qarch_econ._model.auto import auto_model
-from qarch_econ._model.qarch import QARCH
+from qarch_econ._model.auto import recommended_model
+from qarch_econ._model.qarch import QARCH, model_of
+from qarch_econ._model.recipes import spelled_out
+from qarch_econ._model.spec import Spec
 from qarch_econ._process.noise import noise_named
 from qarch_econ.exceptions import ParameterError
 
@@ -86,7 +88,7 @@ def make_candidates(
         found = [replace(each, required_distribution=distribution) for each in found]
     taken = {k: v for k, v in data.offered.items() if any(k in each.takes for each in found)}
     for name in sorted(data.given.keys() - taken.keys()):
-        what, named = "one", f"{AUTO!r} or 'log-har'"
+        what, named = "one", repr(AUTO) + " or 'log-har'" * (name == "measure")
         if name in EQUATIONS:
             what = f"regressors of the {EQUATIONS[name]}"
             named = "a q-ARCH form" + " or one of arch's models" * (name == "x")
@@ -105,7 +107,7 @@ def make_candidates(
 
 def takes_measure(models: Models) -> bool:
     """Tell whether any of the models has a use for a measure."""
-    offer = Supplied((), implied={"measure": pd.Series()})
+    offer = Supplied((), unasked={"measure": pd.Series()})
     return bool(make_candidates(models, "t", "t", offer)[1])
 
 
@@ -113,29 +115,29 @@ def _candidate(label: str, entry: Entry, dist: str, offered: Collection[str]) ->
     """Return one model, which takes those of the ``offered`` inputs that it has parameters for."""
     if isinstance(entry, WithCalendar):
         return _with_factor(_candidate(label, entry.entry, dist, offered), offered)
-    own: Any = entry
-    if isinstance(entry, MODELS) or not (callable(entry) or isinstance(entry, Forecaster)):
-        name, is_plain, has_calendar = parsed_name(entry)
-        withheld = (*EQUATIONS, "events") * is_plain
-        offered = [each for each in offered if each not in withheld]
-        if name == AUTO:
-            needs_dates = has_calendar or "events" in offered
-            make = partial(_call, _auto)
-            return Candidate(label, make, tuple(offered), is_auto=True, needs_dates=needs_dates)
-        own = _named(name, dist)
-        if has_calendar and name in RIVALS:
-            return _with_factor(_candidate(label, own, dist, offered), offered)
-        if has_calendar:
-            takes = tuple(each for each in offered if each != "measure")
-            return Candidate(
-                label, partial(_call, partial(own, calendar=True)), takes, needs_dates=True
-            )
-    elif _is_function(own):  # It may ask for a calendar, which the study then gives its dates.
-        dates = ("trading_days",) * ("trading_days" in offered)
-        return Candidate(label, partial(_call, own), (*_takes(label, [own], offered), *dates))
-    if _is_function(own):
-        return Candidate(label, partial(_call, own), _takes(label, [own], offered))
-    forecaster = own() if isinstance(own, type) else own
+    if _is_function(entry):  # It may ask for a calendar, which the study then gives its dates.
+        takes = (*_takes(label, [entry], offered), *["trading_days"] * ("trading_days" in offered))
+        return Candidate(label, partial(_call, entry), takes)
+    if isinstance(entry, Forecaster) and not isinstance(entry, MODELS):
+        return _of_forecaster(label, entry, dist, offered)
+    name, is_plain, has_calendar = parsed_name(entry)
+    offered = tuple(each for each in offered if not (is_plain and each in (*EQUATIONS, "events")))
+    if name == AUTO:
+        needs_dates = has_calendar or "events" in offered
+        return Candidate(label, recommended_model, offered, is_auto=True, needs_dates=needs_dates)
+    if name in OUR_MODELS:
+        takes = tuple(each for each in offered if each in (*EQUATIONS, *TIMETABLE * has_calendar))
+        make = partial(_qarch, calendar=has_calendar, dist=dist, **OUR_MODELS[name])
+        return Candidate(label, make, takes, needs_dates=has_calendar)
+    if _is_function(rival := RIVALS[name]):
+        made = Candidate(label, partial(_call, rival, dist=dist), _takes(label, [rival], offered))
+    else:
+        made = _of_forecaster(label, rival, dist, offered)
+    return _with_factor(made, offered) if has_calendar else made
+
+
+def _of_forecaster(label: str, entry: Any, dist: str, offered: Collection[str]) -> Candidate:
+    forecaster = entry() if isinstance(entry, type) else entry
     takes = _takes(label, [forecaster.fit, forecaster.forecast], offered)
     return Candidate(label, partial(ForecasterModel, label, forecaster, dist), takes)
 
@@ -145,17 +147,18 @@ def _with_factor(inner: Candidate, offered: Collection[str]) -> Candidate:
     return Candidate(inner.label, partial(CalendarModel, inner), takes, needs_dates=True)
 
 
-def _is_function(entry: Entry) -> bool:
+def _is_function(entry: object) -> TypeGuard[Callable[..., Model]]:
     """Tell whether it makes a model. The classes of models do, though they fit and forecast."""
     entry = entry.entry if isinstance(entry, WithCalendar) else entry
     is_model = isinstance(entry, type) and issubclass(entry, MODELS)
-    return is_model or not isinstance(entry, str | Forecaster)
+    return is_model or (callable(entry) and not isinstance(entry, Forecaster))
 
 
-def _call(function: Callable[..., Model], inputs: Inputs) -> Model:
+def _call(function: Callable[..., Model], inputs: Inputs, **options: str) -> Model:
+    """Call a function on copies of the returns and of the other inputs, by their names."""
     given = {name: inputs.copy_of(name) for name in inputs.names}
     with already_judged():
-        return function(inputs.returns.copy(), **given)
+        return function(inputs.returns.copy(), **given, **options)
 
 
 def _takes(label: str, functions: list[Callable], offered: Collection[str]) -> tuple[str, ...]:
@@ -204,16 +207,8 @@ def _entries(models: Models) -> dict[str, Any]:
     return entries
 
 
-def _named(name: str, dist: str) -> Entry:
-    own = RIVALS.get(name) or partial(_qarch, **OUR_MODELS[name])
-    return partial(own, dist=dist) if _is_function(own) else own
-
-
-def _auto(y: pd.Series, **given: Any) -> QARCH:
-    return auto_model(Supplied(y, given))
-
-
-def _qarch(
-    y: pd.Series, x: pd.DataFrame | None = None, x_variance: Labelled | None = None, **options: Any
-) -> QARCH:
-    return QARCH(y, x, "constant" if x is None else "LS", x_variance=x_variance, **options)
+def _qarch(inputs: Inputs, *, calendar: bool, **options: Any) -> QARCH:
+    if calendar:
+        check_dated(inputs.returns.index, "calendar")
+    recipe = spelled_out(calibrate=False, calendar=calendar)
+    return model_of(Spec.of(inputs, recipe, **options), inputs)

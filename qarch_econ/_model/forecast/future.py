@@ -30,7 +30,7 @@ def future_values(
         )
     if isinstance(frame := as_pandas(given), pd.DataFrame):
         given = by_date(frame)
-    dates, ahead = index_dates(own.index[: origins.stop]), []
+    dates, ahead = index_dates(own.given.index[: origins.stop]), []
 
     def by_origin(values: Data) -> np.ndarray:
         """Give a row to each origin, where the values can mean nothing else."""
@@ -44,7 +44,7 @@ def future_values(
             return np.full((1, horizon), values)
         if values.ndim == 1 and horizon == 1:
             values = values[:, None]
-        if values.ndim == 2 and len(values) == len(own.index):
+        if values.ndim == 2 and len(values) == len(own.given):
             return values[: origins.stop]
         return values
 

@@ -55,7 +55,7 @@ class CalendarModel:
         if (measure := inputs.measure) is not None:  # Other models read it as it was given.
             given = pd.Series(measure.usable, measure.given.index, name=measure.given.name)
             inputs = replace(
-                inputs, others=inputs.others | {"measure": measure._replace(given=given)}
+                inputs, others=inputs.others | {"measure": replace(measure, given=given)}
             )
         return factor, inputs
 

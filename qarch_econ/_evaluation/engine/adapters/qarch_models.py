@@ -11,9 +11,9 @@ from qarch_econ._inputs.inputs import Inputs
 from qarch_econ._inputs.timetable import Timetable
 from qarch_econ._model.forecast.noise_sources import sampler_of
 from qarch_econ._model.forecast.predictive import SIMULATED, Predictive
-from qarch_econ._model.qarch import QARCH, on_days_of
+from qarch_econ._model.qarch import QARCH, inputs_of, on_days_of
 from qarch_econ._model.result import QARCHResult, carried, filtered_of
-from qarch_econ.exceptions import QARCHError
+from qarch_econ.exceptions import DataError, QARCHError
 
 
 class QARCHAdapter(Adapter):
@@ -43,24 +43,21 @@ class QARCHAdapter(Adapter):
 
     def _carry(self, build: Build) -> None:
         self._fitted = filtered_of(self.result)
-        names = self._fitted.inputs.others
-        # From the model, since a user's function may make or bring inputs of its own.
-        model = build(self._known) if self.count > 1 and names else self.result.model
-        self._given = {name: getattr(model, name) for name in names}
+        fitted, known = self._fitted.inputs, self._known
+        if fitted.others and self.count > 1:  # A user's function may make inputs of its own.
+            known = inputs_of(build(known))
+        timetable = replace(fitted.timetable, later=self._known.timetable.later)
+        self._inputs = replace(known.only(fitted.others), timetable=timetable)
+        if self.count > 1 and self._inputs.others.keys() != fitted.others.keys():
+            raise DataError("On the later days the model lacks an input that it was fitted with.")
         self._whole = self._until(self.count)
         self._predictives: dict[int, Predictive] = {}
 
     def _until(self, end: int) -> QARCHResult:
+        """Return the fit carried to the origin before ``end``."""
         if end == 1:
             return self.result
-        days = slice(self._first_origin + 1, self._first_origin + end)
-        given = {name: values.iloc[days] for name, values in self._given.items()}
-        later = self._known.returns.iloc[days]
-        inputs = self._fitted.inputs.appended(later, given)
-        ahead = self._known.timetable.before(self._known.returns.index[days.stop :]).later
-        return carried(
-            self.result, replace(inputs, timetable=replace(inputs.timetable, later=ahead))
-        )
+        return carried(self.result, self._inputs[: self._first_origin + end])
 
     def has_formula(self, horizon: int) -> bool:
         return self._fitted.default_method(horizon) not in SIMULATED
