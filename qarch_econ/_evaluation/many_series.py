@@ -1,12 +1,19 @@
 """Fitting one model to every column of a frame."""
 
+from __future__ import annotations
+
 from functools import partial
 from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 import pandas as pd
 
-from qarch_econ._common.aliases import Data, Dates
+from qarch_econ._common.aliases import (
+    Data,
+    DataKind,
+    Dates,
+    Dist,
+)
 from qarch_econ._common.outcomes import describe, repeat_warnings, tidy, warning_cell
 from qarch_econ._common.warn import collected, warn
 from qarch_econ._common.workers import Lost, Workers
@@ -37,12 +44,12 @@ def fit_many(
     measure: Data | None = None,
     events: Dates = None,
     trading_days: Dates = None,
-    kind: str | None = None,
+    kind: DataKind | None = None,
     accept_jumps: bool = False,
-    dist: str = "normal",
+    dist: Dist = "normal",
     std_err: bool = False,
     n_jobs: int | None = None,
-    client: "Client | None" = None,
+    client: Client | None = None,
     progress: bool | None = None,
     **inputs: Unpack[OtherInputs],
 ) -> pd.DataFrame:

@@ -35,7 +35,7 @@ class Input:
 
     @classmethod
     def by_series(cls, given: Any, names: Sequence[Hashable]) -> dict[Hashable, Any]:
-        """Split the argument of a call on many series: a dict or a frame by name, or one for all."""
+        """Split an argument among many series: it is a dict or a frame by name, or one for all."""
         if isinstance(frame := as_pandas(given), pd.DataFrame):
             given = {name: column for name, column in by_date(frame).items() if column.count()}
         if isinstance(given, Mapping):

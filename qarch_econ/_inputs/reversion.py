@@ -1,8 +1,12 @@
 """The expected future of a regressor that is known only one step ahead."""
 
+from __future__ import annotations
+
 import numpy as np
 
-from qarch_econ._common.aliases import Data
+from qarch_econ._common.aliases import (
+    Data,
+)
 from qarch_econ._common.arguments import whole_number
 from qarch_econ._inputs.returns import as_series, check_finite
 from qarch_econ.exceptions import DataError

@@ -1,14 +1,23 @@
 """The recommended model, and learning a prior for it."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
-from typing import Any, Unpack
+from typing import Any, Literal, Unpack
 
 import numpy as np
 import pandas as pd
 
 from qarch_econ._calendar.factor import check_dated, has_calendar
-from qarch_econ._common.aliases import Data, Dates, Normals, Position, Prior
+from qarch_econ._common.aliases import (
+    Data,
+    DataKind,
+    Dates,
+    Normals,
+    Position,
+    Prior,
+)
 from qarch_econ._common.arguments import real_number, true_or_false
 from qarch_econ._common.option_names import option
 from qarch_econ._common.progress import progress_bar
@@ -27,21 +36,24 @@ from qarch_econ.exceptions import DataError, ParameterError, QARCHError
 _FEWEST_SERIES = 5
 
 
-def auto_model(data: Supplied, prior: Prior = "auto", calendar: bool | None = None) -> QARCH:
+def auto_model(
+    data: Supplied, prior: Prior | Literal["auto"] = "auto", calendar: bool | None = None
+) -> QARCH:
     """Return `auto_qarch`'s model of a user's data, not yet fitted."""
     inputs = Inputs.aligned(data.y, data.offered).usable("The model uses the returns alone.")
     return recommended_model(inputs, prior, calendar)
 
 
-def recommended_model(inputs: Inputs, prior: Prior = "auto", calendar: bool | None = None) -> QARCH:
+def recommended_model(
+    inputs: Inputs, prior: Prior | Literal["auto"] = "auto", calendar: bool | None = None
+) -> QARCH:
     """Return `auto_qarch`'s model of inputs that have been checked."""
     index, recipe = inputs.returns.index, RECOMMENDED
     if not (_wants_calendar(calendar, inputs) and has_calendar(index)):
         recipe = replace(recipe, calendar=None)
-    if isinstance(prior, str) and prior == "auto":
-        prior = prior_for(index)
     options = recommended_options(inputs.measure is not None)
-    return model_of(Spec.of(inputs, recipe, prior=prior, **options), inputs)
+    options["prior"] = prior_for(index) if isinstance(prior, str) and prior == "auto" else prior
+    return model_of(Spec.of(inputs, recipe, **options), inputs)
 
 
 def _wants_calendar(calendar: bool | None, inputs: Inputs) -> bool:
@@ -61,14 +73,14 @@ def auto_qarch(
     data: Data,
     measure: Data | None = None,
     *,
-    prior: Prior = "auto",
+    prior: Prior | Literal["auto"] = "auto",
     x_variance: Data | None = None,
     first_obs: Position = None,
     last_obs: Position = None,
     calendar: bool | None = None,
     events: Dates = None,
     trading_days: Dates = None,
-    kind: str | None = None,
+    kind: DataKind | None = None,
     accept_jumps: bool = False,
     **inputs: Unpack[OtherInputs],
 ) -> QARCHResult:
@@ -133,7 +145,7 @@ def learn_prior(
     measure: pd.DataFrame | Mapping[Hashable, Data] | None = None,
     *,
     tightness: float = 2.0,
-    kind: str | None = None,
+    kind: DataKind | None = None,
     accept_jumps: bool = False,
     **options: Any,
 ) -> Normals:

@@ -1,9 +1,11 @@
 """What a result says of its own sample: the estimates, their tests, and the process they give."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -130,7 +132,7 @@ class InSampleResult(ResultBase):
         values[self.fit_start : self._inputs.observed.stop] = factor.of_returns
         return pd.Series(values, self._inputs.returns.index, name="calendar_factor")
 
-    def calendar_plot(self) -> "Figure":
+    def calendar_plot(self) -> Figure:
         """Plot `calendar_effects` with their intervals.
 
         Returns
@@ -377,7 +379,9 @@ class InSampleResult(ResultBase):
         """The derivative of each observation's log-likelihood by each parameter not in `fixed`."""
         return self._inference.scores(self._filtered.stop)
 
-    def conf_int(self, alpha: float = 0.05, *, method: str = "profile") -> pd.DataFrame:
+    def conf_int(
+        self, alpha: float = 0.05, *, method: Literal["profile", "wald"] = "profile"
+    ) -> pd.DataFrame:
         r"""Return confidence intervals for the parameters, by default from the profile likelihood.
 
         .. math:: 2 (\ell_{max} - \ell_{profile}) \le r \chi^2_{1, 1 - \alpha}

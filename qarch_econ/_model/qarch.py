@@ -1,10 +1,12 @@
 """The q-ARCH model."""
 
+from __future__ import annotations
+
 import copy
 import os
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -12,7 +14,18 @@ from arch.univariate import Distribution
 from numpy.typing import ArrayLike
 
 from qarch_econ._calendar.factor import check_dated
-from qarch_econ._common.aliases import Data, Dates, Params, Position, Prior
+from qarch_econ._common.aliases import (
+    Data,
+    DataKind,
+    Dates,
+    Dist,
+    Leverage,
+    MeanName,
+    Params,
+    Position,
+    Power,
+    Prior,
+)
 from qarch_econ._common.arguments import Seed, one_of, real_number, true_or_false
 from qarch_econ._common.option_names import option
 from qarch_econ._common.warn import warn
@@ -128,13 +141,13 @@ class QARCH:
         self,
         y: Data | None = None,
         x: Data | None = None,
-        mean: str = "constant",
+        mean: MeanName = "constant",
         lags: ArrayLike | None = 0,
-        dist: str = "normal",
+        dist: Dist = "normal",
         hold_back: int | None = None,
-        leverage: str | bool | None = None,
-        power: float | str = 2.0,
-        presample: int | str = 250,
+        leverage: Leverage = None,
+        power: Power = 2.0,
+        presample: int | Literal["garch"] = 250,
         *,
         ma_lags: ArrayLike | None = 0,
         fixed: Mapping[str, float] | None = None,
@@ -146,7 +159,7 @@ class QARCH:
         calendar: bool = False,
         events: Dates = None,
         trading_days: Dates = None,
-        kind: str | None = None,
+        kind: DataKind | None = None,
         accept_jumps: bool = False,
         **others: object,
     ) -> None:
@@ -282,7 +295,8 @@ class QARCH:
     @property
     def volatility(self) -> QARCHVolatility:
         """The variance equation, as an ``arch`` volatility process. It has no "garch" presample."""
-        return QARCHVolatility(self.leverage, self.power, self._spec.equation.presample)
+        options = self._spec.options() | {"presample": self._spec.equation.presample}
+        return QARCHVolatility(**{key: options[key] for key in ("leverage", "power", "presample")})
 
     def parameter_names(self) -> list[str]:
         """Return the names of all the parameters, in the order that `fix` takes them."""
@@ -290,21 +304,21 @@ class QARCH:
 
     def fit(
         self,
-        method: str = "mle",
+        method: Literal["mle", "moments"] = "mle",
         fixed: Mapping[str, float] | None = None,
         bounds: Mapping[str, tuple[float | None, float | None]] | None = None,
         *,
         prior: Prior = None,
         variance_targeting: bool = False,
         starting_values: Params | None = None,
-        cov_type: str | None = None,
+        cov_type: Literal["robust", "classic", "opg"] | None = None,
         show_warning: bool = True,
         first_obs: Position = None,
         last_obs: Position = None,
         tol: float | None = None,
         options: Mapping[str, float] | None = None,
         backcast: float | None = None,
-        acf: str | None = None,
+        acf: Literal["exact", "asymptotic"] | None = None,
         acf_lags: int | None = None,
         bootstrap: int | None = None,
         seed: Seed = None,
@@ -371,15 +385,15 @@ class QARCH:
             The fitted model.
         """
         spec = self._spec
-        method = one_of("method", method, ("mle", "moments"))
+        is_likelihood = one_of("method", method, ("mle", "moments")) == "mle"
         likelihood_options: dict[str, Any] = {"starting_values": starting_values, "tol": tol}
         likelihood_options |= {"cov_type": cov_type, "options": options}
-        prior = checked_prior(spec.prior if prior is None else prior, spec.layout)
+        chosen = spec.prior if prior is None else checked_prior(prior, spec.layout)
         is_targeted = true_or_false("variance_targeting", variance_targeting)
-        likelihood_options |= {"prior": prior or None, "variance_targeting": is_targeted or None}
+        likelihood_options |= {"prior": chosen or None, "variance_targeting": is_targeted or None}
         moment_options: dict[str, Any] = {"acf": acf, "acf_lags": acf_lags, "bootstrap": bootstrap}
         moment_options["seed"] = seed
-        used, unused = (likelihood_options, moment_options)[:: 1 if method == "mle" else -1]
+        used, unused = (likelihood_options, moment_options)[:: 1 if is_likelihood else -1]
         for name, value in unused.items():
             if value is not None:
                 raise ParameterError(
@@ -390,7 +404,7 @@ class QARCH:
         limits = spec.bounds(bounds, spec.fixed | spec.named(fixed, "fixed"))
         window, sample = self._chosen(first_obs, last_obs, backcast)
         check_estimable(spec, sample)
-        if method == "mle":
+        if is_likelihood:
             estimate = fit_likelihood(window, sample, limits, **used)
         else:
             # statsmodels' time series tools are slow to import, and only this method needs them.

@@ -1,17 +1,30 @@
 """The result of a fit."""
 
+from __future__ import annotations
+
 import copy
 import os
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeAlias, Unpack
+from typing import TYPE_CHECKING, Literal, TypeAlias, Unpack
 
 import numpy as np
 import pandas as pd
 
-from qarch_econ._common.aliases import Data, Dates, Future, Params, Position
+from qarch_econ._common.aliases import (
+    Data,
+    Dates,
+    ForecastMethod,
+    Future,
+    Params,
+    Position,
+    Quantity,
+    SimulatedMethod,
+    Tail,
+    Uncertainty,
+)
 from qarch_econ._common.arguments import Seed, true_or_false
 from qarch_econ._common.date_text import dates_near
 from qarch_econ._common.dates import index_dates
@@ -33,6 +46,7 @@ from qarch_econ._model.spec import Spec
 from qarch_econ._model.storage.document import read_fit, write_fit
 from qarch_econ._model.storage.lineage import Lineage, write_guarded
 from qarch_econ._model.window import Window
+from qarch_econ._risk.figures import RiskMethod
 from qarch_econ.exceptions import ParameterError
 
 if TYPE_CHECKING:
@@ -53,14 +67,14 @@ class QARCHResult(InSampleResult):
     _lineage: Lineage | None = None
 
     def __init__(
-        self, model: "QARCH", estimate: Estimate, stop: int, _window: Window | None = None
+        self, model: QARCH, estimate: Estimate, stop: int, _window: Window | None = None
     ) -> None:
         self._qarch = model
         window = _window or Window(model._spec, model._inputs, estimate.span, estimate.effects)
         super().__init__(window, estimate, stop)
 
     @property
-    def model(self) -> "QARCH":  # type: ignore[override]
+    def model(self) -> QARCH:  # type: ignore[override]
         """The `QARCH` that was fitted."""
         return self._qarch
 
@@ -72,8 +86,8 @@ class QARCHResult(InSampleResult):
         params: Params | None = None,
         horizon: int = 1,
         start: Position = None,
-        align: str = "origin",
-        method: str | None = None,
+        align: Literal["origin", "target"] = "origin",
+        method: ForecastMethod | None = None,
         simulations: int = 1000,
         rng: Callable[[tuple[int, int]], np.ndarray] | None = None,
         random_state: np.random.RandomState | None = None,
@@ -186,15 +200,15 @@ class QARCHResult(InSampleResult):
         self,
         horizon: int = 10,
         level: float = 0.9,
-        of: str = "volatility",
-        method: str | None = None,
+        of: Quantity = "volatility",
+        method: SimulatedMethod | None = None,
         simulations: int = 10_000,
         *,
         seed: Seed = None,
         x: Future = None,
         start: Position = None,
         x_variance: Future = None,
-        uncertainty: str = "future",
+        uncertainty: Uncertainty = "future",
     ) -> pd.DataFrame:
         """Return the range of simulated futures from one origin.
 
@@ -237,13 +251,13 @@ class QARCHResult(InSampleResult):
         p: float = 0.01,
         horizon: int = 1,
         *,
-        method: str = "adaptive",
+        method: RiskMethod = "adaptive",
         start: Position = None,
         simulations: int | None = None,
         seed: Seed = None,
         x: Future = None,
         x_variance: Future = None,
-        tail: str = "lower",
+        tail: Tail = "lower",
     ) -> Loss:
         r"""Return the loss :math:`v` with :math:`P(y_{t+1} + \dots + y_{t+h} < -v) = p`.
 
@@ -285,13 +299,13 @@ class QARCHResult(InSampleResult):
         p: float = 0.025,
         horizon: int = 1,
         *,
-        method: str = "adaptive",
+        method: RiskMethod = "adaptive",
         start: Position = None,
         simulations: int | None = None,
         seed: Seed = None,
         x: Future = None,
         x_variance: Future = None,
-        tail: str = "lower",
+        tail: Tail = "lower",
     ) -> Loss:
         r"""Return the mean loss beyond the value at risk, :math:`-E[Y \mid Y < -v]`.
 
@@ -318,7 +332,7 @@ class QARCHResult(InSampleResult):
         x: Future = None,
         x_variance: Future = None,
         **inputs: Unpack[OtherInputs],
-    ) -> "QARCHResult":
+    ) -> QARCHResult:
         """Return the result as it would be if the next returns were these.
 
         They need no dates: they fall on the next steps of a forecast. The parameters stay as they
@@ -372,7 +386,7 @@ class QARCHResult(InSampleResult):
         events: Dates = None,
         trading_days: Dates = None,
         **inputs: Unpack[OtherInputs],
-    ) -> "QARCHResult":
+    ) -> QARCHResult:
         """Return a new result that has also seen later returns, without a refit.
 
         The parameters, their standard errors and the backcast stay as they are, so earlier
@@ -418,7 +432,7 @@ class QARCHResult(InSampleResult):
         events: Dates = None,
         trading_days: Dates = None,
         **inputs: Unpack[OtherInputs],
-    ) -> "QARCHResult":
+    ) -> QARCHResult:
         """Return a new result that has also seen the rows of ``data`` that this one lacks.
 
         It is `append` for a whole table, such as tonight's bars. The rows that the fit already has
@@ -502,12 +516,12 @@ class QARCHResult(InSampleResult):
         horizon: int = 10,
         step: int = 10,
         start: Position = None,
-        plot_type: str = "volatility",
-        method: str | None = None,
+        plot_type: Literal["volatility", "mean"] = "volatility",
+        method: ForecastMethod | None = None,
         simulations: int = 1000,
         *,
         seed: Seed = None,
-    ) -> "Figure":
+    ) -> Figure:
         """Plot forecasts as spines on the fitted series.
 
         Parameters

@@ -1,5 +1,7 @@
 """q-ARCH as a volatility process for ``arch``'s own mean models."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 from dataclasses import replace
@@ -9,6 +11,10 @@ import numpy as np
 from arch.univariate.volatility import VarianceForecast
 from numpy.typing import ArrayLike
 
+from qarch_econ._common.aliases import (
+    Leverage,
+    Power,
+)
 from qarch_econ._common.arguments import real_number, whole_number
 from qarch_econ._estimation import search
 from qarch_econ._estimation.problem import Problem
@@ -100,8 +106,8 @@ class QARCHVolatility(VolatilityBase):
 
     def __init__(
         self,
-        leverage: str | bool | None = None,
-        power: float | str = 2.0,
+        leverage: Leverage = None,
+        power: Power = 2.0,
         presample: int = 250,
         **others: object,
     ) -> None:

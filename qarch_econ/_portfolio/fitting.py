@@ -1,8 +1,14 @@
 """The recommended model of many assets."""
 
-from typing import TYPE_CHECKING, Unpack
+from __future__ import annotations
 
-from qarch_econ._common.aliases import Dates, Position
+from typing import TYPE_CHECKING, Literal, Unpack
+
+from qarch_econ._common.aliases import (
+    DataKind,
+    Dates,
+    Position,
+)
 from qarch_econ._common.workers import Workers
 from qarch_econ._inputs.assets import Assets
 from qarch_econ._inputs.inputs import OtherInputs
@@ -21,11 +27,11 @@ def auto_portfolio(
     last_obs: Position = None,
     events: Dates = None,
     trading_days: Dates = None,
-    units: str | None = None,
-    kind: str | None = None,
+    units: Literal["log percent", "log decimal", "simple percent", "simple decimal"] | None = None,
+    kind: DataKind | None = None,
     accept_jumps: bool = False,
     n_jobs: int | None = None,
-    client: "Client | None" = None,
+    client: Client | None = None,
     progress: bool | None = None,
     **inputs: Unpack[OtherInputs],
 ) -> Portfolio:

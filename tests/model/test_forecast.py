@@ -164,3 +164,10 @@ def test_requests_past_the_limits_are_refused(sp500):
         result.value_at_risk(horizon=10, simulations=10**11)
     with pytest.raises(ParameterError, match="x has no effect"):
         result.forecast(x=[1.0])
+
+
+def test_a_forecast_shows_its_last_origin(sp500):
+    forecast = fixed(sp500, "trend").forecast(horizon=3, start=-2)
+    for shown in (repr(forecast), forecast._repr_html_()):
+        assert "the last of 2 origins" in shown
+        assert f"{forecast.cumulative_volatility.iloc[-1, -1]:#.4g}" in shown

@@ -1,12 +1,20 @@
 """Walk-forward forecasts of one series or many."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable, Iterable
 from functools import partial
 from typing import TYPE_CHECKING, Any, Unpack
 
 import pandas as pd
 
-from qarch_econ._common.aliases import Data, Dates
+from qarch_econ._common.aliases import (
+    Data,
+    DataKind,
+    Dates,
+    Dist,
+    Tail,
+)
 from qarch_econ._common.arguments import Seed
 from qarch_econ._common.outcomes import describe, repeat_warnings, tidy
 from qarch_econ._common.progress import progress_bar
@@ -26,6 +34,7 @@ from qarch_econ._inputs.inputs import Inputs, OtherInputs
 from qarch_econ._inputs.panel import each_series, one_series, wide_frame
 from qarch_econ._inputs.regressors import foreseen
 from qarch_econ._inputs.supplied import supplied
+from qarch_econ._risk.figures import RiskMethod
 from qarch_econ.exceptions import ConvergenceWarning, DataError, QARCHError
 
 if TYPE_CHECKING:
@@ -45,23 +54,23 @@ def backtest(
     known_ahead: str | Iterable[str] = (),
     events: Dates = None,
     trading_days: Dates = None,
-    kind: str | None = None,
+    kind: DataKind | None = None,
     accept_jumps: bool = False,
     start: Start = None,
     horizon: int | Iterable[int] = 1,
     refit_every: int | None = 250,
     window: int | None = None,
-    dist: str = "normal",
+    dist: Dist = "normal",
     warm_start: bool = True,
     var_p: float = 0.01,
     es_p: float = 0.025,
-    var_method: str = "adaptive",
+    var_method: RiskMethod = "adaptive",
     var_horizon: int = 1,
-    tail: str = "lower",
+    tail: Tail = "lower",
     simulations: int = 1000,
     seed: Seed = 0,
     n_jobs: int | None = None,
-    client: "Client | None" = None,
+    client: Client | None = None,
     progress: bool | None = None,
     **inputs: Unpack[OtherInputs],
 ) -> Backtest:

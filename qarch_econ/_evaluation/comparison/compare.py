@@ -1,13 +1,22 @@
 """Comparing models on one series, in and out of sample."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import TYPE_CHECKING, Any, Literal, Unpack
 
 import numpy as np
 import pandas as pd
 from arch.univariate import EGARCH, SkewStudent, StudentsT
 
-from qarch_econ._common.aliases import Data, Dates, Labelled
+from qarch_econ._common.aliases import (
+    Data,
+    DataKind,
+    Dates,
+    Dist,
+    Labelled,
+    Tail,
+)
 from qarch_econ._common.arguments import Seed, one_of, real_number, true_or_false, whole_number
 from qarch_econ._common.dates import index_dates
 from qarch_econ._common.warn import collected, warn
@@ -33,6 +42,7 @@ from qarch_econ._inputs.regressors import foreseen
 from qarch_econ._inputs.supplied import supplied
 from qarch_econ._model.qarch import QARCH
 from qarch_econ._process.leverage import FORMS
+from qarch_econ._risk.figures import RiskMethod
 from qarch_econ.exceptions import ConvergenceWarning, DataError, EstimationError, ParameterError
 
 if TYPE_CHECKING:
@@ -45,7 +55,7 @@ _FEW_DAYS = 250
 def compare(
     y: Data,
     models: Models = None,
-    dist: str = "t",
+    dist: Dist = "t",
     *,
     measure: Data | None = None,
     x: Data | None = None,
@@ -53,7 +63,7 @@ def compare(
     known_ahead: str | Iterable[str] = (),
     events: Dates = None,
     trading_days: Dates = None,
-    kind: str | None = None,
+    kind: DataKind | None = None,
     accept_jumps: bool = False,
     start: Start = None,
     horizon: int | Iterable[int] = (1, 5, 22),
@@ -62,19 +72,19 @@ def compare(
     realized: Labelled | None = None,
     realized_scale: float | None = None,
     cumulative: bool = False,
-    loss: str = "qlike",
+    loss: Literal["qlike", "mse"] = "qlike",
     benchmark: str | None = None,
     level: float = 0.9,
     var_p: float = 0.01,
     es_p: float = 0.025,
-    var_method: str = "adaptive",
+    var_method: RiskMethod = "adaptive",
     var_horizon: int = 1,
-    tail: str = "lower",
+    tail: Tail = "lower",
     simulations: int = 1000,
     reps: int = 1000,
     seed: Seed = 0,
     n_jobs: int | None = None,
-    client: "Client | None" = None,
+    client: Client | None = None,
     progress: bool | None = None,
     **inputs: Unpack[OtherInputs],
 ) -> Comparison:
@@ -137,7 +147,7 @@ def compare(
     labels = [candidate.label for candidate in candidates]
     if benchmark is not None and benchmark not in labels:
         raise ParameterError(f"benchmark must be one of the models, {labels}; got {benchmark!r}.")
-    loss, level = one_of("loss", loss, LOSSES), real_number("level", level, 0, 1)
+    ranked_by, level = one_of("loss", loss, LOSSES), real_number("level", level, 0, 1)
     reps = whole_number("reps", reps, MIN_REPS)
     workers = Workers(n_jobs, client)
     cumulative = true_or_false("cumulative", cumulative)
@@ -152,7 +162,11 @@ def compare(
     if not fits:
         raise EstimationError(f"No model could be fitted. {labels[0]}: {errors[labels[0]]}")
     walked = run_backtest({None: (series, first_origin)}, candidates, plan, workers, progress)
-    how: dict[str, Any] = {"loss": loss, "realized": realized, "realized_scale": realized_scale}
+    how: dict[str, Any] = {
+        "loss": ranked_by,
+        "realized": realized,
+        "realized_scale": realized_scale,
+    }
     scores = walked.scores(**how, cumulative=cumulative, reps=reps, seed=plan.request.seed)
     pairs = walked.diebold_mariano(**how, cumulative=cumulative)
     scale = None if realized is None else float(scores["realized_scale"].iloc[0])
@@ -199,7 +213,7 @@ def compare(
             "measures": {k: words for k, fit in results.items() if (words := measure_words(fit))},
             "regressors": {k: seen for k, fit in results.items() if (seen := regressor_words(fit))},
             "known_ahead": next((each.known_ahead for each in regressors.values()), ()),
-            "loss": loss,
+            "loss": ranked_by,
             "benchmark": benchmark,
             "level": level,
             "var_p": plan.var_p,

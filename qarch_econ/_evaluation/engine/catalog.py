@@ -1,5 +1,7 @@
 """The candidates of a study, from the names, functions and forecasters that a user gives."""
 
+from __future__ import annotations
+
 import inspect
 from collections.abc import Callable, Collection, Iterable, Mapping
 from contextlib import suppress
@@ -11,7 +13,9 @@ import numpy as np
 import pandas as pd
 
 from qarch_econ._calendar.factor import check_dated
-from qarch_econ._common.aliases import Labelled
+from qarch_econ._common.aliases import (
+    Labelled,
+)
 from qarch_econ._common.option_names import option
 from qarch_econ._evaluation.engine.adapters import MODELS
 from qarch_econ._evaluation.engine.adapters.base import Model

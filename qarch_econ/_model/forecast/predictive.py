@@ -3,13 +3,13 @@
 from collections.abc import Callable
 from functools import cached_property
 from numbers import Integral
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
 from scipy import signal
 
-from qarch_econ._common.aliases import Future, Position
+from qarch_econ._common.aliases import ForecastMethod, Future, Position, SimulatedMethod
 from qarch_econ._common.arguments import one_of, whole_number
 from qarch_econ._common.dates import dates_in, label, stamped_like
 from qarch_econ._common.option_names import option
@@ -30,8 +30,7 @@ from qarch_econ.exceptions import DataError, DivergenceError, ForecastWarning, P
 # Gives the noise of a number of paths, for the origin with a given number, and the drivers that go
 # with it if there is a measure.
 Draw = Callable[[int, int], tuple[np.ndarray, np.ndarray | None]]
-SIMULATED = ("simulation", "bootstrap", "stratified")
-METHODS = ("analytic", "recursion", *SIMULATED)
+SIMULATED, METHODS = get_args(SimulatedMethod), get_args(ForecastMethod)
 
 # Stretching a few paths to the forecast would flatten them, and one would be the forecast itself.
 _FEWEST_STRETCHED = 100

@@ -1,5 +1,7 @@
 """A forecast in ``arch``'s layout."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
@@ -8,9 +10,14 @@ import numpy as np
 import pandas as pd
 from arch.univariate.base import ARCHModelForecast, ARCHModelForecastSimulation
 
+from qarch_econ._common.aliases import (
+    Quantity,
+    Uncertainty,
+)
 from qarch_econ._common.arguments import Seed, one_of, random_generator, real_number, whole_number
-from qarch_econ._common.dates import yearly_steps
+from qarch_econ._common.dates import label, yearly_steps
 from qarch_econ._common.progress import progress_bar
+from qarch_econ._common.tables import Displayed, Summary, Table
 from qarch_econ._model.arch_private import forecast_table
 from qarch_econ._model.forecast.fan_chart import fan_chart
 from qarch_econ._model.forecast.noise_sources import sampler, sampler_of
@@ -29,7 +36,7 @@ Paths = dict[str, np.ndarray]
 _TABLES = ("mean", "variance", "residual_variance", "cumulative_variance")
 
 
-class QARCHForecast(ARCHModelForecast):
+class QARCHForecast(Displayed, ARCHModelForecast):
     """What `QARCHResult.forecast` returns: ``arch``'s forecast, and more tables in its layout.
 
     Attributes
@@ -65,6 +72,20 @@ class QARCHForecast(ARCHModelForecast):
         ahead = self._predictive
         return targets(ahead.filtered, ahead.horizon, ahead.dates_ahead)
 
+    def _display(self) -> Summary:
+        """Show the forecast from the last origin."""
+        ahead, last = self._predictive, slice(-1, None)
+        variances = (
+            ahead.return_variances(self._variances[last], cumulative=is_summed)[0]
+            for is_summed in (False, True)
+        )
+        names = ("mean", "volatility", "cumulative volatility")
+        columns = dict(zip(names, (self._means[-1], *map(np.sqrt, variances)), strict=True))
+        frame = pd.DataFrame(columns, pd.RangeIndex(1, ahead.horizon + 1, name="horizon"))
+        title = f"Forecast from {label(ahead.index[-1])} ({self.method})"
+        title += f", the last of {ahead.origins:,} origins" * (ahead.origins > 1)
+        return Summary([Table.from_frame(title, frame, max_rows=22)], self.notes)
+
     def _values(self, name: str) -> np.ndarray:
         """Return one of the `_TABLES`, by origin and step."""
         if name in ("mean", "residual_variance"):
@@ -94,7 +115,7 @@ class QARCHForecast(ARCHModelForecast):
     def simulations(self) -> ARCHModelForecastSimulation:
         """The paths, as in ``arch``. A forecast that needs none draws them when they are read."""
         paths: dict[str, Any] = self._paths() if callable(self._paths) else self._paths
-        rows, tables = (self._predictive.index, self._predictive.start), [self._means] * 3
+        rows, tables = (self._predictive.index, self._predictive.start), (self._means,) * 3
         return ARCHModelForecast(*rows, *tables, **paths, reindex=self._reindex).simulations
 
     @property
@@ -165,14 +186,14 @@ class QARCHForecast(ARCHModelForecast):
     def plot(
         self,
         level: float = 0.9,
-        of: str = "volatility",
+        of: Quantity = "volatility",
         *,
         history: int | None = None,
-        uncertainty: str = "future",
+        uncertainty: Uncertainty = "future",
         simulations: int = 10_000,
         seed: Seed = 0,
-        ax: "Axes | None" = None,
-    ) -> "Figure":
+        ax: Axes | None = None,
+    ) -> Figure:
         """Plot the forecast from the last origin, with its band, after the days that led to it.
 
         Parameters
@@ -190,7 +211,7 @@ class QARCHForecast(ARCHModelForecast):
         Figure
             The plot.
         """
-        predictive, of = self._predictive, one_of("of", of, QUANTITIES)
+        predictive, quantity = self._predictive, one_of("of", of, QUANTITIES)
         last, usual = predictive.origins - 1, max(3 * predictive.horizon, 60)
         history = usual if history is None else whole_number("history", history, 0)
         if not self._has_users_noise:
@@ -199,14 +220,14 @@ class QARCHForecast(ARCHModelForecast):
         elif isinstance(self._paths, dict) and self._paths and uncertainty == "future":
             names = ("simulated_residuals", "simulated_residual_variances")
             paths = (self._paths[name][last] for name in names)
-            band = band_of(outcomes_of(predictive, last, of, *paths), level)
+            band = band_of(outcomes_of(predictive, last, quantity, *paths), level)
         else:
             raise ParameterError(
                 "With your own rng the band comes from the forecast's paths. Keep them, with "
                 "paths=True, and leave uncertainty out."
             )
-        line = (self._means if of.endswith("return") else self._variances)[last]
-        return fan_chart(predictive, self._targets(), line, band, level, of, history, ax)
+        line = (self._means if quantity.endswith("return") else self._variances)[last]
+        return fan_chart(predictive, self._targets(), line, band, level, quantity, history, ax)
 
 
 def make_forecast(

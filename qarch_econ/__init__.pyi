@@ -1,0 +1,44 @@
+# The public names. lazy_loader reads this file too, so it needs relative imports.
+from . import diagnostics as diagnostics
+from . import exceptions as exceptions
+from . import theory as theory
+from ._data.earnings import download_earnings as download_earnings
+from ._data.files import read_bars as read_bars
+from ._data.files import read_panel as read_panel
+from ._data.files import read_prices as read_prices
+from ._data.files import read_returns as read_returns
+from ._data.sample import sample_bars as sample_bars
+from ._data.sample import sample_returns as sample_returns
+from ._data.yahoo import download as download
+from ._data.yahoo import download_bars as download_bars
+from ._evaluation import Backtest as Backtest
+from ._evaluation import Comparison as Comparison
+from ._evaluation import Forecaster as Forecaster
+from ._evaluation import PortfolioBacktest as PortfolioBacktest
+from ._evaluation import SummaryTable as SummaryTable
+from ._evaluation import backtest as backtest
+from ._evaluation import backtest_portfolio as backtest_portfolio
+from ._evaluation import compare as compare
+from ._evaluation import fit_many as fit_many
+from ._evaluation import score_forecasts as score_forecasts
+from ._evaluation import summary_table as summary_table
+from ._evaluation import with_calendar as with_calendar
+from ._inputs.bars import true_range as true_range
+from ._inputs.reversion import forecast_regressor as forecast_regressor
+from ._model.auto import auto_qarch as auto_qarch
+from ._model.auto import learn_prior as learn_prior
+from ._model.forecast.tables import QARCHForecast as QARCHForecast
+from ._model.garch_test import GARCHTest as GARCHTest
+from ._model.qarch import QARCH as QARCH
+from ._model.result import QARCHResult as QARCHResult
+from ._model.volatility import QARCHVolatility as QARCHVolatility
+from ._portfolio.fitting import auto_portfolio as auto_portfolio
+from ._portfolio.loading import load as load
+from ._portfolio.result import Portfolio as Portfolio
+from ._portfolio.result import PortfolioScenario as PortfolioScenario
+from ._reporting import Report as Report
+from ._reporting import report as report
+from ._reporting import report_backtest as report_backtest
+from ._reporting import report_portfolio as report_portfolio
+
+__version__: str
