@@ -64,10 +64,10 @@ def options_by_series(
         if argument in quiet or not (absent := [name for name in names if name not in parts]):
             continue
         if not parts:
-            raise DataError(f"{option(argument)} has none of the series, such as {names[0]!r}.")
+            raise DataError(f"{option(argument)} has none of the assets, such as {names[0]!r}.")
         if argument != "trading_days":
             warn(
-                f"{option(argument)} has nothing for {len(absent):,} of the series, first "
+                f"{option(argument)} has nothing for {len(absent):,} of the assets, first "
                 f"{absent[0]!r}. They do without.",
                 DataWarning,
             )

@@ -53,8 +53,8 @@ class Filtered:
         self.limits = self.spec.recipe.find(Limits)
         # A measure has no fitted distribution, and adjustments are there because that is not
         # trusted. The future of such a model is like its fitted days.
-        self.resamples = self._drivers is not None or bool(self.spec.recipe.adjustments)
-        self.default_noise = "stratified" if self.resamples else "simulation"
+        is_empirical = self._drivers is not None or self.spec.recipe.adjustments
+        self.default_noise = "stratified" if is_empirical else "simulation"
         self._instabilities: dict[str, str | None] = {}
 
     def at(self, params: np.ndarray) -> "Filtered":

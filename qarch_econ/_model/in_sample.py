@@ -12,7 +12,6 @@ import pandas as pd
 from arch.univariate import var_ratio
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
-from statsmodels.iolib.summary import Summary
 from statsmodels.stats.contrast import ContrastResults
 
 from qarch_econ import theory
@@ -25,7 +24,7 @@ from qarch_econ._model.filtered import Filtered
 from qarch_econ._model.garch_test import GARCHTest, garch_test
 from qarch_econ._model.inference import Inference
 from qarch_econ._model.restrictions import Hypothesis, Restrictions
-from qarch_econ._model.summary import summarize
+from qarch_econ._model.summary import ModelSummary, summarize
 from qarch_econ._model.window import Window
 from qarch_econ.exceptions import DataError, EstimationError, ForecastWarning, ParameterError
 
@@ -45,11 +44,14 @@ class InSampleResult(ResultBase):
             estimate = replace(estimate, effects=window.calendar.effects)
         self._estimate, self.cov_type = estimate, estimate.cov_type
         self._filtered = Filtered(window, estimate, stop)
-        self._inference = Inference(window, estimate)
         y = inputs.returns if inputs.is_pandas else inputs.returns.rename("y")
         params, span = estimate.params.copy(), (estimate.span[0], stop)
         series = self._filtered.series()
         super().__init__(y, inputs.is_pandas, list(spec.names), params, *series, span)
+
+    @cached_property
+    def _inference(self) -> Inference:
+        return Inference(self._filtered.window, self._estimate)
 
     @property
     def converged(self) -> bool:
@@ -410,9 +412,12 @@ class InSampleResult(ResultBase):
             return super().conf_int(alpha)
         return self._inference.intervals(alpha)
 
-    def summary(self) -> Summary:
+    def summary(self) -> ModelSummary:
         """Return the estimates and the model's properties, as text, HTML or LaTeX."""
         return summarize(self, self._filtered, self._supposed)
+
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()
 
     def diagnose(self, **options: Any) -> pd.DataFrame:
         """Test the residuals: Ljung-Box, ARCH-LM, sign bias, stability and uniformity.

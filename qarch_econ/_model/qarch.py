@@ -295,8 +295,8 @@ class QARCH:
     @property
     def volatility(self) -> QARCHVolatility:
         """The variance equation, as an ``arch`` volatility process. It has no "garch" presample."""
-        options = self._spec.options() | {"presample": self._spec.equation.presample}
-        return QARCHVolatility(**{key: options[key] for key in ("leverage", "power", "presample")})
+        options, presample = self._spec.options(), self._spec.equation.presample
+        return QARCHVolatility(options["leverage"], options["power"], presample)
 
     def parameter_names(self) -> list[str]:
         """Return the names of all the parameters, in the order that `fix` takes them."""

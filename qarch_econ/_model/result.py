@@ -86,7 +86,7 @@ class QARCHResult(InSampleResult):
         params: Params | None = None,
         horizon: int = 1,
         start: Position = None,
-        align: Literal["origin", "target"] = "origin",
+        align: Literal["origin", "target", "horizon"] = "origin",
         method: ForecastMethod | None = None,
         simulations: int = 1000,
         rng: Callable[[tuple[int, int]], np.ndarray] | None = None,

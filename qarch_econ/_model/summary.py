@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 from arch.univariate.base import ARCHModelResult
+from statsmodels.iolib.summary import Summary as StatsmodelsSummary
 
 from qarch_econ._calendar.notes import event_notes, likelihood_note
 from qarch_econ._calendar.plot import is_time_of_day
@@ -22,6 +23,19 @@ _REASONS = {
     "upper": "on its upper bound",
     "unidentified": "not identified",
 }
+
+
+class ModelSummary(Summary, StatsmodelsSummary):
+    """A fit's summary. As in ``arch``, it is one of statsmodels', whose text is its ``notes``."""
+
+    @property
+    def extra_txt(self) -> str:
+        """The notes, a line each."""
+        return "\n".join(self.notes)
+
+    def add_extra_txt(self, etext: list[str]) -> None:
+        """Put other lines in place of the notes."""
+        object.__setattr__(self, "notes", list(etext))
 
 
 def _number(value: float, missing: str = MISSING) -> str:
@@ -225,7 +239,11 @@ def _inputs(filtered: Filtered) -> list[str]:
             "standard errors describe the posterior. The intervals, the log-likelihood, AIC and "
             "BIC leave the prior out."
         )
-    if filtered.limits is None and filtered.resamples and not filtered.is_linear:
+    if (
+        filtered.limits is None
+        and filtered.default_noise == "stratified"
+        and not filtered.is_linear
+    ):
         notes.append(
             "Beyond one step, forecasts draw on the fitted days, capped at "
             f"{recipe.noise_cap:g} standard deviations."
@@ -233,7 +251,7 @@ def _inputs(filtered: Filtered) -> list[str]:
     return notes + [adjustment.describe(inputs) for adjustment in recipe.adjustments]
 
 
-def summarize(result: ARCHModelResult, filtered: Filtered, supposed: int) -> Summary:
+def summarize(result: ARCHModelResult, filtered: Filtered, supposed: int) -> ModelSummary:
     """Return the summary of ``result``, whose last ``supposed`` returns are a scenario's."""
     tables = [_overview(result, filtered), *_parameter_tables(result, filtered)]
     if filtered.estimate.effects is not None:
@@ -247,4 +265,4 @@ def summarize(result: ARCHModelResult, filtered: Filtered, supposed: int) -> Sum
         rows = [[name, *map(_number, pair)] for name, pair in moments.items()]
         tables.append(Table("Moments", ["", "sample", "model"], rows, "arch"))
     notes = [*_notes(result, filtered, supposed), *_estimates(result, filtered, test)]
-    return Summary(tables, [*notes, *_cautions(result, filtered), *_inputs(filtered)])
+    return ModelSummary(tables, [*notes, *_cautions(result, filtered), *_inputs(filtered)])

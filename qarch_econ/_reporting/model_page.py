@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ from arch.univariate import StudentsT
 from statsmodels.tsa.stattools import q_stat
 
 from qarch_econ import diagnostics
-from qarch_econ._common.aliases import Data, Dates
+from qarch_econ._common.aliases import Data, DataKind, Dates, Dist
 from qarch_econ._common.arguments import Seed, one_of, random_generator, whole_number
 from qarch_econ._common.dates import index_dates, label
 from qarch_econ._common.warn import collected, warn
@@ -50,10 +50,10 @@ def report(
     measure: Data | None = None,
     events: Dates = None,
     trading_days: Dates = None,
-    kind: Literal["prices", "returns"] | None = None,
+    kind: DataKind | None = None,
     accept_jumps: bool = False,
     model: str | Callable[..., QARCH] | None = None,
-    dist: str = "t",
+    dist: Dist = "t",
     title: str | None = None,
     units: str | None = None,
     rivals: str | Iterable[str] | None = None,

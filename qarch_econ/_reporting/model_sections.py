@@ -197,8 +197,7 @@ def _forecast(study: Study, name: str, generator: np.random.Generator) -> pd.Dat
     if name == OURS:
         band = result.forecast_interval(steps, _LEVEL, simulations=_PATHS, seed=generator)
         lower, upper = band["lower"].to_numpy(), band["upper"].to_numpy()
-        seed = None if filtered_of(result).resamples else generator
-        expected = result.forecast(horizon=steps, simulations=_PATHS, seed=seed)
+        expected = result.forecast(horizon=steps, simulations=_PATHS, seed=generator, paths=False)
         notes = expected.notes
     else:
         draw = garch.noise(result, generator)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from qarch_econ._common.aliases import Dist
 from qarch_econ._common.arguments import Seed
 from qarch_econ._common.dates import DAY, index_dates, usual_step
 from qarch_econ._common.workers import Workers
@@ -60,7 +61,7 @@ def make_study(
     inputs: Inputs,
     models: dict[str, Any],
     candidates: list[Candidate],
-    dist: str,
+    dist: Dist,
     units: str | None,
     seed: Seed,
     n_jobs: int | None,

@@ -132,7 +132,7 @@ def test_many_series_have_their_own_events(as_table):
         if as_table
         else events
     )
-    with pytest.warns(DataWarning, match="no dates for 1 of the series, first 'C'"):
+    with pytest.warns(DataWarning, match="nothing for 1 .* first 'C'"):
         table = fit_many(frame, "qarch-auto", events=given, trading_days="XNYS")
     for name, row in table.iterrows():
         alone = auto_qarch(Y, events=events.get(name), trading_days="XNYS")

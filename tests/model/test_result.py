@@ -134,3 +134,11 @@ def test_diagnose_gives_one_table(result):
     table = result.diagnose()
     assert len(table) >= 5
     assert table.filter(like="value").stack().between(0, 1).all()
+
+
+def test_a_result_shows_its_summary_in_a_notebook(result):
+    assert f"{result.params['gamma']:.4f}</td>" in result._repr_html_()
+    summary = result.summary()
+    summary.add_extra_txt(["A remark."])
+    assert summary.extra_txt == "A remark."
+    assert str(summary).endswith("A remark.")

@@ -79,7 +79,7 @@ def test_a_fit_on_closes_takes_only_those_of_bars():
 
 
 def test_a_fit_with_a_measure_needs_that_measure(fit):
-    with pytest.raises(ParameterError, match="bars with highs and lows"):
+    with pytest.raises(ParameterError, match="or bars"):
         fit.update(Y)
     with pytest.raises(DataError, match="median ratio of 252"):
         fit.update(Y, 252 * RANGE)

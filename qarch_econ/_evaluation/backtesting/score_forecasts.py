@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any, Literal
+from typing import Any
 
 import pandas as pd
 
-from qarch_econ._common.aliases import Data
+from qarch_econ._common.aliases import Data, DataKind, Tail
 from qarch_econ._common.arguments import one_of, real_number
 from qarch_econ._common.outcomes import tidy
 from qarch_econ._evaluation.backtesting.backtest import check_labels
@@ -26,8 +26,8 @@ def score_forecasts(
     align: Align | None = None,
     var_p: float = 0.01,
     es_p: float = 0.025,
-    tail: Literal["lower", "upper"] = "lower",
-    kind: Literal["prices", "returns"] | None = None,
+    tail: Tail = "lower",
+    kind: DataKind | None = None,
     accept_jumps: bool = False,
 ) -> Backtest:
     """Score and test forecasts that were made elsewhere, as those of `backtest` are.
