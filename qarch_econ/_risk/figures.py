@@ -1,7 +1,7 @@
 """Value at risk and expected shortfall from a run of origins, for fits, backtests and books."""
 
 import math
-from typing import NamedTuple
+from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 from arch.univariate import Distribution
@@ -10,7 +10,8 @@ from qarch_econ._common.arguments import whole_number
 from qarch_econ._risk.tails import FEWEST_RESIDUALS, quantile_of, residual_tails, sample_tail
 from qarch_econ.exceptions import ParameterError
 
-RISK_METHODS = ("adaptive", "historical", "parametric")
+RiskMethod = Literal["adaptive", "historical", "parametric"]
+RISK_METHODS = get_args(RiskMethod)
 _FEWEST_TAIL_PATHS = 10
 # The step in the logarithm of the value at risk after a breach.
 _LEARNING_RATE = 0.02
