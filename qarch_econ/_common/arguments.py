@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from numbers import Integral, Real
+from typing import TypeVar, cast
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from qarch_econ._common.option_names import option
 from qarch_econ.exceptions import ParameterError
 
 Seed = int | np.random.Generator | None
+Option = TypeVar("Option", bound=str)
 
 
 def whole_number(name: str, value: object, minimum: int = 1) -> int:
@@ -47,13 +49,13 @@ def true_or_false(name: str, value: object) -> bool:
     return bool(value)
 
 
-def one_of(name: str, value: object, options: Iterable[str]) -> str:
+def one_of(name: str, value: object, options: Iterable[Option]) -> Option:
     """Return ``value`` in lower case, if it is among ``options``."""
     known = list(options)
     if not isinstance(value, str) or value.lower() not in known:
         names = ", ".join(map(repr, known))
         raise ParameterError(f"{option(name)} must be one of {names}; got {value!r}.")
-    return value.lower()
+    return cast(Option, value.lower())
 
 
 def random_generator(seed: Seed) -> np.random.Generator:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Literal, Unpack
+from typing import TYPE_CHECKING, Unpack
 
 from qarch_econ._common.aliases import (
     DataKind,
@@ -14,6 +14,7 @@ from qarch_econ._inputs.assets import Assets
 from qarch_econ._inputs.inputs import OtherInputs
 from qarch_econ._portfolio.members import announce
 from qarch_econ._portfolio.result import Portfolio, portfolio_of
+from qarch_econ._portfolio.units import Units
 from qarch_econ._portfolio.universe import Universe
 
 if TYPE_CHECKING:
@@ -27,7 +28,7 @@ def auto_portfolio(
     last_obs: Position = None,
     events: Dates = None,
     trading_days: Dates = None,
-    units: Literal["log percent", "log decimal", "simple percent", "simple decimal"] | None = None,
+    units: Units | None = None,
     kind: DataKind | None = None,
     accept_jumps: bool = False,
     n_jobs: int | None = None,

@@ -99,7 +99,7 @@ class Margin:
         count, rows = int(steps.max()), seen - seen[0]
         horizon = max(count + int(passed.max()), _USUAL_STEPS if seen[0] == len(self.days) else 1)
         predictive = self.predictive(int(seen[0]), int(seen[-1]), horizon)
-        plain = predictive.expected_variances(predictive.method(None))[rows]
+        plain = predictive.expected_variances()[rows]
         factors = np.ones(plain.shape)
         if predictive.calendar_factors is not None:
             factors = predictive.calendar_factors[rows] / self._median_factor

@@ -7,7 +7,7 @@ from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property, partial
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -19,6 +19,7 @@ from qarch_econ._common.dates import label
 from qarch_econ._common.tables import Displayed, Summary, Table
 from qarch_econ._common.warn import collected
 from qarch_econ._inputs.assets import Assets
+from qarch_econ._inputs.inputs import OtherInputs
 from qarch_econ._model.result import QARCHResult, filtered_of, has_all_of
 from qarch_econ._model.storage.lineage import Lineage, write_guarded
 from qarch_econ._portfolio.book import FIGURES, Book, BookMethod, Figure, TailOptions
@@ -460,6 +461,7 @@ class Portfolio(Displayed):
         accept_jumps: bool = False,
         events: Dates = None,
         trading_days: Dates = None,
+        **inputs: Unpack[OtherInputs],
     ) -> Portfolio:
         """Return the portfolio after newer data, without a refit.
 
@@ -478,7 +480,7 @@ class Portfolio(Displayed):
         Portfolio
             Its origin is the last day of the data. This one is unchanged.
         """
-        options = {"measure": measure, "events": events, "trading_days": trading_days}
+        options = {"measure": measure, "events": events, "trading_days": trading_days, **inputs}
         accept_jumps = true_or_false("accept_jumps", accept_jumps)
         with dates_near(pd.Index([self.origin])):
             members = updated(self._members, data, accept_jumps, **options)

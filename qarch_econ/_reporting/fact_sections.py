@@ -17,6 +17,7 @@ from qarch_econ._reporting.canvas import OURS, PAIR, PREFIXES
 from qarch_econ._reporting.facts import FACTS, Measurement, Realization
 from qarch_econ._reporting.monte_carlo import FactCheck, FactChecks, observed_realization
 from qarch_econ._reporting.study import Study
+from qarch_econ.diagnostics._inputs import Subject
 
 # Under this R², a decay's parameters describe noise.
 _LEAST_EXPLAINED = 0.1
@@ -114,7 +115,9 @@ def _panels(key: str, study: Study, generator: np.random.Generator) -> Iterator[
             if key == "acf_squared"
             else "The same for absolute returns, which a few extreme values sway less."
         )
-        law = partial(_autocorrelation, data, key.removeprefix("acf_"), study)
+        law = partial(
+            _autocorrelation, data, "squared" if key == "acf_squared" else "absolute", study
+        )
         yield _Panel(key, title, lag, "Autocorrelation (no unit)", "x", caption, law)
     elif key == "dependence":
         caption = "Lower means more dependence of any kind; at the shuffled level there is none."
@@ -178,7 +181,7 @@ def _inverse_gamma(data: Realization) -> list[_Law]:
     return [_Law("Inverse Gamma", law.implied_density, numbers)]
 
 
-def _autocorrelation(data: Realization, of: str, study: Study) -> list[_Law]:
+def _autocorrelation(data: Realization, of: Subject, study: Study) -> list[_Law]:
     measure = partial(diagnostics.autocorrelation, data.z, lags=facts.longest_lag(data), of=of)
     laws = _decay("q-exponential", measure().q_exponential, "q_c")
     # Only the squares of a symmetric model with a fourth moment have an exact curve.

@@ -15,7 +15,7 @@ from scipy import special, stats
 from qarch_econ import diagnostics
 from qarch_econ._reporting.blocks import Gap, attempt
 from qarch_econ.diagnostics._goodness import histogram_density
-from qarch_econ.diagnostics._inputs import require_length
+from qarch_econ.diagnostics._inputs import Subject, require_length
 
 # In standard deviations: narrow bins at the peak, and wide ones in the thin tails.
 RETURN_EDGES = np.sinh(np.linspace(-3, 3, 26))
@@ -95,7 +95,7 @@ def _variance_law(series: Realization) -> Measurement:
     return Measurement(np.sqrt(VARIANCE_EDGES[1:] * VARIANCE_EDGES[:-1]), density[None], {})
 
 
-def _autocorrelation(of: str, series: Realization) -> Measurement:
+def _autocorrelation(of: Subject, series: Realization) -> Measurement:
     values = diagnostics.autocorrelation(series.z, lags=longest_lag(series), of=of).values
     lags, means = pooled(values)
     name = f"Autocorrelation of {of} returns, lags 1 to 10"

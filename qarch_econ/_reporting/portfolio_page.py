@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import os
+from collections import defaultdict
+from collections.abc import Hashable
 from pathlib import Path
 from typing import Any
 
@@ -223,27 +225,27 @@ def _backtest(book: Portfolio, tables: RiskTables) -> PortfolioBacktest:
         raise DataError("It takes two assets with risk.")
     if len(names) > _MOST_ASSETS:
         raise SizeLimitError(f"The page tests up to {_MOST_ASSETS} assets; use backtest_portfolio.")
-    data: dict[str, dict[Any, Any]] = {"data": {}, "measure": {}, "events": {}}
+    returns: dict[Hashable, pd.Series] = {}
+    given: dict[str, Any] = defaultdict(dict)
     for name in names:
         seen = outlook.history.days.seen(outlook.history.names.index(name), outlook.origin)
         inputs = filtered_of(book[name]).inputs[: int(seen)]
-        series = (inputs.returns, inputs.copy_of("measure"), inputs.copy_of("events"))
-        for by_asset, value in zip(data.values(), series, strict=True):
-            by_asset |= {} if value is None else {name: value}
-    days = min(_DAYS, min(map(len, data["data"].values())) // 2, outlook.origin // 2)
+        returns[name] = inputs.returns
+        for argument in inputs.names:
+            given[argument][name] = inputs.copy_of(argument)
+    days = min(_DAYS, min(map(len, returns.values())) // 2, outlook.origin // 2)
     if days < _FEWEST_DAYS:
         raise DataError(f"It takes {2 * _FEWEST_DAYS} days of every asset that is held.")
     with collected():  # The fit has given the warnings on these data.
         run = backtest_portfolio(
-            data["data"],
+            returns,
             ["qarch-auto", "dcc-nl", "ewma"],
             weights=amounts,
             start=-days - 1,
             horizon=1,
             refit_every=_REFIT_EVERY,
             var_p=tables.var_p,
-            measure=data["measure"] or None,
-            events=data["events"] or None,
+            **given,
         )
     if "qarch-auto" not in run.risk().index.get_level_values("model"):
         raise DataError("Some asset that is held could not be fitted on the earlier days.")

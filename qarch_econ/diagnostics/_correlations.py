@@ -18,7 +18,7 @@ from qarch_econ._common.arch_parameters import shape_parameters
 from qarch_econ._common.arguments import one_of, real_number
 from qarch_econ._estimation.decay import fit_q_exponential
 from qarch_econ.diagnostics._goodness import goodness
-from qarch_econ.diagnostics._inputs import SUBJECTS, lag_grid, transform, values_of
+from qarch_econ.diagnostics._inputs import SUBJECTS, Subject, lag_grid, transform, values_of
 from qarch_econ.diagnostics._record import LAG_LABEL, Record, labelled_axes
 from qarch_econ.exceptions import ParameterError
 
@@ -129,7 +129,7 @@ def autocorrelation(
     y: ArrayLike,
     *,
     lags: ArrayLike = 100,
-    of: str = "squared",
+    of: Subject = "squared",
     model: ARCHModelFixedResult | Mapping[str, float] | pd.Series | None = None,
 ) -> Autocorrelation:
     """Compute the autocorrelation of squared or of absolute returns.

@@ -12,7 +12,11 @@ from qarch_econ.exceptions import DataError, ParameterError, SizeLimitError
 MIN_OBSERVATIONS = 100
 MAX_BINS = 100_000
 Subject = Literal["returns", "absolute", "squared"]
-SUBJECTS = {"returns": "returns", "absolute": "absolute returns", "squared": "squared returns"}
+SUBJECTS: dict[Subject, str] = {
+    "returns": "returns",
+    "absolute": "absolute returns",
+    "squared": "squared returns",
+}
 
 
 def values_of(y: ArrayLike, purpose: str, name: str = "y") -> np.ndarray:

@@ -88,9 +88,9 @@ def test_many_series_share_it_or_have_their_own(given, factors, tmp_path):
     ratios = np.divide(*(row["next_volatility"] for row in rows)) ** 2
     assert_allclose(ratios, LAST * np.array(factors))
 
-    book = auto_portfolio(PAIR, sentiment=given)
+    book = auto_portfolio(PAIR[:-5], sentiment=given).update(PAIR, sentiment=given)
     book.save(path := tmp_path / "book.json")
-    plain = auto_portfolio(PAIR)
+    plain = auto_portfolio(PAIR[:-5]).update(PAIR)
     for each in (book, load(path)):
         ratios = np.diag(each.covariance(10)) / np.diag(plain.covariance(10))
         assert_allclose(ratios, LAST * np.array(factors))

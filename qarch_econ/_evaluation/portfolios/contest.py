@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from functools import partial
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 
 import numpy as np
 import pandas as pd
 from scipy import linalg
 
-from qarch_econ._common.aliases import Dates
+from qarch_econ._common.aliases import DataKind, Dates
 from qarch_econ._common.arguments import real_number, whole_number
 from qarch_econ._common.dates import label
 from qarch_econ._common.outcomes import describe
@@ -21,6 +21,7 @@ from qarch_econ._evaluation.backtesting.schedule import Start, checked_start, st
 from qarch_econ._evaluation.portfolios.entrants import Models, Rival, entrants
 from qarch_econ._evaluation.portfolios.scores import PortfolioBacktest
 from qarch_econ._inputs.assets import Assets
+from qarch_econ._inputs.inputs import OtherInputs
 from qarch_econ._portfolio.book import Record
 from qarch_econ._portfolio.history import FEWEST_DAYS, History, check_entries
 from qarch_econ._portfolio.holdings import ByAsset, amounts_of
@@ -53,11 +54,12 @@ def backtest_portfolio(
     events: Dates = None,
     trading_days: Dates = None,
     units: Units | None = None,
-    kind: Literal["prices", "returns"] | None = None,
+    kind: DataKind | None = None,
     accept_jumps: bool = False,
     n_jobs: int | None = None,
     client: Client | None = None,
     progress: bool | None = None,
+    **inputs: Unpack[OtherInputs],
 ) -> PortfolioBacktest:
     """Forecast the covariance from each day with only the days before it, and score the forecasts.
 
@@ -93,7 +95,7 @@ def backtest_portfolio(
     horizons = tuple(sorted({1, *(whole_number("horizon", step) for step in steps)}))
     var_p, start = real_number("var_p", var_p, 0, 0.5), checked_start(start)
     every = None if refit_every is None else whole_number("refit_every", refit_every)
-    options = {"measure": measure, "events": events, "trading_days": trading_days}
+    options = {"measure": measure, "events": events, "trading_days": trading_days, **inputs}
     assets = Universe(data, units, kind, accept_jumps, **options)
     days, index = assets.common_days()
     first = start_position(start, index)

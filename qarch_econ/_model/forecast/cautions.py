@@ -73,7 +73,10 @@ def _of_break(returns: np.ndarray) -> Caution | None:
 
 def _of_calm(filtered: Filtered, stop: int) -> Caution | None:
     errors = filtered.errors(stop)
-    squares = (errors * errors / filtered.variances(errors))[-_YEAR // 2 :]
+    volatility = filtered.fitted_days[1][: len(errors)]
+    if len(volatility) < len(errors):
+        volatility = np.sqrt(filtered.variances(errors))
+    squares = np.square(errors / volatility)[-_YEAR // 2 :]
     if len(squares) < _YEAR // 2 or squares.mean() * _TOO_HIGH**2 > 1:
         return None
     return Caution(

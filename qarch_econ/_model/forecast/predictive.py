@@ -253,7 +253,7 @@ class Predictive:
             )
         return method
 
-    def expected_variances(self, method: str | None = None) -> np.ndarray:
+    def expected_variances(self) -> np.ndarray:
         """Return the expected variances of the residuals, a row an origin."""
         variances = self._expected[0]
         return variances if self.calendar_factors is None else variances * self.calendar_factors
