@@ -196,9 +196,9 @@ def _forecast(
         }
 
     forecast = latest.forecast(method=arguments.forecast_method, paths=False, **ahead(horizon))
-    drawn = "bootstrap" if arguments.forecast_method == "bootstrap" else None
     coverage = given(arguments, ("level", "uncertainty"))
-    band = latest.forecast_interval(**coverage, method=drawn, **ahead(horizon))
+    coverage["method"] = "bootstrap" if arguments.forecast_method == "bootstrap" else None
+    band = latest.forecast_interval(**coverage, **ahead(horizon))
     frame = forecast.to_frame().iloc[:horizon]
     table = frame[["origin", "target", "horizon", "mean", "variance", "volatility"]].assign(
         lower=band["lower"].to_numpy(),
