@@ -7,19 +7,21 @@ from qarch_econ._common.dates import DAY, label, usual_step
 from qarch_econ.exceptions import DataError
 
 
-def rows_ahead(name: str, own: pd.DatetimeIndex, dates: pd.DatetimeIndex, steps: int) -> np.ndarray:
-    """Return the rows of ``own`` for up to ``steps`` returns after ``dates``, on the same clock.
+def rows_ahead(
+    name: str, listed: pd.DatetimeIndex, dates: pd.DatetimeIndex, steps: int
+) -> np.ndarray:
+    """Return the rows of ``listed`` for up to ``steps`` returns after ``dates``, on the same clock.
 
     The rows know the holidays, so they may pass over as many days at once as the returns have.
     """
-    recent, is_later = dates[-500:], own > dates[-1]
+    recent, is_later = dates[-500:], listed > dates[-1]
     if (step := usual_step(recent)) <= DAY:  # A calendar may list the weekends too.
         traded = np.bincount(recent.day_of_week[-60:], minlength=7)
         week = traded > (traded.max() / 3 if step == DAY and len(recent) > 20 else 0)
-        is_later &= week[own.day_of_week]
+        is_later &= week[listed.day_of_week]
     rows = np.flatnonzero(is_later)
-    rows = rows[own[rows].argsort()][:steps]
-    joined = recent.append(own[rows])
+    rows = rows[listed[rows].argsort()][:steps]
+    joined = recent.append(listed[rows])
     if step == DAY:
         days = joined.normalize().to_numpy().astype("M8[D]")
         gaps = np.busday_count(days[:-1], days[1:], week.tolist())

@@ -34,7 +34,7 @@ def field_columns(frame: pd.DataFrame) -> dict[str, int]:
         [*map(str, frame.columns.get_level_values(i).tolist())]
         for i in range(frame.columns.nlevels)
     ]
-    headings = max(levels, key=lambda own: sum(fold(heading) in _PLAIN for heading in own))
+    headings = max(levels, key=lambda level: sum(fold(heading) in _PLAIN for heading in level))
     plain = {_PLAIN.get(fold(heading)): i for i, heading in enumerate(headings)}
     if None not in plain and len(plain) == len(headings):  # These leave little to decide.
         if (
@@ -44,12 +44,12 @@ def field_columns(frame: pd.DataFrame) -> dict[str, int]:
         ):
             del plain["adjusted"]
         return {name: i for name, i in plain.items() if name and name != "volume"}
-    roles = max(map(roles_of, levels), key=lambda own: -own.count(Role.UNKNOWN))
+    roles = max(map(roles_of, levels), key=lambda level: -level.count(Role.UNKNOWN))
     if frame.empty or set(roles).isdisjoint(PRICE_ROLES[:4]):
         return {}
     table, columns = excerpt(Table.of(frame, index=False)), list(range(len(headings)))
     if len(assets := side_by_side(table, columns)) > 1:
-        if all(Role.HIGH in [table.roles[i] for i in own] for own in assets.values()):
+        if all(Role.HIGH in [table.roles[i] for i in level] for level in assets.values()):
             raise DataError(f"The frame has the bars of {len(assets)} assets. Pass one asset.")
         return {}
     # Among tickers or names, such as "spot" beside "futures", some are a field's in some language.

@@ -28,7 +28,7 @@ class OtherInputs(TypedDict, total=False):
 
 @dataclass(frozen=True, eq=False)
 class Inputs:
-    """All that a model may know of one series. Positions count from the first row, NaN or not."""
+    """One series' returns, other inputs and timetable. Positions count leading NaN rows too."""
 
     returns: pd.Series = field(default_factory=lambda: pd.Series([], dtype=float))
     others: dict[str, Any] = field(default_factory=dict)
@@ -68,7 +68,7 @@ class Inputs:
 
     @property
     def names(self) -> set[str]:
-        """The inputs besides the returns that a model may take or leave."""
+        """The argument names of the inputs besides the returns, with "events" if there are any."""
         return {*self.others, *["events"] * bool(self.timetable.events)}
 
     @cached_property
@@ -92,13 +92,13 @@ class Inputs:
         return Inputs(self.returns, others, self.is_pandas, timetable)
 
     def copy_of(self, name: str) -> Any:
-        """Return an input as users see it, if there is one."""
+        """Return a copy of an input's values, or None if it is absent."""
         if name == "events":
             return dict(self.timetable.events) or None
         return self.others[name].given.copy() if name in self.others else None
 
     def includes(self, other: "Inputs") -> bool:
-        """Tell whether these begin with all the rows of the other, and have all its dates."""
+        """Tell whether these extend the other inputs: the same rows first, and all its events."""
         rows = slice(other.observed.stop)
         is_alike = self.others.keys() == other.others.keys()
         if not (is_alike and self.returns.index[rows].equals(other.returns.index[rows])):
@@ -110,7 +110,7 @@ class Inputs:
         )
 
     def describe(self, days: slice) -> list[str]:
-        """Say what a reader of a fit to some days should know of the other inputs."""
+        """Return the summary's notes on the other inputs, for a fit to some days."""
         notes = (self.others[name].describe(days) for name in KINDS if name in self.others)
         return [note for note in notes if note]
 
@@ -141,7 +141,7 @@ class Inputs:
         return pd.concat([old, new]).rename(old.name) if len(new) else old
 
     def appended(self, y: Data, given: Mapping[str, Data]) -> "Inputs":
-        """Return these inputs, and after them the later returns ``y`` and what goes with those."""
+        """Append later returns ``y``, with the ``given`` values of the other inputs."""
         for name in sorted((given.keys() - TIMETABLE) ^ self.others.keys()):
             what = "regressors" if KINDS[name] is Regressors else "one. NaN marks a gap in it"
             raise ParameterError(f"Pass {name} to append if, and only if, the model has {what}.")

@@ -70,7 +70,7 @@ class Measure(Input):
         return super().by_series(given, names)
 
     def cut(self, days: slice, returns: pd.Series) -> "Measure":
-        """Return it as it is cleaned from these days alone, which have these ``returns``."""
+        """Cut it to some days and clean it again, so that no other day affects the result."""
         return cleaned_measure(self.given.iloc[days], returns.to_numpy())
 
     def check(self, returns: pd.Series, known: int) -> None:
@@ -214,7 +214,7 @@ def _block_logs(values: np.ndarray) -> np.ndarray:
 def change_of_scale(
     roots: np.ndarray, sizes: np.ndarray, days: pd.Index, is_range: bool = False
 ) -> tuple[str, bool] | None:
-    """Say where a measure's size beside the returns' changes for good, and if a peg explains it."""
+    """Describe a break in the measure's ratio to the squared returns, and tell if it is a peg."""
     levels = 2 * _block_logs(roots)
     ratios = levels - 2 * _block_logs(sizes)
     blocks = np.flatnonzero(np.isfinite(ratios).all(axis=0))
@@ -259,7 +259,7 @@ def _check_units(roots: np.ndarray, sizes: np.ndarray, days: pd.Index, is_range:
 
 
 def _warn_of_last_value(roots: np.ndarray, day: object) -> None:
-    """Warn of a tiny last value that a tiny return has let pass: it weighs most in a forecast."""
+    """Warn of a tiny last value, which weighs most in a forecast. A tiny return can mask it."""
     if roots[-1] ** 2 * _IMPLAUSIBLE < np.median(roots[-_RECENT:]) ** 2:
         warn(
             f"measure is over {_IMPLAUSIBLE:g} times smaller at {label(day)} than on the days "
@@ -280,7 +280,7 @@ def _surprises(values: np.ndarray) -> np.ndarray:
 
 
 def _check_timing(roots: np.ndarray, sizes: np.ndarray) -> None:
-    """Object if the measure moves with another day's return and not its own, or with none."""
+    """Raise or warn if the measure correlates with another day's return, or with none."""
     if len(roots) < FEWEST_DAYS:
         return
     measure, returns = _surprises(roots), _surprises(sizes)

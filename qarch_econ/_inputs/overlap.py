@@ -52,15 +52,19 @@ def updated(inputs: Inputs, data: Supplied, accept_jumps: bool) -> Inputs:
     y = new.to_numpy() if is_numbered else new
     joined, later = inputs.joined_returns(y), {}
     for name, offered in given.items():
-        own = inputs.others[name]
-        values = np.full((len(joined), *own.given.shape[1:]), np.nan)
+        saved_input = inputs.others[name]
+        values = np.full((len(joined), *saved_input.given.shape[1:]), np.nan)
         if isinstance(offered, Labelled) and is_dated(offered.index) and is_dated(saved.index):
-            values[:] = own.aligned(name, own.conformed(offered, 0), joined, slice(None)).given
+            values[:] = saved_input.aligned(
+                name, saved_input.conformed(offered, 0), joined, slice(None)
+            ).given
         elif offered is not None:  # Its rows go with those of the new data.
-            beside = Inputs.aligned(data.y, {name: own.conformed(offered, len(whole))}, days)
+            beside = Inputs.aligned(
+                data.y, {name: saved_input.conformed(offered, len(whole))}, days
+            )
             table = beside.others[name].given.reset_index(drop=True)
             values[inputs.observed.start :] = table.reindex(rows)
-        own.check_same(values[: inputs.observed.stop])
+        saved_input.check_same(values[: inputs.observed.stop])
         later[name] = values[inputs.observed.stop :]
     dates = {name: data.given[name] for name in TIMETABLE if name in data.given}
     if not len(new):
@@ -100,7 +104,7 @@ def _doubt_about_later(
 
 
 def _look_like_prices(fresh: pd.Series, saved: pd.Series) -> bool:
-    """Tell whether values are prices, unless the fit's own were a level that it took as it was."""
+    """Tell whether new values look like prices, while the fit's look like returns."""
     if look_of(saved) not in (Look.RETURNS, Look.NOTHING):
         return False
     return look_of(fresh) is Look.PRICES or are_later_prices(fresh.to_numpy(), saved.to_numpy())
@@ -110,14 +114,14 @@ def _are_prices(fresh: pd.Series, saved: pd.Series) -> bool:
     """Tell whether a bare series is prices: by the rows that the fit shares, or else its look."""
     if fresh.empty or (fresh <= 0).mean() > 0.1:
         return False
-    old, own = _dates(saved.index), _dates(fresh.index)
+    old, dates = _dates(saved.index), _dates(fresh.index)
     rows = np.arange(len(fresh))
-    if old is not None and own is not None:
-        rows = old.get_indexer(in_zone(own, old))
+    if old is not None and dates is not None:
+        rows = old.get_indexer(in_zone(dates, old))
     known = np.append(saved.to_numpy(), np.nan)[np.minimum(rows, len(saved))]
     with np.errstate(all="ignore"):
         changes = 100 * np.diff(np.log(fresh.to_numpy()), prepend=np.nan)
-    if old is None or own is None:  # The first price has no return, so they are a row apart.
+    if old is None or dates is None:  # The first price has no return, so they are a row apart.
         changes = np.append(changes[1:], np.nan)
     for reading, are_prices in ((fresh.to_numpy(), False), (changes, True)):
         apart = np.abs(reading - known)
@@ -129,19 +133,19 @@ def _are_prices(fresh: pd.Series, saved: pd.Series) -> bool:
 def _new_returns(
     saved: pd.Series, fresh: pd.Series, data: Supplied
 ) -> tuple[pd.Series, np.ndarray]:
-    """Return those after the saved ones, and the row of ``fresh`` for each of both, or -1."""
-    old, own = _dates(saved.index), _dates(fresh.index)
-    if old is None and own is None:
+    """Return the new returns, and the row in ``fresh`` of each saved and new one, or -1."""
+    old, dates = _dates(saved.index), _dates(fresh.index)
+    if old is None and dates is None:
         return _after_prefix(saved, fresh), np.arange(len(fresh))
-    if old is None or own is None:
+    if old is None or dates is None:
         raise DataError(
             f"The {'new data have' if old is None else option('fit') + ' has'} dates and the other "
             f"has none, so they cannot be joined. {_REFIT}"
         )
-    own = in_zone(own, old)
-    first_row = own[0] if data.bars is None else in_zone(index_dates(data.bars.index), old)[0]
-    new = _after_date(saved.set_axis(old), fresh.set_axis(own), first_row, data.bars is not None)
-    rows = own.get_indexer(old.append(new.index))
+    dates = in_zone(dates, old)
+    first_row = dates[0] if data.bars is None else in_zone(index_dates(data.bars.index), old)[0]
+    new = _after_date(saved.set_axis(old), fresh.set_axis(dates), first_row, data.bars is not None)
+    rows = dates.get_indexer(old.append(new.index))
     is_stamped = isinstance(saved.index, pd.DatetimeIndex)
     return new if is_stamped else fresh.iloc[len(fresh) - len(new) :], rows
 

@@ -143,7 +143,7 @@ class Regressors(Input):
             check_finite(column, f"{self.name}[{heading!r}]", cure)
 
     def check_same(self, again: np.ndarray) -> None:
-        """Object if these values of its first days, where they are not NaN, are not its own."""
+        """Raise or warn if newer data have other values on the days that the fit already has."""
         for heading, old, new in zip(
             self.columns, self.values[: len(again)].T, again.T, strict=True
         ):
@@ -199,30 +199,30 @@ class Regressors(Input):
         )
 
     def reach(self, heading: str, origins: np.ndarray) -> np.ndarray:
-        """Return how many steps from each origin the given rows can serve."""
+        """Return how many steps ahead of each origin a column's values are available."""
         left = len(self.values) - 1 - origins
         return left if heading in self.known_ahead else np.where(left > 0, np.inf, 0)
 
 
-def _rows(name: str, given: Data | Foreseen, own: pd.Index, wanted: pd.Index) -> np.ndarray:
+def _rows(name: str, given: Data | Foreseen, labels: pd.Index, wanted: pd.Index) -> np.ndarray:
     """Return the row for each label that is wanted, or -1: by date if both have dates."""
-    by_label = not own.equals(wanted) and is_dated(own) and is_dated(wanted)
-    if isinstance(given, Foreseen) and not own.equals(wanted):
-        unlabelled = own.equals(pd.RangeIndex(len(own))) and not wanted.isin(own).all()
-        by_label = not (unlabelled or (isinstance(wanted, pd.RangeIndex) and is_dated(own)))
+    by_label = not labels.equals(wanted) and is_dated(labels) and is_dated(wanted)
+    if isinstance(given, Foreseen) and not labels.equals(wanted):
+        unlabelled = labels.equals(pd.RangeIndex(len(labels))) and not wanted.isin(labels).all()
+        by_label = not (unlabelled or (isinstance(wanted, pd.RangeIndex) and is_dated(labels)))
     if by_label:
-        own, wanted = comparable(own, wanted)
-        if not own.is_unique:
+        labels, wanted = comparable(labels, wanted)
+        if not labels.is_unique:
             raise DataError(f"{name} has repeated labels in its index. Keep one row a day.")
-        return own.get_indexer(wanted)
-    if len(own) != len(wanted):
+        return labels.get_indexer(wanted)
+    if len(labels) != len(wanted):
         raise DataError(
-            f"{name} must have {len(wanted)} rows, one for each return, and it has {len(own)} "
+            f"{name} must have {len(wanted)} rows, one for each return, and it has {len(labels)} "
             "rows. Or give both with dates."
         )
-    if isinstance(given, Labelled) and not own.equals(wanted):
+    if isinstance(given, Labelled) and not labels.equals(wanted):
         raise DataError(f"{name} and y have different indexes. Give both with the same labels.")
-    return np.arange(len(own))
+    return np.arange(len(labels))
 
 
 def _warn_of_rows_between(name: str, column: pd.Series, rows: np.ndarray) -> None:

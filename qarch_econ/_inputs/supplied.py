@@ -59,7 +59,7 @@ class Supplied:
 
 @contextmanager
 def already_judged() -> Iterator[None]:
-    """Take series as sound returns: a study has judged the whole, of which these are windows."""
+    """Skip the checks for prices and jumps, in windows of a series that has passed them."""
     token = _IS_JUDGED.set(True)
     try:
         yield
@@ -127,7 +127,7 @@ def _doubt(data: Supplied) -> str | None:
 
 
 def as_prices(data: Supplied) -> Supplied:
-    """Return the same data, with their one series taken as a frame of closes would be."""
+    """Treat a bare series as closing prices, and return their percent log returns."""
     series = _with_attrs(data.y)
     closes = series.to_frame("close")
     closes.attrs = series.attrs
@@ -185,9 +185,12 @@ def _exchange_of(data: Data) -> dict[str, Any]:
 
 
 def _dated(other: Data, rows: pd.Index | None, dates: pd.Index | None) -> Data:
-    """Return an input under its own column of dates, or those of the frame's ``rows``."""
-    if isinstance(frame := as_pandas(other), pd.DataFrame) and (own := by_date(frame)) is not frame:
-        return own
+    """Index an input by date: by its own column of dates, or by the dates of the data's rows."""
+    if (
+        isinstance(frame := as_pandas(other), pd.DataFrame)
+        and (indexed := by_date(frame)) is not frame
+    ):
+        return indexed
     if rows is None or dates is None or rows.equals(dates) or not isinstance(other, Labelled):
         return other
     if is_dated(other.index) or not rows.is_unique or not other.index.isin(rows).all():

@@ -27,7 +27,7 @@ class Timetable:
 
     @classmethod
     def of(cls, given: Mapping[str, Any], index: pd.Index) -> "Timetable":
-        """Check those of some inputs that are its own, for returns with this index."""
+        """Build it from the arguments ``events`` and ``trading_days``, for returns on an index."""
         events, days = (given.get(name) for name in TIMETABLE)
         if events is None and (days is None or isinstance(days, TradingDays)):
             return cls(trading_days=days)
@@ -40,25 +40,25 @@ class Timetable:
         )
 
     def trading_days_of(self, dates: pd.DatetimeIndex) -> TradingDays | None:
-        """Return the trading days, unless they came unasked with data that are not theirs."""
+        """Return the trading days, unless they came with the data and no longer match the dates."""
         days = self.trading_days
         return days if days is not None and days.suits(dates) else None
 
     def includes(self, other: "Timetable") -> bool:
         """Tell whether it has every event of the other, and the same trading days."""
-        own, theirs = self.trading_days, other.trading_days
-        return (theirs is None or (own is not None and own.equals(theirs))) and all(
+        days, theirs = self.trading_days, other.trading_days
+        return (theirs is None or (days is not None and days.equals(theirs))) and all(
             dates.isin(self.events.get(kind, ())).all() for kind, dates in other.events.items()
         )
 
     def before(self, labels: pd.Index) -> "Timetable":
-        """Return it for a window after which some more labels are known."""
+        """Return the timetable of a window that is followed by returns with these labels."""
         if labels.empty:
             return self
         return replace(self, later=labels if self.later is None else labels.append(self.later))
 
     def revised(self, given: Mapping[str, Any], index: pd.Index, known: int) -> "Timetable":
-        """Return it for returns that have grown past the first ``known``, with any newer dates."""
+        """Merge in newer events and trading days, for returns added to the first ``known``."""
         new = Timetable.of(given, index)
         events, days = self.events, new.trading_days
         if new.events:

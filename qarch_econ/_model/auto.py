@@ -185,12 +185,14 @@ def learn_prior(
         if measure is not None and name not in measure:
             raise DataError(f"measure has nothing for {name!r}.")
         try:
-            own = None if measure is None else measure[name]
-            data = supplied(y, beside=beside, measure=own, **series.pending)
+            readings = None if measure is None else measure[name]
+            data = supplied(y, beside=beside, measure=readings, **series.pending)
             y = data.y.dropna() if isinstance(data.y, pd.Series) else np.asarray(data.y)
-            own = data.offered.get("measure")
+            readings = data.offered.get("measure")
             with already_judged():
-                model = QARCH(y, measure=own, **recommended_options(own is not None) | options)
+                model = QARCH(
+                    y, measure=readings, **recommended_options(readings is not None) | options
+                )
             spec, (_, sample) = model._spec, model._chosen(None, None, None)
             check_estimable(spec, sample)
             cases.append(Case(spec.layout, sample, spec.bounds(None, spec.fixed)))

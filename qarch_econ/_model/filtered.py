@@ -1,4 +1,4 @@
-"""An estimate run over its data, and the properties of the process that it describes."""
+"""The variance filter at an estimate, and the properties of the estimated process."""
 
 import math
 from dataclasses import replace
@@ -71,12 +71,12 @@ class Filtered:
         return self.window.residuals(self.mean_params, stop or self.stop)
 
     def damped(self, errors: np.ndarray) -> np.ndarray:
-        """Return the residuals from the first on as later variances see them."""
+        """Return the residuals with outliers damped, as they enter later variances."""
         excess = self.window.withheld.excess
         return errors - excess[: len(errors)] if excess.size else errors
 
     def drivers(self, stop: int | None = None) -> np.ndarray | None:
-        """Return what the news is made of, if that is a measure and not the residuals."""
+        """Return the scaled, signed root of the measure, which drives the variance; or None."""
         if self._drivers is None:
             return None
         return self._drivers.at(self._delta)[0, : (stop or self.stop) - self.first]
@@ -230,7 +230,7 @@ class Filtered:
         return errors, volatility, likelihood
 
     def calendar_scales(self, stop: int | None = None) -> np.ndarray | float:
-        """Return what puts the calendar back into residuals and volatilities, from the first."""
+        """Return the roots of the calendar's factors from the first fitted day, or 1."""
         scales = self.window.scales
         return 1.0 if scales is None else scales[: (stop or self.stop) - self.first]
 
@@ -274,7 +274,7 @@ class Filtered:
         return errors, np.sqrt(self.variances(errors))
 
     def past(self, errors: np.ndarray, variances: np.ndarray) -> Past:
-        """Return what a correction sees of these residuals, which are those from the first on."""
+        """Bundle the residuals and their variances for the recipe's corrections."""
         fitted, days = (
             self.estimate.span[1] - self.first,
             slice(self.first, self.first + len(errors)),
@@ -283,7 +283,7 @@ class Filtered:
         return Past(self.inputs, days, errors, variances, fitted, sample_variance)
 
     def contradiction(self, p: float, sign: int = 1) -> str | None:
-        """Say so if the fitted days fall in the distribution's tail of ``p`` at another rate."""
+        """Return a warning's text if the in-sample breach rate plainly differs from ``p``."""
         noise = sign * np.divide(*self.fitted_days)
         breaches = int((noise < quantile_of(self.spec.distribution, self.shape, p, sign)).sum())
         share = breaches / len(noise)
@@ -335,7 +335,7 @@ class Filtered:
         return theory.has_fourth_moment(values["b"], values["q_m"], values["t_m"], kappa)
 
     def news_impact(self, shocks: np.ndarray) -> np.ndarray:
-        """Return the variance after each shock, when the past is long, even and without a trend."""
+        """Return the news impact curve: the variance after each shock, from a steady past."""
         equation, errors = self.process.equation, self.errors()
         history = equation.presample + self.stop - self.first
         equation = replace(equation, presample=history, starts_as_garch=False)

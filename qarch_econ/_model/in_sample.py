@@ -33,7 +33,7 @@ if TYPE_CHECKING:
 
 
 class InSampleResult(ResultBase):
-    """The part of `QARCHResult` that does not look ahead."""
+    """The in-sample members of `QARCHResult`."""
 
     # How many of the last returns are a scenario's, and have not happened.
     _supposed = 0

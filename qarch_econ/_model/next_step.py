@@ -1,4 +1,4 @@
-"""A fit's inputs carried over returns that have not happened."""
+"""Scenarios: a fit's inputs extended by returns that have not happened."""
 
 from collections.abc import Mapping
 from typing import Any

@@ -184,7 +184,9 @@ class QARCH:
             raise ParameterError(
                 f"{option('events')} has no effect without {option('calendar=True')}."
             )
-        given = {name: own for name, own in data.offered.items() if name in (*data.given, *dates)}
+        given = {
+            name: value for name, value in data.offered.items() if name in (*data.given, *dates)
+        }
         self._inputs = Inputs() if y is None else Inputs.aligned(data.y, given).checked()
         if calendar:
             check_dated(self._inputs.returns.index, "calendar")
@@ -546,8 +548,8 @@ def inputs_of(model: QARCH) -> Inputs:
 
 def on_days_of(model: QARCH, study: Timetable) -> QARCH:
     """Return the model with a study's later dates, and its trading days unless it has its own."""
-    own = model._inputs.timetable
-    timetable = Timetable(own.events, own.trading_days or study.trading_days, study.later)
+    given = model._inputs.timetable
+    timetable = Timetable(given.events, given.trading_days or study.trading_days, study.later)
     return model_of(model._spec, replace(model._inputs, timetable=timetable))
 
 

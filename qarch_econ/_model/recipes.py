@@ -79,7 +79,7 @@ class Recipe:
         return next((each for each in self.adjustments if isinstance(each, kind)), None)
 
     def corrections(self, past: Past) -> tuple[dict[Adjustment, Correction], np.ndarray]:
-        """Return the corrections of the forecasts, and the past's one-step forecasts under them."""
+        """Return each adjustment's correction, and the corrected in-sample variances."""
         made, each_day = {}, Ahead(np.arange(len(past.errors)))
         for adjustment in self.adjustments:
             if correction := adjustment.correction(past):

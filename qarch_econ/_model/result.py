@@ -571,7 +571,7 @@ def has_all_of(result: QARCHResult, inputs: Inputs, params: np.ndarray) -> bool:
 
 
 def filtered_of(result: QARCHResult) -> Filtered:
-    """Return the workings of a result, for the layers above."""
+    """Return a result's `Filtered`, for the layers above."""
     return result._filtered
 
 
@@ -582,7 +582,7 @@ def saved_parts(result: QARCHResult) -> tuple[Spec, Inputs, Estimate, int]:
 
 
 def carried(result: QARCHResult, inputs: Inputs) -> QARCHResult:
-    """Return a fit carried to the end of ``inputs``, which begin with its own."""
+    """Apply a fit's estimates to longer ``inputs``, without refitting."""
     model = copy.copy(result.model)
     model._inputs = inputs
     longer = QARCHResult(model, result._estimate, inputs.observed.stop)

@@ -65,16 +65,16 @@ def simulate(
 
 def _regressors(name: str, inputs: Inputs, given: Data | None, length: int) -> pd.DataFrame | None:
     """Check the regressors of a simulation, against the model's own if it has any."""
-    own = inputs.others.get(name)
+    fitted = inputs.others.get(name)
     if given is None:
-        if own is not None:
+        if fitted is not None:
             raise ParameterError(f"This model has regressors: pass {name} with {length} rows.")
         return None
-    frame = as_regressors(given, name) if own is None else own.ordered(given)
+    frame = as_regressors(given, name) if fitted is None else fitted.ordered(given)
     if len(frame) != length:
         raise DataError(f"{name} must have {length} rows; its shape is {frame.shape}.")
     for heading, column in frame.items():
         check_finite(column, f"{name}[{heading!r}]", "Fill it.")
-    if own is not None and frame.shape[1] != len(own.columns):
-        raise DataError(f"{name} must have {len(own.columns)} columns; it has {frame.shape[1]}.")
+    if fitted is not None and frame.shape[1] != len(fitted.columns):
+        raise DataError(f"{name} must have {len(fitted.columns)} columns; it has {frame.shape[1]}.")
     return frame

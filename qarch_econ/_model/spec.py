@@ -29,7 +29,7 @@ _RESERVED = ("gamma", "t_trend", "delta", "persistence")
 
 @dataclass(frozen=True)
 class Spec:
-    """The mean, the variance equation, the noise, the recipe's numbers, and what a fit holds."""
+    """A model's mean, variance equation, distribution, recipe, fixed values and prior."""
 
     mean: Mean
     equation: Equation
@@ -67,7 +67,7 @@ class Spec:
         return replace(spec, fixed=held, prior=checked_prior(prior, spec.layout))
 
     def options(self) -> dict[str, Any]:
-        """Return the arguments of `QARCH` that spell it."""
+        """Return the arguments of `QARCH` that give this model."""
         return {
             "mean": self.mean.kind,
             "lags": np.asarray(self.mean.lags).tolist(),

@@ -1,4 +1,4 @@
-"""The days to which a model is fitted, and all that follows from them before any parameter."""
+"""A model's estimation sample, and what can be computed from it without parameters."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -52,7 +52,7 @@ class Window:
 
     @cached_property
     def _regressors(self) -> np.ndarray:
-        """Those of the mean, from the first fitted day to the end of the data."""
+        """The mean's design matrix, from the first fitted day to the end of the data."""
         return self.spec.mean.design(self.inputs)[self.span[0] - self.inputs.observed.start :]
 
     @cached_property
@@ -69,7 +69,7 @@ class Window:
 
     @cached_property
     def scales(self) -> np.ndarray | None:
-        """The roots of that factor."""
+        """The square roots of the calendar's factors."""
         return None if self.calendar is None else np.sqrt(self.calendar.of_returns)
 
     @cached_property
@@ -91,7 +91,7 @@ class Window:
         return self._adjusted.returns.to_numpy()[self.span[0] : stop]
 
     def residuals(self, mean_params: np.ndarray, stop: int) -> np.ndarray:
-        """Return those returns less their conditional means."""
+        """Return the residuals, from the first fitted day up to ``stop``."""
         surprises = self._unexplained(self.spec.mean.regression(mean_params), stop)
         return self.spec.mean.residuals(mean_params, surprises, self.scales)
 
@@ -110,18 +110,18 @@ class Window:
 
     @cached_property
     def withheld(self) -> Withheld:
-        """What the adjustments keep out of the memory, to the end of the data."""
+        """The parts of returns and measures that are damped away, to the end of the data."""
         (first, stop), end, total = self.span, self.inputs.observed.stop, Withheld()
         errors = self.returns(end)
         # A move that regressors explain is no surprise.
         if self.spec.recipe.adjustments and not self._has_one_mean:
             errors = self._unexplained(self._regression(stop, total.excess).least_squares, end)
         for adjustment in self.spec.recipe.adjustments:
-            if own := adjustment.withheld(self._adjusted, slice(first, end), errors, stop - first):
-                errors = errors - own.excess
+            if part := adjustment.withheld(self._adjusted, slice(first, end), errors, stop - first):
+                errors = errors - part.excess
                 if total.excess.size:
-                    own = Withheld(total.excess + own.excess, total.shares * own.shares)
-                total = own
+                    part = Withheld(total.excess + part.excess, total.shares * part.shares)
+                total = part
         return total
 
     def sample(self, backcast: float | None, stop: int | None = None) -> Sample:
@@ -147,7 +147,7 @@ class Window:
 
     @cached_property
     def signed_measure(self) -> SignedMeasure | None:
-        """What the news is made of, to the end of the data, if that is not the residuals."""
+        """The signed root of the measure, which drives the variance; None without a measure."""
         return self._signed_measure(slice(self.span[0], self.inputs.observed.stop))
 
     def _signed_measure(self, days: slice) -> SignedMeasure | None:

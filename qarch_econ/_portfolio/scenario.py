@@ -26,14 +26,17 @@ def implied_moves(outlook: Outlook, shocks: np.ndarray) -> tuple[np.ndarray, np.
     alive, given = history.days.is_alive[origin], ~np.isnan(shocks)
     scales = np.sqrt(np.diag(covariance))
     correlation = to_correlation(with_leads(covariance, history.leads[np.ix_(alive, alive)]))
-    own, standardized = spectrum(correlation[np.ix_(given, given)], 1e-12), (shocks / scales)[given]
-    if (np.abs(standardized @ own.vectors)[own.values < _AS_ONE] > 0.1).any():
+    shocked, standardized = (
+        spectrum(correlation[np.ix_(given, given)], 1e-12),
+        (shocks / scales)[given],
+    )
+    if (np.abs(standardized @ shocked.vectors)[shocked.values < _AS_ONE] > 0.1).any():
         raise ParameterError(
             "The moves contradict each other: some of these assets have always moved as one. Give "
             "the move of only one of them."
         )
     warn_if_other_unit(np.abs(standardized).max())
-    inverse = own._replace(values=own.values.clip(_AS_ONE)).power(-1)
+    inverse = shocked._replace(values=shocked.values.clip(_AS_ONE)).power(-1)
     slopes = correlation[:, given] @ inverse
     left = (1 - np.einsum("ij,ij->i", slopes, correlation[:, given])).clip(0)
     past = history.noise[: history.known(origin), alive]

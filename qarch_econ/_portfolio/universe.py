@@ -62,7 +62,7 @@ class Universe:
         _check_size(assets)
         judging = supplied(assets, kind=kind, accept_jumps=accept_jumps).pending
         judging["beside"] = shared_kind(assets.values())
-        self.names, own = list(assets), options_by_series(list(assets), options)
+        self.names, by_name = list(assets), options_by_series(list(assets), options)
         self.data: dict[Hashable, Supplied] = {}
         self.errors: dict[Hashable, str] = {}
         self._caught: dict[Hashable, list[Warning]] = {}
@@ -71,7 +71,7 @@ class Universe:
         for name, values in assets.items():
             try:
                 with collected() as self._caught[name]:
-                    self._take(name, values, own[name] | judging)
+                    self._take(name, values, by_name[name] | judging)
             except FAILURES as error:
                 self.errors[name] = str(error)
         self.units = units_of(units, [k for k in self.priced if k in self.data], list(self.data))
@@ -84,7 +84,7 @@ class Universe:
         if list(frame.columns) == self.names and frame.index.dtype == indexes[0].dtype:
             # A position counts a frame's empty rows too.
             rows = day_numbers(frame.index, self.kind)
-            if all(np.isin(own, rows).all() for own in days):
+            if all(np.isin(numbers, rows).all() for numbers in days):
                 indexes, days = [*indexes, frame.index], [*days, rows]
         self.days = np.unique(np.concatenate(days))
         self.index = labels_of(self.days, indexes, days, self.kind)
@@ -128,9 +128,9 @@ class Universe:
         """Turn returns into logarithms, if they bear out their declared unit."""
         returns = {k: pd.Series(each.y) for k, each in self.data.items() if each.bars is None}
         errors = {} if units is None or accept_jumps else misfits(returns, units)
-        for name, own in returns.items():
+        for name, series in returns.items():
             try:
-                self.data[name] = replace(self.data[name], y=to_logs(own, units))
+                self.data[name] = replace(self.data[name], y=to_logs(series, units))
             except DataError as error:
                 errors.setdefault(name, str(error))
         self._exclude(errors)
@@ -151,9 +151,13 @@ class Universe:
         days, straddling = numbered([pd.Series(each.y) for each in self.data.values()], usual)
         self._exclude({names[asset]: _STRADDLING for asset in straddling})
         self._exclude(
-            {k: _REPEATED for k, own in zip(names, days, strict=True) if (np.diff(own) <= 0).any()}
+            {
+                k: _REPEATED
+                for k, numbers in zip(names, days, strict=True)
+                if (np.diff(numbers) <= 0).any()
+            }
         )
-        return usual, {k: own for k, own in zip(names, days, strict=True) if k in self.data}
+        return usual, {k: numbers for k, numbers in zip(names, days, strict=True) if k in self.data}
 
     def common_days(self) -> tuple[np.ndarray, pd.Index]:
         """Return the days that a portfolio of all the assets has, and their labels."""
@@ -162,9 +166,10 @@ class Universe:
         return numbers, self.index[self.days.searchsorted(numbers)]
 
     def established(self, day: int) -> list[Hashable]:
-        """Return the assets that have enough returns for a fit by some day, and more after it."""
+        """Return the assets that can be fitted by some day, and still trade after it."""
         counts = {
-            name: (own.searchsorted(day, "right"), len(own)) for name, own in self.own_days.items()
+            name: (days.searchsorted(day, "right"), len(days))
+            for name, days in self.own_days.items()
         }
         return [
             name for name, (seen, whole) in counts.items() if FEWEST_OBSERVATIONS <= seen < whole
@@ -200,7 +205,7 @@ def _check_size(assets: Mapping[Hashable, Any]) -> None:
         raise DataError(
             f"A portfolio needs at least two assets; got {len(assets)}. For one, use auto_qarch."
         )
-    count = sum(len(own) for own in assets.values() if hasattr(own, "__len__"))
+    count = sum(len(series) for series in assets.values() if hasattr(series, "__len__"))
     if len(assets) > MAX_ASSETS or count > MAX_RETURNS:
         raise SizeLimitError(
             f"{len(assets):,} assets with {count:,} returns are past the limits of {MAX_ASSETS:,} "

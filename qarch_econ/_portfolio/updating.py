@@ -35,7 +35,7 @@ def updated(members: Members, data: Assets, accept_jumps: bool, **options: Any) 
     assets |= as_closes({name: assets[name] for name in members.priced if name in assets})
     if not (names := [name for name in members.fits if name in assets]):
         raise DataError(f"The new data have none of the assets, such as {members.names[0]!r}.")
-    own = options_by_series(names, options)
+    by_name = options_by_series(names, options)
     fits, errors, cells = dict(members.fits), dict(members.errors), dict(members.warnings)
     failed, absent = {}, [name for name in fits if name not in assets]
     units = members.units if members.has_logs else None
@@ -47,7 +47,7 @@ def updated(members: Members, data: Assets, accept_jumps: bool, **options: Any) 
                 if (rows := on_own_days(assets[name])).empty:
                     absent.append(name)
                     continue
-                fits[name] = _carried_on(fits[name], rows, units, accept_jumps, own[name])
+                fits[name] = _carried_on(fits[name], rows, units, accept_jumps, by_name[name])
         except FAILURES as error:
             failed[name] = f"Its new data were refused. {error}"
             continue
@@ -76,7 +76,7 @@ def updated(members: Members, data: Assets, accept_jumps: bool, **options: Any) 
 
 
 def _has_moved(data: Any, is_priced: bool, fits: Mapping[Hashable, QARCHResult]) -> bool:
-    """Tell whether cash has fallen or jumped, by the measure of the assets that have risk."""
+    """Tell whether cash has fallen or jumped, relative to the risky assets' volatility."""
     try:
         returns = pd.Series(unchecked(on_own_days(data), not is_priced).y)
     except FAILURES:

@@ -50,7 +50,7 @@ def checked_noise(draws: ArrayLike, size: tuple[int, ...]) -> np.ndarray:
 
 
 class MultiStep:
-    """What the past adds to each step ahead, from every origin.
+    """The kernel's sums of past news at each step ahead, and the forecasts that follow.
 
     The first origin has seen ``known`` of the ``errors``, and the last has seen them all. The
     kernel's sum at a future step is this share of the past, plus the news since the origin.

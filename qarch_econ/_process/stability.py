@@ -25,9 +25,9 @@ def instability(equation: Equation, values: Values, moments: NewsMoments) -> str
     persistence = mean_gain(terms, moments) ** 2
     if persistence >= 1:
         # With a power, a trend or a measure, b is often above 1 and says nothing.
-        own = f" (b = {terms.b:g})" if terms.b >= 1 and terms.delta == 2 else ""
+        detail = f" (b = {terms.b:g})" if terms.b >= 1 and terms.delta == 2 else ""
         return (
-            f"the persistence is {persistence:.3g}{own} under the noise that is drawn, and a "
+            f"the persistence is {persistence:.3g}{detail} under the noise that is drawn, and a "
             "stationary process needs it below 1"
         )
     if terms.b == 0 or _long_run_growth(terms, values, moments) < 1:

@@ -99,7 +99,7 @@ class Autocorrelation(Record):
     values: np.ndarray
     exact: np.ndarray | None
     noise_level: float
-    of: str
+    of: Subject
     _columns = ("lags", "values", "exact")
 
     @cached_property

@@ -60,7 +60,7 @@ class Dependence(Record):
     shuffled_q_op: np.ndarray
     q: np.ndarray
     joint: np.ndarray
-    of: str
+    of: Subject
     _properties, _columns = ("noise_level",), ("lags", "q_op")
 
     @property

@@ -50,7 +50,7 @@ def standardize(values: np.ndarray) -> np.ndarray:
     return (values - values.mean()) / values.std()
 
 
-def transform(values: np.ndarray, of: str) -> np.ndarray:
+def transform(values: np.ndarray, of: Subject) -> np.ndarray:
     """Return the deviations from the mean, their sizes or their squares."""
     deviations = values - values.mean()
     if of == "returns":

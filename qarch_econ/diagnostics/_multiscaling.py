@@ -54,7 +54,7 @@ class Multiscaling(Record):
     generalized_hurst: np.ndarray
     scales: np.ndarray
     fluctuations: np.ndarray
-    of: str
+    of: Subject
     _columns = ("orders", "generalized_hurst", "eta")
 
     @property

@@ -338,13 +338,15 @@ def _calendars(results: dict[str, Result], has_measure: bool) -> Iterator[str]:
     if not models:
         return
     text = f"{listed(models)} had a calendar factor"
-    if told := [label for label, model in models.items() if model.events]:
+    if with_events := [label for label, model in models.items() if model.events]:
         text += (
-            ", with the events" if len(told) == len(models) else f", {listed(told)} with the events"
+            ", with the events"
+            if len(with_events) == len(models)
+            else f", {listed(with_events)} with the events"
         )
-    if has_measure and not all(isinstance(own, QARCH) for own in models.values()):
+    if has_measure and not all(isinstance(model, QARCH) for model in models.values()):
         text += ". The rivals' factor was estimated with the measure, like that of qarch-auto"
-    elif len(models) < len(results) and all(isinstance(own, QARCH) for own in models.values()):
+    elif len(models) < len(results) and all(isinstance(model, QARCH) for model in models.values()):
         text += ". To give a rival the same, add '+calendar' to its name"
     yield f"{text}."
 
@@ -357,7 +359,9 @@ def _cautions(results: dict[str, Result], scores: pd.DataFrame, plan: Plan) -> l
             "variance equations."
         )
     models = {name: result.model for name, result in results.items()}
-    if others := [k for k, own in models.items() if not adapter_of(own).maximizes_likelihood(own)]:
+    if others := [
+        k for k, model in models.items() if not adapter_of(model).maximizes_likelihood(model)
+    ]:
         notes.append(
             f"For {listed(others)}, the log-likelihood is that of the returns, but the fit does "
             "not maximise it. AIC and BIC are then only a rough guide."

@@ -6,7 +6,7 @@ import pandas as pd
 
 from qarch_econ._common.words import SIGNIFICANCE, counted, listed, p_equals
 from qarch_econ._evaluation.engine.adapters.base import Result
-from qarch_econ._evaluation.engine.candidate import own_regressors
+from qarch_econ._evaluation.engine.candidate import regressors_of
 from qarch_econ._inputs.regressors import EQUATIONS
 from qarch_econ._model.volatility import QARCHVolatility
 
@@ -79,7 +79,7 @@ def regressor_words(result: Result) -> str | None:
     parts = [
         f"{', '.join(map(str, columns))} in the {equation}"
         for name, equation in EQUATIONS.items()
-        if (columns := own_regressors(result.model, name)) is not None
+        if (columns := regressors_of(result.model, name)) is not None
     ]
     return " and ".join(parts) or None
 

@@ -33,7 +33,7 @@ class Candidate:
     needs_dates: bool = False
 
     def build(self, inputs: Inputs) -> Model:
-        """Return a model of ``inputs`` that is ours to change."""
+        """Make the model of some inputs, and check that a study can use it."""
         model = self.make(inputs.only(self.takes))
         if not issubclass(type(model), MODELS):
             raise self._unusable(
@@ -60,35 +60,37 @@ class Candidate:
         return adapter_of(model).fit(model, self.build, inputs, effort)
 
     def carry(self, result: Result, known: Inputs, later: int) -> Adapter:
-        """Return a fit to all of ``known`` but its ``later`` days, carried over those."""
+        """Apply a fit to the ``later`` days at the end of ``known``, without refitting."""
         places = self._places(result.model, known)
         with np.errstate(all="ignore"):
             return adapter_of(result.model)(self.build, result, known, later, places)
 
     def cells(self, result: Result) -> dict[str, object]:
         """Return the estimates for a table, and the distribution if ``dist`` did not set it."""
-        own = {"distribution": result.model.distribution.name} if self.is_auto else {}
-        return own | dict(result.params)
+        described = {"distribution": result.model.distribution.name} if self.is_auto else {}
+        return described | dict(result.params)
 
     def _places(self, model: Model, inputs: Inputs) -> Places:
         given, places = [name for name in EQUATIONS if name in self.takes], {}
         for name in EQUATIONS:
-            if (own := own_regressors(model, name)) is not None:
+            if (used := regressors_of(model, name)) is not None:
                 offered = [inputs.others[key] for key in sorted(given, key=name.__ne__)]
-                places[name] = [self._place(name, column, offered) for _, column in own.items()]
+                places[name] = [self._place(name, column, offered) for _, column in used.items()]
         return places
 
     def _place(
-        self, name: str, own: pd.Series, offered: list[Regressors]
+        self, name: str, column: pd.Series, offered: list[Regressors]
     ) -> tuple[Regressors, str]:
         """Find a model's column by its name, and check that the function left it as it was."""
-        found = next((each for each in offered if own.name in each.columns), None)
-        if found is not None and np.array_equal(found.given[own.name].iloc[: len(own)], own):
-            return found, own.name
+        found = next((each for each in offered if column.name in each.columns), None)
+        if found is not None and np.array_equal(
+            found.given[column.name].iloc[: len(column)], column
+        ):
+            return found, column.name
         if offered:
             columns = list(dict.fromkeys(heading for each in offered for heading in each.columns))
             raise self._unusable(
-                f"has a regressor {own.name!r} that is not one of those it was given, {columns}, "
+                f"has a regressor {column.name!r} that is not one of those it was given, {columns}, "
                 "so what was known of its future cannot be told. It may choose among the columns, "
                 f"but must keep their names and values. Pass {name}= already transformed"
             )
@@ -102,9 +104,9 @@ class Candidate:
         return UnusableModelError(f"The function for model {self.label!r} {problem}.")
 
 
-def own_regressors(model: Model, name: str) -> pd.DataFrame | None:
+def regressors_of(model: Model, name: str) -> pd.DataFrame | None:
     """Return a model's ``x`` or ``x_variance`` with its names, which arch drops in a fit."""
-    if (own := getattr(model, name, None)) is None or isinstance(own, pd.DataFrame):
-        return own
-    frame = pd.DataFrame(own)
+    if (values := getattr(model, name, None)) is None or isinstance(values, pd.DataFrame):
+        return values
+    frame = pd.DataFrame(values)
     return frame.set_axis(model.parameter_names()[-frame.shape[1] :], axis=1)

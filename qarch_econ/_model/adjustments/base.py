@@ -11,7 +11,7 @@ from qarch_econ._inputs.inputs import Inputs
 
 
 class Withheld(NamedTuple):
-    """What later variances are not to see of each day. Both arrays are empty if that is nothing."""
+    """The damping of each day's return and measure. Both arrays are empty without any."""
 
     # What is taken off the return, and the share of the measure's root that is kept.
     excess: np.ndarray = np.zeros(0)
@@ -33,7 +33,7 @@ class Past(NamedTuple):
 
 
 class Ahead(NamedTuple):
-    """Where forecasts are made. They have a row for each of these origins, and a column a step."""
+    """The origins of some forecasts, which have a row an origin and a column a step."""
 
     # How many of the past's residuals each has seen.
     origins: np.ndarray

@@ -1,4 +1,4 @@
-"""What the data behind a damped fit cannot tell, in words for its notes and warnings."""
+"""Notes and warnings on data that cannot support a forecast: halts, pegs and outliers."""
 
 from typing import NamedTuple
 

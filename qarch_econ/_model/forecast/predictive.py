@@ -20,7 +20,7 @@ from qarch_econ._model.adjustments.base import Adjustment, Ahead, Correction, Pa
 from qarch_econ._model.filtered import Filtered
 from qarch_econ._model.forecast.cautions import Caution, cautions
 from qarch_econ._model.forecast.future import future_values
-from qarch_econ._model.forecast.targets import assumed_events, shortfall_of_days, told_dates
+from qarch_econ._model.forecast.targets import assumed_events, given_dates, shortfall_of_days
 from qarch_econ._process.multistep import MultiStep, check_size
 from qarch_econ._process.process import check_positive
 from qarch_econ._risk.figures import Days
@@ -66,10 +66,10 @@ class Predictive:
         self.dates_ahead: pd.DatetimeIndex | None = None
 
     def future_values(self, regressors: Regressors) -> np.ndarray:
-        """Return those that were given, as regressors by origins by steps."""
+        """Return the regressors' future values, as columns by origins by steps."""
         origins = range(self.start, len(self.index))
         given = self._future.get(regressors.name)
-        expected = told_dates(self.filtered, self.horizon)
+        expected = given_dates(self.filtered, self.horizon)
         values, dates = future_values(regressors, given, origins, self.horizon, expected)
         if dates is not None and len(dates) == self.horizon:
             dates = stamped_like(dates, dates_in(self.index))
@@ -84,7 +84,7 @@ class Predictive:
 
     @cached_property
     def multistep(self) -> MultiStep:
-        """The variance's side of the forecasts."""
+        """The state of the variance recursion at each origin."""
         process, exogenous = self.filtered.process, None
         if (regressors := self.filtered.inputs.x_variance) is not None:
             coefficients = process.equation.coefficients(process.values)
@@ -95,7 +95,7 @@ class Predictive:
 
     @cached_property
     def calendar_factors(self) -> np.ndarray | None:
-        """The calendar's, a row an origin. All else here is of a day with a factor of 1."""
+        """The calendar's factors by origin and step, or None. The recursion leaves them out."""
         if (calendar := self.filtered.window.calendar) is None:
             return None
         if self.filtered.inputs.x or self.filtered.inputs.x_variance:
@@ -259,7 +259,7 @@ class Predictive:
         return variances if self.calendar_factors is None else variances * self.calendar_factors
 
     def through_mean(self, errors: np.ndarray) -> np.ndarray:
-        """Return the surprises in the returns that residuals along the last axis bring."""
+        """Pass residuals along the last axis through the mean's ARMA filter."""
         return signal.lfilter(*self._polynomials, errors) if self._has_lags else errors
 
     def return_variances(self, variances: np.ndarray, *, cumulative: bool = False) -> np.ndarray:

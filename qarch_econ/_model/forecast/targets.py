@@ -28,7 +28,7 @@ def _labels(filtered: Filtered) -> pd.Index:
 
 
 def _next(filtered: Filtered, steps: int) -> NextDates | None:
-    """Return the dates ahead, if a calendar or trading days have a say in them."""
+    """Return the next dates by the trading days or the calendar; None without either."""
     timetable, has_calendar = filtered.inputs.timetable, filtered.window.calendar is not None
     if timetable.trading_days is None and not has_calendar:
         return None
@@ -44,7 +44,7 @@ def _next(filtered: Filtered, steps: int) -> NextDates | None:
     return NextDates(rest, len(listed))
 
 
-def told_dates(filtered: Filtered, steps: int) -> pd.DatetimeIndex | None:
+def given_dates(filtered: Filtered, steps: int) -> pd.DatetimeIndex | None:
     """Return the dates of the steps ahead, if the user's trading days have them all."""
     given, later = filtered.inputs.timetable.trading_days, filtered.inputs.timetable.later
     if given is None or given.is_implied or later is not None:
@@ -54,7 +54,7 @@ def told_dates(filtered: Filtered, steps: int) -> pd.DatetimeIndex | None:
 
 
 def shortfall_of_days(filtered: Filtered, steps: int) -> str | None:
-    """Say so if the trading days do not cover the horizon, unless a backtest knows the dates."""
+    """Return a warning's text if the known trading days end before the horizon."""
     timetable = filtered.inputs.timetable
     if timetable.trading_days is None or timetable.later is not None:
         return None
@@ -139,7 +139,7 @@ def steps_until(filtered: Filtered, origin: int, until: object, name: str) -> in
 
 
 def _by_pattern(index: pd.Index, steps: int) -> pd.Index:
-    """Go on by the index's own pattern: for daily dates, the days of the week traded lately."""
+    """Extend an index by its frequency: for daily dates, by the weekdays traded lately."""
     if isinstance(index, pd.PeriodIndex):
         return index.append(pd.period_range(index[-1] + 1, periods=steps))
     if index.dtype.kind in "iu":

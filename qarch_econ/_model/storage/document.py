@@ -122,7 +122,7 @@ def fit_from(content: dict[str, Any], version: int) -> tuple[Spec, Inputs, Estim
         content["estimate"] |= {"prior": [], "prior_name": None}
     # Before version 3 there was no recipe, and no model had a calendar or damped its outliers.
     stored, calibrate = content.get("recipe", {}), content["model"].get("calibrate", False)
-    options = {k: own for k, own in content["model"].items() if k not in _IN_RECIPE}
+    options = {k: value for k, value in content["model"].items() if k not in _IN_RECIPE}
     spec = Spec.of(inputs, Recipe.from_dict(stored, calibrate=calibrate), **options)
     estimate, stop = _read_estimate(content["estimate"], spec), content["data"]["stop"]
     observed = inputs.observed

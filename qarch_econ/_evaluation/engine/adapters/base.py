@@ -27,7 +27,7 @@ class UnusableModelError(ParameterError):
 
 @dataclass(frozen=True)
 class Effort:
-    """How hard a fit is to try."""
+    """The starting values of a fit, and whether it needs standard errors."""
 
     # Start from these estimates as well; if they are trusted and converge, from them alone.
     warm_start: np.ndarray | None = None
@@ -63,17 +63,17 @@ class Adapter(ABC):
 
     @staticmethod
     def checked(model: Model, label: str) -> Model:
-        """Return a model that is ours to change, or raise `UnusableModelError`."""
+        """Return a model that can safely be modified, or raise `UnusableModelError`."""
         return model
 
     @staticmethod
     def dated(model: Model, timetable: Timetable) -> Model:
-        """Return a model that knows what its study does of the days ahead, if it can use that."""
+        """Give a model the study's trading days and later dates, if it can use them."""
         return model
 
     @staticmethod
     def maximizes_likelihood(model: Model) -> bool:
-        """Tell whether a fit is the top of its ``loglikelihood``."""
+        """Tell whether the fit maximises the returns' log-likelihood."""
         return False
 
     @staticmethod
@@ -114,11 +114,11 @@ class Adapter(ABC):
         return volatility
 
     def contradiction(self, p: float, sign: int) -> str | None:
-        """Say so if the fitted days plainly contradict the distribution's tail of ``p``."""
+        """Return a warning's text if the in-sample breach rate plainly differs from ``p``."""
         return None
 
     def is_served(self, horizon: int) -> np.ndarray:
-        """Tell, origins by steps, where the regressors' rows reach."""
+        """Tell, by origin and step, whether the regressors' values are available."""
         origins, reach = self._first_origin + np.arange(self.count), np.full(self.count, np.inf)
         for places in self._places.values():
             for regressors, heading in places:
@@ -129,6 +129,8 @@ class Adapter(ABC):
         """Return ``forecast``'s arguments for the regressors, as known at these origins."""
         origins = self._first_origin + np.arange(begin, end)
         return {
-            name: np.array([own.ahead(heading, origins, horizon) for own, heading in places])
+            name: np.array(
+                [regressors.ahead(heading, origins, horizon) for regressors, heading in places]
+            )
             for name, places in self._places.items()
         }

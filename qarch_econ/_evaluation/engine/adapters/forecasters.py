@@ -78,11 +78,11 @@ class ForecasterResult:
         self.std_resid = (self.resid / self.conditional_volatility).rename("std_resid")
         shape, law = self._shape(), model.distribution
         self.loglikelihood = float(law.loglikelihood(shape, self.resid.to_numpy(), variance))
-        own = dict(getattr(self.forecaster, "params", {}))
-        names = ["mu", *own, *law.parameter_names()]
+        estimates = dict(getattr(self.forecaster, "params", {}))
+        names = ["mu", *estimates, *law.parameter_names()]
         if len(set(names)) < len(names):
             raise UnusableModelError(f"Model {model.label!r} repeats a name in {names}. Rename it.")
-        self.params = pd.Series([y.mean(), *own.values(), *shape], names, float, "params")
+        self.params = pd.Series([y.mean(), *estimates.values(), *shape], names, float, "params")
         self.num_params = len(names)
         self.aic = 2 * (self.num_params - self.loglikelihood)
         self.bic = math.log(self.nobs) * self.num_params - 2 * self.loglikelihood
@@ -94,8 +94,8 @@ class ForecasterResult:
     @cached_property
     def std_err(self) -> pd.Series:
         """The forecaster's own errors; NaN for the parameters that have none."""
-        own = dict(getattr(self.forecaster, "std_err", {}))
-        return pd.Series(own, dtype=float, name="std_err").reindex(self.params.index)
+        errors = dict(getattr(self.forecaster, "std_err", {}))
+        return pd.Series(errors, dtype=float, name="std_err").reindex(self.params.index)
 
     def variance_forecasts(self, horizon: int, longer: ForecasterModel | None = None) -> np.ndarray:
         """Return each step's variance, origins by steps, from the last fitted day.
