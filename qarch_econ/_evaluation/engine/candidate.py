@@ -90,9 +90,10 @@ class Candidate:
         if offered:
             columns = list(dict.fromkeys(heading for each in offered for heading in each.columns))
             raise self._unusable(
-                f"has a regressor {column.name!r} that is not one of those it was given, {columns}, "
-                "so what was known of its future cannot be told. It may choose among the columns, "
-                f"but must keep their names and values. Pass {name}= already transformed"
+                f"has a regressor {column.name!r} that is not one of those it was given, "
+                f"{columns}, so what was known of its future cannot be told. It may choose among "
+                f"the columns, but must keep their names and values. Pass {name}= already "
+                "transformed"
             )
         raise self._unusable(
             "has regressors of its own, so what was known of their future cannot be told. Pass "

@@ -29,8 +29,8 @@ def future_values(
     """
     if given is None:
         raise ParameterError(
-            f"This model has regressors: pass their future values as {regressors.name}. For a lagged one, "
-            "forecast_regressor gives them."
+            f"This model has regressors: pass their future values as {regressors.name}. For a "
+            "lagged one, forecast_regressor gives them."
         )
     if isinstance(frame := as_pandas(given), pd.DataFrame):
         given = by_date(frame)
