@@ -14,8 +14,8 @@ import pandas as pd
 from arch.univariate import ConstantVariance, StudentsT, ZeroMean
 
 from qarch_econ._evaluation.backtesting.coverage import depth_test, shortfall_test
-from qarch_econ._evaluation.backtesting.risk_forecasts import RISK_COLUMNS, RiskWalk
 from qarch_econ._evaluation.backtesting.schedule import Plan
+from qarch_econ._evaluation.backtesting.walk_forward import RISK_COLUMNS, RiskWalk
 
 FITTED, TESTED, NU, P = 1000, 2500, 5.0, 0.025
 

@@ -28,12 +28,12 @@ from ._inputs.reversion import forecast_regressor as forecast_regressor
 from ._model.auto import auto_qarch as auto_qarch
 from ._model.auto import learn_prior as learn_prior
 from ._model.forecast.tables import QARCHForecast as QARCHForecast
-from ._model.garch_test import GARCHTest as GARCHTest
+from ._model.inference import GARCHTest as GARCHTest
 from ._model.qarch import QARCH as QARCH
 from ._model.result import QARCHResult as QARCHResult
 from ._model.volatility import QARCHVolatility as QARCHVolatility
 from ._portfolio.fitting import auto_portfolio as auto_portfolio
-from ._portfolio.loading import load as load
+from ._portfolio.fitting import load as load
 from ._portfolio.result import Portfolio as Portfolio
 from ._portfolio.result import PortfolioScenario as PortfolioScenario
 from ._reporting import Report as Report

@@ -15,7 +15,7 @@ from qarch_econ._cli.messages import (
     refuse,
 )
 from qarch_econ._cli.terms import number, pairs
-from qarch_econ._evaluation.engine.names import OUR_MODELS
+from qarch_econ._evaluation.engine.catalog import OUR_MODELS
 from qarch_econ._evaluation.rivals import RIVALS
 from qarch_econ._inputs.supplied import supplied
 from qarch_econ._model.auto import auto_model

@@ -7,10 +7,9 @@ from qarch_econ._evaluation.comparison.compare import compare
 from qarch_econ._evaluation.comparison.standings import Comparison
 from qarch_econ._evaluation.comparison.summary_table import SummaryTable, summary_table
 from qarch_econ._evaluation.engine.catalog import with_calendar
-from qarch_econ._evaluation.engine.forecaster import Forecaster
+from qarch_econ._evaluation.engine.forecasters import Forecaster
 from qarch_econ._evaluation.many_series import fit_many
-from qarch_econ._evaluation.portfolios.contest import backtest_portfolio
-from qarch_econ._evaluation.portfolios.scores import PortfolioBacktest
+from qarch_econ._evaluation.portfolios.contest import PortfolioBacktest, backtest_portfolio
 
 __all__ = [
     "Backtest",

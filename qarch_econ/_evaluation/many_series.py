@@ -17,10 +17,10 @@ from qarch_econ._common.aliases import (
 from qarch_econ._common.outcomes import describe, repeat_warnings, tidy, warning_cell
 from qarch_econ._common.warn import collected, warn
 from qarch_econ._common.workers import Lost, Workers
-from qarch_econ._evaluation.engine.adapters.base import Effort, UnusableModelError
+from qarch_econ._evaluation.engine.adapter import Effort, UnusableModelError
 from qarch_econ._evaluation.engine.candidate import Candidate
 from qarch_econ._evaluation.engine.catalog import Entry, WithCalendar, make_candidates
-from qarch_econ._evaluation.engine.forecaster import Forecaster
+from qarch_econ._evaluation.engine.forecasters import Forecaster
 from qarch_econ._evaluation.engine.origins import Request, forecast_block
 from qarch_econ._inputs.inputs import Inputs, OtherInputs
 from qarch_econ._inputs.panel import each_series, wide_frame

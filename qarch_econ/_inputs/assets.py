@@ -8,10 +8,8 @@ import pandas as pd
 
 from qarch_econ._common.aliases import Data, Labelled
 from qarch_econ._common.dates import frequency, index_dates, on_trading_days
-from qarch_econ._common.option_names import option
 from qarch_econ._common.warn import warn
 from qarch_econ._inputs.bars import field_columns
-from qarch_econ._inputs.events import by_series
 from qarch_econ._inputs.frames import (
     OF_READERS,
     as_pandas,
@@ -28,7 +26,7 @@ from qarch_econ._inputs.tables.dating import dates_of, stamps_of, value_columns
 from qarch_econ._inputs.tables.shapes import Kind
 from qarch_econ._inputs.tables.table import Table, about
 from qarch_econ._inputs.vocabulary import PRICE_ROLES, Role, asset_rank, roles_of
-from qarch_econ.exceptions import DataError, DataWarning, ParameterError
+from qarch_econ.exceptions import DataError, DataWarning
 
 Assets = Mapping[Any, Data] | Data
 
@@ -153,36 +151,3 @@ def on_own_days(data: Data) -> Labelled:
         return values
     local = on_trading_days(values.index)
     return values if local is values.index else values.set_axis(local)
-
-
-def options_by_asset(names: list[Hashable], **given: Any) -> dict[Hashable, dict[str, Any]]:
-    """Return each asset's own ``measure``, ``events`` and ``trading_days``, where it has any."""
-    options: dict[Hashable, dict[str, Any]] = {name: {} for name in names}
-    for argument, value in given.items():
-        if value is None:
-            continue
-        is_measure = argument == "measure"
-        parts = _measures(value, names) if is_measure else by_series(value, names, argument)
-        if not parts:
-            raise DataError(f"{option(argument)} has none of the assets, such as {names[0]!r}.")
-        if argument != "trading_days" and (absent := [name for name in names if name not in parts]):
-            warn(
-                f"{option(argument)} has nothing for {len(absent):,} of the assets, first "
-                f"{absent[0]!r}. They do without.",
-                DataWarning,
-            )
-        for name, part in parts.items():
-            options[name][argument] = part
-    return options
-
-
-def _measures(given: Any, names: list[Hashable]) -> dict[Hashable, Any]:
-    if given is False:
-        return dict.fromkeys(names, False)
-    if isinstance(frame := as_pandas(given), pd.DataFrame):
-        given = {name: column for name, column in by_date(frame).items() if column.notna().any()}
-    if not isinstance(given, Mapping):
-        raise ParameterError(
-            f"measure must be False, or a frame or a dict by asset; got {type(given).__name__}."
-        )
-    return {name: given[name] for name in names if name in given}

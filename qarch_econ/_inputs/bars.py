@@ -63,19 +63,25 @@ def field_columns(frame: pd.DataFrame) -> dict[str, int]:
     found |= action_columns(table, chosen)
     with suppress(NoBarsError):
         found |= bar_columns(table, columns, chosen, is_checked=False)
+    if found.get("close") == chosen:  # The bars are those of the adjusted close itself.
+        found.pop("adjusted", None)
     return found
 
 
-def as_bars(frame: pd.DataFrame, needed: tuple[str, ...] = FIELDS[1:]) -> pd.DataFrame:
-    """Return the four fields of ``frame`` on one scale, with NaN for an unknown price."""
-    found = field_columns(frame)
-    if absent := [name for name in needed if name not in found]:
+def as_bars(
+    frame: pd.DataFrame, needed: tuple[str, ...] = FIELDS[1:], fields: dict[str, int] | None = None
+) -> pd.DataFrame:
+    """Return the four prices on one scale, with NaN for unknown ones."""
+    fields = fields or field_columns(frame)
+    if absent := [name for name in needed if name not in fields]:
         raise DataError(
             f"bars has no column {' or '.join(absent)}; its columns are {list(frame.columns[:12])}."
         )
     check_dates(frame.index, "bars")
-    read = {i: as_floats(frame.iloc[:, i], f"The {name} of bars") for name, i in found.items()}
-    columns = {name: read[i] for name, i in found.items()}
+    columns = {
+        name: as_floats(frame.iloc[:, place], f"The {name} of bars")
+        for name, place in fields.items()
+    }
     for name, values in columns.items():
         for row in np.flatnonzero(np.isinf(values))[:1]:
             raise DataError(f"The {name} of bars is infinite at {label(frame.index[row])}.")
@@ -95,9 +101,8 @@ def adjusted_bars(columns: dict[str, np.ndarray], index: pd.Index) -> pd.DataFra
     is_listed = False
     if columns.keys() & ACTIONS.values() and (closed := ~np.isnan(closes)).any():
         rows = pd.DataFrame(columns | {"adjusted": closes}, index)[closed]
-        # A close that is the adjusted one shows nothing of a dividend.
-        is_raw = "adjusted" in columns and columns.get("close") is not columns["adjusted"]
-        rows = rows if is_raw else rows.drop(columns="close", errors="ignore")
+        # Only a raw close beside the adjusted one shows anything of a dividend.
+        rows = rows if "adjusted" in columns else rows.drop(columns="close", errors="ignore")
         (closes[closed], doubts), is_listed = repaired(rows), lists_splits(rows)
         for doubt in doubts:
             warn(doubt, DataWarning)

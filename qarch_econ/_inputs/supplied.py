@@ -160,7 +160,7 @@ def unchecked(data: Data, are_returns: bool = False, /, **others: Any) -> Suppli
     if is_priced and are_returns and dated.shape[1] > 1:
         raise ParameterError(f'{option("kind")} is "returns", but the frame has prices.')
     if is_priced and not are_returns:
-        bars = as_bars(dated, needed=("close",) * has_range)
+        bars = as_bars(dated, ("close",) * has_range, fields)
         bars = bars if len(traded) == len(bars) else bars[bars["close"].notna()]
         y, true_range = returns_and_range(bars)
         if not has_range:

@@ -29,8 +29,8 @@ from qarch_econ._model.priors import prior_for
 from qarch_econ._model.qarch import QARCH, model_of
 from qarch_econ._model.recipes import RECOMMENDED, recommended_options
 from qarch_econ._model.result import QARCHResult
-from qarch_econ._model.sample_checks import check_estimable
 from qarch_econ._model.spec import Spec
+from qarch_econ._model.window import check_estimable
 from qarch_econ.exceptions import DataError, ParameterError, QARCHError
 
 _FEWEST_SERIES = 5

@@ -10,10 +10,8 @@ from scipy import stats
 from qarch_econ import theory
 from qarch_econ._common.warn import warn
 from qarch_econ._inputs.inputs import Inputs
-from qarch_econ._model.adjustments import Limits
-from qarch_econ._model.adjustments.base import Past
-from qarch_econ._model.estimate import Estimate
-from qarch_econ._model.window import Window
+from qarch_econ._model.adjustments import Limits, Past
+from qarch_econ._model.window import Estimate, Window
 from qarch_econ._process.empirical_noise import EmpiricalNoise
 from qarch_econ._process.expectation import Feedback, NewsMoments, feedback
 from qarch_econ._process.garch_presample import presample_news

@@ -13,9 +13,8 @@ from qarch_econ._estimation.covariance import irregular_parameters
 from qarch_econ._estimation.problem import Problem
 from qarch_econ._estimation.sample import Sample
 from qarch_econ._estimation.targeting import TargetedProblem
-from qarch_econ._model.estimate import Estimate
 from qarch_econ._model.priors import normals
-from qarch_econ._model.window import Window
+from qarch_econ._model.window import Estimate, Window
 from qarch_econ._process.parameters import PERSISTENCE_CAP
 from qarch_econ.exceptions import EstimationError, ParameterError
 

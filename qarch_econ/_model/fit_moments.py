@@ -14,9 +14,8 @@ from qarch_econ._estimation.moments import MomentRule, SampleMoments, sample_mom
 from qarch_econ._estimation.problem import Problem
 from qarch_econ._estimation.sample import Sample, least_squares_sample
 from qarch_econ._estimation.starts import starting_point
-from qarch_econ._model.estimate import Estimate
 from qarch_econ._model.spec import Spec
-from qarch_econ._model.window import Window
+from qarch_econ._model.window import Estimate, Window
 from qarch_econ._process.parameters import Q_M, B
 from qarch_econ._process.process import Process
 from qarch_econ.exceptions import DataError, EstimationError, ParameterError, SizeLimitError

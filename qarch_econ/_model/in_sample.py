@@ -19,13 +19,11 @@ from qarch_econ._calendar.plot import draw_effects
 from qarch_econ._common.arguments import one_of, real_number, true_or_false, whole_number
 from qarch_econ._common.warn import warn
 from qarch_econ._model.arch_private import ResultBase
-from qarch_econ._model.estimate import Estimate
 from qarch_econ._model.filtered import Filtered
-from qarch_econ._model.garch_test import GARCHTest, garch_test
-from qarch_econ._model.inference import Inference
+from qarch_econ._model.inference import GARCHTest, Inference, garch_test
 from qarch_econ._model.restrictions import Hypothesis, Restrictions
 from qarch_econ._model.summary import ModelSummary, summarize
-from qarch_econ._model.window import Window
+from qarch_econ._model.window import Estimate, Window
 from qarch_econ.exceptions import DataError, EstimationError, ForecastWarning, ParameterError
 
 if TYPE_CHECKING:

@@ -34,19 +34,16 @@ from qarch_econ._inputs.inputs import Inputs
 from qarch_econ._inputs.regressors import EQUATIONS
 from qarch_econ._inputs.supplied import supplied
 from qarch_econ._inputs.timetable import Timetable
-from qarch_econ._model.arch_arguments import refuse
-from qarch_econ._model.estimate import Estimate
 from qarch_econ._model.fit_likelihood import fit_likelihood
 from qarch_econ._model.forecast.tables import QARCHForecast
 from qarch_econ._model.priors import checked_prior
 from qarch_econ._model.recipes import spelled_out
 from qarch_econ._model.result import QARCHResult, filtered_of
-from qarch_econ._model.sample_checks import check_estimable
 from qarch_econ._model.simulation import simulate
-from qarch_econ._model.spec import Spec
+from qarch_econ._model.spec import Spec, refuse
 from qarch_econ._model.storage.document import read_fit
 from qarch_econ._model.volatility import QARCHVolatility
-from qarch_econ._model.window import Window
+from qarch_econ._model.window import Estimate, Window, check_estimable
 from qarch_econ.exceptions import ConvergenceWarning, ParameterError
 
 

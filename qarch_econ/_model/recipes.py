@@ -7,8 +7,16 @@ import numpy as np
 
 from qarch_econ._calendar.settings import CALENDAR, Calendar
 from qarch_econ._common.aliases import Normals
-from qarch_econ._model.adjustments import Aftershock, Calibration, Damping, Limits
-from qarch_econ._model.adjustments.base import Adjustment, Ahead, Correction, Past
+from qarch_econ._model.adjustments import (
+    Adjustment,
+    Aftershock,
+    Ahead,
+    Calibration,
+    Correction,
+    Damping,
+    Limits,
+    Past,
+)
 
 Kind = TypeVar("Kind", bound=Adjustment)
 

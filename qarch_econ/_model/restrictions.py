@@ -13,7 +13,7 @@ from statsmodels.stats.contrast import ContrastResults
 
 from qarch_econ._common.warn import warn
 from qarch_econ._common.words import listed
-from qarch_econ._model.estimate import Estimate
+from qarch_econ._model.window import Estimate
 from qarch_econ.exceptions import InferenceWarning, ParameterError
 
 # Text such as "q_m = 1", a matrix R, or the pair (R, q).

@@ -31,21 +31,19 @@ from qarch_econ._common.dates import index_dates
 from qarch_econ._inputs.inputs import Inputs, OtherInputs
 from qarch_econ._inputs.overlap import appended, updated
 from qarch_econ._inputs.supplied import unchecked
-from qarch_econ._model.estimate import Estimate
 from qarch_econ._model.filtered import Filtered
-from qarch_econ._model.forecast.hedgehog import hedgehog
+from qarch_econ._model.forecast.plots import hedgehog
 from qarch_econ._model.forecast.predictive import Predictive, origin_of
 from qarch_econ._model.forecast.risk import interval, tail_losses
-from qarch_econ._model.forecast.tables import QARCHForecast, make_forecast
+from qarch_econ._model.forecast.tables import QARCHForecast, make_forecast, term_structure
 from qarch_econ._model.forecast.targets import steps_until
-from qarch_econ._model.forecast.term_structure import term_structure
 from qarch_econ._model.in_sample import InSampleResult
-from qarch_econ._model.next_step import after_returns
+from qarch_econ._model.scenario import after_returns
 from qarch_econ._model.simulation import simulate
 from qarch_econ._model.spec import Spec
 from qarch_econ._model.storage.document import read_fit, write_fit
-from qarch_econ._model.storage.lineage import Lineage, write_guarded
-from qarch_econ._model.window import Window
+from qarch_econ._model.storage.json_file import Lineage, write_guarded
+from qarch_econ._model.window import Estimate, Window
 from qarch_econ._risk.figures import RiskMethod
 from qarch_econ.exceptions import ParameterError
 

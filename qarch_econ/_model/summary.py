@@ -11,10 +11,10 @@ from qarch_econ._calendar.notes import event_notes, likelihood_note
 from qarch_econ._calendar.plot import is_time_of_day
 from qarch_econ._common.tables import Summary, Table
 from qarch_econ._common.words import MISSING, SIGNIFICANCE, counted, listed
-from qarch_econ._model.estimate import METHOD_NAMES
 from qarch_econ._model.filtered import Filtered
 from qarch_econ._model.forecast.cautions import cautions
-from qarch_econ._model.garch_test import GARCHTest
+from qarch_econ._model.inference import GARCHTest
+from qarch_econ._model.window import METHOD_NAMES
 from qarch_econ.exceptions import EstimationError, ParameterError
 
 _MOST_TIMES = 12

@@ -19,8 +19,8 @@ from qarch_econ._common.arguments import real_number, whole_number
 from qarch_econ._estimation import search
 from qarch_econ._estimation.problem import Problem
 from qarch_econ._estimation.sample import least_squares_sample
-from qarch_econ._model.arch_arguments import refuse
 from qarch_econ._model.arch_private import InMeanUpdater, VolatilityBase
+from qarch_econ._model.spec import refuse
 from qarch_econ._process.equation import Equation, Values
 from qarch_econ._process.layout import Layout
 from qarch_econ._process.multistep import MultiStep, check_size, checked_noise

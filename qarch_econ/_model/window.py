@@ -1,6 +1,7 @@
-"""A model's estimation sample, and what can be computed from it without parameters."""
+"""A model's estimation sample: its data without the calendar, its checks, and its estimate."""
 
-from dataclasses import dataclass, replace
+import datetime
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -8,16 +9,62 @@ import numpy as np
 from qarch_econ._calendar.effects import Effects
 from qarch_econ._calendar.factor import CalendarFactor
 from qarch_econ._common.aliases import Position
+from qarch_econ._common.option_names import option
+from qarch_econ._common.warn import warn
 from qarch_econ._estimation.sample import Sample, least_squares_sample
 from qarch_econ._inputs.inputs import Inputs
 from qarch_econ._inputs.measure import FEWEST_DAYS
 from qarch_econ._inputs.returns import check_variation, rows_of
-from qarch_econ._model.adjustments.base import Withheld
+from qarch_econ._model.adjustments import Withheld
 from qarch_econ._model.arch_private import position
-from qarch_econ._model.estimate import Estimate
 from qarch_econ._model.spec import Spec
 from qarch_econ._process.signed_measure import SignedMeasure
-from qarch_econ.exceptions import DataError
+from qarch_econ.exceptions import DataError, DataWarning
+
+METHOD_NAMES = {
+    "mle": "Maximum Likelihood",
+    "moments": "Method of Moments",
+    "fixed": "User-specified Parameters",
+}
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """Parameters in the user's units, and how they came about. A result adds the data."""
+
+    method: str
+    params: np.ndarray
+    # The positions that were fitted: the first, and the one after the last.
+    span: tuple[int, int]
+    backcast: float
+    fixed: tuple[str, ...] = ()
+    bounds: dict[str, tuple[float, float]] = field(default_factory=dict)
+    # "lower", "upper" or "unidentified", by name.
+    irregular: dict[str, str] = field(default_factory=dict)
+    converged: bool = True
+    message: str = ""
+    iterations: int = 0
+    cov_type: str = "none"
+    # None while maximum likelihood has not been asked for it.
+    covariance: np.ndarray | None = None
+    # The sample's and the model's value of each moment that was matched.
+    moments: dict[str, tuple[float, float]] = field(default_factory=dict)
+    # The centres and spreads of the prior, if there was one, and its name, if it has one.
+    prior: dict[str, tuple[float, float]] = field(default_factory=dict)
+    prior_name: str | None = None
+    # The calendar's, which are estimated before the parameters.
+    effects: Effects | None = None
+    # Whether the backcast is the mean squared residual, and so moved with the mean's parameters.
+    is_backcast_estimated: bool = False
+    variance_targeting: bool = False
+    time: datetime.datetime = field(
+        default_factory=lambda: datetime.datetime.now().replace(microsecond=0)
+    )
+
+    @property
+    def under_prior(self) -> set[str]:
+        """The parameters that had a prior."""
+        return {"b" if name == "persistence" else name for name in self.prior}
 
 
 @dataclass(frozen=True, eq=False)
@@ -161,3 +208,34 @@ class Window:
         if excess.size:
             measure, errors = measure * shares**2, errors - excess
         return SignedMeasure(measure, errors, fitted)
+
+
+FEWEST_OBSERVATIONS = 30
+_FEW_OBSERVATIONS = 100
+
+
+def check_estimable(spec: Spec, sample: Sample) -> None:
+    """Raise if the sample cannot identify the parameters; warn if it is short."""
+    nobs, needed = len(sample.y), max(FEWEST_OBSERVATIONS, 3 * len(spec.names))
+    if nobs < needed:
+        raise DataError(
+            f"The series is too short: {nobs} observations, where this model needs at least "
+            f"{needed}. Useful estimates need several hundred."
+        )
+    if sample.collinear:
+        raise DataError(
+            "The mean's regressors are collinear. Drop a column of x that is constant or "
+            "follows from the others: the mean has its own intercept."
+        )
+    if sample.x_variance is not None:
+        columns = np.column_stack((np.ones(nobs), sample.x_variance))
+        if least_squares_sample(sample.y, columns, None).collinear:
+            raise DataError(
+                f"The {option('columns of x_variance')} are collinear. Drop one that is constant "
+                "or follows from the others: a is the variance's own intercept."
+            )
+    if sample.scale < 1e-10 * max(sample.y.max(), -sample.y.min()):
+        raise DataError("The mean explains y exactly, which leaves no volatility to model.")
+    if nobs < _FEW_OBSERVATIONS:
+        message = f"The series is short: {nobs} observations say little of a long memory."
+        warn(f"{message} Useful estimates need several hundred.", DataWarning)

@@ -1,19 +1,17 @@
-"""The recommended model of many assets."""
+"""Making a portfolio: fitting one, or opening what was saved."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Unpack
+import os
+from typing import TYPE_CHECKING, Any, Unpack
 
-from qarch_econ._common.aliases import (
-    DataKind,
-    Dates,
-    Position,
-)
+from qarch_econ._common.aliases import DataKind, Dates, Position
 from qarch_econ._common.workers import Workers
 from qarch_econ._inputs.assets import Assets
 from qarch_econ._inputs.inputs import OtherInputs
-from qarch_econ._portfolio.members import announce
-from qarch_econ._portfolio.result import Portfolio, portfolio_of
+from qarch_econ._model.qarch import load_fit
+from qarch_econ._portfolio.members import PORTFOLIO, announce
+from qarch_econ._portfolio.result import Portfolio, load_portfolio, portfolio_of
 from qarch_econ._portfolio.units import Units
 from qarch_econ._portfolio.universe import Universe
 
@@ -90,3 +88,24 @@ def auto_portfolio(
     book = portfolio_of(members, at_end=False)
     announce(book.excluded, members.warnings, len(members.names))
     return book
+
+
+def load(path: str | os.PathLike[str]) -> Any:
+    """Read what `QARCHResult.save` or `Portfolio.save` wrote.
+
+    Parameters
+    ----------
+    path : str or path
+        The JSON file.
+
+    Returns
+    -------
+    QARCHResult or Portfolio
+        The fit, with the same summary and forecasts.
+
+    Raises
+    ------
+    SavedFitError
+        If the file is damaged, or was written in a later format.
+    """
+    return load_portfolio(path) if PORTFOLIO.is_of(path) else load_fit(path)

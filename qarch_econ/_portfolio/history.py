@@ -15,11 +15,10 @@ from qarch_econ._common.progress import progress_bar
 from qarch_econ._model.arch_private import position
 from qarch_econ._model.result import QARCHResult
 from qarch_econ._portfolio import covariance
-from qarch_econ._portfolio.days import Days
+from qarch_econ._portfolio.covariance import lagged_correlations, with_leads
+from qarch_econ._portfolio.days import Days, labels_of, numbered, spacing
 from qarch_econ._portfolio.gaps import filled
-from qarch_econ._portfolio.leads import lagged_correlations, with_leads
 from qarch_econ._portfolio.margins import Margin, Variances, index_of, returns_of
-from qarch_econ._portfolio.periods import labels_of, numbered, spacing
 from qarch_econ._portfolio.shrinkage import shrunk
 from qarch_econ._process.multistep import check_size
 from qarch_econ.exceptions import DataError, ParameterError, SizeLimitError

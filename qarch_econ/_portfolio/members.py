@@ -1,12 +1,21 @@
-"""The fits of a portfolio's assets, with what went wrong in any."""
+"""The fits of a portfolio's assets, what went wrong in any, and their saved form."""
 
+import os
 from collections.abc import Collection, Hashable, Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
+from qarch_econ._common.dates import DAY_SECONDS
 from qarch_econ._common.warn import warn
-from qarch_econ._model.result import QARCHResult
+from qarch_econ._model.qarch import result_of
+from qarch_econ._model.result import QARCHResult, saved_parts
+from qarch_econ._model.storage.dates import read_label, write_label
+from qarch_econ._model.storage.document import FIT, fit_content, fit_from
+from qarch_econ._model.storage.json_file import Format, Lineage, checked, reading
+from qarch_econ._portfolio.days import day_numbers, numbered, spacing
+from qarch_econ._portfolio.margins import index_of, returns_of
 from qarch_econ.exceptions import ConvergenceWarning, DataError, DataWarning, QARCHError
 
 # What one asset may raise without stopping the others.
@@ -64,3 +73,64 @@ def announce(errors: Mapping[Hashable, str], cells: Mapping[Hashable, str], coun
                 f"{line.removeprefix(prefix)}",
                 category,
             )
+
+
+PORTFOLIO = Format("portfolio", 3)
+_PARTS = ("units", "has_logs", "cutoff", "fit_version", "assets")
+_EARLIER_PARTS = ("units", "last_fitted", "origin", "fit_version", "assets")
+
+
+def write_portfolio(path: str | os.PathLike[str], members: Members, cutoff: int) -> None:
+    """Write the members; ``cutoff`` is the number of the last day that forecasts may see."""
+    assets = [
+        {
+            "name": write_label(name),
+            "priced": name in members.priced,
+            "cash": name in members.cash,
+            "error": members.errors.get(name),
+            "warning": members.warnings.get(name),
+            "fit": fit_content(*saved_parts(members.fits[name])) if name in members.fits else None,
+        }
+        for name in members.names
+    ]
+    values = (members.units, members.has_logs, cutoff, FIT.version, assets)
+    PORTFOLIO.write(path, dict(zip(_PARTS, values, strict=True)))
+
+
+def read_portfolio(path: str | os.PathLike[str]) -> tuple[Members, int, Lineage]:
+    """Read what `write_portfolio` wrote."""
+    document, lineage = PORTFOLIO.read(path)
+    with reading(path):
+        # Version 1 also held the constants of the forecasts, on which no estimate depends.
+        parts = {1: (*_EARLIER_PARTS, "recipe"), 2: _EARLIER_PARTS}.get(document["version"], _PARTS)
+        content = checked(document, parts)
+        assets = {read_label(asset["name"]): asset for asset in content["assets"]}
+
+        def having(key: str) -> dict[Any, Any]:
+            return {name: asset[key] for name, asset in assets.items() if asset.get(key)}
+
+        version, has_logs = content["fit_version"], content.get("has_logs", False)
+        fits = {name: result_of(*fit_from(fit, version)) for name, fit in having("fit").items()}
+        priced, cash = list(having("priced")), list(having("cash"))
+        outcomes = having("error"), having("warning")
+        members = Members(list(assets), fits, priced, content["units"], *outcomes, cash, has_logs)
+        if "cutoff" not in content:
+            content["cutoff"] = _day_of_row(members, content["origin"])
+        return members, content["cutoff"], lineage
+
+
+def _day_of_row(members: Members, row: int) -> int:
+    """Convert the origin of format versions 1 and 2, a row among their common days, to a day."""
+    fits = [fit for name, fit in members.fits.items() if name not in members.errors]
+    kind = spacing(index_of(fits[0]))
+    by_asset = [day_numbers(index_of(fit), kind) for fit in fits]
+    every, counts = np.unique(np.concatenate(by_asset), return_counts=True)
+    fortnight = 14 * (DAY_SECONDS if "intraday" in kind else 1)
+    pause = 10 if kind == "undated" else max(fortnight, 3 * np.median(np.diff(by_asset[0])))
+    silences = (every - days[days.searchsorted(every, "right") - 1] for days in by_asset)
+    alive = sum((silence >= 0) & (silence <= pause) for silence in silences)
+    begun = sorted(days[0] for days in by_asset)[: max((len(by_asset) + 1) // 2, 2)][-1]
+    day = np.union1d(every[(2 * counts > alive) & (every >= begun)], every[-1:])[row]
+    # Weeks and months are now numbered by their last days.
+    pairs = zip(by_asset, numbered([*map(returns_of, fits)], kind).days, strict=True)
+    return int(max(new[old == day][0] for old, new in pairs if day in old))

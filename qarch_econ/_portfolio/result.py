@@ -21,16 +21,21 @@ from qarch_econ._common.warn import collected
 from qarch_econ._inputs.assets import Assets
 from qarch_econ._inputs.inputs import OtherInputs
 from qarch_econ._model.result import QARCHResult, filtered_of, has_all_of
-from qarch_econ._model.storage.lineage import Lineage, write_guarded
+from qarch_econ._model.storage.json_file import Lineage, write_guarded
 from qarch_econ._portfolio.book import FIGURES, Book, BookMethod, Figure, TailOptions
 from qarch_econ._portfolio.covariance import with_cash
 from qarch_econ._portfolio.history import History
 from qarch_econ._portfolio.holdings import ByAsset, by_name, holdings_of, unknown_asset
-from qarch_econ._portfolio.members import Members, announce, check_enough
+from qarch_econ._portfolio.members import (
+    Members,
+    announce,
+    check_enough,
+    read_portfolio,
+    write_portfolio,
+)
 from qarch_econ._portfolio.outlook import FEWEST_PATHS, Outlook
 from qarch_econ._portfolio.scenario import day_after, implied_moves
 from qarch_econ._portfolio.shrinkage import to_correlation
-from qarch_econ._portfolio.storage import read_portfolio, write_portfolio
 from qarch_econ._portfolio.summary import asset_index, asset_table, notes_on, summarize
 from qarch_econ._portfolio.units import from_logs, in_units, to_logs
 from qarch_econ._portfolio.updating import updated

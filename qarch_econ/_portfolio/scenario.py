@@ -3,10 +3,10 @@
 import numpy as np
 
 from qarch_econ._common.warn import collected
-from qarch_econ._model.next_step import after_return, warn_if_other_unit
 from qarch_econ._model.result import carried, filtered_of
+from qarch_econ._model.scenario import after_return, warn_if_other_unit
+from qarch_econ._portfolio.covariance import with_leads
 from qarch_econ._portfolio.history import History
-from qarch_econ._portfolio.leads import with_leads
 from qarch_econ._portfolio.margins import Margin
 from qarch_econ._portfolio.outlook import Outlook
 from qarch_econ._portfolio.shrinkage import spectrum, to_correlation

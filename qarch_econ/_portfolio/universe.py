@@ -24,10 +24,9 @@ from qarch_econ._inputs.supplied import Supplied, judged, supplied
 from qarch_econ._model.arch_private import position
 from qarch_econ._model.auto import auto_model
 from qarch_econ._model.result import QARCHResult
-from qarch_econ._model.sample_checks import FEWEST_OBSERVATIONS
-from qarch_econ._portfolio.days import Days
+from qarch_econ._model.window import FEWEST_OBSERVATIONS
+from qarch_econ._portfolio.days import Days, day_numbers, labels_of, numbered, spacing
 from qarch_econ._portfolio.members import FAILURES, Members, check_enough
-from qarch_econ._portfolio.periods import day_numbers, labels_of, numbered, spacing
 from qarch_econ._portfolio.still import check_not_filled, is_cash, is_idle, is_unmoved
 from qarch_econ._portfolio.units import UNITS, misfits, to_logs, units_of
 from qarch_econ.exceptions import (

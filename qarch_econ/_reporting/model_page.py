@@ -18,12 +18,12 @@ from qarch_econ._common.dates import index_dates, label
 from qarch_econ._common.warn import collected, warn
 from qarch_econ._common.words import SIGNIFICANCE, p_equals
 from qarch_econ._common.workers import Workers
-from qarch_econ._evaluation.engine.catalog import make_candidates
-from qarch_econ._evaluation.engine.names import (
+from qarch_econ._evaluation.engine.catalog import (
     AUTO,
     OUR_MODELS,
     WITH_CALENDAR,
     default_models,
+    make_candidates,
 )
 from qarch_econ._evaluation.rivals import RIVALS
 from qarch_econ._inputs.inputs import Inputs
@@ -33,10 +33,9 @@ from qarch_econ._model.qarch import QARCH
 from qarch_econ._reporting.blocks import Gap, attempt
 from qarch_econ._reporting.canvas import GARCH, OURS, PAIR
 from qarch_econ._reporting.fact_sections import fact_sections
-from qarch_econ._reporting.model_sections import model_sections
+from qarch_econ._reporting.model_sections import model_sections, residual_section
 from qarch_econ._reporting.monte_carlo import FEWEST_SIMULATIONS, check_facts
 from qarch_econ._reporting.page import Heading, Report, make_report, page_path, page_text
-from qarch_econ._reporting.residual_section import residual_section
 from qarch_econ._reporting.study import Study, make_study
 from qarch_econ.exceptions import DataError, ParameterError, SizeLimitError
 

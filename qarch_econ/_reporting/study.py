@@ -13,7 +13,7 @@ from qarch_econ._common.arguments import Seed
 from qarch_econ._common.dates import DAY, index_dates, usual_step
 from qarch_econ._common.workers import Workers
 from qarch_econ._evaluation import Comparison, compare
-from qarch_econ._evaluation.comparison.full_sample import fit_all
+from qarch_econ._evaluation.comparison.compare import fit_all
 from qarch_econ._evaluation.engine.candidate import Candidate
 from qarch_econ._inputs.inputs import Inputs
 from qarch_econ._reporting.blocks import Gap, attempt

@@ -13,7 +13,7 @@ import pytest
 import qarch_econ
 from qarch_econ import QARCH, compare
 from qarch_econ._cli.output import as_csv
-from qarch_econ._evaluation.engine.names import OUR_MODELS, all_models
+from qarch_econ._evaluation.engine.catalog import OUR_MODELS, all_models
 from qarch_econ.exceptions import DataError
 from tests.data import yahoo_stub
 

@@ -7,7 +7,7 @@ from scipy import stats
 
 from qarch_econ import QARCH, backtest
 from qarch_econ._evaluation.engine import origins as engine
-from qarch_econ._evaluation.engine.adapters import QARCHAdapter
+from qarch_econ._evaluation.engine.candidate import QARCHAdapter
 from qarch_econ.exceptions import (
     ConvergenceWarning,
     DataError,

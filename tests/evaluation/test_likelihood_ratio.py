@@ -5,7 +5,7 @@ from scipy import stats
 
 from qarch_econ import QARCH
 from qarch_econ._evaluation.comparison.likelihood_ratio import likelihood_ratio_tests, nesting
-from qarch_econ._evaluation.engine.names import OUR_MODELS
+from qarch_econ._evaluation.engine.catalog import OUR_MODELS
 
 
 @pytest.fixture(scope="module")

@@ -6,7 +6,7 @@ from arch import arch_model
 from arch.univariate import ARX, MAMean, RiskMetrics2006, StudentsT
 
 from qarch_econ import QARCH, QARCHVolatility, backtest
-from qarch_econ._evaluation.engine.names import all_models
+from qarch_econ._evaluation.engine.catalog import all_models
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::qarch_econ.exceptions.ConvergenceWarning",

@@ -9,11 +9,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from qarch_econ import backtest
-from qarch_econ._evaluation.engine.adapters.base import Effort
+from qarch_econ._evaluation.engine.adapter import Effort
 from qarch_econ._evaluation.engine.catalog import make_candidates
-from qarch_econ._evaluation.engine.shocks import ShockStream, representative_shocks
+from qarch_econ._evaluation.engine.origins import ShockStream, representative_shocks
 from qarch_econ._evaluation.rivals import ARCH_MODELS
-from qarch_econ._evaluation.rivals.arch_search import Search
+from qarch_econ._evaluation.rivals.arch_fit import Search
 from qarch_econ._inputs.inputs import Inputs
 from qarch_econ._inputs.supplied import Supplied
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qarch_econ._model.adjustments.base import Adjustment, Withheld
+from qarch_econ._model.adjustments import Adjustment, Withheld
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from qarch_econ._inputs.protocol import Input
-from qarch_econ._model.adjustments.base import Adjustment
+from qarch_econ._model.adjustments import Adjustment
 from qarch_econ.exceptions import DataError
 
 

@@ -7,7 +7,7 @@ from arch import arch_model
 
 from qarch_econ import QARCH
 from qarch_econ._evaluation.comparison.ranking import fit_verdict, forecast_verdict
-from qarch_econ._reporting.residual_section import on_residuals
+from qarch_econ._reporting.model_sections import on_residuals
 
 MODELS = {"ours": QARCH(), "garch": arch_model(None), "gjr": arch_model(None, o=1)}
 RESULTS = {name: SimpleNamespace(model=model) for name, model in MODELS.items()}

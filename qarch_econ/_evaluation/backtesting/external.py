@@ -12,8 +12,7 @@ from qarch_econ._common.arguments import one_of
 from qarch_econ._common.dates import comparable, index_dates, label
 from qarch_econ._common.warn import warn
 from qarch_econ._evaluation.backtesting.losses import MIN_SCORED, running_sums
-from qarch_econ._evaluation.backtesting.risk_forecasts import RISK_COLUMNS
-from qarch_econ._evaluation.backtesting.walk_forward import FORECAST_COLUMNS
+from qarch_econ._evaluation.backtesting.walk_forward import FORECAST_COLUMNS, RISK_COLUMNS
 from qarch_econ._inputs.frames import as_pandas, by_date
 from qarch_econ._inputs.returns import as_frame
 from qarch_econ._model.forecast.tables import QARCHForecast

@@ -3,37 +3,30 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
+from functools import partial
 from typing import TYPE_CHECKING, Any, Literal, Unpack
 
 import numpy as np
 import pandas as pd
 from arch.univariate import EGARCH, SkewStudent, StudentsT
 
-from qarch_econ._common.aliases import (
-    Data,
-    DataKind,
-    Dates,
-    Dist,
-    Labelled,
-    Tail,
-)
+from qarch_econ._common.aliases import Data, DataKind, Dates, Dist, Labelled, Tail
 from qarch_econ._common.arguments import Seed, one_of, real_number, true_or_false, whole_number
 from qarch_econ._common.dates import index_dates
+from qarch_econ._common.outcomes import describe
 from qarch_econ._common.warn import collected, warn
 from qarch_econ._common.words import listed
-from qarch_econ._common.workers import Workers
+from qarch_econ._common.workers import Lost, Workers
 from qarch_econ._evaluation.backtesting.backtest import course, run_backtest
 from qarch_econ._evaluation.backtesting.losses import LOSSES, MIN_SCORED
 from qarch_econ._evaluation.backtesting.realized import check_scale, scale_words, scaled_proxy
 from qarch_econ._evaluation.backtesting.schedule import Plan, Start
 from qarch_econ._evaluation.backtesting.scoreboard import MIN_REPS, Backtest
-from qarch_econ._evaluation.comparison.full_sample import fit_all
-from qarch_econ._evaluation.comparison.likelihood_ratio import likelihood_ratio_tests
+from qarch_econ._evaluation.comparison.likelihood_ratio import likelihood_ratio_tests, nested_pairs
 from qarch_econ._evaluation.comparison.ranking import form_words, measure_words, regressor_words
 from qarch_econ._evaluation.comparison.standings import Comparison
-from qarch_econ._evaluation.engine.adapters import adapter_of
-from qarch_econ._evaluation.engine.adapters.base import Fit, Result
-from qarch_econ._evaluation.engine.candidate import Candidate
+from qarch_econ._evaluation.engine.adapter import Effort, Fit, Result, UnusableModelError
+from qarch_econ._evaluation.engine.candidate import Candidate, adapter_of
 from qarch_econ._evaluation.engine.catalog import Models, make_candidates
 from qarch_econ._evaluation.engine.origins import forecast_block
 from qarch_econ._inputs.inputs import Inputs, OtherInputs
@@ -384,3 +377,48 @@ def _cautions(results: dict[str, Result], scores: pd.DataFrame, plan: Plan) -> l
     if (days := int(scores.loc[1, "days"].max())) < _FEW_DAYS:
         notes.append(f"Only {days} days were scored, so the tests can tell little apart.")
     return notes
+
+
+def fit_all(
+    inputs: Inputs, candidates: list[Candidate], workers: Workers, progress: bool | None
+) -> tuple[dict[str, Fit], dict[str, str]]:
+    """Return the fits and, for models that have none, the errors; both by label."""
+    by_label = {candidate.label: candidate for candidate in candidates}
+    fits: dict[str, Fit] = {}
+    errors: dict[str, str] = {}
+
+    def fit_on(windows: dict[str, Inputs]) -> None:
+        tasks = [partial(_attempt, by_label[label], window) for label, window in windows.items()]
+        for label, outcome in zip(windows, workers.run_fits(tasks, progress), strict=True):
+            if isinstance(outcome, Fit):
+                fits[label] = outcome
+            else:
+                fits.pop(label, None)
+                errors[label] = outcome.message if isinstance(outcome, Lost) else outcome
+
+    windows = dict.fromkeys(by_label, inputs)
+    fit_on(windows)
+    # Lags cost a model its first observations, and likelihoods compare only on the same ones.
+    common = min((fit.result.nobs for fit in fits.values()), default=0)
+    spare = {label: fit.result.nobs - common for label, fit in fits.items()}
+    if shorter := {label: inputs[count:] for label, count in spare.items() if count}:
+        windows |= shorter
+        fit_on(shorter)
+
+    # A form that fits worse than its own special case has stopped at a local maximum.
+    for (small, large), found in nested_pairs({k: fit.result for k, fit in fits.items()}).items():
+        if fits[large].result.loglikelihood < fits[small].result.loglikelihood:
+            start = found.params.to_numpy()
+            again = by_label[large].fit(windows[large], Effort(warm_start=start))
+            fits[large] = max(fits[large], again, key=lambda fit: fit.result.loglikelihood)
+    return fits, errors
+
+
+def _attempt(candidate: Candidate, inputs: Inputs) -> Fit | str:
+    try:
+        with collected():  # The series was checked once already.
+            return candidate.fit(inputs, Effort(thorough=True, covariance=True))
+    except UnusableModelError:
+        raise
+    except Exception as error:
+        return describe(error)

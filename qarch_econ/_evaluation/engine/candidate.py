@@ -1,12 +1,11 @@
-"""A model in a study: how it is made from any window, and which inputs it takes."""
+"""A model in a study: how it is made from any window, its inputs, and its adapter."""
 
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from qarch_econ._evaluation.engine.adapters import MODELS, adapter_of
-from qarch_econ._evaluation.engine.adapters.base import (
+from qarch_econ._evaluation.engine.adapter import (
     Adapter,
     Build,
     Effort,
@@ -16,8 +15,20 @@ from qarch_econ._evaluation.engine.adapters.base import (
     Result,
     UnusableModelError,
 )
+from qarch_econ._evaluation.engine.arch_models import ArchAdapter
+from qarch_econ._evaluation.engine.calendars import CalendarAdapter
+from qarch_econ._evaluation.engine.forecasters import ForecasterAdapter
+from qarch_econ._evaluation.engine.qarch_models import QARCHAdapter
 from qarch_econ._inputs.inputs import Inputs
 from qarch_econ._inputs.regressors import EQUATIONS, Regressors
+
+_ADAPTERS = (QARCHAdapter, ArchAdapter, ForecasterAdapter, CalendarAdapter)
+MODELS = tuple(adapter.kind for adapter in _ADAPTERS)
+
+
+def adapter_of(model: object) -> type[Adapter]:
+    """Return the adapter of one of the `MODELS`."""
+    return next(each for each in _ADAPTERS if isinstance(model, each.kind))
 
 
 @dataclass(frozen=True)

@@ -7,30 +7,19 @@ from collections.abc import Callable, Collection, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, TypeAlias, TypeGuard
+from typing import Any, NamedTuple, TypeAlias, TypeGuard
 
 import numpy as np
 import pandas as pd
 
 from qarch_econ._calendar.factor import check_dated
-from qarch_econ._common.aliases import (
-    Labelled,
-)
+from qarch_econ._common.aliases import Labelled
+from qarch_econ._common.arguments import one_of
 from qarch_econ._common.option_names import option
-from qarch_econ._evaluation.engine.adapters import MODELS
-from qarch_econ._evaluation.engine.adapters.base import Model
-from qarch_econ._evaluation.engine.adapters.calendars import CalendarModel
-from qarch_econ._evaluation.engine.adapters.forecasters import ForecasterModel
-from qarch_econ._evaluation.engine.candidate import Candidate
-from qarch_econ._evaluation.engine.forecaster import Forecaster
-from qarch_econ._evaluation.engine.names import (
-    AUTO,
-    OUR_MODELS,
-    WITH_CALENDAR,
-    all_models,
-    default_models,
-    parsed_name,
-)
+from qarch_econ._evaluation.engine.adapter import Model
+from qarch_econ._evaluation.engine.calendars import CalendarModel
+from qarch_econ._evaluation.engine.candidate import MODELS, Candidate
+from qarch_econ._evaluation.engine.forecasters import Forecaster, ForecasterModel
 from qarch_econ._evaluation.rivals import RIVALS
 from qarch_econ._inputs.inputs import KINDS, Inputs
 from qarch_econ._inputs.regressors import EQUATIONS
@@ -38,10 +27,65 @@ from qarch_econ._inputs.supplied import Supplied, already_judged
 from qarch_econ._inputs.timetable import TIMETABLE
 from qarch_econ._model.auto import recommended_model
 from qarch_econ._model.qarch import QARCH, model_of
-from qarch_econ._model.recipes import spelled_out
+from qarch_econ._model.recipes import AUTO, spelled_out
 from qarch_econ._model.spec import Spec
+from qarch_econ._process.leverage import FORMS
 from qarch_econ._process.noise import noise_named
 from qarch_econ.exceptions import ParameterError
+
+# The arguments of QARCH that each of our other names stands for.
+OUR_MODELS: dict[str, dict[str, Any]] = {
+    "qarch": {},
+    "qarch-paper": {"fixed": {"t_m": 1.0}},
+    **{f"qarch-{form}": {"leverage": form} for form in FORMS if form},
+    "qarch-trend-power": {"leverage": "trend", "power": "estimate"},
+}
+# After a name, the first withholds the regressors and the events, and the second adds a calendar.
+PLAIN, WITH_CALENDAR = "-plain", "+calendar"
+_DEFAULT_MODELS = (
+    *(AUTO, "qarch", "qarch-threshold", "qarch-trend"),
+    *("garch", "gjr", "egarch", "ngarch", "figarch"),
+)
+
+
+def all_models() -> tuple[str, ...]:
+    """Return the names that "all" stands for."""
+    return (AUTO, *OUR_MODELS, *RIVALS)
+
+
+def default_models(offered: Collection[str]) -> tuple[str, ...]:
+    """Return the usual field, which has rivals that see any measure and events too."""
+    measured = ("log-har",) * ("measure" in offered)
+    with_events = [name + WITH_CALENDAR for name in ("garch", *measured) if "events" in offered]
+    return (*_DEFAULT_MODELS, *measured, *with_events)
+
+
+class Name(NamedTuple):
+    """A model's name, and what its endings say."""
+
+    model: str
+    is_plain: bool
+    has_calendar: bool
+
+    def __str__(self) -> str:
+        return self.model + PLAIN * self.is_plain + WITH_CALENDAR * self.has_calendar
+
+
+def parsed_name(name: object) -> Name:
+    """Check a name, and part it from its endings."""
+    if isinstance(name, MODELS):
+        raise ParameterError(
+            "A model is refitted on many samples, so give the function that makes it, such as "
+            "lambda y: QARCH(y), and not the model itself."
+        )
+    endings = set()
+    while ending := next(
+        (e for e in (PLAIN, WITH_CALENDAR) if str(name).lower().endswith(e)), None
+    ):
+        name = str(name)[: -len(ending)]
+        endings.add(ending)
+    model = one_of("A model's name", name, all_models())
+    return Name(model, PLAIN in endings, WITH_CALENDAR in endings)
 
 
 @dataclass(frozen=True)

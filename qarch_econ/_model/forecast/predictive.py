@@ -16,7 +16,7 @@ from qarch_econ._common.option_names import option
 from qarch_econ._common.warn import warn
 from qarch_econ._inputs.regressors import EQUATIONS, Regressors
 from qarch_econ._model import arch_private
-from qarch_econ._model.adjustments.base import Adjustment, Ahead, Correction, Past
+from qarch_econ._model.adjustments import Adjustment, Ahead, Correction, Past
 from qarch_econ._model.filtered import Filtered
 from qarch_econ._model.forecast.cautions import Caution, cautions
 from qarch_econ._model.forecast.future import future_values

@@ -8,7 +8,7 @@ import pandas as pd
 
 from qarch_econ._common.arguments import Seed, one_of, real_number, tail_probability, whole_number
 from qarch_econ._common.progress import progress_bar
-from qarch_econ._model.forecast.noise_sources import generator, resampler, sampler
+from qarch_econ._model.forecast.paths import generator, resampler, sampler
 from qarch_econ._model.forecast.predictive import SIMULATED, Predictive
 from qarch_econ._model.inference import Inference
 from qarch_econ._process.multistep import check_size

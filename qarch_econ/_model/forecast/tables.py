@@ -1,38 +1,33 @@
-"""A forecast in ``arch``'s layout."""
+"""A forecast in ``arch``'s layout, and its term structure."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property, partial
+from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from arch.univariate.base import ARCHModelForecast, ARCHModelForecastSimulation
 
-from qarch_econ._common.aliases import (
-    Quantity,
-    Uncertainty,
-)
+from qarch_econ._common.aliases import Future, Quantity, Uncertainty
 from qarch_econ._common.arguments import Seed, one_of, random_generator, real_number, whole_number
 from qarch_econ._common.dates import label, yearly_steps
-from qarch_econ._common.progress import progress_bar
 from qarch_econ._common.tables import Displayed, Summary, Table
 from qarch_econ._model.arch_private import forecast_table
-from qarch_econ._model.forecast.fan_chart import fan_chart
-from qarch_econ._model.forecast.noise_sources import sampler, sampler_of
+from qarch_econ._model.filtered import Filtered
+from qarch_econ._model.forecast.paths import Paths, simulated
+from qarch_econ._model.forecast.plots import fan_chart
 from qarch_econ._model.forecast.predictive import SIMULATED, Predictive
 from qarch_econ._model.forecast.risk import QUANTITIES, band_of, interval, outcomes_of
-from qarch_econ._model.forecast.targets import targets
-from qarch_econ._process.multistep import check_size
+from qarch_econ._model.forecast.targets import steps_until, targets
 from qarch_econ.exceptions import ParameterError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-# By the names of ``arch``'s arguments.
-Paths = dict[str, np.ndarray]
 _TABLES = ("mean", "variance", "residual_variance", "cumulative_variance")
 
 
@@ -286,39 +281,34 @@ def _default_paths(predictive: Predictive, count: int, seed: Seed, rows: int) ->
     return simulated(predictive, predictive.filtered.default_noise, count, seed, rows, True)[1]
 
 
-def simulated(
-    predictive: Predictive,
-    noise: str | Callable[[tuple[int, int]], np.ndarray],
-    count: int,
-    seed: Seed,
-    rows: int,
-    keep_paths: bool,
-    origins: range | None = None,
-) -> tuple[np.ndarray, Paths]:
-    """Return the mean variances of paths, and the paths if they are kept.
+# Where the mean is simulated: a curve shows noise that a single figure hides.
+_PATHS = 5000
 
-    ``noise`` is a simulated method or a user's function. ``rows`` is the size of the result.
-    """
-    origins = range(predictive.origins) if origins is None else origins
-    check_size(rows, predictive.horizon, count, kept=keep_paths)
-    draw = sampler_of(predictive, noise) if callable(noise) else sampler(predictive, noise, seed)
-    means = np.empty((len(origins), predictive.horizon))
-    errors, variances = np.empty((2, len(origins) * keep_paths, count, predictive.horizon))
-    for row, origin in enumerate(progress_bar(origins, description="forecast")):
-        *drawn, means[row] = predictive.paths(origin, count, draw)
-        if predictive.limits is None:
-            predictive.multistep.warn_if_unreliable(drawn[1], means[row])
-        if len(origins) == 1:  # The usual case needs no copy.
-            errors, variances = (part[None] for part in drawn)
-        elif keep_paths:
-            errors[row], variances[row] = drawn
-    if not callable(noise):
-        predictive.warn_if_unstable(noise)
-    if not keep_paths:
-        return means, {}
-    return means, {
-        "simulated_paths": predictive.means[:, None] + predictive.through_mean(errors),
-        "simulated_variances": predictive.return_variances(variances),
-        "simulated_residual_variances": variances,
-        "simulated_residuals": errors,
-    }
+
+def term_structure(
+    filtered: Filtered,
+    origin: int,
+    maturities: object,
+    periods: float | None,
+    seed: Seed,
+    future: Mapping[str, Future],
+) -> pd.Series:
+    """Do the work of `QARCHResult.term_structure`."""
+    if isinstance(maturities, str) or not isinstance(maturities, Iterable):
+        maturities = [maturities]
+    if not (given := list(maturities)):
+        raise ParameterError("maturities is empty. Give numbers of steps, or dates.")
+    steps = [
+        whole_number("A maturity", each)
+        if isinstance(each, Real)
+        else steps_until(filtered, origin, each, "A maturity")
+        for each in given
+    ]
+    predictive = Predictive(filtered, origin, max(steps), **future)
+    forecast = make_forecast(
+        predictive, None, _PATHS, None, None, seed, align="origin", reindex=False, keep_paths=False
+    )
+    values = forecast.annualized_volatility(periods, cumulative=True).to_numpy()[0]
+    curve = pd.Series(values[np.subtract(steps, 1)], pd.Index(given, name="maturity"))
+    curve.name, curve.attrs["notes"] = "annualized_volatility", forecast.notes
+    return curve

@@ -14,13 +14,18 @@ from qarch_econ._calendar.effects import Effects
 from qarch_econ._common.aliases import Data, Labelled
 from qarch_econ._inputs.inputs import KINDS, Inputs
 from qarch_econ._inputs.returns import dates_as_saved
-from qarch_econ._model.estimate import METHOD_NAMES, Estimate
 from qarch_econ._model.recipes import Recipe
 from qarch_econ._model.spec import Spec
-from qarch_econ._model.storage.dates import read_timetable, write_timetable
-from qarch_econ._model.storage.index import read_index, read_label, write_index, write_label
-from qarch_econ._model.storage.json_file import Format, checked, reading
-from qarch_econ._model.storage.lineage import Lineage
+from qarch_econ._model.storage.dates import (
+    read_index,
+    read_label,
+    read_timetable,
+    write_index,
+    write_label,
+    write_timetable,
+)
+from qarch_econ._model.storage.json_file import Format, Lineage, checked, reading
+from qarch_econ._model.window import METHOD_NAMES, Estimate
 
 Result = TypeVar("Result")
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from qarch_econ._evaluation.engine.adapters.base import Adapter, Build, Effort, Fit, Shocks
+from qarch_econ._evaluation.engine.adapter import Adapter, Build, Effort, Fit, Shocks
 from qarch_econ._inputs.inputs import Inputs
 from qarch_econ._inputs.timetable import Timetable
-from qarch_econ._model.forecast.noise_sources import sampler_of
+from qarch_econ._model.forecast.paths import sampler_of
 from qarch_econ._model.forecast.predictive import SIMULATED, Predictive
 from qarch_econ._model.qarch import QARCH, inputs_of, on_days_of
 from qarch_econ._model.result import QARCHResult, carried, filtered_of

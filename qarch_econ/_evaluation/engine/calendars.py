@@ -10,15 +10,7 @@ import pandas as pd
 from qarch_econ._calendar.effects import Effects
 from qarch_econ._calendar.factor import CalendarFactor, check_dated
 from qarch_econ._calendar.settings import CALENDAR
-from qarch_econ._evaluation.engine.adapters.base import (
-    Adapter,
-    Build,
-    Effort,
-    Fit,
-    Model,
-    Result,
-    Shocks,
-)
+from qarch_econ._evaluation.engine.adapter import Adapter, Build, Effort, Fit, Model, Result, Shocks
 from qarch_econ._inputs.inputs import KINDS, Inputs
 
 

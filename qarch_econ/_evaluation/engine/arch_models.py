@@ -11,7 +11,7 @@ from arch.univariate.base import ARCHModel, ARCHModelForecast
 from scipy import linalg
 
 from qarch_econ._common.arch_parameters import split_parameters
-from qarch_econ._evaluation.engine.adapters.base import (
+from qarch_econ._evaluation.engine.adapter import (
     Adapter,
     Build,
     Effort,

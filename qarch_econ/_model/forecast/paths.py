@@ -1,4 +1,4 @@
-"""Where a forecast's paths get their noise."""
+"""A forecast's simulated paths, and the sources of their noise."""
 
 import zlib
 from collections.abc import Callable
@@ -7,8 +7,12 @@ from functools import cache
 import numpy as np
 
 from qarch_econ._common.arguments import Seed, random_generator
+from qarch_econ._common.progress import progress_bar
 from qarch_econ._model.forecast.predictive import Draw, Predictive
-from qarch_econ._process.multistep import checked_noise
+from qarch_econ._process.multistep import check_size, checked_noise
+
+# By the names of ``arch``'s arguments.
+Paths = dict[str, np.ndarray]
 
 
 def generator(predictive: Predictive, seed: Seed) -> np.random.Generator:
@@ -59,3 +63,41 @@ def _paired(predictive: Predictive, source: Callable[[int, tuple[int, int]], np.
         return noise, predictive.filtered.matching_drivers(noise)
 
     return draw
+
+
+def simulated(
+    predictive: Predictive,
+    noise: str | Callable[[tuple[int, int]], np.ndarray],
+    count: int,
+    seed: Seed,
+    rows: int,
+    keep_paths: bool,
+    origins: range | None = None,
+) -> tuple[np.ndarray, Paths]:
+    """Return the mean variances of paths, and the paths if they are kept.
+
+    ``noise`` is a simulated method or a user's function. ``rows`` is the size of the result.
+    """
+    origins = range(predictive.origins) if origins is None else origins
+    check_size(rows, predictive.horizon, count, kept=keep_paths)
+    draw = sampler_of(predictive, noise) if callable(noise) else sampler(predictive, noise, seed)
+    means = np.empty((len(origins), predictive.horizon))
+    errors, variances = np.empty((2, len(origins) * keep_paths, count, predictive.horizon))
+    for row, origin in enumerate(progress_bar(origins, description="forecast")):
+        *drawn, means[row] = predictive.paths(origin, count, draw)
+        if predictive.limits is None:
+            predictive.multistep.warn_if_unreliable(drawn[1], means[row])
+        if len(origins) == 1:  # The usual case needs no copy.
+            errors, variances = (part[None] for part in drawn)
+        elif keep_paths:
+            errors[row], variances[row] = drawn
+    if not callable(noise):
+        predictive.warn_if_unstable(noise)
+    if not keep_paths:
+        return means, {}
+    return means, {
+        "simulated_paths": predictive.means[:, None] + predictive.through_mean(errors),
+        "simulated_variances": predictive.return_variances(variances),
+        "simulated_residual_variances": variances,
+        "simulated_residuals": errors,
+    }
