@@ -34,13 +34,13 @@ def off_clock(seconds: np.ndarray, zone: str | None, like: pd.DatetimeIndex) -> 
 
 
 def distinct_clocks(dates: pd.DatetimeIndex, first: str | None) -> dict[str | None, np.ndarray]:
-    """Return the seconds on one clock, and on each other that drifts against all before it."""
-    found: dict[str | None, np.ndarray] = {}
+    """Return the stamps' seconds in ``first``, and in each zone with other summer times."""
+    clocks: dict[str | None, np.ndarray] = {}
     for zone in (first, None, *_ZONES):
         seconds = on_clock(dates, zone)
-        if all(np.ptp(seconds - other) > 0 for other in found.values()):
-            found[zone] = seconds
-    return found
+        if all(np.ptp(seconds - other) > 0 for other in clocks.values()):
+            clocks[zone] = seconds
+    return clocks
 
 
 def sessions_for(dates: pd.DatetimeIndex, given: TradingDays | None) -> Sessions | None:

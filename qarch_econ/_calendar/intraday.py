@@ -9,11 +9,9 @@ from scipy import sparse
 
 from qarch_econ._calendar.clocks import distinct_clocks, on_clock, trading_clock
 from qarch_econ._calendar.days import WEEKDAYS, weekdays
-from qarch_econ._calendar.design import CONSTANT, FLAT, Design
-from qarch_econ._calendar.event_steps import days_of, event_steps, marked
-from qarch_econ._calendar.regression import Normal
+from qarch_econ._calendar.effects import CONSTANT, FLAT, Design, Normal
+from qarch_econ._calendar.events import event_days, event_steps, marked
 from qarch_econ._calendar.settings import Calendar
-from qarch_econ._common.aliases import Normals
 from qarch_econ._common.dates import DAY_SECONDS, local_seconds
 from qarch_econ._inputs.events import EventDates
 from qarch_econ._inputs.timetable import Timetable
@@ -43,7 +41,7 @@ class IntradayDesign(Design):
         kinds: dict[str, Any],
     ) -> "IntradayDesign":
         """Return the design for fitted dates, on the clock that best explains their ``roots``."""
-        step = int(np.median(np.diff(instants := _instants(dates))))
+        step = int(np.median(np.diff(instants := on_clock(dates, "UTC"))))
         is_inside = ~_opens(instants, step)
         logs = np.log(roots + roots.mean() / 10)[is_inside]
         best = math.inf
@@ -60,26 +58,29 @@ class IntradayDesign(Design):
         timed = [k for k in events if np.mean(local_seconds(events[k]) % DAY_SECONDS > 0) > 0.5]
         return cls(calendar, layout | kinds | {"step": step, "timed": timed})
 
-    def _normals(self) -> Normals:
-        own = self.calendar.intraday
-        normals = {CONSTANT: FLAT, OPENING: own[OPENING]}
-        normals |= dict.fromkeys(self._time_names(), own[_TIME])
-        normals |= dict.fromkeys(WEEKDAYS, own["day of the week"]) | {_WEEKEND: own[_WEEKEND]}
+    def __init__(self, calendar: Calendar, layout: dict[str, Any]) -> None:
+        super().__init__(calendar, layout)
+        times = np.array(layout["times"]) % DAY_SECONDS
+        spelled = np.datetime_as_string(times.astype("M8[s]"))
+        self._times = [str(text[11 : 19 if (times % 60).any() else 16]) for text in spelled]
+        fast, slow = (days * layout["bars"] for days in calendar.intraday_half_lives)
+        self.half_lives, self.groups = (fast, slow), [[OPENING, *self._times], list(WEEKDAYS)]
+        usual = calendar.intraday
+        self.normals = normals = {CONSTANT: FLAT, OPENING: usual[OPENING]}
+        normals |= dict.fromkeys(self._times, usual[_TIME])
+        normals |= dict.fromkeys(WEEKDAYS, usual["day of the week"]) | {_WEEKEND: usual[_WEEKEND]}
         for kind in self.layout["kinds"]:
             is_wide = kind in self.layout["wide"]
-            priors = self.calendar.intraday_events if is_wide else self.calendar.intraday_news
+            priors = calendar.intraday_events if is_wide else calendar.intraday_news
             for name in self.event_names(kind):
                 normals[name] = priors[name.rpartition(": ")[2]]
-        return normals
 
-    def _time_names(self) -> list[str]:
-        times = np.array(self.layout["times"]) % DAY_SECONDS
-        spelled = np.datetime_as_string(times.astype("M8[s]"))
-        return [str(text[11 : 19 if (times % 60).any() else 16]) for text in spelled]
-
-    def matrix(self, dates: pd.DatetimeIndex, events: EventDates) -> sparse.csr_array:
-        """Return a row for each date but the last."""
-        layout, instants = self.layout, _instants(dates)
+    def matrix(
+        self, dates: pd.DatetimeIndex, later: pd.DatetimeIndex, events: EventDates
+    ) -> sparse.csr_array:
+        """Return a row for each of ``dates``, and for all of the ``later`` ones but the last."""
+        dates = dates.append(later)
+        layout, instants = self.layout, on_clock(dates, "UTC")
         days, seconds = np.divmod(on_clock(dates, layout["zone"]), DAY_SECONDS)
         opens = _opens(instants, layout["step"])
         # A time that the fit has not seen takes the effect of the one before it.
@@ -105,14 +106,16 @@ class IntradayDesign(Design):
         masks: dict[str, np.ndarray] = {}
         days, day_of = np.unique(stamps // DAY_SECONDS, return_inverse=True)
         for kind in layout["kinds"]:
-            own, is_late = local_seconds(events[kind]), kind in layout["late"]
+            moments, is_late = local_seconds(events[kind]), kind in layout["late"]
             if kind in layout["timed"]:
                 # The hour that a clock repeats is no step back.
-                bars = event_steps(np.maximum.accumulate(stamps), layout["step"], own, is_late)
+                bars = event_steps(np.maximum.accumulate(stamps), layout["step"], moments, is_late)
                 steps[kind] = marked(bars, len(stamps))
             else:
-                steps[kind] = marked(event_steps(days, 1, days_of(own), is_late), len(days))[day_of]
-        for kind, mask in self.unshared(steps).items():
+                steps[kind] = marked(
+                    event_steps(days, 1, event_days(events[kind]), is_late), len(days)
+                )[day_of]
+        for kind, mask in self.without_overlaps(steps).items():
             bars = np.flatnonzero(mask)
             if kind in layout["timed"]:
                 near = [marked(bars + lag, len(stamps)) for lag in range(3)]
@@ -123,17 +126,6 @@ class IntradayDesign(Design):
                 columns = [first & opens, second & opens, first & ~opens, second & ~opens]
             masks |= dict(zip(self.event_names(kind), columns, strict=True))
         return masks
-
-    @property
-    def half_lives(self) -> tuple[float, float]:
-        """Those of the level, in steps."""
-        fast, slow = (days * self.layout["bars"] for days in self.calendar.intraday_half_lives)
-        return fast, slow
-
-    @property
-    def groups(self) -> list[list[str]]:
-        """The times of day, and the days of the week."""
-        return [[OPENING, *self._time_names()], list(WEEKDAYS)]
 
     def event_names(self, kind: str) -> list[str]:
         """Return the columns of a kind of event."""
@@ -150,15 +142,11 @@ class IntradayDesign(Design):
         return Normal(centre, precision)
 
     def return_spreads(self) -> np.ndarray:
-        """Return the spreads, which are narrow but for the bars that have a gap in them."""
+        """Return the prior's spreads for the returns: narrow, but for bars that follow a break."""
         spreads = super().return_spreads()
-        times = [self.names.index(name) for name in self._time_names()]
+        times = [self.names.index(name) for name in self._times]
         spreads[times] = np.minimum(spreads[times], self.calendar.intraday_return_spread)
         return spreads
-
-
-def _instants(dates: pd.DatetimeIndex) -> np.ndarray:
-    return on_clock(dates, "UTC")
 
 
 def _follows_break(instants: np.ndarray, step: int, length: int) -> np.ndarray:
@@ -175,7 +163,7 @@ def _opens(instants: np.ndarray, step: int) -> np.ndarray:
 
 def _times(seconds: np.ndarray, step: int) -> tuple[np.ndarray, np.ndarray]:
     """Return the times at which slots of the day begin, and each bar's. Short bars share one."""
-    for width in (step, *(each for each in (60, 300) if each > step)):
+    for width in (step, *(wider for wider in (60, 300) if wider > step)):
         phases, counts = np.unique(seconds % width, return_counts=True)
         phase = phases[counts.argmax()] if width == step else 0
         times, slots = np.unique((seconds - phase) // width * width + phase, return_inverse=True)

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from qarch_econ._calendar.event_steps import days_of, period_of
+from qarch_econ._calendar.events import event_days, period_of
 from qarch_econ._calendar.factor import CalendarFactor
-from qarch_econ._common.dates import label, local_days, local_seconds
+from qarch_econ._common.dates import label, local_days
 from qarch_econ._common.words import counted, listed
 from qarch_econ._inputs.date_lists import UNNAMED
 
@@ -27,10 +27,7 @@ def event_notes(factor: CalendarFactor, ahead: pd.DatetimeIndex) -> list[str]:
     days, notes = np.unique(local_days(factor.dates.append(ahead))), []
     counts = dict(zip(factor.effects.names, factor.effects.counts, strict=True))
     for kind, dates in factor.timetable.events.items():
-        what, events = (
-            "event" if kind == UNNAMED else f"{kind!r} event",
-            days_of(local_seconds(dates)),
-        )
+        what, events = "event" if kind == UNNAMED else f"{kind!r} event", event_days(dates)
         shared = [
             repr(other)
             for other in factor.design.layout["yields"][kind]
@@ -52,9 +49,8 @@ def event_notes(factor: CalendarFactor, ahead: pd.DatetimeIndex) -> list[str]:
 
 
 def _without_past(factor: CalendarFactor, kind: str, what: str) -> str:
-    found = dict(zip(factor.effects.names, factor.effects.returns, strict=True))
     multiples = (
-        f"{np.exp(found[name]):.1f} on {name.removeprefix(f'{kind}: ')}"
+        f"{np.exp(factor.effects.of(name)):.1f} on {name.removeprefix(f'{kind}: ')}"
         for name in factor.design.event_names(kind)[:2]
     )
     is_wide = kind in factor.design.layout["wide"]

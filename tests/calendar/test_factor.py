@@ -9,7 +9,7 @@ from scipy import stats
 
 from qarch_econ import QARCH, auto_qarch, load, sample_bars, sample_returns
 from qarch_econ._calendar.daily import DailyDesign
-from qarch_econ._calendar.regression import Normal, posterior_mode
+from qarch_econ._calendar.effects import Normal, posterior_mode
 from qarch_econ._calendar.settings import CALENDAR
 from qarch_econ.exceptions import DataError, ParameterError
 from tests import oracle
@@ -47,8 +47,10 @@ def test_the_regression_is_statsmodels_without_a_prior_or_a_cap():
 )
 def test_columns_mark_their_days(name, expected):
     days = SESSIONS[SESSIONS.slice_indexer("2018-11-19", "2019-01-08")]
-    design = DailyDesign.of(CALENDAR, days, {}, {"kinds": [], "wide": []})
-    marks = design.matrix(days, {})[:, design.names.index(name)] > 0
+    design = DailyDesign.of(
+        CALENDAR, days.to_numpy("M8[D]").view(int), {}, {"kinds": [], "wide": []}
+    )
+    marks = design.matrix(days[:-1], days[-1:], {})[:, design.names.index(name)] > 0
     assert list(days[:-1][marks].strftime("%m-%d")) == expected
 
 
