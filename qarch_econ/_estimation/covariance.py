@@ -40,7 +40,7 @@ def _curved(curvature: np.ndarray, strides: np.ndarray, indices: list[int]) -> l
     """Drop the parameter that leads the flattest direction, until none is flat."""
     scaled, kept = curvature * np.outer(strides, strides), list(indices)
     while kept:
-        eigenvalues, vectors = np.linalg.eigh(scaled[np.ix_(kept, kept)])
+        eigenvalues, vectors = np.linalg.eigh(scaled[kept][:, kept])
         if eigenvalues[0] > _FLAT:
             break
         kept.pop(int(np.abs(vectors[:, 0]).argmax()))
@@ -48,7 +48,7 @@ def _curved(curvature: np.ndarray, strides: np.ndarray, indices: list[int]) -> l
 
 
 def _kinked(problem: Problem) -> list[int]:
-    """Return the parameters that move a zero of the density's argument, or of a powered news."""
+    """Return the parameters in which the likelihood has kinks, at zeros of ``z`` or the news."""
     layout = problem.layout
     has_powers, form = layout.equation.power != 2, layout.equation.form
     in_mean = layout.noise.has_cusp or (has_powers and not problem.likelihood.has_measure)
@@ -57,7 +57,7 @@ def _kinked(problem: Problem) -> list[int]:
 
 
 def _differenced(problem: Problem, top: Evaluation, indices: list[int]) -> np.ndarray:
-    """Return minus the Hessian's rows, from steps of a small part of each standard error."""
+    """Return some rows of minus the Hessian, by finite differences of the gradient."""
     kinked, information = _kinked(problem), np.zeros(top.information.shape)
     for index in indices:
         step = np.zeros(len(top.point))

@@ -41,5 +41,5 @@ def fit_q_exponential(lags: np.ndarray, values: np.ndarray, q: float | None = No
         for inverse in ((0.9, 0.5, 0.2) if q is None else (1.0,))
     ]
     start = min(grid, key=lambda point: float(np.square(project(point)[1]).sum()))
-    found = least_squares(lambda p: project(p)[1], start, bounds=(lower[:count], upper[:count]))
-    return Decay(size * project(found.x)[0], *map(float, unpack(found.x)))
+    solution = least_squares(lambda p: project(p)[1], start, bounds=(lower[:count], upper[:count]))
+    return Decay(size * project(solution.x)[0], *map(float, unpack(solution.x)))

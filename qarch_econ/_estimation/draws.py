@@ -1,4 +1,4 @@
-"""Parameters drawn by how well they fit: a Markov chain over the likelihood, within its box.
+"""Draws from the parameters' posterior, by a Markov chain that respects their bounds.
 
 Normal errors would cross the bounds, and cut across the curved ridge between ``q_m`` and ``t_m``.
 """
@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qarch_econ._estimation.ascent import propose
 from qarch_econ._estimation.problem import Evaluation, Problem
 from qarch_econ._estimation.ratios import bartlett_factor
-from qarch_econ._estimation.step import propose
 
 _KERNEL_ACCURACY = 1e-6
 # A proposal goes this share of the way to the local quadratic's top, and scatters to match. Longer

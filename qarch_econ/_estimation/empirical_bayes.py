@@ -36,7 +36,7 @@ def vague_prior(case: Case) -> dict[str, tuple[float, float]]:
 
 
 def improved_prior(cases: Sequence[Case], prior: Prior) -> dict[str, tuple[float, float]]:
-    """Return the prior after one more round."""
+    """Return the prior after one EM step: fit each series, and pool the posterior modes."""
     modes, variances = [], []
     for case in cases:
         problem = Problem(*case, prior)

@@ -7,25 +7,19 @@ of its derivative on the channel times the channel's own score.
 
 import math
 from functools import lru_cache
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from qarch_econ._estimation.mean_equation import MeanEquation
-from qarch_econ._estimation.measure_term import MeasureTerm
-from qarch_econ._estimation.stages import Block, Rows, first_derivatives, run_stages
-from qarch_econ._process.compiler import compiled, stage
-from qarch_econ._process.convolution import total_weights
-from qarch_econ._process.garch_presample import presample_news
+from qarch_econ._estimation.sample import MeanEquation
+from qarch_econ._estimation.stages import BLOCK, Block, Stages
+from qarch_econ._process.compiler import compiled
 from qarch_econ._process.layout import Layout
-from qarch_econ._process.recursion import State, first_state
+from qarch_econ._process.recursion import first_state
 from qarch_econ._process.signed_measure import SignedMeasure
 
-# The series goes through in blocks that fit the processor's cache, so memory does not grow with it.
-_BLOCK = 3000
 _VARIANCE, _RESIDUAL, _SHAPE = range(3)
 _NONE = np.zeros((0, 0))
-_Arrays: TypeAlias = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 
 # The trapezoid rule for an expectation over the noise, after the substitution z = sinh(u) / 2.
 _STEPS = 0.14 * (np.arange(64) - 31.5)
@@ -38,6 +32,45 @@ class Derivatives(NamedTuple):
     value: float
     gradient: np.ndarray
     information: np.ndarray
+
+
+class MeasureTerm:
+    """A measure's term in the likelihood: ``-sum(log v + m / (c v))``, with ``c = mean(m / v)``.
+
+    It is the likelihood of an exponential ``m`` with mean ``c v``, and a quasi-likelihood
+    otherwise. With ``keep`` it can also give each observation's scores.
+    """
+
+    def __init__(self, *, keep: bool) -> None:
+        # The cross-products of the rows that `add` makes.
+        self._products: Any = 0.0
+        self._kept: list[np.ndarray] | None = [] if keep else None
+
+    def add(self, measure: np.ndarray, variance: np.ndarray, derivatives: np.ndarray) -> None:
+        """Add a block, with its log variances' derivatives. ``measure`` is 0 where missing."""
+        rows = np.empty((3 + len(derivatives), len(measure)))
+        is_measured = np.sign(measure, out=rows[0])
+        np.divide(measure, variance, out=rows[1])
+        np.log(variance, out=rows[2])
+        np.multiply(derivatives, is_measured, out=rows[3:])
+        self._products += rows.dot(rows.T)
+        if self._kept is not None:
+            self._kept.append(rows)
+
+    def total(self) -> Derivatives:
+        """Return the term less a constant, its gradient, and its information net of ``c``."""
+        products = self._products
+        (days, ratios, logs), sums = products[0, :3].tolist(), products[0, 3:]
+        c = ratios / days
+        value = -logs - days * math.log(c) if c > 0 else math.nan
+        information = products[3:, 3:] - sums[:, None] * (sums / days)
+        return Derivatives(value, products[1, 3:] / c - sums, information)
+
+    def scores(self) -> np.ndarray:
+        """Return each observation's scores, with ``c`` following the parameters."""
+        rows, (days, ratios) = np.hstack(self._kept or ()), self._products[0, :2]
+        surprises = rows[1] * (days / ratios) - rows[0]
+        return (rows[3:] - self._products[1, 3:, None] / ratios) * surprises
 
 
 class Likelihood:
@@ -59,15 +92,13 @@ class Likelihood:
     ) -> None:
         self.layout, self.mean, self.y, self.backcast = layout, mean, mean.y, backcast
         self._x_variance = x_variance
-        self._runs = [] if mean.ma_lags else self._in_blocks(mean.y, mean.regressors)
+        self._blocks = [] if mean.ma_lags else self._in_blocks(mean.y, mean.regressors)
         self.has_measure = signed_measure is not None
         if signed_measure is not None:
-            self._measure = np.nan_to_num(signed_measure.measure)
+            self._measure = np.where(signed_measure.is_measured, signed_measure.measure, 0.0)
             self._drivers_at = lru_cache(1)(signed_measure.at)
-        width = min(len(self.y), _BLOCK) + len(_NODES)
-        self._rows = Rows.of(layout, has_measure=self.has_measure)
-        self._block = block = Block.of(layout, width)
-        self._fields = (tuple(self._rows), tuple(block))
+        width = min(len(self.y), BLOCK) + len(_NODES)
+        self._stages = stages = Stages(layout, width, has_measure=self.has_measure)
         positions = range(len(layout.names))
         shapes = positions[layout.shape]
         # Each parameter with each of its channels.
@@ -77,25 +108,25 @@ class Likelihood:
             + [(index, channel) for channel, index in enumerate(shapes, _SHAPE)]
         )
         self._channels = np.empty((_SHAPE + len(shapes), width))
-        by_channel = (block.variance_derivatives, block.z_derivatives)
-        self._derivatives = (block.z, self._channels, routes, by_channel, np.ones(width))
+        by_channel = (stages.log_derivatives, stages.z_derivatives)
+        self._derivatives = (stages.z, self._channels, routes, by_channel, np.ones(width))
 
-    def _in_blocks(self, y: np.ndarray, regressors: np.ndarray) -> list[tuple[slice, _Arrays]]:
+    def _in_blocks(self, y: np.ndarray, regressors: np.ndarray) -> list[Block]:
         excess, x_variance = self.mean.excess, self._x_variance
         return [
-            (days, (y[days], excess[days], _by_row(regressors[days]), _by_row(x_variance[days])))
-            for days in (slice(first, first + _BLOCK) for first in range(0, len(y), _BLOCK))
+            Block(days, y[days], excess[days], regressors[days].T.copy(), x_variance[days].T)
+            for days in (slice(first, first + BLOCK) for first in range(0, len(y), BLOCK))
         ]
 
     def evaluate(
         self, vector: np.ndarray, tolerance: float, scores: np.ndarray | None = None
     ) -> Derivatives:
         """Return the likelihood at ``vector``, and add each observation's scores to ``scores``."""
-        layout, equation, block = self.layout, self.layout.equation, self._block
+        layout, equation, stages = self.layout, self.layout.equation, self._stages
         values, shape = equation.named(vector[layout.variance].tolist()), vector[layout.shape]
         value, gradient, information = 0.0, np.zeros(len(vector)), np.zeros((len(vector),) * 2)
         dynamic, scores = slice(layout.variance.stop), _NONE if scores is None else scores
-        measure = MeasureTerm(dynamic.stop, keep=scores.size > 0) if self.has_measure else None
+        measure = MeasureTerm(keep=scores.size > 0) if self.has_measure else None
         if not self.mean.allows(mean := vector[layout.mean]):
             return Derivatives(-math.inf, gradient, information)
         with np.errstate(all="ignore"):
@@ -103,24 +134,18 @@ class Likelihood:
                 self.mean.mean_square(mean) if self.backcast is None else (self.backcast, 0.0)
             )
             state = first_state(equation, values, backcast, len(self.y), tolerance)
-            carried = first_derivatives(layout, self._rows, state)
-            if equation.starts_as_garch:
-                by_opening = self._opening_derivatives(state, values, backcast, by_mean)
-            for days, inputs in self._runs or self._in_blocks(*self.mean.linearized(mean)):
-                size, history = len(inputs[0]), equation.presample + days.start
-                drivers = self._drivers_at(state.terms.delta)[:, days].copy() if measure else _NONE
-                logs = run_stages(state, carried, vector, history, *inputs, drivers, *self._fields)
-                if equation.starts_as_garch:
-                    self._add_presample(by_opening, state, days.start, size)
+            stages.start(state, values, backcast, by_mean)
+            for block in self._blocks or self._in_blocks(*self.mean.linearized(mean)):
+                days, size = block.days, len(block.y)
+                drivers = self._drivers_at(state.terms.delta)[:, days] if measure else None
+                value -= stages.run(block, vector, drivers) / 2
                 sums = (gradient, information, scores, days.start)
-                value += (
-                    _add_block(self._density(shape, size), *self._derivatives, *sums) - logs / 2
-                )
+                value += _add_block(self._density(shape, size), *self._derivatives, *sums)
                 if measure:
-                    derivatives = block.variance_derivatives[:, :size]
-                    measure.add(self._measure[days], block.variance[:size], derivatives)
+                    derivatives = stages.log_derivatives[:, :size]
+                    measure.add(self._measure[days], stages.variance[:size], derivatives)
             if measure:
-                term = Derivatives(*measure.total())
+                term = measure.total()
                 value += term.value
                 gradient[dynamic] += term.gradient
                 information[dynamic, dynamic] += term.information
@@ -128,37 +153,14 @@ class Likelihood:
                     scores[dynamic] += measure.scores()
         return Derivatives(value, gradient, information)
 
-    def _opening_derivatives(
-        self, state: State, values: dict[str, float], backcast: float, by_mean: np.ndarray | float
-    ) -> np.ndarray:
-        """Return those of the presample's ``x^(delta/2)``, through its ``x``."""
-        news = presample_news(values, state.memory, backcast)
-        derivatives = np.zeros(self.layout.variance.stop)
-        derivatives[self.layout.mean] = news.by_backcast * by_mean
-        for name, derivative in news.by_parameter.items():
-            derivatives[self.layout.position[name]] = derivative
-        return derivatives * state.opening * state.terms.delta / (2 * news.value)
-
-    def _add_presample(self, by_opening: np.ndarray, state: State, first: int, size: int) -> None:
-        """Add what the parameters do to a block's log variances by moving the presample."""
-        block, observed = self._block, np.empty((1, size))
-        total_weights(state.memory, first, size, observed)
-        shares = 1 - observed[0] * block.inverse_weight[:size]
-        slopes = shares * block.by_average[:size]
-        block.variance_derivatives[:, :size] += np.outer(by_opening, slopes)
-
     def _density(self, shape: np.ndarray, size: int) -> np.ndarray:
         """Return ``log f(z)`` and write its derivatives, for the block and the rule's nodes."""
-        z = self._block.z[: size + len(_NODES)]
+        z = self._stages.z[: size + len(_NODES)]
         z[size:] = _NODES
         log_density, *derivatives = self.layout.noise.log_density(z, shape)
         for channel, derivative in enumerate(derivatives, _RESIDUAL):
             self._channels[channel, : len(z)] = derivative
         return log_density
-
-
-def _by_row(columns: np.ndarray) -> np.ndarray:
-    return np.ascontiguousarray(columns.T)
 
 
 @compiled
@@ -196,6 +198,8 @@ def _add_block(
             other, its_channel = routes[earlier, 0], routes[earlier, 1]
             its_derivatives = ones if its_channel >= _SHAPE else by_channel[its_channel][other]
             covariance = _dot(channels[channel][size:], channels[its_channel][size:], _NODES.size)
+            if abs(covariance) < 1e-14:  # As between the mean and the variance, without skew.
+                continue
             product = covariance * _dot(derivatives, its_derivatives, size)
             information[parameter, other] += product
             if earlier < route:
@@ -203,7 +207,7 @@ def _add_block(
     return _dot(log_density, ones, size)
 
 
-@stage
+@compiled
 def _dot(left: np.ndarray, right: np.ndarray, size: int) -> float:
     total = 0.0
     for t in range(size):

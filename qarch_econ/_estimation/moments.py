@@ -62,8 +62,8 @@ def _minimize(loss: Callable[[float], float], span: tuple[float, float]) -> floa
     losses = [loss(point) for point in grid]
     best = int(np.argmin(losses))
     bracket = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]
-    found = optimize.minimize_scalar(loss, bounds=bracket, options={"xatol": 1e-7})
-    return float(found.x if found.fun < losses[best] else grid[best])
+    solution = optimize.minimize_scalar(loss, bounds=bracket, options={"xatol": 1e-7})
+    return float(solution.x if solution.fun < losses[best] else grid[best])
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from qarch_econ._process.parameters import LINEAR, Parameter
 
-# A centre and a spread, by the name that `prior_name` gives.
+# Normal priors: a centre and a spread on the parameter's `prior_scale`, by `prior_name`.
 Prior = Mapping[str, tuple[float, float]]
 
 # One step may cross this much of a logarithm or a logit.
@@ -21,7 +21,7 @@ def prior_name(parameter: Parameter) -> str:
 
 
 def under_prior(parameter: Parameter, centre: float, spread: float) -> Parameter:
-    """Return ``parameter`` as a search sees it: along the prior's scale, from its centre."""
+    """Return ``parameter`` with the prior's scale as its axis, and its centre as the start."""
     scale, middle = parameter.prior_scale, parameter.prior_scale.forward(centre)
     if scale == LINEAR:
         return replace(parameter, axis=scale, start=centre)

@@ -8,9 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from qarch_econ._estimation.likelihood import Likelihood
-from qarch_econ._estimation.mean_equation import MeanEquation
 from qarch_econ._estimation.prior import Prior, prior_name, under_prior
-from qarch_econ._estimation.sample import Sample
+from qarch_econ._estimation.sample import MeanEquation, Sample
 from qarch_econ._process.kernel import TOLERANCE
 from qarch_econ._process.layout import Layout
 from qarch_econ._process.moving_average import LARGEST_PARTIAL, from_partials, to_partials
@@ -44,12 +43,13 @@ class Problem:
     """Maximum likelihood as the optimiser sees it.
 
     *Values* are the parameters for data scaled to unit variance; times ``units`` they are the
-    user's. A *point* has each value on its parameter's axis. Unless the user has fixed or bounded
-    ``b``, its coordinate is the persistence, so that the cap is a side of the box. A fixed
-    parameter has equal bounds. Under a ``prior`` the axes are its scales, so that its log-density,
-    which is added to the likelihood, is a quadratic. The coordinates of a moving average are its
-    partial autocorrelations, so that the invertible region is a box too, unless its lags have gaps
-    or the user has fixed or bounded one.
+    user's. A *point* has each value transformed by its parameter's axis, such as a logarithm. The
+    transforms make every constraint a simple bound, and a fixed parameter has equal bounds.
+
+    Unless the user has fixed or bounded ``b``, its coordinate is the persistence. Those of a moving
+    average are its partial autocorrelations, which keeps it invertible, unless its lags have gaps
+    or the user has fixed or bounded one. Under a ``prior`` the axes are the scales on which it is
+    normal, so that its log-density, which is added to the likelihood, is a quadratic.
     """
 
     def __init__(
@@ -82,7 +82,7 @@ class Problem:
         if sample.signed_measure is not None:
             signed_measure = sample.signed_measure.in_units_of(sample.scale)
         x_variance = np.empty((len(y), 0)) if sample.x_variance is None else sample.x_variance
-        sizes = np.sqrt(np.square(x_variance).mean(axis=0))
+        sizes = np.sqrt(np.einsum("ij,ij->j", x_variance, x_variance) / len(y))
         self.units[layout.regressors] = sample.scale**2 / sizes
         excess = sample.excess / sample.scale
         mean = MeanEquation(y, regressors, excess, layout.ma_lags, sample.scales)
@@ -100,20 +100,19 @@ class Problem:
             [axis.forward(limit) for limit in limits]
             for axis, limits in zip(self._axes, self._limits, strict=True)
         ]
-        self._bent = [
+        self._nonlinear = [
             (index, axis.back, axis.derivative, *self._limits[index])
             for index, axis in enumerate(self._axes)
             if axis != LINEAR
         ]
         self.lower, self.upper = np.array(box).T.copy()
         ma, lags = self.layout.ma, self.layout.ma_lags
-        is_evenly_spaced = bool(lags) and lags[-1] == lags[0] * len(lags) == math.gcd(*lags) * len(
-            lags
-        )
+        is_evenly_spaced = bool(lags) and lags[-1] == math.gcd(*lags) * len(lags)
         self.has_partials = is_evenly_spaced and not bounds.keys() & self.names[ma]
         if self.has_partials:
             self.lower[ma], self.upper[ma] = -LARGEST_PARTIAL, LARGEST_PARTIAL
         self.free = self.lower < self.upper
+        # The parameters on which the persistence over b depends.
         equation = self.layout.equation
         in_factor = {"gamma", "delta"} & set(equation.names)
         feels_skew = equation.feels_skew(self.layout.noise)
@@ -145,7 +144,7 @@ class Problem:
         return other
 
     def spread(self, index: int) -> tuple[float, float]:
-        """Return the coordinates between which to scatter starts."""
+        """Return the range of a coordinate over which further starting values are spread."""
         parameter, (lower, upper) = self.parameters[index], (self.lower[index], self.upper[index])
         low, high = map(self._axes[index].forward, parameter.spread or parameter.search)
         if parameter.name in self.bounds:
@@ -179,7 +178,7 @@ class Problem:
     def values(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the values at ``point``, and their Jacobian."""
         values, jacobian = point.tolist(), self._identity.copy()
-        for index, back, derivative, lower, upper in self._bent:
+        for index, back, derivative, lower, upper in self._nonlinear:
             value = back(values[index])
             # Rounding on the way back must not leave the range.
             values[index] = value = lower if value < lower else upper if value > upper else value
@@ -197,7 +196,8 @@ class Problem:
         return np.array(values), jacobian
 
     def _factor_derivative(self, values: list[float], index: int) -> float:
-        step, above, below = 1e-6 * max(1.0, abs(values[index])), values.copy(), values.copy()
+        # The Hessian differences this again, so a shorter step would put rounding into the errors.
+        step, above, below = 1e-4 * max(1.0, abs(values[index])), values.copy(), values.copy()
         above[index] += step
         below[index] -= step
         change = self.factor(above) - self.factor(below)
@@ -210,10 +210,8 @@ class Problem:
             if point[index] not in (self.lower[index], self.upper[index]):
                 continue
             side = int(point[index] == self.upper[index])
-            if parameter.name in self.bounds and parameter.allows(
-                self.bounds[parameter.name][side]
-            ):
-                params[index] = self.bounds[parameter.name][side]
+            if (bounds := self.bounds.get(parameter.name)) and parameter.allows(bounds[side]):
+                params[index] = bounds[side]
             elif parameter.axis != LINEAR and index != self.b:
                 params[index] = self._limits[index][side] * self.units[index]
         return params
@@ -227,9 +225,8 @@ class Problem:
         """
         values, jacobian = self.values(point)
         value, gradient, information = self.likelihood.evaluate(values, accuracy, scores)
-        if not math.isfinite(
-            sum(information.diagonal().tolist() + jacobian[self.b].tolist(), value)
-        ):
+        total = sum(information.diagonal().tolist() + jacobian[self.b].tolist(), value)
+        if not math.isfinite(total):
             return Evaluation(point, -math.inf, gradient, information)
         gradient, information = gradient.dot(jacobian), jacobian.T.dot(information).dot(jacobian)
         if (weight := self._weight) != 1:
@@ -242,7 +239,7 @@ class Problem:
 
     def variances(self, top: Evaluation) -> np.ndarray:
         """Return rough variances of the coordinates: huge where it is flat, and 0 if fixed."""
-        block = top.information[np.ix_(self.free, self.free)]
+        block = top.information[self.free][:, self.free]
         ridge = 1e-9 * (block.diagonal() + self.strides[self.free] ** -2)
         variances = np.zeros(len(self.free))
         variances[self.free] = np.abs(np.linalg.inv(block + np.diag(ridge)).diagonal())

@@ -28,8 +28,8 @@ def likelihood_peaks(problem: Problem, start: np.ndarray) -> list[Evaluation]:
     """Return the maximum of the likelihood, followed by any lesser ones."""
     if _is_long(problem):
         return [_climb(problem, start)]
-    found = maximize_from(problem, start)
-    return [found.top, *found.peaks]
+    maximum = maximize_from(problem, start)
+    return [maximum.top, *maximum.peaks]
 
 
 def profile_intervals(
@@ -42,8 +42,8 @@ def profile_intervals(
     top, limits = peaks[0], np.full((len(problem.names), 2), np.nan)
     if not (problem.free.any() and math.isfinite(top.value)):
         return limits
-    found = covariances(problem, top.point, list(irregular_parameters(problem, top)))
-    robust, classic = found["robust"].diagonal(), found["classic"].diagonal()
+    by_type = covariances(problem, top.point, list(irregular_parameters(problem, top)))
+    robust, classic = by_type["robust"].diagonal(), by_type["classic"].diagonal()
     critical = np.full(len(limits), stats.chi2.isf(alpha, 1))
     if is_robust:
         critical = stats.chi2.isf(alpha, _degrees(problem, top))
@@ -149,7 +149,7 @@ def _limit(
         best = _climb(held, held.clip(held.point(values)))
         if not sharp and highest - best.value > 0.9 * drop:
             # Before ruling a value out, make sure that the fall is not a lesser local maximum.
-            best = max(best, _climb(held, starting_point(held, {})), key=lambda found: found.value)
+            best = max(best, _climb(held, starting_point(held, {})), key=lambda top: top.value)
         root = math.sqrt(min(max(highest - best.value, 0.0), 1e6))
         if distance == room and root < target:
             return side * math.inf if is_open else parameter(room)

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from qarch_econ._estimation.ascent import Ascent
-from qarch_econ._estimation.kinks import has_cusps, settle
 from qarch_econ._estimation.problem import Evaluation, Problem
 from qarch_econ._estimation.starts import (
     corners,
@@ -26,7 +25,8 @@ _ROUGH_KERNEL, _ROUGH_GAIN, _ROUGH_ITERATIONS = 1e-5, 1e-3, 60
 # However small the tolerance, rounding hides gains below this.
 _VISIBLE_GAIN = 1e-5
 
-# The rest trade time against missed peaks; benchmarks/convergence.py measures both.
+# A *stride* is the longest step that the optimiser takes in a parameter: see `Parameter`.
+# These numbers trade time against missed peaks; benchmarks/convergence.py measures both.
 # A peak is sharp, and taken to be the only one, if no standard error is over this share of a
 # stride. A trend can follow the price over a day or over years, in either direction, which makes
 # many hills: it needs a sharper peak, and more starts.
@@ -56,6 +56,15 @@ _VARIATION_ROUNDS, _WORTH_VARYING = 3, 0.01
 _FINALISTS, _NEAR_TIE, _NEAR_TIE_WITH_CUSPS = 3, 0.05, 0.5
 # Peaks this close are one, and the first to have converged stands.
 _TIE = 1e-4
+
+# A probe must gain this much to count: it is above the rounding of the longest sum.
+_WORTH = 1e-5
+# Probes, in conditional standard errors.
+_DISTANCES = (1e-3, 1e-2, 0.1, 0.5)
+# Of the nearest cusps this many are evaluated, and the highest few are climbed from.
+_MOST_CUSPS, _CLIMBED_CUSPS = 60, 3
+# Just above 1, a power of |e| is still nearly a cusp.
+_CUSP_POWER = 1.05
 
 
 class Maximum(NamedTuple):
@@ -90,7 +99,7 @@ def maximize(
 
 
 def maximize_from(problem: Problem, point: np.ndarray) -> Maximum:
-    """Return the best maximum of a default search that begins at ``point``."""
+    """Return the highest maximum of a default search that begins at ``point``."""
     start = dict(zip(problem.names, problem.values(point)[0].tolist(), strict=True))
     return maximize(problem, start, GAIN_TOLERANCE, MOST_ITERATIONS)
 
@@ -98,6 +107,7 @@ def maximize_from(problem: Problem, point: np.ndarray) -> Maximum:
 def _over_variances(
     problem: Problem, start: Mapping[str, float], tolerance: float, most_iterations: int
 ) -> Maximum:
+    """Maximise from ``start``, and from other variance parameters unless its peak is sharp."""
     first = _finish(problem, starting_point(problem, start), tolerance, most_iterations)
     # A form with a higher power of e can have a second sharp peak, where that power rules.
     is_explosive = problem.layout.equation.form.explosive
@@ -112,15 +122,15 @@ def _over_variances(
 def _highest(
     problem: Problem, first: Maximum, tops: list[Evaluation], tolerance: float, most_iterations: int
 ) -> Maximum:
-    """Finish the leading rough ``tops``, and return the best of them and ``first``."""
-    margin = _NEAR_TIE_WITH_CUSPS if has_cusps(problem, tops[0].point) else _NEAR_TIE
+    """Refine the highest of the rough maxima ``tops``; return the best of them and ``first``."""
+    margin = _NEAR_TIE_WITH_CUSPS if _has_cusps(problem, tops[0].point) else _NEAR_TIE
     finalists = [top for top in tops[:_FINALISTS] if top.value > tops[0].value - margin]
     best = first
     for top in finalists:
         if top is not first.top:
-            found = _finish(problem, top.point, tolerance, most_iterations)
-            if found.top.value > best.top.value + (_TIE if best.converged else -_TIE):
-                best = found
+            candidate = _finish(problem, top.point, tolerance, most_iterations)
+            if candidate.top.value > best.top.value + (_TIE if best.converged else -_TIE):
+                best = candidate
     return best._replace(peaks=(*first.peaks, *tops))
 
 
@@ -132,12 +142,12 @@ def _finish(problem: Problem, start: np.ndarray, tolerance: float, most_iteratio
     if not math.isfinite(top.value):
         return Maximum(top, False, "The likelihood is not finite at the start.", steps)
     is_level = ascent.gain < max(tolerance, _VISIBLE_GAIN)
-    if is_level and not has_cusps(problem, top.point):
+    if is_level and not _has_cusps(problem, top.point):
         return Maximum(top, True, "The projected gradient is zero.", steps)
     if not is_level and steps >= most_iterations and most_iterations < MOST_ITERATIONS:
         message = f"It reached maxiter = {most_iterations} with the log-likelihood still rising."
         return Maximum(top, False, message, steps)
-    top, is_top = settle(problem, top, tolerance)
+    top, is_top = _settle(problem, top, tolerance)
     if is_top:
         return Maximum(top, True, "The maximum is at a kink: no nearby point is higher.", steps)
     message = (
@@ -148,7 +158,7 @@ def _finish(problem: Problem, start: np.ndarray, tolerance: float, most_iteratio
 
 
 def is_sharp(problem: Problem, top: Evaluation) -> bool:
-    """Tell whether every variance parameter is known to a small part of a stride."""
+    """Tell whether the standard errors are so small that no other maximum is likely."""
     if _is_dominated(problem):
         return False
     shares = np.sqrt(problem.variances(top)) / problem.strides
@@ -165,6 +175,7 @@ def _is_short_garch(problem: Problem) -> bool:
 
 
 def _is_dominated(problem: Problem) -> bool:
+    """Tell whether one residual has a large share of the sum of squares."""
     least = max(_DOMINANT_SHARE * len(problem.likelihood.y), _DOMINANT_SIZE**2)
     return problem.largest_error**2 > least
 
@@ -182,7 +193,7 @@ def _has_trend(problem: Problem) -> bool:
 
 
 def _explore(problem: Problem, first: Evaluation, most_iterations: int) -> list[Evaluation]:
-    """Return the tops of the hills that further starts find, the highest first."""
+    """Return the local maxima that further starting values reach, the highest first."""
     tops, is_dominated = [first], _is_dominated(problem)
 
     def climb(start: np.ndarray) -> None:
@@ -225,9 +236,92 @@ def _explore(problem: Problem, first: Evaluation, most_iterations: int) -> list[
 
 
 def _is_below(problem: Problem, here: Evaluation, top: Evaluation) -> bool:
-    """Tell whether ``here`` is so near a known top that it can only lead there."""
+    """Tell whether ``here`` is so near a known maximum that it can only converge to it."""
     if here.value > top.value + _ROUGH_GAIN:
         return False
     gap = here.point - top.point
     is_near = top.information.dot(gap).dot(gap) < _SAME_HILL
     return bool(is_near and (np.abs(gap) < problem.strides / 2).all())
+
+
+def _has_cusps(problem: Problem, point: np.ndarray) -> bool:
+    """Tell whether a zero residual can be a maximum of its own in the mean's parameters."""
+    if problem.likelihood.has_measure:
+        return False
+    delta = problem.delta(problem.values(point)[0])
+    return bool(delta < _CUSP_POWER and problem.free[problem.layout.mean].any())
+
+
+def _standard_error(problem: Problem, here: Evaluation, index: int) -> float:
+    return min(1 / math.sqrt(here.information[index, index] + 1e-300), problem.strides[index])
+
+
+def _moved(problem: Problem, here: Evaluation, index: int, distance: float) -> Evaluation:
+    point = here.point.copy()
+    point[index] += distance
+    return problem.evaluate(problem.clip(point))
+
+
+def _climb_rest(problem: Problem, point: np.ndarray, held: list[int], tolerance: float) -> Ascent:
+    ascent = Ascent(problem.pinned(point, held), point, TOLERANCE)
+    ascent.climb(tolerance, 100)
+    return ascent
+
+
+def _kinked(problem: Problem, here: Evaluation) -> list[int]:
+    """Return the mean's coordinates, and any that fall where their gradient says they rise."""
+    kinked = []
+    for index in np.flatnonzero(problem.free).tolist():
+        step = math.copysign(1e-3 * _standard_error(problem, here, index), here.gradient[index])
+        promised = step * here.gradient[index]
+        if index < problem.layout.mean.stop or (
+            promised > 1e-6 and _moved(problem, here, index, step).value - here.value < promised / 2
+        ):
+            kinked.append(index)
+    return kinked
+
+
+def _cusps(problem: Problem, here: Evaluation) -> list[Evaluation]:
+    """Evaluate the nearest points along each of the mean's parameters where a residual is zero."""
+    mean = problem.values(here.point)[0][problem.layout.mean]
+    y, columns = problem.likelihood.mean.linearized(mean)
+    regressors = columns.T
+    errors = y - mean @ regressors
+    nearby = []
+    for index in np.flatnonzero(problem.free[problem.layout.mean]).tolist():
+        regressor = regressors[index]
+        offsets = np.unique(errors[regressor != 0] / regressor[regressor != 0])
+        offsets = offsets[np.argsort(np.abs(offsets))[: _MOST_CUSPS // len(regressors)]]
+        reach = 3 * _standard_error(problem, here, index)
+        nearby += [_moved(problem, here, index, o) for o in offsets if 1e-12 < abs(o) < reach]
+    return sorted(nearby, key=lambda there: -there.value)
+
+
+def _settle(problem: Problem, here: Evaluation, tolerance: float) -> tuple[Evaluation, bool]:
+    """Finish a search where the likelihood has kinks, and tell whether it ends at a maximum.
+
+    With a power of 1 or less, or GED noise of shape near 1, there is a kink wherever a residual is
+    zero; a kernel's cut-off and a form that zeroes some news give others. The gradient misleads
+    there, so such coordinates are probed directly, and held while the others are optimised.
+    """
+    for _ in range(30):
+        kinked = _kinked(problem, here)
+        ascent = _climb_rest(problem, here.point, kinked, tolerance)
+        risen, here = ascent.here.value - here.value, ascent.here
+        probes = [
+            _moved(problem, here, index, side * distance * _standard_error(problem, here, index))
+            for index in kinked
+            for distance in _DISTANCES
+            for side in (-1, 1)
+        ]
+        if _has_cusps(problem, here.point):
+            for cusp in _cusps(problem, here)[:_CLIMBED_CUSPS]:
+                probes.append(_climb_rest(problem, cusp.point, kinked, 1e-4).here)
+        best = max(probes, key=lambda probe: probe.value, default=here)
+        if best.value > here.value + _WORTH:
+            here = _climb_rest(problem, best.point, [], tolerance).here
+        elif ascent.gain < max(tolerance, 10 * _WORTH):
+            return here, True
+        elif risen < _WORTH:
+            break
+    return here, False

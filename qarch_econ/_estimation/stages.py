@@ -1,7 +1,7 @@
 """From returns to standardised residuals, stage by stage, with derivatives by the parameters.
 
-A series goes through in blocks. Each stage fills its own arrays in a `Block`; one of derivatives
-has a row for each parameter of the mean and of the variance.
+A series goes through in blocks that fit the processor's cache, so memory does not grow with it.
+An array of derivatives has a row for each parameter of the mean and of the variance.
 """
 
 import math
@@ -9,314 +9,288 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qarch_econ._process.compiler import call_news, compiled, stage
+from qarch_econ._process.compiler import call_news, compiled
 from qarch_econ._process.convolution import convolve, total_weights
+from qarch_econ._process.equation import Values
+from qarch_econ._process.garch_presample import presample_news
 from qarch_econ._process.layout import Layout
+from qarch_econ._process.leverage import FORMS
 from qarch_econ._process.recursion import State
-from qarch_econ._process.variance import next_trend, raised, variance_of
+from qarch_econ._process.variance import Terms, next_trend, variance_of
 
+BLOCK = 3000
 # A floor under the news and its average, whose roots and logarithms are taken.
 _TINY = 1e-100
-# The rows of a trend: R, then its derivatives by its decay and by the mean's parameters.
-_BY_DECAY, _BY_MEAN = 1, 2
-
-
-class Rows(NamedTuple):
-    """Where the parameters stand, for compiled code; -1 for one that the model lacks."""
-
-    a: int
-    b: int
-    q_m: int
-    t_m: int
-    gamma: int
-    t_trend: int
-    delta: int
-    # The first coefficient on a regressor of the variance.
-    regressors: int
-    # The leverage form's parameters, and all that move the news.
-    form: np.ndarray
-    news: np.ndarray
-
-    @classmethod
-    def of(cls, layout: Layout, *, has_measure: bool) -> "Rows":
-        """Look the rows up by name."""
-        own = {name: layout.position[name] for name in layout.equation.names}
-        named = [own.get(name, -1) for name in cls._fields[:-3]]
-        form = layout.positions(layout.equation.form.parameters)
-        power = [layout.position["delta"]] if layout.equation.power is None else []
-        news = [*range(0 if has_measure else layout.mean.stop), *form, *power]
-        return cls._make(
-            [*named, layout.regressors.start, np.array(form, int), np.array(news, int)]
-        )
+# One record holds a block's intermediate results. Its fields cannot overlap, so the compiler can
+# vectorise a loop that uses many of them.
+_WORKSPACE = np.dtype(
+    [
+        # The kernel's sums of news and of weights, each with its derivatives by q_m and t_m.
+        ("sums", float, (3, BLOCK)),
+        ("weights", float, (3, BLOCK)),
+        # e, S^delta, S, R, the regressors' term and sigma^2
+        *((name, float, BLOCK) for name in ("errors", "average", "level", "trend", "exogenous")),
+        *((name, float, BLOCK) for name in ("variance", "inverse_weight", "inverse_volatility")),
+        # The derivatives of the log variance by S, and by the sum of news.
+        *((name, float, BLOCK) for name in ("by_level", "by_sum")),
+    ]
+)
 
 
 class Block(NamedTuple):
-    """What the stages find for a run of observations."""
+    """Some consecutive observations. The regressors have a row each."""
 
-    errors: np.ndarray
-    # x^(delta/2), and its derivatives by x, by the residual and by the parameters
-    news: np.ndarray
-    by_x: np.ndarray
-    by_error: np.ndarray
-    news_derivatives: np.ndarray
-    # The kernel's sums of news and of weights, each with its derivatives by q_m and t_m.
-    sums: np.ndarray
-    weights: np.ndarray
-    inverse_weight: np.ndarray
-    # S^delta, and S
-    average: np.ndarray
-    average_derivatives: np.ndarray
-    level: np.ndarray
-    trend: np.ndarray
-    variance: np.ndarray
-    # Slopes of the log variance: by S, by S^delta, and by the parameters.
-    by_level: np.ndarray
-    by_average: np.ndarray
-    variance_derivatives: np.ndarray
-    # e / sigma, and minus its derivatives by the mean's parameters at a given variance.
-    inverse_volatility: np.ndarray
-    z: np.ndarray
-    z_derivatives: np.ndarray
-
-    @classmethod
-    def of(cls, layout: Layout, width: int) -> "Block":
-        """Make room for ``width`` observations."""
-        means, dynamic = layout.mean.stop, layout.variance.stop
-        rows = dict.fromkeys(
-            ("news_derivatives", "average_derivatives", "variance_derivatives"), dynamic
-        )
-        rows |= {"sums": 3, "weights": 3, "trend": _BY_MEAN + means, "z_derivatives": means}
-        return cls._make(
-            np.zeros((rows[name], width) if name in rows else width) for name in cls._fields
-        )
+    days: slice
+    y: np.ndarray
+    excess: np.ndarray
+    regressors: np.ndarray
+    x_variance: np.ndarray
 
 
-def first_derivatives(layout: Layout, rows: Rows, state: State) -> np.ndarray:
-    """Return what the derivatives carry from block to block, as it is after the presample.
+class Stages:
+    """The arrays of one pass over a series: call `start`, and then `run` for each block in turn.
 
-    It has the kernel's states for each derivative of the news, and last a column of the trend.
+    A block's results are its ``variance``, the ``log_derivatives`` of that, ``z = e / sigma``, and
+    the ``z_derivatives`` of ``-z`` by the mean's parameters at a given variance.
     """
-    width = max(len(state.sums), _BY_MEAN + layout.mean.stop)
-    carried = np.zeros((layout.variance.stop + 1, width))
-    if rows.delta >= 0:
-        # Only the power moves the presample's news.
-        by_delta = np.log(state.opening) / state.terms.delta
-        carried[rows.delta, : len(state.sums)] = by_delta * state.sums
-    return carried
+
+    def __init__(self, layout: Layout, width: int, *, has_measure: bool) -> None:
+        self._layout, equation = layout, layout.equation
+        self._is_square = equation.form.news is FORMS[None].news
+        # Rows of parameters that the model may lack.
+        self._delta = layout.position["delta"] if equation.power is None else None
+        self._gamma = layout.position["gamma"] if equation.form.trend else None
+        # The parameters that move the news. A measure does not depend on the mean's.
+        rows = [*layout.positions(equation.form.parameters)]
+        rows += range(0 if has_measure else layout.mean.stop)
+        self._news_rows = np.array(rows + ([] if self._delta is None else [self._delta]), int)
+        # x^(delta/2), then its derivatives by the residual and by those parameters.
+        self._news = np.zeros((2 + len(self._news_rows), width))
+        self._work = np.zeros(1, _WORKSPACE)
+        self._sums, self._weights = self._work["sums"][0], self._work["weights"][0]
+        self._errors, self.variance = self._work["errors"][0], self._work["variance"][0]
+        self.log_derivatives = np.zeros((layout.variance.stop, width))
+        self.z, self.z_derivatives = np.zeros(width), np.zeros((layout.mean.stop, width))
+
+    def start(
+        self, state: State, values: Values, backcast: float, backcast_by_mean: np.ndarray | float
+    ) -> None:
+        """Begin a pass from ``state``, which is the process after its presample."""
+        layout, delta = self._layout, state.terms.delta
+        self._state, self._values = state, values
+        # What the derivatives of the news and of the trend carry from block to block.
+        self._news_states = np.zeros((len(self._news_rows), len(state.sums)))
+        self._trend_states = np.zeros(1 + layout.mean.stop)
+        if self._delta is not None:
+            self._news_states[-1] = np.log(state.opening) / delta * state.sums
+        if layout.equation.starts_as_garch:
+            # The presample's news then depends on the parameters.
+            news = presample_news(values, state.memory, backcast)
+            self._opening_derivatives = derivatives = np.zeros(layout.variance.stop)
+            derivatives[layout.mean] = news.by_backcast * backcast_by_mean
+            for name, derivative in news.by_parameter.items():
+                derivatives[layout.position[name]] = derivative
+            derivatives *= state.opening * delta / (2 * news.value)
+
+    def run(self, block: Block, vector: np.ndarray, drivers: np.ndarray | None) -> float:
+        """Filter a block at the parameters in ``vector``; return the sum of its log variances.
+
+        ``drivers`` has any signed measure, and its derivative by ``delta``.
+        """
+        state, layout, work, size = self._state, self._layout, self._work, len(block.y)
+        terms, derivatives = state.terms, self.log_derivatives
+        self._write_news(block, vector, drivers)
+        self._sum_news(layout.equation.presample + block.days.start, size)
+        if self._gamma is not None:
+            _trend(work, terms, state.trend, size)
+        if block.x_variance.size:
+            work["exogenous"][0, :size] = vector[layout.regressors] @ block.x_variance
+        outputs = (derivatives, self.z, self.z_derivatives)
+        logs = _variance(work, terms, self._news_rows, block.regressors, block.excess, *outputs)
+
+        if drivers is not None:
+            derivatives[layout.mean] = 0.0
+        if self._gamma is not None:
+            trend = (self._gamma, self._values["t_trend"], self._trend_states)
+            _add_trend_derivatives(work, terms, *trend, block.regressors, derivatives)
+        if block.x_variance.size:
+            derivatives[layout.regressors, :size] = block.x_variance / self.variance[:size]
+        if self._delta is not None:  # The power also enters as the root of the average.
+            level, by_level = work["level"][0, :size], work["by_level"][0, :size]
+            derivatives[self._delta, :size] -= by_level * level * np.log(level) / terms.delta
+        if layout.equation.starts_as_garch:
+            total_weights(state.memory, block.days.start, size, observed := np.empty((1, size)))
+            by_opening = (self._weights[0, :size] - observed[0]) * work["by_sum"][0, :size]
+            derivatives[:, :size] += np.outer(self._opening_derivatives, by_opening)
+        return logs
+
+    def _write_news(self, block: Block, vector: np.ndarray, drivers: np.ndarray | None) -> None:
+        """Write the residuals, and ``x^(delta/2)`` with its derivatives."""
+        state, size, half = self._state, len(block.y), self._state.terms.delta / 2
+        form = (0 if self._is_square else state.news, state.news_parameters, state.news_derivatives)
+        arguments = self._errors if drivers is None else drivers[0]
+        mean = (block.y, block.regressors, vector, self._errors)
+        _news(*mean, arguments, drivers is None, *form, self._news)
+        if half == 1 and self._delta is None:
+            return
+        news = self._news[:, :size]
+        if not len(self._news_rows):
+            news[0] **= half
+            return
+        # Where a form zeroes the news, a root's derivative is infinite: keep it just finite.
+        floored = np.maximum(news[0], 1e-12 * arguments[:size] ** 2 + _TINY)
+        powered = floored**half
+        news[1:] *= half * powered / floored
+        news[0] = np.power(news[0], half, out=powered, where=news[0] < floored)
+        if self._delta is not None:
+            news[-1] = news[0] * np.log(floored) / 2
+            if drivers is not None:
+                news[-1] += news[1] * drivers[1]
+
+    def _sum_news(self, history: int, size: int) -> None:
+        """Write the kernel's sums of the news, of its derivatives, and of the weights."""
+        state, memory, derivatives = self._state, self._state.memory, self.log_derivatives
+        convolve(memory, state.sums, self._news[0], size, self._sums)
+        for index, row in enumerate(self._news_rows.tolist()):
+            states = self._news_states[index]
+            convolve(memory, states, self._news[2 + index], size, derivatives[row])
+        total_weights(memory, history, size, self._weights)
+        if history == 0:
+            self._sums[0, 0], self._weights[0, 0] = state.opening, 1.0
+            if self._delta is not None:
+                by_delta = np.log(state.opening) / state.terms.delta
+                derivatives[self._delta, 0] = state.opening * by_delta
 
 
 @compiled
-def run_stages(
-    state: State,
-    carried: np.ndarray,
-    vector: np.ndarray,
-    history: int,
+def _news(
     y: np.ndarray,
-    excess: np.ndarray,
     regressors: np.ndarray,
-    x_variance: np.ndarray,
+    vector: np.ndarray,
+    errors: np.ndarray,
     drivers: np.ndarray,
-    row_fields: tuple[Any, ...],
-    block_fields: tuple[np.ndarray, ...],
-) -> float:
-    """Fill a block for ``y``, after ``history`` steps; return the sum of the log variances.
-
-    ``regressors`` and ``x_variance`` have a row each for the mean's and the variance's. ``drivers``
-    has a signed measure and its derivative by ``delta``, or is empty. The `Rows` and the `Block`
-    come as plain tuples, whose types numba tells much sooner.
-    """
-    size, rows, block = y.size, Rows(*row_fields), Block(*block_fields)
-    _residuals(y, regressors, vector, block.errors)
-    _news(state, rows, regressors, drivers, size, block)
-    _kernel_average(state, carried, rows, history, size, block)
-    if rows.gamma >= 0:
-        _trend(state, carried[-1], regressors, size, block)
-    _variance(state, rows, x_variance, vector, size, block)
-    _standardize(excess, regressors, size, block)
-    return _sum_of_logs(block.variance, size)
-
-
-@stage
-def _residuals(
-    y: np.ndarray, regressors: np.ndarray, vector: np.ndarray, errors: np.ndarray
+    follows_mean: bool,
+    address: int,
+    parameters: np.ndarray,
+    by_form: np.ndarray,
+    news: np.ndarray,
 ) -> None:
-    """Write ``e = y - mean``."""
+    """Write ``e = y - mean``, and the leverage form's ``x`` of each driver with its derivatives.
+
+    An ``address`` of 0 stands for the plain square, which is quicker without a call.
+    """
     for t in range(y.size):
         errors[t] = y[t]
     for row in range(regressors.shape[0]):
         for t in range(y.size):
             errors[t] -= vector[row] * regressors[row, t]
+    for t in range(0 if address else y.size):
+        driver = drivers[t]
+        news[0, t], news[1, t] = driver * driver, 2 * driver
+    for t in range(y.size if address else 0):
+        news[0, t] = call_news(address, drivers[t], parameters, by_form)
+        news[1, t] = by_form[0]
+        for index in range(parameters.size):
+            news[2 + index, t] = by_form[1 + index]
+    for row in range(regressors.shape[0] * follows_mean):
+        for t in range(y.size):
+            news[1 + by_form.size + row, t] = -news[1, t] * regressors[row, t]
 
 
-@stage
-def _news(
-    state: State, rows: Rows, regressors: np.ndarray, drivers: np.ndarray, size: int, block: Block
-) -> None:
-    """Write ``x^(delta/2)``, where the leverage form makes ``x`` of each driver."""
-    address, parameters, by_form = state.news, state.news_parameters, state.news_derivatives
-    errors = drivers[0] if drivers.size else block.errors
-    news, by_x, by_error = block.news, block.by_x, block.by_error
-    half, form, derivatives = state.terms.delta / 2, rows.form, block.news_derivatives
+@compiled
+def _trend(workspace: Any, terms: Terms, latest: np.ndarray, size: int) -> None:
+    """Write ``R``, the exponentially weighted sum of earlier residuals."""
+    work, trend = workspace[0], latest[0]
     for t in range(size):
-        news[t] = call_news(address, errors[t], parameters, by_form)
-        by_error[t] = by_form[0]
-        for index in range(form.size):
-            derivatives[form[index], t] = by_form[1 + index]
-
-    if half != 1 or rows.delta >= 0:
-        for t in range(size):
-            # Where a form zeroes the news, a root's derivative is infinite: keep it just finite.
-            floor = 1e-12 * errors[t] * errors[t] + _TINY
-            floored = floor if news[t] < floor else news[t]
-            logarithm = math.log(floored)
-            powered = math.exp(half * logarithm)
-            news[t] = raised(news[t], half) if news[t] < floor else powered
-            by_x[t] = half * powered / floored
-            by_error[t] *= by_x[t]
-            if rows.delta >= 0:
-                derivatives[rows.delta, t] = news[t] * logarithm / 2
-        for index in range(form.size):
-            for t in range(size):
-                derivatives[form[index], t] *= by_x[t]
-    if drivers.size and rows.delta >= 0:
-        for t in range(size):
-            derivatives[rows.delta, t] += by_error[t] * drivers[1, t]
-    for row in range(0 if drivers.size else regressors.shape[0]):
-        for t in range(size):
-            derivatives[row, t] = -by_error[t] * regressors[row, t]
+        work.trend[t] = trend
+        trend = next_trend(terms, trend, work.errors[t])
+    latest[0] = trend
 
 
-@stage
-def _kernel_average(
-    state: State, carried: np.ndarray, rows: Rows, history: int, size: int, block: Block
-) -> None:
-    """Write ``S^delta``: the kernel's sum of earlier news, over the sum of its weights."""
-    sums, weights, average, derivatives = (
-        block.sums,
-        block.weights,
-        block.average,
-        block.average_derivatives,
-    )
-    convolve(state.memory, state.sums, block.news[:size], sums)
-    for index in range(rows.news.size):
-        row = rows.news[index]
-        inputs = block.news_derivatives[row][:size]
-        convolve(state.memory, carried[row][: state.sums.size], inputs, derivatives[row : row + 1])
-    total_weights(state.memory, history, size, weights)
-    if history == 0:
-        sums[0, 0], weights[0, 0] = state.opening, 1.0
-        if rows.delta >= 0:
-            derivatives[rows.delta, 0] = state.opening * math.log(state.opening) / state.terms.delta
-
-    inverse = block.inverse_weight
-    for t in range(size):
-        inverse[t] = 1 / weights[0, t]
-        average[t] = _TINY if sums[0, t] * inverse[t] < _TINY else sums[0, t] * inverse[t]
-    for t in range(size):
-        derivatives[rows.q_m, t] = (sums[1, t] - average[t] * weights[1, t]) * inverse[t]
-    for t in range(size):
-        derivatives[rows.t_m, t] = (sums[2, t] - average[t] * weights[2, t]) * inverse[t]
-    for index in range(rows.news.size):
-        row = rows.news[index]
-        for t in range(size):
-            derivatives[row, t] *= inverse[t]
-
-
-@stage
-def _trend(
-    state: State, carried: np.ndarray, regressors: np.ndarray, size: int, block: Block
-) -> None:
-    """Write ``R``, the fading sum of earlier residuals."""
-    decay, gain, out = state.terms.trend_decay, state.terms.trend_gain, block.trend
-    trend, by_decay = carried[0], carried[_BY_DECAY]
-    for t in range(size):
-        out[0, t], out[_BY_DECAY, t] = trend, by_decay
-        by_decay = decay * by_decay + (trend - decay / gain * block.errors[t])
-        trend = next_trend(state.terms, trend, block.errors[t])
-    carried[0], carried[_BY_DECAY] = trend, by_decay
-    for row in range(regressors.shape[0]):
-        by_mean = carried[_BY_MEAN + row]
-        for t in range(size):
-            out[_BY_MEAN + row, t] = by_mean
-            by_mean = decay * by_mean - gain * regressors[row, t]
-        carried[_BY_MEAN + row] = by_mean
-
-
-@stage
+@compiled
 def _variance(
-    state: State,
-    rows: Rows,
-    x_variance: np.ndarray,
-    vector: np.ndarray,
-    size: int,
-    block: Block,
-) -> None:
-    """Write ``a + b (S - gamma R)^2`` plus the regressors' part, and the derivatives of its log."""
-    terms, level, trend, variance = state.terms, block.level, block.trend, block.variance
-    by_level, derivatives = block.by_level, block.variance_derivatives
-    by_a, by_b = derivatives[rows.a], derivatives[rows.b]
-    if terms.delta == 2:
-        for t in range(size):
-            level[t] = math.sqrt(block.average[t])
-    else:
-        for t in range(size):
-            level[t] = raised(block.average[t], 1 / terms.delta)
-    for t in range(size):
-        variance[t] = variance_of(terms, level[t], trend[0, t])
-    for column in range(x_variance.shape[0]):
-        for t in range(size):
-            variance[t] += vector[rows.regressors + column] * x_variance[column, t]
-    for t in range(size):
-        by_a[t], gap = 1 / variance[t], level[t] - terms.gamma * trend[0, t]
-        by_b[t], by_level[t] = gap * gap * by_a[t], 2 * terms.b * gap * by_a[t]
-    for t in range(size):
-        block.by_average[t] = by_level[t] * level[t] / (terms.delta * block.average[t])
-    for row in range(derivatives.shape[0]):
-        if row != rows.a and row != rows.b:
-            for t in range(size):
-                derivatives[row, t] = block.by_average[t] * block.average_derivatives[row, t]
-    for column in range(x_variance.shape[0]):
-        for t in range(size):
-            derivatives[rows.regressors + column, t] = by_a[t] * x_variance[column, t]
+    workspace: Any,
+    terms: Terms,
+    news_rows: np.ndarray,
+    regressors: np.ndarray,
+    excess: np.ndarray,
+    derivatives: np.ndarray,
+    z: np.ndarray,
+    z_derivatives: np.ndarray,
+) -> float:
+    """Write the variances, the derivatives of their logs, and ``z``; return the sum of the logs.
 
-    # gamma R enters as S does, with the other sign.
-    if rows.gamma >= 0:
-        by_time = terms.gamma * terms.trend_decay / (vector[rows.t_trend] * vector[rows.t_trend])
+    The ``news_rows`` of ``derivatives`` come in as derivatives of the sum of news.
+    """
+    work, (means, size), root = workspace[0], regressors.shape, 1 / terms.delta
+    sums, weights, levels, variances = work.sums, work.weights, work.level, work.variance
+    for t in range(size):
+        work.inverse_weight[t] = inverse = 1 / weights[0, t]
+        average = sums[0, t] * inverse
+        work.average[t] = average = _TINY if average < _TINY else average
+        levels[t] = average if root == 1 else math.sqrt(average)
+    for t in range(0 if root == 1 or root == 0.5 else size):
+        levels[t] = work.average[t] ** root
+    for t in range(size):
+        level, trend, average = levels[t], work.trend[t], work.average[t]
+        variances[t] = variance = variance_of(terms, level, trend) + work.exogenous[t]
+        work.inverse_volatility[t] = inverse = 1 / math.sqrt(variance)
+        z[t], by_a, gap = work.errors[t] * inverse, inverse * inverse, level - terms.gamma * trend
+        work.by_level[t] = by_level = 2 * terms.b * gap * by_a
+        work.by_sum[t] = by_sum = by_level * root * level * work.inverse_weight[t] / average
+        # a, b, q_m and t_m follow the mean's parameters.
+        derivatives[means, t] = by_a
+        derivatives[means + 1, t] = by_a * gap * gap
+        derivatives[means + 2, t] = by_sum * (sums[1, t] - average * weights[1, t])
+        derivatives[means + 3, t] = by_sum * (sums[2, t] - average * weights[2, t])
+    for index in range(news_rows.size):
+        row = news_rows[index]
         for t in range(size):
-            derivatives[rows.gamma, t] = -by_level[t] * trend[0, t]
-        for t in range(size):
-            derivatives[rows.t_trend, t] = -by_level[t] * trend[_BY_DECAY, t] * by_time
-        for row in range(trend.shape[0] - _BY_MEAN):
-            for t in range(size):
-                derivatives[row, t] -= by_level[t] * terms.gamma * trend[_BY_MEAN + row, t]
-    # The power also enters as the root of the average.
-    if rows.delta >= 0:
-        for t in range(size):
-            derivatives[rows.delta, t] -= by_level[t] * level[t] * math.log(level[t]) / terms.delta
-
-
-@stage
-def _standardize(excess: np.ndarray, regressors: np.ndarray, size: int, block: Block) -> None:
-    """Write ``z = e / sigma``, with outliers at their full size."""
+            derivatives[row, t] *= work.by_sum[t]
+    # The density has outliers at their full size.
     for t in range(excess.size):
-        block.errors[t] += excess[t]
-    for t in range(size):
-        block.inverse_volatility[t] = 1 / math.sqrt(block.variance[t])
-        block.z[t] = block.errors[t] * block.inverse_volatility[t]
-    for row in range(regressors.shape[0]):
+        z[t] += excess[t] * work.inverse_volatility[t]
+    for row in range(means):
         for t in range(size):
-            block.z_derivatives[row, t] = regressors[row, t] * block.inverse_volatility[t]
+            z_derivatives[row, t] = regressors[row, t] * work.inverse_volatility[t]
 
-
-@stage
-def _sum_of_logs(variance: np.ndarray, size: int) -> float:
-    """Take one logarithm for eight: scaled variances are far too near 1 to overflow."""
+    # One logarithm serves for eight: scaled variances are far too near 1 to overflow.
     total = 0.0
     for group in range(size // 8):
         product = 1.0
         for member in range(8):
-            product *= variance[8 * group + member]
+            product *= variances[8 * group + member]
         total += math.log(product)
     for t in range(size // 8 * 8, size):
-        total += math.log(variance[t])
+        total += math.log(variances[t])
     return total
+
+
+@compiled
+def _add_trend_derivatives(
+    workspace: Any,
+    terms: Terms,
+    gamma_row: int,
+    t_trend: float,
+    states: np.ndarray,
+    regressors: np.ndarray,
+    derivatives: np.ndarray,
+) -> None:
+    """Add the log variance's derivatives through ``gamma R``, which enters as ``-S`` does.
+
+    ``states`` has the derivatives of ``R`` by the mean's parameters, and last by its decay.
+    """
+    work, (means, size) = workspace[0], regressors.shape
+    decay, gain, by_decay = terms.trend_decay, terms.trend_gain, states[means]
+    by_time = terms.gamma * decay / (t_trend * t_trend)
+    for t in range(size):
+        derivatives[gamma_row, t] = -work.by_level[t] * work.trend[t]
+        derivatives[gamma_row + 1, t] = -work.by_level[t] * by_decay * by_time
+        by_decay = decay * by_decay + (work.trend[t] - decay / gain * work.errors[t])
+    states[means] = by_decay
+    for row in range(means):
+        by_mean = states[row]
+        for t in range(size):
+            derivatives[row, t] -= work.by_level[t] * terms.gamma * by_mean
+            by_mean = decay * by_mean - gain * regressors[row, t]
+        states[row] = by_mean

@@ -29,7 +29,7 @@ _MOST_STARTS = 256
 
 
 def starting_point(problem: Problem, chosen: Mapping[str, float]) -> np.ndarray:
-    """Return a point in the box with the ``chosen`` scaled values, and the usual others."""
+    """Return a feasible point with the ``chosen`` scaled values, and the default for others."""
     values = np.array([parameter.start for parameter in problem.parameters], float)
     values[problem.layout.mean] = problem.least_squares
     for index, name in enumerate(problem.names):

@@ -11,7 +11,10 @@ from qarch_econ._process.parameters import PERSISTENCE_CAP
 
 
 class TargetedProblem(Problem):
-    """The coordinate of ``a`` is the long-run variance over ``s^2``, and is held at 1."""
+    """Variance targeting: ``a = s^2 (1 - persistence)``, with ``s^2`` the mean squared residual.
+
+    The coordinate of ``a`` is the long-run variance over ``s^2``, and is held at 1.
+    """
 
     def _set_bounds(self, bounds: Mapping[str, tuple[float, float]]) -> None:
         super()._set_bounds(bounds)
@@ -46,8 +49,5 @@ class TargetedProblem(Problem):
         self, point: np.ndarray, accuracy: float = TOLERANCE, scores: np.ndarray | None = None
     ) -> Evaluation:
         """Return the likelihood: minus infinity if no positive ``a`` meets the target."""
-        found = super().evaluate(point, accuracy, scores)
-        values = Problem.values(self, point)[0]
-        return (
-            found if values[self.b] * self.factor(values) < 1 else found._replace(value=-math.inf)
-        )
+        here, values = super().evaluate(point, accuracy, scores), super().values(point)[0]
+        return here if values[self.b] * self.factor(values) < 1 else here._replace(value=-math.inf)

@@ -4,60 +4,30 @@ Compiling is what a new user waits for, and numba optimises a callee again insid
 the loops are shallow, and cannot allocate: Python gives them their arrays.
 """
 
+import gc
 import hashlib
 from collections.abc import Callable
-from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
 from llvmlite import ir
 from numba import types
+from numba.core import event
 from numba.extending import intrinsic
 
 from qarch_econ._common.progress import announce
-from qarch_econ._common.warn import warn
-
-# These are private to numba. Without them the loops still run, but each process compiles its own.
-try:
-    from numba.core.caching import FunctionCache, NullCache
-    from numba.core.ccallback import CFunc
-    from numba.core.cpu import CPUTargetOptions
-except ImportError:
-    FunctionCache = NullCache = CPUTargetOptions = object
-    CFunc = None  # type: ignore[assignment,misc]
-    warn(
-        f"qarch_econ cannot cache its compiled code with numba {numba.__version__}, so each "
-        "process will compile it again. Results are the same. An older numba avoids the wait.",
-        RuntimeWarning,
-    )
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Sums may be reordered, so that they vectorise; NaN and inf keep their meaning.
 _OPTIONS = {"fastmath": {"reassoc", "contract", "nsz"}, "error_model": "numpy"}
-# Private too, and they only shorten the compiling.
-_LEAN = {
-    name: value
-    for name, value in {"_nrt": False, "no_cfunc_wrapper": True}.items()
-    if hasattr(CPUTargetOptions, name)
-}
+# Code without reference counts or a C wrapper compiles sooner.
+_jit = partial(numba.njit, nogil=True, _nrt=False, no_cfunc_wrapper=True, **_OPTIONS)
 _POINTER = types.CPointer(types.float64)
-_NEWS_SIGNATURE = ((types.float64, _POINTER, _POINTER), types.float64)
+_cfunc = partial(numba.cfunc, types.float64(types.float64, _POINTER, _POINTER), **_OPTIONS)
 _CALLBACKS: dict[Callable[..., Any], Any] = {}
-
-
-@cache
-def _source_digest() -> str:
-    package = Path(__file__).parent.parent
-    digest = hashlib.sha256()
-    for folder in ("_process", "_estimation"):
-        for path in sorted((package / folder).glob("*.py")):
-            source = path.read_bytes()
-            if b"@compiled" in source:
-                digest.update(source)
-    return digest.hexdigest()[:8]
 
 
 @cache
@@ -65,38 +35,45 @@ def _explain_wait() -> None:
     announce("qarch_econ is compiling its numerical code, which takes some seconds.")
 
 
-class _NoCache(NullCache):
-    def load_overload(self, *_: object) -> None:
-        _explain_wait()
+class _Compilations(event.Listener):
+    """Announces this package's compilations, and pauses the garbage collector during each.
 
+    numba makes millions of small objects, and collections would take a sixth of the time.
+    """
 
-class _ForgivingCache(FunctionCache):
-    """numba's cache, where a damaged file or a full disk costs only the time to compile."""
+    # The compilation for which the collector is paused. numba runs one at a time, with its callees.
+    _outermost: object = None
 
-    def load_overload(self, *request: object) -> Any:
-        found = None
-        try:
-            found = super().load_overload(*request)
-        except Exception:  # Unpickling a damaged file can raise anything.
-            with suppress(Exception):
-                self.flush()
-        if found is None:
+    def on_start(self, compiling: event.Event) -> None:
+        if str(compiling.data["dispatcher"].py_func.__module__).startswith("qarch_econ."):
             _explain_wait()
-        return found
+            if gc.isenabled():
+                self._outermost = compiling.data
+                gc.disable()
 
-    def save_overload(self, *entry: object) -> None:
-        # Saving reads the index again, which is still damaged if it could not be replaced.
-        with suppress(Exception):
-            super().save_overload(*entry)
+    def on_end(self, compiling: event.Event) -> None:
+        if compiling.data is self._outermost:
+            self._outermost = None
+            gc.enable()
 
 
-def _attach_cache(target: Any, function: Callable[..., Any]) -> None:
-    if CFunc is None:
-        return
+event.register("numba:compile", _Compilations())
+
+
+@cache
+def _source_digest() -> str:
+    """Return a hash of the files whose compiled functions call each other."""
+    package = Path(__file__).parents[1]
+    paths = sorted([*package.glob("_process/*.py"), *package.glob("_estimation/*.py")])
+    sources = [source for path in paths if b"@compiled" in (source := path.read_bytes())]
+    return hashlib.sha256(b"".join(sources)).hexdigest()[:8]
+
+
+def _cached(decorator: Callable[..., Any], function: Callable[..., Any]) -> Any:
     try:
-        target._cache = _ForgivingCache(function)
-    except Exception:  # numba found no folder that it may write to, or its class has changed.
-        target._cache = _NoCache()
+        return decorator(cache=True)(function)
+    except RuntimeError:  # numba refuses a cache if neither the install nor the home is writable.
+        return decorator()(function)
 
 
 def compiled(function: Function) -> Function:
@@ -104,25 +81,7 @@ def compiled(function: Function) -> Function:
     # numba checks only a function's own file for changes, though it copies in the functions that
     # it calls. The cache is filed under this name, so a change to any of them retires it.
     function.__qualname__ += f"_{_source_digest()}"
-    dispatcher = numba.njit(nogil=True, **_LEAN, **_OPTIONS)(function)
-    _attach_cache(dispatcher, function)
-    return dispatcher
-
-
-def stage(function: Function) -> Function:
-    """Mark a part of a `compiled` function: it is copied into its caller, and optimised once."""
-    return numba.njit(inline="always", **_LEAN, **_OPTIONS)(function)
-
-
-def _callback(function: Callable[..., Any]) -> Any:
-    arguments, returned = _NEWS_SIGNATURE
-    try:
-        made = CFunc(function, _NEWS_SIGNATURE, {}, _OPTIONS)
-    except TypeError:  # The class is gone or has changed; the public way cannot take our cache.
-        return numba.cfunc(returned(*arguments), **_OPTIONS)(function)
-    _attach_cache(made, function)
-    made.compile()
-    return made
+    return _cached(_jit, function)
 
 
 def news_address(function: Callable[..., Any]) -> int:
@@ -133,7 +92,7 @@ def news_address(function: Callable[..., Any]) -> int:
     """
     if function not in _CALLBACKS:
         # If two threads get here at once, the first callback stays: its address may be in use.
-        _CALLBACKS.setdefault(function, _callback(function))
+        _CALLBACKS.setdefault(function, _cached(_cfunc, function))
     return int(_CALLBACKS[function].address)
 
 

@@ -15,8 +15,6 @@ _NEAR_ONE = 2e-6
 # exp(-45) is below the rounding error of any sum that has a term of 1.
 _NEGLIGIBLE = 45
 _MOST_NODES = 256
-# The length of the Taylor series for sums of weights.
-TERMS = 10
 
 
 class Memory(NamedTuple):
@@ -30,8 +28,6 @@ class Memory(NamedTuple):
     decays: np.ndarray
     weights: np.ndarray
     finite: bool
-    # Room for the series of `total_weights`.
-    scratch: np.ndarray
 
 
 def q_exponential(x: np.ndarray, q: float) -> np.ndarray:
@@ -74,8 +70,7 @@ def build_memory(q_m: float, t_m: float, length: float, tolerance: float) -> Mem
         table = np.empty((5, _MOST_NODES))
         count = _gamma_mixture(1 / (q_m - 1), t_m, float(length), tolerance, table)
         table = table[:, :count].copy()
-    scratch = np.empty((TERMS + 2, table.shape[1] + TERMS))
-    return Memory(table[0], table[1], table[2:], False, scratch)
+    return Memory(table[0], table[1], table[2:], False)
 
 
 def _cut_off(q_m: float, t_m: float, length: float) -> Memory:
@@ -86,9 +81,7 @@ def _cut_off(q_m: float, t_m: float, length: float) -> Memory:
     base, logarithm = 1 + excess * x, np.log1p(excess * x) / excess
     values = np.exp(-logarithm)
     by_q, by_t = values * (logarithm - x / base) / excess, values * x / (t_m * base)
-    return Memory(
-        np.ones(len(x)), np.zeros(len(x)), np.array([values, by_q, by_t]), True, np.empty((0, 0))
-    )
+    return Memory(np.ones(len(x)), np.zeros(len(x)), np.array([values, by_q, by_t]), True)
 
 
 def _nearly_exponential(q_m: float, t_m: float) -> np.ndarray:
@@ -151,8 +144,8 @@ def _gamma_mixture(
         by_t += weight * table[4, count]
         count += 1
 
-    # Whole vectors of four are quicker than a remainder; the spare places have no weight.
-    size = (count + 3) // 4 * 4
+    # Whole vectors of eight are quicker than a remainder; the spare places have no weight.
+    size = (count + 7) // 8 * 8
     for node in range(size):
         if node >= count:
             table[0, node] = 1.0

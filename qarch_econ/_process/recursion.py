@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qarch_econ._process.compiler import call_news, compiled, news_address
-from qarch_econ._process.convolution import fill_presample
+from qarch_econ._process.convolution import presample_states
 from qarch_econ._process.equation import Equation, Values
 from qarch_econ._process.garch_presample import presample_news
 from qarch_econ._process.kernel import Memory, build_memory
@@ -41,8 +41,8 @@ def first_state(
     if equation.starts_as_garch:
         backcast = presample_news(values, memory, backcast).value
     opening = float(np.float64(backcast) ** (terms.delta / 2))
-    sums, derivatives = np.empty(len(memory.rates)), np.empty(1 + len(parameters))
-    fill_presample(memory.rates, memory.finite, equation.presample, opening, sums)
+    sums = opening * presample_states(memory, equation.presample)
+    derivatives = np.empty(1 + len(parameters))
     news = news_address(equation.form.news)
     return State(terms, news, parameters, derivatives, memory, sums, opening, np.zeros(1))
 

@@ -7,7 +7,7 @@ import numpy as np
 
 
 class SignedMeasure:
-    """The signed root of ``k m``, which a leverage form takes as it would a residual.
+    """A realized measure ``m`` as the driver of the news: ``sign(e) sqrt(k m)`` replaces ``e``.
 
     The signs are those of the least-squares residuals ``errors``, which also stand in where the
     measure is NaN: the likelihood would jump if they moved with the mean's parameters. ``k`` comes
@@ -22,14 +22,13 @@ class SignedMeasure:
 
     def in_units_of(self, scale: float) -> "SignedMeasure":
         """Return the drivers for returns divided by ``scale``, from a measure of mean 1."""
-        return SignedMeasure(
-            self.measure / np.nanmean(self.measure), self.errors / scale, self._fitted
-        )
+        measure = self.measure / self.measure[self.is_measured].mean()
+        return SignedMeasure(measure, self.errors / scale, self._fitted)
 
     @cached_property
     def _log_sizes(self) -> np.ndarray:
-        days = np.flatnonzero(self.is_measured[: self._fitted])
-        return np.log(np.abs([self.errors[days], self._signed[days]]) + 1e-300)
+        sizes = np.abs([self.errors, self._signed])[:, : self._fitted]
+        return np.log(sizes.compress(self.is_measured[: self._fitted], axis=1) + 1e-300)
 
     def scale(self, delta: float) -> tuple[float, float]:
         """Return ``sqrt(k)``, at which ``|root|^delta`` has the mean of ``|e|^delta``.

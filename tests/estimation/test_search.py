@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 from scipy.optimize import minimize
 
 from qarch_econ import QARCH
-from qarch_econ._estimation.step import propose
+from qarch_econ._estimation.ascent import propose
 from qarch_econ.exceptions import ConvergenceWarning, ParameterError
 from tests import oracle
 
@@ -59,6 +59,12 @@ def test_units_do_not_matter(sp500, form, scale):
     assert_allclose(scaled.std_err, base.std_err * units, rtol=1e-4)
     assert_allclose(scaled.loglikelihood, base.loglikelihood - base.nobs * np.log(scale), 1e-10)
     assert scaled.at_bound == base.at_bound
+
+
+def test_rounding_does_not_show_in_the_errors_of_a_power_model(sp500):
+    options = {"leverage": "threshold", "power": 1, "dist": "skewt"}
+    base, scaled = (QARCH(sp500 * factor, **options).fit().std_err for factor in (1, 1.37))
+    assert_allclose(scaled.drop(["mu", "a"]), base.drop(["mu", "a"]), rtol=1e-4)
 
 
 def test_mirrored_returns_mirror_the_trend(sp500):

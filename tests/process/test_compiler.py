@@ -1,15 +1,10 @@
-"""Whatever happens to numba's cache costs only time, and a user who waits is told why."""
+"""Compiled code is kept between processes, and a user who waits for it is told why."""
 
-import ctypes
-import errno
 import io
-import runpy
 import sys
-from pathlib import Path
 
 import numba
 import pytest
-from numba.core.caching import IndexDataCacheFile
 
 from qarch_econ._process import compiler
 
@@ -23,32 +18,22 @@ def new_process(tmp_path, monkeypatch):
         def double(x):
             return 2 * x
 
+        double.__module__ = compiler.__name__
         compiler._explain_wait.cache_clear()
         return compiler.compiled(double)
 
     return make
 
 
-@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
-@pytest.mark.parametrize("kept", [0, 0.5, None])
-def test_a_damaged_file_is_compiled_afresh_and_replaced(new_process, suffix, kept):
-    first = new_process()
-    first(1.0)
-    (file,) = Path(first.stats.cache_path).glob(f"*.{suffix}")
-    content = file.read_bytes()
-    file.write_bytes(b"rubbish" if kept is None else content[: int(kept * len(content))])
-    for hits in (0, 1):
+def test_the_cache_serves_a_new_process_until_a_source_changes(new_process, monkeypatch):
+    def hits():
         double = new_process()
         assert double(2.0) == 4
-        assert sum(double.stats.cache_hits.values()) == hits
+        return sum(double.stats.cache_hits.values())
 
-
-def test_a_full_disk_stops_nothing(new_process, monkeypatch):
-    def full(*_):
-        raise OSError(errno.ENOSPC, "No space left on device")
-
-    monkeypatch.setattr(IndexDataCacheFile, "_open_for_write", full)
-    assert new_process()(2.0) == 4
+    assert [hits(), hits()] == [0, 1]
+    monkeypatch.setattr(compiler, "_source_digest", lambda: "changed")
+    assert hits() == 0
 
 
 @pytest.mark.parametrize("is_terminal", [True, False])
@@ -60,20 +45,3 @@ def test_only_a_watcher_is_told_and_only_while_compiling(new_process, monkeypatc
     double = new_process()
     assert (double(1.0), double(1), new_process()(1.0)) == (2, 2, 2)
     assert screen.getvalue().count("compiling") == is_terminal
-
-
-def test_a_changed_cache_class_costs_only_time(new_process, monkeypatch):
-    monkeypatch.setattr(compiler.FunctionCache, "__init__", lambda self, function, more: None)
-    assert new_process()(2.0) == 4
-
-
-def test_the_loops_run_without_numbas_private_names(monkeypatch):
-    with monkeypatch.context() as patch:
-        patch.delattr("numba.core.caching.FunctionCache")
-        with pytest.warns(RuntimeWarning, match="cannot cache"):
-            bare = runpy.run_path(compiler.__file__)
-    half = bare["stage"](lambda x: x / 2)
-    assert bare["compiled"](lambda x: half(x) + 1)(3.0) == 2.5
-    address = bare["news_address"](lambda error, parameters, slopes: error * error)
-    kind = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_double, ctypes.c_void_p, ctypes.c_void_p)
-    assert kind(address)(3.0, None, None) == 9
