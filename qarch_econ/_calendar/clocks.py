@@ -1,4 +1,4 @@
-"""The clocks that a market may keep, other than that of its time stamps.
+"""Finding the time zone in which a market's bars keep the same times all year.
 
 Stamps in UTC move by an hour against New York's opening twice a year.
 """

@@ -143,7 +143,7 @@ class CalendarFactor:
     def ahead(self, known: int, horizon: int, given: pd.DatetimeIndex | None = None) -> np.ndarray:
         """Return the factors by origins and steps. The first origin has seen ``known`` steps.
 
-        ``given`` are the dates of the steps after the last, if something else has told them.
+        ``given`` are the dates of the steps after the last, if they are known already.
         """
         design, effects, timetable = self.design, self.effects, self.timetable
         if given is None:

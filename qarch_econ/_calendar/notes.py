@@ -1,4 +1,4 @@
-"""What a reader of a fit or a forecast should know of its calendar."""
+"""The notes on the calendar and its events that go with a summary or a forecast."""
 
 import numpy as np
 import pandas as pd

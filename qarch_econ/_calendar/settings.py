@@ -1,4 +1,4 @@
-"""Every number of a calendar factor that is not estimated. A saved fit holds them."""
+"""The calendar factor's priors and other constants. A saved fit holds them."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -28,11 +28,12 @@ class Calendar:
     spread_from: float
     spread_share: float
     spread_days: int
-    # A jump is a root above this multiple of those around it, with a measure and with closes.
+    # A jump is a day whose volatility is this multiple of that around it: with a measure, and with
+    # closes alone.
     jump_thresholds: tuple[float, float]
     largest_jump: float
     days_after_jump: int
-    # The half-lives of the two means of earlier roots that make the level, in days.
+    # The half-lives of the two moving averages that make the local volatility, in days.
     daily_half_lives: tuple[float, float]
     intraday_half_lives: tuple[float, float]
     fast_share: float
@@ -56,7 +57,7 @@ class Calendar:
 
         def pairs(value: Any) -> Any:
             if isinstance(value, dict):
-                return {name: pairs(each) for name, each in value.items()}
+                return {name: pairs(entry) for name, entry in value.items()}
             return tuple(value) if isinstance(value, list) else value
 
         # Release 0.3 had one prior for all events.

@@ -23,12 +23,12 @@ def warning_cell(caught: list[Warning]) -> str | None:
 
 
 def repeat_warnings(cells: pd.Series, what: str) -> None:
-    """Give one warning for each kind among ``cells``, in the user's own process."""
+    """Warn once for each category recorded in ``cells``, since a worker's warnings are lost."""
     lines = [line for cell in cells.dropna() for line in cell.splitlines()]
     for category in (DataWarning, ForecastWarning):
         prefix = f"{category.__name__}: "
-        if found := [line.removeprefix(prefix) for line in lines if line.startswith(prefix)]:
-            warn(f"{len(found)} of {len(cells)} {what} gave a warning, first: {found[0]}", category)
+        if texts := [line.removeprefix(prefix) for line in lines if line.startswith(prefix)]:
+            warn(f"{len(texts)} of {len(cells)} {what} gave a warning, first: {texts[0]}", category)
 
 
 def tidy(table: pd.DataFrame) -> pd.DataFrame:

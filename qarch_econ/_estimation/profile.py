@@ -121,7 +121,7 @@ def _limit(
     *,
     sharp: bool,
 ) -> float:
-    """Return where the profile, on one ``side`` of ``peak``, falls to ``drop`` below ``highest``.
+    """Return where the profile, on one ``side`` of ``peak``, falls ``drop`` below ``highest``.
 
     The end of the search range is returned if it does not fall that far before it.
     """

@@ -12,7 +12,7 @@ _BACKCAST_WEIGHTS = 0.94 ** np.arange(75)
 
 
 class Sample(NamedTuple):
-    """The observations of a fit, in the user's units."""
+    """The observations of a fit in the user's units, with their least-squares regression."""
 
     y: np.ndarray
     # A column for each of the mean's parameters, and the root mean square of each.
@@ -27,7 +27,7 @@ class Sample(NamedTuple):
     signed_measure: SignedMeasure | None = None
     # A column for each regressor of the variance, if there are any.
     x_variance: np.ndarray | None = None
-    # What was taken off outliers to leave ``y``, if they are damped. Their density has it back.
+    # The part of each damped outlier that was taken out of ``y``. The density adds it back.
     excess: np.ndarray = np.zeros(0)
     # What a calendar has divided ``y`` and the regressors by.
     scales: np.ndarray | None = None

@@ -120,7 +120,7 @@ class Equation:
         return factor
 
     def feels_skew(self, noise: Noise) -> bool:
-        """Tell whether the mean of the news depends on the parameters of the form and the noise."""
+        """Tell whether ``E[x] / sigma^2`` depends on the form's parameters and the noise's skew."""
         return noise.is_skewed and bool(self.form.parameters and self.form.expected_news)
 
     def news_multiple(self, values: Values, downside: float) -> float | None:
@@ -131,5 +131,5 @@ class Equation:
         return form.expected_news(self.news_values(values), downside)
 
     def persistence(self, values: Values, noise: Noise, shape: np.ndarray) -> float:
-        """Return how much of today's variance carries into the future."""
+        """Return the persistence: ``b`` times `persistence_factor`."""
         return values["b"] and values["b"] * self.persistence_factor(values, noise, shape)

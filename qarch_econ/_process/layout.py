@@ -47,7 +47,7 @@ class Layout:
 
     @property
     def never_zero(self) -> list[str]:
-        """The parameters for which zero is no hypothesis. An intercept's is tested, as in arch."""
+        """The parameters whose range excludes zero, but for ``a``, which ``arch`` tests too."""
         return [
             p.name for p in self.parameters if p.name != "a" and p.search[0] >= _WELL_ABOVE_ZERO
         ]

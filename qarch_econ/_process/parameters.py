@@ -1,4 +1,4 @@
-"""What each parameter may be, and where a fit looks for it."""
+"""The parameters' valid ranges, search ranges, starting values and transforms."""
 
 import math
 from collections.abc import Callable
@@ -14,7 +14,7 @@ PERSISTENCE_CAP = 0.9999
 
 @dataclass(frozen=True)
 class Axis:
-    """An increasing function of a parameter, its inverse, and the inverse's derivative."""
+    """A transform of a parameter, its inverse, and the inverse's slope at a given parameter."""
 
     forward: Callable[[float], float]
     back: Callable[[float], float]

@@ -14,7 +14,7 @@ from qarch_econ._process.variance import Terms, next_trend, raised, terms_of, va
 
 
 class State(NamedTuple):
-    """A process at one date: all that the future needs of the past.
+    """The state of the variance recursion at one date.
 
     It holds the address of the form's ``news``, so it is never stored.
     """
@@ -57,8 +57,9 @@ def advance(
     exogenous: np.ndarray,
     variances: np.ndarray,
 ) -> None:
-    """Move ``state`` through residuals and the drivers of their news, or through noise for both.
+    """Run the recursion over ``errors``, with the news made from ``drivers``; update ``state``.
 
+    If ``is_noise``, both are standardised, and are scaled by each step's volatility.
     ``variances[t]`` is the variance before ``errors[t]``; the last, one more, is the next.
     ``counts`` has the sum of the kernel over the history at each of those dates. ``exogenous`` has
     what regressors add to the variances, for as many as it is long.

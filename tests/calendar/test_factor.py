@@ -1,5 +1,7 @@
 """The daily factor: what it finds, and how it enters the model."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -52,6 +54,20 @@ def test_columns_mark_their_days(name, expected):
     )
     marks = design.matrix(days[:-1], days[-1:], {})[:, design.names.index(name)] > 0
     assert list(days[:-1][marks].strftime("%m-%d")) == expected
+
+
+def test_fits_on_shared_and_on_other_dates_do_not_affect_each_other():
+    series = [Y[:400], -Y[:400], Y[:401].drop(DAYS[300]), Y[1:401]]
+
+    def forecast(y):
+        return auto_qarch(y).forecast(horizon=5).variance.to_numpy()
+
+    with ThreadPoolExecutor(4) as pool:
+        together = list(pool.map(forecast, series * 2))
+    alone = [forecast(y) for y in series[::-1]][::-1]
+    np.testing.assert_array_equal(together, alone * 2)
+    holidays = [auto_qarch(y).calendar_effects["observations"]["after a holiday"] for y in series]
+    assert holidays[2] == holidays[0] + 1
 
 
 def test_a_week_from_sunday_to_thursday_has_no_holidays():

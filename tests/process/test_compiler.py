@@ -1,5 +1,6 @@
 """Compiled code is kept between processes, and a user who waits for it is told why."""
 
+import gc
 import io
 import sys
 
@@ -34,6 +35,18 @@ def test_the_cache_serves_a_new_process_until_a_source_changes(new_process, monk
     assert [hits(), hits()] == [0, 1]
     monkeypatch.setattr(compiler, "_source_digest", lambda: "changed")
     assert hits() == 0
+
+
+@pytest.mark.parametrize("was_enabled", [False, True])
+def test_the_garbage_collector_is_left_as_it_was_even_after_an_error(new_process, was_enabled):
+    gc.enable() if was_enabled else gc.disable()
+    try:
+        assert new_process()(2.0) == 4
+        with pytest.raises(numba.TypingError):
+            new_process()(None)
+        assert gc.isenabled() == was_enabled
+    finally:
+        gc.enable()
 
 
 @pytest.mark.parametrize("is_terminal", [True, False])

@@ -1,4 +1,4 @@
-"""What a leverage form must say about itself."""
+"""The interface of a leverage form."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
