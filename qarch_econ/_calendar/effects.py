@@ -45,10 +45,51 @@ class Mode(NamedTuple):
     ratios: np.ndarray
 
 
-def _gram(matrix: Matrix, weights: np.ndarray) -> np.ndarray:
-    """Return ``X' W X``."""
-    product = matrix.T @ (matrix * weights[:, None])
-    return product if isinstance(product, np.ndarray) else product.toarray()
+class Regressors:
+    """A design ``matrix``, with its nonzero cells listed by row. Most cells are empty dummies."""
+
+    def __init__(self, matrix: Matrix) -> None:
+        self.matrix = matrix
+        if isinstance(matrix, np.ndarray):  # scipy's conversion would take as long as a regression.
+            starts, room = np.zeros(len(matrix) + 1, np.uint64), matrix.size
+            self._cells = starts, np.empty(room, np.uint64), np.empty(room)
+            _list_cells(np.ascontiguousarray(matrix.T), *self._cells)
+        else:
+            starts, columns = matrix.indptr.astype(np.uint64), matrix.indices.astype(np.uint64)
+            self._cells = starts, columns, matrix.data
+
+    def gram(self, weights: np.ndarray) -> np.ndarray:
+        """Return ``X' W X``."""
+        _add_gram(*self._cells, weights, product := np.zeros((self.matrix.shape[1],) * 2))
+        return product
+
+
+@compiled
+def _list_cells(
+    transposed: np.ndarray, starts: np.ndarray, columns: np.ndarray, values: np.ndarray
+) -> None:
+    count = 0
+    for row in range(transposed.shape[1]):
+        for column in range(transposed.shape[0]):
+            columns[count], values[count] = column, transposed[column, row]
+            count += transposed[column, row] != 0
+        starts[row + 1] = count
+
+
+@compiled
+def _add_gram(
+    starts: np.ndarray,
+    columns: np.ndarray,
+    values: np.ndarray,
+    weights: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    for row in range(weights.size):
+        first, stop = starts[row], starts[row + 1]
+        for i in range(first, stop):
+            column, weighted = columns[i], weights[row] * values[i]
+            for j in range(first, stop):
+                out[column, columns[j]] += weighted * values[j]
 
 
 def _inverse(matrix: np.ndarray) -> np.ndarray:
@@ -57,7 +98,7 @@ def _inverse(matrix: np.ndarray) -> np.ndarray:
 
 
 def posterior_mode(
-    matrix: Matrix,
+    x: Regressors,
     readings: np.ndarray,
     weights: np.ndarray,
     prior: Normal,
@@ -68,13 +109,13 @@ def posterior_mode(
 
     ``weights`` include the inverse of the dispersion. The cap bounds any one reading's influence.
     """
-    coefficients, size = start, np.inf
+    matrix, coefficients, size = x.matrix, start, np.inf
     for _ in range(_MOST_STEPS):
         ratios = np.minimum(readings * np.exp(-(matrix @ coefficients)), cap)
         slope = (weights * (ratios - 1)) @ matrix - prior.precision @ (coefficients - prior.centre)
         if size > _SHORT_STEP:
             # The observed curvature overshoots from above, and the expected one from below.
-            curvature = _gram(matrix, weights * (ratios + 1) / 2) + prior.precision
+            curvature = x.gram(weights * (ratios + 1) / 2) + prior.precision
         step = lapack.dposv(curvature, slope)[1]
         coefficients = coefficients + step / max(size := np.abs(step).max(), 1.0)
         if size < _TOLERANCE:
@@ -108,7 +149,7 @@ def _widened(
 
 
 def _chained_covariance(
-    matrix: Matrix, stages: list[tuple[Mode, np.ndarray, np.ndarray, Normal]], multiple: float
+    x: Regressors, stages: list[tuple[Mode, np.ndarray, np.ndarray, Normal]], multiple: float
 ) -> tuple[np.ndarray, float]:
     """Return the covariance of the last regression's coefficients, and its degrees of freedom.
 
@@ -116,7 +157,7 @@ def _chained_covariance(
     a ``multiple`` of the mode before it, and so inherits its error. The sandwich has the observed
     dispersions and their covariance, since a day's range and its return err together.
     """
-    size = matrix.shape[1]
+    size = x.matrix.shape[1]
     covariance, degrees = np.zeros((size, size)), 0.0
     passed_on, responses = np.eye(size), []
     for _, _, information, prior in reversed(stages):
@@ -127,7 +168,7 @@ def _chained_covariance(
         passed_on = multiple * response @ prior.precision
     squares = stages[-1][1] ** 2
     surprises = np.array([weights * (mode.ratios - 1) for mode, weights, *_ in reversed(stages)])
-    product, dispersions = _gram(matrix, squares), surprises @ surprises.T / squares.sum()
+    product, dispersions = x.gram(squares), surprises @ surprises.T / squares.sum()
     for (first, second), dispersion in np.ndenumerate(dispersions):
         covariance += dispersion * responses[first] @ product @ responses[second].T
     return covariance, degrees
@@ -293,7 +334,7 @@ def estimate_effects(design: Design, matrix: Matrix, readings: Readings) -> Effe
 
     A measure is much less noisy than a square, so its effects are the prior of the returns'.
     """
-    calendar, count = design.calendar, len(readings.roots)
+    calendar, count, x = design.calendar, len(readings.roots), Regressors(matrix)
     memory = calendar.memory * design.layout.get("bars", 1.0)
     fading, prior = np.exp2(np.arange(1 - count, 1) / memory), design.prior()
     values, weights = readings.squares, fading / calendar.dispersions[1]
@@ -303,12 +344,12 @@ def estimate_effects(design: Design, matrix: Matrix, readings: Readings) -> Effe
 
     def regression(roots: np.ndarray, prior: Normal, start: np.ndarray) -> tuple[np.ndarray, Mode]:
         level = level_of(roots, count, design.half_lives, calendar.fast_share) ** 2
-        return level, posterior_mode(matrix, values / level, weights, prior, start, calendar.cap)
+        return level, posterior_mode(x, values / level, weights, prior, start, calendar.cap)
 
     mode = regression(readings.roots, prior, prior.centre)[1]
     # The level still has each event's own jump in it, so the steps after seem calmer than they are.
     is_held = design.aftermaths() & (mode.coefficients < prior.centre)
-    information = _gram(matrix, weights)
+    information = x.gram(weights)
     narrow, prior = prior, _widened(information, weights, prior, mode, calendar.surprise, is_held)
     # A scheduled jump says nothing of the level after it, so a second pass takes it out.
     roots = readings.roots * np.exp(-(matrix @ _normalized(matrix, mode.coefficients)) / 2)
@@ -321,14 +362,14 @@ def estimate_effects(design: Design, matrix: Matrix, readings: Readings) -> Effe
         spreads = np.append(FLAT[1], (widening * design.return_spreads())[1:])
         prior = Normal(multiple * mode.coefficients, np.diag(spreads**-2))
         values, weights = readings.squares / level, fading / calendar.dispersions[1]
-        mode = posterior_mode(matrix, values, weights, prior, prior.centre, calendar.cap)
+        mode = posterior_mode(x, values, weights, prior, prior.centre, calendar.cap)
         if np.isnan(readings.measure).any():
-            information = _gram(matrix, weights)
+            information = x.gram(weights)
         else:
             information = information * (calendar.dispersions[0] / calendar.dispersions[1])
         stages.append((mode, weights, information, prior))
         coefficients = _normalized(matrix, mode.coefficients)
-    covariance, degrees = _chained_covariance(matrix, stages, multiple)
+    covariance, degrees = _chained_covariance(x, stages, multiple)
     counts = (matrix > 0).sum(axis=0)
     shown, slopes = _as_shown(design, matrix, coefficients, counts)
     return Effects(

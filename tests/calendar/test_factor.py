@@ -11,7 +11,7 @@ from scipy import stats
 
 from qarch_econ import QARCH, auto_qarch, load, sample_bars, sample_returns
 from qarch_econ._calendar.daily import DailyDesign
-from qarch_econ._calendar.effects import Normal, posterior_mode
+from qarch_econ._calendar.effects import Normal, Regressors, posterior_mode
 from qarch_econ._calendar.settings import CALENDAR
 from qarch_econ.exceptions import DataError, ParameterError
 from tests import oracle
@@ -27,7 +27,7 @@ def test_the_regression_is_statsmodels_without_a_prior_or_a_cap():
     x = np.column_stack([np.ones(500), rng.random(500) < 0.1, rng.normal(size=500)])
     readings, weights = np.exp(x @ [0.3, 4, -0.5]) * rng.gamma(1, 1, 500), rng.random(500)
     flat = Normal(np.zeros(3), 1e-9 * np.eye(3))
-    mode = posterior_mode(x, readings, weights, flat, flat.centre, np.inf)
+    mode = posterior_mode(Regressors(x), readings, weights, flat, flat.centre, np.inf)
     gamma = sm.families.Gamma(sm.families.links.Log())
     assert_allclose(
         mode.coefficients, sm.GLM(readings, x, gamma, var_weights=weights).fit().params, atol=1e-3
