@@ -40,7 +40,10 @@ def least_squares_sample(y: np.ndarray, regressors: np.ndarray, backcast: float 
     sizes = np.sqrt(np.einsum("ij,ij->j", regressors, regressors) / len(y))
     sizes[sizes == 0] = 1.0
     count = regressors.shape[1]
-    if count == 1 and regressors.any():  # Much quicker than a decomposition.
+    # A single column needs no decomposition.
+    if count == 1 and (regressors == 1).all():
+        coefficients, rank = np.array([y.mean()]), 1
+    elif count == 1 and regressors.any():
         coefficients, rank = np.einsum("i,ij->j", y, regressors) / (len(y) * sizes**2), 1
     else:
         coefficients, _, rank, _ = np.linalg.lstsq(regressors / sizes, y, rcond=1e-7)
