@@ -16,9 +16,9 @@ import pandas as pd
 
 from qarch_econ import read_bars, read_prices
 from qarch_econ._common.warn import collected
-from qarch_econ._inputs.bar_checks import check_scale, stray_closes
 from qarch_econ._inputs.bars import as_bars, returns_and_range
 from qarch_econ._inputs.inputs import Inputs
+from qarch_econ._inputs.price_checks import check_scale, stray_closes
 from qarch_econ._inputs.supplied import supplied
 from qarch_econ._inputs.units import doubt_about_units
 from qarch_econ.exceptions import DataError

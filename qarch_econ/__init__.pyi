@@ -2,7 +2,6 @@
 from . import diagnostics as diagnostics
 from . import exceptions as exceptions
 from . import theory as theory
-from ._data.earnings import download_earnings as download_earnings
 from ._data.files import read_bars as read_bars
 from ._data.files import read_panel as read_panel
 from ._data.files import read_prices as read_prices
@@ -11,6 +10,7 @@ from ._data.sample import sample_bars as sample_bars
 from ._data.sample import sample_returns as sample_returns
 from ._data.yahoo import download as download
 from ._data.yahoo import download_bars as download_bars
+from ._data.yahoo import download_earnings as download_earnings
 from ._evaluation import Backtest as Backtest
 from ._evaluation import Comparison as Comparison
 from ._evaluation import Forecaster as Forecaster

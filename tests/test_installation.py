@@ -12,7 +12,7 @@ from hatchling.builders.wheel import WheelBuilder
 ROOT = Path(__file__).parents[1]
 CODE = """
 import qarch_econ
-from qarch_econ._process.variance import raised
+from qarch_econ._process.recursion import raised
 print(qarch_econ.__file__, raised(8.0, 1 / 3), raised.stats.cache_path, sep="|")
 """
 

@@ -12,8 +12,7 @@ from qarch_econ._calendar.effects import jump_sizes, level_of
 from qarch_econ._calendar.settings import Calendar
 from qarch_econ._common.cells import fold
 from qarch_econ._common.dates import local_days
-from qarch_econ._inputs.date_lists import UNNAMED
-from qarch_econ._inputs.events import EventDates
+from qarch_econ._inputs.events import UNNAMED, EventDates
 
 # Fifty-two weeks keep the day of the week, as companies and central banks do.
 _YEAR = 364

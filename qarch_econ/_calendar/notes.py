@@ -7,7 +7,7 @@ from qarch_econ._calendar.events import event_days, period_of
 from qarch_econ._calendar.factor import CalendarFactor
 from qarch_econ._common.dates import label, local_days
 from qarch_econ._common.words import counted, listed
-from qarch_econ._inputs.date_lists import UNNAMED
+from qarch_econ._inputs.events import UNNAMED
 
 
 def likelihood_note(factor: CalendarFactor) -> str:

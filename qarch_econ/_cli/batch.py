@@ -11,7 +11,7 @@ import pandas as pd
 from qarch_econ._cli import estimator, inputs, output
 from qarch_econ._cli.messages import caution, note, printable, refuse
 from qarch_econ._common.warn import collected
-from qarch_econ._common.workers import Lost, Workers
+from qarch_econ._common.workers import Workers
 from qarch_econ._data.reader import Reading
 from qarch_econ._inputs.as_of import DatedRegressor
 from qarch_econ._model.result import QARCHResult
@@ -101,8 +101,7 @@ def _rows(
     )
 
 
-def _table(outcome: pd.DataFrame | Exception | Lost) -> pd.DataFrame:
+def _table(outcome: pd.DataFrame | Exception) -> pd.DataFrame:
     if isinstance(outcome, pd.DataFrame):
         return outcome
-    cause = outcome.message if isinstance(outcome, Lost) else str(outcome)
-    return pd.DataFrame({"converged": [False], "error": [cause]})
+    return pd.DataFrame({"converged": [False], "error": [str(outcome)]})

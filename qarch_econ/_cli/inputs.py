@@ -16,19 +16,18 @@ from qarch_econ._common.dates import label
 from qarch_econ._common.option_names import options_named
 from qarch_econ._common.warn import collected, warn
 from qarch_econ._common.words import counted
-from qarch_econ._data.earnings import download_earnings
 from qarch_econ._data.finder import opened
 from qarch_econ._data.reader import Reading, read_assets, read_file
 from qarch_econ._data.sample import sample_bars, sample_returns
-from qarch_econ._data.yahoo import download_bars
+from qarch_econ._data.yahoo import download_bars, download_earnings
 from qarch_econ._inputs.as_of import DatedRegressor, aligned
 from qarch_econ._inputs.bars import true_range
-from qarch_econ._inputs.date_lists import UNNAMED, date_list
+from qarch_econ._inputs.events import UNNAMED, date_list
 from qarch_econ._inputs.measure import usable_measure
 from qarch_econ._inputs.regressors import EQUATIONS
 from qarch_econ._inputs.supplied import supplied
-from qarch_econ._inputs.tables.high_low import NoBarsError
 from qarch_econ._inputs.tables.options import Options, Span
+from qarch_econ._inputs.tables.price_column import NoBarsError
 from qarch_econ._inputs.tables.table import Table
 from qarch_econ.exceptions import DataError, DataWarning, ParameterError
 

@@ -15,7 +15,7 @@ from qarch_econ._common.arguments import real_number, whole_number
 from qarch_econ._common.dates import label
 from qarch_econ._common.words import counted
 from qarch_econ._data.reader import Reading
-from qarch_econ._inputs.holdings.amounts import amounts_in
+from qarch_econ._inputs.holdings import amounts_in
 from qarch_econ._inputs.tables.asset_columns import matched
 from qarch_econ._portfolio.fitting import auto_portfolio
 from qarch_econ._portfolio.result import Portfolio, load_portfolio, outlook_of

@@ -5,14 +5,11 @@ from typing import Any
 import pandas as pd
 
 from qarch_econ._common.warn import warn
-from qarch_econ._common.workers import Lost
 from qarch_econ.exceptions import DataWarning, ForecastWarning
 
 
-def describe(error: BaseException | Lost) -> str:
-    """Spell an error, a warning, or the loss of a worker."""
-    if isinstance(error, Lost):
-        return error.message
+def describe(error: BaseException) -> str:
+    """Spell an error or a warning on one line, after its type."""
     return f"{type(error).__name__}: {' '.join(str(error).split())}"
 
 

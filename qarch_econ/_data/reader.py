@@ -13,11 +13,9 @@ from qarch_econ._common.warn import collected
 from qarch_econ._common.words import counted, listing
 from qarch_econ._data.finder import name_of, opened
 from qarch_econ._data.formats import Source
-from qarch_econ._inputs import jumps
-from qarch_econ._inputs.bar_checks import check_scale
 from qarch_econ._inputs.bars import adjusted_bars, is_suspended
 from qarch_econ._inputs.kinds import mark_as_prices
-from qarch_econ._inputs.prices import check_positive
+from qarch_econ._inputs.price_checks import check_positive, check_scale, doubts_about
 from qarch_econ._inputs.tables import asset_columns as assets
 from qarch_econ._inputs.tables.dating import (
     calendar_columns,
@@ -28,9 +26,13 @@ from qarch_econ._inputs.tables.dating import (
     read_index,
     value_columns,
 )
-from qarch_econ._inputs.tables.high_low import action_columns, bar_columns
 from qarch_econ._inputs.tables.options import Options
-from qarch_econ._inputs.tables.price_column import choose_column, kind_of_column
+from qarch_econ._inputs.tables.price_column import (
+    action_columns,
+    bar_columns,
+    choose_column,
+    kind_of_column,
+)
 from qarch_econ._inputs.tables.shapes import Values
 from qarch_econ._inputs.tables.table import Table
 from qarch_econ._inputs.vocabulary import PRICE_ROLES, Role, asset_rank, role_of
@@ -162,7 +164,7 @@ def _extract(table: Table, selection: _Selection, kind: str) -> Reading:
     if "high" in prices and selection.bars["close"] == position:  # The bars are on its scale.
         prices["close"] = prices.pop("adjusted")
     adjusted = _add_bars(reading, prices) if len(prices) > 1 else None
-    reading.doubts += jumps.doubts_about(reading.values, adjusted, lines)
+    reading.doubts += doubts_about(reading.values, adjusted, lines)
     return reading
 
 

@@ -1,4 +1,4 @@
-"""Daily prices from Yahoo Finance, through yfinance."""
+"""Daily prices and earnings dates from Yahoo Finance, through yfinance."""
 
 from __future__ import annotations
 
@@ -19,15 +19,34 @@ import platformdirs
 from qarch_econ._common.dates import label
 from qarch_econ._common.option_names import option
 from qarch_econ._common.warn import collected, warn
-from qarch_econ._data.yahoo_exchanges import exchange_of
-from qarch_econ._inputs import jumps
 from qarch_econ._inputs.actions import ACTIONS, LISTS_SPLITS
 from qarch_econ._inputs.bars import FIELDS, adjusted_bars, field_columns
 from qarch_econ._inputs.kinds import mark_as_prices
-from qarch_econ._inputs.prices import check_positive
+from qarch_econ._inputs.price_checks import check_positive, doubts_about
 from qarch_econ._inputs.tables.options import DateLike, Span
 from qarch_econ._inputs.trading_days import EXCHANGE
 from qarch_econ.exceptions import DataWarning, DownloadError, ParameterError, RateLimitError
+
+# Yahoo dates prices in their exchange's time zone, and a country's exchanges share their holidays.
+_BY_CITY = {
+    **{"New_York": "XNYS", "Chicago": "XNYS", "Toronto": "XTSE", "Mexico_City": "XMEX"},
+    **{"Sao_Paulo": "BVMF", "Buenos_Aires": "XBUE", "Santiago": "XSGO", "London": "XLON"},
+    **{"Dublin": "XDUB", "Berlin": "XETR", "Paris": "XPAR", "Amsterdam": "XAMS"},
+    **{"Brussels": "XBRU", "Lisbon": "XLIS", "Madrid": "XMAD", "Rome": "XMIL", "Zurich": "XSWX"},
+    **{"Vienna": "XWBO", "Stockholm": "XSTO", "Oslo": "XOSL", "Copenhagen": "XCSE"},
+    **{"Helsinki": "XHEL", "Warsaw": "XWAR", "Prague": "XPRA", "Budapest": "XBUD"},
+    **{"Athens": "ASEX", "Istanbul": "XIST", "Jerusalem": "XTAE", "Riyadh": "XSAU"},
+    **{"Johannesburg": "XJSE", "Kolkata": "XBOM", "Bangkok": "XBKK", "Kuala_Lumpur": "XKLS"},
+    **{"Singapore": "XSES", "Jakarta": "XIDX", "Manila": "XPHS", "Hong_Kong": "XHKG"},
+    **{"Shanghai": "XSHG", "Taipei": "XTAI", "Seoul": "XKRX", "Tokyo": "XTKS", "Sydney": "XASX"},
+    "Auckland": "XNZE",
+}
+
+
+def _exchange_of(symbol: str, zone: str) -> str | None:
+    """Return the code, or None for what has no one exchange, such as a currency or a coin."""
+    return None if symbol.endswith("=X") else _BY_CITY.get(zone.rpartition("/")[2])
+
 
 _CHART = "https://query2.finance.yahoo.com/v8/finance/chart/"
 # How long a copy lasts. Later dividends rescale past adjusted prices.
@@ -98,7 +117,7 @@ def download_bars(
         The columns open, high, low and close. The last is what :func:`download` gives. In the
         others, a price that is missing, zero or negative is NaN.
     """
-    symbol, span = checked_symbol(ticker), Span.of(start, end)
+    symbol, span = _checked_symbol(ticker), Span.of(start, end)
     try:
         bars, repairs = (_cached(span) if cache else _whole_reply)(symbol, span)
     except _PartialReplyError as partial:
@@ -106,13 +125,13 @@ def download_bars(
         for gap in gaps:
             warn(f"Yahoo Finance's reply for {symbol} {gap}. Try again later.", DataWarning)
     bars.index = pd.DatetimeIndex(bars.index, freq=None, name="date").as_unit("us")
-    for doubt in repairs + jumps.doubts_about(bars["close"], bars):
+    for doubt in repairs + doubts_about(bars["close"], bars):
         warn(f"{symbol}: {doubt}", DataWarning)
     bars.attrs["name"] = symbol
     return bars
 
 
-def checked_symbol(ticker: object) -> str:
+def _checked_symbol(ticker: object) -> str:
     """Return a ticker as Yahoo spells it."""
     if not isinstance(ticker, str) or not re.fullmatch(r"[\w^][\w^.=&-]{0,31}", ticker.strip()):
         raise ParameterError(f"ticker must be one Yahoo symbol, such as '^GSPC'; got {ticker!r}.")
@@ -151,7 +170,7 @@ def _cached(span: Span) -> Callable[[str, Span], tuple[pd.DataFrame, list[str]]]
 
 
 @contextmanager
-def asking_yahoo(wanted: str, address: str, query: dict[str, Any], advice: str) -> Iterator[None]:
+def _asking_yahoo(wanted: str, address: str, query: dict[str, Any], advice: str) -> Iterator[None]:
     """Raise a `DownloadError` for any failure of yfinance, or `LookupError`, within the block.
 
     yfinance logs most failures, hides their status and blames the symbol. So ``address`` is asked
@@ -207,14 +226,14 @@ def _fetch(symbol: str, span: Span) -> pd.DataFrame:
     wanted += "" if span.last is None else f" to {span.last.date()}"
     now = int(time.time())
     week = {"period1": now - 7 * 86400, "period2": now, "interval": "1d"}
-    with asking_yahoo(wanted, _CHART + symbol, week, "Check the symbol and the dates."):
+    with _asking_yahoo(wanted, _CHART + symbol, week, "Check the symbol and the dates."):
         quote = yfinance.Ticker(symbol)
         if (frame := quote.history(start=start, end=end, auto_adjust=False, keepna=True)).empty:
             raise LookupError
         rows = _finished(_by_field(frame), quote)
         if (rows := rows[span.covers(rows.index)])[["close", "adjusted"]].isna().all(axis=None):
             raise LookupError
-    code = exchange_of(symbol, str(getattr(frame.index, "tz", None)))
+    code = _exchange_of(symbol, str(getattr(frame.index, "tz", None)))
     rows.attrs = {} if code is None else {EXCHANGE: code}
     return rows
 
@@ -283,3 +302,40 @@ def _adjusted(symbol: str, rows: pd.DataFrame) -> tuple[pd.DataFrame, list[str],
     elif bars[["high", "low"]].iloc[-1].isna().all() and bars["high"].notna().any():
         gaps.append(f"has a close, but no high or low, on {last}")
     return bars, repairs, gaps
+
+
+_CALENDAR = "https://finance.yahoo.com/calendar/earnings"
+_MOST_DATES = 100  # Yahoo's limit
+
+
+def download_earnings(ticker: str) -> pd.DatetimeIndex:
+    """Download the dates of a company's earnings announcements, for ``events=``.
+
+    Parameters
+    ----------
+    ticker : str
+        One Yahoo symbol, such as "AAPL".
+
+    Returns
+    -------
+    pandas.DatetimeIndex
+        Up to 100 days, oldest first, with the next ones if Yahoo lists them. They are dated in New
+        York, so those of a company in Asia may be a day early, which a fit allows for.
+
+    Raises
+    ------
+    RateLimitError
+        If Yahoo refuses because of too many requests.
+    DownloadError
+        If it has no dates for that symbol, as for a fund, or there is no connection.
+    """
+    import yfinance
+
+    symbol = _checked_symbol(ticker)
+    advice = "Check that it is a company, or give the dates yourself."
+    with _asking_yahoo(f"earnings dates for {symbol}", _CALENDAR, {"symbol": symbol}, advice):
+        table = yfinance.Ticker(symbol).get_earnings_dates(limit=_MOST_DATES)
+        if table is None or table.empty:
+            raise LookupError
+        days = pd.DatetimeIndex(table.index).tz_localize(None).normalize().dropna()
+    return days.unique().sort_values().rename("date")

@@ -10,7 +10,7 @@ import numpy as np
 
 from qarch_econ._estimation.ascent import propose
 from qarch_econ._estimation.problem import Evaluation, Problem
-from qarch_econ._estimation.ratios import bartlett_factor
+from qarch_econ._estimation.profile import bartlett_factor
 
 _KERNEL_ACCURACY = 1e-6
 # A proposal goes this share of the way to the local quadratic's top, and scatters to match. Longer

@@ -7,10 +7,9 @@ import numpy as np
 from scipy import stats
 
 from qarch_econ._estimation import search
-from qarch_econ._estimation.prior import Prior, prior_name
-from qarch_econ._estimation.problem import Problem
+from qarch_econ._estimation.problem import Prior, Problem, prior_name
 from qarch_econ._estimation.sample import Sample
-from qarch_econ._process.layout import Layout
+from qarch_econ._process.equation import Layout
 from qarch_econ._process.parameters import LINEAR
 
 # The spread of a parameter that no one series pins down goes on shrinking slowly; the rest settle.

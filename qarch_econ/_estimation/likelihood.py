@@ -11,12 +11,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qarch_econ._estimation.sample import MeanEquation
+from qarch_econ._estimation.sample import MeanEquation, SignedMeasure
 from qarch_econ._estimation.stages import BLOCK, Block, Stages
 from qarch_econ._process.compiler import compiled
-from qarch_econ._process.layout import Layout
+from qarch_econ._process.equation import Layout
 from qarch_econ._process.recursion import first_state
-from qarch_econ._process.signed_measure import SignedMeasure
 
 _VARIANCE, _RESIDUAL, _SHAPE = range(3)
 _NONE = np.zeros((0, 0))

@@ -1,19 +1,56 @@
-"""A likelihood to maximise: scaled data, and parameters laid out in a box."""
+"""A likelihood to maximise: scaled data, transformed parameters, bounds and any prior."""
 
 import copy
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from qarch_econ._estimation.likelihood import Likelihood
-from qarch_econ._estimation.prior import Prior, prior_name, under_prior
-from qarch_econ._estimation.sample import MeanEquation, Sample
+from qarch_econ._estimation.sample import (
+    LARGEST_PARTIAL,
+    MeanEquation,
+    Sample,
+    from_partials,
+    to_partials,
+)
+from qarch_econ._process.equation import Layout
 from qarch_econ._process.kernel import TOLERANCE
-from qarch_econ._process.layout import Layout
-from qarch_econ._process.moving_average import LARGEST_PARTIAL, from_partials, to_partials
-from qarch_econ._process.parameters import LINEAR, Parameter
+from qarch_econ._process.parameters import LINEAR, PERSISTENCE_CAP, Parameter
+
+# Normal priors: a centre and a spread on the parameter's `prior_scale`, by `prior_name`.
+Prior = Mapping[str, tuple[float, float]]
+
+# One step may cross this much of a logarithm or a logit.
+_STRIDE = 1.5
+# The search stays this far along a logit, or less: at its ends there is no slope to come back by.
+_FARTHEST = 15.0
+
+
+def prior_name(parameter: Parameter) -> str:
+    """Return the key of a parameter in a prior. That of ``b`` is on the persistence."""
+    return "persistence" if parameter.name == "b" else parameter.name
+
+
+def under_prior(parameter: Parameter, centre: float, spread: float) -> Parameter:
+    """Return ``parameter`` with the prior's scale as its axis, and its centre as the start."""
+    scale, middle = parameter.prior_scale, parameter.prior_scale.forward(centre)
+    if scale == LINEAR:
+        return replace(parameter, axis=scale, start=centre)
+    lower, upper = parameter.search
+    if math.isfinite(scale.domain[1]):
+        lower, upper = scale.back(-_FARTHEST), scale.back(_FARTHEST)
+    ends = [scale.back(middle + side * min(3 * spread, 6.0)) for side in (-1, 1)]
+    return replace(
+        parameter,
+        search=(lower, upper),
+        start=centre,
+        spread=parameter.spread and (ends[0], ends[1]),
+        axis=scale,
+        stride=_STRIDE,
+    )
 
 
 class Evaluation(NamedTuple):
@@ -259,3 +296,46 @@ class Problem:
         scores = np.zeros((len(values), len(self.likelihood.y)))
         self.likelihood.evaluate(values, TOLERANCE, scores)
         return scores
+
+
+class TargetedProblem(Problem):
+    """Variance targeting: ``a = s^2 (1 - persistence)``, with ``s^2`` the mean squared residual.
+
+    The coordinate of ``a`` is the long-run variance over ``s^2``, and is held at 1.
+    """
+
+    def _set_bounds(self, bounds: Mapping[str, tuple[float, float]]) -> None:
+        super()._set_bounds(bounds)
+        self.lower[self.a] = self.upper[self.a] = 1.0
+        if self.free[self.b] and "b" in bounds:
+            self.upper[self.b] = min(self.upper[self.b], PERSISTENCE_CAP)
+        self.free = self.lower < self.upper
+
+    def point(self, values: np.ndarray) -> np.ndarray:
+        """Return the point of ``values``, whatever their ``a``."""
+        point = super().point(values)
+        point[self.a] = 1.0
+        return point
+
+    def values(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the values at ``point``, and their Jacobian."""
+        values, jacobian = super().values(point)
+        a, b, mean, factor = self.a, self.b, self.layout.mean, self.factor(values)
+        by_value = np.zeros(len(values))
+        with np.errstate(all="ignore"):
+            target, slopes = self.likelihood.mean.mean_square(values[mean])
+            rest = 1 - values[b] * factor
+            by_value[mean], by_value[b] = rest * slopes, -target * factor
+            for index in self._in_factor:
+                slope = self._factor_derivative(values.tolist(), index)
+                by_value[index] = -target * values[b] * slope
+            jacobian[a] = point[a] * by_value.dot(jacobian)
+        values[a], jacobian[a, a] = point[a] * target * rest, target * rest
+        return values, jacobian
+
+    def evaluate(
+        self, point: np.ndarray, accuracy: float = TOLERANCE, scores: np.ndarray | None = None
+    ) -> Evaluation:
+        """Return the likelihood: minus infinity if no positive ``a`` meets the target."""
+        here, values = super().evaluate(point, accuracy, scores), super().values(point)[0]
+        return here if values[self.b] * self.factor(values) < 1 else here._replace(value=-math.inf)

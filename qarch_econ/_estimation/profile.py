@@ -1,4 +1,4 @@
-"""Confidence intervals from the profile likelihood."""
+"""Likelihood ratios: their distributions, and confidence intervals from the profile likelihood."""
 
 import math
 
@@ -8,9 +8,34 @@ from scipy import stats
 from qarch_econ._estimation.ascent import Ascent
 from qarch_econ._estimation.covariance import covariances, irregular_parameters
 from qarch_econ._estimation.problem import Evaluation, Problem
-from qarch_econ._estimation.ratios import bartlett_factor
-from qarch_econ._estimation.search import is_sharp, maximize_from
-from qarch_econ._estimation.starts import starting_point
+from qarch_econ._estimation.search import is_sharp, maximize_from, starting_point
+
+# In a short sample the likelihood is too sure of itself, by about this many times the parameters
+# over the observations. benchmarks/bands.py and monte_carlo.py measure the coverage.
+_BARTLETT = 20
+
+
+def bartlett_factor(problem: Problem) -> float:
+    """Return the multiple of its limit that a likelihood ratio follows in a sample this long."""
+    return float(min(1 + _BARTLETT * problem.free.sum() / len(problem.likelihood.y), 2))
+
+
+def boundary_pvalue(statistic: float, df: int) -> float:
+    """Return the tail of the even mixture of chi-squared with ``df - 1`` and ``df`` degrees.
+
+    It is the limit when one of ``df`` restrictions is on a boundary, and a bound when more are.
+    """
+    if statistic < 1e-6:
+        return 1.0
+    fewer = stats.chi2.sf(statistic, df - 1) if df > 1 else 0.0
+    return float((fewer + stats.chi2.sf(statistic, df)) / 2)
+
+
+def kurtosis_inflation(noise: np.ndarray) -> float:
+    """Return ``(kurtosis - 1) / 2``, by which fat tails inflate a Gaussian ratio of variances."""
+    squares = noise * noise
+    return float(squares.var() / squares.mean() ** 2 / 2)
+
 
 _KERNEL_ACCURACY, _GAIN = 1e-6, 3e-4
 # Tracing a profile costs a hundred passes over the data, and a search for other peaks many more. On

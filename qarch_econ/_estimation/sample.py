@@ -1,12 +1,103 @@
-"""The observations of a fit, and the residuals of their mean equation."""
+"""The observations of a fit: the returns with their mean equation, and any realized measure."""
 
 import math
+from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy import signal
 
-from qarch_econ._process.moving_average import inverted, is_invertible, ma_polynomial
-from qarch_econ._process.signed_measure import SignedMeasure
+# The bound on a partial autocorrelation. At 1 a root is on the unit circle.
+LARGEST_PARTIAL = 0.9999
+
+
+def from_partials(partials: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the coefficients that have these partial autocorrelations, and their Jacobian.
+
+    By Durbin and Levinson's recursion, they are invertible if each of those is between -1 and 1.
+    """
+    coefficients, jacobian = partials.copy(), np.eye(len(partials))
+    for order, partial in enumerate(partials):
+        jacobian[:order] += partial * jacobian[:order][::-1]
+        jacobian[:order, order] = coefficients[:order][::-1]
+        coefficients[:order] += partial * coefficients[:order][::-1]
+    return coefficients, jacobian
+
+
+def to_partials(coefficients: np.ndarray) -> np.ndarray:
+    """Invert `from_partials`, within the bounds."""
+    partials = coefficients.copy()
+    for order in reversed(range(len(partials))):
+        partials[order] = partial = np.clip(partials[order], -LARGEST_PARTIAL, LARGEST_PARTIAL)
+        partials[:order] = (partials[:order] - partial * partials[:order][::-1]) / (1 - partial**2)
+    return partials
+
+
+def ma_polynomial(lags: Sequence[int], coefficients: np.ndarray) -> np.ndarray:
+    """Return ``1 + ma_1 L + ...``."""
+    polynomial = np.eye(1, max(lags, default=0) + 1)[0]
+    polynomial[list(lags)] = coefficients
+    return polynomial
+
+
+def is_invertible(polynomial: np.ndarray, margin: float = 0.0) -> bool:
+    """Tell whether the residuals forget their start, by more than ``margin`` a step."""
+    return bool((np.abs(np.roots(polynomial)) < 1 - margin).all())
+
+
+def inverted(polynomial: np.ndarray, values: np.ndarray, scales: np.ndarray | None) -> np.ndarray:
+    """Return the ``e`` of ``values``, which are ``u`` along the last axis.
+
+    Both are divided by any ``scales``, but the moving average is of the undivided residuals.
+    """
+    if scales is None:
+        return signal.lfilter([1.0], polynomial, values)
+    return signal.lfilter([1.0], polynomial, values * scales) / scales
+
+
+class SignedMeasure:
+    """A realized measure ``m`` as the driver of the news: ``sign(e) sqrt(k m)`` replaces ``e``.
+
+    The signs are those of the least-squares residuals ``errors``, which also stand in where the
+    measure is NaN: the likelihood would jump if they moved with the mean's parameters. ``k`` comes
+    from the first ``fitted`` days alone.
+    """
+
+    def __init__(self, measure: np.ndarray, errors: np.ndarray, fitted: int) -> None:
+        self.measure, self.errors, self._fitted = measure, errors, fitted
+        self.is_measured = ~np.isnan(measure)
+        self._signed = np.where(self.is_measured, np.copysign(np.sqrt(measure), errors), 0.0)
+        self._stand_ins = np.where(self.is_measured, 0.0, errors)
+
+    def in_units_of(self, scale: float) -> "SignedMeasure":
+        """Return the drivers for returns divided by ``scale``, from a measure of mean 1."""
+        measure = self.measure / self.measure[self.is_measured].mean()
+        return SignedMeasure(measure, self.errors / scale, self._fitted)
+
+    @cached_property
+    def _log_sizes(self) -> np.ndarray:
+        sizes = np.abs([self.errors, self._signed])[:, : self._fitted]
+        return np.log(sizes.compress(self.is_measured[: self._fitted], axis=1) + 1e-300)
+
+    def scale(self, delta: float) -> tuple[float, float]:
+        """Return ``sqrt(k)``, at which ``|root|^delta`` has the mean of ``|e|^delta``.
+
+        The second value is the derivative of its logarithm by ``delta``.
+        """
+        highest = self._log_sizes.max(axis=1)
+        powers = np.exp(delta * (self._log_sizes - highest[:, None]))
+        sums = powers.sum(axis=1)
+        log_scale = highest[0] - highest[1] + math.log(sums[0] / sums[1]) / delta
+        derivatives = (powers * self._log_sizes).sum(axis=1) / sums
+        return math.exp(log_scale), (derivatives[0] - derivatives[1] - log_scale) / delta
+
+    def at(self, delta: float) -> np.ndarray:
+        """Return two rows: the drivers, and their derivatives by ``delta``."""
+        scale, derivative = self.scale(delta)
+        scaled = scale * self._signed
+        return np.array([scaled + self._stand_ins, derivative * scaled])
+
 
 _BACKCAST_WEIGHTS = 0.94 ** np.arange(75)
 

@@ -10,13 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qarch_econ._process.compiler import call_news, compiled
-from qarch_econ._process.convolution import convolve, total_weights
-from qarch_econ._process.equation import Values
-from qarch_econ._process.garch_presample import presample_news
-from qarch_econ._process.layout import Layout
+from qarch_econ._process.equation import Layout, Values
+from qarch_econ._process.kernel import convolve, total_weights
 from qarch_econ._process.leverage import FORMS
-from qarch_econ._process.recursion import State
-from qarch_econ._process.variance import Terms, next_trend, variance_of
+from qarch_econ._process.recursion import State, Terms, next_trend, presample_news, variance_of
 
 BLOCK = 3000
 # A floor under the news and its average, whose roots and logarithms are taken.

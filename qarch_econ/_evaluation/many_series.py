@@ -16,7 +16,7 @@ from qarch_econ._common.aliases import (
 )
 from qarch_econ._common.outcomes import describe, repeat_warnings, tidy, warning_cell
 from qarch_econ._common.warn import collected, warn
-from qarch_econ._common.workers import Lost, Workers
+from qarch_econ._common.workers import Workers
 from qarch_econ._evaluation.engine.adapter import Effort, UnusableModelError
 from qarch_econ._evaluation.engine.candidate import Candidate
 from qarch_econ._evaluation.engine.catalog import Entry, WithCalendar, make_candidates
@@ -146,7 +146,7 @@ def _fit_one(candidate: Candidate, inputs: Inputs, std_err: bool) -> dict[str, A
     return row | dict(zip(_SUMMARY, summary, strict=True))
 
 
-def _as_row(outcome: dict[str, Any] | Exception | Lost) -> dict[str, Any]:
+def _as_row(outcome: dict[str, Any] | Exception) -> dict[str, Any]:
     if isinstance(outcome, dict):
         return outcome
     return {"converged": False, "error": describe(outcome)}

@@ -9,14 +9,18 @@ from qarch_econ._common.cells import fold
 from qarch_econ._common.dates import label
 from qarch_econ._common.warn import warn
 from qarch_econ._inputs.actions import ACTIONS, LISTS_SPLITS, lists_splits, repaired
-from qarch_econ._inputs.bar_checks import check_scale
 from qarch_econ._inputs.frames import OF_READERS, as_pandas, by_date
-from qarch_econ._inputs.prices import check_positive
+from qarch_econ._inputs.price_checks import check_positive, check_scale
 from qarch_econ._inputs.returns import as_floats, check_dates
 from qarch_econ._inputs.tables.asset_columns import side_by_side
 from qarch_econ._inputs.tables.dating import excerpt
-from qarch_econ._inputs.tables.high_low import NoBarsError, action_columns, bar_columns
-from qarch_econ._inputs.tables.price_column import bars_by_numbers, choose_column
+from qarch_econ._inputs.tables.price_column import (
+    NoBarsError,
+    action_columns,
+    bar_columns,
+    bars_by_numbers,
+    choose_column,
+)
 from qarch_econ._inputs.tables.shapes import Kind
 from qarch_econ._inputs.tables.table import Table, about
 from qarch_econ._inputs.vocabulary import PRICE_ROLES, Role, roles_of

@@ -9,10 +9,9 @@ from qarch_econ._common.aliases import Data, Labelled
 from qarch_econ._common.dates import index_dates, is_weekdaily, label, usual_step
 from qarch_econ._common.option_names import option
 from qarch_econ._common.warn import warn
-from qarch_econ._inputs.bar_checks import stray_closes
 from qarch_econ._inputs.inputs import Inputs
-from qarch_econ._inputs.jumps import doubt_about_returns, refuse, widths_of
 from qarch_econ._inputs.kinds import Look, are_later_prices, look_of
+from qarch_econ._inputs.price_checks import doubt_about_returns, refuse, stray_closes, widths_of
 from qarch_econ._inputs.returns import as_series, doubt_about_last_dates, is_dated, observed_span
 from qarch_econ._inputs.supplied import Supplied, as_prices
 from qarch_econ._inputs.timetable import TIMETABLE

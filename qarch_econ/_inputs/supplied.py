@@ -12,13 +12,17 @@ import pandas as pd
 from qarch_econ._common.aliases import Data, Labelled
 from qarch_econ._common.arguments import one_of, true_or_false
 from qarch_econ._common.option_names import option
-from qarch_econ._inputs.bar_checks import check_scale, doubts_about_closes
 from qarch_econ._inputs.bars import as_bars, field_columns, returns_and_range
-from qarch_econ._inputs.exchanges import resolved
 from qarch_econ._inputs.frames import as_pandas, by_date, check_labels, dated_rows
 from qarch_econ._inputs.inputs import KINDS
-from qarch_econ._inputs.jumps import doubt_about_returns, refuse, widths_of
 from qarch_econ._inputs.kinds import holds_prices
+from qarch_econ._inputs.price_checks import (
+    check_scale,
+    doubt_about_returns,
+    doubts_about_closes,
+    refuse,
+    widths_of,
+)
 from qarch_econ._inputs.returns import (
     as_floats,
     as_series,
@@ -28,7 +32,7 @@ from qarch_econ._inputs.returns import (
     rows_of,
 )
 from qarch_econ._inputs.timetable import TIMETABLE
-from qarch_econ._inputs.trading_days import EXCHANGE, TradingDays
+from qarch_econ._inputs.trading_days import EXCHANGE, TradingDays, resolved
 from qarch_econ._inputs.units import doubt_about_break
 from qarch_econ.exceptions import DataError, ParameterError
 

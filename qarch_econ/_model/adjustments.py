@@ -15,7 +15,7 @@ from scipy import signal, special
 from qarch_econ._inputs.inputs import Inputs
 from qarch_econ._process.compiler import compiled
 from qarch_econ._process.expectation import Feedback, NewsMoments, mean_gain
-from qarch_econ._process.variance import Terms
+from qarch_econ._process.recursion import Terms
 
 
 class Withheld(NamedTuple):

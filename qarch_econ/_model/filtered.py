@@ -14,9 +14,9 @@ from qarch_econ._model.adjustments import Limits, Past
 from qarch_econ._model.window import Estimate, Window
 from qarch_econ._process.empirical_noise import EmpiricalNoise
 from qarch_econ._process.expectation import Feedback, NewsMoments, feedback
-from qarch_econ._process.garch_presample import presample_news
 from qarch_econ._process.parameters import PERSISTENCE_CAP
 from qarch_econ._process.process import Process, check_positive
+from qarch_econ._process.recursion import presample_news
 from qarch_econ._process.spectrum import shock_half_life
 from qarch_econ._process.stability import instability
 from qarch_econ._risk.tails import quantile_of

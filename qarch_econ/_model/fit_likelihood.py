@@ -10,9 +10,8 @@ from qarch_econ._common.arguments import one_of, real_number, whole_number
 from qarch_econ._common.option_names import option
 from qarch_econ._estimation import search
 from qarch_econ._estimation.covariance import irregular_parameters
-from qarch_econ._estimation.problem import Problem
+from qarch_econ._estimation.problem import Problem, TargetedProblem
 from qarch_econ._estimation.sample import Sample
-from qarch_econ._estimation.targeting import TargetedProblem
 from qarch_econ._model.priors import normals
 from qarch_econ._model.window import Estimate, Window
 from qarch_econ._process.parameters import PERSISTENCE_CAP

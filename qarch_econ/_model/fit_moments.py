@@ -13,7 +13,7 @@ from qarch_econ._common.progress import progress_bar
 from qarch_econ._estimation.moments import MomentRule, SampleMoments, sample_moments
 from qarch_econ._estimation.problem import Problem
 from qarch_econ._estimation.sample import Sample, least_squares_sample
-from qarch_econ._estimation.starts import starting_point
+from qarch_econ._estimation.search import starting_point
 from qarch_econ._model.spec import Spec
 from qarch_econ._model.window import Estimate, Window
 from qarch_econ._process.parameters import Q_M, B

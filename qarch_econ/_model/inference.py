@@ -11,11 +11,14 @@ from scipy import stats
 from qarch_econ._common.aliases import Normals
 from qarch_econ._estimation.covariance import covariances, irregular_parameters, targeted_covariance
 from qarch_econ._estimation.draws import parameter_draws
-from qarch_econ._estimation.problem import Evaluation, Problem
-from qarch_econ._estimation.profile import likelihood_peaks, profile_intervals
-from qarch_econ._estimation.ratios import boundary_pvalue, kurtosis_inflation
+from qarch_econ._estimation.problem import Evaluation, Problem, TargetedProblem
+from qarch_econ._estimation.profile import (
+    boundary_pvalue,
+    kurtosis_inflation,
+    likelihood_peaks,
+    profile_intervals,
+)
 from qarch_econ._estimation.search import maximize_from
-from qarch_econ._estimation.targeting import TargetedProblem
 from qarch_econ._model.filtered import Filtered
 from qarch_econ._model.window import Estimate, Window
 from qarch_econ._process.parameters import Q_M

@@ -10,10 +10,10 @@ from qarch_econ._common.aliases import Bounds, Normals, Prior
 from qarch_econ._common.arguments import one_of, real_number
 from qarch_econ._common.dates import DAY, index_dates, usual_step
 from qarch_econ._common.warn import warn
-from qarch_econ._estimation.prior import prior_name
+from qarch_econ._estimation.problem import prior_name
 from qarch_econ._inputs.inputs import Inputs
 from qarch_econ._model.recipes import DAILY, INTRADAY
-from qarch_econ._process.layout import Layout
+from qarch_econ._process.equation import Layout
 from qarch_econ._process.parameters import Parameter
 from qarch_econ.exceptions import DataWarning, ParameterError
 

@@ -17,8 +17,7 @@ from qarch_econ._model.adjustments import Calibration
 from qarch_econ._model.mean import Mean
 from qarch_econ._model.priors import checked_prior
 from qarch_econ._model.recipes import Recipe
-from qarch_econ._process.equation import Equation
-from qarch_econ._process.layout import Layout
+from qarch_econ._process.equation import Equation, Layout
 from qarch_econ._process.noise import Noise, noise_named
 from qarch_econ._process.parameters import Parameter
 from qarch_econ.exceptions import ParameterError

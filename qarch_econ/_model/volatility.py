@@ -21,8 +21,7 @@ from qarch_econ._estimation.problem import Problem
 from qarch_econ._estimation.sample import least_squares_sample
 from qarch_econ._model.arch_private import InMeanUpdater, VolatilityBase
 from qarch_econ._model.spec import refuse
-from qarch_econ._process.equation import Equation, Values
-from qarch_econ._process.layout import Layout
+from qarch_econ._process.equation import Equation, Layout, Values
 from qarch_econ._process.multistep import MultiStep, check_size, checked_noise
 from qarch_econ._process.noise import NOISES
 from qarch_econ._process.process import Process

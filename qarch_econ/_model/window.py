@@ -11,14 +11,13 @@ from qarch_econ._calendar.factor import CalendarFactor
 from qarch_econ._common.aliases import Position
 from qarch_econ._common.option_names import option
 from qarch_econ._common.warn import warn
-from qarch_econ._estimation.sample import Sample, least_squares_sample
+from qarch_econ._estimation.sample import Sample, SignedMeasure, least_squares_sample
 from qarch_econ._inputs.inputs import Inputs
 from qarch_econ._inputs.measure import FEWEST_DAYS
 from qarch_econ._inputs.returns import check_variation, rows_of
 from qarch_econ._model.adjustments import Withheld
 from qarch_econ._model.arch_private import position
 from qarch_econ._model.spec import Spec
-from qarch_econ._process.signed_measure import SignedMeasure
 from qarch_econ.exceptions import DataError, DataWarning
 
 METHOD_NAMES = {

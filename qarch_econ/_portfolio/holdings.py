@@ -12,8 +12,7 @@ from numpy.typing import ArrayLike
 from qarch_econ._common.cells import fold
 from qarch_econ._common.option_names import option
 from qarch_econ._inputs.frames import as_pandas
-from qarch_econ._inputs.holdings.amounts import amounts_in, as_fractions
-from qarch_econ._inputs.holdings.rows import is_cash_name
+from qarch_econ._inputs.holdings import amounts_in, as_fractions, is_cash_name
 from qarch_econ._inputs.tables.table import Table, about
 from qarch_econ._portfolio.units import UNITS, simple_unit
 from qarch_econ.exceptions import DataError, ParameterError

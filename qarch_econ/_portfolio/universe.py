@@ -15,7 +15,7 @@ from qarch_econ._common.dates import label
 from qarch_econ._common.outcomes import warning_cell
 from qarch_econ._common.warn import collected, warn
 from qarch_econ._common.words import counted
-from qarch_econ._common.workers import Lost, Workers
+from qarch_econ._common.workers import Workers
 from qarch_econ._inputs.assets import Assets, by_asset, on_own_days
 from qarch_econ._inputs.kinds import shared_kind
 from qarch_econ._inputs.panel import options_by_series
@@ -189,8 +189,8 @@ class Universe:
         ]
         fits, errors, cells = {}, dict(self.errors), {}
         for name, outcome in zip(self.data, workers.run_fits(tasks, progress), strict=True):
-            if isinstance(outcome, str | Lost):
-                errors[name] = outcome if isinstance(outcome, str) else outcome.message
+            if isinstance(outcome, str):
+                errors[name] = outcome
                 continue
             fits[name], caught = outcome
             if cell := warning_cell(self._caught[name] + caught):

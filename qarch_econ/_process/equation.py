@@ -1,14 +1,14 @@
-"""Which terms of the variance equation a model has."""
+"""Which terms the variance equation has, and where each parameter stands in a model's vector."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from qarch_econ._common.arguments import one_of, whole_number
-from qarch_econ._process import garch_presample
 from qarch_econ._process.leverage import FORMS, Form
 from qarch_econ._process.noise import Noise
 from qarch_econ._process.parameters import DELTA, Q_M, T_M, A, B, Parameter
@@ -18,6 +18,10 @@ from qarch_econ.exceptions import ParameterError
 Values = dict[str, float]
 
 _MAX_PRESAMPLE = 10**9
+# Endless, for an exponential kernel: the longest t_m that a fit tries leaves exp(-100) beyond it.
+GARCH_PRESAMPLE = 10**6
+# The news of that presample is divided by b.
+LEAST_B = 1e-8
 
 
 @dataclass(frozen=True)
@@ -29,7 +33,7 @@ class Equation:
     presample: int
     # The names of the coefficients on regressors.
     regressors: tuple[str, ...] = ()
-    # Whether the presample's news follows from the backcast as in `garch_presample`.
+    # Whether the presample's news follows from the backcast as in GARCH: see `presample_news`.
     starts_as_garch: bool = False
 
     @classmethod
@@ -49,7 +53,7 @@ class Equation:
                 raise ParameterError(
                     f"presample must be a whole number or 'garch'; got {presample!r}."
                 )
-            return cls(leverage, delta, garch_presample.LENGTH, starts_as_garch=True)
+            return cls(leverage, delta, GARCH_PRESAMPLE, starts_as_garch=True)
         if whole_number("presample", presample, 0) > _MAX_PRESAMPLE:
             raise ParameterError(f"presample must be at most {_MAX_PRESAMPLE:,}; got {presample}.")
         return cls(leverage, delta, int(presample))
@@ -73,7 +77,7 @@ class Equation:
     @cached_property
     def parameters(self) -> tuple[Parameter, ...]:
         """The variance parameters, in order."""
-        b = replace(B, search=(garch_presample.LEAST_B, B.search[1])) if self.starts_as_garch else B
+        b = replace(B, search=(LEAST_B, B.search[1])) if self.starts_as_garch else B
         return (A, b, *self.inner_parameters, *(Parameter(name) for name in self.regressors))
 
     @cached_property
@@ -133,3 +137,56 @@ class Equation:
     def persistence(self, values: Values, noise: Noise, shape: np.ndarray) -> float:
         """Return the persistence: ``b`` times `persistence_factor`."""
         return values["b"] and values["b"] * self.persistence_factor(values, noise, shape)
+
+
+_WELL_ABOVE_ZERO = 1e-3
+
+
+class Parts(NamedTuple):
+    """A vector of parameters, taken apart."""
+
+    mean: np.ndarray
+    variance: Values
+    shape: np.ndarray
+
+
+class Layout:
+    """The mean's parameters, then the variance equation's, then the noise's.
+
+    The last of the mean's are those of a moving average, one for each of ``ma_lags``.
+    """
+
+    def __init__(
+        self,
+        mean_names: Sequence[str],
+        equation: Equation,
+        noise: Noise,
+        ma_lags: tuple[int, ...] = (),
+    ) -> None:
+        self.equation, self.noise, self.ma_lags = equation, noise, ma_lags
+        self.regression = slice(0, len(mean_names) - len(ma_lags))
+        self.ma = slice(self.regression.stop, len(mean_names))
+        means = [Parameter(name, stride=0.5) for name in mean_names]
+        self.parameters = (*means, *equation.parameters, *noise.parameters)
+        self.names = [parameter.name for parameter in self.parameters]
+        self.position = {name: index for index, name in enumerate(self.names)}
+        self.mean = slice(0, len(means))
+        self.variance = slice(self.mean.stop, self.mean.stop + len(equation.parameters))
+        self.regressors = slice(self.variance.stop - len(equation.regressors), self.variance.stop)
+        self.shape = slice(self.variance.stop, len(self.names))
+
+    @property
+    def never_zero(self) -> list[str]:
+        """The parameters whose range excludes zero, but for ``a``, which ``arch`` tests too."""
+        return [
+            p.name for p in self.parameters if p.name != "a" and p.search[0] >= _WELL_ABOVE_ZERO
+        ]
+
+    def positions(self, parameters: Sequence[Parameter]) -> list[int]:
+        """Return where some of the parameters stand."""
+        return [self.position[parameter.name] for parameter in parameters]
+
+    def split(self, vector: np.ndarray) -> Parts:
+        """Return the parameters of the mean, those of the variance by name, and the noise's."""
+        variance = self.equation.named(vector[self.variance].tolist())
+        return Parts(vector[self.mean], variance, vector[self.shape])

@@ -14,7 +14,7 @@ from scipy import signal
 
 from qarch_econ._process.compiler import compiled
 from qarch_econ._process.equation import Equation, Values
-from qarch_econ._process.variance import Terms
+from qarch_econ._process.recursion import Terms
 
 # Origins or paths go through each step in batches of this many, so that the loops vectorise.
 LANES = 64

@@ -12,9 +12,8 @@ from qarch_econ._process.compiler import call_news, compiled
 from qarch_econ._process.expectation import LANES, Feedback, NewsMoments, expected_variances
 from qarch_econ._process.kernel import kernel_values
 from qarch_econ._process.process import DIVERGED, Process, check_positive, plain
-from qarch_econ._process.recursion import State, advance
+from qarch_econ._process.recursion import State, advance, next_trend, raised, variance_after
 from qarch_econ._process.stability import unreliable_mean
-from qarch_econ._process.variance import next_trend, raised, variance_after
 from qarch_econ.exceptions import ForecastWarning, ParameterError, SizeLimitError
 
 MAX_HORIZON = 10_000

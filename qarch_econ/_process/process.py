@@ -7,14 +7,12 @@ import numpy as np
 
 from qarch_econ._common.option_names import option
 from qarch_econ._process.compiler import compiled
-from qarch_econ._process.convolution import total_weights
 from qarch_econ._process.equation import Equation, Values
 from qarch_econ._process.expectation import NewsMoments
-from qarch_econ._process.kernel import TOLERANCE, kernel_values
+from qarch_econ._process.kernel import TOLERANCE, kernel_values, total_weights
 from qarch_econ._process.noise import Noise
-from qarch_econ._process.recursion import State, advance, first_state
+from qarch_econ._process.recursion import State, Terms, advance, first_state, terms_of
 from qarch_econ._process.stability import divergence
-from qarch_econ._process.variance import Terms, terms_of
 from qarch_econ.exceptions import DivergenceError, ParameterError
 
 # A variance this many times its usual size has diverged. A stationary process passes it on fewer

@@ -1,16 +1,103 @@
-"""The process, one step at a time."""
+"""The variance equation, ``sigma^2 = a + b (S - gamma R)^2``, and its recursion.
+
+``S`` is the kernel average of ``x^(delta/2)``, to the power ``1 / delta``. Filtering, simulation,
+forecasts and the likelihood all call `variance_of` and `next_trend`.
+"""
 
 import math
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from qarch_econ._process.compiler import call_news, compiled, news_address
-from qarch_econ._process.convolution import presample_states
-from qarch_econ._process.equation import Equation, Values
-from qarch_econ._process.garch_presample import presample_news
-from qarch_econ._process.kernel import Memory, build_memory
-from qarch_econ._process.variance import Terms, next_trend, raised, terms_of, variance_after
+from qarch_econ._process.equation import GARCH_PRESAMPLE, LEAST_B, Equation, Values
+from qarch_econ._process.kernel import Memory, build_memory, presample_states, total_weights
+
+
+class Terms(NamedTuple):
+    """The equation's numbers, as compiled code takes them."""
+
+    a: float
+    b: float
+    gamma: float
+    delta: float
+    trend_decay: float
+    trend_gain: float
+
+
+@compiled
+def variance_of(terms: Terms, level: float, trend: float) -> float:
+    """Return the variance, given ``S`` and ``R``."""
+    gap = level - terms.gamma * trend
+    return terms.a + terms.b * gap * gap
+
+
+@compiled
+def next_trend(terms: Terms, trend: float, error: float) -> float:
+    """Return ``R`` after one more residual."""
+    return terms.trend_decay * trend + terms.trend_gain * error
+
+
+def terms_of(values: Mapping[str, float], delta: float) -> Terms:
+    """Return the terms, given the variance parameters by name."""
+    if "gamma" not in values:
+        return Terms(values["a"], values["b"], 0.0, delta, 0.0, 0.0)
+    rate = 1 / values["t_trend"]
+    decay, gain = math.exp(-rate), math.sqrt(-math.expm1(-2 * rate))
+    return Terms(values["a"], values["b"], values["gamma"], delta, decay, gain)
+
+
+@compiled
+def raised(value: float, power: float) -> float:
+    """Return ``value ** power``, or 0 below 0; quickly for the usual powers."""
+    if value < 0:
+        return 0.0
+    if power == 1:
+        return value
+    return math.sqrt(value) if power == 0.5 else value**power
+
+
+@compiled
+def variance_after(terms: Terms, average: float, trend: float) -> float:
+    """Return the variance, given ``S^delta`` and ``R``."""
+    if terms.delta == 2 and terms.gamma == 0:
+        # A simulation would wait for the root and its square at every step.
+        return terms.a + terms.b * raised(average, 1.0)
+    return variance_of(terms, raised(average, 1 / terms.delta), trend)
+
+
+_LEAST_SHARE = 1e-12
+
+
+class PresampleNews(NamedTuple):
+    """The news that fills the presample, and its derivatives by ``s^2`` and by the parameters."""
+
+    value: float
+    by_backcast: float
+    by_parameter: dict[str, float]
+
+
+def presample_news(values: Mapping[str, float], memory: Memory, backcast: float) -> PresampleNews:
+    """Return the news that gives GARCH's start-up, ``sigma_1^2 = omega + (alpha + beta) s^2``.
+
+    With ``w`` the kernel's share on the newest lag, ``omega = a w``, ``alpha = b w`` and
+    ``beta = 1 - w``. An endless presample gives that first variance if its news is
+    ``w s^2 + (1 - w) (s^2 - a) / b``. At ``q_m = 1`` every later variance is then GARCH's too.
+    Here ``s^2`` is the ``backcast``. News cannot be negative, so it has a floor.
+    """
+    sums = np.empty((3, 1))
+    total_weights(memory, GARCH_PRESAMPLE, 1, sums)
+    total, by_q_m, by_t_m = sums[:, 0].tolist()
+    a, b, newest = values["a"], max(values["b"], LEAST_B), 1 / total
+    older = (backcast - a) / b
+    value = newest * backcast + (1 - newest) * older
+    if not value > _LEAST_SHARE * backcast:
+        return PresampleNews(_LEAST_SHARE * backcast, 0.0, {})
+    by_total = (older - backcast) * newest**2
+    by_parameter = {"a": (newest - 1) / b, "b": (newest - 1) * older / b}
+    by_parameter |= {"q_m": by_total * by_q_m, "t_m": by_total * by_t_m}
+    return PresampleNews(value, newest + (1 - newest) / b, by_parameter)
 
 
 class State(NamedTuple):

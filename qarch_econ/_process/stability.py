@@ -7,8 +7,8 @@ import numpy as np
 from qarch_econ._common.option_names import option
 from qarch_econ._process.equation import Equation, Values
 from qarch_econ._process.expectation import Feedback, NewsMoments, expected_variances, mean_gain
+from qarch_econ._process.recursion import Terms, terms_of
 from qarch_econ._process.spectrum import frequencies, resolution, transfer
-from qarch_econ._process.variance import Terms, terms_of
 from qarch_econ.exceptions import DivergenceError
 
 # Fewer paths than this cannot tell a heavy tail from chance.

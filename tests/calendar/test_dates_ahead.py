@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 from qarch_econ import QARCH, auto_qarch, load, sample_bars, sample_returns
 from qarch_econ._calendar.next_dates import next_dates
-from qarch_econ._data.yahoo_exchanges import _BY_CITY
+from qarch_econ._data.yahoo import _BY_CITY
 from qarch_econ._inputs.timetable import Timetable
 from qarch_econ.exceptions import (
     DataError,

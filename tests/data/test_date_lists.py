@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from qarch_econ._data.finder import opened
-from qarch_econ._inputs.date_lists import date_list
+from qarch_econ._inputs.events import date_list
 from qarch_econ._inputs.tables.options import Options
 from qarch_econ.exceptions import DataError
 

@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from qarch_econ._data.finder import opened
-from qarch_econ._inputs.holdings.amounts import amounts_in
+from qarch_econ._inputs.holdings import amounts_in
 from qarch_econ._inputs.tables.options import Options
 from qarch_econ.exceptions import DataError, DataWarning
 

@@ -1,15 +1,12 @@
 """The same calls on a real cluster of worker processes, on loopback."""
 
 import os
-from contextlib import nullcontext
-from functools import partial
 
 import joblib
 import pandas as pd
 import pytest
 
 from qarch_econ import QARCH, backtest, fit_many
-from qarch_econ._common.workers import Lost, Workers
 from qarch_econ.exceptions import ParameterError
 from tests.evaluation.frames import ragged_frame
 
@@ -64,16 +61,13 @@ def test_a_worker_lost_in_mid_run_costs_no_series(client, sp500, tmp_path):
     pd.testing.assert_frame_equal(table, fit_many(frame))
 
 
-@pytest.mark.parametrize("through_joblib", [False, True])
-def test_a_task_that_kills_every_worker_is_the_only_one_lost(client, through_joblib):
+def test_a_series_that_kills_every_worker_stops_the_run(client, sp500):
     def forgive_nothing(dask_scheduler):
         dask_scheduler.allowed_failures = 0
 
     client.run_on_scheduler(forgive_nothing)
-    tasks = [partial(abs, -1), partial(os._exit, 1), *(partial(abs, -n) for n in range(2, 9))]
-    with joblib.parallel_config(backend="dask", client=client) if through_joblib else nullcontext():
-        outcomes = Workers(None, None if through_joblib else client).run(tasks, lambda _: None)
-    assert outcomes == [1, Lost(), *range(2, 9)]
+    with pytest.raises(distributed.KilledWorker):
+        fit_many(sp500.to_frame(), lambda y: os._exit(1), client=client)
 
 
 def test_n_jobs_with_a_client_is_refused(client, sp500):

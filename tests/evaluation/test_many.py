@@ -1,14 +1,12 @@
 import os
-from functools import partial
+from concurrent.futures import BrokenExecutor
 
-import joblib
 import numpy as np
 import pandas as pd
 import pytest
 from arch import arch_model
 
 from qarch_econ import QARCH, backtest, fit_many
-from qarch_econ._common.workers import Lost, Workers
 from qarch_econ.exceptions import ConvergenceWarning, DataError, DataWarning, ParameterError
 from tests.evaluation.frames import ragged_frame
 
@@ -95,26 +93,9 @@ def test_processes_give_the_same(frame):
     )
 
 
-def test_the_multiprocessing_backend_takes_a_lambda(frame):
-    with joblib.parallel_config(backend="multiprocessing", n_jobs=2):
-        assert os.getpid() not in Workers(None, None).run([lambda: os.getpid()], lambda _: None)
-        table = fit_many(frame, lambda y: QARCH(y))
-    pd.testing.assert_frame_equal(table, fit_many(frame))
-
-
-def test_a_task_that_kills_its_process_is_the_only_one_lost():
-    tasks = [partial(abs, -1), partial(os._exit, 1), *(partial(abs, -n) for n in range(2, 9))]
-    assert Workers(2, None).run(tasks, lambda _: None) == [1, Lost(), *range(2, 9)]
-
-
-def test_a_lost_task_becomes_an_error_row(frame, monkeypatch):
-    def lose_the_first(self, tasks, done):
-        return [Lost(), *(task() for task in tasks[1:])]
-
-    monkeypatch.setattr(Workers, "run", lose_the_first)
-    pair = frame[["whole", "early"]]
-    for table in (fit_many(pair), backtest(pair, "qarch", refit_every=None).refits):
-        assert list(table["error"]) == [Lost().message, None]
+def test_a_series_that_kills_its_process_stops_the_run(frame):
+    with pytest.raises(BrokenExecutor):
+        fit_many(frame, lambda y: os._exit(1), n_jobs=2)
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from benchmarks.diebold_mariano import loss_differences
-from qarch_econ._estimation.ratios import boundary_pvalue
+from qarch_econ._estimation.profile import boundary_pvalue
 from qarch_econ._evaluation.backtesting.accuracy import confidence_set, diebold_mariano
 from qarch_econ._evaluation.backtesting.coverage import risk_tests, shortfall_test
 from qarch_econ._evaluation.backtesting.losses import loss_of

@@ -8,7 +8,7 @@ from statsmodels.tsa.arima_process import arma2ma, arma_generate_sample
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 
 from qarch_econ import QARCH, backtest, load
-from qarch_econ._process.moving_average import from_partials, to_partials
+from qarch_econ._estimation.sample import from_partials, to_partials
 from qarch_econ.exceptions import ParameterError
 from tests import oracle
 

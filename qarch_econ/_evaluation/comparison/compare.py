@@ -16,7 +16,7 @@ from qarch_econ._common.dates import index_dates
 from qarch_econ._common.outcomes import describe
 from qarch_econ._common.warn import collected, warn
 from qarch_econ._common.words import listed
-from qarch_econ._common.workers import Lost, Workers
+from qarch_econ._common.workers import Workers
 from qarch_econ._evaluation.backtesting.backtest import course, run_backtest
 from qarch_econ._evaluation.backtesting.losses import LOSSES, MIN_SCORED
 from qarch_econ._evaluation.backtesting.realized import check_scale, scale_words, scaled_proxy
@@ -394,7 +394,7 @@ def fit_all(
                 fits[label] = outcome
             else:
                 fits.pop(label, None)
-                errors[label] = outcome.message if isinstance(outcome, Lost) else outcome
+                errors[label] = outcome
 
     windows = dict.fromkeys(by_label, inputs)
     fit_on(windows)

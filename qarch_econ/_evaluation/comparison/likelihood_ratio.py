@@ -9,13 +9,12 @@ import pandas as pd
 from arch.univariate import Normal
 from scipy import special, stats
 
-from qarch_econ._estimation.ratios import boundary_pvalue, kurtosis_inflation
+from qarch_econ._estimation.profile import boundary_pvalue, kurtosis_inflation
 from qarch_econ._evaluation.engine.adapter import Result
 from qarch_econ._evaluation.engine.candidate import QARCHAdapter
 from qarch_econ._evaluation.rivals.arch_fit import TOLERANCE
 from qarch_econ._model.qarch import QARCH
-from qarch_econ._process.leverage import FORMS
-from qarch_econ._process.leverage.trend import T_TREND
+from qarch_econ._process.leverage import FORMS, T_TREND
 from qarch_econ._process.parameters import DELTA, Q_M, T_M, A, B
 from qarch_econ.exceptions import QARCHError
 

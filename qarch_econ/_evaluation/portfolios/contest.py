@@ -18,7 +18,7 @@ from qarch_econ._common.dates import label
 from qarch_econ._common.outcomes import describe
 from qarch_econ._common.tables import Displayed, Summary
 from qarch_econ._common.warn import collected, warn
-from qarch_econ._common.workers import Lost, Workers
+from qarch_econ._common.workers import Workers
 from qarch_econ._evaluation.backtesting.accuracy import diebold_mariano
 from qarch_econ._evaluation.backtesting.coverage import RISK_TESTS
 from qarch_econ._evaluation.backtesting.schedule import Start, checked_start, start_position
@@ -35,7 +35,7 @@ from qarch_econ._portfolio.units import Units
 from qarch_econ._portfolio.universe import Universe
 from qarch_econ._process.multistep import check_size
 from qarch_econ._risk.figures import volatility_multiples
-from qarch_econ.exceptions import ConvergenceWarning, DataError, EstimationError, ParameterError
+from qarch_econ.exceptions import ConvergenceWarning, DataError, ParameterError
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -211,9 +211,6 @@ def backtest_portfolio(
         for begin, end in pairwise(edges)
     ]
     outcomes = workers.run_fits(tasks, progress)
-    for outcome in outcomes:
-        if isinstance(outcome, Lost):
-            raise EstimationError(outcome.message)
     return _assembled(job, outcomes, index[edges[:-1]])
 
 
