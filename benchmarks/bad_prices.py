@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from qarch_econ import read_bars, read_prices
-from qarch_econ._common.warn import collected
+from qarch_econ._common.messages import collected
 from qarch_econ._inputs.bars import as_bars, returns_and_range
 from qarch_econ._inputs.inputs import Inputs
 from qarch_econ._inputs.price_checks import check_scale, stray_closes

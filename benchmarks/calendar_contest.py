@@ -23,7 +23,7 @@ from contest import HORIZONS, MONTH, PROTOCOLS, by_horizon, print_table
 from joblib import Parallel, delayed
 
 from qarch_econ import QARCH, Backtest, auto_qarch, backtest
-from qarch_econ._common.files import write_atomically
+from qarch_econ._common.writing import write_atomically
 
 
 def without_calendar(y: pd.Series, measure: pd.Series) -> QARCH:

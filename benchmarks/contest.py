@@ -22,7 +22,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from qarch_econ import backtest, true_range
-from qarch_econ._common.files import write_atomically
+from qarch_econ._common.writing import write_atomically
 from qarch_econ.exceptions import ConvergenceWarning, DataWarning, ForecastWarning
 
 HORIZONS = (1, 5, 22, 63, 252)

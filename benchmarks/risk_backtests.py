@@ -18,7 +18,7 @@ import pandas as pd
 from contest import ENTRANTS, PROTOCOLS, Market, first_origin, markets, print_table
 
 from qarch_econ import backtest
-from qarch_econ._common.files import write_atomically
+from qarch_econ._common.writing import write_atomically
 from qarch_econ.exceptions import ConvergenceWarning, DataWarning, ForecastWarning
 
 METHODS = ("parametric", "historical", "adaptive")

@@ -24,7 +24,7 @@ from ._evaluation import score_forecasts as score_forecasts
 from ._evaluation import summary_table as summary_table
 from ._evaluation import with_calendar as with_calendar
 from ._inputs.bars import true_range as true_range
-from ._inputs.reversion import forecast_regressor as forecast_regressor
+from ._inputs.regressors import forecast_regressor as forecast_regressor
 from ._model.auto import auto_qarch as auto_qarch
 from ._model.auto import learn_prior as learn_prior
 from ._model.forecast.tables import QARCHForecast as QARCHForecast

@@ -5,8 +5,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from qarch_econ._common.aliases import Data
-from qarch_econ._common.arguments import whole_number
+from qarch_econ._common.arguments import Data, whole_number
 from qarch_econ._common.dates import index_dates, label, local_days
 from qarch_econ._portfolio.fitting import auto_portfolio
 from qarch_econ._portfolio.result import from_last_row

@@ -51,7 +51,7 @@ def test_links_lead_somewhere(page):
     "module",
     [
         *("_model.auto", "_model.qarch", "_model.volatility"),
-        *("_evaluation.engine.forecaster", "_evaluation.comparison.summary_table"),
+        *("_evaluation.engine.forecasters", "_evaluation.comparison.summary_table"),
     ],
 )
 def test_docstring_examples_run(module):

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from qarch_econ._common.dates import DAY_SECONDS, local_days, local_seconds
-from qarch_econ._inputs.trading_days import Sessions, TradingDays
+from qarch_econ._inputs.timetable import Sessions, TradingDays
 
 # Between them they have nearly every market's changes to and from summer time, or none.
 _ZONES = ("UTC", "America/New_York", "Europe/London", "Australia/Sydney")

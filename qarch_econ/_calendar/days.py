@@ -12,7 +12,7 @@ import numpy as np
 from dateutil.easter import easter
 
 from qarch_econ._common.dates import local_days
-from qarch_econ._inputs.trading_days import Sessions, TradingDays
+from qarch_econ._inputs.timetable import Sessions, TradingDays
 
 Result = TypeVar("Result")
 

@@ -27,7 +27,7 @@ from qarch_econ._calendar.intraday import IntradayDesign
 from qarch_econ._calendar.next_dates import next_dates
 from qarch_econ._calendar.settings import Calendar
 from qarch_econ._common.dates import dates_in, frequency, index_dates, local_days
-from qarch_econ._common.option_names import option
+from qarch_econ._common.messages import option
 from qarch_econ._inputs.inputs import Inputs
 from qarch_econ.exceptions import DataError
 
@@ -136,7 +136,7 @@ class CalendarFactor:
         if inputs.measure is not None:
             usable = inputs.measure.usable.copy()
             usable[self._rows] /= self.of_measure
-            others["measure"] = inputs.measure._replace(usable=usable)
+            others["measure"] = replace(inputs.measure, usable=usable)
         returns = pd.Series(y, inputs.returns.index, name=inputs.returns.name, copy=False)
         return replace(inputs, returns=returns, others=others)
 

@@ -6,7 +6,7 @@ import pandas as pd
 from qarch_econ._calendar.events import event_days, period_of
 from qarch_econ._calendar.factor import CalendarFactor
 from qarch_econ._common.dates import label, local_days
-from qarch_econ._common.words import counted, listed
+from qarch_econ._common.messages import counted, listed
 from qarch_econ._inputs.events import UNNAMED
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from qarch_econ._calendar.days import SATURDAY, WEEKDAYS
-from qarch_econ._common.aliases import Normals
+from qarch_econ._common.arguments import Normals
 
 
 @dataclass(frozen=True)

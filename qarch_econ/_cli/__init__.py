@@ -10,7 +10,7 @@ from importlib import import_module
 from qarch_econ._cli.messages import caution, flags_of_command, note
 from qarch_econ._cli.parser import parse
 from qarch_econ._cli.terms import check_paths
-from qarch_econ._common.option_names import options_named
+from qarch_econ._common.messages import options_named
 from qarch_econ.exceptions import ParameterError, QARCHError
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from qarch_econ._cli import estimator, inputs, output
 from qarch_econ._cli.messages import caution, note, printable, refuse
-from qarch_econ._common.warn import collected
+from qarch_econ._common.messages import collected
 from qarch_econ._common.workers import Workers
 from qarch_econ._data.reader import Reading
 from qarch_econ._inputs.as_of import DatedRegressor

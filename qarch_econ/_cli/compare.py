@@ -9,7 +9,7 @@ from qarch_econ._cli import inputs, output
 from qarch_econ._cli.messages import flags, given, note, printable, refuse
 from qarch_econ._cli.terms import number
 from qarch_econ._common.dates import label
-from qarch_econ._common.option_names import options_named
+from qarch_econ._common.messages import options_named
 from qarch_econ._evaluation import Comparison, compare
 from qarch_econ._evaluation.backtesting.schedule import Start
 from qarch_econ._evaluation.engine.catalog import takes_measure

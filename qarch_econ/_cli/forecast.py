@@ -21,7 +21,7 @@ from qarch_econ._cli.messages import (
 )
 from qarch_econ._common.arguments import real_number, whole_number
 from qarch_econ._common.dates import label, periods_per_year, yearly_steps
-from qarch_econ._common.words import counted
+from qarch_econ._common.messages import counted
 from qarch_econ._data.reader import Reading
 from qarch_econ._inputs import as_of
 from qarch_econ._inputs.as_of import DatedRegressor

@@ -13,9 +13,7 @@ import pandas as pd
 from qarch_econ._cli import terms
 from qarch_econ._cli.messages import FILE_OPTIONS, flag, flags, given, note, refuse
 from qarch_econ._common.dates import label
-from qarch_econ._common.option_names import options_named
-from qarch_econ._common.warn import collected, warn
-from qarch_econ._common.words import counted
+from qarch_econ._common.messages import collected, counted, options_named, warn
 from qarch_econ._data.finder import opened
 from qarch_econ._data.reader import Reading, read_assets, read_file
 from qarch_econ._data.sample import sample_bars, sample_returns

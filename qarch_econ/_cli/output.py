@@ -12,9 +12,7 @@ import pandas as pd
 from qarch_econ._cli.messages import note
 from qarch_econ._cli.terms import check_paths
 from qarch_econ._common.dates import label
-from qarch_econ._common.escaping import spreadsheet_text
-from qarch_econ._common.files import write_atomically
-from qarch_econ._common.json_values import json_value
+from qarch_econ._common.writing import json_value, spreadsheet_text, write_atomically
 
 
 def _spelled(date: object) -> str:

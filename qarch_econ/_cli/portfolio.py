@@ -13,7 +13,7 @@ from qarch_econ._cli.messages import FILE_OPTIONS, caution, given, note, printab
 from qarch_econ._cli.terms import file_and_options, is_file_name, pairs
 from qarch_econ._common.arguments import real_number, whole_number
 from qarch_econ._common.dates import label
-from qarch_econ._common.words import counted
+from qarch_econ._common.messages import counted
 from qarch_econ._data.reader import Reading
 from qarch_econ._inputs.holdings import amounts_in
 from qarch_econ._inputs.tables.asset_columns import matched

@@ -7,7 +7,7 @@ from typing import Any
 import qarch_econ
 from qarch_econ._cli import estimator, inputs, output
 from qarch_econ._cli.messages import AUTO, MODEL_OPTIONS, given, note
-from qarch_econ._common.aliases import Data, Dates
+from qarch_econ._common.arguments import Data, Dates
 from qarch_econ._inputs.supplied import supplied
 from qarch_econ._model.auto import auto_model
 from qarch_econ._model.qarch import QARCH

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from qarch_econ._cli.messages import flag, given
-from qarch_econ._common.files import checked_target
+from qarch_econ._common.writing import checked_target
 from qarch_econ.exceptions import ParameterError
 
 # The option that gives each of the library's arguments.

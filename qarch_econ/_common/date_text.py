@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 
 from qarch_econ._common.cells import Cells, fold
-from qarch_econ._common.option_names import option
+from qarch_econ._common.messages import option
 from qarch_econ.exceptions import DataError
 
 # A language a line: stems that every inflected form begins with. A slash parts other spellings.

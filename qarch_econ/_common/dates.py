@@ -9,7 +9,7 @@ import pandas as pd
 
 from qarch_econ._common.cells import Cells, clean, shape_of
 from qarch_econ._common.date_text import SEASONAL_ZONES, is_date, read_stamps
-from qarch_econ._common.option_names import option
+from qarch_econ._common.messages import option
 from qarch_econ.exceptions import DataError
 
 DAY, DAY_SECONDS = pd.Timedelta(days=1), 86_400

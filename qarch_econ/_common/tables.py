@@ -19,14 +19,29 @@ from typing import Any, Literal
 import pandas as pd
 
 from qarch_econ._common.dates import label
-from qarch_econ._common.escaping import latex_text, spreadsheet_text
-from qarch_econ._common.words import MISSING, SIGNIFICANCE, number
+from qarch_econ._common.writing import latex_text, spreadsheet_text
 
+MISSING = "--"
+SIGNIFICANCE = 0.05
 WIDTH = 78
 # In characters: a line of LaTeX's article class in \footnotesize and in \small, less a margin; the
 # gap between two columns; and the width below which a column never wraps.
 _LATEX_LINE, _SMALL_LINE, _LATEX_GAP, _NARROWEST = 80, 72, 2, 12
 _NEGATIVE = re.compile(r"-\d[\d,]*(\.\d*)?(e[+-]\d+)?%?")
+
+
+def number(value: float, style: str = "#.4g") -> str:
+    """Format a number with a format specification, or a p-value with the style "p"."""
+    if pd.isna(value):
+        return MISSING
+    if style == "p":
+        return "<0.001" if value < 0.001 else f"{value:.3f}"
+    return format(value, style if abs(value) < 1e9 else ".3e").removesuffix(".")
+
+
+def p_equals(pvalue: float) -> str:
+    """Spell a p-value for a sentence."""
+    return "p < 0.001" if pvalue < 0.001 else f"p = {pvalue:.3f}"
 
 
 class Marked(str):

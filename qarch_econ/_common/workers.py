@@ -1,4 +1,4 @@
-"""Running independent tasks in this process, on joblib, or on a Dask cluster."""
+"""Running many tasks here, on joblib or on Dask, and recording their errors and warnings."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -6,11 +6,12 @@ from functools import partial
 from numbers import Integral
 from typing import Any
 
+import pandas as pd
 from joblib import Parallel, delayed, effective_n_jobs
 
-from qarch_econ._common.option_names import OPTION_NAMES, option, options_named
+from qarch_econ._common.messages import OPTION_NAMES, option, options_named, warn
 from qarch_econ._common.progress import progress_bar
-from qarch_econ.exceptions import ParameterError
+from qarch_econ.exceptions import DataWarning, ForecastWarning, ParameterError
 
 Task = Callable[[], Any]
 
@@ -87,3 +88,31 @@ def _on_dask(calls: Sequence[Task], client: Any) -> Iterator[Any]:
         yield from (future.result() for future in futures)
     finally:
         futures.clear()  # After an error or Ctrl-C, Dask drops the tasks that have no future.
+
+
+def describe(error: BaseException) -> str:
+    """Spell an error or a warning on one line, after its type."""
+    return f"{type(error).__name__}: {' '.join(str(error).split())}"
+
+
+def warning_cell(caught: list[Warning]) -> str | None:
+    """Return the first warning of each kind, a line each."""
+    firsts = {type(warning): warning for warning in reversed(caught)}
+    return "\n".join(map(describe, firsts.values())) or None
+
+
+def repeat_warnings(cells: pd.Series, what: str) -> None:
+    """Warn once for each category recorded in ``cells``, since a worker's warnings are lost."""
+    lines = [line for cell in cells.dropna() for line in cell.splitlines()]
+    for category in (DataWarning, ForecastWarning):
+        prefix = f"{category.__name__}: "
+        if texts := [line.removeprefix(prefix) for line in lines if line.startswith(prefix)]:
+            warn(f"{len(texts)} of {len(cells)} {what} gave a warning, first: {texts[0]}", category)
+
+
+def tidy(table: pd.DataFrame) -> pd.DataFrame:
+    """Return ``table`` with types that do not depend on which of its cells are filled."""
+    columns: dict[str, Any] = {"nobs": table["nobs"].astype("Int64")}
+    for name in table.columns.intersection(["at_bound", "error", "warning"]):
+        columns[name] = table[name].astype(object).where(table[name].notna(), None)
+    return table.assign(**columns)

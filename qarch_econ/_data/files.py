@@ -7,8 +7,7 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from qarch_econ._common.option_names import option
-from qarch_econ._common.warn import warn
+from qarch_econ._common.messages import option, warn
 from qarch_econ._data import formats
 from qarch_econ._data.formats import Source
 from qarch_econ._data.reader import Reading, read_assets, read_file

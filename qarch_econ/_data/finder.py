@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from qarch_econ._common.cells import fold, shape_of
-from qarch_econ._common.option_names import option
+from qarch_econ._common.messages import option
 from qarch_econ._data import formats
 from qarch_econ._data.formats import OR_PANDAS, Source
 from qarch_econ._data.grid import BETWEEN_CELLS, Grid, cell_at, filled_width, grid_of, sheet_text

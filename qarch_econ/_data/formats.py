@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 
 from qarch_econ._common.cells import as_text
-from qarch_econ._common.option_names import option
+from qarch_econ._common.messages import option
 from qarch_econ._inputs.vocabulary import Role, role_of
 from qarch_econ.exceptions import DataError, ParameterError, QARCHError, SizeLimitError
 

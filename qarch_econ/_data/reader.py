@@ -8,9 +8,7 @@ import pandas as pd
 from qarch_econ._common.cells import fold
 from qarch_econ._common.date_text import is_ordered
 from qarch_econ._common.dates import label
-from qarch_econ._common.option_names import option
-from qarch_econ._common.warn import collected
-from qarch_econ._common.words import counted, listing
+from qarch_econ._common.messages import collected, counted, listing, option
 from qarch_econ._data.finder import name_of, opened
 from qarch_econ._data.formats import Source
 from qarch_econ._inputs.bars import adjusted_bars, is_suspended

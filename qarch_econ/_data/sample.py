@@ -3,7 +3,7 @@
 import pandas as pd
 
 from qarch_econ._inputs.bars import as_bars, returns_and_range
-from qarch_econ._inputs.trading_days import EXCHANGE
+from qarch_econ._inputs.timetable import EXCHANGE
 
 
 def sample_bars() -> pd.DataFrame:

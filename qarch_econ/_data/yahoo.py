@@ -17,14 +17,13 @@ import pandas as pd
 import platformdirs
 
 from qarch_econ._common.dates import label
-from qarch_econ._common.option_names import option
-from qarch_econ._common.warn import collected, warn
+from qarch_econ._common.messages import collected, option, warn
 from qarch_econ._inputs.actions import ACTIONS, LISTS_SPLITS
 from qarch_econ._inputs.bars import FIELDS, adjusted_bars, field_columns
 from qarch_econ._inputs.kinds import mark_as_prices
 from qarch_econ._inputs.price_checks import check_positive, doubts_about
 from qarch_econ._inputs.tables.options import DateLike, Span
-from qarch_econ._inputs.trading_days import EXCHANGE
+from qarch_econ._inputs.timetable import EXCHANGE
 from qarch_econ.exceptions import DataWarning, DownloadError, ParameterError, RateLimitError
 
 # Yahoo dates prices in their exchange's time zone, and a country's exchanges share their holidays.

@@ -11,7 +11,7 @@ from scipy import optimize
 from scipy.interpolate import CubicSpline
 from statsmodels.tsa.stattools import acf as sample_acf
 
-from qarch_econ._common.option_names import option
+from qarch_econ._common.messages import option
 from qarch_econ._estimation.decay import fit_q_exponential
 from qarch_econ._process import spectrum
 from qarch_econ._process.parameters import PERSISTENCE_CAP

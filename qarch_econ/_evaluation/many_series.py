@@ -8,15 +8,14 @@ from typing import TYPE_CHECKING, Any, Unpack
 import numpy as np
 import pandas as pd
 
-from qarch_econ._common.aliases import (
+from qarch_econ._common.arguments import (
     Data,
     DataKind,
     Dates,
     Dist,
 )
-from qarch_econ._common.outcomes import describe, repeat_warnings, tidy, warning_cell
-from qarch_econ._common.warn import collected, warn
-from qarch_econ._common.workers import Workers
+from qarch_econ._common.messages import collected, warn
+from qarch_econ._common.workers import Workers, describe, repeat_warnings, tidy, warning_cell
 from qarch_econ._evaluation.engine.adapter import Effort, UnusableModelError
 from qarch_econ._evaluation.engine.candidate import Candidate
 from qarch_econ._evaluation.engine.catalog import Entry, WithCalendar, make_candidates

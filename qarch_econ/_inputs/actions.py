@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from qarch_econ._common.dates import label
-from qarch_econ._common.words import counted
+from qarch_econ._common.messages import counted
 
 # Our names for Yahoo's columns, by their folded headings.
 ACTIONS = {"dividends": "dividends", "capital gains": "gains", "stock splits": "splits"}

@@ -7,12 +7,10 @@ import numpy as np
 import pandas as pd
 
 from qarch_econ._common.dates import DAY, is_weekdaily, label, usual_step
-from qarch_econ._common.option_names import option
-from qarch_econ._common.warn import warn
-from qarch_econ._inputs.ahead import rows_ahead
+from qarch_econ._common.messages import option, warn
 from qarch_econ._inputs.inputs import Inputs
 from qarch_econ._inputs.overlap import in_zone
-from qarch_econ._inputs.reversion import forecast_regressor
+from qarch_econ._inputs.regressors import forecast_regressor, rows_ahead
 from qarch_econ.exceptions import DataError, DataWarning
 
 _LONGEST_CLOSURE = 10 * DAY

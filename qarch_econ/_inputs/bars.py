@@ -7,7 +7,7 @@ import pandas as pd
 
 from qarch_econ._common.cells import fold
 from qarch_econ._common.dates import label
-from qarch_econ._common.warn import warn
+from qarch_econ._common.messages import warn
 from qarch_econ._inputs.actions import ACTIONS, LISTS_SPLITS, lists_splits, repaired
 from qarch_econ._inputs.frames import OF_READERS, as_pandas, by_date
 from qarch_econ._inputs.price_checks import check_positive, check_scale

@@ -10,9 +10,7 @@ import pandas as pd
 from qarch_econ._common.cells import Cells, fold
 from qarch_econ._common.date_text import read_stamps
 from qarch_econ._common.dates import frequency, index_dates
-from qarch_econ._common.option_names import option
-from qarch_econ._common.warn import warn
-from qarch_econ._common.words import counted
+from qarch_econ._common.messages import counted, option, warn
 from qarch_econ._inputs.frames import as_pandas
 from qarch_econ._inputs.tables.asset_columns import column_of, matched, name_columns, names_in
 from qarch_econ._inputs.tables.dating import date_columns, numeric_format, stamps_of, time_column

@@ -9,9 +9,7 @@ import numpy as np
 import pandas as pd
 
 from qarch_econ._common.cells import fold
-from qarch_econ._common.option_names import option
-from qarch_econ._common.warn import warn
-from qarch_econ._common.words import counted
+from qarch_econ._common.messages import counted, option, warn
 from qarch_econ._inputs.tables.asset_columns import column_of, matched, name_columns, names_in
 from qarch_econ._inputs.tables.shapes import Kind, Values, kind_of, units_of
 from qarch_econ._inputs.tables.table import Table

@@ -8,9 +8,9 @@ from typing import Any, TypedDict
 import numpy as np
 import pandas as pd
 
-from qarch_econ._common.aliases import Data, Labelled
+from qarch_econ._common.arguments import Data, Labelled
 from qarch_econ._common.dates import index_dates
-from qarch_econ._common.warn import warn
+from qarch_econ._common.messages import warn
 from qarch_econ._inputs.measure import Measure, NoMeasureError
 from qarch_econ._inputs.protocol import Input
 from qarch_econ._inputs.regressors import Regressors

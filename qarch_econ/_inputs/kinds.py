@@ -6,7 +6,7 @@ from enum import Enum
 import numpy as np
 import pandas as pd
 
-from qarch_econ._common.option_names import option
+from qarch_econ._common.messages import option
 from qarch_econ.exceptions import DataError
 
 # A key of a Series' attrs: the lowest and the highest of the prices that a reader gave. pandas

@@ -2,18 +2,16 @@
 
 import math
 from collections.abc import Hashable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import ndimage
 
-from qarch_econ._common.aliases import Data
+from qarch_econ._common.arguments import Data
 from qarch_econ._common.dates import label
-from qarch_econ._common.option_names import option
-from qarch_econ._common.warn import warn
-from qarch_econ._common.words import counted
+from qarch_econ._common.messages import counted, option, warn
 from qarch_econ._inputs.frames import as_pandas
 from qarch_econ._inputs.protocol import Input, on_index
 from qarch_econ._inputs.returns import Days, rows_of
@@ -52,7 +50,6 @@ class Measure(Input):
     # Whether it is only a multiple of the squared return throughout, and so was left as it is.
     is_squared_return: bool = False
     alternatives = ", or bars if it was their range; with measure=False squared returns stand in"
-    _replace = replace
 
     @classmethod
     def aligned(cls, name: str, given: Data, returns: pd.Series, days: Days) -> "Measure":

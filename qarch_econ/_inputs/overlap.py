@@ -5,10 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from qarch_econ._common.aliases import Data, Labelled
+from qarch_econ._common.arguments import Data, Labelled
 from qarch_econ._common.dates import index_dates, is_weekdaily, label, usual_step
-from qarch_econ._common.option_names import option
-from qarch_econ._common.warn import warn
+from qarch_econ._common.messages import option, warn
 from qarch_econ._inputs.inputs import Inputs
 from qarch_econ._inputs.kinds import Look, are_later_prices, look_of
 from qarch_econ._inputs.price_checks import doubt_about_returns, refuse, stray_closes, widths_of

@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 
 from qarch_econ._common.dates import DAY, index_dates, label, usual_step
-from qarch_econ._common.option_names import option
-from qarch_econ._common.words import counted
+from qarch_econ._common.messages import counted, option
 from qarch_econ._inputs.actions import LISTS_SPLITS
 from qarch_econ.exceptions import DataError
 

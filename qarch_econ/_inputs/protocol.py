@@ -7,9 +7,9 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 
-from qarch_econ._common.aliases import Data, Labelled
+from qarch_econ._common.arguments import Data, Labelled
 from qarch_econ._common.dates import index_dates, label
-from qarch_econ._common.warn import warn
+from qarch_econ._common.messages import warn
 from qarch_econ._inputs.frames import as_pandas, by_date
 from qarch_econ._inputs.returns import Days, as_series, is_dated, rows_of
 from qarch_econ.exceptions import DataError, DataWarning

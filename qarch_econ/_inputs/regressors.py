@@ -1,4 +1,6 @@
-"""Regressors of the mean or of the variance: row ``t`` goes with return ``t``."""
+"""Regressors of the mean or of the variance, and their future. Row ``t`` goes with return ``t``."""
+
+from __future__ import annotations
 
 import re
 from collections.abc import Container, Hashable, Iterable, Iterator, Mapping, Sequence
@@ -9,13 +11,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from qarch_econ._common.aliases import Data, Labelled
-from qarch_econ._common.dates import comparable, label
-from qarch_econ._common.warn import warn
-from qarch_econ._common.words import listed
+from qarch_econ._common.arguments import Data, Labelled, whole_number
+from qarch_econ._common.dates import DAY, comparable, label, usual_step
+from qarch_econ._common.messages import listed, warn
 from qarch_econ._inputs.protocol import Input
-from qarch_econ._inputs.returns import Days, as_frame, check_finite, is_dated
-from qarch_econ._inputs.reversion import reverting
+from qarch_econ._inputs.returns import Days, as_frame, as_series, check_finite, is_dated
 from qarch_econ.exceptions import DataError, DataWarning, ParameterError
 
 # The arguments that hold regressors, and the part of a model that each enters.
@@ -82,7 +82,7 @@ class Regressors(Input):
     @classmethod
     def aligned(
         cls, name: str, given: Data | Foreseen, returns: pd.Series, days: Days
-    ) -> "Regressors":
+    ) -> Regressors:
         """Match ``given`` to the returns, and keep some ``days``."""
         frame, known = given if isinstance(given, Foreseen) else (as_regressors(given, name), ())
         rows, values = _rows(name, given, frame.index, returns.index)[days], frame.to_numpy()
@@ -110,7 +110,7 @@ class Regressors(Input):
         rows = pd.DataFrame(self.values, columns=self.columns).shift(-1)
         return rows.iloc[: len(self.given)].set_axis(self.given.index)
 
-    def cut(self, days: slice, returns: pd.Series) -> "Regressors":
+    def cut(self, days: slice, returns: pd.Series) -> Regressors:
         """Return the rows from the first of some days, which have these ``returns``."""
         first = days.indices(len(self.given))[0]
         return replace(self, given=self.given.iloc[days], values=self.values[first:])
@@ -237,3 +237,106 @@ def _warn_of_rows_between(name: str, column: pd.Series, rows: np.ndarray) -> Non
             "If its future is known, a backtest can name it in known_ahead.",
             DataWarning,
         )
+
+
+# Sargan and Bhargava's statistic, n k, is below this for about nine in ten random walks.
+_RANDOM_WALK = 10.0
+
+
+def forecast_regressor(values: Data, horizon: int) -> np.ndarray:
+    r"""Return the future values of a lagged regressor, as backtests and the command assume them.
+
+    The first step takes the last value :math:`x`, and later ones revert to the mean :math:`m`:
+
+    .. math:: x_j = m + (1 - \kappa)^{j - 1} (x - m), \qquad
+        \kappa = k \max\left(0, 1 - \frac{10^2}{(n k)^2}\right), \qquad
+        k = \frac{\sum (x_t - x_{t-1})^2}{2 \sum (x_t - m)^2}
+
+    Here :math:`k` is one less the first autocorrelation of the :math:`n` values, and :math:`\kappa`
+    is at most 1. White noise therefore reverts at once, and a trend or a random walk stays where it
+    is. If all values are positive, :math:`k` is that of their logarithms, :math:`n k` is the larger
+    of the two, and :math:`\log x_j` reverts to :math:`\log m`.
+
+    Parameters
+    ----------
+    values : Series or array
+        The regressor before it was shifted, up to and including the origin's close. NaN are
+        passed over, except as the last value.
+    horizon : int
+        The number of steps.
+
+    Returns
+    -------
+    ndarray
+        A value for each step, for ``x`` or ``x_variance`` of a forecast from that origin.
+    """
+    # The readers import this module, and must not wait for the compiler.
+    from qarch_econ._process.multistep import check_size
+
+    past = as_series(values, "values")
+    if past.empty or np.isnan(past.iloc[-1]):
+        raise DataError("values must end with the regressor's value at the origin's close.")
+    check_finite(past := past.dropna(), "values", "Drop them.")
+    check_size(1, horizon := whole_number("horizon", horizon))
+    return reverting(past.to_numpy(), np.array([len(past) - 1]), horizon)[0]
+
+
+def reverting(values: np.ndarray, rows: np.ndarray, horizon: int) -> np.ndarray:
+    """Return `forecast_regressor` of the ``values`` up to each of some ``rows``, rows by steps."""
+    last, counts = values[rows, None], rows[:, None] + 1
+    mean = np.cumsum(values)[rows, None] / counts
+    is_positive = np.minimum.accumulate(values)[rows, None] > 0
+    # In levels, one spike such as that of October 1987 would set the rate for ever.
+    of_levels = _rate(values, rows)
+    rate = np.where(is_positive, _rate(np.log(np.where(values > 0, values, 1)), rows), of_levels)
+    # In logarithms, a short past that ends in a spike can pass for a random walk.
+    statistic = np.maximum(counts * np.maximum(rate, of_levels), _RANDOM_WALK)
+    rate = np.minimum(rate * (1 - (_RANDOM_WALK / statistic) ** 2), 1)
+    share = 1 - (1 - rate) ** np.arange(horizon)
+    ratio = np.divide(mean, last, out=np.ones_like(mean), where=is_positive)
+    return np.where(is_positive, last * ratio**share, last + share * (mean - last))
+
+
+def _rate(values: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """Return half the Durbin-Watson ratio of the values up to each row, as a column.
+
+    Unlike least squares, it never finds that a series which ends in a spike is explosive.
+    """
+    values = values - values[0]
+    changes = np.cumsum(np.diff(values, prepend=0.0) ** 2)[rows]
+    spread = np.cumsum(values**2)[rows] - np.cumsum(values)[rows] ** 2 / (rows + 1)
+    return np.divide(changes, 2 * spread, out=np.zeros(len(rows)), where=spread > 0)[:, None]
+
+
+def rows_ahead(
+    name: str, listed: pd.DatetimeIndex, dates: pd.DatetimeIndex, steps: int
+) -> np.ndarray:
+    """Return the rows of ``listed`` for up to ``steps`` returns after ``dates``, on the same clock.
+
+    The rows know the holidays, so they may pass over as many days at once as the returns have.
+    """
+    recent, is_later = dates[-500:], listed > dates[-1]
+    if (step := usual_step(recent)) <= DAY:  # A calendar may list the weekends too.
+        traded = np.bincount(recent.day_of_week[-60:], minlength=7)
+        week = traded > (traded.max() / 3 if step == DAY and len(recent) > 20 else 0)
+        is_later &= week[listed.day_of_week]
+    rows = np.flatnonzero(is_later)
+    rows = rows[listed[rows].argsort()][:steps]
+    joined = recent.append(listed[rows])
+    if step == DAY:
+        days = joined.normalize().to_numpy().astype("M8[D]")
+        gaps = np.busday_count(days[:-1], days[1:], week.tolist())
+    else:
+        gaps = np.diff(joined.to_numpy()) / step
+    past, ahead = np.split(gaps, [len(recent) - 1])
+    # A short sample may have seen no holiday yet.
+    longest = max(1.1 * past.max(initial=1), 2 if step == DAY and len(recent) < 250 else 0)
+    if len(
+        wrong := np.flatnonzero((ahead > longest) | (ahead < max(past.min(initial=1), 0.1) / 2))
+    ):
+        before, after = joined[len(recent) - 1 + wrong[0] :][:2]
+        raise DataError(
+            f"The rows of {name} after {label(dates[-1])} are not spaced as the returns are: "
+            f"{label(after)} follows {label(before)}. It needs one row for each step ahead."
+        )
+    return rows

@@ -8,9 +8,9 @@ from contextvars import ContextVar
 import numpy as np
 import pandas as pd
 
-from qarch_econ._common.aliases import Data
+from qarch_econ._common.arguments import Data
 from qarch_econ._common.dates import index_dates, label, local_days
-from qarch_econ._common.warn import warn
+from qarch_econ._common.messages import warn
 from qarch_econ._inputs.frames import OF_READERS
 from qarch_econ._inputs.tables.shapes import Kind
 from qarch_econ._inputs.tables.table import Table, about

@@ -9,9 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from qarch_econ._common.aliases import Data, Labelled
-from qarch_econ._common.arguments import one_of, true_or_false
-from qarch_econ._common.option_names import option
+from qarch_econ._common.arguments import Data, Labelled, one_of, true_or_false
+from qarch_econ._common.messages import option
 from qarch_econ._inputs.bars import as_bars, field_columns, returns_and_range
 from qarch_econ._inputs.frames import as_pandas, by_date, check_labels, dated_rows
 from qarch_econ._inputs.inputs import KINDS
@@ -31,8 +30,7 @@ from qarch_econ._inputs.returns import (
     is_dated,
     rows_of,
 )
-from qarch_econ._inputs.timetable import TIMETABLE
-from qarch_econ._inputs.trading_days import EXCHANGE, TradingDays, resolved
+from qarch_econ._inputs.timetable import EXCHANGE, TIMETABLE, TradingDays, resolved
 from qarch_econ._inputs.units import doubt_about_break
 from qarch_econ.exceptions import DataError, ParameterError
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from qarch_econ._common.dates import label
-from qarch_econ._common.words import counted
+from qarch_econ._common.messages import counted
 from qarch_econ._inputs.inputs import Inputs
 
 _RECENT, _FEW = 60, 5

@@ -16,7 +16,7 @@ from arch.univariate.mean import VolatilityUpdater
 from arch.univariate.volatility import VarianceForecast, VolatilityProcess
 from arch.utility._validation import check_index
 
-from qarch_econ._common.aliases import Position
+from qarch_econ._common.arguments import Position
 from qarch_econ._common.dates import date_position, index_dates, label, packing, plot_axis
 from qarch_econ.exceptions import ParameterError
 

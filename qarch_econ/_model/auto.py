@@ -10,16 +10,17 @@ import numpy as np
 import pandas as pd
 
 from qarch_econ._calendar.factor import check_dated, has_calendar
-from qarch_econ._common.aliases import (
+from qarch_econ._common.arguments import (
     Data,
     DataKind,
     Dates,
     Normals,
     Position,
     Prior,
+    real_number,
+    true_or_false,
 )
-from qarch_econ._common.arguments import real_number, true_or_false
-from qarch_econ._common.option_names import option
+from qarch_econ._common.messages import option
 from qarch_econ._common.progress import progress_bar
 from qarch_econ._estimation.empirical_bayes import ROUNDS, Case, improved_prior, vague_prior
 from qarch_econ._inputs.inputs import Inputs, OtherInputs

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import stats
 
 from qarch_econ import theory
-from qarch_econ._common.warn import warn
+from qarch_econ._common.messages import warn
 from qarch_econ._inputs.inputs import Inputs
 from qarch_econ._model.adjustments import Limits, Past
 from qarch_econ._model.window import Estimate, Window

@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from qarch_econ._common.aliases import Bounds, Normals, Params
-from qarch_econ._common.arguments import one_of, real_number, whole_number
-from qarch_econ._common.option_names import option
+from qarch_econ._common.arguments import Bounds, Normals, Params, one_of, real_number, whole_number
+from qarch_econ._common.messages import option
 from qarch_econ._estimation import search
 from qarch_econ._estimation.covariance import irregular_parameters
 from qarch_econ._estimation.problem import Problem, TargetedProblem

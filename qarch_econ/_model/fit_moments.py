@@ -6,9 +6,8 @@ import numpy as np
 from scipy.optimize import minimize
 
 from qarch_econ import theory
-from qarch_econ._common.aliases import Bounds
-from qarch_econ._common.arguments import Seed, one_of, random_generator, whole_number
-from qarch_econ._common.option_names import option
+from qarch_econ._common.arguments import Bounds, Seed, one_of, random_generator, whole_number
+from qarch_econ._common.messages import option
 from qarch_econ._common.progress import progress_bar
 from qarch_econ._estimation.moments import MomentRule, SampleMoments, sample_moments
 from qarch_econ._estimation.problem import Problem

@@ -17,7 +17,7 @@ from statsmodels.stats.contrast import ContrastResults
 from qarch_econ import theory
 from qarch_econ._calendar.plot import draw_effects
 from qarch_econ._common.arguments import one_of, real_number, true_or_false, whole_number
-from qarch_econ._common.warn import warn
+from qarch_econ._common.messages import warn
 from qarch_econ._model.arch_private import ResultBase
 from qarch_econ._model.filtered import Filtered
 from qarch_econ._model.inference import GARCHTest, Inference, garch_test

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from qarch_econ._common.aliases import Normals
+from qarch_econ._common.arguments import Normals
 from qarch_econ._estimation.covariance import covariances, irregular_parameters, targeted_covariance
 from qarch_econ._estimation.draws import parameter_draws
 from qarch_econ._estimation.problem import Evaluation, Problem, TargetedProblem

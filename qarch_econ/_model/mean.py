@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from scipy import signal
 
 from qarch_econ._common.arguments import one_of, real_number, whole_number
-from qarch_econ._common.option_names import option
+from qarch_econ._common.messages import option
 from qarch_econ._estimation.sample import inverted, is_invertible, ma_polynomial
 from qarch_econ._inputs.inputs import Inputs
 from qarch_econ._model import arch_private

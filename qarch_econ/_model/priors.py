@@ -6,10 +6,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from qarch_econ._common.aliases import Bounds, Normals, Prior
-from qarch_econ._common.arguments import one_of, real_number
+from qarch_econ._common.arguments import Bounds, Normals, Prior, one_of, real_number
 from qarch_econ._common.dates import DAY, index_dates, usual_step
-from qarch_econ._common.warn import warn
+from qarch_econ._common.messages import warn
 from qarch_econ._estimation.problem import prior_name
 from qarch_econ._inputs.inputs import Inputs
 from qarch_econ._model.recipes import DAILY, INTRADAY

@@ -14,7 +14,7 @@ from arch.univariate import Distribution
 from numpy.typing import ArrayLike
 
 from qarch_econ._calendar.factor import check_dated
-from qarch_econ._common.aliases import (
+from qarch_econ._common.arguments import (
     Data,
     DataKind,
     Dates,
@@ -25,10 +25,12 @@ from qarch_econ._common.aliases import (
     Position,
     Power,
     Prior,
+    Seed,
+    one_of,
+    real_number,
+    true_or_false,
 )
-from qarch_econ._common.arguments import Seed, one_of, real_number, true_or_false
-from qarch_econ._common.option_names import option
-from qarch_econ._common.warn import warn
+from qarch_econ._common.messages import option, warn
 from qarch_econ._estimation.sample import Sample
 from qarch_econ._inputs.inputs import Inputs
 from qarch_econ._inputs.regressors import EQUATIONS

@@ -6,7 +6,7 @@ from typing import Any, ClassVar, TypeVar
 import numpy as np
 
 from qarch_econ._calendar.settings import CALENDAR, Calendar
-from qarch_econ._common.aliases import Normals
+from qarch_econ._common.arguments import Normals
 from qarch_econ._model.adjustments import (
     Adjustment,
     Aftershock,

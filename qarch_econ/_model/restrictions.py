@@ -11,8 +11,7 @@ from numpy.typing import ArrayLike
 from statsmodels.base.model import LikelihoodModelResults
 from statsmodels.stats.contrast import ContrastResults
 
-from qarch_econ._common.warn import warn
-from qarch_econ._common.words import listed
+from qarch_econ._common.messages import listed, warn
 from qarch_econ._model.window import Estimate
 from qarch_econ.exceptions import InferenceWarning, ParameterError
 

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Literal, TypeAlias, Unpack
 import numpy as np
 import pandas as pd
 
-from qarch_econ._common.aliases import (
+from qarch_econ._common.arguments import (
     Data,
     Dates,
     ForecastMethod,
@@ -21,11 +21,12 @@ from qarch_econ._common.aliases import (
     Params,
     Position,
     Quantity,
+    Seed,
     SimulatedMethod,
     Tail,
     Uncertainty,
+    true_or_false,
 )
-from qarch_econ._common.arguments import Seed, true_or_false
 from qarch_econ._common.date_text import dates_near
 from qarch_econ._common.dates import index_dates
 from qarch_econ._inputs.inputs import Inputs, OtherInputs

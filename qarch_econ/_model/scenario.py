@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy import optimize
 
-from qarch_econ._common.aliases import Data
+from qarch_econ._common.arguments import Data
 from qarch_econ._common.dates import usual_step
-from qarch_econ._common.warn import warn
+from qarch_econ._common.messages import warn
 from qarch_econ._inputs.inputs import Inputs
 from qarch_econ._inputs.regressors import EQUATIONS
 from qarch_econ._inputs.returns import as_series

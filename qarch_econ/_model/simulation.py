@@ -6,8 +6,14 @@ from dataclasses import replace
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from qarch_econ._common.aliases import Data, Params
-from qarch_econ._common.arguments import Seed, random_generator, real_number, whole_number
+from qarch_econ._common.arguments import (
+    Data,
+    Params,
+    Seed,
+    random_generator,
+    real_number,
+    whole_number,
+)
 from qarch_econ._inputs.inputs import Inputs
 from qarch_econ._inputs.regressors import EQUATIONS, as_regressors
 from qarch_econ._inputs.returns import MAX_OBSERVATIONS, check_finite

@@ -10,8 +10,8 @@ import pandas as pd
 from arch.univariate import Distribution
 from numpy.typing import ArrayLike
 
-from qarch_econ._common.aliases import Bounds, Normals, Params, Prior
-from qarch_econ._common.option_names import option
+from qarch_econ._common.arguments import Bounds, Normals, Params, Prior
+from qarch_econ._common.messages import option
 from qarch_econ._inputs.inputs import Inputs
 from qarch_econ._model.adjustments import Calibration
 from qarch_econ._model.mean import Mean

@@ -9,8 +9,8 @@ from statsmodels.iolib.summary import Summary as StatsmodelsSummary
 
 from qarch_econ._calendar.notes import event_notes, likelihood_note
 from qarch_econ._calendar.plot import is_time_of_day
-from qarch_econ._common.tables import Summary, Table
-from qarch_econ._common.words import MISSING, SIGNIFICANCE, counted, listed
+from qarch_econ._common.messages import counted, listed
+from qarch_econ._common.tables import MISSING, SIGNIFICANCE, Summary, Table
 from qarch_econ._model.filtered import Filtered
 from qarch_econ._model.forecast.cautions import cautions
 from qarch_econ._model.inference import GARCHTest

@@ -11,11 +11,12 @@ import numpy as np
 from arch.univariate.volatility import VarianceForecast
 from numpy.typing import ArrayLike
 
-from qarch_econ._common.aliases import (
+from qarch_econ._common.arguments import (
     Leverage,
     Power,
+    real_number,
+    whole_number,
 )
-from qarch_econ._common.arguments import real_number, whole_number
 from qarch_econ._estimation import search
 from qarch_econ._estimation.problem import Problem
 from qarch_econ._estimation.sample import least_squares_sample

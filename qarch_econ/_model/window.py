@@ -8,9 +8,8 @@ import numpy as np
 
 from qarch_econ._calendar.effects import Effects
 from qarch_econ._calendar.factor import CalendarFactor
-from qarch_econ._common.aliases import Position
-from qarch_econ._common.option_names import option
-from qarch_econ._common.warn import warn
+from qarch_econ._common.arguments import Position
+from qarch_econ._common.messages import option, warn
 from qarch_econ._estimation.sample import Sample, SignedMeasure, least_squares_sample
 from qarch_econ._inputs.inputs import Inputs
 from qarch_econ._inputs.measure import FEWEST_DAYS

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 from scipy import signal
 
-from qarch_econ._common.aliases import Position
 from qarch_econ._common.arguments import (
+    Position,
     Seed,
     one_of,
     random_generator,

@@ -5,10 +5,10 @@ from __future__ import annotations
 import os
 from typing import TYPE_CHECKING, Any, Unpack
 
-from qarch_econ._common.aliases import DataKind, Dates, Position
+from qarch_econ._common.arguments import DataKind, Dates, Position
 from qarch_econ._common.workers import Workers
-from qarch_econ._inputs.assets import Assets
 from qarch_econ._inputs.inputs import OtherInputs
+from qarch_econ._inputs.panel import Assets
 from qarch_econ._model.qarch import load_fit
 from qarch_econ._portfolio.members import PORTFOLIO, announce
 from qarch_econ._portfolio.result import Portfolio, load_portfolio, portfolio_of

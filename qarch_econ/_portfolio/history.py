@@ -8,8 +8,7 @@ from typing import Generic, TypeVar
 import numpy as np
 import pandas as pd
 
-from qarch_econ._common.aliases import Position
-from qarch_econ._common.arguments import whole_number
+from qarch_econ._common.arguments import Position, whole_number
 from qarch_econ._common.dates import label
 from qarch_econ._common.progress import progress_bar
 from qarch_econ._model.arch_private import position

@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from qarch_econ._common.cells import fold
-from qarch_econ._common.option_names import option
+from qarch_econ._common.messages import option
 from qarch_econ._inputs.frames import as_pandas
 from qarch_econ._inputs.holdings import amounts_in, as_fractions, is_cash_name
 from qarch_econ._inputs.tables.table import Table, about

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from qarch_econ._common.dates import DAY_SECONDS
-from qarch_econ._common.warn import warn
+from qarch_econ._common.messages import warn
 from qarch_econ._model.qarch import result_of
 from qarch_econ._model.result import QARCHResult, saved_parts
 from qarch_econ._model.storage.dates import read_label, write_label

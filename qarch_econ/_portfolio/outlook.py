@@ -7,8 +7,7 @@ import numpy as np
 
 from qarch_econ._common.arguments import Seed, random_generator, whole_number
 from qarch_econ._common.dates import label
-from qarch_econ._common.warn import warn
-from qarch_econ._common.words import counted
+from qarch_econ._common.messages import counted, warn
 from qarch_econ._model.forecast.cautions import cautions
 from qarch_econ._portfolio.history import Cache, History
 from qarch_econ._portfolio.margins import index_of

@@ -12,14 +12,13 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
-from qarch_econ._common.aliases import Dates, Position
-from qarch_econ._common.arguments import Seed, one_of, true_or_false, whole_number
+from qarch_econ._common.arguments import Dates, Position, Seed, one_of, true_or_false, whole_number
 from qarch_econ._common.date_text import dates_near
 from qarch_econ._common.dates import label
+from qarch_econ._common.messages import collected
 from qarch_econ._common.tables import Displayed, Summary, Table
-from qarch_econ._common.warn import collected
-from qarch_econ._inputs.assets import Assets
 from qarch_econ._inputs.inputs import OtherInputs
+from qarch_econ._inputs.panel import Assets
 from qarch_econ._model.result import QARCHResult, filtered_of, has_all_of
 from qarch_econ._model.storage.json_file import Lineage, write_guarded
 from qarch_econ._portfolio.book import FIGURES, Book, BookMethod, Figure, TailOptions

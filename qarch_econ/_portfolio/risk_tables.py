@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from qarch_econ._common.arguments import Seed
-from qarch_econ._common.warn import collected
+from qarch_econ._common.messages import collected
 from qarch_econ._portfolio.book import FIGURES, Figure
 from qarch_econ._portfolio.holdings import amounts_of
 from qarch_econ._portfolio.result import Portfolio

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qarch_econ._common.warn import collected
+from qarch_econ._common.messages import collected
 from qarch_econ._model.result import carried, filtered_of
 from qarch_econ._model.scenario import after_return, warn_if_other_unit
 from qarch_econ._portfolio.covariance import with_leads

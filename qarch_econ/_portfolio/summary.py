@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from qarch_econ._common.dates import label
-from qarch_econ._common.outcomes import tidy
+from qarch_econ._common.messages import counted
 from qarch_econ._common.tables import Summary, Table
-from qarch_econ._common.words import counted
+from qarch_econ._common.workers import tidy
 from qarch_econ._portfolio.margins import index_of
 from qarch_econ._portfolio.members import Members
 from qarch_econ._portfolio.outlook import Outlook

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from qarch_econ._common.dates import label, yearly_steps
-from qarch_econ._common.option_names import option
+from qarch_econ._common.messages import option
 from qarch_econ.exceptions import DataError, ParameterError
 
 Returns = TypeVar("Returns", np.ndarray, pd.Series, pd.DataFrame)

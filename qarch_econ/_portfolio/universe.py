@@ -9,16 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from qarch_econ._common.aliases import Position
-from qarch_econ._common.arguments import one_of
+from qarch_econ._common.arguments import Position, one_of
 from qarch_econ._common.dates import label
-from qarch_econ._common.outcomes import warning_cell
-from qarch_econ._common.warn import collected, warn
-from qarch_econ._common.words import counted
-from qarch_econ._common.workers import Workers
-from qarch_econ._inputs.assets import Assets, by_asset, on_own_days
+from qarch_econ._common.messages import collected, counted, warn
+from qarch_econ._common.workers import Workers, warning_cell
 from qarch_econ._inputs.kinds import shared_kind
-from qarch_econ._inputs.panel import options_by_series
+from qarch_econ._inputs.panel import Assets, by_asset, on_own_days, options_by_series
 from qarch_econ._inputs.returns import as_series
 from qarch_econ._inputs.supplied import Supplied, judged, supplied
 from qarch_econ._model.arch_private import position

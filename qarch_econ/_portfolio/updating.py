@@ -7,13 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from qarch_econ._common.aliases import Labelled
-from qarch_econ._common.outcomes import warning_cell
-from qarch_econ._common.warn import collected, warn
-from qarch_econ._common.words import counted
-from qarch_econ._inputs.assets import Assets, as_closes, by_asset, on_own_days
+from qarch_econ._common.arguments import Labelled
+from qarch_econ._common.messages import collected, counted, warn
+from qarch_econ._common.workers import warning_cell
 from qarch_econ._inputs.overlap import in_zone
-from qarch_econ._inputs.panel import options_by_series
+from qarch_econ._inputs.panel import Assets, as_closes, by_asset, on_own_days, options_by_series
 from qarch_econ._inputs.returns import as_series, is_dated
 from qarch_econ._inputs.supplied import Supplied, unchecked
 from qarch_econ._model.result import QARCHResult, filtered_of

@@ -6,8 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qarch_econ._common.option_names import option
-from qarch_econ._common.warn import warn
+from qarch_econ._common.messages import option, warn
 from qarch_econ._process.compiler import call_news, compiled
 from qarch_econ._process.expectation import LANES, Feedback, NewsMoments, expected_variances
 from qarch_econ._process.kernel import kernel_values

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qarch_econ._common.option_names import option
+from qarch_econ._common.messages import option
 from qarch_econ._process.compiler import compiled
 from qarch_econ._process.equation import Equation, Values
 from qarch_econ._process.expectation import NewsMoments

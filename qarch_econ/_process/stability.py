@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from qarch_econ._common.option_names import option
+from qarch_econ._common.messages import option
 from qarch_econ._process.equation import Equation, Values
 from qarch_econ._process.expectation import Feedback, NewsMoments, expected_variances, mean_gain
 from qarch_econ._process.recursion import Terms, terms_of

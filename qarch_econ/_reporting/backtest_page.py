@@ -11,12 +11,10 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from qarch_econ._common.aliases import Labelled
-from qarch_econ._common.arguments import Seed
+from qarch_econ._common.arguments import Labelled, Seed
 from qarch_econ._common.dates import index_dates, label
-from qarch_econ._common.tables import Table
-from qarch_econ._common.warn import collected
-from qarch_econ._common.words import SIGNIFICANCE, counted, p_equals
+from qarch_econ._common.messages import collected, counted
+from qarch_econ._common.tables import SIGNIFICANCE, Table, p_equals
 from qarch_econ._evaluation.backtesting import plot, scoreboard
 from qarch_econ._evaluation.backtesting.accuracy import WHY_UNTESTED, is_too_short
 from qarch_econ._evaluation.backtesting.coverage import YEAR, traffic_light

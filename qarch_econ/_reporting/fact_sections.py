@@ -9,8 +9,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from qarch_econ import diagnostics
-from qarch_econ._common.tables import Table, formatted, marked
-from qarch_econ._common.words import MISSING, SIGNIFICANCE, listed, number
+from qarch_econ._common.messages import listed
+from qarch_econ._common.tables import MISSING, SIGNIFICANCE, Table, formatted, marked, number
 from qarch_econ._reporting import canvas, facts
 from qarch_econ._reporting.blocks import Block, Chart, Gap, Listing, Section, attempt
 from qarch_econ._reporting.canvas import OURS, PAIR, PREFIXES

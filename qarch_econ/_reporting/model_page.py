@@ -12,11 +12,19 @@ from arch.univariate import StudentsT
 from statsmodels.tsa.stattools import q_stat
 
 from qarch_econ import diagnostics
-from qarch_econ._common.aliases import Data, DataKind, Dates, Dist
-from qarch_econ._common.arguments import Seed, one_of, random_generator, whole_number
+from qarch_econ._common.arguments import (
+    Data,
+    DataKind,
+    Dates,
+    Dist,
+    Seed,
+    one_of,
+    random_generator,
+    whole_number,
+)
 from qarch_econ._common.dates import index_dates, label
-from qarch_econ._common.warn import collected, warn
-from qarch_econ._common.words import SIGNIFICANCE, p_equals
+from qarch_econ._common.messages import collected, warn
+from qarch_econ._common.tables import SIGNIFICANCE, p_equals
 from qarch_econ._common.workers import Workers
 from qarch_econ._evaluation.engine.catalog import (
     AUTO,

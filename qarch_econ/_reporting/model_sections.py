@@ -10,8 +10,8 @@ from matplotlib.ticker import MaxNLocator
 from qarch_econ import diagnostics
 from qarch_econ._calendar.notes import event_notes
 from qarch_econ._calendar.plot import draw_effects, is_time_of_day
-from qarch_econ._common.tables import Table, formatted, marked
-from qarch_econ._common.words import SIGNIFICANCE, counted, listed, number
+from qarch_econ._common.messages import counted, listed
+from qarch_econ._common.tables import SIGNIFICANCE, Table, formatted, marked, number
 from qarch_econ._evaluation.backtesting import plot
 from qarch_econ._evaluation.backtesting.scoreboard import risk_rows
 from qarch_econ._evaluation.comparison.ranking import fit_verdict, form_words

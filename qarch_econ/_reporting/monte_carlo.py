@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.stats import rankdata
 
 from qarch_econ._common.progress import progress_bar
-from qarch_econ._common.words import SIGNIFICANCE
+from qarch_econ._common.tables import SIGNIFICANCE
 from qarch_econ._reporting import garch
 from qarch_econ._reporting.blocks import Gap, attempt
 from qarch_econ._reporting.canvas import OURS

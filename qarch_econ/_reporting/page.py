@@ -15,10 +15,9 @@ import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
 
-from qarch_econ._common.files import checked_target, write_atomically
 from qarch_econ._common.progress import progress_bar
-from qarch_econ._common.tables import Marked, Summary, Table, marked
-from qarch_econ._common.words import MISSING
+from qarch_econ._common.tables import MISSING, Marked, Summary, Table, marked
+from qarch_econ._common.writing import checked_target, write_atomically
 from qarch_econ._evaluation import Comparison
 from qarch_econ._reporting.blocks import Chart, Gap, Listing, Section
 from qarch_econ._reporting.canvas import COLORS, NARROW, PREFIXES

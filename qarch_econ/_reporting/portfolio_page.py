@@ -14,9 +14,8 @@ from matplotlib.ticker import Formatter
 
 from qarch_econ._common.arguments import Seed, real_number, whole_number
 from qarch_econ._common.dates import label
-from qarch_econ._common.tables import Table
-from qarch_econ._common.warn import collected
-from qarch_econ._common.words import SIGNIFICANCE, counted, listed, p_equals
+from qarch_econ._common.messages import collected, counted, listed
+from qarch_econ._common.tables import SIGNIFICANCE, Table, p_equals
 from qarch_econ._evaluation import PortfolioBacktest, backtest_portfolio
 from qarch_econ._evaluation.backtesting.plot import breach_panel
 from qarch_econ._model.result import filtered_of

@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from qarch_econ._common.aliases import Dist
-from qarch_econ._common.arguments import Seed
+from qarch_econ._common.arguments import Dist, Seed
 from qarch_econ._common.dates import DAY, index_dates, usual_step
 from qarch_econ._common.workers import Workers
 from qarch_econ._evaluation import Comparison, compare

@@ -11,7 +11,7 @@ import numpy as np
 from arch.univariate import Distribution
 from scipy import stats
 
-from qarch_econ._common.warn import warn
+from qarch_econ._common.messages import warn
 from qarch_econ.exceptions import ForecastWarning
 
 FEWEST_RESIDUALS = 100

@@ -12,7 +12,7 @@ from exchange_calendars.calendar_utils import _default_calendar_factories
 from exchange_calendars.exchange_calendar_xnys import XNYSExchangeCalendar
 
 from qarch_econ import QARCH, auto_portfolio, auto_qarch, load, read_returns
-from qarch_econ._inputs.trading_days import standard_sessions
+from qarch_econ._inputs.timetable import standard_sessions
 from qarch_econ._portfolio import universe
 from qarch_econ.exceptions import ForecastWarning
 from tests import oracle

@@ -8,18 +8,17 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 import pandas as pd
 
-from qarch_econ._common.aliases import (
+from qarch_econ._common.arguments import (
     Data,
     DataKind,
     Dates,
     Dist,
+    Seed,
     Tail,
 )
-from qarch_econ._common.arguments import Seed
-from qarch_econ._common.outcomes import describe, repeat_warnings, tidy
+from qarch_econ._common.messages import warn
 from qarch_econ._common.progress import progress_bar
-from qarch_econ._common.warn import warn
-from qarch_econ._common.workers import Workers
+from qarch_econ._common.workers import Workers, describe, repeat_warnings, tidy
 from qarch_econ._evaluation.backtesting.schedule import Plan, Start
 from qarch_econ._evaluation.backtesting.scoreboard import Backtest
 from qarch_econ._evaluation.backtesting.walk_forward import (

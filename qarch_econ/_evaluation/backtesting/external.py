@@ -10,7 +10,7 @@ from arch.univariate.base import ARCHModelForecast
 
 from qarch_econ._common.arguments import one_of
 from qarch_econ._common.dates import comparable, index_dates, label
-from qarch_econ._common.warn import warn
+from qarch_econ._common.messages import warn
 from qarch_econ._evaluation.backtesting.losses import MIN_SCORED, running_sums
 from qarch_econ._evaluation.backtesting.walk_forward import FORECAST_COLUMNS, RISK_COLUMNS
 from qarch_econ._inputs.frames import as_pandas, by_date

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from qarch_econ._common.axes import date_ticks, new_or_given, times_of
-from qarch_econ._common.words import counted
+from qarch_econ._common.messages import counted
 from qarch_econ._evaluation.backtesting.losses import LOSS_NAMES, by_model, realized_on
 
 if TYPE_CHECKING:

@@ -5,11 +5,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from qarch_econ._common.aliases import Labelled
-from qarch_econ._common.arguments import real_number, true_or_false
+from qarch_econ._common.arguments import Labelled, real_number, true_or_false
 from qarch_econ._common.dates import comparable, label
-from qarch_econ._common.option_names import option
-from qarch_econ._common.warn import warn
+from qarch_econ._common.messages import option, warn
 from qarch_econ._evaluation.backtesting.losses import MIN_SCORED, returns_of, running_sums
 from qarch_econ._inputs.measure import change_of_scale
 from qarch_econ._inputs.returns import as_series

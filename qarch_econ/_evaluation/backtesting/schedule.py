@@ -18,7 +18,7 @@ from qarch_econ._common.arguments import (
     whole_number,
 )
 from qarch_econ._common.dates import as_moment, first_from, index_dates, label
-from qarch_econ._common.option_names import option
+from qarch_econ._common.messages import option
 from qarch_econ._evaluation.engine.origins import Request
 from qarch_econ._risk.figures import RISK_METHODS
 from qarch_econ._risk.tails import SIGNS

@@ -7,9 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-from qarch_econ._common.aliases import Data, DataKind, Tail
-from qarch_econ._common.arguments import one_of, real_number
-from qarch_econ._common.outcomes import tidy
+from qarch_econ._common.arguments import Data, DataKind, Tail, one_of, real_number
+from qarch_econ._common.workers import tidy
 from qarch_econ._evaluation.backtesting.backtest import check_labels
 from qarch_econ._evaluation.backtesting.external import Align, external_rows, on_common_days
 from qarch_econ._evaluation.backtesting.scoreboard import Backtest

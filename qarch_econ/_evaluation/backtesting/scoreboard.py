@@ -10,11 +10,16 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 import pandas as pd
 
-from qarch_econ._common.aliases import Labelled
-from qarch_econ._common.arguments import Seed, one_of, random_generator, true_or_false, whole_number
+from qarch_econ._common.arguments import (
+    Labelled,
+    Seed,
+    one_of,
+    random_generator,
+    true_or_false,
+    whole_number,
+)
+from qarch_econ._common.messages import listing, warn
 from qarch_econ._common.tables import Displayed, Summary
-from qarch_econ._common.warn import warn
-from qarch_econ._common.words import listing
 from qarch_econ._evaluation.backtesting import accuracy, coverage, plot
 from qarch_econ._evaluation.backtesting.external import Align, external_rows, on_common_days
 from qarch_econ._evaluation.backtesting.losses import (

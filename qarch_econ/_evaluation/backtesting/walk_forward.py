@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from qarch_econ._common.arch_parameters import shape_parameters
-from qarch_econ._common.outcomes import describe, warning_cell
-from qarch_econ._common.warn import collected, warn
+from qarch_econ._common.messages import collected, warn
+from qarch_econ._common.workers import describe, warning_cell
 from qarch_econ._evaluation.backtesting.losses import running_sums
 from qarch_econ._evaluation.backtesting.schedule import Plan
 from qarch_econ._evaluation.engine.adapter import (

@@ -10,13 +10,22 @@ import numpy as np
 import pandas as pd
 from arch.univariate import EGARCH, SkewStudent, StudentsT
 
-from qarch_econ._common.aliases import Data, DataKind, Dates, Dist, Labelled, Tail
-from qarch_econ._common.arguments import Seed, one_of, real_number, true_or_false, whole_number
+from qarch_econ._common.arguments import (
+    Data,
+    DataKind,
+    Dates,
+    Dist,
+    Labelled,
+    Seed,
+    Tail,
+    one_of,
+    real_number,
+    true_or_false,
+    whole_number,
+)
 from qarch_econ._common.dates import index_dates
-from qarch_econ._common.outcomes import describe
-from qarch_econ._common.warn import collected, warn
-from qarch_econ._common.words import listed
-from qarch_econ._common.workers import Workers
+from qarch_econ._common.messages import collected, listed, warn
+from qarch_econ._common.workers import Workers, describe
 from qarch_econ._evaluation.backtesting.backtest import course, run_backtest
 from qarch_econ._evaluation.backtesting.losses import LOSSES, MIN_SCORED
 from qarch_econ._evaluation.backtesting.realized import check_scale, scale_words, scaled_proxy

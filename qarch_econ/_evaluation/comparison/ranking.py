@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from qarch_econ._common.words import SIGNIFICANCE, counted, listed, p_equals
+from qarch_econ._common.messages import counted, listed
+from qarch_econ._common.tables import SIGNIFICANCE, p_equals
 from qarch_econ._evaluation.engine.adapter import Result
 from qarch_econ._evaluation.engine.candidate import regressors_of
 from qarch_econ._inputs.regressors import EQUATIONS

@@ -12,8 +12,8 @@ import pandas as pd
 from scipy import stats
 
 from qarch_econ._common.arguments import true_or_false, whole_number
-from qarch_econ._common.tables import Displayed, Table
-from qarch_econ._common.words import listed, number
+from qarch_econ._common.messages import listed
+from qarch_econ._common.tables import Displayed, Table, number
 from qarch_econ._evaluation.engine.adapter import Result
 from qarch_econ._model.result import QARCHResult, filtered_of
 from qarch_econ.exceptions import ParameterError, QARCHError

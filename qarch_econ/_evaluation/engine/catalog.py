@@ -13,9 +13,8 @@ import numpy as np
 import pandas as pd
 
 from qarch_econ._calendar.factor import check_dated
-from qarch_econ._common.aliases import Labelled
-from qarch_econ._common.arguments import one_of
-from qarch_econ._common.option_names import option
+from qarch_econ._common.arguments import Labelled, one_of
+from qarch_econ._common.messages import option
 from qarch_econ._evaluation.engine.adapter import Model
 from qarch_econ._evaluation.engine.calendars import CalendarModel
 from qarch_econ._evaluation.engine.candidate import MODELS, Candidate

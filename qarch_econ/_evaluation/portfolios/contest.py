@@ -12,21 +12,19 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
-from qarch_econ._common.aliases import DataKind, Dates
-from qarch_econ._common.arguments import real_number, whole_number
+from qarch_econ._common.arguments import DataKind, Dates, real_number, whole_number
 from qarch_econ._common.dates import label
-from qarch_econ._common.outcomes import describe
+from qarch_econ._common.messages import collected, warn
 from qarch_econ._common.tables import Displayed, Summary
-from qarch_econ._common.warn import collected, warn
-from qarch_econ._common.workers import Workers
+from qarch_econ._common.workers import Workers, describe
 from qarch_econ._evaluation.backtesting.accuracy import diebold_mariano
 from qarch_econ._evaluation.backtesting.coverage import RISK_TESTS
 from qarch_econ._evaluation.backtesting.schedule import Start, checked_start, start_position
 from qarch_econ._evaluation.backtesting.score_tables import risk_tables, score_table
 from qarch_econ._evaluation.backtesting.scoreboard import Backtest
 from qarch_econ._evaluation.portfolios.entrants import Models, Rival, entrants
-from qarch_econ._inputs.assets import Assets
 from qarch_econ._inputs.inputs import OtherInputs
+from qarch_econ._inputs.panel import Assets
 from qarch_econ._portfolio.book import Record
 from qarch_econ._portfolio.history import FEWEST_DAYS, History, check_entries
 from qarch_econ._portfolio.holdings import ByAsset, amounts_of

@@ -15,7 +15,7 @@ from qarch_econ._common.date_text import (
     read_stamps,
 )
 from qarch_econ._common.dates import on_trading_days
-from qarch_econ._common.option_names import option
+from qarch_econ._common.messages import option
 from qarch_econ._inputs.tables.shapes import Kind, kind_of
 from qarch_econ._inputs.tables.table import Table
 from qarch_econ._inputs.vocabulary import DATE_PARTS, Role, is_plain, role_of

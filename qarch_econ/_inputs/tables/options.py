@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from qarch_econ._common.arguments import whole_number
-from qarch_econ._common.option_names import option
+from qarch_econ._common.messages import option
 from qarch_econ.exceptions import ParameterError
 
 DateLike = str | dt.date | np.datetime64 | None

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from qarch_econ._common.cells import fold
-from qarch_econ._common.option_names import option
+from qarch_econ._common.messages import option
 from qarch_econ._inputs.actions import ACTIONS
 from qarch_econ._inputs.kinds import persistence
 from qarch_econ._inputs.tables.shapes import Kind, Values

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from qarch_econ._common.cells import Cells, clean, shape_of
 from qarch_econ._common.date_text import CLOCK, NUMERIC_DAY, is_date
-from qarch_econ._common.option_names import option
+from qarch_econ._common.messages import option
 from qarch_econ.exceptions import DataError
 
 

@@ -13,8 +13,7 @@ import numpy as np
 import pandas as pd
 
 from qarch_econ._common.cells import Cells, clean, fold
-from qarch_econ._common.option_names import option
-from qarch_econ._common.words import listing
+from qarch_econ._common.messages import listing, option
 from qarch_econ._inputs.tables.options import Options
 from qarch_econ._inputs.tables.shapes import (
     Kind,

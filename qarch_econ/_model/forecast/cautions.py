@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qarch_econ._common.dates import label
-from qarch_econ._common.words import counted
+from qarch_econ._common.messages import counted
 from qarch_econ._model.adjustments import Damping
 from qarch_econ._model.filtered import Filtered
 

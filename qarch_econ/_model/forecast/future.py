@@ -6,11 +6,10 @@ import numpy as np
 import pandas as pd
 from arch.univariate import LS
 
-from qarch_econ._common.aliases import Data, Future, Labelled
+from qarch_econ._common.arguments import Data, Future, Labelled
 from qarch_econ._common.dates import index_dates, label, on_one_calendar
-from qarch_econ._inputs.ahead import rows_ahead
 from qarch_econ._inputs.frames import as_pandas, by_date
-from qarch_econ._inputs.regressors import Regressors, heading_of
+from qarch_econ._inputs.regressors import Regressors, heading_of, rows_ahead
 from qarch_econ._model import arch_private
 from qarch_econ.exceptions import DataError, ParameterError
 

@@ -9,11 +9,16 @@ import numpy as np
 import pandas as pd
 from scipy import signal
 
-from qarch_econ._common.aliases import ForecastMethod, Future, Position, SimulatedMethod
-from qarch_econ._common.arguments import one_of, whole_number
+from qarch_econ._common.arguments import (
+    ForecastMethod,
+    Future,
+    Position,
+    SimulatedMethod,
+    one_of,
+    whole_number,
+)
 from qarch_econ._common.dates import dates_in, label, stamped_like
-from qarch_econ._common.option_names import option
-from qarch_econ._common.warn import warn
+from qarch_econ._common.messages import option, warn
 from qarch_econ._inputs.regressors import EQUATIONS, Regressors
 from qarch_econ._model import arch_private
 from qarch_econ._model.adjustments import Adjustment, Ahead, Correction, Past

@@ -11,8 +11,16 @@ import numpy as np
 import pandas as pd
 from arch.univariate.base import ARCHModelForecast, ARCHModelForecastSimulation
 
-from qarch_econ._common.aliases import Future, Quantity, Uncertainty
-from qarch_econ._common.arguments import Seed, one_of, random_generator, real_number, whole_number
+from qarch_econ._common.arguments import (
+    Future,
+    Quantity,
+    Seed,
+    Uncertainty,
+    one_of,
+    random_generator,
+    real_number,
+    whole_number,
+)
 from qarch_econ._common.dates import label, yearly_steps
 from qarch_econ._common.tables import Displayed, Summary, Table
 from qarch_econ._model.arch_private import forecast_table

@@ -17,7 +17,7 @@ from qarch_econ._common.dates import (
     local_seconds,
     packing,
 )
-from qarch_econ._common.option_names import option
+from qarch_econ._common.messages import option
 from qarch_econ._model.filtered import Filtered
 from qarch_econ._process.multistep import MAX_HORIZON
 from qarch_econ.exceptions import ParameterError, SizeLimitError

@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 
 from qarch_econ._common.dates import DAY_SECONDS
-from qarch_econ._inputs.timetable import Timetable
-from qarch_econ._inputs.trading_days import Sessions, TradingDays
+from qarch_econ._inputs.timetable import Sessions, Timetable, TradingDays
 from qarch_econ.exceptions import DataError
 
 

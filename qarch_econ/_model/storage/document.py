@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from qarch_econ._calendar.effects import Effects
-from qarch_econ._common.aliases import Data, Labelled
+from qarch_econ._common.arguments import Data, Labelled
 from qarch_econ._inputs.inputs import KINDS, Inputs
 from qarch_econ._inputs.returns import dates_as_saved
 from qarch_econ._model.recipes import Recipe

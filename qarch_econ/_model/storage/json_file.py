@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from filelock import FileLock, Timeout
 
-from qarch_econ._common.files import checked_target, write_atomically
+from qarch_econ._common.writing import checked_target, write_atomically
 from qarch_econ._version import __version__
 from qarch_econ.exceptions import SavedFitError, SizeLimitError
 
