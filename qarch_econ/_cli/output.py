@@ -12,7 +12,8 @@ import pandas as pd
 from qarch_econ._cli.messages import note
 from qarch_econ._cli.terms import check_paths
 from qarch_econ._common.dates import label
-from qarch_econ._common.writing import json_value, spreadsheet_text, write_atomically
+from qarch_econ._common.tables import json_value
+from qarch_econ._common.writing import spreadsheet_text, write_atomically
 
 
 def _spelled(date: object) -> str:

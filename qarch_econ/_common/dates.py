@@ -208,7 +208,8 @@ def usual_step(dates: pd.DatetimeIndex) -> pd.Timedelta:
         return DAY
     # pandas' own arithmetic would take a tenth of a short fit.
     local = dates if dates.tz is None else dates.tz_localize(None)
-    return pd.Timedelta(int(np.median(np.diff(local.asi8))), dates.unit)
+    steps = np.sort(np.diff(local.asi8))
+    return pd.Timedelta(int(steps[len(steps) // 2] + steps[~(len(steps) // 2)]) // 2, dates.unit)
 
 
 def local_seconds(dates: pd.DatetimeIndex) -> np.ndarray:

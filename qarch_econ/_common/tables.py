@@ -9,13 +9,15 @@ from __future__ import annotations
 import csv
 import html
 import io
+import math
 import re
 import textwrap
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import zip_longest
 from typing import Any, Literal
 
+import numpy as np
 import pandas as pd
 
 from qarch_econ._common.dates import label
@@ -42,6 +44,20 @@ def number(value: float, style: str = "#.4g") -> str:
 def p_equals(pvalue: float) -> str:
     """Spell a p-value for a sentence."""
     return "p < 0.001" if pvalue < 0.001 else f"p = {pvalue:.3f}"
+
+
+def json_value(value: object, spell: Callable[[Any], str]) -> Any:
+    """Return plain data: None for what is missing or infinite, and a date as ``spell`` has it."""
+    if isinstance(value, dict):
+        return {str(key): json_value(item, spell) for key, item in value.items()}
+    if isinstance(value, list | tuple | np.ndarray):
+        return [json_value(item, spell) for item in value]
+    value = value.item() if isinstance(value, np.generic) else value
+    if isinstance(value, str | int):
+        return value
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    return None if pd.isna(value) else spell(value)
 
 
 class Marked(str):

@@ -1,17 +1,11 @@
-"""Writing safely: users' text stays text, values are JSON's own, and a file is never half done."""
+"""Writing safely: users' text stays text, and a file is never half done."""
 
-import math
 import os
 import re
 import shutil
 import unicodedata
 import uuid
-from collections.abc import Callable
 from pathlib import Path
-from typing import Any
-
-import numpy as np
-import pandas as pd
 
 # pdfLaTeX has Greek only in mathematics.
 _GREEK = {
@@ -50,20 +44,6 @@ def spreadsheet_text(text: str) -> str:
     return ";".join(
         f"'{part}" if part.lstrip(' "').startswith(_FORMULA_SIGNS) else part for part in parts
     )
-
-
-def json_value(value: object, spell: Callable[[Any], str]) -> Any:
-    """Return plain data: None for what is missing or infinite, and a date as ``spell`` has it."""
-    if isinstance(value, dict):
-        return {str(key): json_value(item, spell) for key, item in value.items()}
-    if isinstance(value, list | tuple | np.ndarray):
-        return [json_value(item, spell) for item in value]
-    value = value.item() if isinstance(value, np.generic) else value
-    if isinstance(value, str | int):
-        return value
-    if isinstance(value, float):
-        return value if math.isfinite(value) else None
-    return None if pd.isna(value) else spell(value)
 
 
 def checked_target(path: str | os.PathLike[str]) -> Path:

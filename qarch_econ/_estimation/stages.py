@@ -99,7 +99,7 @@ class Stages:
         self._write_news(block, vector, drivers)
         self._sum_news(layout.equation.presample + block.days.start, size)
         if self._gamma is not None:
-            _trend(work, terms, state.trend, size)
+            _trend(work, terms, state.latest, size)
         if block.x_variance.size:
             work["exogenous"][0, :size] = vector[layout.regressors] @ block.x_variance
         outputs = (derivatives, self.z, self.z_derivatives)

@@ -82,8 +82,11 @@ def as_bars(
             f"bars has no column {' or '.join(absent)}; its columns are {list(frame.columns[:12])}."
         )
     check_dates(frame.index, "bars")
+    table = frame.to_numpy()  # pandas takes longer over each column than over the whole.
     columns = {
-        name: as_floats(frame.iloc[:, place], f"The {name} of bars")
+        name: table[:, place].copy()
+        if table.dtype == float
+        else as_floats(frame.iloc[:, place], f"The {name} of bars")
         for name, place in fields.items()
     }
     for name, values in columns.items():

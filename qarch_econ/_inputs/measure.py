@@ -266,13 +266,15 @@ def _warn_of_last_value(roots: np.ndarray, day: object) -> None:
 
 
 def _ranks(values: np.ndarray) -> np.ndarray:
-    return values.argsort().argsort().astype(float)
+    """Return ranks less their mean, scaled to a sum of squares of 1."""
+    ranks, count = np.empty(len(values)), len(values)
+    ranks[values.argsort()] = np.arange(count) - (count - 1) / 2
+    return ranks / math.sqrt(ranks @ ranks)
 
 
-def _surprises(values: np.ndarray) -> np.ndarray:
+def _surprises(ranks: np.ndarray) -> np.ndarray:
     """Return ranks less their local mean, scaled to a sum of squares of 1."""
-    ranks = _ranks(values)
-    ranks -= ndimage.uniform_filter1d(ranks, 11)
+    ranks = ranks - ndimage.uniform_filter1d(ranks, 11)
     return ranks / math.sqrt(ranks @ ranks)
 
 
@@ -280,7 +282,8 @@ def _check_timing(roots: np.ndarray, sizes: np.ndarray) -> None:
     """Raise or warn if the measure correlates with another day's return, or with none."""
     if len(roots) < FEWEST_DAYS:
         return
-    measure, returns = _surprises(roots), _surprises(sizes)
+    ranks = _ranks(roots), _ranks(sizes)
+    measure, returns = map(_surprises, ranks)
     chance = measure @ returns + 5 / math.sqrt(len(roots))
     cure = "Give each value the date of its own return: the model does the lagging."
     if measure[:-1] @ returns[1:] > chance + 0.03:
@@ -295,7 +298,7 @@ def _check_timing(roots: np.ndarray, sizes: np.ndarray) -> None:
             f"and not with its own. {cure}",
             DataWarning,
         )
-    elif np.corrcoef(_ranks(roots), _ranks(sizes))[0, 1] + 2 / math.sqrt(len(roots)) < 0.15:
+    elif ranks[0] @ ranks[1] + 2 / math.sqrt(len(roots)) < 0.15:
         warn(
             "measure hardly moves with the size of the returns. Check that it is a variance of "
             "this series, on these dates.",

@@ -125,9 +125,9 @@ def check_dates(index: pd.Index, name: str) -> None:
 def _disorder(index: pd.Index, dates: pd.DatetimeIndex, name: str) -> str | None:
     if dates.hasnans:
         return f"{name} has missing dates in its index. Drop or date those rows."
-    steps = np.diff(dates.asi8)
-    if (steps > 0).all():
+    if dates.is_monotonic_increasing and dates.is_unique:  # The index remembers both.
         return None
+    steps = np.diff(dates.asi8)
     if isinstance(index, pd.MultiIndex) and not dates.is_unique and _has_names(index):
         return f"{name} holds several series, one on top of another. Pick one, or use unstack()."
     # A day may label each of its bars, unless the labels are of a kind that could say more.
@@ -209,7 +209,10 @@ def check_variation(series: pd.Series, name: str = "y") -> None:
 
 def doubt_about_padding(returns: pd.Series) -> str | None:
     """Describe a long run of zeros at either end, as from filling in days without a price."""
-    moved = np.flatnonzero(values := returns.to_numpy())
+    values = returns.to_numpy()
+    if not len(values) or (values[0] and values[-1]):
+        return None
+    moved = np.flatnonzero(values)
     if len(moved) < LONG_RUN or values.min() >= 0:  # Cash may earn nothing for years.
         return None
     # A thinly traded share has runs by chance, and a short one at the start does no harm.

@@ -18,22 +18,24 @@ _DEVALUATION = 8  # median later moves, beyond which the first ones are the end 
 def doubt_about_break(returns: pd.Series) -> str | None:
     """Say where the returns of one sample seem to change their unit, if they do."""
     values = returns.to_numpy()
-    days = np.flatnonzero(values)
-    if len(days) < _RECENT or values.min() >= 0:  # The return on cash does fall a hundredfold.
+    sizes = np.abs(values[values != 0])
+    if len(sizes) < _RECENT or values.min() >= 0:  # The return on cash does fall a hundredfold.
         return None
     # The likeliest change in the mean of the log sizes is where their standardised sum peaks.
-    sizes, counts = np.abs(values[days]), np.arange(1, len(days))
-    logs = np.log(sizes)
+    logs, counts = np.log(sizes), np.arange(1.0, len(sizes))
     sums = np.cumsum(logs - logs.mean())[:-1]
-    at = 1 + int(np.argmax(sums**2 / counts / counts[::-1]))
+    at = 1 + int(np.argmax(sums * sums / (counts * counts[::-1])))
     old, new = sizes[:at][-4 * _RECENT :], sizes[at:][: 4 * _RECENT]
+    if len(old) < _FEW or max(new.mean() / old.mean(), old.mean() / new.mean()) < _SLACK:
+        return None
     ratio = np.median(new) / np.median(old)
     is_unit = np.abs(abs(np.log(ratio)) - np.log(_UNIT_RATIOS)).min() < np.log(_SLACK)
     is_floated = ratio > 1 and new[:2].max() > _DEVALUATION * np.median(new)
-    if is_floated or not (is_unit and len(old) >= _FEW and _of_returns(old, new)[0]):
+    if is_floated or not (is_unit and _of_returns(old, new)[0]):
         return None
+    day = returns.index[values != 0][at]
     return (
-        f"From about {label(returns.index[days[at]])} the returns are {max(ratio, 1 / ratio):,.0f} "
+        f"From about {label(day)} the returns are {max(ratio, 1 / ratio):,.0f} "
         f"times {'larger' if ratio > 1 else 'smaller'} than before, as if in other units. Unless "
         "that is real, put them all in one unit."
     )

@@ -216,7 +216,9 @@ class Calibration(Adjustment):
         self, factors: np.ndarray, addition: float, forecasts: np.ndarray, ahead: Ahead
     ) -> np.ndarray:
         scaled = factors[ahead.origins, None] * forecasts
-        return scaled + self.strength * np.minimum(addition, self.largest_addition * scaled)
+        added = scaled * (self.strength * self.largest_addition)
+        scaled += np.minimum(added, self.strength * addition, out=added)
+        return scaled
 
     def describe(self, inputs: Inputs | None = None) -> str:
         """Say what it does."""
@@ -263,10 +265,11 @@ class Limits(Adjustment):
 
     def note(self, before: np.ndarray, after: np.ndarray) -> str | None:
         """Say from which step the ceiling has lowered any forecast."""
-        if not (lowered := (after < before).any(axis=0)).any():
+        if not (is_lowered := after < before).any():
             return None
+        first = is_lowered.any(axis=0).argmax() + 1
         return (
-            f"A limit was applied: from step {lowered.argmax() + 1} the volatility is held to "
+            f"A limit was applied: from step {first} the volatility is held to "
             f"{self.forecast_ceiling:g} times the larger of the first step's and the sample's. The "
             "model alone would take it higher."
         )
@@ -344,7 +347,8 @@ class Aftershock(Adjustment):
 
     def _apply(self, additions: np.ndarray, forecasts: np.ndarray, ahead: Ahead) -> np.ndarray:
         fading = self.decay ** np.arange(forecasts.shape[1])
-        return forecasts + np.outer(additions[ahead.origins], fading)
+        added = np.outer(additions[ahead.origins], fading)
+        return np.add(forecasts, added, out=added)
 
     def added_impact(self, shocks: np.ndarray, variance: float, noise: np.ndarray) -> np.ndarray:
         """Return the addition after each shock, if it continues no run."""

@@ -201,7 +201,7 @@ def _look_ahead(
                     total += weights[0, node] * faded[node]
                     faded[node] *= decays[node]
             sums[origin, step] = total
-        trends[origin] = state.trend[0]
+        trends[origin] = state.latest[0]
         day, rest = slice(origin, origin + 1), slice(origin, None)
         advance(
             state, errors[day], drivers[day], is_noise, counts[rest], errors[:0], variances[rest]

@@ -115,8 +115,9 @@ class State(NamedTuple):
     # The kernel's states for x^(delta / 2), and their average before there is any history.
     sums: np.ndarray
     opening: float
-    # R, as an array so that it can change.
-    trend: np.ndarray
+    # R and the kernel's sum, in an array so that they can change. Keeping the sum makes a run that
+    # is resumed agree to the last digit with one that was not.
+    latest: np.ndarray
 
 
 def first_state(
@@ -131,7 +132,8 @@ def first_state(
     sums = opening * presample_states(memory, equation.presample)
     derivatives = np.empty(1 + len(parameters))
     news = news_address(equation.form.news)
-    return State(terms, news, parameters, derivatives, memory, sums, opening, np.zeros(1))
+    latest = np.array([0.0, memory.weights[0, : len(sums)] @ sums])
+    return State(terms, news, parameters, derivatives, memory, sums, opening, latest)
 
 
 @compiled
@@ -151,12 +153,9 @@ def advance(
     ``counts`` has the sum of the kernel over the history at each of those dates. ``exogenous`` has
     what regressors add to the variances, for as many as it is long.
     """
-    terms, sums, trend = state.terms, state.sums, state.trend[0]
+    terms, sums, trend, total = state.terms, state.sums, state.latest[0], state.latest[1]
     decays, weights, finite = state.memory.decays, state.memory.weights, state.memory.finite
     address, parameters, derivatives = state.news, state.news_parameters, state.news_derivatives
-    total = 0.0
-    for node in range(sums.size):
-        total += weights[0, node] * sums[node]
     for t in range(errors.size + 1):
         average = total / counts[t] if counts[t] > 0 else state.opening
         variance = variance_after(terms, average, trend)
@@ -182,4 +181,4 @@ def advance(
                 older += weights[0, node] * faded
                 sums[node] = faded + news
         total = older + news
-    state.trend[0] = trend
+    state.latest[0], state.latest[1] = trend, total

@@ -8,8 +8,7 @@ import pandas as pd
 
 from qarch_econ._common.arguments import whole_number
 from qarch_econ._common.dates import label
-from qarch_econ._common.tables import Displayed, Summary, Table
-from qarch_econ._common.writing import json_value
+from qarch_econ._common.tables import Displayed, Summary, Table, json_value
 from qarch_econ._evaluation.backtesting.coverage import RISK_SCORES, RISK_TESTS
 from qarch_econ._evaluation.backtesting.score_tables import risk_tables, risk_title, score_table
 from qarch_econ._evaluation.backtesting.scoreboard import Backtest
