@@ -14,7 +14,7 @@ import tempfile
 import time
 import tracemalloc
 from collections.abc import Callable
-from functools import partial
+from itertools import cycle
 from pathlib import Path
 from statistics import median
 
@@ -82,6 +82,10 @@ def fits(y: pd.Series) -> None:
     for data, label in [(bars, "bars"), (returns, "returns")]:
         gjr = {"arch GJR, t": garch(returns, o=1, dist="t")}
         race(f"`auto_qarch`, the sample's last 750 {label}", lambda z=data: auto_qarch(z), gjr)
+    # The calendar remembers its last few sets of dates, which a rolling window never repeats.
+    whole = sample_bars()
+    windows = cycle([whole[-751 - back : len(whole) - back] for back in range(40)])
+    race("`auto_qarch`, 750 bars on new dates each time", lambda: auto_qarch(next(windows)), gjr)
 
 
 def futures(y: pd.Series) -> None:
@@ -94,17 +98,17 @@ def futures(y: pd.Series) -> None:
     exact = {"horizon": 22, "start": len(y) - 2500}
     race(
         "22 days from 2,500 origins",
-        lambda: ours.forecast(**exact),
-        {"arch FIGARCH": lambda: long.forecast(**exact)},
+        lambda: ours.forecast(**exact).variance,
+        {"arch FIGARCH": lambda: long.forecast(**exact).variance},
     )
     bars = sample_bars()
     returns = 100 * np.log(bars["close"]).diff()[1:]
     gjr, run = garch(returns, o=1, dist="t")(), {"horizon": 22, "start": len(returns) - 3000}
-    for data, label in [(bars, "bars"), (returns, "returns")]:
+    for fit, label in [(auto_qarch(bars), "bars"), (auto_qarch(returns), "returns")]:
         race(
             f"`auto_qarch` on the sample's {label}: 22 days from 3,000 origins",
-            partial(auto_qarch(data).forecast, **run),
-            {"arch GJR, t": partial(gjr.forecast, **run)},
+            lambda fit=fit: fit.forecast(**run).variance,
+            {"arch GJR, t": lambda: gjr.forecast(**run).variance},
         )
     paths = {"horizon": 22, "method": "simulation", "simulations": 10_000}
     race(

@@ -57,3 +57,12 @@ def test_links_lead_somewhere(page):
 def test_docstring_examples_run(module):
     failed, attempted = doctest.testmod(import_module(f"qarch_econ.{module}"))
     assert (failed, attempted > 0) == (0, True)
+
+
+def test_the_files_that_the_internals_name_exist():
+    text = (manual.ROOT / "docs" / "internals.md").read_text(encoding="utf-8")
+    paths = re.findall(r"`(\w+/[\w/]*(?:\.py)?)`", text)
+    folders = (manual.ROOT, manual.ROOT / "qarch_econ")
+    whole = [path for path in paths if path.startswith(("_", "tests"))]
+    assert len(whole) > 40
+    assert [path for path in whole if not any((each / path).exists() for each in folders)] == []
