@@ -272,7 +272,7 @@ def _add_forecast(commands: Commands) -> None:
     add(
         "--forecast-method",
         choices=("analytic", "recursion", "simulation", "bootstrap", "stratified"),
-        help="(default: analytic where that is exact; recursion for qarch-auto)",
+        help="(default: analytic where that is exact, and else recursion where it applies)",
     )
     add("--level", **_NUMBER, default=0.9, help="coverage of the interval (default: 0.9)")
     sources = "parameters adds the estimates' error to the interval (default: future)"
