@@ -69,7 +69,8 @@ def recursion_errors(bars: pd.DataFrame, inputs: str) -> pd.Series:
     for step in (MONTH, 63, 252):
         with warnings.catch_warnings(record=True) as given:
             warnings.simplefilter("always", ForecastWarning)
-            simulated = result.forecast(horizon=step, simulations=PATHS, paths=False).variance
+            drawn = {"method": "stratified", "simulations": PATHS, "paths": False}
+            simulated = result.forecast(horizon=step, **drawn).variance
         recursion = result.forecast(horizon=step, method="recursion").variance
         errors[step] = np.nan if given else abs(recursion.iloc[0, -1] / simulated.iloc[0, -1] - 1)
     return pd.Series(errors)

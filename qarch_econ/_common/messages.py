@@ -25,6 +25,8 @@ def options_named(names: Mapping[str, str]) -> Iterator[None]:
         OPTION_NAMES.reset(token)
 
 
+# functools stands between a cached property and its caller.
+_INSIDE = ("qarch_econ", "functools")
 _GATHERED: ContextVar[list[Warning] | None] = ContextVar("gathered", default=None)
 
 
@@ -36,7 +38,7 @@ def warn(message: str, category: type[Warning]) -> None:
         return
     level = 1
     frame: FrameType | None = sys._getframe()
-    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "qarch_econ":
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _INSIDE:
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
 

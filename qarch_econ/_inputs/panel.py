@@ -204,11 +204,10 @@ def options_by_series(
         parts = kind.by_series(value, names) if kind else by_series(value, names, argument)
         for name, part in parts.items():
             options[name][argument] = part
-        if argument in quiet or not (absent := [name for name in names if name not in parts]):
-            continue
-        if not parts:
+        if not parts and (kind is None or argument not in quiet):
             raise DataError(f"{option(argument)} has none of the assets, such as {names[0]!r}.")
-        if argument != "trading_days":
+        absent = [name for name in names if name not in parts]
+        if absent and argument not in quiet and argument != "trading_days":
             warn(
                 f"{option(argument)} has nothing for {len(absent):,} of the assets, first "
                 f"{absent[0]!r}. They do without.",

@@ -87,7 +87,8 @@ def _wrap(y: Data, name: str) -> pd.Series:
     except ValueError as error:
         raise DataError(f"{name} must be one sequence of numbers: {error}") from None
     if array.ndim == 0:
-        raise DataError(f"{name} must be a sequence of returns; got {y!r}.")
+        got = repr(y) if y is None or np.isscalar(y) else f"a {type(y).__name__}"
+        raise DataError(f"{name} must be a sequence of returns; got {got}.")
     if sum(size > 1 for size in array.shape) > 1:
         raise DataError(f"{name} must be one series, but its shape is {array.shape}.")
     if array.dtype.kind in "US":

@@ -29,11 +29,8 @@ _PLAINLY, _BY_CHANCE = 3, 1e-4
 _PIECE = 2**14
 # The trapezoid rule over a distribution, after the substitution z = sinh(u) / 2, out to 50.
 _STEPS = np.linspace(-5.3, 5.3, 2000)
-# Past this gain through the variance of the news, the recursion is often 5% out. A power above 2
-# makes the news so skewed that such errors come sooner.
-_STRAINED, _STRAINED_BY_POWER = 0.2, 0.05
-# Past this multiple of that gain, as for coins under Student's t, 1,000 paths are more accurate.
-_LARGEST_STRAIN = 2.5
+# Past this `variance_gain`, as for coins under Student's t, 1,000 paths beat the recursion.
+_LARGEST_GAIN = 0.5
 
 
 class Filtered:
@@ -141,23 +138,26 @@ class Filtered:
         return self.limits.news_scale(self.process.terms, self.default_moments)
 
     @cached_property
-    def _typical_slope(self) -> float:
-        """The slope of the volatility by ``S - gamma R`` on the median fitted day."""
-        variances, terms = self.fitted_days[1] ** 2, self.process.terms
-        from_news = 1 - (terms.a + self.exogenous(self.estimate.span[1])) / variances
-        return math.sqrt(terms.b * np.clip(np.median(from_news), 0, 1))
+    def typical_news_share(self) -> float:
+        """The share of the variance that is not its intercept, on the median fitted day."""
+        intercepts = self.values["a"] + self.exogenous(self.estimate.span[1])
+        return float(np.clip(np.median(1 - intercepts / self.fitted_days[1] ** 2), 0, 1))
 
-    def feedback(self, horizon: int) -> Feedback:
-        """Return how a day's volatility moves that of each later step, for the recursion."""
+    def feedback(self, horizon: int, news_share: float) -> Feedback:
+        """Return how a day's volatility moves later ones, with the equation linear at a share."""
         terms, fitted = self.process.terms, self.estimate.span[1] - self.first
         moments = self.default_moments.scaled(self.news_scale, terms.delta)
-        return feedback(terms, moments, self.process.weights(fitted, horizon), self._typical_slope)
+        slope = math.sqrt(terms.b * news_share)
+        return feedback(terms, moments, self.process.weights(fitted, horizon), slope)
 
-    def strain(self, horizon: int) -> float:
-        """Return the gain through the news' variance, over that which strains the recursion."""
+    def variance_gain(self, horizon: int) -> float:
+        """Return the feedback through the volatility of volatility, at its largest: in a crisis.
+
+        A power above 2 makes the news so skewed that it counts four times.
+        """
         terms = self.process.terms
-        gain = terms.b * self.feedback(horizon).gap[:-1].sum()
-        return gain / (_STRAINED if terms.delta <= 2 else _STRAINED_BY_POWER)
+        gain = terms.b * self.feedback(horizon, 1.0).gap[:-1].sum()
+        return gain * (1 if terms.delta <= 2 else 4)
 
     @property
     def has_recursion(self) -> bool:
@@ -168,7 +168,7 @@ class Filtered:
         """Return the most accurate way to the expected variances: by simulation only if need be."""
         if horizon == 1 or self.is_linear:
             return "analytic"
-        if self.limits or (self.has_recursion and self.strain(horizon) <= _LARGEST_STRAIN):
+        if self.limits or (self.has_recursion and self.variance_gain(horizon) <= _LARGEST_GAIN):
             return "recursion"
         return self.default_noise
 

@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import stats
 
 from qarch_econ._common.arguments import Normals
+from qarch_econ._common.tables import p_equals
 from qarch_econ._estimation.covariance import covariances, irregular_parameters, targeted_covariance
 from qarch_econ._estimation.draws import parameter_draws
 from qarch_econ._estimation.problem import Evaluation, Problem, TargetedProblem
@@ -153,6 +154,11 @@ class GARCHTest(NamedTuple):
     pvalue: float
     reference: str
     scale: float
+
+    def __repr__(self) -> str:
+        return (
+            f"Against GARCH: LR = {self.statistic:.3f}, {p_equals(self.pvalue)} ({self.reference})"
+        )
 
 
 def garch_test(filtered: Filtered, inference: Inference) -> GARCHTest:

@@ -56,7 +56,7 @@ def _overview(result: ARCHModelResult, filtered: Filtered) -> Table:
         "Date:": f"{estimate.time:%Y-%m-%d %H:%M:%S}",
     }
     right = {
-        "R-squared:": _number(round(result.rsquared, 4) + 0.0),
+        "R-squared:": f"{round(result.rsquared, 4) + 0.0:.4f}".replace("nan", MISSING),
         "Log-Likelihood:": f"{result.loglikelihood:.2f}",
         "AIC:": f"{result.aic:.2f}",
         "BIC:": f"{result.bic:.2f}",

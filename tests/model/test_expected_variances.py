@@ -4,6 +4,7 @@ import warnings
 from itertools import product
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -24,7 +25,8 @@ def fixed(form, dist="normal", x_variance=None, **changes):
 def assert_as_simulated(result, horizon, paths, **options):
     """Within four standard errors of the paths' mean, and 1% for the approximation."""
     recursion = result.forecast(horizon=horizon, method="recursion", **options).variance
-    drawn = result.forecast(horizon=horizon, simulations=paths, seed=0, **options)
+    noise = "simulation" if result.model.measure is None else "stratified"
+    drawn = result.forecast(horizon=horizon, method=noise, simulations=paths, seed=0, **options)
     errors = drawn.simulations.variances[0].std(axis=0) / np.sqrt(paths)
     means = drawn.variance.to_numpy()[0]
     assert (abs(recursion.to_numpy()[0] - means) < 4 * errors + 0.01 * means).all()
@@ -36,10 +38,10 @@ def assert_as_simulated(result, horizon, paths, **options):
 )
 def test_it_is_exact_where_there_is_a_formula(form, q_m, dist):
     result = fixed(form, dist, q_m=q_m)
-    exact, recursion = (
-        result.forecast(horizon=300, start=-3, method=method)
-        for method in ("analytic", "recursion")
-    )
+    exact = result.forecast(horizon=300, start=-3, method="analytic")
+    # A power just off 2 has no formula, and takes the recursion's general route.
+    nearly = QARCH(Y, dist=dist, leverage=result.model.leverage, power=2 - 1e-9).fix(result.params)
+    recursion = nearly.forecast(horizon=300, start=-3, method="recursion")
     assert_allclose(recursion.variance, exact.variance, rtol=1e-4)
 
 
@@ -74,7 +76,7 @@ def test_the_recommended_model_follows_an_unlimited_simulation(measure):
     forecast = result.forecast(horizon=252)
     assert forecast.method == "recursion"
     assert not any("limit" in note for note in forecast.notes)
-    simulated = plain.forecast(horizon=252, simulations=20_000, paths=False)
+    simulated = plain.forecast(horizon=252, method="stratified", simulations=20_000, paths=False)
     assert_allclose(forecast.variance, simulated.variance, rtol=0.02)
 
 
@@ -112,13 +114,24 @@ def test_a_specified_model_needs_no_seed_either(measured):
     assert_allclose(many.mean(axis=1), one.variance, rtol=0.02)
 
 
+def test_after_a_crash_it_follows_the_higher_level():
+    crash = pd.Series(np.append(Y.to_numpy(), np.tile([-9.0, 9.0], 5)))
+    result = QARCH(crash, power=1.0, accept_jumps=True).fix([0.0, 0.25, 1.3, 1.2, 6.0])
+    forecast = result.forecast(horizon=22)
+    simulated = result.forecast(horizon=22, method="simulation", simulations=200_000, paths=False)
+    assert forecast.method == "recursion"
+    assert_allclose(forecast.variance, simulated.variance, rtol=0.01)
+
+
 def test_paths_give_the_mean_where_the_recursion_would_be_far_out():
     # Under t(3) the variance of the news is all in the far tail, as it is for coins.
     model = QARCH(Y, leverage="trend", dist="t")
     result = model.fix([0.0, 0.1, 0.9, 1.4, 3.0, 0.1, 5.0, 3.0])
     assert result.forecast(horizon=22, simulations=50).method == "simulation"
-    with pytest.warns(ForecastWarning):
-        assert result.forecast(horizon=22, method="recursion").method == "recursion"
+    with pytest.warns(ForecastWarning) as caught:
+        forecast = result.forecast(horizon=22, method="recursion")
+    assert caught[0].filename == __file__
+    assert str(caught[0].message) in forecast.notes
 
 
 def test_it_warns_where_it_is_strained_or_unbounded():
@@ -142,7 +155,7 @@ def test_the_edge_of_a_finite_variance_is_that_of_absolute_value_garch(share, is
     params = {"mu": 0, "a": 0.1, "b": share * root**2, "q_m": 1, "t_m": 1.2}
     with warnings.catch_warnings(record=True) as given:
         warnings.simplefilter("always")
-        QARCH(Y, power=1.0).fix(params).forecast(horizon=3, seed=0)
+        QARCH(Y, power=1.0).fix(params).forecast(horizon=3, method="simulation")
     assert any("no finite mean" in str(each.message) for each in given) != is_finite
 
 

@@ -15,7 +15,7 @@ _COLUMNS = {
     "mse": ("MSE", "#.5g"),
     "dm": ("DM", ".2f"),
     "dm_pvalue": ("DM p", "p"),
-    "mcs_pvalue": ("MCS p", ".3f"),
+    "mcs_pvalue": ("MCS p", "p"),
     "in_set": ("In the set", "s"),
     "minimum_variance": ("Minimum variance", "#.4g"),
     "book_qlike": ("Book QLIKE", ".4f"),

@@ -37,6 +37,8 @@ from qarch_econ.exceptions import DataError, DivergenceError, ForecastWarning, P
 Draw = Callable[[int, int], tuple[np.ndarray, np.ndarray | None]]
 SIMULATED, METHODS = get_args(SimulatedMethod), get_args(ForecastMethod)
 
+# Up to this `variance_gain` the recursion is usually within 2% of the true mean.
+_STRAINED = 0.3
 # Stretching a few paths to the forecast would flatten them, and one would be the forecast itself.
 _FEWEST_STRETCHED = 100
 
@@ -177,31 +179,43 @@ class Predictive:
             return self._next
         if filtered.is_linear:
             return self._corrected(multistep.exactly(filtered.spec.noise.downside(self.shape)))
-        free = filtered.feedback(self.horizon)
         if limits is None:
-            self._check_recursion(variances := multistep.by_recursion(free))
-            return self._corrected(variances)
+            return self._by_level()
+        free = filtered.feedback(self.horizon, filtered.typical_news_share)
         held = limits.held(filtered.process.terms, free)
         variances, notes = self._corrected(multistep.by_recursion(held))
         return variances, notes + limits.feedback_notes(filtered.news_scale, free, held)
 
-    def _check_recursion(self, variances: np.ndarray) -> None:
-        """Raise or warn if expected variances without limits cannot be trusted."""
-        filtered = self.filtered
-        self.multistep.check_contained(variances, lambda: filtered.default_moments)
-        if cause := filtered.instability(filtered.default_noise):
-            warn(f"The forecast grows without limit: {cause}.", ForecastWarning)
-        elif filtered.strain(self.horizon) > 1:
-            warn(
+    def _by_level(self) -> tuple[np.ndarray, list[str]]:
+        """Run the recursion for a typical day and for a crisis, and weigh them by the level."""
+        filtered, multistep, usual = self.filtered, self.multistep, self.filtered.typical_news_share
+        typical, crisis = (
+            multistep.by_recursion(filtered.feedback(self.horizon, share)) for share in (usual, 1.0)
+        )
+        intercepts = (filtered.values["a"] + multistep.exogenous).cumsum(axis=1)
+        with np.errstate(all="ignore"):
+            weights = (1 - intercepts / typical.cumsum(axis=1) - usual) / max(1 - usual, 1e-9)
+            variances = typical * (crisis / typical) ** weights.clip(0, 1)
+        multistep.check_contained(variances, lambda: filtered.default_moments)
+        doubts = []
+        is_rising = (variances[:, -1] > 2 * variances[:, 0]).any()
+        if is_rising and (cause := filtered.instability(filtered.default_noise)):
+            doubts.append(f"The forecast grows without limit: {cause}.")
+        elif filtered.variance_gain(self.horizon) > _STRAINED:
+            doubts.append(
                 "The volatility of volatility is a large part of this forecast, and the recursion "
-                "only approximates it. Check it with method='simulation' and many paths.",
-                ForecastWarning,
+                "only approximates it: the last steps' variance may be 10% out, and more after a "
+                "crash. To check it, forecast with method='simulation' and many paths."
             )
+        for doubt in doubts:
+            warn(doubt, ForecastWarning)
+        variances, notes = self._corrected(variances)
+        return variances, notes + doubts
 
     def notes(self, method: str) -> list[str]:
         """Say what forecasts by ``method`` have capped, limited or rescaled."""
         filtered = self.filtered
-        notes = list((self._expected if self.limits else self._next)[1])
+        notes = list((self._expected if self.limits or method == "recursion" else self._next)[1])
         noise = filtered.default_noise if method == "recursion" else method
         uses_days = noise == "stratified" or (noise != "analytic" and filtered.inputs.measure)
         if uses_days and (capped := filtered.empirical_noise.capped):
