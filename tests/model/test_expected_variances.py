@@ -41,7 +41,8 @@ def test_it_is_exact_where_there_is_a_formula(form, q_m, dist):
     exact = result.forecast(horizon=300, start=-3, method="analytic")
     # A power just off 2 has no formula, and takes the recursion's general route.
     nearly = QARCH(Y, dist=dist, leverage=result.model.leverage, power=2 - 1e-9).fix(result.params)
-    recursion = nearly.forecast(horizon=300, start=-3, method="recursion")
+    with warnings.catch_warnings(action="ignore"):  # It does not know that it is all but exact.
+        recursion = nearly.forecast(horizon=300, start=-3, method="recursion")
     assert_allclose(recursion.variance, exact.variance, rtol=1e-4)
 
 
