@@ -83,7 +83,9 @@ def test_midnights_in_utc_go_back_to_their_days(tmp_path):
     path = BOOKS / "utc_midnight_a.csv"
     frame = pd.read_csv(path, index_col=0, parse_dates=True)
     frame.tz_localize(None).to_csv(bare := tmp_path / "bare.csv")
-    for data in (frame, frame.tz_localize(None), read_panel(path), read_panel(bare)):
+    frame.tz_convert("America/New_York").to_csv(eastern := tmp_path / "eastern.csv")
+    frame.tz_convert("America/Los_Angeles").to_csv(pacific := tmp_path / "pacific.csv")
+    for data in (frame, frame.tz_localize(None), *map(read_panel, (path, bare, eastern, pacific))):
         book = auto_portfolio(data)
         assert book.correlation().iloc[0, 1] == pytest.approx(0.698, abs=0.001)
         assert not book.notes

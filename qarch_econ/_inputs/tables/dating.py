@@ -320,16 +320,29 @@ def read_index(table: Table, position: int, kept: np.ndarray) -> pd.DatetimeInde
     most = 0.9 * _count(ticks)
     if np.ptp(ticks) // _DAY + 2 > most and _count(ticks // _DAY) > most:
         # Stamps without offsets may be in UTC too, if the table's other rows have other hours.
-        is_joined = not known.any() and (ticks % _DAY).any() and _has_other_hours(whole, kept)
-        if zone is None and ((offsets == 0).all() or is_joined):
-            order = ticks.argsort(kind="stable")
-            dates = pd.DatetimeIndex(ticks[order].view("M8[us]"), tz=None if is_joined else "UTC")
-            ticks = on_trading_days(dates).tz_localize(None).asi8[order.argsort()]
+        is_joined = (ticks % _DAY).any() and _has_other_hours(whole, kept)
+        if zone is None and ((offsets == 0).all() or (is_joined and not known.any())):
+            ticks = _on_trading_days(ticks, "UTC" if known.any() else None)
+        elif zone is None and is_joined and known.all() and _on_weekends(ticks):
+            # A join of several markets that was then put on one market's clock.
+            instants = Stamps(local, offsets).as_index("UTC").as_unit("us").asi8
+            moved = _on_trading_days(instants, "UTC")
+            ticks = ticks if _on_weekends(moved) else moved
         return pd.DatetimeIndex((ticks // _DAY * _DAY).view("M8[us]"), name="date")
     if known.any() and not known.all():
         fault = "has no UTC offset, though other times do. Correct it."
         table.cells(position).take(kept).refuse(~known, fault)
     return Stamps(local, offsets).as_index(zone).rename("date")
+
+
+def _on_trading_days(ticks: np.ndarray, zone: str | None) -> np.ndarray:
+    order = ticks.argsort(kind="stable")
+    dates = pd.DatetimeIndex(ticks[order].view("M8[us]"), tz=zone)
+    return on_trading_days(dates).tz_localize(None).asi8[order.argsort()]
+
+
+def _on_weekends(ticks: np.ndarray) -> bool:
+    return not np.is_busday(ticks.view("M8[us]").astype("M8[D]")).mean() > 0.98
 
 
 def _has_other_hours(stamps: Stamps, kept: np.ndarray) -> bool:
