@@ -15,12 +15,11 @@ from qarch_econ._calendar.days import (
     cached_by_days,
     parts,
     trading_weeks,
-    weekdays,
 )
 from qarch_econ._calendar.effects import CONSTANT, FLAT, QUARTERLY, Design, add_ewma, jump_sizes
 from qarch_econ._calendar.events import event_days, event_steps, is_quarterly, marked
 from qarch_econ._calendar.settings import Calendar
-from qarch_econ._common.dates import local_days
+from qarch_econ._common.dates import local_days, weekdays
 from qarch_econ._inputs.events import EventDates
 from qarch_econ._process.compiler import compiled
 

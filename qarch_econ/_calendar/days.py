@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from dateutil.easter import easter
 
-from qarch_econ._common.dates import local_days
+from qarch_econ._common.dates import local_days, weekdays
 from qarch_econ._inputs.timetable import Sessions, TradingDays
 
 Result = TypeVar("Result")
@@ -59,11 +59,6 @@ class Parts(NamedTuple):
     month: np.ndarray
     day: np.ndarray
     weekday: np.ndarray
-
-
-def weekdays(days: np.ndarray) -> np.ndarray:
-    """Return each day's place in the week, from Monday."""
-    return (days + 3) % 7
 
 
 def parts(days: np.ndarray) -> Parts:

@@ -8,11 +8,11 @@ import pandas as pd
 from scipy import sparse
 
 from qarch_econ._calendar.clocks import distinct_clocks, on_clock, trading_clock
-from qarch_econ._calendar.days import WEEKDAYS, weekdays
+from qarch_econ._calendar.days import WEEKDAYS
 from qarch_econ._calendar.effects import CONSTANT, FLAT, Design, Normal
 from qarch_econ._calendar.events import event_days, event_steps, marked
 from qarch_econ._calendar.settings import Calendar
-from qarch_econ._common.dates import DAY_SECONDS, local_seconds
+from qarch_econ._common.dates import DAY_SECONDS, local_seconds, weekdays
 from qarch_econ._inputs.events import EventDates
 from qarch_econ._inputs.timetable import Timetable
 

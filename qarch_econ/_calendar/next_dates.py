@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from qarch_econ._calendar.clocks import off_clock, on_clock, sessions_for, trading_clock
-from qarch_econ._calendar.days import SATURDAY, SUNDAY, next_days, weekdays
-from qarch_econ._common.dates import DAY_SECONDS, dates_in, frequency, local_seconds
+from qarch_econ._calendar.days import SATURDAY, SUNDAY, next_days
+from qarch_econ._common.dates import DAY_SECONDS, dates_in, frequency, local_seconds, weekdays
 from qarch_econ._inputs.timetable import Sessions, Timetable, TradingDays
 
 # The days that say at which times there are bars.

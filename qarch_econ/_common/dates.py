@@ -13,6 +13,8 @@ from qarch_econ._common.messages import option
 from qarch_econ.exceptions import DataError
 
 DAY, DAY_SECONDS = pd.Timedelta(days=1), 86_400
+# Under this share of bars on weekends, a market trades on weekdays only.
+STRAY_WEEKENDS = 0.02
 _TICKS = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 # Whole numbers are dates only if every one is, within these years.
 _YEARS = (1700, 2200)
@@ -173,7 +175,7 @@ def on_trading_days(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
     """
     if len(dates) < 10 or dates.is_normalized or frequency(dates) == "intraday":
         return dates
-    if (weekend := _weekend_share(dates)) < 0.02 or usual_step(dates) > 2 * DAY:
+    if (weekend := weekend_share(dates)) < STRAY_WEEKENDS or usual_step(dates) > 2 * DAY:
         return dates
     recent = dates[-500:]
     is_seasonal = len(np.unique(local_seconds(recent) % DAY_SECONDS)) > 1
@@ -183,9 +185,9 @@ def on_trading_days(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
     for zone in _ZONES if dates.tz is not None else ():
         if recent.tz_convert(zone).is_normalized:
             local = dates.tz_convert(zone)
-            if is_seasonal or zone == "UTC" or _weekend_share(local) < weekend - 0.05:
+            if is_seasonal or zone == "UTC" or weekend_share(local) < weekend - 0.05:
                 return local
-    if dates.tz is not None and _weekend_share(utc := dates.tz_convert("UTC")) < 0.02:
+    if dates.tz is not None and weekend_share(utc := dates.tz_convert("UTC")) < STRAY_WEEKENDS:
         return utc  # New York's close on a Friday is on a Saturday in Tokyo.
     is_late = np.median(dates.hour) >= (11 if str(dates.tz) in ("None", "UTC") else 18)
     if is_late and 4 not in dates.day_of_week:
@@ -198,7 +200,8 @@ def on_trading_days(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
     return dates
 
 
-def _weekend_share(dates: pd.DatetimeIndex) -> float:
+def weekend_share(dates: pd.DatetimeIndex) -> float:
+    """Return the share of the dates that are Saturdays or Sundays."""
     return float(np.mean(dates.day_of_week > 4))
 
 
@@ -221,6 +224,11 @@ def local_seconds(dates: pd.DatetimeIndex) -> np.ndarray:
 def local_days(dates: pd.DatetimeIndex) -> np.ndarray:
     """Return the days since 1970 on the local clock."""
     return local_seconds(dates) // DAY_SECONDS
+
+
+def weekdays(days: np.ndarray) -> np.ndarray:
+    """Return each day's place in the week, from Monday."""
+    return (days + 3) % 7
 
 
 def frequency(dates: pd.DatetimeIndex | None) -> str | None:

@@ -21,6 +21,7 @@ from qarch_econ._common.dates import (
     label,
     local_days,
     usual_step,
+    weekdays,
 )
 from qarch_econ._common.messages import option, warn
 from qarch_econ._inputs.events import (
@@ -227,7 +228,7 @@ class TradingDays:
         days = days[(days >= opened[0]) & (days <= opened[-1])]
         if is_intraday:  # A session may open on the evening before.
             days = np.unique(days)[-_LATEST:]
-            days = days[(days + 3) % 7 < 5]
+            days = days[weekdays(days) < 5]
             days = days[~np.isin(days, sessions.opens // DAY_SECONDS)]
         return days[opened[opened.searchsorted(days)] != days]
 

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from qarch_econ._calendar.days import FRIDAY, parts, trading_week, weekdays
-from qarch_econ._common.dates import DAY_SECONDS, frequency, local_days, local_seconds
+from qarch_econ._calendar.days import FRIDAY, parts, trading_week
+from qarch_econ._common.dates import DAY_SECONDS, frequency, local_days, local_seconds, weekdays
 from qarch_econ.exceptions import DataError
 
 _MONTHS = {"monthly": 1, "quarterly": 3, "half-yearly": 6, "yearly": 12}

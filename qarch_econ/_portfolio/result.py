@@ -533,10 +533,8 @@ class PortfolioScenario(Portfolio):
         super().__init__(members, history, int(history.days.numbers[-1]))
 
     def _display(self) -> Summary:
-        summary, title = (
-            super()._display(),
-            f"Scenario, in {self.units or 'the unit of the'} returns",
-        )
+        summary = super()._display()
+        title = f"Scenario, in {self.units or 'the unit of the'} returns"
         moves = Table.from_frame(title, self.moves.to_frame(), max_rows=_SHOWN)
         return replace(summary, tables=[moves, *summary.tables])
 

@@ -5,9 +5,8 @@ from collections.abc import Hashable
 import numpy as np
 import pandas as pd
 
-from qarch_econ._calendar.days import weekdays
 from qarch_econ._common.cells import fold
-from qarch_econ._common.dates import DAY_SECONDS, frequency, local_days, local_seconds
+from qarch_econ._common.dates import DAY_SECONDS, frequency, local_days, local_seconds, weekdays
 from qarch_econ._inputs.holdings import is_cash_name
 from qarch_econ.exceptions import DataError
 

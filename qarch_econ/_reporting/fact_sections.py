@@ -162,10 +162,8 @@ def _passage_panels(data: Realization, step: str) -> Iterator[_Panel]:
         )
         caption += " Clustering gives more short waits and more long ones." * (row == 0)
         missing = "" if len(waits) else "The data have fewer than two returns of this size."
-        names, law = (
-            (f"first_passage_s{row + 1}", f"First passage, {region}"),
-            partial(mixture, row + 1),
-        )
+        names = f"first_passage_s{row + 1}", f"First passage, {region}"
+        law = partial(mixture, row + 1)
         yield _Panel(*names, *labels, "xy", caption, law, row, missing=missing)
 
 

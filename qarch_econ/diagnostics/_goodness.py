@@ -28,9 +28,8 @@ def binned_density(cdf: Cdf, edges: np.ndarray) -> np.ndarray:
 def goodness(observed: np.ndarray, fitted: np.ndarray, parameters: int) -> tuple[float, float]:
     """Return the paper's chi-square, the squared errors per degree of freedom, and R squared."""
     errors, total = np.sum((observed - fitted) ** 2), np.sum((observed - observed.mean()) ** 2)
-    return float(errors / (len(observed) - parameters)), float(
-        1 - errors / total
-    ) if total else np.nan
+    r_squared = float(1 - errors / total) if total else np.nan
+    return float(errors / (len(observed) - parameters)), r_squared
 
 
 def histogram_fit(

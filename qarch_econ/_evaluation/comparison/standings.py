@@ -118,11 +118,8 @@ class Comparison(Displayed):
         return json_value(document, label)
 
     def _display(self) -> Summary:
-        settings, every, window = (
-            self.settings,
-            self.settings["refit_every"],
-            self.settings["window"],
-        )
+        settings = self.settings
+        every, window = settings["refit_every"], settings["window"]
         errors = dict.fromkeys(fit.model.distribution.name for fit in self.results.values())
         lead = (
             f"{settings['nobs']:,} returns, {label(settings['first'])} to "

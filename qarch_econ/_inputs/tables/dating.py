@@ -14,7 +14,7 @@ from qarch_econ._common.date_text import (
     read_clocks,
     read_stamps,
 )
-from qarch_econ._common.dates import on_trading_days
+from qarch_econ._common.dates import STRAY_WEEKENDS, on_trading_days, weekend_share
 from qarch_econ._common.messages import option
 from qarch_econ._inputs.tables.shapes import Kind, kind_of
 from qarch_econ._inputs.tables.table import Table
@@ -319,20 +319,30 @@ def read_index(table: Table, position: int, kept: np.ndarray) -> pd.DatetimeInde
     # Daily bars have a day for nearly each time.
     most = 0.9 * _count(ticks)
     if np.ptp(ticks) // _DAY + 2 > most and _count(ticks // _DAY) > most:
-        # Stamps without offsets may be in UTC too, if the table's other rows have other hours.
-        is_joined = (ticks % _DAY).any() and _has_other_hours(whole, kept)
-        if zone is None and ((offsets == 0).all() or (is_joined and not known.any())):
-            ticks = _on_trading_days(ticks, "UTC" if known.any() else None)
-        elif zone is None and is_joined and known.all() and _on_weekends(ticks):
-            # A join of several markets that was then put on one market's clock.
-            instants = Stamps(local, offsets).as_index("UTC").as_unit("us").asi8
-            moved = _on_trading_days(instants, "UTC")
-            ticks = ticks if _on_weekends(moved) else moved
+        if zone is None:
+            ticks = _on_own_clock(ticks, whole, kept)
         return pd.DatetimeIndex((ticks // _DAY * _DAY).view("M8[us]"), name="date")
     if known.any() and not known.all():
         fault = "has no UTC offset, though other times do. Correct it."
         table.cells(position).take(kept).refuse(~known, fault)
     return Stamps(local, offsets).as_index(zone).rename("date")
+
+
+def _on_own_clock(ticks: np.ndarray, whole: Stamps, kept: np.ndarray) -> np.ndarray:
+    """Undo the zone into which a join of several markets put the ``kept`` daily bars."""
+    offsets = whole.offsets[kept]
+    if (offsets == 0).all():
+        return _on_trading_days(ticks, "UTC")
+    if not ((ticks % _DAY).any() and _has_other_hours(whole, kept)):
+        return ticks
+    # The other rows' hours show a join: in UTC without its mark, or on one market's clock.
+    if np.isnan(offsets).all():
+        return _on_trading_days(ticks, None)
+    if np.isnan(offsets).any() or _is_on_weekdays(ticks):
+        return ticks
+    instants = Stamps(whole.local[kept], offsets).as_index("UTC").as_unit("us").asi8
+    moved = _on_trading_days(instants, "UTC")
+    return moved if _is_on_weekdays(moved) else ticks
 
 
 def _on_trading_days(ticks: np.ndarray, zone: str | None) -> np.ndarray:
@@ -341,8 +351,8 @@ def _on_trading_days(ticks: np.ndarray, zone: str | None) -> np.ndarray:
     return on_trading_days(dates).tz_localize(None).asi8[order.argsort()]
 
 
-def _on_weekends(ticks: np.ndarray) -> bool:
-    return not np.is_busday(ticks.view("M8[us]").astype("M8[D]")).mean() > 0.98
+def _is_on_weekdays(ticks: np.ndarray) -> bool:
+    return weekend_share(pd.DatetimeIndex(ticks.view("M8[us]"))) < STRAY_WEEKENDS
 
 
 def _has_other_hours(stamps: Stamps, kept: np.ndarray) -> bool:
