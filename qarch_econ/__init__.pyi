@@ -6,6 +6,7 @@ from ._data.files import read_bars as read_bars
 from ._data.files import read_panel as read_panel
 from ._data.files import read_prices as read_prices
 from ._data.files import read_returns as read_returns
+from ._data.realized import realized_variance as realized_variance
 from ._data.sample import sample_bars as sample_bars
 from ._data.sample import sample_returns as sample_returns
 from ._data.yahoo import download as download
