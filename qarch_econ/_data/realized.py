@@ -16,6 +16,7 @@ from qarch_econ.exceptions import DataError, ParameterError
 _SAMPLING, _HALF_HOUR, _HOUR = 300, 1800, 3600
 # A night is longer than any lunch break. Regular hours are longest in Europe, with its auctions.
 _NIGHT, _LONGEST_SESSION = 3 * _HOUR, 8.75 * _HOUR
+_NEW_YORK = "America/New_York"
 
 
 def realized_variance(
@@ -60,7 +61,8 @@ def realized_variance(
             "daily bars, use true_range."
         )
     step = max(int(usual_step(stamps).total_seconds()), 1)
-    given = None if trading_days is None else TradingDays.of(trading_days, stamps)
+    is_given = trading_days is not None and trading_days is not False
+    given = TradingDays.of(trading_days, stamps) if is_given else None
     sessions = given.sessions(int(local_days(stamps)[0])) if given else None
     if sessions and close is None:
         starts = _exchange_starts(stamps, step, sessions)
@@ -159,7 +161,9 @@ def _day_end(stamps: pd.DatetimeIndex, step: int, close: str | None) -> tuple[np
         is_late = (stop - stops[best]) % DAY_SECONDS > DAY_SECONDS / 2
         is_regular = length <= _LONGEST_SESSION and is_late.mean() < 0.05
         is_all_day = length > DAY_SECONDS and len(times) * step > 0.9 * np.sum(last - first)
-        if is_regular or is_all_day:
+        # Shares that trade all night stop later than currencies and futures, and after their close.
+        hour = np.median(_stretches(on_clock(stamps, _NEW_YORK), step)[1] % DAY_SECONDS) / _HOUR
+        if is_regular or (is_all_day and (stamps.tz is None or hour < 18.5)):
             is_at_close = step < _HALF_HOUR and stop % _HALF_HOUR == 0
             return _starts(clocks[best], step), stop if is_at_close else stop + step
     raise DataError(

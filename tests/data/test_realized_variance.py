@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from qarch_econ import auto_qarch, read_bars, realized_variance, sample_bars
-from qarch_econ.exceptions import DataError, ParameterError
+from qarch_econ.exceptions import DataError, DataWarning, ParameterError
 
 NEW_YORK = "America/New_York"
 # Both hemispheres change their clocks in these weeks, and New York has no holiday.
@@ -126,6 +126,8 @@ def test_a_few_trades_after_hours_are_a_doubt_too():
 
 
 def test_a_night_session_is_not_taken_for_a_market_that_is_open_all_day():
+    with pytest.raises(DataError, match="after hours"):
+        measured(market(hours=(-4, 20)))
     bars = market("Asia/Tokyo", (8.75, 30))
     with pytest.raises(DataError, match="after hours"):
         measured(bars.drop(bars.between_time("15:15", "16:25").index))
@@ -196,6 +198,7 @@ def test_minutes_are_sampled_so_that_the_bounce_of_quotes_counts_less():
 def test_closes_alone_and_other_frames():
     bars = market()
     assert_same(realized_variance(bars["close"]), by_loop(bars, use_opens=False))
+    assert_same(measured(bars, trading_days=False), by_loop(bars))
     yahoo = pd.concat({"ABC": bars.drop(columns="day").rename(columns=str.title)}, axis=1)
     assert_same(realized_variance(yahoo.swaplevel(axis=1)), by_loop(bars))
     columns = bars.drop(columns="day").tz_localize(None).reset_index(names="timestamp")
@@ -232,7 +235,7 @@ def test_refusals():
             realized_variance(wrong)
     with pytest.raises(ParameterError, match="close must be a time"):
         realized_variance(bars, close="16:00 UTC")
-    with pytest.raises(DataError, match="No bar"):
+    with pytest.raises(DataError, match="No bar"), pytest.warns(DataWarning, match="XTKS"):
         realized_variance(bars, trading_days="XTKS")
 
 
