@@ -98,6 +98,8 @@ def _in_force(is_traded: np.ndarray, usual: np.ndarray) -> np.ndarray:
     joins, leaves = np.zeros((2, count, 7), dtype=bool)
     joins[: max(count + 1 - _TO_JOIN, 0)] = totals[_TO_JOIN:] - totals[:-_TO_JOIN] == _TO_JOIN
     leaves[: max(count + 1 - _TO_LEAVE, 0)] = totals[_TO_LEAVE:] == totals[:-_TO_LEAVE]
+    if not ((leaves & usual).any() or (is_traded & ~usual).any()):  # As in most markets.
+        return np.broadcast_to(usual, is_traded.shape)
     is_decided = joins | leaves
     latest = np.maximum.accumulate(np.where(is_decided, np.arange(count)[:, None], -1))
     latest = np.where(latest < 0, is_decided.argmax(axis=0), latest)

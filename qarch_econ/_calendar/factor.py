@@ -29,6 +29,7 @@ from qarch_econ._calendar.settings import Calendar
 from qarch_econ._common.dates import dates_in, frequency, index_dates, local_days
 from qarch_econ._common.messages import option
 from qarch_econ._inputs.inputs import Inputs
+from qarch_econ._inputs.returns import rows_of
 from qarch_econ.exceptions import DataError
 
 _DESIGNS = {design.frequency: design for design in (DailyDesign, IntradayDesign)}
@@ -73,7 +74,7 @@ class CalendarFactor:
         self._calendar, self.timetable, self._fitted = calendar, inputs.timetable, fitted
         self._rows = days
         # The earlier dates too tell of holidays.
-        self._history = dates_in(inputs.returns.index)[: days.stop]
+        self._history = dates_in(rows_of(inputs.returns, slice(days.stop)).index)
         self.dates = self._history[days.start :] if days.start else self._history
         self._days = local_days(self.dates)
         measure = None if inputs.measure is None else inputs.measure.usable[days]
@@ -146,11 +147,8 @@ class CalendarFactor:
         ``given`` are the dates of the steps after the last, if they are known already.
         """
         design, effects, timetable = self.design, self.effects, self.timetable
-        if given is None:
-            later = next_dates(self._history, timetable, horizon + 1).dates
-        else:
-            rest = next_dates(self._history.append(given), timetable, horizon + 1 - len(given))
-            later = given.append(rest.dates)
+        timetable = timetable if given is None else replace(timetable, later=given)
+        later = next_dates(self._history, timetable, horizon + 1).dates
         is_daily = design.frequency == "daily"
         first = max(known - _LOOK_BACK * (1 if is_daily else 2 * int(effects.layout["bars"])), 0)
         matrix = design.matrix(self.dates[first:], later, timetable.events)

@@ -36,7 +36,8 @@ def next_dates(dates: pd.DatetimeIndex, timetable: Timetable, steps: int) -> Nex
             return NextDates(later, steps)
         rest = next_dates(dates.append(later), replace(timetable, later=None), steps - len(later))
         return NextDates(later.append(rest.dates), len(later) + rest.known)
-    rule = _after_bars if frequency(dates[-5000:]) == "intraday" else _after_days
+    recent = dates[-5000:] if len(dates) > 5000 else dates  # pandas is slow to slice.
+    rule = _after_bars if frequency(recent) == "intraday" else _after_days
     return rule(dates, timetable.trading_days_of(dates), steps)
 
 

@@ -1,6 +1,7 @@
 """The local optimiser: Fisher scoring within bounds, from one start to the nearest maximum."""
 
 import math
+from typing import Self
 
 import numpy as np
 
@@ -168,7 +169,7 @@ class Ascent:
         # The next step and its gain, kept while the climb pauses.
         self._proposal: tuple[np.ndarray, float] | None = None
 
-    def climb(self, tolerance: float, most_iterations: int) -> None:
+    def climb(self, tolerance: float, most_iterations: int) -> Self:
         """Step until the expected gain is below ``tolerance``, or no step gains anything."""
         while math.isfinite(self.here.value):
             self._proposal = self._proposal or self._propose(self._history, self._reach)
@@ -177,16 +178,17 @@ class Ascent:
                 # A poor correction or a short reach can hide a slope: ask again without them.
                 plain, gain = self._propose(self._history[:0], 1.0)
                 if gain < 2 * tolerance:
-                    return
+                    break
                 target, self.gain = plain, gain
             if self.iterations >= most_iterations:
-                return
+                break
             self.iterations, self._proposal = self.iterations + 1, None
             if not self._search_line(target):
                 if not len(self._history) and self._reach < _LEAST_REACH:
-                    return
+                    break
                 self._history = self._history[:0]
                 self._reach /= 10
+        return self
 
     def _propose(self, history: np.ndarray, reach: float) -> tuple[np.ndarray, float]:
         here, problem = self.here, self.problem

@@ -1,6 +1,7 @@
 """Standard errors of maximum likelihood, and which parameters can have none."""
 
 import numpy as np
+from scipy.linalg import lapack
 
 from qarch_econ._estimation.problem import Evaluation, Problem
 
@@ -40,7 +41,7 @@ def _curved(curvature: np.ndarray, strides: np.ndarray, indices: list[int]) -> l
     """Drop the parameter that leads the flattest direction, until none is flat."""
     scaled, kept = curvature * np.outer(strides, strides), list(indices)
     while kept:
-        eigenvalues, vectors = np.linalg.eigh(scaled[kept][:, kept])
+        eigenvalues, vectors, _ = lapack.dsyev(scaled.take(kept, 0).take(kept, 1), lower=True)
         if eigenvalues[0] > _FLAT:
             break
         kept.pop(int(np.abs(vectors[:, 0]).argmax()))

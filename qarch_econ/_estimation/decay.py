@@ -1,7 +1,6 @@
 """Least squares of a q-exponential decay."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import least_squares
@@ -9,16 +8,8 @@ from scipy.optimize import least_squares
 from qarch_econ._process.kernel import q_exponential
 
 
-class Decay(NamedTuple):
-    """The curve ``amplitude * exp_q(-lag / scale)``."""
-
-    amplitude: float
-    q: float
-    scale: float
-
-
-def fit_q_exponential(lags: np.ndarray, values: np.ndarray, q: float | None = None) -> Decay:
-    """Fit the curve to ``values``; its index is ``q`` if given, or else from 1 to 100."""
+def fit_q_exponential(lags: np.ndarray, values: np.ndarray, q: float | None = None) -> list[float]:
+    """Return the three numbers of ``amplitude * exp_q(-lag / scale)``. A free ``q`` is 1 to 100."""
     lags, values = np.asarray(lags, dtype=float), np.asarray(values, dtype=float)
     size = float(np.abs(values).max()) or 1.0
     target = values / size
@@ -42,4 +33,4 @@ def fit_q_exponential(lags: np.ndarray, values: np.ndarray, q: float | None = No
     ]
     start = min(grid, key=lambda point: float(np.square(project(point)[1]).sum()))
     solution = least_squares(lambda p: project(p)[1], start, bounds=(lower[:count], upper[:count]))
-    return Decay(size * project(solution.x)[0], *map(float, unpack(solution.x)))
+    return [size * project(solution.x)[0], *map(float, unpack(solution.x))]

@@ -110,7 +110,7 @@ class MomentRule:
         if "q_m" in self.fixed:
             return self.fixed["q_m"]
         if self.acf == "asymptotic":
-            q_c = fit_q_exponential(np.arange(1.0, self.lags + 1), correlations).q
+            _, q_c, _ = fit_q_exponential(np.arange(1.0, self.lags + 1), correlations)
             q_m = float(np.clip(2 - 1 / q_c, *self.q_m_span))
             # The search stops just inside its bounds.
             return next((end for end in self.q_m_span if math.isclose(q_m, end, abs_tol=1e-6)), q_m)

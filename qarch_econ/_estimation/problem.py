@@ -4,6 +4,7 @@ import copy
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -34,6 +35,7 @@ def prior_name(parameter: Parameter) -> str:
     return "persistence" if parameter.name == "b" else parameter.name
 
 
+@lru_cache(maxsize=64)
 def under_prior(parameter: Parameter, centre: float, spread: float) -> Parameter:
     """Return ``parameter`` with the prior's scale as its axis, and its centre as the start."""
     scale, middle = parameter.prior_scale, parameter.prior_scale.forward(centre)
@@ -276,7 +278,7 @@ class Problem:
 
     def variances(self, top: Evaluation) -> np.ndarray:
         """Return rough variances of the coordinates: huge where it is flat, and 0 if fixed."""
-        block = top.information[self.free][:, self.free]
+        block = top.information.compress(self.free, 0).compress(self.free, 1)
         ridge = 1e-9 * (block.diagonal() + self.strides[self.free] ** -2)
         variances = np.zeros(len(self.free))
         variances[self.free] = np.abs(np.linalg.inv(block + np.diag(ridge)).diagonal())

@@ -198,6 +198,4 @@ def _limit(
 
 
 def _climb(problem: Problem, start: np.ndarray) -> Evaluation:
-    ascent = Ascent(problem, start, _KERNEL_ACCURACY)
-    ascent.climb(_GAIN, 100)
-    return ascent.here
+    return Ascent(problem, start, _KERNEL_ACCURACY).climb(_GAIN, 100).here

@@ -126,19 +126,23 @@ class Sample(NamedTuple):
     is_backcast_estimated: bool = False
 
 
-def least_squares_sample(y: np.ndarray, regressors: np.ndarray, backcast: float | None) -> Sample:
-    """Regress ``y`` on ``regressors``. The backcast, unless given, is ``arch``'s."""
+def regress(y: np.ndarray, regressors: np.ndarray) -> tuple[np.ndarray, np.ndarray, bool]:
+    """Return least-squares coefficients, the regressors' sizes, and whether they are collinear."""
     sizes = np.sqrt(np.einsum("ij,ij->j", regressors, regressors) / len(y))
     sizes[sizes == 0] = 1.0
     count = regressors.shape[1]
     # A single column needs no decomposition.
     if count == 1 and (regressors == 1).all():
-        coefficients, rank = np.array([y.mean()]), 1
-    elif count == 1 and regressors.any():
-        coefficients, rank = np.einsum("i,ij->j", y, regressors) / (len(y) * sizes**2), 1
-    else:
-        coefficients, _, rank, _ = np.linalg.lstsq(regressors / sizes, y, rcond=1e-7)
-        coefficients /= sizes
+        return np.array([y.mean()]), sizes, False
+    if count == 1 and regressors.any():
+        return np.einsum("i,ij->j", y, regressors) / (len(y) * sizes**2), sizes, False
+    coefficients, _, rank, _ = np.linalg.lstsq(regressors / sizes, y, rcond=1e-7)
+    return coefficients / sizes, sizes, bool(rank < count)
+
+
+def least_squares_sample(y: np.ndarray, regressors: np.ndarray, backcast: float | None) -> Sample:
+    """Regress ``y`` on ``regressors``. The backcast, unless given, is ``arch``'s."""
+    coefficients, sizes, collinear = regress(y, regressors)
     errors = np.einsum("ij,j->i", regressors, -coefficients)
     errors += y
     scale = math.sqrt(np.einsum("i,i->", errors, errors) / len(y))
@@ -148,7 +152,7 @@ def least_squares_sample(y: np.ndarray, regressors: np.ndarray, backcast: float 
         # It is zero if the series opens with 75 zeros, and its logarithm is needed.
         backcast = max(backcast, 1e-16 * scale**2, 1e-60)
     largest = float(max(errors.max(), -errors.min()))
-    return Sample(y, regressors, sizes, bool(rank < count), coefficients, scale, largest, backcast)
+    return Sample(y, regressors, sizes, collinear, coefficients, scale, largest, backcast)
 
 
 class MeanEquation(NamedTuple):

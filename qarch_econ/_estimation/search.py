@@ -206,11 +206,9 @@ def maximize(
     best = _over_variances(problem, start, tolerance, most_iterations)
     if not problem.layout.ma_lags or most_iterations == 0 or not math.isfinite(best.top.value):
         return best
-    tops = [best.top]
+    tops, steps = [best.top], min(most_iterations, _ROUGH_ITERATIONS)
     for point in moving_averages(problem, best.top.point):
-        ascent = Ascent(problem, point, _ROUGH_KERNEL)
-        ascent.climb(_ROUGH_GAIN, min(most_iterations, _ROUGH_ITERATIONS))
-        tops.append(ascent.here)
+        tops.append(Ascent(problem, point, _ROUGH_KERNEL).climb(_ROUGH_GAIN, steps).here)
     tops.sort(key=lambda top: -top.value)
     return _highest(problem, best, tops, tolerance, most_iterations)
 
@@ -253,8 +251,7 @@ def _highest(
 
 def _finish(problem: Problem, start: np.ndarray, tolerance: float, most_iterations: int) -> Maximum:
     """Climb with the accurate kernel, and say whether that ended at a maximum."""
-    ascent = Ascent(problem, start, TOLERANCE)
-    ascent.climb(tolerance, most_iterations)
+    ascent = Ascent(problem, start, TOLERANCE).climb(tolerance, most_iterations)
     top, steps = ascent.here, ascent.iterations
     if not math.isfinite(top.value):
         return Maximum(top, False, "The likelihood is not finite at the start.", steps)
@@ -278,13 +275,12 @@ def is_sharp(problem: Problem, top: Evaluation) -> bool:
     """Tell whether the standard errors are so small that no other maximum is likely."""
     if _is_dominated(problem):
         return False
-    shares = np.sqrt(problem.variances(top)) / problem.strides
-    explored = [parameter.spread is not None for parameter in problem.parameters]
+    share = (np.sqrt(problem.variances(top)) / problem.strides)[_explored(problem)].max(initial=0)
     if not _has_trend(problem):
-        return bool(shares[explored].max() < _SHARP)
+        return bool(share < _SHARP)
     # Fat tails make a Gaussian peak look sharper than it is, and a trend can exploit them.
     inflation = 1.0 if problem.layout.noise.parameters else max(problem.inflation(top.point), 1.0)
-    return bool(shares[explored].max() * math.sqrt(inflation) < _SHARP_WITH_TREND)
+    return bool(share * math.sqrt(inflation) < _SHARP_WITH_TREND)
 
 
 def _is_short_garch(problem: Problem) -> bool:
@@ -299,10 +295,8 @@ def _is_dominated(problem: Problem) -> bool:
 
 def _is_anchored(problem: Problem) -> bool:
     """Tell whether a prior holds every variance parameter within a stride or so of its centre."""
-    explored = [parameter.spread is not None for parameter in problem.parameters] & problem.free
-    return problem.has_prior and bool(
-        (problem.precisions * problem.strides**2 > _ANCHORED)[explored].all()
-    )
+    is_held = problem.precisions * problem.strides**2 > _ANCHORED
+    return problem.has_prior and bool(is_held[_explored(problem)].all())
 
 
 def _has_trend(problem: Problem) -> bool:
@@ -316,8 +310,7 @@ def _explore(problem: Problem, first: Evaluation, most_iterations: int) -> list[
     def climb(start: np.ndarray) -> None:
         ascent = Ascent(problem, start, _ROUGH_KERNEL)
         for steps in range(1, most_iterations + 1):
-            ascent.climb(_ROUGH_GAIN, steps)
-            here = ascent.here
+            here = ascent.climb(_ROUGH_GAIN, steps).here
             if not math.isfinite(here.value) or any(_is_below(problem, here, top) for top in tops):
                 return
             hope = here.value + _OPTIMISM * ascent.gain
@@ -380,9 +373,7 @@ def _moved(problem: Problem, here: Evaluation, index: int, distance: float) -> E
 
 
 def _climb_rest(problem: Problem, point: np.ndarray, held: list[int], tolerance: float) -> Ascent:
-    ascent = Ascent(problem.pinned(point, held), point, TOLERANCE)
-    ascent.climb(tolerance, 100)
-    return ascent
+    return Ascent(problem.pinned(point, held), point, TOLERANCE).climb(tolerance, 100)
 
 
 def _kinked(problem: Problem, here: Evaluation) -> list[int]:

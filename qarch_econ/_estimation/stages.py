@@ -15,7 +15,7 @@ from qarch_econ._process.kernel import convolve, total_weights
 from qarch_econ._process.leverage import FORMS
 from qarch_econ._process.recursion import State, Terms, next_trend, presample_news, variance_of
 
-BLOCK = 3000
+BLOCK = 8000
 # A floor under the news and its average, whose roots and logarithms are taken.
 _TINY = 1e-100
 # One record holds a block's intermediate results. Its fields cannot overlap, so the compiler can
@@ -98,12 +98,13 @@ class Stages:
         terms, derivatives = state.terms, self.log_derivatives
         self._write_news(block, vector, drivers)
         self._sum_news(layout.equation.presample + block.days.start, size)
-        if self._gamma is not None:
-            _trend(work, terms, state.latest, size)
         if block.x_variance.size:
             work["exogenous"][0, :size] = vector[layout.regressors] @ block.x_variance
-        outputs = (derivatives, self.z, self.z_derivatives)
-        logs = _variance(work, terms, self._news_rows, block.regressors, block.excess, *outputs)
+        if terms.delta not in (1, 2):  # NumPy's power is vectorised, and numba's is not.
+            average = np.maximum(self._sums[0, :size] / self._weights[0, :size], _TINY)
+            np.power(average, 1 / terms.delta, out=work["level"][0, :size])
+        inputs = (state.latest, self._news_rows, block.regressors, block.excess)
+        logs = _variance(work, terms, *inputs, derivatives, self.z, self.z_derivatives)
 
         if drivers is not None:
             derivatives[layout.mean] = 0.0
@@ -150,7 +151,7 @@ class Stages:
         convolve(memory, state.sums, self._news[0], size, self._sums)
         for index, row in enumerate(self._news_rows.tolist()):
             states = self._news_states[index]
-            convolve(memory, states, self._news[2 + index], size, derivatives[row])
+            convolve(memory, states, self._news[2 + index], size, derivatives[row : row + 1])
         total_weights(memory, history, size, self._weights)
         if history == 0:
             self._sums[0, 0], self._weights[0, 0] = state.opening, 1.0
@@ -195,19 +196,10 @@ def _news(
 
 
 @compiled
-def _trend(workspace: Any, terms: Terms, latest: np.ndarray, size: int) -> None:
-    """Write ``R``, the exponentially weighted sum of earlier residuals."""
-    work, trend = workspace[0], latest[0]
-    for t in range(size):
-        work.trend[t] = trend
-        trend = next_trend(terms, trend, work.errors[t])
-    latest[0] = trend
-
-
-@compiled
 def _variance(
     workspace: Any,
     terms: Terms,
+    latest: np.ndarray,
     news_rows: np.ndarray,
     regressors: np.ndarray,
     excess: np.ndarray,
@@ -217,17 +209,22 @@ def _variance(
 ) -> float:
     """Write the variances, the derivatives of their logs, and ``z``; return the sum of the logs.
 
-    The ``news_rows`` of ``derivatives`` come in as derivatives of the sum of news.
+    The ``news_rows`` of ``derivatives`` come in as derivatives of the sum of news. Unless the power
+    is 1 or 2, the workspace comes with ``S``. ``latest`` carries ``R`` from block to block.
     """
     work, (means, size), root = workspace[0], regressors.shape, 1 / terms.delta
     sums, weights, levels, variances = work.sums, work.weights, work.level, work.variance
+    trend = latest[0]
+    for t in range(size if terms.trend_gain else 0):
+        work.trend[t] = trend
+        trend = next_trend(terms, trend, work.errors[t])
+    latest[0] = trend
     for t in range(size):
         work.inverse_weight[t] = inverse = 1 / weights[0, t]
         average = sums[0, t] * inverse
         work.average[t] = average = _TINY if average < _TINY else average
-        levels[t] = average if root == 1 else math.sqrt(average)
-    for t in range(0 if root == 1 or root == 0.5 else size):
-        levels[t] = work.average[t] ** root
+        if terms.delta == 1 or terms.delta == 2:
+            levels[t] = average if root == 1 else math.sqrt(average)
     for t in range(size):
         level, trend, average = levels[t], work.trend[t], work.average[t]
         variances[t] = variance = variance_of(terms, level, trend) + work.exogenous[t]

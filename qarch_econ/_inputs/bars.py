@@ -178,6 +178,6 @@ def returns_and_range(bars: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
     index = (bars.index if closed.all() else bars.index[closed])[1:]
     returns = 100 * np.diff(np.log(prices[3, closed]))
     return (
-        pd.Series(returns, index, name=bars.attrs.get("name", "close")),
-        pd.Series(_true_range(prices)[closed][1:], index, name="true_range"),
+        pd.Series(returns, index, name=bars.attrs.get("name", "close"), copy=False),
+        pd.Series(_true_range(prices)[closed][1:], index, name="true_range", copy=False),
     )

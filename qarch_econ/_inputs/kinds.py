@@ -48,7 +48,7 @@ def look_of(series: pd.Series, has_dynamics: bool = False) -> Look:
     ``has_dynamics`` says that the model has an autoregressive mean, so a level may be intended.
     """
     values = series.to_numpy(dtype=float, na_value=np.nan)
-    values = values[np.isfinite(values)]
+    values = values if (is_finite := np.isfinite(values)).all() else values[is_finite]
     look = _look_of_values(values[:: 1 + len(values) // _MOST], has_dynamics)
     lowest, highest = series.attrs.get(PRICE_RANGE, (np.inf, 0))
     if len(values) < _FEWEST or not lowest <= values.min() <= values.max() <= highest:
@@ -59,8 +59,7 @@ def look_of(series: pd.Series, has_dynamics: bool = False) -> Look:
 
 
 def _look_of_values(values: np.ndarray, has_dynamics: bool) -> Look:
-    count = len(values)
-    if count < _FEWEST or values.min() == values.max() or np.abs(values).max() > 1e100:
+    if (count := len(values)) < _FEWEST or not -1e100 <= values.min() < values.max() <= 1e100:
         return Look.NOTHING  # Later checks have more to say of these.
     if np.count_nonzero(values < 0) / count > 0.1 or np.count_nonzero(values > 0) / count < 0.5:
         # The variance of the changes is 2 (1 - autocorrelation) times that of the levels.

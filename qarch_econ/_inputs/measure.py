@@ -3,6 +3,7 @@
 import math
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from statistics import median
 from typing import Any
 
 import numpy as np
@@ -84,8 +85,9 @@ class Measure(Input):
         roots, sizes = np.sqrt(self.usable[days]), np.abs(y[days])
         # Our own range is known by its name, and by spanning every return.
         is_range = self.given.name == "true_range" and bool((sizes <= _SPANNED * roots).all())
-        _check_units(roots, sizes, returns.index[days], is_range)
-        _warn_of_last_value(roots, returns.index[days[-1]])
+        labels = returns.index if len(days) == len(y) else returns.index[days]
+        _check_units(roots, sizes, labels, is_range)
+        _warn_of_last_value(roots, labels)
         if not known:
             _check_timing(roots, sizes)
         if not (known or is_range):
@@ -168,9 +170,10 @@ def _recent_median(values: np.ndarray, count: int) -> np.ndarray:
 
 def _is_repeated(values: np.ndarray) -> np.ndarray:
     """Tell which values equal each of the few before them."""
+    count = np.zeros(_REPEATS + len(values), dtype=int)
     with np.errstate(invalid="ignore"):
-        count = (np.abs(np.diff(values, prepend=np.nan)) < 1e-4 * values).cumsum()
-    return count - np.concatenate((np.zeros(_REPEATS), count))[: len(count)] == _REPEATS
+        count[_REPEATS + 1 :] = (np.abs(values[1:] - values[:-1]) < 1e-4 * values[1:]).cumsum()
+    return count[_REPEATS:] - count[:-_REPEATS] == _REPEATS
 
 
 def cleaned_measure(given: pd.Series, y: np.ndarray) -> Measure:
@@ -203,9 +206,9 @@ def cleaned_measure(given: pd.Series, y: np.ndarray) -> Measure:
 
 def _block_logs(values: np.ndarray) -> np.ndarray:
     """Return the log of the mean of each block of days, with the last block at the last day."""
-    blocks = values[len(values) % _BLOCK :].reshape(-1, _BLOCK)
+    halves = values[len(values) % _BLOCK :].reshape(-1, _BLOCK // 2, 2)  # of alternate days
     with np.errstate(divide="ignore"):
-        return np.log([blocks[:, ::2].mean(axis=1), blocks[:, 1::2].mean(axis=1)])
+        return np.log(np.einsum("bdh->hb", halves) / (_BLOCK // 2))
 
 
 def change_of_scale(
@@ -255,12 +258,12 @@ def _check_units(roots: np.ndarray, sizes: np.ndarray, days: pd.Index, is_range:
     )
 
 
-def _warn_of_last_value(roots: np.ndarray, day: object) -> None:
+def _warn_of_last_value(roots: np.ndarray, days: pd.Index) -> None:
     """Warn of a tiny last value, which weighs most in a forecast. A tiny return can mask it."""
-    if roots[-1] ** 2 * _IMPLAUSIBLE < np.median(roots[-_RECENT:]) ** 2:
+    if roots[-1] ** 2 * _IMPLAUSIBLE < median(roots[-_RECENT:].tolist()) ** 2:
         warn(
-            f"measure is over {_IMPLAUSIBLE:g} times smaller at {label(day)} than on the days "
-            "before. Check that it is not in other units.",
+            f"measure is over {_IMPLAUSIBLE:g} times smaller at {label(days[-1])} than on the "
+            "days before. Check that it is not in other units.",
             DataWarning,
         )
 

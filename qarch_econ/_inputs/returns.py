@@ -247,16 +247,15 @@ def doubt_about_last_dates(index: pd.Index, new: int = _STRAY_ROWS) -> str | Non
 
 
 def _warn_of_zeros(series: pd.Series, name: str) -> None:
-    zero = series.to_numpy() == 0
-    if zero.sum() < LONG_RUN:
+    if len(zeros := np.flatnonzero(series.to_numpy() == 0)) < LONG_RUN:
         return
-    edges = np.flatnonzero(np.diff(zero, prepend=False, append=False))
-    lengths = edges[1::2] - edges[::2]
-    if lengths.max() >= LONG_RUN:
-        start = label(series.index[edges[2 * lengths.argmax()]])
-        found = f"a run of {lengths.max()} zeros from {start}"
-    elif zero.mean() > 0.2:
-        found = f"zeros on {zero.mean():.0%} of its days"
+    # Those of one run have as many other values before them.
+    lengths = np.bincount(runs := zeros - np.arange(len(zeros)))
+    if lengths[longest := lengths.argmax()] >= LONG_RUN:
+        start = label(series.index[zeros[runs.searchsorted(longest)]])
+        found = f"a run of {lengths[longest]} zeros from {start}"
+    elif (share := len(zeros) / len(series)) > 0.2:
+        found = f"zeros on {share:.0%} of its days"
     else:
         return
     warn(

@@ -10,7 +10,7 @@ from qarch_econ._calendar.effects import Effects
 from qarch_econ._calendar.factor import CalendarFactor
 from qarch_econ._common.arguments import Position
 from qarch_econ._common.messages import option, warn
-from qarch_econ._estimation.sample import Sample, SignedMeasure, least_squares_sample
+from qarch_econ._estimation.sample import Sample, SignedMeasure, least_squares_sample, regress
 from qarch_econ._inputs.inputs import Inputs
 from qarch_econ._inputs.measure import FEWEST_DAYS
 from qarch_econ._inputs.returns import check_variation, rows_of
@@ -107,9 +107,7 @@ class Window:
             return None
         days, fitted = slice(self.span[0], self.inputs.observed.stop), self.span[1] - self.span[0]
         y, x = self.inputs.returns.to_numpy()[days], self._regressors
-        means = np.einsum(
-            "ij,j->i", x, least_squares_sample(y[:fitted], x[:fitted], 1.0).least_squares
-        )
+        means = np.einsum("ij,j->i", x, regress(y[:fitted], x[:fitted])[0])
         return CalendarFactor(calendar, self.inputs, days, y - means, fitted, self.effects)
 
     @cached_property
@@ -147,11 +145,11 @@ class Window:
         means = np.einsum("ij,j->i", self._design[: stop - self.span[0]], coefficients)
         return np.subtract(self.returns(stop), means, out=means)
 
-    def _regression(self, stop: int, excess: np.ndarray, backcast: float | None = None) -> Sample:
+    def _regression(self, stop: int, excess: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the returns less any ``excess``, and their regressors."""
         y = self.returns(stop)
-        excess, design = excess[: len(y)], np.require(self._design[: len(y)], None, ["C", "W"])
-        sample = least_squares_sample(y - excess if excess.size else y, design, backcast)
-        return sample._replace(excess=excess)
+        design = np.require(self._design[: len(y)], None, ["C", "W"])
+        return y - excess[: len(y)] if excess.size else y, design
 
     @cached_property
     def withheld(self) -> Withheld:
@@ -160,7 +158,7 @@ class Window:
         errors = self.returns(end)
         # A move that regressors explain is no surprise.
         if self.spec.recipe.adjustments and not self._has_one_mean:
-            errors = self._unexplained(self._regression(stop, total.excess).least_squares, end)
+            errors = self._unexplained(regress(*self._regression(stop, total.excess))[0], end)
         for adjustment in self.spec.recipe.adjustments:
             if part := adjustment.withheld(self._adjusted, slice(first, end), errors, stop - first):
                 errors = errors - part.excess
@@ -172,13 +170,14 @@ class Window:
     def sample(self, backcast: float | None, stop: int | None = None) -> Sample:
         """Return the observations of the fit, and those after it up to ``stop``."""
         days = slice(self.span[0], stop or self.span[1])
-        sample = self._regression(days.stop, self.withheld.excess, backcast)
+        sample = least_squares_sample(*self._regression(days.stop, self.withheld.excess), backcast)
         if self.inputs.x_variance is not None:
             sample = sample._replace(x_variance=self.inputs.x_variance.values[days])
         is_whole = days.stop == self.inputs.observed.stop
         signed = self.signed_measure if is_whole else self._signed_measure(days)
         return sample._replace(
             signed_measure=signed,
+            excess=self.withheld.excess[: len(sample.y)],
             scales=None if self.scales is None else self.scales[: len(sample.y)],
             is_backcast_estimated=backcast is None and self.spec.equation.starts_as_garch,
         )
@@ -202,7 +201,7 @@ class Window:
         if (count := np.isfinite(measure[:fitted]).sum()) < min(FEWEST_DAYS, fitted / 2):
             raise DataError(f"measure is usable on only {count} of the {fitted} days to be fitted.")
         excess, shares = (part[: len(measure)] for part in self.withheld)
-        errors = self._unexplained(self._regression(self.span[1], excess).least_squares, days.stop)
+        errors = self._unexplained(regress(*self._regression(self.span[1], excess))[0], days.stop)
         if excess.size:
             measure, errors = measure * shares**2, errors - excess
         return SignedMeasure(measure, errors, fitted)

@@ -14,10 +14,10 @@ from scipy import signal
 
 from qarch_econ._process.compiler import compiled
 from qarch_econ._process.equation import Equation, Values
-from qarch_econ._process.recursion import Terms
+from qarch_econ._process.recursion import Terms, next_trend, raise_each
 
-# Origins or paths go through each step in batches of this many, so that the loops vectorise.
-LANES = 64
+# Origins go through each step in batches of this many, so that the loops vectorise.
+_LANES = 256
 
 
 class NewsMoments(NamedTuple):
@@ -111,7 +111,8 @@ def expected_variances(
     horizon, variances = exogenous.shape[1], np.empty(exogenous.shape)
     lags = np.array([kernel[:horizon], feedback.level, feedback.gap])
     given = (feedback.news_mean, feedback.noise_mean, lags, *past, exogenous)
-    _expect(terms, *given, np.empty((2, horizon, LANES)), np.empty((5, LANES)), variances)
+    by_step = np.empty((2, horizon, min(len(variances), _LANES)))
+    _expect(terms, *given, by_step, np.empty((8, _LANES)), variances)
     return variances
 
 
@@ -133,15 +134,16 @@ def _expect(
     """Fill ``variances``. ``by_step`` and ``by_lane`` are working room for one batch of origins."""
     delta, (origins, horizon) = terms.delta, sums.shape
     news, expected = by_step[0], by_step[1]
-    level, level_variance, gap_variance = by_lane[0], by_lane[1], by_lane[2]
-    trend, squared = by_lane[3], by_lane[4]
-    for first in range(0, origins, LANES):
-        lanes = LANES if first + LANES < origins else origins - first
+    level, level_variance, gap_variance, trend = by_lane[0], by_lane[1], by_lane[2], by_lane[3]
+    shrink, floors, mean, share = by_lane[4], by_lane[5], by_lane[6], by_lane[7]
+    for first in range(0, origins, _LANES):
+        lanes = _LANES if first + _LANES < origins else origins - first
         for lane in range(lanes):
             trend[lane] = trends[first + lane]
         for step in range(horizon):
             for lane in range(lanes):
                 level[lane] = sums[first + lane, step]
+                floors[lane] = terms.a + exogenous[first + lane, step]
                 level_variance[lane] = gap_variance[lane] = 0.0
             for earlier in range(step):
                 lag = step - 1 - earlier
@@ -151,29 +153,27 @@ def _expect(
                     level_variance[lane] += of_level * expected[earlier, lane]
                     gap_variance[lane] += of_gap * expected[earlier, lane]
             for lane in range(lanes):
-                count = counts[first + lane + step]
+                count = counts[np.uint64(first + lane + step)]
                 level[lane] = level[lane] / count if count > 0 else opening
-            for lane in range(0 if delta == 1 else lanes):
-                if level[lane] > 0:
-                    level[lane] = math.exp(math.log(level[lane]) / delta)
-                    spread = math.log(1 + level_variance[lane] / (level[lane] * level[lane]))
-                    shrink = math.exp((1 - delta) / 2 * spread)
-                    level[lane] *= shrink
-                    gap_variance[lane] *= shrink * shrink
+            # The mean of a lognormal's power is that power of its mean, times one of its spread.
+            raise_each(level, lanes, 1 / delta)
             for lane in range(lanes):
-                gap = level[lane] - terms.gamma * trend[lane]
-                floor, extra = terms.a + exogenous[first + lane, step], terms.b * gap_variance[lane]
+                square = level[lane] * level[lane]
+                shrink[lane] = 1 + level_variance[lane] / square if square > 0 else 1.0
+            raise_each(shrink, lanes, (1 - delta) / 2)
+            for lane in range(lanes):
+                gap = level[lane] * shrink[lane] - terms.gamma * trend[lane]
+                floor, extra = floors[lane], terms.b * gap_variance[lane] * shrink[lane] ** 2
                 central = floor + terms.b * gap * gap
                 # Regressors can take it to zero or below, which the caller reports.
-                expected[step, lane] = central + extra if central > 0 else central
-                variances[first + lane, step] = expected[step, lane]
+                mean[lane] = central + extra if central > 0 else central
                 # The squared mean volatility: the mean variance less the volatility's variance.
-                squared[lane] = central + extra * (floor / central if floor > 0 else 0.0)
-                volatility = math.sqrt(squared[lane])
-                news[step, lane] = news_mean * volatility
-                trend[lane] *= terms.trend_decay
-                trend[lane] += terms.trend_gain * noise_mean * volatility
-            for lane in range(0 if delta == 1 else lanes):
-                logs = (1 - delta) * math.log(squared[lane])
-                logs += delta * math.log(expected[step, lane])
-                news[step, lane] *= math.exp((delta - 1) / 2 * logs)
+                squared = central + extra * (floor / central if floor > 0 else 0.0)
+                share[lane] = squared / mean[lane] if squared > 0 else 1.0
+                trend[lane] = next_trend(terms, trend[lane], noise_mean * math.sqrt(squared))
+            for lane in range(lanes):
+                variances[first + lane, step] = expected[step, lane] = mean[lane]
+            raise_each(mean, lanes, delta / 2)
+            raise_each(share, lanes, delta * (2 - delta) / 2)
+            for lane in range(lanes):
+                news[step, lane] = news_mean * share[lane] * mean[lane] if mean[lane] else 0.0

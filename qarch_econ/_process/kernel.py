@@ -167,6 +167,14 @@ def presample_states(memory: Memory, presample: int) -> np.ndarray:
     return np.expm1(memory.rates * -presample) / np.expm1(-memory.rates)
 
 
+def faded_weights(memory: Memory, steps: int) -> tuple[np.ndarray, int]:
+    """Return the states' weights at each step ahead, as rows that begin a stride apart; and it."""
+    if memory.finite:
+        return np.append(memory.weights[0], np.zeros(steps)), 1
+    faded = memory.weights[0] * np.exp(np.outer(-np.arange(steps), memory.rates))
+    return faded.ravel(), len(memory.rates)
+
+
 def convolve(
     memory: Memory, states: np.ndarray, inputs: np.ndarray, size: int, out: np.ndarray
 ) -> None:
@@ -178,16 +186,15 @@ def convolve(
     """
     if memory.finite:
         history = np.concatenate((states[::-1], inputs[:size]))
-        for sums, weights in zip(np.atleast_2d(out), memory.weights, strict=False):
+        for sums, weights in zip(out, memory.weights, strict=False):
             sums[:size] = np.convolve(history[:-1], weights, "valid")
         states[::-1] = history[size:]
     else:
-        loop = _one_row if out.ndim == 1 else _three_rows
-        loop(memory.decays, memory.weights, states, inputs, size, out)
+        _run_states(memory.decays, memory.weights, states, inputs, size, out)
 
 
 @compiled
-def _one_row(
+def _run_states(
     decays: np.ndarray,
     weights: np.ndarray,
     states: np.ndarray,
@@ -196,29 +203,7 @@ def _one_row(
     out: np.ndarray,
 ) -> None:
     # Four steps a pass over the nodes: one at a time, each waits for the states to be stored.
-    for t in range(0, size, 4):
-        x0, x1, x2, x3 = x[t], x[t + 1], x[t + 2], x[t + 3]
-        k0 = k1 = k2 = k3 = 0.0
-        for node in range(states.size):
-            decay, weight, s0 = decays[node], weights[0, node], states[node]
-            s1 = decay * s0 + x0
-            s2 = decay * s1 + x1
-            s3 = decay * s2 + x2
-            states[node] = decay * s3 + x3
-            k0, k1, k2, k3 = k0 + weight * s0, k1 + weight * s1, k2 + weight * s2, k3 + weight * s3
-        out[t], out[t + 1], out[t + 2], out[t + 3] = k0, k1, k2, k3
-
-
-@compiled
-def _three_rows(
-    decays: np.ndarray,
-    weights: np.ndarray,
-    states: np.ndarray,
-    x: np.ndarray,
-    size: int,
-    out: np.ndarray,
-) -> None:
-    """Do as `_one_row` for all three rows of weights at once, which takes half the time."""
+    has_derivatives = len(out) > 1  # The compiler makes a loop for each case.
     for t in range(0, size, 4):
         x0, x1, x2, x3 = x[t], x[t + 1], x[t + 2], x[t + 3]
         k0 = k1 = k2 = k3 = q0 = q1 = q2 = q3 = t0 = t1 = t2 = t3 = 0.0
@@ -228,13 +213,16 @@ def _three_rows(
             s2 = decay * s1 + x1
             s3 = decay * s2 + x2
             states[node] = decay * s3 + x3
-            weight, by_q, by_t = weights[0, node], weights[1, node], weights[2, node]
+            weight = weights[0, node]
             k0, k1, k2, k3 = k0 + weight * s0, k1 + weight * s1, k2 + weight * s2, k3 + weight * s3
-            q0, q1, q2, q3 = q0 + by_q * s0, q1 + by_q * s1, q2 + by_q * s2, q3 + by_q * s3
-            t0, t1, t2, t3 = t0 + by_t * s0, t1 + by_t * s1, t2 + by_t * s2, t3 + by_t * s3
+            if has_derivatives:
+                by_q, by_t = weights[1, node], weights[2, node]
+                q0, q1, q2, q3 = q0 + by_q * s0, q1 + by_q * s1, q2 + by_q * s2, q3 + by_q * s3
+                t0, t1, t2, t3 = t0 + by_t * s0, t1 + by_t * s1, t2 + by_t * s2, t3 + by_t * s3
         out[0, t], out[0, t + 1], out[0, t + 2], out[0, t + 3] = k0, k1, k2, k3
-        out[1, t], out[1, t + 1], out[1, t + 2], out[1, t + 3] = q0, q1, q2, q3
-        out[2, t], out[2, t + 1], out[2, t + 2], out[2, t + 3] = t0, t1, t2, t3
+        if has_derivatives:
+            out[1, t], out[1, t + 1], out[1, t + 2], out[1, t + 3] = q0, q1, q2, q3
+            out[2, t], out[2, t + 1], out[2, t + 2], out[2, t + 3] = t0, t1, t2, t3
 
 
 def total_weights(memory: Memory, length: int, size: int, out: np.ndarray) -> None:
@@ -276,9 +264,10 @@ def _taylor_sums(
             # exp is the quicker, and as exact once the result is far from zero.
             fallen = math.expm1(-age) if age < 0.1 else math.exp(-age) - 1 if age < 37 else -1.0
             scratch[0, node] = -scratch[limit, node] * fallen
-            term = -scratch[limit, node] * (1 + fallen)
-            for order in range(1, _TERMS):
-                scratch[order, node] = term = term * (rates[node] * (-1 / order))
+            scratch[1, node] = scratch[limit, node] * (1 + fallen) * rates[node]
+        for order in range(2, _TERMS):
+            for node in range(rates.size):
+                scratch[order, node] = scratch[order - 1, node] * (rates[node] * (-1 / order))
         for row in range(out.shape[0]):
             for order in range(_TERMS):
                 total = 0.0

@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike
 
 from qarch_econ._common.messages import option, warn
 from qarch_econ._process.compiler import call_news, compiled
-from qarch_econ._process.expectation import LANES, Feedback, NewsMoments, expected_variances
-from qarch_econ._process.kernel import kernel_values
+from qarch_econ._process.expectation import Feedback, NewsMoments, expected_variances
+from qarch_econ._process.kernel import faded_weights, kernel_values
 from qarch_econ._process.process import DIVERGED, Process, check_positive, plain
-from qarch_econ._process.recursion import State, advance, next_trend, raised, variance_after
+from qarch_econ._process.recursion import State, advance, next_trend, raise_each, variance_after
 from qarch_econ._process.stability import unreliable_mean
 from qarch_econ.exceptions import ForecastWarning, ParameterError, SizeLimitError
 
@@ -19,6 +19,8 @@ MAX_HORIZON = 10_000
 # Origins times horizon, times paths if they are kept. Up to five arrays have this size.
 MAX_CELLS = 100_000_000
 MAX_SIMULATED_STEPS = 20_000_000_000
+# Paths go through each step in batches of this many, so that the loops vectorise.
+LANES = 64
 
 
 def check_size(origins: int, horizon: int, paths: int = 1, *, kept: bool = False) -> None:
@@ -76,7 +78,8 @@ class MultiStep:
         drivers = errors if drivers is None else drivers
         earlier = process.run(state, errors[:known], drivers[:known], is_noise=False)
         later, rest = np.zeros(origins), (plain(errors[known:]), plain(drivers[known:]))
-        _look_ahead(state, *rest, self._counts, state.sums.copy(), self._sums, self._trends, later)
+        faded = faded_weights(state.memory, horizon)
+        _look_ahead(state, *rest, self._counts, *faded, self._sums, self._trends, later)
         # The variance of each residual, then of the next; and from each origin, the next.
         self.variances = np.concatenate((earlier[:-1], later))
         self.exogenous = np.zeros(self._sums.shape) if exogenous is None else plain(exogenous)
@@ -180,26 +183,19 @@ def _look_ahead(
     drivers: np.ndarray,
     counts: np.ndarray,
     faded: np.ndarray,
+    stride: int,
     sums: np.ndarray,
     trends: np.ndarray,
     variances: np.ndarray,
 ) -> None:
     """Write, for each origin, the kernel's sums as they would fade if no more news came."""
-    decays, weights = state.memory.decays, state.memory.weights
     # For a literal False, numba would compile `advance` a second time.
     is_noise = np.bool_(False)
     for origin in range(trends.size):
-        for node in range(faded.size):
-            faded[node] = state.sums[node]
         for step in range(sums.shape[1]):
             total = 0.0
-            if state.memory.finite:
-                for lag in range(faded.size - step):
-                    total += weights[0, step + lag] * faded[lag]
-            else:
-                for node in range(faded.size):
-                    total += weights[0, node] * faded[node]
-                    faded[node] *= decays[node]
+            for node in range(state.sums.size):
+                total += faded[np.uint64(step * stride + node)] * state.sums[node]
             sums[origin, step] = total
         trends[origin] = state.latest[0]
         day, rest = slice(origin, origin + 1), slice(origin, None)
@@ -257,6 +253,5 @@ def _simulate_paths(
                     address, driver, parameters, state.news_derivatives
                 )
                 total += totals[lane]
-            for lane in range(0 if terms.delta == 2 else lanes):
-                news[step + 3, lane] = raised(news[step + 3, lane], terms.delta / 2)
+            raise_each(news[step + 3], lanes, terms.delta / 2)
             means[step] += total / paths

@@ -58,6 +58,39 @@ def raised(value: float, power: float) -> float:
     return math.sqrt(value) if power == 0.5 else value**power
 
 
+# The series of log2(m) / s in s^2, with s = (m - 1) / (m + 1), and of 2^r: highest order first.
+_LOG2 = np.array([2 / math.log(2) / order for order in range(19, 0, -2)])
+_EXP2 = np.array([math.log(2) ** order / math.factorial(order) for order in range(12, -1, -1)])
+_BITS_OF_ROOT_HALF, _LEAST_NORMAL = int(np.sqrt(0.5).view(np.int64)), 2.0**-1022
+
+
+@compiled
+def raise_each(values: np.ndarray, size: int, power: float) -> None:
+    """Raise the first ``size`` values to a power, by a loop that calls nothing and so vectorises.
+
+    It is as exact as ``exp(power * log(value))``. Any value that is below 2e-308 or not finite
+    stays as it is under a positive power, and becomes 0 under a negative one.
+    """
+    for t in range(size if power == 0 or power == 0.5 else 0):
+        values[t] = 1.0 if power == 0 else math.sqrt(values[t]) if values[t] > 0 else values[t]
+    for t in range(0 if power == 0 or power == 0.5 or power == 1 else size):
+        # The value is m 2^exponent, with m between the roots of 1/2 and 2.
+        bits = np.float64(values[t]).view(np.int64)
+        exponent = (bits - _BITS_OF_ROOT_HALF) >> 52
+        m = np.int64(bits - (exponent << 52)).view(np.float64)
+        s, series, result = float((m - 1) / (m + 1)), 0.0, 0.0
+        for order in range(_LOG2.size):
+            series = series * (s * s) + _LOG2[order]
+        log2 = power * (float(exponent) + s * series)
+        log2 = -1023.0 if log2 < -1023 else 1024.0 if log2 > 1024 else log2
+        whole = np.rint(log2)
+        for order in range(_EXP2.size):
+            result = result * (log2 - whole) + _EXP2[order]
+        result *= np.int64((int(whole) + 1023) << 52).view(np.float64)
+        is_usual = _LEAST_NORMAL < values[t] < math.inf
+        values[t] = result if is_usual else values[t] if power > 0 else 0.0
+
+
 @compiled
 def variance_after(terms: Terms, average: float, trend: float) -> float:
     """Return the variance, given ``S^delta`` and ``R``."""

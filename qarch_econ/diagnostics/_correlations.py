@@ -66,7 +66,7 @@ def fit_decay(lags: np.ndarray, values: np.ndarray, q: float | None) -> DecayFit
     if len(lags) <= parameters:
         raise ParameterError(f"A fit needs {parameters + 1} or more lags; got {len(lags)}.")
     held = None if q is None else real_number("q", q)
-    amplitude, index, scale = map(float, fit_q_exponential(lags, values, held))
+    amplitude, index, scale = fit_q_exponential(lags, values, held)
     fitted = amplitude * theory.q_exponential(-lags / scale, index)
     return DecayFit(amplitude, index, scale, *goodness(values, fitted, parameters), fitted)
 

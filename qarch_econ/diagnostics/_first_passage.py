@@ -11,9 +11,8 @@ from numpy.typing import ArrayLike
 from scipy import optimize
 
 from qarch_econ._common.arguments import one_of, whole_number
-from qarch_econ.diagnostics._goodness import (
-    goodness,
-)
+from qarch_econ._process.kernel import q_exponential
+from qarch_econ.diagnostics._goodness import goodness
 from qarch_econ.diagnostics._inputs import real_grid, standardize, values_of, whole_grid
 from qarch_econ.diagnostics._record import Record, labelled_axes
 from qarch_econ.exceptions import DataError, ParameterError
@@ -198,10 +197,8 @@ def _survival(waits: np.ndarray, times: np.ndarray) -> np.ndarray:
 def _law(
     times: np.ndarray, nu: float, t_1: float, epsilon: float, phi: float, t_2: float
 ) -> np.ndarray:
-    decay = times / t_1 if nu == 1 else np.log1p((nu - 1) * times / t_1) / (nu - 1)
-    if epsilon == 1:
-        return np.exp(-decay)
-    return epsilon * np.exp(-decay) + (1 - epsilon) * np.exp(-((times / t_2) ** phi))
+    first = epsilon * q_exponential(-times / t_1, nu)
+    return first if epsilon == 1 else first + (1 - epsilon) * np.exp(-((times / t_2) ** phi))
 
 
 def _fit_law(times: np.ndarray, survival: np.ndarray, mean: float, size: int) -> PassageFit:

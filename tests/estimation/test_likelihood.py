@@ -3,6 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from qarch_econ import QARCH
+from qarch_econ._estimation import likelihood
 from tests import oracle
 
 RNG = np.random.default_rng(1)
@@ -59,3 +60,11 @@ def test_the_optimisers_likelihood_is_archs_and_its_gradient_follows_the_axes(fo
     steps = 1e-6 * np.eye(len(point))
     rises = [problem.evaluate(point + s).value - problem.evaluate(point - s).value for s in steps]
     assert_allclose(here.gradient, np.array(rises) / 2e-6, rtol=1e-5, atol=1e-4)
+
+
+@pytest.mark.parametrize("form", oracle.FORMS)
+def test_blocks_join_without_a_seam(form, monkeypatch):
+    options, params = oracle.case(form, "t")
+    whole = QARCH(RETURNS, **options).fix(params).scores
+    monkeypatch.setattr(likelihood, "BLOCK", 256)
+    assert_allclose(QARCH(RETURNS, **options).fix(params).scores, whole, rtol=1e-7, atol=1e-9)

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 
 from qarch_econ import QARCH
 from qarch_econ._process.kernel import TOLERANCE, build_memory, kernel_sum
+from qarch_econ._process.recursion import raise_each
 from tests import oracle
 
 INDICES = [-40, 0, 0.7, 0.999, 1 - 3e-6, 1 - 1e-6, 1, 1 + 1e-6, 1 + 3e-6, 1.01, 1.2, 1.5, 1.8, 1.99]
@@ -63,3 +64,19 @@ def test_a_very_negative_index_is_arch_1(sp500):
     ours = QARCH(sp500).fix([0.05, 0.5, 0.4, -1e6, 1])
     theirs = arch_model(sp500, vol="arch").fix([0.05, 0.5, 0.4])
     assert_allclose(ours.conditional_volatility, theirs.conditional_volatility, 1e-12)
+
+
+@pytest.mark.parametrize("power", [-40, -0.25, 0, 0.1, 0.5, 0.67, 1, 2, 20])
+def test_the_vectorised_power_is_numpys(power):
+    values = np.geomspace(1e-7, 1e7, 10_001)
+    raise_each(raised := values.copy(), len(values) - 1, float(power))
+    assert_allclose(raised[:-1], values[:-1] ** power, rtol=1e-15 * (1 + 20 * abs(power)))
+    assert raised[-1] == values[-1]
+
+
+@pytest.mark.parametrize("power", [0.5, 0.67, 3.0])
+def test_the_vectorised_power_keeps_zeros_gaps_and_overflows(power):
+    values = np.array([0, np.nan, np.inf, 1e-300, 1e300])
+    raise_each(raised := values.copy(), len(values), power)
+    with np.errstate(over="ignore"):
+        assert_allclose(raised, values**power, rtol=1e-12)
