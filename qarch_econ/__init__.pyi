@@ -29,6 +29,7 @@ from ._inputs.regressors import forecast_regressor as forecast_regressor
 from ._model.auto import auto_qarch as auto_qarch
 from ._model.auto import learn_prior as learn_prior
 from ._model.forecast.tables import QARCHForecast as QARCHForecast
+from ._model.forecast.term_structure import ImpliedPremium as ImpliedPremium
 from ._model.inference import GARCHTest as GARCHTest
 from ._model.qarch import QARCH as QARCH
 from ._model.result import QARCHResult as QARCHResult

@@ -28,6 +28,7 @@ from qarch_econ._calendar.next_dates import next_dates
 from qarch_econ._calendar.settings import Calendar
 from qarch_econ._common.dates import dates_in, frequency, index_dates, local_days
 from qarch_econ._common.messages import option
+from qarch_econ._inputs.implied import MONTH
 from qarch_econ._inputs.inputs import Inputs
 from qarch_econ._inputs.returns import rows_of
 from qarch_econ.exceptions import DataError
@@ -138,6 +139,10 @@ class CalendarFactor:
             usable = inputs.measure.usable.copy()
             usable[self._rows] /= self.of_measure
             others["measure"] = replace(inputs.measure, usable=usable)
+        if inputs.implied is not None:
+            month = np.full(len(y), np.nan)
+            month[self._rows] = np.log(self.ahead(1, MONTH).mean(axis=1))
+            others["implied"] = replace(inputs.implied, calendar=month)
         returns = pd.Series(y, inputs.returns.index, name=inputs.returns.name, copy=False)
         return replace(inputs, returns=returns, others=others)
 

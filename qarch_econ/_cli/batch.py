@@ -32,11 +32,12 @@ def run(arguments: Namespace, tabulate: Tabulate) -> None:
     readings = inputs.read_all(arguments)
     measures = inputs.read_measures(arguments, list(readings))
     regressors = inputs.read_regressors(arguments)
-    dates = inputs.dates_by_asset(arguments, list(readings))
-    if 0 < len(absent := [name for name in dates if "events" not in dates[name]]) < len(dates):
-        caution(f"--events has no dates for {len(absent):,} assets, first {absent[0]}.")
+    others = inputs.others_by_asset(arguments, list(readings))
+    for key, what in (("events", "dates"), ("implied", "quotes")):
+        if 0 < len(absent := [name for name in others if key not in others[name]]) < len(others):
+            caution(f"--{key} has no {what} for {len(absent):,} assets, first {absent[0]}.")
     fit = partial(_rows, arguments, tabulate, regressors, wants_range)
-    tasks = [partial(fit, readings[name], measures.get(name), dates[name]) for name in readings]
+    tasks = [partial(fit, readings[name], measures.get(name), others[name]) for name in readings]
     outcomes = workers.run_fits(tasks, None)
     # What every asset objects to alike is a mistake in the options.
     if all(isinstance(one, ParameterError) and str(one) == str(outcomes[0]) for one in outcomes):
@@ -79,7 +80,7 @@ def _rows(
     wants_range: bool,
     reading: Reading | DataError,
     measured: Reading | DataError | None,
-    dates: dict[str, Any],
+    others: dict[str, Any],
 ) -> pd.DataFrame | Exception:
     if isinstance(reading, DataError):
         return reading
@@ -89,7 +90,7 @@ def _rows(
         with collected() as caught:
             measure = measured and measured.values
             measure = inputs.usable_range(reading, arguments.range) if wants_range else measure
-            result = estimator.fitted(arguments, inputs.Asset(reading, measure, regressors, dates))
+            result = estimator.fitted(arguments, inputs.Asset(reading, measure, regressors, others))
             rows = tabulate(result, arguments, regressors)
     except (QARCHError, ArithmeticError, np.linalg.LinAlgError) as error:
         return error

@@ -132,6 +132,7 @@ def summarized(result: QARCHResult) -> dict[str, Any]:
             "prior": model.prior is not None,
             "recipe": model.recipe,
             "calendar": model.calendar,
+            "implied_strength": result.implied_strength,
         },
         "nobs": result.nobs,
         "params": result.params.to_dict(),

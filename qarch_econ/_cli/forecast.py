@@ -148,18 +148,18 @@ def _updated(
     saved = _returns(result)
     is_dated = isinstance(saved.index, pd.DatetimeIndex)
     end = f"on {label(saved.index[-1])}" if is_dated else f"after {len(saved):,} returns"
-    name, dates = estimator.measure_name(result), inputs.read_dates(arguments)
+    name, others = estimator.measure_name(result), inputs.read_others(arguments)
     if arguments.file is None and arguments.ticker is None:
         refuse(arguments, DATA_OPTIONS, "with --load and no file or --ticker")
-        if regressors or dates:  # Regressors will give the future, so they must be the fit's.
+        if regressors or others:  # Regressors will give the future, so they must be the fit's.
             frames = as_of.continued(regressors, saved.index, saved.index)
-            result = result.update(saved, False, **frames, **dates)
+            result = result.update(saved, False, **frames, **dict[str, Any](implied=False) | others)
         note(f"No new data were given; the saved fit ends {end}.")
         return result, {"data": None, "appended": 0}
     reading, measure = _newer_data(arguments, name)
-    others = as_of.continued(regressors, saved.index, reading.returns().index) | dates
-    others |= given(arguments, ["accept_jumps"])
-    newer = result.update(inputs.as_data(reading), measure, **others)
+    frames = as_of.continued(regressors, saved.index, reading.returns().index)
+    settings = others | frames | given(arguments, ["accept_jumps"])
+    newer = result.update(inputs.as_data(reading), measure, **settings)
     if count := len(_returns(newer)) - len(saved):
         what = counted(count, "new return")
         what += "" if name is None or arguments.no_range else f", with the measure {name!r},"
@@ -167,7 +167,7 @@ def _updated(
     else:
         caution(f"there are no new returns; the saved fit ends {end}.")
     about = {"data": inputs.described(reading), "appended": count}
-    return newer if count or dates else result, about
+    return newer if count or others else result, about
 
 
 def _returns(result: QARCHResult) -> pd.Series:
@@ -213,6 +213,8 @@ def _forecast(
         rows.append((steps, loss, latest.expected_shortfall(arguments.es_p, **settings)))
     risk = pd.DataFrame(rows, columns=["horizon", "value_at_risk", "expected_shortfall"])
     notes = [*forecast.notes, *sentences]
+    if (signal := filtered_of(latest).implied_signal) is not None:
+        notes.append(f"The forecast uses the implied volatility. {signal.describe()}")
     assumptions = [*assumed_events(filtered, horizon), *sentences]
     return _Forecast(table, risk, forecast.method, periods, future, notes, assumptions)
 

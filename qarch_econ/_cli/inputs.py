@@ -1,9 +1,9 @@
-"""Reading what the options name: a series, its measure, its regressors and its events."""
+"""Reading what the options name: a series, and the model's other inputs."""
 
 import sys
 from argparse import Namespace
 from collections.abc import Hashable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
@@ -17,13 +17,14 @@ from qarch_econ._common.messages import collected, counted, options_named, warn
 from qarch_econ._data.finder import opened
 from qarch_econ._data.reader import Reading, read_assets, read_file
 from qarch_econ._data.sample import sample_bars, sample_returns
-from qarch_econ._data.yahoo import download_bars, download_earnings
+from qarch_econ._data.yahoo import download, download_bars, download_earnings
 from qarch_econ._inputs.as_of import DatedRegressor, aligned
 from qarch_econ._inputs.bars import true_range
 from qarch_econ._inputs.events import UNNAMED, date_list
 from qarch_econ._inputs.measure import usable_measure
 from qarch_econ._inputs.regressors import EQUATIONS
 from qarch_econ._inputs.supplied import supplied
+from qarch_econ._inputs.tables.asset_columns import matched
 from qarch_econ._inputs.tables.options import Options, Span
 from qarch_econ._inputs.tables.price_column import NoBarsError
 from qarch_econ._inputs.tables.table import Table
@@ -37,7 +38,7 @@ class Asset:
     reading: Reading
     measure: pd.Series | None
     regressors: list[DatedRegressor]
-    dates: dict[str, Any]  # the library's events and trading_days
+    others: dict[str, Any]  # the library's implied, events and trading_days
 
     def for_model(self, arguments: Namespace) -> tuple[pd.Series, dict[str, Any]]:
         """Return the returns, and the keyword arguments that give a model the other inputs."""
@@ -46,7 +47,7 @@ class Asset:
             supplied(as_data(reading), kind=reading.kind)
         returns, frames = aligned(self.regressors, reading.returns(), reading.values.index)
         others = {"kind": "returns", "accept_jumps": True, "measure": self.measure}
-        return returns, others | frames | self.dates
+        return returns, others | frames | self.others
 
 
 def as_data(reading: Reading) -> pd.Series | pd.DataFrame:
@@ -66,7 +67,7 @@ def read_asset(arguments: Namespace, takes_range: bool) -> Asset:
     else:
         refusal = "" if arguments.range else "; --no-range leaves them out"
         note(f"Using the highs and lows too, as each day's true range{refusal}.")
-    return Asset(reading, measure, read_regressors(arguments), read_dates(arguments))
+    return Asset(reading, measure, read_regressors(arguments), read_others(arguments))
 
 
 def _options(arguments: Namespace, path: str, **changes: Any) -> Options:
@@ -118,9 +119,9 @@ def described(reading: Reading) -> dict[str, Any]:
 
 def read_series(arguments: Namespace) -> Reading:
     """Read the file, the ticker or the bundled sample, and say what was read."""
-    if arguments.ticker is None:
+    if not given(arguments, ("ticker", "implied")):
         refuse(arguments, ["no_cache"], "without --ticker")
-    elif arguments.file is not None:
+    if arguments.ticker is not None and arguments.file is not None:
         raise ParameterError("Give a file or --ticker, not both.")
     if arguments.file is not None:
         return _announced(read_file(*_data_file(arguments)))
@@ -256,15 +257,47 @@ def read_regressors(arguments: Namespace) -> list[DatedRegressor]:
     return regressors
 
 
+def _options_after(path: str) -> AbstractContextManager[None]:
+    """Have errors spell a file's options as they follow its name."""
+    names = {key: f"{path}:{key}" for name in terms.LIST_OPTIONS for key in (name, f"{name}=")}
+    names |= {f"dayfirst={on}": f"{path}:dayfirst={str(on).lower()}" for on in (True, False)}
+    others = {"or name it": f" with {path}:asset=NAME", "or with read_panel": ""}
+    return options_named(names | others)
+
+
+def _implied(arguments: Namespace, assets: list[str] | None) -> dict[Any, pd.Series]:
+    """Return the quotes of ``--implied`` by asset. Those under None are every asset's."""
+    if (text := getattr(arguments, "implied", None)) is None:
+        return {}
+    path, settings = terms.file_and_options(text)
+    if not (terms.is_file_name(text) or Path(path).exists() or Path(path).name != path):
+        with collected():  # Its jumps are no splits, and bad prints have a rule of their own.
+            quotes = download(text, cache=not getattr(arguments, "no_cache", None))
+        origin = f"Yahoo Finance's closes of {quotes.name}"
+        return {None: _announced(Reading(quotes, "prices", origin), "implied volatilities").values}
+    options = Options(**settings, kind="prices", as_is=True)
+    with _options_after(path):
+        readings: dict[str, Reading | DataError] = {}
+        with suppress(DataError):  # Then it has one series, or fails again below.
+            readings = read_assets(path, options)[0] if assets and not options.asset else {}
+        if not (known := matched(readings, assets or [])):
+            return {None: _announced(read_file(path, options), "implied volatilities").values}
+    by_asset = {}
+    for name, asset in known.items():
+        if isinstance(reading := readings[name], DataError):
+            raise reading
+        by_asset[asset] = reading.values
+    note(f"Read the implied volatilities of {counted(len(by_asset), 'asset')} from {path}.")
+    return by_asset
+
+
 @contextmanager
 def opened_list(
     text: str, rows: Literal["amounts", "dates"], assets: Sequence[Hashable]
 ) -> Iterator[tuple[Table, str]]:
     """Yield the table of a file of holdings or dates, whose options follow its name."""
     path, settings = terms.file_and_options(text)
-    names = {key: f"{path}:{key}" for name in terms.LIST_OPTIONS for key in (name, f"{name}=")}
-    names |= {f"dayfirst={on}": f"{path}:dayfirst={str(on).lower()}" for on in (True, False)}
-    with options_named(names | {"or name it": f" with {path}:asset=NAME"}):
+    with _options_after(path):
         options = Options(**settings, rows=rows, assets=tuple(assets))
         idle = (
             ["column"] if rows == "dates" else ["asset", "date_column", "dayfirst", "date_format"]
@@ -301,13 +334,16 @@ def _for_all(dates: Any) -> dict[Any, dict[str, Any]]:
     return {None: {UNNAMED: dates}}
 
 
-def dates_by_asset(arguments: Namespace, assets: list[str] | None) -> dict[Any, dict[str, Any]]:
-    """Return the library's ``events`` and ``trading_days`` for each asset, or else under None."""
+def others_by_asset(arguments: Namespace, assets: list[str] | None) -> dict[Any, dict[str, Any]]:
+    """Return ``implied``, ``events`` and ``trading_days`` for each asset, or else under None."""
     sources, days = list(_events(arguments, assets)), getattr(arguments, "trading_days", None)
     is_file = days is not None and terms.is_file_name(days)
     listed = _dates_in(str(days), assets, "trading_days") if is_file else _for_all(days)
     by_asset: dict[Any, dict[str, Any]] = {asset: {} for asset in assets} if assets else {None: {}}
+    quotes = _implied(arguments, assets)
     for asset, inputs in by_asset.items():
+        if (implied := quotes.get(asset, quotes.get(None))) is not None:
+            inputs["implied"] = implied
         for kind, dates in sources:
             kinds = dates.get(asset, dates.get(None, {}))
             if kind is not None and (count := len(kinds)) > 1:
@@ -325,7 +361,7 @@ def dates_by_asset(arguments: Namespace, assets: list[str] | None) -> dict[Any, 
     return by_asset
 
 
-def read_dates(arguments: Namespace) -> dict[str, Any]:
-    """Return the ``events`` and ``trading_days`` of a command's one series."""
+def read_others(arguments: Namespace) -> dict[str, Any]:
+    """Return ``implied``, ``events`` and ``trading_days`` for a command's one series."""
     asset = arguments.asset or (arguments.ticker and arguments.ticker.upper())
-    return dates_by_asset(arguments, [asset] if asset else None)[asset or None]
+    return others_by_asset(arguments, [asset] if asset else None)[asset or None]

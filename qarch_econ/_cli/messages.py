@@ -56,6 +56,7 @@ def flags_of_command(arguments: Namespace) -> dict[str, str]:
         "columns of x_variance": "regressors of the variance",
         "or as percent": " or 60%",
         "or a function": "",
+        "or False": "",
         "fit": "saved fit",
     }
 

@@ -100,7 +100,7 @@ def _add_regressors(parser: ArgumentParser) -> None:
         "regressors",
         "A TERM is a column of the data's file, another FILE (its close) or FILE:COLUMN. Then\n"
         ":lag if it is known only at the close, or :known if in advance; then perhaps :square.\n"
-        "For example, vix.csv:lag:square or Earnings:known. Repeat an option for more.",
+        "For example, rate.csv:lag:square or Earnings:known. Repeat an option for more.",
     ).add_argument
     add("--variance-regressor", action="append", metavar="TERM", help="added to the variance")
     add("--regressor", action="append", metavar="TERM", help="added to the mean")
@@ -124,6 +124,16 @@ def _add_calendar(parser: ArgumentParser, *, switches: bool = True, ticker: bool
     if ticker:
         add("--earnings", **_SWITCH, help="take the earnings dates of --ticker from Yahoo Finance")
     add("--trading-days", metavar="CODE", help="an exchange, such as XNYS; or a file of its dates")
+
+
+def _add_implied(parser: ArgumentParser) -> None:
+    """Add the implied volatility."""
+    parser.add_argument_group("implied volatility").add_argument(
+        "--implied",
+        metavar="FILE",
+        help="dated quotes in any unit, as in vix.csv or quotes.csv:column=IV30; or a ticker, such "
+        "as ^VIX. For many assets, one series for all or a column for each",
+    )
 
 
 def _add_risk(add: Callable[..., Any], *, of_book: bool = False) -> None:
@@ -230,6 +240,7 @@ def _add_fitting(parser: ArgumentParser, table: str) -> Any:
     """Add what fit and forecast share, and return the function that adds to the estimation's."""
     _add_model(parser, f"{AUTO}; with any other option of this group, qarch")
     add_to_estimation = _add_estimation(parser)
+    _add_implied(parser)
     _add_calendar(parser)
     _add_regressors(parser)
     add = parser.add_argument_group("many assets").add_argument
@@ -258,7 +269,7 @@ def _add_forecast(commands: Commands) -> None:
         "forecast",
         "forecast volatility, value at risk and expected shortfall",
         "prices.csv --horizon 22",
-        "prices.csv --variance-regressor vix.csv:lag:square",
+        "prices.csv --implied ^VIX",
         "--ticker AAPL --earnings --until 2027-03-19",
         "newer-prices.csv --load fit.json --json",
         "panel.csv --all-assets --jobs -1 -o forecasts.csv",
@@ -298,8 +309,8 @@ def _add_compare(commands: Commands) -> None:
         metavar="NAME",
         help="all, or some of: qarch-auto, qarch, qarch-paper, qarch-queiros, qarch-threshold, "
         "qarch-trend, qarch-trend-power, garch, gjr, egarch, aparch, ngarch, figarch, fiaparch, "
-        "ewma, mf2, log-har. Add -plain for a model without regressors or events, and "
-        "+calendar for one with a calendar factor",
+        "ewma, mf2, log-har. Add -plain for a model without regressors, events or --implied, "
+        "+calendar for one with a calendar factor, and +implied for one with --implied",
     )
     add("--dist", metavar="NAME", help="normal, t, skewt or ged (default: t)")
     add("--forecast-start", metavar="DATE", help="first origin, or a share (default: 0.6)")
@@ -321,6 +332,7 @@ def _add_compare(commands: Commands) -> None:
     add("--reps", **_COUNT, help="bootstrap samples for the confidence set")
     add("--jobs", **_COUNT, help="processes; -1 is one a core")
     add("--report", metavar="FILE", help="write an HTML page on the first model's backtest")
+    _add_implied(parser)
     _add_calendar(parser, switches=False)
     _add_regressors(parser)
     formats = _add_output(parser, "the comparison")
@@ -336,6 +348,7 @@ def _add_report(commands: Commands) -> None:
         'prices.csv -o gold.html --title "Gold" --model qarch',
     )
     _add_model(parser, AUTO, "t")
+    _add_implied(parser)
     _add_calendar(parser)
     add = parser.add_argument_group("output").add_argument
     add("-o", "--output", metavar="FILE", default="report.html", help="(default: report.html)")
@@ -403,6 +416,7 @@ def _add_portfolio(commands: Commands) -> None:
     _add_risk(add, of_book=True)
     moves = "a change in a price, as SPY=-7%%, or a return in the data's unit, as SPY=-7"
     add("--scenario", metavar="NAME=X", action=_Once, help=f"also show what follows {moves}")
+    _add_implied(parser)
     _add_calendar(parser, switches=False, ticker=False)
     _add_reading(parser)
     _add_output(parser, "the contributions", save=True)

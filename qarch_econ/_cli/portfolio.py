@@ -104,16 +104,16 @@ def _by_asset(amounts: dict[str, Any], book: Portfolio) -> dict[Hashable, Any]:
 
 
 def _data(arguments: Namespace) -> dict[str, Any]:
-    """Return the library's arguments for the file and its dates."""
+    """Return the library's arguments for the file and the other inputs."""
     readings = inputs.read_all(arguments)
     assets = {
         name: inputs.as_data(reading) if isinstance(reading, Reading) else reading
         for name, reading in readings.items()
     }
-    dates = inputs.dates_by_asset(arguments, list(readings))
+    others = inputs.others_by_asset(arguments, list(readings))
     return {"data": assets, "measure": False if arguments.no_range else None} | {
-        key: {name: dates[name][key] for name in dates if key in dates[name]} or None
-        for key in ("events", "trading_days")
+        key: {name: others[name][key] for name in others if key in others[name]} or None
+        for key in ("implied", "events", "trading_days")
     }
 
 
@@ -130,7 +130,7 @@ def _updated(arguments: Namespace) -> Portfolio:
     saved = load_portfolio(arguments.load)
     end = label(saved.origin)
     if arguments.file is None:
-        unused = ("start", "end", "no_range", "accept_jumps", "events", "trading_days")
+        unused = ("start", "end", "no_range", "accept_jumps", "implied", "events", "trading_days")
         refuse(arguments, FILE_OPTIONS + unused, "with --load and no file")
         note(f"No new data were given; the saved portfolio ends on {end}.")
         return saved

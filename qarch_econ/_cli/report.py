@@ -43,6 +43,12 @@ def run(arguments: Namespace) -> None:
 
 
 def _recommended(
-    calendar: bool, y: Data, measure: Data | None = None, events: Dates = None
+    calendar: bool,
+    y: Data,
+    measure: Data | None = None,
+    events: Dates = None,
+    implied: Data | None = None,
 ) -> QARCH:
-    return auto_model(supplied(y, measure=measure, events=events), calendar=calendar)
+    return auto_model(
+        supplied(y, measure=measure, events=events, implied=implied), calendar=calendar
+    )

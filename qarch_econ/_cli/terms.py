@@ -95,7 +95,7 @@ def terms_in(arguments: Namespace) -> list[Term]:
             if timings != 1 and (timings or (argument, arguments.command) != ("x", "fit")):
                 raise ParameterError(
                     f"{flag(option)} {text} must say when its values are known. End it with :lag "
-                    "if only at the close, as the VIX is, or with :known if in advance, as an "
+                    "if only at the close, as a price is, or with :known if in advance, as an "
                     "event's date is. :square may follow."
                 )
             if (term := Term(argument, *_place(place), words)) in terms:
@@ -130,7 +130,7 @@ def check_paths(arguments: Namespace) -> None:
     named = given(arguments, ("file", "realized", "measure", "load", "save", "output", "report"))
     named |= {f"regressor {i}": one.file for i, one in enumerate(terms_in(arguments)) if one.file}
     lists = [text for _, text in event_sources(arguments)]
-    lists += given(arguments, ["trading_days", "weights", "positions"]).values()
+    lists += given(arguments, ["trading_days", "weights", "positions", "implied"]).values()
     named |= {
         f"list {i}": file_and_options(text)[0]
         for i, text in enumerate(lists)

@@ -64,7 +64,7 @@ def fit_many(
     measure : DataFrame, optional
         Each day's `true_range` or realized variance, with the same columns, for a model that takes
         one. A column of NaN stands for a series that has none.
-    events, trading_days : optional
+    implied, events, trading_days : optional
         As in `backtest`: the same for every series, or by column.
     kind, accept_jumps : optional
         As for `auto_qarch`. A series that is refused has the cause in ``error``.

@@ -11,6 +11,7 @@ import pandas as pd
 from qarch_econ._common.arguments import Data, Labelled
 from qarch_econ._common.dates import index_dates
 from qarch_econ._common.messages import warn
+from qarch_econ._inputs.implied import Implied
 from qarch_econ._inputs.measure import Measure, NoMeasureError
 from qarch_econ._inputs.protocol import Input
 from qarch_econ._inputs.regressors import Regressors
@@ -19,11 +20,18 @@ from qarch_econ._inputs.timetable import TIMETABLE, Timetable
 from qarch_econ.exceptions import DataError, DataWarning, ParameterError
 
 # Each input besides the returns, by the name of its argument.
-KINDS: dict[str, type[Input]] = {"measure": Measure, "x": Regressors, "x_variance": Regressors}
+KINDS: dict[str, type[Input]] = {
+    "measure": Measure,
+    "x": Regressors,
+    "x_variance": Regressors,
+    "implied": Implied,
+}
 
 
 class OtherInputs(TypedDict, total=False):
     """The types of the `KINDS` that public functions take as ``**inputs``, and do not name."""
+
+    implied: Data | Mapping[Any, Data] | bool | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +73,11 @@ class Inputs:
     def x_variance(self) -> Regressors | None:
         """The regressors of the variance."""
         return self.others.get("x_variance")
+
+    @property
+    def implied(self) -> Implied | None:
+        """The quotes of an implied volatility."""
+        return self.others.get("implied")
 
     @property
     def names(self) -> set[str]:

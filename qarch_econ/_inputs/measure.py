@@ -94,7 +94,7 @@ class Measure(Input):
             _warn_of_volatility(roots, sizes)
         _warn_of_gaps(self, np.isfinite(y), known)
 
-    def check_same(self, again: np.ndarray) -> None:
+    def revised(self, again: np.ndarray) -> "Measure":
         """Raise if these values of its first days are plainly of another measure."""
         old = self.given.to_numpy()[: len(again)]
         both = (old > 0) & (again > 0)
@@ -105,6 +105,7 @@ class Measure(Input):
                 f"common it differs, with a median ratio of {np.median(ratios):.3g}. It may be "
                 "another column or unit. If it is right, fit again."
             )
+        return self
 
     def unit_changes(self, returns: np.ndarray, known: int) -> Iterator[tuple[str, float, int]]:
         """Set later values beside the returns too, which a crash moves and a new unit does not."""

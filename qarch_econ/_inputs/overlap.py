@@ -48,7 +48,7 @@ def updated(inputs: Inputs, data: Supplied, accept_jumps: bool) -> Inputs:
     _refuse(_doubt_about_later(saved, new, widths), accept_jumps)
     is_numbered = saved.index.dtype.kind in "iu" and not is_dated(saved.index)
     y = new.to_numpy() if is_numbered else new
-    joined, later = inputs.joined_returns(y), {}
+    joined, later, others = inputs.joined_returns(y), {}, {}
     for name, offered in given.items():
         saved_input = inputs.others[name]
         values = np.full((len(joined), *saved_input.given.shape[1:]), np.nan)
@@ -62,8 +62,9 @@ def updated(inputs: Inputs, data: Supplied, accept_jumps: bool) -> Inputs:
             )
             table = beside.others[name].given.reset_index(drop=True)
             values[inputs.observed.start :] = table.reindex(rows)
-        saved_input.check_same(values[: inputs.observed.stop])
+        others[name] = saved_input.revised(values[: inputs.observed.stop])
         later[name] = values[inputs.observed.stop :]
+    inputs = replace(inputs, others=others)
     dates = {name: data.given[name] for name in TIMETABLE if name in data.given}
     if not len(new):
         timetable = inputs.timetable.revised(dates, inputs.returns.index, inputs.observed.stop)
@@ -160,7 +161,7 @@ def _later_values(name: str, inputs: Inputs, data: Supplied) -> Data | None:
         return values
     raise ParameterError(
         f"The fit has {name}, and the new data have none. Pass its new values as "
-        f"{name}={saved.alternatives}."
+        f"{option(f'{name}=')}{option('or False', saved.alternatives)}."
     )
 
 

@@ -12,6 +12,7 @@ from qarch_econ._common.dates import index_dates, label
 from qarch_econ._common.messages import warn
 from qarch_econ._inputs.frames import as_pandas, by_date
 from qarch_econ._inputs.returns import Days, as_series, is_dated, rows_of
+from qarch_econ._inputs.timetable import Timetable
 from qarch_econ.exceptions import DataError, DataWarning
 
 
@@ -20,7 +21,7 @@ class Input:
     """The argument ``name``, with its ``given`` values on the index of the returns.
 
     As it stands it is a series that is known at each day's close, with NaN on days without a value.
-    A kind of input overrides what differs. Only ``given`` is saved.
+    A kind of input overrides what differs. Only ``given`` is saved, with its exchange.
     """
 
     name: str
@@ -46,7 +47,7 @@ class Input:
         """Return it on some of its days, which have these ``returns``."""
         return replace(self, given=self.given.iloc[days])
 
-    def at_close(self) -> Labelled:
+    def at_close(self, timetable: Timetable) -> Labelled:
         """Return what is known at each day's close, for a `Forecaster`."""
         return self.given.copy()
 
@@ -57,8 +58,9 @@ class Input:
     def check(self, returns: pd.Series, known: int) -> None:
         """Raise or warn of flaws. The first ``known`` days have been checked before."""
 
-    def check_same(self, again: np.ndarray) -> None:
-        """Raise if newer data have values for its first days that are plainly another series'."""
+    def revised(self, again: np.ndarray) -> Self:
+        """Return it after newer data gave its first days ``again``. Raise if they are not its."""
+        return self
 
     def unit_changes(self, returns: np.ndarray, known: int) -> Iterator[tuple[str, float, int]]:
         """Yield a name, a ratio and a count of days, if its unit changes after ``known`` days."""

@@ -16,6 +16,7 @@ from qarch_econ._common.dates import DAY, comparable, label, usual_step
 from qarch_econ._common.messages import listed, warn
 from qarch_econ._inputs.protocol import Input
 from qarch_econ._inputs.returns import Days, as_frame, as_series, check_finite, is_dated
+from qarch_econ._inputs.timetable import Timetable
 from qarch_econ.exceptions import DataError, DataWarning, ParameterError
 
 # The arguments that hold regressors, and the part of a model that each enters.
@@ -105,7 +106,7 @@ class Regressors(Input):
         """The headings."""
         return tuple(self.given)
 
-    def at_close(self) -> pd.DataFrame:
+    def at_close(self, timetable: Timetable) -> pd.DataFrame:
         """Return what is known at each day's close: the next day's row, if there is one."""
         rows = pd.DataFrame(self.values, columns=self.columns).shift(-1)
         return rows.iloc[: len(self.given)].set_axis(self.given.index)
@@ -142,7 +143,7 @@ class Regressors(Input):
         for heading, column in self.given[observed].items():
             check_finite(column, f"{self.name}[{heading!r}]", cure)
 
-    def check_same(self, again: np.ndarray) -> None:
+    def revised(self, again: np.ndarray) -> Regressors:
         """Raise or warn if newer data have other values on the days that the fit already has."""
         for heading, old, new in zip(
             self.columns, self.values[: len(again)].T, again.T, strict=True
@@ -158,6 +159,7 @@ class Regressors(Input):
             if wrong.sum() > telling.sum() / 2:
                 raise DataError(f"{message} It may be another column, unit or lag.")
             warn(f"{message} The fit's values are kept.", DataWarning)
+        return self
 
     def unit_changes(self, returns: np.ndarray, known: int) -> Iterator[tuple[str, float, int]]:
         """Doubt only values far outside all that the fit has seen; near zero, only several."""

@@ -183,7 +183,7 @@ def _exchange_of(data: Data) -> dict[str, Any]:
     if not (isinstance(data, Labelled) and isinstance(data.index, pd.DatetimeIndex)):
         return {}
     code = data.attrs.get(EXCHANGE)
-    return {"trading_days": TradingDays(code, is_implied=True)} if isinstance(code, str) else {}
+    return {"trading_days": TradingDays(code, is_from_data=True)} if isinstance(code, str) else {}
 
 
 def _dated(other: Data, rows: pd.Index | None, dates: pd.Index | None) -> Data:

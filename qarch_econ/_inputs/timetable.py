@@ -161,7 +161,7 @@ class TradingDays:
     code: str | None = None
     dates: pd.DatetimeIndex | None = None
     # Whether the code came from the data's ``attrs``, which outlive a change of their dates.
-    is_implied: bool = False
+    is_from_data: bool = False
     # The sessions of a user's custom calendar, whose days are the ``dates``.
     custom: Sessions | None = None
 
@@ -234,7 +234,7 @@ class TradingDays:
 
     def suits(self, returns: pd.DatetimeIndex) -> bool:
         """Tell whether to use these days: always if the user gave them, else if the dates agree."""
-        if not self.is_implied:
+        if not self.is_from_data:
             return True
         spacing = frequency(returns)
         return bool(spacing) and len(self.closed_days(returns, spacing == "intraday")) < _STRAYS
@@ -291,4 +291,4 @@ class Timetable:
         events, days = self.events, new.trading_days
         if new.events:
             events = merged(events, new.events, dates_in(index)[known - 1])
-        return Timetable(events, self.trading_days if days is None or days.is_implied else days)
+        return Timetable(events, self.trading_days if days is None or days.is_from_data else days)

@@ -29,12 +29,14 @@ class Withheld(NamedTuple):
 class Past(NamedTuple):
     """The days from the first fitted one to the last origin, without the calendar's factor."""
 
-    # Whole, and with the calendar's factor. ``days`` are the rows of the arrays below.
+    # Whole. ``days`` are the rows of the arrays below.
     inputs: Inputs
     days: slice
     errors: np.ndarray
     # The one-step forecast of each residual, as earlier adjustments have corrected it.
     variances: np.ndarray
+    # That from the last origin; NaN if no forecast from there is wanted.
+    next_variance: float
     # How many of the days were fitted, and the mean square of their damped residuals.
     fitted: int
     sample_variance: float

@@ -106,6 +106,10 @@ def auto_qarch(
     measure : Series, array_like or False, optional
         A variance of each day, such as a realized variance, in any units. With bars it takes the
         place of their range, and False uses their closes alone.
+    implied : Series, optional
+        A dated implied volatility in any unit, of the asset's own options or of a market's index
+        such as the VIX. Do not shift it: a quote is used on its own date only where it is shown to
+        have been known at the close. Forecasts follow it as far as its record justifies.
     prior : "auto", "daily", "intraday" or dict
         As for `QARCH.fit`; for instance, from `learn_prior`. "auto" is "intraday" for intraday
         bars, and otherwise "daily".

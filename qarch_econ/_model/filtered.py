@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 from scipy import stats
@@ -10,7 +11,8 @@ from scipy import stats
 from qarch_econ import theory
 from qarch_econ._common.messages import warn
 from qarch_econ._inputs.inputs import Inputs
-from qarch_econ._model.adjustments import Limits, Past
+from qarch_econ._model.adjustments import Calibration, Limits, Past
+from qarch_econ._model.implied import FOLLOW_IMPLIED, Signal
 from qarch_econ._model.window import Estimate, Window
 from qarch_econ._process.empirical_noise import EmpiricalNoise
 from qarch_econ._process.expectation import Feedback, NewsMoments, feedback
@@ -46,9 +48,9 @@ class Filtered:
         self.process = Process(self.spec.equation, self.values, estimate.backcast)
         self._delta, self._drivers = self.spec.equation.delta(self.values), window.signed_measure
         self.limits = self.spec.recipe.find(Limits)
-        # A measure has no fitted distribution, and adjustments are there because that is not
+        # A measure has no fitted distribution, and a calibration is there because that is not
         # trusted. The future of such a model is like its fitted days.
-        is_empirical = self._drivers is not None or self.spec.recipe.adjustments
+        is_empirical = self._drivers is not None or self.spec.recipe.find(Calibration)
         self.default_noise = "stratified" if is_empirical else "simulation"
         self._instabilities: dict[str, str | None] = {}
 
@@ -271,14 +273,26 @@ class Filtered:
         errors = self.errors(self.estimate.span[1])
         return errors, np.sqrt(self.variances(errors))
 
-    def past(self, errors: np.ndarray, variances: np.ndarray) -> Past:
+    def past(
+        self, errors: np.ndarray, variances: np.ndarray, next_variance: float = math.nan
+    ) -> Past:
         """Bundle the residuals and their variances for the recipe's corrections."""
         fitted, days = (
             self.estimate.span[1] - self.first,
             slice(self.first, self.first + len(errors)),
         )
         sample_variance = float(np.mean(self.damped(errors[:fitted]) ** 2))
-        return Past(self.inputs, days, errors, variances, fitted, sample_variance)
+        inputs = self.window._adjusted
+        return Past(inputs, days, errors, variances, next_variance, fitted, sample_variance)
+
+    @cached_property
+    def implied_signal(self) -> Signal | None:
+        """The correction by an implied volatility, for its strength and its timing."""
+        if self.inputs.implied is None:
+            return None
+        errors = self.errors()
+        made = self.spec.recipe.corrections(self.past(errors, self.variances(errors)))[0]
+        return cast(Signal, made[FOLLOW_IMPLIED])
 
     def contradiction(self, p: float, sign: int = 1) -> str | None:
         """Return a warning's text if the in-sample breach rate plainly differs from ``p``."""

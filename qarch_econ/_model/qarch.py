@@ -104,7 +104,7 @@ class QARCH:
     x_variance : DataFrame or array_like, optional
         Regressors of the variance, in any units: each column, times a coefficient of its name, is
         added to :math:`\sigma_t^2`. **A row goes with the return of the same date**, as in ``x``,
-        so shift whatever is known only at the close: ``x_variance=vix.shift(1) ** 2``.
+        so shift whatever is known only at the close: ``x_variance=rate.shift(1) ** 2``.
     prior : "daily", "intraday" or dict, optional
         The prior of every `fit`.
     calibrate : bool
@@ -125,6 +125,8 @@ class QARCH:
     accept_jumps : bool
         Whether to take values that look like an unadjusted split, a bad tick or another unit,
         which are otherwise a `DataError`.
+    implied : Series, optional
+        As for `auto_qarch`. It moves the forecasts, and not the estimates.
     **others
         Refused. For ``arch``'s ``vol``, ``p``, ``o`` and ``q``, the error says what to write.
 
@@ -160,6 +162,7 @@ class QARCH:
         trading_days: Dates = None,
         kind: DataKind | None = None,
         accept_jumps: bool = False,
+        implied: Data | None = None,
         **others: object,
     ) -> None:
         refuse("QARCH", others)
@@ -172,6 +175,7 @@ class QARCH:
             x=x,
             x_variance=x_variance,
             measure=measure,
+            implied=implied,
             **dates,
         )
         calendar = true_or_false("calendar", calendar)
@@ -210,8 +214,7 @@ class QARCH:
             for key, value in self._spec.options().items()
             if value is not None and value is not False
         ]
-        options += ["measure=..."] * (self._inputs.measure is not None)
-        options += ["events=..."] * bool(self._inputs.timetable.events)
+        options += [f"{k}=..." for k in ("measure", "implied", "events") if k in self._inputs.names]
         recipe = "" if self.recipe is None else " from auto_qarch"
         return f"QARCH({', '.join(options)}){recipe}"
 
@@ -236,6 +239,11 @@ class QARCH:
     def measure(self) -> pd.Series | None:
         """A copy of the measure as it was given, on the index of the returns."""
         return self._inputs.copy_of("measure")
+
+    @property
+    def implied(self) -> pd.Series | None:
+        """A copy of the implied volatility, with each quote under its own date."""
+        return self._inputs.copy_of("implied")
 
     @property
     def calendar(self) -> bool:

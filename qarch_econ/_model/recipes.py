@@ -88,11 +88,13 @@ class Recipe:
 
     def corrections(self, past: Past) -> tuple[dict[Adjustment, Correction], np.ndarray]:
         """Return each adjustment's correction, and the corrected in-sample variances."""
-        made, each_day = {}, Ahead(np.arange(len(past.errors)))
+        made, each_day = {}, Ahead(np.arange(len(past.errors) + 1))
         for adjustment in self.adjustments:
             if correction := adjustment.correction(past):
                 made[adjustment] = correction
-                past = past._replace(variances=correction(past.variances[:, None], each_day)[:, 0])
+                steps = np.append(past.variances, past.next_variance)[:, None]
+                steps = correction(steps, each_day)[:, 0]
+                past = past._replace(variances=steps[:-1], next_variance=steps[-1])
         return made, past.variances
 
     def without(self, adjustment: Adjustment | None) -> "Recipe":

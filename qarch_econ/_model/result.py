@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal, TypeAlias, Unpack
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, Unpack
 
 import numpy as np
 import pandas as pd
@@ -36,8 +36,9 @@ from qarch_econ._model.filtered import Filtered
 from qarch_econ._model.forecast.plots import hedgehog
 from qarch_econ._model.forecast.predictive import Predictive, origin_of
 from qarch_econ._model.forecast.risk import interval, tail_losses
-from qarch_econ._model.forecast.tables import QARCHForecast, make_forecast, term_structure
+from qarch_econ._model.forecast.tables import QARCHForecast, make_forecast
 from qarch_econ._model.forecast.targets import steps_until
+from qarch_econ._model.forecast.term_structure import ImpliedPremium, term_structure
 from qarch_econ._model.in_sample import InSampleResult
 from qarch_econ._model.scenario import after_returns
 from qarch_econ._model.simulation import simulate
@@ -195,6 +196,38 @@ class QARCHResult(InSampleResult):
         future = {"x": x, "x_variance": x_variance}
         return term_structure(self._filtered, origin, maturities, periods, seed, future)
 
+    def implied_premium(
+        self,
+        maturities: Iterable[int | Position] | int | Position = (5, 21, 63, 126, 252),
+        *,
+        scale: float | None = None,
+        start: Position = None,
+        **options: Any,
+    ) -> ImpliedPremium:
+        """Set the `term_structure` beside the implied volatility that was known at its origin.
+
+        Parameters
+        ----------
+        maturities, start, **options
+            As for `term_structure`.
+        scale : float, optional
+            The factor that turns a quote into a yearly volatility in the returns' unit. It is
+            needed only if the quotes are not yearly, in percent or in decimals.
+
+        Returns
+        -------
+        ImpliedPremium
+            The table, which prints itself, and its plot.
+        """
+        curve = self.term_structure(maturities, start=start, **options)
+        return ImpliedPremium(self._filtered, self._from(start, 1).start, curve, scale)
+
+    @property
+    def implied_strength(self) -> float | None:
+        """How far forecasts follow the implied volatility, from 0 to 1.25; None without one."""
+        signal = self._filtered.implied_signal
+        return None if signal is None else float(signal.strengths[-1])
+
     def forecast_interval(
         self,
         horizon: int = 10,
@@ -344,6 +377,8 @@ class QARCHResult(InSampleResult):
         measure : float or array_like, optional
             Their measure, if the fit has one. By default it is what went with such a return on the
             fitted days, by a regression on the forecast variance and the squared return.
+        implied : float or array_like, optional
+            The quotes on those days. By default there are none, and the last one fades.
         start : int or date, optional
             The last real observation to keep: by default the last fitted one, or else a later one.
         x, x_variance
@@ -401,6 +436,8 @@ class QARCHResult(InSampleResult):
             Their measure, in the units of the fitted one. Its scale ``k`` stays as it was fitted.
         x_variance : DataFrame or array_like, optional
             Their regressors of the variance.
+        implied : Series, array_like or float, optional
+            Their implied volatility, with NaN for a day without a quote.
         accept_jumps, events, trading_days : optional
             As for `update`.
 
@@ -445,6 +482,9 @@ class QARCHResult(InSampleResult):
         measure : Series, array_like or False, optional
             The measure, if the fit has one and it is not the range of these bars. False lets the
             squared returns stand in on the new days.
+        implied : Series or False, optional
+            The implied volatility, if the fit has one. Its quotes of earlier days replace the
+            fit's, so a late feed catches up. False lets the last quote fade.
         x, x_variance : DataFrame or array_like, optional
             The regressors, if the fit has them.
         accept_jumps : bool

@@ -14,6 +14,7 @@ from qarch_econ._common.arguments import Bounds, Normals, Params, Prior
 from qarch_econ._common.messages import option
 from qarch_econ._inputs.inputs import Inputs
 from qarch_econ._model.adjustments import Calibration
+from qarch_econ._model.implied import FOLLOW_IMPLIED
 from qarch_econ._model.mean import Mean
 from qarch_econ._model.priors import checked_prior
 from qarch_econ._model.recipes import Recipe
@@ -57,6 +58,8 @@ class Spec:
         """Check the arguments of `QARCH`. Of the ``inputs`` it takes only the names."""
         mean = ("constant" if inputs.x is None else "LS") if mean is None else mean
         equation, noise = Equation.from_options(leverage, power, presample), noise_named(dist)
+        if inputs.implied is not None:
+            recipe = replace(recipe, adjustments=(*recipe.adjustments, FOLLOW_IMPLIED))
         spec = cls(Mean.of(inputs, mean, lags, hold_back, ma_lags), equation, noise, recipe)
         if inputs.x_variance is not None:
             spec = spec.with_variance_regressors(inputs.x_variance.columns)

@@ -248,7 +248,8 @@ def _inputs(filtered: Filtered) -> list[str]:
             "Beyond one step, forecasts draw on the fitted days, capped at "
             f"{recipe.noise_cap:g} standard deviations."
         )
-    return notes + [adjustment.describe(inputs) for adjustment in recipe.adjustments]
+    notes += [adjustment.describe(inputs) for adjustment in recipe.adjustments]
+    return notes if (signal := filtered.implied_signal) is None else [*notes, signal.describe()]
 
 
 def summarize(result: ARCHModelResult, filtered: Filtered, supposed: int) -> ModelSummary:

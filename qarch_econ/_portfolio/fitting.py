@@ -52,6 +52,8 @@ def auto_portfolio(
         A column that only earns interest is cash.
     measure : DataFrame, dict or False, optional
         As for `auto_qarch`, by asset. False uses the closes alone.
+    implied : Series, DataFrame or dict, optional
+        As for `auto_qarch`: one index for all the assets, or their own by name.
     last_obs : int or date, optional
         The fit uses the returns before this one. Forecasts then start from the last fitted day, and
         `Portfolio.at` and `Portfolio.covariances` reach the later ones.

@@ -474,7 +474,7 @@ class Portfolio(Displayed):
 
         Parameters
         ----------
-        data, measure, events, trading_days
+        data, measure, implied, events, trading_days
             As for `auto_portfolio`. The data should begin before the fit's end.
         accept_jumps : bool
             Whether to take new values that look like a split, a bad tick or another unit.

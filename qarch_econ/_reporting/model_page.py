@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -30,11 +31,12 @@ from qarch_econ._evaluation.engine.catalog import (
     AUTO,
     OUR_MODELS,
     WITH_CALENDAR,
+    WITH_IMPLIED,
     default_models,
     make_candidates,
 )
 from qarch_econ._evaluation.rivals import RIVALS
-from qarch_econ._inputs.inputs import Inputs
+from qarch_econ._inputs.inputs import Inputs, OtherInputs
 from qarch_econ._inputs.panel import one_series
 from qarch_econ._inputs.supplied import Supplied, already_judged, supplied
 from qarch_econ._model.qarch import QARCH
@@ -68,6 +70,7 @@ def report(
     seed: Seed = 0,
     n_jobs: int | None = None,
     progress: bool | None = None,
+    **others: Unpack[OtherInputs],
 ) -> Report:
     """Set a q-ARCH beside GARCH and the data, in one self-contained HTML page.
 
@@ -83,6 +86,8 @@ def report(
         The file to write. By default, none.
     measure : Series, array or False, optional
         Each day's `true_range` or realized variance, as in `backtest`.
+    implied : Series, optional
+        As in `backtest`. The page then shows its premium over the forecast.
     events, trading_days : optional
         As for `QARCH`, for the models with a calendar.
     kind, accept_jumps : optional
@@ -102,7 +107,8 @@ def report(
     rivals : str or list of str, optional
         The other models in the comparison. By default "gjr", "egarch", "ngarch" and "figarch",
         and with a measure "log-har"; "garch" is always there. "+calendar" after a name gives it the
-        calendar, and with events such rivals are among the default ones.
+        calendar, and "+implied" the implied volatility. With those inputs, such rivals are among
+        the default ones.
     simulations : int
         Series to simulate from each model, 19 to 9,999. One less than a multiple of 20 gives the
         tests their exact level.
@@ -122,7 +128,7 @@ def report(
     title, units = page_text("title", title), page_text("units", units)
     generator = random_generator(seed)
     Workers(n_jobs, None)  # Checked here, or a mistake would pass for a limit of the data.
-    dates: dict[str, Any] = {"events": events, "trading_days": trading_days}
+    dates: dict[str, Any] = {"events": events, "trading_days": trading_days, **others}
     data = supplied(y, kind, accept_jumps, measure=measure, **dates)
     if (simulations := whole_number("simulations", simulations, FEWEST_SIMULATIONS)) > MAX_PATHS:
         raise SizeLimitError(f"simulations is {simulations:,}; the limit is {MAX_PATHS:,}.")
@@ -134,7 +140,8 @@ def report(
         usual = isinstance(QARCH(dist=dist).distribution, StudentsT)
         model = AUTO if data.given or usual else "qarch-trend"
     elif isinstance(model, str):
-        model = one_of("model", model, _and_with_calendar([*OUR_MODELS, AUTO]))
+        model = one_of("model", model, _with_endings([*OUR_MODELS, AUTO]))
+        model += WITH_IMPLIED * ("implied" in data.given)
     models = {OURS: model, **_rivals(rivals, data)}
     candidates, taken = make_candidates(models, dist, "t", data)
     with collected():
@@ -167,19 +174,19 @@ def report(
 
 
 def _rivals(rivals: object, data: Supplied) -> dict[str, str]:
-    known = _and_with_calendar(RIVALS)
+    known = _with_endings(RIVALS)
     if rivals is None:
         rivals = [name for name in default_models(data.offered) if name in known]
     if isinstance(rivals, str) or not isinstance(rivals, Iterable):
         rivals = [rivals]
     names = [one_of("A rival", name, known) for name in rivals]
-    return {GARCH: "garch"} | {
-        name.upper().replace(WITH_CALENDAR.upper(), WITH_CALENDAR): name for name in names
-    }
+    labels = (re.sub("^[^+]+", lambda model: model[0].upper(), name) for name in names)
+    return {GARCH: "garch"} | dict(zip(labels, names, strict=True))
 
 
-def _and_with_calendar(names: Iterable[str]) -> list[str]:
-    return [name + ending for ending in ("", WITH_CALENDAR) for name in names]
+def _with_endings(names: Iterable[str]) -> list[str]:
+    endings = ("", WITH_CALENDAR, WITH_IMPLIED, WITH_CALENDAR + WITH_IMPLIED)
+    return [name + ending for ending in endings for name in names]
 
 
 def _inputs(data: Supplied) -> Inputs:

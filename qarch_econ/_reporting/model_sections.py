@@ -52,6 +52,7 @@ def model_sections(study: Study, generator: np.random.Generator) -> list[Section
         _comparison(study),
         Section("estimates", "Estimates", [_estimates(study, k) for k in PAIR], findings=[form]),
         Section("volatility", "Volatility", [_volatility(study), *_forecasts(study, generator)]),
+        *_implied(study),
         *_calendar(study),
         Section("memory", "Memory and news", memory),
         _value_at_risk(study),
@@ -212,6 +213,25 @@ def _forecast(study: Study, name: str, generator: np.random.Generator) -> pd.Dat
     frame = pd.DataFrame({"forecast": centre, "lower": lower, "upper": upper}, index)
     frame.attrs["notes"] = " ".join(notes)
     return frame
+
+
+def _implied(study: Study) -> list[Section]:
+    if (signal := filtered_of(study.results[OURS]).implied_signal) is None:
+        return []
+    finding = f"The forecasts use the implied volatility. {signal.describe()}"
+    blocks: list[Block] = []
+    if isinstance(premium := attempt("Premium", study.results[OURS].implied_premium), Gap):
+        blocks.append(premium)
+    else:
+        figure, ax = canvas.new_axes("", "")
+        premium.plot(ax)
+        ax.set(xlabel="Days to maturity", ylabel=f"Yearly volatility ({study.units})")
+        caption = "The forecast to each maturity, beside the last quote, which has one maturity."
+        shown = premium.table.rename(columns=str.capitalize).rename_axis("Days")
+        table = Table.from_frame("Premium of the implied volatility", shown)
+        blocks.append(Chart("implied", "Term structure", figure, caption))
+        blocks.append(Listing("implied", table, premium.table, premium.notes[0], is_wide=False))
+    return [Section("implied", "Implied volatility", blocks, findings=[finding])]
 
 
 def _calendar(study: Study) -> list[Section]:

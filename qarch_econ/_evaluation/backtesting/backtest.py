@@ -86,15 +86,18 @@ def backtest(
         "qarch-trend", "qarch-trend-power", "garch", "gjr", "egarch", "aparch", "ngarch", "figarch",
         "fiaparch", "ewma", "mf2", "log-har", or "all". A dict maps labels to names, to functions
         from returns to a `QARCH` or an arch model, or to a `Forecaster`. A name followed by
-        "-plain" is that model without regressors or events, and one followed by "+calendar" has
-        the calendar of "qarch-auto".
+        "-plain" is that model without regressors, events or an implied volatility. "+calendar"
+        gives it the calendar of "qarch-auto", and "+implied" the implied volatility.
     measure : Series, array, DataFrame or False, optional
         Each day's `true_range` or realized variance, in any unit; a frame for a frame. It goes to
         "qarch-auto", "log-har" and functions with a ``measure`` parameter. The others see only
         the returns. Bars bring their range, unless this is False.
+    implied : Series, DataFrame or dict, optional
+        As for `auto_qarch`: one for every series, or one for each by name. It goes to "qarch-auto",
+        to the names that end in "+implied", and to functions with such a parameter.
     x, x_variance : DataFrame or array, optional
         Regressors of the mean and of the variance, the same for every series. A row goes with the
-        return of its own date, so it must be known at the close before: ``shift`` yesterday's VIX,
+        return of its own date, so it must be known at the close before: ``shift`` yesterday's rate,
         on the returns' dates. The q-ARCH forms take both, arch's models and "mf2" only ``x``, and
         "ewma" and "log-har" neither. A function takes those for which it has a parameter.
     known_ahead : str or list of str

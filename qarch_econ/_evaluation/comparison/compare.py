@@ -98,8 +98,8 @@ def compare(
         Returns in any unit, or one asset's bars or closes, as for `auto_qarch`.
     models : list of str or dict, optional
         As in `backtest`. By default "qarch-auto", "qarch", "qarch-threshold", "qarch-trend",
-        "garch", "gjr", "egarch", "ngarch" and "figarch", and with a measure "log-har". With events,
-        "garch+calendar" and any "log-har+calendar" join them.
+        "garch", "gjr", "egarch", "ngarch" and "figarch", and with a measure "log-har". With events
+        or ``implied``, "garch" and any "log-har" also enter with "+calendar" or "+implied".
     dist : str
         The distribution of the named models, as in ``arch_model``. "qarch-auto" always has
         Student's t.
@@ -107,7 +107,7 @@ def compare(
         As in `backtest`: an input of the models that take one, never what they are scored against.
     x, x_variance, known_ahead
         As in `backtest`. ``next_volatility`` needs their rows for the days after the last return.
-    events, trading_days, kind, accept_jumps
+    implied, events, trading_days, kind, accept_jumps
         As in `backtest`.
     start, refit_every, window
         As in `backtest`: by default the last 40% is forecast, with a refit every 250 days.
@@ -214,6 +214,7 @@ def compare(
             "cumulative": cumulative,
             "measures": {k: words for k, fit in results.items() if (words := measure_words(fit))},
             "regressors": {k: seen for k, fit in results.items() if (seen := regressor_words(fit))},
+            "implied": [each.label for each in candidates if "implied" in each.takes],
             "known_ahead": next((each.known_ahead for each in regressors.values()), ()),
             "loss": ranked_by,
             "benchmark": benchmark,

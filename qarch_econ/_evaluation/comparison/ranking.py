@@ -1,6 +1,7 @@
 """The sentences of a verdict: which model wins, and what each one is and saw."""
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -86,7 +87,7 @@ def regressor_words(result: Result) -> str | None:
 
 
 def form_words(result: Result) -> list[str]:
-    """List a fitted q-ARCH's leverage, power, fixed parameters, measure and prior."""
+    """List a fitted q-ARCH's leverage, power, fixed parameters, inputs and prior."""
     model = result.model
     parts = [f"{model.leverage or 'no'} leverage"]
     if model.power != 2:
@@ -94,14 +95,17 @@ def form_words(result: Result) -> list[str]:
     parts += [f"{name} = {result.params[name]:g}" for name in result.fixed]
     if measure := measure_words(result):
         parts.append(measure)
+    parts += ["the implied volatility"] * (model.implied is not None)
     return parts if model.prior is None else [*parts, "a prior"]
 
 
-def on_inputs(models: list[str], measures: dict[str, str], regressors: dict[str, str]) -> str:
-    """Say which models saw a measure or regressors, since those can decide a ranking."""
-    more = dict(measures)
-    for name, words in regressors.items():
-        more[name] = f"{measures.get(name, 'closes')}, with {words}"
+def on_inputs(models: list[str], settings: Mapping[str, Any]) -> str:
+    """Say which models saw more than the closes, since that can decide a ranking."""
+    more = dict(settings["measures"])
+    for name in filter(models.__contains__, settings["implied"]):
+        more[name] = f"{more.get(name, 'closes')} and the implied volatility"
+    for name, words in settings["regressors"].items():
+        more[name] = f"{more.get(name, 'closes')}, with {words}"
     if not more:
         return "Every model saw only closes."
     seen = {name: more.get(name, "only closes") for name in models}

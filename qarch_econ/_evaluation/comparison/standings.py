@@ -43,8 +43,8 @@ class Comparison(Displayed):
     notes : tuple of str
         Failures, and what else a reader should know.
     settings : dict
-        The sample and the options; ``measures`` and ``regressors`` name the models that saw any,
-        and ``realized_scale`` is the factor on any realized variance.
+        The sample and the options; ``measures``, ``regressors`` and ``implied`` name the models
+        that saw any, and ``realized_scale`` is the factor on any realized variance.
     """
 
     table: pd.DataFrame
@@ -180,4 +180,4 @@ def verdict_lines(comparison: Comparison, step: str = "step") -> list[str]:
         if losses.count() > 1 and (members := comparison.confidence_set(horizon)):
             line += f" The {100 * settings['level']:g}% confidence set: {', '.join(members)}."
         lines.append(line)
-    return [*lines, ranking.on_inputs(list(results), settings["measures"], settings["regressors"])]
+    return [*lines, ranking.on_inputs(list(results), settings)]

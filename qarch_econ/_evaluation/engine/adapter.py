@@ -77,13 +77,13 @@ class Adapter(ABC):
         return False
 
     @staticmethod
-    @abstractmethod
     def fit(model: Model, build: Build, inputs: Inputs, effort: Effort) -> Fit:
         """Fit the ``model`` that ``build`` made of the ``inputs``."""
+        raise NotImplementedError
 
-    @abstractmethod
     def _carry(self, build: Build) -> None:
         """Run the fit over the later days."""
+        raise NotImplementedError
 
     @abstractmethod
     def has_formula(self, horizon: int) -> bool:
@@ -134,3 +134,21 @@ class Adapter(ABC):
             )
             for name, places in self._places.items()
         }
+
+
+class Wrapper(Adapter):
+    """An adapter that rescales the steps of another, and leaves the rest to it."""
+
+    _inner: Adapter
+
+    def has_formula(self, horizon: int) -> bool:
+        return self._inner.has_formula(horizon)
+
+    def noise(self, later: np.ndarray) -> np.ndarray:
+        return self._inner.noise(later)
+
+    def as_drawn(self, noise: np.ndarray) -> np.ndarray:
+        return self._inner.as_drawn(noise)
+
+    def is_served(self, horizon: int) -> np.ndarray:
+        return self._inner.is_served(horizon)

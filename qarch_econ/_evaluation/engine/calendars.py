@@ -10,7 +10,16 @@ import pandas as pd
 from qarch_econ._calendar.effects import Effects
 from qarch_econ._calendar.factor import CalendarFactor, check_dated
 from qarch_econ._calendar.settings import CALENDAR
-from qarch_econ._evaluation.engine.adapter import Adapter, Build, Effort, Fit, Model, Result, Shocks
+from qarch_econ._evaluation.engine.adapter import (
+    Adapter,
+    Build,
+    Effort,
+    Fit,
+    Model,
+    Result,
+    Shocks,
+    Wrapper,
+)
 from qarch_econ._inputs.inputs import KINDS, Inputs
 
 
@@ -80,7 +89,7 @@ class CalendarResult:
         return self.effects.table()
 
 
-class CalendarAdapter(Adapter):
+class CalendarAdapter(Wrapper):
     """Each step's return is the root of its factor times that of the inner model."""
 
     kind = CalendarModel
@@ -102,9 +111,6 @@ class CalendarAdapter(Adapter):
             self._by_horizon[horizon] = self._factor.ahead(self._fitted, horizon)
         return self._by_horizon[horizon]
 
-    def has_formula(self, horizon: int) -> bool:
-        return self._inner.has_formula(horizon)
-
     def forecast(
         self, begin: int, end: int, horizon: int, **options: Any
     ) -> tuple[np.ndarray, np.ndarray]:
@@ -115,12 +121,3 @@ class CalendarAdapter(Adapter):
     def returns(self, origin: int, horizon: int, paths: int, rng: Shocks) -> np.ndarray:
         scales = np.sqrt(self._factors(horizon)[origin])
         return self._inner.returns(origin, horizon, paths, rng) * scales
-
-    def noise(self, later: np.ndarray) -> np.ndarray:
-        return self._inner.noise(later)
-
-    def as_drawn(self, noise: np.ndarray) -> np.ndarray:
-        return self._inner.as_drawn(noise)
-
-    def is_served(self, horizon: int) -> np.ndarray:
-        return self._inner.is_served(horizon)

@@ -18,6 +18,7 @@ from qarch_econ._evaluation.engine.adapter import (
 from qarch_econ._evaluation.engine.arch_models import ArchAdapter
 from qarch_econ._evaluation.engine.calendars import CalendarAdapter
 from qarch_econ._evaluation.engine.forecasters import ForecasterAdapter
+from qarch_econ._evaluation.engine.implied import ImpliedAdapter
 from qarch_econ._evaluation.engine.qarch_models import QARCHAdapter
 from qarch_econ._inputs.inputs import Inputs
 from qarch_econ._inputs.regressors import EQUATIONS, Regressors
@@ -42,10 +43,14 @@ class Candidate:
     is_auto: bool = False
     required_distribution: str | None = None
     needs_dates: bool = False
+    # Whether the engine moves its forecasts by the implied volatility, which the model never sees.
+    follows_implied: bool = False
 
     def build(self, inputs: Inputs) -> Model:
         """Make the model of some inputs, and check that a study can use it."""
-        model = self.make(inputs.only(self.takes))
+        model = self.make(
+            inputs.only({*self.takes} - {"implied"} if self.follows_implied else self.takes)
+        )
         if not issubclass(type(model), MODELS):
             raise self._unusable(
                 f"must return a QARCH or an arch model, not yet fitted; got {type(model).__name__}"
@@ -74,7 +79,12 @@ class Candidate:
         """Apply a fit to the ``later`` days at the end of ``known``, without refitting."""
         places = self._places(result.model, known)
         with np.errstate(all="ignore"):
-            return adapter_of(result.model)(self.build, result, known, later, places)
+            adapter = adapter_of(result.model)(self.build, result, known, later, places)
+            return (
+                ImpliedAdapter(adapter, known)
+                if self.follows_implied and known.implied
+                else adapter
+            )
 
     def cells(self, result: Result) -> dict[str, object]:
         """Return the estimates for a table, and the distribution if ``dist`` did not set it."""

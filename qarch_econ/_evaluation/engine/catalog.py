@@ -7,6 +7,7 @@ from collections.abc import Callable, Collection, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import compress
 from typing import Any, NamedTuple, TypeAlias, TypeGuard
 
 import numpy as np
@@ -39,8 +40,9 @@ OUR_MODELS: dict[str, dict[str, Any]] = {
     **{f"qarch-{form}": {"leverage": form} for form in FORMS if form},
     "qarch-trend-power": {"leverage": "trend", "power": "estimate"},
 }
-# After a name, the first withholds the regressors and the events, and the second adds a calendar.
-PLAIN, WITH_CALENDAR = "-plain", "+calendar"
+# After a name, the first withholds the regressors, the events and the implied volatility. The
+# others add what the recommended model has unasked.
+ENDINGS = PLAIN, WITH_CALENDAR, WITH_IMPLIED = "-plain", "+calendar", "+implied"
 _DEFAULT_MODELS = (
     *(AUTO, "qarch", "qarch-threshold", "qarch-trend"),
     *("garch", "gjr", "egarch", "ngarch", "figarch"),
@@ -53,10 +55,11 @@ def all_models() -> tuple[str, ...]:
 
 
 def default_models(offered: Collection[str]) -> tuple[str, ...]:
-    """Return the usual field, which has rivals that see any measure and events too."""
+    """Return the usual field, which has rivals that see any other inputs too."""
     measured = ("log-har",) * ("measure" in offered)
-    with_events = [name + WITH_CALENDAR for name in ("garch", *measured) if "events" in offered]
-    return (*_DEFAULT_MODELS, *measured, *with_events)
+    ending = WITH_CALENDAR * ("events" in offered) + WITH_IMPLIED * ("implied" in offered)
+    informed = [name + ending for name in ("garch", *measured) if ending]
+    return (*_DEFAULT_MODELS, *measured, *informed)
 
 
 class Name(NamedTuple):
@@ -65,9 +68,10 @@ class Name(NamedTuple):
     model: str
     is_plain: bool
     has_calendar: bool
+    has_implied: bool
 
     def __str__(self) -> str:
-        return self.model + PLAIN * self.is_plain + WITH_CALENDAR * self.has_calendar
+        return self.model + "".join(compress(ENDINGS, self[1:]))
 
 
 def parsed_name(name: object) -> Name:
@@ -78,13 +82,11 @@ def parsed_name(name: object) -> Name:
             "lambda y: QARCH(y), and not the model itself."
         )
     endings = set()
-    while ending := next(
-        (e for e in (PLAIN, WITH_CALENDAR) if str(name).lower().endswith(e)), None
-    ):
+    while ending := next((e for e in ENDINGS if str(name).lower().endswith(e)), None):
         name = str(name)[: -len(ending)]
         endings.add(ending)
     model = one_of("A model's name", name, all_models())
-    return Name(model, PLAIN in endings, WITH_CALENDAR in endings)
+    return Name(model, *(each in endings for each in ENDINGS))
 
 
 @dataclass(frozen=True)
@@ -139,6 +141,8 @@ def make_candidates(
         if name in EQUATIONS:
             what = f"regressors of the {EQUATIONS[name]}"
             named = "a q-ARCH form" + " or one of arch's models" * (name == "x")
+        elif name == "implied":
+            named = f"{AUTO!r} or 'log-har{WITH_IMPLIED}'"
         elif name in TIMETABLE:
             what, named = "a calendar", f"{AUTO!r} or 'garch{WITH_CALENDAR}'"
         function = option("or a function", f", or give a function with a parameter {name}")
@@ -154,8 +158,8 @@ def make_candidates(
 
 def takes_measure(models: Models) -> bool:
     """Tell whether any of the models has a use for a measure."""
-    offer = Supplied((), unasked={"measure": pd.Series()})
-    return bool(make_candidates(models, "t", "t", offer)[1])
+    offer = Supplied((), unasked=dict.fromkeys(("measure", "implied"), pd.Series()))
+    return "measure" in make_candidates(models, "t", "t", offer)[1]
 
 
 def _candidate(label: str, entry: Entry, dist: str, offered: Collection[str]) -> Candidate:
@@ -167,19 +171,27 @@ def _candidate(label: str, entry: Entry, dist: str, offered: Collection[str]) ->
         return Candidate(label, partial(_call, entry), takes)
     if isinstance(entry, Forecaster) and not isinstance(entry, MODELS):
         return _of_forecaster(label, entry, dist, offered)
-    name, is_plain, has_calendar = parsed_name(entry)
-    offered = tuple(each for each in offered if not (is_plain and each in (*EQUATIONS, "events")))
+    name, is_plain, has_calendar, has_implied = parsed_name(entry)
+    if has_implied and "implied" not in offered:
+        raise ParameterError(f"{entry} needs an implied volatility. Pass {option('implied=')}.")
+    withheld = [*EQUATIONS, "events"] * is_plain
+    withheld += ["implied"] * (not has_implied and (is_plain or name != AUTO))
+    offered = tuple(each for each in offered if each not in withheld)
     if name == AUTO:
         needs_dates = has_calendar or "events" in offered
         return Candidate(label, recommended_model, offered, is_auto=True, needs_dates=needs_dates)
     if name in OUR_MODELS:
-        takes = tuple(each for each in offered if each in (*EQUATIONS, *TIMETABLE * has_calendar))
+        takes = tuple(
+            each for each in offered if each in (*EQUATIONS, "implied", *TIMETABLE * has_calendar)
+        )
         make = partial(_qarch, calendar=has_calendar, dist=dist, **OUR_MODELS[name])
         return Candidate(label, make, takes, needs_dates=has_calendar)
     if _is_function(rival := RIVALS[name]):
         made = Candidate(label, partial(_call, rival, dist=dist), _takes(label, [rival], offered))
     else:
         made = _of_forecaster(label, rival, dist, offered)
+    if has_implied and "implied" not in made.takes:
+        made = replace(made, takes=(*made.takes, "implied"), follows_implied=True)
     return _with_factor(made, offered) if has_calendar else made
 
 
@@ -190,7 +202,7 @@ def _of_forecaster(label: str, entry: Any, dist: str, offered: Collection[str]) 
 
 
 def _with_factor(inner: Candidate, offered: Collection[str]) -> Candidate:
-    takes = tuple(each for each in offered if each in inner.takes or each not in EQUATIONS)
+    takes = tuple(each for each in offered if each in (*inner.takes, "measure", *TIMETABLE))
     return Candidate(inner.label, partial(CalendarModel, inner), takes, needs_dates=True)
 
 

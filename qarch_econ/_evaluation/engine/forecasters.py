@@ -38,7 +38,8 @@ class Forecaster(Protocol):
 
     Either method may also have the parameters ``measure``, ``x`` and ``x_variance``. They then get
     a row for each return, with what is known at its close: that day's measure, and the next day's
-    regressors. A parameter ``events`` gets a dict of all their dates, by kind.
+    regressors. A parameter ``implied`` gets the latest usable quote, or NaN if it is a week old.
+    A parameter ``events`` gets a dict of all their dates, by kind.
 
     Examples
     --------
@@ -90,7 +91,9 @@ class ForecasterModel:
     def call(self, method: Callable[..., Any], *arguments: int) -> Any:
         """Call a forecaster's method on the returns, and the other inputs that it asks for."""
         asked, others = inspect.signature(method).parameters, self._inputs.others
-        given = {name: others[name].at_close() for name in others if name in asked}
+        given = {
+            name: others[name].at_close(self._inputs.timetable) for name in others if name in asked
+        }
         if "events" in asked and "events" in self._inputs.names:
             given["events"] = self._inputs.copy_of("events")
         with already_judged():  # A forecaster may fit one of our models.

@@ -159,7 +159,7 @@ def backtest_portfolio(
 
     Parameters
     ----------
-    data, measure, events, trading_days, units, kind, accept_jumps
+    data, measure, implied, events, trading_days, units, kind, accept_jumps
         As for `auto_portfolio`. The rivals see only returns, with their gaps filled as ours are.
     models : list or dict
         Some of "qarch-auto", "dcc-nl", "ewma" and "sample". A dict by name may also hold functions
@@ -190,6 +190,8 @@ def backtest_portfolio(
     var_p, start = real_number("var_p", var_p, 0, 0.5), checked_start(start)
     every = None if refit_every is None else whole_number("refit_every", refit_every)
     options = {"measure": measure, "events": events, "trading_days": trading_days, **inputs}
+    if inputs.get("implied") is not None and None not in chosen.values():
+        raise ParameterError("implied would have no effect: only 'qarch-auto' takes it.")
     assets = Universe(data, units, kind, accept_jumps, **options)
     days, index = assets.common_days()
     first = start_position(start, index)

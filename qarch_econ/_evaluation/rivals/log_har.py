@@ -10,7 +10,12 @@ from qarch_econ._inputs.measure import usable_measure
 from qarch_econ.exceptions import DataError
 
 SPANS, FALL_SPANS = (1, 5, 22, 66), (1, 5, 22)
-_COEFFICIENTS = ("const", *(f"level[{n}]" for n in SPANS), *(f"fall[{n}]" for n in FALL_SPANS))
+_COEFFICIENTS = (
+    "const",
+    *(f"level[{n}]" for n in SPANS),
+    *(f"fall[{n}]" for n in FALL_SPANS),
+    "implied",
+)
 # Added to the measure, as a share of the returns' variance, so that a flat day has a logarithm.
 FLOOR = 0.001
 # Separate regressions can cross. No step gets less than this share of the mean step so far.
@@ -26,9 +31,14 @@ class LogHAR:
     The regressors are the logs of the measure's means over the last 1, 5, 22 and 66 days, and the
     falls of the mean return over 1, 5 and 22 days, in standard deviations. Squared returns stand in
     wherever there is no measure.
+
+    An implied volatility is one more regressor, as in Busch, Christensen and Nielsen (2011): its
+    log, less what the others explain of that. So it can be zero on the days without a quote.
     """
 
-    def fit(self, y: pd.Series, measure: pd.Series | None = None) -> None:
+    def fit(
+        self, y: pd.Series, measure: pd.Series | None = None, implied: pd.Series | None = None
+    ) -> None:
         """Keep the sample. Each regression is run when it is first needed."""
         if len(y) < _FEWEST_RETURNS:
             raise DataError(f"log-har needs {_FEWEST_RETURNS} returns; got {len(y)}.")
@@ -37,19 +47,29 @@ class LogHAR:
         self._has_measure = measure is not None
         self._scale = self._squares[read].sum() / readings[read].sum() if read.any() else 1.0
         self._news, self._design = self._regressors(values, readings)
-        self.params = pd.Series(self._coefficients(1), _COEFFICIENTS)
+        self._projection = None
+        if implied is not None and (quoted := implied.notna().to_numpy()).sum() >= _FEWEST_RETURNS:
+            self._projection = np.linalg.lstsq(self._design[quoted], np.log(implied[quoted]))[0]
+        self._design = self._with_implied(self._design, implied)
+        self.params = pd.Series(self._coefficients(1), _COEFFICIENTS[: self._design.shape[1]])
 
     @property
     def std_err(self) -> pd.Series:
         """White's errors of the one-day regression's slopes."""
         rows, target = self._design[_FIRST_ROW:-1], np.log(self._news[_FIRST_ROW + 1 :])
-        return pd.Series(OLS(target, rows).fit(cov_type="HC0").bse[1:], _COEFFICIENTS[1:])
+        return pd.Series(OLS(target, rows).fit(cov_type="HC0").bse[1:], self.params.index[1:])
 
-    def forecast(self, y: pd.Series, horizon: int, measure: pd.Series | None = None) -> np.ndarray:
+    def forecast(
+        self,
+        y: pd.Series,
+        horizon: int,
+        measure: pd.Series | None = None,
+        implied: pd.Series | None = None,
+    ) -> np.ndarray:
         """Return each step's variance from each day."""
         # Without a measure in the sample, that of later days has no known scale.
         readings = _readings(y, measure if self._has_measure else None)
-        design = self._regressors(y.to_numpy(), readings)[1]
+        design = self._with_implied(self._regressors(y.to_numpy(), readings)[1], implied)
         # Longer sums would leave too few rows, so the last step that has a regression goes on.
         days = range(1, min(horizon, len(self._news) // 4) + 1)
         # Not a matrix product, whose rounding would depend on the number of rows.
@@ -73,6 +93,12 @@ class LogHAR:
             for span in FALL_SPANS
         ]
         return news, np.column_stack([np.ones(len(y)), *map(np.log, levels.values()), *falls])
+
+    def _with_implied(self, design: np.ndarray, implied: pd.Series | None) -> np.ndarray:
+        if self._projection is None or implied is None:
+            return design
+        excess = np.log(implied.to_numpy()) - (design * self._projection).sum(axis=1)
+        return np.column_stack([design, np.nan_to_num(2 * excess)])
 
     def _coefficients(self, days: int) -> np.ndarray:
         rows = self._design[_FIRST_ROW:-days]

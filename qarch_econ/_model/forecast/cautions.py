@@ -1,4 +1,4 @@
-"""Notes and warnings on data that cannot support a forecast: halts, pegs and outliers."""
+"""Notes and warnings on data that cannot support a forecast: halts, pegs, outliers, old quotes."""
 
 from typing import NamedTuple
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from qarch_econ._common.dates import label
 from qarch_econ._common.messages import counted
+from qarch_econ._inputs.implied import STALE
 from qarch_econ._model.adjustments import Damping
 from qarch_econ._model.filtered import Filtered
 
@@ -30,11 +31,27 @@ class Caution(NamedTuple):
 
 def cautions(filtered: Filtered, stop: int) -> list[Caution]:
     """Return the cautions on a forecast from the observation before ``stop``."""
-    if filtered.spec.recipe.find(Damping) is None or stop <= filtered.first:
+    if stop <= filtered.first:
         return []
+    if filtered.spec.recipe.find(Damping) is None:
+        return _of_quotes(filtered, stop)
     returns = filtered.window.returns(stop)
     level = _of_stillness(returns) or _of_break(returns) or _of_calm(filtered, stop)
-    return [*filter(None, [level]), *_of_outliers(filtered, stop)]
+    return [*filter(None, [level]), *_of_outliers(filtered, stop), *_of_quotes(filtered, stop)]
+
+
+def _of_quotes(filtered: Filtered, stop: int) -> list[Caution]:
+    if (implied := filtered.window._adjusted.implied) is None:
+        return []
+    row, age = (each[stop - 1] for each in implied.latest(filtered.inputs.timetable))
+    if row < 0 or age < 2:
+        return []
+    left = f"counts for {1 - age / STALE:.0%}" if age < STALE else "has faded out of the forecast"
+    text = (
+        f"The last usable quote of the implied volatility is of {label(implied.given.index[row])}, "
+        f"{age:,} days before the origin, and {left}."
+    )
+    return [Caution(text, is_warning=age >= STALE / 2)]
 
 
 def _of_stillness(returns: np.ndarray) -> Caution | None:

@@ -135,7 +135,9 @@ class Predictive:
 
     @cached_property
     def _past(self) -> Past:
-        return self.filtered.past(self._errors, self.past_variances)
+        return self.filtered.past(
+            self._errors, self.past_variances, self.multistep.next_variances[-1]
+        )
 
     @cached_property
     def _corrections(self) -> tuple[dict[Adjustment, Correction], np.ndarray]:

@@ -1,10 +1,9 @@
-"""A forecast in ``arch``'s layout, and its term structure."""
+"""A forecast in ``arch``'s layout."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable
 from functools import cached_property, partial
-from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,7 +11,6 @@ import pandas as pd
 from arch.univariate.base import ARCHModelForecast, ARCHModelForecastSimulation
 
 from qarch_econ._common.arguments import (
-    Future,
     Quantity,
     Seed,
     Uncertainty,
@@ -24,12 +22,11 @@ from qarch_econ._common.arguments import (
 from qarch_econ._common.dates import label, yearly_steps
 from qarch_econ._common.tables import Displayed, Summary, Table
 from qarch_econ._model.arch_private import forecast_table
-from qarch_econ._model.filtered import Filtered
 from qarch_econ._model.forecast.paths import Paths, simulated
 from qarch_econ._model.forecast.plots import fan_chart
 from qarch_econ._model.forecast.predictive import SIMULATED, Predictive
 from qarch_econ._model.forecast.risk import QUANTITIES, band_of, interval, outcomes_of
-from qarch_econ._model.forecast.targets import steps_until, targets
+from qarch_econ._model.forecast.targets import targets
 from qarch_econ.exceptions import ParameterError
 
 if TYPE_CHECKING:
@@ -287,36 +284,3 @@ def _seed(method: str, rng: object, random_state: object, seed: Seed) -> Seed:
 
 def _default_paths(predictive: Predictive, count: int, seed: Seed, rows: int) -> Paths:
     return simulated(predictive, predictive.filtered.default_noise, count, seed, rows, True)[1]
-
-
-# Where the mean is simulated: a curve shows noise that a single figure hides.
-_PATHS = 5000
-
-
-def term_structure(
-    filtered: Filtered,
-    origin: int,
-    maturities: object,
-    periods: float | None,
-    seed: Seed,
-    future: Mapping[str, Future],
-) -> pd.Series:
-    """Do the work of `QARCHResult.term_structure`."""
-    if isinstance(maturities, str) or not isinstance(maturities, Iterable):
-        maturities = [maturities]
-    if not (given := list(maturities)):
-        raise ParameterError("maturities is empty. Give numbers of steps, or dates.")
-    steps = [
-        whole_number("A maturity", each)
-        if isinstance(each, Real)
-        else steps_until(filtered, origin, each, "A maturity")
-        for each in given
-    ]
-    predictive = Predictive(filtered, origin, max(steps), **future)
-    forecast = make_forecast(
-        predictive, None, _PATHS, None, None, seed, align="origin", reindex=False, keep_paths=False
-    )
-    values = forecast.annualized_volatility(periods, cumulative=True).to_numpy()[0]
-    curve = pd.Series(values[np.subtract(steps, 1)], pd.Index(given, name="maturity"))
-    curve.name, curve.attrs["notes"] = "annualized_volatility", forecast.notes
-    return curve

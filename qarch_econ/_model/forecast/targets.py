@@ -47,7 +47,7 @@ def _next(filtered: Filtered, steps: int) -> NextDates | None:
 def given_dates(filtered: Filtered, steps: int) -> pd.DatetimeIndex | None:
     """Return the dates of the steps ahead, if the user's trading days have them all."""
     given, later = filtered.inputs.timetable.trading_days, filtered.inputs.timetable.later
-    if given is None or given.is_implied or later is not None:
+    if given is None or given.is_from_data or later is not None:
         return None
     found = _next(filtered, steps)
     return found.dates if found is not None and found.known == steps else None

@@ -115,7 +115,7 @@ def _read(texts: list[str] | None) -> pd.DatetimeIndex | None:
 
 def _write_days(days: TradingDays) -> dict[str, Any]:
     if (custom := days.custom) is None:
-        return {"code": days.code, "dates": _spelled(days.dates), "is_implied": days.is_implied}
+        return {"code": days.code, "dates": _spelled(days.dates), "is_implied": days.is_from_data}
     # Decades of sessions take little room as a flag for each day, and the changes of their hours.
     hours = np.column_stack((custom.opens, custom.closes)) - DAY_SECONDS * custom.days[:, None]
     changes = np.flatnonzero(np.append(True, (hours[1:] != hours[:-1]).any(axis=1)))

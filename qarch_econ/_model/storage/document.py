@@ -14,6 +14,7 @@ from qarch_econ._calendar.effects import Effects
 from qarch_econ._common.arguments import Data, Labelled
 from qarch_econ._inputs.inputs import KINDS, Inputs
 from qarch_econ._inputs.returns import dates_as_saved
+from qarch_econ._inputs.timetable import EXCHANGE
 from qarch_econ._model.recipes import Recipe
 from qarch_econ._model.spec import Spec
 from qarch_econ._model.storage.dates import (
@@ -53,14 +54,19 @@ def _pairs(stored: dict[str, list[Any]]) -> dict[str, tuple[float, float]]:
 def _write_input(given: Labelled | None) -> list | None:
     if isinstance(given, pd.DataFrame):
         return [_write_input(column) for _, column in given.items()]
-    return None if given is None else [write_label(given.name), _plain(given)]
+    if given is None:
+        return None
+    exchange = [given.attrs[EXCHANGE]] if EXCHANGE in given.attrs else []
+    return [write_label(given.name), _plain(given), *exchange]
 
 
 def _read_input(stored: list, index: pd.Index | None) -> Labelled:
     if isinstance(stored[0], list):
         frame = pd.concat([_read_input(column, index) for column in stored], axis=1)
         return frame.rename(columns=str)  # As the estimate names them, even if they are numbers.
-    return pd.Series(np.array(stored[1], dtype=float), index, name=read_label(stored[0]))
+    series = pd.Series(np.array(stored[1], dtype=float), index, name=read_label(stored[0]))
+    series.attrs = {EXCHANGE: stored[2]} if stored[2:] else {}
+    return series
 
 
 def write_fit(
