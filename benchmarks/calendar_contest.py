@@ -19,7 +19,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from contest import HORIZONS, MONTH, PROTOCOLS, by_horizon, print_table
+from contest import HORIZONS, MONTH, PROTOCOLS, by_horizon, print_table, stacked
 from joblib import Parallel, delayed
 
 from qarch_econ import QARCH, Backtest, auto_qarch, backtest
@@ -72,11 +72,10 @@ def assets(folder: Path) -> Iterator[Asset]:
     dates = pd.read_csv(folder / "stocks" / "earnings.csv", parse_dates=["date"])
     scores = folder / "calendar-scores.csv"
     apart = set(pd.read_csv(scores)["series"]) if scores.exists() else set()
-    for ticker, rows in pd.read_parquet(folder / "stocks" / "bars.parquet").groupby("ticker"):
+    for ticker, bars in stacked(folder / "stocks" / "bars.parquet", "ticker"):
         if len(own := dates.loc[dates["ticker"] == ticker, "date"]):
-            bars = rows.drop(columns="ticker").set_index(pd.DatetimeIndex(rows["date"]))
             group = "test stocks" if ticker in apart else "other stocks"
-            yield Asset(group, ticker, bars.drop(columns="date"), own)
+            yield Asset(group, ticker, bars, own)
 
 
 def qlike(walked: Backtest, model: str, steps: tuple[int, ...]) -> dict[str, float]:

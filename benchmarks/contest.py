@@ -3,8 +3,9 @@
     python benchmarks/contest.py DATA_FOLDER --cache FOLDER [--picture contest.png]
 
 DATA_FOLDER holds panel/KIND-NAME.csv (date, open, high, low, close), and may hold
-series/realized-indices.csv (date, symbol, rv5, ret; in decimals). The losses of each model on each
-series are kept in the cache, so the contest resumes where it stopped.
+series/realized-indices.csv (date, symbol, rv5, ret; in decimals) and a second history,
+early.parquet (series, date, open, high, low, close). The losses of each model on each series are
+kept in the cache, so the contest resumes where it stopped.
 """
 
 import argparse
@@ -14,6 +15,7 @@ import time
 import warnings
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
@@ -63,6 +65,17 @@ def markets(folder: Path) -> Iterator[Market]:
             yield Market(name, 100 * rows["ret"], 1e4 * rows["rv5"], realized=True)
 
 
+def stacked(path: Path, key: str) -> Iterator[tuple[str, pd.DataFrame]]:
+    """Yield each asset's name and bars, if the file is there."""
+    for name, rows in pd.read_parquet(path).groupby(key) if path.exists() else ():
+        yield name, rows.set_index(pd.DatetimeIndex(rows["date"])).drop(columns=[key, "date"])
+
+
+def early_markets(folder: Path) -> Iterator[Market]:
+    for name, bars in stacked(folder / "early.parquet", "series"):
+        yield Market(f"early-{name}", 100 * np.log(bars["close"]).diff()[1:], true_range(bars)[1:])
+
+
 def first_origin(market: Market) -> int:
     return max(len(market.returns) // 2, 1000) - 1
 
@@ -80,6 +93,7 @@ def run(market: Market, protocol: str, entrant: str) -> dict[str, float]:
         dist="t",
         **PROTOCOLS[protocol],
         simulations=SIMULATIONS,
+        accept_jumps=True,
         progress=False,
     )
     rows = walked.forecasts
@@ -139,8 +153,11 @@ def print_table(title: str, corner: str, columns: dict[str, pd.Series]) -> None:
 
 
 def print_tables(results: pd.DataFrame) -> None:
-    realized = results.index.get_level_values("series").str.startswith("realized-")
-    panel = {protocol: gains(results[~realized], protocol) for protocol in PROTOCOLS}
+    names = results.index.get_level_values("series")
+    realized, early = (names.str.startswith(prefix) for prefix in ("realized-", "early-"))
+    panel = {protocol: gains(results[~realized & ~early], protocol) for protocol in PROTOCOLS}
+    if early.any():
+        panel["early"] = gains(results[early], "long").rename(lambda name: name[len("early-") :])
     fields = dict(panel)
     if realized.any():
         fields["indices, on squares"] = gains(results[realized], "long")
@@ -153,7 +170,7 @@ def print_tables(results: pd.DataFrame) -> None:
         kinds = table.groupby(lambda series: series.split("-")[0])
         rows = {f"{kind} ({len(part)})": by_horizon(part.median()) for kind, part in kinds}
         columns = {name: pd.DataFrame(rows).loc[name] for name in shown}
-        print_table(f"By kind of asset, {protocol} protocol", "kind", columns)
+        print_table(f"By kind of asset: {protocol}", "kind", columns)
     worst = {
         protocol: pd.Series({name: worst_series(table[name]) for name in DUELS if name in table})
         for protocol, table in panel.items()
@@ -166,7 +183,9 @@ def print_tables(results: pd.DataFrame) -> None:
 
 def draw(results: pd.DataFrame, path: Path) -> None:
     """Draw the median and the middle half of the panel's gains."""
-    panel = results[~results.index.get_level_values("series").str.startswith("realized-")]
+    panel = results[
+        ~results.index.get_level_values("series").str.startswith(("realized-", "early-"))
+    ]
     figure = Figure((12, 5.4), layout="constrained")
     grid = figure.subplots(2, len(HORIZONS), sharex="col", sharey=True)
     for axes, protocol in zip(grid, PROTOCOLS, strict=True):
@@ -211,8 +230,9 @@ def main() -> None:
         for path in options.cache.glob(f"*.{entrant}.json"):
             path.unlink()
     deadline, results = time.monotonic() + 60 * options.minutes, {}
-    for market in markets(options.folder):
-        for protocol in ["long"] if market.realized else PROTOCOLS:
+    for market in chain(markets(options.folder), early_markets(options.folder)):
+        is_apart = market.realized or market.name.startswith("early-")
+        for protocol in ["long"] if is_apart else PROTOCOLS:
             for entrant in dict.fromkeys(["garch", *options.models]):
                 path = options.cache / f"{market.name}.{protocol}.{entrant}.json"
                 if not path.exists():
