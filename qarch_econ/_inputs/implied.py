@@ -128,7 +128,7 @@ class Implied(Input):
         """The log of each usable quote's square, without the part that the calendar explains.
 
         A stock's own options rise before its earnings, and an index does not. So that part is found
-        by regressing the quotes' moves on the factor's.
+        by regressing the quotes' moves on the factor's. Shrunk effects give a slope over 1.
         """
         logs = 2 * self._screened[0]
         if self.calendar is None:
@@ -136,7 +136,7 @@ class Implied(Input):
         factor = np.where(np.isnan(logs), np.nan, self.calendar)
         move, cause = (each - fading_mean(each, 10) for each in (logs, factor))
         share = np.nancumsum(move * cause) / (np.nancumsum(cause**2) + 0.5)
-        return logs - share.clip(0, 1) * factor
+        return logs - share.clip(0, 2) * factor
 
     def _is_same_day(self, timetable: Timetable) -> np.ndarray:
         """Tell, for each day, whether a quote of that date was known at the asset's close.

@@ -62,8 +62,10 @@ class FollowImplied(Adjustment):
     # and the rest from their fading mean. That does as well as its forecast, and any model has it.
     next_share: float = 0.6
     level_memory: float = 40
-    prior_strength: float = 0.7
-    prior_spread: float = 0.5
+    # The prior's centre is this times the squared correlation of the quotes' and the model's moves.
+    # That tells an asset's own options from an index, or from nonsense, within months.
+    prior_multiple: float = 2.0
+    prior_spread: float = 1 / 3
     largest_strength: float = 1.25
     # Squared standardised returns are capped, and divided by their mean. Their variance is then:
     cap: float = 20
@@ -81,21 +83,29 @@ class FollowImplied(Adjustment):
         next_step = np.log(np.append(past.variances, past.next_variance))
         level = fading_mean(next_step, self.level_memory)
         gap = quoted - self.next_share * next_step - (1 - self.next_share) * level
-        deviations = gap - fading_mean(gap, self.gap_memory)
-        deviations += quoted - fading_mean(quoted, self.move_memory)
-        signals = np.nan_to_num(self.weight * deviations)
+        move = quoted - fading_mean(quoted, self.move_memory)
+        signals = np.nan_to_num(self.weight * (gap - fading_mean(gap, self.gap_memory) + move))
         signals = signals.clip(-self.largest_signal, self.largest_signal)
         rows, ages = (each[past.days] for each in implied.latest(past.inputs.timetable))
         ages, sources = np.append(STALE, ages), np.append(0, rows + 1 - first).clip(0)
         values = signals[sources] * (1 - ages / STALE).clip(0)
-        return Signal(values, self._strengths(values[:-1], past), ages, self.half_life)
+        centres = self._prior_centres(move, next_step - fading_mean(next_step, self.move_memory))
+        strengths = self._strengths(values[:-1], centres[sources], past)
+        return Signal(values, strengths, ages, self.half_life)
 
-    def _strengths(self, signals: np.ndarray, past: Past) -> np.ndarray:
+    def _prior_centres(self, quoted: np.ndarray, modelled: np.ndarray) -> np.ndarray:
+        moves = np.where(np.isnan(quoted + modelled), 0, [quoted, modelled])
+        # The 1 is about a month's worth, and keeps a few quotes from seeming closely related.
+        sizes = np.prod(1 + np.cumsum(moves**2, axis=1), axis=0)
+        squares = np.cumsum(moves[0] * moves[1]).clip(0) ** 2 / sizes
+        return np.minimum(self.prior_multiple * squares, 1)
+
+    def _strengths(self, signals: np.ndarray, centres: np.ndarray, past: Past) -> np.ndarray:
         squares = np.minimum(past.errors**2 / past.variances, self.cap)
         with np.errstate(invalid="ignore"):
             surprises = np.nan_to_num(squares / fading_mean(squares, self.square_memory) - 1)
         prior = self.square_variance / self.prior_spread**2
-        products = np.cumsum(np.append(prior * self.prior_strength, signals * surprises))
+        products = prior * centres + np.cumsum(np.append(0, signals * surprises))
         return (products / np.cumsum(np.append(prior, signals**2))).clip(0, self.largest_strength)
 
     def note(self, before: np.ndarray, after: np.ndarray) -> str | None:

@@ -26,7 +26,7 @@ INFORMED = [
 
 
 def test_later_quotes_change_no_earlier_forecast_or_risk_figure():
-    options = {"start": "2013-06", "horizon": [1, 5], "refit_every": 400, "simulations": 20}
+    options = {"start": "2013-06", "horizon": [1, 5], "refit_every": 400, "simulations": 100}
     first, second = (
         backtest(
             BARS,
@@ -103,7 +103,7 @@ def test_log_har_has_it_as_a_regressor():
 
 
 def test_the_default_field_has_rivals_with_it():
-    found = compare(BARS["2016":], implied=VIX, reps=100, refit_every=None, simulations=20)
+    found = compare(BARS["2016":], implied=VIX, reps=100, refit_every=None, simulations=100)
     assert found.settings["implied"] == ["qarch-auto", "garch+implied", "log-har+implied"]
 
 

@@ -53,7 +53,7 @@ def test_the_correction_is_that_of_a_plain_loop():
 
     logs, gaps, levels, squares = {}, {}, {0: math.log(variances[0])}, {}
     signal = quoted_signal = age = 0
-    top, bottom, expected = 16 * 0.7, 16, []
+    top, bottom, products, expected = 0, 36, np.eye(2), []
     for day, date in enumerate(y.index, 1):
         squares[day] = min(base.resid[date] ** 2 / variances[day - 1], 20)
         top += signal * (squares[day] / mean(squares, 500) - 1)
@@ -62,13 +62,17 @@ def test_the_correction_is_that_of_a_plain_loop():
         if date in quotes:
             logs[day], age = math.log(quotes[date] ** 2), 0
             gaps[day] = logs[day] - 0.6 * levels[day] - 0.4 * mean(levels, 40)
-            both = gaps[day] - mean(gaps, 100) + logs[day] - mean(logs, 10)
+            moves = logs[day] - mean(logs, 10), levels[day] - mean(levels, 10)
+            products += np.outer(moves, moves)
+            both = gaps[day] - mean(gaps, 100) + moves[0]
             quoted_signal = np.clip(0.6 * both, -1.5, 1.5)
         signal = quoted_signal * (1 - age / 10)
-        expected.append(np.clip(top / bottom, 0, 1.25) * signal * 0.5 ** (np.arange(22) / 80))
+        centre = min(2 * max(products[0, 1], 0) ** 2 / products[0, 0] / products[1, 1], 1)
+        strength = np.clip((36 * centre + top) / bottom, 0, 1.25)
+        expected.append(strength * signal * 0.5 ** (np.arange(22) / 80))
     assert_array_equal(moved.params, base.params)
     assert_allclose(month(moved, start=0) / month(base, start=0), np.exp(expected), rtol=1e-9)
-    assert moved.implied_strength == pytest.approx(top / bottom)
+    assert moved.implied_strength == pytest.approx(strength)
 
 
 def test_the_vix_is_trusted_and_nonsense_is_not(fit, plain):
@@ -232,7 +236,7 @@ def test_an_update_needs_the_same_quotes(plain):
     first = auto_qarch(BARS[:-3], implied=VIX)
     with pytest.raises(ParameterError, match="The fit has implied"):
         first.update(BARS)
-    with pytest.raises(DataError, match="median ratio of 0.01"):
+    with pytest.raises(DataError, match=r"median ratio of 0\.01"):
         first.update(BARS, implied=VIX / 100)
     with pytest.raises(DataError, match="unit had changed"):
         first.update(BARS, implied=VIX[-3:] / 100)

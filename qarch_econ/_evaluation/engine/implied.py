@@ -44,5 +44,9 @@ class ImpliedAdapter(Wrapper):
         errors = self._inner.returns(origin, horizon, paths, rng) - mean
         return mean + errors * np.sqrt(self._factors(np.array([origin]), horizon))
 
+    def noise(self, later: np.ndarray) -> np.ndarray:
+        """Return the inner model's residuals, as on the fitted days and as for our own models."""
+        return self._inner.noise(later * np.sqrt(self._factors(np.arange(len(later)), 1)[:, 0]))
+
     def as_forecast(self, volatility: np.ndarray) -> np.ndarray:
         return volatility * np.sqrt(self._factors(np.arange(-self._fitted, 0), 1)[:, 0])
