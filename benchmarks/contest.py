@@ -170,7 +170,7 @@ def print_tables(results: pd.DataFrame) -> None:
         kinds = table.groupby(lambda series: series.split("-")[0])
         rows = {f"{kind} ({len(part)})": by_horizon(part.median()) for kind, part in kinds}
         columns = {name: pd.DataFrame(rows).loc[name] for name in shown}
-        print_table(f"By kind of asset: {protocol}", "kind", columns)
+        print_table(f"By kind of asset, {protocol}", "kind", columns)
     worst = {
         protocol: pd.Series({name: worst_series(table[name]) for name in DUELS if name in table})
         for protocol, table in panel.items()
