@@ -137,6 +137,8 @@ def variations(problem: Problem, best: np.ndarray) -> Iterator[np.ndarray]:
 
 GAIN_TOLERANCE = 1e-6
 MOST_ITERATIONS = 300
+# This error in the kernel moves a peak far less than that tolerance does, and saves some nodes.
+_FINE_KERNEL = 1e-7
 # Further starts need only tell one hill from another.
 _ROUGH_KERNEL, _ROUGH_GAIN, _ROUGH_ITERATIONS = 1e-5, 1e-3, 60
 # However small the tolerance, rounding hides gains below this.
@@ -251,7 +253,8 @@ def _highest(
 
 def _finish(problem: Problem, start: np.ndarray, tolerance: float, most_iterations: int) -> Maximum:
     """Climb with the accurate kernel, and say whether that ended at a maximum."""
-    ascent = Ascent(problem, start, TOLERANCE).climb(tolerance, most_iterations)
+    accuracy = TOLERANCE if tolerance < GAIN_TOLERANCE else _FINE_KERNEL
+    ascent = Ascent(problem, start, accuracy).climb(tolerance, most_iterations)
     top, steps = ascent.here, ascent.iterations
     if not math.isfinite(top.value):
         return Maximum(top, False, "The likelihood is not finite at the start.", steps)

@@ -120,7 +120,8 @@ def _with_attrs(data: Data) -> pd.Series:
 
 
 def _doubt(data: Supplied) -> str | None:
-    returns, widths = as_series(data.y), widths_of(data.bars)
+    y, widths = data.y, widths_of(data.bars)
+    returns = y if widths is not None and isinstance(y, pd.Series) else as_series(y)
     returns = rows_of(returns, np.isfinite(returns.to_numpy()))
     # The returns of prices have a known unit.
     doubt = doubt_about_break(returns) if widths is None else None
@@ -155,7 +156,8 @@ def unchecked(data: Data, are_returns: bool = False, /, **others: Any) -> Suppli
     given = {name: _dated(value, rows, dated.index) for name, value in given.items()} | dates
     fields = field_columns(dated)
     column = fields.get("adjusted", fields.get("close"))
-    closes = np.zeros(0) if column is None else as_floats(dated.iloc[:, column], "The close")
+    closes = np.zeros(0) if column is None else dated.to_numpy()[:, column]
+    closes = closes if closes.dtype == float else as_floats(dated.iloc[:, column], "The close")
     # Returns are often named after the prices that they came from, but are not nearly all positive.
     traded, has_range = closes[~np.isnan(closes) & (closes != 0)], {"high", "low"} <= fields.keys()
     is_priced = len(traded) and np.mean(traded > 0) > 0.9
