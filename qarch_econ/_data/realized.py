@@ -134,7 +134,7 @@ def _exchange_starts(stamps: pd.DatetimeIndex, step: int, sessions: Sessions) ->
         if inside(times := max(on_clock(local, "UTC"), times, key=inside)) < 0.95:
             raise DataError(
                 f"The stamps have no time zone, and do not keep to the hours of {sessions.name}. "
-                "Give them their zone, as with bars.tz_localize('America/New_York')."
+                "Give them the zone that they were written in, with bars.tz_localize."
             )
     stops_at_close = np.isin(_stretches(times, step)[1], sessions.closes).mean() > 0.5
     return times - step if stops_at_close and inside(times, 0) > 0.99 else _starts(times, step)
@@ -174,7 +174,9 @@ def _day_end(stamps: pd.DatetimeIndex, step: int, close: str | None) -> tuple[np
 
 def _days(starts: np.ndarray, closing: int, listed: np.ndarray | None) -> tuple[np.ndarray, ...]:
     """Return the trading days, with any that the bars may be missing, and their closes."""
-    days, counts = np.unique((starts - closing) // DAY_SECONDS + 1, return_counts=True)
+    before, elapsed = np.divmod(starts - closing, DAY_SECONDS)
+    # Only a day's later half counts, so the bars after Friday's close make no Saturday.
+    days, counts = np.unique(before[elapsed >= elapsed.max() / 2] + 1, return_counts=True)
     days = days[2 * counts >= np.median(counts)]  # A Sunday evening is part of Monday.
     week = np.bincount(weekdays(days), minlength=7)
     if closing == 0 or week[SATURDAY] > 2 * week[MONDAY] + 1:  # It closes on the stamps' next day.

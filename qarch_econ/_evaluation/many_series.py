@@ -121,14 +121,13 @@ def _fit_one(candidate: Candidate, inputs: Inputs, std_err: bool) -> dict[str, A
         with collected() as caught:
             inputs = inputs.only(candidate.takes).checked()
             fit = candidate.fit(inputs, Effort(thorough=True, covariance=std_err))
-        result = fit.result
-        row: dict[str, Any] = candidate.cells(result)
-        if std_err:
-            row.update(result.std_err.add_suffix("_std_err").items())
-        with collected():
+            result = fit.result
             variance = forecast_block(
                 candidate.carry(result, inputs, 0), 0, _NEXT_STEP
             ).variance.item()
+        row: dict[str, Any] = candidate.cells(result)
+        if std_err:
+            row.update(result.std_err.add_suffix("_std_err").items())
     except UnusableModelError:
         raise
     except Exception as error:

@@ -32,9 +32,8 @@ from qarch_econ.exceptions import DataError, DataWarning, ParameterError
 MONTH, STALE = 22, 10
 # A quote of a day without a return goes with the next return, if that is within so many days.
 _LONG_WEEKEND = 4
-# Factors between a quote and those before it. The VIX has never moved by the second in a day, and
-# its forerunner stayed under the third in October 1987.
-_JUMP, _FAR, _ABSURD = 1.8, 3.0, 6.0
+# Factors between a quote and those before it. Even October 1987 stayed under the last.
+_JUMP, _OTHER_UNIT, _ABSURD = 1.8, 3.0, 6.0
 # A return of so many standard deviations explains a jump in the quotes, for a few days.
 _LARGE_MOVE, _EXPLAINED_DAYS = 2.5, 3
 _FEWEST_JUDGED = 20
@@ -44,6 +43,8 @@ _CLOSES_NO_LATER, _SAME_HOLIDAYS, _OTHER_HOLIDAYS = (0.3, -2.5), (0.3, 1.0), (0.
 _HOLES = 0.018
 # In seconds. Cboe's indices close a quarter of an hour after the stocks.
 _SAME_CLOSE = 900
+# A key of ``attrs``, which go with the quotes when more are appended: a scenario's first row.
+_SUPPOSED = "supposed"
 
 
 def fading_mean(values: np.ndarray, half_life: float) -> np.ndarray:
@@ -81,8 +82,8 @@ class Implied(Input):
             quotes = _by_date(name, given, kept.index)
         else:
             quotes = Input.aligned(name, given, returns, days).given
-        if isinstance(given, pd.Series) and isinstance(code := given.attrs.get(EXCHANGE), str):
-            quotes.attrs = {EXCHANGE: code}
+        if isinstance(given, pd.Series):
+            quotes.attrs = {k: v for k, v in given.attrs.items() if k in (EXCHANGE, _SUPPOSED)}
         return cls(name, quotes, kept)
 
     @classmethod
@@ -111,17 +112,31 @@ class Implied(Input):
         quotes = self.given.to_numpy()
         rows = np.flatnonzero(np.isfinite(quotes) & (quotes > 0))
         rows = rows[quotes[rows] != _before(quotes[rows])]  # A repeat is a feed that stood still.
-        logs = np.log(quotes[rows])
-        offset = logs - _before(pd.Series(logs).rolling(5, min_periods=1).median().to_numpy())
-        size = np.abs(offset)
-        jump = np.minimum(size, np.abs(logs - _before(logs)))
+        # The first three quotes have nothing to be judged by, and only serve to judge the next.
+        logs, squares = np.log(quotes[rows]), np.nan_to_num(self.returns.to_numpy() ** 2)
+        with np.errstate(all="ignore"):
+            both = pd.DataFrame({"quote": logs, "size": np.log(fading_mean(squares, 10)[rows]) / 2})
+        offset, explained = (both - both.rolling(5, min_periods=3).median().shift()).to_numpy().T
+        # What the returns' own size has done since those quotes, as over a long gap, is no flaw.
+        offset = offset - np.nan_to_num(explained).clip(offset.clip(max=0), offset.clip(0))
         is_large = np.abs(self._noise) > _LARGE_MOVE
-        is_explained = np.convolve(is_large, np.ones(_EXPLAINED_DAYS))[rows] > 0
-        is_doubtful = (jump > np.log(_JUMP)) | (size > np.log(_FAR))
-        is_bad = (size > np.log(_ABSURD)) | (is_doubtful & ~is_explained)
+        is_expected = np.convolve(is_large, np.ones(_EXPLAINED_DAYS))[rows] > 0
+        is_expected |= rows >= self._first_supposed
+        is_bad = np.abs(offset) > np.log(np.where(is_expected, _ABSURD, _JUMP))
         usable, offsets = np.full((2, len(quotes)), np.nan)
-        usable[rows[~is_bad]], offsets[rows] = logs[~is_bad], np.where(is_bad, offset, 0)
+        usable[rows] = np.where(is_bad | np.isnan(offset), np.nan, logs)
+        offsets[rows] = np.where(is_bad, offset, 0)
         return usable, offsets
+
+    @property
+    def _first_supposed(self) -> float:
+        return self.given.attrs.get(_SUPPOSED, np.inf)
+
+    def supposing(self, first: int) -> Self:
+        """Take the quotes from this row on as a scenario's: meant, and known at the close."""
+        given = self.given.copy()
+        given.attrs[_SUPPOSED] = min(first, self._first_supposed)
+        return replace(self, given=given)
 
     @cached_property
     def log_variances(self) -> np.ndarray:
@@ -156,7 +171,8 @@ class Implied(Input):
         share, margin = np.where(_before(holes, False)[:, None], _OTHER_HOLIDAYS, _SAME_HOLIDAYS).T
         if (delay := self._delay(timetable)) is not None:
             share, margin = _CLOSES_NO_LATER if delay <= _SAME_CLOSE else (0, np.inf)
-        return np.hypot(sign, size.clip(0) / 2) + margin < share * same
+        is_shown = np.hypot(sign, size.clip(0) / 2) + margin < share * same
+        return is_shown | (today >= self._first_supposed)
 
     def _delay(self, timetable: Timetable) -> float | None:
         """Return the seconds by which the quotes' exchange closes later, if both are known."""
@@ -192,7 +208,9 @@ class Implied(Input):
             self._check_kind()
         name, rows = option(self.name), np.flatnonzero(~np.isnan(offsets := self._screened[1]))
         # The median of five earlier quotes follows a new unit after three.
-        runs = np.convolve(np.sign(offsets[rows]) * (np.abs(offsets[rows]) > np.log(_FAR)), [1] * 3)
+        runs = np.convolve(
+            np.sign(offsets[rows]) * (np.abs(offsets[rows]) > np.log(_OTHER_UNIT)), [1] * 3
+        )
         if len(ends := np.flatnonzero(np.abs(runs) == 3)):
             before, first = self.given.iloc[rows[ends[0] - 3]], rows[ends[0] - 2]
             raise DataError(
@@ -204,7 +222,7 @@ class Implied(Input):
             warn(
                 f"The last quote of {name}, {self.given.iloc[rows[-1]]:.4g} on "
                 f"{label(returns.index[rows[-1]])}, is {np.exp(offsets[rows[-1]]):.3g} times those "
-                "before it, which the returns do not explain. It is passed over as a bad print.",
+                "before it, beyond what the returns explain. It is passed over as a bad print.",
                 DataWarning,
             )
 
@@ -234,6 +252,14 @@ class Implied(Input):
                 f"{name} looks like a price: it rises and falls with the returns (a correlation of "
                 f"{link:.2f}), by {size:.1%} on a usual day. Pass an implied volatility."
             )
+        # One day early is safe, since such quotes wait a day.
+        for days in range(2, 6):
+            link = changes.corr(self.returns.shift(-days), "spearman")
+            if abs(link) > max(0.25, 6 / np.sqrt(changes.count())):
+                raise DataError(
+                    f"{name} moves with the return of {days} days later (a correlation of "
+                    f"{link:.2f}), so it would look ahead. Give each quote its own date."
+                )
 
     def revised(self, again: np.ndarray) -> Self:
         """Take newer quotes of its days, since a feed is often late. Refuse another series."""

@@ -55,6 +55,10 @@ class Input:
         """Return a user's values for ``count`` later days, in the shape that `aligned` takes."""
         return [later] if np.ndim(later) == 0 else later
 
+    def supposing(self, first: int) -> Self:
+        """Return it ready for a scenario's values, which begin at this row."""
+        return self
+
     def check(self, returns: pd.Series, known: int) -> None:
         """Raise or warn of flaws. The first ``known`` days have been checked before."""
 

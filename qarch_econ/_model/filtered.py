@@ -282,7 +282,7 @@ class Filtered:
             slice(self.first, self.first + len(errors)),
         )
         sample_variance = float(np.mean(self.damped(errors[:fitted]) ** 2))
-        inputs = self.window._adjusted
+        inputs = self.window.adjusted
         return Past(inputs, days, errors, variances, next_variance, fitted, sample_variance)
 
     @cached_property

@@ -54,6 +54,9 @@ class FollowImplied(Adjustment):
 
     weight: float = 0.6
     largest_signal: float = 1.5
+    # In a crash the model's next variance rises as far as the quotes, and the signal would count
+    # that twice. So it may pass their rise relative to that variance by no more than this.
+    largest_excess: float = 0.7
     half_life: float = 80
     # The half-lives of the two means.
     gap_memory: float = 100
@@ -84,7 +87,9 @@ class FollowImplied(Adjustment):
         level = fading_mean(next_step, self.level_memory)
         gap = quoted - self.next_share * next_step - (1 - self.next_share) * level
         move = quoted - fading_mean(quoted, self.move_memory)
-        signals = np.nan_to_num(self.weight * (gap - fading_mean(gap, self.gap_memory) + move))
+        rise = quoted - next_step - fading_mean(quoted - next_step, self.gap_memory)
+        signals = self.weight * (gap - fading_mean(gap, self.gap_memory) + move)
+        signals = np.nan_to_num(np.minimum(signals, rise.clip(0) + self.largest_excess))
         signals = signals.clip(-self.largest_signal, self.largest_signal)
         rows, ages = (each[past.days] for each in implied.latest(past.inputs.timetable))
         ages, sources = np.append(STALE, ages), np.append(0, rows + 1 - first).clip(0)

@@ -1,6 +1,7 @@
 """Scenarios: a fit's inputs extended by returns that have not happened."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -88,6 +89,8 @@ def after_return(
         mean = float(np.copysign(np.sqrt(mean * mean + 2 / np.pi * variance), mean))
     elif "measure" not in given:
         given["measure"] = np.array([_usual_measure(filtered, mean * mean + variance, given)])
+    others = {name: each.supposing(inputs.observed.stop) for name, each in inputs.others.items()}
+    inputs = replace(inputs, others=others)
     return inputs.appended(pd.Series(mean, label), dict.fromkeys(inputs.others, np.nan) | given)
 
 

@@ -116,7 +116,7 @@ class Window:
         return None if self.calendar is None else np.sqrt(self.calendar.of_returns)
 
     @cached_property
-    def _adjusted(self) -> Inputs:
+    def adjusted(self) -> Inputs:
         """The inputs without the calendar's factor."""
         return self.inputs if self.calendar is None else self.calendar.adjusted(self.inputs)
 
@@ -131,7 +131,7 @@ class Window:
 
     def returns(self, stop: int) -> np.ndarray:
         """Return the returns from the first fitted one."""
-        return self._adjusted.returns.to_numpy()[self.span[0] : stop]
+        return self.adjusted.returns.to_numpy()[self.span[0] : stop]
 
     def residuals(self, mean_params: np.ndarray, stop: int) -> np.ndarray:
         """Return the residuals, from the first fitted day up to ``stop``."""
@@ -160,7 +160,7 @@ class Window:
         if self.spec.recipe.adjustments and not self._has_one_mean:
             errors = self._unexplained(regress(*self._regression(stop, total.excess))[0], end)
         for adjustment in self.spec.recipe.adjustments:
-            if part := adjustment.withheld(self._adjusted, slice(first, end), errors, stop - first):
+            if part := adjustment.withheld(self.adjusted, slice(first, end), errors, stop - first):
                 errors = errors - part.excess
                 if total.excess.size:
                     part = Withheld(total.excess + part.excess, total.shares * part.shares)
@@ -195,9 +195,9 @@ class Window:
         return self._signed_measure(slice(self.span[0], self.inputs.observed.stop))
 
     def _signed_measure(self, days: slice) -> SignedMeasure | None:
-        if self._adjusted.measure is None:
+        if self.adjusted.measure is None:
             return None
-        measure, fitted = self._adjusted.measure.usable[days], self.span[1] - days.start
+        measure, fitted = self.adjusted.measure.usable[days], self.span[1] - days.start
         if (count := np.isfinite(measure[:fitted]).sum()) < min(FEWEST_DAYS, fitted / 2):
             raise DataError(f"measure is usable on only {count} of the {fitted} days to be fitted.")
         excess, shares = (part[: len(measure)] for part in self.withheld)

@@ -33,7 +33,7 @@ def updated(members: Members, data: Assets, accept_jumps: bool, **options: Any) 
     assets |= as_closes({name: assets[name] for name in members.priced if name in assets})
     if not (names := [name for name in members.fits if name in assets]):
         raise DataError(f"The new data have none of the assets, such as {members.names[0]!r}.")
-    by_name = options_by_series(names, options, quiet=("events",))
+    by_name = options_by_series(names, options, quiet=("events", "implied"))
     fits, errors, cells = dict(members.fits), dict(members.errors), dict(members.warnings)
     failed, absent = {}, [name for name in fits if name not in assets]
     units = members.units if members.has_logs else None

@@ -256,3 +256,10 @@ def test_real_bars_align_with_daily_ones(market_data):
     assert found.index.equals(daily.index)
     assert list(found.index[found.isna()]) == list(daily.index[[0, -1]])
     assert "(realized_variance)" in str(auto_qarch(daily[:-1], measure=found).summary())
+
+
+def test_the_bars_after_an_early_close_on_friday_belong_to_monday():
+    bars = market()
+    is_later = bars.index.hour >= 12
+    bars.loc[is_later, "day"] += pd.offsets.BDay()
+    assert_same(measured(bars, close="12:00")[:-1], by_loop(bars)[:-1])

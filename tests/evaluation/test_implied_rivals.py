@@ -16,7 +16,7 @@ from qarch_econ import (
     fit_many,
     true_range,
 )
-from qarch_econ.exceptions import ParameterError
+from qarch_econ.exceptions import ForecastWarning, ParameterError
 from tests.model.test_implied import BARS, VIX, Y, changed
 
 INFORMED = [
@@ -88,7 +88,7 @@ def test_log_har_has_it_as_a_regressor():
     quotes.attrs = {"trading_days": "XNYS"}
     models = {"har": "log-har+implied", "witness": Witness(), "ours": "qarch-auto"}
     found = compare(bars, models, implied=quotes, trading_days="XNYS", reps=100, refit_every=None)
-    assert_allclose(seen["quotes"], quotes)
+    assert_allclose(seen["quotes"][3:], quotes[3:])
 
     news = true_range(bars)[1:] * (y**2).sum() / true_range(bars)[1:].sum() / y.var(ddof=0) + 0.001
     levels = [news.rolling(span, 1).mean() for span in (1, 5, 22, 66)]
@@ -114,6 +114,12 @@ def test_many_series_share_it_or_have_their_own():
     for implied in ({"A": VIX, "B": higher}, pd.DataFrame({"B": higher, "A": VIX})):
         assert_allclose(fit_many(frame, "qarch-auto", implied=implied)["next_volatility"], expected)
     assert_array_equal(fit_many(frame, "qarch-auto", implied=VIX)["next_volatility"], expected[0])
+
+
+def test_many_series_say_that_a_feed_has_stopped():
+    with pytest.warns(ForecastWarning, match="faded out"):
+        rows = fit_many(Y.to_frame(), "qarch-auto", implied=VIX[:-30])
+    assert "faded out" in rows["warning"].iloc[0]
 
 
 def test_it_is_never_ignored_or_missing():

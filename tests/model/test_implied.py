@@ -52,6 +52,7 @@ def test_the_correction_is_that_of_a_plain_loop():
         return sum(weights[day] * values[day] for day in values) / sum(weights.values())
 
     logs, gaps, levels, squares = {}, {}, {0: math.log(variances[0])}, {}
+    ratios = {}
     signal = quoted_signal = age = 0
     top, bottom, products, expected = 0, 36, np.eye(2), []
     for day, date in enumerate(y.index, 1):
@@ -59,13 +60,15 @@ def test_the_correction_is_that_of_a_plain_loop():
         top += signal * (squares[day] / mean(squares, 500) - 1)
         bottom += signal**2
         levels[day], age = math.log(variances[day]), age + 1
-        if date in quotes:
+        if date in quotes.index[3:]:
             logs[day], age = math.log(quotes[date] ** 2), 0
             gaps[day] = logs[day] - 0.6 * levels[day] - 0.4 * mean(levels, 40)
+            ratios[day] = logs[day] - levels[day]
+            rise = max(ratios[day] - mean(ratios, 100), 0)
             moves = logs[day] - mean(logs, 10), levels[day] - mean(levels, 10)
             products += np.outer(moves, moves)
             both = gaps[day] - mean(gaps, 100) + moves[0]
-            quoted_signal = np.clip(0.6 * both, -1.5, 1.5)
+            quoted_signal = np.clip(min(0.6 * both, rise + 0.7), -1.5, 1.5)
         signal = quoted_signal * (1 - age / 10)
         centre = min(2 * max(products[0, 1], 0) ** 2 / products[0, 0] / products[1, 1], 1)
         strength = np.clip((36 * centre + top) / bottom, 0, 1.25)
@@ -143,7 +146,7 @@ def test_quotes_that_are_dated_a_day_early_wait_a_day():
 
 
 def test_the_exchanges_show_it_where_the_data_are_too_few(tmp_path):
-    quotes = VIX[-8:].copy()
+    quotes = VIX[-12:].copy()
     assert not uses_todays_quote(Y, quotes, trading_days="XNYS")
     quotes.attrs = {"trading_days": "XNYS"}
     assert uses_todays_quote(Y, quotes, trading_days="XNYS")
@@ -169,6 +172,7 @@ def test_a_feed_that_has_stopped_fades_out(is_filled, plain):
     quotes = VIX[:-15].reindex(VIX.index).ffill() if is_filled else VIX[:-15]
     with pytest.warns(ForecastWarning, match="is of 2018-12-07, 15 days .* faded out"):
         ratios = month(auto_qarch(BARS, implied=quotes), start=-16) / month(plain, start=-16)
+    assert "WARNING: The last usable quote" in repr(auto_qarch(BARS, implied=quotes))
     effects = np.log(ratios[:, 0])
     assert abs(effects[0]) > 0.05
     assert_allclose(effects / effects[0], (1 - np.arange(16) / 10).clip(0), atol=0.02)
@@ -181,6 +185,25 @@ def test_a_bad_print_counts_as_a_gap(factor):
     flawed, gap = (auto_qarch(BARS, implied=q) for q in (changed(day, factor), VIX.drop(day)))
     assert_array_equal(month(flawed, start=0), month(gap, start=0))
     assert (f"1 bad print, last on {day}" in flawed.summary().extra_txt) == (0 < factor < np.inf)
+
+
+@pytest.mark.parametrize("factor", [0.01, 100])
+def test_a_bad_first_quote_changes_nothing(factor, fit):
+    assert_array_equal(month(auto_qarch(BARS, implied=changed(VIX.index[0], factor))), month(fit))
+
+
+@pytest.mark.parametrize("factor", [0.4, 2.5])
+def test_two_bad_prints_in_a_row_are_passed_over(factor):
+    bars, quotes = BARS[:"2017-07-20"], changed("2017-07-19", factor, "2017-07-20")
+    with pytest.warns(DataWarning, match="on 2017-07-20, .* passed over"):
+        flawed = auto_qarch(bars, implied=quotes)
+    assert_array_equal(month(flawed), month(auto_qarch(bars, implied=VIX[:"2017-07-18"])))
+
+
+def test_a_gap_over_a_change_of_regime_is_no_change_of_unit():
+    # The quotes resume on a calm day at under half of their level, and the returns have shrunk too.
+    quotes = VIX.drop(VIX["2018-02-13":"2018-05-20"].index)
+    assert "bad print" not in auto_qarch(BARS, implied=quotes).summary().extra_txt
 
 
 def test_a_real_spike_is_kept_and_a_last_bad_print_warns(fit):
@@ -196,9 +219,10 @@ def test_a_real_spike_is_kept_and_a_last_bad_print_warns(fit):
         (changed("2017-06-01", 252**0.5, "2017-07"), "unit had changed"),
         (BARS["close"], "looks like a price"),
         (BARS, "looks like a price"),
-        (BARS["close"] * np.exp(Y.to_numpy()[::-1].cumsum() / 100).mean(), "looks like a price"),
+        (np.exp((Y + Y.to_numpy()[::-1]).cumsum() / 100), "looks like a price"),
         (Y, "as a return"),
         (Y.abs(), "size of a return"),
+        (VIX.shift(-2), "2 days later"),
         (0 * VIX + 20, "constant"),
         (VIX.shift(20, freq="365D"), "no date in common"),
         (VIX.reset_index(drop=True), "needs dates"),
@@ -251,6 +275,14 @@ def test_an_old_quote_does_not_undo_a_scenario(fit, plain):
     assert ratios[0] == pytest.approx(ratios[1], rel=0.05)
     low, high = (month(fit.scenario([-7], implied=[quote]))[0, 0] for quote in (30, 50))
     assert high > 1.5 * low
+
+
+@pytest.mark.parametrize("y", [Y, Y.shift(fill_value=0.1)])
+def test_a_scenarios_quotes_are_meant_and_known(y):
+    result = auto_qarch(y[:"2017-07-20"], implied=VIX)
+    last = [month(result.scenario([-1] * 3, implied=[q, q + 1, q + 2]))[0, 0] for q in (10, 20, 40)]
+    first = [month(result.scenario([-7], implied=quote))[0, 0] for quote in (12, 45, 80)]
+    assert (np.diff([last, first]) > 0).all()
 
 
 @pytest.mark.parametrize("make", [auto_qarch, lambda y, **more: QARCH(y, **more).fit()])

@@ -41,7 +41,7 @@ def cautions(filtered: Filtered, stop: int) -> list[Caution]:
 
 
 def _of_quotes(filtered: Filtered, stop: int) -> list[Caution]:
-    if (implied := filtered.window._adjusted.implied) is None:
+    if (implied := filtered.window.adjusted.implied) is None:
         return []
     row, age = (each[stop - 1] for each in implied.latest(filtered.inputs.timetable))
     if row < 0 or age < 2:
@@ -51,7 +51,7 @@ def _of_quotes(filtered: Filtered, stop: int) -> list[Caution]:
         f"The last usable quote of the implied volatility is of {label(implied.given.index[row])}, "
         f"{age:,} days before the origin, and {left}."
     )
-    return [Caution(text, is_warning=age >= STALE / 2)]
+    return [Caution(text, is_warning=bool(age >= STALE / 2))]
 
 
 def _of_stillness(returns: np.ndarray) -> Caution | None:

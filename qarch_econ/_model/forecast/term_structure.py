@@ -25,6 +25,8 @@ if TYPE_CHECKING:
 
 # Within this factor of the model's volatility, quotes can be yearly and in no other usual unit.
 _NEAR = 4
+# Thirty days, in trading days.
+_INDEX_DAYS = 21
 # Where the mean is simulated: a curve shows noise that a single figure hides.
 _PATHS = 5000
 
@@ -123,6 +125,8 @@ class ImpliedPremium(Displayed):
         ax.plot(places, table["forecast"], color="C0", marker=marker, label="Forecast")
         ax.plot(places, table["implied"], "--", color="0.35", marker=marker, label="Implied")
         ax.fill_between(places, table["forecast"], table["implied"], alpha=0.15, label="Premium")
+        if places is maturities and places.min() <= _INDEX_DAYS <= places.max():
+            ax.axvline(_INDEX_DAYS, color="0.35", linewidth=0.8, label="Maturity of a 30-day index")
         if marker:
             ax.set_xticks(places, map(label, maturities))
         ax.set(xlabel="Maturity", ylabel=self._title)
