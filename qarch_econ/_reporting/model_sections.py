@@ -225,6 +225,8 @@ def _implied(study: Study) -> list[Section]:
     else:
         figure, ax = canvas.new_axes("", "")
         premium.plot(ax)
+        ax.legend().remove()
+        canvas.add_legend(figure, 2)
         ax.set(xlabel="Days to maturity", ylabel=f"Yearly volatility ({study.units})")
         caption = "The forecast to each maturity, beside the last quote, which has one maturity."
         shown = premium.table.rename(columns=str.capitalize).rename_axis("Days")
