@@ -230,12 +230,17 @@ class Implied(Input):
         name, quotes = option(self.name), self.given.dropna()
         if frequency(index_dates(self.returns.index)) != "daily":
             raise ParameterError(f"{name} needs daily returns with dates.")
-        if quotes.nunique() < 2:
-            raise DataError(f"{name} is empty or constant on the dates of the returns.")
         if (share := np.mean(quotes < 0)) > 0.1:
             raise DataError(
                 f"{name} is negative on {share:.0%} of its days, as a return or a change is. Pass "
                 "the level of the implied volatility."
+            )
+        if len(rows := np.flatnonzero(~np.isnan(self._screened[1]))) < 4:
+            raise DataError(f"{name} is constant or has under four quotes on the returns' dates.")
+        if (step := np.median(np.diff(rows))) > 3:
+            raise DataError(
+                f"{name} changes only every {step:g} days. Pass daily quotes: a week's or a "
+                "month's is often dated by its first day, and would look ahead."
             )
         changes = np.log(self.given.where(self.given > 0)).diff().replace(0, np.nan)
         if changes.count() < _FEWEST_JUDGED:
