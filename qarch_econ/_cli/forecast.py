@@ -214,7 +214,7 @@ def _forecast(
     risk = pd.DataFrame(rows, columns=["horizon", "value_at_risk", "expected_shortfall"])
     notes = [*forecast.notes, *sentences]
     if (signal := filtered_of(latest).implied_signal) is not None:
-        notes.append(f"The forecast uses the implied volatility. {signal.describe()}")
+        notes.append(signal.describe())
     assumptions = [*assumed_events(filtered, horizon), *sentences]
     return _Forecast(table, risk, forecast.method, periods, future, notes, assumptions)
 

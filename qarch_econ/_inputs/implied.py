@@ -23,7 +23,7 @@ from qarch_econ._common.dates import (
 from qarch_econ._common.messages import counted, option, warn
 from qarch_econ._inputs.bars import field_columns
 from qarch_econ._inputs.frames import as_pandas, by_date
-from qarch_econ._inputs.protocol import Input
+from qarch_econ._inputs.protocol import Input, check_same_series, no_common_date
 from qarch_econ._inputs.returns import Days, as_series, rows_of
 from qarch_econ._inputs.timetable import EXCHANGE, Timetable, standard_sessions
 from qarch_econ.exceptions import DataError, DataWarning, ParameterError
@@ -37,6 +37,8 @@ _JUMP, _OTHER_UNIT, _ABSURD = 1.8, 3.0, 6.0
 # A return of so many standard deviations explains a jump in the quotes, for a few days.
 _LARGE_MOVE, _EXPLAINED_DAYS = 2.5, 3
 _FEWEST_JUDGED = 20
+# Two copies of one series differ by less than this, in logs.
+_OTHER_SERIES = 0.02
 # The share and the margin in `_is_same_day`, by what else is known of the two markets.
 _CLOSES_NO_LATER, _SAME_HOLIDAYS, _OTHER_HOLIDAYS = (0.3, -2.5), (0.3, 1.0), (0.2, 1.5)
 # Another country's holidays leave holes on more of an asset's days than this.
@@ -269,15 +271,8 @@ class Implied(Input):
     def revised(self, again: np.ndarray) -> Self:
         """Take newer quotes of its days, since a feed is often late. Refuse another series."""
         quotes = self.given.to_numpy(copy=True)
-        old = quotes[: len(again)]
-        ratios = again[both := (old > 0) & (again > 0)] / old[both]
-        if both.any() and np.median(np.abs(np.log(ratios))) > 0.02:
-            raise DataError(
-                f"The new {option(self.name)} is not the {option('fit')}'s: on the "
-                f"{counted(both.sum(), 'day')} in common it differs, with a median ratio of "
-                f"{np.median(ratios):.3g}. It may be another series or unit."
-            )
-        np.copyto(old, again, where=again > 0)
+        check_same_series(option(self.name), quotes, again, _OTHER_SERIES)
+        np.copyto(quotes[: len(again)], again, where=again > 0)
         given = self.given.copy()
         given[:] = quotes
         return replace(self, given=given)
@@ -326,11 +321,7 @@ def _by_date(name: str, given: Labelled, index: pd.Index) -> pd.Series:
     since = np.maximum(_before(wanted_days, wanted_days[:1].sum() - 1), wanted_days - _LONG_WEEKEND)
     is_found = np.append(days, -np.inf)[rows] > since
     if len(index) and not is_found.any():
-        span = f"runs from {label(dates[0])} to {label(dates[-1])}" if len(dates) else "is empty"
-        raise DataError(
-            f"{option(name)} has no date in common with the returns: it {span}, and they run from "
-            f"{label(index[0])} to {label(index[-1])}."
-        )
+        raise no_common_date(option(name), dates, index)
     return pd.Series(
         np.where(is_found, np.append(values, np.nan)[rows], np.nan), index, name=given.name
     )

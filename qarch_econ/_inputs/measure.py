@@ -12,9 +12,9 @@ from scipy import ndimage
 
 from qarch_econ._common.arguments import Data
 from qarch_econ._common.dates import label
-from qarch_econ._common.messages import counted, option, warn
+from qarch_econ._common.messages import counted, warn
 from qarch_econ._inputs.frames import as_pandas
-from qarch_econ._inputs.protocol import Input, on_index
+from qarch_econ._inputs.protocol import Input, check_same_series, on_index
 from qarch_econ._inputs.returns import Days, rows_of
 from qarch_econ.exceptions import DataError, DataWarning, ParameterError
 
@@ -96,15 +96,7 @@ class Measure(Input):
 
     def revised(self, again: np.ndarray) -> "Measure":
         """Raise if these values of its first days are plainly of another measure."""
-        old = self.given.to_numpy()[: len(again)]
-        both = (old > 0) & (again > 0)
-        ratios = again[both] / old[both]
-        if both.any() and np.median(np.abs(np.log(ratios))) > _OTHER_MEASURE:
-            raise DataError(
-                f"The new measure is not the {option('fit')}'s: on the {both.sum():,} days in "
-                f"common it differs, with a median ratio of {np.median(ratios):.3g}. It may be "
-                "another column or unit. If it is right, fit again."
-            )
+        check_same_series(self.name, self.given.to_numpy(), again, _OTHER_MEASURE)
         return self
 
     def unit_changes(self, returns: np.ndarray, known: int) -> Iterator[tuple[str, float, int]]:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from qarch_econ._common.arguments import Data, Labelled
 from qarch_econ._common.dates import index_dates, label
-from qarch_econ._common.messages import warn
+from qarch_econ._common.messages import option, warn
 from qarch_econ._inputs.frames import as_pandas, by_date
 from qarch_econ._inputs.returns import Days, as_series, is_dated, rows_of
 from qarch_econ._inputs.timetable import Timetable
@@ -107,14 +107,32 @@ def _by_label(name: str, series: pd.Series, index: pd.Index) -> pd.Series:
         raise DataError(f"{name} has repeated labels in its index. Keep one row for each return.")
     positions = rows.get_indexer(wanted)
     if len(index) and (positions < 0).all():
-        span = f" from {label(series.index[0])} to {label(series.index[-1])}" if len(series) else ""
-        raise DataError(
-            f"{name} has no date in common with the returns: it has {len(series)} values{span}, "
-            f"and they run from {label(index[0])} to {label(index[-1])}."
-        )
+        raise no_common_date(name, series.index, index)
     _warn_of_strays(name, series, positions)
     values = np.append(series.to_numpy(), np.nan)[positions]
     return pd.Series(values, index, name=series.name)
+
+
+def no_common_date(name: str, labels: pd.Index, index: pd.Index) -> DataError:
+    """Return the error for an input with these ``labels``, beside returns on ``index``."""
+    span = f" from {label(labels[0])} to {label(labels[-1])}" if len(labels) else ""
+    return DataError(
+        f"{name} has no date in common with the returns: it has {len(labels)} values{span}, "
+        f"and they run from {label(index[0])} to {label(index[-1])}."
+    )
+
+
+def check_same_series(name: str, saved: np.ndarray, again: np.ndarray, limit: float) -> None:
+    """Raise if newer values of the first days differ by a median log ratio past ``limit``."""
+    old = saved[: len(again)]
+    both = (old > 0) & (again > 0)
+    ratios = again[both] / old[both]
+    if both.any() and np.median(np.abs(np.log(ratios))) > limit:
+        raise DataError(
+            f"The new {name} is not the {option('fit')}'s: on the {both.sum():,} days in "
+            f"common it differs, with a median ratio of {np.median(ratios):.3g}. It may be "
+            "another column or unit. If it is right, fit again."
+        )
 
 
 def _warn_of_strays(name: str, series: pd.Series, positions: np.ndarray) -> None:

@@ -156,8 +156,7 @@ def unchecked(data: Data, are_returns: bool = False, /, **others: Any) -> Suppli
     given = {name: _dated(value, rows, dated.index) for name, value in given.items()} | dates
     fields = field_columns(dated)
     column = fields.get("adjusted", fields.get("close"))
-    closes = np.zeros(0) if column is None else dated.to_numpy()[:, column]
-    closes = closes if closes.dtype == float else as_floats(dated.iloc[:, column], "The close")
+    closes = np.zeros(0) if column is None else as_floats(dated.iloc[:, column], "The close")
     # Returns are often named after the prices that they came from, but are not nearly all positive.
     traded, has_range = closes[~np.isnan(closes) & (closes != 0)], {"high", "low"} <= fields.keys()
     is_priced = len(traded) and np.mean(traded > 0) > 0.9

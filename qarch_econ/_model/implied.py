@@ -38,7 +38,7 @@ class Signal:
         timing = "on its own date, since it was known at the close"
         if self.ages[-STALE:].min() > 0:
             timing = "from the next day, since nothing shows that it was known at the close"
-        text = f"It is followed {words}: its strength is {strength:.2f}."
+        text = f"The implied volatility is followed {words}: its strength is {strength:.2f}."
         return text + f" A quote is used {timing}." * bool(self.ages[-STALE:].min() < STALE / 2)
 
 

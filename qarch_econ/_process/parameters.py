@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from operator import truediv
 
 from scipy import special
 
@@ -25,6 +24,14 @@ class Axis:
 
 def _one(value: float) -> float:
     return 1.0
+
+
+def _reciprocal(value: float) -> float:
+    return -1 / value
+
+
+def _square(value: float) -> float:
+    return value * value
 
 
 def _one_and_square(value: float) -> float:
@@ -52,7 +59,7 @@ def logit(lower: float, upper: float) -> Axis:
 # No lambdas, so that a model pickles.
 LINEAR = Axis(float, float, _one)
 LOG = Axis(math.log, math.exp, float, (0, math.inf))
-INVERSE = Axis(partial(truediv, -1), partial(truediv, -1), partial(pow, exp=2))
+INVERSE = Axis(_reciprocal, _reciprocal, _square)
 ANGLE = Axis(math.atan, math.tan, _one_and_square)
 
 

@@ -218,7 +218,6 @@ def _forecast(study: Study, name: str, generator: np.random.Generator) -> pd.Dat
 def _implied(study: Study) -> list[Section]:
     if (signal := filtered_of(study.results[OURS]).implied_signal) is None:
         return []
-    finding = f"The forecasts use the implied volatility. {signal.describe()}"
     blocks: list[Block] = []
     if isinstance(premium := attempt("Premium", study.results[OURS].implied_premium), Gap):
         blocks.append(premium)
@@ -233,7 +232,7 @@ def _implied(study: Study) -> list[Section]:
         table = Table.from_frame("Premium of the implied volatility", shown)
         blocks.append(Chart("implied", "Term structure", figure, caption))
         blocks.append(Listing("implied", table, premium.table, premium.notes[0], is_wide=False))
-    return [Section("implied", "Implied volatility", blocks, findings=[finding])]
+    return [Section("implied", "Implied volatility", blocks, findings=[signal.describe()])]
 
 
 def _calendar(study: Study) -> list[Section]:
