@@ -39,7 +39,7 @@ class Signal:
         if self.ages[-STALE:].min() > 0:
             timing = "from the next day, since nothing shows that it was known at the close"
         text = f"The implied volatility is followed {words}: its strength is {strength:.2f}."
-        return text + f" A quote is used {timing}." * bool(self.ages[-STALE:].min() < STALE / 2)
+        return text + f" A quote is used {timing}." * bool(self.ages[-1] < STALE / 2)
 
 
 @dataclass(frozen=True)

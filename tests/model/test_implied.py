@@ -179,6 +179,13 @@ def test_a_feed_that_has_stopped_fades_out(is_filled, plain):
     assert (ratios[10:] == 1).all()
 
 
+@pytest.mark.parametrize("missed", [3, 10, 12])
+def test_a_stopped_feed_is_not_described_as_one_that_waits_a_day(missed):
+    text = auto_qarch(BARS, implied=VIX[:-missed]).summary().extra_txt
+    assert "from the next day" not in text
+    assert ("on its own date" in text) == (missed < 5)
+
+
 @pytest.mark.parametrize("factor", [100, 10, 2.5, 0.3, 0.01, 0, -1, np.inf])
 def test_a_bad_print_counts_as_a_gap(factor):
     day = "2018-11-28"
