@@ -75,20 +75,22 @@ class ResultBase(ARCHModelResult):
     Its own constructor takes an ``arch`` model, so it is not called.
     """
 
+    # The residuals, the volatilities and the log-likelihood.
+    _series: tuple[np.ndarray, np.ndarray, float]
+    _resid = property(lambda self: self._series[0])
+    _volatility = property(lambda self: self._series[1])
+    _loglikelihood = property(lambda self: self._series[2])
+
     def __init__(
         self,
         y: pd.Series,
         is_pandas: bool,
         names: list[str],
         params: np.ndarray,
-        errors: np.ndarray,
-        volatility: np.ndarray,
-        loglikelihood: float,
         span: tuple[int, int],
     ) -> None:
         self._dep_var, self._dep_name, self._index = y, str(y.name), y.index
         self._is_pandas, self._names, self._params = is_pandas, names, params
-        self._resid, self._volatility, self._loglikelihood = errors, volatility, loglikelihood
         self._fit_indices, self._nobs = span, span[1] - span[0]
 
     def plot(self, annualize: str | None = None, scale: float | None = None) -> Any:

@@ -36,16 +36,22 @@ class InSampleResult(ResultBase):
     # How many of the last returns are a scenario's, and have not happened.
     _supposed = 0
 
-    def __init__(self, window: Window, estimate: Estimate, stop: int) -> None:
+    def __init__(self, window: Window, estimate: Estimate, stop: int, is_saved: bool) -> None:
         self._spec, self._inputs = spec, inputs = window.spec, window.inputs
-        if window.calendar is not None:
+        if not is_saved and window.calendar is not None:
             estimate = replace(estimate, effects=window.calendar.effects)
         self._estimate, self.cov_type = estimate, estimate.cov_type
         self._filtered = Filtered(window, estimate, stop)
         y = inputs.returns if inputs.is_pandas else inputs.returns.rename("y")
         params, span = estimate.params.copy(), (estimate.span[0], stop)
-        series = self._filtered.series()
-        super().__init__(y, inputs.is_pandas, list(spec.names), params, *series, span)
+        super().__init__(y, inputs.is_pandas, list(spec.names), params, span)
+        # Filtering checks the estimate. A saved one has passed, and may be loaded only to update.
+        if not is_saved:
+            _ = self._series
+
+    @cached_property
+    def _series(self) -> tuple[np.ndarray, np.ndarray, float]:  # type: ignore[override]
+        return self._filtered.series()
 
     @cached_property
     def _inference(self) -> Inference:

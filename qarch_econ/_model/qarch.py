@@ -562,7 +562,7 @@ def on_days_of(model: QARCH, study: Timetable) -> QARCH:
 
 def result_of(spec: Spec, inputs: Inputs, estimate: Estimate, stop: int) -> QARCHResult:
     """Return the result that has these `saved_parts`."""
-    return QARCHResult(model_of(spec, inputs), estimate, stop)
+    return QARCHResult(model_of(spec, inputs), estimate, stop, _is_saved=True)
 
 
 def load_fit(path: str | os.PathLike[str]) -> QARCHResult:

@@ -1,6 +1,6 @@
 """The numbers behind the recommended model, and those of a model that the user specifies."""
 
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar, TypeVar
 
 import numpy as np
@@ -112,7 +112,7 @@ class Recipe:
     def to_dict(self) -> dict[str, Any]:
         """Return the numbers that an estimate depends on. Those of forecasts are not saved."""
         parts = {"calendar": self.calendar, "outliers": self.find(Damping)}
-        return {key: part and asdict(part) for key, part in parts.items()}
+        return {key: part and vars(part) for key, part in parts.items()}
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any], *, calibrate: bool) -> "Recipe":

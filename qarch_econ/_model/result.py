@@ -67,11 +67,16 @@ class QARCHResult(InSampleResult):
     _lineage: Lineage | None = None
 
     def __init__(
-        self, model: QARCH, estimate: Estimate, stop: int, _window: Window | None = None
+        self,
+        model: QARCH,
+        estimate: Estimate,
+        stop: int,
+        _window: Window | None = None,
+        _is_saved: bool = False,
     ) -> None:
         self._qarch = model
         window = _window or Window(model._spec, model._inputs, estimate.span, estimate.effects)
-        super().__init__(window, estimate, stop)
+        super().__init__(window, estimate, stop, _is_saved)
 
     @property
     def model(self) -> QARCH:  # type: ignore[override]

@@ -195,7 +195,7 @@ class Window:
         return self._signed_measure(slice(self.span[0], self.inputs.observed.stop))
 
     def _signed_measure(self, days: slice) -> SignedMeasure | None:
-        if self.adjusted.measure is None:
+        if self.inputs.measure is None or self.adjusted.measure is None:
             return None
         measure, fitted = self.adjusted.measure.usable[days], self.span[1] - days.start
         if (count := np.isfinite(measure[:fitted]).sum()) < min(FEWEST_DAYS, fitted / 2):

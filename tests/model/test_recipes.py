@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from qarch_econ import QARCH, auto_qarch, backtest, fit_many, load, sample_bars, true_range
 from qarch_econ._model import auto, recipes
+from tests.saved import listed
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 BARS = sample_bars()[-601:]
@@ -69,6 +70,7 @@ def test_a_recommended_fit_of_an_earlier_release_opens_whole(version, recipe, tm
     result.save(tmp_path / "again.json")
     again = json.loads((tmp_path / "again.json").read_text())
     assert again["version"] == 4
+    again["data"] = listed(again["data"])
     for part in ("model", "estimate", "data"):
         assert stored[part].items() <= again[part].items()
     assert result.recipe == recipe

@@ -1,5 +1,6 @@
 import json
 import os
+import pickle
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +9,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import signal
 
-from qarch_econ import QARCH, load
+from qarch_econ import QARCH, auto_qarch, load
+from qarch_econ._model.filtered import Filtered
 from qarch_econ.exceptions import SavedFitError
 from tests import oracle
 
@@ -61,6 +63,17 @@ def test_a_loaded_fit_is_the_same(sp500, tmp_path, make):
 def test_an_index_comes_back_whole(sp500, tmp_path, index):
     y = sp500[:200].set_axis(index).rename(("Close", "^GSPC"))
     pd.testing.assert_series_equal(reloaded(QARCH(y).fix(oracle.BASE), tmp_path).model.y, y)
+
+
+def test_a_fit_is_filtered_only_when_its_past_is_asked_for(sp500, tmp_path, monkeypatch):
+    result, lengths, series = auto_qarch(sp500[:-1]), [], Filtered.series
+    monkeypatch.setattr(Filtered, "series", lambda self: lengths.append(self.stop) or series(self))
+    copy = reloaded(result, tmp_path)
+    copy.update(sp500[-20:])
+    assert lengths == [len(sp500)]
+    for each in (pickle.loads(pickle.dumps(copy)), copy):
+        assert each.loglikelihood == result.loglikelihood
+        assert_array_equal(each.std_resid, result.std_resid)
 
 
 def test_version_1_opens_forecasts_and_appends():

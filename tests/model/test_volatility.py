@@ -141,5 +141,5 @@ def test_archs_private_names_are_as_we_use_them(sp500):
 
     fitted = ConstantMean(sp500).fit()
     assert type(fitted) is ARCHModelResult
-    state = vars(arch_private.ResultBase(sp500, True, [], *[np.zeros(0)] * 3, 0.0, (0, 1)))
-    assert state.keys() <= vars(fitted).keys()
+    state = vars(arch_private.ResultBase(sp500, True, [], np.zeros(0), (0, 1)))
+    assert {*state, "_resid", "_volatility", "_loglikelihood"} <= vars(fitted).keys()

@@ -11,6 +11,7 @@ from pandas.testing import assert_frame_equal
 from qarch_econ import auto_portfolio, load
 from qarch_econ.exceptions import DataError, DataWarning, SavedFitError
 from tests.portfolio.books import bars, market
+from tests.saved import listed
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 WEIGHTS = {"A": 1, "B": -0.5, "C": 0.3}
@@ -110,7 +111,8 @@ def test_format_version_1_opens_whole(name, origin, tmp_path):
     for old, new in zip(stored["assets"], again["assets"], strict=True):
         assert old | {"fit": None, "cash": False} == new | {"fit": None}
         for part in ("model", "estimate", "data") if old["fit"] else ():
-            assert old["fit"][part].items() <= new["fit"][part].items()
+            saved = listed(new["fit"][part]) if part == "data" else new["fit"][part]
+            assert old["fit"][part].items() <= saved.items()
     assert_frame_equal(load(tmp_path / "again.json").covariance(10), book.covariance(10))
 
 

@@ -1,5 +1,6 @@
-"""Labels, indexes, events and trading days as JSON, and back without loss."""
+"""Numbers, labels, indexes, events and trading days as JSON, and back without loss."""
 
+import base64
 import datetime
 from typing import Any
 
@@ -9,6 +10,17 @@ import pandas as pd
 from qarch_econ._common.dates import DAY_SECONDS
 from qarch_econ._inputs.timetable import Sessions, Timetable, TradingDays
 from qarch_econ.exceptions import DataError
+
+
+def packed(values: Any, kind: str = "<f8") -> str:
+    """Return a long run of numbers as Base64. Spelling them out would take longer than a fit."""
+    return base64.b64encode(np.asarray(values, kind).tobytes()).decode()
+
+
+def unpacked(stored: str | list, kind: str = "<f8") -> np.ndarray:
+    """Undo `packed`, or read the list that an earlier version has in its place."""
+    values = np.frombuffer(base64.b64decode(stored), kind) if isinstance(stored, str) else stored
+    return np.array(values, kind)
 
 
 def write_label(label: object) -> Any:
@@ -71,10 +83,8 @@ def write_index(index: pd.Index) -> dict[str, Any]:
     if isinstance(index, pd.RangeIndex):
         return stored | {"kind": "range", "values": [index.start, index.stop, index.step]}
     if isinstance(index, pd.DatetimeIndex):
-        in_utc = index if index.tz is None else index.tz_convert(None)
-        values = np.datetime_as_string(in_utc.to_numpy(), unit="auto").tolist()
         clock = {"unit": index.unit, "zone": _zone_name(index), "frequency": _frequency(index)}
-        return stored | {"kind": "datetime", **clock, "values": values}
+        return stored | {"kind": "datetime", **clock, "values": packed(index.asi8, "<i8")}
     if isinstance(index, pd.PeriodIndex):
         return stored | {
             "kind": "period",
@@ -92,7 +102,7 @@ def read_index(stored: dict[str, Any]) -> pd.Index:
     if kind == "range":
         index = pd.RangeIndex(*values)
     elif kind == "datetime":
-        index = pd.DatetimeIndex(np.array(values, dtype=f"datetime64[{stored['unit']}]"))
+        index = pd.DatetimeIndex(unpacked(values, f"<M8[{stored['unit']}]"))
         if stored["zone"] is not None:
             index = index.tz_localize("UTC").tz_convert(stored["zone"])
         index = pd.DatetimeIndex(index, freq=stored["frequency"])

@@ -4,7 +4,7 @@ import datetime
 import math
 import os
 from collections.abc import Callable
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -18,9 +18,11 @@ from qarch_econ._inputs.timetable import EXCHANGE
 from qarch_econ._model.recipes import Recipe
 from qarch_econ._model.spec import Spec
 from qarch_econ._model.storage.dates import (
+    packed,
     read_index,
     read_label,
     read_timetable,
+    unpacked,
     write_index,
     write_label,
     write_timetable,
@@ -38,11 +40,8 @@ def _plain(values: Data | None) -> list:
     """Return nested lists for strict JSON: NaN as null, and infinities as text."""
     array = np.asarray(values, dtype=float)
     cells = array.astype(object)
-    cells[np.isnan(array)], cells[array == math.inf], cells[array == -math.inf] = (
-        None,
-        "inf",
-        "-inf",
-    )
+    cells[np.isnan(array)] = None
+    cells[array == math.inf], cells[array == -math.inf] = "inf", "-inf"
     return cells.tolist()
 
 
@@ -57,14 +56,14 @@ def _write_input(given: Labelled | None) -> list | None:
     if given is None:
         return None
     exchange = [given.attrs[EXCHANGE]] if EXCHANGE in given.attrs else []
-    return [write_label(given.name), _plain(given), *exchange]
+    return [write_label(given.name), packed(given), *exchange]
 
 
 def _read_input(stored: list, index: pd.Index | None) -> Labelled:
     if isinstance(stored[0], list):
         frame = pd.concat([_read_input(column, index) for column in stored], axis=1)
         return frame.rename(columns=str)  # As the estimate names them, even if they are numbers.
-    series = pd.Series(np.array(stored[1], dtype=float), index, name=read_label(stored[0]))
+    series = pd.Series(unpacked(stored[1]), index, name=read_label(stored[0]))
     series.attrs = {EXCHANGE: stored[2]} if stored[2:] else {}
     return series
 
@@ -98,7 +97,7 @@ def fit_content(spec: Spec, inputs: Inputs, estimate: Estimate, stop: int) -> di
             "moments": [[name, _plain(pair)] for name, pair in estimate.moments.items()],
             "prior": [[name, _plain(pair)] for name, pair in estimate.prior.items()],
             "prior_name": estimate.prior_name,
-            "effects": estimate.effects and asdict(estimate.effects),
+            "effects": estimate.effects and vars(estimate.effects),
             "is_backcast_estimated": estimate.is_backcast_estimated,
             "variance_targeting": estimate.variance_targeting,
             "time": estimate.time.isoformat(),
@@ -107,7 +106,7 @@ def fit_content(spec: Spec, inputs: Inputs, estimate: Estimate, stop: int) -> di
             "name": write_label(inputs.returns.name),
             "index": write_index(inputs.returns.index) if inputs.is_pandas else None,
             "stop": int(stop),
-            "y": _plain(inputs.returns),
+            "y": packed(inputs.returns),
             **{name: _write_input(inputs.copy_of(name)) for name in KINDS},
             "timetable": write_timetable(inputs.timetable),
         },
