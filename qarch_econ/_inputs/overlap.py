@@ -48,7 +48,7 @@ def updated(inputs: Inputs, data: Supplied, accept_jumps: bool) -> Inputs:
     _refuse(_doubt_about_later(saved, new, widths), accept_jumps)
     is_numbered = saved.index.dtype.kind in "iu" and not is_dated(saved.index)
     y = new.to_numpy() if is_numbered else new
-    joined, later, others = inputs.joined_returns(y), {}, {}
+    joined, later, others = inputs.joined_returns(y) if given else y, {}, {}
     for name, offered in given.items():
         saved_input = inputs.others[name]
         values = np.full((len(joined), *saved_input.given.shape[1:]), np.nan)
@@ -176,12 +176,13 @@ def _after_date(
     last = saved.index[-1]
     if fresh.index[-1] < saved.index[0]:
         raise DataError("The new data end before the fit's begin; check the dates.")
-    shared = fresh[(fresh.index >= saved.index[0]) & (fresh.index <= last)]
-    new = fresh[fresh.index > last]
+    start, stop = (fresh.index < saved.index[0]).sum(), (fresh.index <= last).sum()
+    shared, new = fresh.iloc[start:stop], fresh.iloc[stop:]
     if len(shared) or first_row < last:
-        covered = saved.index > first_row if is_prices else saved.index >= first_row
-        _check_dates(saved[covered & (saved.index <= fresh.index[-1])], shared)
-        _check_values(saved.loc[shared.index], shared, saved.std())
+        is_before = saved.index <= first_row if is_prices else saved.index < first_row
+        covered = saved.iloc[is_before.sum() : (saved.index <= fresh.index[-1]).sum()]
+        _check_dates(covered, shared)
+        _check_values(covered, shared, saved.to_numpy().std(ddof=1))
     else:
         _check_joint(saved, new, first_row, "prices" if is_prices else "returns")
     _warn_of_holes(saved, new)
@@ -190,8 +191,8 @@ def _after_date(
 
 def in_zone(index: pd.DatetimeIndex, saved: pd.DatetimeIndex) -> pd.DatetimeIndex:
     """Return some dates on the clock of the ``saved`` ones."""
-    if index.tz is not None and saved.tz is not None:
-        return index.tz_convert(saved.tz)
+    if (index.tz is None) == (saved.tz is None):
+        return index if saved.tz is None else index.tz_convert(saved.tz)
     zoned = index.tz_localize(None).tz_localize(saved.tz, ambiguous="NaT", nonexistent="NaT")
     if zoned.hasnans:
         raise DataError(f"The new times need UTC offsets, as the fit's are in {saved.tz}.")
@@ -209,8 +210,8 @@ def _after_prefix(saved: pd.Series, fresh: pd.Series) -> pd.Series:
 
 
 def _check_dates(saved: pd.Series, shared: pd.Series) -> None:
-    odd = saved.index.symmetric_difference(shared.index)
-    if len(odd):
+    is_same = np.array_equal(saved.index.values, shared.index.values)  # This is far quicker.
+    if not is_same and len(odd := saved.index.symmetric_difference(shared.index)):
         owner = f"{option('fit')} has" if odd[0] in saved.index else "new data have"
         raise DataError(
             f"The new data disagree with the fit on which dates there are: only the {owner} "
@@ -265,10 +266,10 @@ def _check_joint(saved: pd.Series, new: pd.Series, first_row: pd.Timestamp, kind
 
 
 def _warn_of_holes(saved: pd.Series, new: pd.Series) -> None:
-    old, joined = saved.index[-500:], saved.index[-1:].append(new.index)
-    steps, usual = joined[1:] - joined[:-1], old[1:] - old[:-1]
-    if len(steps) and steps.max() > usual.max() + 2 * usual.median():
-        i = int(steps.argmax())
+    old = saved.index.values[-500:]
+    steps, usual = np.diff(np.append(old[-1], new.index.values)), np.diff(old)
+    if len(steps) and steps.max() > usual.max() + 2 * np.median(usual):
+        i, joined = int(steps.argmax()), saved.index[-1:].append(new.index)
         warn(
             f"The new data have a gap from {label(joined[i])} to {label(joined[i + 1])}, "
             "longer than any recent one; it counts as one step.",

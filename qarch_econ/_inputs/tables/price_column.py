@@ -387,13 +387,13 @@ def bar_columns(
 ) -> dict[str, int]:
     """Return the high, the low and perhaps the open of ``chosen``, and the close on their scale."""
     numeric = [i for i in among if table.kinds[i] is Kind.NUMBER]
-    same_asset = [i for i in numeric if asset_of(table, i) == asset_of(table, chosen)]
 
     def headed(*roles: Role) -> list[int]:
+        found = table.headed(*roles, among=numeric)
         return (
-            [i for i in same_asset if table.roles[i] in roles]
-            or [i for i in numeric if table.roles[i] in roles and not asset_of(table, i)]
-            or [i for i in numeric if table.roles[i] in roles and len(table.header) > 1]
+            [i for i in found if asset_of(table, i) == asset_of(table, chosen)]
+            or [i for i in found if not asset_of(table, i)]
+            or found * (len(table.header) > 1)
         )
 
     highs, lows, opens = headed(Role.HIGH), headed(Role.LOW), headed(Role.OPEN)
@@ -405,7 +405,7 @@ def bar_columns(
         for close in [chosen] if is_adjusted(table.heading(high)) else [*closes, chosen]:
             candidates.append({**opening, "high": high, "low": low, "close": close})
     if not candidates:
-        unnamed = [i for i in numeric if table.roles[i] in (Role.UNKNOWN, Role.OPEN, *PRICE_ROLES)]
+        unnamed = table.headed(Role.UNKNOWN, Role.OPEN, *PRICE_ROLES, among=numeric)
         bars = bars_by_numbers(table, unnamed)
         if bars:
             pair = table.numbers(chosen), table.numbers(bars["close"])
