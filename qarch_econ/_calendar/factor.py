@@ -36,6 +36,8 @@ from qarch_econ.exceptions import DataError
 _DESIGNS = {design.frequency: design for design in (DailyDesign, IntradayDesign)}
 # A row depends on no more dates before its own than these, for daily returns.
 _LOOK_BACK = 5
+# Finding the holidays is slow, so one search serves the last row and forecasts of up to ten steps.
+_USUAL_DATES = 11
 # With fewer, the time of day cannot be told from the volatility's own course.
 _FEWEST_NIGHTS = 2
 
@@ -124,9 +126,12 @@ class CalendarFactor:
             roots = np.where(marked(np.append(steps, steps + 1), len(days)), level, roots)
         return QuarterlyPattern(calendar, days, roots, level, measure is not None)
 
+    @cached_property
+    def _later(self) -> pd.DatetimeIndex:
+        return next_dates(self._history, self.timetable, _USUAL_DATES).dates
+
     def _matrix(self) -> Matrix:
-        later = next_dates(self._history, self.timetable, 1).dates
-        matrix = self.design.matrix(self.dates, later, self.timetable.events)
+        matrix = self.design.matrix(self.dates, self._later[:1], self.timetable.events)
         if self.design.frequency == "daily":
             matrix[:, -1] = self._quarterly.on(self._days)
         return matrix
@@ -153,7 +158,10 @@ class CalendarFactor:
         """
         design, effects, timetable = self.design, self.effects, self.timetable
         timetable = timetable if given is None else replace(timetable, later=given)
-        later = next_dates(self._history, timetable, horizon + 1).dates
+        if given is None and horizon < _USUAL_DATES:
+            later = self._later[: horizon + 1]
+        else:
+            later = next_dates(self._history, timetable, horizon + 1).dates
         is_daily = design.frequency == "daily"
         first = max(known - _LOOK_BACK * (1 if is_daily else 2 * int(effects.layout["bars"])), 0)
         matrix = design.matrix(self.dates[first:], later, timetable.events)

@@ -201,7 +201,7 @@ class QARCHVolatility(VolatilityBase):
         check_size(origins, size[1], size[0], kept=True)
         process = Process(self._equation, _values(self._equation, values), backcast)
         multistep = MultiStep(process, resids, start + 1, size[1])
-        shocks, paths = np.empty((origins, *size)), np.empty((origins, *size))
+        shocks, paths = np.empty((2, origins, *size[::-1])).swapaxes(2, 3)
         means = np.empty((origins, size[1]))
         for origin in range(origins):
             shocks[origin] = checked_noise(rng(size), size)

@@ -180,10 +180,10 @@ class History:
 
     def _calming(self, assets: np.ndarray) -> np.ndarray:
         """Return the factor that scales a whole day down until its largest jump is at a cap."""
-        sizes = np.nan_to_num(np.abs(self.observed[:, assets] / self.volatilities[:, assets]))
+        sizes = np.abs(self.observed / self.volatilities)
         # Among many assets, one or another jumps on most days.
-        limit = max(6.0, 2 * sizes.shape[1] ** 0.5)
-        return limit / np.maximum(sizes.max(axis=1, keepdims=True), limit)
+        limit = max(6.0, 2 * np.count_nonzero(assets) ** 0.5)
+        return limit / np.fmax.reduce(sizes, axis=1, keepdims=True, initial=limit, where=assets)
 
     @cached_property
     def returns(self) -> np.ndarray:

@@ -16,8 +16,9 @@ from qarch_econ._portfolio.still import is_unmoved, repeats_at_end
 _SPARE_ORIGINS = 100
 # An asset that has missed more days than this has stopped trading.
 _MOST_MISSED = 15
-# One forecast of so many steps from the end of the data serves every shorter horizon too.
-_USUAL_STEPS = 10
+# One forecast of so many steps from the last few origins serves every shorter horizon too, and the
+# last closes of late assets.
+_USUAL_STEPS, _USUAL_ORIGINS = 10, 8
 
 
 def returns_of(fit: QARCHResult) -> pd.Series:
@@ -51,10 +52,11 @@ class Margin:
         is_zero = is_unmoved(inputs.returns, inputs.measure and inputs.measure.given)
         self.traded = days[: len(days) - repeats_at_end(is_zero) * is_real]
         self.last_fitted = int(days[self.fitted - 1])
+        self._recent = len(days) + 1 - _USUAL_ORIGINS
 
     def predictive(self, first: int, last: int, steps: int) -> Predictive:
-        """Return the forecasts from the origins that have seen ``first`` to ``last`` returns."""
-        if (first, steps) == (len(self.days), _USUAL_STEPS):
+        """Return forecasts whose origins include those after ``first`` to ``last`` returns."""
+        if first >= self._recent and steps == _USUAL_STEPS:
             return self._latest
         filtered, last = self.filtered, max(last, self.fitted)
         if len(filtered.inputs) - last > _SPARE_ORIGINS:
@@ -63,7 +65,7 @@ class Margin:
 
     @cached_property
     def _latest(self) -> Predictive:
-        return Predictive(self.filtered, len(self.days) - 1, _USUAL_STEPS)
+        return Predictive(self.filtered, self._recent - 1, _USUAL_STEPS)
 
     @cached_property
     def one_step(self) -> tuple[np.ndarray, np.ndarray]:
@@ -96,10 +98,10 @@ class Margin:
         calendar is tried at each delay up to that, and the largest variance is taken.
         """
         steps[:, -1] = np.maximum(steps[:, -1], 1)
-        count, rows = int(steps.max()), seen - seen[0]
-        horizon = max(count + int(passed.max()), _USUAL_STEPS if seen[0] == len(self.days) else 1)
+        count = int(steps.max())
+        horizon = max(count + int(passed.max()), _USUAL_STEPS if seen[0] >= self._recent else 1)
         predictive = self.predictive(int(seen[0]), int(seen[-1]), horizon)
-        plain = predictive.expected_variances()[rows]
+        plain = predictive.expected_variances()[rows := seen - 1 - predictive.start]
         factors = np.ones(plain.shape)
         if predictive.calendar_factors is not None:
             factors = predictive.calendar_factors[rows] / self._median_factor

@@ -1,7 +1,7 @@
 """A portfolio's covariances and joint paths from one origin, for the assets alive there."""
 
 from collections.abc import Hashable, Iterator
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from qarch_econ._common.messages import counted, warn
 from qarch_econ._model.forecast.cautions import cautions
 from qarch_econ._portfolio.history import Cache, History
 from qarch_econ._portfolio.margins import index_of
-from qarch_econ._portfolio.shrinkage import spectrum, to_correlation
+from qarch_econ._portfolio.shrinkage import SMALLEST_EIGENVALUE, spectrum, to_correlation
 from qarch_econ._process.empirical_noise import stratified_picks
 from qarch_econ._process.multistep import check_size
 from qarch_econ.exceptions import ForecastWarning, SizeLimitError
@@ -24,6 +24,8 @@ _NOTABLE_NEWS = 1.25
 _JITTER = 0.01
 # Assets with a shorter history than this also draw on the days that are filled in from the others.
 _FEWEST_DAYS = 250
+# The steps draw from one pool of jittered days, which is this large even if the paths are few.
+_POOL = 10_000
 
 
 class Outlook:
@@ -34,7 +36,7 @@ class Outlook:
         self.alive = np.flatnonzero(history.days.is_alive[origin])
         self.names = [history.names[asset] for asset in self.alive]
         self._covariances, self._sums = Cache[np.ndarray](4), Cache[np.ndarray](1)
-        self._others = Cache[Outlook](1)
+        self._others, self._pasts = Cache[Outlook](1), Cache[tuple[np.ndarray, ...]](1)
 
     def moved(self, history: History, origin: int) -> "Outlook":
         """Return the outlook of a history and origin, and keep it for the book's next figure."""
@@ -109,11 +111,14 @@ class Outlook:
 
     def past_days(self, places: np.ndarray) -> np.ndarray:
         """Return the past standardised returns, moved to the next day's forecast covariance."""
-        (past, whitening), covariance = self._past_noise(places), self.covariance(1, places)
-        return past @ (whitening @ _root(to_correlation(covariance))) * np.sqrt(np.diag(covariance))
+        past, _, to_next = self._past_noise(places)
+        return past @ to_next * np.sqrt(np.diag(self.covariance(1, places)))
 
-    def _past_noise(self, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return past returns with mean 0 and variance 1, and the matrix that decorrelates them."""
+    def _past_noise(self, places: np.ndarray) -> tuple[np.ndarray, ...]:
+        """Return standardised past days, and their maps to no correlation and to the next day's."""
+        return self._pasts.get(places.tobytes(), lambda: self._standardised(places))
+
+    def _standardised(self, places: np.ndarray) -> tuple[np.ndarray, ...]:
         whole, assets = self.history, self.alive[places]
         alone = whole.only(assets)
         past = alone.noise[: alone.known(alone.days.row(whole.days.numbers[self.origin]))]
@@ -121,7 +126,8 @@ class Outlook:
             past = whole.noise[: whole.known(self.origin), assets]
         past = past - past.mean(axis=0)
         past /= past.std(axis=0).clip(1e-100)
-        return past, spectrum(past.T @ past / len(past) + _JITTER * np.eye(len(assets))).power(-0.5)
+        whitening = spectrum(past.T @ past / len(past) + _JITTER * np.eye(len(assets))).power(-0.5)
+        return past, whitening, whitening @ _root(to_correlation(self.covariance(1, places)))
 
     def sums(self, places: np.ndarray, count: int, horizon: int, seed: Seed) -> np.ndarray:
         """Return each asset's cumulative return on the `paths`, a row a path. Do not alter it.
@@ -151,33 +157,40 @@ class Outlook:
             )
         rng = random_generator(0 if seed is None else seed)
         variances = np.diag(self.covariance(horizon, places))
-        noise = self._joint_noise(places, count, horizon, rng)
-        return map(self._asset_paths, self.alive[places], noise, variances)
+        pool, picks = self._joint_noise(places, count, horizon, rng)
+        return map(partial(self._asset_paths, picks), self.alive[places], pool, variances)
 
     def _joint_noise(
         self, places: np.ndarray, count: int, horizon: int, rng: np.random.Generator
-    ) -> np.ndarray:
-        """Return noise by assets, paths and steps: past days, with the forecast correlations."""
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return past days with the forecast correlations, and the one for each step and path.
+
+        The days are columns: all of them for the first step, and then again for the later ones.
+        """
         first, total = (to_correlation(self.covariance(days, places)) for days in (1, horizon))
         # The later steps get the correlation that gives the sum its forecast one.
         later = (horizon * total - first) / (horizon - 1) if horizon > 1 else first
-        past, whitening = self._past_noise(places)
-        maps = [whitening @ _root(target) for target in (first, later)]
-        past = np.ascontiguousarray(past)
-        noise = np.empty((horizon, len(places), count), dtype=np.float32)
-        for step in range(horizon):
-            # Every day is drawn about equally often, so the tails are all there.
-            draws = past[stratified_picks(len(past), count, rng)]
-            draws += _JITTER**0.5 * rng.standard_normal(draws.shape, dtype=np.float32)
-            noise[step] = maps[min(step, 1)].T @ draws.T
-        return noise.transpose(1, 2, 0)
+        past, whitening, to_next = self._past_noise(places)
+        days = past.astype(np.float32).repeat(-(-max(count, _POOL) // len(past)), axis=0)
+        days += _JITTER**0.5 * rng.standard_normal(days.shape, dtype=np.float32)
+        maps = np.hstack([to_next.T, _root(later) @ whitening], dtype=np.float32)
+        # Every day is drawn about equally often, so the tails are all there.
+        picks = np.array([stratified_picks(len(days), count, rng) for _ in range(horizon)])
+        picks[1:] += len(days)
+        return (maps.reshape(-1, len(maps)) @ days.T).reshape(len(maps), -1), picks
 
-    def _asset_paths(self, asset: int, noise: np.ndarray, variance: float) -> np.ndarray:
+    def _asset_paths(
+        self, picks: np.ndarray, asset: int, pool: np.ndarray, variance: float
+    ) -> np.ndarray:
         """Run noise through an asset's model, and scale the paths to the ``variance`` of a sum."""
         margin, seen = self.history.margins[asset], int(self.history.days.seen(asset, self.origin))
-        noise, (count, horizon) = noise.astype(float, order="C"), noise.shape
-        draws = (noise, margin.filtered.matching_drivers(noise))
-        errors, _, means = margin.predictive(seen, seen, horizon).paths(0, count, lambda *_: draws)
+        pool, (horizon, count) = pool.astype(float), picks.shape
+        drivers, predictive = (
+            margin.filtered.matching_drivers(pool),
+            margin.predictive(seen, seen, horizon),
+        )
+        draws = pool.take(picks).T, None if drivers is None else drivers.take(picks).T
+        errors, _, means = predictive.paths(seen - 1 - predictive.start, count, lambda *_: draws)
         # A day of the portfolio may hold none of the asset's days, or a whole weekend.
         sums = self.history.own_variances(asset, np.array([self.origin]), horizon).sums[0]
         errors *= np.sqrt(np.diff(sums, prepend=0) * variance / sums[-1] / means)
@@ -186,4 +199,6 @@ class Outlook:
 
 def _root(correlation: np.ndarray) -> np.ndarray:
     """Return the symmetric square root of a correlation, made positive definite first."""
-    return spectrum(to_correlation(spectrum(correlation).power())).power(0.5)
+    if (found := spectrum(correlation)).values[0] <= SMALLEST_EIGENVALUE:
+        found = spectrum(to_correlation(found.power()))
+    return found.power(0.5)

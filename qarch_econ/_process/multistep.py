@@ -11,7 +11,7 @@ from qarch_econ._process.compiler import call_news, compiled
 from qarch_econ._process.expectation import Feedback, NewsMoments, expected_variances
 from qarch_econ._process.kernel import faded_weights, kernel_values
 from qarch_econ._process.process import DIVERGED, Process, check_positive, plain
-from qarch_econ._process.recursion import State, advance, next_trend, raise_each, variance_after
+from qarch_econ._process.recursion import State, advance, next_trend, raise_each, variance_of
 from qarch_econ._process.stability import unreliable_mean
 from qarch_econ.exceptions import ForecastWarning, ParameterError, SizeLimitError
 
@@ -121,14 +121,15 @@ class MultiStep:
         """Fill ``variances`` with paths from one origin, and return their mean at each step.
 
         ``noise`` has a row a path, and becomes the residuals. ``drivers`` are standardised like it.
+        All three are best in Fortran's order, with each step's paths side by side.
         """
         past = (self._sums[origin], self._counts[origin:], self._trends[origin])
         exogenous = self.exogenous[origin]
         means = np.zeros(noise.shape[1])
-        draws = (noise, noise if drivers is None else drivers)
+        draws = (noise.T, (noise if drivers is None else drivers).T)
         room = (np.zeros((len(self._kernel), LANES)), np.empty(LANES), np.empty(LANES))
         given = (*past, exogenous, ceiling, *draws)
-        _simulate_paths(self._state, self._kernel, *given, *room, variances, means)
+        _simulate_paths(self._state, self._kernel, *given, *room, variances.T, means)
         means[0] = self.next_variances[origin]
         if (exogenous < 0).any():
             check_positive(variances, "on a path of the forecast")
@@ -222,8 +223,8 @@ def _simulate_paths(
     means: np.ndarray,
 ) -> None:
     """Take a batch of paths through each step together, so that the loops vectorise."""
-    terms, address, parameters = state.terms, state.news, state.news_parameters
-    paths, horizon = noise.shape
+    address, parameters, derivatives = state.news, state.news_parameters, state.news_derivatives
+    terms, (horizon, paths) = state.terms, noise.shape
     for first in range(0, paths, LANES):
         lanes = LANES if first + LANES < paths else paths - first
         for lane in range(LANES):
@@ -240,18 +241,17 @@ def _simulate_paths(
                 for lane in range(LANES):
                     near = one * news[row + 3, lane] + two * news[row + 2, lane]
                     totals[lane] += near + three * news[row + 1, lane] + four * news[row, lane]
-            for lane in range(LANES):
-                variance = variance_after(terms, totals[lane], trends[lane]) + exogenous[step]
-                totals[lane] = ceiling if variance > ceiling else variance
+            raise_each(totals, lanes, 1 / terms.delta)
             total = 0.0
             for lane in range(lanes):
-                path, volatility = first + lane, math.sqrt(totals[lane])
-                error, driver = volatility * noise[path, step], volatility * drivers[path, step]
-                noise[path, step], variances[path, step] = error, totals[lane]
+                variance = variance_of(terms, totals[lane], trends[lane]) + exogenous[step]
+                variance = ceiling if variance > ceiling else variance
+                path, volatility = np.uint64(first + lane), math.sqrt(variance)
+                error, driver = volatility * noise[step, path], volatility * drivers[step, path]
+                noise[step, path], variances[step, path], totals[lane] = error, variance, driver
                 trends[lane] = next_trend(terms, trends[lane], error)
-                news[step + 3, lane] = call_news(
-                    address, driver, parameters, state.news_derivatives
-                )
-                total += totals[lane]
+                total += variance
+            for lane in range(lanes):  # Apart, since a call keeps a loop from vectorising.
+                news[step + 3, lane] = call_news(address, totals[lane], parameters, derivatives)
             raise_each(news[step + 3], lanes, terms.delta / 2)
             means[step] += total / paths

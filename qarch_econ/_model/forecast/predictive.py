@@ -346,7 +346,11 @@ class Predictive:
         """
         limits = self.limits
         noise, drivers = draw(origin, max(count, _FEWEST_STRETCHED) if limits else count)
-        variances = np.empty(noise.shape)
+        noise, drivers = (
+            np.asfortranarray(noise),
+            drivers if drivers is None else np.asfortranarray(drivers),
+        )
+        variances = np.empty_like(noise)
         if limits is None:
             simulated = self.multistep.simulate(origin, noise, variances, drivers)
             means = self._corrected(simulated[None], np.array([origin]))[0][0]
@@ -394,15 +398,15 @@ def origin_of(filtered: Filtered, start: Position) -> int:
 
 
 def _uncorrelated(errors: np.ndarray) -> np.ndarray:
-    """Return residuals that, across the paths, have mean 0 and no correlation with earlier sums.
+    """Give residuals, in place, mean 0 and no correlation with earlier sums across the paths.
 
     That is so in expectation already. But among a thousand paths one long crash can add a sixth to
     the standard deviation of a year's return.
     """
-    steps = np.ascontiguousarray((errors - errors.mean(axis=0)).T)
+    errors -= errors.mean(axis=0)
     totals = np.zeros(len(errors))
-    for step in steps:
+    for step in errors.T:
         if (spread := totals @ totals) > 0:
             step -= step @ totals / spread * totals
         totals += step
-    return np.ascontiguousarray(steps.T)
+    return errors
