@@ -150,8 +150,10 @@ class Inputs:
         """Return the returns with later ones after the last observation."""
         old, new = self.returns.iloc[: self.observed.stop], as_series(y)
         is_labelled = isinstance(y, Labelled) and self.is_pandas
-        new.index = _continued_index(old.index, new.index if is_labelled else len(new))
-        return pd.concat([old, new]).rename(old.name) if len(new) else old
+        if not len(new):
+            return old
+        later = _continued_index(old.index, new.index if is_labelled else len(new))
+        return pd.Series(np.append(old.values, new.values), old.index.append(later), name=old.name)
 
     def appended(self, y: Data, given: Mapping[str, Data]) -> "Inputs":
         """Append later returns ``y``, with the ``given`` values of the other inputs."""

@@ -71,8 +71,9 @@ def _of_returns(old: np.ndarray, new: np.ndarray) -> tuple[float | None, int]:
     old, new = old[old > 0], new[new > 0]
     if not len(old) or len(new) < min(_RETURN_RATIOS):
         return None, 0
-    sizes = np.median(old), np.median(old[-_RECENT:])
     limit = min(ratio for least, ratio in _RETURN_RATIOS.items() if len(new) >= least)
-    small, typical, large = np.quantile(new, [0.25, 0.5, 0.75])
+    if new.max() / limit <= (recent := np.median(old[-_RECENT:])) <= new.min() * limit:
+        return None, 0
+    sizes, (small, typical, large) = (np.median(old), recent), np.quantile(new, [0.25, 0.5, 0.75])
     is_other = large * limit < min(sizes) or small > limit * max(sizes)
-    return typical / sizes[1] if is_other else None, len(new)
+    return typical / recent if is_other else None, len(new)

@@ -161,7 +161,8 @@ def lagged_correlations(noise: np.ndarray) -> np.ndarray:
     # Least squares for lagged[i, j] - lagged[j, i] = whole[i, j] * (closes[j] - closes[i]).
     weights = counts * whole**2
     inverse = np.linalg.pinv(np.diag(weights.sum(axis=1)) - weights, 1e-12, hermitian=True)
-    influences = (yesterday * (today @ whole) - today * (yesterday @ whole)) @ inverse
+    fitted = values @ whole
+    influences = (yesterday * fitted[1:] - today * fitted[:-1]) @ inverse
     closes, errors = influences.sum(axis=0), influences.T @ influences
     variances = np.add.outer(np.diag(errors), np.diag(errors)) - 2 * errors
     statistics = (closes - closes[:, None]) / np.sqrt(variances.clip(1e-12))
