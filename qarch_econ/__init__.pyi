@@ -36,6 +36,7 @@ from ._model.result import QARCHResult as QARCHResult
 from ._model.volatility import QARCHVolatility as QARCHVolatility
 from ._portfolio.fitting import auto_portfolio as auto_portfolio
 from ._portfolio.fitting import load as load
+from ._portfolio.replay import PortfolioReplay as PortfolioReplay
 from ._portfolio.result import Portfolio as Portfolio
 from ._portfolio.result import PortfolioScenario as PortfolioScenario
 from ._reporting import Report as Report

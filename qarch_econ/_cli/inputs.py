@@ -13,13 +13,14 @@ import pandas as pd
 from qarch_econ._cli import terms
 from qarch_econ._cli.messages import FILE_OPTIONS, flag, flags, given, note, refuse
 from qarch_econ._common.dates import label
-from qarch_econ._common.messages import collected, counted, options_named, warn
+from qarch_econ._common.messages import collected, counted, listing, options_named, warn
 from qarch_econ._data.finder import opened
 from qarch_econ._data.reader import Reading, read_assets, read_file
 from qarch_econ._data.sample import sample_bars, sample_returns
 from qarch_econ._data.yahoo import download, download_bars, download_earnings
 from qarch_econ._inputs.as_of import DatedRegressor, aligned
 from qarch_econ._inputs.bars import true_range
+from qarch_econ._inputs.currencies import RateTable, headed_by_pairs, pair_in
 from qarch_econ._inputs.events import UNNAMED, date_list
 from qarch_econ._inputs.measure import usable_measure
 from qarch_econ._inputs.regressors import EQUATIONS
@@ -28,6 +29,7 @@ from qarch_econ._inputs.tables.asset_columns import matched
 from qarch_econ._inputs.tables.options import Options, Span
 from qarch_econ._inputs.tables.price_column import NoBarsError
 from qarch_econ._inputs.tables.table import Table
+from qarch_econ._inputs.vocabulary import PER_DOLLAR, currency_code
 from qarch_econ.exceptions import DataError, DataWarning, ParameterError
 
 
@@ -291,6 +293,38 @@ def _implied(arguments: Namespace, assets: list[str] | None) -> dict[Any, pd.Ser
     return by_asset
 
 
+def read_rates(arguments: Namespace) -> RateTable | None:
+    """Return the series of each ``--rates``, by their headings or else by their files' names."""
+    rates = RateTable()
+    for name, text in terms.named_files(arguments.rates):
+        path, settings = terms.file_and_options(text)
+        options = Options(**settings, kind="prices", bars=True)
+        with _options_after(path):
+            readings, doubts = read_assets(path, options)
+        _warn_of(doubts)
+        found = {
+            k: as_data(one) if isinstance(one, Reading) else one for k, one in readings.items()
+        }
+        if len(found) == 1:
+            ((heading, data),) = found.items()
+            own = next((each for each in (heading, Path(path).stem) if pair_in(each)), heading)
+            if isinstance(data, pd.DataFrame):
+                data.attrs["name"] = own
+            if name is None and not (pair_in(own) or currency_code(own) in PER_DOLLAR):
+                raise DataError(
+                    f"{path} does not say which rate it has. Write --rates EURUSD={path}."
+                )
+            found = {name or own: data}
+        elif name is not None:
+            raise ParameterError(f"--rates {name}= names one rate, and {path} has {len(found)}.")
+        found = found if name else headed_by_pairs(found)
+        for again in found.keys() & rates.keys():
+            raise ParameterError(f"--rates has {again} twice.")
+        rates |= found
+        note(f"Read the rates {listing([*map(str, found)])} from {path}.")
+    return rates or None
+
+
 @contextmanager
 def opened_list(
     text: str, rows: Literal["amounts", "dates"], assets: Sequence[Hashable]
@@ -299,9 +333,7 @@ def opened_list(
     path, settings = terms.file_and_options(text)
     with _options_after(path):
         options = Options(**settings, rows=rows, assets=tuple(assets))
-        idle = (
-            ["column"] if rows == "dates" else ["asset", "date_column", "dayfirst", "date_format"]
-        )
+        idle = ["column", "amounts"] if rows == "dates" else ["asset", "date_column"]
         options.refuse(f"the file lists {rows}", *idle)
         with opened(path, options) as table_and_place:
             yield table_and_place
@@ -318,7 +350,7 @@ def _dates_in(text: str, assets: list[str] | None, argument: str) -> dict[Any, d
 
 def _events(arguments: Namespace, assets: list[str] | None) -> Iterator[tuple[str | None, dict]]:
     """Yield the kind that each option gives its events, and their dates as `_dates_in` does."""
-    for kind, text in terms.event_sources(arguments):
+    for kind, text in terms.named_files(getattr(arguments, "events", None)):
         is_file = terms.is_file_name(text)
         yield kind, _dates_in(text, assets, "events") if is_file else _for_all(text.split(","))
     if given(arguments, ["earnings"]):

@@ -55,6 +55,7 @@ def flags_of_command(arguments: Namespace) -> dict[str, str]:
         "or with read_panel": ", or read them all with --all-assets, in fit or forecast",
         "columns of x_variance": "regressors of the variance",
         "or as percent": " or 60%",
+        "or amounts=": ", or end the file's name with :amounts=local or :amounts=USD",
         "or a function": "",
         "or False": "",
         "fit": "saved fit",

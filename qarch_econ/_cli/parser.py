@@ -392,7 +392,7 @@ def _add_portfolio(commands: Commands) -> None:
         "forecast the risk of a book of many assets",
         "prices.csv --weights SPY=0.6,TLT=0.4 --scenario SPY=-7%",
         "prices.csv --positions book.csv --save book.json --report risk.html",
-        "newer-prices.csv --positions book.csv --load book.json --json",
+        "newer-prices.csv --positions book.csv --rates fx.csv --load book.json --save book.json",
     )
     add = parser.add_argument_group("data").add_argument
     add("file", nargs="?", help="several assets, stacked or side by side; - is standard input")
@@ -402,10 +402,21 @@ def _add_portfolio(commands: Commands) -> None:
     add("--units", choices=units, help="of a file of returns; --positions needs it")
     add("--load", metavar="FILE", help="use a saved portfolio, and append the file's new rows")
     add("--jobs", **_COUNT, help="processes for the fits; -1 is one a core")
+    add = parser.add_argument_group("currencies").add_argument
+    rates = "exchange rates headed as EURUSD, or one as EURUSD=FILE; may be repeated"
+    add("--rates", metavar="FILE", action="append", help=rates)
+    codes = "as SAP=EUR,BP=GBP, where no file names them; or one code for all"
+    add("--currencies", metavar="NAME=CODE", action=_Once, help=f"the assets' currencies, {codes}")
+    add(
+        "--currency",
+        metavar="CODE",
+        help="the book's, if the holdings and the rates do not show it",
+    )
     group = parser.add_argument_group(
         "risk",
         "A BOOK is a file with an asset and a number on each row, or NAME=X,NAME=X. Options for\n"
-        "reading the file follow its name, as in book.xlsx:sheet=Today:column=Value.",
+        "reading the file follow its name, as in book.xlsx:sheet=Today:column=Value. Positions\n"
+        "may be dated. A PERIOD is written as 2008-09-12:2008-10-10, 2008-03:2009-02 or 2008.",
     )
     book: dict[str, Any] = {"metavar": "BOOK", "action": _Once}
     held = group.add_mutually_exclusive_group(required=True).add_argument
@@ -416,12 +427,20 @@ def _add_portfolio(commands: Commands) -> None:
     _add_risk(add, of_book=True)
     moves = "a change in a price, as SPY=-7%%, or a return in the data's unit, as SPY=-7"
     add("--scenario", metavar="NAME=X", action=_Once, help=f"also show what follows {moves}")
+    add(
+        "--stressed",
+        metavar="PERIOD",
+        help="that of the stressed figures (default: the worst year)",
+    )
+    add("--replay", metavar="PERIOD", action="append", help="also replay this; may be repeated")
+    groups = "sum the contributions by a column of the BOOK, or by NAME=DESK,NAME=DESK"
+    add("--groups", metavar="COLUMN", action=_Once, help=groups)
     _add_implied(parser)
     _add_calendar(parser, switches=False, ticker=False)
     _add_reading(parser)
     _add_output(parser, "the contributions", save=True)
     add = parser.add_argument_group("the page").add_argument
-    add("--report", metavar="FILE", help="write an HTML page, with correlations and a backtest")
+    add("--report", metavar="FILE", help="write an HTML page, with a backtest")
     add("--title", metavar="TEXT", help="its title")
 
 

@@ -9,20 +9,32 @@ from typing import Any
 import pandas as pd
 
 from qarch_econ._cli import inputs, output
-from qarch_econ._cli.messages import FILE_OPTIONS, caution, given, note, printable, refuse
+from qarch_econ._cli.messages import FILE_OPTIONS, caution, flag, given, note, printable, refuse
 from qarch_econ._cli.terms import file_and_options, is_file_name, pairs
 from qarch_econ._common.arguments import real_number, whole_number
 from qarch_econ._common.dates import label
-from qarch_econ._common.messages import counted
+from qarch_econ._common.messages import collected, counted, listing, options_named
 from qarch_econ._data.reader import Reading
-from qarch_econ._inputs.holdings import amounts_in
+from qarch_econ._inputs.currencies import WithHoldings
+from qarch_econ._inputs.holdings import Lots, lots_in, lots_of
 from qarch_econ._inputs.tables.asset_columns import matched
+from qarch_econ._inputs.tables.options import Span
+from qarch_econ._portfolio.book import Period
 from qarch_econ._portfolio.fitting import auto_portfolio
-from qarch_econ._portfolio.result import Portfolio, load_portfolio, outlook_of
+from qarch_econ._portfolio.members import saved_runs
+from qarch_econ._portfolio.result import (
+    Portfolio,
+    load_portfolio,
+    market_of,
+    outlook_of,
+    runs_of,
+    save_with,
+)
 from qarch_econ._portfolio.risk_tables import RiskTables, risk_tables
+from qarch_econ._portfolio.runs import Change, change_since, kept, run_of
 from qarch_econ._portfolio.units import price_changes
 from qarch_econ._reporting.portfolio_page import portfolio_page
-from qarch_econ.exceptions import ParameterError
+from qarch_econ.exceptions import ParameterError, QARCHError
 
 
 def run(arguments: Namespace) -> None:
@@ -33,40 +45,87 @@ def run(arguments: Namespace) -> None:
     kind = "weights" if arguments.positions is None else "positions"
     if arguments.report is None:
         refuse(arguments, ["title"], "without --report")
-    # A slip need not wait for the fit. A file is read after it, by the names of the assets.
+    # A slip need not wait for the fit. A file is read by the names of the assets.
     if _is_inline(held := getattr(arguments, kind)):
         _pairs(held, kind)
     elif not Path(path := file_and_options(held)[0]).expanduser().exists():
         raise FileNotFoundError(f"There is no file {path}.")
     moves = arguments.scenario and _pairs(arguments.scenario, "scenario")
-    book = _fitted(arguments) if arguments.load is None else _updated(arguments)
-    if arguments.save is not None:  # Tonight's data are good whatever is wrong with the weights.
-        book.save(arguments.save)
-        note(f"Saved the portfolio to {arguments.save}.")
-    holdings = {kind: _held(held, kind, book)}
+    stressed = True if arguments.stressed is None else _period(arguments.stressed, "stressed")
+    replays = [_period(text, "replay") for text in arguments.replay or []]
+    groups = arguments.groups
+    groups = (
+        pairs(groups.split(","), "groups", str, "NAME=DESK") if "=" in (groups or "") else groups
+    )
+    book = _fitted(arguments, kind) if arguments.load is None else _updated(arguments, kind)
+    runs = earlier = (
+        runs_of(book) if arguments.load or not arguments.save else saved_runs(arguments.save)
+    )
     settings = {name: getattr(arguments, name) for name in ("horizon", "var_p", "es_p", "seed")}
-    tables = risk_tables(book, holdings, method=arguments.var_method, **settings)
-    scenario = _scenario(book, _by_asset(moves, book), holdings, arguments) if moves else None
+    try:
+        tables = risk_tables(
+            book,
+            _held(held, kind, _names(book), is_told=True),
+            kind,
+            method=arguments.var_method,
+            groups=_by_asset(groups, _names(book)) if isinstance(groups, dict) else groups,
+            stressed=stressed,
+            replays=replays,
+            **settings,
+        )
+        change, runs = change_since(earlier, today := run_of(tables)), kept(earlier, today)
+    finally:  # Tonight's data are good whatever is wrong with the holdings.
+        if arguments.save is not None:
+            save_with(book, runs, arguments.save)
+            note(f"Saved the portfolio to {arguments.save}.")
+    holdings = {kind: tables.lots.latest()}
+    scenario = (
+        _scenario(book, _by_asset(moves, market_of(book).names), holdings, arguments)
+        if moves
+        else None
+    )
     if arguments.report is not None:
-        portfolio_page(book, tables, arguments.title).save(arguments.report)
+        portfolio_page(book, tables, change, arguments.title).save(arguments.report)
         note(f"Wrote the report to {arguments.report}.")
-    assets = tables.contributions.reset_index()
+    compared = change if isinstance(change, Change) else None
     output.show(
         arguments,
-        assets,
+        tables.contributions.reset_index(),
         lambda: {
             "origin": tables.origin,
             "units": "money" if kind == "positions" else book.units,
+            "currency": tables.currency,
             **settings,
             "var_method": arguments.var_method,
-            "risk": tables.risk.reset_index().to_dict("records"),
-            "contributions": assets.to_dict("records"),
+            "risk": _records(tables.risk),
+            "change": compared
+            and {"since": compared.origin, "figures": _records(compared.figures)},
+            "contributions": _records(tables.contributions),
+            "groups": None if tables.groups is None else _records(tables.groups),
+            "stress": _records(tables.stress),
+            "replays": _records(tables.replays),
             "scenario": scenario,
             "excluded": book.excluded,
-            "notes": book.notes,
+            "notes": tables.stress_notes + book.notes,
         },
-        lambda: _text(book, tables, scenario),
+        lambda: _text(book, tables, compared, scenario),
     )
+
+
+def _records(table: pd.DataFrame) -> list[dict[Hashable, Any]]:
+    return table.reset_index().to_dict("records")
+
+
+def _names(book: Portfolio) -> list[Hashable]:
+    """Return the names of all the assets, the excluded ones too."""
+    return [k for k in (*book.assets, *book.excluded) if k not in market_of(book).currencies.rates]
+
+
+def _period(text: str, argument: str) -> Period:
+    first, _, last = text.partition(":")
+    with options_named({"start": flag(argument), "end": flag(argument)}):
+        Span.of(first, last or first)
+    return first, last or first
 
 
 def _pairs(text: str, argument: str) -> dict[str, Any]:
@@ -81,60 +140,89 @@ def _pairs(text: str, argument: str) -> dict[str, Any]:
     return pairs(text.split(","), argument, amount, "NAME=X")
 
 
-def _held(text: str, kind: str, book: Portfolio) -> dict[Hashable, float]:
+def _held(text: str, kind: str, assets: list[Hashable], *, is_told: bool) -> Lots:
+    """Read the holdings. ``is_told`` says what was read."""
     if _is_inline(text):
-        return _by_asset(_pairs(text, kind), book)
-    assets = [*book.assets, *book.excluded]
+        return lots_of(_by_asset(_pairs(text, kind), assets))
     with inputs.opened_list(text, "amounts", assets) as (table, place):
-        amounts, account = amounts_in(table, kind, assets)
-    note(f"Read {counted(len(amounts), 'holding')} from {place}: {account}.")
-    return amounts
+        lots = lots_in(table, kind, assets)
+    if is_told:
+        count = lots.latest().rows["asset"].replace("", None).nunique()
+        note(f"Read {counted(count, 'holding')} from {place}: {lots.account}.")
+    return lots
 
 
 def _is_inline(text: str) -> bool:
     return "=" in text and not is_file_name(text)
 
 
-def _by_asset(amounts: dict[str, Any], book: Portfolio) -> dict[Hashable, Any]:
+def _by_asset(amounts: dict[str, Any], assets: list[Hashable]) -> dict[Hashable, Any]:
     """Match names to the assets' in any case, and to those that are numbers."""
-    known = matched(amounts, [*book.assets, *book.excluded])
+    known = matched(amounts, assets)
     if len({known.get(text, text) for text in amounts}) < len(amounts):
         raise ParameterError("An asset is named twice, in different spellings.")
     return {known.get(text, text): amount for text, amount in amounts.items()}
 
 
-def _data(arguments: Namespace) -> dict[str, Any]:
+def _data(arguments: Namespace, kind: str, known: list[Hashable]) -> dict[str, Any]:
     """Return the library's arguments for the file and the other inputs."""
     readings = inputs.read_all(arguments)
     assets = {
         name: inputs.as_data(reading) if isinstance(reading, Reading) else reading
         for name, reading in readings.items()
     }
+    names, lots, named = list(dict.fromkeys([*known, *assets])), None, arguments.currencies
+    try:
+        with collected():
+            lots = _held(getattr(arguments, kind), kind, names, is_told=False)
+    except QARCHError:
+        # The fault is told after the data are saved, unless the fit needs the holdings' currencies.
+        if arguments.rates and not known:
+            raise
+    if "=" in (named or ""):
+        named = _by_asset(pairs(named.split(","), "currencies", str, "SAP=EUR"), names)
+    money = {"currencies": WithHoldings(named, lots), "currency": arguments.currency}
     others = inputs.others_by_asset(arguments, list(readings))
-    return {"data": assets, "measure": False if arguments.no_range else None} | {
-        key: {name: others[name][key] for name in others if key in others[name]} or None
-        for key in ("implied", "events", "trading_days")
-    }
+    data = {"data": assets, "rates": inputs.read_rates(arguments), **money}
+    return (
+        data
+        | {"measure": False if arguments.no_range else None}
+        | {
+            key: {name: others[name][key] for name in others if key in others[name]} or None
+            for key in ("implied", "events", "trading_days")
+        }
+    )
 
 
-def _fitted(arguments: Namespace) -> Portfolio:
+def _fitted(arguments: Namespace, kind: str) -> Portfolio:
     if arguments.file is None:
         raise ParameterError("Give a file with the prices of several assets, or --load.")
     units = arguments.units and arguments.units.replace("-", " ")
     settings = given(arguments, ["kind", "accept_jumps"])
-    return auto_portfolio(**_data(arguments), **settings, units=units, n_jobs=arguments.jobs)
+    return auto_portfolio(
+        **_data(arguments, kind, []), **settings, units=units, n_jobs=arguments.jobs
+    )
 
 
-def _updated(arguments: Namespace) -> Portfolio:
+def _updated(arguments: Namespace, kind: str) -> Portfolio:
     refuse(arguments, ["units", "jobs"], "with --load")
     saved = load_portfolio(arguments.load)
     end = label(saved.origin)
     if arguments.file is None:
         unused = ("start", "end", "no_range", "accept_jumps", "implied", "events", "trading_days")
-        refuse(arguments, FILE_OPTIONS + unused, "with --load and no file")
+        refuse(
+            arguments,
+            (*FILE_OPTIONS, *unused, "rates", "currencies", "currency"),
+            "with --load and no file",
+        )
         note(f"No new data were given; the saved portfolio ends on {end}.")
         return saved
-    book = saved.update(**_data(arguments), **given(arguments, ["accept_jumps"]))
+    book = saved.update(
+        **_data(arguments, kind, _names(saved)), **given(arguments, ["accept_jumps"])
+    )
+    before = set(saved.assets)
+    if added := [str(name) for name in book.assets if name not in before]:
+        note(f"Added {listing(added)} to the portfolio.")
     if count := int((outlook_of(book).history.index > outlook_of(saved).history.index[-1]).sum()):
         note(f"Appended {counted(count, 'day')} to the portfolio, which ended on {end}.")
     else:
@@ -157,7 +245,9 @@ def _scenario(
     }
 
 
-def _text(book: Portfolio, tables: RiskTables, scenario: dict[str, Any] | None) -> str:
+def _text(
+    book: Portfolio, tables: RiskTables, change: Change | None, scenario: dict[str, Any] | None
+) -> str:
     def shown(table: pd.DataFrame, spelled: Callable[[float], str] = tables.spelled) -> str:
         rows = table.rename(index=lambda name: printable(str(name))).reset_index()
         return output.as_text(rows, spelled)
@@ -172,12 +262,25 @@ def _text(book: Portfolio, tables: RiskTables, scenario: dict[str, Any] | None) 
         "Contributions to the figures for one day",
         shown(tables.contributions),
     ]
+    replays = tables.replays.assign(
+        implied=tables.replays["implied"].map(lambda k: printable(listing([*map(str, k)])))
+    )
+    for title, table in (
+        ("By group", tables.groups),
+        (change and f"Change since the run of {change.origin}", change and change.figures),
+        ("Stressed figures, on the returns of a past period", tables.stress),
+        (
+            "Past periods on today's holdings",
+            replays if replays["implied"].any() else replays.iloc[:, :-1],
+        ),
+    ):
+        lines += [] if table is None or table.empty else ["", str(title), shown(table)]
     if scenario is not None:
         columns = {f"move ({book.units or 'as the returns'})": scenario["moves"]}
         columns |= {"price change (%)": scenario["price_changes"]} if book.units else {}
         moves = pd.DataFrame(columns).rename_axis("asset")
         loss, size, limit = (
-            tables.spelled(scenario[k]) for k in ("loss", "volatility", "value_at_risk")
+            tables.with_unit(scenario[k]) for k in ("loss", "volatility", "value_at_risk")
         )
         lines += [
             "",
@@ -188,4 +291,5 @@ def _text(book: Portfolio, tables: RiskTables, scenario: dict[str, Any] | None) 
         if "log" in (book.units or ""):
             also = ", as is the loss" * ("weight" in tables.contributions)
             lines.append(f"A move is a log return{also}. Write a change in a price as NAME=-7%.")
-    return "\n".join([*lines, *[""] * bool(book.notes), *map(printable, book.notes)])
+    notes = tables.stress_notes + book.notes
+    return "\n".join([*lines, *[""] * bool(notes), *map(printable, notes)])

@@ -18,7 +18,7 @@ OPTIONS = {"x": "regressor", "x_variance": "variance_regressor"}
 _WORDS = ("lag", "known", "square")
 LIST_OPTIONS = (
     *("column", "asset", "date_column", "dayfirst", "date_format", "decimal", "missing"),
-    *("separator", "encoding", "sheet", "table"),
+    *("separator", "encoding", "sheet", "table", "amounts"),
 )
 _SETTING = re.compile(f":({'|'.join(LIST_OPTIONS)})=")
 _SPELLED = {"dayfirst=true": True, "dayfirst=false": False, "separator=tab": "\t"}
@@ -104,10 +104,10 @@ def terms_in(arguments: Namespace) -> list[Term]:
     return terms
 
 
-def event_sources(arguments: Namespace) -> list[tuple[str | None, str]]:
-    """Return the kind, if it has one, and the file or the dates of each ``--events``."""
+def named_files(texts: list[str] | None) -> list[tuple[str | None, str]]:
+    """Split the name, if there is one, from each text such as ``earnings=dates.csv``."""
     sources: list[tuple[str | None, str]] = []
-    for text in getattr(arguments, "events", None) or []:
+    for text in texts or []:
         kind, sign, rest = text.partition("=")
         is_named = sign and not os.path.isfile(text) and not _SETTING.search(kind + sign)
         sources.append((kind, rest) if is_named else (None, text))
@@ -129,7 +129,8 @@ def check_paths(arguments: Namespace) -> None:
     """Before any long work, refuse an output that cannot be written or would replace an input."""
     named = given(arguments, ("file", "realized", "measure", "load", "save", "output", "report"))
     named |= {f"regressor {i}": one.file for i, one in enumerate(terms_in(arguments)) if one.file}
-    lists = [text for _, text in event_sources(arguments)]
+    several = given(arguments, ["events", "rates"]).values()
+    lists = [text for texts in several for _, text in named_files(texts)]
     lists += given(arguments, ["trading_days", "weights", "positions", "implied"]).values()
     named |= {
         f"list {i}": file_and_options(text)[0]

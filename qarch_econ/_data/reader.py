@@ -296,6 +296,8 @@ def read_assets(
             else:
                 readings[asset], reading.values.name, reading.origin = reading, asset, place
                 doubts += [f"{asset}: {doubt}" for doubt in reading.doubts]
+                for data in (reading.values, reading.bars) if part is not table else ():
+                    getattr(data, "attrs", {}).update(assets.currency_of(part))
         if not readings:
             start, end = option("start="), option("end=")
             raise DataError(f"No asset has a return; check {start} and {end}.")

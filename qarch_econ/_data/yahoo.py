@@ -24,6 +24,7 @@ from qarch_econ._inputs.kinds import mark_as_prices
 from qarch_econ._inputs.price_checks import check_positive, doubts_about
 from qarch_econ._inputs.tables.options import DateLike, Span
 from qarch_econ._inputs.timetable import EXCHANGE
+from qarch_econ._inputs.vocabulary import CURRENCY
 from qarch_econ.exceptions import DataWarning, DownloadError, ParameterError, RateLimitError
 
 # Yahoo dates prices in their exchange's time zone, and a country's exchanges share their holidays.
@@ -76,6 +77,7 @@ def download(
     pandas.Series
         Prices by the exchange's local date, oldest first. A session still in progress is left out.
         If the exchange is known, its code is in ``attrs["trading_days"]``, where forecasts find it.
+        Portfolios find the currency in ``attrs["currency"]``.
 
     Raises
     ------
@@ -95,7 +97,8 @@ def download(
     """
     bars = download_bars(ticker, start, end, cache=cache)
     closes = pd.Series(bars["close"].to_numpy(), bars.index, name=bars.attrs["name"])
-    closes.attrs = {key: bars.attrs[key] for key in (LISTS_SPLITS, EXCHANGE) if key in bars.attrs}
+    kept = (LISTS_SPLITS, EXCHANGE, CURRENCY)
+    closes.attrs = {key: bars.attrs[key] for key in kept if key in bars.attrs}
     mark_as_prices(closes)
     return closes
 
@@ -232,8 +235,10 @@ def _fetch(symbol: str, span: Span) -> pd.DataFrame:
         rows = _finished(_by_field(frame), quote)
         if (rows := rows[span.covers(rows.index)])[["close", "adjusted"]].isna().all(axis=None):
             raise LookupError
+        # A position in a currency pair or in a future does not hold its worth in that currency.
+        currency = None if "=" in symbol else quote.get_history_metadata().get("currency")
     code = _exchange_of(symbol, str(getattr(frame.index, "tz", None)))
-    rows.attrs = {} if code is None else {EXCHANGE: code}
+    rows.attrs = {key: text for key, text in {EXCHANGE: code, CURRENCY: currency}.items() if text}
     return rows
 
 

@@ -9,7 +9,8 @@ from qarch_econ._evaluation.comparison.summary_table import SummaryTable, summar
 from qarch_econ._evaluation.engine.catalog import with_calendar
 from qarch_econ._evaluation.engine.forecasters import Forecaster
 from qarch_econ._evaluation.many_series import fit_many
-from qarch_econ._evaluation.portfolios.contest import PortfolioBacktest, backtest_portfolio
+from qarch_econ._evaluation.portfolios.contest import backtest_portfolio
+from qarch_econ._evaluation.portfolios.outcome import PortfolioBacktest
 
 __all__ = [
     "Backtest",

@@ -1,7 +1,7 @@
 """A book's weights or positions, from a table as brokers and fund managers export it."""
 
 import re
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from itertools import product
 from typing import NamedTuple
 
@@ -10,199 +10,21 @@ import pandas as pd
 
 from qarch_econ._common.cells import fold
 from qarch_econ._common.messages import counted, option, warn
-from qarch_econ._inputs.tables.asset_columns import column_of, matched, name_columns, names_in
-from qarch_econ._inputs.tables.shapes import Kind, Values, kind_of, units_of
+from qarch_econ._inputs.frames import dates_for
+from qarch_econ._inputs.holding_rows import Rows, cash_currency
+from qarch_econ._inputs.tables.asset_columns import matched
+from qarch_econ._inputs.tables.dating import date_columns
+from qarch_econ._inputs.tables.shapes import Kind, Values, units_of
 from qarch_econ._inputs.tables.table import Table
-from qarch_econ._inputs.vocabulary import CURRENCIES, PRICE_ROLES, Words, asset_rank, is_summary
+from qarch_econ._inputs.vocabulary import (
+    CURRENCIES,
+    PRICE_ROLES,
+    Words,
+    currency_code,
+    is_hundredth,
+    is_summary,
+)
 from qarch_econ.exceptions import DataError, DataWarning
-
-_CASH = Words(
-    "cash sweep pending_activity",
-    "bargeld barbestand liquidität kasse liquidités espèces efectivo liquidità contanten 現金 现金",
-)
-_BESIDE_CASH = Words(f"and other equivalents investments balance at bank total fund {CURRENCIES}")
-# What may differ between the rows of one asset, if they are lots of one security.
-_OF_LOTS = Words(
-    "account acct portfolio book desk fund strategy broker custodian lot id side action direction "
-    "l_s long_short buy_sell term period acqui* purchase* trade* open* bought note* comment* type",
-    "konto depot kauf*",
-)
-_SIDE = Words("side direction l_s b_s long_short buy_sell short sign", "seite richtung sens")
-_NO_SIDE = Words("term period duration maturity rating recomm*")  # "Short" may be a holding period.
-_SIDES = dict.fromkeys(("long", "l", "buy", "b", "bought", "bot", "1", "+"), 1)
-_SIDES |= dict.fromkeys(("short", "s", "sell", "sold", "sld", "sell short", "-1", "-"), -1)
-_IS_SHORT = dict.fromkeys(("y", "yes", "true", "1"), -1)
-_IS_SHORT |= dict.fromkeys(("n", "no", "false", "0", ""), 1)
-
-
-class Rows:
-    """A table's rows of assets and of cash, apart from its totals and its remarks."""
-
-    def __init__(self, whole: Table, assets: Sequence[Hashable]) -> None:
-        among = name_columns(whole, is_dated=False)
-        owner = column_of(whole, assets, among)
-        self.owner = (among or [0])[0] if owner is None else owner
-        self.numeric = [i for i in whole.positions(Kind.NUMBER) if i != self.owner]
-        if not (among and self.numeric):
-            raise DataError("It must have a row for each asset, with its name and a number.")
-        names = np.asarray(names_in(whole, self.owner), object)
-        self.known = matched(names, assets)
-        self._check_other_lines(whole, assets)
-        lines = list(zip(*(whole.cells(i).text for i in range(len(whole.kinds))), strict=True))
-        roles = np.array([self._role(whole, *row) for row in zip(names, lines, strict=True)])
-        if "held" not in roles:
-            raise DataError("It has no holdings besides cash.")
-        kept = np.isin(roles, ("held", "cash"))
-        self.names, self.is_held = names[roles == "held"], roles[kept] == "held"
-        self.table, self.held, self.totals = (
-            whole.part(np.flatnonzero(rows)) for rows in (kept, roles == "held", roles == "total")
-        )
-        self.remarks = [row for _, row in whole.notes if row not in whole.header[:1]]
-        self.remarks += [list(lines[i]) for i in np.flatnonzero(roles == "remark")]
-        self._check_are_shares()
-
-    def _role(self, whole: Table, name: str, cells: tuple[str, ...]) -> str:
-        if name in self.known:
-            return "held"
-        numbers = [cells[i] for i in self.numeric if kind_of(cells[i]) is not Kind.MISSING]
-        # A line of units such as ($000) looks like a number.
-        is_heading = name == whole.heading(self.owner) != ""
-        if is_heading or all(re.match(r"\(\W*000", number) for number in numbers):
-            return "remark"
-        if kind_of(name) is Kind.MISSING:
-            labels = fold(" ".join(cells[i] for i in whole.positions(Kind.TEXT)))
-            is_total = any(map(is_summary, labels.split()))
-            is_cash = is_cash_name(labels) or (_CASH.within(labels) and not is_total)
-            return "cash" if is_cash else "total"
-        # Only a name counts: a column "Type" says "Cash" of every share that is not on margin.
-        names = [name, *(cell for i, cell in enumerate(cells) if _has_names(whole, i))]
-        if any(map(is_cash_name, map(fold, names))):
-            return "cash"
-        return "total" if any(map(is_summary, fold(name).split())) else "held"
-
-    def _check_other_lines(self, whole: Table, assets: Sequence[Hashable]) -> None:
-        """Refuse a line outside the rows of numbers, or a heading, that seems to be a holding."""
-        first, last = whole.frame.index[[0, -1]]
-        for line, row in whole.notes or [(1, headings) for headings in whole.header[:1]]:
-            name, cells = row[self.owner :][:1], [row[i] for i in self.numeric if i < len(row)]
-            is_inside = first < line <= last + 1 and any(name) and row not in whole.header
-            is_spoilt = is_inside and any(re.match(r"\W*\d|#[A-Z]", cell) for cell in cells)
-            if is_spoilt or (matched(name, assets) and row[1:]):
-                raise DataError(
-                    f"Line {line} ({', '.join(row)[:60]!r}) names an asset, but has no number "
-                    "where the other rows do. Correct or delete it."
-                )
-
-    def _check_are_shares(self) -> None:
-        """Refuse options, and rows of one asset that may not be lots to be added up."""
-        held = self.held
-        for i in sorted({*held.positions(Kind.TEXT), *held.positions(Kind.DATE)} - {self.owner}):
-            cells, column = held.cells(i), f"in column {held.describe(i)}"
-            is_option = cells.matches("(?i)put|call|opt|fop|(equity )?options?")
-            cells.refuse(is_option, f"{column} is an option, whose risk is not that of its asset.")
-            is_free = _OF_LOTS.within(held.words(i)) or set(map(str.lower, cells.text)) <= {*_SIDES}
-            firsts = pd.Series(cells.text).groupby(self.names).transform("first").to_numpy()
-            is_sum = cells.matches("(?i).*(total|summary|bond|fixed income).*")
-            cells.refuse(
-                (cells.text != firsts) & (not is_free or is_sum.any()),
-                f"{column} differs from an earlier row of that asset, so the two may be of other "
-                "days or securities, or a lot and its sum. Keep the rows to be added, without it.",
-            )
-
-    def read(self, position: int) -> Values:
-        """Return a column for the assets and the cash. Every asset must have a number in it."""
-        self.table.check_rows(position)
-        values, column = self.table.read(position, is_series=False), self.table.describe(position)
-        fault = f"has no number in column {column}. Give it one, or delete the row."
-        self.table.cells(self.owner).refuse(np.isnan(values) & self.is_held, fault)
-        return np.nan_to_num(values)
-
-    def _side(self, position: int) -> np.ndarray | None:
-        """Return 1 for long and -1 for short, if a column says which each holding is."""
-        held, words = self.held, self.held.words(position)
-        if position == self.owner or held.kinds[position] is Kind.MISSING or _NO_SIDE.within(words):
-            return None
-        cells = held.cells(position)
-        meanings = _IS_SHORT if words in ("short", "is short") else _SIDES
-        sides = np.array([meanings.get(cell.lower(), 0) for cell in cells.text])
-        is_short = cells.matches("(?i)short|sell|sold|sell short")
-        if not _SIDE.within(words) and not (sides.all() and cells.matches("[Ss]").any()):
-            return np.where(is_short, -1, 1) if is_short.any() else None
-        cells.refuse(
-            (sides == 0) | (not _SIDE.within(words)),
-            f"in column {held.describe(position)} is no clear side. Write long or short under the "
-            "heading 'side', or drop the column and give short positions a minus.",
-        )
-        return sides
-
-    def signed(self, values: Values, position: int, alike: list[int]) -> tuple[Values, str]:
-        """Make short positions negative, by any column that marks them, and say which that was.
-
-        The columns ``alike``, such as a quantity, have the holdings' signs if they have any.
-        """
-        held, amounts = self.held, values[self.is_held]
-        sides = {i: np.sign(np.nan_to_num(held.numbers(i))) for i in (position, *alike)}
-        sides = {i: signs for i, signs in sides.items() if (signs < 0).any()}
-        others = set(range(len(held.kinds))) - {position, *alike}
-        sides |= {i: side for i in sorted(others) if (side := self._side(i)) is not None}
-        signed, first = values.copy(), next(iter(sides), position)
-        for i, side in sides.items():
-            fault = f"is long by one of {held.describe(first)} and {held.describe(i)}, and short "
-            held.cells(self.owner).refuse(
-                side * sides[first] * abs(amounts) < 0, f"{fault}by the other."
-            )
-            signed[self.is_held] = np.where(side == 0, signed[self.is_held], abs(amounts) * side)
-        if not sides:
-            self._check_none_is_short()
-        self._check_totals(position, values, signed)
-        return signed, f", signs in {held.describe(first)}" * bool((signed != values).any())
-
-    def _check_none_is_short(self) -> None:
-        """Refuse a section or a label such as "Short book", which may stand for missing signs."""
-        held = self.held
-        labels = [" ".join(row).strip() for row in self.remarks]
-        for i in set(held.positions(Kind.TEXT)) - {self.owner}:
-            if not (_has_names(held, i) or _NO_SIDE.within(held.words(i))):
-                labels += held.cells(i).text.tolist()
-        for label in labels:
-            is_short = len(words := fold(label).split()) <= 3 and {"short", "shorts"} & set(words)
-            if is_short and not _NO_SIDE.within(fold(label)):
-                raise DataError(
-                    f"It says {label!r}, but has no negative amount. Give short positions a minus, "
-                    "or add a column 'side' that says long or short."
-                )
-
-    def _check_totals(self, position: int, *readings: Values) -> None:
-        """Refuse a row of totals, or one without a name, unless it is the sum of adjacent rows."""
-        lines = self.table.frame.index
-        edges = np.union1d([0, len(lines)], lines.searchsorted(self.totals.frame.index))
-        parts = [p for x in readings for p in (x, x * self.is_held, x.clip(0), x.clip(None, 0))]
-        sums = np.array([np.append(0, part.cumsum())[edges] for part in parts])
-        sums, counts = np.abs(sums[:, :, None] - sums[:, None, :]), np.abs(edges[:, None] - edges)
-        # A row without a word may be another lot as large as the one above it.
-        fewest = [min(len(lines), 1 if name else 2) for name in self.totals.cells(self.owner).text]
-        stated = np.abs(np.nan_to_num(self.totals.numbers(position)))
-        fits = [
-            not total or np.isclose(total, sums[:, counts >= least], rtol=0.02).any()
-            for total, least in zip(stated, fewest, strict=True)
-        ]
-        self.totals.cells(position).refuse(
-            ~np.array(fits, bool),
-            f"in column {self.table.describe(position)} belongs to no asset, and is no total of "
-            "the other rows. Name its asset, or delete it.",
-        )
-
-
-def _has_names(table: Table, position: int) -> bool:
-    """Tell whether a column is headed as the assets' names, codes or descriptions."""
-    return bool(asset_rank(table.heading(position))) or "desc" in table.words(position)
-
-
-def is_cash_name(words: str) -> bool:
-    """Tell whether some folded words name cash."""
-    is_alone = _CASH.within(words) and all(map(_BESIDE_CASH.equal, _CASH.without(words).split()))
-    return is_alone or words in (*CURRENCIES.split(), "us dollar") or "money market" in words
-
 
 _WEIGHT = Words("weight* wt wgt alloc*", "gewicht* anteil poids pondération peso weging 比率 权重")
 # What a column of numbers may hold, by the first of these that its heading has a word for.
@@ -237,36 +59,96 @@ _SCALES = {
     1e5: r"\b(lakhs?|lacs?)\b",
     1e3: rf"(?<!\d)000s?\b|\b(x? ?1 ?000s?|({_CODE})?k|thousands?|tsd|[kt]({_CODE}))\b|千",
 }
-_CURRENCY = Words("currency ccy curr cur", "währung devise divisa moneda moeda valuta 通貨 币种")
+_LOCAL = re.compile(r"lo[ck]a|native|(?<![a-z])(lcy|lc|lcl)(?![a-z])")
 _PERCENT = re.compile(r"(?i)%|percent|pct")
 # No book is levered this many times, so larger weights are percentages or money.
 _MOST_GROSS_WEIGHT = 10
 
 
-class Amounts(NamedTuple):
-    """Weights or positions by asset, and the columns that gave them."""
+class Lots(NamedTuple):
+    """The holdings of a table, and words for the columns that gave them.
 
-    by_asset: dict[Hashable, float]
+    ``rows`` has the ``asset``, its ``currency``, the ``amount``, the currency that this is stated
+    in as its ``unit``, and perhaps a ``date``. What is not stated is "". Cash has no asset, and is
+    kept if it has a currency. ``labels`` are the same rows' columns of text, by heading.
+    """
+
+    rows: pd.DataFrame
+    labels: pd.DataFrame
     account: str
 
+    @property
+    def is_dated(self) -> bool:
+        """Whether there is a book for each of some dates."""
+        return "date" in self.rows
 
-def amounts_in(table: Table, kind: str, assets: Sequence[Hashable]) -> Amounts:
-    """Return the "weights" or the "positions" in a table. An asset's rows are added up.
+    def latest(self) -> "Lots":
+        """Return the book of the last date."""
+        if not self.is_dated:
+            return self
+        is_last = self.rows["date"] == self.rows["date"].max()
+        return Lots(self.rows[is_last].drop(columns="date"), self.labels[is_last], self.account)
+
+
+def lots_of(amounts: Mapping[Hashable, float]) -> Lots:
+    """Return the holdings that have nothing but a name and an amount each."""
+    rows = pd.DataFrame({"asset": pd.Series(list(amounts), dtype=object), "currency": ""})
+    return Lots(rows.assign(amount=list(amounts.values()), unit=""), rows[[]], "")
+
+
+def lots_in(table: Table, kind: str, assets: Sequence[Hashable]) -> Lots:
+    """Return the "weights" or the "positions" in a table.
 
     A name that is none of ``assets``, nor cash or a total, is returned as it is written.
     """
+    if kind == "positions" and (lots := _side_by_side(table, assets)):
+        return lots
     columns = _Columns(rows := Rows(table, assets))
-    values, used = columns.weights() if kind == "weights" else columns.positions()
-    amounts: dict[Hashable, float] = {}
-    for name, value in zip(rows.names, values[rows.is_held].tolist(), strict=True):
-        if (asset := rows.known.get(name, name)) in amounts:
-            warn(f"The {kind} have {name!r} more than once. Its rows are added up.", DataWarning)
-        amounts[asset] = amounts.get(asset, 0.0) + value
-    cash, totals = len(rows.table) - len(rows.held), len(rows.totals)
-    left = [f"{counted(cash, 'row')} of cash"] if cash else []
-    left += [counted(totals, "total")] if totals else []
+    values, units, used = columns.weights() if kind == "weights" else columns.positions()
+    table, names = rows.table, np.full(len(rows.table), "", object)
+    names[rows.is_held] = pd.Series(rows.names).map(lambda name: rows.known.get(name, name))
+    written = zip(table.cells(rows.owner).text, rows.currencies, rows.is_held, strict=True)
+    codes = [
+        (not held and cash_currency(name)) or currency_code(own) for name, own, held in written
+    ]
+    frame = pd.DataFrame({"asset": pd.Series(names, dtype=object), "currency": codes})
+    frame = frame.assign(amount=values, unit=frame["currency"] if units is None else units)
     account = f"assets in {table.describe(rows.owner)}, {kind} in {used}"
-    return Amounts(amounts, account + f"; left out: {' and '.join(left)}" * bool(left))
+    if rows.dated is not None:
+        frame["date"] = dates_for(table, rows.dated)
+        account += f", dates in {table.describe(rows.dated)}"
+    keys = frame.loc[rows.is_held, frame.columns.intersection(["asset", "date"])]
+    for name in keys["asset"][keys.duplicated()].unique():
+        warn(f"The {kind} have {name!r} more than once. Its rows are added up.", DataWarning)
+    is_kept = rows.is_held | (frame["currency"] != "")
+    left = [f"{counted(cash, 'row')} of cash"] if (cash := int((~is_kept).sum())) else []
+    left += [counted(len(rows.totals), "total")] if len(rows.totals) else []
+    account += f"; left out: {' and '.join(left)}" * bool(left)
+    texts = set(table.positions(Kind.TEXT)) - {rows.owner}
+    labels = pd.DataFrame({table.name(i): table.cells(i).text for i in sorted(texts)}, frame.index)
+    return Lots(frame[is_kept], labels[is_kept], account)
+
+
+def _side_by_side(table: Table, assets: Sequence[Hashable]) -> Lots | None:
+    """Read a table with a row for each date and a column for each asset, if it is one."""
+    known = matched(table.header[0] if table.header else [], assets)
+    if not (known and (dates := date_columns(table)[:1])):
+        return None
+    names, columns = [], []
+    for i in sorted(set(range(len(table.kinds))) - {*dates}):
+        if (heading := table.heading(i)) in known or not (is_summary(fold(heading)) or not heading):
+            table.check_rows(i)
+            names.append(known.get(heading, heading))
+            columns.append(table.read(i, is_series=False))
+    values, days = np.column_stack(columns), dates_for(table, dates[0])
+    is_stated = ~np.isnan(values).all(axis=1)
+    values, days = np.nan_to_num(values[is_stated]), days[is_stated]
+    if not (days.is_unique and len(set(names)) == len(names) and len(days)):
+        raise DataError("It must have one row of amounts for each date, and one column an asset.")
+    owners = np.tile(np.fromiter(names, object), len(days))
+    rows = pd.DataFrame({"asset": pd.Series(owners, dtype=object), "currency": "", "unit": ""})
+    rows = rows.assign(amount=values.ravel(), date=days.repeat(len(names)))
+    return Lots(rows, rows[[]], f"a column an asset, dates in {table.describe(dates[0])}")
 
 
 def as_fractions(weights: Values, name: str) -> Values:
@@ -331,25 +213,28 @@ class _Columns:
         weights = [i for i in self._headed("weight") if _are_proportional(self.numbers(i), held)]
         return self.rows.signed(values, position, self._headed("count", "lots", "vague") + weights)
 
-    def weights(self) -> tuple[Values, str]:
-        """Return each row's fraction of the book, and words for the columns that gave it."""
+    def weights(self) -> tuple[Values, str, str]:
+        """Return each row's fraction of the book, no unit, and words for the columns used."""
         table = self.rows.table
+        table.options.refuse("weights have no currency", "amounts")
+        if self.rows.dated is not None:
+            raise DataError("It has weights for several days. Keep those of one.")
         position = self._one_of(table.named("column") or self._weight_columns(), "the weights")
         values, signs = self._signed(self.rows.read(position), position)
         used, is_marked = table.describe(position), "%" in self.units.get(position, ())
         if re.search(r"\b(bps?|basis points)\b", table.words(position)):
-            return values / 10_000, f"{used} as basis points{signs}"
+            return values / 10_000, "", f"{used} as basis points{signs}"
         if is_marked or _PERCENT.search(table.heading(position)):
             # A spreadsheet shows 0.6 as 60%, under a heading that says so.
             if is_marked or np.abs(values).sum() > 2:
-                return values / 100, f"{used} as percentages{signs}"
+                return values / 100, "", f"{used} as percentages{signs}"
             if not _add_up_to(1, values):
                 raise DataError(
                     f"Column {used} could hold percentages or fractions. Write 60% in its cells, "
                     "or drop the sign from its heading."
                 )
         fractions = as_fractions(values, f"The weights in {used}")
-        return fractions, used + " as percentages" * (fractions is not values) + signs
+        return fractions, "", used + " as percentages" * (fractions is not values) + signs
 
     def _weight_columns(self) -> list[int]:
         table, likely = self.rows.table, self._headed("weight", "unknown")
@@ -366,8 +251,8 @@ class _Columns:
         sums = product(worded or likely, (1, 100))
         return alike or [i for i, whole in sums if _add_up_to(whole, table.numbers(i))] or worded
 
-    def positions(self) -> tuple[Values, str]:
-        """Return each row's amount of money, and words for the columns that gave it."""
+    def positions(self) -> tuple[Values, str | None, str]:
+        """Return each row's amount of money, its currency, and words for the columns used."""
         products = self._products()
         columns = self.held.named("column") or self._value_columns(products)
         if not columns and (priced := self._priced()):
@@ -378,10 +263,10 @@ class _Columns:
             is_worth = np.abs(self.numbers(count) * self.numbers(price)) > 1000
             fault = f"has a value of 0 in column {used}, as when a formula was never calculated."
             self.held.cells(self.rows.owner).refuse(is_worth & (self.numbers(position) == 0), fault)
-        self._check_currency(position, values)
         values, signs = self._signed(values, position)
         scale = self._scale(position, products.get(position))
-        return values * scale, used + f" times {scale:,.0f}" * (scale != 1) + signs
+        values, unit = self._in_currency(position, values * scale)
+        return values, unit, used + f" times {scale:,.0f}" * (scale != 1) + signs
 
     def _products(self) -> dict[int, float]:
         """Return the columns that are a quantity times a price, each with its unit."""
@@ -399,8 +284,8 @@ class _Columns:
     def _value_columns(self, products: dict[int, float]) -> list[int]:
         if valued := self._headed("value"):
             # In a book of several currencies, that product is the value in each asset's own.
-            local = [i for i in valued if i in products and not self._currencies()]
-            return [i for i in valued if self._is_converted(i)] or local or valued
+            local = [i for i in valued if i in products or _LOCAL.search(self.held.words(i))]
+            return [i for i in valued if self._headed_in(i) is not None] or local or valued
         if products or self._headed("price", "lots"):
             return list(products)
         if self._headed("count"):
@@ -419,7 +304,7 @@ class _Columns:
         values = np.abs(self.numbers(position))
         return "balance" in self.held.words(position) and bool((values.round(2) != values).any())
 
-    def _priced(self) -> tuple[Values, str] | None:
+    def _priced(self) -> tuple[Values, str | None, str] | None:
         """Return the quantities times the prices, if there is no doubt about either."""
         counts, prices = self._headed("count") or self._headed("vague"), self._headed("price")
         if len(counts) != 1 or len(prices) != 1 or self._headed("lots"):
@@ -437,12 +322,14 @@ class _Columns:
         if not (is_count or self.meanings[count] == "count"):
             return None
         shares, signs = self._signed(self.rows.read(count), count)
-        self._check_currency(price, values := shares * self.rows.read(price))
-        marks = {held.cells(i).text[0] for i in held.positions(Kind.TEXT)} | self.units[price]
-        is_headed = re.search(r"\b(p|pence|gbx)\b", held.words(price))
-        is_pence = bool(is_headed or marks & {"GBX", "GBp", "p"})
-        used = f"{held.describe(count)} times {held.describe(price)}{' in pence' * is_pence}"
-        return values / (100 if is_pence else 1), used + signs
+        each = self.rows.read(price)
+        values = shares * np.where(self.rows.is_held | (each != 0), each, 1)  # Cash has no price.
+        unit, used = self._headed_in(price), f"{held.describe(count)} times {held.describe(price)}"
+        is_pence = np.array([unit is None and is_hundredth(own) for own in self.rows.currencies])
+        is_pence |= bool(re.search(r"\b(p|pence|gbx)\b", held.words(price)))
+        is_pence |= any(map(is_hundredth, self.units[price]))
+        used += ", with pence as pounds" * bool(is_pence.any())
+        return np.where(is_pence, values / 100, values), unit, used + signs
 
     def _scale(self, position: int, shown: float | None) -> float:
         """Return a column's multiplier, as in "Value (000s)", or else the one ``shown``."""
@@ -460,40 +347,64 @@ class _Columns:
                 )
         return shown or 1
 
-    def _is_converted(self, position: int) -> bool:
-        """Say whether a heading names the one currency of its column."""
+    def _headed_in(self, position: int) -> str | None:
+        """Return the one currency that a heading names, which is "" for the book's."""
         heading = self.held.heading(position).lower()
-        is_named = re.search(rf"[$€£¥]|base|reporting|(?<![a-z])({_CODE})", heading)
-        return bool(is_named) and not re.search("lo[ck]a", heading)
+        named = re.search(rf"(?<![a-z])({_CODE})|[€£]|([$¥]|base|reporting)", heading)
+        if not named or _LOCAL.search(heading):
+            return None
+        return "" if named[2] else currency_code(named[0])
 
-    def _currencies(self) -> dict[int | None, set[str]]:
-        """Return the columns that name several currencies. The key None is for section titles."""
-        held, codes = self.held, {*CURRENCIES.split(), *"$€£¥"}
-        sections = {"".join(row).lower() for row in self.rows.remarks} & codes
-        named: dict[int | None, set[str]] = {None: set(map(str.upper, sections))}
-        for i in set(held.positions(Kind.TEXT)) - {self.rows.owner}:
-            names = set(held.cells(i).text) - {""}
-            if _CURRENCY.within(held.words(i)) or set(map(str.lower, names)) <= codes:
-                named[i] = names
-        return {where: names for where, names in named.items() if len(names) > 1}
-
-    def _check_currency(self, position: int, values: Values) -> None:
-        """Refuse several currencies, unless the heading or the numbers show them converted."""
-        if not (mixed := self._currencies()) or self._is_converted(position):
-            return
-        (where, names), money = mixed.popitem(), np.abs(values[self.rows.is_held])
-        if any(_are_proportional(self.numbers(i), money) for i in self._headed("weight")):
-            return
-        for count, price in zip(self._headed("count"), self._headed("price"), strict=False):
+    def _are_local(self, position: int, values: Values, hundredths: np.ndarray) -> bool:
+        """Tell whether a column is in each row's currency, or converted. Raise if unclear."""
+        rows, held = self.rows, self.rows.is_held
+        codes = np.array([*map(currency_code, rows.currencies)])
+        if len(mixed := sorted(set(codes[values != 0]) - {""})) < 2:
+            return True
+        if _LOCAL.search(self.held.heading(position).lower()):
+            return True
+        if any(_are_proportional(self.numbers(i), values[held]) for i in self._headed("weight")):
+            return False
+        for worth in self._worths():
             # A round ratio is a contract's size, or pence. Any other is a rate of exchange.
-            worth = np.abs(self.numbers(count) * self.numbers(price))
-            sizes = np.outer(worth, (0.01, 1, 5, 10, 25, 50, 100, 1000))
-            is_round = np.isclose(sizes, money[:, None], rtol=0.005).any(axis=1)
-            unconverted = set() if where is None else set(self.held.cells(where).text[is_round])
-            if len(unconverted) == 1 and not is_round.all():
-                return
-        subject = "It" if where is None else f"Its column {self.held.describe(where)}"
+            sizes = np.outer(worth, (1, 5, 10, 25, 50, 100, 1000))
+            is_round = np.isclose(sizes, np.abs(values)[:, None], rtol=0.005).any(axis=1)
+            is_round |= _is_near(worth / 100, values) & (hundredths | (codes == "GBP"))
+            unconverted, others = (
+                set(codes[is_round == side][worth[is_round == side] > 0]) for side in (True, False)
+            )
+            if len(unconverted) > 1 and not others:
+                return True
+            if len(unconverted) <= 1 and others and not unconverted & others:
+                return False
         raise DataError(
-            f"{subject} has several currencies ({', '.join(sorted(names)[:5])}), which cannot be "
-            "added up. Give the values in one, under a heading such as 'Value (USD)'."
+            f"It has several currencies ({', '.join(mixed[:5])}), and does not say whether "
+            f"{self.held.describe(position)} is in each asset's own or in one. Head that column "
+            f"'Local value', or as in 'Value (USD)'{option('or amounts=', '')}."
         )
+
+    def _worths(self) -> list[Values]:
+        """Return each row's quantity times its price, for any such columns."""
+        numbers = self.rows.table.numbers
+        pairs = zip(self._headed("count"), self._headed("price"), strict=False)
+        return [np.nan_to_num(np.abs(numbers(count) * numbers(price))) for count, price in pairs]
+
+    def _in_currency(self, position: int, values: Values) -> tuple[Values, str | None]:
+        """Turn pence into pounds. Return the values' one currency, or None if each is its row's."""
+        hundredths = np.array([*map(is_hundredth, self.rows.currencies)])
+        told = self.held.options.amounts
+        unit = self._headed_in(position) if told is None else currency_code(told)
+        if unit is None and not self._are_local(position, values, hundredths):
+            unit = ""
+        if unit not in (None, "LOCAL"):
+            return values, unit
+        if len(set(self.rows.currencies) - {""}) > 1:
+            is_blank = (self.rows.currencies == "") & self.rows.is_held
+            self.rows.table.cells(self.rows.owner).refuse(is_blank, "has no currency.")
+        for worth in self._worths():  # A value beside a price in pence may be in pounds already.
+            hundredths &= ~_is_near(worth / 100, values)
+        return np.where(hundredths, values / 100, values), None
+
+
+def _is_near(sizes: Values, values: Values) -> np.ndarray:
+    return np.isclose(sizes, np.abs(values), rtol=0.005)

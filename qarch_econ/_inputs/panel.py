@@ -29,7 +29,13 @@ from qarch_econ._inputs.returns import (
     observed_span,
 )
 from qarch_econ._inputs.supplied import supplied
-from qarch_econ._inputs.tables.asset_columns import name_columns, names_in, stack_column, stacked
+from qarch_econ._inputs.tables.asset_columns import (
+    currency_of,
+    name_columns,
+    names_in,
+    stack_column,
+    stacked,
+)
 from qarch_econ._inputs.tables.dating import dates_of, stamps_of, value_columns
 from qarch_econ._inputs.tables.shapes import Kind
 from qarch_econ._inputs.tables.table import Table, about
@@ -140,6 +146,7 @@ def _stacked(frame: pd.DataFrame) -> dict[Hashable, pd.DataFrame]:
             key = part.column(position).iloc[0] if name == names_in(part, position)[0] else name
             values = part.frame.iloc[:, fields].set_axis(headings, axis=1)
             assets[key] = values.set_axis(dates_for(part, when)).sort_index(kind="stable")
+            assets[key].attrs = assets[key].attrs | currency_of(part)
     return assets
 
 

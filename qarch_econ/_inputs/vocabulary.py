@@ -125,6 +125,28 @@ _AFTER_TICKER = re.compile(r"(?!ADJ\.|PREV\.)[A-Z\d^=.-]+\.(Open|High|Low|Close|
 # What a close may be of, other than an asset.
 QUOTES = {"bid", "ask", "offer", "mid", "yield"}
 CURRENCIES = "usd eur gbp gbx jpy chf cad aud nzd sek nok dkk hkd sgd cny inr krw twd brl mxn zar"
+# About how many of each a dollar has bought lately. That shows only which way a rate is quoted.
+PER_DOLLAR = {
+    code: size
+    for size, codes in {
+        1: "USD EUR GBP CHF CAD AUD NZD SGD",
+        4: "BRL PLN ILS SAR AED QAR MYR RON PEN",
+        8: "SEK NOK DKK HKD CNY CNH",
+        20: "MXN ZAR CZK TWD THB TRY",
+        100: "JPY INR PHP RUB ISK",
+        1000: "HUF KRW CLP COP",
+        15_000: "IDR VND",
+    }.items()
+    for code in codes.split()
+}
+# Pence and cents have the rate of their currency, since only returns are converted.
+_SPELLINGS = {"GBX": "GBP", "ZAC": "ZAR", "ZAX": "ZAR", "ILA": "ILS", "USX": "USD", "RMB": "CNY"}
+_SPELLINGS |= {"€": "EUR", "£": "GBP", "$": "USD", "US$": "USD", "EURO": "EUR", "US DOLLAR": "USD"}
+# A key of the attrs of prices: their currency, where a download or a file names it.
+CURRENCY = "currency"
+CURRENCY_WORDS = Words(
+    "currency ccy curr cur curcd*", "währung devise divisa moneda moeda valuta 通貨 币种"
+)
 _IDENTIFIER = Words("permno gvkey secid isin cusip sedol figi")  # These outlast a change of name.
 _ASSET = Words(
     "ticker tic symbol sym ric stkcd code id asset instrument security stock company name permco",
@@ -281,3 +303,13 @@ def is_date_part(heading: str) -> bool:
 def is_summary(label: str) -> bool:
     """Say whether ``label`` starts a row of totals or averages."""
     return _SUMMARY.equal(fold(label))
+
+
+def currency_code(text: str) -> str:
+    """Return the code of a currency, however it or its hundredth is spelled."""
+    return _SPELLINGS.get(code := text.strip().upper(), code)
+
+
+def is_hundredth(text: str) -> bool:
+    """Tell whether a unit is pence or cents."""
+    return text in ("p", "GBp") or text.upper() in ("GBX", "ZAC", "ZAX", "ILA", "USX")

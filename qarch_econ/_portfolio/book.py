@@ -5,7 +5,7 @@ one day, and from joint paths for several.
 """
 
 from collections.abc import Hashable
-from typing import Any, Literal, get_args
+from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
 import pandas as pd
@@ -19,8 +19,9 @@ from qarch_econ._common.arguments import (
     tail_probability,
     whole_number,
 )
+from qarch_econ._inputs.tables.options import DateLike
 from qarch_econ._portfolio.covariance import CORRELATION, SAMPLE
-from qarch_econ._portfolio.history import History
+from qarch_econ._portfolio.history import Cache, History
 from qarch_econ._portfolio.holdings import Holdings
 from qarch_econ._portfolio.outlook import FEWEST_PATHS, MAX_DRAWS, Outlook
 from qarch_econ._process.kernel import kernel_values
@@ -30,6 +31,8 @@ from qarch_econ.exceptions import DataError, ParameterError
 
 Figure = Literal["volatility", "value_at_risk", "expected_shortfall"]
 BookMethod = Literal["adaptive", "historical"]
+Period: TypeAlias = tuple[DateLike, DateLike]
+Stress: TypeAlias = bool | str | Period
 FIGURES: tuple[Figure, ...] = get_args(Figure)
 _USUAL_PATHS, _USUAL_DRAWS = (10_000, 100_000), 10_000_000
 # The losses beyond the value at risk are revalued at this many points.
@@ -44,9 +47,17 @@ class TailOptions:
     """The checked options of a value at risk or an expected shortfall."""
 
     def __init__(
-        self, figure: str, p: float, horizon: int, method: str, simulations: int | None, seed: Seed
+        self,
+        figure: str,
+        p: float | None,
+        horizon: int,
+        method: str,
+        simulations: int | None,
+        seed: Seed,
+        stressed: Stress = False,
     ) -> None:
         self.figure, self.is_shortfall = figure, figure == "expected_shortfall"
+        p = (0.025 if self.is_shortfall else 0.01) if p is None else p
         self.p, self.method = tail_probability(p), one_of("method", method, get_args(BookMethod))
         self.horizon = whole_number("horizon", horizon)
         self.simulations, self.seed = simulations, seed
@@ -54,6 +65,18 @@ class TailOptions:
             raise ParameterError("simulations has no effect on a figure for one day.")
         # A script may pass one seed to the figures of every horizon, as it can for one asset.
         random_generator(seed)
+        stressed = (stressed, stressed) if isinstance(stressed, str) else stressed
+        # A stressed figure without a period is that of the worst year.
+        self.period = None
+        if isinstance(stressed, tuple | list) and len(stressed) == 2:
+            self.period = stressed[0], stressed[1]
+        elif not isinstance(stressed, bool | np.bool_):
+            raise ParameterError(
+                f"stressed must be True, or a period as ('2008-03', '2009-02'); got {stressed!r}."
+            )
+        self.is_stressed = bool(stressed)
+        if stressed and simulations is not None:
+            raise ParameterError("simulations has no effect on a stressed figure.")
 
     def outcomes(self, gains: np.ndarray) -> np.ndarray:
         """Return the rows of ``gains`` whose total is beyond the value at risk, or around it."""
@@ -72,7 +95,7 @@ class Record:
     def __init__(self, history: History, assets: np.ndarray, amounts: np.ndarray) -> None:
         # The other assets have no say in which days count, or in how gaps are filled.
         self._days, alone = history.days.numbers, history.only(assets)
-        self._book_days = alone.days.common_days
+        self._book_days, self._figures = alone.days.common_days, Cache[TailFigures](2)
         returns = alone.returns[: alone.days.common] @ amounts
         exposures = alone.volatilities[: alone.days.common] * amounts
         usual = np.einsum("ij,ij->i", exposures @ alone.usual_correlation, exposures)
@@ -84,7 +107,9 @@ class Record:
 
     def multiples(self, origins: np.ndarray, p: float, method: str) -> TailFigures:
         """Return the figures from each origin, as multiples of the forecast volatility."""
-        by_count = volatility_multiples(self.noise, p, method)
+        by_count = self._figures.get(
+            (p, method), lambda: volatility_multiples(self.noise, p, method)
+        )
         return TailFigures(p, *(values[self.counts(origins)] for values in by_count[1:]))
 
     def points(self, origins: np.ndarray, tail: TailOptions) -> np.ndarray:
@@ -111,26 +136,27 @@ def _running_level(squares: np.ndarray, fitted: int) -> np.ndarray:
 class Book:
     """Holdings of risky assets, on the calendar of those assets and with data up to a ``cutoff``.
 
-    ``usual`` is the whole portfolio's outlook. Arrays by asset follow `names`.
+    ``usual`` is the whole portfolio's outlook. Arrays by asset follow ``names``, which are in the
+    history's order.
     """
 
     def __init__(
-        self, usual: Outlook, cutoff: int, amounts: dict[Hashable, float], log_unit: float | None
+        self, usual: Outlook, cutoff: int, names: list[Hashable], holdings: Holdings
     ) -> None:
-        def held_in(names: list[Hashable]) -> np.ndarray:
-            return np.flatnonzero([name in amounts for name in names])
+        held = set(names)
+
+        def held_in(among: list[Hashable]) -> np.ndarray:
+            return np.flatnonzero([name in held for name in among])
 
         history = usual.history.on_days_of(held_in(usual.history.names))
         self._assets = held_in(history.names)
         self._outlook = outlook = usual.moved(history, history.days.origin(cutoff, self._assets))
         for name, cause in outlook.silent.items():
-            if name in amounts:
+            if name in held:
                 raise DataError(f"The book holds {name!r}, beside assets with later data. {cause}")
         self._history, self._origins = history, np.array([outlook.origin])
         self._places = held_in(outlook.names)
-        self.names = [history.names[asset] for asset in self._assets]
-        self._amounts = np.array([amounts[name] for name in self.names])
-        self._holdings = Holdings(self._amounts, log_unit)
+        self.names, self._holdings, self._amounts = names, holdings, holdings.amounts
         outlook.warn_of_doubts(np.isin(outlook.alive, self._assets))
         outlook.warn_if_behind(usual.history, cutoff, "the assets held")
 
@@ -157,7 +183,7 @@ class Book:
         if tail.horizon > 1:
             return self._losses_on_paths(record, tail)
         covariance = self._outlook.covariance(1, self._places)
-        parts = self._losses_at(record.points(self._origins, tail)[0], covariance)
+        parts = self._holdings.losses_at(record.points(self._origins, tail)[0], covariance)
         past = self._outlook.past_days(self._places) * self._amounts
         return parts + parts.sum() * _excess_shares(past, tail)
 
@@ -168,18 +194,8 @@ class Book:
         covariances = history.covariance_run(rows, 1, len(history.names))
         points = Record(history, self._assets, self._amounts).points(rows, tail)
         pairs = zip(points, covariances, strict=True)
-        losses = [self._losses_at(moves, matrix[held]).sum() for moves, matrix in pairs]
+        losses = [self._holdings.losses_at(moves, matrix[held]).sum() for moves, matrix in pairs]
         return pd.Series(losses, history.index[rows])
-
-    def _losses_at(self, points: np.ndarray, covariance: np.ndarray) -> np.ndarray:
-        """Return each asset's mean loss when the book moves by ``points`` times its volatility.
-
-        Each asset makes the move that it is then expected to, so the losses add up to the book's.
-        """
-        with_book = covariance @ self._amounts
-        slopes = with_book / np.sqrt(self._amounts @ with_book)
-        unexplained = (np.diag(covariance) - slopes**2).clip(0)
-        return -self._holdings.gains(np.outer(points, slopes), unexplained).mean(axis=0)
 
     def _losses_on_paths(self, record: Record, tail: TailOptions) -> np.ndarray:
         """Return each asset's mean loss on the paths of the book's tail, which add up to it."""
@@ -191,7 +207,7 @@ class Book:
         # The paths keep a near-exact relation only loosely, so the covariance gives the scale.
         totals, first, whole = sums @ amounts, *(self.volatilities(h).sum() for h in (1, horizon))
         stretch = whole / max(totals.std(), 1e-100) - 1
-        sums = sums + stretch * np.outer(totals, _variance_shares(sums * amounts) / amounts)
+        sums = sums + stretch * np.outer(totals, _slopes(sums, totals))
         # They draw only past days. But a sum is at least as likely to pass a loss as one of its
         # days alone is, which extends their tail.
         one_day = record.multiples(self._origins, p / horizon, "historical").value_at_risk[0]
@@ -206,8 +222,12 @@ class Book:
 
 def _variance_shares(gains: np.ndarray) -> np.ndarray:
     """Return each column's share in the variance of the rows' totals."""
-    totals = gains.sum(axis=1) - gains.sum(axis=1).mean()
-    return totals @ gains / max(totals @ totals, 1e-300)
+    return _slopes(gains, gains.sum(axis=1))
+
+
+def _slopes(columns: np.ndarray, totals: np.ndarray) -> np.ndarray:
+    totals = totals - totals.mean()
+    return totals @ columns / max(totals @ totals, 1e-300)
 
 
 def _excess_shares(gains: np.ndarray, tail: TailOptions) -> np.ndarray:

@@ -3,10 +3,14 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, Unpack
+
+import pandas as pd
 
 from qarch_econ._common.arguments import DataKind, Dates, Position
 from qarch_econ._common.workers import Workers
+from qarch_econ._inputs.currencies import Money
 from qarch_econ._inputs.inputs import OtherInputs
 from qarch_econ._inputs.panel import Assets
 from qarch_econ._model.qarch import load_fit
@@ -23,6 +27,9 @@ def auto_portfolio(
     data: Assets,
     measure: Assets | None = None,
     *,
+    currencies: Mapping[Any, str] | pd.Series | pd.DataFrame | str | None = None,
+    rates: Assets | None = None,
+    currency: str | None = None,
     last_obs: Position = None,
     events: Dates = None,
     trading_days: Dates = None,
@@ -54,6 +61,15 @@ def auto_portfolio(
         As for `auto_qarch`, by asset. False uses the closes alone.
     implied : Series, DataFrame or dict, optional
         As for `auto_qarch`: one index for all the assets, or their own by name.
+    currencies : dict, Series, DataFrame or str, optional
+        The currency of each asset's prices, as ``{"SAP": "EUR"}``; the others are in the book's. It
+        may be a table of holdings, or one code for all. Downloads name their own.
+    rates : dict or DataFrame, optional
+        By currency, the closes or bars of the price of one unit in the book's currency. Under a
+        pair's name, such as "USDJPY", a rate is inverted or crossed as needed. Each is fitted as an
+        asset is.
+    currency : str, optional
+        The book's currency, if the other arguments do not show it.
     last_obs : int or date, optional
         The fit uses the returns before this one. Forecasts then start from the last fitted day, and
         `Portfolio.at` and `Portfolio.covariances` reach the later ones.
@@ -80,12 +96,16 @@ def auto_portfolio(
 
     Raises
     ------
+    DataError
+        If the assets are known to be in several currencies, and a rate is missing.
     SizeLimitError
         With more than 2,000 assets, or 10,000,000 returns in all.
     """
     workers = Workers(n_jobs, client)
     options = {"measure": measure, "events": events, "trading_days": trading_days, **inputs}
-    assets = Universe(data, units, kind, accept_jumps, **options)
+    assets = Universe(
+        data, units, kind, accept_jumps, Money(currencies, rates, currency), **options
+    )
     members = assets.fitted(assets.stop(last_obs), workers, progress)
     book = portfolio_of(members, at_end=False)
     announce(book.excluded, members.warnings, len(members.names))

@@ -65,7 +65,7 @@ def _fill_before_listing(
     market = scaled[:, :known] @ np.linalg.eigh(early.T @ early)[1][:, -1]
     for place, asset in enumerate(order[known:], known):
         first, days = firsts[asset], np.flatnonzero(~is_missing[:fitted, asset])[:_REGRESSION_DAYS]
-        chosen = _forward_selection(scaled[days, place], market[days], scaled[days, :place])
+        chosen = forward_selection(scaled[days, place], market[days], scaled[days, :place])
         regressors = np.column_stack((market, scaled[:, chosen]))
         slopes = np.linalg.lstsq(regressors[days], scaled[days, place])[0]
         errors = scaled[days, place] - regressors[days] @ slopes
@@ -74,7 +74,7 @@ def _fill_before_listing(
         table[:first, asset] = scaled[:first, place] * scales[asset]
 
 
-def _forward_selection(y: np.ndarray, market: np.ndarray, others: np.ndarray) -> list[int]:
+def forward_selection(y: np.ndarray, market: np.ndarray, others: np.ndarray) -> list[int]:
     """Return the columns that add to the market in explaining ``y``, by the extended BIC."""
     chosen: list[int] = []
     penalty = (np.log(max(len(y), 1)) + 2 * np.log(others.shape[1])) / max(len(y), 1)

@@ -2,6 +2,8 @@
 
 import difflib
 from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from numbers import Real
 from typing import Any, NamedTuple, TypeAlias
 
@@ -10,112 +12,279 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from qarch_econ._common.cells import fold
-from qarch_econ._common.messages import option
+from qarch_econ._common.dates import local_days
+from qarch_econ._common.messages import listing, option
+from qarch_econ._inputs.currencies import Currencies, no_rate
 from qarch_econ._inputs.frames import as_pandas
-from qarch_econ._inputs.holdings import amounts_in, as_fractions, is_cash_name
+from qarch_econ._inputs.holding_rows import cash_currency, is_cash_name
+from qarch_econ._inputs.holdings import Lots, as_fractions, lots_in, lots_of
+from qarch_econ._inputs.tables.asset_columns import matched
 from qarch_econ._inputs.tables.table import Table, about
+from qarch_econ._inputs.vocabulary import CURRENCY
 from qarch_econ._portfolio.units import UNITS, simple_unit
 from qarch_econ.exceptions import DataError, ParameterError
 
 ByAsset: TypeAlias = Mapping[Any, float] | pd.Series | pd.DataFrame | ArrayLike
+Groups: TypeAlias = Mapping[Any, Hashable] | pd.Series | str
+_CASH, _NO_GROUP = "Some cash is", "(no group)"
 
 
 class Holdings(NamedTuple):
-    """Exposures: the gain on a small move of an asset is its amount times its return."""
+    """Exposures: the gain on a small move of an asset or a rate is its amount times its return.
+
+    A rate's amount is all that is held in its currency.
+    """
 
     amounts: np.ndarray
     # If gains are simple returns, the factor from the assets' returns to natural logarithms.
-    log_unit: float | None = None
+    log_unit: float | None
+    # The place of each asset's rate, or -1.
+    rates: np.ndarray
+
+    @property
+    def is_held(self) -> np.ndarray:
+        """What the gains depend on. That includes the rate of a position that is fully hedged."""
+        is_held = self.amounts != 0
+        is_held[self.rates[is_held & (self.rates >= 0)]] = True
+        return is_held
+
+    def only(self, places: np.ndarray) -> "Holdings":
+        """Return the holdings at some places, in their order."""
+        moved = np.full(len(self.amounts) + 1, -1)
+        moved[places] = np.arange(len(places))
+        return Holdings(self.amounts[places], self.log_unit, moved[self.rates[places]])
 
     def gains(self, means: np.ndarray, variances: np.ndarray | float = 0.0) -> np.ndarray:
-        """Return each asset's expected gain, given the mean and variance of its return."""
+        """Return each one's expected gain, given the mean and variance of its return."""
         if (unit := self.log_unit) is None:
             return self.amounts * means
-        return self.amounts / unit * np.expm1(unit * means + unit**2 * variances / 2)
+        changes = np.expm1(unit * means + unit**2 * variances / 2)
+        gains = self.amounts / unit * changes
+        for rate in np.unique(self.rates[self.rates >= 0]):  # It also converts the assets' gains.
+            gains[..., rate] += changes[..., rate] * (gains @ (self.rates == rate))
+        return gains
+
+    def losses_at(self, points: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+        """Return each asset's mean loss when the book moves by ``points`` times its volatility.
+
+        Each asset makes the move that it is then expected to, so the losses add up to the book's.
+        """
+        with_book = covariance @ self.amounts
+        slopes = with_book / np.sqrt(self.amounts @ with_book)
+        unexplained = (np.diag(covariance) - slopes**2).clip(0)
+        return -self.gains(np.outer(points, slopes), unexplained).mean(axis=0)
 
 
-def holdings_of(
-    weights: ByAsset | None,
-    positions: ByAsset | None,
-    names: Sequence[Hashable],
-    excluded: Mapping[Hashable, str],
-    units: str | None,
-) -> Holdings:
-    """Return the holdings in the order of ``names``."""
+@dataclass(frozen=True)
+class Market:
+    """What can be held, and the rates that value it."""
+
+    # The assets, and then the rates. To hold a rate is to hold cash in its currency.
+    names: list[Hashable]
+    excluded: Mapping[Hashable, str]
+    units: str | None
+    currencies: Currencies
+    # The log returns of the rates that have moved.
+    returns: Mapping[Hashable, pd.Series]
+    # The day since 1970 whose rates convert holdings that have no date.
+    day: int
+
+    @classmethod
+    def of(
+        cls,
+        names: Sequence[Hashable],
+        errors: Mapping[Hashable, str],
+        units: str | None,
+        currencies: Currencies,
+        returns: Mapping[Any, pd.Series],
+        day: int,
+    ) -> "Market":
+        """Leave out the names that have ``errors``, and the assets whose rate has one."""
+        excluded = dict(errors)
+        for name in names:
+            if (code := currencies.by_asset.get(name)) in errors and code in currencies.rates:
+                excluded.setdefault(
+                    name, f"It is in {code}, whose rate is excluded. {errors[code]}"
+                )
+        usable = [name for name in names if name not in excluded]
+        usable.sort(key=lambda name: name in currencies.rates)
+        return cls(usable, excluded, units, currencies, returns, day)
+
+    @property
+    def assets(self) -> list[Hashable]:
+        """The `names` that are no rates."""
+        return [name for name in self.names if name not in self.currencies.rates]
+
+    def rate(self, code: str, days: np.ndarray) -> np.ndarray:
+        """Return a currency's rate at the last close up to some days since 1970."""
+        if (returns := self.returns.get(code)) is None:
+            return np.full(len(days), self.currencies.rates[code])
+        seen = local_days(returns.index).searchsorted(days, "right")
+        changes = np.append(0, returns.cumsum())[seen] * UNITS[str(self.units)]
+        return self.currencies.rates[code] * np.exp(changes)
+
+    def holdings(self, amounts: np.ndarray, kind: str) -> Holdings:
+        """Return the exposures of some "weights" or "positions", which follow `names`."""
+        rates = self.currencies.places(self.names)
+        amounts = amounts + np.bincount(rates[rates >= 0], amounts[rates >= 0], len(amounts))
+        if kind == "weights":
+            return Holdings(amounts, simple_unit(self.units), rates)
+        if self.units is None:
+            raise ParameterError(
+                "A figure in money needs the returns' unit, which only prices would show. Fit with "
+                f"{option('units')} set to log or simple, and percent or decimal, such as "
+                f"{option('units=log percent', repr('log percent'))}."
+            )
+        return Holdings(amounts * UNITS[self.units], UNITS[self.units], rates)
+
+    def lots(self, given: Any, kind: str) -> Lots:
+        """Check a user's "weights" or "positions", and return them as the rows of a table."""
+        assets = self.assets
+        if isinstance(given, Lots):
+            return given
+        if isinstance(frame := as_pandas(given), pd.DataFrame):
+            known = [name for name in self.excluded if name not in self.currencies.rates]
+            with about(kind, "In a frame, keep only that column beside the assets' names."):
+                return lots_in(Table.of(frame), kind, assets + known)
+        if not isinstance(given, Mapping | pd.Series):
+            is_listed = isinstance(given, list | tuple | np.ndarray) and np.ndim(given)
+            if not is_listed or len(given) != len(assets) or self.excluded:
+                raise ParameterError(
+                    f"{option(kind)} must be a dict or a Series by asset. A list serves only if it "
+                    f"has a number for each of the {len(assets):,} assets, and none was excluded."
+                )
+            given = dict(zip(assets, given, strict=True))
+        return lots_of(numbers_by_name(given, kind))
+
+    @cached_property
+    def _places(self) -> dict[Hashable, int]:
+        return {name: place for place, name in enumerate(self.names)}
+
+    def place(self, name: Hashable, argument: str) -> int:
+        """Return where an asset or a rate is among the `names`, or raise the reason for neither."""
+        if name in self.excluded:
+            cause = self.excluded[name]
+            raise DataError(f"{option(argument)} has {name!r}, which is excluded. {cause}")
+        if name not in self._places:
+            raise ParameterError(f"{option(argument)} has {unknown_asset(name, self.names)}")
+        return self._places[name]
+
+    def valued(self, lots: Lots, kind: str) -> pd.DataFrame:
+        """Return the rows with their amounts in the book's currency, and a ``place`` in `names`.
+
+        That is -1 for cash without risk. Its attrs have the book's currency, if that is known.
+        """
+        rows, rates, places = lots.rows, self.currencies.rates, np.full(len(lots.rows), -1)
+        amounts, units = rows["amount"].to_numpy(float, copy=True), rows["unit"].to_numpy()
+        # The currencies that must be the book's own, since nothing converts them, and who has each.
+        own = dict.fromkeys(sorted(set(units[amounts != 0]) - {"", *rates}), "An amount is")
+        keys, distinct = pd.factorize(pd.Series(zip(rows["asset"], rows["currency"], strict=True)))
+        for key, group in pd.Series(keys).groupby(keys).indices.items():
+            (name, code), is_held = distinct[key], amounts[group].any()
+            is_known = name in self._places or name in self.excluded
+            if not is_known and (name == "" or is_cash_name(fold(str(name)))):
+                if (name := code or cash_currency(name)) not in rates:
+                    own = {name: _CASH} | own if name and is_held else own
+                    continue
+            elif code and is_held and name not in self.currencies.by_asset and name not in rates:
+                own[code] = f"{name!r} is"
+            if is_held or name not in self.excluded:
+                places[group] = self.place(name, kind)
+        for code in rates.keys() & set(units):
+            dates = rows["date"][units == code] if lots.is_dated else None
+            days = np.array([self.day]) if dates is None else local_days(pd.DatetimeIndex(dates))
+            amounts[units == code] *= self.rate(code, days)
+        valued = rows.assign(amount=amounts, place=places)
+        valued.attrs[CURRENCY] = self._home(own)
+        return valued
+
+    def _home(self, own: dict[str, str]) -> str | None:
+        """Return the book's currency, or raise if not all of ``own`` can be that."""
+        known, rates = self.currencies, self.currencies.rates
+        home = known.home or next((c for c in known.by_asset.values() if c not in rates), None)
+        # Beside rates, a currency that only cash has is more likely one whose rate was forgotten.
+        likely = (c for c in own if c not in rates and (own[c] != _CASH or c == "USD" or not rates))
+        home = home or next(likely, None)
+        if foreign := [code for code in own if code != home]:
+            raise DataError(no_rate(own[foreign[0]], foreign[:1], known.home))
+        return known.home or (home if own else None)
+
+    def amounts(self, lots: Lots, kind: str, *, any_scale: bool = False) -> np.ndarray:
+        """Return what is held of each name. Weights become fractions, unless ``any_scale``."""
+        if lots.is_dated:
+            raise ParameterError(f"{option(kind)} has several dates. Give the row of one.")
+        rows = self.valued(lots, kind)
+        amounts = np.bincount(rows["place"] + 1, rows["amount"], len(self.names) + 1).astype(float)
+        if not amounts.any():
+            raise ParameterError(f"{option(kind)} are all zero.")
+        is_as_given = any_scale or kind == "positions"
+        return (amounts if is_as_given else as_fractions(amounts, "The weights"))[1:]
+
+    def holdings_of(self, weights: ByAsset | None, positions: ByAsset | None) -> Holdings:
+        """Return the exposures of a user's book."""
+        given, kind = given_holdings(weights, positions)
+        return self.holdings(self.amounts(self.lots(given, kind), kind), kind)
+
+    def shares(self, lots: Lots, kind: str, groups: Groups) -> pd.DataFrame:
+        """Return each group's share in each of `names`. A rate without one is its own group."""
+        rows = self.valued(lots, kind)
+        if isinstance(groups, str):
+            if not (known := matched([groups], lots.labels.columns)):
+                others = f" It has {listing(list(map(repr, lots.labels)))}." * bool(
+                    lots.labels.shape[1]
+                )
+                raise ParameterError(
+                    f"{option('groups')} is {groups!r}, but the holdings have no such text.{others}"
+                )
+            rows["group"], groups = lots.labels[known[groups]], {}
+        elif isinstance(groups, Mapping | pd.Series) and all(
+            isinstance(g, Hashable) for _, g in groups.items()
+        ):
+            groups = dict(groups.items())
+            rows["group"] = pd.Series(map(groups.get, rows["asset"]), rows.index, object)
+        else:
+            raise ParameterError(
+                "groups must be by asset, as {'AAPL': 'Tech'}, or a column's heading."
+            )
+        rows = rows[
+            (rows["place"] >= 0) & (rows["place"] < len(self.assets)) & (rows["amount"] != 0)
+        ]
+        named = [_NO_GROUP if pd.isna(group) or group == "" else group for group in rows["group"]]
+        named += [groups.get(code, code) for code in self.names[len(self.assets) :]]
+        codes, labels = pd.factorize(np.fromiter(named, object))
+        places = np.append(rows["place"], np.arange(len(self.assets), len(self.names)))
+        amounts = np.zeros((len(self.names), len(labels)))
+        np.add.at(
+            amounts, (places, codes), np.append(rows["amount"], np.ones(len(places) - len(rows)))
+        )
+        totals = amounts.sum(axis=1, keepdims=True)
+        shares = np.divide(amounts, totals, out=np.zeros(amounts.shape), where=totals != 0)
+        return pd.DataFrame(shares, columns=pd.Index(labels, name="group", tupleize_cols=False))
+
+    def by_date(self, lots: Lots) -> pd.DataFrame:
+        """Return dated positions with a row for each date and a column for each of `names`."""
+        rows = self.valued(lots, "positions")
+        table = rows.groupby(["date", "place"])["amount"].sum().unstack(fill_value=0.0)
+        return table.reindex(columns=range(len(self.names)), fill_value=0.0)
+
+
+def given_holdings(weights: ByAsset | None, positions: ByAsset | None) -> tuple[Any, str]:
+    """Return the one of the two that was given, and its name."""
     if (weights is None) == (positions is None):
         raise ParameterError("Give either weights, or positions in money.")
-    argument, given = ("weights", weights) if positions is None else ("positions", positions)
-    amounts = amounts_of(given, argument, names, excluded)
-    if positions is None:
-        return Holdings(amounts, simple_unit(units))
-    if units is None:
-        raise ParameterError(
-            "A figure in money needs the returns' unit, which only prices would show. Fit with "
-            f"{option('units')} set to log or simple, and percent or decimal, such as "
-            f"{option('units=log percent', repr('log percent'))}."
-        )
-    return Holdings(amounts * UNITS[units], UNITS[units])
+    return (weights, "weights") if positions is None else (positions, "positions")
 
 
-def amounts_of(
-    given: Any,
-    argument: str,
-    names: Sequence[Hashable],
-    excluded: Mapping[Hashable, str],
-    *,
-    any_scale: bool = False,
-) -> np.ndarray:
-    """Check "positions" or "weights", and order them as ``names``.
-
-    Weights become fractions, unless they may be of ``any_scale``.
-    """
-    if isinstance(frame := as_pandas(given), pd.DataFrame):
-        with about(argument, "In a frame, keep only that column beside the assets' names."):
-            given = amounts_in(Table.of(frame), argument, [*names, *excluded]).by_asset
-    count = len(names)
-    if isinstance(given, Mapping | pd.Series):  # Cash needs no prices to be held.
-        others = dict(given.items()).keys() - {*names, *excluded}
-        names = [*names, *(name for name in others if is_cash_name(fold(str(name))))]
-    amounts = np.nan_to_num(by_name(given, argument, names, excluded, zero_is_nothing=True))
-    if not amounts.any():
-        raise ParameterError(f"{option(argument)} are all zero.")
-    is_as_given = any_scale or argument == "positions"
-    return (amounts if is_as_given else as_fractions(amounts, "The weights"))[:count]
-
-
-def by_name(
-    given: Any,
-    argument: str,
-    names: Sequence[Hashable],
-    excluded: Mapping[Hashable, str],
-    *,
-    zero_is_nothing: bool = False,
-) -> np.ndarray:
-    """Return a number for each of ``names``, and NaN for those that were not given one."""
+def numbers_by_name(given: Mapping[Any, Any] | pd.Series, argument: str) -> dict[Hashable, float]:
+    """Check that each name has one number."""
     spelled = option(argument)
-    if not isinstance(given, Mapping | pd.Series):
-        count = len(given) if isinstance(given, list | tuple | np.ndarray) and np.ndim(given) else 0
-        if count != len(names) or excluded:
-            raise ParameterError(
-                f"{spelled} must be a dict or a Series by asset. A list serves only if "
-                f"it has a number for each of the {len(names):,} assets, and none was excluded."
-            )
-        given = dict(zip(names, given, strict=True))
     if isinstance(given, pd.Series) and not given.index.is_unique:
         repeated = given.index[given.index.duplicated()][0]
         raise ParameterError(f"{spelled} has {repeated!r} more than once. Add them up.")
-    places, values = {name: i for i, name in enumerate(names)}, np.full(len(names), np.nan)
     for name, value in given.items():
         if isinstance(value, bool) or not isinstance(value, Real) or not np.isfinite(float(value)):
             raise ParameterError(f"{spelled} has {value!r} for {name!r}, which is no number.")
-        if name in excluded:
-            if value == 0 and zero_is_nothing:
-                continue
-            raise DataError(f"{spelled} has {name!r}, which is excluded. {excluded[name]}")
-        if name not in places:
-            raise ParameterError(f"{spelled} has {unknown_asset(name, names)}")
-        values[places[name]] = value
-    return values
+    return {name: float(value) for name, value in given.items()}
 
 
 def unknown_asset(name: Hashable, names: Sequence[Hashable]) -> str:
@@ -124,3 +293,8 @@ def unknown_asset(name: Hashable, names: Sequence[Hashable]) -> str:
     near = difflib.get_close_matches(str(name).casefold(), spellings, 1)
     hint = f" Did you mean {spellings[near[0]]!r}?" if near else ""
     return f"{name!r}, which is not an asset of this portfolio.{hint}"
+
+
+def day_of(label: Any) -> int:
+    """Return the `Market.day` of a row's label. Without dates there are no rates, and no need."""
+    return int(local_days(pd.DatetimeIndex([label]))[0]) if isinstance(label, pd.Timestamp) else 0

@@ -2,13 +2,15 @@
 
 import os
 from collections.abc import Collection, Hashable, Mapping
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from qarch_econ._common.dates import DAY_SECONDS
 from qarch_econ._common.messages import warn
+from qarch_econ._inputs.currencies import Currencies
 from qarch_econ._model.qarch import result_of
 from qarch_econ._model.result import QARCHResult, saved_parts
 from qarch_econ._model.storage.dates import read_label, write_label
@@ -16,7 +18,13 @@ from qarch_econ._model.storage.document import FIT, fit_content, fit_from
 from qarch_econ._model.storage.json_file import Format, Lineage, checked, reading
 from qarch_econ._portfolio.days import day_numbers, numbered, spacing
 from qarch_econ._portfolio.margins import index_of, returns_of
-from qarch_econ.exceptions import ConvergenceWarning, DataError, DataWarning, QARCHError
+from qarch_econ.exceptions import (
+    ConvergenceWarning,
+    DataError,
+    DataWarning,
+    QARCHError,
+    SavedFitError,
+)
 
 # What one asset may raise without stopping the others.
 FAILURES = (QARCHError, ArithmeticError, np.linalg.LinAlgError)
@@ -35,6 +43,10 @@ class Members:
     warnings: dict[Hashable, str] = field(default_factory=dict)
     # The assets without risk, which need no fit.
     cash: list[Hashable] = field(default_factory=list)
+    # Each rate is among the names too, under its currency's code.
+    currencies: Currencies = field(default_factory=Currencies)
+    # The figures of the command's last runs, oldest first, as JSON.
+    runs: list[dict[str, Any]] = field(default_factory=list)
     # False if the fits are of simple returns as they were given, as in format versions 1 and 2.
     has_logs: bool = True
 
@@ -76,7 +88,7 @@ def announce(errors: Mapping[Hashable, str], cells: Mapping[Hashable, str], coun
 
 
 PORTFOLIO = Format("portfolio", 3)
-_PARTS = ("units", "has_logs", "cutoff", "fit_version", "assets")
+_PARTS = ("units", "has_logs", "cutoff", "currencies", "runs", "fit_version", "assets")
 _EARLIER_PARTS = ("units", "last_fitted", "origin", "fit_version", "assets")
 
 
@@ -93,7 +105,18 @@ def write_portfolio(path: str | os.PathLike[str], members: Members, cutoff: int)
         }
         for name in members.names
     ]
-    values = (members.units, members.has_logs, cutoff, FIT.version, assets)
+    known = members.currencies
+    by_asset = [[write_label(name), code] for name, code in known.by_asset.items()]
+    currencies = {"home": known.home, "by_asset": by_asset, "rates": dict(known.rates)}
+    values = (
+        members.units,
+        members.has_logs,
+        cutoff,
+        currencies,
+        members.runs,
+        FIT.version,
+        assets,
+    )
     PORTFOLIO.write(path, dict(zip(_PARTS, values, strict=True)))
 
 
@@ -113,10 +136,23 @@ def read_portfolio(path: str | os.PathLike[str]) -> tuple[Members, int, Lineage]
         fits = {name: result_of(*fit_from(fit, version)) for name, fit in having("fit").items()}
         priced, cash = list(having("priced")), list(having("cash"))
         outcomes = having("error"), having("warning")
-        members = Members(list(assets), fits, priced, content["units"], *outcomes, cash, has_logs)
+        members = Members(list(assets), fits, priced, content["units"], *outcomes, cash)
+        members = replace(members, has_logs=has_logs, runs=content.get("runs", []))
+        if known := content.get("currencies"):
+            by_asset = {read_label(name): code for name, code in known["by_asset"]}
+            members = replace(
+                members, currencies=Currencies(known["home"], by_asset, known["rates"])
+            )
         if "cutoff" not in content:
             content["cutoff"] = _day_of_row(members, content["origin"])
         return members, content["cutoff"], lineage
+
+
+def saved_runs(path: str | os.PathLike[str]) -> list[dict[str, Any]]:
+    """Return the runs of a portfolio that a new fit is about to replace, if there is one."""
+    with suppress(OSError, SavedFitError), reading(path):
+        return checked(PORTFOLIO.read(path)[0], _PARTS)["runs"]
+    return []
 
 
 def _day_of_row(members: Members, row: int) -> int:

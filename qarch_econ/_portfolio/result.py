@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Hashable, Iterator, Mapping
+from copy import copy
 from dataclasses import replace
 from functools import cached_property, partial
+from numbers import Integral
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Any, Literal, Unpack
 
 import numpy as np
 import pandas as pd
@@ -15,16 +17,39 @@ import pandas as pd
 from qarch_econ._common.arguments import Dates, Position, Seed, one_of, true_or_false, whole_number
 from qarch_econ._common.date_text import dates_near
 from qarch_econ._common.dates import label
-from qarch_econ._common.messages import collected
+from qarch_econ._common.messages import collected, warn
 from qarch_econ._common.tables import Displayed, Summary, Table
+from qarch_econ._inputs.currencies import Money
 from qarch_econ._inputs.inputs import OtherInputs
 from qarch_econ._inputs.panel import Assets
+from qarch_econ._inputs.supplied import supplied
+from qarch_econ._inputs.tables.options import DateLike
+from qarch_econ._model.auto import auto_model
 from qarch_econ._model.result import QARCHResult, filtered_of, has_all_of
 from qarch_econ._model.storage.json_file import Lineage, write_guarded
-from qarch_econ._portfolio.book import FIGURES, Book, BookMethod, Figure, TailOptions
+from qarch_econ._model.window import FEWEST_OBSERVATIONS
+from qarch_econ._portfolio.book import (
+    FIGURES,
+    Book,
+    BookMethod,
+    Figure,
+    Period,
+    Stress,
+    TailOptions,
+)
 from qarch_econ._portfolio.covariance import with_cash
-from qarch_econ._portfolio.history import History
-from qarch_econ._portfolio.holdings import ByAsset, by_name, holdings_of, unknown_asset
+from qarch_econ._portfolio.history import FEWEST_DAYS, Cache, History
+from qarch_econ._portfolio.holdings import (
+    ByAsset,
+    Groups,
+    Holdings,
+    Market,
+    day_of,
+    given_holdings,
+    numbers_by_name,
+    unknown_asset,
+)
+from qarch_econ._portfolio.margins import index_of, returns_of
 from qarch_econ._portfolio.members import (
     Members,
     announce,
@@ -33,16 +58,15 @@ from qarch_econ._portfolio.members import (
     write_portfolio,
 )
 from qarch_econ._portfolio.outlook import FEWEST_PATHS, Outlook
+from qarch_econ._portfolio.replay import PortfolioReplay
 from qarch_econ._portfolio.scenario import day_after, implied_moves
 from qarch_econ._portfolio.shrinkage import to_correlation
-from qarch_econ._portfolio.summary import asset_index, asset_table, notes_on, summarize
+from qarch_econ._portfolio.stress import Past, Stressed, implied_note
+from qarch_econ._portfolio.summary import SHOWN, asset_index, asset_table, notes_on, summarize
 from qarch_econ._portfolio.units import from_logs, in_units, to_logs
 from qarch_econ._portfolio.updating import updated
 from qarch_econ._process.multistep import MAX_CELLS
-from qarch_econ.exceptions import ParameterError
-
-# At a prompt, longer lists of assets and of notes are cut to this many.
-_SHOWN = 20
+from qarch_econ.exceptions import DataWarning, ParameterError
 
 
 class Portfolio(Displayed):
@@ -50,14 +74,21 @@ class Portfolio(Displayed):
 
     `auto_portfolio` and `load` make it, and ``portfolio[name]`` is one asset's `QARCHResult`.
     Every forecast starts from the `origin`. Figures for weights are in the unit of the returns,
-    and those for positions in money. At a prompt or in a notebook it shows a short `summary`.
+    and those for positions in money, in the book's currency. At a prompt or in a notebook it shows
+    a short `summary`.
     """
 
     _lineage: Lineage | None = None
 
     def __init__(self, members: Members, history: History, cutoff: int) -> None:
-        self._members, self._history, self._cutoff = members, history, cutoff
-        self._outlook = Outlook(history, history.days.origin(cutoff))
+        self._members, self._whole, self._cutoff = members, history, cutoff
+        if cutoff < history.days.numbers[FEWEST_DAYS - 1]:  # Only the oldest assets have begun.
+            counts = np.array(
+                [days.searchsorted(cutoff, "right") for days in history.days.by_asset]
+            )
+            history = history.only(np.flatnonzero(counts >= min(FEWEST_OBSERVATIONS, counts.max())))
+        self._history, self._outlook = history, Outlook(history, history.days.origin(cutoff))
+        self._extended = Cache[Portfolio](1)
 
     def __str__(self) -> str:
         excluded = f", {len(self.excluded):,} excluded" * bool(self.excluded)
@@ -66,8 +97,8 @@ class Portfolio(Displayed):
     def _display(self) -> Summary:
         summary = self.summary()
         notes = list(summary.notes)
-        if len(notes) > _SHOWN:
-            notes[_SHOWN:] = [f"There are {len(notes) - _SHOWN:,} more notes, in summary()."]
+        if len(notes) > SHOWN:
+            notes[SHOWN:] = [f"There are {len(notes) - SHOWN:,} more notes, in summary()."]
         return Summary([_shortened(table) for table in summary.tables], notes)
 
     def __getitem__(self, name: Hashable) -> QARCHResult:
@@ -88,16 +119,47 @@ class Portfolio(Displayed):
     @property
     def assets(self) -> list[Hashable]:
         """The assets that can be held, cash too, in the order in which they were given."""
-        return self._with_cash(self._outlook.names)
+        return self._market.assets
 
-    def _with_cash(self, risky: list[Hashable]) -> list[Hashable]:
-        usable = {*risky, *self._members.cash} - self._members.errors.keys()
-        return [name for name in self._members.names if name in usable]
+    def _market_without(self, errors: Mapping[Hashable, str]) -> Market:
+        members = self._members
+        returns = {
+            k: returns_of(members.fits[k]) for k in members.currencies.rates.keys() & members.fits
+        }
+        known, day = members.currencies, day_of(self.origin)
+        return Market.of(
+            members.names, {**errors, **members.errors}, self.units, known, returns, day
+        )
+
+    @cached_property
+    def _market(self) -> Market:
+        left_out = self._members.fits.keys() - {*self._history.names, *self._members.errors}
+        firsts = {name: label(index_of(self._members.fits[name])[0]) for name in left_out}
+        young = {name: f"Its returns begin only at {day}." for name, day in firsts.items()}
+        return self._market_without(self._outlook.silent | young)
+
+    @cached_property
+    def _past(self) -> Past:
+        return Past(self._whole)
 
     @property
     def excluded(self) -> dict[Hashable, str]:
         """Why each of the other assets has no forecast. A weight on one of these is an error."""
-        return self._outlook.silent | self._members.errors
+        return dict(self._market.excluded)
+
+    @property
+    def currency(self) -> str | None:
+        """The code of the book's currency; None if nothing has named it."""
+        return self._members.currencies.home
+
+    @property
+    def currencies(self) -> dict[Hashable, str]:
+        """The currency of each asset that has a rate. ``portfolio["EUR"]`` is that rate's fit."""
+        known = self._members.currencies
+        codes = {name: known.by_asset.get(name) for name in self._members.names}
+        return {
+            name: str(code) for name, code in codes.items() if code in known.rates and code != name
+        }
 
     @property
     def origin(self) -> Any:
@@ -111,7 +173,7 @@ class Portfolio(Displayed):
 
     @property
     def table(self) -> pd.DataFrame:
-        """A row for each asset that was given.
+        """A row for each asset that was given, in its own currency, and for each rate.
 
         The columns are its ``first`` and ``last`` return, ``nobs``, whether it has a ``measure``,
         the next day's ``volatility`` in `covariance` and its ``own_volatility`` by its own fit, and
@@ -126,7 +188,7 @@ class Portfolio(Displayed):
     @property
     def notes(self) -> list[str]:
         """What was done about late, stale and excluded assets, and each asset's warnings."""
-        return notes_on(self._members, self._outlook, self._table)
+        return notes_on(self._members, self._outlook, self._market, self._table)
 
     def summary(self) -> Summary:
         """Return the assets and the `notes`, as text, HTML or LaTeX."""
@@ -144,9 +206,18 @@ class Portfolio(Displayed):
         Returns
         -------
         Portfolio
-            This one is unchanged.
+            This one is unchanged. An asset that had not begun is none of its `assets`. But a book
+            may hold it, with a warning: it then gets the returns that the others imply.
         """
-        other = Portfolio(self._members, self._history, self._history.cutoff_at(origin))
+        history = self._whole
+        try:
+            cutoff = history.cutoff_at(origin)
+        except ParameterError:
+            if isinstance(origin, Integral):
+                raise
+            oldest = np.argmin([days[0] for days in history.days.by_asset], keepdims=True)
+            cutoff = history.only(oldest).cutoff_at(origin)
+        other = Portfolio(self._members, history, cutoff)
         other._lineage = self._lineage
         return other
 
@@ -168,10 +239,11 @@ class Portfolio(Displayed):
         Returns
         -------
         DataFrame
-            A positive definite matrix, by `assets`. So cash has a variance, but a negligible one.
+            A positive definite matrix, by `assets`, of their returns in the book's currency. So
+            cash has a variance, but a negligible one.
         """
         self._warn_of_doubts()
-        matrix = with_cash(self._outlook.covariance(horizon), self._outlook.names, self.assets)
+        matrix = _of_assets(self._outlook.covariance(horizon), self._outlook.names, self._market)
         index = asset_index(self.assets)
         return pd.DataFrame(matrix, index, index.rename(None))
 
@@ -205,12 +277,13 @@ class Portfolio(Displayed):
     def _stacked(
         self, start: Position, horizon: int, scaled: Callable[[np.ndarray], np.ndarray]
     ) -> pd.DataFrame:
-        history, names = self._history, self._with_cash(self._history.names)
+        history, market = self._whole, self._market_without({})
+        names = market.assets
         rows, count = history.rows_from(start), len(names)
         run = history.covariance_run(rows, horizon, count, MAX_CELLS)
         values = np.empty((len(rows), count, count))
         for place, risky in enumerate(run):
-            covariance = with_cash(risky, history.names, names)
+            covariance = _of_assets(risky, history.names, market)
             values[place] = np.where(np.isnan(covariance), np.nan, scaled(covariance))
         assets = asset_index(names)
         index = pd.MultiIndex.from_product([history.index[rows].rename("origin"), assets])
@@ -218,10 +291,48 @@ class Portfolio(Displayed):
 
     def _book(self, weights: ByAsset | None, positions: ByAsset | None) -> Book | None:
         """Return the holdings that have risk; None if all is cash."""
-        amounts, log_unit = holdings_of(weights, positions, self.assets, self.excluded, self.units)
-        pairs = zip(self.assets, amounts, strict=True)
-        held = {name: size for name, size in pairs if size and name not in self._members.cash}
-        return Book(self._outlook, self._cutoff, held, log_unit) if held else None
+        assets, holdings = self._with_risk(self._market.holdings_of(weights, positions))
+        names = [self._whole.names[asset] for asset in assets]
+        return Book(self._outlook, self._cutoff, names, holdings) if names else None
+
+    def _with_risk(self, holdings: Holdings) -> tuple[np.ndarray, Holdings]:
+        """Return what is held, but for cash, and where that is in the whole history."""
+        pairs = zip(self._market.names, holdings.is_held, strict=True)
+        places = {name: place for place, (name, is_held) in enumerate(pairs) if is_held}
+        assets = np.flatnonzero([name in places for name in self._whole.names])
+        return assets, holdings.only(np.array([places[self._whole.names[i]] for i in assets], int))
+
+    def _holding(self, weights: ByAsset | None, positions: ByAsset | None) -> Portfolio:
+        """Return this portfolio, or one with implied returns for held assets that are too young."""
+        whole, unready = self._whole, self._market.excluded
+        young = [
+            asset
+            for asset, name in enumerate(whole.names)
+            if name in unready
+            and whole.days.ends[asset] > self._cutoff
+            and whole.days.by_asset[asset].searchsorted(self._cutoff, "right") < FEWEST_OBSERVATIONS
+        ]
+        if young:
+            market = self._market_without({})
+            is_held = dict(
+                zip(market.names, market.holdings_of(weights, positions).is_held, strict=True)
+            )
+            young = [asset for asset in young if is_held.get(whole.names[asset])]
+        if not young:
+            return self
+
+        def extended() -> Portfolio:
+            fits = dict(self._members.fits)
+            with collected():  # Of data that are made up.
+                for asset in young:
+                    data = supplied(self._past.extended(asset), "returns", accept_jumps=True)
+                    fits[whole.names[asset]] = auto_model(data).fit()
+            members = replace(self._members, fits=fits)
+            return Portfolio(members, _history_of(members), self._cutoff)
+
+        firsts = {whole.names[asset]: index_of(whole.margins[asset].fit)[0] for asset in young}
+        warn(str(implied_note(firsts)), DataWarning)
+        return self._extended.get(tuple(young), extended)
 
     def origin_of(self, weights: ByAsset | None = None, *, positions: ByAsset | None = None) -> Any:
         """Return the day of a book's figures.
@@ -235,7 +346,7 @@ class Portfolio(Displayed):
             As for `volatility`.
         """
         with collected():
-            book = self._book(weights, positions)
+            book = self._holding(weights, positions)._book(weights, positions)
         return self.origin if book is None else book.dated()
 
     def volatility(
@@ -252,7 +363,8 @@ class Portfolio(Displayed):
             The number of days summed: trading days, or calendar days if all that is held trades
             on every day.
         positions : dict, Series or DataFrame, optional
-            Amounts of money, in place of the weights. A frame is a table of holdings.
+            Amounts of money in the book's currency, in place of the weights. A currency's code
+            names cash in it. A frame is a table of holdings.
 
         Returns
         -------
@@ -272,6 +384,7 @@ class Portfolio(Displayed):
         start: Position = None,
         simulations: int | None = None,
         seed: Seed = None,
+        stressed: Stress = False,
     ) -> float | pd.Series:
         r"""Return the loss that a book exceeds with probability ``p``: :math:`-q_p \sqrt{w' H w}`.
 
@@ -293,14 +406,18 @@ class Portfolio(Displayed):
             The paths for several days: by default from 10,000 to 100,000, fewer for more assets.
         seed : int or Generator, optional
             Of those paths. By default they repeat.
+        stressed : bool, str or (start, end)
+            Take the figure from the returns of a past period as they were, in place of a forecast.
+            True is the year that gives this book the largest figure; see `stress_period`. Others
+            are named as ``"2008"`` or ``("2008-03", "2009-02")``.
 
         Returns
         -------
         float or Series
             A positive loss; with ``start``, one for each origin.
         """
-        tail = TailOptions("value_at_risk", p, horizon, method, simulations, seed)
-        return self._tail_loss(self._book(weights, positions), tail, start)
+        tail = TailOptions("value_at_risk", p, horizon, method, simulations, seed, stressed)
+        return self._tail_loss(weights, positions, tail, start)
 
     def expected_shortfall(
         self,
@@ -313,12 +430,13 @@ class Portfolio(Displayed):
         start: Position = None,
         simulations: int | None = None,
         seed: Seed = None,
+        stressed: Stress = False,
     ) -> float | pd.Series:
         """Return the mean loss beyond the value at risk.
 
         Parameters
         ----------
-        weights, p, horizon, positions, method, start, simulations, seed
+        weights, p, horizon, positions, method, start, simulations, seed, stressed
             As for `value_at_risk`.
 
         Returns
@@ -326,19 +444,21 @@ class Portfolio(Displayed):
         float or Series
             A positive loss; with ``start``, one for each origin.
         """
-        tail = TailOptions("expected_shortfall", p, horizon, method, simulations, seed)
-        return self._tail_loss(self._book(weights, positions), tail, start)
+        tail = TailOptions("expected_shortfall", p, horizon, method, simulations, seed, stressed)
+        return self._tail_loss(weights, positions, tail, start)
 
     def _tail_loss(
-        self, book: Book | None, tail: TailOptions, start: Position
+        self, weights: ByAsset | None, positions: ByAsset | None, tail: TailOptions, start: Position
     ) -> float | pd.Series:
         if start is None:
-            return 0.0 if book is None else float(book.tail_losses(tail).sum())
+            return float(self._holding(weights, positions)._parts(weights, positions, tail).sum())
+        if tail.is_stressed:
+            raise ParameterError("start has no effect on a stressed figure.")
         if tail.horizon > 1:
             raise ParameterError(
                 "start is only for horizon=1. For more, use .at(date) on each day."
             )
-        if book is None:
+        if (book := self._holding(weights, positions)._book(weights, positions)) is None:
             losses = pd.Series(0.0, self._history.index[self._history.rows_from(start)])
         else:
             losses = book.tail_loss_run(start, tail)
@@ -355,6 +475,8 @@ class Portfolio(Displayed):
         method: BookMethod | None = None,
         simulations: int | None = None,
         seed: Seed = None,
+        stressed: Stress = False,
+        groups: Groups | None = None,
     ) -> pd.Series:
         r"""Return each asset's part of a figure. The parts add up to it, and a hedge's is negative.
 
@@ -367,30 +489,98 @@ class Portfolio(Displayed):
             As for `volatility`.
         of : {"volatility", "value_at_risk", "expected_shortfall"}
             The figure.
-        p, method, simulations, seed : optional
+        p, method, simulations, seed, stressed : optional
             As for that figure, and with its defaults.
+        groups : dict, Series or str, optional
+            Each asset's desk or sector, or the heading of such a column in a table of holdings.
 
         Returns
         -------
         Series
-            By `assets`.
+            By `assets` or by group, and then by foreign currency.
         """
-        figure, book = one_of("of", of, FIGURES), self._book(weights, positions)
-        if figure != "volatility":
-            p = (0.025 if figure == "expected_shortfall" else 0.01) if p is None else p
+        book, tail = self._holding(weights, positions), None
+        if (figure := one_of("of", of, FIGURES)) != "volatility":
             method = "adaptive" if method is None else method
-            tail = TailOptions(figure, p, horizon, method, simulations, seed)
-        elif any(option is not None for option in (p, method, simulations, seed)):
-            raise ParameterError("p, method, simulations and seed have no effect on a volatility.")
-        if book is None:
-            return pd.Series(0.0, asset_index(self.assets), name=figure)
-        parts = book.volatilities(horizon) if figure == "volatility" else book.tail_losses(tail)
-        return self._by_asset(parts, book.names).rename(figure)
+            tail = TailOptions(figure, p, horizon, method, simulations, seed, stressed)
+        elif stressed or any(option is not None for option in (p, method, simulations, seed)):
+            raise ParameterError(
+                "p, method, simulations, seed and stressed have no effect on a volatility."
+            )
+        parts = book._parts(weights, positions, tail or horizon)
+        if groups is not None:
+            given, kind = given_holdings(weights, positions)
+            parts = (
+                book._market.shares(book._market.lots(given, kind), kind, groups).T
+                @ parts.to_numpy()
+            )
+        return parts.rename(figure)
+
+    def _parts(
+        self, weights: ByAsset | None, positions: ByAsset | None, of: TailOptions | int
+    ) -> pd.Series:
+        """Return the contributions to a loss, or to the volatility over a number of days."""
+        if isinstance(of, TailOptions) and of.is_stressed:
+            return self._stressed(weights, positions, of)[0]
+        if (book := self._book(weights, positions)) is None:
+            return self._by_asset(np.zeros(0), [])
+        parts = book.tail_losses(of) if isinstance(of, TailOptions) else book.volatilities(of)
+        return self._by_asset(parts, book.names)
 
     def _by_asset(self, values: np.ndarray, names: list[Hashable]) -> pd.Series:
-        """Label the values of some assets, and give the others 0."""
-        given = dict(zip(names, values, strict=True))
-        return pd.Series([given.get(name, 0.0) for name in self.assets], asset_index(self.assets))
+        """Label the values of some assets and rates, and give the others 0."""
+        given, every = dict(zip(names, values, strict=True)), self._market.names
+        return pd.Series([given.get(name, 0.0) for name in every], asset_index(every))
+
+    def _stressed(
+        self, weights: ByAsset | None, positions: ByAsset | None, tail: TailOptions
+    ) -> tuple[pd.Series, Stressed]:
+        assets, holdings = self._with_risk(self._market.holdings_of(weights, positions))
+        found = Stressed(np.zeros(0), None, None, None)
+        if len(assets):
+            found = self._past.stressed(assets, holdings, tail, self._cutoff)
+        if found.note:
+            warn(found.note, DataWarning)
+        return self._by_asset(found.losses, [self._whole.names[asset] for asset in assets]), found
+
+    def stress_period(
+        self,
+        weights: ByAsset | None = None,
+        horizon: int = 1,
+        *,
+        of: Literal["value_at_risk", "expected_shortfall"] = "expected_shortfall",
+        positions: ByAsset | None = None,
+        p: float | None = None,
+    ) -> tuple[Any, Any]:
+        """Return the first and the last day of the year that ``stressed=True`` uses.
+
+        It is the run of 250 trading days, up to the origin, that gives the book its largest figure.
+
+        Parameters
+        ----------
+        weights, horizon, of, positions, p
+            As for `contributions`.
+        """
+        tail = TailOptions(one_of("of", of, FIGURES[1:]), p, horizon, "adaptive", None, None, True)
+        found = self._holding(weights, positions)._stressed(weights, positions, tail)[1]
+        return found.first, found.last
+
+    def replay(self, start: DateLike, end: DateLike = None) -> PortfolioReplay:
+        """Return the moves of a past period, to be applied to today's holdings.
+
+        Parameters
+        ----------
+        start, end : str or date
+            The moves are from the close of ``start`` to that of ``end``; on a holiday an asset has
+            its last close. A month or a year, as "2008-10", counts whole and needs no ``end``.
+
+        Returns
+        -------
+        PortfolioReplay
+            The moves and a book's loss. An asset that had not begun makes the move that the others
+            imply, by its regression on them in its latest three years.
+        """
+        return PortfolioReplay(self._past, self._market, start, start if end is None else end)
 
     def simulate(
         self, horizon: int = 10, simulations: int = 1000, *, seed: Seed = None
@@ -412,16 +602,19 @@ class Portfolio(Displayed):
         Returns
         -------
         DataFrame
-            A column an asset, indexed by ``path`` and ``step``. The returns have mean zero,
-            or their logarithms have if they are simple returns.
+            A column an asset, indexed by ``path`` and ``step``. The returns are in the book's
+            currency. They have mean zero, or their logarithms have if they are simple returns.
         """
         count, horizon = whole_number("simulations", simulations), whole_number("horizon", horizon)
         self._warn_of_doubts()
-        names, rows = self._outlook.names, {name: row for row, name in enumerate(self.assets)}
+        names, market = self._outlook.names, self._market
+        rows = {name: row for row, name in enumerate(market.names)}
         paths = self._outlook.paths(np.arange(len(names)), max(count, FEWEST_PATHS), horizon, seed)
         values = np.zeros((len(rows), count * horizon))
         for name, logs in zip(names, paths, strict=True):
-            values[rows[name]] = from_logs(logs[:count].ravel(), self.units)
+            if name in rows:
+                values[rows[name]] = logs[:count].ravel()
+        values = from_logs(market.currencies.converted(values, market.names), self.units)
         steps = pd.MultiIndex.from_product(
             [range(count), range(1, horizon + 1)], names=["path", "step"]
         )
@@ -437,7 +630,8 @@ class Portfolio(Displayed):
         ----------
         moves : dict or Series
             Returns by asset, in their own unit: ``{"SPY": -7}`` if that is percent. Those of prices
-            are log returns. Text such as ``"-7%"`` is the change in the price.
+            are log returns. Text such as ``"-7%"`` is the change in the price. An asset moves in
+            its own currency, and a currency's code names its rate.
 
         Returns
         -------
@@ -448,12 +642,11 @@ class Portfolio(Displayed):
             raise ParameterError(
                 "moves must give the return of some asset by name, as {'SPY': -7}."
             )
-        given = by_name(in_units(moves, self.units), "moves", self.assets, self.excluded)
-        stated = dict(zip(self.assets, to_logs(given, self.units), strict=True))
-        for name in self._members.cash:
-            if not np.isnan(stated.get(name, np.nan)):
+        given = numbers_by_name(in_units(moves, self.units), "moves")
+        for name in given:
+            if self._market.names[self._market.place(name, "moves")] in self._members.cash:
                 raise ParameterError(f"moves has {name!r}, which is cash and does not move.")
-        shocks = np.array([stated[name] for name in self._outlook.names])
+        shocks = to_logs(np.array([given.get(k, np.nan) for k in self._outlook.names]), self.units)
         self._outlook.warn_of_doubts(~np.isnan(shocks))
         return PortfolioScenario(self, *implied_moves(self._outlook, shocks))
 
@@ -462,6 +655,9 @@ class Portfolio(Displayed):
         data: Assets,
         measure: Assets | None = None,
         *,
+        currencies: Mapping[Any, str] | pd.Series | pd.DataFrame | str | None = None,
+        rates: Assets | None = None,
+        currency: str | None = None,
         accept_jumps: bool = False,
         events: Dates = None,
         trading_days: Dates = None,
@@ -470,12 +666,15 @@ class Portfolio(Displayed):
         """Return the portfolio after newer data, without a refit.
 
         Each asset gets the checks of `QARCHResult.update`. One that fails them is `excluded`, with
-        a warning, until an update succeeds.
+        a warning, until an update succeeds. An asset or a rate that is new is fitted on the data
+        given for it, so give its whole history.
 
         Parameters
         ----------
         data, measure, implied, events, trading_days
             As for `auto_portfolio`. The data should begin before the fit's end.
+        currencies, rates, currency
+            As for `auto_portfolio`. The currencies are remembered, but the rates need new data too.
         accept_jumps : bool
             Whether to take new values that look like a split, a bad tick or another unit.
 
@@ -487,10 +686,12 @@ class Portfolio(Displayed):
         options = {"measure": measure, "events": events, "trading_days": trading_days, **inputs}
         accept_jumps = true_or_false("accept_jumps", accept_jumps)
         with dates_near(pd.Index([self.origin])):
-            members = updated(self._members, data, accept_jumps, **options)
+            money = Money(currencies, rates, currency)
+            members = updated(self._members, data, accept_jumps, money, **options)
         newer = portfolio_of(members, at_end=True)
         newer._lineage = self._lineage
-        stopped = {k: why for k, why in newer._outlook.silent.items() if k not in self.excluded}
+        known = {*self.excluded, *members.errors}
+        stopped = {name: why for name, why in newer.excluded.items() if name not in known}
         announce(stopped, {}, len(members.names))
         return newer
 
@@ -535,12 +736,12 @@ class PortfolioScenario(Portfolio):
     def _display(self) -> Summary:
         summary = super()._display()
         title = f"Scenario, in {self.units or 'the unit of the'} returns"
-        moves = Table.from_frame(title, self.moves.to_frame(), max_rows=_SHOWN)
+        moves = Table.from_frame(title, self.moves.to_frame(), max_rows=SHOWN)
         return replace(summary, tables=[moves, *summary.tables])
 
     @property
     def moves(self) -> pd.Series:
-        """Each asset's return in the scenario: as it was given, or as it is then expected."""
+        """Each asset's return in its own currency, and each rate's: as given, or as expected."""
         return from_logs(self._logs, self.units).rename("move").copy()
 
     def loss(self, weights: ByAsset | None = None, *, positions: ByAsset | None = None) -> float:
@@ -551,8 +752,7 @@ class PortfolioScenario(Portfolio):
         weights, positions
             As for `Portfolio.volatility`. Positions are revalued at simple returns.
         """
-        before = self._before
-        holdings = holdings_of(weights, positions, before.assets, before.excluded, self.units)
+        holdings = self._before._market.holdings_of(weights, positions)
         return -float(holdings.gains(self._logs.to_numpy()).sum())
 
     def at(self, origin: Position) -> Portfolio:
@@ -571,11 +771,20 @@ class PortfolioScenario(Portfolio):
 
 
 def _shortened(table: Table) -> Table:
-    if len(rows := table.rows) <= _SHOWN:
+    if len(rows := table.rows) <= SHOWN:
         return table
-    return replace(
-        table, rows=[*rows[: _SHOWN // 2], ["..."] * len(rows[0]), *rows[-_SHOWN // 2 :]]
-    )
+    return replace(table, rows=[*rows[: SHOWN // 2], ["..."] * len(rows[0]), *rows[-SHOWN // 2 :]])
+
+
+def _of_assets(covariance: np.ndarray, risky: list[Hashable], market: Market) -> np.ndarray:
+    """Turn the covariance of the ``risky`` assets and rates into the assets' in one currency."""
+    names = market.names
+    if names != risky:
+        places = {name: place for place, name in enumerate(risky)}
+        risky = [name for name in names if name in places]
+        kept = [places[name] for name in risky]
+        covariance = with_cash(covariance[np.ix_(kept, kept)], risky, names)
+    return market.currencies.converted(market.currencies.converted(covariance, names).T, names)
 
 
 def _history_of(members: Members) -> History:
@@ -592,7 +801,7 @@ def portfolio_of(members: Members, *, at_end: bool) -> Portfolio:
 
 def from_last_row(book: Portfolio) -> Portfolio:
     """Return a portfolio from the last day of its data, however few assets reach that."""
-    moved = Portfolio(book._members, book._history, book._cutoff)
+    moved = Portfolio(book._members, book._whole, book._cutoff)
     moved._outlook = Outlook(book._history, len(book._history.days) - 1)
     return moved
 
@@ -600,6 +809,33 @@ def from_last_row(book: Portfolio) -> Portfolio:
 def outlook_of(book: Portfolio) -> Outlook:
     """Return a portfolio's unlabelled forecasts, for the report and the command."""
     return book._outlook
+
+
+def market_of(book: Portfolio, *, ever: bool = False) -> Market:
+    """Return what a portfolio's books can hold now, or could ``ever``, for the report."""
+    return book._market_without({}) if ever else book._market
+
+
+def stress_of(book: Portfolio, holdings: dict[str, Any], tail: TailOptions) -> Stressed:
+    """Return a stressed figure with its period; ``holdings`` has weights or positions."""
+    return book._stressed(holdings.get("weights"), holdings.get("positions"), tail)[1]
+
+
+def worst_days(book: Portfolio, holdings: Holdings, horizon: int) -> Period:
+    """Return the dates of the closes around the largest loss that some holdings would have had."""
+    return book._past.worst(*book._with_risk(holdings), horizon, book._cutoff)
+
+
+def runs_of(book: Portfolio) -> list[dict[str, Any]]:
+    """Return the figures of the command's last runs that were saved with a portfolio."""
+    return book._members.runs
+
+
+def save_with(book: Portfolio, runs: list[dict[str, Any]], path: str) -> None:
+    """Save a portfolio with the figures of the command's last runs."""
+    book = copy(book)
+    book._members = replace(book._members, runs=runs)
+    book.save(path)
 
 
 def load_portfolio(path: str | os.PathLike[str]) -> Portfolio:

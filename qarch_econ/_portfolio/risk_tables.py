@@ -1,62 +1,180 @@
 """The figures on one book that the command and the report both show."""
 
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
 
 import pandas as pd
 
 from qarch_econ._common.arguments import Seed
-from qarch_econ._common.messages import collected
-from qarch_econ._portfolio.book import FIGURES, Figure
-from qarch_econ._portfolio.holdings import amounts_of
-from qarch_econ._portfolio.result import Portfolio
+from qarch_econ._common.dates import label
+from qarch_econ._common.messages import collected, counted
+from qarch_econ._inputs.holdings import Lots
+from qarch_econ._inputs.vocabulary import CURRENCY, Words, spaced
+from qarch_econ._portfolio.book import FIGURES, Figure, Period, Stress, TailOptions
+from qarch_econ._portfolio.holdings import Groups
+from qarch_econ._portfolio.result import Portfolio, market_of, stress_of, worst_days
+from qarch_econ.exceptions import QARCHError
+
+# The falls of the S&P 500 that risk reports commonly replay, from close to close.
+_EPISODES = {
+    "Crash of 1987": ("1987-10-13", "1987-10-19"),
+    "Russia and LTCM": ("1998-07-17", "1998-08-31"),
+    "Failure of Lehman": ("2008-09-12", "2008-10-10"),
+    "Debt crises of 2011": ("2011-07-22", "2011-08-08"),
+    "Covid": ("2020-02-19", "2020-03-23"),
+    "Rate rises of 2022": ("2022-01-03", "2022-10-12"),
+}
+# The headings by which a table of holdings is summed unasked, the likeliest first.
+_GROUPS = [Words(words) for words in ("desk", "group strategy book", "sector industry class")]
 
 
-class RiskTables(NamedTuple):
-    """The `FIGURES` by horizon, and each held asset's amount and its part of those for one day."""
+@dataclass(frozen=True)
+class RiskTables:
+    """A book's figures, and the settings that gave them."""
 
+    # The `FIGURES` by horizon.
     risk: pd.DataFrame
+    # By asset and currency, and by group: the amount held, and its part of the figures for one day.
     contributions: pd.DataFrame
+    groups: pd.DataFrame | None
+    # By figure and horizon, the stressed ``loss`` and the ``first`` and ``last`` day of its period.
+    stress: pd.DataFrame
+    # By period, its ``start`` and ``end``, the ``loss``, and what has ``implied`` moves in it.
+    replays: pd.DataFrame
+    stress_notes: list[str]
+    # The holdings as they were given, perhaps with earlier dates.
+    lots: Lots
+    kind: str
+    currency: str | None
     unit: str
     var_p: float
     es_p: float
     method: str
     origin: Any
 
-    def spelled(self, value: float) -> str:
+    def spelled(self, value: float, sign: str = "") -> str:
         """Format a figure: money in whole units, unless the book is small."""
-        is_large = self.contributions.columns[0] == "position" and self.risk.iloc[0, 0] >= 100
-        return f"{value:,.0f}" if is_large else f"{value:#.4g}".removesuffix(".")
+        if self.kind == "weights":
+            return f"{value:{sign}#.4g}".removesuffix(".")
+        places = 0 if self.risk.iloc[0, 0] >= 100 else 2 if self.risk.iloc[0, 0] >= 1 else 4
+        return f"{value:{sign}z,.{places}f}"
+
+    def with_unit(self, value: float) -> str:
+        """Format a figure for a sentence."""
+        if self.kind == "weights":
+            return self.spelled(value) + "%" * ("percent" in self.unit)
+        return f"{self.currency or ''} {self.spelled(value)}".strip()
+
+    def name(self, figure: str) -> str:
+        """Return a figure's name with its tail, such as "1% value at risk"."""
+        tail = {"value_at_risk": self.var_p, "expected_shortfall": self.es_p}.get(figure)
+        return f"{100 * tail:g}% {figure.replace('_', ' ')}" if tail else figure
 
 
 def risk_tables(
     book: Portfolio,
-    holdings: dict[str, Any],
+    given: Any,
+    kind: str,
     *,
     horizon: int,
     var_p: float,
     es_p: float,
     method: str,
     seed: Seed,
+    groups: Groups | None = None,
+    stressed: Stress = True,
+    replays: Sequence[Period] = (),
 ) -> RiskTables:
-    """Return the tables; ``holdings`` has the arguments ``weights`` and ``positions``."""
+    """Return the tables of some "weights" or "positions"; of dated ones, the last."""
+    market = market_of(book)
+    latest = (lots := market.lots(given, kind)).latest()
+    holdings: dict[str, Any] = {kind: latest}
     book.volatility(**holdings)  # Its errors and warnings are those of every figure below.
-    kind = "weights" if holdings.get("positions") is None else "positions"
     tails = [{"p": p, "method": method, "seed": seed} for p in (var_p, es_p)]
     options: dict[Figure, dict[str, Any]] = dict(zip(FIGURES, [{}, *tails], strict=True))
+    horizons = sorted({1, horizon})
 
     def contributions(days: int) -> pd.DataFrame:
-        return pd.DataFrame(
-            {
-                of: book.contributions(**holdings, horizon=days, of=of, **options[of])
-                for of in FIGURES
-            }
-        )
+        parts = {
+            of: book.contributions(**holdings, horizon=days, of=of, **options[of]) for of in FIGURES
+        }
+        return pd.DataFrame(parts)
 
     with collected():
-        parts = {days: contributions(days) for days in sorted({1, horizon})}
-        amounts = amounts_of(holdings[kind], kind, book.assets, book.excluded)
+        parts = {days: contributions(days) for days in horizons}
+        held = market.holdings(market.amounts(latest, kind), kind)
+        wanted = [
+            TailOptions(of, p, days, "adaptive", None, None, stressed)
+            for days in horizons * bool(stressed)
+            for of, p in zip(FIGURES[1:], (var_p, es_p), strict=True)
+        ]
+        stress, notes = _stress(book, holdings, wanted)
+        replayed = _replays(book, holdings, horizons if stressed else [], replays)
     risk = pd.DataFrame({days: table.sum() for days, table in parts.items()}).T.rename_axis("days")
-    parts[1].insert(0, kind.removesuffix("s"), amounts)
+    table = parts[1]
+    table.insert(0, kind[:-1], held.amounts / (held.log_unit if kind == "positions" else 1))
+    summed = None
+    if (groups := _heading_of_groups(latest) if groups is None else groups) is not None:
+        summed = market.shares(latest, kind, groups).T @ table.to_numpy()
+        summed = summed.set_axis(table.columns, axis=1)[summed.any(axis=1)]
+    currency = market.valued(latest, kind).attrs[CURRENCY]
     unit = "in percent" if "percent" in (book.units or "") else "in the returns' unit"
-    unit, origin = "in money" if kind == "positions" else unit, book.origin_of(**holdings)
-    return RiskTables(risk, parts[1][amounts != 0], unit, var_p, es_p, method, origin)
+    unit = f"in {currency or 'money'}" if kind == "positions" else unit
+    tables = risk, table[held.is_held], summed, stress, replayed, notes
+    return RiskTables(
+        *tables, lots, kind, currency, unit, var_p, es_p, method, book.origin_of(**holdings)
+    )
+
+
+def _heading_of_groups(lots: Lots) -> str | None:
+    headings = (h for words in _GROUPS for h in lots.labels if words.within(spaced(h)))
+    return next((h for h in headings if 1 < lots.labels[h].nunique() < len(lots.labels)), None)
+
+
+def _stress(
+    book: Portfolio, holdings: dict[str, Any], wanted: list[TailOptions]
+) -> tuple[pd.DataFrame, list[str]]:
+    """Return the stressed figures, and notes. Only a period that was named can raise."""
+    rows, notes = [], []
+    for tail in wanted:
+        try:
+            found = stress_of(book, holdings, tail)
+        except QARCHError as error:
+            if tail.period:
+                raise
+            notes.append(f"A stressed figure is missing. {error}")
+        else:
+            rows.append((tail.figure, tail.horizon, found.losses.sum(), found.first, found.last))
+            notes += [found.note] if found.note else []
+    table = pd.DataFrame(rows, columns=["figure", "days", "loss", "first", "last"])
+    return table.set_index(["figure", "days"]), list(dict.fromkeys(notes))
+
+
+def _replays(
+    book: Portfolio, holdings: dict[str, Any], horizons: list[int], named: Sequence[Period]
+) -> pd.DataFrame:
+    """Replay the periods named, the book's worst, and the episodes that a held asset has seen."""
+    held = market_of(book).holdings_of(holdings.get("weights"), holdings.get("positions"))
+    names = [
+        name for name, is_held in zip(market_of(book).names, held.is_held, strict=True) if is_held
+    ]
+    replays = {
+        " to ".join(dict.fromkeys(map(str, period))): book.replay(*period) for period in named
+    }
+    for days in horizons:
+        with suppress(QARCHError):  # The data are too short, or have no dates.
+            title = f"Worst {counted(days, 'day').removeprefix('1 ')} of this book"
+            replays[title] = book.replay(*worst_days(book, held, days))
+    for title, period in _EPISODES.items() if horizons else ():
+        with suppress(QARCHError):
+            replay = book.replay(*period)
+            seen = {*names} & {*book.assets} - replay.implied.keys()
+            if seen and str(label(replay.end)) == period[1] <= label(book.origin):
+                replays[title] = replay
+    rows = [
+        (each.start, each.end, each.loss(**holdings), [k for k in names if k in each.implied])
+        for each in replays.values()
+    ]
+    return pd.DataFrame(rows, pd.Index(replays, name="period"), ["start", "end", "loss", "implied"])

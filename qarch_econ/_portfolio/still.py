@@ -7,7 +7,7 @@ import pandas as pd
 
 from qarch_econ._common.cells import fold
 from qarch_econ._common.dates import DAY_SECONDS, frequency, local_days, local_seconds, weekdays
-from qarch_econ._inputs.holdings import is_cash_name
+from qarch_econ._inputs.holding_rows import is_cash_name
 from qarch_econ.exceptions import DataError
 
 # Interest keeps its sign for years. A price with risk changes it on about every second move.

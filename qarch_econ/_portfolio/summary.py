@@ -7,6 +7,7 @@ from qarch_econ._common.dates import label
 from qarch_econ._common.messages import counted
 from qarch_econ._common.tables import Summary, Table
 from qarch_econ._common.workers import tidy
+from qarch_econ._portfolio.holdings import Market
 from qarch_econ._portfolio.margins import index_of
 from qarch_econ._portfolio.members import Members
 from qarch_econ._portfolio.outlook import Outlook
@@ -15,6 +16,8 @@ from qarch_econ._portfolio.shrinkage import to_correlation
 _COLUMNS = ("first", "last", "nobs", "measure", "volatility", "own_volatility", "error", "warning")
 # A variance is said to differ from the asset's own forecast beyond this ratio.
 _NOTABLE_CHANGE = 1.1
+# At a prompt, longer lists of assets and of notes are cut to this many.
+SHOWN = 20
 _SHORT_HISTORY, _OTHER_UNIT = 250, 25
 
 
@@ -53,13 +56,18 @@ def _some(names: list) -> str:
     return ", ".join(map(str, names[:5])) + f" and {len(names) - 5:,} more" * (len(names) > 5)
 
 
-def notes_on(members: Members, outlook: Outlook, table: pd.DataFrame) -> list[str]:
+def notes_on(members: Members, outlook: Outlook, market: Market, table: pd.DataFrame) -> list[str]:
     """Describe excluded assets, gaps, short histories and other oddities in the data."""
     history, origin = outlook.history, outlook.origin
     names = np.fromiter(outlook.names, object)
     notes = [f"{name} is excluded. {cause}" for name, cause in table["error"].dropna().items()]
     if cash := [name for name in members.cash if name not in members.errors]:
         notes.append(f"As cash, {_some(cash)} {'has' if len(cash) == 1 else 'have'} no risk.")
+    for code in (str(name) for name in market.names if name in market.currencies.rates):
+        owners = [name for name in market.assets if market.currencies.by_asset.get(name) == code]
+        home = market.currencies.home or "of the book's currency"
+        rate = f"1 {code} is {market.rate(code, np.array([market.day]))[0]:.5g} {home}"
+        notes.append(rate + f", and converts {_some(owners)}" * bool(owners) + ".")
     day, ends = history.days.numbers[origin], history.days.ends
     if later := int(history.days.between(day, ends.max())):
         ahead = [name for name, end in zip(history.names, ends, strict=True) if end > day]

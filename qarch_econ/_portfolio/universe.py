@@ -1,7 +1,7 @@
 """The assets' data, checked once, and their fits. One that fails stops no other."""
 
 from collections import Counter
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from qarch_econ._common.arguments import Position, one_of
-from qarch_econ._common.dates import label
-from qarch_econ._common.messages import collected, counted, warn
+from qarch_econ._common.arguments import Labelled, Position, one_of
+from qarch_econ._common.dates import label, local_days
+from qarch_econ._common.messages import collected, counted, option, warn
 from qarch_econ._common.workers import Workers, warning_cell
+from qarch_econ._inputs.currencies import Currencies, Money, with_rates
 from qarch_econ._inputs.kinds import shared_kind
 from qarch_econ._inputs.panel import Assets, by_asset, on_own_days, options_by_series
 from qarch_econ._inputs.returns import as_series
@@ -22,6 +23,7 @@ from qarch_econ._model.auto import auto_model
 from qarch_econ._model.result import QARCHResult
 from qarch_econ._model.window import FEWEST_OBSERVATIONS
 from qarch_econ._portfolio.days import Days, day_numbers, labels_of, numbered, spacing
+from qarch_econ._portfolio.holdings import Market, day_of
 from qarch_econ._portfolio.members import FAILURES, Members, check_enough
 from qarch_econ._portfolio.still import check_not_filled, is_cash, is_idle, is_unmoved
 from qarch_econ._portfolio.units import UNITS, misfits, to_logs, units_of
@@ -50,11 +52,13 @@ class Universe:
         units: str | None,
         kind: str | None = None,
         accept_jumps: bool = False,
+        money: Money = Money(),  # noqa: B008
         **options: Any,
     ) -> None:
         units = None if units is None else one_of("units", units, UNITS)
         assets = by_asset(data)
-        _check_size(assets)
+        self.currencies, rates = with_rates(assets, money, Currencies())
+        check_size(assets | rates)
         judging = supplied(assets, kind=kind, accept_jumps=accept_jumps).pending
         judging["beside"] = shared_kind(assets.values())
         self.names, by_name = list(assets), options_by_series(list(assets), options)
@@ -64,13 +68,15 @@ class Universe:
         self.cash: list[Hashable] = []
         self.priced: list[Hashable] = []
         for name, values in assets.items():
-            try:
-                with collected() as self._caught[name]:
-                    self._take(name, values, by_name[name] | judging)
-            except FAILURES as error:
-                self.errors[name] = str(error)
+            self._take(name, values, by_name[name] | judging)
         self.units = units_of(units, [k for k in self.priced if k in self.data], list(self.data))
         self._convert(units, judging["accept_jumps"])
+        indexes, openings = [pd.Series(each.y).index for each in self.data.values()], {}
+        for code, bars in rates.items() if indexes else ():
+            values, openings[code] = rate_beside(bars, indexes, self.units)
+            self.names.append(code)
+            self._take(code, values, rate_options(values, accept_jumps, options.get("measure")))
+        self.currencies = replace(self.currencies, rates={**self.currencies.rates, **openings})
         self.kind, self.own_days = self._side_by_side()
         check_enough(self.data, self.cash, self.errors)
         indexes = [pd.Series(each.y).index for each in self.data.values()]
@@ -90,30 +96,16 @@ class Universe:
             )
 
     def _take(self, name: Hashable, values: Any, options: dict[str, Any]) -> None:
-        """Enter an asset as cash, or else with its checked returns on the days that it traded."""
-        if isinstance(values, QARCHError):  # The command's reader has failed on this asset.
-            raise values
-        rows = on_own_days(values)
-        lenient: dict[str, Any] = options | {"accept_jumps": True}
-        found = supplied(rows, **lenient)
-        if (returns := as_series(found.y, "It")).empty:
-            raise DataError("It has no returns.")
-        if is_cash(name, returns, found.bars):
-            self.cash.append(name)
-        else:
-            is_zero = is_unmoved(returns, found.unasked.get("measure"))
-            check_not_filled(returns.index, is_zero)
-            if (idle := is_idle(returns.index, is_zero)).any():
-                lenient["kind"] = "returns" if found.bars is None else "prices"
-                with collected():  # These rows have given their warnings.
-                    found = supplied(rows.drop(returns.index[idle]), **lenient)
-                warn(
-                    f"Its price was only repeated on {counted(idle.sum(), 'day')}, last at "
-                    f"{label(returns.index[idle][-1])}. They count as days without trading.",
-                    DataWarning,
-                )
-            self.data[name] = judged(replace(found, y=as_series(found.y)), options["accept_jumps"])
-        self.priced += [name] * (found.bars is not None)
+        """Enter an asset as cash, or with its checked returns, or with its error."""
+        try:
+            with collected() as self._caught[name]:
+                data, is_priced = checked_asset(name, values, options)
+        except FAILURES as error:
+            self.errors[name] = str(error)
+            return
+        self.priced += [name] * is_priced
+        self.cash += [name] * (data is None)
+        self.data |= {} if data is None else {name: data}
 
     def _exclude(self, errors: Mapping[Hashable, str]) -> None:
         self.errors |= errors
@@ -133,7 +125,8 @@ class Universe:
     def _side_by_side(self) -> tuple[str, dict[Hashable, np.ndarray]]:
         """Keep the assets of the commonest spacing. Return it, and the numbers of their days."""
         kinds = {name: spacing(pd.Series(each.y).index) for name, each in self.data.items()}
-        usual = Counter(kinds.values()).most_common(1)[0][0] if kinds else "undated"
+        of_assets = [kind for name, kind in kinds.items() if name not in self.currencies.rates]
+        usual = Counter(of_assets).most_common(1)[0][0] if of_assets else "undated"
         other = {name: kind for name, kind in kinds.items() if kind != usual}
         self._exclude(
             {
@@ -170,6 +163,13 @@ class Universe:
             name for name, (seen, whole) in counts.items() if FEWEST_OBSERVATIONS <= seen < whole
         ]
 
+    def market(self) -> Market:
+        """Return what can be held at one time or another."""
+        returns = {k: pd.Series(self.data[k].y) for k in self.currencies.rates if k in self.data}
+        return Market.of(
+            self.names, self.errors, self.units, self.currencies, returns, day_of(self.index[-1])
+        )
+
     def stop(self, last_obs: Position) -> int:
         """Return how many of the `days` come before ``last_obs``."""
         if not (found := position("last_obs", last_obs, self.index, len(self.index))):
@@ -192,10 +192,73 @@ class Universe:
             if cell := warning_cell(self._caught[name] + caught):
                 cells[name] = cell
         check_enough(fits, self.cash, errors)
-        return Members(self.names, fits, self.priced, self.units, errors, cells, self.cash)
+        return Members(
+            self.names, fits, self.priced, self.units, errors, cells, self.cash, self.currencies
+        )
 
 
-def _check_size(assets: Mapping[Hashable, Any]) -> None:
+def checked_asset(
+    name: Hashable, values: Any, options: dict[str, Any]
+) -> tuple[Supplied | None, bool]:
+    """Return an asset's returns on its own days, or None for cash, and whether it had prices."""
+    if isinstance(values, QARCHError):  # The command's reader has failed on this asset.
+        raise values
+    rows = on_own_days(values)
+    lenient: dict[str, Any] = options | {"accept_jumps": True}
+    is_rate = lenient.pop("is_rate", False)
+    found = supplied(rows, **lenient)
+    if (returns := as_series(found.y, "It")).empty:
+        raise DataError("It has no returns.")
+    # A constant price may be that of a suspended share, but a constant rate is a peg.
+    if is_cash("cash" if is_rate else name, returns, found.bars):
+        return None, found.bars is not None
+    is_zero = is_unmoved(returns, found.unasked.get("measure"))
+    check_not_filled(returns.index, is_zero)
+    if (idle := is_idle(returns.index, is_zero)).any():
+        lenient["kind"] = "returns" if found.bars is None else "prices"
+        with collected():  # These rows have given their warnings.
+            found = supplied(rows.drop(returns.index[idle]), **lenient)
+        warn(
+            f"Its price was only repeated on {counted(idle.sum(), 'day')}, last at "
+            f"{label(returns.index[idle][-1])}. They count as days without trading.",
+            DataWarning,
+        )
+    data = judged(replace(found, y=as_series(found.y)), options["accept_jumps"])
+    return data, found.bars is not None
+
+
+def rate_beside(
+    bars: pd.DataFrame, indexes: Sequence[pd.Index], units: str | None
+) -> tuple[Labelled, float]:
+    """Return a rate on the assets' span of dates and in their unit, and its first close there.
+
+    A longer rate would move the portfolio's first day or its origin.
+    """
+    if units is None:
+        raise ParameterError(f"Rates need the unit of the assets' returns. Set {option('units')}.")
+    if not all(isinstance(index, pd.DatetimeIndex) for index in (bars.index, *indexes)):
+        raise DataError("Rates are matched with the assets by date, so both need dates.")
+    ends = np.array([local_days(index[[0, -1]]) for index in indexes])
+    days = local_days(bars.index)
+    first = max(int(days.searchsorted(ends.min())) - 1, 0)
+    opening, bars = (
+        float(bars["close"].iloc[first]),
+        bars[first : days.searchsorted(ends.max(), "right")],
+    )
+    if units == "log percent":
+        return bars, opening
+    return np.log(bars["close"]).diff()[1:] / UNITS[units], opening
+
+
+def rate_options(data: Labelled, accept_jumps: bool, measure: object) -> dict[str, Any]:
+    """Return the options with which to check what `rate_beside` gave."""
+    kind = "returns" if isinstance(data, pd.Series) else "prices"
+    options = {"kind": kind, "accept_jumps": accept_jumps, "is_rate": True}
+    return options | ({"measure": False} if measure is False else {})
+
+
+def check_size(assets: Mapping[Hashable, Any]) -> None:
+    """Refuse too few assets or too many, before any work is done."""
     if len(assets) < 2:
         raise DataError(
             f"A portfolio needs at least two assets; got {len(assets)}. For one, use auto_qarch."

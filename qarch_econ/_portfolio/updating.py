@@ -8,18 +8,23 @@ import numpy as np
 import pandas as pd
 
 from qarch_econ._common.arguments import Labelled
-from qarch_econ._common.messages import collected, counted, warn
+from qarch_econ._common.messages import collected, counted, option, warn
 from qarch_econ._common.workers import warning_cell
+from qarch_econ._inputs.currencies import Money, with_rates
+from qarch_econ._inputs.inputs import KINDS
 from qarch_econ._inputs.overlap import in_zone
 from qarch_econ._inputs.panel import Assets, as_closes, by_asset, on_own_days, options_by_series
 from qarch_econ._inputs.returns import as_series, is_dated
 from qarch_econ._inputs.supplied import Supplied, unchecked
+from qarch_econ._inputs.timetable import TIMETABLE
+from qarch_econ._model.auto import auto_model
 from qarch_econ._model.result import QARCHResult, filtered_of
 from qarch_econ._portfolio.days import spacing
 from qarch_econ._portfolio.margins import index_of, returns_of
 from qarch_econ._portfolio.members import FAILURES, Members, announce
 from qarch_econ._portfolio.still import is_idle, is_unmoved
-from qarch_econ._portfolio.units import to_logs
+from qarch_econ._portfolio.units import misfits, to_logs
+from qarch_econ._portfolio.universe import check_size, checked_asset, rate_beside, rate_options
 from qarch_econ.exceptions import (
     DataError,
     DataWarning,
@@ -27,50 +32,129 @@ from qarch_econ.exceptions import (
 )
 
 
-def updated(members: Members, data: Assets, accept_jumps: bool, **options: Any) -> Members:
-    """Return the members carried over newer data. One that fails keeps its fit, for a next try."""
-    assets = by_asset(data)
+def updated(
+    members: Members, data: Assets, accept_jumps: bool, money: Money, **options: Any
+) -> Members:
+    """Return the members carried over newer data, with a first fit of any asset that lacks one.
+
+    One that fails keeps its fit, for a next try.
+    """
+    assets, known = by_asset(data), members.currencies
     assets |= as_closes({name: assets[name] for name in members.priced if name in assets})
-    if not (names := [name for name in members.fits if name in assets]):
-        raise DataError(f"The new data have none of the assets, such as {members.names[0]!r}.")
-    by_name = options_by_series(names, options, quiet=("events", "implied"))
-    fits, errors, cells = dict(members.fits), dict(members.errors), dict(members.warnings)
-    failed, absent = {}, [name for name in fits if name not in assets]
-    units = members.units if members.has_logs else None
-    for name in names:
+    for name in assets.keys() & known.rates.keys():
+        raise DataError(f"{name!r} is a rate of this portfolio. Give it in {option('rates')}.")
+    old = dict.fromkeys(name for name in members.names if name not in known.rates)
+    currencies, rates = with_rates(old | assets, money, known)
+    check_size(dict.fromkeys([*members.names, *rates]) | assets)
+    night = _Night(members, accept_jumps)
+    by_name = options_by_series(list(assets), options, quiet=("events", "implied"))
+    for name, values in assets.items():
+        night.take(name, values, by_name[name])
+    if night.failed and not night.done:
+        raise DataError(
+            "No asset could be updated. {!r}: {}".format(*next(iter(night.failed.items())))
+        )
+    for name in night.longer if not rates else ():
+        if (code := known.by_asset.get(name)) in known.rates and code in members.fits:
+            raise DataError(f"{name!r} is in {code}, so its new prices need new {option('rates')}.")
+    indexes = [index_of(fit) for name, fit in night.fits.items() if name not in currencies.rates]
+    openings = dict(known.rates)
+    for code, bars in rates.items():
+        values, opening = rate_beside(bars, indexes, members.units)
+        openings |= {} if code in members.fits or code in members.cash else {code: opening}
+        night.take(code, values, rate_options(values, accept_jumps, options.get("measure")))
+    return replace(night.members(), currencies=replace(currencies, rates=openings))
+
+
+class _Night:
+    """The members as their new data are taken in, one by one."""
+
+    def __init__(self, before: Members, accept_jumps: bool) -> None:
+        self._before, self._accept_jumps = before, accept_jumps
+        self.fits, self._cash, self._priced = dict(before.fits), [*before.cash], [*before.priced]
+        self.failed: dict[Hashable, str] = {}
+        # The warnings of each that was taken in.
+        self.done: dict[Hashable, str | None] = {}
+        self.longer: list[Hashable] = []
+
+    def take(self, name: Hashable, values: Any, options: dict[str, Any]) -> None:
+        """Carry an asset's or a rate's fit over its data, or make its first."""
+        before, fit = self._before, self._before.fits.get(name)
+        # A rate comes as logarithms already.
+        units = before.units if before.has_logs and "is_rate" not in options else None
         try:
             with collected() as caught:
-                if isinstance(assets[name], QARCHError):
-                    raise assets[name]
-                if (rows := on_own_days(assets[name])).empty:
-                    absent.append(name)
-                    continue
-                fits[name] = _carried_on(fits[name], rows, units, accept_jumps, by_name[name])
+                if isinstance(values, QARCHError):
+                    raise values
+                if name in before.cash:
+                    if _has_moved(values, name in before.priced, before.fits):
+                        raise DataError(
+                            "It was taken for cash, but they move as those of no cash do."
+                        )
+                elif (rows := on_own_days(values)).empty:
+                    return
+                elif fit is None:
+                    self._add(name, rows, units, options)
+                else:
+                    options = {k: v for k, v in options.items() if k in (*KINDS, *TIMETABLE)}
+                    self.fits[name] = _carried_on(fit, rows, units, self._accept_jumps, options)
+                    self.longer += [name] * (len(index_of(self.fits[name])) > len(index_of(fit)))
         except FAILURES as error:
-            failed[name] = f"Its new data were refused. {error}"
-            continue
-        errors.pop(name, None)
-        cells.pop(name, None)
-        cells |= {name: cell} if (cell := warning_cell(caught)) else {}
-    if failed and len(failed) + len(absent) == len(fits):
-        raise DataError("No asset could be updated. {!r}: {}".format(*next(iter(failed.items()))))
-    for name in members.cash:
-        if name in assets and _has_moved(assets[name], name in members.priced, fits):
-            failed[name] = "It was taken for cash, but its new data move as those of no cash do."
-        elif name in assets:
-            errors.pop(name, None)
-    for found, text in (
-        (absent, "The new data lack {}, first {!r}, whose forecasts stay as they were."),
-        (
-            [name for name in assets if name not in fits and name not in members.cash],
-            "The portfolio has no fit for {} of the new data, first {!r}. Fit again to add any.",
-        ),
-    ):
-        if found:
-            warn(text.format(counted(len(found), "asset"), found[0]), DataWarning)
-    fresh = {name: cells[name] for name in names if name in cells and name not in failed}
-    announce(failed, fresh, len(members.names))
-    return replace(members, fits=fits, errors=errors | failed, warnings=cells)
+            is_new = fit is None and name not in before.cash
+            what = (
+                "Its first fit needs its whole history" if is_new else "Its new data were refused"
+            )
+            self.failed[name] = f"{what}. {error}"
+        else:
+            self.done[name] = warning_cell(caught)
+
+    def _add(
+        self, name: Hashable, rows: Labelled, units: str | None, options: dict[str, Any]
+    ) -> None:
+        """Fit an asset that is new, if its data are of the same kind as the others'."""
+        before, is_rate = self._before, "is_rate" in options
+        kinds = {other in before.priced for other in before.fits.keys() - before.currencies.rates}
+        usual = {"kind": "prices" if kinds == {True} else None, "accept_jumps": self._accept_jumps}
+        data, is_priced = checked_asset(name, rows, usual | options)
+        if is_priced not in kinds and not is_rate:
+            raise DataError("It has prices, and the portfolio's assets have returns.")
+        if data is None:
+            self._cash.append(name)
+        else:
+            returns, kind = pd.Series(data.y), spacing(index_of(next(iter(before.fits.values()))))
+            if (own := spacing(returns.index)) != kind:
+                raise DataError(f"Its returns are {own}; those of most assets are {kind}.")
+            if units and not is_priced and not self._accept_jumps:
+                for cause in misfits({name: returns}, units).values():
+                    raise DataError(cause)
+            self.fits[name] = auto_model(replace(data, y=to_logs(returns, units))).fit()
+        self._priced += [name] * (is_priced and name not in self._priced)
+
+    def members(self) -> Members:
+        """Return the members as they now are, and warn of any that are absent or have failed."""
+        before, seen = self._before, {**self.done, **self.failed}
+        if absent := [name for name in before.fits if name not in seen]:
+            warn(
+                f"The new data lack {counted(len(absent), 'asset')}, first {absent[0]!r}, whose "
+                "forecasts stay as they were.",
+                DataWarning,
+            )
+        names = list(dict.fromkeys([*before.names, *seen]))
+        fresh = {name: cell for name, cell in self.done.items() if cell}
+        announce(self.failed, fresh, len(names))
+        errors, cells = (
+            {name: text for name, text in texts.items() if name not in self.done}
+            for texts in (before.errors, before.warnings)
+        )
+        return replace(
+            before,
+            names=names,
+            fits={name: self.fits[name] for name in names if name in self.fits},
+            priced=self._priced,
+            cash=self._cash,
+            errors=errors | self.failed,
+            warnings=cells | fresh,
+        )
 
 
 def _has_moved(data: Any, is_priced: bool, fits: Mapping[Hashable, QARCHResult]) -> bool:

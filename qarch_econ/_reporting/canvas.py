@@ -130,6 +130,11 @@ def _power_of_ten(value: float, _: object = None) -> str:
     return "10" + str(round(np.log10(value))).translate(_RAISED)
 
 
+def amount_tick(value: float, _: object = None) -> str:
+    """Label a tick that may be a large amount of money."""
+    return ticker.Formatter.fix_minus(f"{value:,.0f}") if abs(value) >= 1000 else _tick(value)
+
+
 def _tick(value: float, _: object = None) -> str:
     # Rounding error would show a tick at 0 as 1e-17.
     return ticker.Formatter.fix_minus(f"{0 if abs(value) < 1e-15 else value:g}")

@@ -44,6 +44,7 @@ class Heading(NamedTuple):
     title: str
     subtitle: str
     footer: str = ""
+    opening: str = "Verdict"
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

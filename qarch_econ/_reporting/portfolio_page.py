@@ -3,38 +3,34 @@
 from __future__ import annotations
 
 import os
-from collections import defaultdict
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.ticker import Formatter
+from matplotlib.ticker import Formatter, MaxNLocator
 
 from qarch_econ._common.arguments import Seed, real_number, whole_number
 from qarch_econ._common.dates import label
-from qarch_econ._common.messages import collected, counted, listed
-from qarch_econ._common.tables import SIGNIFICANCE, Table, p_equals
-from qarch_econ._evaluation import PortfolioBacktest, backtest_portfolio
-from qarch_econ._evaluation.backtesting.plot import breach_panel
-from qarch_econ._model.result import filtered_of
-from qarch_econ._portfolio.book import BookMethod
-from qarch_econ._portfolio.holdings import ByAsset
-from qarch_econ._portfolio.result import Portfolio, outlook_of
+from qarch_econ._common.messages import counted, listed, listing
+from qarch_econ._common.tables import Table
+from qarch_econ._portfolio.book import BookMethod, Period, Stress
+from qarch_econ._portfolio.holdings import ByAsset, Groups, given_holdings
+from qarch_econ._portfolio.result import Portfolio, outlook_of, runs_of
 from qarch_econ._portfolio.risk_tables import RiskTables, risk_tables
+from qarch_econ._portfolio.runs import Change, change_since, run_of
 from qarch_econ._portfolio.shrinkage import to_correlation
-from qarch_econ._portfolio.units import UNITS
 from qarch_econ._reporting import canvas
-from qarch_econ._reporting.blocks import Block, Chart, Gap, Listing, Section, attempt, risk_listing
+from qarch_econ._reporting.blocks import Block, Chart, Listing, Section
 from qarch_econ._reporting.page import Heading, Report, make_report, page_path, page_text
-from qarch_econ.exceptions import DataError, ParameterError, SizeLimitError
+from qarch_econ._reporting.portfolio_backtest import backtest_section
+from qarch_econ.exceptions import ParameterError
 
 # A figure has room for the names of this many assets, and for the correlations of fewer.
 _MOST_DRAWN, _MOST_NUMBERED, _LONGEST_NAME = 20, 8, 16
-_DAYS, _FEWEST_DAYS, _REFIT_EVERY = 500, 100, 250
-# With more, the backtest would take minutes of a nightly job.
-_MOST_ASSETS = 200
+# A table of this many assets fits beside their chart.
+_MOST_BESIDE = 10
 _PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 
 
@@ -48,23 +44,34 @@ def report_portfolio(
     var_p: float = 0.01,
     es_p: float = 0.025,
     method: BookMethod = "adaptive",
+    groups: Groups | None = None,
+    stressed: Stress = True,
+    replays: Sequence[Period] = (),
     title: str | None = None,
     seed: Seed = None,
 ) -> Report:
-    """Make one HTML page on a book: its risk, contributions, correlations and a backtest.
+    """Make one HTML page on a book: its risk, contributions, stress tests and a backtest.
 
     Parameters
     ----------
     portfolio : Portfolio
         From `auto_portfolio`.
     weights, positions, method, seed
-        As for `Portfolio.value_at_risk`.
+        As for `Portfolio.value_at_risk`. Positions may be dated, as for `backtest_portfolio`. The
+        figures are then those of the last date, and the backtest is of the book as it was held.
     path : str or path, optional
         Where to write the page. It needs no other file, and no network.
     horizon : int
         The days of the longer figures, beside those for one day.
     var_p, es_p : float
         The tails of the value at risk and of the expected shortfall.
+    groups : dict, Series or str, optional
+        As for `Portfolio.contributions`. By default it is any column of desks or sectors in a table
+        of holdings.
+    stressed : bool, str or (start, end)
+        As for `Portfolio.value_at_risk`. False also leaves out the usual replays.
+    replays : list of (start, end)
+        Periods for `Portfolio.replay`, besides the book's worst and some well-known crises.
     title : str, optional
         The page's title.
 
@@ -80,31 +87,48 @@ def report_portfolio(
     target, title = page_path(path), page_text("title", title)
     tables = risk_tables(
         portfolio,
-        {"weights": weights, "positions": positions},
+        *given_holdings(weights, positions),
         horizon=whole_number("horizon", horizon),
         var_p=real_number("var_p", var_p, 0, 0.5),
         es_p=real_number("es_p", es_p, 0, 0.5),
         method=method,
         seed=seed,
+        groups=groups,
+        stressed=stressed,
+        replays=replays,
     )
-    return portfolio_page(portfolio, tables, title, target)
+    runs = runs_of(portfolio)
+    return portfolio_page(
+        portfolio, tables, change_since(runs, run_of(tables)) if runs else None, title, target
+    )
 
 
 def portfolio_page(
-    book: Portfolio, tables: RiskTables, title: str | None, path: Path | None = None
+    book: Portfolio,
+    tables: RiskTables,
+    change: Change | str | None,
+    title: str | None,
+    path: Path | None = None,
 ) -> Report:
-    """Make the page from a book's figures."""
+    """Make the page from a book's figures, and their ``change`` or the reason for having none."""
     if not tables.risk.any(axis=None):
         raise ParameterError("The book holds only cash, which has no risk to report.")
     largest = tables.contributions["value_at_risk"].abs().nlargest(_MOST_DRAWN).index
+    rates = [name for name in tables.contributions.index if name not in book.assets]
+    notes = book.notes + ["All prices are taken to be in one currency."] * (not book.currencies)
     sections = [
-        _risk_section(tables, largest, book.notes),
+        _risk_section(tables, change),
+        _contribution_section(tables, change, largest, rates),
+        _stress_section(tables),
+        backtest_section(book, tables),
         Section("correlations", "Correlations", _correlations(book, tables, largest)),
-        _backtest_section(book, tables),
+        Section("notes", "Notes on the data", [], notes=notes),
     ]
-    held = counted(len(tables.contributions), "asset")
-    subtitle = f"{held} held, from the close of {label(tables.origin)}"
-    return make_report(Heading(title or "The risk of a portfolio", subtitle), sections, path)
+    held = counted(len(tables.contributions) - len(rates), "asset")
+    held += f" and {counted(len(rates), 'foreign currency', 'foreign currencies')}" * bool(rates)
+    subtitle = f"{held} held, from the close of {label(tables.origin)}. Figures are {tables.unit}."
+    heading = Heading(title or "The risk of a portfolio", subtitle, opening="Summary")
+    return make_report(heading, [each for each in sections if each.blocks or each.notes], path)
 
 
 def _short(names: pd.Index) -> list[str]:
@@ -114,43 +138,118 @@ def _short(names: pd.Index) -> list[str]:
     ]
 
 
-def _risk_section(tables: RiskTables, largest: pd.Index, notes: list[str]) -> Section:
-    value_at_risk = f"{100 * tables.var_p:g}% value at risk"
+def _table(tables: RiskTables, title: str, frame: pd.DataFrame, *headings: str) -> Table:
+    """Tabulate amounts by a label, and ``headings`` for the columns before the three figures."""
+    signs = ["+" * (column == "change") for column in frame]
+    rows = [[str(name), *map(tables.spelled, row, signs)] for name, *row in frame.itertuples()]
+    named = ["Volatility", tables.name("value_at_risk"), f"{100 * tables.es_p:g}% shortfall"]
+    named += ["Change"] * ("change" in frame)
+    return Table(f"{title}, {tables.unit}", [*headings, *named], rows)
 
-    def table_of(title: str, frame: pd.DataFrame, *headings: str) -> Table:
-        rows = [[str(name), *map(tables.spelled, values)] for name, *values in frame.itertuples()]
-        shortfall = f"{100 * tables.es_p:g}% shortfall"
-        return Table(title, [*headings, "Volatility", value_at_risk, shortfall], rows)
 
+def _risk_section(tables: RiskTables, change: Change | str | None) -> Section:
     caption = (
-        f"Losses are positive and {tables.unit}, by the {tables.method} method. The expected "
-        "shortfall is the mean loss on the worst days. Over several days nothing is rebalanced."
+        f"Losses are positive, by the {tables.method} method. The expected shortfall is the mean "
+        "loss on the worst days. Over several days nothing is rebalanced."
     )
-    totals = Listing("figures", table_of("The book", tables.risk, "Days"), tables.risk, caption)
+    blocks = [
+        Listing("figures", _table(tables, "The book", tables.risk, "Days"), tables.risk, caption)
+    ]
+    figures = (
+        f"{tables.with_unit(value)} over {counted(days, 'day')}"
+        for days, value in tables.risk["value_at_risk"].items()
+    )
+    findings = [f"The {tables.name('value_at_risk')} is {listed(figures)}."]
+    if not isinstance(change, Change):
+        return Section("risk", "Risk", blocks, notes=[change] if change else [], findings=findings)
+    rows = [
+        [
+            f"{name[0].upper()}{name[1:]}, {counted(days, 'day')}",
+            *map(tables.spelled, row, ("", "", "+")),
+            f"{row[2] / row[0]:+z.1%}" if row[0] else "",
+        ]
+        for (name, days), *row in change.figures.itertuples()
+    ]
+    headings = ["Figure", change.origin, label(tables.origin), "Change", "Relative"]
+    table = Table(f"Change since the last saved run, {tables.unit}", headings, rows)
+    caption = "The change has both that of the markets and that of the holdings."
+    blocks.append(Listing("change", table, change.figures, caption))
+    before, _, step = change.figures.loc[tables.name("value_at_risk"), 1]
+    moved = f"{'risen' if step > 0 else 'fallen'} by {tables.with_unit(abs(step))}"
+    moved += f", or {abs(step / before):.1%}," if before else ""
+    findings.append(
+        f"The one-day figure has {moved if step else 'not changed'} since {change.origin}."
+    )
+    return Section("risk", "Risk", blocks, findings=findings)
 
+
+def _contribution_section(
+    tables: RiskTables, change: Change | str | None, largest: pd.Index, rates: list[Hashable]
+) -> Section:
     parts = tables.contributions.sort_values("value_at_risk", ascending=False)
     drawn = parts.loc[parts.index.isin(largest), "value_at_risk"]
     figure, ax = canvas.new_axes(f"Contribution to the one-day value at risk, {tables.unit}", "")
-    ax.barh(np.arange(len(drawn)), drawn, color=canvas.COLORS[canvas.OURS])
+    colors = [canvas.COLORS[canvas.GARCH if name in rates else canvas.OURS] for name in drawn.index]
+    ax.barh(np.arange(len(drawn)), drawn, color=colors)
     ax.set_yticks(np.arange(len(drawn)), _short(drawn.index), **_PLAIN)
+    ax.xaxis.set(major_formatter=canvas.amount_tick, major_locator=MaxNLocator(4))
     ax.invert_yaxis()
     caption = "A hedge has a negative contribution."
+    caption += " Currencies have the second colour." * bool(rates)
     caption += f" These are the {len(drawn)} largest." * (len(drawn) < len(parts))
-    chart = Chart("contributions", "Who carries the risk", figure, caption)
-    table = table_of("Contributions", parts, "Asset", parts.columns[0].title())
-    caption = "Each of the last three columns adds up to the book's figure for one day."
-    by_asset = Listing("contributions", table, tables.contributions, caption, is_wide=False)
+    blocks: list[Block] = [Chart("contributions", "Who carries the risk", figure, caption)]
+    amount, total = parts.columns[0].title(), tables.risk.iloc[0]
+    caption = "Each figure's column adds up to the book's figure for one day."
+    caption += f" A currency's {amount.lower()} is all that is held in it." * bool(rates)
+    if tables.groups is not None:
+        groups = tables.groups.sort_values("value_at_risk", ascending=False)
+        table = _table(tables, "By group", groups, "Group", amount)
+        blocks.append(Listing("groups", table, tables.groups, caption, is_wide=False))
+    if isinstance(change, Change):
+        parts["change"] = [change.contributions["change"][str(name)] for name in parts.index]
+        caption += f" The change is that of the value at risk since {change.origin}."
+    table = _table(tables, "By asset", parts, "Asset", amount)
+    is_wide = tables.groups is not None or len(parts) > _MOST_BESIDE or "change" in parts
+    blocks.append(Listing("contributions", table, tables.contributions, caption, is_wide))
+    shares = tables.contributions["volatility"] / total["volatility"]
+    finding = f"{shares.idxmax()} contributes most, with {shares.max():.0%} of the volatility."
+    finding += f" Currencies contribute {shares[rates].sum():z.0%}." * bool(rates)
+    return Section("contributions", "Contributions", blocks, findings=[finding])
 
-    figures = (
-        f"{tables.spelled(value)} over {counted(days, 'day')}"
-        for days, value in tables.risk["value_at_risk"].items()
-    )
-    shares = tables.contributions["volatility"] / tables.risk.iloc[0, 0]
-    findings = [
-        f"The {value_at_risk} is {listed(figures)}, {tables.unit}.",
-        f"{shares.idxmax()} contributes most, with {shares.max():.0%} of the volatility.",
-    ]
-    return Section("risk", "Risk", [totals, chart, by_asset], notes=notes, findings=findings)
+
+def _stress_section(tables: RiskTables) -> Section:
+    blocks, findings = [], []
+    if len(stress := tables.stress):
+        rows = [
+            [f"{tables.name(of)}, {counted(days, 'day')}", tables.spelled(loss), *map(label, dates)]
+            for (of, days), loss, *dates in stress.itertuples()
+        ]
+        table = Table(f"Stressed figures, {tables.unit}", ["Figure", "Loss", "From", "To"], rows)
+        caption = (
+            "Today's holdings on the returns of a period of stress, as they were. Unless one was "
+            "named, it is the year that gives the largest figure. Sums of several days overlap."
+        )
+        blocks.append(Listing("stress", table, stress, caption))
+        (of, days), loss, first, last = list(stress.itertuples())[-1]
+        findings.append(
+            f"On the returns from {label(first)} to {label(last)}, the stressed {tables.name(of)} "
+            f"is {tables.with_unit(loss)} over {counted(days, 'day')}."
+        )
+    notes = list(tables.stress_notes)
+    if len(replays := tables.replays):
+        rows = [
+            [name + "*" * bool(implied), tables.spelled(loss), label(start or ""), label(end)]
+            for name, start, end, loss, implied in replays.itertuples()
+        ]
+        table = Table(f"Past periods, {tables.unit}", ["Period", "Loss", "From", "To"], rows)
+        caption = "What today's holdings lose from one close to the other. A gain is negative."
+        if young := list(dict.fromkeys(str(k) for names in replays["implied"] for k in names)):
+            caption += (
+                f" * The prices of some of these had not begun: {listing(young)}. Their moves are "
+                "those that the other assets imply."
+            )
+        blocks.append(Listing("replays", table, replays, caption))
+    return Section("stress", "Stress", blocks, notes=notes, findings=findings)
 
 
 def _correlations(book: Portfolio, tables: RiskTables, largest: pd.Index) -> list[Block]:
@@ -174,78 +273,9 @@ def _correlations(book: Portfolio, tables: RiskTables, largest: pd.Index) -> lis
             text.set(ha="center", va="center", color=color, fontsize=7)
         caption = (
             "The forecast for the next day."
+            + " Each asset is in its own currency." * bool(book.currencies)
             if days == 1
             else "Of the summed returns. It allows for markets that close at different hours."
         )
         blocks.append(Chart(f"correlation_{days}", f"Over {counted(days, 'day')}", figure, caption))
     return blocks
-
-
-def _backtest_section(book: Portfolio, tables: RiskTables) -> Section:
-    if isinstance(run := attempt("Backtest", _backtest, book, tables), Gap):
-        finding = f"There is no backtest. {run.reason}"
-        return Section("backtest", "Backtest", [run], findings=[finding])
-    risk = run.risk().droplevel("book").join(run.scores().loc[1, ["qlike"]])
-    days, rate, pvalue = risk.iloc[0][["days", "var_rate", "var_coverage_pvalue"]]
-    finding = (
-        f"Over the last {days:,} days the one-day figure would have been breached on {rate:.1%}, "
-        f"which {'passes' if pvalue > SIGNIFICANCE else 'fails'} Kupiec's test "
-        f"({p_equals(pvalue)})."
-    )
-    lead = (
-        f"The assets held are refitted every {_REFIT_EVERY} days on earlier data alone, and "
-        "today's holdings are kept throughout. Every model's value at risk is adaptive. QLIKE is "
-        "the loss of its covariance matrix."
-    )
-    ours = run.books.loc[1, run.models[0], "book"]
-    title = "The value at risk, and the next day's loss"
-    panel = breach_panel(title, -ours["return"], ours["value_at_risk"].to_frame(canvas.OURS))
-    caption = (
-        f"If the forecasts are right, {100 * run.var_p:g}% of the losses are breaches, and they "
-        "do not cluster."
-    )
-    chart = canvas.panel_chart("breaches", panel, caption, tables.unit)
-    tests = risk_listing("risk", risk, run.var_p, None, is_adaptive=True)
-    return Section("backtest", "Backtest", [chart, tests], lead, findings=[finding])
-
-
-def _backtest(book: Portfolio, tables: RiskTables) -> PortfolioBacktest:
-    """Walk today's holdings forward through the data that the fits of their assets hold."""
-    outlook, amounts = outlook_of(book), tables.contributions.iloc[:, 0]
-    amounts = amounts[[name in outlook.names for name in amounts.index]]  # Cash has no fit.
-    if amounts.name == "position":
-        amounts = amounts * UNITS[str(book.units)]
-    names = list(amounts.index)
-    if len(names) == 1:  # It needs another to be a portfolio, and best one with the same days.
-        alike = outlook.history.on_days_of(np.array([outlook.history.names.index(names[0])])).names
-        others = sorted(outlook.names, key=lambda name: name not in alike)
-        names = list(dict.fromkeys(names + others))[:2]
-    if len(names) < 2:
-        raise DataError("It takes two assets with risk.")
-    if len(names) > _MOST_ASSETS:
-        raise SizeLimitError(f"The page tests up to {_MOST_ASSETS} assets; use backtest_portfolio.")
-    returns: dict[Hashable, pd.Series] = {}
-    given: dict[str, Any] = defaultdict(dict)
-    for name in names:
-        seen = outlook.history.days.seen(outlook.history.names.index(name), outlook.origin)
-        inputs = filtered_of(book[name]).inputs[: int(seen)]
-        returns[name] = inputs.returns
-        for argument in inputs.names:
-            given[argument][name] = inputs.copy_of(argument)
-    days = min(_DAYS, min(map(len, returns.values())) // 2, outlook.origin // 2)
-    if days < _FEWEST_DAYS:
-        raise DataError(f"It takes {2 * _FEWEST_DAYS} days of every asset that is held.")
-    with collected():  # The fit has given the warnings on these data.
-        run = backtest_portfolio(
-            returns,
-            ["qarch-auto", "dcc-nl", "ewma"],
-            weights=amounts,
-            start=-days - 1,
-            horizon=1,
-            refit_every=_REFIT_EVERY,
-            var_p=tables.var_p,
-            **given,
-        )
-    if "qarch-auto" not in run.risk().index.get_level_values("model"):
-        raise DataError("Some asset that is held could not be fitted on the earlier days.")
-    return run

@@ -42,6 +42,14 @@ def sample_tail(values: np.ndarray, p: float) -> np.ndarray:
     return expanding_tails(values, len(values), p)[:, 0]
 
 
+def tail_weights(count: int, p: float) -> np.ndarray:
+    """Return two rows of weights on ``count`` sorted values, which give their `sample_tail`."""
+    ranks = np.arange(count)
+    return np.array(
+        [1 - np.abs(ranks - p * (count - 1)), (p * count - ranks).clip(0, 1) / (p * count)]
+    ).clip(0)
+
+
 def residual_tails(noise: np.ndarray, first: int, p: float) -> np.ndarray:
     """Return the `expanding_tails` of standardised residuals, extrapolated if they are few.
 

@@ -13,6 +13,7 @@ CHANGED = {
     "auto_qarch": ["recipe is gone"],
     "auto_portfolio": ["recipe is gone"],
     "backtest": ["var_method has another default"],
+    "backtest_portfolio": ["start has another default"],  # Still the middle, but for positions.
     "compare": ["var_method has another default"],
     "QARCHResult.conf_int": ["method has another default"],
     "QARCHResult.value_at_risk": ["method has another default"],

@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from qarch_econ._data.finder import opened
-from qarch_econ._inputs.holdings import amounts_in
+from qarch_econ._inputs.holdings import lots_in
 from qarch_econ._inputs.tables.options import Options
 from qarch_econ.exceptions import DataError, DataWarning
 
@@ -24,7 +24,8 @@ SIXTY = {"KELP": 0.6, "MOSS": 0.4}
 def read(source, kind="positions", **options):
     source = io.StringIO(source.replace("|", "\n")) if isinstance(source, str) else source
     with opened(source, Options(**options, rows="amounts", assets=tuple(ASSETS))) as (table, _):
-        return amounts_in(table, kind, ASSETS).by_asset
+        rows = lots_in(table, kind, ASSETS).rows
+    return rows[rows["asset"] != ""].groupby("asset", sort=False)["amount"].sum().to_dict()
 
 
 @pytest.mark.parametrize(
@@ -159,14 +160,13 @@ def test_cash_counts_towards_a_hundred():
         ("Asset,Balance|KELP,0.4125|MOSS,12", "may count"),
         ("KELP,50%|MOSS,50%", "not money"),
         ("Symbol,Value|KELP,$12600|MOSS,¥9300", "one unit"),
-        ("Symbol,Currency,Value|KELP,USD,12600|MOSS,JPY,9300", "'Currency' has several currencies"),
-        ("Symbol,xx,Qty,Last,Value|KELP,USD,3,4,12|MOSS,JPY,5,6,30", "several currencies"),
+        ("Symbol,Currency,Value|KELP,USD,12600|MOSS,JPY,9300", "several currencies.*'Local value'"),
         ("Symbol,Side,Value|KELP,Long,-12600|MOSS,Short,9300", "long by one of"),
         ("Symbol,Side,Value|KELP,Long,12600|MOSS,Flat,9300", "'Flat' in column 'Side'"),
         ("Symbol,Size,Value|KELP,L,12600|MOSS,S,9300", "no clear side"),
         ("Symbol,Value|Long positions|KELP,12600|Short positions|MOSS,9300", "says 'Short"),
         ("Symbol,Value,Put/Call|KELP,12600,|MOSS,9300,Put", "is an option"),
-        ("Date,Symbol,Value|2024-01-02,KELP,5|2024-01-03,KELP,6", "other days"),
+        ("Date,Symbol,Value|2024-01-02,KELP,5|2024-01-02,MOSS,5|2024-01-03,KELP,6", "other days"),
         ("Symbol,Value|KELP,12600|MOSS,9300|Total SE,5000", "no total of the other rows"),
         ("Symbol,Value|KELP,12600|,700|MOSS,9300", "belongs to no asset"),
         ("Amounts in thousands|Symbol,Value|KELP,12.6|MOSS,9.3", "says 'Amounts in thousands'"),

@@ -66,13 +66,13 @@ def test_a_split_excludes_its_asset_until_the_data_are_mended(prices, old, tmp_p
     assert not old.update(prices | {"C": split}, accept_jumps=True).excluded
 
 
-def test_missing_and_unknown_assets_are_named(prices, old):
+def test_missing_assets_are_named(prices, old):
     with pytest.warns(DataWarning) as caught:
-        old.update({"A": prices["A"], "B": prices["B"], "Z": prices["C"]})
+        old.update({"A": prices["A"], "B": prices["B"]})
     text = " ".join(str(each.message) for each in caught)
-    assert all(part in text for part in ("lack 1 asset, first 'C'", "'Z'", "stopped trading"))
-    with pytest.raises(DataError, match="none of the assets"):
-        old.update({"Z": prices["C"]})
+    assert all(part in text for part in ("lack 1 asset, first 'C'", "stopped trading"))
+    with pytest.raises(DataError, match="'Z': Its first fit needs its whole history"):
+        old.update({"Z": prices["C"][-5:]})
     with pytest.raises(DataError, match="No asset could be updated"):
         old.update({"A": prices["B"], "B": prices["A"]})
 

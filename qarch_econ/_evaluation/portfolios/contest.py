@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
@@ -15,124 +14,33 @@ from scipy import linalg
 from qarch_econ._common.arguments import DataKind, Dates, real_number, whole_number
 from qarch_econ._common.dates import label
 from qarch_econ._common.messages import collected, warn
-from qarch_econ._common.tables import Displayed, Summary
 from qarch_econ._common.workers import Workers, describe
-from qarch_econ._evaluation.backtesting.accuracy import diebold_mariano
-from qarch_econ._evaluation.backtesting.coverage import RISK_TESTS
 from qarch_econ._evaluation.backtesting.schedule import Start, checked_start, start_position
-from qarch_econ._evaluation.backtesting.score_tables import risk_tables, score_table
-from qarch_econ._evaluation.backtesting.scoreboard import Backtest
+from qarch_econ._evaluation.portfolios.books import TAIL_COLUMNS, Books, HeldBooks
 from qarch_econ._evaluation.portfolios.entrants import Models, Rival, entrants
+from qarch_econ._evaluation.portfolios.outcome import PortfolioBacktest
+from qarch_econ._inputs.currencies import Money
 from qarch_econ._inputs.inputs import OtherInputs
 from qarch_econ._inputs.panel import Assets
-from qarch_econ._portfolio.book import Record
+from qarch_econ._model.window import FEWEST_OBSERVATIONS
 from qarch_econ._portfolio.history import FEWEST_DAYS, History, check_entries
-from qarch_econ._portfolio.holdings import ByAsset, amounts_of
+from qarch_econ._portfolio.holdings import ByAsset
 from qarch_econ._portfolio.members import announce
 from qarch_econ._portfolio.units import Units
 from qarch_econ._portfolio.universe import Universe
 from qarch_econ._process.multistep import check_size
-from qarch_econ._risk.figures import volatility_multiples
 from qarch_econ.exceptions import ConvergenceWarning, DataError, ParameterError
 
 if TYPE_CHECKING:
     from distributed import Client
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class PortfolioBacktest(Displayed):
-    """Forecasts of covariance and risk beside what followed. Printing it gives their scores.
-
-    Attributes
-    ----------
-    models : list of str
-        Those that have scores, in the order given.
-    losses : DataFrame
-        By ``horizon``, ``model`` and ``origin``: the number of ``assets`` scored, ``qlike``, and
-        the return of the ``minimum_variance`` portfolio. Both are infinite where a forecast has no
-        inverse.
-    books : DataFrame
-        By ``horizon``, ``model``, ``book`` and ``origin``: its ``return``, its forecast
-        ``variance`` and, for one day, its ``value_at_risk``.
-    excluded : DataFrame
-        The ``origin``, ``asset`` and ``error`` of each asset that a refit had to leave out.
-    failures : DataFrame
-        The ``origin``, ``model`` and ``error`` of each refit at which a model failed. It then has
-        no scores.
-    var_p : float
-        The probability of the value at risk.
-    """
-
-    models: list[str]
-    losses: pd.DataFrame
-    books: pd.DataFrame
-    excluded: pd.DataFrame
-    failures: pd.DataFrame
-    var_p: float
-
-    def scores(self) -> pd.DataFrame:
-        r"""Return each model's mean losses, by horizon. Lower is better.
-
-        Returns
-        -------
-        DataFrame
-            ``qlike`` is the mean of :math:`(\log \det H + r' H^{-1} r) / N`, and ``pvalue`` that of
-            Diebold and Mariano's test against the first model's. ``minimum_variance`` is the root
-            mean square of that portfolio's returns. ``book_qlike`` is the mean of
-            :math:`\log v + r^2 / v` over the books.
-        """
-        rows, first, books = {}, self.models[0], self._by_book()
-        for horizon, table in self.losses.groupby("horizon"):
-            table = table.droplevel("horizon").unstack("model")
-            has_books = (books.forecasts["horizon"] == horizon).any()
-            book_qlike = books.losses(horizon).mean() if has_books else {}
-            for model in self.models:
-                difference = (table["qlike", model] - table["qlike", first]).dropna().to_numpy()
-                is_tested = model != first and len(difference) > 1
-                rows[horizon, model] = {
-                    "qlike": table["qlike", model].mean(),
-                    "pvalue": diebold_mariano(difference, horizon)[1] if is_tested else np.nan,
-                    "minimum_variance": np.sqrt((table["minimum_variance", model] ** 2).mean()),
-                    "book_qlike": book_qlike.get(model, np.nan),
-                }
-        return pd.DataFrame.from_dict(rows, "index").rename_axis(["horizon", "model"])
-
-    def risk(self) -> pd.DataFrame:
-        """Return the tests of the one-day value at risk, by model and book.
-
-        Returns
-        -------
-        DataFrame
-            ``days``, the share of breaches ``var_rate``, the p-values of Kupiec's and
-            Christoffersen's tests, the ``pinball`` loss and the last ``traffic_light``. A book's
-            models are scored on the same days.
-        """
-        columns = ["days", *RISK_TESTS[:4], "pinball", "traffic_light"]
-        if (books := self._by_book()).forecasts.empty:
-            return pd.DataFrame(columns=["model", "book", *columns]).set_index(["model", "book"])
-        days = books.losses(loss="pinball").groupby("series").count().stack().rename("days")
-        table = books.risk_tests().join([books.risk_scores(), days]).dropna(subset="var_rate")
-        table = table[columns].swaplevel().rename_axis(["model", "book"])
-        return table.iloc[np.argsort([self.models.index(k) for k, _ in table.index], kind="stable")]
-
-    def _by_book(self) -> Backtest:
-        """Lay out the books as the series of a `Backtest`, which scores them."""
-        names = {"book": "series", "origin": "target", "return": "realized"}
-        rows = self.books.reset_index().rename(columns=names)
-        rows[["pit", "es_value_at_risk", "expected_shortfall"]] = np.nan
-        return Backtest(rows, pd.DataFrame(), self.var_p)
-
-    def _display(self) -> Summary:
-        title = f"Covariance forecasts (lower is better; DM tests QLIKE against {self.models[0]})"
-        tables = [score_table(title, self.scores().rename(columns={"pvalue": "dm_pvalue"}))]
-        title = f"One-day {100 * self.var_p:g}% value at risk"
-        return Summary(tables + risk_tables(title, self.risk()))
-
-
 _FEWEST_FITTED = 100
 # A rival's value at risk starts from its standardised returns on so many days before the first.
 _WARM_UP = 500
-_BOOK_COLUMNS = ["return", "variance", "value_at_risk"]
+# Dated positions wait for a first fit on so many days, or on half of all.
+_USUAL_FIT = 250
+_BOOK_COLUMNS = ["return", "variance", *TAIL_COLUMNS]
 
 
 def backtest_portfolio(
@@ -140,11 +48,16 @@ def backtest_portfolio(
     models: Models = ("qarch-auto", "dcc-nl", "ewma", "sample"),
     *,
     weights: ByAsset | None = None,
-    start: Start = 0.5,
+    positions: ByAsset | None = None,
+    start: Start = None,
     horizon: int | Iterable[int] = (1, 22),
     refit_every: int | None = 750,
     var_p: float = 0.01,
+    es_p: float = 0.025,
     measure: Assets | None = None,
+    currencies: Mapping[Any, str] | pd.Series | pd.DataFrame | str | None = None,
+    rates: Assets | None = None,
+    currency: str | None = None,
     events: Dates = None,
     trading_days: Dates = None,
     units: Units | None = None,
@@ -161,6 +74,8 @@ def backtest_portfolio(
     ----------
     data, measure, implied, events, trading_days, units, kind, accept_jumps
         As for `auto_portfolio`. The rivals see only returns, with their gaps filled as ours are.
+    currencies, rates, currency
+        As for `auto_portfolio`. Every model forecasts the rates beside the assets.
     models : list or dict
         Some of "qarch-auto", "dcc-nl", "ewma" and "sample". A dict by name may also hold functions
         ``f(returns, horizon)``, which get the returns up to each origin as a frame and return the
@@ -168,14 +83,20 @@ def backtest_portfolio(
     weights : dict, Series or DataFrame, optional
         The book whose variance and value at risk are scored, or a frame with a row for each of
         several. By default every asset of the first fit has the same weight.
-    start : date, int or float
-        The first origin: a date, a position, or a share of the portfolio's days.
+    positions : DataFrame or dict, optional
+        A book in money, in place of the weights. A frame may have a row for each date and a column
+        for each asset, or be a table of holdings with dates. A date's amounts are those at its
+        close: they bear the next day's returns, and stand until the next date. NaN is none held.
+    start : date, int or float, optional
+        The first origin: a date, a position, or a share of the portfolio's days. By default it is
+        the middle, or the first date of the positions that leaves a year for the first fit.
     horizon : int or list of int
         The numbers of days over which returns are summed. One day is always scored.
     refit_every : int or None
         The days between fits, each on all the past. An asset that lists late joins at a refit.
-    var_p : float
-        The probability of the one-day value at risk, which is adaptive for every model.
+    var_p, es_p : float
+        The tails of the one-day value at risk and expected shortfall, which are adaptive for every
+        model.
     n_jobs, client, progress : optional
         As for `fit_many`. Each refit is a task.
 
@@ -187,25 +108,30 @@ def backtest_portfolio(
     chosen, workers = entrants(models), Workers(n_jobs, client)
     steps = horizon if isinstance(horizon, Iterable) and not isinstance(horizon, str) else [horizon]
     horizons = tuple(sorted({1, *(whole_number("horizon", step) for step in steps)}))
-    var_p, start = real_number("var_p", var_p, 0, 0.5), checked_start(start)
+    tails = real_number("var_p", var_p, 0, 0.5), real_number("es_p", es_p, 0, 0.5)
+    start = checked_start(start)
+    if weights is not None and positions is not None:
+        raise ParameterError("Give either weights, or positions in money.")
     every = None if refit_every is None else whole_number("refit_every", refit_every)
     options = {"measure": measure, "events": events, "trading_days": trading_days, **inputs}
     if inputs.get("implied") is not None and None not in chosen.values():
         raise ParameterError("implied would have no effect: only 'qarch-auto' takes it.")
-    assets = Universe(data, units, kind, accept_jumps, **options)
+    assets = Universe(
+        data, units, kind, accept_jumps, Money(currencies, rates, currency), **options
+    )
     days, index = assets.common_days()
-    first = start_position(start, index)
+    books = None if positions is None else Books.in_money(positions, assets, *tails)
+    first = _first_origin(start, books, days, index)
     if not _FEWEST_FITTED - 1 <= first < len(days) - horizons[-1]:
         raise ParameterError(
-            f"start={start!r} must leave {_FEWEST_FITTED} days for the first fit and "
+            f"The start must leave {_FEWEST_FITTED} days for the first fit and "
             f"{horizons[-1]} after it. There are {len(days):,} days, from {label(index[0])} to "
             f"{label(index[-1])}."
         )
     check_entries(len(days) - first, len(assets.data))
     check_size(len(days) - first, horizons[-1])
-    books = _books(weights, assets, int(days[first]))
-    edges = [*range(first, len(days) - 1, every or len(days)), len(days) - 1]
-    job = _Job(assets, chosen, books, horizons, var_p)
+    books = books or Books.of_weights(weights, assets, int(days[first]), *tails)
+    edges = _refits(job := _Job(assets, chosen, books, horizons), days, first, every)
     tasks = [
         partial(_refit, job, int(days[begin]), int(days[end]), begin == first)
         for begin, end in pairwise(edges)
@@ -217,9 +143,8 @@ def backtest_portfolio(
 class _Job(NamedTuple):
     assets: Universe
     models: dict[str, Rival | None]
-    books: pd.DataFrame
+    books: Books
     horizons: tuple[int, ...]
-    var_p: float
 
 
 class _Scores(NamedTuple):
@@ -230,8 +155,8 @@ class _Scores(NamedTuple):
     minimum_variance: np.ndarray
     returns: np.ndarray
     variances: np.ndarray
-    # The value at risk over the volatility, for one day only.
-    multiples: np.ndarray
+    # By origin, book and `TAIL_COLUMNS`, for one day. The losses are multiples of the volatility.
+    tails: np.ndarray
 
 
 class _Block(NamedTuple):
@@ -244,22 +169,31 @@ class _Block(NamedTuple):
     warnings: Mapping[Hashable, str]
 
 
-def _books(weights: Any, assets: Universe, first_day: int) -> pd.DataFrame:
-    """Return a row of weights for each book, with a column for each asset that has data."""
-    names = [name for name in assets.names if name not in assets.errors]
-    if weights is None:
-        usable = assets.established(first_day)
-        weights = dict.fromkeys(usable, 1 / len(usable))
-    is_table = isinstance(weights, pd.DataFrame)
-    rows = dict(weights.fillna(0).iterrows()) if is_table else {"book": weights}
-    # A contest's ranking does not depend on a book's size, so it may be given in money.
-    amounts = [
-        amounts_of(row, "weights", names, assets.errors, any_scale=True) for row in rows.values()
-    ]
-    books = pd.DataFrame(amounts, list(rows), pd.Index(names, tupleize_cols=False))
-    if not (books := books.drop(columns=assets.cash)).any(axis=1).all():
-        raise ParameterError("weights hold only cash, which has no risk to test.")
-    return books
+def _first_origin(start: Start, books: Books | None, days: np.ndarray, index: pd.Index) -> int:
+    """Return the first origin's row. Dated positions are tested from their first day."""
+    first = start_position(0.5 if start is None else start, index)
+    if books is None or not books.is_dated:
+        return first
+    if (held_from := int(days.searchsorted(books.days[0]))) >= len(days) - 1:
+        raise DataError(f"The positions begin after the last forecast, at {label(index[-2])}.")
+    return max(min(first, _USUAL_FIT) if start is None else first, held_from)
+
+
+def _refits(job: _Job, days: np.ndarray, first: int, every: int | None) -> list[int]:
+    """Return the rows of the fits, and the last row. A young asset gets one when it is bought."""
+    edges = [*range(first, len(days) - 1, every or len(days)), len(days) - 1]
+    if not job.books.is_dated:
+        return edges
+    is_held = job.books.amounts[job.books.rows(days), 0] != 0
+    rows = []
+    for name, column in zip(job.books.market.names, is_held.T, strict=True):
+        if len(own := job.assets.own_days.get(name, days[:0])) >= FEWEST_OBSERVATIONS:
+            ready = int(days.searchsorted(own[FEWEST_OBSERVATIONS - 1]))
+            rows += [(ready + int(row), ready) for row in np.flatnonzero(column[ready:-1])[:1]]
+    for row, ready in sorted(rows):
+        if row > first and not any(ready <= edge <= row for edge in edges):
+            edges.append(row)
+    return sorted(edges)
 
 
 def _refit(job: _Job, first_day: int, end_day: int, is_first: bool) -> _Block:
@@ -284,33 +218,26 @@ def _refit(job: _Job, first_day: int, end_day: int, is_first: bool) -> _Block:
 def _scored(job: _Job, rival: Rival | None, history: History, origins: range) -> _Scores:
     """Score a rival's forecasts, or ours, on the assets with a close at both ends of a period."""
     names, rows = pd.Index(history.names, tupleize_cols=False), np.array(origins)
-    books = job.books.to_numpy()[:, job.books.columns.get_indexer(names)]
-    # A book has no figures if it holds an asset without a fit.
-    books[np.count_nonzero(books, axis=1) < np.count_nonzero(job.books, axis=1)] = np.nan
+    books, count = HeldBooks(job.books, history, rows), len(job.books.labels)
     shape, is_traded = (len(origins), len(job.horizons)), ~np.isnan(history.observed)
-    scores = _Scores(*np.full((3, *shape), np.nan), *np.full((3, *shape, len(books)), np.nan))
+    tails = np.full((len(origins), count, len(TAIL_COLUMNS)), np.nan)
+    arrays = (*np.full((3, *shape), np.nan), *np.full((2, *shape, count), np.nan), tails)
+    scores = _Scores(*arrays)
     forecasts: Iterable[Sequence[np.ndarray]]
     if rival:
         returns = pd.DataFrame(history.returns, history.index, names).iloc[: origins.stop]
         forecasts = rival(returns, history.fitted, origins, job.horizons)
     else:
         forecasts = zip(*(history.covariances(rows, h) for h in job.horizons), strict=True)
-        for book in np.flatnonzero(np.isfinite(books).all(axis=1)):
-            held = np.flatnonzero(books[book])
-            figures = Record(history, held, books[book, held]).multiples(
-                rows, job.var_p, "adaptive"
-            )
-            scores.multiples[:, 0, book] = figures.value_at_risk
     observed = np.nan_to_num(history.observed[: history.days.last + 1])
     for row, (origin, matrices) in enumerate(zip(origins, forecasts, strict=True)):
-        is_alive = ~books[:, ~history.days.is_alive[origin]].any(axis=1)
         for column, (horizon, matrix) in enumerate(zip(job.horizons, matrices, strict=True)):
             if origin + horizon >= len(observed):
                 continue
             sums, cell = observed[origin + 1 : origin + horizon + 1].sum(axis=0), (row, column)
-            scores.returns[cell] = np.where(is_alive, books @ sums, np.nan)
-            variances = np.einsum("ij,ij->i", books @ np.nan_to_num(matrix), books)
-            scores.variances[cell] = np.where(is_alive & (variances > 0), variances, np.nan)
+            scores.returns[cell], scores.variances[cell] = books.outcomes(row, sums, matrix)
+            if horizon == 1 and not rival:
+                tails[row] = books.tails(row, matrix, scores.returns[cell], scores.variances[cell])
             if (used := is_traded[origin] & is_traded[origin + horizon]).any():
                 scores.assets[cell] = used.sum()
                 losses = _losses(matrix[np.ix_(used, used)], sums[used])
@@ -332,10 +259,9 @@ def _losses(covariance: np.ndarray, returns: np.ndarray) -> tuple[float, float]:
 def _joined(job: _Job, name: str, blocks: list[_Block], count: int) -> _Scores:
     """Return a model's last ``count`` scores. A rival's multiples come from its own past errors."""
     scores = _Scores(*map(np.concatenate, zip(*(b.scores[name] for b in blocks), strict=True)))
-    for book in range(len(job.books)) if job.models[name] else ():
+    for book in range(len(job.books.labels)) if job.models[name] else ():
         noise = scores.returns[:, 0, book] / np.sqrt(scores.variances[:, 0, book])
-        figures = volatility_multiples(noise[rows := np.isfinite(noise)], job.var_p, "adaptive")
-        scores.multiples[rows, 0, book] = figures.value_at_risk[:-1]
+        scores.tails[np.isfinite(noise), book] = job.books.rival_tails(noise[np.isfinite(noise)])
     return _Scores(*(values[-count:] for values in scores))
 
 
@@ -355,20 +281,26 @@ def _assembled(job: _Job, blocks: list[_Block], refits: pd.Index) -> PortfolioBa
     losses, books = {}, {}
     for name in models:
         scores = _joined(job, name, blocks, len(origins))
-        limits = scores.multiples * np.sqrt(scores.variances)
+        tails = np.full((*scores.returns.shape, len(TAIL_COLUMNS)), np.nan)
+        tails[:, 0] = scores.tails
+        tails[..., :-1] *= np.sqrt(scores.variances)[..., None]
         of_assets = np.stack(scores[:3], axis=-1)
-        of_books = np.stack((scores.returns, scores.variances, limits), axis=-1)
+        of_books = np.concatenate((np.stack(scores[3:5], axis=-1), tails), axis=-1)
         for column, horizon in enumerate(job.horizons):
             table = pd.DataFrame(of_assets[:, column], origins, scores._fields[:3])
             losses[horizon, name] = table.dropna().astype({"assets": int})
-            for place, book in enumerate(job.books.index):
+            for place, book in enumerate(job.books.labels):
                 table = pd.DataFrame(of_books[:, column, place], origins, _BOOK_COLUMNS)
                 books[horizon, name, book] = table.dropna(subset="return")
+    job.books.warn_of_untested(
+        books[1, models[0], job.books.labels[0]].index, origins, job.assets.kind
+    )
     return PortfolioBacktest(
         models,
         pd.concat(losses, names=["horizon", "model"]).sort_index(),
         pd.concat(books, names=["horizon", "model", "book"]).sort_index(),
         pd.DataFrame(left_out, columns=["origin", "asset", "error"]),
         pd.DataFrame(failures, columns=["origin", "model", "error"]),
-        job.var_p,
+        job.books.var_p,
+        job.books.es_p,
     )

@@ -19,7 +19,7 @@ from qarch_econ._inputs.tables.price_column import (
 )
 from qarch_econ._inputs.tables.shapes import Kind
 from qarch_econ._inputs.tables.table import Table
-from qarch_econ._inputs.vocabulary import PRICE_ROLES, Role, asset_rank
+from qarch_econ._inputs.vocabulary import CURRENCY, CURRENCY_WORDS, PRICE_ROLES, Role, asset_rank
 
 _SERIAL_NUMBERS = {"isin", "cusip", "sedol", "figi"}
 _SYMBOLS = {"symbol", "ticker", "tic", "sym", "ric"}
@@ -103,6 +103,13 @@ def stacked(table: Table, position: int) -> dict[str, np.ndarray]:
                 if all(symbols) and len(set(symbols)) == len(symbols):
                     return dict(zip(symbols, groups, strict=True))
     return by_name
+
+
+def currency_of(table: Table) -> dict[str, str]:
+    """Return the attrs of one asset's rows: the currency in the last, if a column names it."""
+    columns = [i for i in table.positions(Kind.TEXT) if CURRENCY_WORDS.equal(table.words(i))]
+    texts = (text for i in columns[:1] for text in table.cells(i).text[::-1])
+    return next(({CURRENCY: text} for text in texts if re.fullmatch("[A-Za-z]{3}", text)), {})
 
 
 def side_by_side(table: Table, among: list[int]) -> dict[str, list[int]]:

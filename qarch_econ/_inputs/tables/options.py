@@ -80,6 +80,7 @@ class Options:
     encoding: str | None = None
     sheet: str | int | None = None
     table: int | None = None
+    amounts: str | None = None  # the currency of a book's values, or "local"
     span: Span = Span()  # noqa: RUF009
     # What the rows are. A series has numbers, and mostly dates; a list needs one or the other.
     rows: Literal["series", "amounts", "dates"] = "series"
