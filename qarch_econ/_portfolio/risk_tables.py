@@ -147,7 +147,7 @@ def _stress(
             notes.append(f"A stressed figure is missing. {error}")
         else:
             rows.append((tail.figure, tail.horizon, found.losses.sum(), found.first, found.last))
-            notes += [found.note] if found.note else []
+            notes += [f"For the stressed figures: {found.note}"] if found.note else []
     table = pd.DataFrame(rows, columns=["figure", "days", "loss", "first", "last"])
     return table.set_index(["figure", "days"]), list(dict.fromkeys(notes))
 

@@ -29,8 +29,8 @@ from qarch_econ.exceptions import ParameterError
 
 # A figure has room for the names of this many assets, and for the correlations of fewer.
 _MOST_DRAWN, _MOST_NUMBERED, _LONGEST_NAME = 20, 8, 16
-# A table of this many assets fits beside their chart.
-_MOST_BESIDE = 10
+# A table of this many assets, and of this much money, fits beside their chart.
+_MOST_BESIDE, _LARGEST_BESIDE = 10, 3e7
 _PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 
 
@@ -170,9 +170,9 @@ def _risk_section(tables: RiskTables, change: Change | str | None) -> Section:
         ]
         for (name, days), *row in change.figures.itertuples()
     ]
-    headings = ["Figure", change.origin, label(tables.origin), "Change", "Relative"]
-    table = Table(f"Change since the last saved run, {tables.unit}", headings, rows)
-    caption = "The change has both that of the markets and that of the holdings."
+    headings = ["Figure", "Then", "Now", "Change", "Relative"]
+    table = Table(f"Change since the run of {change.origin}, {tables.unit}", headings, rows)
+    caption = "That is the last saved run. The change is due to both the markets and the holdings."
     blocks.append(Listing("change", table, change.figures, caption))
     before, _, step = change.figures.loc[tables.name("value_at_risk"), 1]
     moved = f"{'risen' if step > 0 else 'fallen'} by {tables.with_unit(abs(step))}"
@@ -201,15 +201,21 @@ def _contribution_section(
     amount, total = parts.columns[0].title(), tables.risk.iloc[0]
     caption = "Each figure's column adds up to the book's figure for one day."
     caption += f" A currency's {amount.lower()} is all that is held in it." * bool(rates)
+    has_long_amounts = parts.iloc[:, 0].abs().sum() > _LARGEST_BESIDE
     if tables.groups is not None:
         groups = tables.groups.sort_values("value_at_risk", ascending=False)
         table = _table(tables, "By group", groups, "Group", amount)
-        blocks.append(Listing("groups", table, tables.groups, caption, is_wide=False))
+        blocks.append(Listing("groups", table, tables.groups, caption, has_long_amounts))
     if isinstance(change, Change):
         parts["change"] = [change.contributions["change"][str(name)] for name in parts.index]
         caption += f" The change is that of the value at risk since {change.origin}."
     table = _table(tables, "By asset", parts, "Asset", amount)
-    is_wide = tables.groups is not None or len(parts) > _MOST_BESIDE or "change" in parts
+    is_wide = (
+        has_long_amounts
+        or tables.groups is not None
+        or len(parts) > _MOST_BESIDE
+        or "change" in parts
+    )
     blocks.append(Listing("contributions", table, tables.contributions, caption, is_wide))
     shares = tables.contributions["volatility"] / total["volatility"]
     finding = f"{shares.idxmax()} contributes most, with {shares.max():.0%} of the volatility."

@@ -166,7 +166,7 @@ def test_cash_counts_towards_a_hundred():
         ("Symbol,Size,Value|KELP,L,12600|MOSS,S,9300", "no clear side"),
         ("Symbol,Value|Long positions|KELP,12600|Short positions|MOSS,9300", "says 'Short"),
         ("Symbol,Value,Put/Call|KELP,12600,|MOSS,9300,Put", "is an option"),
-        ("Date,Symbol,Value|2024-01-02,KELP,5|2024-01-02,MOSS,5|2024-01-03,KELP,6", "other days"),
+        ("Date,Symbol,Side,Value|2024-01-02,KELP,Buy,5|2024-01-03,KELP,Buy,6", "other days"),
         ("Symbol,Value|KELP,12600|MOSS,9300|Total SE,5000", "no total of the other rows"),
         ("Symbol,Value|KELP,12600|,700|MOSS,9300", "belongs to no asset"),
         ("Amounts in thousands|Symbol,Value|KELP,12.6|MOSS,9.3", "says 'Amounts in thousands'"),
