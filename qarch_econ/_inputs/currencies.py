@@ -153,6 +153,7 @@ def with_rates(
     codes = {**held.by_asset, **codes, **known.by_asset, **told}
     is_whole = bool(assets.keys() & held.by_asset.keys()) or assets.keys() <= codes.keys()
     needed, quotes = set(codes.values()), _quotes(rates)
+    of_assets = {name: code for name, code in codes.items() if name in assets}  # The rest is cash.
     home = None if home is None else checked_code(home, "currency")
     if home and known.home and known.rates and home != known.home:
         raise ParameterError(f"The portfolio is in {known.home}. For {home}, fit it again.")
@@ -160,7 +161,7 @@ def with_rates(
     home = home or (held.home if quotes else None)
     home = home or _home(needed - known.rates.keys(), quotes, is_whole)
     if home is None and len(needed) == 1 and not (quotes or told or known.rates):
-        return Currencies(None, codes), {}  # Nothing says that the other assets are in another.
+        return Currencies(None, of_assets), {}  # Nothing says that the other assets are in another.
     if isinstance(rates, Mapping) and not isinstance(rates, RateTable):
         needed |= {quote.base for quote in quotes if not pair_in(quote.name)}
     quotes = [_directed(quote, home) for quote in quotes]
@@ -176,7 +177,7 @@ def with_rates(
         )
     for code in found.keys() & assets.keys():
         raise DataError(f"{code!r} names both an asset and a currency. Rename the asset.")
-    return Currencies(home, codes, known.rates), found
+    return Currencies(home, of_assets, known.rates), found
 
 
 def no_rate(subject: str, missing: Iterable[str], home: str | None) -> str:

@@ -157,9 +157,7 @@ class Portfolio(Displayed):
         """The currency of each asset that has a rate. ``portfolio["EUR"]`` is that rate's fit."""
         known = self._members.currencies
         codes = {name: known.by_asset.get(name) for name in self._members.names}
-        return {
-            name: str(code) for name, code in codes.items() if code in known.rates and code != name
-        }
+        return {name: str(code) for name, code in codes.items() if code in known.rates}
 
     @property
     def origin(self) -> Any:

@@ -104,7 +104,7 @@ def risk_tables(
 
     with collected():
         parts = {days: contributions(days) for days in horizons}
-        held = market.holdings(market.amounts(latest, kind), kind)
+        held = market.holdings(market.amounts(latest, kind), "weights")  # In their own unit.
         wanted = [
             TailOptions(of, p, days, "adaptive", None, None, stressed)
             for days in horizons * bool(stressed)
@@ -114,7 +114,7 @@ def risk_tables(
         replayed = _replays(book, holdings, horizons if stressed else [], replays)
     risk = pd.DataFrame({days: table.sum() for days, table in parts.items()}).T.rename_axis("days")
     table = parts[1]
-    table.insert(0, kind[:-1], held.amounts / (held.log_unit if kind == "positions" else 1))
+    table.insert(0, kind[:-1], held.amounts)
     summed = None
     if (groups := _heading_of_groups(latest) if groups is None else groups) is not None:
         summed = market.shares(latest, kind, groups).T @ table.to_numpy()

@@ -53,3 +53,9 @@ def bars(returns, seed=0):
 def closed_on(returns, is_closed):
     """Return a column that skips some days, and has their returns on its next."""
     return returns.cumsum()[~is_closed].diff().reindex(returns.index)
+
+
+def world(days=900):
+    """Return the bars of three assets, of dollars per euro, and of yen per dollar."""
+    *assets, euro, yen = bars(market(days, 5) * [1, 1, 1, 0.8, 0.5]).values()
+    return dict(zip("ABC", assets, strict=True)), euro * 1.2 / euro["close"].iloc[-1], yen * 1.1

@@ -276,7 +276,12 @@ def _assembled(job: _Job, blocks: list[_Block], refits: pd.Index) -> PortfolioBa
             raise DataError(message)
         warn(f"{message} It has no scores.", ConvergenceWarning)
     causes = {name: cause for _, name, cause in left_out}
-    announce(causes, blocks[-1].warnings, len(job.assets.names))
+    # Dated positions buy an asset once it has listed, and any days that they lose are told below.
+    announce(
+        blocks[-1].errors if job.books.is_dated else causes,
+        blocks[-1].warnings,
+        len(job.assets.names),
+    )
     origins = blocks[0].origins.append([block.origins for block in blocks[1:]]).rename("origin")
     losses, books = {}, {}
     for name in models:
