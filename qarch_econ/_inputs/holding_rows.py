@@ -9,12 +9,14 @@ import pandas as pd
 
 from qarch_econ._common.cells import fold
 from qarch_econ._inputs.tables.asset_columns import column_of, matched, name_columns, names_in
+from qarch_econ._inputs.tables.dating import date_columns
 from qarch_econ._inputs.tables.shapes import Kind, Values, kind_of
 from qarch_econ._inputs.tables.table import Table
 from qarch_econ._inputs.vocabulary import (
     CURRENCIES,
     CURRENCY_WORDS,
     PER_DOLLAR,
+    Role,
     Words,
     asset_rank,
     currency_code,
@@ -33,6 +35,7 @@ _OF_LOTS = Words(
     "l_s long_short buy_sell term period acqui* purchase* trade* open* bought note* comment* type",
     "konto depot kauf*",
 )
+_OF_PURCHASE = Words("acqui* purchase* open* bought lot", "kauf*")
 _SIDE = Words("side direction l_s b_s long_short buy_sell short sign", "seite richtung sens")
 _NO_SIDE = Words("term period duration maturity rating recomm*")  # "Short" may be a holding period.
 _SIDES = dict.fromkeys(("long", "l", "buy", "b", "bought", "bot", "1", "+"), 1)
@@ -48,7 +51,9 @@ class Rows:
         among = name_columns(whole, is_dated=False)
         owner = column_of(whole, assets, among)
         self.owner = (among or [0])[0] if owner is None else owner
-        self.numeric = [i for i in whole.positions(Kind.NUMBER) if i != self.owner]
+        serials = whole.headed(Role.DATE, among=date_columns(whole))
+        self._dates = sorted({*whole.positions(Kind.DATE), *serials} - {self.owner})
+        self.numeric = [i for i in whole.positions(Kind.NUMBER) if i not in (self.owner, *serials)]
         if not (among and self.numeric):
             raise DataError("It must have a row for each asset, with its name and a number.")
         names = np.asarray(names_in(whole, self.owner), object)
@@ -66,7 +71,7 @@ class Rows:
         self.remarks = [row for _, row in whole.notes if row not in whole.header[:1]]
         self.remarks += [list(lines[i]) for i in np.flatnonzero(roles == "remark")]
         self.currencies = self._currencies(whole)
-        self.dated = next(filter(self._dates_books, self.held.positions(Kind.DATE)), None)
+        self.dated = next(filter(self._dates_books, self._dates), None)
         self._check_are_shares()
 
     def _currencies(self, whole: Table) -> np.ndarray:
@@ -94,7 +99,7 @@ class Rows:
         """Tell whether each date of a column has a whole book, and not a lot or a trade."""
         held = self.held
         is_trade = (held.cells(i).matches("(?i)buy|sell").any() for i in held.positions(Kind.TEXT))
-        if _OF_LOTS.within(held.words(position)) or any(is_trade):
+        if _OF_PURCHASE.within(held.words(position)) or any(is_trade):
             return False
         groups = pd.Series(self.names).groupby(held.cells(position).text)
         books = [set(names) for _, names in groups]
@@ -102,7 +107,13 @@ class Rows:
         counts = Counter(name for book in books for name in book)
         kept = [sum(counts[name] > 1 for name in book) / len(book) for book in books]
         sizes = [len(book) for book in books]
-        return bool(np.median(kept) >= 0.5 and np.median(sizes) > max(sizes) / 2)
+        are_books = bool(np.median(kept) >= 0.5 and np.median(sizes) > max(sizes) / 2)
+        if are_books and "trade" in held.words(position) and max(sizes) > 1:
+            raise DataError(
+                f"Column {held.describe(position)} may date whole books, or lots that are to be "
+                "added up. Head it 'Date' for the first, or 'Purchase date' for the second."
+            )
+        return are_books and "trade" not in held.words(position)
 
     def _role(self, whole: Table, name: str, cells: tuple[str, ...]) -> str:
         if name in self.known:
@@ -140,7 +151,7 @@ class Rows:
         """Refuse options, and rows of one asset that may not be lots to be added up."""
         held = self.held
         keys = [self.names] if self.dated is None else [self.names, held.cells(self.dated).text]
-        for i in sorted({*held.positions(Kind.TEXT), *held.positions(Kind.DATE)} - {self.owner}):
+        for i in sorted({*held.positions(Kind.TEXT), *self._dates} - {self.owner}):
             cells, column = held.cells(i), f"in column {held.describe(i)}"
             is_option = cells.matches("(?i)put|call|opt|fop|(equity )?options?")
             cells.refuse(is_option, f"{column} is an option, whose risk is not that of its asset.")

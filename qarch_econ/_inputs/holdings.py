@@ -136,7 +136,8 @@ def _side_by_side(table: Table, assets: Sequence[Hashable]) -> Lots | None:
         return None
     names, columns = [], []
     for i in sorted(set(range(len(table.kinds))) - {*dates}):
-        if (heading := table.heading(i)) in known or not (is_summary(fold(heading)) or not heading):
+        is_other = (heading := table.heading(i)) and table.kinds[i] is Kind.NUMBER
+        if heading in known or (is_other and not is_summary(fold(heading))):
             table.check_rows(i)
             names.append(known.get(heading, heading))
             columns.append(table.read(i, is_series=False))

@@ -126,6 +126,23 @@ def test_weights(content):
     assert read(content, "weights") == pytest.approx(SIXTY)
 
 
+@pytest.mark.parametrize(
+    "content",
+    [
+        "As of,Symbol,Value|2024-01-03,KELP,6|2024-01-02,KELP,5|2024-01-02,MOSS,1",
+        "Date,Symbol,Value|45293,KELP,5|45293,MOSS,1|45294,KELP,6",
+        "Book date,Symbol,Value|20240102,KELP,5|20240102,MOSS,1|20240103,KELP,6",
+        "Date,KELP,MOSS,Remarks|2024-01-02,5,1,checked|2024-01-03,6,,",
+    ],
+)
+def test_dated_books_are_not_added_up(content):
+    source = io.StringIO(content.replace("|", "\n"))
+    with opened(source, Options(rows="amounts", assets=tuple(ASSETS))) as (table, _):
+        rows = lots_in(table, "positions", ASSETS).rows
+    totals = rows.groupby(rows["date"].astype(str))["amount"].sum()
+    assert totals.to_dict() == {"2024-01-02": 6, "2024-01-03": 6}
+
+
 def test_cash_counts_towards_a_hundred():
     assert read("KELP,60|MOSS,35|Cash,5", "weights") == pytest.approx({"KELP": 0.6, "MOSS": 0.35})
 
@@ -167,6 +184,11 @@ def test_cash_counts_towards_a_hundred():
         ("Symbol,Value|Long positions|KELP,12600|Short positions|MOSS,9300", "says 'Short"),
         ("Symbol,Value,Put/Call|KELP,12600,|MOSS,9300,Put", "is an option"),
         ("Date,Symbol,Side,Value|2024-01-02,KELP,Buy,5|2024-01-03,KELP,Buy,6", "other days"),
+        (
+            "Trade date,Symbol,Value|"
+            "2024-01-02,KELP,5|2024-01-02,MOSS,5|2024-01-03,KELP,6|2024-01-03,MOSS,6",
+            "whole books, or lots",
+        ),
         ("Symbol,Value|KELP,12600|MOSS,9300|Total SE,5000", "no total of the other rows"),
         ("Symbol,Value|KELP,12600|,700|MOSS,9300", "belongs to no asset"),
         ("Amounts in thousands|Symbol,Value|KELP,12.6|MOSS,9.3", "says 'Amounts in thousands'"),
