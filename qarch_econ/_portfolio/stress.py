@@ -136,7 +136,10 @@ class Past:
         (days, index), span = self._every_day, Span.of(start, end)
         if not isinstance(index, pd.DatetimeIndex) or span.first is None or span.last is None:
             raise ParameterError("A past period needs a first and a last date, and dated returns.")
-        dates, whole = index.tz_localize(None), Span.of(None, start).last or span.first
+        dates, whole = (
+            index.tz_localize(None).as_unit("us"),
+            Span.of(None, start).last or span.first,
+        )
         is_in |= whole.date() != span.first.date()
         opening = span.first - pd.Timedelta(1, "us") if is_in else whole
         closing = Span.of(end, None).first or span.last

@@ -116,6 +116,21 @@ def test_format_version_1_opens_whole(name, origin, tmp_path):
     assert_frame_equal(load(tmp_path / "again.json").covariance(10), book.covariance(10))
 
 
+def test_a_portfolio_of_format_version_1_takes_rates_and_replays():
+    book = load(FIXTURES / "portfolio_version_1.json")
+    name, *others = book.assets
+    returns = {asset: book[asset].model.y for asset in book.assets}
+    days = returns[name].index
+    euro = np.exp(market(len(days), 1, seed=1)["A"].cumsum() / 200).set_axis(days)
+    measures = {asset: book[asset].model.measure for asset in book.assets}
+    measures = {asset: values for asset, values in measures.items() if values is not None}
+    with pytest.warns(DataWarning, match="measure has nothing for"):
+        newer = book.update(returns, measures, currencies={name: "EUR"}, rates={"EUR": euro})
+    change = np.exp(returns[name][101:121].sum() / 100) * euro.iloc[120] / euro.iloc[100]
+    assert newer.replay(days[100], days[120]).loss(positions={name: 1}) == pytest.approx(1 - change)
+    assert newer[others[0]].params.equals(book[others[0]].params)
+
+
 def test_damage_and_overlapping_jobs(prices, old, tmp_path):
     old.save(path := tmp_path / "book.json")
     slow, quick = load(path).update(until(prices, "2016-07-05")), load(path).update(prices)

@@ -47,6 +47,15 @@ def test_a_replay_is_the_plain_arithmetic(book, period, closes):
     assert not replay.implied
 
 
+def test_markets_in_several_zones_replay_by_their_local_dates():
+    zones = {"A": "America/New_York", "C": "Asia/Tokyo"}
+    book = auto_portfolio({name: PRICES[name].tz_localize(zone) for name, zone in zones.items()})
+    expected = 1 - WORTH.loc["2016-04-08", "C"] / WORTH.loc["2016-02-12", "C"]
+    assert book.replay("2016-02-12", "2016-04-08").loss(positions={"C": 1}) == pytest.approx(
+        expected
+    )
+
+
 @pytest.mark.parametrize("horizon", [1, 10])
 def test_a_named_period_is_simulated_historically(book, horizon):
     options = {"positions": HELD, "horizon": horizon, "stressed": ("2016-03", "2017-02")}
