@@ -78,7 +78,7 @@ def run(arguments: Namespace) -> None:
         if arguments.save is not None:
             save_with(book, runs, arguments.save)
             note(f"Saved the portfolio to {arguments.save}.")
-    holdings = {kind: tables.lots.latest()}
+    holdings = {kind: tables.lots}
     scenario = (
         _scenario(book, _by_asset(moves, market_of(book).names), holdings, arguments)
         if moves
@@ -88,11 +88,14 @@ def run(arguments: Namespace) -> None:
         portfolio_page(book, tables, change, arguments.title).save(arguments.report)
         note(f"Wrote the report to {arguments.report}.")
     compared = change if isinstance(change, Change) else None
+    if earlier and compared is None:
+        note(str(change))
     output.show(
         arguments,
         tables.contributions.reset_index(),
         lambda: {
             "origin": tables.origin,
+            "holdings_date": tables.held_on,
             "units": "money" if kind == "positions" else book.units,
             "currency": tables.currency,
             **settings,
@@ -147,7 +150,7 @@ def _held(text: str, kind: str, assets: list[Hashable], *, is_told: bool) -> Lot
     with inputs.opened_list(text, "amounts", assets) as (table, place):
         lots = lots_in(table, kind, assets)
     if is_told:
-        count = lots.latest().rows["asset"].replace("", None).nunique()
+        count = lots.rows["asset"].replace("", None).nunique()
         note(f"Read {counted(count, 'holding')} from {place}: {lots.account}.")
     return lots
 
@@ -220,8 +223,8 @@ def _updated(arguments: Namespace, kind: str) -> Portfolio:
     book = saved.update(
         **_data(arguments, kind, _names(saved)), **given(arguments, ["accept_jumps"])
     )
-    before = set(saved.assets)
-    if added := [str(name) for name in book.assets if name not in before]:
+    before = set(market_of(saved).names)
+    if added := [str(name) for name in market_of(book).names if name not in before]:
         note(f"Added {listing(added)} to the portfolio.")
     if count := int((outlook_of(book).history.index > outlook_of(saved).history.index[-1]).sum()):
         note(f"Appended {counted(count, 'day')} to the portfolio, which ended on {end}.")
@@ -253,7 +256,7 @@ def _text(
         return output.as_text(rows, spelled)
 
     lines = [
-        f"Portfolio of {counted(len(book), 'asset')} at {label(tables.origin)}, {tables.unit}",
+        f"Portfolio of {counted(len(book), 'asset')} at {tables.dated}, {tables.unit}",
         f"The value at risk is at {100 * tables.var_p:g}%, and the expected shortfall at "
         f"{100 * tables.es_p:g}% ({tables.method}).",
         "",

@@ -300,7 +300,9 @@ def read_assets(
                     getattr(data, "attrs", {}).update(assets.currency_of(part))
         if not readings:
             start, end = option("start="), option("end=")
-            raise DataError(f"No asset has a return; check {start} and {end}.")
+            raise DataError(
+                f"No asset has a return, which takes two prices; check {start} and {end}."
+            )
     errors = [error for error in readings.values() if isinstance(error, DataError)]
     if len(errors) == len(readings):
         raise errors[0]

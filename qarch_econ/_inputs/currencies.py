@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from qarch_econ._common.cells import fold
+from qarch_econ._common.dates import label
 from qarch_econ._common.messages import collected, listed, option, warn
 from qarch_econ._inputs.frames import as_pandas
 from qarch_econ._inputs.holding_rows import cash_currency, is_cash_name
@@ -16,7 +17,7 @@ from qarch_econ._inputs.holdings import Lots, lots_in
 from qarch_econ._inputs.panel import by_asset, on_own_days
 from qarch_econ._inputs.supplied import supplied
 from qarch_econ._inputs.tables.table import Table, about
-from qarch_econ._inputs.vocabulary import CURRENCY, PER_DOLLAR, currency_code
+from qarch_econ._inputs.vocabulary import CURRENCY, PER_DOLLAR, currency_code, is_hundredth
 from qarch_econ.exceptions import DataError, DataWarning, ParameterError
 
 _CODE = f"({'|'.join(PER_DOLLAR)})"
@@ -35,6 +36,8 @@ class Currencies:
     by_asset: Mapping[Hashable, str] = field(default_factory=dict)
     # The currencies that have a rate, each with that rate before its first return.
     rates: Mapping[str, float] = field(default_factory=dict)
+    # A late close of each asset that is priced in pence or cents.
+    hundredths: Mapping[Hashable, float] = field(default_factory=dict)
 
     def places(self, names: Sequence[Hashable]) -> np.ndarray:
         """Return where in ``names`` the rate of each is, or -1 if it has none."""
@@ -72,6 +75,10 @@ def pair_in(name: object) -> tuple[str, str] | None:
         return "USD", match[1]
     if text[:3] == "DEX" and text[3:5] in _FRED and text[5:] in _FRED:
         return _FRED[text[5:]], _FRED[text[3:5]]
+    if match := re.fullmatch(f"{_CODE}=", text):  # So does Reuters, which follows the market.
+        return (match[1], "USD") if match[1] in ("EUR", "GBP", "AUD", "NZD") else ("USD", match[1])
+    if match := re.search(rf"\.[DWM]\.{_CODE}\.{_CODE}\.", text):  # A central bank's series key
+        return match[2], match[1]
     if match := _PAIR.search(text):
         return (match[3], match[1]) if match[2] == "PER" else (match[1], match[3])
     return None
@@ -121,7 +128,7 @@ def _of_holdings(lots: Lots | None, names: Collection[Hashable]) -> Currencies:
     if lots is None:
         return Currencies()
     rows = lots.rows[lots.rows["amount"] != 0]
-    units, codes = set(rows["unit"]), dict[Hashable, str]()
+    units, codes = set(rows["unit"]) - {"local"}, dict[Hashable, str]()
     for name, code in rows[["asset", "currency"]].drop_duplicates().itertuples(index=False):
         if name not in names:
             is_cash = name == "" or is_cash_name(fold(str(name)))
@@ -154,6 +161,9 @@ def with_rates(
     is_whole = bool(assets.keys() & held.by_asset.keys()) or assets.keys() <= codes.keys()
     needed, quotes = set(codes.values()), _quotes(rates)
     of_assets = {name: code for name, code in codes.items() if name in assets}  # The rest is cash.
+    written = stated | (dict(given.items()) if isinstance(given, Mapping | pd.Series) else {})
+    closes = {k: _last(assets.get(k)) for k, text in written.items() if is_hundredth(text or "")}
+    hundredths = {**known.hundredths, **{k: close for k, close in closes.items() if close > 0}}
     home = None if home is None else checked_code(home, "currency")
     if home and known.home and known.rates and home != known.home:
         raise ParameterError(f"The portfolio is in {known.home}. For {home}, fit it again.")
@@ -161,7 +171,8 @@ def with_rates(
     home = home or (held.home if quotes else None)
     home = home or _home(needed - known.rates.keys(), quotes, is_whole)
     if home is None and len(needed) == 1 and not (quotes or told or known.rates):
-        return Currencies(None, of_assets), {}  # Nothing says that the other assets are in another.
+        # Nothing says that the other assets are in another.
+        return Currencies(None, of_assets, {}, hundredths), {}
     if isinstance(rates, Mapping) and not isinstance(rates, RateTable):
         needed |= {quote.base for quote in quotes if not pair_in(quote.name)}
     quotes = [_directed(quote, home) for quote in quotes]
@@ -177,7 +188,7 @@ def with_rates(
         )
     for code in found.keys() & assets.keys():
         raise DataError(f"{code!r} names both an asset and a currency. Rename the asset.")
-    return Currencies(home, of_assets, known.rates), found
+    return Currencies(home, of_assets, known.rates, hundredths), found
 
 
 def no_rate(subject: str, missing: Iterable[str], home: str | None) -> str:
@@ -256,7 +267,7 @@ def _bars(data: Any, name: Hashable) -> pd.DataFrame:
 
 
 def _last(data: Any) -> float:
-    """Return a rate's last close, or NaN if it has none."""
+    """Return the last close, or NaN if it has none."""
     try:
         return float(_bars(data, None)["close"].iloc[-1])
     except DataError:
@@ -285,7 +296,12 @@ def _directed(quote: _Quote, home: str | None) -> _Quote:
     base, counter, last = quote.base, quote.counter or home, _last(quote.data)
     usual = np.log(PER_DOLLAR.get(counter or "USD", np.nan) / PER_DOLLAR.get(base, np.nan))
     # Only currencies of very different sizes show the direction.
-    fit = np.sign(usual * np.log(last)) if abs(usual) > 1 and abs(np.log(last)) > 0.7 else 0
+    is_clear = abs(usual) > 1 and abs(np.log(last)) > 0.7
+    # But central banks write dollars per euro as USD/EUR, so less is asked of a name with a slash.
+    is_clear |= (
+        "/" in str(quote.name) and abs(usual) > 0.1 and abs(np.log(last)) > 0.03 and base != "EUR"
+    )
+    fit = np.sign(usual * np.log(last)) if is_clear else 0
     other = counter or "USD"
     if fit < 0 and quote.is_contradicted:
         warn(f"The rate of {base} is quoted as {base} per {other}, and was inverted.", DataWarning)
@@ -309,7 +325,9 @@ def _rate(code: str, home: str | None, quotes: list[_Quote]) -> pd.DataFrame | N
         if not fitting:
             return None
         quote = min(fitting, key=lambda each: each.base != base)
-        bars = _bars(quote.data, quote.name)
+        logs = np.log((bars := _bars(quote.data, quote.name))["close"])
+        for day in logs.index[(logs.diff().abs() > 0.1) & ((logs + logs.shift()).abs() < 0.02)]:
+            raise DataError(f"The rate {quote.name} turns into its inverse at {label(day)}.")
         inverse = (1 / bars).rename(columns={"high": "low", "low": "high"})
         bars = bars if quote.base == base else inverse[bars.columns]
         return bars if bars["high"].count() else bars[["close"]]

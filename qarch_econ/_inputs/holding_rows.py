@@ -70,20 +70,24 @@ class Rows:
         )
         self.remarks = [row for _, row in whole.notes if row not in whole.header[:1]]
         self.remarks += [list(lines[i]) for i in np.flatnonzero(roles == "remark")]
-        self.currencies = self._currencies(whole)
+        # Beside the assets' own currencies, a column may repeat that of the book.
+        *others, self.currencies = sorted(self._currencies(whole), key=lambda c: len(set(c) - {""}))
+        bases = {currency_code(text) for column in others for text in set(column) - {""}}
+        self.base = bases.pop() if len(bases) == 1 else None
         self.dated = next(filter(self._dates_books, self._dates), None)
         self._check_are_shares()
 
-    def _currencies(self, whole: Table) -> np.ndarray:
-        """Return each row's currency as it is written: in a column, or above its section."""
-        table, found = self.table, []
+    def _currencies(self, whole: Table) -> list[np.ndarray]:
+        """Return the rows' currencies as they are written: in columns, or above sections."""
+        table, found = self.table, [np.full(len(self.table), "")]
         for i in sorted(set(table.positions(Kind.TEXT)) - {self.owner}):
             texts = np.where(
                 table.cells(i).each(kind_of, int) == Kind.TEXT, table.cells(i).text, ""
             )
             codes = set(map(currency_code, set(texts) - {""}))
             if CURRENCY_WORDS.within(table.words(i)) or codes <= PER_DOLLAR.keys():
-                found.append(texts)
+                # Of two that are alike, the last is taken for the assets'.
+                found.insert(1 if re.search("base|report", table.words(i)) else len(found), texts)
         others = whole.frame[~whole.frame.index.isin(table.frame.index)].dropna(axis=1, how="all")
         lines = sorted(
             [*whole.notes, *((line, [*row.dropna()]) for line, row in others.iterrows())]
@@ -92,8 +96,7 @@ class Rows:
         if titles := {k: text for k, text in titles.items() if currency_code(text) in PER_DOLLAR}:
             places = np.searchsorted(list(titles), table.frame.index)
             found.append(np.array(["", *titles.values()], object)[places])
-        # Beside the assets' own currencies, a column may repeat that of the fund.
-        return max(found, key=lambda each: len(set(each) - {""}), default=np.full(len(table), ""))
+        return found
 
     def _dates_books(self, position: int) -> bool:
         """Tell whether each date of a column has a whole book, and not a lot or a trade."""
@@ -256,7 +259,9 @@ def _has_names(table: Table, position: int) -> bool:
 def is_cash_name(words: str) -> bool:
     """Tell whether some folded words name cash."""
     is_alone = _CASH.within(words) and all(map(_BESIDE_CASH.equal, _CASH.without(words).split()))
-    return is_alone or words in (*CURRENCIES.split(), "us dollar") or "money market" in words
+    return (
+        is_alone or words in (*CURRENCIES.split(), "us dollar", "euro") or "money market" in words
+    )
 
 
 def cash_currency(name: Hashable) -> str | None:

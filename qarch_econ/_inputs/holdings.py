@@ -3,15 +3,17 @@
 import re
 from collections.abc import Hashable, Mapping, Sequence
 from itertools import product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from qarch_econ._common.cells import fold
+from qarch_econ._common.dates import label, local_days
 from qarch_econ._common.messages import counted, option, warn
 from qarch_econ._inputs.frames import dates_for
 from qarch_econ._inputs.holding_rows import Rows, cash_currency
+from qarch_econ._inputs.holding_units import Amounts, is_local, of_values, unit_in
 from qarch_econ._inputs.tables.asset_columns import matched
 from qarch_econ._inputs.tables.dating import date_columns
 from qarch_econ._inputs.tables.shapes import Kind, Values, units_of
@@ -59,17 +61,18 @@ _SCALES = {
     1e5: r"\b(lakhs?|lacs?)\b",
     1e3: rf"(?<!\d)000s?\b|\b(x? ?1 ?000s?|({_CODE})?k|thousands?|tsd|[kt]({_CODE}))\b|千",
 }
-_LOCAL = re.compile(r"lo[ck]a|native|(?<![a-z])(lcy|lc|lcl)(?![a-z])")
 _PERCENT = re.compile(r"(?i)%|percent|pct")
 # No book is levered this many times, so larger weights are percentages or money.
 _MOST_GROSS_WEIGHT = 10
+_LONG_WEEKEND = 4
 
 
 class Lots(NamedTuple):
     """The holdings of a table, and words for the columns that gave them.
 
     ``rows`` has the ``asset``, its ``currency``, the ``amount``, the currency that this is stated
-    in as its ``unit``, and perhaps a ``date``. What is not stated is "". Cash has no asset, and is
+    in as its ``unit``, and perhaps a ``date``. What is not stated is "", and the unit "local" is the
+    asset's own. A local amount may have the ``price`` that it implies. Cash has no asset, and is
     kept if it has a currency. ``labels`` are the same rows' columns of text, by heading.
     """
 
@@ -82,12 +85,20 @@ class Lots(NamedTuple):
         """Whether there is a book for each of some dates."""
         return "date" in self.rows
 
-    def latest(self) -> "Lots":
-        """Return the book of the last date."""
+    def as_of(self, day: int) -> tuple["Lots", Any]:
+        """Return the book that is held after the close of a day since 1970, and any date of it."""
         if not self.is_dated:
-            return self
-        is_last = self.rows["date"] == self.rows["date"].max()
-        return Lots(self.rows[is_last].drop(columns="date"), self.labels[is_last], self.account)
+            return self, None
+        dates = self.rows["date"]
+        days = local_days(pd.DatetimeIndex(dates))
+        # This morning's holdings go with the last close.
+        is_known = (days <= day) | (days.max() <= day + _LONG_WEEKEND)
+        if not is_known.any():
+            raise DataError(f"The positions begin on {label(dates.min())}, after the prices end.")
+        is_last = dates == (date := dates[is_known].max())
+        return Lots(
+            self.rows[is_last].drop(columns="date"), self.labels[is_last], self.account
+        ), date
 
 
 def lots_of(amounts: Mapping[Hashable, float]) -> Lots:
@@ -104,7 +115,11 @@ def lots_in(table: Table, kind: str, assets: Sequence[Hashable]) -> Lots:
     if kind == "positions" and (lots := _side_by_side(table, assets)):
         return lots
     columns = _Columns(rows := Rows(table, assets))
-    values, units, used = columns.weights() if kind == "weights" else columns.positions()
+    if kind == "weights":
+        fractions, used = columns.weights()
+        amounts = Amounts(fractions, "", np.zeros(len(fractions)))
+    else:
+        amounts, used = columns.positions()
     table, names = rows.table, np.full(len(rows.table), "", object)
     names[rows.is_held] = pd.Series(rows.names).map(lambda name: rows.known.get(name, name))
     written = zip(table.cells(rows.owner).text, rows.currencies, rows.is_held, strict=True)
@@ -112,7 +127,10 @@ def lots_in(table: Table, kind: str, assets: Sequence[Hashable]) -> Lots:
         (not held and cash_currency(name)) or currency_code(own) for name, own, held in written
     ]
     frame = pd.DataFrame({"asset": pd.Series(names, dtype=object), "currency": codes})
-    frame = frame.assign(amount=values, unit=frame["currency"] if units is None else units)
+    unit = amounts.unit
+    if unit in ("local", None):
+        unit = frame["currency"].replace("", unit or "")
+    frame = frame.assign(amount=amounts.values, unit=unit, price=amounts.prices)
     account = f"assets in {table.describe(rows.owner)}, {kind} in {used}"
     if rows.dated is not None:
         frame["date"] = dates_for(table, rows.dated)
@@ -123,6 +141,8 @@ def lots_in(table: Table, kind: str, assets: Sequence[Hashable]) -> Lots:
     is_kept = rows.is_held | (frame["currency"] != "")
     left = [f"{counted(cash, 'row')} of cash"] if (cash := int((~is_kept).sum())) else []
     left += [counted(len(rows.totals), "total")] if len(rows.totals) else []
+    if coded := int((is_kept & ~rows.is_held).sum()):
+        account += f"; also {counted(coded, 'row')} of cash by currency"
     account += f"; left out: {' and '.join(left)}" * bool(left)
     texts = set(table.positions(Kind.TEXT)) - {rows.owner}
     labels = pd.DataFrame({table.name(i): table.cells(i).text for i in sorted(texts)}, frame.index)
@@ -214,8 +234,8 @@ class _Columns:
         weights = [i for i in self._headed("weight") if _are_proportional(self.numbers(i), held)]
         return self.rows.signed(values, position, self._headed("count", "lots", "vague") + weights)
 
-    def weights(self) -> tuple[Values, str, str]:
-        """Return each row's fraction of the book, no unit, and words for the columns used."""
+    def weights(self) -> tuple[Values, str]:
+        """Return each row's fraction of the book, and words for the columns used."""
         table = self.rows.table
         table.options.refuse("weights have no currency", "amounts")
         if self.rows.dated is not None:
@@ -224,18 +244,18 @@ class _Columns:
         values, signs = self._signed(self.rows.read(position), position)
         used, is_marked = table.describe(position), "%" in self.units.get(position, ())
         if re.search(r"\b(bps?|basis points)\b", table.words(position)):
-            return values / 10_000, "", f"{used} as basis points{signs}"
+            return values / 10_000, f"{used} as basis points{signs}"
         if is_marked or _PERCENT.search(table.heading(position)):
             # A spreadsheet shows 0.6 as 60%, under a heading that says so.
             if is_marked or np.abs(values).sum() > 2:
-                return values / 100, "", f"{used} as percentages{signs}"
+                return values / 100, f"{used} as percentages{signs}"
             if not _add_up_to(1, values):
                 raise DataError(
                     f"Column {used} could hold percentages or fractions. Write 60% in its cells, "
                     "or drop the sign from its heading."
                 )
         fractions = as_fractions(values, f"The weights in {used}")
-        return fractions, "", used + " as percentages" * (fractions is not values) + signs
+        return fractions, used + " as percentages" * (fractions is not values) + signs
 
     def _weight_columns(self) -> list[int]:
         table, likely = self.rows.table, self._headed("weight", "unknown")
@@ -252,8 +272,8 @@ class _Columns:
         sums = product(worded or likely, (1, 100))
         return alike or [i for i, whole in sums if _add_up_to(whole, table.numbers(i))] or worded
 
-    def positions(self) -> tuple[Values, str | None, str]:
-        """Return each row's amount of money, its currency, and words for the columns used."""
+    def positions(self) -> tuple[Amounts, str]:
+        """Return each row's amount of money, and words for the columns used."""
         products = self._products()
         columns = self.held.named("column") or self._value_columns(products)
         if not columns and (priced := self._priced()):
@@ -266,8 +286,13 @@ class _Columns:
             self.held.cells(self.rows.owner).refuse(is_worth & (self.numbers(position) == 0), fault)
         values, signs = self._signed(values, position)
         scale = self._scale(position, products.get(position))
-        values, unit = self._in_currency(position, values * scale)
-        return values, unit, used + f" times {scale:,.0f}" * (scale != 1) + signs
+        weights = self._headed("weight")
+        is_weighed = any(
+            _are_proportional(self.numbers(i), values[self.rows.is_held]) for i in weights
+        )
+        local = [i for i in self._headed("value") if is_local(self.held.heading(i))]
+        amounts = of_values(self.rows, position, values * scale, self._pricing(), local, is_weighed)
+        return amounts, used + f" times {scale:,.0f}" * (scale != 1) + signs
 
     def _products(self) -> dict[int, float]:
         """Return the columns that are a quantity times a price, each with its unit."""
@@ -285,8 +310,10 @@ class _Columns:
     def _value_columns(self, products: dict[int, float]) -> list[int]:
         if valued := self._headed("value"):
             # In a book of several currencies, that product is the value in each asset's own.
-            local = [i for i in valued if i in products or _LOCAL.search(self.held.words(i))]
-            return [i for i in valued if self._headed_in(i) is not None] or local or valued
+            local = [i for i in valued if i in products or is_local(self.held.heading(i))]
+            return (
+                [i for i in valued if unit_in(self.held.heading(i)) is not None] or local or valued
+            )
         if products or self._headed("price", "lots"):
             return list(products)
         if self._headed("count"):
@@ -305,7 +332,7 @@ class _Columns:
         values = np.abs(self.numbers(position))
         return "balance" in self.held.words(position) and bool((values.round(2) != values).any())
 
-    def _priced(self) -> tuple[Values, str | None, str] | None:
+    def _priced(self) -> tuple[Amounts, str] | None:
         """Return the quantities times the prices, if there is no doubt about either."""
         counts, prices = self._headed("count") or self._headed("vague"), self._headed("price")
         if len(counts) != 1 or len(prices) != 1 or self._headed("lots"):
@@ -325,12 +352,18 @@ class _Columns:
         shares, signs = self._signed(self.rows.read(count), count)
         each = self.rows.read(price)
         values = shares * np.where(self.rows.is_held | (each != 0), each, 1)  # Cash has no price.
-        unit, used = self._headed_in(price), f"{held.describe(count)} times {held.describe(price)}"
+        unit, used = (
+            unit_in(held.heading(price)),
+            f"{held.describe(count)} times {held.describe(price)}",
+        )
         is_pence = np.array([unit is None and is_hundredth(own) for own in self.rows.currencies])
         is_pence |= bool(re.search(r"\b(p|pence|gbx)\b", held.words(price)))
         is_pence |= any(map(is_hundredth, self.units[price]))
         used += ", with pence as pounds" * bool(is_pence.any())
-        return np.where(is_pence, values / 100, values), unit, used + signs
+        scales = np.where(is_pence, 0.01, 1)
+        return Amounts(
+            values * scales, "local" if unit is None else unit, each * scales
+        ), used + signs
 
     def _scale(self, position: int, shown: float | None) -> float:
         """Return a column's multiplier, as in "Value (000s)", or else the one ``shown``."""
@@ -348,64 +381,12 @@ class _Columns:
                 )
         return shown or 1
 
-    def _headed_in(self, position: int) -> str | None:
-        """Return the one currency that a heading names, which is "" for the book's."""
-        heading = self.held.heading(position).lower()
-        named = re.search(rf"(?<![a-z])({_CODE})|[€£]|([$¥]|base|reporting)", heading)
-        if not named or _LOCAL.search(heading):
-            return None
-        return "" if named[2] else currency_code(named[0])
-
-    def _are_local(self, position: int, values: Values, hundredths: np.ndarray) -> bool:
-        """Tell whether a column is in each row's currency, or converted. Raise if unclear."""
-        rows, held = self.rows, self.rows.is_held
-        codes = np.array([*map(currency_code, rows.currencies)])
-        if len(mixed := sorted(set(codes[values != 0]) - {""})) < 2:
-            return True
-        if _LOCAL.search(self.held.heading(position).lower()):
-            return True
-        if any(_are_proportional(self.numbers(i), values[held]) for i in self._headed("weight")):
-            return False
-        for worth in self._worths():
-            # A round ratio is a contract's size, or pence. Any other is a rate of exchange.
-            sizes = np.outer(worth, (1, 5, 10, 25, 50, 100, 1000))
-            is_round = np.isclose(sizes, np.abs(values)[:, None], rtol=0.005).any(axis=1)
-            is_round |= _is_near(worth / 100, values) & (hundredths | (codes == "GBP"))
-            unconverted, others = (
-                set(codes[is_round == side][worth[is_round == side] > 0]) for side in (True, False)
-            )
-            if len(unconverted) > 1 and not others:
-                return True
-            if len(unconverted) <= 1 and others and not unconverted & others:
-                return False
-        raise DataError(
-            f"It has several currencies ({', '.join(mixed[:5])}), and does not say whether "
-            f"{self.held.describe(position)} is in each asset's own or in one. Head that column "
-            f"'Local value', or as in 'Value (USD)'{option('or amounts=', '')}."
+    def _pricing(self) -> tuple[Values, Values]:
+        """Return each row's number of shares without its sign, and its price; 0 if it has none."""
+        table, pairs = (
+            self.rows.table,
+            zip(self._headed("count"), self._headed("price"), strict=False),
         )
-
-    def _worths(self) -> list[Values]:
-        """Return each row's quantity times its price, for any such columns."""
-        numbers = self.rows.table.numbers
-        pairs = zip(self._headed("count"), self._headed("price"), strict=False)
-        return [np.nan_to_num(np.abs(numbers(count) * numbers(price))) for count, price in pairs]
-
-    def _in_currency(self, position: int, values: Values) -> tuple[Values, str | None]:
-        """Turn pence into pounds. Return the values' one currency, or None if each is its row's."""
-        hundredths = np.array([*map(is_hundredth, self.rows.currencies)])
-        told = self.held.options.amounts
-        unit = self._headed_in(position) if told is None else currency_code(told)
-        if unit is None and not self._are_local(position, values, hundredths):
-            unit = ""
-        if unit not in (None, "LOCAL"):
-            return values, unit
-        if len(set(self.rows.currencies) - {""}) > 1:
-            is_blank = (self.rows.currencies == "") & self.rows.is_held
-            self.rows.table.cells(self.rows.owner).refuse(is_blank, "has no currency.")
-        for worth in self._worths():  # A value beside a price in pence may be in pounds already.
-            hundredths &= ~_is_near(worth / 100, values)
-        return np.where(hundredths, values / 100, values), None
-
-
-def _is_near(sizes: Values, values: Values) -> np.ndarray:
-    return np.isclose(sizes, np.abs(values), rtol=0.005)
+        for count, price in pairs:
+            return np.nan_to_num(np.abs(table.numbers(count))), np.nan_to_num(table.numbers(price))
+        return np.zeros(len(table)), np.zeros(len(table))

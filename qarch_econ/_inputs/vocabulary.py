@@ -125,11 +125,14 @@ _AFTER_TICKER = re.compile(r"(?!ADJ\.|PREV\.)[A-Z\d^=.-]+\.(Open|High|Low|Close|
 # What a close may be of, other than an asset.
 QUOTES = {"bid", "ask", "offer", "mid", "yield"}
 CURRENCIES = "usd eur gbp gbx jpy chf cad aud nzd sek nok dkk hkd sgd cny inr krw twd brl mxn zar"
-# About how many of each a dollar has bought lately. That shows only which way a rate is quoted.
+# About how many of each a dollar has bought lately. That only shows how a rate is quoted.
 PER_DOLLAR = {
     code: size
     for size, codes in {
-        1: "USD EUR GBP CHF CAD AUD NZD SGD",
+        0.75: "GBP",
+        0.88: "EUR",
+        1: "USD CHF",
+        1.35: "CAD AUD NZD SGD",
         4: "BRL PLN ILS SAR AED QAR MYR RON PEN",
         8: "SEK NOK DKK HKD CNY CNH",
         20: "MXN ZAR CZK TWD THB TRY",

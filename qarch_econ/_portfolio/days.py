@@ -220,7 +220,7 @@ class Days:
         trading, alive, going = np.zeros((3, len(every)))
         for days in leaders:
             trading[every.searchsorted(days)] += 1
-            alive += (is_alive := self._is_alive(days, every))
+            alive += (is_alive := self.is_trading(days, every))
             going += is_alive & (every <= days[-1])  # A feed that is late has no say.
         begun = sorted(days[0] for days in leaders)[: max((len(leaders) + 1) // 2, 2)][-1]
         is_common = (2 * trading > going) & (every >= begun)
@@ -269,14 +269,15 @@ class Days:
         dates, counts = np.unique(hours // 24, return_counts=True)
         return int(np.median(counts) > _LONGEST_SESSION_HOURS) + int(trading_week(dates).all())
 
-    def _is_alive(self, traded: np.ndarray, days: np.ndarray) -> np.ndarray:
+    def is_trading(self, traded: np.ndarray, days: np.ndarray) -> np.ndarray:
+        """Tell on which ``days`` an asset has ``traded`` lately."""
         seen = traded.searchsorted(days, "right")
         return (seen > 0) & (days - traded[seen - 1] <= self._pause)
 
     @cached_property
     def is_alive(self) -> np.ndarray:
         """By day and asset, whether it has begun to trade and has not stopped."""
-        return np.column_stack([self._is_alive(days, self.numbers) for days in self.by_asset])
+        return np.column_stack([self.is_trading(days, self.numbers) for days in self.by_asset])
 
     def row(self, day: int) -> int:
         """Return the last row up to a day."""

@@ -20,13 +20,15 @@ from qarch_econ._inputs.holding_rows import cash_currency, is_cash_name
 from qarch_econ._inputs.holdings import Lots, as_fractions, lots_in, lots_of
 from qarch_econ._inputs.tables.asset_columns import matched
 from qarch_econ._inputs.tables.table import Table, about
-from qarch_econ._inputs.vocabulary import CURRENCY
+from qarch_econ._inputs.vocabulary import CURRENCY, PER_DOLLAR
 from qarch_econ._portfolio.units import UNITS, simple_unit
 from qarch_econ.exceptions import DataError, ParameterError
 
 ByAsset: TypeAlias = Mapping[Any, float] | pd.Series | pd.DataFrame | ArrayLike
 Groups: TypeAlias = Mapping[Any, Hashable] | pd.Series | str
 _CASH, _NO_GROUP = "Some cash is", "(no group)"
+# A rate that is this many times from its usual size is that of 100 units.
+_MOST_UNUSUAL = 25
 
 
 class Holdings(NamedTuple):
@@ -175,7 +177,7 @@ class Market:
         That is -1 for cash without risk. Its attrs have the book's currency, if that is known.
         """
         rows, rates, places = lots.rows, self.currencies.rates, np.full(len(lots.rows), -1)
-        amounts, units = rows["amount"].to_numpy(float, copy=True), rows["unit"].to_numpy()
+        amounts, units = self._as_stated(rows)
         # The currencies that must be the book's own, since nothing converts them, and who has each.
         own = dict.fromkeys(sorted(set(units[amounts != 0]) - {"", *rates}), "An amount is")
         keys, distinct = pd.factorize(pd.Series(zip(rows["asset"], rows["currency"], strict=True)))
@@ -193,10 +195,30 @@ class Market:
         for code in rates.keys() & set(units):
             dates = rows["date"][units == code] if lots.is_dated else None
             days = np.array([self.day]) if dates is None else local_days(pd.DatetimeIndex(dates))
-            amounts[units == code] *= self.rate(code, days)
+            amounts[units == code] *= (levels := self.rate(code, days))
+            usual = PER_DOLLAR.get(str(self.currencies.home), np.nan) / PER_DOLLAR.get(code, np.nan)
+            if abs(np.log(levels[-1] / usual)) > np.log(_MOST_UNUSUAL):
+                raise DataError(f"1 {code} cannot be {levels[-1]:.4g}. Give its rate for one unit.")
+        # Lots that cancel keep a trace of a position, so that each still has its share of the risk.
+        net, gross = (
+            np.bincount(places + 1, sizes)[places + 1] for sizes in (amounts, abs(amounts))
+        )
+        amounts[(places >= 0) & (abs(net) < 1e-12 * gross) & (amounts > 0)] *= 1 + 1e-9
         valued = rows.assign(amount=amounts, place=places)
         valued.attrs[CURRENCY] = self._home(own)
         return valued
+
+    def _as_stated(self, rows: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+        """Return the amounts and their currencies, by what is known of the assets' prices."""
+        known, amounts = self.currencies, rows["amount"].to_numpy(float, copy=True)
+        units = rows["unit"].to_numpy(object, copy=True)
+        units[units == "local"] = [
+            known.by_asset.get(k, "") for k in rows["asset"][units == "local"]
+        ]
+        if "price" in rows:  # Brokers head a price in pence as GBP too.
+            closes = np.array([known.hundredths.get(name, np.inf) for name in rows["asset"]])
+            amounts[rows["price"] > closes / 10] /= 100
+        return amounts, units
 
     def _home(self, own: dict[str, str]) -> str | None:
         """Return the book's currency, or raise if not all of ``own`` can be that."""
@@ -211,9 +233,7 @@ class Market:
 
     def amounts(self, lots: Lots, kind: str, *, any_scale: bool = False) -> np.ndarray:
         """Return what is held of each name. Weights become fractions, unless ``any_scale``."""
-        if lots.is_dated:
-            raise ParameterError(f"{option(kind)} has several dates. Give the row of one.")
-        rows = self.valued(lots, kind)
+        rows = self.valued(lots.as_of(self.day)[0], kind)
         amounts = np.bincount(rows["place"] + 1, rows["amount"], len(self.names) + 1).astype(float)
         if not amounts.any():
             raise ParameterError(f"{option(kind)} are all zero.")
@@ -227,7 +247,7 @@ class Market:
 
     def shares(self, lots: Lots, kind: str, groups: Groups) -> pd.DataFrame:
         """Return each group's share in each of `names`. A rate without one is its own group."""
-        rows = self.valued(lots, kind)
+        rows = self.valued(lots := lots.as_of(self.day)[0], kind)
         if isinstance(groups, str):
             if not (known := matched([groups], lots.labels.columns)):
                 others = f" It has {listing(list(map(repr, lots.labels)))}." * bool(

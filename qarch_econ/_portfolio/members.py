@@ -106,7 +106,9 @@ def write_portfolio(path: str | os.PathLike[str], members: Members, cutoff: int)
         for name in members.names
     ]
     known = members.currencies
-    by_asset = [[write_label(name), code] for name, code in known.by_asset.items()]
+    by_asset = [
+        [write_label(k), code, known.hundredths.get(k)] for k, code in known.by_asset.items()
+    ]
     currencies = {"home": known.home, "by_asset": by_asset, "rates": dict(known.rates)}
     values = (
         members.units,
@@ -139,9 +141,10 @@ def read_portfolio(path: str | os.PathLike[str]) -> tuple[Members, int, Lineage]
         members = Members(list(assets), fits, priced, content["units"], *outcomes, cash)
         members = replace(members, has_logs=has_logs, runs=content.get("runs", []))
         if known := content.get("currencies"):
-            by_asset = {read_label(name): code for name, code in known["by_asset"]}
+            by_asset = {read_label(name): code for name, code, _ in known["by_asset"]}
+            closes = {read_label(name): close for name, _, close in known["by_asset"] if close}
             members = replace(
-                members, currencies=Currencies(known["home"], by_asset, known["rates"])
+                members, currencies=Currencies(known["home"], by_asset, known["rates"], closes)
             )
         if "cutoff" not in content:
             content["cutoff"] = _day_of_row(members, content["origin"])

@@ -14,7 +14,7 @@ from qarch_econ._portfolio.holdings import ByAsset, Market
 from qarch_econ._portfolio.stress import Past, implied_note
 from qarch_econ._portfolio.summary import SHOWN, asset_index
 from qarch_econ._portfolio.units import from_logs
-from qarch_econ.exceptions import DataWarning
+from qarch_econ.exceptions import DataError, DataWarning
 
 
 class PortfolioReplay(Displayed):
@@ -37,6 +37,7 @@ class PortfolioReplay(Displayed):
         self._market, self._logs = market, np.zeros(len(market.names))
         self._logs[has_risk] = past.moves(assets, closes)
         self.implied: dict[Hashable, Any] = past.young(assets, closes[0])
+        self._unpriced = past.unpriced(assets, closes)
         self.start, self.end = map(past.label, closes)
 
     def _display(self) -> Summary:
@@ -49,9 +50,13 @@ class PortfolioReplay(Displayed):
 
     @property
     def moves(self) -> pd.Series:
-        """Each asset's return over the period in its own currency, and each rate's."""
-        moves = from_logs(self._logs, self._market.units)
-        return pd.Series(moves, asset_index(self._market.names), name="move", copy=True)
+        """Each asset's return over the period in its own currency, and each rate's.
+
+        It is NaN if there was no close in the two weeks before the start or the end.
+        """
+        is_unpriced = [name in self._unpriced for name in self._market.names]
+        moves = np.where(is_unpriced, np.nan, from_logs(self._logs, self._market.units))
+        return pd.Series(moves, asset_index(self._market.names), name="move")
 
     def losses(
         self, weights: ByAsset | None = None, *, positions: ByAsset | None = None
@@ -59,6 +64,11 @@ class PortfolioReplay(Displayed):
         """Return each asset's and each currency's part of the `loss`."""
         holdings, names = self._market.holdings_of(weights, positions), self._market.names
         held = {name for name, is_held in zip(names, holdings.is_held, strict=True) if is_held}
+        for name in (name for name in self._unpriced if name in held):
+            last = label(self._unpriced[name])
+            raise DataError(
+                f"{name!r} has no price for weeks after {last}, so its move is unknown."
+            )
         if note := implied_note({name: day for name, day in self.implied.items() if name in held}):
             warn(note, DataWarning)
         return pd.Series(0 - holdings.gains(self._logs), asset_index(names), name="loss")

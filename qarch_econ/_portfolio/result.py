@@ -578,7 +578,8 @@ class Portfolio(Displayed):
             The moves and a book's loss. An asset that had not begun makes the move that the others
             imply, by its regression on them in its latest three years.
         """
-        return PortfolioReplay(self._past, self._market, start, start if end is None else end)
+        market = self._market_without({})
+        return PortfolioReplay(self._past, market, start, start if end is None else end)
 
     def simulate(
         self, horizon: int = 10, simulations: int = 1000, *, seed: Seed = None

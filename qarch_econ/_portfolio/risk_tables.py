@@ -15,7 +15,7 @@ from qarch_econ._inputs.vocabulary import CURRENCY, Words, spaced
 from qarch_econ._portfolio.book import FIGURES, Figure, Period, Stress, TailOptions
 from qarch_econ._portfolio.holdings import Groups
 from qarch_econ._portfolio.result import Portfolio, market_of, stress_of, worst_days
-from qarch_econ.exceptions import QARCHError
+from qarch_econ.exceptions import DataError, QARCHError
 
 # The falls of the S&P 500 that risk reports commonly replay, from close to close.
 _EPISODES = {
@@ -44,8 +44,9 @@ class RiskTables:
     # By period, its ``start`` and ``end``, the ``loss``, and what has ``implied`` moves in it.
     replays: pd.DataFrame
     stress_notes: list[str]
-    # The holdings as they were given, perhaps with earlier dates.
+    # The holdings as they were given, and if they are dated, the date of those used.
     lots: Lots
+    held_on: Any
     kind: str
     currency: str | None
     unit: str
@@ -67,6 +68,12 @@ class RiskTables:
             return self.spelled(value) + "%" * ("percent" in self.unit)
         return f"{self.currency or ''} {self.spelled(value)}".strip()
 
+    @property
+    def dated(self) -> str:
+        """The day of the figures, and that of the holdings if it is known to be another."""
+        held = label(self.origin if self.held_on is None else self.held_on)
+        return label(self.origin) + f", with the holdings of {held}" * (held != label(self.origin))
+
     def name(self, figure: str) -> str:
         """Return a figure's name with its tail, such as "1% value at risk"."""
         tail = {"value_at_risk": self.var_p, "expected_shortfall": self.es_p}.get(figure)
@@ -87,9 +94,9 @@ def risk_tables(
     stressed: Stress = True,
     replays: Sequence[Period] = (),
 ) -> RiskTables:
-    """Return the tables of some "weights" or "positions"; of dated ones, the last."""
+    """Return the tables of some "weights" or "positions"; of dated ones, those at the origin."""
     market = market_of(book)
-    latest = (lots := market.lots(given, kind)).latest()
+    latest, held_on = (lots := market.lots(given, kind)).as_of(market.day)
     holdings: dict[str, Any] = {kind: latest}
     book.volatility(**holdings)  # Its errors and warnings are those of every figure below.
     tails = [{"p": p, "method": method, "seed": seed} for p in (var_p, es_p)]
@@ -111,7 +118,7 @@ def risk_tables(
             for of, p in zip(FIGURES[1:], (var_p, es_p), strict=True)
         ]
         stress, notes = _stress(book, holdings, wanted)
-        replayed = _replays(book, holdings, horizons if stressed else [], replays)
+        replayed = _replays(book, holdings, horizons if stressed else [], replays, notes)
     risk = pd.DataFrame({days: table.sum() for days, table in parts.items()}).T.rename_axis("days")
     table = parts[1]
     table.insert(0, kind[:-1], held.amounts)
@@ -124,7 +131,16 @@ def risk_tables(
     unit = f"in {currency or 'money'}" if kind == "positions" else unit
     tables = risk, table[held.is_held], summed, stress, replayed, notes
     return RiskTables(
-        *tables, lots, kind, currency, unit, var_p, es_p, method, book.origin_of(**holdings)
+        *tables,
+        lots,
+        held_on,
+        kind,
+        currency,
+        unit,
+        var_p,
+        es_p,
+        method,
+        book.origin_of(**holdings),
     )
 
 
@@ -153,7 +169,11 @@ def _stress(
 
 
 def _replays(
-    book: Portfolio, holdings: dict[str, Any], horizons: list[int], named: Sequence[Period]
+    book: Portfolio,
+    holdings: dict[str, Any],
+    horizons: list[int],
+    named: Sequence[Period],
+    notes: list[str],
 ) -> pd.DataFrame:
     """Replay the periods named, the book's worst, and the episodes that a held asset has seen."""
     held = market_of(book).holdings_of(holdings.get("weights"), holdings.get("positions"))
@@ -173,8 +193,17 @@ def _replays(
             seen = {*names} & {*book.assets} - replay.implied.keys()
             if seen and str(label(replay.end)) == period[1] <= label(book.origin):
                 replays[title] = replay
-    rows = [
-        (each.start, each.end, each.loss(**holdings), [k for k in names if k in each.implied])
-        for each in replays.values()
-    ]
-    return pd.DataFrame(rows, pd.Index(replays, name="period"), ["start", "end", "loss", "implied"])
+    rows = {}
+    for title, each in replays.items():
+        try:
+            rows[title] = (
+                each.start,
+                each.end,
+                each.loss(**holdings),
+                [k for k in names if k in each.implied],
+            )
+        except DataError as error:
+            notes.append(f"{title} is not replayed. {error}")
+    return pd.DataFrame(
+        rows.values(), pd.Index(rows, name="period"), ["start", "end", "loss", "implied"]
+    )

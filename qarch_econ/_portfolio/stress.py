@@ -112,6 +112,16 @@ class Past:
         late = [asset for asset in assets if self._firsts[asset] > seen]
         return {self.history.names[asset]: index_of(margins[asset].fit)[0] for asset in late}
 
+    def unpriced(self, assets: Sequence[int], days: np.ndarray) -> dict[Hashable, Any]:
+        """Return the last close of each asset that had begun, but was not trading on some day."""
+        calendar, found = self.history.days, {}
+        for asset in assets:
+            own = calendar.by_asset[asset]
+            for day in days[~calendar.is_trading(own, days) & (days >= own[0])][:1]:
+                last = index_of(self.history.margins[asset].fit)[own.searchsorted(day) - 1]
+                found[self.history.names[asset]] = last
+        return found
+
     def extended(self, asset: int) -> pd.Series:
         """Return an asset's returns, after the implied ones and their residuals."""
         margin, first = self.history.margins[asset], self._firsts[asset]
@@ -208,7 +218,10 @@ class Past:
         row = tied[windows[tied].var(axis=1).argmax()]
         losses = -weights @ gains[row : row + count][windows[row].argsort()]
         dates = self.label(days[row + 1]), self.label(days[row + length])
-        return Stressed(losses, *dates, implied_note(self.young(assets.tolist(), days[row])))
+        notes = [implied_note(self.young(assets.tolist(), days[row]))]
+        for name, last in self.unpriced(assets.tolist(), days[row : row + length + 1]).items():
+            notes.append(f"{name} has no price for weeks after {label(last)}, and stands still.")
+        return Stressed(losses, *dates, " ".join(filter(None, notes)) or None)
 
 
 def _slopes(y: np.ndarray, regressors: np.ndarray) -> np.ndarray:

@@ -240,6 +240,10 @@ def rate_beside(
         raise DataError("Rates are matched with the assets by date, so both need dates.")
     ends = np.array([local_days(index[[0, -1]]) for index in indexes])
     days = local_days(bars.index)
+    if days[-1] < ends.min() or days[0] > ends.max():
+        raise DataError(
+            f"A rate runs from {label(bars.index[0])} to {label(bars.index[-1])}, when no asset has a return."
+        )
     first = max(int(days.searchsorted(ends.min())) - 1, 0)
     opening, bars = (
         float(bars["close"].iloc[first]),

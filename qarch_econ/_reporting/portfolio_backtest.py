@@ -32,7 +32,7 @@ _MOST_ASSETS = 200
 def backtest_section(book: Portfolio, tables: RiskTables) -> Section:
     """Return the section, which says why if there can be no backtest."""
     dates = tables.lots.rows.get("date")
-    is_dated = dates is not None and dates.max() - dates.min() >= _FEWEST_HELD
+    is_dated = dates is not None and tables.held_on - dates.min() >= _FEWEST_HELD
     with collected() as caught:  # The fit has given the warnings on these data.
         run = attempt("Backtest", _backtest, book, tables, is_dated)
     if isinstance(run, Gap):
@@ -100,7 +100,7 @@ def _amounts(book: Portfolio, tables: RiskTables, is_dated: bool) -> pd.DataFram
     if is_dated:
         table = market.by_date(tables.lots)
     else:
-        table = pd.DataFrame([market.amounts(tables.lots.latest(), tables.kind)])
+        table = pd.DataFrame([market.amounts(tables.lots, tables.kind)])
     fitted = set(outlook_of(book).history.names)
     rates = market.currencies.places(market.names)
     for place, name in enumerate(market.names):

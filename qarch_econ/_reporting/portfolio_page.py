@@ -58,7 +58,7 @@ def report_portfolio(
         From `auto_portfolio`.
     weights, positions, method, seed
         As for `Portfolio.value_at_risk`. Positions may be dated, as for `backtest_portfolio`. The
-        figures are then those of the last date, and the backtest is of the book as it was held.
+        figures are then those at the origin, and the backtest is of the book as it was held.
     path : str or path, optional
         Where to write the page. It needs no other file, and no network.
     horizon : int
@@ -126,7 +126,7 @@ def portfolio_page(
     ]
     held = counted(len(tables.contributions) - len(rates), "asset")
     held += f" and {counted(len(rates), 'foreign currency', 'foreign currencies')}" * bool(rates)
-    subtitle = f"{held} held, from the close of {label(tables.origin)}. Figures are {tables.unit}."
+    subtitle = f"{held} held, from the close of {tables.dated}. Figures are {tables.unit}."
     heading = Heading(title or "The risk of a portfolio", subtitle, opening="Summary")
     return make_report(heading, [each for each in sections if each.blocks or each.notes], path)
 

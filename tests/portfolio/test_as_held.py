@@ -103,5 +103,12 @@ def test_mistakes():
         walked(pd.concat([HELD, HELD]))
     with pytest.raises(ParameterError, match="either"):
         backtest_portfolio(PRICES, weights={"A": 1}, positions=HELD)
-    with pytest.raises(ParameterError, match="several dates"):
-        auto_portfolio(PRICES).volatility(positions=HELD)
+
+
+def test_a_figure_takes_the_positions_of_its_origin():
+    book = auto_portfolio(PRICES)
+    for day, row in ((DAYS[-1], 7), (DAYS[649], 7), (DAYS[449], 2), (DAYS[450], 3)):
+        expected = book.at(day).volatility(positions=HELD.iloc[row].dropna())
+        assert book.at(day).volatility(positions=HELD) == pytest.approx(expected)
+    with pytest.raises(DataError, match="after the prices end"):
+        book.at(DAYS[100]).volatility(positions=HELD)

@@ -90,6 +90,8 @@ def test_foreign_cash_has_the_risk_of_its_rate():
         {"USD/EUR": inverted(EURUSD)},
         {"EUR=X": inverted(EURUSD)},
         {"DEXUSEU": EURUSD},
+        {"EUR=": EURUSD},
+        {"US dollar/Euro (EXR.D.USD.EUR.SP00.A)": EURUSD},
         pd.concat({"EURUSD": EURUSD, "A": PRICES["A"]}, axis=1),
         {"eur": pd.concat([EURUSD, EURUSD[-1:].shift(400, "D")])},
     ],
@@ -148,6 +150,13 @@ def test_names_of_pairs(name, pair):
         ({"rates": EURO["rates"]}, ParameterError, "no effect"),
         (EURO | {"currencies": {"b": "EUR"}}, ParameterError, "'b', which is not an asset"),
         (EURO | {"currencies": {"B": 1}}, ParameterError, "codes such as"),
+        (EURO | {"rates": {"USD/EUR": EURUSD}}, DataError, "give it as EURUSD"),
+        (
+            EURO | {"rates": {"EUR": pd.concat([EURUSD[:-2], inverted(EURUSD[-2:])])}},
+            DataError,
+            "its inverse",
+        ),
+        (EURO | {"rates": {"EUR": EURUSD.shift(-3000, "D")}}, DataError, "when no asset has"),
         (EURO | {"rates": {"EUR": 1.1}}, DataError, "dated series"),
         (EURO | {"rates": {"EUR": EURUSD.reset_index(drop=True)}}, DataError, "need dates"),
     ],
@@ -236,6 +245,49 @@ def test_holdings_name_their_currencies(book, name):
     assert found.volatility(positions=table) == pytest.approx(book.volatility(positions=HELD))
     with pytest.raises(DataError, match="no rate"):
         auto_portfolio(PRICES).volatility(positions=table)
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"Base currency": "EUR", "Base value": [1e6 / RATE, 2e6 / RATE]},
+        {"Shares": [1e4, 1e4], "Price": [100, 200 / RATE], "Value": [1e6 / RATE, 2e6 / RATE]},
+        {"MV Local": [1e6, 2e6 / RATE], "MV Base": [1e6 / RATE, 2e6 / RATE]},
+    ],
+)
+def test_holdings_show_the_currency_that_they_were_converted_to(book, columns):
+    table = pd.DataFrame({"Symbol": ["A", "B"], "Ccy": ["USD", "EUR"]} | columns)
+    assert book.volatility(positions=table) == pytest.approx(book.volatility(positions=HELD))
+    assert auto_portfolio(PRICES, currencies=table, rates={"EURUSD": EURUSD}).currency == "EUR"
+
+
+def test_a_price_is_in_the_unit_of_the_assets_prices(book, tmp_path):
+    auto_portfolio(PRICES, currencies={"B": "GBp"}, rates={"GBP": EURUSD}, currency="USD").save(
+        tmp_path / "book.json"
+    )
+    london, pence = load(tmp_path / "book.json"), PRICES["B"]["close"].iloc[-1]
+    table = pd.DataFrame({"Symbol": ["A", "B"], "Shares": [1e4, 2e8 / RATE / pence]})
+    for price in (pence, pence / 100):
+        for columns in ({}, {"Ccy": ["USD", "GBP"]}):
+            found = london.volatility(positions=table.assign(Price=[100, price], **columns))
+            assert found == pytest.approx(book.volatility(positions=HELD))
+
+
+def test_a_rate_for_a_hundred_units_values_nothing():
+    book = auto_portfolio(PRICES, currencies={"B": "JPY"}, rates={"JPYUSD": 100 / USDJPY["close"]})
+    with pytest.raises(DataError, match="rate for one unit"):
+        book.volatility(positions=pd.DataFrame({"Symbol": ["B"], "Local value": [1e8]}))
+
+
+def test_desks_that_cancel_keep_their_parts(book):
+    table = pd.DataFrame({"Name": [*"AAB"], "Desk": [*"xyz"], "Value": [1e6, -1e6, 2e6]})
+    with pytest.warns(DataWarning, match="added up"):
+        found, near = (
+            book.contributions(positions=each, groups="Desk", of="value_at_risk")
+            for each in (table, table.assign(Value=table["Value"] + 1))
+        )
+    assert found["x"] > 1000
+    assert_series_equal(found, near, rtol=1e-4)
 
 
 def test_a_saved_book_updates_with_its_rates(book, tmp_path):

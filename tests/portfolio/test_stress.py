@@ -47,6 +47,17 @@ def test_a_replay_is_the_plain_arithmetic(book, period, closes):
     assert not replay.implied
 
 
+def test_a_hole_in_a_rate_is_no_holiday():
+    rate = EURUSD.drop(EURUSD["2016-02":"2016-04"].index)
+    book = auto_portfolio(PRICES, currencies={"B": "EUR"}, rates={"EUR": rate})
+    replay = book.replay("2016-03")
+    assert list(replay.moves.dropna().index) == ["A", "B", "C"]
+    with pytest.raises(DataError, match="'EUR' has no price for weeks after 2016-01-29"):
+        replay.loss(positions=HELD)
+    with pytest.warns(DataWarning, match="EUR has no price for weeks"):
+        book.value_at_risk(positions=HELD, stressed="2016")
+
+
 def test_markets_in_several_zones_replay_by_their_local_dates():
     zones = {"A": "America/New_York", "C": "Asia/Tokyo"}
     book = auto_portfolio({name: PRICES[name].tz_localize(zone) for name, zone in zones.items()})
@@ -158,4 +169,5 @@ def test_a_book_can_hold_an_asset_before_it_began(young, tmp_path):
         assert then.value_at_risk(positions={"A": 1e6}) > 0
         with pytest.warns(DataWarning, match="The returns of Y"):
             assert then.value_at_risk(positions=held) == pytest.approx(expected, 0.15)
+        assert then.replay("2019").loss(positions=held) == book.replay("2019").loss(positions=held)
         assert "Y" in then.at(-1).assets
