@@ -41,8 +41,8 @@ def converted(bars: dict, rates: pd.DataFrame) -> dict[str, pd.Series]:
     return {name: own["close"] * rates[name].asof(own.index) for name, own in bars.items()}
 
 
-def walk(folder: Path, home: str, number: int) -> dict:
-    """Test a book that is drawn anew each quarter: long if its number is even, else long-short."""
+def walk(folder: Path, home: str, number: int, changes: bool) -> dict:
+    """Test a book, long if its number is even. One that ``changes`` is new each quarter."""
     warnings.simplefilter("ignore")
     bars, money, rates = market(folder, home)
     rng, dates = (
@@ -51,6 +51,7 @@ def walk(folder: Path, home: str, number: int) -> dict:
     )
     draw = rng.standard_normal if number % 2 else rng.standard_exponential
     held = pd.DataFrame(1e6 * draw((len(dates), len(bars))), dates, list(bars))
+    held = held if changes else held[:1]
     closes = pd.DataFrame({name: own["close"] for name, own in bars.items()})
     ways = {"rates": (bars, money), "converted": (converted(bars, rates), {}), "none": (bars, {})}
     row = {"home": home}
@@ -78,6 +79,7 @@ def one_position(folder: Path, home: str, name: str) -> str:
     """Set one foreign position's figures against those from its converted closes."""
     warnings.simplefilter("ignore")
     bars, money, rates = market(folder, home)
+    gains = converted(bars, rates)[name].pct_change().shift(-1)[START:][:-1]
     held, cells = {"positions": {name: 1e6}}, []
     books = [auto_portfolio(bars, last_obs=START, **money)]
     books.append(auto_portfolio(converted(bars, rates), last_obs=START))
@@ -92,15 +94,11 @@ def one_position(folder: Path, home: str, name: str) -> str:
     for ours, theirs in (daily, longer):
         low, middle, high = (ours / theirs).quantile([0.05, 0.5, 0.95])
         cells.append(f"{middle:.2f} ({low:.2f} to {high:.2f})")
+    cells.append(", ".join(f"{(-1e6 * gains > run.asof(gains.index)).mean():.2%}" for run in daily))
     return f"| {name.partition('-')[2]} in {home} | {' | '.join(cells)} |"
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path)
-    parser.add_argument("--jobs", type=int, default=1)
-    folder, parallel = (arguments := parser.parse_args()).folder, Parallel(arguments.jobs)
-    rows = pd.DataFrame(parallel(delayed(walk)(folder, h, n) for h in HOMES for n in range(BOOKS)))
+def print_books(rows: pd.DataFrame) -> None:
     print("| currencies | breaches | pass Kupiec | pinball: median, worst | deepest breach |")
     print("|---|--:|--:|--:|--:|")
     for way in ("rates", "converted", "none"):
@@ -113,7 +111,18 @@ def main() -> None:
         )
     print(f"\nThe shortfall passes for {rows['shortfall passes'].sum()} books.", end=" ")
     print(f"The backtest's own profit and loss is out by at most {rows['error'].max():.2g}.\n")
-    print("| position | one day | ten days |\n|---|--:|--:|")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--jobs", type=int, default=1)
+    folder, parallel = (arguments := parser.parse_args()).folder, Parallel(arguments.jobs)
+    for changes in (False, True):
+        print("Books that change:" if changes else "Constant books:", end="\n\n")
+        tasks = (delayed(walk)(folder, home, n, changes) for home in HOMES for n in range(BOOKS))
+        print_books(pd.DataFrame(parallel(tasks)))
+    print("| position | one day | ten days | breaches |\n|---|--:|--:|--:|")
     cases = (
         ("USD", "index-DAX"),
         ("USD", "index-FTSE100"),

@@ -16,7 +16,7 @@ _CONTRACT_SIZES = (1, 5, 10, 25, 50, 100, 1000)
 
 
 class Amounts(NamedTuple):
-    """A column of money, and the ``prices`` that its local values imply, or else 0.
+    """A column of money, and the ``prices`` behind it if they might yet be pence, or else 0.
 
     Its ``unit`` is a currency, "" for the book's, or "local" for each asset's own. With None it is
     that of each row that names one, and else the book's.
@@ -92,8 +92,8 @@ def of_values(
     if unit not in (None, "local"):
         return Amounts(values, unit, np.zeros(len(values)))
     values = np.where(hundredths & ~is_divided, values / 100, values)
-    is_priced = (counts > 0) & _is_near(counts * prices, sizes)
-    return Amounts(values, unit, np.where(is_priced, np.abs(values) / counts.clip(1e-300), 0))
+    is_priced = (counts > 0) & _is_near(counts * prices, sizes) & ~hundredths
+    return Amounts(values, unit, prices * is_priced)
 
 
 def _is_near(sizes: Values, values: Values) -> np.ndarray:

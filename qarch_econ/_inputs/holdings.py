@@ -71,9 +71,9 @@ class Lots(NamedTuple):
     """The holdings of a table, and words for the columns that gave them.
 
     ``rows`` has the ``asset``, its ``currency``, the ``amount``, the currency that this is stated
-    in as its ``unit``, and perhaps a ``date``. What is not stated is "", and the unit "local" is the
-    asset's own. A local amount may have the ``price`` that it implies. Cash has no asset, and is
-    kept if it has a currency. ``labels`` are the same rows' columns of text, by heading.
+    in as its ``unit``, and perhaps a ``date``. What is not stated is "", and the unit "local" is
+    the asset's own. ``price`` is that of `Amounts`. Cash has no asset, and is kept if it has a
+    currency. ``labels`` are the same rows' columns of text, by heading.
     """
 
     rows: pd.DataFrame
@@ -360,10 +360,8 @@ class _Columns:
         is_pence |= bool(re.search(r"\b(p|pence|gbx)\b", held.words(price)))
         is_pence |= any(map(is_hundredth, self.units[price]))
         used += ", with pence as pounds" * bool(is_pence.any())
-        scales = np.where(is_pence, 0.01, 1)
-        return Amounts(
-            values * scales, "local" if unit is None else unit, each * scales
-        ), used + signs
+        values, unit = np.where(is_pence, values / 100, values), "local" if unit is None else unit
+        return Amounts(values, unit, each * ~is_pence * (unit in ("local", "GBP"))), used + signs
 
     def _scale(self, position: int, shown: float | None) -> float:
         """Return a column's multiplier, as in "Value (000s)", or else the one ``shown``."""

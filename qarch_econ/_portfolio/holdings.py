@@ -217,7 +217,9 @@ class Market:
         ]
         if "price" in rows:  # Brokers head a price in pence as GBP too.
             closes = np.array([known.hundredths.get(name, np.inf) for name in rows["asset"]])
-            amounts[rows["price"] > closes / 10] /= 100
+            by_date = rows.sort_values("date") if "date" in rows else rows
+            latest = by_date.groupby("asset", sort=False)["price"].transform("last")[rows.index]
+            amounts[(latest > closes / 10) & (rows["price"] > 0)] /= 100
         return amounts, units
 
     def _home(self, own: dict[str, str]) -> str | None:

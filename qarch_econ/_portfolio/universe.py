@@ -242,7 +242,8 @@ def rate_beside(
     days = local_days(bars.index)
     if days[-1] < ends.min() or days[0] > ends.max():
         raise DataError(
-            f"A rate runs from {label(bars.index[0])} to {label(bars.index[-1])}, when no asset has a return."
+            f"A rate runs from {label(bars.index[0])} to {label(bars.index[-1])}, when no asset "
+            "has a return."
         )
     first = max(int(days.searchsorted(ends.min())) - 1, 0)
     opening, bars = (
