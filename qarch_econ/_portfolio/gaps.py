@@ -60,7 +60,7 @@ def _fill_before_listing(
     scales = np.sqrt(
         np.square(table[:fitted]).sum(axis=0) / (~is_missing[:fitted]).sum(axis=0).clip(1)
     )
-    scaled = table[:, order] / np.where(scales > 0, scales, 1)[order]
+    scaled = table.take(order, axis=1) / np.where(scales > 0, scales, 1)[order]
     early = scaled[:fitted, :known]
     market = scaled[:, :known] @ np.linalg.eigh(early.T @ early)[1][:, -1]
     for place, asset in enumerate(order[known:], known):
@@ -78,16 +78,17 @@ def forward_selection(y: np.ndarray, market: np.ndarray, others: np.ndarray) -> 
     """Return the columns that add to the market in explaining ``y``, by the extended BIC."""
     chosen: list[int] = []
     penalty = (np.log(max(len(y), 1)) + 2 * np.log(others.shape[1])) / max(len(y), 1)
-    columns, basis, size = others.copy(), market, y @ y
+    bases, basis, size = np.empty((0, len(y))), market, y @ y
+    left = np.einsum("ij,ij->j", others, others)
     while len(chosen) < min(_MOST_REGRESSORS, len(y) // 10) and basis.any():
         basis = basis / np.linalg.norm(basis)
-        y = y - basis * (basis @ y)
-        columns -= np.outer(basis, basis @ columns)
-        gains = (y @ columns) ** 2 / (np.einsum("ij,ij->j", columns, columns) + 1e-10 * size)
+        y, bases = y - basis * (basis @ y), np.vstack((bases, basis))
+        left -= (basis @ others) ** 2
+        gains = (y @ others) ** 2 / (left.clip(0) + 1e-10 * size)
         if y @ y < 1e-16 * size or gains.max() <= -np.expm1(-penalty) * (y @ y):
             break
         chosen.append(int(gains.argmax()))
-        basis = columns[:, chosen[-1]]
+        basis = others[:, chosen[-1]] - bases @ others[:, chosen[-1]] @ bases
     return chosen
 
 
