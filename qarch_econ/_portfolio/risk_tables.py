@@ -112,6 +112,7 @@ def risk_tables(
     with collected():
         parts = {days: contributions(days) for days in horizons}
         held = market.holdings(market.amounts(latest, kind), "weights")  # In their own unit.
+        stressed = stressed if parts[1].any(axis=None) else False  # Cash has no worst year.
         wanted = [
             TailOptions(of, p, days, "adaptive", None, None, stressed)
             for days in horizons * bool(stressed)

@@ -121,3 +121,10 @@ def test_wide_dated_positions(qarch, files):
     Path("held.csv").write_text("Date;A;B;Total\n01.07.2016;5.000,5;1;6\n29.07.2016;7.000,5;;7\n")
     found = qarch("portfolio all.csv --positions held.csv --horizon 1 --json").json
     assert [(row["asset"], row["position"]) for row in found["contributions"]] == [("A", 7000.5)]
+
+
+def test_a_book_of_cash_has_no_risk(qarch, files):
+    line = "portfolio all.csv --positions cash=1e6 --horizon 2"
+    found = qarch(f"{line} --json").json
+    assert (found["risk"][1]["value_at_risk"], found["stress"], found["replays"]) == (0, [], [])
+    assert qarch(line).status == 0

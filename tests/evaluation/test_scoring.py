@@ -183,7 +183,7 @@ def test_a_book_is_scored_as_a_series_is(sp500):
     book = run.books.loc[1, "ewma", "both"]
     figures = {"ewma": book[["variance", "value_at_risk"]].reindex(frame.index)}
     alone = score_forecasts(frame.mean(axis=1), figures, align="origin")
-    risk = run.risk()
+    risk = run.risk().drop(columns=["breaches", "es_breaches", "es_pvalue"])
     assert list(risk.index.get_level_values("model")) == ["sample", "sample", "ewma", "ewma"]
     expected = alone.risk_tests().join(alone.risk_scores()).loc["ewma", risk.columns[1:]]
     assert list(risk.loc["ewma", "both"]) == pytest.approx([len(book), *expected])
