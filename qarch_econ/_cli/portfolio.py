@@ -128,7 +128,7 @@ def _period(text: str, argument: str) -> Period:
     first, _, last = text.partition(":")
     with options_named({"start": flag(argument), "end": flag(argument)}):
         Span.of(first, last or first)
-    return first, last or first
+    return first, last or (None if argument == "replay" else first)
 
 
 def _pairs(text: str, argument: str) -> dict[str, Any]:

@@ -13,9 +13,11 @@ from qarch_econ._common.dates import label
 from qarch_econ._common.messages import collected, listed, option, warn
 from qarch_econ._inputs.frames import as_pandas
 from qarch_econ._inputs.holding_rows import cash_currency, is_cash_name
+from qarch_econ._inputs.holding_units import LOCAL, UNSURE
 from qarch_econ._inputs.holdings import Lots, lots_in
 from qarch_econ._inputs.panel import by_asset, on_own_days
 from qarch_econ._inputs.supplied import supplied
+from qarch_econ._inputs.tables.options import Options
 from qarch_econ._inputs.tables.table import Table, about
 from qarch_econ._inputs.vocabulary import CURRENCY, PER_DOLLAR, currency_code, is_hundredth
 from qarch_econ.exceptions import DataError, DataWarning, ParameterError
@@ -128,7 +130,7 @@ def _of_holdings(lots: Lots | None, names: Collection[Hashable]) -> Currencies:
     if lots is None:
         return Currencies()
     rows = lots.rows[lots.rows["amount"] != 0]
-    units, codes = set(rows["unit"]) - {"local"}, dict[Hashable, str]()
+    units, codes = set(rows["unit"]) - {LOCAL, UNSURE}, dict[Hashable, str]()
     for name, code in rows[["asset", "currency"]].drop_duplicates().itertuples(index=False):
         if name not in names:
             is_cash = name == "" or is_cash_name(fold(str(name)))
@@ -153,7 +155,13 @@ def with_rates(
     given, lots = given if isinstance(given, WithHoldings) else (given, None)
     if isinstance(frame := as_pandas(given), pd.DataFrame):
         with about("currencies"), collected():
-            given, lots = None, lots_in(Table.of(frame), "positions", list(assets))
+            try:
+                given, lots = None, lots_in(Table.of(frame), "positions", list(assets))
+            except DataError:  # Its currencies do not depend on the unit of its amounts.
+                given, lots = (
+                    None,
+                    lots_in(Table.of(frame, Options(amounts=LOCAL)), "positions", list(assets)),
+                )
     told, held = _told(given, assets), _of_holdings(lots, assets)
     stated = {name: getattr(data, "attrs", {}).get(CURRENCY) for name, data in assets.items()}
     codes = {name: currency_code(text) for name, text in stated.items() if text}
@@ -181,7 +189,8 @@ def with_rates(
     if missing := sorted(bars.keys() - found.keys() - known.rates.keys()):
         owners = [name for name, code in codes.items() if code == missing[0]]
         raise DataError(no_rate(f"{owners[0]!r} is" if owners else "A rate is", missing, home))
-    if quotes and not ({*codes.values(), *known.rates} & found.keys()):
+    is_spare = is_whole and isinstance(rates, RateTable)  # Nothing foreign happens to be held.
+    if quotes and not (is_spare or {*codes.values(), *known.rates} & found.keys()):
         raise ParameterError(
             f"{option('rates')} would have no effect, since no asset is known to be in another "
             f"currency than the book's. Name those that are in {option('currencies')}."
@@ -282,7 +291,7 @@ def _home(needed: set[str], quotes: list[_Quote], is_whole: bool) -> str | None:
         left = needed - keyed
         return left.pop() if len(left) == 1 and is_whole else None
     shared = set.intersection(*pairs) - keyed
-    if len(shared) == 2 and (len(needed) == 1 or not is_whole):
+    if len(shared) == 2 and not is_whole:
         shared = (shared - needed) or shared
     if len(shared) == 1:
         return shared.pop()

@@ -74,6 +74,19 @@ class Rows:
         *others, self.currencies = sorted(self._currencies(whole), key=lambda c: len(set(c) - {""}))
         bases = {currency_code(text) for column in others for text in set(column) - {""}}
         self.base = bases.pop() if len(bases) == 1 else None
+        # Each row's currency as a code, also where only the name of some cash has it.
+        written = zip(names[kept], self.currencies, self.is_held, strict=True)
+        self.codes = np.array(
+            [
+                (not held and cash_currency(name)) or currency_code(own)
+                for name, own, held in written
+            ],
+            object,
+        )
+        # The price beside a balance is a rate of exchange, if anything, unlike that of a fund.
+        self.is_balance = ~self.is_held & np.array(
+            ["market" not in fold(name) for name in names[kept]]
+        )
         self.dated = next(filter(self._dates_books, self._dates), None)
         self._check_are_shares()
 

@@ -13,18 +13,24 @@ from qarch_econ.exceptions import DataError
 
 # A value is such a round multiple of a quantity times a price. Any other is a rate of exchange.
 _CONTRACT_SIZES = (1, 5, 10, 25, 50, 100, 1000)
+# An unsure amount is local if most of the foreign assets' are, and else in the book's currency.
+LOCAL, UNSURE = "local", "unsure"
 
 
 class Amounts(NamedTuple):
     """A column of money, and the ``prices`` behind it if they might yet be pence, or else 0.
 
-    Its ``unit`` is a currency, "" for the book's, or "local" for each asset's own. With None it is
-    that of each row that names one, and else the book's.
+    Each row's unit is a currency, "" for the book's, `LOCAL` for its asset's own, or `UNSURE`.
     """
 
     values: Values
-    unit: str | None
+    units: np.ndarray | str
     prices: Values
+
+
+def own_units(rows: Rows) -> np.ndarray:
+    """Return the units of amounts that are each in their own currency."""
+    return np.where(rows.codes == "", LOCAL, rows.codes)
 
 
 def is_local(heading: str) -> bool:
@@ -59,25 +65,26 @@ def of_values(
     hundredths = np.array([*map(is_hundredth, rows.currencies)])
     worth = next(
         (np.nan_to_num(np.abs(table.numbers(i))) for i in local_columns if i != position),
-        counts * prices,
+        counts * np.where(rows.is_balance, 1, prices),
     )
     # A value beside a price in pence may be in pounds already.
-    is_divided = _is_near(worth / 100, sizes) & (hundredths | (codes == "GBP"))
+    is_divided = _is_near(worth / 100, sizes) & (hundredths | np.isin(codes, ("GBP", "")))
     is_round = _is_near(np.outer(_CONTRACT_SIZES, worth), sizes).any(axis=0) | is_divided
     unconverted, converted = (
         set(codes[(worth > 0) & (is_round == side)]) for side in (True, False)
     )
     mixed, told = sorted(set(codes[values != 0]) - {""}), table.options.amounts
-    unit = unit_in(heading) if told is None else currency_code(told).replace("LOCAL", "local")
-    if unit is not None:
-        pass
-    elif is_local(heading) or (
-        len(unconverted) >= min(len(mixed), 2) and unconverted and not converted
-    ):
-        unit = "local"
+    unit = unit_in(heading) if told is None else currency_code(told).replace("LOCAL", LOCAL)
+    units = own_units(rows)
+    if unit is not None or is_local(heading):
+        unit = LOCAL if unit is None else unit
+    elif not mixed:  # Only the portfolio knows which assets are foreign.
+        unit, units = LOCAL, np.where(is_round & (worth > 0), units, UNSURE)
+    elif len(unconverted) >= min(len(mixed), 2) and not converted:
+        unit = LOCAL
     elif len(mixed) < 2:  # Bonds are priced per 100, and a stale price proves nothing.
         is_plain = np.isclose(np.outer((0.01, 1), worth), sizes, rtol=0.03).any()
-        unit = "" if converted and not (unconverted or is_plain) else None
+        unit, units = "" if converted and not (unconverted or is_plain) else LOCAL, codes
     elif is_weighed or (len(unconverted) < 2 and converted and not unconverted & converted):
         unit = ""
     else:
@@ -89,11 +96,11 @@ def of_values(
     if unit == "":  # The rows that needed no converting are in that currency.
         is_shown = len(unconverted) == 1 and converted and not unconverted & converted
         unit = rows.base or (min(unconverted) if is_shown else "")
-    if unit not in (None, "local"):
+    if unit != LOCAL:
         return Amounts(values, unit, np.zeros(len(values)))
     values = np.where(hundredths & ~is_divided, values / 100, values)
     is_priced = (counts > 0) & _is_near(counts * prices, sizes) & ~hundredths
-    return Amounts(values, unit, prices * is_priced)
+    return Amounts(values, units, prices * is_priced)
 
 
 def _is_near(sizes: Values, values: Values) -> np.ndarray:

@@ -12,8 +12,8 @@ from qarch_econ._common.cells import fold
 from qarch_econ._common.dates import label, local_days
 from qarch_econ._common.messages import counted, option, warn
 from qarch_econ._inputs.frames import dates_for
-from qarch_econ._inputs.holding_rows import Rows, cash_currency
-from qarch_econ._inputs.holding_units import Amounts, is_local, of_values, unit_in
+from qarch_econ._inputs.holding_rows import Rows
+from qarch_econ._inputs.holding_units import Amounts, is_local, of_values, own_units, unit_in
 from qarch_econ._inputs.tables.asset_columns import matched
 from qarch_econ._inputs.tables.dating import date_columns
 from qarch_econ._inputs.tables.shapes import Kind, Values, units_of
@@ -22,7 +22,6 @@ from qarch_econ._inputs.vocabulary import (
     CURRENCIES,
     PRICE_ROLES,
     Words,
-    currency_code,
     is_hundredth,
     is_summary,
 )
@@ -71,8 +70,8 @@ class Lots(NamedTuple):
     """The holdings of a table, and words for the columns that gave them.
 
     ``rows`` has the ``asset``, its ``currency``, the ``amount``, the currency that this is stated
-    in as its ``unit``, and perhaps a ``date``. What is not stated is "", and the unit "local" is
-    the asset's own. ``price`` is that of `Amounts`. Cash has no asset, and is kept if it has a
+    in as its ``unit``, and perhaps a ``date``. What is not stated is "". The unit and the
+    ``price`` are those of `Amounts`. Cash has no asset, and is kept if it has a
     currency. ``labels`` are the same rows' columns of text, by heading.
     """
 
@@ -122,15 +121,8 @@ def lots_in(table: Table, kind: str, assets: Sequence[Hashable]) -> Lots:
         amounts, used = columns.positions()
     table, names = rows.table, np.full(len(rows.table), "", object)
     names[rows.is_held] = pd.Series(rows.names).map(lambda name: rows.known.get(name, name))
-    written = zip(table.cells(rows.owner).text, rows.currencies, rows.is_held, strict=True)
-    codes = [
-        (not held and cash_currency(name)) or currency_code(own) for name, own, held in written
-    ]
-    frame = pd.DataFrame({"asset": pd.Series(names, dtype=object), "currency": codes})
-    unit = amounts.unit
-    if unit in ("local", None):
-        unit = frame["currency"].replace("", unit or "")
-    frame = frame.assign(amount=amounts.values, unit=unit, price=amounts.prices)
+    frame = pd.DataFrame({"asset": pd.Series(names, dtype=object), "currency": rows.codes})
+    frame = frame.assign(amount=amounts.values, unit=amounts.units, price=amounts.prices)
     account = f"assets in {table.describe(rows.owner)}, {kind} in {used}"
     if rows.dated is not None:
         frame["date"] = dates_for(table, rows.dated)
@@ -226,7 +218,7 @@ class _Columns:
         cure = f" If one does, set {option('column=')} to one of {self.held.listing(offered)}."
         raise DataError(
             f"It is not clear which column holds {what}{doubt}.{cure * bool(offered)}"
-            + " A column headed 'quantity' is valued at one headed 'price'." * bool(counts)
+            + " A column headed 'quantity' needs one headed 'price' beside it." * bool(counts)
         )
 
     def _signed(self, values: Values, position: int) -> tuple[Values, str]:
@@ -350,18 +342,18 @@ class _Columns:
         if not (is_count or self.meanings[count] == "count"):
             return None
         shares, signs = self._signed(self.rows.read(count), count)
-        each = self.rows.read(price)
-        values = shares * np.where(self.rows.is_held | (each != 0), each, 1)  # Cash has no price.
-        unit, used = (
-            unit_in(held.heading(price)),
-            f"{held.describe(count)} times {held.describe(price)}",
+        rows, unit = self.rows, unit_in(held.heading(price))
+        each = np.where(rows.is_balance & (unit is None), 1, rows.read(price))
+        marks = zip(rows.currencies, units_of(rows.table.cells(price)), strict=True)
+        is_pence = np.array(
+            [is_hundredth(mark) or (unit is None and is_hundredth(own)) for own, mark in marks]
         )
-        is_pence = np.array([unit is None and is_hundredth(own) for own in self.rows.currencies])
-        is_pence |= bool(re.search(r"\b(p|pence|gbx)\b", held.words(price)))
-        is_pence |= any(map(is_hundredth, self.units[price]))
+        is_pence |= bool(re.search(r"\b(p|pence|gbx)\b", held.words(price))) & ~rows.is_balance
+        used = f"{held.describe(count)} times {held.describe(price)}"
         used += ", with pence as pounds" * bool(is_pence.any())
-        values, unit = np.where(is_pence, values / 100, values), "local" if unit is None else unit
-        return Amounts(values, unit, each * ~is_pence * (unit in ("local", "GBP"))), used + signs
+        values, each = shares * each / np.where(is_pence, 100, 1), each * ~is_pence
+        units = own_units(rows) if unit is None else unit
+        return Amounts(values, units, each * (unit in (None, "GBP"))), used + signs
 
     def _scale(self, position: int, shown: float | None) -> float:
         """Return a column's multiplier, as in "Value (000s)", or else the one ``shown``."""

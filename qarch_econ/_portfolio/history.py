@@ -1,9 +1,10 @@
 """The assets' fits side by side on the portfolio's days, and the covariances that follow."""
 
 from collections.abc import Callable, Hashable, Iterator, Mapping
+from contextlib import suppress
 from functools import cached_property, partial
 from numbers import Integral
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ import pandas as pd
 from qarch_econ._common.arguments import Position, whole_number
 from qarch_econ._common.dates import label
 from qarch_econ._common.progress import progress_bar
+from qarch_econ._inputs.tables.options import Span
 from qarch_econ._model.arch_private import position
 from qarch_econ._model.result import QARCHResult
 from qarch_econ._portfolio import covariance
@@ -105,6 +107,9 @@ class History:
         """Return the one of ``days`` that a user's date or position names."""
         index, first = self.labels(days), self.days.numbers[FEWEST_DAYS - 1]
         row = position(argument, origin, index, earliest := int(days.searchsorted(first)))
+        if argument == "origin" and 0 < row < len(index) and isinstance(index, pd.DatetimeIndex):
+            with suppress(ParameterError):  # A day without trading must not see the next one.
+                row -= not Span.of(None, cast("Any", origin)).covers(index[row : row + 1])[0]
         if not earliest <= row < len(index):
             raise ParameterError(
                 f"{argument} must be from {label(index[earliest])} to {label(index[-1])}, where "

@@ -14,9 +14,10 @@ from numpy.typing import ArrayLike
 from qarch_econ._common.cells import fold
 from qarch_econ._common.dates import local_days
 from qarch_econ._common.messages import listing, option
-from qarch_econ._inputs.currencies import Currencies, no_rate
+from qarch_econ._inputs.currencies import Currencies, no_rate, pair_in
 from qarch_econ._inputs.frames import as_pandas
 from qarch_econ._inputs.holding_rows import cash_currency, is_cash_name
+from qarch_econ._inputs.holding_units import LOCAL, UNSURE
 from qarch_econ._inputs.holdings import Lots, as_fractions, lots_in, lots_of
 from qarch_econ._inputs.tables.asset_columns import matched
 from qarch_econ._inputs.tables.table import Table, about
@@ -167,6 +168,11 @@ class Market:
         if name in self.excluded:
             cause = self.excluded[name]
             raise DataError(f"{option(argument)} has {name!r}, which is excluded. {cause}")
+        if name not in self._places and pair_in(name) and self.currencies.rates:
+            raise ParameterError(
+                f"{option(argument)} has {name!r}. A rate goes by its currency's code alone, and "
+                "is the price of one unit in the book's currency."
+            )
         if name not in self._places:
             raise ParameterError(f"{option(argument)} has {unknown_asset(name, self.names)}")
         return self._places[name]
@@ -190,7 +196,8 @@ class Market:
                     continue
             elif code and is_held and name not in self.currencies.by_asset and name not in rates:
                 own[code] = f"{name!r} is"
-            if is_held or name not in self.excluded:
+            # An export may keep a closed line, but a slip in a dict should be told.
+            if is_held or name in self._places or not (is_known or lots.account):
                 places[group] = self.place(name, kind)
         for code in rates.keys() & set(units):
             dates = rows["date"][units == code] if lots.is_dated else None
@@ -212,9 +219,17 @@ class Market:
         """Return the amounts and their currencies, by what is known of the assets' prices."""
         known, amounts = self.currencies, rows["amount"].to_numpy(float, copy=True)
         units = rows["unit"].to_numpy(object, copy=True)
-        units[units == "local"] = [
-            known.by_asset.get(k, "") for k in rows["asset"][units == "local"]
-        ]
+        own = np.array(
+            [
+                code or known.by_asset.get(k, "")
+                for k, code in zip(rows["asset"], rows["currency"], strict=True)
+            ],
+            object,
+        )
+        foreign = units[np.isin(own, list(known.rates)) & (rows["asset"] != "")]
+        is_proven = (foreign == LOCAL).sum() > (foreign == UNSURE).sum()
+        units[units == UNSURE] = LOCAL if is_proven else ""
+        units = np.where(units == LOCAL, own, units)
         if "price" in rows:  # Brokers head a price in pence as GBP too.
             closes = np.array([known.hundredths.get(name, np.inf) for name in rows["asset"]])
             by_date = rows.sort_values("date") if "date" in rows else rows

@@ -30,7 +30,7 @@ class PortfolioReplay(Displayed):
     """
 
     def __init__(self, past: Past, market: Market, start: DateLike, end: DateLike) -> None:
-        closes, history = past.closes(start, end), past.history
+        closes, history = past.closes(start, end or start, is_in=end is None), past.history
         places = {name: asset for asset, name in enumerate(history.names)}
         has_risk = [name in places for name in market.names]
         assets = [places[name] for name in market.names if name in places]

@@ -198,8 +198,8 @@ class Portfolio(Displayed):
         Parameters
         ----------
         origin : int or date
-            The last day to be seen; -1 is the last of the data. Before the fit ends, the
-            parameters have seen later days too.
+            The last day to be seen; -1 is the last of the data. A day without trading is the one
+            before it. Before the fit ends, the parameters have seen later days too.
 
         Returns
         -------
@@ -570,7 +570,7 @@ class Portfolio(Displayed):
         ----------
         start, end : str or date
             The moves are from the close of ``start`` to that of ``end``; on a holiday an asset has
-            its last close. A month or a year, as "2008-10", counts whole and needs no ``end``.
+            its last close. Without ``end``, it is one whole day, month or year, such as "2008-10".
 
         Returns
         -------
@@ -579,7 +579,7 @@ class Portfolio(Displayed):
             imply, by its regression on them in its latest three years.
         """
         market = self._market_without({})
-        return PortfolioReplay(self._past, market, start, start if end is None else end)
+        return PortfolioReplay(self._past, market, start, end)
 
     def simulate(
         self, horizon: int = 10, simulations: int = 1000, *, seed: Seed = None

@@ -182,7 +182,7 @@ def _replays(
         name for name, is_held in zip(market_of(book).names, held.is_held, strict=True) if is_held
     ]
     replays = {
-        " to ".join(dict.fromkeys(map(str, period))): book.replay(*period) for period in named
+        " to ".join(map(str, filter(None, period))): book.replay(*period) for period in named
     }
     for days in horizons:
         with suppress(QARCHError):  # The data are too short, or have no dates.

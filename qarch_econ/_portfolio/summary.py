@@ -1,10 +1,12 @@
 """A portfolio in words and tables."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
 from qarch_econ._common.dates import label
-from qarch_econ._common.messages import counted
+from qarch_econ._common.messages import counted, option
 from qarch_econ._common.tables import Summary, Table
 from qarch_econ._common.workers import tidy
 from qarch_econ._portfolio.holdings import Market
@@ -19,6 +21,8 @@ _NOTABLE_CHANGE = 1.1
 # At a prompt, longer lists of assets and of notes are cut to this many.
 SHOWN = 20
 _SHORT_HISTORY, _OTHER_UNIT = 250, 25
+# Yahoo's endings for the larger exchanges outside the United States.
+_VENUE = re.compile(r"\.(L|DE|PA|AS|MI|MC|SW|ST|OL|CO|T|HK|SS|SZ|KS|NS|AX|TO|SA|MX)$")
 
 
 def asset_table(members: Members, outlook: Outlook, excluded: dict) -> pd.DataFrame:
@@ -68,6 +72,12 @@ def notes_on(members: Members, outlook: Outlook, market: Market, table: pd.DataF
         home = market.currencies.home or "of the book's currency"
         rate = f"1 {code} is {market.rate(code, np.array([market.day]))[0]:.5g} {home}"
         notes.append(rate + f", and converts {_some(owners)}" * bool(owners) + ".")
+    venues = {(_VENUE.findall(str(name)) or [""])[0] for name in market.assets}
+    if len(venues) > 1 and not (market.currencies.rates or market.currencies.home):
+        notes.append(
+            "The tickers are of several countries' exchanges, and all their prices are taken to be "
+            f"in one currency. If they are not, give {option('currencies')} and {option('rates')}."
+        )
     day, ends = history.days.numbers[origin], history.days.ends
     if later := int(history.days.between(day, ends.max())):
         ahead = [name for name, end in zip(history.names, ends, strict=True) if end > day]

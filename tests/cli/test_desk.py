@@ -128,3 +128,9 @@ def test_a_book_of_cash_has_no_risk(qarch, files):
     found = qarch(f"{line} --json").json
     assert (found["risk"][1]["value_at_risk"], found["stress"], found["replays"]) == (0, [], [])
     assert qarch(line).status == 0
+
+
+def test_rates_may_be_spare_if_the_holdings_show_that_nothing_is_foreign(qarch, files):
+    Path("held.csv").write_text("Symbol,Ccy,Value\nA,USD,1000\n")
+    assert qarch(f"portfolio all.csv {NIGHT} --json").json["currency"] == "USD"
+    qarch("portfolio all.csv --positions B=1 --rates fx.csv").failed_with("no effect")

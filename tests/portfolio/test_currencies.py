@@ -273,6 +273,40 @@ def test_a_price_is_in_the_unit_of_the_assets_prices(book, tmp_path):
             assert found == pytest.approx(book.volatility(positions=HELD))
 
 
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"Position": [1e6, 2e6, -5e5]},
+        {"Shares": [1e4, 1e4, -5e5 / RATE], "Price": [100, 200 / RATE, RATE]},
+        {"Shares": [1e4, 1e4, -5e5 / RATE], "Price": ["100", f"{2e4 / RATE}p", ""]},
+        {"Shares": [1e4, 1e4, None], "Price": [100, 200 / RATE, None], "Value": [1e6, 2e6, -5e5]},
+        {
+            "Shares": [1e4, 1e4, None],
+            "Price": [100, 2e4 / RATE, None],
+            "Value": [1e6, 2e6 / RATE, -5e5 / RATE],
+        },
+    ],
+)
+def test_a_table_that_names_no_currencies_has_cash_in_the_unit_of_the_rest(book, columns):
+    table = pd.DataFrame({"Ticker": ["A", "B", "EUR"]} | columns)
+    expected = book.volatility(positions=HELD | {"EUR": -5e5})
+    assert book.volatility(positions=table) == pytest.approx(expected)
+
+
+def test_a_closed_line_needs_no_prices_and_amounts_need_not_settle_currencies(book):
+    table = pd.DataFrame(
+        {"Ticker": [*"ABZ"], "Ccy": ["USD", "EUR", "CHF"], "Position": [1e6, 2e6, 0]}
+    )
+    found = auto_portfolio(PRICES, currencies=table, rates=EURO["rates"])
+    assert found.volatility(positions=table.drop(columns="Ccy")) == book.volatility(positions=HELD)
+
+
+def test_tickers_of_several_countries_are_noted():
+    prices = {"A": PRICES["A"], "B.DE": PRICES["B"]}
+    assert "several countries" in " ".join(auto_portfolio(prices).notes)
+    assert "several countries" not in " ".join(auto_portfolio(prices, currencies="USD").notes)
+
+
 def test_a_rate_for_a_hundred_units_values_nothing():
     book = auto_portfolio(PRICES, currencies={"B": "JPY"}, rates={"JPYUSD": 100 / USDJPY["close"]})
     with pytest.raises(DataError, match="rate for one unit"):

@@ -35,6 +35,7 @@ def figures(worth, horizon, held=HELD):
         (("2016-03-01", "2016-09-05"), ("2016-03-01", "2016-09-05")),
         (("2016-02-13", pd.Timestamp("2016-04-10")), ("2016-02-12", "2016-04-08")),
         (("2015-01-05", "2015-01-06"), ("2015-01-05", "2015-01-06")),
+        (("2016-03-07",), ("2016-03-04", "2016-03-07")),
         (("2016-03",), ("2016-02-29", "2016-03-31")),
         (("2016", "2017"), ("2015-12-31", "2017-12-29")),
     ],
@@ -45,6 +46,11 @@ def test_a_replay_is_the_plain_arithmetic(book, period, closes):
     assert replay.loss(positions=HELD) == pytest.approx(expected, 1e-9)
     assert replay.end == pd.Timestamp(closes[1])
     assert not replay.implied
+
+
+def test_an_origin_on_a_weekend_does_not_see_monday(book):
+    for day in ("2016-03-05", pd.Timestamp("2016-03-06")):
+        assert book.at(day).origin == pd.Timestamp("2016-03-04")
 
 
 def test_a_hole_in_a_rate_is_no_holiday():
@@ -94,7 +100,7 @@ def test_the_worst_year_is_the_largest_of_all(book, horizon):
         (lambda book: book.replay("2008-09-12", "2008-10-10"), DataError, "not within"),
         (lambda book: book.replay("2017-09-12", "2028-10-10"), DataError, "not within"),
         (lambda book: book.replay("2016-05-01", "2016-04-01"), ParameterError, "is after"),
-        (lambda book: book.replay("2016-05-02"), ParameterError, "no return after"),
+        (lambda book: book.replay("2016-05-02", "2016-05-02"), ParameterError, "no return after"),
         (
             lambda book: book.value_at_risk(positions=HELD, stressed="2016-05"),
             ParameterError,
