@@ -296,8 +296,10 @@ def read_assets(
             else:
                 readings[asset], reading.values.name, reading.origin = reading, asset, place
                 doubts += [f"{asset}: {doubt}" for doubt in reading.doubts]
-                for data in (reading.values, reading.bars) if part is not table else ():
-                    getattr(data, "attrs", {}).update(assets.currency_of(part))
+                stated = {} if part is table else assets.currency_of(part)
+                reading.values.attrs |= stated
+                if reading.bars is not None:
+                    reading.bars.attrs |= stated
         if not readings:
             start, end = option("start="), option("end=")
             raise DataError(

@@ -102,8 +102,12 @@ class Lots(NamedTuple):
 
 def lots_of(amounts: Mapping[Hashable, float]) -> Lots:
     """Return the holdings that have nothing but a name and an amount each."""
-    rows = pd.DataFrame({"asset": pd.Series(list(amounts), dtype=object), "currency": ""})
-    return Lots(rows.assign(amount=list(amounts.values()), unit=""), rows[[]], "")
+    names, sizes = np.fromiter(amounts, object), np.fromiter(amounts.values(), float)
+    blank = np.full(len(names), "", object)
+    rows = pd.DataFrame(
+        {"asset": names, "currency": blank, "amount": sizes, "unit": blank}, dtype=object
+    )
+    return Lots(rows, pd.DataFrame(index=rows.index), "")
 
 
 def lots_in(table: Table, kind: str, assets: Sequence[Hashable]) -> Lots:

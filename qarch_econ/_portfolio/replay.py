@@ -10,7 +10,7 @@ from qarch_econ._common.dates import label
 from qarch_econ._common.messages import warn
 from qarch_econ._common.tables import Displayed, Summary, Table
 from qarch_econ._inputs.tables.options import DateLike
-from qarch_econ._portfolio.holdings import ByAsset, Market
+from qarch_econ._portfolio.market import ByAsset, Market
 from qarch_econ._portfolio.stress import Past, implied_note
 from qarch_econ._portfolio.summary import SHOWN, asset_index
 from qarch_econ._portfolio.units import from_logs

@@ -39,17 +39,17 @@ from qarch_econ._portfolio.book import (
 )
 from qarch_econ._portfolio.covariance import with_cash
 from qarch_econ._portfolio.history import FEWEST_DAYS, Cache, History
-from qarch_econ._portfolio.holdings import (
+from qarch_econ._portfolio.holdings import Holdings
+from qarch_econ._portfolio.margins import index_of, returns_of
+from qarch_econ._portfolio.market import (
     ByAsset,
     Groups,
-    Holdings,
     Market,
     day_of,
     given_holdings,
     numbers_by_name,
     unknown_asset,
 )
-from qarch_econ._portfolio.margins import index_of, returns_of
 from qarch_econ._portfolio.members import (
     Members,
     announce,
@@ -119,7 +119,7 @@ class Portfolio(Displayed):
     @property
     def assets(self) -> list[Hashable]:
         """The assets that can be held, cash too, in the order in which they were given."""
-        return self._market.assets
+        return list(self._market.assets)
 
     def _market_without(self, errors: Mapping[Hashable, str]) -> Market:
         members = self._members
@@ -519,7 +519,7 @@ class Portfolio(Displayed):
     ) -> pd.Series:
         """Return the contributions to a loss, or to the volatility over a number of days."""
         if isinstance(of, TailOptions) and of.is_stressed:
-            return self._stressed(weights, positions, of)[0]
+            return self._stressed(self._market.holdings_of(weights, positions), of)[0]
         if (book := self._book(weights, positions)) is None:
             return self._by_asset(np.zeros(0), [])
         parts = book.tail_losses(of) if isinstance(of, TailOptions) else book.volatilities(of)
@@ -530,10 +530,8 @@ class Portfolio(Displayed):
         given, every = dict(zip(names, values, strict=True)), self._market.names
         return pd.Series([given.get(name, 0.0) for name in every], asset_index(every))
 
-    def _stressed(
-        self, weights: ByAsset | None, positions: ByAsset | None, tail: TailOptions
-    ) -> tuple[pd.Series, Stressed]:
-        assets, holdings = self._with_risk(self._market.holdings_of(weights, positions))
+    def _stressed(self, holdings: Holdings, tail: TailOptions) -> tuple[pd.Series, Stressed]:
+        assets, holdings = self._with_risk(holdings)
         found = Stressed(np.zeros(0), None, None, None)
         if len(assets):
             found = self._past.stressed(assets, holdings, tail, self._cutoff)
@@ -560,7 +558,8 @@ class Portfolio(Displayed):
             As for `contributions`.
         """
         tail = TailOptions(one_of("of", of, FIGURES[1:]), p, horizon, "adaptive", None, None, True)
-        found = self._holding(weights, positions)._stressed(weights, positions, tail)[1]
+        book = self._holding(weights, positions)
+        found = book._stressed(book._market.holdings_of(weights, positions), tail)[1]
         return found.first, found.last
 
     def replay(self, start: DateLike, end: DateLike = None) -> PortfolioReplay:
@@ -815,9 +814,9 @@ def market_of(book: Portfolio, *, ever: bool = False) -> Market:
     return book._market_without({}) if ever else book._market
 
 
-def stress_of(book: Portfolio, holdings: dict[str, Any], tail: TailOptions) -> Stressed:
-    """Return a stressed figure with its period; ``holdings`` has weights or positions."""
-    return book._stressed(holdings.get("weights"), holdings.get("positions"), tail)[1]
+def stress_of(book: Portfolio, holdings: Holdings, tail: TailOptions) -> Stressed:
+    """Return a stressed figure with its period."""
+    return book._stressed(holdings, tail)[1]
 
 
 def worst_days(book: Portfolio, holdings: Holdings, horizon: int) -> Period:

@@ -11,9 +11,10 @@ from qarch_econ._common.arguments import Seed
 from qarch_econ._common.dates import label
 from qarch_econ._common.messages import collected, counted
 from qarch_econ._inputs.holdings import Lots
-from qarch_econ._inputs.vocabulary import CURRENCY, Words, spaced
+from qarch_econ._inputs.vocabulary import Words, spaced
 from qarch_econ._portfolio.book import FIGURES, Figure, Period, Stress, TailOptions
-from qarch_econ._portfolio.holdings import Groups
+from qarch_econ._portfolio.holdings import Holdings
+from qarch_econ._portfolio.market import Groups
 from qarch_econ._portfolio.result import Portfolio, market_of, stress_of, worst_days
 from qarch_econ.exceptions import DataError, QARCHError
 
@@ -111,23 +112,23 @@ def risk_tables(
 
     with collected():
         parts = {days: contributions(days) for days in horizons}
-        held = market.holdings(market.amounts(latest, kind), "weights")  # In their own unit.
+        held = market.holdings(amounts := market.amounts(latest, kind), kind)
         stressed = stressed if parts[1].any(axis=None) else False  # Cash has no worst year.
         wanted = [
             TailOptions(of, p, days, "adaptive", None, None, stressed)
             for days in horizons * bool(stressed)
             for of, p in zip(FIGURES[1:], (var_p, es_p), strict=True)
         ]
-        stress, notes = _stress(book, holdings, wanted)
-        replayed = _replays(book, holdings, horizons if stressed else [], replays, notes)
+        stress, notes = _stress(book, held, wanted)
+        replayed = _replays(book, holdings, held, horizons if stressed else [], replays, notes)
     risk = pd.DataFrame({days: table.sum() for days, table in parts.items()}).T.rename_axis("days")
     table = parts[1]
-    table.insert(0, kind[:-1], held.amounts)
+    table.insert(0, kind[:-1], market.exposures(amounts))
     summed = None
     if (groups := _heading_of_groups(latest) if groups is None else groups) is not None:
         summed = market.shares(latest, kind, groups).T @ table.to_numpy()
         summed = summed.set_axis(table.columns, axis=1)[summed.any(axis=1)]
-    currency = market.valued(latest, kind).attrs[CURRENCY]
+    currency = market.valued(latest, kind).currency
     unit = "in percent" if "percent" in (book.units or "") else "in the returns' unit"
     unit = f"in {currency or 'money'}" if kind == "positions" else unit
     tables = risk, table[held.is_held], summed, stress, replayed, notes
@@ -151,13 +152,13 @@ def _heading_of_groups(lots: Lots) -> str | None:
 
 
 def _stress(
-    book: Portfolio, holdings: dict[str, Any], wanted: list[TailOptions]
+    book: Portfolio, held: Holdings, wanted: list[TailOptions]
 ) -> tuple[pd.DataFrame, list[str]]:
     """Return the stressed figures, and notes. Only a period that was named can raise."""
     rows, notes = [], []
     for tail in wanted:
         try:
-            found = stress_of(book, holdings, tail)
+            found = stress_of(book, held, tail)
         except QARCHError as error:
             if tail.period:
                 raise
@@ -172,12 +173,12 @@ def _stress(
 def _replays(
     book: Portfolio,
     holdings: dict[str, Any],
+    held: Holdings,
     horizons: list[int],
     named: Sequence[Period],
     notes: list[str],
 ) -> pd.DataFrame:
     """Replay the periods named, the book's worst, and the episodes that a held asset has seen."""
-    held = market_of(book).holdings_of(holdings.get("weights"), holdings.get("positions"))
     names = [
         name for name, is_held in zip(market_of(book).names, held.is_held, strict=True) if is_held
     ]

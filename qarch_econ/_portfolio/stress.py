@@ -18,13 +18,12 @@ from qarch_econ._portfolio.gaps import forward_selection
 from qarch_econ._portfolio.history import History
 from qarch_econ._portfolio.holdings import Holdings
 from qarch_econ._portfolio.margins import index_of, returns_of
-from qarch_econ._risk.tails import tail_weights
+from qarch_econ._risk.tails import BASEL_YEAR, tail_weights
 from qarch_econ.exceptions import DataError, ParameterError
 
 # A young asset is regressed on its latest days. If they are enough, the slopes are those of weekly
 # sums, which markets that close at different hours do not bias.
 _REGRESSION_DAYS, _ENOUGH_DAYS, _WEEK = 750, 250, 5
-_BASEL_YEAR = 250
 # The close before a first return is not dated, but is at most a long weekend earlier.
 _LONG_WEEKEND = pd.Timedelta(days=4)
 
@@ -96,15 +95,17 @@ class Past:
             market += weights[place] * tables[:, :, place]
         return (tables * scales)[:, :, order.argsort()]
 
-    def _sums(self, assets: Sequence[int], days: np.ndarray, has_residuals: bool) -> np.ndarray:
-        """Return the cumulative returns at some days, from any base, a column an asset."""
+    def _runs(
+        self, assets: Sequence[int], days: np.ndarray, steps: int, *, has_residuals: bool = False
+    ) -> np.ndarray:
+        """Return the returns from each of some closes to that ``steps`` later, by asset."""
         sums = np.column_stack([self._own_sums(asset, days) for asset in assets])
         seen = self._grid.searchsorted(days, "right")
         for place, asset in enumerate(assets):
             if (first := self._firsts[asset]) > seen[0]:
                 implied = np.append(0, self._tables[int(has_residuals), :first, asset].cumsum())
                 sums[:, place] += implied[np.minimum(seen, first)]
-        return sums
+        return sums[steps:] - sums[:-steps]
 
     def young(self, assets: Sequence[int], day: int) -> dict[Hashable, Any]:
         """Return the date of the first return of each asset that had no close by some day."""
@@ -168,13 +169,12 @@ class Past:
         days, oldest = self._days_of(assets)
         if len(days := days[oldest + 1 : days.searchsorted(cutoff, "right")]) <= horizon:
             raise DataError(f"There are not {horizon:,} days.")
-        sums = self._sums(assets.tolist(), days, False)
-        row = holdings.gains(sums[horizon:] - sums[:-horizon]).sum(axis=1).argmin()
+        row = holdings.gains(self._runs(assets.tolist(), days, horizon)).sum(axis=1).argmin()
         return self.label(days[row]), self.label(days[row + horizon])
 
     def moves(self, assets: Sequence[int], closes: np.ndarray) -> np.ndarray:
         """Return each asset's log return between two closes."""
-        return np.diff(self._sums(assets, closes, False), axis=0)[0]
+        return self._runs(assets, closes, 1)[0]
 
     def _days_of(self, assets: np.ndarray) -> tuple[np.ndarray, int]:
         """Return the closes of a book's days, and the place of that before its first own return."""
@@ -195,7 +195,7 @@ class Past:
         if tail.period is None:
             days = days[oldest : days.searchsorted(cutoff, "right")]
             steps = round(yearly_steps(self.history.labels(days[1:][-1000:])))
-            length = _BASEL_YEAR if abs(steps - _BASEL_YEAR) < 15 else steps
+            length = BASEL_YEAR if abs(steps - BASEL_YEAR) < 15 else steps
             if len(days) <= length:
                 raise DataError(
                     f"The worst year takes {length:,} returns; there are {len(days) - 1}."
@@ -208,8 +208,7 @@ class Past:
                 f"The period of stress has {counted(max(count, 0), 'outcome')}, too few for a tail "
                 f"of {tail.p:g}. Set {option('stressed')} to a longer period."
             )
-        sums = self._sums(assets.tolist(), days, True)
-        gains = holdings.gains(sums[tail.horizon :] - sums[: -tail.horizon])
+        gains = holdings.gains(self._runs(assets.tolist(), days, tail.horizon, has_residuals=True))
         weights = tail_weights(count, tail.p)[int(tail.is_shortfall)]
         windows = sliding_window_view(gains.sum(axis=1), count)
         figures = -np.sort(windows) @ weights

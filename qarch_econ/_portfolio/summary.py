@@ -9,8 +9,8 @@ from qarch_econ._common.dates import label
 from qarch_econ._common.messages import counted, option
 from qarch_econ._common.tables import Summary, Table
 from qarch_econ._common.workers import tidy
-from qarch_econ._portfolio.holdings import Market
 from qarch_econ._portfolio.margins import index_of
+from qarch_econ._portfolio.market import Market
 from qarch_econ._portfolio.members import Members
 from qarch_econ._portfolio.outlook import Outlook
 from qarch_econ._portfolio.shrinkage import to_correlation

@@ -23,7 +23,7 @@ from qarch_econ._model.auto import auto_model
 from qarch_econ._model.result import QARCHResult
 from qarch_econ._model.window import FEWEST_OBSERVATIONS
 from qarch_econ._portfolio.days import Days, day_numbers, labels_of, numbered, spacing
-from qarch_econ._portfolio.holdings import Market, day_of
+from qarch_econ._portfolio.market import Market, day_of
 from qarch_econ._portfolio.members import FAILURES, Members, check_enough
 from qarch_econ._portfolio.still import check_not_filled, is_cash, is_idle, is_unmoved
 from qarch_econ._portfolio.units import UNITS, misfits, to_logs, units_of
@@ -75,7 +75,12 @@ class Universe:
         for code, bars in rates.items() if indexes else ():
             values, openings[code] = rate_beside(bars, indexes, self.units)
             self.names.append(code)
-            self._take(code, values, rate_options(values, accept_jumps, options.get("measure")))
+            self._take(
+                code,
+                values,
+                rate_options(values, accept_jumps, options.get("measure")),
+                is_rate=True,
+            )
         self.currencies = replace(self.currencies, rates={**self.currencies.rates, **openings})
         self.kind, self.own_days = self._side_by_side()
         check_enough(self.data, self.cash, self.errors)
@@ -95,11 +100,13 @@ class Universe:
                 f"past the limit of {2 * MAX_RETURNS:,} cells."
             )
 
-    def _take(self, name: Hashable, values: Any, options: dict[str, Any]) -> None:
+    def _take(
+        self, name: Hashable, values: Any, options: dict[str, Any], *, is_rate: bool = False
+    ) -> None:
         """Enter an asset as cash, or with its checked returns, or with its error."""
         try:
             with collected() as self._caught[name]:
-                data, is_priced = checked_asset(name, values, options)
+                data, is_priced = checked_asset(name, values, options, is_rate)
         except FAILURES as error:
             self.errors[name] = str(error)
             return
@@ -198,14 +205,13 @@ class Universe:
 
 
 def checked_asset(
-    name: Hashable, values: Any, options: dict[str, Any]
+    name: Hashable, values: Any, options: dict[str, Any], is_rate: bool
 ) -> tuple[Supplied | None, bool]:
     """Return an asset's returns on its own days, or None for cash, and whether it had prices."""
     if isinstance(values, QARCHError):  # The command's reader has failed on this asset.
         raise values
     rows = on_own_days(values)
     lenient: dict[str, Any] = options | {"accept_jumps": True}
-    is_rate = lenient.pop("is_rate", False)
     found = supplied(rows, **lenient)
     if (returns := as_series(found.y, "It")).empty:
         raise DataError("It has no returns.")
@@ -258,7 +264,7 @@ def rate_beside(
 def rate_options(data: Labelled, accept_jumps: bool, measure: object) -> dict[str, Any]:
     """Return the options with which to check what `rate_beside` gave."""
     kind = "returns" if isinstance(data, pd.Series) else "prices"
-    options = {"kind": kind, "accept_jumps": accept_jumps, "is_rate": True}
+    options = {"kind": kind, "accept_jumps": accept_jumps}
     return options | ({"measure": False} if measure is False else {})
 
 

@@ -62,7 +62,9 @@ def updated(
     for code, bars in rates.items():
         values, opening = rate_beside(bars, indexes, members.units)
         openings |= {} if code in members.fits or code in members.cash else {code: opening}
-        night.take(code, values, rate_options(values, accept_jumps, options.get("measure")))
+        night.take(
+            code, values, rate_options(values, accept_jumps, options.get("measure")), is_rate=True
+        )
     return replace(night.members(), currencies=replace(currencies, rates=openings))
 
 
@@ -77,11 +79,13 @@ class _Night:
         self.done: dict[Hashable, str | None] = {}
         self.longer: list[Hashable] = []
 
-    def take(self, name: Hashable, values: Any, options: dict[str, Any]) -> None:
+    def take(
+        self, name: Hashable, values: Any, options: dict[str, Any], *, is_rate: bool = False
+    ) -> None:
         """Carry an asset's or a rate's fit over its data, or make its first."""
         before, fit = self._before, self._before.fits.get(name)
         # A rate comes as logarithms already.
-        units = before.units if before.has_logs and "is_rate" not in options else None
+        units = before.units if before.has_logs and not is_rate else None
         try:
             with collected() as caught:
                 if isinstance(values, QARCHError):
@@ -94,7 +98,7 @@ class _Night:
                 elif (rows := on_own_days(values)).empty:
                     return
                 elif fit is None:
-                    self._add(name, rows, units, options)
+                    self._add(name, rows, units, options, is_rate)
                 else:
                     options = {k: v for k, v in options.items() if k in (*KINDS, *TIMETABLE)}
                     self.fits[name] = _carried_on(fit, rows, units, self._accept_jumps, options)
@@ -109,13 +113,18 @@ class _Night:
             self.done[name] = warning_cell(caught)
 
     def _add(
-        self, name: Hashable, rows: Labelled, units: str | None, options: dict[str, Any]
+        self,
+        name: Hashable,
+        rows: Labelled,
+        units: str | None,
+        options: dict[str, Any],
+        is_rate: bool,
     ) -> None:
         """Fit an asset that is new, if its data are of the same kind as the others'."""
-        before, is_rate = self._before, "is_rate" in options
+        before = self._before
         kinds = {other in before.priced for other in before.fits.keys() - before.currencies.rates}
         usual = {"kind": "prices" if kinds == {True} else None, "accept_jumps": self._accept_jumps}
-        data, is_priced = checked_asset(name, rows, usual | options)
+        data, is_priced = checked_asset(name, rows, usual | options, is_rate)
         if is_priced not in kinds and not is_rate:
             raise DataError("It has prices, and the portfolio's assets have returns.")
         if data is None:

@@ -17,7 +17,7 @@ from qarch_econ._common.messages import collected, counted
 from qarch_econ._common.tables import SIGNIFICANCE, Table, p_equals
 from qarch_econ._evaluation.backtesting import plot, scoreboard
 from qarch_econ._evaluation.backtesting.accuracy import WHY_UNTESTED, is_too_short
-from qarch_econ._evaluation.backtesting.coverage import YEAR, traffic_light
+from qarch_econ._evaluation.backtesting.coverage import traffic_light
 from qarch_econ._evaluation.backtesting.losses import returns_of
 from qarch_econ._evaluation.backtesting.realized import scale_words
 from qarch_econ._evaluation.backtesting.score_tables import score_table
@@ -26,7 +26,7 @@ from qarch_econ._evaluation.comparison.ranking import horizon_words, loss_words
 from qarch_econ._reporting.blocks import Block, Gap, Listing, Section, attempt, risk_listing
 from qarch_econ._reporting.canvas import panel_chart
 from qarch_econ._reporting.page import Heading, Report, make_report, page_path, page_text
-from qarch_econ._risk.tails import SIGNS
+from qarch_econ._risk.tails import BASEL_YEAR, SIGNS
 from qarch_econ.exceptions import DataError, ParameterError
 
 _MOST_FAILURES, _MOST_BREACHES = 50, 200
@@ -227,13 +227,13 @@ def _on_risk(
         yield f"The expected shortfall {outcome} ({p_equals(pvalue)})."
     if steps == 1:
         yield (
-            f"Basel's traffic light for the last {min(days, YEAR)} forecasts is "
+            f"Basel's traffic light for the last {min(days, BASEL_YEAR)} forecasts is "
             f"{tests['traffic_light']}, and it was green {tests['green_share']:.0%} of the time."
         )
 
 
 def _by_year(is_breach: pd.Series, p: float) -> Listing:
-    heading, keys = "From forecast", 1 + np.arange(len(is_breach)) // YEAR * YEAR
+    heading, keys = "From forecast", 1 + np.arange(len(is_breach)) // BASEL_YEAR * BASEL_YEAR
     if (dates := index_dates(is_breach.index)) is not None:
         heading, keys = "Year", dates.year.to_numpy(int)
     years = is_breach.groupby(keys)

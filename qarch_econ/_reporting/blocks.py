@@ -63,18 +63,17 @@ def attempt(title: str, function: Callable[..., _Result], *arguments: object) ->
 
 
 def risk_listing(
-    name: str, frame: pd.DataFrame, var_p: float, es_p: float | None, *, is_adaptive: bool
+    name: str, frame: pd.DataFrame, var_p: float, es_p: float, *, is_adaptive: bool
 ) -> Listing:
-    """Tabulate the backtest of a value at risk, and of an expected shortfall if there is one."""
+    """Tabulate the backtest of a value at risk and of an expected shortfall."""
     tests = (
         "The tests are Kupiec's of the coverage, or rate of breaches, and Christoffersen's of "
         "their independence."
     )
     losses = f"Lower losses are better. Pinball is that of the {100 * var_p:g}% value at risk."
-    if es_p is not None:
-        test = "by the depth of the breaches" if is_adaptive else "as by Du and Escanciano"
-        tests += f" The {100 * es_p:g}% expected shortfall is tested {test}."
-        losses += " Fissler and Ziegel's is the joint loss of the shortfall and its value at risk."
+    test = "by the depth of the breaches" if is_adaptive else "as by Du and Escanciano"
+    tests += f" The {100 * es_p:g}% expected shortfall is tested {test}."
+    losses += " Fissler and Ziegel's is the joint loss of the shortfall and its value at risk."
     caption = (
         f"{tests} A shaded p-value rejects at 5%. {losses} The traffic light is Basel's, for the "
         "last 250 forecasts."

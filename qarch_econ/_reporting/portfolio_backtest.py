@@ -12,7 +12,6 @@ import pandas as pd
 from qarch_econ._common.messages import collected, counted
 from qarch_econ._common.tables import SIGNIFICANCE, Table, p_equals
 from qarch_econ._evaluation import PortfolioBacktest, backtest_portfolio
-from qarch_econ._evaluation.backtesting.coverage import YEAR
 from qarch_econ._evaluation.backtesting.plot import breach_panel
 from qarch_econ._model.result import filtered_of
 from qarch_econ._portfolio.result import Portfolio, market_of, outlook_of
@@ -20,6 +19,7 @@ from qarch_econ._portfolio.risk_tables import RiskTables
 from qarch_econ._portfolio.summary import asset_index
 from qarch_econ._reporting import canvas
 from qarch_econ._reporting.blocks import Gap, Listing, Section, attempt
+from qarch_econ._risk.tails import BASEL_YEAR
 from qarch_econ.exceptions import DataError, SizeLimitError
 
 _DAYS, _FEWEST_DAYS, _REFIT_EVERY = 500, 100, 250
@@ -42,8 +42,9 @@ def backtest_section(book: Portfolio, tables: RiskTables) -> Section:
     days, rate, pvalue = risk.iloc[0][["days", "var_rate", "var_coverage_pvalue"]]
     was = "of the book as it was held was" if is_dated else "would have been"
     findings = [
-        f"Basel's traffic light is {risk['traffic_light'].iloc[0]}: the last {min(days, YEAR)} "
-        f"days have {counted(risk['breaches'].iloc[0], 'breach', 'breaches')} at "
+        f"Basel's traffic light is {risk['traffic_light'].iloc[0]}: the last "
+        f"{min(days, BASEL_YEAR)} days have "
+        f"{counted(risk['breaches'].iloc[0], 'breach', 'breaches')} at "
         f"{100 * run.var_p:g}%, and {risk['es_breaches'].iloc[0]} at {100 * run.es_p:g}%.",
         f"Over the last {days:,} days the one-day figure {was} breached on {rate:.1%}, which "
         f"{'passes' if pvalue > SIGNIFICANCE else 'fails'} Kupiec's test ({p_equals(pvalue)}).",
@@ -84,12 +85,12 @@ def _tests(run: PortfolioBacktest, risk: pd.DataFrame, tables: RiskTables) -> Li
     }
     table = Table.from_frame("Tests of the risk forecasts", risk.rename_axis("Model"), columns)
     caption = (
-        f"The light and the counts are for the last {YEAR} days, in which Basel allows a desk 12 "
-        "breaches at 1% and 30 at 2.5%. The tests are on all the days: Kupiec's of the rate of "
-        "breaches, Christoffersen's of their independence, and Du and Escanciano's of their depth, "
-        "for the expected shortfall. A shaded p-value rejects at 5%. Every model's figures rise "
-        "after a breach and fall otherwise, which sets the rate almost by construction. The better "
-        f"model has the lower pinball loss, {tables.unit}."
+        f"The light and the counts are for the last {BASEL_YEAR} days, in which Basel allows a "
+        "desk 12 breaches at 1% and 30 at 2.5%. The tests are on all the days: Kupiec's of the "
+        "rate of breaches, Christoffersen's of their independence, and Du and Escanciano's of "
+        "their depth, for the expected shortfall. A shaded p-value rejects at 5%. Every model's "
+        "figures rise after a breach and fall otherwise, which sets the rate almost by "
+        f"construction. The better model has the lower pinball loss, {tables.unit}."
     )
     return Listing("risk", table, risk, caption)
 
@@ -102,11 +103,11 @@ def _amounts(book: Portfolio, tables: RiskTables, is_dated: bool) -> pd.DataFram
     else:
         table = pd.DataFrame([market.amounts(tables.lots, tables.kind)])
     fitted = set(outlook_of(book).history.names)
-    rates = market.currencies.places(market.names)
+    rates = market.rate_places
     for place, name in enumerate(market.names):
         if name not in fitted and rates[place] >= 0:  # Foreign cash has only its rate's risk.
             table[rates[place]] += table[place]
-    is_held = market.holdings(table.abs().sum().to_numpy(), "weights").is_held
+    is_held = market.exposures(table.abs().sum().to_numpy()) != 0
     table.columns = asset_index(market.names)
     return table.loc[:, is_held & [name in fitted for name in market.names]]
 

@@ -16,7 +16,7 @@ from qarch_econ._common.dates import label
 from qarch_econ._common.messages import counted, listed, listing
 from qarch_econ._common.tables import Table
 from qarch_econ._portfolio.book import BookMethod, Period, Stress
-from qarch_econ._portfolio.holdings import ByAsset, Groups, given_holdings
+from qarch_econ._portfolio.market import ByAsset, Groups, given_holdings
 from qarch_econ._portfolio.result import Portfolio, outlook_of, runs_of
 from qarch_econ._portfolio.risk_tables import RiskTables, risk_tables
 from qarch_econ._portfolio.runs import Change, change_since, run_of

@@ -15,6 +15,8 @@ from qarch_econ._common.messages import warn
 from qarch_econ.exceptions import ForecastWarning
 
 FEWEST_RESIDUALS = 100
+# The days of Basel's backtests and periods of stress.
+BASEL_YEAR = 250
 SIGNS = {"lower": 1, "upper": -1}
 # A quantile with fewer residuals beyond it is breached far too often, so it is extrapolated.
 _FEWEST_BEYOND = 4

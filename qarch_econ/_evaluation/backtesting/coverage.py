@@ -10,6 +10,8 @@ from arch.univariate import (
 )
 from scipy import stats
 
+from qarch_econ._risk.tails import BASEL_YEAR
+
 RISK_TESTS = (
     "var_rate",
     "var_coverage_pvalue",
@@ -20,7 +22,7 @@ RISK_TESTS = (
 )
 RISK_SCORES = ("pinball", "fissler_ziegel", "traffic_light", "green_share")
 # Basel's zones end where this much of the binomial distribution of a year's breaches has passed.
-YEAR, _ZONES, _ZONE_ENDS = 250, ("green", "yellow", "red"), (0.95, 0.9999)
+_ZONES, _ZONE_ENDS = ("green", "yellow", "red"), (0.95, 0.9999)
 
 
 def risk_tests(
@@ -111,7 +113,7 @@ def traffic_light(is_breach: np.ndarray, p: float) -> str:
     return _ZONES[_zones(is_breach, p, len(is_breach))[0]]
 
 
-def _zones(is_breach: np.ndarray, p: float, run: int = YEAR) -> np.ndarray:
+def _zones(is_breach: np.ndarray, p: float, run: int = BASEL_YEAR) -> np.ndarray:
     """Return the zone of each ``run`` of forecasts, or of all if they are fewer."""
     days = min(len(is_breach), run)
     counts = np.convolve(is_breach, np.ones(days, dtype=int), "valid")

@@ -11,7 +11,8 @@ from qarch_econ._common.messages import counted, warn
 from qarch_econ._portfolio.book import Record, TailOptions
 from qarch_econ._portfolio.days import day_numbers
 from qarch_econ._portfolio.history import History
-from qarch_econ._portfolio.holdings import Holdings, Market
+from qarch_econ._portfolio.holdings import Holdings
+from qarch_econ._portfolio.market import Market
 from qarch_econ._portfolio.universe import Universe
 from qarch_econ._risk.figures import volatility_multiples
 from qarch_econ._risk.tails import expanding_ranks

@@ -24,7 +24,7 @@ from qarch_econ._inputs.inputs import OtherInputs
 from qarch_econ._inputs.panel import Assets
 from qarch_econ._model.window import FEWEST_OBSERVATIONS
 from qarch_econ._portfolio.history import FEWEST_DAYS, History, check_entries
-from qarch_econ._portfolio.holdings import ByAsset
+from qarch_econ._portfolio.market import ByAsset
 from qarch_econ._portfolio.members import announce
 from qarch_econ._portfolio.units import Units
 from qarch_econ._portfolio.universe import Universe

@@ -9,9 +9,10 @@ import pandas as pd
 
 from qarch_econ._common.tables import Displayed, Summary, Table
 from qarch_econ._evaluation.backtesting.accuracy import diebold_mariano
-from qarch_econ._evaluation.backtesting.coverage import RISK_TESTS, YEAR
+from qarch_econ._evaluation.backtesting.coverage import RISK_TESTS
 from qarch_econ._evaluation.backtesting.score_tables import risk_tables, score_table
 from qarch_econ._evaluation.backtesting.scoreboard import Backtest
+from qarch_econ._risk.tails import BASEL_YEAR
 
 _COUNTS = {"breaches": "value_at_risk", "es_breaches": "es_value_at_risk"}
 
@@ -97,7 +98,9 @@ class PortfolioBacktest(Displayed):
         is_beyond = (
             rows[list(_COUNTS.values())].lt(-rows["return"], axis=0).set_axis(_COUNTS, axis=1)
         )
-        counts = is_beyond.groupby(["book", "model"]).tail(YEAR).groupby(["book", "model"]).sum()
+        counts = (
+            is_beyond.groupby(["book", "model"]).tail(BASEL_YEAR).groupby(["book", "model"]).sum()
+        )
         counts = counts.rename_axis(["series", "model"])
         table = (
             books.risk_tests().join([books.risk_scores(), days, counts]).dropna(subset="var_rate")
