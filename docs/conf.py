@@ -26,7 +26,7 @@ extensions = [
     "reference",
 ]
 root_doc = "README"
-include_patterns = ["README.md", "CHANGELOG.md", "docs", "docs/**"]
+include_patterns = ["README.md", "CHANGELOG.md", "docs", "docs/**", "benchmarks", "benchmarks/*.md"]
 exclude_patterns = [".*"]
 smartquotes_action = "D"  # Dashes only: the quotes in docstrings are Python's.
 

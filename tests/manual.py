@@ -21,7 +21,7 @@ from PIL import Image
 from qarch_econ._cli import main
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted([*ROOT.glob("docs/*.md"), *ROOT.glob("benchmarks/*.md")])]
 IMAGES = ROOT / "docs" / "images"
 BLOCK = re.compile(
     r"(?P<skipped><!-- not run:[^\n]*-->\s*)?```(?P<kind>\w*)\n(?P<code>.*?)```"

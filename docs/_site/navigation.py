@@ -9,12 +9,10 @@ from sphinx.application import Sphinx
 SECTIONS = {
     "Tutorials": ["tutorial-forecast", "tutorial-paper", "tutorial-portfolio"],
     "User guide": [
-        *("choosing", "from-arch", "data", "estimation", "inference", "measure", "prior"),
-        *("calendar", "regressors", "forecasting", "risk", "updating", "portfolios", "comparing"),
-        *("many-series", "diagnostics", "report", "command", "glossary"),
+        *("choosing", "from-arch", "data", "estimation", "inference", "inputs", "calendar"),
+        *("forecasting", "risk", "portfolios", "comparing", "diagnostics", "command", "glossary"),
     ],
-    "Methods": ["model", "recipes", "algorithms", "scoring", "data-checks"],
-    "Measurements": ["contest", "portfolio-contest", "speed", "reliability", "replication"],
+    "Methods and results": ["model", "recipes", "results"],
     "Reference": ["api", "internals"],
 }
 
@@ -30,6 +28,7 @@ def _add_sidebar(app: Sphinx, name: str, source: list[str]) -> None:
     first, *_, last = sections.values()
     first += [f"docs/{page}" for page in sorted(found.difference(*SECTIONS.values()))]
     last += app.env.found_docs & {"CHANGELOG"}
+    sections["Benchmarks"] = sorted(doc for doc in app.env.found_docs if "benchmarks/" in doc)
     for title, pages in sections.items():
         lines = ["", "```{toctree}", ":hidden:", f":caption: {title}", "", *pages, "```", ""]
         source[0] += "\n".join(lines)

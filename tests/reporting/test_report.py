@@ -55,7 +55,7 @@ def test_cells_are_typeset(parsed):
 
 
 def test_the_manual_names_every_figure_and_table(made):
-    manual = (Path(__file__).parents[2] / "docs" / "report.md").read_text(encoding="utf-8")
+    manual = (Path(__file__).parents[2] / "docs" / "diagnostics.md").read_text(encoding="utf-8")
     names = [*made.figures, *made.tables, *made.scorecard.index]
     assert [name for name in names if f"`{name}`" not in manual] == []
 
