@@ -15,13 +15,26 @@ from qarch_econ._cli.messages import (
     refuse,
 )
 from qarch_econ._cli.terms import number, pairs
+from qarch_econ._common.arguments import real_number, whole_number
 from qarch_econ._evaluation.engine.catalog import OUR_MODELS
 from qarch_econ._evaluation.rivals import RIVALS
 from qarch_econ._inputs.supplied import supplied
 from qarch_econ._model.auto import auto_model
+from qarch_econ._model.forecast.targets import TEN_STEPS, checked_date
 from qarch_econ._model.qarch import QARCH, load_fit
 from qarch_econ._model.result import QARCHResult
 from qarch_econ.exceptions import ParameterError
+
+
+def check_risk_options(arguments: Namespace) -> None:
+    """Check the tails and the horizon, since a slip need not wait for a fit. Set the default."""
+    for name in ("var_p", "es_p"):
+        real_number(name, getattr(arguments, name), 0, 0.5)
+    if arguments.until is not None:
+        checked_date("until", arguments.until)
+    else:
+        steps = TEN_STEPS if arguments.horizon is None else arguments.horizon
+        arguments.horizon = whole_number("horizon", steps)
 
 
 def default_to_auto(arguments: Namespace) -> None:

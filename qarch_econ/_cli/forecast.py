@@ -19,17 +19,15 @@ from qarch_econ._cli.messages import (
     printable,
     refuse,
 )
-from qarch_econ._common.arguments import real_number, whole_number
+from qarch_econ._common.arguments import real_number
 from qarch_econ._common.dates import label, periods_per_year, yearly_steps
 from qarch_econ._common.messages import counted
 from qarch_econ._data.reader import Reading
 from qarch_econ._inputs import as_of
 from qarch_econ._inputs.as_of import DatedRegressor
-from qarch_econ._model.forecast.targets import assumed_events, steps_until
+from qarch_econ._model.forecast.targets import assumed_events, horizon_of, steps_until
 from qarch_econ._model.result import QARCHResult, carried, filtered_of
 from qarch_econ.exceptions import DataError, ParameterError
-
-_STEPS = 10
 
 
 class _Forecast(NamedTuple):
@@ -44,11 +42,7 @@ class _Forecast(NamedTuple):
 
 def run(arguments: Namespace) -> None:
     """Forecast from a new fit, or from a saved one brought up to date."""
-    for name in ("var_p", "es_p"):
-        real_number(name, getattr(arguments, name), 0, 0.5)
-    if arguments.until is None:
-        steps = _STEPS if arguments.horizon is None else arguments.horizon
-        arguments.horizon = whole_number("horizon", steps)
+    estimator.check_risk_options(arguments)
     estimator.default_to_auto(arguments)
     if arguments.all_assets:
         return batch.run(arguments, _rows)
@@ -178,9 +172,9 @@ def _forecast(
     result: QARCHResult, arguments: Namespace, regressors: list[DatedRegressor]
 ) -> _Forecast:
     """Forecast the variance, its band and the risk figures from the last day of the data."""
-    filtered, horizon, periods = filtered_of(result), arguments.horizon, arguments.periods
-    if arguments.until is not None:
-        horizon = steps_until(filtered, filtered.inputs.observed.stop - 1, arguments.until, "until")
+    filtered, periods = filtered_of(result), arguments.periods
+    steps_to = partial(steps_until, filtered, filtered.inputs.observed.stop - 1)
+    horizon = horizon_of(arguments.horizon, arguments.until, steps_to)
     if periods is not None:
         real_number("periods", periods, above=0)
     elif isinstance(days := _returns(result).index, pd.DatetimeIndex):

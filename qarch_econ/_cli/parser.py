@@ -136,6 +136,13 @@ def _add_implied(parser: ArgumentParser) -> None:
     )
 
 
+def _add_horizon(group: Any, meaning: str) -> None:
+    """Add ``--horizon`` and ``--until``."""
+    add = group.add_mutually_exclusive_group().add_argument
+    add("--horizon", **_COUNT, help=f"{meaning} (default: 10)")
+    add("--until", metavar="DATE", help="or all of them up to and including this date")
+
+
 def _add_risk(add: Callable[..., Any], *, of_book: bool = False) -> None:
     """Add the options of the value at risk and the expected shortfall, and the seed."""
     methods = ("adaptive", "historical", "parametric")[: 2 if of_book else 3]
@@ -277,9 +284,7 @@ def _add_forecast(commands: Commands) -> None:
     group = parser.add_argument_group("forecast")
     add = group.add_argument
     add("--load", metavar="FILE", help="use a saved fit, and append the data's new returns")
-    reach = group.add_mutually_exclusive_group().add_argument
-    reach("--horizon", **_COUNT, help="steps ahead (default: 10)")
-    reach("--until", metavar="DATE", help="every step up to and including this date")
+    _add_horizon(group, "steps ahead")
     add(
         "--forecast-method",
         choices=("analytic", "recursion", "simulation", "bootstrap", "stratified"),
@@ -423,7 +428,7 @@ def _add_portfolio(commands: Commands) -> None:
     held("--weights", **book, help="shares of the book; negative for a short position")
     held("--positions", **book, help="amounts of money, for figures in money")
     add = group.add_argument
-    add("--horizon", **_COUNT, default=10, help="days of the longer figures (default: 10)")
+    _add_horizon(group, "days of the longer figures")
     _add_risk(add, of_book=True)
     moves = "a change in a price, as SPY=-7%%, or a return in the data's unit, as SPY=-7"
     add("--scenario", metavar="NAME=X", action=_Once, help=f"also show what follows {moves}")

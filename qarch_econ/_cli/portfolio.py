@@ -8,10 +8,9 @@ from typing import Any
 
 import pandas as pd
 
-from qarch_econ._cli import inputs, output
+from qarch_econ._cli import estimator, inputs, output
 from qarch_econ._cli.messages import FILE_OPTIONS, caution, flag, given, note, printable, refuse
 from qarch_econ._cli.terms import file_and_options, is_file_name, pairs
-from qarch_econ._common.arguments import real_number, whole_number
 from qarch_econ._common.dates import label
 from qarch_econ._common.messages import collected, counted, listing, options_named
 from qarch_econ._data.reader import Reading
@@ -39,9 +38,7 @@ from qarch_econ.exceptions import ParameterError, QARCHError
 
 def run(arguments: Namespace) -> None:
     """Show a book's risk, from a new fit or from a saved one brought up to date."""
-    for name in ("var_p", "es_p"):
-        real_number(name, getattr(arguments, name), 0, 0.5)
-    whole_number("horizon", arguments.horizon)
+    estimator.check_risk_options(arguments)
     kind = "weights" if arguments.positions is None else "positions"
     if arguments.report is None:
         refuse(arguments, ["title"], "without --report")
@@ -61,7 +58,9 @@ def run(arguments: Namespace) -> None:
     runs = earlier = (
         runs_of(book) if arguments.load or not arguments.save else saved_runs(arguments.save)
     )
-    settings = {name: getattr(arguments, name) for name in ("horizon", "var_p", "es_p", "seed")}
+    settings = {
+        name: getattr(arguments, name) for name in ("horizon", "until", "var_p", "es_p", "seed")
+    }
     try:
         tables = risk_tables(
             book,
@@ -99,6 +98,7 @@ def run(arguments: Namespace) -> None:
             "units": "money" if kind == "positions" else book.units,
             "currency": tables.currency,
             **settings,
+            "horizon": tables.risk.index[-1],
             "var_method": arguments.var_method,
             "risk": _records(tables.risk),
             "change": compared
@@ -258,7 +258,7 @@ def _text(
     lines = [
         f"Portfolio of {counted(len(book), 'asset')} at {tables.dated}, {tables.unit}",
         f"The value at risk is at {100 * tables.var_p:g}%, and the expected shortfall at "
-        f"{100 * tables.es_p:g}% ({tables.method}).",
+        f"{100 * tables.es_p:g}% ({tables.method}).{tables.reach}",
         "",
         shown(tables.risk),
         "",

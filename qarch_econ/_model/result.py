@@ -37,7 +37,13 @@ from qarch_econ._model.forecast.plots import hedgehog
 from qarch_econ._model.forecast.predictive import Predictive, origin_of
 from qarch_econ._model.forecast.risk import interval, tail_losses
 from qarch_econ._model.forecast.tables import QARCHForecast, make_forecast
-from qarch_econ._model.forecast.targets import steps_until
+from qarch_econ._model.forecast.targets import (
+    ONE_STEP,
+    TEN_STEPS,
+    check_one_origin,
+    horizon_of,
+    steps_until,
+)
 from qarch_econ._model.forecast.term_structure import ImpliedPremium, term_structure
 from qarch_econ._model.in_sample import InSampleResult
 from qarch_econ._model.scenario import after_returns
@@ -86,10 +92,16 @@ class QARCHResult(InSampleResult):
     def _at(self, params: Params | None) -> Filtered:
         return self._filtered if params is None else self._filtered.at(self._spec.vector(params))
 
+    def _horizon(self, horizon: int, until: Position, start: Position, **future: Future) -> int:
+        origin = origin_of(self._filtered, start)
+        return horizon_of(
+            horizon, until, partial(steps_until, self._filtered, origin, name="until", **future)
+        )
+
     def forecast(
         self,
         params: Params | None = None,
-        horizon: int = 1,
+        horizon: int = ONE_STEP,
         start: Position = None,
         align: Literal["origin", "target", "horizon"] = "origin",
         method: ForecastMethod | None = None,
@@ -157,10 +169,7 @@ class QARCHResult(InSampleResult):
             If the mean is unreliable; or, for `auto_qarch`, if the data cannot support a
             forecast, as in a trading halt.
         """
-        if until is not None:
-            if horizon != 1:
-                raise ParameterError("Pass horizon or until, and not both.")
-            horizon = steps_until(self._filtered, origin_of(self._filtered, start), until, "until")
+        horizon = self._horizon(horizon, until, start, x=x, x_variance=x_variance)
         predictive = Predictive(self._at(params), start, horizon, x=x, x_variance=x_variance)
         arguments = (predictive, method, simulations, rng, random_state, seed)
         return make_forecast(*arguments, align=align, reindex=reindex, keep_paths=paths)
@@ -235,7 +244,7 @@ class QARCHResult(InSampleResult):
 
     def forecast_interval(
         self,
-        horizon: int = 10,
+        horizon: int = TEN_STEPS,
         level: float = 0.9,
         of: Quantity = "volatility",
         method: SimulatedMethod | None = None,
@@ -246,6 +255,7 @@ class QARCHResult(InSampleResult):
         start: Position = None,
         x_variance: Future = None,
         uncertainty: Uncertainty = "future",
+        until: Position = None,
     ) -> pd.DataFrame:
         """Return the range of simulated futures from one origin.
 
@@ -267,12 +277,15 @@ class QARCHResult(InSampleResult):
             "future" takes the parameters as known, so the one-step volatility is a point.
             "parameters" adds the error of the estimates: paths come from 400 sets of them, drawn by
             their likelihood within the fit's bounds. A prior enters with eight times its spreads.
+        until : date, optional
+            In place of ``horizon``: each step up to and including this date.
 
         Returns
         -------
         DataFrame
             ``lower``, ``median`` and ``upper``, by horizon.
         """
+        horizon = self._horizon(horizon, until, start, x=x, x_variance=x_variance)
         predictive = self._from(start, horizon, x=x, x_variance=x_variance)
         return interval(predictive, level, of, method, simulations, seed, uncertainty)
 
@@ -286,7 +299,7 @@ class QARCHResult(InSampleResult):
     def value_at_risk(
         self,
         p: float = 0.01,
-        horizon: int = 1,
+        horizon: int = ONE_STEP,
         *,
         method: RiskMethod = "adaptive",
         start: Position = None,
@@ -295,6 +308,7 @@ class QARCHResult(InSampleResult):
         x: Future = None,
         x_variance: Future = None,
         tail: Tail = "lower",
+        until: Position = None,
     ) -> Loss:
         r"""Return the loss :math:`v` with :math:`P(y_{t+1} + \dots + y_{t+h} < -v) = p`.
 
@@ -320,6 +334,9 @@ class QARCHResult(InSampleResult):
         tail : {"lower", "upper"}
             "upper" is the risk of a short position, which loses when the returns rise:
             :math:`P(y_{t+1} + \dots + y_{t+h} > v) = p`.
+        until : date, optional
+            In place of ``horizon``: sum the returns up to and including this date. It is for one
+            origin, and so not for use with ``start``.
 
         Returns
         -------
@@ -327,6 +344,8 @@ class QARCHResult(InSampleResult):
             A positive loss; with ``start``, one for each origin. To set it against the returns
             that followed, shift it by ``horizon``.
         """
+        check_one_origin(start, until)
+        horizon = self._horizon(horizon, until, start, x=x, x_variance=x_variance)
         predictive = self._from(start, horizon, x=x, x_variance=x_variance)
         losses = tail_losses(predictive, p, method, simulations, seed, shortfall=False, tail=tail)
         return _by_origin(losses, predictive, start, "value_at_risk")
@@ -334,7 +353,7 @@ class QARCHResult(InSampleResult):
     def expected_shortfall(
         self,
         p: float = 0.025,
-        horizon: int = 1,
+        horizon: int = ONE_STEP,
         *,
         method: RiskMethod = "adaptive",
         start: Position = None,
@@ -343,12 +362,13 @@ class QARCHResult(InSampleResult):
         x: Future = None,
         x_variance: Future = None,
         tail: Tail = "lower",
+        until: Position = None,
     ) -> Loss:
         r"""Return the mean loss beyond the value at risk, :math:`-E[Y \mid Y < -v]`.
 
         Parameters
         ----------
-        p, horizon, method, start, simulations, seed, x, x_variance, tail
+        p, horizon, method, start, simulations, seed, x, x_variance, tail, until
             As for `value_at_risk`. In the upper tail it is :math:`E[Y \mid Y > v]`.
 
         Returns
@@ -356,6 +376,8 @@ class QARCHResult(InSampleResult):
         float or Series
             A positive loss; with ``start``, one for each origin.
         """
+        check_one_origin(start, until)
+        horizon = self._horizon(horizon, until, start, x=x, x_variance=x_variance)
         predictive = self._from(start, horizon, x=x, x_variance=x_variance)
         losses = tail_losses(predictive, p, method, simulations, seed, shortfall=True, tail=tail)
         return _by_origin(losses, predictive, start, "expected_shortfall")

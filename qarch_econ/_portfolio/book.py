@@ -4,7 +4,7 @@ The forecast covariance gives the scale. The shape of the tail comes from the bo
 one day, and from joint paths for several.
 """
 
-from collections.abc import Hashable
+from collections.abc import Collection, Hashable
 from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
@@ -24,6 +24,7 @@ from qarch_econ._portfolio.covariance import CORRELATION, SAMPLE
 from qarch_econ._portfolio.history import Cache, History
 from qarch_econ._portfolio.holdings import Holdings
 from qarch_econ._portfolio.outlook import FEWEST_PATHS, MAX_DRAWS, Outlook
+from qarch_econ._portfolio.until import days_until
 from qarch_econ._process.kernel import kernel_values
 from qarch_econ._risk.figures import TailFigures, path_count, volatility_multiples
 from qarch_econ._risk.tails import FEWEST_RESIDUALS, sample_tail, warn_if_beyond_sample
@@ -170,6 +171,10 @@ class Book:
         sizes = np.abs(self._amounts) * history.volatilities[origin, self._assets]
         days = days[is_late] if sizes[is_late].sum() > sizes.sum() / 2 else days
         return history.labels(days.max(keepdims=True))[0]
+
+    def days_until(self, rates: Collection[Hashable], until: object) -> int:
+        """Return the number of the book's days up to and including a date."""
+        return days_until(self._outlook, self._assets, rates, until)
 
     def volatilities(self, horizon: int) -> np.ndarray:
         """Return each asset's contribution to the volatility."""

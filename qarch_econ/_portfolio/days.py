@@ -232,7 +232,7 @@ class Days:
             raise DataError("There is no day on which most of the assets have a return.")
         self.common_days = every[is_common]
         self.common, self.last = len(self.common_days), int(np.flatnonzero(is_reached)[-1])
-        self._week = trading_week(self.common_days[: self.last + 1])
+        self.week = trading_week(self.common_days[: self.last + 1])
         schedule, end = self._schedule(self.ends.max(), 1), self.ends.max()
         self.numbers = np.union1d(
             schedule[schedule < end] if kind == "daily" else self.common_days, end
@@ -330,7 +330,7 @@ class Days:
         """Return the common days, extended by their usual pattern to ``count`` past ``day``."""
         last = self.common_days[-1]
         if self.kind == "daily":
-            later = _on_weekdays(self._week, last, max(day, last) + 7 * count)
+            later = _on_weekdays(self.week, last, max(day, last) + 7 * count)
         else:
             later = last + self._step * np.arange(1, max(day - last, 0) // self._step + count + 2)
         return np.concatenate((self.common_days, later))

@@ -25,6 +25,7 @@ from qarch_econ._inputs.panel import Assets
 from qarch_econ._inputs.supplied import supplied
 from qarch_econ._inputs.tables.options import DateLike
 from qarch_econ._model.auto import auto_model
+from qarch_econ._model.forecast.targets import ONE_STEP, TEN_STEPS, check_one_origin, horizon_of
 from qarch_econ._model.result import QARCHResult, filtered_of, has_all_of
 from qarch_econ._model.storage.json_file import Lineage, write_guarded
 from qarch_econ._model.window import FEWEST_OBSERVATIONS
@@ -64,6 +65,7 @@ from qarch_econ._portfolio.shrinkage import to_correlation
 from qarch_econ._portfolio.stress import Past, Stressed, implied_note
 from qarch_econ._portfolio.summary import SHOWN, asset_index, asset_table, notes_on, summarize
 from qarch_econ._portfolio.units import from_logs, in_units, to_logs
+from qarch_econ._portfolio.until import days_until
 from qarch_econ._portfolio.updating import updated
 from qarch_econ._process.multistep import MAX_CELLS
 from qarch_econ.exceptions import DataWarning, ParameterError
@@ -223,7 +225,20 @@ class Portfolio(Displayed):
         self._outlook.warn_if_behind(self._history, self._cutoff, "most assets")
         self._outlook.warn_of_doubts()
 
-    def covariance(self, horizon: int = 1) -> pd.DataFrame:
+    def _horizon(self, horizon: int, until: Position, *holdings: ByAsset | None) -> int:
+        """Return the days asked for: of some weights or positions, or else of all the assets."""
+
+        def days_to(date: object) -> int:
+            rates = self._members.currencies.rates
+            with collected():  # The figure will give the same warnings.
+                book = self._holding(*holdings)._book(*holdings) if holdings else None
+            if book is None:
+                return days_until(self._outlook, self._outlook.alive, rates, date)
+            return book.days_until(rates, date)
+
+        return horizon_of(horizon, until, days_to)
+
+    def covariance(self, horizon: int = ONE_STEP, *, until: Position = None) -> pd.DataFrame:
         """Return the covariance of the returns summed over the next days.
 
         Its diagonal is the sum of each asset's own forecast variances, unless the other assets
@@ -233,6 +248,8 @@ class Portfolio(Displayed):
         ----------
         horizon : int
             The number of days. An asset that also trades on weekends has their variance too.
+        until : date, optional
+            In place of ``horizon``: the portfolio's trading days up to and including this date.
 
         Returns
         -------
@@ -240,14 +257,15 @@ class Portfolio(Displayed):
             A positive definite matrix, by `assets`, of their returns in the book's currency. So
             cash has a variance, but a negligible one.
         """
+        horizon = self._horizon(horizon, until)
         self._warn_of_doubts()
         matrix = _of_assets(self._outlook.covariance(horizon), self._outlook.names, self._market)
         index = asset_index(self.assets)
         return pd.DataFrame(matrix, index, index.rename(None))
 
-    def correlation(self, horizon: int = 1) -> pd.DataFrame:
+    def correlation(self, horizon: int = ONE_STEP, *, until: Position = None) -> pd.DataFrame:
         """Return `covariance`, scaled to a unit diagonal."""
-        square = self.covariance(horizon)
+        square = self.covariance(horizon, until=until)
         return pd.DataFrame(to_correlation(square.to_numpy()), square.index, square.columns)
 
     def covariances(self, start: Position = None, horizon: int = 1) -> pd.DataFrame:
@@ -348,7 +366,12 @@ class Portfolio(Displayed):
         return self.origin if book is None else book.dated()
 
     def volatility(
-        self, weights: ByAsset | None = None, horizon: int = 1, *, positions: ByAsset | None = None
+        self,
+        weights: ByAsset | None = None,
+        horizon: int = ONE_STEP,
+        *,
+        positions: ByAsset | None = None,
+        until: Position = None,
     ) -> float:
         r"""Return the standard deviation of a book's return, :math:`\sqrt{w' H w}`.
 
@@ -363,19 +386,22 @@ class Portfolio(Displayed):
         positions : dict, Series or DataFrame, optional
             Amounts of money in the book's currency, in place of the weights. A currency's code
             names cash in it. A frame is a table of holdings.
+        until : date, optional
+            In place of ``horizon``: those days up to and including this date, less the holidays of
+            the assets held. Where their exchanges differ, it is the median of their counts.
 
         Returns
         -------
         float
             In the unit of the returns, or in money.
         """
-        return float(self.contributions(weights, horizon, positions=positions).sum())
+        return float(self.contributions(weights, horizon, positions=positions, until=until).sum())
 
     def value_at_risk(
         self,
         weights: ByAsset | None = None,
         p: float = 0.01,
-        horizon: int = 1,
+        horizon: int = ONE_STEP,
         *,
         positions: ByAsset | None = None,
         method: BookMethod = "adaptive",
@@ -383,6 +409,7 @@ class Portfolio(Displayed):
         simulations: int | None = None,
         seed: Seed = None,
         stressed: Stress = False,
+        until: Position = None,
     ) -> float | pd.Series:
         r"""Return the loss that a book exceeds with probability ``p``: :math:`-q_p \sqrt{w' H w}`.
 
@@ -391,7 +418,7 @@ class Portfolio(Displayed):
 
         Parameters
         ----------
-        weights, horizon, positions
+        weights, horizon, positions, until
             As for `volatility`.
         p : float
             The probability of a worse loss.
@@ -414,6 +441,8 @@ class Portfolio(Displayed):
         float or Series
             A positive loss; with ``start``, one for each origin.
         """
+        check_one_origin(start, until)
+        horizon = self._horizon(horizon, until, weights, positions)
         tail = TailOptions("value_at_risk", p, horizon, method, simulations, seed, stressed)
         return self._tail_loss(weights, positions, tail, start)
 
@@ -421,7 +450,7 @@ class Portfolio(Displayed):
         self,
         weights: ByAsset | None = None,
         p: float = 0.025,
-        horizon: int = 1,
+        horizon: int = ONE_STEP,
         *,
         positions: ByAsset | None = None,
         method: BookMethod = "adaptive",
@@ -429,12 +458,13 @@ class Portfolio(Displayed):
         simulations: int | None = None,
         seed: Seed = None,
         stressed: Stress = False,
+        until: Position = None,
     ) -> float | pd.Series:
         """Return the mean loss beyond the value at risk.
 
         Parameters
         ----------
-        weights, p, horizon, positions, method, start, simulations, seed, stressed
+        weights, p, horizon, positions, method, start, simulations, seed, stressed, until
             As for `value_at_risk`.
 
         Returns
@@ -442,6 +472,8 @@ class Portfolio(Displayed):
         float or Series
             A positive loss; with ``start``, one for each origin.
         """
+        check_one_origin(start, until)
+        horizon = self._horizon(horizon, until, weights, positions)
         tail = TailOptions("expected_shortfall", p, horizon, method, simulations, seed, stressed)
         return self._tail_loss(weights, positions, tail, start)
 
@@ -465,7 +497,7 @@ class Portfolio(Displayed):
     def contributions(
         self,
         weights: ByAsset | None = None,
-        horizon: int = 1,
+        horizon: int = ONE_STEP,
         *,
         of: Figure = "volatility",
         positions: ByAsset | None = None,
@@ -475,6 +507,7 @@ class Portfolio(Displayed):
         seed: Seed = None,
         stressed: Stress = False,
         groups: Groups | None = None,
+        until: Position = None,
     ) -> pd.Series:
         r"""Return each asset's part of a figure. The parts add up to it, and a hedge's is negative.
 
@@ -483,7 +516,7 @@ class Portfolio(Displayed):
 
         Parameters
         ----------
-        weights, horizon, positions
+        weights, horizon, positions, until
             As for `volatility`.
         of : {"volatility", "value_at_risk", "expected_shortfall"}
             The figure.
@@ -497,6 +530,7 @@ class Portfolio(Displayed):
         Series
             By `assets` or by group, and then by foreign currency.
         """
+        horizon = self._horizon(horizon, until, weights, positions)
         book, tail = self._holding(weights, positions), None
         if (figure := one_of("of", of, FIGURES)) != "volatility":
             method = "adaptive" if method is None else method
@@ -542,11 +576,12 @@ class Portfolio(Displayed):
     def stress_period(
         self,
         weights: ByAsset | None = None,
-        horizon: int = 1,
+        horizon: int = ONE_STEP,
         *,
         of: Literal["value_at_risk", "expected_shortfall"] = "expected_shortfall",
         positions: ByAsset | None = None,
         p: float | None = None,
+        until: Position = None,
     ) -> tuple[Any, Any]:
         """Return the first and the last day of the year that ``stressed=True`` uses.
 
@@ -554,9 +589,10 @@ class Portfolio(Displayed):
 
         Parameters
         ----------
-        weights, horizon, of, positions, p
+        weights, horizon, of, positions, p, until
             As for `contributions`.
         """
+        horizon = self._horizon(horizon, until, weights, positions)
         tail = TailOptions(one_of("of", of, FIGURES[1:]), p, horizon, "adaptive", None, None, True)
         book = self._holding(weights, positions)
         found = book._stressed(book._market.holdings_of(weights, positions), tail)[1]
@@ -581,7 +617,12 @@ class Portfolio(Displayed):
         return PortfolioReplay(self._past, market, start, end)
 
     def simulate(
-        self, horizon: int = 10, simulations: int = 1000, *, seed: Seed = None
+        self,
+        horizon: int = TEN_STEPS,
+        simulations: int = 1000,
+        *,
+        seed: Seed = None,
+        until: Position = None,
     ) -> pd.DataFrame:
         """Return joint paths of the assets' returns.
 
@@ -596,6 +637,8 @@ class Portfolio(Displayed):
             The number of paths.
         seed : int or Generator, optional
             By default the paths repeat.
+        until : date, optional
+            As for `covariance`.
 
         Returns
         -------
@@ -603,7 +646,7 @@ class Portfolio(Displayed):
             A column an asset, indexed by ``path`` and ``step``. The returns are in the book's
             currency. They have mean zero, or their logarithms have if they are simple returns.
         """
-        count, horizon = whole_number("simulations", simulations), whole_number("horizon", horizon)
+        count, horizon = whole_number("simulations", simulations), self._horizon(horizon, until)
         self._warn_of_doubts()
         names, market = self._outlook.names, self._market
         rows = {name: row for row, name in enumerate(market.names)}
@@ -812,6 +855,13 @@ def outlook_of(book: Portfolio) -> Outlook:
 def market_of(book: Portfolio, *, ever: bool = False) -> Market:
     """Return what a portfolio's books can hold now, or could ``ever``, for the report."""
     return book._market_without({}) if ever else book._market
+
+
+def horizon_of_book(
+    book: Portfolio, horizon: int, until: Position, *, weights: Any = None, positions: Any = None
+) -> int:
+    """Return the days that a user asks for, of some holdings."""
+    return book._horizon(horizon, until, weights, positions)
 
 
 def stress_of(book: Portfolio, holdings: Holdings, tail: TailOptions) -> Stressed:

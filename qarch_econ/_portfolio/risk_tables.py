@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from qarch_econ._common.arguments import Seed
+from qarch_econ._common.arguments import Position, Seed
 from qarch_econ._common.dates import label
 from qarch_econ._common.messages import collected, counted
 from qarch_econ._inputs.holdings import Lots
@@ -15,7 +15,13 @@ from qarch_econ._inputs.vocabulary import Words, spaced
 from qarch_econ._portfolio.book import FIGURES, Figure, Period, Stress, TailOptions
 from qarch_econ._portfolio.holdings import Holdings
 from qarch_econ._portfolio.market import Groups
-from qarch_econ._portfolio.result import Portfolio, market_of, stress_of, worst_days
+from qarch_econ._portfolio.result import (
+    Portfolio,
+    horizon_of_book,
+    market_of,
+    stress_of,
+    worst_days,
+)
 from qarch_econ.exceptions import DataError, QARCHError
 
 # The falls of the S&P 500 that risk reports commonly replay, from close to close.
@@ -55,6 +61,7 @@ class RiskTables:
     es_p: float
     method: str
     origin: Any
+    until: Position
 
     def spelled(self, value: float, sign: str = "") -> str:
         """Format a figure: money in whole units, unless the book is small."""
@@ -75,6 +82,12 @@ class RiskTables:
         held = label(self.origin if self.held_on is None else self.held_on)
         return label(self.origin) + f", with the holdings of {held}" * (held != label(self.origin))
 
+    @property
+    def reach(self) -> str:
+        """A sentence on the date that was given in place of a horizon; or else nothing."""
+        days = counted(self.risk.index[-1], "day")
+        return f" The horizon to {label(self.until)} is {days}." * (self.until is not None)
+
     def name(self, figure: str) -> str:
         """Return a figure's name with its tail, such as "1% value at risk"."""
         tail = {"value_at_risk": self.var_p, "expected_shortfall": self.es_p}.get(figure)
@@ -87,6 +100,7 @@ def risk_tables(
     kind: str,
     *,
     horizon: int,
+    until: Position,
     var_p: float,
     es_p: float,
     method: str,
@@ -102,7 +116,7 @@ def risk_tables(
     book.volatility(**holdings)  # Its errors and warnings are those of every figure below.
     tails = [{"p": p, "method": method, "seed": seed} for p in (var_p, es_p)]
     options: dict[Figure, dict[str, Any]] = dict(zip(FIGURES, [{}, *tails], strict=True))
-    horizons = sorted({1, horizon})
+    horizons = sorted({1, horizon_of_book(book, horizon, until, **holdings)})
 
     def contributions(days: int) -> pd.DataFrame:
         parts = {
@@ -143,6 +157,7 @@ def risk_tables(
         es_p,
         method,
         book.origin_of(**holdings),
+        until,
     )
 
 

@@ -11,10 +11,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.ticker import Formatter, MaxNLocator
 
-from qarch_econ._common.arguments import Seed, real_number, whole_number
+from qarch_econ._common.arguments import Position, Seed, real_number
 from qarch_econ._common.dates import label
 from qarch_econ._common.messages import counted, listed, listing
 from qarch_econ._common.tables import Table
+from qarch_econ._model.forecast.targets import TEN_STEPS
 from qarch_econ._portfolio.book import BookMethod, Period, Stress
 from qarch_econ._portfolio.market import ByAsset, Groups, given_holdings
 from qarch_econ._portfolio.result import Portfolio, outlook_of, runs_of
@@ -40,7 +41,8 @@ def report_portfolio(
     path: str | os.PathLike[str] | None = None,
     *,
     positions: ByAsset | None = None,
-    horizon: int = 10,
+    horizon: int = TEN_STEPS,
+    until: Position = None,
     var_p: float = 0.01,
     es_p: float = 0.025,
     method: BookMethod = "adaptive",
@@ -63,6 +65,8 @@ def report_portfolio(
         Where to write the page. It needs no other file, and no network.
     horizon : int
         The days of the longer figures, beside those for one day.
+    until : date, optional
+        In place of ``horizon``, as for `Portfolio.volatility`.
     var_p, es_p : float
         The tails of the value at risk and of the expected shortfall.
     groups : dict, Series or str, optional
@@ -88,7 +92,8 @@ def report_portfolio(
     tables = risk_tables(
         portfolio,
         *given_holdings(weights, positions),
-        horizon=whole_number("horizon", horizon),
+        horizon=horizon,
+        until=until,
         var_p=real_number("var_p", var_p, 0, 0.5),
         es_p=real_number("es_p", es_p, 0, 0.5),
         method=method,
@@ -127,7 +132,9 @@ def portfolio_page(
     held = counted(len(tables.contributions) - len(rates), "asset")
     held += f" and {counted(len(rates), 'foreign currency', 'foreign currencies')}" * bool(rates)
     subtitle = f"{held} held, from the close of {tables.dated}. Figures are {tables.unit}."
-    heading = Heading(title or "The risk of a portfolio", subtitle, opening="Summary")
+    heading = Heading(
+        title or "The risk of a portfolio", subtitle + tables.reach, opening="Summary"
+    )
     return make_report(heading, [each for each in sections if each.blocks or each.notes], path)
 
 

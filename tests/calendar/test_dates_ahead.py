@@ -4,7 +4,7 @@ import exchange_calendars
 import numpy as np
 import pandas as pd
 import pytest
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 
 from qarch_econ import QARCH, auto_qarch, load, sample_bars, sample_returns
 from qarch_econ._calendar.next_dates import next_dates
@@ -144,6 +144,46 @@ def test_until_counts_the_trading_days_up_to_a_date():
 def test_a_bad_until_is_refused(y, options, error, message):
     with pytest.raises(error, match=message):
         fixed(y).forecast(**options)
+
+
+@pytest.mark.parametrize("name", ["value_at_risk", "expected_shortfall", "forecast_interval"])
+def test_risk_figures_and_bands_take_a_date(name):
+    options = {"seed": 1, "simulations": 2000}
+    # From 31 December 2018 New York was closed on 1 and 21 January, and before that on Christmas.
+    ends = [(auto_qarch(SAMPLE), "2019-01-22", 14)]
+    ends += [(auto_qarch(SAMPLE, last_obs="2018-12-24"), "2019-01-04", 8)]
+    ends += [(ends[0][0].scenario([-3.0, 1.0]), "2019-01-22", 12)]
+    for result, until, steps in ends:
+        figure = getattr(result, name)
+        assert_array_equal(figure(until=until, **options), figure(horizon=steps, **options))
+
+
+@pytest.mark.parametrize("last", ["2019-01-18", "2019-12-31"])
+def test_the_rows_of_a_dated_regressor_are_the_steps_to_a_date(last):
+    days = SESSIONS[SESSIONS.slice_indexer("2014", last)]
+    x = pd.DataFrame({"x": 1.0 * (days.day == 2)}, days)
+    result = QARCH(Y, x_variance=x).fix([*oracle.BASE.values(), 9])  # It knows of no holidays.
+    for given in (x, x["x"], {"x": x["x"]}):
+        steps = result.forecast(until="2019-01-20", x_variance=given).to_frame()
+        assert list(steps["target"]) == list(AHEAD[:13])
+    assert len(result.forecast_interval(until="2019-01-20", x_variance=x)) == 13
+    curve = result.term_structure(["2019-01-20", 13], x_variance=x)
+    assert curve.iloc[0] == curve.iloc[1]
+
+
+def test_a_date_is_for_one_origin_of_a_risk_figure():
+    result = fixed(SAMPLE)
+    assert len(result.forecast_interval(start="2018-12-20", until="2018-12-27")) == 4
+    for figure in (result.value_at_risk, result.expected_shortfall):
+        with pytest.raises(ParameterError, match="run of origins"):
+            figure(start="2018-12-20", until="2019-01-22")
+
+
+@pytest.mark.parametrize("horizon", [1, 10])
+def test_a_horizon_beside_a_date_is_refused_even_if_it_is_the_default(horizon):
+    for name in ("forecast", "forecast_interval", "value_at_risk", "expected_shortfall"):
+        with pytest.raises(ParameterError, match="not both"):
+            getattr(fixed(SAMPLE), name)(horizon=horizon, until="2019-01-22")
 
 
 def test_the_term_structure_is_the_mean_variance_at_a_yearly_rate():

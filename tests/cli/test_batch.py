@@ -27,6 +27,20 @@ def test_fit_gives_each_asset_s_own_estimates(qarch):
     assert "SHORT" in qarch("fit panel.csv --all-assets").out
 
 
+def test_each_asset_counts_its_own_steps_to_a_date(qarch, closes):
+    coin = closes.set_axis(pd.date_range(end=closes.index[-1], periods=len(closes), name="Date"))
+    assets = {"STOCK": closes, "LATE": closes[:-1], "COIN": coin}  # Up to Tuesday 6 September.
+    pd.concat(assets, names=["Ticker"]).to_csv("mixed.csv")
+    rows = pd.DataFrame(
+        qarch("forecast mixed.csv --all-assets --until 2022-09-13 --json").json["assets"]
+    )
+    last = rows.groupby("asset").last()
+    assert last["horizon"].to_dict() == {"STOCK": 5, "LATE": 6, "COIN": 7}
+    assert set(last["target"]) == {"2022-09-13"}
+    alone = qarch("forecast mixed.csv --asset COIN --horizon 7 --json").json
+    assert last.loc["COIN", "value_at_risk"] == alone["risk"][-1]["value_at_risk"]
+
+
 def test_forecast_is_the_same_in_parallel(qarch):
     line = "forecast panel.csv --horizon 3 --simulations 2000"
     table = qarch(f"{line} --all-assets --csv").out

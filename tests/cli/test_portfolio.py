@@ -41,6 +41,16 @@ def test_the_figures_are_the_librarys(qarch, files, prices):
     assert f"{book.value_at_risk(positions={'A': 1e6, 'C': -5e5}):,.0f}" in text
 
 
+def test_a_date_stands_in_for_the_horizon(qarch, files):
+    line = "portfolio all.csv --weights A=1"  # The data end on Friday 25 March 2016.
+    by_date = qarch(f"{line} --until 2016-04-05 --json").json
+    assert by_date == qarch(f"{line} --horizon 7 --json").json | {"until": "2016-04-05"}
+    assert "The horizon to 2016-04-05 is 7 days." in qarch(f"{line} --until 2016-04-05").out
+    qarch(f"{line} --until 2016-04-05 --horizon 10").failed_with("not allowed with")
+    qarch(f"{line} --until 2016-03-26").failed_with("--until must be on or after")
+    qarch("portfolio none.csv --weights A=1 --until soon").failed_with("--until must be a date")
+
+
 def test_a_doubt_about_an_asset_is_stated_once(qarch, files):
     files.iloc[np.r_[0, 2, 1, 3 : len(files)]].to_csv("swapped.csv", index=False)
     assert qarch("portfolio swapped.csv --weights A=1 --horizon 1").err.count("out of order") == 1

@@ -7,7 +7,7 @@ import pandas as pd
 from arch.univariate import LS
 
 from qarch_econ._common.arguments import Data, Future, Labelled
-from qarch_econ._common.dates import index_dates, label, on_one_calendar
+from qarch_econ._common.dates import DAY, index_dates, label, on_one_calendar
 from qarch_econ._inputs.frames import as_pandas, by_date
 from qarch_econ._inputs.regressors import Regressors, heading_of, rows_ahead
 from qarch_econ._model import arch_private
@@ -81,6 +81,21 @@ def future_values(
             f"The columns of {regressors.name} have different dates for the steps ahead."
         )
     return future, next((later for later in ahead if len(later)), None)
+
+
+def listed_dates(
+    future: Mapping[str, Future], dates: pd.DatetimeIndex, until: pd.Timestamp
+) -> pd.DatetimeIndex | None:
+    """Return the dates that a regressor has after the returns', to just past a day; or None."""
+    for name, given in future.items():
+        given = next(iter(given.values()), None) if isinstance(given, Mapping) else given
+        given = by_date(frame) if isinstance(frame := as_pandas(given), pd.DataFrame) else given
+        if isinstance(given, Labelled) and (rows := index_dates(given.index)) is not None:
+            rows, known = on_one_calendar(rows, dates)
+            rows = rows[rows < until.tz_localize(None) + 2 * DAY].unique()
+            if len(later := rows[rows_ahead(name, rows, known, len(rows))]):
+                return later
+    return None
 
 
 def _by_date(

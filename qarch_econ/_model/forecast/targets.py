@@ -1,5 +1,7 @@
 """The targets of a forecast: labels and dates for the steps after the last observation."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 
@@ -7,20 +9,31 @@ from qarch_econ._calendar.clocks import off_clock
 from qarch_econ._calendar.days import trading_week
 from qarch_econ._calendar.next_dates import NextDates, next_dates
 from qarch_econ._calendar.notes import event_notes
+from qarch_econ._common.arguments import Future, whole_number
 from qarch_econ._common.dates import (
     DAY,
     as_moment,
+    dates_in,
     frequency,
     index_dates,
     label,
     local_days,
     local_seconds,
+    on_one_calendar,
     packing,
 )
 from qarch_econ._common.messages import option
 from qarch_econ._model.filtered import Filtered
+from qarch_econ._model.forecast.future import listed_dates
 from qarch_econ._process.multistep import MAX_HORIZON
 from qarch_econ.exceptions import ParameterError, SizeLimitError
+
+
+class _Default(int):
+    """A horizon that the caller has left out. A signature shows it as the plain number."""
+
+
+ONE_STEP, TEN_STEPS = _Default(1), _Default(10)
 
 
 def _labels(filtered: Filtered) -> pd.Index:
@@ -98,44 +111,105 @@ def targets(filtered: Filtered, steps: int, given: pd.DatetimeIndex | None) -> p
     return index.append(found.dates)
 
 
-def steps_until(filtered: Filtered, origin: int, until: object, name: str) -> int:
-    """Return the number of steps after an origin, up to and including a date."""
+def horizon_of(horizon: int | None, until: object, steps_to: Callable[[object], int]) -> int:
+    """Return the steps that a user asks for: ``horizon``, or else the ``steps_to`` a date.
+
+    The default of ``horizon`` must be `ONE_STEP` or `TEN_STEPS`, so that giving both is noticed.
+    """
+    if until is None:
+        return whole_number("horizon", horizon)
+    if not isinstance(horizon, _Default | None):
+        raise ParameterError("Pass horizon or until, and not both.")
+    return steps_to(until)
+
+
+def check_one_origin(start: object, until: object) -> None:
+    """Refuse a date as the end of the risk figures from a run of origins."""
+    if start is not None and until is not None:
+        raise ParameterError(
+            "start gives a run of origins, and until would be another number of steps from each. "
+            "Pass horizon, or leave start out."
+        )
+
+
+def steps_until(
+    filtered: Filtered, origin: int, until: object, name: str = "until", **future: Future
+) -> int:
+    """Return the number of a fit's steps after an origin, up to and including a date.
+
+    ``future`` has the values of any regressors. As in a forecast, their dates are the steps',
+    unless the user gave trading days.
+    """
+    dates = index_dates(_labels(filtered))
+
+    def ahead(steps: int) -> pd.DatetimeIndex:
+        usual = dates_ahead(filtered, steps)
+        listed = listed_dates(future, dates, checked_date(name, until))
+        if listed is None or given_dates(filtered, 1) is not None:
+            return usual
+        usual = on_one_calendar(usual, dates)[0]
+        return listed.append(usual[~(usual <= listed[-1])])
+
+    return count_until(None if dates is None else dates[origin:], ahead, until, name)
+
+
+def dates_ahead(filtered: Filtered, steps: int) -> pd.DatetimeIndex:
+    """Return the dates of the steps after dated returns; missing ones if they have no pattern."""
+    if (found := _next(filtered, steps)) is not None:
+        return found.dates
     labels = _labels(filtered)
-    if (dates := index_dates(labels)) is None:
-        raise ParameterError(f"{option(name)} is a date, but the returns have none. Give steps.")
+    labels = labels if isinstance(labels, pd.PeriodIndex) else dates_in(labels)
+    return dates_in(_by_pattern(labels, steps))[len(labels) :]
+
+
+def checked_date(name: str, value: object) -> pd.Timestamp:
+    """Return a user's date or time. A number is neither."""
     try:
-        moment = pd.NaT if isinstance(until, int | float | np.number) else as_moment(until)
+        moment = pd.NaT if isinstance(value, int | float | np.number) else as_moment(value)
     except (TypeError, ValueError):
         moment = pd.NaT
     if moment is pd.NaT:
-        raise ParameterError(f"{option(name)} must be a date, such as '2027-03-19'; got {until!r}.")
-    if moment.tz is not None and dates.tz is not None and moment != moment.normalize():
-        moment = moment.tz_convert(dates.tz)
+        raise ParameterError(f"{option(name)} must be a date, such as '2027-03-19'; got {value!r}.")
+    return moment
+
+
+def count_until(
+    known: pd.DatetimeIndex | None,
+    ahead: Callable[[int], pd.DatetimeIndex],
+    until: object,
+    name: str = "until",
+) -> int:
+    """Count the steps up to and including a date.
+
+    ``known`` has the dates of the origin and of any steps that the data hold, or is None without
+    dates. ``ahead`` gives about so many dates after those, on the same clock.
+    """
+    if known is None:
+        raise ParameterError(f"{option(name)} is a date, but the returns have none. Give steps.")
+    moment = checked_date(name, until)
+    if moment.tz is not None and known.tz is not None and moment != moment.normalize():
+        moment = moment.tz_convert(known.tz)
     end = moment = moment.tz_localize(None)
     if moment == moment.normalize():  # A date lasts all day.
         end += DAY - pd.Timedelta(microseconds=1)
-    for steps in (300, MAX_HORIZON + 1):
-        if (found := _next(filtered, steps)) is not None:
-            whole = dates.append(found.dates)
-        else:
-            whole = index_dates(
-                _by_pattern(labels if isinstance(labels, pd.PeriodIndex) else dates, steps)
-            )
-        if whole.hasnans and dates[-1].tz_localize(None) < moment:
+    past = known.tz_localize(None)
+    for steps in (0, 300, MAX_HORIZON + 1):
+        whole = past.append(ahead(steps).tz_localize(None)) if steps else past
+        if whole.hasnans and past[-1] < moment:
             raise ParameterError(
                 f"The returns' dates have no pattern that would tell the steps to {label(moment)}. "
                 f"Fit with {option('trading_days=')}, or give steps."
             )
-        if (count := int((whole.tz_localize(None) <= end).sum())) < len(whole):
+        if (count := int((whole <= end).sum())) < len(whole):
             break
     else:
         raise SizeLimitError(f"{label(moment)} is past the limit of {MAX_HORIZON:,} steps ahead.")
-    if count <= origin + 1:
+    if count <= 1:
         raise ParameterError(
             f"{option(name)} must be on or after the first step, which follows "
-            f"{label(dates[origin])}; got {label(moment)}."
+            f"{label(known[0])}; got {label(moment)}."
         )
-    return count - origin - 1
+    return count - 1
 
 
 def _by_pattern(index: pd.Index, steps: int) -> pd.Index:

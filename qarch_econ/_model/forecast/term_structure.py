@@ -47,7 +47,7 @@ def term_structure(
     steps = [
         whole_number("A maturity", each)
         if isinstance(each, Real)
-        else steps_until(filtered, origin, each, "A maturity")
+        else steps_until(filtered, origin, each, "A maturity", **future)
         for each in given
     ]
     predictive = Predictive(filtered, origin, max(steps), **future)
