@@ -40,10 +40,12 @@ ENTRANTS = {
     "mf2": ("mf2", False),
     "qarch-trend": ("qarch-trend", False),
     "auto-closes": ("qarch-auto", False),
+    "har": ("har", True),
     "log-har": ("log-har", True),
+    "realized-garch": ("realized-garch", True),
     "auto-measure": ("qarch-auto", True),
 }
-DUELS = {"auto-measure": "log-har", "auto-closes": "mf2"}
+DUELS = {"auto-measure": ("har", "log-har", "realized-garch"), "auto-closes": ("mf2",)}
 
 
 class Market(NamedTuple):
@@ -137,8 +139,8 @@ def worst_series(table: pd.DataFrame) -> str:
 
 
 def wins(table: pd.DataFrame) -> pd.Series:
-    played = {ours: rival for ours, rival in DUELS.items() if ours in table and rival in table}
-    shares = {f"{a} beats {b}": (table[a] > table[b]).mean() for a, b in played.items()}
+    played = [(a, b) for a, rivals in DUELS.items() for b in rivals if a in table and b in table]
+    shares = {f"{a} beats {b}": (table[a] > table[b]).mean() for a, b in played}
     shares |= {f"{name} beats garch": (table[name] > 0).mean() for name in DUELS if name in table}
     return pd.Series({duel: " / ".join(map("{:.0%}".format, row)) for duel, row in shares.items()})
 
@@ -165,7 +167,7 @@ def print_tables(results: pd.DataFrame) -> None:
     medians = {name: by_horizon(table.median()).drop("garch") for name, table in fields.items()}
     print_table("Median gain", "model", medians)
     print_table("Share of series won", "duel", {k: wins(table) for k, table in fields.items()})
-    shown = [name for pair in DUELS.items() for name in pair if name in panel["long"]]
+    shown = [name for ours in DUELS for name in (ours, *DUELS[ours]) if name in panel["long"]]
     for protocol, table in panel.items():
         kinds = table.groupby(lambda series: series.split("-")[0])
         rows = {f"{kind} ({len(part)})": by_horizon(part.median()) for kind, part in kinds}

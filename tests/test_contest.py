@@ -15,12 +15,13 @@ from qarch_econ import auto_qarch, backtest, sample_bars
 def test_the_contest_scores_as_its_page_says_and_resumes(sp500, tmp_path, monkeypatch, capsys):
     (tmp_path / "panel").mkdir()
     sample_bars()[:1301].to_csv(tmp_path / "panel" / "index-SP.csv")
-    models = ["--models", "log-har", "auto-measure"]
+    models = ["--models", "har", "log-har", "realized-garch", "auto-measure"]
     files = ["--cache", str(tmp_path), "--picture", str(tmp_path / "contest.png")]
     monkeypatch.setattr(sys, "argv", ["contest", str(tmp_path), *models, *files])
     contest.main()
     printed = capsys.readouterr().out
-    assert "auto-measure beats log-har" in printed
+    for rival in models[1:-1]:
+        assert f"auto-measure beats {rival} |" in printed
     assert "| index (1) |" in printed
 
     short = {"window": 750, "refit_every": 500, "dist": "t"}

@@ -22,6 +22,7 @@ from tests.model.test_implied import BARS, VIX, Y, changed
 INFORMED = [
     *("qarch-auto", "qarch-trend+implied", "garch+implied", "egarch+calendar+implied"),
     *("log-har+implied", "log-har+calendar+implied"),
+    *("har+implied", "realized-garch+calendar+implied"),
 ]
 
 

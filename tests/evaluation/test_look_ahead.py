@@ -51,7 +51,7 @@ def assert_past_unchanged(returns, models, position, factor, **options):
     assert (runs[0]["variance"] != runs[1]["variance"])[~earlier].all()
 
 
-@pytest.mark.parametrize("name", all_models())
+@pytest.mark.parametrize("name", all_models(has_measure=False))
 def test_named_models_ignore_a_violent_future(returns, name):
     assert_past_unchanged(returns, name, CHANGED_FROM, -1e6, start=339)
 
@@ -71,7 +71,7 @@ def test_no_future_leaks_through_the_measure_its_scale_or_the_prior(
     def run(y, m):
         models = {
             "auto": "qarch-auto",
-            "log-har": "log-har",
+            **{name: name for name in ("har", "log-har", "realized-garch")},
             "given": lambda y, measure: QARCH(y, measure=measure, dist="t"),
             "closed over": lambda y: QARCH(y, measure=m, leverage="trend", prior="daily"),
         }

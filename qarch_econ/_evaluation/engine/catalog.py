@@ -20,7 +20,7 @@ from qarch_econ._evaluation.engine.adapter import Model
 from qarch_econ._evaluation.engine.calendars import CalendarModel
 from qarch_econ._evaluation.engine.candidate import MODELS, Candidate
 from qarch_econ._evaluation.engine.forecasters import Forecaster, ForecasterModel
-from qarch_econ._evaluation.rivals import RIVALS
+from qarch_econ._evaluation.rivals import NEED_MEASURE, RIVALS
 from qarch_econ._inputs.inputs import KINDS, Inputs
 from qarch_econ._inputs.regressors import EQUATIONS
 from qarch_econ._inputs.supplied import Supplied, already_judged
@@ -49,9 +49,13 @@ _DEFAULT_MODELS = (
 )
 
 
-def all_models() -> tuple[str, ...]:
+def all_models(has_measure: bool = True) -> tuple[str, ...]:
     """Return the names that "all" stands for."""
-    return (AUTO, *OUR_MODELS, *RIVALS)
+    return (
+        AUTO,
+        *OUR_MODELS,
+        *(name for name in RIVALS if has_measure or name not in NEED_MEASURE),
+    )
 
 
 def default_models(offered: Collection[str]) -> tuple[str, ...]:
@@ -129,7 +133,7 @@ def make_candidates(
 ) -> tuple[list[Candidate], dict[str, Any]]:
     """Return the models that a ``models`` argument stands for, and the inputs that they take."""
     distribution = noise_named(dist).distribution().name
-    entries = _entries(default_models(data.offered) if models is None else models)
+    entries = _entries(models, data.offered)
     found = [_candidate(label, entry, dist, data.offered) for label, entry in entries.items()]
     if dist != default_dist and all(
         each.is_auto or _is_function(entries[each.label]) for each in found
@@ -137,10 +141,12 @@ def make_candidates(
         found = [replace(each, required_distribution=distribution) for each in found]
     taken = {k: v for k, v in data.offered.items() if any(k in each.takes for each in found)}
     for name in sorted(data.given.keys() - taken.keys()):
-        what, named = "one", repr(AUTO) + " or 'log-har'" * (name == "measure")
+        what, named = "one", repr(AUTO)
         if name in EQUATIONS:
             what = f"regressors of the {EQUATIONS[name]}"
             named = "a q-ARCH form" + " or one of arch's models" * (name == "x")
+        elif name == "measure":
+            named += ", 'har', 'log-har' or 'realized-garch'"
         elif name == "implied":
             named = f"{AUTO!r} or 'log-har{WITH_IMPLIED}'"
         elif name in TIMETABLE:
@@ -174,6 +180,11 @@ def _candidate(label: str, entry: Entry, dist: str, offered: Collection[str]) ->
     name, is_plain, has_calendar, has_implied = parsed_name(entry)
     if has_implied and "implied" not in offered:
         raise ParameterError(f"{entry} needs an implied volatility. Pass {option('implied=')}.")
+    if name in NEED_MEASURE and "measure" not in offered:
+        raise ParameterError(
+            f"{entry} needs a measure of each day's variance: the range of prices with highs and "
+            "lows, or a realized variance."
+        )
     withheld = [*EQUATIONS, "events"] * is_plain
     withheld += ["implied"] * (not has_implied and (is_plain or name != AUTO))
     offered = tuple(each for each in offered if each not in withheld)
@@ -241,9 +252,11 @@ def _takes(label: str, functions: list[Callable], offered: Collection[str]) -> t
     return tuple(name for name in offered if any(each.name == name for each in parameters))
 
 
-def _entries(models: Models) -> dict[str, Any]:
-    if isinstance(models, str):
-        models = all_models() if models.lower() == "all" else [models]
+def _entries(models: Models, offered: Collection[str]) -> dict[str, Any]:
+    if models is None:
+        models = default_models(offered)
+    elif isinstance(models, str):
+        models = all_models("measure" in offered) if models.lower() == "all" else [models]
     if isinstance(models, Mapping):
         entries = dict(models)
         if not all(isinstance(label, str) and label and label.isprintable() for label in entries):

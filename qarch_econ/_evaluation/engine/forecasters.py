@@ -34,7 +34,8 @@ class Forecaster(Protocol):
     copy. The mean is taken as constant, and the distribution that ``dist`` names is fitted to the
     returns standardised by your one-step forecasts, which gives the log-likelihood and the risk
     figures. Estimates that `fit` leaves in a dict ``params``, and their errors in ``std_err``, go
-    into the tables and count in AIC and BIC.
+    into the tables. AIC and BIC count them all, or ``num_params`` of them if you set that because
+    the one-step forecasts depend on no more.
 
     Either method may also have the parameters ``measure``, ``x`` and ``x_variance``. They then get
     a row for each return, with what is known at its close: that day's measure, and the next day's
@@ -139,7 +140,7 @@ class ForecasterResult:
         if len(set(names)) < len(names):
             raise UnusableModelError(f"Model {model.label!r} repeats a name in {names}. Rename it.")
         self.params = pd.Series([y.mean(), *estimates.values(), *shape], names, float, "params")
-        self.num_params = len(names)
+        self.num_params = 1 + getattr(self.forecaster, "num_params", len(estimates)) + len(shape)
         self.aic = 2 * (self.num_params - self.loglikelihood)
         self.bic = math.log(self.nobs) * self.num_params - 2 * self.loglikelihood
 

@@ -9,8 +9,10 @@ from arch import arch_model
 from arch.univariate import EWMAVariance
 from arch.univariate.base import ARCHModel
 
+from qarch_econ._evaluation.rivals.har import HAR
 from qarch_econ._evaluation.rivals.log_har import LogHAR
 from qarch_econ._evaluation.rivals.mf2 import MF2GARCH
+from qarch_econ._evaluation.rivals.realized_garch import RealizedGARCH
 
 ARCH_MODELS: dict[str, dict[str, Any]] = {
     "garch": {"vol": "garch"},
@@ -45,5 +47,9 @@ RIVALS: dict[str, Callable[..., object]] = {
     **{name: partial(_arch, **options) for name, options in ARCH_MODELS.items()},
     "ewma": _ewma,
     "mf2": _mf2,
+    "har": HAR,
     "log-har": LogHAR,
+    "realized-garch": RealizedGARCH,
 }
+# Those that squared returns cannot serve in place of a measure.
+NEED_MEASURE = ("realized-garch",)

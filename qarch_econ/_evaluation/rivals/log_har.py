@@ -6,9 +6,15 @@ import numpy as np
 import pandas as pd
 from statsmodels.regression.linear_model import OLS
 
-from qarch_econ._inputs.measure import usable_measure
-from qarch_econ.exceptions import DataError
+from qarch_econ._evaluation.rivals.daily_variance import (
+    FEWEST_RETURNS,
+    FLOOR,
+    DailyVariance,
+    trailing_mean,
+)
+from qarch_econ._evaluation.rivals.har import FIRST_ROW, direct_steps, predicted, sums_ahead
 
+# Until there are 66 days, the longest mean takes all so far.
 SPANS, FALL_SPANS = (1, 5, 22, 66), (1, 5, 22)
 _COEFFICIENTS = (
     "const",
@@ -16,13 +22,6 @@ _COEFFICIENTS = (
     *(f"fall[{n}]" for n in FALL_SPANS),
     "implied",
 )
-# Added to the measure, as a share of the returns' variance, so that a flat day has a logarithm.
-FLOOR = 0.001
-# Separate regressions can cross. No step gets less than this share of the mean step so far.
-_LEAST_STEP = 0.05
-# Rows begin with a month of past. Until there are 66 days, the longest mean takes all so far.
-_FIRST_ROW = 21
-_FEWEST_RETURNS = 60
 
 
 class LogHAR:
@@ -40,15 +39,11 @@ class LogHAR:
         self, y: pd.Series, measure: pd.Series | None = None, implied: pd.Series | None = None
     ) -> None:
         """Keep the sample. Each regression is run when it is first needed."""
-        if len(y) < _FEWEST_RETURNS:
-            raise DataError(f"log-har needs {_FEWEST_RETURNS} returns; got {len(y)}.")
-        values, readings = y.to_numpy(), _readings(y, measure)
-        self._squares, self._unit, read = values**2 / values.var(), values.var(), readings > 0
-        self._has_measure = measure is not None
-        self._scale = self._squares[read].sum() / readings[read].sum() if read.any() else 1.0
-        self._news, self._design = self._regressors(values, readings)
+        self._daily = DailyVariance("log-har", y, measure)
+        self._squares = y.to_numpy() ** 2 / self._daily.unit
+        self._news, self._design = self._regressors(y, measure)
         self._projection = None
-        if implied is not None and (quoted := implied.notna().to_numpy()).sum() >= _FEWEST_RETURNS:
+        if implied is not None and (quoted := implied.notna().to_numpy()).sum() >= FEWEST_RETURNS:
             self._projection = np.linalg.lstsq(self._design[quoted], np.log(implied[quoted]))[0]
         self._design = self._with_implied(self._design, implied)
         self.params = pd.Series(self._coefficients(1), _COEFFICIENTS[: self._design.shape[1]])
@@ -56,7 +51,7 @@ class LogHAR:
     @property
     def std_err(self) -> pd.Series:
         """White's errors of the one-day regression's slopes."""
-        rows, target = self._design[_FIRST_ROW:-1], np.log(self._news[_FIRST_ROW + 1 :])
+        rows, target = self._design[FIRST_ROW:-1], np.log(self._news[FIRST_ROW + 1 :])
         return pd.Series(OLS(target, rows).fit(cov_type="HC0").bse[1:], self.params.index[1:])
 
     def forecast(
@@ -67,29 +62,20 @@ class LogHAR:
         implied: pd.Series | None = None,
     ) -> np.ndarray:
         """Return each step's variance from each day."""
-        # Without a measure in the sample, that of later days has no known scale.
-        readings = _readings(y, measure if self._has_measure else None)
-        design = self._with_implied(self._regressors(y.to_numpy(), readings)[1], implied)
-        # Longer sums would leave too few rows, so the last step that has a regression goes on.
-        days = range(1, min(horizon, len(self._news) // 4) + 1)
-        # Not a matrix product, whose rounding would depend on the number of rows.
-        totals = np.exp([(design * self._coefficients(h)).sum(axis=1) for h in days])
-        for h in days[:-1]:
-            totals[h] = np.maximum(totals[h], totals[h - 1] * (1 + _LEAST_STEP / h))
-        steps = self._unit * np.diff(totals, axis=0, prepend=0).T
-        return np.pad(steps, ((0, 0), (0, horizon - len(days))), mode="edge")
+        design = self._with_implied(self._regressors(y, measure)[1], implied)
+        return self._daily.unit * direct_steps(
+            lambda days: np.exp(predicted(design, self._coefficients(days))),
+            horizon,
+            len(self._news),
+        )
 
-    def _regressors(self, y: np.ndarray, readings: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _regressors(self, y: pd.Series, measure: pd.Series | None) -> tuple[np.ndarray, np.ndarray]:
         """Return the measure in units of the sample's variance, and a row of regressors a day."""
-        returns = y / math.sqrt(self._unit)
-        stand_in = returns**2
-        if self._has_measure:
-            # A lone square is often near zero, where no measure goes: its log would be an outlier.
-            stand_in = (stand_in + _trailing_mean(stand_in, 22)) / 2
-        news = np.where(np.isnan(readings), stand_in, self._scale * readings) + FLOOR
-        levels = {span: _trailing_mean(news, span) for span in SPANS}
+        returns = y.to_numpy() / math.sqrt(self._daily.unit)
+        news = self._daily.of(y, measure)[0] + FLOOR
+        levels = {span: trailing_mean(news, span) for span in SPANS}
         falls = [
-            np.minimum(_trailing_mean(returns, span), 0) * np.sqrt(span / levels[22])
+            np.minimum(trailing_mean(returns, span), 0) * np.sqrt(span / levels[22])
             for span in FALL_SPANS
         ]
         return news, np.column_stack([np.ones(len(y)), *map(np.log, levels.values()), *falls])
@@ -97,28 +83,13 @@ class LogHAR:
     def _with_implied(self, design: np.ndarray, implied: pd.Series | None) -> np.ndarray:
         if self._projection is None or implied is None:
             return design
-        excess = np.log(implied.to_numpy()) - (design * self._projection).sum(axis=1)
+        excess = np.log(implied.to_numpy()) - predicted(design, self._projection)
         return np.column_stack([design, np.nan_to_num(2 * excess)])
 
     def _coefficients(self, days: int) -> np.ndarray:
-        rows = self._design[_FIRST_ROW:-days]
-        news, squares = (
-            np.convolve(values[_FIRST_ROW + 1 :], np.ones(days), "valid")
-            for values in (self._news, self._squares)
-        )
+        rows = self._design[FIRST_ROW:-days]
+        news, squares = sums_ahead(self._news, days), sums_ahead(self._squares, days)
         coefficients = np.linalg.lstsq(rows, np.log(news))[0]
         # The exponential of a fit in logs is no mean: make squares over forecasts average 1.
         coefficients[0] += math.log(np.mean(squares / np.exp(rows @ coefficients)))
         return coefficients
-
-
-def _readings(y: pd.Series, measure: pd.Series | None) -> np.ndarray:
-    """Return the measure, with NaN on days without one."""
-    return np.full(len(y), np.nan) if measure is None else usable_measure(measure, y).to_numpy()
-
-
-def _trailing_mean(values: np.ndarray, span: int) -> np.ndarray:
-    """Return the mean of the last ``span`` values, or of all so far."""
-    counts = np.minimum(np.arange(1, len(values) + 1), span)
-    padded = np.concatenate([np.zeros(span - 1), values])
-    return np.convolve(padded, np.ones(span), "valid") / counts
