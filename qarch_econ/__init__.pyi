@@ -16,6 +16,7 @@ from ._evaluation import Backtest as Backtest
 from ._evaluation import Comparison as Comparison
 from ._evaluation import Forecaster as Forecaster
 from ._evaluation import PortfolioBacktest as PortfolioBacktest
+from ._evaluation import Study as Study
 from ._evaluation import SummaryTable as SummaryTable
 from ._evaluation import backtest as backtest
 from ._evaluation import backtest_portfolio as backtest_portfolio

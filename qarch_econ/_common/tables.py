@@ -25,6 +25,7 @@ from qarch_econ._common.writing import latex_text, spreadsheet_text
 
 MISSING = "--"
 SIGNIFICANCE = 0.05
+STAR_LEVELS = (0.1, 0.05, 0.01)
 WIDTH = 78
 # In characters: a line of LaTeX's article class in \footnotesize and in \small, less a margin; the
 # gap between two columns; and the width below which a column never wraps.

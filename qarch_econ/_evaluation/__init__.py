@@ -3,6 +3,7 @@
 from qarch_econ._evaluation.backtesting.backtest import backtest
 from qarch_econ._evaluation.backtesting.score_forecasts import score_forecasts
 from qarch_econ._evaluation.backtesting.scoreboard import Backtest
+from qarch_econ._evaluation.backtesting.study import Study
 from qarch_econ._evaluation.comparison.compare import compare
 from qarch_econ._evaluation.comparison.standings import Comparison
 from qarch_econ._evaluation.comparison.summary_table import SummaryTable, summary_table
@@ -17,6 +18,7 @@ __all__ = [
     "Comparison",
     "Forecaster",
     "PortfolioBacktest",
+    "Study",
     "SummaryTable",
     "backtest",
     "backtest_portfolio",

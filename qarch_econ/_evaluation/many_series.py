@@ -1,4 +1,4 @@
-"""Fitting one model to every column of a frame."""
+"""Fitting one model to each of many series."""
 
 from __future__ import annotations
 
@@ -9,21 +9,21 @@ import numpy as np
 import pandas as pd
 
 from qarch_econ._common.arguments import (
-    Data,
     DataKind,
     Dates,
     Dist,
 )
 from qarch_econ._common.messages import collected, warn
 from qarch_econ._common.workers import Workers, describe, repeat_warnings, tidy, warning_cell
+from qarch_econ._evaluation.backtesting.schedule import checked_steps
 from qarch_econ._evaluation.engine.adapter import Effort, UnusableModelError
 from qarch_econ._evaluation.engine.candidate import Candidate
 from qarch_econ._evaluation.engine.catalog import Entry, WithCalendar, make_candidates
 from qarch_econ._evaluation.engine.forecasters import Forecaster
 from qarch_econ._evaluation.engine.origins import Request, forecast_block
+from qarch_econ._inputs.assets import Assets, named_assets
 from qarch_econ._inputs.inputs import Inputs, OtherInputs
-from qarch_econ._inputs.panel import each_series, wide_frame
-from qarch_econ._inputs.supplied import supplied
+from qarch_econ._inputs.panel import as_many, each_series, studied
 from qarch_econ.exceptions import ConvergenceWarning, ParameterError
 
 if TYPE_CHECKING:
@@ -33,14 +33,15 @@ _SUMMARY = (
     *("loglikelihood", "aic", "bic", "nobs", "first", "last", "next_volatility"),
     *("converged", "at_bound", "error", "warning"),
 )
-_NEXT_STEP = Request(horizons=(1,), simulations=100, seed=0)
+_SIMULATIONS = 1000
 
 
 def fit_many(
-    frame: pd.DataFrame,
+    frame: Assets,
     model: Entry = "qarch",
     *,
-    measure: Data | None = None,
+    horizon: int | None = None,
+    measure: Assets | None = None,
     events: Dates = None,
     trading_days: Dates = None,
     kind: DataKind | None = None,
@@ -52,20 +53,18 @@ def fit_many(
     progress: bool | None = None,
     **inputs: Unpack[OtherInputs],
 ) -> pd.DataFrame:
-    """Fit one model to each column of a frame.
+    """Fit one model to each of many series, and forecast them.
 
     Parameters
     ----------
-    frame : DataFrame
-        Returns or closes, a column a series. NaN marks the days on which a series did not trade.
-        A frame of bars is one asset, as for `auto_qarch`.
+    frame : DataFrame or dict
+        The series, in any shape that `backtest` takes.
     model : str, callable or Forecaster
         One model, as in `backtest`.
-    measure : DataFrame, optional
-        Each day's `true_range` or realized variance, with the same columns, for a model that takes
-        one. A column of NaN stands for a series that has none.
-    implied, events, trading_days : optional
-        As in `backtest`: the same for every series, or by column.
+    horizon : int, optional
+        Forecast this many steps from each series' last day.
+    measure, implied, events, trading_days : optional
+        As in `backtest`. A measure of NaN stands for a series that has none.
     kind, accept_jumps : optional
         As for `auto_qarch`. A series that is refused has the cause in ``error``.
     dist : str
@@ -83,15 +82,18 @@ def fit_many(
     Returns
     -------
     DataFrame
-        A row a column of ``frame``: the parameters, ``loglikelihood``, ``aic``, ``bic``, ``nobs``,
-        the ``first`` and ``last`` date, ``next_volatility`` (the one-step forecast), ``converged``,
-        ``at_bound`` (names joined by commas, for our models), ``error`` and ``warning``. A series
-        that cannot be fitted has its cause in ``error``, which is otherwise None, and stops no
-        other.
+        A row a series: the parameters, ``loglikelihood``, ``aic``, ``bic``, ``nobs``, the ``first``
+        and ``last`` date, ``next_volatility`` (the one-step forecast), ``converged``, ``at_bound``
+        (names joined by commas, for our models), ``error`` and ``warning``. A series that cannot be
+        fitted has its cause in ``error``, which is otherwise None, and stops no other. A forecast
+        adds its ``horizon``; ``cumulative_volatility``, the root of the variances summed over it;
+        and each step's ``volatility_1``, ``volatility_2`` and so on.
     """
     others: dict[str, Any] = {"events": events, "trading_days": trading_days, **inputs}
-    data = supplied(frame, kind, accept_jumps, measure=measure, **others)
-    frame = wide_frame(data.y, "frame")
+    steps = None if horizon is None else checked_steps(horizon, _SIMULATIONS)[-1]
+    data = as_many(
+        studied(named_assets(frame) or frame, kind, accept_jumps, measure=measure, **others)
+    )
     if not (isinstance(model, str | Forecaster | WithCalendar) or callable(model)):
         raise ParameterError(
             "model must be one name, or one function such as lambda y: QARCH(y); got "
@@ -99,13 +101,18 @@ def fit_many(
         )
     (candidate,), given = make_candidates({"model": model}, dist, "normal", data)
     workers = Workers(n_jobs, client)
-    rows: dict[Any, Any] = each_series(frame, given, data.pending)
+    rows: dict[Any, Any] = each_series(data, given)
     usable = [column for column, series in rows.items() if isinstance(series, Inputs)]
-    tasks = [partial(_fit_one, candidate, rows[column], std_err) for column in usable]
+    tasks = [partial(_fit_one, candidate, rows[column], std_err, steps) for column in usable]
     rows.update(zip(usable, workers.run_fits(tasks, progress), strict=True))
 
-    table = pd.DataFrame([_as_row(row) for row in rows.values()], index=frame.columns)
-    table = table.reindex(columns=[*table.columns.difference(_SUMMARY, sort=False), *_SUMMARY])
+    names = pd.Index(list(rows))
+    if isinstance(frame, pd.DataFrame) and list(frame.columns) == list(rows):
+        names = frame.columns  # It keeps their type, and the name of their axis.
+    table = pd.DataFrame([_as_row(row) for row in rows.values()], index=names)
+    ahead = list(table.filter(regex=r"^(horizon|cumulative_volatility|volatility_\d+)$"))
+    last = [*_SUMMARY, *ahead]
+    table = table.reindex(columns=[*table.columns.difference(last, sort=False), *last])
     if failed := int((~table["converged"]).sum()):
         warn(
             f"{failed} of {len(table)} series could not be fitted, or did not converge. The "
@@ -116,15 +123,16 @@ def fit_many(
     return tidy(table)
 
 
-def _fit_one(candidate: Candidate, inputs: Inputs, std_err: bool) -> dict[str, Any]:
+def _fit_one(
+    candidate: Candidate, inputs: Inputs, std_err: bool, steps: int | None
+) -> dict[str, Any]:
     try:
         with collected() as caught:
             inputs = inputs.only(candidate.takes).checked()
             fit = candidate.fit(inputs, Effort(thorough=True, covariance=std_err))
             result = fit.result
-            variance = forecast_block(
-                candidate.carry(result, inputs, 0), 0, _NEXT_STEP
-            ).variance.item()
+            request = Request((steps or 1,), _SIMULATIONS, seed=0)
+            (variances,) = forecast_block(candidate.carry(result, inputs, 0), 0, request).variance
         row: dict[str, Any] = candidate.cells(result)
         if std_err:
             row.update(result.std_err.add_suffix("_std_err").items())
@@ -135,12 +143,15 @@ def _fit_one(candidate: Candidate, inputs: Inputs, std_err: bool) -> dict[str, A
     summary = (
         *(result.loglikelihood, result.aic, result.bic, result.nobs),
         *(inputs.returns.index[0], inputs.returns.index[-1]),
-        np.sqrt(variance),
+        np.sqrt(variances[0]),
         fit.converged,
         ", ".join(result.at_bound) if hasattr(result, "at_bound") else None,
         None if fit.converged else f"Not converged: {fit.message}",
         warning_cell(caught),
     )
+    if steps is not None:
+        row |= {"horizon": steps, "cumulative_volatility": np.sqrt(variances.sum())}
+        row |= {f"volatility_{step}": each for step, each in enumerate(np.sqrt(variances), 1)}
     return row | dict(zip(_SUMMARY, summary, strict=True))
 
 

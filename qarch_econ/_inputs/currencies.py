@@ -11,11 +11,11 @@ import pandas as pd
 from qarch_econ._common.cells import fold
 from qarch_econ._common.dates import label
 from qarch_econ._common.messages import collected, listed, option, warn
+from qarch_econ._inputs.assets import by_asset, on_own_days
 from qarch_econ._inputs.frames import as_pandas
 from qarch_econ._inputs.holding_rows import cash_currency, is_cash_name
 from qarch_econ._inputs.holding_units import LOCAL, UNSURE
 from qarch_econ._inputs.holdings import Lots, lots_in
-from qarch_econ._inputs.panel import by_asset, on_own_days
 from qarch_econ._inputs.supplied import supplied
 from qarch_econ._inputs.tables.options import Options
 from qarch_econ._inputs.tables.table import Table, about

@@ -1,175 +1,89 @@
 """The inputs of many series or of a portfolio's assets, each on the days that it traded."""
 
 from collections.abc import Container, Hashable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from qarch_econ._common.arguments import Data, Labelled
-from qarch_econ._common.dates import frequency, index_dates, label, on_trading_days
-from qarch_econ._common.messages import collected, option, warn
-from qarch_econ._inputs.bars import field_columns
+from qarch_econ._common.arguments import Data
+from qarch_econ._common.dates import label
+from qarch_econ._common.messages import collected, listing, option, warn
+from qarch_econ._inputs.assets import Assets, by_column, named_assets, on_own_days, wide_frame
 from qarch_econ._inputs.events import by_series
-from qarch_econ._inputs.frames import (
-    OF_READERS,
-    as_pandas,
-    by_date,
-    check_labels,
-    dates_for,
-    without_remarks,
-)
+from qarch_econ._inputs.frames import as_pandas, by_date
 from qarch_econ._inputs.inputs import KINDS, Inputs
 from qarch_econ._inputs.kinds import shared_kind
-from qarch_econ._inputs.returns import (
-    as_series,
-    check_dates,
-    check_variation,
-    is_dated,
-    observed_span,
-)
-from qarch_econ._inputs.supplied import supplied
-from qarch_econ._inputs.tables.asset_columns import (
-    currency_of,
-    name_columns,
-    names_in,
-    stack_column,
-    stacked,
-)
-from qarch_econ._inputs.tables.dating import dates_of, stamps_of, value_columns
-from qarch_econ._inputs.tables.shapes import Kind
-from qarch_econ._inputs.tables.table import Table, about
-from qarch_econ._inputs.vocabulary import PRICE_ROLES, Role, asset_rank, roles_of
+from qarch_econ._inputs.returns import as_series, check_variation, observed_span
+from qarch_econ._inputs.supplied import Supplied, supplied
 from qarch_econ.exceptions import DataError, DataWarning, QARCHError
-
-Assets = Mapping[Any, Data] | Data
-
-
-def by_asset(data: Assets) -> dict[Hashable, Any]:
-    """Return each asset's bars, closes or returns, as yet unchecked."""
-    if isinstance(data, Mapping):
-        arrays = [values for values in data.values() if isinstance(values, np.ndarray | list)]
-        if len(set(map(len, arrays))) > 1:
-            raise DataError("The assets differ in length, and have no dates to match them by.")
-        return _perhaps_closes(dict(data))
-    frame = as_pandas(data)
-    if isinstance(frame, pd.Series) and frame.index.nlevels > 1:
-        frame = frame.to_frame("return" if frame.name is None else frame.name)
-    if isinstance(frame, pd.DataFrame):
-        if frame.columns.nlevels == 2 and (assets := _side_by_side(frame)):
-            return assets
-        if assets := _stacked(frame):
-            return assets
-        frame = by_date(frame, is_data=True)
-        if {"high", "low", "close"} <= field_columns(frame).keys():
-            raise DataError(
-                "These are the bars of one asset, which auto_qarch takes. For a portfolio, pass a "
-                "dict of such frames, or one frame with a column 'ticker'."
-            )
-    frame = wide_frame(frame, "data")
-    check_labels(frame.index)
-    if not (is_dated(frame.index) or frame.index.dtype.kind in "iu"):
-        frame = frame.reset_index(drop=True)
-    assets = _perhaps_closes(dict(frame.items()))
-    if isinstance(assets[frame.columns[0]], pd.Series):
-        _warn_of_lost_returns(frame)
-    return assets
-
-
-def _warn_of_lost_returns(frame: pd.DataFrame) -> None:
-    """Warn of returns from ``diff`` on prices with NaN, which loses the return after each gap."""
-    is_missing = frame.isna().to_numpy()
-    dates = index_dates(frame.index) if is_missing.any() else None
-    if dates is None or frequency(dates) != "daily":
-        return
-    is_weekday, is_monday = dates.day_of_week < 5, dates.day_of_week == 0
-    for name, holes in zip(frame, is_missing.T, strict=True):
-        gaps = np.diff(np.flatnonzero(~holes[is_weekday])) - 1
-        # A market's real holidays are mostly single days, and not every Monday.
-        if np.count_nonzero(gaps) >= 10 and (not (gaps == 1).any() or holes[is_monday].all()):
-            warn(
-                f"{name!r} seems to lack the return after each day on which it was closed, as "
-                "diff() and pct_change() lose it in a table with holes. Pass the prices instead.",
-                DataWarning,
-            )
-            return
-
-
-def _perhaps_closes(assets: dict[Hashable, Any]) -> dict[Hashable, Any]:
-    """Treat every Series as closes, if those that are plainly prices or returns are all prices."""
-    return as_closes(assets) if shared_kind(assets.values()) == "prices" else assets
-
-
-def as_closes(assets: dict[Hashable, Any]) -> dict[Hashable, Any]:
-    """Turn each Series into a frame with the one column "close"."""
-    return {
-        k: data.to_frame("close") if isinstance(data, pd.Series) else data
-        for k, data in assets.items()
-    }
-
-
-def _side_by_side(frame: pd.DataFrame) -> dict[Hashable, pd.DataFrame]:
-    """Split a frame whose columns are headed by a field and a ticker, as yfinance's are."""
-    for level in (0, 1):
-        fields = [str(field) for field in frame.columns.unique(1 - level)]
-        roles = roles_of(fields)
-        if set(roles) & set(PRICE_ROLES[:4]) and 2 * roles.count(Role.UNKNOWN) < len(roles):
-            return {
-                name: frame.xs(name, axis=1, level=level) for name in frame.columns.unique(level)
-            }
-    return {}
-
-
-def _stacked(frame: pd.DataFrame) -> dict[Hashable, pd.DataFrame]:
-    """Split a frame that has a row for each asset and date."""
-    # A column of returns may be headed by a ticker such as "SYM".
-    are_floats = all(dtype.kind == "f" for dtype in frame.dtypes)
-    if frame.empty or (are_floats and frame.index.nlevels == 1):
-        return {}
-    with about("The frame", OF_READERS):
-        table = without_remarks(Table.of(frame))
-        if (position := stack_column(table, by_heading=True)) is None:
-            return {}
-        table.cells(position).refuse(names_in(table, position) == "", "names no asset.")
-        if (when := dates_of(table)) is None:
-            raise DataError(
-                "A stacked table needs dates, in its index or in a column such as 'date'."
-            )
-        names = [i for i in name_columns(table) if i == position or asset_rank(table.heading(i))]
-        fields = [
-            i for i in value_columns(table) if i not in names and table.kinds[i] is not Kind.TEXT
-        ]
-        assets, headings = {}, [table.name(i) for i in fields]
-        stamps_of(table, when)  # All the rows settle how the dates are written.
-        for name, rows in stacked(table, position).items():
-            part = table.part(rows)
-            key = part.column(position).iloc[0] if name == names_in(part, position)[0] else name
-            values = part.frame.iloc[:, fields].set_axis(headings, axis=1)
-            assets[key] = values.set_axis(dates_for(part, when)).sort_index(kind="stable")
-            assets[key].attrs = assets[key].attrs | currency_of(part)
-    return assets
-
-
-def on_own_days(data: Data) -> Labelled:
-    """Return one asset's data under dates or row numbers, without its empty rows."""
-    is_frame = isinstance(frame := as_pandas(data), pd.DataFrame)
-    values = by_date(frame, is_data=True) if is_frame else as_series(frame, "It")
-    check_labels(values.index)
-    if (dates := index_dates(values.index)) is not None:
-        values = values if dates is values.index else values.set_axis(dates)
-    elif values.index.dtype.kind not in "iu":
-        raise DataError("Its labels are neither dates nor row numbers, so they match no other's.")
-    is_empty = values.isna().to_numpy()
-    is_empty = is_empty.all(axis=1) if values.ndim == 2 else is_empty
-    values = values[~is_empty] if is_empty.any() else values
-    if dates is None or not values.index.is_monotonic_increasing:
-        return values
-    local = on_trading_days(values.index)
-    return values if local is values.index else values.set_axis(local)
-
 
 # More rows than this without a return are no run of holidays.
 _LONGEST_HOLIDAY = 20
+
+
+def studied(y: Assets, kind: str | None, accept_jumps: bool, **others: Any) -> Supplied:
+    """Take in one series or many. Of many, ``unasked`` has whatever any of them offers."""
+    assets = named_assets(y)
+    # The bars of one asset may name it, as yfinance's do.
+    data = supplied(assets if len(assets) > 1 else y, kind, accept_jumps, **others)
+    if not data.pending:
+        return data
+    given, is_wide = dict(data.given), not assets
+    if is_wide:
+        assets = by_column(frame := wide_frame(data.y, "y"))
+        if isinstance(measures := given.get("measure"), np.ndarray):
+            if measures.shape != frame.shape:
+                raise DataError(f"measure has the shape {measures.shape}, and y {frame.shape}.")
+            given["measure"] = pd.DataFrame(measures, frame.index, frame.columns)
+    options: dict[str, Any] = data.pending | dict.fromkeys(data.declined, False)
+    options["beside"] = shared_kind(assets.values())
+    each: dict[Hashable, Supplied | QARCHError] = {}
+    unasked: dict[str, Any] = {}
+    for name, values in assets.items():
+        with collected() as caught:
+            try:
+                found = supplied(values if is_wide else on_own_days(values), **options)
+                each[name] = _tradable(found)
+                unasked |= found.unasked
+            except QARCHError as error:
+                each[name] = error
+        for warning in caught:
+            warn(f"In series {name!r}: {warning}", type(warning))
+    return replace(data, series=each, given=given, unasked=unasked)
+
+
+def as_many(data: Supplied) -> Supplied:
+    """Return what `studied` found, with one series as the only one of many."""
+    if data.series:
+        return data
+    ((name, returns),) = wide_frame(data.y, "y").items()
+    given = dict(data.given)
+    if "measure" in given and np.ndim(given["measure"]) == 1:
+        given["measure"] = {name: given["measure"]}
+    return replace(data, series={name: _tradable(replace(data, y=returns))}, given=given)
+
+
+def asset_returns(found: Supplied) -> pd.Series:
+    """Return the returns of one asset among many."""
+    if isinstance(found.y, pd.DataFrame) and found.y.shape[1] > 1:
+        raise DataError(
+            f"It has the columns {listing(list(map(repr, found.y)))}, and none is a close. Keep "
+            "only the one with its returns. A realized variance goes in measure=, as a table of "
+            "its own in the same shape."
+        )
+    return as_series(found.y, "It")
+
+
+def _tradable(found: Supplied) -> Supplied:
+    """Check a series' returns, whose NaN mark the days on which it did not trade."""
+    returns = asset_returns(found)
+    traded = returns[_trading_days(returns)]
+    observed_span(traded, "It")
+    check_variation(traded, "It")
+    # One name for all, since autoregressive parameters are named after the series.
+    return replace(found, y=returns.rename("y"))
 
 
 def one_series(y: Data, given: Mapping[str, Any]) -> Inputs:
@@ -180,23 +94,56 @@ def one_series(y: Data, given: Mapping[str, Any]) -> Inputs:
     return Inputs.aligned(returns, given, days).usable("The models see only closes.")
 
 
-def wide_frame(frame: object, name: str) -> pd.DataFrame:
-    """Return ``frame`` as a DataFrame, after the checks that concern all of its columns."""
-    if isinstance(frame := as_pandas(frame), Mapping | pd.Series) or (
-        isinstance(frame, np.ndarray) and frame.ndim == 2
-    ):
-        frame = pd.DataFrame(frame)
-    if not isinstance(frame, pd.DataFrame):
-        raise DataError(
-            f"{name} must be a DataFrame with a column a series; got {type(frame).__name__}."
+def each_series(data: Supplied, taken: Mapping[str, Any]) -> dict[Hashable, Inputs | QARCHError]:
+    """Return the inputs of each series that `studied` found, or the error that rules it out.
+
+    ``taken`` has the inputs that some model takes, whether they were given or came with the bars.
+    """
+    series = dict(data.series)
+    given = {key: value for key, value in taken.items() if key in data.given}
+    if "measure" in given:
+        measures = for_each(given["measure"], list(series), "measure")
+        given["measure"] = {k: each for k, each in measures.items() if np.any(pd.notna(each))}
+    options = options_by_series(list(series), given, quiet=("measure",))
+    for name, found in series.items():
+        if isinstance(found, Supplied):
+            offered = {key: value for key, value in found.unasked.items() if key in taken}
+            try:
+                inputs = Inputs.aligned(
+                    found.y, offered | options[name], pd.notna(np.asarray(found.y))
+                )
+                with collected():  # Each fit gives its own, in the row of its series.
+                    series[name] = inputs.usable("")
+            except QARCHError as error:
+                series[name] = error
+    lacking = [
+        repr(k) for k, each in series.items() if isinstance(each, Inputs) and not each.measure
+    ]
+    if lacking and "measure" in taken:
+        warn(
+            f"There is no measure to use for {listing(lacking)}, so the models see only closes.",
+            DataWarning,
         )
-    if frame.shape[1] == 0:
-        raise DataError(f"{name} has no columns.")
-    if not frame.columns.is_unique:
-        repeated = frame.columns[frame.columns.duplicated()][0]
-        raise DataError(f"{name} has more than one column named {repeated!r}. Rename them.")
-    check_dates(frame.index, name)
-    return frame
+    return series
+
+
+def for_each(values: Any, names: list[Hashable], argument: str) -> dict[Hashable, Any]:
+    """Split an argument of which every series has its own."""
+    if not isinstance(values, Mapping):
+        values = named_assets(values) or _columns(values)
+    if absent := [repr(name) for name in names if name not in values]:
+        raise DataError(
+            f"{argument} must have values for each series, as a frame's columns, a dict or a "
+            f"stacked table, but lacks {listing(absent)}."
+            + " A series without a measure takes NaN."
+            * (argument == "measure")
+        )
+    return {name: values[name] for name in names}
+
+
+def _columns(values: Any) -> dict[Hashable, pd.Series]:
+    frame = as_pandas(values)
+    return dict(by_date(frame).items()) if isinstance(frame, pd.DataFrame) else {}
 
 
 def options_by_series(
@@ -208,6 +155,8 @@ def options_by_series(
         if value is None:
             continue
         kind = KINDS.get(argument)
+        if kind and len(assets := {} if isinstance(value, Mapping) else named_assets(value)) > 1:
+            value = assets
         parts = kind.by_series(value, names) if kind else by_series(value, names, argument)
         for name, part in parts.items():
             options[name][argument] = part
@@ -223,62 +172,12 @@ def options_by_series(
     return options
 
 
-def each_series(
-    frame: pd.DataFrame, given: Mapping[str, Any], pending: Mapping[str, Any]
-) -> dict[Hashable, Inputs | QARCHError]:
-    """Return each column's inputs, or the error that says why it cannot be used.
-
-    ``pending`` is that of `Supplied`: empty if the frame is one series that has been judged.
-    """
-    given, beside = dict(given), shared_kind(column for _, column in frame.items())
-    if has_measure := "measure" in given:
-        given["measure"] = _measure_frame(given["measure"], frame)
-    options = options_by_series(list(frame), given, quiet=("measure",))
-    columns: dict[Hashable, Inputs | QARCHError] = {}
-    for column, values in frame.items():
-        name = f"Column {column!r}"
-        try:
-            returns = as_series(values, name)
-            if pending and (judged := supplied(returns, beside=beside, **pending)).bars is not None:
-                priced = np.flatnonzero(returns.notna())
-                returns.iloc[priced] = np.append(np.nan, judged.y)
-            traded = _trading_days(returns, name)
-            observed_span(returns[traded], name)
-            check_variation(returns[traded], name)
-            # One name for all, since autoregressive parameters are named after the series.
-            inputs = Inputs.aligned(returns.rename("y"), options[column], traded)
-            with collected():  # Each fit gives its own, in the row of its series.
-                columns[column] = inputs = inputs.usable("")
-            if has_measure and inputs.measure is None:
-                warn(f"{name} has no measure to use, so its models see only closes.", DataWarning)
-        except QARCHError as error:
-            columns[column] = error
-    return columns
-
-
-def _measure_frame(measures: Data, frame: pd.DataFrame) -> pd.DataFrame:
-    if isinstance(measures, DataError):
-        raise measures
-    if isinstance(measures, np.ndarray) and measures.shape == frame.shape:
-        return pd.DataFrame(measures, frame.index, frame.columns)
-    if isinstance(measures, pd.Series) and frame.shape[1] == 1:
-        return measures.to_frame().set_axis(frame.columns, axis=1)
-    measures = wide_frame(measures, "measure")
-    if absent := [column for column in frame if column not in measures]:
-        raise DataError(
-            f"measure must be a frame with a column for each series, but lacks {absent[0]!r}"
-            f"{f' and {len(absent) - 1} more' if absent[1:] else ''}. A series without a measure "
-            "takes a column of NaN."
-        )
-    return measures
-
-
-def _trading_days(values: pd.Series, name: str) -> np.ndarray:
+def _trading_days(values: pd.Series) -> np.ndarray:
     traded = values.notna().to_numpy()
     rows = np.flatnonzero(traded)
     if (gaps := np.diff(rows) - 1).max(initial=0) > _LONGEST_HOLIDAY:
         warn(
-            f"{name} has no return on the {gaps.max()} rows after "
+            f"It has no return on the {gaps.max()} rows after "
             f"{label(values.index[rows[gaps.argmax()]])}. They are passed over, like holidays.",
             DataWarning,
         )

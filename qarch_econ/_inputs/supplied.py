@@ -1,6 +1,6 @@
 """What a user passed as data, with any prices turned into returns and bad ones refused."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
@@ -11,6 +11,7 @@ import pandas as pd
 
 from qarch_econ._common.arguments import Data, Labelled, one_of, true_or_false
 from qarch_econ._common.messages import option
+from qarch_econ._inputs.assets import named_assets
 from qarch_econ._inputs.bars import as_bars, field_columns, returns_and_range
 from qarch_econ._inputs.frames import as_pandas, by_date, check_labels, dated_rows
 from qarch_econ._inputs.inputs import KINDS
@@ -52,6 +53,8 @@ class Supplied:
     bars: pd.DataFrame | None = None
     # If ``y`` is many series, the arguments with which `supplied` is to judge each.
     pending: dict[str, Any] = field(default_factory=dict)
+    # In a study of many series, what it then made of each, or the error that it raised.
+    series: dict[Hashable, Any] = field(default_factory=dict)
 
     @property
     def offered(self) -> dict[str, Any]:
@@ -153,6 +156,12 @@ def unchecked(data: Data, are_returns: bool = False, /, **others: Any) -> Suppli
         given = {name: _dated(value, None, None) for name, value in given.items()}
         return Supplied(data, given | dates, unasked, declined)
     dated, rows = dated_rows(frame, is_data=True)
+    if not dated.index.is_unique and len(assets := named_assets(frame)) > 1:
+        raise DataError(
+            f"The frame holds {len(assets):,} assets, one on top of another. Select the rows of "
+            f"one, such as {next(iter(assets))!r}, or give all to fit_many, backtest, compare or "
+            "auto_portfolio."
+        )
     given = {name: _dated(value, rows, dated.index) for name, value in given.items()} | dates
     fields = field_columns(dated)
     column = fields.get("adjusted", fields.get("close"))

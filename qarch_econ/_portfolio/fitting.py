@@ -10,9 +10,9 @@ import pandas as pd
 
 from qarch_econ._common.arguments import DataKind, Dates, Position
 from qarch_econ._common.workers import Workers
+from qarch_econ._inputs.assets import Assets
 from qarch_econ._inputs.currencies import Money
 from qarch_econ._inputs.inputs import OtherInputs
-from qarch_econ._inputs.panel import Assets
 from qarch_econ._model.qarch import load_fit
 from qarch_econ._portfolio.members import PORTFOLIO, announce
 from qarch_econ._portfolio.result import Portfolio, load_portfolio, portfolio_of

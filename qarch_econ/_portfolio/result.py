@@ -19,9 +19,9 @@ from qarch_econ._common.date_text import dates_near
 from qarch_econ._common.dates import label
 from qarch_econ._common.messages import collected, warn
 from qarch_econ._common.tables import Displayed, Summary, Table
+from qarch_econ._inputs.assets import Assets
 from qarch_econ._inputs.currencies import Money
 from qarch_econ._inputs.inputs import OtherInputs
-from qarch_econ._inputs.panel import Assets
 from qarch_econ._inputs.supplied import supplied
 from qarch_econ._inputs.tables.options import DateLike
 from qarch_econ._model.auto import auto_model

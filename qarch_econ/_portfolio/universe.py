@@ -13,9 +13,10 @@ from qarch_econ._common.arguments import Labelled, Position, one_of
 from qarch_econ._common.dates import label, local_days
 from qarch_econ._common.messages import collected, counted, option, warn
 from qarch_econ._common.workers import Workers, warning_cell
+from qarch_econ._inputs.assets import Assets, by_asset, on_own_days
 from qarch_econ._inputs.currencies import Currencies, Money, with_rates
 from qarch_econ._inputs.kinds import shared_kind
-from qarch_econ._inputs.panel import Assets, by_asset, on_own_days, options_by_series
+from qarch_econ._inputs.panel import asset_returns, options_by_series
 from qarch_econ._inputs.returns import as_series
 from qarch_econ._inputs.supplied import Supplied, judged, supplied
 from qarch_econ._model.arch_private import position
@@ -213,7 +214,7 @@ def checked_asset(
     rows = on_own_days(values)
     lenient: dict[str, Any] = options | {"accept_jumps": True}
     found = supplied(rows, **lenient)
-    if (returns := as_series(found.y, "It")).empty:
+    if (returns := asset_returns(found)).empty:
         raise DataError("It has no returns.")
     # A constant price may be that of a suspended share, but a constant rate is a peg.
     if is_cash("cash" if is_rate else name, returns, found.bars):

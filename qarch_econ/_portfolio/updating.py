@@ -10,10 +10,11 @@ import pandas as pd
 from qarch_econ._common.arguments import Labelled
 from qarch_econ._common.messages import collected, counted, option, warn
 from qarch_econ._common.workers import warning_cell
+from qarch_econ._inputs.assets import Assets, as_closes, by_asset, on_own_days
 from qarch_econ._inputs.currencies import Money, with_rates
 from qarch_econ._inputs.inputs import KINDS
 from qarch_econ._inputs.overlap import in_zone
-from qarch_econ._inputs.panel import Assets, as_closes, by_asset, on_own_days, options_by_series
+from qarch_econ._inputs.panel import options_by_series
 from qarch_econ._inputs.returns import as_series, is_dated
 from qarch_econ._inputs.supplied import Supplied, unchecked
 from qarch_econ._inputs.timetable import TIMETABLE

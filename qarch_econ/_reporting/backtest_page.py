@@ -20,9 +20,9 @@ from qarch_econ._evaluation.backtesting.accuracy import WHY_UNTESTED, is_too_sho
 from qarch_econ._evaluation.backtesting.coverage import traffic_light
 from qarch_econ._evaluation.backtesting.losses import returns_of
 from qarch_econ._evaluation.backtesting.realized import scale_words
-from qarch_econ._evaluation.backtesting.score_tables import score_table
+from qarch_econ._evaluation.backtesting.score_tables import horizon_words, score_table
 from qarch_econ._evaluation.backtesting.scoreboard import Backtest
-from qarch_econ._evaluation.comparison.ranking import horizon_words, loss_words
+from qarch_econ._evaluation.comparison.ranking import loss_words
 from qarch_econ._reporting.blocks import Block, Gap, Listing, Section, attempt, risk_listing
 from qarch_econ._reporting.canvas import panel_chart
 from qarch_econ._reporting.page import Heading, Report, make_report, page_path, page_text

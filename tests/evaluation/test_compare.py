@@ -2,7 +2,6 @@ import json
 import re
 
 import numpy as np
-import pandas as pd
 import pytest
 from arch import arch_model
 from arch.univariate import Normal
@@ -178,8 +177,3 @@ def test_one_model_on_an_array(returns):
 def test_mistakes(returns, options, error, message):
     with pytest.raises(error, match=message):
         compare(returns, **options(returns))
-
-
-def test_a_wide_frame_is_refused(returns):
-    with pytest.raises(DataError, match="2 columns"):
-        compare(pd.DataFrame({"a": returns, "b": returns}))

@@ -74,12 +74,12 @@ def test_each_column_keeps_its_own_holidays(sp500):
         found = run.losses(3, realized=frame**2, cumulative=True).loc[name]
         pd.testing.assert_frame_equal(found, alone.losses(3, cumulative=True))
     frame.iloc[100:130, 0] = np.nan
-    with pytest.warns(DataWarning, match="'a' has no return on the 30 rows after 1999-05-27"):
+    with pytest.warns(DataWarning, match="'a': It has no return on the 30 rows after 1999-05-27"):
         fit_many(frame)
 
 
 def test_columns_with_two_levels(frame):
-    nested = pd.concat({"close": frame[["whole", "early"]]}, axis=1)
+    nested = pd.concat({"stocks": frame[["whole", "early"]]}, axis=1)
     assert fit_many(nested).index.equals(nested.columns)
     scores = backtest(nested, "qarch").scores()
     assert list(scores.index.get_level_values("series")) == list(nested.columns)

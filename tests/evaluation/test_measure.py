@@ -86,7 +86,7 @@ def test_the_range_of_flat_bars_is_set_aside_with_a_warning(y):
     closes = backtest(y, "qarch-auto").forecasts
     with pytest.warns(DataWarning, match="see only closes"):
         pd.testing.assert_frame_equal(backtest(y, "qarch-auto", measure=y**2).forecasts, closes)
-    with pytest.warns(DataWarning, match="'a' has no measure to use"):
+    with pytest.warns(DataWarning, match="no measure to use for 'a'"):
         assert fit_many(y.to_frame("a"), "qarch-auto", measure=y**2)["converged"].all()
 
 
@@ -102,7 +102,7 @@ def test_a_frame_of_measures_goes_with_a_frame_of_returns(y, sp500_range):
         alone = backtest(frame[name].dropna(), "log-har", measure=measure, **QUICK).forecasts
         rows = run.forecasts[run.forecasts["series"] == name].drop(columns="series")
         pd.testing.assert_frame_equal(rows.reset_index(drop=True), alone)
-    with pytest.raises(DataError, match="lacks 'bare' and 1 more"):
+    with pytest.raises(DataError, match="lacks 'bare', 'wrong'"):
         fit_many(frame, "log-har", measure=measures[["a"]])
 
 

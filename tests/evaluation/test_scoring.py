@@ -208,7 +208,7 @@ def test_one_series_of_many(sp500):
     pd.testing.assert_frame_equal(wide["new"].forecasts, alone.forecasts)
     assert_allclose(wide.mincer_zarnowitz().loc["new"], alone.mincer_zarnowitz())
     assert_allclose(wide.scores(loss="pinball").loc["new"], alone.scores(loss="pinball"))
-    assert "old, new" in " ".join(repr(wide).split())
+    assert wide.summary().summary() in repr(wide)
     figure = wide["new"].plot()
     figure.canvas.draw()
     assert len(figure.axes[0].get_legend().texts) == 3

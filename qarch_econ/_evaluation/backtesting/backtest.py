@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, Unpack
 
 import pandas as pd
 
+from qarch_econ._calendar.factor import has_calendar
 from qarch_econ._common.arguments import (
     Data,
     DataKind,
@@ -16,10 +18,15 @@ from qarch_econ._common.arguments import (
     Seed,
     Tail,
 )
-from qarch_econ._common.messages import warn
+from qarch_econ._common.messages import listed, warn
 from qarch_econ._common.progress import progress_bar
 from qarch_econ._common.workers import Workers, describe, repeat_warnings, tidy
 from qarch_econ._evaluation.backtesting.schedule import Plan, Start
+from qarch_econ._evaluation.backtesting.score_tables import (
+    ONLY_CLOSES,
+    inputs_sentence,
+    measure_name,
+)
 from qarch_econ._evaluation.backtesting.scoreboard import Backtest
 from qarch_econ._evaluation.backtesting.walk_forward import (
     FORECAST_COLUMNS,
@@ -29,10 +36,11 @@ from qarch_econ._evaluation.backtesting.walk_forward import (
 )
 from qarch_econ._evaluation.engine.candidate import Candidate
 from qarch_econ._evaluation.engine.catalog import Models, make_candidates
+from qarch_econ._inputs.assets import Assets
 from qarch_econ._inputs.inputs import Inputs, OtherInputs
-from qarch_econ._inputs.panel import each_series, one_series, wide_frame
+from qarch_econ._inputs.panel import as_many, each_series, one_series, studied
 from qarch_econ._inputs.regressors import foreseen
-from qarch_econ._inputs.supplied import supplied
+from qarch_econ._inputs.supplied import Supplied
 from qarch_econ._risk.figures import RiskMethod
 from qarch_econ.exceptions import ConvergenceWarning, DataError, QARCHError
 
@@ -41,13 +49,19 @@ if TYPE_CHECKING:
 
 # A series with the position of its first origin, or the reason it cannot be used.
 Course = tuple[Inputs, int] | QARCHError
+_INPUT_WORDS = {
+    "events": "the events",
+    "implied": "the implied volatility",
+    "x": "regressors",
+    "x_variance": "regressors",
+}
 
 
 def backtest(
-    y: Data,
+    y: Assets,
     models: Models = ("qarch-trend", "garch"),
     *,
-    measure: Data | None = None,
+    measure: Assets | None = None,
     x: Data | None = None,
     x_variance: Data | None = None,
     known_ahead: str | Iterable[str] = (),
@@ -77,21 +91,21 @@ def backtest(
 
     Parameters
     ----------
-    y : Series, array or DataFrame
-        Returns in any unit, or one asset's bars or closes, as for `auto_qarch`. Any other frame
-        holds a series of returns or closes in each column, with NaN on the days that it did not
-        trade.
+    y : Series, array, DataFrame or dict
+        One asset's returns, bars or closes, as for `auto_qarch`. Or many series, as for
+        `auto_portfolio`: a dict of those, a stacked table, yfinance's frame, or a frame with a
+        column of returns or closes for each, and NaN on the days that it did not trade.
     models : str, list of str or dict
         Names: "qarch-auto", "qarch", "qarch-paper", "qarch-queiros", "qarch-threshold",
         "qarch-trend", "qarch-trend-power", "garch", "gjr", "egarch", "aparch", "ngarch", "figarch",
-        "fiaparch", "ewma", "mf2", "log-har", or "all". A dict maps labels to names, to functions
-        from returns to a `QARCH` or an arch model, or to a `Forecaster`. A name followed by
-        "-plain" is that model without regressors, events or an implied volatility. "+calendar"
-        gives it the calendar of "qarch-auto", and "+implied" the implied volatility.
-    measure : Series, array, DataFrame or False, optional
-        Each day's `true_range` or realized variance, in any unit; a frame for a frame. It goes to
-        "qarch-auto", "log-har" and functions with a ``measure`` parameter. The others see only
-        the returns. Bars bring their range, unless this is False.
+        "fiaparch", "ewma", "mf2", "har", "log-har", "realized-garch", or "all". A dict maps labels
+        to names, to functions from returns to a `QARCH` or an arch model, or to a `Forecaster`. A
+        name followed by "-plain" is that model without regressors, events or an implied volatility.
+        "+calendar" gives it the calendar of "qarch-auto", and "+implied" the implied volatility.
+    measure : Series, array, DataFrame, dict or False, optional
+        Each day's `true_range` or realized variance, in any unit; for many series a frame, a dict
+        or a stacked table. It goes to "qarch-auto", "har", "log-har", "realized-garch" and
+        functions with a ``measure`` parameter. Bars bring their range, unless this is False.
     implied : Series, DataFrame or dict, optional
         As for `auto_qarch`: one for every series, or one for each by name. It goes to "qarch-auto",
         to the names that end in "+implied", and to functions with such a parameter.
@@ -99,13 +113,13 @@ def backtest(
         Regressors of the mean and of the variance, the same for every series. A row goes with the
         return of its own date, so it must be known at the close before: ``shift`` yesterday's rate,
         on the returns' dates. The q-ARCH forms take both, arch's models and "mf2" only ``x``, and
-        "ewma" and "log-har" neither. A function takes those for which it has a parameter.
+        the other rivals neither. A function takes those for which it has a parameter.
     known_ahead : str or list of str
         The columns whose whole future is known, such as an event's date. Beyond one step, all
         others revert to their means as in `forecast_regressor`, by their past up to each origin.
     events, trading_days : optional
-        As for `QARCH`, for the models with a calendar. For a frame of series, either may be a dict
-        by column, and the events a table with a column "ticker". The dates of the events and of the
+        As for `QARCH`, for the models with a calendar. For many series, either may be a dict
+        by name, and the events a table with a column "ticker". The dates of the events and of the
         later returns are taken as known in advance.
     kind, accept_jumps : optional
         As for `auto_qarch`. The whole sample is judged once, before the first fit. Of many
@@ -153,25 +167,43 @@ def backtest(
     risk = (var_p, es_p, var_method, var_horizon, tail)
     plan = Plan(start, horizon, refit_every, window, risk, simulations, seed, warm_start=warm_start)
     others: dict[str, Any] = {"events": events, "trading_days": trading_days, **inputs}
-    data = supplied(y, kind, accept_jumps, measure=measure, x=x, x_variance=x_variance, **others)
+    data = studied(y, kind, accept_jumps, measure=measure, x=x, x_variance=x_variance, **others)
+    data = as_many(data) if isinstance(data.y, pd.DataFrame) else data
     regressors = foreseen(data.given, known_ahead)
     candidates, given = make_candidates(models, dist, "normal", data)
-    workers, wide = Workers(n_jobs, client), isinstance(data.y, pd.DataFrame)
-    courses: dict[Hashable, Course]
-    if wide:
-        series = each_series(wide_frame(data.y, "y"), given | regressors, data.pending)
-        courses = _courses(series, plan)
-    else:
-        courses = {None: course(one_series(data.y, given | regressors), plan)}
-    result = run_backtest(courses, candidates, plan, workers, progress, wide=wide)
+    workers, courses = Workers(n_jobs, client), courses_of(data, given | regressors, plan)
+    result = run_backtest(courses, candidates, plan, workers, progress, wide=bool(data.series))
+    return reported(result, courses, candidates)
+
+
+def reported(
+    result: Backtest, courses: dict[Hashable, Course], candidates: list[Candidate]
+) -> Backtest:
+    """Warn of a backtest's failures, and add a note of any model that saw more than another."""
     if len(failures := result.failures):
         first = failures.iloc[0]
+        where = f" on {first['series']!r}" if "series" in failures else ""
         warn(
             f"{len(failures)} of {len(result.refits)} refits had a failure; the backtest's "
-            f"`failures` lists them. The first, of {first['model']}: {first['error']}",
+            f"`failures` lists them. The first, of {first['model']}{where}: {first['error']}",
             ConvergenceWarning,
         )
-    return result
+    series = [each[0] for each in courses.values() if isinstance(each, tuple)]
+    seen = {candidate.label: _inputs_seen(candidate, series) for candidate in candidates}
+    if len(set(seen.values())) == 1:
+        return result
+    return replace(result, notes=(*result.notes, inputs_sentence(seen)))
+
+
+def _inputs_seen(candidate: Candidate, series: list[Inputs]) -> str:
+    """Spell what a model was given of any of the series."""
+    words: list[str] = []
+    for inputs in (each.only(candidate.takes) for each in series):
+        is_dated = has_calendar(inputs.returns.index)
+        words += [measure_name(inputs.measure.given)] if inputs.measure else []
+        words += ["the calendar"] * (is_dated and (candidate.is_auto or candidate.needs_dates))
+        words += [_INPUT_WORDS.get(name, name) for name in sorted(inputs.names - {"measure"})]
+    return listed(dict.fromkeys(words)) if words else ONLY_CLOSES
 
 
 def check_labels(index: pd.Index) -> None:
@@ -192,16 +224,30 @@ def course(inputs: Inputs, plan: Plan, *, may_start_late: bool = False) -> tuple
     return inputs, plan.first_origin(inputs.returns.index, may_start_late=may_start_late)
 
 
-def _courses(series: dict[Hashable, Inputs | QARCHError], plan: Plan) -> dict[Hashable, Course]:
-    courses: dict[Hashable, Any] = dict(series)
-    for column, inputs in series.items():
+def courses_of(
+    data: Supplied,
+    given: dict[str, Any],
+    plan: Plan,
+    check: Callable[[Hashable, Inputs, int], None] = lambda *_: None,
+) -> dict[Hashable, Course]:
+    """Return the course of each series that `studied` found. A single one has the name None.
+
+    ``check`` gets a series' name and course, and may raise to rule it out.
+    """
+    if not data.series:
+        check(None, *(only := course(one_series(data.y, given), plan)))
+        return {None: only}
+    courses: dict[Hashable, Any] = each_series(data, given)
+    for name, inputs in courses.items():
         try:
             if isinstance(inputs, Inputs):
-                courses[column] = course(inputs, plan, may_start_late=True)
+                courses[name] = course(inputs, plan, may_start_late=True)
+                check(name, *courses[name])
         except QARCHError as error:
-            courses[column] = error
+            courses[name] = error
     if all(isinstance(each, QARCHError) for each in courses.values()):
-        raise next(iter(courses.values()))
+        name, first = next(iter(courses.items()))
+        raise type(first)(f"No series can be used. In {name!r}: {first}")
     return courses
 
 

@@ -71,6 +71,11 @@ def check_scale(realized: Labelled | None, scale: float | None) -> None:
             raise ParameterError("realized_scale has no effect without realized.")
 
 
+def proxy_words(realized: object) -> str:
+    """Say what variance forecasts are scored against."""
+    return "squared returns" if realized is None else "realized variance"
+
+
 def scale_words(scale: float, is_given: bool) -> str:
     """State the factor on the realized variance, and where it is from."""
     source = "as given" if is_given else "which brings it to the level of the squared returns"

@@ -2,7 +2,7 @@
 
 import datetime
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from numbers import Integral, Real
 from typing import TypeAlias
 
@@ -54,7 +54,7 @@ class Plan:
         scored: tuple[int, ...] = (),
     ) -> None:
         simulations = whole_number("simulations", simulations, MIN_SIMULATIONS)
-        self.horizons = tuple(sorted({*scored, *_steps(horizon, simulations)}))
+        self.horizons = tuple(sorted({*scored, *checked_steps(horizon, simulations)}))
         self.start, self.warm_start = checked_start(start), true_or_false("warm_start", warm_start)
         self.refit_every = None if refit_every is None else whole_number("refit_every", refit_every)
         self.window = None if window is None else whole_number("window", window, MIN_HISTORY)
@@ -128,7 +128,8 @@ class Plan:
             )
 
 
-def _steps(horizon: int | Iterable[int], simulations: int) -> Iterable[int]:
+def checked_steps(horizon: int | Iterable[int], simulations: int) -> Sequence[int]:
+    """Return the steps that ``horizon`` stands for, in order."""
     several = isinstance(horizon, Iterable) and not isinstance(horizon, str)
     steps = sorted({whole_number("horizon", step) for step in (horizon if several else [horizon])})  # type: ignore[union-attr]
     if not steps:

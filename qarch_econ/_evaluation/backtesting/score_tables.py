@@ -2,8 +2,10 @@
 
 import pandas as pd
 
+from qarch_econ._common.messages import counted, listed
 from qarch_econ._common.tables import Table
 
+ONLY_CLOSES = "only closes"
 # By column: its heading, and its format.
 _COLUMNS = {
     "num_params": ("Parameters", "d"),
@@ -57,3 +59,23 @@ def risk_title(steps: int, var_p: float, es_p: float, method: str, tail: str) ->
         f"{'One' if steps == 1 else steps}-step {100 * var_p:g}% value at risk and "
         f"{100 * es_p:g}% expected shortfall ({how})"
     )
+
+
+def horizon_words(horizon: int, step: str, cumulative: bool) -> str:
+    """Spell what is scored at a horizon."""
+    steps = counted(horizon, step)
+    return f"over the next {steps}" if cumulative and horizon > 1 else f"{steps} ahead"
+
+
+def measure_name(measure: pd.Series) -> str:
+    """Spell a measure for a sentence."""
+    return "the range" if measure.name == "true_range" else "the measure"
+
+
+def inputs_sentence(seen: dict[str, str]) -> str:
+    """Say what each model saw, since that can decide a ranking."""
+    parts = (
+        f"{listed(name for name in seen if seen[name] == what)} saw {what}"
+        for what in sorted(dict.fromkeys(seen.values()), key=ONLY_CLOSES.__eq__)
+    )
+    return f"Inputs: {'; '.join(parts)}."

@@ -15,6 +15,7 @@ from qarch_econ._common.arguments import (
     Seed,
     one_of,
     random_generator,
+    real_number,
     true_or_false,
     whole_number,
 )
@@ -33,8 +34,11 @@ from qarch_econ._evaluation.backtesting.losses import (
     realized_on,
     returns_of,
 )
-from qarch_econ._evaluation.backtesting.realized import check_scale, with_outcomes
+from qarch_econ._evaluation.backtesting.realized import check_scale, proxy_words, with_outcomes
 from qarch_econ._evaluation.backtesting.score_tables import risk_tables, risk_title, score_table
+from qarch_econ._evaluation.backtesting.study import Study, study_table
+from qarch_econ._inputs.assets import Assets
+from qarch_econ._inputs.panel import for_each
 from qarch_econ._risk.tails import SIGNS, mirrored
 from qarch_econ.exceptions import DataError, InferenceWarning, ParameterError
 
@@ -43,16 +47,19 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MIN_REPS = 100
+_MOST_HORIZONS = 5
+# Beyond this many series, the bootstrap of the confidence sets would hold up a prompt.
+_MOST_PRINTED = 60
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Backtest(Displayed):
     """Out-of-sample forecasts, as `backtest` and `score_forecasts` return them.
 
-    Printing it gives the mean losses and the tests of the risk figures.
+    Printing it gives the mean losses and the tests of the risk figures; of many series, `summary`.
 
-    After a backtest of a wide frame, every table has ``series`` as its first column or index
-    level, and ``realized`` is a frame with the same columns. ``backtest["AAA"]`` is one series'.
+    Of many series, every table has ``series`` as its first column or index level, and ``realized``
+    is a frame, a dict or a stacked table. ``backtest["AAA"]`` is one series'.
 
     Attributes
     ----------
@@ -79,7 +86,7 @@ class Backtest(Displayed):
     tail : {"lower", "upper"}
         Whether the risk is that of a long position or of a short one.
     notes : tuple of str
-        What was assumed of the regressors' future.
+        What was assumed of the regressors' future, and which models saw more than others.
     """
 
     forecasts: pd.DataFrame
@@ -108,7 +115,7 @@ class Backtest(Displayed):
         horizon: int = 1,
         *,
         loss: Loss = "qlike",
-        realized: Labelled | None = None,
+        realized: Assets | None = None,
         realized_scale: float | None = None,
         cumulative: bool = False,
     ) -> pd.DataFrame:
@@ -156,7 +163,7 @@ class Backtest(Displayed):
         self,
         *,
         loss: Loss = "qlike",
-        realized: Labelled | None = None,
+        realized: Assets | None = None,
         realized_scale: float | None = None,
         cumulative: bool = False,
         reps: int = 1000,
@@ -205,7 +212,7 @@ class Backtest(Displayed):
         self,
         *,
         loss: Loss = "qlike",
-        realized: Labelled | None = None,
+        realized: Assets | None = None,
         realized_scale: float | None = None,
         cumulative: bool = False,
     ) -> pd.DataFrame:
@@ -231,6 +238,56 @@ class Backtest(Displayed):
             return accuracy.pairwise_tests(self._daily(loss, rows, for_tests=True), overlap)
 
         return self._each_horizon(test, realized, realized_scale, cumulative, of_risk=of_risk)
+
+    def summary(
+        self,
+        *,
+        benchmark: str | None = None,
+        horizon: int | Iterable[int] | None = None,
+        loss: Loss = "qlike",
+        realized: Assets | None = None,
+        realized_scale: float | None = None,
+        cumulative: bool = False,
+        level: float = 0.9,
+        reps: int = 1000,
+        seed: Seed = 0,
+    ) -> Study:
+        """Set each model against a benchmark, by series and horizon, and count its wins.
+
+        Parameters
+        ----------
+        benchmark : str, optional
+            By default "garch" if it is there, or else the last model.
+        horizon : int or list of int, optional
+            Those to show. By default all, but of more than five only the first and the last.
+        loss, realized, realized_scale, cumulative, reps, seed
+            As in `scores`.
+        level : float
+            Confidence level of the model confidence set.
+
+        Returns
+        -------
+        Study
+            Print it, or use its ``table``, ``standings``, ``to_html()`` or ``to_latex()``.
+        """
+        benchmark = benchmark_among(self.models, benchmark)
+        level = real_number("level", level, 0, 1)
+        name, steps = _checked_loss(loss), self.forecasts["horizon"]
+        known = sorted(
+            {1, self.var_horizon} if name in RISK_LOSSES else set(steps.unique().tolist())
+        )
+        shown = known if len(known) <= _MOST_HORIZONS else [known[0], known[-1]]
+        if horizon is not None:
+            shown = [_among(known, step) for step in np.atleast_1d(np.array(horizon, object))]
+        # The first horizon has every day's return, to which a realized variance is scaled.
+        part = replace(self, forecasts=self.forecasts[steps.isin([steps.min(), *shown])])
+        how: dict[str, Any] = {"realized": realized, "realized_scale": realized_scale}
+        how |= {"loss": name, "cumulative": cumulative}
+        scores, pairs = part.scores(**how, reps=reps, seed=seed), part.diebold_mariano(**how)
+        table = study_table(scores[scores.index.isin(shown, "horizon")], pairs, name, benchmark)
+        proxy = "the returns" if name in RISK_LOSSES else proxy_words(realized)
+        settings = {"loss": name, "benchmark": benchmark, "level": level, "cumulative": cumulative}
+        return Study(table, self, settings | {"proxy": proxy})
 
     def risk_tests(self, horizon: int = 1) -> pd.DataFrame:
         """Test the value at risk and the expected shortfall, a row a model.
@@ -280,7 +337,7 @@ class Backtest(Displayed):
     def mincer_zarnowitz(
         self,
         *,
-        realized: Labelled | None = None,
+        realized: Assets | None = None,
         realized_scale: float | None = None,
         cumulative: bool = False,
         weighted: bool = True,
@@ -418,15 +475,15 @@ class Backtest(Displayed):
     __iter__ = None  # Or Python would take __getitem__ for a sequence's.
 
     def __getitem__(self, series: Hashable) -> Backtest:
-        """Return one series of the backtest of a wide frame."""
+        """Return one series of a backtest of many."""
         known = list(dict.fromkeys(self.refits.get("series", ())))
         if series not in known:
             has = f"Its series are {known}." if known else "It is of one series."
             raise ParameterError(f"The backtest has no series {series!r}. {has}")
 
         def select(rows: pd.DataFrame) -> pd.DataFrame:
-            is_chosen = np.array([name == series for name in rows["series"]], dtype=bool)
-            return rows[is_chosen].drop(columns="series").reset_index(drop=True)
+            rows = rows[rows["series"].isin([series])].drop(columns="series")
+            return _with_own_dates(rows).reset_index(drop=True)
 
         forecasts, refits = select(self.forecasts), select(self.refits)
         periods = None if self.periods is None else select(self.periods)
@@ -437,10 +494,11 @@ class Backtest(Displayed):
             f"Backtest of {', '.join(self.models)}: {len(self.forecasts):,} forecasts, "
             f"{len(self.refits):,} refits, {len(self.failures):,} failures."
         )
-        if "series" in self.forecasts:  # Scoring them all could take minutes.
-            names = list(dict.fromkeys(self.refits["series"]))
-            lead += f" Its series are {listing(list(map(str, names)))}."
-            return Summary(lead=f"{lead} For the scores of one, print backtest[{names[0]!r}].")
+        if "series" in self.forecasts:
+            if 0 < self.forecasts["series"].nunique() <= _MOST_PRINTED:
+                return replace(self.summary()._display(), lead=lead)
+            names = listing(list(map(str, dict.fromkeys(self.refits["series"]))))
+            return Summary(lead=f"{lead} Its series are {names}. For their table, call summary().")
         tables, steps = [], sorted(self.forecasts["horizon"].unique())
         if self.forecasts["variance"].notna().any():
             means = {
@@ -457,11 +515,7 @@ class Backtest(Displayed):
         return Summary(tables, self.notes, lead)
 
     def _check_horizon(self, horizon: int) -> None:
-        horizons = sorted(map(int, self.forecasts["horizon"].unique()))
-        if whole_number("horizon", horizon) not in horizons:
-            raise ParameterError(
-                f"horizon must be one of the backtest's, {horizons}; got {horizon}."
-            )
+        _among(sorted(map(int, self.forecasts["horizon"].unique())), horizon)
 
     def _daily(self, loss: str, rows: pd.DataFrame, *, for_tests: bool = False) -> pd.DataFrame:
         if loss in LOSSES:
@@ -490,7 +544,7 @@ class Backtest(Displayed):
     def _each_horizon(
         self,
         table: Callable[..., pd.DataFrame],
-        realized: Labelled | None,
+        realized: Assets | None,
         scale: float | None,
         cumulative: bool,
         *,
@@ -552,7 +606,7 @@ def risk_rows(backtest: Backtest, horizon: int) -> pd.DataFrame:
 
 def _checked_loss(
     loss: str,
-    realized: Labelled | None = None,
+    realized: Assets | None = None,
     scale: float | None = None,
     cumulative: bool = False,
 ) -> str:
@@ -565,6 +619,17 @@ def _checked_loss(
     return loss
 
 
+def _among(horizons: list[int], horizon: int) -> int:
+    if whole_number("horizon", horizon) not in horizons:
+        raise ParameterError(f"horizon must be one of the backtest's, {horizons}; got {horizon}.")
+    return horizon
+
+
+def _with_own_dates(rows: pd.DataFrame) -> pd.DataFrame:
+    """Give one series' labels their type again, which they lost beside those of another zone."""
+    return rows.assign(**rows.filter(["origin", "target"]).infer_objects())
+
+
 def _check_made(rows: pd.DataFrame) -> None:
     if rows.empty:
         raise DataError("The backtest made no forecasts. Its `failures` say why.")
@@ -573,21 +638,18 @@ def _check_made(rows: pd.DataFrame) -> None:
 def _by_series(
     rows: pd.DataFrame,
     table: Callable[[pd.DataFrame, Any], pd.DataFrame],
-    realized: Labelled | None = None,
+    realized: Assets | None = None,
 ) -> pd.DataFrame:
     """Call ``table`` on each series' rows and realized variance, and stack the results."""
     _check_made(rows)
     if "series" not in rows:
         return table(rows, realized)
     groups = list(rows.groupby("series", sort=False))
-    if realized is not None and not (
-        isinstance(realized, pd.DataFrame) and all(name in realized for name, _ in groups)
-    ):
-        raise DataError("realized must be a frame with a column for each series.")
+    proxies = {} if realized is None else for_each(realized, [k for k, _ in groups], "realized")
     parts = []
     for name, series_rows in groups:
         try:
-            parts.append(table(series_rows, None if realized is None else realized[name]))
+            parts.append(table(_with_own_dates(series_rows), proxies.get(name)))
         except DataError as error:
             raise DataError(f"In series {name!r}: {error}") from None
     names = pd.Index([name for name, _ in groups], name="series", tupleize_cols=False)

@@ -1,8 +1,8 @@
-"""Comparing models on one series, in and out of sample."""
+"""Comparing models on one series or many, in and out of sample."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from functools import partial
 from typing import TYPE_CHECKING, Any, Literal, Unpack
 
@@ -25,12 +25,19 @@ from qarch_econ._common.arguments import (
 )
 from qarch_econ._common.dates import index_dates
 from qarch_econ._common.messages import collected, listed, warn
+from qarch_econ._common.progress import progress_bar
 from qarch_econ._common.workers import Workers, describe
-from qarch_econ._evaluation.backtesting.backtest import course, run_backtest
+from qarch_econ._evaluation.backtesting.backtest import courses_of, reported, run_backtest
 from qarch_econ._evaluation.backtesting.losses import LOSSES, MIN_SCORED
-from qarch_econ._evaluation.backtesting.realized import check_scale, scale_words, scaled_proxy
+from qarch_econ._evaluation.backtesting.realized import (
+    check_scale,
+    proxy_words,
+    scale_words,
+    scaled_proxy,
+)
 from qarch_econ._evaluation.backtesting.schedule import Plan, Start
-from qarch_econ._evaluation.backtesting.scoreboard import MIN_REPS, Backtest
+from qarch_econ._evaluation.backtesting.scoreboard import MIN_REPS, Backtest, benchmark_among
+from qarch_econ._evaluation.backtesting.study import Study, study_table
 from qarch_econ._evaluation.comparison.likelihood_ratio import likelihood_ratio_tests, nested_pairs
 from qarch_econ._evaluation.comparison.ranking import form_words, measure_words, regressor_words
 from qarch_econ._evaluation.comparison.standings import Comparison
@@ -38,10 +45,10 @@ from qarch_econ._evaluation.engine.adapter import Effort, Fit, Result, UnusableM
 from qarch_econ._evaluation.engine.candidate import Candidate, adapter_of
 from qarch_econ._evaluation.engine.catalog import Models, make_candidates
 from qarch_econ._evaluation.engine.origins import forecast_block
+from qarch_econ._inputs.assets import Assets
 from qarch_econ._inputs.inputs import Inputs, OtherInputs
-from qarch_econ._inputs.panel import one_series
+from qarch_econ._inputs.panel import for_each, studied
 from qarch_econ._inputs.regressors import foreseen
-from qarch_econ._inputs.supplied import supplied
 from qarch_econ._model.qarch import QARCH
 from qarch_econ._process.leverage import FORMS
 from qarch_econ._risk.figures import RiskMethod
@@ -51,15 +58,16 @@ if TYPE_CHECKING:
     from distributed import Client
 
 _IN_SAMPLE = ("num_params", "loglikelihood", "aic", "bic")
+_PLANNED = ("refit_every", "window", "var_p", "es_p", "var_method", "var_horizon", "tail")
 _FEW_DAYS = 250
 
 
 def compare(
-    y: Data,
+    y: Assets,
     models: Models = None,
     dist: Dist = "t",
     *,
-    measure: Data | None = None,
+    measure: Assets | None = None,
     x: Data | None = None,
     x_variance: Data | None = None,
     known_ahead: str | Iterable[str] = (),
@@ -71,7 +79,7 @@ def compare(
     horizon: int | Iterable[int] = (1, 5, 22),
     refit_every: int | None = 250,
     window: int | None = None,
-    realized: Labelled | None = None,
+    realized: Assets | None = None,
     realized_scale: float | None = None,
     cumulative: bool = False,
     loss: Literal["qlike", "mse"] = "qlike",
@@ -89,13 +97,13 @@ def compare(
     client: Client | None = None,
     progress: bool | None = None,
     **inputs: Unpack[OtherInputs],
-) -> Comparison:
+) -> Comparison | Any:  # A Study for many series, which no type can tell from one.
     """Compare models by their fit to the whole sample and by their forecasts out of it.
 
     Parameters
     ----------
-    y : Series, array or DataFrame
-        Returns in any unit, or one asset's bars or closes, as for `auto_qarch`.
+    y : Series, array, DataFrame or dict
+        One asset's returns, bars or closes, or many series, as in `backtest`.
     models : list of str or dict, optional
         As in `backtest`. By default "qarch-auto", "qarch", "qarch-threshold", "qarch-trend",
         "garch", "gjr", "egarch", "ngarch" and "figarch", and with a measure "log-har". With events
@@ -103,7 +111,7 @@ def compare(
     dist : str
         The distribution of the named models, as in ``arch_model``. "qarch-auto" always has
         Student's t.
-    measure : Series, array or False, optional
+    measure : Series, array, DataFrame, dict or False, optional
         As in `backtest`: an input of the models that take one, never what they are scored against.
     x, x_variance, known_ahead
         As in `backtest`. ``next_volatility`` needs their rows for the days after the last return.
@@ -113,9 +121,9 @@ def compare(
         As in `backtest`: by default the last 40% is forecast, with a refit every 250 days.
     horizon : int or list of int
         Score every step up to this one, or only those listed. One step is always scored.
-    realized : Series, optional
-        A realized variance to score against in place of squared returns, in any unit. Days that it
-        lacks are not scored.
+    realized : Series, DataFrame or dict, optional
+        A realized variance to score against in place of squared returns, in any unit; for many
+        series, in a shape of ``measure``. Days that it lacks are not scored.
     realized_scale : float, optional
         What to multiply it by; 1 takes it as it is. By default it is brought to the level of the
         squared returns. The factor is in the notes, and in ``settings["realized_scale"]``.
@@ -125,7 +133,7 @@ def compare(
         The loss that the tests and the verdict use. Both are reported.
     benchmark : str, optional
         The model that the table's Diebold-Mariano tests are against: by default "garch" if it is
-        there, or else the first.
+        there, or else the first. Of many series it is the last, as in `Backtest.summary`.
     level : float
         Confidence level of the model confidence set.
     var_p, es_p, var_method, var_horizon, tail, simulations, n_jobs, client, progress
@@ -137,13 +145,14 @@ def compare(
 
     Returns
     -------
-    Comparison
-        Print it, or use its ``table``, ``to_latex()`` or ``to_dict()``.
+    Comparison or Study
+        The first for one series, and the second for many. Print it, or use its ``table`` or
+        ``to_latex()``.
     """
     risk = (var_p, es_p, var_method, var_horizon, tail)
     plan = Plan(start, horizon, refit_every, window, risk, simulations, seed, scored=(1,))
     others: dict[str, Any] = {"events": events, "trading_days": trading_days, **inputs}
-    data = supplied(y, kind, accept_jumps, measure=measure, x=x, x_variance=x_variance, **others)
+    data = studied(y, kind, accept_jumps, measure=measure, x=x, x_variance=x_variance, **others)
     regressors = foreseen(data.given, known_ahead)
     candidates, given = make_candidates(models, dist, "t", data)
     labels = [candidate.label for candidate in candidates]
@@ -154,34 +163,81 @@ def compare(
     workers = Workers(n_jobs, client)
     cumulative = true_or_false("cumulative", cumulative)
     check_scale(realized, realized_scale)
-    series, first_origin = course(one_series(data.y, given | regressors), plan)
-    returns = series.returns
-    _check_scored_days(returns, first_origin, plan, realized, realized_scale, cumulative)
+    wide = bool(data.series)
+    proxies = (
+        for_each(realized, list(data.series), "realized") if wide and realized is not None else {}
+    )
 
+    def check(name: Hashable, series: Inputs, first_origin: int) -> None:
+        proxy = proxies.get(name, realized)
+        _check_scored_days(series.returns, first_origin, plan, proxy, realized_scale, cumulative)
+
+    courses = courses_of(data, given | regressors, plan, check)
+    usable = {name: each for name, each in courses.items() if isinstance(each, tuple)}
     # These fits, and those below, could only repeat the warnings of the checks and the backtest.
     with collected():
-        fits, errors = fit_all(series, candidates, workers, progress)
-    if not fits:
+        fitted = {
+            name: fit_all(usable[name][0], candidates, workers, not wide and progress)
+            for name in progress_bar(usable, description="Series", show=wide and progress)
+        }
+    if not any(fits for fits, _ in fitted.values()):
+        _, errors = next(iter(fitted.values()))
         raise EstimationError(f"No model could be fitted. {labels[0]}: {errors[labels[0]]}")
-    walked = run_backtest({None: (series, first_origin)}, candidates, plan, workers, progress)
-    how: dict[str, Any] = {
-        "loss": ranked_by,
-        "realized": realized,
+    walked = run_backtest(courses, candidates, plan, workers, progress, wide=wide)
+    how: dict[str, Any] = {"loss": ranked_by, "cumulative": cumulative}
+    scoring: dict[str, Any] = how | {
+        "realized": proxies or realized,
         "realized_scale": realized_scale,
     }
-    scores = walked.scores(**how, cumulative=cumulative, reps=reps, seed=plan.request.seed)
-    pairs = walked.diebold_mariano(**how, cumulative=cumulative)
-    scale = None if realized is None else float(scores["realized_scale"].iloc[0])
-    benchmark = benchmark or ("garch" if "garch" in labels else labels[0])
-    table = _table(labels, fits, walked, scores, pairs, benchmark)
+    scores = walked.scores(**scoring, reps=reps, seed=plan.request.seed)
+    pairs = walked.diebold_mariano(**scoring)
+    benchmark = benchmark_among(labels if wide else labels[::-1], benchmark)
+    how |= {"benchmark": benchmark, "level": level, "proxy": proxy_words(realized)}
+    settings = how | {
+        "realized_scale": realized_scale,
+        "known_ahead": next((each.known_ahead for each in regressors.values()), ()),
+    }
+    comparison = partial(_comparison, candidates, plan, settings)
+    if not wide:
+        return comparison(*usable[None], *fitted[None], walked, scores, pairs)
+    with collected():  # The study warns once for all.
+        each = {
+            name: comparison(*usable[name], *fitted[name], walked[name], *_of(name, scores, pairs))
+            for name in scores.index.unique("series")
+            if fitted[name][0]
+        }
+    table = study_table(scores, pairs, ranked_by, benchmark)
+    return Study(table, reported(walked, courses, candidates), how, each)
+
+
+def _of(series: Hashable, *tables: pd.DataFrame) -> list[pd.DataFrame]:
+    """Return one series' rows of each table."""
+    return [table[table.index.isin([series], "series")].droplevel("series") for table in tables]
+
+
+def _comparison(
+    candidates: list[Candidate],
+    plan: Plan,
+    settings: dict[str, Any],
+    series: Inputs,
+    first_origin: int,
+    fits: dict[str, Fit],
+    errors: dict[str, str],
+    walked: Backtest,
+    scores: pd.DataFrame,
+    pairs: pd.DataFrame,
+) -> Comparison:
+    """Put together one series' fits, forecasts and tests."""
+    labels = [candidate.label for candidate in candidates]
+    table = _table(labels, fits, walked, scores, pairs, settings["benchmark"])
     results = {label: fit.result for label, fit in fits.items()}
     with collected():
         ahead = _next_volatility(candidates, results, series, plan)
         ratios = likelihood_ratio_tests(results)
-
     if problems := _problems(fits, errors, walked, table, plan):
         warn(" ".join(problems), ConvergenceWarning)
-    days = returns.index
+    scale = float(scores["realized_scale"].iloc[0]) if "realized_scale" in scores else None
+    days = series.returns.index
     if isinstance(days, pd.MultiIndex) and (stamps := index_dates(days)) is not None:
         days = stamps
     return Comparison(
@@ -194,7 +250,11 @@ def compare(
         horizons=plan.horizons,
         notes=(
             *problems,
-            *([] if scale is None else [scale_words(scale, realized_scale is not None)]),
+            *(
+                []
+                if scale is None
+                else [scale_words(scale, settings["realized_scale"] is not None)]
+            ),
             *_choices(candidates, results),
             *_calendars(results, series.measure is not None),
             *_cautions(results, scores, plan),
@@ -207,23 +267,12 @@ def compare(
             "last": days[-1],
             "first_origin": days[first_origin],
             "days_scored": int(scores.loc[1, "days"].max()),
-            "refit_every": plan.refit_every,
-            "window": plan.window,
-            "proxy": "squared returns" if realized is None else "realized variance",
+            **settings,
             "realized_scale": scale,
-            "cumulative": cumulative,
             "measures": {k: words for k, fit in results.items() if (words := measure_words(fit))},
             "regressors": {k: seen for k, fit in results.items() if (seen := regressor_words(fit))},
             "implied": [each.label for each in candidates if "implied" in each.takes],
-            "known_ahead": next((each.known_ahead for each in regressors.values()), ()),
-            "loss": ranked_by,
-            "benchmark": benchmark,
-            "level": level,
-            "var_p": plan.var_p,
-            "es_p": plan.es_p,
-            "var_method": plan.var_method,
-            "var_horizon": plan.var_horizon,
-            "tail": plan.tail,
+            **{name: getattr(plan, name) for name in _PLANNED},
         },
     )
 

@@ -5,8 +5,12 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from qarch_econ._common.messages import counted, listed
 from qarch_econ._common.tables import SIGNIFICANCE, p_equals
+from qarch_econ._evaluation.backtesting.score_tables import (
+    ONLY_CLOSES,
+    inputs_sentence,
+    measure_name,
+)
 from qarch_econ._evaluation.engine.adapter import Result
 from qarch_econ._evaluation.engine.candidate import regressors_of
 from qarch_econ._inputs.regressors import EQUATIONS
@@ -63,17 +67,10 @@ def loss_words(test: pd.Series, benchmark: str) -> str:
     return f"does not differ significantly from that of {benchmark} ({pvalue})"
 
 
-def horizon_words(horizon: int, step: str, cumulative: bool) -> str:
-    """Spell what is scored at a horizon."""
-    steps = counted(horizon, step)
-    return f"over the next {steps}" if cumulative and horizon > 1 else f"{steps} ahead"
-
-
 def measure_words(result: Result) -> str | None:
     """Spell the measure that a fit saw, if it saw one."""
-    if (measure := getattr(result.model, "measure", None)) is None:
-        return None
-    return "the range" if measure.name == "true_range" else "the measure"
+    measure = getattr(result.model, "measure", None)
+    return None if measure is None else measure_name(measure)
 
 
 def regressor_words(result: Result) -> str | None:
@@ -108,12 +105,7 @@ def on_inputs(models: list[str], settings: Mapping[str, Any]) -> str:
         more[name] = f"{more.get(name, 'closes')}, with {words}"
     if not more:
         return "Every model saw only closes."
-    seen = {name: more.get(name, "only closes") for name in models}
-    parts = (
-        f"{listed(name for name in models if seen[name] == what)} saw {what}"
-        for what in dict.fromkeys([*more.values(), *seen.values()])
-    )
-    return f"Inputs: {'; '.join(parts)}."
+    return inputs_sentence({name: more.get(name, ONLY_CLOSES) for name in models})
 
 
 class _Ranks(NamedTuple):

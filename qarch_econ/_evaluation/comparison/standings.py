@@ -10,7 +10,12 @@ from qarch_econ._common.arguments import whole_number
 from qarch_econ._common.dates import label
 from qarch_econ._common.tables import Displayed, Summary, Table, json_value
 from qarch_econ._evaluation.backtesting.coverage import RISK_SCORES, RISK_TESTS
-from qarch_econ._evaluation.backtesting.score_tables import risk_tables, risk_title, score_table
+from qarch_econ._evaluation.backtesting.score_tables import (
+    horizon_words,
+    risk_tables,
+    risk_title,
+    score_table,
+)
 from qarch_econ._evaluation.backtesting.scoreboard import Backtest
 from qarch_econ._evaluation.comparison import ranking
 from qarch_econ.exceptions import ParameterError
@@ -142,7 +147,7 @@ class Comparison(Displayed):
             members = self.confidence_set(step)
             scores["in_set"] = ["yes" if name in members else "no" for name in table.index]
             title = (
-                f"Forecasts {ranking.horizon_words(step, 'step', settings['cumulative'])} (lower "
+                f"Forecasts {horizon_words(step, 'step', settings['cumulative'])} (lower "
                 f"is better; DM tests {settings['loss'].upper()} against {settings['benchmark']}; "
                 f"the confidence set is at {100 * settings['level']:g}%)"
             )
@@ -175,7 +180,7 @@ def verdict_lines(comparison: Comparison, step: str = "step") -> list[str]:
     for horizon in comparison.horizons:
         losses, tests = table[f"{loss}_{horizon}"], comparison.diebold_mariano
         tests = tests[tests.index.get_level_values("horizon") == horizon].droplevel("horizon")
-        span = ranking.horizon_words(horizon, step, settings["cumulative"]).capitalize()
+        span = horizon_words(horizon, step, settings["cumulative"]).capitalize()
         line = f"{span}: {ranking.forecast_verdict(losses, tests, results, benchmark, loss)}"
         if losses.count() > 1 and (members := comparison.confidence_set(horizon)):
             line += f" The {100 * settings['level']:g}% confidence set: {', '.join(members)}."

@@ -13,12 +13,11 @@ from scipy import stats
 
 from qarch_econ._common.arguments import true_or_false, whole_number
 from qarch_econ._common.messages import listed
-from qarch_econ._common.tables import Displayed, Table, number
+from qarch_econ._common.tables import STAR_LEVELS, Displayed, Table, number
 from qarch_econ._evaluation.engine.adapter import Result
 from qarch_econ._model.result import QARCHResult, filtered_of
 from qarch_econ.exceptions import ParameterError, QARCHError
 
-_LEVELS = (0.1, 0.05, 0.01)
 # Those of arch's parameters for which zero is no hypothesis.
 _NEVER_ZERO = ("nu", "eta", "delta")
 _NEEDED = ("model", "params", "loglikelihood", "aic", "bic", "nobs", "resid")
@@ -184,7 +183,7 @@ def _estimate(fit: Result, name: str, error: float, stars: bool, digits: int) ->
     if abs(value) < error / 10**digits:  # as when arch's optimiser stops just off a bound of zero
         value = 0.0
     pvalue = 2 * stats.norm.sf(abs(value / error)) if stars and name not in untested else 1
-    marks = "*" * sum(bool(pvalue < level) for level in _LEVELS)
+    marks = "*" * sum(bool(pvalue < level) for level in STAR_LEVELS)
     return _number(value, digits) + marks, f"({_number(error, digits)})"
 
 

@@ -19,9 +19,9 @@ from qarch_econ._evaluation.backtesting.schedule import Start, checked_start, st
 from qarch_econ._evaluation.portfolios.books import TAIL_COLUMNS, Books, HeldBooks
 from qarch_econ._evaluation.portfolios.entrants import Models, Rival, entrants
 from qarch_econ._evaluation.portfolios.outcome import PortfolioBacktest
+from qarch_econ._inputs.assets import Assets
 from qarch_econ._inputs.currencies import Money
 from qarch_econ._inputs.inputs import OtherInputs
-from qarch_econ._inputs.panel import Assets
 from qarch_econ._model.window import FEWEST_OBSERVATIONS
 from qarch_econ._portfolio.history import FEWEST_DAYS, History, check_entries
 from qarch_econ._portfolio.market import ByAsset
