@@ -133,7 +133,7 @@ def test_bad_frames_are_refused():
     with pytest.raises(DataError, match="newest first"):
         backtest(BARS[::-1].reset_index())
     with pytest.raises(DataError, match="Pass one asset"):
-        backtest(pd.concat({"A": BARS, "B": BARS}, axis=1).swaplevel(axis=1))
+        auto_qarch(pd.concat({"A": BARS, "B": BARS}, axis=1).swaplevel(axis=1))
 
 
 @pytest.mark.parametrize("form", FORMS)
