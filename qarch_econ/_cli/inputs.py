@@ -1,5 +1,6 @@
 """Reading what the options name: a series, and the model's other inputs."""
 
+import re
 import sys
 from argparse import Namespace
 from collections.abc import Hashable, Iterator, Sequence
@@ -30,6 +31,7 @@ from qarch_econ._inputs.tables.options import Options, Span
 from qarch_econ._inputs.tables.price_column import NoBarsError
 from qarch_econ._inputs.tables.table import Table
 from qarch_econ._inputs.vocabulary import PER_DOLLAR, currency_code
+from qarch_econ._model.names import asset_name
 from qarch_econ.exceptions import DataError, DataWarning, ParameterError
 
 
@@ -49,7 +51,10 @@ class Asset:
             supplied(as_data(reading), kind=reading.kind)
         returns, frames = aligned(self.regressors, reading.returns(), reading.values.index)
         others = {"kind": "returns", "accept_jumps": True, "measure": self.measure}
-        return returns, others | frames | self.others
+        # A column's heading, such as "Close", often does not say whose it is.
+        file = re.sub(r"^-$|(\.(csv|tsv|txt))?\.\w+$", "", Path(arguments.file or "").name)
+        name = arguments.asset or asset_name(returns.name) or asset_name(file) or returns.name
+        return returns.rename(name), others | frames | self.others
 
 
 def as_data(reading: Reading) -> pd.Series | pd.DataFrame:

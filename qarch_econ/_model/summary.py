@@ -14,6 +14,7 @@ from qarch_econ._common.tables import MISSING, SIGNIFICANCE, Summary, Table
 from qarch_econ._model.filtered import Filtered
 from qarch_econ._model.forecast.cautions import cautions
 from qarch_econ._model.inference import GARCHTest
+from qarch_econ._model.names import asset_name
 from qarch_econ._model.window import METHOD_NAMES
 from qarch_econ.exceptions import EstimationError, ParameterError
 
@@ -48,7 +49,7 @@ def _overview(result: ARCHModelResult, filtered: Filtered) -> Table:
     spec, estimate = filtered.spec, filtered.estimate
     name = filtered.inputs.returns.name
     left = {
-        "Dep. Variable:": "y" if name is None else str(name),
+        "Dep. Variable:": "y" if name is None else asset_name(name) or "returns",
         "Mean Model:": spec.mean.name,
         "Vol Model:": spec.equation.name,
         "Distribution:": spec.distribution.name.removeprefix("Standardized "),

@@ -52,6 +52,10 @@ class Section(NamedTuple):
     lead: str = ""
     notes: Sequence[str] = ()
     findings: Sequence[str] = ()
+    # Lesser findings, which the page has under the heading and not at its top.
+    details: Sequence[str] = ()
+    # Then it is at the end, and hidden until the reader opens it.
+    is_folded: bool = False
 
 
 def attempt(title: str, function: Callable[..., _Result], *arguments: object) -> _Result | Gap:

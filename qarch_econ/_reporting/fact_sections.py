@@ -63,7 +63,7 @@ class _Panel(NamedTuple):
 def fact_sections(
     study: Study, checks: dict[str, FactChecks], generator: np.random.Generator
 ) -> list[Section]:
-    """Return the figures and the numbers of every fact, and then the scorecard."""
+    """Return the scorecard, and then the figures and the numbers of every fact."""
     blocks: list[Block] = []
     fitted: dict[tuple[str, str, str], dict[str, float]] = {}
     for key in FACTS:
@@ -88,9 +88,13 @@ def fact_sections(
     )
     notes = [note for name in PAIR for note in checks[name].notes]
     findings = [_on_facts(name, checks[name]) for name in PAIR]
+    blocks.append(_statistics(checks))
+    score = [_scorecard(checks)]
     return [
-        Section("facts", "Stylised facts", [*blocks, _statistics(checks)], lead, notes),
-        Section("scorecard", "Scorecard", [_scorecard(checks)], _RULE, [_CAVEAT], findings),
+        Section(
+            "scorecard", "Scorecard", score, _RULE, [_CAVEAT], details=findings, is_folded=True
+        ),
+        Section("facts", "Stylised facts", blocks, lead, notes, is_folded=True),
     ]
 
 

@@ -1,4 +1,4 @@
-"""The page that sets a fitted q-ARCH beside GARCH and the data."""
+"""The page on a fitted q-ARCH: its forecast and risk, beside GARCH and the data."""
 
 from __future__ import annotations
 
@@ -36,14 +36,18 @@ from qarch_econ._evaluation.engine.catalog import (
     make_candidates,
 )
 from qarch_econ._evaluation.rivals import RIVALS
+from qarch_econ._inputs.frames import as_pandas
 from qarch_econ._inputs.inputs import Inputs, OtherInputs
 from qarch_econ._inputs.panel import one_series
 from qarch_econ._inputs.supplied import Supplied, already_judged, supplied
+from qarch_econ._inputs.vocabulary import asset_rank
+from qarch_econ._model.names import asset_name
 from qarch_econ._model.qarch import QARCH
 from qarch_econ._reporting.blocks import Gap, attempt
 from qarch_econ._reporting.canvas import GARCH, OURS, PAIR
 from qarch_econ._reporting.fact_sections import fact_sections
-from qarch_econ._reporting.model_sections import model_sections, residual_section
+from qarch_econ._reporting.forecast_sections import forecast_sections
+from qarch_econ._reporting.model_sections import model_sections
 from qarch_econ._reporting.monte_carlo import FEWEST_SIMULATIONS, check_facts
 from qarch_econ._reporting.page import Heading, Report, make_report, page_path, page_text
 from qarch_econ._reporting.study import Study, make_study
@@ -72,11 +76,12 @@ def report(
     progress: bool | None = None,
     **others: Unpack[OtherInputs],
 ) -> Report:
-    """Set a q-ARCH beside GARCH and the data, in one self-contained HTML page.
+    """Write up a q-ARCH's forecast, risk and record beside GARCH's, in one HTML page.
 
-    The page has a verdict, the comparison of `compare`, both models' estimates, forecasts and
-    tests, and the stylised facts of the data among simulations from each model. A part that these
-    data do not allow says why, and the rest stands.
+    The page opens with the forecast and its term structure, the value at risk and the expected
+    shortfall, the comparison of `compare`, and the checks of the residuals. Both models' estimates
+    follow. The stylised facts of the data, among simulations from each model, are folded at the
+    end. A part that these data do not allow says why, and the rest stands.
 
     Parameters
     ----------
@@ -100,7 +105,7 @@ def report(
     dist : str
         The distribution of the named models, rivals included. A function chooses its own.
     title : str, optional
-        The heading; by default it is made from the name of ``y``.
+        The heading; by default it names the asset, if ``y`` does.
     units : str, optional
         The unit of the returns, such as "%", for the axes. It is never guessed, but those
         of prices are in percent.
@@ -162,14 +167,14 @@ def report(
         for name, stream in zip(PAIR, streams, strict=True)
     }
     sections = [
-        *model_sections(study, spare),
-        residual_section(study),
+        *forecast_sections(study, spare, seed),
+        *model_sections(study),
         *fact_sections(study, checks, spare),
     ]
     # Whoever reads the page later has not seen the warnings.
     cautions = [*(f"Warning: {doubt}" for doubt in doubts), *_cautions(study)]
     comparison = None if isinstance(study.comparison, Gap) else study.comparison
-    heading = _heading(study.returns, title, seed)
+    heading = _heading(study.returns, title or _title(y, study.returns), seed)
     return make_report(heading, sections, target, cautions, comparison, progress)
 
 
@@ -220,18 +225,27 @@ def _cautions(study: Study) -> Iterator[str]:
             yield f"The fit of {name} did not converge, so treat its results with care."
 
 
-def _heading(returns: pd.Series, title: str | None, seed: Seed) -> Heading:
-    name = page_text("The name of y", returns.name if isinstance(returns.name, str) else None)
-    title = title or f"{name}: " * bool(name) + f"{OURS} against {GARCH}"
-    subtitle = f"{len(returns):,} returns"
+def _title(y: Data, returns: pd.Series) -> str:
+    """Name the asset as the series does, or else as a frame's headings or its tickers do."""
+    names = [returns.name]
+    if isinstance(frame := as_pandas(y), pd.DataFrame):
+        levels = map(frame.columns.get_level_values, range(frame.columns.nlevels))
+        tickers = (cells for heading, cells in frame.items() if asset_rank(str(heading)))
+        names += [cells.dropna().array[0] for cells in (*levels, *tickers) if cells.nunique() == 1]
+    asset = asset_name(tuple(name for name in names if isinstance(name, str | tuple)))
+    return f"{page_text('y', asset)}: volatility and risk" if asset else "Volatility and risk"
+
+
+def _heading(returns: pd.Series, title: str, seed: Seed) -> Heading:
+    subtitle = f"{OURS} beside {GARCH}, on {len(returns):,} returns"
     if (dates := index_dates(returns.index)) is not None:
         shown = (
             returns.index if isinstance(returns.index, pd.PeriodIndex) else dates.tz_localize(None)
         )
-        subtitle += f", {label(shown[0])} to {label(shown[-1])}"
+        subtitle += f" from {label(shown[0])} to {label(shown[-1])}"
     seeded = "" if seed is None or isinstance(seed, np.random.Generator) else f", with seed {seed}"
     footer = (
         f"{seeded}. “The paper” is S. M. Duarte Queirós, On discrete stochastic processes with "
         "long-lasting time dependence in the variance (2008), arXiv:0806.2617"
     )
-    return Heading(title, subtitle, footer)
+    return Heading(title, subtitle, footer, fold="The paper's stylised facts")

@@ -1,6 +1,7 @@
-"""The sections of a page that show the two fitted models, and how they forecast."""
+"""The sections of a page that show the two fitted models, their record and their checks."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
@@ -12,18 +13,17 @@ from qarch_econ._calendar.notes import event_notes
 from qarch_econ._calendar.plot import draw_effects, is_time_of_day
 from qarch_econ._common.messages import counted, listed
 from qarch_econ._common.tables import SIGNIFICANCE, Table, formatted, marked, number
+from qarch_econ._evaluation import Comparison
 from qarch_econ._evaluation.backtesting import plot
-from qarch_econ._evaluation.backtesting.scoreboard import risk_rows
 from qarch_econ._evaluation.comparison.ranking import fit_verdict, form_words
 from qarch_econ._evaluation.comparison.standings import verdict_lines
 from qarch_econ._model.result import filtered_of
 from qarch_econ._reporting import canvas, garch
-from qarch_econ._reporting.blocks import Block, Chart, Gap, Listing, Section, attempt, risk_listing
+from qarch_econ._reporting.blocks import Block, Chart, Gap, Listing, Section, attempt
 from qarch_econ._reporting.canvas import GARCH, OURS, PAIR
-from qarch_econ._reporting.study import HORIZONS, Study
+from qarch_econ._reporting.study import Study
 from qarch_econ.exceptions import EstimationError
 
-_PATHS, _LEVEL = 10_000, 0.9
 _MEANINGS = {
     "mu": "mean return",
     "a": "floor of the variance",
@@ -44,27 +44,64 @@ _MEANINGS = {
 }
 
 
-def model_sections(study: Study, generator: np.random.Generator) -> list[Section]:
-    """Return the sections, in the page's order."""
+def model_sections(study: Study) -> list[Section]:
+    """Return the sections on the models' record, on their checks, and then on their fits."""
     form = f"The {OURS} has {listed(form_words(study.results[OURS]))}."
+    if isinstance(comparison := study.comparison, Gap):
+        bic = pd.Series({name: result.bic for name, result in study.results.items()})
+        fit = fit_verdict(bic, study.results, GARCH)
+        finding = f"Forecasts were not compared. {comparison.reason}"
+        record = Section("comparison", "Out of sample", [comparison], findings=[finding])
+    else:
+        fit, *lines = verdict_lines(comparison, study.step)
+        record = Section(
+            "comparison",
+            "Out of sample",
+            [_comparison(comparison, study.step)],
+            notes=comparison.notes,
+            findings=[on_record(comparison, study.step)],
+            details=lines,
+        )
+    estimates = [_estimates(study, name) for name in PAIR]
     memory = [attempt("Memory kernel", _kernel, study), attempt("News impact", _news_impact, study)]
     return [
-        _comparison(study),
-        Section("estimates", "Estimates", [_estimates(study, k) for k in PAIR], findings=[form]),
-        Section("volatility", "Volatility", [_volatility(study), *_forecasts(study, generator)]),
-        *_implied(study),
+        record,
+        _residuals(study),
+        Section("estimates", "Estimates", estimates, details=[fit, form]),
+        Section("volatility", "Volatility", [_volatility(study)]),
         *_calendar(study),
         Section("memory", "Memory and news", memory),
-        _value_at_risk(study),
     ]
 
 
-def _comparison(study: Study) -> Section:
-    if isinstance(comparison := study.comparison, Gap):
-        bic = pd.Series({name: result.bic for name, result in study.results.items()})
-        findings = [fit_verdict(bic, study.results, GARCH)]
-        findings.append(f"Forecasts were not compared. {comparison.reason}")
-        return Section("comparison", "Comparison", [comparison], findings=findings)
+def on_record(comparison: Comparison, noun: str) -> str:
+    """Say at which horizons q-ARCH beat GARCH out of sample, and at which each model was best."""
+    outcomes: dict[str, list[int]] = defaultdict(list)
+    winners: dict[str, list[int]] = defaultdict(list)
+    for steps in comparison.horizons:
+        test = comparison.diebold_mariano.reindex([(steps, OURS, GARCH)]).iloc[0]
+        if pd.notna(test["pvalue"]):
+            side = "better" if test["difference"] < 0 else "worse"
+            degree = "significantly" if test["pvalue"] < SIGNIFICANCE else "insignificantly"
+            outcomes[f"{degree} {side}"].append(steps)
+        if winner := comparison.winners[f"qlike_{steps}"]:
+            winners[winner].append(steps)
+    if not outcomes:
+        return f"Out of sample, the variance forecasts of {OURS} and {GARCH} could not be compared."
+
+    def spelled(horizons: dict[str, list[int]]) -> str:
+        return ", and ".join(
+            f"{words} over {listed([*map(str, shorter), counted(longest, noun)])}"
+            for words, (*shorter, longest) in horizons.items()
+        )
+
+    text = f"Out of sample and against {GARCH}, {OURS} forecast the variance {spelled(outcomes)}."
+    if (count := len(comparison.table)) > len(PAIR):
+        text += f" The best of the {count} models was {spelled(winners)}."
+    return text
+
+
+def _comparison(comparison: Comparison, noun: str) -> Listing:
     frame, settings = comparison.table, comparison.settings
 
     def ranked(column: str, style: str, starred: list[str] | None = None) -> list[str]:
@@ -76,10 +113,11 @@ def _comparison(study: Study) -> Section:
             cells[values.argmin()] = marked(cells[values.argmin()], "best")
         return cells
 
-    cells = {"Model": list(frame.index), "BIC": ranked("bic", ",.1f")}
+    cells = {"Model": list(frame.index)}
     for step in comparison.horizons:
         members = comparison.confidence_set(step)
-        cells[f"QLIKE, {counted(step, study.step)}"] = ranked(f"qlike_{step}", ".4f", members)
+        cells[f"QLIKE, {counted(step, noun)}"] = ranked(f"qlike_{step}", ".4f", members)
+    cells["BIC"] = ranked("bic", ",.1f")
     cells["Log-likelihood"] = formatted(frame["loglikelihood"], ",.1f")
     cells["Parameters"] = formatted(frame["num_params"], "d")
     every = settings["refit_every"]
@@ -87,16 +125,13 @@ def _comparison(study: Study) -> Section:
     caption = (
         "Lower is better for BIC and QLIKE, and the best is bold. BIC is on the whole sample. "
         "QLIKE is the mean loss of forecasts of the variance summed over that many "
-        f"{study.step}s, in the last {settings['days_scored']:,} "
+        f"{noun}s, in the last {settings['days_scored']:,} "
         f"returns, each made from earlier ones only, with {refits}. A star marks the "
         f"{settings['level']:.0%} model confidence set: those that are not significantly worse "
         "than the best."
     )
-    block = Listing(
-        "comparison", Table.from_columns("Fit and forecast loss", cells), frame, caption
-    )
-    findings = verdict_lines(comparison, study.step)
-    return Section("comparison", "Comparison", [block], notes=comparison.notes, findings=findings)
+    table = Table.from_columns("Forecast loss and fit", cells)
+    return Listing("comparison", table, frame, caption)
 
 
 def _estimates(study: Study, name: str) -> Listing:
@@ -153,86 +188,6 @@ def _volatility(study: Study) -> Chart:
         "it; it should rise and fall with the grey sizes of the returns."
     )
     return canvas.panel_chart("volatility", panel, caption, study.units)
-
-
-def _forecasts(study: Study, generator: np.random.Generator) -> list[Block]:
-    """Draw and tabulate the forecasts from the last return."""
-    frames, gaps = study.each_model("Forecast of", lambda name: _forecast(study, name, generator))
-    if not frames:
-        return [*gaps]
-    xlabel = f"{study.step.capitalize()}s after the last return"
-    figure, ax = canvas.new_axes(xlabel, f"Volatility ({study.units})")
-    ax.axvline(0.5, color=plot.FAINT, linewidth=1)
-    ax.xaxis.set_major_locator(MaxNLocator(8, steps=[1, 2, 5, 10], integer=True))
-    for name, frame in frames.items():
-        line = [*study.volatility(name)[-31:], *frame["forecast"]]
-        canvas.model_line(ax, np.arange(-30, len(frame) + 1), line, name)
-        canvas.model_band(ax, frame.index, frame["lower"], frame["upper"], name)
-    ax.set_ylim(0, 1.05 * ax.get_ylim()[1])
-    canvas.add_legend(figure)
-    caption = (
-        f"Fitted values, then the forecast; on each {study.step}, {_LEVEL:.0%} of simulated "
-        "futures lie within the band."
-    )
-    for name, frame in frames.items():
-        if (frame["forecast"] > 1.01 * frame["upper"]).any():
-            caption += f" {name}'s forecast leaves its band: a few extreme paths dominate the mean."
-    note = (
-        f"The root of the expected variance for that {study.step} ({study.units}), and the "
-        f"{_LEVEL:.0%} band, which takes the estimates as known."
-    )
-    for name, frame in frames.items():
-        note += f" {name}: {frame.attrs['notes']}" if frame.attrs["notes"] else ""
-    values = pd.concat(frames, names=["model"])
-    shown = values[values.index.isin(HORIZONS, "horizon")].rename(columns=str.capitalize)
-    shown = shown.rename_axis(["Model", f"{study.step.capitalize()}s ahead"])
-    return [
-        Chart("forecast", "Volatility forecast", figure, caption),
-        Listing(
-            "forecast", Table.from_frame("Forecast values", shown), values, note, is_wide=False
-        ),
-        *gaps,
-    ]
-
-
-def _forecast(study: Study, name: str, generator: np.random.Generator) -> pd.DataFrame:
-    result, steps = study.results[name], HORIZONS[-1]
-    if name == OURS:
-        band = result.forecast_interval(steps, _LEVEL, simulations=_PATHS, seed=generator)
-        lower, upper = band["lower"].to_numpy(), band["upper"].to_numpy()
-        expected = result.forecast(horizon=steps, simulations=_PATHS, seed=generator, paths=False)
-        notes = expected.notes
-    else:
-        draw = garch.noise(result, generator)
-        paths = result.forecast(horizon=steps, method="simulation", simulations=_PATHS, rng=draw)
-        tails = [(1 - _LEVEL) / 2, (1 + _LEVEL) / 2]
-        lower, upper = np.quantile(np.sqrt(paths.simulations.variances[-1]), tails, axis=0)
-        expected, notes = result.forecast(horizon=steps), ()
-    centre = np.sqrt(expected.residual_variance.to_numpy()[-1])
-    index = pd.RangeIndex(1, steps + 1, name="horizon")
-    frame = pd.DataFrame({"forecast": centre, "lower": lower, "upper": upper}, index)
-    frame.attrs["notes"] = " ".join(notes)
-    return frame
-
-
-def _implied(study: Study) -> list[Section]:
-    if (signal := filtered_of(study.results[OURS]).implied_signal) is None:
-        return []
-    blocks: list[Block] = []
-    if isinstance(premium := attempt("Premium", study.results[OURS].implied_premium), Gap):
-        blocks.append(premium)
-    else:
-        figure, ax = canvas.new_axes("", "")
-        premium.plot(ax)
-        ax.legend().remove()
-        canvas.add_legend(figure, 2)
-        ax.set(xlabel="Days to maturity", ylabel=f"Yearly volatility ({study.units})")
-        caption = "The forecast to each maturity, beside the last quote, which has one maturity."
-        shown = premium.table.rename(columns=str.capitalize).rename_axis("Days")
-        table = Table.from_frame("Premium of the implied volatility", shown)
-        blocks.append(Chart("implied", "Term structure", figure, caption))
-        blocks.append(Listing("implied", table, premium.table, premium.notes[0], is_wide=False))
-    return [Section("implied", "Implied volatility", blocks, findings=[signal.describe()])]
 
 
 def _calendar(study: Study) -> list[Section]:
@@ -308,33 +263,6 @@ def _news_impact(study: Study) -> Chart:
     return Chart("news_impact", "News impact", figure, caption)
 
 
-def _value_at_risk(study: Study) -> Section:
-    title, comparison = "Breaches of the value at risk", study.comparison
-    if isinstance(comparison, Gap):
-        gap = Gap(title, f"There is no backtest. {comparison.reason}")
-        return Section("risk", "Value at risk", [gap])
-    p, es_p, days = (comparison.settings[key] for key in ("var_p", "es_p", "days_scored"))
-    chart: Block = Gap(title, "Neither model gave a forecast out of sample.")
-    if panel := plot.risk_panel(risk_rows(comparison.backtest, 1), list(PAIR), p, 1):
-        caption = (
-            f"The lines are the adaptive {p:.0%} value at risk, one {study.step} ahead; about "
-            f"{p * days:.0f} of the {days:,} grey losses should pass each, and not in clusters."
-        )
-        chart = canvas.panel_chart(
-            "var_breaches", panel._replace(title=title), caption, study.units
-        )
-    tests = comparison.table.loc[:, "var_rate":"green_share"]
-    parts: list[str] = []
-    for name, rate, pvalue in tests.loc[list(PAIR)].iloc[:, :2].dropna().itertuples():
-        judged = "too often" if rate > p else "too seldom"
-        judged = judged if pvalue < SIGNIFICANCE else "not significantly off"
-        full = f"adaptive {p:.0%} value at risk was breached on {rate:.1%} of {study.step}s"
-        parts.append(f"{name}'s {f'on {rate:.1%}' if parts else full} ({judged})")
-    blocks = [chart, risk_listing("risk", tests, p, es_p, is_adaptive=True)]
-    findings = [f"{', and '.join(parts)}."] if parts else []
-    return Section("risk", "Value at risk", blocks, findings=findings)
-
-
 # Cohen's threshold for a small effect.
 _MATERIAL = 0.1
 # By how the names of its tests start: each kind of flaw, and what it bears on.
@@ -350,7 +278,7 @@ _FLAWS = {
 }
 
 
-def residual_section(study: Study) -> Section:
+def _residuals(study: Study) -> Section:
     """Return the section, with both models' tests side by side."""
 
     def tested(name: str) -> pd.DataFrame:
@@ -359,7 +287,7 @@ def residual_section(study: Study) -> Section:
 
     frames, gaps = study.each_model("Residual tests of", tested)
     if not frames:
-        return Section("residuals", "Residuals", gaps)
+        return Section("residuals", "Checks", gaps)
     first = next(iter(frames.values()))
     shared = [test for test in first.index if not _parameter_of(test)]
     cells = {"Test": shared}
@@ -382,7 +310,10 @@ def residual_section(study: Study) -> Section:
     title, frame = "Tests of the standardised residuals", pd.concat(frames, names=["model"])
     table = Table.from_columns(title, cells, left=(0, len(cells) - 1))
     blocks: list[Block] = [Listing("residual_tests", table, frame, caption), *gaps]
-    return Section("residuals", "Residuals", blocks, findings=list(on_residuals(frame)))
+    counts, *rest = on_residuals(frame)
+    finding = " ".join([counts, *(sentence for sentence in rest if OURS in sentence)])
+    details = [sentence for sentence in rest if OURS not in sentence]
+    return Section("residuals", "Checks", blocks, findings=[finding], details=details)
 
 
 def on_residuals(tests: pd.DataFrame) -> Iterator[str]:
@@ -397,7 +328,7 @@ def on_residuals(tests: pd.DataFrame) -> Iterator[str]:
     if failed.empty:
         return
     yield (
-        "Those counts do not rank the forecasts, since a long sample shows even a slight flaw. A "
+        "Counts of failures do not rank models, since a long sample shows even a slight flaw. A "
         f"flaw is large enough to matter from an effect size of about {_MATERIAL:g}."
     )
     for name, sizes in failed.groupby(level=0, sort=False):
@@ -414,7 +345,7 @@ def on_residuals(tests: pd.DataFrame) -> Iterator[str]:
             yield f"For {name}, what matters is {'; and '.join(flaws)}.{rest}"
         else:
             (flaw, _), size = next(iter(largest.items()))
-            yield f"No failure of {name} is that large: the largest is {flaw} ({size:.2f})."
+            yield f"No failure of {name} matters: the largest is {flaw} ({size:.2f})."
 
 
 def _matters(effect_size: float) -> bool:

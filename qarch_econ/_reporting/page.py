@@ -45,6 +45,8 @@ class Heading(NamedTuple):
     subtitle: str
     footer: str = ""
     opening: str = "Verdict"
+    # The line that opens any folded sections.
+    fold: str = ""
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -56,7 +58,7 @@ class Report:
     Attributes
     ----------
     verdict : list of str
-        The findings in plain sentences.
+        The findings in plain sentences, with the main ones first.
     path : Path or None
         The file that was written.
     figures : dict of Figure
@@ -102,11 +104,13 @@ class Report:
                 if figure.get_figwidth() > 1.5 * NARROW[0]:  # Phones get a narrow copy.
                     narrow[name] = _data_address(figure, NARROW)
                 images[name] = _data_address(figure)
+        details = {sentence for section in self._sections for sentence in section.details}
         return _TEMPLATES.get_template("report.html").render(
             heading=self._heading,
             version=__version__,
-            verdict=self.verdict,
-            sections=self._sections,
+            verdict=[sentence for sentence in self.verdict if sentence not in details],
+            sections=[section for section in self._sections if not section.is_folded],
+            folded=[section for section in self._sections if section.is_folded],
             images=images,
             narrow=narrow,
             typeset=_typeset,
@@ -145,8 +149,10 @@ def make_report(
 ) -> Report:
     """Assemble a page, and write it if it has a path. The ``cautions`` open its verdict."""
     blocks = [block for section in sections for block in section.blocks]
+    findings = [sentence for section in sections for sentence in section.findings]
+    details = [sentence for section in sections for sentence in section.details]
     page = Report(
-        verdict=[*cautions, *(finding for section in sections for finding in section.findings)],
+        verdict=[*cautions, *findings, *details],
         path=path,
         figures={block.name: block.figure for block in blocks if isinstance(block, Chart)},
         tables={block.name: block.frame for block in blocks if isinstance(block, Listing)},

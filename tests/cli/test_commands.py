@@ -170,6 +170,24 @@ def test_simulate_from_data_or_from_a_saved_fit(qarch):
     assert series["return"] == qarch_econ.load("fit.json").simulate(5, seed=1)["data"].tolist()
 
 
+def test_a_series_is_named_by_its_asset_or_else_its_file(qarch, monkeypatch, closes):
+    names = []
+
+    def report(y, path, **options):
+        names.append(y.name)
+        return SimpleNamespace(path=Path(path), verdict=[])
+
+    monkeypatch.setitem(vars(qarch_econ), "report", report)
+    closes.to_csv("BRK.B.csv.gz")
+    closes.rename("Gold").to_csv("metal.csv")
+    pd.concat({"A": closes, "B": closes}, names=["Ticker"]).to_csv("panel.csv")
+    for source in ("BRK.B.csv.gz", "metal.csv", "panel.csv --asset B"):
+        qarch(f"report {source}")
+    assert names == ["BRK.B", "Gold", "B"]
+    assert "BRK.B" in qarch("fit BRK.B.csv.gz").out
+    assert "Close" not in qarch("fit prices.csv").out
+
+
 def test_report_gets_the_options(qarch, monkeypatch, returns):
     calls = []
 

@@ -7,6 +7,7 @@ from qarch_econ._reporting import monte_carlo as module
 from qarch_econ._reporting.canvas import GARCH, OURS, _outline
 from qarch_econ._reporting.fact_sections import _on_facts, fact_sections
 from qarch_econ._reporting.facts import pooled
+from qarch_econ._reporting.forecast_sections import _term_structure
 from qarch_econ._reporting.monte_carlo import check_facts
 from qarch_econ._reporting.study import schedule
 from qarch_econ.exceptions import DivergenceError
@@ -29,14 +30,23 @@ def test_a_model_that_diverges_has_no_bands_and_the_other_stands(sp500):
     explosive = QARCH(returns, leverage="queiros").fix([0, 2, 0.95, 1.65, 1, 0.5])
     study = study_of(returns, explosive, arch_model(returns).fix([0, 0.1, 0.08, 0.87]))
     checks = {name: checks_of(study, name, 19) for name in (OURS, GARCH)}
-    facts, scorecard = fact_sections(study, checks, np.random.default_rng(0))
+    scorecard, facts = fact_sections(study, checks, np.random.default_rng(0))
     card = scorecard.blocks[0].frame
     assert card.filter(like="qarch").isna().all(axis=None)
     assert card.filter(like="garch").notna().all(axis=None)
-    assert "19 of its 19 simulations diverged" in scorecard.findings[0]
+    assert "19 of its 19 simulations diverged" in scorecard.details[0]
     chart = facts.blocks[0]
     assert "q-ARCH has no band. 19 of 19 simulations of q-ARCH diverged" in chart.caption
     assert {"Data", GARCH} <= set(chart.figure.axes[0].get_legend_handles_labels()[1])
+
+
+def test_a_forecast_that_diverges_is_said_to(sp500):
+    returns = sp500.iloc[:600]
+    explosive = QARCH(returns, leverage="queiros").fix([0, 2, 0.95, 1.65, 1, 0.5])
+    study = study_of(returns, explosive, arch_model(returns).fix([0, 0.1, 0.08, 0.87]))
+    blocks, (finding,) = _term_structure(study, 0)
+    assert list(blocks[1].frame) == [GARCH]
+    assert finding.startswith("q-ARCH has no term structure. ")
 
 
 def test_a_few_diverged_paths_are_left_out_and_counted(sp500, monkeypatch):

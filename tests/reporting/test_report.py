@@ -14,6 +14,7 @@ from scipy import stats
 from qarch_econ import QARCH, auto_qarch, report, sample_bars, true_range
 from qarch_econ._evaluation.backtesting.plot import volatility_panel
 from qarch_econ._reporting import canvas, page
+from qarch_econ._reporting.model_page import _title
 from qarch_econ._reporting.study import _step
 from qarch_econ.exceptions import DataError, DataWarning, ParameterError, SizeLimitError
 from tests.reporting.pages import HOSTILE, Parsed
@@ -32,13 +33,63 @@ def drawn(figure, label):
 
 
 def test_the_page_has_every_section_figure_and_table(made, parsed):
-    order = "verdict comparison estimates volatility memory risk residuals facts scorecard"
+    order = "verdict forecast risk comparison residuals estimates volatility memory scorecard facts"
     assert [section["id"] for section in parsed.every("section")] == order.split()
     assert not made.omitted
-    assert len(parsed.every("img")) == len(made.figures) == 20
-    assert len(parsed.every("table")) == len(made.tables) == 9
-    assert len(parsed.every("figcaption")) == 29
+    assert len(parsed.every("img")) == len(made.figures) == 21
+    assert len(parsed.every("table")) == len(made.tables) == 11
+    assert len(parsed.every("figcaption")) == 32
     assert set(made.verdict) <= set(parsed.texts)
+
+
+def test_the_page_opens_with_the_forecast_and_folds_the_facts_away(made):
+    page = made.path.read_text(encoding="utf-8")
+    top = [text for text in Parsed(page.split("<nav")[0]).texts if text in made.verdict]
+    subjects = ["next day", "shortfall", "breached", "against GARCH", "residuals"]
+    assert all(words in sentence for words, sentence in zip(subjects, top, strict=True))
+    folded = Parsed(page[page.index("<details") : page.index("</details>")])
+    assert "open" not in folded.every("details")[0]
+    assert [section["id"] for section in folded.every("section")] == ["scorecard", "facts"]
+
+
+def test_the_term_structure_and_the_risk_are_the_fits_own(made):
+    fits, curves = made.comparison.results, made.tables["term_structure"]
+    for name in ("q-ARCH", "GARCH"):
+        variances = fits[name].forecast(horizon=252).variance.iloc[-1]
+        expected = [np.sqrt(252 * variances.iloc[:steps].mean()) for steps in (1, 63, 252)]
+        assert_allclose(curves.loc[[1, 63, 252], name], expected)
+    ours, figures = fits["q-ARCH"], made.tables["risk_figures"]
+    assert figures.loc[("long", 10), "value_at_risk"] == ours.value_at_risk(horizon=10)
+    assert figures.loc[("short", 1), "expected_shortfall"] == ours.expected_shortfall(tail="upper")
+    assert f"{ours.forecast().volatility.iloc[0, 0]:.2f} for the next day" in made.verdict[0]
+    assert f"value at risk is {ours.value_at_risk():.2f} over 1 day" in made.verdict[1]
+
+
+BARS = sample_bars()[-200:]
+PLAIN = pd.DataFrame(BARS.to_numpy(), BARS.index, ["Open", "High", "Low", "Close"])
+
+
+@pytest.mark.parametrize(
+    ("data", "asset"),
+    [
+        (BARS, "S&P 500"),
+        (PLAIN, None),
+        (PLAIN["Close"].rename("Adj Close"), None),
+        (PLAIN["Close"].rename("AAPL.Close"), "AAPL"),
+        (PLAIN["Close"].rename("LOW"), "LOW"),
+        (PLAIN.assign(Ticker="AAPL"), "AAPL"),
+        (pd.concat({"AAPL": PLAIN}, axis=1).swaplevel(axis=1), "AAPL"),
+        (PLAIN["Close"].to_numpy(), None),
+    ],
+)
+def test_a_title_names_the_asset_and_never_a_field(data, asset):
+    fit = auto_qarch(data)
+    title = _title(data, pd.Series(fit.model.y))
+    assert title == (f"{asset}: volatility and risk" if asset else "Volatility and risk")
+    figures = fit.forecast().plot(), fit.hedgehog_plot()
+    titles = [figure.axes[0].get_title() for figure in figures]
+    pyplot.close("all")
+    assert "close" not in " ".join([*titles, str(fit.summary()).split("R-squared")[0]]).lower()
 
 
 def test_a_report_shows_itself(made):
@@ -75,7 +126,7 @@ def test_the_page_needs_nothing_else(made, parsed):
 def test_text_from_the_user_stays_text(made, parsed):
     assert not parsed.every("script")
     assert not parsed.every("b")
-    assert parsed.texts.count(f"{HOSTILE}: q-ARCH against GARCH") == 2
+    assert parsed.texts.count(f"{HOSTILE}: volatility and risk") == 2
     assert made.figures["volatility"].axes[0].get_ylabel() == r"Volatility ($\oops{$<b>)"
 
 
@@ -99,7 +150,7 @@ def test_the_numbers_are_those_of_separate_fits(made, sp500):
     assert_allclose(made.tables["garch_estimates"]["estimate"], rival.params, rtol=0.01)
     assert made.tables["estimates"].loc["theta", "status"] == "bound"
     assert np.isnan(made.tables["estimates"].loc["theta", "std_err"])
-    assert f"{rival.bic - ours.bic:.1f} below that of GARCH" in made.verdict[0]
+    assert f"{rival.bic - ours.bic:.1f} below that of GARCH" in " ".join(made.verdict)
     for name, result in {"q-ARCH": ours, "GARCH": rival}.items():
         line = drawn(made.figures["volatility"], name)
         assert_allclose(line.get_ydata(), result.conditional_volatility, rtol=0.01)
@@ -139,7 +190,8 @@ def test_units_change_nothing_and_nothing_global_is_touched(sp500, capsys, tmp_p
     returns = sp500.iloc[2300:2600]
     percent, decimal = report(returns, **QUICK), report(returns.to_numpy() / 100, **QUICK)
     pd.testing.assert_frame_equal(percent.scorecard, decimal.scorecard)
-    assert percent.verdict[0] == decimal.verdict[0]
+    (on_fit,) = (sentence for sentence in percent.verdict if sentence.startswith("In sample"))
+    assert on_fit in decimal.verdict
     assert_allclose(percent.tables["forecast"], 100 * decimal.tables["forecast"], rtol=0.01)
     assert decimal.figures["volatility"].axes[0].get_xlabel() == "Observation"
     assert (percent.path, list(tmp_path.iterdir())) == (None, [])
@@ -182,7 +234,7 @@ def test_short_white_noise_says_what_cannot_be_computed(capsys, monkeypatch):
     made = report(np.random.default_rng(0).normal(size=110), progress=True, **QUICK)
     assert "Simulating GARCH" in capsys.readouterr().err
     assert "no clear clustering" in made.verdict[0]
-    assert "GARCH wins on BIC" in made.verdict[1]
+    assert "GARCH wins on BIC" in " ".join(made.verdict)
     assert made.comparison is None
     assert "needs 256" in made.omitted["Multiscaling of returns"]
     assert made.scorecard.loc["multiscaling"].isna().all()

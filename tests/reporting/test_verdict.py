@@ -7,7 +7,7 @@ from arch import arch_model
 
 from qarch_econ import QARCH
 from qarch_econ._evaluation.comparison.ranking import fit_verdict, forecast_verdict
-from qarch_econ._reporting.model_sections import on_residuals
+from qarch_econ._reporting.model_sections import on_record, on_residuals
 
 MODELS = {"ours": QARCH(), "garch": arch_model(None), "gjr": arch_model(None, o=1)}
 RESULTS = {name: SimpleNamespace(model=model) for name, model in MODELS.items()}
@@ -54,6 +54,23 @@ def test_the_forecasts(losses, pvalues, parts):
     assert text.rstrip(".)").endswith(parts[-1])
 
 
+def test_the_record_groups_the_horizons_by_outcome():
+    tests = {1: (-1, 0.01), 5: (-1, 0.04), 22: (1, 0.3), 63: (np.nan, np.nan)}
+    index = pd.MultiIndex.from_product([tests, ["q-ARCH"], ["GARCH"]])
+    comparison = SimpleNamespace(
+        horizons=list(tests),
+        diebold_mariano=pd.DataFrame(tests.values(), index, ["difference", "pvalue"]),
+        winners={"qlike_1": "q-ARCH", "qlike_5": "GJR", "qlike_22": "GJR", "qlike_63": None},
+        table=range(3),
+    )
+    assert on_record(comparison, "day").endswith(
+        "significantly better over 1 and 5 days, and insignificantly worse over 22 days. The best "
+        "of the 3 models was q-ARCH over 1 day, and GJR over 5 and 22 days."
+    )
+    comparison.horizons = [63]
+    assert on_record(comparison, "day").endswith("could not be compared.")
+
+
 def test_residual_tests_are_counted_as_the_page_lists_them():
     tests = ["Ljung-Box", "ARCH-LM", "Nyblom, joint", "Nyblom, mu"]
     index = pd.MultiIndex.from_product([["q-ARCH", "GARCH"], tests])
@@ -74,5 +91,5 @@ def test_only_a_significant_and_large_flaw_is_said_to_matter():
     _, _, ours, garch = on_residuals(table)
     assert "what matters is clustering that is left (0.15)" in ours
     assert "other failures are small" in ours
-    assert garch.startswith("No failure of GARCH is that large: the largest is autocorrelation")
+    assert garch.startswith("No failure of GARCH matters: the largest is autocorrelation")
     assert len(list(on_residuals(table.assign(p_value=0.5)))) == 1

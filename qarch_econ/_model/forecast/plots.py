@@ -10,6 +10,7 @@ from qarch_econ._common.axes import date_ticks, new_or_given, times_of
 from qarch_econ._common.dates import label, plot_axis
 from qarch_econ._model.forecast.paths import simulated
 from qarch_econ._model.forecast.predictive import SIMULATED, Predictive
+from qarch_econ._model.names import asset_name
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -55,7 +56,7 @@ def fan_chart(
     if not of.endswith("return"):
         ax.set_ylim(bottom=0)
     date_ticks(ax, times)
-    name = "Forecast" if returns.name is None else f"{returns.name}: forecast"
+    name = f"{asset}: forecast" if (asset := asset_name(returns.name)) else "Forecast"
     ax.set_title(f"{name} from {label(predictive.index[-1])}", parse_math=False)
     ax.set_ylabel(of.replace("_", " ").capitalize())
     ax.legend(loc="best")
@@ -96,6 +97,6 @@ def hedgehog(
     for origin, spine in zip(origins, spines, strict=True):
         at = predictive.start + origin
         axes.plot(times[at : at + horizon + 1], [series[at], *spine], color="C1", linewidth=2)
-    name = "" if y.name is None else f"{y.name} "
+    name = f"{asset} " if (asset := asset_name(y.name)) else ""
     axes.set_title(f"{name}{plot_type.title()} Forecast Hedgehog Plot", parse_math=False)
     return figure
