@@ -8,11 +8,15 @@ from typing import TYPE_CHECKING, Any, Unpack
 import numpy as np
 import pandas as pd
 
+from qarch_econ._calendar.factor import has_calendar
 from qarch_econ._common.arguments import (
     DataKind,
     Dates,
     Dist,
+    Position,
+    whole_number,
 )
+from qarch_econ._common.dates import index_dates
 from qarch_econ._common.messages import collected, warn
 from qarch_econ._common.workers import Workers, describe, repeat_warnings, tidy, warning_cell
 from qarch_econ._evaluation.backtesting.schedule import checked_steps
@@ -24,6 +28,7 @@ from qarch_econ._evaluation.engine.origins import Request, forecast_block
 from qarch_econ._inputs.assets import Assets, named_assets
 from qarch_econ._inputs.inputs import Inputs, OtherInputs
 from qarch_econ._inputs.panel import as_many, each_series, studied
+from qarch_econ._model.forecast.targets import checked_date, count_until, dates_ahead
 from qarch_econ.exceptions import ConvergenceWarning, ParameterError
 
 if TYPE_CHECKING:
@@ -41,6 +46,7 @@ def fit_many(
     model: Entry = "qarch",
     *,
     horizon: int | None = None,
+    until: Position = None,
     measure: Assets | None = None,
     events: Dates = None,
     trading_days: Dates = None,
@@ -63,6 +69,9 @@ def fit_many(
         One model, as in `backtest`.
     horizon : int, optional
         Forecast this many steps from each series' last day.
+    until : date, optional
+        In place of ``horizon``: each series' own trading days up to and including this date. Their
+        holidays are inferred as for `auto_qarch`, whatever the model.
     measure, implied, events, trading_days : optional
         As in `backtest`. A measure of NaN stands for a series that has none.
     kind, accept_jumps : optional
@@ -90,7 +99,11 @@ def fit_many(
         and each step's ``volatility_1``, ``volatility_2`` and so on.
     """
     others: dict[str, Any] = {"events": events, "trading_days": trading_days, **inputs}
-    steps = None if horizon is None else checked_steps(horizon, _SIMULATIONS)[-1]
+    if horizon is not None and until is not None:
+        raise ParameterError("Pass horizon or until, and not both.")
+    if horizon is not None:
+        horizon = checked_steps(whole_number("horizon", horizon), _SIMULATIONS)[-1]
+    until = None if until is None else checked_date("until", until)
     data = as_many(
         studied(named_assets(frame) or frame, kind, accept_jumps, measure=measure, **others)
     )
@@ -103,7 +116,9 @@ def fit_many(
     workers = Workers(n_jobs, client)
     rows: dict[Any, Any] = each_series(data, given)
     usable = [column for column, series in rows.items() if isinstance(series, Inputs)]
-    tasks = [partial(_fit_one, candidate, rows[column], std_err, steps) for column in usable]
+    tasks = [
+        partial(_fit_one, candidate, rows[column], std_err, horizon, until) for column in usable
+    ]
     rows.update(zip(usable, workers.run_fits(tasks, progress), strict=True))
 
     names = pd.Index(list(rows))
@@ -111,6 +126,7 @@ def fit_many(
         names = frame.columns  # It keeps their type, and the name of their axis.
     table = pd.DataFrame([_as_row(row) for row in rows.values()], index=names)
     ahead = list(table.filter(regex=r"^(horizon|cumulative_volatility|volatility_\d+)$"))
+    table = table.astype(dict.fromkeys(ahead[:1], "Int64"))
     last = [*_SUMMARY, *ahead]
     table = table.reindex(columns=[*table.columns.difference(last, sort=False), *last])
     if failed := int((~table["converged"]).sum()):
@@ -124,11 +140,12 @@ def fit_many(
 
 
 def _fit_one(
-    candidate: Candidate, inputs: Inputs, std_err: bool, steps: int | None
+    candidate: Candidate, inputs: Inputs, std_err: bool, horizon: int | None, until: Position
 ) -> dict[str, Any]:
     try:
         with collected() as caught:
             inputs = inputs.only(candidate.takes).checked()
+            steps = horizon if until is None else _steps_until(inputs, until)
             fit = candidate.fit(inputs, Effort(thorough=True, covariance=std_err))
             result = fit.result
             request = Request((steps or 1,), _SIMULATIONS, seed=0)
@@ -153,6 +170,12 @@ def _fit_one(
         row |= {"horizon": steps, "cumulative_volatility": np.sqrt(variances.sum())}
         row |= {f"volatility_{step}": each for step, each in enumerate(np.sqrt(variances), 1)}
     return row | dict(zip(_SUMMARY, summary, strict=True))
+
+
+def _steps_until(inputs: Inputs, until: Position) -> int:
+    index = inputs.returns.index
+    ahead = partial(dates_ahead, inputs, has_calendar(index))
+    return count_until(None if (dates := index_dates(index)) is None else dates[-1:], ahead, until)
 
 
 def _as_row(outcome: dict[str, Any] | Exception) -> dict[str, Any]:

@@ -42,7 +42,8 @@ def _ahead(history: History, assets: np.ndarray, last: int, steps: int) -> pd.Da
         listed = None if given is None or given.dates is None else given.dates.asi8.tobytes()
         key = margin.days.tobytes(), given and given.code, listed
         if key not in calendars:
-            if (dates := dates_ahead(margin.filtered, steps)).hasnans:
+            has_calendar = margin.filtered.window.calendar is not None
+            if (dates := dates_ahead(margin.filtered.inputs, has_calendar, steps)).hasnans:
                 return dates
             dates, rows = on_one_calendar(dates, history.index)
             is_step = history.days.week[dates.day_of_week] | (history.days.kind != "daily")

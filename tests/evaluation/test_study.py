@@ -212,3 +212,17 @@ def test_many_models_fit_the_page(bars, tmp_path):
     command = ["pdflatex", "-halt-on-error", "study.tex"]
     log = subprocess.run(command, cwd=tmp_path, check=True, capture_output=True, text=True).stdout
     assert "Overfull" not in log
+
+
+@pytest.mark.parametrize("model", ["qarch-auto", "har", "gjr"])
+def test_until_counts_each_series_own_trading_days(bars, model):
+    assets = {"AAA": bars["AAA"], "late": bars["AAA"][:-2]}
+    table = fit_many(assets, model, until="2019-01-04")
+    # January 2, 3 and 4; and for the late feed also December 28 and 31.
+    assert table["horizon"].tolist() == [3, 5]
+    for name, steps in table["horizon"].items():
+        alone = fit_many({name: assets[name]}, model, horizon=steps)
+        assert table.loc[name, "cumulative_volatility"] == alone["cumulative_volatility"].item()
+    assert np.isnan(table.loc["AAA", "volatility_4"])
+    with pytest.raises(ParameterError, match="not both"):
+        fit_many(assets, model, horizon=1, until="2019-01-04")

@@ -23,6 +23,7 @@ from qarch_econ._common.dates import (
     packing,
 )
 from qarch_econ._common.messages import option
+from qarch_econ._inputs.inputs import Inputs
 from qarch_econ._model.filtered import Filtered
 from qarch_econ._model.forecast.future import listed_dates
 from qarch_econ._process.multistep import MAX_HORIZON
@@ -36,16 +37,20 @@ class _Default(int):
 ONE_STEP, TEN_STEPS = _Default(1), _Default(10)
 
 
-def _labels(filtered: Filtered) -> pd.Index:
-    return filtered.inputs.returns.index[: filtered.inputs.observed.stop]
+def _labels(inputs: Inputs) -> pd.Index:
+    return inputs.returns.index[: inputs.observed.stop]
 
 
 def _next(filtered: Filtered, steps: int) -> NextDates | None:
+    return _next_of(filtered.inputs, filtered.window.calendar is not None, steps)
+
+
+def _next_of(inputs: Inputs, has_calendar: bool, steps: int) -> NextDates | None:
     """Return the next dates by the trading days or the calendar; None without either."""
-    timetable, has_calendar = filtered.inputs.timetable, filtered.window.calendar is not None
+    timetable = inputs.timetable
     if timetable.trading_days is None and not has_calendar:
         return None
-    if (dates := index_dates(_labels(filtered))) is None:
+    if (dates := index_dates(_labels(inputs))) is None:
         return None
     if (given := timetable.trading_days_of(dates)) is None and not has_calendar:
         return None
@@ -71,7 +76,7 @@ def shortfall_of_days(filtered: Filtered, steps: int) -> str | None:
     timetable = filtered.inputs.timetable
     if timetable.trading_days is None or timetable.later is not None:
         return None
-    dates = index_dates(_labels(filtered))
+    dates = index_dates(_labels(filtered.inputs))
     if dates is None or (given := timetable.trading_days_of(dates)) is None:
         return None
     if (found := _next(filtered, steps)) is None or found.known == steps:
@@ -99,7 +104,7 @@ def assumed_events(filtered: Filtered, steps: int) -> list[str]:
 
 def targets(filtered: Filtered, steps: int, given: pd.DatetimeIndex | None) -> pd.Index:
     """Return the returns' labels and ``steps`` more; missing ones if they have no pattern."""
-    index = _labels(filtered).to_flat_index()
+    index = _labels(filtered.inputs).to_flat_index()
     if given is not None and isinstance(index, pd.DatetimeIndex):
         return index.append(given)
     if (found := _next(filtered, steps)) is None:
@@ -140,10 +145,10 @@ def steps_until(
     ``future`` has the values of any regressors. As in a forecast, their dates are the steps',
     unless the user gave trading days.
     """
-    dates = index_dates(_labels(filtered))
+    dates = index_dates(_labels(filtered.inputs))
 
     def ahead(steps: int) -> pd.DatetimeIndex:
-        usual = dates_ahead(filtered, steps)
+        usual = dates_ahead(filtered.inputs, filtered.window.calendar is not None, steps)
         listed = listed_dates(future, dates, checked_date(name, until))
         if listed is None or given_dates(filtered, 1) is not None:
             return usual
@@ -153,11 +158,11 @@ def steps_until(
     return count_until(None if dates is None else dates[origin:], ahead, until, name)
 
 
-def dates_ahead(filtered: Filtered, steps: int) -> pd.DatetimeIndex:
+def dates_ahead(inputs: Inputs, has_calendar: bool, steps: int) -> pd.DatetimeIndex:
     """Return the dates of the steps after dated returns; missing ones if they have no pattern."""
-    if (found := _next(filtered, steps)) is not None:
+    if (found := _next_of(inputs, has_calendar, steps)) is not None:
         return found.dates
-    labels = _labels(filtered)
+    labels = _labels(inputs)
     labels = labels if isinstance(labels, pd.PeriodIndex) else dates_in(labels)
     return dates_in(_by_pattern(labels, steps))[len(labels) :]
 
