@@ -314,8 +314,9 @@ def _add_compare(commands: Commands) -> None:
         metavar="NAME",
         help="all, or some of: qarch-auto, qarch, qarch-paper, qarch-queiros, qarch-threshold, "
         "qarch-trend, qarch-trend-power, garch, gjr, egarch, aparch, ngarch, figarch, fiaparch, "
-        "ewma, mf2, log-har. Add -plain for a model without regressors, events or --implied, "
-        "+calendar for one with a calendar factor, and +implied for one with --implied",
+        "ewma, mf2, har, log-har, realized-garch. Add -plain for a model without regressors, "
+        "events or --implied, +calendar for one with a calendar factor, and +implied for one with "
+        "--implied",
     )
     add("--dist", metavar="NAME", help="normal, t, skewt or ged (default: t)")
     add("--forecast-start", metavar="DATE", help="first origin, or a share (default: 0.6)")

@@ -18,8 +18,8 @@ from qarch_econ._evaluation.engine.adapter import Result
 from qarch_econ._model.result import QARCHResult, filtered_of
 from qarch_econ.exceptions import ParameterError, QARCHError
 
-# Those of arch's parameters for which zero is no hypothesis.
-_NEVER_ZERO = ("nu", "eta", "delta")
+# Those of the rivals' parameters for which zero is no hypothesis.
+_NEVER_ZERO = ("nu", "eta", "delta", "sigma_u")
 _NEEDED = ("model", "params", "loglikelihood", "aic", "bic", "nobs", "resid")
 _GARCH_TEST = "q_m = 1, p-value"
 
