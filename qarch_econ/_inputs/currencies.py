@@ -14,8 +14,7 @@ from qarch_econ._common.messages import collected, listed, option, warn
 from qarch_econ._inputs.assets import by_asset, on_own_days
 from qarch_econ._inputs.frames import as_pandas
 from qarch_econ._inputs.holding_rows import cash_currency, is_cash_name
-from qarch_econ._inputs.holding_units import LOCAL, UNSURE
-from qarch_econ._inputs.holdings import Lots, lots_in
+from qarch_econ._inputs.holdings import LOCAL, UNSURE, Lots, lots_in
 from qarch_econ._inputs.supplied import supplied
 from qarch_econ._inputs.tables.options import Options
 from qarch_econ._inputs.tables.table import Table, about
@@ -154,14 +153,12 @@ def with_rates(
         return given, {}
     given, lots = given if isinstance(given, WithHoldings) else (given, None)
     if isinstance(frame := as_pandas(given), pd.DataFrame):
+        given = None
         with about("currencies"), collected():
             try:
-                given, lots = None, lots_in(Table.of(frame), "positions", list(assets))
+                lots = lots_in(Table.of(frame), "positions", list(assets))
             except DataError:  # Its currencies do not depend on the unit of its amounts.
-                given, lots = (
-                    None,
-                    lots_in(Table.of(frame, Options(amounts=LOCAL)), "positions", list(assets)),
-                )
+                lots = lots_in(Table.of(frame, Options(amounts=LOCAL)), "positions", list(assets))
     told, held = _told(given, assets), _of_holdings(lots, assets)
     stated = {name: getattr(data, "attrs", {}).get(CURRENCY) for name, data in assets.items()}
     codes = {name: currency_code(text) for name, text in stated.items() if text}
@@ -307,9 +304,8 @@ def _directed(quote: _Quote, home: str | None) -> _Quote:
     # Only currencies of very different sizes show the direction.
     is_clear = abs(usual) > 1 and abs(np.log(last)) > 0.7
     # But central banks write dollars per euro as USD/EUR, so less is asked of a name with a slash.
-    is_clear |= (
-        "/" in str(quote.name) and abs(usual) > 0.1 and abs(np.log(last)) > 0.03 and base != "EUR"
-    )
+    if "/" in str(quote.name) and base != "EUR":
+        is_clear = abs(usual) > 0.1 and abs(np.log(last)) > 0.03
     fit = np.sign(usual * np.log(last)) if is_clear else 0
     other = counter or "USD"
     if fit < 0 and quote.is_contradicted:

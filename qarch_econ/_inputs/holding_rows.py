@@ -75,18 +75,11 @@ class Rows:
         bases = {currency_code(text) for column in others for text in set(column) - {""}}
         self.base = bases.pop() if len(bases) == 1 else None
         # Each row's currency as a code, also where only the name of some cash has it.
-        written = zip(names[kept], self.currencies, self.is_held, strict=True)
-        self.codes = np.array(
-            [
-                (not held and cash_currency(name)) or currency_code(own)
-                for name, own, held in written
-            ],
-            object,
-        )
+        written = zip(np.where(self.is_held, "", names[kept]), self.currencies, strict=True)
+        codes = [cash_currency(name) or currency_code(own) for name, own in written]
+        self.codes = np.array(codes, object)
         # The price beside a balance is a rate of exchange, if anything, unlike that of a fund.
-        self.is_balance = ~self.is_held & np.array(
-            ["market" not in fold(name) for name in names[kept]]
-        )
+        self.is_balance = ~self.is_held & ["market" not in fold(name) for name in names[kept]]
         self.dated = next(filter(self._dates_books, self._dates), None)
         self._check_are_shares()
 
@@ -94,17 +87,14 @@ class Rows:
         """Return the rows' currencies as they are written: in columns, or above sections."""
         table, found = self.table, [np.full(len(self.table), "")]
         for i in sorted(set(table.positions(Kind.TEXT)) - {self.owner}):
-            texts = np.where(
-                table.cells(i).each(kind_of, int) == Kind.TEXT, table.cells(i).text, ""
-            )
+            cells = table.cells(i)
+            texts = np.where(cells.each(kind_of, int) == Kind.TEXT, cells.text, "")
             codes = set(map(currency_code, set(texts) - {""}))
             if CURRENCY_WORDS.within(table.words(i)) or codes <= PER_DOLLAR.keys():
                 # Of two that are alike, the last is taken for the assets'.
                 found.insert(1 if re.search("base|report", table.words(i)) else len(found), texts)
         others = whole.frame[~whole.frame.index.isin(table.frame.index)].dropna(axis=1, how="all")
-        lines = sorted(
-            [*whole.notes, *((line, [*row.dropna()]) for line, row in others.iterrows())]
-        )
+        lines = sorted(whole.notes + [(line, [*row.dropna()]) for line, row in others.iterrows()])
         titles = {line: "".join(map(str, row)) for line, row in lines}
         if titles := {k: text for k, text in titles.items() if currency_code(text) in PER_DOLLAR}:
             places = np.searchsorted(list(titles), table.frame.index)
@@ -272,9 +262,8 @@ def _has_names(table: Table, position: int) -> bool:
 def is_cash_name(words: str) -> bool:
     """Tell whether some folded words name cash."""
     is_alone = _CASH.within(words) and all(map(_BESIDE_CASH.equal, _CASH.without(words).split()))
-    return (
-        is_alone or words in (*CURRENCIES.split(), "us dollar", "euro") or "money market" in words
-    )
+    is_currency = words in (*CURRENCIES.split(), "us dollar", "euro")
+    return is_alone or is_currency or "money market" in words
 
 
 def cash_currency(name: Hashable) -> str | None:

@@ -13,7 +13,6 @@ from qarch_econ._common.dates import label, local_days
 from qarch_econ._common.messages import counted, option, warn
 from qarch_econ._inputs.frames import dates_for
 from qarch_econ._inputs.holding_rows import Rows
-from qarch_econ._inputs.holding_units import Amounts, is_local, of_values, own_units, unit_in
 from qarch_econ._inputs.tables.asset_columns import matched
 from qarch_econ._inputs.tables.dating import date_columns
 from qarch_econ._inputs.tables.shapes import Kind, Values, units_of
@@ -22,6 +21,7 @@ from qarch_econ._inputs.vocabulary import (
     CURRENCIES,
     PRICE_ROLES,
     Words,
+    currency_code,
     is_hundredth,
     is_summary,
 )
@@ -64,15 +64,20 @@ _PERCENT = re.compile(r"(?i)%|percent|pct")
 # No book is levered this many times, so larger weights are percentages or money.
 _MOST_GROSS_WEIGHT = 10
 _LONG_WEEKEND = 4
+# A value is such a round multiple of a quantity times a price. Any other is a rate of exchange.
+_CONTRACT_SIZES = (1, 5, 10, 25, 50, 100, 1000)
+# An unsure amount is local if most of the foreign assets' are, and else in the book's currency.
+LOCAL, UNSURE = "local", "unsure"
 
 
 class Lots(NamedTuple):
     """The holdings of a table, and words for the columns that gave them.
 
-    ``rows`` has the ``asset``, its ``currency``, the ``amount``, the currency that this is stated
-    in as its ``unit``, and perhaps a ``date``. What is not stated is "". The unit and the
-    ``price`` are those of `Amounts`. Cash has no asset, and is kept if it has a
-    currency. ``labels`` are the same rows' columns of text, by heading.
+    ``rows`` has the ``asset``, its ``currency``, the ``amount``, and perhaps a ``date``. What is
+    not stated is "". The amount's ``unit`` is a currency, "" for the book's, `LOCAL` for its
+    asset's own, or `UNSURE`. A ``price`` above 0 lies behind the amount, and might yet be pence.
+    Cash has no asset, and is kept if it has a currency. ``labels`` are the same rows' columns of
+    text, by heading.
     """
 
     rows: pd.DataFrame
@@ -95,18 +100,23 @@ class Lots(NamedTuple):
         if not is_known.any():
             raise DataError(f"The positions begin on {label(dates.min())}, after the prices end.")
         is_last = dates == (date := dates[is_known].max())
-        return Lots(
-            self.rows[is_last].drop(columns="date"), self.labels[is_last], self.account
-        ), date
+        rows = self.rows[is_last].drop(columns="date")
+        return Lots(rows, self.labels[is_last], self.account), date
+
+
+class _Amounts(NamedTuple):
+    """Each row's amount, words for the columns ``used``, and the unit and the price of `Lots`."""
+
+    values: Values
+    used: str
+    units: np.ndarray | str = ""
+    prices: Values | float = 0.0
 
 
 def lots_of(amounts: Mapping[Hashable, float]) -> Lots:
     """Return the holdings that have nothing but a name and an amount each."""
     names, sizes = np.fromiter(amounts, object), np.fromiter(amounts.values(), float)
-    blank = np.full(len(names), "", object)
-    rows = pd.DataFrame(
-        {"asset": names, "currency": blank, "amount": sizes, "unit": blank}, dtype=object
-    )
+    rows = pd.DataFrame({"asset": names, "currency": "", "amount": sizes, "unit": ""}, dtype=object)
     return Lots(rows, pd.DataFrame(index=rows.index), "")
 
 
@@ -118,16 +128,12 @@ def lots_in(table: Table, kind: str, assets: Sequence[Hashable]) -> Lots:
     if kind == "positions" and (lots := _side_by_side(table, assets)):
         return lots
     columns = _Columns(rows := Rows(table, assets))
-    if kind == "weights":
-        fractions, used = columns.weights()
-        amounts = Amounts(fractions, "", np.zeros(len(fractions)))
-    else:
-        amounts, used = columns.positions()
+    amounts = columns.weights() if kind == "weights" else columns.positions()
     table, names = rows.table, np.full(len(rows.table), "", object)
     names[rows.is_held] = pd.Series(rows.names).map(lambda name: rows.known.get(name, name))
     frame = pd.DataFrame({"asset": pd.Series(names, dtype=object), "currency": rows.codes})
     frame = frame.assign(amount=amounts.values, unit=amounts.units, price=amounts.prices)
-    account = f"assets in {table.describe(rows.owner)}, {kind} in {used}"
+    account = f"assets in {table.describe(rows.owner)}, {kind} in {amounts.used}"
     if rows.dated is not None:
         frame["date"] = dates_for(table, rows.dated)
         account += f", dates in {table.describe(rows.dated)}"
@@ -190,6 +196,23 @@ def _are_proportional(*columns: Values) -> bool:
     return np.allclose(first, second, rtol=0.01, atol=0.002)
 
 
+def _is_local(heading: str) -> bool:
+    """Tell whether a heading says that each amount is in its asset's own currency."""
+    return bool(re.search(r"lo[ck]a|native|(?<![a-z])(lcy|lc|lcl)(?![a-z])", heading.lower()))
+
+
+def _unit_in(heading: str) -> str | None:
+    """Return the one currency that a heading names, which is "" for the book's."""
+    named = re.search(rf"(?<![a-z])({_CODE})|[€£]|([$¥]|base|reporting)", heading.lower())
+    if not named or _is_local(heading):
+        return None
+    return "" if named[2] else currency_code(named[0])
+
+
+def _is_near(sizes: Values, values: Values) -> np.ndarray:
+    return np.isclose(sizes, values, rtol=0.005)
+
+
 class _Columns:
     """The numeric columns of a table of holdings, classified as weight, value, count and so on."""
 
@@ -197,6 +220,8 @@ class _Columns:
         self.rows, self.held, self.numbers = rows, rows.held, rows.held.numbers
         self.units = {i: set(units_of(rows.held.cells(i))) - {""} for i in rows.numeric}
         self.meanings = {i: self._meaning(i) for i in rows.numeric}
+        # The units of amounts that are each in their own currency.
+        self.own_units = np.where(rows.codes == "", LOCAL, rows.codes)
 
     def _meaning(self, position: int) -> str:
         words = self.held.words(position)
@@ -225,33 +250,38 @@ class _Columns:
             + " A column headed 'quantity' needs one headed 'price' beside it." * bool(counts)
         )
 
-    def _signed(self, values: Values, position: int) -> tuple[Values, str]:
+    def _weighing(self, values: Values) -> list[int]:
+        """Return the columns of weights that are in proportion to the rows' ``values``."""
         held = values[self.rows.is_held]
-        weights = [i for i in self._headed("weight") if _are_proportional(self.numbers(i), held)]
-        return self.rows.signed(values, position, self._headed("count", "lots", "vague") + weights)
+        return [i for i in self._headed("weight") if _are_proportional(self.numbers(i), held)]
 
-    def weights(self) -> tuple[Values, str]:
-        """Return each row's fraction of the book, and words for the columns used."""
+    def _signed(self, position: int) -> tuple[Values, str]:
+        values = self.rows.read(position)
+        alike = self._headed("count", "lots", "vague") + self._weighing(values)
+        return self.rows.signed(values, position, alike)
+
+    def weights(self) -> _Amounts:
+        """Return each row's fraction of the book."""
         table = self.rows.table
         table.options.refuse("weights have no currency", "amounts")
         if self.rows.dated is not None:
             raise DataError("It has weights for several days. Keep those of one.")
         position = self._one_of(table.named("column") or self._weight_columns(), "the weights")
-        values, signs = self._signed(self.rows.read(position), position)
+        values, signs = self._signed(position)
         used, is_marked = table.describe(position), "%" in self.units.get(position, ())
         if re.search(r"\b(bps?|basis points)\b", table.words(position)):
-            return values / 10_000, f"{used} as basis points{signs}"
+            return _Amounts(values / 10_000, f"{used} as basis points{signs}")
         if is_marked or _PERCENT.search(table.heading(position)):
             # A spreadsheet shows 0.6 as 60%, under a heading that says so.
             if is_marked or np.abs(values).sum() > 2:
-                return values / 100, f"{used} as percentages{signs}"
+                return _Amounts(values / 100, f"{used} as percentages{signs}")
             if not _add_up_to(1, values):
                 raise DataError(
                     f"Column {used} could hold percentages or fractions. Write 60% in its cells, "
                     "or drop the sign from its heading."
                 )
         fractions = as_fractions(values, f"The weights in {used}")
-        return fractions, used + " as percentages" * (fractions is not values) + signs
+        return _Amounts(fractions, used + " as percentages" * (fractions is not values) + signs)
 
     def _weight_columns(self) -> list[int]:
         table, likely = self.rows.table, self._headed("weight", "unknown")
@@ -268,27 +298,21 @@ class _Columns:
         sums = product(worded or likely, (1, 100))
         return alike or [i for i, whole in sums if _add_up_to(whole, table.numbers(i))] or worded
 
-    def positions(self) -> tuple[Amounts, str]:
-        """Return each row's amount of money, and words for the columns used."""
+    def positions(self) -> _Amounts:
+        """Return each row's amount of money."""
         products = self._products()
         columns = self.held.named("column") or self._value_columns(products)
         if not columns and (priced := self._priced()):
             return priced
         position = self._one_of(columns, "the market value in money")
-        values, used = self.rows.read(position), self.held.describe(position)
+        (values, signs), used = self._signed(position), self.held.describe(position)
         for count, price in zip(self._headed("count"), self._headed("price"), strict=False):
             is_worth = np.abs(self.numbers(count) * self.numbers(price)) > 1000
             fault = f"has a value of 0 in column {used}, as when a formula was never calculated."
             self.held.cells(self.rows.owner).refuse(is_worth & (self.numbers(position) == 0), fault)
-        values, signs = self._signed(values, position)
         scale = self._scale(position, products.get(position))
-        weights = self._headed("weight")
-        is_weighed = any(
-            _are_proportional(self.numbers(i), values[self.rows.is_held]) for i in weights
-        )
-        local = [i for i in self._headed("value") if is_local(self.held.heading(i))]
-        amounts = of_values(self.rows, position, values * scale, self._pricing(), local, is_weighed)
-        return amounts, used + f" times {scale:,.0f}" * (scale != 1) + signs
+        used += f" times {scale:,.0f}" * (scale != 1) + signs
+        return self._in_currency(position, values * scale, used)
 
     def _products(self) -> dict[int, float]:
         """Return the columns that are a quantity times a price, each with its unit."""
@@ -306,10 +330,9 @@ class _Columns:
     def _value_columns(self, products: dict[int, float]) -> list[int]:
         if valued := self._headed("value"):
             # In a book of several currencies, that product is the value in each asset's own.
-            local = [i for i in valued if i in products or is_local(self.held.heading(i))]
-            return (
-                [i for i in valued if unit_in(self.held.heading(i)) is not None] or local or valued
-            )
+            local = [i for i in valued if i in products or _is_local(self.held.heading(i))]
+            named = [i for i in valued if _unit_in(self.held.heading(i)) is not None]
+            return named or local or valued
         if products or self._headed("price", "lots"):
             return list(products)
         if self._headed("count"):
@@ -328,7 +351,7 @@ class _Columns:
         values = np.abs(self.numbers(position))
         return "balance" in self.held.words(position) and bool((values.round(2) != values).any())
 
-    def _priced(self) -> tuple[Amounts, str] | None:
+    def _priced(self) -> _Amounts | None:
         """Return the quantities times the prices, if there is no doubt about either."""
         counts, prices = self._headed("count") or self._headed("vague"), self._headed("price")
         if len(counts) != 1 or len(prices) != 1 or self._headed("lots"):
@@ -345,8 +368,8 @@ class _Columns:
         is_count = any(is_near(worth, i) and not is_near(shares, i) for i in costs)
         if not (is_count or self.meanings[count] == "count"):
             return None
-        shares, signs = self._signed(self.rows.read(count), count)
-        rows, unit = self.rows, unit_in(held.heading(price))
+        shares, signs = self._signed(count)
+        rows, unit = self.rows, _unit_in(held.heading(price))
         each = np.where(rows.is_balance & (unit is None), 1, rows.read(price))
         marks = zip(rows.currencies, units_of(rows.table.cells(price)), strict=True)
         is_pence = np.array(
@@ -356,8 +379,8 @@ class _Columns:
         used = f"{held.describe(count)} times {held.describe(price)}"
         used += ", with pence as pounds" * bool(is_pence.any())
         values, each = shares * each / np.where(is_pence, 100, 1), each * ~is_pence
-        units = own_units(rows) if unit is None else unit
-        return Amounts(values, units, each * (unit in (None, "GBP"))), used + signs
+        units = self.own_units if unit is None else unit
+        return _Amounts(values, used + signs, units, each * (unit in (None, "GBP")))
 
     def _scale(self, position: int, shown: float | None) -> float:
         """Return a column's multiplier, as in "Value (000s)", or else the one ``shown``."""
@@ -375,12 +398,51 @@ class _Columns:
                 )
         return shown or 1
 
-    def _pricing(self) -> tuple[Values, Values]:
-        """Return each row's number of shares without its sign, and its price; 0 if it has none."""
-        table, pairs = (
-            self.rows.table,
-            zip(self._headed("count"), self._headed("price"), strict=False),
+    def _in_currency(self, position: int, values: Values, used: str) -> _Amounts:
+        """Find the currency of a column of values, and turn pence into pounds. Raise if unclear.
+
+        The evidence is each row's quantity and price, a column of local values, and the weights.
+        """
+        rows, table, sizes = self.rows, self.rows.table, np.abs(values)
+        codes, heading = np.array([*map(currency_code, rows.currencies)]), table.heading(position)
+        hundredths = np.array([*map(is_hundredth, rows.currencies)])
+        pairs = zip(self._headed("count"), self._headed("price"), strict=False)
+        columns = [table.numbers(i) for i in next(pairs, ())] or np.zeros((2, len(table)))
+        counts, prices = np.nan_to_num((np.abs(columns[0]), columns[1]))
+        local = (i for i in self._headed("value") if i != position and _is_local(table.heading(i)))
+        worth = next(
+            (np.nan_to_num(np.abs(table.numbers(i))) for i in local),
+            counts * np.where(rows.is_balance, 1, prices),
         )
-        for count, price in pairs:
-            return np.nan_to_num(np.abs(table.numbers(count))), np.nan_to_num(table.numbers(price))
-        return np.zeros(len(table)), np.zeros(len(table))
+        # A value beside a price in pence may be in pounds already.
+        is_divided = _is_near(worth / 100, sizes) & (hundredths | np.isin(codes, ("GBP", "")))
+        is_round = _is_near(np.outer(_CONTRACT_SIZES, worth), sizes).any(axis=0) | is_divided
+        unconverted, converted = (set(codes[(worth > 0) & side]) for side in (is_round, ~is_round))
+        is_parted = bool(converted) and not unconverted & converted
+        mixed, told = sorted(set(codes[values != 0]) - {""}), table.options.amounts
+        unit = _unit_in(heading) if told is None else currency_code(told).replace("LOCAL", LOCAL)
+        units = self.own_units
+        if unit is not None or _is_local(heading):
+            unit = LOCAL if unit is None else unit
+        elif not mixed:  # Only the portfolio knows which assets are foreign.
+            unit, units = LOCAL, np.where(is_round & (worth > 0), units, UNSURE)
+        elif len(unconverted) >= min(len(mixed), 2) and not converted:
+            unit = LOCAL
+        elif len(mixed) < 2:  # Bonds are priced per 100, and a stale price proves nothing.
+            is_plain = np.isclose(np.outer((0.01, 1), worth), sizes, rtol=0.03).any()
+            unit, units = "" if converted and not (unconverted or is_plain) else LOCAL, codes
+        elif self._weighing(values) or (len(unconverted) < 2 and is_parted):
+            unit = ""
+        else:
+            raise DataError(
+                f"It has several currencies ({', '.join(mixed[:5])}), and does not say whether "
+                f"{table.describe(position)} is in each asset's own or in one. Head that column "
+                f"'Local value', or as in 'Value (USD)'{option('or amounts=', '')}."
+            )
+        if unit == "":  # The rows that needed no converting are in that currency.
+            unit = rows.base or (min(unconverted) if len(unconverted) == 1 and is_parted else "")
+        if unit != LOCAL:
+            return _Amounts(values, used, unit)
+        values = np.where(hundredths & ~is_divided, values / 100, values)
+        is_priced = (counts > 0) & _is_near(counts * prices, sizes) & ~hundredths
+        return _Amounts(values, used, units, prices * is_priced)

@@ -18,8 +18,7 @@ from qarch_econ._common.messages import listing, option
 from qarch_econ._inputs.currencies import Currencies, no_rate, pair_in
 from qarch_econ._inputs.frames import as_pandas
 from qarch_econ._inputs.holding_rows import cash_currency, is_cash_name
-from qarch_econ._inputs.holding_units import LOCAL, UNSURE
-from qarch_econ._inputs.holdings import Lots, as_fractions, lots_in, lots_of
+from qarch_econ._inputs.holdings import LOCAL, UNSURE, Lots, as_fractions, lots_in, lots_of
 from qarch_econ._inputs.tables.asset_columns import matched
 from qarch_econ._inputs.tables.table import Table, about
 from qarch_econ._inputs.vocabulary import PER_DOLLAR
