@@ -65,9 +65,8 @@ def parts(days: np.ndarray) -> Parts:
     """Return each day's year, month, day of the month and weekday."""
     months = days.astype("M8[D]").astype("M8[M]")
     year, month = np.divmod(months.view("i8"), 12)
-    return Parts(
-        1970 + year, month + 1, days - months.astype("M8[D]").view("i8") + 1, weekdays(days)
-    )
+    day = days - months.astype("M8[D]").view("i8") + 1
+    return Parts(1970 + year, month + 1, day, weekdays(days))
 
 
 def trading_week(days: np.ndarray) -> np.ndarray:
@@ -155,7 +154,7 @@ def _likely_holidays(traded: np.ndarray, ahead: np.ndarray) -> np.ndarray:
     return is_holiday[len(past) :]
 
 
-def _lunar_dates(days: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _lunar_dates(days: np.ndarray) -> list[np.ndarray]:
     """Return a key for each day's date in the Chinese calendar, and in the Islamic."""
     lunations = np.arange((days[0] - _NEW_MOON) // _MONTH - 1, (days[-1] - _NEW_MOON) // _MONTH + 3)
     # The mean new moon, corrected for the anomalies of the moon and the sun, to within an hour.
@@ -169,10 +168,7 @@ def _lunar_dates(days: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     # The day before a new moon is numbered from that moon, since a month has 29 days or 30.
     rows += days == firsts[rows + 1] - 1
     day = days - firsts[rows] + 2
-    lunisolar, islamic = (
-        32 * (months[rows] % 12).astype(int) + day for months in (signs, lunations)
-    )
-    return lunisolar, islamic
+    return [32 * (months[rows] % 12).astype(int) + day for months in (signs, lunations)]
 
 
 def _feasts(days: np.ndarray, calendar: Parts) -> np.ndarray:
@@ -188,9 +184,8 @@ def _in_lieu(days: np.ndarray, calendar: Parts, dates: np.ndarray) -> np.ndarray
         rows = np.flatnonzero(calendar.weekday == weekday)
         weekend = parts(days[rows] - shift)
         # New York gives no Friday in the old year for a New Year's Day on a Saturday.
-        keys[
-            rows[dates[32 * weekend.month + weekend.day] & (weekend.year == calendar.year[rows])]
-        ] = key
+        is_same_year = weekend.year == calendar.year[rows]
+        keys[rows[dates[32 * weekend.month + weekend.day] & is_same_year]] = key
     return keys
 
 
@@ -236,8 +231,7 @@ def _inferred(past: np.ndarray, sessions: Sessions | None, count: int) -> np.nda
     """Return the next days of the trading week, less the holidays that recur or that are known."""
     ahead, is_closed = _weekdays_ahead(past, count)
     if sessions is not None:  # Its rules outlast its lists of dates.
-        is_covered = (ahead >= sessions.days[0]) & (
-            ahead <= max(sessions.days[-1], sessions.recorded[1])
-        )
+        last = max(sessions.days[-1], sessions.recorded[1])
+        is_covered = (ahead >= sessions.days[0]) & (ahead <= last)
         is_closed = is_closed | (is_covered & ~np.isin(ahead, sessions.days))
     return np.sort(ahead[np.argsort(is_closed, kind="stable")[:count]])

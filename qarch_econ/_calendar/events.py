@@ -90,10 +90,9 @@ def expected_events(events: np.ndarray, days: np.ndarray, per_week: int) -> np.n
     rounds = np.arange(1, (days[-1] + _WEEK - cycle[0]) // period + 1)
     centres = np.add.outer(period * rounds, cycle).ravel()
     reach = _WEEK if gap > 2 * _WEEK else 0  # A weekly release keeps its day.
+    nearby = (1 - _SAME_DAY_CHANCE) / (1 + 2 * per_week * reach / 7)
     for centre in centres[centres >= days[0] - _WEEK]:
-        chances[np.abs(days - centre) <= reach] += (1 - _SAME_DAY_CHANCE) / (
-            1 + 2 * per_week * reach / 7
-        )
+        chances[np.abs(days - centre) <= reach] += nearby
         if days[0] <= centre <= days[-1]:
             chances[days.searchsorted(centre)] += _SAME_DAY_CHANCE
     return np.minimum(chances, 1.0)
@@ -145,7 +144,5 @@ def _jumps_in_season(first: int, days: np.ndarray, sizes: np.ndarray) -> np.ndar
 
 def _log_ratio(hits: np.ndarray, chances: tuple[float, float]) -> float:
     """Return the binomial log-likelihood ratio. Counting bounds the weight of any one crash."""
-    (first, second), count = chances, int(hits.sum())
-    return count * math.log(first / second) + (len(hits) - count) * math.log(
-        (1 - first) / (1 - second)
-    )
+    (first, second), count, misses = chances, int(hits.sum()), int((~hits).sum())
+    return count * math.log(first / second) + misses * math.log((1 - first) / (1 - second))

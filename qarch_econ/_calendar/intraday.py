@@ -112,9 +112,8 @@ class IntradayDesign(Design):
                 bars = event_steps(np.maximum.accumulate(stamps), layout["step"], moments, is_late)
                 steps[kind] = marked(bars, len(stamps))
             else:
-                steps[kind] = marked(
-                    event_steps(days, 1, event_days(events[kind]), is_late), len(days)
-                )[day_of]
+                positions = event_steps(days, 1, event_days(events[kind]), is_late)
+                steps[kind] = marked(positions, len(days))[day_of]
         for kind, mask in self.without_overlaps(steps).items():
             bars = np.flatnonzero(mask)
             if kind in layout["timed"]:

@@ -29,16 +29,22 @@ class NextDates(NamedTuple):
 
 
 def next_dates(dates: pd.DatetimeIndex, timetable: Timetable, steps: int) -> NextDates:
-    """Return the dates of the next returns after daily or intraday ones."""
+    """Return the dates of the next returns after daily or intraday ones: any listed ones first."""
     if timetable.later is not None:
-        later = dates_in(timetable.later)[:steps]
-        if len(later) == steps:
-            return NextDates(later, steps)
-        rest = next_dates(dates.append(later), replace(timetable, later=None), steps - len(later))
-        return NextDates(later.append(rest.dates), len(later) + rest.known)
-    recent = dates[-5000:] if len(dates) > 5000 else dates  # pandas is slow to slice.
-    rule = _after_bars if frequency(recent) == "intraday" else _after_days
-    return rule(dates, timetable.trading_days_of(dates), steps)
+        listed, timetable = dates_in(timetable.later)[:steps], replace(timetable, later=None)
+    else:
+        given = timetable.trading_days_of(dates)
+        recent = dates[-5000:] if len(dates) > 5000 else dates  # pandas is slow to slice.
+        if frequency(recent) != "intraday":
+            return _after_days(dates, given, steps)
+        if given is None or frequency(given.dates) != "intraday":
+            return _after_bars(dates, given, steps)
+        listed = off_clock(local_seconds(given.dates), None, dates)
+        listed, timetable = listed[listed > dates[-1]][:steps], Timetable()
+    if len(listed) == steps:
+        return NextDates(listed, steps)
+    rest = next_dates(dates.append(listed), timetable, steps - len(listed))
+    return NextDates(listed.append(rest.dates), len(listed) + rest.known)
 
 
 def _after_days(dates: pd.DatetimeIndex, given: TradingDays | None, steps: int) -> NextDates:
@@ -51,18 +57,6 @@ def _after_days(dates: pd.DatetimeIndex, given: TradingDays | None, steps: int) 
     return NextDates(stamps.as_unit(dates.unit), int(is_recorded.sum()))
 
 
-def _after_bars(dates: pd.DatetimeIndex, given: TradingDays | None, steps: int) -> NextDates:
-    """Return the listed times of bars as far as they go, and inferred ones after them."""
-    if given is not None and frequency(given.dates) == "intraday":
-        listed = off_clock(local_seconds(given.dates), None, dates)
-        listed = listed[listed > dates[-1]][:steps]
-        if len(listed) == steps:
-            return NextDates(listed, steps)
-        rest = _after_bars(dates.append(listed), None, steps - len(listed)).dates
-        return NextDates(listed.append(rest), len(listed))
-    return _inferred_bars(dates, given, steps)
-
-
 class _Usual(NamedTuple):
     """The times of a day's bars, and the hours that the exchange kept on such days, if known."""
 
@@ -70,7 +64,7 @@ class _Usual(NamedTuple):
     hours: tuple[int, int] | None
 
 
-def _inferred_bars(dates: pd.DatetimeIndex, given: TradingDays | None, steps: int) -> NextDates:
+def _after_bars(dates: pd.DatetimeIndex, given: TradingDays | None, steps: int) -> NextDates:
     """Repeat the usual times of each day of the week, within each session's own hours."""
     recent = dates[-_MOST_BARS:]
     sessions, zone = sessions_for(recent, given), trading_clock(recent, given)
@@ -87,12 +81,9 @@ def _inferred_bars(dates: pd.DatetimeIndex, given: TradingDays | None, steps: in
     if _opens_on_sundays(traded, hours):
         eves = days[weekdays(days - 1) == SUNDAY] - 1
         days, recorded = np.union1d(days, eves), [*recorded, *eves[np.isin(eves + 1, recorded)]]
-    ahead = np.concatenate(
-        [
-            day * DAY_SECONDS + _within(usual[weekdays(day)], hours.get(day), step)
-            for day in np.union1d(traded[-1:], days)
-        ]
-    )
+    days = np.union1d(traded[-1:], days)
+    bars = [day * DAY_SECONDS + _within(usual[weekdays(day)], hours.get(day), step) for day in days]
+    ahead = np.concatenate(bars)
     ahead = np.unique(ahead[ahead > seconds[-1]])
     stamps = off_clock(ahead + start, zone, dates)
     known = np.isin(ahead[stamps.notna()][:steps] // DAY_SECONDS, recorded)

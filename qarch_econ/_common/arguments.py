@@ -95,9 +95,8 @@ def one_of(name: str, value: object, options: Iterable[Option]) -> Option:
 
 def random_generator(seed: Seed) -> np.random.Generator:
     """Return the generator that ``seed`` stands for."""
-    if seed is None or isinstance(seed, np.random.Generator):
-        return np.random.default_rng(seed)
-    if isinstance(seed, bool) or not isinstance(seed, Integral) or seed < 0:
+    is_count = isinstance(seed, Integral) and not isinstance(seed, bool) and seed >= 0
+    if not (is_count or isinstance(seed, np.random.Generator | None)):
         raise ParameterError(
             f"seed must be a whole number, 0 or more, or a numpy.random.Generator; got {seed!r}."
         )

@@ -6,8 +6,8 @@ A column is read under one order of day, month and year. Where two orders fit, t
 
 import datetime as dt
 import re
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from contextlib import AbstractContextManager
 from contextvars import ContextVar
 from functools import lru_cache
 from itertools import compress
@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 
 from qarch_econ._common.cells import Cells, fold
-from qarch_econ._common.messages import option
+from qarch_econ._common.messages import assigned, option
 from qarch_econ.exceptions import DataError
 
 # A language a line: stems that every inflected form begins with. A slash parts other spellings.
@@ -119,16 +119,10 @@ class Stamps(NamedTuple):
         return local if local.is_normalized else utc
 
 
-@contextmanager
-def dates_near(known: pd.Index | None) -> Iterator[None]:
+def dates_near(known: pd.Index | None) -> AbstractContextManager[object]:
     """Within the block, settle day against month by which falls nearest the ``known`` dates."""
-    token = _NEAR.set(
-        np.datetime64(known[-1].date()) if isinstance(known, pd.DatetimeIndex) else None
-    )
-    try:
-        yield
-    finally:
-        _NEAR.reset(token)
+    last = np.datetime64(known[-1].date()) if isinstance(known, pd.DatetimeIndex) else None
+    return assigned(_NEAR, last)
 
 
 def is_ordered(values: np.ndarray) -> bool:
@@ -213,9 +207,8 @@ def _days(cells: Cells, order: str, language: int) -> np.ndarray:
     if order == "ymd" and 3 in widths:
         year = np.where(year + _TAIWAN <= latest, year + _TAIWAN, 0)
     elif 2 in widths:
-        year = np.where(
-            cells.each(lambda s: len(at[s][0]) == 2), latest - (latest - year) % 100, year
-        )
+        is_short = cells.each(lambda s: len(at[s][0]) == 2)
+        year = np.where(is_short, latest - (latest - year) % 100, year)
     # A column in order may run across a century.
     if widths == {2} and len(leaps := np.flatnonzero(np.abs(np.diff(year)) > 95)) == 1:
         is_before = np.arange(len(year)) <= leaps[0]

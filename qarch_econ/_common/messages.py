@@ -3,9 +3,10 @@
 import sys
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from types import FrameType, MappingProxyType
+from typing import Any
 
 OPTION_NAMES: ContextVar[Mapping[str, str]] = ContextVar("names", default=MappingProxyType({}))
 
@@ -16,13 +17,18 @@ def option(name: str, in_python: str | None = None) -> str:
 
 
 @contextmanager
-def options_named(names: Mapping[str, str]) -> Iterator[None]:
-    """Have messages use these ``names`` for some options, until the block ends."""
-    token = OPTION_NAMES.set({**OPTION_NAMES.get(), **names})
+def assigned(variable: ContextVar[Any], value: Any) -> Iterator[Any]:
+    """Give a context variable a value, until the block ends."""
+    token = variable.set(value)
     try:
-        yield
+        yield value
     finally:
-        OPTION_NAMES.reset(token)
+        variable.reset(token)
+
+
+def options_named(names: Mapping[str, str]) -> AbstractContextManager[Any]:
+    """Have messages use these ``names`` for some options, until the block ends."""
+    return assigned(OPTION_NAMES, {**OPTION_NAMES.get(), **names})
 
 
 # functools stands between a cached property and its caller.
@@ -43,15 +49,9 @@ def warn(message: str, category: type[Warning]) -> None:
     warnings.warn(message, category, stacklevel=level)
 
 
-@contextmanager
-def collected() -> Iterator[list[Warning]]:
+def collected() -> AbstractContextManager[list[Warning]]:
     """Gather what `warn` is given. Unlike ``catch_warnings``, this touches no other thread."""
-    gathered: list[Warning] = []
-    token = _GATHERED.set(gathered)
-    try:
-        yield gathered
-    finally:
-        _GATHERED.reset(token)
+    return assigned(_GATHERED, [])
 
 
 def listed(items: Iterable[str]) -> str:

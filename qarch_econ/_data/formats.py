@@ -136,10 +136,8 @@ def sheets_of(content: bytes, wanted: str | int | None) -> dict[str, list[list[s
 
     def spelled(value: object) -> str:
         # A workbook holds a time as a fraction of a day, which can fall just short of the second.
-        if (
-            isinstance(value, dt.datetime)
-            and 0 < min(value.microsecond, 10**6 - value.microsecond) <= 2000
-        ):
+        micros = value.microsecond if isinstance(value, dt.datetime) else 0
+        if 0 < min(micros, 10**6 - micros) <= 2000:
             value = pd.Timestamp(value).round("s")
         return as_text(value)
 

@@ -34,18 +34,12 @@ _PLAIN = {name: name for name in (*FIELDS, "volume")} | {"adj close": "adjusted"
 def field_columns(frame: pd.DataFrame) -> dict[str, int]:
     """Return the column of each field, as in a file; nothing unless they are one asset's prices."""
     # yfinance heads a column with a field and a ticker.
-    levels = [
-        [*map(str, frame.columns.get_level_values(i).tolist())]
-        for i in range(frame.columns.nlevels)
-    ]
+    labels = map(frame.columns.get_level_values, range(frame.columns.nlevels))
+    levels = [[*map(str, level.tolist())] for level in labels]
     headings = max(levels, key=lambda level: sum(fold(heading) in _PLAIN for heading in level))
     plain = {_PLAIN.get(fold(heading)): i for i, heading in enumerate(headings)}
     if None not in plain and len(plain) == len(headings):  # These leave little to decide.
-        if (
-            "adjusted" in plain
-            and "close" in plain
-            and not frame.iloc[:, plain["adjusted"]].count()
-        ):
+        if {"adjusted", "close"} <= plain.keys() and not frame.iloc[:, plain["adjusted"]].count():
             del plain["adjusted"]
         return {name: i for name, i in plain.items() if name and name != "volume"}
     roles = max(map(roles_of, levels), key=lambda level: -level.count(Role.UNKNOWN))

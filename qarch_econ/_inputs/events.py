@@ -77,10 +77,8 @@ def _date_column(table: Table) -> int:
     dated = date_columns(table, alone=True)
     if table.named("date_column"):
         return dated[0]
-    packed = (
-        i for i in table.positions(Kind.NUMBER) if numeric_format(table, i, False) == "written"
-    )
-    dated = sorted({*dated, *packed})
+    numbers = table.positions(Kind.NUMBER)
+    dated = sorted({*dated, *(i for i in numbers if numeric_format(table, i, False) == "written")})
     if not dated:
         raise DataError(
             f"It must have its dates in a column such as 'date'; it has "

@@ -101,10 +101,8 @@ def dated_rows(frame: pd.DataFrame, is_data: bool) -> tuple[pd.DataFrame, pd.Ind
         if has_own_dates(table):
             raise DataError("Its series each have their own dates. Read it with read_panel.")
         dates, rows = dates_for(table, position), table.frame.index
-    filled = (
-        i for i in value_columns(table) if table.heading(i) or table.kinds[i] is not Kind.MISSING
-    )
-    columns = [i - has_index for i in filled if i >= has_index]
+    blank = {i for i in table.positions(Kind.MISSING) if not table.heading(i)}
+    columns = [i - has_index for i in value_columns(table) if i >= has_index and i not in blank]
     return frame.iloc[rows, columns].set_axis(dates), frame.index[rows]
 
 

@@ -92,10 +92,8 @@ class Implied(Input):
     def by_series(cls, given: Any, names: Sequence[Hashable]) -> dict[Hashable, Any]:
         """Split the quotes among many series. The frame of one index serves them all."""
         if isinstance(frame := as_pandas(given), pd.DataFrame):
-            frame = by_date(frame)
-            if not frame.columns.isin(names).any() and (
-                frame.shape[1] == 1 or field_columns(frame)
-            ):
+            is_named = (frame := by_date(frame)).columns.isin(names).any()
+            if not is_named and (frame.shape[1] == 1 or field_columns(frame)):
                 return dict.fromkeys(names, frame)
         return super().by_series(given, names)
 
@@ -210,10 +208,8 @@ class Implied(Input):
             self._check_kind()
         name, rows = option(self.name), np.flatnonzero(~np.isnan(offsets := self._screened[1]))
         # The median of five earlier quotes follows a new unit after three.
-        runs = np.convolve(
-            np.sign(offsets[rows]) * (np.abs(offsets[rows]) > np.log(_OTHER_UNIT)), [1] * 3
-        )
-        if len(ends := np.flatnonzero(np.abs(runs) == 3)):
+        sides = np.sign(offsets[rows]) * (np.abs(offsets[rows]) > np.log(_OTHER_UNIT))
+        if len(ends := np.flatnonzero(np.abs(np.convolve(sides, [1] * 3)) == 3)):
             before, first = self.given.iloc[rows[ends[0] - 3]], rows[ends[0] - 2]
             raise DataError(
                 f"{name} goes from {before:.4g} to {self.given.iloc[first]:.4g} on "
@@ -270,11 +266,9 @@ class Implied(Input):
 
     def revised(self, again: np.ndarray) -> Self:
         """Take newer quotes of its days, since a feed is often late. Refuse another series."""
-        quotes = self.given.to_numpy(copy=True)
-        check_same_series(option(self.name), quotes, again, _OTHER_SERIES)
-        np.copyto(quotes[: len(again)], again, where=again > 0)
-        given = self.given.copy()
-        given[:] = quotes
+        given, rows = self.given.copy(), np.flatnonzero(again > 0)
+        check_same_series(option(self.name), given.to_numpy(), again, _OTHER_SERIES)
+        given.iloc[rows] = again[rows]
         return replace(self, given=given)
 
     def describe(self, days: slice) -> str:
@@ -322,6 +316,5 @@ def _by_date(name: str, given: Labelled, index: pd.Index) -> pd.Series:
     is_found = np.append(days, -np.inf)[rows] > since
     if len(index) and not is_found.any():
         raise no_common_date(option(name), dates, index)
-    return pd.Series(
-        np.where(is_found, np.append(values, np.nan)[rows], np.nan), index, name=given.name
-    )
+    quotes = np.append(values, np.nan)[np.where(is_found, rows, -1)]
+    return pd.Series(quotes, index, name=given.name)

@@ -180,14 +180,7 @@ def _continued_index(old: pd.Index, new: pd.Index | int) -> pd.Index:
         if old.dtype.kind not in "iu" or is_dated(old):
             raise DataError("The fitted returns have dates: append a Series that has dates too.")
         return pd.RangeIndex(old[-1] + 1, old[-1] + 1 + new)
-    if len(new) == 0:
-        return new
-    if (
-        isinstance(old, pd.DatetimeIndex)
-        and isinstance(new, pd.DatetimeIndex)
-        and old.tz
-        and new.tz
-    ):
+    if getattr(old, "tz", None) and getattr(new, "tz", None):
         new = new.tz_convert(old.tz)
     try:
         # Text such as 01/02/2020 does not sort as its dates do.

@@ -53,13 +53,11 @@ def updated(inputs: Inputs, data: Supplied, accept_jumps: bool) -> Inputs:
         saved_input = inputs.others[name]
         values = np.full((len(joined), *saved_input.given.shape[1:]), np.nan)
         if isinstance(offered, Labelled) and is_dated(offered.index) and is_dated(saved.index):
-            values[:] = saved_input.aligned(
-                name, saved_input.conformed(offered, 0), joined, slice(None)
-            ).given
+            offered = saved_input.conformed(offered, 0)
+            values[:] = saved_input.aligned(name, offered, joined, slice(None)).given
         elif offered is not None:  # Its rows go with those of the new data.
-            beside = Inputs.aligned(
-                data.y, {name: saved_input.conformed(offered, len(whole))}, days
-            )
+            offered = saved_input.conformed(offered, len(whole))
+            beside = Inputs.aligned(data.y, {name: offered}, days)
             table = beside.others[name].given.reset_index(drop=True)
             values[inputs.observed.start :] = table.reindex(rows)
         others[name] = saved_input.revised(values[: inputs.observed.stop])

@@ -11,20 +11,20 @@ from qarch_econ._inputs.actions import LISTS_SPLITS
 from qarch_econ.exceptions import DataError
 
 
+def _place(index: pd.Index, row: int, lines: np.ndarray | None) -> str:
+    """Return the words for a price's date and its line, as far as it has them."""
+    day = f" on {label(index[row])}" * isinstance(index, pd.DatetimeIndex)
+    return day if lines is None else f"{day} in line {lines[row]}"
+
+
 def check_positive(prices: pd.Series, cure: str, lines: np.ndarray | None = None) -> None:
     """Refuse a price that has no logarithm, and say where it is."""
-    bad = np.flatnonzero(prices.to_numpy() <= 0)
-    if not len(bad):
+    if not len(bad := np.flatnonzero(prices.to_numpy() <= 0)):
         return
-    first = bad[0]
-    dated = isinstance(prices.index, pd.DatetimeIndex)
-    where = [f"on {label(prices.index[first])}"] if dated else []
-    if lines is not None:
-        where.append(f"in line {lines[first]}")
-    where = where or [f"at {prices.index[first]}"]
+    where = _place(prices.index, bad[0], lines) or f" at {prices.index[bad[0]]}"
     more = f" (and {len(bad) - 1:,} more are not positive)" if len(bad) > 1 else ""
     raise DataError(
-        f"The price {' '.join(where)} is {prices.iloc[first]:g}{more}, and a zero or negative "
+        f"The price{where} is {prices.iloc[bad[0]]:g}{more}, and a zero or negative "
         f"price has no log return. {cure}"
     )
 
@@ -307,8 +307,7 @@ def doubts_about(
     logs = np.log(values := prices.to_numpy())
     jumps = find_jumps(np.subtract(logs[1:], logs[:-1], out=logs[:-1]), widths_of(bars))
     for i, _, cause in jumps[:5]:
-        where = f" on {label(prices.index[i + 1])}" * isinstance(prices.index, pd.DatetimeIndex)
-        where += "" if lines is None else f" in line {lines[i + 1]}"
+        where = _place(prices.index, i + 1, lines)
         doubts.append(
             f"The price goes from {values[i]:g} to {values[i + 1]:g}{where}, {cause}. Unless that "
             "move is real, correct it: it would dominate a fit and its risk figures."

@@ -145,9 +145,8 @@ class Regressors(Input):
 
     def revised(self, again: np.ndarray) -> Regressors:
         """Raise or warn if newer data have other values on the days that the fit already has."""
-        for heading, old, new in zip(
-            self.columns, self.values[: len(again)].T, again.T, strict=True
-        ):
+        known = self.values[: len(again)]
+        for heading, old, new in zip(self.columns, known.T, again.T, strict=True):
             telling = ~np.isnan(old + new) & ((old != 0) | (new != 0))
             if not (wrong := telling & ~np.isclose(new, old, rtol=_ROUNDING, atol=0)).any():
                 continue
@@ -333,9 +332,8 @@ def rows_ahead(
     past, ahead = np.split(gaps, [len(recent) - 1])
     # A short sample may have seen no holiday yet.
     longest = max(1.1 * past.max(initial=1), 2 if step == DAY and len(recent) < 250 else 0)
-    if len(
-        wrong := np.flatnonzero((ahead > longest) | (ahead < max(past.min(initial=1), 0.1) / 2))
-    ):
+    shortest = max(past.min(initial=1), 0.1) / 2
+    if len(wrong := np.flatnonzero((ahead > longest) | (ahead < shortest))):
         before, after = joined[len(recent) - 1 + wrong[0] :][:2]
         raise DataError(
             f"The rows of {name} after {label(dates[-1])} are not spaced as the returns are: "

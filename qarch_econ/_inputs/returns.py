@@ -1,8 +1,7 @@
 """Turning what a user passes as returns into a checked series."""
 
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from contextvars import ContextVar
 
 import numpy as np
@@ -10,7 +9,7 @@ import pandas as pd
 
 from qarch_econ._common.arguments import Data
 from qarch_econ._common.dates import index_dates, label, local_days
-from qarch_econ._common.messages import warn
+from qarch_econ._common.messages import assigned, warn
 from qarch_econ._inputs.frames import OF_READERS
 from qarch_econ._inputs.tables.shapes import Kind
 from qarch_econ._inputs.tables.table import Table, about
@@ -26,6 +25,7 @@ _MAGNITUDES = (1e-20, 1e20)
 # So few last rows are stray if they follow a gap of so many days, unlike any among the recent ones.
 _STRAY_ROWS, _STRAY_DAYS, _RECENT_DATES = 3, 90, 60
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
+_NUMERIC_OBJECTS = ("floating", "integer", "mixed-integer-float", "decimal", "empty")
 _IS_SAVED = ContextVar("is_saved", default=False)
 
 
@@ -48,17 +48,14 @@ def as_series(y: Data, name: str = "y") -> pd.Series:
 def as_floats(values: pd.Series, name: str) -> np.ndarray:
     """Return a float copy of ``values``, with NaN for whatever is missing."""
     kind = values.dtype.kind
-    if kind == "O":
-        kind = "f" if pd.api.types.infer_dtype(values) in _NUMERIC_OBJECTS else "O"
+    if kind == "O" and pd.api.types.infer_dtype(values) in _NUMERIC_OBJECTS:
+        kind = "f"
     if kind == "O" and (table := Table.of(values.to_frame(), index=False)).kinds == [Kind.NUMBER]:
         with about(name, OF_READERS):
             return table.read(0)
     if kind not in "fiu":
         raise DataError(f"{name} must hold real numbers, but its type is {values.dtype}.")
     return values.to_numpy(dtype=float, na_value=np.nan, copy=True)
-
-
-_NUMERIC_OBJECTS = ("floating", "integer", "mixed-integer-float", "decimal", "empty")
 
 
 def as_frame(x: Data, name: str) -> pd.DataFrame:
@@ -103,14 +100,9 @@ def is_dated(index: pd.Index) -> bool:
     return index_dates(index) is not None
 
 
-@contextmanager
-def dates_as_saved() -> Iterator[None]:
+def dates_as_saved() -> AbstractContextManager[object]:
     """Only warn of disorder: a saved fit must open, though it was made before that was noticed."""
-    token = _IS_SAVED.set(True)
-    try:
-        yield
-    finally:
-        _IS_SAVED.reset(token)
+    return assigned(_IS_SAVED, True)
 
 
 def check_dates(index: pd.Index, name: str) -> None:
@@ -132,10 +124,8 @@ def _disorder(index: pd.Index, dates: pd.DatetimeIndex, name: str) -> str | None
     if isinstance(index, pd.MultiIndex) and not dates.is_unique and _has_names(index):
         return f"{name} holds several series, one on top of another. Pick one, or use unstack()."
     # A day may label each of its bars, unless the labels are of a kind that could say more.
-    is_exact = isinstance(index, pd.DatetimeIndex | pd.PeriodIndex) or _ISO_DATE.fullmatch(
-        str(index[0])
-    )
-    if is_exact and not index.is_unique:
+    is_exact = isinstance(index, pd.DatetimeIndex | pd.PeriodIndex)
+    if (is_exact or _ISO_DATE.fullmatch(str(index[0]))) and not index.is_unique:
         return (
             f"{name} has repeated dates, the first at {label(index[index.duplicated()][0])}. "
             f"Keep one row a date, for example with {name}[~{name}.index.duplicated()]."

@@ -163,9 +163,8 @@ def dependence(
     require_length(values, needed, f"{purpose} with {bins} bins", "use fewer bins")
 
     # A run of equal values goes whole into the bin of its middle rank.
-    codes = ((stats.rankdata(transform(values, subject)) - 0.5) * bins / len(values)).astype(
-        np.intp
-    )
+    ranks = stats.rankdata(transform(values, subject))
+    codes = ((ranks - 0.5) * bins / len(values)).astype(np.intp)
     joint = np.array([_pair_shares(codes, lag, bins) for lag in grid])
     shuffled = (_pair_shares(generator.permutation(codes), 1, bins) for _ in range(shuffles))
     q_op, of_shuffles = (

@@ -253,9 +253,8 @@ def fit_q_gaussian(
         loc, parameters = (median, 2) if free_scale else (0.0, 1)
         q, scale = _match_histogram(edges - loc, density, width if free_scale else None)
 
-    at_bound = (
-        not 1 + 1e-6 < q < (_LARGEST_Q if parameters > 1 else _LARGEST_Q_WITH_VARIANCE) - 1e-6
-    )
+    largest = _LARGEST_Q if parameters > 1 else _LARGEST_Q_WITH_VARIANCE
+    at_bound = not 1 + 1e-6 < q < largest - 1e-6
     histogram = histogram_fit(z, edges, lambda x: q_gaussian.cdf(x, q, loc, scale), parameters)
     loc, scale = float(values.mean() + values.std() * loc), float(values.std() * scale)
     return QGaussianFit(float(q), loc, scale, chosen, at_bound, *histogram)

@@ -70,9 +70,8 @@ def calendar_columns(table: Table) -> list[int]:
         likely = [headings[name] for name in names if name in headings]
         likely += [i for i in guesses if table.sample.cells(i).matches(pattern).all()]
         if len(parts) == 1:  # A month may be written as a word.
-            likely += [
-                i for i in table.positions(Kind.TEXT) if fold(table.heading(i)) in names + short
-            ]
+            texts = table.positions(Kind.TEXT)
+            likely += [i for i in texts if fold(table.heading(i)) in names + short]
         if not likely:
             break
         parts.append(likely[0])
@@ -189,9 +188,7 @@ def _of_numbers(table: Table, position: int, is_series: bool) -> Stamps:
 def _formatted(cells: Cells, pattern: str) -> Stamps:
     fault = f'does not match {option("date_format")}="{pattern}".'
     try:
-        utc = pd.DatetimeIndex(
-            pd.to_datetime(cells.text, format=pattern, errors="coerce", utc=True)
-        )
+        utc = pd.to_datetime(cells.text, format=pattern, errors="coerce", utc=True)
     except (ValueError, re.error):
         raise DataError(f"{cells.cite(0)} {fault}") from None
     cells.refuse(utc.isna() | np.isin(cells.text, ("now", "today")), fault)
@@ -200,9 +197,8 @@ def _formatted(cells: Cells, pattern: str) -> Stamps:
         shifts = pd.to_timedelta([dt.datetime.strptime(t, pattern).utcoffset() for t in cells.text])
         local, offsets = local + shifts, shifts.total_seconds().to_numpy()
     if "%y" in pattern:  # strptime puts the years 00 to 68 in this century, past or not.
-        local = local.where(
-            local.year <= dt.date.today().year + 1, local - pd.DateOffset(years=100)
-        )
+        is_future = local.year > dt.date.today().year + 1
+        local = local.where(~is_future, local - pd.DateOffset(years=100))
     return Stamps(local.as_unit("us").to_numpy(), offsets)
 
 
@@ -245,9 +241,8 @@ def stamps_of(table: Table, position: int, is_series: bool = True) -> Stamps:
             else:
                 cells = table.cells(clock)
             kinds = (cells := cells.take(dated)).each(kind_of, np.int8)
-            cells.refuse(
-                is_series & np.isin(kinds, (Kind.TEXT, Kind.NUMBER)), "is not a time of day."
-            )
+            is_other = np.isin(kinds, (Kind.TEXT, Kind.NUMBER))
+            cells.refuse(is_series & is_other, "is not a time of day.")
             elapsed, offsets = read_clocks(cells)
             local = local + elapsed
         if not dated.all():

@@ -146,10 +146,8 @@ def kind_of_column(table: Table, position: int, values: Values) -> str:
         # Returns computed in pandas keep the heading of their prices.
         centred = abs(np.mean(values)) < np.std(values) / 2
         return "returns" if look == "returns" and len(values) >= 10 and centred else "prices"
-    elif look == "prices" or (look == "returns" and abs(np.median(values)) < 25):
+    elif look == "prices" or (look and (len(values) >= 20 or abs(np.median(values)) < 25)):
         return look
-    elif look == "returns" and len(values) >= 20:
-        return "returns"
     raise DataError(
         f"Column {table.describe(position)}, from {values.min():g} to {values.max():g}, could hold "
         f'prices or returns. Set {option("kind")}="prices" or {option("kind")}="returns".'

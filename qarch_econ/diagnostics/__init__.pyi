@@ -1,0 +1,23 @@
+# The public names. lazy_loader reads this file too, so it needs relative imports.
+from ._correlations import Autocorrelation as Autocorrelation
+from ._correlations import DecayFit as DecayFit
+from ._correlations import Leverage as Leverage
+from ._correlations import autocorrelation as autocorrelation
+from ._correlations import leverage as leverage
+from ._dependence import Dependence as Dependence
+from ._dependence import dependence as dependence
+from ._first_passage import FirstPassage as FirstPassage
+from ._first_passage import PassageFit as PassageFit
+from ._first_passage import first_passage as first_passage
+from ._multiscaling import Multiscaling as Multiscaling
+from ._multiscaling import hurst_exponent as hurst_exponent
+from ._multiscaling import multiscaling as multiscaling
+from ._q_gaussian import QGaussianFit as QGaussianFit
+from ._q_gaussian import VarianceLaw as VarianceLaw
+from ._q_gaussian import degrees_of_freedom_to_q as degrees_of_freedom_to_q
+from ._q_gaussian import fit_q_gaussian as fit_q_gaussian
+from ._q_gaussian import q_gaussian as q_gaussian
+from ._q_gaussian import q_to_degrees_of_freedom as q_to_degrees_of_freedom
+from ._q_gaussian import variance_law as variance_law
+from ._residuals import ResidualTests as ResidualTests
+from ._residuals import residual_tests as residual_tests
