@@ -19,6 +19,7 @@ from qarch_econ._inputs.tables.shapes import Kind, Values, units_of
 from qarch_econ._inputs.tables.table import Table
 from qarch_econ._inputs.vocabulary import (
     CURRENCIES,
+    PER_DOLLAR,
     PRICE_ROLES,
     Words,
     currency_code,
@@ -60,6 +61,12 @@ _SCALES = {
     1e5: r"\b(lakhs?|lacs?)\b",
     1e3: rf"(?<!\d)000s?\b|\b(x? ?1 ?000s?|({_CODE})?k|thousands?|tsd|[kt]({_CODE}))\b|千",
 }
+# The rarer codes must stand alone, as some begin words. A bare $ or ¥ may be one of several.
+_UNIT = re.compile(
+    rf"(?<![a-z])({_CODE}|({'|'.join(PER_DOLLAR).lower()})(?![a-z])|(us|ca?|au?|nz|hk|s|nt|r)\$)"
+    r"|[€£]|(?P<books>[$¥]|base|reporting)"
+)
+_PENCE = re.compile(r"GBp|(?i:gbx|pence|\(p\))")
 _PERCENT = re.compile(r"(?i)%|percent|pct")
 # No book is levered this many times, so larger weights are percentages or money.
 _MOST_GROSS_WEIGHT = 10
@@ -198,15 +205,14 @@ def _are_proportional(*columns: Values) -> bool:
 
 def _is_local(heading: str) -> bool:
     """Tell whether a heading says that each amount is in its asset's own currency."""
-    return bool(re.search(r"lo[ck]a|native|(?<![a-z])(lcy|lc|lcl)(?![a-z])", heading.lower()))
+    return bool(re.search(r"lo[ck]a(?!t)|native|(?<![a-z])(lcy|lc|lcl)(?![a-z])", heading.lower()))
 
 
 def _unit_in(heading: str) -> str | None:
     """Return the one currency that a heading names, which is "" for the book's."""
-    named = re.search(rf"(?<![a-z])({_CODE})|[€£]|([$¥]|base|reporting)", heading.lower())
-    if not named or _is_local(heading):
+    if _is_local(heading) or not (named := _UNIT.search(heading.lower())):
         return None
-    return "" if named[2] else currency_code(named[0])
+    return "" if named["books"] else currency_code(named[0])
 
 
 def _is_near(sizes: Values, values: Values) -> np.ndarray:
@@ -375,7 +381,8 @@ class _Columns:
         is_pence = np.array(
             [is_hundredth(mark) or (unit is None and is_hundredth(own)) for own, mark in marks]
         )
-        is_pence |= bool(re.search(r"\b(p|pence|gbx)\b", held.words(price))) & ~rows.is_balance
+        if _PENCE.search(held.heading(price)) or "p" in held.words(price).split():
+            is_pence |= ~rows.is_balance
         used = f"{held.describe(count)} times {held.describe(price)}"
         used += ", with pence as pounds" * bool(is_pence.any())
         values, each = shares * each / np.where(is_pence, 100, 1), each * ~is_pence
@@ -404,7 +411,10 @@ class _Columns:
         The evidence is each row's quantity and price, a column of local values, and the weights.
         """
         rows, table, sizes = self.rows, self.rows.table, np.abs(values)
-        codes, heading = np.array([*map(currency_code, rows.currencies)]), table.heading(position)
+        heading, marks = table.heading(position), set(units_of(self.held.cells(position)))
+        if len(marks) == 1 and marks.isdisjoint("$¥"):  # A sign in every cell counts as a heading.
+            heading += f" ({marks.pop()})"
+        codes = np.array([*map(currency_code, rows.currencies)])
         hundredths = np.array([*map(is_hundredth, rows.currencies)])
         pairs = zip(self._headed("count"), self._headed("price"), strict=False)
         columns = [table.numbers(i) for i in next(pairs, ())] or np.zeros((2, len(table)))
@@ -441,8 +451,9 @@ class _Columns:
             )
         if unit == "":  # The rows that needed no converting are in that currency.
             unit = rows.base or (min(unconverted) if len(unconverted) == 1 and is_parted else "")
+        is_pence = (hundredths & (unit == LOCAL)) | bool(_PENCE.search(heading))
+        values = np.where(is_pence & ~is_divided, values / 100, values)
         if unit != LOCAL:
             return _Amounts(values, used, unit)
-        values = np.where(hundredths & ~is_divided, values / 100, values)
-        is_priced = (counts > 0) & _is_near(counts * prices, sizes) & ~hundredths
+        is_priced = (counts > 0) & _is_near(counts * prices, sizes) & ~is_pence
         return _Amounts(values, used, units, prices * is_priced)

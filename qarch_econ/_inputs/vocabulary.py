@@ -145,6 +145,8 @@ PER_DOLLAR = {
 # Pence and cents have the rate of their currency, since only returns are converted.
 _SPELLINGS = {"GBX": "GBP", "ZAC": "ZAR", "ZAX": "ZAR", "ILA": "ILS", "USX": "USD", "RMB": "CNY"}
 _SPELLINGS |= {"€": "EUR", "£": "GBP", "$": "USD", "US$": "USD", "EURO": "EUR", "US DOLLAR": "USD"}
+_SPELLINGS |= {"C$": "CAD", "CA$": "CAD", "A$": "AUD", "AU$": "AUD", "NZ$": "NZD", "HK$": "HKD"}
+_SPELLINGS |= {"S$": "SGD", "NT$": "TWD", "R$": "BRL"}
 # A key of the attrs of prices: their currency, where a download or a file names it.
 CURRENCY = "currency"
 CURRENCY_WORDS = Words(

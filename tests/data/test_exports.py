@@ -283,6 +283,16 @@ def test_a_word_in_an_asset_s_name_does_not_pick_it(save, name, suffix):
     assert list(read_panel(path)) == [name + suffix for name in columns]
 
 
+def test_a_bare_close_beside_another_asset_s_is_a_question(save):
+    with pytest.raises(DataError, match="column="):
+        read_prices(save(table({"Close": CLOSES, "Gold Close": OTHER})))
+
+
+def test_a_quoted_cell_may_run_over_two_lines(save):
+    notes = pd.Series("", CLOSES.index).mask(CLOSES.max() == CLOSES, "Record\nhigh")
+    assert_same(read_prices(save(table({"Note": notes, "Close": CLOSES}))), CLOSES)
+
+
 def test_a_close_beside_a_return_that_is_named_after_it(save):
     change = np.log(FOUR["Close"] / FOUR["Open"])
     path = save(table({"open_to_close": change, "close_price": CLOSES, "rv5": change**2}))

@@ -178,6 +178,7 @@ def test_cash_counts_towards_a_hundred():
         ("KELP,50%|MOSS,50%", "not money"),
         ("Symbol,Value|KELP,$12600|MOSS,¥9300", "one unit"),
         ("Symbol,Currency,Value|KELP,USD,12600|MOSS,JPY,9300", "several currencies.*'Local value'"),
+        ("Symbol,Currency,Value|KELP,USD,12600|MOSS,GBP,£9300", "several currencies"),
         ("Symbol,Side,Value|KELP,Long,-12600|MOSS,Short,9300", "long by one of"),
         ("Symbol,Side,Value|KELP,Long,12600|MOSS,Flat,9300", "'Flat' in column 'Side'"),
         ("Symbol,Size,Value|KELP,L,12600|MOSS,S,9300", "no clear side"),

@@ -293,6 +293,32 @@ def test_a_table_that_names_no_currencies_has_cash_in_the_unit_of_the_rest(book,
     assert book.volatility(positions=table) == pytest.approx(expected)
 
 
+@pytest.mark.parametrize(
+    ("home", "columns"),
+    [
+        ("USD", {"Value": ["£1,000,000", "£2,000,000"]}),
+        ("USD", {"Value (GBp)": [1e8, 2e8]}),
+        ("USD", {"Value (GBX)": [1e8, 2e8]}),
+        ("USD", {"Qty": [1e4, 2e4], "Price (GBp)": [1e4, 1e4]}),
+        ("USD", {"Ccy": ["USD", "GBP"], "Local value": [str(1e6 * RATE), "£2000000"]}),
+        ("GBP", {"Value (US$)": [1e6 * RATE, 2e6 * RATE]}),
+    ],
+)
+def test_a_sign_or_a_heading_names_the_unit_of_the_amounts(home, columns):
+    money = {"currencies": {"A": "USD", "B": "GBP"}, "rates": {"GBPUSD": EURUSD}}
+    book, pound = auto_portfolio(PRICES, currency=home, **money), RATE if home == "USD" else 1
+    expected = book.volatility(positions={"A": 1e6 * pound, "B": 2e6 * pound})
+    table = pd.DataFrame({"Symbol": ["A", "B"]} | columns)
+    assert book.volatility(positions=table) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(("unit", "code"), [("HK$", "HKD"), ("C$", "CAD"), ("PLN", "PLN")])
+def test_amounts_in_a_currency_without_a_rate_are_refused(unit, code):
+    book = auto_portfolio(PRICES, currency="USD", **EURO)
+    with pytest.raises(DataError, match=f"in {code}.*no rate"):
+        book.volatility(positions=pd.DataFrame({"Symbol": ["A"], f"Value ({unit})": [1e6]}))
+
+
 def test_a_closed_line_needs_no_prices_and_amounts_need_not_settle_currencies(book):
     table = pd.DataFrame(
         {"Ticker": [*"ABZ"], "Ccy": ["USD", "EUR", "CHF"], "Position": [1e6, 2e6, 0]}
