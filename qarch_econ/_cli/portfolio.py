@@ -29,7 +29,7 @@ from qarch_econ._portfolio.result import (
     runs_of,
     save_with,
 )
-from qarch_econ._portfolio.risk_tables import RiskTables, risk_tables
+from qarch_econ._portfolio.risk_tables import RiskTables
 from qarch_econ._portfolio.runs import Change, change_since, kept, run_of
 from qarch_econ._portfolio.units import price_changes
 from qarch_econ._reporting.portfolio_page import portfolio_page
@@ -62,7 +62,7 @@ def run(arguments: Namespace) -> None:
         name: getattr(arguments, name) for name in ("horizon", "until", "var_p", "es_p", "seed")
     }
     try:
-        tables = risk_tables(
+        tables = RiskTables(
             book,
             _held(held, kind, _names(book), is_told=True),
             kind,
@@ -77,14 +77,9 @@ def run(arguments: Namespace) -> None:
         if arguments.save is not None:
             save_with(book, runs, arguments.save)
             note(f"Saved the portfolio to {arguments.save}.")
-    holdings = {kind: tables.lots}
-    scenario = (
-        _scenario(book, _by_asset(moves, market_of(book).names), holdings, arguments)
-        if moves
-        else None
-    )
+    scenario = _scenario(tables, _by_asset(moves, market_of(book).names)) if moves else None
     if arguments.report is not None:
-        portfolio_page(book, tables, change, arguments.title).save(arguments.report)
+        portfolio_page(tables, change, arguments.title).save(arguments.report)
         note(f"Wrote the report to {arguments.report}.")
     compared = change if isinstance(change, Change) else None
     if earlier and compared is None:
@@ -187,14 +182,9 @@ def _data(arguments: Namespace, kind: str, known: list[Hashable]) -> dict[str, A
     money = {"currencies": WithHoldings(named, lots), "currency": arguments.currency}
     others = inputs.others_by_asset(arguments, list(readings))
     data = {"data": assets, "rates": inputs.read_rates(arguments), **money}
-    return (
-        data
-        | {"measure": False if arguments.no_range else None}
-        | {
-            key: {name: others[name][key] for name in others if key in others[name]} or None
-            for key in ("implied", "events", "trading_days")
-        }
-    )
+    for key in ("implied", "events", "trading_days"):
+        data[key] = {name: own[key] for name, own in others.items() if key in own} or None
+    return data | {"measure": False if arguments.no_range else None}
 
 
 def _fitted(arguments: Namespace, kind: str) -> Portfolio:
@@ -233,10 +223,9 @@ def _updated(arguments: Namespace, kind: str) -> Portfolio:
     return book
 
 
-def _scenario(
-    book: Portfolio, moves: dict[Hashable, Any], holdings: dict[str, Any], arguments: Namespace
-) -> dict[str, Any]:
-    after, method = book.scenario(moves), arguments.var_method
+def _scenario(tables: RiskTables, moves: dict[Hashable, Any]) -> dict[str, Any]:
+    book, after = tables.book, tables.book.scenario(moves)
+    holdings: dict[str, Any] = {tables.kind: tables.lots}
     changes = None if book.units is None else price_changes(after.moves, book.units).to_dict()
     return {
         "moves": after.moves.to_dict(),
@@ -244,7 +233,7 @@ def _scenario(
         "price_changes": changes,
         "loss": after.loss(**holdings),
         "volatility": after.volatility(**holdings),
-        "value_at_risk": after.value_at_risk(**holdings, p=arguments.var_p, method=method),
+        "value_at_risk": after.value_at_risk(**holdings, p=tables.var_p, method=tables.method),
     }
 
 

@@ -44,6 +44,7 @@ from qarch_econ._model.result import QARCHResult, filtered_of
 from qarch_econ._model.simulation import simulate
 from qarch_econ._model.spec import Spec, refuse
 from qarch_econ._model.storage.document import read_fit
+from qarch_econ._model.storage.json_file import reading
 from qarch_econ._model.volatility import QARCHVolatility
 from qarch_econ._model.window import Estimate, Window, check_estimable
 from qarch_econ.exceptions import ConvergenceWarning, ParameterError
@@ -567,6 +568,8 @@ def result_of(spec: Spec, inputs: Inputs, estimate: Estimate, stop: int) -> QARC
 
 def load_fit(path: str | os.PathLike[str]) -> QARCHResult:
     """Read a fit that `QARCHResult.save` wrote."""
-    result, lineage = read_fit(path, result_of)
+    parts, lineage = read_fit(path)
+    with reading(path):
+        result = result_of(*parts)
     result._lineage = lineage
     return result

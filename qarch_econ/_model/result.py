@@ -49,8 +49,8 @@ from qarch_econ._model.in_sample import InSampleResult
 from qarch_econ._model.scenario import after_returns
 from qarch_econ._model.simulation import simulate
 from qarch_econ._model.spec import Spec
-from qarch_econ._model.storage.document import read_fit, write_fit
-from qarch_econ._model.storage.json_file import Lineage, write_guarded
+from qarch_econ._model.storage.document import FIT, fit_content, read_fit
+from qarch_econ._model.storage.json_file import Lineage
 from qarch_econ._model.window import Estimate, Window
 from qarch_econ._risk.figures import RiskMethod
 from qarch_econ.exceptions import ParameterError
@@ -206,7 +206,7 @@ class QARCHResult(InSampleResult):
             The volatility under each maturity as it was given. Its ``attrs["notes"]`` are those
             of the forecast.
         """
-        origin = self._from(start, 1).start
+        origin = self._from(start).start
         future = {"x": x, "x_variance": x_variance}
         return term_structure(self._filtered, origin, maturities, periods, seed, future)
 
@@ -234,7 +234,7 @@ class QARCHResult(InSampleResult):
             The table, which prints itself, and its plot.
         """
         curve = self.term_structure(maturities, start=start, **options)
-        return ImpliedPremium(self._filtered, self._from(start, 1).start, curve, scale)
+        return ImpliedPremium(self._filtered, self._from(start).start, curve, scale)
 
     @property
     def implied_strength(self) -> float | None:
@@ -285,13 +285,14 @@ class QARCHResult(InSampleResult):
         DataFrame
             ``lower``, ``median`` and ``upper``, by horizon.
         """
-        horizon = self._horizon(horizon, until, start, x=x, x_variance=x_variance)
-        predictive = self._from(start, horizon, x=x, x_variance=x_variance)
+        predictive = self._from(start, horizon, until, x=x, x_variance=x_variance)
         return interval(predictive, level, of, method, simulations, seed, uncertainty)
 
-    def _from(self, start: Position, horizon: int, **future: Future) -> Predictive:
+    def _from(
+        self, start: Position, horizon: int = 1, until: Position = None, **future: Future
+    ) -> Predictive:
         """Return the forecasts from ``start`` on, or else from the end of the fit alone."""
-        filtered = self._filtered
+        filtered, horizon = self._filtered, self._horizon(horizon, until, start, **future)
         if start is None and filtered.stop < self._inputs.observed.stop:
             filtered = filtered.over(self._inputs[: filtered.stop])
         return Predictive(filtered, start, horizon, **future)
@@ -345,8 +346,7 @@ class QARCHResult(InSampleResult):
             that followed, shift it by ``horizon``.
         """
         check_one_origin(start, until)
-        horizon = self._horizon(horizon, until, start, x=x, x_variance=x_variance)
-        predictive = self._from(start, horizon, x=x, x_variance=x_variance)
+        predictive = self._from(start, horizon, until, x=x, x_variance=x_variance)
         losses = tail_losses(predictive, p, method, simulations, seed, shortfall=False, tail=tail)
         return _by_origin(losses, predictive, start, "value_at_risk")
 
@@ -377,8 +377,7 @@ class QARCHResult(InSampleResult):
             A positive loss; with ``start``, one for each origin.
         """
         check_one_origin(start, until)
-        horizon = self._horizon(horizon, until, start, x=x, x_variance=x_variance)
-        predictive = self._from(start, horizon, x=x, x_variance=x_variance)
+        predictive = self._from(start, horizon, until, x=x, x_variance=x_variance)
         losses = tail_losses(predictive, p, method, simulations, seed, shortfall=True, tail=tail)
         return _by_origin(losses, predictive, start, "expected_shortfall")
 
@@ -416,7 +415,7 @@ class QARCHResult(InSampleResult):
         QARCHResult
             A result whose origin is the last of these returns. It cannot be saved or updated.
         """
-        origin, base = self._from(start, 1).start, self._filtered
+        origin, base = self._from(start).start, self._filtered
         if origin + 1 < self._estimate.span[1]:
             raise ParameterError(
                 "A scenario cannot start before the fit ends. Fit with last_obs set to that day."
@@ -624,11 +623,11 @@ class QARCHResult(InSampleResult):
             new fit there.
         """
         self._check_is_real("saved")
-        write = partial(write_fit, path, *saved_parts(self))
-        write_guarded(self._lineage, path, write, self._has_all_of)
+        FIT.write(path, fit_content(*saved_parts(self)), self._lineage, self._has_all_of)
 
     def _has_all_of(self, path: Path) -> bool:
-        return has_all_of(self, *read_fit(path, lambda _, data, fit, __: (data, fit.params))[0])
+        _, inputs, estimate, _ = read_fit(path)[0]
+        return has_all_of(self, inputs, estimate.params)
 
 
 def has_all_of(result: QARCHResult, inputs: Inputs, params: np.ndarray) -> bool:

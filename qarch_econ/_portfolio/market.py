@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 from numbers import Real
 from typing import Any, NamedTuple, TypeAlias
 
@@ -113,6 +114,10 @@ class Market:
             )
         return Holdings(amounts * UNITS[self.units], UNITS[self.units], rates)
 
+    def held(self, holdings: Holdings) -> list[Hashable]:
+        """Return those of the `names` that some holdings depend on."""
+        return list(compress(self.names, holdings.is_held))
+
     def lots(self, given: Any, kind: str) -> Lots:
         """Check a user's "weights" or "positions", and return them as the rows of a table."""
         assets = self.assets
@@ -189,13 +194,8 @@ class Market:
         """Return the amounts and their currencies, by what is known of the assets' prices."""
         known, amounts = self.currencies, rows["amount"].to_numpy(float, copy=True)
         units = rows["unit"].to_numpy(object, copy=True)
-        own = np.array(
-            [
-                code or known.by_asset.get(k, "")
-                for k, code in zip(rows["asset"], rows["currency"], strict=True)
-            ],
-            object,
-        )
+        stated = zip(rows["asset"], rows["currency"], strict=True)
+        own = np.array([code or known.by_asset.get(name, "") for name, code in stated], object)
         foreign = units[np.isin(own, list(known.rates)) & (rows["asset"].to_numpy() != "")]
         is_proven = (foreign == LOCAL).sum() > (foreign == UNSURE).sum()
         units[units == UNSURE] = LOCAL if is_proven else ""

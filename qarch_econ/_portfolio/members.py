@@ -4,6 +4,7 @@ import os
 from collections.abc import Collection, Hashable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from qarch_econ._common.dates import DAY_SECONDS
 from qarch_econ._common.messages import warn
 from qarch_econ._inputs.currencies import Currencies
 from qarch_econ._model.qarch import result_of
-from qarch_econ._model.result import QARCHResult, saved_parts
+from qarch_econ._model.result import QARCHResult, filtered_of, has_all_of, saved_parts
 from qarch_econ._model.storage.dates import read_label, write_label
 from qarch_econ._model.storage.document import FIT, fit_content, fit_from
 from qarch_econ._model.storage.json_file import Format, Lineage, checked, reading
@@ -49,6 +50,8 @@ class Members:
     runs: list[dict[str, Any]] = field(default_factory=list)
     # False if the fits are of simple returns as they were given, as in format versions 1 and 2.
     has_logs: bool = True
+    # The file that they were loaded from, if any.
+    lineage: Lineage | None = None
 
 
 def check_enough(
@@ -110,19 +113,21 @@ def write_portfolio(path: str | os.PathLike[str], members: Members, cutoff: int)
         [write_label(k), code, known.hundredths.get(k)] for k, code in known.by_asset.items()
     ]
     currencies = {"home": known.home, "by_asset": by_asset, "rates": dict(known.rates)}
-    values = (
-        members.units,
-        members.has_logs,
-        cutoff,
-        currencies,
-        members.runs,
-        FIT.version,
-        assets,
-    )
-    PORTFOLIO.write(path, dict(zip(_PARTS, values, strict=True)))
+    content: dict[str, Any] = {"units": members.units, "has_logs": members.has_logs}
+    content |= {"cutoff": cutoff, "currencies": currencies, "runs": members.runs}
+    content |= {"fit_version": FIT.version, "assets": assets}
+
+    def has_all(file: Path) -> bool:
+        fits = members.fits
+        return all(
+            name in fits and has_all_of(fits[name], filtered_of(fit).inputs, fit.params.to_numpy())
+            for name, fit in read_portfolio(file)[0].fits.items()
+        )
+
+    PORTFOLIO.write(path, content, members.lineage, has_all)
 
 
-def read_portfolio(path: str | os.PathLike[str]) -> tuple[Members, int, Lineage]:
+def read_portfolio(path: str | os.PathLike[str]) -> tuple[Members, int]:
     """Read what `write_portfolio` wrote."""
     document, lineage = PORTFOLIO.read(path)
     with reading(path):
@@ -134,21 +139,19 @@ def read_portfolio(path: str | os.PathLike[str]) -> tuple[Members, int, Lineage]
         def having(key: str) -> dict[Any, Any]:
             return {name: asset[key] for name, asset in assets.items() if asset.get(key)}
 
-        version, has_logs = content["fit_version"], content.get("has_logs", False)
-        fits = {name: result_of(*fit_from(fit, version)) for name, fit in having("fit").items()}
+        fits = {name: result_of(*fit_from(fit)) for name, fit in having("fit").items()}
         priced, cash = list(having("priced")), list(having("cash"))
         outcomes = having("error"), having("warning")
-        members = Members(list(assets), fits, priced, content["units"], *outcomes, cash)
-        members = replace(members, has_logs=has_logs, runs=content.get("runs", []))
-        if known := content.get("currencies"):
-            by_asset = {read_label(name): code for name, code, _ in known["by_asset"]}
-            closes = {read_label(name): close for name, _, close in known["by_asset"] if close}
-            members = replace(
-                members, currencies=Currencies(known["home"], by_asset, known["rates"], closes)
-            )
-        if "cutoff" not in content:
-            content["cutoff"] = _day_of_row(members, content["origin"])
-        return members, content["cutoff"], lineage
+        known = content.get("currencies", {"home": None, "by_asset": [], "rates": {}})
+        by_asset = {read_label(name): code for name, code, _ in known["by_asset"]}
+        closes = {read_label(name): close for name, _, close in known["by_asset"] if close}
+        currencies = Currencies(known["home"], by_asset, known["rates"], closes)
+        members = Members(list(assets), fits, priced, content["units"], *outcomes, cash, currencies)
+        runs, has_logs = content.get("runs", []), content.get("has_logs", False)
+        members = replace(members, runs=runs, has_logs=has_logs, lineage=lineage)
+        if "cutoff" in content:
+            return members, content["cutoff"]
+        return members, _day_of_row(members, content["origin"])
 
 
 def saved_runs(path: str | os.PathLike[str]) -> list[dict[str, Any]]:

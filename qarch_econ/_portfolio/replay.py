@@ -35,7 +35,7 @@ class PortfolioReplay(Displayed):
         has_risk = [name in places for name in market.names]
         assets = [places[name] for name in market.names if name in places]
         self._market, self._logs = market, np.zeros(len(market.names))
-        self._logs[has_risk] = past.moves(assets, closes)
+        self._logs[has_risk] = past.runs(assets, closes, 1)[0]
         self.implied: dict[Hashable, Any] = past.young(assets, closes[0])
         self._unpriced = past.unpriced(assets, closes)
         self.start, self.end = map(past.label, closes)
@@ -63,7 +63,7 @@ class PortfolioReplay(Displayed):
     ) -> pd.Series:
         """Return each asset's and each currency's part of the `loss`."""
         holdings, names = self._market.holdings_of(weights, positions), self._market.names
-        held = {name for name, is_held in zip(names, holdings.is_held, strict=True) if is_held}
+        held = set(self._market.held(holdings))
         for name in (name for name in self._unpriced if name in held):
             last = label(self._unpriced[name])
             raise DataError(

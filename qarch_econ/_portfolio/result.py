@@ -4,11 +4,9 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Hashable, Iterator, Mapping
-from copy import copy
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 from numbers import Integral
-from pathlib import Path
 from typing import Any, Literal, Unpack
 
 import numpy as np
@@ -26,8 +24,7 @@ from qarch_econ._inputs.supplied import supplied
 from qarch_econ._inputs.tables.options import DateLike
 from qarch_econ._model.auto import auto_model
 from qarch_econ._model.forecast.targets import ONE_STEP, TEN_STEPS, check_one_origin, horizon_of
-from qarch_econ._model.result import QARCHResult, filtered_of, has_all_of
-from qarch_econ._model.storage.json_file import Lineage, write_guarded
+from qarch_econ._model.result import QARCHResult
 from qarch_econ._model.window import FEWEST_OBSERVATIONS
 from qarch_econ._portfolio.book import (
     FIGURES,
@@ -79,8 +76,6 @@ class Portfolio(Displayed):
     and those for positions in money, in the book's currency. At a prompt or in a notebook it shows
     a short `summary`.
     """
-
-    _lineage: Lineage | None = None
 
     def __init__(self, members: Members, history: History, cutoff: int) -> None:
         self._members, self._whole, self._cutoff = members, history, cutoff
@@ -139,6 +134,11 @@ class Portfolio(Displayed):
         firsts = {name: label(index_of(self._members.fits[name])[0]) for name in left_out}
         young = {name: f"Its returns begin only at {day}." for name, day in firsts.items()}
         return self._market_without(self._outlook.silent | young)
+
+    @cached_property
+    def _ever(self) -> Market:
+        """What can be held at one time or another."""
+        return self._market_without({})
 
     @cached_property
     def _past(self) -> Past:
@@ -217,9 +217,7 @@ class Portfolio(Displayed):
                 raise
             oldest = np.argmin([days[0] for days in history.days.by_asset], keepdims=True)
             cutoff = history.only(oldest).cutoff_at(origin)
-        other = Portfolio(self._members, history, cutoff)
-        other._lineage = self._lineage
-        return other
+        return Portfolio(self._members, history, cutoff)
 
     def _warn_of_doubts(self) -> None:
         self._outlook.warn_if_behind(self._history, self._cutoff, "most assets")
@@ -293,7 +291,7 @@ class Portfolio(Displayed):
     def _stacked(
         self, start: Position, horizon: int, scaled: Callable[[np.ndarray], np.ndarray]
     ) -> pd.DataFrame:
-        history, market = self._whole, self._market_without({})
+        history, market = self._whole, self._ever
         names = market.assets
         rows, count = history.rows_from(start), len(names)
         run = history.covariance_run(rows, horizon, count, MAX_CELLS)
@@ -313,8 +311,7 @@ class Portfolio(Displayed):
 
     def _with_risk(self, holdings: Holdings) -> tuple[np.ndarray, Holdings]:
         """Return what is held, but for cash, and where that is in the whole history."""
-        pairs = zip(self._market.names, holdings.is_held, strict=True)
-        places = {name: place for place, (name, is_held) in enumerate(pairs) if is_held}
+        places = {self._market.names[place]: place for place in np.flatnonzero(holdings.is_held)}
         assets = np.flatnonzero([name in places for name in self._whole.names])
         return assets, holdings.only(np.array([places[self._whole.names[i]] for i in assets], int))
 
@@ -329,11 +326,8 @@ class Portfolio(Displayed):
             and whole.days.by_asset[asset].searchsorted(self._cutoff, "right") < FEWEST_OBSERVATIONS
         ]
         if young:
-            market = self._market_without({})
-            is_held = dict(
-                zip(market.names, market.holdings_of(weights, positions).is_held, strict=True)
-            )
-            young = [asset for asset in young if is_held.get(whole.names[asset])]
+            held = set(self._ever.held(self._ever.holdings_of(weights, positions)))
+            young = [asset for asset in young if whole.names[asset] in held]
         if not young:
             return self
 
@@ -613,8 +607,7 @@ class Portfolio(Displayed):
             The moves and a book's loss. An asset that had not begun makes the move that the others
             imply, by its regression on them in its latest three years.
         """
-        market = self._market_without({})
-        return PortfolioReplay(self._past, market, start, end)
+        return PortfolioReplay(self._past, self._ever, start, end)
 
     def simulate(
         self,
@@ -730,7 +723,6 @@ class Portfolio(Displayed):
             money = Money(currencies, rates, currency)
             members = updated(self._members, data, accept_jumps, money, **options)
         newer = portfolio_of(members, at_end=True)
-        newer._lineage = self._lineage
         known = {*self.excluded, *members.errors}
         stopped = {name: why for name, why in newer.excluded.items() if name not in known}
         announce(stopped, {}, len(members.names))
@@ -750,15 +742,7 @@ class Portfolio(Displayed):
             If this was loaded from that file, and another job has since saved later data or a new
             fit there.
         """
-        write = partial(write_portfolio, path, self._members, self._cutoff)
-        write_guarded(self._lineage, path, write, self._has_all_of)
-
-    def _has_all_of(self, path: Path) -> bool:
-        fits = self._members.fits
-        return all(
-            name in fits and has_all_of(fits[name], filtered_of(fit).inputs, fit.params.to_numpy())
-            for name, fit in read_portfolio(path)[0].fits.items()
-        )
+        write_portfolio(path, self._members, self._cutoff)
 
 
 class PortfolioScenario(Portfolio):
@@ -854,7 +838,7 @@ def outlook_of(book: Portfolio) -> Outlook:
 
 def market_of(book: Portfolio, *, ever: bool = False) -> Market:
     """Return what a portfolio's books can hold now, or could ``ever``, for the report."""
-    return book._market_without({}) if ever else book._market
+    return book._ever if ever else book._market
 
 
 def horizon_of_book(
@@ -881,14 +865,10 @@ def runs_of(book: Portfolio) -> list[dict[str, Any]]:
 
 def save_with(book: Portfolio, runs: list[dict[str, Any]], path: str) -> None:
     """Save a portfolio with the figures of the command's last runs."""
-    book = copy(book)
-    book._members = replace(book._members, runs=runs)
-    book.save(path)
+    write_portfolio(path, replace(book._members, runs=runs), book._cutoff)
 
 
 def load_portfolio(path: str | os.PathLike[str]) -> Portfolio:
     """Read what `Portfolio.save` wrote."""
-    members, cutoff, lineage = read_portfolio(path)
-    book = Portfolio(members, _history_of(members), cutoff)
-    book._lineage = lineage
-    return book
+    members, cutoff = read_portfolio(path)
+    return Portfolio(members, _history_of(members), cutoff)

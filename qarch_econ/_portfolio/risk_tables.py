@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from functools import partial
+from itertools import product
 from typing import Any
 
 import pandas as pd
@@ -12,8 +13,7 @@ from qarch_econ._common.dates import label
 from qarch_econ._common.messages import collected, counted
 from qarch_econ._inputs.holdings import Lots
 from qarch_econ._inputs.vocabulary import Words, spaced
-from qarch_econ._portfolio.book import FIGURES, Figure, Period, Stress, TailOptions
-from qarch_econ._portfolio.holdings import Holdings
+from qarch_econ._portfolio.book import FIGURES, BookMethod, Period, Stress, TailOptions
 from qarch_econ._portfolio.market import Groups
 from qarch_econ._portfolio.result import (
     Portfolio,
@@ -37,31 +37,114 @@ _EPISODES = {
 _GROUPS = [Words(words) for words in ("desk", "group strategy book", "sector industry class")]
 
 
-@dataclass(frozen=True)
 class RiskTables:
-    """A book's figures, and the settings that gave them."""
+    """The figures of some "weights" or "positions"; of dated ones, those at the origin.
 
-    # The `FIGURES` by horizon.
-    risk: pd.DataFrame
-    # By asset and currency, and by group: the amount held, and its part of the figures for one day.
-    contributions: pd.DataFrame
-    groups: pd.DataFrame | None
-    # By figure and horizon, the stressed ``loss`` and the ``first`` and ``last`` day of its period.
-    stress: pd.DataFrame
-    # By period, its ``start`` and ``end``, the ``loss``, and what has ``implied`` moves in it.
-    replays: pd.DataFrame
-    stress_notes: list[str]
-    # The holdings as they were given, and if they are dated, the date of those used.
-    lots: Lots
-    held_on: Any
-    kind: str
-    currency: str | None
-    unit: str
-    var_p: float
-    es_p: float
-    method: str
-    origin: Any
-    until: Position
+    Attributes
+    ----------
+    risk : DataFrame
+        The `FIGURES` by horizon.
+    contributions, groups : DataFrame
+        By asset and currency, and by any group: the amount held, and its part of the figures for
+        one day.
+    stress : DataFrame
+        By figure and horizon, the stressed ``loss`` and its period's ``first`` and ``last`` day.
+    replays : DataFrame
+        By period, its ``start`` and ``end``, the ``loss``, and what has ``implied`` moves in it.
+    lots, held_on
+        The holdings as they were given, and if they are dated, the date of those used.
+    """
+
+    def __init__(
+        self,
+        book: Portfolio,
+        given: Any,
+        kind: str,
+        *,
+        horizon: int,
+        until: Position,
+        var_p: float,
+        es_p: float,
+        method: BookMethod,
+        seed: Seed,
+        groups: Groups | None,
+        stressed: Stress,
+        replays: Sequence[Period],
+    ) -> None:
+        self.book, self.kind, self.method, self.until = book, kind, method, until
+        self.var_p, self.es_p, market = var_p, es_p, market_of(book)
+        self._tails: dict[Any, float] = dict(zip(FIGURES[1:], (var_p, es_p), strict=True))
+        self.lots = market.lots(given, kind)
+        latest, self.held_on = self.lots.as_of(market.day)
+        self._latest: dict[str, Any] = {kind: latest}
+        book.volatility(**self._latest)  # Its errors and warnings are those of every figure below.
+        horizons = sorted({1, horizon_of_book(book, horizon, until, **self._latest)})
+        self.stress_notes: list[str] = []
+        with collected():
+            parts = {days: self._contributions(days, seed) for days in horizons}
+            self._held = market.holdings(amounts := market.amounts(latest, kind), kind)
+            horizons *= bool(stressed and parts[1].any(axis=None))  # Cash has no worst year.
+            self.stress = self._stress(horizons, stressed)
+            self.replays = self._replays(horizons, replays)
+        sums = {days: table.sum() for days, table in parts.items()}
+        self.risk, table = pd.DataFrame(sums).T.rename_axis("days"), parts[1]
+        table.insert(0, kind[:-1], market.exposures(amounts))
+        self.contributions, self.groups = table[self._held.is_held], None
+        if (groups := _heading_of_groups(latest) if groups is None else groups) is not None:
+            summed = market.shares(latest, kind, groups).T @ table.to_numpy()
+            self.groups = summed.set_axis(table.columns, axis=1)[summed.any(axis=1)]
+        self.currency = market.valued(latest, kind).currency
+        unit = "in percent" if "percent" in (book.units or "") else "in the returns' unit"
+        self.unit = f"in {self.currency or 'money'}" if kind == "positions" else unit
+        self.origin = book.origin_of(**self._latest)
+
+    def _contributions(self, days: int, seed: Seed) -> pd.DataFrame:
+        parts = partial(self.book.contributions, **self._latest, horizon=days)
+        options: dict[str, Any] = {"method": self.method, "seed": seed}
+        losses = {of: parts(of=of, p=p, **options) for of, p in self._tails.items()}
+        return pd.DataFrame({"volatility": parts(), **losses})
+
+    def _stress(self, horizons: list[int], stressed: Stress) -> pd.DataFrame:
+        """Return the stressed figures. Only a period that was named can raise."""
+        rows, notes = [], []
+        for days, (figure, p) in product(horizons, self._tails.items()):
+            tail = TailOptions(figure, p, days, "adaptive", None, None, stressed)
+            try:
+                found = stress_of(self.book, self._held, tail)
+            except QARCHError as error:
+                if tail.period:
+                    raise
+                notes.append(f"A stressed figure is missing. {error}")
+            else:
+                rows.append((figure, days, found.losses.sum(), found.first, found.last))
+                notes += [f"For the stressed figures: {found.note}"] if found.note else []
+        self.stress_notes += dict.fromkeys(notes)
+        table = pd.DataFrame(rows, columns=["figure", "days", "loss", "first", "last"])
+        return table.set_index(["figure", "days"])
+
+    def _replays(self, horizons: list[int], named: Sequence[Period]) -> pd.DataFrame:
+        """Replay the periods named, the book's worst, and the episodes that it has seen."""
+        book, names = self.book, market_of(self.book).held(self._held)
+        replays = {" to ".join(map(str, filter(None, ends))): book.replay(*ends) for ends in named}
+        for days in horizons:
+            with suppress(QARCHError):  # The data are too short, or have no dates.
+                title = f"Worst {counted(days, 'day').removeprefix('1 ')} of this book"
+                replays[title] = book.replay(*worst_days(book, self._held, days))
+        for title, period in _EPISODES.items() if horizons else ():
+            with suppress(QARCHError):
+                replay = book.replay(*period)
+                seen = {*names} & {*book.assets} - replay.implied.keys()
+                if seen and str(label(replay.end)) == period[1] <= label(book.origin):
+                    replays[title] = replay
+        rows = {}
+        for title, replay in replays.items():
+            implied = [name for name in names if name in replay.implied]
+            try:
+                rows[title] = replay.start, replay.end, replay.loss(**self._latest), implied
+            except DataError as error:
+                self.stress_notes.append(f"{title} is not replayed. {error}")
+        columns = ["start", "end", "loss", "implied"]
+        return pd.DataFrame(rows.values(), pd.Index(rows, name="period"), columns)
 
     def spelled(self, value: float, sign: str = "") -> str:
         """Format a figure: money in whole units, unless the book is small."""
@@ -90,137 +173,10 @@ class RiskTables:
 
     def name(self, figure: str) -> str:
         """Return a figure's name with its tail, such as "1% value at risk"."""
-        tail = {"value_at_risk": self.var_p, "expected_shortfall": self.es_p}.get(figure)
+        tail = self._tails.get(figure)
         return f"{100 * tail:g}% {figure.replace('_', ' ')}" if tail else figure
-
-
-def risk_tables(
-    book: Portfolio,
-    given: Any,
-    kind: str,
-    *,
-    horizon: int,
-    until: Position,
-    var_p: float,
-    es_p: float,
-    method: str,
-    seed: Seed,
-    groups: Groups | None = None,
-    stressed: Stress = True,
-    replays: Sequence[Period] = (),
-) -> RiskTables:
-    """Return the tables of some "weights" or "positions"; of dated ones, those at the origin."""
-    market = market_of(book)
-    latest, held_on = (lots := market.lots(given, kind)).as_of(market.day)
-    holdings: dict[str, Any] = {kind: latest}
-    book.volatility(**holdings)  # Its errors and warnings are those of every figure below.
-    tails = [{"p": p, "method": method, "seed": seed} for p in (var_p, es_p)]
-    options: dict[Figure, dict[str, Any]] = dict(zip(FIGURES, [{}, *tails], strict=True))
-    horizons = sorted({1, horizon_of_book(book, horizon, until, **holdings)})
-
-    def contributions(days: int) -> pd.DataFrame:
-        parts = {
-            of: book.contributions(**holdings, horizon=days, of=of, **options[of]) for of in FIGURES
-        }
-        return pd.DataFrame(parts)
-
-    with collected():
-        parts = {days: contributions(days) for days in horizons}
-        held = market.holdings(amounts := market.amounts(latest, kind), kind)
-        stressed = stressed if parts[1].any(axis=None) else False  # Cash has no worst year.
-        wanted = [
-            TailOptions(of, p, days, "adaptive", None, None, stressed)
-            for days in horizons * bool(stressed)
-            for of, p in zip(FIGURES[1:], (var_p, es_p), strict=True)
-        ]
-        stress, notes = _stress(book, held, wanted)
-        replayed = _replays(book, holdings, held, horizons if stressed else [], replays, notes)
-    risk = pd.DataFrame({days: table.sum() for days, table in parts.items()}).T.rename_axis("days")
-    table = parts[1]
-    table.insert(0, kind[:-1], market.exposures(amounts))
-    summed = None
-    if (groups := _heading_of_groups(latest) if groups is None else groups) is not None:
-        summed = market.shares(latest, kind, groups).T @ table.to_numpy()
-        summed = summed.set_axis(table.columns, axis=1)[summed.any(axis=1)]
-    currency = market.valued(latest, kind).currency
-    unit = "in percent" if "percent" in (book.units or "") else "in the returns' unit"
-    unit = f"in {currency or 'money'}" if kind == "positions" else unit
-    tables = risk, table[held.is_held], summed, stress, replayed, notes
-    return RiskTables(
-        *tables,
-        lots,
-        held_on,
-        kind,
-        currency,
-        unit,
-        var_p,
-        es_p,
-        method,
-        book.origin_of(**holdings),
-        until,
-    )
 
 
 def _heading_of_groups(lots: Lots) -> str | None:
     headings = (h for words in _GROUPS for h in lots.labels if words.within(spaced(h)))
     return next((h for h in headings if 1 < lots.labels[h].nunique() < len(lots.labels)), None)
-
-
-def _stress(
-    book: Portfolio, held: Holdings, wanted: list[TailOptions]
-) -> tuple[pd.DataFrame, list[str]]:
-    """Return the stressed figures, and notes. Only a period that was named can raise."""
-    rows, notes = [], []
-    for tail in wanted:
-        try:
-            found = stress_of(book, held, tail)
-        except QARCHError as error:
-            if tail.period:
-                raise
-            notes.append(f"A stressed figure is missing. {error}")
-        else:
-            rows.append((tail.figure, tail.horizon, found.losses.sum(), found.first, found.last))
-            notes += [f"For the stressed figures: {found.note}"] if found.note else []
-    table = pd.DataFrame(rows, columns=["figure", "days", "loss", "first", "last"])
-    return table.set_index(["figure", "days"]), list(dict.fromkeys(notes))
-
-
-def _replays(
-    book: Portfolio,
-    holdings: dict[str, Any],
-    held: Holdings,
-    horizons: list[int],
-    named: Sequence[Period],
-    notes: list[str],
-) -> pd.DataFrame:
-    """Replay the periods named, the book's worst, and the episodes that a held asset has seen."""
-    names = [
-        name for name, is_held in zip(market_of(book).names, held.is_held, strict=True) if is_held
-    ]
-    replays = {
-        " to ".join(map(str, filter(None, period))): book.replay(*period) for period in named
-    }
-    for days in horizons:
-        with suppress(QARCHError):  # The data are too short, or have no dates.
-            title = f"Worst {counted(days, 'day').removeprefix('1 ')} of this book"
-            replays[title] = book.replay(*worst_days(book, held, days))
-    for title, period in _EPISODES.items() if horizons else ():
-        with suppress(QARCHError):
-            replay = book.replay(*period)
-            seen = {*names} & {*book.assets} - replay.implied.keys()
-            if seen and str(label(replay.end)) == period[1] <= label(book.origin):
-                replays[title] = replay
-    rows = {}
-    for title, each in replays.items():
-        try:
-            rows[title] = (
-                each.start,
-                each.end,
-                each.loss(**holdings),
-                [k for k in names if k in each.implied],
-            )
-        except DataError as error:
-            notes.append(f"{title} is not replayed. {error}")
-    return pd.DataFrame(
-        rows.values(), pd.Index(rows, name="period"), ["start", "end", "loss", "implied"]
-    )

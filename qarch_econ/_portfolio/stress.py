@@ -95,7 +95,7 @@ class Past:
             market += weights[place] * tables[:, :, place]
         return (tables * scales)[:, :, order.argsort()]
 
-    def _runs(
+    def runs(
         self, assets: Sequence[int], days: np.ndarray, steps: int, *, has_residuals: bool = False
     ) -> np.ndarray:
         """Return the returns from each of some closes to that ``steps`` later, by asset."""
@@ -169,12 +169,8 @@ class Past:
         days, oldest = self._days_of(assets)
         if len(days := days[oldest + 1 : days.searchsorted(cutoff, "right")]) <= horizon:
             raise DataError(f"There are not {horizon:,} days.")
-        row = holdings.gains(self._runs(assets.tolist(), days, horizon)).sum(axis=1).argmin()
+        row = holdings.gains(self.runs(assets.tolist(), days, horizon)).sum(axis=1).argmin()
         return self.label(days[row]), self.label(days[row + horizon])
-
-    def moves(self, assets: Sequence[int], closes: np.ndarray) -> np.ndarray:
-        """Return each asset's log return between two closes."""
-        return self._runs(assets, closes, 1)[0]
 
     def _days_of(self, assets: np.ndarray) -> tuple[np.ndarray, int]:
         """Return the closes of a book's days, and the place of that before its first own return."""
@@ -208,7 +204,7 @@ class Past:
                 f"The period of stress has {counted(max(count, 0), 'outcome')}, too few for a tail "
                 f"of {tail.p:g}. Set {option('stressed')} to a longer period."
             )
-        gains = holdings.gains(self._runs(assets.tolist(), days, tail.horizon, has_residuals=True))
+        gains = holdings.gains(self.runs(assets.tolist(), days, tail.horizon, has_residuals=True))
         weights = tail_weights(count, tail.p)[int(tail.is_shortfall)]
         windows = sliding_window_view(gains.sum(axis=1), count)
         figures = -np.sort(windows) @ weights

@@ -32,7 +32,7 @@ _TEMPLATES = Environment(
     lstrip_blocks=True,
     keep_trailing_newline=True,
 )
-_RANDOM_ID = re.compile(r'(?<=["#])[mp][0-9a-f]{10}\b')
+_RANDOM_ID = re.compile(r'(?<=["#])(?:m|p|image)[0-9a-f]{10}\b')
 _MINUS = re.compile(r"(?<![^\s(])-(?=\d)|(?<=\de)-")
 # No UTF-8 file or SVG can hold these; a file name with odd bytes brings the surrogates.
 _UNWRITABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff]")

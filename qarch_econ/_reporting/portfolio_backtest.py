@@ -29,12 +29,12 @@ _FEWEST_HELD = pd.Timedelta(days=28)
 _MOST_ASSETS = 200
 
 
-def backtest_section(book: Portfolio, tables: RiskTables) -> Section:
+def backtest_section(tables: RiskTables) -> Section:
     """Return the section, which says why if there can be no backtest."""
     dates = tables.lots.rows.get("date")
     is_dated = dates is not None and tables.held_on - dates.min() >= _FEWEST_HELD
     with collected() as caught:  # The fit has given the warnings on these data.
-        run = attempt("Backtest", _backtest, book, tables, is_dated)
+        run = attempt("Backtest", _backtest, tables.book, tables, is_dated)
     if isinstance(run, Gap):
         finding = f"There is no backtest. {run.reason}"
         return Section("backtest", "Backtest", [run], findings=[finding])

@@ -19,7 +19,7 @@ from qarch_econ._model.forecast.targets import TEN_STEPS
 from qarch_econ._portfolio.book import BookMethod, Period, Stress
 from qarch_econ._portfolio.market import ByAsset, Groups, given_holdings
 from qarch_econ._portfolio.result import Portfolio, outlook_of, runs_of
-from qarch_econ._portfolio.risk_tables import RiskTables, risk_tables
+from qarch_econ._portfolio.risk_tables import RiskTables
 from qarch_econ._portfolio.runs import Change, change_since, run_of
 from qarch_econ._portfolio.shrinkage import to_correlation
 from qarch_econ._reporting import canvas
@@ -89,7 +89,7 @@ def report_portfolio(
             f"portfolio must come from auto_portfolio; got {type(portfolio).__name__}."
         )
     target, title = page_path(path), page_text("title", title)
-    tables = risk_tables(
+    tables = RiskTables(
         portfolio,
         *given_holdings(weights, positions),
         horizon=horizon,
@@ -103,21 +103,17 @@ def report_portfolio(
         replays=replays,
     )
     runs = runs_of(portfolio)
-    return portfolio_page(
-        portfolio, tables, change_since(runs, run_of(tables)) if runs else None, title, target
-    )
+    change = change_since(runs, run_of(tables)) if runs else None
+    return portfolio_page(tables, change, title, target)
 
 
 def portfolio_page(
-    book: Portfolio,
-    tables: RiskTables,
-    change: Change | str | None,
-    title: str | None,
-    path: Path | None = None,
+    tables: RiskTables, change: Change | str | None, title: str | None, path: Path | None = None
 ) -> Report:
     """Make the page from a book's figures, and their ``change`` or the reason for having none."""
     if not tables.risk.any(axis=None):
         raise ParameterError("The book holds only cash, which has no risk to report.")
+    book = tables.book
     largest = tables.contributions["value_at_risk"].abs().nlargest(_MOST_DRAWN).index
     rates = [name for name in tables.contributions.index if name not in book.assets]
     notes = book.notes + ["All prices are taken to be in one currency."] * (not book.currencies)
@@ -125,7 +121,7 @@ def portfolio_page(
         _risk_section(tables, change),
         _contribution_section(tables, change, largest, rates),
         _stress_section(tables),
-        backtest_section(book, tables),
+        backtest_section(tables),
         Section("correlations", "Correlations", _correlations(book, tables, largest)),
         Section("notes", "Notes on the data", [], notes=notes),
     ]

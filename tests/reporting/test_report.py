@@ -248,6 +248,7 @@ def test_the_same_figure_gives_the_same_bytes():
     def address():
         figure, ax = canvas.new_axes("x", "y")
         ax.plot([1, 2], "o")
+        figure.colorbar(ax.pcolormesh([[0, 1]]))
         return page._data_address(figure)
 
     assert address() == address()

@@ -3,9 +3,8 @@
 import datetime
 import math
 import os
-from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -30,10 +29,13 @@ from qarch_econ._model.storage.dates import (
 from qarch_econ._model.storage.json_file import Format, Lineage, checked, reading
 from qarch_econ._model.window import METHOD_NAMES, Estimate
 
-Result = TypeVar("Result")
-
 FIT = Format("fit", 4)
 _IN_RECIPE = ("calibrate", "calendar")
+# The fields of an estimate that JSON holds as they are. Earlier versions lack the last three.
+_AS_THEY_ARE = (
+    *("method", "cov_type", "backcast", "message", "iterations"),
+    *("prior_name", "is_backcast_estimated", "variance_targeting"),
+)
 
 
 def _plain(values: Data | None) -> list:
@@ -68,38 +70,24 @@ def _read_input(stored: list, index: pd.Index | None) -> Labelled:
     return series
 
 
-def write_fit(
-    path: str | os.PathLike[str], spec: Spec, inputs: Inputs, estimate: Estimate, stop: int
-) -> None:
-    """Write a fit; ``stop`` is the position after the last that its result has filtered."""
-    FIT.write(path, fit_content(spec, inputs, estimate, stop))
-
-
 def fit_content(spec: Spec, inputs: Inputs, estimate: Estimate, stop: int) -> dict[str, Any]:
-    """Return a fit as plain values."""
+    """Return a fit as plain values. ``stop`` is the position after the last one filtered."""
     return {
         "model": spec.options(),
         "recipe": spec.recipe.to_dict(),
         "estimate": {
-            "method": estimate.method,
+            **{name: getattr(estimate, name) for name in _AS_THEY_ARE},
             "names": spec.names,
             "params": estimate.params.tolist(),
             "covariance": _plain(estimate.covariance),
-            "cov_type": estimate.cov_type,
             "span": [int(position) for position in estimate.span],
-            "backcast": estimate.backcast,
             "fixed": list(estimate.fixed),
             "bounds": {name: _plain(pair) for name, pair in estimate.bounds.items()},
             "at_bound": [list(entry) for entry in estimate.irregular.items()],
             "converged": bool(estimate.converged),
-            "message": estimate.message,
-            "iterations": estimate.iterations,
             "moments": [[name, _plain(pair)] for name, pair in estimate.moments.items()],
             "prior": [[name, _plain(pair)] for name, pair in estimate.prior.items()],
-            "prior_name": estimate.prior_name,
             "effects": estimate.effects and vars(estimate.effects),
-            "is_backcast_estimated": estimate.is_backcast_estimated,
-            "variance_targeting": estimate.variance_targeting,
             "time": estimate.time.isoformat(),
         },
         "data": {
@@ -113,23 +101,18 @@ def fit_content(spec: Spec, inputs: Inputs, estimate: Estimate, stop: int) -> di
     }
 
 
-def read_fit(
-    path: str | os.PathLike[str], make_result: Callable[[Spec, Inputs, Estimate, int], Result]
-) -> tuple[Result, Lineage]:
-    """Read what `write_fit` wrote."""
+def read_fit(path: str | os.PathLike[str]) -> tuple[tuple[Spec, Inputs, Estimate, int], Lineage]:
+    """Read a file of `fit_content`, and return that function's arguments."""
     document, lineage = FIT.read(path)
     with reading(path):
-        version = document["version"]
-        content = checked(document, ["model", "estimate", "data", *["recipe"] * (version > 2)])
-        return make_result(*fit_from(content, version)), lineage
+        parts = ["model", "estimate", "data", *["recipe"] * (document["version"] > 2)]
+        return fit_from(checked(document, parts)), lineage
 
 
-def fit_from(content: dict[str, Any], version: int) -> tuple[Spec, Inputs, Estimate, int]:
+def fit_from(content: dict[str, Any]) -> tuple[Spec, Inputs, Estimate, int]:
     """Return the arguments of `fit_content`, from what some version of it gave."""
     with dates_as_saved():
         inputs = _read_inputs(content["data"])
-    if version == 1:  # It had no priors.
-        content["estimate"] |= {"prior": [], "prior_name": None}
     # Before version 3 there was no recipe, and no model had a calendar or damped its outliers.
     stored, calibrate = content.get("recipe", {}), content["model"].get("calibrate", False)
     options = {k: value for k, value in content["model"].items() if k not in _IN_RECIPE}
@@ -157,23 +140,16 @@ def _read_estimate(stored: dict[str, Any], spec: Spec) -> Estimate:
     if stored["method"] not in METHOD_NAMES:
         raise ValueError(f"its method, {stored['method']!r}, is unknown")
     return Estimate(
-        stored["method"],
-        params,
-        (first, stop),
-        float(stored["backcast"]),
+        **{name: stored[name] for name in _AS_THEY_ARE if name in stored},
+        params=params,
+        span=(first, stop),
         fixed=tuple(stored["fixed"]),
         bounds=_pairs(stored["bounds"]),
         irregular=dict(stored["at_bound"]),
         converged=stored["converged"],
-        message=stored["message"],
-        iterations=stored["iterations"],
-        cov_type=stored["cov_type"],
         covariance=np.array(stored["covariance"], dtype=float).reshape(len(params), len(params)),
         moments=_pairs(dict(stored["moments"])),
-        prior=_pairs(dict(stored["prior"])),
-        prior_name=stored["prior_name"],
+        prior=_pairs(dict(stored.get("prior", ()))),
         effects=Effects(**stored["effects"]) if stored.get("effects") else None,
-        is_backcast_estimated=stored.get("is_backcast_estimated", False),
-        variance_targeting=stored.get("variance_targeting", False),
         time=datetime.datetime.fromisoformat(stored["time"]),
     )

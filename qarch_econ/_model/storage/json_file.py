@@ -33,7 +33,9 @@ class Lineage:
         target = checked_target(path)
         return target.exists() and self._path.exists() and target.samefile(self._path)
 
-    def save(self, write: Callable[[], None], has_all_of: Callable[[Path], bool]) -> None:
+    def save(
+        self, path: str | os.PathLike[str], text: str, has_all_of: Callable[[Path], bool]
+    ) -> None:
         """Write over the source, unless it has changed and the fit lacks some of what it holds."""
         # Held for the check and the writing alone, so that no job waits for another's forecasts.
         # The system releases it when its holder dies, on whichever host that was.
@@ -41,7 +43,9 @@ class Lineage:
         try:
             with FileLock(marker, _PATIENCE):
                 try:
-                    self._write_unless_changed(write, has_all_of)
+                    self._check_unchanged(has_all_of)
+                    write_atomically(path, text)
+                    self._versions.add(digest(self._path.read_bytes()))
                 finally:  # A job that waits on a deleted file starts again with a new one.
                     with suppress(OSError):  # On Windows the lock deletes it.
                         marker.unlink()
@@ -51,28 +55,12 @@ class Lineage:
                 "as it is."
             ) from None
 
-    def _write_unless_changed(
-        self, write: Callable[[], None], has_all_of: Callable[[Path], bool]
-    ) -> None:
+    def _check_unchanged(self, has_all_of: Callable[[Path], bool]) -> None:
         if not (digest(self._path.read_bytes()) in self._versions or has_all_of(self._path)):
             raise SavedFitError(
                 f"{self._path} has changed since it was loaded: another job has saved later data, "
                 "other dates or a new fit there. It was left as it is. Load it again."
             )
-        write()
-        self._versions.add(digest(self._path.read_bytes()))
-
-
-def write_guarded(
-    lineage: Lineage | None,
-    path: str | os.PathLike[str],
-    write: Callable[[], None],
-    has_all_of: Callable[[Path], bool],
-) -> None:
-    """Write to ``path``, with the care of `Lineage.save` if that is the file that was loaded."""
-    if lineage is None or not lineage.is_source(path):
-        return write()
-    return lineage.save(write, has_all_of)
 
 
 _MAX_BYTES = 4 * 2**30
@@ -89,11 +77,20 @@ class Format(NamedTuple):
         """What the file calls it."""
         return f"qarch_econ {self.kind}"
 
-    def write(self, path: str | os.PathLike[str], content: dict[str, Any]) -> None:
-        """Write ``content`` under a header."""
+    def write(
+        self,
+        path: str | os.PathLike[str],
+        content: dict[str, Any],
+        lineage: Lineage | None,
+        has_all_of: Callable[[Path], bool],
+    ) -> None:
+        """Write ``content`` under a header; by `Lineage.save`, if that file was the one loaded."""
         header = {"format": self.name, "version": self.version, "written_by": __version__}
         document = {**header, "checksum": _checksum(content), **content}
-        write_atomically(path, json.dumps(document, allow_nan=False) + "\n")
+        text = json.dumps(document, allow_nan=False) + "\n"
+        if lineage is not None and lineage.is_source(path):
+            return lineage.save(path, text, has_all_of)
+        return write_atomically(path, text)
 
     def is_of(self, path: str | os.PathLike[str]) -> bool:
         """Tell from its opening whether a file is of this kind."""
