@@ -80,6 +80,20 @@ def test_longer_steps_take_listed_dates():
     assert fixed(monthly).forecast(until="2019-06-30").variance.shape == (1, 6)
 
 
+@pytest.mark.parametrize(
+    ("period", "end", "dates"),
+    [
+        ("W", "2018-03-29", ["2018-04-06", "2018-04-13"]),  # The eve of Good Friday.
+        ("W", "2018-12-31", ["2019-01-11", "2019-01-18"]),  # A week that has only begun.
+        ("M", "2018-12-31", ["2019-01-31", "2019-02-28"]),
+    ],
+)
+def test_periods_that_end_on_their_last_trading_day_are_continued(period, end, dates):
+    sums = sample_returns()[:end].cumsum()
+    result = fixed(sums.groupby(sums.index.to_period(period)).tail(1).diff()[1:])
+    assert list(result.forecast(until=dates[-1]).to_frame()["target"].astype(str)) == dates
+
+
 def test_regressors_are_read_on_the_trading_days_that_were_given():
     days = pd.bdate_range("2014", "2019-03")
     x = pd.DataFrame({"x": 1.0 * (days.day == 2)}, days)

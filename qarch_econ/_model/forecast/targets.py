@@ -225,11 +225,23 @@ def _by_pattern(index: pd.Index, steps: int) -> pd.Index:
         return index.append(_next_numbers(index, steps))
     if not isinstance(index, pd.DatetimeIndex):
         return index.append(pd.Index([None] * steps, dtype=object))
-    step = index.freq or _pattern(index[-60:])
-    if step is None:
-        return index.append(pd.DatetimeIndex([pd.NaT] * steps, dtype=index.dtype))
+    if (step := index.freq or _pattern(index[-60:])) is None:
+        return index.append(_next_periods(index[-60:], steps))
     future = pd.date_range(index[-1], periods=steps + 1, freq=step, unit=index.unit)
     return index.append(future[future > index[-1]][:steps])
+
+
+def _next_periods(recent: pd.DatetimeIndex, steps: int) -> pd.DatetimeIndex:
+    """Continue weeks or months whose labels move with the holidays; or else give missing dates."""
+    local = recent.tz_localize(None)
+    day, weekday = np.median(local.day), int(np.median(local.day_of_week))
+    usual = {"W": pd.offsets.Week(weekday=weekday)}
+    usual |= {"M": pd.offsets.BMonthEnd()} if day > 25 else {}
+    for kind, step in usual.items():
+        if len(periods := local.to_period(kind)) >= 10 and (np.diff(periods.asi8) == 1).all():
+            first = (periods[-1] + 1).start_time + (local[-1] - local[-1].normalize())
+            return pd.date_range(first, periods=steps, freq=step, tz=recent.tz, unit=recent.unit)
+    return pd.DatetimeIndex([pd.NaT] * steps, dtype=recent.dtype)
 
 
 def _next_numbers(index: pd.Index, steps: int) -> pd.Index:
