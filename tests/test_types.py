@@ -43,4 +43,4 @@ def test_a_literal_has_the_choices_that_the_error_lists(function, argument):
 
 
 def test_a_signature_prints_its_types_by_name():
-    assert "y: 'Data'" in str(inspect.signature(compare))
+    assert "y: 'Assets'" in str(inspect.signature(compare))

@@ -83,8 +83,8 @@ class Lots(NamedTuple):
     ``rows`` has the ``asset``, its ``currency``, the ``amount``, and perhaps a ``date``. What is
     not stated is "". The amount's ``unit`` is a currency, "" for the book's, `LOCAL` for its
     asset's own, or `UNSURE`. A ``price`` above 0 lies behind the amount, and might yet be pence.
-    Cash has no asset, and is kept if it has a currency. ``labels`` are the same rows' columns of
-    text, by heading.
+    A ``sign`` is a bare $ or ¥, which the book's currency must have. Cash has no asset, and is kept
+    if it has a currency. ``labels`` are the same rows' columns of text, by heading.
     """
 
     rows: pd.DataFrame
@@ -112,12 +112,13 @@ class Lots(NamedTuple):
 
 
 class _Amounts(NamedTuple):
-    """Each row's amount, words for the columns ``used``, and the unit and the price of `Lots`."""
+    """Each row's amount, words for the columns ``used``, and the unit, price and sign of `Lots`."""
 
     values: Values
     used: str
     units: np.ndarray | str = ""
     prices: Values | float = 0.0
+    sign: str = ""
 
 
 def lots_of(amounts: Mapping[Hashable, float]) -> Lots:
@@ -139,7 +140,9 @@ def lots_in(table: Table, kind: str, assets: Sequence[Hashable]) -> Lots:
     table, names = rows.table, np.full(len(rows.table), "", object)
     names[rows.is_held] = pd.Series(rows.names).map(lambda name: rows.known.get(name, name))
     frame = pd.DataFrame({"asset": pd.Series(names, dtype=object), "currency": rows.codes})
-    frame = frame.assign(amount=amounts.values, unit=amounts.units, price=amounts.prices)
+    frame = frame.assign(
+        amount=amounts.values, unit=amounts.units, price=amounts.prices, sign=amounts.sign
+    )
     account = f"assets in {table.describe(rows.owner)}, {kind} in {amounts.used}"
     if rows.dated is not None:
         frame["date"] = dates_for(table, rows.dated)
@@ -318,7 +321,11 @@ class _Columns:
             self.held.cells(self.rows.owner).refuse(is_worth & (self.numbers(position) == 0), fault)
         scale = self._scale(position, products.get(position))
         used += f" times {scale:,.0f}" * (scale != 1) + signs
-        return self._in_currency(position, values * scale, used)
+        signed = re.search(
+            "[$¥]", self.held.heading(position) + "".join(self.units.get(position, ()))
+        )
+        amounts = self._in_currency(position, values * scale, used)
+        return amounts._replace(sign=signed[0] if signed else "")
 
     def _products(self) -> dict[int, float]:
         """Return the columns that are a quantity times a price, each with its unit."""

@@ -1,7 +1,7 @@
 """What a user passed as data, with any prices turned into returns and bad ones refused."""
 
-from collections.abc import Hashable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Hashable, Mapping
+from contextlib import AbstractContextManager
 from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from qarch_econ._common.arguments import Data, Labelled, one_of, true_or_false
-from qarch_econ._common.messages import option
+from qarch_econ._common.messages import assigned, option
 from qarch_econ._inputs.assets import named_assets
 from qarch_econ._inputs.bars import as_bars, field_columns, returns_and_range
 from qarch_econ._inputs.frames import as_pandas, by_date, check_labels, dated_rows
@@ -62,14 +62,9 @@ class Supplied:
         return self.unasked | self.given
 
 
-@contextmanager
-def already_judged() -> Iterator[None]:
+def already_judged() -> AbstractContextManager[Any]:
     """Skip the checks for prices and jumps, in windows of a series that has passed them."""
-    token = _IS_JUDGED.set(True)
-    try:
-        yield
-    finally:
-        _IS_JUDGED.reset(token)
+    return assigned(_IS_JUDGED, True)
 
 
 def supplied(

@@ -30,6 +30,8 @@ from qarch_econ.exceptions import DataError, ParameterError
 ByAsset: TypeAlias = Mapping[Any, float] | pd.Series | pd.DataFrame | ArrayLike
 Groups: TypeAlias = Mapping[Any, Hashable] | pd.Series | str
 _CASH, _NO_GROUP = "Some cash is", "(no group)"
+# The currencies that write a bare sign.
+_SIGNED = {"$": "USD CAD AUD NZD HKD SGD TWD MXN BRL ARS CLP COP", "¥": "JPY CNY CNH"}
 # A rate that is this many times from its usual size is that of 100 units.
 _MOST_UNUSUAL = 25
 
@@ -188,7 +190,8 @@ class Market:
             np.bincount(places + 1, sizes)[places + 1] for sizes in (amounts, abs(amounts))
         )
         amounts[(places >= 0) & (abs(net) < 1e-12 * gross) & (amounts > 0)] *= 1 + 1e-9
-        return Valued(amounts, places, self._home(own))
+        signs = set(rows["sign"][units == ""]) - {""} if "sign" in rows else ()
+        return Valued(amounts, places, self._home(own, *signs))
 
     def _as_stated(self, rows: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
         """Return the amounts and their currencies, by what is known of the assets' prices."""
@@ -207,7 +210,7 @@ class Market:
             amounts[(latest > closes / 10) & (rows["price"] > 0)] /= 100
         return amounts, units
 
-    def _home(self, own: dict[str, str]) -> str | None:
+    def _home(self, own: dict[str, str], sign: str = "") -> str | None:
         """Return the book's currency, or raise if not all of ``own`` can be that."""
         known, rates = self.currencies, self.currencies.rates
         home = known.home or next((c for c in known.by_asset.values() if c not in rates), None)
@@ -216,6 +219,11 @@ class Market:
         home = home or next(likely, None)
         if foreign := [code for code in own if code != home]:
             raise DataError(no_rate(own[foreign[0]], foreign[:1], known.home))
+        if sign and home and home not in _SIGNED[sign]:
+            raise DataError(
+                f"The amounts are in {sign}, but the book is in {home}. Name their currency in "
+                f"the heading, as in 'Value ({_SIGNED[sign][:3]})'."
+            )
         return known.home or (home if own else None)
 
     def amounts(self, lots: Lots, kind: str, *, any_scale: bool = False) -> np.ndarray:

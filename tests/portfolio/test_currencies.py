@@ -312,6 +312,18 @@ def test_a_sign_or_a_heading_names_the_unit_of_the_amounts(home, columns):
     assert book.volatility(positions=table) == pytest.approx(expected)
 
 
+@pytest.mark.parametrize(
+    "columns", [{"Value ($)": [1e6, 2e6]}, {"Value": ["$1000000", "$2000000"]}]
+)
+def test_a_bare_dollar_sign_serves_only_a_book_in_dollars(columns):
+    money = {"currencies": {"A": "USD", "B": "GBP"}, "rates": {"GBPUSD": EURUSD}}
+    table = pd.DataFrame({"Symbol": ["A", "B"]} | columns)
+    book = auto_portfolio(PRICES, currency="USD", **money)
+    assert book.volatility(positions=table) == book.volatility(positions={"A": 1e6, "B": 2e6})
+    with pytest.raises(DataError, match="but the book is in GBP"):
+        auto_portfolio(PRICES, currency="GBP", **money).volatility(positions=table)
+
+
 @pytest.mark.parametrize(("unit", "code"), [("HK$", "HKD"), ("C$", "CAD"), ("PLN", "PLN")])
 def test_amounts_in_a_currency_without_a_rate_are_refused(unit, code):
     book = auto_portfolio(PRICES, currency="USD", **EURO)
