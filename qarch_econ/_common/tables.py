@@ -22,6 +22,7 @@ import pandas as pd
 
 from qarch_econ._common.dates import label
 from qarch_econ._common.writing import latex_text, spreadsheet_text
+from qarch_econ.exceptions import ParameterError
 
 MISSING = "--"
 SIGNIFICANCE = 0.05
@@ -224,6 +225,8 @@ class Table(Displayed):
 
     def as_latex(self, key: str | None = None) -> str:
         r"""Return it as LaTeX, which needs the booktabs package. ``key`` is for ``\ref``."""
+        if key is not None and (not self.title or set(str(key)) & set("\\{}%#~\n")):
+            raise ParameterError(f"label needs a caption, and no special character; got {key!r}.")
         cell = _raised_stars if self.style == "stars" else _latex_cell
         rows = [list(map(latex_text, self.headings))] * bool(self.headings)
         rows += [[latex_text(name), *map(cell, cells)] for name, *cells in self.rows]
@@ -349,7 +352,9 @@ def _latex_cell(text: str) -> str:
 
 def _raised_stars(cell: str) -> str:
     stars = "*" * cell.count("*")
-    return _latex_cell(cell.rstrip("*")) + (stars and rf"\rlap{{$^{{{stars}}}$}}")
+    # The sign and the stars take no room, so that centred numbers line up.
+    digits = _latex_cell(cell.rstrip("*")).replace("$-$", r"\llap{$-$}")
+    return digits + (stars and rf"\rlap{{$^{{{stars}}}$}}")
 
 
 def _csv(rows: Iterable[Sequence[str]]) -> str:

@@ -13,7 +13,7 @@ from qarch_econ._data.finder import name_of, opened
 from qarch_econ._data.formats import Source
 from qarch_econ._inputs.bars import adjusted_bars, is_suspended
 from qarch_econ._inputs.kinds import mark_as_prices
-from qarch_econ._inputs.price_checks import check_positive, check_scale, doubts_about
+from qarch_econ._inputs.price_checks import check_positive, check_scale, departures, doubts_about
 from qarch_econ._inputs.tables import asset_columns as assets
 from qarch_econ._inputs.tables.dating import (
     calendar_columns,
@@ -386,7 +386,7 @@ def _prices_or_returns(
     prices = np.abs(table.numbers(chosen))[order]
     for other in sorted(columns, key=lambda i: fold(table.heading(i)) != "ret"):
         returns = table.numbers(other)[order]
-        implied, stated = _departures(prices, returns, np.diff(codes[order]) == 0)
+        implied, stated = departures(prices, returns, np.diff(codes[order]) == 0)
         if not len(implied):
             continue
         differ = f"The returns in {table.describe(other)} differ from those of the prices in "
@@ -399,24 +399,6 @@ def _prices_or_returns(
             f' unit; {option("column")}="{table.name(other)}" silences this warning.'
         ]
     return selection, []
-
-
-def _departures(prices: Values, returns: Values, joined: np.ndarray) -> tuple[Values, Values]:
-    """Return the prices' return and the stated one, as decimals, on the rows where they differ.
-
-    ``joined`` says which neighbouring rows are of one asset. There are no such rows if the returns
-    are not, on most rows, those of these prices.
-    """
-    steps = np.where(joined, np.diff(np.log(np.where(prices > 0, prices, np.nan))), np.nan)
-    for moves, beside in ((steps, returns[1:]), (-steps, returns[:-1])):  # oldest or newest first
-        both = np.isfinite(moves + beside)
-        for scale in (1, 100) if both.sum() >= 5 else ():
-            implied, stated = moves[both], beside[both] / scale
-            apart = np.minimum(np.abs(stated - implied), np.abs(stated - np.expm1(implied)))
-            if np.quantile(apart, 0.75) < 0.1 * np.quantile(np.abs(implied), 0.75):
-                differ = apart > max(0.002, 10 * np.quantile(apart, 0.75))  # past any rounding
-                return np.expm1(implied[differ]), stated[differ]
-    return np.zeros(0), np.zeros(0)
 
 
 def _kind_of(parts: list[_Part]) -> str:

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any, Unpack
 import numpy as np
 import pandas as pd
 
-from qarch_econ._calendar.factor import has_calendar
 from qarch_econ._common.arguments import (
     DataKind,
     Dates,
@@ -16,8 +15,8 @@ from qarch_econ._common.arguments import (
     Position,
     whole_number,
 )
-from qarch_econ._common.dates import index_dates
-from qarch_econ._common.messages import collected, warn
+from qarch_econ._common.dates import dates_in, index_dates
+from qarch_econ._common.messages import collected, listing, warn
 from qarch_econ._common.workers import Workers, describe, repeat_warnings, tidy, warning_cell
 from qarch_econ._evaluation.backtesting.schedule import checked_steps
 from qarch_econ._evaluation.engine.adapter import Effort, UnusableModelError
@@ -29,7 +28,7 @@ from qarch_econ._inputs.assets import Assets, named_assets
 from qarch_econ._inputs.inputs import Inputs, OtherInputs
 from qarch_econ._inputs.panel import as_many, each_series, studied
 from qarch_econ._model.forecast.targets import checked_date, count_until, dates_ahead
-from qarch_econ.exceptions import ConvergenceWarning, ParameterError
+from qarch_econ.exceptions import ConvergenceWarning, DataWarning, ParameterError
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -39,6 +38,7 @@ _SUMMARY = (
     *("converged", "at_bound", "error", "warning"),
 )
 _SIMULATIONS = 1000
+_STALE = pd.Timedelta(days=31)
 
 
 def fit_many(
@@ -70,8 +70,7 @@ def fit_many(
     horizon : int, optional
         Forecast this many steps from each series' last day.
     until : date, optional
-        In place of ``horizon``: each series' own trading days up to and including this date. Their
-        holidays are inferred as for `auto_qarch`, whatever the model.
+        In place of ``horizon``: each series' own trading days up to and including this date.
     measure, implied, events, trading_days : optional
         As in `backtest`. A measure of NaN stands for a series that has none.
     kind, accept_jumps : optional
@@ -135,6 +134,8 @@ def fit_many(
             "column 'error' says why.",
             ConvergenceWarning,
         )
+    if until is not None:
+        _warn_of_ended(table["last"])
     repeat_warnings(table["warning"], "series")
     return tidy(table)
 
@@ -173,9 +174,19 @@ def _fit_one(
 
 
 def _steps_until(inputs: Inputs, until: Position) -> int:
-    index = inputs.returns.index
-    ahead = partial(dates_ahead, inputs, has_calendar(index))
-    return count_until(None if (dates := index_dates(index)) is None else dates[-1:], ahead, until)
+    dates = index_dates(inputs.returns.index)
+    return count_until(None if dates is None else dates[-1:], partial(dates_ahead, inputs), until)
+
+
+def _warn_of_ended(lasts: pd.Series) -> None:
+    """Warn of series whose forecasts up to a date begin long before the others'."""
+    days = lasts.dropna().map(lambda last: dates_in(pd.Index([last]))[0].tz_localize(None))
+    if len(days) and len(ended := days[days < days.max() - _STALE]):
+        warn(
+            f"The data of {listing(list(map(repr, ended.index)))} end over {_STALE.days} days "
+            "before the others', so their forecasts also span the days since.",
+            DataWarning,
+        )
 
 
 def _as_row(outcome: dict[str, Any] | Exception) -> dict[str, Any]:

@@ -138,6 +138,7 @@ def _side_by_side(frame: pd.DataFrame) -> dict[Hashable, pd.DataFrame]:
         fields = [str(field) for field in frame.columns.unique(1 - level)]
         roles = roles_of(fields)
         if set(roles) & set(PRICE_ROLES[:4]) and 2 * roles.count(Role.UNKNOWN) < len(roles):
+            frame = by_date(frame, is_data=True)
             return {
                 name: frame.xs(name, axis=1, level=level) for name in frame.columns.unique(level)
             }
@@ -163,6 +164,12 @@ def _stacked(frame: pd.DataFrame) -> dict[Hashable, pd.DataFrame]:
         fields = [
             i for i in value_columns(table) if i not in names and table.kinds[i] is not Kind.TEXT
         ]
+        if [i for i in fields if table.heading(i) == "y"] and table.heading(
+            position
+        ) == "unique_id":
+            fields = [
+                i for i in fields if table.heading(i) == "y"
+            ]  # Nixtla's others are regressors.
         assets, headings = {}, [table.name(i) for i in fields]
         stamps_of(table, when)  # All the rows settle how the dates are written.
         for name, rows in stacked(table, position).items():
@@ -175,7 +182,7 @@ def _stacked(frame: pd.DataFrame) -> dict[Hashable, pd.DataFrame]:
 
 
 def on_own_days(data: Data) -> Labelled:
-    """Return one asset's data under dates or row numbers, without its empty rows."""
+    """Return one asset's data under sorted dates or row numbers, without its empty rows."""
     is_frame = isinstance(frame := as_pandas(data), pd.DataFrame)
     values = by_date(frame, is_data=True) if is_frame else as_series(frame, "It")
     check_labels(values.index)
@@ -186,7 +193,12 @@ def on_own_days(data: Data) -> Labelled:
     is_empty = values.isna().to_numpy()
     is_empty = is_empty.all(axis=1) if values.ndim == 2 else is_empty
     values = values[~is_empty] if is_empty.any() else values
-    if dates is None or not values.index.is_monotonic_increasing:
+    if dates is None or values.index.hasnans:
         return values
+    if not values.index.is_unique:  # As in a file, a row may be repeated exactly.
+        values = values[
+            ~pd.DataFrame(values).reset_index(allow_duplicates=True).duplicated().to_numpy()
+        ]
+    values = values if values.index.is_monotonic_increasing else values.sort_index(kind="stable")
     local = on_trading_days(values.index)
     return values if local is values.index else values.set_axis(local)

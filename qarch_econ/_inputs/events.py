@@ -333,6 +333,14 @@ def by_series(given: Any, names: Iterable[Hashable], argument: str) -> dict[Hash
                 DataWarning,
             )
         return {name: given[name] for name in names if name in given}
+    for key in given if isinstance(given, Mapping) else ():
+        for name in (
+            name for name in names if fold(str(name)).split()[:1] == fold(str(key)).split()[:1]
+        ):
+            raise DataError(
+                f"{option(argument)} has the key {key!r}, which is like the series {name!r}. Spell "
+                "it as the series is, or if it is a kind of event, rename it."
+            )
     return dict.fromkeys(names, given)
 
 

@@ -16,7 +16,7 @@ from qarch_econ._inputs.frames import as_pandas, by_date
 from qarch_econ._inputs.inputs import KINDS, Inputs
 from qarch_econ._inputs.kinds import shared_kind
 from qarch_econ._inputs.returns import as_series, check_variation, observed_span
-from qarch_econ._inputs.supplied import Supplied, supplied
+from qarch_econ._inputs.supplied import Supplied, in_zone_of, supplied
 from qarch_econ.exceptions import DataError, DataWarning, QARCHError
 
 # More rows than this without a return are no run of holidays.
@@ -68,6 +68,8 @@ def as_many(data: Supplied) -> Supplied:
 def asset_returns(found: Supplied) -> pd.Series:
     """Return the returns of one asset among many."""
     if isinstance(found.y, pd.DataFrame) and found.y.shape[1] > 1:
+        if found.y.empty:
+            raise DataError("It has no data.")
         raise DataError(
             f"It has the columns {listing(list(map(repr, found.y)))}, and none is a close. Keep "
             "only the one with its returns. A realized variance goes in measure=, as a table of "
@@ -109,9 +111,8 @@ def each_series(data: Supplied, taken: Mapping[str, Any]) -> dict[Hashable, Inpu
         if isinstance(found, Supplied):
             offered = {key: value for key, value in found.unasked.items() if key in taken}
             try:
-                inputs = Inputs.aligned(
-                    found.y, offered | options[name], pd.notna(np.asarray(found.y))
-                )
+                own = {key: in_zone_of(found.y, value) for key, value in options[name].items()}
+                inputs = Inputs.aligned(found.y, offered | own, pd.notna(np.asarray(found.y)))
                 with collected():  # Each fit gives its own, in the row of its series.
                     series[name] = inputs.usable("")
             except QARCHError as error:
@@ -131,12 +132,15 @@ def for_each(values: Any, names: list[Hashable], argument: str) -> dict[Hashable
     """Split an argument of which every series has its own."""
     if not isinstance(values, Mapping):
         values = named_assets(values) or _columns(values)
+    if not values:
+        raise DataError(
+            f"For many series, {argument} must be a frame with a column for each, a dict or a "
+            "stacked table."
+        )
     if absent := [repr(name) for name in names if name not in values]:
         raise DataError(
-            f"{argument} must have values for each series, as a frame's columns, a dict or a "
-            f"stacked table, but lacks {listing(absent)}."
-            + " A series without a measure takes NaN."
-            * (argument == "measure")
+            f"{argument} must have values for each series, but lacks {listing(absent)}."
+            + " A series without a measure takes NaN." * (argument == "measure")
         )
     return {name: values[name] for name in names}
 

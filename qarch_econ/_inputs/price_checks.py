@@ -315,3 +315,23 @@ def doubts_about(
     if len(jumps) > 5:
         doubts[-1] += f" There are {len(jumps) - 5:,} more such moves."
     return doubts
+
+
+def departures(
+    prices: np.ndarray, returns: np.ndarray, joined: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the prices' return and the stated one, as decimals, on the rows where they differ.
+
+    ``joined`` says which neighbouring rows are of one asset. There are no such rows if the returns
+    are not, on most rows, those of these prices.
+    """
+    steps = np.where(joined, np.diff(np.log(np.where(prices > 0, prices, np.nan))), np.nan)
+    for moves, beside in ((steps, returns[1:]), (-steps, returns[:-1])):  # oldest or newest first
+        both = np.isfinite(moves + beside)
+        for scale in (1, 100) if both.sum() >= 5 else ():
+            implied, stated = moves[both], beside[both] / scale
+            apart = np.minimum(np.abs(stated - implied), np.abs(stated - np.expm1(implied)))
+            if np.quantile(apart, 0.75) < 0.1 * np.quantile(np.abs(implied), 0.75):
+                differ = apart > max(0.002, 10 * np.quantile(apart, 0.75))  # past any rounding
+                return np.expm1(implied[differ]), stated[differ]
+    return np.zeros(0), np.zeros(0)

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from qarch_econ._common.arguments import Data, Labelled, one_of, true_or_false
+from qarch_econ._common.dates import on_trading_days
 from qarch_econ._common.messages import assigned, option
 from qarch_econ._inputs.assets import named_assets
 from qarch_econ._inputs.bars import as_bars, field_columns, returns_and_range
@@ -18,6 +19,7 @@ from qarch_econ._inputs.inputs import KINDS
 from qarch_econ._inputs.kinds import holds_prices
 from qarch_econ._inputs.price_checks import (
     check_scale,
+    departures,
     doubt_about_returns,
     doubts_about_closes,
     refuse,
@@ -33,9 +35,12 @@ from qarch_econ._inputs.returns import (
 )
 from qarch_econ._inputs.timetable import EXCHANGE, TIMETABLE, TradingDays, resolved
 from qarch_econ._inputs.units import doubt_about_break
+from qarch_econ._inputs.vocabulary import Role, role_of
 from qarch_econ.exceptions import DataError, ParameterError
 
 _IS_JUDGED = ContextVar("is_judged", default=False)
+# A dividend that raw prices miss by less than this hardly moves a fit.
+_LEAST_SPLIT = 0.1
 
 
 @dataclass(frozen=True)
@@ -93,7 +98,7 @@ def supplied(
             if holds_prices(series, "The series", has_dynamics=has_dynamics, beside=beside):
                 kind = "prices"
         found = as_prices(found) if kind == "prices" else found
-    return judged(found, accept_jumps)
+    return judged(found if _IS_JUDGED.get() else _on_trading_days(found), accept_jumps)
 
 
 def judged(data: Supplied, accept_jumps: bool) -> Supplied:
@@ -167,6 +172,8 @@ def unchecked(data: Data, are_returns: bool = False, /, **others: Any) -> Suppli
     if is_priced and are_returns and dated.shape[1] > 1:
         raise ParameterError(f'{option("kind")} is "returns", but the frame has prices.')
     if is_priced and not are_returns:
+        if "adjusted" not in fields and dated.shape[1] > len(fields):
+            _check_beside_returns(dated, closes)
         bars = as_bars(dated, ("close",) * has_range, fields)
         bars = bars if len(traded) == len(bars) else bars[bars["close"].notna()]
         y, true_range = returns_and_range(bars)
@@ -181,6 +188,41 @@ def unchecked(data: Data, are_returns: bool = False, /, **others: Any) -> Suppli
         return Supplied(y, given, unasked, declined, bars)
     # One column of polars has no labels, like an array.
     return Supplied(data if frame.shape[1] == 1 else dated, given, unasked, declined)
+
+
+def _check_beside_returns(frame: pd.DataFrame, closes: np.ndarray) -> None:
+    """Refuse raw prices, such as CRSP's, if the returns beside them show a split."""
+    for heading, column in frame.items():
+        if role_of(str(heading)) is Role.RETURN:
+            returns = pd.to_numeric(column, errors="coerce").to_numpy(float, na_value=np.nan)
+            implied, stated = departures(np.abs(closes), returns, np.ones(len(closes) - 1, bool))
+            if (closes < 0).any() or (np.abs(implied - stated) > _LEAST_SPLIT).any():
+                raise DataError(
+                    f"The returns in {heading!r} are not those of the prices, as after a split. "
+                    "Keep only the one that is right, or pass the frame through read_returns or "
+                    "read_panel."
+                )
+
+
+def in_zone_of(y: Data, other: Any) -> Any:
+    """Give data the zone of the returns, if they are stamped at the same instants."""
+    zones = [getattr(getattr(each, "index", None), "tz", None) for each in (y, other)]
+    if None in zones or zones[0] == zones[1] or y.index.isin(other.index).mean() < 0.5:  # type: ignore[union-attr]
+        return other
+    return other.tz_convert(zones[0])
+
+
+def _on_trading_days(data: Supplied) -> Supplied:
+    """Put daily stamps in the zone in which they fall on their own days, as the calendar needs."""
+    if not isinstance(y := data.y, pd.Series) or getattr(y.index, "tz", None) is None:
+        return data
+    if (zone := on_trading_days(y.index[y.notna()]).tz) == y.index.tz:
+        return data
+    y = y.tz_convert(zone)
+    given, unasked = (
+        {k: in_zone_of(y, v) for k, v in each.items()} for each in (data.given, data.unasked)
+    )
+    return replace(data, y=y, given=given, unasked=unasked, bars=in_zone_of(y, data.bars))
 
 
 def _exchange_of(data: Data) -> dict[str, Any]:

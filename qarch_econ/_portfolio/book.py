@@ -174,7 +174,7 @@ class Book:
 
     def days_until(self, rates: Collection[Hashable], until: object) -> int:
         """Return the number of the book's days up to and including a date."""
-        return days_until(self._outlook, self._assets, rates, until)
+        return days_until(self._outlook, self._assets, rates, until, np.abs(self._amounts))
 
     def volatilities(self, horizon: int) -> np.ndarray:
         """Return each asset's contribution to the volatility."""

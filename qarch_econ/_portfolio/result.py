@@ -382,7 +382,7 @@ class Portfolio(Displayed):
             names cash in it. A frame is a table of holdings.
         until : date, optional
             In place of ``horizon``: those days up to and including this date, less the holidays of
-            the assets held. Where their exchanges differ, it is the median of their counts.
+            the assets held. Where their exchanges differ, it is their median count, by size.
 
         Returns
         -------

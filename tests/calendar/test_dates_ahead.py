@@ -233,3 +233,14 @@ def test_the_year_is_taken_from_the_dates(index, year):
     forecast = fixed(Y[:300].set_axis(index)).forecast(horizon=2)
     assert_allclose(forecast.annualized_volatility(), np.sqrt(year * forecast.variance))
     assert_allclose(forecast.annualized_volatility(100), 10 * forecast.volatility)
+
+
+def test_a_month_means_its_last_day_and_an_unclear_date_is_refused():
+    returns = sample_returns()["2012":]
+    returns.attrs = {}
+    fit = QARCH(returns).fit()
+    # January 2019 has 23 weekdays, of which New Year's Day and the 21st are holidays.
+    for month in ("2019-01", pd.Period("2019-01"), "January 2019", "31.1.2019"):
+        assert fit.forecast(until=month).variance.shape == (1, 21)
+    with pytest.raises(ParameterError, match="day or its month first"):
+        fit.value_at_risk(until="5.4.2019")

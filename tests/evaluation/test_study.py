@@ -43,6 +43,9 @@ SHAPES = {
     "newest first": lambda bars: stack({k: v[::-1] for k, v in bars.items()}),
     "two levels of rows": lambda bars: pd.concat(bars, names=["ticker"]),
     "yfinance": lambda bars: pd.concat(bars, axis=1, sort=True).swaplevel(axis=1),
+    "yfinance with a column of dates": lambda bars: SHAPES["yfinance"](bars).reset_index(),
+    "repeated rows": lambda bars: pd.concat([stack(bars), stack(bars)[5:9]]),
+    "files, newest first": lambda bars: {k: v[::-1].reset_index() for k, v in bars.items()},
     "yfinance by ticker": lambda bars: pd.concat(bars, axis=1, sort=True),
 }
 
@@ -71,6 +74,7 @@ def test_unique_id_ds_and_y_may_be_closes_or_returns(bars, is_returns):
     closes = {name: frame["close"].rename("y") for name, frame in bars.items()}
     returns = {name: 100 * np.log(each).diff()[1:] for name, each in closes.items()}
     table = pd.concat(returns if is_returns else closes, names=["unique_id", "ds"]).reset_index()
+    table["volume"] = np.arange(len(table)) % 7 + 0.5
     expected = [auto_qarch(each).loglikelihood for each in returns.values()]
     np.testing.assert_allclose(fit_many(table, "qarch-auto")["loglikelihood"], expected)
 
@@ -186,7 +190,7 @@ def test_compare_gives_the_table_and_each_series_comparison(bars):
     assert study["B&B"].summary() == alone.summary()
     np.testing.assert_array_equal(study.table.loc[("B&B", 5), "loss"], alone.table["qlike_5"])
     assert set(study.standings["series"]) == {3}
-    assert "Left out, for want of scores: flat." in study.summary()
+    assert "Left out: flat. The first: DataError" in study.summary()
     with pytest.raises(ParameterError, match="no comparison of 'flat'"):
         study["flat"]
 
@@ -226,3 +230,47 @@ def test_until_counts_each_series_own_trading_days(bars, model):
     assert np.isnan(table.loc["AAA", "volatility_4"])
     with pytest.raises(ParameterError, match="not both"):
         fit_many(assets, model, horizon=1, until="2019-01-04")
+
+
+def test_closes_that_pandas_has_joined_in_utc_keep_their_days(bars):
+    zones = ("America/New_York", "Asia/Hong_Kong", "Europe/Berlin")
+    zoned = {k: bars[k].tz_localize(zone) for k, zone in zip(bars, zones, strict=True)}
+    closes = pd.concat({k: each["close"] for k, each in zoned.items()}, axis=1, sort=True)
+    ranges = pd.concat({k: true_range(each) for k, each in zoned.items()}, axis=1, sort=True)
+    expected = fit_many(bars, "qarch-auto")["next_volatility"]
+    found = fit_many(closes, "qarch-auto", measure=ranges)["next_volatility"]
+    np.testing.assert_allclose(found, expected, rtol=1e-9)
+    alone = auto_qarch(closes["B&B"].dropna(), ranges["B&B"].dropna())
+    assert alone.forecast().volatility.iloc[0, 0] == pytest.approx(expected["B&B"])
+    joined, plain = (backtest(each, "garch", **QUICK) for each in (closes, bars))
+    own = {name: true_range(frame) for name, frame in bars.items()}
+    np.testing.assert_allclose(joined.losses(realized=ranges), plain.losses(realized=own))
+
+
+def test_raw_prices_are_refused_if_the_returns_beside_them_show_a_split(bars):
+    close = bars["AAA"]["close"]
+    table = pd.DataFrame({"PERMNO": 1, "PRC": close, "RET": close.pct_change()}).reset_index()
+    split = table.assign(PERMNO=2, PRC=table["PRC"] * np.where(table.index < 600, 1.25, 1))
+    both = pd.concat([table, split], ignore_index=True).astype({"RET": object})
+    both.loc[0, "RET"] = "C"
+    with pytest.warns(ConvergenceWarning, match="1 of 2 series"):
+        found = fit_many(both, "qarch-auto")
+    assert found.loc[1, "aic"] == pytest.approx(auto_qarch(close).aic)
+    assert "read_panel" in found.loc[2, "error"]
+
+
+def test_events_under_almost_the_series_names_are_not_taken_for_kinds(bars):
+    assets = {f"{name}.US": bars[name] for name in ("AAA", "CCC")}
+    with pytest.raises(DataError, match=r"like the series 'AAA\.US'"):
+        fit_many(assets, "qarch-auto", events={"AAA": ["2018-02-01"], "CCC": ["2018-03-01"]})
+
+
+def test_a_series_that_ended_long_before_a_date_is_named(bars):
+    with pytest.warns(DataWarning, match="The data of 'old' end"):
+        fit_many({"AAA": bars["AAA"], "old": bars["AAA"][:-60]}, until="2019-01")
+
+
+def test_an_input_that_only_some_series_have_is_counted(bars):
+    with pytest.warns(DataWarning, match="no measure"):
+        run = backtest(bars | {"CCC": bars["CCC"][["close"]]}, ["har", "ewma"], **QUICK)
+    assert "har saw the range of 2 series" in run.notes[-1]

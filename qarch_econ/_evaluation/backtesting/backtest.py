@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import replace
 from functools import partial
@@ -196,14 +197,18 @@ def reported(
 
 
 def _inputs_seen(candidate: Candidate, series: list[Inputs]) -> str:
-    """Spell what a model was given of any of the series."""
+    """Spell what a model was given, and of how many series if not of all."""
     words: list[str] = []
     for inputs in (each.only(candidate.takes) for each in series):
         is_dated = has_calendar(inputs.returns.index)
         words += [measure_name(inputs.measure.given)] if inputs.measure else []
         words += ["the calendar"] * (is_dated and (candidate.is_auto or candidate.needs_dates))
-        words += [_INPUT_WORDS.get(name, name) for name in sorted(inputs.names - {"measure"})]
-    return listed(dict.fromkeys(words)) if words else ONLY_CLOSES
+        words += sorted({_INPUT_WORDS.get(name, name) for name in inputs.names - {"measure"}})
+    shares = (
+        word + f" of {count} series" * (count < len(series))
+        for word, count in Counter(words).items()
+    )
+    return listed(shares) if words else ONLY_CLOSES
 
 
 def check_labels(index: pd.Index) -> None:

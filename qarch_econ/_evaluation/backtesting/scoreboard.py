@@ -587,7 +587,7 @@ def chosen_models(known: list[str], asked: str | Iterable[str] | None, name: str
 def benchmark_among(known: list[str], asked: str | None) -> str:
     """Return the model that the others are set against."""
     if asked is None:
-        return "garch" if "garch" in known else known[-1]
+        return next((name for name in known if name.lower() == "garch"), known[-1])
     return chosen_models(known, [asked], "benchmark")[0]
 
 

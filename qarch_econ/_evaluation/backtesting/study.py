@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from qarch_econ._common.dates import label
-from qarch_econ._common.messages import listing
+from qarch_econ._common.messages import counted, listing
 from qarch_econ._common.tables import (
     SIGNIFICANCE,
     STAR_LEVELS,
@@ -51,12 +51,13 @@ class Study(Displayed):
     table : DataFrame
         A row a ``series``, ``horizon`` and ``model``: the ``days`` scored and the mean ``loss``;
         the ``relative`` loss, which is the model's less the benchmark's, or for "mse" and "pinball"
-        their ratio; the Diebold-Mariano ``dm`` and ``dm_pvalue`` against the benchmark; and the
-        ``mcs_pvalue``.
+        their ratio; the Diebold-Mariano ``dm`` and ``dm_pvalue`` against the benchmark; the
+        ``mcs_pvalue``; and any ``realized_scale``.
     backtest : Backtest
         The forecasts behind it.
     settings : dict
-        The ``loss``, ``benchmark``, ``level`` and ``proxy``, and whether it is ``cumulative``.
+        The ``loss``, ``benchmark``, ``level`` and ``proxy``, whether it is ``cumulative``, and
+        after `compare` the ``scheme`` of refits.
     """
 
     table: pd.DataFrame
@@ -99,9 +100,17 @@ class Study(Displayed):
         """Return the tables and the notes as HTML."""
         return self._display().as_html()
 
-    def to_latex(self) -> str:
-        """Return the tables and the notes as LaTeX, which needs the booktabs package."""
-        return self._display().as_latex()
+    def to_latex(self, label: str = "tab:study") -> str:
+        r"""Return the tables as LaTeX, each with the notes. It needs the booktabs package.
+
+        Parameters
+        ----------
+        label : str
+            Their keys for ``\ref`` are this with "-1", "-2" and so on.
+        """
+        note = " ".join(self._notes())
+        tables = enumerate(self._tables(), 1)
+        return "".join(replace(t, note=note).as_latex(f"{label}-{n}") + "\n\n" for n, t in tables)
 
     __iter__ = None  # Or Python would take __getitem__ for a sequence's.
 
@@ -137,23 +146,38 @@ class Study(Displayed):
                 yield Table(title, ["Series", *headings], body, "stars", rule=len(names))
 
     def _notes(self) -> Iterator[str]:
-        settings, refits = self.settings, self.backtest.refits
+        settings, run, scored = self.settings, self.backtest, self.table.index.unique("series")
+        scale = ""
+        if "realized_scale" in self.table:
+            scale = f" times {_range(self.table['realized_scale'], '.4g')}"
         yield (
-            f"Forecasts are scored against {settings['proxy']}, and lower is better. Stars mark "
-            "a two-sided Diebold-Mariano test against the benchmark at 10%, 5% and 1%. The last "
-            "rows count the series on which a model's loss is below the benchmark's, is so at 5%, "
-            f"is the lowest, and is in the {100 * settings['level']:g}% model confidence set."
+            f"Each series has {_range(self.table['days'], ',d')} forecasts, scored against "
+            f"{settings['proxy']}{scale}. {settings.get('scheme', '')}"
+        ).rstrip()
+        yield (
+            "Lower is better. Stars mark a two-sided Diebold-Mariano test against the benchmark at "
+            "10%, 5% and 1%. The last rows count the series on which a model's loss is below the "
+            "benchmark's, is so at 5%, is the lowest, and is in the "
+            f"{100 * settings['level']:g}% model confidence set."
         )
-        yield from self.backtest.notes
-        scored = self.table.index.unique("series")
-        if absent := [
-            name for name in dict.fromkeys(refits.get("series", ())) if name not in scored
-        ]:
-            yield f"Left out, for want of scores: {listing(list(map(label, absent)))}."
+        yield from run.notes
+        failures = run.failures
+        if "series" in failures:
+            is_scored = failures["series"].isin(scored)
+            left, failures = failures[~is_scored].drop_duplicates("series"), failures[is_scored]
+            if len(left):
+                names = listing(list(map(label, left["series"])))
+                yield f"Left out: {names}. The first: {left['error'].iloc[0]}"
         if self.table["loss"].isna().any():
             yield "A model that lacks forecasts has no score, and has lost that series."
-        if failures := len(self.backtest.failures):
-            yield f"{failures:,} of {len(refits):,} refits failed; see the backtest's failures."
+        if len(failures):
+            yield f"{counted(len(failures), 'refit')} had a failure; see the backtest's failures."
+
+
+def against(benchmark: str, scores: pd.DataFrame, pairs: pd.DataFrame) -> pd.DataFrame:
+    """Add to a backtest's scores each model's Diebold-Mariano test against the benchmark."""
+    tests = pairs.reindex([(*key, benchmark) for key in scores.index])
+    return scores.assign(dm=tests["statistic"].to_numpy(), dm_pvalue=tests["pvalue"].to_numpy())
 
 
 def study_table(
@@ -162,15 +186,13 @@ def study_table(
     """Return `Study.table`, from a backtest's scores and its tests of pairs."""
     if "series" not in scores.index.names:
         scores, pairs = (pd.concat({"y": each}, names=["series"]) for each in (scores, pairs))
-    table = scores[["days", loss]].rename(columns={loss: "loss"})
+    table = against(benchmark, scores, pairs).rename(columns={loss: "loss"})
     base = table["loss"].reindex([(name, step, benchmark) for name, step, _ in table.index])
-    relate = np.divide if loss in _IN_RATIOS else np.subtract
-    tests = pairs.reindex([(*key, benchmark) for key in table.index])
-    table = table.assign(
-        relative=relate(table["loss"], base.to_numpy()),
-        dm=tests["statistic"].to_numpy(),
-        dm_pvalue=tests["pvalue"].to_numpy(),
-        mcs_pvalue=scores["mcs_pvalue"],
+    table["relative"] = (np.divide if loss in _IN_RATIOS else np.subtract)(
+        table["loss"], base.to_numpy()
+    )
+    table = table.filter(
+        ["days", "loss", "relative", "dm", "dm_pvalue", "mcs_pvalue", "realized_scale"]
     )
     return table[table["loss"].groupby(["series", "horizon"]).transform("count") > 0]
 
@@ -179,7 +201,11 @@ def _cells(rows: pd.DataFrame, standing: pd.Series) -> list[str]:
     """Return one model's column: its relative losses with their stars, and then its tallies."""
     stars = ["*" * sum(pvalue < level for level in STAR_LEVELS) for pvalue in rows["dm_pvalue"]]
     return [
-        *(number(size, ".3f") + mark for size, mark in zip(rows["relative"], stars, strict=True)),
-        *formatted(standing[["mean", "median", "worst"]], ".3f"),
+        *(number(size, "z.3f") + mark for size, mark in zip(rows["relative"], stars, strict=True)),
+        *formatted(standing[["mean", "median", "worst"]], "z.3f"),
         *(f"{standing[name]:.0f} of {standing['series']:.0f}" for name in _TALLIES),
     ]
+
+
+def _range(values: pd.Series, style: str) -> str:
+    return " to ".join(dict.fromkeys(format(end, style) for end in (values.min(), values.max())))

@@ -37,10 +37,10 @@ from qarch_econ._evaluation.backtesting.realized import (
 )
 from qarch_econ._evaluation.backtesting.schedule import Plan, Start
 from qarch_econ._evaluation.backtesting.scoreboard import MIN_REPS, Backtest, benchmark_among
-from qarch_econ._evaluation.backtesting.study import Study, study_table
+from qarch_econ._evaluation.backtesting.study import Study, against, study_table
 from qarch_econ._evaluation.comparison.likelihood_ratio import likelihood_ratio_tests, nested_pairs
 from qarch_econ._evaluation.comparison.ranking import form_words, measure_words, regressor_words
-from qarch_econ._evaluation.comparison.standings import Comparison
+from qarch_econ._evaluation.comparison.standings import Comparison, refit_words
 from qarch_econ._evaluation.engine.adapter import Effort, Fit, Result, UnusableModelError
 from qarch_econ._evaluation.engine.candidate import Candidate, adapter_of
 from qarch_econ._evaluation.engine.catalog import Models, make_candidates
@@ -207,6 +207,7 @@ def compare(
             if fitted[name][0]
         }
     table = study_table(scores, pairs, ranked_by, benchmark)
+    how["scheme"] = f"Models are {refit_words(plan.refit_every, plan.window)}, with dist={dist}."
     return Study(table, reported(walked, courses, candidates), how, each)
 
 
@@ -318,13 +319,8 @@ def _table(
         table[column] = pd.Series({name: getattr(fit.result, column) for name, fit in fits.items()})
     table["num_params"] = table["num_params"].astype("Int64")
     table["converged"] = [label in fits and bool(fits[label].converged) for label in labels]
-    for step in scores.index.unique("horizon"):
-        for column in LOSSES:
-            table[f"{column}_{step}"] = scores.loc[step, column]
-        tests = pairs.reindex([(step, label, benchmark) for label in labels])
-        table[f"dm_{step}"] = tests["statistic"].to_numpy()
-        table[f"dm_pvalue_{step}"] = tests["pvalue"].to_numpy()
-        table[f"mcs_pvalue_{step}"] = scores.loc[step, "mcs_pvalue"]
+    tested = against(benchmark, scores, pairs)[[*LOSSES, "dm", "dm_pvalue", "mcs_pvalue"]]
+    table = table.join([tested.loc[h].add_suffix(f"_{h}") for h in tested.index.unique("horizon")])
     for step in sorted({1, walked.var_horizon}):
         risk = walked.risk_tests(step).join(walked.risk_scores(step))
         table = table.join(risk.add_suffix(f"_{step}" * (step > 1)))

@@ -124,14 +124,12 @@ class Comparison(Displayed):
 
     def _display(self) -> Summary:
         settings = self.settings
-        every, window = settings["refit_every"], settings["window"]
         errors = dict.fromkeys(fit.model.distribution.name for fit in self.results.values())
         lead = (
             f"{settings['nobs']:,} returns, {label(settings['first'])} to "
             f"{label(settings['last'])}. Errors: {', '.join(errors)}. Forecasts start from "
             f"{label(settings['first_origin'])}, "
-            + (f"refitted every {every:,} returns" if every else "fitted once")
-            + (f" on the latest {window:,}" if window else " on all before")
+            + refit_words(settings["refit_every"], settings["window"])
             + f", and {settings['days_scored']:,} days are scored against {settings['proxy']}."
         )
         return Summary(list(self._tables()), self.notes, lead, verdict_lines(self))
@@ -168,6 +166,12 @@ class Comparison(Displayed):
                 "reference": ("Reference", "s"),
             }
             yield Table.from_frame("Likelihood-ratio tests", tests, columns)
+
+
+def refit_words(every: int | None, window: int | None) -> str:
+    """Say how often the models are fitted, and on what."""
+    often = f"refitted every {every:,} returns" if every else "fitted once"
+    return often + (f" on the latest {window:,}" if window else " on all before")
 
 
 def verdict_lines(comparison: Comparison, step: str = "step") -> list[str]:

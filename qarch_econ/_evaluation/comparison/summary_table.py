@@ -61,8 +61,6 @@ class SummaryTable(Displayed):
         label : str, optional
             Its key for ``\ref``.
         """
-        if label is not None and (not caption or set(str(label)) & set("\\{}%#~\n")):
-            raise ParameterError(f"label needs a caption, and no special character; got {label!r}.")
         return self._display("" if caption is None else str(caption)).as_latex(label) + "\n"
 
     def _display(self, title: str = "") -> Table:

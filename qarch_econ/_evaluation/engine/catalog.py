@@ -183,7 +183,7 @@ def _candidate(label: str, entry: Entry, dist: str, offered: Collection[str]) ->
     if name in NEED_MEASURE and "measure" not in offered:
         raise ParameterError(
             f"{entry} needs a measure of each day's variance: the range of prices with highs and "
-            "lows, or a realized variance."
+            f"lows, or a realized variance as {option('measure=')}."
         )
     withheld = [*EQUATIONS, "events"] * is_plain
     withheld += ["implied"] * (not has_implied and (is_plain or name != AUTO))

@@ -1,12 +1,15 @@
 """The targets of a forecast: labels and dates for the steps after the last observation."""
 
+import re
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
 
 from qarch_econ._calendar.clocks import off_clock
 from qarch_econ._calendar.days import trading_week
+from qarch_econ._calendar.factor import has_calendar
 from qarch_econ._calendar.next_dates import NextDates, next_dates
 from qarch_econ._calendar.notes import event_notes
 from qarch_econ._common.arguments import Future, whole_number
@@ -41,18 +44,12 @@ def _labels(inputs: Inputs) -> pd.Index:
     return inputs.returns.index[: inputs.observed.stop]
 
 
-def _next(filtered: Filtered, steps: int) -> NextDates | None:
-    return _next_of(filtered.inputs, filtered.window.calendar is not None, steps)
-
-
-def _next_of(inputs: Inputs, has_calendar: bool, steps: int) -> NextDates | None:
-    """Return the next dates by the trading days or the calendar; None without either."""
+def _next(inputs: Inputs, steps: int) -> NextDates | None:
+    """Return the next dates by the trading days, or as the past holidays suggest; else None."""
+    if (dates := index_dates(labels := _labels(inputs))) is None:
+        return None
     timetable = inputs.timetable
-    if timetable.trading_days is None and not has_calendar:
-        return None
-    if (dates := index_dates(_labels(inputs))) is None:
-        return None
-    if (given := timetable.trading_days_of(dates)) is None and not has_calendar:
+    if (given := timetable.trading_days_of(dates)) is None and not has_calendar(labels):
         return None
     if given is None or given.dates is None or frequency(dates) is not None:
         return next_dates(dates, timetable, steps)
@@ -67,7 +64,7 @@ def given_dates(filtered: Filtered, steps: int) -> pd.DatetimeIndex | None:
     given, later = filtered.inputs.timetable.trading_days, filtered.inputs.timetable.later
     if given is None or given.is_from_data or later is not None:
         return None
-    found = _next(filtered, steps)
+    found = _next(filtered.inputs, steps)
     return found.dates if found is not None and found.known == steps else None
 
 
@@ -79,7 +76,7 @@ def shortfall_of_days(filtered: Filtered, steps: int) -> str | None:
     dates = index_dates(_labels(filtered.inputs))
     if dates is None or (given := timetable.trading_days_of(dates)) is None:
         return None
-    if (found := _next(filtered, steps)) is None or found.known == steps:
+    if (found := _next(filtered.inputs, steps)) is None or found.known == steps:
         return None
     source, cure = option("trading_days"), ""
     if sessions := given.sessions(int(local_days(dates[-1:])[0])):
@@ -97,7 +94,11 @@ def shortfall_of_days(filtered: Filtered, steps: int) -> str | None:
 def assumed_events(filtered: Filtered, steps: int) -> list[str]:
     """Say what a forecast has assumed of any events."""
     factor = filtered.window.calendar
-    if factor is None or not factor.timetable.events or (found := _next(filtered, steps)) is None:
+    if (
+        factor is None
+        or not factor.timetable.events
+        or (found := _next(filtered.inputs, steps)) is None
+    ):
         return []
     return event_notes(factor, found.dates)
 
@@ -107,7 +108,7 @@ def targets(filtered: Filtered, steps: int, given: pd.DatetimeIndex | None) -> p
     index = _labels(filtered.inputs).to_flat_index()
     if given is not None and isinstance(index, pd.DatetimeIndex):
         return index.append(given)
-    if (found := _next(filtered, steps)) is None:
+    if (found := _next(filtered.inputs, steps)) is None:
         return _by_pattern(index, steps)
     if isinstance(index, pd.PeriodIndex):
         return index.append(found.dates.to_period(index.freq))
@@ -148,7 +149,7 @@ def steps_until(
     dates = index_dates(_labels(filtered.inputs))
 
     def ahead(steps: int) -> pd.DatetimeIndex:
-        usual = dates_ahead(filtered.inputs, filtered.window.calendar is not None, steps)
+        usual = dates_ahead(filtered.inputs, steps)
         listed = listed_dates(future, dates, checked_date(name, until))
         if listed is None or given_dates(filtered, 1) is not None:
             return usual
@@ -158,9 +159,9 @@ def steps_until(
     return count_until(None if dates is None else dates[origin:], ahead, until, name)
 
 
-def dates_ahead(inputs: Inputs, has_calendar: bool, steps: int) -> pd.DatetimeIndex:
+def dates_ahead(inputs: Inputs, steps: int) -> pd.DatetimeIndex:
     """Return the dates of the steps after dated returns; missing ones if they have no pattern."""
-    if (found := _next_of(inputs, has_calendar, steps)) is not None:
+    if (found := _next(inputs, steps)) is not None:
         return found.dates
     labels = _labels(inputs)
     labels = labels if isinstance(labels, pd.PeriodIndex) else dates_in(labels)
@@ -168,7 +169,18 @@ def dates_ahead(inputs: Inputs, has_calendar: bool, steps: int) -> pd.DatetimeIn
 
 
 def checked_date(name: str, value: object) -> pd.Timestamp:
-    """Return a user's date or time. A number is neither."""
+    """Return a user's date or time, or the last day of a month or a year. A number is neither."""
+    if isinstance(value, str):
+        parts = re.match(r"\s*(\d\d?)[./-](\d\d?)\b", value)
+        if parts and max(first := int(parts[1]), second := int(parts[2])) <= 12 and first != second:
+            raise ParameterError(
+                f"{option(name)} could have its day or its month first: {value!r}. Write it year "
+                "first, as in '2027-03-19'."
+            )
+        with suppress(ValueError, AttributeError):
+            value = period if (period := pd.Period(value)).freqstr[0] in "MQY" else value
+    if isinstance(value, pd.Period) and value.end_time - value.start_time > DAY:
+        return value.end_time.normalize()
     try:
         moment = pd.NaT if isinstance(value, int | float | np.number) else as_moment(value)
     except (TypeError, ValueError):
