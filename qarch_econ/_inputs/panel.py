@@ -101,6 +101,8 @@ def each_series(data: Supplied, taken: Mapping[str, Any]) -> dict[Hashable, Inpu
 
     ``taken`` has the inputs that some model takes, whether they were given or came with the bars.
     """
+    if not data.pending and isinstance(flaw := taken.get("measure"), DataError):
+        raise flaw  # One asset's bars are refused outright, as for any other flaw in them.
     series = dict(data.series)
     given = {key: value for key, value in taken.items() if key in data.given}
     if "measure" in given:

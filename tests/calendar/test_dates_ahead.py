@@ -47,7 +47,9 @@ def test_targets_are_the_trading_days(given, tmp_path):
 def test_the_sample_knows_its_exchange_until_its_dates_are_changed():
     for result in (fixed(SAMPLE), auto_qarch(sample_bars()["2016":]), fixed(SAMPLE[:-9]).update(Y)):
         assert targets(result, 30) == list(AHEAD[:30])
-    assert targets(fixed(Y), 1) == [pd.Timestamp("2019-01-01")]
+    # Seven months are too few to infer New Year's Day from.
+    assert targets(fixed(SAMPLE[-150:]), 1) == [pd.Timestamp("2019-01-02")]
+    assert targets(fixed(Y[-150:]), 1) == [pd.Timestamp("2019-01-01")]
     daily = SAMPLE.set_axis(pd.date_range(end="2018-12-24", periods=len(Y)))
     assert targets(fixed(daily), 1) == [pd.Timestamp("2018-12-25")]
     assert targets(fixed(SAMPLE.resample("W-FRI").sum()), 1) == [pd.Timestamp("2019-01-11")]

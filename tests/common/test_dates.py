@@ -74,7 +74,7 @@ def test_a_stack_is_refused_but_bars_within_days_are_not():
 @pytest.mark.parametrize(
     ("labels", "targets"),
     [
-        (SPELLED["numbers"], [20190101, 20190102]),
+        (SPELLED["numbers"], [20190102, 20190103]),
         (
             pd.period_range(end="2018-12", periods=300, freq="M").strftime("%Y%m").astype(int),
             [201901, 201902],
