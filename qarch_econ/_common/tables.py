@@ -353,7 +353,7 @@ def _latex_cell(text: str) -> str:
 def _raised_stars(cell: str) -> str:
     stars = "*" * cell.count("*")
     # The sign and the stars take no room, so that centred numbers line up.
-    digits = _latex_cell(cell.rstrip("*")).replace("$-$", r"\llap{$-$}")
+    digits = _latex_cell(cell.rstrip("*")).replace("$-$", r"\makebox[0pt][r]{$-$}")
     return digits + (stars and rf"\rlap{{$^{{{stars}}}$}}")
 
 

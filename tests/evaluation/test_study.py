@@ -206,9 +206,12 @@ def test_the_table_says_what_each_model_saw_and_escapes_names(run):
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs LaTeX")
-def test_many_models_fit_the_page(bars, tmp_path):
+def test_many_models_and_series_fit_the_page(bars, tmp_path):
     names = ["qarch-auto", "qarch-threshold", "qarch-trend", "garch+calendar", "gjr", "garch"]
     study = backtest(bars, names, refit_every=None).summary()
+    copies = {f"S{i}": study.table.loc["AAA"] for i in range(40)}
+    study = replace(study, table=pd.concat(copies, names=["series"]))
+    assert [study.to_latex().count(f"\nS{i} &") for i in range(40)] == [2] * 40
     (tmp_path / "study.tex").write_text(
         rf"\documentclass{{article}}\usepackage{{booktabs}}\begin{{document}}"
         rf"{study.to_latex()}\end{{document}}"
@@ -216,6 +219,7 @@ def test_many_models_fit_the_page(bars, tmp_path):
     command = ["pdflatex", "-halt-on-error", "study.tex"]
     log = subprocess.run(command, cwd=tmp_path, check=True, capture_output=True, text=True).stdout
     assert "Overfull" not in log
+    assert "too large" not in log
 
 
 @pytest.mark.parametrize("model", ["qarch-auto", "har", "gjr"])

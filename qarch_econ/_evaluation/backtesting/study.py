@@ -29,11 +29,11 @@ if TYPE_CHECKING:
 
 # A change of unit multiplies these losses, and adds a constant to the others.
 _IN_RATIOS = ("mse", "pinball")
-# A page has room for this many models side by side.
-_MOST_COLUMNS = 5
+# A page has room for this many models side by side, and for this many rows above the notes.
+_MOST_COLUMNS, _MOST_ROWS = 5, 36
 _TALLIES = {
-    "beats": "Below benchmark",
-    "beats_significantly": "Below it at 5%",
+    "beats": "Better",
+    "beats_significantly": "Better, 5%",
     "wins": "Wins",
     "in_set": "In the set",
 }
@@ -109,8 +109,8 @@ class Study(Displayed):
             Their keys for ``\ref`` are this with "-1", "-2" and so on.
         """
         note = " ".join(self._notes())
-        tables = enumerate(self._tables(), 1)
-        return "".join(replace(t, note=note).as_latex(f"{label}-{n}") + "\n\n" for n, t in tables)
+        pages = [page for table in self._tables() for page in _pages(replace(table, note=note))]
+        return "".join(page.as_latex(f"{label}-{n}") + "\n\n" for n, page in enumerate(pages, 1))
 
     __iter__ = None  # Or Python would take __getitem__ for a sequence's.
 
@@ -205,6 +205,16 @@ def _cells(rows: pd.DataFrame, standing: pd.Series) -> list[str]:
         *formatted(standing[["mean", "median", "worst"]], "z.3f"),
         *(f"{standing[name]:.0f} of {standing['series']:.0f}" for name in _TALLIES),
     ]
+
+
+def _pages(table: Table) -> Iterator[Table]:
+    """Split a long table, since LaTeX would let it run off the page. The tallies come last."""
+    rows, tallies = list(table.rows), len(table.rows) - (table.rule or 0)
+    while len(rows) > _MOST_ROWS:
+        count = min(_MOST_ROWS, len(rows) - tallies - 1)
+        yield replace(table, rows=rows[:count], rule=None, note="Continued in the next table.")
+        rows = rows[count:]
+    yield replace(table, rows=rows, rule=len(rows) - tallies)
 
 
 def _range(values: pd.Series, style: str) -> str:
