@@ -1,13 +1,15 @@
-"""Every call and flag of the last release is still taken, but for those in the changelog."""
+"""Every call and flag of the recorded releases is still taken, but for those in the changelog."""
 
 import json
 from pathlib import Path
 
+import pytest
+
 from tests.compatibility import surface
 
-RELEASE = Path(__file__).parents[1] / "fixtures" / "release_0.3"
+FIXTURES = Path(__file__).parents[1] / "fixtures"
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
-# Each has its upgrade step in the changelog.
+# Since 0.3. Each has its upgrade step in the changelog.
 REMOVED = {"Portfolio.recipe", "PortfolioScenario.recipe"}
 CHANGED = {
     "auto_qarch": ["recipe is gone"],
@@ -21,8 +23,8 @@ CHANGED = {
 }
 
 
-def recorded(kind):
-    return json.loads((RELEASE / f"{kind}.json").read_text(encoding="utf-8")).items()
+def recorded(release, kind):
+    return json.loads((FIXTURES / f"release_{release}/{kind}.json").read_text(encoding="utf-8")).items()
 
 
 def broken_calls(old, new):
@@ -48,21 +50,23 @@ def test_a_broken_call_is_noticed():
     assert broken_calls(old, new) == expected
 
 
-def test_every_name_takes_the_calls_that_it_took():
+@pytest.mark.parametrize(("release", "changed"), [("0.3", CHANGED), ("0.4", {})])
+def test_every_name_takes_the_calls_that_it_took(release, changed):
     now = surface.names()
-    for name, old in recorded("names"):
+    for name, old in recorded(release, "names"):
         assert (name in now) == (name not in REMOVED), name
         if name in REMOVED:
             continue
         assert set(old.get("bases", ())) <= set(now[name].get("bases", ())), name
         if "arguments" in old:
             faults = broken_calls(old["arguments"], now[name]["arguments"])
-            assert faults == CHANGED.get(name, []), name
+            assert faults == changed.get(name, []), name
 
 
-def test_every_flag_takes_the_values_that_it_took():
+@pytest.mark.parametrize("release", ["0.3", "0.4"])
+def test_every_flag_takes_the_values_that_it_took(release):
     now = surface.flags()
-    for flag, old in recorded("flags"):
+    for flag, old in recorded(release, "flags"):
         assert now[flag]["nargs"] == old["nargs"], flag
         if now[flag]["choices"]:
             assert old["choices"], flag
