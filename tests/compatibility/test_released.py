@@ -24,7 +24,9 @@ CHANGED = {
 
 
 def recorded(release, kind):
-    return json.loads((FIXTURES / f"release_{release}/{kind}.json").read_text(encoding="utf-8")).items()
+    return json.loads(
+        (FIXTURES / f"release_{release}/{kind}.json").read_text(encoding="utf-8")
+    ).items()
 
 
 def broken_calls(old, new):

@@ -19,7 +19,9 @@ def made_up(seed):
     returns = size * random.standard_t(8, len(days))
     measure = (returns**2 + 3 * size**2) / 4 * random.lognormal(0, 0.2, len(days))
     implied = 18 * size * random.lognormal(0, 0.03, len(days))
-    return (pd.Series(each, days) for each in (50 * np.exp(returns.cumsum() / 100), measure, implied))
+    return (
+        pd.Series(each, days) for each in (50 * np.exp(returns.cumsum() / 100), measure, implied)
+    )
 
 
 def assert_whole(result, stored, seed):
