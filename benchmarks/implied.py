@@ -121,8 +121,8 @@ def gains(runs: pd.DataFrame, rival: str) -> pd.DataFrame:
     return 1000 * pd.DataFrame({h: runs[f"{rival} {h}"] - runs[f"{OURS} {h}"] for h in steps})
 
 
-def cell(values: pd.Series, style: str = "{:.0f}") -> str:
-    return " / ".join(style.format(value) for value in values).replace("-0 ", "0 ")
+def cell(values: pd.Series, style: str = "{:z.0f}") -> str:
+    return " / ".join(style.format(value) for value in values)
 
 
 def print_tables(results: pd.DataFrame) -> None:
