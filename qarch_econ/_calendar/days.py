@@ -25,7 +25,7 @@ _RECENT_DAYS = 120
 
 # Long enough for every date to fall on a working day twice, and short enough to drop old customs.
 _PAST = 5 * 365
-# New Year's Day and Christmas Day, as 32 times the month plus the day, need be seen only once.
+# New Year's Day and Christmas Day, as 32 times the month plus the day, are holidays unless traded.
 _USUAL_DATES = (33, 409)
 # From Easter Sunday: Carnival, Holy Week, Easter Monday, Ascension, Whit Monday, Corpus Christi.
 _FEASTS = (-48, -47, -3, -2, 1, 39, 50, 60)
@@ -142,7 +142,7 @@ def _likely_holidays(traded: np.ndarray, ahead: np.ndarray) -> np.ndarray:
         return holds
 
     fewest = np.full(13 * 32, 2)
-    fewest[list(_USUAL_DATES)] = 1
+    fewest[list(_USUAL_DATES)] = 0
     dates = apply_rule(32 * calendar.month + calendar.day, fewest)
     apply_rule(_feasts(days, calendar), 1)
     apply_rule(_in_lieu(days, calendar, dates), 1, 0.5)

@@ -141,12 +141,19 @@ def _on_one_clock(first: Any, second: Any) -> tuple[Any, Any]:
 
 
 def comparable(index: pd.Index, wanted: pd.Index) -> tuple[pd.Index, pd.Index]:
-    """Convert two indexes for matching: daily ones to local days, intraday ones to instants."""
+    """Convert two indexes for matching: to months, to local days, or else to instants."""
     first, second = index_dates(index), index_dates(wanted)
     if first is None or second is None:
         return index, wanted
-    local = first.tz_localize(None), second.tz_localize(None)
-    return local if all(dates.is_normalized for dates in local) else (first, second)
+    # Daily data are stamped at midnight or at the close, with a zone or without.
+    days = [on_trading_days(each).tz_localize(None).normalize() for each in (first, second)]
+    if not (days[0].is_unique and days[1].is_unique):
+        return first, second
+    if all(28 * DAY <= usual_step(each) <= 31 * DAY for each in days):
+        months = days[0].to_period("M"), days[1].to_period("M")
+        if months[0].is_unique and months[1].is_unique:
+            return months
+    return days[0], days[1]
 
 
 def on_one_calendar(

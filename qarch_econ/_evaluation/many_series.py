@@ -128,9 +128,9 @@ def fit_many(
     table = table.astype(dict.fromkeys(ahead[:1], "Int64"))
     last = [*_SUMMARY, *ahead]
     table = table.reindex(columns=[*table.columns.difference(last, sort=False), *last])
-    if failed := int((~table["converged"]).sum()):
+    if failed := int(table["error"].notna().sum()):
         warn(
-            f"{failed} of {len(table)} series could not be fitted, or did not converge. The "
+            f"{failed} of {len(table)} series have no fit, no forecast, or did not converge. The "
             "column 'error' says why.",
             ConvergenceWarning,
         )
@@ -158,13 +158,18 @@ def _fit_one(
         raise
     except Exception as error:
         return _as_row(error)
+    error_text = None if fit.converged else f"Not converged: {fit.message}"
+    if np.isnan(variances).any():
+        error_text = (
+            error_text or "Some steps have no forecast: they diverge, or lack regressors' rows."
+        )
     summary = (
         *(result.loglikelihood, result.aic, result.bic, result.nobs),
         *(inputs.returns.index[0], inputs.returns.index[-1]),
         np.sqrt(variances[0]),
         fit.converged,
         ", ".join(result.at_bound) if hasattr(result, "at_bound") else None,
-        None if fit.converged else f"Not converged: {fit.message}",
+        error_text,
         warning_cell(caught),
     )
     if steps is not None:

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from scipy import ndimage
 
-from qarch_econ._common.arguments import Data
-from qarch_econ._common.dates import label
+from qarch_econ._common.arguments import Data, Labelled
+from qarch_econ._common.dates import DAY, index_dates, label, usual_step
 from qarch_econ._common.messages import counted, warn
 from qarch_econ._inputs.frames import as_pandas
 from qarch_econ._inputs.protocol import Input, check_same_series, on_index
@@ -143,6 +143,15 @@ def usable_measure(measure: Data, returns: pd.Series) -> pd.Series:
 
 def aligned_measure(measure: Data, index: pd.Index) -> pd.Series:
     """Return ``measure`` on ``index``, if it can be a variance."""
+    rows = index_dates(measure.index) if isinstance(measure, Labelled) else None
+    if rows is not None and rows is not index and (dates := index_dates(index)) is not None:
+        is_finer = len(dates) >= FEWEST_DAYS and usual_step(dates) > max(
+            4 * DAY, 3 * usual_step(rows)
+        )
+        if is_finer:
+            raise DataError(
+                "measure has several values to each return. Sum it over each one's period."
+            )
     series = on_index("measure", measure, index)
     bad = (series.to_numpy() < 0) | np.isinf(series.to_numpy())
     if bad.any():

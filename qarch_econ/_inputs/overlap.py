@@ -12,7 +12,7 @@ from qarch_econ._inputs.inputs import Inputs
 from qarch_econ._inputs.kinds import Look, are_later_prices, look_of
 from qarch_econ._inputs.price_checks import doubt_about_returns, refuse, stray_closes, widths_of
 from qarch_econ._inputs.returns import as_series, doubt_about_last_dates, is_dated, observed_span
-from qarch_econ._inputs.supplied import Supplied, as_prices
+from qarch_econ._inputs.supplied import Supplied, as_prices, converted, zone_of
 from qarch_econ._inputs.timetable import TIMETABLE
 from qarch_econ._inputs.units import doubt_about_units
 from qarch_econ.exceptions import DataError, DataWarning, ParameterError
@@ -29,6 +29,9 @@ def updated(inputs: Inputs, data: Supplied, accept_jumps: bool) -> Inputs:
     for name in sorted(data.given.keys() - {*inputs.others, *TIMETABLE}):
         raise ParameterError(f"{name} has no effect: the fit was made without it.")
     saved = inputs.returns.iloc[inputs.observed]
+    if zone_of(saved) and zone_of(data.y):  # Midnights of the fit's zone may come in UTC.
+        stamps = as_series(data.y, "data").dropna().index.tz_convert(saved.index.tz)
+        data = converted(data, stamps.tz) if stamps.is_normalized else data
     if data.bars is None and _are_prices(as_series(data.y, "data").dropna(), saved):
         data = as_prices(data)
     given = {name: _later_values(name, inputs, data) for name in inputs.others}
@@ -82,6 +85,11 @@ def appended(inputs: Inputs, data: Supplied, accept_jumps: bool) -> Inputs:
         _refuse("These look like prices, which go to update: append takes returns.", accept_jumps)
     _refuse(doubt_about_units(longer, known) or _doubt_about_later(saved, new), accept_jumps)
     return longer
+
+
+def _plain(series: pd.Series) -> np.ndarray:
+    """Return the labels as an array, with any that have a time zone in UTC."""
+    return (series.index.tz_convert(None) if zone_of(series) else series.index).values
 
 
 def _refuse(doubt: str | None, accept_jumps: bool) -> None:
@@ -208,7 +216,7 @@ def _after_prefix(saved: pd.Series, fresh: pd.Series) -> pd.Series:
 
 
 def _check_dates(saved: pd.Series, shared: pd.Series) -> None:
-    is_same = np.array_equal(saved.index.values, shared.index.values)  # This is far quicker.
+    is_same = np.array_equal(_plain(saved), _plain(shared))  # This is far quicker.
     if not is_same and len(odd := saved.index.symmetric_difference(shared.index)):
         owner = f"{option('fit')} has" if odd[0] in saved.index else "new data have"
         raise DataError(
@@ -264,8 +272,8 @@ def _check_joint(saved: pd.Series, new: pd.Series, first_row: pd.Timestamp, kind
 
 
 def _warn_of_holes(saved: pd.Series, new: pd.Series) -> None:
-    old = saved.index.values[-500:]
-    steps, usual = np.diff(np.append(old[-1], new.index.values)), np.diff(old)
+    old = _plain(saved)[-500:]
+    steps, usual = np.diff(np.append(old[-1], _plain(new))), np.diff(old)
     if len(steps) and steps.max() > usual.max() + 2 * np.median(usual):
         i, joined = int(steps.argmax()), saved.index[-1:].append(new.index)
         warn(

@@ -9,18 +9,20 @@ import pandas as pd
 
 from qarch_econ._common.arguments import Data
 from qarch_econ._common.dates import label
-from qarch_econ._common.messages import collected, listing, option, warn
+from qarch_econ._common.messages import collected, counted, listing, option, warn
 from qarch_econ._inputs.assets import Assets, by_column, named_assets, on_own_days, wide_frame
 from qarch_econ._inputs.events import by_series
 from qarch_econ._inputs.frames import as_pandas, by_date
 from qarch_econ._inputs.inputs import KINDS, Inputs
 from qarch_econ._inputs.kinds import shared_kind
 from qarch_econ._inputs.returns import as_series, check_variation, observed_span
-from qarch_econ._inputs.supplied import Supplied, in_zone_of, supplied
+from qarch_econ._inputs.still import check_not_filled, is_idle, is_unmoved
+from qarch_econ._inputs.supplied import Supplied, judged, supplied
 from qarch_econ.exceptions import DataError, DataWarning, QARCHError
 
 # More rows than this without a return are no run of holidays.
 _LONGEST_HOLIDAY = 20
+_LENIENT: dict[str, Any] = {"accept_jumps": True}
 
 
 def studied(y: Assets, kind: str | None, accept_jumps: bool, **others: Any) -> Supplied:
@@ -44,7 +46,9 @@ def studied(y: Assets, kind: str | None, accept_jumps: bool, **others: Any) -> S
     for name, values in assets.items():
         with collected() as caught:
             try:
-                found = supplied(values if is_wide else on_own_days(values), **options)
+                rows = values if is_wide else on_own_days(values)
+                found = without_idle_days(rows, supplied(rows, **options | _LENIENT), options)
+                found = judged(found, options["accept_jumps"])
                 each[name] = _tradable(found)
                 unasked |= found.unasked
             except QARCHError as error:
@@ -76,6 +80,28 @@ def asset_returns(found: Supplied) -> pd.Series:
             "its own in the same shape."
         )
     return as_series(found.y, "It")
+
+
+def without_idle_days(rows: Any, found: Supplied, options: dict[str, Any]) -> Supplied:
+    """Take an asset's ``rows`` again, less the days on which its price was only repeated.
+
+    ``found`` is what `supplied` made of them all. Neither is judged for jumps.
+    """
+    returns = asset_returns(found).dropna()
+    is_zero = is_unmoved(returns, found.unasked.get("measure"))
+    if is_zero.all():
+        return found
+    check_not_filled(returns.index, is_zero)
+    if not (idle := is_idle(returns.index, is_zero)).any():
+        return found
+    warn(
+        f"Its price was only repeated on {counted(idle.sum(), 'day')}, last at "
+        f"{label(returns.index[idle][-1])}. They count as days without trading.",
+        DataWarning,
+    )
+    kind: dict[str, Any] = {"kind": "returns" if found.bars is None else "prices"}
+    with collected():  # These rows have given their warnings.
+        return supplied(rows.drop(returns.index[idle]), **options | _LENIENT | kind)
 
 
 def _tradable(found: Supplied) -> Supplied:
@@ -113,8 +139,9 @@ def each_series(data: Supplied, taken: Mapping[str, Any]) -> dict[Hashable, Inpu
         if isinstance(found, Supplied):
             offered = {key: value for key, value in found.unasked.items() if key in taken}
             try:
-                own = {key: in_zone_of(found.y, value) for key, value in options[name].items()}
-                inputs = Inputs.aligned(found.y, offered | own, pd.notna(np.asarray(found.y)))
+                inputs = Inputs.aligned(
+                    found.y, offered | options[name], pd.notna(np.asarray(found.y))
+                )
                 with collected():  # Each fit gives its own, in the row of its series.
                     series[name] = inputs.usable("")
             except QARCHError as error:

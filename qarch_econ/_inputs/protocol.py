@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from qarch_econ._common.arguments import Data, Labelled
-from qarch_econ._common.dates import index_dates, label
+from qarch_econ._common.dates import comparable, label
 from qarch_econ._common.messages import option, warn
 from qarch_econ._inputs.frames import as_pandas, by_date
 from qarch_econ._inputs.returns import Days, as_series, is_dated, rows_of
@@ -93,16 +93,10 @@ def on_index(name: str, values: Data, index: pd.Index) -> pd.Series:
 
 
 def _by_label(name: str, series: pd.Series, index: pd.Index) -> pd.Series:
-    rows, wanted = index_dates(series.index), index_dates(index)
-    if rows is None or wanted is None:
-        rows, wanted = series.index, index
-    else:
-        days = [dates.tz_localize(None).normalize() for dates in (rows, wanted)]
-        # Daily data are stamped at midnight or at the close, with a zone or without.
-        if days[0].is_unique and days[1].is_unique:
-            rows, wanted = days
-        elif rows.tz is None or wanted.tz is None:
-            rows, wanted = rows.tz_localize(None), wanted.tz_localize(None)
+    series = without_joined_rows(series)
+    rows, wanted = comparable(series.index, index)
+    if (getattr(rows, "tz", None) is None) != (getattr(wanted, "tz", None) is None):
+        rows, wanted = rows.tz_localize(None), wanted.tz_localize(None)
     if not rows.is_unique:
         raise DataError(f"{name} has repeated labels in its index. Keep one row for each return.")
     positions = rows.get_indexer(wanted)
@@ -111,6 +105,12 @@ def _by_label(name: str, series: pd.Series, index: pd.Index) -> pd.Series:
     _warn_of_strays(name, series, positions)
     values = np.append(series.to_numpy(), np.nan)[positions]
     return pd.Series(values, index, name=series.name)
+
+
+def without_joined_rows(series: pd.Series) -> pd.Series:
+    """Drop the empty rows that a join with other time zones' stamps leaves."""
+    is_zoned = getattr(series.index, "tz", None) is not None
+    return series.dropna() if is_zoned and series.count() else series
 
 
 def no_common_date(name: str, labels: pd.Index, index: pd.Index) -> DataError:

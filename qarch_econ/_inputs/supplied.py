@@ -4,6 +4,7 @@ from collections.abc import Hashable, Mapping
 from contextlib import AbstractContextManager
 from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
+from datetime import tzinfo
 from typing import Any
 
 import numpy as np
@@ -98,7 +99,9 @@ def supplied(
             if holds_prices(series, "The series", has_dynamics=has_dynamics, beside=beside):
                 kind = "prices"
         found = as_prices(found) if kind == "prices" else found
-    return judged(found if _IS_JUDGED.get() else _on_trading_days(found), accept_jumps)
+    if zone_of(found.y) and not _IS_JUDGED.get():  # The calendar needs each return's own day.
+        found = converted(found, on_trading_days(as_series(found.y).dropna().index).tz)
+    return judged(found, accept_jumps)
 
 
 def judged(data: Supplied, accept_jumps: bool) -> Supplied:
@@ -198,31 +201,28 @@ def _check_beside_returns(frame: pd.DataFrame, closes: np.ndarray) -> None:
             implied, stated = departures(np.abs(closes), returns, np.ones(len(closes) - 1, bool))
             if (closes < 0).any() or (np.abs(implied - stated) > _LEAST_SPLIT).any():
                 raise DataError(
-                    f"The returns in {heading!r} are not those of the prices, as after a split. "
+                    f"The returns in {heading!r} show that the prices are split or negative. "
                     "Keep only the one that is right, or pass the frame through read_returns or "
                     "read_panel."
                 )
 
 
-def in_zone_of(y: Data, other: Any) -> Any:
-    """Give data the zone of the returns, if they are stamped at the same instants."""
-    zones = [getattr(getattr(each, "index", None), "tz", None) for each in (y, other)]
-    if None in zones or zones[0] == zones[1] or y.index.isin(other.index).mean() < 0.5:  # type: ignore[union-attr]
-        return other
-    return other.tz_convert(zones[0])
+def converted(data: Supplied, zone: tzinfo | None) -> Supplied:
+    """Convert dated returns to a time zone, with the inputs that were in the same one."""
+    old = zone_of(data.y)
+    if old is None or zone in (None, old):
+        return data
+
+    def moved(values: Any) -> Any:
+        return values.tz_convert(zone) if zone_of(values) == old else values
+
+    given, unasked = ({k: moved(v) for k, v in each.items()} for each in (data.given, data.unasked))
+    return replace(data, y=moved(data.y), given=given, unasked=unasked, bars=moved(data.bars))
 
 
-def _on_trading_days(data: Supplied) -> Supplied:
-    """Put daily stamps in the zone in which they fall on their own days, as the calendar needs."""
-    if not isinstance(y := data.y, pd.Series) or getattr(y.index, "tz", None) is None:
-        return data
-    if (zone := on_trading_days(y.index[y.notna()]).tz) == y.index.tz:
-        return data
-    y = y.tz_convert(zone)
-    given, unasked = (
-        {k: in_zone_of(y, v) for k, v in each.items()} for each in (data.given, data.unasked)
-    )
-    return replace(data, y=y, given=given, unasked=unasked, bars=in_zone_of(y, data.bars))
+def zone_of(values: Any) -> tzinfo | None:
+    """Return the time zone of a Series' or a frame's index, if it has one."""
+    return getattr(values.index, "tz", None) if isinstance(values, Labelled) else None
 
 
 def _exchange_of(data: Data) -> dict[str, Any]:

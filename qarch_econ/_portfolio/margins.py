@@ -8,9 +8,9 @@ import pandas as pd
 
 from qarch_econ._calendar.next_dates import next_dates
 from qarch_econ._common.dates import local_days
+from qarch_econ._inputs.still import is_unmoved, repeats_at_end
 from qarch_econ._model.forecast.predictive import Predictive
 from qarch_econ._model.result import QARCHResult, carried, filtered_of
-from qarch_econ._portfolio.still import is_unmoved, repeats_at_end
 
 # Forecasts from this many unwanted origins cost less than cutting the fit short.
 _SPARE_ORIGINS = 100

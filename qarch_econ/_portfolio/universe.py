@@ -11,13 +11,14 @@ import pandas as pd
 
 from qarch_econ._common.arguments import Labelled, Position, one_of
 from qarch_econ._common.dates import label, local_days
-from qarch_econ._common.messages import collected, counted, option, warn
+from qarch_econ._common.messages import collected, option
 from qarch_econ._common.workers import Workers, warning_cell
 from qarch_econ._inputs.assets import Assets, by_asset, on_own_days
 from qarch_econ._inputs.currencies import Currencies, Money, with_rates
 from qarch_econ._inputs.kinds import shared_kind
-from qarch_econ._inputs.panel import asset_returns, options_by_series
+from qarch_econ._inputs.panel import asset_returns, options_by_series, without_idle_days
 from qarch_econ._inputs.returns import as_series
+from qarch_econ._inputs.still import is_cash
 from qarch_econ._inputs.supplied import Supplied, judged, supplied
 from qarch_econ._model.arch_private import position
 from qarch_econ._model.auto import auto_model
@@ -26,11 +27,9 @@ from qarch_econ._model.window import FEWEST_OBSERVATIONS
 from qarch_econ._portfolio.days import Days, day_numbers, labels_of, numbered, spacing
 from qarch_econ._portfolio.market import Market, day_of
 from qarch_econ._portfolio.members import FAILURES, Members, check_enough
-from qarch_econ._portfolio.still import check_not_filled, is_cash, is_idle, is_unmoved
 from qarch_econ._portfolio.units import UNITS, misfits, to_logs, units_of
 from qarch_econ.exceptions import (
     DataError,
-    DataWarning,
     ParameterError,
     QARCHError,
     SizeLimitError,
@@ -219,19 +218,10 @@ def checked_asset(
     # A constant price may be that of a suspended share, but a constant rate is a peg.
     if is_cash("cash" if is_rate else name, returns, found.bars):
         return None, found.bars is not None
-    is_zero = is_unmoved(returns, found.unasked.get("measure"))
-    check_not_filled(returns.index, is_zero)
-    if (idle := is_idle(returns.index, is_zero)).any():
-        lenient["kind"] = "returns" if found.bars is None else "prices"
-        with collected():  # These rows have given their warnings.
-            found = supplied(rows.drop(returns.index[idle]), **lenient)
-        warn(
-            f"Its price was only repeated on {counted(idle.sum(), 'day')}, last at "
-            f"{label(returns.index[idle][-1])}. They count as days without trading.",
-            DataWarning,
-        )
-    data = judged(replace(found, y=as_series(found.y)), options["accept_jumps"])
-    return data, found.bars is not None
+    found = without_idle_days(rows, found, options)
+    return judged(
+        replace(found, y=as_series(found.y)), options["accept_jumps"]
+    ), found.bars is not None
 
 
 def rate_beside(

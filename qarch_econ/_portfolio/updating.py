@@ -16,6 +16,7 @@ from qarch_econ._inputs.inputs import KINDS
 from qarch_econ._inputs.overlap import in_zone
 from qarch_econ._inputs.panel import options_by_series
 from qarch_econ._inputs.returns import as_series, is_dated
+from qarch_econ._inputs.still import is_idle, is_unmoved
 from qarch_econ._inputs.supplied import Supplied, unchecked
 from qarch_econ._inputs.timetable import TIMETABLE
 from qarch_econ._model.auto import auto_model
@@ -23,7 +24,6 @@ from qarch_econ._model.result import QARCHResult, filtered_of
 from qarch_econ._portfolio.days import spacing
 from qarch_econ._portfolio.margins import index_of, returns_of
 from qarch_econ._portfolio.members import FAILURES, Members, announce
-from qarch_econ._portfolio.still import is_idle, is_unmoved
 from qarch_econ._portfolio.units import misfits, to_logs
 from qarch_econ._portfolio.universe import check_size, checked_asset, rate_beside, rate_options
 from qarch_econ.exceptions import (

@@ -47,9 +47,9 @@ def test_targets_are_the_trading_days(given, tmp_path):
 def test_the_sample_knows_its_exchange_until_its_dates_are_changed():
     for result in (fixed(SAMPLE), auto_qarch(sample_bars()["2016":]), fixed(SAMPLE[:-9]).update(Y)):
         assert targets(result, 30) == list(AHEAD[:30])
-    # Seven months are too few to infer New Year's Day from.
-    assert targets(fixed(SAMPLE[-150:]), 1) == [pd.Timestamp("2019-01-02")]
-    assert targets(fixed(Y[-150:]), 1) == [pd.Timestamp("2019-01-01")]
+    # Seven months are too few to infer the holiday of 21 January from.
+    assert targets(fixed(SAMPLE[-150:]), 14)[-1] == pd.Timestamp("2019-01-22")
+    assert targets(fixed(Y[-150:]), 14)[-1] == pd.Timestamp("2019-01-21")
     daily = SAMPLE.set_axis(pd.date_range(end="2018-12-24", periods=len(Y)))
     assert targets(fixed(daily), 1) == [pd.Timestamp("2018-12-25")]
     assert targets(fixed(SAMPLE.resample("W-FRI").sum()), 1) == [pd.Timestamp("2019-01-11")]
@@ -246,3 +246,9 @@ def test_a_month_means_its_last_day_and_an_unclear_date_is_refused():
         assert fit.forecast(until=month).variance.shape == (1, 21)
     with pytest.raises(ParameterError, match="day or its month first"):
         fit.value_at_risk(until="5.4.2019")
+
+
+def test_christmas_is_presumed_when_the_past_had_it_only_on_weekends():
+    days = exchange_calendars.get_calendar("XNYS", "2021-01-04", "2023-12-20").sessions
+    fit = fixed(pd.Series(Y.to_numpy()[: len(days)], pd.DatetimeIndex(days, freq=None)))
+    assert fit.forecast(until="2024-01-05").variance.shape == (1, 10)

@@ -278,3 +278,42 @@ def test_an_input_that_only_some_series_have_is_counted(bars):
     with pytest.warns(DataWarning, match="no measure"):
         run = backtest(bars | {"CCC": bars["CCC"][["close"]]}, ["har", "ewma"], **QUICK)
     assert "har saw the range of 2 series" in run.notes[-1]
+
+
+def test_weekends_that_were_filled_forward_are_no_trading_days(bars):
+    closes = pd.DataFrame({name: bars[name]["close"] for name in ("AAA", "CCC")})
+    filled = closes.reindex(
+        closes.index.union(pd.date_range("2016-04-02", "2018-12", freq="W-SAT"))
+    ).ffill()
+    with pytest.warns(DataWarning, match="only repeated"):
+        found = fit_many(filled, "qarch-auto")
+    pd.testing.assert_frame_equal(found, fit_many(closes, "qarch-auto"))
+
+
+@pytest.mark.parametrize("zone", ["Asia/Hong_Kong", "America/New_York"])
+def test_inputs_and_updates_in_utc_are_matched_by_local_day(bars, zone):
+    plain = bars["AAA"]
+    utc, ranges = plain.tz_localize(zone).tz_convert("UTC"), true_range(plain).rename("rv")
+    expected = auto_qarch(plain[:-2]).update(plain[-4:]).forecast().variance.iloc[-1, 0]
+    assert auto_qarch(utc[:-2]).update(utc[-4:]).forecast().variance.iloc[-1, 0] == pytest.approx(
+        expected
+    )
+    losses = backtest(plain, "har", **QUICK).losses(realized=ranges)
+    for prices, other in ((plain, ranges.set_axis(utc.index)), (utc, ranges)):
+        run = backtest(prices["close"], "har", measure=other, **QUICK)
+        np.testing.assert_allclose(run.losses(realized=other), losses)
+
+
+def test_a_measure_must_be_of_the_returns_periods_however_they_are_labelled():
+    daily = sample_bars()
+    closes, ranges = daily["close"].resample("ME").last(), true_range(daily)
+    with pytest.raises(DataError, match="several values to each return"):
+        auto_qarch(closes, ranges)
+    fits = (auto_qarch(closes, ranges.resample(rule).sum()) for rule in ("ME", "BME", "MS"))
+    assert len({fit.loglikelihood for fit in fits}) == 1
+
+
+def test_a_forecast_that_lacks_its_regressors_is_an_error_row(bars):
+    x = pd.DataFrame({"z": np.arange(700) % 3.0}, bars["AAA"].index)
+    with pytest.warns(ConvergenceWarning):
+        assert "regressors" in fit_many({"AAA": bars["AAA"]}, x_variance=x)["error"].item()

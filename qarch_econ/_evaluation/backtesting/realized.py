@@ -10,8 +10,8 @@ from qarch_econ._common.dates import comparable, label
 from qarch_econ._common.messages import option, warn
 from qarch_econ._evaluation.backtesting.losses import MIN_SCORED, returns_of, running_sums
 from qarch_econ._inputs.measure import change_of_scale
+from qarch_econ._inputs.protocol import without_joined_rows
 from qarch_econ._inputs.returns import as_series
-from qarch_econ._inputs.supplied import in_zone_of
 from qarch_econ.exceptions import DataError, DataWarning, ParameterError
 
 # A realized variance this many times off the squared returns is in other units.
@@ -128,7 +128,7 @@ def _aligned(realized: Labelled | None, returns: pd.Series) -> tuple[pd.Series, 
     """Match ``realized`` to the returns' dates, and tell whether its periods are shorter."""
     if not isinstance(realized, pd.Series | pd.DataFrame):
         raise DataError("realized must be a Series, with the same kind of index as the returns.")
-    given = in_zone_of(returns, as_series(realized, "realized"))
+    given = without_joined_rows(as_series(realized, "realized"))
     labels, wanted = comparable(given.index, returns.index)
     if not labels.is_unique:
         raise DataError("realized has repeated labels in its index. Keep one value a day.")

@@ -286,7 +286,12 @@ class Backtest(Displayed):
         scores, pairs = part.scores(**how, reps=reps, seed=seed), part.diebold_mariano(**how)
         table = study_table(scores[scores.index.isin(shown, "horizon")], pairs, name, benchmark)
         proxy = "the returns" if name in RISK_LOSSES else proxy_words(realized)
-        settings = {"loss": name, "benchmark": benchmark, "level": level, "cumulative": cumulative}
+        settings = {
+            "loss": name,
+            "benchmark": benchmark,
+            "level": level,
+            "cumulative": cumulative or name in RISK_LOSSES,
+        }
         return Study(table, self, settings | {"proxy": proxy})
 
     def risk_tests(self, horizon: int = 1) -> pd.DataFrame:

@@ -147,11 +147,11 @@ class Study(Displayed):
 
     def _notes(self) -> Iterator[str]:
         settings, run, scored = self.settings, self.backtest, self.table.index.unique("series")
-        scale = ""
+        scale, days = "", self.table["days"]
         if "realized_scale" in self.table:
             scale = f" times {_range(self.table['realized_scale'], '.4g')}"
         yield (
-            f"Each series has {_range(self.table['days'], ',d')} forecasts, scored against "
+            f"Each series has {_range(days[days > 0], ',d')} forecasts, scored against "
             f"{settings['proxy']}{scale}. {settings.get('scheme', '')}"
         ).rstrip()
         yield (

@@ -170,7 +170,7 @@ def dates_ahead(inputs: Inputs, steps: int) -> pd.DatetimeIndex:
 
 def checked_date(name: str, value: object) -> pd.Timestamp:
     """Return a user's date or time, or the last day of a month or a year. A number is neither."""
-    if isinstance(value, str):
+    if isinstance(value := str(value) if isinstance(value, np.datetime64) else value, str):
         parts = re.match(r"\s*(\d\d?)[./-](\d\d?)\b", value)
         if parts and max(first := int(parts[1]), second := int(parts[2])) <= 12 and first != second:
             raise ParameterError(
