@@ -1,6 +1,6 @@
 """How often a 90% band with estimation error holds the true volatility.
 
-    python benchmarks/bands.py [--replications N] [--nobs N ...] [--data DATA_FOLDER]
+    python benchmarks/bands.py [--replications N] [--nobs N ...] [--data DATA_FOLDER] [--only NAME]
 
 Each replication simulates a series, fits all but its last days, and sets the bands against the
 volatility that those days had. With the folder of contest.py, auto_qarch is tried too. Its truths
@@ -67,7 +67,9 @@ def by_auto(panel: list[Market], has_range: bool, nobs: int, replication: int) -
     with warnings.catch_warnings(action="ignore"):
         truth = QARCH(returns[later], **TREND, **news).fit()
         path = truth.simulate(nobs + HORIZON, seed=rng)
-        result = auto_qarch(path["data"][:nobs], path["measure"][:nobs] if has_range else None)
+        measure = path["measure"][:nobs] if has_range else None
+        # A simulated crash can look like a split.
+        result = auto_qarch(path["data"][:nobs], measure, accept_jumps=True)
         return held(result, path, rng, "simulation")
 
 
@@ -76,6 +78,7 @@ def main() -> None:
     parser.add_argument("--replications", type=int, default=300)
     parser.add_argument("--nobs", type=int, nargs="+", default=[750, 5000])
     parser.add_argument("--data", type=Path, help="the contest's data")
+    parser.add_argument("--only", default="", help="run the models whose names contain this")
     parser.add_argument("--jobs", type=int, default=-1)
     arguments = parser.parse_args()
     studies = {name: partial(by_likelihood, design) for name, design in DESIGNS.items()}
@@ -83,6 +86,7 @@ def main() -> None:
         panel = [market for market in markets(arguments.data) if not market.realized]
         studies["`auto_qarch`, closes"] = partial(by_auto, panel, False)
         studies["`auto_qarch`, range"] = partial(by_auto, panel, True)
+    studies = {name: study for name, study in studies.items() if arguments.only in name}
     print(f"| model | n | 1 day | {HORIZON} days | {HORIZON} days, parameters taken as known |")
     print("|---|--:|--:|--:|--:|")
     for nobs in arguments.nobs:
