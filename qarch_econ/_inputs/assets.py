@@ -164,12 +164,8 @@ def _stacked(frame: pd.DataFrame) -> dict[Hashable, pd.DataFrame]:
         fields = [
             i for i in value_columns(table) if i not in names and table.kinds[i] is not Kind.TEXT
         ]
-        if [i for i in fields if table.heading(i) == "y"] and table.heading(
-            position
-        ) == "unique_id":
-            fields = [
-                i for i in fields if table.heading(i) == "y"
-            ]  # Nixtla's others are regressors.
+        if table.heading(position) == "unique_id":  # In this layout, all but "y" are regressors.
+            fields = [i for i in fields if table.heading(i) == "y"] or fields
         assets, headings = {}, [table.name(i) for i in fields]
         stamps_of(table, when)  # All the rows settle how the dates are written.
         for name, rows in stacked(table, position).items():
@@ -196,9 +192,8 @@ def on_own_days(data: Data) -> Labelled:
     if dates is None or values.index.hasnans:
         return values
     if not values.index.is_unique:  # As in a file, a row may be repeated exactly.
-        values = values[
-            ~pd.DataFrame(values).reset_index(allow_duplicates=True).duplicated().to_numpy()
-        ]
+        rows = pd.DataFrame(values).reset_index(allow_duplicates=True)
+        values = values[~rows.duplicated().to_numpy()]
     values = values if values.index.is_monotonic_increasing else values.sort_index(kind="stable")
     local = on_trading_days(values.index)
     return values if local is values.index else values.set_axis(local)

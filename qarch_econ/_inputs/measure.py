@@ -145,13 +145,9 @@ def aligned_measure(measure: Data, index: pd.Index) -> pd.Series:
     """Return ``measure`` on ``index``, if it can be a variance."""
     rows = index_dates(measure.index) if isinstance(measure, Labelled) else None
     if rows is not None and rows is not index and (dates := index_dates(index)) is not None:
-        is_finer = len(dates) >= FEWEST_DAYS and usual_step(dates) > max(
-            4 * DAY, 3 * usual_step(rows)
-        )
-        if is_finer:
-            raise DataError(
-                "measure has several values to each return. Sum it over each one's period."
-            )
+        step = usual_step(dates) if len(dates) >= FEWEST_DAYS else DAY
+        if step > 4 * DAY and step > 3 * usual_step(rows):
+            raise DataError("measure has several values to each return. Sum it over each period.")
     series = on_index("measure", measure, index)
     bad = (series.to_numpy() < 0) | np.isinf(series.to_numpy())
     if bad.any():
