@@ -134,6 +134,11 @@ def date_position(value: object, dates: pd.DatetimeIndex) -> int | None:
     return first_from(moment, dates) if is_inside else None
 
 
+def zone_of(values: object) -> Any:
+    """Return the time zone of a Series' or a frame's index, if it has one."""
+    return getattr(getattr(values, "index", None), "tz", None)
+
+
 def _on_one_clock(first: Any, second: Any) -> tuple[Any, Any]:
     if first.tz is None or second.tz is None:
         return first.tz_localize(None), second.tz_localize(None)

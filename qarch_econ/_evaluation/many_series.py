@@ -27,7 +27,12 @@ from qarch_econ._evaluation.engine.origins import Request, forecast_block
 from qarch_econ._inputs.assets import Assets, named_assets
 from qarch_econ._inputs.inputs import Inputs, OtherInputs
 from qarch_econ._inputs.panel import as_many, each_series, studied
-from qarch_econ._model.forecast.targets import checked_date, count_until, dates_ahead
+from qarch_econ._model.forecast.targets import (
+    check_not_both,
+    checked_date,
+    count_until,
+    dates_ahead,
+)
 from qarch_econ.exceptions import ConvergenceWarning, DataWarning, ParameterError
 
 if TYPE_CHECKING:
@@ -98,8 +103,7 @@ def fit_many(
         and each step's ``volatility_1``, ``volatility_2`` and so on.
     """
     others: dict[str, Any] = {"events": events, "trading_days": trading_days, **inputs}
-    if horizon is not None and until is not None:
-        raise ParameterError("Pass horizon or until, and not both.")
+    check_not_both(horizon, until)
     if horizon is not None:
         horizon = checked_steps(whole_number("horizon", horizon), _SIMULATIONS)[-1]
     until = None if until is None else checked_date("until", until)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Hashable, Iterable, Mapping, Sequence
+from itertools import product
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -333,10 +334,8 @@ def by_series(given: Any, names: Iterable[Hashable], argument: str) -> dict[Hash
                 DataWarning,
             )
         return {name: given[name] for name in names if name in given}
-    for key in given if isinstance(given, Mapping) else ():
-        for name in (
-            name for name in names if fold(str(name)).split()[:1] == fold(str(key)).split()[:1]
-        ):
+    for key, name in product(given if isinstance(given, Mapping) else (), names):
+        if fold(str(key)).split()[:1] == fold(str(name)).split()[:1]:
             raise DataError(
                 f"{option(argument)} has the key {key!r}, which is like the series {name!r}. Spell "
                 "it as the series is, or if it is a kind of event, rename it."

@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from qarch_econ._common.arguments import Data, Labelled
-from qarch_econ._common.dates import index_dates, is_weekdaily, label, usual_step
+from qarch_econ._common.dates import index_dates, is_weekdaily, label, usual_step, zone_of
 from qarch_econ._common.messages import option, warn
 from qarch_econ._inputs.inputs import Inputs
 from qarch_econ._inputs.kinds import Look, are_later_prices, look_of
 from qarch_econ._inputs.price_checks import doubt_about_returns, refuse, stray_closes, widths_of
 from qarch_econ._inputs.returns import as_series, doubt_about_last_dates, is_dated, observed_span
-from qarch_econ._inputs.supplied import Supplied, as_prices, converted, zone_of
+from qarch_econ._inputs.supplied import Supplied, as_prices, converted
 from qarch_econ._inputs.timetable import TIMETABLE
 from qarch_econ._inputs.units import doubt_about_units
 from qarch_econ.exceptions import DataError, DataWarning, ParameterError

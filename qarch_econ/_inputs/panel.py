@@ -22,7 +22,6 @@ from qarch_econ.exceptions import DataError, DataWarning, QARCHError
 
 # More rows than this without a return are no run of holidays.
 _LONGEST_HOLIDAY = 20
-_LENIENT: dict[str, Any] = {"accept_jumps": True}
 
 
 def studied(y: Assets, kind: str | None, accept_jumps: bool, **others: Any) -> Supplied:
@@ -47,8 +46,7 @@ def studied(y: Assets, kind: str | None, accept_jumps: bool, **others: Any) -> S
         with collected() as caught:
             try:
                 rows = values if is_wide else on_own_days(values)
-                found = without_idle_days(rows, supplied(rows, **options | _LENIENT), options)
-                found = judged(found, options["accept_jumps"])
+                found = judged_asset(rows, unjudged_asset(rows, options), options)
                 each[name] = _tradable(found)
                 unasked |= found.unasked
             except QARCHError as error:
@@ -69,8 +67,10 @@ def as_many(data: Supplied) -> Supplied:
     return replace(data, series={name: _tradable(replace(data, y=returns))}, given=given)
 
 
-def asset_returns(found: Supplied) -> pd.Series:
-    """Return the returns of one asset among many."""
+def unjudged_asset(rows: Any, options: dict[str, Any]) -> Supplied:
+    """Take in one asset among many, with its returns as a Series. Jumps are not yet refused."""
+    lenient: dict[str, Any] = options | {"accept_jumps": True}
+    found = supplied(rows, **lenient)
     if isinstance(found.y, pd.DataFrame) and found.y.shape[1] > 1:
         if found.y.empty:
             raise DataError("It has no data.")
@@ -79,34 +79,29 @@ def asset_returns(found: Supplied) -> pd.Series:
             "only the one with its returns. A realized variance goes in measure=, as a table of "
             "its own in the same shape."
         )
-    return as_series(found.y, "It")
+    return replace(found, y=as_series(found.y, "It"))
 
 
-def without_idle_days(rows: Any, found: Supplied, options: dict[str, Any]) -> Supplied:
-    """Take an asset's ``rows`` again, less the days on which its price was only repeated.
-
-    ``found`` is what `supplied` made of them all. Neither is judged for jumps.
-    """
-    returns = asset_returns(found).dropna()
-    is_zero = is_unmoved(returns, found.unasked.get("measure"))
-    if is_zero.all():
-        return found
-    check_not_filled(returns.index, is_zero)
-    if not (idle := is_idle(returns.index, is_zero)).any():
-        return found
-    warn(
-        f"Its price was only repeated on {counted(idle.sum(), 'day')}, last at "
-        f"{label(returns.index[idle][-1])}. They count as days without trading.",
-        DataWarning,
-    )
-    kind: dict[str, Any] = {"kind": "returns" if found.bars is None else "prices"}
-    with collected():  # These rows have given their warnings.
-        return supplied(rows.drop(returns.index[idle]), **options | _LENIENT | kind)
+def judged_asset(rows: Any, found: Supplied, options: dict[str, Any]) -> Supplied:
+    """Drop the days on which a price was only repeated, and then judge the `unjudged_asset`."""
+    returns = pd.Series(found.y).dropna()
+    if not (is_zero := is_unmoved(returns, found.unasked.get("measure"))).all():
+        check_not_filled(returns.index, is_zero)
+        if len(idle := returns.index[is_idle(returns.index, is_zero)]):
+            warn(
+                f"Its price was only repeated on {counted(len(idle), 'day')}, last at "
+                f"{label(idle[-1])}. They count as days without trading.",
+                DataWarning,
+            )
+            kind = "returns" if found.bars is None else "prices"
+            with collected():  # These rows have given their warnings.
+                found = unjudged_asset(rows.drop(idle), options | {"kind": kind})
+    return judged(found, options["accept_jumps"])
 
 
 def _tradable(found: Supplied) -> Supplied:
     """Check a series' returns, whose NaN mark the days on which it did not trade."""
-    returns = asset_returns(found)
+    returns = as_series(found.y, "It")
     traded = returns[_trading_days(returns)]
     observed_span(traded, "It")
     check_variation(traded, "It")

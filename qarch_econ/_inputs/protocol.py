@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from qarch_econ._common.arguments import Data, Labelled
-from qarch_econ._common.dates import comparable, label
+from qarch_econ._common.dates import comparable, label, zone_of
 from qarch_econ._common.messages import option, warn
 from qarch_econ._inputs.frames import as_pandas, by_date
 from qarch_econ._inputs.returns import Days, as_series, is_dated, rows_of
@@ -109,8 +109,7 @@ def _by_label(name: str, series: pd.Series, index: pd.Index) -> pd.Series:
 
 def without_joined_rows(series: pd.Series) -> pd.Series:
     """Drop the empty rows that a join with other time zones' stamps leaves."""
-    is_zoned = getattr(series.index, "tz", None) is not None
-    return series.dropna() if is_zoned and series.count() else series
+    return series.dropna() if zone_of(series) and series.count() else series
 
 
 def no_common_date(name: str, labels: pd.Index, index: pd.Index) -> DataError:

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from qarch_econ._common.arguments import Data, Labelled, one_of, true_or_false
-from qarch_econ._common.dates import on_trading_days
+from qarch_econ._common.dates import on_trading_days, zone_of
 from qarch_econ._common.messages import assigned, option
 from qarch_econ._inputs.assets import named_assets
 from qarch_econ._inputs.bars import as_bars, field_columns, returns_and_range
@@ -218,11 +218,6 @@ def converted(data: Supplied, zone: tzinfo | None) -> Supplied:
 
     given, unasked = ({k: moved(v) for k, v in each.items()} for each in (data.given, data.unasked))
     return replace(data, y=moved(data.y), given=given, unasked=unasked, bars=moved(data.bars))
-
-
-def zone_of(values: Any) -> tzinfo | None:
-    """Return the time zone of a Series' or a frame's index, if it has one."""
-    return getattr(values.index, "tz", None) if isinstance(values, Labelled) else None
 
 
 def _exchange_of(data: Data) -> dict[str, Any]:

@@ -16,10 +16,9 @@ from qarch_econ._common.workers import Workers, warning_cell
 from qarch_econ._inputs.assets import Assets, by_asset, on_own_days
 from qarch_econ._inputs.currencies import Currencies, Money, with_rates
 from qarch_econ._inputs.kinds import shared_kind
-from qarch_econ._inputs.panel import asset_returns, options_by_series, without_idle_days
-from qarch_econ._inputs.returns import as_series
+from qarch_econ._inputs.panel import judged_asset, options_by_series, unjudged_asset
 from qarch_econ._inputs.still import is_cash
-from qarch_econ._inputs.supplied import Supplied, judged, supplied
+from qarch_econ._inputs.supplied import Supplied, supplied
 from qarch_econ._model.arch_private import position
 from qarch_econ._model.auto import auto_model
 from qarch_econ._model.result import QARCHResult
@@ -211,17 +210,13 @@ def checked_asset(
     if isinstance(values, QARCHError):  # The command's reader has failed on this asset.
         raise values
     rows = on_own_days(values)
-    lenient: dict[str, Any] = options | {"accept_jumps": True}
-    found = supplied(rows, **lenient)
-    if (returns := asset_returns(found)).empty:
+    found = unjudged_asset(rows, options)
+    if (returns := pd.Series(found.y)).empty:
         raise DataError("It has no returns.")
     # A constant price may be that of a suspended share, but a constant rate is a peg.
     if is_cash("cash" if is_rate else name, returns, found.bars):
         return None, found.bars is not None
-    found = without_idle_days(rows, found, options)
-    return judged(
-        replace(found, y=as_series(found.y)), options["accept_jumps"]
-    ), found.bars is not None
+    return judged_asset(rows, found, options), found.bars is not None
 
 
 def rate_beside(

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Hashable, Iterable
 from functools import partial
 from typing import TYPE_CHECKING, Any, Literal, Unpack
 
 import numpy as np
 import pandas as pd
-from arch.univariate import EGARCH, SkewStudent, StudentsT
 
 from qarch_econ._common.arguments import (
     Data,
@@ -24,7 +23,7 @@ from qarch_econ._common.arguments import (
     whole_number,
 )
 from qarch_econ._common.dates import index_dates
-from qarch_econ._common.messages import collected, listed, warn
+from qarch_econ._common.messages import collected, warn
 from qarch_econ._common.progress import progress_bar
 from qarch_econ._common.workers import Workers, describe
 from qarch_econ._evaluation.backtesting.backtest import courses_of, reported, run_backtest
@@ -38,19 +37,18 @@ from qarch_econ._evaluation.backtesting.realized import (
 from qarch_econ._evaluation.backtesting.schedule import Plan, Start
 from qarch_econ._evaluation.backtesting.scoreboard import MIN_REPS, Backtest, benchmark_among
 from qarch_econ._evaluation.backtesting.study import Study, against, study_table
+from qarch_econ._evaluation.comparison import notes
 from qarch_econ._evaluation.comparison.likelihood_ratio import likelihood_ratio_tests, nested_pairs
-from qarch_econ._evaluation.comparison.ranking import form_words, measure_words, regressor_words
+from qarch_econ._evaluation.comparison.ranking import measure_words, regressor_words
 from qarch_econ._evaluation.comparison.standings import Comparison, refit_words
 from qarch_econ._evaluation.engine.adapter import Effort, Fit, Result, UnusableModelError
-from qarch_econ._evaluation.engine.candidate import Candidate, adapter_of
+from qarch_econ._evaluation.engine.candidate import Candidate
 from qarch_econ._evaluation.engine.catalog import Models, make_candidates
 from qarch_econ._evaluation.engine.origins import forecast_block
 from qarch_econ._inputs.assets import Assets
 from qarch_econ._inputs.inputs import Inputs, OtherInputs
 from qarch_econ._inputs.panel import for_each, studied
 from qarch_econ._inputs.regressors import foreseen
-from qarch_econ._model.qarch import QARCH
-from qarch_econ._process.leverage import FORMS
 from qarch_econ._risk.figures import RiskMethod
 from qarch_econ.exceptions import ConvergenceWarning, DataError, EstimationError, ParameterError
 
@@ -59,7 +57,6 @@ if TYPE_CHECKING:
 
 _IN_SAMPLE = ("num_params", "loglikelihood", "aic", "bic")
 _PLANNED = ("refit_every", "window", "var_p", "es_p", "var_method", "var_horizon", "tail")
-_FEW_DAYS = 250
 
 
 def compare(
@@ -235,7 +232,7 @@ def _comparison(
     with collected():
         ahead = _next_volatility(candidates, results, series, plan)
         ratios = likelihood_ratio_tests(results)
-    if problems := _problems(fits, errors, walked, table, plan):
+    if problems := notes.problems(fits, errors, walked, table, plan):
         warn(" ".join(problems), ConvergenceWarning)
     scale = float(scores["realized_scale"].iloc[0]) if "realized_scale" in scores else None
     days = series.returns.index
@@ -256,11 +253,11 @@ def _comparison(
                 if scale is None
                 else [scale_words(scale, settings["realized_scale"] is not None)]
             ),
-            *_choices(candidates, results),
-            *_calendars(results, series.measure is not None),
-            *_cautions(results, scores, plan),
+            *notes.choices(candidates, results),
+            *notes.calendars(results, series.measure is not None),
+            *notes.cautions(results, scores, plan),
             *walked.notes,
-            *_unserved(results, ahead),
+            *notes.unserved(results, ahead),
         ),
         settings={
             "nobs": int(next(iter(results.values())).nobs),
@@ -339,99 +336,6 @@ def _next_volatility(
             columns[candidate.label] = np.sqrt(made.variance[0])
     steps = pd.RangeIndex(1, plan.request.horizon + 1, name="horizon")
     return pd.DataFrame(columns, index=steps).rename_axis(columns="model")
-
-
-def _problems(
-    fits: dict[str, Fit], errors: dict[str, str], walked: Backtest, table: pd.DataFrame, plan: Plan
-) -> list[str]:
-    notes = [f"{label} could not be fitted. {error}" for label, error in errors.items()]
-    notes += [
-        f"{label} did not converge on the whole sample. {fit.message}"
-        for label, fit in fits.items()
-        if not fit.converged
-    ]
-    for label, failures in walked.failures.groupby("model", sort=False):
-        notes.append(
-            f"{label} had a failure at {len(failures)} of its refits. The first: "
-            f"{failures['error'].iloc[0]}"
-        )
-    for label, row in table.iterrows():
-        if missing := [str(step) for step in plan.horizons if pd.isna(row[f"qlike_{step}"])]:
-            notes.append(
-                f"{label} lacks forecasts, and so a score, at horizon {', '.join(missing)}."
-            )
-    return notes
-
-
-def _unserved(results: dict[str, Result], ahead: pd.DataFrame) -> Iterator[str]:
-    short = [k for k, fit in results.items() if regressor_words(fit) and ahead[k].isna().any()]
-    if short:
-        yield (
-            f"next_volatility is incomplete for {listed(short)}: it needs the regressors' rows for "
-            "the days after the last return."
-        )
-
-
-def _choices(candidates: list[Candidate], results: dict[str, Result]) -> Iterator[str]:
-    for candidate in candidates:
-        if (result := results.get(candidate.label)) is not None and candidate.is_auto:
-            yield (
-                f"{candidate.label} chose {listed(form_words(result))}. It always has "
-                "Student's t errors."
-            )
-
-
-def _calendars(results: dict[str, Result], has_measure: bool) -> Iterator[str]:
-    models = {k: fit.model for k, fit in results.items() if getattr(fit.model, "calendar", False)}
-    if not models:
-        return
-    text = f"{listed(models)} had a calendar factor"
-    if with_events := [label for label, model in models.items() if model.events]:
-        text += (
-            ", with the events"
-            if len(with_events) == len(models)
-            else f", {listed(with_events)} with the events"
-        )
-    if has_measure and not all(isinstance(model, QARCH) for model in models.values()):
-        text += ". The rivals' factor was estimated with the measure, like that of qarch-auto"
-    elif len(models) < len(results) and all(isinstance(model, QARCH) for model in models.values()):
-        text += ". To give a rival the same, add '+calendar' to its name"
-    yield f"{text}."
-
-
-def _cautions(results: dict[str, Result], scores: pd.DataFrame, plan: Plan) -> list[str]:
-    notes = []
-    if len({result.model.distribution.name for result in results.values()}) > 1:
-        notes.append(
-            "The models' distributions differ, so the likelihoods compare those as well as the "
-            "variance equations."
-        )
-    models = {name: result.model for name, result in results.items()}
-    if others := [
-        k for k, model in models.items() if not adapter_of(model).maximizes_likelihood(model)
-    ]:
-        notes.append(
-            f"For {listed(others)}, the log-likelihood is that of the returns, but the fit does "
-            "not maximise it. AIC and BIC are then only a rough guide."
-        )
-    for label, result in results.items():
-        volatility = getattr(result.model, "volatility", None)
-        fat = isinstance(result.model.distribution, StudentsT | SkewStudent)
-        if fat and plan.request.horizon > 1 and isinstance(volatility, EGARCH):
-            notes.append(
-                f"With t errors, {label}'s expected variance is infinite beyond one step. Its "
-                f"forecasts here use {plan.request.simulations:,} quantiles of the distribution, "
-                "which keeps them finite."
-            )
-        explosive = FORMS[getattr(result.model, "leverage", None)].explosive
-        if explosive and plan.request.horizon > 1:
-            notes.append(
-                f"Simulated paths of {label} can run away, so beyond a few steps its forecasts may "
-                "rest on a single path and are unreliable."
-            )
-    if (days := int(scores.loc[1, "days"].max())) < _FEW_DAYS:
-        notes.append(f"Only {days} days were scored, so the tests can tell little apart.")
-    return notes
 
 
 def fit_all(

@@ -122,11 +122,14 @@ def horizon_of(horizon: int | None, until: object, steps_to: Callable[[object], 
 
     The default of ``horizon`` must be `ONE_STEP` or `TEN_STEPS`, so that giving both is noticed.
     """
-    if until is None:
-        return whole_number("horizon", horizon)
-    if not isinstance(horizon, _Default | None):
+    check_not_both(horizon, until)
+    return whole_number("horizon", horizon) if until is None else steps_to(until)
+
+
+def check_not_both(horizon: int | None, until: object) -> None:
+    """Refuse a date beside a horizon that the user gave."""
+    if until is not None and not isinstance(horizon, _Default | None):
         raise ParameterError("Pass horizon or until, and not both.")
-    return steps_to(until)
 
 
 def check_one_origin(start: object, until: object) -> None:
